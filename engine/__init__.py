@@ -1,0 +1,1 @@
+"""The matching engine: no I/O, no clock, no wire codes. Internal."""

@@ -1,0 +1,124 @@
+"""The commands that every protocol is translated into."""
+
+from engine.events import Listener
+from engine.market import Market
+from engine.matching import Matcher
+from engine.order import Order
+from engine.terms import (
+    DOLLAR,
+    MAX_PRICE,
+    MAX_SHARES,
+    CancelReason,
+    RejectReason,
+    Side,
+    TimeInForce,
+)
+
+
+class Engine:
+    """Commands in, events out. The same commands always give the same events.
+
+    A caller that has found its own fault in an order still submits it, so that repeated tokens
+    are judged in one place: `fault` is something wrong with the order's terms, and `refusal`
+    a reason to turn away an order that is valid.
+    """
+
+    def __init__(self, market: Market, listener: Listener) -> None:
+        self.market = market
+        self.listener = listener
+        self.matcher = Matcher(market, listener)
+
+    def enter(
+        self, order: Order, fault: RejectReason | None = None, refusal: RejectReason | None = None
+    ) -> None:
+        if not self.market.used_tokens.add(order.account, order.token):
+            return
+        reason = fault if fault is not None else self.fault_in(order)
+        if reason is None:
+            reason = self._refusal_of(order, refusal)
+        if reason is not None:
+            self.listener.rejected(order, reason)
+            return
+        self._admit(order)
+        order.chain = order.ref
+        self.listener.accepted(order)
+        self.matcher.work(order)
+
+    def replace(
+        self,
+        previous: Order,
+        order: Order,
+        fault: RejectReason | None = None,
+        refusal: RejectReason | None = None,
+    ) -> None:
+        """`order.open` is the size of the whole chain. Priority is lost."""
+        if self.market.used_tokens.get(order.account, order.token) is not None:
+            return
+        if fault is not None or self.fault_in(order) is not None:
+            self.cancel(previous, CancelReason.USER)
+            return
+        self.market.used_tokens.add(order.account, order.token)
+        reason = self._refusal_of(order, refusal)
+        if reason is not None:
+            self.listener.rejected(order, reason)
+            return
+        self._admit(order)
+        order.open = previous.open_within(order.open)
+        order.chain = previous.chain
+        order.filled = previous.filled
+        order.decremented = previous.decremented
+        order.notional = previous.notional
+        self.listener.replaced(order, previous)
+        self.market.retire(previous)
+        if order.open:
+            self.matcher.work(order)
+
+    def cancel(self, order: Order, reason: CancelReason, total: int = 0) -> None:
+        """Cut the chain down to `total` shares, keeping priority."""
+        shares = order.open - order.open_within(total)
+        if shares > 0:
+            self.matcher.cancel(order, shares, reason)
+
+    def modify(self, order: Order, side: Side, total: int) -> None:
+        """Change the chain's size, or the kind of sale. More shares cost priority."""
+        change = order.open_within(total) - order.open
+        if not 0 < total <= MAX_SHARES or (side is Side.BUY) != (order.side is Side.BUY):
+            return
+        if change > 0 and self._refusal_of(order, None) is not None:
+            return
+        order.side = side
+        self.market.resize(order, order.open + change)
+        if change > 0:
+            order.priority = self.market.next_ref()
+        self.listener.modified(order, change)
+        if change > 0:
+            self.market.retire(order)
+            self.matcher.rest(order)
+        self.matcher.retire_if_done(order)
+
+    def expire(self, now: int) -> None:
+        while (order := self.market.expiries.pop_due(now)) is not None:
+            self.cancel(order, CancelReason.EXPIRED)
+
+    def fault_in(self, order: Order) -> RejectReason | None:
+        if not order.security.listed:
+            return RejectReason.SYMBOL
+        if not 0 < order.open <= MAX_SHARES:
+            return RejectReason.SHARES
+        price = order.price
+        if not 0 < price <= MAX_PRICE or (price >= DOLLAR and price % self.market.tick):
+            return RejectReason.PRICE
+        if order.min_quantity > order.open:
+            return RejectReason.MIN_QUANTITY
+        return None
+
+    def _refusal_of(self, order: Order, refusal: RejectReason | None) -> RejectReason | None:
+        if not self.market.is_open:
+            return RejectReason.CLOSED
+        return RejectReason.HALTED if order.security.halted else refusal
+
+    def _admit(self, order: Order) -> None:
+        order.ref = order.priority = self.market.next_ref()
+        if order.min_quantity:
+            order.time_in_force = TimeInForce.IOC
+            order.expires_at = 0

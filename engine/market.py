@@ -1,0 +1,56 @@
+"""Everything that the engine remembers. Matching and recovery change it by the same few verbs."""
+
+from engine.book import Book
+from engine.expiry import Expiries
+from engine.order import Order, Security
+from engine.packed import TokenTable
+from engine.terms import DOLLAR
+
+
+class Market:
+    def __init__(self) -> None:
+        self.is_open = True
+        self.tick = DOLLAR // 100
+        self.unlisted = Security(0, "")  # stands for any unknown symbol
+        self.books = [Book(self.unlisted)]  # by security number
+        self.used_tokens = TokenTable()
+        self.expiries = Expiries()
+        self.last_ref = 0  # priorities come from this counter too
+        self.last_match = 0
+
+    def add_security(self, symbol: str) -> Security:
+        security = Security(len(self.books), symbol)
+        security.listed = True
+        self.books.append(Book(security))
+        return security
+
+    def book_of(self, order: Order) -> Book:
+        return self.books[order.security.number]
+
+    def next_ref(self) -> int:
+        self.last_ref += 1
+        return self.last_ref
+
+    def next_match(self) -> int:
+        self.last_match += 1
+        return self.last_match
+
+    def rest(self, order: Order) -> None:
+        self.book_of(order).own(order.side).add(order)
+        order.account.orders[order.token] = order
+        if order.expires_at:
+            self.expiries.add(order)
+
+    def resize(self, order: Order, shares: int) -> None:
+        """Set the open shares, keeping the order's place."""
+        level = order.level
+        if level is not None:
+            level.shares += shares - order.open
+        order.open = shares
+
+    def retire(self, order: Order) -> None:
+        """Take the order out of its book and its account, if it ever got there."""
+        self.book_of(order).own(order.side).remove(order)
+        order.account.orders.pop(order.token, None)
+        if order.expires_at:
+            self.expiries.discard(order)

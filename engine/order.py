@@ -1,0 +1,112 @@
+"""An order, and the things that it belongs to."""
+
+from __future__ import annotations
+
+from mypy_extensions import mypyc_attr
+
+from engine.aiq import Stamp
+from engine.terms import Display, Side, TimeInForce
+
+
+class Account:
+    """One port's open orders, by token."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+        self.key = number.to_bytes(2, "big")
+        self.orders: dict[bytes, Order] = {}
+
+
+class Security:
+    def __init__(self, number: int, symbol: str) -> None:
+        self.number = number
+        self.symbol = symbol
+        self.listed = False
+        self.halted = False
+
+
+# Orders and levels are always unlinked by hand. Hiding them from the cycle collector keeps its
+# pauses independent of the size of the book.
+@mypyc_attr(acyclic=True)
+class Order:
+    def __init__(
+        self,
+        account: Account,
+        token: bytes,
+        stamp: Stamp,
+        security: Security,
+        side: Side,
+        shares: int,
+        price: int,
+        time_in_force: TimeInForce = TimeInForce.DAY,
+        display: Display = Display.ANONYMOUS,
+    ) -> None:
+        self.account = account
+        self.token = token
+        self.stamp = stamp
+        self.security = security
+        self.side = side
+        self.price = price
+        self.time_in_force = time_in_force
+        self.display = display
+        self.expires_at = 0
+        self.min_quantity = 0
+        self.post_only = False
+        self.iso = False
+        self.memo = b""  # what the order's protocol must echo later; opaque here
+
+        self.open = shares
+        # These three run over the whole chain of replacements.
+        self.filled = 0
+        self.decremented = 0
+        self.notional = 0
+
+        self.ref = 0
+        self.chain = 0  # the ref of the chain's first order
+        self.priority = 0
+        self.level: Level | None = None
+        self.ahead: Order | None = None
+        self.behind: Order | None = None
+
+    def open_within(self, total: int) -> int:
+        """The open shares that keep the whole chain within `total`."""
+        return max(0, total - self.filled - self.decremented)
+
+
+@mypyc_attr(acyclic=True)
+class Level:
+    """The displayed, or the hidden, orders at one price: a queue linked through the orders."""
+
+    def __init__(self, rank: int, price: int, displayed: bool) -> None:
+        self.rank = rank
+        self.price = price
+        self.displayed = displayed
+        self.shares = 0
+        self.first: Order | None = None
+        self.last: Order | None = None
+
+    def append(self, order: Order) -> None:
+        last = self.last
+        if last is None:
+            self.first = order
+        else:
+            last.behind = order
+        order.ahead = last
+        order.level = self
+        self.last = order
+        self.shares += order.open
+
+    def unlink(self, order: Order) -> None:
+        ahead, behind = order.ahead, order.behind
+        if ahead is None:
+            self.first = behind
+        else:
+            ahead.behind = behind
+        if behind is None:
+            self.last = ahead
+        else:
+            behind.ahead = ahead
+        order.ahead = None
+        order.behind = None
+        order.level = None
+        self.shares -= order.open

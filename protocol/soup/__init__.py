@@ -1,0 +1,1 @@
+"""SoupBinTCP 3.0. It knows nothing of the messages that it carries."""

@@ -1,0 +1,61 @@
+"""SoupBinTCP packets."""
+
+import struct
+from dataclasses import dataclass, field
+from typing import Annotated, Final
+
+from protocol.errors import ProtocolError
+from protocol.layout import Code, Message, RightText, Text, codec_of
+
+HEARTBEAT_SECONDS: Final = 1.0
+SILENCE_SECONDS: Final = 15.0
+
+NOT_AUTHORIZED: Final = "A"
+SESSION_UNAVAILABLE: Final = "S"
+
+
+@dataclass(frozen=True)
+class LoginRequest(Message):
+    TYPE = b"L"
+    username: Annotated[str, Text(6)]
+    password: Annotated[str, Text(10)] = field(repr=False)
+    session: Annotated[str, RightText(10)]
+    sequence: Annotated[str, RightText(20)]
+
+
+@dataclass(frozen=True)
+class LoginAccepted(Message):
+    TYPE = b"A"
+    session: Annotated[str, RightText(10)]
+    sequence: Annotated[str, RightText(20)]
+
+
+@dataclass(frozen=True)
+class LoginRejected(Message):
+    TYPE = b"J"
+    reason: Code
+
+
+def frame(packet: bytes) -> bytes:
+    return len(packet).to_bytes(2, "big") + packet
+
+
+def debug(text: str) -> bytes:
+    return frame(b"+" + text.encode("ascii", "backslashreplace"))
+
+
+def sequence_number(text: str) -> int:
+    if text and not (text.isascii() and text.isdigit()):
+        raise ProtocolError(f"the sequence number {text!a} is not a number")
+    return int(text or 0)
+
+
+def sequenced(message: type[Message]) -> struct.Struct:
+    """Packs a whole Sequenced Data packet: its length, `S`, then the message."""
+    return struct.Struct(">Hc" + codec_of(message).format)
+
+
+CLIENT_HEARTBEAT: Final = frame(b"R")
+LOGOUT_REQUEST: Final = frame(b"O")
+SERVER_HEARTBEAT: Final = frame(b"H")
+END_OF_SESSION: Final = frame(b"Z")
