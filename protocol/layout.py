@@ -5,10 +5,10 @@ is the reference; the `struct` codec that does the work is derived from that lay
 """
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from functools import cache
-from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar, cast
 
 import construct
 
@@ -84,7 +84,9 @@ class Message:
         codec = codec_of(cls)
         return {
             name: kind.unpack(raw) if type(raw) is bytes else raw
-            for (name, kind), raw in zip(codec.fields, codec.fast.unpack_from(data)[1:], strict=True)
+            for (name, kind), raw in zip(
+                codec.fields, codec.fast.unpack_from(data)[1:], strict=True
+            )
         }
 
 
@@ -113,7 +115,7 @@ def _format_of(kind: Any) -> str:
     return str(kind.fmtstr[1:]) if isinstance(kind, construct.FormatField) else f"{kind.sizeof()}s"
 
 
-codec_of = cache(Codec)
+codec_of = cast("Callable[[type[Message]], Codec]", cache(Codec))
 
 M = TypeVar("M", bound=Message)
 

@@ -1,7 +1,9 @@
 """SoupBinTCP packets."""
 
 import struct
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Annotated, Final
 
 from protocol.errors import ProtocolError
@@ -50,9 +52,10 @@ def sequence_number(text: str) -> int:
     return int(text or 0)
 
 
-def sequenced(message: type[Message]) -> struct.Struct:
-    """Packs a whole Sequenced Data packet: its length, `S`, then the message."""
-    return struct.Struct(">Hc" + codec_of(message).format)
+def sequenced(message: type[Message]) -> Callable[..., bytes]:
+    """A function from the message's raw fields to a whole Sequenced Data packet."""
+    packet = struct.Struct(">Hc" + codec_of(message).format)
+    return partial(packet.pack, packet.size - 2, b"S", message.TYPE)
 
 
 CLIENT_HEARTBEAT: Final = frame(b"R")

@@ -1,5 +1,6 @@
 """The two ends of a SoupBinTCP connection: bytes in, messages out."""
 
+from collections.abc import Callable
 from typing import Final
 
 from protocol.errors import ProtocolError
@@ -57,6 +58,7 @@ class ServerSession:
     def __init__(self, max_packet: int) -> None:
         self.framer = Framer(max_packet)
         self.logged_out = False
+        self.fault: ProtocolError | None = None
 
     def login_request(self) -> LoginRequest | None:
         payload = self.framer.next_payload()
@@ -66,16 +68,21 @@ class ServerSession:
             raise self.framer.unexpected(payload, "before login")
         return LoginRequest.decode(b"L" + payload[:_LOGIN_SIZE])
 
-    def next_message(self) -> bytes | None:
-        """None when more bytes are needed, or the client has logged out."""
-        framer = self.framer
-        while not self.logged_out and (payload := framer.next_payload()) is not None:
-            if framer.kind == _UNSEQUENCED:
-                return payload
-            if payload or framer.kind not in b"RO":
-                raise framer.unexpected(payload, "after login")
-            self.logged_out = framer.kind == ord("O")
-        return None
+    def messages(self, check: Callable[[bytes], None]) -> list[bytes]:
+        """The messages so far that pass `check`. A fault ends them, and is left in `fault`."""
+        framer, messages = self.framer, []
+        try:
+            while not self.logged_out and (payload := framer.next_payload()) is not None:
+                if framer.kind == _UNSEQUENCED:
+                    check(payload)
+                    messages.append(payload)
+                elif payload or framer.kind not in b"RO":
+                    raise framer.unexpected(payload, "after login")
+                else:
+                    self.logged_out = framer.kind == ord("O")
+        except ProtocolError as fault:
+            self.fault = fault
+        return messages
 
 
 class ClientSession:

@@ -1,0 +1,133 @@
+"""Reads a TOML file against tables of parsers, and collects every problem."""
+
+import json
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from gateway import limits
+from gateway.config.values import Parser
+from gateway.errors import InputError
+from gateway.textfile import read_text
+
+Table = dict[str, Any]
+
+_SYNTAX_HINTS = [
+    (r"[\u2018\u2019\u201c\u201d]", 'use straight quotes ("), not curly ones'),
+    (r"[\u00a0\ufffd]", "the line holds a non-breaking space or another invisible character"),
+    (r"group_id\s*=\s*\d", 'put the Group ID in quotes: "01" and "1" are different groups'),
+    (r"=\s*0\d", "a number may not start with 0; text needs quotes"),
+    (r'=\s*"[^"]*\\', "a backslash needs 'single quotes'"),
+    (r"=\s*(True|TRUE|False|FALSE)\b", "write true and false in lower case"),
+    (r"=\s*\[?\s*(?!true|false)[A-Za-z]", "text needs quotes"),
+]
+
+
+class FileProblems(InputError):
+    def __init__(self, path: Path, problems: list[str]) -> None:
+        count = f"{len(problems)} problem{'s' if len(problems) > 1 else ''}"
+        super().__init__("\n  ".join([f"{path} has {count}:", *problems]))
+        self.problems = problems
+
+
+def read_toml(path: Path) -> Table:
+    text = read_text(path, limits.CONFIG_BYTES)
+    try:
+        return tomllib.loads(text, parse_float=Decimal)
+    except (ValueError, RecursionError) as error:
+        raise FileProblems(path, [_explain_syntax(text, str(error))]) from None
+
+
+def _explain_syntax(text: str, error: str) -> str:
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+    parts = [f"not valid TOML: {error}"]
+    if line and not _may_be_secret(line.partition("=")[0]) and "password" not in line.lower():
+        parts.append(ascii(line[:120]))
+    parts += [hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line)][:1]
+    return ": ".join(parts)
+
+
+class Document:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.problems: list[str] = []
+
+    def table(
+        self, where: str, raw: Any, parsers: Mapping[str, Parser], required: Iterable[str] = ()
+    ) -> Table:
+        """The keys that parsed. The others are reported."""
+        if not self._is_table(where, raw):
+            return {}
+        parsed = {}
+        for key, value in raw.items():
+            if key not in parsers:
+                self.refuse(where, key, value, f"unknown key; {suggest(key, parsers)}")
+                continue
+            try:
+                parsed[key] = parsers[key](value)
+            except ValueError as error:
+                self.refuse(where, key, value, str(error))
+        for key in required:
+            if key not in raw:
+                self.problems.append(f"{_join(where, key)} is missing")
+        return parsed
+
+    def named_tables(self, where: str, raw: Any, parse_name: Parser) -> Table:
+        tables: Table = {}
+        for written, table in raw.items() if self._is_table(where, raw) else ():
+            try:
+                name = parse_name(written)
+            except ValueError as error:
+                name = written
+                self.problems.append(f"[{_join(where, written)}]: the name {error}")
+            if name in tables:
+                self.problems.append(f"[{_join(where, written)}] appears twice")
+            if self._is_table(_join(where, written), table):
+                tables[name] = table
+        return tables
+
+    def refuse(self, where: str, key: str, value: Any, why: str) -> None:
+        hidden = isinstance(value, dict) or _may_be_secret(key)
+        shown = "" if hidden else f" = {_show(value)}"
+        self.problems.append(f"{_join(where, key)}{shown}: {why}")
+
+    def raise_problems(self) -> None:
+        if self.problems:
+            raise FileProblems(self.path, self.problems)
+
+    def _is_table(self, where: str, raw: Any) -> bool:
+        if not isinstance(raw, dict):
+            self.problems.append(f"{where} must be a table, written [{where}]")
+        return isinstance(raw, dict)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    by_lower = {option.lower(): option for option in known}
+    close = get_close_matches(word.lower(), by_lower, n=1)
+    if close:
+        return f"did you mean {by_lower[close[0]]}?"
+    return f"allowed: {', '.join(list(by_lower.values())[:40]) or 'none'}"
+
+
+def anything(value: Any) -> Any:
+    return value
+
+
+def _may_be_secret(key: str) -> bool:
+    secrets = ["password", "secret", "pass", "pwd", "nats"]
+    return not key.endswith("_env") and bool(get_close_matches(key.strip().lower(), secrets))
+
+
+def _join(where: str, key: str) -> str:
+    shown = key if re.fullmatch(r"[\w-]+", key, re.ASCII) else json.dumps(key)
+    return f"{where}.{shown}" if where else shown
+
+
+def _show(value: Any) -> str:
+    shown = str(value) if isinstance(value, Decimal) else json.dumps(value, default=str)
+    return shown if len(shown) <= 80 else shown[:77] + "..."

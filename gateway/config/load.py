@@ -1,0 +1,105 @@
+"""From a file to a `Config`, or to every problem with it."""
+
+import os
+from pathlib import Path
+
+from gateway import limits
+from gateway.config import keys, values
+from gateway.config.document import Document, Table, read_toml
+from gateway.config.settings import (
+    Config,
+    FirmSettings,
+    JournalSettings,
+    PortSettings,
+    Settings,
+    VenueSettings,
+)
+
+_SOUP_WIDTHS = {"username": 6, "password": 10}
+
+
+def load_config(path: Path, *, need_passwords: bool = True) -> Config:
+    """Commands that log nobody in pass `need_passwords=False`: `password_env` may be unset."""
+    return parse_config(path, read_toml(path), need_passwords=need_passwords)
+
+
+def parse_config(path: Path, raw: Table, *, need_passwords: bool = True) -> Config:
+    return _Loader(path, need_passwords).load(raw)
+
+
+class _Loader(Document):
+    def __init__(self, path: Path, need_passwords: bool) -> None:
+        super().__init__(path)
+        self.need_passwords = need_passwords
+        self.passwords: dict[str, str] = {}
+        self.venue: Table = {}
+        self.listeners: dict[int, str] = {}
+
+    def load(self, raw: Table) -> Config:
+        top = self.table("", raw, keys.TOP)
+        self.venue = self.table("venue", top.get("venue", {}), keys.VENUE, ["symbols"])
+        journal = self.table("journal", top.get("journal", {}), keys.JOURNAL)
+        firms = {
+            mpid: self._firm(f"firms.{mpid}", table)
+            for mpid, table in self.named_tables("firms", top.get("firms", {}), values.mpid).items()
+        }
+        ports = {
+            name: self._port(f"ports.{name}", table)
+            for name, table in self.named_tables("ports", top.get("ports", {}), values.name).items()
+        }
+        if not ports:
+            self.problems.append("there is no port; add a table such as [ports.port1]")
+        if max(len(ports), len(self.venue.get("symbols", ()))) > limits.SYMBOLS_OR_PORTS_A_DAY:
+            self.problems.append(f"more than {limits.SYMBOLS_OR_PORTS_A_DAY} symbols or ports")
+        self.raise_problems()
+        settings = Settings(
+            venue=VenueSettings(**self.venue),
+            journal=JournalSettings(**journal),
+            firms={mpid: FirmSettings(**firm) for mpid, firm in firms.items()},
+            ports={name: PortSettings(**port) for name, port in ports.items()},
+        )
+        return Config(self.path.absolute(), settings, self.passwords)
+
+    def _firm(self, where: str, raw: Table) -> Table:
+        firm = self.table(where, raw, keys.FIRM)
+        self._check_offered(where, firm)
+        return firm
+
+    def _port(self, where: str, raw: Table) -> Table:
+        port = self.table(where, raw, keys.PORT, ["listen", "username", "mpid"])
+        self._check_offered(where, port)
+        self._claim(where, "listen", port.get("listen", 0))
+        self._take_password(where, raw, port)
+        self._check_soup_login(where, port)
+        return port
+
+    def _check_offered(self, where: str, table: Table) -> None:
+        offered = self.venue.get("aiq_methods")
+        if offered is not None and table.get("aiq", "off") not in ("off", *offered):
+            why = f"venue.aiq_methods offers only {', '.join(['off', *offered])}"
+            self.refuse(where, "aiq", table["aiq"], why)
+
+    def _claim(self, where: str, key: str, number: int) -> None:
+        if number and self.listeners.setdefault(number, where) != where:
+            why = f"{self.listeners[number]} listens there too; each needs its own number"
+            self.refuse(where, key, number, why)
+
+    def _take_password(self, where: str, raw: Table, table: Table) -> None:
+        """Move the password out of the settings, which are journalled."""
+        password, variable = table.pop("password", None), table.pop("password_env", None)
+        if ("password" in raw) == ("password_env" in raw):
+            self.problems.append(f"{where} needs either password or password_env, and not both")
+        elif variable is not None and (self.need_passwords or variable in os.environ):
+            try:
+                password = values.credential(os.environ.get(variable, ""))
+            except ValueError as error:
+                why = str(error) if variable in os.environ else "is not set"
+                self.refuse(where, "password_env", variable, f"that environment variable {why}")
+        if password is not None:
+            self.passwords[where] = password
+
+    def _check_soup_login(self, where: str, table: Table) -> None:
+        login = {"username": table.get("username", ""), "password": self.passwords.get(where, "")}
+        for key, width in _SOUP_WIDTHS.items():
+            if len(login[key]) > width:
+                self.refuse(where, key, login[key], f"SoupBinTCP allows at most {width} characters")

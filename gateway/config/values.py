@@ -1,0 +1,126 @@
+"""One parser for each kind of value. Each raises ValueError saying what is allowed."""
+
+import re
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from engine.terms import DOLLAR
+from gateway.config.settings import ALWAYS, METHODS
+from gateway.prices import parse_dollars
+from gateway.textfile import UNREADABLE
+from gateway.venue.hours import parse_hours
+
+Parser = Callable[[Any], Any]
+
+
+def text(pattern: str, allowed: str, *, upper: bool = False) -> Parser:
+    def parse(value: Any) -> str:
+        if not isinstance(value, str):
+            raise ValueError(f"must be text in quotes: {allowed}")
+        if UNREADABLE in value:
+            raise ValueError("is in an unknown encoding; save the file as UTF-8")
+        if not re.fullmatch(pattern, value.strip(), re.ASCII):
+            raise ValueError(f"must be {allowed}")
+        return value.strip().upper() if upper else value.strip()
+
+    return parse
+
+
+def choice(options: Iterable[str]) -> Parser:
+    """`Cancel Oldest` and `cancel-oldest` both mean `cancel_oldest`."""
+    by_spelling = {_squeeze(option): option for option in options}
+
+    def parse(value: Any) -> str:
+        if not isinstance(value, str) or _squeeze(value) not in by_spelling:
+            raise ValueError(f"must be one of {', '.join(by_spelling.values())}")
+        return by_spelling[_squeeze(value)]
+
+    return parse
+
+
+def _squeeze(name: str) -> str:
+    return re.sub(r"[\s_.-]", "", name).lower()
+
+
+def whole_number(low: int, high: int) -> Parser:
+    def parse(value: Any) -> int:
+        if isinstance(value, str) and re.fullmatch(r"\s*\d{1,18}\s*", value, re.ASCII):
+            value = int(value)
+        if type(value) is not int or not low <= value <= high:
+            raise ValueError(f"must be a whole number from {low} to {high}")
+        return value
+
+    return parse
+
+
+def list_of(item: Parser, *, at_least: int = 0) -> Parser:
+    def parse(value: Any) -> tuple[Any, ...]:
+        if not isinstance(value, list) or len(value) < at_least:
+            raise ValueError(f"must be a list in [brackets]{', not empty' if at_least else ''}")
+        items, faults = [], []
+        for entry in value:
+            try:
+                items.append(item(entry))
+            except ValueError as error:
+                faults.append(f"{entry!r} {error}")
+        if faults:
+            raise ValueError("; ".join(faults))
+        return tuple(dict.fromkeys(items))
+
+    return parse
+
+
+def flag(value: Any) -> bool:
+    if isinstance(value, str):
+        value = {"true": True, "false": False}.get(value.strip().lower())
+    if not isinstance(value, bool):
+        raise ValueError("must be true or false")
+    return value
+
+
+def group_id(value: Any) -> str:
+    """Without its right padding, so that all spaces is no group."""
+    if not isinstance(value, str):
+        raise ValueError('must be in quotes, because "01" and "1" are different groups')
+    if not re.fullmatch(r"[A-Za-z0-9 ]{0,2}", value):
+        raise ValueError("must be one or two ASCII letters, digits or spaces")
+    return value.rstrip()
+
+
+def dollars(value: Any) -> int:
+    return parse_dollars(format(value, "f") if isinstance(value, Decimal) else str(value))
+
+
+def tick(value: Any) -> int:
+    size = dollars(value)
+    if not size or DOLLAR % size:
+        raise ValueError("must be in dollars and divide $1 evenly, such as 0.01 or 0.005")
+    return size
+
+
+def timezone(value: Any) -> str:
+    try:
+        return ZoneInfo(value.strip()).key
+    except (AttributeError, KeyError, OSError, ValueError):
+        raise ValueError("must be an IANA time zone, such as America/New_York") from None
+
+
+def hours(value: Any) -> str:
+    written = "-".join(map(str, value)) if isinstance(value, list) else str(value)
+    if written.strip().lower() == ALWAYS:
+        return ALWAYS
+    return "-".join(moment.isoformat() for moment in parse_hours(written))
+
+
+name = text(r"[\w.-]{1,32}", "1 to 32 letters, digits, dots, dashes or underscores")
+title = text(r"[^\x00-\x1f\x7f]{1,64}", "1 to 64 printable characters")
+path = text(r"[^\x00]+", "a path")
+host = text(r"[\w.:%-]+", "an IP address or a host name")
+mpid = text(r"[A-Za-z]{4}", "four letters", upper=True)
+symbol = text(r"[!-~]{1,8}", "1 to 8 ASCII characters with no space", upper=True)
+credential = text(r"[ -~]{1,64}", "1 to 64 printable ASCII characters")
+variable = text(r"\w+", "the name of an environment variable")
+method = choice(METHODS)
+tcp_port = whole_number(0, 65535)

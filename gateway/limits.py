@@ -1,0 +1,36 @@
+"""Every limit, with its reason. docs/limits.md gives the same table to operators."""
+
+from typing import Final
+
+# The longest OUCH message is under 200 bytes; the rest is room for Debug text.
+PACKET_BYTES: Final = 4096
+# SoupBinTCP's own suggestion.
+LOGIN_SECONDS: Final = 30.0
+# A port's oldest waiting connection makes way for the newest, so idlers cannot lock a client out.
+WAITING_CONNECTIONS: Final = 128
+# For one port and source address. Enough for typing mistakes, too few for guessing.
+FAILED_LOGINS: Final = 20
+FAILED_LOGIN_SECONDS: Final = 10.0
+FAILED_LOGIN_SOURCES: Final = 10_000
+# How long a login waits for the port's last connection to end: if that is idle, and at most.
+HANDOVER_SECONDS: Final = 0.25
+BUSY_HANDOVER_SECONDS: Final = 5.0
+# A connection has one read in the queue at a time; TCP holds back the rest. Reads shrink as more
+# ports are busy, so that one round of them all stays short.
+READ_BYTES: Final = 32 * 1024
+SMALLEST_READ_BYTES: Final = 2048
+BATCH_BYTES: Final = 128 * 1024
+# A port's newest messages stay in memory until they fill a block; older ones are read from disk.
+STREAM_BLOCK_BYTES: Final = 64 * 1024
+# How long a closing connection has to read what it is owed.
+FAREWELL_SECONDS: Final = 5.0
+# Never given to clients, so that a snapshot, a new day or an operator can always open a file.
+RESERVED_DESCRIPTORS: Final = 24
+# The default of a port's `max_open_orders`: about 1 GB.
+OPEN_ORDERS: Final = 2_000_000
+# Room for thousands of ports and every listed symbol.
+CONFIG_BYTES: Final = 4 * 1024 * 1024
+# The journal, like ITCH, numbers symbols in two bytes; and ports too.
+SYMBOLS_OR_PORTS_A_DAY: Final = 65_000
+# The journal that a restart has to apply: this, or one snapshot's size if that is more.
+SNAPSHOT_AFTER_BYTES: Final = 64 * 1024 * 1024
