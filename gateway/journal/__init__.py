@@ -1,0 +1,1 @@
+"""The files in `data_dir`. docs/journal.md describes their format."""

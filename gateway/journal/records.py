@@ -1,0 +1,193 @@
+"""Append-only files of checksummed records. All of the journal's disk access is here."""
+
+import mmap
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from struct import Struct
+from zlib import crc32
+
+from gateway.errors import GatewayError
+
+FORMAT_VERSION = 1
+
+_MARK = b"\xf1REC"
+_HEADER = Struct("<4sIII")  # mark, length, checksum of the payload, checksum of the header
+# The header's checksum covers its offset, so bytes that only look like a record do not pass.
+_HEADER_CHECKED = Struct("<QII")
+_CHUNK = 1 << 20
+
+sync_descriptor = getattr(os, "fdatasync", os.fsync)
+
+
+class StorageError(GatewayError):
+    pass
+
+
+class Damaged(StorageError):
+    def __init__(self, path: Path, offset: int, what: str = "a record fails its checksum") -> None:
+        super().__init__(f"{path} is damaged at offset {offset}: {what}")
+        self.path = path
+        self.offset = offset
+
+
+class TornTail(Damaged):
+    """The file ends in a record that a crash could have cut short."""
+
+
+@contextmanager
+def storage_errors(doing: str, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(f"cannot {doing} {path}: {error.strerror or error}") from error
+
+
+def first_line(kind: str) -> bytes:
+    return f"ouchgate {kind} {FORMAT_VERSION}\n".encode()
+
+
+class RecordFile:
+    def __init__(self, path: Path, size: int, checksum: int) -> None:
+        """Open for appending at `size`; whatever follows is cut off."""
+        self.path = path
+        self.size = size
+        self.checksum = checksum  # of the whole file, which is the quick way to verify it
+        self._synced = size
+        with storage_errors("open", path):
+            self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+            os.ftruncate(self._descriptor, size)
+
+    @classmethod
+    def create(cls, path: Path, kind: str) -> "RecordFile":
+        file = cls(path, 0, 0)
+        try:
+            file._write(first_line(kind))
+        except StorageError:
+            file.close()
+            raise
+        return file
+
+    def append(self, payload: bytes) -> int:
+        offset, checksum = self.size, crc32(payload)
+        checked = _HEADER_CHECKED.pack(offset, len(payload), checksum)
+        self._write(_HEADER.pack(_MARK, len(payload), checksum, crc32(checked)) + payload)
+        return offset
+
+    def sync(self) -> None:
+        try:
+            sync_descriptor(self._descriptor)
+        except OSError as error:
+            # The kernel may now show pages that it will never write, so take them back.
+            raise self._failed("sync", error, self._synced) from error
+        self._synced = self.size
+
+    def read(self, offset: int) -> bytes:
+        with storage_errors("read", self.path):
+            header = _parse_header(os.pread(self._descriptor, _HEADER.size, offset), offset)
+            if header is not None:
+                payload = os.pread(self._descriptor, header[0], offset + _HEADER.size)
+                if crc32(payload) == header[1]:
+                    return payload
+        raise Damaged(self.path, offset)
+
+    def close(self) -> None:
+        if self._descriptor >= 0:
+            os.close(self._descriptor)
+            self._descriptor = -1
+
+    def _write(self, data: bytes) -> None:
+        try:
+            written = os.pwrite(self._descriptor, data, self.size)
+            while written < len(data):
+                written += os.pwrite(self._descriptor, data[written:], self.size + written)
+        except OSError as error:
+            raise self._failed("write", error, self.size) from error
+        self.size += written
+        self.checksum = crc32(data, self.checksum)
+
+    def _failed(self, doing: str, error: OSError, good_size: int) -> StorageError:
+        with suppress(OSError):
+            os.ftruncate(self._descriptor, good_size)
+        return StorageError(f"cannot {doing} {self.path}: {error.strerror}")
+
+
+def sync_path(path: Path) -> None:
+    """Make a file, or a directory's entries, durable. Safe in any thread."""
+    with storage_errors("sync", path):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def read_records(path: Path, kind: str, start: int = 0) -> Iterator[tuple[int, bytes]]:
+    """Each payload from `start` on, with the offset at which its record ends."""
+    with storage_errors("read", path), path.open("rb", _CHUNK) as file:
+        _check_first_line(path, kind, file.readline(64))
+        offset = file.seek(max(start, file.tell()))
+        size = os.fstat(file.fileno()).st_size  # a running server may add more meanwhile
+        while offset < size:
+            header = _parse_header(file.read(_HEADER.size), offset)
+            if header is None:
+                torn = not _record_follows(file.fileno(), offset, size)
+                raise (TornTail if torn else Damaged)(path, offset)
+            end = offset + _HEADER.size + header[0]
+            payload = file.read(header[0]) if end <= size else None
+            if payload is None or crc32(payload) != header[1]:
+                raise (TornTail if end >= size else Damaged)(path, offset)
+            offset = end
+            yield end, payload
+
+
+def checksum_of(path: Path, start: int, end: int, checksum: int = 0) -> int:
+    with storage_errors("read", path), path.open("rb", 0) as file:
+        file.seek(start)
+        while start < end and (chunk := file.read(min(_CHUNK, end - start))):
+            checksum = crc32(chunk, checksum)
+            start += len(chunk)
+    return checksum
+
+
+def verify_prefix(path: Path, kind: str, size: int, checksum: int) -> None:
+    """Raise `Damaged` unless the file starts with the `size` bytes that a snapshot saw."""
+    if checksum_of(path, 0, size) == checksum:
+        return
+    end = 0
+    try:
+        for end, _ in read_records(path, kind):
+            if end >= size:
+                raise Damaged(path, 0, "it is not the file that the snapshot was made from")
+    except TornTail as torn:
+        raise Damaged(path, torn.offset) from None
+    raise Damaged(path, end, f"it ends there, but once had {size} bytes")
+
+
+def _check_first_line(path: Path, kind: str, line: bytes) -> None:
+    match = re.fullmatch(rb"ouchgate %s ([1-9]\d*)\n" % kind.encode(), line)
+    if match is None:
+        raise Damaged(path, 0, f"it does not start as a {kind} file does")
+    if int(match[1]) > FORMAT_VERSION:
+        raise StorageError(
+            f"{path} has format version {int(match[1])} (at offset 0), and this release reads"
+            f" up to {FORMAT_VERSION}; use the release that wrote it"
+        )
+
+
+def _parse_header(header: bytes, offset: int) -> tuple[int, int] | None:
+    if len(header) < _HEADER.size:
+        return None
+    mark, length, checksum, check = _HEADER.unpack(header)
+    valid = mark == _MARK and check == crc32(_HEADER_CHECKED.pack(offset, length, checksum))
+    return (length, checksum) if valid else None
+
+
+def _record_follows(descriptor: int, offset: int, size: int) -> bool:
+    with mmap.mmap(descriptor, size, access=mmap.ACCESS_READ) as data:
+        while (offset := data.find(_MARK, offset + 1)) >= 0:
+            if _parse_header(data[offset : offset + _HEADER.size], offset) is not None:
+                return True
+    return False

@@ -1,0 +1,160 @@
+"""The `data_dir` of one running server."""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Protocol
+
+import structlog
+import trio
+
+from gateway import limits
+from gateway.journal import records
+from gateway.journal.day import SNAPSHOT, STREAMS, Day, create_day, encode_batch, recover_day
+from gateway.journal.records import RecordFile, StorageError, storage_errors
+from gateway.journal.snapshot import take_snapshot
+from gateway.venue.batch import Batch
+from gateway.venue.restore import Restorer
+from gateway.venue.venue import Venue
+
+log = structlog.get_logger()
+
+# A snapshot is synced in steps of this size, lest one long flush hold up the journal's own.
+_SYNC_STEP_BYTES = 4 * 1024 * 1024
+
+
+class Journal(Protocol):
+    """All that the engine task asks of storage."""
+
+    async def commit(self, venue: Venue, batch: Batch) -> None:
+        """Make the batch durable, then pass what it said to the ports' streams."""
+
+
+def day_folders(data_dir: Path) -> list[Path]:
+    """Oldest first."""
+    return sorted((data_dir / "days").glob("[0-9]" * 10))
+
+
+class Store:
+    """The file journal. Only one process at a time can have a `data_dir` open."""
+
+    def __init__(self, data_dir: Path, *, sync: bool) -> None:
+        self.data_dir = data_dir
+        self.sync = sync
+        self._day: Day | None = None
+        self._past_days: list[Day] = []  # kept open while clients finish reading them
+        self._lock = _lock(data_dir)
+
+    @property
+    def day(self) -> Day:
+        assert self._day is not None, "no batch has been committed or recovered"
+        return self._day
+
+    def recover(self) -> Restorer | None:
+        """Open the newest day, if there is one."""
+        folders = day_folders(self.data_dir)
+        if not folders:
+            return None
+        self._day, restorer = recover_day(folders[-1])
+        return restorer
+
+    async def commit(self, venue: Venue, batch: Batch) -> None:
+        # This blocks on purpose: a thread would cost more than the sync, and the next batch
+        # gathers in the sockets meanwhile.
+        self.keep(venue, batch, encode_batch(batch))
+
+    def keep(self, venue: Venue, batch: Batch, payload: bytes) -> None:
+        day = self._day
+        if day is not None and day.venue is venue:
+            day.journal.append(payload)
+            if self.sync:
+                day.journal.sync()
+        else:
+            day = self._begin_day(venue, payload)
+        day.publish(batch)
+
+    def snapshot_is_due(self) -> bool:
+        day = self.day
+        since = day.journal.size - day.snapshot_at
+        return since > limits.SNAPSHOT_AFTER_BYTES and since > day.snapshot_size
+
+    def begin_snapshot(self) -> tuple[Day, Iterator[bytes]]:
+        """Call between batches."""
+        day = self.day
+        day.snapshot_at = day.journal.size
+        return day, take_snapshot(day.venue, day.journal, day.streams)
+
+    async def write_snapshot(self, day: Day, pieces: Iterator[bytes]) -> None:
+        """A failure costs only restart time, so it is logged and trading goes on."""
+        draft = day.folder / f"{SNAPSHOT}.new"
+        try:
+            size = await _write_pieces(draft, pieces)
+            # The pieces may show batches newer than the snapshot's head, so the journal goes first.
+            await _sync(day.journal.path, day.folder / STREAMS, draft)
+            with storage_errors("rename", draft):
+                await trio.to_thread.run_sync(draft.replace, day.folder / SNAPSHOT)
+            await _sync(day.folder)
+            day.snapshot_size = size
+        except StorageError as error:
+            log.error("snapshot_failed", cause=str(error))
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+    def close_days(self) -> None:
+        for day in filter(None, [*self._past_days, self._day]):
+            day.close()
+        self._day, self._past_days = None, []
+
+    def close(self) -> None:
+        self.close_days()
+        os.close(self._lock)
+
+    def _begin_day(self, venue: Venue, payload: bytes) -> Day:
+        for past in self._past_days.copy():
+            if not past.streams.followed():
+                past.close()
+                self._past_days.remove(past)
+        if self._day is not None:
+            records.sync_path(self._day.journal.path)
+            self._day.journal.close()
+            self._past_days.append(self._day)
+        self._day = create_day(self.data_dir / "days" / venue.session, venue, payload)
+        return self._day
+
+
+def _lock(data_dir: Path) -> int:
+    with storage_errors("create", data_dir):
+        if not (data_dir / "days").is_dir():
+            data_dir.mkdir(0o700, parents=True, exist_ok=True)
+            (data_dir / "days").mkdir(0o700, exist_ok=True)
+            records.sync_path(data_dir)
+            records.sync_path(data_dir.parent)
+        descriptor = os.open(data_dir, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        os.close(descriptor)
+        raise StorageError(f"another ouchgate is running on data_dir {data_dir}") from None
+    return descriptor
+
+
+async def _write_pieces(path: Path, pieces: Iterator[bytes]) -> int:
+    file, synced = RecordFile.create(path, SNAPSHOT), 0
+    try:
+        for piece in pieces:
+            file.append(piece)
+            await trio.lowlevel.checkpoint()
+            if file.size - synced > _SYNC_STEP_BYTES:
+                await _sync(path)
+                synced = file.size
+    finally:
+        file.close()
+    return file.size
+
+
+async def _sync(*paths: Path) -> None:
+    for path in paths:
+        await trio.to_thread.run_sync(records.sync_path, path)

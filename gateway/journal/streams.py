@@ -1,0 +1,101 @@
+"""Each port's outbound bytes, gathered from the journal so that a replay is a sequential read."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from operator import attrgetter
+
+from msgspec import Struct
+
+from gateway import limits
+from gateway.journal.records import RecordFile
+
+FrameEnd = Callable[[bytes, int], int]
+
+
+class Block(Struct, array_like=True, gc=False):
+    first: int  # how many messages come before it
+    position: int  # how many bytes
+    offset: int  # in the file; unused for the block still in memory
+
+
+class StreamIndex(Struct, array_like=True):
+    count: int
+    end: int
+    blocks: list[Block]
+
+
+class Stream:
+    def __init__(self, file: RecordFile, index: StreamIndex) -> None:
+        self.count = index.count
+        self.end = index.end
+        self.followers: list[Callable[[bytes], None]] = []
+        self._file = file
+        self._blocks = [*index.blocks, Block(index.count, index.end, 0)]
+        self._tail = bytearray()
+
+    def append(self, count: int, data: bytes) -> None:
+        self.count += count
+        self.end += len(data)
+        self._tail += data
+        for follower in self.followers:
+            follower(data)
+        if len(self._tail) >= limits.STREAM_BLOCK_BYTES:
+            self._flush()
+
+    def read(self, position: int) -> bytes:
+        """Some whole messages, starting at `position`."""
+        place = bisect_right(self._blocks, position, key=attrgetter("position")) - 1
+        return self._contents(place)[position - self._blocks[place].position :]
+
+    def position_after(self, count: int, frame_end: FrameEnd) -> int:
+        """Where the stream goes on after its first `count` messages."""
+        if count >= self.count:
+            return self.end
+        place = bisect_right(self._blocks, count, key=attrgetter("first")) - 1
+        block, data, at = self._blocks[place], self._contents(place), 0
+        for _ in range(count - block.first):
+            at = frame_end(data, at)
+        return block.position + at
+
+    def messages(self, after: int, until: int, frame_end: FrameEnd) -> Iterator[bytes]:
+        position, data, at = self.position_after(after, frame_end), b"", 0
+        for _ in range(after, min(until, self.count)):
+            if at == len(data):
+                position, at = position + at, 0
+                data = self.read(position)
+            start, at = at, frame_end(data, at)
+            yield data[start:at]
+
+    def index(self) -> StreamIndex:
+        self._flush()
+        return StreamIndex(self.count, self.end, self._blocks[:-1])
+
+    def _contents(self, place: int) -> bytes:
+        if place == len(self._blocks) - 1:
+            return bytes(self._tail)
+        return self._file.read(self._blocks[place].offset)
+
+    def _flush(self) -> None:
+        if self._tail:
+            self._blocks[-1].offset = self._file.append(bytes(self._tail))
+            self._blocks.append(Block(self.count, self.end, 0))
+            self._tail = bytearray()
+
+
+class Streams:
+    """All of a day's streams share one file, so that ports cost no file descriptors."""
+
+    def __init__(self, file: RecordFile, indexes: list[StreamIndex]) -> None:
+        self.file = file
+        self._streams = [Stream(file, index) for index in indexes]
+
+    def __getitem__(self, port: int) -> Stream:
+        while port >= len(self._streams):
+            self._streams.append(Stream(self.file, StreamIndex(0, 0, [])))
+        return self._streams[port]
+
+    def followed(self) -> bool:
+        return any(stream.followers for stream in self._streams)
+
+    def indexes(self) -> list[StreamIndex]:
+        return [stream.index() for stream in self._streams]

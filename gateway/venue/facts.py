@@ -1,0 +1,147 @@
+"""Reads a ledger back, for recovery and for the audit."""
+
+from typing import Final
+
+from mypy_extensions import mypyc_attr
+
+from engine.order import Order
+from engine.terms import CancelReason, Display, Liquidity, Side, TimeInForce
+from gateway.venue import ledger
+from gateway.venue.batch import Batch
+from gateway.venue.venue import Venue
+
+_SIDES: Final = list(Side)
+_DISPLAYS: Final = list(Display)
+_TIMES_IN_FORCE: Final = list(TimeInForce)
+_CANCEL_REASONS: Final = list(CancelReason)
+_LIQUIDITIES: Final = list(Liquidity)
+_IMAGE_SIZE: Final[int] = ledger.IMAGE.size
+
+
+@mypyc_attr(allow_interpreted_subclasses=True)
+class FactReader:
+    """Keeps the open orders up to date, and calls an `on_` method for each fact."""
+
+    def __init__(self, venue: Venue) -> None:
+        self.venue = venue
+        self.state = venue.state
+        self.market = venue.state.market
+        self.orders: dict[int, Order] = {}  # by ref
+
+    def on_image(self, kind: int, order: Order, detail: int) -> None:
+        """`orders` does not show the change yet."""
+
+    def on_canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
+        pass
+
+    def on_executed(
+        self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
+    ) -> None:
+        pass
+
+    def on_prevented(
+        self, order: Order, shares: int, prevented: int, price: int, incoming: int, resting: int
+    ) -> None:
+        pass
+
+    def on_finished(self, order: Order) -> None:
+        """The order has left `orders`."""
+
+    def read(self, batch: Batch) -> None:
+        for note in batch.notes:
+            self.venue.recall(note)
+        self.read_facts(batch.facts)
+
+    def read_facts(self, facts: bytes) -> None:
+        at = 0
+        while at < len(facts):
+            kind = facts[at]
+            if kind < ledger.TIME:
+                at = self._image(facts, at)
+            elif kind == ledger.CANCELED:
+                at = self._canceled(facts, at)
+            elif kind == ledger.EXECUTED:
+                at = self._executed(facts, at)
+            elif kind == ledger.PREVENTED:
+                at = self._prevented(facts, at)
+            elif kind == ledger.TIME:
+                self.state.clock.advance(ledger.TIME_FACT.unpack_from(facts, at)[1])
+                at += ledger.TIME_FACT.size
+            else:
+                raise ValueError(f"unknown kind of fact {kind}")
+
+    def _image(self, facts: bytes, at: int) -> int:
+        (
+            kind, detail, ref, chain, priority, port, stamp, security, side, display, time_in_force,
+            flags, price, shares, filled, decremented, notional, minimum, expiry, token_size,
+            memo_size,
+        ) = ledger.IMAGE.unpack_from(facts, at)  # fmt: skip
+        token_at = at + _IMAGE_SIZE
+        memo_at: int = token_at + token_size
+        end: int = memo_at + memo_size
+        order = Order(
+            self.venue.ports[port].account,
+            facts[token_at:memo_at],
+            self.state.stamps[stamp],
+            self.market.books[security].security,
+            _SIDES[side],
+            shares,
+            price,
+            _TIMES_IN_FORCE[time_in_force],
+            _DISPLAYS[display],
+        )
+        order.ref, order.chain, order.priority = ref, chain, priority
+        order.filled, order.decremented, order.notional = filled, decremented, notional
+        order.min_quantity, order.expires_at, order.memo = minimum, expiry, facts[memo_at:end]
+        order.post_only = bool(flags & ledger.POST_ONLY)
+        order.iso = bool(flags & ledger.ISO)
+        self.on_image(kind, order, detail)
+        if kind == ledger.MODIFIED:
+            known = self.orders[order.ref]
+            known.side = order.side
+            self.market.resize(known, order.open)
+            self._finish_if_done(known)
+        elif kind != ledger.REJECTED:
+            if kind == ledger.REPLACED:
+                del self.orders[detail]
+            self.orders[order.ref] = order
+            if kind != ledger.OPEN:  # a snapshot may show an order ahead of its last facts
+                self._finish_if_done(order)
+        return end
+
+    def _canceled(self, facts: bytes, at: int) -> int:
+        _, ref, still_open, shares, reason = ledger.CANCELED_FACT.unpack_from(facts, at)
+        order = self._resized(ref, still_open)
+        self.on_canceled(order, shares, _CANCEL_REASONS[reason])
+        self._finish_if_done(order)
+        return at + ledger.CANCELED_FACT.size
+
+    def _executed(self, facts: bytes, at: int) -> int:
+        _, ref, still_open, filled, notional, shares, price, liquidity, match = (
+            ledger.EXECUTED_FACT.unpack_from(facts, at)
+        )
+        order = self._resized(ref, still_open)
+        order.filled, order.notional = filled, notional
+        self.on_executed(order, shares, price, _LIQUIDITIES[liquidity], match)
+        self._finish_if_done(order)
+        return at + ledger.EXECUTED_FACT.size
+
+    def _prevented(self, facts: bytes, at: int) -> int:
+        _, ref, still_open, decremented, shares, prevented, price, incoming, resting = (
+            ledger.PREVENTED_FACT.unpack_from(facts, at)
+        )
+        order = self._resized(ref, still_open)
+        order.decremented = decremented
+        self.on_prevented(order, shares, prevented, price, incoming, resting)
+        self._finish_if_done(order)
+        return at + ledger.PREVENTED_FACT.size
+
+    def _resized(self, ref: int, shares: int) -> Order:
+        order = self.orders[ref]
+        self.market.resize(order, shares)
+        return order
+
+    def _finish_if_done(self, order: Order) -> None:
+        if not order.open:
+            del self.orders[order.ref]
+            self.on_finished(order)

@@ -1,0 +1,77 @@
+"""Opening hours and wall-clock time, in the venue's time zone."""
+
+import datetime
+import re
+from typing import Final
+from zoneinfo import ZoneInfo
+
+from engine.terms import NEVER, SECOND
+from gateway.config.settings import ALWAYS
+
+_DAY: Final = 86_400 * SECOND
+_QUARTER_HOUR: Final = 900 * SECOND  # every zone changes its offset on one
+
+
+def parse_hours(text: str) -> tuple[datetime.time, datetime.time]:
+    try:
+        opens, closes = (_time_of(part) for part in re.split("[-\u2013]", text))
+    except ValueError:
+        raise ValueError('must be "always" or 24-hour times such as "09:30-16:00"') from None
+    if opens == closes:
+        raise ValueError("must open and close at different times")
+    return opens, closes
+
+
+def _time_of(text: str) -> datetime.time:
+    match = re.fullmatch(r"\s*(\d\d?):(\d\d)(?::(\d\d))?\s*", text)
+    if match is None:
+        raise ValueError(text)
+    if match[0].strip() in ("24:00", "24:00:00"):
+        return datetime.time()
+    return datetime.time(int(match[1]), int(match[2]), int(match[3] or 0))
+
+
+def next_opening(hours: str, timezone: str, now: int) -> tuple[int, int]:
+    """When the first span of `hours` that ends after `now` opens and closes."""
+    if hours == ALWAYS:
+        return 0, NEVER
+    opens, closes = parse_hours(hours)
+    zone = ZoneInfo(timezone)
+    date = local_time(now, timezone).date()
+    if _instant(date, closes, zone) <= now:
+        date += datetime.timedelta(days=1)
+    opening_date = date if opens < closes else date - datetime.timedelta(days=1)
+    return _instant(opening_date, opens, zone), _instant(date, closes, zone)
+
+
+def _instant(date: datetime.date, time: datetime.time, zone: ZoneInfo) -> int:
+    return int(datetime.datetime.combine(date, time, zone).timestamp()) * SECOND
+
+
+def local_time(now: int, timezone: str) -> datetime.datetime:
+    moment = datetime.datetime.fromtimestamp(now // SECOND, ZoneInfo(timezone))
+    return moment.replace(microsecond=now % SECOND // 1000)
+
+
+class Clock:
+    """The time of the command being run. It never goes back."""
+
+    def __init__(self) -> None:
+        self.now = 0  # nanoseconds since 1970
+        self.since_midnight = 0  # as a wall clock shows it, on daylight-saving days too
+        self._timezone = "UTC"
+        self._offset = 0
+        self._offset_until = 0
+
+    def set_timezone(self, timezone: str) -> None:
+        self._timezone = timezone
+        self._offset_until = 0
+        self.advance(self.now)
+
+    def advance(self, now: int) -> None:
+        self.now = now = max(now, self.now)
+        if now >= self._offset_until:
+            offset = local_time(now, self._timezone).utcoffset() or datetime.timedelta()
+            self._offset = int(offset.total_seconds()) * SECOND
+            self._offset_until = now - now % _QUARTER_HOUR + _QUARTER_HOUR
+        self.since_midnight = (now + self._offset) % _DAY

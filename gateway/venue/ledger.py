@@ -1,0 +1,127 @@
+"""Writes down what happened to orders, in a form that no protocol and no rule affects.
+
+Recovery applies these facts and never matches again, so a later release with other rules arrives
+at the same book. Each fact gives totals, not differences: applying one twice is harmless, which
+lets a snapshot be taken piecemeal while trading goes on.
+"""
+
+from struct import Struct
+from typing import Final
+
+from engine.events import Prevention
+from engine.order import Order
+from engine.terms import CancelReason, Liquidity
+
+# A fact's first byte is its kind. These carry an IMAGE:
+ACCEPTED: Final = 1
+REJECTED: Final = 2
+REPLACED: Final = 3
+MODIFIED: Final = 4  # in its place
+REQUEUED: Final = 5  # at the back of its level
+OPEN: Final = 6  # in a snapshot
+# These have layouts of their own:
+TIME: Final = 16
+CANCELED: Final = 17
+EXECUTED: Final = 18
+PREVENTED: Final = 19
+
+# kind, detail (a reject's reason, or the ref replaced), ref, chain, priority, port, stamp,
+# security, side, display, time in force, flags, price, open, filled, decremented, notional,
+# minimum, expiry, and the lengths of the token and the memo that follow
+IMAGE: Final = Struct("<BQQQQHIHBBBHQIIIQIQBH")
+TIME_FACT: Final = Struct("<BQ")
+# kind, ref, open, shares, reason
+CANCELED_FACT: Final = Struct("<BQIIB")
+# kind, ref, open, filled, notional, shares, price, liquidity, match
+EXECUTED_FACT: Final = Struct("<BQIIQIIBQ")
+# kind, ref, open, decremented, shares, shares prevented, price, incoming ref, resting ref
+PREVENTED_FACT: Final = Struct("<BQIIIIIQQ")
+
+POST_ONLY: Final = 1
+ISO: Final = 2
+
+_pack_image: Final = IMAGE.pack
+_pack_canceled: Final = CANCELED_FACT.pack
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self._facts: list[bytes] = []
+
+    def drain(self) -> bytes:
+        facts, self._facts = self._facts, []
+        return b"".join(facts)
+
+    def time(self, now: int) -> None:
+        self._facts.append(TIME_FACT.pack(TIME, now))
+
+    def image(self, kind: int, order: Order, detail: int = 0) -> None:
+        self._facts.append(
+            _pack_image(
+                kind,
+                detail,
+                order.ref,
+                order.chain,
+                order.priority,
+                order.account.number,
+                order.stamp.number,
+                order.security.number,
+                order.side,
+                order.display,
+                order.time_in_force,
+                (POST_ONLY if order.post_only else 0) | (ISO if order.iso else 0),
+                order.price,
+                order.open,
+                order.filled,
+                order.decremented,
+                order.notional,
+                order.min_quantity,
+                order.expires_at,
+                len(order.token),
+                len(order.memo),
+            )
+        )
+        self._facts.append(order.token)
+        self._facts.append(order.memo)
+
+    def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
+        self._facts.append(_pack_canceled(CANCELED, order.ref, order.open, shares, reason))
+
+    def executed(
+        self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
+    ) -> None:
+        self._facts.append(
+            EXECUTED_FACT.pack(
+                EXECUTED,
+                order.ref,
+                order.open,
+                order.filled,
+                order.notional,
+                shares,
+                price,
+                liquidity,
+                match,
+            )
+        )
+
+    def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
+        self._facts.append(
+            PREVENTED_FACT.pack(
+                PREVENTED,
+                order.ref,
+                order.open,
+                order.decremented,
+                shares,
+                prevention.shares,
+                prevention.price,
+                prevention.incoming.ref,
+                prevention.resting.ref,
+            )
+        )
+
+
+def snapshot_images(orders: list[Order]) -> bytes:
+    ledger = Ledger()
+    for order in orders:
+        ledger.image(OPEN, order)
+    return ledger.drain()

@@ -1,0 +1,41 @@
+"""Brings a venue to where its ledger says it was."""
+
+from engine.order import Order
+from engine.terms import Liquidity
+from gateway.venue import ledger
+from gateway.venue.facts import FactReader
+
+
+class Restorer(FactReader):
+    """A snapshot may show an order in a later state than the facts that follow it. They set the
+    order back, and then bring it forward again."""
+
+    def queue_snapshot_orders(self) -> None:
+        """A snapshot lists its orders by port; the books need them by priority."""
+        for order in sorted(self.orders.values(), key=_priority_of):
+            self.market.rest(order)
+
+    def on_image(self, kind: int, order: Order, detail: int) -> None:
+        if kind == ledger.OPEN:
+            return
+        self.market.used_tokens.add(order.account, order.token)
+        self.market.last_ref = max(self.market.last_ref, order.priority)
+        if kind == ledger.REPLACED:
+            self.market.retire(self.orders[detail])
+        elif kind == ledger.REQUEUED:
+            self.market.retire(self.orders[order.ref])
+        elif kind != ledger.ACCEPTED:
+            return
+        self.market.rest(order)  # for a moment even if it crosses: its fills come next
+
+    def on_executed(
+        self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
+    ) -> None:
+        self.market.last_match = max(self.market.last_match, match)
+
+    def on_finished(self, order: Order) -> None:
+        self.market.retire(order)
+
+
+def _priority_of(order: Order) -> int:
+    return order.priority

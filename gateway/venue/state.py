@@ -1,0 +1,52 @@
+"""What the parts of a venue share."""
+
+from engine.aiq import Method, Stamp
+from engine.market import Market
+from engine.order import Security
+from gateway.config.settings import METHODS, PortSettings, Settings, VenueSettings
+from gateway.venue.hours import Clock
+from gateway.venue.notes import Note, Stamped
+
+
+class State:
+    def __init__(self) -> None:
+        self.market = Market()
+        self.tables = {"used": self.market.used_tokens}  # by their names in a snapshot
+        self.clock = Clock()
+        self.settings = Settings(venue=VenueSettings(symbols=()))
+        self.securities: dict[str, Security] = {}
+        self.by_wire_symbol: dict[bytes, Security] = {}
+        self.wire_symbols = [b" " * 8]  # by security number
+        self.stamps: list[Stamp] = []
+        self.notes: dict[object, Note] = {}
+        self.new_notes: list[Note] = []
+        self._stamps_by_terms: dict[tuple[str, str, int], Stamp] = {}
+
+    def write(self, note: Note) -> None:
+        self.notes[note.key] = note
+        self.new_notes.append(note)
+
+    def add_security(self, symbol: str) -> None:
+        wire_symbol = symbol.encode().ljust(8)
+        self.securities[symbol] = self.by_wire_symbol[wire_symbol] = self.market.add_security(
+            symbol
+        )
+        self.wire_symbols.append(wire_symbol)
+
+    def stamp_for(self, port: PortSettings, mpid: str) -> Stamp:
+        return self.stamp(mpid, port.group_id, METHODS[self.settings.method_of(port, mpid)])
+
+    def stamp(self, mpid: str, group: str, method: Method) -> Stamp:
+        """Orders share their stamps, which the journal then need store only once."""
+        stamp = self._stamps_by_terms.get((mpid, group, int(method)))
+        if stamp is None:
+            note = Stamped(len(self.stamps), mpid, group, int(method))
+            self.write(note)
+            stamp = self.add_stamp(note)
+        return stamp
+
+    def add_stamp(self, note: Stamped) -> Stamp:
+        stamp = Stamp(note.number, note.mpid, note.group, Method(note.method))
+        self.stamps.append(stamp)
+        self._stamps_by_terms[note.mpid, note.group, note.method] = stamp
+        return stamp
