@@ -1,0 +1,235 @@
+"""Login, heartbeats, and reconnection from the last message received."""
+
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
+from typing import Self
+
+import trio
+
+from gateway.address import parse_address
+from gateway.errors import GatewayError
+from gateway.tasks import background
+from protocol import ouch42
+from protocol.layout import Catalogue, Message
+from protocol.soup import packets
+from protocol.soup.session import ClientSession
+
+CATALOGUES: dict[str, Catalogue[Message]] = {"ouch42": ouch42.OUTBOUND}
+
+_LOGIN_SECONDS = 10.0
+_RETRY_SECONDS = 0.1
+_SOCKET_ERRORS = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
+
+
+class ClientError(GatewayError):
+    pass
+
+
+class ConnectionLost(ClientError):
+    pass
+
+
+class SessionEnded(ClientError):
+    """The trading day is over. Connect afresh for the next one."""
+
+
+class LoginRejected(ClientError):
+    def __init__(self, reason: str) -> None:
+        meaning = {
+            packets.NOT_AUTHORIZED: "not authorized; check the username and password",
+            packets.SESSION_UNAVAILABLE: "the port is in use or disabled, or the session is over",
+        }
+        super().__init__(f"login rejected ({reason!a}): {meaning.get(reason, 'unknown reason')}")
+        self.reason = reason
+
+
+@asynccontextmanager
+async def connect(
+    address: str | Sequence[str],
+    username: str,
+    password: str,
+    *,
+    protocol: str = "ouch42",
+    session: str = "",
+    sequence: int = 1,
+    reconnect_for: float = 30.0,
+    silence: float = packets.SILENCE_SECONDS,
+) -> AsyncIterator["Client"]:
+    """Log in at "HOST:PORT", or at the first of several that answers.
+
+    `sequence` is the first message wanted: 1 for the whole day, 0 for only new ones. A connection
+    that breaks, or says nothing for `silence` seconds, is made again for up to `reconnect_for`.
+    """
+    if protocol not in CATALOGUES:
+        raise ValueError(f"protocol {protocol!r} is not one of {', '.join(CATALOGUES)}")
+    addresses = [address] if isinstance(address, str) else list(address)
+    client = Client(addresses, (username, password), CATALOGUES[protocol], reconnect_for, silence)
+    client.session, client.sequence = session, sequence
+    try:
+        await client._log_in()
+        async with background() as nursery:
+            nursery.start_soon(client._send_heartbeats)
+            yield client
+    finally:
+        client._hang_up()
+
+
+class Client:
+    """Made by `connect`. One task may send while another receives."""
+
+    def __init__(
+        self,
+        addresses: list[str],
+        credentials: tuple[str, str],
+        catalogue: Catalogue[Message],
+        reconnect_for: float,
+        silence: float,
+    ) -> None:
+        self.session = ""
+        self.sequence = 0  # of the next message that `receive` gives
+        self.logins = 0
+        self._addresses = [parse_address(address) for address in addresses]
+        self._credentials = credentials
+        self._catalogue = catalogue
+        self._reconnect_for = reconnect_for
+        self._silence = silence
+        self._stream: trio.SocketStream | None = None
+        self._soup = ClientSession()
+        self._sending = trio.Lock()
+        self._connecting = trio.Lock()
+        self._last_sent = 0.0
+        self._logged_out = False
+
+    async def send(self, *messages: Message) -> None:
+        """Messages sent just before a connection broke may be lost; sending them again is safe."""
+        await self._send(b"".join(packets.frame(b"U" + message.encode()) for message in messages))
+
+    async def receive(self) -> Message:
+        return self._catalogue.decode(await self.receive_bytes())
+
+    async def receive_bytes(self) -> bytes:
+        while (message := self._soup.next_message()) is None:
+            if self._soup.ended:
+                raise SessionEnded(f"session {self.session} has ended")
+            logins = self.logins
+            try:
+                await self._read(self._stream, self._soup, self._silence)
+            except ConnectionLost as loss:
+                await self._reconnect(logins, loss)
+        self.sequence += 1
+        return message
+
+    async def log_out(self) -> None:
+        """The venue answers what was sent and closes, which ends an `async for`."""
+        await self._send(packets.LOGOUT_REQUEST)
+        self._logged_out = True
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> Message:
+        try:
+            return await self.receive()
+        except SessionEnded:
+            raise StopAsyncIteration from None
+        except ConnectionLost:
+            if self._logged_out:
+                raise StopAsyncIteration from None
+            raise
+
+    async def _send(self, data: bytes) -> None:
+        while True:
+            logins = self.logins
+            try:
+                return await self._write(data)
+            except ConnectionLost as loss:
+                await self._reconnect(logins, loss)
+
+    async def _write(self, data: bytes) -> None:
+        async with self._sending:
+            stream = self._stream
+            if stream is None:
+                raise ConnectionLost("the connection is closed")
+            try:
+                await stream.send_all(data)
+            except _SOCKET_ERRORS as error:
+                raise ConnectionLost(f"the connection was lost: {error}") from None
+            except trio.Cancelled:
+                stream.socket.close()  # half a packet may have gone, so nothing can follow it
+                raise
+            self._last_sent = trio.current_time()
+
+    @staticmethod
+    async def _read(stream: trio.SocketStream | None, soup: ClientSession, seconds: float) -> None:
+        data = b""
+        with trio.move_on_after(seconds) as deadline, suppress(*_SOCKET_ERRORS):
+            data = bytes(await stream.receive_some()) if stream else b""
+        if deadline.cancelled_caught:
+            raise ConnectionLost(f"the venue was silent for {seconds:g} seconds")
+        if not data:
+            said = soup.framer.last_debug.decode("latin-1")
+            raise ConnectionLost("the connection was closed" + (f": {said!a}" if said else ""))
+        soup.framer.feed(data)
+
+    async def _log_in(self) -> None:
+        login = packets.LoginRequest(*self._credentials, self.session, str(self.sequence))
+        request, faults = packets.frame(login.encode()), []
+        for address in self._addresses:
+            try:
+                with trio.fail_after(_LOGIN_SECONDS):
+                    return await self._greet(await trio.open_tcp_stream(*address), request)
+            except (*_SOCKET_ERRORS, ConnectionLost, trio.TooSlowError) as error:
+                faults.append(f"{address}: {str(error.__cause__ or error) or 'no answer'}")
+        raise ConnectionLost(f"cannot log in at {'; '.join(faults)}")
+
+    async def _greet(self, stream: trio.SocketStream, request: bytes) -> None:
+        soup = ClientSession()
+        try:
+            await stream.send_all(request)
+            while (reply := soup.login_reply()) is None:
+                await self._read(stream, soup, _LOGIN_SECONDS)
+            if isinstance(reply, packets.LoginRejected):
+                raise LoginRejected(reply.reason)
+            sequence = packets.sequence_number(reply.sequence)
+            if self.logins and sequence != self.sequence:
+                raise ClientError(f"the venue resumes at message {sequence}, not {self.sequence}")
+        except BaseException:
+            stream.socket.close()
+            raise
+        self._stream, self._soup, self._last_sent = stream, soup, trio.current_time()
+        self.session, self.sequence = reply.session, sequence
+        self.logins += 1
+
+    async def _reconnect(self, logins: int, loss: ClientError) -> None:
+        if self._logged_out or not self._reconnect_for:
+            raise loss
+        async with self._connecting:
+            if self.logins != logins:  # the other task has done it
+                return None
+            self._hang_up()
+            self._soup = ClientSession()  # what was unread is asked for again
+            with trio.move_on_after(self._reconnect_for):
+                while True:
+                    try:
+                        return await self._log_in()
+                    except (ConnectionLost, LoginRejected) as error:
+                        # The venue may still take our old connection for a live one.
+                        if getattr(error, "reason", "") == packets.NOT_AUTHORIZED:
+                            raise
+                        loss = error
+                    await trio.sleep(_RETRY_SECONDS)
+            raise loss
+
+    async def _send_heartbeats(self) -> None:
+        while True:
+            due = self._last_sent + packets.HEARTBEAT_SECONDS
+            if trio.current_time() >= due:
+                due = trio.current_time() + packets.HEARTBEAT_SECONDS
+                with suppress(ConnectionLost):  # `send` and `receive` will notice too
+                    await self._write(packets.CLIENT_HEARTBEAT)
+            await trio.sleep_until(due)
+
+    def _hang_up(self) -> None:
+        if self._stream is not None:
+            self._stream.socket.close()
+            self._stream = None

@@ -1,0 +1,1 @@
+"""The running venue: sockets, the engine task and signals."""

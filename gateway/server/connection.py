@@ -1,0 +1,84 @@
+"""The life of a client's connection, whatever its protocol."""
+
+import structlog
+import trio
+
+from gateway import limits
+from gateway.journal.records import StorageError
+from gateway.server.floor import Floor
+from gateway.server.link import Closed, Link
+from gateway.venue.port import Port
+from gateway.venue.venue import Venue
+from protocol.errors import ProtocolError
+
+
+class Connection:
+    port: Port
+    venue: Venue
+
+    def __init__(self, floor: Floor, name: str, link: Link) -> None:
+        self.floor = floor
+        self.sequencer = floor.sequencer
+        self.name = name
+        self.link = link
+        self.log = structlog.get_logger().bind(port=name, peer=link.host)
+        self.logged_in = False
+
+    async def log_in(self) -> None:
+        """Return, with no wait after `take_port`, or raise `Closed` or `ProtocolError`."""
+        raise NotImplementedError
+
+    async def converse(self) -> None:
+        raise NotImplementedError
+
+    async def keep_alive(self) -> None:
+        raise NotImplementedError
+
+    async def farewell(self) -> bytes:
+        """The last bytes to send, once `link.cause` is known."""
+        raise NotImplementedError
+
+    def take_port(self) -> None:
+        self.venue = self.sequencer.venue
+        port = self.venue.port_named.get(self.name)
+        if port is None:
+            raise Closed("the port has been removed")
+        self.port = port
+
+    async def serve(self) -> None:
+        link, lobby = self.link, self.floor.lobby
+        try:
+            with link.scope:
+                try:
+                    with lobby.holding(self.name, link, limits.LOGIN_SECONDS):
+                        await self.log_in()
+                    await self._hold_port()
+                except (Closed, ProtocolError, StorageError) as ending:
+                    link.drop(str(ending))
+            self.log.info("disconnected" if self.logged_in else "login_failed", cause=link.cause)
+            farewell = await self.farewell()
+            if link.evicted:
+                link.send(farewell)
+                return
+            # Back in the lobby, so that closing connections cannot pile up either.
+            link.scope = trio.CancelScope()
+            with link.scope, lobby.holding(self.name, link, float("inf")):
+                await link.close(farewell)
+        finally:
+            link.release()
+
+    async def _hold_port(self) -> None:
+        self.logged_in = True
+        with self.floor.holding(self.port, self.link):
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(self.link.keep_sending)
+                nursery.start_soon(self.keep_alive)
+                nursery.start_soon(self._watch, self.sequencer.day_over)
+                try:
+                    await self.converse()
+                except (Closed, ProtocolError) as ending:
+                    self.link.drop(str(ending))
+
+    async def _watch(self, day_over: trio.Event) -> None:
+        await day_over.wait()
+        self.link.drop("the trading day has ended")

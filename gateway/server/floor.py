@@ -1,0 +1,46 @@
+"""What all connections share: the config, the engine task, and who holds which port."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import trio
+
+from gateway import limits
+from gateway.config.settings import Config
+from gateway.server.link import Link
+from gateway.server.lobby import Lobby
+from gateway.server.sequencer import Sequencer
+from gateway.venue.commands import Disconnect
+from gateway.venue.port import Port
+
+
+class Floor:
+    def __init__(self, config: Config, sequencer: Sequencer) -> None:
+        self.config = config
+        self.sequencer = sequencer
+        self.lobby = Lobby()
+        self.holders: dict[str, list[Link]] = defaultdict(list)  # logged in, by port
+
+    async def wait_until_free(self, port: str) -> None:
+        """Give a connection that its client has just dropped the time to be noticed and to end."""
+        with trio.move_on_after(limits.BUSY_HANDOVER_SECONDS):
+            while self.holders[port]:
+                holder = self.holders[port][0]
+                with trio.move_on_after(limits.HANDOVER_SECONDS):
+                    await holder.gone.wait()
+                listening = not holder.gone.is_set() and holder.silent_since is not None
+                if listening and not holder.has_input():
+                    return
+
+    @contextmanager
+    def holding(self, port: Port, link: Link) -> Iterator[None]:
+        venue = self.sequencer.venue
+        self.holders[port.name].append(link)
+        try:
+            yield
+        finally:
+            # Queued before the port is free, so it runs ahead of the next connection's orders.
+            self.sequencer.post(Disconnect(port.number), venue)
+            self.holders[port.name].remove(link)
+            link.gone.set()

@@ -1,0 +1,163 @@
+"""One client's socket. Writing to it never waits, and never queues more than one block."""
+
+import socket
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+
+import trio
+
+from gateway import limits
+from gateway.journal.records import StorageError
+from gateway.journal.streams import Stream
+
+CLOSED_BY_CLIENT = "closed by the client"
+
+
+class Closed(Exception):
+    """The connection is over; the text says why."""
+
+
+class Link:
+    def __init__(self, sock: socket.socket, host: str) -> None:
+        sock.setblocking(False)
+        self.sock = sock
+        self.host = host
+        self.scope = trio.CancelScope()
+        self.cause = ""
+        self.evicted = False  # its descriptor is wanted at once
+        self.gone = trio.Event()
+        self.last_sent = trio.current_time()
+        self.silent_since: float | None = None  # None while it is we who are not listening
+        self._unsent: bytes | memoryview = b""
+        self._stream: Stream | None = None
+        self._position = 0
+        self._interjections: deque[Iterator[bytes]] = deque()
+        self._owed = trio.lowlevel.ParkingLot()
+        self._broken = False
+
+    def drop(self, cause: str) -> None:
+        self.cause = self.cause or cause
+        self.scope.cancel()
+
+    async def receive(self, size: int) -> bytes:
+        while True:
+            self.silent_since = trio.current_time()
+            await trio.lowlevel.wait_readable(self.sock)
+            self.silent_since = None
+            try:
+                data = self.sock.recv(size)
+            except BlockingIOError:
+                continue
+            except OSError as error:
+                raise Closed(f"connection lost: {error.strerror}") from None
+            if not data:
+                raise Closed(CLOSED_BY_CLIENT)
+            return data
+
+    def has_input(self) -> bool:
+        """Is there something to read, or the end of the connection to notice?"""
+        try:
+            self.sock.recv(1, socket.MSG_PEEK)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+        return True
+
+    def follow(self, stream: Stream, position: int) -> None:
+        """Send the stream from `position` on, and whatever is added to it."""
+        self._stream, self._position = stream, position
+        stream.followers.append(self._appended)
+        self._owed.unpark()
+
+    def send(self, data: bytes) -> None:
+        """Send something outside the stream, between two of its messages."""
+        self._unsent = bytes(self._unsent) + data if self._unsent else data
+        self._write()
+
+    def interject(self, chunks: Iterator[bytes]) -> None:
+        """Like `send`, for something long: each chunk is made only when the last has gone."""
+        self._interjections.append(chunks)
+        self._owed.unpark()
+
+    @property
+    def behind(self) -> bool:
+        stream = self._stream
+        owed = self._unsent or self._interjections or (stream and self._position < stream.end)
+        return bool(owed) and not self._broken
+
+    async def keep_sending(self) -> None:
+        while True:
+            await self.flush()
+            await self._owed.park()
+
+    async def flush(self) -> None:
+        while self.behind:
+            await trio.lowlevel.wait_writable(self.sock)
+            if not self._unsent:
+                self._refill()
+            self._write()
+
+    async def close(self, farewell: bytes) -> None:
+        """Send what is owed, then `farewell`, for as long as the client plays along."""
+        with trio.move_on_after(limits.FAREWELL_SECONDS), suppress(Closed, OSError):
+            await self.flush()
+            self._unfollow()
+            self.send(farewell)
+            await self.flush()
+            self.sock.shutdown(socket.SHUT_WR)
+            # Closing with unread input would reset the connection and destroy our last words.
+            while True:
+                await self.receive(limits.READ_BYTES)
+
+    def release(self) -> None:
+        self._unfollow()
+        self.sock.close()
+
+    def _unfollow(self) -> None:
+        if self._stream is not None:
+            self._stream.followers.remove(self._appended)
+            self._stream = None
+
+    def _appended(self, data: bytes) -> None:
+        assert self._stream is not None
+        caught_up = self._position + len(data) == self._stream.end
+        if caught_up and not self._unsent and not self._interjections:
+            self._position += len(data)
+            self._unsent = data
+            self._write()
+        else:
+            self._owed.unpark()
+
+    def _refill(self) -> None:
+        try:
+            if self._interjections:
+                chunk = next(self._interjections[0], None)
+                if chunk is None:
+                    self._interjections.popleft()
+                self._unsent = chunk or b""
+            elif self._stream is not None:
+                self._unsent = self._stream.read(self._position)
+                self._position += len(self._unsent)
+        except StorageError as error:
+            self._break(str(error))
+
+    def _write(self) -> None:
+        if self._broken or not self._unsent:
+            return
+        try:
+            sent = self.sock.send(self._unsent)
+        except BlockingIOError:
+            sent = 0
+        except OSError as error:
+            self._break(f"connection lost: {error.strerror}")
+            return
+        self.last_sent = trio.current_time()
+        if sent == len(self._unsent):
+            self._unsent = b""
+        else:
+            self._unsent = memoryview(self._unsent)[sent:]
+            self._owed.unpark()
+
+    def _break(self, cause: str) -> None:
+        self._broken = True
+        self.drop(cause)

@@ -1,0 +1,66 @@
+"""A listening TCP socket."""
+
+import errno
+import resource
+import socket
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+import structlog
+import trio
+
+from gateway import limits
+from gateway.address import Address
+from gateway.errors import GatewayError
+from gateway.server.link import Link
+from gateway.server.lobby import Lobby
+
+log = structlog.get_logger()
+
+_ACCEPT_RETRY_SECONDS = 0.1
+
+
+def bind(key: str, address: Address) -> socket.socket:
+    """`key` is the config key to blame."""
+    try:
+        family, _, _, _, target = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
+        sock = socket.create_server(target[:2], family=family, backlog=1024)
+    except (OSError, UnicodeError) as error:
+        cause = str(getattr(error, "strerror", error)).partition(" (while")[0]
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            cause = "that port is already in use; stop the other program or choose another"
+        raise GatewayError(f"{key} = {address.port}: cannot listen on {address}: {cause}") from None
+    sock.setblocking(False)
+    return sock
+
+
+async def accept_forever(
+    listening: socket.socket,
+    lobby: Lobby,
+    nursery: trio.Nursery,
+    serve: Callable[[Link], Awaitable[None]],
+) -> None:
+    while True:
+        await trio.lowlevel.wait_readable(listening)
+        try:
+            sock, peer = listening.accept()
+        except (BlockingIOError, ConnectionError):
+            continue
+        except OSError as error:
+            log.warning("accept_failed", cause=error.strerror)
+            lobby.make_room()
+            await trio.sleep(_ACCEPT_RETRY_SECONDS)
+            continue
+        if _is_reserved(sock) and not lobby.make_room():
+            log.warning("connection_refused", peer=peer[0], cause="out of file descriptors")
+            sock.close()
+            continue
+        with suppress(OSError):  # the peer may have gone already
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        nursery.start_soon(serve, Link(sock, peer[0]))
+
+
+def _is_reserved(sock: socket.socket) -> bool:
+    """Descriptors are handed out lowest first, so a high number means that few are left."""
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    return limit != resource.RLIM_INFINITY and sock.fileno() >= limit - limits.RESERVED_DESCRIPTORS

@@ -1,0 +1,74 @@
+"""Connections that are not logged in: how many, for how long, and with how many tries."""
+
+import hmac
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from hashlib import sha256
+
+import trio
+
+from gateway import limits
+from gateway.server.link import Closed, Link
+
+
+class Lobby:
+    def __init__(self) -> None:
+        self._links: dict[str, list[Link]] = defaultdict(list)  # by port, oldest first
+        self._failures: dict[object, tuple[float, int]] = {}
+
+    @contextmanager
+    def holding(self, port: str, link: Link, seconds: float) -> Iterator[None]:
+        links = self._links[port]
+        links.append(link)
+        if len(links) > limits.WAITING_CONNECTIONS:
+            _evict_one(links, f"more than {limits.WAITING_CONNECTIONS} connections await login")
+        try:
+            with trio.move_on_after(seconds) as deadline:
+                yield
+        finally:
+            if link in links:
+                links.remove(link)
+        if deadline.cancelled_caught:
+            raise Closed(f"no login within {seconds:g} seconds")
+
+    def make_room(self) -> bool:
+        links = max(self._links.values(), key=len, default=[])
+        if not links:
+            return False
+        _evict_one(links, "the venue is out of file descriptors")
+        return True
+
+    def refusal(
+        self, port: str, link: Link, given: tuple[str, str], expected: tuple[str, str]
+    ) -> str | None:
+        """Why this username and password do not get in, if they do not."""
+        right_user, right_password = map(_same, given, expected)
+        # Strangers who do not even know the username must not lock its owner out.
+        source, now = (port, link.host, right_user), trio.current_time()
+        until, count = self._failures.get(source, (0.0, 0))
+        if now >= until:
+            until, count = now + limits.FAILED_LOGIN_SECONDS, 0
+        if count >= limits.FAILED_LOGINS:
+            return f"too many failed logins; try again in {until - now:.0f} seconds"
+        self._failures.pop(source, None)
+        if right_user and right_password:
+            return None
+        self._failures[source] = until, count + 1
+        if len(self._failures) > limits.FAILED_LOGIN_SOURCES:
+            del self._failures[next(iter(self._failures))]
+        return "wrong username or password"
+
+
+def _evict_one(links: list[Link], cause: str) -> None:
+    """The oldest connection of the address that has the most."""
+    [(host, _)] = Counter(link.host for link in links).most_common(1)
+    link = next(link for link in links if link.host == host)
+    links.remove(link)
+    link.evicted = True
+    link.drop(cause)
+
+
+def _same(given: str, expected: str) -> bool:
+    # Digests, so that the time taken does not give away the length either.
+    return hmac.compare_digest(sha256(given.encode()).digest(), sha256(expected.encode()).digest())

@@ -1,0 +1,161 @@
+"""The engine task: the one place where commands are put in order, run and made durable."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import structlog
+import trio
+
+from engine.terms import SECOND
+from gateway import limits
+from gateway.config.settings import Settings
+from gateway.journal.day import Day
+from gateway.journal.store import Journal, Store
+from gateway.venue import commands
+from gateway.venue.commands import Command, Refused
+from gateway.venue.hours import local_time
+from gateway.venue.venue import Venue
+
+log = structlog.get_logger()
+
+# Deadlines are wall-clock times, and the wall clock can be stepped while we sleep.
+_LONGEST_SLEEP_SECONDS = 1.0
+
+
+@dataclass(slots=True)
+class _Request:
+    command: Command
+    venue: Venue | None
+    size: int
+    done: trio.Event = field(default_factory=trio.Event)
+    refusal: Refused | None = None
+
+
+class Sequencer:
+    def __init__(self, store: Store, journal: Journal, clock: Callable[[], int]) -> None:
+        self.store = store
+        self.journal = journal
+        self.clock = clock
+        self.venue = Venue()
+        self.day_over = trio.Event()
+        self.queue: deque[_Request] = deque()
+        self._work = trio.lowlevel.ParkingLot()
+        self._last_round = 1
+        self._deadline = 0
+        self._alarm = trio.CancelScope()
+        self._snapshotting = False
+
+    async def open(self, venue: Venue | None, settings: Settings) -> None:
+        """Carry on with a recovered day, or begin one."""
+        if venue is not None:
+            self.venue = venue
+            if not venue.ended and self.clock() >= venue.closes_at:
+                venue.run(self.clock(), commands.EndDay())
+                await self._commit()
+        if venue is None or venue.ended:
+            await self._begin_day(settings)
+            return
+        venue.run(self.clock(), commands.Restart())
+        await self._commit()
+        if settings != venue.state.settings:
+            venue.run(self.clock(), commands.Configure(settings))
+            await self._commit()
+
+    def post(self, command: Command, venue: Venue | None = None, size: int = 0) -> _Request:
+        """Queue a command. One meant for `venue` is dropped if that day has ended by its turn."""
+        request = _Request(command, venue, size)
+        self.queue.append(request)
+        self._work.unpark()
+        return request
+
+    async def submit(self, command: Command, venue: Venue | None = None, size: int = 0) -> None:
+        """Return once the command is durable and its messages are on their way."""
+        request = self.post(command, venue, size)
+        await request.done.wait()
+        if request.refusal is not None:
+            raise request.refusal
+
+    def read_size(self) -> int:
+        """How much a connection may bring to the next round."""
+        share = limits.BATCH_BYTES // self._last_round
+        return max(limits.SMALLEST_READ_BYTES, min(limits.READ_BYTES, share))
+
+    async def run(self) -> None:
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(self._keep_time)
+            while True:
+                if self.queue:
+                    await trio.lowlevel.checkpoint()
+                else:
+                    await self._work.park()
+                await self._run_batch()
+                if self.venue.next_deadline() < self._deadline:
+                    self._alarm.cancel()
+                if self.store.snapshot_is_due() and not self._snapshotting:
+                    self._snapshotting = True
+                    nursery.start_soon(self._snapshot, *self.store.begin_snapshot())
+
+    async def _run_batch(self) -> None:
+        venue, now = self.venue, self.clock()
+        self._last_round = len(self.queue) or 1
+        taken: list[_Request] = []
+        size = 0
+        if now >= venue.closes_at:
+            venue.run(now, commands.EndDay())
+        while self.queue and size < limits.BATCH_BYTES and not venue.ended:
+            request = self.queue[0]
+            # A batch to itself, so that the audit can tell what came before it and what after.
+            alone = isinstance(request.command, commands.Configure)
+            if alone and taken:
+                break
+            taken.append(self.queue.popleft())
+            size += limits.BATCH_BYTES if alone else request.size
+            if request.venue is None or request.venue is venue:
+                try:
+                    venue.run(now, request.command)
+                except Refused as refusal:
+                    request.refusal = refusal
+        await self._commit()
+        if venue.ended:
+            log.info("day_ended", session=venue.session)
+            await self._begin_day(venue.state.settings)
+        for request in taken:
+            request.done.set()
+
+    async def _commit(self) -> None:
+        batch = self.venue.drain()
+        if batch is not None:
+            await self.journal.commit(self.venue, batch)
+
+    async def _begin_day(self, settings: Settings) -> None:
+        now = max(self.clock(), self.venue.state.clock.now)
+        session = _next_session(self.venue.session, now, settings.venue.timezone)
+        venue = Venue()
+        venue.run(now, commands.BeginDay(session, settings))
+        batch = venue.drain()
+        assert batch is not None
+        await self.journal.commit(venue, batch)
+        self.day_over.set()
+        self.venue, self.day_over = venue, trio.Event()
+        log.info("day_began", session=session)
+
+    async def _keep_time(self) -> None:
+        while True:
+            self._deadline = self.venue.next_deadline()
+            wait = (self._deadline - self.clock()) / SECOND
+            if wait <= 0:
+                await self.submit(commands.Tick())
+            else:
+                with trio.CancelScope() as self._alarm:
+                    await trio.sleep(min(wait, _LONGEST_SLEEP_SECONDS))
+
+    async def _snapshot(self, day: Day, pieces: Iterator[bytes]) -> None:
+        await self.store.write_snapshot(day, pieces)
+        self._snapshotting = False
+
+
+def _next_session(previous: str, now: int, timezone: str) -> str:
+    """The date, then a count: 2026010501 is the first day begun on 5 January."""
+    first_today = int(f"{local_time(now, timezone):%Y%m%d}01")
+    return str(max(first_today, int(previous or 0) + 1))

@@ -1,0 +1,89 @@
+"""A SoupBinTCP connection."""
+
+import trio
+
+from gateway import limits
+from gateway.server.connection import Connection
+from gateway.server.floor import Floor
+from gateway.server.link import CLOSED_BY_CLIENT, Closed, Link
+from gateway.venue import ouch42
+from gateway.venue.commands import Traffic
+from protocol.soup import packets
+from protocol.soup.session import ServerSession, frame_end
+
+_LOGGED_OUT = "logged out"
+
+
+class SoupConnection(Connection):
+    def __init__(self, floor: Floor, name: str, link: Link) -> None:
+        super().__init__(floor, name, link)
+        self.session = ServerSession(limits.PACKET_BYTES)
+        self._rejected = False
+
+    async def log_in(self) -> None:
+        while (request := self.session.login_request()) is None:
+            self.session.framer.feed(await self.link.receive(limits.SMALLEST_READ_BYTES))
+        wanted = packets.sequence_number(request.sequence)
+        self._authenticate(request)
+        await self.floor.wait_until_free(self.name)
+        self.take_port()
+        if self.floor.holders[self.name]:
+            raise self._rejection(packets.SESSION_UNAVAILABLE, "the port is in use")
+        if request.session not in ("", self.venue.session):
+            cause = f"the session is {self.venue.session}, not {request.session!a}"
+            raise self._rejection(packets.SESSION_UNAVAILABLE, cause)
+        stream = self.sequencer.store.day.streams[self.port.number]
+        sequence = wanted if 0 < wanted <= stream.count else stream.count + 1
+        position = stream.position_after(sequence - 1, frame_end)
+        accepted = packets.LoginAccepted(self.venue.session, str(sequence))
+        self.link.send(packets.frame(accepted.encode()))
+        self.link.follow(stream, position)
+        self.log.info("logged_in", sequence=sequence)
+
+    async def converse(self) -> None:
+        session, sequencer, size = self.session, self.sequencer, 0
+        while True:
+            if messages := session.messages(ouch42.check_message):
+                await sequencer.submit(Traffic(self.port.number, messages), self.venue, size)
+            if session.fault is not None:
+                raise session.fault
+            if session.logged_out:
+                raise Closed(_LOGGED_OUT)
+            data = await self.link.receive(sequencer.read_size())
+            session.framer.feed(data)
+            size = len(data)
+
+    async def keep_alive(self) -> None:
+        link = self.link
+        while True:
+            now = trio.current_time()
+            silence = 0 if link.silent_since is None else now - link.silent_since
+            if silence >= packets.SILENCE_SECONDS and not link.has_input():
+                link.drop(f"silent for {packets.SILENCE_SECONDS:g} seconds")
+            due = link.last_sent + packets.HEARTBEAT_SECONDS
+            if now >= due:
+                due = now + packets.HEARTBEAT_SECONDS
+                if not link.behind:
+                    link.send(packets.SERVER_HEARTBEAT)
+            await trio.sleep_until(due)
+
+    async def farewell(self) -> bytes:
+        if self.logged_in and self.venue is not self.sequencer.venue:
+            return packets.END_OF_SESSION
+        silent = self.link.cause in (_LOGGED_OUT, CLOSED_BY_CLIENT) or self._rejected
+        return b"" if silent else packets.debug(self.link.cause)
+
+    def _authenticate(self, request: packets.LoginRequest) -> None:
+        self.take_port()
+        given = request.username.strip(" ").upper(), request.password.strip(" ").upper()
+        expected = (
+            self.port.settings.username.upper(),
+            self.floor.config.password_of(self.name).upper(),
+        )
+        if refusal := self.floor.lobby.refusal(self.name, self.link, given, expected):
+            raise self._rejection(packets.NOT_AUTHORIZED, refusal)
+
+    def _rejection(self, code: str, cause: str) -> Closed:
+        self.link.send(packets.frame(packets.LoginRejected(code).encode()))
+        self._rejected = True
+        return Closed(cause)
