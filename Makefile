@@ -1,0 +1,48 @@
+PYTHON ?= python3
+CONFIG ?= config/gateway.toml
+
+# .venv holds an editable, interpreted install; .venv-compiled the product as users get it.
+DEV := .venv/bin
+BUILT := .venv-compiled/bin
+SOURCE := $(shell find engine gateway protocol -type f -not -name '*.pyc')
+PYTEST := pytest --numprocesses=auto --maxprocesses=4
+
+.PHONY: run test test-compiled lint soak clean
+
+run: $(BUILT)/.installed
+	exec $(BUILT)/ouchgate serve --config $(CONFIG)
+
+test: $(DEV)/.installed
+	$(DEV)/$(PYTEST)
+
+test-compiled: $(BUILT)/.installed-for-tests
+	$(BUILT)/ouchgate --version | grep compiled
+	$(BUILT)/$(PYTEST)
+
+lint: $(DEV)/.installed
+	$(DEV)/ruff check .
+	$(DEV)/ruff format --check .
+	$(DEV)/mypy
+	$(DEV)/lint-imports
+
+soak: $(BUILT)/.installed-for-tests
+	SIMULATION_SEEDS=0:10000 $(BUILT)/$(PYTEST) -q tests/simulation
+
+clean:
+	rm -rf .venv .venv-compiled build dist *.egg-info
+
+%/bin/python:
+	$(PYTHON) -m venv $*
+
+$(DEV)/.installed: pyproject.toml setup.py | $(DEV)/python
+	$(DEV)/python -m pip install --quiet --editable '.[test,lint]'
+	touch $@
+
+$(BUILT)/.installed: pyproject.toml setup.py $(SOURCE) | $(BUILT)/python
+	rm -rf build/*/lib*
+	$(BUILT)/python -m pip install --quiet .
+	touch $@
+
+$(BUILT)/.installed-for-tests: pyproject.toml | $(BUILT)/.installed
+	$(BUILT)/python -m pip install --quiet '.[test]'
+	touch $@

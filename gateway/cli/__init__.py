@@ -1,0 +1,51 @@
+"""The `ouchgate` command. Each command imports what it needs itself, to start quickly."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from gateway.cli import demo, replay, send, venue
+from gateway.errors import GatewayError, InputError
+
+app = typer.Typer(
+    help="An exchange order-entry gateway and matching engine that speaks Nasdaq's protocols.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # they would show local variables, passwords among them
+    rich_markup_mode=None,
+)
+app.command()(venue.serve)
+app.command()(venue.init)
+app.command()(venue.check)
+app.command()(demo.demo)
+app.add_typer(send.app, name="send")
+app.command()(replay.replay)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from gateway.build import version_line
+
+        print(version_line())
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and build."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="ouchgate")
+    except GatewayError as error:
+        print(f"ouchgate: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

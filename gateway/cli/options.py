@@ -1,0 +1,87 @@
+"""Options that several commands share."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway.address import Address, parse_address, reachable_host
+from gateway.errors import InputError
+
+_DEFAULT_CONFIGS = [Path("gateway.toml"), Path("config/gateway.toml")]
+
+ConfigFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--config", "-c", help="The config; by default gateway.toml, or config/gateway.toml."
+    ),
+]
+PortName = Annotated[
+    str | None, typer.Option("--port", help="A port of the config, by name; by default the first.")
+]
+VenueAddress = Annotated[
+    str | None, typer.Option("--address", help="HOST:PORT, in place of a config.")
+]
+Username = Annotated[str | None, typer.Option("--username", help="Goes with --address.")]
+Password = Annotated[
+    str | None, typer.Option("--password", envvar="OUCHGATE_PASSWORD", help="Goes with --address.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+
+
+def config_path(given: Path | None) -> Path:
+    found = given or next((path for path in _DEFAULT_CONFIGS if path.exists()), None)
+    if found is None:
+        raise InputError("no gateway.toml here; pass --config FILE, or run `ouchgate init`")
+    return found
+
+
+@dataclass(frozen=True)
+class Login:
+    address: str
+    username: str
+    password: str = field(repr=False)
+    protocol: str = "ouch42"
+
+
+def resolve_login(
+    config_file: Path | None,
+    port: str | None,
+    address: str | None,
+    username: str | None,
+    password: str | None,
+) -> Login:
+    if address is None:
+        login = _login_from_config(config_file, port)
+        address, protocol = login.address, login.protocol
+        username, password = username or login.username, login.password or password
+    else:
+        protocol = "ouch42"
+    try:
+        parse_address(address)
+    except ValueError as error:
+        raise InputError(f"the address {address!r} {error}") from None
+    if not username or not password:
+        raise InputError("pass --username, and --password or OUCHGATE_PASSWORD")
+    if len(username) > 6 or len(password) > 10 or not (username + password).isascii():
+        raise InputError("a username has at most 6 ASCII characters, and a password 10")
+    return Login(address, username, password, protocol)
+
+
+def _login_from_config(config_file: Path | None, name: str | None) -> Login:
+    from gateway.config.document import suggest
+    from gateway.config.load import load_config
+
+    config = load_config(config_path(config_file), need_passwords=False)
+    ports = config.settings.ports
+    by_number = {str(port.listen): port_name for port_name, port in ports.items()}
+    name = name or next(iter(ports))
+    name = name if name in ports else by_number.get(name, name)
+    if name not in ports:
+        raise InputError(f"{config.path} has no port {name!r}; {suggest(name, ports)}")
+    port = ports[name]
+    if not port.listen:
+        raise InputError(f"{name} takes a free port; pass --address from the server's ready line")
+    address = Address(reachable_host(config.settings.venue.host), port.listen)
+    return Login(str(address), port.username, config.password_of(name), port.protocol)

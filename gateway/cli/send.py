@@ -1,0 +1,163 @@
+"""`send`: a client by hand."""
+
+import math
+import secrets
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gateway.cli import options
+from gateway.cli.options import Login
+from gateway.errors import GatewayError, InputError
+
+if TYPE_CHECKING:
+    from protocol.layout import Message
+
+app = typer.Typer(
+    help="Enter or cancel an order by hand, and watch the replies.", no_args_is_help=True
+)
+
+Watch = Annotated[
+    float, typer.Option(min=0, help="Seconds to stay and print replies; inf to stay until Ctrl-C.")
+]
+
+
+class Display(StrEnum):
+    anonymous = "anonymous"
+    attributed = "attributed"
+    hidden = "hidden"
+    post_only = "post-only"
+
+
+_SIDES = {"buy": "B", "sell": "S", "short": "T", "short-exempt": "E"}
+_DISPLAYS = {"anonymous": "Y", "attributed": "A", "hidden": "N", "post-only": "P"}
+
+
+def enter(
+    context: typer.Context,
+    shares: int,
+    symbol: str,
+    price: Annotated[str, typer.Argument(help="In dollars, such as 150.25.")],
+    token: Annotated[str | None, typer.Option(help="By default a random one.")] = None,
+    tif: Annotated[str, typer.Option(help="day, ioc, or a lifetime in seconds.")] = "day",
+    display: Display = Display.anonymous,
+    min_quantity: int = 0,
+    firm: Annotated[str, typer.Option(help="By default the port's own MPID.")] = "",
+    watch: Watch = 0,
+    config: options.ConfigFile = None,
+    port: options.PortName = None,
+    address: options.VenueAddress = None,
+    username: options.Username = None,
+    password: options.Password = None,
+) -> None:
+    from gateway.prices import parse_dollars
+    from protocol import ouch42
+
+    login = options.resolve_login(config, port, address, username, password)
+    lifetime = {"day": ouch42.MARKET_HOURS, "ioc": ouch42.IOC}.get(tif.lower())
+    if lifetime is None and not (tif.isascii() and tif.isdigit()):
+        raise InputError(f"--tif {tif!r} must be day, ioc, or a number of seconds")
+    try:
+        limit = parse_dollars(price)
+    except ValueError as error:
+        raise InputError(f"the price {price!r} {error}") from None
+    order = ouch42.EnterOrder(
+        token or secrets.token_hex(4).upper(),
+        _SIDES[context.info_name or ""],
+        shares,
+        symbol.upper(),
+        limit,
+        int(tif) if lifetime is None else lifetime,
+        firm.upper(),
+        _DISPLAYS[display],
+        min_quantity=min_quantity,
+    )
+    _exchange(login, order, watch, "that token has been used today")
+
+
+for _side in _SIDES:
+    app.command(_side, help=f"Enter a {_side} order, such as: {_side} 100 AAPL 150.25")(enter)
+
+
+@app.command()
+def cancel(
+    token: str,
+    shares: Annotated[int, typer.Option(help="Reduce the order to this size, fills included.")] = 0,
+    watch: Watch = 0,
+    config: options.ConfigFile = None,
+    port: options.PortName = None,
+    address: options.VenueAddress = None,
+    username: options.Username = None,
+    password: options.Password = None,
+) -> None:
+    """Cancel or reduce an order."""
+    from protocol import ouch42
+
+    login = options.resolve_login(config, port, address, username, password)
+    silence = "this port has no such open order, or it is that small already"
+    _exchange(login, ouch42.CancelOrder(token, shares), watch, silence)
+
+
+@app.command("watch")
+def watch_port(
+    sequence: Annotated[int, typer.Option(min=0, help="The first message; 0 for new ones.")] = 1,
+    seconds: Watch = math.inf,
+    config: options.ConfigFile = None,
+    port: options.PortName = None,
+    address: options.VenueAddress = None,
+    username: options.Username = None,
+    password: options.Password = None,
+) -> None:
+    """Print a port's messages: the day so far, then live."""
+    import trio
+
+    login = options.resolve_login(config, port, address, username, password)
+    trio.run(_converse, login, [], seconds, sequence)
+
+
+def _exchange(login: Login, message: "Message", watch: float, meaning_of_silence: str) -> None:
+    import trio
+
+    try:
+        message.encode()
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    replies = trio.run(_converse, login, [message], watch, 0)
+    if not replies:
+        raise GatewayError(f"the venue ignored it: {meaning_of_silence}")
+    if "Rejected" in replies:
+        raise GatewayError("the order was rejected")
+
+
+async def _converse(
+    login: Login, messages: list["Message"], watch: float, sequence: int
+) -> set[str]:
+    """Print what arrives, and return the kinds of reply."""
+    import trio
+
+    from gateway.client import connect
+    from gateway.client.describe import describe, show_value
+    from gateway.tasks import background
+
+    async def leave() -> None:
+        await trio.sleep(watch)
+        await client.log_out()
+
+    kinds = set()
+    async with (
+        connect(
+            login.address,
+            login.username,
+            login.password,
+            protocol=login.protocol,
+            sequence=sequence,
+        ) as client,
+        background() as nursery,
+    ):
+        await client.send(*messages)
+        nursery.start_soon(leave)
+        async for reply in client:
+            kinds.add(type(reply).__name__)
+            print(show_value("timestamp", vars(reply)["timestamp"]), describe(reply), flush=True)
+    return kinds

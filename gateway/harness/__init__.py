@@ -1,0 +1,1 @@
+"""Real servers and blocking clients. `gateway.testing` is their public face."""

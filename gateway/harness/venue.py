@@ -1,0 +1,139 @@
+"""Venues on free loopback ports, from a few lines of settings."""
+
+import copy
+import signal
+import socket
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractAsyncContextManager, ExitStack
+from functools import partial
+from pathlib import Path
+from tempfile import mkdtemp
+from typing import Any, Self
+
+import tomli_w
+
+from gateway.client import Client, connect
+from gateway.config.load import load_config
+from gateway.harness.loop import Loop
+from gateway.harness.process import LogEntry, ServerProcess
+from gateway.harness.trader import Trader
+
+_HOST = "127.0.0.1"
+
+
+class Harness:
+    """Owns venues and their clients, and ends them all when it is closed."""
+
+    def __init__(self, folder: Path, timeout: float = 10.0) -> None:
+        self.folder = folder
+        self.timeout = timeout
+        self.loop = Loop()
+        self.cleanup = ExitStack()
+        self.cleanup.callback(self.loop.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.cleanup.close()
+
+    def create(self, ports: Mapping[str, Mapping[str, Any]], **tables: Any) -> "Venue":
+        """A venue that has its addresses but is not running yet."""
+        venue = Venue(self, copy.deepcopy({**tables, "ports": dict(ports)}))
+        self.cleanup.callback(venue.kill)
+        return venue
+
+    def start(self, ports: Mapping[str, Mapping[str, Any]], **tables: Any) -> "Venue":
+        """`ports` and the other `tables` are those of a config file."""
+        venue = self.create(ports, **tables)
+        venue.start()
+        return venue
+
+    def free_port(self) -> int:
+        holder = self.cleanup.enter_context(socket.socket())
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind((_HOST, 0))
+        port: int = holder.getsockname()[1]
+        # Linux lets the server bind beside this socket, which keeps the number from everyone else.
+        if sys.platform != "linux":
+            holder.close()
+        return port
+
+
+class Venue:
+    process: ServerProcess
+
+    def __init__(self, harness: Harness, config: dict[str, Any]) -> None:
+        self.config = config  # edits take effect at the next start
+        self.config_path = Path(mkdtemp(prefix="venue-", dir=harness.folder)) / "gateway.toml"
+        self._harness = harness
+        self._traders: dict[str, Trader] = {}
+        self._running = False
+        self._interrupted: list[Trader] = []
+        self.write_config()
+
+    @property
+    def data_dir(self) -> Path:
+        return self._loaded.data_dir
+
+    def write_config(self) -> None:
+        self.config.setdefault("venue", {}).setdefault("symbols", ["AAPL", "MSFT"])
+        for number, port in enumerate(self.config["ports"].values(), 1):
+            port["listen"] = port.get("listen") or self._harness.free_port()
+            port.setdefault("username", f"U{number}")
+            if "password_env" not in port:
+                port.setdefault("password", "test")
+        self.config_path.write_text(tomli_w.dumps(self.config), encoding="utf-8")
+        self._loaded = load_config(self.config_path)
+
+    def start(self, wrapper: Sequence[str] = ()) -> None:
+        """Start the server. Clients that were connected when it went down log in again."""
+        self.write_config()
+        self.process = ServerProcess(self.config_path, self._harness.timeout, wrapper)
+        self._running = True
+        session = self.wait_for_log("ready")["session"]
+        for trader in self._interrupted:
+            if trader.name in self.config["ports"] and trader.session == session:
+                trader.reconnect()
+
+    def stop(self, how: signal.Signals = signal.SIGTERM) -> int:
+        """Returns the server's exit code."""
+        self._running = False
+        self._interrupted = [t for t in self._traders.values() if t.ending is None]
+        return self.process.stop(how)
+
+    def kill(self) -> None:
+        if self._running:
+            self.stop(signal.SIGKILL)
+
+    def restart(self) -> None:
+        self.kill()
+        self.start()
+
+    def wait_for_log(self, event: str, *, count: int = 1, **fields: object) -> LogEntry:
+        return self.process.wait_for_log(event, count=count, **fields)
+
+    def address(self, port: str) -> str:
+        return f"{_HOST}:{self._loaded.settings.ports[port].listen}"
+
+    def credentials(self, port: str) -> tuple[str, str]:
+        return self._loaded.settings.ports[port].username, self._loaded.password_of(port)
+
+    def connect(self, port: str, **options: Any) -> AbstractAsyncContextManager[Client]:
+        """`gateway.client.connect`, for that port."""
+        options.setdefault("protocol", self._loaded.settings.ports[port].protocol)
+        return connect(self.address(port), *self.credentials(port), **options)
+
+    def client(self, port: str, *, sequence: int = 0) -> Trader:
+        """That port's client: the one that is connected, or else a new one."""
+        trader = self._traders.get(port)
+        if trader is None or trader.ending is not None:
+            harness, symbol = self._harness, self._loaded.settings.venue.symbols[0]
+            trader = self._traders[port] = Trader(
+                port, partial(self.connect, port), harness.loop, symbol, harness.timeout, sequence
+            )
+        return trader

@@ -1,0 +1,1 @@
+"""Recorded order flow, sent through a live port."""
