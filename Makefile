@@ -7,7 +7,7 @@ BUILT := .venv-compiled/bin
 SOURCE := $(shell find engine gateway protocol -type f -not -name '*.pyc')
 PYTEST := pytest --numprocesses=auto --maxprocesses=4
 
-.PHONY: run test test-compiled lint soak clean
+.PHONY: run test test-compiled test-install lint soak bench-day clean
 
 run: $(BUILT)/.installed
 	exec $(BUILT)/ouchgate serve --config $(CONFIG)
@@ -19,6 +19,9 @@ test-compiled: $(BUILT)/.installed-for-tests
 	$(BUILT)/ouchgate --version | grep compiled
 	$(BUILT)/$(PYTEST)
 
+test-install: $(DEV)/.installed
+	$(DEV)/$(PYTEST) tests/install
+
 lint: $(DEV)/.installed
 	$(DEV)/ruff check .
 	$(DEV)/ruff format --check .
@@ -27,6 +30,9 @@ lint: $(DEV)/.installed
 
 soak: $(BUILT)/.installed-for-tests
 	SIMULATION_SEEDS=0:10000 $(BUILT)/$(PYTEST) -q tests/simulation
+
+bench-day: $(BUILT)/.installed
+	$(BUILT)/python tests/bench/long_day.py
 
 clean:
 	rm -rf .venv .venv-compiled build dist *.egg-info

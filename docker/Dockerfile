@@ -1,0 +1,22 @@
+# From the project's root: docker build -f docker/Dockerfile -t ouchgate .
+
+FROM python:3.12-bookworm AS build
+WORKDIR /src
+COPY pyproject.toml setup.py README.md ./
+COPY engine engine
+COPY gateway gateway
+COPY protocol protocol
+RUN python3 -m venv /opt/ouchgate
+RUN OUCHGATE_BUILD=compiled /opt/ouchgate/bin/pip install --no-cache-dir .
+
+FROM python:3.12-slim-bookworm
+RUN useradd --system --uid 10001 ouchgate && install -d -o ouchgate -m 700 /data
+COPY --from=build /opt/ouchgate /opt/ouchgate
+COPY docker/gateway.toml /etc/ouchgate/gateway.toml
+ENV PATH=/opt/ouchgate/bin:$PATH
+USER 10001
+WORKDIR /etc/ouchgate
+VOLUME /data
+EXPOSE 15001 15002
+ENTRYPOINT ["ouchgate"]
+CMD ["serve"]

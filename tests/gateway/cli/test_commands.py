@@ -1,0 +1,64 @@
+import re
+import signal
+
+import pytest
+
+from gateway.harness.process import ServerProcess
+from tests.support.environment import run_ouchgate
+
+
+def test_version_names_the_build():
+    assert re.fullmatch(
+        r"ouchgate \S+ \((compiled|interpreted)\)\n", run_ouchgate("--version").stdout
+    )
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_init_then_serve_on_free_ports(tmp_path, stop):
+    assert run_ouchgate("init", tmp_path).returncode == 0
+    config = tmp_path / "gateway.toml"
+    config.write_text(edited := re.sub(r"listen = \d+", "listen = 0", config.read_text()))
+    assert run_ouchgate("init", tmp_path).returncode == 2
+    assert config.read_text() == edited
+    server = ServerProcess(config, 20)
+    try:
+        address = f"127.0.0.1:{server.wait_for_log('ready')['ports']['port1']}"
+        login = "--address", address, "--username", "PORT1", "--password", "secret"
+        assert "Accepted" in run_ouchgate("send", "buy", 1, "AAPL", 1, *login).stdout
+    finally:
+        assert server.stop(stop) == 0
+
+
+def test_a_bad_config_exits_2(tmp_path):
+    (tmp_path / "gateway.toml").write_text("[venu]")
+    for command in "check", "serve":
+        result = run_ouchgate(command, cwd=tmp_path)
+        assert result.returncode == 2
+        assert "did you mean venue?" in result.stderr
+
+
+def test_demo():
+    result = run_ouchgate("demo")
+    assert result.returncode == 0
+    assert "AiqCanceled" in result.stdout
+
+
+def test_send(ouchgate):
+    venue = ouchgate.start({"a": {"mpid": "ABCD"}, "b": {"mpid": "EFGH"}})
+
+    def send(words):
+        result = run_ouchgate("send", *words.split(), cwd=venue.config_path.parent)
+        return result.returncode, result.stdout + result.stderr
+
+    for words, code, said in [
+        ("sell 100 aapl $150.25 --token S1", 0, "price=$150.25"),
+        ("buy 40 AAPL 151 --port b --tif ioc", 0, "shares=40 price=$150.25 liquidity='R'"),
+        ("cancel S1", 0, "Canceled token='S1' shares=60"),
+        ("cancel S1", 1, "no such open order"),
+        ("buy 1 NONE 1", 1, "reason='S'"),
+        ("buy 1 AAPL 1.00001", 2, "at most four decimals"),
+        ("buy 1 AAPL 1 --port c", 2, "has no port 'c'"),
+        ("watch --seconds 0", 0, "Executed token='S1'"),
+    ]:
+        got, output = send(words)
+        assert (got, said in output) == (code, True), output

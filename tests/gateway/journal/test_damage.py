@@ -1,0 +1,117 @@
+import errno
+from contextlib import closing
+
+import pytest
+from structlog.testing import capture_logs
+
+from gateway.journal import records
+from gateway.journal.records import StorageError
+from gateway.journal.store import Store, day_folders
+from tests.support.in_process import make_config, running
+from tests.support.wire import data, order
+
+
+async def trade(config, tokens, snapshot=False):
+    async with running(config) as server:
+        peer, store = await server.log_in(), server.floor.sequencer.store
+        for token in tokens:
+            await peer.send(data(order(token)))
+            await peer.message()
+        if snapshot:
+            await store.write_snapshot(*store.begin_snapshot())
+    return day_folders(config.data_dir)[-1]
+
+
+def recovered_tokens(config):
+    with closing(Store(config.data_dir, sync=False)) as store:
+        store.recover()
+        return sorted(order.token.strip().decode() for order in store.day.venue.open_orders())
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def record_ends(path):
+    return [end for end, _ in records.read_records(path, path.name)]
+
+
+@pytest.fixture
+def config(tmp_path):
+    return make_config(tmp_path)
+
+
+async def test_a_torn_last_record_is_dropped_and_logged_and_writing_resumes(config):
+    journal = await trade(config, "123") / "journal"
+    whole, start = journal.read_bytes(), record_ends(journal)[-2]
+    for cut in range(start + 1, len(whole), 13):
+        for filler in b"", bytes(len(whole) - cut):
+            journal.write_bytes(whole[:cut] + filler)
+            with capture_logs() as log:
+                assert recovered_tokens(config) == ["1", "2"]
+            assert [(e["event"], e["offset"]) for e in log] == [("torn_record_dropped", start)]
+    await trade(config, "4")
+    assert recovered_tokens(config) == ["1", "2", "4"]
+
+
+@pytest.mark.parametrize("name", ["journal", "snapshot", "streams"])
+async def test_damage_anywhere_else_is_refused_by_file_and_offset_and_nothing_changes(config, name):
+    await trade(config, "12", snapshot=True)
+    folder = await trade(config, "34")
+    path = folder / name
+    whole = path.read_bytes()
+    starts = [0, len(records.first_line(name)), *record_ends(path)]
+    for at in range(0, starts[-2] if name == "journal" else len(whole), 41):
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 0x40]) + whole[at + 1 :])
+        before = contents(folder)
+        offset = max(start for start in starts if start <= at)
+        with pytest.raises(StorageError, match=f"{path} is damaged at offset {offset}:"):
+            recovered_tokens(config)
+        assert contents(folder) == before
+
+
+async def test_a_journal_shorter_than_its_snapshot_says_is_not_taken_for_torn(config):
+    journal = await trade(config, "12", snapshot=True) / "journal"
+    whole = journal.read_bytes()
+    for size in len(whole) - 1, record_ends(journal)[-2]:
+        journal.write_bytes(whole[:size])
+        with pytest.raises(StorageError, match="damaged at offset"):
+            recovered_tokens(config)
+
+
+@pytest.mark.parametrize("name", ["snapshot", "streams"])
+async def test_a_derived_file_is_rebuilt_when_deleted(config, name):
+    (await trade(config, "12", snapshot=True) / name).unlink()
+    async with running(config) as server:
+        peer = await server.log_in(sequence=2)
+        assert [(await peer.message()).token for _ in "12"] == ["1", "2"]
+    assert recovered_tokens(config) == ["1", "2"]
+
+
+async def test_a_newer_format_is_refused_by_name(config):
+    journal = await trade(config, "1") / "journal"
+    journal.write_bytes(journal.read_bytes().replace(b"journal 1\n", b"journal 9\n"))
+    with pytest.raises(StorageError, match="format version 9"):
+        recovered_tokens(config)
+
+
+async def test_a_failed_sync_acknowledges_nothing(config, monkeypatch):
+    def fail(descriptor):
+        raise OSError(errno.EIO, "Input/output error")
+
+    async def fail_on_the_second_order():
+        async with running(config) as server:
+            server.floor.sequencer.store.sync = True
+            peers.append(await server.log_in())
+            await peers[0].send(data(order("1")))
+            await peers[0].message()
+            monkeypatch.setattr(records, "sync_descriptor", fail)
+            await peers[0].send(data(order("2")))
+            await peers[0].read()
+
+    peers = []
+    with pytest.raises(StorageError, match=r"cannot sync .*journal: Input/output error"):
+        await fail_on_the_second_order()
+    assert await peers[0].read() == b""
+    monkeypatch.undo()
+    assert recovered_tokens(config) == ["1"]

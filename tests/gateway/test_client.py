@@ -1,0 +1,56 @@
+from functools import partial
+
+import pytest
+import trio
+
+from gateway.client import ConnectionLost, LoginRejected, connect
+from protocol import ouch42
+from tests.support.wire import order
+
+
+@pytest.fixture
+def venue(ouchgate):
+    return ouchgate.start({"a": {"mpid": "ABCD", "cancel_on_disconnect": True}})
+
+
+async def test_it_reconnects_from_its_last_message(venue):
+    async with venue.connect("a") as client:
+        await client.send(order("1"))
+        assert [(await client.receive()).TYPE for _ in "12"] == [b"S", b"A"]
+        await trio.to_thread.run_sync(venue.restart)
+        assert isinstance(await client.receive(), ouch42.Canceled)
+        await client.send(order("2"))
+        await client.log_out()
+        assert [message.TYPE async for message in client][:1] == [b"A"]
+        assert client.logins == 2
+
+
+async def test_errors_come_as_themselves(ouchgate, venue):
+    nobody = f"127.0.0.1:{ouchgate.free_port()}"
+    with pytest.raises(LoginRejected, match="username and password"):
+        await connect([nobody, venue.address("a")], "U1", "wrong").__aenter__()
+    with pytest.raises(ConnectionLost, match=nobody):
+        await connect(nobody, "U1", "test").__aenter__()
+    async with venue.connect("a", sequence=0, reconnect_for=0) as client:
+        venue.kill()
+        with pytest.raises(ConnectionLost):
+            await client.receive()
+
+
+async def test_it_sends_heartbeats_and_gives_up_on_silence(nursery, mock_clock):
+    async def mute_server(stream):
+        await stream.receive_some()
+        await stream.send_all(b"\0\x1fA" + b"S".rjust(10) + b"1".rjust(20))
+        async for chunk in stream:
+            await heard.send(chunk)
+
+    heard, hearing = trio.open_memory_channel(100)
+    serve = partial(trio.serve_tcp, mute_server, 0, host="127.0.0.1")
+    [listener] = await nursery.start(serve)
+    address = f"127.0.0.1:{listener.socket.getsockname()[1]}"
+    async with connect(address, "U", "pw", reconnect_for=0) as client:
+        mock_clock.jump(1)
+        assert await hearing.receive() == b"\0\x01R"
+        mock_clock.autojump_threshold = 0
+        with pytest.raises(ConnectionLost, match="silent for 15 seconds"):
+            await client.receive()

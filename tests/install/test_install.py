@@ -1,0 +1,74 @@
+"""Each way to install, outside the checkout. Slow, so `make test-install` runs it apart."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.environment import ROOT
+
+
+def run(*command, **options):
+    return subprocess.run(command, check=True, text=True, stdout=subprocess.PIPE, **options).stdout
+
+
+def install(folder, source, **environment):
+    run(sys.executable, "-m", "venv", folder / "env")
+    run(folder / "env/bin/pip", "install", "--quiet", source, env=os.environ | environment)
+
+
+def build_that_works_in(folder):
+    ouchgate, empty = folder / "env/bin/ouchgate", folder / "empty"
+    run(ouchgate, "init", empty)
+    config = empty / "gateway.toml"
+    config.write_text(re.sub(r"listen = \d+", "listen = 0", config.read_text()))
+    with subprocess.Popen([ouchgate, "serve"], cwd=empty, stderr=subprocess.PIPE) as server:
+        try:
+            assert any(json.loads(line)["event"] == "ready" for line in server.stderr)
+        finally:
+            server.terminate()
+        assert server.wait(20) == 0
+    assert "AiqCanceled" in run(ouchgate, "demo", cwd=empty)
+    return re.search(r"\((\w+)\)", run(ouchgate, "--version"))[1]
+
+
+@pytest.fixture
+def clone(tmp_path):
+    run("git", "clone", "--quiet", ROOT, tmp_path / "clone")
+    return tmp_path / "clone"
+
+
+def test_a_wheel_built_from_the_sdist(tmp_path, clone):
+    run(sys.executable, "-m", "build", clone)
+    install(tmp_path, next(clone.glob("dist/*.whl")))
+    assert build_that_works_in(tmp_path) == "compiled"
+
+
+def test_a_git_url(tmp_path):
+    install(tmp_path, f"git+{ROOT.as_uri()}")
+    assert build_that_works_in(tmp_path) == "compiled"
+
+
+def test_the_sdist_with_no_c_compiler(tmp_path, clone):
+    run(sys.executable, "-m", "build", "--sdist", clone)
+    install(tmp_path, next(clone.glob("dist/*.tar.gz")), CC="/no/such/compiler")
+    assert build_that_works_in(tmp_path) == "interpreted"
+
+
+def test_the_build_stage_of_the_docker_image(tmp_path, clone):
+    stage = (clone / "docker/Dockerfile").read_text().split("\nFROM ")[1]
+    source = tmp_path / "src"
+    source.mkdir()
+    for verb, words in re.findall(r"^(COPY|RUN) (.*)", stage, re.MULTILINE):
+        if verb == "RUN":
+            run("sh", "-c", words.replace("/opt/ouchgate", str(tmp_path / "env")), cwd=source)
+            continue
+        *names, target = words.split()
+        for name in names:
+            copy = shutil.copytree if (clone / name).is_dir() else shutil.copy
+            copy(clone / name, source / target)
+    assert build_that_works_in(tmp_path) == "compiled"

@@ -1,0 +1,34 @@
+"""The project's files, its command, and things from outside that a user may not have."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+OUCHGATE = str(Path(sys.executable).with_name("ouchgate"))
+
+
+def run_ouchgate(*arguments, **options):
+    command = [OUCHGATE, *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+    assert "Traceback" not in result.stderr, result.stderr
+    return result
+
+
+def unavailable(reason):
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+def outside_tool(name):
+    return shutil.which(name) or unavailable(f"{name} is not installed")
+
+
+def outside_data(pattern):
+    folder = Path(os.environ.get("OUCHGATE_TEST_DATA", ROOT.parent / "shared" / "data"))
+    return sorted(folder.glob(pattern)) or unavailable(
+        f"no {pattern} in the folder that OUCHGATE_TEST_DATA names; see docs/development.md"
+    )

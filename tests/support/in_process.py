@@ -1,0 +1,81 @@
+"""The production server inside a test's own trio loop, so that a mock clock drives it."""
+
+import socket
+from contextlib import asynccontextmanager, closing
+from datetime import datetime
+from pathlib import Path
+
+import trio
+
+from gateway.config.load import parse_config
+from gateway.journal.store import Store
+from gateway.server.floor import Floor
+from gateway.server.link import Link
+from gateway.server.ports import serve_connection
+from gateway.server.sequencer import Sequencer
+from gateway.tasks import background
+from protocol import ouch42
+from tests.support.wire import login_packet
+
+PORT = {"listen": 0, "username": "U", "password": "pw", "mpid": "ABCD"}
+
+
+def nanoseconds(moment):
+    return int(datetime.fromisoformat(moment).timestamp()) * 10**9
+
+
+def make_config(folder=Path(), ports=None, **venue):
+    ports = {name: PORT | port for name, port in (ports or {"a": {}}).items()}
+    raw = {"venue": {"symbols": ["AAPL"], **venue}, "ports": ports}
+    return parse_config(folder / "gateway.toml", raw)
+
+
+class Peer:
+    def __init__(self, sock):
+        self.stream = trio.SocketStream(trio.socket.from_stdlib_socket(sock))
+        self.send = self.stream.send_all
+        self.buffer = b""
+
+    async def read(self, heartbeats=False):
+        while True:
+            end = 2 + int.from_bytes(self.buffer[:2])
+            if len(self.buffer) >= end:
+                body, self.buffer = self.buffer[2:end], self.buffer[end:]
+                if heartbeats or body != b"H":
+                    return body
+            elif more := await self.stream.receive_some():
+                self.buffer += more
+            else:
+                return b""
+
+    async def message(self):
+        return ouch42.OUTBOUND.decode((await self.read())[1:])
+
+
+class Server:
+    def __init__(self, floor, nursery):
+        self.floor = floor
+        self.nursery = nursery
+
+    def connect(self, port="a", host="127.0.0.1"):
+        ours, theirs = socket.socketpair()
+        self.nursery.start_soon(serve_connection, self.floor, port, Link(theirs, host))
+        return Peer(ours)
+
+    async def log_in(self, port="a", sequence=0):
+        peer = self.connect(port)
+        await peer.send(login_packet("U", "pw", sequence=sequence))
+        peer.accepted = await peer.read()
+        assert peer.accepted[:1] == b"A"
+        return peer
+
+
+@asynccontextmanager
+async def running(config, at="2026-01-05T10:00-05:00"):
+    start = nanoseconds(at) - int(trio.current_time() * 10**9)
+    with closing(Store(config.data_dir, sync=False)) as store:
+        sequencer = Sequencer(store, store, lambda: start + round(trio.current_time() * 10**9) + 1)
+        await sequencer.open(store.day.venue if store.recover() else None, config.settings)
+        async with background() as nursery:
+            nursery.start_soon(sequencer.run)
+            yield Server(Floor(config, sequencer), nursery)
