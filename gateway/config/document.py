@@ -18,7 +18,8 @@ Table = dict[str, Any]
 
 _SYNTAX_HINTS = [
     (r"[\u2018\u2019\u201c\u201d]", 'use straight quotes ("), not curly ones'),
-    (r"[\u00a0\ufffd]", "the line holds a non-breaking space or another invisible character"),
+    (r"\ufffd", "the line is in an unknown encoding; save the file as UTF-8"),
+    (r"\u00a0", "the line holds a non-breaking space"),
     (r"group_id\s*=\s*\d", 'put the Group ID in quotes: "01" and "1" are different groups'),
     (r"=\s*0\d", "a number may not start with 0; text needs quotes"),
     (r'=\s*"[^"]*\\', "a backslash needs 'single quotes'"),

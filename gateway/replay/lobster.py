@@ -38,7 +38,7 @@ def read_rows(path: Path) -> list[Row]:
     try:
         for record in reader:
             cells = [cell.strip() for cell in record]
-            if not any(cells) or cells[0].startswith("#"):
+            if not any(cells) or (cells[0].startswith("#") and not _is_data(cells)):
                 continue
             if _is_data(cells) or rows or titles == _TITLE_LINES:
                 rows.append(_row(cells, places))

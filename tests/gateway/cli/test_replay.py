@@ -61,6 +61,7 @@ def test_files_as_people_save_them(tmp_path, saved):
         (FLOW.replace("1000000", "1E+06", 1), "line 1: price"),
         (FLOW + "oops\n", "line 6: 1 columns"),
         (FLOW.replace(",1\n", ",2\n"), "line 4: side 2"),
+        (FLOW.replace("34200.2", "#N/A"), "line 2: time '#N/A'"),
         ("", "has no rows"),
     ],
 )
