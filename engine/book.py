@@ -61,6 +61,9 @@ class Book:
         self.bids = BookSide(1)
         self.offers = BookSide(-1)
 
+    def orders(self) -> list[Order]:
+        return [*self.bids.orders(), *self.offers.orders()]
+
     def own(self, side: Side) -> BookSide:
         return self.bids if side is Side.BUY else self.offers
 

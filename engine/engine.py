@@ -18,9 +18,8 @@ from engine.terms import (
 class Engine:
     """Commands in, events out. The same commands always give the same events.
 
-    A caller that has found its own fault in an order still submits it, so that repeated tokens
-    are judged in one place: `fault` is something wrong with the order's terms, and `refusal`
-    a reason to turn away an order that is valid.
+    A caller that has found a `fault` in an order's terms still submits it, so that repeated tokens
+    are judged in one place.
     """
 
     def __init__(self, market: Market, listener: Listener) -> None:
@@ -28,14 +27,12 @@ class Engine:
         self.listener = listener
         self.matcher = Matcher(market, listener)
 
-    def enter(
-        self, order: Order, fault: RejectReason | None = None, refusal: RejectReason | None = None
-    ) -> None:
+    def enter(self, order: Order, fault: RejectReason | None = None) -> None:
         if not self.market.used_tokens.add(order.account, order.token):
             return
         reason = fault if fault is not None else self.fault_in(order)
         if reason is None:
-            reason = self._refusal_of(order, refusal)
+            reason = self.refusal_of(order, order.open)
         if reason is not None:
             self.listener.rejected(order, reason)
             return
@@ -44,13 +41,7 @@ class Engine:
         self.listener.accepted(order)
         self.matcher.work(order)
 
-    def replace(
-        self,
-        previous: Order,
-        order: Order,
-        fault: RejectReason | None = None,
-        refusal: RejectReason | None = None,
-    ) -> None:
+    def replace(self, previous: Order, order: Order, fault: RejectReason | None = None) -> None:
         """`order.open` is the size of the whole chain. Priority is lost."""
         if self.market.used_tokens.get(order.account, order.token) is not None:
             return
@@ -58,13 +49,13 @@ class Engine:
             self.cancel(previous, CancelReason.USER)
             return
         self.market.used_tokens.add(order.account, order.token)
-        reason = self._refusal_of(order, refusal)
+        order.chain = previous.chain
+        reason = self.refusal_of(order, order.open)
         if reason is not None:
             self.listener.rejected(order, reason)
             return
         self._admit(order)
         order.open = previous.open_within(order.open)
-        order.chain = previous.chain
         order.filled = previous.filled
         order.decremented = previous.decremented
         order.notional = previous.notional
@@ -79,12 +70,18 @@ class Engine:
         if shares > 0:
             self.matcher.cancel(order, shares, reason)
 
+    def cancel_all(self, orders: list[Order], reason: CancelReason) -> int:
+        # Sorted, because the order of an account's dict need not survive a restart.
+        for order in sorted(orders, key=_ref_of):
+            self.cancel(order, reason)
+        return len(orders)
+
     def modify(self, order: Order, side: Side, total: int) -> None:
         """Change the chain's size, or the kind of sale. More shares cost priority."""
         change = order.open_within(total) - order.open
         if not 0 < total <= MAX_SHARES or (side is Side.BUY) != (order.side is Side.BUY):
             return
-        if change > 0 and self._refusal_of(order, None) is not None:
+        if change > 0 and self.refusal_of(order, total) is not None:
             return
         order.side = side
         self.market.resize(order, order.open + change)
@@ -112,13 +109,20 @@ class Engine:
             return RejectReason.MIN_QUANTITY
         return None
 
-    def _refusal_of(self, order: Order, refusal: RejectReason | None) -> RejectReason | None:
+    def refusal_of(self, order: Order, shares: int) -> RejectReason | None:
+        """Why an order with valid terms cannot be taken now."""
         if not self.market.is_open:
             return RejectReason.CLOSED
-        return RejectReason.HALTED if order.security.halted else refusal
+        if order.security.halted:
+            return RejectReason.HALTED
+        return order.account.refusal_of(order, shares)
 
     def _admit(self, order: Order) -> None:
         order.ref = order.priority = self.market.next_ref()
         if order.min_quantity:
             order.time_in_force = TimeInForce.IOC
             order.expires_at = 0
+
+
+def _ref_of(order: Order) -> int:
+    return order.ref

@@ -5,7 +5,7 @@ from __future__ import annotations
 from mypy_extensions import mypyc_attr
 
 from engine.aiq import Stamp
-from engine.terms import Display, Side, TimeInForce
+from engine.terms import Display, RejectReason, Side, TimeInForce
 
 
 class Account:
@@ -15,6 +15,10 @@ class Account:
         self.number = number
         self.key = number.to_bytes(2, "big")
         self.orders: dict[bytes, Order] = {}
+
+    def refusal_of(self, order: Order, shares: int) -> RejectReason | None:
+        """The last word on a valid order, replacement or increase, to `shares` in all."""
+        return None
 
 
 class Security:

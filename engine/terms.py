@@ -60,3 +60,14 @@ class RejectReason(IntEnum):
     SIDE = 10
     TIME_IN_FORCE = 11
     OPEN_ORDERS = 12
+    MAX_SHARES = 13
+    MAX_NOTIONAL = 14
+    MESSAGE_RATE = 15
+    BLOCKED = 16
+
+
+class BreakReason(IntEnum):
+    ERRONEOUS = 0
+    CONSENT = 1
+    SUPERVISORY = 2
+    EXTERNAL = 3

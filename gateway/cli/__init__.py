@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli import demo, replay, send, venue
+from gateway.cli import audit, ctl, demo, replay, send, venue
 from gateway.errors import GatewayError, InputError
 
 app = typer.Typer(
@@ -21,6 +21,8 @@ app.command()(venue.check)
 app.command()(demo.demo)
 app.add_typer(send.app, name="send")
 app.command()(replay.replay)
+app.add_typer(ctl.app, name="ctl")
+app.add_typer(audit.app, name="audit")
 
 
 def _show_version(wanted: bool) -> None:

@@ -27,6 +27,9 @@ Username = Annotated[str | None, typer.Option("--username", help="Goes with --ad
 Password = Annotated[
     str | None, typer.Option("--password", envvar="OUCHGATE_PASSWORD", help="Goes with --address.")
 ]
+DataDir = Annotated[
+    Path | None, typer.Option("--data-dir", help="The venue's data_dir, in place of a config.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 
 
@@ -35,6 +38,12 @@ def config_path(given: Path | None) -> Path:
     if found is None:
         raise InputError("no gateway.toml here; pass --config FILE, or run `ouchgate init`")
     return found
+
+
+def find_data_dir(config_file: Path | None, given: Path | None) -> Path:
+    from gateway.config.load import data_dir_of
+
+    return given or data_dir_of(config_path(config_file))
 
 
 @dataclass(frozen=True)
@@ -70,8 +79,8 @@ def resolve_login(
 
 
 def _login_from_config(config_file: Path | None, name: str | None) -> Login:
-    from gateway.config.document import suggest
     from gateway.config.load import load_config
+    from gateway.suggest import suggest
 
     config = load_config(config_path(config_file), need_passwords=False)
     ports = config.settings.ports

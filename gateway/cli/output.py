@@ -1,7 +1,9 @@
 """Tables for people and JSON for scripts."""
 
+import csv
 import json
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Iterable, Mapping, Sequence
 
 
 def printable(value: object) -> str:
@@ -16,6 +18,32 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
     lines.insert(1, ["-" * width for width in widths])
     for line in lines:
         print("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def print_records(records: Sequence[Mapping[str, object]]) -> None:
+    if records:
+        print_table(list(records[0]), [list(record.values()) for record in records])
+    else:
+        print("None.")
+
+
+def print_csv(
+    columns: Sequence[str], records: Iterable[Mapping[str, object]], text_columns: tuple[str, ...]
+) -> None:
+    """Columns whose names end in one of `text_columns` stay text in a spreadsheet."""
+    writer = csv.writer(sys.stdout, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(columns)
+    for record in records:
+        writer.writerow(
+            _as_text(record[name]) if name.endswith(text_columns) else record[name]
+            for name in columns
+        )
+
+
+def _as_text(value: object) -> str:
+    # A spreadsheet that splits on semicolons would take what follows one for a new cell.
+    text = printable(value).replace(";", "\\x3b")
+    return text if not text or text[0].isalpha() else f"'{text}"
 
 
 def print_json(value: object) -> None:

@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.options import ConfigFile, config_path
-from gateway.cli.output import print_table
+from gateway.cli.options import AsJson, ConfigFile, config_path
+from gateway.cli.output import print_json, print_records, print_table
 from gateway.errors import InputError
 
 
 def serve(config: ConfigFile = None) -> None:
-    """Run the venue. SIGTERM and Ctrl-C stop it cleanly."""
+    """Run the venue. SIGHUP reloads the config; SIGTERM and Ctrl-C stop it cleanly."""
     import trio
 
     from gateway.config.load import load_config
@@ -38,20 +38,41 @@ def init(directory: Annotated[Path, typer.Argument(help="Where to write it.")] =
     print(f"Wrote {path}. Start the venue with: ouchgate serve --config {path}")
 
 
-def check(file: Annotated[Path | None, typer.Argument(help="The config.")] = None) -> None:
-    """Validate a config, and show who would trade with whom."""
+def check(
+    file: Annotated[Path | None, typer.Argument(help="The config.")] = None,
+    config: ConfigFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Validate a config, show who would trade with whom, and warn of likely mistakes."""
+    from gateway.config.advice import warnings_for
     from gateway.config.load import load_config
     from gateway.config.pairs import firm_tables
 
-    settings = load_config(config_path(file)).settings
-    print_table(
-        ["port", "listen", "MPID", "group", "method"],
-        [
-            [name, port.listen, port.mpid, port.group_id, settings.method_of(port, port.mpid)]
-            for name, port in settings.ports.items()
-        ],
-    )
-    for firm, table in firm_tables(settings).items():
+    try:
+        loaded = load_config(config_path(file or config))
+    except InputError as error:
+        if as_json:
+            print_json({"valid": False, "errors": getattr(error, "problems", [str(error)])})
+        raise
+    settings, firms, warnings = loaded.settings, firm_tables(loaded.settings), warnings_for(loaded)
+    ports = [
+        {
+            "port": name,
+            "listen": port.listen,
+            "protocol": port.protocol,
+            "mpid": " ".join(port.mpids),
+            "group_id": port.group_id,
+            "aiq": settings.method_of(port, port.mpid),
+        }
+        for name, port in settings.ports.items()
+    ]
+    if as_json:
+        print_json({"valid": True, "ports": ports, "firms": firms, "warnings": warnings})
+        return
+    print_records(ports)
+    for firm, table in firms.items():
         print(f"\n{firm}")
         rows = [[incoming, *outcomes.values()] for incoming, outcomes in table.items()]
         print_table(["incoming \\ resting", *table], rows)
+    for warning in warnings:
+        print(f"\nwarning: {warning}")

@@ -121,8 +121,8 @@ class Client:
 
     async def log_out(self) -> None:
         """The venue answers what was sent and closes, which ends an `async for`."""
-        await self._send(packets.LOGOUT_REQUEST)
-        self._logged_out = True
+        self._logged_out = True  # first, since the close may be noticed before the write returns
+        await self._write(packets.LOGOUT_REQUEST)
 
     def __aiter__(self) -> Self:
         return self

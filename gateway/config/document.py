@@ -12,6 +12,7 @@ from typing import Any
 from gateway import limits
 from gateway.config.values import Parser
 from gateway.errors import InputError
+from gateway.suggest import suggest
 from gateway.textfile import read_text
 
 Table = dict[str, Any]
@@ -105,14 +106,6 @@ class Document:
         if not isinstance(raw, dict):
             self.problems.append(f"{where} must be a table, written [{where}]")
         return isinstance(raw, dict)
-
-
-def suggest(word: str, known: Iterable[str]) -> str:
-    by_lower = {option.lower(): option for option in known}
-    close = get_close_matches(word.lower(), by_lower, n=1)
-    if close:
-        return f"did you mean {by_lower[close[0]]}?"
-    return f"allowed: {', '.join(list(by_lower.values())[:40]) or 'none'}"
 
 
 def anything(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """The keys that each table of a config may hold."""
 
+from engine.terms import MAX_SHARES
 from gateway.config import values
 from gateway.config.document import anything
 from gateway.config.values import Parser
@@ -11,6 +12,9 @@ VENUE: dict[str, Parser] = {
     "symbols": values.list_of(values.symbol, at_least=1),
     "data_dir": values.path,
     "host": values.host,
+    "http_port": values.tcp_port,
+    "http_host": values.host,
+    "http_names": values.list_of(values.host),
     "timezone": values.timezone,
     "hours": values.hours,
     "tick": values.tick,
@@ -37,4 +41,9 @@ PORT: dict[str, Parser] = {
     "cancel_on_disconnect": values.flag,
     "aiq_strategy_byte": values.flag,
     "max_open_orders": values.whole_number(1, 10**9),
+    "max_shares": values.whole_number(1, MAX_SHARES),
+    "max_notional": values.notional,
+    "max_messages_per_second": values.whole_number(1, 10**8),
+    "allowed_addresses": values.list_of(values.network, at_least=1),
+    "extra_mpids": values.list_of(values.mpid),
 }

@@ -1,19 +1,24 @@
 """From a file to a `Config`, or to every problem with it."""
 
 import os
+import re
+import tomllib
 from pathlib import Path
 
 from gateway import limits
 from gateway.config import keys, values
-from gateway.config.document import Document, Table, read_toml
+from gateway.config.document import Document, FileProblems, Table, read_toml
 from gateway.config.settings import (
+    DEFAULT_DATA_DIR,
     Config,
     FirmSettings,
     JournalSettings,
     PortSettings,
     Settings,
     VenueSettings,
+    resolve_data_dir,
 )
+from gateway.textfile import read_text
 
 _SOUP_WIDTHS = {"username": 6, "password": 10}
 
@@ -27,6 +32,20 @@ def parse_config(path: Path, raw: Table, *, need_passwords: bool = True) -> Conf
     return _Loader(path, need_passwords).load(raw)
 
 
+def data_dir_of(path: Path) -> Path:
+    """Even from a file with mistakes: the operator must reach the venue while editing it."""
+    try:
+        venue = read_toml(path).get("venue")
+    except FileProblems as problems:
+        written = re.search(r"^\s*data_dir\s*=.*", read_text(path), re.MULTILINE)
+        try:
+            venue = tomllib.loads(written[0] if written else "")
+        except ValueError:
+            raise problems from None
+    named = venue.get("data_dir") if isinstance(venue, dict) else None
+    return resolve_data_dir(path, named.strip() if isinstance(named, str) else DEFAULT_DATA_DIR)
+
+
 class _Loader(Document):
     def __init__(self, path: Path, need_passwords: bool) -> None:
         super().__init__(path)
@@ -38,6 +57,7 @@ class _Loader(Document):
     def load(self, raw: Table) -> Config:
         top = self.table("", raw, keys.TOP)
         self.venue = self.table("venue", top.get("venue", {}), keys.VENUE, ["symbols"])
+        self._claim("venue", "http_port", self.venue.get("http_port", 0))
         journal = self.table("journal", top.get("journal", {}), keys.JOURNAL)
         firms = {
             mpid: self._firm(f"firms.{mpid}", table)

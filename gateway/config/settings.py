@@ -4,6 +4,8 @@
 """
 
 from dataclasses import dataclass, field
+from ipaddress import ip_address, ip_network
+from os.path import expanduser
 from pathlib import Path
 
 from msgspec import Struct
@@ -14,13 +16,17 @@ from gateway import limits
 
 METHODS = {method.name.lower(): method for method in Method}
 ALWAYS = "always"
+DEFAULT_DATA_DIR = "data"
 
 
 class VenueSettings(Struct, frozen=True, kw_only=True):
     name: str = "OUCHGATE"
     symbols: tuple[str, ...]
-    data_dir: str = "data"
+    data_dir: str = DEFAULT_DATA_DIR
     host: str = "127.0.0.1"
+    http_port: int | None = None
+    http_host: str = "127.0.0.1"
+    http_names: tuple[str, ...] = ()
     timezone: str = "America/New_York"
     hours: str = ALWAYS
     tick: int = DOLLAR // 100
@@ -45,6 +51,19 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     cancel_on_disconnect: bool = False
     aiq_strategy_byte: bool = False
     max_open_orders: int = limits.OPEN_ORDERS
+    max_shares: int | None = None
+    max_notional: int | None = None
+    max_messages_per_second: int | None = None
+    allowed_addresses: tuple[str, ...] = ()
+    extra_mpids: tuple[str, ...] = ()
+
+    @property
+    def mpids(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(filter(None, [self.mpid, *self.extra_mpids])))
+
+    def admits(self, host: str) -> bool:
+        networks = map(ip_network, self.allowed_addresses)
+        return not self.allowed_addresses or any(ip_address(host) in net for net in networks)
 
 
 class Settings(Struct, frozen=True, kw_only=True):
@@ -68,7 +87,11 @@ class Config:
 
     @property
     def data_dir(self) -> Path:
-        return self.path.parent / Path(self.settings.venue.data_dir).expanduser()
+        return resolve_data_dir(self.path, self.settings.venue.data_dir)
 
     def password_of(self, port: str) -> str:
         return self.passwords.get(f"ports.{port}", "")
+
+
+def resolve_data_dir(config_path: Path, written: str) -> Path:
+    return config_path.parent / expanduser(written)

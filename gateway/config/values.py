@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
+from ipaddress import ip_network
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -91,6 +92,20 @@ def group_id(value: Any) -> str:
 
 def dollars(value: Any) -> int:
     return parse_dollars(format(value, "f") if isinstance(value, Decimal) else str(value))
+
+
+def notional(value: Any) -> int:
+    amount = dollars(value)
+    if not 0 < amount <= 10**12 * DOLLAR:
+        raise ValueError("must be in dollars, above 0 and at most a trillion")
+    return amount
+
+
+def network(value: Any) -> str:
+    try:
+        return str(ip_network(value.strip()))
+    except (AttributeError, ValueError):
+        raise ValueError("must be an IP address, or a network such as 192.0.2.0/24") from None
 
 
 def tick(value: Any) -> int:

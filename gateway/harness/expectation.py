@@ -5,8 +5,8 @@ from decimal import Decimal
 from typing import Any
 
 from gateway.client.describe import describe, show_fields, show_value
-from gateway.config.document import suggest
 from gateway.prices import parse_dollars
+from gateway.suggest import suggest
 from protocol.layout import Message
 
 Price = int | str | Decimal

@@ -13,11 +13,17 @@ from typing import Any, Self
 
 import tomli_w
 
+from engine.terms import BreakReason
+from gateway.admin import channel, requests
+from gateway.audit.days import find_day
+from gateway.audit.reports import command_to_break
 from gateway.client import Client, connect
 from gateway.config.load import load_config
 from gateway.harness.loop import Loop
 from gateway.harness.process import LogEntry, ServerProcess
 from gateway.harness.trader import Trader
+from gateway.venue import commands
+from gateway.venue.notes import Switch
 
 _HOST = "127.0.0.1"
 
@@ -68,7 +74,7 @@ class Venue:
     process: ServerProcess
 
     def __init__(self, harness: Harness, config: dict[str, Any]) -> None:
-        self.config = config  # edits take effect at the next start
+        self.config = config  # edits take effect at the next start or reload
         self.config_path = Path(mkdtemp(prefix="venue-", dir=harness.folder)) / "gateway.toml"
         self._harness = harness
         self._traders: dict[str, Trader] = {}
@@ -113,6 +119,30 @@ class Venue:
     def restart(self) -> None:
         self.kill()
         self.start()
+
+    def reload(self) -> None:
+        """Apply edits to `config` without a restart."""
+        self.write_config()
+        self.ask(requests.Reload(dry_run=False))
+
+    def halt(self, symbol: str) -> None:
+        self.ask(commands.SetSwitch(Switch("halt", symbol, True)))
+
+    def resume(self, symbol: str) -> None:
+        self.ask(commands.SetSwitch(Switch("halt", symbol, False)))
+
+    def kick(self, port: str) -> None:
+        """Close that port's connection from the venue's side."""
+        self.ask(commands.Kick(port))
+
+    def break_trade(self, match: int) -> None:
+        self.ask(command_to_break(find_day(self.data_dir, None), match, BreakReason.ERRONEOUS))
+
+    def end_day(self) -> None:
+        self.ask(commands.EndDay(by_operator=True))
+
+    def ask(self, request: requests.Request) -> Any:
+        return channel.ask(self.data_dir, request, self._harness.timeout)
 
     def wait_for_log(self, event: str, *, count: int = 1, **fields: object) -> LogEntry:
         return self.process.wait_for_log(event, count=count, **fields)

@@ -43,6 +43,8 @@ class Connection:
         port = self.venue.port_named.get(self.name)
         if port is None:
             raise Closed("the port has been removed")
+        if not port.settings.admits(self.link.host):
+            raise Closed(f"{self.link.host} is not among the port's allowed addresses")
         self.port = port
 
     async def serve(self) -> None:
@@ -51,6 +53,7 @@ class Connection:
             with link.scope:
                 try:
                     with lobby.holding(self.name, link, limits.LOGIN_SECONDS):
+                        self.take_port()
                         await self.log_in()
                     await self._hold_port()
                 except (Closed, ProtocolError, StorageError) as ending:

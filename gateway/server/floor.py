@@ -33,6 +33,11 @@ class Floor:
                 if listening and not holder.has_input():
                     return
 
+    async def disconnect(self, port: str, cause: str) -> None:
+        for link in self.holders[port].copy():
+            link.drop(cause)
+            await link.gone.wait()
+
     @contextmanager
     def holding(self, port: Port, link: Link) -> Iterator[None]:
         venue = self.sequencer.venue

@@ -1,6 +1,7 @@
 """One listener for each configured port."""
 
 import socket
+from dataclasses import dataclass, field
 from functools import partial
 
 import trio
@@ -14,27 +15,70 @@ from gateway.server.listener import accept_forever, bind
 from gateway.server.soup import SoupConnection
 
 
-def bind_ports(settings: Settings) -> dict[str, socket.socket]:
-    """All of them, or none and every cause."""
-    sockets, faults = {}, []
+@dataclass(eq=False)
+class Listener:
+    sock: socket.socket
+    number: int
+    port: str = ""  # empty until it is in use
+    scope: trio.CancelScope = field(default_factory=trio.CancelScope)
+
+
+Listeners = dict[str, Listener]  # by port name
+
+
+def bind_ports(settings: Settings, current: Listeners) -> Listeners:
+    """Listeners for all the ports, reusing `current` ones; or nothing new, and every cause."""
+    planned: Listeners = {}
+    spare, faults = {listener.number: listener for listener in current.values()}, []
     # Fixed numbers first, lest `listen = 0` be given one of them.
     for name, port in sorted(settings.ports.items(), key=lambda item: not item[1].listen):
+        number = port.listen or (current[name].number if name in current else 0)
+        if number in spare:
+            planned[name] = spare.pop(number)
+            continue
         try:
-            sockets[name] = bind(f"ports.{name}.listen", Address(settings.venue.host, port.listen))
+            sock = bind(f"ports.{name}.listen", Address(settings.venue.host, port.listen))
+            planned[name] = Listener(sock, sock.getsockname()[1])
         except GatewayError as error:
             faults.append(str(error))
     if faults:
-        for sock in sockets.values():
-            sock.close()
+        discard_unused(planned)
         raise GatewayError("\n".join(faults))
-    return sockets
+    return {name: planned[name] for name in settings.ports}
+
+
+def discard_unused(planned: Listeners) -> None:
+    for listener in planned.values():
+        if not listener.port:
+            listener.sock.close()
 
 
 async def serve_connection(floor: Floor, name: str, link: Link) -> None:
     await SoupConnection(floor, name, link).serve()
 
 
-def open_ports(floor: Floor, sockets: dict[str, socket.socket], nursery: trio.Nursery) -> None:
-    for name, sock in sockets.items():
-        serve = partial(serve_connection, floor, name)
-        nursery.start_soon(accept_forever, sock, floor.lobby, nursery, serve)
+class Ports:
+    def __init__(self, floor: Floor, nursery: trio.Nursery) -> None:
+        self.floor = floor
+        self.nursery = nursery
+        self.listeners: Listeners = {}
+
+    def numbers(self) -> dict[str, int]:
+        return {name: listener.number for name, listener in self.listeners.items()}
+
+    def switch_to(self, planned: Listeners) -> None:
+        for listener in set(self.listeners.values()) - set(planned.values()):
+            listener.scope.cancel()
+        for name, listener in planned.items():
+            if not listener.port:
+                self.nursery.start_soon(self._listen, listener)
+            listener.port = name
+        self.listeners = planned
+
+    async def _listen(self, listener: Listener) -> None:
+        with listener.sock, listener.scope:
+            serve = partial(self._serve, listener)
+            await accept_forever(listener.sock, self.floor.lobby, self.nursery, serve)
+
+    async def _serve(self, listener: Listener, link: Link) -> None:
+        await serve_connection(self.floor, listener.port, link)

@@ -3,12 +3,14 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from time import perf_counter
 
 import structlog
 import trio
 
 from engine.terms import SECOND
 from gateway import limits
+from gateway.config.difference import difference
 from gateway.config.settings import Settings
 from gateway.journal.day import Day
 from gateway.journal.store import Journal, Store
@@ -21,6 +23,7 @@ log = structlog.get_logger()
 
 # Deadlines are wall-clock times, and the wall clock can be stepped while we sleep.
 _LONGEST_SLEEP_SECONDS = 1.0
+_BY_THE_OPERATOR = commands.Configure | commands.Action
 
 
 @dataclass(slots=True)
@@ -29,7 +32,8 @@ class _Request:
     venue: Venue | None
     size: int
     done: trio.Event = field(default_factory=trio.Event)
-    refusal: Refused | None = None
+    posted: float = field(default_factory=perf_counter)
+    outcome: int | Refused = 0
 
 
 class Sequencer:
@@ -40,6 +44,8 @@ class Sequencer:
         self.venue = Venue()
         self.day_over = trio.Event()
         self.queue: deque[_Request] = deque()
+        # Told how long a commit took, and how long each read in it waited for its replies.
+        self.on_batch: Callable[[float, list[float]], None] | None = None
         self._work = trio.lowlevel.ParkingLot()
         self._last_round = 1
         self._deadline = 0
@@ -48,19 +54,22 @@ class Sequencer:
 
     async def open(self, venue: Venue | None, settings: Settings) -> None:
         """Carry on with a recovered day, or begin one."""
-        if venue is not None:
-            self.venue = venue
-            if not venue.ended and self.clock() >= venue.closes_at:
-                venue.run(self.clock(), commands.EndDay())
-                await self._commit()
-        if venue is None or venue.ended:
+        if venue is None:
             await self._begin_day(settings)
             return
-        venue.run(self.clock(), commands.Restart())
-        await self._commit()
-        if settings != venue.state.settings:
-            venue.run(self.clock(), commands.Configure(settings))
+        self.venue = venue
+        if not venue.ended:
+            venue.run(self.clock(), commands.Restart())
+            if venue.is_past_its_close(self.clock()):
+                venue.run(self.clock(), commands.EndDay())
             await self._commit()
+        if venue.ended:
+            await self._begin_day(venue.state.settings)
+        if settings != venue.state.settings:
+            changes = difference(venue.state.settings, settings)
+            self.venue.run(self.clock(), commands.Configure(settings, changes, "a restart"))
+            await self._commit()
+            log.info("config_changed", changes=changes)
 
     def post(self, command: Command, venue: Venue | None = None, size: int = 0) -> _Request:
         """Queue a command. One meant for `venue` is dropped if that day has ended by its turn."""
@@ -69,12 +78,13 @@ class Sequencer:
         self._work.unpark()
         return request
 
-    async def submit(self, command: Command, venue: Venue | None = None, size: int = 0) -> None:
-        """Return once the command is durable and its messages are on their way."""
+    async def submit(self, command: Command, venue: Venue | None = None, size: int = 0) -> int:
+        """Return what `Venue.run` did, once that is durable and its messages are on their way."""
         request = self.post(command, venue, size)
         await request.done.wait()
-        if request.refusal is not None:
-            raise request.refusal
+        if isinstance(request.outcome, Refused):
+            raise request.outcome
+        return request.outcome
 
     def read_size(self) -> int:
         """How much a connection may bring to the next round."""
@@ -101,22 +111,26 @@ class Sequencer:
         self._last_round = len(self.queue) or 1
         taken: list[_Request] = []
         size = 0
-        if now >= venue.closes_at:
+        if venue.is_past_its_close(now):
             venue.run(now, commands.EndDay())
         while self.queue and size < limits.BATCH_BYTES and not venue.ended:
             request = self.queue[0]
             # A batch to itself, so that the audit can tell what came before it and what after.
-            alone = isinstance(request.command, commands.Configure)
+            alone = isinstance(request.command, _BY_THE_OPERATOR)
             if alone and taken:
                 break
             taken.append(self.queue.popleft())
             size += limits.BATCH_BYTES if alone else request.size
             if request.venue is None or request.venue is venue:
                 try:
-                    venue.run(now, request.command)
+                    request.outcome = venue.run(now, request.command)
                 except Refused as refusal:
-                    request.refusal = refusal
+                    request.outcome = refusal
+        started = perf_counter()
         await self._commit()
+        if self.on_batch is not None:
+            ended = perf_counter()
+            self.on_batch(ended - started, [ended - r.posted for r in taken if r.size])
         if venue.ended:
             log.info("day_ended", session=venue.session)
             await self._begin_day(venue.state.settings)
@@ -132,7 +146,7 @@ class Sequencer:
         now = max(self.clock(), self.venue.state.clock.now)
         session = _next_session(self.venue.session, now, settings.venue.timezone)
         venue = Venue()
-        venue.run(now, commands.BeginDay(session, settings))
+        venue.run(now, commands.BeginDay(session, settings, self.venue.lasting_notes()))
         batch = venue.drain()
         assert batch is not None
         await self.journal.commit(venue, batch)

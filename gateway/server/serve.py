@@ -2,16 +2,20 @@
 
 import signal
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
 import structlog
 import trio
 
+from gateway.admin.control import serve_control
+from gateway.admin.desk import Desk
 from gateway.build import version_line
+from gateway.config.advice import warnings_for
 from gateway.config.settings import Config
+from gateway.errors import GatewayError
 from gateway.journal.store import Store
 from gateway.server.floor import Floor
-from gateway.server.ports import bind_ports, open_ports
+from gateway.server.ports import Ports, bind_ports
 from gateway.server.sequencer import Sequencer
 from gateway.tasks import background
 
@@ -20,24 +24,46 @@ log = structlog.get_logger()
 
 async def serve(config: Config) -> None:
     settings = config.settings
+    for warning in warnings_for(config):
+        log.warning("config_warning", warning=warning)
     with (
-        trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals,
+        trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals,
         closing(Store(config.data_dir, sync=settings.journal.sync == "always")) as store,
     ):
-        sockets = bind_ports(settings)
+        listeners = bind_ports(settings, {})
         sequencer = Sequencer(store, store, time.time_ns)
         await sequencer.open(store.day.venue if store.recover() else None, settings)
         async with background() as nursery:
+            desk = Desk(Ports(Floor(config, sequencer), nursery))
+            http_port = await _start_web(desk, nursery)
+            await nursery.start(serve_control, config.data_dir, desk.answer)
             nursery.start_soon(sequencer.run)
-            open_ports(Floor(config, sequencer), sockets, nursery)
+            desk.ports.switch_to(listeners)
             log.info(
                 "ready",
                 venue=settings.venue.name,
                 session=sequencer.venue.session,
                 host=settings.venue.host,
-                ports={name: sockets[name].getsockname()[1] for name in settings.ports},
+                ports=desk.ports.numbers(),
+                http_port=http_port,
                 build=version_line(),
             )
-            log.info("stopping", signal=signal.Signals(await anext(signals)).name)
+            while (received := await anext(signals)) == signal.SIGHUP:
+                nursery.start_soon(_reload, desk)
+            log.info("stopping", signal=signal.Signals(received).name)
         await store.write_snapshot(*store.begin_snapshot())
     log.info("stopped")
+
+
+async def _start_web(desk: Desk, nursery: trio.Nursery) -> int | None:
+    if desk.floor.config.settings.venue.http_port is None:
+        return None
+    from gateway.admin.web import serve_web  # slow to import, and often not wanted
+
+    port: int = await nursery.start(serve_web, desk)
+    return port
+
+
+async def _reload(desk: Desk) -> None:
+    with suppress(GatewayError):  # it has been logged
+        await desk.reloader.reload("SIGHUP")

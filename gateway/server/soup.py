@@ -27,6 +27,8 @@ class SoupConnection(Connection):
         self._authenticate(request)
         await self.floor.wait_until_free(self.name)
         self.take_port()
+        if self.port.account.disabled:
+            raise self._rejection(packets.SESSION_UNAVAILABLE, "the port is disabled")
         if self.floor.holders[self.name]:
             raise self._rejection(packets.SESSION_UNAVAILABLE, "the port is in use")
         if request.session not in ("", self.venue.session):

@@ -5,8 +5,10 @@ Journals store these by class and field name: rename nothing, and give a new fie
 
 from msgspec import Struct
 
+from engine.terms import BreakReason, Liquidity, Side
 from gateway.config.settings import Settings
 from gateway.errors import GatewayError
+from gateway.venue.notes import Lasting, Switch
 
 
 class Refused(GatewayError):
@@ -35,10 +37,7 @@ class Tick(_Command, frozen=True):
 class BeginDay(_Command, frozen=True):
     session: str
     settings: Settings
-
-
-class EndDay(_Command, frozen=True):
-    pass
+    carried: tuple[Lasting, ...] = ()
 
 
 class Restart(_Command, frozen=True):
@@ -47,6 +46,50 @@ class Restart(_Command, frozen=True):
 
 class Configure(_Command, frozen=True):
     settings: Settings
+    changes: tuple[str, ...] = ()
+    source: str = ""  # what set it off
 
 
-Command = Traffic | Disconnect | Tick | BeginDay | EndDay | Restart | Configure
+class EndDay(_Command, frozen=True):
+    by_operator: bool = False
+
+
+class SetSwitch(_Command, frozen=True):
+    switch: Switch
+
+
+class Kick(_Command, frozen=True):
+    """Only for the record: the server closes the connection."""
+
+    port: str
+
+
+class CancelOrders(_Command, frozen=True):
+    port: str | None = None
+    symbol: str | None = None
+
+
+class Party(Struct, frozen=True):
+    """One side of a past trade. The order may be long gone, so this comes from the journal."""
+
+    port: int
+    token: bytes
+    memo: bytes
+    stamp: int
+    chain: int
+    side: Side
+    liquidity: Liquidity
+
+
+class BreakTrade(_Command, frozen=True):
+    session: str
+    match: int
+    reason: BreakReason
+    symbol: str
+    shares: int
+    price: int
+    parties: tuple[Party, ...]
+
+
+Action = EndDay | SetSwitch | Kick | CancelOrders | BreakTrade
+Command = Traffic | Disconnect | Tick | BeginDay | Restart | Configure | Action

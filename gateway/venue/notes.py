@@ -3,6 +3,8 @@
 Journals store these by class and field name: rename nothing, and give a new field a default.
 """
 
+from typing import Literal
+
 from msgspec import Struct
 
 from gateway.config.settings import Settings
@@ -40,4 +42,38 @@ class Stamped(_Note, frozen=True):
         return Stamped, self.number
 
 
-Note = DayState | Configured | Stamped
+class Switch(_Note, frozen=True):
+    """Something that the operator has stopped, or let go again. It outlasts the day."""
+
+    kind: Literal["halt", "disable", "block"]  # a symbol, a port, an MPID
+    name: str
+    on: bool
+
+    @property
+    def key(self) -> object:
+        return Switch, self.kind, self.name
+
+
+class StampOrigin(_Note, frozen=True):
+    """The config change that last altered how a port stamps. It outlasts the day."""
+
+    port: str
+    at: int
+    source: str
+    changes: tuple[str, ...]
+
+    @property
+    def key(self) -> object:
+        return StampOrigin, self.port
+
+
+class Broken(_Note, frozen=True):
+    match: int
+
+    @property
+    def key(self) -> object:
+        return Broken, self.match
+
+
+Lasting = Switch | StampOrigin
+Note = DayState | Configured | Stamped | Broken | Lasting

@@ -6,7 +6,9 @@ from engine.events import Prevention
 from engine.matching import forgone_liquidity
 from engine.order import Order
 from engine.terms import SECOND, CancelReason, Liquidity, RejectReason, Side, TimeInForce
+from gateway.venue.commands import BreakTrade, Party
 from gateway.venue.ouch_codes import (
+    BREAK_CODES,
     CANCEL_CODES,
     DISPLAY_CODES,
     DISPLAYS,
@@ -36,6 +38,7 @@ _REPLACED: Final = sequenced(ouch42.Replaced)
 _CANCELED: Final = sequenced(ouch42.Canceled)
 _AIQ_CANCELED: Final = codec_of(ouch42.AiqCanceled).fast.pack
 _EXECUTED: Final = sequenced(ouch42.Executed)
+_BROKEN: Final = sequenced(ouch42.BrokenTrade)
 _REJECTED: Final = sequenced(ouch42.Rejected)
 _MODIFIED: Final = sequenced(ouch42.Modified)
 
@@ -49,6 +52,10 @@ _REJECT_CODES: Final = {
     RejectReason.CROSS: b"R",
     RejectReason.HALTED: b"H",
     RejectReason.CLOSED: b"C",
+    RejectReason.BLOCKED: b"L",
+    RejectReason.MAX_SHARES: b"m",
+    RejectReason.MAX_NOTIONAL: b"n",
+    RejectReason.MESSAGE_RATE: b"x",
 }
 
 
@@ -102,7 +109,7 @@ class Ouch42Port(Port):
             fault = RejectReason.FIRM
         elif cross != b"N":
             fault = RejectReason.CROSS
-        self.engine.enter(order, fault, self.refusal_of(order, True))
+        self.engine.enter(order, fault)
 
     def _replace(self, message: bytes) -> None:
         _, existing, token, shares, price, lifetime, display, iso, minimum = _REPLACE(message)
@@ -121,8 +128,7 @@ class Ouch42Port(Port):
         )
         order.memo = previous.memo
         fault = self._set_terms(order, lifetime, display, iso, minimum)
-        refusal = RejectReason.FIRM if stamp is None else self.refusal_of(order, False)
-        self.engine.replace(previous, order, fault, refusal)
+        self.engine.replace(previous, order, RejectReason.FIRM if stamp is None else fault)
 
     def _modify(self, message: bytes) -> None:
         _, token, side_code, shares = _MODIFY(message)
@@ -228,6 +234,10 @@ class Ouch42Port(Port):
     ) -> None:
         flag = LIQUIDITY_CODES[liquidity]
         self.say(_EXECUTED(self.clock.since_midnight, order.token, shares, price, flag, match))
+
+    def broken(self, trade: BreakTrade, party: Party) -> None:
+        reason = BREAK_CODES[trade.reason]
+        self.say(_BROKEN(self.clock.since_midnight, party.token, trade.match, reason))
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
         message = _AIQ_CANCELED(

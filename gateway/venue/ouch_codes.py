@@ -3,7 +3,7 @@
 from typing import Final
 
 from engine.aiq import Method
-from engine.terms import CancelReason, Display, Liquidity, Side
+from engine.terms import BreakReason, CancelReason, Display, Liquidity, Side
 
 SIDES: Final = {b"B": Side.BUY, b"S": Side.SELL, b"T": Side.SHORT, b"E": Side.SHORT_EXEMPT}
 SIDE_CODES: Final = {side: code for code, side in SIDES.items()}
@@ -27,6 +27,13 @@ CANCEL_CODES: Final = {
     CancelReason.POST_ONLY: b"G",
     CancelReason.DISCONNECT: b"Z",
     CancelReason.END_OF_DAY: b"T",
+}
+
+BREAK_CODES: Final = {
+    BreakReason.ERRONEOUS: b"E",
+    BreakReason.CONSENT: b"C",
+    BreakReason.SUPERVISORY: b"S",
+    BreakReason.EXTERNAL: b"X",
 }
 
 STRATEGY_CODES: Final = {

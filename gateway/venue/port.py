@@ -3,10 +3,10 @@
 from engine.aiq import Stamp
 from engine.engine import Engine
 from engine.events import Listener
-from engine.order import Account, Order
-from engine.terms import RejectReason, TimeInForce
 from gateway.config.settings import PortSettings
 from gateway.venue.batch import Said
+from gateway.venue.commands import BreakTrade, Party
+from gateway.venue.risk import RiskAccount
 from gateway.venue.state import State
 
 
@@ -21,17 +21,17 @@ class Port(Listener):
         self.state = state
         self.clock = state.clock
         self.engine = engine
-        self.account = Account(number)
+        self.account = RiskAccount(number, state)
         self.settings = PortSettings(listen=0, username="")
         self.configured = False  # false once the port has left the config
-        self._max_open_orders = 0
+        self.received = 0
         self._stamps: dict[bytes, Stamp] = {}
         self._outbox: list[bytes] = []
         self._speakers = speakers  # the ports with something in their outbox
 
     def configure(self, settings: PortSettings) -> None:
         self.settings = settings
-        self._max_open_orders = settings.max_open_orders
+        self.account.configure(settings)
         self._stamps = {}
 
     def receive(self, message: bytes) -> None:
@@ -42,6 +42,9 @@ class Port(Listener):
 
     def day_ended(self) -> None:
         """Its orders have been cancelled already."""
+
+    def broken(self, trade: BreakTrade, party: Party) -> None:
+        """The operator has broken one of this port's trades."""
 
     def say(self, message: bytes) -> None:
         if not self._outbox:
@@ -57,18 +60,9 @@ class Port(Listener):
         stamp = self._stamps.get(firm)
         if stamp is None:
             mpid = firm.decode("latin-1") if firm.strip(b" ") else self.settings.mpid
-            if mpid == self.settings.mpid:
+            if mpid in self.settings.mpids:
                 stamp = self._stamps[firm] = self.state.stamp_for(self.settings, mpid)
         return stamp
 
     def own_stamp(self) -> Stamp:
         return self.state.stamp_for(self.settings, self.settings.mpid)
-
-    def refusal_of(self, order: Order, adds_an_order: bool) -> RejectReason | None:
-        if (
-            adds_an_order
-            and len(self.account.orders) >= self._max_open_orders
-            and order.time_in_force is not TimeInForce.IOC
-        ):
-            return RejectReason.OPEN_ORDERS
-        return None

@@ -3,9 +3,10 @@
 from engine.aiq import Method, Stamp
 from engine.market import Market
 from engine.order import Security
+from engine.terms import NEVER
 from gateway.config.settings import METHODS, PortSettings, Settings, VenueSettings
 from gateway.venue.hours import Clock
-from gateway.venue.notes import Note, Stamped
+from gateway.venue.notes import Note, Stamped, Switch
 
 
 class State:
@@ -14,10 +15,13 @@ class State:
         self.tables = {"used": self.market.used_tokens}  # by their names in a snapshot
         self.clock = Clock()
         self.settings = Settings(venue=VenueSettings(symbols=()))
+        self.opens_at = 0
+        self.closes_at = NEVER
         self.securities: dict[str, Security] = {}
         self.by_wire_symbol: dict[bytes, Security] = {}
         self.wire_symbols = [b" " * 8]  # by security number
         self.stamps: list[Stamp] = []
+        self.blocked_mpids: set[str] = set()
         self.notes: dict[object, Note] = {}
         self.new_notes: list[Note] = []
         self._stamps_by_terms: dict[tuple[str, str, int], Stamp] = {}
@@ -25,6 +29,14 @@ class State:
     def write(self, note: Note) -> None:
         self.notes[note.key] = note
         self.new_notes.append(note)
+
+    def is_on(self, kind: str, name: str) -> bool:
+        switch = self.notes.get((Switch, kind, name))
+        return isinstance(switch, Switch) and switch.on
+
+    def switched_on(self, kind: str) -> list[str]:
+        switches = [note for note in self.notes.values() if isinstance(note, Switch)]
+        return [switch.name for switch in switches if switch.kind == kind and switch.on]
 
     def add_security(self, symbol: str) -> None:
         wire_symbol = symbol.encode().ljust(8)

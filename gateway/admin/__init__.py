@@ -1,0 +1,1 @@
+"""The operator's side of a running server: reloads, the control socket and the status page."""

@@ -1,0 +1,78 @@
+"""Answers the operator's requests."""
+
+from typing import Any
+
+import structlog
+import trio
+
+from gateway.admin import requests, views
+from gateway.admin.reload import Reloader
+from gateway.audit.wording import describe_action
+from gateway.server.ports import Ports
+from gateway.venue import commands
+from gateway.venue.commands import Action, Refused
+from gateway.venue.notes import Switch
+from gateway.venue.operator import require
+
+log = structlog.get_logger()
+
+_ORDERS_A_TURN = 2000
+
+
+class Desk:
+    def __init__(self, ports: Ports) -> None:
+        self.ports = ports
+        self.floor = ports.floor
+        self.sequencer = ports.floor.sequencer
+        self.reloader = Reloader(ports)
+
+    def status(self) -> views.Row:
+        return views.status_of(self.ports)
+
+    async def answer(self, request: requests.Request) -> Any:
+        match request:
+            case requests.Status():
+                return self.status()
+            case requests.ListPorts():
+                return views.port_rows(self.ports)
+            case requests.ShowBook(symbol, levels):
+                return views.book_of(self.sequencer.venue, symbol, levels, hidden=True)
+            case requests.ListOrders():
+                return await self._list_orders(request)
+            case requests.Reload(dry_run):
+                return await self.reloader.reload("ctl reload", dry_run=dry_run)
+            case _:
+                return await self._act(request)
+
+    async def _act(self, action: Action) -> views.Row:
+        result: views.Row = {}
+        if isinstance(action, commands.Kick) and not self.floor.holders.get(action.port):
+            require("port", action.port, self.floor.config.settings.ports)
+            raise Refused(f"nobody is logged in on {action.port}")
+        result["orders_canceled"] = await self.sequencer.submit(action)
+        match action:
+            case commands.Kick(port):
+                await self.floor.disconnect(port, "disconnected by the operator")
+            case commands.SetSwitch(Switch("disable", port, True)):
+                await self.floor.disconnect(port, "the port is disabled")
+            case commands.EndDay():
+                result["session"] = self.sequencer.venue.session
+        log.info("operator_action", action=describe_action(action), **result)
+        return {"action": describe_action(action), **result}
+
+    async def _list_orders(self, request: requests.ListOrders) -> views.Row:
+        """A turn at a time, so that trading goes on beside a long list."""
+        venue = self.sequencer.venue
+        if request.port is not None:
+            require("port", request.port, venue.port_named)
+        if request.symbol is not None:
+            require("symbol", request.symbol, venue.state.securities)
+        orders, total = venue.operator.select(request.port), 0
+        rows: list[views.Row] = []
+        for start in range(0, len(orders), _ORDERS_A_TURN):
+            turn = orders[start : start + _ORDERS_A_TURN]
+            wanted = [o for o in turn if o.open and request.symbol in (None, o.security.symbol)]
+            total += len(wanted)
+            rows += views.order_rows(venue, wanted[: request.limit - len(rows)])
+            await trio.lowlevel.checkpoint()
+        return {"total": total, "orders": rows}

@@ -1,0 +1,83 @@
+"""Applies an edited config file, whole or not at all."""
+
+from typing import Any
+
+import structlog
+import trio
+
+from gateway.config.advice import warnings_for
+from gateway.config.difference import config_difference
+from gateway.config.document import FileProblems
+from gateway.config.load import load_config
+from gateway.config.pairs import changed_pairs
+from gateway.config.settings import Config
+from gateway.errors import GatewayError
+from gateway.server.ports import Ports, bind_ports, discard_unused
+from gateway.venue.commands import Configure
+
+log = structlog.get_logger()
+
+_NEEDS_A_RESTART = ("venue.data_dir", "venue.host", "venue.http_port", "venue.http_host", "journal")
+
+
+class Reloader:
+    def __init__(self, ports: Ports) -> None:
+        self.ports = ports
+        self.floor = ports.floor
+        self._one_at_a_time = trio.Lock()
+
+    async def reload(self, source: str, *, dry_run: bool = False) -> dict[str, Any]:
+        async with self._one_at_a_time:
+            try:
+                return await self._reload(source, dry_run)
+            except GatewayError as error:
+                if not dry_run:
+                    log.error("reload_refused", source=source, cause=str(error))
+                raise
+
+    async def _reload(self, source: str, dry_run: bool) -> dict[str, Any]:
+        # In a thread: a large file takes longer than trading should wait.
+        config, report = await trio.to_thread.run_sync(_compare_with_file, self.floor.config)
+        planned = bind_ports(config.settings, self.ports.listeners)
+        try:
+            if dry_run:
+                return report
+            if report["changes"]:
+                command = Configure(config.settings, report["changes"], source)
+                report["orders_canceled"] = await self.floor.sequencer.submit(command)
+                self._disconnect_those_shut_out(config)
+                self.floor.config = config
+                self.ports.switch_to(planned)
+        finally:
+            discard_unused(planned)
+        log.info(
+            "reloaded",
+            source=source,
+            changes=report["changes"],
+            warnings=report["warnings"],
+            ports=self.ports.numbers(),
+        )
+        return report | {"applied": True}
+
+    def _disconnect_those_shut_out(self, config: Config) -> None:
+        for name, old in self.floor.config.settings.ports.items():
+            new = config.settings.ports.get(name)
+            for link in self.floor.holders[name]:
+                if new is None or new.protocol != old.protocol:
+                    link.drop("the port has been removed")
+                elif not new.admits(link.host):
+                    link.drop(f"{link.host} is no longer among the port's allowed addresses")
+
+
+def _compare_with_file(running: Config) -> tuple[Config, dict[str, Any]]:
+    config = load_config(running.path)
+    changes = config_difference(running, config)
+    if fixed := [change for change in changes if change.startswith(_NEEDS_A_RESTART)]:
+        raise FileProblems(config.path, [f"{change}: this needs a restart" for change in fixed])
+    return config, {
+        "applied": False,
+        "changes": changes,
+        "pairs": changed_pairs(running.settings, config.settings),
+        "warnings": warnings_for(config),
+        "orders_canceled": 0,
+    }

@@ -1,0 +1,39 @@
+"""What may be asked over the control socket: one JSON request, then one JSON reply."""
+
+from typing import Any
+
+from msgspec import Struct
+
+from gateway.venue.commands import Action
+
+
+class Status(Struct, tag=True):
+    pass
+
+
+class ListPorts(Struct, tag=True):
+    pass
+
+
+class ShowBook(Struct, tag=True):
+    symbol: str
+    levels: int
+
+
+class ListOrders(Struct, tag=True):
+    port: str | None
+    symbol: str | None
+    limit: int
+
+
+class Reload(Struct, tag=True):
+    dry_run: bool
+
+
+Request = Status | ListPorts | ShowBook | ListOrders | Reload | Action
+
+
+class Reply(Struct):
+    result: Any = None
+    error: str | None = None
+    bad_input: bool = False

@@ -1,0 +1,132 @@
+"""The venue as plain data, for `ctl` and the status page alike."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from engine.book import BookSide
+from engine.order import Order
+from gateway.prices import format_dollars
+from gateway.server.ports import Ports
+from gateway.venue.hours import local_time
+from gateway.venue.operator import require
+from gateway.venue.venue import Venue
+
+Row = dict[str, Any]
+
+
+def token_text(token: bytes) -> str:
+    return token.rstrip(b" ").decode("latin-1")
+
+
+def time_text(venue: Venue, now: int) -> str:
+    return local_time(now, venue.state.settings.venue.timezone).isoformat(timespec="microseconds")
+
+
+def status_of(ports: Ports) -> Row:
+    sequencer = ports.floor.sequencer
+    venue, state, now = sequencer.venue, sequencer.venue.state, sequencer.clock()
+    return {
+        "venue": state.settings.venue.name,
+        "session": venue.session,
+        "state": "open" if state.opens_at <= now < state.closes_at else "closed",
+        "time": time_text(venue, now),
+        "config_revision": venue.directory.configured.revision,
+        "ports": len(venue.port_named),
+        "connections": sum(map(len, ports.floor.holders.values())),
+        "open_orders": sum(len(port.account.orders) for port in venue.ports),
+        "last_match": state.market.last_match,
+        "queue_depth": len(sequencer.queue),
+        "halted": state.switched_on("halt"),
+        "disabled": state.switched_on("disable"),
+        "blocked": state.switched_on("block"),
+    }
+
+
+def port_rows(ports: Ports) -> list[Row]:
+    sequencer, numbers, rows = ports.floor.sequencer, ports.numbers(), []
+    for name, port in sequencer.venue.port_named.items():
+        settings, links = port.settings, ports.floor.holders[name]
+        state = "connected" if links else "listening"
+        rows.append(
+            {
+                "port": name,
+                "listen": numbers.get(name),
+                "protocol": settings.protocol,
+                "state": "disabled" if port.account.disabled else state,
+                "mpid": " ".join(settings.mpids),
+                "group_id": settings.group_id,
+                "aiq": port.state.settings.method_of(settings, settings.mpid),
+                "open_orders": len(port.account.orders),
+                "received": port.received,
+                "sent": sequencer.store.day.streams[port.number].count,
+                "peer": " ".join(dict.fromkeys(link.host for link in links)),
+            }
+        )
+    return rows
+
+
+def book_of(venue: Venue, symbol: str, levels: int, *, hidden: bool) -> Row:
+    require("symbol", symbol, venue.state.settings.venue.symbols)
+    book = venue.state.market.books[venue.state.securities[symbol].number]
+    return {
+        "symbol": symbol,
+        "halted": book.security.halted,
+        "bids": _depth(book.bids, levels, hidden),
+        "offers": _depth(book.offers, levels, hidden),
+    }
+
+
+def _depth(side: BookSide, count: int, hidden: bool) -> list[Row]:
+    rows: dict[int, Row] = {}
+    for level in reversed(side.levels):
+        if level.price not in rows and len(rows) == count:
+            break
+        if level.displayed or hidden:
+            blank = {"price": format_dollars(level.price), "shares": 0}
+            row = rows.setdefault(level.price, blank | {"hidden": 0} if hidden else blank)
+            row["shares" if level.displayed else "hidden"] = level.shares
+    return list(rows.values())
+
+
+def order_rows(venue: Venue, orders: Iterable[Order]) -> list[Row]:
+    return [
+        {
+            "ref": order.ref,
+            "port": venue.ports[order.account.number].name,
+            "token": token_text(order.token),
+            "symbol": order.security.symbol,
+            "side": order.side.name.lower(),
+            "price": format_dollars(order.price),
+            "open": order.open,
+            "filled": order.filled,
+            "display": order.display.name.lower(),
+            "mpid": order.stamp.mpid,
+            "group_id": order.stamp.group,
+            "aiq": order.stamp.method.name.lower(),
+        }
+        for order in orders
+    ]
+
+
+def recent_events(venue: Venue) -> Row:
+    def row(now: int, order: Order, shares: int, price: int) -> Row:
+        return {
+            "time": time_text(venue, now)[11:23],
+            "symbol": order.security.symbol,
+            "shares": shares,
+            "price": format_dollars(price),
+            "incoming": label(order),
+        }
+
+    def label(order: Order) -> str:
+        return f"{venue.ports[order.account.number].name} {token_text(order.token)}"
+
+    tally = venue.reporter.tally
+    return {
+        "trades": [row(*trade[:4]) | {"match": trade[4]} for trade in tally.recent_trades],
+        "preventions": [
+            row(now, p.incoming, p.shares, p.price)
+            | {"resting": label(p.resting), "method": p.method.name.lower()}
+            for now, p in tally.recent_preventions
+        ],
+    }

@@ -1,0 +1,1 @@
+"""Reads a day's journal, with the server running or not."""

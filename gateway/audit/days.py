@@ -1,0 +1,43 @@
+"""Finds a day's journal, and gives the audit's readers what they share."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Self
+
+from engine.order import Order
+from gateway.admin.views import time_text, token_text
+from gateway.errors import InputError
+from gateway.journal.store import day_folders
+from gateway.venue.batch import Batch
+from gateway.venue.facts import FactReader
+from gateway.venue.venue import Venue
+
+
+def find_day(data_dir: Path, session: str | None) -> Path:
+    days = {folder.name: folder for folder in day_folders(data_dir)}
+    if not days:
+        raise InputError(f"there is no journal in {data_dir}")
+    if session is not None and session not in days:
+        raise InputError(
+            f"there is no day {session!a}; the latest are {', '.join(list(days)[-10:])}"
+        )
+    return days[session or max(days)]
+
+
+class DayReader(FactReader):
+    def __init__(self) -> None:
+        super().__init__(Venue())
+
+    def read_all(self, batches: Iterable[Batch]) -> Self:
+        for batch in batches:
+            self.read(batch)
+        return self
+
+    def time(self, now: int | None = None) -> str:
+        return time_text(self.venue, self.state.clock.now if now is None else now)
+
+    def port_of(self, order: Order) -> str:
+        return self.venue.ports[order.account.number].name
+
+    def label(self, order: Order) -> str:
+        return f"{token_text(order.token)!a} on {self.port_of(order)}"

@@ -1,0 +1,154 @@
+"""One order's life in plain words."""
+
+from collections import defaultdict
+from pathlib import Path
+
+from engine.order import Order
+from engine.terms import CancelReason, RejectReason
+from gateway.admin.views import token_text
+from gateway.audit import wording
+from gateway.audit.days import DayReader
+from gateway.audit.meetings import MeetingReader, Prevented
+from gateway.errors import GatewayError
+from gateway.journal.day import read_batches
+from gateway.prices import format_dollars
+from gateway.venue import commands, ledger
+from gateway.venue.batch import Batch
+from gateway.venue.notes import StampOrigin
+
+# A chain's number; or, for a rejected order, which has none, its port and token.
+Subject = int | tuple[int, bytes]
+
+
+def explain(day: Path, token: str, port: str | None) -> list[list[str]]:
+    """A story for each order with that token, since ports may share one."""
+    subjects = _Finder(token, port).read_all(read_batches(day)).subjects
+    if not subjects:
+        where = f" on {port}" if port else ""
+        raise GatewayError(f"no order {token!a}{where} in session {day.name}; --day picks another")
+    return _Narrator(subjects).read_all(read_batches(day)).finish()
+
+
+def _subject_of(order: Order) -> Subject:
+    return order.chain or (order.account.number, order.token)
+
+
+class _Finder(DayReader):
+    def __init__(self, token: str, port: str | None) -> None:
+        super().__init__()
+        self.token, self.port = token, port
+        self.subjects: set[Subject] = set()
+
+    def on_image(self, kind: int, order: Order, detail: int) -> None:
+        if token_text(order.token) == self.token and self.port in (None, self.port_of(order)):
+            self.subjects.add(_subject_of(order))
+
+
+class _Narrator(MeetingReader):
+    def __init__(self, subjects: set[Subject]) -> None:
+        super().__init__()
+        self.subjects = subjects
+        self.stories: dict[Subject, list[str]] = {}
+        self.latest: dict[Subject, Order] = {}
+        self.origins: dict[int, object] = {}  # of each open order's stamp, by ref
+        self.matches: dict[int, list[Order]] = defaultdict(list)
+        self.action = ""
+
+    def finish(self) -> list[list[str]]:
+        for subject, order in self.latest.items():
+            state = f"{order.open} shares open" if order.open else "finished"
+            self.stories[subject].append(
+                f"Now: {state}; {order.filled} filled, {order.decremented} lost to prevention."
+            )
+        return list(self.stories.values())
+
+    def read(self, batch: Batch) -> None:
+        command = batch.asked[0][1]  # an operator's command is alone in its batch
+        if isinstance(command, commands.Action | commands.Configure):
+            self.action = f", who {wording.describe_action(command)}"
+        super().read(batch)
+        if isinstance(command, commands.BreakTrade):
+            for order in self.matches[command.match]:
+                self.tell(order, f"The operator {wording.describe_action(command)}.")
+
+    def tell(self, order: Order, line: str, *details: str) -> None:
+        subject = _subject_of(order)
+        if subject in self.subjects:
+            title = f"Order {self.label(order)}, session {self.venue.session}"
+            story = self.stories.setdefault(subject, [title])
+            story += f"{self.time()[11:26]}  {line}", *(f"{'':19}{detail}" for detail in details)
+
+    def on_image(self, kind: int, order: Order, detail: int) -> None:
+        if kind in (ledger.ACCEPTED, ledger.REPLACED):
+            self.origins[order.ref] = self.state.notes.get((StampOrigin, self.port_of(order)))
+        if _subject_of(order) not in self.subjects:
+            return
+        terms, stamp = wording.describe_terms(order), wording.describe_stamp(order.stamp)
+        if kind == ledger.REJECTED:
+            why = wording.describe_reject(RejectReason(detail))
+            self.tell(order, f"Rejected {self.label(order)} ({terms}): {why}.")
+            return
+        if kind == ledger.ACCEPTED:
+            self.tell(order, f"Accepted as ref {order.ref}: {terms}.", f"Stamped {stamp}.")
+        elif kind == ledger.REPLACED:
+            self.tell(order, f"Replaced by {self.label(order)}: {terms}.", f"Stamped {stamp}.")
+        else:
+            place = "keeping its place" if kind == ledger.MODIFIED else "at the back of the queue"
+            self.tell(order, f"Now {terms}, {place}.")
+        self.latest[order.chain] = self.orders[order.ref] if kind == ledger.MODIFIED else order
+
+    def on_canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
+        why = wording.CANCEL_REASONS[reason]
+        why += self.action if reason is CancelReason.SUPERVISORY else ""
+        self.tell(order, f"{shares} shares cancelled {why}; {order.open} left.")
+
+    def on_trade(
+        self, incoming: Order, resting: Order, shares: int, price: int, match: int
+    ) -> None:
+        for order, other, role in (incoming, resting, "resting"), (resting, incoming, "incoming"):
+            if order.chain in self.subjects:
+                self.matches[match].append(order)
+                self.tell(
+                    order,
+                    f"Traded {shares} at ${format_dollars(price)} with {role} {self.label(other)},"
+                    f" match {match}; {order.open} left.",
+                    *self._why_allowed(incoming, resting),
+                )
+
+    def on_prevention(self, prevented: Prevented) -> None:
+        incoming, resting = prevented.incoming, prevented.resting
+        scope = "they share a Group ID" if incoming.stamp.group else "the incoming has no group"
+        trade = f"{prevented.shares} at ${format_dollars(prevented.price)}"
+        for order in incoming, resting:
+            if order.chain in self.subjects:
+                self.tell(
+                    order,
+                    f"Prevented from trading {trade}: one firm's orders met, and {scope}.",
+                    *self._party("Incoming", incoming),
+                    *self._party("Resting", resting),
+                    f"The incoming order's method applies: {incoming.stamp.method.name.lower()}.",
+                )
+
+    def on_prevented(
+        self, order: Order, shares: int, prevented: int, price: int, incoming: int, resting: int
+    ) -> None:
+        super().on_prevented(order, shares, prevented, price, incoming, resting)
+        self.tell(order, f"It lost {shares} shares to that; {order.open} left.")
+
+    def _why_allowed(self, incoming: Order, resting: Order) -> list[str]:
+        if incoming.stamp.mpid != resting.stamp.mpid:
+            return []
+        why = "the groups differ" if incoming.stamp.method else "the incoming order's method is off"
+        return [
+            f"Both are {incoming.stamp.mpid}'s, but {why}.",
+            *self._party("Incoming", incoming),
+            *self._party("Resting", resting),
+        ]
+
+    def _party(self, role: str, order: Order) -> list[str]:
+        lines = [f"{role}: {self.label(order)}, {wording.describe_stamp(order.stamp)}."]
+        origin = self.origins.get(order.ref)
+        if isinstance(origin, StampOrigin):
+            changes = "".join(f"; {change}" for change in origin.changes)
+            lines.append(f"  Set by {origin.source} at {self.time(origin.at)}{changes}.")
+        return lines

@@ -1,0 +1,94 @@
+"""Lists drawn from one day: prevented trades, the operator's actions, and one trade's parties."""
+
+from pathlib import Path
+
+from engine.order import Order
+from engine.terms import BreakReason, Liquidity
+from gateway.admin.views import Row, token_text
+from gateway.audit.days import DayReader
+from gateway.audit.meetings import MeetingReader, Prevented
+from gateway.audit.wording import describe_action
+from gateway.journal.day import read_batches
+from gateway.prices import format_dollars
+from gateway.venue import commands
+from gateway.venue.commands import BreakTrade, Party, Refused
+
+PREVENTED_COLUMNS = [
+    *("time", "symbol", "price", "shares", "method"),
+    *(
+        f"{role}_{column}"
+        for role in ("incoming", "resting")
+        for column in ("port", "token", "side", "mpid", "group", "lost")
+    ),
+]
+
+
+class _Preventions(MeetingReader):
+    def __init__(self) -> None:
+        super().__init__()
+        self.found: list[Prevented] = []
+
+    def on_prevention(self, prevented: Prevented) -> None:
+        self.found.append(prevented)
+
+    def row(self, p: Prevented) -> Row:
+        method = p.incoming.stamp.method.name.lower()
+        values = [
+            self.time(p.now),
+            p.incoming.security.symbol,
+            format_dollars(p.price),
+            p.shares,
+            method,
+        ]
+        for order, lost in (p.incoming, p.incoming_lost), (p.resting, p.resting_lost):
+            values += self.port_of(order), token_text(order.token), order.side.name.lower()
+            values += order.stamp.mpid, order.stamp.group, lost
+        return dict(zip(PREVENTED_COLUMNS, values, strict=True))
+
+
+def prevented_trades(day: Path, mpid: str | None) -> list[Row]:
+    reader = _Preventions().read_all(read_batches(day))
+    return [
+        reader.row(p)
+        for p in reader.found
+        if mpid in (None, p.incoming.stamp.mpid, p.resting.stamp.mpid)
+    ]
+
+
+def operator_actions(day: Path) -> list[Row]:
+    reader, rows = DayReader(), []
+    for batch in read_batches(day):
+        for note in batch.notes:
+            reader.venue.recall(note)
+        for now, command in batch.asked:
+            by_the_clock = command == commands.EndDay(by_operator=False)
+            if isinstance(command, commands.Action | commands.Configure) and not by_the_clock:
+                rows.append({"time": reader.time(now), "action": describe_action(command)})
+    return rows
+
+
+class _TradeFinder(DayReader):
+    def __init__(self, match: int) -> None:
+        super().__init__()
+        self.match = match
+        self.parties: list[Party] = []
+        self.terms = ("", 0, 0)
+
+    def on_executed(
+        self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
+    ) -> None:
+        if match == self.match:
+            self.terms = order.security.symbol, shares, price
+            port, stamp = order.account.number, order.stamp.number
+            party = Party(port, order.token, order.memo, stamp, order.chain, order.side, liquidity)
+            self.parties.append(party)
+
+
+def command_to_break(day: Path, match: int, reason: BreakReason) -> BreakTrade:
+    """The venue keeps no list of trades in memory, so its journal is searched from outside."""
+    finder = _TradeFinder(match)
+    for batch in read_batches(day):
+        finder.read(batch)
+        if finder.parties:
+            return BreakTrade(day.name, match, reason, *finder.terms, tuple(finder.parties))
+    raise Refused(f"there is no trade {match} in session {day.name}")

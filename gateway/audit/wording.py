@@ -1,0 +1,77 @@
+"""The journal's contents in plain words."""
+
+from engine.aiq import Stamp
+from engine.order import Order
+from engine.terms import CancelReason, Display, RejectReason, TimeInForce
+from gateway.prices import format_dollars
+from gateway.venue import commands
+from gateway.venue.notes import Switch
+
+CANCEL_REASONS = {
+    CancelReason.USER: "at the client's request, or by an invalid replace",
+    CancelReason.IOC: "as the rest of an immediate-or-cancel order",
+    CancelReason.EXPIRED: "because its time ran out",
+    CancelReason.SUPERVISORY: "by the operator",
+    CancelReason.POST_ONLY: "because it is post-only and would have met a resting order",
+    CancelReason.DISCONNECT: "because the port cancels on disconnect",
+    CancelReason.END_OF_DAY: "at the end of the day",
+}
+
+_REJECT_REASONS = {
+    RejectReason.OTHER: "it asks for something that is not offered",
+    RejectReason.FIRM: "the port may not use that MPID",
+    RejectReason.CROSS: "crosses are not offered",
+    RejectReason.HALTED: "the symbol is halted",
+    RejectReason.CLOSED: "the venue is closed",
+    RejectReason.OPEN_ORDERS: "the port is at its max_open_orders",
+    RejectReason.MAX_SHARES: "it is above the port's max_shares",
+    RejectReason.MAX_NOTIONAL: "it is above the port's max_notional",
+    RejectReason.MESSAGE_RATE: "the port is above its max_messages_per_second",
+    RejectReason.BLOCKED: "order entry is blocked for that MPID or port",
+}
+
+_SWITCH_VERBS = {
+    "halt": ("resumed", "halted"),
+    "disable": ("enabled port", "disabled port"),
+    "block": ("unblocked", "blocked"),
+}
+
+
+def describe_reject(reason: RejectReason) -> str:
+    return _REJECT_REASONS.get(reason, f"invalid {reason.name.lower().replace('_', ' ')}")
+
+
+def describe_terms(order: Order) -> str:
+    symbol = order.security.symbol or "of an unknown symbol"
+    side = order.side.name.lower().replace("_", " ")
+    terms = [
+        f"{side} {order.open} {symbol} at ${format_dollars(order.price)}",
+        "IOC" if order.time_in_force is TimeInForce.IOC else order.time_in_force.name.lower(),
+        "hidden" if order.display is Display.HIDDEN else "",
+        "post-only" if order.post_only else "",
+        f"at least {order.min_quantity}" if order.min_quantity else "",
+        "ISO" if order.iso else "",
+    ]
+    return ", ".join(filter(None, terms))
+
+
+def describe_stamp(stamp: Stamp) -> str:
+    group = f"group {stamp.group!r}" if stamp.group else "no group"
+    return f"MPID {stamp.mpid}, {group}, method {stamp.method.name.lower()}"
+
+
+def describe_action(action: commands.Action | commands.Configure) -> str:
+    match action:
+        case commands.SetSwitch(Switch(kind, name, on)):
+            return f"{_SWITCH_VERBS[kind][on]} {name}"
+        case commands.Kick(port):
+            return f"disconnected port {port}"
+        case commands.CancelOrders(port, symbol):
+            scope = [f"of port {port}" if port else "", f"in {symbol}" if symbol else ""]
+            return " ".join(["cancelled the orders", *filter(None, scope)])
+        case commands.BreakTrade():
+            return f"broke trade {action.match} ({action.reason.name.lower()})"
+        case commands.Configure(_, changes, source):
+            return f"changed the config by {source}: {'; '.join(changes)}"
+        case _:
+            return "ended the day"

@@ -1,0 +1,121 @@
+"""`audit`: read the journal."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway.cli.options import AsJson, ConfigFile, DataDir, find_data_dir
+from gateway.cli.output import print_csv, print_json, print_records, print_table, printable
+
+app = typer.Typer(help="Read the journal, with the server running or not.", no_args_is_help=True)
+
+Session = Annotated[str | None, typer.Option("--day", help="A session; by default the newest.")]
+
+
+def _day(config: Path | None, data_dir: Path | None, session: str | None) -> Path:
+    from gateway.audit.days import find_day
+
+    return find_day(find_data_dir(config, data_dir), session)
+
+
+@app.command()
+def explain(
+    token: Annotated[str, typer.Argument(help="Any token of the order's chain.")],
+    port: Annotated[str | None, typer.Option(help="Only on this port.")] = None,
+    day: Session = None,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Tell one order's life in plain words."""
+    from gateway.audit.explain import explain
+
+    stories = explain(_day(config, data_dir, day), token, port)
+    print("\n\n".join("\n".join(map(printable, story)) for story in stories))
+
+
+@app.command()
+def prevented(
+    mpid: Annotated[str | None, typer.Option(help="Only this firm's.")] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, for spreadsheets.")] = False,
+    as_json: AsJson = False,
+    day: Session = None,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+) -> None:
+    """List each prevented trade, with its time, price and size."""
+    from gateway.audit.reports import PREVENTED_COLUMNS, prevented_trades
+
+    rows = prevented_trades(_day(config, data_dir, day), mpid and mpid.upper())
+    if as_json:
+        print_json(rows)
+    elif as_csv:
+        print_csv(PREVENTED_COLUMNS, rows, text_columns=("token", "group", "port", "symbol"))
+    else:
+        print_table(PREVENTED_COLUMNS, [list(row.values()) for row in rows])
+
+
+@app.command()
+def actions(
+    as_json: AsJson = False,
+    day: Session = None,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+) -> None:
+    """List the config changes and the operator's actions."""
+    from gateway.audit.reports import operator_actions
+
+    (print_json if as_json else print_records)(operator_actions(_day(config, data_dir, day)))
+
+
+@app.command()
+def verify(
+    as_json: AsJson = False,
+    day: Session = None,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Run the day again, and confirm that it gives the same messages."""
+    from gateway.audit.rerun import verify
+
+    result = verify(_day(config, data_dir, day))
+    if as_json:
+        print_json(result)
+    elif result["difference"]:
+        print(f"Session {result['session']} differs: {result['difference']}")
+    else:
+        print(f"Session {result['session']} gives the same {result['messages']:,} messages again.")
+    raise typer.Exit(1 if result["difference"] else 0)
+
+
+@app.command()
+def what_if(
+    other: Annotated[Path, typer.Option("--config", "-c", help="The other port settings.")],
+    as_json: AsJson = False,
+    day: Session = None,
+    data_dir: Annotated[
+        Path | None,
+        typer.Option(help="The journal; by default that config's, else gateway.toml's."),
+    ] = None,
+) -> None:
+    """Run the same orders under another config's ports and firms, and show what differs."""
+    from gateway.audit.rerun import what_if
+    from gateway.config.load import load_config
+
+    config = load_config(other, need_passwords=False)
+    data_dir = data_dir or (config.data_dir if config.data_dir.is_dir() else None)
+    result = what_if(_day(None, data_dir, day), config.settings)
+    if as_json:
+        print_json(result)
+        return
+    rows = [
+        [pair.get("incoming", "all"), pair.get("resting", "all"), measure, was, would]
+        for pair in [result, *result["pairs"]]
+        for (measure, was), would in zip(
+            pair["actual"].items(), pair["what_if"].values(), strict=True
+        )
+        if pair is result or was != would
+    ]
+    print_table(["incoming", "resting", "measure", "actual", "what if"], rows)
+    if result["ports_unchanged"]:
+        print(f"Not in {other}, so run as they were: {', '.join(result['ports_unchanged'])}")

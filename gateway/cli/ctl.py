@@ -1,0 +1,197 @@
+"""`ctl`: operate a running venue."""
+
+import sys
+from collections.abc import Callable
+from enum import StrEnum
+from itertools import zip_longest
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from engine.terms import BreakReason
+from gateway.admin import requests
+from gateway.admin.channel import ask
+from gateway.cli.options import AsJson, ConfigFile, DataDir, find_data_dir
+from gateway.cli.output import print_json, print_records, print_table, printable
+from gateway.venue import commands
+from gateway.venue.notes import Switch
+
+app = typer.Typer(help="Operate a running venue.", no_args_is_help=True)
+
+PortFilter = Annotated[str | None, typer.Option("--port", help="Only this port's.")]
+SymbolFilter = Annotated[str | None, typer.Option("--symbol", help="Only in this symbol.")]
+Reason = StrEnum("Reason", [reason.name for reason in BreakReason])  # type: ignore[misc]
+
+
+def _show_action(result: Any) -> None:
+    canceled = result["orders_canceled"]
+    print(f"Done: {result['action']}" + (f"; orders cancelled: {canceled:,}" if canceled else ""))
+
+
+def _run(
+    request: requests.Request,
+    config: Path | None,
+    data_dir: Path | None,
+    as_json: bool,
+    show: Callable[[Any], None] = _show_action,
+) -> None:
+    (print_json if as_json else show)(ask(find_data_dir(config, data_dir), request))
+
+
+@app.command()
+def status(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson = False) -> None:
+    """Show the session, and what is halted, disabled or blocked."""
+
+    def show(result: dict[str, Any]) -> None:
+        for key, value in result.items():
+            if isinstance(value, list) and value and isinstance(value[0], dict):
+                print(f"\n{key.replace('_', ' ')}")
+                print_records(value)
+            else:
+                text = ", ".join(value) or "none" if isinstance(value, list) else value
+                print(f"{key.replace('_', ' '):17}{printable(text)}")
+
+    _run(requests.Status(), config, data_dir, as_json, show)
+
+
+@app.command()
+def ports(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson = False) -> None:
+    """List the ports, with their stamps and connections."""
+    _run(requests.ListPorts(), config, data_dir, as_json, print_records)
+
+
+@app.command()
+def book(
+    symbol: str,
+    levels: Annotated[int, typer.Option(min=1, max=10_000)] = 10,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show a symbol's depth, hidden shares included."""
+
+    def show(result: Any) -> None:
+        blank = dict.fromkeys("abc", "")
+        levels = zip_longest(result["bids"], result["offers"], fillvalue=blank)
+        print(symbol.upper(), "(halted)" if result["halted"] else "")
+        print_table(
+            ["hidden", "shares", "bid", "offer", "shares", "hidden"],
+            [[*reversed(bid.values()), *offer.values()] for bid, offer in levels],
+        )
+
+    _run(requests.ShowBook(symbol.upper(), levels), config, data_dir, as_json, show)
+
+
+@app.command()
+def orders(
+    port: PortFilter = None,
+    symbol: SymbolFilter = None,
+    limit: Annotated[int, typer.Option(min=0, help="The most to list.")] = 1000,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """List open orders."""
+
+    def show(result: Any) -> None:
+        print_records(result["orders"])
+        print(f"{len(result['orders']):,} of {result['total']:,} open orders")
+
+    request = requests.ListOrders(port, symbol and symbol.upper(), limit)
+    _run(request, config, data_dir, as_json, show)
+
+
+@app.command()
+def reload(
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the effect.")] = False,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Apply the server's config file, whole or not at all."""
+
+    def show(result: Any) -> None:
+        for change in result["changes"]:
+            print(printable(change))
+        for pair in result["pairs"]:
+            verb = {pair["before"]: "stops trading with", pair["after"]: "starts trading with"}
+            print(
+                f"incoming {pair['incoming']} {verb.get('trade', 'is still kept from')}"
+                f" resting {pair['resting']} ({pair['before']} -> {pair['after']})"
+            )
+        for warning in result["warnings"]:
+            print(f"warning: {warning}", file=sys.stderr)
+        if not result["changes"]:
+            print("Nothing has changed.")
+        elif dry_run:
+            print("Dry run: nothing was applied.")
+        else:
+            print(f"Applied. Orders cancelled: {result['orders_canceled']:,}.")
+
+    _run(requests.Reload(dry_run), config, data_dir, as_json, show)
+
+
+def _add_switch(
+    command: str, kind: Literal["halt", "disable", "block"], on: bool, what: str, text: str
+) -> None:
+    @app.command(command, help=text)
+    def switch(
+        name: str = typer.Argument(metavar=what),
+        config: ConfigFile = None,
+        data_dir: DataDir = None,
+        as_json: AsJson = False,
+    ) -> None:
+        action = commands.SetSwitch(Switch(kind, name if what == "PORT" else name.upper(), on))
+        _run(action, config, data_dir, as_json)
+
+
+_add_switch("disable", "disable", True, "PORT", "Disconnect a port and refuse its logins.")
+_add_switch("enable", "disable", False, "PORT", "Let a disabled port log in again.")
+_add_switch("kill", "block", True, "MPID", "Block an MPID on every port, and cancel its orders.")
+_add_switch("unblock", "block", False, "MPID", "Undo kill.")
+_add_switch("halt", "halt", True, "SYMBOL", "Reject a symbol's new orders; cancels still work.")
+_add_switch("resume", "halt", False, "SYMBOL", "Undo halt.")
+
+
+@app.command()
+def kick(
+    port: str, config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson = False
+) -> None:
+    """Disconnect a port's client, which may log in again."""
+    _run(commands.Kick(port), config, data_dir, as_json)
+
+
+@app.command()
+def cancel(
+    port: PortFilter = None,
+    symbol: SymbolFilter = None,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Cancel the open orders of a port, in a symbol, or both."""
+    _run(commands.CancelOrders(port, symbol and symbol.upper()), config, data_dir, as_json)
+
+
+@app.command("break")
+def break_trade(
+    match: Annotated[int, typer.Argument(help="The trade's match number.")],
+    reason: Reason = Reason("erroneous"),  # noqa: B008
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Break one of today's trades. The shares do not return to the orders."""
+    from gateway.audit.days import find_day
+    from gateway.audit.reports import command_to_break
+
+    data_dir = find_data_dir(config, data_dir)
+    action = command_to_break(find_day(data_dir, None), match, BreakReason[reason.name])
+    _run(action, config, data_dir, as_json)
+
+
+@app.command()
+def end_day(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson = False) -> None:
+    """Cancel all orders, end the session, and begin the next."""
+    _run(commands.EndDay(by_operator=True), config, data_dir, as_json)

@@ -1,0 +1,50 @@
+"""How two configs differ, in words, with no secret."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+
+from gateway.config.settings import Config, Settings
+from gateway.prices import format_dollars
+
+_IN_DOLLARS = (".tick", ".max_notional")
+
+
+def difference(before: Settings, after: Settings) -> tuple[str, ...]:
+    return tuple(_differences("", msgspec.to_builtins(before), msgspec.to_builtins(after)))
+
+
+def config_difference(before: Config, after: Config) -> tuple[str, ...]:
+    passwords = [
+        f"{table}.password: changed"
+        for table, password in after.passwords.items()
+        if before.passwords.get(table, password) != password
+    ]
+    return *difference(before.settings, after.settings), *passwords
+
+
+def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
+    if old == new:
+        return
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _differences(f"{key}.{name}".lstrip("."), old.get(name), new.get(name))
+    elif isinstance(old, dict):
+        yield f"{key}: removed"
+    elif isinstance(new, dict):
+        settings = [f"{name} = {_show(f'.{name}', value)}" for name, value in new.items() if value]
+        yield f"{key}: added, with {', '.join(settings)}"
+    elif key == "venue.symbols":
+        for verb, symbols in ("added", set(new) - set(old)), ("removed", set(old) - set(new)):
+            if symbols:
+                yield f"{key}: {verb} {', '.join(sorted(symbols))}"
+    else:
+        yield f"{key}: {_show(key, old)} -> {_show(key, new)}"
+
+
+def _show(key: str, value: Any) -> str:
+    if value is None:
+        return "unset"
+    return format_dollars(value) if key.endswith(_IN_DOLLARS) else json.dumps(value)

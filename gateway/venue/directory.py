@@ -1,0 +1,105 @@
+"""The day's ports and symbols, and how a config or the operator's switches change them."""
+
+from engine.engine import Engine
+from engine.terms import NEVER, CancelReason
+from gateway import limits
+from gateway.config.settings import Settings
+from gateway.venue.commands import Configure, Refused
+from gateway.venue.hours import next_opening
+from gateway.venue.notes import Configured, StampOrigin
+from gateway.venue.ouch42 import Ouch42Port
+from gateway.venue.port import Port
+from gateway.venue.state import State
+
+_STAMP_KEYS = ("mpid", "extra_mpids", "group_id", "aiq")
+
+
+class Directory:
+    def __init__(self, state: State, engine: Engine, ports: list[Port]) -> None:
+        self.state = state
+        self.engine = engine
+        self.ports = ports
+        self.port_named: dict[str, Port] = {}
+        self.speakers: list[Port] = []
+        self.configured = Configured(state.settings, 0, 0, NEVER, (), ())
+
+    def vet(self, settings: Settings) -> None:
+        planned = self._plan(settings)
+        if max(len(planned.symbols), len(planned.ports)) > limits.SYMBOLS_OR_PORTS_A_DAY:
+            raise Refused(f"a day has at most {limits.SYMBOLS_OR_PORTS_A_DAY} symbols or ports")
+
+    def configure(self, command: Configure) -> int:
+        """Returns how many orders it orphans."""
+        known_ports, planned = len(self.ports), self._plan(command.settings)
+        self._note_origins(command)
+        self.state.write(planned)
+        self.adopt(planned)
+        orphans = [
+            order
+            for port in self.ports
+            if not port.configured
+            for order in port.account.orders.values()
+            if order.security.listed
+        ]
+        for book in self.state.market.books:
+            if not book.security.listed:
+                orphans += book.orders()
+        self.engine.cancel_all(orphans, CancelReason.SUPERVISORY)
+        for port in self.ports[known_ports:]:
+            port.day_began()
+        return len(orphans)
+
+    def adopt(self, configured: Configured) -> None:
+        state, settings = self.state, configured.settings
+        self.configured, state.settings = configured, settings
+        state.opens_at, state.closes_at = configured.opens_at, configured.closes_at
+        state.clock.set_timezone(settings.venue.timezone)
+        state.market.tick = settings.venue.tick
+        for symbol in configured.symbols[len(state.securities) :]:
+            state.add_security(symbol)
+        listed = set(settings.venue.symbols)
+        for security in state.securities.values():
+            security.listed = security.symbol in listed
+        self.port_named.clear()
+        for number, (name, protocol) in enumerate(configured.ports):
+            if number == len(self.ports):
+                self.ports.append(Ouch42Port(number, name, state, self.engine, self.speakers))
+            port, port_settings = self.ports[number], settings.ports.get(name)
+            port.configured = False
+            if port_settings is not None and port_settings.protocol == protocol:
+                port.configured = True
+                port.configure(port_settings)
+                self.port_named[name] = port
+        self.apply_switches()
+
+    def apply_switches(self) -> None:
+        state = self.state
+        halted, disabled = set(state.switched_on("halt")), set(state.switched_on("disable"))
+        state.blocked_mpids = set(state.switched_on("block"))
+        for security in state.securities.values():
+            security.halted = security.symbol in halted
+        for port in self.ports:
+            port.account.disabled = port.name in disabled
+
+    def _plan(self, settings: Settings) -> Configured:
+        before, venue = self.configured, settings.venue
+        ports = [(name, port.protocol) for name, port in settings.ports.items()]
+        opens_at, closes_at = next_opening(venue.hours, venue.timezone, self.state.clock.now)
+        return Configured(
+            settings,
+            before.revision + 1,
+            opens_at,
+            closes_at,
+            tuple(dict.fromkeys([*before.symbols, *venue.symbols])),
+            tuple(dict.fromkeys([*before.ports, *ports])),
+        )
+
+    def _note_origins(self, command: Configure) -> None:
+        by_key = {change.partition(":")[0]: change for change in command.changes}
+        for name, port in command.settings.ports.items():
+            keys = [f"ports.{name}", *(f"ports.{name}.{key}" for key in _STAMP_KEYS)]
+            if port.aiq is None:
+                keys += [f"firms.{mpid}{key}" for mpid in port.mpids for key in ("", ".aiq")]
+            changes = tuple(by_key[key] for key in keys if key in by_key)
+            if changes or (StampOrigin, name) not in self.state.notes:
+                self.state.write(StampOrigin(name, self.state.clock.now, command.source, changes))

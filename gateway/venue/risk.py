@@ -1,0 +1,54 @@
+"""A port's own limits, and the operator's blocks."""
+
+from engine.order import Account, Order
+from engine.terms import MAX_SHARES, SECOND, RejectReason, TimeInForce
+from gateway.config.settings import PortSettings
+from gateway.venue.state import State
+
+
+class RiskAccount(Account):
+    def __init__(self, number: int, state: State) -> None:
+        super().__init__(number)
+        self.state = state
+        self.disabled = False
+        self._max_open_orders = 0
+        self._max_shares = MAX_SHARES
+        self._max_notional = 0
+        self._rate = 0
+        self._busy_until = 0
+
+    def configure(self, settings: PortSettings) -> None:
+        self._max_open_orders = settings.max_open_orders
+        self._max_shares = settings.max_shares or MAX_SHARES
+        self._max_notional = settings.max_notional or 0
+        self._rate = settings.max_messages_per_second or 0
+
+    def reset_rate(self) -> None:
+        self._busy_until = 0
+
+    def refusal_of(self, order: Order, shares: int) -> RejectReason | None:
+        blocked = self.state.blocked_mpids
+        if self.disabled or (blocked and order.stamp.mpid in blocked):
+            return RejectReason.BLOCKED
+        if shares > self._max_shares:
+            return RejectReason.MAX_SHARES
+        if self._max_notional and shares * order.price > self._max_notional:
+            return RejectReason.MAX_NOTIONAL
+        if len(self.orders) >= self._max_open_orders and _could_add_an_order(order):
+            return RejectReason.OPEN_ORDERS
+        if self._rate and not self._within_rate():
+            return RejectReason.MESSAGE_RATE
+        return None
+
+    def _within_rate(self) -> bool:
+        """Each message takes its share of a second, and a port may run one second ahead."""
+        now = self.state.clock.now
+        busy_until = max(self._busy_until, now) + SECOND // self._rate
+        if busy_until > now + SECOND:
+            return False
+        self._busy_until = busy_until
+        return True
+
+
+def _could_add_an_order(order: Order) -> bool:
+    return not (order.chain or order.min_quantity or order.time_in_force is TimeInForce.IOC)
