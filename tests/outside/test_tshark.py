@@ -33,10 +33,21 @@ def test_every_type_that_we_send_is_decoded(ouchgate, tmp_path):
     wire.send(data(ouch42.CancelOrder("2")))
     bodies.append(wire.read())
 
+    venue.break_trade(1)
+    bodies.append(wire.read())
+    bodies.append(wire.read(heartbeats=True))
+    intruder = Wire(venue.address("a"))
+    intruder.send(packet(b"?"))
+    bodies.append(intruder.read())
+    venue.end_day()
+    bodies += wire.read_to_end()
+
     frames = dissect(tmp_path, bodies)
-    assert "".join(f["soupbintcp"]["soupbintcp.packet_type"][1] for f in frames) == "JA" + "S" * 10
-    messages = [frame["ouch"] for frame in frames[2:]]
-    assert "".join(message["ouch.packet_type"][1] for message in messages) == "SAUMADDJEC"
+    assert (
+        "".join(f["soupbintcp"]["soupbintcp.packet_type"][1] for f in frames) == f"JA{'S' * 11}H+SZ"
+    )
+    messages = [frame["ouch"] for frame in frames if "ouch" in frame]
+    assert "".join(message["ouch.packet_type"][1] for message in messages) == "SAUMADDJECBS"
     prevented, executed = messages[5], messages[8]
     assert prevented["ouch.quantity_prevented_from_trading"] == "30"
     assert (executed["ouch.executed_shares"], executed["ouch.execution_price"]) == ("70", "100000")

@@ -1,5 +1,6 @@
 """The project's files, its command, and things from outside that a user may not have."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -32,3 +33,10 @@ def outside_data(pattern):
     return sorted(folder.glob(pattern)) or unavailable(
         f"no {pattern} in the folder that OUCHGATE_TEST_DATA names; see docs/development.md"
     )
+
+
+def run_on(venue, words, *more, code=0):
+    """An `ouchgate` command, run from the venue's folder."""
+    result = run_ouchgate(*words.split(), *more, cwd=venue.config_path.parent)
+    assert result.returncode == code, result.stdout + result.stderr
+    return json.loads(result.stdout) if "--json" in words else result.stdout + result.stderr

@@ -2,6 +2,8 @@
 
 import socket
 import struct
+import threading
+from contextlib import suppress
 
 from protocol import ouch42
 
@@ -74,3 +76,13 @@ def whole_day(venue, port):
     packets = wire.read_to_end()
     wire.close()
     return packets
+
+
+def send_in_background(wire, flow):
+    def send():
+        with suppress(OSError):
+            wire.send(flow)
+
+    sender = threading.Thread(target=send)
+    sender.start()
+    return sender

@@ -4,7 +4,7 @@ import signal
 import pytest
 
 from gateway.harness.process import ServerProcess
-from tests.support.environment import run_ouchgate
+from tests.support.environment import run_on, run_ouchgate
 
 
 def test_version_names_the_build():
@@ -46,10 +46,6 @@ def test_demo():
 def test_send(ouchgate):
     venue = ouchgate.start({"a": {"mpid": "ABCD"}, "b": {"mpid": "EFGH"}})
 
-    def send(words):
-        result = run_ouchgate("send", *words.split(), cwd=venue.config_path.parent)
-        return result.returncode, result.stdout + result.stderr
-
     for words, code, said in [
         ("sell 100 aapl $150.25 --token S1", 0, "price=$150.25"),
         ("buy 40 AAPL 151 --port b --tif ioc", 0, "shares=40 price=$150.25 liquidity='R'"),
@@ -60,5 +56,4 @@ def test_send(ouchgate):
         ("buy 1 AAPL 1 --port c", 2, "has no port 'c'"),
         ("watch --seconds 0", 0, "Executed token='S1'"),
     ]:
-        got, output = send(words)
-        assert (got, said in output) == (code, True), output
+        assert said in run_on(venue, f"send {words}", code=code)

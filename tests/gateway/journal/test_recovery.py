@@ -1,30 +1,18 @@
 """Real servers, killed and restarted."""
 
 import random
-import threading
-from contextlib import suppress
 
 import pytest
 
 from protocol import ouch42
 from tests.support.environment import outside_tool, run_ouchgate
-from tests.support.wire import Wire, data, order, whole_day
+from tests.support.wire import Wire, data, order, send_in_background, whole_day
 
 PORTS = {
     "a": {"mpid": "ABCD", "group_id": "A1", "aiq": "decrement"},
     "b": {"mpid": "EFGH"},
     "fragile": {"mpid": "IJKL", "cancel_on_disconnect": True},
 }
-
-
-def send_in_background(wire, flow):
-    def send():
-        with suppress(OSError):
-            wire.send(flow)
-
-    sender = threading.Thread(target=send)
-    sender.start()
-    return sender
 
 
 def test_nothing_heard_is_lost_repeated_or_changed_by_kills_in_mid_burst(ouchgate):

@@ -1,0 +1,66 @@
+"""Prometheus metrics. Counts are read from the venue when scraped, so trading pays nothing."""
+
+from collections.abc import Iterator, Mapping
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from engine.aiq import Method
+from engine.terms import RejectReason
+from gateway.admin import views
+from gateway.admin.desk import Desk
+
+_SECONDS = [scale * 10.0**power for power in range(-5, 1) for scale in (1, 2.5, 5)]
+
+
+class Metrics(Collector):
+    def __init__(self, desk: Desk) -> None:
+        self.desk = desk
+        self.registry = CollectorRegistry()
+        self.registry.register(self)
+        ProcessCollector(registry=self.registry)
+        self._sync = self._histogram("sync", "Time to make a batch durable and send its replies")
+        self._ack = self._histogram("ack", "Time from reading messages to sending their replies")
+
+    def observe_batch(self, sync: float, acks: list[float]) -> None:
+        self._sync.observe(sync)
+        for ack in acks:
+            self._ack.observe(ack)
+
+    def render(self) -> bytes:
+        return generate_latest(self.registry)
+
+    def collect(self) -> Iterator[Metric]:
+        tally, status = self.desk.sequencer.venue.reporter.tally, self.desk.status()
+        ports = views.port_rows(self.desk.ports)
+        for column in "received", "sent":
+            counts = {row["port"]: row[column] for row in ports}
+            yield _counter(f"messages_{column}", f"Messages {column}", "port", counts)
+        rejects = {reason.name.lower(): tally.rejects[reason] for reason in RejectReason}
+        yield _counter("rejects", "Orders rejected", "reason", rejects)
+        methods = {method.name.lower(): tally.preventions[method] for method in Method if method}
+        yield _counter("preventions", "Trades prevented", "method", methods)
+        yield CounterMetricFamily("ouchgate_trades", "Trades", tally.trades)
+        yield CounterMetricFamily("ouchgate_shares_traded", "Shares traded", tally.shares)
+        connected = {row["port"]: row["state"] == "connected" for row in ports}
+        yield _gauge("port_connected", "1 if a client is logged in", "port", connected)
+        for name in "queue_depth", "open_orders", "config_revision":
+            yield GaugeMetricFamily(f"ouchgate_{name}", "As in ctl status", status[name])
+
+    def _histogram(self, name: str, text: str) -> Histogram:
+        return Histogram(f"ouchgate_{name}_seconds", text, buckets=_SECONDS, registry=self.registry)
+
+
+def _counter(name: str, text: str, label: str, values: Mapping[str, float]) -> Metric:
+    return _filled(CounterMetricFamily(f"ouchgate_{name}", text, labels=[label]), values)
+
+
+def _gauge(name: str, text: str, label: str, values: Mapping[str, float]) -> Metric:
+    return _filled(GaugeMetricFamily(f"ouchgate_{name}", text, labels=[label]), values)
+
+
+def _filled(family: CounterMetricFamily | GaugeMetricFamily, values: Mapping[str, float]) -> Metric:
+    for label, value in values.items():
+        family.add_metric([label], value)
+    return family

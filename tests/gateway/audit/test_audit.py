@@ -1,0 +1,93 @@
+import csv
+import re
+
+import pytest
+
+from gateway.audit.rerun import verify
+from gateway.harness.venue import Harness
+from gateway.journal.day import encode_batch, read_batches
+from gateway.journal.records import RecordFile
+from protocol import ouch42
+from tests.support.environment import run_on
+from tests.support.firms import FILINGS, place
+
+HOSTILE = "=1+1;\x1b[0m"
+
+
+@pytest.fixture(scope="module")
+def venue(tmp_path_factory):
+    """Port 3 joined group A1 yesterday. Today its order meets one of port 1 and one of EFGH."""
+    with Harness(tmp_path_factory.mktemp("audit")) as harness:
+        venue = harness.start(FILINGS)
+        venue.config["ports"]["port3"]["group_id"] = "A1"
+        venue.reload()
+        venue.end_day()
+        one, three, other = map(venue.client, ["port1", "port3", "other"])
+        place(three, "first", shares=500)
+        three.send(ouch42.ReplaceOrder("first", "second", 300, 100_000))
+        three.expect(ouch42.Replaced)
+        place(one, HOSTILE, "B")
+        place(other, "buy", "B", 50)
+        other.enter("bad", "B", 0, "1")
+        other.expect(ouch42.Executed)
+        other.expect(ouch42.Rejected)
+        venue.break_trade(1)
+        run_on(venue, "ctl kill ABCD")
+        yield venue
+
+
+def test_explain(venue):
+    story = re.sub(r"[-\dT]*\d\d:\d\d:[-\d.:]*\d|\d{10}", "_", run_on(venue, "audit explain second"))
+    assert [line.strip() for line in story.splitlines()] == [
+        "Order 'first' on port3, session _",
+        "_  Accepted as ref 1: sell 500 AAPL at $10.00, extended.",
+        "Stamped MPID ABCD, group 'A1', method cancel_oldest.",
+        "_  Replaced by 'second' on port3: sell 300 AAPL at $10.00, extended.",
+        "Stamped MPID ABCD, group 'A1', method cancel_oldest.",
+        "_  Prevented from trading 100 at $10.00: one firm's orders met,"
+        " and they share a Group ID.",
+        "Incoming: '=1+1;\\x1b[0m' on port1, MPID ABCD, group 'A1', method decrement.",
+        "Set by the first start at _.",
+        "Resting: 'second' on port3, MPID ABCD, group 'A1', method cancel_oldest.",
+        'Set by ctl reload at _; ports.port3.group_id: "B1" -> "A1".',
+        "The incoming order's method applies: decrement.",
+        "_  It lost 100 shares to that; 200 left.",
+        "_  Traded 50 at $10.00 with incoming 'buy' on other, match 1; 150 left.",
+        "_  The operator broke trade 1 (erroneous).",
+        "_  150 shares cancelled by the operator, who blocked ABCD; 0 left.",
+        "Now: finished; 50 filled, 100 lost to prevention.",
+    ]
+    assert "invalid shares" in run_on(venue, "audit explain bad")
+    assert "no order 'nope'" in run_on(venue, "audit explain nope", code=1)
+
+
+def test_prevented_keeps_client_text_as_text(venue):
+    [row] = csv.DictReader(run_on(venue, "audit prevented --csv").splitlines())
+    assert (row["price"], row["shares"], row["resting_lost"]) == ("10.00", "100", "100")
+    assert row["incoming_token"] == "'=1+1\\x3b\\x1b[0m"
+    assert "\x1b" not in run_on(venue, "audit prevented")
+    assert run_on(venue, "audit prevented --json")[0]["incoming_token"] == HOSTILE
+    assert run_on(venue, "audit prevented --json --mpid efgh") == []
+
+
+def test_what_if(venue, tmp_path):
+    other = tmp_path / "other.toml"
+    other.write_text(venue.config_path.read_text().replace('"A1"', '"Z9"', 1))
+    report = run_on(venue, "audit what-if --json --config", other)
+    assert list(report["actual"].values()) == [1, 50, 1, 100, 1]
+    assert list(report["what_if"].values()) == [2, 150, 0, 0, 1]
+    assert [(pair["incoming"], pair["resting"]) for pair in report["pairs"]] == [("port1", "port3")]
+    assert re.search(r"port1 +port3 +trades +0 +1", run_on(venue, "audit what-if --config", other))
+
+
+def test_verify_confirms_each_day_and_notices_a_different_message(venue, tmp_path):
+    days = sorted(venue.data_dir.glob("days/*"))
+    for day in days:
+        assert "gives the same" in run_on(venue, f"audit verify --day {day.name}")
+    forged = RecordFile.create(tmp_path / "journal", "journal")
+    for batch in read_batches(days[-1]):
+        for said in batch.said:
+            said.data = said.data.replace(b"second", b"forged")
+        forged.append(encode_batch(batch))
+    forged.close()
+    assert "port port3 was sent" in verify(tmp_path)["difference"]

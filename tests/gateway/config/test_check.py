@@ -1,0 +1,30 @@
+from tests.support.environment import run_on
+from tests.support.firms import FILINGS
+
+
+def test_the_table_of_outcomes(ouchgate):
+    report = run_on(ouchgate.create(FILINGS), "check --json")
+    assert report["warnings"] == []
+    assert report["firms"]["ABCD"] == {
+        "port1": {"port1": "decrement", "port2": "decrement", "port3": "trade"},
+        "port2": {"port1": "cancel_oldest", "port2": "cancel_oldest", "port3": "trade"},
+        "port3": {"port1": "trade", "port2": "trade", "port3": "cancel_oldest"},
+    }
+
+
+def test_likely_mistakes(ouchgate):
+    ports = {
+        "upper": {"mpid": "ABCD", "group_id": "A", "aiq": "decrement", "password": "secret"},
+        "lower": {"mpid": "ABCD", "group_id": " a", "aiq": "decrement", "password": "q7"},
+        "off": {"mpid": "ABCD", "group_id": "A", "password": "q8"},
+    }
+    venue = ouchgate.create(ports, venue={"host": "0.0.0.0"}, firms={"ABDC": {}})  # never started
+    assert run_on(venue, "check --json")["warnings"] == [
+        "ports.upper has a sample password, and venue.host 0.0.0.0 is not loopback",
+        "ports.off has group_id 'A' but its method is off, so nothing stops its incoming orders",
+        "ABCD has groups 'A' and ' a', which differ only by case or padding;"
+        " they trade with each other",
+        "protection works one way only: incoming orders of upper are kept from off,"
+        " whose incoming orders do trade with upper",
+        "firms.ABDC applies to no port",
+    ]
