@@ -1,0 +1,49 @@
+"""A bare engine with one symbol. What it did is read from the orders' own totals."""
+
+from itertools import count
+
+from engine.aiq import Method, Stamp
+from engine.engine import Engine
+from engine.events import Listener
+from engine.market import Market
+from engine.order import Account, Order
+
+OURS = Stamp(0, "ABCD", "", Method.OFF)
+THEIRS = Stamp(1, "EFGH", "", Method.OFF)
+
+
+def ours(method, group=""):
+    return Stamp(2, "ABCD", group, method)
+
+
+def totals(order):
+    return order.open, order.filled, order.decremented
+
+
+class Desk:
+    def __init__(self):
+        market = Market()
+        self.security = market.add_security("AAPL")
+        self.engine = Engine(market, Listener())
+        self.account = Account(0)
+        self._tokens = count()
+
+    def order(self, side, shares, price=100_000, stamp=THEIRS, **terms):
+        token = b"%14d" % next(self._tokens)
+        order = Order(self.account, token, stamp, self.security, side, shares, price)
+        for name, value in terms.items():
+            setattr(order, name, value)
+        return order
+
+    def enter(self, *args, **terms):
+        order = self.order(*args, **terms)
+        self.engine.enter(order)
+        return order
+
+    def replace(self, previous, shares):
+        order = self.order(previous.side, shares, previous.price, previous.stamp)
+        self.engine.replace(previous, order)
+        return order
+
+    def resting(self):
+        return list(self.account.orders.values())

@@ -1,0 +1,45 @@
+"""A long queue at one price costs nothing extra. Work is counted in lines run, never timed."""
+
+import sys
+
+import pytest
+
+from engine.terms import CancelReason, Side
+from gateway.build import is_compiled
+from tests.engine.desk import Desk
+
+pytestmark = pytest.mark.skipif(is_compiled(), reason="compiled code has no lines to count")
+
+
+def lines_run(function, *args):
+    lines = 0
+
+    def trace(frame, event, arg):
+        nonlocal lines
+        lines += event == "line"
+        return trace
+
+    previous = sys.gettrace()
+    sys.settrace(trace)
+    try:
+        function(*args)
+    finally:
+        sys.settrace(previous)
+    return lines
+
+
+def work_in_a_level_of(depth):
+    desk = Desk()
+    orders = [desk.enter(Side.SELL, 100) for _ in range(depth)]
+    head, middle, buy = orders[0], orders[depth // 2], desk.order(Side.BUY, 100)
+    cancelling = lines_run(desk.engine.cancel, middle, CancelReason.USER)
+    # Not `enter`, whose look-up of the token takes a line or two more once its bucket is in use.
+    filling = lines_run(desk.engine.matcher.work, buy)
+    assert (middle.open, head.filled, len(desk.resting())) == (0, 100, depth - 2)
+    return cancelling, filling
+
+
+def test_cancelling_in_the_middle_and_filling_at_the_head_ignore_depth():
+    shallow = work_in_a_level_of(10)
+    assert all(shallow)
+    assert work_in_a_level_of(100_000) == shallow
