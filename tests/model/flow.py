@@ -46,6 +46,15 @@ class Flow:
         [make] = self.random.choices(makers, (11, 4, 2, 3))
         return make(port, mpid)
 
+    def probes(self, port):
+        """Messages whose replies give away what a venue remembers: queues, or chains' totals."""
+        if self.random.random() < 0.25:
+            return [
+                ouch42.EnterOrder(f"SWEEP{side}", side, 5_000, SYMBOLS[0], price, ouch42.IOC)
+                for side, price in (("B", max(_PRICES)), ("S", min(_PRICES)))
+            ]
+        return [ouch42.ModifyOrder(token, side, 900) for token, side in self._sent[port]]
+
     def _enter(self, port, mpid):
         choice = self.random.choice
         side = choice("BBBSTE")
