@@ -1,0 +1,248 @@
+"""One seed's story: clients trade and misbehave while the server crashes and comes back."""
+
+from collections import Counter
+from random import Random
+from unittest.mock import patch
+
+import trio
+from structlog.testing import capture_logs
+from trio.testing import MockClock, wait_all_tasks_blocked
+
+from tests.engine.configs import MPIDS, START, random_settings
+from tests.model.flow import Flow
+from tests.simulation.client import Client
+from tests.simulation.disk import Crash, Disk
+from tests.simulation.wiring import PASSWORD, Server, miniature
+
+STEPS = 60
+SHUT_FOR_A_SECOND = "10:00:04-10:00:03"
+
+
+class World:
+    def __init__(self, seed, folder):
+        self.seed = seed
+        self.random = random = Random(seed)
+        self.seen = Counter()  # what the story came across
+        self.disk = Disk(folder, random, self.seen)
+        self.data_dir = folder / "data"
+        self.clock = MockClock()
+        self.flow = Flow(random)
+        self.hours = SHUT_FOR_A_SECOND if random.random() < 0.15 else "always"
+        self.settings = random_settings(random, self.hours)
+        # Without syncs only a process's death is survivable, so those stories have no power cuts.
+        self.sync = random.random() < 0.9
+        self.server = None
+        self.clients = []  # all that there have been
+        self.newest = {}  # by port
+        self.survivors = []  # those still logged in when trading stopped
+        self.replays = {}  # by port: a client that read the last day from its start
+
+    def run(self):
+        self.disk.root.mkdir()
+        with (
+            miniature(self.random, self.disk),
+            patch("trio.to_thread.run_sync", self._run_without_a_thread),
+            # As under Hypothesis: trio then orders its tasks by this generator alone.
+            patch.multiple(
+                "trio._core._run", _ALLOW_DETERMINISTIC_SCHEDULING=True, _r=Random(self.seed)
+            ),
+            capture_logs() as self.logs,
+        ):
+            try:
+                trio.run(self._story, clock=self.clock)
+            finally:
+                self._close_sockets()
+                self.disk.release()
+
+    async def _story(self):
+        actions = {
+            self._trade: 62,
+            self._hang_up: 5,
+            self._log_out: 1,
+            self._stop_or_resume_reading: 4,
+            self._let_time_pass: 6,
+            self._allow_another_snapshot: 4,
+            self._crash_later: 2.5,
+            self._crash_now: 1,
+            self._stop: 0.4,
+            self._end_day: 0.5,
+        }
+        async with trio.open_nursery() as self._nursery:
+            await self._start()
+            for action in self.random.choices(list(actions), list(actions.values()), k=STEPS):
+                await action()
+                await self._shuffle_along()
+                if self.disk.crashed:
+                    await self._restart()
+            await self._finish()
+            self._nursery.cancel_scope.cancel()
+
+    async def _trade(self):
+        client = self._some_client()
+        if not client.connected:
+            self._connect(client.port)
+        elif client.logged_in:
+            for _ in range(self.random.choice((1, 2, 4, 8))):
+                client.queue(self.flow.message(client.port, MPIDS[client.port]).encode())
+
+    async def _hang_up(self):
+        client = self._some_client()
+        client.write(self.random.choice((None, 30)))
+        client.close()
+        if self.random.random() < 0.7:
+            self.seen["login straight after a hang-up"] += 1
+            self._connect(client.port).write()
+
+    async def _log_out(self):
+        if (client := self._some_client()).logged_in:
+            client.queue_logout()
+
+    async def _stop_or_resume_reading(self):
+        if (client := self._some_client()).logged_in:
+            client.reading = not client.reading
+
+    async def _let_time_pass(self):
+        # The server is never slow here, so a login in progress must not see seconds go by.
+        await wait_all_tasks_blocked()
+        [seconds] = self.random.choices((0.3, 1, 2, 16), (8, 8, 4, 1))
+        self.clock.jump(seconds)
+
+    async def _allow_another_snapshot(self):
+        self.server.allow_another_snapshot()
+
+    async def _crash_later(self):
+        kind, file, most = self.random.choice(
+            (
+                ("", "", 20),
+                ("sync", "journal", 4),
+                ("write", "journal", 4),
+                ("write", "snapshot.new", 40),
+                ("sync", "snapshot.new", 0),
+            )
+        )
+        self.disk.crash_later(self.random.randint(0, most), kind, file)
+
+    async def _crash_now(self):
+        self.disk.crash()
+
+    async def _stop(self):
+        self.server.stop()
+        await self._server_gone.wait()
+        await self._restart()
+
+    async def _end_day(self):
+        self.server.end_day()
+        if self.random.random() < 0.3:
+            self.disk.crash_later(self.random.randint(0, 10))
+        elif self.random.random() < 0.3:
+            self.disk.crash_later(0, "sync", "days")
+
+    async def _shuffle_along(self):
+        """A few turns of the scheduler, so that the next action finds work half done."""
+        random = self.random
+        for client in self.newest.values():
+            client.write(random.choice((None, None, None, 1, 17, 60)))
+        for _ in range(random.choice((0, 1, 2, 3, 5))):
+            await trio.lowlevel.checkpoint()
+        self.clock.jump(random.choice((0, 0.001)))
+        for client in self.newest.values():
+            if client.reading:
+                client.read(random.choice((7, 100, 1 << 16, 1 << 16)))
+
+    def _some_client(self):
+        return self.newest[self.random.choice(list(self.settings.ports))]
+
+    def _connect(self, port, sequence=None):
+        if sequence is None:
+            last = self.newest.get(port)
+            resume = last.first_sequence + len(last.heard) if last and last.session else 1
+            anywhere = self.random.randint(1, resume)
+            sequence = self.random.choice((resume, resume, resume, 1, anywhere, 0))
+        client = self.newest[port] = Client(port, PASSWORD, sequence)
+        self.clients.append(client)
+        if self.server.ready:
+            self.server.accept(port, client.servers_end)
+        return client
+
+    async def _start(self, sequence=None):
+        while True:
+            self.server = Server(self.data_dir, self.settings, self._now)
+            self._process, self._server_gone = trio.CancelScope(), trio.Event()
+            self._nursery.start_soon(self._live)
+            while not (self.server.ready or self.disk.crashed):
+                await trio.lowlevel.checkpoint()
+            if not self.disk.crashed:
+                break
+            self.seen["crash during recovery"] += 1
+            await self._bury()
+        self.seen["recovery from a snapshot"] += self.server.snapshotted_before
+        for port in self.settings.ports:
+            self._connect(port, sequence).write()
+
+    async def _live(self):
+        with self._process:
+            try:
+                await self.server.run(self.sync)
+            except* Crash:
+                pass
+        self.server.ready = False
+        self._server_gone.set()
+
+    async def _bury(self):
+        self._process.cancel()
+        await self._server_gone.wait()
+        for client in self.newest.values():
+            # What reached its socket counts as heard: the server cannot know otherwise.
+            while client.read():
+                pass
+        self._close_sockets()
+        if self.disk.crashed:
+            self.disk.reboot(power_cut=self.sync and self.random.random() < 0.6)
+
+    async def _restart(self):
+        await self._bury()
+        self.clock.jump(self.random.choice((0, 0.1, 1.5)))
+        if self.random.random() < 0.25:
+            self.settings = random_settings(self.random, self.hours)
+        if self.random.random() < 0.3:
+            self.disk.crash_later(self.random.randint(0, 5))
+        await self._start()
+
+    async def _finish(self):
+        """Let all catch up, crash once more, ask for the whole day and probe what was restored."""
+        self.disk.defuse()
+        await self._settle()
+        self.survivors = [client for client in self.newest.values() if client.logged_in]
+        self.disk.crash()
+        await self._bury()
+        await self._start(sequence=1)
+        self.replays = {port: self.newest[port] for port in self.settings.ports}
+        await self._settle()
+        for port, client in self.replays.items():
+            for message in self.flow.probes(port):
+                client.queue(message.encode())
+        await self._settle()
+
+    async def _settle(self):
+        busy = True
+        while busy:
+            for client in self.newest.values():
+                client.write()
+            await wait_all_tasks_blocked()
+            reads = [client.read() for client in self.newest.values()]
+            busy = any(reads)
+
+    def _close_sockets(self):
+        for client in self.clients:
+            client.close()
+            client.servers_end.close()
+
+    def _now(self):
+        return START + round(self.clock.current_time() * 10**9)
+
+    async def _run_without_a_thread(self, function, *args):
+        # Trading goes on for a while, as it would beside a real thread.
+        for _ in range(self.random.randint(1, 4)):
+            await trio.lowlevel.checkpoint()
+        self.disk.check_alive()
+        return function(*args)
