@@ -78,6 +78,7 @@ def recover_day(folder: Path) -> tuple[Day, Restorer]:
         path, size, records.checksum_of(path, covered.size, size, covered.checksum)
     )
     journal.sync()  # a killed process may have left its last batch unsynced
+    records.sync_path(folder.parent)  # or the day's own name
     if head:
         file = RecordFile(folder / STREAMS, head.streams.size, head.streams.checksum)
         day = Day(folder, restorer.venue, journal, Streams(file, head.indexes))

@@ -130,7 +130,8 @@ def _lock(data_dir: Path) -> int:
         if not (data_dir / "days").is_dir():
             data_dir.mkdir(0o700, parents=True, exist_ok=True)
             (data_dir / "days").mkdir(0o700, exist_ok=True)
-            records.sync_path(data_dir)
+        records.sync_path(data_dir)
+        if os.access(data_dir.parent, os.R_OK):
             records.sync_path(data_dir.parent)
         descriptor = os.open(data_dir, os.O_RDONLY)
     try:
