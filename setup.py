@@ -11,9 +11,9 @@ from setuptools import setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import BaseError, CCompilerError
 
-HOT = ["engine/*.py", "protocol/soup/session.py", "gateway/venue/*.py"]
+HOT = ["engine/*.py", "protocol/soup/session.py", "gateway/venue/*.py", "gateway/router/quotes.py"]
 # Package markers, and msgspec structs, which mypyc cannot compile.
-NOT_HOT = {"__init__.py", "batch.py", "commands.py", "notes.py"}
+NOT_HOT = {"__init__.py", "batch.py", "commands.py", "notes.py", "sweep_record.py"}
 
 MODE = os.environ.get("OUCHGATE_BUILD", "")
 

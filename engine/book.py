@@ -36,6 +36,12 @@ class BookSide:
         best = self.levels[-1]
         return best.first if self.reaches(limit, best.price) else None
 
+    def protected_level(self, round_lot: int) -> Level | None:
+        for level in reversed(self.levels):
+            if level.displayed and level.shares >= round_lot:
+                return level
+        return None
+
     def orders(self) -> Iterator[Order]:
         for level in reversed(self.levels):
             order = level.first

@@ -4,12 +4,14 @@ from engine.events import Listener
 from engine.market import Market
 from engine.matching import Matcher
 from engine.order import Order
+from engine.routing import Router
 from engine.terms import (
     DOLLAR,
     MAX_PRICE,
     MAX_SHARES,
     CancelReason,
     RejectReason,
+    Route,
     Side,
     TimeInForce,
 )
@@ -26,6 +28,7 @@ class Engine:
         self.market = market
         self.listener = listener
         self.matcher = Matcher(market, listener)
+        self.router = Router(self.matcher)
 
     def enter(self, order: Order, fault: RejectReason | None = None) -> None:
         if not self.market.used_tokens.add(order.account, order.token):
@@ -39,7 +42,10 @@ class Engine:
         self._admit(order)
         order.chain = order.ref
         self.listener.accepted(order)
-        self.matcher.work(order)
+        if order.route is Route.NONE:
+            self.matcher.work(order)
+        else:
+            self.router.route(order)
 
     def replace(self, previous: Order, order: Order, fault: RejectReason | None = None) -> None:
         """`order.open` is the size of the whole chain. Priority is lost."""
@@ -50,7 +56,8 @@ class Engine:
             return
         self.market.used_tokens.add(order.account, order.token)
         order.chain = previous.chain
-        reason = self.refusal_of(order, order.open)
+        routing = previous.route is not Route.NONE
+        reason = RejectReason.LEGS_OUT if routing else self.refusal_of(order, order.open)
         if reason is not None:
             self.listener.rejected(order, reason)
             return
@@ -59,6 +66,7 @@ class Engine:
         order.filled = previous.filled
         order.decremented = previous.decremented
         order.notional = previous.notional
+        self.listener.withdrawn(previous)
         self.listener.replaced(order, previous)
         self.market.retire(previous)
         if order.open:
@@ -67,7 +75,9 @@ class Engine:
     def cancel(self, order: Order, reason: CancelReason, total: int = 0) -> None:
         """Cut the chain down to `total` shares, keeping priority."""
         shares = order.open - order.open_within(total)
-        if shares > 0:
+        if order.route is not Route.NONE:
+            self.router.cancel_on_return(order, reason, total)
+        elif shares > 0:
             self.matcher.cancel(order, shares, reason)
 
     def cancel_all(self, orders: list[Order], reason: CancelReason) -> int:
@@ -81,11 +91,15 @@ class Engine:
         change = order.open_within(total) - order.open
         if not 0 < total <= MAX_SHARES or (side is Side.BUY) != (order.side is Side.BUY):
             return
+        if order.route is not Route.NONE:
+            self.router.cancel_on_return(order, CancelReason.USER, total)
+            return
         if change > 0 and self.refusal_of(order, total) is not None:
             return
         order.side = side
         self.market.resize(order, order.open + change)
         if change > 0:
+            self.listener.withdrawn(order)
             order.priority = self.market.next_ref()
         self.listener.modified(order, change)
         if change > 0:
@@ -94,6 +108,7 @@ class Engine:
         self.matcher.retire_if_done(order)
 
     def expire(self, now: int) -> None:
+        self.market.now = now
         while (order := self.market.expiries.pop_due(now)) is not None:
             self.cancel(order, CancelReason.EXPIRED)
 
@@ -107,6 +122,8 @@ class Engine:
             return RejectReason.PRICE
         if order.min_quantity > order.open:
             return RejectReason.MIN_QUANTITY
+        if order.route is not Route.NONE and (order.post_only or order.min_quantity or order.iso):
+            return RejectReason.ROUTING_TERMS
         return None
 
     def refusal_of(self, order: Order, shares: int) -> RejectReason | None:
@@ -115,6 +132,8 @@ class Engine:
             return RejectReason.CLOSED
         if order.security.halted:
             return RejectReason.HALTED
+        if order.route is not Route.NONE and not self.market.routing_is_open:
+            return RejectReason.ROUTING_CLOSED
         return order.account.refusal_of(order, shares)
 
     def _admit(self, order: Order) -> None:

@@ -1,6 +1,7 @@
 """What the engine reports."""
 
 from engine.aiq import Method
+from engine.away import Leg, Sweep
 from engine.order import Order
 from engine.terms import CancelReason, Liquidity, RejectReason
 
@@ -26,6 +27,18 @@ class Listener:
     def rested(self, order: Order) -> None:
         """The order has joined the back of its level."""
 
+    def withdrawn(self, order: Order) -> None:
+        """The order is about to leave its level, to be replaced or to go to the back."""
+
+    def swept(self, sweep: Sweep) -> None:
+        """A sweep has seen its targets, or its legs or its waiting cancel have changed."""
+
+    def routed(self, sweep: Sweep, leg: Leg) -> None:
+        """A leg is to be sent."""
+
+    def returned(self, order: Order) -> None:
+        """A sweep is over, and what is left of the order is about to meet the book."""
+
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
         """`shares` came off the order, which may stay open."""
 
@@ -41,9 +54,9 @@ class Listener:
 class Prevention:
     """The trade that did not happen."""
 
-    def __init__(self, incoming: Order, resting: Order) -> None:
+    def __init__(self, incoming: Order, resting: Order, shares: int) -> None:
         self.incoming = incoming
         self.resting = resting
-        self.shares = min(incoming.open, resting.open)
+        self.shares = shares
         self.price = resting.price
         self.method: Method = incoming.stamp.method

@@ -1,22 +1,33 @@
 """Everything that the engine remembers. Matching and recovery change it by the same few verbs."""
 
+from engine.away import AwayVenue, Sweep
 from engine.book import Book
 from engine.expiry import Expiries
 from engine.order import Order, Security
 from engine.packed import TokenTable
-from engine.terms import DOLLAR
+from engine.terms import DOLLAR, Route
 
 
 class Market:
     def __init__(self) -> None:
+        self.now = 0
         self.is_open = True
         self.tick = DOLLAR // 100
         self.unlisted = Security(0, "")  # stands for any unknown symbol
         self.books = [Book(self.unlisted)]  # by security number
         self.used_tokens = TokenTable()
         self.expiries = Expiries()
-        self.last_ref = 0  # priorities come from this counter too
+        self.last_ref = 0  # priorities and legs' numbers come from this counter too
         self.last_match = 0
+
+        self.round_lot = 100
+        self.routing_is_open = True
+        self.away: dict[str, AwayVenue] = {}
+        self.accessible: list[AwayVenue] = []
+        # Each option's accessible venues, in order.
+        self.routing_tables: dict[Route, list[AwayVenue]] = {Route.MOPP: [], Route.MOPB: []}
+        self.sweeps: dict[int, Sweep] = {}  # those with legs out, by their order's ref
+        self.sweep_of_leg: dict[int, Sweep] = {}
 
     def add_security(self, symbol: str) -> Security:
         security = Security(len(self.books), symbol)
@@ -40,6 +51,17 @@ class Market:
         order.account.orders[order.token] = order
         if order.expires_at:
             self.expiries.add(order)
+
+    def hold(self, order: Order) -> None:
+        """Keep an order that is out at other venues: in its account, and in no book."""
+        order.account.orders[order.token] = order
+
+    def track(self, sweep: Sweep) -> None:
+        self.sweeps.pop(sweep.order.ref, None)
+        for leg in sweep.legs:
+            self.sweep_of_leg.pop(leg.number, None)
+            if leg.out:
+                self.sweeps[sweep.order.ref] = self.sweep_of_leg[leg.number] = sweep
 
     def resize(self, order: Order, shares: int) -> None:
         """Set the open shares, keeping the order's place."""

@@ -1,6 +1,6 @@
 """An incoming order meets the book: trades, preventions and what is left."""
 
-from engine.aiq import losses, prevents
+from engine.aiq import Method, losses, prevents
 from engine.book import BookSide
 from engine.events import Listener, Prevention
 from engine.market import Market
@@ -18,24 +18,35 @@ class Matcher:
         if order.post_only and opposite.first_within(order.price) is not None:
             self.cancel(order, order.open, CancelReason.POST_ONLY)
             return
-        if not order.min_quantity or _meets_min_quantity(order, opposite):
-            self.take(order, opposite, order.price)
+        # Rule 611: no trade at a price worse than an away quote, and no displayed lock of one.
+        away_price = self._away_price_reached(order, opposite)
+        limit = away_price or order.price
+        if order.min_quantity and not _meets_min_quantity(order, opposite, limit):
+            self.cancel(order, order.open, CancelReason.IOC)
+            return
+        self.take(order, opposite, limit)
         if not order.open:
             return
-        if order.time_in_force is TimeInForce.IOC:
+        if away_price and opposite.first_within(order.price) is not None:
+            self.cancel(order, order.open, CancelReason.REGULATORY)
+        elif order.time_in_force is TimeInForce.IOC:
             self.cancel(order, order.open, CancelReason.IOC)
+        elif away_price and order.display is not Display.HIDDEN:
+            self.cancel(order, order.open, CancelReason.REGULATORY)
         else:
             self.rest(order)
 
-    def take(self, incoming: Order, opposite: BookSide, limit: int) -> None:
-        while incoming.open:
+    def take(self, incoming: Order, opposite: BookSide, limit: int, keep: int = 0) -> None:
+        """Match all but `keep` shares, which are meant for other venues."""
+        while incoming.open > keep:
             resting = opposite.first_within(limit)
             if resting is None:
                 return
+            shares = min(incoming.open - keep, resting.open)
             if prevents(incoming.stamp, resting.stamp):
-                self._prevent(incoming, resting)
+                self._prevent(Prevention(incoming, resting, shares))
             else:
-                shares, match = min(incoming.open, resting.open), self.market.next_match()
+                match = self.market.next_match()
                 self.fill(resting, shares, resting.price, resting_liquidity(resting), match)
                 self.fill(incoming, shares, resting.price, Liquidity.REMOVED, match)
 
@@ -59,9 +70,20 @@ class Matcher:
         if not order.open:
             self.market.retire(order)
 
-    def _prevent(self, incoming: Order, resting: Order) -> None:
-        prevention = Prevention(incoming, resting)
-        incoming_loss, resting_loss = losses(prevention.method, incoming.open, resting.open)
+    def _away_price_reached(self, order: Order, opposite: BookSide) -> int:
+        """The best away quote that the order's limit reaches, or 0."""
+        best = 0
+        for venue in self.market.accessible:
+            quote = None if order.iso else venue.quote_facing(order)
+            if quote is not None and opposite.reaches(best or order.price, quote.price):
+                best = quote.price
+        return best
+
+    def _prevent(self, prevention: Prevention) -> None:
+        incoming, resting, method = prevention.incoming, prevention.resting, prevention.method
+        # A decrement stands in for the trade, so it spares shares meant for other venues.
+        at_stake = prevention.shares if method is Method.DECREMENT else incoming.open
+        incoming_loss, resting_loss = losses(method, at_stake, resting.open)
         self._decrement(resting, resting_loss, prevention)
         self._decrement(incoming, incoming_loss, prevention)
 
@@ -81,11 +103,11 @@ def forgone_liquidity(order: Order, prevention: Prevention) -> Liquidity:
     return resting_liquidity(order) if order is prevention.resting else Liquidity.REMOVED
 
 
-def _meets_min_quantity(incoming: Order, opposite: BookSide) -> bool:
+def _meets_min_quantity(incoming: Order, opposite: BookSide, limit: int) -> bool:
     """A dry run of `take`: only shares that would really execute count."""
     left, needed = incoming.open, incoming.min_quantity
     for resting in opposite.orders():
-        if left < needed or not opposite.reaches(incoming.price, resting.price):
+        if left < needed or not opposite.reaches(limit, resting.price):
             break
         if prevents(incoming.stamp, resting.stamp):
             left -= losses(incoming.stamp.method, left, resting.open)[0]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from mypy_extensions import mypyc_attr
 
 from engine.aiq import Stamp
-from engine.terms import Display, RejectReason, Side, TimeInForce
+from engine.terms import Display, RejectReason, Route, Side, TimeInForce
 
 
 class Account:
@@ -27,6 +27,9 @@ class Security:
         self.symbol = symbol
         self.listed = False
         self.halted = False
+
+    def trades(self) -> bool:
+        return self.listed and not self.halted
 
 
 # Orders and levels are always unlinked by hand. Hiding them from the cycle collector keeps its
@@ -57,6 +60,7 @@ class Order:
         self.min_quantity = 0
         self.post_only = False
         self.iso = False
+        self.route = Route.NONE  # until its sweep is over; it is in no book meanwhile
         self.memo = b""  # what the order's protocol must echo later; opaque here
 
         self.open = shares

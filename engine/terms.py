@@ -34,6 +34,13 @@ class Liquidity(IntEnum):
     ADDED = 0
     ADDED_HIDDEN = 1
     REMOVED = 2
+    ROUTED = 3
+
+
+class Route(IntEnum):
+    NONE = 0
+    MOPP = 1
+    MOPB = 2
 
 
 class CancelReason(IntEnum):
@@ -44,6 +51,8 @@ class CancelReason(IntEnum):
     POST_ONLY = 4
     DISCONNECT = 5
     END_OF_DAY = 6
+    UNDERSIZED = 7
+    REGULATORY = 8
 
 
 class RejectReason(IntEnum):
@@ -64,6 +73,9 @@ class RejectReason(IntEnum):
     MAX_NOTIONAL = 14
     MESSAGE_RATE = 15
     BLOCKED = 16
+    ROUTING_TERMS = 17
+    ROUTING_CLOSED = 18
+    LEGS_OUT = 19
 
 
 class BreakReason(IntEnum):

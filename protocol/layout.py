@@ -48,12 +48,26 @@ class RightText(Text):
         return raw.rjust(self.size)
 
 
+class SixByteNumber(construct.BytesInteger):  # type: ignore[misc]
+    """`struct` has no such size, so it carries the bytes."""
+
+    def __init__(self) -> None:
+        super().__init__(6)
+
+    def pack(self, value: int) -> bytes:
+        return value.to_bytes(6)
+
+    def unpack(self, raw: bytes) -> int:
+        return int.from_bytes(raw)
+
+
 Code = Annotated[str, Text(1)]
 Mpid = Annotated[str, Text(4)]
 Symbol = Annotated[str, Text(8)]
 Token = Annotated[str, Text(14)]
 U16 = Annotated[int, construct.Int16ub]
 U32 = Annotated[int, construct.Int32ub]
+U48 = Annotated[int, SixByteNumber()]
 U64 = Annotated[int, construct.Int64ub]
 
 

@@ -8,6 +8,7 @@ import trio
 from gateway.admin import requests, views
 from gateway.admin.reload import Reloader
 from gateway.audit.wording import describe_action
+from gateway.router.router import Router
 from gateway.server.ports import Ports
 from gateway.venue import commands
 from gateway.venue.commands import Action, Refused
@@ -20,14 +21,15 @@ _ORDERS_A_TURN = 2000
 
 
 class Desk:
-    def __init__(self, ports: Ports) -> None:
+    def __init__(self, ports: Ports, router: Router) -> None:
+        self.router = router
         self.ports = ports
         self.floor = ports.floor
         self.sequencer = ports.floor.sequencer
-        self.reloader = Reloader(ports)
+        self.reloader = Reloader(ports, router)
 
     def status(self) -> views.Row:
-        return views.status_of(self.ports)
+        return views.status_of(self.ports) | views.routing_of(self.sequencer.venue, self.router)
 
     async def answer(self, request: requests.Request) -> Any:
         match request:
@@ -49,6 +51,10 @@ class Desk:
         if isinstance(action, commands.Kick) and not self.floor.holders.get(action.port):
             require("port", action.port, self.floor.config.settings.ports)
             raise Refused(f"nobody is logged in on {action.port}")
+        if isinstance(action, commands.SettleLeg) and any(
+            (leg["leg"], leg["state"]) == (action.token, "out") for leg in self.status()["legs"]
+        ):
+            raise Refused("that leg's venue is answering, so its own result is on the way")
         result["orders_canceled"] = await self.sequencer.submit(action)
         match action:
             case commands.Kick(port):

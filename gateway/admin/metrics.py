@@ -45,6 +45,11 @@ class Metrics(Collector):
         yield CounterMetricFamily("ouchgate_shares_traded", "Shares traded", tally.shares)
         connected = {row["port"]: row["state"] == "connected" for row in ports}
         yield _gauge("port_connected", "1 if a client is logged in", "port", connected)
+        away = {row["venue"]: row["accessible"] for row in status["away"]}
+        yield _gauge("away_accessible", "1 if its quotes count", "venue", away)
+        states = [row["state"] for row in status["legs"]]
+        legs = {state: states.count(state) for state in ("out", "unknown")}
+        yield _gauge("legs", "Legs at away venues", "state", legs)
         for name in "queue_depth", "open_orders", "config_revision":
             yield GaugeMetricFamily(f"ouchgate_{name}", "As in ctl status", status[name])
 

@@ -12,6 +12,7 @@ from gateway.config.load import load_config
 from gateway.config.pairs import changed_pairs
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
+from gateway.router.router import Router
 from gateway.server.ports import Ports, bind_ports, discard_unused
 from gateway.venue.commands import Configure
 
@@ -21,7 +22,8 @@ _NEEDS_A_RESTART = ("venue.data_dir", "venue.host", "venue.http_port", "venue.ht
 
 
 class Reloader:
-    def __init__(self, ports: Ports) -> None:
+    def __init__(self, ports: Ports, router: Router) -> None:
+        self.router = router
         self.ports = ports
         self.floor = ports.floor
         self._one_at_a_time = trio.Lock()
@@ -48,6 +50,7 @@ class Reloader:
                 self._disconnect_those_shut_out(config)
                 self.floor.config = config
                 self.ports.switch_to(planned)
+                await self.router.configure(config)
         finally:
             discard_unused(planned)
         log.info(

@@ -6,6 +6,7 @@ from typing import Any
 from engine.book import BookSide
 from engine.order import Order
 from gateway.prices import format_dollars
+from gateway.router.router import Router
 from gateway.server.ports import Ports
 from gateway.venue.hours import local_time
 from gateway.venue.operator import require
@@ -28,7 +29,7 @@ def status_of(ports: Ports) -> Row:
     return {
         "venue": state.settings.venue.name,
         "session": venue.session,
-        "state": "open" if state.opens_at <= now < state.closes_at else "closed",
+        "state": "open" if state.is_open_at(now) else "closed",
         "time": time_text(venue, now),
         "config_revision": venue.directory.configured.revision,
         "ports": len(venue.port_named),
@@ -40,6 +41,34 @@ def status_of(ports: Ports) -> Row:
         "disabled": state.switched_on("disable"),
         "blocked": state.switched_on("block"),
     }
+
+
+def routing_of(venue: Venue, router: Router) -> Row:
+    market, away, legs = venue.state.market, [], []
+    for name, settings in venue.state.settings.away.items():
+        link = router.aways.get(name)
+        cause = "switched off" if venue.state.is_on("away", name) else link and link.trouble
+        accessible = any(other.name == name for other in market.accessible)
+        note = "" if settings.is_routable else "an affiliate, so never routed to"
+        away.append({"venue": name, "accessible": accessible, "cause": cause or note})
+    for sweep, leg in venue.routing.legs_out():
+        link, order = router.aways.get(leg.venue), sweep.order
+        answering = link and not link.orders.trouble and link.orders.epoch == leg.epoch
+        legs.append(
+            {
+                "leg": venue.routing.token_of(leg),
+                "state": "out" if answering else "unknown",
+                "venue": leg.venue,
+                "symbol": order.security.symbol,
+                "side": order.side.name.lower(),
+                "price": format_dollars(leg.price),
+                "shares": leg.shares,
+                "filled": leg.filled,
+                "port": venue.ports[order.account.number].name,
+                "token": token_text(order.token),
+            }
+        )
+    return {"away": away, "legs": legs}
 
 
 def port_rows(ports: Ports) -> list[Row]:

@@ -3,12 +3,14 @@
 from collections import defaultdict
 from pathlib import Path
 
+from engine.away import Sweep
 from engine.order import Order
-from engine.terms import CancelReason, RejectReason
+from engine.terms import CancelReason, Liquidity, RejectReason
 from gateway.admin.views import token_text
 from gateway.audit import wording
 from gateway.audit.days import DayReader
 from gateway.audit.meetings import MeetingReader, Prevented
+from gateway.audit.sweeps import describe_sweep
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
 from gateway.prices import format_dollars
@@ -52,6 +54,7 @@ class _Narrator(MeetingReader):
         self.latest: dict[Subject, Order] = {}
         self.origins: dict[int, object] = {}  # of each open order's stamp, by ref
         self.matches: dict[int, list[Order]] = defaultdict(list)
+        self.sweeps: dict[int, Sweep] = {}
         self.action = ""
 
     def finish(self) -> list[list[str]]:
@@ -96,6 +99,23 @@ class _Narrator(MeetingReader):
             place = "keeping its place" if kind == ledger.MODIFIED else "at the back of the queue"
             self.tell(order, f"Now {terms}, {place}.")
         self.latest[order.chain] = self.orders[order.ref] if kind == ledger.MODIFIED else order
+
+    def on_sweep(self, sweep: Sweep) -> None:
+        order = sweep.order
+        if order.chain in self.subjects:
+            lines = describe_sweep(sweep, self.sweeps.get(order.ref), self.venue.routing.token_of)
+            self.sweeps[order.ref] = sweep
+            if lines:
+                self.tell(order, *lines)
+
+    def on_executed(
+        self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
+    ) -> None:
+        super().on_executed(order, shares, price, liquidity, match)
+        if liquidity is Liquidity.ROUTED and order.chain in self.subjects:
+            self.matches[match].append(order)
+            fill = f"{shares} at ${format_dollars(price)}"
+            self.tell(order, f"A leg filled {fill}, match {match}; {order.open} left.")
 
     def on_canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
         why = wording.CANCEL_REASONS[reason]

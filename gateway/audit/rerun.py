@@ -28,6 +28,7 @@ def _rerun(day: Path, venue: Venue, other: Settings | None) -> Iterator[tuple[Ba
                 command = replace(command, settings=_with_ports_of(other, command.settings))
             with suppress(Refused):
                 venue.run(now, command)
+        venue.reporter.new_legs.clear()
         yield stored, venue.drain() or Batch(stored.session, [], [], b"", [])
 
 

@@ -15,6 +15,8 @@ CANCEL_REASONS = {
     CancelReason.POST_ONLY: "because it is post-only and would have met a resting order",
     CancelReason.DISCONNECT: "because the port cancels on disconnect",
     CancelReason.END_OF_DAY: "at the end of the day",
+    CancelReason.UNDERSIZED: "because an MOPB must be large enough for every protected quote",
+    CancelReason.REGULATORY: "so as not to trade through, lock or cross an away quote (Rule 611)",
 }
 
 _REJECT_REASONS = {
@@ -27,6 +29,9 @@ _REJECT_REASONS = {
     RejectReason.MAX_SHARES: "it is above the port's max_shares",
     RejectReason.MAX_NOTIONAL: "it is above the port's max_notional",
     RejectReason.MESSAGE_RATE: "the port is above its max_messages_per_second",
+    RejectReason.ROUTING_TERMS: "a routed order cannot be post-only or an ISO, or have a MinQty",
+    RejectReason.ROUTING_CLOSED: "it is outside routing hours",
+    RejectReason.LEGS_OUT: "the order has legs out",
     RejectReason.BLOCKED: "order entry is blocked for that MPID or port",
 }
 
@@ -34,6 +39,7 @@ _SWITCH_VERBS = {
     "halt": ("resumed", "halted"),
     "disable": ("enabled port", "disabled port"),
     "block": ("unblocked", "blocked"),
+    "away": ("switched on away venue", "switched off away venue"),
 }
 
 
@@ -51,6 +57,7 @@ def describe_terms(order: Order) -> str:
         "post-only" if order.post_only else "",
         f"at least {order.min_quantity}" if order.min_quantity else "",
         "ISO" if order.iso else "",
+        order.route.name if order.route else "",
     ]
     return ", ".join(filter(None, terms))
 
@@ -71,6 +78,8 @@ def describe_action(action: commands.Action | commands.Configure) -> str:
             return " ".join(["cancelled the orders", *filter(None, scope)])
         case commands.BreakTrade():
             return f"broke trade {action.match} ({action.reason.name.lower()})"
+        case commands.SettleLeg(token, filled):
+            return f"settled leg {token} with {filled} shares filled"
         case commands.Configure(_, changes, source):
             return f"changed the config by {source}: {'; '.join(changes)}"
         case _:

@@ -5,17 +5,17 @@ from collections.abc import Callable
 from enum import StrEnum
 from itertools import zip_longest
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 
-from engine.terms import BreakReason
+from engine.terms import MAX_SHARES, BreakReason
 from gateway.admin import requests
 from gateway.admin.channel import ask
-from gateway.cli.options import AsJson, ConfigFile, DataDir, find_data_dir
+from gateway.cli.options import AsJson, ConfigFile, DataDir, dollars, find_data_dir
 from gateway.cli.output import print_json, print_records, print_table, printable
 from gateway.venue import commands
-from gateway.venue.notes import Switch
+from gateway.venue.notes import Switch, SwitchKind
 
 app = typer.Typer(help="Operate a running venue.", no_args_is_help=True)
 
@@ -132,9 +132,7 @@ def reload(
     _run(requests.Reload(dry_run), config, data_dir, as_json, show)
 
 
-def _add_switch(
-    command: str, kind: Literal["halt", "disable", "block"], on: bool, what: str, text: str
-) -> None:
+def _add_switch(command: str, kind: SwitchKind, on: bool, what: str, text: str) -> None:
     @app.command(command, help=text)
     def switch(
         name: str = typer.Argument(metavar=what),
@@ -142,7 +140,9 @@ def _add_switch(
         data_dir: DataDir = None,
         as_json: AsJson = False,
     ) -> None:
-        action = commands.SetSwitch(Switch(kind, name if what == "PORT" else name.upper(), on))
+        action = commands.SetSwitch(
+            Switch(kind, name.upper() if what in ("MPID", "SYMBOL") else name, on)
+        )
         _run(action, config, data_dir, as_json)
 
 
@@ -152,6 +152,8 @@ _add_switch("kill", "block", True, "MPID", "Block an MPID on every port, and can
 _add_switch("unblock", "block", False, "MPID", "Undo kill.")
 _add_switch("halt", "halt", True, "SYMBOL", "Reject a symbol's new orders; cancels still work.")
 _add_switch("resume", "halt", False, "SYMBOL", "Undo halt.")
+_add_switch("away-off", "away", True, "VENUE", "Stop routing to a venue and counting its quotes.")
+_add_switch("away-on", "away", False, "VENUE", "Undo away-off.")
 
 
 @app.command()
@@ -188,6 +190,20 @@ def break_trade(
 
     data_dir = find_data_dir(config, data_dir)
     action = command_to_break(find_day(data_dir, None), match, BreakReason[reason.name])
+    _run(action, config, data_dir, as_json)
+
+
+@app.command()
+def settle(
+    leg: Annotated[str, typer.Argument(help="As ctl status shows it: its token at that venue.")],
+    filled: Annotated[int, typer.Option(min=0, max=MAX_SHARES, help="What it filled, in all.")],
+    price: Annotated[str | None, typer.Option(help="In dollars; by default the leg's.")] = None,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say what became of a leg whose fate is unknown. Its other shares return to the order."""
+    action = commands.SettleLeg(leg.upper(), filled, None if price is None else dollars(price))
     _run(action, config, data_dir, as_json)
 
 

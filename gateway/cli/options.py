@@ -8,6 +8,7 @@ import typer
 
 from gateway.address import Address, parse_address, reachable_host
 from gateway.errors import InputError
+from gateway.prices import parse_dollars
 
 _DEFAULT_CONFIGS = [Path("gateway.toml"), Path("config/gateway.toml")]
 
@@ -38,6 +39,13 @@ def config_path(given: Path | None) -> Path:
     if found is None:
         raise InputError("no gateway.toml here; pass --config FILE, or run `ouchgate init`")
     return found
+
+
+def dollars(price: str) -> int:
+    try:
+        return parse_dollars(price)
+    except ValueError as error:
+        raise InputError(f"the price {price!r} {error}") from None
 
 
 def find_data_dir(config_file: Path | None, given: Path | None) -> Path:

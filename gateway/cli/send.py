@@ -51,23 +51,18 @@ def enter(
     username: options.Username = None,
     password: options.Password = None,
 ) -> None:
-    from gateway.prices import parse_dollars
     from protocol import ouch42
 
     login = options.resolve_login(config, port, address, username, password)
     lifetime = {"day": ouch42.MARKET_HOURS, "ioc": ouch42.IOC}.get(tif.lower())
     if lifetime is None and not (tif.isascii() and tif.isdigit()):
         raise InputError(f"--tif {tif!r} must be day, ioc, or a number of seconds")
-    try:
-        limit = parse_dollars(price)
-    except ValueError as error:
-        raise InputError(f"the price {price!r} {error}") from None
     order = ouch42.EnterOrder(
         token or secrets.token_hex(4).upper(),
         _SIDES[context.info_name or ""],
         shares,
         symbol.upper(),
-        limit,
+        options.dollars(price),
         int(tif) if lifetime is None else lifetime,
         firm.upper(),
         _DISPLAYS[display],

@@ -9,14 +9,13 @@ import trio
 from gateway.address import parse_address
 from gateway.errors import GatewayError
 from gateway.tasks import background
-from protocol import ouch42
+from protocol import itch50, ouch42
 from protocol.layout import Catalogue, Message
 from protocol.soup import packets
 from protocol.soup.session import ClientSession
 
-CATALOGUES: dict[str, Catalogue[Message]] = {"ouch42": ouch42.OUTBOUND}
+CATALOGUES: dict[str, Catalogue[Message]] = {"ouch42": ouch42.OUTBOUND, "itch50": itch50.OUTBOUND}
 
-_LOGIN_SECONDS = 10.0
 _RETRY_SECONDS = 0.1
 _SOCKET_ERRORS = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
 
@@ -119,6 +118,12 @@ class Client:
         self.sequence += 1
         return message
 
+    async def receive_batch(self) -> list[bytes]:
+        """The next message, and all the others that have arrived with it."""
+        messages = [await self.receive_bytes(), *iter(self._soup.next_message, None)]
+        self.sequence += len(messages) - 1
+        return messages
+
     async def log_out(self) -> None:
         """The venue answers what was sent and closes, which ends an `async for`."""
         self._logged_out = True  # first, since the close may be noticed before the write returns
@@ -176,7 +181,7 @@ class Client:
         request, faults = packets.frame(login.encode()), []
         for address in self._addresses:
             try:
-                with trio.fail_after(_LOGIN_SECONDS):
+                with trio.fail_after(self._silence):
                     return await self._greet(await trio.open_tcp_stream(*address), request)
             except (*_SOCKET_ERRORS, ConnectionLost, trio.TooSlowError) as error:
                 faults.append(f"{address}: {str(error.__cause__ or error) or 'no answer'}")
@@ -187,7 +192,7 @@ class Client:
         try:
             await stream.send_all(request)
             while (reply := soup.login_reply()) is None:
-                await self._read(stream, soup, _LOGIN_SECONDS)
+                await self._read(stream, soup, self._silence)
             if isinstance(reply, packets.LoginRejected):
                 raise LoginRejected(reply.reason)
             sequence = packets.sequence_number(reply.sequence)

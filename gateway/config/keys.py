@@ -3,9 +3,12 @@
 from engine.terms import MAX_SHARES
 from gateway.config import values
 from gateway.config.document import anything
+from gateway.config.settings import ROUTES
 from gateway.config.values import Parser
 
-TOP: dict[str, Parser] = dict.fromkeys(["venue", "journal", "firms", "ports"], anything)
+TOP: dict[str, Parser] = dict.fromkeys(
+    ["venue", "journal", "firms", "ports", "away", "routing"], anything
+)
 
 VENUE: dict[str, Parser] = {
     "name": values.title,
@@ -18,6 +21,7 @@ VENUE: dict[str, Parser] = {
     "timezone": values.timezone,
     "hours": values.hours,
     "tick": values.tick,
+    "round_lot": values.whole_number(1, MAX_SHARES),
     "aiq_methods": values.list_of(values.method),
 }
 
@@ -31,19 +35,45 @@ LOGIN: dict[str, Parser] = {
     "password_env": values.variable,
 }
 
-PORT: dict[str, Parser] = {
+ANY_PORT: dict[str, Parser] = {
     "listen": values.tcp_port,
-    "protocol": values.choice(["ouch42"]),
+    "protocol": values.choice(["ouch42", "itch50"]),
     **LOGIN,
+    "allowed_addresses": values.list_of(values.network, at_least=1),
+}
+
+ORDER_PORT: dict[str, Parser] = {
     "mpid": values.mpid,
+    "extra_mpids": values.list_of(values.mpid),
     "group_id": values.group_id,
     "aiq": values.method,
+    "route": values.choice(ROUTES),
     "cancel_on_disconnect": values.flag,
-    "aiq_strategy_byte": values.flag,
     "max_open_orders": values.whole_number(1, 10**9),
     "max_shares": values.whole_number(1, MAX_SHARES),
     "max_notional": values.notional,
     "max_messages_per_second": values.whole_number(1, 10**8),
-    "allowed_addresses": values.list_of(values.network, at_least=1),
-    "extra_mpids": values.list_of(values.mpid),
+}
+
+PORT_BY_PROTOCOL: dict[str, dict[str, Parser]] = {
+    "ouch42": ANY_PORT | ORDER_PORT | {"aiq_strategy_byte": values.flag},
+    "itch50": ANY_PORT,
+}
+
+PORT = {key: parser for keys in PORT_BY_PROTOCOL.values() for key, parser in keys.items()}
+
+AWAY: dict[str, Parser] = {
+    "orders": anything,
+    "quotes": anything,
+    "affiliate": values.flag,
+    "affiliate_exempt": values.flag,
+}
+
+AWAY_LOGIN: dict[str, Parser] = {"address": values.address, **LOGIN}
+
+ROUTING: dict[str, Parser] = {
+    "hours": values.hours,
+    "tables": anything,
+    # A quiet venue sends a heartbeat only each second.
+    "timeout_ms": values.whole_number(1200, 60_000),
 }

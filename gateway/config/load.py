@@ -5,19 +5,19 @@ import re
 import tomllib
 from pathlib import Path
 
+import msgspec
+
 from gateway import limits
 from gateway.config import keys, values
 from gateway.config.document import Document, FileProblems, Table, read_toml
 from gateway.config.settings import (
     DEFAULT_DATA_DIR,
+    ROUTES,
     Config,
-    FirmSettings,
-    JournalSettings,
-    PortSettings,
     Settings,
-    VenueSettings,
     resolve_data_dir,
 )
+from gateway.suggest import suggest
 from gateway.textfile import read_text
 
 _SOUP_WIDTHS = {"username": 6, "password": 10}
@@ -67,17 +67,18 @@ class _Loader(Document):
             name: self._port(f"ports.{name}", table)
             for name, table in self.named_tables("ports", top.get("ports", {}), values.name).items()
         }
+        away = {
+            name: self._away(f"away.{name}", table)
+            for name, table in self.named_tables("away", top.get("away", {}), values.name).items()
+        }
+        routing = self._routing(top.get("routing", {}), list(away))
         if not ports:
             self.problems.append("there is no port; add a table such as [ports.port1]")
         if max(len(ports), len(self.venue.get("symbols", ()))) > limits.SYMBOLS_OR_PORTS_A_DAY:
             self.problems.append(f"more than {limits.SYMBOLS_OR_PORTS_A_DAY} symbols or ports")
         self.raise_problems()
-        settings = Settings(
-            venue=VenueSettings(**self.venue),
-            journal=JournalSettings(**journal),
-            firms={mpid: FirmSettings(**firm) for mpid, firm in firms.items()},
-            ports={name: PortSettings(**port) for name, port in ports.items()},
-        )
+        tables = {"journal": journal, "firms": firms, "ports": ports, "away": away}
+        settings = msgspec.convert({"venue": self.venue, "routing": routing, **tables}, Settings)
         return Config(self.path.absolute(), settings, self.passwords)
 
     def _firm(self, where: str, raw: Table) -> Table:
@@ -86,12 +87,39 @@ class _Loader(Document):
         return firm
 
     def _port(self, where: str, raw: Table) -> Table:
-        port = self.table(where, raw, keys.PORT, ["listen", "username", "mpid"])
+        port = self.table(where, raw, keys.PORT, ["listen", "username"])
+        protocol = port.get("protocol", "" if "protocol" in raw else "ouch42")
+        allowed = keys.PORT_BY_PROTOCOL.get(protocol, keys.PORT)
+        for key in [key for key in port if key not in allowed]:
+            self.refuse(where, key, raw[key], f"does not apply to a port of protocol {protocol}")
+        if "mpid" in allowed and "mpid" not in raw and protocol:
+            self.problems.append(f"{where}.mpid is missing")
         self._check_offered(where, port)
         self._claim(where, "listen", port.get("listen", 0))
         self._take_password(where, raw, port)
         self._check_soup_login(where, port)
         return port
+
+    def _away(self, where: str, raw: Table) -> Table:
+        away = self.table(where, raw, keys.AWAY, ["orders", "quotes"])
+        for link in [link for link in ("orders", "quotes") if link in away]:
+            written, inside = away[link], f"{where}.{link}"
+            away[link] = self.table(inside, written, keys.AWAY_LOGIN, ["address", "username"])
+            if isinstance(written, dict):
+                self._take_password(inside, written, away[link])
+                self._check_soup_login(inside, away[link])
+        return away
+
+    def _routing(self, raw: Table, away: list[str]) -> Table:
+        def known(name: object) -> object:
+            if name not in away:
+                raise ValueError(f"is no [away] venue; {suggest(str(name), away)}")
+            return name
+
+        routing = self.table("routing", raw, keys.ROUTING)
+        parsers = dict.fromkeys(ROUTES, values.list_of(known))
+        tables = self.table("routing.tables", routing.get("tables", {}), parsers)
+        return routing | {"tables": dict.fromkeys(ROUTES, tuple(away)) | tables}
 
     def _check_offered(self, where: str, table: Table) -> None:
         offered = self.venue.get("aiq_methods")

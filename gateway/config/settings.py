@@ -15,6 +15,7 @@ from engine.terms import DOLLAR
 from gateway import limits
 
 METHODS = {method.name.lower(): method for method in Method}
+ROUTES = ("MOPP", "MOPB")
 ALWAYS = "always"
 DEFAULT_DATA_DIR = "data"
 
@@ -30,6 +31,7 @@ class VenueSettings(Struct, frozen=True, kw_only=True):
     timezone: str = "America/New_York"
     hours: str = ALWAYS
     tick: int = DOLLAR // 100
+    round_lot: int = 100
     aiq_methods: tuple[str, ...] = tuple(name for name in METHODS if name != "off")
 
 
@@ -56,6 +58,7 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     max_messages_per_second: int | None = None
     allowed_addresses: tuple[str, ...] = ()
     extra_mpids: tuple[str, ...] = ()
+    route: str | None = None
 
     @property
     def mpids(self) -> tuple[str, ...]:
@@ -66,11 +69,36 @@ class PortSettings(Struct, frozen=True, kw_only=True):
         return not self.allowed_addresses or any(ip_address(host) in net for net in networks)
 
 
+class AwayLogin(Struct, frozen=True, kw_only=True):
+    address: str
+    username: str
+
+
+class AwaySettings(Struct, frozen=True, kw_only=True):
+    orders: AwayLogin
+    quotes: AwayLogin
+    affiliate: bool = False
+    affiliate_exempt: bool = False
+
+    @property
+    def is_routable(self) -> bool:
+        """MOPP and MOPB do not check our book first, so they may not go to an affiliate."""
+        return self.affiliate_exempt or not self.affiliate
+
+
+class RoutingSettings(Struct, frozen=True, kw_only=True):
+    hours: str = "04:00:00-20:00:00"
+    tables: dict[str, tuple[str, ...]] = {}
+    timeout_ms: int = 3000
+
+
 class Settings(Struct, frozen=True, kw_only=True):
     venue: VenueSettings
     journal: JournalSettings = JournalSettings()
     firms: dict[str, FirmSettings] = {}
     ports: dict[str, PortSettings] = {}
+    away: dict[str, AwaySettings] = {}
+    routing: RoutingSettings = RoutingSettings()
 
     def firm(self, mpid: str) -> FirmSettings:
         return self.firms.get(mpid) or FirmSettings()
@@ -91,6 +119,10 @@ class Config:
 
     def password_of(self, port: str) -> str:
         return self.passwords.get(f"ports.{port}", "")
+
+    def away_passwords(self, name: str) -> tuple[str, str]:
+        """For its orders, and for its quotes."""
+        return self.passwords[f"away.{name}.orders"], self.passwords[f"away.{name}.quotes"]
 
 
 def resolve_data_dir(config_path: Path, written: str) -> Path:

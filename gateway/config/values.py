@@ -8,6 +8,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from engine.terms import DOLLAR
+from gateway.address import parse_address
 from gateway.config.settings import ALWAYS, METHODS
 from gateway.prices import parse_dollars
 from gateway.textfile import UNREADABLE
@@ -113,6 +114,12 @@ def tick(value: Any) -> int:
     if not size or DOLLAR % size:
         raise ValueError("must be in dollars and divide $1 evenly, such as 0.01 or 0.005")
     return size
+
+
+def address(value: Any) -> str:
+    parsed = parse_address(value if isinstance(value, str) else "")
+    host(parsed.host)
+    return str(parsed)
 
 
 def timezone(value: Any) -> str:

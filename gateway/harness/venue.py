@@ -26,6 +26,7 @@ from gateway.venue import commands
 from gateway.venue.notes import Switch
 
 _HOST = "127.0.0.1"
+_LOGIN_KEYS = ("address", "username", "password")
 
 
 class Harness:
@@ -152,6 +153,13 @@ class Venue:
 
     def credentials(self, port: str) -> tuple[str, str]:
         return self._loaded.settings.ports[port].username, self._loaded.password_of(port)
+
+    def as_away(self, orders: str, quotes: str) -> dict[str, Any]:
+        """An `[away]` table by which another venue routes to these two ports of this one."""
+        return {
+            link: dict(zip(_LOGIN_KEYS, (self.address(port), *self.credentials(port)), strict=True))
+            for link, port in {"orders": orders, "quotes": quotes}.items()
+        }
 
     def connect(self, port: str, **options: Any) -> AbstractAsyncContextManager[Client]:
         """`gateway.client.connect`, for that port."""

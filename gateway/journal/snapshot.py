@@ -8,7 +8,7 @@ from msgspec import Struct, msgpack
 from engine.order import Order
 from gateway.journal.records import Damaged, RecordFile, read_records
 from gateway.journal.streams import StreamIndex, Streams
-from gateway.venue.ledger import snapshot_images
+from gateway.venue.ledger import snapshot_images, snapshot_sweeps
 from gateway.venue.notes import Note
 from gateway.venue.restore import Restorer
 from gateway.venue.venue import Venue
@@ -30,6 +30,7 @@ class Head(Struct, tag=True):
     now: int
     last_ref: int
     last_match: int
+    sweeps: bytes
 
 
 class Buckets(Struct, tag=True):
@@ -61,6 +62,7 @@ def take_snapshot(venue: Venue, journal: RecordFile, streams: Streams) -> Iterat
         state.clock.now,
         state.market.last_ref,
         state.market.last_match,
+        snapshot_sweeps(list(state.market.sweeps.values())),
     )
     tables = {name: table.buckets.copy() for name, table in state.tables.items()}
     return map(msgpack.encode, _pieces(head, tables, venue.open_orders()))
@@ -97,5 +99,6 @@ def load_snapshot(path: Path, restorer: Restorer) -> Head:
                 restorer.read_facts(images)
             case End() if head is not None:
                 restorer.queue_snapshot_orders()
+                restorer.read_facts(head.sweeps)
                 return head
     raise Damaged(path, end, "it ends too soon")

@@ -46,6 +46,7 @@ class Floor:
             yield
         finally:
             # Queued before the port is free, so it runs ahead of the next connection's orders.
-            self.sequencer.post(Disconnect(port.number), venue)
+            if not port.watches():
+                self.sequencer.post(Disconnect(port.number), venue)
             self.holders[port.name].remove(link)
             link.gone.set()

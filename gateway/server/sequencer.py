@@ -28,7 +28,7 @@ _BY_THE_OPERATOR = commands.Configure | commands.Action
 
 @dataclass(slots=True)
 class _Request:
-    command: Command
+    command: Command | None
     venue: Venue | None
     size: int
     done: trio.Event = field(default_factory=trio.Event)
@@ -46,6 +46,7 @@ class Sequencer:
         self.queue: deque[_Request] = deque()
         # Told how long a commit took, and how long each read in it waited for its replies.
         self.on_batch: Callable[[float, list[float]], None] | None = None
+        self.after_commit: Callable[[], None] | None = None
         self._work = trio.lowlevel.ParkingLot()
         self._last_round = 1
         self._deadline = 0
@@ -71,7 +72,7 @@ class Sequencer:
             await self._commit()
             log.info("config_changed", changes=changes)
 
-    def post(self, command: Command, venue: Venue | None = None, size: int = 0) -> _Request:
+    def post(self, command: Command | None, venue: Venue | None = None, size: int = 0) -> _Request:
         """Queue a command. One meant for `venue` is dropped if that day has ended by its turn."""
         request = _Request(command, venue, size)
         self.queue.append(request)
@@ -85,6 +86,10 @@ class Sequencer:
         if isinstance(request.outcome, Refused):
             raise request.outcome
         return request.outcome
+
+    async def barrier(self) -> None:
+        """Return once all that was queued before is durable."""
+        await self.post(None).done.wait()
 
     def read_size(self) -> int:
         """How much a connection may bring to the next round."""
@@ -121,7 +126,7 @@ class Sequencer:
                 break
             taken.append(self.queue.popleft())
             size += limits.BATCH_BYTES if alone else request.size
-            if request.venue is None or request.venue is venue:
+            if request.command is not None and request.venue in (None, venue):
                 try:
                     request.outcome = venue.run(now, request.command)
                 except Refused as refusal:
@@ -134,6 +139,8 @@ class Sequencer:
         if venue.ended:
             log.info("day_ended", session=venue.session)
             await self._begin_day(venue.state.settings)
+        if self.after_commit is not None:
+            self.after_commit()
         for request in taken:
             request.done.set()
 

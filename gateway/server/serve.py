@@ -14,6 +14,7 @@ from gateway.config.advice import warnings_for
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
 from gateway.journal.store import Store
+from gateway.router.router import Router
 from gateway.server.floor import Floor
 from gateway.server.ports import Ports, bind_ports
 from gateway.server.sequencer import Sequencer
@@ -34,11 +35,12 @@ async def serve(config: Config) -> None:
         sequencer = Sequencer(store, store, time.time_ns)
         await sequencer.open(store.day.venue if store.recover() else None, settings)
         async with background() as nursery:
-            desk = Desk(Ports(Floor(config, sequencer), nursery))
+            desk = Desk(Ports(Floor(config, sequencer), nursery), Router(sequencer, nursery))
             http_port = await _start_web(desk, nursery)
             await nursery.start(serve_control, config.data_dir, desk.answer)
             nursery.start_soon(sequencer.run)
             desk.ports.switch_to(listeners)
+            await desk.router.configure(config)
             log.info(
                 "ready",
                 venue=settings.venue.name,

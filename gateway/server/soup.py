@@ -8,10 +8,18 @@ from gateway.server.floor import Floor
 from gateway.server.link import CLOSED_BY_CLIENT, Closed, Link
 from gateway.venue import ouch42
 from gateway.venue.commands import Traffic
+from protocol.errors import ProtocolError
 from protocol.soup import packets
 from protocol.soup.session import ServerSession, frame_end
 
 _LOGGED_OUT = "logged out"
+
+
+def _refuse_message(message: bytes) -> None:
+    raise ProtocolError("this is a market data port, and takes no messages")
+
+
+_CHECKS = {"ouch42": ouch42.check_message, "itch50": _refuse_message}
 
 
 class SoupConnection(Connection):
@@ -25,11 +33,12 @@ class SoupConnection(Connection):
             self.session.framer.feed(await self.link.receive(limits.SMALLEST_READ_BYTES))
         wanted = packets.sequence_number(request.sequence)
         self._authenticate(request)
-        await self.floor.wait_until_free(self.name)
+        if not self.port.watches():  # a feed takes any number of subscribers
+            await self.floor.wait_until_free(self.name)
         self.take_port()
         if self.port.account.disabled:
             raise self._rejection(packets.SESSION_UNAVAILABLE, "the port is disabled")
-        if self.floor.holders[self.name]:
+        if self.floor.holders[self.name] and not self.port.watches():
             raise self._rejection(packets.SESSION_UNAVAILABLE, "the port is in use")
         if request.session not in ("", self.venue.session):
             cause = f"the session is {self.venue.session}, not {request.session!a}"
@@ -44,8 +53,9 @@ class SoupConnection(Connection):
 
     async def converse(self) -> None:
         session, sequencer, size = self.session, self.sequencer, 0
+        check = _CHECKS[self.port.settings.protocol]
         while True:
-            if messages := session.messages(ouch42.check_message):
+            if messages := session.messages(check):
                 await sequencer.submit(Traffic(self.port.number, messages), self.venue, size)
             if session.fault is not None:
                 raise session.fault

@@ -8,7 +8,7 @@ from msgspec import Struct
 from engine.terms import BreakReason, Liquidity, Side
 from gateway.config.settings import Settings
 from gateway.errors import GatewayError
-from gateway.venue.notes import Lasting, Switch
+from gateway.venue.notes import AwayCursor, Lasting, Switch
 
 
 class Refused(GatewayError):
@@ -91,5 +91,41 @@ class BreakTrade(_Command, frozen=True):
     parties: tuple[Party, ...]
 
 
-Action = EndDay | SetSwitch | Kick | CancelOrders | BreakTrade
-Command = Traffic | Disconnect | Tick | BeginDay | Restart | Configure | Action
+class SettleLeg(_Command, frozen=True):
+    token: str
+    filled: int  # in all
+    price: int | None = None
+
+
+# symbol, then the bid's price and shares, then the offer's; no shares means no quote
+TwoSidedQuote = tuple[str, int, int, int, int]
+
+
+class AwayStatus(_Command, frozen=True):
+    venue: str
+    reachable: bool
+    epoch: int
+    quotes: list[TwoSidedQuote]  # all that it has
+
+
+class AwayQuotes(_Command, frozen=True):
+    venue: str
+    quotes: list[TwoSidedQuote]
+
+
+class LegReport(Struct, frozen=True, omit_defaults=True):
+    token: str
+    filled: int = 0
+    price: int = 0
+    returned: int = 0
+    remark: str = ""
+
+
+class LegReports(_Command, frozen=True):
+    cursor: AwayCursor
+    reports: list[LegReport]
+
+
+Action = EndDay | SetSwitch | Kick | CancelOrders | BreakTrade | SettleLeg
+FromAway = AwayStatus | AwayQuotes | LegReports
+Command = Traffic | Disconnect | Tick | BeginDay | Restart | Configure | Action | FromAway

@@ -6,19 +6,25 @@ from gateway import limits
 from gateway.config.settings import Settings
 from gateway.venue.commands import Configure, Refused
 from gateway.venue.hours import next_opening
-from gateway.venue.notes import Configured, StampOrigin
+from gateway.venue.itch50 import Itch50Port
+from gateway.venue.notes import Configured, StampOrigin, Switch
 from gateway.venue.ouch42 import Ouch42Port
 from gateway.venue.port import Port
+from gateway.venue.reporter import Reporter
+from gateway.venue.routing import Routing
 from gateway.venue.state import State
 
+_TRANSLATORS: dict[str, type[Port]] = {"ouch42": Ouch42Port, "itch50": Itch50Port}
 _STAMP_KEYS = ("mpid", "extra_mpids", "group_id", "aiq")
 
 
 class Directory:
-    def __init__(self, state: State, engine: Engine, ports: list[Port]) -> None:
+    def __init__(self, state: State, engine: Engine, reporter: Reporter) -> None:
         self.state = state
         self.engine = engine
-        self.ports = ports
+        self.ports = reporter.ports
+        self.watchers = reporter.watchers
+        self.routing = Routing(state, engine)
         self.port_named: dict[str, Port] = {}
         self.speakers: list[Port] = []
         self.configured = Configured(state.settings, 0, 0, NEVER, (), ())
@@ -32,8 +38,11 @@ class Directory:
         """Returns how many orders it orphans."""
         known_ports, planned = len(self.ports), self._plan(command.settings)
         self._note_origins(command)
+        watchers, trading = self.watchers.copy(), self._trading()
         self.state.write(planned)
         self.adopt(planned)
+        self._announce(watchers, trading)
+        self.keep_hours(watchers)
         orphans = [
             order
             for port in self.ports
@@ -44,17 +53,31 @@ class Directory:
         for book in self.state.market.books:
             if not book.security.listed:
                 orphans += book.orders()
-        self.engine.cancel_all(orphans, CancelReason.SUPERVISORY)
         for port in self.ports[known_ports:]:
             port.day_began()
+        self.engine.cancel_all(orphans, CancelReason.SUPERVISORY)
         return len(orphans)
+
+    def set_switch(self, switch: Switch) -> None:
+        trading = self._trading()
+        self.state.write(switch)
+        self.apply_switches()
+        self._announce(self.watchers, trading)
+
+    def keep_hours(self, watchers: list[Port]) -> None:
+        state, now = self.state, self.state.clock.now
+        was_open, state.market.is_open = state.market.is_open, state.is_open_at(now)
+        self.routing.keep_hours(now)
+        if state.market.is_open and not was_open:
+            for watcher in watchers:
+                watcher.market_opened()
 
     def adopt(self, configured: Configured) -> None:
         state, settings = self.state, configured.settings
         self.configured, state.settings = configured, settings
         state.opens_at, state.closes_at = configured.opens_at, configured.closes_at
         state.clock.set_timezone(settings.venue.timezone)
-        state.market.tick = settings.venue.tick
+        state.market.tick, state.market.round_lot = settings.venue.tick, settings.venue.round_lot
         for symbol in configured.symbols[len(state.securities) :]:
             state.add_security(symbol)
         listed = set(settings.venue.symbols)
@@ -63,7 +86,7 @@ class Directory:
         self.port_named.clear()
         for number, (name, protocol) in enumerate(configured.ports):
             if number == len(self.ports):
-                self.ports.append(Ouch42Port(number, name, state, self.engine, self.speakers))
+                self._add_port(name, protocol)
             port, port_settings = self.ports[number], settings.ports.get(name)
             port.configured = False
             if port_settings is not None and port_settings.protocol == protocol:
@@ -80,6 +103,23 @@ class Directory:
             security.halted = security.symbol in halted
         for port in self.ports:
             port.account.disabled = port.name in disabled
+        self.routing.refresh()
+
+    def _add_port(self, name: str, protocol: str) -> None:
+        port = _TRANSLATORS[protocol](len(self.ports), name, self.state, self.engine, self.speakers)
+        self.ports.append(port)
+        if port.watches():  # all day, even if it is removed: it may come back
+            self.watchers.append(port)
+
+    def _trading(self) -> list[bool]:
+        return [security.trades() for security in self.state.securities.values()]
+
+    def _announce(self, watchers: list[Port], was_trading: list[bool]) -> None:
+        for place, security in enumerate(self.state.securities.values()):
+            is_new = place >= len(was_trading)
+            if is_new or security.trades() != was_trading[place]:
+                for watcher in watchers:
+                    watcher.security_changed(security, is_new)
 
     def _plan(self, settings: Settings) -> Configured:
         before, venue = self.configured, settings.venue

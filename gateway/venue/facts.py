@@ -4,10 +4,12 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
+from engine.away import Sweep
 from engine.order import Order
-from engine.terms import CancelReason, Display, Liquidity, Side, TimeInForce
+from engine.terms import CancelReason, Display, Liquidity, Route, Side, TimeInForce
 from gateway.venue import ledger
 from gateway.venue.batch import Batch
+from gateway.venue.sweep_record import decode_sweep
 from gateway.venue.venue import Venue
 
 _SIDES: Final = list(Side)
@@ -27,6 +29,7 @@ class FactReader:
         self.state = venue.state
         self.market = venue.state.market
         self.orders: dict[int, Order] = {}  # by ref
+        self._finished: Order | None = None
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
         """`orders` does not show the change yet."""
@@ -42,6 +45,9 @@ class FactReader:
     def on_prevented(
         self, order: Order, shares: int, prevented: int, price: int, incoming: int, resting: int
     ) -> None:
+        pass
+
+    def on_sweep(self, sweep: Sweep) -> None:
         pass
 
     def on_finished(self, order: Order) -> None:
@@ -64,6 +70,8 @@ class FactReader:
                 at = self._executed(facts, at)
             elif kind == ledger.PREVENTED:
                 at = self._prevented(facts, at)
+            elif kind == ledger.SWEEP:
+                at = self._sweep(facts, at)
             elif kind == ledger.TIME:
                 self.state.clock.advance(ledger.TIME_FACT.unpack_from(facts, at)[1])
                 at += ledger.TIME_FACT.size
@@ -95,6 +103,8 @@ class FactReader:
         order.min_quantity, order.expires_at, order.memo = minimum, expiry, facts[memo_at:end]
         order.post_only = bool(flags & ledger.POST_ONLY)
         order.iso = bool(flags & ledger.ISO)
+        if flags & (ledger.MOPP | ledger.MOPB):
+            order.route = Route.MOPP if flags & ledger.MOPP else Route.MOPB
         self.on_image(kind, order, detail)
         if kind == ledger.MODIFIED:
             known = self.orders[order.ref]
@@ -136,6 +146,16 @@ class FactReader:
         self._finish_if_done(order)
         return at + ledger.PREVENTED_FACT.size
 
+    def _sweep(self, facts: bytes, at: int) -> int:
+        _, ref, size = ledger.SWEEP_FACT.unpack_from(facts, at)
+        start = at + ledger.SWEEP_FACT.size
+        end: int = start + size
+        # The last fill of a sweep may have finished its order just before.
+        order = self.orders.get(ref) or self._finished
+        assert order is not None
+        self.on_sweep(decode_sweep(order, facts[start:end]))
+        return end
+
     def _resized(self, ref: int, shares: int) -> Order:
         order = self.orders[ref]
         self.market.resize(order, shares)
@@ -144,4 +164,5 @@ class FactReader:
     def _finish_if_done(self, order: Order) -> None:
         if not order.open:
             del self.orders[order.ref]
+            self._finished = order
             self.on_finished(order)

@@ -8,9 +8,11 @@ lets a snapshot be taken piecemeal while trading goes on.
 from struct import Struct
 from typing import Final
 
+from engine.away import Sweep
 from engine.events import Prevention
 from engine.order import Order
-from engine.terms import CancelReason, Liquidity
+from engine.terms import CancelReason, Liquidity, Route
+from gateway.venue.sweep_record import encode_sweep
 
 # A fact's first byte is its kind. These carry an IMAGE:
 ACCEPTED: Final = 1
@@ -24,6 +26,7 @@ TIME: Final = 16
 CANCELED: Final = 17
 EXECUTED: Final = 18
 PREVENTED: Final = 19
+SWEEP: Final = 20
 
 # kind, detail (a reject's reason, or the ref replaced), ref, chain, priority, port, stamp,
 # security, side, display, time in force, flags, price, open, filled, decremented, notional,
@@ -36,9 +39,13 @@ CANCELED_FACT: Final = Struct("<BQIIB")
 EXECUTED_FACT: Final = Struct("<BQIIQIIBQ")
 # kind, ref, open, decremented, shares, shares prevented, price, incoming ref, resting ref
 PREVENTED_FACT: Final = Struct("<BQIIIIIQQ")
+# kind, ref, and the length of the sweep record that follows
+SWEEP_FACT: Final = Struct("<BQI")
 
 POST_ONLY: Final = 1
 ISO: Final = 2
+MOPP: Final = 4
+MOPB: Final = 8
 
 _pack_image: Final = IMAGE.pack
 _pack_canceled: Final = CANCELED_FACT.pack
@@ -69,7 +76,7 @@ class Ledger:
                 order.side,
                 order.display,
                 order.time_in_force,
-                (POST_ONLY if order.post_only else 0) | (ISO if order.iso else 0),
+                _flags_of(order),
                 order.price,
                 order.open,
                 order.filled,
@@ -83,6 +90,10 @@ class Ledger:
         )
         self._facts.append(order.token)
         self._facts.append(order.memo)
+
+    def sweep(self, sweep: Sweep) -> None:
+        record = encode_sweep(sweep)
+        self._facts.append(SWEEP_FACT.pack(SWEEP, sweep.order.ref, len(record)) + record)
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
         self._facts.append(_pack_canceled(CANCELED, order.ref, order.open, shares, reason))
@@ -118,6 +129,20 @@ class Ledger:
                 prevention.resting.ref,
             )
         )
+
+
+def _flags_of(order: Order) -> int:
+    flags = (POST_ONLY if order.post_only else 0) | (ISO if order.iso else 0)
+    if order.route is not Route.NONE:
+        flags |= MOPP if order.route is Route.MOPP else MOPB
+    return flags
+
+
+def snapshot_sweeps(sweeps: list[Sweep]) -> bytes:
+    ledger = Ledger()
+    for sweep in sweeps:
+        ledger.sweep(sweep)
+    return ledger.drain()
 
 
 def snapshot_images(orders: list[Order]) -> bytes:

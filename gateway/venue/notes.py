@@ -9,6 +9,8 @@ from msgspec import Struct
 
 from gateway.config.settings import Settings
 
+SwitchKind = Literal["halt", "disable", "block", "away"]  # a symbol, a port, an MPID, a venue
+
 
 class _Note(Struct, frozen=True, tag=True):
     @property
@@ -18,6 +20,7 @@ class _Note(Struct, frozen=True, tag=True):
 
 class DayState(_Note, frozen=True):
     session: str
+    began_at: int
     ended: bool = False
 
 
@@ -45,7 +48,7 @@ class Stamped(_Note, frozen=True):
 class Switch(_Note, frozen=True):
     """Something that the operator has stopped, or let go again. It outlasts the day."""
 
-    kind: Literal["halt", "disable", "block"]  # a symbol, a port, an MPID
+    kind: SwitchKind
     name: str
     on: bool
 
@@ -75,5 +78,18 @@ class Broken(_Note, frozen=True):
         return Broken, self.match
 
 
-Lasting = Switch | StampOrigin
+class AwayCursor(_Note, frozen=True):
+    """How far we have read an away venue's replies. It outlasts the day."""
+
+    venue: str
+    session: str
+    sequence: int
+    epoch: int
+
+    @property
+    def key(self) -> object:
+        return AwayCursor, self.venue
+
+
+Lasting = Switch | StampOrigin | AwayCursor
 Note = DayState | Configured | Stamped | Broken | Lasting

@@ -35,6 +35,10 @@ class Operator:
                 raise Refused(f"session {action.session} has ended")
             if (Broken, action.match) in self.state.notes:
                 raise Refused(f"trade {action.match} is broken already")
+        elif isinstance(action, commands.SettleLeg):
+            self.directory.routing.vet(action)
+        elif isinstance(action, commands.EndDay) and self.state.market.sweeps:
+            raise Refused("legs are out at away venues; wait for them, or settle them")
 
     def act(self, action: object) -> int:
         """Returns how many orders it cancelled."""
@@ -46,7 +50,10 @@ class Operator:
         elif isinstance(action, commands.BreakTrade):
             self.state.write(Broken(action.match))
             for party in action.parties:
-                self.directory.ports[party.port].broken(action, party)
+                for port in self.directory.ports[party.port], *self.directory.watchers:
+                    port.broken(action, party)
+        elif isinstance(action, commands.SettleLeg):
+            self.directory.routing.settle(action)
         return self.engine.cancel_all(orders, CancelReason.SUPERVISORY)
 
     def select(self, port_name: str | None = None, symbol: str | None = None) -> list[Order]:
@@ -57,8 +64,7 @@ class Operator:
         return orders if symbol is None else [o for o in orders if o.security.symbol == symbol]
 
     def _set(self, switch: Switch) -> list[Order]:
-        self.state.write(switch)
-        self.directory.apply_switches()
+        self.directory.set_switch(switch)
         if switch.kind == "block" and switch.on:
             return [order for order in self.select() if order.stamp.mpid == switch.name]
         return []
@@ -67,6 +73,8 @@ class Operator:
         settings = self.state.settings
         if kind == "halt":
             require("symbol", name, settings.venue.symbols)
+        elif kind == "away":
+            require("away venue", name, settings.away)
         elif kind == "disable":
             require("port", name, settings.ports)
         else:  # resting orders may carry an MPID that the config no longer has

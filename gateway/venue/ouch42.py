@@ -52,6 +52,7 @@ _REJECT_CODES: Final = {
     RejectReason.CROSS: b"R",
     RejectReason.HALTED: b"H",
     RejectReason.CLOSED: b"C",
+    RejectReason.ROUTING_CLOSED: b"C",
     RejectReason.BLOCKED: b"L",
     RejectReason.MAX_SHARES: b"m",
     RejectReason.MAX_NOTIONAL: b"n",
@@ -101,7 +102,7 @@ class Ouch42Port(Port):
             shares,
             price,
         )
-        order.memo = capacity_of(capacity)
+        order.memo, order.route = capacity_of(capacity), self.route
         fault = self._set_terms(order, lifetime, display, iso, minimum)
         if side is None:
             fault = RejectReason.SIDE

@@ -17,6 +17,7 @@ LIQUIDITY_CODES: Final = {
     Liquidity.ADDED: b"A",
     Liquidity.ADDED_HIDDEN: b"J",
     Liquidity.REMOVED: b"R",
+    Liquidity.ROUTED: b"X",
 }
 
 CANCEL_CODES: Final = {
@@ -27,6 +28,8 @@ CANCEL_CODES: Final = {
     CancelReason.POST_ONLY: b"G",
     CancelReason.DISCONNECT: b"Z",
     CancelReason.END_OF_DAY: b"T",
+    CancelReason.UNDERSIZED: b"q",
+    CancelReason.REGULATORY: b"D",
 }
 
 BREAK_CODES: Final = {

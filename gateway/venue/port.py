@@ -3,6 +3,8 @@
 from engine.aiq import Stamp
 from engine.engine import Engine
 from engine.events import Listener
+from engine.order import Security
+from engine.terms import Route
 from gateway.config.settings import PortSettings
 from gateway.venue.batch import Said
 from gateway.venue.commands import BreakTrade, Party
@@ -25,6 +27,7 @@ class Port(Listener):
         self.settings = PortSettings(listen=0, username="")
         self.configured = False  # false once the port has left the config
         self.received = 0
+        self.route = Route.NONE
         self._stamps: dict[bytes, Stamp] = {}
         self._outbox: list[bytes] = []
         self._speakers = speakers  # the ports with something in their outbox
@@ -32,10 +35,21 @@ class Port(Listener):
     def configure(self, settings: PortSettings) -> None:
         self.settings = settings
         self.account.configure(settings)
+        self.route = Route[settings.route or "NONE"]
         self._stamps = {}
 
     def receive(self, message: bytes) -> None:
         """Take one message that has passed its protocol's checks of type and length."""
+
+    def watches(self) -> bool:
+        """Does it hear of every port's orders?"""
+        return False
+
+    def market_opened(self) -> None:
+        """For a port that watches."""
+
+    def security_changed(self, security: Security, is_new: bool) -> None:
+        """For a port that watches: a symbol was listed, delisted, halted or resumed."""
 
     def day_began(self) -> None:
         """The port's first moment in this day."""

@@ -1,5 +1,6 @@
-"""Hands each of the engine's events to the ledger and to the port that owns the order."""
+"""Hands each of the engine's events to the ledger, the order's port, and the ports that watch."""
 
+from engine.away import Leg, Sweep
 from engine.events import Listener, Prevention
 from engine.order import Order
 from engine.terms import CancelReason, Liquidity, RejectReason
@@ -11,10 +12,12 @@ from gateway.venue.tally import Tally
 
 
 class Reporter(Listener):
-    def __init__(self, ports: list[Port], clock: Clock) -> None:
-        self.ports = ports
-        self.tally = Tally(clock)
+    def __init__(self, clock: Clock) -> None:
+        self.ports: list[Port] = []
+        self.watchers: list[Port] = []
         self.ledger = Ledger()
+        self.tally = Tally(clock)
+        self.new_legs: list[tuple[Sweep, Leg]] = []  # for the router to send, once they are durable
 
     def accepted(self, order: Order) -> None:
         self.ledger.image(ledger.ACCEPTED, order)
@@ -32,10 +35,31 @@ class Reporter(Listener):
     def modified(self, order: Order, change: int) -> None:
         self.ledger.image(ledger.REQUEUED if change > 0 else ledger.MODIFIED, order)
         self._owner(order).modified(order, change)
+        for watcher in self.watchers:
+            watcher.modified(order, change)
+
+    def rested(self, order: Order) -> None:
+        for watcher in self.watchers:
+            watcher.rested(order)
+
+    def withdrawn(self, order: Order) -> None:
+        for watcher in self.watchers:
+            watcher.withdrawn(order)
+
+    def swept(self, sweep: Sweep) -> None:
+        self.ledger.sweep(sweep)
+
+    def routed(self, sweep: Sweep, leg: Leg) -> None:
+        self.new_legs.append((sweep, leg))
+
+    def returned(self, order: Order) -> None:
+        self.ledger.image(ledger.REQUEUED, order)
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
         self.ledger.canceled(order, shares, reason)
         self._owner(order).canceled(order, shares, reason)
+        for watcher in self.watchers:
+            watcher.canceled(order, shares, reason)
 
     def executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
@@ -43,11 +67,15 @@ class Reporter(Listener):
         self.ledger.executed(order, shares, price, liquidity, match)
         self.tally.executed(order, shares, price, liquidity, match)
         self._owner(order).executed(order, shares, price, liquidity, match)
+        for watcher in self.watchers:
+            watcher.executed(order, shares, price, liquidity, match)
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
         self.ledger.prevented(order, shares, prevention)
         self.tally.prevented(order, shares, prevention)
         self._owner(order).prevented(order, shares, prevention)
+        for watcher in self.watchers:
+            watcher.prevented(order, shares, prevention)
 
     def _owner(self, order: Order) -> Port:
         return self.ports[order.account.number]

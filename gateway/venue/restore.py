@@ -1,7 +1,8 @@
 """Brings a venue to where its ledger says it was."""
 
+from engine.away import Sweep
 from engine.order import Order
-from engine.terms import Liquidity
+from engine.terms import Liquidity, Route
 from gateway.venue import ledger
 from gateway.venue.facts import FactReader
 
@@ -13,7 +14,7 @@ class Restorer(FactReader):
     def queue_snapshot_orders(self) -> None:
         """A snapshot lists its orders by port; the books need them by priority."""
         for order in sorted(self.orders.values(), key=_priority_of):
-            self.market.rest(order)
+            self._place(order)
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
         if kind == ledger.OPEN:
@@ -26,15 +27,26 @@ class Restorer(FactReader):
             self.market.retire(self.orders[order.ref])
         elif kind != ledger.ACCEPTED:
             return
-        self.market.rest(order)  # for a moment even if it crosses: its fills come next
+        self._place(order)  # for a moment even if it crosses: its fills come next
 
     def on_executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
         self.market.last_match = max(self.market.last_match, match)
 
+    def on_sweep(self, sweep: Sweep) -> None:
+        self.market.track(sweep)
+        for leg in sweep.legs:
+            self.market.last_ref = max(self.market.last_ref, leg.number)
+
     def on_finished(self, order: Order) -> None:
         self.market.retire(order)
+
+    def _place(self, order: Order) -> None:
+        if order.route is Route.NONE:
+            self.market.rest(order)
+        else:
+            self.market.hold(order)
 
 
 def _priority_of(order: Order) -> int:

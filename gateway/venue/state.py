@@ -15,6 +15,7 @@ class State:
         self.tables = {"used": self.market.used_tokens}  # by their names in a snapshot
         self.clock = Clock()
         self.settings = Settings(venue=VenueSettings(symbols=()))
+        self.began_at = 0
         self.opens_at = 0
         self.closes_at = NEVER
         self.securities: dict[str, Security] = {}
@@ -29,6 +30,9 @@ class State:
     def write(self, note: Note) -> None:
         self.notes[note.key] = note
         self.new_notes.append(note)
+
+    def is_open_at(self, now: int) -> bool:
+        return self.opens_at <= now < self.closes_at
 
     def is_on(self, kind: str, name: str) -> bool:
         switch = self.notes.get((Switch, kind, name))

@@ -2,12 +2,21 @@
 
 from engine.engine import Engine
 from engine.order import Order
-from engine.terms import CancelReason
+from engine.terms import NEVER, CancelReason
 from gateway.venue import commands
 from gateway.venue.batch import Batch
 from gateway.venue.commands import Command
 from gateway.venue.directory import Directory
-from gateway.venue.notes import Configured, DayState, Lasting, Note, Stamped, StampOrigin, Switch
+from gateway.venue.notes import (
+    AwayCursor,
+    Configured,
+    DayState,
+    Lasting,
+    Note,
+    Stamped,
+    StampOrigin,
+    Switch,
+)
 from gateway.venue.operator import Operator
 from gateway.venue.port import Port
 from gateway.venue.reporter import Reporter
@@ -17,10 +26,11 @@ from gateway.venue.state import State
 class Venue:
     def __init__(self) -> None:
         self.state = State()
-        self.ports: list[Port] = []  # by number, with those that have left the config
-        self.reporter = Reporter(self.ports, self.state.clock)
+        self.reporter = Reporter(self.state.clock)
+        self.ports = self.reporter.ports  # by number, with those that have left the config
         self.engine = Engine(self.state.market, self.reporter)
-        self.directory = Directory(self.state, self.engine, self.ports)
+        self.directory = Directory(self.state, self.engine, self.reporter)
+        self.routing = self.directory.routing
         self.operator = Operator(self.directory)
         self.port_named = self.directory.port_named
         self.session = ""
@@ -28,7 +38,7 @@ class Venue:
         self._asked: list[tuple[int, Command]] = []
 
     def run(self, now: int, command: Command) -> int:
-        """Returns how many orders an operator's command cancelled.
+        """Returns the orders that the operator cancelled, or the shares filled for no open leg.
 
         Raises `Refused`, with nothing changed, for one that cannot be done.
         """
@@ -48,17 +58,24 @@ class Venue:
         if isinstance(command, commands.Disconnect):
             self._disconnect(self.ports[command.port])
         elif isinstance(command, commands.Restart):
+            self.routing.forget_links()
             for port in self.ports:
                 port.account.reset_rate()  # it is not journalled, so a rerun must forget it too
                 self._disconnect(port)
         elif isinstance(command, commands.BeginDay):
-            for note in DayState(command.session), *command.carried:
+            for note in DayState(command.session, self.state.clock.now), *command.carried:
                 self._note(note)
             self.directory.configure(commands.Configure(command.settings, (), "the first start"))
         elif isinstance(command, commands.Configure):
             return self.directory.configure(command)
         elif isinstance(command, commands.EndDay):
             return self._end_day()
+        elif isinstance(command, commands.AwayQuotes):
+            self.routing.take_quotes(command.venue, command.quotes)
+        elif isinstance(command, commands.AwayStatus):
+            self.routing.take_status(command)
+        elif isinstance(command, commands.LegReports):
+            return self.routing.take_reports(command)
         return self.operator.act(command)
 
     def drain(self) -> Batch | None:
@@ -74,10 +91,14 @@ class Venue:
         return batch
 
     def next_deadline(self) -> int:
-        return min(self.state.closes_at, self.state.market.expiries.next_time())
+        state = self.state
+        closes_at = NEVER if state.market.sweeps else state.closes_at
+        bell = state.opens_at if state.clock.now < state.opens_at else closes_at
+        return min(bell, state.market.expiries.next_time())
 
     def is_past_its_close(self, now: int) -> bool:
-        return now >= self.state.closes_at
+        """A day cannot end while it may still be owed fills."""
+        return now >= self.state.closes_at and not self.state.market.sweeps
 
     def open_orders(self) -> list[Order]:
         return self.operator.select()
@@ -86,7 +107,7 @@ class Venue:
         return tuple(
             note
             for note in self.state.notes.values()
-            if isinstance(note, StampOrigin) or (isinstance(note, Switch) and note.on)
+            if isinstance(note, StampOrigin | AwayCursor) or (isinstance(note, Switch) and note.on)
         )
 
     def recall(self, note: Note) -> None:
@@ -94,6 +115,7 @@ class Venue:
         self.state.notes[note.key] = note
         if isinstance(note, DayState):
             self.session, self.ended = note.session, note.ended
+            self.state.began_at = note.began_at
         elif isinstance(note, Configured):
             self.directory.adopt(note)
         elif isinstance(note, Stamped):
@@ -107,10 +129,11 @@ class Venue:
 
     def _begin(self, now: int, command: Command) -> None:
         state, clock = self.state, self.state.clock
+        state.market.is_open = state.is_open_at(clock.now)  # as it was, after a recovery too
         clock.advance(now)
         self._asked.append((clock.now, command))
         self.reporter.ledger.time(clock.now)
-        state.market.is_open = state.opens_at <= clock.now < state.closes_at
+        self.directory.keep_hours(self.reporter.watchers)
         self.engine.expire(clock.now)
 
     def _disconnect(self, port: Port) -> None:
@@ -121,5 +144,5 @@ class Venue:
         canceled = self.engine.cancel_all(self.open_orders(), CancelReason.END_OF_DAY)
         for port in self.ports:
             port.day_ended()
-        self._note(DayState(self.session, True))
+        self._note(DayState(self.session, self.state.began_at, True))
         return canceled

@@ -2,7 +2,7 @@
 "use strict";
 
 const REFRESH_MS = 1000;
-const TONES = { open: "good", connected: "good", trade: "good", listening: "", disabled: "bad" };
+const TONES = { open: "good", accessible: "good", connected: "good", trade: "good", listening: "", disabled: "bad" };
 const byId = (id) => document.getElementById(id);
 const toneOf = (word) => TONES[word] ?? "notice";
 let shownConfig = "";
@@ -63,6 +63,10 @@ function showState(state, tone) {
 function showStatus(status) {
   document.title = byId("venue").textContent = status.venue;
   showState(status.state, toneOf(status.state));
+  byId("routing").hidden = !(status.away.length || status.legs.length);
+  const away = status.away.map((v) => ({ ...v, state: v.accessible ? "accessible" : "inaccessible" }));
+  fillRecords("away", away, ["venue", "state", "cause"]);
+  fillRecords("legs", status.legs, ["leg", "state", "venue", "symbol", "side", "price", "shares"]);
   const stopped = ["halted", "blocked"].filter((kind) => status[kind].length);
   byId("summary").textContent = [
     `session ${status.session}`,

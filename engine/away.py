@@ -1,0 +1,54 @@
+"""Other venues, their protected quotes, and the sweeps that are out at them."""
+
+from engine.order import Order
+from engine.terms import MAX_SHARES, CancelReason, Route, Side
+
+
+class Quote:
+    """A protected quote. `venue` is empty for our own."""
+
+    def __init__(self, venue: str, price: int, shares: int) -> None:
+        self.venue = venue
+        self.price = price
+        self.shares = shares
+
+
+class AwayVenue:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.epoch = 0  # counts the times that our link to it has lost track of its session
+        self.bids: dict[str, Quote] = {}
+        self.offers: dict[str, Quote] = {}
+
+    def quote_facing(self, order: Order) -> Quote | None:
+        return (self.offers if order.side is Side.BUY else self.bids).get(order.security.symbol)
+
+
+class Leg:
+    def __init__(self, number: int, venue: str, epoch: int, price: int, shares: int) -> None:
+        self.number = number
+        self.venue = venue
+        self.epoch = epoch
+        self.price = price
+        self.shares = shares
+        self.filled = 0
+        self.returned = 0
+        self.remark = ""  # why shares came back
+
+    @property
+    def out(self) -> int:
+        return self.shares - self.filled - self.returned
+
+
+class Sweep:
+    def __init__(self, order: Order, route: Route, targets: list[Quote]) -> None:
+        self.order = order
+        self.route = route
+        self.targets = targets
+        self.legs: list[Leg] = []
+        # A cancel that waits for the legs:
+        self.cancel_to = MAX_SHARES
+        self.cancel_reason = CancelReason.USER
+
+    def is_out(self) -> bool:
+        return any(leg.out for leg in self.legs)

@@ -1,0 +1,37 @@
+"""A routed order's quotes and legs, in plain words."""
+
+from collections.abc import Callable
+
+from engine.away import Leg, Sweep
+from engine.terms import Route
+from gateway.prices import format_dollars
+
+
+def describe_sweep(sweep: Sweep, before: Sweep | None, token_of: Callable[[Leg], str]) -> list[str]:
+    """What is new since `before`."""
+    if before is None:
+        total = sum(quote.shares for quote in sweep.targets)
+        needs = (
+            f"needs at least {total} shares" if sweep.route is Route.MOPB else f"can take {total}"
+        )
+        return [
+            f"{sweep.route.name} sees {len(sweep.targets)} protected quotes within its limit;"
+            f" it {needs}, and has {sweep.order.open}.",
+            *(
+                f"{q.venue or 'Here'}: {q.shares} at ${format_dollars(q.price)}."
+                for q in sweep.targets
+            ),
+        ]
+    if not before.legs:
+        return [
+            f"Leg {token_of(leg)} to {leg.venue}: {leg.shares} at ${format_dollars(leg.price)}."
+            for leg in sweep.legs
+        ]
+    if sweep.cancel_to != before.cancel_to:
+        return ["A cancel has come, and waits for the legs."]
+    return [
+        f"Leg {token_of(leg)} at {leg.venue} is done: {leg.filled} filled"
+        + (f", {leg.returned} returned ({leg.remark})." if leg.returned else ".")
+        for leg, was in zip(sweep.legs, before.legs, strict=True)
+        if was.out and not leg.out
+    ]

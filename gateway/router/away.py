@@ -1,0 +1,86 @@
+"""One away venue: its two links, and what the engine has been told about them."""
+
+import structlog
+import trio
+
+from gateway.config.settings import Config
+from gateway.router.feed import FeedLink
+from gateway.router.orders import OrderLink
+from gateway.server.sequencer import Sequencer
+from gateway.venue.commands import AwayQuotes, AwayStatus, TwoSidedQuote
+
+log = structlog.get_logger()
+
+
+def link_settings(config: Config, name: str) -> object:
+    """What a running `Away` cannot change."""
+    away, passwords = config.settings.away[name], config.away_passwords(name)
+    return away.orders, away.quotes, passwords, config.settings.routing.timeout_ms
+
+
+class Away:
+    def __init__(self, name: str, config: Config, sequencer: Sequencer) -> None:
+        self.name = name
+        self.settings = link_settings(config, name)
+        self.scope = trio.CancelScope()
+        self.stopped = trio.Event()
+        self._sequencer = sequencer
+        self._changed = trio.Event()
+        self._told: dict[str, TwoSidedQuote] = {}
+        away, timeout = config.settings.away[name], config.settings.routing.timeout_ms / 1000
+        for_orders, for_quotes = config.away_passwords(name)
+        self.orders = OrderLink(name, sequencer, away.orders, for_orders, timeout, self.wake)
+        self.feed = FeedLink(away.quotes, for_quotes, timeout, self.wake)
+
+    @property
+    def trouble(self) -> str:
+        links = {"orders": self.orders, "quotes": self.feed}
+        return "; ".join(f"{name}: {link.trouble}" for name, link in links.items() if link.trouble)
+
+    def wake(self) -> None:
+        self._changed.set()
+
+    async def run(self) -> None:
+        try:
+            with self.scope:
+                async with trio.open_nursery() as nursery:
+                    nursery.start_soon(self.orders.run)
+                    nursery.start_soon(self.feed.run)
+                    await self._keep_the_engine_told()
+        finally:
+            self._sequencer.post(AwayStatus(self.name, False, 0, []))
+            self.stopped.set()
+
+    async def _keep_the_engine_told(self) -> None:
+        """One command at a time, so a fast feed's changes merge and never queue up."""
+        told: object = None
+        logged = None
+        while True:
+            await self._changed.wait()
+            self._changed = trio.Event()
+            venue, trouble = self._sequencer.venue, self.trouble
+            situation = venue, venue.directory.configured.revision, not trouble, self.orders.epoch
+            if situation != told:
+                self._told = {}
+                quotes = [] if trouble else self._news(set(venue.state.securities))
+                status = AwayStatus(self.name, not trouble, self.orders.epoch, quotes)
+                await self._sequencer.submit(status, venue)
+                told = situation
+            elif not trouble and (quotes := self._news(self.feed.book.changed)):
+                await self._sequencer.submit(AwayQuotes(self.name, quotes), venue)
+            if logged != (not trouble):
+                logged = not trouble
+                if trouble:
+                    log.warning("away_inaccessible", away=self.name, cause=trouble)
+                else:
+                    log.info("away_accessible", away=self.name)
+
+    def _news(self, symbols: set[str]) -> list[TwoSidedQuote]:
+        book, ours = self.feed.book, self._sequencer.venue.state.securities
+        book.changed = set()
+        quotes = [book.quote(symbol) for symbol in sorted(symbols) if symbol in ours]
+        news = [
+            quote for quote in quotes if quote != self._told.get(quote[0], (quote[0], 0, 0, 0, 0))
+        ]
+        self._told.update((quote[0], quote) for quote in news)
+        return news

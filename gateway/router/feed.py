@@ -1,0 +1,55 @@
+"""The link that reads an away venue's ITCH feed, and knows whether it is up to date."""
+
+import trio
+
+from engine.terms import SECOND
+from gateway.client import Client, ClientError
+from gateway.router.link import AwayLink
+from gateway.router.quotes import QuoteBook
+
+_HOUR = 3600.0
+
+
+class FeedLink(AwayLink):
+    book: QuoteBook
+    _session = ""
+    _sequence = 1
+
+    async def run_once(self) -> None:
+        # SoupBinTCP does not mark the end of a replay, but a login for new messages tells it.
+        async with self.connect("", 0) as probe:
+            head = probe.sequence
+        if probe.session != self._session or head < self._sequence:
+            self.book, self._session, self._sequence = QuoteBook(), probe.session, 1
+        started = trio.current_time()
+        async with self.connect(self._session, self._sequence) as client:
+            if client.sequence != self._sequence:
+                self._session = ""
+                raise ClientError(f"the feed does not replay from message {self._sequence}")
+            self.set_trouble("behind, and catching up")
+            while self._sequence < head:
+                await self._read(client)
+            if trio.current_time() - started <= self.timeout:  # else the head has moved on: again
+                self.set_trouble(None)
+                await self._follow(client)
+
+    async def _follow(self, client: Client) -> None:
+        """Lag is measured against the quickest message so far, so the two clocks need not agree."""
+        quickest = None
+        while True:
+            newest = await self._read(client)
+            age = trio.current_time() - int.from_bytes(newest[5:11]) / SECOND
+            # Whole hours are midnight or daylight saving.
+            lag = 0 if quickest is None else (age - quickest + _HOUR / 2) % _HOUR - _HOUR / 2
+            if lag > self.timeout:
+                raise ClientError(f"behind by {lag:.1f} seconds")
+            if lag <= 0:
+                quickest = age
+            self.on_change()
+
+    async def _read(self, client: Client) -> bytes:
+        messages = await client.receive_batch()
+        for message in messages:
+            self.book.apply(message)
+            self._sequence += 1
+        return messages[-1]

@@ -1,0 +1,149 @@
+"""The link that sends legs to an away venue, and accounts for every one of them."""
+
+import math
+from collections.abc import Callable
+
+import structlog
+import trio
+
+from engine.away import Leg, Sweep
+from engine.terms import MAX_SHARES
+from gateway.client import Client, ClientError, LoginRejected
+from gateway.config.settings import AwayLogin
+from gateway.router.link import AwayLink
+from gateway.server.sequencer import Sequencer
+from gateway.tasks import background
+from gateway.venue.commands import LegReport, LegReports
+from gateway.venue.notes import AwayCursor
+from gateway.venue.ouch_codes import SIDE_CODES
+from protocol import ouch42
+from protocol.layout import Message
+from protocol.soup.packets import SESSION_UNAVAILABLE
+
+log = structlog.get_logger()
+
+
+class OrderLink(AwayLink):
+    """The cursor is journalled with the results that it covers, so each is taken exactly once."""
+
+    def __init__(
+        self,
+        name: str,
+        sequencer: Sequencer,
+        login: AwayLogin,
+        password: str,
+        timeout: float,
+        on_change: Callable[[], None],
+    ) -> None:
+        super().__init__(login, password, timeout, on_change)
+        self.name = name
+        self.epoch = 0
+        self._sequencer = sequencer
+        self._unsent: list[ouch42.EnterOrder] = []
+        self._to_send = trio.Event()
+        self._awaited: dict[int, float] = {}  # by leg number, when an answer is overdue
+
+    def send(self, sweep: Sweep, leg: Leg) -> None:
+        """Call once the leg is durable."""
+        if leg.epoch == self.epoch:
+            self._queue(sweep, leg, leg.shares)
+
+    async def run_once(self) -> None:
+        await self._sequencer.barrier()  # an earlier connection may have results queued
+        cursor = self._sequencer.venue.routing.cursor(self.name)
+        try:
+            await self._converse(cursor, cursor.session, cursor.sequence)
+        except LoginRejected as rejection:
+            if rejection.reason != SESSION_UNAVAILABLE or not cursor.session:
+                raise
+            await self._converse(cursor, "", 0)
+
+    async def _converse(self, cursor: AwayCursor, session: str, sequence: int) -> None:
+        async with self.connect(session, sequence) as client, background() as nursery:
+            self.epoch = cursor.epoch
+            if (client.session, client.sequence) != (cursor.session, cursor.sequence):
+                if client.session == cursor.session and not session:
+                    return  # the port was only busy, and we can still resume
+                self.epoch += 1
+                await self._report(client, [])
+            self._ask_about_legs_out()
+            nursery.start_soon(self._keep_sending, client)
+            nursery.start_soon(self._watch_deadlines)
+            while True:
+                self._forget_answered()
+                if self.trouble and not self._awaited:
+                    self.set_trouble(None)
+                await self._report(client, await client.receive_batch())
+
+    def _ask_about_legs_out(self) -> None:
+        """Enter each token again, for no shares.
+
+        A venue that has the leg drops that, and its replay gives the result. One that never got it
+        rejects it, which uses the token up: the leg cannot execute late, at a stale price.
+        """
+        self._unsent, self._awaited = [], {}
+        for sweep, leg in self._sequencer.venue.routing.legs_out():
+            if leg.venue == self.name and leg.epoch == self.epoch:
+                self._queue(sweep, leg, 0)
+            elif leg.venue == self.name:
+                token = self._sequencer.venue.routing.token_of(leg)
+                log.error(
+                    "leg_needs_settling", away=self.name, leg=token, cause="its session is over"
+                )
+        if self._awaited:
+            self.set_trouble("asking about legs that are out")
+
+    def _queue(self, sweep: Sweep, leg: Leg, shares: int) -> None:
+        token, order = self._sequencer.venue.routing.token_of(leg), sweep.order
+        side, symbol = SIDE_CODES[order.side].decode(), order.security.symbol
+        self._unsent.append(
+            ouch42.EnterOrder(token, side, shares, symbol, leg.price, ouch42.IOC, iso="Y")
+        )
+        self._awaited[leg.number] = trio.current_time() + self.timeout
+        self._to_send.set()
+
+    async def _keep_sending(self, client: Client) -> None:
+        while True:
+            await self._to_send.wait()
+            orders, self._unsent, self._to_send = self._unsent, [], trio.Event()
+            await client.send(*orders)
+
+    async def _watch_deadlines(self) -> None:
+        while True:
+            self._forget_answered()
+            due, now = min(self._awaited.values(), default=math.inf), trio.current_time()
+            if due <= now:
+                raise ClientError(f"a leg had no answer for {self.timeout:g} seconds")
+            if self.trouble and not self._awaited:  # the operator has settled the last one
+                self.set_trouble(None)
+            await trio.sleep_until(min(due, now + self.timeout))
+
+    def _forget_answered(self) -> None:
+        out = self._sequencer.venue.state.market.sweep_of_leg
+        self._awaited = {number: due for number, due in self._awaited.items() if number in out}
+
+    async def _report(self, client: Client, messages: list[bytes]) -> None:
+        replies = [ouch42.OUTBOUND.decode(m) for m in messages if m[:1] in ouch42.OUTBOUND.by_type]
+        reports = [report for reply in replies if (report := _report_of(reply))]
+        cursor = AwayCursor(self.name, client.session, client.sequence, self.epoch)
+        if stray := await self._sequencer.submit(LegReports(cursor, reports)):
+            legs = [report.token for report in reports if report.filled]
+            log.error("fill_for_no_open_leg", away=self.name, shares=stray, among=legs)
+        for reply in replies:
+            if isinstance(reply, ouch42.BrokenTrade):
+                log.error("away_trade_broken", away=self.name, leg=reply.token, match=reply.match)
+
+
+def _report_of(reply: Message) -> LegReport | None:
+    match reply:
+        case ouch42.Executed():
+            return LegReport(reply.token, filled=reply.shares, price=reply.price)
+        case ouch42.Canceled() | ouch42.AiqCanceled():
+            remark = f"cancelled there, reason {reply.reason!a}"
+            return LegReport(reply.token, returned=reply.shares, remark=remark)
+        case ouch42.Rejected():
+            remark = f"rejected there, reason {reply.reason!a}"
+            return LegReport(reply.token, returned=MAX_SHARES, remark=remark)
+        case ouch42.Accepted() if reply.state == "D" or not reply.shares:
+            return LegReport(reply.token, returned=MAX_SHARES, remark="dead on arrival")
+    return None

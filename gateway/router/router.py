@@ -1,0 +1,41 @@
+"""All the away venues of the running config."""
+
+import trio
+
+from gateway.config.settings import Config
+from gateway.router.away import Away, link_settings
+from gateway.server.sequencer import Sequencer
+
+
+class Router:
+    def __init__(self, sequencer: Sequencer, nursery: trio.Nursery) -> None:
+        self.aways: dict[str, Away] = {}
+        self._sequencer = sequencer
+        self._nursery = nursery
+        self._venue = sequencer.venue
+        sequencer.after_commit = self._after_commit
+
+    async def configure(self, config: Config) -> None:
+        for name, away in list(self.aways.items()):
+            if name not in config.settings.away or away.settings != link_settings(config, name):
+                away.scope.cancel()
+                await away.stopped.wait()
+                del self.aways[name]
+        for name in config.settings.away:
+            if name not in self.aways:
+                self.aways[name] = Away(name, config, self._sequencer)
+                self._nursery.start_soon(self.aways[name].run)
+            else:
+                self.aways[name].wake()
+
+    def _after_commit(self) -> None:
+        venue = self._sequencer.venue
+        new_legs = venue.reporter.new_legs
+        for sweep, leg in new_legs:
+            if leg.venue in self.aways:
+                self.aways[leg.venue].orders.send(sweep, leg)
+        new_legs.clear()
+        if venue is not self._venue:  # a new day knows no quotes
+            self._venue = venue
+            for away in self.aways.values():
+                away.wake()

@@ -1,0 +1,132 @@
+"""Keeps the engine's picture of the away venues, from the config and the router's commands."""
+
+from typing import Final
+
+from engine.away import AwayVenue, Leg, Quote, Sweep
+from engine.engine import Engine
+from engine.terms import MAX_PRICE, MAX_SHARES, Route
+from gateway.venue import commands
+from gateway.venue.commands import Refused
+from gateway.venue.hours import next_opening
+from gateway.venue.notes import AwayCursor
+from gateway.venue.state import State
+
+_EASTERN: Final = "America/New_York"
+_DIGITS: Final = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+_PREFIX_SIZE: Final = 8
+_NUMBER_SIZE: Final = 6
+
+
+class Routing:
+    def __init__(self, state: State, engine: Engine) -> None:
+        self.state = state
+        self.market = state.market
+        self.router = engine.router
+        self.reachable: set[str] = set()  # as the links last reported
+        self._opens_at = 0
+        self._closes_at = 0
+
+    def refresh(self) -> None:
+        """After a change of config, of a switch or of a link."""
+        market, settings = self.market, self.state.settings
+        self.reachable &= set(settings.away)
+        self._closes_at = 0
+        market.accessible = [
+            self._venue(name)
+            for name in settings.away
+            if name in self.reachable and not self.state.is_on("away", name)
+        ]
+        routable = [v.name for v in market.accessible if settings.away[v.name].is_routable]
+        for route in Route.MOPP, Route.MOPB:
+            table = settings.routing.tables.get(route.name, ())
+            market.routing_tables[route] = [self._venue(name) for name in table if name in routable]
+
+    def keep_hours(self, now: int) -> None:
+        if now >= self._closes_at:
+            hours = self.state.settings.routing.hours
+            self._opens_at, self._closes_at = next_opening(hours, _EASTERN, now)
+        self.market.routing_is_open = self._opens_at <= now
+
+    def forget_links(self) -> None:
+        self.reachable.clear()
+        self.refresh()
+
+    def take_status(self, status: commands.AwayStatus) -> None:
+        venue = self._venue(status.venue)
+        venue.epoch, venue.bids, venue.offers = status.epoch, {}, {}
+        self.take_quotes(status.venue, status.quotes)
+        if status.reachable:
+            self.reachable.add(status.venue)
+        else:
+            self.reachable.discard(status.venue)
+        self.refresh()
+
+    def take_quotes(self, name: str, quotes: list[commands.TwoSidedQuote]) -> None:
+        venue = self._venue(name)
+        for symbol, bid, bid_shares, offer, offer_shares in quotes:
+            _set_quote(venue.bids, symbol, Quote(name, bid, bid_shares))
+            _set_quote(venue.offers, symbol, Quote(name, offer, offer_shares))
+
+    def take_reports(self, reports: commands.LegReports) -> int:
+        """Returns the filled shares that belong to no open leg."""
+        self.state.write(reports.cursor)
+        stray = 0
+        for report in reports.reports:
+            number = self._number_of(report.token)
+            stray += self.router.report(
+                number, report.filled, report.price, report.returned, report.remark
+            )
+        return stray
+
+    def vet(self, settle: commands.SettleLeg) -> None:
+        leg = self._leg(settle.token)
+        if not leg.filled <= settle.filled <= leg.filled + leg.out:
+            most = leg.filled + leg.out
+            raise Refused(f"that leg has filled from {leg.filled} to {most} shares in all")
+        if settle.price is not None and not 0 < settle.price <= MAX_PRICE:
+            raise Refused("that price is out of range")
+
+    def settle(self, settle: commands.SettleLeg) -> None:
+        leg = self._leg(settle.token)
+        price, remark = settle.price or leg.price, "settled by the operator"
+        self.router.report(leg.number, settle.filled - leg.filled, price, MAX_SHARES, remark)
+
+    def legs_out(self) -> list[tuple[Sweep, Leg]]:
+        sweeps = self.market.sweeps.values()
+        return [(sweep, leg) for sweep in sweeps for leg in sweep.legs if leg.out]
+
+    def cursor(self, name: str) -> AwayCursor:
+        cursor = self.state.notes.get((AwayCursor, name))
+        return cursor if isinstance(cursor, AwayCursor) else AwayCursor(name, "", 0, 0)
+
+    def token_of(self, leg: Leg) -> str:
+        return self._prefix() + _base36(leg.number, _NUMBER_SIZE)
+
+    def _prefix(self) -> str:
+        """Our days need not match the away venue's, and it drops a token that it has seen."""
+        return _base36(self.state.began_at // 1_000_000, _PREFIX_SIZE)
+
+    def _number_of(self, token: str) -> int:
+        digits = token[_PREFIX_SIZE:]
+        ours = token.startswith(self._prefix()) and digits and all(d in _DIGITS for d in digits)
+        return int(digits, 36) if ours else 0
+
+    def _leg(self, token: str) -> Leg:
+        for _, leg in self.legs_out():
+            if self.token_of(leg) == token:
+                return leg
+        raise Refused(f"no leg {token!a} is out; `ctl status` lists those that are")
+
+    def _venue(self, name: str) -> AwayVenue:
+        return self.market.away.setdefault(name, AwayVenue(name))
+
+
+def _set_quote(quotes: dict[str, Quote], symbol: str, quote: Quote) -> None:
+    if quote.shares:
+        quotes[symbol] = quote
+    else:
+        quotes.pop(symbol, None)
+
+
+def _base36(number: int, width: int) -> str:
+    return "".join([_DIGITS[number // 36**place % 36] for place in range(width - 1, -1, -1)])

@@ -1,0 +1,35 @@
+"""A sweep as the ledger stores it, whole, each time it changes. Add fields only at the end."""
+
+from msgspec import Struct, msgpack
+
+from engine.away import Leg, Quote, Sweep
+from engine.order import Order
+from engine.terms import CancelReason, Route
+
+
+class _Record(Struct, array_like=True):
+    route: Route
+    targets: list[tuple[str, int, int]]
+    legs: list[tuple[int, str, int, int, int, int, int, str]]
+    cancel_to: int
+    cancel_reason: CancelReason
+
+
+def encode_sweep(sweep: Sweep) -> bytes:
+    targets = [(quote.venue, quote.price, quote.shares) for quote in sweep.targets]
+    legs = [
+        (x.number, x.venue, x.epoch, x.price, x.shares, x.filled, x.returned, x.remark)
+        for x in sweep.legs
+    ]
+    return msgpack.encode(_Record(sweep.route, targets, legs, sweep.cancel_to, sweep.cancel_reason))
+
+
+def decode_sweep(order: Order, data: bytes) -> Sweep:
+    record = msgpack.decode(data, type=_Record)
+    sweep = Sweep(order, record.route, [Quote(*target) for target in record.targets])
+    sweep.cancel_to, sweep.cancel_reason = record.cancel_to, record.cancel_reason
+    for fields in record.legs:
+        leg = Leg(*fields[:5])
+        leg.filled, leg.returned, leg.remark = fields[5:]
+        sweep.legs.append(leg)
+    return sweep
