@@ -22,8 +22,9 @@ SMALLEST_READ_BYTES: Final = 2048
 BATCH_BYTES: Final = 128 * 1024
 # A port's newest messages stay in memory until they fill a block; older ones are read from disk.
 STREAM_BLOCK_BYTES: Final = 64 * 1024
-# How long a closing connection has to read what it is owed.
-FAREWELL_SECONDS: Final = 5.0
+# A closing connection may go on reading what it is owed: until it is idle this long, and at most.
+FAREWELL_SECONDS: Final = 15.0
+LONGEST_FAREWELL_SECONDS: Final = 900.0
 # Never given to clients, so that a snapshot, a new day or an operator can always open a file.
 RESERVED_DESCRIPTORS: Final = 24
 # The default of a port's `max_open_orders`: about 1 GB.

@@ -7,6 +7,7 @@ import typer
 
 from gateway.cli import audit, ctl, demo, replay, send, venue
 from gateway.errors import GatewayError, InputError
+from protocol.errors import ProtocolError
 
 app = typer.Typer(
     help="An exchange order-entry gateway and matching engine that speaks Nasdaq's protocols.",
@@ -48,6 +49,6 @@ def _options(
 def main() -> None:
     try:
         app(prog_name="ouchgate")
-    except GatewayError as error:
+    except (GatewayError, ProtocolError) as error:
         print(f"ouchgate: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

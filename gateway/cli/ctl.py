@@ -79,6 +79,9 @@ def book(
             ["hidden", "shares", "bid", "offer", "shares", "hidden"],
             [[*reversed(bid.values()), *offer.values()] for bid, offer in levels],
         )
+        if result["away"]:
+            print("\nProtected quotes at away venues")
+            print_records(result["away"])
 
     _run(requests.ShowBook(symbol.upper(), levels), config, data_dir, as_json, show)
 

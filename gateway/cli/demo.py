@@ -32,3 +32,15 @@ def demo() -> None:
                 client.expect(Accepted)
             for client in [resting] if pair == ("port2", "port1") else [resting, incoming]:
                 print(f"  {client.name}: {describe(client.receive())}")
+
+        venue = harness.start({"sweep": {"mpid": "ABCD", "route": "MOPB"}})
+        venue.seed(offers=[(100, "10.00")])
+        for name, offer in ("A", (200, "10.00")), ("B", (300, "10.01")), ("C", (100, "10.02")):
+            venue.add_away(name).seed(offers=[offer])
+        venue.wait_for_quotes()
+        print("\nOffers: 100 here and 200 at A, at 10.00; 300 at B, at 10.01; 100 at C, at 10.02")
+        for shares, replies in (599, 2), (600, 4):
+            print(f"An MOPB buys {shares} at up to 10.01")
+            venue.client("sweep").enter(str(shares), "B", shares, "10.01")
+            for _ in range(replies):
+                print(f"  {describe(venue.client('sweep').receive())}")

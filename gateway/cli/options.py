@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
@@ -26,7 +27,7 @@ VenueAddress = Annotated[
 ]
 Username = Annotated[str | None, typer.Option("--username", help="Goes with --address.")]
 Password = Annotated[
-    str | None, typer.Option("--password", envvar="OUCHGATE_PASSWORD", help="Goes with --address.")
+    str | None, typer.Option("--password", help="Goes with --address; or set OUCHGATE_PASSWORD.")
 ]
 DataDir = Annotated[
     Path | None, typer.Option("--data-dir", help="The venue's data_dir, in place of a config.")
@@ -72,9 +73,10 @@ def resolve_login(
     if address is None:
         login = _login_from_config(config_file, port)
         address, protocol = login.address, login.protocol
-        username, password = username or login.username, login.password or password
+        username, password = username or login.username, password or login.password
     else:
         protocol = "ouch42"
+    password = password or os.environ.get("OUCHGATE_PASSWORD")
     try:
         parse_address(address)
     except ValueError as error:

@@ -114,11 +114,19 @@ def watch_port(
 def _exchange(login: Login, message: "Message", watch: float, meaning_of_silence: str) -> None:
     import trio
 
+    from gateway.client import ConnectionLost
+
     try:
         message.encode()
     except ValueError as error:
         raise InputError(str(error)) from None
-    replies = trio.run(_converse, login, [message], watch, 0)
+    try:
+        replies, sequence = trio.run(_converse, login, [message], watch, 0)
+        if not replies:  # ignored, unless the venue went down: its replay settles which
+            replies, _ = trio.run(_converse, login, [], 0, sequence)
+    except ConnectionLost as error:
+        hint = "`ouchgate send watch` shows whether the venue took the message"
+        raise GatewayError(f"{error}\n{hint}") from None
     if not replies:
         raise GatewayError(f"the venue ignored it: {meaning_of_silence}")
     if "Rejected" in replies:
@@ -127,8 +135,8 @@ def _exchange(login: Login, message: "Message", watch: float, meaning_of_silence
 
 async def _converse(
     login: Login, messages: list["Message"], watch: float, sequence: int
-) -> set[str]:
-    """Print what arrives, and return the kinds of reply."""
+) -> tuple[set[str], int]:
+    """Print what arrives. Returns the kinds of reply, and the sequence number that comes next."""
     import trio
 
     from gateway.client import connect
@@ -140,14 +148,9 @@ async def _converse(
         await client.log_out()
 
     kinds = set()
+    credentials = login.address, login.username, login.password
     async with (
-        connect(
-            login.address,
-            login.username,
-            login.password,
-            protocol=login.protocol,
-            sequence=sequence,
-        ) as client,
+        connect(*credentials, protocol=login.protocol, sequence=sequence) as client,
         background() as nursery,
     ):
         await client.send(*messages)
@@ -155,4 +158,4 @@ async def _converse(
         async for reply in client:
             kinds.add(type(reply).__name__)
             print(show_value("timestamp", vars(reply)["timestamp"]), describe(reply), flush=True)
-    return kinds
+    return kinds, client.sequence

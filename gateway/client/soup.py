@@ -1,8 +1,10 @@
 """Login, heartbeats, and reconnection from the last message received."""
 
+import os
+from collections import deque
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
-from typing import Self
+from typing import Self, cast
 
 import trio
 
@@ -25,6 +27,10 @@ class ClientError(GatewayError):
 
 
 class ConnectionLost(ClientError):
+    pass
+
+
+class _ClosedByVenue(ConnectionLost):
     pass
 
 
@@ -94,6 +100,7 @@ class Client:
         self._silence = silence
         self._stream: trio.SocketStream | None = None
         self._soup = ClientSession()
+        self._arrived: deque[bytes] = deque()
         self._sending = trio.Lock()
         self._connecting = trio.Lock()
         self._last_sent = 0.0
@@ -107,21 +114,15 @@ class Client:
         return self._catalogue.decode(await self.receive_bytes())
 
     async def receive_bytes(self) -> bytes:
-        while (message := self._soup.next_message()) is None:
-            if self._soup.ended:
-                raise SessionEnded(f"session {self.session} has ended")
-            logins = self.logins
-            try:
-                await self._read(self._stream, self._soup, self._silence)
-            except ConnectionLost as loss:
-                await self._reconnect(logins, loss)
+        await self._wait_for_a_message()
         self.sequence += 1
-        return message
+        return self._arrived.popleft()
 
     async def receive_batch(self) -> list[bytes]:
         """The next message, and all the others that have arrived with it."""
-        messages = [await self.receive_bytes(), *iter(self._soup.next_message, None)]
-        self.sequence += len(messages) - 1
+        await self._wait_for_a_message()
+        messages, self._arrived = list(self._arrived), deque()
+        self.sequence += len(messages)
         return messages
 
     async def log_out(self) -> None:
@@ -137,13 +138,31 @@ class Client:
             return await self.receive()
         except SessionEnded:
             raise StopAsyncIteration from None
-        except ConnectionLost:
-            if self._logged_out:
+        except _ClosedByVenue:
+            if self._logged_out and not self._soup.framer.has_partial_packet():
                 raise StopAsyncIteration from None
             raise
 
+    async def _wait_for_a_message(self) -> None:
+        while not self._arrived and not self._collect():
+            self._raise_if_ended()
+            logins = self.logins
+            try:
+                await self._read(self._stream, self._soup, self._silence)
+            except ConnectionLost as loss:
+                await self._reconnect(logins, loss)
+
+    def _collect(self) -> bool:
+        self._arrived.extend(iter(self._soup.next_message, None))
+        return bool(self._arrived)
+
+    def _raise_if_ended(self) -> None:
+        if self._soup.ended:
+            raise SessionEnded(f"session {self.session} has ended")
+
     async def _send(self, data: bytes) -> None:
         while True:
+            self._raise_if_ended()
             logins = self.logins
             try:
                 return await self._write(data)
@@ -158,7 +177,7 @@ class Client:
             try:
                 await stream.send_all(data)
             except _SOCKET_ERRORS as error:
-                raise ConnectionLost(f"the connection was lost: {error}") from None
+                raise ConnectionLost(f"the connection was lost: {_cause_of(error)}") from None
             except trio.Cancelled:
                 stream.socket.close()  # half a packet may have gone, so nothing can follow it
                 raise
@@ -167,24 +186,27 @@ class Client:
     @staticmethod
     async def _read(stream: trio.SocketStream | None, soup: ClientSession, seconds: float) -> None:
         data = b""
-        with trio.move_on_after(seconds) as deadline, suppress(*_SOCKET_ERRORS):
-            data = bytes(await stream.receive_some()) if stream else b""
+        with trio.move_on_after(seconds) as deadline:
+            try:
+                data = bytes(await stream.receive_some()) if stream else b""
+            except _SOCKET_ERRORS as error:
+                raise ConnectionLost(f"the connection was lost: {_cause_of(error)}") from None
         if deadline.cancelled_caught:
             raise ConnectionLost(f"the venue was silent for {seconds:g} seconds")
         if not data:
             said = soup.framer.last_debug.decode("latin-1")
-            raise ConnectionLost("the connection was closed" + (f": {said!a}" if said else ""))
+            raise _ClosedByVenue("the connection was closed" + (f": {said!a}" if said else ""))
         soup.framer.feed(data)
 
     async def _log_in(self) -> None:
-        login = packets.LoginRequest(*self._credentials, self.session, str(self.sequence))
+        login = packets.LoginRequest(*self._credentials, self.session, str(self._wanted()))
         request, faults = packets.frame(login.encode()), []
         for address in self._addresses:
             try:
                 with trio.fail_after(self._silence):
                     return await self._greet(await trio.open_tcp_stream(*address), request)
             except (*_SOCKET_ERRORS, ConnectionLost, trio.TooSlowError) as error:
-                faults.append(f"{address}: {str(error.__cause__ or error) or 'no answer'}")
+                faults.append(f"{address}: {_cause_of(error)}")
         raise ConnectionLost(f"cannot log in at {'; '.join(faults)}")
 
     async def _greet(self, stream: trio.SocketStream, request: bytes) -> None:
@@ -196,13 +218,13 @@ class Client:
             if isinstance(reply, packets.LoginRejected):
                 raise LoginRejected(reply.reason)
             sequence = packets.sequence_number(reply.sequence)
-            if self.logins and sequence != self.sequence:
-                raise ClientError(f"the venue resumes at message {sequence}, not {self.sequence}")
+            if self.logins and sequence != self._wanted():
+                raise ClientError(f"the venue resumes at message {sequence}, not {self._wanted()}")
         except BaseException:
             stream.socket.close()
             raise
         self._stream, self._soup, self._last_sent = stream, soup, trio.current_time()
-        self.session, self.sequence = reply.session, sequence
+        self.session, self.sequence = reply.session, sequence - len(self._arrived)
         self.logins += 1
 
     async def _reconnect(self, logins: int, loss: ClientError) -> None:
@@ -211,8 +233,9 @@ class Client:
         async with self._connecting:
             if self.logins != logins:  # the other task has done it
                 return None
-            self._hang_up()
-            self._soup = ClientSession()  # what was unread is asked for again
+            self._salvage()
+            if self._soup.ended:
+                return None
             with trio.move_on_after(self._reconnect_for):
                 while True:
                     try:
@@ -234,7 +257,26 @@ class Client:
                     await self._write(packets.CLIENT_HEARTBEAT)
             await trio.sleep_until(due)
 
+    def _wanted(self) -> int:
+        return self.sequence + len(self._arrived)
+
+    def _salvage(self) -> None:
+        """Keep what has reached us: if the day has ended, it cannot be asked for again."""
+        with suppress(OSError):
+            while self._stream and (data := os.read(self._stream.socket.fileno(), 1 << 16)):
+                self._soup.framer.feed(data)
+        self._hang_up()
+        self._collect()
+
     def _hang_up(self) -> None:
         if self._stream is not None:
             self._stream.socket.close()
             self._stream = None
+
+
+def _cause_of(error: BaseException) -> str:
+    while isinstance(error, BaseExceptionGroup) or error.__cause__ is not None:
+        error = error.__cause__ or cast(BaseExceptionGroup[BaseException], error).exceptions[0]
+    if isinstance(error, ConnectionRefusedError):
+        return "connection refused; is the venue running?"
+    return str(error) if isinstance(error, OSError | ClientError) else "no answer"

@@ -163,7 +163,7 @@ def verify_prefix(path: Path, kind: str, size: int, checksum: int) -> None:
                 raise Damaged(path, 0, "it is not the file that the snapshot was made from")
     except TornTail as torn:
         raise Damaged(path, torn.offset) from None
-    raise Damaged(path, end, f"it ends there, but once had {size} bytes")
+    raise Damaged(path, end, f"it ends there, but the snapshot saw {size} bytes")
 
 
 def _check_first_line(path: Path, kind: str, line: bytes) -> None:

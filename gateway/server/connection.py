@@ -66,7 +66,10 @@ class Connection:
             # Back in the lobby, so that closing connections cannot pile up either.
             link.scope = trio.CancelScope()
             with link.scope, lobby.holding(self.name, link, float("inf")):
-                await link.close(farewell)
+                patience = limits.LONGEST_FAREWELL_SECONDS if self.logged_in else 0
+                await link.close(farewell, patience + limits.FAREWELL_SECONDS)
+            if link.undelivered > 0 and self.venue.ended:
+                self.log.warning("day_ended_with_messages_unread", bytes=link.undelivered)
         finally:
             link.release()
 

@@ -1,6 +1,7 @@
 """One client's socket. Writing to it never waits, and never queues more than one block."""
 
 import socket
+import sys
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,6 +11,7 @@ import trio
 from gateway import limits
 from gateway.journal.records import StorageError
 from gateway.journal.streams import Stream
+from gateway.tasks import background
 
 CLOSED_BY_CLIENT = "closed by the client"
 
@@ -32,6 +34,8 @@ class Link:
         self._unsent: bytes | memoryview = b""
         self._stream: Stream | None = None
         self._position = 0
+        self._stop_at = sys.maxsize
+        self._last_heard = 0.0
         self._interjections: deque[Iterator[bytes]] = deque()
         self._owed = trio.lowlevel.ParkingLot()
         self._broken = False
@@ -82,7 +86,8 @@ class Link:
     @property
     def behind(self) -> bool:
         stream = self._stream
-        owed = self._unsent or self._interjections or (stream and self._position < stream.end)
+        unread = stream is not None and self._position < min(stream.end, self._stop_at)
+        owed = self._unsent or self._interjections or unread
         return bool(owed) and not self._broken
 
     async def keep_sending(self) -> None:
@@ -97,21 +102,43 @@ class Link:
                 self._refill()
             self._write()
 
-    async def close(self, farewell: bytes) -> None:
-        """Send what is owed, then `farewell`, for as long as the client plays along."""
-        with trio.move_on_after(limits.FAREWELL_SECONDS), suppress(Closed, OSError):
-            await self.flush()
-            self._unfollow()
-            self.send(farewell)
-            await self.flush()
-            self.sock.shutdown(socket.SHUT_WR)
-            # Closing with unread input would reset the connection and destroy our last words.
-            while True:
-                await self.receive(limits.READ_BYTES)
+    async def close(self, farewell: bytes, seconds: float) -> None:
+        """Send what is owed and then `farewell`, while the client shows signs of life."""
+        self._stop_at = self._stream.end if self._stream else 0
+        self._last_heard = trio.current_time()
+        with trio.move_on_after(seconds) as limit:
+            async with background() as watch:
+                watch.start_soon(self._give_up_when_idle, limit)
+                async with trio.open_nursery() as nursery:
+                    nursery.start_soon(self._discard_input)
+                    await self.flush()
+                    if not self._broken:
+                        self._unfollow()
+                    self.send(farewell)
+                    await self.flush()
+                    with suppress(OSError):
+                        self.sock.shutdown(socket.SHUT_WR)
+
+    @property
+    def undelivered(self) -> int:
+        return 0 if self._stream is None else self._stop_at - self._position + len(self._unsent)
 
     def release(self) -> None:
         self._unfollow()
         self.sock.close()
+
+    async def _discard_input(self) -> None:
+        """Closing with unread input would reset the connection, and destroy our last words."""
+        with suppress(Closed):
+            while await self.receive(limits.SMALLEST_READ_BYTES):
+                self._last_heard = trio.current_time()
+
+    async def _give_up_when_idle(self, scope: trio.CancelScope) -> None:
+        active = -1.0
+        while active < max(self._last_heard, self.last_sent):
+            active = max(self._last_heard, self.last_sent)
+            await trio.sleep_until(active + limits.FAREWELL_SECONDS)
+        scope.cancel()
 
     def _unfollow(self) -> None:
         if self._stream is not None:
@@ -120,7 +147,7 @@ class Link:
 
     def _appended(self, data: bytes) -> None:
         assert self._stream is not None
-        caught_up = self._position + len(data) == self._stream.end
+        caught_up = self._position + len(data) == self._stream.end <= self._stop_at
         if caught_up and not self._unsent and not self._interjections:
             self._position += len(data)
             self._unsent = data

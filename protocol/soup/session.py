@@ -49,6 +49,9 @@ class Framer:
             self.last_debug = buffer[start + 3 : end]
         return None
 
+    def has_partial_packet(self) -> bool:
+        return self._start < len(self._buffer)
+
     def unexpected(self, payload: bytes, when: str) -> ProtocolError:
         kind = show_type(bytes([self.kind]))
         return ProtocolError(f"unexpected packet of type {kind}, length {len(payload) + 1}, {when}")

@@ -3,9 +3,16 @@ from functools import partial
 import pytest
 import trio
 
-from gateway.client import ConnectionLost, LoginRejected, connect
+from gateway.client import ConnectionLost, LoginRejected, SessionEnded, connect
 from protocol import ouch42
-from tests.support.wire import order
+from tests.support.wire import order, packet
+
+ACCEPTED = packet(b"A", b"S".rjust(10) + b"1".rjust(20))
+
+
+async def serve(nursery, handler):
+    [listener] = await nursery.start(partial(trio.serve_tcp, handler, 0, host="127.0.0.1"))
+    return f"127.0.0.1:{listener.socket.getsockname()[1]}"
 
 
 @pytest.fixture
@@ -40,17 +47,31 @@ async def test_errors_come_as_themselves(ouchgate, venue):
 async def test_it_sends_heartbeats_and_gives_up_on_silence(nursery, mock_clock):
     async def mute_server(stream):
         await stream.receive_some()
-        await stream.send_all(b"\0\x1fA" + b"S".rjust(10) + b"1".rjust(20))
+        await stream.send_all(ACCEPTED)
         async for chunk in stream:
             await heard.send(chunk)
 
     heard, hearing = trio.open_memory_channel(100)
-    serve = partial(trio.serve_tcp, mute_server, 0, host="127.0.0.1")
-    [listener] = await nursery.start(serve)
-    address = f"127.0.0.1:{listener.socket.getsockname()[1]}"
-    async with connect(address, "U", "pw", reconnect_for=0) as client:
+    async with connect(await serve(nursery, mute_server), "U", "pw", reconnect_for=0) as client:
         mock_clock.jump(1)
         assert await hearing.receive() == b"\0\x01R"
         mock_clock.autojump_threshold = 0
         with pytest.raises(ConnectionLost, match="silent for 15 seconds"):
             await client.receive()
+
+
+async def test_a_failed_send_keeps_what_had_arrived_when_the_day_ended(nursery):
+    async def ending_server(stream):
+        await stream.receive_some()
+        await stream.send_all(ACCEPTED)
+        await stream.receive_some()
+        await stream.send_all(packet(b"S", b"last words") + packet(b"Z"))
+
+    async def keep_sending():
+        while True:
+            await client.send(order("1"))
+
+    async with connect(await serve(nursery, ending_server), "U", "pw") as client:
+        with pytest.raises(SessionEnded):
+            await keep_sending()
+        assert await client.receive_bytes() == b"last words"

@@ -54,6 +54,9 @@ def test_send(ouchgate):
         ("buy 1 NONE 1", 1, "reason='S'"),
         ("buy 1 AAPL 1.00001", 2, "at most four decimals"),
         ("buy 1 AAPL 1 --port c", 2, "has no port 'c'"),
+        ("buy 1 AAPL 1 --password wrong", 1, "not authorized"),
         ("watch --seconds 0", 0, "Executed token='S1'"),
     ]:
         assert said in run_on(venue, f"send {words}", code=code)
+    venue.kill()
+    assert "is the venue running?" in run_on(venue, "send buy 1 AAPL 1", code=1)

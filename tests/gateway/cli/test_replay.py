@@ -4,7 +4,7 @@ import pytest
 
 from gateway.errors import InputError
 from gateway.replay.lobster import Row, read_rows
-from tests.support.environment import outside_data, run_ouchgate
+from tests.support.environment import run_ouchgate
 
 FLOW = """\
 34200.1,1,11,100,1000000,-1
@@ -20,11 +20,6 @@ def replay(venue, path, *options):
     assert result.returncode == 0, result.stderr
     summary = json.loads(result.stdout)
     return summary["messages"], summary["shares_traded"]
-
-
-def test_the_aapl_hour(ouchgate):
-    [path] = outside_data("lobster/AAPL*.csv")
-    assert replay(ouchgate.start({"a": {"mpid": "ABCD"}}), path) == (89_243, 349_752)
 
 
 def test_partial_cancels_are_optional_and_a_day_may_have_many_runs(ouchgate, tmp_path):

@@ -102,3 +102,14 @@ def test_timestamps_follow_the_wall_clock_over_the_change():
     for moment, hour in ("2026-03-08T06:00Z", 1), ("2026-03-08T07:00Z", 3):
         clock.advance(nanoseconds(moment))
         assert clock.since_midnight == hour * HOUR
+
+
+async def test_a_client_that_is_behind_at_the_close_still_gets_everything(tmp_path, autojump_clock):
+    async with running(make_config(tmp_path, hours="09:30-10:01")) as server:
+        peer, count = await server.log_in(), 8000  # far more than a socket holds
+        await peer.send(data(*(order(number) for number in range(count))))
+        for _ in range(30):
+            await trio.sleep(10)
+            await peer.send(packet(b"R"))
+        kinds = [(await peer.read())[:2] for _ in range(2 * count + 2)]
+        assert kinds == [b"SA"] * count + [b"SC"] * count + [b"SS", b"Z"]
