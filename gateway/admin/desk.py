@@ -43,8 +43,17 @@ class Desk:
                 return await self._list_orders(request)
             case requests.Reload(dry_run):
                 return await self.reloader.reload("ctl reload", dry_run=dry_run)
+            case requests.AwaitFeed():
+                return await self._await_feed(request)
             case _:
                 return await self._act(request)
+
+    async def _await_feed(self, request: requests.AwaitFeed) -> None:
+        require("away venue", request.venue, self.router.aways)
+        away = self.router.aways[request.venue]
+        with trio.move_on_after(request.seconds):
+            return await away.wait_for_feed(request.session, request.count)
+        raise Refused(f"{request.venue} is not up to date: {away.trouble}")
 
     async def _act(self, action: Action) -> views.Row:
         result: views.Row = {}

@@ -30,7 +30,14 @@ class Reload(Struct, tag=True):
     dry_run: bool
 
 
-Request = Status | ListPorts | ShowBook | ListOrders | Reload | Action
+class AwaitFeed(Struct, tag=True):
+    venue: str
+    session: str
+    count: int
+    seconds: float
+
+
+Request = AwaitFeed | Status | ListPorts | ShowBook | ListOrders | Reload | Action
 
 
 class Reply(Struct):

@@ -102,6 +102,12 @@ def book_of(venue: Venue, symbol: str, levels: int, *, hidden: bool) -> Row:
         "halted": book.security.halted,
         "bids": _depth(book.bids, levels, hidden),
         "offers": _depth(book.offers, levels, hidden),
+        "away": [
+            {"venue": away.name, "side": side, "price": format_dollars(q.price), "shares": q.shares}
+            for away in venue.state.market.accessible
+            for side, q in (("bid", away.bids.get(symbol)), ("offer", away.offers.get(symbol)))
+            if q is not None
+        ],
     }
 
 

@@ -4,10 +4,11 @@ import copy
 import signal
 import socket
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, ExitStack
 from functools import partial
 from pathlib import Path
+from secrets import token_hex
 from tempfile import mkdtemp
 from typing import Any, Self
 
@@ -18,12 +19,17 @@ from gateway.admin import channel, requests
 from gateway.audit.days import find_day
 from gateway.audit.reports import command_to_break
 from gateway.client import Client, connect
+from gateway.client.describe import describe
 from gateway.config.load import load_config
+from gateway.harness.expectation import ExpectationFailed, Price
 from gateway.harness.loop import Loop
 from gateway.harness.process import LogEntry, ServerProcess
 from gateway.harness.trader import Trader
 from gateway.venue import commands
 from gateway.venue.notes import Switch
+from protocol.ouch42 import Accepted
+
+Levels = Iterable[tuple[int, Price]]
 
 _HOST = "127.0.0.1"
 _LOGIN_KEYS = ("address", "username", "password")
@@ -77,6 +83,7 @@ class Venue:
     def __init__(self, harness: Harness, config: dict[str, Any]) -> None:
         self.config = config  # edits take effect at the next start or reload
         self.config_path = Path(mkdtemp(prefix="venue-", dir=harness.folder)) / "gateway.toml"
+        self.aways: dict[str, Venue] = {}
         self._harness = harness
         self._traders: dict[str, Trader] = {}
         self._running = False
@@ -126,6 +133,42 @@ class Venue:
         self.write_config()
         self.ask(requests.Reload(dry_run=False))
 
+    def seed(self, symbol: str = "", *, bids: Levels = (), offers: Levels = ()) -> None:
+        """Rest displayed orders, each of (shares, price), from a port and an MPID of their own."""
+        if "seed" not in self.config["ports"]:
+            self.config["ports"]["seed"] = {"mpid": "SEED"}
+            self.reload()
+        client = self.client("seed")
+        for side, levels in ("B", bids), ("S", offers):
+            for shares, price in levels:
+                token, where = token_hex(7), {"symbol": symbol} if symbol else {}
+                client.enter(token, side, shares, price, **where)
+                while getattr(reply := client.receive(), "token", "") != token:
+                    pass  # about earlier seeds
+                if not isinstance(reply, Accepted):
+                    raise ExpectationFailed(f"cannot seed {shares} at {price}: {describe(reply)}")
+
+    def add_away(self, name: str, **options: Any) -> "Venue":
+        """Start another venue, and route to it at any hour. `options` go in its `[away]` table."""
+        ports = {"orders": {"mpid": "RTER"}, "feed": {"protocol": "itch50"}}
+        symbols = self.config["venue"]["symbols"]
+        away = self.aways[name] = self._harness.start(
+            ports, venue={"name": name, "symbols": symbols}
+        )
+        self.config.setdefault("away", {})[name] = away.as_away("orders", "feed") | options
+        self.config.setdefault("routing", {}).setdefault("hours", "always")
+        if self._running:
+            self.reload()
+        return away
+
+    def wait_for_quotes(self) -> None:
+        """Until this venue knows the present quotes of its away venues that are running."""
+        for name, away in self.aways.items():
+            if away._running:
+                [feed] = (row for row in away.ask(requests.ListPorts()) if row["port"] == "feed")
+                session = away.ask(requests.Status())["session"]
+                self.ask(requests.AwaitFeed(name, session, feed["sent"], self._harness.timeout))
+
     def halt(self, symbol: str) -> None:
         self.ask(commands.SetSwitch(Switch("halt", symbol, True)))
 
@@ -143,7 +186,7 @@ class Venue:
         self.ask(commands.EndDay(by_operator=True))
 
     def ask(self, request: requests.Request) -> Any:
-        return channel.ask(self.data_dir, request, self._harness.timeout)
+        return channel.ask(self.data_dir, request, self._harness.timeout + 1)
 
     def wait_for_log(self, event: str, *, count: int = 1, **fields: object) -> LogEntry:
         return self.process.wait_for_log(event, count=count, **fields)

@@ -26,6 +26,7 @@ class Away:
         self.stopped = trio.Event()
         self._sequencer = sequencer
         self._changed = trio.Event()
+        self._engine_told = trio.Event()
         self._told: dict[str, TwoSidedQuote] = {}
         away, timeout = config.settings.away[name], config.settings.routing.timeout_ms / 1000
         for_orders, for_quotes = config.away_passwords(name)
@@ -39,6 +40,14 @@ class Away:
 
     def wake(self) -> None:
         self._changed.set()
+
+    async def wait_for_feed(self, session: str, count: int) -> None:
+        """Until both links are well, and the engine has that many of the feed's messages."""
+        while self.trouble or self.feed.session != session or self.feed.sequence <= count:
+            await self._engine_told.wait()
+        for _ in range(2):  # the round in progress may have begun too early
+            self.wake()
+            await self._engine_told.wait()
 
     async def run(self) -> None:
         try:
@@ -74,6 +83,8 @@ class Away:
                     log.warning("away_inaccessible", away=self.name, cause=trouble)
                 else:
                     log.info("away_accessible", away=self.name)
+            self._engine_told.set()
+            self._engine_told = trio.Event()
 
     def _news(self, symbols: set[str]) -> list[TwoSidedQuote]:
         book, ours = self.feed.book, self._sequencer.venue.state.securities

@@ -12,22 +12,22 @@ _HOUR = 3600.0
 
 class FeedLink(AwayLink):
     book: QuoteBook
-    _session = ""
-    _sequence = 1
+    session = ""
+    sequence = 1
 
     async def run_once(self) -> None:
         # SoupBinTCP does not mark the end of a replay, but a login for new messages tells it.
         async with self.connect("", 0) as probe:
             head = probe.sequence
-        if probe.session != self._session or head < self._sequence:
-            self.book, self._session, self._sequence = QuoteBook(), probe.session, 1
+        if probe.session != self.session or head < self.sequence:
+            self.book, self.session, self.sequence = QuoteBook(), probe.session, 1
         started = trio.current_time()
-        async with self.connect(self._session, self._sequence) as client:
-            if client.sequence != self._sequence:
-                self._session = ""
-                raise ClientError(f"the feed does not replay from message {self._sequence}")
+        async with self.connect(self.session, self.sequence) as client:
+            if client.sequence != self.sequence:
+                self.session = ""
+                raise ClientError(f"the feed does not replay from message {self.sequence}")
             self.set_trouble("behind, and catching up")
-            while self._sequence < head:
+            while self.sequence < head:
                 await self._read(client)
             if trio.current_time() - started <= self.timeout:  # else the head has moved on: again
                 self.set_trouble(None)
@@ -51,5 +51,5 @@ class FeedLink(AwayLink):
         messages = await client.receive_batch()
         for message in messages:
             self.book.apply(message)
-            self._sequence += 1
+            self.sequence += 1
         return messages[-1]

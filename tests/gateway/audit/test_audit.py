@@ -37,7 +37,9 @@ def venue(tmp_path_factory):
 
 
 def test_explain(venue):
-    story = re.sub(r"[-\dT]*\d\d:\d\d:[-\d.:]*\d|\d{10}", "_", run_on(venue, "audit explain second"))
+    story = re.sub(
+        r"[-\dT]*\d\d:\d\d:[-\d.:]*\d|\d{10}", "_", run_on(venue, "audit explain second")
+    )
     assert [line.strip() for line in story.splitlines()] == [
         "Order 'first' on port3, session _",
         "_  Accepted as ref 1: sell 500 AAPL at $10.00, extended.",

@@ -1,0 +1,64 @@
+from functools import partial
+
+import pytest
+import trio
+
+from gateway.config.settings import AwayLogin
+from gateway.router.feed import FeedLink
+from gateway.router.quotes import QuoteBook
+from protocol import itch50
+from protocol.errors import ProtocolError
+from tests.support.wire import packet
+
+LISTING = [itch50.StockDirectory(1, 0, 0, "AAPL"), itch50.TradingAction(1, 0, 0, "AAPL", "T")]
+
+
+def test_quotes_follow_every_message_that_moves_them():
+    book = QuoteBook()
+    for message, quote in [
+        (LISTING[0], (0, 0, 0, 0)),
+        (itch50.AddOrder(1, 0, 0, 1, "B", 60, "AAPL", 9), (0, 0, 0, 0)),
+        (itch50.AddAttributedOrder(1, 0, 0, 2, "B", 70, "AAPL", 9, "ABCD"), (0, 0, 0, 0)),
+        (LISTING[1], (9, 130, 0, 0)),
+        (itch50.OrderReplace(1, 0, 0, 1, 3, 500, 8), (8, 500, 0, 0)),
+        (itch50.OrderExecutedWithPrice(1, 0, 0, 3, 100, 1, "Y", 7), (8, 400, 0, 0)),
+        (itch50.OrderCancel(1, 0, 0, 3, 100), (8, 300, 0, 0)),
+        (itch50.AddOrder(1, 0, 0, 4, "S", 100, "AAPL", 11), (8, 300, 11, 100)),
+        (itch50.OrderDelete(1, 0, 0, 3), (0, 0, 11, 100)),
+        (itch50.TradingAction(1, 0, 0, "AAPL", "H"), (0, 0, 0, 0)),
+    ]:
+        book.apply(message.encode())
+        assert book.quote("AAPL")[1:] == quote
+    book.apply(b"Ia type that we do not know")
+    with pytest.raises(ProtocolError):
+        book.apply(b"Ashort")
+
+
+async def test_a_feed_that_falls_behind_is_dropped_and_caught_up(nursery, mock_clock):
+    async def feed(stream):
+        wanted = int((await stream.receive_some())[-20:])
+        await stream.send_all(packet(b"A", b"S".rjust(10) + b"%20d" % (wanted or len(sent) + 1)))
+        if wanted:
+            await stream.send_all(b"".join(sent[wanted - 1 :]))
+            live.append(stream)
+        await trio.sleep_forever()
+
+    async def publish(seconds):
+        sent.append(packet(b"S", itch50.SystemEvent(0, 0, seconds * 10**9, "S").encode()))
+        await live[-1].send_all(sent[-1])
+        return await troubles.receive()
+
+    sent, live = [packet(b"S", message.encode()) for message in LISTING], []
+    [listener] = await nursery.start(partial(trio.serve_tcp, feed, 0, host="127.0.0.1"))
+    login = AwayLogin(address=f"127.0.0.1:{listener.socket.getsockname()[1]}", username="U")
+    report, troubles = trio.open_memory_channel(100)
+    link = FeedLink(login, "pw", 3, lambda: report.send_nowait(link.trouble))
+    nursery.start_soon(link.run)
+    assert [await troubles.receive() for _ in "12"] == ["behind, and catching up", None]
+    for _ in range(2):
+        assert await publish(100) is None
+        mock_clock.jump(2)
+    assert await publish(100) == "behind by 4.0 seconds"
+    mock_clock.jump(1)
+    assert [await troubles.receive() for _ in "12"] == ["behind, and catching up", None]
+    assert link.sequence == 6

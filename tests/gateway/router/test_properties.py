@@ -1,0 +1,108 @@
+"""Random sweeps, leg results and cancels, through the venue's state machine."""
+
+import random
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from gateway.config.load import parse_config
+from gateway.venue import commands
+from gateway.venue.notes import AwayCursor
+from gateway.venue.restore import Restorer
+from gateway.venue.venue import Venue
+from protocol import ouch42
+from tests.engine.oracle import split_packets
+from tests.support.in_process import PORT, nanoseconds
+
+LOGIN = {"address": "127.0.0.1:1", "username": "U", "password": "pw"}  # never dialled
+PLAIN, MOPP, MOPB, FEED = range(4)
+
+
+def settings(method="off", **routing):
+    ports = {
+        "plain": PORT,
+        **{route: PORT | {"route": route, "aiq": method} for route in ("MOPP", "MOPB")},
+        "feed": {"listen": 0, "protocol": "itch50", "username": "U", "password": "pw"},
+    }
+    away = {name: {"orders": LOGIN, "quotes": LOGIN} for name in "AB"}
+    raw = {"venue": {"symbols": ["X"]}, "ports": ports, "away": away, "routing": routing}
+    return parse_config(Path(), raw).settings
+
+
+def state_of(venue):
+    orders = {(o.ref, o.open, o.filled, o.route, o.level is None) for o in venue.open_orders()}
+    legs = {(leg.number, leg.out, sweep.cancel_to) for sweep, leg in venue.routing.legs_out()}
+    return orders, legs, venue.state.market.last_ref
+
+
+@pytest.mark.parametrize("method", ["off", "decrement", "cancel_oldest", "cancel_smallest"])
+def test_fills_never_exceed_the_parent_and_an_undersized_mopb_changes_nothing(method):
+    rng, venue, copy, seen = random.Random(method), Venue(), Restorer(Venue()), Counter()
+    left, quotes = {}, {}
+
+    def run(command):
+        venue.run(nanoseconds("2026-01-05T10:00-05:00"), command)
+        copy.read(batch := venue.drain())
+        assert state_of(copy.venue) == state_of(venue)
+        said = {s.port: split_packets(s.data)[0] for s in batch.said}
+        replies = [ouch42.OUTBOUND.decode(p[1:]) for n in range(FEED) for p in said.get(n, [])]
+        for reply in replies:
+            if isinstance(reply, ouch42.Executed | ouch42.Canceled | ouch42.AiqCanceled):
+                left[reply.token] -= reply.shares
+                assert left[reply.token] >= 0
+                seen[getattr(reply, "reason", None) or reply.liquidity] += 1
+        return said, replies
+
+    def price():
+        return 100_000 + 100 * rng.randint(0, 4)
+
+    run(commands.BeginDay("1", settings(method)))
+    for number in range(1500):
+        legs, choice = venue.routing.legs_out(), rng.random()
+        if legs and choice < 0.45:
+            token = venue.routing.token_of(rng.choice(legs)[1])
+            filled, returned = rng.choice([0, 50, 100, 900]), rng.choice([0, 50, 900])
+            report = commands.LegReport(token, filled, price(), returned)
+            run(commands.LegReports(AwayCursor("A", "S", number, 0), [report, report]))
+        elif choice < 0.55:
+            name = rng.choice("AB")
+            quotes[name] = (
+                "X",
+                price() - 300,
+                rng.choice([0, 200]),
+                price() + 300,
+                rng.choice([0, 300]),
+            )
+            run(commands.AwayStatus(name, True, 0, [quotes[name]]))
+        elif choice < 0.65:
+            for victim in [sweep.order for sweep, _ in legs[:1]] or venue.open_orders()[:1]:
+                cancel = ouch42.CancelOrder(victim.token.decode(), rng.choice([0, 100]))
+                run(commands.Traffic(victim.account.number, [cancel.encode()]))
+        else:
+            port, shares, limit = rng.randrange(FEED), 50 * rng.randint(1, 12), price()
+            order = ouch42.EnterOrder(str(number), rng.choice("BS"), shares, "X", limit)
+            left[order.token], before = shares, state_of(venue)[:2]
+            away_total = sum(
+                bids * (bid >= limit) if order.side == "S" else offers * (offer <= limit)
+                for _, bid, bids, offer, offers in quotes.values()
+            )
+            venue.reporter.new_legs.clear()
+            said, replies = run(commands.Traffic(port, [order.encode()]))
+            undersized = getattr(replies[-1], "reason", "") == "q"
+            assert undersized or port != MOPB or shares >= away_total
+            if undersized:
+                assert (list(said), len(replies), replies[-1].shares) == ([MOPB], 2, shares)
+                assert (state_of(venue)[:2], venue.reporter.new_legs) == (before, [])
+        open_shares = {o.token.decode().strip(): o.open for o in venue.open_orders()}
+        assert open_shares == {token: shares for token, shares in left.items() if shares}
+    assert all(seen[kind] for kind in "qXIUD")
+
+
+@pytest.mark.parametrize(("time", "reply"), [("03:59", b"J"), ("04:00", b"A"), ("20:00", b"J")])
+def test_routing_hours_are_us_eastern(time, reply):
+    venue, now = Venue(), nanoseconds(f"2026-07-06T{time}-04:00")
+    venue.run(now, commands.BeginDay("1", settings()))
+    venue.drain()
+    venue.run(now, commands.Traffic(MOPP, [ouch42.EnterOrder("T", "B", 1, "X", 1).encode()]))
+    assert venue.drain().said[0].data[3:4] == reply

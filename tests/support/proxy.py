@@ -1,0 +1,63 @@
+"""A loopback TCP relay that can lose what passes through it."""
+
+import socket
+import threading
+from contextlib import suppress
+
+
+class Proxy:
+    def __init__(self, target):
+        host, port = target.rsplit(":", 1)
+        self.target = host, int(port)
+        self.listener = socket.create_server(("127.0.0.1", 0))
+        self.address = f"127.0.0.1:{self.listener.getsockname()[1]}"
+        self.lost = threading.Event()
+        self.losing = {"requests": None, "replies": None}  # chunks that hold these bytes are lost
+        self.refusing = False
+        self.gate = threading.Event()  # requests wait while it is clear
+        self.gate.set()
+        self.sockets = []
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def cut(self):
+        for sock in self.sockets:
+            with suppress(OSError):
+                sock.shutdown(socket.SHUT_RDWR)
+
+    def heal(self):
+        self.losing, self.refusing = dict.fromkeys(self.losing), False
+
+    def close(self):
+        self.sockets.append(self.listener)
+        self.cut()
+        for sock in self.sockets:
+            sock.close()
+
+    def _accept(self):
+        with suppress(OSError):
+            while True:
+                client = self.listener.accept()[0]
+                try:
+                    server = None if self.refusing else socket.create_connection(self.target)
+                except OSError:
+                    server = None
+                if server is None:
+                    client.close()
+                    continue
+                self.sockets += client, server
+                for flow in (client, server, "requests"), (server, client, "replies"):
+                    threading.Thread(target=self._relay, args=flow, daemon=True).start()
+
+    def _relay(self, source, sink, direction):
+        with suppress(OSError):
+            while chunk := source.recv(1 << 16):
+                if self.losing[direction] is not None and self.losing[direction] in chunk:
+                    self.refusing = True
+                    self.lost.set()
+                    self.cut()
+                    break
+                if direction == "requests":
+                    self.gate.wait(20)
+                sink.sendall(chunk)
+        with suppress(OSError):
+            sink.shutdown(socket.SHUT_RDWR)
