@@ -11,9 +11,15 @@ from setuptools import setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import BaseError, CCompilerError
 
-HOT = ["engine/*.py", "protocol/soup/session.py", "gateway/venue/*.py", "gateway/router/quotes.py"]
-# Package markers, and msgspec structs, which mypyc cannot compile.
-NOT_HOT = {"__init__.py", "batch.py", "commands.py", "notes.py", "sweep_record.py"}
+HOT = [
+    "engine/*.py",
+    "protocol/fix/*.py",
+    "protocol/soup/session.py",
+    "gateway/venue/**/*.py",
+    "gateway/router/quotes.py",
+]
+# Package markers, what is off the hot path, and msgspec structs, which mypyc cannot compile.
+NOT_HOT = {"__init__.py", "batch.py", "commands.py", "message.py", "notes.py", "sweep_record.py"}
 
 MODE = os.environ.get("OUCHGATE_BUILD", "")
 

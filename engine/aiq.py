@@ -15,19 +15,35 @@ class Method(IntEnum):
 class Stamp:
     """Whose an order is, fixed when it arrives. `number` stands for it in the journal."""
 
-    def __init__(self, number: int, mpid: str, group: str, method: Method) -> None:
+    def __init__(
+        self,
+        number: int,
+        mpid: str,
+        group: str,
+        method: Method,
+        organization: str = "",
+        organization_wide: bool = False,
+    ) -> None:
         self.number = number
         self.mpid = mpid
         self.group = group
         self.method = method
+        self.organization = organization
+        self.organization_wide = organization_wide
 
 
 def prevents(incoming: Stamp, resting: Stamp) -> bool:
-    """The incoming order decides. With no group it acts MPID-wide."""
+    """The incoming order decides. With no group it acts firm-wide."""
     return (
         incoming.method is not Method.OFF
-        and incoming.mpid == resting.mpid
+        and same_firm(incoming, resting)
         and (not incoming.group or incoming.group == resting.group)
+    )
+
+
+def same_firm(incoming: Stamp, resting: Stamp) -> bool:
+    return incoming.mpid == resting.mpid or (
+        incoming.organization_wide and incoming.organization == resting.organization != ""
     )
 
 

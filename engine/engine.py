@@ -107,6 +107,12 @@ class Engine:
             self.matcher.rest(order)
         self.matcher.retire_if_done(order)
 
+    def amend(self, order: Order, token: bytes, total: int) -> None:
+        """Lower a resting order's size under a new, unused token, keeping priority."""
+        self.market.used_tokens.add(order.account, token)
+        self.market.rename(order, token)
+        self.modify(order, order.side, total)
+
     def expire(self, now: int) -> None:
         self.market.now = now
         while (order := self.market.expiries.pop_due(now)) is not None:

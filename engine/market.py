@@ -70,6 +70,12 @@ class Market:
             level.shares += shares - order.open
         order.open = shares
 
+    def rename(self, order: Order, token: bytes) -> None:
+        orders = order.account.orders
+        if orders.pop(order.token, None) is not None:
+            orders[token] = order
+        order.token = token
+
     def retire(self, order: Order) -> None:
         """Take the order out of its book and its account, if it ever got there."""
         self.book_of(order).own(order.side).remove(order)

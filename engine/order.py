@@ -60,6 +60,7 @@ class Order:
         self.min_quantity = 0
         self.post_only = False
         self.iso = False
+        self.at_market = False  # its price is then the worst there is
         self.route = Route.NONE  # until its sweep is over; it is in no book meanwhile
         self.memo = b""  # what the order's protocol must echo later; opaque here
 
@@ -79,6 +80,19 @@ class Order:
     def open_within(self, total: int) -> int:
         """The open shares that keep the whole chain within `total`."""
         return max(0, total - self.filled - self.decremented)
+
+    def only_reduces(self, previous: Order) -> bool:
+        """As a replacement, does it leave all of `previous` alone but for lowering its size?"""
+        return (
+            previous.level is not None
+            and previous.open_within(self.open) <= previous.open
+            and (self.price, self.side, self.display)
+            == (previous.price, previous.side, previous.display)
+            and (self.time_in_force, self.expires_at)
+            == (previous.time_in_force, previous.expires_at)
+            and self.post_only == previous.post_only
+            and not self.min_quantity
+        )
 
 
 @mypyc_attr(acyclic=True)

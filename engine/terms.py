@@ -76,6 +76,9 @@ class RejectReason(IntEnum):
     ROUTING_TERMS = 17
     ROUTING_CLOSED = 18
     LEGS_OUT = 19
+    AIQ = 20
+    DESTINATION = 21
+    ORDER_TYPE = 22
 
 
 class BreakReason(IntEnum):

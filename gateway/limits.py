@@ -2,7 +2,7 @@
 
 from typing import Final
 
-# The longest OUCH message is under 200 bytes; the rest is room for Debug text.
+# The longest OUCH message is under 200 bytes, and a FIX order a few hundred.
 PACKET_BYTES: Final = 4096
 # SoupBinTCP's own suggestion.
 LOGIN_SECONDS: Final = 30.0
@@ -20,6 +20,9 @@ BUSY_HANDOVER_SECONDS: Final = 5.0
 READ_BYTES: Final = 32 * 1024
 SMALLEST_READ_BYTES: Final = 2048
 BATCH_BYTES: Final = 128 * 1024
+# Messages kept from beyond a sequence gap; the others come again with the resend.
+FIX_QUEUED_MESSAGES: Final = 1000
+FIX_WAITING_RESENDS: Final = 16
 # A port's newest messages stay in memory until they fill a block; older ones are read from disk.
 STREAM_BLOCK_BYTES: Final = 64 * 1024
 # A closing connection may go on reading what it is owed: until it is idle this long, and at most.

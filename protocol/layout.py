@@ -7,7 +7,7 @@ is the reference; the `struct` codec that does the work is derived from that lay
 import struct
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
-from functools import cache
+from functools import cache, partial
 from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar, cast
 
 import construct
@@ -130,6 +130,12 @@ def _format_of(kind: Any) -> str:
 
 
 codec_of = cast("Callable[[type[Message]], Codec]", cache(Codec))
+
+
+def packer(message: type[Message]) -> Callable[..., bytes]:
+    """A function from the message's raw fields to its bytes."""
+    return partial(codec_of(message).fast.pack, message.TYPE)
+
 
 M = TypeVar("M", bound=Message)
 

@@ -40,7 +40,7 @@ async def _serve(answer: Answer, stream: trio.SocketStream) -> None:
     with suppress(trio.BrokenResourceError, trio.TooSlowError):
         line = b""
         with trio.fail_after(limits.LOGIN_SECONDS):
-            while not line.endswith(b"\n") and len(line) < limits.PACKET_BYTES:
+            while not line.endswith(b"\n") and len(line) < limits.CONFIG_BYTES:
                 line += await stream.receive_some(limits.PACKET_BYTES) or b"\n"
         try:
             reply = Reply(await answer(_decode(line)))

@@ -7,6 +7,7 @@ import trio
 
 from gateway.admin import requests, views
 from gateway.admin.reload import Reloader
+from gateway.admin.settle import settle
 from gateway.audit.wording import describe_action
 from gateway.router.router import Router
 from gateway.server.ports import Ports
@@ -14,6 +15,7 @@ from gateway.venue import commands
 from gateway.venue.commands import Action, Refused
 from gateway.venue.notes import Switch
 from gateway.venue.operator import require
+from gateway.venue.ouch50 import Ouch50Port
 
 log = structlog.get_logger()
 
@@ -43,6 +45,11 @@ class Desk:
                 return await self._list_orders(request)
             case requests.Reload(dry_run):
                 return await self.reloader.reload("ctl reload", dry_run=dry_run)
+            case requests.Settle(bytes_sent, seconds):
+                return await settle(self.floor, self.router, bytes_sent, seconds)
+            case requests.LastUserRef(name):
+                port = self.sequencer.venue.port_named.get(name)
+                return port.last_user_refs.get(0, 0) if isinstance(port, Ouch50Port) else 0
             case requests.AwaitFeed():
                 return await self._await_feed(request)
             case _:

@@ -63,11 +63,14 @@ class Reloader:
         return report | {"applied": True}
 
     def _disconnect_those_shut_out(self, config: Config) -> None:
+        renamed = config.settings.venue.comp_id != self.floor.config.settings.venue.comp_id
         for name, old in self.floor.config.settings.ports.items():
             new = config.settings.ports.get(name)
             for link in self.floor.holders[name]:
-                if new is None or new.protocol != old.protocol:
+                if new is None or new.kind != old.kind:
                     link.drop("the port has been removed")
+                elif old.protocol.startswith("fix") and (renamed or new.username != old.username):
+                    link.drop("a CompID has changed")
                 elif not new.admits(link.host):
                     link.drop(f"{link.host} is no longer among the port's allowed addresses")
 

@@ -37,7 +37,18 @@ class AwaitFeed(Struct, tag=True):
     seconds: float
 
 
-Request = AwaitFeed | Status | ListPorts | ShowBook | ListOrders | Reload | Action
+class Settle(Struct, tag=True):
+    bytes_sent: dict[str, int]
+    seconds: float
+
+
+class LastUserRef(Struct, tag=True):
+    port: str
+
+
+Request = (
+    LastUserRef | Settle | AwaitFeed | Status | ListPorts | ShowBook | ListOrders | Reload | Action
+)
 
 
 class Reply(Struct):

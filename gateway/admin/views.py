@@ -84,7 +84,7 @@ def port_rows(ports: Ports) -> list[Row]:
                 "state": "disabled" if port.account.disabled else state,
                 "mpid": " ".join(settings.mpids),
                 "group_id": settings.group_id,
-                "aiq": port.state.settings.method_of(settings, settings.mpid),
+                "aiq": port.state.settings.describe_aiq(settings),
                 "open_orders": len(port.account.orders),
                 "received": port.received,
                 "sent": sequencer.store.day.streams[port.number].count,

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from pathlib import Path
 
+from engine.aiq import same_firm
 from engine.away import Sweep
 from engine.order import Order
 from engine.terms import CancelReason, Liquidity, RejectReason
@@ -17,6 +18,7 @@ from gateway.prices import format_dollars
 from gateway.venue import commands, ledger
 from gateway.venue.batch import Batch
 from gateway.venue.notes import StampOrigin
+from gateway.venue.reasons import describe_reject
 
 # A chain's number; or, for a rejected order, which has none, its port and token.
 Subject = int | tuple[int, bytes]
@@ -83,12 +85,12 @@ class _Narrator(MeetingReader):
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
         if kind in (ledger.ACCEPTED, ledger.REPLACED):
-            self.origins[order.ref] = self.state.notes.get((StampOrigin, self.port_of(order)))
+            self.origins[order.ref] = self._origin_of(order)
         if _subject_of(order) not in self.subjects:
             return
         terms, stamp = wording.describe_terms(order), wording.describe_stamp(order.stamp)
         if kind == ledger.REJECTED:
-            why = wording.describe_reject(RejectReason(detail))
+            why = describe_reject(RejectReason(detail))
             self.tell(order, f"Rejected {self.label(order)} ({terms}): {why}.")
             return
         if kind == ledger.ACCEPTED:
@@ -156,14 +158,24 @@ class _Narrator(MeetingReader):
         self.tell(order, f"It lost {shares} shares to that; {order.open} left.")
 
     def _why_allowed(self, incoming: Order, resting: Order) -> list[str]:
-        if incoming.stamp.mpid != resting.stamp.mpid:
+        ours, theirs = incoming.stamp, resting.stamp
+        if ours.mpid != theirs.mpid and not ours.organization == theirs.organization != "":
             return []
-        why = "the groups differ" if incoming.stamp.method else "the incoming order's method is off"
+        why = "the groups differ" if same_firm(ours, theirs) else "the incoming acts only MPID-wide"
         return [
-            f"Both are {incoming.stamp.mpid}'s, but {why}.",
+            f"Both are one firm's, but {why if ours.method else 'the incoming method is off'}.",
             *self._party("Incoming", incoming),
             *self._party("Resting", resting),
         ]
+
+    def _origin_of(self, order: Order) -> object:
+        """None if the order chose its own stamp."""
+        port, stamp = self.venue.ports[order.account.number], order.stamp
+        if port.settings.order_level_aiq:
+            default = self.state.settings.stamp_of(port.settings, stamp.mpid)
+            if wording.describe_stamp(default) != wording.describe_stamp(stamp):
+                return None
+        return self.state.notes.get((StampOrigin, port.name))
 
     def _party(self, role: str, order: Order) -> list[str]:
         lines = [f"{role}: {self.label(order)}, {wording.describe_stamp(order.stamp)}."]
@@ -171,4 +183,6 @@ class _Narrator(MeetingReader):
         if isinstance(origin, StampOrigin):
             changes = "".join(f"; {change}" for change in origin.changes)
             lines.append(f"  Set by {origin.source} at {self.time(origin.at)}{changes}.")
+        else:
+            lines.append("  Set by the order itself, as its port allows.")
         return lines

@@ -60,7 +60,7 @@ def _first_difference(venue: Venue, stored: Batch, again: Batch) -> str:
 def _with_ports_of(other: Settings, stored: Settings) -> Settings:
     """The same ports in the same order, so that the stored commands still find them."""
     ports = {
-        name: replace(other.ports.get(name, port), protocol=port.protocol)
+        name: replace(other.ports.get(name, port), protocol=port.protocol, drop_copy=port.drop_copy)
         for name, port in stored.ports.items()
     }
     return replace(stored, ports=ports, firms=other.firms)

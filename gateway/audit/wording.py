@@ -2,7 +2,7 @@
 
 from engine.aiq import Stamp
 from engine.order import Order
-from engine.terms import CancelReason, Display, RejectReason, TimeInForce
+from engine.terms import CancelReason, Display, TimeInForce
 from gateway.prices import format_dollars
 from gateway.venue import commands
 from gateway.venue.notes import Switch
@@ -19,22 +19,6 @@ CANCEL_REASONS = {
     CancelReason.REGULATORY: "so as not to trade through, lock or cross an away quote (Rule 611)",
 }
 
-_REJECT_REASONS = {
-    RejectReason.OTHER: "it asks for something that is not offered",
-    RejectReason.FIRM: "the port may not use that MPID",
-    RejectReason.CROSS: "crosses are not offered",
-    RejectReason.HALTED: "the symbol is halted",
-    RejectReason.CLOSED: "the venue is closed",
-    RejectReason.OPEN_ORDERS: "the port is at its max_open_orders",
-    RejectReason.MAX_SHARES: "it is above the port's max_shares",
-    RejectReason.MAX_NOTIONAL: "it is above the port's max_notional",
-    RejectReason.MESSAGE_RATE: "the port is above its max_messages_per_second",
-    RejectReason.ROUTING_TERMS: "a routed order cannot be post-only or an ISO, or have a MinQty",
-    RejectReason.ROUTING_CLOSED: "it is outside routing hours",
-    RejectReason.LEGS_OUT: "the order has legs out",
-    RejectReason.BLOCKED: "order entry is blocked for that MPID or port",
-}
-
 _SWITCH_VERBS = {
     "halt": ("resumed", "halted"),
     "disable": ("enabled port", "disabled port"),
@@ -43,15 +27,12 @@ _SWITCH_VERBS = {
 }
 
 
-def describe_reject(reason: RejectReason) -> str:
-    return _REJECT_REASONS.get(reason, f"invalid {reason.name.lower().replace('_', ' ')}")
-
-
 def describe_terms(order: Order) -> str:
     symbol = order.security.symbol or "of an unknown symbol"
     side = order.side.name.lower().replace("_", " ")
+    price = "the market" if order.at_market else f"${format_dollars(order.price)}"
     terms = [
-        f"{side} {order.open} {symbol} at ${format_dollars(order.price)}",
+        f"{side} {order.open} {symbol} at {price}",
         "IOC" if order.time_in_force is TimeInForce.IOC else order.time_in_force.name.lower(),
         "hidden" if order.display is Display.HIDDEN else "",
         "post-only" if order.post_only else "",
@@ -64,7 +45,9 @@ def describe_terms(order: Order) -> str:
 
 def describe_stamp(stamp: Stamp) -> str:
     group = f"group {stamp.group!r}" if stamp.group else "no group"
-    return f"MPID {stamp.mpid}, {group}, method {stamp.method.name.lower()}"
+    firm = stamp.mpid + (f" of organization {stamp.organization}" if stamp.organization else "")
+    level = ", organization-wide" if stamp.organization_wide else ""
+    return f"MPID {firm}, {group}, method {stamp.method.name.lower()}{level}"
 
 
 def describe_action(action: commands.Action | commands.Configure) -> str:

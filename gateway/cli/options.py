@@ -32,6 +32,9 @@ Password = Annotated[
 DataDir = Annotated[
     Path | None, typer.Option("--data-dir", help="The venue's data_dir, in place of a config.")
 ]
+WireProtocol = Annotated[
+    str | None, typer.Option("--protocol", help="Goes with --address; by default ouch42.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 
 
@@ -69,13 +72,15 @@ def resolve_login(
     address: str | None,
     username: str | None,
     password: str | None,
+    protocol: str | None = None,
 ) -> Login:
     if address is None:
         login = _login_from_config(config_file, port)
-        address, protocol = login.address, login.protocol
+        address, protocol = login.address, protocol or login.protocol
         username, password = username or login.username, password or login.password
-    else:
-        protocol = "ouch42"
+    protocol = protocol or "ouch42"
+    if protocol not in ("ouch42", "ouch50", "itch50"):
+        raise InputError(f"this command speaks ouch42, ouch50 and itch50, not {protocol}")
     password = password or os.environ.get("OUCHGATE_PASSWORD")
     try:
         parse_address(address)

@@ -39,21 +39,26 @@ def enter(
     shares: int,
     symbol: str,
     price: Annotated[str, typer.Argument(help="In dollars, such as 150.25.")],
-    token: Annotated[str | None, typer.Option(help="By default a random one.")] = None,
+    token: Annotated[
+        str | None, typer.Option(help="By default a random one. On OUCH 5.0, the ClOrdID.")
+    ] = None,
     tif: Annotated[str, typer.Option(help="day, ioc, or a lifetime in seconds.")] = "day",
     display: Display = Display.anonymous,
     min_quantity: int = 0,
     firm: Annotated[str, typer.Option(help="By default the port's own MPID.")] = "",
+    route: Annotated[str, typer.Option(help="MOPP or MOPB; OUCH 5.0 only.")] = "",
     watch: Watch = 0,
     config: options.ConfigFile = None,
     port: options.PortName = None,
     address: options.VenueAddress = None,
     username: options.Username = None,
     password: options.Password = None,
+    protocol: options.WireProtocol = None,
 ) -> None:
+    from gateway.client.orders import as_ouch50
     from protocol import ouch42
 
-    login = options.resolve_login(config, port, address, username, password)
+    login = options.resolve_login(config, port, address, username, password, protocol)
     lifetime = {"day": ouch42.MARKET_HOURS, "ioc": ouch42.IOC}.get(tif.lower())
     if lifetime is None and not (tif.isascii() and tif.isdigit()):
         raise InputError(f"--tif {tif!r} must be day, ioc, or a number of seconds")
@@ -68,7 +73,10 @@ def enter(
         _DISPLAYS[display],
         min_quantity=min_quantity,
     )
-    _exchange(login, order, watch, "that token has been used today")
+    if route and login.protocol != "ouch50":
+        raise InputError("OUCH 4.2 has no field for --route; use a port that has `route` set")
+    message = as_ouch50(order, route.upper()) if login.protocol == "ouch50" else order
+    _exchange(login, message, watch, "that token has been used today")
 
 
 for _side in _SIDES:
@@ -77,7 +85,7 @@ for _side in _SIDES:
 
 @app.command()
 def cancel(
-    token: str,
+    token: Annotated[str, typer.Argument(help="On OUCH 5.0, the UserRefNum.")],
     shares: Annotated[int, typer.Option(help="Reduce the order to this size, fills included.")] = 0,
     watch: Watch = 0,
     config: options.ConfigFile = None,
@@ -85,13 +93,19 @@ def cancel(
     address: options.VenueAddress = None,
     username: options.Username = None,
     password: options.Password = None,
+    protocol: options.WireProtocol = None,
 ) -> None:
     """Cancel or reduce an order."""
-    from protocol import ouch42
+    from protocol import ouch42, ouch50
 
-    login = options.resolve_login(config, port, address, username, password)
+    login = options.resolve_login(config, port, address, username, password, protocol)
+    message: Message = ouch42.CancelOrder(token, shares)
+    if login.protocol == "ouch50":
+        if not (token.isascii() and token.isdigit()):
+            raise InputError(f"OUCH 5.0 cancels by UserRefNum, and {token!r} is not a number")
+        message = ouch50.CancelOrder(int(token), shares)
     silence = "this port has no such open order, or it is that small already"
-    _exchange(login, ouch42.CancelOrder(token, shares), watch, silence)
+    _exchange(login, message, watch, silence)
 
 
 @app.command("watch")
@@ -103,11 +117,12 @@ def watch_port(
     address: options.VenueAddress = None,
     username: options.Username = None,
     password: options.Password = None,
+    protocol: options.WireProtocol = None,
 ) -> None:
     """Print a port's messages: the day so far, then live."""
     import trio
 
-    login = options.resolve_login(config, port, address, username, password)
+    login = options.resolve_login(config, port, address, username, password, protocol)
     trio.run(_converse, login, [], seconds, sequence)
 
 
@@ -116,6 +131,8 @@ def _exchange(login: Login, message: "Message", watch: float, meaning_of_silence
 
     from gateway.client import ConnectionLost
 
+    if login.protocol == "itch50":
+        raise InputError("that is a market data port; `ouchgate send watch` reads it")
     try:
         message.encode()
     except ValueError as error:
@@ -141,6 +158,7 @@ async def _converse(
 
     from gateway.client import connect
     from gateway.client.describe import describe, show_value
+    from gateway.client.orders import numbered
     from gateway.tasks import background
 
     async def leave() -> None:
@@ -153,7 +171,7 @@ async def _converse(
         connect(*credentials, protocol=login.protocol, sequence=sequence) as client,
         background() as nursery,
     ):
-        await client.send(*messages)
+        await client.send(*[await numbered(client, message) for message in messages])
         nursery.start_soon(leave)
         async for reply in client:
             kinds.add(type(reply).__name__)

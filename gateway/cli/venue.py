@@ -62,7 +62,7 @@ def check(
             "protocol": port.protocol,
             "mpid": " ".join(port.mpids),
             "group_id": port.group_id,
-            "aiq": settings.method_of(port, port.mpid),
+            "aiq": settings.describe_aiq(port),
         }
         for name, port in settings.ports.items()
     ]

@@ -1,9 +1,13 @@
 """Messages for people to read."""
 
 from collections.abc import Mapping
+from typing import Any
 
+from gateway.client.orders import AnyMessage
 from gateway.prices import format_dollars
-from protocol.layout import Message
+from protocol.fix.message import FixMessage
+
+_LEFT_OUT = ("timestamp", "transact_time")
 
 
 def show_value(name: str, value: object) -> str:
@@ -19,7 +23,15 @@ def show_fields(kind: str, fields: Mapping[str, object]) -> str:
     return " ".join([kind, *(f"{name}={show_value(name, v)}" for name, v in fields.items())])
 
 
-def describe(message: Message) -> str:
-    fields = {name: value for name, value in vars(message).items() if value != ""}
-    fields.pop("timestamp", None)
-    return show_fields(type(message).__name__, fields)
+def name_of(message: AnyMessage) -> str:
+    return message.name if isinstance(message, FixMessage) else type(message).__name__
+
+
+def describe(message: AnyMessage) -> str:
+    fields = message.named_fields() if isinstance(message, FixMessage) else vars(message)
+    shown: dict[str, Any] = {
+        k: v for k, v in fields.items() if v not in ("", None) and k not in _LEFT_OUT
+    }
+    if options := shown.pop("options", None):
+        shown["options"] = {int(tag): value for tag, value in options.items()}
+    return show_fields(name_of(message), shown)

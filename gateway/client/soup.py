@@ -11,12 +11,16 @@ import trio
 from gateway.address import parse_address
 from gateway.errors import GatewayError
 from gateway.tasks import background
-from protocol import itch50, ouch42
+from protocol import itch50, ouch42, ouch50
 from protocol.layout import Catalogue, Message
 from protocol.soup import packets
 from protocol.soup.session import ClientSession
 
-CATALOGUES: dict[str, Catalogue[Message]] = {"ouch42": ouch42.OUTBOUND, "itch50": itch50.OUTBOUND}
+CATALOGUES: dict[str, Catalogue[Message]] = {
+    "ouch42": ouch42.OUTBOUND,
+    "ouch50": ouch50.OUTBOUND,
+    "itch50": itch50.OUTBOUND,
+}
 
 _RETRY_SECONDS = 0.1
 _SOCKET_ERRORS = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
@@ -93,6 +97,7 @@ class Client:
         self.session = ""
         self.sequence = 0  # of the next message that `receive` gives
         self.logins = 0
+        self.bytes_sent = 0  # on this connection
         self._addresses = [parse_address(address) for address in addresses]
         self._credentials = credentials
         self._catalogue = catalogue
@@ -182,6 +187,7 @@ class Client:
                 stream.socket.close()  # half a packet may have gone, so nothing can follow it
                 raise
             self._last_sent = trio.current_time()
+            self.bytes_sent += len(data)
 
     @staticmethod
     async def _read(stream: trio.SocketStream | None, soup: ClientSession, seconds: float) -> None:
@@ -226,6 +232,7 @@ class Client:
         self._stream, self._soup, self._last_sent = stream, soup, trio.current_time()
         self.session, self.sequence = reply.session, sequence - len(self._arrived)
         self.logins += 1
+        self.bytes_sent = len(request)
 
     async def _reconnect(self, logins: int, loss: ClientError) -> None:
         if self._logged_out or not self._reconnect_for:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from ipaddress import ip_address
 from itertools import combinations
 
-from gateway.config.pairs import TRADE, FirmTable, firm_tables
+from gateway.config.pairs import TRADE, FirmTable, firm_tables, port_in
 from gateway.config.settings import Config, Settings
 
 _SAMPLE_PASSWORDS = {"secret", "password", "changeme", "test"}
@@ -29,8 +29,10 @@ def warnings_for(config: Config) -> list[str]:
 def _sample_passwords(config: Config) -> Iterator[str]:
     host = config.settings.venue.host
     for name in config.settings.ports:
-        if config.password_of(name).lower() in _SAMPLE_PASSWORDS and not _is_loopback(host):
-            yield f"ports.{name} has a sample password, and venue.host {host} is not loopback"
+        password = config.password_of(name).lower()
+        if (not password or password in _SAMPLE_PASSWORDS) and not _is_loopback(host):
+            kind = "a sample" if password else "no"
+            yield f"ports.{name} has {kind} password, and venue.host {host} is not loopback"
 
 
 def _is_loopback(host: str) -> bool:
@@ -41,7 +43,7 @@ def _is_loopback(host: str) -> bool:
 
 
 def _similar_groups(settings: Settings, firm: str, table: FirmTable) -> Iterator[str]:
-    groups = dict.fromkeys(settings.ports[name].group_id for name in table)
+    groups = dict.fromkeys(settings.ports[port_in(name)].group_id for name in table)
     for one, other in combinations(groups, 2):
         if one and other and one.lower().lstrip(" 0") == other.lower().lstrip(" 0"):
             yield (

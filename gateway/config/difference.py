@@ -17,12 +17,18 @@ def difference(before: Settings, after: Settings) -> tuple[str, ...]:
 
 
 def config_difference(before: Config, after: Config) -> tuple[str, ...]:
+    lasting = _logins(before.settings) & _logins(after.settings)
     passwords = [
         f"{table}.password: changed"
-        for table, password in after.passwords.items()
-        if before.passwords.get(table, password) != password
+        for table in before.passwords | after.passwords
+        if before.passwords.get(table) != after.passwords.get(table) and table in lasting
     ]
     return *difference(before.settings, after.settings), *passwords
+
+
+def _logins(settings: Settings) -> set[str]:
+    away = {f"away.{name}.{link}" for name in settings.away for link in ("orders", "quotes")}
+    return {f"ports.{name}" for name in settings.ports} | away
 
 
 def _differences(key: str, old: Any, new: Any) -> Iterator[str]:

@@ -21,13 +21,19 @@ VENUE: dict[str, Parser] = {
     "timezone": values.timezone,
     "hours": values.hours,
     "tick": values.tick,
+    "comp_id": values.credential,
+    "fix_port_aiq": values.flag,
     "round_lot": values.whole_number(1, MAX_SHARES),
     "aiq_methods": values.list_of(values.method),
 }
 
 JOURNAL: dict[str, Parser] = {"sync": values.choice(["always", "never"])}
 
-FIRM: dict[str, Parser] = {"aiq": values.method}
+FIRM: dict[str, Parser] = {
+    "aiq": values.method,
+    "aiq_level": values.level,
+    "organization": values.title,
+}
 
 LOGIN: dict[str, Parser] = {
     "username": values.credential,
@@ -37,7 +43,7 @@ LOGIN: dict[str, Parser] = {
 
 ANY_PORT: dict[str, Parser] = {
     "listen": values.tcp_port,
-    "protocol": values.choice(["ouch42", "itch50"]),
+    "protocol": values.choice(["ouch42", "ouch50", "fix42", "fix44", "itch50"]),
     **LOGIN,
     "allowed_addresses": values.list_of(values.network, at_least=1),
 }
@@ -47,6 +53,7 @@ ORDER_PORT: dict[str, Parser] = {
     "extra_mpids": values.list_of(values.mpid),
     "group_id": values.group_id,
     "aiq": values.method,
+    "aiq_level": values.level,
     "route": values.choice(ROUTES),
     "cancel_on_disconnect": values.flag,
     "max_open_orders": values.whole_number(1, 10**9),
@@ -55,8 +62,13 @@ ORDER_PORT: dict[str, Parser] = {
     "max_messages_per_second": values.whole_number(1, 10**8),
 }
 
+DROP_COPY: dict[str, Parser] = {"drop_copy": values.list_of(values.mpid, at_least=1)}
+
 PORT_BY_PROTOCOL: dict[str, dict[str, Parser]] = {
     "ouch42": ANY_PORT | ORDER_PORT | {"aiq_strategy_byte": values.flag},
+    "ouch50": ANY_PORT | ORDER_PORT | {"order_level_aiq": values.flag},
+    "fix42": ANY_PORT | ORDER_PORT | DROP_COPY,
+    "fix44": ANY_PORT | ORDER_PORT | DROP_COPY,
     "itch50": ANY_PORT,
 }
 

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 
 import msgspec
@@ -52,6 +53,7 @@ class _Loader(Document):
         self.need_passwords = need_passwords
         self.passwords: dict[str, str] = {}
         self.venue: Table = {}
+        self.firms: dict[str, Table] = {}
         self.listeners: dict[int, str] = {}
 
     def load(self, raw: Table) -> Config:
@@ -59,10 +61,8 @@ class _Loader(Document):
         self.venue = self.table("venue", top.get("venue", {}), keys.VENUE, ["symbols"])
         self._claim("venue", "http_port", self.venue.get("http_port", 0))
         journal = self.table("journal", top.get("journal", {}), keys.JOURNAL)
-        firms = {
-            mpid: self._firm(f"firms.{mpid}", table)
-            for mpid, table in self.named_tables("firms", top.get("firms", {}), values.mpid).items()
-        }
+        for mpid, table in self.named_tables("firms", top.get("firms", {}), values.mpid).items():
+            self._firm(mpid, table)
         ports = {
             name: self._port(f"ports.{name}", table)
             for name, table in self.named_tables("ports", top.get("ports", {}), values.name).items()
@@ -77,28 +77,51 @@ class _Loader(Document):
         if max(len(ports), len(self.venue.get("symbols", ()))) > limits.SYMBOLS_OR_PORTS_A_DAY:
             self.problems.append(f"more than {limits.SYMBOLS_OR_PORTS_A_DAY} symbols or ports")
         self.raise_problems()
-        tables = {"journal": journal, "firms": firms, "ports": ports, "away": away}
+        tables = {"journal": journal, "firms": self.firms, "ports": ports, "away": away}
         settings = msgspec.convert({"venue": self.venue, "routing": routing, **tables}, Settings)
         return Config(self.path.absolute(), settings, self.passwords)
 
-    def _firm(self, where: str, raw: Table) -> Table:
-        firm = self.table(where, raw, keys.FIRM)
+    def _firm(self, mpid: str, raw: Table) -> None:
+        where = f"firms.{mpid}"
+        firm = self.firms[mpid] = self.table(where, raw, keys.FIRM)
         self._check_offered(where, firm)
-        return firm
+        self._check_level(where, firm, [mpid])
 
     def _port(self, where: str, raw: Table) -> Table:
         port = self.table(where, raw, keys.PORT, ["listen", "username"])
         protocol = port.get("protocol", "" if "protocol" in raw else "ouch42")
-        allowed = keys.PORT_BY_PROTOCOL.get(protocol, keys.PORT)
+        is_fix, allowed = protocol.startswith("fix"), keys.PORT_BY_PROTOCOL.get(protocol, keys.PORT)
+        if is_fix and "drop_copy" in raw:
+            protocol, allowed = "drop copy", keys.ANY_PORT | keys.DROP_COPY
         for key in [key for key in port if key not in allowed]:
-            self.refuse(where, key, raw[key], f"does not apply to a port of protocol {protocol}")
+            self.refuse(where, key, raw[key], f"does not apply to a port that is {protocol}")
         if "mpid" in allowed and "mpid" not in raw and protocol:
             self.problems.append(f"{where}.mpid is missing")
         self._check_offered(where, port)
+        self._check_level(
+            where, port, filter(None, [port.get("mpid"), *port.get("extra_mpids", ())])
+        )
         self._claim(where, "listen", port.get("listen", 0))
-        self._take_password(where, raw, port)
-        self._check_soup_login(where, port)
+        self._take_password(where, raw, port, optional=is_fix)
+        if is_fix:
+            self._check_fix_port_aiq(where, {key: port[key] for key in port if key in allowed})
+        elif protocol:
+            self._check_soup_login(where, port)
         return port
+
+    def _check_fix_port_aiq(self, where: str, port: Table) -> None:
+        why = (
+            "at Nasdaq, port-level anti-internalization needs OUCH, and a FIX port has its firm's"
+            " MPID-wide method; set it under [firms], or set venue.fix_port_aiq = true"
+        )
+        for key in "group_id", "aiq", "aiq_level":
+            if key in port and not self.venue.get("fix_port_aiq"):
+                self.refuse(where, key, port[key], why)
+
+    def _check_level(self, where: str, table: Table, mpids: Iterable[str]) -> None:
+        for mpid in mpids if table.get("aiq_level") == "organization" else ():
+            if "organization" not in self.firms.get(mpid, {}):
+                self.refuse(where, "aiq_level", "organization", f"firms.{mpid} has no organization")
 
     def _away(self, where: str, raw: Table) -> Table:
         away = self.table(where, raw, keys.AWAY, ["orders", "quotes"])
@@ -132,10 +155,11 @@ class _Loader(Document):
             why = f"{self.listeners[number]} listens there too; each needs its own number"
             self.refuse(where, key, number, why)
 
-    def _take_password(self, where: str, raw: Table, table: Table) -> None:
+    def _take_password(self, where: str, raw: Table, table: Table, optional: bool = False) -> None:
         """Move the password out of the settings, which are journalled."""
         password, variable = table.pop("password", None), table.pop("password_env", None)
-        if ("password" in raw) == ("password_env" in raw):
+        given = ("password" in raw) + ("password_env" in raw)
+        if given == 2 or not (given or optional):
             self.problems.append(f"{where} needs either password or password_env, and not both")
         elif variable is not None and (self.need_passwords or variable in os.environ):
             try:

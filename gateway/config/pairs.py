@@ -1,7 +1,7 @@
 """Who would trade with whom, by the engine's own rule."""
 
 from engine.aiq import Stamp, prevents
-from gateway.config.settings import METHODS, Settings
+from gateway.config.settings import Settings
 
 TRADE = "trade"
 
@@ -10,11 +10,14 @@ FirmTable = dict[str, dict[str, str]]
 
 
 def firm_tables(settings: Settings) -> dict[str, FirmTable]:
+    """One for each organization, and for each MPID that is in none."""
     firms: dict[str, dict[str, Stamp]] = {}
     for name, port in settings.ports.items():
         for mpid in port.mpids:
-            method = METHODS[settings.method_of(port, mpid)]
-            firms.setdefault(mpid, {})[name] = Stamp(0, mpid, port.group_id, method)
+            stamp = settings.stamp_of(port, mpid)
+            firm = f"organization {stamp.organization}" if stamp.organization else mpid
+            several = stamp.organization and len(port.mpids) > 1
+            firms.setdefault(firm, {})[f"{name}/{mpid}" if several else name] = stamp
     return {
         firm: {
             incoming: {resting: _outcome(stamp, other) for resting, other in stamps.items()}
@@ -24,30 +27,37 @@ def firm_tables(settings: Settings) -> dict[str, FirmTable]:
     }
 
 
+def port_in(label: str) -> str:
+    return label.partition("/")[0]
+
+
 def changed_pairs(before: Settings, after: Settings) -> list[dict[str, str]]:
     """The pairs of ports, present in both, whose outcome differs."""
     old, new = _prevented_pairs(before), _prevented_pairs(after)
     kept = before.ports.keys() & after.ports.keys()
     return [
         {
-            "firm": pair[0],
-            "incoming": pair[1],
-            "resting": pair[2],
+            "incoming": pair[0],
+            "resting": pair[1],
             "before": old.get(pair, TRADE),
             "after": new.get(pair, TRADE),
         }
         for pair in old | new
-        if old.get(pair) != new.get(pair) and kept.issuperset(pair[1:])
+        if old.get(pair) != new.get(pair) and kept.issuperset(map(port_in, pair))
     ]
 
 
-def _prevented_pairs(settings: Settings) -> dict[tuple[str, str, str], str]:
+def _prevented_pairs(settings: Settings) -> dict[tuple[str, str], str]:
+    stamps = {
+        name if mpid == port.mpid else f"{name}/{mpid}": settings.stamp_of(port, mpid)
+        for name, port in settings.ports.items()
+        for mpid in port.mpids
+    }
     return {
-        (firm, incoming, resting): outcome
-        for firm, table in firm_tables(settings).items()
-        for incoming, row in table.items()
-        for resting, outcome in row.items()
-        if outcome != TRADE
+        (incoming, resting): _outcome(stamp, other)
+        for incoming, stamp in stamps.items()
+        for resting, other in stamps.items()
+        if prevents(stamp, other)
     }
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from engine.aiq import Method
+from engine.aiq import Method, Stamp
 from engine.terms import DOLLAR
 from gateway import limits
 
@@ -31,6 +31,8 @@ class VenueSettings(Struct, frozen=True, kw_only=True):
     timezone: str = "America/New_York"
     hours: str = ALWAYS
     tick: int = DOLLAR // 100
+    comp_id: str = "INET"
+    fix_port_aiq: bool = False
     round_lot: int = 100
     aiq_methods: tuple[str, ...] = tuple(name for name in METHODS if name != "off")
 
@@ -41,6 +43,8 @@ class JournalSettings(Struct, frozen=True, kw_only=True):
 
 class FirmSettings(Struct, frozen=True, kw_only=True):
     aiq: str = "off"
+    aiq_level: str = "mpid"
+    organization: str = ""
 
 
 class PortSettings(Struct, frozen=True, kw_only=True):
@@ -59,6 +63,14 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     allowed_addresses: tuple[str, ...] = ()
     extra_mpids: tuple[str, ...] = ()
     route: str | None = None
+    aiq_level: str | None = None
+    order_level_aiq: bool = False
+    drop_copy: tuple[str, ...] = ()
+
+    @property
+    def kind(self) -> str:
+        """With its name, what identifies a port in the journal."""
+        return f"{self.protocol} drop copy" if self.drop_copy else self.protocol
 
     @property
     def mpids(self) -> tuple[str, ...]:
@@ -105,6 +117,15 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     def method_of(self, port: PortSettings, mpid: str) -> str:
         return port.aiq or self.firm(mpid).aiq
+
+    def describe_aiq(self, port: PortSettings) -> str:
+        wide = self.stamp_of(port, port.mpid).organization_wide
+        return self.method_of(port, port.mpid) + " (organization)" * wide if port.mpid else ""
+
+    def stamp_of(self, port: PortSettings, mpid: str) -> Stamp:
+        firm, method = self.firm(mpid), METHODS[self.method_of(port, mpid)]
+        wide = (port.aiq_level or firm.aiq_level) == "organization"
+        return Stamp(0, mpid, port.group_id, method, firm.organization, wide)
 
 
 @dataclass(frozen=True)

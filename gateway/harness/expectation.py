@@ -1,12 +1,16 @@
 """What a test waits for, and how a mismatch reads."""
 
+from collections.abc import Mapping
 from dataclasses import fields
-from decimal import Decimal
+from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from gateway.client.describe import describe, show_fields, show_value
+from gateway.client.describe import describe, name_of, show_fields, show_value
+from gateway.client.orders import AnyMessage
+from gateway.client.soup import CATALOGUES
 from gateway.prices import parse_dollars
 from gateway.suggest import suggest
+from protocol.fix.message import TAGS, TYPES, FixMessage, tag_of
 from protocol.layout import Message
 
 Price = int | str | Decimal
@@ -26,31 +30,62 @@ def to_price(price: Price) -> int:
         raise ValueError(f"the price {price!r} {error}") from None
 
 
+def message_class(
+    kinds: Mapping[str, type[Message]], name: str, given: Mapping[str, Any]
+) -> type[Message]:
+    """Raises TypeError for a misspelt message or field, which could otherwise never match."""
+    if name not in kinds:
+        raise TypeError(f"this port has no message {name}; {suggest(name, kinds)}")
+    known = [field.name for field in fields(kinds[name])]
+    for field in given:
+        if field not in known:
+            raise TypeError(f"{name} has no field {field}; {suggest(field, known)}")
+    return kinds[name]
+
+
 class Expectation:
-    def __init__(self, kind: type[Message], wanted: dict[str, Any]) -> None:
-        known = [field.name for field in fields(kind)]
-        for name in wanted:
-            if name not in known:
-                raise TypeError(f"{kind.__name__} has no field {name}; {suggest(name, known)}")
-        self.kind = kind
-        self.wanted = {
-            name: to_price(value) if name == "price" else value for name, value in wanted.items()
-        }
+    def __init__(self, protocol: str, kind: type[Message] | str, wanted: Mapping[str, Any]) -> None:
+        self.name = kind if isinstance(kind, str) else kind.__name__
+        if protocol in CATALOGUES:
+            kinds = {k.__name__: k for k in CATALOGUES[protocol].by_type.values()}
+            if message_class(kinds, self.name, wanted) is not kind and not isinstance(kind, str):
+                raise TypeError(f"this port speaks {protocol}, not {kind.__module__}")
+            self.wanted = {k: to_price(v) if k == "price" else v for k, v in wanted.items()}
+            return
+        if self.name not in TYPES:
+            raise TypeError(f"FIX has no message {self.name}; {suggest(self.name, TYPES)}")
+        for field in wanted:
+            if tag_of(field) is None:
+                raise TypeError(f"FIX has no field {field}; {suggest(field, TAGS)}")
+        self.wanted = {k: None if v is None else str(v) for k, v in wanted.items()}
 
     def __str__(self) -> str:
-        return show_fields(self.kind.__name__, self.wanted)
+        return show_fields(self.name, self.wanted)
 
-    def mismatch(self, message: Message) -> list[str]:
+    def mismatch(self, message: AnyMessage) -> list[str]:
         """Empty if the message is the one expected."""
-        if type(message) is not self.kind:
-            differences = [f"type: expected {self.kind.__name__}, got {type(message).__name__}"]
+        if name_of(message) != self.name:
+            differences = [f"type: expected {self.name}, got {name_of(message)}"]
         else:
             differences = [
                 f"{name}: expected {show_value(name, value)}, got {show_value(name, got)}"
                 for name, value in self.wanted.items()
-                if (got := getattr(message, name)) != value
+                if not _same(name, got := _field_of(message, name), value)
             ]
         if not differences:
             return []
         lines = [f"expected  {self}", f"arrived   {describe(message)}"]
         return lines + [f"differs   {difference}" for difference in differences]
+
+
+def _field_of(message: AnyMessage, name: str) -> Any:
+    return message[name] if isinstance(message, FixMessage) else getattr(message, name)
+
+
+def _same(name: str, got: Any, wanted: Any) -> bool:
+    if name in ("price", "last_px", "avg_px") and isinstance(got, str) and wanted is not None:
+        try:
+            return Decimal(got) == Decimal(wanted)
+        except InvalidOperation:
+            return False
+    return bool(got == wanted)

@@ -1,86 +1,109 @@
 """A logged-in client with blocking calls, each with a deadline."""
 
+import math
 import threading
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn, Protocol, TypeVar, overload
 
 import trio
 
-from gateway.client import Client, ClientError, ProtocolError
+from gateway.client import ClientError, ProtocolError, connect
 from gateway.client.describe import describe
+from gateway.client.fix import Numbers, connect_fix
+from gateway.client.orders import AnyMessage, OrderWriter
+from gateway.config.settings import Config
 from gateway.harness.expectation import Expectation, ExpectationFailed, Price, to_price
 from gateway.harness.loop import Loop
-from protocol import ouch42
+from protocol.fix.dictionary import VERSIONS
+from protocol.fix.wire import Sender
 from protocol.layout import Message
 
 M = TypeVar("M", bound=Message)
-Connector = Callable[..., AbstractAsyncContextManager[Client]]
+
+
+class Host(Protocol):
+    loaded: Config
+
+    def address(self, port: str) -> str: ...
+    def settle(self) -> dict[str, int]: ...
+    def last_user_ref(self, port: str) -> int: ...
 
 
 class Trader:
-    _client: Client
+    _client: Any  # a SoupBinTCP or a FIX client
     _scope: trio.CancelScope
     _stopped: trio.Event
 
-    def __init__(
-        self, name: str, connect: Connector, loop: Loop, symbol: str, timeout: float, sequence: int
-    ) -> None:
+    def __init__(self, name: str, venue: Host, loop: Loop, timeout: float, sequence: int) -> None:
         self.name = name
         self.timeout = timeout
-        self.received: list[Message] = []  # all that has arrived, read or not
+        self.protocol = venue.loaded.settings.ports[name].protocol
+        self.received: list[AnyMessage] = []  # all that has arrived, read or not
         self.ending: Exception | None = None  # why the connection is over, if it is
-        self._read = 0
-        self._connect = connect
+        self.orders = OrderWriter(self.protocol)
+        self._venue = venue
         self._loop = loop
-        self._symbol = symbol
+        self._read = 0
+        self._session, self._sequence = "", sequence
+        self._fix_numbers = Numbers()
         self._changed = threading.Condition()
-        self._log_in("", sequence)
+        self._log_in()
 
     @property
-    def session(self) -> str:
-        return self._client.session
+    def bytes_sent(self) -> int:
+        return int(self._client.bytes_sent)
 
-    def send(self, *messages: Message) -> None:
+    def send(self, *messages: AnyMessage) -> None:
         async def send() -> None:
             with trio.fail_after(self.timeout):
                 await self._client.send(*messages)
 
+        for message in messages:
+            self.orders.note_sent(message)
         self._loop.call(send)
 
     def enter(self, token: str, side: str, shares: int, price: Price, **fields: Any) -> None:
-        fields.setdefault("symbol", self._symbol)
-        self.send(ouch42.EnterOrder(token, side, shares, price=to_price(price), **fields))
+        if self.protocol == "ouch50" and not self.orders.last_user_ref:
+            self.orders.last_user_ref = self._venue.last_user_ref(self.name)
+        symbol = fields.pop("symbol", self._venue.loaded.settings.venue.symbols[0])
+        self.send(self.orders.enter(token, side, shares, symbol, to_price(price), fields))
 
     def cancel(self, token: str, shares: int = 0) -> None:
-        self.send(ouch42.CancelOrder(token, shares))
+        self.send(self.orders.cancel(token, shares))
 
-    def receive(self) -> Message:
+    def receive(self) -> Any:
         __tracebackhide__ = True
         return self._next("any message")
 
-    def expect(self, kind: type[M], /, **fields: Any) -> M:
+    @overload
+    def expect(self, kind: type[M], /, **fields: Any) -> M: ...
+    @overload
+    def expect(self, kind: str, /, **fields: Any) -> Any: ...
+    def expect(self, kind: type[Message] | str, /, **fields: Any) -> Any:
         """The next message, which must be of that kind and have those fields."""
         __tracebackhide__ = True
-        expectation = Expectation(kind, fields)
+        expectation = Expectation(self.protocol, kind, fields)
         message = self._next(str(expectation))
         if mismatch := expectation.mismatch(message):
             self._fail("received a different message", mismatch, self._read - 1)
-        assert isinstance(message, kind)
         return message
 
     def expect_nothing(self) -> None:
-        """The venue answers in order, so the reject of an empty order proves that all is here."""
+        """Waits until the venue has dealt with all that was sent, and its replies are here."""
         __tracebackhide__ = True
-        token = f"probe{self._client.sequence}"
-        self.enter(token, "B", 0, 1)
-        self.expect(ouch42.Rejected, token=token)
+        if self.ending is None:
+            last = self._venue.settle()[self.name]
+            if not self._wait_for(lambda: self._sequence > last or self.ending is not None):
+                self._fail(f"did not reach message {last} in {self.timeout:g} s", [], self._read)
+        if unread := self.received[self._read :]:
+            arrived = [f"arrived   {describe(message)}" for message in unread[:10]]
+            self._fail("received more", ["expected  nothing", *arrived], self._read)
 
     def expect_disconnect(self) -> Exception:
         __tracebackhide__ = True
-        with self._changed:
-            if not self._changed.wait_for(lambda: self.ending, self.timeout):
-                self._fail(f"is still connected after {self.timeout:g} s", [], self._read)
+        if not self._wait_for(lambda: self.ending is not None):
+            self._fail(f"is still connected after {self.timeout:g} s", [], self._read)
         assert self.ending is not None
         return self.ending
 
@@ -96,52 +119,75 @@ class Trader:
     def reconnect(self) -> None:
         """Log in again, and receive what was missed."""
         self.drop()
-        self._log_in(self._client.session, self._client.sequence)
+        self._log_in()
 
-    def _log_in(self, session: str, sequence: int) -> None:
+    def _log_in(self) -> None:
         self.ending = None
-        self._loop.call(lambda: self._loop.nursery.start(self._listen, session, sequence))
+        self._loop.call(lambda: self._loop.nursery.start(self._listen))
 
-    async def _listen(
-        self, session: str, sequence: int, task_status: trio.TaskStatus[None]
-    ) -> None:
+    def _connect(self) -> AbstractAsyncContextManager[Any]:
+        config, address = self._venue.loaded, self._venue.address(self.name)
+        username, password = (
+            config.settings.ports[self.name].username,
+            config.password_of(self.name),
+        )
+        if self.protocol in VERSIONS:
+            names = username.encode(), config.settings.venue.comp_id.encode()
+            return connect_fix(
+                address, Sender(VERSIONS[self.protocol], *names), password, self._fix_numbers
+            )
+        return connect(
+            address,
+            username,
+            password,
+            protocol=self.protocol,
+            session=self._session,
+            sequence=self._sequence,
+            reconnect_for=0,
+        )
+
+    async def _listen(self, task_status: trio.TaskStatus[None]) -> None:
         ending: Exception = ClientError("the test dropped the connection")
-        self._scope, self._stopped = trio.CancelScope(), trio.Event()
+        self._scope, self._stopped = (
+            trio.CancelScope(deadline=trio.current_time() + self.timeout),
+            trio.Event(),
+        )
         try:
-            async with self._connect(session=session, sequence=sequence, reconnect_for=0) as client:
-                self._client = client
-                task_status.started()
-                with self._scope:
-                    ending = await self._collect(client)
+            with self._scope:
+                async with self._connect() as self._client:
+                    self._scope.deadline = math.inf
+                    self._session = getattr(self._client, "session", "")
+                    self._sequence = self._client.sequence
+                    task_status.started()
+                    ending = await self._collect()
         finally:
             with self._changed:
                 self.ending = ending
                 self._changed.notify_all()
             self._stopped.set()
 
-    async def _collect(self, client: Client) -> Exception:
+    async def _collect(self) -> Exception:
         try:
             while True:
-                message = await client.receive()
+                message = await self._client.receive()
                 with self._changed:
-                    self.received.append(message)
+                    self.received += [message] if message is not None else []
+                    self._sequence = self._client.sequence
                     self._changed.notify_all()
         except (ClientError, ProtocolError) as ending:
             return ending
 
-    def _next(self, wanted: str) -> Message:
-        __tracebackhide__ = True
+    def _wait_for(self, condition: Callable[[], bool]) -> bool:
         with self._changed:
-            self._changed.wait_for(
-                lambda: len(self.received) > self._read or self.ending, self.timeout
-            )
+            return self._changed.wait_for(condition, self.timeout)
+
+    def _next(self, wanted: str) -> AnyMessage:
+        __tracebackhide__ = True
+        self._wait_for(lambda: len(self.received) > self._read or self.ending is not None)
         if len(self.received) == self._read:
             why = self.ending or f"waited {self.timeout:g} s"
-            self._fail(
-                "received nothing",
-                [f"expected  {wanted}", f"arrived   nothing ({why})"],
-                self._read,
-            )
+            details = [f"expected  {wanted}", f"arrived   nothing ({why})"]
+            self._fail("received nothing", details, self._read)
         self._read += 1
         return self.received[self._read - 1]
 

@@ -6,7 +6,6 @@ import socket
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, ExitStack
-from functools import partial
 from pathlib import Path
 from secrets import token_hex
 from tempfile import mkdtemp
@@ -84,6 +83,7 @@ class Venue:
         self.config = config  # edits take effect at the next start or reload
         self.config_path = Path(mkdtemp(prefix="venue-", dir=harness.folder)) / "gateway.toml"
         self.aways: dict[str, Venue] = {}
+        self.session = ""
         self._harness = harness
         self._traders: dict[str, Trader] = {}
         self._running = False
@@ -92,7 +92,7 @@ class Venue:
 
     @property
     def data_dir(self) -> Path:
-        return self._loaded.data_dir
+        return self.loaded.data_dir
 
     def write_config(self) -> None:
         self.config.setdefault("venue", {}).setdefault("symbols", ["AAPL", "MSFT"])
@@ -101,17 +101,17 @@ class Venue:
             port.setdefault("username", f"U{number}")
             if "password_env" not in port:
                 port.setdefault("password", "test")
-        self.config_path.write_text(tomli_w.dumps(self.config), encoding="utf-8")
-        self._loaded = load_config(self.config_path)
+        self.config_path.write_text(tomli_w.dumps(_without_none(self.config)), encoding="utf-8")
+        self.loaded = load_config(self.config_path)
 
     def start(self, wrapper: Sequence[str] = ()) -> None:
         """Start the server. Clients that were connected when it went down log in again."""
         self.write_config()
         self.process = ServerProcess(self.config_path, self._harness.timeout, wrapper)
         self._running = True
-        session = self.wait_for_log("ready")["session"]
+        before, self.session = self.session, self.wait_for_log("ready")["session"]
         for trader in self._interrupted:
-            if trader.name in self.config["ports"] and trader.session == session:
+            if trader.name in self.config["ports"] and self.session == before:
                 trader.reconnect()
 
     def stop(self, how: signal.Signals = signal.SIGTERM) -> int:
@@ -183,7 +183,7 @@ class Venue:
         self.ask(command_to_break(find_day(self.data_dir, None), match, BreakReason.ERRONEOUS))
 
     def end_day(self) -> None:
-        self.ask(commands.EndDay(by_operator=True))
+        self.session = self.ask(commands.EndDay(by_operator=True))["session"]
 
     def ask(self, request: requests.Request) -> Any:
         return channel.ask(self.data_dir, request, self._harness.timeout + 1)
@@ -192,10 +192,10 @@ class Venue:
         return self.process.wait_for_log(event, count=count, **fields)
 
     def address(self, port: str) -> str:
-        return f"{_HOST}:{self._loaded.settings.ports[port].listen}"
+        return f"{_HOST}:{self.loaded.settings.ports[port].listen}"
 
     def credentials(self, port: str) -> tuple[str, str]:
-        return self._loaded.settings.ports[port].username, self._loaded.password_of(port)
+        return self.loaded.settings.ports[port].username, self.loaded.password_of(port)
 
     def as_away(self, orders: str, quotes: str) -> dict[str, Any]:
         """An `[away]` table by which another venue routes to these two ports of this one."""
@@ -206,15 +206,33 @@ class Venue:
 
     def connect(self, port: str, **options: Any) -> AbstractAsyncContextManager[Client]:
         """`gateway.client.connect`, for that port."""
-        options.setdefault("protocol", self._loaded.settings.ports[port].protocol)
+        options.setdefault("protocol", self.loaded.settings.ports[port].protocol)
         return connect(self.address(port), *self.credentials(port), **options)
 
     def client(self, port: str, *, sequence: int = 0) -> Trader:
         """That port's client: the one that is connected, or else a new one."""
         trader = self._traders.get(port)
         if trader is None or trader.ending is not None:
-            harness, symbol = self._harness, self._loaded.settings.venue.symbols[0]
+            harness = self._harness
             trader = self._traders[port] = Trader(
-                port, partial(self.connect, port), harness.loop, symbol, harness.timeout, sequence
+                port, self, harness.loop, harness.timeout, sequence
             )
         return trader
+
+    def settle(self) -> dict[str, int]:
+        """Wait until all that was sent has been dealt with. Returns each port's last number."""
+        sent = {name: t.bytes_sent for name, t in self._traders.items() if t.ending is None}
+        return dict(self.ask(requests.Settle(sent, self._harness.timeout)))
+
+    def last_user_ref(self, port: str) -> int:
+        """An OUCH 5.0 client's numbers must go on from those of the port's earlier clients."""
+        return int(self.ask(requests.LastUserRef(port)))
+
+
+def _without_none(table: Mapping[str, Any]) -> dict[str, Any]:
+    """None stands for a key left out, such as the password of a FIX port."""
+    return {
+        key: _without_none(value) if isinstance(value, Mapping) else value
+        for key, value in table.items()
+        if value is not None
+    }

@@ -1,5 +1,8 @@
 """The life of a client's connection, whatever its protocol."""
 
+from collections.abc import Collection
+from typing import ClassVar
+
 import structlog
 import trio
 
@@ -13,6 +16,7 @@ from protocol.errors import ProtocolError
 
 
 class Connection:
+    PROTOCOLS: ClassVar[Collection[str]]
     port: Port
     venue: Venue
 
@@ -41,11 +45,21 @@ class Connection:
     def take_port(self) -> None:
         self.venue = self.sequencer.venue
         port = self.venue.port_named.get(self.name)
-        if port is None:
+        if port is None or port.settings.protocol not in self.PROTOCOLS:
             raise Closed("the port has been removed")
         if not port.settings.admits(self.link.host):
             raise Closed(f"{self.link.host} is not among the port's allowed addresses")
         self.port = port
+
+    def why_unavailable(self) -> str:
+        if self.port.account.disabled:
+            return "the port is disabled"
+        return "the port is in use" if self.floor.holders[self.name] and not self.is_feed else ""
+
+    @property
+    def is_feed(self) -> bool:
+        """A feed takes any number of subscribers."""
+        return self.port.settings.protocol == "itch50"
 
     async def serve(self) -> None:
         link, lobby = self.link, self.floor.lobby
@@ -82,7 +96,7 @@ class Connection:
                 nursery.start_soon(self._watch, self.sequencer.day_over)
                 try:
                     await self.converse()
-                except (Closed, ProtocolError) as ending:
+                except (Closed, ProtocolError, StorageError) as ending:
                     self.link.drop(str(ending))
 
     async def _watch(self, day_over: trio.Event) -> None:

@@ -27,6 +27,7 @@ class Link:
         self.host = host
         self.scope = trio.CancelScope()
         self.cause = ""
+        self.bytes_received = 0
         self.evicted = False  # its descriptor is wanted at once
         self.gone = trio.Event()
         self.last_sent = trio.current_time()
@@ -36,9 +37,9 @@ class Link:
         self._position = 0
         self._stop_at = sys.maxsize
         self._last_heard = 0.0
-        self._interjections: deque[Iterator[bytes]] = deque()
+        self._interjections: deque[tuple[int, Iterator[bytes]]] = deque()
         self._owed = trio.lowlevel.ParkingLot()
-        self._broken = False
+        self.broken = False
 
     def drop(self, cause: str) -> None:
         self.cause = self.cause or cause
@@ -57,6 +58,7 @@ class Link:
                 raise Closed(f"connection lost: {error.strerror}") from None
             if not data:
                 raise Closed(CLOSED_BY_CLIENT)
+            self.bytes_received += len(data)
             return data
 
     def has_input(self) -> bool:
@@ -79,16 +81,21 @@ class Link:
         self._write()
 
     def interject(self, chunks: Iterator[bytes]) -> None:
-        """Like `send`, for something long: each chunk is made only when the last has gone."""
-        self._interjections.append(chunks)
+        """Send something long after the stream as it now stands, making each chunk when due."""
+        assert self._stream is not None
+        self._interjections.append((self._stream.end, chunks))
         self._owed.unpark()
+
+    @property
+    def interjections(self) -> int:
+        return len(self._interjections)
 
     @property
     def behind(self) -> bool:
         stream = self._stream
         unread = stream is not None and self._position < min(stream.end, self._stop_at)
         owed = self._unsent or self._interjections or unread
-        return bool(owed) and not self._broken
+        return bool(owed) and not self.broken
 
     async def keep_sending(self) -> None:
         while True:
@@ -112,7 +119,7 @@ class Link:
                 async with trio.open_nursery() as nursery:
                     nursery.start_soon(self._discard_input)
                     await self.flush()
-                    if not self._broken:
+                    if not self.broken:
                         self._unfollow()
                     self.send(farewell)
                     await self.flush()
@@ -157,19 +164,21 @@ class Link:
 
     def _refill(self) -> None:
         try:
-            if self._interjections:
-                chunk = next(self._interjections[0], None)
+            until, chunks = self._interjections[0] if self._interjections else (sys.maxsize, None)
+            if chunks is not None and self._position >= until:
+                chunk = next(chunks, None)
                 if chunk is None:
                     self._interjections.popleft()
                 self._unsent = chunk or b""
             elif self._stream is not None:
-                self._unsent = self._stream.read(self._position)
+                wanted = min(until, self._stop_at) - self._position
+                self._unsent = self._stream.read(self._position)[:wanted]
                 self._position += len(self._unsent)
         except StorageError as error:
             self._break(str(error))
 
     def _write(self) -> None:
-        if self._broken or not self._unsent:
+        if self.broken or not self._unsent:
             return
         try:
             sent = self.sock.send(self._unsent)
@@ -186,5 +195,5 @@ class Link:
             self._owed.unpark()
 
     def _break(self, cause: str) -> None:
-        self._broken = True
+        self.broken = True
         self.drop(cause)

@@ -9,6 +9,7 @@ import trio
 from gateway.address import Address
 from gateway.config.settings import Settings
 from gateway.errors import GatewayError
+from gateway.server.fix import FixConnection
 from gateway.server.floor import Floor
 from gateway.server.link import Link
 from gateway.server.listener import accept_forever, bind
@@ -54,7 +55,9 @@ def discard_unused(planned: Listeners) -> None:
 
 
 async def serve_connection(floor: Floor, name: str, link: Link) -> None:
-    await SoupConnection(floor, name, link).serve()
+    port = floor.config.settings.ports.get(name)
+    is_fix = port is not None and port.protocol in FixConnection.PROTOCOLS
+    await (FixConnection if is_fix else SoupConnection)(floor, name, link).serve()
 
 
 class Ports:

@@ -6,7 +6,7 @@ from gateway import limits
 from gateway.server.connection import Connection
 from gateway.server.floor import Floor
 from gateway.server.link import CLOSED_BY_CLIENT, Closed, Link
-from gateway.venue import ouch42
+from gateway.venue import ouch42, ouch50
 from gateway.venue.commands import Traffic
 from protocol.errors import ProtocolError
 from protocol.soup import packets
@@ -19,10 +19,16 @@ def _refuse_message(message: bytes) -> None:
     raise ProtocolError("this is a market data port, and takes no messages")
 
 
-_CHECKS = {"ouch42": ouch42.check_message, "itch50": _refuse_message}
+_CHECKS = {
+    "ouch42": ouch42.check_message,
+    "ouch50": ouch50.check_message,
+    "itch50": _refuse_message,
+}
 
 
 class SoupConnection(Connection):
+    PROTOCOLS = _CHECKS.keys()
+
     def __init__(self, floor: Floor, name: str, link: Link) -> None:
         super().__init__(floor, name, link)
         self.session = ServerSession(limits.PACKET_BYTES)
@@ -33,13 +39,11 @@ class SoupConnection(Connection):
             self.session.framer.feed(await self.link.receive(limits.SMALLEST_READ_BYTES))
         wanted = packets.sequence_number(request.sequence)
         self._authenticate(request)
-        if not self.port.watches():  # a feed takes any number of subscribers
+        if not self.is_feed:
             await self.floor.wait_until_free(self.name)
         self.take_port()
-        if self.port.account.disabled:
-            raise self._rejection(packets.SESSION_UNAVAILABLE, "the port is disabled")
-        if self.floor.holders[self.name] and not self.port.watches():
-            raise self._rejection(packets.SESSION_UNAVAILABLE, "the port is in use")
+        if cause := self.why_unavailable():
+            raise self._rejection(packets.SESSION_UNAVAILABLE, cause)
         if request.session not in ("", self.venue.session):
             cause = f"the session is {self.venue.session}, not {request.session!a}"
             raise self._rejection(packets.SESSION_UNAVAILABLE, cause)

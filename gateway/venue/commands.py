@@ -26,6 +26,16 @@ class Traffic(_Command, frozen=True):
     messages: list[bytes]
 
 
+class FixTraffic(_Command, frozen=True):
+    """What a FIX session has made of its input. A Logon, with its password, is never among it."""
+
+    port: int
+    next_in: int
+    steps: list[dict[int, bytes] | tuple[bytes, bytes]]
+    opening: bool = False  # the first of its connection
+    reset: bool = False
+
+
 class Disconnect(_Command, frozen=True):
     port: int
 
@@ -128,4 +138,6 @@ class LegReports(_Command, frozen=True):
 
 Action = EndDay | SetSwitch | Kick | CancelOrders | BreakTrade | SettleLeg
 FromAway = AwayStatus | AwayQuotes | LegReports
-Command = Traffic | Disconnect | Tick | BeginDay | Restart | Configure | Action | FromAway
+Command = (
+    Traffic | FixTraffic | Disconnect | Tick | BeginDay | Restart | Configure | Action | FromAway
+)

@@ -5,17 +5,28 @@ from engine.terms import NEVER, CancelReason
 from gateway import limits
 from gateway.config.settings import Settings
 from gateway.venue.commands import Configure, Refused
+from gateway.venue.fix.drop_copy import DropCopyPort
+from gateway.venue.fix.trading import FixPort
 from gateway.venue.hours import next_opening
 from gateway.venue.itch50 import Itch50Port
 from gateway.venue.notes import Configured, StampOrigin, Switch
 from gateway.venue.ouch42 import Ouch42Port
+from gateway.venue.ouch50 import Ouch50Port
 from gateway.venue.port import Port
 from gateway.venue.reporter import Reporter
 from gateway.venue.routing import Routing
 from gateway.venue.state import State
 
-_TRANSLATORS: dict[str, type[Port]] = {"ouch42": Ouch42Port, "itch50": Itch50Port}
-_STAMP_KEYS = ("mpid", "extra_mpids", "group_id", "aiq")
+_TRANSLATORS: dict[str, type[Port]] = {
+    "ouch42": Ouch42Port,
+    "ouch50": Ouch50Port,
+    "fix42": FixPort,
+    "fix44": FixPort,
+    "fix42 drop copy": DropCopyPort,
+    "fix44 drop copy": DropCopyPort,
+    "itch50": Itch50Port,
+}
+_STAMP_KEYS = ("mpid", "extra_mpids", "group_id", "aiq", "aiq_level")
 
 
 class Directory:
@@ -26,7 +37,7 @@ class Directory:
         self.watchers = reporter.watchers
         self.routing = Routing(state, engine)
         self.port_named: dict[str, Port] = {}
-        self.speakers: list[Port] = []
+        self.active_ports: list[Port] = []
         self.configured = Configured(state.settings, 0, 0, NEVER, (), ())
 
     def vet(self, settings: Settings) -> None:
@@ -84,12 +95,12 @@ class Directory:
         for security in state.securities.values():
             security.listed = security.symbol in listed
         self.port_named.clear()
-        for number, (name, protocol) in enumerate(configured.ports):
+        for number, (name, kind) in enumerate(configured.ports):
             if number == len(self.ports):
-                self._add_port(name, protocol)
+                self._add_port(name, kind)
             port, port_settings = self.ports[number], settings.ports.get(name)
             port.configured = False
-            if port_settings is not None and port_settings.protocol == protocol:
+            if port_settings is not None and port_settings.kind == kind:
                 port.configured = True
                 port.configure(port_settings)
                 self.port_named[name] = port
@@ -105,8 +116,8 @@ class Directory:
             port.account.disabled = port.name in disabled
         self.routing.refresh()
 
-    def _add_port(self, name: str, protocol: str) -> None:
-        port = _TRANSLATORS[protocol](len(self.ports), name, self.state, self.engine, self.speakers)
+    def _add_port(self, name: str, kind: str) -> None:
+        port = _TRANSLATORS[kind](len(self.ports), name, self.state, self.engine, self.active_ports)
         self.ports.append(port)
         if port.watches():  # all day, even if it is removed: it may come back
             self.watchers.append(port)
@@ -123,7 +134,7 @@ class Directory:
 
     def _plan(self, settings: Settings) -> Configured:
         before, venue = self.configured, settings.venue
-        ports = [(name, port.protocol) for name, port in settings.ports.items()]
+        ports = [(name, port.kind) for name, port in settings.ports.items()]
         opens_at, closes_at = next_opening(venue.hours, venue.timezone, self.state.clock.now)
         return Configured(
             settings,
@@ -138,8 +149,15 @@ class Directory:
         by_key = {change.partition(":")[0]: change for change in command.changes}
         for name, port in command.settings.ports.items():
             keys = [f"ports.{name}", *(f"ports.{name}.{key}" for key in _STAMP_KEYS)]
-            if port.aiq is None:
-                keys += [f"firms.{mpid}{key}" for mpid in port.mpids for key in ("", ".aiq")]
+            inherited = [
+                "",
+                ".organization",
+                "" if port.aiq else ".aiq",
+                "" if port.aiq_level else ".aiq_level",
+            ]
+            keys += dict.fromkeys(
+                [f"firms.{mpid}{key}" for mpid in port.mpids for key in inherited]
+            )
             changes = tuple(by_key[key] for key in keys if key in by_key)
             if changes or (StampOrigin, name) not in self.state.notes:
                 self.state.write(StampOrigin(name, self.state.clock.now, command.source, changes))

@@ -70,6 +70,8 @@ class FactReader:
                 at = self._executed(facts, at)
             elif kind == ledger.PREVENTED:
                 at = self._prevented(facts, at)
+            elif kind == ledger.FINISHED:
+                at = self._finished_record(facts, at)
             elif kind == ledger.SWEEP:
                 at = self._sweep(facts, at)
             elif kind == ledger.TIME:
@@ -103,12 +105,14 @@ class FactReader:
         order.min_quantity, order.expires_at, order.memo = minimum, expiry, facts[memo_at:end]
         order.post_only = bool(flags & ledger.POST_ONLY)
         order.iso = bool(flags & ledger.ISO)
+        order.at_market = bool(flags & ledger.AT_MARKET)
         if flags & (ledger.MOPP | ledger.MOPB):
             order.route = Route.MOPP if flags & ledger.MOPP else Route.MOPB
         self.on_image(kind, order, detail)
         if kind == ledger.MODIFIED:
             known = self.orders[order.ref]
             known.side = order.side
+            self.market.rename(known, order.token)
             self.market.resize(known, order.open)
             self._finish_if_done(known)
         elif kind != ledger.REJECTED:
@@ -145,6 +149,15 @@ class FactReader:
         self.on_prevented(order, shares, prevented, price, incoming, resting)
         self._finish_if_done(order)
         return at + ledger.PREVENTED_FACT.size
+
+    def _finished_record(self, facts: bytes, at: int) -> int:
+        _, port, token_size, record_size = ledger.FINISHED_FACT.unpack_from(facts, at)
+        token_at = at + ledger.FINISHED_FACT.size
+        record_at: int = token_at + token_size
+        end: int = record_at + record_size
+        account = self.venue.ports[port].account
+        self.state.finished.add(account, facts[token_at:record_at], facts[record_at:end])
+        return end
 
     def _sweep(self, facts: bytes, at: int) -> int:
         _, ref, size = ledger.SWEEP_FACT.unpack_from(facts, at)

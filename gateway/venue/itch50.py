@@ -86,7 +86,7 @@ class Itch50Port(Port):
             symbol = self.state.wire_symbols[locate]
             self.say(_TRADE(locate, 0, self._now(), 0, b"B", shares, symbol, price, match))
 
-    def broken(self, trade: BreakTrade, party: Party) -> None:
+    def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
         if party.liquidity is Liquidity.REMOVED:  # once a trade, and not for one made elsewhere
             locate = self.state.securities[trade.symbol].number
             self._say(itch50.BrokenTrade(locate, 0, self.clock.since_midnight, trade.match))

@@ -27,6 +27,7 @@ CANCELED: Final = 17
 EXECUTED: Final = 18
 PREVENTED: Final = 19
 SWEEP: Final = 20
+FINISHED: Final = 21
 
 # kind, detail (a reject's reason, or the ref replaced), ref, chain, priority, port, stamp,
 # security, side, display, time in force, flags, price, open, filled, decremented, notional,
@@ -41,11 +42,14 @@ EXECUTED_FACT: Final = Struct("<BQIIQIIBQ")
 PREVENTED_FACT: Final = Struct("<BQIIIIIQQ")
 # kind, ref, and the length of the sweep record that follows
 SWEEP_FACT: Final = Struct("<BQI")
+# kind, port, and the lengths of the token and of the translator's record that follow
+FINISHED_FACT: Final = Struct("<BHBB")
 
 POST_ONLY: Final = 1
 ISO: Final = 2
 MOPP: Final = 4
 MOPB: Final = 8
+AT_MARKET: Final = 16
 
 _pack_image: Final = IMAGE.pack
 _pack_canceled: Final = CANCELED_FACT.pack
@@ -95,6 +99,11 @@ class Ledger:
         record = encode_sweep(sweep)
         self._facts.append(SWEEP_FACT.pack(SWEEP, sweep.order.ref, len(record)) + record)
 
+    def finished(self, port: int, token: bytes, record: bytes) -> None:
+        self._facts.append(FINISHED_FACT.pack(FINISHED, port, len(token), len(record)))
+        self._facts.append(token)
+        self._facts.append(record)
+
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
         self._facts.append(_pack_canceled(CANCELED, order.ref, order.open, shares, reason))
 
@@ -135,7 +144,7 @@ def _flags_of(order: Order) -> int:
     flags = (POST_ONLY if order.post_only else 0) | (ISO if order.iso else 0)
     if order.route is not Route.NONE:
         flags |= MOPP if order.route is Route.MOPP else MOPB
-    return flags
+    return flags | (AT_MARKET if order.at_market else 0)
 
 
 def snapshot_sweeps(sweeps: list[Sweep]) -> bytes:

@@ -39,6 +39,8 @@ class Stamped(_Note, frozen=True):
     mpid: str
     group: str
     method: int
+    organization: str = ""
+    organization_wide: bool = False
 
     @property
     def key(self) -> object:
@@ -91,5 +93,25 @@ class AwayCursor(_Note, frozen=True):
         return AwayCursor, self.venue
 
 
+class PortMemory(_Note, frozen=True):
+    port: int
+
+    @property
+    def key(self) -> object:
+        return PortMemory, self.port
+
+
+class Ouch50Memory(PortMemory, frozen=True):
+    last_user_refs: dict[int, int]
+    disabled_mpids: list[str]
+
+
+class FixMemory(PortMemory, frozen=True):
+    next_in: int
+    sent: int
+    base: int
+    pending_cancels: dict[int, bytes]
+
+
 Lasting = Switch | StampOrigin | AwayCursor
-Note = DayState | Configured | Stamped | Broken | Lasting
+Note = DayState | Configured | Stamped | Broken | Ouch50Memory | FixMemory | Lasting

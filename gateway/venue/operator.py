@@ -50,8 +50,10 @@ class Operator:
         elif isinstance(action, commands.BreakTrade):
             self.state.write(Broken(action.match))
             for party in action.parties:
-                for port in self.directory.ports[party.port], *self.directory.watchers:
-                    port.broken(action, party)
+                owner = self.directory.ports[party.port]
+                chain = [o for o in owner.account.orders.values() if o.chain == party.chain]
+                for port in [owner, *self.directory.watchers]:
+                    port.broken(action, party, chain[0] if chain else None)
         elif isinstance(action, commands.SettleLeg):
             self.directory.routing.settle(action)
         return self.engine.cancel_all(orders, CancelReason.SUPERVISORY)

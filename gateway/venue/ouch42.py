@@ -11,14 +11,14 @@ from gateway.venue.ouch_codes import (
     BREAK_CODES,
     CANCEL_CODES,
     DISPLAY_CODES,
-    DISPLAYS,
     LIQUIDITY_CODES,
     POST_ONLY_CODES,
-    POST_ONLY_DISPLAYS,
+    REJECT_CODES,
     SIDE_CODES,
     SIDES,
-    STRATEGY_CODES,
     capacity_of,
+    set_display,
+    strategy_code,
 )
 from gateway.venue.port import Port
 from protocol import ouch42
@@ -41,23 +41,6 @@ _EXECUTED: Final = sequenced(ouch42.Executed)
 _BROKEN: Final = sequenced(ouch42.BrokenTrade)
 _REJECTED: Final = sequenced(ouch42.Rejected)
 _MODIFIED: Final = sequenced(ouch42.Modified)
-
-_REJECT_CODES: Final = {
-    RejectReason.SYMBOL: b"S",
-    RejectReason.PRICE: b"X",
-    RejectReason.SHARES: b"Z",
-    RejectReason.MIN_QUANTITY: b"N",
-    RejectReason.FIRM: b"L",
-    RejectReason.DISPLAY: b"D",
-    RejectReason.CROSS: b"R",
-    RejectReason.HALTED: b"H",
-    RejectReason.CLOSED: b"C",
-    RejectReason.ROUTING_CLOSED: b"C",
-    RejectReason.BLOCKED: b"L",
-    RejectReason.MAX_SHARES: b"m",
-    RejectReason.MAX_NOTIONAL: b"n",
-    RejectReason.MESSAGE_RATE: b"x",
-}
 
 
 def check_message(message: bytes) -> None:
@@ -138,15 +121,10 @@ class Ouch42Port(Port):
             self.engine.modify(order, side, shares)
 
     def _set_terms(
-        self, order: Order, lifetime: int, display_code: bytes, iso: bytes, minimum: int
+        self, order: Order, lifetime: int, display: bytes, iso: bytes, minimum: int
     ) -> RejectReason | None:
-        display = DISPLAYS.get(display_code)
-        if display is None:
-            display = POST_ONLY_DISPLAYS.get(display_code)
-            if display is None:
-                return RejectReason.DISPLAY
-            order.post_only = True
-        order.display = display
+        if not set_display(order, display):
+            return RejectReason.DISPLAY
         order.min_quantity = minimum
         order.iso = iso[0] == ord("Y")
         if not order.iso and iso[0] != ord("N"):
@@ -221,7 +199,7 @@ class Ouch42Port(Port):
         )
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
-        self.say(_REJECTED(self.clock.since_midnight, order.token, _REJECT_CODES.get(reason, b"O")))
+        self.say(_REJECTED(self.clock.since_midnight, order.token, REJECT_CODES.get(reason, b"O")))
 
     def modified(self, order: Order, change: int) -> None:
         side = SIDE_CODES[order.side]
@@ -236,7 +214,7 @@ class Ouch42Port(Port):
         flag = LIQUIDITY_CODES[liquidity]
         self.say(_EXECUTED(self.clock.since_midnight, order.token, shares, price, flag, match))
 
-    def broken(self, trade: BreakTrade, party: Party) -> None:
+    def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
         reason = BREAK_CODES[trade.reason]
         self.say(_BROKEN(self.clock.since_midnight, party.token, trade.match, reason))
 
@@ -250,6 +228,6 @@ class Ouch42Port(Port):
             prevention.shares,
             prevention.price,
             LIQUIDITY_CODES[forgone_liquidity(order, prevention)],
-            STRATEGY_CODES[prevention.method],
+            strategy_code(prevention.incoming.stamp),
         )
         self.say(frame(b"S" + (message if self.settings.aiq_strategy_byte else message[:-1])))

@@ -1,9 +1,10 @@
-"""The letters that both versions of OUCH use."""
+"""The letters that OUCH uses, some of which FIX borrows."""
 
 from typing import Final
 
-from engine.aiq import Method
-from engine.terms import BreakReason, CancelReason, Display, Liquidity, Side
+from engine.aiq import Method, Stamp
+from engine.order import Order
+from engine.terms import BreakReason, CancelReason, Display, Liquidity, RejectReason, Route, Side
 
 SIDES: Final = {b"B": Side.BUY, b"S": Side.SELL, b"T": Side.SHORT, b"E": Side.SHORT_EXEMPT}
 SIDE_CODES: Final = {side: code for code, side in SIDES.items()}
@@ -32,6 +33,26 @@ CANCEL_CODES: Final = {
     CancelReason.REGULATORY: b"D",
 }
 
+# OUCH 4.2's; they also lead the text of a FIX reject.
+REJECT_CODES: Final = {
+    RejectReason.SYMBOL: b"S",
+    RejectReason.PRICE: b"X",
+    RejectReason.SHARES: b"Z",
+    RejectReason.MIN_QUANTITY: b"N",
+    RejectReason.FIRM: b"L",
+    RejectReason.DISPLAY: b"D",
+    RejectReason.CROSS: b"R",
+    RejectReason.HALTED: b"H",
+    RejectReason.CLOSED: b"C",
+    RejectReason.ROUTING_CLOSED: b"C",
+    RejectReason.BLOCKED: b"L",
+    RejectReason.MAX_SHARES: b"m",
+    RejectReason.MAX_NOTIONAL: b"n",
+    RejectReason.MESSAGE_RATE: b"x",
+}
+
+ROUTES: Final = {b"INET": Route.NONE, b"MOPP": Route.MOPP, b"MOPB": Route.MOPB}
+
 BREAK_CODES: Final = {
     BreakReason.ERRONEOUS: b"E",
     BreakReason.CONSENT: b"C",
@@ -39,7 +60,7 @@ BREAK_CODES: Final = {
     BreakReason.EXTERNAL: b"X",
 }
 
-STRATEGY_CODES: Final = {
+_STRATEGY_CODES: Final = {
     Method.OFF: b"N",
     Method.DECREMENT: b"D",
     Method.CANCEL_OLDEST: b"O",
@@ -48,6 +69,28 @@ STRATEGY_CODES: Final = {
     Method.CANCEL_BOTH: b"B",
     Method.CANCEL_SMALLEST: b"M",
 }
+# Each letter's method, and whether it acts organization-wide, which lower case stands for.
+STRATEGIES: Final = {
+    **{code.lower(): (method, True) for method, code in _STRATEGY_CODES.items() if method},
+    **{code: (method, False) for method, code in _STRATEGY_CODES.items()},
+}
+
+
+def strategy_code(stamp: Stamp) -> bytes:
+    code = _STRATEGY_CODES[stamp.method]
+    return code.lower() if stamp.organization_wide else code
+
+
+def set_display(order: Order, code: bytes) -> bool:
+    """False if OUCH 4.2's display letter is not one that we offer."""
+    display = DISPLAYS.get(code)
+    if display is None:
+        display = POST_ONLY_DISPLAYS.get(code)
+        if display is None:
+            return False
+        order.post_only = True
+    order.display = display
+    return True
 
 
 def capacity_of(code: bytes) -> bytes:

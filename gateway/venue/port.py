@@ -3,11 +3,12 @@
 from engine.aiq import Stamp
 from engine.engine import Engine
 from engine.events import Listener
-from engine.order import Security
+from engine.order import Order, Security
 from engine.terms import Route
 from gateway.config.settings import PortSettings
 from gateway.venue.batch import Said
 from gateway.venue.commands import BreakTrade, Party
+from gateway.venue.notes import Note
 from gateway.venue.risk import RiskAccount
 from gateway.venue.state import State
 
@@ -16,7 +17,7 @@ class Port(Listener):
     """Turns a client's messages into commands, and its orders' events into messages."""
 
     def __init__(
-        self, number: int, name: str, state: State, engine: Engine, speakers: list["Port"]
+        self, number: int, name: str, state: State, engine: Engine, active_ports: list["Port"]
     ) -> None:
         self.number = number
         self.name = name
@@ -30,7 +31,19 @@ class Port(Listener):
         self.route = Route.NONE
         self._stamps: dict[bytes, Stamp] = {}
         self._outbox: list[bytes] = []
-        self._speakers = speakers  # the ports with something in their outbox
+        self._active = False
+        self._active_ports = active_ports  # those that have spoken or listened in this batch
+        self.begin()
+
+    def begin(self) -> None:
+        """Set up the translator's own state."""
+
+    def memory(self) -> Note | None:
+        """The translator's state that must survive a restart."""
+        return None
+
+    def recall(self, memory: Note) -> None:
+        pass
 
     def configure(self, settings: PortSettings) -> None:
         self.settings = settings
@@ -57,16 +70,23 @@ class Port(Listener):
     def day_ended(self) -> None:
         """Its orders have been cancelled already."""
 
-    def broken(self, trade: BreakTrade, party: Party) -> None:
-        """The operator has broken one of this port's trades."""
+    def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
+        """The operator has broken a trade. `order` is its chain's open order, if it has one."""
 
     def say(self, message: bytes) -> None:
-        if not self._outbox:
-            self._speakers.append(self)
+        self.mark_active()
         self._outbox.append(message)
 
+    def mark_active(self) -> None:
+        if not self._active:
+            self._active = True
+            self._active_ports.append(self)
+
     def drain(self) -> Said:
-        outbox, self._outbox = self._outbox, []
+        memory = self.memory()
+        if memory is not None:
+            self.state.write(memory)
+        outbox, self._outbox, self._active = self._outbox, [], False
         return Said(self.number, len(outbox), b"".join(outbox))
 
     def stamp_for(self, firm: bytes) -> Stamp | None:
@@ -75,7 +95,9 @@ class Port(Listener):
         if stamp is None:
             mpid = firm.decode("latin-1") if firm.strip(b" ") else self.settings.mpid
             if mpid in self.settings.mpids:
-                stamp = self._stamps[firm] = self.state.stamp_for(self.settings, mpid)
+                stamp = self.state.stamp_for(self.settings, mpid)
+                if len(firm) <= len(mpid):  # FIX could send any number of kinds of blank
+                    self._stamps[firm] = stamp
         return stamp
 
     def own_stamp(self) -> Stamp:

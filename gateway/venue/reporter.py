@@ -5,18 +5,17 @@ from engine.events import Listener, Prevention
 from engine.order import Order
 from engine.terms import CancelReason, Liquidity, RejectReason
 from gateway.venue import ledger
-from gateway.venue.hours import Clock
-from gateway.venue.ledger import Ledger
 from gateway.venue.port import Port
+from gateway.venue.state import State
 from gateway.venue.tally import Tally
 
 
 class Reporter(Listener):
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, state: State) -> None:
         self.ports: list[Port] = []
         self.watchers: list[Port] = []
-        self.ledger = Ledger()
-        self.tally = Tally(clock)
+        self.ledger = state.ledger
+        self.tally = Tally(state.clock)
         self.new_legs: list[tuple[Sweep, Leg]] = []  # for the router to send, once they are durable
 
     def accepted(self, order: Order) -> None:

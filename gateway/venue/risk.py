@@ -11,6 +11,7 @@ class RiskAccount(Account):
         super().__init__(number)
         self.state = state
         self.disabled = False
+        self.disabled_mpids: set[str] = set()  # by the client itself
         self._max_open_orders = 0
         self._max_shares = MAX_SHARES
         self._max_notional = 0
@@ -27,18 +28,28 @@ class RiskAccount(Account):
         self._busy_until = 0
 
     def refusal_of(self, order: Order, shares: int) -> RejectReason | None:
-        blocked = self.state.blocked_mpids
-        if self.disabled or (blocked and order.stamp.mpid in blocked):
+        mpid = order.stamp.mpid
+        if self.disabled or mpid in self.state.blocked_mpids or mpid in self.disabled_mpids:
             return RejectReason.BLOCKED
         if shares > self._max_shares:
             return RejectReason.MAX_SHARES
-        if self._max_notional and shares * order.price > self._max_notional:
+        if self._max_notional and shares * self._price_of(order) > self._max_notional:
             return RejectReason.MAX_NOTIONAL
         if len(self.orders) >= self._max_open_orders and _could_add_an_order(order):
             return RejectReason.OPEN_ORDERS
         if self._rate and not self._within_rate():
             return RejectReason.MESSAGE_RATE
         return None
+
+    def _price_of(self, order: Order) -> int:
+        """A market order counts at the highest price that it could meet."""
+        if not order.at_market:
+            return order.price
+        market = self.state.market
+        levels = market.book_of(order).opposite(order.side).levels
+        prices = [level.price for level in levels[:1] + levels[-1:]]
+        quotes = [venue.quote_facing(order) for venue in market.accessible]
+        return max([0, *prices, *[quote.price for quote in quotes if quote is not None]])
 
     def _within_rate(self) -> bool:
         """Each message takes its share of a second, and a port may run one second ahead."""

@@ -1,18 +1,27 @@
 """What the parts of a venue share."""
 
+from typing import Final
+
 from engine.aiq import Method, Stamp
 from engine.market import Market
 from engine.order import Security
+from engine.packed import TokenTable
 from engine.terms import NEVER
-from gateway.config.settings import METHODS, PortSettings, Settings, VenueSettings
+from gateway.config.settings import PortSettings, Settings, VenueSettings
 from gateway.venue.hours import Clock
+from gateway.venue.ledger import Ledger
 from gateway.venue.notes import Note, Stamped, Switch
+
+FINISHED_ORDER_BYTES: Final = 34
 
 
 class State:
     def __init__(self) -> None:
         self.market = Market()
-        self.tables = {"used": self.market.used_tokens}  # by their names in a snapshot
+        self.ledger = Ledger()
+        self.finished = TokenTable(FINISHED_ORDER_BYTES)  # FIX can ask about an order that is gone
+        # By their names in a snapshot:
+        self.tables = {"used": self.market.used_tokens, "finished": self.finished}
         self.clock = Clock()
         self.settings = Settings(venue=VenueSettings(symbols=()))
         self.began_at = 0
@@ -25,7 +34,7 @@ class State:
         self.blocked_mpids: set[str] = set()
         self.notes: dict[object, Note] = {}
         self.new_notes: list[Note] = []
-        self._stamps_by_terms: dict[tuple[str, str, int], Stamp] = {}
+        self._stamps_by_terms: dict[object, Stamp] = {}
 
     def write(self, note: Note) -> None:
         self.notes[note.key] = note
@@ -50,19 +59,22 @@ class State:
         self.wire_symbols.append(wire_symbol)
 
     def stamp_for(self, port: PortSettings, mpid: str) -> Stamp:
-        return self.stamp(mpid, port.group_id, METHODS[self.settings.method_of(port, mpid)])
+        terms = self.settings.stamp_of(port, mpid)
+        return self.stamp(mpid, terms.group, terms.method, terms.organization_wide)
 
-    def stamp(self, mpid: str, group: str, method: Method) -> Stamp:
+    def stamp(self, mpid: str, group: str, method: Method, organization_wide: bool) -> Stamp:
         """Orders share their stamps, which the journal then need store only once."""
-        stamp = self._stamps_by_terms.get((mpid, group, int(method)))
+        terms = mpid, group, int(method), self.settings.firm(mpid).organization, organization_wide
+        stamp = self._stamps_by_terms.get(terms)
         if stamp is None:
-            note = Stamped(len(self.stamps), mpid, group, int(method))
+            note = Stamped(len(self.stamps), *terms)
             self.write(note)
             stamp = self.add_stamp(note)
         return stamp
 
     def add_stamp(self, note: Stamped) -> Stamp:
-        stamp = Stamp(note.number, note.mpid, note.group, Method(note.method))
+        level = note.organization, note.organization_wide
+        stamp = Stamp(note.number, note.mpid, note.group, Method(note.method), *level)
         self.stamps.append(stamp)
-        self._stamps_by_terms[note.mpid, note.group, note.method] = stamp
+        self._stamps_by_terms[note.mpid, note.group, note.method, *level] = stamp
         return stamp

@@ -7,12 +7,14 @@ from gateway.venue import commands
 from gateway.venue.batch import Batch
 from gateway.venue.commands import Command
 from gateway.venue.directory import Directory
+from gateway.venue.fix.reports import FixReports
 from gateway.venue.notes import (
     AwayCursor,
     Configured,
     DayState,
     Lasting,
     Note,
+    PortMemory,
     Stamped,
     StampOrigin,
     Switch,
@@ -26,7 +28,7 @@ from gateway.venue.state import State
 class Venue:
     def __init__(self) -> None:
         self.state = State()
-        self.reporter = Reporter(self.state.clock)
+        self.reporter = Reporter(self.state)
         self.ports = self.reporter.ports  # by number, with those that have left the config
         self.engine = Engine(self.state.market, self.reporter)
         self.directory = Directory(self.state, self.engine, self.reporter)
@@ -50,6 +52,13 @@ class Venue:
                 port.received += len(messages)
                 for message in messages:
                     port.receive(message)
+            return 0
+        if isinstance(command, commands.FixTraffic):
+            self._begin(now, command)
+            port = self.ports[command.port]
+            if port.configured and isinstance(port, FixReports):
+                port.mark_active()
+                port.take_steps(command)
             return 0
         if isinstance(command, commands.Configure):
             self.directory.vet(command.settings)
@@ -82,11 +91,11 @@ class Venue:
         """All since the last call, or None if nothing was asked."""
         if not self._asked:
             return None
-        state, speakers = self.state, self.directory.speakers
-        said = [port.drain() for port in speakers]
+        state, active_ports = self.state, self.directory.active_ports
+        said = [words for port in active_ports if (words := port.drain()).count]
         facts = self.reporter.ledger.drain()
         batch = Batch(self.session, self._asked, state.new_notes, facts, said)
-        speakers.clear()
+        active_ports.clear()
         self._asked, state.new_notes = [], []
         return batch
 
@@ -120,6 +129,8 @@ class Venue:
             self.directory.adopt(note)
         elif isinstance(note, Stamped):
             self.state.add_stamp(note)
+        elif isinstance(note, PortMemory):
+            self.ports[note.port].recall(note)
         elif isinstance(note, Switch):
             self.directory.apply_switches()
 

@@ -1,0 +1,40 @@
+"""The barrier by which a test proves that nothing more is coming."""
+
+import trio
+
+from gateway.admin import views
+from gateway.router.router import Router
+from gateway.server.floor import Floor
+from gateway.server.link import Link
+from gateway.venue.commands import Refused, Tick
+from gateway.venue.fix.reports import FixReports
+
+_POLL_SECONDS = 0.001
+
+
+async def settle(
+    floor: Floor, router: Router, sent: dict[str, int], seconds: float
+) -> dict[str, int]:
+    """Wait until each port's `sent` bytes are dealt with. Returns its last sequence number."""
+    sequencer = floor.sequencer
+    with trio.move_on_after(seconds):
+        while True:
+            links = [(port, link) for port, links in floor.holders.items() for link in links]
+            if all(_is_idle(link, sent.get(port)) for port, link in links):
+                await sequencer.submit(Tick())
+                legs = views.routing_of(sequencer.venue, router)["legs"]
+                if not any(leg["state"] == "out" for leg in legs):
+                    streams = sequencer.store.day.streams
+                    return {
+                        name: streams[port.number].count
+                        - (port.base if isinstance(port, FixReports) else 0)
+                        for name, port in sequencer.venue.port_named.items()
+                    }
+            await trio.sleep(_POLL_SECONDS)
+    raise Refused(f"the venue was still busy after {seconds:g} s")
+
+
+def _is_idle(link: Link, sent: int | None) -> bool:
+    """Of a client that is not the test's own we know only what has reached the socket."""
+    arrived = not link.has_input() if sent is None else link.bytes_received >= sent
+    return arrived and link.silent_since is not None

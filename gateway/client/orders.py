@@ -1,0 +1,91 @@
+"""An order or a cancel, said the same way whatever the port's protocol."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from gateway.client.soup import Client
+from gateway.errors import InputError
+from gateway.prices import format_dollars
+from protocol import ouch42, ouch50
+from protocol.fix.message import FixMessage
+from protocol.layout import Message
+from protocol.ouch50 import Tag
+
+AnyMessage = Message | FixMessage
+
+_LIFETIMES = {ouch42.IOC: "3", ouch42.MARKET_HOURS: "0", ouch42.SYSTEM_HOURS: "5"}
+_FIX_SIDES = {"B": "1", "S": "2", "T": "5", "E": "6"}
+
+
+class OrderWriter:
+    """`fields` are those of the protocol's own message."""
+
+    def __init__(self, protocol: str) -> None:
+        self.protocol = protocol
+        self.last_user_ref = 0
+        self._user_refs: dict[str, int] = {}
+
+    def enter(
+        self, token: str, side: str, shares: int, symbol: str, price: int, fields: Mapping[str, Any]
+    ) -> AnyMessage:
+        if self.protocol == "ouch42":
+            return ouch42.EnterOrder(token, side, shares, symbol, price, **fields)
+        if self.protocol == "ouch50":
+            fields = {"user_ref": self.last_user_ref + 1, "client_order_id": token, **fields}
+            self._user_refs[token] = fields["user_ref"]
+            return ouch50.EnterOrder(side=side, shares=shares, symbol=symbol, price=price, **fields)
+        terms = {"side": _FIX_SIDES.get(side, side), "order_qty": shares, "symbol": symbol}
+        terms |= {"cl_ord_id": token, "ord_type": 2, "price": format_dollars(price)}
+        return FixMessage("NewOrderSingle", **terms | dict(fields))
+
+    def cancel(self, token: str, shares: int) -> AnyMessage:
+        if self.protocol == "ouch42":
+            return ouch42.CancelOrder(token, shares)
+        if self.protocol == "ouch50":
+            if token not in self._user_refs:
+                raise ValueError(f"this client has entered no order {token!r}")
+            return ouch50.CancelOrder(self._user_refs[token], shares)
+        if shares:
+            raise ValueError("FIX reduces an order with an OrderCancelReplaceRequest")
+        return FixMessage("OrderCancelRequest", cl_ord_id=f"cancel {token}", orig_cl_ord_id=token)
+
+    def note_sent(self, message: AnyMessage) -> None:
+        self.last_user_ref = max(self.last_user_ref, getattr(message, "user_ref", 0))
+
+
+def as_ouch50(order: ouch42.EnterOrder, route: str) -> ouch50.EnterOrder:
+    """With UserRefNum 0, for `numbered` to fill in."""
+    lifetime = _LIFETIMES.get(order.time_in_force, "6")
+    if len(order.firm) > 4 or len(route) > 4 or not (order.firm + route).isascii():
+        raise InputError("an MPID and a route have four letters")
+    if not (0 <= order.min_quantity < 1 << 32 and order.time_in_force < 1 << 32):
+        raise InputError("the minimum quantity or the lifetime is out of range")
+    options: dict[int, bytes] = {
+        Tag.FIRM: order.firm.ljust(4).encode() if order.firm else b"",
+        Tag.ROUTE: route.ljust(4).encode() if route else b"",
+        Tag.MIN_QUANTITY: order.min_quantity.to_bytes(4) if order.min_quantity else b"",
+        Tag.EXPIRE_TIME: order.time_in_force.to_bytes(4) if lifetime == "6" else b"",
+        Tag.POST_ONLY: b"P" if order.display == "P" else b"",
+    }
+    return ouch50.EnterOrder(
+        0,
+        order.side,
+        order.shares,
+        order.symbol,
+        order.price,
+        lifetime,
+        order.display.replace("P", "Y"),
+        client_order_id=order.token,
+        options={tag: value for tag, value in options.items() if value},
+    )
+
+
+async def numbered(client: Client, message: Message) -> Message:
+    """Give an OUCH 5.0 order the port's next UserRefNum. Other messages are skipped."""
+    if not isinstance(message, ouch50.EnterOrder):
+        return message
+    await client.send(ouch50.AccountQuery())
+    while not isinstance(reply := await client.receive(), ouch50.AccountQueryResponse):
+        pass
+    return replace(message, user_ref=reply.next_user_ref)

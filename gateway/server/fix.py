@@ -1,0 +1,144 @@
+"""A FIX connection."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import trio
+
+from gateway import limits
+from gateway.server.connection import Connection
+from gateway.server.floor import Floor
+from gateway.server.link import CLOSED_BY_CLIENT, Closed, Link
+from gateway.venue.commands import FixTraffic
+from gateway.venue.fix.reports import FixReports
+from protocol.errors import ProtocolError
+from protocol.fix import tags
+from protocol.fix.dictionary import VERSIONS
+from protocol.fix.resend import resend
+from protocol.fix.session import Session, asks_for_reset
+from protocol.fix.values import Timestamps
+from protocol.fix.wire import Frame, Framer, frame_end
+
+_FRAMES_A_CHUNK = 200
+
+
+class FixConnection(Connection):
+    """A refused Logon gets no reply: a Logout would use up one of the real client's numbers."""
+
+    PROTOCOLS = VERSIONS.keys()
+    session: Session
+    logon: Frame
+
+    def __init__(self, floor: Floor, name: str, link: Link) -> None:
+        super().__init__(floor, name, link)
+        self.framer = Framer(limits.PACKET_BYTES)
+        self._opened = trio.Event()
+
+    @property
+    def fix_port(self) -> FixReports:
+        assert isinstance(self.port, FixReports)
+        return self.port
+
+    async def log_in(self) -> None:
+        while (logon := self.framer.next_frame()) is None and not self.framer.garbled:
+            self.framer.feed(await self.link.receive(limits.SMALLEST_READ_BYTES))
+        if logon is None or self.framer.garbled:
+            raise Closed("the first message is garbled")
+        self.take_port()
+        self._authenticate(logon)
+        self.logon, self.session = logon, Session(self.fix_port.sender, limits.FIX_QUEUED_MESSAGES)
+        if objection := self.session.objection_to_logon(logon, self.sequencer.clock()):
+            raise Closed(objection)
+        await self.floor.wait_until_free(self.name)
+        self.take_port()
+        if cause := self.why_unavailable():
+            raise Closed(cause)
+
+    async def converse(self) -> None:
+        session, framer, size = self.session, self.framer, 0
+        await self._open()
+        while True:
+            now, garbled = self.sequencer.clock(), framer.garbled
+            try:
+                while not session.ending and (frame := framer.next_frame()) is not None:
+                    session.receive(frame, now)
+            except ProtocolError as fault:
+                session.log_out(str(fault))
+            if framer.garbled and not garbled:
+                self.log.warning("garbled_input_skipped", before=session.next_in)
+            await self._take_steps(size)
+            self._serve_resends()
+            if session.ending:
+                raise Closed(session.ending)
+            data = await self.link.receive(self.sequencer.read_size())
+            framer.feed(data)
+            size = len(data)
+
+    async def keep_alive(self) -> None:
+        link, session = self.link, self.session
+        await self._opened.wait()
+        while not session.ending:
+            now = trio.current_time()
+            heard = now if link.silent_since is None or link.has_input() else link.silent_since
+            due = session.keep_alive(now, link.last_sent, heard)
+            if session.ending:
+                link.drop(session.ending)
+            await self._take_steps()
+            await trio.sleep_until(due)
+
+    async def farewell(self) -> bytes:
+        silent = not self._opened.is_set() or self.session.ending or self.venue.ended
+        if not silent and self.link.cause != CLOSED_BY_CLIENT and not self.link.broken:
+            self.session.log_out(self.link.cause)
+            await self._take_steps()
+        return b""
+
+    def _authenticate(self, logon: Frame) -> None:
+        fields, password = logon.fields, self.floor.config.password_of(self.name)
+        given = fields.get(tags.PASSWORD) or fields.get(tags.RAW_DATA, b"") if password else b""
+        attempt = fields.get(tags.SENDER_COMP_ID, b"").decode("latin-1"), given.decode("latin-1")
+        expected = self.port.settings.username, password
+        if refusal := self.floor.lobby.refusal(self.name, self.link, attempt, expected):
+            raise Closed(refusal)
+
+    async def _open(self) -> None:
+        stream, port = self.sequencer.store.day.streams[self.port.number], self.fix_port
+        await self.sequencer.barrier()  # the last connection's messages may still be queued
+        self.session.log_on(self.logon, port.next_in)
+        await self._take_steps(opening=True, reset=asks_for_reset(self.logon))
+        # What was said while the client was away, it must ask for.
+        self.link.follow(stream, stream.position_after(port.sent_before_connection, frame_end))
+        self._stream = stream
+        self._opened.set()
+        if not self.session.ending:
+            self.log.info("logged_in", sequence=self.session.next_in)
+
+    async def _take_steps(
+        self, size: int = 0, *, opening: bool = False, reset: bool = False
+    ) -> None:
+        session = self.session
+        if session.steps or session.next_in != self.fix_port.next_in:
+            steps, session.steps = session.steps, []
+            traffic = FixTraffic(self.port.number, session.next_in, steps, opening, reset)
+            await self.sequencer.submit(traffic, self.venue, size)
+
+    def _serve_resends(self) -> None:
+        port, stream, timestamps = self.fix_port, self._stream, Timestamps()
+        requests, self.session.resends = self.session.resends, []
+        for first, last in requests:
+            if self.link.interjections >= limits.FIX_WAITING_RESENDS:
+                raise Closed(f"more than {limits.FIX_WAITING_RESENDS} resends are waiting")
+            first, until = (
+                max(first, 1),
+                min(port.base + last if last else stream.count, stream.count),
+            )
+            stored = stream.messages(port.base + first - 1, until, frame_end)
+            frames = resend(
+                port.sender, first, stored, lambda: timestamps.format(self.sequencer.clock())
+            )
+            self.link.interject(_chunks(frames))
+
+
+def _chunks(frames: Iterator[bytes]) -> Iterator[bytes]:
+    while chunk := list(islice(frames, _FRAMES_A_CHUNK)):
+        yield b"".join(chunk)

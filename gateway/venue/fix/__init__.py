@@ -1,0 +1,1 @@
+"""FIX 4.2 and 4.4, translated."""

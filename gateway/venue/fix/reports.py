@@ -1,0 +1,228 @@
+"""A FIX port's outbound numbering, and the reports that trading ports and drop copies share."""
+
+from typing import Final
+
+from engine.events import Prevention
+from engine.matching import forgone_liquidity
+from engine.order import Order
+from engine.terms import CancelReason, Liquidity, Side, TimeInForce
+from gateway.config.settings import PortSettings
+from gateway.venue.commands import BreakTrade, FixTraffic, Party
+from gateway.venue.notes import FixMemory, Note
+from gateway.venue.ouch_codes import BREAK_CODES, CANCEL_CODES, LIQUIDITY_CODES
+from gateway.venue.port import Port
+from protocol.fix import tags
+from protocol.fix.dictionary import LOGOUT, VERSIONS
+from protocol.fix.values import Timestamps, format_scaled, safe_text
+from protocol.fix.wire import Sender, join_fields
+
+SIDE_CODES: Final = {Side.BUY: b"1", Side.SELL: b"2", Side.SHORT: b"5", Side.SHORT_EXEMPT: b"6"}
+LIFETIME_CODES: Final = {
+    TimeInForce.DAY: b"0",
+    TimeInForce.IOC: b"3",
+    TimeInForce.EXTENDED: b"5",
+    TimeInForce.TIMED: b"6",
+}
+
+# ExecType and OrdStatus
+NEW: Final = b"0"
+PARTIALLY_FILLED: Final = b"1"
+FILLED: Final = b"2"
+CANCELED: Final = b"4"
+REPLACED: Final = b"5"
+PENDING_CANCEL: Final = b"6"
+REJECTED: Final = b"8"
+RESTATED: Final = b"D"
+TRADE: Final = b"F"
+TRADE_CANCEL: Final = b"H"
+ORDER_STATUS: Final = b"I"
+
+_PARTIAL_DECLINE: Final = b"378=5\x01"
+
+
+class Summary:
+    """What every report says about an order, open or finished."""
+
+    def __init__(
+        self, chain: int, client_id: bytes, symbol: bytes, side: bytes, status: bytes
+    ) -> None:
+        self.chain = chain
+        self.client_id = client_id
+        self.symbol = symbol
+        self.side = side
+        self.status = status
+        self.shares = 0
+        self.open = 0
+        self.filled = 0
+        self.notional = 0
+        self.terms = b""
+
+
+def status_of(order: Order) -> bytes:
+    if not order.open:
+        return FILLED if order.filled else CANCELED
+    return PARTIALLY_FILLED if order.filled else NEW
+
+
+class FixReports(Port):
+    def begin(self) -> None:
+        self.sender = Sender(b"", b"", b"")
+        self.is_42 = True
+        self.next_in = 1
+        self.sent = 0  # in the whole day
+        self.base = 0  # of those, before the numbers were last reset
+        self.sent_before_connection = 0
+        self.pending_cancels: dict[int, bytes] = {}  # the ClOrdID of each, by order ref
+        self.timestamps = Timestamps()
+
+    def configure(self, settings: PortSettings) -> None:
+        super().configure(settings)
+        comp_id = self.state.settings.venue.comp_id
+        self.sender = Sender(
+            VERSIONS[settings.protocol], comp_id.encode(), settings.username.encode()
+        )
+        self.is_42 = settings.protocol == "fix42"
+
+    def memory(self) -> Note | None:
+        return FixMemory(
+            self.number, self.next_in, self.sent, self.base, self.pending_cancels.copy()
+        )
+
+    def recall(self, memory: Note) -> None:
+        if isinstance(memory, FixMemory):
+            self.next_in, self.sent, self.base = memory.next_in, memory.sent, memory.base
+            self.pending_cancels = memory.pending_cancels.copy()
+
+    def take_steps(self, traffic: FixTraffic) -> None:
+        self.next_in = traffic.next_in
+        if traffic.opening:
+            self.sent_before_connection = self.sent
+        if traffic.reset:
+            self.base = self.sent
+        for step in traffic.steps:
+            if isinstance(step, dict):
+                self.received += 1
+                self.handle(step)
+            else:
+                self.send(step[0], step[1])
+
+    def handle(self, request: dict[int, bytes]) -> None:
+        self.business_reject(request, b"3", b"Unsupported Message Type")
+
+    def business_reject(self, request: dict[int, bytes], reason: bytes, text: bytes) -> None:
+        reply = {
+            tags.REF_SEQ_NUM: request[tags.MSG_SEQ_NUM],
+            tags.REF_MSG_TYPE: request[tags.MSG_TYPE],
+            tags.BUSINESS_REJECT_REASON: reason,
+            tags.TEXT: text,
+        }
+        self.send(b"j", join_fields(reply))
+
+    def send(self, kind: bytes, body: bytes) -> None:
+        self.sent += 1
+        sent_at = self.timestamps.format(self.clock.now)
+        self.say(self.sender.frame(kind, self.sent - self.base, sent_at, body))
+
+    def day_ended(self) -> None:
+        self.send(LOGOUT, b"58=the trading day has ended\x01")
+
+    def summary_of(self, order: Order) -> Summary:
+        symbol, side = order.security.symbol.encode(), SIDE_CODES[order.side]
+        summary = Summary(order.chain, order.token, symbol, side, status_of(order))
+        summary.shares, summary.open = order.open + order.filled, order.open
+        summary.filled, summary.notional = order.filled, order.notional
+        price = b"40=1" if order.at_market else b"40=2\x0144=" + format_scaled(order.price, 4)
+        summary.terms = b"".join(
+            [
+                price,
+                b"\x0159=",
+                LIFETIME_CODES[order.time_in_force],
+                b"\x01",
+                self.firm_field(order.stamp.mpid),
+            ]
+        )
+        return summary
+
+    def firm_field(self, mpid: str) -> bytes:
+        """FIX 4.4 dropped ClientID for a list of parties."""
+        if self.is_42:
+            return b"109=" + mpid.encode() + b"\x01"
+        return b"453=1\x01448=" + mpid.encode() + b"\x01447=C\x01452=1\x01"
+
+    def report(
+        self, summary: Summary, kind: bytes, more: bytes = b"", exec_id: bytes = b""
+    ) -> None:
+        """`kind` is FIX 4.4's ExecType, for some of which FIX 4.2 has other ways."""
+        status, transaction = summary.status, b""
+        if self.is_42:
+            transaction = b"20=3\x01" if kind == ORDER_STATUS else b"20=0\x01"
+            transaction = b"20=1\x01" if kind == TRADE_CANCEL else transaction
+            kind = status if kind in (TRADE, TRADE_CANCEL, ORDER_STATUS) else kind
+        average = (200 * summary.notional // summary.filled + 1) // 2 if summary.filled else 0
+        parts = [
+            b"37=", str(summary.chain).encode() if summary.chain else b"NONE",
+            b"\x0111=", summary.client_id,
+            b"\x0117=", exec_id or f"{self.number}-{self.sent}".encode(),
+            b"\x01150=", kind,
+            b"\x0139=", status,
+            b"\x0155=", summary.symbol,
+            b"\x0154=", summary.side,
+            b"\x0138=", str(summary.shares).encode(),
+            b"\x01151=", str(summary.open).encode(),
+            b"\x0114=", str(summary.filled).encode(),
+            b"\x016=", format_scaled(average, 6) if average else b"0",
+            b"\x0160=", self.timestamps.format(self.clock.now),
+            b"\x01", transaction, summary.terms, more,
+        ]  # fmt: skip
+        self.send(b"8", b"".join(parts))
+
+    def ended(self, order: Order, summary: Summary) -> None:
+        """The order's last report has gone."""
+
+    def executed(
+        self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
+    ) -> None:
+        summary = self.summary_of(order)
+        self.report(summary, TRADE, _fill(shares, price, liquidity), _exec_id(match, liquidity))
+        if not order.open:
+            self.ended(order, summary)
+
+    def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
+        text = CANCEL_CODES[reason] + b" " + reason.name.lower().replace("_", " ").encode()
+        self.report_loss(order, self.summary_of(order), shares, b"58=" + text + b"\x01")
+
+    def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
+        more = b"58=Q self-match prevention: %d at %s\x019882=%s\x01" % (
+            prevention.shares,
+            format_scaled(prevention.price, 4),
+            LIQUIDITY_CODES[forgone_liquidity(order, prevention)],
+        )
+        self.report_loss(order, self.summary_of(order), shares, more)
+
+    def report_loss(self, order: Order, summary: Summary, shares: int, more: bytes) -> None:
+        if order.open:
+            self.report(summary, RESTATED, _PARTIAL_DECLINE + more)
+        else:
+            summary.status, summary.shares = CANCELED, summary.shares + shares
+            self.report(summary, CANCELED, more)
+            self.ended(order, summary)
+
+    def report_break(self, trade: BreakTrade, party: Party, summary: Summary | None) -> None:
+        if summary is None:
+            client_id, side = safe_text(party.token.rstrip(b" ")), SIDE_CODES[party.side]
+            summary = Summary(party.chain, client_id, trade.symbol.encode(), side, CANCELED)
+            summary.terms = self.firm_field(self.state.stamps[party.stamp].mpid)
+        text = b"58=" + BREAK_CODES[trade.reason] + b" broken trade\x01"
+        broken = b"19=" + _exec_id(trade.match, party.liquidity) + b"\x01"
+        fill = _fill(trade.shares, trade.price, party.liquidity)
+        self.report(summary, TRADE_CANCEL, broken + fill + text)
+
+
+def _fill(shares: int, price: int, liquidity: Liquidity) -> bytes:
+    flag = LIQUIDITY_CODES[liquidity]
+    return b"32=%d\x0131=%s\x019882=%s\x01" % (shares, format_scaled(price, 4), flag)
+
+
+def _exec_id(match: int, liquidity: Liquidity) -> bytes:
+    """The same on a drop copy, and different for the two sides of a trade."""
+    return str(match).encode() + LIQUIDITY_CODES[liquidity]

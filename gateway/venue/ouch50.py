@@ -1,0 +1,280 @@
+"""OUCH 5.0 requests, as commands."""
+
+import re
+from typing import Final
+
+from engine.aiq import Stamp
+from engine.order import Order
+from engine.terms import SECOND, CancelReason, RejectReason, Route, Side, TimeInForce
+from gateway.venue import ouch50_options as allowed
+from gateway.venue.notes import Note, Ouch50Memory
+from gateway.venue.ouch50_options import REJECT_CODES, Options, options_in
+from gateway.venue.ouch50_replies import (
+    LIFETIME_CODES,
+    Ouch50Replies,
+    capacity_in,
+    channel_option,
+    kept_options_in,
+    memo_of,
+)
+from gateway.venue.ouch_codes import DISPLAYS, ROUTES, SIDES, STRATEGIES, capacity_of
+from protocol import ouch50
+from protocol.layout import codec_of, packer
+from protocol.ouch50 import Tag, write_options
+
+_ENTER: Final = codec_of(ouch50.EnterOrder).fast.unpack_from
+_CANCEL: Final = codec_of(ouch50.CancelOrder).fast.unpack_from
+_REPLACE: Final = codec_of(ouch50.ReplaceOrder).fast
+_MODIFY: Final = codec_of(ouch50.ModifyOrder).fast
+_MASS_CANCEL: Final = codec_of(ouch50.MassCancel).fast
+_SWITCH: Final = codec_of(ouch50.DisableOrderEntry).fast
+_ENTER_SIZE: Final[int] = codec_of(ouch50.EnterOrder).fast.size
+_CANCEL_SIZE: Final[int] = codec_of(ouch50.CancelOrder).fast.size
+
+_MASS_CANCELED: Final = packer(ouch50.MassCancelResponse)
+_DISABLED: Final = packer(ouch50.DisableResponse)
+_ENABLED: Final = packer(ouch50.EnableResponse)
+_QUERY_RESPONSE: Final = packer(ouch50.AccountQueryResponse)
+
+_LIFETIMES: Final = {code: lifetime for lifetime, code in LIFETIME_CODES.items()}
+_INHERITED: Final = (Tag.GROUP_ID, Tag.POST_ONLY, Tag.AIQ_STRATEGY, Tag.AIQ_GROUP_ID)
+_LONGEST_LIFETIME: Final = 86_399
+_LAST_USER_REF: Final = 0xFFFF_FFFF
+_NO_CLIENT_ID: Final = b" " * 14
+
+
+def check_message(message: bytes) -> None:
+    """Raise ProtocolError for an unknown type or a wrong length."""
+    size = len(message)
+    if not (
+        (size == _ENTER_SIZE + 2 and message[0] == ord("O") and not (message[-1] or message[-2]))
+        or (size == _CANCEL_SIZE and message[0] == ord("X"))
+    ):
+        ouch50.INBOUND.decode(message)
+
+
+def _token(channel: int, user_ref: int) -> bytes:
+    """Readable, since it is what operators see and type."""
+    return (f"{channel}:{user_ref}" if channel else str(user_ref)).encode().ljust(14)
+
+
+class Ouch50Port(Ouch50Replies):
+    def memory(self) -> Note | None:
+        disabled = sorted(self.account.disabled_mpids)
+        return Ouch50Memory(self.number, self.last_user_refs.copy(), disabled)
+
+    def recall(self, memory: Note) -> None:
+        if isinstance(memory, Ouch50Memory):
+            self.last_user_refs = memory.last_user_refs.copy()
+            self.account.disabled_mpids = set(memory.disabled_mpids)
+
+    def receive(self, message: bytes) -> None:
+        kind = message[0]
+        if kind == ord("O"):
+            self._enter(message)
+        elif kind == ord("X"):
+            _, user_ref, shares = _CANCEL(message)
+            channel = options_in(message[_CANCEL_SIZE:], allowed.ON_OTHERS).channel
+            order = self.account.orders.get(_token(channel, user_ref))
+            if order is not None:
+                self.engine.cancel(order, CancelReason.USER, shares)
+        elif kind == ord("U"):
+            self._replace(message)
+        elif kind == ord("M"):
+            self._modify(message)
+        elif kind == ord("C"):
+            self._mass_cancel(message)
+        elif kind == ord("Q"):
+            channel = options_in(message[1:], allowed.ON_OTHERS).channel
+            following = min(self.last_user_refs.get(channel, 0) + 1, _LAST_USER_REF)
+            self.reply(
+                _QUERY_RESPONSE(self.clock.since_midnight, following), channel_option(channel)
+            )
+        else:
+            self._switch_entry(message)
+
+    def _is_new(self, user_ref: int, options: Options) -> bool:
+        """A number that does not rise is a resend."""
+        self.request = options
+        return user_ref > self.last_user_refs.get(options.channel, 0)
+
+    def _enter(self, message: bytes) -> None:
+        (
+            _, user_ref, side_code, shares, symbol, price, lifetime, display, capacity, iso, cross,
+            client_id,
+        ) = _ENTER(message)  # fmt: skip
+        options = options_in(message[_ENTER_SIZE:], allowed.ON_ENTER)
+        if not self._is_new(user_ref, options):
+            return
+        values, side = options.values, SIDES.get(side_code)
+        stamp = self.stamp_for(values.get(Tag.FIRM, b""))
+        order = Order(
+            self.account,
+            _token(options.channel, user_ref),
+            stamp or self.own_stamp(),
+            self.state.by_wire_symbol.get(symbol) or self.state.market.unlisted,
+            Side.BUY if side is None else side,
+            shares,
+            price,
+        )
+        order.memo = memo_of(options.channel, capacity_of(capacity), user_ref, client_id, b"")
+        order.route = self.route
+        fault = _set_terms(order, lifetime, display, iso)
+        if values or order.time_in_force is TimeInForce.TIMED:
+            fault = self._apply_options(order, values) if fault is None else fault
+        if side is None:
+            fault = RejectReason.SIDE
+        elif stamp is None:
+            fault = RejectReason.FIRM
+        elif cross != b"N":
+            fault = RejectReason.CROSS
+        self.engine.enter(order, RejectReason.OTHER if options.reject_code else fault)
+
+    def _replace(self, message: bytes) -> None:
+        _, existing, user_ref, shares, price, lifetime, display, iso, client_id = (
+            _REPLACE.unpack_from(message)
+        )
+        options = options_in(message[_REPLACE.size :], allowed.ON_REPLACE)
+        previous = self.account.orders.get(_token(options.channel, existing))
+        if previous is None or not self._is_new(user_ref, options):
+            return
+        values = {**_kept_options(previous).values, **options.values}
+        stamp = self.stamp_for(previous.stamp.mpid.encode())
+        side = SIDES.get(values.get(Tag.SIDE, b""), previous.side)
+        token = _token(options.channel, user_ref)
+        order = Order(
+            self.account, token, stamp or previous.stamp, previous.security, side, shares, price
+        )
+        order.memo = memo_of(options.channel, capacity_in(previous.memo), user_ref, client_id, b"")
+        fault = _set_terms(order, lifetime, display, iso)
+        if order.time_in_force is TimeInForce.TIMED:
+            order.expires_at = previous.expires_at
+        fault = self._apply_options(order, values) if fault is None else fault
+        if (
+            options.reject_code
+            or stamp is None
+            or (side is Side.BUY) != (previous.side is Side.BUY)
+        ):
+            fault = RejectReason.OTHER
+        self.engine.replace(previous, order, fault)
+
+    def _modify(self, message: bytes) -> None:
+        _, user_ref, side_code, shares = _MODIFY.unpack_from(message)
+        options = options_in(message[_MODIFY.size :], allowed.ON_MODIFY)
+        order, side = (
+            self.account.orders.get(_token(options.channel, user_ref)),
+            SIDES.get(side_code),
+        )
+        if order is None or side is None or options.reject_code:
+            return
+        if not shares:
+            self.engine.cancel(order, CancelReason.USER)
+        elif order.open_within(shares) <= order.open:
+            self.engine.modify(order, side, shares)
+
+    def _mass_cancel(self, message: bytes) -> None:
+        _, user_ref, firm, symbol = _MASS_CANCEL.unpack_from(message)
+        options = options_in(message[_MASS_CANCEL.size :], allowed.ON_MASS_CANCEL)
+        security = self.state.by_wire_symbol.get(symbol)
+        unknown_symbol = security is None and bool(symbol.strip(b" "))
+        mpid = self._firm_of_request(user_ref, firm, options, unknown_symbol)
+        if mpid is None:
+            return
+        response = _MASS_CANCELED(self.clock.since_midnight, user_ref, firm, symbol)
+        self.reply(response, write_options(options.values))
+        side, group = SIDES.get(options.values.get(Tag.SIDE, b"")), options.number(Tag.GROUP_ID)
+        orders = [
+            order
+            for order in self.account.orders.values()
+            if order.stamp.mpid == mpid
+            and (security is None or order.security is security)
+            and (side is None or order.side is side)
+            and (not group or _kept_options(order).number(Tag.GROUP_ID) == group)
+        ]
+        self.engine.cancel_all(orders, CancelReason.USER)
+
+    def _switch_entry(self, message: bytes) -> None:
+        kind, user_ref, firm = _SWITCH.unpack_from(message)
+        options = options_in(message[_SWITCH.size :], allowed.ON_OTHERS)
+        mpid = self._firm_of_request(user_ref, firm, options, False)
+        if mpid is None:
+            return
+        if kind == ouch50.DisableOrderEntry.TYPE:
+            self.account.disabled_mpids.add(mpid)
+            response = _DISABLED(self.clock.since_midnight, user_ref, firm)
+        else:
+            self.account.disabled_mpids.discard(mpid)
+            response = _ENABLED(self.clock.since_midnight, user_ref, firm)
+        self.reply(response, write_options(options.values))
+
+    def _firm_of_request(
+        self, user_ref: int, firm: bytes, options: Options, unknown_symbol: bool
+    ) -> str | None:
+        """None if the request has been dropped or rejected."""
+        if not self._is_new(user_ref, options):
+            return None
+        stamp = self.stamp_for(firm)
+        if stamp is None or options.reject_code or unknown_symbol:
+            reason = RejectReason.FIRM if stamp is None else RejectReason.SYMBOL
+            code = options.reject_code or REJECT_CODES[reason]
+            self.reject(options.channel, user_ref, code, _NO_CLIENT_ID)
+            return None
+        self.last_user_refs[options.channel] = user_ref
+        return stamp.mpid
+
+    def _apply_options(self, order: Order, values: dict[int, bytes]) -> RejectReason | None:
+        if kept := {int(tag): values[tag] for tag in _INHERITED if tag in values}:
+            order.memo += write_options(kept)
+        order.post_only = values.get(Tag.POST_ONLY) == b"P"
+        order.min_quantity = self.request.number(Tag.MIN_QUANTITY)
+        seconds = self.request.number(Tag.EXPIRE_TIME)
+        if seconds:
+            order.expires_at = self.clock.now + seconds * SECOND
+        timed = order.time_in_force is TimeInForce.TIMED
+        if timed != bool(order.expires_at) or seconds > _LONGEST_LIFETIME:
+            return RejectReason.TIME_IN_FORCE
+        if route := values.get(Tag.ROUTE, b"").strip(b" "):
+            order.route = ROUTES.get(route, Route.NONE)
+            if route not in ROUTES:
+                return RejectReason.DESTINATION
+        stamp = self._restamped(order.stamp, values)
+        order.stamp = stamp or order.stamp
+        return RejectReason.AIQ if stamp is None else None
+
+    def _restamped(self, stamp: Stamp, values: dict[int, bytes]) -> Stamp | None:
+        """None if the order asks for what is not offered, or would undo what the operator set."""
+        strategy, written = values.get(Tag.AIQ_STRATEGY, b"*"), values.get(Tag.AIQ_GROUP_ID)
+        chosen = (
+            (stamp.method, stamp.organization_wide)
+            if strategy == b"*"
+            else STRATEGIES.get(strategy)
+        )
+        if chosen is None or not (written is None or re.fullmatch(rb"[A-Za-z0-9 ]+", written)):
+            return None
+        (method, wide), group = (
+            chosen,
+            stamp.group if written is None else written.decode().rstrip(),
+        )
+        same_level = wide == stamp.organization_wide or not method
+        if (method, group) == (stamp.method, stamp.group) and same_level:
+            return stamp
+        offered = not method or method.name.lower() in self.state.settings.venue.aiq_methods
+        if not (self.settings.order_level_aiq and offered) or (wide and not stamp.organization):
+            return None
+        return self.state.stamp(stamp.mpid, group, method, wide)
+
+
+def _kept_options(order: Order) -> Options:
+    return options_in(kept_options_in(order.memo), allowed.ON_ENTER)
+
+
+def _set_terms(
+    order: Order, lifetime: bytes, display_code: bytes, iso: bytes
+) -> RejectReason | None:
+    time_in_force, display = _LIFETIMES.get(lifetime), DISPLAYS.get(display_code)
+    if time_in_force is None:
+        return RejectReason.TIME_IN_FORCE
+    if display is None:
+        return RejectReason.DISPLAY
+    order.time_in_force, order.display, order.iso = time_in_force, display, iso[0] == ord("Y")
+    return None if iso[0] in b"YN" else RejectReason.OTHER

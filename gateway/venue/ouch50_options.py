@@ -1,0 +1,97 @@
+"""What an OUCH 5.0 appendage asks for, and the reject code for what we do not offer."""
+
+from typing import Final
+
+from engine.terms import RejectReason
+from protocol.ouch50 import Tag, read_options
+
+OTHER: Final = 0x0F
+BAD_AIQ: Final = 0x40
+BAD_DESTINATION: Final = 0x1C
+_MAX_FLOOR: Final = 0x04
+_PEGGING: Final = 0x11
+_RETAIL: Final = 0x1A
+
+REJECT_CODES: Final = {
+    RejectReason.SYMBOL: 0x17,
+    RejectReason.PRICE: 0x1D,
+    RejectReason.SHARES: 0x13,
+    RejectReason.MIN_QUANTITY: 0x0D,
+    RejectReason.FIRM: 0x0C,
+    RejectReason.BLOCKED: 0x0C,
+    RejectReason.DISPLAY: 0x03,
+    RejectReason.CROSS: 0x14,
+    RejectReason.HALTED: 0x07,
+    RejectReason.CLOSED: 0x02,
+    RejectReason.SIDE: 0x09,
+    RejectReason.MAX_SHARES: 0x1E,
+    RejectReason.MAX_NOTIONAL: 0x1F,
+    RejectReason.MESSAGE_RATE: 0x29,
+    RejectReason.ROUTING_TERMS: 0x16,
+    RejectReason.ROUTING_CLOSED: 0x02,
+    RejectReason.LEGS_OUT: 0x15,
+    RejectReason.AIQ: BAD_AIQ,
+    RejectReason.DESTINATION: BAD_DESTINATION,
+}
+
+# Options that we do not offer: the one value that asks for nothing, and the code for any other.
+_NOT_OFFERED: Final[dict[int, tuple[bytes, int]]] = {
+    Tag.MAX_FLOOR: (bytes(4), _MAX_FLOOR),
+    Tag.RANDOM_RESERVES: (bytes(4), _MAX_FLOOR),
+    Tag.PRICE_TYPE: (b"L", _PEGGING),
+    Tag.PEG_OFFSET: (bytes(4), _PEGGING),
+    Tag.DISCRETION_PRICE: (bytes(8), OTHER),
+    Tag.DISCRETION_PRICE_TYPE: (b"L", _PEGGING),
+    Tag.DISCRETION_PEG_OFFSET: (bytes(4), _PEGGING),
+    Tag.HANDLE_INST: (b" ", OTHER),
+}
+_LETTERS: Final[dict[int, bytes]] = {
+    Tag.CUSTOMER_TYPE: b"RN ",
+    Tag.POST_ONLY: b"PN",
+    Tag.TRADE_NOW: b"N ",
+    Tag.SHARES_LOCATED: b"YN",
+    Tag.SIDE: b"BSTE",
+}
+_SIZES: Final[dict[int, int]] = {
+    **dict.fromkeys([Tag.FIRM, Tag.MIN_QUANTITY, Tag.ROUTE, Tag.EXPIRE_TIME, Tag.LOCATE_BROKER], 4),
+    **dict.fromkeys([Tag.GROUP_ID, Tag.AIQ_GROUP_ID], 2),
+    **dict.fromkeys([*_LETTERS, Tag.USER_REF_INDEX, Tag.AIQ_STRATEGY], 1),
+    **{tag: len(neutral) for tag, (neutral, _) in _NOT_OFFERED.items()},
+}
+
+ON_ENTER: Final = frozenset(_SIZES) - {Tag.SIDE}
+ON_REPLACE: Final = frozenset(_SIZES) - {Tag.FIRM, Tag.ROUTE}
+ON_MODIFY: Final = frozenset([Tag.SHARES_LOCATED, Tag.LOCATE_BROKER, Tag.USER_REF_INDEX])
+ON_MASS_CANCEL: Final = frozenset([Tag.GROUP_ID, Tag.SIDE, Tag.USER_REF_INDEX])
+ON_OTHERS: Final = frozenset([Tag.USER_REF_INDEX])
+
+
+class Options:
+    def __init__(self, appendage: bytes, allowed: frozenset[int]) -> None:
+        self.values: dict[int, bytes] = {}
+        self.reject_code = 0
+        for tag, value in read_options(appendage) if appendage else []:
+            if tag not in allowed or tag in self.values or len(value) != _SIZES[tag]:
+                self.reject_code = self.reject_code or OTHER
+            else:
+                self.values[tag] = value
+                self.reject_code = self.reject_code or _objection_to(tag, value)
+        self.channel = self.number(Tag.USER_REF_INDEX)
+
+    def number(self, tag: int) -> int:
+        return int.from_bytes(self.values.get(tag, b""), "big")
+
+
+def _objection_to(tag: int, value: bytes) -> int:
+    if tag == Tag.HANDLE_INST and value in b"OTQR":
+        return _RETAIL
+    if tag in _NOT_OFFERED and value != _NOT_OFFERED[tag][0]:
+        return _NOT_OFFERED[tag][1]
+    return OTHER if tag in _LETTERS and value not in _LETTERS[tag] else 0
+
+
+_NONE: Final = Options(b"", ON_OTHERS)
+
+
+def options_in(appendage: bytes, allowed: frozenset[int]) -> Options:
+    return _NONE if len(appendage) <= 2 else Options(appendage, allowed)

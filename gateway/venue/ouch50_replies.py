@@ -1,0 +1,182 @@
+"""The engine's events, as OUCH 5.0 messages."""
+
+from typing import Final
+
+from engine.events import Prevention
+from engine.matching import forgone_liquidity
+from engine.order import Order
+from engine.terms import CancelReason, Liquidity, RejectReason, TimeInForce
+from gateway.venue.commands import BreakTrade, Party
+from gateway.venue.ouch50_options import OTHER, REJECT_CODES, Options, options_in
+from gateway.venue.ouch_codes import (
+    BREAK_CODES,
+    CANCEL_CODES,
+    DISPLAY_CODES,
+    LIQUIDITY_CODES,
+    SIDE_CODES,
+    strategy_code,
+)
+from gateway.venue.port import Port
+from protocol import ouch42, ouch50
+from protocol.layout import packer
+from protocol.ouch50 import Tag, write_options
+from protocol.soup.packets import sequenced
+
+_SYSTEM_EVENT: Final = sequenced(ouch42.SystemEvent)
+_ACCEPTED: Final = packer(ouch50.Accepted)
+_REPLACED: Final = packer(ouch50.Replaced)
+_CANCELED: Final = packer(ouch50.Canceled)
+_AIQ_CANCELED: Final = packer(ouch50.AiqCanceled)
+_EXECUTED: Final = packer(ouch50.Executed)
+_BROKEN: Final = packer(ouch50.BrokenTrade)
+_REJECTED: Final = packer(ouch50.Rejected)
+_MODIFIED: Final = packer(ouch50.Modified)
+
+LIFETIME_CODES: Final = {
+    TimeInForce.DAY: b"0",
+    TimeInForce.IOC: b"3",
+    TimeInForce.EXTENDED: b"5",
+    TimeInForce.TIMED: b"6",
+}
+_NO_OPTIONS: Final = b"\0\0"
+_FIRM_ONLY: Final = write_options({Tag.FIRM: b"    "})[:-4]
+
+
+# An order's memo is its channel, capacity, UserRefNum and ClOrdID, and then an appendage of the
+# options that a replacement inherits.
+def memo_of(channel: int, capacity: bytes, user_ref: int, client_id: bytes, kept: bytes) -> bytes:
+    return b"".join(
+        [(channel << 40 | capacity[0] << 32 | user_ref).to_bytes(6, "big"), client_id, kept]
+    )
+
+
+def capacity_in(memo: bytes) -> bytes:
+    return memo[1:2]
+
+
+def user_ref_in(memo: bytes) -> int:
+    return memo[2] << 24 | memo[3] << 16 | memo[4] << 8 | memo[5]
+
+
+def client_id_in(memo: bytes) -> bytes:
+    return memo[6:20]
+
+
+def kept_options_in(memo: bytes) -> bytes:
+    return memo[20:]
+
+
+def channel_option(channel: int) -> bytes:
+    return write_options({Tag.USER_REF_INDEX: bytes([channel])}) if channel else b""
+
+
+class Ouch50Replies(Port):
+    def begin(self) -> None:
+        self.last_user_refs: dict[int, int] = {}  # by channel
+        self.request: Options = options_in(b"", frozenset())  # that of the message being handled
+
+    def day_began(self) -> None:
+        self.say(_SYSTEM_EVENT(self.clock.since_midnight, b"S"))
+
+    def day_ended(self) -> None:
+        self.say(_SYSTEM_EVENT(self.clock.since_midnight, b"E"))
+
+    def reply(self, message: bytes, appendage: bytes) -> None:
+        size = 1 + len(message) + len(appendage)
+        self.say(b"".join([(size << 8 | ord("S")).to_bytes(3, "big"), message, appendage]))
+
+    def reject(self, channel: int, user_ref: int, code: int, client_id: bytes) -> None:
+        self.last_user_refs[channel] = user_ref
+        message = _REJECTED(self.clock.since_midnight, user_ref, code, client_id)
+        self.reply(message, channel_option(channel))
+
+    def accepted(self, order: Order) -> None:
+        memo = order.memo
+        user_ref = self.last_user_refs[memo[0]] = user_ref_in(memo)
+        message = _ACCEPTED(
+            self.clock.since_midnight,
+            user_ref,
+            SIDE_CODES[order.side],
+            order.open,
+            self.state.wire_symbols[order.security.number],
+            order.price,
+            LIFETIME_CODES[order.time_in_force],
+            DISPLAY_CODES[order.display],
+            order.ref,
+            capacity_in(memo),
+            b"Y" if order.iso else b"N",
+            b"N",
+            b"L",
+            client_id_in(memo),
+        )
+        self.reply(message, self._echo(order))
+
+    def replaced(self, order: Order, previous: Order) -> None:
+        memo = order.memo
+        user_ref = self.last_user_refs[memo[0]] = user_ref_in(memo)
+        message = _REPLACED(
+            self.clock.since_midnight,
+            user_ref_in(previous.memo),
+            user_ref,
+            SIDE_CODES[order.side],
+            order.open,
+            self.state.wire_symbols[order.security.number],
+            order.price,
+            LIFETIME_CODES[order.time_in_force],
+            DISPLAY_CODES[order.display],
+            order.ref,
+            capacity_in(memo),
+            b"Y" if order.iso else b"N",
+            b"N",
+            b"L" if order.open else b"D",
+            client_id_in(memo),
+        )
+        self.reply(message, self._echo(order))
+
+    def rejected(self, order: Order, reason: RejectReason) -> None:
+        memo, code = order.memo, self.request.reject_code or REJECT_CODES.get(reason, OTHER)
+        self.reject(memo[0], user_ref_in(memo), code, client_id_in(memo))
+
+    def modified(self, order: Order, change: int) -> None:
+        now, memo = self.clock.since_midnight, order.memo
+        message = _MODIFIED(now, user_ref_in(memo), SIDE_CODES[order.side], order.open)
+        self.reply(message, channel_option(memo[0]))
+
+    def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
+        now, memo = self.clock.since_midnight, order.memo
+        message = _CANCELED(now, user_ref_in(memo), shares, CANCEL_CODES[reason])
+        self.reply(message, channel_option(memo[0]))
+
+    def executed(
+        self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
+    ) -> None:
+        now, memo = self.clock.since_midnight, order.memo
+        message = _EXECUTED(
+            now, user_ref_in(memo), shares, price, LIQUIDITY_CODES[liquidity], match
+        )
+        self.reply(message, channel_option(memo[0]) or _NO_OPTIONS)
+
+    def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
+        message = _AIQ_CANCELED(
+            self.clock.since_midnight,
+            user_ref_in(order.memo),
+            shares,
+            b"Q",
+            prevention.shares,
+            prevention.price,
+            LIQUIDITY_CODES[forgone_liquidity(order, prevention)],
+            strategy_code(prevention.incoming.stamp),
+        )
+        self.reply(message, channel_option(order.memo[0]))
+
+    def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
+        now, memo, reason = self.clock.since_midnight, party.memo, BREAK_CODES[trade.reason]
+        message = _BROKEN(now, user_ref_in(memo), trade.match, reason, client_id_in(memo))
+        self.reply(message, channel_option(memo[0]))
+
+    def _echo(self, order: Order) -> bytes:
+        """The request's options, with the MPID that the order was given."""
+        mpid = order.stamp.mpid.encode()
+        if not self.request.values:
+            return _FIRM_ONLY + mpid
+        return write_options({**self.request.values, Tag.FIRM: mpid})

@@ -1,0 +1,25 @@
+"""Why an order was rejected, in plain words."""
+
+from engine.terms import RejectReason
+
+_REJECT_REASONS = {
+    RejectReason.OTHER: "it asks for something that is not offered",
+    RejectReason.FIRM: "the port may not use that MPID",
+    RejectReason.CROSS: "crosses are not offered",
+    RejectReason.HALTED: "the symbol is halted",
+    RejectReason.CLOSED: "the venue is closed",
+    RejectReason.OPEN_ORDERS: "the port is at its max_open_orders",
+    RejectReason.MAX_SHARES: "it is above the port's max_shares",
+    RejectReason.MAX_NOTIONAL: "it is above the port's max_notional",
+    RejectReason.MESSAGE_RATE: "the port is above its max_messages_per_second",
+    RejectReason.ROUTING_TERMS: "a routed order cannot be post-only or an ISO, or have a MinQty",
+    RejectReason.ROUTING_CLOSED: "it is outside routing hours",
+    RejectReason.LEGS_OUT: "the order has legs out",
+    RejectReason.AIQ: "the port may not choose that anti-internalization for an order",
+    RejectReason.DESTINATION: "that routing option is not offered",
+    RejectReason.BLOCKED: "order entry is blocked for that MPID or port",
+}
+
+
+def describe_reject(reason: RejectReason) -> str:
+    return _REJECT_REASONS.get(reason, f"invalid {reason.name.lower().replace('_', ' ')}")

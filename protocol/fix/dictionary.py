@@ -1,0 +1,126 @@
+"""As much of the FIX dictionaries as a session needs. Tags that are not here are ignored."""
+
+import re
+from typing import Final
+
+from protocol.fix import tags
+
+VERSIONS: Final = {"fix42": b"FIX.4.2", "fix44": b"FIX.4.4"}
+
+HEARTBEAT: Final = b"0"
+TEST_REQUEST: Final = b"1"
+RESEND_REQUEST: Final = b"2"
+REJECT: Final = b"3"
+SEQUENCE_RESET: Final = b"4"
+LOGOUT: Final = b"5"
+LOGON: Final = b"A"
+SESSION_TYPES: Final = frozenset(
+    [HEARTBEAT, TEST_REQUEST, RESEND_REQUEST, REJECT, SEQUENCE_RESET, LOGOUT, LOGON]
+)
+
+# SessionRejectReason. FIX 4.2 has numbers only up to INVALID_MSG_TYPE.
+INVALID_TAG: Final = 0
+TAG_MISSING: Final = 1
+TAG_NOT_FOR_TYPE: Final = 2
+NO_VALUE: Final = 4
+OUT_OF_RANGE: Final = 5
+BAD_FORMAT: Final = 6
+COMP_ID_PROBLEM: Final = 9
+SENDING_TIME_PROBLEM: Final = 10
+INVALID_MSG_TYPE: Final = 11
+TAG_REPEATED: Final = 13
+OUT_OF_ORDER: Final = 14
+WRONG_GROUP_COUNT: Final = 16
+REJECT_TEXTS: Final = {
+    INVALID_TAG: b"Invalid tag number",
+    TAG_MISSING: b"Required tag missing",
+    TAG_NOT_FOR_TYPE: b"Tag not defined for this message type",
+    NO_VALUE: b"Tag specified without a value",
+    OUT_OF_RANGE: b"Value is out of range for this tag",
+    BAD_FORMAT: b"Incorrect data format for value",
+    COMP_ID_PROBLEM: b"CompID problem",
+    SENDING_TIME_PROBLEM: b"SendingTime accuracy problem",
+    INVALID_MSG_TYPE: b"Invalid MsgType",
+    TAG_REPEATED: b"Tag appears more than once",
+    OUT_OF_ORDER: b"Tag specified out of required order",
+    WRONG_GROUP_COUNT: b"Incorrect NumInGroup count for repeating group",
+}
+
+HEADER: Final = frozenset(
+    [8, 9, 34, 35, 43, 49, 50, 52, 56, 57, 90, 91, 97, 115, 116, 122, 128, 129, 142, 143, 144, 145,
+     212, 213, 347, 369, 370, 627, 628, 629, 630]
+)  # fmt: skip
+# These may appear only once; any other might be part of a repeating group.
+SINGLE: Final = (HEADER - {628, 629, 630}) | {
+    1, 7, 11, 16, 18, 21, 36, 38, 40, 41, 44, 54, 55, 59, 60, 76, 108, 109, 110, 112, 126, 9140,
+}  # fmt: skip
+ORDER_ONLY: Final = (11, 38, 40, 44, 54, 55)
+# Each repeating group of an order: its count, and the tag that starts an entry.
+GROUPS: Final = {78: 79, 386: 336, 453: 448}
+# Each length, and the data field after it, which may hold SOH.
+DATA_FIELDS: Final = {
+    90: 91, 93: 89, 95: 96, 212: 213, 445: 446, 618: 619, 621: 622,
+    **{length: length + 1 for length in range(348, 365, 2)},
+}  # fmt: skip
+# A reject goes back the way that its message came.
+REVERSE_ROUTES: Final = {115: 128, 116: 129, 144: 145, 128: 115, 129: 116, 145: 144}
+
+_REQUIRED_HEADER: Final = (tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME)
+_REQUIRED: Final = {
+    TEST_REQUEST: (tags.TEST_REQ_ID,),
+    RESEND_REQUEST: (tags.BEGIN_SEQ_NO, tags.END_SEQ_NO),
+    SEQUENCE_RESET: (tags.NEW_SEQ_NO,),
+    LOGON: (tags.ENCRYPT_METHOD, tags.HEART_BT_INT),
+    b"D": (tags.CL_ORD_ID, tags.SIDE, tags.SYMBOL, tags.ORD_TYPE),
+    b"F": (tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID),
+    b"G": (tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID, tags.ORDER_QTY),
+    b"H": (tags.CL_ORD_ID, tags.SIDE, tags.SYMBOL),
+}
+
+TIMESTAMP: Final = re.compile(rb"\d{8}-\d\d:\d\d:\d\d(\.\d{1,9})?")
+_COUNT: Final = re.compile(rb"\d{1,15}")
+_DECIMAL: Final = re.compile(rb"-?(\d{1,20}(\.\d{0,20})?|\.\d{1,20})")
+_FORMATS: Final = {
+    **dict.fromkeys(
+        [tags.BEGIN_SEQ_NO, tags.END_SEQ_NO, tags.NEW_SEQ_NO, tags.HEART_BT_INT], _COUNT
+    ),
+    **dict.fromkeys([tags.ORDER_QTY, tags.PRICE, tags.MIN_QTY], _DECIMAL),
+    **dict.fromkeys([tags.TRANSACT_TIME, tags.ORIG_SENDING_TIME, tags.EXPIRE_TIME], TIMESTAMP),
+}
+_FLAGS: Final = (tags.POSS_DUP_FLAG, tags.POSS_RESEND, tags.GAP_FILL_FLAG, tags.RESET_SEQ_NUM_FLAG)
+
+
+class Dictionary:
+    def __init__(self, version: bytes) -> None:
+        is_42 = version == VERSIONS["fix42"]
+        self.last_reject_reason = INVALID_MSG_TYPE if is_42 else WRONG_GROUP_COUNT
+        standard = rb"[0-9A-HJ-NP-TV-Za-m]" if is_42 else rb"[0-9A-HJ-NP-TV-Za-z]|A[A-Z]|B[A-H]"
+        self._message_type = re.compile(standard + rb"|U[0-9A-Za-z]+")
+        self._letters = {
+            tags.HANDL_INST: b"123",
+            tags.SIDE: b"123456789" if is_42 else b"123456789ABCDEFG",
+            tags.ORD_TYPE: b"123456789ABCDEFGHIP" if is_42 else b"123456789ABCDEFGHIJKLMP",
+            tags.TIME_IN_FORCE: b"0123456" if is_42 else b"01234567",
+            **dict.fromkeys(_FLAGS, b"YN"),
+        }
+
+    def fault_in(self, kind: bytes, fields: dict[int, bytes]) -> tuple[int, int] | None:
+        """A SessionRejectReason, and the tag to blame."""
+        required = _REQUIRED.get(kind)
+        if required is None and not self._message_type.fullmatch(kind):
+            return INVALID_MSG_TYPE, 0
+        for tag in _REQUIRED_HEADER + (required or ()):
+            if tag not in fields:
+                return TAG_MISSING, tag
+        for tag, value in fields.items():
+            letters = self._letters.get(tag)
+            if letters is not None:
+                if len(value) != 1 or value[0] not in letters:
+                    return OUT_OF_RANGE, tag
+            elif tag in _FORMATS and not _FORMATS[tag].fullmatch(value):
+                return BAD_FORMAT, tag
+        if kind in SESSION_TYPES:
+            for tag in ORDER_ONLY:
+                if tag in fields:
+                    return TAG_NOT_FOR_TYPE, tag
+        return None

@@ -1,0 +1,219 @@
+"""One FIX connection's session rules: frames and time in, steps out.
+
+Outbound numbers are given by whoever stores the messages, so they are not kept here.
+"""
+
+import math
+from typing import Final
+
+from protocol.fix import dictionary as fix
+from protocol.fix import tags
+from protocol.fix.values import Timestamps, safe_text
+from protocol.fix.wire import Frame, Sender, join_fields
+
+# An application message that has come in, or the type and body of a session message to send.
+Step = dict[int, bytes] | tuple[bytes, bytes]
+
+_MAX_CLOCK_ERROR: Final = 120 * 1_000_000_000
+# In heartbeat intervals of silence: when to send a TestRequest, and when to give up.
+_TEST_AFTER: Final = 1.2
+_GIVE_UP_AFTER: Final = 2.4
+
+
+class Session:
+    def __init__(self, sender: Sender, max_queued: int) -> None:
+        self.sender = sender
+        self.next_in = 1
+        self.interval = 0  # HeartBtInt; 0 means no heartbeats and no time-out
+        self.ending = ""  # why the connection must close, once the steps have been taken
+        self.steps: list[Step] = []
+        self.resends: list[tuple[int, int]] = []  # ranges asked of us; 0 means to the end
+        self._dictionary = fix.Dictionary(sender.version)
+        self._timestamps = Timestamps()
+        self._max_queued = max_queued
+        self._queued: dict[int, Frame | None] = {}  # beyond a gap; None if handled already
+        self._gap_ends_at = 0
+        self._testing = False
+        self._last_sent = -math.inf
+
+    def objection_to_logon(self, frame: Frame, now: int) -> str:
+        """Why this first message gets no answer, if it does not."""
+        fields = frame.fields
+        if fields[tags.MSG_TYPE] != fix.LOGON:
+            return "the first message is not a Logon"
+        if frame.version != self.sender.version:
+            return f"BeginString is {frame.version!r}, not {self.sender.version!r}"
+        if fault := self._fault_in(frame, now):
+            return f"{fix.REJECT_TEXTS[fault[0]].decode()} (tag {fault[1]})"
+        if fields[tags.ENCRYPT_METHOD] != b"0":
+            return "EncryptMethod must be 0"
+        if _number_of(frame) < 1:
+            return "MsgSeqNum is missing or invalid"
+        if asks_for_reset(frame) and _number_of(frame) != 1:
+            return "a Logon that resets the numbers must have MsgSeqNum 1"
+        return ""
+
+    def log_on(self, frame: Frame, next_in: int, *, answer: bool = True) -> None:
+        """Take a Logon that met no objection."""
+        self.next_in = 1 if asks_for_reset(frame) else next_in
+        self.interval, number = int(frame.fields[tags.HEART_BT_INT]), _number_of(frame)
+        if number < self.next_in:
+            self._too_low(number)
+            return
+        if answer:
+            reply = {tags.ENCRYPT_METHOD: b"0", tags.HEART_BT_INT: b"%d" % self.interval}
+            self._send(
+                fix.LOGON,
+                reply | ({tags.RESET_SEQ_NUM_FLAG: b"Y"} if asks_for_reset(frame) else {}),
+            )
+        self._count_handled(number)
+
+    def receive(self, frame: Frame, now: int) -> None:
+        self._testing = False
+        self._take(frame, now)
+        while self._queued and self.next_in in self._queued and not self.ending:
+            queued = self._queued.pop(self.next_in)
+            if queued is None:
+                self.next_in += 1
+            else:
+                self._take(queued, 0)
+
+    def log_out(self, cause: str) -> None:
+        self._send(fix.LOGOUT, {tags.TEXT: safe_text(cause.encode())})
+        self.ending = cause
+
+    def keep_alive(self, now: float, last_sent: float, last_heard: float) -> float:
+        """Takes the steps that are due, and returns when to call again. Times are in seconds."""
+        if not self.interval:
+            return math.inf
+        give_up_at = last_heard + _GIVE_UP_AFTER * self.interval
+        test_at = last_heard + _TEST_AFTER * self.interval
+        self._last_sent = max(self._last_sent, last_sent)
+        if now >= give_up_at and self._testing:
+            self.ending = "no answer to a TestRequest"
+        elif now >= test_at and not self._testing:
+            self._testing, self._last_sent = True, now
+            self._send(fix.TEST_REQUEST, {tags.TEST_REQ_ID: b"TEST"})
+        elif now >= self._last_sent + self.interval and not self._testing:
+            self._last_sent = now
+            self._send(fix.HEARTBEAT, {})
+        beat_at = self._last_sent + self.interval
+        if self._testing:  # an answer may come meanwhile, and the heartbeats then go on
+            return beat_at if now < beat_at else give_up_at
+        return min(beat_at, test_at)
+
+    def _take(self, frame: Frame, now: int) -> None:
+        """`now` is 0 for a message that has waited in the queue."""
+        fields, number = frame.fields, _number_of(frame)
+        kind = fields[tags.MSG_TYPE]
+        is_reset = kind == fix.SEQUENCE_RESET and fields.get(tags.GAP_FILL_FLAG) != b"Y"
+        at_once = is_reset or kind == fix.LOGOUT or kind == fix.RESEND_REQUEST
+        if frame.version != self.sender.version:
+            self.log_out("Incorrect BeginString")
+        elif number < 0:
+            self.log_out("MsgSeqNum is missing or invalid")
+        elif number > self.next_in and not at_once:
+            self._await_gap(number, frame)
+        elif number < self.next_in and not at_once and fields.get(tags.POSS_DUP_FLAG) != b"Y":
+            self._too_low(number)
+        elif (fault := self._fault_in(frame, now)) is not None:
+            self._reject(frame, *fault)
+        elif is_reset:
+            self._skip_to(frame, self.next_in)
+        elif number == self.next_in or at_once:
+            self._handle(frame, kind, number)
+
+    def _handle(self, frame: Frame, kind: bytes, number: int) -> None:
+        fields = frame.fields
+        if kind not in fix.SESSION_TYPES:
+            self.steps.append(fields)
+        elif kind == fix.SEQUENCE_RESET:
+            self._skip_to(frame, number + 1)
+            return
+        elif kind == fix.TEST_REQUEST:
+            self._send(fix.HEARTBEAT, {tags.TEST_REQ_ID: fields[tags.TEST_REQ_ID]})
+        elif kind == fix.RESEND_REQUEST:
+            # Served even beyond a gap, or two sides that both have one would wait for ever.
+            self.resends.append((int(fields[tags.BEGIN_SEQ_NO]), int(fields[tags.END_SEQ_NO])))
+        elif kind == fix.LOGON:
+            self.log_out("already logged on")
+        elif kind == fix.LOGOUT:
+            self._send(fix.LOGOUT, {})
+            self.ending = "logged out"
+            if number > self.next_in:  # the gap stays, and is asked for at the next Logon
+                return
+        self._count_handled(number)
+
+    def _count_handled(self, number: int) -> None:
+        if number == self.next_in:
+            self.next_in += 1
+        elif number > self.next_in:
+            self._await_gap(number, None)
+
+    def _await_gap(self, number: int, frame: Frame | None) -> None:
+        if len(self._queued) < self._max_queued:  # what is not kept comes again with the resend
+            self._queued[number] = frame
+        if self.next_in > self._gap_ends_at:
+            self._gap_ends_at = number - 1
+            asked = {tags.BEGIN_SEQ_NO: b"%d" % self.next_in, tags.END_SEQ_NO: b"0"}
+            self._send(fix.RESEND_REQUEST, asked)
+
+    def _skip_to(self, frame: Frame, least: int) -> None:
+        following = int(frame.fields[tags.NEW_SEQ_NO])
+        if following < least:
+            self._reject(frame, fix.OUT_OF_RANGE, tags.NEW_SEQ_NO)
+        else:
+            self.next_in = following
+            self._queued = {n: queued for n, queued in self._queued.items() if n >= following}
+
+    def _fault_in(self, frame: Frame, now: int) -> tuple[int, int] | None:
+        fields = frame.fields
+        fault = frame.fault or self._dictionary.fault_in(fields[tags.MSG_TYPE], fields)
+        if fault is not None:
+            return fault
+        if fields[tags.SENDER_COMP_ID] != self.sender.them:
+            return fix.COMP_ID_PROBLEM, tags.SENDER_COMP_ID
+        if fields[tags.TARGET_COMP_ID] != self.sender.us:
+            return fix.COMP_ID_PROBLEM, tags.TARGET_COMP_ID
+        sent_at = self._timestamps.parse(fields[tags.SENDING_TIME])
+        if sent_at is None:
+            return fix.BAD_FORMAT, tags.SENDING_TIME
+        if now and abs(sent_at - now) > _MAX_CLOCK_ERROR:
+            return fix.SENDING_TIME_PROBLEM, tags.SENDING_TIME
+        if tags.POSS_DUP_FLAG in fields and fields[tags.POSS_DUP_FLAG] == b"Y":
+            if tags.ORIG_SENDING_TIME in fields:
+                if (self._timestamps.parse(fields[tags.ORIG_SENDING_TIME]) or 0) > sent_at:
+                    return fix.SENDING_TIME_PROBLEM, tags.ORIG_SENDING_TIME
+            elif fields[tags.MSG_TYPE] != fix.SEQUENCE_RESET:
+                return fix.TAG_MISSING, tags.ORIG_SENDING_TIME
+        return None
+
+    def _reject(self, frame: Frame, reason: int, tag: int) -> None:
+        fields, number = frame.fields, _number_of(frame)
+        reply = {back: fields[on] for on, back in fix.REVERSE_ROUTES.items() if on in fields}
+        reply[tags.REF_SEQ_NUM] = b"%d" % number
+        if reason != fix.INVALID_MSG_TYPE:
+            reply[tags.REF_TAG_ID] = b"%d" % tag
+        reply[tags.REF_MSG_TYPE] = fields[tags.MSG_TYPE]
+        if reason <= self._dictionary.last_reject_reason:
+            reply[tags.SESSION_REJECT_REASON] = b"%d" % reason
+        self._send(fix.REJECT, reply | {tags.TEXT: fix.REJECT_TEXTS[reason]})
+        if number == self.next_in:
+            self.next_in += 1
+        if reason in (fix.COMP_ID_PROBLEM, fix.SENDING_TIME_PROBLEM):
+            self.log_out(fix.REJECT_TEXTS[reason].decode())
+
+    def _too_low(self, number: int) -> None:
+        self.log_out(f"MsgSeqNum too low, expecting {self.next_in} but received {number}")
+
+    def _send(self, kind: bytes, fields: dict[int, bytes]) -> None:
+        self.steps.append((kind, join_fields(fields)))
+
+
+def asks_for_reset(logon: Frame) -> bool:
+    return logon.fields.get(tags.RESET_SEQ_NUM_FLAG) == b"Y"
+
+
+def _number_of(frame: Frame) -> int:
+    text = frame.fields.get(tags.MSG_SEQ_NUM, b"")
+    return int(text) if text.isdigit() and len(text) < 16 else -1

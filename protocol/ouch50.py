@@ -1,0 +1,314 @@
+"""OUCH 5.0 messages. Prices are in $0.0001; timestamps in nanoseconds from midnight."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import ClassVar, Final, Self
+
+from protocol.errors import ProtocolError
+from protocol.layout import U16, U32, U64, Catalogue, Code, Message, Mpid, Symbol, Token, codec_of
+from protocol.ouch42 import SystemEvent
+
+
+class Tag(IntEnum):
+    SECONDARY_ORDER_REF = 1
+    FIRM = 2
+    MIN_QUANTITY = 3
+    CUSTOMER_TYPE = 4
+    MAX_FLOOR = 5
+    PRICE_TYPE = 6
+    PEG_OFFSET = 7
+    DISCRETION_PRICE = 9
+    DISCRETION_PRICE_TYPE = 10
+    DISCRETION_PEG_OFFSET = 11
+    POST_ONLY = 12
+    RANDOM_RESERVES = 13
+    ROUTE = 14
+    EXPIRE_TIME = 15
+    TRADE_NOW = 16
+    HANDLE_INST = 17
+    BBO_WEIGHT = 18
+    DISPLAY_QUANTITY = 22
+    DISPLAY_PRICE = 23
+    GROUP_ID = 24
+    SHARES_LOCATED = 25
+    LOCATE_BROKER = 26
+    SIDE = 27
+    USER_REF_INDEX = 28
+    AIQ_STRATEGY = 29
+    AIQ_GROUP_ID = 30
+
+
+def read_options(appendage: bytes) -> list[tuple[int, bytes]]:
+    """The tags and values of an appendage, which starts with its length."""
+    if len(appendage) != 2 + int.from_bytes(appendage[:2]):
+        raise ProtocolError(f"the appendage length does not match its {len(appendage) - 2} bytes")
+    options, at = [], 2
+    while at < len(appendage):
+        end = at + 1 + appendage[at]
+        if not at + 2 <= end <= len(appendage):
+            raise ProtocolError(f"the appendage has a bad element length at byte {at - 2}")
+        options.append((appendage[at + 1], appendage[at + 2 : end]))
+        at = end
+    return options
+
+
+def write_options(options: dict[int, bytes]) -> bytes:
+    elements = b"".join([bytes([len(value) + 1, tag]) + value for tag, value in options.items()])
+    return len(elements).to_bytes(2) + elements
+
+
+@dataclass(frozen=True)
+class _Appended(Message):
+    """`options` maps each tag to its value's bytes."""
+
+    ALWAYS_APPENDED: ClassVar[bool] = False  # else even the length is left out when it is None
+    options: dict[int, bytes] | None = field(default=None, kw_only=True)
+
+    def encode(self) -> bytes:
+        appended = self.ALWAYS_APPENDED or self.options is not None
+        return super().encode() + (write_options(self.options or {}) if appended else b"")
+
+    @classmethod
+    def decode(cls, data: bytes) -> Self:
+        size = codec_of(cls).fast.size
+        if len(data) < size + 2 * cls.ALWAYS_APPENDED:
+            raise ProtocolError(f"{cls.__name__} has only {len(data)} bytes")
+        options = dict(read_options(data[size:])) if len(data) > size else None
+        if cls.ALWAYS_APPENDED:
+            options = options or None
+        return cls(**cls.fixed_fields(data), options=options)
+
+
+@dataclass(frozen=True)
+class EnterOrder(_Appended):
+    TYPE, ALWAYS_APPENDED = b"O", True
+    user_ref: U32
+    side: Code
+    shares: U32
+    symbol: Symbol
+    price: U64
+    time_in_force: Code = "0"
+    display: Code = "Y"
+    capacity: Code = "A"
+    iso: Code = "N"
+    cross_type: Code = "N"
+    client_order_id: Token = ""
+
+
+@dataclass(frozen=True)
+class ReplaceOrder(_Appended):
+    TYPE, ALWAYS_APPENDED = b"U", True
+    previous_user_ref: U32
+    user_ref: U32
+    shares: U32
+    price: U64
+    time_in_force: Code = "0"
+    display: Code = "Y"
+    iso: Code = "N"
+    client_order_id: Token = ""
+
+
+@dataclass(frozen=True)
+class CancelOrder(_Appended):
+    TYPE = b"X"
+    user_ref: U32
+    shares: U32 = 0
+
+
+@dataclass(frozen=True)
+class ModifyOrder(_Appended):
+    TYPE = b"M"
+    user_ref: U32
+    side: Code
+    shares: U32
+
+
+@dataclass(frozen=True)
+class _FirmRequest(_Appended):
+    ALWAYS_APPENDED = True
+    user_ref: U32
+    firm: Mpid = ""
+
+
+@dataclass(frozen=True)
+class MassCancel(_FirmRequest):
+    TYPE = b"C"
+    symbol: Symbol = ""
+
+
+@dataclass(frozen=True)
+class DisableOrderEntry(_FirmRequest):
+    TYPE = b"D"
+
+
+@dataclass(frozen=True)
+class EnableOrderEntry(_FirmRequest):
+    TYPE = b"E"
+
+
+@dataclass(frozen=True)
+class AccountQuery(_Appended):
+    TYPE = b"Q"
+
+
+@dataclass(frozen=True)
+class _Reply(_Appended):
+    timestamp: U64
+    user_ref: U32
+
+
+@dataclass(frozen=True)
+class Accepted(_Reply):
+    TYPE, ALWAYS_APPENDED = b"A", True
+    side: Code
+    shares: U32
+    symbol: Symbol
+    price: U64
+    time_in_force: Code
+    display: Code
+    order_ref: U64
+    capacity: Code
+    iso: Code
+    cross_type: Code
+    state: Code
+    client_order_id: Token
+
+
+@dataclass(frozen=True)
+class Replaced(_Appended):
+    TYPE, ALWAYS_APPENDED = b"U", True
+    timestamp: U64
+    previous_user_ref: U32
+    user_ref: U32
+    side: Code
+    shares: U32
+    symbol: Symbol
+    price: U64
+    time_in_force: Code
+    display: Code
+    order_ref: U64
+    capacity: Code
+    iso: Code
+    cross_type: Code
+    state: Code
+    client_order_id: Token
+
+
+@dataclass(frozen=True)
+class Canceled(_Reply):
+    TYPE = b"C"
+    shares: U32
+    reason: Code
+
+
+@dataclass(frozen=True)
+class AiqCanceled(_Reply):
+    TYPE = b"D"
+    shares: U32
+    reason: Code
+    prevented: U32
+    price: U64
+    liquidity: Code
+    strategy: Code
+
+
+@dataclass(frozen=True)
+class Executed(_Reply):
+    TYPE, ALWAYS_APPENDED = b"E", True
+    shares: U32
+    price: U64
+    liquidity: Code
+    match: U64
+
+
+@dataclass(frozen=True)
+class BrokenTrade(_Reply):
+    TYPE = b"B"
+    match: U64
+    reason: Code
+    client_order_id: Token
+
+
+@dataclass(frozen=True)
+class Rejected(_Reply):
+    TYPE = b"J"
+    reason: U16
+    client_order_id: Token
+
+
+@dataclass(frozen=True)
+class Modified(_Reply):
+    TYPE = b"M"
+    side: Code
+    shares: U32
+
+
+@dataclass(frozen=True)
+class _FirmResponse(_Reply):
+    ALWAYS_APPENDED = True
+    firm: Mpid
+
+
+@dataclass(frozen=True)
+class MassCancelResponse(_FirmResponse):
+    TYPE = b"X"
+    symbol: Symbol
+
+
+@dataclass(frozen=True)
+class DisableResponse(_FirmResponse):
+    TYPE = b"G"
+
+
+@dataclass(frozen=True)
+class EnableResponse(_FirmResponse):
+    TYPE = b"K"
+
+
+@dataclass(frozen=True)
+class AccountQueryResponse(_Appended):
+    TYPE = b"Q"
+    timestamp: U64
+    next_user_ref: U32
+
+
+# This venue never sends the next four, but the client must understand one that does.
+@dataclass(frozen=True)
+class CancelPending(_Reply):
+    TYPE = b"P"
+
+
+@dataclass(frozen=True)
+class CancelReject(_Reply):
+    TYPE = b"I"
+
+
+@dataclass(frozen=True)
+class PriorityUpdate(_Reply):
+    TYPE = b"T"
+    price: U64
+    display: Code
+    order_ref: U64
+
+
+@dataclass(frozen=True)
+class Restated(_Reply):
+    TYPE, ALWAYS_APPENDED = b"R", True
+    reason: Code
+
+
+INBOUND: Final = Catalogue[Message](
+    "OUCH 5.0",
+    [
+        *(EnterOrder, ReplaceOrder, CancelOrder, ModifyOrder),
+        *(MassCancel, DisableOrderEntry, EnableOrderEntry, AccountQuery),
+    ],
+)
+OUTBOUND: Final = Catalogue[Message](
+    "OUCH 5.0",
+    [
+        *(SystemEvent, Accepted, Replaced, Canceled, AiqCanceled, Executed, BrokenTrade, Rejected),
+        *(Modified, MassCancelResponse, DisableResponse, EnableResponse, AccountQueryResponse),
+        *(CancelPending, CancelReject, PriorityUpdate, Restated),
+    ],
+)

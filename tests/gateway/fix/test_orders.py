@@ -1,0 +1,138 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gateway.harness.venue import Harness
+from protocol.fix.message import FixMessage
+from tests.support.environment import run_on
+from tests.support.firms import place
+
+REPORT = "ExecutionReport"
+PORTS = {
+    "fix": {"protocol": "fix42", "mpid": "ABCD", "max_notional": 1_000_000},
+    "fix44": {"protocol": "fix44", "mpid": "IJKL"},
+    "ouch": {"mpid": "EFGH"},
+    "copy": {"protocol": "fix44", "drop_copy": ["ABCD", "EFGH"]},
+}
+
+
+@pytest.fixture
+def venue(ouchgate):
+    return ouchgate.start(PORTS)
+
+
+def replace(client, new, old, shares, price="10"):
+    client.send(FixMessage("G", {11: new, 41: old, 38: shares, 44: price, 40: 2}))
+
+
+def status(client, token):
+    client.send(FixMessage("H", {11: token, 54: 2, 55: "AAPL"}))
+
+
+def test_an_orders_life(venue):
+    fix, ouch = venue.client("fix"), venue.client("ouch")
+    for _ in range(2):
+        fix.enter("A", "S", 500, "10", account="acct")
+    new = fix.expect(REPORT, exec_type="0", leaves_qty=500, client_id="ABCD", account="acct")
+    place(ouch, "behind")
+    replace(fix, "B", "A", 300)
+    fix.expect(REPORT, exec_type="5", cl_ord_id="B", orig_cl_ord_id="A", order_id=new[37])
+    venue.restart()
+
+    place(ouch, "take", "B", 100)  # the lower size kept its place, over a restart too
+    fix.expect(
+        REPORT, exec_type="1", cl_ord_id="B", last_px="10", leaves_qty=200, liquidity_flag="A"
+    )
+    replace(fix, "C", "B", 400, "10.01")
+    fix.expect(REPORT, exec_type="5", ord_status="1", order_qty=400, leaves_qty=300, cum_qty=100)
+    replace(fix, "bad", "C", 400, "10.001")
+    fix.expect("OrderCancelReject", cxl_rej_reason=2, ord_status="1", text="X invalid price")
+    fix.cancel("C")
+    fix.expect(REPORT, exec_type="4", cl_ord_id="cancel C", orig_cl_ord_id="C", order_qty=400)
+    venue.restart()
+
+    for token, reason, state in ("C", 0, "4"), ("never", 1, "8"):
+        fix.cancel(token)
+        fix.expect("OrderCancelReject", cxl_rej_reason=reason, ord_status=state)
+    status(fix, "C")
+    fix.expect(REPORT, exec_trans_type=3, ord_status="4", cum_qty=100, avg_px="10")
+    venue.break_trade(1)
+    fix.expect(REPORT, exec_trans_type=1, exec_ref_id="1A", last_qty=100)
+    assert "gives the same" in run_on(venue, "audit verify")
+
+
+def test_a_fill_that_races_a_replace(venue):
+    fix, ouch = venue.client("fix44"), venue.client("ouch")
+    for token, taken in ("part", 300), ("all", 500):
+        fix.enter(token, "S", 500, "10")
+        fix.expect(REPORT)
+        ouch.enter(token, "B", taken, "10")
+        fix.expect(REPORT, exec_type="F")
+        replace(fix, f"new {token}", token, 200)
+        if token == "part":
+            fix.expect(REPORT, exec_type="5", ord_status="2", leaves_qty=0, order_qty=300)
+        else:
+            fix.expect("OrderCancelReject", cxl_rej_reason=0, ord_status="2", cxl_rej_response_to=2)
+
+
+def test_market_fill_or_kill_and_what_is_not_offered(venue):
+    fix = venue.client("fix")
+    venue.seed(offers=[(100, "10"), (200, "10.01")])
+    fix.enter("kill", "B", 301, "11", time_in_force=4)
+    fix.expect(REPORT, exec_type="0", time_in_force=3)
+    fix.expect(REPORT, exec_type="4", cum_qty=0)
+    fix.enter("market", "B", 400, "1", ord_type=1)
+    reports = [fix.expect(REPORT, exec_type=kind, price=None) for kind in "0114"]
+    assert reports[-1]["avg_px"] == "10.006667"
+    refused = [
+        *({tag: "1"} for tag in ("111", "211", "65")),
+        *({"exec_inst": "M"}, {"ord_type": "P"}, {"time_in_force": 1}, {"time_in_force": 6}),
+        *({"display": "M"}, {"exec_broker": "SCAN"}, {"client_id": "EFGH"}, {"symbol": "NONE"}),
+        *({"order_qty": "1.5"}, {"order_qty": 999_999}, {"order_qty": "9" * 20}),
+    ]
+    for number, fields in enumerate(refused):
+        fix.enter(str(number), "B", 100, "9", **fields)
+        fix.expect(REPORT, exec_type="8", cl_ord_id=number)
+    fix.enter("x" * 65, "B", 100, "9")
+    fix.expect("BusinessMessageReject")
+    fix.enter("x" * 64, "B", "100.00", "9", **{"5001": "unknown"})
+    fix.expect(REPORT, exec_type="0")
+
+
+def test_a_drop_copy_has_its_firms_fills_and_cancels_and_no_injected_field(venue):
+    copy, fix, ouch, stranger = map(venue.client, ["copy", "fix", "ouch", "fix44"])
+    place(ouch, "x\x0139=2")
+    stranger.enter("theirs", "B", 10, "10")
+    copy.expect(REPORT, cl_ord_id="x\\x0139=2", ord_status="1", **{"448": "EFGH"})
+    fix.enter("ours", "B", 100, "10", time_in_force=3)
+    assert [copy.expect(REPORT, exec_type=kind)["448"] for kind in "FF4"] == [
+        "EFGH",
+        "ABCD",
+        "ABCD",
+    ]
+    copy.enter("no", "B", 1, "1")
+    copy.expect("BusinessMessageReject", business_reject_reason=3)
+
+
+TIMES = ["20990101-00:00:00", "99991231-23:59:60", "00000101-00:00:00"]
+NUMBERS = ["0", "1", "2", "6", "-1", "100", "10.5", "9" * 20]
+VALUES = st.sampled_from([*NUMBERS, *TIMES, "Y", "f", "AAPL", "MOPB", "\xff", " "])
+TAGS = st.sampled_from([1, 11, 18, 38, 40, 41, 44, 54, 55, 59, 76, 109, 110, 126, 9140])
+
+
+def test_any_fields_get_an_answer_or_are_a_repeat(tmp_path):
+    @settings(max_examples=150)
+    @given(st.sampled_from("DFGH8"), st.dictionaries(TAGS, VALUES, max_size=4))
+    def check(kind, changes):
+        token = len(client.received)
+        order = {11: token, 41: "open", 54: 1, 55: "AAPL", 38: 100, 40: 2, 44: 1}
+        client.send(FixMessage(kind, order | changes))
+        venue.settle()
+
+    with Harness(tmp_path) as harness:
+        venue = harness.start(PORTS, journal={"sync": "never"})
+        client = venue.client("fix")
+        client.enter("open", "B", 100, "1")
+        check()
+        assert {message.msg_type for message in client.received} == {"8", "9", "3", "j"}
+        assert "gives the same" in run_on(venue, "audit verify")

@@ -1,0 +1,49 @@
+"""A QuickFIX initiator as a process: each line in is sent, and what it hears is a line out."""
+
+import os
+import sys
+
+import quickfix
+
+
+def say(*words):
+    os.write(1, " ".join(words).replace("\x01", "|").encode() + b"\n")
+
+
+class Application(quickfix.Application):
+    def onCreate(self, session):
+        self.session = session
+
+    def onLogon(self, session):
+        say("logon")
+
+    def onLogout(self, session):
+        pass
+
+    def toAdmin(self, message, session):
+        if message.getHeader().getField(35) == "3":
+            say("rejecting", message.toString())
+
+    def fromAdmin(self, message, session):
+        if message.getHeader().getField(35) == "3":
+            say("rejected", message.toString())
+
+    def toApp(self, message, session):
+        if message.getHeader().getField(35) == "j":
+            say("rejecting", message.toString())
+
+    def fromApp(self, message, session):
+        say("app", message.toString())
+
+
+application, settings = Application(), quickfix.SessionSettings(sys.argv[1])
+store = quickfix.MemoryStoreFactory()
+initiator = quickfix.SocketInitiator(application, store, settings)
+initiator.start()
+for line in sys.stdin:
+    message = quickfix.Message()
+    for field in line.strip().split("|"):
+        tag, value = field.split("=")
+        (message.getHeader() if tag == "35" else message).setField(int(tag), value)
+    quickfix.Session.sendToTarget(message, application.session)
+os._exit(0)

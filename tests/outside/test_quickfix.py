@@ -1,0 +1,108 @@
+"""QuickFIX, with its dictionary validation on, accepts every kind of message that we send."""
+
+import importlib.util
+import queue
+import subprocess
+import sys
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from gateway.venue.commands import SetSwitch
+from gateway.venue.notes import Switch
+from tests.support.environment import unavailable
+from tests.support.firms import place
+from tests.support.fix_wire import fields_of, now
+
+
+class Initiator:
+    def __init__(self, stack, venue, port, version):
+        dictionary = Path(sys.prefix, "share/quickfix", f"FIX{version.replace('.', '')}.xml")
+        settings = venue.config_path.with_name(f"{port}.cfg")
+        settings.write_text(
+            f"[DEFAULT]\nConnectionType=initiator\nReconnectInterval=1\n[SESSION]\n"
+            f"BeginString=FIX.{version}\nSenderCompID={venue.credentials(port)[0]}\n"
+            f"TargetCompID=INET\nSocketConnectHost=127.0.0.1\nHeartBtInt=30\n"
+            f"SocketConnectPort={venue.address(port).split(':')[1]}\n"
+            f"StartTime=00:00:00\nEndTime=00:00:00\nUseDataDictionary=Y\n"
+            f"DataDictionary={dictionary}\nValidateUserDefinedFields=N\n"
+        )
+        command = [sys.executable, Path(__file__).with_name("quickfix_initiator.py"), settings]
+        self.child = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        )
+        stack.callback(self.child.wait)
+        stack.callback(self.child.kill)
+        self.lines = queue.SimpleQueue()
+        threading.Thread(
+            target=lambda: list(map(self.lines.put, self.child.stdout)), daemon=True
+        ).start()
+
+    def send(self, fields):
+        print(f"{fields}|55=AAPL|60={now()}", file=self.child.stdin, flush=True)
+
+    def expect_logon(self):
+        assert self.lines.get(timeout=20) == "logon\n"
+
+    def expect(self, wanted):
+        kind, _, text = self.lines.get(timeout=20).strip().partition(" ")
+        assert kind == "app", text
+        got, wanted = (fields_of(t.replace("|", "\x01").encode()) for t in (text, wanted))
+        assert wanted.items() <= got.items(), text
+
+
+@pytest.mark.parametrize(("version", "fill"), [("4.2", "1"), ("4.4", "F")])
+def test_a_days_trading(ouchgate, version, fill):
+    if not importlib.util.find_spec("quickfix"):
+        unavailable("quickfix-ssl has no wheel for this Python")
+    fix_port = {"protocol": f"fix{version.replace('.', '')}", "password": None}
+    ports = {
+        "fix": fix_port | {"mpid": "ABCD"},
+        "copy": fix_port | {"drop_copy": ["EFGH"]},
+        "own": {"mpid": "ABCD"},
+        "other": {"mpid": "EFGH"},
+    }
+    venue = ouchgate.start(ports, firms={"ABCD": {"aiq": "decrement"}}, routing={"hours": "always"})
+    with ExitStack() as stack:
+        fix, copy = (Initiator(stack, venue, port, version) for port in ("fix", "copy"))
+        fix.expect_logon()
+        copy.expect_logon()
+        sell, buy = "21=1|54=2|40=2|44=10", "21=1|54=1|40=2|44=10"
+        fix.send(f"35=D|11=A|38=500|1=acct|{sell}")
+        fix.expect("150=0")
+        place(venue.client("other"), "take", "B")
+        fix.expect(f"150={fill}|32=100|31=10.00|9882=A")
+        copy.expect("11=take|39=2")
+        fix.send(f"35=G|11=B|41=A|38=400|{sell}")
+        fix.expect("150=5|151=300")
+        place(venue.client("own"), "own", "B", 50)
+        fix.expect("150=D|378=5|38=350|151=250")
+        fix.send(f"35=D|11=short|38=249|76=MOPB|{buy}")
+        fix.expect("150=0")
+        fix.expect("150=4|58=q undersized")
+        fix.send(f"35=D|11=bad|38=0|{buy}")
+        fix.expect("150=8")
+        for token, state in ("B", "1"), ("never", "8"):
+            fix.send(f"35=H|11={token}|54=2")
+            fix.expect(f"39={state}")
+        venue.break_trade(1)
+        fix.expect("19=1A")
+        copy.expect("19=1R")
+
+        venue.ask(SetSwitch(Switch("disable", "fix", True)))  # so that it must miss the next fill
+        venue.restart()
+        venue.client("other").enter("missed", "B", 25, "10")
+        venue.settle()
+        venue.restart()
+        venue.ask(SetSwitch(Switch("disable", "fix", False)))
+        fix.expect_logon()
+        fix.expect(f"150={fill}|32=25|43=Y")
+        for token, reply in ("C", "150=4|14=125"), ("D", "35=9|102=0"):
+            fix.send(f"35=F|11={token}|41=B|54=2")
+            fix.expect(reply)
+        fix.send("35=E|66=list")
+        fix.expect("35=j|380=3")
+        fix.send("35=H|11=B|54=2")
+        fix.expect("39=4")
