@@ -81,10 +81,11 @@ class Engine:
             self.matcher.cancel(order, shares, reason)
 
     def cancel_all(self, orders: list[Order], reason: CancelReason) -> int:
+        """Returns how many are cancelled now; others may wait for their legs."""
         # Sorted, because the order of an account's dict need not survive a restart.
         for order in sorted(orders, key=_ref_of):
             self.cancel(order, reason)
-        return len(orders)
+        return len([order for order in orders if not order.open])
 
     def modify(self, order: Order, side: Side, total: int) -> None:
         """Change the chain's size, or the kind of sale. More shares cost priority."""

@@ -72,6 +72,9 @@ class Desk:
         ):
             raise Refused("that leg's venue is answering, so its own result is on the way")
         result["orders_canceled"] = await self.sequencer.submit(action)
+        sweeps = self.sequencer.venue.state.market.sweeps.values()
+        if waiting := sum(not sweep.cancel_to for sweep in sweeps):
+            result["cancels_waiting_for_legs"] = waiting
         match action:
             case commands.Kick(port):
                 await self.floor.disconnect(port, "disconnected by the operator")

@@ -27,6 +27,8 @@ Reason = StrEnum("Reason", [reason.name for reason in BreakReason])  # type: ign
 def _show_action(result: Any) -> None:
     canceled = result["orders_canceled"]
     print(f"Done: {result['action']}" + (f"; orders cancelled: {canceled:,}" if canceled else ""))
+    if waiting := result.get("cancels_waiting_for_legs"):
+        print(f"Cancels that wait for routed legs: {waiting:,}")
 
 
 def _run(

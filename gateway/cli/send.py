@@ -104,7 +104,7 @@ def cancel(
         if not (token.isascii() and token.isdigit()):
             raise InputError(f"OUCH 5.0 cancels by UserRefNum, and {token!r} is not a number")
         message = ouch50.CancelOrder(int(token), shares)
-    silence = "this port has no such open order, or it is that small already"
+    silence = "this port has no such open order, it is that small already, or its legs are out"
     _exchange(login, message, watch, silence)
 
 
@@ -145,7 +145,7 @@ def _exchange(login: Login, message: "Message", watch: float, meaning_of_silence
         hint = "`ouchgate send watch` shows whether the venue took the message"
         raise GatewayError(f"{error}\n{hint}") from None
     if not replies:
-        raise GatewayError(f"the venue ignored it: {meaning_of_silence}")
+        raise GatewayError(f"no reply: {meaning_of_silence}")
     if "Rejected" in replies:
         raise GatewayError("the order was rejected")
 

@@ -211,7 +211,7 @@ class Client:
             try:
                 with trio.fail_after(self._silence):
                     return await self._greet(await trio.open_tcp_stream(*address), request)
-            except (*_SOCKET_ERRORS, ConnectionLost, trio.TooSlowError) as error:
+            except (*_SOCKET_ERRORS, ConnectionLost, trio.TooSlowError, UnicodeError) as error:
                 faults.append(f"{address}: {_cause_of(error)}")
         raise ConnectionLost(f"cannot log in at {'; '.join(faults)}")
 
@@ -286,4 +286,4 @@ def _cause_of(error: BaseException) -> str:
         error = error.__cause__ or cast(BaseExceptionGroup[BaseException], error).exceptions[0]
     if isinstance(error, ConnectionRefusedError):
         return "connection refused; is the venue running?"
-    return str(error) if isinstance(error, OSError | ClientError) else "no answer"
+    return str(error) if isinstance(error, OSError | ClientError | UnicodeError) else "no answer"

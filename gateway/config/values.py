@@ -118,8 +118,7 @@ def tick(value: Any) -> int:
 
 def address(value: Any) -> str:
     parsed = parse_address(value if isinstance(value, str) else "")
-    host(parsed.host)
-    return str(parsed)
+    return str(parsed._replace(host=host(parsed.host)))
 
 
 def timezone(value: Any) -> str:

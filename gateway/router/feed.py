@@ -14,13 +14,18 @@ class FeedLink(AwayLink):
     book: QuoteBook
     session = ""
     sequence = 1
+    _last_message = b""
 
     async def run_once(self) -> None:
         # SoupBinTCP does not mark the end of a replay, but a login for new messages tells it.
-        async with self.connect("", 0) as probe:
-            head = probe.sequence
-        if probe.session != self.session or head < self.sequence:
-            self.book, self.session, self.sequence = QuoteBook(), probe.session, 1
+        session, head = await self.find_head()
+        if not await self.continues(session, head, self.session, self.sequence, self._last_message):
+            self.book, self.session, self.sequence, self._last_message = (
+                QuoteBook(),
+                session,
+                1,
+                b"",
+            )
         started = trio.current_time()
         async with self.connect(self.session, self.sequence) as client:
             if client.sequence != self.sequence:
@@ -51,5 +56,5 @@ class FeedLink(AwayLink):
         messages = await client.receive_batch()
         for message in messages:
             self.book.apply(message)
-            self.sequence += 1
+            self.sequence, self._last_message = self.sequence + 1, message
         return messages[-1]

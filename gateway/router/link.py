@@ -21,6 +21,7 @@ class AwayLink:
         self.timeout = timeout
         self.trouble: str | None = "not connected yet"
         self.on_change = on_change
+        self.identity = f"{login.username.upper()}@{login.address}"
         self._login = login
         self._password = password
 
@@ -42,6 +43,22 @@ class AwayLink:
     def set_trouble(self, trouble: str | None) -> None:
         self.trouble = trouble
         self.on_change()
+
+    async def find_head(self) -> tuple[str, int]:
+        """The present session, and the number of its next new message."""
+        async with self.connect("", 0) as client:
+            return client.session, client.sequence
+
+    async def continues(
+        self, session: str, head: int, known_session: str, sequence: int, last_message: bytes
+    ) -> bool:
+        """Is this the stream that we have read up to `sequence`, and not a namesake?"""
+        if session != known_session or head < sequence:
+            return False
+        if not last_message:
+            return True
+        async with self.connect(session, sequence - 1) as client:
+            return client.sequence == sequence - 1 and await client.receive_bytes() == last_message
 
     def connect(self, session: str, sequence: int) -> AbstractAsyncContextManager[Client]:
         return connect(

@@ -8,7 +8,7 @@ import trio
 
 from engine.away import Leg, Sweep
 from engine.terms import MAX_SHARES
-from gateway.client import Client, ClientError, LoginRejected
+from gateway.client import Client, ClientError
 from gateway.config.settings import AwayLogin
 from gateway.router.link import AwayLink
 from gateway.server.sequencer import Sequencer
@@ -18,7 +18,6 @@ from gateway.venue.notes import AwayCursor
 from gateway.venue.ouch_codes import SIDE_CODES
 from protocol import ouch42
 from protocol.layout import Message
-from protocol.soup.packets import SESSION_UNAVAILABLE
 
 log = structlog.get_logger()
 
@@ -51,21 +50,18 @@ class OrderLink(AwayLink):
     async def run_once(self) -> None:
         await self._sequencer.barrier()  # an earlier connection may have results queued
         cursor = self._sequencer.venue.routing.cursor(self.name)
-        try:
-            await self._converse(cursor, cursor.session, cursor.sequence)
-        except LoginRejected as rejection:
-            if rejection.reason != SESSION_UNAVAILABLE or not cursor.session:
-                raise
-            await self._converse(cursor, "", 0)
+        session, head = await self.find_head()
+        place = cursor.session, cursor.sequence, cursor.last_message
+        if cursor.login != self.identity or not await self.continues(session, head, *place):
+            cursor = AwayCursor(self.name, session, head, cursor.epoch + 1, self.identity)
+            await self._sequencer.submit(LegReports(cursor, []))
+        await self._converse(cursor)
 
-    async def _converse(self, cursor: AwayCursor, session: str, sequence: int) -> None:
-        async with self.connect(session, sequence) as client, background() as nursery:
+    async def _converse(self, cursor: AwayCursor) -> None:
+        async with self.connect(cursor.session, cursor.sequence) as client, background() as nursery:
+            if client.sequence != cursor.sequence:
+                raise ClientError(f"the venue does not replay from message {cursor.sequence}")
             self.epoch = cursor.epoch
-            if (client.session, client.sequence) != (cursor.session, cursor.sequence):
-                if client.session == cursor.session and not session:
-                    return  # the port was only busy, and we can still resume
-                self.epoch += 1
-                await self._report(client, [])
             self._ask_about_legs_out()
             nursery.start_soon(self._keep_sending, client)
             nursery.start_soon(self._watch_deadlines)
@@ -88,7 +84,10 @@ class OrderLink(AwayLink):
             elif leg.venue == self.name:
                 token = self._sequencer.venue.routing.token_of(leg)
                 log.error(
-                    "leg_needs_settling", away=self.name, leg=token, cause="its session is over"
+                    "leg_needs_settling",
+                    away=self.name,
+                    leg=token,
+                    cause="its session cannot be resumed",
                 )
         if self._awaited:
             self.set_trouble("asking about legs that are out")
@@ -125,7 +124,9 @@ class OrderLink(AwayLink):
     async def _report(self, client: Client, messages: list[bytes]) -> None:
         replies = [ouch42.OUTBOUND.decode(m) for m in messages if m[:1] in ouch42.OUTBOUND.by_type]
         reports = [report for reply in replies if (report := _report_of(reply))]
-        cursor = AwayCursor(self.name, client.session, client.sequence, self.epoch)
+        cursor = AwayCursor(
+            self.name, client.session, client.sequence, self.epoch, self.identity, messages[-1]
+        )
         if stray := await self._sequencer.submit(LegReports(cursor, reports)):
             legs = [report.token for report in reports if report.filled]
             log.error("fill_for_no_open_leg", away=self.name, shares=stray, among=legs)

@@ -4,6 +4,7 @@ import socket
 from dataclasses import dataclass, field
 from functools import partial
 
+import structlog
 import trio
 
 from gateway.address import Address
@@ -57,7 +58,10 @@ def discard_unused(planned: Listeners) -> None:
 async def serve_connection(floor: Floor, name: str, link: Link) -> None:
     port = floor.config.settings.ports.get(name)
     is_fix = port is not None and port.protocol in FixConnection.PROTOCOLS
-    await (FixConnection if is_fix else SoupConnection)(floor, name, link).serve()
+    try:
+        await (FixConnection if is_fix else SoupConnection)(floor, name, link).serve()
+    except Exception:  # a fault in one connection must not end the others
+        structlog.get_logger().exception("connection_failed", port=name)
 
 
 class Ports:

@@ -50,6 +50,8 @@ class Directory:
         known_ports, planned = len(self.ports), self._plan(command.settings)
         self._note_origins(command)
         watchers, trading = self.watchers.copy(), self._trading()
+        if command.settings.venue.round_lot != self.state.market.round_lot:
+            trading = []  # every symbol is announced afresh
         self.state.write(planned)
         self.adopt(planned)
         self._announce(watchers, trading)
@@ -135,7 +137,9 @@ class Directory:
     def _plan(self, settings: Settings) -> Configured:
         before, venue = self.configured, settings.venue
         ports = [(name, port.kind) for name, port in settings.ports.items()]
-        opens_at, closes_at = next_opening(venue.hours, venue.timezone, self.state.clock.now)
+        opens_at, closes_at, old = before.opens_at, before.closes_at, before.settings.venue
+        if (venue.hours, venue.timezone) != (old.hours, old.timezone):
+            opens_at, closes_at = next_opening(venue.hours, venue.timezone, self.state.clock.now)
         return Configured(
             settings,
             before.revision + 1,

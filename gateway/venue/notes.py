@@ -87,6 +87,9 @@ class AwayCursor(_Note, frozen=True):
     session: str
     sequence: int
     epoch: int
+    # A session's name is not enough to know it again: another port may have the same one.
+    login: str = ""
+    last_message: bytes = b""
 
     @property
     def key(self) -> object:

@@ -4,7 +4,8 @@ from typing import Final
 
 from engine.away import AwayVenue, Leg, Quote, Sweep
 from engine.engine import Engine
-from engine.terms import MAX_PRICE, MAX_SHARES, Route
+from engine.terms import MAX_PRICE, MAX_SHARES, Route, Side
+from gateway.prices import format_dollars
 from gateway.venue import commands
 from gateway.venue.commands import Refused
 from gateway.venue.hours import next_opening
@@ -79,15 +80,16 @@ class Routing:
         return stray
 
     def vet(self, settle: commands.SettleLeg) -> None:
-        leg = self._leg(settle.token)
+        sweep, leg = self._leg(settle.token)
         if not leg.filled <= settle.filled <= leg.filled + leg.out:
             most = leg.filled + leg.out
             raise Refused(f"that leg has filled from {leg.filled} to {most} shares in all")
-        if settle.price is not None and not 0 < settle.price <= MAX_PRICE:
-            raise Refused("that price is out of range")
+        low, high = (1, leg.price) if sweep.order.side is Side.BUY else (leg.price, MAX_PRICE)
+        if settle.price is not None and not low <= settle.price <= high:
+            raise Refused(f"that leg could fill only at ${format_dollars(leg.price)} or better")
 
     def settle(self, settle: commands.SettleLeg) -> None:
-        leg = self._leg(settle.token)
+        _, leg = self._leg(settle.token)
         price, remark = settle.price or leg.price, "settled by the operator"
         self.router.report(leg.number, settle.filled - leg.filled, price, MAX_SHARES, remark)
 
@@ -111,10 +113,10 @@ class Routing:
         ours = token.startswith(self._prefix()) and digits and all(d in _DIGITS for d in digits)
         return int(digits, 36) if ours else 0
 
-    def _leg(self, token: str) -> Leg:
-        for _, leg in self.legs_out():
+    def _leg(self, token: str) -> tuple[Sweep, Leg]:
+        for sweep, leg in self.legs_out():
             if self.token_of(leg) == token:
-                return leg
+                return sweep, leg
         raise Refused(f"no leg {token!a} is out; `ctl status` lists those that are")
 
     def _venue(self, name: str) -> AwayVenue:

@@ -142,8 +142,31 @@ def test_a_leg_whose_session_is_over_waits_for_the_operator(market):
     assert "legs are out" in run_on(market.home, "ctl end-day", code=1)
     assert "Traded 200" in run_on(market.away, f"audit explain {leg} --day {market.home.session}")
     assert "from 0 to 200" in run_on(market.home, f"ctl settle {leg} --filled 201", code=1)
+    assert "or better" in run_on(market.home, f"ctl settle {leg} --filled 1 --price 11", code=1)
     run_on(market.home, f"ctl settle {leg} --filled 200")
     market.expect_outcome(200)
+
+
+def test_another_port_of_the_same_venue_is_not_asked_about_a_leg(market):
+    market.away.config["ports"]["spare"] = {"mpid": "RTER"}
+    market.away.reload()
+    market.sweep_and_lose("replies")
+    market.home.config["away"]["X"] = market.away.as_away("spare", "feed")
+    market.home.reload()
+    market.home.wait_for_log("leg_needs_settling")
+    market.client.expect_nothing()
+
+
+def test_a_venue_that_comes_back_with_another_history_is_read_afresh(market):
+    market.home.process.child.send_signal(signal.SIGSTOP)
+    market.away.client("seed").drop()
+    market.away.kill()
+    market.away.config["venue"]["data_dir"] = "fresh"
+    market.away.start()
+    market.away.seed(offers=[(100, "20"), (100, "21")])
+    market.home.process.child.send_signal(signal.SIGCONT)
+    market.home.wait_for_quotes()
+    assert [q["price"] for q in market.home.ask(requests.ShowBook("AAPL", 1))["away"]] == ["20.00"]
 
 
 def test_a_fill_that_contradicts_a_settlement_is_reported_and_not_passed_on(market):

@@ -5,6 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
 from gateway.config.load import parse_config
 from gateway.venue import commands
@@ -106,3 +107,18 @@ def test_routing_hours_are_us_eastern(time, reply):
     venue.drain()
     venue.run(now, commands.Traffic(MOPP, [ouch42.EnterOrder("T", "B", 1, "X", 1).encode()]))
     assert venue.drain().said[0].data[3:4] == reply
+
+
+def test_the_day_waits_for_its_legs_and_a_reload_meanwhile_does_not_put_off_its_end():
+    hours = replace(settings(), venue=replace(settings().venue, hours="09:30-16:00"))
+    venue, late = Venue(), nanoseconds("2026-01-05T16:01-05:00")
+    for command in [
+        commands.BeginDay("1", hours),
+        commands.AwayStatus("A", True, 0, [("X", 0, 0, 1, 100)]),
+        commands.Traffic(MOPP, [ouch42.EnterOrder("T", "B", 1, "X", 1).encode()]),
+    ]:
+        venue.run(nanoseconds("2026-01-05T10:00-05:00"), command)
+    venue.run(late, commands.Configure(replace(hours, away={})))
+    assert not venue.is_past_its_close(late)
+    venue.run(late, commands.SettleLeg(venue.routing.token_of(venue.routing.legs_out()[0][1]), 0))
+    assert venue.is_past_its_close(late)
