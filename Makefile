@@ -4,7 +4,7 @@ CONFIG ?= config/gateway.toml
 # .venv holds an editable, interpreted install; .venv-compiled the product as users get it.
 DEV := .venv/bin
 BUILT := .venv-compiled/bin
-SOURCE := $(shell find engine gateway protocol -type f -not -name '*.pyc')
+SOURCE := $(shell find engine gateway protocol tests/scenarios -type f -not -name '*.pyc')
 PYTEST := pytest --numprocesses=auto --maxprocesses=4
 
 .PHONY: run test test-compiled test-install lint soak bench-day clean
@@ -13,6 +13,7 @@ run: $(BUILT)/.installed
 	exec $(BUILT)/ouchgate serve --config $(CONFIG)
 
 test: $(DEV)/.installed
+	$(DEV)/python -m compileall -q engine gateway protocol
 	$(DEV)/$(PYTEST)
 
 test-compiled: $(BUILT)/.installed-for-tests
@@ -20,7 +21,7 @@ test-compiled: $(BUILT)/.installed-for-tests
 	$(BUILT)/$(PYTEST)
 
 test-install: $(DEV)/.installed
-	$(DEV)/$(PYTEST) tests/install
+	$(DEV)/$(PYTEST) --dist=loadgroup tests/install
 
 lint: $(DEV)/.installed
 	$(DEV)/ruff check .

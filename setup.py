@@ -7,7 +7,7 @@ import os
 import sys
 from pathlib import Path
 
-from setuptools import setup
+from setuptools import find_packages, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import BaseError, CCompilerError
 
@@ -49,6 +49,8 @@ def extensions():
 
 
 setup(
+    packages=[*find_packages(include=["engine*", "gateway*", "protocol*"]), "gateway.scenarios"],
+    package_dir={"gateway.scenarios": "tests/scenarios"},
     ext_modules=extensions(),
     cmdclass={"build_ext": AllOrNothing},
     # One folder a mode, so that a compiled build's leftovers never reach an interpreted one.

@@ -6,6 +6,7 @@ COPY pyproject.toml setup.py README.md ./
 COPY engine engine
 COPY gateway gateway
 COPY protocol protocol
+COPY tests/scenarios tests/scenarios
 RUN python3 -m venv /opt/ouchgate
 RUN OUCHGATE_BUILD=compiled /opt/ouchgate/bin/pip install --no-cache-dir .
 

@@ -7,8 +7,9 @@ import pytest
 from gateway.harness.expectation import ExpectationFailed
 from gateway.harness.trader import Trader
 from gateway.harness.venue import Harness, Venue
+from protocol.fix.message import FixMessage
 
-__all__ = ["ExpectationFailed", "Harness", "Trader", "Venue", "ouchgate"]
+__all__ = ["ExpectationFailed", "FixMessage", "Harness", "Trader", "Venue", "ouchgate"]
 
 
 @pytest.fixture

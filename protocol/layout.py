@@ -23,6 +23,8 @@ class Text(construct.Adapter):  # type: ignore[misc]
         self.size = size
 
     def pack(self, value: str) -> bytes:
+        if not isinstance(value, str):
+            raise ValueError("it must be text")
         if len(value) > self.size:
             raise ValueError(f"it is longer than {self.size} characters")
         return self._fill(value.encode("latin-1"))

@@ -13,6 +13,7 @@ from gateway.router.router import Router
 from gateway.server.ports import Ports
 from gateway.venue import commands
 from gateway.venue.commands import Action, Refused
+from gateway.venue.hours import next_time_of_day
 from gateway.venue.notes import Switch
 from gateway.venue.operator import require
 from gateway.venue.ouch50 import Ouch50Port
@@ -50,10 +51,22 @@ class Desk:
             case requests.LastUserRef(name):
                 port = self.sequencer.venue.port_named.get(name)
                 return port.last_user_refs.get(0, 0) if isinstance(port, Ouch50Port) else 0
+            case requests.AdvanceClock():
+                return await self._advance_clock(request)
             case requests.AwaitFeed():
                 return await self._await_feed(request)
             case _:
                 return await self._act(request)
+
+    async def _advance_clock(self, request: requests.AdvanceClock) -> views.Row:
+        step, now = request.nanoseconds, self.sequencer.clock()
+        if request.to is not None:
+            step += (
+                next_time_of_day(request.to, self.floor.config.settings.venue.timezone, now) - now
+            )
+        result = await self._act(commands.AdvanceClock(step))
+        await self.sequencer.submit(commands.Tick())
+        return result
 
     async def _await_feed(self, request: requests.AwaitFeed) -> None:
         require("away venue", request.venue, self.router.aways)

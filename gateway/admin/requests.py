@@ -1,5 +1,6 @@
 """What may be asked over the control socket: one JSON request, then one JSON reply."""
 
+from datetime import time
 from typing import Any
 
 from msgspec import Struct
@@ -46,7 +47,12 @@ class LastUserRef(Struct, tag=True):
     port: str
 
 
-Request = (
+class AdvanceClock(Struct, tag="MoveClock"):
+    nanoseconds: int
+    to: time | None
+
+
+Request = AdvanceClock | (
     LastUserRef | Settle | AwaitFeed | Status | ListPorts | ShowBook | ListOrders | Reload | Action
 )
 

@@ -2,7 +2,7 @@
 
 from engine.aiq import Stamp
 from engine.order import Order
-from engine.terms import CancelReason, Display, TimeInForce
+from engine.terms import SECOND, CancelReason, Display, TimeInForce
 from gateway.prices import format_dollars
 from gateway.venue import commands
 from gateway.venue.notes import Switch
@@ -61,6 +61,8 @@ def describe_action(action: commands.Action | commands.Configure) -> str:
             return " ".join(["cancelled the orders", *filter(None, scope)])
         case commands.BreakTrade():
             return f"broke trade {action.match} ({action.reason.name.lower()})"
+        case commands.AdvanceClock(nanoseconds):
+            return f"advanced the clock by {nanoseconds / SECOND:,.3f} seconds"
         case commands.SettleLeg(token, filled):
             return f"settled leg {token} with {filled} shares filled"
         case commands.Configure(_, changes, source):

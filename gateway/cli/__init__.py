@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli import audit, ctl, demo, replay, send, venue
+from gateway.cli import audit, ctl, replay, scenario, send, venue
 from gateway.errors import GatewayError, InputError
 from protocol.errors import ProtocolError
 
@@ -19,7 +19,8 @@ app = typer.Typer(
 app.command()(venue.serve)
 app.command()(venue.init)
 app.command()(venue.check)
-app.command()(demo.demo)
+app.command()(scenario.demo)
+app.command()(scenario.scenario)
 app.add_typer(send.app, name="send")
 app.command()(replay.replay)
 app.add_typer(ctl.app, name="ctl")

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from datetime import datetime
 from enum import StrEnum
 from itertools import zip_longest
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from engine.terms import MAX_SHARES, BreakReason
+from engine.terms import MAX_SHARES, SECOND, BreakReason
 from gateway.admin import requests
 from gateway.admin.channel import ask
 from gateway.cli.options import AsJson, ConfigFile, DataDir, dollars, find_data_dir
@@ -210,6 +211,21 @@ def settle(
     """Say what became of a leg whose fate is unknown. Its other shares return to the order."""
     action = commands.SettleLeg(leg.upper(), filled, None if price is None else dollars(price))
     _run(action, config, data_dir, as_json)
+
+
+@app.command()
+def advance_clock(
+    seconds: Annotated[float, typer.Argument(min=0, max=1e9)] = 0,
+    to: Annotated[
+        datetime | None, typer.Option(formats=["%H:%M", "%H:%M:%S"], help="A time of day.")
+    ] = None,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Move a test venue's clock forward. It needs venue.clock_control."""
+    request = requests.AdvanceClock(round(seconds * SECOND), to.time() if to else None)
+    _run(request, config, data_dir, as_json)
 
 
 @app.command()

@@ -11,7 +11,15 @@ from gateway.cli.output import print_json, print_records, print_table
 from gateway.errors import InputError
 
 
-def serve(config: ConfigFile = None) -> None:
+def serve(
+    config: ConfigFile = None,
+    ready_file: Annotated[
+        Path | None, typer.Option(help="Write the ports here, as JSON, once they are open.")
+    ] = None,
+    trace: Annotated[
+        Path | None, typer.Option(help="Write each message here, decoded; - for standard output.")
+    ] = None,
+) -> None:
     """Run the venue. SIGHUP reloads the config; SIGTERM and Ctrl-C stop it cleanly."""
     import trio
 
@@ -21,7 +29,7 @@ def serve(config: ConfigFile = None) -> None:
 
     loaded = load_config(config_path(config))
     logs.configure_logging()
-    trio.run(server.serve, loaded)
+    trio.run(server.serve, loaded, ready_file, trace)
 
 
 def init(directory: Annotated[Path, typer.Argument(help="Where to write it.")] = Path()) -> None:

@@ -1,6 +1,6 @@
 """Messages for people to read."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from gateway.client.orders import AnyMessage
@@ -27,11 +27,12 @@ def name_of(message: AnyMessage) -> str:
     return message.name if isinstance(message, FixMessage) else type(message).__name__
 
 
-def describe(message: AnyMessage) -> str:
+def describe(message: AnyMessage, only: Collection[str] = ()) -> str:
     fields = message.named_fields() if isinstance(message, FixMessage) else vars(message)
     shown: dict[str, Any] = {
         k: v for k, v in fields.items() if v not in ("", None) and k not in _LEFT_OUT
     }
+    shown = {name: value for name, value in shown.items() if not only or name in only}
     if options := shown.pop("options", None):
         shown["options"] = {int(tag): value for tag, value in options.items()}
     return show_fields(name_of(message), shown)

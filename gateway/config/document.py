@@ -63,7 +63,7 @@ class Document:
         self, where: str, raw: Any, parsers: Mapping[str, Parser], required: Iterable[str] = ()
     ) -> Table:
         """The keys that parsed. The others are reported."""
-        if not self._is_table(where, raw):
+        if not self.is_table(where, raw):
             return {}
         parsed = {}
         for key, value in raw.items():
@@ -81,7 +81,7 @@ class Document:
 
     def named_tables(self, where: str, raw: Any, parse_name: Parser) -> Table:
         tables: Table = {}
-        for written, table in raw.items() if self._is_table(where, raw) else ():
+        for written, table in raw.items() if self.is_table(where, raw) else ():
             try:
                 name = parse_name(written)
             except ValueError as error:
@@ -89,7 +89,7 @@ class Document:
                 self.problems.append(f"[{_join(where, written)}]: the name {error}")
             if name in tables:
                 self.problems.append(f"[{_join(where, written)}] appears twice")
-            if self._is_table(_join(where, written), table):
+            if self.is_table(_join(where, written), table):
                 tables[name] = table
         return tables
 
@@ -102,7 +102,7 @@ class Document:
         if self.problems:
             raise FileProblems(self.path, self.problems)
 
-    def _is_table(self, where: str, raw: Any) -> bool:
+    def is_table(self, where: str, raw: Any) -> bool:
         if not isinstance(raw, dict):
             self.problems.append(f"{where} must be a table, written [{where}]")
         return isinstance(raw, dict)

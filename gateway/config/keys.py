@@ -23,6 +23,8 @@ VENUE: dict[str, Parser] = {
     "tick": values.tick,
     "comp_id": values.credential,
     "fix_port_aiq": values.flag,
+    "clock_control": values.flag,
+    "clock_start": values.moment,
     "round_lot": values.whole_number(1, MAX_SHARES),
     "aiq_methods": values.list_of(values.method),
 }

@@ -60,6 +60,10 @@ class _Loader(Document):
         top = self.table("", raw, keys.TOP)
         self.venue = self.table("venue", top.get("venue", {}), keys.VENUE, ["symbols"])
         self._claim("venue", "http_port", self.venue.get("http_port", 0))
+        if "clock_start" in self.venue and not self.venue.get("clock_control"):
+            self.refuse(
+                "venue", "clock_start", self.venue["clock_start"], "needs clock_control = true"
+            )
         journal = self.table("journal", top.get("journal", {}), keys.JOURNAL)
         for mpid, table in self.named_tables("firms", top.get("firms", {}), values.mpid).items():
             self._firm(mpid, table)

@@ -33,6 +33,8 @@ class VenueSettings(Struct, frozen=True, kw_only=True):
     tick: int = DOLLAR // 100
     comp_id: str = "INET"
     fix_port_aiq: bool = False
+    clock_control: bool = False
+    clock_start: str = ""
     round_lot: int = 100
     aiq_methods: tuple[str, ...] = tuple(name for name in METHODS if name != "off")
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from datetime import datetime
 from decimal import Decimal
 from ipaddress import ip_network
 from typing import Any
@@ -126,6 +127,16 @@ def timezone(value: Any) -> str:
         return ZoneInfo(value.strip()).key
     except (AttributeError, KeyError, OSError, ValueError):
         raise ValueError("must be an IANA time zone, such as America/New_York") from None
+
+
+def moment(value: Any) -> str:
+    try:
+        parsed = datetime.fromisoformat(str(value).strip())
+    except ValueError:
+        parsed = datetime.min
+    if not 1971 <= parsed.year <= 2099:
+        raise ValueError('must be a date and time, such as "2026-01-05 09:30"')
+    return parsed.isoformat()
 
 
 def hours(value: Any) -> str:

@@ -19,23 +19,17 @@ class ServerError(GatewayError):
 
 
 class ServerProcess:
-    def __init__(self, config: Path, timeout: float, wrapper: Sequence[str] = ()) -> None:
+    def __init__(
+        self, config: Path, timeout: float, wrapper: Sequence[str] = (), options: Sequence[str] = ()
+    ) -> None:
         """`wrapper` is a command that ends by executing its arguments, such as `prlimit`."""
         self.timeout = timeout
         self.log: list[LogEntry] = []
         self._changed = threading.Condition()
         self._ended = False
         # -P: the working directory may hold someone else's `engine` or `gateway`.
-        command = [
-            *wrapper,
-            sys.executable,
-            "-P",
-            "-m",
-            "gateway",
-            "serve",
-            "--config",
-            str(config),
-        ]
+        serve = [sys.executable, "-P", "-m", "gateway", "serve", "--config", str(config)]
+        command = [*wrapper, *serve, *options]
         self.child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE)
         self._reader = threading.Thread(target=self._read_log, daemon=True)
         self._reader.start()

@@ -64,10 +64,13 @@ class Trader:
         self._loop.call(send)
 
     def enter(self, token: str, side: str, shares: int, price: Price, **fields: Any) -> None:
-        if self.protocol == "ouch50" and not self.orders.last_user_ref:
-            self.orders.last_user_ref = self._venue.last_user_ref(self.name)
+        self.resume_numbering()
         symbol = fields.pop("symbol", self._venue.loaded.settings.venue.symbols[0])
         self.send(self.orders.enter(token, side, shares, symbol, to_price(price), fields))
+
+    def resume_numbering(self) -> None:
+        if self.protocol == "ouch50" and not self.orders.last_user_ref:
+            self.orders.last_user_ref = self._venue.last_user_ref(self.name)
 
     def cancel(self, token: str, shares: int = 0) -> None:
         self.send(self.orders.cancel(token, shares))
@@ -89,13 +92,21 @@ class Trader:
             self._fail("received a different message", mismatch, self._read - 1)
         return message
 
-    def expect_nothing(self) -> None:
-        """Waits until the venue has dealt with all that was sent, and its replies are here."""
+    def expect_in_any_order(self, kind: type[Message] | str, /, **fields: Any) -> Any:
+        """Like `expect`, for any of the messages on their way, as from several venues."""
         __tracebackhide__ = True
-        if self.ending is None:
-            last = self._venue.settle()[self.name]
-            if not self._wait_for(lambda: self._sequence > last or self.ending is not None):
-                self._fail(f"did not reach message {last} in {self.timeout:g} s", [], self._read)
+        expectation = Expectation(self.protocol, kind, fields)
+        self._catch_up()
+        with self._changed:
+            for place in range(self._read, len(self.received)):
+                if not expectation.mismatch(self.received[place]):
+                    self.received.insert(self._read, self.received.pop(place))
+                    break
+        return self.expect(kind, **fields)
+
+    def expect_nothing(self) -> None:
+        __tracebackhide__ = True
+        self._catch_up()
         if unread := self.received[self._read :]:
             arrived = [f"arrived   {describe(message)}" for message in unread[:10]]
             self._fail("received more", ["expected  nothing", *arrived], self._read)
@@ -176,6 +187,14 @@ class Trader:
                     self._changed.notify_all()
         except (ClientError, ProtocolError) as ending:
             return ending
+
+    def _catch_up(self) -> None:
+        """Wait until the venue has dealt with all that was sent, and its replies are here."""
+        __tracebackhide__ = True
+        if self.ending is None:
+            last = self._venue.settle().get(self.name, 0)
+            if not self._wait_for(lambda: self._sequence > last or self.ending is not None):
+                self._fail(f"did not reach message {last} in {self.timeout:g} s", [], self._read)
 
     def _wait_for(self, condition: Callable[[], bool]) -> bool:
         with self._changed:

@@ -5,7 +5,7 @@ import signal
 import socket
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractAsyncContextManager, ExitStack
+from contextlib import ExitStack
 from pathlib import Path
 from secrets import token_hex
 from tempfile import mkdtemp
@@ -13,19 +13,15 @@ from typing import Any, Self
 
 import tomli_w
 
-from engine.terms import BreakReason
-from gateway.admin import channel, requests
-from gateway.audit.days import find_day
-from gateway.audit.reports import command_to_break
-from gateway.client import Client, connect
+from gateway.admin import requests
 from gateway.client.describe import describe
 from gateway.config.load import load_config
+from gateway.harness.attached import AttachedVenue
+from gateway.harness.defaults import fill_in
 from gateway.harness.expectation import ExpectationFailed, Price
 from gateway.harness.loop import Loop
 from gateway.harness.process import LogEntry, ServerProcess
 from gateway.harness.trader import Trader
-from gateway.venue import commands
-from gateway.venue.notes import Switch
 from protocol.ouch42 import Accepted
 
 Levels = Iterable[tuple[int, Price]]
@@ -55,7 +51,9 @@ class Harness:
 
     def create(self, ports: Mapping[str, Mapping[str, Any]], **tables: Any) -> "Venue":
         """A venue that has its addresses but is not running yet."""
-        venue = Venue(self, copy.deepcopy({**tables, "ports": dict(ports)}))
+        # Port by port, since a test may well give several the same dict.
+        separate = {name: copy.deepcopy(dict(port)) for name, port in ports.items()}
+        venue = Venue(self, {**copy.deepcopy(tables), "ports": separate})
         self.cleanup.callback(venue.kill)
         return venue
 
@@ -76,32 +74,26 @@ class Harness:
         return port
 
 
-class Venue:
+class Venue(AttachedVenue):
     process: ServerProcess
 
     def __init__(self, harness: Harness, config: dict[str, Any]) -> None:
         self.config = config  # edits take effect at the next start or reload
         self.config_path = Path(mkdtemp(prefix="venue-", dir=harness.folder)) / "gateway.toml"
         self.aways: dict[str, Venue] = {}
-        self.session = ""
         self._harness = harness
-        self._traders: dict[str, Trader] = {}
         self._running = False
         self._interrupted: list[Trader] = []
         self.write_config()
+        super().__init__(self.loaded, harness.loop, harness.timeout)
 
     @property
     def data_dir(self) -> Path:
         return self.loaded.data_dir
 
     def write_config(self) -> None:
-        self.config.setdefault("venue", {}).setdefault("symbols", ["AAPL", "MSFT"])
-        for number, port in enumerate(self.config["ports"].values(), 1):
-            port["listen"] = port.get("listen") or self._harness.free_port()
-            port.setdefault("username", f"U{number}")
-            if "password_env" not in port:
-                port.setdefault("password", "test")
-        self.config_path.write_text(tomli_w.dumps(_without_none(self.config)), encoding="utf-8")
+        written = tomli_w.dumps(fill_in(self.config, self._harness.free_port))
+        self.config_path.write_text(written, encoding="utf-8")
         self.loaded = load_config(self.config_path)
 
     def start(self, wrapper: Sequence[str] = ()) -> None:
@@ -109,15 +101,16 @@ class Venue:
         self.write_config()
         self.process = ServerProcess(self.config_path, self._harness.timeout, wrapper)
         self._running = True
-        before, self.session = self.session, self.wait_for_log("ready")["session"]
+        self.wait_for_log("ready")
+        day_goes_on = not any(entry["event"] == "day_began" for entry in self.process.log)
         for trader in self._interrupted:
-            if trader.name in self.config["ports"] and self.session == before:
+            if trader.name in self.config["ports"] and day_goes_on:
                 trader.reconnect()
 
     def stop(self, how: signal.Signals = signal.SIGTERM) -> int:
         """Returns the server's exit code."""
         self._running = False
-        self._interrupted = [t for t in self._traders.values() if t.ending is None]
+        self._interrupted = [t for t in self.traders.values() if t.ending is None]
         return self.process.stop(how)
 
     def kill(self) -> None:
@@ -149,14 +142,13 @@ class Venue:
                     raise ExpectationFailed(f"cannot seed {shares} at {price}: {describe(reply)}")
 
     def add_away(self, name: str, **options: Any) -> "Venue":
-        """Start another venue, and route to it at any hour. `options` go in its `[away]` table."""
+        """Start another venue, and route to it. `options` go in its `[away]` table."""
         ports = {"orders": {"mpid": "RTER"}, "feed": {"protocol": "itch50"}}
         symbols = self.config["venue"]["symbols"]
         away = self.aways[name] = self._harness.start(
             ports, venue={"name": name, "symbols": symbols}
         )
         self.config.setdefault("away", {})[name] = away.as_away("orders", "feed") | options
-        self.config.setdefault("routing", {}).setdefault("hours", "always")
         if self._running:
             self.reload()
         return away
@@ -165,37 +157,11 @@ class Venue:
         """Until this venue knows the present quotes of its away venues that are running."""
         for name, away in self.aways.items():
             if away._running:
-                [feed] = (row for row in away.ask(requests.ListPorts()) if row["port"] == "feed")
-                session = away.ask(requests.Status())["session"]
-                self.ask(requests.AwaitFeed(name, session, feed["sent"], self._harness.timeout))
-
-    def halt(self, symbol: str) -> None:
-        self.ask(commands.SetSwitch(Switch("halt", symbol, True)))
-
-    def resume(self, symbol: str) -> None:
-        self.ask(commands.SetSwitch(Switch("halt", symbol, False)))
-
-    def kick(self, port: str) -> None:
-        """Close that port's connection from the venue's side."""
-        self.ask(commands.Kick(port))
-
-    def break_trade(self, match: int) -> None:
-        self.ask(command_to_break(find_day(self.data_dir, None), match, BreakReason.ERRONEOUS))
-
-    def end_day(self) -> None:
-        self.session = self.ask(commands.EndDay(by_operator=True))["session"]
-
-    def ask(self, request: requests.Request) -> Any:
-        return channel.ask(self.data_dir, request, self._harness.timeout + 1)
+                count, session = away.settle()["feed"], away.ask(requests.Status())["session"]
+                self.ask(requests.AwaitFeed(name, session, count, self.timeout))
 
     def wait_for_log(self, event: str, *, count: int = 1, **fields: object) -> LogEntry:
         return self.process.wait_for_log(event, count=count, **fields)
-
-    def address(self, port: str) -> str:
-        return f"{_HOST}:{self.loaded.settings.ports[port].listen}"
-
-    def credentials(self, port: str) -> tuple[str, str]:
-        return self.loaded.settings.ports[port].username, self.loaded.password_of(port)
 
     def as_away(self, orders: str, quotes: str) -> dict[str, Any]:
         """An `[away]` table by which another venue routes to these two ports of this one."""
@@ -203,36 +169,3 @@ class Venue:
             link: dict(zip(_LOGIN_KEYS, (self.address(port), *self.credentials(port)), strict=True))
             for link, port in {"orders": orders, "quotes": quotes}.items()
         }
-
-    def connect(self, port: str, **options: Any) -> AbstractAsyncContextManager[Client]:
-        """`gateway.client.connect`, for that port."""
-        options.setdefault("protocol", self.loaded.settings.ports[port].protocol)
-        return connect(self.address(port), *self.credentials(port), **options)
-
-    def client(self, port: str, *, sequence: int = 0) -> Trader:
-        """That port's client: the one that is connected, or else a new one."""
-        trader = self._traders.get(port)
-        if trader is None or trader.ending is not None:
-            harness = self._harness
-            trader = self._traders[port] = Trader(
-                port, self, harness.loop, harness.timeout, sequence
-            )
-        return trader
-
-    def settle(self) -> dict[str, int]:
-        """Wait until all that was sent has been dealt with. Returns each port's last number."""
-        sent = {name: t.bytes_sent for name, t in self._traders.items() if t.ending is None}
-        return dict(self.ask(requests.Settle(sent, self._harness.timeout)))
-
-    def last_user_ref(self, port: str) -> int:
-        """An OUCH 5.0 client's numbers must go on from those of the port's earlier clients."""
-        return int(self.ask(requests.LastUserRef(port)))
-
-
-def _without_none(table: Mapping[str, Any]) -> dict[str, Any]:
-    """None stands for a key left out, such as the password of a FIX port."""
-    return {
-        key: _without_none(value) if isinstance(value, Mapping) else value
-        for key, value in table.items()
-        if value is not None
-    }

@@ -47,7 +47,7 @@ class FixConnection(Connection):
         self.take_port()
         self._authenticate(logon)
         self.logon, self.session = logon, Session(self.fix_port.sender, limits.FIX_QUEUED_MESSAGES)
-        if objection := self.session.objection_to_logon(logon, self.sequencer.clock()):
+        if objection := self.session.objection_to_logon(logon, self.sequencer.real_time()):
             raise Closed(objection)
         await self.floor.wait_until_free(self.name)
         self.take_port()
@@ -58,7 +58,7 @@ class FixConnection(Connection):
         session, framer, size = self.session, self.framer, 0
         await self._open()
         while True:
-            now, garbled = self.sequencer.clock(), framer.garbled
+            now, garbled = self.sequencer.real_time(), framer.garbled
             try:
                 while not session.ending and (frame := framer.next_frame()) is not None:
                     session.receive(frame, now)
@@ -134,7 +134,7 @@ class FixConnection(Connection):
             )
             stored = stream.messages(port.base + first - 1, until, frame_end)
             frames = resend(
-                port.sender, first, stored, lambda: timestamps.format(self.sequencer.clock())
+                port.sender, first, stored, lambda: timestamps.format(self.sequencer.real_time())
             )
             self.link.interject(_chunks(frames))
 

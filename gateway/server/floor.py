@@ -11,12 +11,14 @@ from gateway.config.settings import Config
 from gateway.server.link import Link
 from gateway.server.lobby import Lobby
 from gateway.server.sequencer import Sequencer
+from gateway.server.trace import Trace
 from gateway.venue.commands import Disconnect
 from gateway.venue.port import Port
 
 
 class Floor:
-    def __init__(self, config: Config, sequencer: Sequencer) -> None:
+    def __init__(self, config: Config, sequencer: Sequencer, trace: Trace | None = None) -> None:
+        self.trace = trace
         self.config = config
         self.sequencer = sequencer
         self.lobby = Lobby()

@@ -11,6 +11,7 @@ import trio
 from gateway import limits
 from gateway.journal.records import StorageError
 from gateway.journal.streams import Stream
+from gateway.server.trace import Tap
 from gateway.tasks import background
 
 CLOSED_BY_CLIENT = "closed by the client"
@@ -28,6 +29,7 @@ class Link:
         self.scope = trio.CancelScope()
         self.cause = ""
         self.bytes_received = 0
+        self.taps: tuple[Tap, Tap] | None = None  # on what comes in, and on what goes out
         self.evicted = False  # its descriptor is wanted at once
         self.gone = trio.Event()
         self.last_sent = trio.current_time()
@@ -59,6 +61,8 @@ class Link:
             if not data:
                 raise Closed(CLOSED_BY_CLIENT)
             self.bytes_received += len(data)
+            if self.taps is not None:
+                self.taps[0].feed(data)
             return data
 
     def has_input(self) -> bool:
@@ -188,6 +192,8 @@ class Link:
             self._break(f"connection lost: {error.strerror}")
             return
         self.last_sent = trio.current_time()
+        if self.taps is not None:
+            self.taps[1].feed(bytes(self._unsent[:sent]))
         if sent == len(self._unsent):
             self._unsent = b""
         else:

@@ -1,6 +1,7 @@
 """One listener for each configured port."""
 
 import socket
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -58,6 +59,8 @@ def discard_unused(planned: Listeners) -> None:
 async def serve_connection(floor: Floor, name: str, link: Link) -> None:
     port = floor.config.settings.ports.get(name)
     is_fix = port is not None and port.protocol in FixConnection.PROTOCOLS
+    if floor.trace is not None and port is not None:
+        link.taps = floor.trace.taps(name, port.protocol)
     try:
         await (FixConnection if is_fix else SoupConnection)(floor, name, link).serve()
     except Exception:  # a fault in one connection must not end the others
@@ -69,6 +72,7 @@ class Ports:
         self.floor = floor
         self.nursery = nursery
         self.listeners: Listeners = {}
+        self.on_change: Callable[[], None] = lambda: None
 
     def numbers(self) -> dict[str, int]:
         return {name: listener.number for name, listener in self.listeners.items()}
@@ -81,6 +85,7 @@ class Ports:
                 self.nursery.start_soon(self._listen, listener)
             listener.port = name
         self.listeners = planned
+        self.on_change()
 
     async def _listen(self, listener: Listener) -> None:
         with listener.sock, listener.scope:

@@ -16,7 +16,8 @@ from gateway.journal.day import Day
 from gateway.journal.store import Journal, Store
 from gateway.venue import commands
 from gateway.venue.commands import Command, Refused
-from gateway.venue.hours import local_time
+from gateway.venue.hours import instant_of, local_time
+from gateway.venue.notes import ClockOffset
 from gateway.venue.venue import Venue
 
 log = structlog.get_logger()
@@ -40,7 +41,7 @@ class Sequencer:
     def __init__(self, store: Store, journal: Journal, clock: Callable[[], int]) -> None:
         self.store = store
         self.journal = journal
-        self.clock = clock
+        self.real_time = clock
         self.venue = Venue()
         self.day_over = trio.Event()
         self.queue: deque[_Request] = deque()
@@ -53,9 +54,15 @@ class Sequencer:
         self._alarm = trio.CancelScope()
         self._snapshotting = False
 
+    def clock(self) -> int:
+        return self.real_time() + self.venue.state.clock.ahead_by
+
     async def open(self, venue: Venue | None, settings: Settings) -> None:
         """Carry on with a recovered day, or begin one."""
         if venue is None:
+            if start := settings.venue.clock_start:
+                offset = instant_of(start, settings.venue.timezone) - self.real_time()
+                self.venue.recall(ClockOffset(offset))
             await self._begin_day(settings)
             return
         self.venue = venue

@@ -3,6 +3,7 @@
 import signal
 import time
 from contextlib import closing, suppress
+from pathlib import Path
 
 import structlog
 import trio
@@ -17,39 +18,43 @@ from gateway.journal.store import Store
 from gateway.router.router import Router
 from gateway.server.floor import Floor
 from gateway.server.ports import Ports, bind_ports
+from gateway.server.ready import ReadyFile
 from gateway.server.sequencer import Sequencer
+from gateway.server.trace import open_trace
 from gateway.tasks import background
 
 log = structlog.get_logger()
 
 
-async def serve(config: Config) -> None:
+async def serve(config: Config, ready_path: Path | None, trace_path: Path | None) -> None:
     settings = config.settings
     for warning in warnings_for(config):
         log.warning("config_warning", warning=warning)
     with (
         trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals,
         closing(Store(config.data_dir, sync=settings.journal.sync == "always")) as store,
+        closing(ReadyFile(ready_path)) as ready_file,
+        open_trace(trace_path) as trace,
     ):
         listeners = bind_ports(settings, {})
         sequencer = Sequencer(store, store, time.time_ns)
         await sequencer.open(store.day.venue if store.recover() else None, settings)
         async with background() as nursery:
-            desk = Desk(Ports(Floor(config, sequencer), nursery), Router(sequencer, nursery))
+            desk = Desk(Ports(Floor(config, sequencer, trace), nursery), Router(sequencer, nursery))
             http_port = await _start_web(desk, nursery)
             await nursery.start(serve_control, config.data_dir, desk.answer)
             nursery.start_soon(sequencer.run)
             desk.ports.switch_to(listeners)
             await desk.router.configure(config)
-            log.info(
-                "ready",
-                venue=settings.venue.name,
-                session=sequencer.venue.session,
-                host=settings.venue.host,
-                ports=desk.ports.numbers(),
-                http_port=http_port,
-                build=version_line(),
-            )
+            ready = {
+                "venue": settings.venue.name,
+                "host": settings.venue.host,
+                "http_port": http_port,
+            }
+            desk.ports.on_change = lambda: ready_file.write(**ready, ports=desk.ports.numbers())
+            desk.ports.on_change()
+            session, ports = sequencer.venue.session, desk.ports.numbers()
+            log.info("ready", **ready, ports=ports, session=session, build=version_line())
             while (received := await anext(signals)) == signal.SIGHUP:
                 nursery.start_soon(_reload, desk)
             log.info("stopping", signal=signal.Signals(received).name)

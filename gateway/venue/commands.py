@@ -101,6 +101,10 @@ class BreakTrade(_Command, frozen=True):
     parties: tuple[Party, ...]
 
 
+class AdvanceClock(_Command, frozen=True):
+    nanoseconds: int
+
+
 class SettleLeg(_Command, frozen=True):
     token: str
     filled: int  # in all
@@ -136,7 +140,7 @@ class LegReports(_Command, frozen=True):
     reports: list[LegReport]
 
 
-Action = EndDay | SetSwitch | Kick | CancelOrders | BreakTrade | SettleLeg
+Action = EndDay | SetSwitch | Kick | CancelOrders | BreakTrade | SettleLeg | AdvanceClock
 FromAway = AwayStatus | AwayQuotes | LegReports
 Command = (
     Traffic | FixTraffic | Disconnect | Tick | BeginDay | Restart | Configure | Action | FromAway

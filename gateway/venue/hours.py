@@ -44,6 +44,17 @@ def next_opening(hours: str, timezone: str, now: int) -> tuple[int, int]:
     return _instant(opening_date, opens, zone), _instant(date, closes, zone)
 
 
+def next_time_of_day(time: datetime.time, timezone: str, now: int) -> int:
+    date, zone = local_time(now, timezone).date(), ZoneInfo(timezone)
+    today = _instant(date, time, zone)
+    return today if today > now else _instant(date + datetime.timedelta(days=1), time, zone)
+
+
+def instant_of(moment: str, timezone: str) -> int:
+    parsed = datetime.datetime.fromisoformat(moment)
+    return int(parsed.replace(tzinfo=parsed.tzinfo or ZoneInfo(timezone)).timestamp()) * SECOND
+
+
 def _instant(date: datetime.date, time: datetime.time, zone: ZoneInfo) -> int:
     return int(datetime.datetime.combine(date, time, zone).timestamp()) * SECOND
 
@@ -59,6 +70,7 @@ class Clock:
     def __init__(self) -> None:
         self.now = 0  # nanoseconds since 1970
         self.since_midnight = 0  # as a wall clock shows it, on daylight-saving days too
+        self.ahead_by = 0  # of real time, under a test's control
         self._timezone = "UTC"
         self._offset = 0
         self._offset_until = 0

@@ -96,6 +96,12 @@ class AwayCursor(_Note, frozen=True):
         return AwayCursor, self.venue
 
 
+class ClockOffset(_Note, frozen=True):
+    """How far a test has moved the venue's clock from the real one. It outlasts the day."""
+
+    nanoseconds: int
+
+
 class PortMemory(_Note, frozen=True):
     port: int
 
@@ -116,5 +122,5 @@ class FixMemory(PortMemory, frozen=True):
     pending_cancels: dict[int, bytes]
 
 
-Lasting = Switch | StampOrigin | AwayCursor
+Lasting = Switch | StampOrigin | AwayCursor | ClockOffset
 Note = DayState | Configured | Stamped | Broken | Ouch50Memory | FixMemory | Lasting

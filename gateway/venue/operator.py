@@ -3,12 +3,14 @@
 from collections.abc import Collection
 
 from engine.order import Order
-from engine.terms import CancelReason
+from engine.terms import SECOND, CancelReason
 from gateway.suggest import suggest
 from gateway.venue import commands
 from gateway.venue.commands import Refused
 from gateway.venue.directory import Directory
-from gateway.venue.notes import Broken, Switch
+from gateway.venue.notes import Broken, ClockOffset, Switch
+
+_YEAR_2100 = 4_102_444_800 * SECOND
 
 
 class Operator:
@@ -37,6 +39,11 @@ class Operator:
                 raise Refused(f"trade {action.match} is broken already")
         elif isinstance(action, commands.SettleLeg):
             self.directory.routing.vet(action)
+        elif isinstance(action, commands.AdvanceClock):
+            if not self.state.settings.venue.clock_control:
+                raise Refused("clock control is off; a test venue sets venue.clock_control = true")
+            if not 0 <= action.nanoseconds < _YEAR_2100 - self.state.clock.now:
+                raise Refused("the clock moves only forward, and not that far")
         elif isinstance(action, commands.EndDay) and self.state.market.sweeps:
             raise Refused("legs are out at away venues; wait for them, or settle them")
 
@@ -56,6 +63,9 @@ class Operator:
                     port.broken(action, party, chain[0] if chain else None)
         elif isinstance(action, commands.SettleLeg):
             self.directory.routing.settle(action)
+        elif isinstance(action, commands.AdvanceClock):
+            self.state.clock.ahead_by += action.nanoseconds
+            self.state.write(ClockOffset(self.state.clock.ahead_by))
         return self.engine.cancel_all(orders, CancelReason.SUPERVISORY)
 
     def select(self, port_name: str | None = None, symbol: str | None = None) -> list[Order]:

@@ -10,6 +10,7 @@ from gateway.venue.directory import Directory
 from gateway.venue.fix.reports import FixReports
 from gateway.venue.notes import (
     AwayCursor,
+    ClockOffset,
     Configured,
     DayState,
     Lasting,
@@ -116,7 +117,8 @@ class Venue:
         return tuple(
             note
             for note in self.state.notes.values()
-            if isinstance(note, StampOrigin | AwayCursor) or (isinstance(note, Switch) and note.on)
+            if isinstance(note, StampOrigin | AwayCursor | ClockOffset)
+            or (isinstance(note, Switch) and note.on)
         )
 
     def recall(self, note: Note) -> None:
@@ -129,6 +131,8 @@ class Venue:
             self.directory.adopt(note)
         elif isinstance(note, Stamped):
             self.state.add_stamp(note)
+        elif isinstance(note, ClockOffset):
+            self.state.clock.ahead_by = note.nanoseconds
         elif isinstance(note, PortMemory):
             self.ports[note.port].recall(note)
         elif isinstance(note, Switch):

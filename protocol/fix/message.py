@@ -14,6 +14,12 @@ TYPES = {
     "ExecutionReport": "8",
     "OrderCancelReject": "9",
     "Reject": "3",
+    "Heartbeat": "0",
+    "TestRequest": "1",
+    "ResendRequest": "2",
+    "SequenceReset": "4",
+    "Logout": "5",
+    "Logon": "A",
     "BusinessMessageReject": "j",
 }
 TAGS: dict[str, int] = {name.lower(): tag for name, tag in vars(tags).items() if name.isupper()}

@@ -69,6 +69,7 @@ def test_the_build_stage_of_the_docker_image(tmp_path, clone):
             continue
         *names, target = words.split()
         for name in names:
+            (source / target).parent.mkdir(exist_ok=True)
             copy = shutil.copytree if (clone / name).is_dir() else shutil.copy
             copy(clone / name, source / target)
     assert build_that_works_in(tmp_path) == "compiled"

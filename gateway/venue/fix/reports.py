@@ -120,7 +120,7 @@ class FixReports(Port):
 
     def send(self, kind: bytes, body: bytes) -> None:
         self.sent += 1
-        sent_at = self.timestamps.format(self.clock.now)
+        sent_at = self.timestamps.format(self.clock.now - self.clock.ahead_by)  # engines check it
         self.say(self.sender.frame(kind, self.sent - self.base, sent_at, body))
 
     def day_ended(self) -> None:

@@ -37,12 +37,6 @@ def test_a_bad_config_exits_2(tmp_path):
         assert "did you mean venue?" in result.stderr
 
 
-def test_demo():
-    result = run_ouchgate("demo")
-    assert result.returncode == 0
-    assert "AiqCanceled" in result.stdout
-
-
 def test_send(ouchgate):
     venue = ouchgate.start({"a": {"mpid": "ABCD"}, "b": {"mpid": "EFGH"}})
 

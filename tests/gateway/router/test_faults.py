@@ -140,7 +140,9 @@ def test_a_leg_whose_session_is_over_waits_for_the_operator(market):
     leg = market.home.wait_for_log("leg_needs_settling")["leg"]
     market.client.expect_nothing()
     assert "legs are out" in run_on(market.home, "ctl end-day", code=1)
-    assert "Traded 200" in run_on(market.away, f"audit explain {leg} --day {market.home.session}")
+    assert "Traded 200" in run_on(
+        market.away, f"audit explain {leg} --day {market.away.wait_for_log('ready')['session']}"
+    )
     assert "from 0 to 200" in run_on(market.home, f"ctl settle {leg} --filled 201", code=1)
     assert "or better" in run_on(market.home, f"ctl settle {leg} --filled 1 --price 11", code=1)
     run_on(market.home, f"ctl settle {leg} --filled 200")

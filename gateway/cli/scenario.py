@@ -1,0 +1,63 @@
+"""`scenario` and `demo`."""
+
+import sys
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway.cli.output import printable
+from gateway.errors import InputError
+
+
+def scenario(
+    paths: Annotated[list[Path], typer.Argument(metavar="FILE...")],
+    config: Annotated[
+        Path | None, typer.Option("--config", "-c", help="Use the venue running on this config.")
+    ] = None,
+    junit: Annotated[Path | None, typer.Option(help="Write JUnit XML here.")] = None,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show each message.")] = False,
+    timeout: Annotated[float, typer.Option(min=0.1, max=3600, help="Seconds for a message.")] = 10,
+) -> None:
+    """Run TOML scenarios. Exit 0 for a pass, 1 for a failed expectation, 2 for a bad file."""
+    from gateway.config.load import load_config
+    from gateway.scenario.junit import write_junit
+    from gateway.scenario.load import load_scenario
+    from gateway.scenario.play import check_fits, play
+
+    def say(text: str) -> None:
+        if verbose:
+            print("\n".join(map(printable, text.split("\n"))), flush=True)
+
+    running = None if config is None else load_config(config)
+    outcomes, bad_files = [], {}
+    for path in paths:
+        try:
+            loaded = load_scenario(path)
+            if running is not None:
+                check_fits(loaded, running)
+        except InputError as error:
+            bad_files[path] = str(error)
+            print(f"BAD   {error}", file=sys.stderr)
+            continue
+        say(f"\n{loaded.title}")
+        outcomes.append(outcome := play(loaded, running, timeout, say))
+        say("")
+        print(f"{'FAIL' if outcome.failure else 'pass'}  {path.name}: {loaded.title}", flush=True)
+        if outcome.failure:
+            print(f"{path}, {outcome.failure}")
+    if junit is not None:
+        write_junit(junit, outcomes, bad_files)
+    failed = sum(bool(outcome.failure) for outcome in outcomes)
+    print(
+        f"\nScenarios: {len(outcomes) - failed} good, {failed} failed, {len(bad_files)} bad files"
+    )
+    raise typer.Exit(2 if bad_files else 1 if failed else 0)
+
+
+def demo() -> None:
+    """Play the rules' examples over TCP, on real servers at free loopback ports."""
+    folder = Path(str(files("gateway.scenarios")))
+    print(f"Playing the scenarios in {folder}")
+    scenario(sorted(folder.glob("*.toml")), verbose=True)

@@ -1,0 +1,1 @@
+"""Scripted tests in TOML, for users of any language."""

@@ -1,0 +1,177 @@
+"""The steps of a scenario: checked when the file is read, and then played on a venue."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import time
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+from gateway.client.orders import AnyMessage, OrderWriter
+from gateway.config import keys, values
+from gateway.config.document import Document, Table
+from gateway.config.settings import Settings
+from gateway.config.values import Parser
+from gateway.harness.expectation import Expectation, message_class
+from gateway.suggest import suggest
+from protocol import ouch42, ouch50
+from protocol.fix.message import TYPES, FixMessage
+
+_REQUESTS = {"ouch42": ouch42.INBOUND, "ouch50": ouch50.INBOUND}
+_VERBS = ("send", "expect", "act")
+# These need a venue that the scenario has started itself.
+OWN_VENUE_ACTS = ("restart", "seed", "configure")
+
+
+@dataclass(frozen=True)
+class Step:
+    number: int
+    verb: str
+    what: str
+    port: str
+    fields: Table
+    note: str = ""
+    any_order: bool = False
+
+
+def _level(value: Any) -> tuple[int, int]:
+    if not (isinstance(value, list) and len(value) == 2):
+        raise ValueError('must be shares and a price, such as [100, "10.00"]')
+    return values.whole_number(1, 999_999)(value[0]), values.dollars(value[1])
+
+
+def _levels(value: Any) -> list[tuple[int, int]]:
+    return [_level(level) for level in (value if isinstance(value, list) else [value])]
+
+
+def _seconds(value: Any) -> float:
+    if type(value) not in (int, Decimal) or not 0 <= float(value) <= 10**9:
+        raise ValueError("must be a number of seconds")
+    return float(value)
+
+
+def _time_of_day(value: Any) -> str:
+    try:
+        return time.fromisoformat(str(value)).isoformat()
+    except ValueError:
+        raise ValueError('must be a time of day, such as "16:00"') from None
+
+
+# Each act's keys, and those that it needs.
+_ACTS: dict[str, tuple[dict[str, Parser], list[str]]] = {
+    "seed": ({"symbol": values.symbol, "at": values.name, "bids": _levels, "offers": _levels}, []),
+    "halt": ({"symbol": values.symbol}, ["symbol"]),
+    "resume": ({"symbol": values.symbol}, ["symbol"]),
+    "break_trade": ({"match": values.whole_number(1, 10**18)}, []),
+    "advance_clock": ({"seconds": _seconds, "to": _time_of_day}, []),
+    "configure": ({key: keys.PORT[key] for key in ("mpid", "group_id", "aiq", "aiq_level")}, []),
+    **{act: ({}, []) for act in ("drop", "reconnect", "log_in", "kick", "restart", "end_day")},
+}
+_PORT_ACTS = ("configure", "drop", "reconnect", "log_in", "kick")
+
+
+def read_step(
+    document: Document, number: int, raw: Any, settings: Settings, aways: Table
+) -> Step | None:
+    where = f"step {number}"
+    verbs = [verb for verb in _VERBS if isinstance(raw, dict) and verb in raw]
+    if isinstance(raw, dict) and list(raw) == ["note"]:
+        return Step(number, "note", "", "", {}, str(raw["note"]))
+    if len(verbs) != 1:
+        document.problems.append(f"{where} needs exactly one of {', '.join(_VERBS)}")
+        return None
+    fields = dict(raw)
+    verb, what, port = verbs[0], str(fields.pop(verbs[0])), str(fields.pop("port", ""))
+    note, any_order = str(fields.pop("note", "")), fields.pop("any_order", False) is True
+    try:
+        if verb == "act" and what not in _ACTS:
+            raise ValueError(f"there is no act {what!a}; {suggest(what, _ACTS)}")
+        if (port or verb != "act" or what in _PORT_ACTS) and port not in settings.ports:
+            raise ValueError(f"it names no port of this scenario; {suggest(port, settings.ports)}")
+        if verb == "act":
+            fields = document.table(where, fields, *_ACTS[what])
+            if "at" in fields and fields["at"] not in aways:
+                raise ValueError(f"there is no [away.{fields['at']}]")
+        else:
+            fields = _checked_message(verb, what, fields, settings.ports[port].protocol)
+    except (TypeError, ValueError) as error:
+        document.problems.append(f"{where}: {str(error).replace('.__init__()', '')}")
+    return Step(number, verb, what, port, fields, note, any_order)
+
+
+def _checked_message(verb: str, what: str, written: Table, protocol: str) -> Table:
+    fields = {key: _wire_value(key, value, protocol, what) for key, value in written.items()}
+    if verb == "send":
+        writer = OrderWriter(protocol)
+        if what == "cancel":
+            writer.enter(str(fields.get("token")), "B", 1, "A", 1, {})
+        message = build_message(writer, what, fields, "A")
+        message.body() if isinstance(message, FixMessage) else message.encode()
+    elif what not in ("nothing", "disconnect"):
+        Expectation(protocol, what, fields)
+    elif fields:
+        raise ValueError(f"expecting {what} takes no {', '.join(fields)}")
+    return fields
+
+
+def _wire_value(key: str, value: Any, protocol: str, what: str) -> Any:
+    """In a scenario, a price is always in dollars."""
+    if key == "price" and (what == "order" or not protocol.startswith("fix")):
+        try:
+            return values.dollars(value)
+        except ValueError as error:
+            raise ValueError(f"price {error}") from None
+    if key == "options" and isinstance(value, dict):
+        return dict(_option(name, option) for name, option in value.items())
+    return str(value) if key in ("token", "previous_token", "existing_token") else value
+
+
+def _option(name: str, value: Any) -> tuple[int, bytes]:
+    known = {tag.name.lower(): tag for tag in ouch50.Tag}
+    if name not in known:
+        raise ValueError(f"there is no option {name!a}; {suggest(name, known)}")
+    size = {"group_id": 2, "user_ref_index": 1, "discretion_price": 8}.get(name, 4)
+    if isinstance(value, int) and not 0 <= value < 256**size:
+        raise ValueError(f"option {name} is out of range")
+    return known[name], value.to_bytes(size) if isinstance(value, int) else str(value).encode()
+
+
+def build_message(
+    writer: OrderWriter, what: str, fields: Mapping[str, Any], symbol: str
+) -> AnyMessage:
+    """`order` and `cancel` work on any port; other names are the protocol's own."""
+    rest = dict(fields)
+    take = partial(_take, rest, what)
+    if writer.protocol == "itch50":
+        raise ValueError("a market data port takes no messages")
+    if what == "order":
+        terms = (
+            take("token"),
+            take("side"),
+            take("shares"),
+            rest.pop("symbol", symbol),
+            take("price"),
+        )
+        if writer.protocol in _REQUESTS:
+            message_class(_requests_of(writer.protocol), "EnterOrder", rest)
+        return writer.enter(*terms, rest)
+    if what == "cancel":
+        message = writer.cancel(take("token"), rest.pop("shares", 0))
+        if rest:
+            raise ValueError(f"a cancel takes no {', '.join(rest)}")
+        return message
+    if writer.protocol in _REQUESTS:
+        return message_class(_requests_of(writer.protocol), what, rest)(**rest)
+    if what not in TYPES:
+        raise ValueError(f"FIX has no message {what}; {suggest(what, [*TYPES, 'order', 'cancel'])}")
+    return FixMessage(what, **rest)
+
+
+def _requests_of(protocol: str) -> dict[str, Any]:
+    return {kind.__name__: kind for kind in _REQUESTS[protocol].by_type.values()}
+
+
+def _take(fields: Table, what: str, key: str) -> Any:
+    if key not in fields:
+        raise ValueError(f"to send {what}, give its {key}")
+    return fields.pop(key)

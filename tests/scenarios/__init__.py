@@ -1,0 +1,1 @@
+"""The rules' examples. They ship as `gateway.scenarios`, which `ouchgate demo` plays."""
