@@ -7,7 +7,7 @@ BUILT := .venv-compiled/bin
 SOURCE := $(shell find engine gateway protocol tests/scenarios -type f -not -name '*.pyc')
 PYTEST := pytest --numprocesses=auto --maxprocesses=4
 
-.PHONY: run test test-compiled test-install lint soak bench-day clean
+.PHONY: run test test-compiled test-install lint soak bench bench-interpreted clean
 
 run: $(BUILT)/.installed
 	exec $(BUILT)/ouchgate serve --config $(CONFIG)
@@ -32,8 +32,11 @@ lint: $(DEV)/.installed
 soak: $(BUILT)/.installed-for-tests
 	SIMULATION_SEEDS=0:10000 $(BUILT)/$(PYTEST) -q tests/simulation
 
-bench-day: $(BUILT)/.installed
-	$(BUILT)/python tests/bench/long_day.py
+bench: $(BUILT)/.installed-for-bench
+	$(BUILT)/python tests/bench/run.py $(ONLY)
+
+bench-interpreted: $(DEV)/.installed-for-bench
+	$(DEV)/python tests/bench/run.py $(ONLY)
 
 clean:
 	rm -rf .venv .venv-compiled build dist *.egg-info
@@ -52,4 +55,8 @@ $(BUILT)/.installed: pyproject.toml setup.py $(SOURCE) | $(BUILT)/python
 
 $(BUILT)/.installed-for-tests: pyproject.toml | $(BUILT)/.installed
 	$(BUILT)/python -m pip install --quiet '.[test]'
+	touch $@
+
+%/.installed-for-bench: %/.installed
+	$*/python -m pip install --quiet liquibook matplotlib
 	touch $@

@@ -53,6 +53,10 @@ class Desk:
                 return port.last_user_refs.get(0, 0) if isinstance(port, Ouch50Port) else 0
             case requests.AdvanceClock():
                 return await self._advance_clock(request)
+            case requests.Snapshot():
+                self.sequencer.snapshot_wanted = True
+                await self.sequencer.barrier()
+                return {"action": "began a snapshot", "orders_canceled": 0}
             case requests.AwaitFeed():
                 return await self._await_feed(request)
             case _:

@@ -52,8 +52,24 @@ class AdvanceClock(Struct, tag="MoveClock"):
     to: time | None
 
 
-Request = AdvanceClock | (
-    LastUserRef | Settle | AwaitFeed | Status | ListPorts | ShowBook | ListOrders | Reload | Action
+class Snapshot(Struct, tag=True):
+    pass
+
+
+Request = (
+    Snapshot
+    | AdvanceClock
+    | (
+        LastUserRef
+        | Settle
+        | AwaitFeed
+        | Status
+        | ListPorts
+        | ShowBook
+        | ListOrders
+        | Reload
+        | Action
+    )
 )
 
 

@@ -229,6 +229,12 @@ def advance_clock(
 
 
 @app.command()
+def snapshot(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson = False) -> None:
+    """Begin a snapshot now, to shorten the next recovery. The log says when it is written."""
+    _run(requests.Snapshot(), config, data_dir, as_json)
+
+
+@app.command()
 def end_day(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson = False) -> None:
     """Cancel all orders, end the session, and begin the next."""
     _run(commands.EndDay(by_operator=True), config, data_dir, as_json)

@@ -97,6 +97,7 @@ class Store:
                 await trio.to_thread.run_sync(draft.replace, day.folder / SNAPSHOT)
             await _sync(day.folder)
             day.snapshot_size = size
+            log.info("snapshot_written", bytes=size)
         except StorageError as error:
             log.error("snapshot_failed", cause=str(error))
         finally:

@@ -53,6 +53,7 @@ class Sequencer:
         self._deadline = 0
         self._alarm = trio.CancelScope()
         self._snapshotting = False
+        self.snapshot_wanted = False
 
     def clock(self) -> int:
         return self.real_time() + self.venue.state.clock.ahead_by
@@ -114,8 +115,10 @@ class Sequencer:
                 await self._run_batch()
                 if self.venue.next_deadline() < self._deadline:
                     self._alarm.cancel()
-                if self.store.snapshot_is_due() and not self._snapshotting:
-                    self._snapshotting = True
+                if (
+                    self.snapshot_wanted or self.store.snapshot_is_due()
+                ) and not self._snapshotting:
+                    self._snapshotting, self.snapshot_wanted = True, False
                     nursery.start_soon(self._snapshot, *self.store.begin_snapshot())
 
     async def _run_batch(self) -> None:

@@ -58,7 +58,7 @@ ORDER_ONLY: Final = (11, 38, 40, 44, 54, 55)
 # Each repeating group of an order: its count, and the tag that starts an entry.
 GROUPS: Final = {78: 79, 386: 336, 453: 448}
 # Each length, and the data field after it, which may hold SOH.
-DATA_FIELDS: Final = {
+DATA_FIELDS: Final[dict[int, int]] = {
     90: 91, 93: 89, 95: 96, 212: 213, 445: 446, 618: 619, 621: 622,
     **{length: length + 1 for length in range(348, 365, 2)},
 }  # fmt: skip

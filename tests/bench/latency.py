@@ -1,0 +1,123 @@
+"""The time from an order to its Accepted."""
+
+import socket
+import subprocess
+import sys
+import threading
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+from flows import Churn, as_ouch42, dealt, symbols
+from load import dial, drain, flood_ports, log_in, paced, round_trips, serving
+from report import distribution, interleaved, plot, ratio
+
+from gateway.admin import requests
+from protocol.soup import packets
+
+ROUND_TRIPS = 3000
+RATE, SECONDS, RUNS = 10_000, 6, 3
+
+
+def orders(churn, count):
+    return [as_ouch42(churn.order()) for _ in range(count)]
+
+
+def our_round_trip(sync):
+    with serving(
+        {"a": {"mpid": "ABCD"}}, venue={"symbols": symbols(1)}, journal={"sync": sync}
+    ) as venue:
+        return median(round_trips(log_in(venue, "a"), orders(Churn(1), ROUND_TRIPS))) * 1e6
+
+
+def echo_round_trip(sync):
+    with TemporaryDirectory(dir=Path(__file__).parents[2] / "build") as folder:
+        command = [sys.executable, Path(__file__).with_name("echo.py"), *[f"{folder}/log"] * sync]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as echo:
+            try:
+                sock = dial(f"127.0.0.1:{int(echo.stdout.readline())}")
+                return median(round_trips(sock, orders(Churn(1), ROUND_TRIPS))) * 1e6
+            finally:
+                echo.kill()
+
+
+def round_trip():
+    times = interleaved(
+        always=lambda: our_round_trip("always"),
+        syncing_echo=lambda: echo_round_trip(True),
+        never=lambda: our_round_trip("never"),
+        echo=lambda: echo_round_trip(False),
+    )
+    ratio(
+        "Ack p50 in µs, against an echo that syncs",
+        times["always"],
+        times["syncing_echo"],
+        at_most=1.3,
+    )
+    ratio(
+        'The same with sync = "never", against an echo', times["never"], times["echo"], at_most=2.5
+    )
+
+
+class Disturbance:
+    """A snapshot, a replay of the whole day, and the status page ten times a second."""
+
+    def __init__(self, venue):
+        self.venue = venue
+        self.http = f"127.0.0.1:{venue.wait_for_log('ready')['http_port']}"
+        self.replay, self.page, self.pages, self.replayed = None, None, 0, 0
+
+    def __call__(self, elapsed):
+        if elapsed > 0.5 and self.replay is None:
+            threading.Thread(target=self.venue.ask, args=[requests.Snapshot()]).start()
+            self.replay = dial(self.venue.address("book"))
+            login = packets.LoginRequest(*self.venue.credentials("book"), "", "1")
+            self.replay.sendall(packets.frame(login.encode()))
+        if elapsed * 10 > self.pages:
+            self.pages += 1
+            path = ["/state.json", "/metrics"][self.pages % 2]
+            self.page = dial(self.http)
+            self.page.sendall(f"GET {path} HTTP/1.0\r\nHost: localhost\r\n\r\n".encode())
+        if self.replay is not None:
+            self.replayed += drain(self.replay)
+
+
+class Flood:
+    def __init__(self, venue, payload):
+        self.sock, self.unsent = log_in(venue, "book"), memoryview(payload)
+
+    def __call__(self, elapsed):
+        drain(self.sock)
+        try:
+            self.unsent = self.unsent[self.sock.send(self.unsent[: 1 << 16], socket.MSG_DONTWAIT) :]
+        except BlockingIOError:
+            return
+
+
+def tails():
+    ports = {"a": {"mpid": "ABCD"}, "book": {"mpid": "EFGH"}}
+    settings = {"symbols": symbols(1000), "http_port": 0}
+    runs = {"small book": [], "1M orders": [], "1M orders, disturbed": [], "beside a flood": []}
+    churn = Churn(1000)
+    book, flood = dealt(churn.fill(10**6), 1)[0], dealt(churn.churn(1_500_000), 1)[0]
+    for _ in range(RUNS):
+        with serving(ports, venue=settings) as venue:
+
+            def measure(name, rate=RATE, seconds=SECONDS, **options):
+                with log_in(venue, "a") as sock:
+                    runs[name].append(paced(sock, orders(churn, rate * seconds), rate, **options))
+
+            measure("small book")
+            flood_ports(venue, {"book": book})
+            venue.ask(requests.Snapshot())
+            measure("1M orders")
+            written = [entry["event"] for entry in venue.process.log].count("snapshot_written")
+            measure("1M orders, disturbed", meanwhile=(disturbance := Disturbance(venue)))
+            venue.wait_for_log("snapshot_written", count=written + 1)
+            assert disturbance.replayed > len(book)
+            disturbance.replay.close()
+            measure("beside a flood", 1000, 3, meanwhile=(flooder := Flood(venue, flood)))
+            assert flooder.unsent, "the flood ran out"
+    for name, samples in runs.items():
+        distribution(name, samples)
+    plot(runs, Path(__file__).parents[2] / "build" / "latency.png")

@@ -1,0 +1,110 @@
+"""The load generator. It only moves ready bytes, so that it is never the limit."""
+
+import selectors
+import socket
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from gateway.harness.venue import Harness
+from protocol.soup import packets
+
+ACCEPTED_BYTES = 69
+busy_shares = []  # of one core, that the generator took in each flood
+
+
+@contextmanager
+def serving(ports, **tables):
+    """On the project's own disk: a temporary folder may be memory, where a sync is free."""
+    scratch = Path(__file__).parents[2] / "build"
+    scratch.mkdir(exist_ok=True)
+    with TemporaryDirectory(dir=scratch) as folder, Harness(Path(folder), 300) as harness:
+        yield harness.start(ports, **tables)
+
+
+def dial(address):
+    host, port = address.rsplit(":", 1)
+    sock = socket.create_connection((host, int(port)))
+    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return sock
+
+
+def log_in(venue, port, sequence=0):
+    sock = dial(venue.address(port))
+    login = packets.LoginRequest(*venue.credentials(port), "", str(sequence))
+    sock.sendall(packets.frame(login.encode()))
+    assert sock.recv(33, socket.MSG_WAITALL)[2:3] == b"A"
+    return sock
+
+
+def flood(payloads):
+    """Seconds until the venue has answered all, and closed. Each payload ends by logging out."""
+    selector, buffer, heard = selectors.DefaultSelector(), bytearray(1 << 20), 0
+    for sock, payload in payloads.items():
+        sock.setblocking(False)
+        selector.register(sock, selectors.EVENT_READ | selectors.EVENT_WRITE, memoryview(payload))
+    started, cpu = time.perf_counter(), time.process_time()
+    while selector.get_map():
+        for key, events in selector.select(300):
+            sock = key.fileobj
+            if events & selectors.EVENT_WRITE:
+                rest = key.data[sock.send(key.data) :]
+                selector.modify(sock, key.events if rest else selectors.EVENT_READ, rest)
+            if events & selectors.EVENT_READ:
+                heard += (size := sock.recv_into(buffer))
+                if not size:
+                    selector.unregister(sock)
+                    sock.close()
+    seconds = time.perf_counter() - started
+    busy_shares.append((time.process_time() - cpu) / seconds)
+    assert heard > sum(map(len, payloads.values())) / 2, "the venue did not answer the flow"
+    return seconds
+
+
+def flood_ports(venue, payloads):
+    socks = {log_in(venue, port): data + packets.LOGOUT_REQUEST for port, data in payloads.items()}
+    return flood(socks)
+
+
+def round_trips(sock, requests):
+    """The seconds that each takes, with one in flight."""
+    times = []
+    for request in requests:
+        started = time.perf_counter()
+        sock.send(request)
+        while len(sock.recv(4096)) < len(request):  # a heartbeat
+            pass
+        times.append(time.perf_counter() - started)
+    return times
+
+
+def paced(sock, requests, rate, meanwhile=lambda elapsed: None):
+    """The seconds from when each order was due, and not from when it left, to its Accepted."""
+    sock.setblocking(False)
+    times, unsent, queued, unread, started = [], b"", 0, b"", time.perf_counter()
+    while len(times) < len(requests):
+        elapsed = time.perf_counter() - started
+        due = min(len(requests), int(elapsed * rate) + 1)
+        unsent, queued = unsent + b"".join(requests[queued:due]), due
+        try:
+            if unsent:
+                unsent = unsent[sock.send(unsent) :]
+            unread += sock.recv(1 << 16)
+        except BlockingIOError:
+            meanwhile(elapsed)
+            continue
+        elapsed, at = time.perf_counter() - started, 0
+        while at + 2 <= len(unread) >= (end := at + 2 + int.from_bytes(unread[at : at + 2])):
+            if unread[at + 2 : at + 4] == b"SA":
+                times.append(elapsed - len(times) / rate)
+            at = end
+        unread = unread[at:]
+    return times
+
+
+def drain(sock, buffer=bytearray(1 << 18)):  # noqa: B008
+    try:
+        return sock.recv_into(buffer, 0, socket.MSG_DONTWAIT)
+    except BlockingIOError:
+        return 0

@@ -1,0 +1,27 @@
+"""`make bench`, or `make bench ONLY="protocols tails"`."""
+
+import gc
+import sys
+
+import latency
+import load
+import long_day
+import throughput
+
+from gateway.build import version_line
+
+SECTIONS = [
+    *(throughput.protocols, throughput.aiq, throughput.scale),
+    *(latency.round_trip, latency.tails, long_day.start_up, long_day.long_day),
+]
+
+by_name = {section.__name__: section for section in SECTIONS}
+if unknown := set(sys.argv[1:]) - set(by_name):
+    sys.exit(f"no section {', '.join(unknown)}; there are {', '.join(by_name)}")
+print(version_line(), "on Python", sys.version.split()[0])
+gc.disable()  # the generator's own pauses would count against the venue
+for name in sys.argv[1:] or by_name:
+    by_name[name]()
+    gc.collect()
+if load.busy_shares:
+    print(f"The load generator used at most {max(load.busy_shares):.0%} of a core in a flood.")

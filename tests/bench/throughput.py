@@ -1,0 +1,86 @@
+"""Messages a second over TCP, with default settings: every reply follows a sync."""
+
+from functools import cache
+
+from flows import Churn, aapl_hour, as_ouch42, as_ouch50, dealt, fix_session, symbols
+from in_process import engine_rate, liquibook_rate
+from load import dial, flood, flood_ports, serving
+from report import interleaved, ratio
+
+METHODS = ["decrement", "cancel_oldest", "cancel_newest", "cancel_both"]
+CHURN = 400_000
+
+
+def soup_rate(protocol, encode, **tables):
+    payload = b"".join(map(encode, aapl_hour()))
+    with serving({"a": {"mpid": "ABCD", "protocol": protocol}}, **tables) as venue:
+        return len(aapl_hour()) / flood_ports(venue, {"a": payload})
+
+
+def fix_rate():
+    logon, *rest = fix_session(aapl_hour(), "U1")
+    with serving({"a": {"mpid": "ABCD", "protocol": "fix42"}}) as venue:
+        sock = dial(venue.address("a"))
+        sock.sendall(logon)
+        sock.recv(4096)
+        return len(aapl_hour()) / flood({sock: b"".join(rest)})
+
+
+def protocols():
+    rates = interleaved(
+        liquibook=liquibook_rate,
+        engine=engine_rate,
+        ouch42=lambda: soup_rate("ouch42", as_ouch42),
+        ouch50=lambda: soup_rate("ouch50", as_ouch50),
+        fix=fix_rate,
+    )
+    ratio("Engine alone, against liquibook", rates["engine"], rates["liquibook"], at_least=1)
+    ratio("OUCH 4.2, against liquibook", rates["ouch42"], rates["liquibook"], at_least=0.25)
+    ratio("OUCH 5.0, against OUCH 4.2", rates["ouch50"], rates["ouch42"], at_least=0.8)
+    ratio("FIX 4.2, against OUCH 4.2", rates["fix"], rates["ouch42"], at_least=0.3)
+
+
+def spread_rate(ports, flow, **tables):
+    payloads = dict(zip(ports, dealt(flow, len(ports)), strict=True))
+    with serving(ports, **tables) as venue:
+        return len(flow) / flood_ports(venue, payloads)
+
+
+def aiq():
+    off = {f"p{n}": {"mpid": ["ABCD", "EFGH"][n // 4], "group_id": f"G{n % 2}"} for n in range(8)}
+    on = {name: port | {"aiq": METHODS[n % 4]} for n, (name, port) in enumerate(off.items())}
+    rates = interleaved(
+        off=lambda: spread_rate(off, aapl_hour()), on=lambda: spread_rate(on, aapl_hour())
+    )
+    ratio("AIQ on, against off; 8 ports", rates["on"], rates["off"], at_least=0.95)
+
+
+@cache
+def book_and_churn(resting, symbol_count):
+    churn = Churn(symbol_count)
+    return churn.fill(resting), churn.churn(CHURN)
+
+
+def churn_rate(resting, symbol_count):
+    book, flow = (dealt(part, 1)[0] for part in book_and_churn(resting, symbol_count))
+    with serving({"a": {"mpid": "ABCD"}}, venue={"symbols": symbols(symbol_count)}) as venue:
+        flood_ports(venue, {"a": book})
+        return CHURN / flood_ports(venue, {"a": flow})
+
+
+def scale():
+    rates = interleaved(small=lambda: churn_rate(1000, 1), large=lambda: churn_rate(10**6, 1000))
+    ratio(
+        "1M orders in 1,000 symbols, against 1,000 in one",
+        rates["large"],
+        rates["small"],
+        at_least=0.7,
+    )
+    book, churn = book_and_churn(1000, 1)
+
+    def ports_rate(count):
+        ports = {f"p{n}": {"mpid": "ABCD"} for n in range(count)}
+        return spread_rate(ports, book + churn, venue={"symbols": symbols(1)})
+
+    rates = interleaved(one=lambda: ports_rate(1), many=lambda: ports_rate(200))
+    ratio("200 busy ports, against one", rates["many"], rates["one"], at_least=0.5)
