@@ -10,7 +10,7 @@ from gateway.audit.meetings import MeetingReader, Prevented
 from gateway.audit.wording import describe_action
 from gateway.journal.day import read_batches
 from gateway.prices import format_dollars
-from gateway.venue import commands
+from gateway.venue import commands, ledger
 from gateway.venue.commands import BreakTrade, Party, Refused
 
 PREVENTED_COLUMNS = [
@@ -71,24 +71,38 @@ class _TradeFinder(DayReader):
     def __init__(self, match: int) -> None:
         super().__init__()
         self.match = match
-        self.parties: list[Party] = []
         self.terms = ("", 0, 0)
+        self.sides: list[tuple[Order, bytes, Liquidity]] = []  # with the token at the time
+        self.latest: dict[int, Order] = {}  # of those sides' chains
+        self.all_filled: set[int] = set()
+
+    def on_image(self, kind: int, order: Order, detail: int) -> None:
+        if order.chain in self.latest and kind in (ledger.REPLACED, ledger.REQUEUED):
+            self.latest[order.chain] = order
 
     def on_executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
         if match == self.match:
             self.terms = order.security.symbol, shares, price
-            port, stamp = order.account.number, order.stamp.number
-            party = Party(port, order.token, order.memo, stamp, order.chain, order.side, liquidity)
-            self.parties.append(party)
+            self.sides.append((order, order.token, liquidity))
+            self.latest[order.chain] = order
+        if order.chain in self.latest and not order.open:
+            self.all_filled.add(order.chain)
+
+    def party(self, order: Order, token: bytes, liquidity: Liquidity) -> Party:
+        last = self.latest[order.chain]
+        return Party(
+            *(order.account.number, token, order.memo, order.stamp.number, order.chain),
+            *(order.side, liquidity, last.token, last.filled, last.notional),
+            order.chain in self.all_filled,
+        )
 
 
 def command_to_break(day: Path, match: int, reason: BreakReason) -> BreakTrade:
     """The venue keeps no list of trades in memory, so its journal is searched from outside."""
-    finder = _TradeFinder(match)
-    for batch in read_batches(day):
-        finder.read(batch)
-        if finder.parties:
-            return BreakTrade(day.name, match, reason, *finder.terms, tuple(finder.parties))
-    raise Refused(f"there is no trade {match} in session {day.name}")
+    finder = _TradeFinder(match).read_all(read_batches(day))
+    if not finder.sides:
+        raise Refused(f"there is no trade {match} in session {day.name}")
+    parties = tuple(finder.party(*side) for side in finder.sides)
+    return BreakTrade(day.name, match, reason, *finder.terms, parties)

@@ -1,5 +1,6 @@
 """The `ouchgate` command. Each command imports what it needs itself, to start quickly."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -48,6 +49,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a title or a path may not fit the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="ouchgate")
     except (GatewayError, ProtocolError) as error:

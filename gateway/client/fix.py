@@ -10,7 +10,7 @@ import trio
 
 from gateway import limits
 from gateway.address import parse_address
-from gateway.client.soup import ConnectionLost
+from gateway.client.soup import ConnectionLost, SessionEnded
 from protocol.fix import dictionary, tags
 from protocol.fix.message import FixMessage
 from protocol.fix.resend import gap_fill
@@ -53,7 +53,8 @@ class FixClient:
         session = self._session
         if not self._arrived:
             if session.ending:
-                raise ConnectionLost(session.ending)
+                day_over = "day has ended" in session.ending
+                raise (SessionEnded if day_over else ConnectionLost)(session.ending)
             frame = await self._next_frame()
             session.receive(frame, 0)
             if frame.fields[tags.MSG_TYPE] == dictionary.REJECT:

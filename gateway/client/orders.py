@@ -24,7 +24,7 @@ class OrderWriter:
     def __init__(self, protocol: str) -> None:
         self.protocol = protocol
         self.last_user_ref = 0
-        self._user_refs: dict[str, int] = {}
+        self._cancels: dict[str, ouch50.CancelOrder] = {}
 
     def enter(
         self, token: str, side: str, shares: int, symbol: str, price: int, fields: Mapping[str, Any]
@@ -33,7 +33,9 @@ class OrderWriter:
             return ouch42.EnterOrder(token, side, shares, symbol, price, **fields)
         if self.protocol == "ouch50":
             fields = {"user_ref": self.last_user_ref + 1, "client_order_id": token, **fields}
-            self._user_refs[token] = fields["user_ref"]
+            channel = (fields.get("options") or {}).get(Tag.USER_REF_INDEX)
+            options: dict[int, bytes] | None = {Tag.USER_REF_INDEX: channel} if channel else None
+            self._cancels[token] = ouch50.CancelOrder(fields["user_ref"], options=options)
             return ouch50.EnterOrder(side=side, shares=shares, symbol=symbol, price=price, **fields)
         terms = {"side": _FIX_SIDES.get(side, side), "order_qty": shares, "symbol": symbol}
         terms |= {"cl_ord_id": token, "ord_type": 2, "price": format_dollars(price)}
@@ -43,9 +45,9 @@ class OrderWriter:
         if self.protocol == "ouch42":
             return ouch42.CancelOrder(token, shares)
         if self.protocol == "ouch50":
-            if token not in self._user_refs:
+            if token not in self._cancels:
                 raise ValueError(f"this client has entered no order {token!r}")
-            return ouch50.CancelOrder(self._user_refs[token], shares)
+            return replace(self._cancels[token], shares=shares)
         if shares:
             raise ValueError("FIX reduces an order with an OrderCancelReplaceRequest")
         return FixMessage("OrderCancelRequest", cl_ord_id=f"cancel {token}", orig_cl_ord_id=token)

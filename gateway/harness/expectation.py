@@ -10,6 +10,7 @@ from gateway.client.orders import AnyMessage
 from gateway.client.soup import CATALOGUES
 from gateway.prices import parse_dollars
 from gateway.suggest import suggest
+from protocol.fix import tags
 from protocol.fix.message import TAGS, TYPES, FixMessage, tag_of
 from protocol.layout import Message
 
@@ -83,7 +84,11 @@ def _field_of(message: AnyMessage, name: str) -> Any:
 
 
 def _same(name: str, got: Any, wanted: Any) -> bool:
-    if name in ("price", "last_px", "avg_px") and isinstance(got, str) and wanted is not None:
+    if (
+        tag_of(name) in (tags.PRICE, tags.LAST_PX, tags.AVG_PX)
+        and isinstance(got, str)
+        and wanted is not None
+    ):
         try:
             return Decimal(got) == Decimal(wanted)
         except InvalidOperation:

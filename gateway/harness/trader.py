@@ -8,7 +8,7 @@ from typing import Any, NoReturn, Protocol, TypeVar, overload
 
 import trio
 
-from gateway.client import ClientError, ProtocolError, connect
+from gateway.client import ClientError, ProtocolError, SessionEnded, connect
 from gateway.client.describe import describe
 from gateway.client.fix import Numbers, connect_fix
 from gateway.client.orders import AnyMessage, OrderWriter
@@ -107,6 +107,12 @@ class Trader:
     def expect_nothing(self) -> None:
         __tracebackhide__ = True
         self._catch_up()
+        if self.ending is not None and not self._has_missed_nothing():
+            self._fail(
+                "is disconnected, and has messages waiting",
+                [f"because   {self.ending}"],
+                self._read,
+            )
         if unread := self.received[self._read :]:
             arrived = [f"arrived   {describe(message)}" for message in unread[:10]]
             self._fail("received more", ["expected  nothing", *arrived], self._read)
@@ -195,6 +201,11 @@ class Trader:
             last = self._venue.settle().get(self.name, 0)
             if not self._wait_for(lambda: self._sequence > last or self.ending is not None):
                 self._fail(f"did not reach message {last} in {self.timeout:g} s", [], self._read)
+
+    def _has_missed_nothing(self) -> bool:
+        if isinstance(self.ending, SessionEnded):
+            return True
+        return self._venue.settle().get(self.name, 0) < self._sequence
 
     def _wait_for(self, condition: Callable[[], bool]) -> bool:
         with self._changed:

@@ -147,6 +147,7 @@ class _Player:
     def _act(self, act: str, port: str, fields: dict[str, Any]) -> None:
         self._settle()
         if act == "log_in":
+            self.clients[port].expect_nothing()
             self.clients[port].drop()
             self.clients[port] = self.venue.client(port)
         elif act in ("drop", "reconnect"):

@@ -80,7 +80,7 @@ def read_step(
     if len(verbs) != 1:
         document.problems.append(f"{where} needs exactly one of {', '.join(_VERBS)}")
         return None
-    fields = dict(raw)
+    fields, symbols = dict(raw), settings.venue.symbols
     verb, what, port = verbs[0], str(fields.pop(verbs[0])), str(fields.pop("port", ""))
     note, any_order = str(fields.pop("note", "")), fields.pop("any_order", False) is True
     try:
@@ -92,6 +92,10 @@ def read_step(
             fields = document.table(where, fields, *_ACTS[what])
             if "at" in fields and fields["at"] not in aways:
                 raise ValueError(f"there is no [away.{fields['at']}]")
+            if fields.get("symbol", symbols[0]) not in symbols:
+                raise ValueError(f"that symbol is not listed; {suggest(fields['symbol'], symbols)}")
+            if what == "advance_clock" and not {"seconds", "to"} & set(raw):
+                raise ValueError("advance_clock needs seconds or to")
         else:
             fields = _checked_message(verb, what, fields, settings.ports[port].protocol)
     except (TypeError, ValueError) as error:
@@ -121,7 +125,9 @@ def _wire_value(key: str, value: Any, protocol: str, what: str) -> Any:
             return values.dollars(value)
         except ValueError as error:
             raise ValueError(f"price {error}") from None
-    if key == "options" and isinstance(value, dict):
+    if key == "options":
+        if not isinstance(value, dict):
+            raise ValueError('options must be a table, such as { route = "MOPB" }')
         return dict(_option(name, option) for name, option in value.items())
     return str(value) if key in ("token", "previous_token", "existing_token") else value
 

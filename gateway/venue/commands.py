@@ -89,6 +89,11 @@ class Party(Struct, frozen=True):
     chain: int
     side: Side
     liquidity: Liquidity
+    # How its chain stands, or ended:
+    last_token: bytes
+    filled: int
+    notional: int
+    all_filled: bool
 
 
 class BreakTrade(_Command, frozen=True):

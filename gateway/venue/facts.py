@@ -111,7 +111,7 @@ class FactReader:
         self.on_image(kind, order, detail)
         if kind == ledger.MODIFIED:
             known = self.orders[order.ref]
-            known.side = order.side
+            known.side, known.memo = order.side, order.memo
             self.market.rename(known, order.token)
             self.market.resize(known, order.open)
             self._finish_if_done(known)

@@ -74,9 +74,9 @@ class Ouch50Port(Ouch50Replies):
             self._enter(message)
         elif kind == ord("X"):
             _, user_ref, shares = _CANCEL(message)
-            channel = options_in(message[_CANCEL_SIZE:], allowed.ON_OTHERS).channel
-            order = self.account.orders.get(_token(channel, user_ref))
-            if order is not None:
+            options = options_in(message[_CANCEL_SIZE:], allowed.ON_OTHERS)
+            order = self.account.orders.get(_token(options.channel, user_ref))
+            if order is not None and options.channel_is_clear:
                 self.engine.cancel(order, CancelReason.USER, shares)
         elif kind == ord("U"):
             self._replace(message)
@@ -85,13 +85,15 @@ class Ouch50Port(Ouch50Replies):
         elif kind == ord("C"):
             self._mass_cancel(message)
         elif kind == ord("Q"):
-            channel = options_in(message[1:], allowed.ON_OTHERS).channel
-            following = min(self.last_user_refs.get(channel, 0) + 1, _LAST_USER_REF)
-            self.reply(
-                _QUERY_RESPONSE(self.clock.since_midnight, following), channel_option(channel)
-            )
+            self._answer_query(options_in(message[1:], allowed.ON_OTHERS))
         else:
             self._switch_entry(message)
+
+    def _answer_query(self, options: Options) -> None:
+        if options.channel_is_clear:
+            following = min(self.last_user_refs.get(options.channel, 0) + 1, _LAST_USER_REF)
+            response = _QUERY_RESPONSE(self.clock.since_midnight, following)
+            self.reply(response, channel_option(options.channel))
 
     def _is_new(self, user_ref: int, options: Options) -> bool:
         """A number that does not rise is a resend."""
@@ -136,7 +138,7 @@ class Ouch50Port(Ouch50Replies):
         )
         options = options_in(message[_REPLACE.size :], allowed.ON_REPLACE)
         previous = self.account.orders.get(_token(options.channel, existing))
-        if previous is None or not self._is_new(user_ref, options):
+        if previous is None or not options.channel_is_clear or not self._is_new(user_ref, options):
             return
         values = {**_kept_options(previous).values, **options.values}
         stamp = self.stamp_for(previous.stamp.mpid.encode())
@@ -150,11 +152,11 @@ class Ouch50Port(Ouch50Replies):
         if order.time_in_force is TimeInForce.TIMED:
             order.expires_at = previous.expires_at
         fault = self._apply_options(order, values) if fault is None else fault
-        if (
-            options.reject_code
-            or stamp is None
-            or (side is Side.BUY) != (previous.side is Side.BUY)
-        ):
+        if options.reject_code or fault is RejectReason.AIQ:
+            # The client must learn why, which a cancel of the original would not tell it.
+            self.engine.enter(order, RejectReason.OTHER if options.reject_code else fault)
+            return
+        if stamp is None or (side is Side.BUY) != (previous.side is Side.BUY):
             fault = RejectReason.OTHER
         self.engine.replace(previous, order, fault)
 

@@ -70,9 +70,11 @@ class Options:
     def __init__(self, appendage: bytes, allowed: frozenset[int]) -> None:
         self.values: dict[int, bytes] = {}
         self.reject_code = 0
+        self.channel_is_clear = True
         for tag, value in read_options(appendage) if appendage else []:
             if tag not in allowed or tag in self.values or len(value) != _SIZES[tag]:
                 self.reject_code = self.reject_code or OTHER
+                self.channel_is_clear &= tag != Tag.USER_REF_INDEX
             else:
                 self.values[tag] = value
                 self.reject_code = self.reject_code or _objection_to(tag, value)

@@ -209,8 +209,11 @@ class FixReports(Port):
 
     def report_break(self, trade: BreakTrade, party: Party, summary: Summary | None) -> None:
         if summary is None:
-            client_id, side = safe_text(party.token.rstrip(b" ")), SIDE_CODES[party.side]
-            summary = Summary(party.chain, client_id, trade.symbol.encode(), side, CANCELED)
+            status = FILLED if party.all_filled else CANCELED
+            client_id, side = safe_text(party.last_token.rstrip(b" ")), SIDE_CODES[party.side]
+            summary = Summary(party.chain, client_id, trade.symbol.encode(), side, status)
+            summary.shares = summary.filled = party.filled
+            summary.notional = party.notional
             summary.terms = self.firm_field(self.state.stamps[party.stamp].mpid)
         text = b"58=" + BREAK_CODES[trade.reason] + b" broken trade\x01"
         broken = b"19=" + _exec_id(trade.match, party.liquidity) + b"\x01"

@@ -42,6 +42,20 @@ def tag_not_offered(request: dict[int, bytes]) -> int:
     return 0
 
 
+def firm_in(request: dict[int, bytes]) -> bytes:
+    """ClientID, or else the first of FIX 4.4's parties if that is the executing firm."""
+    is_firm = request.get(tags.PARTY_ROLE) == b"1"
+    return request.get(tags.CLIENT_ID, request.get(tags.PARTY_ID, b"") if is_firm else b"")
+
+
+def describes(request: dict[int, bytes], order: Order) -> bool:
+    """Do a cancel's or a replace's symbol and side, where given, fit the order?"""
+    side = SIDES.get(request[tags.SIDE]) if tags.SIDE in request else order.side
+    symbol = order.security.symbol.encode()
+    same_side = side is not None and (side is Side.BUY) == (order.side is Side.BUY)
+    return same_side and request.get(tags.SYMBOL, symbol) == symbol
+
+
 def shares_in(request: dict[int, bytes], tag: int) -> int:
     """What is not a fair number of shares comes out as too many."""
     shares = parse_scaled(request.get(tag, b"0"), 0)

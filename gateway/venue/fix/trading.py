@@ -4,7 +4,7 @@ from struct import Struct
 from typing import Final
 
 from engine.order import Order
-from engine.terms import CancelReason, RejectReason, Route, Side
+from engine.terms import MAX_SHARES, CancelReason, RejectReason, Route, Side
 from gateway.venue.commands import BreakTrade, Party
 from gateway.venue.fix import reports, terms
 from gateway.venue.fix.reports import FixReports, Summary
@@ -55,6 +55,8 @@ class FixPort(FixReports):
             self._refuse_change_to_closed_order(request)
         elif order.ref in self.pending_cancels:
             self._refuse_change(_ALREADY_PENDING, b"a cancel is waiting for the order's legs")
+        elif not terms.describes(request, order):
+            self._refuse_change(_VENUE_OPTION, b"that order has another symbol or side")
         elif kind == b"F":
             self._cancel(order)
         else:
@@ -62,7 +64,7 @@ class FixPort(FixReports):
 
     def _enter(self, request: dict[int, bytes]) -> None:
         stamp, side = (
-            self.stamp_for(request.get(tags.CLIENT_ID, b"")),
+            self.stamp_for(terms.firm_in(request)),
             terms.SIDES.get(request[tags.SIDE]),
         )
         order = Order(
@@ -102,6 +104,7 @@ class FixPort(FixReports):
             if not _may_be_a_repeat(request):
                 self._refuse_change(_VENUE_OPTION, b"that ClOrdID has been used")
             return
+        shares = terms.shares_in(request, tags.ORDER_QTY)
         side = terms.SIDES.get(request[tags.SIDE]) if tags.SIDE in request else previous.side
         order = Order(
             self.account,
@@ -109,23 +112,22 @@ class FixPort(FixReports):
             stamp or previous.stamp,
             previous.security,
             previous.side if side is None else side,
-            terms.shares_in(request, tags.ORDER_QTY),
+            # Our reports have taken AIQ decrements off tag 38 already; the engine will do so again.
+            shares + previous.decremented if shares else 0,
             0,
         )
-        order.memo = previous.memo
+        order.memo = request.get(tags.ACCOUNT, previous.memo)
         fault = terms.set_terms(order, request, self.state, self.timestamps)
-        symbol = previous.security.symbol.encode()
-        if side is None or (side is Side.BUY) != (previous.side is Side.BUY):
-            fault = RejectReason.SIDE
-        elif request.get(tags.SYMBOL, symbol) != symbol:
-            fault = RejectReason.SYMBOL
-        elif stamp is None:
+        if stamp is None or terms.firm_in(request) not in (b"", stamp.mpid.encode()):
             fault = RejectReason.FIRM
+        elif request.get(tags.EXEC_BROKER, b"INET") != b"INET":
+            fault = RejectReason.DESTINATION
         elif fault is None:
             fault = self.engine.fault_in(order)
         if fault is not None:  # FIX has a message for this, so the original need not be cancelled
             self._refuse_change(_VENUE_OPTION, self._explain(fault))
         elif order.only_reduces(previous):
+            previous.memo = order.memo
             self._remember_replaced(previous)
             self.engine.amend(previous, token, order.open)
         else:
@@ -148,7 +150,7 @@ class FixPort(FixReports):
         summary = Summary(
             0, order.token, request[tags.SYMBOL], request[tags.SIDE], reports.REJECTED
         )
-        summary.shares = order.open
+        summary.shares = order.open if order.open <= MAX_SHARES else 0
         code = _ORDER_REJECT_CODES.get(reason, b"0")
         more = join_fields({tags.ORD_REJ_REASON: code, tags.TEXT: self._explain(reason)})
         self.report(summary, reports.REJECTED, more)
@@ -182,7 +184,7 @@ class FixPort(FixReports):
             self._send_cancel_reject(request, summary, _TOO_LATE, b"too late")
 
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
-        summary = self._look_up(party.token) if order is None else self.summary_of(order)
+        summary = self._look_up(party.last_token) if order is None else self.summary_of(order)
         self.report_break(trade, party, summary)
 
     def _refuse_change_to_closed_order(self, request: dict[int, bytes]) -> None:
@@ -214,7 +216,10 @@ class FixPort(FixReports):
     def _look_up(self, token: bytes) -> Summary:
         order = self.account.orders.get(token)
         if order is not None:
-            return self.summary_of(order)
+            summary = self.summary_of(order)
+            if order.ref in self.pending_cancels:
+                summary.status = reports.PENDING_CANCEL
+            return summary
         record = self.state.finished.get(self.account, token)
         if record is None:
             symbol, side = self.request.get(tags.SYMBOL, b"?"), self.request.get(tags.SIDE, b"1")

@@ -136,3 +136,38 @@ def test_any_fields_get_an_answer_or_are_a_repeat(tmp_path):
         check()
         assert {message.msg_type for message in client.received} == {"8", "9", "3", "j"}
         assert "gives the same" in run_on(venue, "audit verify")
+
+
+def test_a_replace_that_repeats_the_restated_size_loses_nothing(ouchgate):
+    venue = ouchgate.start(PORTS, firms={"ABCD": {"aiq": "decrement"}})
+    fix = venue.client("fix")
+    fix.enter("A", "S", 300, "10")
+    fix.enter("own", "B", 100, "10")
+    assert [fix.expect(REPORT, exec_type=kind) for kind in "00D4"][2]["order_qty"] == "200"
+    replace(fix, "B", "A", 200, "10.01")
+    fix.expect(REPORT, exec_type="5", order_qty=200, leaves_qty=200)
+
+
+def test_a_break_gives_the_chain_as_it_ended_and_mismatches_are_refused(venue):
+    copy, fix, ouch = map(venue.client, ["copy", "fix", "ouch"])
+    fix.enter("A", "S", 200, "10")
+    fix.expect(REPORT)
+    for kind, mismatch in (
+        ("F", {55: "MSFT"}),
+        ("F", {54: 1}),
+        ("G", {76: "MOPB"}),
+        ("G", {109: "EFGH"}),
+    ):
+        fix.send(FixMessage(kind, {11: "X", 41: "A", 38: 200, 44: 10} | mismatch))
+        fix.expect("OrderCancelReject", cxl_rej_reason=2)
+    place(ouch, "1", "B", 50)
+    replace(fix, "B", "A", 150)
+    venue.settle()
+    ouch.enter("2", "B", 100, "10")
+    venue.break_trade(1)
+    for client in fix, copy:
+        client.expect_in_any_order(
+            REPORT, exec_ref_id="1A", cl_ord_id="B", ord_status=2, cum_qty=150
+        )
+    venue.client("fix44").enter("P", "B", 1, "1", **{"453": 1, "448": "ZZZZ", "452": 1})
+    venue.client("fix44").expect(REPORT, exec_type="8")

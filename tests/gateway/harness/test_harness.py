@@ -48,6 +48,11 @@ async def test_the_barrier_covers_what_other_clients_have_sent_and_works_under_t
     place(a, "rest")
     b.send(*(order(number, price=100) for number in range(5000)), order("last"))
     assert failure_of(a.expect_nothing)[2].startswith("  arrived   Executed token='rest'")
+    a.receive()
+    place(a, "again", price="20")
+    a.drop()
+    b.enter("take", "B", 1, "20")
+    assert "has messages waiting" in failure_of(a.expect_nothing)[0]
 
 
 def test_the_clock_moves_expiry_routing_hours_and_the_close(ouchgate):
