@@ -45,7 +45,7 @@ def extensions():
     paths = [str(p) for hot in HOT for p in sorted(Path().glob(hot)) if p.name not in NOT_HOT]
     # Only what is compiled need be checked, and the build has none of our other dependencies.
     flags = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
-    return mypycify([*flags, *paths], opt_level="3", debug_level="0", group_name="ouchgate")
+    return mypycify([*flags, *paths], opt_level="2", debug_level="0", group_name="ouchgate")
 
 
 setup(

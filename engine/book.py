@@ -10,31 +10,37 @@ class BookSide:
     def __init__(self, sign: int) -> None:
         self.sign = sign  # times a price, so that higher is better on both sides
         self.levels: list[Level] = []  # worst first: most changes are at the cheap end
+        # These two spare most orders a walk through `levels`, whose memory is cold in a big market.
+        self._by_rank: dict[int, Level] = {}
+        self._best_price = 0
 
     def add(self, order: Order) -> None:
         displayed = order.display is not Display.HIDDEN
         rank = 2 * self.sign * order.price + (1 if displayed else 0)
-        place = self._place_of(rank)
-        if place == len(self.levels) or self.levels[place].rank != rank:
-            self.levels.insert(place, Level(rank, order.price, displayed))
-        self.levels[place].append(order)
+        level = self._by_rank.get(rank)
+        if level is None:
+            level = self._by_rank[rank] = Level(rank, order.price, displayed)
+            self.levels.insert(self._place_of(rank), level)
+            self._best_price = self.levels[-1].price
+        level.append(order)
 
     def remove(self, order: Order) -> None:
         level = order.level
         if level is not None:
             level.unlink(order)
             if level.first is None:
+                del self._by_rank[level.rank]
                 self.levels.pop(self._place_of(level.rank))
+                self._best_price = self.levels[-1].price if self.levels else 0
 
     def reaches(self, limit: int, price: int) -> bool:
         """Would an order from the other side, limited at `limit`, trade at `price`?"""
-        return self.sign * price >= self.sign * limit
+        return price >= limit if self.sign > 0 else price <= limit
 
     def first_within(self, limit: int) -> Order | None:
-        if not self.levels:
-            return None
-        best = self.levels[-1]
-        return best.first if self.reaches(limit, best.price) else None
+        if self._best_price and self.reaches(limit, self._best_price):
+            return self.levels[-1].first
+        return None
 
     def protected_level(self, round_lot: int) -> Level | None:
         for level in reversed(self.levels):
@@ -50,8 +56,11 @@ class BookSide:
                 order = order.behind
 
     def _place_of(self, rank: int) -> int:
-        # Compiled, this loop beats `bisect`, whose key function is a Python call.
-        low, high = 0, len(self.levels)
+        # Gallop from the best price, near which most levels come and go, and then bisect.
+        high, step = len(self.levels), 4
+        while high > step and self.levels[high - step].rank >= rank:
+            high, step = high - step, step << 1
+        low = max(0, high - step)
         while low < high:
             middle = (low + high) >> 1
             if self.levels[middle].rank < rank:

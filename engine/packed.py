@@ -1,14 +1,17 @@
 """A table for things that are remembered all day, at little more than their own size."""
 
+import zlib
 from hashlib import blake2b
 from typing import Final
-from zlib import crc32
 
 from engine.order import Account
 
+_crc32: Final = zlib.crc32
 BUCKETS: Final = 1 << 17
 TOKEN_SIZE: Final = 14
 KEY_SIZE: Final = 2 + TOKEN_SIZE
+# Only FIX has tokens of other sizes, and it cannot have this byte in one.
+_PADDING: Final = [b"\x01" * (TOKEN_SIZE - size) for size in range(TOKEN_SIZE)]
 
 
 class TokenTable:
@@ -39,7 +42,7 @@ class TokenTable:
         return None if start < 0 else bucket[start + KEY_SIZE : start + self.entry_size]
 
     def _find(self, bucket: bytes, key: bytes) -> int:
-        if not bucket:
+        if not len(bucket):
             return -1
         start = bucket.find(key)
         while start > 0 and start % self.entry_size:  # a match across two entries
@@ -48,10 +51,12 @@ class TokenTable:
 
 
 def _key(account: Account, token: bytes) -> bytes:
-    if len(token) != TOKEN_SIZE:
+    if len(token) < TOKEN_SIZE:
+        return b"%b%b%b" % (account.key, token, _PADDING[len(token)])
+    if len(token) > TOKEN_SIZE:
         token = blake2b(token, digest_size=TOKEN_SIZE).digest()
     return account.key + token
 
 
 def _bucket_of(key: bytes) -> int:
-    return crc32(key) & (BUCKETS - 1)
+    return _crc32(key) & (BUCKETS - 1)

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from struct import Struct
-from zlib import crc32
+
+from zlib_ng.zlib_ng import crc32  # zlib's checksum, several times as fast
 
 from gateway.errors import GatewayError
 

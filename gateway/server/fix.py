@@ -11,7 +11,6 @@ from gateway.server.floor import Floor
 from gateway.server.link import CLOSED_BY_CLIENT, Closed, Link
 from gateway.venue.commands import FixTraffic
 from gateway.venue.fix.reports import FixReports
-from protocol.errors import ProtocolError
 from protocol.fix import tags
 from protocol.fix.dictionary import VERSIONS
 from protocol.fix.resend import resend
@@ -58,12 +57,8 @@ class FixConnection(Connection):
         session, framer, size = self.session, self.framer, 0
         await self._open()
         while True:
-            now, garbled = self.sequencer.real_time(), framer.garbled
-            try:
-                while not session.ending and (frame := framer.next_frame()) is not None:
-                    session.receive(frame, now)
-            except ProtocolError as fault:
-                session.log_out(str(fault))
+            garbled = framer.garbled
+            session.receive_all(framer, self.sequencer.real_time())
             if framer.garbled and not garbled:
                 self.log.warning("garbled_input_skipped", before=session.next_in)
             await self._take_steps(size)

@@ -1,5 +1,6 @@
 """A server's life, from recovery to a clean stop."""
 
+import gc
 import signal
 import time
 from contextlib import closing, suppress
@@ -39,6 +40,7 @@ async def serve(config: Config, ready_path: Path | None, trace_path: Path | None
         listeners = bind_ports(settings, {})
         sequencer = Sequencer(store, store, time.time_ns)
         await sequencer.open(store.day.venue if store.recover() else None, settings)
+        gc.freeze()  # what is here now stays, so the collector need never look at it again
         async with background() as nursery:
             desk = Desk(Ports(Floor(config, sequencer, trace), nursery), Router(sequencer, nursery))
             http_port = await _start_web(desk, nursery)

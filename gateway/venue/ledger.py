@@ -52,6 +52,8 @@ MOPB: Final = 8
 AT_MARKET: Final = 16
 
 _pack_image: Final = IMAGE.pack
+_pack_finished: Final = FINISHED_FACT.pack
+_pack_executed: Final = EXECUTED_FACT.pack
 _pack_canceled: Final = CANCELED_FACT.pack
 
 
@@ -100,7 +102,7 @@ class Ledger:
         self._facts.append(SWEEP_FACT.pack(SWEEP, sweep.order.ref, len(record)) + record)
 
     def finished(self, port: int, token: bytes, record: bytes) -> None:
-        self._facts.append(FINISHED_FACT.pack(FINISHED, port, len(token), len(record)))
+        self._facts.append(_pack_finished(FINISHED, port, len(token), len(record)))
         self._facts.append(token)
         self._facts.append(record)
 
@@ -111,7 +113,7 @@ class Ledger:
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
         self._facts.append(
-            EXECUTED_FACT.pack(
+            _pack_executed(
                 EXECUTED,
                 order.ref,
                 order.open,

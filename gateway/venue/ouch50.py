@@ -19,6 +19,7 @@ from gateway.venue.ouch50_replies import (
 )
 from gateway.venue.ouch_codes import DISPLAYS, ROUTES, SIDES, STRATEGIES, capacity_of
 from protocol import ouch50
+from protocol.fix.values import digits
 from protocol.layout import codec_of, packer
 from protocol.ouch50 import Tag, write_options
 
@@ -40,6 +41,7 @@ _LIFETIMES: Final = {code: lifetime for lifetime, code in LIFETIME_CODES.items()
 _INHERITED: Final = (Tag.GROUP_ID, Tag.POST_ONLY, Tag.AIQ_STRATEGY, Tag.AIQ_GROUP_ID)
 _LONGEST_LIFETIME: Final = 86_399
 _LAST_USER_REF: Final = 0xFFFF_FFFF
+_SPACES: Final = [b" " * (14 - size) for size in range(15)]
 _NO_CLIENT_ID: Final = b" " * 14
 
 
@@ -55,7 +57,8 @@ def check_message(message: bytes) -> None:
 
 def _token(channel: int, user_ref: int) -> bytes:
     """Readable, since it is what operators see and type."""
-    return (f"{channel}:{user_ref}" if channel else str(user_ref)).encode().ljust(14)
+    text = b"%b:%b" % (digits(channel), digits(user_ref)) if channel else digits(user_ref)
+    return text + _SPACES[len(text)]
 
 
 class Ouch50Port(Ouch50Replies):
@@ -109,7 +112,7 @@ class Ouch50Port(Ouch50Replies):
         if not self._is_new(user_ref, options):
             return
         values, side = options.values, SIDES.get(side_code)
-        stamp = self.stamp_for(values.get(Tag.FIRM, b""))
+        stamp = self.stamp_for(values.get(Tag.FIRM, b"") if values else b"")
         order = Order(
             self.account,
             _token(options.channel, user_ref),
@@ -119,7 +122,7 @@ class Ouch50Port(Ouch50Replies):
             shares,
             price,
         )
-        order.memo = memo_of(options.channel, capacity_of(capacity), user_ref, client_id, b"")
+        order.memo = memo_of(options.channel, capacity_of(capacity), user_ref, client_id)
         order.route = self.route
         fault = _set_terms(order, lifetime, display, iso)
         if values or order.time_in_force is TimeInForce.TIMED:
@@ -147,7 +150,7 @@ class Ouch50Port(Ouch50Replies):
         order = Order(
             self.account, token, stamp or previous.stamp, previous.security, side, shares, price
         )
-        order.memo = memo_of(options.channel, capacity_in(previous.memo), user_ref, client_id, b"")
+        order.memo = memo_of(options.channel, capacity_in(previous.memo), user_ref, client_id)
         fault = _set_terms(order, lifetime, display, iso)
         if order.time_in_force is TimeInForce.TIMED:
             order.expires_at = previous.expires_at

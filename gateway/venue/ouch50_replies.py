@@ -1,5 +1,6 @@
 """The engine's events, as OUCH 5.0 messages."""
 
+from struct import Struct
 from typing import Final
 
 from engine.events import Prevention
@@ -38,16 +39,17 @@ LIFETIME_CODES: Final = {
     TimeInForce.EXTENDED: b"5",
     TimeInForce.TIMED: b"6",
 }
+_MEMO: Final = Struct(">BcI14s").pack
+# The start of a Sequenced Data packet, by the size of its message.
+_HEADERS: Final = [(1 + size).to_bytes(2, "big") + b"S" for size in range(512)]
 _NO_OPTIONS: Final = b"\0\0"
 _FIRM_ONLY: Final = write_options({Tag.FIRM: b"    "})[:-4]
 
 
 # An order's memo is its channel, capacity, UserRefNum and ClOrdID, and then an appendage of the
 # options that a replacement inherits.
-def memo_of(channel: int, capacity: bytes, user_ref: int, client_id: bytes, kept: bytes) -> bytes:
-    return b"".join(
-        [(channel << 40 | capacity[0] << 32 | user_ref).to_bytes(6, "big"), client_id, kept]
-    )
+def memo_of(channel: int, capacity: bytes, user_ref: int, client_id: bytes) -> bytes:
+    return _MEMO(channel, capacity, user_ref, client_id)
 
 
 def capacity_in(memo: bytes) -> bytes:
@@ -82,8 +84,7 @@ class Ouch50Replies(Port):
         self.say(_SYSTEM_EVENT(self.clock.since_midnight, b"E"))
 
     def reply(self, message: bytes, appendage: bytes) -> None:
-        size = 1 + len(message) + len(appendage)
-        self.say(b"".join([(size << 8 | ord("S")).to_bytes(3, "big"), message, appendage]))
+        self.say(b"%b%b%b" % (_HEADERS[len(message) + len(appendage)], message, appendage))
 
     def reject(self, channel: int, user_ref: int, code: int, client_id: bytes) -> None:
         self.last_user_refs[channel] = user_ref

@@ -1,9 +1,11 @@
 """As much of the FIX dictionaries as a session needs. Tags that are not here are ignored."""
 
 import re
+from collections.abc import Collection
 from typing import Final
 
 from protocol.fix import tags
+from protocol.fix.values import is_decimal, is_timestamp, parse_count
 
 VERSIONS: Final = {"fix42": b"FIX.4.2", "fix44": b"FIX.4.4"}
 
@@ -65,29 +67,57 @@ DATA_FIELDS: Final[dict[int, int]] = {
 # A reject goes back the way that its message came.
 REVERSE_ROUTES: Final = {115: 128, 116: 129, 144: 145, 128: 115, 129: 116, 145: 144}
 
-_REQUIRED_HEADER: Final = (tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME)
+_REQUIRED_HEADER: Final = [tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME]
 _REQUIRED: Final = {
-    TEST_REQUEST: (tags.TEST_REQ_ID,),
-    RESEND_REQUEST: (tags.BEGIN_SEQ_NO, tags.END_SEQ_NO),
-    SEQUENCE_RESET: (tags.NEW_SEQ_NO,),
-    LOGON: (tags.ENCRYPT_METHOD, tags.HEART_BT_INT),
-    b"D": (tags.CL_ORD_ID, tags.SIDE, tags.SYMBOL, tags.ORD_TYPE),
-    b"F": (tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID),
-    b"G": (tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID, tags.ORDER_QTY),
-    b"H": (tags.CL_ORD_ID, tags.SIDE, tags.SYMBOL),
+    kind: _REQUIRED_HEADER + body
+    for kind, body in [
+        (TEST_REQUEST, [tags.TEST_REQ_ID]),
+        (RESEND_REQUEST, [tags.BEGIN_SEQ_NO, tags.END_SEQ_NO]),
+        (SEQUENCE_RESET, [tags.NEW_SEQ_NO]),
+        (LOGON, [tags.ENCRYPT_METHOD, tags.HEART_BT_INT]),
+        (b"D", [tags.CL_ORD_ID, tags.SIDE, tags.SYMBOL, tags.ORD_TYPE]),
+        (b"F", [tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID]),
+        (b"G", [tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID, tags.ORDER_QTY]),
+        (b"H", [tags.CL_ORD_ID, tags.SIDE, tags.SYMBOL]),
+    ]
 }
 
-TIMESTAMP: Final = re.compile(rb"\d{8}-\d\d:\d\d:\d\d(\.\d{1,9})?")
-_COUNT: Final = re.compile(rb"\d{1,15}")
-_DECIMAL: Final = re.compile(rb"-?(\d{1,20}(\.\d{0,20})?|\.\d{1,20})")
-_FORMATS: Final = {
-    **dict.fromkeys(
-        [tags.BEGIN_SEQ_NO, tags.END_SEQ_NO, tags.NEW_SEQ_NO, tags.HEART_BT_INT], _COUNT
-    ),
-    **dict.fromkeys([tags.ORDER_QTY, tags.PRICE, tags.MIN_QTY], _DECIMAL),
-    **dict.fromkeys([tags.TRANSACT_TIME, tags.ORIG_SENDING_TIME, tags.EXPIRE_TIME], TIMESTAMP),
-}
+# What a tag is, as bits; one look-up a field tells all.
+IN_HEADER: Final = 1
+IS_SINGLE: Final = 2
+IS_DATA_LENGTH: Final = 4
+IS_GROUP_COUNT: Final = 8
+_IS_COUNT: Final = 16
+_IS_DECIMAL: Final = 32
+_IS_TIMESTAMP: Final = 64
+_IS_LETTER: Final = 128
+
 _FLAGS: Final = (tags.POSS_DUP_FLAG, tags.POSS_RESEND, tags.GAP_FILL_FLAG, tags.RESET_SEQ_NUM_FLAG)
+_TAGS_BY_ROLE: Final[dict[int, Collection[int]]] = {
+    IN_HEADER: HEADER,
+    IS_SINGLE: SINGLE,
+    IS_DATA_LENGTH: DATA_FIELDS,
+    IS_GROUP_COUNT: GROUPS,
+    _IS_COUNT: [tags.BEGIN_SEQ_NO, tags.END_SEQ_NO, tags.NEW_SEQ_NO, tags.HEART_BT_INT],
+    _IS_DECIMAL: [tags.ORDER_QTY, tags.PRICE, tags.MIN_QTY],
+    _IS_TIMESTAMP: [tags.TRANSACT_TIME, tags.ORIG_SENDING_TIME, tags.EXPIRE_TIME],
+    _IS_LETTER: [tags.HANDL_INST, tags.SIDE, tags.ORD_TYPE, tags.TIME_IN_FORCE, *_FLAGS],
+}
+
+
+def _table_of_roles() -> bytes:
+    table = bytearray(10_000)
+    for role, members in _TAGS_BY_ROLE.items():
+        for tag in members:
+            table[tag] |= role
+    return bytes(table)
+
+
+_ROLES: Final = _table_of_roles()
+
+
+def roles_of(tag: int) -> int:
+    return _ROLES[tag] if tag < len(_ROLES) else 0
 
 
 class Dictionary:
@@ -109,15 +139,19 @@ class Dictionary:
         required = _REQUIRED.get(kind)
         if required is None and not self._message_type.fullmatch(kind):
             return INVALID_MSG_TYPE, 0
-        for tag in _REQUIRED_HEADER + (required or ()):
+        for tag in required or _REQUIRED_HEADER:
             if tag not in fields:
                 return TAG_MISSING, tag
         for tag, value in fields.items():
-            letters = self._letters.get(tag)
-            if letters is not None:
-                if len(value) != 1 or value[0] not in letters:
+            roles = roles_of(tag)
+            if roles & _IS_LETTER:
+                if len(value) != 1 or value[0] not in self._letters[tag]:
                     return OUT_OF_RANGE, tag
-            elif tag in _FORMATS and not _FORMATS[tag].fullmatch(value):
+            elif (
+                (roles & _IS_TIMESTAMP and not is_timestamp(value))
+                or (roles & _IS_DECIMAL and not is_decimal(value))
+                or (roles & _IS_COUNT and parse_count(value) < 0)
+            ):
                 return BAD_FORMAT, tag
         if kind in SESSION_TYPES:
             for tag in ORDER_ONLY:

@@ -6,10 +6,11 @@ Outbound numbers are given by whoever stores the messages, so they are not kept 
 import math
 from typing import Final
 
+from protocol.errors import ProtocolError
 from protocol.fix import dictionary as fix
 from protocol.fix import tags
-from protocol.fix.values import Timestamps, safe_text
-from protocol.fix.wire import Frame, Sender, join_fields
+from protocol.fix.values import Timestamps, parse_count, safe_text
+from protocol.fix.wire import Frame, Framer, Sender, join_fields
 
 # An application message that has come in, or the type and body of a session message to send.
 Step = dict[int, bytes] | tuple[bytes, bytes]
@@ -67,6 +68,13 @@ class Session:
                 reply | ({tags.RESET_SEQ_NUM_FLAG: b"Y"} if asks_for_reset(frame) else {}),
             )
         self._count_handled(number)
+
+    def receive_all(self, framer: Framer, now: int) -> None:
+        try:
+            while not self.ending and (frame := framer.next_frame()) is not None:
+                self.receive(frame, now)
+        except ProtocolError as fault:
+            self.log_out(str(fault))
 
     def receive(self, frame: Frame, now: int) -> None:
         self._testing = False
@@ -215,5 +223,4 @@ def asks_for_reset(logon: Frame) -> bool:
 
 
 def _number_of(frame: Frame) -> int:
-    text = frame.fields.get(tags.MSG_SEQ_NUM, b"")
-    return int(text) if text.isdigit() and len(text) < 16 else -1
+    return parse_count(frame.fields.get(tags.MSG_SEQ_NUM, b""))

@@ -1,23 +1,24 @@
 """FIX frames: finding them in a byte stream, and building them."""
 
 import re
+import zlib
 from typing import Final
-from zlib import adler32
 
 from protocol.errors import ProtocolError
-from protocol.fix import dictionary, tags
+from protocol.fix import dictionary
+from protocol.fix.dictionary import roles_of
+from protocol.fix.values import digits
 
 SOH: Final = b"\x01"
+_adler32: Final = zlib.adler32
 _START: Final = b"8=FIX"
-_OPENING: Final = re.compile(rb"8=(FIX[^\x01]{0,8})\x019=(\d{1,9})\x01")
+_OPENING: Final = re.compile(rb"8=(FIX[^\x01]{0,8})\x019=")
 _LONGEST_OPENING: Final = 26
 _TRAILER: Final = re.compile(rb"\x0110=\d{3}\x01")
 _TRAILER_SIZE: Final = 7
 _DATA_LENGTH: Final = re.compile(
     rb"\x01(?:%s)=\d" % b"|".join([b"%d" % tag for tag in dictionary.DATA_FIELDS])
 )
-_TAG: Final = re.compile(rb"-?\d{1,9}")
-_COMMON_TAGS: Final = {b"%d" % tag: tag for tag in range(1, 1000)}
 
 
 class Frame:
@@ -38,6 +39,7 @@ class Framer:
     def __init__(self, max_frame: int) -> None:
         self.max_frame = max_frame
         self.garbled = 0
+        self._opening, self._version, self._body_length = b"8=FIX.4.2\x019=", b"FIX.4.2", 0
         self._buffer = b""
         self._start = 0
 
@@ -49,21 +51,20 @@ class Framer:
         buffer = self._buffer
         while self._start < len(buffer):
             start = self._start
-            opening = _OPENING.match(buffer, start)
-            if opening is None:
+            body_at = self._read_opening(start)
+            if not body_at:
                 if _may_yet_open(buffer[start : start + _LONGEST_OPENING]):
                     return None
             else:
-                body_at = opening.end()
-                trailer_at = body_at + int(opening[2])
+                trailer_at = body_at + self._body_length
                 end = trailer_at + _TRAILER_SIZE
                 if end > len(buffer):
                     if not self._ends_early(body_at):
                         self._check_size(len(buffer) - start)
                         return None
-                elif buffer[trailer_at - 1 : end] == _trailer_after(buffer[start:trailer_at]):
+                elif buffer[trailer_at:end] == _trailer_after(buffer[start:trailer_at]):
                     self._check_size(end - start)
-                    frame = _parse(opening[1], buffer[body_at : trailer_at - 1])
+                    frame = _parse(self._version, buffer[body_at:trailer_at])
                     if frame is not None:
                         self._start = end
                         return frame
@@ -71,6 +72,20 @@ class Framer:
             following = buffer.find(_START, start + 1)
             self._start = following if following >= 0 else max(start + 1, len(buffer) - 4)
         return None
+
+    def _read_opening(self, start: int) -> int:
+        """Take in tags 8 and 9. Returns where the body starts, or 0 if they are not there."""
+        buffer, at = self._buffer, start + len(self._opening)
+        if buffer[start:at] != self._opening:  # as it was in the last frame
+            match = _OPENING.match(buffer, start)
+            if match is None:
+                return 0
+            self._opening, self._version, at = match[0], match[1], match.end()
+        self._body_length, first_digit = 0, at
+        while at < len(buffer) and at - first_digit < 9 and ord("0") <= buffer[at] <= ord("9"):
+            self._body_length = 10 * self._body_length + buffer[at] - ord("0")
+            at += 1
+        return at + 1 if first_digit < at < len(buffer) and buffer[at] == 1 else 0
 
     def _ends_early(self, body_at: int) -> bool:
         """So that a length which is too great does not hold up the frames behind it."""
@@ -89,56 +104,65 @@ def _may_yet_open(data: bytes) -> bool:
 
 
 def _parse(version: bytes, body: bytes) -> Frame | None:
-    if not body.startswith(b"35="):
+    """Compiled, scanning by hand allocates far less than splitting does."""
+    if not body.startswith(b"35=") or body[-1] != 1 or body[3] == 1:
         return None
-    frame, parts = Frame(version), body.split(SOH)
-    fields, in_body, data_tag, data_size, place = frame.fields, False, 0, 0, 0
-    while place < len(parts):
-        name, equals, value = parts[place].partition(b"=")
-        place += 1
-        tag = _COMMON_TAGS.get(name, 0)
-        if not equals or not (tag or _TAG.fullmatch(name)):
+    frame, at, in_body, has_groups, data_tag, data_size = Frame(version), 0, False, False, 0, 0
+    fields = frame.fields
+    while at < len(body):
+        negative = body[at] == ord("-")
+        start = at = at + 1 if negative else at
+        tag = 0
+        while ord("0") <= body[at] <= ord("9") and at - start < 9:
+            tag = 10 * tag + body[at] - ord("0")
+            at += 1
+        if at == start or body[at] != ord("="):
             return None
-        tag = tag or int(name)
-        if tag == data_tag:
-            while len(value) < data_size and place < len(parts):
-                value += SOH + parts[place]
-                place += 1
-            if len(value) != data_size:
-                frame.blame(dictionary.BAD_FORMAT, tag)
-        data_tag = dictionary.DATA_FIELDS.get(tag, 0)
-        if data_tag:
-            data_size = int(value) if value.isdigit() and len(value) < 9 else 0
-        if tag <= 0:
-            frame.blame(dictionary.INVALID_TAG, tag)
-        elif not value:
+        start = at + 1
+        at = min(start + data_size, len(body) - 1) if tag == data_tag else start
+        while body[at] != 1:
+            at += 1
+        value, roles, at = body[start:at], roles_of(tag), at + 1
+        if data_tag and tag == data_tag and len(value) != data_size:
+            frame.blame(dictionary.BAD_FORMAT, tag)
+        data_tag = data_size = 0
+        if negative or not tag:
+            frame.blame(dictionary.INVALID_TAG, -tag)
+        elif not len(value):
             frame.blame(dictionary.NO_VALUE, tag)
         elif tag in fields:
-            if tag in dictionary.SINGLE:
+            if roles & dictionary.IS_SINGLE:
                 frame.blame(dictionary.TAG_REPEATED, tag)
         else:
             fields[tag] = value
-            if tag not in dictionary.HEADER:
+            if not roles & dictionary.IN_HEADER:
                 in_body = True
             elif in_body:
                 frame.blame(dictionary.OUT_OF_ORDER, tag)
-    for count, first in dictionary.GROUPS.items():
-        if count in fields and fields[count].lstrip(b"0") != (
-            b"%d" % body.count(b"\x01%d=" % first)
-        ).lstrip(b"0"):
-            frame.blame(dictionary.WRONG_GROUP_COUNT, count)
-    return frame if tags.MSG_TYPE in fields else None
+        if roles & dictionary.IS_DATA_LENGTH and value.isdigit() and len(value) < 9:
+            data_tag, data_size = dictionary.DATA_FIELDS[tag], int(value)
+        has_groups = has_groups or bool(roles & dictionary.IS_GROUP_COUNT)
+    if has_groups:
+        _check_groups(frame, body)
+    return frame
+
+
+def _check_groups(frame: Frame, body: bytes) -> None:
+    for tag, first in dictionary.GROUPS.items():
+        entries = b"%d" % body.count(b"\x01%d=" % first)
+        if frame.fields.get(tag, entries).lstrip(b"0") != entries.lstrip(b"0"):
+            frame.blame(dictionary.WRONG_GROUP_COUNT, tag)
 
 
 def _trailer_after(data: bytes) -> bytes:
     # Adler-32's low half is the bytes' sum plus one, exactly so for up to 256 of them.
     total = 0
     for start in range(0, len(data), 256):
-        total += (adler32(data[start : start + 256]) & 0xFFFF) - 1
+        total += (_adler32(data if len(data) <= 256 else data[start : start + 256]) & 0xFFFF) - 1
     return _TRAILERS[total % 256]
 
 
-_TRAILERS: Final = [b"\x0110=%03d\x01" % checksum for checksum in range(256)]
+_TRAILERS: Final = [b"10=%03d\x01" % checksum for checksum in range(256)]
 
 
 def join_fields(fields: dict[int, bytes]) -> bytes:
@@ -157,10 +181,12 @@ class Sender:
 
     def frame(self, kind: bytes, number: int, sent_at: bytes, body: bytes) -> bytes:
         """`body` may begin with further header fields."""
-        header = [b"35=", kind, b"\x0134=", str(number).encode(), self._comp_ids, sent_at, SOH]
-        content = b"".join([*header, body])
-        data = b"".join([self._opening, str(len(content)).encode(), SOH, content])
-        return data + _trailer_after(data)[1:]
+        count = digits(number)
+        size = len(kind) + len(count) + len(self._comp_ids) + len(sent_at) + len(body) + 8
+        data = b"%b%b\x0135=%b\x0134=%b%b%b\x01%b" % (
+            self._opening, digits(size), kind, count, self._comp_ids, sent_at, body,
+        )  # fmt: skip
+        return data + _trailer_after(data)
 
 
 def frame_end(data: bytes, start: int) -> int:

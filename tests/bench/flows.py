@@ -134,11 +134,11 @@ def fix_session(flow, username):
     sender = Sender(b"FIX.4.2", username.encode(), b"INET")
     now = Timestamps().format(time.time_ns())
     messages = [(b"A", "98=0|108=30|554=test|")]
+    sides = {item.number: 2 - item.buy for item in flow if isinstance(item, Order)}
     for item in flow:
         if isinstance(item, Cancel):
-            messages.append(
-                (b"F", f"11=C{item.number}|41={item.number}|55=AAPL|54=1|60={now.decode()}|")
-            )
+            order = f"41={item.number}|55=AAPL|54={sides[item.number]}|60={now.decode()}|"
+            messages.append((b"F", f"11=C{len(messages)}|{order}"))
         else:
             terms = f"38={item.shares}|40=2|44={format_dollars(item.price)}|59={3 * item.ioc}|"
             order = f"11={item.number}|21=1|55=AAPL|54={2 - item.buy}|60={now.decode()}|"

@@ -1,9 +1,12 @@
 """The time from an order to its Accepted."""
 
+import signal
 import socket
 import subprocess
 import sys
 import threading
+from collections import defaultdict
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -15,6 +18,7 @@ from report import distribution, interleaved, plot, ratio
 from gateway.admin import requests
 from protocol.soup import packets
 
+WATCH_PAUSES = [sys.executable, str(Path(__file__).with_name("pauses.py"))]
 ROUND_TRIPS = 3000
 RATE, SECONDS, RUNS = 10_000, 6, 3
 
@@ -30,15 +34,20 @@ def our_round_trip(sync):
         return median(round_trips(log_in(venue, "a"), orders(Churn(1), ROUND_TRIPS))) * 1e6
 
 
-def echo_round_trip(sync):
+@contextmanager
+def echoing(sync):
     with TemporaryDirectory(dir=Path(__file__).parents[2] / "build") as folder:
         command = [sys.executable, Path(__file__).with_name("echo.py"), *[f"{folder}/log"] * sync]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as echo:
             try:
-                sock = dial(f"127.0.0.1:{int(echo.stdout.readline())}")
-                return median(round_trips(sock, orders(Churn(1), ROUND_TRIPS))) * 1e6
+                yield dial(f"127.0.0.1:{int(echo.stdout.readline())}")
             finally:
                 echo.kill()
+
+
+def echo_round_trip(sync):
+    with echoing(sync) as sock:
+        return median(round_trips(sock, orders(Churn(1), ROUND_TRIPS))) * 1e6
 
 
 def round_trip():
@@ -97,27 +106,42 @@ class Flood:
 def tails():
     ports = {"a": {"mpid": "ABCD"}, "book": {"mpid": "EFGH"}}
     settings = {"symbols": symbols(1000), "http_port": 0}
-    runs = {"small book": [], "1M orders": [], "1M orders, disturbed": [], "beside a flood": []}
-    churn = Churn(1000)
+    runs, pauses, churn = defaultdict(list), defaultdict(list), Churn(1000)
     book, flood = dealt(churn.fill(10**6), 1)[0], dealt(churn.churn(1_500_000), 1)[0]
+
+    def measure(name, rate=RATE, seconds=SECONDS, **options):
+        longest_pause(venue)
+        with log_in(venue, "a") as sock:
+            runs[name].append(paced(sock, orders(churn, rate * seconds), rate, **options))
+        pauses[name].append(longest_pause(venue))
+
     for _ in range(RUNS):
-        with serving(ports, venue=settings) as venue:
-
-            def measure(name, rate=RATE, seconds=SECONDS, **options):
-                with log_in(venue, "a") as sock:
-                    runs[name].append(paced(sock, orders(churn, rate * seconds), rate, **options))
-
+        with echoing(True) as echo:
+            runs["an echo that syncs"].append(paced(echo, orders(churn, RATE * SECONDS), RATE))
+        with serving(ports, WATCH_PAUSES, venue=settings) as venue:
             measure("small book")
             flood_ports(venue, {"book": book})
-            venue.ask(requests.Snapshot())
+            pauses["filling the book"].append(longest_pause(venue))
             measure("1M orders")
             written = [entry["event"] for entry in venue.process.log].count("snapshot_written")
             measure("1M orders, disturbed", meanwhile=(disturbance := Disturbance(venue)))
             venue.wait_for_log("snapshot_written", count=written + 1)
             assert disturbance.replayed > len(book)
             disturbance.replay.close()
-            measure("beside a flood", 1000, 3, meanwhile=(flooder := Flood(venue, flood)))
+            measure(
+                "1M orders, beside a flood", 1000, 3, meanwhile=(flooder := Flood(venue, flood))
+            )
             assert flooder.unsent, "the flood ran out"
     for name, samples in runs.items():
         distribution(name, samples)
+    for name, seen in pauses.items():
+        print(f"{name:28}longest pause {max(seen)[0]:.0f} ms of CPU, in {max(seen)[1]}")
     plot(runs, Path(__file__).parents[2] / "build" / "latency.png")
+
+
+def longest_pause(venue):
+    """Since the last call."""
+    reports = [entry["event"] for entry in venue.process.log].count("longest_pause")
+    venue.process.child.send_signal(signal.SIGUSR1)
+    report = venue.wait_for_log("longest_pause", count=reports + 1)
+    return report["ms"], report["task"]

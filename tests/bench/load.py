@@ -1,26 +1,28 @@
 """The load generator. It only moves ready bytes, so that it is never the limit."""
 
+import select
 import selectors
 import socket
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from gateway.harness.venue import Harness
 from protocol.soup import packets
 
-ACCEPTED_BYTES = 69
 busy_shares = []  # of one core, that the generator took in each flood
 
 
 @contextmanager
-def serving(ports, **tables):
+def serving(ports, wrapper=(), **tables):
     """On the project's own disk: a temporary folder may be memory, where a sync is free."""
     scratch = Path(__file__).parents[2] / "build"
     scratch.mkdir(exist_ok=True)
     with TemporaryDirectory(dir=scratch) as folder, Harness(Path(folder), 300) as harness:
-        yield harness.start(ports, **tables)
+        venue = harness.create(ports, **tables)
+        venue.start(wrapper)
+        yield venue
 
 
 def dial(address):
@@ -80,23 +82,24 @@ def round_trips(sock, requests):
 
 
 def paced(sock, requests, rate, meanwhile=lambda elapsed: None):
-    """The seconds from when each order was due, and not from when it left, to its Accepted."""
+    """The seconds from when each order was due, and not from when it left, to its answer."""
     sock.setblocking(False)
     times, unsent, queued, unread, started = [], b"", 0, b"", time.perf_counter()
     while len(times) < len(requests):
         elapsed = time.perf_counter() - started
         due = min(len(requests), int(elapsed * rate) + 1)
         unsent, queued = unsent + b"".join(requests[queued:due]), due
-        try:
-            if unsent:
-                unsent = unsent[sock.send(unsent) :]
+        with suppress(BlockingIOError):
+            unsent = unsent[sock.send(unsent) :] if unsent else b""
+        meanwhile(elapsed)
+        wait = (
+            max(0, started + queued / rate - time.perf_counter()) if due < len(requests) else 1e-3
+        )
+        if select.select([sock], [], [], wait)[0]:
             unread += sock.recv(1 << 16)
-        except BlockingIOError:
-            meanwhile(elapsed)
-            continue
         elapsed, at = time.perf_counter() - started, 0
         while at + 2 <= len(unread) >= (end := at + 2 + int.from_bytes(unread[at : at + 2])):
-            if unread[at + 2 : at + 4] == b"SA":
+            if unread[at + 2 : at + 4] in (b"SA", b"UO"):  # an Accepted, or an echo
                 times.append(elapsed - len(times) / rate)
             at = end
         unread = unread[at:]

@@ -25,7 +25,7 @@ def distribution(name, runs):
     runs = [sorted(run) for run in runs]
     cells = [f"p{p} {median(percentile(run, p) for run in runs) * 1e3:.2f}" for p in PERCENTILES]
     print(
-        f"{name:24}{', '.join(cells)}, worst of all {max(map(max, runs)) * 1e3:.1f} ms", flush=True
+        f"{name:28}{', '.join(cells)}, worst of all {max(map(max, runs)) * 1e3:.1f} ms", flush=True
     )
 
 

@@ -7,14 +7,22 @@ from in_process import engine_rate, liquibook_rate
 from load import dial, flood, flood_ports, serving
 from report import interleaved, ratio
 
+from gateway.admin import requests
+
 METHODS = ["decrement", "cancel_oldest", "cancel_newest", "cancel_both"]
+TRADES = 4134
 CHURN = 400_000
+
+
+def checked_rate(venue, seconds):
+    assert venue.ask(requests.Status())["last_match"] == TRADES
+    return len(aapl_hour()) / seconds
 
 
 def soup_rate(protocol, encode, **tables):
     payload = b"".join(map(encode, aapl_hour()))
     with serving({"a": {"mpid": "ABCD", "protocol": protocol}}, **tables) as venue:
-        return len(aapl_hour()) / flood_ports(venue, {"a": payload})
+        return checked_rate(venue, flood_ports(venue, {"a": payload}))
 
 
 def fix_rate():
@@ -23,7 +31,7 @@ def fix_rate():
         sock = dial(venue.address("a"))
         sock.sendall(logon)
         sock.recv(4096)
-        return len(aapl_hour()) / flood({sock: b"".join(rest)})
+        return checked_rate(venue, flood({sock: b"".join(rest)}))
 
 
 def protocols():

@@ -13,7 +13,7 @@ from gateway.venue.ouch_codes import BREAK_CODES, CANCEL_CODES, LIQUIDITY_CODES
 from gateway.venue.port import Port
 from protocol.fix import tags
 from protocol.fix.dictionary import LOGOUT, VERSIONS
-from protocol.fix.values import Timestamps, format_scaled, safe_text
+from protocol.fix.values import Timestamps, digits, format_scaled, safe_text
 from protocol.fix.wire import Sender, join_fields
 
 SIDE_CODES: Final = {Side.BUY: b"1", Side.SELL: b"2", Side.SHORT: b"5", Side.SHORT_EXEMPT: b"6"}
@@ -37,7 +37,13 @@ TRADE: Final = b"F"
 TRADE_CANCEL: Final = b"H"
 ORDER_STATUS: Final = b"I"
 
+# FIX 4.2 says these with ExecTransType, and repeats the status as the ExecType.
+_TRANSACTIONS: Final = {TRADE: b"20=0\x01", TRADE_CANCEL: b"20=1\x01", ORDER_STATUS: b"20=3\x01"}
 _PARTIAL_DECLINE: Final = b"378=5\x01"
+_CANCEL_TEXTS: Final = {
+    reason: b"58=%b %b\x01" % (code, reason.name.lower().replace("_", " ").encode())
+    for reason, code in CANCEL_CODES.items()
+}
 
 
 class Summary:
@@ -131,23 +137,16 @@ class FixReports(Port):
         summary = Summary(order.chain, order.token, symbol, side, status_of(order))
         summary.shares, summary.open = order.open + order.filled, order.open
         summary.filled, summary.notional = order.filled, order.notional
-        price = b"40=1" if order.at_market else b"40=2\x0144=" + format_scaled(order.price, 4)
-        summary.terms = b"".join(
-            [
-                price,
-                b"\x0159=",
-                LIFETIME_CODES[order.time_in_force],
-                b"\x01",
-                self.firm_field(order.stamp.mpid),
-            ]
-        )
+        price = b"1" if order.at_market else b"2\x0144=" + format_scaled(order.price, 4)
+        lifetime, firm = LIFETIME_CODES[order.time_in_force], self.firm_field(order.stamp.mpid)
+        summary.terms = b"40=%b\x0159=%b\x01%b" % (price, lifetime, firm)
         return summary
 
     def firm_field(self, mpid: str) -> bytes:
         """FIX 4.4 dropped ClientID for a list of parties."""
         if self.is_42:
-            return b"109=" + mpid.encode() + b"\x01"
-        return b"453=1\x01448=" + mpid.encode() + b"\x01447=C\x01452=1\x01"
+            return b"109=%b\x01" % mpid.encode()
+        return b"453=1\x01448=%b\x01447=C\x01452=1\x01" % mpid.encode()
 
     def report(
         self, summary: Summary, kind: bytes, more: bytes = b"", exec_id: bytes = b""
@@ -155,26 +154,30 @@ class FixReports(Port):
         """`kind` is FIX 4.4's ExecType, for some of which FIX 4.2 has other ways."""
         status, transaction = summary.status, b""
         if self.is_42:
-            transaction = b"20=3\x01" if kind == ORDER_STATUS else b"20=0\x01"
-            transaction = b"20=1\x01" if kind == TRADE_CANCEL else transaction
-            kind = status if kind in (TRADE, TRADE_CANCEL, ORDER_STATUS) else kind
+            transaction = _TRANSACTIONS.get(kind, b"20=0\x01")
+            kind = status if kind in _TRANSACTIONS else kind
         average = (200 * summary.notional // summary.filled + 1) // 2 if summary.filled else 0
-        parts = [
-            b"37=", str(summary.chain).encode() if summary.chain else b"NONE",
-            b"\x0111=", summary.client_id,
-            b"\x0117=", exec_id or f"{self.number}-{self.sent}".encode(),
-            b"\x01150=", kind,
-            b"\x0139=", status,
-            b"\x0155=", summary.symbol,
-            b"\x0154=", summary.side,
-            b"\x0138=", str(summary.shares).encode(),
-            b"\x01151=", str(summary.open).encode(),
-            b"\x0114=", str(summary.filled).encode(),
-            b"\x016=", format_scaled(average, 6) if average else b"0",
-            b"\x0160=", self.timestamps.format(self.clock.now),
-            b"\x01", transaction, summary.terms, more,
-        ]  # fmt: skip
-        self.send(b"8", b"".join(parts))
+        body = (
+            b"37=%b\x0111=%b\x0117=%b\x01150=%b\x0139=%b\x0155=%b\x0154=%b\x01"
+            b"38=%b\x01151=%b\x0114=%b\x016=%b\x0160=%b\x01%b%b%b"
+        ) % (
+            digits(summary.chain) if summary.chain else b"NONE",
+            summary.client_id,
+            exec_id or b"%b-%b" % (digits(self.number), digits(self.sent)),
+            kind,
+            status,
+            summary.symbol,
+            summary.side,
+            digits(summary.shares),
+            digits(summary.open),
+            digits(summary.filled),
+            format_scaled(average, 6) if average else b"0",
+            self.timestamps.format(self.clock.now),
+            transaction,
+            summary.terms,
+            more,
+        )
+        self.send(b"8", body)
 
     def ended(self, order: Order, summary: Summary) -> None:
         """The order's last report has gone."""
@@ -188,8 +191,7 @@ class FixReports(Port):
             self.ended(order, summary)
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
-        text = CANCEL_CODES[reason] + b" " + reason.name.lower().replace("_", " ").encode()
-        self.report_loss(order, self.summary_of(order), shares, b"58=" + text + b"\x01")
+        self.report_loss(order, self.summary_of(order), shares, _CANCEL_TEXTS[reason])
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
         more = b"58=Q self-match prevention: %d at %s\x019882=%s\x01" % (
@@ -223,9 +225,9 @@ class FixReports(Port):
 
 def _fill(shares: int, price: int, liquidity: Liquidity) -> bytes:
     flag = LIQUIDITY_CODES[liquidity]
-    return b"32=%d\x0131=%s\x019882=%s\x01" % (shares, format_scaled(price, 4), flag)
+    return b"32=%b\x0131=%b\x019882=%b\x01" % (digits(shares), format_scaled(price, 4), flag)
 
 
 def _exec_id(match: int, liquidity: Liquidity) -> bytes:
     """The same on a drop copy, and different for the two sides of a trade."""
-    return str(match).encode() + LIQUIDITY_CODES[liquidity]
+    return digits(match) + LIQUIDITY_CODES[liquidity]

@@ -17,6 +17,7 @@ from protocol.fix.wire import join_fields
 _LONGEST_ID: Final = 64
 # chain, symbol, side, status, shares, filled, notional
 _FINISHED: Final = Struct("<Q8sccIIQ")
+_pack_finished: Final = _FINISHED.pack
 assert _FINISHED.size == FINISHED_ORDER_BYTES
 
 _ORDER_REJECT_CODES: Final = {
@@ -43,7 +44,7 @@ class FixPort(FixReports):
 
     def handle(self, request: dict[int, bytes]) -> None:
         kind, self.request = request[tags.MSG_TYPE], request
-        if kind not in (b"D", b"F", b"G", b"H"):
+        if len(kind) != 1 or kind[0] not in b"DFGH":
             super().handle(request)
         elif max(len(request[tags.CL_ORD_ID]), len(request.get(tags.ACCOUNT, b""))) > _LONGEST_ID:
             self.business_reject(request, b"0", b"ClOrdID and Account have at most 64 characters")
@@ -71,7 +72,7 @@ class FixPort(FixReports):
             self.account,
             request[tags.CL_ORD_ID],
             stamp or self.own_stamp(),
-            self.state.by_wire_symbol.get(request[tags.SYMBOL].ljust(8))
+            self.state.securities.get(request[tags.SYMBOL].decode("latin-1"))
             or self.state.market.unlisted,
             Side.BUY if side is None else side,
             terms.shares_in(request, tags.ORDER_QTY),
@@ -237,7 +238,7 @@ class FixPort(FixReports):
         self._remember(previous.token, summary)
 
     def _remember(self, token: bytes, s: Summary) -> None:
-        record = _FINISHED.pack(s.chain, s.symbol, s.side, s.status, s.shares, s.filled, s.notional)
+        record = _pack_finished(s.chain, s.symbol, s.side, s.status, s.shares, s.filled, s.notional)
         self.state.finished.add(self.account, token, record)
         self.state.ledger.finished(self.number, token, record)
 
@@ -251,7 +252,7 @@ class FixPort(FixReports):
 
 
 def _original(token: bytes) -> bytes:
-    return b"41=" + token + b"\x01"
+    return b"41=%b\x01" % token
 
 
 def _may_be_a_repeat(request: dict[int, bytes]) -> bool:
