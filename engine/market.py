@@ -19,6 +19,8 @@ class Market:
         self.expiries = Expiries()
         self.last_ref = 0  # priorities and legs' numbers come from this counter too
         self.last_match = 0
+        # While a snapshot goes through the accounts: the orders that it might otherwise miss.
+        self.departed: list[Order] | None = None
 
         self.round_lot = 100
         self.routing_is_open = True
@@ -48,13 +50,13 @@ class Market:
 
     def rest(self, order: Order) -> None:
         self.book_of(order).own(order.side).add(order)
-        order.account.orders[order.token] = order
+        order.account.orders.add(order)
         if order.expires_at:
             self.expiries.add(order)
 
     def hold(self, order: Order) -> None:
         """Keep an order that is out at other venues: in its account, and in no book."""
-        order.account.orders[order.token] = order
+        order.account.orders.add(order)
 
     def track(self, sweep: Sweep) -> None:
         self.sweeps.pop(sweep.order.ref, None)
@@ -71,14 +73,20 @@ class Market:
         order.open = shares
 
     def rename(self, order: Order, token: bytes) -> None:
-        orders = order.account.orders
-        if orders.pop(order.token, None) is not None:
-            orders[token] = order
+        was_held = self._release(order)
         order.token = token
+        if was_held:
+            self.hold(order)
 
     def retire(self, order: Order) -> None:
         """Take the order out of its book and its account, if it ever got there."""
         self.book_of(order).own(order.side).remove(order)
-        order.account.orders.pop(order.token, None)
+        self._release(order)
         if order.expires_at:
             self.expiries.discard(order)
+
+    def _release(self, order: Order) -> bool:
+        was_held = order.account.orders.discard(order)
+        if was_held and self.departed is not None:
+            self.departed.append(order)
+        return was_held

@@ -2,10 +2,50 @@
 
 from __future__ import annotations
 
+from typing import Final
+
 from mypy_extensions import mypyc_attr
 
 from engine.aiq import Stamp
 from engine.terms import Display, RejectReason, Route, Side, TimeInForce
+
+_SHARDS: Final = 64
+
+
+class OrderIndex:
+    """Orders by token, in no set order.
+
+    It is many small dicts, since growing or listing one of a million would stop trading for longer
+    than a client should wait.
+    """
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.shards: list[dict[bytes, Order]] = [{} for _ in range(_SHARDS)]
+
+    def get(self, token: bytes) -> Order | None:
+        return self._shard(token).get(token)
+
+    def add(self, order: Order) -> None:
+        shard = self._shard(order.token)
+        before = len(shard)
+        shard[order.token] = order
+        self.count += len(shard) - before
+
+    def discard(self, order: Order) -> bool:
+        """False if it was not there."""
+        shard = self._shard(order.token)
+        if order.token not in shard:
+            return False
+        del shard[order.token]
+        self.count -= 1
+        return True
+
+    def values(self) -> list[Order]:
+        return [order for shard in self.shards for order in shard.values()]
+
+    def _shard(self, token: bytes) -> dict[bytes, Order]:
+        return self.shards[hash(token) >> 32 & (_SHARDS - 1)]  # a dict uses the low bits itself
 
 
 class Account:
@@ -14,7 +54,7 @@ class Account:
     def __init__(self, number: int) -> None:
         self.number = number
         self.key = number.to_bytes(2, "big")
-        self.orders: dict[bytes, Order] = {}
+        self.orders = OrderIndex()
 
     def refusal_of(self, order: Order, shares: int) -> RejectReason | None:
         """The last word on a valid order, replacement or increase, to `shares` in all."""

@@ -18,7 +18,7 @@ class TokenTable:
     """Maps (account, token) to a value of fixed size; the first value for a key stands.
 
     Entries are packed end to end in a fixed number of buckets. Unlike a dict it holds no object
-    an entry, never stops to resize, and a copy of `buckets` is a snapshot.
+    an entry, never stops to resize, and can be saved and loaded bucket by bucket.
     """
 
     def __init__(self, value_size: int = 0) -> None:

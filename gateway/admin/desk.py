@@ -1,10 +1,13 @@
 """Answers the operator's requests."""
 
+from heapq import nsmallest
+from operator import attrgetter
 from typing import Any
 
 import structlog
 import trio
 
+from engine.order import Order
 from gateway.admin import requests, views
 from gateway.admin.reload import Reloader
 from gateway.admin.settle import settle
@@ -109,12 +112,19 @@ class Desk:
             require("port", request.port, venue.port_named)
         if request.symbol is not None:
             require("symbol", request.symbol, venue.state.securities)
-        orders, total = venue.operator.select(request.port), 0
-        rows: list[views.Row] = []
-        for start in range(0, len(orders), _ORDERS_A_TURN):
-            turn = orders[start : start + _ORDERS_A_TURN]
-            wanted = [o for o in turn if o.open and request.symbol in (None, o.security.symbol)]
+        ports = [port for port in venue.ports if request.port in (None, port.name)]
+        oldest: list[Order] = []
+        total = 0
+        for shard in [shard for port in ports for shard in port.account.orders.shards if shard]:
+            wanted = [o for o in shard.values() if request.symbol in (None, o.security.symbol)]
             total += len(wanted)
-            rows += views.order_rows(venue, wanted[: request.limit - len(rows)])
+            oldest += wanted
+            if len(oldest) > 2 * request.limit:
+                oldest = nsmallest(request.limit, oldest, key=attrgetter("ref"))
+            await trio.lowlevel.checkpoint()
+        oldest = nsmallest(request.limit, oldest, key=attrgetter("ref"))
+        rows: list[views.Row] = []
+        for start in range(0, len(oldest), _ORDERS_A_TURN):
+            rows += views.order_rows(venue, oldest[start : start + _ORDERS_A_TURN])
             await trio.lowlevel.checkpoint()
         return {"total": total, "orders": rows}

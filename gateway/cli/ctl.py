@@ -98,7 +98,7 @@ def orders(
     data_dir: DataDir = None,
     as_json: AsJson = False,
 ) -> None:
-    """List open orders."""
+    """List open orders, oldest first."""
 
     def show(result: Any) -> None:
         print_records(result["orders"])

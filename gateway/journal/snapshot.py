@@ -13,8 +13,8 @@ from gateway.venue.notes import Note
 from gateway.venue.restore import Restorer
 from gateway.venue.venue import Venue
 
-_ORDERS_A_PIECE = 2048
-_BUCKETS_A_PIECE = 512
+_ORDERS_A_PIECE = 512
+_BUCKETS_A_PIECE = 1024
 
 
 class Extent(Struct, array_like=True):
@@ -64,23 +64,31 @@ def take_snapshot(venue: Venue, journal: RecordFile, streams: Streams) -> Iterat
         state.market.last_match,
         snapshot_sweeps(list(state.market.sweeps.values())),
     )
-    tables = {name: table.buckets.copy() for name, table in state.tables.items()}
-    return map(msgpack.encode, _pieces(head, tables, venue.open_orders()))
+    departed: list[Order] = []
+    state.market.departed = departed
+    return map(msgpack.encode, _pieces(head, venue, departed))
 
 
-def _pieces(head: Head, tables: dict[str, list[bytes]], orders: list[Order]) -> Iterator[Piece]:
+def _pieces(head: Head, venue: Venue, departed: list[Order]) -> Iterator[Piece]:
+    """Nothing is copied in advance, so a piece may be newer than the head. The journal that
+    follows the head puts that right, as long as no order that was open then is left out."""
     yield head
-    # Both lists are used up as we go, so that they are not freed in one long pause at the end.
-    for name, buckets in tables.items():
-        while buckets:
-            some = buckets[-_BUCKETS_A_PIECE:]
-            del buckets[-_BUCKETS_A_PIECE:]
-            if any(some):
-                yield Buckets(name, len(buckets), some)
-    while orders:
-        yield Orders(snapshot_images(orders[-_ORDERS_A_PIECE:]))
-        del orders[-_ORDERS_A_PIECE:]
+    for name, table in venue.state.tables.items():
+        for start in range(0, len(table.buckets), _BUCKETS_A_PIECE):
+            if any(buckets := table.buckets[start : start + _BUCKETS_A_PIECE]):
+                yield Buckets(name, start, buckets)
+    for shard in [shard for port in venue.ports for shard in port.account.orders.shards if shard]:
+        yield from _order_pieces(list(shard.values()), head.last_ref)
+    venue.state.market.departed = None
+    yield from _order_pieces(departed, head.last_ref)
     yield End()
+
+
+def _order_pieces(orders: list[Order], last_ref: int) -> Iterator[Orders]:
+    while orders:  # used up as we go, so that they are not all freed in one pause
+        some = orders[-_ORDERS_A_PIECE:]
+        del orders[-_ORDERS_A_PIECE:]
+        yield Orders(snapshot_images(some, last_ref))
 
 
 def load_snapshot(path: Path, restorer: Restorer) -> Head:

@@ -101,6 +101,7 @@ class Store:
         except StorageError as error:
             log.error("snapshot_failed", cause=str(error))
         finally:
+            day.venue.state.market.departed = None
             with suppress(OSError):
                 draft.unlink()
 

@@ -156,8 +156,10 @@ def snapshot_sweeps(sweeps: list[Sweep]) -> bytes:
     return ledger.drain()
 
 
-def snapshot_images(orders: list[Order]) -> bytes:
+def snapshot_images(orders: list[Order], last_ref: int) -> bytes:
+    """Orders after `last_ref` are left to the journal."""
     ledger = Ledger()
     for order in orders:
-        ledger.image(OPEN, order)
+        if order.ref <= last_ref:
+            ledger.image(OPEN, order)
     return ledger.drain()

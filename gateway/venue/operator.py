@@ -58,9 +58,8 @@ class Operator:
             self.state.write(Broken(action.match))
             for party in action.parties:
                 owner = self.directory.ports[party.port]
-                chain = [o for o in owner.account.orders.values() if o.chain == party.chain]
                 for port in [owner, *self.directory.watchers]:
-                    port.broken(action, party, chain[0] if chain else None)
+                    port.broken(action, party, owner.account.orders.get(party.last_token))
         elif isinstance(action, commands.SettleLeg):
             self.directory.routing.settle(action)
         elif isinstance(action, commands.AdvanceClock):

@@ -35,7 +35,7 @@ class RiskAccount(Account):
             return RejectReason.MAX_SHARES
         if self._max_notional and shares * self._price_of(order) > self._max_notional:
             return RejectReason.MAX_NOTIONAL
-        if len(self.orders) >= self._max_open_orders and _could_add_an_order(order):
+        if self.orders.count >= self._max_open_orders and _could_add_an_order(order):
             return RejectReason.OPEN_ORDERS
         if self._rate and not self._within_rate():
             return RejectReason.MESSAGE_RATE

@@ -153,7 +153,7 @@ class Venue:
 
     def _disconnect(self, port: Port) -> None:
         if port.settings.cancel_on_disconnect:
-            self.engine.cancel_all(list(port.account.orders.values()), CancelReason.DISCONNECT)
+            self.engine.cancel_all(port.account.orders.values(), CancelReason.DISCONNECT)
 
     def _end_day(self) -> int:
         canceled = self.engine.cancel_all(self.open_orders(), CancelReason.END_OF_DAY)

@@ -35,14 +35,16 @@ def engine_rate():
         for item in aapl_hour()
     ]
     by_the_user = CancelReason.USER
+    batches = [flow[start : start + 1000] for start in range(0, len(flow), 1000)]
     started = time.perf_counter()
-    for token, terms in flow:
-        if terms is not None:
-            side, shares, price, lifetime = terms
-            engine.enter(Order(account, token, stamp, security, side, shares, price, lifetime))
-        elif (order := orders.get(token)) is not None:
-            engine.cancel(order, by_the_user)
-    facts = venue.state.ledger.drain()
+    for batch in batches:
+        for token, terms in batch:
+            if terms is not None:
+                side, shares, price, lifetime = terms
+                engine.enter(Order(account, token, stamp, security, side, shares, price, lifetime))
+            elif (order := orders.get(token)) is not None:
+                engine.cancel(order, by_the_user)
+        facts = venue.state.ledger.drain()
     seconds = time.perf_counter() - started
     assert (venue.reporter.tally.shares, bool(facts)) == (SHARES_TRADED, True)
     return len(flow) / seconds

@@ -46,4 +46,4 @@ class Desk:
         return order
 
     def resting(self):
-        return list(self.account.orders.values())
+        return sorted(self.account.orders.values(), key=lambda order: order.ref)
