@@ -17,6 +17,8 @@ _DISPLAYS: Final = list(Display)
 _TIMES_IN_FORCE: Final = list(TimeInForce)
 _CANCEL_REASONS: Final = list(CancelReason)
 _LIQUIDITIES: Final = list(Liquidity)
+_ROUTES: Final = list(Route)
+_NEW_ORDER_SIZE: Final[int] = ledger.NEW_ORDER_FACT.size
 _IMAGE_SIZE: Final[int] = ledger.IMAGE.size
 
 
@@ -62,7 +64,9 @@ class FactReader:
         at = 0
         while at < len(facts):
             kind = facts[at]
-            if kind < ledger.TIME:
+            if kind == ledger.NEW_ORDER:
+                at = self._new_order(facts, at)
+            elif kind < ledger.TIME:
                 at = self._image(facts, at)
             elif kind == ledger.CANCELED:
                 at = self._canceled(facts, at)
@@ -80,34 +84,52 @@ class FactReader:
             else:
                 raise ValueError(f"unknown kind of fact {kind}")
 
+    def _new_order(self, facts: bytes, at: int) -> int:
+        (
+            _, ref, port, stamp, security, terms, price, shares, minimum, expiry, token_size,
+            memo_size,
+        ) = ledger.NEW_ORDER_FACT.unpack_from(facts, at)  # fmt: skip
+        order = self._order(port, stamp, security, terms, price, shares)
+        order.ref = order.chain = order.priority = ref
+        order.min_quantity, order.expires_at = minimum, expiry
+        end = _read_names(order, facts, at + _NEW_ORDER_SIZE, token_size, memo_size)
+        self._take_image(ledger.ACCEPTED, order, 0)
+        return end
+
     def _image(self, facts: bytes, at: int) -> int:
         (
-            kind, detail, ref, chain, priority, port, stamp, security, side, display, time_in_force,
-            flags, price, shares, filled, decremented, notional, minimum, expiry, token_size,
-            memo_size,
+            kind, detail, ref, chain, priority, port, stamp, security, terms, price, shares, filled,
+            decremented, notional, minimum, expiry, token_size, memo_size,
         ) = ledger.IMAGE.unpack_from(facts, at)  # fmt: skip
-        token_at = at + _IMAGE_SIZE
-        memo_at: int = token_at + token_size
-        end: int = memo_at + memo_size
-        order = Order(
-            self.venue.ports[port].account,
-            facts[token_at:memo_at],
-            self.state.stamps[stamp],
-            self.market.books[security].security,
-            _SIDES[side],
-            shares,
-            price,
-            _TIMES_IN_FORCE[time_in_force],
-            _DISPLAYS[display],
-        )
+        order = self._order(port, stamp, security, terms, price, shares)
         order.ref, order.chain, order.priority = ref, chain, priority
         order.filled, order.decremented, order.notional = filled, decremented, notional
-        order.min_quantity, order.expires_at, order.memo = minimum, expiry, facts[memo_at:end]
-        order.post_only = bool(flags & ledger.POST_ONLY)
-        order.iso = bool(flags & ledger.ISO)
-        order.at_market = bool(flags & ledger.AT_MARKET)
-        if flags & (ledger.MOPP | ledger.MOPB):
-            order.route = Route.MOPP if flags & ledger.MOPP else Route.MOPB
+        order.min_quantity, order.expires_at = minimum, expiry
+        end = _read_names(order, facts, at + _IMAGE_SIZE, token_size, memo_size)
+        self._take_image(kind, order, detail)
+        return end
+
+    def _order(
+        self, port: int, stamp: int, security: int, terms: int, price: int, shares: int
+    ) -> Order:
+        order = Order(
+            self.venue.ports[port].account,
+            b"",
+            self.state.stamps[stamp],
+            self.market.books[security].security,
+            _SIDES[terms & 3],
+            shares,
+            price,
+            _TIMES_IN_FORCE[terms >> 4 & 3],
+            _DISPLAYS[terms >> 2 & 3],
+        )
+        order.route = _ROUTES[terms >> 6 & 3]
+        order.post_only = bool(terms & ledger.POST_ONLY)
+        order.iso = bool(terms & ledger.ISO)
+        order.at_market = bool(terms & ledger.AT_MARKET)
+        return order
+
+    def _take_image(self, kind: int, order: Order, detail: int) -> None:
         self.on_image(kind, order, detail)
         if kind == ledger.MODIFIED:
             known = self.orders[order.ref]
@@ -121,7 +143,6 @@ class FactReader:
             self.orders[order.ref] = order
             if kind != ledger.OPEN:  # a snapshot may show an order ahead of its last facts
                 self._finish_if_done(order)
-        return end
 
     def _canceled(self, facts: bytes, at: int) -> int:
         _, ref, still_open, shares, reason = ledger.CANCELED_FACT.unpack_from(facts, at)
@@ -179,3 +200,9 @@ class FactReader:
             del self.orders[order.ref]
             self._finished = order
             self.on_finished(order)
+
+
+def _read_names(order: Order, facts: bytes, at: int, token_size: int, memo_size: int) -> int:
+    memo_at = at + token_size
+    order.token, order.memo = facts[at:memo_at], facts[memo_at : memo_at + memo_size]
+    return memo_at + memo_size

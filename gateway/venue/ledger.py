@@ -11,7 +11,7 @@ from typing import Final
 from engine.away import Sweep
 from engine.events import Prevention
 from engine.order import Order
-from engine.terms import CancelReason, Liquidity, Route
+from engine.terms import CancelReason, Liquidity
 from gateway.venue.sweep_record import encode_sweep
 
 # A fact's first byte is its kind. These carry an IMAGE:
@@ -28,11 +28,14 @@ EXECUTED: Final = 18
 PREVENTED: Final = 19
 SWEEP: Final = 20
 FINISHED: Final = 21
+NEW_ORDER: Final = 22  # an ACCEPTED image, less what is always zero or the ref
 
 # kind, detail (a reject's reason, or the ref replaced), ref, chain, priority, port, stamp,
-# security, side, display, time in force, flags, price, open, filled, decremented, notional,
-# minimum, expiry, and the lengths of the token and the memo that follow
-IMAGE: Final = Struct("<BQQQQHIHBBBHQIIIQIQBH")
+# security, terms, price, open, filled, decremented, notional, minimum, expiry, and the lengths of
+# the token and the memo that follow
+IMAGE: Final = Struct("<BQQQQHIHHQIIIQIQBH")
+# kind, ref, port, stamp, security, terms, price, open, minimum, expiry, and the two lengths
+NEW_ORDER_FACT: Final = Struct("<BQHIHHIIIQBH")
 TIME_FACT: Final = Struct("<BQ")
 # kind, ref, open, shares, reason
 CANCELED_FACT: Final = Struct("<BQIIB")
@@ -45,15 +48,15 @@ SWEEP_FACT: Final = Struct("<BQI")
 # kind, port, and the lengths of the token and of the translator's record that follow
 FINISHED_FACT: Final = Struct("<BHBB")
 
-POST_ONLY: Final = 1
-ISO: Final = 2
-MOPP: Final = 4
-MOPB: Final = 8
-AT_MARKET: Final = 16
+# Terms are two bits each of side, display, time in force and route, from the lowest up; then:
+POST_ONLY: Final = 1 << 8
+ISO: Final = 1 << 9
+AT_MARKET: Final = 1 << 10
 
 _pack_image: Final = IMAGE.pack
 _pack_finished: Final = FINISHED_FACT.pack
 _pack_executed: Final = EXECUTED_FACT.pack
+_pack_new_order: Final = NEW_ORDER_FACT.pack
 _pack_canceled: Final = CANCELED_FACT.pack
 
 
@@ -68,6 +71,26 @@ class Ledger:
     def time(self, now: int) -> None:
         self._facts.append(TIME_FACT.pack(TIME, now))
 
+    def new_order(self, order: Order) -> None:
+        self._facts.append(
+            _pack_new_order(
+                NEW_ORDER,
+                order.ref,
+                order.account.number,
+                order.stamp.number,
+                order.security.number,
+                _terms_of(order),
+                order.price,
+                order.open,
+                order.min_quantity,
+                order.expires_at,
+                len(order.token),
+                len(order.memo),
+            )
+        )
+        self._facts.append(order.token)
+        self._facts.append(order.memo)
+
     def image(self, kind: int, order: Order, detail: int = 0) -> None:
         self._facts.append(
             _pack_image(
@@ -79,10 +102,7 @@ class Ledger:
                 order.account.number,
                 order.stamp.number,
                 order.security.number,
-                order.side,
-                order.display,
-                order.time_in_force,
-                _flags_of(order),
+                _terms_of(order),
                 order.price,
                 order.open,
                 order.filled,
@@ -142,11 +162,14 @@ class Ledger:
         )
 
 
-def _flags_of(order: Order) -> int:
+def _terms_of(order: Order) -> int:
+    side: int = order.side
+    display: int = order.display
+    time_in_force: int = order.time_in_force
+    route: int = order.route
     flags = (POST_ONLY if order.post_only else 0) | (ISO if order.iso else 0)
-    if order.route is not Route.NONE:
-        flags |= MOPP if order.route is Route.MOPP else MOPB
-    return flags | (AT_MARKET if order.at_market else 0)
+    flags |= AT_MARKET if order.at_market else 0
+    return side | display << 2 | time_in_force << 4 | route << 6 | flags
 
 
 def snapshot_sweeps(sweeps: list[Sweep]) -> bytes:

@@ -23,8 +23,8 @@ from protocol.fix.values import digits
 from protocol.layout import codec_of, packer
 from protocol.ouch50 import Tag, write_options
 
-_ENTER: Final = codec_of(ouch50.EnterOrder).fast.unpack_from
-_CANCEL: Final = codec_of(ouch50.CancelOrder).fast.unpack_from
+_ENTER: Final = codec_of(ouch50.EnterOrder).fast.unpack
+_CANCEL: Final = codec_of(ouch50.CancelOrder).fast.unpack
 _REPLACE: Final = codec_of(ouch50.ReplaceOrder).fast
 _MODIFY: Final = codec_of(ouch50.ModifyOrder).fast
 _MASS_CANCEL: Final = codec_of(ouch50.MassCancel).fast
@@ -76,7 +76,7 @@ class Ouch50Port(Ouch50Replies):
         if kind == ord("O"):
             self._enter(message)
         elif kind == ord("X"):
-            _, user_ref, shares = _CANCEL(message)
+            _, user_ref, shares = _CANCEL(message[:_CANCEL_SIZE])
             options = options_in(message[_CANCEL_SIZE:], allowed.ON_OTHERS)
             order = self.account.orders.get(_token(options.channel, user_ref))
             if order is not None and options.channel_is_clear:
@@ -107,7 +107,7 @@ class Ouch50Port(Ouch50Replies):
         (
             _, user_ref, side_code, shares, symbol, price, lifetime, display, capacity, iso, cross,
             client_id,
-        ) = _ENTER(message)  # fmt: skip
+        ) = _ENTER(message[:_ENTER_SIZE])  # fmt: skip
         options = options_in(message[_ENTER_SIZE:], allowed.ON_ENTER)
         if not self._is_new(user_ref, options):
             return

@@ -19,7 +19,7 @@ class Reporter(Listener):
         self.new_legs: list[tuple[Sweep, Leg]] = []  # for the router to send, once they are durable
 
     def accepted(self, order: Order) -> None:
-        self.ledger.image(ledger.ACCEPTED, order)
+        self.ledger.new_order(order)
         self._owner(order).accepted(order)
 
     def rejected(self, order: Order, reason: RejectReason) -> None:

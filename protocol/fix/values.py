@@ -7,6 +7,8 @@ import datetime
 import re
 from typing import Final
 
+from mypy_extensions import i64
+
 _SECOND: Final = 1_000_000_000
 _UNSAFE: Final = re.compile(rb"[^ -~]")
 _TIMESTAMP_SHAPE: Final = b"00000000-00:00:00.000000000"
@@ -76,9 +78,10 @@ def format_scaled(number: int, decimals: int) -> bytes:
 def is_timestamp(text: bytes) -> bool:
     if not _SECOND_SIZE <= len(text) <= len(_TIMESTAMP_SHAPE) or len(text) == _SECOND_SIZE + 1:
         return False
-    for at in range(len(text)):
-        shape = _TIMESTAMP_SHAPE[at]
-        if text[at] != shape and not (shape == ord("0") <= text[at] <= ord("9")):
+    for at in range(i64(len(text))):
+        shape: i64 = _TIMESTAMP_SHAPE[at]
+        byte: i64 = text[at]
+        if byte != shape and not (shape == ord("0") <= byte <= ord("9")):
             return False
     return True
 
@@ -89,8 +92,14 @@ class Timestamps:
     def __init__(self) -> None:
         self._second = -1
         self._text = b"?"
+        self._formatted_at, self._formatted = -1, b""
 
     def format(self, now: int) -> bytes:
+        if now != self._formatted_at:  # a whole batch has one time
+            self._formatted_at, self._formatted = now, self._format(now)
+        return self._formatted
+
+    def _format(self, now: int) -> bytes:
         second = now // _SECOND
         if second != self._second:
             moment = datetime.datetime.fromtimestamp(second, datetime.UTC)

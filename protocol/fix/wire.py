@@ -4,6 +4,8 @@ import re
 import zlib
 from typing import Final
 
+from mypy_extensions import i64
+
 from protocol.errors import ProtocolError
 from protocol.fix import dictionary
 from protocol.fix.dictionary import roles_of
@@ -107,22 +109,31 @@ def _parse(version: bytes, body: bytes) -> Frame | None:
     """Compiled, scanning by hand allocates far less than splitting does."""
     if not body.startswith(b"35=") or body[-1] != 1 or body[3] == 1:
         return None
-    frame, at, in_body, has_groups, data_tag, data_size = Frame(version), 0, False, False, 0, 0
+    frame, in_body, has_groups = Frame(version), False, False
     fields = frame.fields
-    while at < len(body):
+    size: i64 = len(body)
+    at: i64 = 0
+    data_tag: i64 = 0
+    data_size: i64 = 0
+    while at < size:
         negative = body[at] == ord("-")
-        start = at = at + 1 if negative else at
-        tag = 0
-        while ord("0") <= body[at] <= ord("9") and at - start < 9:
-            tag = 10 * tag + body[at] - ord("0")
+        start: i64 = at + 1 if negative else at
+        tag: i64 = 0
+        at = start
+        byte: i64 = body[at]
+        while ord("0") <= byte <= ord("9") and at - start < 9:
+            tag = 10 * tag + byte - ord("0")
             at += 1
-        if at == start or body[at] != ord("="):
+            byte = body[at]
+        if at == start or byte != ord("="):
             return None
         start = at + 1
-        at = min(start + data_size, len(body) - 1) if tag == data_tag else start
-        while body[at] != 1:
+        at = min(start + data_size, size - 1) if tag == data_tag else start
+        while (byte := body[at]) != 1:
             at += 1
-        value, roles, at = body[start:at], roles_of(tag), at + 1
+        value = body[start:at]
+        roles: i64 = roles_of(tag)
+        at += 1
         if data_tag and tag == data_tag and len(value) != data_size:
             frame.blame(dictionary.BAD_FORMAT, tag)
         data_tag = data_size = 0
