@@ -101,8 +101,10 @@ class Sequencer:
 
     def read_size(self) -> int:
         """How much a connection may bring to the next round."""
-        share = limits.BATCH_BYTES // self._last_round
-        return max(limits.SMALLEST_READ_BYTES, min(limits.READ_BYTES, share))
+        if self._last_round == 1:
+            return limits.READ_BYTES
+        share = min(limits.READ_BYTES // 4, limits.BATCH_BYTES // self._last_round)
+        return max(limits.SMALLEST_READ_BYTES, share)
 
     async def run(self) -> None:
         async with trio.open_nursery() as nursery:

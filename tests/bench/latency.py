@@ -141,6 +141,7 @@ def tails():
 
 def longest_pause(venue):
     """Since the last call."""
+    venue.ask(requests.Status())  # so that start-up is over
     reports = [entry["event"] for entry in venue.process.log].count("longest_pause")
     venue.process.child.send_signal(signal.SIGUSR1)
     report = venue.wait_for_log("longest_pause", count=reports + 1)
