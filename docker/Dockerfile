@@ -8,7 +8,7 @@ COPY gateway gateway
 COPY protocol protocol
 COPY tests/scenarios tests/scenarios
 RUN python3 -m venv /opt/ouchgate
-RUN OUCHGATE_BUILD=compiled /opt/ouchgate/bin/pip install --no-cache-dir .
+RUN OUCHGATE_BUILD=compiled /opt/ouchgate/bin/pip install --no-cache-dir ".[nats]"
 
 FROM python:3.12-slim-bookworm
 RUN useradd --system --uid 10001 ouchgate && install -d -o ouchgate -m 700 /data

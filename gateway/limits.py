@@ -36,5 +36,9 @@ OPEN_ORDERS: Final = 2_000_000
 CONFIG_BYTES: Final = 4 * 1024 * 1024
 # The journal, like ITCH, numbers symbols in two bytes; and ports too.
 SYMBOLS_OR_PORTS_A_DAY: Final = 65_000
+# A standby that is further behind, in stream messages, leaves the lease to one that is not.
+TAKEOVER_LAG: Final = 1000
+# A leader that is cut off cannot tell that it has been replaced, and must let its clients go.
+LEAD_WITHOUT_QUORUM_SECONDS: Final = 30.0
 # The journal that a restart has to apply: this, or one snapshot's size if that is more.
 SNAPSHOT_AFTER_BYTES: Final = 64 * 1024 * 1024

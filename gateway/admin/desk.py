@@ -14,6 +14,7 @@ from gateway.admin.settle import settle
 from gateway.audit.wording import describe_action
 from gateway.router.router import Router
 from gateway.server.ports import Ports
+from gateway.server.role import Role
 from gateway.venue import commands
 from gateway.venue.commands import Action, Refused
 from gateway.venue.hours import next_time_of_day
@@ -24,20 +25,25 @@ from gateway.venue.ouch50 import Ouch50Port
 log = structlog.get_logger()
 
 _ORDERS_A_TURN = 2000
+_ONLY_LOOKS = requests.Status | requests.ListPorts | requests.ShowBook | requests.ListOrders
 
 
 class Desk:
-    def __init__(self, ports: Ports, router: Router) -> None:
+    def __init__(self, ports: Ports, router: Router, role: Role) -> None:
+        self.role = role
         self.router = router
         self.ports = ports
         self.floor = ports.floor
         self.sequencer = ports.floor.sequencer
-        self.reloader = Reloader(ports, router)
+        self.reloader = Reloader(ports, router, role)
 
     def status(self) -> views.Row:
-        return views.status_of(self.ports) | views.routing_of(self.sequencer.venue, self.router)
+        routing = views.routing_of(self.sequencer.venue, self.router)
+        return views.status_of(self.ports) | self.role.summary() | routing
 
     async def answer(self, request: requests.Request) -> Any:
+        if not isinstance(request, _ONLY_LOOKS):
+            self.role.require_ready_to_lead()
         match request:
             case requests.Status():
                 return self.status()

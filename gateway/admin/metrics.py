@@ -50,7 +50,11 @@ class Metrics(Collector):
         states = [row["state"] for row in status["legs"]]
         legs = {state: states.count(state) for state in ("out", "unknown")}
         yield _gauge("legs", "Legs at away venues", "state", legs)
-        for name in "queue_depth", "open_orders", "config_revision":
+        yield GaugeMetricFamily("ouchgate_leader", "0 on a standby", status["role"] == "leader")
+        yield GaugeMetricFamily(
+            "ouchgate_journal_available", "0 with no quorum", status["journal"] == "ok"
+        )
+        for name in "lag", "queue_depth", "open_orders", "config_revision":
             yield GaugeMetricFamily(f"ouchgate_{name}", "As in ctl status", status[name])
 
     def _histogram(self, name: str, text: str) -> Histogram:

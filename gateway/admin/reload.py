@@ -14,6 +14,7 @@ from gateway.config.settings import Config
 from gateway.errors import GatewayError
 from gateway.router.router import Router
 from gateway.server.ports import Ports, bind_ports, discard_unused
+from gateway.server.role import Role
 from gateway.venue.commands import Configure
 
 log = structlog.get_logger()
@@ -22,7 +23,8 @@ _NEEDS_A_RESTART = ("venue.data_dir", "venue.host", "venue.http_port", "venue.ht
 
 
 class Reloader:
-    def __init__(self, ports: Ports, router: Router) -> None:
+    def __init__(self, ports: Ports, router: Router, role: Role) -> None:
+        self.role = role
         self.router = router
         self.ports = ports
         self.floor = ports.floor
@@ -40,6 +42,7 @@ class Reloader:
     async def _reload(self, source: str, dry_run: bool) -> dict[str, Any]:
         # In a thread: a large file takes longer than trading should wait.
         config, report = await trio.to_thread.run_sync(_compare_with_file, self.floor.config)
+        self.role.require_ready_to_lead()
         planned = bind_ports(config.settings, self.ports.listeners)
         try:
             if dry_run:

@@ -75,7 +75,7 @@ def port_rows(ports: Ports) -> list[Row]:
     sequencer, numbers, rows = ports.floor.sequencer, ports.numbers(), []
     for name, port in sequencer.venue.port_named.items():
         settings, links = port.settings, ports.floor.holders[name]
-        state = "connected" if links else "listening"
+        state = "connected" if links else "listening" if name in numbers else "closed"
         rows.append(
             {
                 "port": name,

@@ -66,7 +66,7 @@ class Site:
             return 405, _TEXT, b"this site is read-only\n"
         match scope["path"]:
             case "/healthz":
-                return 200, _JSON, json.encode({"status": "ok"})
+                return self._health(scope["query_string"] == b"role=leader")
             case "/metrics":
                 return 200, CONTENT_TYPE_LATEST, self.metrics.render()
             case "/config.json":
@@ -78,14 +78,24 @@ class Site:
                 return 200, _JSON, json.encode(self._state(query.get("symbol", [""])[0]))
         return self.files.get(scope["path"], (404, _TEXT, b"not found\n"))
 
+    def _health(self, must_lead: bool) -> Response:
+        role = self.desk.role
+        well = not role.trouble and (role.leading or not must_lead)
+        report = {"status": "ok" if well else "unavailable", **role.summary()}
+        return 200 if well else 503, _JSON, json.encode(report)
+
     def _state(self, symbol: str) -> views.Row:
         venue = self.desk.sequencer.venue
         symbols = venue.state.settings.venue.symbols
-        symbol = symbol if symbol in symbols else symbols[0]
+        book: views.Row = {"symbol": "", "bids": [], "offers": []}
+        if symbols:  # a new standby has none yet
+            book = views.book_of(
+                venue, symbol if symbol in symbols else symbols[0], _DEPTH, hidden=False
+            )
         return {
             "status": self.desk.status(),
             "ports": views.port_rows(self.desk.ports),
-            "book": views.book_of(venue, symbol, _DEPTH, hidden=False),
+            "book": book,
             **views.recent_events(venue),
         }
 

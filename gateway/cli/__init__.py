@@ -20,6 +20,7 @@ app = typer.Typer(
 app.command()(venue.serve)
 app.command()(venue.init)
 app.command()(venue.check)
+app.command()(venue.migrate)
 app.command()(scenario.demo)
 app.command()(scenario.scenario)
 app.add_typer(send.app, name="send")

@@ -1,4 +1,4 @@
-"""`serve`, `init` and `check`."""
+"""`serve`, `migrate`, `init` and `check`."""
 
 from importlib.resources import files
 from pathlib import Path
@@ -30,6 +30,23 @@ def serve(
     loaded = load_config(config_path(config))
     logs.configure_logging()
     trio.run(server.serve, loaded, ready_file, trace)
+
+
+def migrate(config: ConfigFile = None) -> None:
+    """Copy the file journal in data_dir onto the stream that the config names."""
+    import trio
+
+    from gateway.config.load import load_config
+    from gateway.server import logs
+
+    loaded = load_config(config_path(config))
+    if not loaded.settings.journal.nats:
+        raise InputError(f"{loaded.path} needs [journal] nats and stream first")
+    from gateway.cluster import migrate as migration
+
+    logs.configure_logging()
+    count = trio.run(migration.migrate, loaded)
+    print(f"Copied {count:,} batches. Stream {loaded.settings.journal.stream} is now the journal.")
 
 
 def init(directory: Annotated[Path, typer.Argument(help="Where to write it.")] = Path()) -> None:

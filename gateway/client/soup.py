@@ -210,7 +210,10 @@ class Client:
         for address in self._addresses:
             try:
                 with trio.fail_after(self._silence):
-                    return await self._greet(await trio.open_tcp_stream(*address), request)
+                    await self._greet(await trio.open_tcp_stream(*address), request)
+                # If this one fails, it is the least likely to be the next leader.
+                self._addresses.sort(key=lambda other: other == address)
+                return
             except (*_SOCKET_ERRORS, ConnectionLost, trio.TooSlowError, UnicodeError) as error:
                 faults.append(f"{address}: {_cause_of(error)}")
         raise ConnectionLost(f"cannot log in at {'; '.join(faults)}")

@@ -28,7 +28,7 @@ def config_difference(before: Config, after: Config) -> tuple[str, ...]:
 
 def _logins(settings: Settings) -> set[str]:
     away = {f"away.{name}.{link}" for name in settings.away for link in ("orders", "quotes")}
-    return {f"ports.{name}" for name in settings.ports} | away
+    return {f"ports.{name}" for name in settings.ports} | away | {"journal"}
 
 
 def _differences(key: str, old: Any, new: Any) -> Iterator[str]:

@@ -29,7 +29,16 @@ VENUE: dict[str, Parser] = {
     "aiq_methods": values.list_of(values.method),
 }
 
-JOURNAL: dict[str, Parser] = {"sync": values.choice(["always", "never"])}
+JOURNAL: dict[str, Parser] = {
+    "sync": values.choice(["always", "never"]),
+    "nats": values.nats_urls,
+    "stream": values.text(r"[\w-]{1,64}", "letters, digits, dashes or underscores"),
+    "lease_ms": values.whole_number(500, 20_000),
+    "username": values.credential,
+    "password": values.credential,
+    "password_env": values.variable,
+    **dict.fromkeys(["credentials", "tls_ca", "tls_cert", "tls_key"], values.path),
+}
 
 FIRM: dict[str, Parser] = {
     "aiq": values.method,

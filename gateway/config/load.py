@@ -64,7 +64,7 @@ class _Loader(Document):
             self.refuse(
                 "venue", "clock_start", self.venue["clock_start"], "needs clock_control = true"
             )
-        journal = self.table("journal", top.get("journal", {}), keys.JOURNAL)
+        journal = self._journal(top.get("journal", {}))
         for mpid, table in self.named_tables("firms", top.get("firms", {}), values.mpid).items():
             self._firm(mpid, table)
         ports = {
@@ -84,6 +84,15 @@ class _Loader(Document):
         tables = {"journal": journal, "firms": self.firms, "ports": ports, "away": away}
         settings = msgspec.convert({"venue": self.venue, "routing": routing, **tables}, Settings)
         return Config(self.path.absolute(), settings, self.passwords)
+
+    def _journal(self, raw: Table) -> Table:
+        journal = self.table("journal", raw, keys.JOURNAL)
+        if journal and set(raw) & set(keys.JOURNAL) - {"sync"}:
+            self.problems += [
+                f"journal.{key} is missing" for key in ("nats", "stream") if key not in raw
+            ]
+            self._take_password("journal", raw, journal, optional=True)
+        return journal
 
     def _firm(self, mpid: str, raw: Table) -> None:
         where = f"firms.{mpid}"

@@ -41,6 +41,14 @@ class VenueSettings(Struct, frozen=True, kw_only=True):
 
 class JournalSettings(Struct, frozen=True, kw_only=True):
     sync: str = "always"
+    nats: tuple[str, ...] = ()
+    stream: str = ""
+    lease_ms: int = 3000
+    username: str = ""
+    credentials: str = ""
+    tls_ca: str = ""
+    tls_cert: str = ""
+    tls_key: str = ""
 
 
 class FirmSettings(Struct, frozen=True, kw_only=True):
@@ -145,7 +153,8 @@ class Config:
 
     def away_passwords(self, name: str) -> tuple[str, str]:
         """For its orders, and for its quotes."""
-        return self.passwords[f"away.{name}.orders"], self.passwords[f"away.{name}.quotes"]
+        orders, quotes = (self.passwords.get(f"away.{name}.{k}", "") for k in ("orders", "quotes"))
+        return orders, quotes
 
 
 def resolve_data_dir(config_path: Path, written: str) -> Path:

@@ -122,6 +122,18 @@ def address(value: Any) -> str:
     return str(parsed._replace(host=host(parsed.host)))
 
 
+def nats_urls(value: Any) -> tuple[str, ...]:
+    """The message names no URL, since one may hold a password."""
+    urls = tuple(str(url).strip() for url in (value if isinstance(value, list) else [value]))
+    if any("@" in url for url in urls):
+        raise ValueError("must hold no login, as it is journalled; use username and password")
+    if not urls or not all(
+        re.fullmatch(r"(nats|tls)://[\w.:\[\]-]+", url, re.ASCII) for url in urls
+    ):
+        raise ValueError('must be a list such as ["nats://127.0.0.1:4222"], or of tls:// URLs')
+    return urls
+
+
 def timezone(value: Any) -> str:
     try:
         return ZoneInfo(value.strip()).key

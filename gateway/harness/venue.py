@@ -96,11 +96,15 @@ class Venue(AttachedVenue):
         self.config_path.write_text(written, encoding="utf-8")
         self.loaded = load_config(self.config_path)
 
+    def launch(self, wrapper: Sequence[str] = ()) -> None:
+        """Start the server without waiting for its ports, which a standby does not open."""
+        self.write_config()
+        self.process = ServerProcess(self.config_path, self.timeout, wrapper)
+        self._running = True
+
     def start(self, wrapper: Sequence[str] = ()) -> None:
         """Start the server. Clients that were connected when it went down log in again."""
-        self.write_config()
-        self.process = ServerProcess(self.config_path, self._harness.timeout, wrapper)
-        self._running = True
+        self.launch(wrapper)
         self.wait_for_log("ready")
         day_goes_on = not any(entry["event"] == "day_began" for entry in self.process.log)
         for trader in self._interrupted:

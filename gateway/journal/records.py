@@ -50,6 +50,12 @@ def first_line(kind: str) -> bytes:
     return f"ouchgate {kind} {FORMAT_VERSION}\n".encode()
 
 
+def record_at(offset: int, payload: bytes) -> bytes:
+    checksum = crc32(payload)
+    checked = _HEADER_CHECKED.pack(offset, len(payload), checksum)
+    return _HEADER.pack(_MARK, len(payload), checksum, crc32(checked)) + payload
+
+
 class RecordFile:
     def __init__(self, path: Path, size: int, checksum: int) -> None:
         """Open for appending at `size`; whatever follows is cut off."""
@@ -72,9 +78,8 @@ class RecordFile:
         return file
 
     def append(self, payload: bytes) -> int:
-        offset, checksum = self.size, crc32(payload)
-        checked = _HEADER_CHECKED.pack(offset, len(payload), checksum)
-        self._write(_HEADER.pack(_MARK, len(payload), checksum, crc32(checked)) + payload)
+        offset = self.size
+        self._write(record_at(offset, payload))
         return offset
 
     def sync(self) -> None:

@@ -2,7 +2,7 @@
 
 import fcntl
 import os
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
@@ -13,6 +13,7 @@ import trio
 from gateway import limits
 from gateway.journal import records
 from gateway.journal.day import SNAPSHOT, STREAMS, Day, create_day, encode_batch, recover_day
+from gateway.journal.position import Position
 from gateway.journal.records import RecordFile, StorageError, storage_errors
 from gateway.journal.snapshot import take_snapshot
 from gateway.venue.batch import Batch
@@ -52,6 +53,15 @@ class Store:
         assert self._day is not None, "no batch has been committed or recovered"
         return self._day
 
+    @property
+    def position(self) -> Position:
+        day = self._day
+        return (
+            Position()
+            if day is None
+            else Position(day.folder.name, day.journal.size, day.journal.checksum)
+        )
+
     def recover(self) -> Restorer | None:
         """Open the newest day, if there is one."""
         folders = day_folders(self.data_dir)
@@ -86,11 +96,20 @@ class Store:
         day.snapshot_at = day.journal.size
         return day, take_snapshot(day.venue, day.journal, day.streams)
 
-    async def write_snapshot(self, day: Day, pieces: Iterator[bytes]) -> None:
-        """A failure costs only restart time, so it is logged and trading goes on."""
+    async def write_snapshot(
+        self,
+        day: Day,
+        pieces: Iterator[bytes],
+        barrier: Callable[[], Awaitable[None]] = trio.lowlevel.checkpoint,
+    ) -> None:
+        """A failure costs only restart time, so it is logged and trading goes on.
+
+        `barrier` waits until the journal has all that the venue has done so far.
+        """
         draft = day.folder / f"{SNAPSHOT}.new"
         try:
             size = await _write_pieces(draft, pieces)
+            await barrier()
             # The pieces may show batches newer than the snapshot's head, so the journal goes first.
             await _sync(day.journal.path, day.folder / STREAMS, draft)
             with storage_errors("rename", draft):

@@ -8,12 +8,17 @@ from gateway.server.sequencer import Sequencer
 
 
 class Router:
-    def __init__(self, sequencer: Sequencer, nursery: trio.Nursery) -> None:
+    _nursery: trio.Nursery
+
+    def __init__(self, sequencer: Sequencer) -> None:
         self.aways: dict[str, Away] = {}
         self._sequencer = sequencer
-        self._nursery = nursery
         self._venue = sequencer.venue
         sequencer.after_commit = self._after_commit
+
+    async def open(self, nursery: trio.Nursery, config: Config) -> None:
+        self._nursery = nursery
+        await self.configure(config)
 
     async def configure(self, config: Config) -> None:
         for name, away in list(self.aways.items()):

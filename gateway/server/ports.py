@@ -68,14 +68,19 @@ async def serve_connection(floor: Floor, name: str, link: Link) -> None:
 
 
 class Ports:
-    def __init__(self, floor: Floor, nursery: trio.Nursery) -> None:
+    nursery: trio.Nursery
+
+    def __init__(self, floor: Floor) -> None:
         self.floor = floor
-        self.nursery = nursery
         self.listeners: Listeners = {}
         self.on_change: Callable[[], None] = lambda: None
 
     def numbers(self) -> dict[str, int]:
         return {name: listener.number for name, listener in self.listeners.items()}
+
+    def open(self, nursery: trio.Nursery, listeners: Listeners) -> None:
+        self.nursery = nursery
+        self.switch_to(listeners)
 
     def switch_to(self, planned: Listeners) -> None:
         for listener in set(self.listeners.values()) - set(planned.values()):

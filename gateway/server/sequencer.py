@@ -14,6 +14,7 @@ from gateway.config.difference import difference
 from gateway.config.settings import Settings
 from gateway.journal.day import Day
 from gateway.journal.store import Journal, Store
+from gateway.tasks import background
 from gateway.venue import commands
 from gateway.venue.commands import Command, Refused
 from gateway.venue.hours import instant_of, local_time
@@ -48,6 +49,8 @@ class Sequencer:
         # Told how long a commit took, and how long each read in it waited for its replies.
         self.on_batch: Callable[[float, list[float]], None] | None = None
         self.after_commit: Callable[[], None] | None = None
+        self.uncommitted = False  # memory is ahead of the journal
+        self._taken: list[_Request] = []
         self._work = trio.lowlevel.ParkingLot()
         self._last_round = 1
         self._deadline = 0
@@ -58,7 +61,18 @@ class Sequencer:
     def clock(self) -> int:
         return self.real_time() + self.venue.state.clock.ahead_by
 
-    async def open(self, venue: Venue | None, settings: Settings) -> None:
+    def adopt(self, venue: Venue) -> None:
+        """Take a venue that is just as its journal has it."""
+        self.venue, self.uncommitted, self._snapshotting = venue, False, False
+
+    def abandon_queue(self) -> None:
+        for request in *self._taken, *self.queue:
+            request.outcome = Refused("this node has stopped leading; that may not have been done")
+            request.done.set()
+        self._taken = []
+        self.queue.clear()
+
+    async def open(self, venue: Venue | None, settings: Settings, cause: str = "a restart") -> None:
         """Carry on with a recovered day, or begin one."""
         if venue is None:
             if start := settings.venue.clock_start:
@@ -76,7 +90,7 @@ class Sequencer:
             await self._begin_day(venue.state.settings)
         if settings != venue.state.settings:
             changes = difference(venue.state.settings, settings)
-            self.venue.run(self.clock(), commands.Configure(settings, changes, "a restart"))
+            self.venue.run(self.clock(), commands.Configure(settings, changes, cause))
             await self._commit()
             log.info("config_changed", changes=changes)
 
@@ -107,7 +121,7 @@ class Sequencer:
         return max(limits.SMALLEST_READ_BYTES, share)
 
     async def run(self) -> None:
-        async with trio.open_nursery() as nursery:
+        async with background() as nursery:
             nursery.start_soon(self._keep_time)
             while True:
                 if self.queue:
@@ -126,7 +140,7 @@ class Sequencer:
     async def _run_batch(self) -> None:
         venue, now = self.venue, self.clock()
         self._last_round = len(self.queue) or 1
-        taken: list[_Request] = []
+        taken = self._taken
         size = 0
         if venue.is_past_its_close(now):
             venue.run(now, commands.EndDay())
@@ -155,11 +169,14 @@ class Sequencer:
             self.after_commit()
         for request in taken:
             request.done.set()
+        taken.clear()
 
     async def _commit(self) -> None:
         batch = self.venue.drain()
         if batch is not None:
+            self.uncommitted = True
             await self.journal.commit(self.venue, batch)
+            self.uncommitted = False
 
     async def _begin_day(self, settings: Settings) -> None:
         now = max(self.clock(), self.venue.state.clock.now)
@@ -184,7 +201,7 @@ class Sequencer:
                     await trio.sleep(min(wait, _LONGEST_SLEEP_SECONDS))
 
     async def _snapshot(self, day: Day, pieces: Iterator[bytes]) -> None:
-        await self.store.write_snapshot(day, pieces)
+        await self.store.write_snapshot(day, pieces, self.barrier)
         self._snapshotting = False
 
 

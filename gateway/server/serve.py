@@ -4,7 +4,9 @@ import gc
 import signal
 import time
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import structlog
 import trio
@@ -18,50 +20,90 @@ from gateway.errors import GatewayError
 from gateway.journal.store import Store
 from gateway.router.router import Router
 from gateway.server.floor import Floor
-from gateway.server.ports import Ports, bind_ports
+from gateway.server.ports import Listeners, Ports, bind_ports
 from gateway.server.ready import ReadyFile
+from gateway.server.role import Role
 from gateway.server.sequencer import Sequencer
 from gateway.server.trace import open_trace
 from gateway.tasks import background
+
+if TYPE_CHECKING:
+    from gateway.cluster.node import Node
 
 log = structlog.get_logger()
 
 
 async def serve(config: Config, ready_path: Path | None, trace_path: Path | None) -> None:
-    settings = config.settings
+    journal = config.settings.journal
     for warning in warnings_for(config):
         log.warning("config_warning", warning=warning)
     with (
         trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals,
-        closing(Store(config.data_dir, sync=settings.journal.sync == "always")) as store,
+        closing(
+            Store(config.data_dir, sync=journal.sync == "always" and not journal.nats)
+        ) as store,
         closing(ReadyFile(ready_path)) as ready_file,
         open_trace(trace_path) as trace,
     ):
-        listeners = bind_ports(settings, {})
-        sequencer = Sequencer(store, store, time.time_ns)
-        await sequencer.open(store.day.venue if store.recover() else None, settings)
-        gc.freeze()  # what is here now stays, so the collector need never look at it again
+        role = Role()
+        node = _join_cluster(config, store, role) if journal.nats else None
+        sequencer = Sequencer(store, node or store, time.time_ns)
+        desk = Desk(Ports(Floor(config, sequencer, trace)), Router(sequencer), role)
+        if node is None:
+            listeners = bind_ports(config.settings, {})
+            if store.recover():
+                sequencer.adopt(store.day.venue)
         async with background() as nursery:
-            desk = Desk(Ports(Floor(config, sequencer, trace), nursery), Router(sequencer, nursery))
             http_port = await _start_web(desk, nursery)
             await nursery.start(serve_control, config.data_dir, desk.answer)
-            nursery.start_soon(sequencer.run)
-            desk.ports.switch_to(listeners)
-            await desk.router.configure(config)
-            ready = {
-                "venue": settings.venue.name,
-                "host": settings.venue.host,
-                "http_port": http_port,
-            }
-            desk.ports.on_change = lambda: ready_file.write(**ready, ports=desk.ports.numbers())
-            desk.ports.on_change()
-            session, ports = sequencer.venue.session, desk.ports.numbers()
-            log.info("ready", **ready, ports=ports, session=session, build=version_line())
+            lead = partial(_lead, desk, ready_file, http_port)
+            if node is None:
+                nursery.start_soon(lead, listeners, "a restart")
+            else:
+                log.info("joining", stream=journal.stream, http_port=http_port)
+                nursery.start_soon(node.run, desk.floor, lead)
             while (received := await anext(signals)) == signal.SIGHUP:
                 nursery.start_soon(_reload, desk)
             log.info("stopping", signal=signal.Signals(received).name)
-        await store.write_snapshot(*store.begin_snapshot())
+        if sequencer.venue.session and not sequencer.uncommitted:
+            await store.write_snapshot(*store.begin_snapshot())
     log.info("stopped")
+
+
+async def _lead(
+    desk: Desk, ready_file: ReadyFile, http_port: int | None, listeners: Listeners, cause: str
+) -> None:
+    """Trade until cancelled, or until the journal fails."""
+    sequencer, config = desk.sequencer, desk.floor.config
+    await sequencer.open(
+        sequencer.venue if sequencer.venue.session else None, config.settings, cause
+    )
+    gc.freeze()  # what is here now stays, so the collector need never look at it again
+    facts = {
+        "venue": config.settings.venue.name,
+        "host": config.settings.venue.host,
+        "http_port": http_port,
+    }
+    try:
+        async with background() as nursery:
+            desk.ports.on_change = lambda: ready_file.write(**facts, ports=desk.ports.numbers())
+            desk.ports.open(nursery, listeners)
+            await desk.router.open(nursery, config)
+            desk.role.leading = True
+            session, ports = sequencer.venue.session, desk.ports.numbers()
+            log.info("ready", **facts, ports=ports, session=session, build=version_line())
+            await sequencer.run()
+    finally:
+        desk.role.leading = False
+        desk.ports.listeners, desk.router.aways = {}, {}
+        sequencer.abandon_queue()
+        ready_file.close()
+
+
+def _join_cluster(config: Config, store: Store, role: Role) -> "Node":
+    from gateway.cluster.node import Node  # an optional extra
+
+    return Node(config, store, role)
 
 
 async def _start_web(desk: Desk, nursery: trio.Nursery) -> int | None:

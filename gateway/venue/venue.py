@@ -121,6 +121,11 @@ class Venue:
             or (isinstance(note, Switch) and note.on)
         )
 
+    def dismantle(self) -> None:
+        """Orders are hidden from the cycle collector, so a book must be unlinked to be freed."""
+        for order in self.open_orders():
+            self.state.market.retire(order)
+
     def recall(self, note: Note) -> None:
         """Take in a note from the journal."""
         self.state.notes[note.key] = note

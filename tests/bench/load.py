@@ -15,11 +15,17 @@ busy_shares = []  # of one core, that the generator took in each flood
 
 
 @contextmanager
-def serving(ports, wrapper=(), **tables):
+def scratch_harness():
     """On the project's own disk: a temporary folder may be memory, where a sync is free."""
     scratch = Path(__file__).parents[2] / "build"
     scratch.mkdir(exist_ok=True)
     with TemporaryDirectory(dir=scratch) as folder, Harness(Path(folder), 300) as harness:
+        yield harness
+
+
+@contextmanager
+def serving(ports, wrapper=(), **tables):
+    with scratch_harness() as harness:
         venue = harness.create(ports, **tables)
         venue.start(wrapper)
         yield venue

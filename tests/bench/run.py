@@ -6,6 +6,7 @@ import sys
 import latency
 import load
 import long_day
+import standby
 import throughput
 
 from gateway.build import version_line
@@ -13,6 +14,7 @@ from gateway.build import version_line
 SECTIONS = [
     *(throughput.protocols, throughput.aiq, throughput.scale),
     *(latency.round_trip, latency.tails, long_day.start_up, long_day.long_day),
+    standby.standby,
 ]
 
 by_name = {section.__name__: section for section in SECTIONS}

@@ -62,7 +62,8 @@ function showState(state, tone) {
 
 function showStatus(status) {
   document.title = byId("venue").textContent = status.venue;
-  showState(status.state, toneOf(status.state));
+  const state = status.role === "standby" ? `standby, ${status.lag} behind` : status.state;
+  showState(status.journal === "ok" ? state : status.journal, status.journal === "ok" ? toneOf(state) : "bad");
   byId("routing").hidden = !(status.away.length || status.legs.length);
   const away = status.away.map((v) => ({ ...v, state: v.accessible ? "accessible" : "inaccessible" }));
   fillRecords("away", away, ["venue", "state", "cause"]);
@@ -90,7 +91,7 @@ async function refresh() {
     showStatus(state.status);
     showDepth(state.book);
     const ports = state.ports.map((port) => ({ ...port, listen: String(port.listen ?? "") }));
-    fillRecords("ports", ports, Object.keys(ports[0]));
+    fillRecords("ports", ports, Object.keys(ports[0] ?? { port: "" }));
     const meeting = ["time", "symbol", "shares", "price", "incoming"];
     fillRecords("trades", state.trades, [...meeting, "match"]);
     fillRecords("preventions", state.preventions, [...meeting, "resting", "method"]);

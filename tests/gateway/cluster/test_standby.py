@@ -1,0 +1,143 @@
+"""One NATS server is enough for everything but its own failures."""
+
+import json
+import shutil
+import urllib.error
+import urllib.request
+
+import pytest
+import trio
+import trustme
+
+from gateway.client import connect
+from protocol import ouch42
+from tests.support.environment import run_on
+from tests.support.firms import place
+from tests.support.nats_cluster import NatsCluster
+from tests.support.wire import order, whole_day
+
+PORTS = {"a": {"mpid": "ABCD"}, "b": {"mpid": "EFGH"}}
+
+
+@pytest.fixture
+def nats(ouchgate):
+    ouchgate.timeout = 30
+    return NatsCluster(ouchgate, 1, "max_payload: 8KB")  # so that a batch takes several messages
+
+
+def standby_of(ouchgate, nats, **tables):
+    node = ouchgate.create(PORTS, journal=nats.journal(), **tables)
+    node.launch()
+    node.wait_for_log("standing_by")
+    return node
+
+
+def get(node, path):
+    url = f"http://127.0.0.1:{node.wait_for_log('joining')['http_port']}{path}"
+    try:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+
+
+async def test_a_new_standby_catches_up_and_our_client_follows_it(ouchgate, nats):
+    leader = ouchgate.start(PORTS, journal=nats.journal())
+    leader.end_day()
+    leader.config["ports"]["a"] |= {"group_id": "A1", "aiq": "decrement"}
+    leader.reload()  # which the standby's file does not have
+    leader.client("b").send(*(order(n, price=100) for n in range(500)))
+    leader.settle()
+    standby = standby_of(ouchgate, nats, venue={"http_port": 0})
+
+    status = run_on(standby, "ctl status --json")
+    assert (status["role"], status["lag"], status["open_orders"]) == ("standby", 0, 500)
+    assert json.loads(get(standby, "/healthz")[1])["role"] == "standby"
+    assert get(standby, "/healthz?role=leader")[0] == 503
+    assert "ouchgate_leader 0.0" in get(standby, "/metrics")[1]
+    assert "this node is a standby" in run_on(standby, "ctl halt AAPL", code=1)
+    assert "Accepted as ref 1" in run_on(standby, "audit explain 0")
+    assert len(list(standby.data_dir.glob("days/*"))) == 2
+
+    addresses = [standby.address("a"), leader.address("a")]
+    async with connect(addresses, *leader.credentials("a"), sequence=0) as client:
+        await client.send(order("rest", "S"))
+        await client.receive()
+        assert await trio.to_thread.run_sync(leader.stop) == 0
+        await trio.to_thread.run_sync(standby.wait_for_log, "ready")
+        while client.logins == 1:
+            await client.send(order("own"))
+        await client.send(order("own"))
+        kinds = [type(await client.receive()) for _ in range(2)]
+    assert kinds == [ouch42.Accepted, ouch42.AiqCanceled]
+    standby.wait_for_log("config_file_not_applied")
+    assert get(standby, "/healthz?role=leader")[0] == 200
+
+
+def test_a_file_journal_moves_onto_a_stream(ouchgate, nats):
+    venue = ouchgate.start(PORTS)
+    venue.end_day()
+    place(venue.client("a"), "kept")
+    venue.client("a").drop()
+    before = whole_day(venue, "a")
+    venue.kill()
+    venue.config["journal"] = nats.journal()
+    venue.write_config()
+    assert "ouchgate migrate" in run_on(venue, "serve", code=1)
+    assert "Copied 0" not in run_on(venue, "migrate")
+    assert "Copied 0" in run_on(venue, "migrate")
+
+    fresh = ouchgate.start(PORTS, journal=nats.journal())
+    assert whole_day(fresh, "a") == before
+    place(fresh.client("b"), "take", "B")
+    fresh.client("b").expect(ouch42.Executed)
+    venue.launch()  # the old data_dir carries on as a standby's
+    venue.wait_for_log("standing_by")
+    assert "Traded 100" in run_on(venue, "audit explain kept")
+
+    stranger = ouchgate.start(PORTS)
+    stranger.stop()
+    stranger.config["journal"] = nats.journal()
+    stranger.write_config()
+    assert "not a part of stream" in run_on(stranger, "serve", code=1)
+    assert "already holds another journal" in run_on(stranger, "migrate", code=1)
+
+
+def test_past_days_may_be_purged_and_a_restart_applies_the_file(ouchgate, nats):
+    venue = ouchgate.start(PORTS, journal=nats.journal())
+    place(venue.client("a"), "yesterday")
+    last = nats.call(lambda js: js.stream_info("VENUE")).state.last_seq
+    venue.end_day()
+    place(venue.client("b", sequence=0), "today")
+    venue.client("b").drop()
+    venue.stop()
+    nats.call(lambda js: js.purge_stream("VENUE", seq=last))
+    shutil.rmtree(venue.data_dir)
+    venue.config["ports"]["b"]["group_id"] = "Z9"
+    venue.start()
+    assert (venue.port_row("b")["open_orders"], venue.port_row("b")["group_id"]) == (1, "Z9")
+
+
+def test_a_stream_that_would_lose_messages_is_refused(ouchgate, nats):
+    nats.call(lambda js: js.add_stream(name="VENUE", subjects=["ouchgate.VENUE"], max_age=3600))
+    venue = ouchgate.create(PORTS, journal=nats.journal())
+    assert "drops messages by age" in run_on(venue, "serve", code=1)
+
+
+def test_tls_and_a_password_which_is_never_stored(ouchgate, tmp_path):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(
+        tmp_path / "s.pem"
+    )
+    files = f'cert_file: "{tmp_path}/s.pem", key_file: "{tmp_path}/s.pem"'
+    nats = NatsCluster(
+        ouchgate, 1, f"tls {{ {files} }}\nauthorization {{ user: u, password: hunter2 }}"
+    )
+    login = {"username": "u", "password": "hunter2", "tls_ca": str(tmp_path / "ca.pem")}
+    wrong = ouchgate.create(PORTS, journal=nats.journal(**login | {"password": "guess"}))
+    venue = ouchgate.start(PORTS, journal=nats.journal(**login))
+    wrong.launch()
+    place(venue.client("a"), "T")
+    assert "Authorization" in wrong.wait_for_log("journal_unavailable")["cause"]
+    assert b"hunter2" not in next(venue.data_dir.glob("days/*/journal")).read_bytes()

@@ -1,0 +1,56 @@
+"""Real NATS servers on loopback."""
+
+import asyncio
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import mkdtemp
+
+import nats
+
+NATS_SERVER = Path(sys.executable).with_name("nats-server")
+
+
+class NatsCluster:
+    def __init__(self, harness, size=3, extra=""):
+        self.folder = Path(mkdtemp(prefix="nats-", dir=harness.folder))
+        ports = [(harness.free_port(), harness.free_port()) for _ in range(size)]
+        self.urls = [f"nats://127.0.0.1:{client}" for client, _ in ports]
+        self.children = {}
+        harness.cleanup.callback(lambda: self.kill(*self.children))
+        routes = ", ".join(f'"nats://127.0.0.1:{route}"' for _, route in ports)
+        for number, (client, route) in enumerate(ports):
+            cluster = f'cluster {{ name: c, listen: "127.0.0.1:{route}", routes: [{routes}] }}'
+            (self.folder / f"{number}.conf").write_text(
+                f'server_name: n{number}\nlisten: "127.0.0.1:{client}"\n{extra}\n'
+                f'jetstream {{ store_dir: "{self.folder}/{number}", sync_interval: always }}\n'
+                + cluster
+                * (size > 1)
+            )
+        self.start(*range(size))
+
+    def start(self, *numbers):
+        for number in numbers:
+            stem = self.folder / str(number)
+            self.children[number] = subprocess.Popen(
+                [NATS_SERVER, "-c", f"{stem}.conf", "-l", f"{stem}.log"]
+            )
+
+    def kill(self, *numbers):
+        for number in numbers:
+            self.children[number].kill()
+        for number in numbers:
+            self.children[number].wait()
+
+    def journal(self, **more):
+        return {"nats": self.urls, "stream": "VENUE", **more}
+
+    def call(self, function):
+        async def call():
+            async with await nats.connect(self.urls, reconnect_time_wait=0.1) as client:
+                return await function(client.jetstream())
+
+        return asyncio.run(call())
+
+    def stream_leader(self):
+        return int(self.call(lambda js: js.stream_info("VENUE")).cluster.leader[1:])
