@@ -1,0 +1,39 @@
+"""What a release has stored, every later one opens."""
+
+import json
+import shutil
+from contextlib import closing
+
+import pytest
+
+from gateway.admin.views import order_rows
+from gateway.audit.explain import explain
+from gateway.journal.records import FORMAT_VERSION
+from gateway.journal.store import Store, day_folders
+from tests.support.environment import ROOT
+
+
+@pytest.mark.parametrize("with_snapshot", [True, False])
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_stored_day_opens_whole(tmp_path, version, with_snapshot):
+    data_dir = shutil.copytree(ROOT / f"tests/fixtures/format-{version}", tmp_path / "data")
+    expected, day = json.loads((data_dir / "expected.json").read_text()), day_folders(data_dir)[-1]
+    if not with_snapshot:
+        (day / "snapshot").unlink()
+    with closing(Store(data_dir, sync=False)) as store:
+        store.recover()
+        venue, streams = store.day.venue, store.day.streams
+        rows = order_rows(venue, sorted(venue.open_orders(), key=lambda order: order.ref))
+        assert [{key: row[key] for key in expected["orders"][0]} for row in rows] == expected[
+            "orders"
+        ]
+        for name, said in expected["said"].items():
+            stream, data = streams[venue.port_named[name].number], b""
+            while len(data) < stream.end:
+                data += stream.read(len(data))
+            assert data.hex() == said
+        assert venue.state.switched_on("halt") == ["INTC"]
+        assert venue.port_named["new"].last_user_refs == {0: 4}
+        assert venue.port_named["fix"].next_in == 8
+        assert venue.state.market.used_tokens.get(venue.ports[0].account, b"a4".ljust(14)) == b""
+    assert "A leg filled 100" in "".join(explain(day, "routed", None)[0])
