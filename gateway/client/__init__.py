@@ -1,13 +1,7 @@
 """A trio client for this venue's SoupBinTCP ports, or Nasdaq's. Public; its modules are not."""
 
-from gateway.client.soup import (
-    Client,
-    ClientError,
-    ConnectionLost,
-    LoginRejected,
-    SessionEnded,
-    connect,
-)
+from gateway.client.errors import ClientError, ConnectionLost, LoginRejected, SessionEnded
+from gateway.client.soup import Client, connect
 from protocol.errors import ProtocolError
 
 __all__ = [

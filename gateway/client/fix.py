@@ -10,15 +10,13 @@ import trio
 
 from gateway import limits
 from gateway.address import parse_address
-from gateway.client.soup import ConnectionLost, SessionEnded
+from gateway.client.errors import SOCKET_ERRORS, ConnectionLost, SessionEnded
 from protocol.fix import dictionary, tags
 from protocol.fix.message import FixMessage
 from protocol.fix.resend import gap_fill
 from protocol.fix.session import Session
 from protocol.fix.values import Timestamps
 from protocol.fix.wire import Frame, Framer, Sender, join_fields
-
-_SOCKET_ERRORS = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
 
 
 @dataclass
@@ -83,7 +81,7 @@ class FixClient:
     async def _next_frame(self) -> Frame:
         while (frame := self._framer.next_frame()) is None:
             data = b""
-            with suppress(*_SOCKET_ERRORS):
+            with suppress(*SOCKET_ERRORS):
                 data = bytes(await self._stream.receive_some())
             if not data:
                 raise ConnectionLost("the connection was closed; the venue's log has the cause")
@@ -116,7 +114,7 @@ class FixClient:
             async with self._sending:
                 try:
                     await self._stream.send_all(data)
-                except _SOCKET_ERRORS as error:
+                except SOCKET_ERRORS as error:
                     raise ConnectionLost(f"the connection was lost: {error}") from None
                 self.bytes_sent += len(data)
 

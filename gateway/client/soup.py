@@ -4,12 +4,20 @@ import os
 from collections import deque
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
-from typing import Self, cast
+from typing import Self
 
 import trio
 
 from gateway.address import parse_address
-from gateway.errors import GatewayError
+from gateway.client.errors import (
+    SOCKET_ERRORS,
+    ClientError,
+    ClosedByVenue,
+    ConnectionLost,
+    LoginRejected,
+    SessionEnded,
+    cause_of,
+)
 from gateway.tasks import background
 from protocol import itch50, ouch42, ouch50
 from protocol.layout import Catalogue, Message
@@ -23,33 +31,6 @@ CATALOGUES: dict[str, Catalogue[Message]] = {
 }
 
 _RETRY_SECONDS = 0.1
-_SOCKET_ERRORS = (trio.BrokenResourceError, trio.ClosedResourceError, OSError)
-
-
-class ClientError(GatewayError):
-    pass
-
-
-class ConnectionLost(ClientError):
-    pass
-
-
-class _ClosedByVenue(ConnectionLost):
-    pass
-
-
-class SessionEnded(ClientError):
-    """The trading day is over. Connect afresh for the next one."""
-
-
-class LoginRejected(ClientError):
-    def __init__(self, reason: str) -> None:
-        meaning = {
-            packets.NOT_AUTHORIZED: "not authorized; check the username and password",
-            packets.SESSION_UNAVAILABLE: "the port is in use or disabled, or the session is over",
-        }
-        super().__init__(f"login rejected ({reason!a}): {meaning.get(reason, 'unknown reason')}")
-        self.reason = reason
 
 
 @asynccontextmanager
@@ -143,7 +124,7 @@ class Client:
             return await self.receive()
         except SessionEnded:
             raise StopAsyncIteration from None
-        except _ClosedByVenue:
+        except ClosedByVenue:
             if self._logged_out and not self._soup.framer.has_partial_packet():
                 raise StopAsyncIteration from None
             raise
@@ -181,8 +162,8 @@ class Client:
                 raise ConnectionLost("the connection is closed")
             try:
                 await stream.send_all(data)
-            except _SOCKET_ERRORS as error:
-                raise ConnectionLost(f"the connection was lost: {_cause_of(error)}") from None
+            except SOCKET_ERRORS as error:
+                raise ConnectionLost(f"the connection was lost: {cause_of(error)}") from None
             except trio.Cancelled:
                 stream.socket.close()  # half a packet may have gone, so nothing can follow it
                 raise
@@ -195,13 +176,13 @@ class Client:
         with trio.move_on_after(seconds) as deadline:
             try:
                 data = bytes(await stream.receive_some()) if stream else b""
-            except _SOCKET_ERRORS as error:
-                raise ConnectionLost(f"the connection was lost: {_cause_of(error)}") from None
+            except SOCKET_ERRORS as error:
+                raise ConnectionLost(f"the connection was lost: {cause_of(error)}") from None
         if deadline.cancelled_caught:
             raise ConnectionLost(f"the venue was silent for {seconds:g} seconds")
         if not data:
             said = soup.framer.last_debug.decode("latin-1")
-            raise _ClosedByVenue("the connection was closed" + (f": {said!a}" if said else ""))
+            raise ClosedByVenue("the connection was closed" + (f": {said!a}" if said else ""))
         soup.framer.feed(data)
 
     async def _log_in(self) -> None:
@@ -214,8 +195,8 @@ class Client:
                 # If this one fails, it is the least likely to be the next leader.
                 self._addresses.sort(key=lambda other: other == address)
                 return
-            except (*_SOCKET_ERRORS, ConnectionLost, trio.TooSlowError, UnicodeError) as error:
-                faults.append(f"{address}: {_cause_of(error)}")
+            except (*SOCKET_ERRORS, ConnectionLost, trio.TooSlowError, UnicodeError) as error:
+                faults.append(f"{address}: {cause_of(error)}")
         raise ConnectionLost(f"cannot log in at {'; '.join(faults)}")
 
     async def _greet(self, stream: trio.SocketStream, request: bytes) -> None:
@@ -282,11 +263,3 @@ class Client:
         if self._stream is not None:
             self._stream.socket.close()
             self._stream = None
-
-
-def _cause_of(error: BaseException) -> str:
-    while isinstance(error, BaseExceptionGroup) or error.__cause__ is not None:
-        error = error.__cause__ or cast(BaseExceptionGroup[BaseException], error).exceptions[0]
-    if isinstance(error, ConnectionRefusedError):
-        return "connection refused; is the venue running?"
-    return str(error) if isinstance(error, OSError | ClientError | UnicodeError) else "no answer"
