@@ -3,7 +3,7 @@
 from engine.engine import Engine
 from engine.terms import NEVER, CancelReason
 from gateway import limits
-from gateway.config.settings import Settings
+from gateway.config.settings import PortSettings, Settings
 from gateway.venue.commands import Configure, Refused
 from gateway.venue.fix.drop_copy import DropCopyPort
 from gateway.venue.fix.trading import FixPort
@@ -100,11 +100,10 @@ class Directory:
         for number, (name, kind) in enumerate(configured.ports):
             if number == len(self.ports):
                 self._add_port(name, kind)
-            port, port_settings = self.ports[number], settings.ports.get(name)
-            port.configured = False
-            if port_settings is not None and port_settings.kind == kind:
-                port.configured = True
-                port.configure(port_settings)
+            port, current = self.ports[number], _settings_of(settings, name, kind)
+            port.configured = current is not None
+            port.configure(current or configured.former_ports[number])
+            if port.configured:
                 self.port_named[name] = port
         self.apply_switches()
 
@@ -147,6 +146,11 @@ class Directory:
             closes_at,
             tuple(dict.fromkeys([*before.symbols, *venue.symbols])),
             tuple(dict.fromkeys([*before.ports, *ports])),
+            {
+                port.number: port.settings
+                for port in self.ports
+                if _settings_of(settings, port.name, port.settings.kind) is None
+            },
         )
 
     def _note_origins(self, command: Configure) -> None:
@@ -165,3 +169,8 @@ class Directory:
             changes = tuple(by_key[key] for key in keys if key in by_key)
             if changes or (StampOrigin, name) not in self.state.notes:
                 self.state.write(StampOrigin(name, self.state.clock.now, command.source, changes))
+
+
+def _settings_of(settings: Settings, name: str, kind: str) -> PortSettings | None:
+    port = settings.ports.get(name)
+    return port if port is not None and port.kind == kind else None

@@ -7,7 +7,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from gateway.config.settings import Settings
+from gateway.config.settings import PortSettings, Settings
 
 SwitchKind = Literal["halt", "disable", "block", "away"]  # a symbol, a port, an MPID, a venue
 
@@ -32,6 +32,8 @@ class Configured(_Note, frozen=True):
     # All that the day has had, in the order of their numbers; a port is its name and protocol.
     symbols: tuple[str, ...]
     ports: tuple[tuple[str, str], ...]
+    # The last settings of those that have left the config, by number: they can still be owed news.
+    former_ports: dict[int, PortSettings] = {}
 
 
 class Stamped(_Note, frozen=True):

@@ -171,3 +171,21 @@ def test_a_break_gives_the_chain_as_it_ended_and_mismatches_are_refused(venue):
         )
     venue.client("fix44").enter("P", "B", 1, "1", **{"453": 1, "448": "ZZZZ", "452": 1})
     venue.client("fix44").expect(REPORT, exec_type="8")
+
+
+def test_a_removed_port_is_still_told_things_properly_after_a_snapshot(venue):
+    fix = venue.client("fix")
+    fix.enter("A", "S", 100, "10")
+    fix.expect(REPORT)
+    place(venue.client("ouch"), "take", "B")
+    fix.expect(REPORT)
+    removed = venue.config["ports"].pop("fix")
+    venue.reload()
+    fix.expect_disconnect()
+    venue.stop()
+    venue.start()
+    venue.break_trade()
+    venue.config["ports"]["fix"] = removed
+    venue.reload()
+    fix.reconnect()
+    fix.expect(REPORT, exec_ref_id="1A", exec_trans_type=1)
