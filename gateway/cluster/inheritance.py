@@ -18,6 +18,10 @@ def inherited(own: Config, journalled: Settings) -> Config:
     }
     venue = replace(journalled.venue, **{key: getattr(ours.venue, key) for key in _OWN_KEYS})
     settings = replace(journalled, venue=venue, journal=ours.journal, ports=ports)
-    # The journal has no passwords, so a port that our file lacks keeps its orders but stays shut.
-    locks = {f"ports.{name}": token_hex(16) for name in ports if name not in ours.ports}
+    # The journal has no passwords. Where our file lacks one, the port keeps its orders, but shut.
+    locks = {
+        f"ports.{name}": token_hex(16)
+        for name, port in ports.items()
+        if port.has_password and not own.password_of(name)
+    }
     return Config(own.path, settings, own.passwords | locks)

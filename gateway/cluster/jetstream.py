@@ -23,6 +23,7 @@ _TIMEOUT_SECONDS = 1.0
 _SETUP_TIMEOUT_SECONDS = 5.0
 _LEASE_KEY = "leader"
 _WRONG_LAST_SEQUENCE = (10071, 10164)
+_NO_LEADER = 10008
 _NOT_CLUSTERED = 10074
 _HEADER_ROOM = 1024
 _LARGEST_PART = 512 * 1024
@@ -110,7 +111,9 @@ class JetStream:
 
     def _explain(self, error: Exception) -> str:
         if not (hasattr(self, "_client") and self._client.is_connected):
-            return f"cannot connect to NATS: {self._last_error or error}"
+            return f"cannot connect to NATS: {self._last_error or 'no answer'}"
+        if isinstance(error, APIError) and error.err_code not in (None, _NO_LEADER):
+            return f"JetStream refuses: {error.description}"
         detail = getattr(error, "description", None) or str(error) or "no answer"
         return f"JetStream has no quorum, or is not answering ({detail})"
 
@@ -127,7 +130,11 @@ class JetStream:
                 self._ready = True
 
     async def _note_error(self, error: Exception) -> None:
-        self._last_error = str(error) or type(error).__name__
+        # These follow a refusal, and would hide it.
+        if not isinstance(
+            error, BrokenPipeError | ConnectionResetError | nats.errors.UnexpectedEOF
+        ):
+            self._last_error = str(error) or type(error).__name__
 
     async def _set_up(self) -> None:
         patient = self._client.jetstream(timeout=_SETUP_TIMEOUT_SECONDS)
@@ -162,6 +169,7 @@ def _refuse_if_lossy(stream: api.StreamConfig) -> None:
     counted = max(stream.max_msgs or 0, stream.max_bytes or 0, stream.max_msgs_per_subject or 0) > 0
     faults = {
         "is kept in memory": stream.storage != api.StorageType.FILE,
+        "acknowledges before it writes": stream.persist_mode == api.PersistMode.ASYNC,
         "drops what has been read": stream.retention != api.RetentionPolicy.LIMITS,
         "drops messages by age": bool(stream.max_age),
         "drops old messages when full": counted and stream.discard != api.DiscardPolicy.NEW,

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import socket
 from contextlib import suppress
 from secrets import token_hex
@@ -24,7 +25,7 @@ class Lease:
         self.role = role
         self.seconds = seconds
         self.saw_a_leader = False
-        self._name = f"{socket.gethostname()} pid {os.getpid()} {token_hex(4)}"
+        self._name = f"{socket.gethostname()} pid {os.getpid()} {token_hex(4)}, for {seconds:g} s"
         self._revision = 0
 
     async def acquire(self) -> None:
@@ -39,7 +40,7 @@ class Lease:
                 since = min(since, trio.current_time())
                 free = self.role.leader in ("", self._name)
                 if (
-                    free or trio.current_time() - since >= self.seconds
+                    free or trio.current_time() - since >= self._term_of(self.role.leader)
                 ) and self.role.lag < limits.TAKEOVER_LAG:
                     self._revision = await self.jetstream.set_lease(revision, self._name)
                     self.role.leader = self._name
@@ -69,6 +70,11 @@ class Lease:
         """So that a standby need not wait for it to run out."""
         with trio.move_on_after(2, shield=True), suppress(Unavailable, Fenced):
             await self._write("")
+
+    def _term_of(self, holder: str) -> float:
+        """The holder's own, since it renews by that."""
+        stated = re.search(r", for (\d+\.?\d*) s$", holder)
+        return float(stated[1]) if stated else self.seconds
 
     async def _write(self, holder: str) -> None:
         while True:

@@ -70,6 +70,10 @@ class Node:
 
     async def _follow_until_the_lease_is_ours(self, floor: Floor) -> None:
         await self._catch_up(floor)
+        try:
+            discard_unused(bind_ports(floor.config.settings, {}))  # only to try
+        except GatewayError as error:
+            log.warning("could_not_take_over_now", cause=str(error))
         log.info("standing_by", stream=self.stream.jetstream.name, sequence=self.stream.sequence)
         acquired = trio.Event()
 
@@ -81,8 +85,11 @@ class Node:
             nursery.start_soon(acquire)
             while not acquired.is_set():
                 await self._catch_up(floor)
-                if self._restorer is not None and self.store.snapshot_is_due():
-                    await self.store.write_snapshot(*self.store.begin_snapshot())
+                idle = (
+                    len(nursery.child_tasks) == 1 and not acquired.is_set()
+                )  # no snapshot under way
+                if self._restorer is not None and self.store.snapshot_is_due() and idle:
+                    nursery.start_soon(self.store.write_snapshot, *self.store.begin_snapshot())
                 with trio.move_on_after(_POLL_SECONDS):
                     await acquired.wait()
 

@@ -74,15 +74,16 @@ class StreamLog:
             )
         if first > last or await self.position_at(low) != position:
             raise Mismatch(
-                f"the journal in data_dir is not a part of stream {self.jetstream.name}. Finish"
-                " `ouchgate migrate`; or, if the stream is right, move data_dir aside"
+                f"the journal in data_dir is not a part of stream {self.jetstream.name}. Either"
+                " `ouchgate migrate` did not finish, or NATS has lost data, or data_dir is another"
+                " venue's; docs/standby.md says what to do"
             )
         self.sequence = low
 
     async def read_on(self) -> list[tuple[bytes, Position]]:
         """Some of the batches that follow, each with where it brings the journal."""
         if not self.role.lag:
-            self.role.lag = max(0, (await self.bounds())[1] - self.sequence)
+            self.role.lag = await self.patiently(self._messages_ahead)
         first, last = self.sequence + 1, self.sequence + min(self.role.lag, _WINDOW)
         batches = []
         for message in await self.patiently(lambda: self.jetstream.read(first, last)):
@@ -108,6 +109,15 @@ class StreamLog:
             data = payload[(part - 1) * size : part * size]
             await self._publish(part, count, data, after if part == count else before)
 
+    async def _messages_ahead(self) -> int:
+        last = (await self.jetstream.bounds())[1]
+        if last < self.sequence:  # not final: a NATS server that has more may yet come back
+            raise Unavailable(
+                f"stream {self.jetstream.name} ends at message {last}, but had {self.sequence}:"
+                " NATS has lost data. Keep this data_dir, and see docs/standby.md"
+            )
+        return last - self.sequence
+
     async def _publish(self, part: int, count: int, data: bytes, until: Position) -> None:
         """After a time-out the outcome is unknown, so ask again until the stream itself tells.
 
@@ -121,6 +131,7 @@ class StreamLog:
             try:
                 await self.jetstream.publish(sequence, message)
             except Conflict:
+                await self._messages_ahead()
                 [there] = await self.jetstream.read(sequence, sequence)
                 if there.headers.get(_WRITER) != self.writer:
                     raise Fenced("another node has written to the stream") from None

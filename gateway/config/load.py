@@ -116,6 +116,7 @@ class _Loader(Document):
         )
         self._claim(where, "listen", port.get("listen", 0))
         self._take_password(where, raw, port, optional=is_fix)
+        port["has_password"] = "password" in raw or "password_env" in raw
         if is_fix:
             self._check_fix_port_aiq(where, {key: port[key] for key in port if key in allowed})
         elif protocol:

@@ -5,7 +5,6 @@
 
 from dataclasses import dataclass, field
 from ipaddress import ip_address, ip_network
-from os.path import expanduser
 from pathlib import Path
 
 from msgspec import Struct
@@ -61,6 +60,7 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     listen: int
     protocol: str = "ouch42"
     username: str
+    has_password: bool = False
     mpid: str = ""
     group_id: str = ""
     aiq: str | None = None
@@ -158,4 +158,7 @@ class Config:
 
 
 def resolve_data_dir(config_path: Path, written: str) -> Path:
-    return config_path.parent / expanduser(written)
+    try:
+        return config_path.parent / Path(written).expanduser()
+    except RuntimeError:  # no such user, so the ~ is only a character
+        return config_path.parent / written

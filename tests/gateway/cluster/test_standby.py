@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import signal
 import urllib.error
 import urllib.request
 
@@ -9,7 +10,7 @@ import pytest
 import trio
 import trustme
 
-from gateway.client import connect
+from gateway.client import ConnectionLost, connect
 from protocol import ouch42
 from tests.support.environment import run_on
 from tests.support.firms import place
@@ -141,3 +142,32 @@ def test_tls_and_a_password_which_is_never_stored(ouchgate, tmp_path):
     place(venue.client("a"), "T")
     assert "Authorization" in wrong.wait_for_log("journal_unavailable")["cause"]
     assert b"hunter2" not in next(venue.data_dir.glob("days/*/journal")).read_bytes()
+
+
+def test_a_takeover_removes_no_password_and_heeds_the_leaders_own_lease(ouchgate, nats):
+    ports = {"fix": {"mpid": "ABCD", "protocol": "fix44"}}
+    leader = ouchgate.start(ports, journal=nats.journal(lease_ms=20_000))
+    stale = ouchgate.create({"fix": ports["fix"] | {"password": None}}, journal=nats.journal())
+    stale.launch()
+    stale.wait_for_log("standing_by")
+    assert "for 20 s" in run_on(stale, "ctl halt AAPL", code=1)
+    leader.stop()
+    stale.wait_for_log("ready")
+    with pytest.raises(ConnectionLost):
+        stale.client("fix")
+
+
+def test_a_stream_that_has_lost_messages_is_named_as_that(ouchgate, nats):
+    leader, standby = ouchgate.start(PORTS, journal=nats.journal()), standby_of(ouchgate, nats)
+
+    async def lose_everything(jetstream):
+        await jetstream.delete_stream("VENUE")
+        await jetstream.add_stream(name="VENUE", subjects=["ouchgate.VENUE"])
+
+    standby.process.child.send_signal(signal.SIGSTOP)
+    nats.call(lose_everything)
+    standby.process.child.send_signal(signal.SIGCONT)
+    (client := leader.client("a")).enter("T", "B", 1, "1")
+    assert "NATS has lost data" in leader.wait_for_log("journal_unavailable")["cause"]
+    standby.wait_for_log("journal_unavailable")
+    assert client.received == []
