@@ -32,6 +32,7 @@ class FixClient:
         self.bytes_sent = 0
         self._stream = stream
         self._numbers = numbers
+        self._logon_number = numbers.next_out
         self._session = Session(sender, limits.FIX_QUEUED_MESSAGES)
         self._framer = Framer(2 * limits.PACKET_BYTES)
         self._timestamps = Timestamps()
@@ -97,8 +98,10 @@ class FixClient:
                 self._arrived.append(FixMessage.from_wire(step))
             else:
                 frames.append(self._frame(*step))
-        for first, _ in resends:  # a stale order is better not sent again
-            frames.append(gap_fill(session.sender, first, self._numbers.next_out, self._now()))
+        for first, _ in resends:
+            # Earlier connections' orders are stale; this one's wait at the venue, behind the gap.
+            until = self._logon_number if first < self._logon_number else self._numbers.next_out
+            frames.append(gap_fill(session.sender, first, until, self._now()))
         with suppress(ConnectionLost):
             await self._write(frames)
 
