@@ -7,7 +7,7 @@ BUILT := .venv-compiled/bin
 SOURCE := $(shell find engine gateway protocol tests/scenarios -type f -not -name '*.pyc')
 PYTEST := pytest --numprocesses=auto --maxprocesses=4
 
-.PHONY: run test test-compiled test-failover test-install lint soak bench bench-interpreted clean
+.PHONY: run test test-compiled test-standby test-install lint soak bench bench-interpreted clean
 
 run: $(BUILT)/.installed
 	exec $(BUILT)/ouchgate serve --config $(CONFIG)
@@ -20,13 +20,13 @@ test-compiled: $(BUILT)/.installed-for-tests
 	$(BUILT)/ouchgate --version | grep compiled
 	$(BUILT)/$(PYTEST)
 
-test-failover: $(BUILT)/.installed-for-tests
-	$(BUILT)/$(PYTEST) tests/failover
+test-standby: $(BUILT)/.installed-for-tests
+	$(BUILT)/$(PYTEST) tests/standby
 
 test-install: $(DEV)/.installed
 	$(DEV)/$(PYTEST) --dist=loadgroup tests/install
 
-lint: $(DEV)/.installed
+lint: $(DEV)/.installed-for-lint
 	$(DEV)/ruff check .
 	$(DEV)/ruff format --check .
 	$(DEV)/mypy
@@ -48,7 +48,11 @@ clean:
 	$(PYTHON) -m venv $*
 
 $(DEV)/.installed: pyproject.toml setup.py | $(DEV)/python
-	$(DEV)/python -m pip install --quiet --editable '.[test,lint]'
+	$(DEV)/python -m pip install --quiet --editable '.[test]'
+	touch $@
+
+$(DEV)/.installed-for-lint: $(DEV)/.installed
+	$(DEV)/python -m pip install --quiet --editable '.[lint]'
 	touch $@
 
 $(BUILT)/.installed: pyproject.toml setup.py $(SOURCE) | $(BUILT)/python

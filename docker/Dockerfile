@@ -1,6 +1,6 @@
 # From the project's root: docker build -f docker/Dockerfile -t ouchgate .
 
-FROM python:3.12-bookworm AS build
+FROM python:3.11-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml setup.py README.md ./
 COPY engine engine
@@ -10,7 +10,7 @@ COPY tests/scenarios tests/scenarios
 RUN python3 -m venv /opt/ouchgate
 RUN OUCHGATE_BUILD=compiled /opt/ouchgate/bin/pip install --no-cache-dir ".[nats]"
 
-FROM python:3.12-slim-bookworm
+FROM python:3.11-slim-bookworm
 RUN useradd --system --uid 10001 ouchgate && install -d -o ouchgate -m 700 /data
 COPY --from=build /opt/ouchgate /opt/ouchgate
 COPY docker/gateway.toml /etc/ouchgate/gateway.toml
