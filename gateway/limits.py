@@ -17,7 +17,7 @@ HANDOVER_SECONDS: Final = 0.25
 BUSY_HANDOVER_SECONDS: Final = 5.0
 # A connection has one read in the queue at a time; TCP holds back the rest. Reads shrink as more
 # ports are busy, so that one round of them all stays short.
-READ_BYTES: Final = 64 * 1024
+READ_BYTES: Final = 128 * 1024
 SMALLEST_READ_BYTES: Final = 2048
 BATCH_BYTES: Final = 128 * 1024
 # Messages kept from beyond a sequence gap; the others come again with the resend.

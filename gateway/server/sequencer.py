@@ -117,7 +117,7 @@ class Sequencer:
         """How much a connection may bring to the next round."""
         if self._last_round == 1:
             return limits.READ_BYTES
-        share = min(limits.READ_BYTES // 4, limits.BATCH_BYTES // self._last_round)
+        share = min(limits.READ_BYTES // 8, limits.BATCH_BYTES // self._last_round)
         return max(limits.SMALLEST_READ_BYTES, share)
 
     async def run(self) -> None:

@@ -1,12 +1,12 @@
 from statistics import median
 
-RUNS = 5
+RUNS = 9
 PERCENTILES = 50, 99, 99.9
 
 
-def interleaved(**measures):
+def interleaved(runs=RUNS, **measures):
     """Each measure's median. They take turns, so that a slow spell of the machine touches all."""
-    rounds = [{name: measure() for name, measure in measures.items()} for _ in range(RUNS)]
+    rounds = [{name: measure() for name, measure in measures.items()} for _ in range(runs)]
     return {name: median(results[name] for results in rounds) for name in measures}
 
 

@@ -44,6 +44,7 @@ def takeover_seconds(also_nats):
 
 def standby():
     rates = interleaved(
+        5,
         file=lambda: soup_rate("ouch42", as_ouch42),
         three=lambda: replicated_rate(3),
         one=lambda: replicated_rate(1),

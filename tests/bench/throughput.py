@@ -77,7 +77,7 @@ def churn_rate(resting, symbol_count):
 
 
 def scale():
-    rates = interleaved(small=lambda: churn_rate(1000, 1), large=lambda: churn_rate(10**6, 1000))
+    rates = interleaved(3, small=lambda: churn_rate(1000, 1), large=lambda: churn_rate(10**6, 1000))
     ratio(
         "1M orders in 1,000 symbols, against 1,000 in one",
         rates["large"],
@@ -90,5 +90,5 @@ def scale():
         ports = {f"p{n}": {"mpid": "ABCD"} for n in range(count)}
         return spread_rate(ports, book + churn, venue={"symbols": symbols(1)})
 
-    rates = interleaved(one=lambda: ports_rate(1), many=lambda: ports_rate(200))
+    rates = interleaved(5, one=lambda: ports_rate(1), many=lambda: ports_rate(200))
     ratio("200 busy ports, against one", rates["many"], rates["one"], at_least=0.5)
