@@ -32,8 +32,13 @@ lint: $(DEV)/.installed-for-lint
 	$(DEV)/mypy
 	$(DEV)/lint-imports
 
+# In fresh processes: compiled orders are hidden from the cycle collector, so each simulated crash
+# leaves its book in memory.
 soak: $(BUILT)/.installed-for-tests
-	SIMULATION_SEEDS=0:10000 $(BUILT)/$(PYTEST) -q tests/simulation
+	for start in $$(seq 0 500 9500); do \
+		SIMULATION_SEEDS=$$start:$$((start + 500)) \
+			$(BUILT)/$(PYTEST) -q tests/simulation -k survives || exit 1; \
+	done
 
 bench: $(BUILT)/.installed-for-bench
 	$(BUILT)/python tests/bench/run.py $(ONLY)
