@@ -1,10 +1,10 @@
 """The commands that every protocol is translated into."""
 
-from engine.events import Listener
+from engine.events import EventHandler
 from engine.market import Market
 from engine.matching import Matcher
 from engine.order import Order
-from engine.routing import Router
+from engine.routing import Sweeper
 from engine.terms import (
     DOLLAR,
     MAX_PRICE,
@@ -24,11 +24,11 @@ class Engine:
     are judged in one place.
     """
 
-    def __init__(self, market: Market, listener: Listener) -> None:
+    def __init__(self, market: Market, events: EventHandler) -> None:
         self.market = market
-        self.listener = listener
-        self.matcher = Matcher(market, listener)
-        self.router = Router(self.matcher)
+        self.events = events
+        self.matcher = Matcher(market, events)
+        self.sweeper = Sweeper(self.matcher)
 
     def enter(self, order: Order, fault: RejectReason | None = None) -> None:
         if not self.market.used_tokens.add(order.account, order.token):
@@ -37,15 +37,15 @@ class Engine:
         if reason is None:
             reason = self.refusal_of(order, order.open)
         if reason is not None:
-            self.listener.rejected(order, reason)
+            self.events.rejected(order, reason)
             return
         self._admit(order)
         order.chain = order.ref
-        self.listener.accepted(order)
+        self.events.accepted(order)
         if order.route is Route.NONE:
             self.matcher.work(order)
         else:
-            self.router.route(order)
+            self.sweeper.route(order)
 
     def replace(self, previous: Order, order: Order, fault: RejectReason | None = None) -> None:
         """`order.open` is the size of the whole chain. Priority is lost."""
@@ -59,15 +59,15 @@ class Engine:
         routing = previous.route is not Route.NONE
         reason = RejectReason.LEGS_OUT if routing else self.refusal_of(order, order.open)
         if reason is not None:
-            self.listener.rejected(order, reason)
+            self.events.rejected(order, reason)
             return
         self._admit(order)
         order.open = previous.open_within(order.open)
         order.filled = previous.filled
         order.decremented = previous.decremented
         order.notional = previous.notional
-        self.listener.withdrawn(previous)
-        self.listener.replaced(order, previous)
+        self.events.withdrawn(previous)
+        self.events.replaced(order, previous)
         self.market.retire(previous)
         if order.open:
             self.matcher.work(order)
@@ -76,7 +76,7 @@ class Engine:
         """Cut the chain down to `total` shares, keeping priority."""
         shares = order.open - order.open_within(total)
         if order.route is not Route.NONE:
-            self.router.cancel_on_return(order, reason, total)
+            self.sweeper.cancel_on_return(order, reason, total)
         elif shares > 0:
             self.matcher.cancel(order, shares, reason)
 
@@ -93,16 +93,16 @@ class Engine:
         if not 0 < total <= MAX_SHARES or (side is Side.BUY) != (order.side is Side.BUY):
             return
         if order.route is not Route.NONE:
-            self.router.cancel_on_return(order, CancelReason.USER, total)
+            self.sweeper.cancel_on_return(order, CancelReason.USER, total)
             return
         if change > 0 and self.refusal_of(order, total) is not None:
             return
         order.side = side
         self.market.resize(order, order.open + change)
         if change > 0:
-            self.listener.withdrawn(order)
+            self.events.withdrawn(order)
             order.priority = self.market.next_ref()
-        self.listener.modified(order, change)
+        self.events.modified(order, change)
         if change > 0:
             self.market.retire(order)
             self.matcher.rest(order)

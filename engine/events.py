@@ -6,7 +6,7 @@ from engine.order import Order
 from engine.terms import CancelReason, Liquidity, RejectReason
 
 
-class Listener:
+class EventHandler:
     """Hears each event as it happens, with the order's totals already updated.
 
     An order is still in its level while its last event is reported. The defaults ignore the event.

@@ -4,8 +4,8 @@ from engine.away import AwayVenue, Sweep
 from engine.book import Book
 from engine.expiry import Expiries
 from engine.order import Order, Security
-from engine.packed import TokenTable
 from engine.terms import DOLLAR, Route
+from engine.token_table import TokenTable
 
 
 class Market:

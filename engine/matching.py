@@ -2,16 +2,16 @@
 
 from engine.aiq import Method, losses, prevents
 from engine.book import BookSide
-from engine.events import Listener, Prevention
+from engine.events import EventHandler, Prevention
 from engine.market import Market
 from engine.order import Order
 from engine.terms import CancelReason, Display, Liquidity, TimeInForce
 
 
 class Matcher:
-    def __init__(self, market: Market, listener: Listener) -> None:
+    def __init__(self, market: Market, events: EventHandler) -> None:
         self.market = market
-        self.listener = listener
+        self.events = events
 
     def work(self, order: Order) -> None:
         opposite = self.market.book_of(order).opposite(order.side)
@@ -52,18 +52,18 @@ class Matcher:
 
     def rest(self, order: Order) -> None:
         self.market.rest(order)
-        self.listener.rested(order)
+        self.events.rested(order)
 
     def fill(self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int) -> None:
         self.market.resize(order, order.open - shares)
         order.filled += shares
         order.notional += shares * price
-        self.listener.executed(order, shares, price, liquidity, match)
+        self.events.executed(order, shares, price, liquidity, match)
         self.retire_if_done(order)
 
     def cancel(self, order: Order, shares: int, reason: CancelReason) -> None:
         self.market.resize(order, order.open - shares)
-        self.listener.canceled(order, shares, reason)
+        self.events.canceled(order, shares, reason)
         self.retire_if_done(order)
 
     def retire_if_done(self, order: Order) -> None:
@@ -91,7 +91,7 @@ class Matcher:
         if shares:
             self.market.resize(order, order.open - shares)
             order.decremented += shares
-            self.listener.prevented(order, shares, prevention)
+            self.events.prevented(order, shares, prevention)
             self.retire_if_done(order)
 
 

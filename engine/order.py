@@ -102,7 +102,7 @@ class Order:
         self.iso = False
         self.at_market = False  # its price is then the worst there is
         self.route = Route.NONE  # until its sweep is over; it is in no book meanwhile
-        self.memo = b""  # what the order's protocol must echo later; opaque here
+        self.echo = b""  # what the order's protocol must echo later; opaque here
 
         self.open = shares
         # These three run over the whole chain of replacements.

@@ -6,15 +6,15 @@ from engine.order import Order
 from engine.terms import CancelReason, Liquidity, Route
 
 
-class Router:
+class Sweeper:
     def __init__(self, matcher: Matcher) -> None:
         self.matcher = matcher
         self.market = matcher.market
-        self.listener = matcher.listener
+        self.events = matcher.events
 
     def route(self, order: Order) -> None:
         sweep = Sweep(order, order.route, self._targets(order))
-        self.listener.swept(sweep)
+        self.events.swept(sweep)
         if order.route is Route.MOPB and order.open < sum([q.shares for q in sweep.targets]):
             self.matcher.cancel(order, order.open, CancelReason.UNDERSIZED)
             return
@@ -29,7 +29,7 @@ class Router:
             if target.venue:
                 number, epoch = self.market.next_ref(), self.market.away[target.venue].epoch
                 sweep.legs.append(Leg(number, target.venue, epoch, target.price, target.shares))
-                self.listener.routed(sweep, sweep.legs[-1])
+                self.events.routed(sweep, sweep.legs[-1])
         self.market.hold(order)
         self._advance(sweep)
 
@@ -54,7 +54,7 @@ class Router:
         sweep = self.market.sweeps[order.ref]
         if total < sweep.cancel_to:
             sweep.cancel_to, sweep.cancel_reason = total, reason
-            self.listener.swept(sweep)
+            self.events.swept(sweep)
 
     def _targets(self, order: Order) -> list[Quote]:
         """Best price first; at one price our own book, then the routing table's order."""
@@ -71,7 +71,7 @@ class Router:
     def _advance(self, sweep: Sweep) -> None:
         self.market.track(sweep)
         if sweep.legs:
-            self.listener.swept(sweep)
+            self.events.swept(sweep)
         if sweep.is_out():
             return
         order = sweep.order
@@ -87,7 +87,7 @@ class Router:
         # An ISO, since the sweep has cleared its way even if the feeds do not show that yet.
         order.route, order.iso = Route.NONE, True
         order.priority = self.market.next_ref()
-        self.listener.returned(order)
+        self.events.returned(order)
         self.matcher.work(order)
 
     def _reason_to_cancel_the_rest(self, order: Order) -> CancelReason | None:

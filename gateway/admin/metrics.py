@@ -9,14 +9,14 @@ from prometheus_client.registry import Collector
 from engine.aiq import Method
 from engine.terms import RejectReason
 from gateway.admin import views
-from gateway.admin.desk import Desk
+from gateway.admin.answers import Admin
 
 _SECONDS = [scale * 10.0**power for power in range(-5, 1) for scale in (1, 2.5, 5)]
 
 
 class Metrics(Collector):
-    def __init__(self, desk: Desk) -> None:
-        self.desk = desk
+    def __init__(self, admin: Admin) -> None:
+        self.admin = admin
         self.registry = CollectorRegistry()
         self.registry.register(self)
         ProcessCollector(registry=self.registry)
@@ -32,8 +32,8 @@ class Metrics(Collector):
         return generate_latest(self.registry)
 
     def collect(self) -> Iterator[Metric]:
-        tally, status = self.desk.sequencer.venue.reporter.tally, self.desk.status()
-        ports = views.port_rows(self.desk.ports)
+        tally, status = self.admin.sequencer.venue.reporter.tally, self.admin.status()
+        ports = views.port_rows(self.admin.listeners)
         for column in "received", "sent":
             counts = {row["port"]: row[column] for row in ports}
             yield _counter(f"messages_{column}", f"Messages {column}", "port", counts)

@@ -13,9 +13,9 @@ from gateway.config.pairs import changed_pairs
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
 from gateway.router.router import Router
-from gateway.server.ports import Ports, bind_ports, discard_unused
+from gateway.server.listeners import Listeners, bind_ports, discard_unused
 from gateway.server.role import Role
-from gateway.venue.commands import Configure
+from gateway.venue.record.commands import Configure
 
 log = structlog.get_logger()
 
@@ -23,11 +23,11 @@ _NEEDS_A_RESTART = ("venue.data_dir", "venue.host", "venue.http_port", "venue.ht
 
 
 class Reloader:
-    def __init__(self, ports: Ports, router: Router, role: Role) -> None:
+    def __init__(self, listeners: Listeners, router: Router, role: Role) -> None:
         self.role = role
         self.router = router
-        self.ports = ports
-        self.floor = ports.floor
+        self.listeners = listeners
+        self.context = listeners.context
         self._one_at_a_time = trio.Lock()
 
     async def reload(self, source: str, *, dry_run: bool = False) -> dict[str, Any]:
@@ -41,18 +41,18 @@ class Reloader:
 
     async def _reload(self, source: str, dry_run: bool) -> dict[str, Any]:
         # In a thread: a large file takes longer than trading should wait.
-        config, report = await trio.to_thread.run_sync(_compare_with_file, self.floor.config)
+        config, report = await trio.to_thread.run_sync(_compare_with_file, self.context.config)
         self.role.require_ready_to_lead()
-        planned = bind_ports(config.settings, self.ports.listeners)
+        planned = bind_ports(config.settings, self.listeners.by_port)
         try:
             if dry_run:
                 return report
             if report["changes"]:
                 command = Configure(config.settings, report["changes"], source)
-                report["orders_canceled"] = await self.floor.sequencer.submit(command)
+                report["orders_canceled"] = await self.context.sequencer.submit(command)
                 self._disconnect_those_shut_out(config)
-                self.floor.config = config
-                self.ports.switch_to(planned)
+                self.context.config = config
+                self.listeners.switch_to(planned)
                 await self.router.configure(config)
         finally:
             discard_unused(planned)
@@ -61,15 +61,15 @@ class Reloader:
             source=source,
             changes=report["changes"],
             warnings=report["warnings"],
-            ports=self.ports.numbers(),
+            ports=self.listeners.tcp_ports(),
         )
         return report | {"applied": True}
 
     def _disconnect_those_shut_out(self, config: Config) -> None:
-        renamed = config.settings.venue.comp_id != self.floor.config.settings.venue.comp_id
-        for name, old in self.floor.config.settings.ports.items():
+        renamed = config.settings.venue.comp_id != self.context.config.settings.venue.comp_id
+        for name, old in self.context.config.settings.ports.items():
             new = config.settings.ports.get(name)
-            for link in self.floor.holders[name]:
+            for link in self.context.holders[name]:
                 if new is None or new.kind != old.kind:
                     link.drop("the port has been removed")
                 elif old.protocol.startswith("fix") and (renamed or new.username != old.username):

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from gateway.venue.commands import Action
+from gateway.venue.record.commands import Action
 
 
 class Status(Struct, tag=True):

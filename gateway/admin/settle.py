@@ -4,22 +4,22 @@ import trio
 
 from gateway.admin import views
 from gateway.router.router import Router
-from gateway.server.floor import Floor
+from gateway.server.context import ServerContext
 from gateway.server.link import Link
-from gateway.venue.commands import Refused, Tick
-from gateway.venue.fix.reports import FixReports
+from gateway.venue.record.commands import Refused, Tick
+from gateway.venue.translators.fix.reports import FixReports
 
 _POLL_SECONDS = 0.001
 
 
 async def settle(
-    floor: Floor, router: Router, sent: dict[str, int], seconds: float
+    context: ServerContext, router: Router, sent: dict[str, int], seconds: float
 ) -> dict[str, int]:
     """Wait until each port's `sent` bytes are dealt with. Returns its last sequence number."""
-    sequencer = floor.sequencer
+    sequencer = context.sequencer
     with trio.move_on_after(seconds):
         while True:
-            links = [(port, link) for port, links in floor.holders.items() for link in links]
+            links = [(port, link) for port, links in context.holders.items() for link in links]
             if all(_is_idle(link, sent.get(port)) for port, link in links):
                 await sequencer.submit(Tick())
                 legs = views.routing_of(sequencer.venue, router)["legs"]

@@ -1,39 +1,28 @@
 """The venue as plain data, for `ctl` and the status page alike."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from engine.book import BookSide
 from engine.order import Order
 from gateway.prices import format_dollars
 from gateway.router.router import Router
-from gateway.server.ports import Ports
-from gateway.venue.hours import local_time
+from gateway.server.listeners import Listeners
+from gateway.text import Row, token_text
 from gateway.venue.operator import require
 from gateway.venue.venue import Venue
 
-Row = dict[str, Any]
 
-
-def token_text(token: bytes) -> str:
-    return token.rstrip(b" ").decode("latin-1")
-
-
-def time_text(venue: Venue, now: int) -> str:
-    return local_time(now, venue.state.settings.venue.timezone).isoformat(timespec="microseconds")
-
-
-def status_of(ports: Ports) -> Row:
-    sequencer = ports.floor.sequencer
+def status_of(listeners: Listeners) -> Row:
+    sequencer = listeners.context.sequencer
     venue, state, now = sequencer.venue, sequencer.venue.state, sequencer.clock()
     return {
         "venue": state.settings.venue.name,
         "session": venue.session,
         "state": "open" if state.is_open_at(now) else "closed",
-        "time": time_text(venue, now),
+        "time": venue.time_text(now),
         "config_revision": venue.directory.configured.revision,
         "ports": len(venue.port_named),
-        "connections": sum(map(len, ports.floor.holders.values())),
+        "connections": sum(map(len, listeners.context.holders.values())),
         "open_orders": sum(port.account.orders.count for port in venue.ports),
         "last_match": state.market.last_match,
         "queue_depth": len(sequencer.queue),
@@ -51,12 +40,12 @@ def routing_of(venue: Venue, router: Router) -> Row:
         accessible = any(other.name == name for other in market.accessible)
         note = "" if settings.is_routable else "an affiliate, so never routed to"
         away.append({"venue": name, "accessible": accessible, "cause": cause or note})
-    for sweep, leg in venue.routing.legs_out():
+    for sweep, leg in venue.away_market.legs_out():
         link, order = router.aways.get(leg.venue), sweep.order
         answering = link and not link.orders.trouble and link.orders.epoch == leg.epoch
         legs.append(
             {
-                "leg": venue.routing.token_of(leg),
+                "leg": venue.away_market.token_of(leg),
                 "state": "out" if answering else "unknown",
                 "venue": leg.venue,
                 "symbol": order.security.symbol,
@@ -71,15 +60,15 @@ def routing_of(venue: Venue, router: Router) -> Row:
     return {"away": away, "legs": legs}
 
 
-def port_rows(ports: Ports) -> list[Row]:
-    sequencer, numbers, rows = ports.floor.sequencer, ports.numbers(), []
+def port_rows(listeners: Listeners) -> list[Row]:
+    sequencer, tcp_ports, rows = listeners.context.sequencer, listeners.tcp_ports(), []
     for name, port in sequencer.venue.port_named.items():
-        settings, links = port.settings, ports.floor.holders[name]
-        state = "connected" if links else "listening" if name in numbers else "closed"
+        settings, links = port.settings, listeners.context.holders[name]
+        state = "connected" if links else "listening" if name in tcp_ports else "closed"
         rows.append(
             {
                 "port": name,
-                "listen": numbers.get(name),
+                "listen": tcp_ports.get(name),
                 "protocol": settings.protocol,
                 "state": "disabled" if port.account.disabled else state,
                 "mpid": " ".join(settings.mpids),
@@ -146,7 +135,7 @@ def order_rows(venue: Venue, orders: Iterable[Order]) -> list[Row]:
 def recent_events(venue: Venue) -> Row:
     def row(now: int, order: Order, shares: int, price: int) -> Row:
         return {
-            "time": time_text(venue, now)[11:23],
+            "time": venue.time_text(now)[11:23],
             "symbol": order.security.symbol,
             "shares": shares,
             "price": format_dollars(price),

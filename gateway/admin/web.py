@@ -14,10 +14,11 @@ from prometheus_client import CONTENT_TYPE_LATEST
 
 from gateway.address import Address
 from gateway.admin import views
-from gateway.admin.desk import Desk
+from gateway.admin.answers import Admin
 from gateway.admin.metrics import Metrics
 from gateway.config.pairs import firm_tables
-from gateway.server.listener import bind
+from gateway.server.sockets import bind
+from gateway.text import Row
 
 log = structlog.get_logger()
 
@@ -38,9 +39,9 @@ _DEPTH = 10
 
 
 class Site:
-    def __init__(self, desk: Desk) -> None:
-        self.desk = desk
-        self.metrics = Metrics(desk)
+    def __init__(self, admin: Admin) -> None:
+        self.admin = admin
+        self.metrics = Metrics(admin)
         folder = files("gateway.admin") / "page"
         self.files = {
             path: (200, kind, (folder / name).read_bytes()) for path, (name, kind) in _FILES.items()
@@ -70,7 +71,7 @@ class Site:
             case "/metrics":
                 return 200, CONTENT_TYPE_LATEST, self.metrics.render()
             case "/config.json":
-                settings = self.desk.sequencer.venue.state.settings
+                settings = self.admin.sequencer.venue.state.settings
                 firms = await trio.to_thread.run_sync(firm_tables, settings)
                 return 200, _JSON, json.encode({"symbols": settings.venue.symbols, "firms": firms})
             case "/state.json":
@@ -79,22 +80,22 @@ class Site:
         return self.files.get(scope["path"], (404, _TEXT, b"not found\n"))
 
     def _health(self, must_lead: bool) -> Response:
-        role = self.desk.role
+        role = self.admin.role
         well = not role.trouble and (role.leading or not must_lead)
         report = {"status": "ok" if well else "unavailable", **role.summary()}
         return 200 if well else 503, _JSON, json.encode(report)
 
-    def _state(self, symbol: str) -> views.Row:
-        venue = self.desk.sequencer.venue
+    def _state(self, symbol: str) -> Row:
+        venue = self.admin.sequencer.venue
         symbols = venue.state.settings.venue.symbols
-        book: views.Row = {"symbol": "", "bids": [], "offers": []}
+        book: Row = {"symbol": "", "bids": [], "offers": []}
         if symbols:  # a new standby has none yet
             book = views.book_of(
                 venue, symbol if symbol in symbols else symbols[0], _DEPTH, hidden=False
             )
         return {
-            "status": self.desk.status(),
-            "ports": views.port_rows(self.desk.ports),
+            "status": self.admin.status(),
+            "ports": views.port_rows(self.admin.listeners),
             "book": book,
             **views.recent_events(venue),
         }
@@ -105,7 +106,7 @@ class Site:
             name = urlsplit(f"//{dict(scope['headers']).get(b'host', b'').decode()}").hostname
         except ValueError:
             return False
-        venue = self.desk.floor.config.settings.venue
+        venue = self.admin.context.config.settings.venue
         ours = (
             "localhost",
             "127.0.0.1",
@@ -117,10 +118,10 @@ class Site:
         return name in [known.lower() for known in ours]
 
 
-async def serve_web(desk: Desk, task_status: trio.TaskStatus[int]) -> None:
-    venue, site = desk.floor.config.settings.venue, Site(desk)
+async def serve_web(admin: Admin, task_status: trio.TaskStatus[int]) -> None:
+    venue, site = admin.context.config.settings.venue, Site(admin)
     sock = bind("venue.http_port", Address(venue.http_host, venue.http_port or 0))
-    desk.sequencer.on_batch = site.metrics.observe_batch
+    admin.sequencer.on_batch = site.metrics.observe_batch
     config = hypercorn.Config()
     config.errorlog = logging.getLogger("hypercorn")  # its greeting would break the JSON log
     config.include_server_header = False

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Self
 
 from engine.order import Order
-from gateway.admin.views import time_text, token_text
 from gateway.errors import InputError
 from gateway.journal.store import day_folders
-from gateway.venue.batch import Batch
-from gateway.venue.facts import FactReader
+from gateway.text import token_text
+from gateway.venue.record.batch import Batch
+from gateway.venue.recovery.reader import FactReader
 from gateway.venue.venue import Venue
 
 
@@ -34,7 +34,7 @@ class DayReader(FactReader):
         return self
 
     def time(self, now: int | None = None) -> str:
-        return time_text(self.venue, self.state.clock.now if now is None else now)
+        return self.venue.time_text(self.state.clock.now if now is None else now)
 
     def port_of(self, order: Order) -> str:
         return self.venue.ports[order.account.number].name

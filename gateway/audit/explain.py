@@ -7,18 +7,18 @@ from engine.aiq import same_firm
 from engine.away import Sweep
 from engine.order import Order
 from engine.terms import CancelReason, Liquidity, RejectReason
-from gateway.admin.views import token_text
-from gateway.audit import wording
+from gateway.audit import describe
 from gateway.audit.days import DayReader
-from gateway.audit.meetings import MeetingReader, Prevented
+from gateway.audit.matches import MatchReader, Prevented
 from gateway.audit.sweeps import describe_sweep
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
 from gateway.prices import format_dollars
-from gateway.venue import commands, ledger
-from gateway.venue.batch import Batch
-from gateway.venue.notes import StampOrigin
-from gateway.venue.reasons import describe_reject
+from gateway.text import token_text
+from gateway.venue.record import commands, facts
+from gateway.venue.record.batch import Batch
+from gateway.venue.record.notes import StampOrigin
+from gateway.venue.translators.reasons import describe_reject
 
 # A chain's number; or, for a rejected order, which has none, its port and token.
 Subject = int | tuple[int, bytes]
@@ -48,7 +48,7 @@ class _Finder(DayReader):
             self.subjects.add(_subject_of(order))
 
 
-class _Narrator(MeetingReader):
+class _Narrator(MatchReader):
     def __init__(self, subjects: set[Subject]) -> None:
         super().__init__()
         self.subjects = subjects
@@ -70,11 +70,11 @@ class _Narrator(MeetingReader):
     def read(self, batch: Batch) -> None:
         command = batch.asked[0][1]  # an operator's command is alone in its batch
         if isinstance(command, commands.Action | commands.Configure):
-            self.action = f", who {wording.describe_action(command)}"
+            self.action = f", who {describe.describe_action(command)}"
         super().read(batch)
         if isinstance(command, commands.BreakTrade):
             for order in self.matches[command.match]:
-                self.tell(order, f"The operator {wording.describe_action(command)}.")
+                self.tell(order, f"The operator {describe.describe_action(command)}.")
 
     def tell(self, order: Order, line: str, *details: str) -> None:
         subject = _subject_of(order)
@@ -84,28 +84,30 @@ class _Narrator(MeetingReader):
             story += f"{self.time()[11:26]}  {line}", *(f"{'':19}{detail}" for detail in details)
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
-        if kind in (ledger.ACCEPTED, ledger.REPLACED):
+        if kind in (facts.ACCEPTED, facts.REPLACED):
             self.origins[order.ref] = self._origin_of(order)
         if _subject_of(order) not in self.subjects:
             return
-        terms, stamp = wording.describe_terms(order), wording.describe_stamp(order.stamp)
-        if kind == ledger.REJECTED:
+        terms, stamp = describe.describe_terms(order), describe.describe_stamp(order.stamp)
+        if kind == facts.REJECTED:
             why = describe_reject(RejectReason(detail))
             self.tell(order, f"Rejected {self.label(order)} ({terms}): {why}.")
             return
-        if kind == ledger.ACCEPTED:
+        if kind == facts.ACCEPTED:
             self.tell(order, f"Accepted as ref {order.ref}: {terms}.", f"Stamped {stamp}.")
-        elif kind == ledger.REPLACED:
+        elif kind == facts.REPLACED:
             self.tell(order, f"Replaced by {self.label(order)}: {terms}.", f"Stamped {stamp}.")
         else:
-            place = "keeping its place" if kind == ledger.MODIFIED else "at the back of the queue"
+            place = "keeping its place" if kind == facts.MODIFIED else "at the back of the queue"
             self.tell(order, f"Now {terms}, {place}.")
-        self.latest[order.chain] = self.orders[order.ref] if kind == ledger.MODIFIED else order
+        self.latest[order.chain] = self.orders[order.ref] if kind == facts.MODIFIED else order
 
     def on_sweep(self, sweep: Sweep) -> None:
         order = sweep.order
         if order.chain in self.subjects:
-            lines = describe_sweep(sweep, self.sweeps.get(order.ref), self.venue.routing.token_of)
+            lines = describe_sweep(
+                sweep, self.sweeps.get(order.ref), self.venue.away_market.token_of
+            )
             self.sweeps[order.ref] = sweep
             if lines:
                 self.tell(order, *lines)
@@ -120,7 +122,7 @@ class _Narrator(MeetingReader):
             self.tell(order, f"A leg filled {fill}, match {match}; {order.open} left.")
 
     def on_canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
-        why = wording.CANCEL_REASONS[reason]
+        why = describe.CANCEL_REASONS[reason]
         why += self.action if reason is CancelReason.SUPERVISORY else ""
         self.tell(order, f"{shares} shares cancelled {why}; {order.open} left.")
 
@@ -173,12 +175,12 @@ class _Narrator(MeetingReader):
         port, stamp = self.venue.ports[order.account.number], order.stamp
         if port.settings.order_level_aiq:
             default = self.state.settings.stamp_of(port.settings, stamp.mpid)
-            if wording.describe_stamp(default) != wording.describe_stamp(stamp):
+            if describe.describe_stamp(default) != describe.describe_stamp(stamp):
                 return None
         return self.state.notes.get((StampOrigin, port.name))
 
     def _party(self, role: str, order: Order) -> list[str]:
-        lines = [f"{role}: {self.label(order)}, {wording.describe_stamp(order.stamp)}."]
+        lines = [f"{role}: {self.label(order)}, {describe.describe_stamp(order.stamp)}."]
         origin = self.origins.get(order.ref)
         if isinstance(origin, StampOrigin):
             changes = "".join(f"; {change}" for change in origin.changes)

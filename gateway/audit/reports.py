@@ -4,14 +4,14 @@ from pathlib import Path
 
 from engine.order import Order
 from engine.terms import BreakReason, Liquidity
-from gateway.admin.views import Row, token_text
 from gateway.audit.days import DayReader
-from gateway.audit.meetings import MeetingReader, Prevented
-from gateway.audit.wording import describe_action
+from gateway.audit.describe import describe_action
+from gateway.audit.matches import MatchReader, Prevented
 from gateway.journal.day import read_batches
 from gateway.prices import format_dollars
-from gateway.venue import commands, ledger
-from gateway.venue.commands import BreakTrade, Party, Refused
+from gateway.text import Row, token_text
+from gateway.venue.record import commands, facts
+from gateway.venue.record.commands import BreakTrade, Party, Refused
 
 PREVENTED_COLUMNS = [
     *("time", "symbol", "price", "shares", "method"),
@@ -23,7 +23,7 @@ PREVENTED_COLUMNS = [
 ]
 
 
-class _Preventions(MeetingReader):
+class _Preventions(MatchReader):
     def __init__(self) -> None:
         super().__init__()
         self.found: list[Prevented] = []
@@ -77,7 +77,7 @@ class _TradeFinder(DayReader):
         self.all_filled: set[int] = set()
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
-        if order.chain in self.latest and kind in (ledger.REPLACED, ledger.REQUEUED):
+        if order.chain in self.latest and kind in (facts.REPLACED, facts.REQUEUED):
             self.latest[order.chain] = order
 
     def on_executed(
@@ -93,7 +93,7 @@ class _TradeFinder(DayReader):
     def party(self, order: Order, token: bytes, liquidity: Liquidity) -> Party:
         last = self.latest[order.chain]
         return Party(
-            *(order.account.number, token, order.memo, order.stamp.number, order.chain),
+            *(order.account.number, token, order.echo, order.stamp.number, order.chain),
             *(order.side, liquidity, last.token, last.filled, last.notional),
             order.chain in self.all_filled,
         )

@@ -8,13 +8,13 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from engine.order import Order
-from gateway.admin.views import Row, time_text
-from gateway.audit.meetings import MeetingReader, Prevented
+from gateway.audit.matches import MatchReader, Prevented
 from gateway.config.settings import Settings
 from gateway.journal.day import read_batches
-from gateway.venue import commands, ledger
-from gateway.venue.batch import Batch
-from gateway.venue.commands import Refused
+from gateway.text import Row
+from gateway.venue.record import commands, facts
+from gateway.venue.record.batch import Batch
+from gateway.venue.record.commands import Refused
 from gateway.venue.venue import Venue
 
 _MEASURES = ("trades", "shares_traded", "preventions", "shares_prevented")
@@ -44,7 +44,7 @@ def verify(day: Path) -> Row:
 
 
 def _first_difference(venue: Venue, stored: Batch, again: Batch) -> str:
-    when = f"in the batch of {time_text(venue, stored.asked[0][0])}"
+    when = f"in the batch of {venue.time_text(stored.asked[0][0])}"
     old, new = ({said.port: said.data for said in batch.said} for batch in (stored, again))
     for number in old | new:
         was, now = old.get(number, b""), new.get(number, b"")
@@ -66,14 +66,14 @@ def _with_ports_of(other: Settings, stored: Settings) -> Settings:
     return replace(stored, ports=ports, firms=other.firms)
 
 
-class _Outcomes(MeetingReader):
+class _Outcomes(MatchReader):
     def __init__(self) -> None:
         super().__init__()
         self.pairs: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self.rejects = 0
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
-        self.rejects += kind == ledger.REJECTED
+        self.rejects += kind == facts.REJECTED
 
     def on_trade(
         self, incoming: Order, resting: Order, shares: int, price: int, match: int

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from gateway.cli.options import AsJson, ConfigFile, DataDir, find_data_dir
-from gateway.cli.output import print_csv, print_json, print_records, print_table, printable
+from gateway.cli.output import print_csv, print_json, print_records, print_table
+from gateway.text import printable
 
 app = typer.Typer(help="Read the journal, with the server running or not.", no_args_is_help=True)
 

@@ -14,9 +14,10 @@ from engine.terms import MAX_SHARES, SECOND, BreakReason
 from gateway.admin import requests
 from gateway.admin.channel import ask
 from gateway.cli.options import AsJson, ConfigFile, DataDir, dollars, find_data_dir
-from gateway.cli.output import print_json, print_records, print_table, printable
-from gateway.venue import commands
-from gateway.venue.notes import Switch, SwitchKind
+from gateway.cli.output import print_json, print_records, print_table
+from gateway.text import printable
+from gateway.venue.record import commands
+from gateway.venue.record.notes import Switch, SwitchKind
 
 app = typer.Typer(help="Operate a running venue.", no_args_is_help=True)
 

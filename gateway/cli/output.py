@@ -5,10 +5,7 @@ import json
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 
-
-def printable(value: object) -> str:
-    """Text that cannot drive a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(value))
+from gateway.text import printable
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

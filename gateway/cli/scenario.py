@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.output import printable
 from gateway.errors import InputError
+from gateway.text import printable
 
 
 def scenario(

@@ -23,9 +23,9 @@ def serve(
     """Run the venue. SIGHUP reloads the config; SIGTERM and Ctrl-C stop it cleanly."""
     import trio
 
+    from gateway import serve as server
     from gateway.config.load import load_config
     from gateway.server import logs
-    from gateway.server import serve as server
 
     loaded = load_config(config_path(config))
     logs.configure_logging()

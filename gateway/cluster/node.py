@@ -6,30 +6,30 @@ from contextlib import suppress
 import structlog
 import trio
 
-from gateway.cluster.inheritance import inherited
 from gateway.cluster.jetstream import JetStream
 from gateway.cluster.lease import Lease
 from gateway.cluster.stream import Fenced, Mismatch, StreamLog
+from gateway.cluster.takeover_config import takeover_config
 from gateway.config.difference import difference
 from gateway.config.load import load_config
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
 from gateway.journal.day import decode_batch, encode_batch
 from gateway.journal.store import Store
-from gateway.server.floor import Floor
-from gateway.server.ports import Listeners, bind_ports, discard_unused
+from gateway.server.context import ServerContext
+from gateway.server.listeners import ListenerByPort, bind_ports, discard_unused
 from gateway.server.role import Role
 from gateway.tasks import background
-from gateway.venue.batch import Batch
-from gateway.venue.commands import BeginDay
-from gateway.venue.restore import Restorer
+from gateway.venue.record.batch import Batch
+from gateway.venue.record.commands import BeginDay
+from gateway.venue.recovery.restore import Restorer
 from gateway.venue.venue import Venue
 
 log = structlog.get_logger()
 
 _POLL_SECONDS = 0.05
 
-Lead = Callable[[Listeners, str], Awaitable[None]]
+Lead = Callable[[ListenerByPort, str], Awaitable[None]]
 
 
 class Node:
@@ -48,30 +48,30 @@ class Node:
         await self.stream.append(payload, before, before.after(batch.session, payload))
         self.store.keep(venue, batch, payload)
 
-    async def run(self, floor: Floor, lead: Lead) -> None:
+    async def run(self, context: ServerContext, lead: Lead) -> None:
         while True:
             self._restorer = self.store.recover()
-            floor.sequencer.adopt(self._restorer.venue if self._restorer else Venue())
+            context.sequencer.adopt(self._restorer.venue if self._restorer else Venue())
             await self.stream.seek(self.store.position)
             self.role.lag = 0
-            await self._follow_until_the_lease_is_ours(floor)
+            await self._follow_until_the_lease_is_ours(context)
             try:
                 async with background() as nursery:
                     nursery.start_soon(self.lease.keep)
-                    await self._take_over(floor, lead)
+                    await self._take_over(context, lead)
             except* Fenced as fenced:
                 log.warning("stepped_down", cause=str(fenced.exceptions[0]))
             finally:
                 await self.lease.release()
             self.lease.saw_a_leader = True
             # Memory may hold a batch that the stream never took.
-            floor.sequencer.venue.dismantle()
+            context.sequencer.venue.dismantle()
             self.store.close_days()
 
-    async def _follow_until_the_lease_is_ours(self, floor: Floor) -> None:
-        await self._catch_up(floor)
+    async def _follow_until_the_lease_is_ours(self, context: ServerContext) -> None:
+        await self._catch_up(context)
         try:
-            discard_unused(bind_ports(floor.config.settings, {}))  # only to try
+            discard_unused(bind_ports(context.config.settings, {}))  # only to try
         except GatewayError as error:
             log.warning("could_not_take_over_now", cause=str(error))
         log.info("standing_by", stream=self.stream.jetstream.name, sequence=self.stream.sequence)
@@ -84,7 +84,7 @@ class Node:
         async with background() as nursery:
             nursery.start_soon(acquire)
             while not acquired.is_set():
-                await self._catch_up(floor)
+                await self._catch_up(context)
                 idle = (
                     len(nursery.child_tasks) == 1 and not acquired.is_set()
                 )  # no snapshot under way
@@ -93,18 +93,18 @@ class Node:
                 with trio.move_on_after(_POLL_SECONDS):
                     await acquired.wait()
 
-    async def _take_over(self, floor: Floor, lead: Lead) -> None:
+    async def _take_over(self, context: ServerContext, lead: Lead) -> None:
         while True:
-            await self._catch_up(floor)
+            await self._catch_up(context)
             with suppress(Fenced):  # the last leader's last batch landed meanwhile
                 await self.stream.fence(self.store.position)
                 break
         if self._restorer is None and (await self.stream.bounds())[0] > 1:
             raise Mismatch("the stream has been purged past the start of its last day")
         self._restorer = None
-        await self._settle_config(floor)
+        await self._settle_config(context)
         try:
-            listeners = bind_ports(floor.config.settings, {})
+            listeners = bind_ports(context.config.settings, {})
         except GatewayError as error:
             raise GatewayError(f"cannot take over: {error}") from None
         try:
@@ -112,24 +112,24 @@ class Node:
         finally:
             discard_unused(listeners)
 
-    async def _settle_config(self, floor: Floor) -> None:
+    async def _settle_config(self, context: ServerContext) -> None:
         try:
-            floor.config = await trio.to_thread.run_sync(load_config, floor.config.path)
+            context.config = await trio.to_thread.run_sync(load_config, context.config.path)
         except GatewayError as error:
             log.error("reload_refused", source="a takeover", cause=str(error))
-        own, venue = floor.config, floor.sequencer.venue
+        own, venue = context.config, context.sequencer.venue
         if self.lease.saw_a_leader and venue.session:
-            floor.config = inherited(own, venue.state.settings)
-            if changes := difference(floor.config.settings, own.settings):
+            context.config = takeover_config(own, venue.state.settings)
+            if changes := difference(context.config.settings, own.settings):
                 log.warning("config_file_not_applied", until="ouchgate ctl reload", changes=changes)
 
-    async def _catch_up(self, floor: Floor) -> None:
+    async def _catch_up(self, context: ServerContext) -> None:
         while True:
             for payload, until in await self.stream.read_on():
                 batch = decode_batch(payload)
                 if isinstance(batch.asked[0][1], BeginDay):
                     self._restorer = Restorer(Venue())
-                    floor.sequencer.adopt(self._restorer.venue)
+                    context.sequencer.adopt(self._restorer.venue)
                 elif self._restorer is None:  # the end of a day whose start has been purged
                     continue
                 if self.store.position.after(batch.session, payload) != until:

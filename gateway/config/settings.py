@@ -12,10 +12,10 @@ from msgspec import Struct
 from engine.aiq import Method, Stamp
 from engine.terms import DOLLAR
 from gateway import limits
+from gateway.hours import ALWAYS
 
 METHODS = {method.name.lower(): method for method in Method}
 ROUTES = ("MOPP", "MOPB")
-ALWAYS = "always"
 DEFAULT_DATA_DIR = "data"
 
 

@@ -10,10 +10,10 @@ from zoneinfo import ZoneInfo
 
 from engine.terms import DOLLAR
 from gateway.address import parse_address
-from gateway.config.settings import ALWAYS, METHODS
+from gateway.config.settings import METHODS
+from gateway.hours import ALWAYS, parse_hours
 from gateway.prices import parse_dollars
 from gateway.textfile import UNREADABLE
-from gateway.venue.hours import parse_hours
 
 Parser = Callable[[Any], Any]
 

@@ -15,8 +15,8 @@ from gateway.config.settings import Config
 from gateway.harness.loop import Loop
 from gateway.harness.trader import Trader
 from gateway.suggest import suggest
-from gateway.venue import commands
-from gateway.venue.notes import Switch
+from gateway.venue.record import commands
+from gateway.venue.record.notes import Switch
 
 
 class AttachedVenue:

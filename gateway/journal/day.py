@@ -12,8 +12,8 @@ from gateway.journal import records
 from gateway.journal.records import Damaged, RecordFile, StorageError, TornTail, storage_errors
 from gateway.journal.snapshot import Extent, Head, load_snapshot
 from gateway.journal.streams import Streams
-from gateway.venue.batch import Batch
-from gateway.venue.restore import Restorer
+from gateway.venue.record.batch import Batch
+from gateway.venue.recovery.restore import Restorer
 from gateway.venue.venue import Venue
 
 log = structlog.get_logger()

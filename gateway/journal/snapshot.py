@@ -8,9 +8,9 @@ from msgspec import Struct, msgpack
 from engine.order import Order
 from gateway.journal.records import Damaged, RecordFile, read_records
 from gateway.journal.streams import StreamIndex, Streams
-from gateway.venue.ledger import snapshot_images, snapshot_sweeps
-from gateway.venue.notes import Note
-from gateway.venue.restore import Restorer
+from gateway.venue.record.facts import snapshot_images, snapshot_sweeps
+from gateway.venue.record.notes import Note
+from gateway.venue.recovery.restore import Restorer
 from gateway.venue.venue import Venue
 
 _ORDERS_A_PIECE = 512

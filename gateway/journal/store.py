@@ -16,8 +16,8 @@ from gateway.journal.day import SNAPSHOT, STREAMS, Day, create_day, encode_batch
 from gateway.journal.position import Position
 from gateway.journal.records import RecordFile, StorageError, storage_errors
 from gateway.journal.snapshot import take_snapshot
-from gateway.venue.batch import Batch
-from gateway.venue.restore import Restorer
+from gateway.venue.record.batch import Batch
+from gateway.venue.recovery.restore import Restorer
 from gateway.venue.venue import Venue
 
 log = structlog.get_logger()

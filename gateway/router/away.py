@@ -7,7 +7,7 @@ from gateway.config.settings import Config
 from gateway.router.feed import FeedLink
 from gateway.router.orders import OrderLink
 from gateway.server.sequencer import Sequencer
-from gateway.venue.commands import AwayQuotes, AwayStatus, TwoSidedQuote
+from gateway.venue.record.commands import AwayQuotes, AwayStatus, TwoSidedQuote
 
 log = structlog.get_logger()
 

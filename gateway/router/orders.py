@@ -13,9 +13,9 @@ from gateway.config.settings import AwayLogin
 from gateway.router.link import AwayLink
 from gateway.server.sequencer import Sequencer
 from gateway.tasks import background
-from gateway.venue.commands import LegReport, LegReports
-from gateway.venue.notes import AwayCursor
-from gateway.venue.ouch_codes import SIDE_CODES
+from gateway.venue.record.commands import LegReport, LegReports
+from gateway.venue.record.notes import AwayCursor
+from gateway.venue.translators.codes import SIDE_CODES
 from protocol import ouch42
 from protocol.layout import Message
 
@@ -49,7 +49,7 @@ class OrderLink(AwayLink):
 
     async def run_once(self) -> None:
         await self._sequencer.barrier()  # an earlier connection may have results queued
-        cursor = self._sequencer.venue.routing.cursor(self.name)
+        cursor = self._sequencer.venue.away_market.cursor(self.name)
         session, head = await self.find_head()
         place = cursor.session, cursor.sequence, cursor.last_message
         if cursor.login != self.identity or not await self.continues(session, head, *place):
@@ -78,11 +78,11 @@ class OrderLink(AwayLink):
         rejects it, which uses the token up: the leg cannot execute late, at a stale price.
         """
         self._unsent, self._awaited = [], {}
-        for sweep, leg in self._sequencer.venue.routing.legs_out():
+        for sweep, leg in self._sequencer.venue.away_market.legs_out():
             if leg.venue == self.name and leg.epoch == self.epoch:
                 self._queue(sweep, leg, 0)
             elif leg.venue == self.name:
-                token = self._sequencer.venue.routing.token_of(leg)
+                token = self._sequencer.venue.away_market.token_of(leg)
                 log.error(
                     "leg_needs_settling",
                     away=self.name,
@@ -93,7 +93,7 @@ class OrderLink(AwayLink):
             self.set_trouble("asking about legs that are out")
 
     def _queue(self, sweep: Sweep, leg: Leg, shares: int) -> None:
-        token, order = self._sequencer.venue.routing.token_of(leg), sweep.order
+        token, order = self._sequencer.venue.away_market.token_of(leg), sweep.order
         side, symbol = SIDE_CODES[order.side].decode(), order.security.symbol
         self._unsent.append(
             ouch42.EnterOrder(token, side, shares, symbol, leg.price, ouch42.IOC, iso="Y")

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from gateway.venue.commands import TwoSidedQuote
+from gateway.venue.record.commands import TwoSidedQuote
 from protocol import itch50
 from protocol.errors import ProtocolError
 from protocol.layout import codec_of

@@ -1,9 +1,9 @@
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
-from gateway.cli.output import printable
 from gateway.journal.records import storage_errors
 from gateway.scenario.play import Outcome
+from gateway.text import printable
 
 
 def write_junit(path: Path, outcomes: list[Outcome], bad_files: dict[Path, str]) -> None:

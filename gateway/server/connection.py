@@ -8,9 +8,9 @@ import trio
 
 from gateway import limits
 from gateway.journal.records import StorageError
-from gateway.server.floor import Floor
+from gateway.server.context import ServerContext
 from gateway.server.link import Closed, Link
-from gateway.venue.port import Port
+from gateway.venue.translators.translator import Port
 from gateway.venue.venue import Venue
 from protocol.errors import ProtocolError
 
@@ -20,9 +20,9 @@ class Connection:
     port: Port
     venue: Venue
 
-    def __init__(self, floor: Floor, name: str, link: Link) -> None:
-        self.floor = floor
-        self.sequencer = floor.sequencer
+    def __init__(self, context: ServerContext, name: str, link: Link) -> None:
+        self.context = context
+        self.sequencer = context.sequencer
         self.name = name
         self.link = link
         self.log = structlog.get_logger().bind(port=name, peer=link.host)
@@ -54,7 +54,7 @@ class Connection:
     def why_unavailable(self) -> str:
         if self.port.account.disabled:
             return "the port is disabled"
-        return "the port is in use" if self.floor.holders[self.name] and not self.is_feed else ""
+        return "the port is in use" if self.context.holders[self.name] and not self.is_feed else ""
 
     @property
     def is_feed(self) -> bool:
@@ -62,7 +62,7 @@ class Connection:
         return self.port.settings.protocol == "itch50"
 
     async def serve(self) -> None:
-        link, lobby = self.link, self.floor.lobby
+        link, lobby = self.link, self.context.lobby
         try:
             with link.scope:
                 try:
@@ -89,7 +89,7 @@ class Connection:
 
     async def _hold_port(self) -> None:
         self.logged_in = True
-        with self.floor.holding(self.port, self.link):
+        with self.context.holding(self.port, self.link):
             async with trio.open_nursery() as nursery:
                 nursery.start_soon(self.link.keep_sending)
                 nursery.start_soon(self.keep_alive)

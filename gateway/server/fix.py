@@ -7,10 +7,10 @@ import trio
 
 from gateway import limits
 from gateway.server.connection import Connection
-from gateway.server.floor import Floor
+from gateway.server.context import ServerContext
 from gateway.server.link import CLOSED_BY_CLIENT, Closed, Link
-from gateway.venue.commands import FixTraffic
-from gateway.venue.fix.reports import FixReports
+from gateway.venue.record.commands import FixTraffic
+from gateway.venue.translators.fix.reports import FixReports
 from protocol.fix import tags
 from protocol.fix.dictionary import VERSIONS
 from protocol.fix.resend import resend
@@ -28,8 +28,8 @@ class FixConnection(Connection):
     session: Session
     logon: Frame
 
-    def __init__(self, floor: Floor, name: str, link: Link) -> None:
-        super().__init__(floor, name, link)
+    def __init__(self, context: ServerContext, name: str, link: Link) -> None:
+        super().__init__(context, name, link)
         self.framer = Framer(limits.PACKET_BYTES)
         self._opened = trio.Event()
 
@@ -48,7 +48,7 @@ class FixConnection(Connection):
         self.logon, self.session = logon, Session(self.fix_port.sender, limits.FIX_QUEUED_MESSAGES)
         if objection := self.session.objection_to_logon(logon, self.sequencer.real_time()):
             raise Closed(objection)
-        await self.floor.wait_until_free(self.name)
+        await self.context.wait_until_free(self.name)
         self.take_port()
         if cause := self.why_unavailable():
             raise Closed(cause)
@@ -89,11 +89,11 @@ class FixConnection(Connection):
         return b""
 
     def _authenticate(self, logon: Frame) -> None:
-        fields, password = logon.fields, self.floor.config.password_of(self.name)
+        fields, password = logon.fields, self.context.config.password_of(self.name)
         given = fields.get(tags.PASSWORD) or fields.get(tags.RAW_DATA, b"") if password else b""
         attempt = fields.get(tags.SENDER_COMP_ID, b"").decode("latin-1"), given.decode("latin-1")
         expected = self.port.settings.username, password
-        if refusal := self.floor.lobby.refusal(self.name, self.link, attempt, expected):
+        if refusal := self.context.lobby.refusal(self.name, self.link, attempt, expected):
             raise Closed(refusal)
 
     async def _open(self) -> None:

@@ -2,7 +2,7 @@
 
 import structlog
 
-from gateway.venue.commands import Refused
+from gateway.venue.record.commands import Refused
 
 log = structlog.get_logger()
 

@@ -12,13 +12,13 @@ from engine.terms import SECOND
 from gateway import limits
 from gateway.config.difference import difference
 from gateway.config.settings import Settings
+from gateway.hours import instant_of, local_time
 from gateway.journal.day import Day
 from gateway.journal.store import Journal, Store
 from gateway.tasks import background
-from gateway.venue import commands
-from gateway.venue.commands import Command, Refused
-from gateway.venue.hours import instant_of, local_time
-from gateway.venue.notes import ClockOffset
+from gateway.venue.record import commands
+from gateway.venue.record.commands import Command, Refused
+from gateway.venue.record.notes import ClockOffset
 from gateway.venue.venue import Venue
 
 log = structlog.get_logger()

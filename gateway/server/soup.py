@@ -4,10 +4,11 @@ import trio
 
 from gateway import limits
 from gateway.server.connection import Connection
-from gateway.server.floor import Floor
+from gateway.server.context import ServerContext
 from gateway.server.link import CLOSED_BY_CLIENT, Closed, Link
-from gateway.venue import ouch42, ouch50
-from gateway.venue.commands import Traffic
+from gateway.venue.record.commands import Traffic
+from gateway.venue.translators import ouch42
+from gateway.venue.translators.ouch50 import requests as ouch50
 from protocol.errors import ProtocolError
 from protocol.soup import packets
 from protocol.soup.session import ServerSession, frame_end
@@ -29,8 +30,8 @@ _CHECKS = {
 class SoupConnection(Connection):
     PROTOCOLS = _CHECKS.keys()
 
-    def __init__(self, floor: Floor, name: str, link: Link) -> None:
-        super().__init__(floor, name, link)
+    def __init__(self, context: ServerContext, name: str, link: Link) -> None:
+        super().__init__(context, name, link)
         self.session = ServerSession(limits.PACKET_BYTES)
         self._rejected = False
 
@@ -40,7 +41,7 @@ class SoupConnection(Connection):
         wanted = packets.sequence_number(request.sequence)
         self._authenticate(request)
         if not self.is_feed:
-            await self.floor.wait_until_free(self.name)
+            await self.context.wait_until_free(self.name)
         self.take_port()
         if cause := self.why_unavailable():
             raise self._rejection(packets.SESSION_UNAVAILABLE, cause)
@@ -94,9 +95,9 @@ class SoupConnection(Connection):
         given = request.username.strip(" ").upper(), request.password.strip(" ").upper()
         expected = (
             self.port.settings.username.upper(),
-            self.floor.config.password_of(self.name).upper(),
+            self.context.config.password_of(self.name).upper(),
         )
-        if refusal := self.floor.lobby.refusal(self.name, self.link, given, expected):
+        if refusal := self.context.lobby.refusal(self.name, self.link, given, expected):
             raise self._rejection(packets.NOT_AUTHORIZED, refusal)
 
     def _rejection(self, code: str, cause: str) -> Closed:

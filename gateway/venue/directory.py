@@ -4,18 +4,18 @@ from engine.engine import Engine
 from engine.terms import NEVER, CancelReason
 from gateway import limits
 from gateway.config.settings import PortSettings, Settings
-from gateway.venue.commands import Configure, Refused
-from gateway.venue.fix.drop_copy import DropCopyPort
-from gateway.venue.fix.trading import FixPort
-from gateway.venue.hours import next_opening
-from gateway.venue.itch50 import Itch50Port
-from gateway.venue.notes import Configured, StampOrigin, Switch
-from gateway.venue.ouch42 import Ouch42Port
-from gateway.venue.ouch50 import Ouch50Port
-from gateway.venue.port import Port
+from gateway.hours import next_opening
+from gateway.venue.away_market import AwayMarket
+from gateway.venue.record.commands import Configure, Refused
+from gateway.venue.record.notes import Configured, StampOrigin, Switch
 from gateway.venue.reporter import Reporter
-from gateway.venue.routing import Routing
 from gateway.venue.state import State
+from gateway.venue.translators.fix.drop_copy import DropCopyPort
+from gateway.venue.translators.fix.requests import FixPort
+from gateway.venue.translators.itch50 import Itch50Port
+from gateway.venue.translators.ouch42 import Ouch42Port
+from gateway.venue.translators.ouch50.requests import Ouch50Port
+from gateway.venue.translators.translator import Port
 
 _TRANSLATORS: dict[str, type[Port]] = {
     "ouch42": Ouch42Port,
@@ -35,7 +35,7 @@ class Directory:
         self.engine = engine
         self.ports = reporter.ports
         self.watchers = reporter.watchers
-        self.routing = Routing(state, engine)
+        self.away_market = AwayMarket(state, engine)
         self.port_named: dict[str, Port] = {}
         self.active_ports: list[Port] = []
         self.configured = Configured(state.settings, 0, 0, NEVER, (), ())
@@ -80,7 +80,7 @@ class Directory:
     def keep_hours(self, watchers: list[Port]) -> None:
         state, now = self.state, self.state.clock.now
         was_open, state.market.is_open = state.market.is_open, state.is_open_at(now)
-        self.routing.keep_hours(now)
+        self.away_market.keep_hours(now)
         if state.market.is_open and not was_open:
             for watcher in watchers:
                 watcher.market_opened()
@@ -115,7 +115,7 @@ class Directory:
             security.halted = security.symbol in halted
         for port in self.ports:
             port.account.disabled = port.name in disabled
-        self.routing.refresh()
+        self.away_market.refresh()
 
     def _add_port(self, name: str, kind: str) -> None:
         port = _TRANSLATORS[kind](len(self.ports), name, self.state, self.engine, self.active_ports)

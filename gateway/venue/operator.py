@@ -5,10 +5,10 @@ from collections.abc import Collection
 from engine.order import Order
 from engine.terms import SECOND, CancelReason
 from gateway.suggest import suggest
-from gateway.venue import commands
-from gateway.venue.commands import Refused
 from gateway.venue.directory import Directory
-from gateway.venue.notes import Broken, ClockOffset, Switch
+from gateway.venue.record import commands
+from gateway.venue.record.commands import Refused
+from gateway.venue.record.notes import Broken, ClockOffset, Switch
 
 _YEAR_2100 = 4_102_444_800 * SECOND
 
@@ -38,7 +38,7 @@ class Operator:
             if (Broken, action.match) in self.state.notes:
                 raise Refused(f"trade {action.match} is broken already")
         elif isinstance(action, commands.SettleLeg):
-            self.directory.routing.vet(action)
+            self.directory.away_market.vet(action)
         elif isinstance(action, commands.AdvanceClock):
             if not self.state.settings.venue.clock_control:
                 raise Refused("clock control is off; a test venue sets venue.clock_control = true")
@@ -61,7 +61,7 @@ class Operator:
                 for port in [owner, *self.directory.watchers]:
                     port.broken(action, party, owner.account.orders.get(party.last_token))
         elif isinstance(action, commands.SettleLeg):
-            self.directory.routing.settle(action)
+            self.directory.away_market.settle(action)
         elif isinstance(action, commands.AdvanceClock):
             self.state.clock.ahead_by += action.nanoseconds
             self.state.write(ClockOffset(self.state.clock.ahead_by))

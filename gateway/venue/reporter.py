@@ -1,38 +1,38 @@
 """Hands each of the engine's events to the ledger, the order's port, and the ports that watch."""
 
 from engine.away import Leg, Sweep
-from engine.events import Listener, Prevention
+from engine.events import EventHandler, Prevention
 from engine.order import Order
 from engine.terms import CancelReason, Liquidity, RejectReason
-from gateway.venue import ledger
-from gateway.venue.port import Port
+from gateway.venue.record import facts
 from gateway.venue.state import State
 from gateway.venue.tally import Tally
+from gateway.venue.translators.translator import Port
 
 
-class Reporter(Listener):
+class Reporter(EventHandler):
     def __init__(self, state: State) -> None:
         self.ports: list[Port] = []
         self.watchers: list[Port] = []
-        self.ledger = state.ledger
+        self.facts = state.facts
         self.tally = Tally(state.clock)
         self.new_legs: list[tuple[Sweep, Leg]] = []  # for the router to send, once they are durable
 
     def accepted(self, order: Order) -> None:
-        self.ledger.new_order(order)
+        self.facts.new_order(order)
         self._owner(order).accepted(order)
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
-        self.ledger.image(ledger.REJECTED, order, int(reason))
+        self.facts.image(facts.REJECTED, order, int(reason))
         self.tally.rejected(order, reason)
         self._owner(order).rejected(order, reason)
 
     def replaced(self, order: Order, previous: Order) -> None:
-        self.ledger.image(ledger.REPLACED, order, previous.ref)
+        self.facts.image(facts.REPLACED, order, previous.ref)
         self._owner(order).replaced(order, previous)
 
     def modified(self, order: Order, change: int) -> None:
-        self.ledger.image(ledger.REQUEUED if change > 0 else ledger.MODIFIED, order)
+        self.facts.image(facts.REQUEUED if change > 0 else facts.MODIFIED, order)
         self._owner(order).modified(order, change)
         for watcher in self.watchers:
             watcher.modified(order, change)
@@ -46,16 +46,16 @@ class Reporter(Listener):
             watcher.withdrawn(order)
 
     def swept(self, sweep: Sweep) -> None:
-        self.ledger.sweep(sweep)
+        self.facts.sweep(sweep)
 
     def routed(self, sweep: Sweep, leg: Leg) -> None:
         self.new_legs.append((sweep, leg))
 
     def returned(self, order: Order) -> None:
-        self.ledger.image(ledger.REQUEUED, order)
+        self.facts.image(facts.REQUEUED, order)
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
-        self.ledger.canceled(order, shares, reason)
+        self.facts.canceled(order, shares, reason)
         self._owner(order).canceled(order, shares, reason)
         for watcher in self.watchers:
             watcher.canceled(order, shares, reason)
@@ -63,14 +63,14 @@ class Reporter(Listener):
     def executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
-        self.ledger.executed(order, shares, price, liquidity, match)
+        self.facts.executed(order, shares, price, liquidity, match)
         self.tally.executed(order, shares, price, liquidity, match)
         self._owner(order).executed(order, shares, price, liquidity, match)
         for watcher in self.watchers:
             watcher.executed(order, shares, price, liquidity, match)
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
-        self.ledger.prevented(order, shares, prevention)
+        self.facts.prevented(order, shares, prevention)
         self.tally.prevented(order, shares, prevention)
         self._owner(order).prevented(order, shares, prevention)
         for watcher in self.watchers:

@@ -5,12 +5,12 @@ from typing import Final
 from engine.aiq import Method, Stamp
 from engine.market import Market
 from engine.order import Security
-from engine.packed import TokenTable
 from engine.terms import NEVER
+from engine.token_table import TokenTable
 from gateway.config.settings import PortSettings, Settings, VenueSettings
-from gateway.venue.hours import Clock
-from gateway.venue.ledger import Ledger
-from gateway.venue.notes import Note, Stamped, Switch
+from gateway.venue.clock import Clock
+from gateway.venue.record.facts import FactWriter
+from gateway.venue.record.notes import Note, Stamped, Switch
 
 FINISHED_ORDER_BYTES: Final = 34
 
@@ -18,7 +18,7 @@ FINISHED_ORDER_BYTES: Final = 34
 class State:
     def __init__(self) -> None:
         self.market = Market()
-        self.ledger = Ledger()
+        self.facts = FactWriter()
         self.finished = TokenTable(FINISHED_ORDER_BYTES)  # FIX can ask about an order that is gone
         # By their names in a snapshot:
         self.tables = {"used": self.market.used_tokens, "finished": self.finished}

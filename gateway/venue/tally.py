@@ -4,15 +4,15 @@ from collections import Counter, deque
 from typing import Final
 
 from engine.aiq import Method
-from engine.events import Listener, Prevention
+from engine.events import EventHandler, Prevention
 from engine.order import Order
 from engine.terms import Liquidity, RejectReason
-from gateway.venue.hours import Clock
+from gateway.venue.clock import Clock
 
 _RECENT: Final = 20
 
 
-class Tally(Listener):
+class Tally(EventHandler):
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
         self.trades = 0

@@ -3,12 +3,13 @@
 from engine.engine import Engine
 from engine.order import Order
 from engine.terms import NEVER, CancelReason
-from gateway.venue import commands
-from gateway.venue.batch import Batch
-from gateway.venue.commands import Command
+from gateway.hours import local_time
 from gateway.venue.directory import Directory
-from gateway.venue.fix.reports import FixReports
-from gateway.venue.notes import (
+from gateway.venue.operator import Operator
+from gateway.venue.record import commands
+from gateway.venue.record.batch import Batch
+from gateway.venue.record.commands import Command
+from gateway.venue.record.notes import (
     AwayCursor,
     ClockOffset,
     Configured,
@@ -20,10 +21,10 @@ from gateway.venue.notes import (
     StampOrigin,
     Switch,
 )
-from gateway.venue.operator import Operator
-from gateway.venue.port import Port
 from gateway.venue.reporter import Reporter
 from gateway.venue.state import State
+from gateway.venue.translators.fix.reports import FixReports
+from gateway.venue.translators.translator import Port
 
 
 class Venue:
@@ -33,7 +34,7 @@ class Venue:
         self.ports = self.reporter.ports  # by number, with those that have left the config
         self.engine = Engine(self.state.market, self.reporter)
         self.directory = Directory(self.state, self.engine, self.reporter)
-        self.routing = self.directory.routing
+        self.away_market = self.directory.away_market
         self.operator = Operator(self.directory)
         self.port_named = self.directory.port_named
         self.session = ""
@@ -68,7 +69,7 @@ class Venue:
         if isinstance(command, commands.Disconnect):
             self._disconnect(self.ports[command.port])
         elif isinstance(command, commands.Restart):
-            self.routing.forget_links()
+            self.away_market.forget_links()
             for port in self.ports:
                 port.account.reset_rate()  # it is not journalled, so a rerun must forget it too
                 self._disconnect(port)
@@ -81,11 +82,11 @@ class Venue:
         elif isinstance(command, commands.EndDay):
             return self._end_day()
         elif isinstance(command, commands.AwayQuotes):
-            self.routing.take_quotes(command.venue, command.quotes)
+            self.away_market.take_quotes(command.venue, command.quotes)
         elif isinstance(command, commands.AwayStatus):
-            self.routing.take_status(command)
+            self.away_market.take_status(command)
         elif isinstance(command, commands.LegReports):
-            return self.routing.take_reports(command)
+            return self.away_market.take_reports(command)
         return self.operator.act(command)
 
     def drain(self) -> Batch | None:
@@ -94,7 +95,7 @@ class Venue:
             return None
         state, active_ports = self.state, self.directory.active_ports
         said = [words for port in active_ports if (words := port.drain()).count]
-        facts = self.reporter.ledger.drain()
+        facts = self.reporter.facts.drain()
         batch = Batch(self.session, self._asked, state.new_notes, facts, said)
         active_ports.clear()
         self._asked, state.new_notes = [], []
@@ -109,6 +110,10 @@ class Venue:
     def is_past_its_close(self, now: int) -> bool:
         """A day cannot end while it may still be owed fills."""
         return now >= self.state.closes_at and not self.state.market.sweeps
+
+    def time_text(self, now: int) -> str:
+        moment = local_time(now, self.state.settings.venue.timezone)
+        return moment.isoformat(timespec="microseconds")
 
     def open_orders(self) -> list[Order]:
         return self.operator.select()
@@ -152,7 +157,7 @@ class Venue:
         state.market.is_open = state.is_open_at(clock.now)  # as it was, after a recovery too
         clock.advance(now)
         self._asked.append((clock.now, command))
-        self.reporter.ledger.time(clock.now)
+        self.reporter.facts.time(clock.now)
         self.directory.keep_hours(self.reporter.watchers)
         self.engine.expire(clock.now)
 

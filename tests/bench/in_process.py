@@ -9,8 +9,8 @@ from flows import Cancel, aapl_hour
 from engine.order import Order
 from engine.terms import CancelReason, Side, TimeInForce
 from gateway.config.load import parse_config
-from gateway.venue.commands import BeginDay
-from gateway.venue.port import Port
+from gateway.venue.record.commands import BeginDay
+from gateway.venue.translators.translator import Port
 from gateway.venue.venue import Venue
 
 SHARES_TRADED = 349_752
@@ -44,7 +44,7 @@ def engine_rate():
                 engine.enter(Order(account, token, stamp, security, side, shares, price, lifetime))
             elif (order := orders.get(token)) is not None:
                 engine.cancel(order, by_the_user)
-        facts = venue.state.ledger.drain()
+        facts = venue.state.facts.drain()
     seconds = time.perf_counter() - started
     assert (venue.reporter.tally.shares, bool(facts)) == (SHARES_TRADED, True)
     return len(flow) / seconds

@@ -3,7 +3,7 @@
 from datetime import time
 from itertools import zip_longest
 
-from gateway.venue import commands
+from gateway.venue.record import commands
 from protocol import ouch42
 from tests.model.venue import ModelVenue, PortRules, Rulebook, without_order_ref
 

@@ -6,7 +6,7 @@ from random import Random
 
 import pytest
 
-from gateway.venue import commands
+from gateway.venue.record import commands
 from gateway.venue.venue import Venue
 from protocol import ouch42
 from tests.engine.configs import MPIDS, START, random_settings

@@ -6,7 +6,7 @@ import pytest
 
 from engine.terms import CancelReason, Side
 from gateway.build import is_compiled
-from tests.engine.desk import Desk
+from tests.engine.bare import BareEngine
 
 pytestmark = pytest.mark.skipif(is_compiled(), reason="compiled code has no lines to count")
 
@@ -29,13 +29,13 @@ def lines_run(function, *args):
 
 
 def work_in_a_level_of(depth):
-    desk = Desk()
-    orders = [desk.enter(Side.SELL, 100) for _ in range(depth)]
-    head, middle, buy = orders[0], orders[depth // 2], desk.order(Side.BUY, 100)
-    cancelling = lines_run(desk.engine.cancel, middle, CancelReason.USER)
+    bare = BareEngine()
+    orders = [bare.enter(Side.SELL, 100) for _ in range(depth)]
+    head, middle, buy = orders[0], orders[depth // 2], bare.order(Side.BUY, 100)
+    cancelling = lines_run(bare.engine.cancel, middle, CancelReason.USER)
     # Not `enter`, whose look-up of the token takes a line or two more once its bucket is in use.
-    filling = lines_run(desk.engine.matcher.work, buy)
-    assert (middle.open, head.filled, len(desk.resting())) == (0, 100, depth - 2)
+    filling = lines_run(bare.engine.matcher.work, buy)
+    assert (middle.open, head.filled, len(bare.resting())) == (0, 100, depth - 2)
     return cancelling, filling
 
 

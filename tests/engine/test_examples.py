@@ -4,41 +4,41 @@ import pytest
 
 from engine.aiq import Method, Stamp
 from engine.terms import CancelReason, Display, Side
-from tests.engine.desk import OURS, Desk, ours, totals
+from tests.engine.bare import OURS, BareEngine, ours, totals
 
 BUY, SELL = Side.BUY, Side.SELL
 
 
 @pytest.fixture
-def desk():
-    return Desk()
+def bare():
+    return BareEngine()
 
 
-def test_priority_is_price_then_display_then_time(desk):
-    worse = desk.enter(SELL, 100, 100_100)
-    hidden = desk.enter(SELL, 100, display=Display.HIDDEN)
-    older, newer = desk.enter(SELL, 100), desk.enter(SELL, 100)
-    better = desk.enter(SELL, 100, 99_900, display=Display.HIDDEN)
+def test_priority_is_price_then_display_then_time(bare):
+    worse = bare.enter(SELL, 100, 100_100)
+    hidden = bare.enter(SELL, 100, display=Display.HIDDEN)
+    older, newer = bare.enter(SELL, 100), bare.enter(SELL, 100)
+    better = bare.enter(SELL, 100, 99_900, display=Display.HIDDEN)
     for expected in better, older, newer, hidden, worse:
-        buy = desk.enter(BUY, 100, 100_100)
+        buy = bare.enter(BUY, 100, 100_100)
         assert (expected.filled, buy.notional) == (100, 100 * expected.price)
 
 
 @pytest.mark.parametrize(
     ("change", "keeps_its_place"),
     [
-        (lambda desk, order: desk.engine.cancel(order, CancelReason.USER, 50), True),
-        (lambda desk, order: desk.engine.modify(order, Side.SHORT, 100), True),
-        (lambda desk, order: desk.engine.modify(order, SELL, 101), False),
-        (lambda desk, order: desk.replace(order, 50), False),
-        (lambda desk, order: desk.enter(BUY, 10, stamp=ours(Method.DECREMENT)), True),
+        (lambda bare, order: bare.engine.cancel(order, CancelReason.USER, 50), True),
+        (lambda bare, order: bare.engine.modify(order, Side.SHORT, 100), True),
+        (lambda bare, order: bare.engine.modify(order, SELL, 101), False),
+        (lambda bare, order: bare.replace(order, 50), False),
+        (lambda bare, order: bare.enter(BUY, 10, stamp=ours(Method.DECREMENT)), True),
     ],
     ids=["reduce", "modify the side", "modify upwards", "replace downwards", "AIQ decrement"],
 )
-def test_what_costs_priority(desk, change, keeps_its_place):
-    first, second = desk.enter(SELL, 100, stamp=OURS), desk.enter(SELL, 100)
-    change(desk, first)
-    desk.enter(BUY, 10)
+def test_what_costs_priority(bare, change, keeps_its_place):
+    first, second = bare.enter(SELL, 100, stamp=OURS), bare.enter(SELL, 100)
+    change(bare, first)
+    bare.enter(BUY, 10)
     assert second.filled == (0 if keeps_its_place else 10)
 
 
@@ -58,9 +58,9 @@ def test_what_costs_priority(desk, change, keeps_its_place):
         (Method.CANCEL_SMALLEST, 500, 300, 0),
     ],
 )
-def test_each_method_against_300_resting(desk, method, incoming, resting_loses, incoming_loses):
-    sell = desk.enter(SELL, 300, stamp=OURS)
-    buy = desk.enter(BUY, incoming, stamp=ours(method))
+def test_each_method_against_300_resting(bare, method, incoming, resting_loses, incoming_loses):
+    sell = bare.enter(SELL, 300, stamp=OURS)
+    buy = bare.enter(BUY, incoming, stamp=ours(method))
     assert totals(sell) == (300 - resting_loses, 0, resting_loses)
     assert totals(buy) == (incoming - incoming_loses, 0, incoming_loses)
 
@@ -76,9 +76,9 @@ def test_each_method_against_300_resting(desk, method, incoming, resting_loses, 
         (ours(Method.DECREMENT, "A1"), Stamp(3, "EFGH", "A1", Method.DECREMENT), 100),
     ],
 )
-def test_the_incoming_order_decides_who_is_prevented(desk, incoming, resting, filled):
-    desk.enter(SELL, 100, stamp=resting)
-    assert desk.enter(BUY, 100, stamp=incoming).filled == filled
+def test_the_incoming_order_decides_who_is_prevented(bare, incoming, resting, filled):
+    bare.enter(SELL, 100, stamp=resting)
+    assert bare.enter(BUY, 100, stamp=incoming).filled == filled
 
 
 @pytest.mark.parametrize(
@@ -91,11 +91,11 @@ def test_the_incoming_order_decides_who_is_prevented(desk, incoming, resting, fi
         (Method.CANCEL_BOTH, 101, (0, 0, 0), (100, 0, 0)),
     ],
 )
-def test_min_quantity_counts_only_real_fills(desk, method, minimum, buy_after, own_sell_after):
-    desk.enter(SELL, 100)
-    own_sell = desk.enter(SELL, 100, stamp=OURS)
-    desk.enter(SELL, 200)
-    buy = desk.enter(BUY, 300, stamp=ours(method), min_quantity=minimum)
+def test_min_quantity_counts_only_real_fills(bare, method, minimum, buy_after, own_sell_after):
+    bare.enter(SELL, 100)
+    own_sell = bare.enter(SELL, 100, stamp=OURS)
+    bare.enter(SELL, 200)
+    buy = bare.enter(BUY, 300, stamp=ours(method), min_quantity=minimum)
     assert (totals(buy), totals(own_sell)) == (buy_after, own_sell_after)
 
 
@@ -103,30 +103,30 @@ def test_min_quantity_counts_only_real_fills(desk, method, minimum, buy_after, o
 @pytest.mark.parametrize("method", [Method.OFF, Method.DECREMENT], ids=["filled", "decremented"])
 class TestAChainOf500ThatHasLost100:
     @pytest.fixture
-    def order(self, desk, method):
-        order = desk.enter(SELL, 500, stamp=OURS)
-        desk.enter(BUY, 100, stamp=ours(method))
+    def order(self, bare, method):
+        order = bare.enter(SELL, 500, stamp=OURS)
+        bare.enter(BUY, 100, stamp=ours(method))
         return order
 
-    def test_replace(self, desk, order, total, left):
-        replacement = desk.replace(desk.replace(order, 450), total)
+    def test_replace(self, bare, order, total, left):
+        replacement = bare.replace(bare.replace(order, 450), total)
         assert replacement.open == left
-        assert desk.resting() == ([replacement] if left else [])
+        assert bare.resting() == ([replacement] if left else [])
 
-    def test_modify(self, desk, order, total, left):
-        desk.engine.modify(order, SELL, total)
+    def test_modify(self, bare, order, total, left):
+        bare.engine.modify(order, SELL, total)
         assert order.open == left
 
-    def test_cancel_which_never_adds_shares(self, desk, order, total, left):
-        desk.engine.cancel(order, CancelReason.USER, total)
+    def test_cancel_which_never_adds_shares(self, bare, order, total, left):
+        bare.engine.cancel(order, CancelReason.USER, total)
         assert order.open == min(left, 400)
 
 
-def test_a_replace_during_a_halt_spends_its_token_and_leaves_the_original(desk):
-    original = desk.enter(SELL, 100)
-    desk.security.halted = True
-    refused = desk.replace(original, 200)
-    desk.security.halted = False
-    desk.engine.replace(original, refused)
-    assert desk.resting() == [original]
+def test_a_replace_during_a_halt_spends_its_token_and_leaves_the_original(bare):
+    original = bare.enter(SELL, 100)
+    bare.security.halted = True
+    refused = bare.replace(original, 200)
+    bare.security.halted = False
+    bare.engine.replace(original, refused)
+    assert bare.resting() == [original]
     assert original.open == 100

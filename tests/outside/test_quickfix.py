@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from gateway.venue.commands import SetSwitch
-from gateway.venue.notes import Switch
+from gateway.venue.record.commands import SetSwitch
+from gateway.venue.record.notes import Switch
 from tests.support.environment import unavailable
 from tests.support.firms import place
 from tests.support.fix_wire import fields_of, now

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from gateway.journal.day import read_batches
 from gateway.journal.store import day_folders
-from gateway.venue import commands
+from gateway.venue.record import commands
 from protocol import ouch42
 from tests.engine.oracle import Oracle, replies_in, split_packets
 

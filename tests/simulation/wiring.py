@@ -9,11 +9,11 @@ from gateway import limits
 from gateway.config.settings import Config
 from gateway.journal import records, snapshot
 from gateway.journal.store import Store
-from gateway.server.floor import Floor
+from gateway.server.context import ServerContext
 from gateway.server.link import Link
-from gateway.server.ports import serve_connection
+from gateway.server.listeners import serve_connection
 from gateway.server.sequencer import Sequencer
-from gateway.venue import commands
+from gateway.venue.record import commands
 
 PASSWORD = "secret"
 
@@ -55,14 +55,14 @@ class Server:
             await self._sequencer.open(venue, self.settings)
             passwords = {f"ports.{name}": PASSWORD for name in self.settings.ports}
             config = Config(self.data_dir / "gateway.toml", self.settings, passwords)
-            self._floor = Floor(config, self._sequencer)
+            self._context = ServerContext(config, self._sequencer)
             async with trio.open_nursery() as self._nursery:
                 self._nursery.start_soon(self._sequencer.run)
                 self.ready = True
             await store.write_snapshot(*store.begin_snapshot())
 
     def accept(self, port, sock):
-        self._nursery.start_soon(serve_connection, self._floor, port, Link(sock, "127.0.0.1"))
+        self._nursery.start_soon(serve_connection, self._context, port, Link(sock, "127.0.0.1"))
 
     def end_day(self):
         self._sequencer.post(commands.EndDay())

@@ -9,9 +9,9 @@ import trio
 
 from gateway.config.load import parse_config
 from gateway.journal.store import Store
-from gateway.server.floor import Floor
+from gateway.server.context import ServerContext
 from gateway.server.link import Link
-from gateway.server.ports import serve_connection
+from gateway.server.listeners import serve_connection
 from gateway.server.sequencer import Sequencer
 from gateway.tasks import background
 from protocol import ouch42
@@ -53,13 +53,13 @@ class Peer:
 
 
 class Server:
-    def __init__(self, floor, nursery):
-        self.floor = floor
+    def __init__(self, context, nursery):
+        self.context = context
         self.nursery = nursery
 
     def connect(self, port="a", host="127.0.0.1"):
         ours, theirs = socket.socketpair()
-        self.nursery.start_soon(serve_connection, self.floor, port, Link(theirs, host))
+        self.nursery.start_soon(serve_connection, self.context, port, Link(theirs, host))
         return Peer(ours)
 
     async def log_in(self, port="a", sequence=0):
@@ -78,4 +78,4 @@ async def running(config, at="2026-01-05T10:00-05:00"):
         await sequencer.open(store.day.venue if store.recover() else None, config.settings)
         async with background() as nursery:
             nursery.start_soon(sequencer.run)
-            yield Server(Floor(config, sequencer), nursery)
+            yield Server(ServerContext(config, sequencer), nursery)

@@ -7,7 +7,7 @@ from gateway.errors import InputError
 from tests.support.environment import ROOT
 
 CLEAN = """\
-# Caf\xe9 desk
+# Caf\xe9 bare
 [venue]
 symbols = ["AAPL"]
 tick = 0.005

@@ -1,7 +1,7 @@
 from contextlib import closing
 
 from gateway.journal.store import Store
-from gateway.venue import commands
+from gateway.venue.record import commands
 from gateway.venue.venue import Venue
 from tests.support.in_process import make_config
 from tests.support.wire import order

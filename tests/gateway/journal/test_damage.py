@@ -13,7 +13,7 @@ from tests.support.wire import data, order
 
 async def trade(config, tokens, snapshot=False):
     async with running(config) as server:
-        peer, store = await server.log_in(), server.floor.sequencer.store
+        peer, store = await server.log_in(), server.context.sequencer.store
         for token in tokens:
             await peer.send(data(order(token)))
             await peer.message()
@@ -101,7 +101,7 @@ async def test_a_failed_sync_acknowledges_nothing(config, monkeypatch):
 
     async def fail_on_the_second_order():
         async with running(config) as server:
-            server.floor.sequencer.store.sync = True
+            server.context.sequencer.store.sync = True
             peers.append(await server.log_in())
             await peers[0].send(data(order("1")))
             await peers[0].message()

@@ -8,9 +8,9 @@ import pytest
 from msgspec.structs import replace
 
 from gateway.config.load import parse_config
-from gateway.venue import commands
-from gateway.venue.notes import AwayCursor
-from gateway.venue.restore import Restorer
+from gateway.venue.record import commands
+from gateway.venue.record.notes import AwayCursor
+from gateway.venue.recovery.restore import Restorer
 from gateway.venue.venue import Venue
 from protocol import ouch42
 from tests.engine.oracle import split_packets
@@ -33,7 +33,7 @@ def settings(method="off", **routing):
 
 def state_of(venue):
     orders = {(o.ref, o.open, o.filled, o.route, o.level is None) for o in venue.open_orders()}
-    legs = {(leg.number, leg.out, sweep.cancel_to) for sweep, leg in venue.routing.legs_out()}
+    legs = {(leg.number, leg.out, sweep.cancel_to) for sweep, leg in venue.away_market.legs_out()}
     return orders, legs, venue.state.market.last_ref
 
 
@@ -60,9 +60,9 @@ def test_fills_never_exceed_the_parent_and_an_undersized_mopb_changes_nothing(me
 
     run(commands.BeginDay("1", settings(method)))
     for number in range(1500):
-        legs, choice = venue.routing.legs_out(), rng.random()
+        legs, choice = venue.away_market.legs_out(), rng.random()
         if legs and choice < 0.45:
-            token = venue.routing.token_of(rng.choice(legs)[1])
+            token = venue.away_market.token_of(rng.choice(legs)[1])
             filled, returned = rng.choice([0, 50, 100, 900]), rng.choice([0, 50, 900])
             report = commands.LegReport(token, filled, price(), returned)
             run(commands.LegReports(AwayCursor("A", "S", number, 0), [report, report]))
@@ -120,5 +120,7 @@ def test_the_day_waits_for_its_legs_and_a_reload_meanwhile_does_not_put_off_its_
         venue.run(nanoseconds("2026-01-05T10:00-05:00"), command)
     venue.run(late, commands.Configure(replace(hours, away={})))
     assert not venue.is_past_its_close(late)
-    venue.run(late, commands.SettleLeg(venue.routing.token_of(venue.routing.legs_out()[0][1]), 0))
+    venue.run(
+        late, commands.SettleLeg(venue.away_market.token_of(venue.away_market.legs_out()[0][1]), 0)
+    )
     assert venue.is_past_its_close(late)

@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.venue import commands
-from gateway.venue.ouch50 import check_message
-from gateway.venue.restore import Restorer
+from gateway.venue.record import commands
+from gateway.venue.recovery.restore import Restorer
+from gateway.venue.translators.ouch50.requests import check_message
 from gateway.venue.venue import Venue
 from protocol import ouch50
 from protocol.errors import ProtocolError

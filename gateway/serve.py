@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING
 import structlog
 import trio
 
+from gateway.admin.answers import Admin
 from gateway.admin.control import serve_control
-from gateway.admin.desk import Desk
 from gateway.build import version_line
 from gateway.config.advice import warnings_for
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
 from gateway.journal.store import Store
 from gateway.router.router import Router
-from gateway.server.floor import Floor
-from gateway.server.ports import Listeners, Ports, bind_ports
+from gateway.server.context import ServerContext
+from gateway.server.listeners import ListenerByPort, Listeners, bind_ports
 from gateway.server.ready import ReadyFile
 from gateway.server.role import Role
 from gateway.server.sequencer import Sequencer
@@ -48,22 +48,22 @@ async def serve(config: Config, ready_path: Path | None, trace_path: Path | None
         role = Role()
         node = _join_cluster(config, store, role) if journal.nats else None
         sequencer = Sequencer(store, node or store, time.time_ns)
-        desk = Desk(Ports(Floor(config, sequencer, trace)), Router(sequencer), role)
+        admin = Admin(Listeners(ServerContext(config, sequencer, trace)), Router(sequencer), role)
         if node is None:
             listeners = bind_ports(config.settings, {})
             if store.recover():
                 sequencer.adopt(store.day.venue)
         async with background() as nursery:
-            http_port = await _start_web(desk, nursery)
-            await nursery.start(serve_control, config.data_dir, desk.answer)
-            lead = partial(_lead, desk, ready_file, http_port)
+            http_port = await _start_web(admin, nursery)
+            await nursery.start(serve_control, config.data_dir, admin.answer)
+            lead = partial(_lead, admin, ready_file, http_port)
             if node is None:
                 nursery.start_soon(lead, listeners, "a restart")
             else:
                 log.info("joining", stream=journal.stream, http_port=http_port)
-                nursery.start_soon(node.run, desk.floor, lead)
+                nursery.start_soon(node.run, admin.context, lead)
             while (received := await anext(signals)) == signal.SIGHUP:
-                nursery.start_soon(_reload, desk)
+                nursery.start_soon(_reload, admin)
             log.info("stopping", signal=signal.Signals(received).name)
         if sequencer.venue.session and not sequencer.uncommitted:
             await store.write_snapshot(*store.begin_snapshot())
@@ -71,10 +71,14 @@ async def serve(config: Config, ready_path: Path | None, trace_path: Path | None
 
 
 async def _lead(
-    desk: Desk, ready_file: ReadyFile, http_port: int | None, listeners: Listeners, cause: str
+    admin: Admin,
+    ready_file: ReadyFile,
+    http_port: int | None,
+    listeners: ListenerByPort,
+    cause: str,
 ) -> None:
     """Trade until cancelled, or until the journal fails."""
-    sequencer, config = desk.sequencer, desk.floor.config
+    sequencer, config = admin.sequencer, admin.context.config
     await sequencer.open(
         sequencer.venue if sequencer.venue.session else None, config.settings, cause
     )
@@ -86,16 +90,18 @@ async def _lead(
     }
     try:
         async with background() as nursery:
-            desk.ports.on_change = lambda: ready_file.write(**facts, ports=desk.ports.numbers())
-            desk.ports.open(nursery, listeners)
-            await desk.router.open(nursery, config)
-            desk.role.leading = True
-            session, ports = sequencer.venue.session, desk.ports.numbers()
+            admin.listeners.on_change = lambda: ready_file.write(
+                **facts, ports=admin.listeners.tcp_ports()
+            )
+            admin.listeners.open(nursery, listeners)
+            await admin.router.open(nursery, config)
+            admin.role.leading = True
+            session, ports = sequencer.venue.session, admin.listeners.tcp_ports()
             log.info("ready", **facts, ports=ports, session=session, build=version_line())
             await sequencer.run()
     finally:
-        desk.role.leading = False
-        desk.ports.listeners, desk.router.aways = {}, {}
+        admin.role.leading = False
+        admin.listeners.by_port, admin.router.aways = {}, {}
         sequencer.abandon_queue()
         ready_file.close()
 
@@ -106,15 +112,15 @@ def _join_cluster(config: Config, store: Store, role: Role) -> "Node":
     return Node(config, store, role)
 
 
-async def _start_web(desk: Desk, nursery: trio.Nursery) -> int | None:
-    if desk.floor.config.settings.venue.http_port is None:
+async def _start_web(admin: Admin, nursery: trio.Nursery) -> int | None:
+    if admin.context.config.settings.venue.http_port is None:
         return None
     from gateway.admin.web import serve_web  # slow to import, and often not wanted
 
-    port: int = await nursery.start(serve_web, desk)
+    port: int = await nursery.start(serve_web, admin)
     return port
 
 
-async def _reload(desk: Desk) -> None:
+async def _reload(admin: Admin) -> None:
     with suppress(GatewayError):  # it has been logged
-        await desk.reloader.reload("SIGHUP")
+        await admin.reloader.reload("SIGHUP")

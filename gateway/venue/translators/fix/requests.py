@@ -1,16 +1,16 @@
-"""A FIX port that trades. An order's token is its ClOrdID, and its memo its Account."""
+"""A FIX port that trades. An order's token is its ClOrdID, and its echo its Account."""
 
 from struct import Struct
 from typing import Final
 
 from engine.order import Order
 from engine.terms import MAX_SHARES, CancelReason, RejectReason, Route, Side
-from gateway.venue.commands import BreakTrade, Party
-from gateway.venue.fix import reports, terms
-from gateway.venue.fix.reports import FixReports, Summary
-from gateway.venue.ouch_codes import REJECT_CODES, ROUTES
-from gateway.venue.reasons import describe_reject
+from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.state import FINISHED_ORDER_BYTES
+from gateway.venue.translators.codes import REJECT_CODES, ROUTES
+from gateway.venue.translators.fix import options, reports
+from gateway.venue.translators.fix.reports import FixReports, Summary
+from gateway.venue.translators.reasons import describe_reject
 from protocol.fix import tags
 from protocol.fix.wire import join_fields
 
@@ -56,7 +56,7 @@ class FixPort(FixReports):
             self._refuse_change_to_closed_order(request)
         elif order.ref in self.pending_cancels:
             self._refuse_change(_ALREADY_PENDING, b"a cancel is waiting for the order's legs")
-        elif not terms.describes(request, order):
+        elif not options.describes(request, order):
             self._refuse_change(_VENUE_OPTION, b"that order has another symbol or side")
         elif kind == b"F":
             self._cancel(order)
@@ -65,8 +65,8 @@ class FixPort(FixReports):
 
     def _enter(self, request: dict[int, bytes]) -> None:
         stamp, side = (
-            self.stamp_for(terms.firm_in(request)),
-            terms.SIDES.get(request[tags.SIDE]),
+            self.stamp_for(options.firm_in(request)),
+            options.SIDES.get(request[tags.SIDE]),
         )
         order = Order(
             self.account,
@@ -75,11 +75,11 @@ class FixPort(FixReports):
             self.state.securities.get(request[tags.SYMBOL].decode("latin-1"))
             or self.state.market.unlisted,
             Side.BUY if side is None else side,
-            terms.shares_in(request, tags.ORDER_QTY),
+            options.shares_in(request, tags.ORDER_QTY),
             0,
         )
-        order.memo = request.get(tags.ACCOUNT, b"")
-        fault = terms.set_terms(order, request, self.state, self.timestamps)
+        order.echo = request.get(tags.ACCOUNT, b"")
+        fault = options.set_terms(order, request, self.state, self.timestamps)
         route = ROUTES.get(request[tags.EXEC_BROKER]) if tags.EXEC_BROKER in request else self.route
         if side is None:
             fault = RejectReason.SIDE
@@ -105,8 +105,8 @@ class FixPort(FixReports):
             if not _may_be_a_repeat(request):
                 self._refuse_change(_VENUE_OPTION, b"that ClOrdID has been used")
             return
-        shares = terms.shares_in(request, tags.ORDER_QTY)
-        side = terms.SIDES.get(request[tags.SIDE]) if tags.SIDE in request else previous.side
+        shares = options.shares_in(request, tags.ORDER_QTY)
+        side = options.SIDES.get(request[tags.SIDE]) if tags.SIDE in request else previous.side
         order = Order(
             self.account,
             token,
@@ -117,9 +117,9 @@ class FixPort(FixReports):
             shares + previous.decremented if shares else 0,
             0,
         )
-        order.memo = request.get(tags.ACCOUNT, previous.memo)
-        fault = terms.set_terms(order, request, self.state, self.timestamps)
-        if stamp is None or terms.firm_in(request) not in (b"", stamp.mpid.encode()):
+        order.echo = request.get(tags.ACCOUNT, previous.echo)
+        fault = options.set_terms(order, request, self.state, self.timestamps)
+        if stamp is None or options.firm_in(request) not in (b"", stamp.mpid.encode()):
             fault = RejectReason.FIRM
         elif request.get(tags.EXEC_BROKER, b"INET") != b"INET":
             fault = RejectReason.DESTINATION
@@ -128,7 +128,7 @@ class FixPort(FixReports):
         if fault is not None:  # FIX has a message for this, so the original need not be cancelled
             self._refuse_change(_VENUE_OPTION, self._explain(fault))
         elif order.only_reduces(previous):
-            previous.memo = order.memo
+            previous.echo = order.echo
             self._remember_replaced(previous)
             self.engine.amend(previous, token, order.open)
         else:
@@ -136,8 +136,8 @@ class FixPort(FixReports):
 
     def summary_of(self, order: Order) -> Summary:
         summary = super().summary_of(order)
-        if order.memo:
-            summary.terms += b"1=" + order.memo + b"\x01"
+        if order.echo:
+            summary.terms += b"1=" + order.echo + b"\x01"
         return summary
 
     def accepted(self, order: Order) -> None:
@@ -240,13 +240,13 @@ class FixPort(FixReports):
     def _remember(self, token: bytes, s: Summary) -> None:
         record = _pack_finished(s.chain, s.symbol, s.side, s.status, s.shares, s.filled, s.notional)
         self.state.finished.add(self.account, token, record)
-        self.state.ledger.finished(self.number, token, record)
+        self.state.facts.finished(self.number, token, record)
 
     def _is_used(self, token: bytes) -> bool:
         return self.state.market.used_tokens.get(self.account, token) is not None
 
     def _explain(self, reason: RejectReason) -> bytes:
-        tag = terms.tag_not_offered(self.request) if reason is RejectReason.OTHER else 0
+        tag = options.tag_not_offered(self.request) if reason is RejectReason.OTHER else 0
         text = f"tag {tag} asks for what is not offered" if tag else describe_reject(reason)
         return REJECT_CODES.get(reason, b"O") + b" " + text.encode()
 

@@ -12,7 +12,7 @@ from engine.away import Sweep
 from engine.events import Prevention
 from engine.order import Order
 from engine.terms import CancelReason, Liquidity
-from gateway.venue.sweep_record import encode_sweep
+from gateway.venue.record.sweeps import encode_sweep
 
 # A fact's first byte is its kind. These carry an IMAGE:
 ACCEPTED: Final = 1
@@ -32,7 +32,7 @@ NEW_ORDER: Final = 22  # an ACCEPTED image, less what is always zero or the ref
 
 # kind, detail (a reject's reason, or the ref replaced), ref, chain, priority, port, stamp,
 # security, terms, price, open, filled, decremented, notional, minimum, expiry, and the lengths of
-# the token and the memo that follow
+# the token and the echo that follow
 IMAGE: Final = Struct("<BQQQQHIHHQIIIQIQBH")
 # kind, ref, port, stamp, security, terms, price, open, minimum, expiry, and the two lengths
 NEW_ORDER_FACT: Final = Struct("<BQHIHHIIIQBH")
@@ -60,7 +60,7 @@ _pack_new_order: Final = NEW_ORDER_FACT.pack
 _pack_canceled: Final = CANCELED_FACT.pack
 
 
-class Ledger:
+class FactWriter:
     def __init__(self) -> None:
         self._facts: list[bytes] = []
 
@@ -85,11 +85,11 @@ class Ledger:
                 order.min_quantity,
                 order.expires_at,
                 len(order.token),
-                len(order.memo),
+                len(order.echo),
             )
         )
         self._facts.append(order.token)
-        self._facts.append(order.memo)
+        self._facts.append(order.echo)
 
     def image(self, kind: int, order: Order, detail: int = 0) -> None:
         self._facts.append(
@@ -111,11 +111,11 @@ class Ledger:
                 order.min_quantity,
                 order.expires_at,
                 len(order.token),
-                len(order.memo),
+                len(order.echo),
             )
         )
         self._facts.append(order.token)
-        self._facts.append(order.memo)
+        self._facts.append(order.echo)
 
     def sweep(self, sweep: Sweep) -> None:
         record = encode_sweep(sweep)
@@ -173,16 +173,16 @@ def _terms_of(order: Order) -> int:
 
 
 def snapshot_sweeps(sweeps: list[Sweep]) -> bytes:
-    ledger = Ledger()
+    writer = FactWriter()
     for sweep in sweeps:
-        ledger.sweep(sweep)
-    return ledger.drain()
+        writer.sweep(sweep)
+    return writer.drain()
 
 
 def snapshot_images(orders: list[Order], last_ref: int) -> bytes:
     """Orders after `last_ref` are left to the journal."""
-    ledger = Ledger()
+    writer = FactWriter()
     for order in orders:
         if order.ref <= last_ref:
-            ledger.image(OPEN, order)
-    return ledger.drain()
+            writer.image(OPEN, order)
+    return writer.drain()

@@ -5,8 +5,8 @@ from typing import Final
 from engine.events import Prevention
 from engine.order import Order, Security
 from engine.terms import CancelReason, Display, Liquidity, Side
-from gateway.venue.commands import BreakTrade, Party
-from gateway.venue.port import Port
+from gateway.venue.record.commands import BreakTrade, Party
+from gateway.venue.translators.translator import Port
 from protocol import itch50
 from protocol.layout import Message
 from protocol.soup.packets import frame, sequenced

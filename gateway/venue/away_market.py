@@ -5,11 +5,11 @@ from typing import Final
 from engine.away import AwayVenue, Leg, Quote, Sweep
 from engine.engine import Engine
 from engine.terms import MAX_PRICE, MAX_SHARES, Route, Side
+from gateway.hours import next_opening
 from gateway.prices import format_dollars
-from gateway.venue import commands
-from gateway.venue.commands import Refused
-from gateway.venue.hours import next_opening
-from gateway.venue.notes import AwayCursor
+from gateway.venue.record import commands
+from gateway.venue.record.commands import Refused
+from gateway.venue.record.notes import AwayCursor
 from gateway.venue.state import State
 
 _EASTERN: Final = "America/New_York"
@@ -18,11 +18,11 @@ _PREFIX_SIZE: Final = 8
 _NUMBER_SIZE: Final = 6
 
 
-class Routing:
+class AwayMarket:
     def __init__(self, state: State, engine: Engine) -> None:
         self.state = state
         self.market = state.market
-        self.router = engine.router
+        self.sweeper = engine.sweeper
         self.reachable: set[str] = set()  # as the links last reported
         self._opens_at = 0
         self._closes_at = 0
@@ -74,7 +74,7 @@ class Routing:
         stray = 0
         for report in reports.reports:
             number = self._number_of(report.token)
-            stray += self.router.report(
+            stray += self.sweeper.report(
                 number, report.filled, report.price, report.returned, report.remark
             )
         return stray
@@ -91,7 +91,7 @@ class Routing:
     def settle(self, settle: commands.SettleLeg) -> None:
         _, leg = self._leg(settle.token)
         price, remark = settle.price or leg.price, "settled by the operator"
-        self.router.report(leg.number, settle.filled - leg.filled, price, MAX_SHARES, remark)
+        self.sweeper.report(leg.number, settle.filled - leg.filled, price, MAX_SHARES, remark)
 
     def legs_out(self) -> list[tuple[Sweep, Leg]]:
         sweeps = self.market.sweeps.values()

@@ -7,10 +7,10 @@ from engine.matching import forgone_liquidity
 from engine.order import Order
 from engine.terms import CancelReason, Liquidity, Side, TimeInForce
 from gateway.config.settings import PortSettings
-from gateway.venue.commands import BreakTrade, FixTraffic, Party
-from gateway.venue.notes import FixMemory, Note
-from gateway.venue.ouch_codes import BREAK_CODES, CANCEL_CODES, LIQUIDITY_CODES
-from gateway.venue.port import Port
+from gateway.venue.record.commands import BreakTrade, FixTraffic, Party
+from gateway.venue.record.notes import FixMemory, Note
+from gateway.venue.translators.codes import BREAK_CODES, CANCEL_CODES, LIQUIDITY_CODES
+from gateway.venue.translators.translator import Port
 from protocol.fix import tags
 from protocol.fix.dictionary import LOGOUT, VERSIONS
 from protocol.fix.values import Timestamps, digits, format_scaled, safe_text

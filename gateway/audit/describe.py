@@ -4,8 +4,8 @@ from engine.aiq import Stamp
 from engine.order import Order
 from engine.terms import SECOND, CancelReason, Display, TimeInForce
 from gateway.prices import format_dollars
-from gateway.venue import commands
-from gateway.venue.notes import Switch
+from gateway.venue.record import commands
+from gateway.venue.record.notes import Switch
 
 CANCEL_REASONS = {
     CancelReason.USER: "at the client's request, or by an invalid replace",

@@ -3,12 +3,12 @@
 Journals store these by class and field name: rename nothing, and give a new field a default.
 """
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from engine.terms import BreakReason, Liquidity, Side
 from gateway.config.settings import Settings
 from gateway.errors import GatewayError
-from gateway.venue.notes import AwayCursor, Lasting, Switch
+from gateway.venue.record.notes import AwayCursor, Lasting, Switch
 
 
 class Refused(GatewayError):
@@ -84,7 +84,7 @@ class Party(Struct, frozen=True):
 
     port: int
     token: bytes
-    memo: bytes
+    echo: bytes = field(name="memo")
     stamp: int
     chain: int
     side: Side

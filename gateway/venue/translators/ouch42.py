@@ -6,8 +6,8 @@ from engine.events import Prevention
 from engine.matching import forgone_liquidity
 from engine.order import Order
 from engine.terms import SECOND, CancelReason, Liquidity, RejectReason, Side, TimeInForce
-from gateway.venue.commands import BreakTrade, Party
-from gateway.venue.ouch_codes import (
+from gateway.venue.record.commands import BreakTrade, Party
+from gateway.venue.translators.codes import (
     BREAK_CODES,
     CANCEL_CODES,
     DISPLAY_CODES,
@@ -20,7 +20,7 @@ from gateway.venue.ouch_codes import (
     set_display,
     strategy_code,
 )
-from gateway.venue.port import Port
+from gateway.venue.translators.translator import Port
 from protocol import ouch42
 from protocol.layout import codec_of
 from protocol.soup.packets import frame, sequenced
@@ -54,7 +54,7 @@ def check_message(message: bytes) -> None:
 
 
 class Ouch42Port(Port):
-    """An order's memo is its capacity."""
+    """An order's echo is its capacity."""
 
     def receive(self, message: bytes) -> None:
         kind = message[0]
@@ -85,7 +85,7 @@ class Ouch42Port(Port):
             shares,
             price,
         )
-        order.memo, order.route = capacity_of(capacity), self.route
+        order.echo, order.route = capacity_of(capacity), self.route
         fault = self._set_terms(order, lifetime, display, iso, minimum)
         if side is None:
             fault = RejectReason.SIDE
@@ -110,7 +110,7 @@ class Ouch42Port(Port):
             shares,
             price,
         )
-        order.memo = previous.memo
+        order.echo = previous.echo
         fault = self._set_terms(order, lifetime, display, iso, minimum)
         self.engine.replace(previous, order, RejectReason.FIRM if stamp is None else fault)
 
@@ -166,7 +166,7 @@ class Ouch42Port(Port):
                 order.stamp.mpid.encode(),
                 (POST_ONLY_CODES if order.post_only else DISPLAY_CODES)[order.display],
                 order.ref,
-                order.memo,
+                order.echo,
                 b"Y" if order.iso else b"N",
                 order.min_quantity,
                 b"N",
@@ -188,7 +188,7 @@ class Ouch42Port(Port):
                 order.stamp.mpid.encode(),
                 (POST_ONLY_CODES if order.post_only else DISPLAY_CODES)[order.display],
                 order.ref,
-                order.memo,
+                order.echo,
                 b"Y" if order.iso else b"N",
                 order.min_quantity,
                 b"N",

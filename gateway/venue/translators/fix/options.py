@@ -4,9 +4,9 @@ from typing import Final
 
 from engine.order import Order
 from engine.terms import MAX_PRICE, MAX_SHARES, NEVER, RejectReason, Side, TimeInForce
-from gateway.venue.fix.reports import LIFETIME_CODES, SIDE_CODES
-from gateway.venue.ouch_codes import set_display
 from gateway.venue.state import State
+from gateway.venue.translators.codes import set_display
+from gateway.venue.translators.fix.reports import LIFETIME_CODES, SIDE_CODES
 from protocol.fix import tags
 from protocol.fix.values import Timestamps, parse_scaled
 

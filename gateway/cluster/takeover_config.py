@@ -9,7 +9,7 @@ from gateway.config.settings import Config, Settings
 _OWN_KEYS = ("data_dir", "host", "http_port", "http_host", "http_names")
 
 
-def inherited(own: Config, journalled: Settings) -> Config:
+def takeover_config(own: Config, journalled: Settings) -> Config:
     """The leader's last settings at this node's addresses, so that a stale file undoes nothing."""
     ours = own.settings
     ports = {

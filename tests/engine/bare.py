@@ -4,7 +4,7 @@ from itertools import count
 
 from engine.aiq import Method, Stamp
 from engine.engine import Engine
-from engine.events import Listener
+from engine.events import EventHandler
 from engine.market import Market
 from engine.order import Account, Order
 
@@ -20,11 +20,11 @@ def totals(order):
     return order.open, order.filled, order.decremented
 
 
-class Desk:
+class BareEngine:
     def __init__(self):
         market = Market()
         self.security = market.add_security("AAPL")
-        self.engine = Engine(market, Listener())
+        self.engine = Engine(market, EventHandler())
         self.account = Account(0)
         self._tokens = count()
 

@@ -11,33 +11,33 @@ import trio
 from gateway.address import Address
 from gateway.config.settings import Settings
 from gateway.errors import GatewayError
+from gateway.server.context import ServerContext
 from gateway.server.fix import FixConnection
-from gateway.server.floor import Floor
 from gateway.server.link import Link
-from gateway.server.listener import accept_forever, bind
+from gateway.server.sockets import accept_forever, bind
 from gateway.server.soup import SoupConnection
 
 
 @dataclass(eq=False)
 class Listener:
     sock: socket.socket
-    number: int
+    tcp_port: int
     port: str = ""  # empty until it is in use
     scope: trio.CancelScope = field(default_factory=trio.CancelScope)
 
 
-Listeners = dict[str, Listener]  # by port name
+ListenerByPort = dict[str, Listener]  # by port name
 
 
-def bind_ports(settings: Settings, current: Listeners) -> Listeners:
-    """Listeners for all the ports, reusing `current` ones; or nothing new, and every cause."""
-    planned: Listeners = {}
-    spare, faults = {listener.number: listener for listener in current.values()}, []
+def bind_ports(settings: Settings, current: ListenerByPort) -> ListenerByPort:
+    """ListenerByPort for all the ports, reusing `current` ones; or nothing new, and every cause."""
+    planned: ListenerByPort = {}
+    spare, faults = {listener.tcp_port: listener for listener in current.values()}, []
     # Fixed numbers first, lest `listen = 0` be given one of them.
     for name, port in sorted(settings.ports.items(), key=lambda item: not item[1].listen):
-        number = port.listen or (current[name].number if name in current else 0)
-        if number in spare:
-            planned[name] = spare.pop(number)
+        tcp_port = port.listen or (current[name].tcp_port if name in current else 0)
+        if tcp_port in spare:
+            planned[name] = spare.pop(tcp_port)
             continue
         try:
             sock = bind(f"ports.{name}.listen", Address(settings.venue.host, port.listen))
@@ -50,52 +50,52 @@ def bind_ports(settings: Settings, current: Listeners) -> Listeners:
     return {name: planned[name] for name in settings.ports}
 
 
-def discard_unused(planned: Listeners) -> None:
+def discard_unused(planned: ListenerByPort) -> None:
     for listener in planned.values():
         if not listener.port:
             listener.sock.close()
 
 
-async def serve_connection(floor: Floor, name: str, link: Link) -> None:
-    port = floor.config.settings.ports.get(name)
+async def serve_connection(context: ServerContext, name: str, link: Link) -> None:
+    port = context.config.settings.ports.get(name)
     is_fix = port is not None and port.protocol in FixConnection.PROTOCOLS
-    if floor.trace is not None and port is not None:
-        link.taps = floor.trace.taps(name, port.protocol)
+    if context.trace is not None and port is not None:
+        link.taps = context.trace.taps(name, port.protocol)
     try:
-        await (FixConnection if is_fix else SoupConnection)(floor, name, link).serve()
+        await (FixConnection if is_fix else SoupConnection)(context, name, link).serve()
     except Exception:  # a fault in one connection must not end the others
         structlog.get_logger().exception("connection_failed", port=name)
 
 
-class Ports:
+class Listeners:
     nursery: trio.Nursery
 
-    def __init__(self, floor: Floor) -> None:
-        self.floor = floor
-        self.listeners: Listeners = {}
+    def __init__(self, context: ServerContext) -> None:
+        self.context = context
+        self.by_port: ListenerByPort = {}
         self.on_change: Callable[[], None] = lambda: None
 
-    def numbers(self) -> dict[str, int]:
-        return {name: listener.number for name, listener in self.listeners.items()}
+    def tcp_ports(self) -> dict[str, int]:
+        return {name: listener.tcp_port for name, listener in self.by_port.items()}
 
-    def open(self, nursery: trio.Nursery, listeners: Listeners) -> None:
+    def open(self, nursery: trio.Nursery, listeners: ListenerByPort) -> None:
         self.nursery = nursery
         self.switch_to(listeners)
 
-    def switch_to(self, planned: Listeners) -> None:
-        for listener in set(self.listeners.values()) - set(planned.values()):
+    def switch_to(self, planned: ListenerByPort) -> None:
+        for listener in set(self.by_port.values()) - set(planned.values()):
             listener.scope.cancel()
         for name, listener in planned.items():
             if not listener.port:
                 self.nursery.start_soon(self._listen, listener)
             listener.port = name
-        self.listeners = planned
+        self.by_port = planned
         self.on_change()
 
     async def _listen(self, listener: Listener) -> None:
         with listener.sock, listener.scope:
             serve = partial(self._serve, listener)
-            await accept_forever(listener.sock, self.floor.lobby, self.nursery, serve)
+            await accept_forever(listener.sock, self.context.lobby, self.nursery, serve)
 
     async def _serve(self, listener: Listener, link: Link) -> None:
-        await serve_connection(self.floor, listener.port, link)
+        await serve_connection(self.context, listener.port, link)

@@ -2,8 +2,8 @@
 
 from msgspec import Struct
 
-from gateway.venue.commands import Command
-from gateway.venue.notes import Note
+from gateway.venue.record.commands import Command
+from gateway.venue.record.notes import Note
 
 
 class Said(Struct, array_like=True, gc=False):
@@ -16,5 +16,5 @@ class Batch(Struct, array_like=True):
     session: str
     asked: list[tuple[int, Command]]  # each with its time
     notes: list[Note]
-    facts: bytes  # see gateway.venue.ledger
+    facts: bytes  # see gateway.venue.record.facts
     said: list[Said]

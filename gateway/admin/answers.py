@@ -11,16 +11,17 @@ from engine.order import Order
 from gateway.admin import requests, views
 from gateway.admin.reload import Reloader
 from gateway.admin.settle import settle
-from gateway.audit.wording import describe_action
+from gateway.audit.describe import describe_action
+from gateway.hours import next_time_of_day
 from gateway.router.router import Router
-from gateway.server.ports import Ports
+from gateway.server.listeners import Listeners
 from gateway.server.role import Role
-from gateway.venue import commands
-from gateway.venue.commands import Action, Refused
-from gateway.venue.hours import next_time_of_day
-from gateway.venue.notes import Switch
+from gateway.text import Row
 from gateway.venue.operator import require
-from gateway.venue.ouch50 import Ouch50Port
+from gateway.venue.record import commands
+from gateway.venue.record.commands import Action, Refused
+from gateway.venue.record.notes import Switch
+from gateway.venue.translators.ouch50.requests import Ouch50Port
 
 log = structlog.get_logger()
 
@@ -28,18 +29,18 @@ _ORDERS_A_TURN = 2000
 _ONLY_LOOKS = requests.Status | requests.ListPorts | requests.ShowBook | requests.ListOrders
 
 
-class Desk:
-    def __init__(self, ports: Ports, router: Router, role: Role) -> None:
+class Admin:
+    def __init__(self, listeners: Listeners, router: Router, role: Role) -> None:
         self.role = role
         self.router = router
-        self.ports = ports
-        self.floor = ports.floor
-        self.sequencer = ports.floor.sequencer
-        self.reloader = Reloader(ports, router, role)
+        self.listeners = listeners
+        self.context = listeners.context
+        self.sequencer = listeners.context.sequencer
+        self.reloader = Reloader(listeners, router, role)
 
-    def status(self) -> views.Row:
+    def status(self) -> Row:
         routing = views.routing_of(self.sequencer.venue, self.router)
-        return views.status_of(self.ports) | self.role.summary() | routing
+        return views.status_of(self.listeners) | self.role.summary() | routing
 
     async def answer(self, request: requests.Request) -> Any:
         if not isinstance(request, _ONLY_LOOKS):
@@ -48,7 +49,7 @@ class Desk:
             case requests.Status():
                 return self.status()
             case requests.ListPorts():
-                return views.port_rows(self.ports)
+                return views.port_rows(self.listeners)
             case requests.ShowBook(symbol, levels):
                 return views.book_of(self.sequencer.venue, symbol, levels, hidden=True)
             case requests.ListOrders():
@@ -56,7 +57,7 @@ class Desk:
             case requests.Reload(dry_run):
                 return await self.reloader.reload("ctl reload", dry_run=dry_run)
             case requests.Settle(bytes_sent, seconds):
-                return await settle(self.floor, self.router, bytes_sent, seconds)
+                return await settle(self.context, self.router, bytes_sent, seconds)
             case requests.LastUserRef(name):
                 port = self.sequencer.venue.port_named.get(name)
                 return port.last_user_refs.get(0, 0) if isinstance(port, Ouch50Port) else 0
@@ -71,11 +72,11 @@ class Desk:
             case _:
                 return await self._act(request)
 
-    async def _advance_clock(self, request: requests.AdvanceClock) -> views.Row:
+    async def _advance_clock(self, request: requests.AdvanceClock) -> Row:
         step, now = request.nanoseconds, self.sequencer.clock()
         if request.to is not None:
             step += (
-                next_time_of_day(request.to, self.floor.config.settings.venue.timezone, now) - now
+                next_time_of_day(request.to, self.context.config.settings.venue.timezone, now) - now
             )
         result = await self._act(commands.AdvanceClock(step))
         await self.sequencer.submit(commands.Tick())
@@ -88,10 +89,10 @@ class Desk:
             return await away.wait_for_feed(request.session, request.count)
         raise Refused(f"{request.venue} is not up to date: {away.trouble}")
 
-    async def _act(self, action: Action) -> views.Row:
-        result: views.Row = {}
-        if isinstance(action, commands.Kick) and not self.floor.holders.get(action.port):
-            require("port", action.port, self.floor.config.settings.ports)
+    async def _act(self, action: Action) -> Row:
+        result: Row = {}
+        if isinstance(action, commands.Kick) and not self.context.holders.get(action.port):
+            require("port", action.port, self.context.config.settings.ports)
             raise Refused(f"nobody is logged in on {action.port}")
         if isinstance(action, commands.SettleLeg) and any(
             (leg["leg"], leg["state"]) == (action.token, "out") for leg in self.status()["legs"]
@@ -103,15 +104,15 @@ class Desk:
             result["cancels_waiting_for_legs"] = waiting
         match action:
             case commands.Kick(port):
-                await self.floor.disconnect(port, "disconnected by the operator")
+                await self.context.disconnect(port, "disconnected by the operator")
             case commands.SetSwitch(Switch("disable", port, True)):
-                await self.floor.disconnect(port, "the port is disabled")
+                await self.context.disconnect(port, "the port is disabled")
             case commands.EndDay():
                 result["session"] = self.sequencer.venue.session
         log.info("operator_action", action=describe_action(action), **result)
         return {"action": describe_action(action), **result}
 
-    async def _list_orders(self, request: requests.ListOrders) -> views.Row:
+    async def _list_orders(self, request: requests.ListOrders) -> Row:
         """A turn at a time, so that trading goes on beside a long list."""
         venue = self.sequencer.venue
         if request.port is not None:
@@ -129,7 +130,7 @@ class Desk:
                 oldest = nsmallest(request.limit, oldest, key=attrgetter("ref"))
             await trio.lowlevel.checkpoint()
         oldest = nsmallest(request.limit, oldest, key=attrgetter("ref"))
-        rows: list[views.Row] = []
+        rows: list[Row] = []
         for start in range(0, len(oldest), _ORDERS_A_TURN):
             rows += views.order_rows(venue, oldest[start : start + _ORDERS_A_TURN])
             await trio.lowlevel.checkpoint()

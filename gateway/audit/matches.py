@@ -18,7 +18,7 @@ class Prevented:
     resting_lost: int = 0
 
 
-class MeetingReader(DayReader):
+class MatchReader(DayReader):
     """The ledger has a fact for each order; this pairs them."""
 
     def __init__(self) -> None:

@@ -12,11 +12,11 @@ from gateway.server.link import Link
 from gateway.server.lobby import Lobby
 from gateway.server.sequencer import Sequencer
 from gateway.server.trace import Trace
-from gateway.venue.commands import Disconnect
-from gateway.venue.port import Port
+from gateway.venue.record.commands import Disconnect
+from gateway.venue.translators.translator import Port
 
 
-class Floor:
+class ServerContext:
     def __init__(self, config: Config, sequencer: Sequencer, trace: Trace | None = None) -> None:
         self.trace = trace
         self.config = config

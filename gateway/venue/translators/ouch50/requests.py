@@ -6,18 +6,18 @@ from typing import Final
 from engine.aiq import Stamp
 from engine.order import Order
 from engine.terms import SECOND, CancelReason, RejectReason, Route, Side, TimeInForce
-from gateway.venue import ouch50_options as allowed
-from gateway.venue.notes import Note, Ouch50Memory
-from gateway.venue.ouch50_options import REJECT_CODES, Options, options_in
-from gateway.venue.ouch50_replies import (
+from gateway.venue.record.notes import Note, Ouch50Memory
+from gateway.venue.translators.codes import DISPLAYS, ROUTES, SIDES, STRATEGIES, capacity_of
+from gateway.venue.translators.ouch50 import options as allowed
+from gateway.venue.translators.ouch50.options import REJECT_CODES, Options, options_in
+from gateway.venue.translators.ouch50.replies import (
     LIFETIME_CODES,
     Ouch50Replies,
     capacity_in,
     channel_option,
+    echo_of,
     kept_options_in,
-    memo_of,
 )
-from gateway.venue.ouch_codes import DISPLAYS, ROUTES, SIDES, STRATEGIES, capacity_of
 from protocol import ouch50
 from protocol.fix.values import digits
 from protocol.layout import codec_of, packer
@@ -122,7 +122,7 @@ class Ouch50Port(Ouch50Replies):
             shares,
             price,
         )
-        order.memo = memo_of(options.channel, capacity_of(capacity), user_ref, client_id)
+        order.echo = echo_of(options.channel, capacity_of(capacity), user_ref, client_id)
         order.route = self.route
         fault = _set_terms(order, lifetime, display, iso)
         if values or order.time_in_force is TimeInForce.TIMED:
@@ -150,7 +150,7 @@ class Ouch50Port(Ouch50Replies):
         order = Order(
             self.account, token, stamp or previous.stamp, previous.security, side, shares, price
         )
-        order.memo = memo_of(options.channel, capacity_in(previous.memo), user_ref, client_id)
+        order.echo = echo_of(options.channel, capacity_in(previous.echo), user_ref, client_id)
         fault = _set_terms(order, lifetime, display, iso)
         if order.time_in_force is TimeInForce.TIMED:
             order.expires_at = previous.expires_at
@@ -229,7 +229,7 @@ class Ouch50Port(Ouch50Replies):
 
     def _apply_options(self, order: Order, values: dict[int, bytes]) -> RejectReason | None:
         if kept := {int(tag): values[tag] for tag in _INHERITED if tag in values}:
-            order.memo += write_options(kept)
+            order.echo += write_options(kept)
         order.post_only = values.get(Tag.POST_ONLY) == b"P"
         order.min_quantity = self.request.number(Tag.MIN_QUANTITY)
         seconds = self.request.number(Tag.EXPIRE_TIME)
@@ -270,7 +270,7 @@ class Ouch50Port(Ouch50Replies):
 
 
 def _kept_options(order: Order) -> Options:
-    return options_in(kept_options_in(order.memo), allowed.ON_ENTER)
+    return options_in(kept_options_in(order.echo), allowed.ON_ENTER)
 
 
 def _set_terms(

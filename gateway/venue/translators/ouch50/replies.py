@@ -7,9 +7,8 @@ from engine.events import Prevention
 from engine.matching import forgone_liquidity
 from engine.order import Order
 from engine.terms import CancelReason, Liquidity, RejectReason, TimeInForce
-from gateway.venue.commands import BreakTrade, Party
-from gateway.venue.ouch50_options import OTHER, REJECT_CODES, Options, options_in
-from gateway.venue.ouch_codes import (
+from gateway.venue.record.commands import BreakTrade, Party
+from gateway.venue.translators.codes import (
     BREAK_CODES,
     CANCEL_CODES,
     DISPLAY_CODES,
@@ -17,7 +16,8 @@ from gateway.venue.ouch_codes import (
     SIDE_CODES,
     strategy_code,
 )
-from gateway.venue.port import Port
+from gateway.venue.translators.ouch50.options import OTHER, REJECT_CODES, Options, options_in
+from gateway.venue.translators.translator import Port
 from protocol import ouch42, ouch50
 from protocol.layout import packer
 from protocol.ouch50 import Tag, write_options
@@ -39,33 +39,33 @@ LIFETIME_CODES: Final = {
     TimeInForce.EXTENDED: b"5",
     TimeInForce.TIMED: b"6",
 }
-_MEMO: Final = Struct(">BcI14s").pack
+_ECHO: Final = Struct(">BcI14s").pack
 # The start of a Sequenced Data packet, by the size of its message.
 _HEADERS: Final = [(1 + size).to_bytes(2, "big") + b"S" for size in range(512)]
 _NO_OPTIONS: Final = b"\0\0"
 _FIRM_ONLY: Final = write_options({Tag.FIRM: b"    "})[:-4]
 
 
-# An order's memo is its channel, capacity, UserRefNum and ClOrdID, and then an appendage of the
+# An order's echo is its channel, capacity, UserRefNum and ClOrdID, and then an appendage of the
 # options that a replacement inherits.
-def memo_of(channel: int, capacity: bytes, user_ref: int, client_id: bytes) -> bytes:
-    return _MEMO(channel, capacity, user_ref, client_id)
+def echo_of(channel: int, capacity: bytes, user_ref: int, client_id: bytes) -> bytes:
+    return _ECHO(channel, capacity, user_ref, client_id)
 
 
-def capacity_in(memo: bytes) -> bytes:
-    return memo[1:2]
+def capacity_in(echo: bytes) -> bytes:
+    return echo[1:2]
 
 
-def user_ref_in(memo: bytes) -> int:
-    return memo[2] << 24 | memo[3] << 16 | memo[4] << 8 | memo[5]
+def user_ref_in(echo: bytes) -> int:
+    return echo[2] << 24 | echo[3] << 16 | echo[4] << 8 | echo[5]
 
 
-def client_id_in(memo: bytes) -> bytes:
-    return memo[6:20]
+def client_id_in(echo: bytes) -> bytes:
+    return echo[6:20]
 
 
-def kept_options_in(memo: bytes) -> bytes:
-    return memo[20:]
+def kept_options_in(echo: bytes) -> bytes:
+    return echo[20:]
 
 
 def channel_option(channel: int) -> bytes:
@@ -92,8 +92,8 @@ class Ouch50Replies(Port):
         self.reply(message, channel_option(channel))
 
     def accepted(self, order: Order) -> None:
-        memo = order.memo
-        user_ref = self.last_user_refs[memo[0]] = user_ref_in(memo)
+        echo = order.echo
+        user_ref = self.last_user_refs[echo[0]] = user_ref_in(echo)
         message = _ACCEPTED(
             self.clock.since_midnight,
             user_ref,
@@ -104,20 +104,20 @@ class Ouch50Replies(Port):
             LIFETIME_CODES[order.time_in_force],
             DISPLAY_CODES[order.display],
             order.ref,
-            capacity_in(memo),
+            capacity_in(echo),
             b"Y" if order.iso else b"N",
             b"N",
             b"L",
-            client_id_in(memo),
+            client_id_in(echo),
         )
-        self.reply(message, self._echo(order))
+        self.reply(message, self._echoed_options(order))
 
     def replaced(self, order: Order, previous: Order) -> None:
-        memo = order.memo
-        user_ref = self.last_user_refs[memo[0]] = user_ref_in(memo)
+        echo = order.echo
+        user_ref = self.last_user_refs[echo[0]] = user_ref_in(echo)
         message = _REPLACED(
             self.clock.since_midnight,
-            user_ref_in(previous.memo),
+            user_ref_in(previous.echo),
             user_ref,
             SIDE_CODES[order.side],
             order.open,
@@ -126,41 +126,41 @@ class Ouch50Replies(Port):
             LIFETIME_CODES[order.time_in_force],
             DISPLAY_CODES[order.display],
             order.ref,
-            capacity_in(memo),
+            capacity_in(echo),
             b"Y" if order.iso else b"N",
             b"N",
             b"L" if order.open else b"D",
-            client_id_in(memo),
+            client_id_in(echo),
         )
-        self.reply(message, self._echo(order))
+        self.reply(message, self._echoed_options(order))
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
-        memo, code = order.memo, self.request.reject_code or REJECT_CODES.get(reason, OTHER)
-        self.reject(memo[0], user_ref_in(memo), code, client_id_in(memo))
+        echo, code = order.echo, self.request.reject_code or REJECT_CODES.get(reason, OTHER)
+        self.reject(echo[0], user_ref_in(echo), code, client_id_in(echo))
 
     def modified(self, order: Order, change: int) -> None:
-        now, memo = self.clock.since_midnight, order.memo
-        message = _MODIFIED(now, user_ref_in(memo), SIDE_CODES[order.side], order.open)
-        self.reply(message, channel_option(memo[0]))
+        now, echo = self.clock.since_midnight, order.echo
+        message = _MODIFIED(now, user_ref_in(echo), SIDE_CODES[order.side], order.open)
+        self.reply(message, channel_option(echo[0]))
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
-        now, memo = self.clock.since_midnight, order.memo
-        message = _CANCELED(now, user_ref_in(memo), shares, CANCEL_CODES[reason])
-        self.reply(message, channel_option(memo[0]))
+        now, echo = self.clock.since_midnight, order.echo
+        message = _CANCELED(now, user_ref_in(echo), shares, CANCEL_CODES[reason])
+        self.reply(message, channel_option(echo[0]))
 
     def executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
-        now, memo = self.clock.since_midnight, order.memo
+        now, echo = self.clock.since_midnight, order.echo
         message = _EXECUTED(
-            now, user_ref_in(memo), shares, price, LIQUIDITY_CODES[liquidity], match
+            now, user_ref_in(echo), shares, price, LIQUIDITY_CODES[liquidity], match
         )
-        self.reply(message, channel_option(memo[0]) or _NO_OPTIONS)
+        self.reply(message, channel_option(echo[0]) or _NO_OPTIONS)
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
         message = _AIQ_CANCELED(
             self.clock.since_midnight,
-            user_ref_in(order.memo),
+            user_ref_in(order.echo),
             shares,
             b"Q",
             prevention.shares,
@@ -168,14 +168,14 @@ class Ouch50Replies(Port):
             LIQUIDITY_CODES[forgone_liquidity(order, prevention)],
             strategy_code(prevention.incoming.stamp),
         )
-        self.reply(message, channel_option(order.memo[0]))
+        self.reply(message, channel_option(order.echo[0]))
 
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
-        now, memo, reason = self.clock.since_midnight, party.memo, BREAK_CODES[trade.reason]
-        message = _BROKEN(now, user_ref_in(memo), trade.match, reason, client_id_in(memo))
-        self.reply(message, channel_option(memo[0]))
+        now, echo, reason = self.clock.since_midnight, party.echo, BREAK_CODES[trade.reason]
+        message = _BROKEN(now, user_ref_in(echo), trade.match, reason, client_id_in(echo))
+        self.reply(message, channel_option(echo[0]))
 
-    def _echo(self, order: Order) -> bytes:
+    def _echoed_options(self, order: Order) -> bytes:
         """The request's options, with the MPID that the order was given."""
         mpid = order.stamp.mpid.encode()
         if not self.request.values:

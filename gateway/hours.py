@@ -6,10 +6,8 @@ from typing import Final
 from zoneinfo import ZoneInfo
 
 from engine.terms import NEVER, SECOND
-from gateway.config.settings import ALWAYS
 
-_DAY: Final = 86_400 * SECOND
-_QUARTER_HOUR: Final = 900 * SECOND  # every zone changes its offset on one
+ALWAYS: Final = "always"
 
 
 def parse_hours(text: str) -> tuple[datetime.time, datetime.time]:
@@ -62,28 +60,3 @@ def _instant(date: datetime.date, time: datetime.time, zone: ZoneInfo) -> int:
 def local_time(now: int, timezone: str) -> datetime.datetime:
     moment = datetime.datetime.fromtimestamp(now // SECOND, ZoneInfo(timezone))
     return moment.replace(microsecond=now % SECOND // 1000)
-
-
-class Clock:
-    """The time of the command being run. It never goes back."""
-
-    def __init__(self) -> None:
-        self.now = 0  # nanoseconds since 1970
-        self.since_midnight = 0  # as a wall clock shows it, on daylight-saving days too
-        self.ahead_by = 0  # of real time, under a test's control
-        self._timezone = "UTC"
-        self._offset = 0
-        self._offset_until = 0
-
-    def set_timezone(self, timezone: str) -> None:
-        self._timezone = timezone
-        self._offset_until = 0
-        self.advance(self.now)
-
-    def advance(self, now: int) -> None:
-        self.now = now = max(now, self.now)
-        if now >= self._offset_until:
-            offset = local_time(now, self._timezone).utcoffset() or datetime.timedelta()
-            self._offset = int(offset.total_seconds()) * SECOND
-            self._offset_until = now - now % _QUARTER_HOUR + _QUARTER_HOUR
-        self.since_midnight = (now + self._offset) % _DAY

@@ -3,8 +3,8 @@
 from engine.away import Sweep
 from engine.order import Order
 from engine.terms import Liquidity, Route
-from gateway.venue import ledger
-from gateway.venue.facts import FactReader
+from gateway.venue.record import facts
+from gateway.venue.recovery.reader import FactReader
 
 
 class Restorer(FactReader):
@@ -17,15 +17,15 @@ class Restorer(FactReader):
             self._place(order)
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
-        if kind == ledger.OPEN:
+        if kind == facts.OPEN:
             return
         self.market.used_tokens.add(order.account, order.token)
         self.market.last_ref = max(self.market.last_ref, order.priority)
-        if kind == ledger.REPLACED:
+        if kind == facts.REPLACED:
             self.market.retire(self.orders[detail])
-        elif kind == ledger.REQUEUED:
+        elif kind == facts.REQUEUED:
             self.market.retire(self.orders[order.ref])
-        elif kind != ledger.ACCEPTED:
+        elif kind != facts.ACCEPTED:
             return
         self._place(order)  # for a moment even if it crosses: its fills come next
 

@@ -2,18 +2,18 @@
 
 from engine.aiq import Stamp
 from engine.engine import Engine
-from engine.events import Listener
+from engine.events import EventHandler
 from engine.order import Order, Security
 from engine.terms import Route
 from gateway.config.settings import PortSettings
-from gateway.venue.batch import Said
-from gateway.venue.commands import BreakTrade, Party
-from gateway.venue.notes import Note
+from gateway.venue.record.batch import Said
+from gateway.venue.record.commands import BreakTrade, Party
+from gateway.venue.record.notes import Note
 from gateway.venue.risk import RiskAccount
 from gateway.venue.state import State
 
 
-class Port(Listener):
+class Port(EventHandler):
     """Turns a client's messages into commands, and its orders' events into messages."""
 
     def __init__(

@@ -3,8 +3,8 @@
 from engine.events import Prevention
 from engine.order import Order
 from engine.terms import CancelReason, Liquidity
-from gateway.venue.commands import BreakTrade, Party
-from gateway.venue.fix.reports import FixReports, Summary
+from gateway.venue.record.commands import BreakTrade, Party
+from gateway.venue.translators.fix.reports import FixReports, Summary
 from protocol.fix.values import safe_text
 
 

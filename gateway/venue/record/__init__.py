@@ -1,0 +1,1 @@
+"""What the journal stores. It knows no wire protocol."""
