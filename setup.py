@@ -11,15 +11,25 @@ from setuptools import find_packages, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import BaseError, CCompilerError
 
+# Paths from the project's root; a folder stands for all that is under it.
 HOT = [
-    "engine/*.py",
-    "protocol/fix/*.py",
+    "engine",
+    "protocol/digits.py",
+    "protocol/fix",
     "protocol/soup/session.py",
-    "gateway/venue/**/*.py",
+    "gateway/venue",
     "gateway/router/quotes.py",
 ]
-# Package markers, what is off the hot path, and msgspec structs, which mypyc cannot compile.
-NOT_HOT = {"__init__.py", "batch.py", "commands.py", "message.py", "notes.py", "sweep_record.py"}
+NOT_HOT = [
+    "protocol/fix/message.py",  # off the hot path
+    # These define msgspec structs, which mypyc cannot compile.
+    "engine/rare_terms.py",
+    "gateway/venue/record/batch.py",
+    "gateway/venue/record/commands.py",
+    "gateway/venue/record/notes.py",
+    "gateway/venue/record/sweeps.py",
+    "gateway/venue/record/tagged_facts.py",
+]
 
 MODE = os.environ.get("OUCHGATE_BUILD", "")
 
@@ -37,12 +47,21 @@ class AllOrNothing(build_ext):
             self.extensions = []
 
 
+def modules_under(paths):
+    found = set()
+    for path in map(Path, paths):
+        if not path.exists():
+            sys.exit(f"setup.py lists {path}, which does not exist")
+        found |= set(path.rglob("*.py")) if path.is_dir() else {path}
+    return {module for module in found if module.stem != "__init__"}  # those hold no code
+
+
 def extensions():
     if MODE == "interpreted" or not {"bdist_wheel", "build", "build_ext"} & set(sys.argv):
         return []  # editable installs, source distributions and metadata
     from mypyc.build import mypycify
 
-    paths = [str(p) for hot in HOT for p in sorted(Path().glob(hot)) if p.name not in NOT_HOT]
+    paths = sorted(map(str, modules_under(HOT) - modules_under(NOT_HOT)))
     # Only what is compiled need be checked, and the build has none of our other dependencies.
     flags = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
     return mypycify([*flags, *paths], opt_level="2", debug_level="0", group_name="ouchgate")

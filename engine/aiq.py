@@ -1,4 +1,4 @@
-"""Anti-internalization: Nasdaq Rule 4757(a)(4)."""
+"""Anti-internalization (AIQ), also called self-trade prevention: Nasdaq Rule 4757(a)(4)."""
 
 from enum import IntEnum
 
@@ -13,7 +13,7 @@ class Method(IntEnum):
 
 
 class Stamp:
-    """Whose an order is, fixed when it arrives. `number` stands for it in the journal."""
+    """An order's firm, group and AIQ method, fixed on arrival. Journals store its `number`."""
 
     def __init__(
         self,

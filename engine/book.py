@@ -9,8 +9,9 @@ from engine.terms import Display, Side
 class BookSide:
     def __init__(self, sign: int) -> None:
         self.sign = sign  # times a price, so that higher is better on both sides
-        self.levels: list[Level] = []  # worst first: most changes are at the cheap end
-        # These two spare most orders a walk through `levels`, whose memory is cold in a big market.
+        self.levels: list[Level] = []  # best last, since a list changes most cheaply at its end
+        # With these two, most orders need not search `levels`. In a large market that search is
+        # slow, because the levels are seldom in the CPU's cache.
         self._by_rank: dict[int, Level] = {}
         self._best_price = 0
 
@@ -56,7 +57,8 @@ class BookSide:
                 order = order.behind
 
     def _place_of(self, rank: int) -> int:
-        # Gallop from the best price, near which most levels come and go, and then bisect.
+        # Most levels come and go near the best price. So search from there in doubling steps,
+        # and then bisect.
         high, step = len(self.levels), 4
         while high > step and self.levels[high - step].rank >= rank:
             high, step = high - step, step << 1

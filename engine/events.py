@@ -10,6 +10,8 @@ class EventHandler:
     """Hears each event as it happens, with the order's totals already updated.
 
     An order is still in its level while its last event is reported. The defaults ignore the event.
+    Events are calls and not objects, so that they allocate nothing, and so that a handler sees the
+    order just as it was at that moment.
     """
 
     def accepted(self, order: Order) -> None:
@@ -19,10 +21,13 @@ class EventHandler:
         """A new order or a replacement was refused, and its token is used."""
 
     def replaced(self, order: Order, previous: Order) -> None:
-        """`order` takes over the chain; with no open shares it is dead on arrival."""
+        """`order` takes over the chain; with no open shares, it is already finished."""
 
     def modified(self, order: Order, change: int) -> None:
         """The side or size changed. A positive `change` sends the order to the back."""
+
+    def renaming(self, order: Order) -> None:
+        """The order is about to take a new token, and keep its place. `modified` follows."""
 
     def rested(self, order: Order) -> None:
         """The order has joined the back of its level."""

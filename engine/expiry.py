@@ -11,7 +11,7 @@ _SLACK: Final = 1024
 
 class Expiries:
     def __init__(self) -> None:
-        self._heap: list[tuple[int, int]] = []  # (time, ref); may outlive its order
+        self._heap: list[tuple[int, int]] = []  # (time, ref); an entry may outlast its order
         self._orders: dict[int, Order] = {}
 
     def add(self, order: Order) -> None:

@@ -1,4 +1,4 @@
-"""Everything that the engine remembers. Matching and recovery change it by the same few verbs."""
+"""Everything that the engine remembers. Matching and recovery both change it by these methods."""
 
 from engine.away import AwayVenue, Sweep
 from engine.book import Book
@@ -19,15 +19,16 @@ class Market:
         self.expiries = Expiries()
         self.last_ref = 0  # priorities and legs' numbers come from this counter too
         self.last_match = 0
-        # While a snapshot goes through the accounts: the orders that it might otherwise miss.
+        # A snapshot is written piece by piece while trading goes on. Meanwhile, orders that leave
+        # their account are listed here, so that it still finds every order that was open.
         self.departed: list[Order] | None = None
 
         self.round_lot = 100
         self.routing_is_open = True
         self.away: dict[str, AwayVenue] = {}
         self.accessible: list[AwayVenue] = []
-        # Each option's accessible venues, in order.
-        self.routing_tables: dict[Route, list[AwayVenue]] = {Route.MOPP: [], Route.MOPB: []}
+        # For each routing option, the accessible venues that it may use, in the order to try them.
+        self.routing_tables: dict[Route, list[AwayVenue]] = {route: [] for route in Route}
         self.sweeps: dict[int, Sweep] = {}  # those with legs out, by their order's ref
         self.sweep_of_leg: dict[int, Sweep] = {}
 

@@ -37,7 +37,7 @@ class Matcher:
             self.rest(order)
 
     def take(self, incoming: Order, opposite: BookSide, limit: int, keep: int = 0) -> None:
-        """Match all but `keep` shares, which are meant for other venues."""
+        """Trade up to `limit`. A routed order holds `keep` shares back, for other venues."""
         while incoming.open > keep:
             resting = opposite.first_within(limit)
             if resting is None:
@@ -81,7 +81,8 @@ class Matcher:
 
     def _prevent(self, prevention: Prevention) -> None:
         incoming, resting, method = prevention.incoming, prevention.resting, prevention.method
-        # A decrement stands in for the trade, so it spares shares meant for other venues.
+        # A decrement takes only the shares that would have traded here. A routed order keeps
+        # those that it is about to send to other venues.
         at_stake = prevention.shares if method is Method.DECREMENT else incoming.open
         incoming_loss, resting_loss = losses(method, at_stake, resting.open)
         self._decrement(resting, resting_loss, prevention)
@@ -104,7 +105,10 @@ def forgone_liquidity(order: Order, prevention: Prevention) -> Liquidity:
 
 
 def _meets_min_quantity(incoming: Order, opposite: BookSide, limit: int) -> bool:
-    """A dry run of `take`: only shares that would really execute count."""
+    """A dry run of `take`, in which only shares that would really trade count.
+
+    A change to one of the two needs the same change to the other. A test holds them equal.
+    """
     left, needed = incoming.open, incoming.min_quantity
     for resting in opposite.orders():
         if left < needed or not opposite.reaches(limit, resting.price):

@@ -7,6 +7,7 @@ from typing import Final
 from mypy_extensions import mypyc_attr
 
 from engine.aiq import Stamp
+from engine.rare_terms import RareTerms
 from engine.terms import Display, RejectReason, Route, Side, TimeInForce
 
 _SHARDS: Final = 64
@@ -45,7 +46,8 @@ class OrderIndex:
         return [order for shard in self.shards for order in shard.values()]
 
     def _shard(self, token: bytes) -> dict[bytes, Order]:
-        return self.shards[hash(token) >> 32 & (_SHARDS - 1)]  # a dict uses the low bits itself
+        # The high bits choose the shard, because each dict uses the low bits itself.
+        return self.shards[hash(token) >> 32 & (_SHARDS - 1)]
 
 
 class Account:
@@ -57,7 +59,7 @@ class Account:
         self.orders = OrderIndex()
 
     def refusal_of(self, order: Order, shares: int) -> RejectReason | None:
-        """The last word on a valid order, replacement or increase, to `shares` in all."""
+        """The risk check: why the port may not have this order for `shares` in all, if so."""
         return None
 
 
@@ -100,19 +102,20 @@ class Order:
         self.min_quantity = 0
         self.post_only = False
         self.iso = False
-        self.at_market = False  # its price is then the worst there is
-        self.route = Route.NONE  # until its sweep is over; it is in no book meanwhile
-        self.echo = b""  # what the order's protocol must echo later; opaque here
+        self.at_market = False  # a market order; `price` is then the worst price that is allowed
+        self.route = Route.NONE  # set only until its sweep is over; it is in no book meanwhile
+        self.rare: RareTerms | None = None
+        self.echo = b""  # what the client sent that replies must repeat; the engine never reads it
 
         self.open = shares
-        # These three run over the whole chain of replacements.
+        # An order and its replacements are a chain. These three are the whole chain's totals.
         self.filled = 0
-        self.decremented = 0
-        self.notional = 0
+        self.decremented = 0  # shares lost to anti-internalization
+        self.notional = 0  # the value of the fills
 
-        self.ref = 0
+        self.ref = 0  # the order reference number, given when it is accepted
         self.chain = 0  # the ref of the chain's first order
-        self.priority = 0
+        self.priority = 0  # its ref, or a later number if it has since gone to the back
         self.level: Level | None = None
         self.ahead: Order | None = None
         self.behind: Order | None = None
@@ -125,12 +128,12 @@ class Order:
         """As a replacement, does it leave all of `previous` alone but for lowering its size?"""
         return (
             previous.level is not None
-            and previous.open_within(self.open) <= previous.open
+            and self.open <= previous.open
             and (self.price, self.side, self.display)
             == (previous.price, previous.side, previous.display)
             and (self.time_in_force, self.expires_at)
             == (previous.time_in_force, previous.expires_at)
-            and self.post_only == previous.post_only
+            and (self.post_only, self.rare) == (previous.post_only, previous.rare)
             and not self.min_quantity
         )
 

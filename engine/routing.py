@@ -1,4 +1,7 @@
-"""MOPP and MOPB: Nasdaq Rule 4758(a)(1)(A)."""
+"""The routing options MOPP and MOPB: Nasdaq Rule 4758(a)(1)(A).
+
+A sweep sends part of an order, called a leg, to each venue that shows a price within its limit.
+"""
 
 from engine.away import Leg, Quote, Sweep
 from engine.matching import Matcher
@@ -84,7 +87,8 @@ class Sweeper:
         if reason is not None:
             self.matcher.cancel(order, order.open, reason)
             return
-        # An ISO, since the sweep has cleared its way even if the feeds do not show that yet.
+        # The rest is an intermarket sweep order (ISO), which may ignore away quotes: our legs have
+        # taken those quotes, even if the venues' feeds do not show that yet.
         order.route, order.iso = Route.NONE, True
         order.priority = self.market.next_ref()
         self.events.returned(order)

@@ -43,6 +43,9 @@ class Route(IntEnum):
     MOPB = 2
 
 
+ROUTING_OPTIONS: Final = {route.name: route for route in Route if route is not Route.NONE}
+
+
 class CancelReason(IntEnum):
     USER = 0
     IOC = 1

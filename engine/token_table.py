@@ -1,4 +1,4 @@
-"""A table for things that are remembered all day, at little more than their own size."""
+"""A compact table by token, for what is remembered all day, such as which tokens are used."""
 
 import zlib
 from hashlib import blake2b
@@ -10,15 +10,15 @@ _crc32: Final = zlib.crc32
 BUCKETS: Final = 1 << 17
 TOKEN_SIZE: Final = 14
 KEY_SIZE: Final = 2 + TOKEN_SIZE
-# Only FIX has tokens of other sizes, and it cannot have this byte in one.
+# Only FIX has shorter tokens. This byte ends a FIX field, so no token can hold it.
 _PADDING: Final = [b"\x01" * (TOKEN_SIZE - size) for size in range(TOKEN_SIZE)]
 
 
 class TokenTable:
     """Maps (account, token) to a value of fixed size; the first value for a key stands.
 
-    Entries are packed end to end in a fixed number of buckets. Unlike a dict it holds no object
-    an entry, never stops to resize, and can be saved and loaded bucket by bucket.
+    Entries are packed end to end in a fixed number of buckets. Unlike a dict, it needs no Python
+    object for each entry, never stops to resize, and can be saved bucket by bucket.
     """
 
     def __init__(self, value_size: int = 0) -> None:

@@ -3,6 +3,7 @@
 import gc
 import signal
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
@@ -33,77 +34,102 @@ if TYPE_CHECKING:
 log = structlog.get_logger()
 
 
-async def serve(config: Config, ready_path: Path | None, trace_path: Path | None) -> None:
+class Server:
+    """One process's parts, wired together. The crash simulation runs this very class."""
+
+    def __init__(self, config: Config, store: Store, clock: Callable[[], int]) -> None:
+        self.store = store
+        self.role = Role()
+        self.node = (
+            _join_cluster(config, store, self.role) if config.settings.journal.nats else None
+        )
+        self.sequencer = Sequencer(store, self.node or store, clock)
+        self.context = ServerContext(config, self.sequencer)
+        self.listeners = Listeners(self.context)
+        self.router = Router(self.sequencer)
+        self.admin = Admin(self.listeners, self.router, self.role)
+        self.on_ready: Callable[[], None] = lambda: None
+
+    def recover(self) -> None:
+        if self.store.recover():
+            self.sequencer.adopt(self.store.day.venue)
+
+    async def lead(self, listening: ListenerByPort, cause: str = "a restart") -> None:
+        """Trade until cancelled, or until the journal fails."""
+        sequencer, config = self.sequencer, self.context.config
+        await sequencer.open(config.settings, cause)
+        try:
+            async with background() as nursery:
+                self.listeners.open(nursery, listening)
+                await self.router.open(nursery, config)
+                self.role.leading = True
+                self.on_ready()
+                await sequencer.run()
+        finally:
+            self.role.leading = False
+            self.listeners.by_port, self.router.aways = {}, {}
+            sequencer.abandon_queue()
+
+    async def save(self) -> None:
+        """After a clean stop, write a snapshot so that the next start is quick."""
+        if self.sequencer.venue.session and not self.sequencer.uncommitted:
+            await self.store.write_snapshot(*self.store.begin_snapshot())
+
+
+def open_store(config: Config) -> closing[Store]:
     journal = config.settings.journal
+    return closing(Store(config.data_dir, sync=journal.sync == "always" and not journal.nats))
+
+
+async def serve(config: Config, ready_path: Path | None, trace_path: Path | None) -> None:
     for warning in warnings_for(config):
         log.warning("config_warning", warning=warning)
     with (
         trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals,
-        closing(
-            Store(config.data_dir, sync=journal.sync == "always" and not journal.nats)
-        ) as store,
+        open_store(config) as store,
         closing(ReadyFile(ready_path)) as ready_file,
         open_trace(trace_path) as trace,
     ):
-        role = Role()
-        node = _join_cluster(config, store, role) if journal.nats else None
-        sequencer = Sequencer(store, node or store, time.time_ns)
-        admin = Admin(Listeners(ServerContext(config, sequencer, trace)), Router(sequencer), role)
-        if node is None:
-            listeners = bind_ports(config.settings, {})
-            if store.recover():
-                sequencer.adopt(store.day.venue)
+        server = Server(config, store, time.time_ns)
+        server.context.trace = trace
+        if server.node is None:
+            listening = bind_ports(config.settings, {})
+            server.recover()
         async with background() as nursery:
-            http_port = await _start_web(admin, nursery)
-            await nursery.start(serve_control, config.data_dir, admin.answer)
-            lead = partial(_lead, admin, ready_file, http_port)
-            if node is None:
-                nursery.start_soon(lead, listeners, "a restart")
+            http_port = await _start_web(server.admin, nursery)
+            await nursery.start(serve_control, config.data_dir, server.admin.answer)
+            lead = partial(_lead_and_announce, server, ready_file, http_port)
+            if server.node is None:
+                nursery.start_soon(lead, listening, "a restart")
             else:
-                log.info("joining", stream=journal.stream, http_port=http_port)
-                nursery.start_soon(node.run, admin.context, lead)
+                log.info("joining", stream=config.settings.journal.stream, http_port=http_port)
+                nursery.start_soon(server.node.run, server.context, lead)
             while (received := await anext(signals)) == signal.SIGHUP:
-                nursery.start_soon(_reload, admin)
+                nursery.start_soon(_reload, server.admin)
             log.info("stopping", signal=signal.Signals(received).name)
-        if sequencer.venue.session and not sequencer.uncommitted:
-            await store.write_snapshot(*store.begin_snapshot())
+        await server.save()
     log.info("stopped")
 
 
-async def _lead(
-    admin: Admin,
+async def _lead_and_announce(
+    server: Server,
     ready_file: ReadyFile,
     http_port: int | None,
-    listeners: ListenerByPort,
+    listening: ListenerByPort,
     cause: str,
 ) -> None:
-    """Trade until cancelled, or until the journal fails."""
-    sequencer, config = admin.sequencer, admin.context.config
-    await sequencer.open(
-        sequencer.venue if sequencer.venue.session else None, config.settings, cause
-    )
-    gc.freeze()  # what is here now stays, so the collector need never look at it again
-    facts = {
-        "venue": config.settings.venue.name,
-        "host": config.settings.venue.host,
-        "http_port": http_port,
-    }
-    try:
-        async with background() as nursery:
-            admin.listeners.on_change = lambda: ready_file.write(
-                **facts, ports=admin.listeners.tcp_ports()
-            )
-            admin.listeners.open(nursery, listeners)
-            await admin.router.open(nursery, config)
-            admin.role.leading = True
-            session, ports = sequencer.venue.session, admin.listeners.tcp_ports()
-            log.info("ready", **facts, ports=ports, session=session, build=version_line())
-            await sequencer.run()
-    finally:
-        admin.role.leading = False
-        admin.listeners.by_port, admin.router.aways = {}, {}
-        sequencer.abandon_queue()
-        ready_file.close()
+    listeners, venue = server.listeners, server.context.config.settings.venue
+    facts = {"venue": venue.name, "host": venue.host, "http_port": http_port}
+
+    def announce() -> None:
+        gc.freeze()  # what is here now stays, so the collector need never look at it again
+        session, ports = server.sequencer.venue.session, listeners.tcp_ports()
+        log.info("ready", **facts, ports=ports, session=session, build=version_line())
+
+    listeners.on_change = lambda: ready_file.write(**facts, ports=listeners.tcp_ports())
+    server.on_ready = announce
+    with closing(ready_file):
+        await server.lead(listening, cause)
 
 
 def _join_cluster(config: Config, store: Store, role: Role) -> "Node":

@@ -1,7 +1,8 @@
 """Fixed-width messages, declared once.
 
-A message is a dataclass whose fields are annotated with `construct` types. Its `construct` layout
-is the reference; the `struct` codec that does the work is derived from that layout.
+A message is a dataclass whose fields are annotated with `construct` types. `construct` itself
+builds and parses what is off the hot path: logins, and the trace. It is too slow for order flow, so
+a `struct` codec is derived from each layout, and a property test holds the two equal.
 """
 
 import struct
@@ -72,38 +73,54 @@ U32 = Annotated[int, construct.Int32ub]
 U48 = Annotated[int, SixByteNumber()]
 U64 = Annotated[int, construct.Int64ub]
 
+ReadFields = Callable[[bytes], dict[str, Any]]
+
 
 @dataclass(frozen=True)
 class Message:
     TYPE: ClassVar[bytes]
 
     def encode(self) -> bytes:
-        codec = codec_of(type(self))
+        return codec_of(type(self)).fast.pack(self.TYPE, *self._wire_values())
+
+    @classmethod
+    def decode(cls, data: bytes) -> Self:
+        return cls._read(data, codec_of(cls).unpack)
+
+    @classmethod
+    def parse(cls, data: bytes) -> Self:
+        """As `decode`, but by `construct`."""
+        return cls._read(data, codec_of(cls).parse)
+
+    @classmethod
+    def _read(cls, data: bytes, read_fields: ReadFields) -> Self:
+        size = codec_of(cls).fast.size
+        if len(data) != size:
+            raise ProtocolError(f"{cls.__name__} has {len(data)} bytes, not {size}")
+        return cls(**read_fields(data))
+
+    def _wire_values(self) -> list[int | bytes]:
         values = []
-        for name, kind in codec.fields:
+        for name, kind in codec_of(type(self)).fields:
             value = getattr(self, name)
             try:
                 values.append(_to_wire(kind, value))
             except ValueError as error:
                 raise ValueError(f"{name}={value!r} does not fit the wire: {error}") from None
-        return codec.fast.pack(self.TYPE, *values)
+        return values
+
+
+@dataclass(frozen=True)
+class RareMessage(Message):
+    """A message that is off the hot path, so `construct` builds and parses it."""
+
+    def encode(self) -> bytes:
+        self._wire_values()  # for its error, which names the field that does not fit
+        return bytes(codec_of(type(self)).layout.build(vars(self)))
 
     @classmethod
     def decode(cls, data: bytes) -> Self:
-        size = codec_of(cls).fast.size
-        if len(data) != size:
-            raise ProtocolError(f"{cls.__name__} has {len(data)} bytes, not {size}")
-        return cls(**cls.fixed_fields(data))
-
-    @classmethod
-    def fixed_fields(cls, data: bytes) -> dict[str, Any]:
-        codec = codec_of(cls)
-        return {
-            name: kind.unpack(raw) if type(raw) is bytes else raw
-            for (name, kind), raw in zip(
-                codec.fields, codec.fast.unpack_from(data)[1:], strict=True
-            )
-        }
+        return cls.parse(data)
 
 
 def _to_wire(kind: Any, value: Any) -> int | bytes:
@@ -125,6 +142,19 @@ class Codec:
         self.fields: list[tuple[str, Any]] = [(f.name, f.subcon) for f in self.layout.subcons[1:]]
         self.format = "c" + "".join(_format_of(kind) for _, kind in self.fields)
         self.fast = struct.Struct(">" + self.format)
+
+    def unpack(self, data: bytes) -> dict[str, Any]:
+        return {
+            name: kind.unpack(raw) if type(raw) is bytes else raw
+            for (name, kind), raw in zip(self.fields, self.fast.unpack_from(data)[1:], strict=True)
+        }
+
+    def parse(self, data: bytes) -> dict[str, Any]:
+        try:
+            parsed = self.layout.parse(data)
+        except construct.ConstError:
+            raise ProtocolError(f"unexpected message type {show_type(data)}") from None
+        return {name: parsed[name] for name, _ in self.fields}
 
 
 def _format_of(kind: Any) -> str:
@@ -150,10 +180,16 @@ class Catalogue(Generic[M]):
         self.by_type = {message.TYPE: message for message in messages}
 
     def decode(self, data: bytes) -> M:
+        return self._type_of(data).decode(data)
+
+    def parse(self, data: bytes) -> M:
+        return self._type_of(data).parse(data)
+
+    def _type_of(self, data: bytes) -> type[M]:
         message = self.by_type.get(data[:1])
         if message is None:
             raise ProtocolError(f"unknown {self.protocol} message type {show_type(data)}")
-        return message.decode(data)
+        return message
 
 
 def show_type(data: bytes) -> str:

@@ -3,7 +3,18 @@
 from dataclasses import dataclass
 from typing import Final, Self
 
-from protocol.layout import U32, U64, Catalogue, Code, Message, Mpid, Symbol, Token, codec_of
+from protocol.layout import (
+    U32,
+    U64,
+    Catalogue,
+    Code,
+    Message,
+    Mpid,
+    ReadFields,
+    Symbol,
+    Token,
+    codec_of,
+)
 
 IOC: Final = 0
 EXTENDED_TRADING_CLOSE: Final = 99_996
@@ -29,8 +40,8 @@ class EnterOrder(Message):
     customer_type: Code = ""
 
     @classmethod
-    def decode(cls, data: bytes) -> Self:
-        return super().decode(_with_optional_last_byte(cls, data))
+    def _read(cls, data: bytes, read_fields: ReadFields) -> Self:
+        return super()._read(_with_optional_last_byte(cls, data), read_fields)
 
 
 @dataclass(frozen=True)
@@ -128,8 +139,8 @@ class AiqCanceled(_OrderMessage):
         return data if self.strategy else data[:-1]
 
     @classmethod
-    def decode(cls, data: bytes) -> Self:
-        return super().decode(_with_optional_last_byte(cls, data))
+    def _read(cls, data: bytes, read_fields: ReadFields) -> Self:
+        return super()._read(_with_optional_last_byte(cls, data), read_fields)
 
 
 @dataclass(frozen=True)

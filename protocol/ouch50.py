@@ -5,7 +5,19 @@ from enum import IntEnum
 from typing import ClassVar, Final, Self
 
 from protocol.errors import ProtocolError
-from protocol.layout import U16, U32, U64, Catalogue, Code, Message, Mpid, Symbol, Token, codec_of
+from protocol.layout import (
+    U16,
+    U32,
+    U64,
+    Catalogue,
+    Code,
+    Message,
+    Mpid,
+    ReadFields,
+    Symbol,
+    Token,
+    codec_of,
+)
 from protocol.ouch42 import SystemEvent
 
 
@@ -69,14 +81,14 @@ class _Appended(Message):
         return super().encode() + (write_options(self.options or {}) if appended else b"")
 
     @classmethod
-    def decode(cls, data: bytes) -> Self:
+    def _read(cls, data: bytes, read_fields: ReadFields) -> Self:
         size = codec_of(cls).fast.size
         if len(data) < size + 2 * cls.ALWAYS_APPENDED:
             raise ProtocolError(f"{cls.__name__} has only {len(data)} bytes")
         options = dict(read_options(data[size:])) if len(data) > size else None
         if cls.ALWAYS_APPENDED:
             options = options or None
-        return cls(**cls.fixed_fields(data), options=options)
+        return cls(**read_fields(data), options=options)
 
 
 @dataclass(frozen=True)

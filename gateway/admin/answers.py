@@ -21,7 +21,7 @@ from gateway.venue.operator import require
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Action, Refused
 from gateway.venue.record.notes import Switch
-from gateway.venue.translators.ouch50.requests import Ouch50Port
+from gateway.venue.translators.ouch50.requests import Ouch50Translator
 
 log = structlog.get_logger()
 
@@ -59,8 +59,7 @@ class Admin:
             case requests.Settle(bytes_sent, seconds):
                 return await settle(self.context, self.router, bytes_sent, seconds)
             case requests.LastUserRef(name):
-                port = self.sequencer.venue.port_named.get(name)
-                return port.last_user_refs.get(0, 0) if isinstance(port, Ouch50Port) else 0
+                return self._last_user_ref(name)
             case requests.AdvanceClock():
                 return await self._advance_clock(request)
             case requests.Snapshot():
@@ -71,6 +70,14 @@ class Admin:
                 return await self._await_feed(request)
             case _:
                 return await self._act(request)
+
+    def _last_user_ref(self, name: str) -> int:
+        venue = self.sequencer.venue
+        port = venue.port_named.get(name)
+        translator = port and venue.translators[port.number]
+        if not isinstance(translator, Ouch50Translator):
+            return 0
+        return translator.last_user_refs.get(0, 0)
 
     async def _advance_clock(self, request: requests.AdvanceClock) -> Row:
         step, now = request.nanoseconds, self.sequencer.clock()

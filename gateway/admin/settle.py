@@ -6,8 +6,10 @@ from gateway.admin import views
 from gateway.router.router import Router
 from gateway.server.context import ServerContext
 from gateway.server.link import Link
+from gateway.server.sequencer import Sequencer
+from gateway.venue.port import Port
 from gateway.venue.record.commands import Refused, Tick
-from gateway.venue.translators.fix.reports import FixReports
+from gateway.venue.translators.fix.sequence import FixSequence
 
 _POLL_SECONDS = 0.001
 
@@ -24,14 +26,16 @@ async def settle(
                 await sequencer.submit(Tick())
                 legs = views.routing_of(sequencer.venue, router)["legs"]
                 if not any(leg["state"] == "out" for leg in legs):
-                    streams = sequencer.store.day.streams
-                    return {
-                        name: streams[port.number].count
-                        - (port.base if isinstance(port, FixReports) else 0)
-                        for name, port in sequencer.venue.port_named.items()
-                    }
+                    ports = sequencer.venue.port_named
+                    return {name: _last_number(sequencer, port) for name, port in ports.items()}
             await trio.sleep(_POLL_SECONDS)
     raise Refused(f"the venue was still busy after {seconds:g} s")
+
+
+def _last_number(sequencer: Sequencer, port: Port) -> int:
+    translator = sequencer.venue.translators[port.number]
+    before_a_reset = translator.base if isinstance(translator, FixSequence) else 0
+    return sequencer.store.day.streams[port.number].count - before_a_reset
 
 
 def _is_idle(link: Link, sent: int | None) -> bool:

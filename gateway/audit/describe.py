@@ -1,5 +1,7 @@
 """The journal's contents in plain words."""
 
+from msgspec import to_builtins
+
 from engine.aiq import Stamp
 from engine.order import Order
 from engine.terms import SECOND, CancelReason, Display, TimeInForce
@@ -31,6 +33,7 @@ def describe_terms(order: Order) -> str:
     symbol = order.security.symbol or "of an unknown symbol"
     side = order.side.name.lower().replace("_", " ")
     price = "the market" if order.at_market else f"${format_dollars(order.price)}"
+    rare = to_builtins(order.rare) or {}
     terms = [
         f"{side} {order.open} {symbol} at {price}",
         "IOC" if order.time_in_force is TimeInForce.IOC else order.time_in_force.name.lower(),
@@ -39,6 +42,7 @@ def describe_terms(order: Order) -> str:
         f"at least {order.min_quantity}" if order.min_quantity else "",
         "ISO" if order.iso else "",
         order.route.name if order.route else "",
+        *(f"{name.replace('_', ' ')} {value}" for name, value in rare.items()),
     ]
     return ", ".join(filter(None, terms))
 

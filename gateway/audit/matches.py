@@ -19,7 +19,7 @@ class Prevented:
 
 
 class MatchReader(DayReader):
-    """The ledger has a fact for each order; this pairs them."""
+    """The journal has a fact for each of the two orders; this pairs them."""
 
     def __init__(self) -> None:
         super().__init__()

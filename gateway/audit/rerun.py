@@ -8,6 +8,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from engine.order import Order
+from gateway.audit.days import DayReader
 from gateway.audit.matches import MatchReader, Prevented
 from gateway.config.settings import Settings
 from gateway.journal.day import read_batches
@@ -37,6 +38,7 @@ def verify(day: Path) -> Row:
     result: Row = {"session": day.name, "commands": 0, "messages": 0, "difference": None}
     for stored, again in _rerun(day, venue, None):
         if stored.said != again.said or stored.facts != again.facts:
+            DayReader().read_all(read_batches(day))  # raises if the cause is an unknown fact
             return result | {"difference": _first_difference(venue, stored, again)}
         result["commands"] += len(stored.asked)
         result["messages"] += sum(said.count for said in stored.said)
@@ -45,7 +47,7 @@ def verify(day: Path) -> Row:
 
 def _first_difference(venue: Venue, stored: Batch, again: Batch) -> str:
     when = f"in the batch of {venue.time_text(stored.asked[0][0])}"
-    old, new = ({said.port: said.data for said in batch.said} for batch in (stored, again))
+    old, new = ({said.port_number: said.data for said in batch.said} for batch in (stored, again))
     for number in old | new:
         was, now = old.get(number, b""), new.get(number, b"")
         if was != now:

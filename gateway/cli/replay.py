@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gateway.cli import options
+from gateway.cli.login import Login, logs_in
 from gateway.cli.output import print_json
 from gateway.errors import GatewayError, InputError
 
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
     from protocol.layout import Message
 
 
+@logs_in(any_protocol=False)
 def replay(
+    login: Login,
     file: Annotated[Path, typer.Argument(help="A LOBSTER message file.")],
     symbol: Annotated[
         str | None, typer.Option(help="By default the start of the file's name.")
@@ -24,11 +27,6 @@ def replay(
         bool, typer.Option("--partial-cancels", help="Apply partial cancels too.")
     ] = False,
     as_json: options.AsJson = False,
-    config: options.ConfigFile = None,
-    port: options.PortName = None,
-    address: options.VenueAddress = None,
-    username: options.Username = None,
-    password: options.Password = None,
 ) -> None:
     """Send a LOBSTER message file through a live OUCH 4.2 port."""
     import trio
@@ -36,7 +34,6 @@ def replay(
     from gateway.config import values
     from gateway.replay.lobster import read_rows, to_messages
 
-    login = options.resolve_login(config, port, address, username, password)
     if login.protocol != "ouch42":
         raise InputError(f"replay needs an ouch42 port, not {login.protocol}")
     rows = read_rows(file)
@@ -56,7 +53,7 @@ def replay(
         raise GatewayError(f"every order was rejected; is the venue open, and is {symbol} listed?")
 
 
-async def _run(login: options.Login, messages: list["Message"], prefix: str) -> "Summary":
+async def _run(login: Login, messages: list["Message"], prefix: str) -> "Summary":
     from rich.console import Console
     from rich.progress import Progress
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gateway.cli import options
-from gateway.cli.options import Login
+from gateway.cli.login import Login, logs_in
 from gateway.errors import GatewayError, InputError
 
 if TYPE_CHECKING:
@@ -34,7 +34,9 @@ _SIDES = {"buy": "B", "sell": "S", "short": "T", "short-exempt": "E"}
 _DISPLAYS = {"anonymous": "Y", "attributed": "A", "hidden": "N", "post-only": "P"}
 
 
+@logs_in()
 def enter(
+    login: Login,
     context: typer.Context,
     shares: int,
     symbol: str,
@@ -48,17 +50,10 @@ def enter(
     firm: Annotated[str, typer.Option(help="By default the port's own MPID.")] = "",
     route: Annotated[str, typer.Option(help="MOPP or MOPB; OUCH 5.0 only.")] = "",
     watch: Watch = 0,
-    config: options.ConfigFile = None,
-    port: options.PortName = None,
-    address: options.VenueAddress = None,
-    username: options.Username = None,
-    password: options.Password = None,
-    protocol: options.WireProtocol = None,
 ) -> None:
     from gateway.client.orders import as_ouch50
     from protocol import ouch42
 
-    login = options.resolve_login(config, port, address, username, password, protocol)
     lifetime = {"day": ouch42.MARKET_HOURS, "ioc": ouch42.IOC}.get(tif.lower())
     if lifetime is None and not (tif.isascii() and tif.isdigit()):
         raise InputError(f"--tif {tif!r} must be day, ioc, or a number of seconds")
@@ -84,21 +79,16 @@ for _side in _SIDES:
 
 
 @app.command()
+@logs_in()
 def cancel(
+    login: Login,
     token: Annotated[str, typer.Argument(help="On OUCH 5.0, the UserRefNum.")],
     shares: Annotated[int, typer.Option(help="Reduce the order to this size, fills included.")] = 0,
     watch: Watch = 0,
-    config: options.ConfigFile = None,
-    port: options.PortName = None,
-    address: options.VenueAddress = None,
-    username: options.Username = None,
-    password: options.Password = None,
-    protocol: options.WireProtocol = None,
 ) -> None:
     """Cancel or reduce an order."""
     from protocol import ouch42, ouch50
 
-    login = options.resolve_login(config, port, address, username, password, protocol)
     message: Message = ouch42.CancelOrder(token, shares)
     if login.protocol == "ouch50":
         if not (token.isascii() and token.isdigit()):
@@ -109,20 +99,15 @@ def cancel(
 
 
 @app.command("watch")
+@logs_in()
 def watch_port(
+    login: Login,
     sequence: Annotated[int, typer.Option(min=0, help="The first message; 0 for new ones.")] = 1,
     seconds: Watch = math.inf,
-    config: options.ConfigFile = None,
-    port: options.PortName = None,
-    address: options.VenueAddress = None,
-    username: options.Username = None,
-    password: options.Password = None,
-    protocol: options.WireProtocol = None,
 ) -> None:
     """Print a port's messages: the day so far, then live."""
     import trio
 
-    login = options.resolve_login(config, port, address, username, password, protocol)
     trio.run(_converse, login, [], seconds, sequence)
 
 

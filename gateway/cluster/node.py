@@ -14,13 +14,12 @@ from gateway.config.difference import difference
 from gateway.config.load import load_config
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
-from gateway.journal.day import decode_batch, encode_batch
 from gateway.journal.store import Store
 from gateway.server.context import ServerContext
 from gateway.server.listeners import ListenerByPort, bind_ports, discard_unused
 from gateway.server.role import Role
 from gateway.tasks import background
-from gateway.venue.record.batch import Batch
+from gateway.venue.record.batch import Batch, decode_batch, encode_batch
 from gateway.venue.record.commands import BeginDay
 from gateway.venue.recovery.restore import Restorer
 from gateway.venue.venue import Venue

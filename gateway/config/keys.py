@@ -1,9 +1,8 @@
 """The keys that each table of a config may hold."""
 
-from engine.terms import MAX_SHARES
+from engine.terms import MAX_SHARES, ROUTING_OPTIONS
 from gateway.config import values
 from gateway.config.document import anything
-from gateway.config.settings import ROUTES
 from gateway.config.values import Parser
 
 TOP: dict[str, Parser] = dict.fromkeys(
@@ -65,7 +64,7 @@ ORDER_PORT: dict[str, Parser] = {
     "group_id": values.group_id,
     "aiq": values.method,
     "aiq_level": values.level,
-    "route": values.choice(ROUTES),
+    "route": values.choice(tuple(ROUTING_OPTIONS)),
     "cancel_on_disconnect": values.flag,
     "max_open_orders": values.whole_number(1, 10**9),
     "max_shares": values.whole_number(1, MAX_SHARES),

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import msgspec
 
+from engine.terms import ROUTING_OPTIONS
 from gateway import limits
 from gateway.config import keys, values
 from gateway.config.document import Document, FileProblems, Table, read_toml
 from gateway.config.settings import (
     DEFAULT_DATA_DIR,
-    ROUTES,
     Config,
     Settings,
     resolve_data_dir,
@@ -154,9 +154,9 @@ class _Loader(Document):
             return name
 
         routing = self.table("routing", raw, keys.ROUTING)
-        parsers = dict.fromkeys(ROUTES, values.list_of(known))
+        parsers = dict.fromkeys(ROUTING_OPTIONS, values.list_of(known))
         tables = self.table("routing.tables", routing.get("tables", {}), parsers)
-        return routing | {"tables": dict.fromkeys(ROUTES, tuple(away)) | tables}
+        return routing | {"tables": dict.fromkeys(ROUTING_OPTIONS, tuple(away)) | tables}
 
     def _check_offered(self, where: str, table: Table) -> None:
         offered = self.venue.get("aiq_methods")

@@ -15,7 +15,6 @@ from gateway import limits
 from gateway.hours import ALWAYS
 
 METHODS = {method.name.lower(): method for method in Method}
-ROUTES = ("MOPP", "MOPB")
 DEFAULT_DATA_DIR = "data"
 
 
@@ -81,6 +80,11 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     def kind(self) -> str:
         """With its name, what identifies a port in the journal."""
         return f"{self.protocol} drop copy" if self.drop_copy else self.protocol
+
+    @property
+    def watches(self) -> bool:
+        """A feed or a drop copy enters no orders, and hears of other ports' orders."""
+        return self.protocol == "itch50" or bool(self.drop_copy)
 
     @property
     def mpids(self) -> tuple[str, ...]:

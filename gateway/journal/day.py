@@ -6,22 +6,18 @@ from contextlib import suppress
 from pathlib import Path
 
 import structlog
-from msgspec import msgpack
 
 from gateway.journal import records
 from gateway.journal.records import Damaged, RecordFile, StorageError, TornTail, storage_errors
 from gateway.journal.snapshot import Extent, Head, load_snapshot
 from gateway.journal.streams import Streams
-from gateway.venue.record.batch import Batch
+from gateway.venue.record.batch import Batch, decode_batch
 from gateway.venue.recovery.restore import Restorer
 from gateway.venue.venue import Venue
 
 log = structlog.get_logger()
 
 JOURNAL, STREAMS, SNAPSHOT = "journal", "streams", "snapshot"
-
-encode_batch = msgpack.Encoder().encode
-decode_batch = msgpack.Decoder(Batch).decode
 
 
 class Day:
@@ -35,7 +31,7 @@ class Day:
 
     def publish(self, batch: Batch) -> None:
         for said in batch.said:
-            self.streams[said.port].append(said.count, said.data)
+            self.streams[said.port_number].append(said.count, said.data)
 
     def close(self) -> None:
         self.journal.close()

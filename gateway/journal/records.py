@@ -12,6 +12,8 @@ from zlib_ng.zlib_ng import crc32  # zlib's checksum, several times as fast
 
 from gateway.errors import GatewayError
 
+# The record grows by new kinds of fact, so this need not rise. It is part of a file's first line,
+# which a `Position` counts: raising it for journals would move every stored day's positions.
 FORMAT_VERSION = 1
 
 _MARK = b"\xf1REC"

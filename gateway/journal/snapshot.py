@@ -1,6 +1,6 @@
 """A day's state at one point of its journal, in pieces small enough to write while trading."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from msgspec import Struct, msgpack
@@ -8,6 +8,7 @@ from msgspec import Struct, msgpack
 from engine.order import Order
 from gateway.journal.records import Damaged, RecordFile, read_records
 from gateway.journal.streams import StreamIndex, Streams
+from gateway.venue.record.decoding import decoder_of
 from gateway.venue.record.facts import snapshot_images, snapshot_sweeps
 from gateway.venue.record.notes import Note
 from gateway.venue.recovery.restore import Restorer
@@ -48,7 +49,7 @@ class End(Struct, tag=True):
 
 
 Piece = Head | Buckets | Orders | End
-_decode = msgpack.Decoder(Piece).decode
+_decode: Callable[[bytes], Piece] = decoder_of(Piece)
 
 
 def take_snapshot(venue: Venue, journal: RecordFile, streams: Streams) -> Iterator[bytes]:

@@ -12,11 +12,11 @@ import trio
 
 from gateway import limits
 from gateway.journal import records
-from gateway.journal.day import SNAPSHOT, STREAMS, Day, create_day, encode_batch, recover_day
+from gateway.journal.day import SNAPSHOT, STREAMS, Day, create_day, recover_day
 from gateway.journal.position import Position
 from gateway.journal.records import RecordFile, StorageError, storage_errors
 from gateway.journal.snapshot import take_snapshot
-from gateway.venue.record.batch import Batch
+from gateway.venue.record.batch import Batch, encode_batch
 from gateway.venue.recovery.restore import Restorer
 from gateway.venue.venue import Venue
 

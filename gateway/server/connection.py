@@ -10,7 +10,7 @@ from gateway import limits
 from gateway.journal.records import StorageError
 from gateway.server.context import ServerContext
 from gateway.server.link import Closed, Link
-from gateway.venue.translators.translator import Port
+from gateway.venue.port import Port
 from gateway.venue.venue import Venue
 from protocol.errors import ProtocolError
 

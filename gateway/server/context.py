@@ -12,13 +12,13 @@ from gateway.server.link import Link
 from gateway.server.lobby import Lobby
 from gateway.server.sequencer import Sequencer
 from gateway.server.trace import Trace
+from gateway.venue.port import Port
 from gateway.venue.record.commands import Disconnect
-from gateway.venue.translators.translator import Port
 
 
 class ServerContext:
-    def __init__(self, config: Config, sequencer: Sequencer, trace: Trace | None = None) -> None:
-        self.trace = trace
+    def __init__(self, config: Config, sequencer: Sequencer) -> None:
+        self.trace: Trace | None = None
         self.config = config
         self.sequencer = sequencer
         self.lobby = Lobby()
@@ -48,7 +48,7 @@ class ServerContext:
             yield
         finally:
             # Queued before the port is free, so it runs ahead of the next connection's orders.
-            if not port.watches():
+            if not port.settings.watches:
                 self.sequencer.post(Disconnect(port.number), venue)
             self.holders[port.name].remove(link)
             link.gone.set()

@@ -10,7 +10,7 @@ from gateway.server.connection import Connection
 from gateway.server.context import ServerContext
 from gateway.server.link import CLOSED_BY_CLIENT, Closed, Link
 from gateway.venue.record.commands import FixTraffic
-from gateway.venue.translators.fix.reports import FixReports
+from gateway.venue.translators.fix.sequence import FixSequence
 from protocol.fix import tags
 from protocol.fix.dictionary import VERSIONS
 from protocol.fix.resend import resend
@@ -34,9 +34,10 @@ class FixConnection(Connection):
         self._opened = trio.Event()
 
     @property
-    def fix_port(self) -> FixReports:
-        assert isinstance(self.port, FixReports)
-        return self.port
+    def translator(self) -> FixSequence:
+        translator = self.venue.translators[self.port.number]
+        assert isinstance(translator, FixSequence)
+        return translator
 
     async def log_in(self) -> None:
         while (logon := self.framer.next_frame()) is None and not self.framer.garbled:
@@ -45,7 +46,10 @@ class FixConnection(Connection):
             raise Closed("the first message is garbled")
         self.take_port()
         self._authenticate(logon)
-        self.logon, self.session = logon, Session(self.fix_port.sender, limits.FIX_QUEUED_MESSAGES)
+        self.logon, self.session = (
+            logon,
+            Session(self.translator.sender, limits.FIX_QUEUED_MESSAGES),
+        )
         if objection := self.session.objection_to_logon(logon, self.sequencer.real_time()):
             raise Closed(objection)
         await self.context.wait_until_free(self.name)
@@ -97,12 +101,14 @@ class FixConnection(Connection):
             raise Closed(refusal)
 
     async def _open(self) -> None:
-        stream, port = self.sequencer.store.day.streams[self.port.number], self.fix_port
+        stream, translator = self.sequencer.store.day.streams[self.port.number], self.translator
         await self.sequencer.barrier()  # the last connection's messages may still be queued
-        self.session.log_on(self.logon, port.next_in)
+        self.session.log_on(self.logon, translator.next_in)
         await self._take_steps(opening=True, reset=asks_for_reset(self.logon))
         # What was said while the client was away, it must ask for.
-        self.link.follow(stream, stream.position_after(port.sent_before_connection, frame_end))
+        self.link.follow(
+            stream, stream.position_after(translator.sent_before_connection, frame_end)
+        )
         self._stream = stream
         self._opened.set()
         if not self.session.ending:
@@ -112,24 +118,27 @@ class FixConnection(Connection):
         self, size: int = 0, *, opening: bool = False, reset: bool = False
     ) -> None:
         session = self.session
-        if session.steps or session.next_in != self.fix_port.next_in:
+        if session.steps or session.next_in != self.translator.next_in:
             steps, session.steps = session.steps, []
             traffic = FixTraffic(self.port.number, session.next_in, steps, opening, reset)
             await self.sequencer.submit(traffic, self.venue, size)
 
     def _serve_resends(self) -> None:
-        port, stream, timestamps = self.fix_port, self._stream, Timestamps()
+        translator, stream, timestamps = self.translator, self._stream, Timestamps()
         requests, self.session.resends = self.session.resends, []
         for first, last in requests:
             if self.link.interjections >= limits.FIX_WAITING_RESENDS:
                 raise Closed(f"more than {limits.FIX_WAITING_RESENDS} resends are waiting")
             first, until = (
                 max(first, 1),
-                min(port.base + last if last else stream.count, stream.count),
+                min(translator.base + last if last else stream.count, stream.count),
             )
-            stored = stream.messages(port.base + first - 1, until, frame_end)
+            stored = stream.messages(translator.base + first - 1, until, frame_end)
             frames = resend(
-                port.sender, first, stored, lambda: timestamps.format(self.sequencer.real_time())
+                translator.sender,
+                first,
+                stored,
+                lambda: timestamps.format(self.sequencer.real_time()),
             )
             self.link.interject(_chunks(frames))
 

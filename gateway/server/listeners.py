@@ -22,18 +22,18 @@ from gateway.server.soup import SoupConnection
 class Listener:
     sock: socket.socket
     tcp_port: int
-    port: str = ""  # empty until it is in use
+    port: str = ""  # the name of the port that it serves; empty until it is in use
     scope: trio.CancelScope = field(default_factory=trio.CancelScope)
 
 
-ListenerByPort = dict[str, Listener]  # by port name
+ListenerByPort = dict[str, Listener]
 
 
 def bind_ports(settings: Settings, current: ListenerByPort) -> ListenerByPort:
-    """ListenerByPort for all the ports, reusing `current` ones; or nothing new, and every cause."""
+    """Listeners for all the ports, reusing `current` ones; or nothing new, and every cause."""
     planned: ListenerByPort = {}
     spare, faults = {listener.tcp_port: listener for listener in current.values()}, []
-    # Fixed numbers first, lest `listen = 0` be given one of them.
+    # Fixed numbers first, so that a port with `listen = 0` is not given one of them.
     for name, port in sorted(settings.ports.items(), key=lambda item: not item[1].listen):
         tcp_port = port.listen or (current[name].tcp_port if name in current else 0)
         if tcp_port in spare:
@@ -54,17 +54,6 @@ def discard_unused(planned: ListenerByPort) -> None:
     for listener in planned.values():
         if not listener.port:
             listener.sock.close()
-
-
-async def serve_connection(context: ServerContext, name: str, link: Link) -> None:
-    port = context.config.settings.ports.get(name)
-    is_fix = port is not None and port.protocol in FixConnection.PROTOCOLS
-    if context.trace is not None and port is not None:
-        link.taps = context.trace.taps(name, port.protocol)
-    try:
-        await (FixConnection if is_fix else SoupConnection)(context, name, link).serve()
-    except Exception:  # a fault in one connection must not end the others
-        structlog.get_logger().exception("connection_failed", port=name)
 
 
 class Listeners:
@@ -98,4 +87,15 @@ class Listeners:
             await accept_forever(listener.sock, self.context.lobby, self.nursery, serve)
 
     async def _serve(self, listener: Listener, link: Link) -> None:
-        await serve_connection(self.context, listener.port, link)
+        await self.serve(listener.port, link)
+
+    async def serve(self, name: str, link: Link) -> None:
+        """Serve one connection to the port `name`, until it ends."""
+        port = self.context.config.settings.ports.get(name)
+        is_fix = port is not None and port.protocol in FixConnection.PROTOCOLS
+        if self.context.trace is not None and port is not None:
+            link.taps = self.context.trace.taps(name, port.protocol)
+        try:
+            await (FixConnection if is_fix else SoupConnection)(self.context, name, link).serve()
+        except Exception:  # a fault in one connection must not end the others
+            structlog.get_logger().exception("connection_failed", port=name)

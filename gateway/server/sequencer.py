@@ -72,15 +72,15 @@ class Sequencer:
         self._taken = []
         self.queue.clear()
 
-    async def open(self, venue: Venue | None, settings: Settings, cause: str = "a restart") -> None:
-        """Carry on with a recovered day, or begin one."""
-        if venue is None:
+    async def open(self, settings: Settings, cause: str) -> None:
+        """Carry on with the day that was adopted, or begin the first."""
+        venue = self.venue
+        if not venue.session:
             if start := settings.venue.clock_start:
                 offset = instant_of(start, settings.venue.timezone) - self.real_time()
                 self.venue.recall(ClockOffset(offset))
             await self._begin_day(settings)
             return
-        self.venue = venue
         if not venue.ended:
             venue.run(self.clock(), commands.Restart())
             if venue.is_past_its_close(self.clock()):
@@ -114,7 +114,7 @@ class Sequencer:
         await self.post(None).done.wait()
 
     def read_size(self) -> int:
-        """How much a connection may bring to the next round."""
+        """How many bytes a connection may read for the next batch: fewer when many are busy."""
         if self._last_round == 1:
             return limits.READ_BYTES
         share = min(limits.READ_BYTES // 8, limits.BATCH_BYTES // self._last_round)
@@ -146,7 +146,7 @@ class Sequencer:
             venue.run(now, commands.EndDay())
         while self.queue and size < limits.BATCH_BYTES and not venue.ended:
             request = self.queue[0]
-            # A batch to itself, so that the audit can tell what came before it and what after.
+            # An operator's command gets a batch to itself, so that the audit can tell its effects.
             alone = isinstance(request.command, _BY_THE_OPERATOR)
             if alone and taken:
                 break

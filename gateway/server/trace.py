@@ -57,7 +57,7 @@ class _SoupTap(Tap):
 
     def _describe(self, packet: bytes) -> str:
         if packet[:1] in (b"S", b"U"):
-            return describe(self._catalogue.decode(packet[1:]))
+            return describe(self._catalogue.parse(packet[1:]))
         if packet[:1] == b"L":
             login = packets.LoginRequest.decode(packet[:47] if len(packet) == 52 else packet)
             # In a login laid out wrongly, the password may have run into the other fields.

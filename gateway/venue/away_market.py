@@ -4,7 +4,7 @@ from typing import Final
 
 from engine.away import AwayVenue, Leg, Quote, Sweep
 from engine.engine import Engine
-from engine.terms import MAX_PRICE, MAX_SHARES, Route, Side
+from engine.terms import MAX_PRICE, MAX_SHARES, ROUTING_OPTIONS, Side
 from gateway.hours import next_opening
 from gateway.prices import format_dollars
 from gateway.venue.record import commands
@@ -38,8 +38,8 @@ class AwayMarket:
             if name in self.reachable and not self.state.is_on("away", name)
         ]
         routable = [v.name for v in market.accessible if settings.away[v.name].is_routable]
-        for route in Route.MOPP, Route.MOPB:
-            table = settings.routing.tables.get(route.name, ())
+        for option, route in ROUTING_OPTIONS.items():
+            table = settings.routing.tables.get(option, ())
             market.routing_tables[route] = [self._venue(name) for name in table if name in routable]
 
     def keep_hours(self, now: int) -> None:
@@ -55,16 +55,16 @@ class AwayMarket:
     def take_status(self, status: commands.AwayStatus) -> None:
         venue = self._venue(status.venue)
         venue.epoch, venue.bids, venue.offers = status.epoch, {}, {}
-        self.take_quotes(status.venue, status.quotes)
+        self.take_quotes(commands.AwayQuotes(status.venue, status.quotes))
         if status.reachable:
             self.reachable.add(status.venue)
         else:
             self.reachable.discard(status.venue)
         self.refresh()
 
-    def take_quotes(self, name: str, quotes: list[commands.TwoSidedQuote]) -> None:
-        venue = self._venue(name)
-        for symbol, bid, bid_shares, offer, offer_shares in quotes:
+    def take_quotes(self, news: commands.AwayQuotes) -> None:
+        name, venue = news.venue, self._venue(news.venue)
+        for symbol, bid, bid_shares, offer, offer_shares in news.quotes:
             _set_quote(venue.bids, symbol, Quote(name, bid, bid_shares))
             _set_quote(venue.offers, symbol, Quote(name, offer, offer_shares))
 
@@ -79,7 +79,7 @@ class AwayMarket:
             )
         return stray
 
-    def vet(self, settle: commands.SettleLeg) -> None:
+    def check_settlement(self, settle: commands.SettleLeg) -> None:
         sweep, leg = self._leg(settle.token)
         if not leg.filled <= settle.filled <= leg.filled + leg.out:
             most = leg.filled + leg.out
@@ -105,7 +105,8 @@ class AwayMarket:
         return self._prefix() + _base36(leg.number, _NUMBER_SIZE)
 
     def _prefix(self) -> str:
-        """Our days need not match the away venue's, and it drops a token that it has seen."""
+        """Different for each of our days: an away venue's day may be longer, and it ignores a
+        token that it has seen before."""
         return _base36(self.state.began_at // 1_000_000, _PREFIX_SIZE)
 
     def _number_of(self, token: str) -> int:

@@ -6,25 +6,27 @@ from gateway import limits
 from gateway.config.settings import PortSettings, Settings
 from gateway.hours import next_opening
 from gateway.venue.away_market import AwayMarket
+from gateway.venue.order_entry import OrderEntry
+from gateway.venue.port import Port
 from gateway.venue.record.commands import Configure, Refused
 from gateway.venue.record.notes import Configured, StampOrigin, Switch
 from gateway.venue.reporter import Reporter
 from gateway.venue.state import State
-from gateway.venue.translators.fix.drop_copy import DropCopyPort
-from gateway.venue.translators.fix.requests import FixPort
-from gateway.venue.translators.itch50 import Itch50Port
-from gateway.venue.translators.ouch42 import Ouch42Port
-from gateway.venue.translators.ouch50.requests import Ouch50Port
-from gateway.venue.translators.translator import Port
+from gateway.venue.translators.fix.drop_copy import DropCopyTranslator
+from gateway.venue.translators.fix.requests import FixTranslator
+from gateway.venue.translators.itch50 import Itch50Translator
+from gateway.venue.translators.ouch42 import Ouch42Translator
+from gateway.venue.translators.ouch50.requests import Ouch50Translator
+from gateway.venue.translators.translator import Translator
 
-_TRANSLATORS: dict[str, type[Port]] = {
-    "ouch42": Ouch42Port,
-    "ouch50": Ouch50Port,
-    "fix42": FixPort,
-    "fix44": FixPort,
-    "fix42 drop copy": DropCopyPort,
-    "fix44 drop copy": DropCopyPort,
-    "itch50": Itch50Port,
+_TRANSLATORS: dict[str, type[Translator]] = {
+    "ouch42": Ouch42Translator,
+    "ouch50": Ouch50Translator,
+    "fix42": FixTranslator,
+    "fix44": FixTranslator,
+    "fix42 drop copy": DropCopyTranslator,
+    "fix44 drop copy": DropCopyTranslator,
+    "itch50": Itch50Translator,
 }
 _STAMP_KEYS = ("mpid", "extra_mpids", "group_id", "aiq", "aiq_level")
 
@@ -33,20 +35,21 @@ class Directory:
     def __init__(self, state: State, engine: Engine, reporter: Reporter) -> None:
         self.state = state
         self.engine = engine
-        self.ports = reporter.ports
+        self.ports: list[Port] = []  # by number, with those that have left the config
+        self.translators = reporter.translators
         self.watchers = reporter.watchers
         self.away_market = AwayMarket(state, engine)
         self.port_named: dict[str, Port] = {}
-        self.active_ports: list[Port] = []
+        self.active: list[Translator] = []
         self.configured = Configured(state.settings, 0, 0, NEVER, (), ())
 
-    def vet(self, settings: Settings) -> None:
-        planned = self._plan(settings)
+    def check(self, command: Configure) -> None:
+        planned = self._plan(command.settings)
         if max(len(planned.symbols), len(planned.ports)) > limits.SYMBOLS_OR_PORTS_A_DAY:
             raise Refused(f"a day has at most {limits.SYMBOLS_OR_PORTS_A_DAY} symbols or ports")
 
     def configure(self, command: Configure) -> int:
-        """Returns how many orders it orphans."""
+        """Returns how many orders it cancels, because their port or symbol has gone."""
         known_ports, planned = len(self.ports), self._plan(command.settings)
         self._note_origins(command)
         watchers, trading = self.watchers.copy(), self._trading()
@@ -66,8 +69,8 @@ class Directory:
         for book in self.state.market.books:
             if not book.security.listed:
                 orphans += book.orders()
-        for port in self.ports[known_ports:]:
-            port.day_began()
+        for translator in self.translators[known_ports:]:
+            translator.day_began()
         self.engine.cancel_all(orphans, CancelReason.SUPERVISORY)
         return len(orphans)
 
@@ -77,7 +80,8 @@ class Directory:
         self.apply_switches()
         self._announce(self.watchers, trading)
 
-    def keep_hours(self, watchers: list[Port]) -> None:
+    def keep_hours(self, watchers: list[Translator]) -> None:
+        """Open or close the market as the clock says, and tell `watchers` of an opening."""
         state, now = self.state, self.state.clock.now
         was_open, state.market.is_open = state.market.is_open, state.is_open_at(now)
         self.away_market.keep_hours(now)
@@ -98,11 +102,14 @@ class Directory:
             security.listed = security.symbol in listed
         self.port_named.clear()
         for number, (name, kind) in enumerate(configured.ports):
+            current = _settings_of(settings, name, kind)
+            last_known = current or configured.former_ports[number]
             if number == len(self.ports):
-                self._add_port(name, kind)
-            port, current = self.ports[number], _settings_of(settings, name, kind)
+                self._add_port(name, last_known)
+            port = self.ports[number]
             port.configured = current is not None
-            port.configure(current or configured.former_ports[number])
+            port.configure(last_known)
+            self.translators[number].configure()
             if port.configured:
                 self.port_named[name] = port
         self.apply_switches()
@@ -117,16 +124,18 @@ class Directory:
             port.account.disabled = port.name in disabled
         self.away_market.refresh()
 
-    def _add_port(self, name: str, kind: str) -> None:
-        port = _TRANSLATORS[kind](len(self.ports), name, self.state, self.engine, self.active_ports)
+    def _add_port(self, name: str, settings: PortSettings) -> None:
+        port = Port(len(self.ports), name, self.state)
+        translator = _TRANSLATORS[settings.kind](OrderEntry(port, self.engine), self.active)
         self.ports.append(port)
-        if port.watches():  # all day, even if it is removed: it may come back
-            self.watchers.append(port)
+        self.translators.append(translator)
+        if settings.watches:  # all day, even if it is removed: it may come back
+            self.watchers.append(translator)
 
     def _trading(self) -> list[bool]:
         return [security.trades() for security in self.state.securities.values()]
 
-    def _announce(self, watchers: list[Port], was_trading: list[bool]) -> None:
+    def _announce(self, watchers: list[Translator], was_trading: list[bool]) -> None:
         for place, security in enumerate(self.state.securities.values()):
             is_new = place >= len(was_trading)
             if is_new or security.trades() != was_trading[place]:
@@ -154,6 +163,7 @@ class Directory:
         )
 
     def _note_origins(self, command: Configure) -> None:
+        """Record which change altered each port's stamp, for `audit explain` to cite."""
         by_key = {change.partition(":")[0]: change for change in command.changes}
         for name, port in command.settings.ports.items():
             keys = [f"ports.{name}", *(f"ports.{name}.{key}" for key in _STAMP_KEYS)]

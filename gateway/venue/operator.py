@@ -8,7 +8,7 @@ from gateway.suggest import suggest
 from gateway.venue.directory import Directory
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Refused
-from gateway.venue.record.notes import Broken, ClockOffset, Switch
+from gateway.venue.record.notes import Broken, ClockOffset
 
 _YEAR_2100 = 4_102_444_800 * SECOND
 
@@ -19,53 +19,56 @@ class Operator:
         self.state = directory.state
         self.engine = directory.engine
 
-    def vet(self, action: object, session: str) -> None:
-        if isinstance(action, commands.SetSwitch):
-            switch = action.switch
-            if not self.state.is_on(switch.kind, switch.name):  # else it may have left the config
-                self._require(switch.kind, switch.name)
-        elif isinstance(action, commands.Kick):
-            self._require("disable", action.port)
-        elif isinstance(action, commands.CancelOrders):
-            if action.port is None and action.symbol is None:
-                raise Refused("name a port, a symbol or both")
-            for kind, name in ("disable", action.port), ("halt", action.symbol):
-                if name is not None:
-                    self._require(kind, name)
-        elif isinstance(action, commands.BreakTrade):
-            if action.session != session:
-                raise Refused(f"session {action.session} has ended")
-            if (Broken, action.match) in self.state.notes:
-                raise Refused(f"trade {action.match} is broken already")
-        elif isinstance(action, commands.SettleLeg):
-            self.directory.away_market.vet(action)
-        elif isinstance(action, commands.AdvanceClock):
-            if not self.state.settings.venue.clock_control:
-                raise Refused("clock control is off; a test venue sets venue.clock_control = true")
-            if not 0 <= action.nanoseconds < _YEAR_2100 - self.state.clock.now:
-                raise Refused("the clock moves only forward, and not that far")
-        elif isinstance(action, commands.EndDay) and self.state.market.sweeps:
-            raise Refused("legs are out at away venues; wait for them, or settle them")
+    def check_switch(self, action: commands.SetSwitch) -> None:
+        switch = action.switch
+        # One that is on can always be turned off, even if its name has left the config.
+        if not self.state.is_on(switch.kind, switch.name):
+            self._require(switch.kind, switch.name)
 
-    def act(self, action: object) -> int:
-        """Returns how many orders it cancelled."""
-        orders: list[Order] = []
-        if isinstance(action, commands.SetSwitch):
-            orders = self._set(action.switch)
-        elif isinstance(action, commands.CancelOrders):
-            orders = self.select(action.port, action.symbol)
-        elif isinstance(action, commands.BreakTrade):
-            self.state.write(Broken(action.match))
-            for party in action.parties:
-                owner = self.directory.ports[party.port]
-                for port in [owner, *self.directory.watchers]:
-                    port.broken(action, party, owner.account.orders.get(party.last_token))
-        elif isinstance(action, commands.SettleLeg):
-            self.directory.away_market.settle(action)
-        elif isinstance(action, commands.AdvanceClock):
-            self.state.clock.ahead_by += action.nanoseconds
-            self.state.write(ClockOffset(self.state.clock.ahead_by))
+    def set_switch(self, action: commands.SetSwitch) -> int:
+        switch = action.switch
+        self.directory.set_switch(switch)
+        if switch.kind != "block" or not switch.on:
+            return 0
+        orders = [order for order in self.select() if order.stamp.mpid == switch.name]
         return self.engine.cancel_all(orders, CancelReason.SUPERVISORY)
+
+    def check_kick(self, action: commands.Kick) -> None:
+        self._require("disable", action.port)
+
+    def check_cancel(self, action: commands.CancelOrders) -> None:
+        if action.port is None and action.symbol is None:
+            raise Refused("name a port, a symbol or both")
+        for kind, name in ("disable", action.port), ("halt", action.symbol):
+            if name is not None:
+                self._require(kind, name)
+
+    def cancel(self, action: commands.CancelOrders) -> int:
+        orders = self.select(action.port, action.symbol)
+        return self.engine.cancel_all(orders, CancelReason.SUPERVISORY)
+
+    def check_break(self, action: commands.BreakTrade) -> None:
+        if action.session != self.state.session:
+            raise Refused(f"session {action.session} has ended")
+        if (Broken, action.match) in self.state.notes:
+            raise Refused(f"trade {action.match} is broken already")
+
+    def break_trade(self, action: commands.BreakTrade) -> None:
+        self.state.write(Broken(action.match))
+        for party in action.parties:
+            owner = self.directory.translators[party.port_number]
+            for translator in [owner, *self.directory.watchers]:
+                translator.broken(action, party, owner.orders.get(party.last_token))
+
+    def check_clock(self, action: commands.AdvanceClock) -> None:
+        if not self.state.settings.venue.clock_control:
+            raise Refused("clock control is off; a test venue sets venue.clock_control = true")
+        if not 0 <= action.nanoseconds < _YEAR_2100 - self.state.clock.now:
+            raise Refused("the clock moves only forward, and not that far")
+
+    def advance_clock(self, action: commands.AdvanceClock) -> None:
+        self.state.clock.ahead_by += action.nanoseconds
+        self.state.write(ClockOffset(self.state.clock.ahead_by))
 
     def select(self, port_name: str | None = None, symbol: str | None = None) -> list[Order]:
         orders: list[Order] = []
@@ -73,12 +76,6 @@ class Operator:
             if port_name is None or port.name == port_name:
                 orders.extend(port.account.orders.values())
         return orders if symbol is None else [o for o in orders if o.security.symbol == symbol]
-
-    def _set(self, switch: Switch) -> list[Order]:
-        self.directory.set_switch(switch)
-        if switch.kind == "block" and switch.on:
-            return [order for order in self.select() if order.stamp.mpid == switch.name]
-        return []
 
     def _require(self, kind: str, name: str) -> None:
         settings = self.state.settings

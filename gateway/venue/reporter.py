@@ -1,4 +1,4 @@
-"""Hands each of the engine's events to the ledger, the order's port, and the ports that watch."""
+"""Hands each of the engine's events to the journal, the order's port, and the ports that watch."""
 
 from engine.away import Leg, Sweep
 from engine.events import EventHandler, Prevention
@@ -7,13 +7,13 @@ from engine.terms import CancelReason, Liquidity, RejectReason
 from gateway.venue.record import facts
 from gateway.venue.state import State
 from gateway.venue.tally import Tally
-from gateway.venue.translators.translator import Port
+from gateway.venue.translators.translator import Translator
 
 
 class Reporter(EventHandler):
     def __init__(self, state: State) -> None:
-        self.ports: list[Port] = []
-        self.watchers: list[Port] = []
+        self.translators: list[Translator] = []  # by port number
+        self.watchers: list[Translator] = []
         self.facts = state.facts
         self.tally = Tally(state.clock)
         self.new_legs: list[tuple[Sweep, Leg]] = []  # for the router to send, once they are durable
@@ -36,6 +36,9 @@ class Reporter(EventHandler):
         self._owner(order).modified(order, change)
         for watcher in self.watchers:
             watcher.modified(order, change)
+
+    def renaming(self, order: Order) -> None:
+        self._owner(order).renaming(order)
 
     def rested(self, order: Order) -> None:
         for watcher in self.watchers:
@@ -76,5 +79,5 @@ class Reporter(EventHandler):
         for watcher in self.watchers:
             watcher.prevented(order, shares, prevention)
 
-    def _owner(self, order: Order) -> Port:
-        return self.ports[order.account.number]
+    def _owner(self, order: Order) -> Translator:
+        return self.translators[order.account.number]

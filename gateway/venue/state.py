@@ -24,6 +24,7 @@ class State:
         self.tables = {"used": self.market.used_tokens, "finished": self.finished}
         self.clock = Clock()
         self.settings = Settings(venue=VenueSettings(symbols=()))
+        self.session = ""
         self.began_at = 0
         self.opens_at = 0
         self.closes_at = NEVER

@@ -1,11 +1,15 @@
 """Runs commands, and gathers what they did into batches."""
 
+from collections.abc import Callable
+from typing import Any
+
 from engine.engine import Engine
 from engine.order import Order
 from engine.terms import NEVER, CancelReason
 from gateway.hours import local_time
 from gateway.venue.directory import Directory
 from gateway.venue.operator import Operator
+from gateway.venue.port import Port
 from gateway.venue.record import commands
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import Command
@@ -23,81 +27,68 @@ from gateway.venue.record.notes import (
 )
 from gateway.venue.reporter import Reporter
 from gateway.venue.state import State
-from gateway.venue.translators.fix.reports import FixReports
-from gateway.venue.translators.translator import Port
+from gateway.venue.translators.fix.sequence import FixSequence
+
+# What may refuse a command, and what carries it out. Either may be missing.
+_Steps = tuple[Callable[[Any], None] | None, Callable[[Any], int | None] | None]
 
 
 class Venue:
     def __init__(self) -> None:
         self.state = State()
         self.reporter = Reporter(self.state)
-        self.ports = self.reporter.ports  # by number, with those that have left the config
         self.engine = Engine(self.state.market, self.reporter)
-        self.directory = Directory(self.state, self.engine, self.reporter)
-        self.away_market = self.directory.away_market
-        self.operator = Operator(self.directory)
-        self.port_named = self.directory.port_named
-        self.session = ""
+        self.directory = directory = Directory(self.state, self.engine, self.reporter)
+        self.operator = operator = Operator(directory)
+        self.away_market = away = directory.away_market
+        self.ports = directory.ports
+        self.port_named = directory.port_named
+        self.translators = directory.translators
         self.ended = False
         self._asked: list[tuple[int, Command]] = []
+        self.steps: dict[type, _Steps] = {
+            commands.Traffic: (None, self._take_traffic),
+            commands.FixTraffic: (None, self._take_fix_traffic),
+            commands.Disconnect: (None, self._disconnect),
+            commands.Tick: (None, None),
+            commands.BeginDay: (None, self._begin_day),
+            commands.Restart: (None, self._restart),
+            commands.EndDay: (self._check_end_of_day, self._end_day),
+            commands.Configure: (directory.check, directory.configure),
+            commands.SetSwitch: (operator.check_switch, operator.set_switch),
+            commands.Kick: (operator.check_kick, None),
+            commands.CancelOrders: (operator.check_cancel, operator.cancel),
+            commands.BreakTrade: (operator.check_break, operator.break_trade),
+            commands.AdvanceClock: (operator.check_clock, operator.advance_clock),
+            commands.SettleLeg: (away.check_settlement, away.settle),
+            commands.AwayStatus: (None, away.take_status),
+            commands.AwayQuotes: (None, away.take_quotes),
+            commands.LegReports: (None, away.take_reports),
+        }
+
+    @property
+    def session(self) -> str:
+        return self.state.session
 
     def run(self, now: int, command: Command) -> int:
         """Returns the orders that the operator cancelled, or the shares filled for no open leg.
 
-        Raises `Refused`, with nothing changed, for one that cannot be done.
+        Raises `Refused`, with nothing changed, for a command that cannot be done.
         """
-        if isinstance(command, commands.Traffic):
-            self._begin(now, command)
-            port = self.ports[command.port]
-            if port.configured:
-                messages: list[bytes] = command.messages
-                port.received += len(messages)
-                for message in messages:
-                    port.receive(message)
-            return 0
-        if isinstance(command, commands.FixTraffic):
-            self._begin(now, command)
-            port = self.ports[command.port]
-            if port.configured and isinstance(port, FixReports):
-                port.mark_active()
-                port.take_steps(command)
-            return 0
-        if isinstance(command, commands.Configure):
-            self.directory.vet(command.settings)
-        self.operator.vet(command, self.session)
+        check, carry_out = self.steps[type(command)]
+        if check is not None:
+            check(command)
         self._begin(now, command)
-        if isinstance(command, commands.Disconnect):
-            self._disconnect(self.ports[command.port])
-        elif isinstance(command, commands.Restart):
-            self.away_market.forget_links()
-            for port in self.ports:
-                port.account.reset_rate()  # it is not journalled, so a rerun must forget it too
-                self._disconnect(port)
-        elif isinstance(command, commands.BeginDay):
-            for note in DayState(command.session, self.state.clock.now), *command.carried:
-                self._note(note)
-            self.directory.configure(commands.Configure(command.settings, (), "the first start"))
-        elif isinstance(command, commands.Configure):
-            return self.directory.configure(command)
-        elif isinstance(command, commands.EndDay):
-            return self._end_day()
-        elif isinstance(command, commands.AwayQuotes):
-            self.away_market.take_quotes(command.venue, command.quotes)
-        elif isinstance(command, commands.AwayStatus):
-            self.away_market.take_status(command)
-        elif isinstance(command, commands.LegReports):
-            return self.away_market.take_reports(command)
-        return self.operator.act(command)
+        return 0 if carry_out is None else carry_out(command) or 0
 
     def drain(self) -> Batch | None:
-        """All since the last call, or None if nothing was asked."""
+        """All that has happened since the last call, or None if nothing was asked."""
         if not self._asked:
             return None
-        state, active_ports = self.state, self.directory.active_ports
-        said = [words for port in active_ports if (words := port.drain()).count]
-        facts = self.reporter.facts.drain()
-        batch = Batch(self.session, self._asked, state.new_notes, facts, said)
-        active_ports.clear()
+        state, active = self.state, self.directory.active
+        said = [words for translator in active if (words := translator.drain()).count]
+        batch = Batch(state.session, self._asked, state.new_notes, state.facts.drain(), said)
+        active.clear()
         self._asked, state.new_notes = [], []
         return batch
 
@@ -135,7 +126,7 @@ class Venue:
         """Take in a note from the journal."""
         self.state.notes[note.key] = note
         if isinstance(note, DayState):
-            self.session, self.ended = note.session, note.ended
+            self.state.session, self.ended = note.session, note.ended
             self.state.began_at = note.began_at
         elif isinstance(note, Configured):
             self.directory.adopt(note)
@@ -144,7 +135,7 @@ class Venue:
         elif isinstance(note, ClockOffset):
             self.state.clock.ahead_by = note.nanoseconds
         elif isinstance(note, PortMemory):
-            self.ports[note.port].recall(note)
+            self.translators[note.port_number].recall(note)
         elif isinstance(note, Switch):
             self.directory.apply_switches()
 
@@ -154,20 +145,53 @@ class Venue:
 
     def _begin(self, now: int, command: Command) -> None:
         state, clock = self.state, self.state.clock
-        state.market.is_open = state.is_open_at(clock.now)  # as it was, after a recovery too
+        # Recovery does not restore `is_open`, and `keep_hours` needs it to notice an opening.
+        state.market.is_open = state.is_open_at(clock.now)
         clock.advance(now)
         self._asked.append((clock.now, command))
-        self.reporter.facts.time(clock.now)
+        state.facts.time(clock.now)
         self.directory.keep_hours(self.reporter.watchers)
         self.engine.expire(clock.now)
 
-    def _disconnect(self, port: Port) -> None:
+    def _take_traffic(self, traffic: commands.Traffic) -> None:
+        translator = self.translators[traffic.port_number]
+        if translator.port.configured:
+            messages: list[bytes] = traffic.messages
+            translator.port.received += len(messages)
+            for message in messages:
+                translator.receive(message)
+
+    def _take_fix_traffic(self, traffic: commands.FixTraffic) -> None:
+        translator = self.translators[traffic.port_number]
+        if translator.port.configured and isinstance(translator, FixSequence):
+            translator.mark_active()
+            translator.take_steps(traffic)
+
+    def _disconnect(self, command: commands.Disconnect) -> None:
+        self._cancel_on_disconnect(self.ports[command.port_number])
+
+    def _cancel_on_disconnect(self, port: Port) -> None:
         if port.settings.cancel_on_disconnect:
             self.engine.cancel_all(port.account.orders.values(), CancelReason.DISCONNECT)
 
-    def _end_day(self) -> int:
-        canceled = self.engine.cancel_all(self.open_orders(), CancelReason.END_OF_DAY)
+    def _begin_day(self, command: commands.BeginDay) -> None:
+        for note in DayState(command.session, self.state.clock.now), *command.carried:
+            self._note(note)
+        self.directory.configure(commands.Configure(command.settings, (), "the first start"))
+
+    def _restart(self, command: commands.Restart) -> None:
+        self.away_market.forget_links()
         for port in self.ports:
-            port.day_ended()
+            port.account.reset_rate()  # it is not journalled, so `audit verify` must forget it too
+            self._cancel_on_disconnect(port)
+
+    def _check_end_of_day(self, command: commands.EndDay) -> None:
+        if self.state.market.sweeps:
+            raise commands.Refused("legs are out at away venues; wait for them, or settle them")
+
+    def _end_day(self, command: commands.EndDay) -> int:
+        canceled = self.engine.cancel_all(self.open_orders(), CancelReason.END_OF_DAY)
+        for translator in self.translators:
+            translator.day_ended()
         self._note(DayState(self.session, self.state.began_at, True))
         return canceled

@@ -9,16 +9,12 @@ from typing import Final
 
 from mypy_extensions import i64
 
+from protocol.digits import THREE_DIGITS, digits
+
 _SECOND: Final = 1_000_000_000
 _UNSAFE: Final = re.compile(rb"[^ -~]")
 _TIMESTAMP_SHAPE: Final = b"00000000-00:00:00.000000000"
 _SECOND_SIZE: Final = 17
-_SMALL: Final = [b"%d" % number for number in range(1000)]
-_PADDED: Final = [b"%03d" % number for number in range(1000)]
-
-
-def digits(number: int) -> bytes:
-    return _SMALL[number] if number < 1000 else digits(number // 1000) + _PADDED[number % 1000]
 
 
 def parse_count(text: bytes) -> int:
@@ -104,7 +100,7 @@ class Timestamps:
         if second != self._second:
             moment = datetime.datetime.fromtimestamp(second, datetime.UTC)
             self._second, self._text = second, moment.strftime("%Y%m%d-%H:%M:%S").encode()
-        return b"%b.%b" % (self._text, _PADDED[now % _SECOND // 1_000_000])
+        return b"%b.%b" % (self._text, THREE_DIGITS[now % _SECOND // 1_000_000])
 
     def parse(self, text: bytes) -> int | None:
         """Nanoseconds since 1970."""

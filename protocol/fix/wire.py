@@ -6,10 +6,10 @@ from typing import Final
 
 from mypy_extensions import i64
 
+from protocol.digits import digits
 from protocol.errors import ProtocolError
 from protocol.fix import dictionary
 from protocol.fix.dictionary import roles_of
-from protocol.fix.values import digits
 
 SOH: Final = b"\x01"
 _adler32: Final = zlib.adler32

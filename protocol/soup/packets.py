@@ -7,7 +7,7 @@ from functools import partial
 from typing import Annotated, Final
 
 from protocol.errors import ProtocolError
-from protocol.layout import Code, Message, RightText, Text, codec_of
+from protocol.layout import Code, Message, RareMessage, RightText, Text, codec_of
 
 HEARTBEAT_SECONDS: Final = 1.0
 SILENCE_SECONDS: Final = 15.0
@@ -17,7 +17,7 @@ SESSION_UNAVAILABLE: Final = "S"
 
 
 @dataclass(frozen=True)
-class LoginRequest(Message):
+class LoginRequest(RareMessage):
     TYPE = b"L"
     username: Annotated[str, Text(6)]
     password: Annotated[str, Text(10)] = field(repr=False)
@@ -26,14 +26,14 @@ class LoginRequest(Message):
 
 
 @dataclass(frozen=True)
-class LoginAccepted(Message):
+class LoginAccepted(RareMessage):
     TYPE = b"A"
     session: Annotated[str, RightText(10)]
     sequence: Annotated[str, RightText(20)]
 
 
 @dataclass(frozen=True)
-class LoginRejected(Message):
+class LoginRejected(RareMessage):
     TYPE = b"J"
     reason: Code
 

@@ -10,7 +10,7 @@ from engine.order import Order
 from engine.terms import CancelReason, Side, TimeInForce
 from gateway.config.load import parse_config
 from gateway.venue.record.commands import BeginDay
-from gateway.venue.translators.translator import Port
+from gateway.venue.translators.translator import Translator
 from gateway.venue.venue import Venue
 
 SHARES_TRADED = 349_752
@@ -23,7 +23,7 @@ def engine_rate():
     venue = Venue()
     venue.run(1, BeginDay("1", config.settings))
     account, stamp = venue.ports[0].account, venue.ports[0].own_stamp()
-    venue.ports[0] = Port(0, "mute", venue.state, venue.engine, [])
+    venue.translators[0] = Translator(venue.translators[0].entry, [])  # it encodes nothing
     engine, security, orders = venue.engine, venue.state.securities["AAPL"], account.orders
     flow = [
         (b"%-14d" % item.number, None)

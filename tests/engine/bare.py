@@ -40,9 +40,10 @@ class BareEngine:
         self.engine.enter(order)
         return order
 
-    def replace(self, previous, shares):
-        order = self.order(previous.side, shares, previous.price, previous.stamp)
-        self.engine.replace(previous, order)
+    def replace(self, previous, total):
+        side, price = previous.side, previous.price
+        order = self.order(side, previous.open_within(total), price, previous.stamp)
+        self.engine.replace(previous, order, total)
         return order
 
     def resting(self):

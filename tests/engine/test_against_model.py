@@ -55,7 +55,7 @@ def run_day(seed):
         now += random.choice((0, 0, 0, 0, 0, 125_000_000, 250_000_000))
         venue.run(now, command)
         oracle.run(now, command)
-        said = {venue.ports[s.port].name: replies_in(s.data) for s in venue.drain().said}
+        said = {venue.ports[s.port_number].name: replies_in(s.data) for s in venue.drain().said}
         try:
             invariants.check(said)
             for port in oracle.port_names:
@@ -63,7 +63,11 @@ def run_day(seed):
         except AssertionError as error:
             error.add_note(f"seed {seed}, step {step}: {command}")
             raise
-        sender = oracle.port_names[command.port] if isinstance(command, commands.Traffic) else None
+        sender = (
+            oracle.port_names[command.port_number]
+            if isinstance(command, commands.Traffic)
+            else None
+        )
         method = sender and oracle.model.rules.ports[sender].method
         for port, replies in said.items():
             counts[port] += len(replies)

@@ -127,6 +127,6 @@ def test_a_replace_during_a_halt_spends_its_token_and_leaves_the_original(bare):
     bare.security.halted = True
     refused = bare.replace(original, 200)
     bare.security.halted = False
-    bare.engine.replace(original, refused)
+    bare.engine.replace(original, refused, 200)
     assert bare.resting() == [original]
     assert original.open == 100

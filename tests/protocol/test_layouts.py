@@ -34,8 +34,7 @@ def test_the_fast_codec_equals_the_declared_layout(kind, data):
     fields = data.draw(st.fixed_dictionaries({name: values_of(k) for name, k in codec.fields}))
     declared = codec.layout.build(fields)
     assert Message.encode(kind(**fields)) == declared
-    assert kind.fixed_fields(declared) == fields
-    assert {name: codec.layout.parse(declared)[name] for name in fields} == fields
+    assert codec.unpack(declared) == codec.parse(declared) == fields
     assert fields.items() <= asdict(kind.decode(kind(**fields).encode())).items()
 
 
@@ -74,8 +73,18 @@ def test_any_bytes_decode_or_are_a_protocol_error(catalogue, data):
     size = codec_of(kind).fast.size - 1
     near = st.binary(min_size=max(0, size - 2), max_size=size + 12).map(kind.TYPE.__add__)
     raw = data.draw(near | st.binary(max_size=90))
-    try:
-        outcome = catalogue.decode(raw).TYPE
-    except ProtocolError as error:
-        outcome = str(error)
-    assert outcome == raw[:1] or outcome.isprintable()
+
+    def outcome_of(read):
+        try:
+            return read(raw)
+        except ProtocolError as error:
+            return str(error)
+
+    outcome = outcome_of(catalogue.decode)
+    assert outcome == outcome_of(catalogue.parse)
+    assert outcome.isprintable() if isinstance(outcome, str) else raw[:1] == outcome.TYPE
+
+
+def test_a_login_that_does_not_fit_is_named():
+    with pytest.raises(ValueError, match="username='TOOLONG' does not fit"):
+        packets.LoginRequest("TOOLONG", "", "", "1").encode()

@@ -10,7 +10,7 @@ from trio.testing import wait_all_tasks_blocked
 
 from tests.engine.configs import START, random_settings
 from tests.simulation.disk import Crash, Disk
-from tests.simulation.wiring import Server, miniature
+from tests.simulation.wiring import Process, miniature
 
 
 class FirstChoice(Random):
@@ -31,7 +31,7 @@ async def start_and_stop(server):
 async def test_the_day_survives_a_later_power_cut(tmp_path, killed_before_syncing):
     random = FirstChoice(0)
     disk = Disk(tmp_path, random, Counter())
-    server = Server(tmp_path / "data", random_settings(random), lambda: START)
+    server = Process(tmp_path / "data", random_settings(random), lambda: START)
     with miniature(random, disk), ExitStack() as cleanup:
         cleanup.callback(disk.release)
         disk.crash_later(0, "sync", killed_before_syncing)

@@ -20,7 +20,7 @@ class RecordedDay:
                 self.oracle.run(now, command)
                 self._follow(command)
             for said in batch.said:
-                self.said[self.oracle.port_names[said.port]] += said.data
+                self.said[self.oracle.port_names[said.port_number]] += said.data
         self.packets = {port: split_packets(data)[0] for port, data in self.said.items()}
 
     def _follow(self, command):

@@ -1,4 +1,4 @@
-"""The one file that knows how the production server is put together. It follows `serve`."""
+"""The production server, on a simulated disk and clock, with no listening sockets."""
 
 from contextlib import closing, contextmanager
 from unittest.mock import patch
@@ -9,10 +9,8 @@ from gateway import limits
 from gateway.config.settings import Config
 from gateway.journal import records, snapshot
 from gateway.journal.store import Store
-from gateway.server.context import ServerContext
+from gateway.serve import Server
 from gateway.server.link import Link
-from gateway.server.listeners import serve_connection
-from gateway.server.sequencer import Sequencer
 from gateway.venue.record import commands
 
 PASSWORD = "secret"
@@ -36,42 +34,38 @@ def miniature(random, disk):
         yield
 
 
-class Server:
-    """One process's life."""
+class Process:
+    """One life of the server."""
 
     def __init__(self, data_dir, settings, clock):
-        self.data_dir = data_dir
-        self.settings = settings
+        passwords = {f"ports.{name}": PASSWORD for name in settings.ports}
+        self.config = Config(data_dir.with_name("gateway.toml"), settings, passwords)
         self.clock = clock
         self.ready = False
         self.snapshotted_before = False
 
     async def run(self, sync):
-        with closing(Store(self.data_dir, sync=sync)) as self._store:
-            store = self._store
-            self._sequencer = Sequencer(store, store, self.clock)
-            venue = store.day.venue if store.recover() else None
-            self.snapshotted_before = bool(venue and store.day.snapshot_at)
-            await self._sequencer.open(venue, self.settings)
-            passwords = {f"ports.{name}": PASSWORD for name in self.settings.ports}
-            config = Config(self.data_dir / "gateway.toml", self.settings, passwords)
-            self._context = ServerContext(config, self._sequencer)
-            async with trio.open_nursery() as self._nursery:
-                self._nursery.start_soon(self._sequencer.run)
-                self.ready = True
-            await store.write_snapshot(*store.begin_snapshot())
+        with closing(Store(self.config.data_dir, sync=sync)) as store:
+            self._server = server = Server(self.config, store, self.clock)
+            server.on_ready = lambda: setattr(self, "ready", True)
+            server.recover()
+            self.snapshotted_before = bool(server.sequencer.venue.session and store.day.snapshot_at)
+            with trio.CancelScope() as self._running:
+                await server.lead({})
+            await server.save()
 
     def accept(self, port, sock):
-        self._nursery.start_soon(serve_connection, self._context, port, Link(sock, "127.0.0.1"))
+        listeners = self._server.listeners
+        listeners.nursery.start_soon(listeners.serve, port, Link(sock, "127.0.0.1"))
 
     def end_day(self):
-        self._sequencer.post(commands.EndDay())
+        self._server.sequencer.post(commands.EndDay())
 
     def allow_another_snapshot(self):
         """It would wait for the journal to outgrow the last one, which a short day never does."""
-        self._store.day.snapshot_size = 0
+        self._server.store.day.snapshot_size = 0
 
     def stop(self):
         """As on SIGTERM."""
         self.ready = False
-        self._nursery.cancel_scope.cancel()
+        self._running.cancel()

@@ -12,7 +12,7 @@ from tests.engine.configs import MPIDS, START, random_settings
 from tests.model.flow import Flow
 from tests.simulation.client import Client
 from tests.simulation.disk import Crash, Disk
-from tests.simulation.wiring import PASSWORD, Server, miniature
+from tests.simulation.wiring import PASSWORD, Process, miniature
 
 STEPS = 60
 SHUT_FOR_A_SECOND = "10:00:04-10:00:03"
@@ -166,7 +166,7 @@ class World:
 
     async def _start(self, sequence=None):
         while True:
-            self.server = Server(self.data_dir, self.settings, self._now)
+            self.server = Process(self.data_dir, self.settings, self._now)
             self._process, self._server_gone = trio.CancelScope(), trio.Event()
             self._nursery.start_soon(self._live)
             while not (self.server.ready or self.disk.crashed):

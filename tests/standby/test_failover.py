@@ -155,7 +155,9 @@ async def lose_and_regain_the_quorum(site, advance):
 
 def said_by(node, port):
     [day] = node.data_dir.glob("days/*")
-    return b"".join(s.data for batch in read_batches(day) for s in batch.said if s.port == port)
+    return b"".join(
+        s.data for batch in read_batches(day) for s in batch.said if s.port_number == port
+    )
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,8 @@ import trio
 
 from gateway.config.load import parse_config
 from gateway.journal.store import Store
-from gateway.server.context import ServerContext
+from gateway.serve import Server
 from gateway.server.link import Link
-from gateway.server.listeners import serve_connection
-from gateway.server.sequencer import Sequencer
 from gateway.tasks import background
 from protocol import ouch42
 from tests.support.wire import login_packet
@@ -52,14 +50,14 @@ class Peer:
         return ouch42.OUTBOUND.decode((await self.read())[1:])
 
 
-class Server:
-    def __init__(self, context, nursery):
-        self.context = context
-        self.nursery = nursery
+class Running:
+    def __init__(self, server):
+        self.context = server.context
+        self.listeners = server.listeners
 
     def connect(self, port="a", host="127.0.0.1"):
         ours, theirs = socket.socketpair()
-        self.nursery.start_soon(serve_connection, self.context, port, Link(theirs, host))
+        self.listeners.nursery.start_soon(self.listeners.serve, port, Link(theirs, host))
         return Peer(ours)
 
     async def log_in(self, port="a", sequence=0):
@@ -74,8 +72,11 @@ class Server:
 async def running(config, at="2026-01-05T10:00-05:00"):
     start = nanoseconds(at) - int(trio.current_time() * 10**9)
     with closing(Store(config.data_dir, sync=False)) as store:
-        sequencer = Sequencer(store, store, lambda: start + round(trio.current_time() * 10**9) + 1)
-        await sequencer.open(store.day.venue if store.recover() else None, config.settings)
+        server = Server(config, store, lambda: start + round(trio.current_time() * 10**9) + 1)
+        ready = trio.Event()
+        server.on_ready = ready.set
+        server.recover()
         async with background() as nursery:
-            nursery.start_soon(sequencer.run)
-            yield Server(ServerContext(config, sequencer), nursery)
+            nursery.start_soon(server.lead, {})
+            await ready.wait()
+            yield Running(server)

@@ -22,14 +22,17 @@ class _Command(Struct, frozen=True, tag=True):
 class Traffic(_Command, frozen=True):
     """A client's messages, as they came."""
 
-    port: int
+    port_number: int = field(name="port")
     messages: list[bytes]
 
 
 class FixTraffic(_Command, frozen=True):
-    """What a FIX session has made of its input. A Logon, with its password, is never among it."""
+    """What a FIX session layer passes on. A Logon, with its password, is never among it.
 
-    port: int
+    A step is a client's request, as fields by tag, or a session message to send: its type and body.
+    """
+
+    port_number: int = field(name="port")
     next_in: int
     steps: list[dict[int, bytes] | tuple[bytes, bytes]]
     opening: bool = False  # the first of its connection
@@ -37,7 +40,7 @@ class FixTraffic(_Command, frozen=True):
 
 
 class Disconnect(_Command, frozen=True):
-    port: int
+    port_number: int = field(name="port")
 
 
 class Tick(_Command, frozen=True):
@@ -82,7 +85,7 @@ class CancelOrders(_Command, frozen=True):
 class Party(Struct, frozen=True):
     """One side of a past trade. The order may be long gone, so this comes from the journal."""
 
-    port: int
+    port_number: int = field(name="port")
     token: bytes
     echo: bytes = field(name="memo")
     stamp: int
@@ -124,7 +127,7 @@ class AwayStatus(_Command, frozen=True):
     venue: str
     reachable: bool
     epoch: int
-    quotes: list[TwoSidedQuote]  # all that it has
+    quotes: list[TwoSidedQuote]  # every quote that it has now
 
 
 class AwayQuotes(_Command, frozen=True):

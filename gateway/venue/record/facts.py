@@ -2,19 +2,25 @@
 
 Recovery applies these facts and never matches again, so a later release with other rules arrives
 at the same book. Each fact gives totals, not differences: applying one twice is harmless, which
-lets a snapshot be taken piecemeal while trading goes on.
+lets a snapshot be taken piece by piece while trading goes on.
+
+The layouts here are frozen, because `audit verify` compares an old day's facts byte for byte. A new
+kind of fact goes in tagged_facts.py, and a new order term in engine/rare_terms.py.
 """
 
 from struct import Struct
 from typing import Final
+
+from msgspec import msgpack
 
 from engine.away import Sweep
 from engine.events import Prevention
 from engine.order import Order
 from engine.terms import CancelReason, Liquidity
 from gateway.venue.record.sweeps import encode_sweep
+from gateway.venue.record.tagged_facts import MoreTerms, TaggedFact
 
-# A fact's first byte is its kind. These carry an IMAGE:
+# A fact's first byte is its kind. These carry an IMAGE, which is a whole order:
 ACCEPTED: Final = 1
 REJECTED: Final = 2
 REPLACED: Final = 3
@@ -27,8 +33,9 @@ CANCELED: Final = 17
 EXECUTED: Final = 18
 PREVENTED: Final = 19
 SWEEP: Final = 20
-FINISHED: Final = 21
-NEW_ORDER: Final = 22  # an ACCEPTED image, less what is always zero or the ref
+FINISHED: Final = 21  # what a translator remembers of an order that is gone
+NEW_ORDER: Final = 22  # a shorter ACCEPTED, for speed: a new order has no totals yet
+TAGGED: Final = 23  # any fact of tagged_facts.py
 
 # kind, detail (a reject's reason, or the ref replaced), ref, chain, priority, port, stamp,
 # security, terms, price, open, filled, decremented, notional, minimum, expiry, and the lengths of
@@ -47,8 +54,15 @@ PREVENTED_FACT: Final = Struct("<BQIIIIIQQ")
 SWEEP_FACT: Final = Struct("<BQI")
 # kind, port, and the lengths of the token and of the translator's record that follow
 FINISHED_FACT: Final = Struct("<BHBB")
+# kind, and the length of the MessagePack struct that follows
+TAGGED_FACT: Final = Struct("<BI")
 
-# Terms are two bits each of side, display, time in force and route, from the lowest up; then:
+# An order's `terms` are two bits each of side, display, time in force and route, from the lowest
+# up, and then the flags. An order with a value beyond these has a MoreTerms fact before it.
+SIDES: Final = 4
+DISPLAYS: Final = 3
+TIMES_IN_FORCE: Final = 4
+ROUTES: Final = 3
 POST_ONLY: Final = 1 << 8
 ISO: Final = 1 << 9
 AT_MARKET: Final = 1 << 10
@@ -71,7 +85,12 @@ class FactWriter:
     def time(self, now: int) -> None:
         self._facts.append(TIME_FACT.pack(TIME, now))
 
+    def tagged(self, fact: TaggedFact) -> None:
+        data = msgpack.encode(fact)
+        self._facts.append(TAGGED_FACT.pack(TAGGED, len(data)) + data)
+
     def new_order(self, order: Order) -> None:
+        terms = self._write_terms(order)
         self._facts.append(
             _pack_new_order(
                 NEW_ORDER,
@@ -79,7 +98,7 @@ class FactWriter:
                 order.account.number,
                 order.stamp.number,
                 order.security.number,
-                _terms_of(order),
+                terms,
                 order.price,
                 order.open,
                 order.min_quantity,
@@ -92,6 +111,7 @@ class FactWriter:
         self._facts.append(order.echo)
 
     def image(self, kind: int, order: Order, detail: int = 0) -> None:
+        terms = self._write_terms(order)
         self._facts.append(
             _pack_image(
                 kind,
@@ -102,7 +122,7 @@ class FactWriter:
                 order.account.number,
                 order.stamp.number,
                 order.security.number,
-                _terms_of(order),
+                terms,
                 order.price,
                 order.open,
                 order.filled,
@@ -121,8 +141,8 @@ class FactWriter:
         record = encode_sweep(sweep)
         self._facts.append(SWEEP_FACT.pack(SWEEP, sweep.order.ref, len(record)) + record)
 
-    def finished(self, port: int, token: bytes, record: bytes) -> None:
-        self._facts.append(_pack_finished(FINISHED, port, len(token), len(record)))
+    def finished(self, port_number: int, token: bytes, record: bytes) -> None:
+        self._facts.append(_pack_finished(FINISHED, port_number, len(token), len(record)))
         self._facts.append(token)
         self._facts.append(record)
 
@@ -161,15 +181,21 @@ class FactWriter:
             )
         )
 
-
-def _terms_of(order: Order) -> int:
-    side: int = order.side
-    display: int = order.display
-    time_in_force: int = order.time_in_force
-    route: int = order.route
-    flags = (POST_ONLY if order.post_only else 0) | (ISO if order.iso else 0)
-    flags |= AT_MARKET if order.at_market else 0
-    return side | display << 2 | time_in_force << 4 | route << 6 | flags
+    def _write_terms(self, order: Order) -> int:
+        """Returns the order's `terms` field, having written any terms that do not fit in it."""
+        side: int = order.side
+        display: int = order.display
+        time_in_force: int = order.time_in_force
+        route: int = order.route
+        flags = (POST_ONLY if order.post_only else 0) | (ISO if order.iso else 0)
+        flags |= AT_MARKET if order.at_market else 0
+        fit = side < SIDES and display < DISPLAYS and time_in_force < TIMES_IN_FORCE
+        if fit and route < ROUTES and order.rare is None:
+            return side | display << 2 | time_in_force << 4 | route << 6 | flags
+        self.tagged(
+            MoreTerms(order.side, order.display, order.time_in_force, order.route, order.rare)
+        )
+        return flags
 
 
 def snapshot_sweeps(sweeps: list[Sweep]) -> bytes:

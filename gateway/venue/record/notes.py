@@ -5,7 +5,7 @@ Journals store these by class and field name: rename nothing, and give a new fie
 
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from gateway.config.settings import PortSettings, Settings
 
@@ -29,10 +29,12 @@ class Configured(_Note, frozen=True):
     revision: int
     opens_at: int
     closes_at: int
-    # All that the day has had, in the order of their numbers; a port is its name and protocol.
+    # Every symbol and port that the day has had, in the order of their numbers in the journal.
+    # A port is known by its name and its `kind`.
     symbols: tuple[str, ...]
     ports: tuple[tuple[str, str], ...]
-    # The last settings of those that have left the config, by number: they can still be owed news.
+    # The last settings of ports that have left the config, by number. They can still get messages,
+    # such as the cancels of their orders.
     former_ports: dict[int, PortSettings] = {}
 
 
@@ -89,7 +91,7 @@ class AwayCursor(_Note, frozen=True):
     session: str
     sequence: int
     epoch: int
-    # A session's name is not enough to know it again: another port may have the same one.
+    # Two ports of the away venue may use one session name, so these two tell the sessions apart.
     login: str = ""
     last_message: bytes = b""
 
@@ -105,11 +107,11 @@ class ClockOffset(_Note, frozen=True):
 
 
 class PortMemory(_Note, frozen=True):
-    port: int
+    port_number: int = field(name="port")
 
     @property
     def key(self) -> object:
-        return PortMemory, self.port
+        return PortMemory, self.port_number
 
 
 class Ouch50Memory(PortMemory, frozen=True):
@@ -120,7 +122,7 @@ class Ouch50Memory(PortMemory, frozen=True):
 class FixMemory(PortMemory, frozen=True):
     next_in: int
     sent: int
-    base: int
+    base: int  # how many had been sent when the sequence numbers were last reset
     pending_cancels: dict[int, bytes]
 
 

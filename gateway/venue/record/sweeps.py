@@ -1,10 +1,13 @@
-"""A sweep as the ledger stores it, whole, each time it changes. Add fields only at the end."""
+"""A sweep as the journal stores it, whole, each time it changes. Add fields only at the end."""
+
+from collections.abc import Callable
 
 from msgspec import Struct, msgpack
 
 from engine.away import Leg, Quote, Sweep
 from engine.order import Order
 from engine.terms import CancelReason, Route
+from gateway.venue.record.decoding import decoder_of
 
 
 class _Record(Struct, array_like=True):
@@ -13,6 +16,9 @@ class _Record(Struct, array_like=True):
     legs: list[tuple[int, str, int, int, int, int, int, str]]
     cancel_to: int
     cancel_reason: CancelReason
+
+
+_decode: Callable[[bytes], _Record] = decoder_of(_Record)
 
 
 def encode_sweep(sweep: Sweep) -> bytes:
@@ -25,7 +31,7 @@ def encode_sweep(sweep: Sweep) -> bytes:
 
 
 def decode_sweep(order: Order, data: bytes) -> Sweep:
-    record = msgpack.decode(data, type=_Record)
+    record = _decode(data)
     sweep = Sweep(order, record.route, [Quote(*target) for target in record.targets])
     sweep.cancel_to, sweep.cancel_reason = record.cancel_to, record.cancel_reason
     for fields in record.legs:

@@ -1,25 +1,30 @@
-"""Reads a ledger back, for recovery and for the audit."""
+"""Reads the journal's facts back, for recovery and for the audit."""
 
-from typing import Final
+from typing import Final, TypeVar, assert_never
 
 from mypy_extensions import mypyc_attr
 
 from engine.away import Sweep
 from engine.order import Order
-from engine.terms import CancelReason, Display, Liquidity, Route, Side, TimeInForce
+from engine.terms import CancelReason, Display, Liquidity, RejectReason, Route, Side, TimeInForce
 from gateway.venue.record import facts
 from gateway.venue.record.batch import Batch
+from gateway.venue.record.decoding import UnknownRecord
 from gateway.venue.record.sweeps import decode_sweep
+from gateway.venue.record.tagged_facts import MoreTerms, decode_tagged_fact
 from gateway.venue.venue import Venue
 
-_SIDES: Final = list(Side)
-_DISPLAYS: Final = list(Display)
-_TIMES_IN_FORCE: Final = list(TimeInForce)
+_SIDES: Final = list(Side)[: facts.SIDES]
+_DISPLAYS: Final = list(Display)[: facts.DISPLAYS]
+_TIMES_IN_FORCE: Final = list(TimeInForce)[: facts.TIMES_IN_FORCE]
+_ROUTES: Final = list(Route)[: facts.ROUTES]
 _CANCEL_REASONS: Final = list(CancelReason)
+_REJECT_REASONS: Final = list(RejectReason)
 _LIQUIDITIES: Final = list(Liquidity)
-_ROUTES: Final = list(Route)
 _NEW_ORDER_SIZE: Final[int] = facts.NEW_ORDER_FACT.size
 _IMAGE_SIZE: Final[int] = facts.IMAGE.size
+
+_Value = TypeVar("_Value")
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
@@ -32,6 +37,7 @@ class FactReader:
         self.market = venue.state.market
         self.orders: dict[int, Order] = {}  # by ref
         self._finished: Order | None = None
+        self._more_terms: MoreTerms | None = None  # for the order in the next fact
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
         """`orders` does not show the change yet."""
@@ -66,7 +72,7 @@ class FactReader:
             kind = data[at]
             if kind == facts.NEW_ORDER:
                 at = self._new_order(data, at)
-            elif kind < facts.TIME:
+            elif facts.ACCEPTED <= kind <= facts.OPEN:
                 at = self._image(data, at)
             elif kind == facts.CANCELED:
                 at = self._canceled(data, at)
@@ -81,8 +87,20 @@ class FactReader:
             elif kind == facts.TIME:
                 self.state.clock.advance(facts.TIME_FACT.unpack_from(data, at)[1])
                 at += facts.TIME_FACT.size
+            elif kind == facts.TAGGED:
+                at = self._tagged(data, at)
             else:
-                raise ValueError(f"unknown kind of fact {kind}")
+                raise UnknownRecord(f"a fact of kind {kind}")
+
+    def _tagged(self, data: bytes, at: int) -> int:
+        start = at + facts.TAGGED_FACT.size
+        end: int = start + facts.TAGGED_FACT.unpack_from(data, at)[1]
+        fact = decode_tagged_fact(data[start:end])
+        if isinstance(fact, MoreTerms):
+            self._more_terms = fact
+        else:
+            assert_never(fact)
+        return end
 
     def _new_order(self, data: bytes, at: int) -> int:
         (
@@ -106,6 +124,8 @@ class FactReader:
         order.filled, order.decremented, order.notional = filled, decremented, notional
         order.min_quantity, order.expires_at = minimum, expiry
         end = _read_names(order, data, at + _IMAGE_SIZE, token_size, echo_size)
+        if kind == facts.REJECTED:
+            _known(_REJECT_REASONS, detail, "reject reason")
         self._take_image(kind, order, detail)
         return end
 
@@ -121,19 +141,25 @@ class FactReader:
             shares,
             price,
             _TIMES_IN_FORCE[terms >> 4 & 3],
-            _DISPLAYS[terms >> 2 & 3],
+            _known(_DISPLAYS, terms >> 2 & 3, "display"),
         )
-        order.route = _ROUTES[terms >> 6 & 3]
+        order.route = _known(_ROUTES, terms >> 6 & 3, "route")
         order.post_only = bool(terms & facts.POST_ONLY)
         order.iso = bool(terms & facts.ISO)
         order.at_market = bool(terms & facts.AT_MARKET)
+        if terms >= facts.AT_MARKET << 1:
+            raise UnknownRecord(f"order terms {terms:#x}")
+        more, self._more_terms = self._more_terms, None
+        if more is not None:
+            order.side, order.display, order.route = more.side, more.display, more.route
+            order.time_in_force, order.rare = more.time_in_force, more.rare
         return order
 
     def _take_image(self, kind: int, order: Order, detail: int) -> None:
         self.on_image(kind, order, detail)
         if kind == facts.MODIFIED:
             known = self.orders[order.ref]
-            known.side, known.echo = order.side, order.echo
+            known.side, known.echo, known.rare = order.side, order.echo, order.rare
             self.market.rename(known, order.token)
             self.market.resize(known, order.open)
             self._finish_if_done(known)
@@ -147,7 +173,7 @@ class FactReader:
     def _canceled(self, data: bytes, at: int) -> int:
         _, ref, still_open, shares, reason = facts.CANCELED_FACT.unpack_from(data, at)
         order = self._resized(ref, still_open)
-        self.on_canceled(order, shares, _CANCEL_REASONS[reason])
+        self.on_canceled(order, shares, _known(_CANCEL_REASONS, reason, "cancel reason"))
         self._finish_if_done(order)
         return at + facts.CANCELED_FACT.size
 
@@ -157,7 +183,9 @@ class FactReader:
         )
         order = self._resized(ref, still_open)
         order.filled, order.notional = filled, notional
-        self.on_executed(order, shares, price, _LIQUIDITIES[liquidity], match)
+        self.on_executed(
+            order, shares, price, _known(_LIQUIDITIES, liquidity, "liquidity flag"), match
+        )
         self._finish_if_done(order)
         return at + facts.EXECUTED_FACT.size
 
@@ -200,6 +228,12 @@ class FactReader:
             del self.orders[order.ref]
             self._finished = order
             self.on_finished(order)
+
+
+def _known(values: list[_Value], number: int, what: str) -> _Value:
+    if number >= len(values):
+        raise UnknownRecord(f"{what} {number}")
+    return values[number]
 
 
 def _read_names(order: Order, data: bytes, at: int, token_size: int, echo_size: int) -> int:

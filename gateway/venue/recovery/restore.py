@@ -1,4 +1,4 @@
-"""Brings a venue to where its ledger says it was."""
+"""Brings a venue back to the state that its journal's facts describe."""
 
 from engine.away import Sweep
 from engine.order import Order

@@ -1,10 +1,20 @@
-"""The letters that OUCH uses, some of which FIX borrows."""
+"""Nasdaq's letters and codes that more than one protocol uses."""
 
 from typing import Final
 
 from engine.aiq import Method, Stamp
-from engine.order import Order
-from engine.terms import BreakReason, CancelReason, Display, Liquidity, RejectReason, Route, Side
+from engine.terms import (
+    ROUTING_OPTIONS,
+    BreakReason,
+    CancelReason,
+    Display,
+    Liquidity,
+    RejectReason,
+    Route,
+    Side,
+    TimeInForce,
+)
+from gateway.venue.order_request import OrderRequest
 
 SIDES: Final = {b"B": Side.BUY, b"S": Side.SELL, b"T": Side.SHORT, b"E": Side.SHORT_EXEMPT}
 SIDE_CODES: Final = {side: code for code, side in SIDES.items()}
@@ -51,7 +61,18 @@ REJECT_CODES: Final = {
     RejectReason.MESSAGE_RATE: b"x",
 }
 
-ROUTES: Final = {b"INET": Route.NONE, b"MOPP": Route.MOPP, b"MOPB": Route.MOPB}
+ROUTES: Final = {b"INET": Route.NONE} | {
+    name.encode(): route for name, route in ROUTING_OPTIONS.items()
+}
+
+# OUCH 5.0's and FIX's. OUCH 4.2 gives a number of seconds instead.
+LIFETIME_CODES: Final = {
+    TimeInForce.DAY: b"0",
+    TimeInForce.IOC: b"3",
+    TimeInForce.EXTENDED: b"5",
+    TimeInForce.TIMED: b"6",
+}
+LIFETIMES: Final = {code: lifetime for lifetime, code in LIFETIME_CODES.items()}
 
 BREAK_CODES: Final = {
     BreakReason.ERRONEOUS: b"E",
@@ -81,15 +102,15 @@ def strategy_code(stamp: Stamp) -> bytes:
     return code.lower() if stamp.organization_wide else code
 
 
-def set_display(order: Order, code: bytes) -> bool:
+def read_display(request: OrderRequest, code: bytes) -> bool:
     """False if OUCH 4.2's display letter is not one that we offer."""
     display = DISPLAYS.get(code)
     if display is None:
         display = POST_ONLY_DISPLAYS.get(code)
         if display is None:
             return False
-        order.post_only = True
-    order.display = display
+        request.post_only = True
+    request.display = display
     return True
 
 

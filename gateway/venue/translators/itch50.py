@@ -6,7 +6,7 @@ from engine.events import Prevention
 from engine.order import Order, Security
 from engine.terms import CancelReason, Display, Liquidity, Side
 from gateway.venue.record.commands import BreakTrade, Party
-from gateway.venue.translators.translator import Port
+from gateway.venue.translators.translator import Translator
 from protocol import itch50
 from protocol.layout import Message
 from protocol.soup.packets import frame, sequenced
@@ -19,11 +19,8 @@ _DELETE: Final = sequenced(itch50.OrderDelete)
 _TRADE: Final = sequenced(itch50.Trade)
 
 
-class Itch50Port(Port):
+class Itch50Translator(Translator):
     """An order's reference here is its priority: its own ref, until it loses its place."""
-
-    def watches(self) -> bool:
-        return True
 
     def day_began(self) -> None:
         market = self.state.market

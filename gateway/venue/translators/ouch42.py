@@ -5,7 +5,8 @@ from typing import Final
 from engine.events import Prevention
 from engine.matching import forgone_liquidity
 from engine.order import Order
-from engine.terms import SECOND, CancelReason, Liquidity, RejectReason, Side, TimeInForce
+from engine.terms import SECOND, CancelReason, Liquidity, RejectReason, TimeInForce
+from gateway.venue.order_request import OrderRequest
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import (
     BREAK_CODES,
@@ -17,10 +18,10 @@ from gateway.venue.translators.codes import (
     SIDE_CODES,
     SIDES,
     capacity_of,
-    set_display,
+    read_display,
     strategy_code,
 )
-from gateway.venue.translators.translator import Port
+from gateway.venue.translators.translator import Translator
 from protocol import ouch42
 from protocol.layout import codec_of
 from protocol.soup.packets import frame, sequenced
@@ -53,8 +54,8 @@ def check_message(message: bytes) -> None:
         ouch42.INBOUND.decode(message)
 
 
-class Ouch42Port(Port):
-    """An order's echo is its capacity."""
+class Ouch42Translator(Translator):
+    """An order's `echo` is its capacity."""
 
     def receive(self, message: bytes) -> None:
         kind = message[0]
@@ -62,9 +63,9 @@ class Ouch42Port(Port):
             self._enter(message if len(message) == _ENTER_SIZE else message + b" ")
         elif kind == ord("X"):
             _, token, shares = _CANCEL(message)
-            order = self.account.orders.get(token)
+            order = self.orders.get(token)
             if order is not None:
-                self.engine.cancel(order, CancelReason.USER, shares)
+                self.entry.cancel(order, shares)
         elif kind == ord("U"):
             self._replace(message)
         else:
@@ -75,69 +76,47 @@ class Ouch42Port(Port):
             _, token, side_code, shares, symbol, price, lifetime, firm, display, capacity, iso,
             minimum, cross, _,
         ) = _ENTER(message)  # fmt: skip
-        stamp, side = self.stamp_for(firm), SIDES.get(side_code)
-        order = Order(
-            self.account,
-            token,
-            stamp or self.own_stamp(),
-            self.state.by_wire_symbol.get(symbol) or self.state.market.unlisted,
-            Side.BUY if side is None else side,
-            shares,
-            price,
-        )
-        order.echo, order.route = capacity_of(capacity), self.route
-        fault = self._set_terms(order, lifetime, display, iso, minimum)
-        if side is None:
-            fault = RejectReason.SIDE
-        elif stamp is None:
-            fault = RejectReason.FIRM
-        elif cross != b"N":
-            fault = RejectReason.CROSS
-        self.engine.enter(order, fault)
+        security = self.security_named(symbol)
+        request = OrderRequest(token, security, SIDES.get(side_code), shares, price)
+        request.firm, request.echo = firm, capacity_of(capacity)
+        request.fault = self._read_terms(request, lifetime, display, iso, minimum)
+        if cross != b"N":
+            request.fault = RejectReason.CROSS
+        self.entry.enter(request)
 
     def _replace(self, message: bytes) -> None:
         _, existing, token, shares, price, lifetime, display, iso, minimum = _REPLACE(message)
-        previous = self.account.orders.get(existing)
-        if previous is None:
-            return
-        stamp = self.stamp_for(previous.stamp.mpid.encode())
-        order = Order(
-            self.account,
-            token,
-            stamp or previous.stamp,
-            previous.security,
-            previous.side,
-            shares,
-            price,
-        )
-        order.echo = previous.echo
-        fault = self._set_terms(order, lifetime, display, iso, minimum)
-        self.engine.replace(previous, order, RejectReason.FIRM if stamp is None else fault)
+        previous = self.orders.get(existing)
+        if previous is not None:
+            request = OrderRequest(token, previous.security, previous.side, shares, price)
+            request.echo = previous.echo
+            request.fault = self._read_terms(request, lifetime, display, iso, minimum)
+            self.entry.replace(previous, request)
 
     def _modify(self, message: bytes) -> None:
         _, token, side_code, shares = _MODIFY(message)
-        order, side = self.account.orders.get(token), SIDES.get(side_code)
+        order, side = self.orders.get(token), SIDES.get(side_code)
         if order is not None and side is not None:
-            self.engine.modify(order, side, shares)
+            self.entry.modify(order, side, shares)
 
-    def _set_terms(
-        self, order: Order, lifetime: int, display: bytes, iso: bytes, minimum: int
+    def _read_terms(
+        self, request: OrderRequest, lifetime: int, display: bytes, iso: bytes, minimum: int
     ) -> RejectReason | None:
-        if not set_display(order, display):
+        if not read_display(request, display):
             return RejectReason.DISPLAY
-        order.min_quantity = minimum
-        order.iso = iso[0] == ord("Y")
-        if not order.iso and iso[0] != ord("N"):
+        request.min_quantity = minimum
+        request.iso = iso[0] == ord("Y")
+        if not request.iso and iso[0] != ord("N"):
             return RejectReason.OTHER
         if lifetime >= ouch42.SYSTEM_HOURS:
-            order.time_in_force = TimeInForce.EXTENDED
+            request.time_in_force = TimeInForce.EXTENDED
         elif lifetime == ouch42.IOC:
-            order.time_in_force = TimeInForce.IOC
+            request.time_in_force = TimeInForce.IOC
         elif lifetime == ouch42.EXTENDED_TRADING_CLOSE:
             return RejectReason.TIME_IN_FORCE
         elif lifetime != ouch42.MARKET_HOURS:
-            order.time_in_force = TimeInForce.TIMED
-            order.expires_at = self.clock.now + lifetime * SECOND
+            request.time_in_force = TimeInForce.TIMED
+            request.expires_at = self.clock.now + lifetime * SECOND
         return None
 
     def _lifetime_of(self, order: Order) -> int:
@@ -153,6 +132,7 @@ class Ouch42Port(Port):
     def day_ended(self) -> None:
         self.say(_SYSTEM_EVENT(self.clock.since_midnight, b"E"))
 
+    # Accepted and Replaced each list the terms in full, since one pack call a message is quickest.
     def accepted(self, order: Order) -> None:
         self.say(
             _ACCEPTED(
@@ -230,4 +210,4 @@ class Ouch42Port(Port):
             LIQUIDITY_CODES[forgone_liquidity(order, prevention)],
             strategy_code(prevention.incoming.stamp),
         )
-        self.say(frame(b"S" + (message if self.settings.aiq_strategy_byte else message[:-1])))
+        self.say(frame(b"S" + (message if self.port.settings.aiq_strategy_byte else message[:-1])))

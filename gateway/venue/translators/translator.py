@@ -1,38 +1,25 @@
 """What every protocol's translator has in common."""
 
-from engine.aiq import Stamp
-from engine.engine import Engine
 from engine.events import EventHandler
 from engine.order import Order, Security
-from engine.terms import Route
-from gateway.config.settings import PortSettings
+from gateway.venue.order_entry import OrderEntry
 from gateway.venue.record.batch import Said
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.record.notes import Note
-from gateway.venue.risk import RiskAccount
-from gateway.venue.state import State
 
 
-class Port(EventHandler):
-    """Turns a client's messages into commands, and its orders' events into messages."""
+class Translator(EventHandler):
+    """The pure half of a port's session: it decodes requests for `entry`, and encodes events."""
 
-    def __init__(
-        self, number: int, name: str, state: State, engine: Engine, active_ports: list["Port"]
-    ) -> None:
-        self.number = number
-        self.name = name
-        self.state = state
-        self.clock = state.clock
-        self.engine = engine
-        self.account = RiskAccount(number, state)
-        self.settings = PortSettings(listen=0, username="")
-        self.configured = False  # false once the port has left the config
-        self.received = 0
-        self.route = Route.NONE
-        self._stamps: dict[bytes, Stamp] = {}
+    def __init__(self, entry: OrderEntry, active: list["Translator"]) -> None:
+        self.entry = entry
+        self.port = entry.port
+        self.orders = entry.port.account.orders
+        self.state = entry.port.state
+        self.clock = entry.port.state.clock
         self._outbox: list[bytes] = []
-        self._active = False
-        self._active_ports = active_ports  # those that have spoken or listened in this batch
+        self._is_active = False
+        self._active = active  # the translators that have something to put in this batch
         self.begin()
 
     def begin(self) -> None:
@@ -43,32 +30,25 @@ class Port(EventHandler):
         return None
 
     def recall(self, memory: Note) -> None:
-        pass
+        """Take back what `memory` gave."""
 
-    def configure(self, settings: PortSettings) -> None:
-        self.settings = settings
-        self.account.configure(settings)
-        self.route = Route[settings.route or "NONE"]
-        self._stamps = {}
+    def configure(self) -> None:
+        """The port's settings, or the venue's, may have changed."""
 
     def receive(self, message: bytes) -> None:
         """Take one message that has passed its protocol's checks of type and length."""
 
-    def watches(self) -> bool:
-        """Does it hear of every port's orders?"""
-        return False
-
     def market_opened(self) -> None:
-        """For a port that watches."""
+        """Only for a port that `watches`."""
 
     def security_changed(self, security: Security, is_new: bool) -> None:
-        """For a port that watches: a symbol was listed, delisted, halted or resumed."""
+        """Only for a port that `watches`: a symbol was listed, delisted, halted or resumed."""
 
     def day_began(self) -> None:
-        """The port's first moment in this day."""
+        """The day has begun, or the port has just been added to it."""
 
     def day_ended(self) -> None:
-        """Its orders have been cancelled already."""
+        """The day has ended, and the port's orders have been cancelled."""
 
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
         """The operator has broken a trade. `order` is its chain's open order, if it has one."""
@@ -78,27 +58,16 @@ class Port(EventHandler):
         self._outbox.append(message)
 
     def mark_active(self) -> None:
-        if not self._active:
-            self._active = True
-            self._active_ports.append(self)
+        if not self._is_active:
+            self._is_active = True
+            self._active.append(self)
 
     def drain(self) -> Said:
         memory = self.memory()
         if memory is not None:
             self.state.write(memory)
-        outbox, self._outbox, self._active = self._outbox, [], False
-        return Said(self.number, len(outbox), b"".join(outbox))
+        outbox, self._outbox, self._is_active = self._outbox, [], False
+        return Said(self.port.number, len(outbox), b"".join(outbox))
 
-    def stamp_for(self, firm: bytes) -> Stamp | None:
-        """None if the port may not use that MPID. A blank one means the port's own."""
-        stamp = self._stamps.get(firm)
-        if stamp is None:
-            mpid = firm.decode("latin-1") if firm.strip(b" ") else self.settings.mpid
-            if mpid in self.settings.mpids:
-                stamp = self.state.stamp_for(self.settings, mpid)
-                if len(firm) <= len(mpid):  # FIX could send any number of kinds of blank
-                    self._stamps[firm] = stamp
-        return stamp
-
-    def own_stamp(self) -> Stamp:
-        return self.state.stamp_for(self.settings, self.settings.mpid)
+    def security_named(self, wire_symbol: bytes) -> Security:
+        return self.state.by_wire_symbol.get(wire_symbol) or self.state.market.unlisted

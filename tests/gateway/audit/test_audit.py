@@ -5,8 +5,9 @@ import pytest
 
 from gateway.audit.rerun import verify
 from gateway.harness.venue import Harness
-from gateway.journal.day import encode_batch, read_batches
+from gateway.journal.day import read_batches
 from gateway.journal.records import RecordFile
+from gateway.venue.record.batch import encode_batch
 from protocol import ouch42
 from tests.support.environment import run_on
 from tests.support.firms import FILINGS, place

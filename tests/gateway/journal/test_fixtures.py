@@ -3,14 +3,19 @@
 import json
 import shutil
 from contextlib import closing
+from zlib import crc32
 
 import pytest
 
 from gateway.admin.views import order_rows
 from gateway.audit.explain import explain
-from gateway.journal.records import FORMAT_VERSION
+from gateway.audit.rerun import verify
+from gateway.journal.position import Position
+from gateway.journal.records import FORMAT_VERSION, read_records
 from gateway.journal.store import Store, day_folders
 from tests.support.environment import ROOT
+
+DAYS = sorted(ROOT.glob("tests/fixtures/format-*/days/*"))
 
 
 @pytest.mark.parametrize("with_snapshot", [True, False])
@@ -33,7 +38,22 @@ def test_a_stored_day_opens_whole(tmp_path, version, with_snapshot):
                 data += stream.read(len(data))
             assert data.hex() == said
         assert venue.state.switched_on("halt") == ["INTC"]
-        assert venue.port_named["new"].last_user_refs == {0: 4}
-        assert venue.port_named["fix"].next_in == 8
+        assert venue.translators[venue.port_named["new"].number].last_user_refs == {0: 4}
+        assert venue.translators[venue.port_named["fix"].number].next_in == 8
         assert venue.state.market.used_tokens.get(venue.ports[0].account, b"a4".ljust(14)) == b""
     assert "A leg filled 100" in "".join(explain(day, "routed", None)[0])
+
+
+@pytest.mark.parametrize("day", DAYS, ids=lambda day: day.name)
+def test_a_stored_day_verifies_byte_for_byte(day):
+    result = verify(day)
+    assert result["difference"] is None
+    assert result["messages"] > 0
+
+
+@pytest.mark.parametrize("day", DAYS, ids=lambda day: day.name)
+def test_a_stored_day_keeps_the_positions_by_which_a_nats_stream_names_it(day):
+    position, stored = Position(), (day / "journal").read_bytes()
+    for _, payload in read_records(day / "journal", "journal"):
+        position = position.after(day.name, payload)
+    assert position == (day.name, len(stored), crc32(stored))

@@ -46,7 +46,7 @@ def test_fills_never_exceed_the_parent_and_an_undersized_mopb_changes_nothing(me
         venue.run(nanoseconds("2026-01-05T10:00-05:00"), command)
         copy.read(batch := venue.drain())
         assert state_of(copy.venue) == state_of(venue)
-        said = {s.port: split_packets(s.data)[0] for s in batch.said}
+        said = {s.port_number: split_packets(s.data)[0] for s in batch.said}
         replies = [ouch42.OUTBOUND.decode(p[1:]) for n in range(FEED) for p in said.get(n, [])]
         for reply in replies:
             if isinstance(reply, ouch42.Executed | ouch42.Canceled | ouch42.AiqCanceled):

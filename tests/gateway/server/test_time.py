@@ -3,9 +3,10 @@
 import pytest
 import trio
 
+from gateway.hours import next_opening
 from gateway.journal.day import read_batches
 from gateway.journal.store import day_folders
-from gateway.venue.clock import Clock, next_opening
+from gateway.venue.clock import Clock
 from protocol import ouch42
 from tests.support.in_process import make_config, nanoseconds, running
 from tests.support.wire import data, login_packet, order, packet

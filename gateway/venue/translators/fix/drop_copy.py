@@ -8,12 +8,9 @@ from gateway.venue.translators.fix.reports import FixReports, Summary
 from protocol.fix.values import safe_text
 
 
-class DropCopyPort(FixReports):
-    def watches(self) -> bool:
-        return True
-
-    def handle(self, request: dict[int, bytes]) -> None:
-        self.business_reject(request, b"3", b"this port is a read-only drop copy")
+class DropCopyTranslator(FixReports):
+    def handle(self, message: dict[int, bytes]) -> None:
+        self.business_reject(message, b"3", b"this port is a read-only drop copy")
 
     def summary_of(self, order: Order) -> Summary:
         summary = super().summary_of(order)
@@ -43,4 +40,4 @@ class DropCopyPort(FixReports):
             self.report_break(trade, party, None if order is None else self.summary_of(order))
 
     def _covers(self, mpid: str) -> bool:
-        return self.configured and mpid in self.settings.drop_copy
+        return self.port.configured and mpid in self.port.settings.drop_copy

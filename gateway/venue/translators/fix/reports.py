@@ -1,28 +1,23 @@
-"""A FIX port's outbound numbering, and the reports that trading ports and drop copies share."""
+"""The ExecutionReports that trading ports and drop copies share."""
 
 from typing import Final
 
 from engine.events import Prevention
 from engine.matching import forgone_liquidity
 from engine.order import Order
-from engine.terms import CancelReason, Liquidity, Side, TimeInForce
-from gateway.config.settings import PortSettings
-from gateway.venue.record.commands import BreakTrade, FixTraffic, Party
-from gateway.venue.record.notes import FixMemory, Note
-from gateway.venue.translators.codes import BREAK_CODES, CANCEL_CODES, LIQUIDITY_CODES
-from gateway.venue.translators.translator import Port
-from protocol.fix import tags
-from protocol.fix.dictionary import LOGOUT, VERSIONS
-from protocol.fix.values import Timestamps, digits, format_scaled, safe_text
-from protocol.fix.wire import Sender, join_fields
+from engine.terms import CancelReason, Liquidity, Side
+from gateway.venue.record.commands import BreakTrade, Party
+from gateway.venue.translators.codes import (
+    BREAK_CODES,
+    CANCEL_CODES,
+    LIFETIME_CODES,
+    LIQUIDITY_CODES,
+)
+from gateway.venue.translators.fix.sequence import FixSequence
+from protocol.digits import digits
+from protocol.fix.values import format_scaled, safe_text
 
 SIDE_CODES: Final = {Side.BUY: b"1", Side.SELL: b"2", Side.SHORT: b"5", Side.SHORT_EXEMPT: b"6"}
-LIFETIME_CODES: Final = {
-    TimeInForce.DAY: b"0",
-    TimeInForce.IOC: b"3",
-    TimeInForce.EXTENDED: b"5",
-    TimeInForce.TIMED: b"6",
-}
 
 # ExecType and OrdStatus
 NEW: Final = b"0"
@@ -70,68 +65,7 @@ def status_of(order: Order) -> bytes:
     return PARTIALLY_FILLED if order.filled else NEW
 
 
-class FixReports(Port):
-    def begin(self) -> None:
-        self.sender = Sender(b"", b"", b"")
-        self.is_42 = True
-        self.next_in = 1
-        self.sent = 0  # in the whole day
-        self.base = 0  # of those, before the numbers were last reset
-        self.sent_before_connection = 0
-        self.pending_cancels: dict[int, bytes] = {}  # the ClOrdID of each, by order ref
-        self.timestamps = Timestamps()
-
-    def configure(self, settings: PortSettings) -> None:
-        super().configure(settings)
-        comp_id = self.state.settings.venue.comp_id
-        self.sender = Sender(
-            VERSIONS[settings.protocol], comp_id.encode(), settings.username.encode()
-        )
-        self.is_42 = settings.protocol == "fix42"
-
-    def memory(self) -> Note | None:
-        return FixMemory(
-            self.number, self.next_in, self.sent, self.base, self.pending_cancels.copy()
-        )
-
-    def recall(self, memory: Note) -> None:
-        if isinstance(memory, FixMemory):
-            self.next_in, self.sent, self.base = memory.next_in, memory.sent, memory.base
-            self.pending_cancels = memory.pending_cancels.copy()
-
-    def take_steps(self, traffic: FixTraffic) -> None:
-        self.next_in = traffic.next_in
-        if traffic.opening:
-            self.sent_before_connection = self.sent
-        if traffic.reset:
-            self.base = self.sent
-        for step in traffic.steps:
-            if isinstance(step, dict):
-                self.received += 1
-                self.handle(step)
-            else:
-                self.send(step[0], step[1])
-
-    def handle(self, request: dict[int, bytes]) -> None:
-        self.business_reject(request, b"3", b"Unsupported Message Type")
-
-    def business_reject(self, request: dict[int, bytes], reason: bytes, text: bytes) -> None:
-        reply = {
-            tags.REF_SEQ_NUM: request[tags.MSG_SEQ_NUM],
-            tags.REF_MSG_TYPE: request[tags.MSG_TYPE],
-            tags.BUSINESS_REJECT_REASON: reason,
-            tags.TEXT: text,
-        }
-        self.send(b"j", join_fields(reply))
-
-    def send(self, kind: bytes, body: bytes) -> None:
-        self.sent += 1
-        sent_at = self.timestamps.format(self.clock.now - self.clock.ahead_by)  # engines check it
-        self.say(self.sender.frame(kind, self.sent - self.base, sent_at, body))
-
-    def day_ended(self) -> None:
-        self.send(LOGOUT, b"58=the trading day has ended\x01")
-
+class FixReports(FixSequence):
     def summary_of(self, order: Order) -> Summary:
         symbol, side = order.security.symbol.encode(), SIDE_CODES[order.side]
         summary = Summary(order.chain, order.token, symbol, side, status_of(order))
@@ -163,7 +97,7 @@ class FixReports(Port):
         ) % (
             digits(summary.chain) if summary.chain else b"NONE",
             summary.client_id,
-            exec_id or b"%b-%b" % (digits(self.number), digits(self.sent)),
+            exec_id or b"%b-%b" % (digits(self.port.number), digits(self.sent)),
             kind,
             status,
             summary.symbol,

@@ -1,8 +1,11 @@
 """What an OUCH 5.0 appendage asks for, and the reject code for what we do not offer."""
 
+import re
 from typing import Final
 
-from engine.terms import RejectReason
+from engine.terms import RejectReason, Route
+from gateway.venue.order_request import AiqChoice, OrderRequest
+from gateway.venue.translators.codes import ROUTES, STRATEGIES
 from protocol.ouch50 import Tag, read_options
 
 OTHER: Final = 0x0F
@@ -11,6 +14,7 @@ BAD_DESTINATION: Final = 0x1C
 _MAX_FLOOR: Final = 0x04
 _PEGGING: Final = 0x11
 _RETAIL: Final = 0x1A
+_PORT_DEFAULT: Final = b"*"
 
 REJECT_CODES: Final = {
     RejectReason.SYMBOL: 0x17,
@@ -70,11 +74,11 @@ class Options:
     def __init__(self, appendage: bytes, allowed: frozenset[int]) -> None:
         self.values: dict[int, bytes] = {}
         self.reject_code = 0
-        self.channel_is_clear = True
+        self.channel_is_known = True  # false if the option that names the channel is malformed
         for tag, value in read_options(appendage) if appendage else []:
             if tag not in allowed or tag in self.values or len(value) != _SIZES[tag]:
                 self.reject_code = self.reject_code or OTHER
-                self.channel_is_clear &= tag != Tag.USER_REF_INDEX
+                self.channel_is_known &= tag != Tag.USER_REF_INDEX
             else:
                 self.values[tag] = value
                 self.reject_code = self.reject_code or _objection_to(tag, value)
@@ -97,3 +101,25 @@ _NONE: Final = Options(b"", ON_OTHERS)
 
 def options_in(appendage: bytes, allowed: frozenset[int]) -> Options:
     return _NONE if len(appendage) <= 2 else Options(appendage, allowed)
+
+
+def read_route(request: OrderRequest, values: dict[int, bytes]) -> bool:
+    """False if the options name a route that is not offered."""
+    name = values.get(Tag.ROUTE, b"").strip(b" ")
+    if name:
+        request.route = ROUTES.get(name, Route.NONE)
+    return not name or name in ROUTES
+
+
+def read_aiq(request: OrderRequest, values: dict[int, bytes]) -> bool:
+    """False if the options name a strategy that is not offered, or a malformed Group ID."""
+    strategy, group = values.get(Tag.AIQ_STRATEGY, _PORT_DEFAULT), values.get(Tag.AIQ_GROUP_ID)
+    chosen = STRATEGIES.get(strategy)
+    if chosen is None and strategy != _PORT_DEFAULT:
+        return False
+    if group is not None and not re.fullmatch(rb"[A-Za-z0-9 ]+", group):
+        return False
+    request.aiq = AiqChoice(None, False, None if group is None else group.decode().rstrip())
+    if chosen is not None:
+        request.aiq.method, request.aiq.organization_wide = chosen
+    return True

@@ -6,18 +6,19 @@ from typing import Final
 from engine.events import Prevention
 from engine.matching import forgone_liquidity
 from engine.order import Order
-from engine.terms import CancelReason, Liquidity, RejectReason, TimeInForce
+from engine.terms import CancelReason, Liquidity, RejectReason
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import (
     BREAK_CODES,
     CANCEL_CODES,
     DISPLAY_CODES,
+    LIFETIME_CODES,
     LIQUIDITY_CODES,
     SIDE_CODES,
     strategy_code,
 )
 from gateway.venue.translators.ouch50.options import OTHER, REJECT_CODES, Options, options_in
-from gateway.venue.translators.translator import Port
+from gateway.venue.translators.translator import Translator
 from protocol import ouch42, ouch50
 from protocol.layout import packer
 from protocol.ouch50 import Tag, write_options
@@ -33,12 +34,6 @@ _BROKEN: Final = packer(ouch50.BrokenTrade)
 _REJECTED: Final = packer(ouch50.Rejected)
 _MODIFIED: Final = packer(ouch50.Modified)
 
-LIFETIME_CODES: Final = {
-    TimeInForce.DAY: b"0",
-    TimeInForce.IOC: b"3",
-    TimeInForce.EXTENDED: b"5",
-    TimeInForce.TIMED: b"6",
-}
 _ECHO: Final = Struct(">BcI14s").pack
 # The start of a Sequenced Data packet, by the size of its message.
 _HEADERS: Final = [(1 + size).to_bytes(2, "big") + b"S" for size in range(512)]
@@ -46,7 +41,7 @@ _NO_OPTIONS: Final = b"\0\0"
 _FIRM_ONLY: Final = write_options({Tag.FIRM: b"    "})[:-4]
 
 
-# An order's echo is its channel, capacity, UserRefNum and ClOrdID, and then an appendage of the
+# An order's `echo` is its channel, capacity, UserRefNum and ClOrdID, and then an appendage of the
 # options that a replacement inherits.
 def echo_of(channel: int, capacity: bytes, user_ref: int, client_id: bytes) -> bytes:
     return _ECHO(channel, capacity, user_ref, client_id)
@@ -72,10 +67,10 @@ def channel_option(channel: int) -> bytes:
     return write_options({Tag.USER_REF_INDEX: bytes([channel])}) if channel else b""
 
 
-class Ouch50Replies(Port):
+class Ouch50Replies(Translator):
     def begin(self) -> None:
         self.last_user_refs: dict[int, int] = {}  # by channel
-        self.request: Options = options_in(b"", frozenset())  # that of the message being handled
+        self.options: Options = options_in(b"", frozenset())  # of the request being handled
 
     def day_began(self) -> None:
         self.say(_SYSTEM_EVENT(self.clock.since_midnight, b"S"))
@@ -135,7 +130,7 @@ class Ouch50Replies(Port):
         self.reply(message, self._echoed_options(order))
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
-        echo, code = order.echo, self.request.reject_code or REJECT_CODES.get(reason, OTHER)
+        echo, code = order.echo, self.options.reject_code or REJECT_CODES.get(reason, OTHER)
         self.reject(echo[0], user_ref_in(echo), code, client_id_in(echo))
 
     def modified(self, order: Order, change: int) -> None:
@@ -178,6 +173,6 @@ class Ouch50Replies(Port):
     def _echoed_options(self, order: Order) -> bytes:
         """The request's options, with the MPID that the order was given."""
         mpid = order.stamp.mpid.encode()
-        if not self.request.values:
+        if not self.options.values:
             return _FIRM_ONLY + mpid
-        return write_options({**self.request.values, Tag.FIRM: mpid})
+        return write_options({**self.options.values, Tag.FIRM: mpid})

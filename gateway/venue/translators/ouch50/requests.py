@@ -1,17 +1,21 @@
-"""OUCH 5.0 requests, as commands."""
+"""Decodes OUCH 5.0 requests."""
 
-import re
 from typing import Final
 
-from engine.aiq import Stamp
 from engine.order import Order
-from engine.terms import SECOND, CancelReason, RejectReason, Route, Side, TimeInForce
+from engine.terms import SECOND, RejectReason, TimeInForce
+from gateway.venue.order_request import OrderRequest
 from gateway.venue.record.notes import Note, Ouch50Memory
-from gateway.venue.translators.codes import DISPLAYS, ROUTES, SIDES, STRATEGIES, capacity_of
+from gateway.venue.translators.codes import DISPLAYS, LIFETIMES, SIDES, capacity_of
 from gateway.venue.translators.ouch50 import options as allowed
-from gateway.venue.translators.ouch50.options import REJECT_CODES, Options, options_in
+from gateway.venue.translators.ouch50.options import (
+    REJECT_CODES,
+    Options,
+    options_in,
+    read_aiq,
+    read_route,
+)
 from gateway.venue.translators.ouch50.replies import (
-    LIFETIME_CODES,
     Ouch50Replies,
     capacity_in,
     channel_option,
@@ -19,7 +23,7 @@ from gateway.venue.translators.ouch50.replies import (
     kept_options_in,
 )
 from protocol import ouch50
-from protocol.fix.values import digits
+from protocol.digits import digits
 from protocol.layout import codec_of, packer
 from protocol.ouch50 import Tag, write_options
 
@@ -37,7 +41,6 @@ _DISABLED: Final = packer(ouch50.DisableResponse)
 _ENABLED: Final = packer(ouch50.EnableResponse)
 _QUERY_RESPONSE: Final = packer(ouch50.AccountQueryResponse)
 
-_LIFETIMES: Final = {code: lifetime for lifetime, code in LIFETIME_CODES.items()}
 _INHERITED: Final = (Tag.GROUP_ID, Tag.POST_ONLY, Tag.AIQ_STRATEGY, Tag.AIQ_GROUP_ID)
 _LONGEST_LIFETIME: Final = 86_399
 _LAST_USER_REF: Final = 0xFFFF_FFFF
@@ -56,20 +59,20 @@ def check_message(message: bytes) -> None:
 
 
 def _token(channel: int, user_ref: int) -> bytes:
-    """Readable, since it is what operators see and type."""
+    """An order's token is its channel and UserRefNum as text, which operators see and type."""
     text = b"%b:%b" % (digits(channel), digits(user_ref)) if channel else digits(user_ref)
     return text + _SPACES[len(text)]
 
 
-class Ouch50Port(Ouch50Replies):
+class Ouch50Translator(Ouch50Replies):
     def memory(self) -> Note | None:
-        disabled = sorted(self.account.disabled_mpids)
-        return Ouch50Memory(self.number, self.last_user_refs.copy(), disabled)
+        disabled = sorted(self.port.account.disabled_mpids)
+        return Ouch50Memory(self.port.number, self.last_user_refs.copy(), disabled)
 
     def recall(self, memory: Note) -> None:
         if isinstance(memory, Ouch50Memory):
             self.last_user_refs = memory.last_user_refs.copy()
-            self.account.disabled_mpids = set(memory.disabled_mpids)
+            self.port.account.disabled_mpids = set(memory.disabled_mpids)
 
     def receive(self, message: bytes) -> None:
         kind = message[0]
@@ -78,9 +81,9 @@ class Ouch50Port(Ouch50Replies):
         elif kind == ord("X"):
             _, user_ref, shares = _CANCEL(message[:_CANCEL_SIZE])
             options = options_in(message[_CANCEL_SIZE:], allowed.ON_OTHERS)
-            order = self.account.orders.get(_token(options.channel, user_ref))
-            if order is not None and options.channel_is_clear:
-                self.engine.cancel(order, CancelReason.USER, shares)
+            order = self.orders.get(_token(options.channel, user_ref))
+            if order is not None and options.channel_is_known:
+                self.entry.cancel(order, shares)
         elif kind == ord("U"):
             self._replace(message)
         elif kind == ord("M"):
@@ -93,14 +96,14 @@ class Ouch50Port(Ouch50Replies):
             self._switch_entry(message)
 
     def _answer_query(self, options: Options) -> None:
-        if options.channel_is_clear:
+        if options.channel_is_known:
             following = min(self.last_user_refs.get(options.channel, 0) + 1, _LAST_USER_REF)
             response = _QUERY_RESPONSE(self.clock.since_midnight, following)
             self.reply(response, channel_option(options.channel))
 
     def _is_new(self, user_ref: int, options: Options) -> bool:
-        """A number that does not rise is a resend."""
-        self.request = options
+        """A UserRefNum that does not rise marks a message that the client has sent before."""
+        self.options = options
         return user_ref > self.last_user_refs.get(options.channel, 0)
 
     def _enter(self, message: bytes) -> None:
@@ -111,71 +114,49 @@ class Ouch50Port(Ouch50Replies):
         options = options_in(message[_ENTER_SIZE:], allowed.ON_ENTER)
         if not self._is_new(user_ref, options):
             return
-        values, side = options.values, SIDES.get(side_code)
-        stamp = self.stamp_for(values.get(Tag.FIRM, b"") if values else b"")
-        order = Order(
-            self.account,
-            _token(options.channel, user_ref),
-            stamp or self.own_stamp(),
-            self.state.by_wire_symbol.get(symbol) or self.state.market.unlisted,
-            Side.BUY if side is None else side,
-            shares,
-            price,
-        )
-        order.echo = echo_of(options.channel, capacity_of(capacity), user_ref, client_id)
-        order.route = self.route
-        fault = _set_terms(order, lifetime, display, iso)
-        if values or order.time_in_force is TimeInForce.TIMED:
-            fault = self._apply_options(order, values) if fault is None else fault
-        if side is None:
-            fault = RejectReason.SIDE
-        elif stamp is None:
-            fault = RejectReason.FIRM
-        elif cross != b"N":
-            fault = RejectReason.CROSS
-        self.engine.enter(order, RejectReason.OTHER if options.reject_code else fault)
+        token, side = _token(options.channel, user_ref), SIDES.get(side_code)
+        request = OrderRequest(token, self.security_named(symbol), side, shares, price)
+        request.echo = echo_of(options.channel, capacity_of(capacity), user_ref, client_id)
+        if options.values:
+            request.firm = options.values.get(Tag.FIRM, b"")
+        request.fault = _read_terms(request, lifetime, display, iso)
+        self._read_options(request, options.values)
+        if cross != b"N":
+            request.fault = RejectReason.CROSS
+        self.entry.enter(request)
 
     def _replace(self, message: bytes) -> None:
         _, existing, user_ref, shares, price, lifetime, display, iso, client_id = (
             _REPLACE.unpack_from(message)
         )
         options = options_in(message[_REPLACE.size :], allowed.ON_REPLACE)
-        previous = self.account.orders.get(_token(options.channel, existing))
-        if previous is None or not options.channel_is_clear or not self._is_new(user_ref, options):
+        previous = self.orders.get(_token(options.channel, existing))
+        if previous is None or not options.channel_is_known or not self._is_new(user_ref, options):
             return
         values = {**_kept_options(previous).values, **options.values}
-        stamp = self.stamp_for(previous.stamp.mpid.encode())
         side = SIDES.get(values.get(Tag.SIDE, b""), previous.side)
         token = _token(options.channel, user_ref)
-        order = Order(
-            self.account, token, stamp or previous.stamp, previous.security, side, shares, price
-        )
-        order.echo = echo_of(options.channel, capacity_in(previous.echo), user_ref, client_id)
-        fault = _set_terms(order, lifetime, display, iso)
-        if order.time_in_force is TimeInForce.TIMED:
-            order.expires_at = previous.expires_at
-        fault = self._apply_options(order, values) if fault is None else fault
-        if options.reject_code or fault is RejectReason.AIQ:
-            # The client must learn why, which a cancel of the original would not tell it.
-            self.engine.enter(order, RejectReason.OTHER if options.reject_code else fault)
-            return
-        if stamp is None or (side is Side.BUY) != (previous.side is Side.BUY):
-            fault = RejectReason.OTHER
-        self.engine.replace(previous, order, fault)
+        request = OrderRequest(token, previous.security, side, shares, price)
+        request.echo = echo_of(options.channel, capacity_in(previous.echo), user_ref, client_id)
+        request.fault = _read_terms(request, lifetime, display, iso)
+        if request.time_in_force is TimeInForce.TIMED:
+            request.expires_at = previous.expires_at
+        self._read_options(request, values)
+        self.entry.replace(previous, request)
 
     def _modify(self, message: bytes) -> None:
         _, user_ref, side_code, shares = _MODIFY.unpack_from(message)
         options = options_in(message[_MODIFY.size :], allowed.ON_MODIFY)
         order, side = (
-            self.account.orders.get(_token(options.channel, user_ref)),
+            self.orders.get(_token(options.channel, user_ref)),
             SIDES.get(side_code),
         )
         if order is None or side is None or options.reject_code:
             return
         if not shares:
-            self.engine.cancel(order, CancelReason.USER)
+            self.entry.cancel(order)
         elif order.open_within(shares) <= order.open:
-            self.engine.modify(order, side, shares)
+            self.entry.modify(order, side, shares)
 
     def _mass_cancel(self, message: bytes) -> None:
         _, user_ref, firm, symbol = _MASS_CANCEL.unpack_from(message)
@@ -190,13 +171,13 @@ class Ouch50Port(Ouch50Replies):
         side, group = SIDES.get(options.values.get(Tag.SIDE, b"")), options.number(Tag.GROUP_ID)
         orders = [
             order
-            for order in self.account.orders.values()
+            for order in self.orders.values()
             if order.stamp.mpid == mpid
             and (security is None or order.security is security)
             and (side is None or order.side is side)
             and (not group or _kept_options(order).number(Tag.GROUP_ID) == group)
         ]
-        self.engine.cancel_all(orders, CancelReason.USER)
+        self.entry.cancel_all(orders)
 
     def _switch_entry(self, message: bytes) -> None:
         kind, user_ref, firm = _SWITCH.unpack_from(message)
@@ -205,10 +186,10 @@ class Ouch50Port(Ouch50Replies):
         if mpid is None:
             return
         if kind == ouch50.DisableOrderEntry.TYPE:
-            self.account.disabled_mpids.add(mpid)
+            self.port.account.disabled_mpids.add(mpid)
             response = _DISABLED(self.clock.since_midnight, user_ref, firm)
         else:
-            self.account.disabled_mpids.discard(mpid)
+            self.port.account.disabled_mpids.discard(mpid)
             response = _ENABLED(self.clock.since_midnight, user_ref, firm)
         self.reply(response, write_options(options.values))
 
@@ -218,7 +199,7 @@ class Ouch50Port(Ouch50Replies):
         """None if the request has been dropped or rejected."""
         if not self._is_new(user_ref, options):
             return None
-        stamp = self.stamp_for(firm)
+        stamp = self.port.stamp_for(firm)
         if stamp is None or options.reject_code or unknown_symbol:
             reason = RejectReason.FIRM if stamp is None else RejectReason.SYMBOL
             code = options.reject_code or REJECT_CODES[reason]
@@ -227,59 +208,39 @@ class Ouch50Port(Ouch50Replies):
         self.last_user_refs[options.channel] = user_ref
         return stamp.mpid
 
-    def _apply_options(self, order: Order, values: dict[int, bytes]) -> RejectReason | None:
+    def _read_options(self, request: OrderRequest, values: dict[int, bytes]) -> None:
+        """`values` are the request's own options, and those that a replacement inherits."""
+        request.has_bad_option = self.options.reject_code != 0
+        timed = request.time_in_force is TimeInForce.TIMED
+        if request.fault is not None or not (values or timed):
+            return
         if kept := {int(tag): values[tag] for tag in _INHERITED if tag in values}:
-            order.echo += write_options(kept)
-        order.post_only = values.get(Tag.POST_ONLY) == b"P"
-        order.min_quantity = self.request.number(Tag.MIN_QUANTITY)
-        seconds = self.request.number(Tag.EXPIRE_TIME)
+            request.echo += write_options(kept)
+        request.post_only = values.get(Tag.POST_ONLY) == b"P"
+        request.min_quantity = self.options.number(Tag.MIN_QUANTITY)
+        seconds = self.options.number(Tag.EXPIRE_TIME)
         if seconds:
-            order.expires_at = self.clock.now + seconds * SECOND
-        timed = order.time_in_force is TimeInForce.TIMED
-        if timed != bool(order.expires_at) or seconds > _LONGEST_LIFETIME:
-            return RejectReason.TIME_IN_FORCE
-        if route := values.get(Tag.ROUTE, b"").strip(b" "):
-            order.route = ROUTES.get(route, Route.NONE)
-            if route not in ROUTES:
-                return RejectReason.DESTINATION
-        stamp = self._restamped(order.stamp, values)
-        order.stamp = stamp or order.stamp
-        return RejectReason.AIQ if stamp is None else None
-
-    def _restamped(self, stamp: Stamp, values: dict[int, bytes]) -> Stamp | None:
-        """None if the order asks for what is not offered, or would undo what the operator set."""
-        strategy, written = values.get(Tag.AIQ_STRATEGY, b"*"), values.get(Tag.AIQ_GROUP_ID)
-        chosen = (
-            (stamp.method, stamp.organization_wide)
-            if strategy == b"*"
-            else STRATEGIES.get(strategy)
-        )
-        if chosen is None or not (written is None or re.fullmatch(rb"[A-Za-z0-9 ]+", written)):
-            return None
-        (method, wide), group = (
-            chosen,
-            stamp.group if written is None else written.decode().rstrip(),
-        )
-        same_level = wide == stamp.organization_wide or not method
-        if (method, group) == (stamp.method, stamp.group) and same_level:
-            return stamp
-        offered = not method or method.name.lower() in self.state.settings.venue.aiq_methods
-        if not (self.settings.order_level_aiq and offered) or (wide and not stamp.organization):
-            return None
-        return self.state.stamp(stamp.mpid, group, method, wide)
+            request.expires_at = self.clock.now + seconds * SECOND
+        if timed != bool(request.expires_at) or seconds > _LONGEST_LIFETIME:
+            request.fault = RejectReason.TIME_IN_FORCE
+        elif not read_route(request, values):
+            request.fault = RejectReason.DESTINATION
+        elif not read_aiq(request, values):
+            request.fault = RejectReason.AIQ
 
 
 def _kept_options(order: Order) -> Options:
     return options_in(kept_options_in(order.echo), allowed.ON_ENTER)
 
 
-def _set_terms(
-    order: Order, lifetime: bytes, display_code: bytes, iso: bytes
+def _read_terms(
+    request: OrderRequest, lifetime: bytes, display_code: bytes, iso: bytes
 ) -> RejectReason | None:
-    time_in_force, display = _LIFETIMES.get(lifetime), DISPLAYS.get(display_code)
+    time_in_force, display = LIFETIMES.get(lifetime), DISPLAYS.get(display_code)
     if time_in_force is None:
         return RejectReason.TIME_IN_FORCE
     if display is None:
         return RejectReason.DISPLAY
-    order.time_in_force, order.display, order.iso = time_in_force, display, iso[0] == ord("Y")
+    request.time_in_force, request.display = time_in_force, display
+    request.iso = iso[0] == ord("Y")
     return None if iso[0] in b"YN" else RejectReason.OTHER

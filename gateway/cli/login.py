@@ -1,0 +1,106 @@
+"""The options by which `send` and `replay` find a port and log in to it."""
+
+import inspect
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gateway.address import Address, parse_address, reachable_host
+from gateway.cli.options import ConfigFile, config_path
+from gateway.errors import InputError
+
+PortName = Annotated[
+    str | None, typer.Option("--port", help="A port of the config, by name; by default the first.")
+]
+VenueAddress = Annotated[
+    str | None, typer.Option("--address", help="HOST:PORT, in place of a config.")
+]
+Username = Annotated[str | None, typer.Option("--username", help="Goes with --address.")]
+Password = Annotated[
+    str | None, typer.Option("--password", help="Goes with --address; or set OUCHGATE_PASSWORD.")
+]
+WireProtocol = Annotated[
+    str | None, typer.Option("--protocol", help="Goes with --address; by default ouch42.")
+]
+
+Command = Callable[..., None]
+
+
+@dataclass(frozen=True)
+class Login:
+    address: str
+    username: str
+    password: str = field(repr=False)
+    protocol: str = "ouch42"
+
+
+def logs_in(*, any_protocol: bool = True) -> Callable[[Command], Command]:
+    """Gives a command the options of `_resolve`, and passes it their result as `login`."""
+    shared = dict(inspect.signature(_resolve).parameters)
+    if not any_protocol:
+        del shared["protocol"]
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def with_login(**arguments: Any) -> None:
+            login = _resolve(**{name: arguments.pop(name) for name in shared})
+            command(login=login, **arguments)
+
+        # typer finds a command's options in its signature and its annotations.
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != "login"]
+        parameters = [*own, *shared.values()]
+        with_login.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_login.__annotations__ = {p.name: p.annotation for p in parameters}
+        return with_login
+
+    return decorate
+
+
+def _resolve(
+    config: ConfigFile = None,
+    port: PortName = None,
+    address: VenueAddress = None,
+    username: Username = None,
+    password: Password = None,
+    protocol: WireProtocol = None,
+) -> Login:
+    if address is None:
+        login = _login_from_config(config, port)
+        address, protocol = login.address, protocol or login.protocol
+        username, password = username or login.username, password or login.password
+    protocol = protocol or "ouch42"
+    if protocol not in ("ouch42", "ouch50", "itch50"):
+        raise InputError(f"this command speaks ouch42, ouch50 and itch50, not {protocol}")
+    password = password or os.environ.get("OUCHGATE_PASSWORD")
+    try:
+        parse_address(address)
+    except ValueError as error:
+        raise InputError(f"the address {address!r} {error}") from None
+    if not username or not password:
+        raise InputError("pass --username, and --password or OUCHGATE_PASSWORD")
+    if len(username) > 6 or len(password) > 10 or not (username + password).isascii():
+        raise InputError("a username has at most 6 ASCII characters, and a password 10")
+    return Login(address, username, password, protocol)
+
+
+def _login_from_config(config_file: Path | None, name: str | None) -> Login:
+    from gateway.config.load import load_config
+    from gateway.suggest import suggest
+
+    config = load_config(config_path(config_file), need_passwords=False)
+    ports = config.settings.ports
+    by_number = {str(port.listen): port_name for port_name, port in ports.items()}
+    name = name or next(iter(ports))
+    name = name if name in ports else by_number.get(name, name)
+    if name not in ports:
+        raise InputError(f"{config.path} has no port {name!r}; {suggest(name, ports)}")
+    port = ports[name]
+    if not port.listen:
+        raise InputError(f"{name} takes a free port; pass --address from the server's ready line")
+    address = Address(reachable_host(config.settings.venue.host), port.listen)
+    return Login(str(address), port.username, config.password_of(name), port.protocol)

@@ -1,0 +1,105 @@
+"""The one path from a port to the engine: every protocol's orders are stamped and checked here."""
+
+from engine.aiq import Stamp
+from engine.engine import Engine
+from engine.order import Order
+from engine.terms import MAX_PRICE, CancelReason, RejectReason, Side, TimeInForce
+from gateway.venue.order_request import OrderRequest
+from gateway.venue.port import Port
+
+
+class OrderEntry:
+    def __init__(self, port: Port, engine: Engine) -> None:
+        self.port = port
+        self._engine = engine
+
+    def enter(self, request: OrderRequest) -> None:
+        stamp = self.port.stamp_for(request.firm)
+        order = self._order_for(request, stamp or self.port.own_stamp(), request.shares)
+        order.route = self.port.route if request.route is None else request.route
+        self._engine.enter(order, _first_fault(request, stamp is not None))
+
+    def replace(
+        self,
+        previous: Order,
+        request: OrderRequest,
+        *,
+        keep_if_invalid: bool = False,
+        keep_priority: bool = False,
+    ) -> RejectReason | None:
+        """Returns what is invalid in the request, if anything is.
+
+        By OUCH's rules, an invalid request cancels the original, and a valid one goes to the back
+        of the queue. FIX differs in both, so it passes `keep_if_invalid`, and `keep_priority` for
+        a request that only lowers the size.
+        """
+        engine, total, mpid = self._engine, request.shares, previous.stamp.mpid.encode()
+        stamp = self.port.stamp_for(mpid)
+        order = self._order_for(request, stamp or previous.stamp, previous.open_within(total))
+        if request.has_bad_option or request.fault is RejectReason.AIQ:
+            # The client must learn why, which a cancel of the original would not tell it.
+            reason = RejectReason.OTHER if request.has_bad_option else RejectReason.AIQ
+            engine.reject(order, total, reason)
+            return reason
+        fault = _first_fault(request, stamp is not None and request.firm in (b"", mpid))
+        if (order.side is Side.BUY) != (previous.side is Side.BUY):
+            fault = RejectReason.SIDE
+        if fault is None:
+            fault = engine.fault_in(order, total)
+        if fault is not None:
+            if not keep_if_invalid and not self.port.has_used(order.token):
+                self.cancel(previous)
+        elif keep_priority and order.only_reduces(previous):
+            engine.amend(previous, order, total)
+        else:
+            engine.replace(previous, order, total)
+        return fault
+
+    def modify(self, order: Order, side: Side, total: int) -> None:
+        self._engine.modify(order, side, total)
+
+    def cancel(self, order: Order, total: int = 0) -> None:
+        self._engine.cancel(order, CancelReason.USER, total)
+
+    def cancel_all(self, orders: list[Order]) -> None:
+        self._engine.cancel_all(orders, CancelReason.USER)
+
+    def _order_for(self, request: OrderRequest, stamp: Stamp, open_shares: int) -> Order:
+        """Even a faulty request becomes an order, so that its reject can be recorded."""
+        if request.aiq is not None:
+            chosen = self.port.stamp_as_chosen(stamp, request.aiq)
+            if chosen is not None:
+                stamp = chosen
+            elif request.fault is None:
+                request.fault = RejectReason.AIQ
+        order = Order(
+            self.port.account,
+            request.token,
+            stamp,
+            request.security,
+            Side.BUY if request.side is None else request.side,
+            open_shares,
+            request.price,
+            request.time_in_force,
+            request.display,
+        )
+        order.expires_at = request.expires_at
+        order.min_quantity = request.shares if request.fill_or_kill else request.min_quantity
+        order.post_only = request.post_only
+        order.iso = request.iso
+        order.rare = request.rare
+        order.echo = request.echo
+        if request.at_market:  # it is an IOC at the worst price that is allowed
+            highest = MAX_PRICE - MAX_PRICE % self._engine.market.tick
+            order.at_market, order.time_in_force, order.expires_at = True, TimeInForce.IOC, 0
+            order.price = highest if order.side is Side.BUY else 1
+        return order
+
+
+def _first_fault(request: OrderRequest, firm_is_allowed: bool) -> RejectReason | None:
+    """A request may have several faults, and its reject can name only one."""
+    if request.has_bad_option:
+        return RejectReason.OTHER
+    if request.side is None:
+        return RejectReason.SIDE
+    return request.fault if firm_is_allowed else RejectReason.FIRM

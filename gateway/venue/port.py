@@ -1,0 +1,61 @@
+"""A port's place in the day, whatever its protocol: its settings, its orders and its stamps."""
+
+from engine.aiq import Stamp
+from engine.terms import ROUTING_OPTIONS, Route
+from gateway.config.settings import PortSettings
+from gateway.venue.order_request import AiqChoice
+from gateway.venue.risk import RiskAccount
+from gateway.venue.state import State
+
+
+class Port:
+    def __init__(self, number: int, name: str, state: State) -> None:
+        self.number = number  # its place among the day's ports, by which the journal names it
+        self.name = name
+        self.state = state
+        self.account = RiskAccount(number, state)
+        self.settings = PortSettings(listen=0, username="")
+        self.configured = False  # false once the port has left the config
+        self.received = 0
+        self.route = Route.NONE
+        self._stamps: dict[bytes, Stamp] = {}
+
+    def configure(self, settings: PortSettings) -> None:
+        self.settings = settings
+        self.account.configure(settings)
+        self.route = ROUTING_OPTIONS.get(settings.route or "", Route.NONE)
+        self._stamps = {}
+
+    def has_used(self, token: bytes) -> bool:
+        return self.state.market.used_tokens.get(self.account, token) is not None
+
+    def mpid_for(self, firm: bytes) -> str | None:
+        """None if the port may not use that MPID. A blank one means the port's own."""
+        mpid = firm.decode("latin-1") if firm.strip(b" ") else self.settings.mpid
+        return mpid if mpid in self.settings.mpids else None
+
+    def stamp_for(self, firm: bytes) -> Stamp | None:
+        """None if the port may not use that MPID."""
+        stamp = self._stamps.get(firm)
+        if stamp is None and (mpid := self.mpid_for(firm)) is not None:
+            stamp = self.state.stamp_for(self.settings, mpid)
+            if len(firm) <= len(mpid):  # else blanks of every length could fill the cache
+                self._stamps[firm] = stamp
+        return stamp
+
+    def own_stamp(self) -> Stamp:
+        return self.state.stamp_for(self.settings, self.settings.mpid)
+
+    def stamp_as_chosen(self, stamp: Stamp, choice: AiqChoice) -> Stamp | None:
+        """None if the choice is not offered, or would undo what the operator has set."""
+        method, wide = stamp.method, stamp.organization_wide
+        if choice.method is not None:
+            method, wide = choice.method, choice.organization_wide
+        group = stamp.group if choice.group is None else choice.group
+        same_level = wide == stamp.organization_wide or not method
+        if (method, group) == (stamp.method, stamp.group) and same_level:
+            return stamp
+        offered = not method or method.name.lower() in self.state.settings.venue.aiq_methods
+        if not (self.settings.order_level_aiq and offered) or (wide and not stamp.organization):
+            return None
+        return self.state.stamp(stamp.mpid, group, method, wide)

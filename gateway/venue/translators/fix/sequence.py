@@ -1,0 +1,72 @@
+"""A FIX port's sequence numbers. They are journalled, so every message to the client comes here."""
+
+from gateway.venue.record.commands import FixTraffic
+from gateway.venue.record.notes import FixMemory, Note
+from gateway.venue.translators.translator import Translator
+from protocol.fix import tags
+from protocol.fix.dictionary import LOGOUT, VERSIONS
+from protocol.fix.values import Timestamps
+from protocol.fix.wire import Sender, join_fields
+
+
+class FixSequence(Translator):
+    def begin(self) -> None:
+        self.sender = Sender(b"", b"", b"")
+        self.is_42 = True
+        self.next_in = 1
+        self.sent = 0  # in the whole day
+        self.base = 0  # of those, before the numbers were last reset
+        self.sent_before_connection = 0
+        self.pending_cancels: dict[int, bytes] = {}  # the ClOrdID of each, by order ref
+        self.timestamps = Timestamps()
+
+    def configure(self) -> None:
+        settings, comp_id = self.port.settings, self.state.settings.venue.comp_id
+        self.sender = Sender(
+            VERSIONS[settings.protocol], comp_id.encode(), settings.username.encode()
+        )
+        self.is_42 = settings.protocol == "fix42"
+
+    def memory(self) -> Note | None:
+        return FixMemory(
+            self.port.number, self.next_in, self.sent, self.base, self.pending_cancels.copy()
+        )
+
+    def recall(self, memory: Note) -> None:
+        if isinstance(memory, FixMemory):
+            self.next_in, self.sent, self.base = memory.next_in, memory.sent, memory.base
+            self.pending_cancels = memory.pending_cancels.copy()
+
+    def take_steps(self, traffic: FixTraffic) -> None:
+        self.next_in = traffic.next_in
+        if traffic.opening:
+            self.sent_before_connection = self.sent
+        if traffic.reset:
+            self.base = self.sent
+        for step in traffic.steps:
+            if isinstance(step, dict):
+                self.port.received += 1
+                self.handle(step)
+            else:
+                self.send(step[0], step[1])
+
+    def handle(self, message: dict[int, bytes]) -> None:
+        self.business_reject(message, b"3", b"Unsupported Message Type")
+
+    def business_reject(self, message: dict[int, bytes], reason: bytes, text: bytes) -> None:
+        reply = {
+            tags.REF_SEQ_NUM: message[tags.MSG_SEQ_NUM],
+            tags.REF_MSG_TYPE: message[tags.MSG_TYPE],
+            tags.BUSINESS_REJECT_REASON: reason,
+            tags.TEXT: text,
+        }
+        self.send(b"j", join_fields(reply))
+
+    def send(self, kind: bytes, body: bytes) -> None:
+        self.sent += 1
+        # Real time even when a test has moved the clock, because clients check SendingTime.
+        sent_at = self.timestamps.format(self.clock.now - self.clock.ahead_by)
+        self.say(self.sender.frame(kind, self.sent - self.base, sent_at, body))
+
+    def day_ended(self) -> None:
+        self.send(LOGOUT, b"58=the trading day has ended\x01")

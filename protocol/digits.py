@@ -1,0 +1,12 @@
+"""Whole numbers as ASCII. Once compiled, looking the digits up is quicker than formatting them."""
+
+from typing import Final
+
+_SMALL: Final = [b"%d" % number for number in range(1000)]
+THREE_DIGITS: Final = [b"%03d" % number for number in range(1000)]
+
+
+def digits(number: int) -> bytes:
+    if number < 1000:
+        return _SMALL[number]
+    return digits(number // 1000) + THREE_DIGITS[number % 1000]

@@ -1,0 +1,31 @@
+"""MinQty is judged by a dry run of the matching loop, which must agree with the loop itself."""
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from engine.aiq import Method
+from engine.terms import Display, Side
+from tests.engine.bare import OURS, THEIRS, BareEngine, ours
+
+OFFERS = st.lists(
+    st.tuples(
+        st.integers(1, 5),
+        st.sampled_from([100_000, 100_100, 100_200]),
+        st.sampled_from([OURS, THEIRS]),
+        st.sampled_from(Display),
+    ),
+    max_size=6,
+)
+
+
+@given(OFFERS, st.sampled_from(Method), st.integers(1, 12))
+def test_an_order_trades_exactly_when_it_would_have_filled_its_minimum(offers, method, shares):
+    def filled(minimum):
+        bare = BareEngine()
+        for size, price, stamp, display in offers:
+            bare.enter(Side.SELL, size, price, stamp, display=display)
+        return bare.enter(Side.BUY, shares, 100_100, ours(method), min_quantity=minimum).filled
+
+    possible = filled(0)
+    for minimum in range(1, shares + 1):
+        assert filled(minimum) == (possible if minimum <= possible else 0)
