@@ -6,13 +6,14 @@ from typing import Final
 PACKET_BYTES: Final = 4096
 # SoupBinTCP's own suggestion.
 LOGIN_SECONDS: Final = 30.0
-# A port's oldest waiting connection makes way for the newest, so idlers cannot lock a client out.
+# Connections not yet logged in, for one port. The oldest is closed to make room for a new one, so
+# that idle connections cannot lock a client out.
 WAITING_CONNECTIONS: Final = 128
 # For one port and source address. Enough for typing mistakes, too few for guessing.
 FAILED_LOGINS: Final = 20
 FAILED_LOGIN_SECONDS: Final = 10.0
 FAILED_LOGIN_SOURCES: Final = 10_000
-# How long a login waits for the port's last connection to end: if that is idle, and at most.
+# How long a login waits for the port's previous connection to end: if that is idle, and if busy.
 HANDOVER_SECONDS: Final = 0.25
 BUSY_HANDOVER_SECONDS: Final = 5.0
 # A connection has one read in the queue at a time; TCP holds back the rest. Reads shrink as more
@@ -25,7 +26,8 @@ FIX_QUEUED_MESSAGES: Final = 1000
 FIX_WAITING_RESENDS: Final = 16
 # A port's newest messages stay in memory until they fill a block; older ones are read from disk.
 STREAM_BLOCK_BYTES: Final = 64 * 1024
-# A closing connection may go on reading what it is owed: until it is idle this long, and at most.
+# A closing connection may go on reading its last messages. The first is how long it may be idle
+# meanwhile, and the second how long it has in all.
 FAREWELL_SECONDS: Final = 15.0
 LONGEST_FAREWELL_SECONDS: Final = 900.0
 # Never given to clients, so that a snapshot, a new day or an operator can always open a file.
@@ -40,5 +42,6 @@ SYMBOLS_OR_PORTS_A_DAY: Final = 65_000
 TAKEOVER_LAG: Final = 1000
 # A leader that is cut off cannot tell that it has been replaced, and must let its clients go.
 LEAD_WITHOUT_QUORUM_SECONDS: Final = 30.0
-# The journal that a restart has to apply: this, or one snapshot's size if that is more.
+# A snapshot is due when the journal has grown by this much, or by the last snapshot's size if that
+# is more. It bounds the work of a restart.
 SNAPSHOT_AFTER_BYTES: Final = 64 * 1024 * 1024

@@ -1,4 +1,4 @@
-"""The barrier by which a test proves that nothing more is coming."""
+"""Waits until the venue is idle, so that a test can prove that no more messages are coming."""
 
 import trio
 
@@ -39,6 +39,6 @@ def _last_number(sequencer: Sequencer, port: Port) -> int:
 
 
 def _is_idle(link: Link, sent: int | None) -> bool:
-    """Of a client that is not the test's own we know only what has reached the socket."""
+    """`sent` is None for a client that is not the test's own; then the socket must be empty."""
     arrived = not link.has_input() if sent is None else link.bytes_received >= sent
     return arrived and link.silent_since is not None

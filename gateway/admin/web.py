@@ -101,7 +101,7 @@ class Site:
         }
 
     def _is_our_name(self, scope: Any) -> bool:
-        """Or else any web page could read this one, by pointing its own name at us."""
+        """Without this check, any site could read the page by pointing its own name at us."""
         try:
             name = urlsplit(f"//{dict(scope['headers']).get(b'host', b'').decode()}").hostname
         except ValueError:

@@ -99,7 +99,7 @@ class FixClient:
             else:
                 frames.append(self._frame(*step))
         for first, _ in resends:
-            # Earlier connections' orders are stale; this one's wait at the venue, behind the gap.
+            # Skip only earlier connections' messages. The venue has queued this connection's.
             until = self._logon_number if first < self._logon_number else self._numbers.next_out
             frames.append(gap_fill(session.sender, first, until, self._now()))
         with suppress(ConnectionLost):

@@ -30,7 +30,7 @@ _LARGEST_PART = 512 * 1024
 
 
 class Unavailable(GatewayError):
-    """No answer, or none that settles anything: a write may yet have happened."""
+    """NATS gave no clear answer, so a write may or may not have happened."""
 
 
 class Conflict(Exception):
@@ -65,7 +65,7 @@ class JetStream:
         return max(state.first_seq, 1), state.last_seq
 
     async def publish(self, sequence: int, message: Stored) -> None:
-        """Store it at `sequence`, or nowhere."""
+        """Store the message only if it would get the number `sequence`."""
         headers = message.headers | {api.Header.EXPECTED_LAST_SEQUENCE.value: str(sequence - 1)}
         await self._try(lambda: self._context.publish(self._subject, message.data, headers=headers))
 
@@ -130,7 +130,7 @@ class JetStream:
                 self._ready = True
 
     async def _note_error(self, error: Exception) -> None:
-        # These follow a refusal, and would hide it.
+        # These errors only follow a refused login, and would hide its real cause.
         if not isinstance(
             error, BrokenPipeError | ConnectionResetError | nats.errors.UnexpectedEOF
         ):

@@ -1,4 +1,8 @@
-"""Who leads. Safety does not rest on this, but on the fence of every append."""
+"""Decides which node leads.
+
+Safety does not depend on it: each append names the message that it must follow, so the stream
+refuses a leader that has been replaced.
+"""
 
 import math
 import os
@@ -18,7 +22,7 @@ _POLL_SECONDS = 0.1
 
 
 class Lease:
-    """It has run out when its revision stands still, by the watcher's own clock."""
+    """A lease runs out when it has not been renewed for its length, by the standby's own clock."""
 
     def __init__(self, jetstream: JetStream, role: Role, seconds: float) -> None:
         self.jetstream = jetstream
@@ -67,12 +71,12 @@ class Lease:
         raise Fenced("the lease could not be renewed, and another node may have it")
 
     async def release(self) -> None:
-        """So that a standby need not wait for it to run out."""
+        """Give the lease up, so that a standby need not wait for it to run out."""
         with trio.move_on_after(2, shield=True), suppress(Unavailable, Fenced):
             await self._write("")
 
     def _term_of(self, holder: str) -> float:
-        """The holder's own, since it renews by that."""
+        """The length that the holder chose, which may differ from ours: it renews by its own."""
         stated = re.search(r", for (\d+\.?\d*) s$", holder)
         return float(stated[1]) if stated else self.seconds
 

@@ -18,7 +18,8 @@ def takeover_config(own: Config, journalled: Settings) -> Config:
     }
     venue = replace(journalled.venue, **{key: getattr(ours.venue, key) for key in _OWN_KEYS})
     settings = replace(journalled, venue=venue, journal=ours.journal, ports=ports)
-    # The journal has no passwords. Where our file lacks one, the port keeps its orders, but shut.
+    # The journal has no passwords. Where our file lacks one, the port gets a random one: it
+    # keeps its orders, but nobody can log in.
     locks = {
         f"ports.{name}": token_hex(16)
         for name, port in ports.items()

@@ -74,7 +74,7 @@ def recover_day(folder: Path) -> tuple[Day, Restorer]:
         path, size, records.checksum_of(path, covered.size, size, covered.checksum)
     )
     journal.sync()  # a killed process may have left its last batch unsynced
-    records.sync_path(folder.parent)  # or the day's own name
+    records.sync_path(folder.parent)  # or the entry for the day's folder
     if head:
         file = RecordFile(folder / STREAMS, head.streams.size, head.streams.checksum)
         day = Day(folder, restorer.venue, journal, Streams(file, head.indexes))

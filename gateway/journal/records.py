@@ -88,7 +88,7 @@ class RecordFile:
         try:
             sync_descriptor(self._descriptor)
         except OSError as error:
-            # The kernel may now show pages that it will never write, so take them back.
+            # After a failed sync the kernel may show data that it will never write. Cut that off.
             raise self._failed("sync", error, self._synced) from error
         self._synced = self.size
 

@@ -86,7 +86,7 @@ def _pieces(head: Head, venue: Venue, departed: list[Order]) -> Iterator[Piece]:
 
 
 def _order_pieces(orders: list[Order], last_ref: int) -> Iterator[Orders]:
-    while orders:  # used up as we go, so that they are not all freed in one pause
+    while orders:  # the list shrinks as we go, so that freeing the orders is no one long pause
         some = orders[-_ORDERS_A_PIECE:]
         del orders[-_ORDERS_A_PIECE:]
         yield Orders(snapshot_images(some, last_ref))

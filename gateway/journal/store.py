@@ -22,7 +22,7 @@ from gateway.venue.venue import Venue
 
 log = structlog.get_logger()
 
-# A snapshot is synced in steps of this size, lest one long flush hold up the journal's own.
+# A snapshot is synced in steps of this size, so that no long flush delays the journal's syncs.
 _SYNC_STEP_BYTES = 4 * 1024 * 1024
 
 

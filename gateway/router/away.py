@@ -13,7 +13,7 @@ log = structlog.get_logger()
 
 
 def link_settings(config: Config, name: str) -> object:
-    """What a running `Away` cannot change."""
+    """The settings whose change means that the links must be made afresh."""
     away, passwords = config.settings.away[name], config.away_passwords(name)
     return away.orders, away.quotes, passwords, config.settings.routing.timeout_ms
 

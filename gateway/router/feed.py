@@ -34,7 +34,7 @@ class FeedLink(AwayLink):
             self.set_trouble("behind, and catching up")
             while self.sequence < head:
                 await self._read(client)
-            if trio.current_time() - started <= self.timeout:  # else the head has moved on: again
+            if trio.current_time() - started <= self.timeout:  # else it is behind again: start over
                 self.set_trouble(None)
                 await self._follow(client)
 
@@ -44,7 +44,7 @@ class FeedLink(AwayLink):
         while True:
             newest = await self._read(client)
             age = trio.current_time() - int.from_bytes(newest[5:11]) / SECOND
-            # Whole hours are midnight or daylight saving.
+            # Ignore whole hours, by which timestamps jump at midnight and for daylight saving.
             lag = 0 if quickest is None else (age - quickest + _HOUR / 2) % _HOUR - _HOUR / 2
             if lag > self.timeout:
                 raise ClientError(f"behind by {lag:.1f} seconds")

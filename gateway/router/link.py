@@ -52,7 +52,7 @@ class AwayLink:
     async def continues(
         self, session: str, head: int, known_session: str, sequence: int, last_message: bytes
     ) -> bool:
-        """Is this the stream that we have read up to `sequence`, and not a namesake?"""
+        """Is this the stream that we have read up to `sequence`, and not another of that name?"""
         if session != known_session or head < sequence:
             return False
         if not last_message:

@@ -29,7 +29,10 @@ class Connection:
         self.logged_in = False
 
     async def log_in(self) -> None:
-        """Return, with no wait after `take_port`, or raise `Closed` or `ProtocolError`."""
+        """Raises `Closed` or `ProtocolError` for a refused login.
+
+        It must not wait after its last `take_port`, or the port could change or be taken meanwhile.
+        """
         raise NotImplementedError
 
     async def converse(self) -> None:
@@ -77,7 +80,7 @@ class Connection:
             if link.evicted:
                 link.send(farewell)
                 return
-            # Back in the lobby, so that closing connections cannot pile up either.
+            # A closing connection counts as not logged in, so that the same limit bounds those.
             link.scope = trio.CancelScope()
             with link.scope, lobby.holding(self.name, link, float("inf")):
                 patience = limits.LONGEST_FAREWELL_SECONDS if self.logged_in else 0

@@ -105,7 +105,7 @@ class FixConnection(Connection):
         await self.sequencer.barrier()  # the last connection's messages may still be queued
         self.session.log_on(self.logon, translator.next_in)
         await self._take_steps(opening=True, reset=asks_for_reset(self.logon))
-        # What was said while the client was away, it must ask for.
+        # Send only new messages. The client asks for those it missed, with a ResendRequest.
         self.link.follow(
             stream, stream.position_after(translator.sent_before_connection, frame_end)
         )

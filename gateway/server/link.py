@@ -30,10 +30,10 @@ class Link:
         self.cause = ""
         self.bytes_received = 0
         self.taps: tuple[Tap, Tap] | None = None  # on what comes in, and on what goes out
-        self.evicted = False  # its descriptor is wanted at once
+        self.evicted = False  # its file descriptor is needed, so it gets no time to finish
         self.gone = trio.Event()
         self.last_sent = trio.current_time()
-        self.silent_since: float | None = None  # None while it is we who are not listening
+        self.silent_since: float | None = None  # None while we are busy, and not reading
         self._unsent: bytes | memoryview = b""
         self._stream: Stream | None = None
         self._position = 0
@@ -85,7 +85,7 @@ class Link:
         self._write()
 
     def interject(self, chunks: Iterator[bytes]) -> None:
-        """Send something long after the stream as it now stands, making each chunk when due."""
+        """Send `chunks` after what is in the stream now. Each is made only when it can be sent."""
         assert self._stream is not None
         self._interjections.append((self._stream.end, chunks))
         self._owed.unpark()
@@ -139,7 +139,7 @@ class Link:
         self.sock.close()
 
     async def _discard_input(self) -> None:
-        """Closing with unread input would reset the connection, and destroy our last words."""
+        """Closing with unread input would reset the connection, and lose our last messages."""
         with suppress(Closed):
             while await self.receive(limits.SMALLEST_READ_BYTES):
                 self._last_heard = trio.current_time()

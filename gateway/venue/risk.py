@@ -52,7 +52,8 @@ class RiskAccount(Account):
         return max([0, *prices, *[quote.price for quote in quotes if quote is not None]])
 
     def _within_rate(self) -> bool:
-        """Each message takes its share of a second, and a port may run one second ahead."""
+        """Each message uses up 1/rate of a second. A port may be up to a second ahead of the clock,
+        which allows a burst of one second's worth."""
         now = self.state.clock.now
         busy_until = max(self._busy_until, now) + SECOND // self._rate
         if busy_until > now + SECOND:

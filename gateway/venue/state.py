@@ -20,7 +20,7 @@ class State:
         self.market = Market()
         self.facts = FactWriter()
         self.finished = TokenTable(FINISHED_ORDER_BYTES)  # FIX can ask about an order that is gone
-        # By their names in a snapshot:
+        # The token tables, by the names that a snapshot stores them under.
         self.tables = {"used": self.market.used_tokens, "finished": self.finished}
         self.clock = Clock()
         self.settings = Settings(venue=VenueSettings(symbols=()))

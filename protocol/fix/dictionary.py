@@ -64,7 +64,7 @@ DATA_FIELDS: Final[dict[int, int]] = {
     90: 91, 93: 89, 95: 96, 212: 213, 445: 446, 618: 619, 621: 622,
     **{length: length + 1 for length in range(348, 365, 2)},
 }  # fmt: skip
-# A reject goes back the way that its message came.
+# OnBehalfOf and DeliverTo tags swap places in a reply, so that it gets back to the first sender.
 REVERSE_ROUTES: Final = {115: 128, 116: 129, 144: 145, 128: 115, 129: 116, 145: 144}
 
 _REQUIRED_HEADER: Final = [tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME]
@@ -82,7 +82,7 @@ _REQUIRED: Final = {
     ]
 }
 
-# What a tag is, as bits; one look-up a field tells all.
+# A tag's roles are bits in one table, so that parsing a field takes one look-up and not eight.
 IN_HEADER: Final = 1
 IS_SINGLE: Final = 2
 IS_DATA_LENGTH: Final = 4

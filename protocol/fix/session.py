@@ -38,7 +38,7 @@ class Session:
         self._last_sent = -math.inf
 
     def objection_to_logon(self, frame: Frame, now: int) -> str:
-        """Why this first message gets no answer, if it does not."""
+        """Why a connection's first message is refused; empty if it is a good Logon."""
         fields = frame.fields
         if fields[tags.MSG_TYPE] != fix.LOGON:
             return "the first message is not a Logon"
@@ -91,7 +91,7 @@ class Session:
         self.ending = cause
 
     def keep_alive(self, now: float, last_sent: float, last_heard: float) -> float:
-        """Takes the steps that are due, and returns when to call again. Times are in seconds."""
+        """Adds any heartbeat that is due, and returns when to call again. Times are in seconds."""
         if not self.interval:
             return math.inf
         give_up_at = last_heard + _GIVE_UP_AFTER * self.interval

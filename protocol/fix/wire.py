@@ -36,7 +36,7 @@ class Frame:
 
 
 class Framer:
-    """Garbled bytes are skipped up to the next start of a frame, so they take nothing with them."""
+    """Garbled bytes are skipped only up to the next frame's start, so no good frame is lost."""
 
     def __init__(self, max_frame: int) -> None:
         self.max_frame = max_frame
@@ -78,7 +78,7 @@ class Framer:
     def _read_opening(self, start: int) -> int:
         """Take in tags 8 and 9. Returns where the body starts, or 0 if they are not there."""
         buffer, at = self._buffer, start + len(self._opening)
-        if buffer[start:at] != self._opening:  # as it was in the last frame
+        if buffer[start:at] != self._opening:  # it is nearly always that of the last frame
             match = _OPENING.match(buffer, start)
             if match is None:
                 return 0
@@ -90,7 +90,7 @@ class Framer:
         return at + 1 if first_digit < at < len(buffer) and buffer[at] == 1 else 0
 
     def _ends_early(self, body_at: int) -> bool:
-        """So that a length which is too great does not hold up the frames behind it."""
+        """Is there a trailer before BodyLength says? Waiting for more would stall later frames."""
         trailer = _TRAILER.search(self._buffer, body_at - 1)
         return trailer is not None and not _DATA_LENGTH.search(
             self._buffer, body_at, trailer.start()
@@ -106,7 +106,7 @@ def _may_yet_open(data: bytes) -> bool:
 
 
 def _parse(version: bytes, body: bytes) -> Frame | None:
-    """Compiled, scanning by hand allocates far less than splitting does."""
+    """It scans by hand with native integers, which once compiled is far quicker than `split`."""
     if not body.startswith(b"35=") or body[-1] != 1 or body[3] == 1:
         return None
     frame, in_body, has_groups = Frame(version), False, False
@@ -181,7 +181,7 @@ def join_fields(fields: dict[int, bytes]) -> bytes:
 
 
 class Sender:
-    """One side's name on its frames."""
+    """Builds frames with one side's header."""
 
     def __init__(self, version: bytes, us: bytes, them: bytes) -> None:
         self.version = version

@@ -8,8 +8,8 @@ from gateway.venue.recovery.reader import FactReader
 
 
 class Restorer(FactReader):
-    """A snapshot may show an order in a later state than the facts that follow it. They set the
-    order back, and then bring it forward again."""
+    """A snapshot is written while trading goes on, so it may show an order in a later state than
+    the facts that follow it. Facts give totals, so applying them all still ends right."""
 
     def queue_snapshot_orders(self) -> None:
         """A snapshot lists its orders by port; the books need them by priority."""

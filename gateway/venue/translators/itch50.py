@@ -84,7 +84,7 @@ class Itch50Translator(Translator):
             self.say(_TRADE(locate, 0, self._now(), 0, b"B", shares, symbol, price, match))
 
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
-        if party.liquidity is Liquidity.REMOVED:  # once a trade, and not for one made elsewhere
+        if party.liquidity is Liquidity.REMOVED:  # once for the two sides, and not for a leg
             locate = self.state.securities[trade.symbol].number
             self._say(itch50.BrokenTrade(locate, 0, self.clock.since_midnight, trade.match))
 

@@ -97,7 +97,9 @@ class FixReplies(FixReports):
 
     def ended(self, order: Order, summary: Summary) -> None:
         self._remember(order.token, summary)
-        if self.pending_cancels and order.ref in self.pending_cancels:  # its legs filled it
+        if (
+            self.pending_cancels and order.ref in self.pending_cancels
+        ):  # it filled before the cancel
             message = {tags.CL_ORD_ID: self.pending_cancels.pop(order.ref), tags.MSG_TYPE: b"F"}
             message[tags.ORIG_CL_ORD_ID] = order.token
             self._send_cancel_reject(message, summary, TOO_LATE, b"too late")

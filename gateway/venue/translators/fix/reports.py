@@ -91,6 +91,7 @@ class FixReports(FixSequence):
             transaction = _TRANSACTIONS.get(kind, b"20=0\x01")
             kind = status if kind in _TRANSACTIONS else kind
         average = (200 * summary.notional // summary.filled + 1) // 2 if summary.filled else 0
+        # One format call, because joining a report field by field is much slower.
         body = (
             b"37=%b\x0111=%b\x0117=%b\x01150=%b\x0139=%b\x0155=%b\x0154=%b\x01"
             b"38=%b\x01151=%b\x0114=%b\x016=%b\x0160=%b\x01%b%b%b"
@@ -114,7 +115,7 @@ class FixReports(FixSequence):
         self.send(b"8", body)
 
     def ended(self, order: Order, summary: Summary) -> None:
-        """The order's last report has gone."""
+        """The order is finished, and its last report has been sent."""
 
     def executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
