@@ -70,7 +70,7 @@ class Node:
     async def _follow_until_the_lease_is_ours(self, context: ServerContext) -> None:
         await self._catch_up(context)
         try:
-            discard_unused(bind_ports(context.config.settings, {}))  # only to try
+            discard_unused(bind_ports(context.config.settings, {}))  # a trial, to warn early
         except GatewayError as error:
             log.warning("could_not_take_over_now", cause=str(error))
         log.info("standing_by", stream=self.stream.jetstream.name, sequence=self.stream.sequence)

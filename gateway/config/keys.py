@@ -53,7 +53,7 @@ LOGIN: dict[str, Parser] = {
 
 ANY_PORT: dict[str, Parser] = {
     "listen": values.tcp_port,
-    "protocol": values.choice(["ouch42", "ouch50", "fix42", "fix44", "itch50"]),
+    "protocol": lambda written: values.choice(list(PORT_BY_PROTOCOL))(written),
     **LOGIN,
     "allowed_addresses": values.list_of(values.network, at_least=1),
 }

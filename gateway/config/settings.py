@@ -82,9 +82,13 @@ class PortSettings(Struct, frozen=True, kw_only=True):
         return f"{self.protocol} drop copy" if self.drop_copy else self.protocol
 
     @property
+    def is_feed(self) -> bool:
+        return self.protocol == "itch50"
+
+    @property
     def watches(self) -> bool:
         """A feed or a drop copy enters no orders, and hears of other ports' orders."""
-        return self.protocol == "itch50" or bool(self.drop_copy)
+        return self.is_feed or bool(self.drop_copy)
 
     @property
     def mpids(self) -> tuple[str, ...]:

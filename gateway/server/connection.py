@@ -62,7 +62,7 @@ class Connection:
     @property
     def is_feed(self) -> bool:
         """A feed takes any number of subscribers."""
-        return self.port.settings.protocol == "itch50"
+        return self.port.settings.is_feed
 
     async def serve(self) -> None:
         link, lobby = self.link, self.context.lobby

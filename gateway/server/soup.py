@@ -7,8 +7,8 @@ from gateway.server.connection import Connection
 from gateway.server.context import ServerContext
 from gateway.server.link import CLOSED_BY_CLIENT, Closed, Link
 from gateway.venue.record.commands import Traffic
-from gateway.venue.translators import ouch42
-from gateway.venue.translators.ouch50 import requests as ouch50
+from gateway.venue.translators.ouch42 import check_message as check_ouch42
+from gateway.venue.translators.ouch50.requests import check_message as check_ouch50
 from protocol.errors import ProtocolError
 from protocol.soup import packets
 from protocol.soup.session import ServerSession, frame_end
@@ -21,8 +21,8 @@ def _refuse_message(message: bytes) -> None:
 
 
 _CHECKS = {
-    "ouch42": ouch42.check_message,
-    "ouch50": ouch50.check_message,
+    "ouch42": check_ouch42,
+    "ouch50": check_ouch50,
     "itch50": _refuse_message,
 }
 

@@ -7,7 +7,7 @@ from engine.terms import SECOND
 from gateway.hours import local_time
 
 _DAY: Final = 86_400 * SECOND
-_QUARTER_HOUR: Final = 900 * SECOND  # every zone changes its offset on one
+_QUARTER_HOUR: Final = 900 * SECOND  # time zones change their offsets only on quarter hours
 
 
 class Clock:

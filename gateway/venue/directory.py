@@ -129,7 +129,8 @@ class Directory:
         translator = _TRANSLATORS[settings.kind](OrderEntry(port, self.engine), self.active)
         self.ports.append(port)
         self.translators.append(translator)
-        if settings.watches:  # all day, even if it is removed: it may come back
+        # It keeps watching if it is removed, so that its stream has no gap if it is put back.
+        if settings.watches:
             self.watchers.append(translator)
 
     def _trading(self) -> list[bool]:

@@ -58,11 +58,25 @@ class OrderEntry:
     def modify(self, order: Order, side: Side, total: int) -> None:
         self._engine.modify(order, side, total)
 
+    def reduce(self, order: Order, side: Side, total: int) -> None:
+        """As `modify`, but a size of 0 cancels, and a request that adds shares is ignored."""
+        if not total:
+            self.cancel(order)
+        elif order.open_within(total) <= order.open:
+            self.modify(order, side, total)
+
     def cancel(self, order: Order, total: int = 0) -> None:
         self._engine.cancel(order, CancelReason.USER, total)
 
     def cancel_all(self, orders: list[Order]) -> None:
         self._engine.cancel_all(orders, CancelReason.USER)
+
+    def disable(self, mpid: str) -> None:
+        """The client asks that this MPID's new orders on its port be rejected."""
+        self.port.account.disabled_mpids.add(mpid)
+
+    def enable(self, mpid: str) -> None:
+        self.port.account.disabled_mpids.discard(mpid)
 
     def _order_for(self, request: OrderRequest, stamp: Stamp, open_shares: int) -> Order:
         """Even a faulty request becomes an order, so that its reject can be recorded."""

@@ -40,4 +40,5 @@ class OrderRequest:
         self.rare: RareTerms | None = None
         self.echo = b""
         self.fault: RejectReason | None = None  # a field that could not be decoded
-        self.has_bad_option = False  # the translator has a reject code of its own for it
+        # An OUCH 5.0 option that we do not take. Its translator remembers which, for the reply.
+        self.has_bad_option = False

@@ -92,9 +92,9 @@ async function refresh() {
     showDepth(state.book);
     const ports = state.ports.map((port) => ({ ...port, listen: String(port.listen ?? "") }));
     fillRecords("ports", ports, Object.keys(ports[0] ?? { port: "" }));
-    const meeting = ["time", "symbol", "shares", "price", "incoming"];
-    fillRecords("trades", state.trades, [...meeting, "match"]);
-    fillRecords("preventions", state.preventions, [...meeting, "resting", "method"]);
+    const shared = ["time", "symbol", "shares", "price", "incoming"];
+    fillRecords("trades", state.trades, [...shared, "match"]);
+    fillRecords("preventions", state.preventions, [...shared, "resting", "method"]);
   } catch {
     showState("not answering", "bad");
   }

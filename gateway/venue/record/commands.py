@@ -1,6 +1,7 @@
 """Everything that can be asked of a venue.
 
 Journals store these by class and field name: rename nothing, and give a new field a default.
+Where a field has another name in the code, `field(name=...)` gives the stored one.
 """
 
 from msgspec import Struct, field

@@ -7,7 +7,7 @@ from gateway.errors import InputError
 from tests.support.environment import ROOT
 
 CLEAN = """\
-# Caf\xe9 bare
+# Caf\xe9 desk
 [venue]
 symbols = ["AAPL"]
 tick = 0.005

@@ -129,7 +129,7 @@ def test_the_commands_stop_at_a_later_releases_batch_and_leave_the_journal(ouchg
     assert path.read_bytes() == before
 
 
-# The steps of docs/development.md, carried out on a copy of the source.
+# A copy of the source with a new term and a new time in force, which OUCH 4.2's ISO flag asks for.
 A_LATER_RELEASE = {
     "engine/rare_terms.py": ('    none may be renamed.\n    """\n', "    colour: str = ''\n"),
     "engine/terms.py": ("    TIMED = 3\n", "    AT_TEA_TIME = 200\n"),

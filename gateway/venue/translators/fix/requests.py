@@ -53,7 +53,8 @@ class FixTranslator(FixReplies):
         request.firm, request.echo = options.firm_in(message), message.get(tags.ACCOUNT, b"")
         request.fault = options.read_terms(request, message, self.clock.now, self.timestamps)
         if request.side is None or (request.firm and self.port.mpid_for(request.firm) is None):
-            request.route = Route.NONE  # stored days record these rejects with no route
+            # These rejects have always been stored with no route, and `audit verify` compares that.
+            request.route = Route.NONE
         elif tags.EXEC_BROKER in message:
             request.route = ROUTES.get(message[tags.EXEC_BROKER])
             if request.route is None:

@@ -60,7 +60,10 @@ _SIZES: Final[dict[int, int]] = {
     **dict.fromkeys([Tag.FIRM, Tag.MIN_QUANTITY, Tag.ROUTE, Tag.EXPIRE_TIME, Tag.LOCATE_BROKER], 4),
     **dict.fromkeys([Tag.GROUP_ID, Tag.AIQ_GROUP_ID], 2),
     **dict.fromkeys([*_LETTERS, Tag.USER_REF_INDEX, Tag.AIQ_STRATEGY], 1),
-    **{tag: len(neutral) for tag, (neutral, _) in _NOT_OFFERED.items()},
+    **dict.fromkeys([Tag.PRICE_TYPE, Tag.DISCRETION_PRICE_TYPE, Tag.HANDLE_INST], 1),
+    **dict.fromkeys([Tag.MAX_FLOOR, Tag.RANDOM_RESERVES, Tag.PEG_OFFSET], 4),
+    Tag.DISCRETION_PEG_OFFSET: 4,
+    Tag.DISCRETION_PRICE: 8,
 }
 
 ON_ENTER: Final = frozenset(_SIZES) - {Tag.SIDE}

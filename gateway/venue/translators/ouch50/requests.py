@@ -7,8 +7,12 @@ from engine.terms import SECOND, RejectReason, TimeInForce
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.record.notes import Note, Ouch50Memory
 from gateway.venue.translators.codes import DISPLAYS, LIFETIMES, SIDES, capacity_of
-from gateway.venue.translators.ouch50 import options as allowed
 from gateway.venue.translators.ouch50.options import (
+    ON_ENTER,
+    ON_MASS_CANCEL,
+    ON_MODIFY,
+    ON_OTHERS,
+    ON_REPLACE,
     REJECT_CODES,
     Options,
     options_in,
@@ -80,7 +84,7 @@ class Ouch50Translator(Ouch50Replies):
             self._enter(message)
         elif kind == ord("X"):
             _, user_ref, shares = _CANCEL(message[:_CANCEL_SIZE])
-            options = options_in(message[_CANCEL_SIZE:], allowed.ON_OTHERS)
+            options = options_in(message[_CANCEL_SIZE:], ON_OTHERS)
             order = self.orders.get(_token(options.channel, user_ref))
             if order is not None and options.channel_is_known:
                 self.entry.cancel(order, shares)
@@ -91,7 +95,7 @@ class Ouch50Translator(Ouch50Replies):
         elif kind == ord("C"):
             self._mass_cancel(message)
         elif kind == ord("Q"):
-            self._answer_query(options_in(message[1:], allowed.ON_OTHERS))
+            self._answer_query(options_in(message[1:], ON_OTHERS))
         else:
             self._switch_entry(message)
 
@@ -111,7 +115,7 @@ class Ouch50Translator(Ouch50Replies):
             _, user_ref, side_code, shares, symbol, price, lifetime, display, capacity, iso, cross,
             client_id,
         ) = _ENTER(message[:_ENTER_SIZE])  # fmt: skip
-        options = options_in(message[_ENTER_SIZE:], allowed.ON_ENTER)
+        options = options_in(message[_ENTER_SIZE:], ON_ENTER)
         if not self._is_new(user_ref, options):
             return
         token, side = _token(options.channel, user_ref), SIDES.get(side_code)
@@ -129,7 +133,7 @@ class Ouch50Translator(Ouch50Replies):
         _, existing, user_ref, shares, price, lifetime, display, iso, client_id = (
             _REPLACE.unpack_from(message)
         )
-        options = options_in(message[_REPLACE.size :], allowed.ON_REPLACE)
+        options = options_in(message[_REPLACE.size :], ON_REPLACE)
         previous = self.orders.get(_token(options.channel, existing))
         if previous is None or not options.channel_is_known or not self._is_new(user_ref, options):
             return
@@ -146,21 +150,18 @@ class Ouch50Translator(Ouch50Replies):
 
     def _modify(self, message: bytes) -> None:
         _, user_ref, side_code, shares = _MODIFY.unpack_from(message)
-        options = options_in(message[_MODIFY.size :], allowed.ON_MODIFY)
+        options = options_in(message[_MODIFY.size :], ON_MODIFY)
         order, side = (
             self.orders.get(_token(options.channel, user_ref)),
             SIDES.get(side_code),
         )
         if order is None or side is None or options.reject_code:
             return
-        if not shares:
-            self.entry.cancel(order)
-        elif order.open_within(shares) <= order.open:
-            self.entry.modify(order, side, shares)
+        self.entry.reduce(order, side, shares)
 
     def _mass_cancel(self, message: bytes) -> None:
         _, user_ref, firm, symbol = _MASS_CANCEL.unpack_from(message)
-        options = options_in(message[_MASS_CANCEL.size :], allowed.ON_MASS_CANCEL)
+        options = options_in(message[_MASS_CANCEL.size :], ON_MASS_CANCEL)
         security = self.state.by_wire_symbol.get(symbol)
         unknown_symbol = security is None and bool(symbol.strip(b" "))
         mpid = self._firm_of_request(user_ref, firm, options, unknown_symbol)
@@ -181,15 +182,15 @@ class Ouch50Translator(Ouch50Replies):
 
     def _switch_entry(self, message: bytes) -> None:
         kind, user_ref, firm = _SWITCH.unpack_from(message)
-        options = options_in(message[_SWITCH.size :], allowed.ON_OTHERS)
+        options = options_in(message[_SWITCH.size :], ON_OTHERS)
         mpid = self._firm_of_request(user_ref, firm, options, False)
         if mpid is None:
             return
         if kind == ouch50.DisableOrderEntry.TYPE:
-            self.port.account.disabled_mpids.add(mpid)
+            self.entry.disable(mpid)
             response = _DISABLED(self.clock.since_midnight, user_ref, firm)
         else:
-            self.port.account.disabled_mpids.discard(mpid)
+            self.entry.enable(mpid)
             response = _ENABLED(self.clock.since_midnight, user_ref, firm)
         self.reply(response, write_options(options.values))
 
@@ -230,7 +231,7 @@ class Ouch50Translator(Ouch50Replies):
 
 
 def _kept_options(order: Order) -> Options:
-    return options_in(kept_options_in(order.echo), allowed.ON_ENTER)
+    return options_in(kept_options_in(order.echo), ON_ENTER)
 
 
 def _read_terms(
