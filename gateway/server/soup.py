@@ -34,11 +34,13 @@ class SoupConnection(Connection):
         super().__init__(context, name, link)
         self.session = ServerSession(limits.PACKET_BYTES)
         self._rejected = False
+        self._timeout_asked: float | None = None
 
     async def log_in(self) -> None:
         while (request := self.session.login_request()) is None:
             self.session.framer.feed(await self.link.receive(limits.SMALLEST_READ_BYTES))
         wanted = packets.sequence_number(request.sequence)
+        self._timeout_asked = packets.timeout_asked(request)
         self._authenticate(request)
         if not self.is_feed:
             await self.context.wait_until_free(self.name)
@@ -71,18 +73,19 @@ class SoupConnection(Connection):
             size = len(data)
 
     async def keep_alive(self) -> None:
-        link = self.link
+        link, timeout = self.link, self._timeout_asked or packets.SILENCE_SECONDS
         while True:
             now = trio.current_time()
-            silence = 0 if link.silent_since is None else now - link.silent_since
-            if silence >= packets.SILENCE_SECONDS and not link.has_input():
-                link.drop(f"silent for {packets.SILENCE_SECONDS:g} seconds")
+            deadline = (now if link.silent_since is None else link.silent_since) + timeout
+            if now >= deadline and not link.has_input():
+                link.drop(f"silent for {timeout:g} seconds")
             due = link.last_sent + packets.HEARTBEAT_SECONDS
             if now >= due:
                 due = now + packets.HEARTBEAT_SECONDS
                 if not link.behind:
                     link.send(packets.SERVER_HEARTBEAT)
-            await trio.sleep_until(due)
+            # The default can wait for the next heartbeat; one that was asked for may be too short.
+            await trio.sleep_until(min(due, deadline) if self._timeout_asked else due)
 
     async def farewell(self) -> bytes:
         if self.logged_in and self.venue is not self.sequencer.venue:

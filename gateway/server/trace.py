@@ -59,11 +59,11 @@ class _SoupTap(Tap):
         if packet[:1] in (b"S", b"U"):
             return describe(self._catalogue.parse(packet[1:]))
         if packet[:1] == b"L":
-            login = packets.LoginRequest.decode(packet[:47] if len(packet) == 52 else packet)
+            login = packets.read_login(packet)
             # In a login laid out wrongly, the password may have run into the other fields.
-            if not (login.session + login.sequence + "0").isdigit():
-                login = replace(login, session=_MASK, sequence=_MASK)
-            return describe(replace(login, password=_MASK))
+            numbers = {k: v for k, v in vars(login).items() if k not in ("username", "password")}
+            masks = {} if "".join([*numbers.values(), "0"]).isdigit() else numbers
+            return describe(replace(login, password=_MASK, **dict.fromkeys(masks, _MASK)))
         if packet[:1] == b"+":
             return f"Debug {packet[1:].decode('latin-1')!a}"
         return _BARE.get(packet) or describe(_REPLIES.decode(packet))

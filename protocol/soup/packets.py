@@ -26,6 +26,11 @@ class LoginRequest(RareMessage):
 
 
 @dataclass(frozen=True)
+class LoginRequest410(LoginRequest):
+    timeout_ms: Annotated[str, RightText(5)]
+
+
+@dataclass(frozen=True)
 class LoginAccepted(RareMessage):
     TYPE = b"A"
     session: Annotated[str, RightText(10)]
@@ -44,6 +49,18 @@ def frame(packet: bytes) -> bytes:
 
 def debug(text: str) -> bytes:
     return frame(b"+" + text.encode("ascii", "backslashreplace"))
+
+
+def read_login(packet: bytes) -> LoginRequest:
+    """No version is sent: only the length tells 4.10 from 3.0."""
+    is_410 = len(packet) == codec_of(LoginRequest410).fast.size
+    return (LoginRequest410 if is_410 else LoginRequest).decode(packet)
+
+
+def timeout_asked(login: LoginRequest) -> float | None:
+    """In seconds. None if the field is absent, blank, zero or not a number."""
+    text = login.timeout_ms if isinstance(login, LoginRequest410) else ""
+    return (int(text) / 1000 or None) if text.isascii() and text.isdigit() else None
 
 
 def sequence_number(text: str) -> int:

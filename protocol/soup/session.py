@@ -5,13 +5,13 @@ from typing import Final
 
 from protocol.errors import ProtocolError
 from protocol.layout import show_type
-from protocol.soup.packets import LoginAccepted, LoginRejected, LoginRequest
+from protocol.soup.packets import LoginAccepted, LoginRejected, LoginRequest, read_login
 
 _DEBUG: Final = ord("+")
 _UNSEQUENCED: Final = ord("U")
 _SEQUENCED: Final = ord("S")
 _LOGIN_SIZE: Final = 46
-_LOGIN_SIZE_4_10: Final = 51  # adds a heartbeat time-out, which we do not use
+_LOGIN_SIZE_4_10: Final = 51  # adds a heartbeat time-out
 
 
 def frame_end(data: bytes, start: int) -> int:
@@ -69,7 +69,7 @@ class ServerSession:
             return None
         if self.framer.kind != ord("L") or len(payload) not in (_LOGIN_SIZE, _LOGIN_SIZE_4_10):
             raise self.framer.unexpected(payload, "before login")
-        return LoginRequest.decode(b"L" + payload[:_LOGIN_SIZE])
+        return read_login(b"L" + payload)
 
     def messages(self, check: Callable[[bytes], None]) -> list[bytes]:
         """The messages so far that pass `check`. A fault ends them, and is left in `fault`."""

@@ -2,6 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from protocol.errors import ProtocolError
+from protocol.soup.packets import read_login, timeout_asked
 from protocol.soup.session import ClientSession, ServerSession
 from tests.support.mutation import mutated
 from tests.support.wire import login_packet, packet
@@ -65,3 +66,11 @@ def test_any_bytes_mean_the_same_to_the_server_however_they_are_split(data):
 @given(mutated(FROM_SERVER) | st.binary())
 def test_any_bytes_mean_the_same_to_the_client_however_they_are_split(data):
     assert as_client(byte_by_byte(data)) == as_client([data])
+
+
+@given(mutated(b" 2000") | st.binary(min_size=5, max_size=5))
+def test_any_time_out_field_is_its_number_or_the_default(field):
+    field = field[:5].ljust(5)
+    asked = timeout_asked(read_login(login_packet("U", "pw")[2:] + field))
+    milliseconds = int(field) if field.strip(b" ").isdigit() else 0
+    assert asked == (milliseconds / 1000 if milliseconds else None)
