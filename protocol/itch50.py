@@ -1,4 +1,4 @@
-"""The TotalView-ITCH 5.0 messages that describe a book."""
+"""TotalView-ITCH 5.0 messages. Prices are in $0.0001; timestamps in nanoseconds from midnight."""
 
 from dataclasses import dataclass
 from typing import Annotated, Final
@@ -116,6 +116,110 @@ class BrokenTrade(_Header):
     match: U64
 
 
+@dataclass(frozen=True)
+class CrossTrade(_Header):
+    TYPE = b"Q"
+    shares: U64
+    symbol: Symbol
+    price: U32
+    match: U64
+    cross_type: Code
+
+
+@dataclass(frozen=True)
+class NetOrderImbalance(_Header):
+    TYPE = b"I"
+    paired_shares: U64
+    imbalance_shares: U64
+    direction: Code
+    symbol: Symbol
+    far_price: U32
+    near_price: U32
+    reference_price: U32
+    cross_type: Code
+    price_variation: Code
+
+
+@dataclass(frozen=True)
+class RegShoRestriction(_Header):
+    TYPE = b"Y"
+    symbol: Symbol
+    action: Code
+
+
+@dataclass(frozen=True)
+class OperationalHalt(_Header):
+    TYPE = b"h"
+    symbol: Symbol
+    market: Code
+    action: Code
+
+
+@dataclass(frozen=True)
+class LuldAuctionCollar(_Header):
+    TYPE = b"J"
+    symbol: Symbol
+    reference_price: U32
+    upper_price: U32
+    lower_price: U32
+    extensions: U32
+
+
+@dataclass(frozen=True)
+class CircuitBreakerLevels(_Header):
+    """The levels have eight decimals, not four."""
+
+    TYPE = b"V"
+    level_1: U64
+    level_2: U64
+    level_3: U64
+
+
+@dataclass(frozen=True)
+class CircuitBreakerStatus(_Header):
+    TYPE = b"W"
+    breached_level: Code
+
+
+@dataclass(frozen=True)
+class IpoQuotingPeriod(_Header):
+    TYPE = b"K"
+    symbol: Symbol
+    release_time: U32  # seconds from midnight
+    qualifier: Code
+    price: U32
+
+
+@dataclass(frozen=True)
+class MarketParticipantPosition(_Header):
+    TYPE = b"L"
+    mpid: Mpid
+    symbol: Symbol
+    primary: Code
+    mode: Code
+    state: Code
+
+
+@dataclass(frozen=True)
+class RetailInterest(_Header):
+    TYPE = b"N"
+    symbol: Symbol
+    interest: Code
+
+
+@dataclass(frozen=True)
+class DirectListing(_Header):
+    TYPE = b"O"
+    symbol: Symbol
+    eligible: Code
+    min_price: U32
+    max_price: U32
+    near_price: U32
+    near_time: U64
+    lower_price: U32
+    upper_price: U32
+
+
 OUTBOUND: Final = Catalogue[Message](
     "ITCH 5.0",
     [
@@ -131,5 +235,16 @@ OUTBOUND: Final = Catalogue[Message](
         OrderReplace,
         Trade,
         BrokenTrade,
+        CrossTrade,
+        NetOrderImbalance,
+        RegShoRestriction,
+        OperationalHalt,
+        LuldAuctionCollar,
+        CircuitBreakerLevels,
+        CircuitBreakerStatus,
+        IpoQuotingPeriod,
+        MarketParticipantPosition,
+        RetailInterest,
+        DirectListing,
     ],
 )

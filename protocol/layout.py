@@ -123,6 +123,17 @@ class RareMessage(Message):
         return cls.parse(data)
 
 
+class UnknownMessage(bytes):
+    """A message of a type that is not declared, as it came."""
+
+    @property
+    def TYPE(self) -> bytes:
+        return self[:1]
+
+    def encode(self) -> bytes:
+        return bytes(self)
+
+
 def _to_wire(kind: Any, value: Any) -> int | bytes:
     if not isinstance(kind, construct.FormatField):
         return bytes(kind.pack(value))
@@ -181,6 +192,10 @@ class Catalogue(Generic[M]):
 
     def decode(self, data: bytes) -> M:
         return self._type_of(data).decode(data)
+
+    def decode_or_keep(self, data: bytes) -> M | UnknownMessage:
+        """For a client, since a venue may add types to its protocol."""
+        return self.decode(data) if data[:1] in self.by_type else UnknownMessage(data)
 
     def parse(self, data: bytes) -> M:
         return self._type_of(data).parse(data)

@@ -73,6 +73,12 @@ class ModifyOrder(Message):
 
 
 @dataclass(frozen=True)
+class TradeNow(Message):
+    TYPE = b"N"
+    token: Token
+
+
+@dataclass(frozen=True)
 class SystemEvent(Message):
     TYPE = b"S"
     timestamp: U64
@@ -172,7 +178,7 @@ class Modified(_OrderMessage):
     shares: U32
 
 
-# This venue never sends the next four, but the client must understand one that does.
+# This venue never sends the next six, but the client must understand one that does.
 @dataclass(frozen=True)
 class ExecutedWithReferencePrice(Executed):
     TYPE = b"G"
@@ -198,12 +204,29 @@ class PriorityUpdate(_OrderMessage):
     order_ref: U64
 
 
+@dataclass(frozen=True)
+class TradeCorrection(_OrderMessage):
+    """Not a kind of `Executed`: it restates a fill, and adds none."""
+
+    TYPE = b"F"
+    shares: U32
+    price: U32
+    liquidity: Code
+    match: U64
+    reason: Code
+
+
+@dataclass(frozen=True)
+class TradeNowResponse(_OrderMessage):
+    TYPE = b"N"
+
+
 def _with_optional_last_byte(message: type[Message], data: bytes) -> bytes:
     return data + b" " if len(data) == codec_of(message).fast.size - 1 else data
 
 
 INBOUND: Final = Catalogue[Message](
-    "OUCH 4.2", [EnterOrder, ReplaceOrder, CancelOrder, ModifyOrder]
+    "OUCH 4.2", [EnterOrder, ReplaceOrder, CancelOrder, ModifyOrder, TradeNow]
 )
 OUTBOUND: Final = Catalogue[Message](
     "OUCH 4.2",
@@ -221,5 +244,7 @@ OUTBOUND: Final = Catalogue[Message](
         CancelPending,
         CancelReject,
         PriorityUpdate,
+        TradeCorrection,
+        TradeNowResponse,
     ],
 )

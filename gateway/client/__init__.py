@@ -3,6 +3,7 @@
 from gateway.client.errors import ClientError, ConnectionLost, LoginRejected, SessionEnded
 from gateway.client.soup import Client, connect
 from protocol.errors import ProtocolError
+from protocol.layout import UnknownMessage
 
 __all__ = [
     "Client",
@@ -11,5 +12,6 @@ __all__ = [
     "LoginRejected",
     "ProtocolError",
     "SessionEnded",
+    "UnknownMessage",
     "connect",
 ]

@@ -6,12 +6,13 @@ from typing import Any
 from gateway.client.orders import AnyMessage
 from gateway.prices import format_dollars
 from protocol.fix.message import FixMessage
+from protocol.layout import UnknownMessage
 
 _LEFT_OUT = ("timestamp", "transact_time")
 
 
 def show_value(name: str, value: object) -> str:
-    if isinstance(value, int) and name == "price":
+    if isinstance(value, int) and (name == "price" or name.endswith("_price")):
         return f"${format_dollars(value)}"
     if isinstance(value, int) and name == "timestamp":
         seconds, nanoseconds = divmod(value, 10**9)
@@ -27,7 +28,9 @@ def name_of(message: AnyMessage) -> str:
     return message.name if isinstance(message, FixMessage) else type(message).__name__
 
 
-def describe(message: AnyMessage, only: Collection[str] = ()) -> str:
+def describe(message: AnyMessage | UnknownMessage, only: Collection[str] = ()) -> str:
+    if isinstance(message, UnknownMessage):
+        return f"UnknownMessage {message!r}"
     fields = message.named_fields() if isinstance(message, FixMessage) else vars(message)
     shown: dict[str, Any] = {
         k: v for k, v in fields.items() if v not in ("", None) and k not in _LEFT_OUT

@@ -20,7 +20,7 @@ from gateway.client.errors import (
 )
 from gateway.tasks import background
 from protocol import itch50, ouch42, ouch50
-from protocol.layout import Catalogue, Message
+from protocol.layout import Catalogue, Message, UnknownMessage
 from protocol.soup import packets
 from protocol.soup.session import ClientSession
 
@@ -47,8 +47,9 @@ async def connect(
 ) -> AsyncIterator["Client"]:
     """Log in at "HOST:PORT", or at the first of several that answers.
 
-    `sequence` is the first message wanted: 1 for the whole day, 0 for only new ones. A connection
-    that breaks, or says nothing for `silence` seconds, is made again for up to `reconnect_for`.
+    `sequence` is the first message wanted: 1 for the whole day, 0 for new ones, which some venues
+    start with their newest old one. A connection that breaks, or says nothing for `silence`
+    seconds, is made again for up to `reconnect_for`.
     """
     if protocol not in CATALOGUES:
         raise ValueError(f"protocol {protocol!r} is not one of {', '.join(CATALOGUES)}")
@@ -96,8 +97,8 @@ class Client:
         """Messages sent just before a connection broke may be lost; sending them again is safe."""
         await self._send(b"".join(packets.frame(b"U" + message.encode()) for message in messages))
 
-    async def receive(self) -> Message:
-        return self._catalogue.decode(await self.receive_bytes())
+    async def receive(self) -> Message | UnknownMessage:
+        return self._catalogue.decode_or_keep(await self.receive_bytes())
 
     async def receive_bytes(self) -> bytes:
         await self._wait_for_a_message()
@@ -119,7 +120,7 @@ class Client:
     def __aiter__(self) -> Self:
         return self
 
-    async def __anext__(self) -> Message:
+    async def __anext__(self) -> Message | UnknownMessage:
         try:
             return await self.receive()
         except SessionEnded:
@@ -207,7 +208,7 @@ class Client:
                 await self._read(stream, soup, self._silence)
             if isinstance(reply, packets.LoginRejected):
                 raise LoginRejected(reply.reason)
-            sequence = packets.sequence_number(reply.sequence)
+            sequence = max(1, packets.sequence_number(reply.sequence))  # no message is number 0
             if self.logins and sequence != self._wanted():
                 raise ClientError(f"the venue resumes at message {sequence}, not {self._wanted()}")
         except BaseException:

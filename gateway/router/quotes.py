@@ -8,7 +8,7 @@ from protocol.errors import ProtocolError
 from protocol.layout import codec_of
 
 _CODECS: Final = {
-    kind[0]: codec_of(message).fast for kind, message in itch50.OUTBOUND.by_type.items()
+    kind: codec_of(itch50.OUTBOUND.by_type[bytes([kind])]).fast for kind in b"AFECXDURHhS"
 }
 
 
@@ -17,6 +17,7 @@ class _Stock:
         self.symbol = symbol
         self.round_lot = round_lot
         self.trading = False  # until the feed says so
+        self.halted_at: set[str] = set()  # the markets that have an operational halt
         self.bids: dict[int, int] = {}  # shares by price
         self.offers: dict[int, int] = {}
 
@@ -32,6 +33,7 @@ class _Order:
 class QuoteBook:
     def __init__(self) -> None:
         self.changed: set[str] = set()
+        self._closed = False
         self._stocks: dict[str, _Stock] = {}
         self._by_locate: dict[int, _Stock] = {}
         self._orders: dict[int, _Order] = {}
@@ -61,10 +63,15 @@ class QuoteBook:
             if action.symbol in self._stocks:
                 self._stocks[action.symbol].trading = action.state == "T"
                 self.changed.add(action.symbol)
+        elif kind == ord("h"):
+            self._halt(itch50.OperationalHalt.decode(message))
+        elif kind == ord("S") and fields[4] in b"SEC":  # system hours start or end; last message
+            self._closed = fields[4] != b"S"
+            self.changed.update(self._stocks)
 
     def quote(self, symbol: str) -> TwoSidedQuote:
         stock = self._stocks.get(symbol)
-        if stock is None or not stock.trading:
+        if stock is None or not stock.trading or stock.halted_at or self._closed:
             return symbol, 0, 0, 0, 0
         bid = max(_protected_prices(stock.bids, stock.round_lot), default=0)
         offer = min(_protected_prices(stock.offers, stock.round_lot), default=0)
@@ -75,6 +82,15 @@ class QuoteBook:
         stock.round_lot = entry.round_lot
         self._by_locate[entry.locate] = stock
         self.changed.add(entry.symbol)
+
+    def _halt(self, halt: itch50.OperationalHalt) -> None:
+        """The feed does not say which market is its own, so a halt at any of them counts."""
+        stock = self._stocks.setdefault(halt.symbol, _Stock(halt.symbol, 0))
+        if halt.action == "T":
+            stock.halted_at.discard(halt.market)
+        else:
+            stock.halted_at.add(halt.market)
+        self.changed.add(halt.symbol)
 
     def _add(self, ref: int, order: _Order, shares: int) -> None:
         if order.price and shares:

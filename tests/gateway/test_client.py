@@ -3,8 +3,16 @@ from functools import partial
 import pytest
 import trio
 
-from gateway.client import ConnectionLost, LoginRejected, SessionEnded, connect
+from gateway.client import (
+    ConnectionLost,
+    LoginRejected,
+    ProtocolError,
+    SessionEnded,
+    UnknownMessage,
+    connect,
+)
 from protocol import ouch42
+from tests.support.soup_mock import SoupMock
 from tests.support.wire import order, packet
 
 ACCEPTED = packet(b"A", b"S".rjust(10) + b"1".rjust(20))
@@ -75,3 +83,23 @@ async def test_a_failed_send_keeps_what_had_arrived_when_the_day_ended(nursery):
         with pytest.raises(SessionEnded):
             await keep_sending()
         assert await client.receive_bytes() == b"last words"
+
+
+@pytest.mark.parametrize("protocol", ["ouch42", "ouch50", "itch50"])
+async def test_an_unknown_type_is_passed_on_raw_but_a_wrong_length_is_an_error(protocol):
+    with SoupMock(messages=map(UnknownMessage, [b"z\0 ", b"", b"S"])) as mock:
+        async with connect(mock.address, "U", "pw", protocol=protocol) as client:
+            first, second = await client.receive(), await anext(client)
+            assert (type(first), first.TYPE, first.encode()) == (UnknownMessage, b"z", b"z\0 ")
+            assert (first, second, client.sequence) == (b"z\0 ", b"", 3)
+            with pytest.raises(ProtocolError, match="SystemEvent has 1 bytes"):
+                await client.receive()
+
+
+async def test_it_decodes_a_trade_correction_and_a_trade_now():
+    head = (5).to_bytes(8) + b"T".ljust(14)
+    correction = b"F" + head + b"\0\0\0\x64\0\0\0\x09R" + (7).to_bytes(8) + b"N"
+    with SoupMock(messages=map(UnknownMessage, [correction, b"N" + head])) as mock:
+        async with connect(mock.address, "U", "pw") as client:
+            assert await client.receive() == ouch42.TradeCorrection(5, "T", 100, 9, "R", 7, "N")
+            assert await client.receive() == ouch42.TradeNowResponse(5, "T")

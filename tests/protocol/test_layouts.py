@@ -14,6 +14,7 @@ CATALOGUES = [ouch42.INBOUND, ouch42.OUTBOUND, ouch50.INBOUND, ouch50.OUTBOUND, 
 MESSAGES = [
     *(message for catalogue in CATALOGUES for message in catalogue.by_type.values()),
     packets.LoginRequest,
+    packets.LoginRequest410,
     packets.LoginAccepted,
     packets.LoginRejected,
 ]
@@ -41,9 +42,13 @@ def test_the_fast_codec_equals_the_declared_layout(kind, data):
 @pytest.mark.parametrize(
     ("catalogue", "sizes"),
     [
-        (ouch42.INBOUND, "O49 U47 X19 M20"),
-        (ouch42.OUTBOUND, "S10 A66 U80 C28 D38 E40 B32 J24 M28 G45 P23 I23 T36"),
-        (itch50.OUTBOUND, "S12 R39 H25 A36 F40 E31 C36 X23 D19 U35 P44 B19"),
+        (ouch42.INBOUND, "O49 U47 X19 M20 N15"),
+        (ouch42.OUTBOUND, "S10 A66 U80 C28 D38 E40 B32 J24 M28 G45 P23 I23 T36 F41 N23"),
+        (
+            itch50.OUTBOUND,
+            "S12 R39 H25 A36 F40 E31 C36 X23 D19 U35 P44 B19"
+            " Q40 I50 Y20 h21 J35 V35 W12 K28 L26 N20 O48",
+        ),
         (ouch50.INBOUND, "O45 U38 X9 M10 C17 D9 E9 Q1"),
         (ouch50.OUTBOUND, "S10 A62 U66 C18 D32 E34 B36 J29 M18 X25 G17 K17 Q13 P13 I13 T30 R14"),
     ],

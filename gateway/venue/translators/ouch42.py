@@ -68,8 +68,9 @@ class Ouch42Translator(Translator):
                 self.entry.cancel(order, shares)
         elif kind == ord("U"):
             self._replace(message)
-        else:
+        elif kind == ord("M"):
             self._modify(message)
+        # That leaves Trade Now. It has nothing to do, since our book is never locked.
 
     def _enter(self, message: bytes) -> None:
         (

@@ -3,9 +3,11 @@
 import socket
 
 import pytest
+import trio
 
 from protocol import ouch42
-from tests.support.environment import run_ouchgate
+from tests.support.environment import run_on, run_ouchgate
+from tests.support.in_process import make_config, running
 from tests.support.wire import Wire, data, login_packet, order, packet, whole_day
 
 
@@ -88,6 +90,7 @@ def test_faults_close_that_connection_and_name_the_cause(venue):
             (packet(b"U", b"\x1b"), b"unknown OUCH 4.2 message type '\\x1b'"),
             (packet(b"U"), b"unknown OUCH 4.2 message type ''"),
             (packet(b"U", b"X123"), b"CancelOrder has 4 bytes, not 19"),
+            (packet(b"U", b"N123"), b"TradeNow has 4 bytes, not 15"),
             (b"\0\0", b"packet length 0"),
             (b"\xff\xff", b"packet length 65535 is not from 1 to 4096"),
         ]
@@ -129,6 +132,38 @@ def test_cancel_on_disconnect(venue):
     client.expect(ouch42.Accepted)
     client.reconnect()
     client.expect(ouch42.Canceled, token="T", shares=100, reason="Z")
+
+
+def test_trade_now_is_taken_with_no_effect_and_no_reply(venue):
+    client = venue.client("fragile")
+    client.enter("T", "B", 100, "10")
+    client.expect(ouch42.Accepted)
+    client.send(ouch42.TradeNow("T"), ouch42.TradeNow("unknown"))
+    client.expect_nothing()
+    client.cancel("T")
+    client.expect(ouch42.Canceled, shares=100, reason="U")
+    assert "Accepted" in run_on(venue, "audit explain T")
+    run_on(venue, "audit verify")
+
+
+@pytest.mark.parametrize(
+    ("field", "seconds", "closed_at"),
+    [
+        *((field, 2, 2.25) for field in (b" 2000", b"2000 ", b"02000")),
+        (b"  500", 0.5, 0.75),
+        (b"60000", 60, 60.25),
+        *((field, 15, 16) for field in (b"     ", b"    0", b"-2000", b"2 sec", b"\xb2    ")),
+    ],
+)
+async def test_a_4_10_login_sets_the_time_out(tmp_path, autojump_clock, field, seconds, closed_at):
+    async with running(make_config(tmp_path)) as server:
+        peer = server.connect()
+        await peer.send(packet(b"L", login_packet("U", "pw", sequence=0)[3:] + field))
+        assert (await peer.read())[:1] == b"A"
+        await trio.sleep(0.25)
+        await peer.send(packet(b"R"))
+        assert await peer.read() == f"+silent for {seconds} seconds".encode()
+        assert trio.current_time() == closed_at
 
 
 def test_what_is_not_offered_is_rejected(venue):
