@@ -12,6 +12,9 @@ from gateway.cli.login import Login, logs_in
 from gateway.errors import GatewayError, InputError
 
 if TYPE_CHECKING:
+    from contextlib import AbstractAsyncContextManager
+
+    from gateway.client import Client
     from protocol.layout import Message
 
 app = typer.Typer(
@@ -143,6 +146,7 @@ async def _converse(
 
     from gateway.client import connect
     from gateway.client.describe import describe, show_value
+    from gateway.client.head import connect_at_head
     from gateway.client.orders import numbered
     from gateway.tasks import background
 
@@ -150,15 +154,20 @@ async def _converse(
         await trio.sleep(watch)
         await client.log_out()
 
+    def log_in(session: str, first: int) -> "AbstractAsyncContextManager[Client]":
+        credentials = login.address, login.username, login.password
+        return connect(*credentials, protocol=login.protocol, session=session, sequence=first)
+
     kinds = set()
-    credentials = login.address, login.username, login.password
     async with (
-        connect(*credentials, protocol=login.protocol, sequence=sequence) as client,
+        log_in("", sequence) if sequence else connect_at_head(log_in) as client,
         background() as nursery,
     ):
         await client.send(*[await numbered(client, message) for message in messages])
         nursery.start_soon(leave)
         async for reply in client:
             kinds.add(type(reply).__name__)
-            print(show_value("timestamp", vars(reply)["timestamp"]), describe(reply), flush=True)
+            timestamp = getattr(reply, "timestamp", None)  # an unknown type has none
+            when = "-" if timestamp is None else show_value("timestamp", timestamp)
+            print(when, describe(reply), flush=True)
     return kinds, client.sequence

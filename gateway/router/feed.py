@@ -36,14 +36,18 @@ class FeedLink(AwayLink):
                 await self._read(client)
             if trio.current_time() - started <= self.timeout:  # else it is behind again: start over
                 self.set_trouble(None)
-                await self._follow(client)
+                await self._follow(client, head)
 
-    async def _follow(self, client: Client) -> None:
+    async def _follow(self, client: Client, head: int) -> None:
         """Lag is measured against the quickest message so far, so the two clocks need not agree."""
         quickest = None
         while True:
+            # Message `head` may be a replay of any age, which a quicker one must always replace.
+            after_replay = self.sequence == head + 1
             newest = await self._read(client)
             age = trio.current_time() - int.from_bytes(newest[5:11]) / SECOND
+            if after_replay and quickest is not None:
+                quickest = min(quickest, age)
             # Ignore whole hours, by which timestamps jump at midnight and for daylight saving.
             lag = 0 if quickest is None else (age - quickest + _HOUR / 2) % _HOUR - _HOUR / 2
             if lag > self.timeout:

@@ -7,7 +7,7 @@ import trio
 
 from gateway.client import Client, ClientError, LoginRejected, ProtocolError, connect
 from gateway.config.settings import AwayLogin
-from protocol.soup.packets import NOT_AUTHORIZED
+from protocol.soup.packets import HEARTBEAT_SECONDS, NOT_AUTHORIZED
 
 _RETRY_SECONDS = 0.2
 # Slow enough not to be shut out for failed logins once the password is put right.
@@ -45,7 +45,7 @@ class AwayLink:
         self.on_change()
 
     async def find_head(self) -> tuple[str, int]:
-        """The present session, and the number of its next new message."""
+        """The present session, and the number of its next message or, at some venues, its last."""
         async with self.connect("", 0) as client:
             return client.session, client.sequence
 
@@ -53,12 +53,20 @@ class AwayLink:
         self, session: str, head: int, known_session: str, sequence: int, last_message: bytes
     ) -> bool:
         """Is this the stream that we have read up to `sequence`, and not another of that name?"""
-        if session != known_session or head < sequence:
+        if session != known_session or head < sequence - 1:
             return False
-        if not last_message:
+        if head >= sequence and not last_message:
             return True
         async with self.connect(session, sequence - 1) as client:
-            return client.sequence == sequence - 1 and await client.receive_bytes() == last_message
+            if client.sequence != sequence - 1:
+                return False
+            # Longer than the time-out, so that a dead link is an error and not an answer.
+            with trio.move_on_after(self.timeout + HEARTBEAT_SECONDS):
+                message = await client.receive_bytes()
+                return not last_message or message == last_message
+        if head >= sequence:
+            raise ClientError(f"the venue does not replay message {sequence - 1}")
+        return False  # `head` was its next message, so this stream is one shorter than ours
 
     def connect(self, session: str, sequence: int) -> AbstractAsyncContextManager[Client]:
         return connect(

@@ -9,7 +9,9 @@ import trio
 from engine.away import Leg, Sweep
 from engine.terms import MAX_SHARES
 from gateway.client import Client, ClientError
+from gateway.client.head import connect_at_head
 from gateway.config.settings import AwayLogin
+from gateway.prices import format_dollars
 from gateway.router.link import AwayLink
 from gateway.server.sequencer import Sequencer
 from gateway.tasks import background
@@ -53,6 +55,8 @@ class OrderLink(AwayLink):
         session, head = await self.find_head()
         place = cursor.session, cursor.sequence, cursor.last_message
         if cursor.login != self.identity or not await self.continues(session, head, *place):
+            async with connect_at_head(self.connect) as client:  # no old reply may count
+                session, head = client.session, client.sequence
             cursor = AwayCursor(self.name, session, head, cursor.epoch + 1, self.identity)
             await self._sequencer.submit(LegReports(cursor, []))
         await self._converse(cursor)
@@ -133,6 +137,15 @@ class OrderLink(AwayLink):
         for reply in replies:
             if isinstance(reply, ouch42.BrokenTrade):
                 log.error("away_trade_broken", away=self.name, leg=reply.token, match=reply.match)
+            elif isinstance(reply, ouch42.TradeCorrection):
+                log.error(
+                    "away_trade_corrected",
+                    away=self.name,
+                    leg=reply.token,
+                    match=reply.match,
+                    shares=reply.shares,
+                    price=format_dollars(reply.price),
+                )
 
 
 def _report_of(reply: Message) -> LegReport | None:

@@ -8,6 +8,7 @@ from gateway.router.feed import FeedLink
 from gateway.router.quotes import QuoteBook
 from protocol import itch50
 from protocol.errors import ProtocolError
+from tests.support.soup_mock import SoupMock
 from tests.support.wire import packet
 
 LISTING = [itch50.StockDirectory(1, 0, 0, "AAPL"), itch50.TradingAction(1, 0, 0, "AAPL", "T")]
@@ -32,6 +33,54 @@ def test_quotes_follow_every_message_that_moves_them():
     book.apply(b"Ia type that we do not know")
     with pytest.raises(ProtocolError):
         book.apply(b"Ashort")
+
+
+def test_there_is_no_quote_during_an_operational_halt_or_after_the_close():
+    def halt(market, action, symbol="AAPL"):
+        return itch50.OperationalHalt(1, 0, 0, symbol, market, action)
+
+    def event(code):
+        return itch50.SystemEvent(0, 0, 0, code)
+
+    book, shown = QuoteBook(), 9
+    for message in [*LISTING, itch50.AddOrder(1, 0, 0, 1, "B", 100, "AAPL", 9)]:
+        book.apply(message.encode())
+    for message, bid in [
+        (halt("Q", "H", "MSFT"), 9),
+        (halt("Q", "H"), 0),
+        (LISTING[1], 0),
+        (halt("X", "T"), 0),
+        (halt("Q", "T"), 9),
+        (itch50.TradingAction(1, 0, 0, "AAPL", "H"), 0),
+        (halt("Q", "T"), 0),
+        (LISTING[1], 9),
+        (event("M"), 9),
+        (event("E"), 0),
+        (LISTING[1], 0),
+        (event("S"), 9),
+        (event("C"), 0),
+    ]:
+        book.changed.clear()
+        book.apply(message.encode())
+        assert book.quote("AAPL")[1] == bid
+        assert bid == shown or "AAPL" in book.changed
+        shown = bid
+
+
+async def test_a_newest_message_that_is_sent_again_is_no_measure_of_lag(nursery):
+    async def read_up_to(count):
+        while link.sequence <= count:
+            assert await troubles.receive() in (None, "behind, and catching up")
+
+    with SoupMock("newest", messages=LISTING[:1]) as mock:
+        report, troubles = trio.open_memory_channel(100)
+        login = AwayLogin(address=mock.address, username="U")
+        link = FeedLink(login, "pw", 3, lambda: report.send_nowait(link.trouble))
+        nursery.start_soon(link.run)
+        await read_up_to(1)
+        mock.publish(itch50.SystemEvent(0, 0, 40 * 60 * 10**9, "Q"))
+        await read_up_to(2)
+        assert link.trouble is None
 
 
 async def test_a_feed_that_falls_behind_is_dropped_and_caught_up(nursery, mock_clock):
