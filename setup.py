@@ -22,6 +22,8 @@ HOT = [
 ]
 NOT_HOT = [
     "protocol/fix/message.py",  # off the hot path
+    # It defines an exception. Compiled, one with a Python base class crashes when it is collected.
+    "gateway/venue/record/decoding.py",
     # These define msgspec structs, which mypyc cannot compile.
     "engine/rare_terms.py",
     "gateway/venue/record/batch.py",
