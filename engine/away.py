@@ -34,6 +34,7 @@ class Leg:
         self.filled = 0
         self.returned = 0
         self.remark = ""  # why shares came back
+        self.failed = False  # they came back for another reason than that the quote was gone
 
     @property
     def out(self) -> int:
@@ -49,6 +50,17 @@ class Sweep:
         # A cancel that waits for the legs:
         self.cancel_to = MAX_SHARES
         self.cancel_reason = CancelReason.USER
+        self.modify_to: tuple[Side, int] | None = None  # a Modify that waits: its side and size
+        self.filling: Leg | None = None  # while its fill is being reported
 
     def is_out(self) -> bool:
         return any(leg.out for leg in self.legs)
+
+    def cleared(self) -> dict[str, int]:
+        """The quotes that the legs have taken whole or found gone: each venue's price."""
+        sizes = {target.venue: target.shares for target in self.targets}
+        return {
+            leg.venue: leg.price
+            for leg in self.legs
+            if not leg.failed and (leg.returned or leg.shares == sizes[leg.venue])
+        }

@@ -24,7 +24,7 @@ class EventHandler:
         """`order` takes over the chain; with no open shares, it is already finished."""
 
     def modified(self, order: Order, change: int) -> None:
-        """The side or size changed. A positive `change` sends the order to the back."""
+        """The side or size changed. After a positive `change` it meets the book anew."""
 
     def renaming(self, order: Order) -> None:
         """The order is about to take a new token, and keep its place. `modified` follows."""
@@ -36,7 +36,7 @@ class EventHandler:
         """The order is about to leave its level, to be replaced or to go to the back."""
 
     def swept(self, sweep: Sweep) -> None:
-        """A sweep has seen its targets, or its legs or its waiting cancel have changed."""
+        """A sweep has seen its targets, or its legs or what waits for them have changed."""
 
     def routed(self, sweep: Sweep, leg: Leg) -> None:
         """A leg is to be sent."""

@@ -5,7 +5,7 @@ from engine.book import BookSide
 from engine.events import EventHandler, Prevention
 from engine.market import Market
 from engine.order import Order
-from engine.terms import CancelReason, Display, Liquidity, TimeInForce
+from engine.terms import CancelReason, Display, Liquidity, Side, TimeInForce
 
 
 class Matcher:
@@ -14,12 +14,14 @@ class Matcher:
         self.events = events
 
     def work(self, order: Order) -> None:
+        self.work_within(order, 0 if order.iso else self.away_price_reached(order))
+
+    def work_within(self, order: Order, away_price: int) -> None:
+        """Rule 611: no trade at a price worse than `away_price`, and no displayed lock of it."""
         opposite = self.market.book_of(order).opposite(order.side)
         if order.post_only and opposite.first_within(order.price) is not None:
             self.cancel(order, order.open, CancelReason.POST_ONLY)
             return
-        # Rule 611: no trade at a price worse than an away quote, and no displayed lock of one.
-        away_price = self._away_price_reached(order, opposite)
         limit = away_price or order.price
         if order.min_quantity and not _meets_min_quantity(order, opposite, limit):
             self.cancel(order, order.open, CancelReason.IOC)
@@ -36,19 +38,29 @@ class Matcher:
         else:
             self.rest(order)
 
-    def take(self, incoming: Order, opposite: BookSide, limit: int, keep: int = 0) -> None:
-        """Trade up to `limit`. A routed order holds `keep` shares back, for other venues."""
+    def take(
+        self, incoming: Order, opposite: BookSide, limit: int, keep: int = 0, away_price: int = 0
+    ) -> None:
+        """Trade up to `limit`.
+
+        A routed order holds `keep` shares back for other venues, whose best price is `away_price`.
+        Once it has traded here at a worse price, Rule 611 requires that those shares be sent, so
+        a prevention no longer takes them.
+        """
+        owed = 0
         while incoming.open > keep:
             resting = opposite.first_within(limit)
             if resting is None:
                 return
             shares = min(incoming.open - keep, resting.open)
             if prevents(incoming.stamp, resting.stamp):
-                self._prevent(Prevention(incoming, resting, shares))
+                self._prevent(Prevention(incoming, resting, shares), owed)
             else:
                 match = self.market.next_match()
                 self.fill(resting, shares, resting.price, resting_liquidity(resting), match)
                 self.fill(incoming, shares, resting.price, Liquidity.REMOVED, match)
+                if away_price and not opposite.reaches(away_price, resting.price):
+                    owed = keep
 
     def rest(self, order: Order) -> None:
         self.market.rest(order)
@@ -66,24 +78,36 @@ class Matcher:
         self.events.canceled(order, shares, reason)
         self.retire_if_done(order)
 
+    def modify(self, order: Order, side: Side, change: int) -> None:
+        order.side = side
+        self.market.resize(order, order.open + change)
+        self.events.modified(order, change)
+        self.retire_if_done(order)
+
     def retire_if_done(self, order: Order) -> None:
         if not order.open:
             self.market.retire(order)
 
-    def _away_price_reached(self, order: Order, opposite: BookSide) -> int:
-        """The best away quote that the order's limit reaches, or 0."""
+    def away_price_reached(self, order: Order, swept: dict[str, int] | None = None) -> int:
+        """The best away quote that the order's limit reaches, or 0.
+
+        A quote does not count if `swept` has its price for its venue.
+        """
         best = 0
         for venue in self.market.accessible:
-            quote = None if order.iso else venue.quote_facing(order)
-            if quote is not None and opposite.reaches(best or order.price, quote.price):
+            quote = venue.quote_facing(order)
+            if quote is None or (swept is not None and swept.get(venue.name) == quote.price):
+                continue
+            opposite = self.market.book_of(order).opposite(order.side)
+            if opposite.reaches(best or order.price, quote.price):
                 best = quote.price
         return best
 
-    def _prevent(self, prevention: Prevention) -> None:
+    def _prevent(self, prevention: Prevention, owed: int) -> None:
         incoming, resting, method = prevention.incoming, prevention.resting, prevention.method
         # A decrement takes only the shares that would have traded here. A routed order keeps
         # those that it is about to send to other venues.
-        at_stake = prevention.shares if method is Method.DECREMENT else incoming.open
+        at_stake = prevention.shares if method is Method.DECREMENT else incoming.open - owed
         incoming_loss, resting_loss = losses(method, at_stake, resting.open)
         self._decrement(resting, resting_loss, prevention)
         self._decrement(incoming, incoming_loss, prevention)
@@ -109,7 +133,8 @@ def _meets_min_quantity(incoming: Order, opposite: BookSide, limit: int) -> bool
 
     A change to one of the two needs the same change to the other. A test holds them equal.
     """
-    left, needed = incoming.open, incoming.min_quantity
+    # A replacement's minimum may count the chain's earlier fills. It cannot need more than is open.
+    left, needed = incoming.open, min(incoming.min_quantity, incoming.open)
     for resting in opposite.orders():
         if left < needed or not opposite.reaches(limit, resting.price):
             break

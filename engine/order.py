@@ -7,7 +7,7 @@ from typing import Final
 from mypy_extensions import mypyc_attr
 
 from engine.aiq import Stamp
-from engine.rare_terms import RareTerms
+from engine.rare_terms import RareTerms, Swept
 from engine.terms import Display, RejectReason, Route, Side, TimeInForce
 
 _SHARDS: Final = 64
@@ -58,9 +58,16 @@ class Account:
         self.key = number.to_bytes(2, "big")
         self.orders = OrderIndex()
 
-    def refusal_of(self, order: Order, shares: int) -> RejectReason | None:
-        """The risk check: why the port may not have this order for `shares` in all, if so."""
+    def refusal_of(self, order: Order, total: int, chain: Order) -> RejectReason | None:
+        """The risk check: why the port may not have this order for `total` shares, if so.
+
+        `chain` is the order with the chain's totals so far: this one, or the one that it replaces.
+        """
         return None
+
+    def is_within_notional(self, order: Order, total: int, chain: Order) -> bool:
+        """The one part of the risk check whose answer moves with the market."""
+        return True
 
 
 class Security:
@@ -123,6 +130,22 @@ class Order:
     def open_within(self, total: int) -> int:
         """The open shares that keep the whole chain within `total`."""
         return max(0, total - self.filled - self.decremented)
+
+    def total(self) -> int:
+        return self.open + self.filled + self.decremented
+
+    def swept(self) -> Swept | None:
+        return None if self.rare is None else self.rare.swept
+
+    def chain_route(self) -> Route:
+        """How its chain is being routed, or was."""
+        swept = self.swept()
+        return self.route if swept is None else swept.route
+
+    def feed_ref(self) -> int:
+        """Its reference in market data: its own, unless a Modify has since sent it to the back."""
+        swept = self.swept()
+        return self.ref if swept is not None and swept.priority == self.priority else self.priority
 
     def only_reduces(self, previous: Order) -> bool:
         """As a replacement, does it leave all of `previous` alone but for lowering its size?"""

@@ -4,9 +4,11 @@ A sweep sends part of an order, called a leg, to each venue that shows a price w
 """
 
 from engine.away import Leg, Quote, Sweep
+from engine.checks import may_grow
 from engine.matching import Matcher
 from engine.order import Order
-from engine.terms import CancelReason, Liquidity, Route
+from engine.rare_terms import Swept, with_swept
+from engine.terms import CancelReason, Liquidity, Route, Side
 
 
 class Sweeper:
@@ -21,22 +23,24 @@ class Sweeper:
         if order.route is Route.MOPB and order.open < sum([q.shares for q in sweep.targets]):
             self.matcher.cancel(order, order.open, CancelReason.UNDERSIZED)
             return
-        plan = _share_out(order.open, sweep.targets)
-        for target in plan:
+        away = [target for target in sweep.targets if target.venue]
+        blocked = 0
+        for target in _share_out(order.open, sweep.targets):
             if not target.venue:
-                opposite = self.market.book_of(order).opposite(order.side)
-                self.matcher.take(order, opposite, target.price, order.open - target.shares)
+                blocked = self._take_our_own(order, target, away)
         if not order.open:
             return
-        for target in plan:
-            if target.venue:
-                number, epoch = self.market.next_ref(), self.market.away[target.venue].epoch
-                sweep.legs.append(Leg(number, target.venue, epoch, target.price, target.shares))
-                self.events.routed(sweep, sweep.legs[-1])
+        # Shared out afresh, since shares that found nothing to trade with here can go elsewhere.
+        for target in _share_out(order.open - blocked, away):
+            number, epoch = self.market.next_ref(), self.market.away[target.venue].epoch
+            sweep.legs.append(Leg(number, target.venue, epoch, target.price, target.shares))
+            self.events.routed(sweep, sweep.legs[-1])
         self.market.hold(order)
         self._advance(sweep)
 
-    def report(self, leg_number: int, filled: int, price: int, returned: int, remark: str) -> int:
+    def report(
+        self, leg_number: int, filled: int, price: int, returned: int, remark: str, failed: bool
+    ) -> int:
         """Take in a leg's result. Returns the filled shares that no open leg accounts for."""
         sweep = self.market.sweep_of_leg.get(leg_number)
         if sweep is None:
@@ -45,11 +49,11 @@ class Sweeper:
         shares = min(filled, leg.out)
         if shares:
             leg.filled += shares
-            match = self.market.next_match()
+            sweep.filling, match = leg, self.market.next_match()
             self.matcher.fill(sweep.order, shares, price, Liquidity.ROUTED, match)
         if returned and leg.out:
             leg.returned += min(returned, leg.out)
-            leg.remark = remark
+            leg.remark, leg.failed = remark, leg.failed or failed
         self._advance(sweep)
         return filled - shares
 
@@ -58,6 +62,23 @@ class Sweeper:
         if total < sweep.cancel_to:
             sweep.cancel_to, sweep.cancel_reason = total, reason
             self.events.swept(sweep)
+
+    def modify_on_return(self, order: Order, side: Side, total: int) -> None:
+        sweep = self.market.sweeps[order.ref]
+        if side is order.side and total < order.total() and sweep.modify_to is None:
+            self.cancel_on_return(order, CancelReason.USER, total)
+        else:
+            sweep.modify_to = side, total
+            self.events.swept(sweep)
+
+    def _take_our_own(self, order: Order, own: Quote, away: list[Quote]) -> int:
+        """Returns the shares kept from trading by a better quote at a venue that gets no leg."""
+        opposite, keep = self.market.book_of(order).opposite(order.side), order.open - own.shares
+        unswept = self.matcher.away_price_reached(order, {q.venue: q.price for q in away})
+        is_blocked = unswept != 0 and not opposite.reaches(unswept, own.price)
+        limit = unswept if is_blocked else own.price
+        self.matcher.take(order, opposite, limit, keep, away[0].price if away else 0)
+        return max(0, order.open - keep) if is_blocked else 0
 
     def _targets(self, order: Order) -> list[Quote]:
         """Best price first; at one price our own book, then the routing table's order."""
@@ -78,6 +99,11 @@ class Sweeper:
         if sweep.is_out():
             return
         order = sweep.order
+        if sweep.modify_to is not None and order.open:
+            side, total = sweep.modify_to
+            change = order.open_within(total) - order.open
+            allowed = change <= 0 or may_grow(self.market, order, total)
+            self.matcher.modify(order, side, change if allowed else 0)
         unwanted = order.open - order.open_within(sweep.cancel_to)
         if unwanted > 0:
             self.matcher.cancel(order, unwanted, sweep.cancel_reason)
@@ -87,12 +113,14 @@ class Sweeper:
         if reason is not None:
             self.matcher.cancel(order, order.open, reason)
             return
-        # The rest is an intermarket sweep order (ISO), which may ignore away quotes: our legs have
-        # taken those quotes, even if the venues' feeds do not show that yet.
-        order.route, order.iso = Route.NONE, True
-        order.priority = self.market.next_ref()
+        order.route, order.priority = Route.NONE, self.market.next_ref()
+        order.rare = with_swept(order.rare, Swept(sweep.route, order.priority))
         self.events.returned(order)
-        self.matcher.work(order)
+        if not order.account.is_within_notional(order, order.total(), order):
+            self.matcher.cancel(order, order.open, CancelReason.RISK_LIMIT)  # prices have moved
+            return
+        # It may ignore the quotes that its legs have cleared, which the feeds may still show.
+        self.matcher.work_within(order, self.matcher.away_price_reached(order, sweep.cleared()))
 
     def _reason_to_cancel_the_rest(self, order: Order) -> CancelReason | None:
         if order.route is Route.MOPB:

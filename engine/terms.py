@@ -56,6 +56,7 @@ class CancelReason(IntEnum):
     END_OF_DAY = 6
     UNDERSIZED = 7
     REGULATORY = 8
+    RISK_LIMIT = 9
 
 
 class RejectReason(IntEnum):
@@ -82,6 +83,7 @@ class RejectReason(IntEnum):
     AIQ = 20
     DESTINATION = 21
     ORDER_TYPE = 22
+    LOCATE = 23
 
 
 class BreakReason(IntEnum):

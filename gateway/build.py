@@ -2,10 +2,15 @@ from importlib.metadata import version
 
 from engine import matching
 
+VERSION = version("ouchgate")
+# Journals record this, so that `audit verify` can tell a changed rule from damage. Raise it when
+# the same commands would give other messages or facts than in the last release.
+RULES = 2
+
 
 def is_compiled() -> bool:
     return not matching.__file__.endswith(".py")
 
 
 def version_line() -> str:
-    return f"ouchgate {version('ouchgate')} ({'compiled' if is_compiled() else 'interpreted'})"
+    return f"ouchgate {VERSION} ({'compiled' if is_compiled() else 'interpreted'})"

@@ -48,6 +48,10 @@ def next_time_of_day(time: datetime.time, timezone: str, now: int) -> int:
     return today if today > now else _instant(date + datetime.timedelta(days=1), time, zone)
 
 
+def last_midnight(timezone: str, now: int) -> int:
+    return _instant(local_time(now, timezone).date(), datetime.time(), ZoneInfo(timezone))
+
+
 def instant_of(moment: str, timezone: str) -> int:
     parsed = datetime.datetime.fromisoformat(moment)
     return int(parsed.replace(tzinfo=parsed.tzinfo or ZoneInfo(timezone)).timestamp()) * SECOND

@@ -1,6 +1,7 @@
 """Finds a day's journal, and gives the audit's readers what they share."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -9,6 +10,7 @@ from gateway.errors import InputError
 from gateway.journal.store import day_folders
 from gateway.text import token_text
 from gateway.venue.record.batch import Batch
+from gateway.venue.record.commands import Command, Refused
 from gateway.venue.recovery.reader import FactReader
 from gateway.venue.venue import Venue
 
@@ -22,6 +24,14 @@ def find_day(data_dir: Path, session: str | None) -> Path:
             f"there is no day {session!a}; the latest are {', '.join(list(days)[-10:])}"
         )
     return days[session or max(days)]
+
+
+def run_again(venue: Venue, asked: list[tuple[int, Command]]) -> Batch:
+    for now, command in asked:
+        with suppress(Refused):
+            venue.run(now, command)
+    venue.reporter.new_legs.clear()
+    return venue.drain() or Batch(venue.session, [], [], b"", [])
 
 
 class DayReader(FactReader):

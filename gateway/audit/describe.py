@@ -19,6 +19,7 @@ CANCEL_REASONS = {
     CancelReason.END_OF_DAY: "at the end of the day",
     CancelReason.UNDERSIZED: "because an MOPB must be large enough for every protected quote",
     CancelReason.REGULATORY: "so as not to trade through, lock or cross an away quote (Rule 611)",
+    CancelReason.RISK_LIMIT: "because, at the prices here now, it would exceed max_notional",
 }
 
 _SWITCH_VERBS = {
@@ -34,6 +35,7 @@ def describe_terms(order: Order) -> str:
     side = order.side.name.lower().replace("_", " ")
     price = "the market" if order.at_market else f"${format_dollars(order.price)}"
     rare = to_builtins(order.rare) or {}
+    rare.pop("swept", None)  # the story of its sweep has been told
     terms = [
         f"{side} {order.open} {symbol} at {price}",
         "IOC" if order.time_in_force is TimeInForce.IOC else order.time_in_force.name.lower(),

@@ -6,7 +6,7 @@ from pathlib import Path
 from engine.aiq import same_firm
 from engine.away import Sweep
 from engine.order import Order
-from engine.terms import CancelReason, Liquidity, RejectReason
+from engine.terms import CancelReason, Liquidity, RejectReason, Route
 from gateway.audit import describe
 from gateway.audit.days import DayReader
 from gateway.audit.matches import MatchReader, Prevented
@@ -57,7 +57,10 @@ class _Narrator(MatchReader):
         self.origins: dict[int, object] = {}  # of each open order's stamp, by ref
         self.matches: dict[int, list[Order]] = defaultdict(list)
         self.sweeps: dict[int, Sweep] = {}
-        self.action = ""
+        self.action = ""  # of the operator, in this batch
+        # A routed order is cancelled only when its legs are back, long after what caused it.
+        self.waiting_actions: dict[int, str] = {}  # by ref
+        self.halts: dict[str, str] = {}  # by symbol
 
     def finish(self) -> list[list[str]]:
         for subject, order in self.latest.items():
@@ -69,9 +72,13 @@ class _Narrator(MatchReader):
 
     def read(self, batch: Batch) -> None:
         command = batch.asked[0][1]  # an operator's command is alone in its batch
+        self.action = ""
         if isinstance(command, commands.Action | commands.Configure):
             self.action = f", who {describe.describe_action(command)}"
+        trading = self._symbols_trading() if self.action else set()
         super().read(batch)
+        if self.action:
+            self.halts |= dict.fromkeys(trading - self._symbols_trading(), self.action)
         if isinstance(command, commands.BreakTrade):
             for order in self.matches[command.match]:
                 self.tell(order, f"The operator {describe.describe_action(command)}.")
@@ -84,7 +91,8 @@ class _Narrator(MatchReader):
             story += f"{self.time()[11:26]}  {line}", *(f"{'':19}{detail}" for detail in details)
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
-        if kind in (facts.ACCEPTED, facts.REPLACED):
+        restamped = kind == facts.MODIFIED and order.stamp is not self.orders[order.ref].stamp
+        if restamped or kind in (facts.ACCEPTED, facts.REPLACED):
             self.origins[order.ref] = self._origin_of(order)
         if _subject_of(order) not in self.subjects:
             return
@@ -99,7 +107,8 @@ class _Narrator(MatchReader):
             self.tell(order, f"Replaced by {self.label(order)}: {terms}.", f"Stamped {stamp}.")
         else:
             place = "keeping its place" if kind == facts.MODIFIED else "at the back of the queue"
-            self.tell(order, f"Now {terms}, {place}.")
+            place = "back from routing" if order.route is not Route.NONE else place
+            self.tell(order, f"Now {terms}, {place}.", *[f"Stamped {stamp}."] * restamped)
         self.latest[order.chain] = self.orders[order.ref] if kind == facts.MODIFIED else order
 
     def on_sweep(self, sweep: Sweep) -> None:
@@ -108,7 +117,10 @@ class _Narrator(MatchReader):
             lines = describe_sweep(
                 sweep, self.sweeps.get(order.ref), self.venue.away_market.token_of
             )
-            self.sweeps[order.ref] = sweep
+            before, self.sweeps[order.ref] = self.sweeps.get(order.ref), sweep
+            changed = before is not None and before.cancel_to != sweep.cancel_to
+            if changed and sweep.cancel_reason is CancelReason.SUPERVISORY:
+                self.waiting_actions[order.ref] = self.action
             if lines:
                 self.tell(order, *lines)
 
@@ -123,7 +135,10 @@ class _Narrator(MatchReader):
 
     def on_canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
         why = describe.CANCEL_REASONS[reason]
-        why += self.action if reason is CancelReason.SUPERVISORY else ""
+        if reason is CancelReason.SUPERVISORY and order.route is Route.NONE:
+            why += self.action
+        elif reason is CancelReason.SUPERVISORY:
+            why += self.waiting_actions.get(order.ref) or self.halts.get(order.security.symbol, "")
         self.tell(order, f"{shares} shares cancelled {why}; {order.open} left.")
 
     def on_trade(
@@ -158,6 +173,9 @@ class _Narrator(MatchReader):
     ) -> None:
         super().on_prevented(order, shares, prevented, price, incoming, resting)
         self.tell(order, f"It lost {shares} shares to that; {order.open} left.")
+
+    def _symbols_trading(self) -> set[str]:
+        return {symbol for symbol, security in self.state.securities.items() if security.trades()}
 
     def _why_allowed(self, incoming: Order, resting: Order) -> list[str]:
         ours, theirs = incoming.stamp, resting.stamp

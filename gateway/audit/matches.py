@@ -45,7 +45,13 @@ class MatchReader(DayReader):
         self, order: Order, shares: int, prevented: int, price: int, incoming: int, resting: int
     ) -> None:
         last = self._latest
-        if last is None or (last.incoming.ref, last.resting.ref) != (incoming, resting):
+        # The resting order's loss comes first. A routed order can meet the same order twice.
+        is_second_half = order.ref == incoming and last is not None and not last.incoming_lost
+        if (
+            last is None
+            or not is_second_half
+            or (last.incoming.ref, last.resting.ref) != (incoming, resting)
+        ):
             orders = self.orders[incoming], self.orders[resting]
             last = self._latest = Prevented(self.state.clock.now, *orders, prevented, price)
             self.on_prevention(last)

@@ -1,5 +1,6 @@
 """Lists drawn from one day: prevented trades, the operator's actions, and one trade's parties."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from engine.order import Order
@@ -11,6 +12,7 @@ from gateway.journal.day import read_batches
 from gateway.prices import format_dollars
 from gateway.text import Row, token_text
 from gateway.venue.record import commands, facts
+from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import BreakTrade, Party, Refused
 
 PREVENTED_COLUMNS = [
@@ -96,13 +98,19 @@ class _TradeFinder(DayReader):
             *(order.account.number, token, order.echo, order.stamp.number, order.chain),
             *(order.side, liquidity, last.token, last.filled, last.notional),
             order.chain in self.all_filled,
+            0 if last.at_market else last.price,
+            last.chain_route(),
         )
 
 
 def command_to_break(day: Path, match: int, reason: BreakReason) -> BreakTrade:
     """The venue keeps no list of trades in memory, so its journal is searched from outside."""
-    finder = _TradeFinder(match).read_all(read_batches(day))
+    return break_in(read_batches(day), match, reason)
+
+
+def break_in(batches: Iterable[Batch], match: int, reason: BreakReason) -> BreakTrade:
+    finder = _TradeFinder(match).read_all(batches)
     if not finder.sides:
-        raise Refused(f"there is no trade {match} in session {day.name}")
+        raise Refused(f"there is no trade {match} in session {finder.venue.session}")
     parties = tuple(finder.party(*side) for side in finder.sides)
-    return BreakTrade(day.name, match, reason, *finder.terms, parties)
+    return BreakTrade(finder.venue.session, match, reason, *finder.terms, parties)

@@ -29,6 +29,8 @@ def describe_sweep(sweep: Sweep, before: Sweep | None, token_of: Callable[[Leg],
         ]
     if sweep.cancel_to != before.cancel_to:
         return ["A cancel has come, and waits for the legs."]
+    if sweep.modify_to != before.modify_to:
+        return ["A Modify has come, and waits for the legs."]
     return [
         f"Leg {token_of(leg)} at {leg.venue} is done: {leg.filled} filled"
         + (f", {leg.returned} returned ({leg.remark})." if leg.returned else ".")

@@ -76,14 +76,20 @@ def verify(
     config: ConfigFile = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Run the day again, and confirm that it gives the same messages."""
-    from gateway.audit.rerun import verify
+    """Run the day again, and confirm that it gives the same messages. Exit 1 for damage."""
+    from gateway.audit.verify import verify
 
     result = verify(_day(config, data_dir, day))
     if as_json:
         print_json(result)
     elif result["difference"]:
-        print(f"Session {result['session']} differs: {result['difference']}")
+        print(f"Session {result['session']} differs, so it is damaged: {result['difference']}")
+    elif result["changed_rule"]:
+        print(
+            f"Session {result['session']} is intact, but a rule has changed since it was written."
+            f" {result['messages']:,} messages are the same again, and {result['not_compared']:,}"
+            f" could not be compared, because {result['changed_rule']}"
+        )
     else:
         print(f"Session {result['session']} gives the same {result['messages']:,} messages again.")
     raise typer.Exit(1 if result["difference"] else 0)
@@ -100,7 +106,7 @@ def what_if(
     ] = None,
 ) -> None:
     """Run the same orders under another config's ports and firms, and show what differs."""
-    from gateway.audit.rerun import what_if
+    from gateway.audit.what_if import what_if
     from gateway.config.load import load_config
 
     config = load_config(other, need_passwords=False)

@@ -13,6 +13,7 @@ from gateway.address import parse_address
 from gateway.client.errors import SOCKET_ERRORS, ConnectionLost, SessionEnded
 from protocol.fix import dictionary, tags
 from protocol.fix.message import FixMessage
+from protocol.fix.nasdaq import PURGE_RESPONSE
 from protocol.fix.resend import gap_fill
 from protocol.fix.session import Session
 from protocol.fix.values import Timestamps
@@ -34,6 +35,7 @@ class FixClient:
         self._numbers = numbers
         self._logon_number = numbers.next_out
         self._session = Session(sender, limits.FIX_QUEUED_MESSAGES)
+        self._session.allow_type(PURGE_RESPONSE)
         self._framer = Framer(2 * limits.PACKET_BYTES)
         self._timestamps = Timestamps()
         self._arrived: deque[FixMessage] = deque()

@@ -8,6 +8,7 @@ from gateway.client.soup import Client
 from gateway.errors import InputError
 from gateway.prices import format_dollars
 from protocol import ouch42, ouch50
+from protocol.fix import tags
 from protocol.fix.message import FixMessage
 from protocol.layout import Message
 from protocol.ouch50 import Tag
@@ -16,6 +17,7 @@ AnyMessage = Message | FixMessage
 
 _LIFETIMES = {ouch42.IOC: "3", ouch42.MARKET_HOURS: "0", ouch42.SYSTEM_HOURS: "5"}
 _FIX_SIDES = {"B": "1", "S": "2", "T": "5", "E": "6"}
+_REPEATED_TAGS: tuple[int | str, ...] = (tags.SYMBOL, tags.SIDE, tags.ORDER_QTY)
 
 
 class OrderWriter:
@@ -25,6 +27,7 @@ class OrderWriter:
         self.protocol = protocol
         self.last_user_ref = 0
         self._cancels: dict[str, ouch50.CancelOrder] = {}
+        self._fix_orders: dict[str, dict[int | str, object]] = {}  # what a cancel must repeat
 
     def enter(
         self, token: str, side: str, shares: int, symbol: str, price: int, fields: Mapping[str, Any]
@@ -38,8 +41,8 @@ class OrderWriter:
             self._cancels[token] = ouch50.CancelOrder(fields["user_ref"], options=options)
             return ouch50.EnterOrder(side=side, shares=shares, symbol=symbol, price=price, **fields)
         terms = {"side": _FIX_SIDES.get(side, side), "order_qty": shares, "symbol": symbol}
-        terms |= {"cl_ord_id": token, "ord_type": 2, "price": format_dollars(price)}
-        return FixMessage("NewOrderSingle", **terms | dict(fields))
+        terms |= {"cl_ord_id": token, "handl_inst": 1, "ord_type": 2}
+        return FixMessage("NewOrderSingle", **terms | {"price": format_dollars(price), **fields})
 
     def cancel(self, token: str, shares: int) -> AnyMessage:
         if self.protocol == "ouch42":
@@ -50,10 +53,17 @@ class OrderWriter:
             return replace(self._cancels[token], shares=shares)
         if shares:
             raise ValueError("FIX reduces an order with an OrderCancelReplaceRequest")
-        return FixMessage("OrderCancelRequest", cl_ord_id=f"cancel {token}", orig_cl_ord_id=token)
+        repeated = self._fix_orders.get(token, {})
+        return FixMessage(
+            "OrderCancelRequest", repeated, cl_ord_id=f"cancel {token}", orig_cl_ord_id=token
+        )
 
     def note_sent(self, message: AnyMessage) -> None:
         self.last_user_ref = max(self.last_user_ref, getattr(message, "user_ref", 0))
+        if isinstance(message, FixMessage) and message.msg_type in ("D", "G"):
+            before = self._fix_orders.get(message[tags.ORIG_CL_ORD_ID] or "", {})
+            terms = {tag: message[tag] for tag in _REPEATED_TAGS if message[tag] is not None}
+            self._fix_orders.setdefault(message[tags.CL_ORD_ID] or "", {**before, **terms})
 
 
 def as_ouch50(order: ouch42.EnterOrder, route: str) -> ouch50.EnterOrder:

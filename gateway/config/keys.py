@@ -54,6 +54,7 @@ LOGIN: dict[str, Parser] = {
 ANY_PORT: dict[str, Parser] = {
     "listen": values.tcp_port,
     "protocol": lambda written: values.choice(list(PORT_BY_PROTOCOL))(written),
+    "dialect": values.choice(["standard", "nasdaq"]),
     **LOGIN,
     "allowed_addresses": values.list_of(values.network, at_least=1),
 }

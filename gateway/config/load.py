@@ -104,6 +104,8 @@ class _Loader(Document):
         port = self.table(where, raw, keys.PORT, ["listen", "username"])
         protocol = port.get("protocol", "" if "protocol" in raw else "ouch42")
         is_fix, allowed = protocol.startswith("fix"), keys.PORT_BY_PROTOCOL.get(protocol, keys.PORT)
+        if protocol == "fix44" and port.get("dialect") == "nasdaq":
+            self.refuse(where, "dialect", raw["dialect"], "Nasdaq has no FIX 4.4; use fix42")
         if is_fix and "drop_copy" in raw:
             protocol, allowed = "drop copy", keys.ANY_PORT | keys.DROP_COPY
         for key in [key for key in port if key not in allowed]:

@@ -75,6 +75,7 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     aiq_level: str | None = None
     order_level_aiq: bool = False
     drop_copy: tuple[str, ...] = ()
+    dialect: str = "standard"
 
     @property
     def kind(self) -> str:

@@ -9,7 +9,7 @@ import structlog
 
 from gateway.journal import records
 from gateway.journal.records import Damaged, RecordFile, StorageError, TornTail, storage_errors
-from gateway.journal.snapshot import Extent, Head, load_snapshot
+from gateway.journal.snapshot import Extent, Head, load_snapshot, read_head
 from gateway.journal.streams import Streams
 from gateway.venue.record.batch import Batch, decode_batch
 from gateway.venue.recovery.restore import Restorer
@@ -59,6 +59,12 @@ def read_batches(folder: Path) -> Iterator[Batch]:
     with suppress(TornTail):
         for _, payload in records.read_records(folder / JOURNAL, JOURNAL):
             yield decode_batch(payload)
+
+
+def verify_up_to_snapshot(folder: Path) -> None:
+    """`read_batches` takes a damaged last record for a torn one. A snapshot may know better."""
+    if (head := read_head(folder / SNAPSHOT)) is not None:
+        records.verify_prefix(folder / JOURNAL, JOURNAL, head.journal.size, head.journal.checksum)
 
 
 def recover_day(folder: Path) -> tuple[Day, Restorer]:

@@ -1,12 +1,13 @@
 """A day's state at one point of its journal, in pieces small enough to write while trading."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from msgspec import Struct, msgpack
 
 from engine.order import Order
-from gateway.journal.records import Damaged, RecordFile, read_records
+from gateway.journal.records import Damaged, RecordFile, StorageError, read_records
 from gateway.journal.streams import StreamIndex, Streams
 from gateway.venue.record.decoding import decoder_of
 from gateway.venue.record.facts import snapshot_images, snapshot_sweeps
@@ -90,6 +91,15 @@ def _order_pieces(orders: list[Order], last_ref: int) -> Iterator[Orders]:
         some = orders[-_ORDERS_A_PIECE:]
         del orders[-_ORDERS_A_PIECE:]
         yield Orders(snapshot_images(some, last_ref))
+
+
+def read_head(path: Path) -> Head | None:
+    """None if there is no snapshot that can be read."""
+    with suppress(StorageError):
+        for _, payload in read_records(path, "snapshot"):
+            piece = _decode(payload)
+            return piece if isinstance(piece, Head) else None
+    return None
 
 
 def load_snapshot(path: Path, restorer: Restorer) -> Head:

@@ -97,11 +97,11 @@ class OrderLink(AwayLink):
             self.set_trouble("asking about legs that are out")
 
     def _queue(self, sweep: Sweep, leg: Leg, shares: int) -> None:
-        token, order = self._sequencer.venue.away_market.token_of(leg), sweep.order
+        venue, order = self._sequencer.venue, sweep.order
         side, symbol = SIDE_CODES[order.side].decode(), order.security.symbol
-        self._unsent.append(
-            ouch42.EnterOrder(token, side, shares, symbol, leg.price, ouch42.IOC, iso="Y")
-        )
+        terms = venue.away_market.token_of(leg), side, shares, symbol, leg.price, ouch42.IOC
+        capacity = venue.translators[order.account.number].capacity_of(order).decode()
+        self._unsent.append(ouch42.EnterOrder(*terms, capacity=capacity, iso="Y"))
         self._awaited[leg.number] = trio.current_time() + self.timeout
         self._to_send.set()
 
@@ -154,10 +154,12 @@ def _report_of(reply: Message) -> LegReport | None:
             return LegReport(reply.token, filled=reply.shares, price=reply.price)
         case ouch42.Canceled() | ouch42.AiqCanceled():
             remark = f"cancelled there, reason {reply.reason!a}"
-            return LegReport(reply.token, returned=reply.shares, remark=remark)
+            failed = reply.reason != "I"  # only an IOC's cancel shows that the quote had gone
+            return LegReport(reply.token, returned=reply.shares, remark=remark, failed=failed)
         case ouch42.Rejected():
             remark = f"rejected there, reason {reply.reason!a}"
-            return LegReport(reply.token, returned=MAX_SHARES, remark=remark)
+            return LegReport(reply.token, returned=MAX_SHARES, remark=remark, failed=True)
         case ouch42.Accepted() if reply.state == "D" or not reply.shares:
-            return LegReport(reply.token, returned=MAX_SHARES, remark="dead on arrival")
+            remark, failed = "dead on arrival", not reply.shares
+            return LegReport(reply.token, returned=MAX_SHARES, remark=remark, failed=failed)
     return None

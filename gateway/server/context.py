@@ -23,6 +23,8 @@ class ServerContext:
         self.sequencer = sequencer
         self.lobby = Lobby()
         self.holders: dict[str, list[Link]] = defaultdict(list)  # logged in, by port
+        # Each FIX port's last connection, on which the client may yet answer our Logout.
+        self.parting: dict[str, Link] = {}
 
     async def wait_until_free(self, port: str) -> None:
         """Give a connection that its client has just dropped the time to be noticed and to end."""

@@ -14,7 +14,7 @@ from gateway.venue.translators.fix.sequence import FixSequence
 from protocol.fix import tags
 from protocol.fix.dictionary import VERSIONS
 from protocol.fix.resend import resend
-from protocol.fix.session import Session, asks_for_reset
+from protocol.fix.session import Session
 from protocol.fix.values import Timestamps
 from protocol.fix.wire import Frame, Framer, frame_end
 
@@ -50,6 +50,7 @@ class FixConnection(Connection):
             logon,
             Session(self.translator.sender, limits.FIX_QUEUED_MESSAGES),
         )
+        self.session.follow_nasdaq(self.port.follows_nasdaq)
         if objection := self.session.objection_to_logon(logon, self.sequencer.real_time()):
             raise Closed(objection)
         await self.context.wait_until_free(self.name)
@@ -62,6 +63,7 @@ class FixConnection(Connection):
         await self._open()
         while True:
             garbled = framer.garbled
+            session.follow_nasdaq(self.port.follows_nasdaq)  # a reload may change it
             session.receive_all(framer, self.sequencer.real_time())
             if framer.garbled and not garbled:
                 self.log.warning("garbled_input_skipped", before=session.next_in)
@@ -86,11 +88,23 @@ class FixConnection(Connection):
             await trio.sleep_until(due)
 
     async def farewell(self) -> bytes:
-        silent = not self._opened.is_set() or self.session.ending or self.venue.ended
-        if not silent and self.link.cause != CLOSED_BY_CLIENT and not self.link.broken:
-            self.session.log_out(self.link.cause)
-            await self._take_steps()
+        link = self.link
+        if not self._opened.is_set() or self.venue.ended or link.cause == CLOSED_BY_CLIENT:
+            return b""
+        if not self.session.ending and not link.broken:
+            self.session.log_out(link.cause)
+        if not self.context.holders[self.name]:
+            link.on_parting_input = self._count_parting_input
+            self.context.parting[self.name] = link
+        await self._take_steps()
         return b""
+
+    def _count_parting_input(self, data: bytes) -> None:
+        session, before = self.session, self.session.next_in
+        self.framer.feed(data)
+        session.count_parting_messages(self.framer)
+        if session.next_in != before:
+            self.sequencer.post(FixTraffic(self.port.number, session.next_in, []), self.venue)
 
     def _authenticate(self, logon: Frame) -> None:
         fields, password = logon.fields, self.context.config.password_of(self.name)
@@ -102,9 +116,11 @@ class FixConnection(Connection):
 
     async def _open(self) -> None:
         stream, translator = self.sequencer.store.day.streams[self.port.number], self.translator
+        if parting := self.context.parting.pop(self.name, None):
+            parting.take_last_input()
         await self.sequencer.barrier()  # the last connection's messages may still be queued
         self.session.log_on(self.logon, translator.next_in)
-        await self._take_steps(opening=True, reset=asks_for_reset(self.logon))
+        await self._take_steps(opening=True, reset=self.session.asks_for_reset(self.logon))
         # Send only new messages. The client asks for those it missed, with a ResendRequest.
         self.link.follow(
             stream, stream.position_after(translator.sent_before_connection, frame_end)

@@ -3,7 +3,7 @@
 import socket
 import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import trio
@@ -31,6 +31,7 @@ class Link:
         self.bytes_received = 0
         self.taps: tuple[Tap, Tap] | None = None  # on what comes in, and on what goes out
         self.evicted = False  # its file descriptor is needed, so it gets no time to finish
+        self.on_parting_input: Callable[[bytes], None] | None = None  # once it is closing
         self.gone = trio.Event()
         self.last_sent = trio.current_time()
         self.silent_since: float | None = None  # None while we are busy, and not reading
@@ -134,15 +135,29 @@ class Link:
     def undelivered(self) -> int:
         return 0 if self._stream is None else self._stop_at - self._position + len(self._unsent)
 
+    def take_last_input(self) -> None:
+        """Give `on_parting_input` what has arrived by now, and nothing after that."""
+        hear, self.on_parting_input = self.on_parting_input, None
+        if hear is not None:
+            data = b""
+            with suppress(OSError):  # nothing is there, or the socket is closed
+                data = self.sock.recv(limits.PACKET_BYTES)
+            if self.taps is not None:
+                self.taps[0].feed(data)
+            hear(data)
+
     def release(self) -> None:
+        self.take_last_input()
         self._unfollow()
         self.sock.close()
 
     async def _discard_input(self) -> None:
         """Closing with unread input would reset the connection, and lose our last messages."""
         with suppress(Closed):
-            while await self.receive(limits.SMALLEST_READ_BYTES):
+            while data := await self.receive(limits.SMALLEST_READ_BYTES):
                 self._last_heard = trio.current_time()
+                if self.on_parting_input is not None:
+                    self.on_parting_input(data)
 
     async def _give_up_when_idle(self, scope: trio.CancelScope) -> None:
         active = -1.0

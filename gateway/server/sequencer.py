@@ -9,7 +9,7 @@ import structlog
 import trio
 
 from engine.terms import SECOND
-from gateway import limits
+from gateway import build, limits
 from gateway.config.difference import difference
 from gateway.config.settings import Settings
 from gateway.hours import instant_of, local_time
@@ -26,6 +26,7 @@ log = structlog.get_logger()
 # Deadlines are wall-clock times, and the wall clock can be stepped while we sleep.
 _LONGEST_SLEEP_SECONDS = 1.0
 _BY_THE_OPERATOR = commands.Configure | commands.Action
+_RELEASE = commands.Release(build.VERSION, build.RULES)
 
 
 @dataclass(slots=True)
@@ -82,7 +83,7 @@ class Sequencer:
             await self._begin_day(settings)
             return
         if not venue.ended:
-            venue.run(self.clock(), commands.Restart())
+            venue.run(self.clock(), commands.Restart(_RELEASE))
             if venue.is_past_its_close(self.clock()):
                 venue.run(self.clock(), commands.EndDay())
             await self._commit()
@@ -182,7 +183,7 @@ class Sequencer:
         now = max(self.clock(), self.venue.state.clock.now)
         session = _next_session(self.venue.session, now, settings.venue.timezone)
         venue = Venue()
-        venue.run(now, commands.BeginDay(session, settings, self.venue.lasting_notes()))
+        venue.run(now, commands.BeginDay(session, settings, self.venue.lasting_notes(), _RELEASE))
         batch = venue.drain()
         assert batch is not None
         await self.journal.commit(venue, batch)

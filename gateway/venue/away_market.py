@@ -75,7 +75,7 @@ class AwayMarket:
         for report in reports.reports:
             number = self._number_of(report.token)
             stray += self.sweeper.report(
-                number, report.filled, report.price, report.returned, report.remark
+                number, report.filled, report.price, report.returned, report.remark, report.failed
             )
         return stray
 
@@ -91,7 +91,7 @@ class AwayMarket:
     def settle(self, settle: commands.SettleLeg) -> None:
         _, leg = self._leg(settle.token)
         price, remark = settle.price or leg.price, "settled by the operator"
-        self.sweeper.report(leg.number, settle.filled - leg.filled, price, MAX_SHARES, remark)
+        self.sweeper.report(leg.number, settle.filled - leg.filled, price, MAX_SHARES, remark, True)
 
     def legs_out(self) -> list[tuple[Sweep, Leg]]:
         sweeps = self.market.sweeps.values()

@@ -3,8 +3,8 @@
 from engine.engine import Engine
 from engine.terms import NEVER, CancelReason
 from gateway import limits
-from gateway.config.settings import PortSettings, Settings
-from gateway.hours import next_opening
+from gateway.config.settings import PortSettings, Settings, VenueSettings
+from gateway.hours import last_midnight, next_opening
 from gateway.venue.away_market import AwayMarket
 from gateway.venue.order_entry import OrderEntry
 from gateway.venue.port import Port
@@ -51,6 +51,7 @@ class Directory:
     def configure(self, command: Configure) -> int:
         """Returns how many orders it cancels, because their port or symbol has gone."""
         known_ports, planned = len(self.ports), self._plan(command.settings)
+        symbols_before = self.state.settings.venue.symbols
         self._note_origins(command)
         watchers, trading = self.watchers.copy(), self._trading()
         if command.settings.venue.round_lot != self.state.market.round_lot:
@@ -59,16 +60,14 @@ class Directory:
         self.adopt(planned)
         self._announce(watchers, trading)
         self.keep_hours(watchers)
+        unlisted = not set(symbols_before) <= set(command.settings.venue.symbols)
         orphans = [
             order
             for port in self.ports
-            if not port.configured
+            if unlisted or not port.configured
             for order in port.account.orders.values()
-            if order.security.listed
+            if not (port.configured and order.security.listed)
         ]
-        for book in self.state.market.books:
-            if not book.security.listed:
-                orphans += book.orders()
         for translator in self.translators[known_ports:]:
             translator.day_began()
         self.engine.cancel_all(orphans, CancelReason.SUPERVISORY)
@@ -148,7 +147,7 @@ class Directory:
         ports = [(name, port.kind) for name, port in settings.ports.items()]
         opens_at, closes_at, old = before.opens_at, before.closes_at, before.settings.venue
         if (venue.hours, venue.timezone) != (old.hours, old.timezone):
-            opens_at, closes_at = next_opening(venue.hours, venue.timezone, self.state.clock.now)
+            opens_at, closes_at = self._span_under(venue)
         return Configured(
             settings,
             before.revision + 1,
@@ -162,6 +161,18 @@ class Directory:
                 if _settings_of(settings, port.name, port.settings.kind) is None
             },
         )
+
+    def _span_under(self, venue: VenueSettings) -> tuple[int, int]:
+        """When this day opens and closes under new hours. A close that has just passed ends it."""
+        state, now = self.state, self.state.clock.now
+        coming = next_opening(venue.hours, venue.timezone, now)
+        has_opened = self.configured.revision and (state.opens_at <= now or state.market.last_ref)
+        if coming[0] <= now or not has_opened:
+            return coming
+        opened_at = state.opens_at
+        if not 0 < opened_at <= now:  # it was always open, or an earlier reload has moved its open
+            opened_at = min(state.opens_at or state.began_at, last_midnight(venue.timezone, now))
+        return next_opening(venue.hours, venue.timezone, opened_at)
 
     def _note_origins(self, command: Configure) -> None:
         """Record which change altered each port's stamp, for `audit explain` to cite."""

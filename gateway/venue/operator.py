@@ -57,8 +57,11 @@ class Operator:
         self.state.write(Broken(action.match))
         for party in action.parties:
             owner = self.directory.translators[party.port_number]
+            order = owner.orders.get(party.last_token)
+            if order is None and not party.all_filled:  # it may just have been replaced
+                order = next((o for o in owner.orders.values() if o.chain == party.chain), None)
             for translator in [owner, *self.directory.watchers]:
-                translator.broken(action, party, owner.orders.get(party.last_token))
+                translator.broken(action, party, order)
 
     def check_clock(self, action: commands.AdvanceClock) -> None:
         if not self.state.settings.venue.clock_control:

@@ -1,8 +1,10 @@
 """The one path from a port to the engine: every protocol's orders are stamped and checked here."""
 
 from engine.aiq import Stamp
+from engine.checks import fault_in
 from engine.engine import Engine
 from engine.order import Order
+from engine.rare_terms import with_swept
 from engine.terms import MAX_PRICE, CancelReason, RejectReason, Side, TimeInForce
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.port import Port
@@ -18,6 +20,10 @@ class OrderEntry:
         order = self._order_for(request, stamp or self.port.own_stamp(), request.shares)
         order.route = self.port.route if request.route is None else request.route
         self._engine.enter(order, _first_fault(request, stamp is not None))
+
+    def reject(self, request: OrderRequest, reason: RejectReason) -> None:
+        order = self._order_for(request, self.port.own_stamp(), request.shares)
+        self._engine.reject(order, request.shares, reason)
 
     def replace(
         self,
@@ -36,7 +42,10 @@ class OrderEntry:
         engine, total, mpid = self._engine, request.shares, previous.stamp.mpid.encode()
         stamp = self.port.stamp_for(mpid)
         order = self._order_for(request, stamp or previous.stamp, previous.open_within(total))
-        if request.has_bad_option or request.fault is RejectReason.AIQ:
+        if (swept := previous.swept()) is not None:
+            order.rare = with_swept(order.rare, swept)
+        has_bad_option = request.has_bad_option or request.fault is RejectReason.AIQ
+        if has_bad_option and not self.port.follows_nasdaq:
             # The client must learn why, which a cancel of the original would not tell it.
             reason = RejectReason.OTHER if request.has_bad_option else RejectReason.AIQ
             engine.reject(order, total, reason)
@@ -45,7 +54,7 @@ class OrderEntry:
         if (order.side is Side.BUY) != (previous.side is Side.BUY):
             fault = RejectReason.SIDE
         if fault is None:
-            fault = engine.fault_in(order, total)
+            fault = fault_in(engine.market, order, total)
         if fault is not None:
             if not keep_if_invalid and not self.port.has_used(order.token):
                 self.cancel(previous)
@@ -56,7 +65,9 @@ class OrderEntry:
         return fault
 
     def modify(self, order: Order, side: Side, total: int) -> None:
-        self._engine.modify(order, side, total)
+        adds_shares = order.open_within(total) > order.open
+        if not adds_shares or self.port.mpid_for(order.stamp.mpid.encode()) is not None:
+            self._engine.modify(order, side, total)
 
     def reduce(self, order: Order, side: Side, total: int) -> None:
         """As `modify`, but a size of 0 cancels, and a request that adds shares is ignored."""

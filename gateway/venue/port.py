@@ -18,12 +18,14 @@ class Port:
         self.configured = False  # false once the port has left the config
         self.received = 0
         self.route = Route.NONE
+        self.follows_nasdaq = False
         self._stamps: dict[bytes, Stamp] = {}
 
     def configure(self, settings: PortSettings) -> None:
         self.settings = settings
         self.account.configure(settings)
         self.route = ROUTING_OPTIONS.get(settings.route or "", Route.NONE)
+        self.follows_nasdaq = settings.dialect == "nasdaq"
         self._stamps = {}
 
     def has_used(self, token: bytes) -> bool:

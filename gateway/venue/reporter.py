@@ -30,6 +30,8 @@ class Reporter(EventHandler):
     def replaced(self, order: Order, previous: Order) -> None:
         self.facts.image(facts.REPLACED, order, previous.ref)
         self._owner(order).replaced(order, previous)
+        for watcher in self.watchers:
+            watcher.replaced(order, previous)
 
     def modified(self, order: Order, change: int) -> None:
         self.facts.image(facts.REQUEUED if change > 0 else facts.MODIFIED, order)

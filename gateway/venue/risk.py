@@ -1,7 +1,7 @@
 """A port's own limits, and the operator's blocks."""
 
 from engine.order import Account, Order
-from engine.terms import MAX_SHARES, SECOND, RejectReason, TimeInForce
+from engine.terms import MAX_SHARES, SECOND, RejectReason, Side, TimeInForce
 from gateway.config.settings import PortSettings
 from gateway.venue.state import State
 
@@ -27,13 +27,13 @@ class RiskAccount(Account):
     def reset_rate(self) -> None:
         self._busy_until = 0
 
-    def refusal_of(self, order: Order, shares: int) -> RejectReason | None:
+    def refusal_of(self, order: Order, total: int, chain: Order) -> RejectReason | None:
         mpid = order.stamp.mpid
         if self.disabled or mpid in self.state.blocked_mpids or mpid in self.disabled_mpids:
             return RejectReason.BLOCKED
-        if shares > self._max_shares:
+        if total > self._max_shares:
             return RejectReason.MAX_SHARES
-        if self._max_notional and shares * self._price_of(order) > self._max_notional:
+        if not self.is_within_notional(order, total, chain):
             return RejectReason.MAX_NOTIONAL
         if self.orders.count >= self._max_open_orders and _could_add_an_order(order):
             return RejectReason.OPEN_ORDERS
@@ -41,15 +41,22 @@ class RiskAccount(Account):
             return RejectReason.MESSAGE_RATE
         return None
 
-    def _price_of(self, order: Order) -> int:
-        """A market order counts at the highest price that it could meet."""
-        if not order.at_market:
+    def is_within_notional(self, order: Order, total: int, chain: Order) -> bool:
+        if not self._max_notional:
+            return True
+        at_worst = chain.notional + chain.open_within(total) * self._highest_price_for(order)
+        return at_worst <= self._max_notional
+
+    def _highest_price_for(self, order: Order) -> int:
+        """A buy pays no more than its limit, but a sell can get far more than it asks."""
+        if not order.at_market and (order.post_only or order.side is Side.BUY):
             return order.price
         market = self.state.market
         levels = market.book_of(order).opposite(order.side).levels
         prices = [level.price for level in levels[:1] + levels[-1:]]
-        quotes = [venue.quote_facing(order) for venue in market.accessible]
-        return max([0, *prices, *[quote.price for quote in quotes if quote is not None]])
+        quotes = [venue.quote_facing(order) for venue in market.routing_tables[order.route]]
+        prices += [quote.price for quote in quotes if quote is not None]
+        return max([0 if order.at_market else order.price, *prices])
 
     def _within_rate(self) -> bool:
         """Each message uses up 1/rate of a second. A port may be up to a second ahead of the clock,

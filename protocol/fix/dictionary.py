@@ -64,12 +64,16 @@ DATA_FIELDS: Final[dict[int, int]] = {
     90: 91, 93: 89, 95: 96, 212: 213, 445: 446, 618: 619, 621: 622,
     **{length: length + 1 for length in range(348, 365, 2)},
 }  # fmt: skip
-# OnBehalfOf and DeliverTo tags swap places in a reply, so that it gets back to the first sender.
-REVERSE_ROUTES: Final = {115: 128, 116: 129, 144: 145, 128: 115, 129: 116, 145: 144}
+# A reply goes back the way its message came, so these header tags swap places in it: the sender's
+# and the target's SubID and LocationID, and OnBehalfOf and DeliverTo.
+_SWAPS: Final = {50: 57, 142: 143, 115: 128, 116: 129, 144: 145}
+REVERSE_ROUTES: Final = _SWAPS | {back: on for on, back in _SWAPS.items()}
+# Echoed values are stored with their order, so a longer one is left out.
+LONGEST_ECHO: Final = 64
 
-_REQUIRED_HEADER: Final = [tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME]
+REQUIRED_HEADER: Final = [tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME]
 _REQUIRED: Final = {
-    kind: _REQUIRED_HEADER + body
+    kind: REQUIRED_HEADER + body
     for kind, body in [
         (TEST_REQUEST, [tags.TEST_REQ_ID]),
         (RESEND_REQUEST, [tags.BEGIN_SEQ_NO, tags.END_SEQ_NO]),
@@ -120,9 +124,19 @@ def roles_of(tag: int) -> int:
     return _ROLES[tag] if tag < len(_ROLES) else 0
 
 
+def route_back(fields: dict[int, bytes]) -> dict[int, bytes]:
+    """The header fields that a reply to this message needs."""
+    return {
+        REVERSE_ROUTES[tag]: value
+        for tag, value in fields.items()
+        if tag in REVERSE_ROUTES and len(value) <= LONGEST_ECHO
+    }
+
+
 class Dictionary:
     def __init__(self, version: bytes) -> None:
         is_42 = version == VERSIONS["fix42"]
+        self.required: dict[bytes, list[int]] = _REQUIRED
         self.last_reject_reason = INVALID_MSG_TYPE if is_42 else WRONG_GROUP_COUNT
         standard = rb"[0-9A-HJ-NP-TV-Za-m]" if is_42 else rb"[0-9A-HJ-NP-TV-Za-z]|A[A-Z]|B[A-H]"
         self._message_type = re.compile(standard + rb"|U[0-9A-Za-z]+")
@@ -130,16 +144,20 @@ class Dictionary:
             tags.HANDL_INST: b"123",
             tags.SIDE: b"123456789" if is_42 else b"123456789ABCDEFG",
             tags.ORD_TYPE: b"123456789ABCDEFGHIP" if is_42 else b"123456789ABCDEFGHIJKLMP",
-            tags.TIME_IN_FORCE: b"0123456" if is_42 else b"01234567",
+            tags.TIME_IN_FORCE: b"01234567AE",  # with Nasdaq's own
             **dict.fromkeys(_FLAGS, b"YN"),
         }
 
-    def fault_in(self, kind: bytes, fields: dict[int, bytes]) -> tuple[int, int] | None:
-        """A SessionRejectReason, and the tag to blame."""
-        required = _REQUIRED.get(kind)
+    def fault_in(
+        self, kind: bytes, fields: dict[int, bytes], found: tuple[int, int] | None
+    ) -> tuple[int, int] | None:
+        """A SessionRejectReason, and the tag to blame. `found` is one that parsing came across."""
+        if found is not None:
+            return found
+        required = self.required.get(kind)
         if required is None and not self._message_type.fullmatch(kind):
             return INVALID_MSG_TYPE, 0
-        for tag in required or _REQUIRED_HEADER:
+        for tag in required or REQUIRED_HEADER:
             if tag not in fields:
                 return TAG_MISSING, tag
         for tag, value in fields.items():

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Self
 
 from protocol.fix import tags
+from protocol.fix.dictionary import HEADER
 from protocol.fix.wire import join_fields
 
 TYPES = {
@@ -21,6 +22,8 @@ TYPES = {
     "Logout": "5",
     "Logon": "A",
     "BusinessMessageReject": "j",
+    "OrderPurgeRequest": "PQ",
+    "OrderPurgeResponse": "PR",
 }
 TAGS: dict[str, int] = {name.lower(): tag for name, tag in vars(tags).items() if name.isupper()}
 _TYPE_NAMES = {code: name for name, code in TYPES.items()}
@@ -62,7 +65,8 @@ class FixMessage:
         return {_TAG_NAMES.get(tag, str(tag)): value for tag, value in self.fields.items()}
 
     def body(self) -> bytes:
-        return join_fields({tag: value.encode("latin-1") for tag, value in self.fields.items()})
+        header_first = sorted(self.fields, key=lambda tag: tag not in HEADER)
+        return join_fields({tag: self.fields[tag].encode("latin-1") for tag in header_first})
 
     def __getitem__(self, key: int | str) -> str | None:
         return self.fields.get(tag_of(key) or 0)

@@ -4,11 +4,12 @@ Outbound numbers are given by whoever stores the messages, so they are not kept 
 """
 
 import math
+from contextlib import suppress
 from typing import Final
 
 from protocol.errors import ProtocolError
 from protocol.fix import dictionary as fix
-from protocol.fix import tags
+from protocol.fix import nasdaq, tags
 from protocol.fix.values import Timestamps, parse_count, safe_text
 from protocol.fix.wire import Frame, Framer, Sender, join_fields
 
@@ -19,6 +20,7 @@ _MAX_CLOCK_ERROR: Final = 120 * 1_000_000_000
 # In heartbeat intervals of silence: when to send a TestRequest, and when to give up.
 _TEST_AFTER: Final = 1.2
 _GIVE_UP_AFTER: Final = 2.4
+_PARTING_TYPES: Final = (fix.LOGOUT, fix.HEARTBEAT, fix.TEST_REQUEST, fix.RESEND_REQUEST)
 
 
 class Session:
@@ -30,12 +32,26 @@ class Session:
         self.steps: list[Step] = []
         self.resends: list[tuple[int, int]] = []  # ranges asked of us; 0 means to the end
         self._dictionary = fix.Dictionary(sender.version)
+        self._follows_nasdaq = False
+        self._route_back: dict[int, bytes] = {}  # as the Logon asked
         self._timestamps = Timestamps()
         self._max_queued = max_queued
         self._queued: dict[int, Frame | None] = {}  # beyond a gap; None if handled already
         self._gap_ends_at = 0
         self._testing = False
         self._last_sent = -math.inf
+
+    def follow_nasdaq(self, wanted: bool) -> None:
+        if wanted != self._follows_nasdaq:
+            self._follows_nasdaq, version = wanted, self.sender.version
+            self._dictionary = nasdaq.NasdaqDictionary() if wanted else fix.Dictionary(version)
+
+    def allow_type(self, kind: bytes) -> None:
+        """Take a type of message that FIX itself does not have."""
+        self._dictionary.required = self._dictionary.required | {kind: fix.REQUIRED_HEADER}
+
+    def asks_for_reset(self, logon: Frame) -> bool:
+        return logon.fields.get(tags.RESET_SEQ_NUM_FLAG) == b"Y" and not self._follows_nasdaq
 
     def objection_to_logon(self, frame: Frame, now: int) -> str:
         """Why a connection's first message is refused; empty if it is a good Logon."""
@@ -46,18 +62,19 @@ class Session:
             return f"BeginString is {frame.version!r}, not {self.sender.version!r}"
         if fault := self._fault_in(frame, now):
             return f"{fix.REJECT_TEXTS[fault[0]].decode()} (tag {fault[1]})"
-        if fields[tags.ENCRYPT_METHOD] != b"0":
+        if parse_count(fields[tags.ENCRYPT_METHOD]) != 0:
             return "EncryptMethod must be 0"
         if _number_of(frame) < 1:
             return "MsgSeqNum is missing or invalid"
-        if asks_for_reset(frame) and _number_of(frame) != 1:
+        if self.asks_for_reset(frame) and _number_of(frame) != 1:
             return "a Logon that resets the numbers must have MsgSeqNum 1"
         return ""
 
     def log_on(self, frame: Frame, next_in: int, *, answer: bool = True) -> None:
         """Take a Logon that met no objection."""
-        self.next_in = 1 if asks_for_reset(frame) else next_in
+        self.next_in = 1 if self.asks_for_reset(frame) else next_in
         self.interval, number = int(frame.fields[tags.HEART_BT_INT]), _number_of(frame)
+        self._route_back = fix.route_back(frame.fields)
         if number < self.next_in:
             self._too_low(number)
             return
@@ -65,7 +82,7 @@ class Session:
             reply = {tags.ENCRYPT_METHOD: b"0", tags.HEART_BT_INT: b"%d" % self.interval}
             self._send(
                 fix.LOGON,
-                reply | ({tags.RESET_SEQ_NUM_FLAG: b"Y"} if asks_for_reset(frame) else {}),
+                reply | ({tags.RESET_SEQ_NUM_FLAG: b"Y"} if self.asks_for_reset(frame) else {}),
             )
         self._count_handled(number)
 
@@ -85,6 +102,17 @@ class Session:
                 self.next_in += 1
             else:
                 self._take(queued, 0)
+
+    def count_parting_messages(self, framer: Framer) -> None:
+        """After our Logout, count the client's answer, so that its next Logon finds no gap.
+
+        Anything that we would have had to act on is left to be sent again.
+        """
+        with suppress(ProtocolError):
+            while (frame := framer.next_frame()) is not None:
+                parting = frame.fields[tags.MSG_TYPE] in _PARTING_TYPES
+                if parting and _number_of(frame) == self.next_in:
+                    self.next_in += 1
 
     def log_out(self, cause: str) -> None:
         self._send(fix.LOGOUT, {tags.TEXT: safe_text(cause.encode())})
@@ -120,6 +148,8 @@ class Session:
             self.log_out("Incorrect BeginString")
         elif number < 0:
             self.log_out("MsgSeqNum is missing or invalid")
+        elif kind == fix.LOGON and self.asks_for_reset(frame):
+            self._start_again(frame, now)
         elif number > self.next_in and not at_once:
             self._await_gap(number, frame)
         elif number < self.next_in and not at_once and fields.get(tags.POSS_DUP_FLAG) != b"Y":
@@ -131,15 +161,29 @@ class Session:
         elif number == self.next_in or at_once:
             self._handle(frame, kind, number)
 
+    def _start_again(self, logon: Frame, now: int) -> None:
+        if objection := self.objection_to_logon(logon, now):
+            self.log_out(objection)
+        else:  # what is waiting on either side has the old numbers
+            self._queued, self._gap_ends_at, self.resends = {}, 0, []
+            self.log_on(logon, 1)
+
     def _handle(self, frame: Frame, kind: bytes, number: int) -> None:
         fields = frame.fields
-        if kind not in fix.SESSION_TYPES:
+        if (
+            self._follows_nasdaq
+            and len(fields.get(tags.TEXT, b"")) > nasdaq.LONGEST_TEXT
+            and kind == b"D"
+        ):
+            self.log_out(f"Text is longer than {nasdaq.LONGEST_TEXT} bytes")
+        elif kind not in fix.SESSION_TYPES:
             self.steps.append(fields)
         elif kind == fix.SEQUENCE_RESET:
             self._skip_to(frame, number + 1)
             return
         elif kind == fix.TEST_REQUEST:
-            self._send(fix.HEARTBEAT, {tags.TEST_REQ_ID: fields[tags.TEST_REQ_ID]})
+            answer = {tags.TEST_REQ_ID: fields[tags.TEST_REQ_ID]}
+            self._send(fix.HEARTBEAT, fix.route_back(fields) | answer)
         elif kind == fix.RESEND_REQUEST:
             # Served even beyond a gap, or two sides that both have one would wait for ever.
             self.resends.append((int(fields[tags.BEGIN_SEQ_NO]), int(fields[tags.END_SEQ_NO])))
@@ -176,7 +220,7 @@ class Session:
 
     def _fault_in(self, frame: Frame, now: int) -> tuple[int, int] | None:
         fields = frame.fields
-        fault = frame.fault or self._dictionary.fault_in(fields[tags.MSG_TYPE], fields)
+        fault = self._dictionary.fault_in(fields[tags.MSG_TYPE], fields, frame.fault)
         if fault is not None:
             return fault
         if fields[tags.SENDER_COMP_ID] != self.sender.them:
@@ -198,7 +242,7 @@ class Session:
 
     def _reject(self, frame: Frame, reason: int, tag: int) -> None:
         fields, number = frame.fields, _number_of(frame)
-        reply = {back: fields[on] for on, back in fix.REVERSE_ROUTES.items() if on in fields}
+        reply = fix.route_back(fields)
         reply[tags.REF_SEQ_NUM] = b"%d" % number
         if reason != fix.INVALID_MSG_TYPE:
             reply[tags.REF_TAG_ID] = b"%d" % tag
@@ -215,11 +259,7 @@ class Session:
         self.log_out(f"MsgSeqNum too low, expecting {self.next_in} but received {number}")
 
     def _send(self, kind: bytes, fields: dict[int, bytes]) -> None:
-        self.steps.append((kind, join_fields(fields)))
-
-
-def asks_for_reset(logon: Frame) -> bool:
-    return logon.fields.get(tags.RESET_SEQ_NUM_FLAG) == b"Y"
+        self.steps.append((kind, join_fields(self._route_back | fields)))
 
 
 def _number_of(frame: Frame) -> int:

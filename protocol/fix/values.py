@@ -48,6 +48,11 @@ def is_decimal(text: bytes) -> bool:
     )
 
 
+def is_zero(text: bytes) -> bool:
+    """However it is spelt: 0, 00, 0.0 or -0."""
+    return is_decimal(text) and not text.strip(b"-.0")
+
+
 def parse_scaled(text: bytes, decimals: int) -> int | None:
     """A decimal in units of its last allowed place; None if it is negative or finer than that."""
     point = _point_in(text)

@@ -1,37 +1,81 @@
-"""Seeded configs: a few ports over two firms, with every kind of group and AIQ method."""
+"""Seeded configs: every protocol and dialect, with random groups, methods, limits and routes."""
 
 from gateway.config.settings import (
-    ALWAYS,
     METHODS,
+    AwayLogin,
+    AwaySettings,
     FirmSettings,
     PortSettings,
+    RoutingSettings,
     Settings,
     VenueSettings,
 )
-from tests.model.flow import SYMBOLS
+from tests.model.flow import EXTRA_MPID, SYMBOLS
 
 START = 1_767_625_200 * 10**9  # 10:00 in New York on 5 January 2026
-MPIDS = {"a": "ABCD", "b": "ABCD", "c": "ABCD", "d": "EFGH"}  # by port
+CLOSED_NOW = "03:00-04:00"
+AWAY = ("A", "B", "C")
+TRADERS = {
+    "a": ("ouch42", "ABCD"),
+    "b": ("ouch50", "ABCD"),
+    "c": ("fix42", "ABCD"),
+    "d": ("ouch42", "EFGH"),
+    "e": ("fix44", "EFGH"),
+}
+_LOGIN = AwayLogin(address="127.0.0.1:1", username="U")  # never dialled
 
 
-def random_settings(random, hours=ALWAYS):
-    """Now and then a port or a symbol is left out, which orphans its orders."""
+def random_settings(random, hours="always"):
+    """Now and then a port or a symbol is left out, which cancels its orders."""
     methods = list(METHODS)
-    absent = random.choice([*MPIDS, *SYMBOLS[1:], *[None] * 10])
+    absent = random.choice([*TRADERS, *SYMBOLS[1:], *[None] * 12])
+
+    def perhaps(chance, *values, otherwise=None):
+        return random.choice(values) if random.random() < chance else otherwise
+
+    def port(name, protocol, **keys):
+        dialect = "standard" if protocol == "fix44" else random.choice(("standard", "nasdaq"))
+        return PortSettings(listen=0, username=name, protocol=protocol, dialect=dialect, **keys)
+
     ports = {
-        name: PortSettings(
-            listen=0,
-            username=name,
+        name: port(
+            name,
+            protocol,
             mpid=mpid,
+            extra_mpids=perhaps(0.8, (EXTRA_MPID,), otherwise=()),
             group_id=random.choice(("", "", "A1", "A1", "a1")),
             aiq=random.choice([None, "decrement", *methods]),
+            aiq_level=perhaps(0.2, "organization"),
+            order_level_aiq=random.random() < 0.7,
             cancel_on_disconnect=random.random() < 0.3,
+            route=perhaps(0.25, "MOPP", "MOPP", "MOPB"),
+            max_shares=perhaps(0.15, 300),
+            max_notional=perhaps(0.3, 1_000_000, 2_010_000, 3_030_000),
+            max_messages_per_second=perhaps(0.08, 3),
+            max_open_orders=perhaps(0.08, 3, otherwise=1000),
         )
-        for name, mpid in MPIDS.items()
+        for name, (protocol, mpid) in TRADERS.items()
         if name != absent
     }
+    ports["copy"] = port("copy", "fix42", drop_copy=("ABCD", EXTRA_MPID))
+    ports["feed"] = port("feed", "itch50")
+    symbols = tuple(symbol for symbol in SYMBOLS if symbol != absent)
     return Settings(
-        venue=VenueSettings(symbols=tuple(s for s in SYMBOLS if s != absent), hours=hours),
-        firms={"ABCD": FirmSettings(aiq=random.choice(methods))},
+        venue=VenueSettings(symbols=symbols, hours=hours, tick=perhaps(0.1, 200, otherwise=100)),
+        firms={
+            mpid: FirmSettings(aiq=random.choice(methods), organization="ORG")
+            for mpid in ("ABCD", "EFGH", EXTRA_MPID)
+        },
         ports=ports,
+        away={
+            name: AwaySettings(orders=_LOGIN, quotes=_LOGIN, affiliate=random.random() < 0.1)
+            for name in AWAY
+        },
+        routing=RoutingSettings(
+            hours=perhaps(0.05, CLOSED_NOW, otherwise="always"),
+            tables={
+                route: tuple(random.sample(AWAY, random.choice((2, 3, 3))))
+                for route in ("MOPP", "MOPB")
+            },
+        ),
     )

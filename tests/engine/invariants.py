@@ -1,86 +1,157 @@
-"""What must hold of any venue, judged from its messages and its book, without the model."""
+"""What must hold of any venue, judged from its messages, its facts and its book.
+
+None of it depends on the model's matching, so a mistake that the two share still shows here.
+"""
 
 from collections import defaultdict
-from dataclasses import dataclass
 
-from protocol import ouch42
-
-
-@dataclass
-class Known:
-    terms: object  # its Accepted or Replaced
-    group: str
-    method: str
-    open: int
+from engine.terms import Display, Side
+from gateway.audit.matches import MatchReader
+from gateway.venue.record import facts
+from protocol import itch50, ouch42, ouch50
+from protocol.ouch50 import Tag
+from tests.model.book import Stamp, prevented
 
 
-class Invariants:
-    def __init__(self, venue):
-        self.venue = venue
-        self.orders = {}  # by port and token
-        self.last_ref = self.last_match = 0
+class Invariants(MatchReader):
+    """It reads the facts as the audit does, so its `orders` are what the audit last said."""
 
-    def check(self, replies):
-        """Call after each command of at most one message, with its replies by port."""
-        trades = defaultdict(dict)
-        for port, messages in replies.items():
+    def __init__(self, protected_quotes):
+        super().__init__()
+        self.protected_quotes = protected_quotes
+        self.last_said = defaultdict(dict)  # by port, then by each order's name there
+        self.feed_refs = set()
+        self.limits = {}  # by chain: the highest that its port has had since it was entered
+        self.legs = {}  # by chain
+        self.trades = []
+        self.preventions = 0
+
+    def check(self, venue, batch, said):
+        """Call after each command."""
+        self.read(batch)
+        for order in self.orders.values():
+            self._note_limits(order)
+        for trade in self.trades:
+            self._check_trade(*trade)
+        self.trades = []
+        for port, messages in said.items():
             for message in messages:
-                self._count_shares(port, message)
-                if isinstance(message, ouch42.Executed):
-                    removes = message.liquidity == "R"
-                    assert removes not in trades[message.match]
-                    trades[message.match][removes] = self.orders[port, message.token], message
-        for match, sides in sorted(trades.items()):
-            assert match > self.last_match
-            self.last_match = match
-            assert len(sides) == 2
-            _check_trade(*sides[True], *sides[False])
-        self._check_books()
+                self._hear(self.last_said[port], message)
+        orders = venue.open_orders()
+        self._check_books(venue, orders)
+        assert _totals(self.orders.values()) == _totals(orders), "the audit is wrong"
+        for port in venue.ports:
+            self._check_last_words(port, orders)
 
-    def _count_shares(self, port, message):
-        match message:
-            case ouch42.Accepted() | ouch42.Replaced():
-                assert message.order_ref > self.last_ref
-                assert (port, message.token) not in self.orders
-                self.last_ref = message.order_ref
-                settings = self.venue.state.settings
-                rules = settings.ports[port]
-                method = settings.method_of(rules, rules.mpid)
-                known = Known(message, rules.group_id, method, message.shares)
-                self.orders[port, message.token] = known
-                if isinstance(message, ouch42.Replaced):
-                    self.orders[port, message.previous_token].open = 0
-            case ouch42.Modified():
-                self.orders[port, message.token].open = message.shares
-            case ouch42.Executed() | ouch42.Canceled() | ouch42.AiqCanceled():
-                order = self.orders[port, message.token]
-                assert 0 < message.shares <= order.open
-                order.open -= message.shares
+    def on_image(self, kind, order, detail):
+        if kind == facts.ACCEPTED:
+            self._note_limits(order)
 
-    def _check_books(self):
-        resting = []
-        for book in self.venue.state.market.books:
+    def on_sweep(self, sweep):
+        self.legs[sweep.order.chain] = sweep.legs
+
+    def on_executed(self, order, *details):
+        super().on_executed(order, *details)
+        self._note_limits(order)
+        most_shares, most_notional = self.limits[order.chain]
+        assert order.filled <= most_shares, "an order traded more than max_shares"
+        assert order.notional <= most_notional, "an order traded more than max_notional"
+
+    def on_trade(self, incoming, resting, shares, price, match):
+        self.trades.append((incoming, resting, price))
+
+    def on_prevention(self, prevented):
+        self.preventions += 1
+
+    def _note_limits(self, order):
+        settings = self.venue.ports[order.account.number].settings
+        limits = [limit or float("inf") for limit in (settings.max_shares, settings.max_notional)]
+        self.limits[order.chain] = list(map(max, limits, self.limits.get(order.chain, limits)))
+
+    def _check_trade(self, incoming, resting, price):
+        buy, sell = sorted((incoming, resting), key=lambda order: order.side)
+        assert buy.side is Side.BUY is not sell.side
+        assert sell.price <= price == resting.price <= buy.price
+        assert incoming.security is resting.security
+        assert incoming.security.trades(), "a halted symbol traded"
+        assert not prevented(_stamp_of(incoming), _stamp_of(resting)), "a prevented pair traded"
+        legs = self.legs.get(incoming.chain, []) if incoming.ref == incoming.chain else []
+        swept = [(leg.venue, leg.price) for leg in legs if not leg.failed]
+        for quote in self.protected_quotes(incoming.security.symbol, incoming is buy):
+            is_better = quote.price < price if incoming is buy else quote.price > price
+            is_excused = incoming.iso or (quote.venue, quote.price) in swept
+            assert is_excused or not is_better, f"a trade at {price} went through {quote}"
+
+    def _hear(self, known, m):
+        if isinstance(m, dict):
+            if m[35] == "8" and m[37] != "NONE":
+                known[int(m[37])] = int(m[151])
+            return
+        name = _name_in(m)
+        match m:
+            case itch50.AddOrder() | itch50.AddAttributedOrder():
+                self._show(known, name, m)
+            case itch50.OrderReplace():
+                del known[name]
+                self._show(known, m.new_order_ref, m)
+            case itch50.OrderDelete():
+                del known[name]
+            case ouch42.Replaced():
+                known[m.previous_token], known[name] = 0, m.shares
+            case ouch50.Replaced():
+                known[_name_in(m, m.previous_user_ref)], known[name] = 0, m.shares
+            case _ if type(m).__name__ in ("Accepted", "Modified"):
+                known[name] = m.shares
+            case _ if type(m).__name__.endswith(("Executed", "Canceled", "OrderCancel")):
+                assert 0 < m.shares <= known[name]
+                known[name] -= m.shares
+
+    def _show(self, known, ref, message):
+        assert ref not in self.feed_refs, "the feed used a reference twice"
+        self.feed_refs.add(ref)
+        known[ref] = message.shares
+
+    def _check_last_words(self, port, orders):
+        known, settings = self.last_said[port.name], port.settings
+        for name in [
+            name for name, shares in known.items() if not shares and not settings.drop_copy
+        ]:
+            del known[name]
+        own = [order for order in orders if order.account is port.account]
+        if settings.drop_copy:
+            truth = dict.fromkeys(known, 0) | {o.chain: o.open for o in orders if o.chain in known}
+        elif settings.is_feed:
+            shown = [o for o in orders if o.level and o.display is not Display.HIDDEN]
+            truth = {order.feed_ref(): order.open for order in shown}
+        elif settings.protocol.startswith("fix"):
+            truth = {order.chain: order.open for order in own}
+        else:
+            truth = {order.token.decode().rstrip(): order.open for order in own}
+        assert known == truth, f"what port {port.name} last heard is not what the book holds"
+
+    def _check_books(self, venue, orders):
+        market, resting = venue.state.market, []
+        for book in market.books:
             bids, offers = list(book.bids.orders()), list(book.offers.orders())
             if bids and offers:
                 assert max(bid.price for bid in bids) < min(offer.price for offer in offers)
-            for side, orders in (book.bids, bids), (book.offers, offers):
-                assert sum(level.shares for level in side.levels) == sum(o.open for o in orders)
+            for side, queue in (book.bids, bids), (book.offers, offers):
+                assert sum(level.shares for level in side.levels) == sum(o.open for o in queue)
             resting += bids + offers
-        assert set(resting) == set(self.venue.open_orders())
-        ports = self.venue.ports
-        in_books = {
-            (ports[order.account.number].name, order.token.decode().rstrip()): order.open
-            for order in resting
-        }
-        assert in_books == {key: order.open for key, order in self.orders.items() if order.open}
+        assert {*resting, *(sweep.order for sweep in market.sweeps.values())} == set(orders)
 
 
-def _check_trade(incoming, removed, resting, added):
-    assert removed.shares == added.shares
-    assert removed.price == added.price == resting.terms.price
-    assert incoming.terms.symbol == resting.terms.symbol
-    buy, sell = sorted((incoming.terms, resting.terms), key=lambda terms: terms.side != "B")
-    assert buy.side == "B" != sell.side
-    assert sell.price <= added.price <= buy.price
-    if incoming.method != "off" and incoming.terms.firm == resting.terms.firm:
-        assert incoming.group not in ("", resting.group), "a prevented pair traded"
+def _name_in(message, user_ref=None):
+    if not hasattr(message, "user_ref"):
+        return getattr(message, "token", None) or getattr(message, "order_ref", None)
+    channel = (message.options or {}).get(Tag.USER_REF_INDEX, b"\0")[0]
+    return f"{channel}:{user_ref or message.user_ref}".removeprefix("0:")
+
+
+def _stamp_of(order):
+    s = order.stamp
+    return Stamp(s.mpid, s.group, s.method.name.lower(), s.organization, s.organization_wide)
+
+
+def _totals(orders):
+    return {o.ref: (o.token, o.side, o.open, o.filled, o.decremented, o.notional) for o in orders}

@@ -1,11 +1,21 @@
 """Gives the product's commands to the naive model, and compares what the two said."""
 
-from datetime import time
+from decimal import Decimal
 from itertools import zip_longest
 
 from gateway.venue.record import commands
-from protocol import ouch42
-from tests.model.venue import ModelVenue, PortRules, Rulebook, without_order_ref
+from protocol import itch50, ouch42, ouch50
+from tests.model.fix import FixPort
+from tests.model.fix_reports import DropCopy
+from tests.model.itch import ItchPort
+from tests.model.ouch42 import Ouch42Port
+from tests.model.ouch50 import Ouch50Port
+from tests.model.venue import ModelVenue
+from tests.support.fix_wire import fields_of, split_frames
+
+_PORTS = {"ouch42": Ouch42Port, "ouch50": Ouch50Port, "itch50": ItchPort}
+_CATALOGUES = {"ouch42": ouch42.OUTBOUND, "ouch50": ouch50.OUTBOUND, "itch50": itch50.OUTBOUND}
+FIX_SESSION_TYPES = ("0", "1", "2", "3", "4", "5", "A")
 
 
 def split_packets(data):
@@ -17,22 +27,18 @@ def split_packets(data):
     return packets, data[at:]
 
 
-def replies_in(data):
+def replies_in(data, protocol):
+    """FIX's application messages are text by tag."""
+    if protocol.startswith("fix"):
+        frames, rest = split_frames(data)
+        assert not rest, f"part of a frame: {rest}"
+        messages = [{int(tag): v for tag, v in fields_of(frame).items()} for frame in frames]
+        assert [len(m) for m in messages] == [f.count(1) for f in frames], "a tag is repeated"
+        return [message for message in messages if message[35] not in FIX_SESSION_TYPES]
     packets, rest = split_packets(data)
     assert not rest, f"part of a packet: {rest}"
     assert all(packet[:1] == b"S" for packet in packets), f"not all sequenced: {packets}"
-    return [ouch42.OUTBOUND.decode(packet[1:]) for packet in packets]
-
-
-def rulebook_of(settings):
-    ports = {}
-    for name, port in settings.ports.items():
-        firm = settings.firms.get(port.mpid)
-        method = port.aiq or (firm.aiq if firm else "off")
-        ports[name] = PortRules(port.mpid, port.group_id, method, port.cancel_on_disconnect)
-    hours = settings.venue.hours
-    times = None if hours == "always" else tuple(map(time.fromisoformat, hours.split("-")))
-    return Rulebook(ports, settings.venue.symbols, times)
+    return [_CATALOGUES[protocol].decode(packet[1:]) for packet in packets]
 
 
 class Oracle:
@@ -40,36 +46,73 @@ class Oracle:
 
     def __init__(self):
         self.model = None
-        self.port_names = []  # by the numbers that commands use
 
     def run(self, now, command):
-        if self.model:
-            self.model.advance(now)
+        if isinstance(command, commands.BeginDay):
+            self.model = ModelVenue(now, _port_for)
+            switches = [note for note in command.carried if getattr(note, "on", False)]
+            self.model.switches = {(switch.kind, switch.name) for switch in switches}
+            self.model.configure(command.settings)
+            return
+        model, routing, ports = self.model, self.model.routing, list(self.model.ports.values())
+        model.advance(now)
         match command:
-            case commands.BeginDay(settings=settings):
-                self.model = ModelVenue(rulebook_of(settings), now)
-                self.port_names = list(settings.ports)
+            case commands.Traffic(number, messages) | commands.FixTraffic(number, _, messages):
+                for message in messages if ports[number].name in model.settings.ports else ():
+                    if not isinstance(message, tuple):  # a session message for the port to send
+                        ports[number].receive(message)
             case commands.Configure(settings):
-                self.model.configure(rulebook_of(settings))
-                self.port_names += [name for name in settings.ports if name not in self.port_names]
-            case commands.Traffic(port, messages):
-                for message in messages:
-                    self.model.receive(self.port_names[port], ouch42.INBOUND.decode(message))
-            case commands.Disconnect(port):
-                self.model.disconnect(self.port_names[port])
+                model.configure(settings)
+            case commands.Disconnect(number):
+                model.disconnect(ports[number].name)
             case commands.Restart():
-                self.model.restart()
+                model.restart()
             case commands.EndDay():
-                self.model.end_day()
-            case commands.Tick():
-                pass
+                model.end_day()
+            case commands.SetSwitch(switch):
+                model.switch(switch.kind, switch.name, switch.on)
+            case commands.CancelOrders(port, symbol):
+                model.cancel_all("operator", lambda o: port == o.port or symbol == o.symbol)
+            case commands.BreakTrade():
+                model.break_trade(command.match)
+            case commands.AwayStatus(name, reachable, _, quotes):
+                routing.take_status(name, reachable, quotes)
+            case commands.AwayQuotes(name, quotes):
+                routing.take_quotes(name, quotes)
+            case commands.LegReports(_, reports):
+                for r in reports:
+                    routing.report(_leg_number(r.token), r.filled, r.price, r.returned, r.failed)
+            case commands.SettleLeg(token, filled):
+                _, leg = routing.leg(_leg_number(token))
+                routing.report(leg.number, filled - leg.filled, leg.quote.price, leg.out, True)
             case _:
-                raise NotImplementedError(f"the model knows nothing of {command}")
+                assert isinstance(command, commands.Tick), f"the model knows nothing of {command}"
 
-    def check(self, port, replies, after=0):
-        """`replies` must be all that the port has said, but for the first `after`."""
-        pairs = zip_longest(map(without_order_ref, replies), self.model.replies[port][after:])
-        for number, (actual, expected) in enumerate(pairs, after + 1):
-            assert actual == expected, (
-                f"message {number} of port {port}\nproduct: {actual}\nmodel:   {expected}"
-            )
+    def check(self, said, new_legs):
+        """`said` has each port's replies since the last call."""
+        for name, port in self.model.ports.items():
+            expected, port.replies = port.replies, []
+            for actual, wanted in zip_longest(said.get(name, []), expected):
+                assert _seen_as(wanted, actual) == wanted, f"port {name} was sent {actual}"
+        sent, self.model.routing.sent = self.model.routing.sent, []
+        legs = [(leg.number, leg.quote.venue, leg.quote.price, leg.shares) for _, leg in sent]
+        assert [(leg.number, leg.venue, leg.price, leg.shares) for _, leg in new_legs] == legs
+
+
+def _seen_as(wanted, actual):
+    """Of a FIX message, the tags that the model gives, with numbers as numbers."""
+    if not isinstance(wanted, dict) or actual is None:
+        return actual
+    seen = {tag: actual.get(tag) for tag in wanted}
+    for tag, value in seen.items():
+        if value is not None and isinstance(wanted[tag], int | Decimal) and value[0].isdigit():
+            seen[tag] = Decimal(value)
+    return seen | ({58: seen[58].split()[0]} if seen.get(58) else {})
+
+
+def _port_for(rules):
+    return DropCopy if rules.drop_copy else _PORTS.get(rules.protocol, FixPort)
+
+
+def _leg_number(token):
+    return int(token[-6:], 36)

@@ -5,14 +5,14 @@ import pytest
 from engine import terms
 from gateway.audit.describe import CANCEL_REASONS
 from gateway.venue.translators import codes
-from gateway.venue.translators.fix import reports
+from gateway.venue.translators.fix import summary
 
 
 @pytest.mark.parametrize(
     ("values", "table"),
     [
         (terms.Side, codes.SIDE_CODES),
-        (terms.Side, reports.SIDE_CODES),
+        (terms.Side, summary.SIDE_CODES),
         (terms.Display, codes.DISPLAY_CODES),
         (terms.TimeInForce, codes.LIFETIME_CODES),
         (terms.Route, codes.ROUTES.values()),

@@ -1,9 +1,16 @@
 """The matching rules, as plainly as they can be put: one list, sorted whenever it is needed."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from protocol import ouch42
+
+@dataclass(frozen=True)
+class Stamp:
+    mpid: str
+    group: str
+    method: str
+    organization: str
+    wide: bool
 
 
 @dataclass(eq=False)
@@ -12,17 +19,27 @@ class Order:
     token: str
     side: str
     symbol: str
-    capacity: str
-    mpid: str = ""
-    group: str = ""
-    method: str = "off"
-    price: int = 0
-    display: str = "Y"
-    open: int = 0
-    spent: int = 0  # the chain's fills and AIQ decrements
-    accepted: int = 0  # orders that go together, as at the end of a day, go in this order
-    arrival: int = 0  # its time priority
+    size: int  # as asked for: the whole chain's
+    price: int
+    lifetime: str = "day"  # or ioc, extended, timed
     expires: int | None = None
+    display: str = "Y"
+    post_only: bool = False
+    iso: bool = False
+    market: bool = False
+    minimum: int = 0
+    route: str = ""  # while it is being routed
+    sent: dict = field(default_factory=dict)  # what only its protocol cares about
+    stamp: Stamp | None = None
+    open: int = 0
+    filled: int = 0
+    decremented: int = 0
+    notional: int = 0
+    routed_by: str = ""
+    ref: int = 0
+    chain: int = 0
+    arrival: int = 0  # its time priority
+    feed_ref: int = 0
 
     @property
     def buys(self):
@@ -32,30 +49,35 @@ class Order:
     def hidden(self):
         return self.display == "N"
 
-    def spend(self, shares):
+    def left_of(self, size):
+        return max(0, size - self.filled - self.decremented)
+
+    def worse(self, price, than):
+        """For this order, as the one that pays or is paid."""
+        return price > than if self.buys else price < than
+
+    def fill(self, shares, price):
         self.open -= shares
-        self.spent += shares
+        self.filled += shares
+        self.notional += shares * price
 
 
-def reachable(incoming, book):
-    """The resting orders that the incoming one's price reaches, in priority."""
+def facing(incoming, book):
+    """The resting orders on the other side, in priority."""
     sign = 1 if incoming.buys else -1
-    orders = [
-        order
-        for order in book
-        if order.symbol == incoming.symbol
-        and order.buys != incoming.buys
-        and sign * order.price <= sign * incoming.price
-    ]
+    orders = [o for o in book if o.symbol == incoming.symbol and o.buys != incoming.buys]
     return sorted(orders, key=lambda order: (sign * order.price, order.hidden, order.arrival))
 
 
+def reachable(incoming, book, limit):
+    return [order for order in facing(incoming, book) if not incoming.worse(order.price, limit)]
+
+
 def prevented(incoming, resting):
-    return (
-        incoming.method != "off"
-        and incoming.mpid == resting.mpid
-        and incoming.group in ("", resting.group)
+    one_firm = incoming.mpid == resting.mpid or (
+        incoming.wide and incoming.organization and incoming.organization == resting.organization
     )
+    return incoming.method != "off" and one_firm and incoming.group in ("", resting.group)
 
 
 def losses(method, resting, incoming):
@@ -69,31 +91,36 @@ def losses(method, resting, incoming):
     }[method]
 
 
-def match(incoming, book, say, match_numbers):
-    """Trade as far as possible, and return the shares executed."""
-    executed = 0
-    for resting in reachable(incoming, book):
-        if not incoming.open:
+def match(incoming, book, limit, tell, next_match, for_legs=0, away_prices=()):
+    """Trade as far as possible, and return the shares executed. `for_legs` are held back."""
+    prices = []
+    before = incoming.filled
+    for resting in reachable(incoming, book, limit):
+        shares = min(resting.open, incoming.open - for_legs)
+        if shares <= 0:
             break
-        shares = min(resting.open, incoming.open)
         sides = [(resting, "J" if resting.hidden else "A"), (incoming, "R")]
-        if prevented(incoming, resting):
-            both_lose = losses(incoming.method, resting.open, incoming.open)
-            for (order, flag), lost in zip(sides, both_lose, strict=True):
+        if prevented(incoming.stamp, resting.stamp):
+            method = incoming.stamp.method
+            must_route = any(incoming.worse(p, away) for p in prices for away in away_prices)
+            exposed = incoming.open - for_legs * (must_route or method == "decrement")
+            for (order, flag), lost in zip(
+                sides, losses(method, resting.open, exposed), strict=True
+            ):
                 if lost:
-                    order.spend(lost)
-                    say(order, ouch42.AiqCanceled, lost, "Q", shares, resting.price, flag)
+                    order.open -= lost
+                    order.decremented += lost
+                    tell("prevented", order, lost, shares, resting.price, flag, incoming.stamp)
         else:
-            executed += shares
-            number = next(match_numbers)
+            prices.append(resting.price)
+            number = next_match()
             for order, flag in sides:
-                order.spend(shares)
-                say(order, ouch42.Executed, shares, resting.price, flag, number)
+                order.fill(shares, resting.price)
+                tell("executed", order, shares, resting.price, flag, number, "")
         if not resting.open:
             book.remove(resting)
-    return executed
+    return incoming.filled - before
 
 
-def would_execute(incoming, book):
-    copies = [copy(order) for order in book]
-    return match(copy(incoming), copies, lambda *_: None, iter(range(len(copies))))
+def would_execute(incoming, book, limit):
+    return match(copy(incoming), [copy(order) for order in book], limit, lambda *_: None, int)

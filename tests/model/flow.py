@@ -1,4 +1,4 @@
-"""Seeded order flow, crowded into so few symbols and prices that orders keep meeting."""
+"""Seeded OUCH 4.2 order flow, crowded into so few symbols and prices that orders keep meeting."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -6,9 +6,10 @@ from dataclasses import replace
 from protocol import ouch42
 
 SYMBOLS = ("AAPL", "MSFT")
+EXTRA_MPID = "IJKL"
 
 # Either side of $1.00, below which the tick does not apply.
-_PRICES = (9_999, 10_000, 10_100, 10_200)
+PRICES = (9_999, 10_000, 10_100, 10_200)
 _SHARES = (1, 50, 100, 100, 100, 200, 300, 500)
 _LIFETIMES = (0, 0, 1, 2, 5, 99_997, 99_998, 99_999, 99_999, 99_999, 99_999, 100_000)
 
@@ -51,7 +52,7 @@ class Flow:
         if self.random.random() < 0.25:
             return [
                 ouch42.EnterOrder(f"SWEEP{side}", side, 5_000, SYMBOLS[0], price, ouch42.IOC)
-                for side, price in (("B", max(_PRICES)), ("S", min(_PRICES)))
+                for side, price in (("B", max(PRICES)), ("S", min(PRICES)))
             ]
         return [ouch42.ModifyOrder(token, side, 900) for token, side in self._sent[port]]
 
@@ -62,7 +63,7 @@ class Flow:
             token=self._new_token(port, side),
             side=side,
             symbol=choice((SYMBOLS[0], SYMBOLS[0], *SYMBOLS)),
-            firm=choice(("", mpid)),
+            firm=choice(("", "", mpid, mpid, EXTRA_MPID)),
             capacity=choice("APRx"),
             **self._terms(side),
         )
@@ -88,15 +89,15 @@ class Flow:
         choice = self.random.choice
         shares = choice(_SHARES)
         # Leaning to its own side of the book, so that queues build up.
-        passive = _PRICES[:2] if side == "B" else _PRICES[2:]
+        passive = PRICES[:2] if side == "B" else PRICES[2:]
         has_minimum = self.random.random() < 0.12
         return {
             "shares": shares,
-            "price": choice(_PRICES + passive),
+            "price": choice(PRICES + passive),
             "time_in_force": choice(_LIFETIMES),
             "display": choice("YYYYYANNNPL"),
             "iso": choice("NNY"),
-            "min_quantity": choice((1, shares // 2, shares)) if has_minimum else 0,
+            "min_quantity": choice((1, shares // 2, shares, shares)) if has_minimum else 0,
         }
 
     def _sometimes_spoiled(self, message, faults):
@@ -113,4 +114,6 @@ class Flow:
         return sent[-1][0]
 
     def _recent(self, port):
-        return self.random.choice(self._sent[port][-5:] or [("UNKNOWN", "B")])
+        return self.random.choice(
+            self._sent[port][-self.random.choice((1, 2, 5)) :] or [("UNKNOWN", "B")]
+        )

@@ -33,6 +33,10 @@ class Application(quickfix.Application):
             say("rejecting", message.toString())
 
     def fromApp(self, message, session):
+        header = message.getHeader()
+        if (header.getField(8), header.getField(35)) == ("FIX.4.2", "8"):
+            for tag in 31, 32, 76:
+                message.getField(tag)  # as clients do; QuickFIX rejects the report if one is absent
         say("app", message.toString())
 
 

@@ -70,8 +70,8 @@ def test_a_days_trading(ouchgate, version, fill):
         fix.expect_logon()
         copy.expect_logon()
         sell, buy = "21=1|54=2|40=2|44=10", "21=1|54=1|40=2|44=10"
-        fix.send(f"35=D|11=A|38=500|1=acct|{sell}")
-        fix.expect("150=0")
+        fix.send(f"35=D|11=A|38=500|1=acct|59=1|18=N|167=CS|{sell}")
+        fix.expect("150=0|167=CS" + "|31=0|32=0|76=INET" * (version == "4.2"))
         place(venue.client("other"), "take", "B")
         fix.expect(f"150={fill}|32=100|31=10.00|9882=A")
         copy.expect("11=take|39=2")
@@ -106,3 +106,24 @@ def test_a_days_trading(ouchgate, version, fill):
         fix.expect("35=j|380=3")
         fix.send("35=H|11=B|54=2")
         fix.expect("39=4")
+
+
+def test_the_nasdaq_dialect(ouchgate):
+    if not importlib.util.find_spec("quickfix"):
+        unavailable("quickfix-ssl has no wheel for this Python")
+    port = {"protocol": "fix42", "password": None, "mpid": "ABCD", "dialect": "nasdaq"}
+    venue = ouchgate.start({"fix": port, "other": {"mpid": "EFGH"}})
+    with ExitStack() as stack:
+        fix, short = Initiator(stack, venue, "fix", "4.2"), "21=1|54=5|40=2|44=10|38=200"
+        fix.expect_logon()
+        fix.send(f"35=D|11=A|{short}")
+        fix.expect("150=8|58=Y|22204=39")
+        fix.send(f"35=D|11=B|114=N|47=P|9140=A|{short}")
+        fix.expect("150=0")
+        place(venue.client("other"), "take", "B")
+        fix.expect("150=1|32=100|31=10.00|76=INET")
+        fix.send(f"35=G|11=C|41=B|{short}")
+        fix.expect("150=5|47=P|9140=A")
+        for token, reply in ("C", "150=4|58=U"), ("never", "35=9|37=Unknown|102=1"):
+            fix.send(f"35=F|11=cancel {token}|41={token}|54=5|38=200")
+            fix.expect(reply)

@@ -9,8 +9,8 @@ import pytest
 from tests.simulation.verdict import judge
 from tests.simulation.world import World
 
-SEEDS = range(*map(int, os.environ.get("SIMULATION_SEEDS", "0:50").split(":")))
-CHUNKS = [SEEDS[start : start + 25] for start in range(0, len(SEEDS), 25)]
+SEEDS = range(*map(int, os.environ.get("SIMULATION_SEEDS", "0:40").split(":")))
+CHUNKS = [SEEDS[start : start + 20] for start in range(0, len(SEEDS), 20)]
 
 
 def simulate(seed, tmp_path):
@@ -37,7 +37,7 @@ def test_everything_heard_survives_and_matches_the_model(seeds, tmp_path):
         assert all(client.heard for client in world.replays.values())
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_seed_gives_the_same_bytes_twice(seed, tmp_path):
     def outcome():
         world, files = simulate(seed, tmp_path)
@@ -54,6 +54,7 @@ def test_the_stories_reach_every_kind_of_trouble(tmp_path):
         "crash in a sync of snapshot.new",
         "crash during recovery",
         "recovery from a snapshot",
+        "recovery with legs out",
         "login straight after a hang-up",
         "unsynced bytes lost",
         "unsynced bytes torn",

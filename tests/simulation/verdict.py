@@ -2,34 +2,58 @@
 
 from collections import defaultdict
 
-from gateway.journal.day import read_batches
+from gateway.audit.explain import explain
+from gateway.audit.verify import verify
+from gateway.journal.records import read_records
 from gateway.journal.store import day_folders
 from gateway.venue.record import commands
-from protocol import ouch42
-from tests.engine.oracle import Oracle, replies_in, split_packets
+from gateway.venue.record.batch import decode_batch
+from tests.engine.checked import CheckedVenue
+from tests.engine.oracle import FIX_SESSION_TYPES, split_packets
+from tests.engine.state import state_of
+from tests.simulation.client import FixClient
+from tests.support.fix_wire import fields_of, split_frames
+
+_FIX_ENVELOPE = (34, 49, 52, 56)
 
 
 class RecordedDay:
-    def __init__(self, folder):
-        self.oracle = Oracle()
+    """Runs the journal's commands one by one, on a venue that never crashes."""
+
+    def __init__(self, folder, recoveries):
+        self.checked = CheckedVenue()
         self.said = defaultdict(bytes)  # by port
         self.said_before_last_restart = {}
         self.conversations = defaultdict(lambda: [[]])  # by port: each connection's messages
-        for batch in read_batches(folder):
-            for now, command in batch.asked:
-                self.oracle.run(now, command)
-                self._follow(command)
-            for said in batch.said:
-                self.said[self.oracle.port_names[said.port_number]] += said.data
-        self.packets = {port: split_packets(data)[0] for port, data in self.said.items()}
+        for size, payload in read_records(folder / "journal", "journal"):
+            self._run_again(decode_batch(payload))
+            for state in [s for day, at, s in recoveries if (day, at) == (folder.name, size)]:
+                assert state == state_of(self.checked.venue), "recovery changed something"
+                recoveries.remove((folder.name, size, state))
+        self.open_tokens = [order.token for order in self.checked.venue.open_orders()]
+        self.checked.venue.dismantle()
 
-    def _follow(self, command):
-        names = self.oracle.port_names
+    def _run_again(self, stored):
+        facts, said, ports = b"", defaultdict(bytes), self.checked.venue.ports
+        for now, command in stored.asked:
+            batch, _ = self.checked.run(now, command)
+            facts += batch.facts
+            for words in batch.said:
+                said[words.port_number] += words.data
+            self._follow(command, ports)
+        assert (facts, said) == (stored.facts, {s.port_number: s.data for s in stored.said})
+        for number, data in said.items():
+            self.said[ports[number].name] += data
+
+    def _follow(self, command, ports):
         match command:
-            case commands.Traffic(port, messages):
-                self.conversations[names[port]][-1] += messages
-            case commands.Disconnect(port):
-                self.conversations[names[port]].append([])
+            case commands.Traffic(number, messages):
+                self.conversations[ports[number].name][-1] += messages
+            case commands.FixTraffic(number, _, steps):
+                requests = [_as_sent(step) for step in steps if isinstance(step, dict)]
+                self.conversations[ports[number].name][-1] += _without_purges(requests)
+            case commands.Disconnect(number):
+                self.conversations[ports[number].name].append([])
             case commands.Restart():
                 self.said_before_last_restart = dict(self.said)
                 for conversations in self.conversations.values():
@@ -38,21 +62,27 @@ class RecordedDay:
 
 def judge(world):
     assert [log for log in world.logs if log["log_level"] == "error"] == []
-    days = {folder.name: RecordedDay(folder) for folder in day_folders(world.data_dir)}
+    folders, recoveries = day_folders(world.data_dir), world.recoveries.copy()
+    days = {folder.name: RecordedDay(folder, recoveries) for folder in folders}
+    assert not recoveries, "a recovery ended at no record of the journal"
+    last_day = days[max(days)]
     for client in world.clients:
-        if client.session:
+        if isinstance(client, FixClient):  # it is not told which day it is
+            assert any(_fix_client_heard(client, day) for day in days.values()), client.heard
+        elif client.session:
             assert client.session in days, "a day that a client logged in to has vanished"
-            _check_heard(client, days[client.session].packets[client.port])
-    for session, day in days.items():
-        _check_said(day, ended=session != max(days))
-        for port, conversations in day.conversations.items():
-            clients = [c for c in world.clients if (c.session, c.port) == (session, port)]
-            _check_recorded_was_sent(conversations, clients)
-    for port, client in world.replays.items():
-        assert client.session == max(days)
-        assert client.heard == days[client.session].packets[port]
+            _check_heard(client, split_packets(days[client.session].said[client.port])[0])
+    for port in {client.port for client in world.clients}:
+        conversations = [talk for day in days.values() for talk in day.conversations[port]]
+        _check_recorded_was_sent(conversations, [c for c in world.clients if c.port == port])
+    for client in world.replays.values():
+        _check_heard_it_all(client, last_day.said[client.port])
     for client in world.survivors:
-        _check_caught_up(client, days[client.session])
+        _check_caught_up(client, list(days.values()))
+    assert verify(folders[-1])["verdict"] == "same"
+    for token in sorted(last_day.open_tokens)[:1]:
+        stories = explain(folders[-1], token.decode().rstrip(), None)
+        assert any("shares open" in story[-1] for story in stories)
 
 
 def _check_heard(client, packets):
@@ -69,27 +99,51 @@ def _check_heard(client, packets):
         assert end == len(packets)
 
 
-def _check_said(day, ended):
-    refs = []
-    for port in day.oracle.port_names:
-        replies = replies_in(day.said[port])
-        day.oracle.check(port, replies)
-        assert ended == (isinstance(replies[-1], ouch42.SystemEvent) and replies[-1].event == "E")
-        own_refs = [reply.order_ref for reply in replies if hasattr(reply, "order_ref")]
-        assert own_refs == sorted(own_refs)
-        refs += own_refs
-    assert len(refs) == len(set(refs))
+def _fix_client_heard(client, day):
+    """New messages byte for byte with none left out, and resent ones as they first were."""
+    said = day.said[client.port]
+    if b"".join(client.heard) not in said:
+        return False
+    resent = _reports(client.heard_again)
+    return not resent or resent.items() <= _reports(split_frames(said)[0]).items()
+
+
+def _check_heard_it_all(client, said):
+    if isinstance(client, FixClient):
+        assert _reports(client.heard + client.heard_again) == _reports(split_frames(said)[0])
+    else:
+        assert client.heard == split_packets(said)[0]
 
 
 def _check_recorded_was_sent(conversations, clients):
     """Each is a prefix of what one connection sent, and connections keep their order."""
-    remaining = iter(clients)
+    remaining = (_without_purges(client.sent) for client in clients)
     for messages in filter(None, conversations):
-        assert any(client.sent[: len(messages)] == messages for client in remaining), messages
+        assert any(sent[: len(messages)] == messages for sent in remaining), messages
 
 
-def _check_caught_up(client, day):
+def _check_caught_up(client, days):
     """A connection that lasted until all was quiet lost nothing in either direction."""
-    packets, _ = split_packets(day.said_before_last_restart[client.port])
-    assert client.first_sequence - 1 + len(client.heard) == len(packets)
-    assert not client.sent or client.sent in day.conversations[client.port]
+    day = next(day for day in reversed(days) if day.said_before_last_restart)
+    said, sent = day.said_before_last_restart[client.port], _without_purges(client.sent)
+    if isinstance(client, FixClient):
+        assert said.endswith(b"".join(client.heard))
+    else:
+        assert client.first_sequence - 1 + len(client.heard) == len(split_packets(said)[0])
+    assert not sent or sent in day.conversations[client.port]
+
+
+def _reports(frames):
+    """By sequence number, less what a resend changes."""
+    changing = dict.fromkeys(["9", "10", "43", "52", "122"])
+    messages = [fields_of(frame) | changing for frame in frames]
+    return {m["34"]: m for m in messages if m["35"] not in FIX_SESSION_TYPES}
+
+
+def _as_sent(fields):
+    return {tag: value.decode() for tag, value in fields.items() if tag not in _FIX_ENVELOPE}
+
+
+def _without_purges(messages):
+    """If a reload has just changed the dialect, the session layer rejects a purge."""
+    return [m for m in messages if not (isinstance(m, dict) and m[35] == "PQ")]

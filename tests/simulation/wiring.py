@@ -1,17 +1,23 @@
-"""The production server, on a simulated disk and clock, with no listening sockets."""
+"""The production server, on a simulated disk and clock, with no listening sockets.
+
+Its router dials nobody: what away venues do enters as commands, as it would from their links.
+"""
 
 from contextlib import closing, contextmanager
-from unittest.mock import patch
+from dataclasses import replace
+from unittest.mock import AsyncMock, patch
 
 import trio
 
 from gateway import limits
 from gateway.config.settings import Config
 from gateway.journal import records, snapshot
+from gateway.journal.day import read_batches
 from gateway.journal.store import Store
 from gateway.serve import Server
 from gateway.server.link import Link
 from gateway.venue.record import commands
+from tests.engine.state import state_of
 
 PASSWORD = "secret"
 
@@ -43,12 +49,16 @@ class Process:
         self.clock = clock
         self.ready = False
         self.snapshotted_before = False
+        self.recovered = None  # the day, its journal's size, and all that was brought back
 
     async def run(self, sync):
         with closing(Store(self.config.data_dir, sync=sync)) as store:
             self._server = server = Server(self.config, store, self.clock)
             server.on_ready = lambda: setattr(self, "ready", True)
+            server.router.open = AsyncMock()
             server.recover()
+            if self.venue.session:
+                self.recovered = self.venue.session, store.position.size, state_of(self.venue)
             self.snapshotted_before = bool(server.sequencer.venue.session and store.day.snapshot_at)
             with trio.CancelScope() as self._running:
                 await server.lead({})
@@ -58,8 +68,19 @@ class Process:
         listeners = self._server.listeners
         listeners.nursery.start_soon(listeners.serve, port, Link(sock, "127.0.0.1"))
 
-    def end_day(self):
-        self._server.sequencer.post(commands.EndDay())
+    @property
+    def venue(self):
+        return self._server.sequencer.venue
+
+    def batches(self):
+        return read_batches(self._server.store.day.folder)
+
+    def post(self, command):
+        self._server.sequencer.post(command, self.venue)
+
+    def reload(self, settings):
+        self._server.sequencer.post(commands.Configure(settings))
+        self._server.context.config = replace(self.config, settings=settings)
 
     def allow_another_snapshot(self):
         """It would wait for the journal to outgrow the last one, which a short day never does."""

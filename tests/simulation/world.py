@@ -8,13 +8,15 @@ import trio
 from structlog.testing import capture_logs
 from trio.testing import MockClock, wait_all_tasks_blocked
 
-from tests.engine.configs import MPIDS, START, random_settings
-from tests.model.flow import Flow
-from tests.simulation.client import Client
+from gateway.venue.record import commands
+from tests.engine.configs import START, TRADERS, random_settings
+from tests.engine.outside import from_away, from_the_operator
+from tests.model.flow_by_protocol import AnyFlow
+from tests.simulation.client import FixClient, SoupClient
 from tests.simulation.disk import Crash, Disk
 from tests.simulation.wiring import PASSWORD, Process, miniature
 
-STEPS = 60
+STEPS = 90
 SHUT_FOR_A_SECOND = "10:00:04-10:00:03"
 
 
@@ -26,7 +28,7 @@ class World:
         self.disk = Disk(folder, random, self.seen)
         self.data_dir = folder / "data"
         self.clock = MockClock()
-        self.flow = Flow(random)
+        self.flow = AnyFlow(random)
         self.hours = SHUT_FOR_A_SECOND if random.random() < 0.15 else "always"
         self.settings = random_settings(random, self.hours)
         # Without syncs only a process's death is survivable, so those stories have no power cuts.
@@ -36,6 +38,7 @@ class World:
         self.newest = {}  # by port
         self.survivors = []  # those still logged in when trading stopped
         self.replays = {}  # by port: a client that read the last day from its start
+        self.recoveries = []
 
     def run(self):
         self.disk.root.mkdir()
@@ -56,7 +59,10 @@ class World:
 
     async def _story(self):
         actions = {
-            self._trade: 62,
+            self._trade: 70,
+            self._hear_from_away: 22,
+            self._operate: 3,
+            self._reload: 1.5,
             self._hang_up: 5,
             self._log_out: 1,
             self._stop_or_resume_reading: 4,
@@ -69,6 +75,8 @@ class World:
         }
         async with trio.open_nursery() as self._nursery:
             await self._start()
+            for _ in range(3):
+                await self._hear_from_away()
             for action in self.random.choices(list(actions), list(actions.values()), k=STEPS):
                 await action()
                 await self._shuffle_along()
@@ -81,9 +89,24 @@ class World:
         client = self._some_client()
         if not client.connected:
             self._connect(client.port)
-        elif client.logged_in:
+        elif client.logged_in and client.port in TRADERS:
+            rules = self.settings.ports[client.port]
             for _ in range(self.random.choice((1, 2, 4, 8))):
-                client.queue(self.flow.message(client.port, MPIDS[client.port]).encode())
+                client.queue(self.flow.message(client.port, rules, self._now()))
+
+    async def _hear_from_away(self):
+        self.server.post(from_away(self.random, self.server.venue, answering=0.5))
+
+    async def _operate(self):
+        server = self.server
+        server.post(from_the_operator(self.random, server.venue, server.batches, may_disable=False))
+
+    async def _reload(self):
+        """Ports come and go only at restarts: dropping their clients is the reloader's job."""
+        settings = random_settings(self.random, self.hours)
+        if settings.ports.keys() == self.settings.ports.keys():
+            self.settings = settings
+            self.server.reload(settings)
 
     async def _hang_up(self):
         client = self._some_client()
@@ -131,7 +154,7 @@ class World:
         await self._restart()
 
     async def _end_day(self):
-        self.server.end_day()
+        self.server.post(commands.EndDay())
         if self.random.random() < 0.3:
             self.disk.crash_later(self.random.randint(0, 10))
         elif self.random.random() < 0.3:
@@ -153,12 +176,18 @@ class World:
         return self.newest[self.random.choice(list(self.settings.ports))]
 
     def _connect(self, port, sequence=None):
-        if sequence is None:
-            last = self.newest.get(port)
-            resume = last.first_sequence + len(last.heard) if last and last.session else 1
-            anywhere = self.random.randint(1, resume)
-            sequence = self.random.choice((resume, resume, resume, 1, anywhere, 0))
-        client = self.newest[port] = Client(port, PASSWORD, sequence)
+        last, protocol = self.newest.get(port), self.settings.ports[port].protocol
+        if protocol.startswith("fix"):
+            wanted = sequence or self.random.choice((0, 1, self.random.randint(1, 30)))
+            number, interval = last.next_number if last else 1, self.random.choice((0, 0, 5))
+            client = FixClient(port, PASSWORD, protocol, number, wanted, interval, self._now)
+        else:
+            if sequence is None:
+                resume = last.first_sequence + len(last.heard) if last and last.session else 1
+                anywhere = self.random.randint(1, resume)
+                sequence = self.random.choice((resume, resume, resume, 1, anywhere, 0))
+            client = SoupClient(port, PASSWORD, sequence)
+        self.newest[port] = client
         self.clients.append(client)
         if self.server.ready:
             self.server.accept(port, client.servers_end)
@@ -176,6 +205,9 @@ class World:
             self.seen["crash during recovery"] += 1
             await self._bury()
         self.seen["recovery from a snapshot"] += self.server.snapshotted_before
+        if recovered := self.server.recovered:
+            self.recoveries.append(recovered)
+            self.seen["recovery with legs out"] += bool(recovered[2]["sweeps"])
         for port in self.settings.ports:
             self._connect(port, sequence).write()
 
@@ -219,8 +251,8 @@ class World:
         self.replays = {port: self.newest[port] for port in self.settings.ports}
         await self._settle()
         for port, client in self.replays.items():
-            for message in self.flow.probes(port):
-                client.queue(message.encode())
+            for message in self.flow.probes(port, self.settings.ports[port], self._now()):
+                client.queue(message)
         await self._settle()
 
     async def _settle(self):

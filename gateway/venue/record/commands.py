@@ -6,7 +6,7 @@ Where a field has another name in the code, `field(name=...)` gives the stored o
 
 from msgspec import Struct, field
 
-from engine.terms import BreakReason, Liquidity, Side
+from engine.terms import BreakReason, Liquidity, Route, Side
 from gateway.config.settings import Settings
 from gateway.errors import GatewayError
 from gateway.venue.record.notes import AwayCursor, Lasting, Switch
@@ -48,14 +48,24 @@ class Tick(_Command, frozen=True):
     """Only time has passed."""
 
 
+class Release(Struct, frozen=True):
+    """What ran the commands from here on. The first release did not say, so it is the default."""
+
+    version: str = "0.1.0"
+    rules: int = 1  # rises whenever the same commands would give other messages or facts
+
+
 class BeginDay(_Command, frozen=True):
     session: str
     settings: Settings
     carried: tuple[Lasting, ...] = ()
+    release: Release = Release()
 
 
 class Restart(_Command, frozen=True):
     """A process has taken the day over, so every connection has ended."""
+
+    release: Release = Release()
 
 
 class Configure(_Command, frozen=True):
@@ -98,6 +108,8 @@ class Party(Struct, frozen=True):
     filled: int
     notional: int
     all_filled: bool
+    price: int = 0  # 0 for a market order
+    route: Route = Route.NONE
 
 
 class BreakTrade(_Command, frozen=True):
@@ -142,6 +154,7 @@ class LegReport(Struct, frozen=True, omit_defaults=True):
     price: int = 0
     returned: int = 0
     remark: str = ""
+    failed: bool = False  # shares came back for another reason than that the quote was gone
 
 
 class LegReports(_Command, frozen=True):

@@ -124,6 +124,7 @@ class FixMemory(PortMemory, frozen=True):
     sent: int
     base: int  # how many had been sent when the sequence numbers were last reset
     pending_cancels: dict[int, bytes]
+    disabled_mpids: list[str] = []
 
 
 Lasting = Switch | StampOrigin | AwayCursor | ClockOffset

@@ -119,6 +119,8 @@ class FactReader:
             kind, detail, ref, chain, priority, port, stamp, security, terms, price, shares, filled,
             decremented, notional, minimum, expiry, token_size, echo_size,
         ) = facts.IMAGE.unpack_from(data, at)  # fmt: skip
+        if kind == facts.OPEN and stamp >= len(self.state.stamps):
+            stamp = 0  # it was stamped afresh while the snapshot was written; the journal says how
         order = self._order(port, stamp, security, terms, price, shares)
         order.ref, order.chain, order.priority = ref, chain, priority
         order.filled, order.decremented, order.notional = filled, decremented, notional
@@ -160,6 +162,7 @@ class FactReader:
         if kind == facts.MODIFIED:
             known = self.orders[order.ref]
             known.side, known.echo, known.rare = order.side, order.echo, order.rare
+            known.stamp = order.stamp
             self.market.rename(known, order.token)
             self.market.resize(known, order.open)
             self._finish_if_done(known)

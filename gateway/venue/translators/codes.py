@@ -41,6 +41,7 @@ CANCEL_CODES: Final = {
     CancelReason.END_OF_DAY: b"T",
     CancelReason.UNDERSIZED: b"q",
     CancelReason.REGULATORY: b"D",
+    CancelReason.RISK_LIMIT: b"Z",
 }
 
 # OUCH 4.2's; they also lead the text of a FIX reject.
@@ -61,9 +62,37 @@ REJECT_CODES: Final = {
     RejectReason.MESSAGE_RATE: b"x",
 }
 
+# OUCH 5.0's; Nasdaq's FIX gives them too.
+OTHER: Final = 0x0F
+BAD_MAX_FLOOR: Final = 0x04
+NO_PEGGING: Final = 0x11
+REJECT_NUMBERS: Final = {
+    RejectReason.SYMBOL: 0x17,
+    RejectReason.PRICE: 0x1D,
+    RejectReason.SHARES: 0x13,
+    RejectReason.MIN_QUANTITY: 0x0D,
+    RejectReason.FIRM: 0x0C,
+    RejectReason.BLOCKED: 0x0C,
+    RejectReason.DISPLAY: 0x03,
+    RejectReason.CROSS: 0x14,
+    RejectReason.HALTED: 0x07,
+    RejectReason.CLOSED: 0x02,
+    RejectReason.SIDE: 0x09,
+    RejectReason.MAX_SHARES: 0x1E,
+    RejectReason.MAX_NOTIONAL: 0x1F,
+    RejectReason.MESSAGE_RATE: 0x29,
+    RejectReason.ROUTING_TERMS: 0x16,
+    RejectReason.ROUTING_CLOSED: 0x02,
+    RejectReason.LEGS_OUT: 0x15,
+    RejectReason.AIQ: 0x40,
+    RejectReason.DESTINATION: 0x1C,
+    RejectReason.LOCATE: 0x27,
+}
+
 ROUTES: Final = {b"INET": Route.NONE} | {
     name.encode(): route for name, route in ROUTING_OPTIONS.items()
 }
+ROUTE_CODES: Final = {route: code for code, route in ROUTES.items()}
 
 # OUCH 5.0's and FIX's. OUCH 4.2 gives a number of seconds instead.
 LIFETIME_CODES: Final = {

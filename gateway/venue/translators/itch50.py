@@ -16,11 +16,15 @@ _ADD_ATTRIBUTED: Final = sequenced(itch50.AddAttributedOrder)
 _EXECUTED: Final = sequenced(itch50.OrderExecuted)
 _CANCEL: Final = sequenced(itch50.OrderCancel)
 _DELETE: Final = sequenced(itch50.OrderDelete)
+_REPLACE: Final = sequenced(itch50.OrderReplace)
 _TRADE: Final = sequenced(itch50.Trade)
 
 
 class Itch50Translator(Translator):
-    """An order's reference here is its priority: its own ref, until it loses its place."""
+    def begin(self) -> None:
+        # In Nasdaq's dialect, an order that has left the book and may be about to be replaced: its
+        # symbol's number, its reference and its display.
+        self._leaving: tuple[int, int, Display] | None = None
 
     def day_began(self) -> None:
         market = self.state.market
@@ -45,11 +49,21 @@ class Itch50Translator(Translator):
             round_lot = self.state.market.round_lot
             self._say(itch50.StockDirectory(number, 0, now, symbol, round_lot=round_lot))
         self._say(itch50.TradingAction(number, 0, now, symbol, "T" if security.trades() else "H"))
+        if is_new and self.port.follows_nasdaq:
+            self._say(itch50.RegShoRestriction(number, 0, now, symbol, "0"))
 
     def rested(self, order: Order) -> None:
+        leaving = self._leaving
+        if leaving is not None and leaving[2] is order.display:
+            self._leaving, new_ref = None, order.feed_ref()
+            self.say(
+                _REPLACE(leaving[0], 0, self._now(), leaving[1], new_ref, order.open, order.price)
+            )
+            return
+        self._delete_leaving()
         if order.display is Display.HIDDEN:
             return
-        locate, ref, side = order.security.number, order.priority, _side_of(order)
+        locate, ref, side = order.security.number, order.feed_ref(), _side_of(order)
         symbol, shares, price = self.state.wire_symbols[locate], order.open, order.price
         if order.display is Display.ATTRIBUTED:
             mpid = order.stamp.mpid.encode()
@@ -61,7 +75,13 @@ class Itch50Translator(Translator):
 
     def withdrawn(self, order: Order) -> None:
         if _is_shown(order):
-            self.say(_DELETE(order.security.number, 0, self._now(), order.priority))
+            self._leaving = order.security.number, order.feed_ref(), order.display
+            if not self.port.follows_nasdaq:
+                self._delete_leaving()
+
+    def replaced(self, order: Order, previous: Order) -> None:
+        if not order.open:
+            self._delete_leaving()
 
     def modified(self, order: Order, change: int) -> None:
         if change < 0:
@@ -76,9 +96,10 @@ class Itch50Translator(Translator):
     def executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
+        self._delete_leaving()
         locate = order.security.number
         if liquidity is Liquidity.ADDED:
-            self.say(_EXECUTED(locate, 0, self._now(), order.priority, shares, match))
+            self.say(_EXECUTED(locate, 0, self._now(), order.feed_ref(), shares, match))
         elif liquidity is Liquidity.ADDED_HIDDEN:
             symbol = self.state.wire_symbols[locate]
             self.say(_TRADE(locate, 0, self._now(), 0, b"B", shares, symbol, price, match))
@@ -89,10 +110,19 @@ class Itch50Translator(Translator):
             self._say(itch50.BrokenTrade(locate, 0, self.clock.since_midnight, trade.match))
 
     def _reduced(self, order: Order, shares: int) -> None:
-        if not order.open:
-            self.withdrawn(order)
-        elif _is_shown(order):
-            self.say(_CANCEL(order.security.number, 0, self._now(), order.priority, shares))
+        self._delete_leaving()
+        if not _is_shown(order):
+            return
+        if order.open:
+            self.say(_CANCEL(order.security.number, 0, self._now(), order.feed_ref(), shares))
+        else:
+            self.say(_DELETE(order.security.number, 0, self._now(), order.feed_ref()))
+
+    def _delete_leaving(self) -> None:
+        """Order Replace can show only an order that goes straight back, displayed as it was."""
+        leaving, self._leaving = self._leaving, None
+        if leaving is not None:
+            self.say(_DELETE(leaving[0], 0, self._now(), leaving[1]))
 
     def _events(self, codes: str) -> None:
         for code in codes:

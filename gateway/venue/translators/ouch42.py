@@ -5,7 +5,7 @@ from typing import Final
 from engine.events import Prevention
 from engine.matching import forgone_liquidity
 from engine.order import Order
-from engine.terms import SECOND, CancelReason, Liquidity, RejectReason, TimeInForce
+from engine.terms import SECOND, CancelReason, Liquidity, RejectReason, Route, TimeInForce
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import (
@@ -42,6 +42,7 @@ _EXECUTED: Final = sequenced(ouch42.Executed)
 _BROKEN: Final = sequenced(ouch42.BrokenTrade)
 _REJECTED: Final = sequenced(ouch42.Rejected)
 _MODIFIED: Final = sequenced(ouch42.Modified)
+_PRIORITY_UPDATE: Final = sequenced(ouch42.PriorityUpdate)
 
 
 def check_message(message: bytes) -> None:
@@ -127,6 +128,9 @@ class Ouch42Translator(Translator):
             return ouch42.MARKET_HOURS
         return (order.expires_at - self.clock.now) // SECOND if order.expires_at else ouch42.IOC
 
+    def capacity_of(self, order: Order) -> bytes:
+        return order.echo
+
     def day_began(self) -> None:
         self.say(_SYSTEM_EVENT(self.clock.since_midnight, b"S"))
 
@@ -145,7 +149,7 @@ class Ouch42Translator(Translator):
                 order.price,
                 self._lifetime_of(order),
                 order.stamp.mpid.encode(),
-                (POST_ONLY_CODES if order.post_only else DISPLAY_CODES)[order.display],
+                _display_of(order),
                 order.ref,
                 order.echo,
                 b"Y" if order.iso else b"N",
@@ -167,7 +171,7 @@ class Ouch42Translator(Translator):
                 order.price,
                 self._lifetime_of(order),
                 order.stamp.mpid.encode(),
-                (POST_ONLY_CODES if order.post_only else DISPLAY_CODES)[order.display],
+                _display_of(order),
                 order.ref,
                 order.echo,
                 b"Y" if order.iso else b"N",
@@ -185,6 +189,9 @@ class Ouch42Translator(Translator):
     def modified(self, order: Order, change: int) -> None:
         side = SIDE_CODES[order.side]
         self.say(_MODIFIED(self.clock.since_midnight, order.token, side, order.open))
+        if change > 0 and self.port.follows_nasdaq and order.route is Route.NONE:
+            now, display = self.clock.since_midnight, _display_of(order)
+            self.say(_PRIORITY_UPDATE(now, order.token, order.price, display, order.feed_ref()))
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
         self.say(_CANCELED(self.clock.since_midnight, order.token, shares, CANCEL_CODES[reason]))
@@ -212,3 +219,7 @@ class Ouch42Translator(Translator):
             strategy_code(prevention.incoming.stamp),
         )
         self.say(frame(b"S" + (message if self.port.settings.aiq_strategy_byte else message[:-1])))
+
+
+def _display_of(order: Order) -> bytes:
+    return (POST_ONLY_CODES if order.post_only else DISPLAY_CODES)[order.display]

@@ -17,6 +17,7 @@ _REJECT_REASONS = {
     RejectReason.LEGS_OUT: "the order has legs out",
     RejectReason.AIQ: "the port may not choose that anti-internalization for an order",
     RejectReason.DESTINATION: "that routing option is not offered",
+    RejectReason.LOCATE: "a short sale needs LocateReqd (114) = N",
     RejectReason.BLOCKED: "order entry is blocked for that MPID or port",
 }
 

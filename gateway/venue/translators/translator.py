@@ -38,6 +38,10 @@ class Translator(EventHandler):
     def receive(self, message: bytes) -> None:
         """Take one message that has passed its protocol's checks of type and length."""
 
+    def capacity_of(self, order: Order) -> bytes:
+        """One of its orders' capacity, as OUCH's letter, for the legs that are routed."""
+        return b"A"
+
     def market_opened(self) -> None:
         """Only for a port that `watches`."""
 

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from gateway.audit.rerun import verify
+from gateway.audit.verify import verify
 from gateway.harness.venue import Harness
 from gateway.journal.day import read_batches
 from gateway.journal.records import RecordFile

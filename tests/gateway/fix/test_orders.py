@@ -86,7 +86,7 @@ def test_market_fill_or_kill_and_what_is_not_offered(venue):
     assert reports[-1]["avg_px"] == "10.006667"
     refused = [
         *({tag: "1"} for tag in ("111", "211", "65")),
-        *({"exec_inst": "M"}, {"ord_type": "P"}, {"time_in_force": 1}, {"time_in_force": 6}),
+        *({"exec_inst": "M"}, {"ord_type": "P"}, {"time_in_force": 2}, {"time_in_force": 6}),
         *({"display": "M"}, {"exec_broker": "SCAN"}, {"client_id": "EFGH"}, {"symbol": "NONE"}),
         *({"order_qty": "1.5"}, {"order_qty": 999_999}, {"order_qty": "9" * 20}),
     ]
@@ -117,24 +117,49 @@ def test_a_drop_copy_has_its_firms_fills_and_cancels_and_no_injected_field(venue
 TIMES = ["20990101-00:00:00", "99991231-23:59:60", "00000101-00:00:00"]
 NUMBERS = ["0", "1", "2", "6", "-1", "100", "10.5", "9" * 20]
 VALUES = st.sampled_from([*NUMBERS, *TIMES, "Y", "f", "AAPL", "MOPB", "\xff", " "])
-TAGS = st.sampled_from([1, 11, 18, 38, 40, 41, 44, 54, 55, 59, 76, 109, 110, 126, 9140])
+# Values that the session layer lets through, so that each example reaches the venue.
+FIELDS = {
+    **dict.fromkeys([1, 11, 18, 41, 55, 76, 109, 9140], VALUES),
+    **dict.fromkeys([38, 44, 110], st.sampled_from(NUMBERS)),
+    **dict.fromkeys([40, 54, 59], st.sampled_from("123456")),
+    126: st.sampled_from(TIMES),
+}
+CHANGES = st.lists(st.sampled_from(list(FIELDS)), max_size=4).flatmap(
+    lambda tags: st.fixed_dictionaries({tag: FIELDS[tag] for tag in tags})
+)
 
 
 def test_any_fields_get_an_answer_or_are_a_repeat(tmp_path):
     @settings(max_examples=150)
-    @given(st.sampled_from("DFGH8"), st.dictionaries(TAGS, VALUES, max_size=4))
+    @given(st.sampled_from("DDFGGH8"), CHANGES)
     def check(kind, changes):
-        token = len(client.received)
-        order = {11: token, 41: "open", 54: 1, 55: "AAPL", 38: 100, 40: 2, 44: 1}
-        client.send(FixMessage(kind, order | changes))
-        venue.settle()
+        before = len(client.received)
+        client.enter(f"open {before}", "B", 100, "1")
+        order = {
+            11: f"new {before}",
+            41: f"open {before}",
+            54: 1,
+            55: "AAPL",
+            38: 100,
+            40: 2,
+            44: 1,
+        }
+        fields = order | changes
+        client.send(FixMessage(kind, fields))
+        client._catch_up()
+        _, *answers = client.received[before:]
+        if kind == "D" and fields[11] in used:
+            assert answers == []
+            return
+        assert answers[0].msg_type in {"D": "8", "F": "89", "G": "89", "H": "8", "8": "j"}[kind]
+        assert (answers[0][11] or answers[0][379]) == fields[11]
+        if kind == "D" or (kind == "G" and (answers[0][150] or "max_" in answers[0][58])):
+            used.add(fields[11])
 
     with Harness(tmp_path) as harness:
         venue = harness.start(PORTS, journal={"sync": "never"})
-        client = venue.client("fix")
-        client.enter("open", "B", 100, "1")
+        client, used = venue.client("fix"), set()
         check()
-        assert {message.msg_type for message in client.received} == {"8", "9", "3", "j"}
         assert "gives the same" in run_on(venue, "audit verify")
 
 

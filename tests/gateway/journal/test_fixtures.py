@@ -7,15 +7,20 @@ from zlib import crc32
 
 import pytest
 
+from gateway import build
 from gateway.admin.views import order_rows
+from gateway.audit.days import run_again
 from gateway.audit.explain import explain
-from gateway.audit.rerun import verify
+from gateway.audit.verify import verify
+from gateway.journal.day import read_batches
 from gateway.journal.position import Position
 from gateway.journal.records import FORMAT_VERSION, read_records
 from gateway.journal.store import Store, day_folders
+from gateway.venue.record import commands
+from gateway.venue.venue import Venue
 from tests.support.environment import ROOT
 
-DAYS = sorted(ROOT.glob("tests/fixtures/format-*/days/*"))
+DAYS = sorted(ROOT.glob("tests/fixtures/*/days/*"))
 
 
 @pytest.mark.parametrize("with_snapshot", [True, False])
@@ -45,10 +50,32 @@ def test_a_stored_day_opens_whole(tmp_path, version, with_snapshot):
 
 
 @pytest.mark.parametrize("day", DAYS, ids=lambda day: day.name)
-def test_a_stored_day_verifies_byte_for_byte(day):
+def test_a_stored_day_verifies_or_differs_only_by_an_earlier_releases_rule(day):
     result = verify(day)
     assert result["difference"] is None
     assert result["messages"] > 0
+
+
+def test_the_rules_number_rises_with_any_change_in_what_commands_give():
+    """If this fails after a release, raise `RULES` and record a new fixture. Keep the old one."""
+    [day] = ROOT.glob(f"tests/fixtures/rules-{build.RULES}/days/*")
+    assert verify(day)["verdict"] == "same"
+
+
+def test_a_format_1_day_gives_the_same_bytes_where_no_rule_has_changed():
+    """Only FIX's reports, and an order that comes back from routing, have been corrected since."""
+    venue, compared = Venue(), 0
+    for stored in read_batches(ROOT / "tests/fixtures/format-1/days/2026121902"):
+        again, asked = run_again(venue, stored.asked), {type(c) for _, c in stored.asked}
+        if not asked & {commands.FixTraffic, commands.LegReports}:
+            assert again.facts == stored.facts
+            compared += len(stored.facts)
+        ouch = [
+            venue.port_named[name].number for name in ("old", "new") if name in venue.port_named
+        ]
+        was, now = ([s for s in batch.said if s.port_number in ouch] for batch in (stored, again))
+        assert now == was
+    assert compared > 2000
 
 
 @pytest.mark.parametrize("day", DAYS, ids=lambda day: day.name)

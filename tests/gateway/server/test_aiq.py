@@ -55,7 +55,7 @@ def venue(tmp_path_factory):
 def outcome_of(message, size):
     if not isinstance(message, FixMessage):
         return {b"E": "filled", b"D": "lost"}[message.TYPE], message.shares
-    if message["last_qty"]:
+    if int(message["last_qty"] or 0):
         return "filled", int(message["last_qty"])
     left = int(message["leaves_qty"])
     assert message["text"].startswith("Q")

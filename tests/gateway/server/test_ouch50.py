@@ -142,3 +142,14 @@ def test_any_bytes_are_a_protocol_error_or_get_well_formed_replies(hostile):
     Restorer(Venue()).read(batch := venue.drain())
     replies = [ouch50.OUTBOUND.decode(body[1:]) for body in split_packets(batch.said[0].data)[0]]
     assert isinstance(replies[1], Accepted)
+
+
+def test_an_order_whose_channel_is_malformed_uses_up_no_number(ouchgate):
+    client = ouchgate.start({"a": {"mpid": "ABCD", "protocol": "ouch50"}}).client("a")
+    malformed = {Tag.USER_REF_INDEX: b"\0\1"}
+    client.send(ouch50.EnterOrder(5000, "B", 100, "AAPL", 100, options=malformed))
+    client.send(ouch50.MassCancel(6000, options=malformed))
+    assert [client.expect(ouch50.Rejected, reason=0x0F).user_ref for _ in "12"] == [5000, 6000]
+    for number in 2, 5000:
+        client.send(ouch50.EnterOrder(number, "B", 100, "AAPL", 100))
+        client.expect(ouch50.Accepted, user_ref=number)

@@ -7,6 +7,7 @@ from gateway.hours import next_opening
 from gateway.journal.day import read_batches
 from gateway.journal.store import day_folders
 from gateway.venue.clock import Clock
+from gateway.venue.record.commands import Configure
 from protocol import ouch42
 from tests.support.in_process import make_config, nanoseconds, running
 from tests.support.wire import data, login_packet, order, packet
@@ -114,3 +115,27 @@ async def test_a_client_that_is_behind_at_the_close_still_gets_everything(tmp_pa
             await peer.send(packet(b"R"))
         kinds = [(await peer.read())[:2] for _ in range(2 * count + 2)]
         assert kinds == [b"SA"] * count + [b"SC"] * count + [b"SS", b"Z"]
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "ends"),
+    [
+        ("09:30-16:00", "09:30-13:00", True),
+        ("18:00-17:00", "18:00-13:00", True),
+        ("always", "09:30-13:00", True),
+        ("09:30-16:00", "09:30-17:00", False),
+        ("09:30-16:00", "14:00-16:00", False),
+        ("09:30-16:00", "13:00-12:00", False),
+    ],
+)
+async def test_new_hours_whose_close_has_just_passed_end_the_day(
+    tmp_path, autojump_clock, before, after, ends
+):
+    async with running(make_config(tmp_path, hours=before), "2026-01-05T13:01-05:00") as server:
+        peer, sequencer = await server.log_in(), server.context.sequencer
+        await peer.send(data(order(1)))
+        await peer.message()
+        venue = sequencer.venue
+        await sequencer.submit(Configure(make_config(tmp_path, hours=after).settings))
+        await trio.testing.wait_all_tasks_blocked()
+        assert (venue.ended, len(venue.open_orders())) == (ends, 0 if ends else 1)

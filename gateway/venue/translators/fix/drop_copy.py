@@ -4,17 +4,26 @@ from engine.events import Prevention
 from engine.order import Order
 from engine.terms import CancelReason, Liquidity
 from gateway.venue.record.commands import BreakTrade, Party
-from gateway.venue.translators.fix.reports import FixReports, Summary
+from gateway.venue.translators.fix.history import History
+from gateway.venue.translators.fix.reports import FixReports
+from gateway.venue.translators.fix.summary import REPLACED, Summary
 from protocol.fix.values import safe_text
 
 
 class DropCopyTranslator(FixReports):
+    """It says nothing of a chain until that first trades or loses shares. From then on it reports
+    every change, so that its last word on an order stays true."""
+
+    def begin(self) -> None:
+        super().begin()
+        self._history = History(self.port)
+
     def handle(self, message: dict[int, bytes]) -> None:
         self.business_reject(message, b"3", b"this port is a read-only drop copy")
 
     def summary_of(self, order: Order) -> Summary:
         summary = super().summary_of(order)
-        summary.client_id = safe_text(order.token.rstrip(b" "))  # an OUCH token may hold SOH
+        summary.client_id = _name_of(order)
         return summary
 
     def executed(
@@ -26,18 +35,41 @@ class DropCopyTranslator(FixReports):
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
         if self._covers(order.stamp.mpid):
             super().canceled(order, shares, reason)
+            if order.open and not self._has_reported(order):
+                self._history.add_chain(self.summary_of(order))
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
         if self._covers(order.stamp.mpid):
             super().prevented(order, shares, prevention)
 
+    def replaced(self, order: Order, previous: Order) -> None:
+        if order.open:
+            self._report_change(order, previous)
+        else:
+            self.canceled(order, previous.open, CancelReason.USER)
+
     def modified(self, order: Order, change: int) -> None:
         if change < 0:
             self.canceled(order, -change, CancelReason.USER)
+        else:
+            self._report_change(order, order)
 
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
         if self._covers(self.state.stamps[party.stamp].mpid):
-            self.report_break(trade, party, None if order is None else self.summary_of(order))
+            summary = self.summary_of(order) if order else self.summary_of_finished(trade, party)
+            self.report_break(trade, party, summary)
+
+    def _report_change(self, order: Order, previous: Order) -> None:
+        if self._covers(order.stamp.mpid) and self._has_reported(order):
+            original = b"" if previous is order else b"41=%b\x01" % _name_of(previous)
+            self.report(self.summary_of(order), REPLACED, original)
+
+    def _has_reported(self, order: Order) -> bool:
+        return order.filled + order.decremented > 0 or self._history.has_chain(order.chain)
 
     def _covers(self, mpid: str) -> bool:
         return self.port.configured and mpid in self.port.settings.drop_copy
+
+
+def _name_of(order: Order) -> bytes:
+    return safe_text(order.token.rstrip(b" "))  # an OUCH token may hold SOH

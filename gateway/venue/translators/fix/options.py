@@ -6,42 +6,57 @@ from engine.order import Order
 from engine.terms import MAX_PRICE, MAX_SHARES, NEVER, RejectReason, Side, TimeInForce
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.translators.codes import LIFETIMES, read_display
-from gateway.venue.translators.fix.reports import SIDE_CODES
+from gateway.venue.translators.fix.summary import SIDE_CODES
 from protocol.fix import tags
-from protocol.fix.values import Timestamps, parse_scaled
+from protocol.fix.values import Timestamps, is_zero, parse_count, parse_scaled
 
 SIDES: Final = {code: side for side, code in SIDE_CODES.items()}
 _FILL_OR_KILL: Final = b"4"
-_LIFETIMES: Final = LIFETIMES | {_FILL_OR_KILL: TimeInForce.IOC}
+_LIFETIMES: Final = LIFETIMES | {
+    _FILL_OR_KILL: TimeInForce.IOC,
+    b"1": TimeInForce.EXTENDED,
+    b"A": TimeInForce.EXTENDED,
+}
+_ISO: Final = b"f"
+_INSTRUCTIONS: Final = frozenset([_ISO, b"N", b"b"])  # the others say "no peg" and "no Trade Now"
 
-# Instructions that we know and do not offer, each with the values that ask for nothing.
-_NOT_OFFERED: Final[dict[int, tuple[bytes, ...]]] = {
-    tags.EXEC_INST: (b"f",),
-    tags.SECURITY_TYPE: (b"CS",),
-    65: (),  # SymbolSfx
-    99: (b"0",),  # StopPx
-    111: (b"0",),  # MaxFloor
-    152: (),  # CashOrderQty
-    168: (),  # EffectiveTime
-    210: (b"0",),  # MaxShow
-    211: (b"0",),  # PegDifference
-    388: (),  # DiscretionInst
-    389: (b"0",),  # DiscretionOffset
-    432: (),  # ExpireDate
-    9355: (b"N",),  # CrossTradeFlag
+# Instructions that we know and do not offer, each with any value that asks for nothing.
+_ZERO: Final = b"0"
+_NOT_OFFERED: Final[dict[int, bytes]] = {
+    tags.SECURITY_TYPE: b"CS",
+    65: b"",  # SymbolSfx
+    99: _ZERO,  # StopPx
+    tags.MAX_FLOOR: _ZERO,
+    152: _ZERO,  # CashOrderQty
+    168: b"",  # EffectiveTime
+    210: _ZERO,  # MaxShow
+    211: _ZERO,  # PegDifference
+    388: b"",  # DiscretionInst
+    389: _ZERO,  # DiscretionOffset
+    432: b"",  # ExpireDate
+    8020: _ZERO,  # DisplayRange
+    9355: b"N",  # CrossTradeFlag
+    9391: b"N",  # DisplayExecInst
+    9392: _ZERO,  # DisplayPrice
+    9395: _ZERO,  # Marketability Instructions
+    9396: _ZERO,  # DisplayPegDifference
 }
 
 
 def tag_not_offered(message: dict[int, bytes]) -> int:
+    if tags.EXEC_INST in message and not _INSTRUCTIONS.issuperset(message[tags.EXEC_INST].split()):
+        return tags.EXEC_INST
     for tag in message:
-        if tag in _NOT_OFFERED and message[tag] not in _NOT_OFFERED[tag]:
-            return tag
+        if tag in _NOT_OFFERED:
+            neutral, value = _NOT_OFFERED[tag], message[tag]
+            if not (is_zero(value) if neutral == _ZERO else value == neutral):
+                return tag
     return 0
 
 
 def firm_in(message: dict[int, bytes]) -> bytes:
     """ClientID, or else the first of FIX 4.4's parties if that is the executing firm."""
-    is_firm = message.get(tags.PARTY_ROLE) == b"1"
+    is_firm = tags.PARTY_ROLE in message and parse_count(message[tags.PARTY_ROLE]) == 1
     return message.get(tags.CLIENT_ID, message.get(tags.PARTY_ID, b"") if is_firm else b"")
 
 
@@ -66,7 +81,7 @@ def read_terms(
         return RejectReason.OTHER
     if not read_display(request, message.get(tags.DISPLAY, b"Y")):
         return RejectReason.DISPLAY
-    request.iso = tags.EXEC_INST in message
+    request.iso = tags.EXEC_INST in message and _ISO in message[tags.EXEC_INST].split()
     if tags.MIN_QTY in message:
         request.min_quantity = shares_in(message, tags.MIN_QTY)
     lifetime = message.get(tags.TIME_IN_FORCE, b"0")

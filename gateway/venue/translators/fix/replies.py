@@ -1,23 +1,28 @@
 """What a FIX port that trades says to its client."""
 
-from struct import Struct
 from typing import Final
 
 from engine.order import Order
-from engine.terms import MAX_SHARES, RejectReason
+from engine.terms import MAX_SHARES, RejectReason, Route
 from gateway.venue.record.commands import BreakTrade, Party
-from gateway.venue.state import FINISHED_ORDER_BYTES
-from gateway.venue.translators.codes import REJECT_CODES
-from gateway.venue.translators.fix import options, reports
-from gateway.venue.translators.fix.reports import FixReports, Summary
+from gateway.venue.translators.codes import REJECT_CODES, capacity_of
+from gateway.venue.translators.fix import nasdaq, options
+from gateway.venue.translators.fix.echo import unpack_echo
+from gateway.venue.translators.fix.history import History
+from gateway.venue.translators.fix.reports import FixReports
+from gateway.venue.translators.fix.summary import (
+    CANCELED,
+    NEW,
+    ORDER_STATUS,
+    PENDING_CANCEL,
+    REJECTED,
+    REPLACED,
+    Summary,
+)
 from gateway.venue.translators.reasons import describe_reject
 from protocol.fix import tags
-from protocol.fix.wire import join_fields
-
-# What we remember of a finished order: chain, symbol, side, status, shares, filled, notional
-_FINISHED: Final = Struct("<Q8sccIIQ")
-_pack_finished: Final = _FINISHED.pack
-assert _FINISHED.size == FINISHED_ORDER_BYTES
+from protocol.fix.dictionary import route_back
+from protocol.fix.wire import SOH, join_fields
 
 _ORDER_REJECT_CODES: Final = {
     RejectReason.SYMBOL: b"1",
@@ -29,6 +34,7 @@ _ORDER_REJECT_CODES: Final = {
     RejectReason.MESSAGE_RATE: b"3",
     RejectReason.OPEN_ORDERS: b"3",
 }
+_AS_SENT: Final[list[int]] = [tags.ORD_TYPE, tags.PRICE]  # in a reject
 # CxlRejReason
 TOO_LATE: Final = b"0"
 UNKNOWN_ORDER: Final = b"1"
@@ -37,127 +43,200 @@ ALREADY_PENDING: Final = b"3"
 
 
 class FixReplies(FixReports):
+    """An entry of `pending_cancels` is the cancel's ClOrdID, then SOH and its reply's header."""
+
     def begin(self) -> None:
         super().begin()
         self.message: dict[int, bytes] = {}  # the one being handled
+        self.history = History(self.port)
 
-    def report_pending_cancel(self, order: Order) -> None:
-        summary = self.summary_of(order)
-        summary.client_id, summary.status = self.pending_cancels[order.ref], reports.PENDING_CANCEL
-        self.report(summary, reports.PENDING_CANCEL, _original(order.token))
+    def capacity_of(self, order: Order) -> bytes:
+        echo = unpack_echo(order.echo)
+        return capacity_of(
+            echo.value_of(tags.RULE_80A) or echo.value_of(tags.ORDER_CAPACITY) or b"A"
+        )
 
-    def report_status(self, token: bytes) -> None:
-        self.report(self._look_up(token), reports.ORDER_STATUS, b"", b"0")
+    def find(self, client_id: bytes) -> Order | Summary | None:
+        """The chain that has, or ever had, this ClOrdID: its open order, or how it ended."""
+        found = self.orders.get(client_id) or self.history.find(client_id)
+        if found is None:
+            for ref, cancel in self.pending_cancels.items():
+                if cancel.partition(SOH)[0] == client_id:
+                    return self.state.market.sweeps[ref].order
+        return found
+
+    def expect_cancel(self, order: Order) -> None:
+        """Whatever ends the order now answers the cancel request that is being handled."""
+        cancel_id, header = self.message[tags.CL_ORD_ID], route_back(self.message)
+        self.pending_cancels[order.ref] = (
+            cancel_id + SOH + join_fields(header) if header else cancel_id
+        )
+        if order.route is not Route.NONE:
+            summary = self.summary_of(order)
+            summary.status = PENDING_CANCEL
+            _address(summary, self.pending_cancels[order.ref])
+            self.report(summary, PENDING_CANCEL, _original(order.token))
+
+    def report_status(self) -> None:
+        message, more = self.message, b""
+        summary = self._chain_now(message[tags.CL_ORD_ID])
+        summary.header = join_fields(route_back(message))
+        if tags.ORD_STATUS_REQ_ID in message and not self.is_42:
+            more = join_fields({tags.ORD_STATUS_REQ_ID: message[tags.ORD_STATUS_REQ_ID]})
+        self.report(summary, ORDER_STATUS, more, b"0")
 
     def summary_of(self, order: Order) -> Summary:
         summary = super().summary_of(order)
         if order.echo:
-            summary.terms += b"1=" + order.echo + b"\x01"
+            _add_echo(summary, order.echo)
         return summary
 
     def accepted(self, order: Order) -> None:
-        self.report(self.summary_of(order), reports.NEW)
+        self.report(self.summary_of(order), NEW)
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
         if order.chain:
-            self.refuse_change(VENUE_OPTION, self.explain(reason))
+            self.refuse_change_for(reason)
             return
         message = self.message
-        summary = Summary(
-            0, order.token, message[tags.SYMBOL], message[tags.SIDE], reports.REJECTED
-        )
+        summary = Summary(0, order.token, message[tags.SYMBOL], message[tags.SIDE], REJECTED)
         summary.shares = order.open if order.open <= MAX_SHARES else 0
-        code = _ORDER_REJECT_CODES.get(reason, b"0")
-        more = join_fields({tags.ORD_REJ_REASON: code, tags.TEXT: self.explain(reason)})
-        self.report(summary, reports.REJECTED, more)
-        self.ended(order, summary)
+        summary.shares_as_sent = message.get(tags.ORDER_QTY, b"")
+        summary.route, summary.route_as_sent = order.route, message.get(tags.EXEC_BROKER, b"")
+        summary.mpid = options.firm_in(message).decode("latin-1").strip(" ") or order.stamp.mpid
+        summary.terms = join_fields({tag: message[tag] for tag in _AS_SENT if tag in message})
+        _add_echo(summary, order.echo)
+        if self.port.follows_nasdaq:
+            letter, number = nasdaq.reject_codes(reason, message)
+            why = {tags.TEXT: letter, tags.EXTENDED_REASON_CODE: b"%d" % number}
+        else:
+            code = _ORDER_REJECT_CODES.get(reason, b"0")
+            why = {tags.ORD_REJ_REASON: code, tags.TEXT: self._explain(reason)}
+        self.report(summary, REJECTED, join_fields(why))
+        self.history.add(order.token, summary)
 
     def replaced(self, order: Order, previous: Order) -> None:
-        self._remember_replaced(previous)
+        self.renaming(previous)
         self.modified(order, 0)
 
     def renaming(self, order: Order) -> None:
-        self._remember_replaced(order)
+        summary = self.summary_of(order)
+        summary.status = REPLACED if self.is_42 else CANCELED
+        self.history.add(order.token, summary)
 
     def modified(self, order: Order, change: int) -> None:
+        self.history.renamed(order)
         summary = self.summary_of(order)
-        if self.is_42 and summary.status == reports.NEW:
-            summary.status = reports.REPLACED
-        self.report(summary, reports.REPLACED, _original(self.message[tags.ORIG_CL_ORD_ID]))
+        if self.is_42 and summary.status == NEW:
+            summary.status = REPLACED
+        self.report(summary, REPLACED, _original(self.message[tags.ORIG_CL_ORD_ID]))
         if not order.open:
             self.ended(order, summary)
 
     def report_loss(self, order: Order, summary: Summary, shares: int, more: bytes) -> None:
-        if not order.open and order.ref in self.pending_cancels:
-            summary.client_id, more = (
-                self.pending_cancels.pop(order.ref),
-                _original(order.token) + more,
-            )
+        answers_a_cancel = not order.open and order.ref in self.pending_cancels
+        if answers_a_cancel:
+            _address(summary, self.pending_cancels.pop(order.ref))
+            more = _original(order.token) + more
         super().report_loss(order, summary, shares, more)
+        if answers_a_cancel:
+            self.history.add_cancel(summary.client_id, summary)
 
     def ended(self, order: Order, summary: Summary) -> None:
-        self._remember(order.token, summary)
-        if (
-            self.pending_cancels and order.ref in self.pending_cancels
-        ):  # it filled before the cancel
-            message = {tags.CL_ORD_ID: self.pending_cancels.pop(order.ref), tags.MSG_TYPE: b"F"}
-            message[tags.ORIG_CL_ORD_ID] = order.token
-            self._send_cancel_reject(message, summary, TOO_LATE, b"too late")
+        self.history.add(order.token, summary)
+        if order.ref != order.chain or (order.echo and unpack_echo(order.echo).is_replacement):
+            self.history.add_chain(summary)
+        if summary.route is not Route.NONE or self.port.follows_nasdaq:
+            self.history.add_origin(summary)
+        if self.pending_cancels and order.ref in self.pending_cancels:  # filled before the cancel
+            _address(summary, self.pending_cancels.pop(order.ref))
+            self.history.add_cancel(summary.client_id, summary)
+            self._send_cancel_reject(summary, order.token, b"F", TOO_LATE, b"too late")
 
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
-        summary = self._look_up(party.last_token) if order is None else self.summary_of(order)
+        found = self.find(party.last_token)
+        if isinstance(found, Order):
+            summary = self._chain_now(found.token)
+        else:
+            summary = self.summary_of_finished(trade, party)
+            _add_echo(summary, party.echo)
+            if found is not None:
+                summary.status, summary.shares = found.status, found.shares
+                summary.filled, summary.notional = found.filled, found.notional
         self.report_break(trade, party, summary)
 
-    def refuse_change(self, reason: bytes, text: bytes) -> None:
-        summary = self._look_up(self.message[tags.ORIG_CL_ORD_ID])
-        self._send_cancel_reject(self.message, summary, reason, text)
+    def refuse_change_for(self, fault: RejectReason) -> None:
+        is_nasdaq = self.port.follows_nasdaq
+        letter = nasdaq.reject_codes(fault, self.message)[0] if is_nasdaq else b""
+        self.refuse_change(VENUE_OPTION, self._explain(fault), letter)
+
+    def refuse_change(self, reason: bytes, text: bytes, nasdaq_letter: bytes = b"O") -> None:
+        message, original = self.message, self.message[tags.ORIG_CL_ORD_ID]
+        summary = self._chain_now(original)
+        summary.client_id = message[tags.CL_ORD_ID]
+        summary.header = join_fields(route_back(message))
+        summary.account = summary.account or message.get(tags.ACCOUNT, b"")
+        summary.mpid = summary.mpid or message.get(tags.CLIENT_ID, b"").decode("latin-1")
+        kind = message[tags.MSG_TYPE]
+        self._send_cancel_reject(summary, original, kind, reason, text, nasdaq_letter)
 
     def _send_cancel_reject(
-        self, message: dict[int, bytes], summary: Summary, reason: bytes, text: bytes
+        self,
+        summary: Summary,
+        original: bytes,
+        kind: bytes,
+        reason: bytes,
+        text: bytes,
+        nasdaq_letter: bytes = b"O",
     ) -> None:
+        no_order = b"NONE"
+        if self.port.follows_nasdaq:  # it has only two reasons, and a letter for a text
+            no_order, text = b"Unknown", nasdaq_letter
+            reason = TOO_LATE if summary.chain else UNKNOWN_ORDER
         reply = {
-            tags.ORDER_ID: b"%d" % summary.chain if summary.chain else b"NONE",
-            tags.CL_ORD_ID: message[tags.CL_ORD_ID],
-            tags.ORIG_CL_ORD_ID: message[tags.ORIG_CL_ORD_ID],
+            tags.ORDER_ID: b"%d" % summary.chain if summary.chain else no_order,
+            tags.CL_ORD_ID: summary.client_id,
+            tags.ORIG_CL_ORD_ID: original,
             tags.ORD_STATUS: summary.status,
-            tags.CXL_REJ_RESPONSE_TO: b"1" if message[tags.MSG_TYPE] == b"F" else b"2",
+            tags.CXL_REJ_RESPONSE_TO: b"1" if kind == b"F" else b"2",
             tags.CXL_REJ_REASON: reason,
             tags.TEXT: text,
         }
-        self.send(b"9", join_fields(reply))
+        if summary.account:
+            reply[tags.ACCOUNT] = summary.account
+        firm = self.firm_field(summary.mpid) if self.is_42 else b""  # FIX 4.4 has no field for it
+        self.send(b"9", summary.header + join_fields(reply) + firm)
 
-    def _look_up(self, token: bytes) -> Summary:
-        order = self.orders.get(token)
-        if order is not None:
-            summary = self.summary_of(order)
-            if order.ref in self.pending_cancels:
-                summary.status = reports.PENDING_CANCEL
-            return summary
-        record = self.state.finished.get(self.port.account, token)
-        if record is None:
+    def _chain_now(self, client_id: bytes) -> Summary:
+        found = self.find(client_id)
+        if found is None:
             symbol, side = self.message.get(tags.SYMBOL, b"?"), self.message.get(tags.SIDE, b"1")
-            summary = Summary(0, token, symbol, side, reports.REJECTED)
+            summary = Summary(0, client_id, symbol, side, REJECTED)
             summary.terms = b"103=5\x0158=unknown order\x01"
             return summary
-        chain, symbol, side, status, shares, filled, notional = _FINISHED.unpack(record)
-        summary = Summary(chain, token, symbol.rstrip(b"\0") or b"?", side, status)
-        summary.shares, summary.filled, summary.notional = shares, filled, notional
+        if isinstance(found, Summary):
+            return found
+        summary = self.summary_of(found)
+        summary.client_id = client_id
+        if found.ref in self.pending_cancels:
+            summary.status = PENDING_CANCEL
         return summary
 
-    def _remember_replaced(self, previous: Order) -> None:
-        summary = self.summary_of(previous)
-        summary.status = reports.REPLACED if self.is_42 else reports.CANCELED
-        self._remember(previous.token, summary)
-
-    def _remember(self, token: bytes, s: Summary) -> None:
-        record = _pack_finished(s.chain, s.symbol, s.side, s.status, s.shares, s.filled, s.notional)
-        self.state.finished.add(self.port.account, token, record)
-        self.state.facts.finished(self.port.number, token, record)
-
-    def explain(self, reason: RejectReason) -> bytes:
+    def _explain(self, reason: RejectReason) -> bytes:
         tag = options.tag_not_offered(self.message) if reason is RejectReason.OTHER else 0
         text = f"tag {tag} asks for what is not offered" if tag else describe_reject(reason)
         return REJECT_CODES.get(reason, b"O") + b" " + text.encode()
+
+
+def _add_echo(summary: Summary, packed: bytes) -> None:
+    echo = unpack_echo(packed)
+    summary.header, summary.account = echo.header, echo.account
+    summary.terms += echo.fields()
+
+
+def _address(summary: Summary, pending_cancel: bytes) -> None:
+    summary.client_id, _, header = pending_cancel.partition(SOH)
+    summary.header = header or summary.header
 
 
 def _original(token: bytes) -> bytes:

@@ -5,64 +5,40 @@ from typing import Final
 from engine.events import Prevention
 from engine.matching import forgone_liquidity
 from engine.order import Order
-from engine.terms import CancelReason, Liquidity, Side
+from engine.terms import CancelReason, Liquidity
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import (
     BREAK_CODES,
     CANCEL_CODES,
     LIFETIME_CODES,
     LIQUIDITY_CODES,
+    ROUTE_CODES,
 )
+from gateway.venue.translators.fix import nasdaq
 from gateway.venue.translators.fix.sequence import FixSequence
+from gateway.venue.translators.fix.summary import (
+    CANCELED,
+    FILLED,
+    NEW,
+    ORDER_STATUS,
+    RESTATED,
+    SIDE_CODES,
+    TRADE,
+    TRADE_CANCEL,
+    Summary,
+    status_of,
+)
 from protocol.digits import digits
 from protocol.fix.values import format_scaled, safe_text
 
-SIDE_CODES: Final = {Side.BUY: b"1", Side.SELL: b"2", Side.SHORT: b"5", Side.SHORT_EXEMPT: b"6"}
-
-# ExecType and OrdStatus
-NEW: Final = b"0"
-PARTIALLY_FILLED: Final = b"1"
-FILLED: Final = b"2"
-CANCELED: Final = b"4"
-REPLACED: Final = b"5"
-PENDING_CANCEL: Final = b"6"
-REJECTED: Final = b"8"
-RESTATED: Final = b"D"
-TRADE: Final = b"F"
-TRADE_CANCEL: Final = b"H"
-ORDER_STATUS: Final = b"I"
-
 # FIX 4.2 says these with ExecTransType, and repeats the status as the ExecType.
 _TRANSACTIONS: Final = {TRADE: b"20=0\x01", TRADE_CANCEL: b"20=1\x01", ORDER_STATUS: b"20=3\x01"}
+_NO_FILL: Final = b"32=0\x0131=0\x01"  # FIX 4.2 clients read these two from every report
 _PARTIAL_DECLINE: Final = b"378=5\x01"
 _CANCEL_TEXTS: Final = {
     reason: b"58=%b %b\x01" % (code, reason.name.lower().replace("_", " ").encode())
     for reason, code in CANCEL_CODES.items()
 }
-
-
-class Summary:
-    """What every report says about an order, open or finished."""
-
-    def __init__(
-        self, chain: int, client_id: bytes, symbol: bytes, side: bytes, status: bytes
-    ) -> None:
-        self.chain = chain
-        self.client_id = client_id
-        self.symbol = symbol
-        self.side = side
-        self.status = status
-        self.shares = 0
-        self.open = 0
-        self.filled = 0
-        self.notional = 0
-        self.terms = b""
-
-
-def status_of(order: Order) -> bytes:
-    if not order.open:
-        return FILLED if order.filled else CANCELED
-    return PARTIALLY_FILLED if order.filled else NEW
 
 
 class FixReports(FixSequence):
@@ -71,31 +47,41 @@ class FixReports(FixSequence):
         summary = Summary(order.chain, order.token, symbol, side, status_of(order))
         summary.shares, summary.open = order.open + order.filled, order.open
         summary.filled, summary.notional = order.filled, order.notional
+        summary.route, summary.mpid = order.chain_route(), order.stamp.mpid
         price = b"1" if order.at_market else b"2\x0144=" + format_scaled(order.price, 4)
-        lifetime, firm = LIFETIME_CODES[order.time_in_force], self.firm_field(order.stamp.mpid)
-        summary.terms = b"40=%b\x0159=%b\x01%b" % (price, lifetime, firm)
+        summary.terms = b"40=%b\x0159=%b\x01" % (price, LIFETIME_CODES[order.time_in_force])
         return summary
 
     def firm_field(self, mpid: str) -> bytes:
         """FIX 4.4 dropped ClientID for a list of parties."""
+        if not mpid:
+            return b""
         if self.is_42:
-            return b"109=%b\x01" % mpid.encode()
-        return b"453=1\x01448=%b\x01447=C\x01452=1\x01" % mpid.encode()
+            return b"109=%b\x01" % mpid.encode("latin-1")
+        return b"453=1\x01448=%b\x01447=C\x01452=1\x01" % mpid.encode("latin-1")
 
     def report(
-        self, summary: Summary, kind: bytes, more: bytes = b"", exec_id: bytes = b""
+        self,
+        summary: Summary,
+        kind: bytes,
+        more: bytes = b"",
+        exec_id: bytes = b"",
+        fill: bytes = b"",
     ) -> None:
         """`kind` is FIX 4.4's ExecType, for some of which FIX 4.2 has other ways."""
-        status, transaction = summary.status, b""
+        status, only_in_42 = summary.status, b""
         if self.is_42:
-            transaction = _TRANSACTIONS.get(kind, b"20=0\x01")
+            route = summary.route_as_sent or ROUTE_CODES[summary.route]
+            only_in_42 = b"%b76=%b\x01" % (_TRANSACTIONS.get(kind, b"20=0\x01"), route)
+            fill = fill or _NO_FILL
             kind = status if kind in _TRANSACTIONS else kind
         average = (200 * summary.notional // summary.filled + 1) // 2 if summary.filled else 0
         # One format call, because joining a report field by field is much slower.
         body = (
-            b"37=%b\x0111=%b\x0117=%b\x01150=%b\x0139=%b\x0155=%b\x0154=%b\x01"
-            b"38=%b\x01151=%b\x0114=%b\x016=%b\x0160=%b\x01%b%b%b"
+            b"%b37=%b\x0111=%b\x0117=%b\x01150=%b\x0139=%b\x0155=%b\x0154=%b\x01"
+            b"38=%b\x01151=%b\x0114=%b\x016=%b\x0160=%b\x01%b%b%b%b%b"
         ) % (
+            summary.header,
             digits(summary.chain) if summary.chain else b"NONE",
             summary.client_id,
             exec_id or b"%b-%b" % (digits(self.port.number), digits(self.sent)),
@@ -103,13 +89,15 @@ class FixReports(FixSequence):
             status,
             summary.symbol,
             summary.side,
-            digits(summary.shares),
+            summary.shares_as_sent or digits(summary.shares),
             digits(summary.open),
             digits(summary.filled),
             format_scaled(average, 6) if average else b"0",
             self.timestamps.format(self.clock.now),
-            transaction,
+            only_in_42,
             summary.terms,
+            self.firm_field(summary.mpid),
+            fill,
             more,
         )
         self.send(b"8", body)
@@ -120,42 +108,52 @@ class FixReports(FixSequence):
     def executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
-        summary = self.summary_of(order)
-        self.report(summary, TRADE, _fill(shares, price, liquidity), _exec_id(match, liquidity))
+        summary, more = self.summary_of(order), b""
+        if liquidity is Liquidity.ROUTED and self.port.follows_nasdaq:
+            more = nasdaq.contra_broker(self.state.market.sweeps[order.ref])
+        exec_id, fill = _exec_id(match, liquidity), _fill(shares, price, liquidity)
+        self.report(summary, TRADE, more, exec_id, fill)
         if not order.open:
             self.ended(order, summary)
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
-        self.report_loss(order, self.summary_of(order), shares, _CANCEL_TEXTS[reason])
+        text = nasdaq.cancel_text(reason) if self.port.follows_nasdaq else _CANCEL_TEXTS[reason]
+        self.report_loss(order, self.summary_of(order), shares, text)
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
-        more = b"58=Q self-match prevention: %d at %s\x019882=%s\x01" % (
-            prevention.shares,
-            format_scaled(prevention.price, 4),
-            LIQUIDITY_CODES[forgone_liquidity(order, prevention)],
-        )
+        more = b"58=Q\x01"
+        if not self.port.follows_nasdaq:
+            more = b"58=Q self-match prevention: %d at %s\x019882=%s\x01" % (
+                prevention.shares,
+                format_scaled(prevention.price, 4),
+                LIQUIDITY_CODES[forgone_liquidity(order, prevention)],
+            )
         self.report_loss(order, self.summary_of(order), shares, more)
 
     def report_loss(self, order: Order, summary: Summary, shares: int, more: bytes) -> None:
         if order.open:
+            summary.status = NEW if self.port.follows_nasdaq else summary.status
             self.report(summary, RESTATED, _PARTIAL_DECLINE + more)
         else:
             summary.status, summary.shares = CANCELED, summary.shares + shares
             self.report(summary, CANCELED, more)
             self.ended(order, summary)
 
-    def report_break(self, trade: BreakTrade, party: Party, summary: Summary | None) -> None:
-        if summary is None:
-            status = FILLED if party.all_filled else CANCELED
-            client_id, side = safe_text(party.last_token.rstrip(b" ")), SIDE_CODES[party.side]
-            summary = Summary(party.chain, client_id, trade.symbol.encode(), side, status)
-            summary.shares = summary.filled = party.filled
-            summary.notional = party.notional
-            summary.terms = self.firm_field(self.state.stamps[party.stamp].mpid)
+    def summary_of_finished(self, trade: BreakTrade, party: Party) -> Summary:
+        status = FILLED if party.all_filled else CANCELED
+        client_id, side = safe_text(party.last_token.rstrip(b" ")), SIDE_CODES[party.side]
+        summary = Summary(party.chain, client_id, trade.symbol.encode(), side, status)
+        summary.shares = summary.filled = party.filled
+        summary.notional, summary.route = party.notional, party.route
+        summary.mpid = self.state.stamps[party.stamp].mpid
+        summary.terms = b"44=%b\x01" % format_scaled(party.price, 4) if party.price else b""
+        return summary
+
+    def report_break(self, trade: BreakTrade, party: Party, summary: Summary) -> None:
         text = b"58=" + BREAK_CODES[trade.reason] + b" broken trade\x01"
         broken = b"19=" + _exec_id(trade.match, party.liquidity) + b"\x01"
         fill = _fill(trade.shares, trade.price, party.liquidity)
-        self.report(summary, TRADE_CANCEL, broken + fill + text)
+        self.report(summary, TRADE_CANCEL, broken + text, fill=fill)
 
 
 def _fill(shares: int, price: int, liquidity: Liquidity) -> bytes:

@@ -1,12 +1,20 @@
-"""Decodes FIX requests. An order's token is its ClOrdID, and its `echo` is its Account."""
+"""Decodes FIX requests. An order's token is its ClOrdID."""
 
 from typing import Final
 
 from engine.order import Order
 from engine.terms import RejectReason, Route
 from gateway.venue.order_request import OrderRequest
-from gateway.venue.translators.codes import ROUTES
-from gateway.venue.translators.fix import options
+from gateway.venue.translators.codes import ROUTE_CODES, ROUTES
+from gateway.venue.translators.fix import nasdaq, options
+from gateway.venue.translators.fix.echo import (
+    ECHOED_IN_42,
+    ECHOED_IN_44,
+    Echo,
+    echo_of,
+    unpack_echo,
+)
+from gateway.venue.translators.fix.purge import purge
 from gateway.venue.translators.fix.replies import (
     ALREADY_PENDING,
     TOO_LATE,
@@ -15,33 +23,49 @@ from gateway.venue.translators.fix.replies import (
     FixReplies,
 )
 from protocol.fix import tags
+from protocol.fix.nasdaq import PURGE_REQUEST, without_ignored_tags
 
 _LONGEST_ID: Final = 64
+_STANDARD_TYPES: Final = frozenset([b"D", b"F", b"G", b"H"])
+_NASDAQ_TYPES: Final = frozenset([b"D", b"F", b"G", PURGE_REQUEST])
 
 
 class FixTranslator(FixReplies):
     def handle(self, message: dict[int, bytes]) -> None:
-        kind, self.message = message[tags.MSG_TYPE], message
-        if len(kind) != 1 or kind[0] not in b"DFGH":
+        kind, is_nasdaq = message[tags.MSG_TYPE], self.port.follows_nasdaq
+        if kind not in (_NASDAQ_TYPES if is_nasdaq else _STANDARD_TYPES):
             super().handle(message)
-        elif max(len(message[tags.CL_ORD_ID]), len(message.get(tags.ACCOUNT, b""))) > _LONGEST_ID:
+            return
+        message = self.message = without_ignored_tags(message) if is_nasdaq else message
+        if max(len(message[tags.CL_ORD_ID]), len(message.get(tags.ACCOUNT, b""))) > _LONGEST_ID:
             self.business_reject(message, b"0", b"ClOrdID and Account have at most 64 characters")
         elif kind == b"D":
             self._enter(message)
         elif kind == b"H":
-            self.report_status(message[tags.CL_ORD_ID])
+            self.report_status()
+        elif kind == PURGE_REQUEST:
+            purge(self, message)
         elif (order := self.orders.get(message[tags.ORIG_CL_ORD_ID])) is None:
-            self._refuse_change_to_closed_order(message)
+            self._refuse_change_by_old_name(message)
         elif order.ref in self.pending_cancels:
             self.refuse_change(ALREADY_PENDING, b"a cancel is waiting for the order's legs")
         elif not options.describes(message, order):
-            self.refuse_change(VENUE_OPTION, b"that order has another symbol or side")
+            same_symbol = message.get(tags.SYMBOL) == order.security.symbol.encode()
+            text = b"that order has another symbol or side"
+            self.refuse_change(VENUE_OPTION, text, b"I" if same_symbol else b"S")
+        elif is_nasdaq and self._is_used(message[tags.CL_ORD_ID]):
+            self._refuse_used_id(message)
         elif kind == b"F":
-            self._cancel(order)
+            self._cancel(order, message)
         else:
             self._replace(order, message)
 
     def _enter(self, message: dict[int, bytes]) -> None:
+        is_nasdaq = self.port.follows_nasdaq
+        if is_nasdaq and self._is_used(message[tags.CL_ORD_ID]):
+            return
+        if is_nasdaq and message.get(tags.TIME_IN_FORCE) != b"6":
+            message.pop(tags.EXPIRE_TIME, None)
         security = self.state.securities.get(message[tags.SYMBOL].decode("latin-1"))
         request = OrderRequest(
             message[tags.CL_ORD_ID],
@@ -50,24 +74,30 @@ class FixTranslator(FixReplies):
             options.shares_in(message, tags.ORDER_QTY),
             0,
         )
-        request.firm, request.echo = options.firm_in(message), message.get(tags.ACCOUNT, b"")
+        request.firm, request.echo = options.firm_in(message), self._echo_of(message).pack()
         request.fault = options.read_terms(request, message, self.clock.now, self.timestamps)
-        if request.side is None or (request.firm and self.port.mpid_for(request.firm) is None):
-            # These rejects have always been stored with no route, and `audit verify` compares that.
-            request.route = Route.NONE
-        elif tags.EXEC_BROKER in message:
+        if is_nasdaq and request.fault is None:
+            request.fault = nasdaq.fault_in_new_order(request, message, self.state)
+        if tags.EXEC_BROKER in message:
             request.route = ROUTES.get(message[tags.EXEC_BROKER])
             if request.route is None:
                 request.route, request.fault = Route.NONE, RejectReason.DESTINATION
         self.entry.enter(request)
 
-    def _cancel(self, order: Order) -> None:
-        self.pending_cancels[order.ref] = self.message[tags.CL_ORD_ID]
-        if order.route is not Route.NONE:
-            self.report_pending_cancel(order)
-        self.entry.cancel(order)
+    def _cancel(self, order: Order, message: dict[int, bytes]) -> None:
+        if self.port.follows_nasdaq and options.firm_in(message) not in (
+            b"",
+            order.stamp.mpid.encode(),
+        ):
+            self.refuse_change_for(RejectReason.FIRM)
+        else:
+            self.expect_cancel(order)
+            self.entry.cancel(order)
 
     def _replace(self, previous: Order, message: dict[int, bytes]) -> None:
+        if self.port.has_used(message[tags.CL_ORD_ID]):
+            self._refuse_used_id(message)
+            return
         shares = options.shares_in(message, tags.ORDER_QTY)
         request = OrderRequest(
             message[tags.CL_ORD_ID],
@@ -79,22 +109,46 @@ class FixTranslator(FixReplies):
             0,
         )
         request.firm = options.firm_in(message)
-        request.echo = message.get(tags.ACCOUNT, previous.echo)
         request.fault = options.read_terms(request, message, self.clock.now, self.timestamps)
-        if message.get(tags.EXEC_BROKER, b"INET") != b"INET":
+        # A replacement is never routed, but clients repeat the route that they first gave.
+        if message.get(tags.EXEC_BROKER) not in (
+            None,
+            b"INET",
+            ROUTE_CODES[previous.chain_route()],
+        ):
             request.fault = RejectReason.DESTINATION
-        was_used = self.port.has_used(request.token)
-        fault = self.entry.replace(previous, request, keep_if_invalid=True, keep_priority=True)
-        if was_used:
-            if not _may_be_a_repeat(message):
-                self.refuse_change(VENUE_OPTION, b"that ClOrdID has been used")
-        elif fault is not None:
-            self.refuse_change(VENUE_OPTION, self.explain(fault))
+        echo, before, keep_priority = self._echo_of(message), unpack_echo(previous.echo), True
+        echo.account, echo.is_replacement = echo.account or before.account, True
+        if self.port.follows_nasdaq:
+            nasdaq.inherit_terms(request, previous)
+            echo.body, keep_priority = before.body, request.iso == previous.iso
+        request.echo = echo.pack()
+        fault = self.entry.replace(
+            previous, request, keep_if_invalid=True, keep_priority=keep_priority
+        )
+        if fault is not None:
+            self.refuse_change_for(fault)
 
-    def _refuse_change_to_closed_order(self, message: dict[int, bytes]) -> None:
-        if _may_be_a_repeat(message) and self.port.has_used(message[tags.CL_ORD_ID]):
+    def _echo_of(self, message: dict[int, bytes]) -> Echo:
+        if self.port.follows_nasdaq:
+            return echo_of(message, nasdaq.ECHOED)
+        return echo_of(message, ECHOED_IN_42 if self.is_42 else ECHOED_IN_44)
+
+    def _is_used(self, client_id: bytes) -> bool:
+        """By an order, a replace or a cancel."""
+        return self.port.has_used(client_id) or self.find(client_id) is not None
+
+    def _refuse_used_id(self, message: dict[int, bytes]) -> None:
+        if not _may_be_a_repeat(message):
+            self.refuse_change(VENUE_OPTION, b"that ClOrdID has been used")
+
+    def _refuse_change_by_old_name(self, message: dict[int, bytes]) -> None:
+        if _may_be_a_repeat(message) and self._is_used(message[tags.CL_ORD_ID]):
             return
-        if self.port.has_used(message[tags.ORIG_CL_ORD_ID]):
+        found = self.find(message[tags.ORIG_CL_ORD_ID])
+        if isinstance(found, Order):
+            self.refuse_change(VENUE_OPTION, b"that order is open as ClOrdID " + found.token)
+        elif self._is_used(message[tags.ORIG_CL_ORD_ID]):
             self.refuse_change(TOO_LATE, b"too late: that order is no longer open")
         else:
             self.refuse_change(UNKNOWN_ORDER, b"unknown order")

@@ -4,7 +4,7 @@ from gateway.venue.record.commands import FixTraffic
 from gateway.venue.record.notes import FixMemory, Note
 from gateway.venue.translators.translator import Translator
 from protocol.fix import tags
-from protocol.fix.dictionary import LOGOUT, VERSIONS
+from protocol.fix.dictionary import LOGON, LOGOUT, VERSIONS, route_back
 from protocol.fix.values import Timestamps
 from protocol.fix.wire import Sender, join_fields
 
@@ -17,7 +17,7 @@ class FixSequence(Translator):
         self.sent = 0  # in the whole day
         self.base = 0  # of those, before the numbers were last reset
         self.sent_before_connection = 0
-        self.pending_cancels: dict[int, bytes] = {}  # the ClOrdID of each, by order ref
+        self.pending_cancels: dict[int, bytes] = {}  # by order ref; see `FixReplies`
         self.timestamps = Timestamps()
 
     def configure(self) -> None:
@@ -28,14 +28,14 @@ class FixSequence(Translator):
         self.is_42 = settings.protocol == "fix42"
 
     def memory(self) -> Note | None:
-        return FixMemory(
-            self.port.number, self.next_in, self.sent, self.base, self.pending_cancels.copy()
-        )
+        cancels, disabled = self.pending_cancels.copy(), sorted(self.port.account.disabled_mpids)
+        return FixMemory(self.port.number, self.next_in, self.sent, self.base, cancels, disabled)
 
     def recall(self, memory: Note) -> None:
         if isinstance(memory, FixMemory):
             self.next_in, self.sent, self.base = memory.next_in, memory.sent, memory.base
             self.pending_cancels = memory.pending_cancels.copy()
+            self.port.account.disabled_mpids = set(memory.disabled_mpids)
 
     def take_steps(self, traffic: FixTraffic) -> None:
         self.next_in = traffic.next_in
@@ -48,6 +48,8 @@ class FixSequence(Translator):
                 self.port.received += 1
                 self.handle(step)
             else:
+                if step[0] == LOGON and b"\x01141=Y\x01" in step[1]:  # it answers a reset
+                    self.base = self.sent
                 self.send(step[0], step[1])
 
     def handle(self, message: dict[int, bytes]) -> None:
@@ -60,7 +62,9 @@ class FixSequence(Translator):
             tags.BUSINESS_REJECT_REASON: reason,
             tags.TEXT: text,
         }
-        self.send(b"j", join_fields(reply))
+        if tags.CL_ORD_ID in message:
+            reply[tags.BUSINESS_REJECT_REF_ID] = message[tags.CL_ORD_ID]
+        self.send(b"j", join_fields(route_back(message) | reply))
 
     def send(self, kind: bytes, body: bytes) -> None:
         self.sent += 1

@@ -1,52 +1,25 @@
-"""What an OUCH 5.0 appendage asks for, and the reject code for what we do not offer."""
+"""What an OUCH 5.0 appendage asks for, and the reject code for what is not offered."""
 
 import re
 from typing import Final
 
-from engine.terms import RejectReason, Route
+from engine.terms import Route
 from gateway.venue.order_request import AiqChoice, OrderRequest
-from gateway.venue.translators.codes import ROUTES, STRATEGIES
+from gateway.venue.translators.codes import BAD_MAX_FLOOR, NO_PEGGING, OTHER, ROUTES, STRATEGIES
 from protocol.ouch50 import Tag, read_options
 
-OTHER: Final = 0x0F
-BAD_AIQ: Final = 0x40
-BAD_DESTINATION: Final = 0x1C
-_MAX_FLOOR: Final = 0x04
-_PEGGING: Final = 0x11
 _RETAIL: Final = 0x1A
 _PORT_DEFAULT: Final = b"*"
 
-REJECT_CODES: Final = {
-    RejectReason.SYMBOL: 0x17,
-    RejectReason.PRICE: 0x1D,
-    RejectReason.SHARES: 0x13,
-    RejectReason.MIN_QUANTITY: 0x0D,
-    RejectReason.FIRM: 0x0C,
-    RejectReason.BLOCKED: 0x0C,
-    RejectReason.DISPLAY: 0x03,
-    RejectReason.CROSS: 0x14,
-    RejectReason.HALTED: 0x07,
-    RejectReason.CLOSED: 0x02,
-    RejectReason.SIDE: 0x09,
-    RejectReason.MAX_SHARES: 0x1E,
-    RejectReason.MAX_NOTIONAL: 0x1F,
-    RejectReason.MESSAGE_RATE: 0x29,
-    RejectReason.ROUTING_TERMS: 0x16,
-    RejectReason.ROUTING_CLOSED: 0x02,
-    RejectReason.LEGS_OUT: 0x15,
-    RejectReason.AIQ: BAD_AIQ,
-    RejectReason.DESTINATION: BAD_DESTINATION,
-}
-
 # Options that we do not offer: the one value that asks for nothing, and the code for any other.
 _NOT_OFFERED: Final[dict[int, tuple[bytes, int]]] = {
-    Tag.MAX_FLOOR: (bytes(4), _MAX_FLOOR),
-    Tag.RANDOM_RESERVES: (bytes(4), _MAX_FLOOR),
-    Tag.PRICE_TYPE: (b"L", _PEGGING),
-    Tag.PEG_OFFSET: (bytes(4), _PEGGING),
+    Tag.MAX_FLOOR: (bytes(4), BAD_MAX_FLOOR),
+    Tag.RANDOM_RESERVES: (bytes(4), BAD_MAX_FLOOR),
+    Tag.PRICE_TYPE: (b"L", NO_PEGGING),
+    Tag.PEG_OFFSET: (bytes(4), NO_PEGGING),
     Tag.DISCRETION_PRICE: (bytes(8), OTHER),
-    Tag.DISCRETION_PRICE_TYPE: (b"L", _PEGGING),
-    Tag.DISCRETION_PEG_OFFSET: (bytes(4), _PEGGING),
+    Tag.DISCRETION_PRICE_TYPE: (b"L", NO_PEGGING),
+    Tag.DISCRETION_PEG_OFFSET: (bytes(4), NO_PEGGING),
     Tag.HANDLE_INST: (b" ", OTHER),
 }
 _LETTERS: Final[dict[int, bytes]] = {

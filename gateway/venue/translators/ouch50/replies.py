@@ -14,10 +14,12 @@ from gateway.venue.translators.codes import (
     DISPLAY_CODES,
     LIFETIME_CODES,
     LIQUIDITY_CODES,
+    OTHER,
+    REJECT_NUMBERS,
     SIDE_CODES,
     strategy_code,
 )
-from gateway.venue.translators.ouch50.options import OTHER, REJECT_CODES, Options, options_in
+from gateway.venue.translators.ouch50.options import Options, options_in
 from gateway.venue.translators.translator import Translator
 from protocol import ouch42, ouch50
 from protocol.layout import packer
@@ -72,6 +74,9 @@ class Ouch50Replies(Translator):
         self.last_user_refs: dict[int, int] = {}  # by channel
         self.options: Options = options_in(b"", frozenset())  # of the request being handled
 
+    def capacity_of(self, order: Order) -> bytes:
+        return capacity_in(order.echo)
+
     def day_began(self) -> None:
         self.say(_SYSTEM_EVENT(self.clock.since_midnight, b"S"))
 
@@ -82,7 +87,10 @@ class Ouch50Replies(Translator):
         self.say(b"%b%b%b" % (_HEADERS[len(message) + len(appendage)], message, appendage))
 
     def reject(self, channel: int, user_ref: int, code: int, client_id: bytes) -> None:
-        self.last_user_refs[channel] = user_ref
+        if self.options.channel_is_known:  # else it might use up another channel's numbers
+            self.last_user_refs[channel] = user_ref
+        else:
+            channel = 0
         message = _REJECTED(self.clock.since_midnight, user_ref, code, client_id)
         self.reply(message, channel_option(channel))
 
@@ -130,7 +138,7 @@ class Ouch50Replies(Translator):
         self.reply(message, self._echoed_options(order))
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
-        echo, code = order.echo, self.options.reject_code or REJECT_CODES.get(reason, OTHER)
+        echo, code = order.echo, self.options.reject_code or REJECT_NUMBERS.get(reason, OTHER)
         self.reject(echo[0], user_ref_in(echo), code, client_id_in(echo))
 
     def modified(self, order: Order, change: int) -> None:

@@ -6,14 +6,13 @@ from engine.order import Order
 from engine.terms import SECOND, RejectReason, TimeInForce
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.record.notes import Note, Ouch50Memory
-from gateway.venue.translators.codes import DISPLAYS, LIFETIMES, SIDES, capacity_of
+from gateway.venue.translators.codes import DISPLAYS, LIFETIMES, REJECT_NUMBERS, SIDES, capacity_of
 from gateway.venue.translators.ouch50.options import (
     ON_ENTER,
     ON_MASS_CANCEL,
     ON_MODIFY,
     ON_OTHERS,
     ON_REPLACE,
-    REJECT_CODES,
     Options,
     options_in,
     read_aiq,
@@ -108,7 +107,9 @@ class Ouch50Translator(Ouch50Replies):
     def _is_new(self, user_ref: int, options: Options) -> bool:
         """A UserRefNum that does not rise marks a message that the client has sent before."""
         self.options = options
-        return user_ref > self.last_user_refs.get(options.channel, 0)
+        return not options.channel_is_known or user_ref > self.last_user_refs.get(
+            options.channel, 0
+        )
 
     def _enter(self, message: bytes) -> None:
         (
@@ -127,7 +128,11 @@ class Ouch50Translator(Ouch50Replies):
         self._read_options(request, options.values)
         if cross != b"N":
             request.fault = RejectReason.CROSS
-        self.entry.enter(request)
+        if options.channel_is_known:
+            self.entry.enter(request)
+        else:  # under a token that no channel has
+            request.token = b"?:%b" % digits(user_ref)
+            self.entry.reject(request, RejectReason.OTHER)
 
     def _replace(self, message: bytes) -> None:
         _, existing, user_ref, shares, price, lifetime, display, iso, client_id = (
@@ -203,7 +208,7 @@ class Ouch50Translator(Ouch50Replies):
         stamp = self.port.stamp_for(firm)
         if stamp is None or options.reject_code or unknown_symbol:
             reason = RejectReason.FIRM if stamp is None else RejectReason.SYMBOL
-            code = options.reject_code or REJECT_CODES[reason]
+            code = options.reject_code or REJECT_NUMBERS[reason]
             self.reject(options.channel, user_ref, code, _NO_CLIENT_ID)
             return None
         self.last_user_refs[options.channel] = user_ref
@@ -224,6 +229,8 @@ class Ouch50Translator(Ouch50Replies):
             request.expires_at = self.clock.now + seconds * SECOND
         if timed != bool(request.expires_at) or seconds > _LONGEST_LIFETIME:
             request.fault = RejectReason.TIME_IN_FORCE
+        elif self.port.follows_nasdaq and request.min_quantity % self.state.market.round_lot:
+            request.fault = RejectReason.MIN_QUANTITY
         elif not read_route(request, values):
             request.fault = RejectReason.DESTINATION
         elif not read_aiq(request, values):

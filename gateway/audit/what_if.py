@@ -1,62 +1,26 @@
-"""Runs a day's commands again: as they were, or under other port settings."""
+"""Runs a day's commands again under other port settings."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 from msgspec.structs import replace
 
 from engine.order import Order
-from gateway.audit.days import DayReader
+from gateway.audit.days import run_again
 from gateway.audit.matches import MatchReader, Prevented
 from gateway.config.settings import Settings
 from gateway.journal.day import read_batches
 from gateway.text import Row
 from gateway.venue.record import commands, facts
-from gateway.venue.record.batch import Batch
-from gateway.venue.record.commands import Refused
 from gateway.venue.venue import Venue
 
 _MEASURES = ("trades", "shares_traded", "preventions", "shares_prevented")
 
 
-def _rerun(day: Path, venue: Venue, other: Settings | None) -> Iterator[tuple[Batch, Batch]]:
-    """Each stored batch, beside what its commands give now."""
-    for stored in read_batches(day):
-        for now, command in stored.asked:
-            if other is not None and isinstance(command, commands.BeginDay | commands.Configure):
-                command = replace(command, settings=_with_ports_of(other, command.settings))
-            with suppress(Refused):
-                venue.run(now, command)
-        venue.reporter.new_legs.clear()
-        yield stored, venue.drain() or Batch(stored.session, [], [], b"", [])
-
-
-def verify(day: Path) -> Row:
-    venue = Venue()
-    result: Row = {"session": day.name, "commands": 0, "messages": 0, "difference": None}
-    for stored, again in _rerun(day, venue, None):
-        if stored.said != again.said or stored.facts != again.facts:
-            DayReader().read_all(read_batches(day))  # raises if the cause is an unknown fact
-            return result | {"difference": _first_difference(venue, stored, again)}
-        result["commands"] += len(stored.asked)
-        result["messages"] += sum(said.count for said in stored.said)
-    return result
-
-
-def _first_difference(venue: Venue, stored: Batch, again: Batch) -> str:
-    when = f"in the batch of {venue.time_text(stored.asked[0][0])}"
-    old, new = ({said.port_number: said.data for said in batch.said} for batch in (stored, again))
-    for number in old | new:
-        was, now = old.get(number, b""), new.get(number, b"")
-        if was != now:
-            at = next((i for i, (a, b) in enumerate(zip(was, now, strict=False)) if a != b), 0)
-            near = slice(max(0, at - 24), at + 40)
-            return (
-                f"{when}, port {venue.ports[number].name} was sent {was[near]!r}, not {now[near]!r}"
-            )
-    return f"{when}, the messages are the same but the orders' state is not"
+def _under(other: Settings, command: commands.Command) -> commands.Command:
+    if isinstance(command, commands.BeginDay | commands.Configure):
+        return replace(command, settings=_with_ports_of(other, command.settings))
+    return command
 
 
 def _with_ports_of(other: Settings, stored: Settings) -> Settings:
@@ -99,9 +63,16 @@ def _measures(counts: Counter[str]) -> Row:
 
 def what_if(day: Path, other: Settings) -> Row:
     actual, imagined = _Outcomes(), _Outcomes()
-    for stored, again in _rerun(day, Venue(), other):
+    venue = Venue()
+    for stored in read_batches(day):
         actual.read(stored)
-        imagined.read(again)
+        # The trade that was broken may never happen here, and a break changes no order.
+        asked = [
+            (now, _under(other, command))
+            for now, command in stored.asked
+            if not isinstance(command, commands.BreakTrade)
+        ]
+        imagined.read(run_again(venue, asked))
     return {
         "session": day.name,
         "actual": actual.totals(),

@@ -1,0 +1,89 @@
+"""What a FIX port remembers of its orders' earlier names, and of orders that are finished."""
+
+from struct import Struct
+from typing import Final
+
+from engine.order import Order
+from engine.terms import Route
+from gateway.venue.port import Port
+from gateway.venue.state import FINISHED_ORDER_BYTES
+from gateway.venue.translators.fix.summary import CANCELED, REPLACED, Summary
+from protocol.digits import digits
+
+# chain, symbol, side, status, shares, filled, notional
+_STATE: Final = Struct("<Q8sccIIQ")
+_pack_state: Final = _STATE.pack
+# MPID, route
+_ORIGIN: Final = Struct("<4sB29x")
+assert _STATE.size == _ORIGIN.size == FINISHED_ORDER_BYTES
+
+# An order's state is kept under its ClOrdID. Other keys start with SOH, which no ClOrdID can hold.
+_BY_CANCEL_ID: Final = b"\x01"
+_BY_CHAIN: Final = b"\x01\x01S"
+_ORIGIN_BY_CHAIN: Final = b"\x01\x01O"
+
+
+class History:
+    def __init__(self, port: Port) -> None:
+        self._port = port
+        # The open orders' ClOrdIDs by chain. Few clients ever need it, so it is made on first use.
+        self._newest_ids: dict[int, bytes] | None = None
+
+    def add(self, client_id: bytes, summary: Summary) -> None:
+        """The order has finished, or been replaced."""
+        s = summary
+        record = _pack_state(s.chain, s.symbol, s.side, s.status, s.shares, s.filled, s.notional)
+        self._keep(client_id, record)
+
+    def add_cancel(self, cancel_id: bytes, summary: Summary) -> None:
+        self.add(_BY_CANCEL_ID + cancel_id, summary)
+
+    def add_chain(self, summary: Summary) -> None:
+        """For the chain's earlier ClOrdIDs to lead to."""
+        self.add(_BY_CHAIN + digits(summary.chain), summary)
+        if self._newest_ids is not None:
+            self._newest_ids.pop(summary.chain, None)
+
+    def add_origin(self, summary: Summary) -> None:
+        record = _ORIGIN.pack(summary.mpid.encode(), summary.route)
+        self._keep(_ORIGIN_BY_CHAIN + digits(summary.chain), record)
+
+    def renamed(self, order: Order) -> None:
+        if self._newest_ids is not None:
+            self._newest_ids[order.chain] = order.token
+
+    def has_chain(self, chain: int) -> bool:
+        return self._get(_BY_CHAIN + digits(chain)) is not None
+
+    def find(self, client_id: bytes) -> Order | Summary | None:
+        """The open order of the chain that once had this ClOrdID, or else how that chain ended."""
+        record = self._get(client_id) or self._get(_BY_CANCEL_ID + client_id)
+        if record is None:
+            return None
+        chain, _, _, status, *_ = _STATE.unpack(record)
+        if status in (REPLACED, CANCELED):  # FIX 4.4 calls a replaced order cancelled
+            order = self._open_order_of(chain)
+            if order is not None:
+                return order
+            record = self._get(_BY_CHAIN + digits(chain)) or record
+        chain, symbol, side, status, shares, filled, notional = _STATE.unpack(record)
+        summary = Summary(chain, client_id, symbol.rstrip(b"\0") or b"?", side, status)
+        summary.shares, summary.filled, summary.notional = shares, filled, notional
+        if origin := self._get(_ORIGIN_BY_CHAIN + digits(chain)):
+            mpid, route = _ORIGIN.unpack(origin)
+            summary.mpid, summary.route = mpid.decode(), Route(route)
+        return summary
+
+    def _open_order_of(self, chain: int) -> Order | None:
+        orders = self._port.account.orders
+        if self._newest_ids is None:
+            self._newest_ids = {order.chain: order.token for order in orders.values()}
+        return orders.get(self._newest_ids.get(chain, b""))
+
+    def _get(self, key: bytes) -> bytes | None:
+        return self._port.state.finished.get(self._port.account, key)
+
+    def _keep(self, key: bytes, record: bytes) -> None:
+        state = self._port.state
+        if state.finished.add(self._port.account, key, record):
+            state.facts.finished(self._port.number, key, record)

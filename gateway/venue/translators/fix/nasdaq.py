@@ -1,0 +1,112 @@
+"""Where Nasdaq's FIX 4.2 has rules and codes of its own, for a port with `dialect = "nasdaq"`."""
+
+import datetime
+from typing import Final
+
+from engine.away import Sweep
+from engine.order import Order
+from engine.terms import MAX_SHARES, NEVER, CancelReason, RejectReason, Side
+from gateway.hours import next_time_of_day
+from gateway.venue.order_request import OrderRequest
+from gateway.venue.state import State
+from gateway.venue.translators.codes import (
+    BAD_MAX_FLOOR,
+    CANCEL_CODES,
+    NO_PEGGING,
+    OTHER,
+    REJECT_NUMBERS,
+)
+from gateway.venue.translators.fix.options import tag_not_offered
+from protocol.fix import tags
+from protocol.fix.nasdaq import LONGEST_NAME
+from protocol.fix.values import parse_count, parse_scaled, safe_text
+
+ECHOED: Final = frozenset([tags.RULE_80A, tags.DISPLAY, tags.GROUP_ID])
+_LARGEST_GROUP: Final = 32_767
+_RESERVE_TAGS: Final = (tags.MAX_FLOOR, 8020)
+_PEG_TAGS: Final = (211, 9391, 9392, 9396)
+_PEG_INSTRUCTIONS: Final = frozenset([b"M", b"P", b"Q", b"R", b"I"])
+_NOT_SUPPORTED: Final = b"A"
+
+_REJECT_LETTERS: Final = {
+    RejectReason.SYMBOL: b"S",
+    RejectReason.PRICE: b"X",
+    RejectReason.SHARES: b"Q",
+    RejectReason.MIN_QUANTITY: b"K",
+    RejectReason.FIRM: b"L",
+    RejectReason.BLOCKED: b"L",
+    RejectReason.DISPLAY: _NOT_SUPPORTED,
+    RejectReason.HALTED: b"H",
+    RejectReason.CLOSED: b"C",
+    RejectReason.SIDE: b"I",
+    RejectReason.MAX_SHARES: b"Z",
+    RejectReason.MAX_NOTIONAL: b"n",
+    RejectReason.MESSAGE_RATE: b"u",
+    RejectReason.ROUTING_TERMS: b"N",
+    RejectReason.ROUTING_CLOSED: b"R",
+    RejectReason.DESTINATION: b"W",
+    RejectReason.ORDER_TYPE: b"V",
+    RejectReason.LOCATE: b"Y",
+}
+
+
+def reject_codes(reason: RejectReason, message: dict[int, bytes]) -> tuple[bytes, int]:
+    """The letter for Text, and the number for ExtendedReasonCode."""
+    number = REJECT_NUMBERS.get(reason, OTHER)
+    tag = tag_not_offered(message) if reason is RejectReason.OTHER else 0
+    instructions = message.get(tags.EXEC_INST, b"").split() if tag == tags.EXEC_INST else []
+    is_pegged = reason is RejectReason.ORDER_TYPE and message.get(tags.ORD_TYPE) == b"P"
+    if is_pegged or tag in _PEG_TAGS or _PEG_INSTRUCTIONS.intersection(instructions):
+        return b"P", NO_PEGGING
+    if tag in _RESERVE_TAGS:
+        return b"D", BAD_MAX_FLOOR
+    is_for_a_cross = message.get(tags.TIME_IN_FORCE) in (b"2", b"7", b"E")
+    if tag or (reason is RejectReason.TIME_IN_FORCE and is_for_a_cross):
+        return _NOT_SUPPORTED, number
+    shares = parse_scaled(message.get(tags.ORDER_QTY, b"0"), 0) or 0
+    if reason is RejectReason.SHARES and shares > MAX_SHARES:
+        return b"Z", number
+    return _REJECT_LETTERS.get(reason, b"O"), number
+
+
+def cancel_text(reason: CancelReason) -> bytes:
+    return b"58=%b\x01" % (b"L" if reason is CancelReason.DISCONNECT else CANCEL_CODES[reason])
+
+
+def contra_broker(sweep: Sweep) -> bytes:
+    assert sweep.filling is not None
+    return b"382=1\x01375=%b\x01" % safe_text(sweep.filling.venue.encode())
+
+
+def fault_in_new_order(
+    request: OrderRequest, message: dict[int, bytes], state: State
+) -> RejectReason | None:
+    """What Nasdaq refuses in an order that the standard dialect takes."""
+    if request.side in (Side.SHORT, Side.SHORT_EXEMPT) and message.get(tags.LOCATE_REQD) != b"N":
+        return RejectReason.LOCATE
+    if request.fill_or_kill or (request.expires_at and request.expires_at > _end_of_day(state)):
+        return RejectReason.TIME_IN_FORCE
+    if request.min_quantity % state.market.round_lot:
+        return RejectReason.MIN_QUANTITY
+    if len(message.get(tags.ACCOUNT, b"")) > LONGEST_NAME or group_in(message) is None:
+        return RejectReason.OTHER
+    return None
+
+
+def inherit_terms(request: OrderRequest, previous: Order) -> None:
+    """A replace changes only the price, the size and ExecInst."""
+    request.time_in_force, request.expires_at = previous.time_in_force, previous.expires_at
+    request.display, request.post_only = previous.display, previous.post_only
+    if request.side is not previous.side:
+        request.side = None
+
+
+def group_in(message: dict[int, bytes]) -> int | None:
+    """0 if there is no GroupId, and None if it is invalid."""
+    group = parse_count(message.get(tags.GROUP_ID, b"0"))
+    return group if 0 <= group <= _LARGEST_GROUP else None
+
+
+def _end_of_day(state: State) -> int:
+    midnight = next_time_of_day(datetime.time(), state.settings.venue.timezone, state.clock.now)
+    return midnight if state.closes_at == NEVER else max(midnight, state.closes_at)

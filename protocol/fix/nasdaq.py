@@ -1,0 +1,48 @@
+"""Which messages and tags Nasdaq's FIX 4.2 takes. It ignores all other tags."""
+
+from typing import Final
+
+from protocol.fix import tags
+from protocol.fix.dictionary import HEADER, OUT_OF_RANGE, REQUIRED_HEADER, VERSIONS, Dictionary
+
+PURGE_REQUEST: Final = b"PQ"
+PURGE_RESPONSE: Final = b"PR"
+LONGEST_NAME: Final = 32  # of an Account or a SenderSubID
+LONGEST_TEXT: Final = 128
+
+# By message type: the tags that it must have, and the others that count.
+_TAGS: Final[dict[bytes, tuple[list[int], list[int]]]] = {
+    b"D": (
+        [11, 21, 55, 54, 38, 40],
+        [1, 18, 44, 47, 58, 59, 76, 109, 110, 111, 114, 126, 211, 8020, 9140, 9355, 9391, 9392,
+         9395, 9396, 20107],
+    ),
+    b"F": ([41, 11, 55, 54, 38], [109]),
+    b"G": ([41, 11, 21, 55, 54, 38, 40], [18, 44, 109, 111, 9391, 9392]),
+    PURGE_REQUEST: ([1, 22202, 109, 11], [54, 55, 20107]),
+}  # fmt: skip
+_TAKEN: Final = {kind: HEADER | {*needed, *others} for kind, (needed, others) in _TAGS.items()}
+_SESSION_TAGS: Final = HEADER | {7, 16, 36, 45, 58, 98, 108, 112, 123}
+
+
+def without_ignored_tags(fields: dict[int, bytes]) -> dict[int, bytes]:
+    taken = _TAKEN.get(fields[tags.MSG_TYPE], _SESSION_TAGS)
+    return {tag: value for tag, value in fields.items() if tag in taken}
+
+
+class NasdaqDictionary(Dictionary):
+    def __init__(self) -> None:
+        super().__init__(VERSIONS["fix42"])
+        self.required = self.required | {
+            kind: REQUIRED_HEADER + needed for kind, (needed, _) in _TAGS.items()
+        }
+        del self.required[b"H"]  # a status request is refused whatever it holds
+
+    def fault_in(
+        self, kind: bytes, fields: dict[int, bytes], found: tuple[int, int] | None
+    ) -> tuple[int, int] | None:
+        if found is not None and found[1] not in _TAKEN.get(kind, _SESSION_TAGS):
+            found = None
+        if len(fields.get(tags.SENDER_SUB_ID, b"")) > LONGEST_NAME:
+            return OUT_OF_RANGE, tags.SENDER_SUB_ID
+        return super().fault_in(kind, without_ignored_tags(fields), found)

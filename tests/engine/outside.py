@@ -1,0 +1,46 @@
+"""Seeded commands from all but the clients: the operator, and away venues whose legs may fail."""
+
+from engine.terms import BreakReason, Side
+from gateway.audit.reports import break_in
+from gateway.venue.record import commands
+from gateway.venue.record.notes import AwayCursor, Switch
+from tests.engine.configs import AWAY
+from tests.model.flow import EXTRA_MPID, SYMBOLS
+
+_BIDS, _OFFERS = (9_998, 9_999, 9_999, 10_000), (10_100, 10_100, 10_200, 10_300)
+
+
+def from_away(random, venue, answering=0.7):
+    name, legs = random.choice(AWAY), venue.away_market.legs_out()
+    if legs and random.random() < answering:
+        return _leg_result(random, venue, *random.choice(legs))
+    sizes = (0, 100, 100, 200)
+    quotes = [(symbol, *map(random.choice, (_BIDS, sizes, _OFFERS, sizes))) for symbol in SYMBOLS]
+    if name in venue.away_market.reachable and random.random() < 0.8:
+        return commands.AwayQuotes(name, quotes)
+    return commands.AwayStatus(name, random.random() < 0.85, 0, quotes)
+
+
+def from_the_operator(random, venue, batches, may_disable=True):
+    roll, state = random.random(), venue.state
+    if roll < 0.15 and state.market.last_match:
+        match = random.randint(1, state.market.last_match)
+        return break_in(batches(), match, BreakReason.ERRONEOUS)
+    if roll < 0.25:
+        port = random.choice([None, *venue.port_named])
+        return commands.CancelOrders(port, SYMBOLS[0] if port is None else None)
+    switches = [*[("halt", symbol) for symbol in SYMBOLS] * 2, ("block", EXTRA_MPID), ("away", "A")]
+    switches += [("disable", "a")] if may_disable else []
+    kind, name = random.choice([s for s in switches if state.is_on(*s)] or switches)
+    return commands.SetSwitch(Switch(kind, name, not state.is_on(kind, name)))
+
+
+def _leg_result(random, venue, sweep, leg):
+    token, filled = venue.away_market.token_of(leg), random.choice((0, 0, 30, leg.out, leg.out))
+    if random.random() < 0.1:
+        return commands.SettleLeg(token, leg.filled + min(filled, leg.out))
+    # Only a buy gets a better price. A sell's would be beyond what any limit of ours can bound.
+    price = leg.price - (random.choice((0, 0, 1)) if sweep.order.side is Side.BUY else 0)
+    returned, failed = random.choice((0, 50, 999_999, 999_999)), random.random() < 0.4
+    report = commands.LegReport(token, filled, price, returned, "as it chose", failed)
+    return commands.LegReports(AwayCursor(leg.venue, "S", 1, 0), [report])

@@ -1,0 +1,46 @@
+"""All that a restart must bring back, as plain data. A field that is added is compared too."""
+
+from engine.order import Level, Order
+
+
+def fields_of(thing, *left_out):
+    names = getattr(type(thing), "__mypyc_attrs__", None) or vars(thing)
+    return {name: getattr(thing, name) for name in names if name not in ("__dict__", *left_out)}
+
+
+def order_state(order):
+    fields = fields_of(order) | {
+        "account": order.account.number,
+        "security": order.security.symbol,
+        "stamp": fields_of(order.stamp),
+    }
+    return {name: _plain(value) for name, value in fields.items()}
+
+
+def state_of(venue):
+    market = venue.state.market
+    remembered = ("next_in", "sent", "base", "pending_cancels", "last_user_refs")
+    return {
+        "orders": {order.ref: order_state(order) for order in venue.open_orders()},
+        "sweeps": {
+            ref: fields_of(sweep, "filling")
+            | {"order": order_state(sweep.order)}
+            | {name: list(map(fields_of, getattr(sweep, name))) for name in ("legs", "targets")}
+            for ref, sweep in market.sweeps.items()
+        },
+        "counters": (market.last_ref, market.last_match, market.expiries.next_time()),
+        "symbols": [fields_of(book.security) for book in market.books],
+        "hours": (venue.state.opens_at, venue.state.closes_at, venue.ended),
+        "blocked": set(venue.state.blocked_mpids),
+        "ports": [
+            [port.settings, port.configured, port.account.disabled, {*port.account.disabled_mpids}]
+            + [repr(getattr(translator, name, None)) for name in remembered]
+            for port, translator in zip(venue.ports, venue.translators, strict=True)
+        ],
+    }
+
+
+def _plain(value):
+    if isinstance(value, Level):
+        return value.rank, value.shares
+    return value.ref if isinstance(value, Order) else value

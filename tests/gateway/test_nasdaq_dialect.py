@@ -1,0 +1,172 @@
+"""`dialect = "nasdaq"`: the port takes what Nasdaq's texts take, and refuses what they refuse."""
+
+import pytest
+
+from gateway.config.document import FileProblems
+from gateway.harness.venue import Harness
+from protocol import itch50, ouch42, ouch50
+from protocol.fix.message import FixMessage
+from protocol.ouch50 import Tag
+from tests.support.environment import run_on
+from tests.support.firms import place
+from tests.support.fix_wire import FixWire
+from tests.support.in_process import make_config
+
+REPORT, NASDAQ = "ExecutionReport", {"dialect": "nasdaq"}
+PORTS = {
+    "fix": {"protocol": "fix42", "mpid": "ABCD", "max_notional": 50_000, **NASDAQ},
+    "wire": {"protocol": "fix42", "mpid": "ABCD", **NASDAQ},
+    "ouch42": {"mpid": "EFGH", **NASDAQ},
+    "ouch50": {"protocol": "ouch50", "mpid": "EFGH", **NASDAQ},
+    "feed": {"protocol": "itch50", **NASDAQ},
+}
+SYMBOLS = [f"S{number}" for number in range(12)]
+
+
+@pytest.fixture(scope="module")
+def venue(tmp_path_factory):
+    with Harness(tmp_path_factory.mktemp("nasdaq")) as harness:
+        settings = {"symbols": SYMBOLS, "clock_start": "2026-01-05 10:00"}
+        venue = harness.start(PORTS, venue=settings, firms={"ABCD": {"aiq": "decrement"}})
+        venue.unused = iter(SYMBOLS[1:])
+        yield venue
+        assert "gives the same" in run_on(venue, "audit verify")
+
+
+@pytest.fixture
+def symbol(venue):
+    return next(venue.unused)
+
+
+def message(kind, client_id, symbol="S0", more=None):
+    fields = {11: client_id, 21: 1, 55: symbol, 54: 1, 38: 100, 40: 2, 44: 10} | (more or {})
+    return FixMessage(kind, {tag: value for tag, value in fields.items() if value is not None})
+
+
+@pytest.mark.parametrize(
+    ("fields", "letter", "number"),
+    [
+        ({55: "NONE"}, "S", 0x17),
+        ({54: 5}, "Y", 0x27),
+        ({54: 6, 114: "Y"}, "Y", 0x27),
+        ({54: 3}, "I", 0x09),
+        ({38: 0}, "Q", 0x13),
+        ({38: 1_000_000}, "Z", 0x13),
+        ({38: 5001}, "n", 0x1F),
+        ({44: "10.001"}, "X", 0x1D),
+        ({110: 50}, "K", 0x0D),
+        ({109: "EFGH"}, "L", 0x0C),
+        ({40: 3}, "V", 0x0F),
+        ({40: "P", 18: "M"}, "P", 0x11),
+        ({111: 100}, "D", 0x04),
+        ({9355: "O"}, "A", 0x0F),
+        ({59: 4}, "O", 0x0F),
+        ({59: 6, 126: "20260106-15:00:00"}, "O", 0x0F),
+        ({76: "NONE"}, "W", 0x1C),
+        ({76: "MOPP", 18: "f"}, "N", 0x16),
+        ({20107: 32_768}, "O", 0x0F),
+        ({1: "a" * 33}, "O", 0x0F),
+    ],
+)
+def test_a_reject_has_nasdaqs_letter_and_number(venue, fields, letter, number):
+    fix = venue.client("fix")
+    fix.send(message("D", f"R{len(fix.received)}", more=fields))
+    fix.expect(REPORT, exec_type="8", text=letter, extended_reason_code=number, last_qty=0)
+
+
+def test_what_nasdaq_does_not_support_is_ignored_and_what_it_needs_is_needed(venue):
+    fix = venue.client("fix")
+    ignored = {65: "A", 99: 5, 167: "OPT", 168: "x", 432: "x", 60: "never", 386: 2, 448: "ZZZZ"}
+    fix.send(message("D", "ignored", more=ignored | {452: 1, 126: "20260105-20:00:00"}))
+    fix.expect(REPORT, exec_type="0", client_id="ABCD", time_in_force=0)
+    fix.send(message("D", "located", more={54: 5, 114: "N", 44: 99}))
+    fix.expect(REPORT, exec_type="0")
+    fix.send(message("D", "no HandlInst", more={21: None}))
+    fix.expect("Reject", ref_tag_id=21)
+    fix.send(message("H", "ignored"))
+    fix.expect("BusinessMessageReject", business_reject_reason=3)
+
+
+def test_a_replace_inherits_and_cancel_rejects_are_nasdaqs(venue, symbol):
+    fix, kept = venue.client("fix"), {1: "acct", 47: "P", 59: 5, 9140: "N", 20107: 7}
+    fix.send(message("D", "A", symbol, kept | {38: 500}))
+    fix.expect(REPORT)
+    fix.send(message("G", "B", symbol, {41: "A", 38: 600, 1: "other", 59: 3}))
+    fix.expect(REPORT, exec_type="5", **{str(tag): value for tag, value in kept.items()})
+    assert run_on(venue, f"ctl orders --json --symbol {symbol}")["orders"][0]["display"] == "hidden"
+    fix.send(message("G", "C", symbol, {41: "B", 44: 0}))
+    fix.expect("OrderCancelReject", cxl_rej_reason=0, text="X", ord_status="0", client_id="ABCD")
+
+    place(venue.client("ouch42"), "fill", symbol=symbol)
+    venue.client("ouch42").expect(ouch42.Executed)
+    fix.expect(REPORT, cum_qty=100)
+    fix.send(message("D", "own", symbol, {54: 2}))
+    fix.expect(REPORT, exec_type="0")
+    fix.expect(REPORT, exec_type="D", ord_status="0", leaves_qty=400, last_qty=0, text="Q")
+    fix.expect(REPORT, exec_type="4", text="Q")
+    fix.cancel("B")
+    fix.expect(REPORT, exec_type="4", text="U")
+    fix.send(message("F", "late", symbol, {41: "B"}), message("F", "lost", symbol, {41: "never"}))
+    fix.expect("OrderCancelReject", cxl_rej_reason=0, ord_status="4", client_id="ABCD")
+    fix.expect("OrderCancelReject", cxl_rej_reason=1, order_id="Unknown")
+
+
+def test_purge_disable_and_enable(venue, symbol):
+    fix, request = venue.client("fix"), {1: "acct", 11: "P", 109: "ABCD"}
+    for name, more in ("chosen", {20107: 7}), ("no group", {}), ("sale", {20107: 7, 54: 2, 44: 11}):
+        fix.send(message("D", name, symbol, more))
+        fix.expect(REPORT, exec_type="0")
+    fix.send(FixMessage("PQ", request | {22202: 1, 55: symbol, 54: 1, 20107: 7}))
+    fix.expect("OrderPurgeResponse", purge_request_response=1, symbol=symbol, group_id=7)
+    fix.expect(REPORT, exec_type="4", cl_ord_id="chosen")
+    fix.send(FixMessage("PQ", request | {22202: 1, 109: "EFGH"}))
+    assert "MPID" in fix.expect("OrderPurgeResponse", purge_request_response=0)[532]
+    for action, outcome in (2, "8"), (3, "0"):
+        fix.send(FixMessage("PQ", request | {22202: action}))
+        fix.expect("OrderPurgeResponse", purge_request_response=action)
+        venue.restart()
+        fix.send(message("D", f"after {action}", symbol))
+        fix.expect(REPORT, exec_type=outcome)
+
+
+def test_a_reset_is_ignored_and_a_long_text_disconnects(venue):
+    wire = FixWire(venue, "wire")
+    assert "141" not in wire.log_on(1, "141=Y|")
+    wire.send("D", 2, f"11=A|21=1|55=S0|54=1|38=1|40=2|44=1|58={'x' * 129}|")
+    wire.expect("35=5|58=Text is longer than 128 bytes")
+    assert "too low" in FixWire(venue, "wire").log_on(1, "141=Y|")["58"]
+
+
+def test_an_ouch_50_replace_with_a_bad_option_cancels_and_leaves_its_number_free(venue, symbol):
+    client = venue.client("ouch50")
+    for number, options in (1, {Tag.MAX_FLOOR: b"\0\0\0d"}), (2, {Tag.AIQ_STRATEGY: b"?"}):
+        client.send(ouch50.EnterOrder(number, "B", 100, symbol, 100_000))
+        client.expect(ouch50.Accepted, user_ref=number)
+        client.send(ouch50.ReplaceOrder(number, number + 1, 100, 100_000, options=options))
+        client.expect(ouch50.Canceled, user_ref=number, reason="U")
+
+
+def test_the_feed_has_reg_sho_states_before_the_open_and_shows_replaces(venue, symbol):
+    start = venue.client("feed", sequence=1)
+    opening = [start.receive() for _ in range(3 * len(SYMBOLS) + 2)]
+    states = [(m.symbol, m.action) for m in opening if isinstance(m, itch50.RegShoRestriction)]
+    assert (states, opening[-1].event) == ([(name, "0") for name in SYMBOLS], "S")
+
+    client = venue.client("ouch42")
+    first = place(client, "first", symbol=symbol).order_ref
+    client.send(ouch42.ReplaceOrder("first", "second", 200, 110_000))
+    second = client.expect(ouch42.Replaced).order_ref
+    start.expect_in_any_order(
+        itch50.OrderReplace, order_ref=first, new_order_ref=second, shares=200
+    )
+    client.send(ouch42.ModifyOrder("second", "S", 300))
+    client.expect(ouch42.Modified)
+    third = client.expect(ouch42.PriorityUpdate).order_ref
+    start.expect_in_any_order(itch50.OrderReplace, order_ref=second, new_order_ref=third)
+    client.send(ouch42.ReplaceOrder("second", "hidden", 200, 110_000, display="N"))
+    start.expect_in_any_order(itch50.OrderDelete, order_ref=third)
+
+
+def test_nasdaq_has_no_fix_44():
+    with pytest.raises(FileProblems, match=r"Nasdaq has no FIX 4\.4"):
+        make_config(ports={"a": {"protocol": "fix44", **NASDAQ}})

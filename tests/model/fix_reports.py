@@ -1,0 +1,111 @@
+"""The model's ExecutionReports, and its drop copy. A reply gives tags' values; None is absent."""
+
+from decimal import ROUND_HALF_UP, Decimal
+
+from tests.model.port import CANCELS, Port
+
+SIDES = {"1": "B", "2": "S", "5": "T", "6": "E"}
+LIFETIMES = {"0": "day", "3": "ioc", "5": "extended", "6": "timed"}
+_CODES = {value: code for table in (SIDES, LIFETIMES) for code, value in table.items()}
+
+
+def dollars(price):
+    return Decimal(price) / 10_000
+
+
+class FixReports(Port):
+    @property
+    def is_42(self):
+        return self.rules.protocol == "fix42"
+
+    def name_of(self, order):
+        return order.token
+
+    def status_of(self, order):
+        if order.open:
+            return "1" if order.filled else "0"
+        return "4" if order.sent.get("lost") or not order.filled else "2"
+
+    def report(self, order, kind, more):
+        """`kind` is FIX 4.4's ExecType."""
+        average = dollars(order.notional) / (order.filled or 1)
+        reply = {35: "8", 37: order.chain, 11: self.name_of(order), 55: order.symbol}
+        reply |= {54: _CODES[order.side], 39: self.status_of(order), 151: order.open}
+        reply |= {14: order.filled, 6: average.quantize(Decimal("1e-6"), ROUND_HALF_UP)}
+        reply |= {38: order.open + order.filled, 59: _CODES[order.lifetime]}
+        reply |= {
+            40: "1" if order.market else "2",
+            44: None if order.market else dollars(order.price),
+        }
+        reply |= {109 if self.is_42 else 448: order.stamp.mpid}
+        self.send_report(reply | more, kind, order.routed_by or order.route)
+
+    def send_report(self, reply, kind, route):
+        reply |= {150: kind, 76: None, 20: None}
+        for tag in 31, 32:
+            reply.setdefault(tag, 0 if self.is_42 else None)
+        if self.is_42:
+            reply |= {76: route or "INET", 20: {"H": "1", "I": "3"}.get(kind, "0")}
+            reply |= {150: reply[39] if kind in "FHI" else kind}
+        self.replies.append(reply)
+
+    def executed(self, order, shares, price, flag, number, away):
+        fill = {32: shares, 31: dollars(price), 9882: flag, 17: f"{number}{flag}"}
+        self.report(order, "F", fill | {375: away if away and self.nasdaq else None})
+
+    def canceled(self, order, shares, reason):
+        self.lost(order, shares, "L" if self.nasdaq and reason == "disconnect" else CANCELS[reason])
+
+    def prevented(self, order, lost, *_):
+        self.lost(order, lost, "Q")
+
+    def lost(self, order, shares, letter, more=()):
+        if order.open:
+            self.report(order, "D", {58: letter, 378: "5"} | ({39: "0"} if self.nasdaq else {}))
+        else:
+            self.report(order, "4", {58: letter, 39: "4", 38: order.filled + shares, **dict(more)})
+
+    def broken(self, order, shares, price, flag, number):
+        newest = self.venue.newest[order.chain]
+        trade = {19: f"{number}{flag}", 32: shares, 31: dollars(price)}
+        if newest.open:
+            self.report(newest, "H", trade | {39: self.status_of(newest)})
+        else:
+            self.replies.append({35: "8", 37: order.chain, 151: 0} | trade)
+
+
+class DropCopy(FixReports):
+    watches = True
+
+    def __init__(self, venue, name):
+        super().__init__(venue, name)
+        self.reported = set()  # chains
+
+    def name_of(self, order):
+        if isinstance(order.token, tuple):
+            return f"{order.token[0]}:{order.token[1]}".removeprefix("0:")
+        return order.token
+
+    def receive(self, message):
+        self.replies.append({35: "j", 380: "3"})
+
+    def report(self, order, kind, more):
+        if order.stamp.mpid in self.rules.drop_copy:
+            self.reported.add(order.chain)
+            super().report(order, kind, more)
+
+    def broken(self, order, *details):
+        if order.stamp.mpid in self.rules.drop_copy:
+            super().broken(order, *details)
+
+    def replaced(self, order, previous):
+        if not order.open:
+            self.canceled(order, previous.open, "user")
+        elif order.chain in self.reported:
+            self.report(order, "5", {41: self.name_of(previous)})
+
+    def modified(self, order, change):
+        if change < 0:
+            self.canceled(order, -change, "user")
+        elif order.chain in self.reported:
+            self.report(order, "5", {})

@@ -1,0 +1,151 @@
+"""The seeded flow on any port: OUCH 4.2's messages translated, with each protocol's own options."""
+
+from collections import defaultdict
+from datetime import UTC, datetime
+from decimal import Decimal
+
+from protocol import ouch42, ouch50
+from protocol.ouch50 import Tag
+from tests.model.flow import EXTRA_MPID, SYMBOLS, Flow
+
+_LIFETIMES = {0: "3", 99_998: "0", 99_999: "5", 100_000: "5"}
+_FIX_SIDES = {"B": "1", "S": "2", "T": "5", "E": "6", "?": "9"}
+_ROUTES = ("MOPP", "MOPP", "MOPP", "MOPB", "MOPB", "INET", "SCAN")
+
+
+class AnyFlow:
+    """OUCH messages come as bytes, and FIX messages as text by tag."""
+
+    def __init__(self, random):
+        self.random = random
+        self._flow = Flow(random)
+        self._channels = defaultdict(int)  # by port and token
+        self._fix_orders = {}  # the same
+        self._cancel_ids = ["C0"]
+
+    def message(self, port, rules, now):
+        return self._translate(port, rules, now, self._flow.message(port, rules.mpid))
+
+    def probes(self, port, rules, now):
+        messages = [] if rules.watches else self._flow.probes(port)
+        return [self._translate(port, rules, now, message) for message in messages]
+
+    def _translate(self, port, rules, now, message):
+        if rules.protocol == "ouch42":
+            return message.encode()
+        if rules.protocol == "ouch50":
+            return self._as_ouch50(port, rules, message).encode()
+        fields = self._as_fix(port, rules, now, message)
+        fields |= self._some(0.15, {115: ["FUND"], 50: ["DESK", "ROOM"]})
+        return {tag: str(value) for tag, value in fields.items()}
+
+    def _some(self, chance, choices):
+        random = self.random
+        return {key: random.choice(v) for key, v in choices.items() if random.random() < chance}
+
+    def _as_ouch50(self, port, rules, m):
+        random, number = self.random, _number_of(m.token)
+        if isinstance(m, ouch42.EnterOrder):
+            self._channels[port, m.token] = random.choice((0, 0, 2))
+        elif isinstance(m, ouch42.ReplaceOrder):
+            self._channels[port, m.token] = self._channels[port, m.existing_token]
+        channel = self._channels[port, m.token]
+        options = {Tag.USER_REF_INDEX: bytes([channel])} if channel else {}
+        if isinstance(m, ouch42.EnterOrder) and random.random() < 0.1:
+            return self._ouch50_firm_request(number, rules, options)
+        if random.random() < 0.02:
+            options, number = {Tag.USER_REF_INDEX: b"\0\0"}, number + 5000
+        if isinstance(m, ouch42.CancelOrder):
+            return ouch50.CancelOrder(number, m.shares, options=options or None)
+        if isinstance(m, ouch42.ModifyOrder):
+            return ouch50.ModifyOrder(number, m.side, m.shares, options=options or None)
+        lifetime = _LIFETIMES.get(m.time_in_force, "E" if m.time_in_force == 99_996 else "6")
+        if lifetime == "6" and random.random() < 0.8:
+            options[Tag.EXPIRE_TIME] = min(m.time_in_force, 80_000).to_bytes(4)
+        options |= {Tag.MIN_QUANTITY: m.min_quantity.to_bytes(4)} if m.min_quantity else {}
+        options |= {Tag.POST_ONLY: b"P"} if m.display in "PL" else {}
+        options |= self._some(0.2, {Tag.GROUP_ID: [b"\0\7"]})
+        if len(options.get(Tag.USER_REF_INDEX, b"")) < 2:
+            options |= self._some(0.03, {Tag.MAX_FLOOR: [b"\0\0\0d"]})
+        strategies = [b"N", b"D", b"d", b"O", b"W", b"b", b"M"]
+        options |= self._some(0.1, {Tag.AIQ_STRATEGY: strategies, Tag.AIQ_GROUP_ID: [b"A1", b"  "]})
+        display = {"P": "Y", "L": "A"}.get(m.display, m.display)
+        terms = {"shares": m.shares, "price": m.price, "time_in_force": lifetime, "iso": m.iso}
+        terms |= {"display": display, "client_order_id": m.token}
+        if isinstance(m, ouch42.ReplaceOrder):
+            options |= self._some(0.1, {Tag.SIDE: [b"B", b"S", b"T"]})
+            return ouch50.ReplaceOrder(
+                _number_of(m.existing_token), number, **terms, options=options
+            )
+        options |= {Tag.FIRM: m.firm.encode()} if m.firm else {}
+        options |= self._some(0.3, {Tag.ROUTE: [route.encode() for route in _ROUTES]})
+        terms |= {"symbol": m.symbol, "capacity": m.capacity, "cross_type": m.cross_type}
+        return ouch50.EnterOrder(number, m.side, **terms, options=options)
+
+    def _ouch50_firm_request(self, number, rules, options):
+        firm, roll = self.random.choice(("", rules.mpid, EXTRA_MPID)), self.random.random()
+        if roll < 0.4:
+            options |= self._some(0.4, {Tag.GROUP_ID: [b"\0\7"], Tag.SIDE: [b"B", b"S"]})
+            symbol = self.random.choice(("", SYMBOLS[0]))
+            return ouch50.MassCancel(number, firm, symbol, options=options)
+        if roll < 0.55:
+            return ouch50.AccountQuery(options=options or None)
+        kind = ouch50.DisableOrderEntry if roll < 0.65 else ouch50.EnableOrderEntry
+        return kind(number, firm, options=options)
+
+    def _as_fix(self, port, rules, now, m):
+        random = self.random
+        if isinstance(m, ouch42.EnterOrder):
+            fields = {35: "D", 11: m.token, 21: 1, 55: m.symbol, 54: _FIX_SIDES[m.side]}
+            fields |= self._fix_terms(m, now) | ({109: m.firm} if m.firm else {})
+            fields |= self._some(0.3, {76: _ROUTES, 1: ["one", "two"], 20107: [7]})
+            fields |= self._some(0.9, {114: "N"})
+            self._fix_orders.setdefault((port, m.token), fields)
+            return dict(fields)
+        named = getattr(m, "existing_token", m.token)
+        unknown = {35: "D", 21: 1, 55: SYMBOLS[0], 54: "1", 38: 100, 40: 2, 44: 1}
+        first = self._fix_orders.get((port, named), unknown)
+        fields = {41: named, 55: first[55], 54: first[54]} | self._some(
+            0.03, {55: SYMBOLS, 54: "125"}
+        )
+        if isinstance(m, ouch42.CancelOrder):
+            self._cancel_ids.append(f"C{len(self._cancel_ids)}")
+            return {
+                35: "F",
+                11: random.choice([named, *self._cancel_ids[-1:] * 9]),
+                38: 1,
+                **fields,
+            }
+        if isinstance(m, ouch42.ReplaceOrder):
+            if random.random() < 0.5:  # as clients do: all as it was, but for the size
+                fields = first | fields | {38: m.shares}
+            else:
+                fields |= (
+                    {21: 1} | self._fix_terms(m, now) | self._some(0.1, {76: _ROUTES, 1: ["two"]})
+                )
+            self._fix_orders.setdefault((port, m.token), fields)
+            return {**fields, 35: "G", 11: m.token}
+        if rules.dialect == "nasdaq" and random.random() < 0.5:
+            purge = {35: "PQ", 11: "P", 1: "one", 22202: random.choice("111233333")}
+            purge |= {109: random.choice((rules.mpid, EXTRA_MPID))}
+            return purge | self._some(0.5, {55: SYMBOLS[:1], 54: "12", 20107: [7]})
+        name = random.choice((named, named, random.choice(self._cancel_ids[-5:])))
+        return {35: "H", 11: name, 55: fields[55], 54: fields[54]}
+
+    def _fix_terms(self, m, now):
+        random = self.random
+        fields = {38: m.shares, 40: random.choice("2222222221"), 44: Decimal(m.price) / 10_000}
+        fields |= {9140: m.display} | self._some(0.04, {111: ["0.0", "0", "100"]})
+        fields |= {18: random.choice(("f", "N f"))} if m.iso == "Y" else self._some(0.1, {18: "N"})
+        if m.min_quantity == m.shares:
+            return fields | {59: "4"}
+        fields |= {110: m.min_quantity} if m.min_quantity else {}
+        if m.time_in_force in _LIFETIMES:
+            return fields | {59: _LIFETIMES[m.time_in_force].replace("5", random.choice("15A"))}
+        expiry = datetime.fromtimestamp(now // 10**9 + min(m.time_in_force, 3000), UTC)
+        return fields | {59: "6", 126: f"{expiry:%Y%m%d-%H:%M:%S}"}
+
+
+def _number_of(token):
+    digits = token.removeprefix("T")
+    return int(digits) + 1 if digits.isdigit() else 4000 + ord(token[-1])

@@ -1,0 +1,202 @@
+"""The model's OUCH 5.0 port. An order's token is its channel and its UserRefNum."""
+
+from collections import Counter
+from dataclasses import replace
+
+from protocol import ouch42, ouch50
+from protocol.ouch50 import Tag
+from tests.model.book import Order
+from tests.model.port import CANCELS, REJECTS, SIDES, Port
+
+SECOND = 10**9
+LIFETIMES = {"0": "day", "3": "ioc", "5": "extended", "6": "timed"}
+STRATEGIES = {
+    "N": "off",
+    "D": "decrement",
+    "O": "cancel_oldest",
+    "W": "cancel_newest",
+    "B": "cancel_both",
+    "M": "cancel_smallest",
+}
+INHERITED = (Tag.GROUP_ID, Tag.POST_ONLY, Tag.AIQ_STRATEGY, Tag.AIQ_GROUP_ID)
+
+
+class Ouch50Port(Port):
+    def __init__(self, venue, name):
+        super().__init__(venue, name)
+        self.last = Counter()  # UserRefNums, by channel
+
+    def receive(self, data):
+        venue, m = self.venue, ouch50.INBOUND.decode(data)
+        options = self.options = m.options or {}
+        written = options.get(Tag.USER_REF_INDEX, b"\0")
+        if len(written) != 1:  # its channel is unknown, so it can use up no number
+            if isinstance(m, ouch50.EnterOrder):
+                self.say(ouch50.Rejected, (0, m.user_ref), 0x0F, m.client_order_id)
+            return
+        token = written[0], getattr(m, "user_ref", 0)
+        order, is_new = venue.find(self.name, token), token[1] > self.last[token[0]]
+        match m:
+            case ouch50.AccountQuery():
+                self.say(ouch50.AccountQueryResponse, (token[0], self.last[token[0]] + 1))
+            case ouch50.CancelOrder() if order:
+                venue.cancel(order, "user", m.shares)
+            case ouch50.ModifyOrder() if order and m.side in SIDES:
+                if not m.shares:
+                    venue.cancel(order, "user")
+                elif order.left_of(m.shares) <= order.open:
+                    venue.modify(order, m.side, m.shares)
+            case ouch50.EnterOrder() if is_new:
+                self._enter(token, m)
+            case ouch50.ReplaceOrder() if is_new:
+                if previous := venue.find(self.name, (token[0], m.previous_user_ref)):
+                    self._replace(previous, token, m)
+            case ouch50.MassCancel() | ouch50.DisableOrderEntry() | ouch50.EnableOrderEntry():
+                if is_new:
+                    self._act_on_firm(token, m)
+
+    def _enter(self, token, m):
+        order = Order(self.name, token, m.side, m.symbol, m.shares, m.price)
+        firm = self.options.get(Tag.FIRM, b"").decode()
+        order.stamp = allowed = self.venue.stamp(self.name, firm)
+        order.sent = {"capacity": m.capacity if m.capacity in "APR" else "O"}
+        route = self.options.get(Tag.ROUTE, b"").decode() or self.rules.route or "INET"
+        order.route = route if route in ("MOPP", "MOPB") else ""
+        faults = [
+            Tag.MAX_FLOOR in self.options and "reserve",
+            m.side not in SIDES and "side",
+            not allowed and "firm",
+            m.cross_type != "N" and "cross",
+            self._read_terms(order, m, self.options),
+            not order.route and route != "INET" and "destination",
+            allowed and self._choose_stamp(order, self.options),
+        ]
+        self.venue.enter(order, next(filter(None, faults), None))
+
+    def _replace(self, previous, token, m):
+        options = previous.sent["kept"] | self.options
+        side = options.get(Tag.SIDE, previous.side.encode()).decode()
+        order = Order(self.name, token, side, previous.symbol, m.shares, m.price)
+        allowed = self.venue.stamp(self.name, previous.stamp.mpid)
+        order.stamp, order.sent = allowed or previous.stamp, dict(previous.sent)
+        order.expires = previous.expires if m.time_in_force == "6" else None
+        fault = self._read_terms(order, m, options) or self._choose_stamp(order, options)
+        fault = "reserve" if Tag.MAX_FLOOR in options else fault
+        if fault in ("reserve", "aiq") and not self.nasdaq:
+            self.rejected(order, fault)
+        elif (
+            fault
+            or not allowed
+            or order.buys != previous.buys
+            or self.venue.fault_in(order, m.shares)
+        ):
+            self.venue.cancel(previous, "user")
+        else:
+            self.venue.replace(previous, order)
+
+    def _read_terms(self, order, m, options):
+        order.sent |= {
+            "id": m.client_order_id,
+            "kept": {t: options[t] for t in INHERITED if t in options},
+        }
+        order.lifetime, order.display, order.iso = (
+            LIFETIMES.get(m.time_in_force),
+            m.display,
+            m.iso == "Y",
+        )
+        order.post_only = options.get(Tag.POST_ONLY) == b"P"
+        order.minimum = int.from_bytes(options.get(Tag.MIN_QUANTITY, b""))
+        if seconds := int.from_bytes(options.get(Tag.EXPIRE_TIME, b"")):
+            order.expires = self.venue.now + seconds * SECOND
+        if order.lifetime and order.display not in "YAN":
+            return "display"
+        if not order.lifetime or m.iso == "y" or (order.lifetime == "timed") != bool(order.expires):
+            return "other"
+        return "minimum" if self.nasdaq and order.minimum % 100 else None
+
+    def _choose_stamp(self, order, options):
+        chosen = order.stamp
+        if letter := options.get(Tag.AIQ_STRATEGY, b"").decode():
+            wide = chosen.wide if letter == "N" else letter.islower()
+            chosen = replace(chosen, method=STRATEGIES[letter.upper()], wide=wide)
+        if Tag.AIQ_GROUP_ID in options:
+            chosen = replace(chosen, group=options[Tag.AIQ_GROUP_ID].decode().rstrip())
+        if chosen.method == "off":
+            chosen = replace(chosen, wide=order.stamp.wide)
+        if chosen != order.stamp and not self.rules.order_level_aiq:
+            return "aiq"
+        order.stamp = chosen
+        return None
+
+    def _act_on_firm(self, token, m):
+        self.last[token[0]], options = token[1], m.options
+        if not (stamp := self.venue.stamp(self.name, m.firm)):
+            self.say(ouch50.Rejected, token, 0x0C, "")
+        elif isinstance(m, ouch50.DisableOrderEntry):
+            self.disabled_mpids.add(stamp.mpid)
+            self.say(ouch50.DisableResponse, token, m.firm, options=options)
+        elif isinstance(m, ouch50.EnableOrderEntry):
+            self.disabled_mpids.discard(stamp.mpid)
+            self.say(ouch50.EnableResponse, token, m.firm, options=options)
+        else:
+            self.say(ouch50.MassCancelResponse, token, m.firm, m.symbol, options=options)
+            group, side = self.options.get(Tag.GROUP_ID), self.options.get(Tag.SIDE, b"").decode()
+            self.venue.cancel_all(
+                "user",
+                lambda order: (
+                    (order.port, order.stamp.mpid) == (self.name, stamp.mpid)
+                    and m.symbol in ("", order.symbol)
+                    and side in ("", order.side)
+                    and group in (None, order.sent["kept"].get(Tag.GROUP_ID))
+                ),
+            )
+
+    def say(self, kind, token, *fields, options=None):
+        channel = {Tag.USER_REF_INDEX: bytes([token[0]])} if token[0] else None
+        self.replies.append(
+            kind(self.venue.timestamp(), token[1], *fields, options=options or channel)
+        )
+
+    def day_began(self):
+        self.replies.append(ouch42.SystemEvent(self.venue.timestamp(), "S"))
+
+    def day_ended(self):
+        self.replies.append(ouch42.SystemEvent(self.venue.timestamp(), "E"))
+
+    def accepted(self, order):
+        self._acknowledge(ouch50.Accepted, order, order.token)
+
+    def replaced(self, order, previous):
+        self._acknowledge(ouch50.Replaced, order, previous.token, order.token[1])
+
+    def rejected(self, order, reason):
+        self.last[order.token[0]] = order.token[1]
+        self.say(ouch50.Rejected, order.token, REJECTS[reason][1], order.sent["id"])
+
+    def modified(self, order, change):
+        self.say(ouch50.Modified, order.token, order.side, order.open)
+
+    def canceled(self, order, shares, reason):
+        self.say(ouch50.Canceled, order.token, shares, CANCELS[reason])
+
+    def executed(self, order, shares, price, flag, number, away):
+        self.say(ouch50.Executed, order.token, shares, price, flag, number)
+
+    def prevented(self, order, lost, shares, price, flag, stamp):
+        [letter] = [letter for letter, method in STRATEGIES.items() if method == stamp.method]
+        letter = letter.lower() if stamp.wide else letter
+        self.say(ouch50.AiqCanceled, order.token, lost, "Q", shares, price, flag, letter)
+
+    def broken(self, order, shares, price, flag, number):
+        self.say(ouch50.BrokenTrade, order.token, number, "E", order.sent["id"])
+
+    def _acknowledge(self, kind, order, *names):
+        self.last[order.token[0]] = order.token[1]
+        [lifetime] = [code for code, name in LIFETIMES.items() if name == order.lifetime]
+        self.say(
+            kind,
+            *(*names, order.side, order.open, order.symbol, order.price, lifetime, order.display),
+            *(order.ref, order.sent["capacity"], "Y" if order.iso else "N", "N"),
+            *("L" if order.open else "D", order.sent["id"]),
+            options=self.options | {Tag.FIRM: order.stamp.mpid.encode()},
+        )

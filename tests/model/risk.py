@@ -1,0 +1,41 @@
+"""Why a valid order cannot be taken now."""
+
+from tests.model.book import facing
+
+SECOND = 10**9
+
+
+def refusal(venue, order, size, chain):
+    """`chain` is the order that has the chain's totals so far."""
+    port, mpid = venue.ports[order.port], order.stamp.mpid
+    if not venue.is_open():
+        return "closed"
+    if ("halt", order.symbol) in venue.switches:
+        return "halted"
+    if order.route and not venue.within(venue.settings.routing.hours):
+        return "routing closed"
+    if {("block", mpid), ("disable", order.port)} & venue.switches or mpid in port.disabled_mpids:
+        return "blocked"
+    if size > (port.rules.max_shares or size):
+        return "max shares"
+    if exceeds_notional(venue, order, size, chain):
+        return "max notional"
+    could_rest = not (order.chain or order.minimum or order.lifetime == "ioc")
+    open_orders = sum(other.port == order.port for other in venue.open_orders())
+    if could_rest and open_orders >= port.rules.max_open_orders:
+        return "open orders"
+    if rate := port.rules.max_messages_per_second:
+        busy_until = max(port.busy_until, venue.now) + SECOND // rate
+        if busy_until > venue.now + SECOND:
+            return "rate"
+        port.busy_until = busy_until
+    return None
+
+
+def exceeds_notional(venue, order, size, chain):
+    prices = [] if order.market else [order.price]
+    if order.market or not (order.buys or order.post_only):
+        prices += [resting.price for resting in facing(order, venue.book)]
+        prices += [quote.price for quote in venue.routing.routable_quotes(order)]
+    limit = venue.ports[order.port].rules.max_notional
+    return bool(limit) and chain.notional + chain.left_of(size) * max(prices, default=0) > limit

@@ -1,0 +1,186 @@
+"""MOPP, MOPB and the away venues' quotes."""
+
+from dataclasses import dataclass, field
+
+from tests.model import risk
+from tests.model.book import facing, match
+
+
+@dataclass(frozen=True)
+class Quote:
+    venue: str  # empty for our own
+    price: int
+    shares: int
+
+
+@dataclass
+class Leg:
+    number: int
+    quote: Quote
+    shares: int
+    filled: int = 0
+    returned: int = 0
+    failed: bool = False
+
+    @property
+    def out(self):
+        return self.shares - self.filled - self.returned
+
+
+@dataclass
+class Sweep:
+    order: object
+    legs: list = field(default_factory=list)
+    cancels: list = field(default_factory=list)  # of (size, reason)
+    modify: tuple | None = None
+
+
+class Routing:
+    def __init__(self, venue):
+        self.venue = venue
+        self.reachable = set()
+        self.known = {}  # by venue and symbol: the bid and its shares, the offer and its shares
+        self.sweeps = []  # with legs out
+        self.sent = []  # every leg, with its order
+
+    def take_quotes(self, name, quotes):
+        self.known |= {(name, symbol): sides for symbol, *sides in quotes}
+
+    def take_status(self, name, reachable, quotes):
+        self.known = {key: sides for key, sides in self.known.items() if key[0] != name}
+        self.take_quotes(name, quotes)
+        reachable = reachable and name in self.venue.settings.away
+        (self.reachable.add if reachable else self.reachable.discard)(name)
+
+    def protected(self, symbol, buys):
+        """What a buy, or a sell, would meet at each accessible venue."""
+        quotes = []
+        for name in sorted(self.reachable):
+            sides = self.known.get((name, symbol), [0] * 4)
+            quote = Quote(name, *(sides[2:] if buys else sides[:2]))
+            quotes += [quote] if quote.shares and ("away", name) not in self.venue.switches else []
+        return quotes
+
+    def quotes(self, order):
+        """Those that its limit reaches."""
+        quotes = self.protected(order.symbol, order.buys)
+        return [quote for quote in quotes if not order.worse(quote.price, order.price)]
+
+    def routable_quotes(self, order):
+        settings, quotes = self.venue.settings, self.protected(order.symbol, order.buys)
+        table = settings.routing.tables.get(order.route, ())
+        allowed = [
+            n for n in table if not settings.away[n].affiliate or settings.away[n].affiliate_exempt
+        ]
+        return [quote for name in allowed for quote in quotes if quote.venue == name]
+
+    def route(self, order):
+        venue = self.venue
+        targets = [*self._own_quote(order), *self.routable_quotes(order)]
+        targets = [quote for quote in targets if not order.worse(quote.price, order.price)]
+        targets.sort(key=lambda quote: quote.price if order.buys else -quote.price)
+        order.routed_by = order.route
+        if order.route == "MOPB" and order.open < sum(quote.shares for quote in targets):
+            venue.cancel_now(order, "undersized")
+            return
+        away, stuck = [quote for quote in targets if quote.venue], 0
+        for own, shares in _share_out(order.open, targets):
+            if not own.venue:
+                for_legs = order.open - shares
+                prices = [own.price, *(q.price for q in self.quotes(order) if q not in away)]
+                limit = min(prices) if order.buys else max(prices)
+                away_prices = [quote.price for quote in away]
+                match(order, venue.book, limit, venue.tell, venue.next_match, for_legs, away_prices)
+                stuck = max(0, order.open - for_legs) if limit != own.price else 0
+        sweep = Sweep(order)
+        for quote, shares in _share_out(order.open - stuck, away):
+            sweep.legs.append(Leg(venue.next_ref(), quote, shares))
+            self.sent.append((order, sweep.legs[-1]))
+        self.sweeps.append(sweep)
+        self._finish_if_back(sweep)
+
+    def leg(self, number):
+        found = [
+            (s, leg) for s in self.sweeps for leg in s.legs if leg.number == number and leg.out
+        ]
+        return found[0] if found else (None, None)
+
+    def report(self, number, filled, price, returned, failed):
+        sweep, leg = self.leg(number)
+        if leg is None:
+            return
+        if shares := min(filled, leg.out):
+            leg.filled += shares
+            sweep.order.fill(shares, price)
+            number = self.venue.next_match()
+            self.venue.tell("executed", sweep.order, shares, price, "X", number, leg.quote.venue)
+        if shares := min(returned, leg.out):
+            leg.returned += shares
+            leg.failed |= failed
+        self._finish_if_back(sweep)
+
+    def cancel_later(self, order, reason, size):
+        self._sweep_of(order).cancels.append((size, reason))
+
+    def modify_later(self, order, side, size):
+        sweep = self._sweep_of(order)
+        if side == order.side and order.left_of(size) < order.open and not sweep.modify:
+            sweep.cancels.append((size, "user"))
+        else:
+            sweep.modify = side, size
+
+    def _sweep_of(self, order):
+        return next(sweep for sweep in self.sweeps if sweep.order is order)
+
+    def _own_quote(self, order):
+        shown = [resting for resting in facing(order, self.venue.book) if not resting.hidden]
+        for price in [resting.price for resting in shown]:
+            shares = sum(resting.open for resting in shown if resting.price == price)
+            if shares >= self.venue.settings.venue.round_lot:
+                return [Quote("", price, shares)]
+        return []
+
+    def _finish_if_back(self, sweep):
+        venue, order = self.venue, sweep.order
+        if any(leg.out for leg in sweep.legs):
+            return
+        self.sweeps.remove(sweep)
+        if sweep.modify and order.open:
+            side, size = sweep.modify
+            if order.left_of(size) > order.open and not venue.may_grow(order, size):
+                size = order.open + order.filled + order.decremented
+            venue.resize(order, side, size)
+        if sweep.cancels:
+            size, reason = min(sweep.cancels, key=lambda cancel: cancel[0])
+            venue.cancel_now(order, reason, size)
+        if order.route == "MOPB":
+            venue.cancel_now(order, "ioc")
+        elif (order.expires and order.expires <= venue.now) or not venue.is_open():
+            venue.cancel_now(order, "expired")
+        elif not venue.trades_in(order.symbol):
+            venue.cancel_now(order, "operator")
+        elif order.open:
+            self._come_back(sweep)
+
+    def _come_back(self, sweep):
+        venue, order = self.venue, sweep.order
+        order.route, order.arrival = "", venue.next_ref()
+        if risk.exceeds_notional(
+            venue, order, order.open + order.filled + order.decremented, order
+        ):
+            venue.cancel(order, "risk")
+            return
+        cleared = [
+            (leg.quote.venue, leg.quote.price)
+            for leg in sweep.legs
+            if not leg.failed and (leg.filled == leg.quote.shares or leg.returned)
+        ]
+        quotes = [q for q in self.quotes(order) if (q.venue, q.price) not in cleared]
+        venue.meet_the_book(order, quotes)
+
+
+def _share_out(shares, targets):
+    for quote in targets:
+        if shares > 0:
+            yield quote, min(shares, quote.shares)
+        shares -= quote.shares
