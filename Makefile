@@ -35,6 +35,7 @@ lint: $(DEV)/.installed-for-lint
 # In fresh processes: compiled orders are hidden from the cycle collector, so each simulated crash
 # leaves its book in memory.
 soak: $(BUILT)/.installed-for-tests
+	MODEL_SEEDS=0:500 $(BUILT)/$(PYTEST) -q tests/engine -k matches_the_model
 	for start in $$(seq 0 500 9500); do \
 		SIMULATION_SEEDS=$$start:$$((start + 500)) \
 			$(BUILT)/$(PYTEST) -q tests/simulation -k survives || exit 1; \

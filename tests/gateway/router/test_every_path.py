@@ -4,6 +4,7 @@ import pytest
 
 from gateway.journal.day import read_batches
 from gateway.venue.record import commands
+from gateway.venue.record.notes import Switch
 from protocol import itch50, ouch42
 from protocol.fix.message import FixMessage
 from protocol.ouch42 import AiqCanceled, Canceled, Executed, Modified, ModifyOrder
@@ -56,16 +57,20 @@ def has_arrived(client):
     client.expect(ouch42.Rejected)
 
 
+def last_leg(venue):
+    [day] = venue.aways["A"].data_dir.glob("days/*")
+    asked = [command for batch in read_batches(day) for _, command in batch.asked]
+    last = [command for command in asked if isinstance(command, commands.Traffic)][-1]
+    return ouch42.INBOUND.decode(last.messages[0])
+
+
 def test_shares_that_our_own_quote_does_not_take_go_to_the_next_best(venue, symbol):
     entered(venue, "own", symbol, "S", 100, "10.00")
     entered(venue, "other", symbol, "S", 100, "10.05")
     quote(venue, "A", symbol, offers=[(100, "10.01")])
     client = entered(venue, "oldest", symbol, "B", 100, "10.05", capacity="P")
     client.expect(Executed, shares=100, price="10.01", liquidity="X")
-    [day] = venue.aways["A"].data_dir.glob("days/*")
-    asked = [command for batch in read_batches(day) for _, command in batch.asked]
-    last = [command for command in asked if isinstance(command, commands.Traffic)][-1]
-    assert ouch42.INBOUND.decode(last.messages[0]).capacity == "P"
+    assert last_leg(venue).capacity == "P"
 
 
 def test_a_better_quote_is_swept_even_if_a_prevention_then_cancels_the_order(venue, symbol):
@@ -86,6 +91,27 @@ def test_a_remainder_respects_a_quote_that_came_while_its_legs_were_out(venue, s
         quote(venue, "B", symbol, offers=[(100, "10.02")])
     client.expect(Executed, price="10.00")
     client.expect(Canceled, shares=200, reason="D")
+
+
+def test_a_quote_whose_leg_was_rejected_has_not_been_swept(venue, symbol):
+    away = venue.aways["A"]
+    quote(venue, "A", symbol, offers=[(100, "10.00")])
+    entered(venue, "other", symbol, "S", 50, "10.05")
+    mpid = away.config["ports"]["orders"]["mpid"]
+    away.ask(commands.SetSwitch(Switch("block", mpid, True)))
+    client = entered(venue, "oldest", symbol, "B", 100, "10.05")
+    client.expect(Canceled, shares=100, reason="D")
+    away.ask(commands.SetSwitch(Switch("block", mpid, False)))
+
+
+def test_a_remainder_whose_time_ran_out_does_not_trade(venue, symbol):
+    quote(venue, "A", symbol, offers=[(100, "10")])
+    with legs_held(venue):
+        client = entered(venue, "oldest", symbol, "B", 300, "10", time_in_force=5)
+        entered(venue, "other", symbol, "S", 100, "10", iso="Y")
+        venue.ask(commands.AdvanceClock(6 * 10**9))
+    client.expect(Executed, liquidity="X")
+    client.expect(Canceled, shares=200, reason="T")
 
 
 def test_a_modify_does_not_grow_across_an_away_quote(venue, symbol):
@@ -149,20 +175,25 @@ def test_the_audit_blames_the_action_that_ended_a_routed_order(venue, symbol, ac
 @pytest.mark.parametrize(("port", "contra"), [("fix", None), ("nasdaq", "A")])
 def test_a_fix_replace_may_repeat_its_route(venue, symbol, port, contra):
     quote(venue, "A", symbol, offers=[(100, "10")])
-    client = entered(venue, port, symbol, "B", 300, "10", exec_broker="MOPP")
+    client = entered(venue, port, symbol, "B", 300, "10", exec_broker="MOPP", rule_80a="R")
     client.expect(REPORT, last_qty=100, exec_broker="MOPP", contra_broker=contra)
+    assert last_leg(venue).capacity == "R"
     venue.settle()
     fields = {11: f"{symbol}b", 41: symbol, 21: 1, 55: symbol, 54: 1, 38: 400, 40: 2, 44: 9}
     client.send(FixMessage("G", fields | {76: "MOPP"}))
     client.expect(REPORT, exec_type="5", leaves_qty=300, exec_broker="MOPP")
 
 
-def test_a_pending_cancel_outlasts_a_restart(venue, symbol):
-    quote(venue, "A", symbol, offers=[(100, "10")])
+def test_what_waits_for_the_legs_outlasts_a_restart(venue, symbol):
+    quote(venue, "A", symbol, bids=[(100, "9")], offers=[(100, "10")])
     with legs_held(venue):
         client = entered(venue, "fix", symbol, "B", 300, "10", exec_broker="MOPP")
         client.cancel(symbol)
         client.expect(REPORT, exec_type="6")
+        seller = entered(venue, "oldest", symbol, "S", 300, "9")
+        seller.send(ModifyOrder(symbol, "T", 300))
+        has_arrived(seller)
         venue.restart()
     venue.wait_for_quotes()
     client.expect_in_any_order(REPORT, exec_type="4", cl_ord_id=f"cancel {symbol}")
+    seller.expect_in_any_order(Modified, side="T")

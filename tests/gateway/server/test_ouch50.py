@@ -153,3 +153,15 @@ def test_an_order_whose_channel_is_malformed_uses_up_no_number(ouchgate):
     for number in 2, 5000:
         client.send(ouch50.EnterOrder(number, "B", 100, "AAPL", 100))
         client.expect(ouch50.Accepted, user_ref=number)
+
+
+def test_a_replace_inherits_post_only_and_its_group(ouchgate):
+    venue = ouchgate.start({"a": {"mpid": "ABCD", "protocol": "ouch50"}})
+    client, group = venue.client("a"), {Tag.GROUP_ID: b"\0\7"}
+    venue.seed(offers=[(100, "10")])
+    for number, options, price in (1, {Tag.POST_ONLY: b"P"}, 100_000), (3, group, 90_000):
+        client.send(ouch50.EnterOrder(number, "B", 100, "AAPL", 80_000, options=options))
+        client.send(ouch50.ReplaceOrder(number, number + 1, 100, price))
+    client.send(ouch50.MassCancel(5, options=group))
+    client.expect_in_any_order(Canceled, user_ref=2, reason="G")
+    client.expect_in_any_order(Canceled, user_ref=4, reason="U")

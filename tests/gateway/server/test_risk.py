@@ -30,3 +30,13 @@ async def test_the_message_rate_lets_cancels_and_resends_pass(tmp_path, autojump
         await peer.send(data(order(4), order(5)))
         replies += [await peer.message() for _ in range(2)]
     assert [getattr(reply, "reason", "") for reply in replies] == ["", "", "x", "U", "", "x"]
+
+
+def test_a_modify_cannot_add_shares_under_an_mpid_that_the_port_has_lost(ouchgate):
+    venue = ouchgate.start({"a": {"mpid": "ABCD", "extra_mpids": ["EFGH"]}})
+    client = venue.client("a")
+    place(client, "T", firm="EFGH")
+    del venue.config["ports"]["a"]["extra_mpids"]
+    venue.reload()
+    client.send(ouch42.ModifyOrder("T", "S", 200), ouch42.ModifyOrder("T", "S", 50))
+    client.expect(ouch42.Modified, shares=50)
