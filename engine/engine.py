@@ -76,11 +76,13 @@ class Engine:
         change = order.open_within(total) - order.open
         if not 0 < total <= MAX_SHARES or (side is Side.BUY) != (order.side is Side.BUY):
             return
+        if total > self.market.total_of(order) and not may_grow(self.market, order, total):
+            return
         if order.route is not Route.NONE:
             self.sweeper.modify_on_return(order, side, total)
         elif change <= 0:
             self.matcher.modify(order, side, change)
-        elif may_grow(self.market, order, total):
+        else:
             self.events.withdrawn(order)
             self.market.retire(order)
             order.priority = self.market.next_ref()

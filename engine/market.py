@@ -66,6 +66,13 @@ class Market:
             if leg.out:
                 self.sweeps[sweep.order.ref] = self.sweep_of_leg[leg.number] = sweep
 
+    def total_of(self, order: Order) -> int:
+        """The chain's size, as it will be once any changes that wait for its legs are made."""
+        if order.route is Route.NONE:
+            return order.total()
+        sweep = self.sweeps[order.ref]
+        return min(sweep.cancel_to, sweep.modify_to[1] if sweep.modify_to else order.total())
+
     def resize(self, order: Order, shares: int) -> None:
         """Set the open shares, keeping the order's place."""
         level = order.level

@@ -39,28 +39,34 @@ class Matcher:
             self.rest(order)
 
     def take(
-        self, incoming: Order, opposite: BookSide, limit: int, keep: int = 0, away_price: int = 0
-    ) -> None:
+        self,
+        incoming: Order,
+        opposite: BookSide,
+        limit: int,
+        keep: int = 0,
+        away_price: int = 0,
+        must_route: bool = False,
+    ) -> bool:
         """Trade up to `limit`.
 
         A routed order holds `keep` shares back for other venues, whose best price is `away_price`.
         Once it has traded here at a worse price, Rule 611 requires that those shares be sent, so
-        a prevention no longer takes them.
+        a prevention no longer takes them. Returns `must_route`, which says whether that is so.
         """
-        owed = 0
         while incoming.open > keep:
             resting = opposite.first_within(limit)
             if resting is None:
-                return
+                break
             shares = min(incoming.open - keep, resting.open)
             if prevents(incoming.stamp, resting.stamp):
-                self._prevent(Prevention(incoming, resting, shares), owed)
+                self._prevent(Prevention(incoming, resting, shares), keep if must_route else 0)
             else:
                 match = self.market.next_match()
                 self.fill(resting, shares, resting.price, resting_liquidity(resting), match)
                 self.fill(incoming, shares, resting.price, Liquidity.REMOVED, match)
                 if away_price and not opposite.reaches(away_price, resting.price):
-                    owed = keep
+                    must_route = True
+        return must_route
 
     def rest(self, order: Order) -> None:
         self.market.rest(order)

@@ -4,11 +4,10 @@ A sweep sends part of an order, called a leg, to each venue that shows a price w
 """
 
 from engine.away import Leg, Quote, Sweep
-from engine.checks import may_grow
 from engine.matching import Matcher
 from engine.order import Order
 from engine.rare_terms import Swept, with_swept
-from engine.terms import CancelReason, Liquidity, Route, Side
+from engine.terms import MAX_SHARES, CancelReason, Liquidity, Route, Side
 
 
 class Sweeper:
@@ -24,10 +23,7 @@ class Sweeper:
             self.matcher.cancel(order, order.open, CancelReason.UNDERSIZED)
             return
         away = [target for target in sweep.targets if target.venue]
-        blocked = 0
-        for target in _share_out(order.open, sweep.targets):
-            if not target.venue:
-                blocked = self._take_our_own(order, target, away)
+        blocked = self._take_our_own(order, sweep.targets, away)
         if not order.open:
             return
         # Shared out afresh, since shares that found nothing to trade with here can go elsewhere.
@@ -64,21 +60,28 @@ class Sweeper:
             self.events.swept(sweep)
 
     def modify_on_return(self, order: Order, side: Side, total: int) -> None:
+        """It takes the place of earlier changes of size, but does not undo a full cancel."""
         sweep = self.market.sweeps[order.ref]
-        if side is order.side and total < order.total() and sweep.modify_to is None:
+        if side is order.side and total < self.market.total_of(order) and sweep.modify_to is None:
             self.cancel_on_return(order, CancelReason.USER, total)
-        else:
-            sweep.modify_to = side, total
+        elif sweep.cancel_to:
+            sweep.modify_to, sweep.cancel_to = (side, total), MAX_SHARES
             self.events.swept(sweep)
 
-    def _take_our_own(self, order: Order, own: Quote, away: list[Quote]) -> int:
+    def _take_our_own(self, order: Order, targets: list[Quote], away: list[Quote]) -> int:
         """Returns the shares kept from trading by a better quote at a venue that gets no leg."""
-        opposite, keep = self.market.book_of(order).opposite(order.side), order.open - own.shares
+        opposite, must_route = self.market.book_of(order).opposite(order.side), False
         unswept = self.matcher.away_price_reached(order, {q.venue: q.price for q in away})
-        is_blocked = unswept != 0 and not opposite.reaches(unswept, own.price)
-        limit = unswept if is_blocked else own.price
-        self.matcher.take(order, opposite, limit, keep, away[0].price if away else 0)
-        return max(0, order.open - keep) if is_blocked else 0
+        best_away = away[0].price if away else 0
+        while ours := [target for target in _share_out(order.open, targets) if not target.venue]:
+            price, keep = ours[0].price, order.open - ours[0].shares
+            is_blocked = unswept != 0 and not opposite.reaches(unswept, price)
+            limit = unswept if is_blocked else price
+            must_route = self.matcher.take(order, opposite, limit, keep, best_away, must_route)
+            if is_blocked or order.open <= keep:
+                return max(0, order.open - keep)
+            targets = self._targets(order)  # a prevention took our quote away, so we have a new one
+        return 0
 
     def _targets(self, order: Order) -> list[Quote]:
         """Best price first; at one price our own book, then the routing table's order."""
@@ -101,9 +104,7 @@ class Sweeper:
         order = sweep.order
         if sweep.modify_to is not None and order.open:
             side, total = sweep.modify_to
-            change = order.open_within(total) - order.open
-            allowed = change <= 0 or may_grow(self.market, order, total)
-            self.matcher.modify(order, side, change if allowed else 0)
+            self.matcher.modify(order, side, order.open_within(total) - order.open)
         unwanted = order.open - order.open_within(sweep.cancel_to)
         if unwanted > 0:
             self.matcher.cancel(order, unwanted, sweep.cancel_reason)

@@ -79,6 +79,9 @@ class _TradeFinder(DayReader):
         self.all_filled: set[int] = set()
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
+        renamed = kind == facts.MODIFIED and order.token != self.orders[order.ref].token
+        if order.chain in self.latest and not order.open and (renamed or kind == facts.REPLACED):
+            self.all_filled.add(order.chain)  # a replace has cut it down to what has filled
         if order.chain in self.latest and kind in (facts.REPLACED, facts.REQUEUED):
             self.latest[order.chain] = order
 

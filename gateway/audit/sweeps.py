@@ -27,9 +27,9 @@ def describe_sweep(sweep: Sweep, before: Sweep | None, token_of: Callable[[Leg],
             f"Leg {token_of(leg)} to {leg.venue}: {leg.shares} at ${format_dollars(leg.price)}."
             for leg in sweep.legs
         ]
-    if sweep.cancel_to != before.cancel_to:
+    if sweep.cancel_to < before.cancel_to:
         return ["A cancel has come, and waits for the legs."]
-    if sweep.modify_to != before.modify_to:
+    if (sweep.modify_to, sweep.cancel_to) != (before.modify_to, before.cancel_to):
         return ["A Modify has come, and waits for the legs."]
     return [
         f"Leg {token_of(leg)} at {leg.venue} is done: {leg.filled} filled"

@@ -7,9 +7,11 @@ from gateway import build
 from gateway.audit.days import run_again
 from gateway.journal.day import read_batches, verify_up_to_snapshot
 from gateway.journal.records import Damaged
+from gateway.journal.store import day_folders
 from gateway.text import Row
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import BeginDay, Release, Restart
+from gateway.venue.record.notes import DayState
 from gateway.venue.recovery.restore import Restorer
 from gateway.venue.venue import Venue
 
@@ -32,8 +34,9 @@ def verify(day: Path) -> Row:
 
 
 def _compare(day: Path, result: Row) -> None:
+    has_a_later_day = any(other.name > day.name for other in day_folders(day.parent.parent))
     venue: Venue | None = Venue()  # None once it has parted from what was stored
-    writer = Release()
+    writer, ended = Release(), False
     for count, stored in enumerate(read_batches(day)):
         first = stored.asked[0][1]
         if isinstance(first, BeginDay | Restart):
@@ -41,6 +44,7 @@ def _compare(day: Path, result: Row) -> None:
                 venue = _restored(day, count)  # as the release that took over did
             writer = first.release
             result["releases"] = list(dict.fromkeys([*result["releases"], writer.version]))
+        ended = ended or any(isinstance(n, DayState) and n.ended for n in stored.notes)
         messages = sum(said.count for said in stored.said)
         difference = venue and _difference(venue, stored, run_again(venue, stored.asked))
         if difference and writer.rules == build.RULES:
@@ -54,6 +58,8 @@ def _compare(day: Path, result: Row) -> None:
         else:
             result["commands"] += len(stored.asked)
             result["messages"] += messages
+    if has_a_later_day and not ended:
+        result["difference"] = "a later day exists, but its journal stops before its end"
 
 
 def _restored(day: Path, batches: int | None) -> Venue:

@@ -32,6 +32,7 @@ class FixConnection(Connection):
         super().__init__(context, name, link)
         self.framer = Framer(limits.PACKET_BYTES)
         self._opened = trio.Event()
+        self._alarm = trio.CancelScope()
 
     @property
     def translator(self) -> FixSequence:
@@ -62,9 +63,11 @@ class FixConnection(Connection):
         session, framer, size = self.session, self.framer, 0
         await self._open()
         while True:
-            garbled = framer.garbled
+            garbled, interval = framer.garbled, session.interval
             session.follow_nasdaq(self.port.follows_nasdaq)  # a reload may change it
             session.receive_all(framer, self.sequencer.real_time())
+            if session.interval != interval:  # by a Logon that reset the session
+                self._alarm.cancel()
             if framer.garbled and not garbled:
                 self.log.warning("garbled_input_skipped", before=session.next_in)
             await self._take_steps(size)
@@ -84,8 +87,10 @@ class FixConnection(Connection):
             due = session.keep_alive(now, link.last_sent, heard)
             if session.ending:
                 link.drop(session.ending)
+            self._alarm = trio.CancelScope()
             await self._take_steps()
-            await trio.sleep_until(due)
+            with self._alarm:
+                await trio.sleep_until(due)
 
     async def farewell(self) -> bytes:
         link = self.link

@@ -169,10 +169,8 @@ class Directory:
         has_opened = self.configured.revision and (state.opens_at <= now or state.market.last_ref)
         if coming[0] <= now or not has_opened:
             return coming
-        opened_at = state.opens_at
-        if not 0 < opened_at <= now:  # it was always open, or an earlier reload has moved its open
-            opened_at = min(state.opens_at or state.began_at, last_midnight(venue.timezone, now))
-        return next_opening(venue.hours, venue.timezone, opened_at)
+        since = min(state.opens_at or state.began_at, last_midnight(venue.timezone, now))
+        return next_opening(venue.hours, venue.timezone, since)
 
     def _note_origins(self, command: Configure) -> None:
         """Record which change altered each port's stamp, for `audit explain` to cite."""

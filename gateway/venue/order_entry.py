@@ -65,7 +65,7 @@ class OrderEntry:
         return fault
 
     def modify(self, order: Order, side: Side, total: int) -> None:
-        adds_shares = order.open_within(total) > order.open
+        adds_shares = total > self._engine.market.total_of(order)
         if not adds_shares or self.port.mpid_for(order.stamp.mpid.encode()) is not None:
             self._engine.modify(order, side, total)
 
@@ -73,7 +73,7 @@ class OrderEntry:
         """As `modify`, but a size of 0 cancels, and a request that adds shares is ignored."""
         if not total:
             self.cancel(order)
-        elif order.open_within(total) <= order.open:
+        elif total <= self._engine.market.total_of(order):
             self.modify(order, side, total)
 
     def cancel(self, order: Order, total: int = 0) -> None:

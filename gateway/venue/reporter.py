@@ -41,6 +41,8 @@ class Reporter(EventHandler):
 
     def renaming(self, order: Order) -> None:
         self._owner(order).renaming(order)
+        for watcher in self.watchers:
+            watcher.renaming(order)
 
     def rested(self, order: Order) -> None:
         for watcher in self.watchers:

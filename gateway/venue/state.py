@@ -26,6 +26,7 @@ class State:
         self.settings = Settings(venue=VenueSettings(symbols=()))
         self.session = ""
         self.began_at = 0
+        self.last_ref_before_restart = 0
         self.opens_at = 0
         self.closes_at = NEVER
         self.securities: dict[str, Security] = {}

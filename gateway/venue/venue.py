@@ -180,6 +180,7 @@ class Venue:
         self.directory.configure(commands.Configure(command.settings, (), "the first start"))
 
     def _restart(self, command: commands.Restart) -> None:
+        self.state.last_ref_before_restart = self.state.market.last_ref
         self.away_market.forget_links()
         for port in self.ports:
             port.account.reset_rate()  # it is not journalled, so `audit verify` must forget it too

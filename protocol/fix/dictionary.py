@@ -149,11 +149,11 @@ class Dictionary:
         }
 
     def fault_in(
-        self, kind: bytes, fields: dict[int, bytes], found: tuple[int, int] | None
+        self, kind: bytes, fields: dict[int, bytes], found: tuple[tuple[int, int], ...]
     ) -> tuple[int, int] | None:
-        """A SessionRejectReason, and the tag to blame. `found` is one that parsing came across."""
-        if found is not None:
-            return found
+        """A SessionRejectReason, and the tag to blame. `found` are those from parsing."""
+        if found:
+            return found[0]
         required = self.required.get(kind)
         if required is None and not self._message_type.fullmatch(kind):
             return INVALID_MSG_TYPE, 0

@@ -27,7 +27,10 @@ _SESSION_TAGS: Final = HEADER | {7, 16, 36, 45, 58, 98, 108, 112, 123}
 
 def without_ignored_tags(fields: dict[int, bytes]) -> dict[int, bytes]:
     taken = _TAKEN.get(fields[tags.MSG_TYPE], _SESSION_TAGS)
-    return {tag: value for tag, value in fields.items() if tag in taken}
+    kept = {tag: value for tag, value in fields.items() if tag in taken}
+    if kept.get(tags.TIME_IN_FORCE) != b"6":
+        kept.pop(tags.EXPIRE_TIME, None)
+    return kept
 
 
 class NasdaqDictionary(Dictionary):
@@ -39,10 +42,9 @@ class NasdaqDictionary(Dictionary):
         del self.required[b"H"]  # a status request is refused whatever it holds
 
     def fault_in(
-        self, kind: bytes, fields: dict[int, bytes], found: tuple[int, int] | None
+        self, kind: bytes, fields: dict[int, bytes], found: tuple[tuple[int, int], ...]
     ) -> tuple[int, int] | None:
-        if found is not None and found[1] not in _TAKEN.get(kind, _SESSION_TAGS):
-            found = None
+        found = tuple([fault for fault in found if fault[1] in _TAKEN.get(kind, _SESSION_TAGS)])
         if len(fields.get(tags.SENDER_SUB_ID, b"")) > LONGEST_NAME:
             return OUT_OF_RANGE, tags.SENDER_SUB_ID
         return super().fault_in(kind, without_ignored_tags(fields), found)

@@ -220,7 +220,7 @@ class Session:
 
     def _fault_in(self, frame: Frame, now: int) -> tuple[int, int] | None:
         fields = frame.fields
-        fault = self._dictionary.fault_in(fields[tags.MSG_TYPE], fields, frame.fault)
+        fault = self._dictionary.fault_in(fields[tags.MSG_TYPE], fields, frame.faults)
         if fault is not None:
             return fault
         if fields[tags.SENDER_COMP_ID] != self.sender.them:

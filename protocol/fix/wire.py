@@ -29,10 +29,10 @@ class Frame:
     def __init__(self, version: bytes) -> None:
         self.version = version
         self.fields: dict[int, bytes] = {}
-        self.fault: tuple[int, int] | None = None  # a SessionRejectReason, and its tag
+        self.faults: tuple[tuple[int, int], ...] = ()  # each a SessionRejectReason, and its tag
 
     def blame(self, reason: int, tag: int) -> None:
-        self.fault = self.fault or (reason, tag)
+        self.faults = (*self.faults, (reason, tag))
 
 
 class Framer:

@@ -22,7 +22,8 @@ class Invariants(MatchReader):
         self.last_said = defaultdict(dict)  # by port, then by each order's name there
         self.feed_refs = set()
         self.limits = {}  # by chain: the highest that its port has had since it was entered
-        self.legs = {}  # by chain
+        self.sweeps = {}  # by chain
+        self.new_sweeps = []  # whose legs have just been sent
         self.trades = []
         self.preventions = 0
 
@@ -33,7 +34,10 @@ class Invariants(MatchReader):
             self._note_limits(order)
         for trade in self.trades:
             self._check_trade(*trade)
-        self.trades = []
+        # After several messages, the book is no longer the one that the legs left behind.
+        for sweep in self.new_sweeps if _message_count(batch) == 1 else ():
+            self._check_legs(venue, sweep)
+        self.trades, self.new_sweeps = [], []
         for port, messages in said.items():
             for message in messages:
                 self._hear(self.last_said[port], message)
@@ -48,7 +52,9 @@ class Invariants(MatchReader):
             self._note_limits(order)
 
     def on_sweep(self, sweep):
-        self.legs[sweep.order.chain] = sweep.legs
+        if sweep.legs and not getattr(self.sweeps.get(sweep.order.chain), "legs", None):
+            self.new_sweeps.append(sweep)
+        self.sweeps[sweep.order.chain] = sweep
 
     def on_executed(self, order, *details):
         super().on_executed(order, *details)
@@ -75,12 +81,26 @@ class Invariants(MatchReader):
         assert incoming.security is resting.security
         assert incoming.security.trades(), "a halted symbol traded"
         assert not prevented(_stamp_of(incoming), _stamp_of(resting)), "a prevented pair traded"
-        legs = self.legs.get(incoming.chain, []) if incoming.ref == incoming.chain else []
-        swept = [(leg.venue, leg.price) for leg in legs if not leg.failed]
+        sweep = self.sweeps.get(incoming.ref)
+        quoted = {target.venue: target.shares for target in sweep.targets} if sweep else {}
+        legs = [leg for leg in sweep.legs if not leg.failed] if sweep else []
+        swept = [(x.venue, x.price) for x in legs if x.returned or x.shares == quoted[x.venue]]
         for quote in self.protected_quotes(incoming.security.symbol, incoming is buy):
             is_better = quote.price < price if incoming is buy else quote.price > price
             is_excused = incoming.iso or (quote.venue, quote.price) in swept
             assert is_excused or not is_better, f"a trade at {price} went through {quote}"
+
+    def _check_legs(self, venue, sweep):
+        """Our own quote is protected too: no leg passes it by untouched, if it could be taken."""
+        order, market = sweep.order, venue.state.market
+        ours = market.book_of(order).opposite(order.side).protected_level(market.round_lot)
+        sign, sent_to = -1 if order.side else 1, [leg.venue for leg in sweep.legs]
+        if ours and not order.filled + order.decremented:
+            quotes = self.protected_quotes(order.security.symbol, order.side is Side.BUY)
+            blocked = [
+                q for q in quotes if q.venue not in sent_to and sign * (q.price - ours.price) < 0
+            ]
+            assert blocked or all(sign * (leg.price - ours.price) <= 0 for leg in sweep.legs)
 
     def _hear(self, known, m):
         if isinstance(m, dict):
@@ -119,7 +139,9 @@ class Invariants(MatchReader):
             del known[name]
         own = [order for order in orders if order.account is port.account]
         if settings.drop_copy:
-            truth = dict.fromkeys(known, 0) | {o.chain: o.open for o in orders if o.chain in known}
+            traded = {o.chain for o in orders if o.filled and o.stamp.mpid in settings.drop_copy}
+            owed = [order for order in orders if order.chain in known or order.chain in traded]
+            truth = dict.fromkeys(known, 0) | {o.chain: o.open for o in owed}
         elif settings.is_feed:
             shown = [o for o in orders if o.level and o.display is not Display.HIDDEN]
             truth = {order.feed_ref(): order.open for order in shown}
@@ -139,6 +161,11 @@ class Invariants(MatchReader):
                 assert sum(level.shares for level in side.levels) == sum(o.open for o in queue)
             resting += bids + offers
         assert {*resting, *(sweep.order for sweep in market.sweeps.values())} == set(orders)
+
+
+def _message_count(batch):
+    [(_, command)] = batch.asked
+    return len(getattr(command, "messages", None) or getattr(command, "steps", ()))
 
 
 def _name_in(message, user_ref=None):

@@ -129,10 +129,12 @@ def test_purge_disable_and_enable(venue, symbol):
         fix.expect(REPORT, exec_type=outcome)
 
 
-def test_a_reset_is_ignored_and_a_long_text_disconnects(venue):
+def test_the_session_layers_own_rules(venue):
     wire = FixWire(venue, "wire")
     assert "141" not in wire.log_on(1, "141=Y|")
-    wire.send("D", 2, f"11=A|21=1|55=S0|54=1|38=1|40=2|44=1|58={'x' * 129}|")
+    wire.send("D", 2, "5000=|11=A|21=1|55=S0|54=1|38=1|40=2|44=1|44=2|")
+    wire.expect("35=3|371=44")  # the ignored tag's fault does not hide this one
+    wire.send("D", 3, f"11=A|21=1|55=S0|54=1|38=1|40=2|44=1|58={'x' * 129}|")
     wire.expect("35=5|58=Text is longer than 128 bytes")
     assert "too low" in FixWire(venue, "wire").log_on(1, "141=Y|")["58"]
 

@@ -91,9 +91,9 @@ def losses(method, resting, incoming):
     }[method]
 
 
-def match(incoming, book, limit, tell, next_match, for_legs=0, away_prices=()):
+def match(incoming, book, limit, tell, next_match, for_legs=0, away_prices=(), prices=None):
     """Trade as far as possible, and return the shares executed. `for_legs` are held back."""
-    prices = []
+    prices = [] if prices is None else prices  # those that it has paid
     before = incoming.filled
     for resting in reachable(incoming, book, limit):
         shares = min(resting.open, incoming.open - for_legs)

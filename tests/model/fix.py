@@ -92,6 +92,7 @@ class FixPort(FixReports):
             self._refuse("2", self._letter(fault))
         elif self._only_reduces(previous, order):
             venue.used_tokens.append((self.name, order.token))
+            order.sent["original"] = previous.token
             previous.token, previous.sent, previous.stamp = order.token, order.sent, order.stamp
             venue.resize(previous, previous.side, size)
         else:

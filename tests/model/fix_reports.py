@@ -99,13 +99,16 @@ class DropCopy(FixReports):
             super().broken(order, *details)
 
     def replaced(self, order, previous):
-        if not order.open:
-            self.canceled(order, previous.open, "user")
-        elif order.chain in self.reported:
+        if order.chain in self.reported:
             self.report(order, "5", {41: self.name_of(previous)})
 
     def modified(self, order, change):
-        if change < 0:
+        original = order.sent.get("original")  # only FIX changes an order's name in its place
+        if change < 0 and (order.open or not original):
             self.canceled(order, -change, "user")
         elif order.chain in self.reported:
             self.report(order, "5", {})
+        else:
+            return
+        if order.stamp.mpid in self.rules.drop_copy:
+            self.replies[-1][41] = original

@@ -44,7 +44,7 @@ class Ouch50Port(Port):
             case ouch50.ModifyOrder() if order and m.side in SIDES:
                 if not m.shares:
                     venue.cancel(order, "user")
-                elif order.left_of(m.shares) <= order.open:
+                elif m.shares <= venue.routing.size_to_be(order):
                     venue.modify(order, m.side, m.shares)
             case ouch50.EnterOrder() if is_new:
                 self._enter(token, m)

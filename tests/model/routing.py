@@ -76,22 +76,27 @@ class Routing:
 
     def route(self, order):
         venue = self.venue
-        targets = [*self._own_quote(order), *self.routable_quotes(order)]
-        targets = [quote for quote in targets if not order.worse(quote.price, order.price)]
-        targets.sort(key=lambda quote: quote.price if order.buys else -quote.price)
+        targets = self._targets(order)
         order.routed_by = order.route
         if order.route == "MOPB" and order.open < sum(quote.shares for quote in targets):
             venue.cancel_now(order, "undersized")
             return
-        away, stuck = [quote for quote in targets if quote.venue], 0
-        for own, shares in _share_out(order.open, targets):
-            if not own.venue:
-                for_legs = order.open - shares
-                prices = [own.price, *(q.price for q in self.quotes(order) if q not in away)]
-                limit = min(prices) if order.buys else max(prices)
-                away_prices = [quote.price for quote in away]
-                match(order, venue.book, limit, venue.tell, venue.next_match, for_legs, away_prices)
-                stuck = max(0, order.open - for_legs) if limit != own.price else 0
+        away, stuck, prices_paid = [quote for quote in targets if quote.venue], 0, []
+        unswept = [quote.price for quote in self.quotes(order) if quote not in away]
+        while ours := [
+            (q, n) for q, n in _share_out(order.open, self._targets(order)) if not q.venue
+        ]:
+            [(own, shares)] = ours
+            for_legs, limit = (
+                order.open - shares,
+                (min if order.buys else max)([own.price, *unswept]),
+            )
+            held = for_legs, [quote.price for quote in away], prices_paid
+            match(order, venue.book, limit, venue.tell, venue.next_match, *held)
+            if limit != own.price:
+                stuck = max(0, order.open - for_legs)
+            if limit != own.price or order.open <= for_legs:
+                break
         sweep = Sweep(order)
         for quote, shares in _share_out(order.open - stuck, away):
             sweep.legs.append(Leg(venue.next_ref(), quote, shares))
@@ -124,10 +129,22 @@ class Routing:
 
     def modify_later(self, order, side, size):
         sweep = self._sweep_of(order)
-        if side == order.side and order.left_of(size) < order.open and not sweep.modify:
+        if side == order.side and size < self.size_to_be(order) and not sweep.modify:
             sweep.cancels.append((size, "user"))
-        else:
-            sweep.modify = side, size
+        elif self.size_to_be(order):
+            sweep.modify, sweep.cancels = (side, size), []
+
+    def size_to_be(self, order):
+        size = order.open + order.filled + order.decremented
+        if not order.route:
+            return size
+        sweep = self._sweep_of(order)
+        return min([sweep.modify[1] if sweep.modify else size, *(n for n, _ in sweep.cancels)])
+
+    def _targets(self, order):
+        quotes = [*self._own_quote(order), *self.routable_quotes(order)]
+        quotes = [quote for quote in quotes if not order.worse(quote.price, order.price)]
+        return sorted(quotes, key=lambda quote: quote.price if order.buys else -quote.price)
 
     def _sweep_of(self, order):
         return next(sweep for sweep in self.sweeps if sweep.order is order)
@@ -146,10 +163,7 @@ class Routing:
             return
         self.sweeps.remove(sweep)
         if sweep.modify and order.open:
-            side, size = sweep.modify
-            if order.left_of(size) > order.open and not venue.may_grow(order, size):
-                size = order.open + order.filled + order.decremented
-            venue.resize(order, side, size)
+            venue.resize(order, *sweep.modify)
         if sweep.cancels:
             size, reason = min(sweep.cancels, key=lambda cancel: cancel[0])
             venue.cancel_now(order, reason, size)

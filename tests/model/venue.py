@@ -147,14 +147,14 @@ class ModelVenue:
     def modify(self, order, side, size):
         if not 0 < size <= MOST_SHARES or (side == "B") != order.buys:
             return
-        grows = order.left_of(size) > order.open
-        if grows and not self.stamp(order.port, order.stamp.mpid):
+        grows = size > self.routing.size_to_be(order)
+        if grows and not (self.stamp(order.port, order.stamp.mpid) and self.may_grow(order, size)):
             return
         if order.route:
             self.routing.modify_later(order, side, size)
         elif not grows:
             self.resize(order, side, size)
-        elif self.may_grow(order, size):
+        else:
             self.book.remove(order)
             self.resize(order, side, size, self.next_ref())
             self.meet_the_book(order, self.routing.quotes(order))

@@ -48,6 +48,9 @@ def test_after_an_upgrade_in_mid_day_the_new_part_is_held_to_the_letter(ouchgate
     fix = venue.client("fix")
     fix.send(FixMessage("H", {11: "a8", 54: 1, 55: "AAPL"}))  # replaced before the upgrade
     fix.expect("ExecutionReport", cl_ord_id="a8", ord_status="0", leaves_qty=150)
+    fix.cancel("a9")
+    fix.send(FixMessage("H", {11: "a8", 54: 1, 55: "AAPL"}))
+    fix.expect_in_any_order("ExecutionReport", cl_ord_id="a8", ord_status="4", order_qty=150)
     place(venue.client("old"), "upgraded", price="99")
     day = max(venue.data_dir.glob("days/*"))
     result = verify(day)
@@ -71,3 +74,11 @@ def test_what_if_copes_with_fewer_stamps_than_a_broken_trade_names(day):
     report = what_if(day, other)
     assert report["what_if"]["preventions"] == 0
     assert report["what_if"]["trades"] > 0 or not report["actual"]["trades"]
+
+
+@pytest.mark.parametrize("lost", [1, 600])
+def test_a_finished_day_whose_end_is_missing_is_damaged(tmp_path, lost):
+    day = min(shutil.copytree(OLD, tmp_path / "data").glob("days/*"))
+    assert verify(day)["difference"] is None
+    (day / "journal").write_bytes((day / "journal").read_bytes()[:-lost])
+    assert verify(day)["verdict"] == "damaged"

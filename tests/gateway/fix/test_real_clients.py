@@ -102,15 +102,15 @@ def test_a_replace_that_keeps_its_place_is_stamped_afresh(venue, symbol):
     assert order["aiq"] == "cancel_both"
 
 
-@pytest.mark.parametrize(("size", "kind", "left"), [(100, "4", 0), (300, "5", 200)])
-def test_a_drop_copy_hears_what_a_replace_leaves(venue, symbol, size, kind, left):
+@pytest.mark.parametrize(("size", "status", "left"), [(100, "2", 0), (300, "1", 200)])
+def test_a_drop_copy_hears_what_a_replace_leaves(venue, symbol, size, status, left):
     copy, client = venue.client("copy"), venue.client("copied")
     client.enter(symbol, "S", 500, "10", symbol=symbol)
     venue.settle()
     take(venue, symbol, 100)
     copy.expect(REPORT, leaves_qty=400)
     client.send(ouch42.ReplaceOrder(symbol, f"{symbol}b", size, 100_000))
-    copy.expect(REPORT, exec_type=kind, leaves_qty=left, cum_qty=100)
+    copy.expect(REPORT, exec_type=5, ord_status=status, leaves_qty=left, cum_qty=100)
 
 
 TAKEN = [{99: "0.0"}, {111: "00"}, {211: "-0"}, {18: "N"}, {18: "N f"}, {59: "1"}, {59: "A"}]
@@ -139,6 +139,9 @@ def test_a_logon_in_mid_session_resets_the_numbers(venue):
     wire.expect("34=2|11=after")
     wire.send("2", 3, "7=2|16=0|")
     wire.expect("34=2|11=after|43=Y")
+    wire.send("A", 1, "98=0|108=1|141=Y|")
+    wire.expect("35=A|108=1")
+    assert wire.read()["35"] in "01"  # on the new interval, long before the old one is up
 
 
 def test_the_answer_to_our_logout_is_counted(venue):
@@ -166,3 +169,12 @@ def test_replies_go_back_the_way_that_their_request_came(venue, symbol):
     wire.expect("35=9|128=FUND|1=acct")
     wire.send("E", 5, "50=ROOM|11=D|")
     wire.expect("35=j|57=ROOM|379=D")
+
+
+@pytest.mark.parametrize(
+    "fields", [{47: "G"}, {22: "101"}, {167: "ETF"}, {126: "20261399-23:00:00"}]
+)
+def test_a_value_that_the_clients_dictionary_would_refuse_is_not_echoed(venue, fields):
+    fix, [tag] = venue.client("fix42"), fields
+    fix.send(FixMessage("D", {11: f"odd {tag}", 55: "S0", 54: 1, 38: 1, 40: 2, 44: 1} | fields))
+    assert fix.expect(REPORT, cl_ord_id=f"odd {tag}")[tag] is None

@@ -2,6 +2,7 @@
 
 import pytest
 
+from gateway.admin import requests
 from gateway.journal.day import read_batches
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
@@ -71,6 +72,30 @@ def test_shares_that_our_own_quote_does_not_take_go_to_the_next_best(venue, symb
     client = entered(venue, "oldest", symbol, "B", 100, "10.05", capacity="P")
     client.expect(Executed, shares=100, price="10.01", liquidity="X")
     assert last_leg(venue).capacity == "P"
+
+
+def test_the_next_best_may_be_our_own_book(venue, symbol):
+    entered(venue, "own", symbol, "S", 100, "10.00")
+    entered(venue, "other", symbol, "S", 100, "10.01")
+    quote(venue, "A", symbol, offers=[(100, "10.05")])
+    entered(venue, "oldest", symbol, "B", 100, "10.05").expect(Executed, price="10.01")
+
+
+@pytest.mark.parametrize(
+    ("sizes", "left"),
+    [((150, 5000), 50), ((200, 500), 400), ((500, 200), 100)],
+    ids=["the second is over the limit", "down and up", "up and down"],
+)
+def test_modifies_that_wait_end_as_they_would_have_at_rest(venue, symbol, sizes, left):
+    quote(venue, "A", symbol, bids=[(100, "10")])
+    with legs_held(venue):
+        client = entered(venue, "limited", symbol, "S", 300, "10")
+        client.send(*[ModifyOrder(symbol, "S", size) for size in sizes])
+        has_arrived(client)
+    venue.settle()
+    assert [row["open"] for row in venue.ask(requests.ListOrders(None, symbol, 9))["orders"]] == [
+        left
+    ]
 
 
 def test_a_better_quote_is_swept_even_if_a_prevention_then_cancels_the_order(venue, symbol):

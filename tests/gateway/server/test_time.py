@@ -122,6 +122,7 @@ async def test_a_client_that_is_behind_at_the_close_still_gets_everything(tmp_pa
     [
         ("09:30-16:00", "09:30-13:00", True),
         ("18:00-17:00", "18:00-13:00", True),
+        ("09:30-16:00", "04:00-09:30", True),
         ("always", "09:30-13:00", True),
         ("09:30-16:00", "09:30-17:00", False),
         ("09:30-16:00", "14:00-16:00", False),

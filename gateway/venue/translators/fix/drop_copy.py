@@ -17,6 +17,7 @@ class DropCopyTranslator(FixReports):
     def begin(self) -> None:
         super().begin()
         self._history = History(self.port)
+        self._original = b""  # the OrigClOrdID field, while a replace is being reported
 
     def handle(self, message: dict[int, bytes]) -> None:
         self.business_reject(message, b"3", b"this port is a read-only drop copy")
@@ -43,26 +44,26 @@ class DropCopyTranslator(FixReports):
             super().prevented(order, shares, prevention)
 
     def replaced(self, order: Order, previous: Order) -> None:
-        if order.open:
-            self._report_change(order, previous)
-        else:
-            self.canceled(order, previous.open, CancelReason.USER)
+        self.renaming(previous)
+        self.modified(order, 0)
+
+    def renaming(self, order: Order) -> None:
+        self._original = b"41=%b\x01" % _name_of(order)
 
     def modified(self, order: Order, change: int) -> None:
-        if change < 0:
+        if change < 0 and (order.open or not self._original):
             self.canceled(order, -change, CancelReason.USER)
-        else:
-            self._report_change(order, order)
+        elif self._covers(order.stamp.mpid) and self._has_reported(order):
+            self.report(self.summary_of(order), REPLACED, self._original)
+        self._original = b""
+
+    def report_loss(self, order: Order, summary: Summary, shares: int, more: bytes) -> None:
+        super().report_loss(order, summary, shares, self._original + more)
 
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
         if self._covers(self.state.stamps[party.stamp].mpid):
             summary = self.summary_of(order) if order else self.summary_of_finished(trade, party)
             self.report_break(trade, party, summary)
-
-    def _report_change(self, order: Order, previous: Order) -> None:
-        if self._covers(order.stamp.mpid) and self._has_reported(order):
-            original = b"" if previous is order else b"41=%b\x01" % _name_of(previous)
-            self.report(self.summary_of(order), REPLACED, original)
 
     def _has_reported(self, order: Order) -> bool:
         return order.filled + order.decremented > 0 or self._history.has_chain(order.chain)

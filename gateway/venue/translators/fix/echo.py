@@ -4,13 +4,38 @@ from typing import Final
 
 from protocol.fix import tags
 from protocol.fix.dictionary import LONGEST_ECHO, REVERSE_ROUTES
+from protocol.fix.values import Timestamps
 from protocol.fix.wire import SOH
 
-# Currency, IDSource, SecurityID, MinQty, ExpireTime, SecurityType, SecurityExchange, and Nasdaq's
-# DisplayInst and GroupId. ExecInst is not among them: FIX 4.2's dictionary lacks Nasdaq's values.
-_IN_BOTH: Final = frozenset([15, 22, 48, 110, 126, 167, 207, 9140, 20107])
-ECHOED_IN_42: Final = _IN_BOTH | {tags.RULE_80A}
-ECHOED_IN_44: Final = _IN_BOTH | {526, 583, tags.ORDER_CAPACITY}  # SecondaryClOrdID, ClOrdLinkID
+
+def _letters(text: bytes) -> frozenset[bytes]:
+    return frozenset([bytes([letter]) for letter in text])
+
+
+# The tags to repeat. Where FIX lists a tag's values, only those are repeated, since a client that
+# validates would discard a report with any other. ExecInst is left out: FIX lacks Nasdaq's values.
+Echoed = dict[int, frozenset[bytes] | None]
+# Currency, SecurityID, MinQty, ExpireTime, SecurityExchange, DisplayInst and GroupId
+_IN_BOTH: Final[Echoed] = {
+    **dict.fromkeys([15, 48, 110, 126, 207, 9140, 20107]),
+    tags.SECURITY_TYPE: frozenset([b"CS"]),
+}
+_ID_SOURCE: Final = 22
+ECHOED_IN_42: Final[Echoed] = _IN_BOTH | {
+    _ID_SOURCE: _letters(b"123456789"),
+    tags.RULE_80A: _letters(b"ABCDEFHIJKLMNOPRSTUWXYZ"),
+}
+ECHOED_IN_44: Final[Echoed] = _IN_BOTH | {
+    _ID_SOURCE: _letters(b"123456789ABCDEFGHIJ"),
+    tags.ORDER_CAPACITY: _letters(b"AGIPRW"),
+    526: None,  # SecondaryClOrdID
+    583: None,  # ClOrdLinkID
+}
+_NOTHING: Final[Echoed] = {}
+# Most messages have none of these tags, and this table is the quickest way to see that.
+_OF_INTEREST: Final = bytes(
+    [tag in ECHOED_IN_42 or tag in ECHOED_IN_44 or tag in REVERSE_ROUTES for tag in range(20_108)]
+)
 
 
 class Echo:
@@ -42,11 +67,24 @@ def unpack_echo(data: bytes) -> Echo:
     return Echo(account, rest[3:body_at], rest[body_at:], rest[:1] == b"R")
 
 
-def echo_of(message: dict[int, bytes], echoed: frozenset[int]) -> Echo:
+def echo_of(message: dict[int, bytes], echoed: Echoed) -> Echo:
     echo = Echo(message.get(tags.ACCOUNT, b""), b"", b"", False)
     for tag in message:
-        if tag in echoed and len(message[tag]) <= LONGEST_ECHO:
-            echo.body += b"%d=%b\x01" % (tag, message[tag])
-        elif tag in REVERSE_ROUTES and len(message[tag]) <= LONGEST_ECHO:
+        if tag >= len(_OF_INTEREST) or not _OF_INTEREST[tag] or len(message[tag]) > LONGEST_ECHO:
+            continue
+        if tag in REVERSE_ROUTES:
             echo.header += b"%d=%b\x01" % (REVERSE_ROUTES[tag], message[tag])
+        elif tag in echoed and _is_valid(tag, message[tag], echoed[tag]):
+            echo.body += b"%d=%b\x01" % (tag, message[tag])
     return echo
+
+
+def header_for(message: dict[int, bytes]) -> bytes:
+    """The header fields of a reply to it."""
+    return echo_of(message, _NOTHING).header
+
+
+def _is_valid(tag: int, value: bytes, allowed: frozenset[bytes] | None) -> bool:
+    if tag == tags.EXPIRE_TIME:
+        return Timestamps().parse(value) is not None
+    return allowed is None or value in allowed

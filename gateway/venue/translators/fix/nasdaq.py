@@ -16,13 +16,15 @@ from gateway.venue.translators.codes import (
     OTHER,
     REJECT_NUMBERS,
 )
+from gateway.venue.translators.fix.echo import ECHOED_IN_42, Echoed
 from gateway.venue.translators.fix.options import tag_not_offered
 from protocol.fix import tags
 from protocol.fix.nasdaq import LONGEST_NAME
-from protocol.fix.values import parse_count, parse_scaled, safe_text
+from protocol.fix.values import is_zero, parse_count, parse_scaled, safe_text
 
-ECHOED: Final = frozenset([tags.RULE_80A, tags.DISPLAY, tags.GROUP_ID])
+ECHOED: Final[Echoed] = {tag: ECHOED_IN_42[tag] for tag in (47, 9140, 20107)}
 _LARGEST_GROUP: Final = 32_767
+_MARKETABILITY: Final = 9395
 _RESERVE_TAGS: Final = (tags.MAX_FLOOR, 8020)
 _PEG_TAGS: Final = (211, 9391, 9392, 9396)
 _PEG_INSTRUCTIONS: Final = frozenset([b"M", b"P", b"Q", b"R", b"I"])
@@ -90,7 +92,7 @@ def fault_in_new_order(
         return RejectReason.MIN_QUANTITY
     if len(message.get(tags.ACCOUNT, b"")) > LONGEST_NAME or group_in(message) is None:
         return RejectReason.OTHER
-    return None
+    return None if is_zero(message.get(_MARKETABILITY, b"0")) else RejectReason.OTHER
 
 
 def inherit_terms(request: OrderRequest, previous: Order) -> None:

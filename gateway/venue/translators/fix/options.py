@@ -38,7 +38,6 @@ _NOT_OFFERED: Final[dict[int, bytes]] = {
     9355: b"N",  # CrossTradeFlag
     9391: b"N",  # DisplayExecInst
     9392: _ZERO,  # DisplayPrice
-    9395: _ZERO,  # Marketability Instructions
     9396: _ZERO,  # DisplayPegDifference
 }
 

@@ -7,7 +7,7 @@ from engine.terms import MAX_SHARES, RejectReason, Route
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import REJECT_CODES, capacity_of
 from gateway.venue.translators.fix import nasdaq, options
-from gateway.venue.translators.fix.echo import unpack_echo
+from gateway.venue.translators.fix.echo import header_for, unpack_echo
 from gateway.venue.translators.fix.history import History
 from gateway.venue.translators.fix.reports import FixReports
 from gateway.venue.translators.fix.summary import (
@@ -21,7 +21,6 @@ from gateway.venue.translators.fix.summary import (
 )
 from gateway.venue.translators.reasons import describe_reject
 from protocol.fix import tags
-from protocol.fix.dictionary import route_back
 from protocol.fix.wire import SOH, join_fields
 
 _ORDER_REJECT_CODES: Final = {
@@ -34,7 +33,6 @@ _ORDER_REJECT_CODES: Final = {
     RejectReason.MESSAGE_RATE: b"3",
     RejectReason.OPEN_ORDERS: b"3",
 }
-_AS_SENT: Final[list[int]] = [tags.ORD_TYPE, tags.PRICE]  # in a reject
 # CxlRejReason
 TOO_LATE: Final = b"0"
 UNKNOWN_ORDER: Final = b"1"
@@ -67,10 +65,8 @@ class FixReplies(FixReports):
 
     def expect_cancel(self, order: Order) -> None:
         """Whatever ends the order now answers the cancel request that is being handled."""
-        cancel_id, header = self.message[tags.CL_ORD_ID], route_back(self.message)
-        self.pending_cancels[order.ref] = (
-            cancel_id + SOH + join_fields(header) if header else cancel_id
-        )
+        cancel_id, header = self.message[tags.CL_ORD_ID], header_for(self.message)
+        self.pending_cancels[order.ref] = cancel_id + SOH + header if header else cancel_id
         if order.route is not Route.NONE:
             summary = self.summary_of(order)
             summary.status = PENDING_CANCEL
@@ -80,7 +76,7 @@ class FixReplies(FixReports):
     def report_status(self) -> None:
         message, more = self.message, b""
         summary = self._chain_now(message[tags.CL_ORD_ID])
-        summary.header = join_fields(route_back(message))
+        summary.header = header_for(message)
         if tags.ORD_STATUS_REQ_ID in message and not self.is_42:
             more = join_fields({tags.ORD_STATUS_REQ_ID: message[tags.ORD_STATUS_REQ_ID]})
         self.report(summary, ORDER_STATUS, more, b"0")
@@ -104,7 +100,10 @@ class FixReplies(FixReports):
         summary.shares_as_sent = message.get(tags.ORDER_QTY, b"")
         summary.route, summary.route_as_sent = order.route, message.get(tags.EXEC_BROKER, b"")
         summary.mpid = options.firm_in(message).decode("latin-1").strip(" ") or order.stamp.mpid
-        summary.terms = join_fields({tag: message[tag] for tag in _AS_SENT if tag in message})
+        if message.get(tags.ORD_TYPE) in (b"1", b"2", b"P"):  # others may not be in its dictionary
+            summary.terms = b"40=%b\x01" % message[tags.ORD_TYPE]
+        if tags.PRICE in message:
+            summary.terms += b"44=%b\x01" % message[tags.PRICE]
         _add_echo(summary, order.echo)
         if self.port.follows_nasdaq:
             letter, number = nasdaq.reject_codes(reason, message)
@@ -144,7 +143,9 @@ class FixReplies(FixReports):
 
     def ended(self, order: Order, summary: Summary) -> None:
         self.history.add(order.token, summary)
-        if order.ref != order.chain or (order.echo and unpack_echo(order.echo).is_replacement):
+        # The first release did not mark replacements, so an order from before a restart may be one.
+        is_old = order.ref <= self.state.last_ref_before_restart
+        if is_old or (order.echo and unpack_echo(order.echo).is_replacement):
             self.history.add_chain(summary)
         if summary.route is not Route.NONE or self.port.follows_nasdaq:
             self.history.add_origin(summary)
@@ -174,7 +175,7 @@ class FixReplies(FixReports):
         message, original = self.message, self.message[tags.ORIG_CL_ORD_ID]
         summary = self._chain_now(original)
         summary.client_id = message[tags.CL_ORD_ID]
-        summary.header = join_fields(route_back(message))
+        summary.header = header_for(message)
         summary.account = summary.account or message.get(tags.ACCOUNT, b"")
         summary.mpid = summary.mpid or message.get(tags.CLIENT_ID, b"").decode("latin-1")
         kind = message[tags.MSG_TYPE]

@@ -64,8 +64,6 @@ class FixTranslator(FixReplies):
         is_nasdaq = self.port.follows_nasdaq
         if is_nasdaq and self._is_used(message[tags.CL_ORD_ID]):
             return
-        if is_nasdaq and message.get(tags.TIME_IN_FORCE) != b"6":
-            message.pop(tags.EXPIRE_TIME, None)
         security = self.state.securities.get(message[tags.SYMBOL].decode("latin-1"))
         request = OrderRequest(
             message[tags.CL_ORD_ID],
