@@ -147,6 +147,8 @@ class Venue:
         state, clock = self.state, self.state.clock
         # Recovery does not restore `is_open`, and `keep_hours` needs it to notice an opening.
         state.market.is_open = state.is_open_at(clock.now)
+        if isinstance(command, commands.Restart):  # before the orders that are due expire
+            state.last_ref_before_restart = state.market.last_ref
         clock.advance(now)
         self._asked.append((clock.now, command))
         state.facts.time(clock.now)
@@ -180,7 +182,6 @@ class Venue:
         self.directory.configure(commands.Configure(command.settings, (), "the first start"))
 
     def _restart(self, command: commands.Restart) -> None:
-        self.state.last_ref_before_restart = self.state.market.last_ref
         self.away_market.forget_links()
         for port in self.ports:
             port.account.reset_rate()  # it is not journalled, so `audit verify` must forget it too

@@ -32,10 +32,7 @@ ECHOED_IN_44: Final[Echoed] = _IN_BOTH | {
     583: None,  # ClOrdLinkID
 }
 _NOTHING: Final[Echoed] = {}
-# Most messages have none of these tags, and this table is the quickest way to see that.
-_OF_INTEREST: Final = bytes(
-    [tag in ECHOED_IN_42 or tag in ECHOED_IN_44 or tag in REVERSE_ROUTES for tag in range(20_108)]
-)
+_OF_INTEREST: Final = frozenset([*ECHOED_IN_42, *ECHOED_IN_44, *REVERSE_ROUTES])
 
 
 class Echo:
@@ -69,8 +66,10 @@ def unpack_echo(data: bytes) -> Echo:
 
 def echo_of(message: dict[int, bytes], echoed: Echoed) -> Echo:
     echo = Echo(message.get(tags.ACCOUNT, b""), b"", b"", False)
+    if _OF_INTEREST.isdisjoint(message):  # as for most messages, and far quicker than the loop
+        return echo
     for tag in message:
-        if tag >= len(_OF_INTEREST) or not _OF_INTEREST[tag] or len(message[tag]) > LONGEST_ECHO:
+        if len(message[tag]) > LONGEST_ECHO:
             continue
         if tag in REVERSE_ROUTES:
             echo.header += b"%d=%b\x01" % (REVERSE_ROUTES[tag], message[tag])

@@ -40,11 +40,14 @@ _NOT_OFFERED: Final[dict[int, bytes]] = {
     9392: _ZERO,  # DisplayPrice
     9396: _ZERO,  # DisplayPegDifference
 }
+_NOT_OFFERED_TAGS: Final = frozenset(_NOT_OFFERED)
 
 
 def tag_not_offered(message: dict[int, bytes]) -> int:
     if tags.EXEC_INST in message and not _INSTRUCTIONS.issuperset(message[tags.EXEC_INST].split()):
         return tags.EXEC_INST
+    if _NOT_OFFERED_TAGS.isdisjoint(message):  # as for most messages, and far quicker than the loop
+        return 0
     for tag in message:
         if tag in _NOT_OFFERED:
             neutral, value = _NOT_OFFERED[tag], message[tag]
