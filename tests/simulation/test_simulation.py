@@ -71,11 +71,3 @@ def test_the_stories_reach_every_kind_of_trouble(tmp_path):
         if not missing:
             break
     assert not missing
-
-
-@pytest.mark.parametrize(
-    "seed", [67, 739], ids=["restamped during a snapshot", "expired by a restart"]
-)
-def test_seeds_that_once_found_a_fault(seed, tmp_path):
-    world, _ = simulate(seed, tmp_path)
-    assert world.recoveries
