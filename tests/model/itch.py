@@ -51,7 +51,7 @@ class ItchPort(Port):
             self.say(itch50.RegShoRestriction, symbol, symbol, "0")
 
     def rested(self, order):
-        ref, display = self.just_deleted.get(order.chain, (0, ""))
+        ref, display = self.just_deleted.pop(order.chain, (0, ""))
         terms = order.feed_ref, "B" if order.buys else "S", order.open, order.symbol, order.price
         if self.nasdaq and display == order.display:
             self.replies.pop()
