@@ -8,15 +8,17 @@ from zoneinfo import ZoneInfo
 from engine.terms import NEVER, SECOND
 
 ALWAYS: Final = "always"
+ROUND_THE_CLOCK: Final = "00:00-24:00"  # always open, with a new trading day at each midnight
 
 
 def parse_hours(text: str) -> tuple[datetime.time, datetime.time]:
     try:
-        opens, closes = (_time_of(part) for part in re.split("[-\u2013]", text))
+        parts = re.split("[-\u2013]", text)
+        opens, closes = map(_time_of, parts)
     except ValueError:
         raise ValueError('must be "always" or 24-hour times such as "09:30-16:00"') from None
-    if opens == closes:
-        raise ValueError("must open and close at different times")
+    if opens == closes and [part.strip()[:2] == "24" for part in parts] != [False, True]:
+        raise ValueError(f'must open and close at different times, or be "{ROUND_THE_CLOCK}"')
     return opens, closes
 
 

@@ -34,6 +34,10 @@ LONGEST_FAREWELL_SECONDS: Final = 900.0
 RESERVED_DESCRIPTORS: Final = 24
 # The default of a port's `max_open_orders`: about 1 GB.
 OPEN_ORDERS: Final = 2_000_000
+# The default of a feed's `max_subscribers`. Each costs a write for every batch.
+SUBSCRIBERS: Final = 256
+# The default of a port's `max_rejects_per_second`. A message that changes nothing is still stored.
+REJECTS_PER_SECOND: Final = 1000
 # Room for thousands of ports and every listed symbol.
 CONFIG_BYTES: Final = 4 * 1024 * 1024
 # The journal, like ITCH, numbers symbols in two bytes; and ports too.

@@ -23,7 +23,12 @@ def config_difference(before: Config, after: Config) -> tuple[str, ...]:
         for table in before.passwords | after.passwords
         if before.passwords.get(table) != after.passwords.get(table) and table in lasting
     ]
-    return *difference(before.settings, after.settings), *passwords
+    renewed = [
+        f"{table}: the TLS files have changed"
+        for table, certificate in after.certificates.items()
+        if before.certificates.get(table, certificate) != certificate
+    ]
+    return *difference(before.settings, after.settings), *passwords, *renewed
 
 
 def _logins(settings: Settings) -> set[str]:

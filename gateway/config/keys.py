@@ -26,6 +26,7 @@ VENUE: dict[str, Parser] = {
     "clock_start": values.moment,
     "round_lot": values.whole_number(1, MAX_SHARES),
     "aiq_methods": values.list_of(values.method),
+    "keep_days": values.whole_number(1, 100_000),
 }
 
 JOURNAL: dict[str, Parser] = {
@@ -57,6 +58,8 @@ ANY_PORT: dict[str, Parser] = {
     "dialect": values.choice(["standard", "nasdaq"]),
     **LOGIN,
     "allowed_addresses": values.list_of(values.network, at_least=1),
+    "max_rejects_per_second": values.whole_number(1, 10**8),
+    **dict.fromkeys(["tls_cert", "tls_key", "tls_client_ca"], values.path),
 }
 
 ORDER_PORT: dict[str, Parser] = {
@@ -80,7 +83,7 @@ PORT_BY_PROTOCOL: dict[str, dict[str, Parser]] = {
     "ouch50": ANY_PORT | ORDER_PORT | {"order_level_aiq": values.flag},
     "fix42": ANY_PORT | ORDER_PORT | DROP_COPY,
     "fix44": ANY_PORT | ORDER_PORT | DROP_COPY,
-    "itch50": ANY_PORT,
+    "itch50": ANY_PORT | {"max_subscribers": values.whole_number(1, 100_000)},
 }
 
 PORT = {key: parser for keys in PORT_BY_PROTOCOL.values() for key, parser in keys.items()}

@@ -18,6 +18,8 @@ from gateway.config.settings import (
     Settings,
     resolve_data_dir,
 )
+from gateway.config.tls import Certificate, server_certificate
+from gateway.errors import InputError
 from gateway.suggest import suggest
 from gateway.textfile import read_text
 
@@ -52,6 +54,7 @@ class _Loader(Document):
         super().__init__(path)
         self.need_passwords = need_passwords
         self.passwords: dict[str, str] = {}
+        self.certificates: dict[str, Certificate] = {}
         self.venue: Table = {}
         self.firms: dict[str, Table] = {}
         self.listeners: dict[int, str] = {}
@@ -83,7 +86,7 @@ class _Loader(Document):
         self.raise_problems()
         tables = {"journal": journal, "firms": self.firms, "ports": ports, "away": away}
         settings = msgspec.convert({"venue": self.venue, "routing": routing, **tables}, Settings)
-        return Config(self.path.absolute(), settings, self.passwords)
+        return Config(self.path.absolute(), settings, self.passwords, self.certificates)
 
     def _journal(self, raw: Table) -> Table:
         journal = self.table("journal", raw, keys.JOURNAL)
@@ -119,11 +122,23 @@ class _Loader(Document):
         self._claim(where, "listen", port.get("listen", 0))
         self._take_password(where, raw, port, optional=is_fix)
         port["has_password"] = "password" in raw or "password_env" in raw
+        self._load_certificate(where, raw, port)
         if is_fix:
             self._check_fix_port_aiq(where, {key: port[key] for key in port if key in allowed})
         elif protocol:
             self._check_soup_login(where, port)
         return port
+
+    def _load_certificate(self, where: str, raw: Table, port: Table) -> None:
+        for key in "tls_key", "tls_client_ca":
+            if key in port and "tls_cert" not in raw:
+                self.refuse(where, key, port[key], "needs tls_cert")
+        if "tls_cert" in port and self.need_passwords:
+            files = [port.get(key, "") for key in ("tls_cert", "tls_key", "tls_client_ca")]
+            try:
+                self.certificates[where] = server_certificate(self.path.parent, *files)
+            except InputError as error:
+                self.problems.append(f"{where}.{error}")
 
     def _check_fix_port_aiq(self, where: str, port: Table) -> None:
         why = (

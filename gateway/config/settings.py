@@ -12,6 +12,7 @@ from msgspec import Struct
 from engine.aiq import Method, Stamp
 from engine.terms import DOLLAR
 from gateway import limits
+from gateway.config.tls import Certificate
 from gateway.hours import ALWAYS
 
 METHODS = {method.name.lower(): method for method in Method}
@@ -35,6 +36,7 @@ class VenueSettings(Struct, frozen=True, kw_only=True):
     clock_start: str = ""
     round_lot: int = 100
     aiq_methods: tuple[str, ...] = tuple(name for name in METHODS if name != "off")
+    keep_days: int | None = None
 
 
 class JournalSettings(Struct, frozen=True, kw_only=True):
@@ -76,6 +78,11 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     order_level_aiq: bool = False
     drop_copy: tuple[str, ...] = ()
     dialect: str = "standard"
+    max_subscribers: int = limits.SUBSCRIBERS
+    max_rejects_per_second: int = limits.REJECTS_PER_SECOND
+    tls_cert: str = ""
+    tls_key: str = ""
+    tls_client_ca: str = ""
 
     @property
     def kind(self) -> str:
@@ -152,6 +159,7 @@ class Config:
     path: Path
     settings: Settings
     passwords: dict[str, str] = field(repr=False)  # by table, such as "ports.port1"
+    certificates: dict[str, Certificate] = field(default_factory=dict)  # by table, too
 
     @property
     def data_dir(self) -> Path:

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from engine.terms import DOLLAR
 from gateway.address import parse_address
 from gateway.config.settings import METHODS
-from gateway.hours import ALWAYS, parse_hours
+from gateway.hours import ALWAYS, ROUND_THE_CLOCK, parse_hours
 from gateway.prices import parse_dollars
 from gateway.textfile import UNREADABLE
 
@@ -155,7 +155,8 @@ def hours(value: Any) -> str:
     written = "-".join(map(str, value)) if isinstance(value, list) else str(value)
     if written.strip().lower() == ALWAYS:
         return ALWAYS
-    return "-".join(moment.isoformat() for moment in parse_hours(written))
+    opens, closes = parse_hours(written)
+    return ROUND_THE_CLOCK if opens == closes else f"{opens.isoformat()}-{closes.isoformat()}"
 
 
 name = text(r"[\w.-]{1,32}", "1 to 32 letters, digits, dots, dashes or underscores")

@@ -50,6 +50,8 @@ class Sequencer:
         # Told how long a commit took, and how long each read in it waited for its replies.
         self.on_batch: Callable[[float, list[float]], None] | None = None
         self.after_commit: Callable[[], None] | None = None
+        # Called often during a long command, which gives other threads their turn.
+        self.on_progress: Callable[[], None] = lambda: None
         self.uncommitted = False  # memory is ahead of the journal
         self._taken: list[_Request] = []
         self._work = trio.lowlevel.ParkingLot()
