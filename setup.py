@@ -16,6 +16,7 @@ HOT = [
     "engine",
     "protocol/digits.py",
     "protocol/fix",
+    "protocol/frames.py",
     "protocol/soup/session.py",
     "gateway/venue",
     "gateway/router/quotes.py",

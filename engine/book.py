@@ -43,6 +43,14 @@ class BookSide:
             return self.levels[-1].first
         return None
 
+    def holds(self, shares: int, limit: int) -> bool:
+        """Do at least that many shares rest within `limit`?"""
+        for level in reversed(self.levels):
+            if shares <= 0 or not self.reaches(limit, level.price):
+                break
+            shares -= level.shares
+        return shares <= 0
+
     def protected_level(self, round_lot: int) -> Level | None:
         for level in reversed(self.levels):
             if level.displayed and level.shares >= round_lot:

@@ -1,5 +1,7 @@
 """The commands that every protocol is translated into."""
 
+from typing import Final
+
 from engine.checks import fault_in, may_grow, refusal_of
 from engine.events import EventHandler
 from engine.market import Market
@@ -14,6 +16,8 @@ from engine.terms import (
     Side,
     TimeInForce,
 )
+
+_REFS_A_RUN: Final = 16_384
 
 
 class Engine:
@@ -66,10 +70,18 @@ class Engine:
 
     def cancel_all(self, orders: list[Order], reason: CancelReason) -> int:
         """Returns how many are cancelled now; others may wait for their legs."""
-        # Sorted, so that the replies come in the same order before and after a restart.
-        for order in sorted(orders, key=_ref_of):
-            self.cancel(order, reason)
-        return len([order for order in orders if not order.open])
+        # Sorted, so that the replies come in the same order before and after a restart. That is
+        # done in runs, since the pulse would stop during one sort of a million orders.
+        runs: dict[int, list[Order]] = {}
+        for order in orders:
+            runs.setdefault(order.ref // _REFS_A_RUN, []).append(order)
+            self.market.pulse.step()
+        canceled = 0
+        for run in sorted(runs):
+            for order in sorted(runs[run], key=_ref_of):
+                self.cancel(order, reason)
+                canceled += 0 if order.open else 1
+        return canceled
 
     def modify(self, order: Order, side: Side, total: int) -> None:
         """Change the chain's size, or the kind of sale. More shares cost priority."""

@@ -3,7 +3,8 @@
 from engine.away import AwayVenue, Sweep
 from engine.book import Book
 from engine.expiry import Expiries
-from engine.order import Order, Security
+from engine.order import Account, Order, Security
+from engine.pulse import Pulse
 from engine.terms import DOLLAR, Route
 from engine.token_table import TokenTable
 
@@ -17,6 +18,7 @@ class Market:
         self.books = [Book(self.unlisted)]  # by security number
         self.used_tokens = TokenTable()
         self.expiries = Expiries()
+        self.pulse = Pulse()
         self.last_ref = 0  # priorities and legs' numbers come from this counter too
         self.last_match = 0
         # A snapshot is written piece by piece while trading goes on. Meanwhile, orders that leave
@@ -48,6 +50,13 @@ class Market:
     def next_match(self) -> int:
         self.last_match += 1
         return self.last_match
+
+    def orders_of(self, account: Account) -> list[Order]:
+        orders: list[Order] = []
+        for shard in account.orders.shards:
+            orders.extend(shard.values())
+            self.pulse.step(len(shard))
+        return orders
 
     def rest(self, order: Order) -> None:
         self.book_of(order).own(order.side).add(order)
@@ -88,6 +97,7 @@ class Market:
 
     def retire(self, order: Order) -> None:
         """Take the order out of its book and its account, if it ever got there."""
+        self.pulse.step()
         self.book_of(order).own(order.side).remove(order)
         self._release(order)
         if order.expires_at:

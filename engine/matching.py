@@ -141,14 +141,19 @@ def _meets_min_quantity(incoming: Order, opposite: BookSide, limit: int) -> bool
     """
     # A replacement's minimum may count the chain's earlier fills. It cannot need more than is open.
     left, needed = incoming.open, min(incoming.min_quantity, incoming.open)
-    for resting in opposite.orders():
-        if left < needed or not opposite.reaches(limit, resting.price):
+    if not opposite.holds(needed, limit):
+        return False
+    for level in reversed(opposite.levels):
+        if left < needed or not opposite.reaches(limit, level.price):
             break
-        if prevents(incoming.stamp, resting.stamp):
-            left -= losses(incoming.stamp.method, left, resting.open)[0]
-        elif resting.open >= needed:
-            return True
-        else:
-            left -= resting.open
-            needed -= resting.open
+        resting = level.first
+        while resting is not None and left >= needed:
+            if prevents(incoming.stamp, resting.stamp):
+                left -= losses(incoming.stamp.method, left, resting.open)[0]
+            elif resting.open >= needed:
+                return True
+            else:
+                left -= resting.open
+                needed -= resting.open
+            resting = resting.behind
     return False

@@ -126,6 +126,7 @@ class Order:
         self.level: Level | None = None
         self.ahead: Order | None = None
         self.behind: Order | None = None
+        self.expiry_place = -1  # in `Expiries`, while it is there
 
     def open_within(self, total: int) -> int:
         """The open shares that keep the whole chain within `total`."""

@@ -41,6 +41,9 @@ class TokenTable:
         start = self._find(bucket, key)
         return None if start < 0 else bucket[start + KEY_SIZE : start + self.entry_size]
 
+    def clear(self) -> None:
+        self.buckets = [b""] * BUCKETS
+
     def _find(self, bucket: bytes, key: bytes) -> int:
         if not len(bucket):
             return -1

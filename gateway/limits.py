@@ -16,11 +16,20 @@ FAILED_LOGIN_SOURCES: Final = 10_000
 # How long a login waits for the port's previous connection to end: if that is idle, and if busy.
 HANDOVER_SECONDS: Final = 0.25
 BUSY_HANDOVER_SECONDS: Final = 5.0
-# A connection has one read in the queue at a time; TCP holds back the rest. Reads shrink as more
-# ports are busy, so that one round of them all stays short.
-READ_BYTES: Final = 128 * 1024
-SMALLEST_READ_BYTES: Final = 2048
-BATCH_BYTES: Final = 128 * 1024
+# A connection is read only when its last read has been dealt with; TCP holds back the rest.
+READ_BYTES: Final = 8192
+LOGIN_BYTES: Final = 16 * 1024
+# The waiting ports share a round, and its replies leave together when it has been stored.
+ROUND_SECONDS: Final = 0.01
+SHORTEST_TURN_SECONDS: Final = 0.00025
+# A port whose turn took this long goes behind the others, until it has used only this share of the
+# time since, or for the longest wait.
+SLOW_TURN_SECONDS: Final = 0.002
+SLOW_PORT_SHARE: Final = 0.02
+LONGEST_SLOW_SECONDS: Final = 10.0
+# Writing to feeds and to clients that are behind, between two rounds.
+WRITE_SECONDS: Final = 0.001
+NOT_READING_SECONDS: Final = 2.0
 # Messages kept from beyond a sequence gap; the others come again with the resend.
 FIX_QUEUED_MESSAGES: Final = 1000
 FIX_WAITING_RESENDS: Final = 16
@@ -30,6 +39,8 @@ STREAM_BLOCK_BYTES: Final = 64 * 1024
 # meanwhile, and the second how long it has in all.
 FAREWELL_SECONDS: Final = 15.0
 LONGEST_FAREWELL_SECONDS: Final = 900.0
+# For one trading port. A feed has twice its `max_subscribers`.
+CLOSING_CONNECTIONS: Final = 8
 # Never given to clients, so that a snapshot, a new day or an operator can always open a file.
 RESERVED_DESCRIPTORS: Final = 24
 # The default of a port's `max_open_orders`: about 1 GB.
@@ -38,6 +49,11 @@ OPEN_ORDERS: Final = 2_000_000
 SUBSCRIBERS: Final = 256
 # The default of a port's `max_rejects_per_second`. A message that changes nothing is still stored.
 REJECTS_PER_SECOND: Final = 1000
+REJECTS_IN_A_BURST: Final = 50_000
+REJECT_BYTES: Final = 256  # a longer message counts as several
+# A smaller jump of the machine's clock is followed. A larger one is believed once it has lasted.
+CLOCK_STEP_SECONDS: Final = 0.25
+CLOCK_DOUBT_SECONDS: Final = 10.0
 # Room for thousands of ports and every listed symbol.
 CONFIG_BYTES: Final = 4 * 1024 * 1024
 # The journal, like ITCH, numbers symbols in two bytes; and ports too.

@@ -25,6 +25,7 @@ from gateway.server.listeners import ListenerByPort, Listeners, bind_ports
 from gateway.server.ready import ReadyFile
 from gateway.server.role import Role
 from gateway.server.sequencer import Sequencer
+from gateway.server.sockets import raise_descriptor_limit
 from gateway.server.trace import open_trace
 from gateway.tasks import background
 
@@ -59,12 +60,14 @@ class Server:
         sequencer, config = self.sequencer, self.context.config
         await sequencer.open(config.settings, cause)
         try:
-            async with background() as nursery:
-                self.listeners.open(nursery, listening)
-                await self.router.open(nursery, config)
-                self.role.leading = True
-                self.on_ready()
-                await sequencer.run()
+            with sequencer.rota.open():
+                async with background() as nursery:
+                    nursery.start_soon(self.context.writer.run)
+                    self.listeners.open(nursery, listening)
+                    await self.router.open(nursery, config)
+                    self.role.leading = True
+                    self.on_ready()
+                    await sequencer.run()
         finally:
             self.role.leading = False
             self.listeners.by_port, self.router.aways = {}, {}
@@ -82,6 +85,7 @@ def open_store(config: Config) -> closing[Store]:
 
 
 async def serve(config: Config, ready_path: Path | None, trace_path: Path | None) -> None:
+    raise_descriptor_limit()
     for warning in warnings_for(config):
         log.warning("config_warning", warning=warning)
     with (
@@ -92,6 +96,7 @@ async def serve(config: Config, ready_path: Path | None, trace_path: Path | None
     ):
         server = Server(config, store, time.time_ns)
         server.context.trace = trace
+        server.sequencer.on_new_venue = _collect_garbage
         if server.node is None:
             listening = bind_ports(config.settings, {})
             server.recover()
@@ -122,7 +127,7 @@ async def _lead_and_announce(
     facts = {"venue": venue.name, "host": venue.host, "http_port": http_port}
 
     def announce() -> None:
-        gc.freeze()  # what is here now stays, so the collector need never look at it again
+        gc.freeze()  # what is here now stays all day, so the collector need not look at it
         session, ports = server.sequencer.venue.session, listeners.tcp_ports()
         log.info("ready", **facts, ports=ports, session=session, build=version_line())
 
@@ -130,6 +135,13 @@ async def _lead_and_announce(
     server.on_ready = announce
     with closing(ready_file):
         await server.lead(listening, cause)
+
+
+def _collect_garbage() -> None:
+    """What was frozen may belong to a day that is over."""
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()
 
 
 def _join_cluster(config: Config, store: Store, role: Role) -> "Node":

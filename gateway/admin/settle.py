@@ -22,7 +22,8 @@ async def settle(
     with trio.move_on_after(seconds):
         while True:
             links = [(port, link) for port, links in context.holders.items() for link in links]
-            if all(_is_idle(link, sent.get(port)) for port, link in links):
+            is_read = all(_is_idle(link, sent.get(port)) for port, link in links)
+            if is_read and not sequencer.rota.waiting:
                 await sequencer.submit(Tick())
                 legs = views.routing_of(sequencer.venue, router)["legs"]
                 if not any(leg["state"] == "out" for leg in legs):
@@ -41,4 +42,4 @@ def _last_number(sequencer: Sequencer, port: Port) -> int:
 def _is_idle(link: Link, sent: int | None) -> bool:
     """`sent` is None for a client that is not the test's own; then the socket must be empty."""
     arrived = not link.has_input() if sent is None else link.bytes_received >= sent
-    return arrived and link.silent_since is not None
+    return arrived and link.is_listening

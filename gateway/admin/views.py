@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from engine.book import BookSide
 from engine.order import Order
+from engine.terms import SECOND
 from gateway.prices import format_dollars
 from gateway.router.router import Router
 from gateway.server.listeners import Listeners
@@ -15,6 +16,7 @@ from gateway.venue.venue import Venue
 def status_of(listeners: Listeners) -> Row:
     sequencer = listeners.context.sequencer
     venue, state, now = sequencer.venue, sequencer.venue.state, sequencer.clock()
+    timekeeper = sequencer.timekeeper
     return {
         "venue": state.settings.venue.name,
         "session": venue.session,
@@ -25,7 +27,8 @@ def status_of(listeners: Listeners) -> Row:
         "connections": sum(map(len, listeners.context.holders.values())),
         "open_orders": sum(port.account.orders.count for port in venue.ports),
         "last_match": state.market.last_match,
-        "queue_depth": len(sequencer.queue),
+        "queue_depth": len(sequencer.queue) + len(sequencer.rota.waiting),
+        "clock_gap_seconds": round((timekeeper.gap - timekeeper.doubted_step) / SECOND, 3),
         "halted": state.switched_on("halt"),
         "disabled": state.switched_on("disable"),
         "blocked": state.switched_on("block"),

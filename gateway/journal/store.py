@@ -11,10 +11,13 @@ import structlog
 import trio
 
 from gateway import limits
+from gateway.config.settings import Settings
 from gateway.journal import records
 from gateway.journal.day import SNAPSHOT, STREAMS, Day, create_day, recover_day
+from gateway.journal.ended import EndedDays
 from gateway.journal.position import Position
 from gateway.journal.records import RecordFile, StorageError, storage_errors
+from gateway.journal.retention import remove_days
 from gateway.journal.snapshot import take_snapshot
 from gateway.venue.record.batch import Batch, encode_batch
 from gateway.venue.recovery.restore import Restorer
@@ -45,7 +48,8 @@ class Store:
         self.data_dir = data_dir
         self.sync = sync
         self._day: Day | None = None
-        self._past_days: list[Day] = []  # kept open while clients finish reading them
+        self.ended_days = EndedDays(data_dir / "days")
+        self._tidied_under: Settings | None = None
         self._lock = _lock(data_dir)
 
     @property
@@ -84,6 +88,10 @@ class Store:
         else:
             day = self._begin_day(venue, payload)
         day.publish(batch)
+        if venue.state.settings is not self._tidied_under:  # a start, a new day or a reload
+            self._tidied_under = venue.state.settings
+            if kept := venue.state.settings.venue.keep_days:
+                remove_days(day_folders(self.data_dir)[: -kept - 1], day.folder.parent)
 
     def snapshot_is_due(self) -> bool:
         day = self.day
@@ -110,6 +118,8 @@ class Store:
         try:
             size = await _write_pieces(draft, pieces)
             await barrier()
+            if day is not self._day:  # it has ended, and its orders have been freed
+                return
             # The pieces may show batches newer than the snapshot's head, so the journal goes first.
             await _sync(day.journal.path, day.folder / STREAMS, draft)
             with storage_errors("rename", draft):
@@ -125,23 +135,21 @@ class Store:
                 draft.unlink()
 
     def close_days(self) -> None:
-        for day in filter(None, [*self._past_days, self._day]):
-            day.close()
-        self._day, self._past_days = None, []
+        self.ended_days.close()
+        if self._day is not None:
+            self._day.close()
+        self._day = None
 
     def close(self) -> None:
         self.close_days()
         os.close(self._lock)
 
     def _begin_day(self, venue: Venue, payload: bytes) -> Day:
-        for past in self._past_days.copy():
-            if not past.streams.followed():
-                past.close()
-                self._past_days.remove(past)
+        self._tidied_under = None
         if self._day is not None:
             records.sync_path(self._day.journal.path)
             self._day.journal.close()
-            self._past_days.append(self._day)
+            self.ended_days.add(self._day)
         self._day = create_day(self.data_dir / "days" / venue.session, venue, payload)
         return self._day
 

@@ -8,8 +8,7 @@ from msgspec import Struct
 
 from gateway import limits
 from gateway.journal.records import RecordFile
-
-FrameEnd = Callable[[bytes, int], int]
+from protocol.frames import frame_end, frames_up_to, skip_frames
 
 
 class Block(Struct, array_like=True, gc=False):
@@ -43,22 +42,22 @@ class Stream:
             self._flush()
 
     def read(self, position: int) -> bytes:
-        """Some whole messages, starting at `position`."""
+        """From `position` to the end of its block, which is the end of a message."""
         place = bisect_right(self._blocks, position, key=attrgetter("position")) - 1
-        return self._contents(place)[position - self._blocks[place].position :]
+        start = position - self._blocks[place].position
+        if place == len(self._blocks) - 1:
+            return bytes(self._tail[start:])
+        return self._file.read(self._blocks[place].offset)[start:]
 
-    def position_after(self, count: int, frame_end: FrameEnd) -> int:
+    def position_after(self, count: int) -> int:
         """Where the stream goes on after its first `count` messages."""
         if count >= self.count:
             return self.end
-        place = bisect_right(self._blocks, count, key=attrgetter("first")) - 1
-        block, data, at = self._blocks[place], self._contents(place), 0
-        for _ in range(count - block.first):
-            at = frame_end(data, at)
-        return block.position + at
+        block = self._blocks[bisect_right(self._blocks, count, key=attrgetter("first")) - 1]
+        return block.position + skip_frames(self.read(block.position), count - block.first)
 
-    def messages(self, after: int, until: int, frame_end: FrameEnd) -> Iterator[bytes]:
-        position, data, at = self.position_after(after, frame_end), b"", 0
+    def messages(self, after: int, until: int) -> Iterator[bytes]:
+        position, data, at = self.position_after(after), b"", 0
         for _ in range(after, min(until, self.count)):
             if at == len(data):
                 position, at = position + at, 0
@@ -70,16 +69,19 @@ class Stream:
         self._flush()
         return StreamIndex(self.count, self.end, self._blocks[:-1])
 
-    def _contents(self, place: int) -> bytes:
-        if place == len(self._blocks) - 1:
-            return bytes(self._tail)
-        return self._file.read(self._blocks[place].offset)
-
     def _flush(self) -> None:
-        if self._tail:
-            self._blocks[-1].offset = self._file.append(bytes(self._tail))
-            self._blocks.append(Block(self.count, self.end, 0))
-            self._tail = bytearray()
+        """A bulk cancel is cut into many blocks, since each reader holds a whole one."""
+        data, start, size = bytes(self._tail), 0, limits.STREAM_BLOCK_BYTES
+        while start < len(data):
+            block = self._blocks[-1]
+            if len(data) - start < size + size // 2:
+                end, count = len(data), self.count - block.first
+            else:
+                end, count = frames_up_to(data, start, start + size)
+            block.offset = self._file.append(data[start:end])
+            self._blocks.append(Block(block.first + count, block.position + end - start, 0))
+            start = end
+        self._tail = bytearray()
 
 
 class Streams:

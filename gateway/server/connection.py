@@ -1,5 +1,6 @@
 """The life of a client's connection, whatever its protocol."""
 
+import math
 from collections.abc import Collection
 from typing import ClassVar
 
@@ -8,11 +9,16 @@ import trio
 
 from gateway import limits
 from gateway.journal.records import StorageError
+from gateway.journal.streams import Stream
 from gateway.server.context import ServerContext
 from gateway.server.link import Closed, Link
 from gateway.venue.port import Port
+from gateway.venue.record.commands import FromClient
 from gateway.venue.venue import Venue
 from protocol.errors import ProtocolError
+
+_A_FEW_HEARTBEATS = 64
+_PAUSE_AFTER_A_FLOOD_SECONDS = 0.1
 
 
 class Connection:
@@ -25,8 +31,11 @@ class Connection:
         self.sequencer = context.sequencer
         self.name = name
         self.link = link
-        self.log = structlog.get_logger().bind(port=name, peer=link.host)
+        self.log = link.log = structlog.get_logger().bind(port=name, peer=link.host)
         self.logged_in = False
+        self.ended_session = ""  # the one that it has logged in to read, if any
+        self._is_secure = False
+        self._ending: Exception | None = None
 
     async def log_in(self) -> None:
         """Raises `Closed` or `ProtocolError` for a refused login.
@@ -35,7 +44,15 @@ class Connection:
         """
         raise NotImplementedError
 
-    async def converse(self) -> None:
+    async def open(self) -> None:
+        """The port is now ours."""
+
+    def take(self, data: bytes) -> bool:
+        """Post what the client has sent. False if `attend` must run before any more is read."""
+        raise NotImplementedError
+
+    def attend(self) -> None:
+        """All that was posted has been answered. Raises `Closed` or `ProtocolError` to end."""
         raise NotImplementedError
 
     async def keep_alive(self) -> None:
@@ -45,6 +62,18 @@ class Connection:
         """The last bytes to send, once `link.cause` is known."""
         raise NotImplementedError
 
+    def post(self, command: FromClient) -> None:
+        self.sequencer.rota.post(self.name, (command, self.venue))
+
+    def read(self) -> bool:
+        """Called by the engine task, which no fault of one connection may end."""
+        try:
+            data = self.link.read(limits.READ_BYTES)
+            return (not data or self.take(data)) and not self._seconds_to_wait()
+        except Exception as ending:
+            self._ending = ending
+            return False
+
     def take_port(self) -> None:
         self.venue = self.sequencer.venue
         port = self.venue.port_named.get(self.name)
@@ -52,16 +81,29 @@ class Connection:
             raise Closed("the port has been removed")
         if not port.settings.admits(self.link.host):
             raise Closed(f"{self.link.host} is not among the port's allowed addresses")
+        if port.settings.tls_cert and not self._is_secure:
+            raise Closed("the port needs TLS")
         self.port = port
 
     def why_unavailable(self) -> str:
+        holders, most = self.context.holders[self.name], self.port.settings.max_subscribers
         if self.port.account.disabled:
             return "the port is disabled"
-        return "the port is in use" if self.context.holders[self.name] and not self.is_feed else ""
+        if not self.is_feed:
+            return "the port is in use" if holders and not self.ended_session else ""
+        if len(holders) >= most:
+            return f"the port has {most} subscribers, which is its max_subscribers"
+        if not self.context.can_spare(self.link.sock):
+            return "the file descriptors that are left are kept for trading ports"
+        return ""
+
+    def find_ended(self, session: str) -> tuple[Stream, int] | None:
+        """This port's stream of a session that has ended, and its FIX numbers' base."""
+        return self.sequencer.store.ended_days.stream_of(session, self.name, self.port.settings)
 
     @property
     def is_feed(self) -> bool:
-        """A feed takes any number of subscribers."""
+        """A feed takes many subscribers."""
         return self.port.settings.is_feed
 
     async def serve(self) -> None:
@@ -69,38 +111,91 @@ class Connection:
         try:
             with link.scope:
                 try:
-                    with lobby.holding(self.name, link, limits.LOGIN_SECONDS):
-                        self.take_port()
+                    with lobby.waiting(self.name, link, limits.LOGIN_SECONDS):
+                        await self._secure()
                         await self.log_in()
+                    self.logged_in = True
+                    if self.ended_session:
+                        raise Closed(f"session {self.ended_session} has ended")
                     await self._hold_port()
                 except (Closed, ProtocolError, StorageError) as ending:
                     link.drop(str(ending))
             self.log.info("disconnected" if self.logged_in else "login_failed", cause=link.cause)
-            farewell = await self.farewell()
-            if link.evicted:
-                link.send(farewell)
-                return
-            # A closing connection counts as not logged in, so that the same limit bounds those.
-            link.scope = trio.CancelScope()
-            with link.scope, lobby.holding(self.name, link, float("inf")):
-                patience = limits.LONGEST_FAREWELL_SECONDS if self.logged_in else 0
-                await link.close(farewell, patience + limits.FAREWELL_SECONDS)
-            if link.undelivered > 0 and self.venue.ended:
-                self.log.warning("day_ended_with_messages_unread", bytes=link.undelivered)
+            await self._close()
         finally:
             link.release()
 
+    async def _secure(self) -> None:
+        config, link = self.context.config, self.link
+        settings = config.settings.ports.get(self.name)
+        self._is_secure = settings is not None and bool(settings.tls_cert)
+        link.broken = self._is_secure  # a TLS port says nothing in clear, even to refuse
+        self.take_port()
+        if self._is_secure:
+            certificate = config.certificates.get(f"ports.{self.name}")
+            if certificate is None:
+                raise Closed("this node has no certificate for the port")
+            link.broken = False
+            await link.start_tls(certificate.context, self.context.handshakes)
+
+    async def _close(self) -> None:
+        link, lobby = self.link, self.context.lobby
+        farewell = await self.farewell()
+        if link.evicted:
+            link.send(farewell)
+            return
+        link.scope, seconds = trio.CancelScope(), limits.FAREWELL_SECONDS
+        if self.logged_in:
+            seconds += limits.LONGEST_FAREWELL_SECONDS
+            subscribers = self.port.settings.max_subscribers
+            most = 2 * subscribers if self.is_feed else limits.CLOSING_CONNECTIONS
+            place = lobby.leaving(self.name, link, most)
+        else:
+            place = lobby.waiting(self.name, link, math.inf)
+        with link.scope, place:
+            await link.close(farewell, seconds, trusted=self.logged_in)
+        if link.undelivered > 0 and self.venue.ended:
+            self.log.warning("day_ended_with_messages_unread", bytes=link.undelivered)
+
     async def _hold_port(self) -> None:
-        self.logged_in = True
         with self.context.holding(self.port, self.link):
             async with trio.open_nursery() as nursery:
                 nursery.start_soon(self.link.keep_sending)
                 nursery.start_soon(self.keep_alive)
                 nursery.start_soon(self._watch, self.sequencer.day_over)
                 try:
-                    await self.converse()
+                    await self.open()
+                    await (self._listen() if self.is_feed else self._converse())
                 except (Closed, ProtocolError, StorageError) as ending:
                     self.link.drop(str(ending))
+
+    async def _converse(self) -> None:
+        rota, was_slowed = self.sequencer.rota, False
+        while True:
+            if seconds := self._seconds_to_wait():
+                if not was_slowed:
+                    rate = self.port.settings.max_rejects_per_second
+                    self.log.warning("port_slowed", max_rejects_per_second=rate)
+                was_slowed = True
+                await trio.sleep(seconds)
+            if self.take(b""):  # some may have come with the login
+                await rota.read_from(self.name, self)
+            await rota.barrier(self.name)
+            if self._ending is not None:
+                raise self._ending
+            self.attend()
+
+    async def _listen(self) -> None:
+        """A subscriber posts nothing, so it needs no lane. Nor need a flood be read quickly."""
+        data = b""
+        while self.take(data):
+            if len(data) > _A_FEW_HEARTBEATS:
+                await trio.sleep(_PAUSE_AFTER_A_FLOOD_SECONDS)
+            data = await self.link.receive()
+        self.attend()
+
+    def _seconds_to_wait(self) -> float:
+        return self.port.pace.seconds_to_wait(self.venue.state.clock.now)
 
     async def _watch(self, day_over: trio.Event) -> None:
         await day_over.wait()

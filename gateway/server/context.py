@@ -1,5 +1,6 @@
 """What all connections share: the config, the engine task, and who holds which port."""
 
+import socket
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,9 @@ from gateway.config.settings import Config
 from gateway.server.link import Link
 from gateway.server.lobby import Lobby
 from gateway.server.sequencer import Sequencer
+from gateway.server.sockets import is_among_the_last
 from gateway.server.trace import Trace
+from gateway.server.writer import Writer
 from gateway.venue.port import Port
 from gateway.venue.record.commands import Disconnect
 
@@ -22,6 +25,8 @@ class ServerContext:
         self.config = config
         self.sequencer = sequencer
         self.lobby = Lobby()
+        self.writer = Writer()
+        self.handshakes = trio.CapacityLimiter(1)  # so that TLS leaves trading a processor
         self.holders: dict[str, list[Link]] = defaultdict(list)  # logged in, by port
         # Each FIX port's last connection, on which the client may yet answer our Logout.
         self.parting: dict[str, Link] = {}
@@ -33,9 +38,13 @@ class ServerContext:
                 holder = self.holders[port][0]
                 with trio.move_on_after(limits.HANDOVER_SECONDS):
                     await holder.gone.wait()
-                listening = not holder.gone.is_set() and holder.silent_since is not None
-                if listening and not holder.has_input():
+                if not holder.gone.is_set() and holder.is_listening and not holder.has_input():
                     return
+
+    def can_spare(self, sock: socket.socket) -> bool:
+        """May one who does not trade keep this descriptor? Each trading port is kept one."""
+        trading = sum(not port.is_feed for port in self.config.settings.ports.values())
+        return not is_among_the_last(sock, trading + limits.CLOSING_CONNECTIONS)
 
     async def disconnect(self, port: str, cause: str) -> None:
         for link in self.holders[port].copy():
@@ -51,6 +60,6 @@ class ServerContext:
         finally:
             # Queued before the port is free, so it runs ahead of the next connection's orders.
             if not port.settings.watches:
-                self.sequencer.post(Disconnect(port.number), venue)
+                self.sequencer.rota.post(port.name, (Disconnect(port.number), venue))
             self.holders[port.name].remove(link)
             link.gone.set()

@@ -1,4 +1,4 @@
-"""Connections that are not logged in: how many, for how long, and with how many tries."""
+"""Connections that hold no port: how many, for how long, and with how many tries."""
 
 import hmac
 from collections import Counter, defaultdict
@@ -15,10 +15,11 @@ from gateway.server.link import Closed, Link
 class Lobby:
     def __init__(self) -> None:
         self._links: dict[str, list[Link]] = defaultdict(list)  # by port, oldest first
+        self._leaving: dict[str, list[Link]] = defaultdict(list)
         self._failures: dict[object, tuple[float, int]] = {}
 
     @contextmanager
-    def holding(self, port: str, link: Link, seconds: float) -> Iterator[None]:
+    def waiting(self, port: str, link: Link, seconds: float) -> Iterator[None]:
         links = self._links[port]
         links.append(link)
         if len(links) > limits.WAITING_CONNECTIONS:
@@ -31,6 +32,19 @@ class Lobby:
                 links.remove(link)
         if deadline.cancelled_caught:
             raise Closed(f"no login within {seconds:g} seconds")
+
+    @contextmanager
+    def leaving(self, port: str, link: Link, most: int) -> Iterator[None]:
+        """One that was logged in reads its last messages, and strangers cannot push it out."""
+        links = self._leaving[port]
+        links.append(link)
+        if len(links) > most:
+            _evict_one(links, f"more than {most} connections are closing")
+        try:
+            yield
+        finally:
+            if link in links:
+                links.remove(link)
 
     def make_room(self) -> bool:
         links = max(self._links.values(), key=len, default=[])

@@ -8,13 +8,15 @@ from time import perf_counter
 import structlog
 import trio
 
-from engine.terms import SECOND
-from gateway import build, limits
+from engine.terms import NEVER, SECOND
+from gateway import build
 from gateway.config.difference import difference
 from gateway.config.settings import Settings
 from gateway.hours import instant_of, local_time
 from gateway.journal.day import Day
 from gateway.journal.store import Journal, Store
+from gateway.server.rota import Rota
+from gateway.server.timekeeper import STEP, Timekeeper
 from gateway.tasks import background
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Command, Refused
@@ -23,7 +25,7 @@ from gateway.venue.venue import Venue
 
 log = structlog.get_logger()
 
-# Deadlines are wall-clock times, and the wall clock can be stepped while we sleep.
+# A step of the machine's clock is noticed within this time.
 _LONGEST_SLEEP_SECONDS = 1.0
 _BY_THE_OPERATOR = commands.Configure | commands.Action
 _RELEASE = commands.Release(build.VERSION, build.RULES)
@@ -33,9 +35,7 @@ _RELEASE = commands.Release(build.VERSION, build.RULES)
 class _Request:
     command: Command | None
     venue: Venue | None
-    size: int
     done: trio.Event = field(default_factory=trio.Event)
-    posted: float = field(default_factory=perf_counter)
     outcome: int | Refused = 0
 
 
@@ -43,30 +43,32 @@ class Sequencer:
     def __init__(self, store: Store, journal: Journal, clock: Callable[[], int]) -> None:
         self.store = store
         self.journal = journal
-        self.real_time = clock
+        self.timekeeper = Timekeeper(clock)
+        self.real_time = self.timekeeper.real_time
         self.venue = Venue()
         self.day_over = trio.Event()
-        self.queue: deque[_Request] = deque()
+        self.rota = Rota()  # clients' commands
+        self.queue: deque[_Request] = deque()  # all others
         # Told how long a commit took, and how long each read in it waited for its replies.
         self.on_batch: Callable[[float, list[float]], None] | None = None
         self.after_commit: Callable[[], None] | None = None
         # Called often during a long command, which gives other threads their turn.
         self.on_progress: Callable[[], None] = lambda: None
+        self.on_new_venue: Callable[[], None] = lambda: None
         self.uncommitted = False  # memory is ahead of the journal
         self._taken: list[_Request] = []
-        self._work = trio.lowlevel.ParkingLot()
-        self._last_round = 1
         self._deadline = 0
         self._alarm = trio.CancelScope()
         self._snapshotting = False
         self.snapshot_wanted = False
 
     def clock(self) -> int:
-        return self.real_time() + self.venue.state.clock.ahead_by
+        return self.real_time() + self.timekeeper.gap + self.venue.state.clock.ahead_by
 
     def adopt(self, venue: Venue) -> None:
         """Take a venue that is just as its journal has it."""
-        self.venue, self.uncommitted, self._snapshotting = venue, False, False
+        self.uncommitted, self._snapshotting = False, False
+        self._replace_venue(venue)
 
     def abandon_queue(self) -> None:
         for request in *self._taken, *self.queue:
@@ -85,7 +87,12 @@ class Sequencer:
             await self._begin_day(settings)
             return
         if not venue.ended:
-            venue.run(self.clock(), commands.Restart(_RELEASE))
+            # The day's time never goes back, even if this machine's clock is behind the journal.
+            self.timekeeper.believe(0)
+            gap = venue.state.clock.now - self.clock()
+            self.timekeeper.gap = gap if gap >= STEP else 0
+            self._log_gap()
+            venue.run(self.clock(), commands.Restart(_RELEASE, self.timekeeper.gap))
             if venue.is_past_its_close(self.clock()):
                 venue.run(self.clock(), commands.EndDay())
             await self._commit()
@@ -97,40 +104,30 @@ class Sequencer:
             await self._commit()
             log.info("config_changed", changes=changes)
 
-    def post(self, command: Command | None, venue: Venue | None = None, size: int = 0) -> _Request:
+    def post(self, command: Command | None, venue: Venue | None = None) -> _Request:
         """Queue a command. One meant for `venue` is dropped if that day has ended by its turn."""
-        request = _Request(command, venue, size)
+        request = _Request(command, venue)
         self.queue.append(request)
-        self._work.unpark()
+        self.rota.wake()
         return request
 
-    async def submit(self, command: Command, venue: Venue | None = None, size: int = 0) -> int:
+    async def submit(self, command: Command, venue: Venue | None = None) -> int:
         """Return what `Venue.run` did, once that is durable and its messages are on their way."""
-        request = self.post(command, venue, size)
+        request = self.post(command, venue)
         await request.done.wait()
         if isinstance(request.outcome, Refused):
             raise request.outcome
         return request.outcome
 
     async def barrier(self) -> None:
-        """Return once all that was queued before is durable."""
+        """Return once all that has been run, and all that was posted here before, is durable."""
         await self.post(None).done.wait()
-
-    def read_size(self) -> int:
-        """How many bytes a connection may read for the next batch: fewer when many are busy."""
-        if self._last_round == 1:
-            return limits.READ_BYTES
-        share = min(limits.READ_BYTES // 8, limits.BATCH_BYTES // self._last_round)
-        return max(limits.SMALLEST_READ_BYTES, share)
 
     async def run(self) -> None:
         async with background() as nursery:
             nursery.start_soon(self._keep_time)
             while True:
-                if self.queue:
-                    await trio.lowlevel.checkpoint()
-                else:
-                    await self._work.park()
+                await self.rota.wait_for_work(bool(self.queue))
                 await self._run_batch()
                 if self.venue.next_deadline() < self._deadline:
                     self._alarm.cancel()
@@ -141,60 +138,84 @@ class Sequencer:
                     nursery.start_soon(self._snapshot, *self.store.begin_snapshot())
 
     async def _run_batch(self) -> None:
-        venue, now = self.venue, self.clock()
-        self._last_round = len(self.queue) or 1
-        taken = self._taken
-        size = 0
+        venue, rota, now = self.venue, self.rota, self.clock()
         if venue.is_past_its_close(now):
             venue.run(now, commands.EndDay())
-        while self.queue and size < limits.BATCH_BYTES and not venue.ended:
-            request = self.queue[0]
-            # An operator's command gets a batch to itself, so that the audit can tell its effects.
-            alone = isinstance(request.command, _BY_THE_OPERATOR)
-            if alone and taken:
-                break
-            taken.append(self.queue.popleft())
-            size += limits.BATCH_BYTES if alone else request.size
-            if request.command is not None and request.venue in (None, venue):
-                try:
-                    request.outcome = venue.run(now, request.command)
-                except Refused as refusal:
-                    request.outcome = refusal
+        may_go_on = not self.queue or self._run_queue(now)
+        if may_go_on and rota.waiting and not venue.ended:
+            rota.take_turns(venue, now)
         started = perf_counter()
-        await self._commit()
-        if self.on_batch is not None:
+        if await self._commit() and self.on_batch is not None:
             ended = perf_counter()
-            self.on_batch(ended - started, [ended - r.posted for r in taken if r.size])
+            self.on_batch(ended - started, [ended - read for read in rota.read_at])
         if venue.ended:
             log.info("day_ended", session=venue.session)
             await self._begin_day(venue.state.settings)
         if self.after_commit is not None:
             self.after_commit()
-        for request in taken:
+        for request in self._taken:
             request.done.set()
-        taken.clear()
+        self._taken.clear()
+        rota.finish_round()
 
-    async def _commit(self) -> None:
+    def _run_queue(self, now: int) -> bool:
+        """False if an operator's command has the batch to itself, so that the audit can tell its
+        effects."""
+        venue, alone = self.venue, False
+        while self.queue and not (alone or venue.ended):
+            request = self.queue[0]
+            if isinstance(request.command, _BY_THE_OPERATOR):
+                if self._taken:
+                    break
+                alone = True
+            self._taken.append(self.queue.popleft())
+            if request.command is not None and request.venue in (None, venue):
+                try:
+                    request.outcome = venue.run(now, request.command)
+                except Refused as refusal:
+                    request.outcome = refusal
+        return not alone
+
+    async def _commit(self) -> bool:
         batch = self.venue.drain()
         if batch is not None:
             self.uncommitted = True
             await self.journal.commit(self.venue, batch)
             self.uncommitted = False
+        return batch is not None
 
     async def _begin_day(self, settings: Settings) -> None:
-        now = max(self.clock(), self.venue.state.clock.now)
+        self.timekeeper.believe(0)
+        now, clock = self.clock(), self.venue.state.clock
+        now = clock.now if now < clock.now < now + STEP else now
         session = _next_session(self.venue.session, now, settings.venue.timezone)
-        venue = Venue()
-        venue.run(now, commands.BeginDay(session, settings, self.venue.lasting_notes(), _RELEASE))
+        real_time = now - clock.ahead_by if clock.ahead_by else 0
+        venue, carried = Venue(), self.venue.lasting_notes()
+        venue.run(now, commands.BeginDay(session, settings, carried, _RELEASE, real_time))
         batch = venue.drain()
         assert batch is not None
         await self.journal.commit(venue, batch)
         self.day_over.set()
-        self.venue, self.day_over = venue, trio.Event()
+        self.day_over = trio.Event()
+        self._replace_venue(venue)
         log.info("day_began", session=session)
+
+    def _replace_venue(self, venue: Venue) -> None:
+        venue.state.market.pulse.on_beat = lambda: self.on_progress()
+        replaced, self.venue = self.venue, venue
+        if replaced.session and replaced is not venue:
+            replaced.dismantle()
+            del replaced
+            self.on_new_venue()
 
     async def _keep_time(self) -> None:
         while True:
+            state = self.venue.state
+            # A jump ahead would cut timed orders' lives short.
+            self.timekeeper.settle(may_jump_ahead=state.market.expiries.next_time() == NEVER)
+            if self.timekeeper.gap != state.clock.gap and not self.venue.ended:
+                self._log_gap()
+                await self.submit(commands.SetClockGap(self.timekeeper.gap), self.venue)
             self._deadline = self.venue.next_deadline()
             wait = (self._deadline - self.clock()) / SECOND
             if wait <= 0:
@@ -202,6 +223,10 @@ class Sequencer:
             else:
                 with trio.CancelScope() as self._alarm:
                     await trio.sleep(min(wait, _LONGEST_SLEEP_SECONDS))
+
+    def _log_gap(self) -> None:
+        if self.timekeeper.gap:
+            log.warning("clock_gap", venue_ahead_by_seconds=round(self.timekeeper.gap / SECOND, 3))
 
     async def _snapshot(self, day: Day, pieces: Iterator[bytes]) -> None:
         await self.store.write_snapshot(day, pieces, self.barrier)

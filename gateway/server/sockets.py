@@ -51,7 +51,7 @@ async def accept_forever(
             lobby.make_room()
             await trio.sleep(_ACCEPT_RETRY_SECONDS)
             continue
-        if _is_reserved(sock) and not lobby.make_room():
+        if is_among_the_last(sock) and not lobby.make_room():
             log.warning("connection_refused", peer=peer[0], cause="out of file descriptors")
             sock.close()
             continue
@@ -60,7 +60,15 @@ async def accept_forever(
         nursery.start_soon(serve, Link(sock, peer[0]))
 
 
-def _is_reserved(sock: socket.socket) -> bool:
+def is_among_the_last(sock: socket.socket, besides_the_reserve: int = 0) -> bool:
     """Descriptors are handed out lowest first, so a high number means that few are left."""
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-    return limit != resource.RLIM_INFINITY and sock.fileno() >= limit - limits.RESERVED_DESCRIPTORS
+    kept = limits.RESERVED_DESCRIPTORS + besides_the_reserve
+    return limit != resource.RLIM_INFINITY and sock.fileno() >= limit - kept
+
+
+def raise_descriptor_limit() -> None:
+    """The usual 1,024 is only a default for programs that use `select`, which we do not."""
+    _, allowed = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(OSError, ValueError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, allowed))

@@ -11,7 +11,7 @@ from gateway.venue.translators.ouch42 import check_message as check_ouch42
 from gateway.venue.translators.ouch50.requests import check_message as check_ouch50
 from protocol.errors import ProtocolError
 from protocol.soup import packets
-from protocol.soup.session import ServerSession, frame_end
+from protocol.soup.session import ServerSession
 
 _LOGGED_OUT = "logged out"
 
@@ -38,46 +38,52 @@ class SoupConnection(Connection):
 
     async def log_in(self) -> None:
         while (request := self.session.login_request()) is None:
-            self.session.framer.feed(await self.link.receive(limits.SMALLEST_READ_BYTES))
+            self.session.framer.feed(await self.link.receive_login())
         wanted = packets.sequence_number(request.sequence)
         self._timeout_asked = packets.timeout_asked(request)
         self._authenticate(request)
-        if not self.is_feed:
+        if not self.is_feed and request.session in ("", self.venue.session):
             await self.context.wait_until_free(self.name)
         self.take_port()
+        stream, session = self.sequencer.store.day.streams[self.port.number], self.venue.session
+        if request.session not in ("", session):
+            if (ended := self.find_ended(request.session)) is None:
+                # What was asked for is not shown: it may be a password in the wrong field.
+                cause = f"the session is {session}, and the one asked for is not stored"
+                raise self._rejection(packets.SESSION_UNAVAILABLE, cause)
+            stream, session = ended[0], request.session
+            if not 0 < wanted <= stream.count:  # else a client could come back to it for ever
+                cause = f"session {session} has ended, and has no message that was asked for"
+                raise self._rejection(packets.SESSION_UNAVAILABLE, cause)
+            self.ended_session = session
         if cause := self.why_unavailable():
             raise self._rejection(packets.SESSION_UNAVAILABLE, cause)
-        if request.session not in ("", self.venue.session):
-            cause = f"the session is {self.venue.session}, not {request.session!a}"
-            raise self._rejection(packets.SESSION_UNAVAILABLE, cause)
-        stream = self.sequencer.store.day.streams[self.port.number]
         sequence = wanted if 0 < wanted <= stream.count else stream.count + 1
-        position = stream.position_after(sequence - 1, frame_end)
-        accepted = packets.LoginAccepted(self.venue.session, str(sequence))
-        self.link.send(packets.frame(accepted.encode()))
-        self.link.follow(stream, position)
-        self.log.info("logged_in", sequence=sequence)
+        position = stream.position_after(sequence - 1)
+        self.link.send(packets.frame(packets.LoginAccepted(session, str(sequence)).encode()))
+        self.link.follow(stream, position, self.context.writer, prompt=not self.is_feed)
+        self._check = _CHECKS[self.port.settings.protocol]
+        self.log.info("logged_in", sequence=sequence, session=session)
 
-    async def converse(self) -> None:
-        session, sequencer, size = self.session, self.sequencer, 0
-        check = _CHECKS[self.port.settings.protocol]
-        while True:
-            if messages := session.messages(check):
-                await sequencer.submit(Traffic(self.port.number, messages), self.venue, size)
-            if session.fault is not None:
-                raise session.fault
-            if session.logged_out:
-                raise Closed(_LOGGED_OUT)
-            data = await self.link.receive(sequencer.read_size())
-            session.framer.feed(data)
-            size = len(data)
+    def take(self, data: bytes) -> bool:
+        session = self.session
+        session.framer.feed(data)
+        if messages := session.messages(self._check):
+            self.post(Traffic(self.port.number, messages))
+        return session.fault is None and not session.logged_out
+
+    def attend(self) -> None:
+        if self.session.fault is not None:
+            raise self.session.fault
+        if self.session.logged_out:
+            raise Closed(_LOGGED_OUT)
 
     async def keep_alive(self) -> None:
         link, timeout = self.link, self._timeout_asked or packets.SILENCE_SECONDS
         while True:
             now = trio.current_time()
-            deadline = (now if link.silent_since is None else link.silent_since) + timeout
-            if now >= deadline and not link.has_input():
+            deadline = link.last_heard() + timeout
+            if now >= deadline:
                 link.drop(f"silent for {timeout:g} seconds")
             due = link.last_sent + packets.HEARTBEAT_SECONDS
             if now >= due:
@@ -88,7 +94,7 @@ class SoupConnection(Connection):
             await trio.sleep_until(min(due, deadline) if self._timeout_asked else due)
 
     async def farewell(self) -> bytes:
-        if self.logged_in and self.venue is not self.sequencer.venue:
+        if self.logged_in and (self.ended_session or self.venue is not self.sequencer.venue):
             return packets.END_OF_SESSION
         silent = self.link.cause in (_LOGGED_OUT, CLOSED_BY_CLIENT) or self._rejected
         return b"" if silent else packets.debug(self.link.cause)

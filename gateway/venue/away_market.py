@@ -107,7 +107,7 @@ class AwayMarket:
     def _prefix(self) -> str:
         """Different for each of our days: an away venue's day may be longer, and it ignores a
         token that it has seen before."""
-        return _base36(self.state.began_at // 1_000_000, _PREFIX_SIZE)
+        return _base36(self.state.really_began_at // 1_000_000, _PREFIX_SIZE)
 
     def _number_of(self, token: str) -> int:
         digits = token[_PREFIX_SIZE:]

@@ -40,6 +40,7 @@ class Directory:
         self.watchers = reporter.watchers
         self.away_market = AwayMarket(state, engine)
         self.port_named: dict[str, Port] = {}
+        self._ports_ever_named: dict[str, list[Port]] = {}
         self.active: list[Translator] = []
         self.configured = Configured(state.settings, 0, 0, NEVER, (), ())
 
@@ -65,7 +66,7 @@ class Directory:
             order
             for port in self.ports
             if unlisted or not port.configured
-            for order in port.account.orders.values()
+            for order in self.state.market.orders_of(port.account)
             if not (port.configured and order.security.listed)
         ]
         for translator in self.translators[known_ports:]:
@@ -74,10 +75,13 @@ class Directory:
         return len(orphans)
 
     def set_switch(self, switch: Switch) -> None:
-        trading = self._trading()
+        security = self.state.securities.get(switch.name)
+        was_trading = security is not None and security.trades()
         self.state.write(switch)
-        self.apply_switches()
-        self._announce(self.watchers, trading)
+        self.apply_switch(switch)
+        if security is not None and security.trades() != was_trading:
+            for watcher in self.watchers:
+                watcher.security_changed(security, False)
 
     def keep_hours(self, watchers: list[Translator]) -> None:
         """Open or close the market as the clock says, and tell `watchers` of an opening."""
@@ -111,22 +115,27 @@ class Directory:
             self.translators[number].configure()
             if port.configured:
                 self.port_named[name] = port
-        self.apply_switches()
-
-    def apply_switches(self) -> None:
-        state = self.state
-        halted, disabled = set(state.switched_on("halt")), set(state.switched_on("disable"))
-        state.blocked_mpids = set(state.switched_on("block"))
-        for security in state.securities.values():
-            security.halted = security.symbol in halted
-        for port in self.ports:
-            port.account.disabled = port.name in disabled
         self.away_market.refresh()
+
+    def apply_switch(self, switch: Switch) -> None:
+        """A symbol or a port that is added later looks its switch up then."""
+        state, name = self.state, switch.name
+        if switch.kind == "halt" and name in state.securities:
+            state.securities[name].halted = switch.on
+        elif switch.kind == "block":
+            (state.blocked_mpids.add if switch.on else state.blocked_mpids.discard)(name)
+        elif switch.kind == "away":
+            self.away_market.refresh()
+        elif switch.kind == "disable":
+            for port in self._ports_ever_named.get(name, []):
+                port.account.disabled = switch.on
 
     def _add_port(self, name: str, settings: PortSettings) -> None:
         port = Port(len(self.ports), name, self.state)
         translator = _TRANSLATORS[settings.kind](OrderEntry(port, self.engine), self.active)
+        port.account.disabled = self.state.is_on("disable", name)
         self.ports.append(port)
+        self._ports_ever_named.setdefault(name, []).append(port)
         self.translators.append(translator)
         # It keeps watching if it is removed, so that its stream has no gap if it is put back.
         if settings.watches:

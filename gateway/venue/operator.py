@@ -77,7 +77,7 @@ class Operator:
         orders: list[Order] = []
         for port in self.directory.ports:
             if port_name is None or port.name == port_name:
-                orders.extend(port.account.orders.values())
+                orders += self.state.market.orders_of(port.account)
         return orders if symbol is None else [o for o in orders if o.security.symbol == symbol]
 
     def _require(self, kind: str, name: str) -> None:

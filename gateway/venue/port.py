@@ -1,10 +1,13 @@
 """A port's place in the day, whatever its protocol: its settings, its orders and its stamps."""
 
 from engine.aiq import Stamp
+from engine.order import Order
 from engine.terms import ROUTING_OPTIONS, Route
 from gateway.config.settings import PortSettings
 from gateway.venue.order_request import AiqChoice
+from gateway.venue.pace import Pace
 from gateway.venue.risk import RiskAccount
+from gateway.venue.search import Search
 from gateway.venue.state import State
 
 
@@ -17,6 +20,9 @@ class Port:
         self.settings = PortSettings(listen=0, username="")
         self.configured = False  # false once the port has left the config
         self.received = 0
+        self.pace = Pace()
+        # While there is one, the message that began it is still to be answered.
+        self.search: Search | None = None
         self.route = Route.NONE
         self.follows_nasdaq = False
         self._stamps: dict[bytes, Stamp] = {}
@@ -24,9 +30,19 @@ class Port:
     def configure(self, settings: PortSettings) -> None:
         self.settings = settings
         self.account.configure(settings)
+        self.pace.set_rate(settings.max_rejects_per_second)
         self.route = ROUTING_OPTIONS.get(settings.route or "", Route.NONE)
         self.follows_nasdaq = settings.dialect == "nasdaq"
+        self.search = None  # its request may now mean something else
         self._stamps = {}
+
+    def find(self, search: Search) -> list[Order] | None:
+        """None if the turn has ended. The translator must then do nothing, and is given the same
+        message again in the next turn."""
+        search = self.search or search
+        found = search.advance(self.account, self.state)
+        self.search = search if found is None else None
+        return found
 
     def has_used(self, token: bytes) -> bool:
         return self.state.market.used_tokens.get(self.account, token) is not None

@@ -16,9 +16,11 @@ class Reporter(EventHandler):
         self.watchers: list[Translator] = []
         self.facts = state.facts
         self.tally = Tally(state.clock)
+        self.changes = 0  # how many times an order was accepted, replaced, modified or cancelled
         self.new_legs: list[tuple[Sweep, Leg]] = []  # for the router to send, once they are durable
 
     def accepted(self, order: Order) -> None:
+        self.changes += 1
         self.facts.new_order(order)
         self._owner(order).accepted(order)
 
@@ -28,12 +30,14 @@ class Reporter(EventHandler):
         self._owner(order).rejected(order, reason)
 
     def replaced(self, order: Order, previous: Order) -> None:
+        self.changes += 1
         self.facts.image(facts.REPLACED, order, previous.ref)
         self._owner(order).replaced(order, previous)
         for watcher in self.watchers:
             watcher.replaced(order, previous)
 
     def modified(self, order: Order, change: int) -> None:
+        self.changes += 1
         self.facts.image(facts.REQUEUED if change > 0 else facts.MODIFIED, order)
         self._owner(order).modified(order, change)
         for watcher in self.watchers:
@@ -62,6 +66,7 @@ class Reporter(EventHandler):
         self.facts.image(facts.REQUEUED, order)
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
+        self.changes += 1
         self.facts.canceled(order, shares, reason)
         self._owner(order).canceled(order, shares, reason)
         for watcher in self.watchers:

@@ -11,6 +11,7 @@ from gateway.config.settings import PortSettings, Settings, VenueSettings
 from gateway.venue.clock import Clock
 from gateway.venue.record.facts import FactWriter
 from gateway.venue.record.notes import Note, Stamped, Switch
+from gateway.venue.turn import Turn
 
 FINISHED_ORDER_BYTES: Final = 34
 
@@ -23,9 +24,11 @@ class State:
         # The token tables, by the names that a snapshot stores them under.
         self.tables = {"used": self.market.used_tokens, "finished": self.finished}
         self.clock = Clock()
+        self.turn = Turn()
         self.settings = Settings(venue=VenueSettings(symbols=()))
         self.session = ""
         self.began_at = 0
+        self.really_began_at = 0  # not moved by a test's clock control
         self.last_ref_before_restart = 0
         self.opens_at = 0
         self.closes_at = NEVER
@@ -55,9 +58,9 @@ class State:
 
     def add_security(self, symbol: str) -> None:
         wire_symbol = symbol.encode().ljust(8)
-        self.securities[symbol] = self.by_wire_symbol[wire_symbol] = self.market.add_security(
-            symbol
-        )
+        security = self.market.add_security(symbol)
+        security.halted = self.is_on("halt", symbol)
+        self.securities[symbol] = self.by_wire_symbol[wire_symbol] = security
         self.wire_symbols.append(wire_symbol)
 
     def stamp_for(self, port: PortSettings, mpid: str) -> Stamp:

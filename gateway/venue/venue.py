@@ -1,11 +1,12 @@
 """Runs commands, and gathers what they did into batches."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from engine.engine import Engine
 from engine.order import Order
 from engine.terms import NEVER, CancelReason
+from gateway import limits
 from gateway.hours import local_time
 from gateway.venue.directory import Directory
 from gateway.venue.operator import Operator
@@ -15,6 +16,7 @@ from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import Command
 from gateway.venue.record.notes import (
     AwayCursor,
+    ClockGap,
     ClockOffset,
     Configured,
     DayState,
@@ -51,6 +53,7 @@ class Venue:
             commands.FixTraffic: (None, self._take_fix_traffic),
             commands.Disconnect: (None, self._disconnect),
             commands.Tick: (None, None),
+            commands.SetClockGap: (None, None),
             commands.BeginDay: (None, self._begin_day),
             commands.Restart: (None, self._restart),
             commands.EndDay: (self._check_end_of_day, self._end_day),
@@ -71,7 +74,8 @@ class Venue:
         return self.state.session
 
     def run(self, now: int, command: Command) -> int:
-        """Returns the orders that the operator cancelled, or the shares filled for no open leg.
+        """Returns a count: the orders that the operator cancelled, the shares filled for no open
+        leg, or the client's messages that it took.
 
         Raises `Refused`, with nothing changed, for a command that cannot be done.
         """
@@ -80,6 +84,29 @@ class Venue:
             check(command)
         self._begin(now, command)
         return 0 if carry_out is None else carry_out(command) or 0
+
+    def take_turn(
+        self, now: int, command: commands.FromClient, stopwatch: Callable[[], float], until: float
+    ) -> commands.FromClient | None:
+        """Run a client's messages until `stopwatch` shows `until`. Returns those that are left."""
+        turn, changes = self.state.turn, self.reporter.changes
+        turn.stopwatch, turn.ends_at = stopwatch, until
+        taken = self.run(now, command)
+        turn.stopwatch = None
+        translator = self.translators[command.port_number]
+        rest: commands.FromClient | None = None
+        if isinstance(command, commands.Traffic) and taken < len(command.messages):
+            command, rest = command.split(taken)
+        elif isinstance(command, commands.FixTraffic) and taken < len(command.steps):
+            command, rest = command.split(taken, cast(FixSequence, translator).next_in)
+        now = self.state.clock.now
+        self._asked[-1] = now, command
+        fruitful = min(taken, self.reporter.changes - changes)
+        fruitless = max(1, taken) - fruitful
+        if fruitless and taken and not isinstance(command, commands.Disconnect):
+            fruitless *= 1 + command.size() // taken // limits.REJECT_BYTES
+        translator.port.pace.count(now, fruitless, fruitful)
+        return rest
 
     def drain(self) -> Batch | None:
         """All that has happened since the last call, or None if nothing was asked."""
@@ -118,9 +145,17 @@ class Venue:
         )
 
     def dismantle(self) -> None:
-        """Orders are hidden from the cycle collector, so a book must be unlinked to be freed."""
+        """Free its memory. Orders are hidden from the cycle collector, so none may stay linked."""
+        market, tally = self.state.market, self.reporter.tally
         for order in self.open_orders():
-            self.state.market.retire(order)
+            market.retire(order)
+        for port in self.ports:
+            port.search = None
+        market.sweeps, market.sweep_of_leg, market.departed = {}, {}, None
+        tally.recent_trades.clear()
+        tally.recent_preventions.clear()
+        for table in self.state.tables.values():
+            table.clear()
 
     def recall(self, note: Note) -> None:
         """Take in a note from the journal."""
@@ -128,16 +163,19 @@ class Venue:
         if isinstance(note, DayState):
             self.state.session, self.ended = note.session, note.ended
             self.state.began_at = note.began_at
+            self.state.really_began_at = note.really_began_at or note.began_at
         elif isinstance(note, Configured):
             self.directory.adopt(note)
         elif isinstance(note, Stamped):
             self.state.add_stamp(note)
         elif isinstance(note, ClockOffset):
             self.state.clock.ahead_by = note.nanoseconds
+        elif isinstance(note, ClockGap):
+            self.state.clock.gap = note.nanoseconds
         elif isinstance(note, PortMemory):
             self.translators[note.port_number].recall(note)
         elif isinstance(note, Switch):
-            self.directory.apply_switches()
+            self.directory.apply_switch(note)
 
     def _note(self, note: Note) -> None:
         self.state.write(note)
@@ -147,37 +185,54 @@ class Venue:
         state, clock = self.state, self.state.clock
         # Recovery does not restore `is_open`, and `keep_hours` needs it to notice an opening.
         state.market.is_open = state.is_open_at(clock.now)
-        if isinstance(command, commands.Restart):  # before the orders that are due expire
+        # These two must hold before the orders that are due expire.
+        if isinstance(command, commands.Restart):
             state.last_ref_before_restart = state.market.last_ref
+            self._set_clock_gap(command.clock_gap)
+        elif isinstance(command, commands.SetClockGap):
+            self._set_clock_gap(command.nanoseconds)
         clock.advance(now)
         self._asked.append((clock.now, command))
         state.facts.time(clock.now)
         self.directory.keep_hours(self.reporter.watchers)
         self.engine.expire(clock.now)
 
-    def _take_traffic(self, traffic: commands.Traffic) -> None:
-        translator = self.translators[traffic.port_number]
-        if translator.port.configured:
-            messages: list[bytes] = traffic.messages
-            translator.port.received += len(messages)
-            for message in messages:
-                translator.receive(message)
+    def _set_clock_gap(self, nanoseconds: int) -> None:
+        if nanoseconds != self.state.clock.gap:
+            self._note(ClockGap(nanoseconds))
 
-    def _take_fix_traffic(self, traffic: commands.FixTraffic) -> None:
+    def _take_traffic(self, traffic: commands.Traffic) -> int:
         translator = self.translators[traffic.port_number]
-        if translator.port.configured and isinstance(translator, FixSequence):
-            translator.mark_active()
-            translator.take_steps(traffic)
+        messages: list[bytes] = traffic.messages
+        port, turn, taken = translator.port, self.state.turn, 0
+        if not port.configured:
+            return len(messages)
+        while taken < len(messages) and not (taken and turn.is_over()):
+            translator.receive(messages[taken])
+            if port.search is not None:
+                break
+            taken += 1
+        port.received += taken
+        return taken
+
+    def _take_fix_traffic(self, traffic: commands.FixTraffic) -> int:
+        translator = self.translators[traffic.port_number]
+        if not (translator.port.configured and isinstance(translator, FixSequence)):
+            return len(traffic.steps)
+        translator.mark_active()
+        return translator.take_steps(traffic)
 
     def _disconnect(self, command: commands.Disconnect) -> None:
         self._cancel_on_disconnect(self.ports[command.port_number])
 
     def _cancel_on_disconnect(self, port: Port) -> None:
         if port.settings.cancel_on_disconnect:
-            self.engine.cancel_all(port.account.orders.values(), CancelReason.DISCONNECT)
+            orders = self.state.market.orders_of(port.account)
+            self.engine.cancel_all(orders, CancelReason.DISCONNECT)
 
     def _begin_day(self, command: commands.BeginDay) -> None:
-        for note in DayState(command.session, self.state.clock.now), *command.carried:
+        began = DayState(command.session, self.state.clock.now, False, command.real_time)
+        for note in began, *command.carried:
             self._note(note)
         self.directory.configure(commands.Configure(command.settings, (), "the first start"))
 
@@ -185,6 +240,7 @@ class Venue:
         self.away_market.forget_links()
         for port in self.ports:
             port.account.reset_rate()  # it is not journalled, so `audit verify` must forget it too
+            self.translators[port.number].restarted()
             self._cancel_on_disconnect(port)
 
     def _check_end_of_day(self, command: commands.EndDay) -> None:
@@ -195,5 +251,5 @@ class Venue:
         canceled = self.engine.cancel_all(self.open_orders(), CancelReason.END_OF_DAY)
         for translator in self.translators:
             translator.day_ended()
-        self._note(DayState(self.session, self.state.began_at, True))
+        self._note(DayState(self.session, self.state.began_at, True, self.state.really_began_at))
         return canceled

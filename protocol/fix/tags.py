@@ -32,6 +32,7 @@ REF_SEQ_NUM: Final = 45
 RULE_80A: Final = 47
 SENDER_COMP_ID: Final = 49
 SENDER_SUB_ID: Final = 50
+TARGET_SUB_ID: Final = 57
 SENDING_TIME: Final = 52
 SIDE: Final = 54
 SYMBOL: Final = 55

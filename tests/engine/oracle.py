@@ -65,7 +65,10 @@ class Oracle:
                 model.configure(settings)
             case commands.Disconnect(number):
                 model.disconnect(ports[number].name)
-            case commands.Restart():
+            case commands.SetClockGap(gap):
+                model.clock_gap = gap
+            case commands.Restart(_, gap):
+                model.clock_gap = gap
                 model.restart()
             case commands.EndDay():
                 model.end_day()

@@ -9,7 +9,7 @@ def fields_of(thing, *left_out):
 
 
 def order_state(order):
-    fields = fields_of(order) | {
+    fields = fields_of(order, "expiry_place") | {
         "account": order.account.number,
         "security": order.security.symbol,
         "stamp": fields_of(order.stamp),
@@ -31,6 +31,7 @@ def state_of(venue):
         "counters": (market.last_ref, market.last_match, market.expiries.next_time()),
         "symbols": [fields_of(book.security) for book in market.books],
         "hours": (venue.state.opens_at, venue.state.closes_at, venue.ended),
+        "clock": (venue.state.clock.gap, venue.state.really_began_at),
         "blocked": set(venue.state.blocked_mpids),
         "ports": [
             [port.settings, port.configured, port.account.disabled, {*port.account.disabled_mpids}]

@@ -112,7 +112,7 @@ class FixPort(FixReports):
         order.price = int(Decimal(m.get(44, 0)) * 10_000)
         if code == "6":
             expiry = datetime.strptime(m[126], "%Y%m%d-%H:%M:%S").replace(tzinfo=UTC)
-            order.expires = int(expiry.timestamp()) * SECOND
+            order.expires = int(expiry.timestamp()) * SECOND + self.venue.clock_gap
         is_stale = order.expires and order.expires <= self.venue.now
         if m[40] == "1":
             order.market, order.lifetime, order.expires = True, order.lifetime and "ioc", None

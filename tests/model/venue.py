@@ -22,6 +22,7 @@ MOST_SHARES = 999_999
 class ModelVenue:
     def __init__(self, now, port_for):
         self.now = now
+        self.clock_gap = 0  # how far `now` is ahead of the clients' clocks
         self.settings = None
         self.ports = {}  # all that the day has had, by name
         self.book = []

@@ -61,6 +61,7 @@ def test_the_stories_reach_every_kind_of_trouble(tmp_path):
         "unsynced bytes zeroed",
         "torn_record_dropped",
         "day_ended",
+        "clock_gap",
         "logged out",
         "silent for 15 seconds",
     }

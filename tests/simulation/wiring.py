@@ -5,6 +5,7 @@ Its router dials nobody: what away venues do enters as commands, as it would fro
 
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from itertools import count
 from unittest.mock import AsyncMock, patch
 
 import trio
@@ -15,6 +16,7 @@ from gateway.journal import records, snapshot
 from gateway.journal.day import read_batches
 from gateway.journal.store import Store
 from gateway.serve import Server
+from gateway.server import rota, writer
 from gateway.server.link import Link
 from gateway.venue.record import commands
 from tests.engine.state import state_of
@@ -25,6 +27,8 @@ PASSWORD = "secret"
 @contextmanager
 def miniature(random, disk):
     """Put the journal on `disk`, and shrink its sizes until a short day crosses them all."""
+    # Each look at the stopwatch takes time, so that turns end everywhere, in mid-search too.
+    stopwatch = count(0, random.choice((1e-6, 1e-4, 1e-3, 3e-3))).__next__
     with (
         patch.multiple(records, os=disk, sync_descriptor=disk.fsync),
         patch.multiple(snapshot, _ORDERS_A_PIECE=random.choice((1, 3))),
@@ -33,9 +37,9 @@ def miniature(random, disk):
             SNAPSHOT_AFTER_BYTES=random.choice((2_000, 5_000, 20_000)),
             STREAM_BLOCK_BYTES=random.choice((1, 300, 6_000)),
             READ_BYTES=random.choice((30, 200, 4_096)),
-            SMALLEST_READ_BYTES=20,
-            BATCH_BYTES=random.choice((100, 8_192)),
         ),
+        patch.multiple(rota, perf_counter=stopwatch),
+        patch.multiple(writer, perf_counter=stopwatch),
     ):
         yield
 

@@ -28,6 +28,7 @@ class World:
         self.disk = Disk(folder, random, self.seen)
         self.data_dir = folder / "data"
         self.clock = MockClock()
+        self.clock_error = 0  # of the server's machine
         self.flow = AnyFlow(random)
         self.hours = SHUT_FOR_A_SECOND if random.random() < 0.15 else "always"
         self.settings = random_settings(random, self.hours)
@@ -67,6 +68,7 @@ class World:
             self._log_out: 1,
             self._stop_or_resume_reading: 4,
             self._let_time_pass: 6,
+            self._step_the_clock: 1,
             self._allow_another_snapshot: 4,
             self._crash_later: 2.5,
             self._crash_now: 1,
@@ -129,6 +131,9 @@ class World:
         await wait_all_tasks_blocked()
         [seconds] = self.random.choices((0.3, 1, 2, 16), (8, 8, 4, 1))
         self.clock.jump(seconds)
+
+    async def _step_the_clock(self):
+        self.clock_error = self.random.choice((0, -40, 40)) * 10**9
 
     async def _allow_another_snapshot(self):
         self.server.allow_another_snapshot()
@@ -195,7 +200,7 @@ class World:
 
     async def _start(self, sequence=None):
         while True:
-            self.server = Process(self.data_dir, self.settings, self._now)
+            self.server = Process(self.data_dir, self.settings, self._wall_clock)
             self._process, self._server_gone = trio.CancelScope(), trio.Event()
             self._nursery.start_soon(self._live)
             while not (self.server.ready or self.disk.crashed):
@@ -271,6 +276,9 @@ class World:
 
     def _now(self):
         return START + round(self.clock.current_time() * 10**9)
+
+    def _wall_clock(self):
+        return self._now() + self.clock_error
 
     async def _run_without_a_thread(self, function, *args):
         # Trading goes on for a while, as it would beside a real thread.

@@ -4,7 +4,8 @@ Journals store these by class and field name: rename nothing, and give a new fie
 Where a field has another name in the code, `field(name=...)` gives the stored one.
 """
 
-from msgspec import Struct, field
+from msgspec import Struct, field, msgpack
+from msgspec.structs import replace
 
 from engine.terms import BreakReason, Liquidity, Route, Side
 from gateway.config.settings import Settings
@@ -26,6 +27,13 @@ class Traffic(_Command, frozen=True):
     port_number: int = field(name="port")
     messages: list[bytes]
 
+    def size(self) -> int:
+        return sum(map(len, self.messages))
+
+    def split(self, taken: int) -> tuple["Traffic", "Traffic"]:
+        number = self.port_number
+        return Traffic(number, self.messages[:taken]), Traffic(number, self.messages[taken:])
+
 
 class FixTraffic(_Command, frozen=True):
     """What a FIX session layer passes on. A Logon, with its password, is never among it.
@@ -39,6 +47,15 @@ class FixTraffic(_Command, frozen=True):
     opening: bool = False  # the first of its connection
     reset: bool = False
 
+    def size(self) -> int:
+        """About how many bytes it takes."""
+        return len(msgpack.encode(self.steps))
+
+    def split(self, taken: int, next_in: int) -> tuple["FixTraffic", "FixTraffic"]:
+        """`next_in` is the number of the first request that is not taken."""
+        rest = FixTraffic(self.port_number, self.next_in, self.steps[taken:])
+        return replace(self, next_in=next_in, steps=self.steps[:taken]), rest
+
 
 class Disconnect(_Command, frozen=True):
     port_number: int = field(name="port")
@@ -46,6 +63,10 @@ class Disconnect(_Command, frozen=True):
 
 class Tick(_Command, frozen=True):
     """Only time has passed."""
+
+
+class SetClockGap(_Command, frozen=True):
+    nanoseconds: int
 
 
 class Release(Struct, frozen=True):
@@ -60,12 +81,14 @@ class BeginDay(_Command, frozen=True):
     settings: Settings
     carried: tuple[Lasting, ...] = ()
     release: Release = Release()
+    real_time: int = 0  # if a test has moved the clock
 
 
 class Restart(_Command, frozen=True):
     """A process has taken the day over, so every connection has ended."""
 
     release: Release = Release()
+    clock_gap: int = 0
 
 
 class Configure(_Command, frozen=True):
@@ -164,6 +187,5 @@ class LegReports(_Command, frozen=True):
 
 Action = EndDay | SetSwitch | Kick | CancelOrders | BreakTrade | SettleLeg | AdvanceClock
 FromAway = AwayStatus | AwayQuotes | LegReports
-Command = (
-    Traffic | FixTraffic | Disconnect | Tick | BeginDay | Restart | Configure | Action | FromAway
-)
+FromClient = Traffic | FixTraffic | Disconnect
+Command = FromClient | Tick | SetClockGap | BeginDay | Restart | Configure | Action | FromAway

@@ -22,6 +22,7 @@ class DayState(_Note, frozen=True):
     session: str
     began_at: int
     ended: bool = False
+    really_began_at: int = 0  # if a test has moved the clock
 
 
 class Configured(_Note, frozen=True):
@@ -106,6 +107,12 @@ class ClockOffset(_Note, frozen=True):
     nanoseconds: int
 
 
+class ClockGap(_Note, frozen=True):
+    """How far the venue's clock is ahead because it did not follow a step of the machine's."""
+
+    nanoseconds: int
+
+
 class PortMemory(_Note, frozen=True):
     port_number: int = field(name="port")
 
@@ -128,4 +135,4 @@ class FixMemory(PortMemory, frozen=True):
 
 
 Lasting = Switch | StampOrigin | AwayCursor | ClockOffset
-Note = DayState | Configured | Stamped | Broken | Ouch50Memory | FixMemory | Lasting
+Note = DayState | Configured | Stamped | Broken | ClockGap | Ouch50Memory | FixMemory | Lasting

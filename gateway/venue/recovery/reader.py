@@ -69,6 +69,7 @@ class FactReader:
     def read_facts(self, data: bytes) -> None:
         at = 0
         while at < len(data):
+            self.market.pulse.step()
             kind = data[at]
             if kind == facts.NEW_ORDER:
                 at = self._new_order(data, at)

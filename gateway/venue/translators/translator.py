@@ -32,6 +32,9 @@ class Translator(EventHandler):
     def recall(self, memory: Note) -> None:
         """Take back what `memory` gave."""
 
+    def restarted(self) -> None:
+        """A process has taken the day over, with the orders that the journal gave it."""
+
     def configure(self) -> None:
         """The port's settings, or the venue's, may have changed."""
 

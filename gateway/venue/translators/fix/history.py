@@ -26,8 +26,14 @@ _ORIGIN_BY_CHAIN: Final = b"\x01\x01O"
 class History:
     def __init__(self, port: Port) -> None:
         self._port = port
-        # The open orders' ClOrdIDs by chain. Few clients ever need it, so it is made on first use.
-        self._newest_ids: dict[int, bytes] | None = None
+        self._newest_ids: dict[int, bytes] = {}  # by chain, for open orders that had another
+
+    def index_open_orders(self) -> None:
+        """After a restart. The first release did not mark which of them are replacements."""
+        market = self._port.state.market
+        for order in market.orders_of(self._port.account):
+            self.renamed(order)
+            market.pulse.step()
 
     def add(self, client_id: bytes, summary: Summary) -> None:
         """The order has finished, or been replaced."""
@@ -41,16 +47,14 @@ class History:
     def add_chain(self, summary: Summary) -> None:
         """For the chain's earlier ClOrdIDs to lead to."""
         self.add(_BY_CHAIN + digits(summary.chain), summary)
-        if self._newest_ids is not None:
-            self._newest_ids.pop(summary.chain, None)
+        self._newest_ids.pop(summary.chain, None)
 
     def add_origin(self, summary: Summary) -> None:
         record = _ORIGIN.pack(summary.mpid.encode(), summary.route)
         self._keep(_ORIGIN_BY_CHAIN + digits(summary.chain), record)
 
     def renamed(self, order: Order) -> None:
-        if self._newest_ids is not None:
-            self._newest_ids[order.chain] = order.token
+        self._newest_ids[order.chain] = order.token
 
     def has_chain(self, chain: int) -> bool:
         return self._get(_BY_CHAIN + digits(chain)) is not None
@@ -62,7 +66,7 @@ class History:
             return None
         chain, _, _, status, *_ = _STATE.unpack(record)
         if status in (REPLACED, CANCELED):  # FIX 4.4 calls a replaced order cancelled
-            order = self._open_order_of(chain)
+            order = self._port.account.orders.get(self._newest_ids.get(chain, b""))
             if order is not None:
                 return order
             record = self._get(_BY_CHAIN + digits(chain)) or record
@@ -73,12 +77,6 @@ class History:
             mpid, route = _ORIGIN.unpack(origin)
             summary.mpid, summary.route = mpid.decode(), Route(route)
         return summary
-
-    def _open_order_of(self, chain: int) -> Order | None:
-        orders = self._port.account.orders
-        if self._newest_ids is None:
-            self._newest_ids = {order.chain: order.token for order in orders.values()}
-        return orders.get(self._newest_ids.get(chain, b""))
 
     def _get(self, key: bytes) -> bytes | None:
         return self._port.state.finished.get(self._port.account, key)

@@ -4,6 +4,7 @@ from typing import Final
 
 from engine.order import Order
 from engine.terms import MAX_PRICE, MAX_SHARES, NEVER, RejectReason, Side, TimeInForce
+from gateway.venue.clock import Clock
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.translators.codes import LIFETIMES, read_display
 from gateway.venue.translators.fix.summary import SIDE_CODES
@@ -77,7 +78,7 @@ def shares_in(message: dict[int, bytes], tag: int) -> int:
 
 
 def read_terms(
-    request: OrderRequest, message: dict[int, bytes], now: int, timestamps: Timestamps
+    request: OrderRequest, message: dict[int, bytes], clock: Clock, timestamps: Timestamps
 ) -> RejectReason | None:
     if tag_not_offered(message):
         return RejectReason.OTHER
@@ -95,8 +96,8 @@ def read_terms(
         return RejectReason.TIME_IN_FORCE
     request.time_in_force = time_in_force
     if time_in_force is TimeInForce.TIMED:
-        expires_at = timestamps.parse(message[tags.EXPIRE_TIME]) or 0
-        if not now < expires_at < NEVER:
+        expires_at = (timestamps.parse(message[tags.EXPIRE_TIME]) or 0) + clock.gap
+        if not clock.now < expires_at < NEVER:
             return RejectReason.TIME_IN_FORCE
         request.expires_at = expires_at
     order_type = message.get(tags.ORD_TYPE, b"2")

@@ -3,6 +3,8 @@
 from typing import Final
 
 from engine.order import Order
+from gateway.venue.search import Search
+from gateway.venue.state import State
 from gateway.venue.translators.fix.echo import unpack_echo
 from gateway.venue.translators.fix.nasdaq import group_in
 from gateway.venue.translators.fix.options import SIDES
@@ -18,26 +20,44 @@ _DISABLE: Final = 2
 _ENABLE: Final = 3
 
 
+class _PurgeSearch(Search):
+    def __init__(self, mpid: str, message: dict[int, bytes], state: State) -> None:
+        security = state.securities.get(message.get(tags.SYMBOL, b"").decode("latin-1"))
+        super().__init__(mpid, security, SIDES.get(message.get(tags.SIDE, b"")))
+        self._account, self._group = message[tags.ACCOUNT], group_in(message)
+
+    def has_labels(self, order: Order) -> bool:
+        echo = unpack_echo(order.echo)
+        return echo.account in (b"", self._account) and (
+            not self._group or parse_count(echo.value_of(tags.GROUP_ID)) == self._group
+        )
+
+
 def purge(translator: FixSequence, message: dict[int, bytes]) -> None:
     action, entry = parse_count(message[tags.PURGE_REQUEST_TYPE]), translator.entry
+    mpid = message[tags.CLIENT_ID].decode("latin-1")
+    if objection := _objection_to(translator, message, action):
+        _answer(translator, message, 0, objection)
+    elif action == _CANCEL:
+        orders = translator.port.find(_PurgeSearch(mpid, message, translator.state))
+        if orders is not None:
+            _answer(translator, message, action)
+            entry.cancel_all(orders)
+    else:
+        _answer(translator, message, action)
+        (entry.disable if action == _DISABLE else entry.enable)(mpid)
+
+
+def _answer(
+    translator: FixSequence, message: dict[int, bytes], done: int, objection: bytes = b""
+) -> None:
     reply = route_back(message) | {
         tag: value for tag, value in message.items() if tag not in HEADER
     }
-    objection = _objection_to(translator, message, action)
-    reply[tags.PURGE_REQUEST_RESPONSE] = b"0" if objection else b"%d" % action
+    reply[tags.PURGE_REQUEST_RESPONSE] = b"%d" % done
     if objection:
         reply[tags.PURGE_REJECT_REASON] = objection
     translator.send(PURGE_RESPONSE, join_fields(reply))
-    mpid = message[tags.CLIENT_ID].decode("latin-1")
-    if objection:
-        return
-    if action == _CANCEL:
-        orders = [order for order in translator.orders.values() if order.stamp.mpid == mpid]
-        entry.cancel_all([order for order in orders if _is_chosen(order, message)])
-    elif action == _DISABLE:
-        entry.disable(mpid)
-    else:
-        entry.enable(mpid)
 
 
 def _objection_to(translator: FixSequence, message: dict[int, bytes], action: int) -> bytes:
@@ -53,13 +73,3 @@ def _objection_to(translator: FixSequence, message: dict[int, bytes], action: in
     if tags.SIDE in message and message[tags.SIDE] not in SIDES:
         return b"invalid side"
     return b"invalid GroupId" if group_in(message) is None else b""
-
-
-def _is_chosen(order: Order, message: dict[int, bytes]) -> bool:
-    echo, group, symbol = unpack_echo(order.echo), group_in(message), order.security.symbol.encode()
-    return (
-        echo.account in (b"", message[tags.ACCOUNT])
-        and message.get(tags.SYMBOL, symbol) == symbol
-        and (tags.SIDE not in message or SIDES[message[tags.SIDE]] is order.side)
-        and (not group or parse_count(echo.value_of(tags.GROUP_ID)) == group)
-    )

@@ -48,6 +48,9 @@ class FixReplies(FixReports):
         self.message: dict[int, bytes] = {}  # the one being handled
         self.history = History(self.port)
 
+    def restarted(self) -> None:
+        self.history.index_open_orders()
+
     def capacity_of(self, order: Order) -> bytes:
         echo = unpack_echo(order.echo)
         return capacity_of(

@@ -73,7 +73,7 @@ class FixTranslator(FixReplies):
             0,
         )
         request.firm, request.echo = options.firm_in(message), self._echo_of(message).pack()
-        request.fault = options.read_terms(request, message, self.clock.now, self.timestamps)
+        request.fault = options.read_terms(request, message, self.clock, self.timestamps)
         if is_nasdaq and request.fault is None:
             request.fault = nasdaq.fault_in_new_order(request, message, self.state)
         if tags.EXEC_BROKER in message:
@@ -107,7 +107,7 @@ class FixTranslator(FixReplies):
             0,
         )
         request.firm = options.firm_in(message)
-        request.fault = options.read_terms(request, message, self.clock.now, self.timestamps)
+        request.fault = options.read_terms(request, message, self.clock, self.timestamps)
         # A replacement is never routed, but clients repeat the route that they first gave.
         if message.get(tags.EXEC_BROKER) not in (
             None,

@@ -37,20 +37,27 @@ class FixSequence(Translator):
             self.pending_cancels = memory.pending_cancels.copy()
             self.port.account.disabled_mpids = set(memory.disabled_mpids)
 
-    def take_steps(self, traffic: FixTraffic) -> None:
+    def take_steps(self, traffic: FixTraffic) -> int:
+        """Returns how many it took before the turn ended."""
         self.next_in = traffic.next_in
         if traffic.opening:
             self.sent_before_connection = self.sent
         if traffic.reset:
             self.base = self.sent
-        for step in traffic.steps:
-            if isinstance(step, dict):
-                self.port.received += 1
-                self.handle(step)
-            else:
+        for taken, step in enumerate(traffic.steps):
+            if not isinstance(step, dict):
                 if step[0] == LOGON and b"\x01141=Y\x01" in step[1]:  # it answers a reset
                     self.base = self.sent
                 self.send(step[0], step[1])
+                continue
+            is_over = taken > 0 and self.state.turn.is_over()
+            if not is_over:
+                self.handle(step)
+            if is_over or self.port.search is not None:
+                self.next_in = int(step[tags.MSG_SEQ_NUM])  # after a crash, it is asked for again
+                return taken
+            self.port.received += 1
+        return len(traffic.steps)
 
     def handle(self, message: dict[int, bytes]) -> None:
         self.business_reject(message, b"3", b"Unsupported Message Type")
@@ -69,7 +76,7 @@ class FixSequence(Translator):
     def send(self, kind: bytes, body: bytes) -> None:
         self.sent += 1
         # Real time even when a test has moved the clock, because clients check SendingTime.
-        sent_at = self.timestamps.format(self.clock.now - self.clock.ahead_by)
+        sent_at = self.timestamps.format(self.clock.real_time())
         self.say(self.sender.frame(kind, self.sent - self.base, sent_at, body))
 
     def day_ended(self) -> None:

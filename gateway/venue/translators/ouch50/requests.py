@@ -2,10 +2,11 @@
 
 from typing import Final
 
-from engine.order import Order
+from engine.order import Order, Security
 from engine.terms import SECOND, RejectReason, TimeInForce
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.record.notes import Note, Ouch50Memory
+from gateway.venue.search import Search
 from gateway.venue.translators.codes import DISPLAYS, LIFETIMES, REJECT_NUMBERS, SIDES, capacity_of
 from gateway.venue.translators.ouch50.options import (
     ON_ENTER,
@@ -169,21 +170,14 @@ class Ouch50Translator(Ouch50Replies):
         options = options_in(message[_MASS_CANCEL.size :], ON_MASS_CANCEL)
         security = self.state.by_wire_symbol.get(symbol)
         unknown_symbol = security is None and bool(symbol.strip(b" "))
-        mpid = self._firm_of_request(user_ref, firm, options, unknown_symbol)
-        if mpid is None:
-            return
-        response = _MASS_CANCELED(self.clock.since_midnight, user_ref, firm, symbol)
-        self.reply(response, write_options(options.values))
-        side, group = SIDES.get(options.values.get(Tag.SIDE, b"")), options.number(Tag.GROUP_ID)
-        orders = [
-            order
-            for order in self.orders.values()
-            if order.stamp.mpid == mpid
-            and (security is None or order.security is security)
-            and (side is None or order.side is side)
-            and (not group or _kept_options(order).number(Tag.GROUP_ID) == group)
-        ]
-        self.entry.cancel_all(orders)
+        mpid = self.port.mpid_for(firm)
+        orders: list[Order] | None = []
+        if mpid and self._is_new(user_ref, options) and not (unknown_symbol or options.reject_code):
+            orders = self.port.find(_MassCancelSearch(mpid, security, options))
+        if orders is not None and self._firm_of_request(user_ref, firm, options, unknown_symbol):
+            response = _MASS_CANCELED(self.clock.since_midnight, user_ref, firm, symbol)
+            self.reply(response, write_options(options.values))
+            self.entry.cancel_all(orders)
 
     def _switch_entry(self, message: bytes) -> None:
         kind, user_ref, firm = _SWITCH.unpack_from(message)
@@ -235,6 +229,15 @@ class Ouch50Translator(Ouch50Replies):
             request.fault = RejectReason.DESTINATION
         elif not read_aiq(request, values):
             request.fault = RejectReason.AIQ
+
+
+class _MassCancelSearch(Search):
+    def __init__(self, mpid: str, security: Security | None, options: Options) -> None:
+        super().__init__(mpid, security, SIDES.get(options.values.get(Tag.SIDE, b"")))
+        self._group = options.number(Tag.GROUP_ID)
+
+    def has_labels(self, order: Order) -> bool:
+        return not self._group or _kept_options(order).number(Tag.GROUP_ID) == self._group
 
 
 def _kept_options(order: Order) -> Options:

@@ -1,0 +1,176 @@
+"""Whose turn it is. Each trading port has a lane, and one poll watches all of their sockets."""
+
+import selectors
+import socket
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from operator import attrgetter
+from time import perf_counter
+from typing import Protocol
+
+import trio
+
+from gateway import limits
+from gateway.server.link import Link
+from gateway.venue.record.commands import FromClient
+from gateway.venue.venue import Venue
+
+
+class Reader(Protocol):
+    link: Link
+
+    def read(self) -> bool:
+        """Read once, and post what came. False if it must not be called again for now."""
+
+
+class Lane:
+    """One port's commands, in order. An event among them is set once those before it are stored."""
+
+    def __init__(self) -> None:
+        self.queue: deque[tuple[FromClient, Venue] | trio.Event] = deque()
+        self.reader: Reader | None = None
+        self.reader_stopped = trio.Event()
+        self.has_input = False
+        self.slow_until = 0.0
+
+
+class Rota:
+    _selector: selectors.BaseSelector
+    _bell: socket.socket
+
+    def __init__(self) -> None:
+        self.lanes: dict[str, Lane] = defaultdict(Lane)  # by port
+        self.waiting: dict[Lane, None] = {}  # those with work to do, longest waiting first
+        self.reached: list[trio.Event] = []  # to be set when this round has been stored
+        self.read_at: list[float] = []  # when each of this round's reads was made
+        self._asleep = False
+        self._any_slow_until = 0.0
+        self._slow_were_passed_over = False
+
+    @contextmanager
+    def open(self) -> Iterator[None]:
+        self._bell, self._ear = socket.socketpair()  # by which other tasks wake the engine task
+        with self._bell, self._ear, selectors.DefaultSelector() as self._selector:
+            self._selector.register(self._ear, selectors.EVENT_READ)
+            try:
+                yield
+            finally:
+                self.reached, self.read_at = [], []
+                self.lanes.clear()
+                self.waiting.clear()
+
+    def post(self, port: str, item: tuple[FromClient, Venue] | trio.Event) -> None:
+        """A command is dropped if the day that it is meant for has ended by its turn."""
+        lane = self.lanes[port]
+        lane.queue.append(item)
+        self.waiting[lane] = None
+        if self._asleep:
+            self.wake()
+
+    async def barrier(self, port: str) -> None:
+        """Return once all that the port has posted is stored, and its replies are on their way."""
+        self.post(port, reached := trio.Event())
+        await reached.wait()
+
+    async def read_from(self, port: str, reader: Reader) -> None:
+        """Have the engine task call `reader.read` whenever there is input, until that says stop."""
+        lane = self.lanes[port]
+        lane.reader, lane.reader_stopped = reader, trio.Event()
+        self._selector.register(reader.link.sock, selectors.EVENT_READ, lane)
+        reader.link.is_listening = lane.has_input = True  # TLS may hold some that no poll shows
+        self.waiting[lane] = None
+        self.wake()
+        try:
+            await lane.reader_stopped.wait()
+        finally:
+            self._stop_reading(lane)
+
+    def wake(self) -> None:
+        if self._asleep:
+            self._asleep = False
+            self._bell.send(b"!")
+
+    async def wait_for_work(self, has_other_work: bool) -> None:
+        if has_other_work or self.waiting:
+            await trio.lowlevel.checkpoint()
+        else:
+            self._asleep = True
+            try:
+                await trio.lowlevel.wait_readable(self._selector.fileno())  # type: ignore[attr-defined]
+            finally:
+                self._asleep = False
+        for key, _ in self._selector.select(0):
+            if key.data is None:
+                self._ear.recv(16)
+            else:
+                key.data.has_input = True
+                self.waiting[key.data] = None
+
+    def take_turns(self, venue: Venue, now: int) -> None:
+        """Run one round. Ports that it has no time for come first in the next."""
+        began = perf_counter()
+        round_ends, lanes = began + limits.ROUND_SECONDS, list(self.waiting)
+        if began < self._any_slow_until:
+            lanes = self._quick_or_slow(lanes, began)
+        share = max(limits.SHORTEST_TURN_SECONDS, limits.ROUND_SECONDS / len(lanes))
+        for lane in lanes:
+            ended = self._take_turn(lane, venue, now, began, began + share)
+            del self.waiting[lane]
+            if lane.queue or lane.has_input:
+                self.waiting[lane] = None
+            if ended - began > limits.SLOW_TURN_SECONDS:
+                self._mark_slow(lane, ended - began, ended)
+            if ended >= round_ends:
+                break
+            began = ended
+
+    def finish_round(self) -> None:
+        for event in self.reached:
+            event.set()
+        self.reached, self.read_at = [], []
+
+    def _take_turn(self, lane: Lane, venue: Venue, now: int, time: float, until: float) -> float:
+        queue = lane.queue
+        while time < until:
+            if not queue:
+                if lane.reader is None or not lane.has_input:
+                    break
+                if lane.reader.read():
+                    lane.has_input = lane.reader.link.may_have_more
+                else:
+                    self._stop_reading(lane)
+                if queue:
+                    self.read_at.append(time)
+            if queue:
+                item = queue.popleft()
+                if isinstance(item, trio.Event):
+                    self.reached.append(item)
+                elif item[1] is venue:
+                    rest = venue.take_turn(now, item[0], perf_counter, until)
+                    if rest is not None:
+                        queue.appendleft((rest, venue))
+            time = perf_counter()
+        return time
+
+    def _quick_or_slow(self, lanes: list[Lane], time: float) -> list[Lane]:
+        """The two have rounds by turns, so a quick port waits for one slow turn at the most."""
+        quick = [lane for lane in lanes if lane.slow_until <= time]
+        slow = [lane for lane in lanes if lane.slow_until > time]
+        if slow and (self._slow_were_passed_over or not quick):
+            self._slow_were_passed_over = False
+            return sorted(slow, key=attrgetter("slow_until"))
+        self._slow_were_passed_over = bool(slow)
+        return quick
+
+    def _mark_slow(self, lane: Lane, took: float, time: float) -> None:
+        until = max(lane.slow_until, time) + took / limits.SLOW_PORT_SHARE
+        lane.slow_until = min(until, time + limits.LONGEST_SLOW_SECONDS)
+        self._any_slow_until = max(self._any_slow_until, lane.slow_until)
+
+    def _stop_reading(self, lane: Lane) -> None:
+        if lane.reader is not None:
+            self._selector.unregister(lane.reader.link.sock)
+            lane.reader.link.is_listening = lane.has_input = False
+            lane.reader = None
+            lane.reader_stopped.set()

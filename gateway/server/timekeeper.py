@@ -1,0 +1,57 @@
+"""The time, as far as the machine's clock can be trusted."""
+
+from collections.abc import Callable
+
+import structlog
+import trio
+
+from engine.terms import SECOND
+from gateway import limits
+
+log = structlog.get_logger()
+
+STEP = int(limits.CLOCK_STEP_SECONDS * SECOND)
+
+
+class Timekeeper:
+    """Rates and lifetimes must go by elapsed time, whatever is done to the machine's clock.
+
+    So `real_time() + gap` never jumps. A step of the clock is first doubted, as it may be a mistake
+    that is soon put right. If it lasts, `real_time` follows it and `gap` takes up the difference.
+    """
+
+    def __init__(self, wall_clock: Callable[[], int]) -> None:
+        self.gap = 0
+        self.doubted_step = 0
+        self._wall_clock = wall_clock
+        self._offset: int | None = None  # real time, less elapsed time
+        self._doubted_since = 0.0
+
+    def real_time(self) -> int:
+        wall, elapsed = self._wall_clock(), trio.current_time()
+        offset = wall - round(elapsed * SECOND)
+        step = 0 if self._offset is None else offset - self._offset
+        if -STEP < step < STEP:
+            if self.doubted_step:
+                log.info("clock_put_back")
+            self._offset, self.doubted_step = offset, 0
+            return wall
+        if abs(step - self.doubted_step) >= STEP:
+            log.warning("clock_stepped", seconds=round(step / SECOND, 3))
+            self._doubted_since = elapsed
+        self.doubted_step = step
+        return wall - step
+
+    def settle(self, *, may_jump_ahead: bool) -> None:
+        """Believe a step that has lasted, and close the gap if that only moves time forward."""
+        self.real_time()
+        doubted_for = trio.current_time() - self._doubted_since
+        if self.doubted_step and doubted_for >= limits.CLOCK_DOUBT_SECONDS:
+            self.believe(self.gap - self.doubted_step)
+        if self.gap < STEP and (may_jump_ahead or self.gap > -STEP):
+            self.gap = 0
+
+    def believe(self, gap: int) -> None:
+        """Take the machine's clock as it is now."""
+        self._offset, self.doubted_step, self.gap = None, 0, gap
+        self.real_time()

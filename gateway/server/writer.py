@@ -1,0 +1,43 @@
+"""Writes to feeds and to clients that are behind, a little at a time between rounds."""
+
+from time import perf_counter
+from typing import Protocol
+
+import trio
+
+from gateway import limits
+
+
+class Owed(Protocol):
+    def write_some(self) -> bool:
+        """True if it could write more at once."""
+
+
+class Writer:
+    """However many are owed something, trading waits no longer for them than `WRITE_SECONDS`."""
+
+    def __init__(self) -> None:
+        self._owed: dict[Owed, None] = {}  # longest waiting first
+        self._work = trio.lowlevel.ParkingLot()
+
+    def add(self, link: Owed) -> None:
+        if not self._owed:
+            self._work.unpark()
+        self._owed[link] = None
+
+    async def run(self) -> None:
+        owed = self._owed
+        while True:
+            if owed:
+                await trio.lowlevel.checkpoint()
+            else:
+                await self._work.park()
+            until = perf_counter() + limits.WRITE_SECONDS
+            while owed:
+                link = next(iter(owed))
+                has_more = link.write_some()
+                del owed[link]
+                if has_more:
+                    owed[link] = None
+                if perf_counter() >= until:
+                    break
