@@ -6,6 +6,7 @@ import sys
 import latency
 import load
 import long_day
+import neighbours
 import standby
 import throughput
 
@@ -14,6 +15,7 @@ from gateway.build import version_line
 SECTIONS = [
     *(throughput.protocols, throughput.aiq, throughput.scale),
     *(latency.round_trip, latency.tails, long_day.start_up, long_day.long_day),
+    neighbours.neighbours,
     standby.standby,
 ]
 

@@ -40,3 +40,10 @@ def run_on(venue, words, *more, code=0):
     result = run_ouchgate(*words.split(), *more, cwd=venue.config_path.parent)
     assert result.returncode == code, result.stdout + result.stderr
     return json.loads(result.stdout) if "--json" in words else result.stdout + result.stderr
+
+
+needs_proc = pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="needs /proc")
+
+
+def resident_bytes(venue):
+    return int(Path(f"/proc/{venue.process.child.pid}/statm").read_text().split()[1]) * 4096

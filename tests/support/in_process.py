@@ -51,6 +51,8 @@ class Peer:
 
 
 class Running:
+    clock_error = 0
+
     def __init__(self, server):
         self.context = server.context
         self.listeners = server.listeners
@@ -72,11 +74,16 @@ class Running:
 async def running(config, at="2026-01-05T10:00-05:00"):
     start = nanoseconds(at) - int(trio.current_time() * 10**9)
     with closing(Store(config.data_dir, sync=False)) as store:
-        server = Server(config, store, lambda: start + round(trio.current_time() * 10**9) + 1)
+
+        def clock():
+            return start + round(trio.current_time() * 10**9) + 1 + handle.clock_error
+
+        server = Server(config, store, clock)
+        handle = Running(server)
         ready = trio.Event()
         server.on_ready = ready.set
         server.recover()
         async with background() as nursery:
             nursery.start_soon(server.lead, {})
             await ready.wait()
-            yield Running(server)
+            yield handle

@@ -25,13 +25,15 @@ def order(token, side="B", shares=100, price=100_000, **fields):
 
 
 class Wire:
-    def __init__(self, address, receive_buffer=None):
+    def __init__(self, address, receive_buffer=None, tls=None):
         host, port = address.rsplit(":", 1)
         self.sock = socket.socket()
         self.sock.settimeout(20)
         if receive_buffer:
             self.sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, receive_buffer)
         self.sock.connect((host, int(port)))
+        if tls:
+            self.sock = tls.wrap_socket(self.sock, server_hostname=host, suppress_ragged_eofs=False)
         self.file = self.sock.makefile("rb")
         self.send = self.sock.sendall
 

@@ -1,8 +1,6 @@
 import re
 import threading
-from pathlib import Path
 
-import pytest
 import trio
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,7 +8,7 @@ from trio.testing import MockClock
 
 from gateway import limits
 from protocol import ouch42
-from tests.support.environment import ROOT, outside_tool
+from tests.support.environment import ROOT, needs_proc, outside_tool, resident_bytes
 from tests.support.in_process import make_config, running
 from tests.support.mutation import mutated
 from tests.support.wire import Wire, data, login_packet, order
@@ -73,7 +71,7 @@ def test_open_orders_are_limited_for_that_port_alone(ouchgate):
     assert [b.expect(ouch42.Accepted).token for _ in "12"] == ["1", "2"]
 
 
-@pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="needs /proc")
+@needs_proc
 def test_a_client_that_floods_and_never_reads_costs_no_memory_and_misses_nothing(ouchgate):
     venue = ouchgate.start({"deaf": {"mpid": "ABCD"}, "b": {"mpid": "EFGH"}})
     deaf, other = Wire.logged_in(venue, "deaf", receive_buffer=4096), venue.client("b")
@@ -88,7 +86,7 @@ def test_a_client_that_floods_and_never_reads_costs_no_memory_and_misses_nothing
         other.timeout = 60
         other.expect(ouch42.Executed)
         sender.join()
-        return int(Path(f"/proc/{venue.process.child.pid}/statm").read_text().split()[1]) * 4096
+        return resident_bytes(venue)
 
     deaf.send(data(order("T")))
     before = resident_after_flood("first")

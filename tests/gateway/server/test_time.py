@@ -57,8 +57,8 @@ async def test_the_day_ends_by_its_hours_and_the_next_starts_afresh(tmp_path, au
         assert [await peer.read(), await peer.read()] == [b"Z", b""]
 
         late = server.connect()
-        await late.send(login_packet("U", "pw", "2026010501"))
-        assert await late.read() == b"JS"
+        await late.send(login_packet("U", "pw", "2026010501", sequence=5))
+        assert await late.read() == b"JS"  # it has heard all four
         peer = await server.log_in(sequence=1)
         assert peer.accepted == b"A2026010502" + b"1".rjust(20)
         await peer.send(data(order("T")))

@@ -1,0 +1,132 @@
+"""The machine's clock jumps."""
+
+import os
+import sys
+import time
+from datetime import datetime
+
+import pytest
+import trio
+
+from gateway import limits
+from gateway.admin import requests
+from protocol import ouch42
+from tests.support.fix_wire import FixWire
+from tests.support.in_process import make_config, running
+from tests.support.wire import Wire, data, order, packet
+
+SECOND, MONTH = 10**9, 30 * 86_400
+WITH_A_WRONG_CLOCK = """
+import os, sys, time
+from gateway.cli import main
+true_time, error = time.time_ns, sys.argv[1]
+time.time_ns = lambda: true_time() + int(os.stat(error).st_mtime - 10**9) * 10**9
+sys.argv[1:] = sys.argv[sys.argv.index("serve"):]
+main()
+"""
+
+
+class Machine:
+    def __init__(self, folder):
+        self._file = folder / "clock error"
+        self._file.touch()
+        self.wrapper = [sys.executable, "-P", "-c", WITH_A_WRONG_CLOCK, str(self._file)]
+        self.set_error(0)
+
+    def set_error(self, seconds):
+        os.utime(self._file, (0, 10**9 + seconds))
+
+
+def seconds_ahead(venue):
+    return datetime.fromisoformat(venue.ask(requests.Status())["time"]).timestamp() - time.time()
+
+
+@pytest.mark.parametrize("step", [-60, MONTH])
+def test_lifetimes_go_by_elapsed_time_and_the_step_is_logged_and_shown(ouchgate, tmp_path, step):
+    machine, venue = Machine(tmp_path), ouchgate.create({"a": {"mpid": "ABCD"}})
+    venue.start(machine.wrapper)
+    wire = Wire.logged_in(venue, "a")
+    wire.send(data(order("long", time_in_force=3600)))
+    wire.message()
+    machine.set_error(step)
+    wire.send(data(order("short", time_in_force=1)))
+    accepted, canceled = wire.message(), wire.message()
+    assert (canceled.token, canceled.reason) == ("short", "T")
+    assert canceled.timestamp != accepted.timestamp
+    assert round(venue.wait_for_log("clock_stepped")["seconds"]) == step
+    assert round(venue.ask(requests.Status())["clock_gap_seconds"]) == -step
+    machine.set_error(0)
+    assert abs(seconds_ahead(venue)) < 30
+    assert venue.ask(requests.Status())["clock_gap_seconds"] == 0
+
+
+def test_a_day_begun_a_month_ahead_runs_on_and_the_next_has_the_real_time(ouchgate, tmp_path):
+    machine = Machine(tmp_path)
+    venue = ouchgate.create({"a": {"mpid": "ABCD"}, "fix": {"mpid": "EFGH", "protocol": "fix42"}})
+    machine.set_error(MONTH)
+    venue.start(machine.wrapper)
+    venue.restart()
+    assert venue.wait_for_log("clock_gap")["venue_ahead_by_seconds"] == pytest.approx(MONTH, abs=60)
+    wire = Wire.logged_in(venue, "a")
+    wire.send(data(order("T", time_in_force=1)))
+    assert [type(wire.message()) for _ in "12"] == [ouch42.Accepted, ouch42.Canceled]
+    sent_at = datetime.strptime(FixWire(venue, "fix").log_on()["52"] + "Z", "%Y%m%d-%H:%M:%S.%f%z")
+    assert abs(sent_at.timestamp() - time.time()) < 30
+    venue.end_day()
+    assert abs(seconds_ahead(venue)) < 30
+
+
+async def pass_time(peer, seconds):
+    for _ in range(seconds):
+        await peer.send(packet(b"R"))
+        await trio.sleep(1)
+
+
+async def test_a_client_within_its_rate_is_never_rejected_when_the_clock_goes_back(
+    tmp_path, autojump_clock
+):
+    config = make_config(tmp_path, {"a": {"max_messages_per_second": 2}})
+    async with running(config) as server:
+        peer, times = await server.log_in(), []
+        for number in range(20):
+            server.clock_error = -60 * SECOND if number > 2 else 0
+            await peer.send(data(order(number)))
+            accepted = await peer.message()
+            assert isinstance(accepted, ouch42.Accepted)
+            times.append(accepted.timestamp)
+            await trio.sleep(1)
+    assert [round((time - times[0]) / SECOND) for time in times] == list(range(20))
+
+
+async def test_a_lasting_step_forward_is_followed_once_no_timed_order_rests(
+    tmp_path, autojump_clock
+):
+    async with running(make_config(tmp_path)) as server:
+        peer, lifetime = await server.log_in(), 2 * int(limits.CLOCK_DOUBT_SECONDS)
+        await peer.send(data(order("timed", time_in_force=lifetime)))
+        began = (await peer.message()).timestamp
+        server.clock_error = 3600 * SECOND
+        await pass_time(peer, lifetime + 2)
+        await peer.send(data(order("later")))
+        times = [round(((await peer.message()).timestamp - began) / SECOND) for _ in "12"]
+    assert times == [lifetime, 3600 + lifetime + 2]
+
+
+def test_leg_tokens_differ_when_a_test_clock_starts_at_the_same_time_twice(ouchgate):
+    first, second = (
+        ouchgate.create(
+            {"a": {"mpid": "ABCD", "route": "MOPP"}},
+            venue={"clock_control": True, "clock_start": "2026-01-05 10:00"},
+        )
+        for _ in "12"
+    )
+    away = first.add_away("A")
+    second.config["away"], second.aways = first.config["away"], first.aways
+    away.seed(offers=[(500, "10")])
+    for venue in first, second:
+        venue.start()
+        venue.wait_for_quotes()
+        venue.client("a").enter("T", "B", 100, "10")
+        venue.client("a").expect("Accepted")
+        venue.client("a").expect("Executed", shares=100)
+        venue.stop()
