@@ -106,6 +106,11 @@ class Connection:
         """A feed takes many subscribers."""
         return self.port.settings.is_feed
 
+    @property
+    def firm(self) -> str:
+        mpid = self.port.settings.mpid
+        return self.venue.state.settings.firm(mpid).organization or mpid
+
     async def serve(self) -> None:
         link, lobby = self.link, self.context.lobby
         try:

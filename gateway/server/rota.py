@@ -20,6 +20,9 @@ from gateway.venue.venue import Venue
 class Reader(Protocol):
     link: Link
 
+    @property
+    def firm(self) -> str: ...
+
     def read(self) -> bool:
         """Read once, and post what came. False if it must not be called again for now."""
 
@@ -100,12 +103,7 @@ class Rota:
                 await trio.lowlevel.wait_readable(self._selector.fileno())  # type: ignore[attr-defined]
             finally:
                 self._asleep = False
-        for key, _ in self._selector.select(0):
-            if key.data is None:
-                self._ear.recv(16)
-            else:
-                key.data.has_input = True
-                self.waiting[key.data] = None
+        self._poll()
 
     def take_turns(self, venue: Venue, now: int) -> None:
         """Run one round. Ports that it has no time for come first in the next."""
@@ -130,12 +128,25 @@ class Rota:
             event.set()
         self.reached, self.read_at = [], []
 
+    def _poll(self) -> bool:
+        """True if a port has begun to wait."""
+        before = len(self.waiting)
+        for key, _ in self._selector.select(0):
+            if key.data is None:
+                self._ear.recv(16)
+            else:
+                key.data.has_input = True
+                self.waiting[key.data] = None
+        return len(self.waiting) > before
+
     def _take_turn(self, lane: Lane, venue: Venue, now: int, time: float, until: float) -> float:
-        queue = lane.queue
+        queue, has_read = lane.queue, False
         while time < until:
             if not queue:
-                if lane.reader is None or not lane.has_input:
+                # One that has much to say goes on only while nobody new is waiting.
+                if lane.reader is None or not lane.has_input or (has_read and self._poll()):
                     break
+                has_read = True
                 if lane.reader.read():
                     lane.has_input = lane.reader.link.may_have_more
                 else:
@@ -167,6 +178,11 @@ class Rota:
         until = max(lane.slow_until, time) + took / limits.SLOW_PORT_SHARE
         lane.slow_until = min(until, time + limits.LONGEST_SLOW_SECONDS)
         self._any_slow_until = max(self._any_slow_until, lane.slow_until)
+        if took > limits.ROUND_SECONDS and lane.reader is not None:
+            # A long walk of the book is over the firm's own orders. Its other ports may be next.
+            for other in self.waiting:
+                if other.reader is not None and other.reader.firm == lane.reader.firm:
+                    other.slow_until = max(other.slow_until, (time + lane.slow_until) / 2)
 
     def _stop_reading(self, lane: Lane) -> None:
         if lane.reader is not None:

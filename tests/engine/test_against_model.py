@@ -36,7 +36,7 @@ def next_command(random, flow, venue, batches, now):
     if roll < 0.988:
         hours = CLOSED_NOW if random.random() < 0.05 else "always"
         return commands.Configure(random_settings(random, hours))
-    gap = commands.SetClockGap(random.choice((-1, 2)) * 10**9)
+    gap = commands.SetClockGap((port.number % 4 - 1) * 10**9)
     return random.choice((*[commands.Disconnect(port.number)] * 2, gap, commands.Restart()))
 
 
