@@ -12,6 +12,8 @@ from gateway.journal.records import StorageError
 from gateway.journal.streams import Stream
 from gateway.server.context import ServerContext
 from gateway.server.link import Closed, Link
+from gateway.server.outbox import Outbox
+from gateway.server.parting import part
 from gateway.venue.port import Port
 from gateway.venue.record.commands import FromClient
 from gateway.venue.venue import Venue
@@ -31,7 +33,8 @@ class Connection:
         self.sequencer = context.sequencer
         self.name = name
         self.link = link
-        self.log = link.log = structlog.get_logger().bind(port=name, peer=link.host)
+        self.log = structlog.get_logger().bind(port=name, peer=link.host)
+        self.outbox = Outbox(link, context.writer, self._log_stall)
         self.logged_in = False
         self.ended_session = ""  # the one that it has logged in to read, if any
         self._is_secure = False
@@ -128,6 +131,7 @@ class Connection:
             self.log.info("disconnected" if self.logged_in else "login_failed", cause=link.cause)
             await self._close()
         finally:
+            self.outbox.unfollow()
             link.release()
 
     async def _secure(self) -> None:
@@ -147,25 +151,24 @@ class Connection:
         link, lobby = self.link, self.context.lobby
         farewell = await self.farewell()
         if link.evicted:
-            link.send(farewell)
+            self.outbox.send(farewell)
             return
-        link.scope, seconds = trio.CancelScope(), limits.FAREWELL_SECONDS
+        link.scope = trio.CancelScope()
         if self.logged_in:
-            seconds += limits.LONGEST_FAREWELL_SECONDS
             subscribers = self.port.settings.max_subscribers
             most = 2 * subscribers if self.is_feed else limits.CLOSING_CONNECTIONS
             place = lobby.leaving(self.name, link, most)
         else:
             place = lobby.waiting(self.name, link, math.inf)
         with link.scope, place:
-            await link.close(farewell, seconds, trusted=self.logged_in)
-        if link.undelivered > 0 and self.venue.ended:
-            self.log.warning("day_ended_with_messages_unread", bytes=link.undelivered)
+            await part(link, self.outbox, farewell, logged_in=self.logged_in)
+        if self.outbox.undelivered > 0 and self.venue.ended:
+            self.log.warning("day_ended_with_messages_unread", bytes=self.outbox.undelivered)
 
     async def _hold_port(self) -> None:
         with self.context.holding(self.port, self.link):
             async with trio.open_nursery() as nursery:
-                nursery.start_soon(self.link.keep_sending)
+                nursery.start_soon(self.outbox.keep_sending)
                 nursery.start_soon(self.keep_alive)
                 nursery.start_soon(self._watch, self.sequencer.day_over)
                 try:
@@ -198,6 +201,9 @@ class Connection:
                 await trio.sleep(_PAUSE_AFTER_A_FLOOD_SECONDS)
             data = await self.link.receive()
         self.attend()
+
+    def _log_stall(self, undelivered: int) -> None:
+        self.log.warning("client_not_reading", bytes_behind=undelivered)
 
     def _seconds_to_wait(self) -> float:
         return self.port.pace.seconds_to_wait(self.venue.state.clock.now)

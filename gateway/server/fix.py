@@ -59,7 +59,7 @@ class FixConnection(Connection):
             if cause := self.why_unavailable():
                 raise Closed(cause)
             self.log.info("logged_in", session=named)
-            self._ended = EndedFixSession(self.context, self.link, self.translator.sender, *ended)
+            self._ended = EndedFixSession(self, self.translator.sender, *ended)
             await self._ended.serve(logon, self.framer)
             return
         await self.context.wait_until_free(self.name)
@@ -77,7 +77,7 @@ class FixConnection(Connection):
         await self.sequencer.rota.barrier(self.name)
         # Send only new messages. The client asks for those it missed, with a ResendRequest.
         position = stream.position_after(translator.sent_before_connection)
-        self.link.follow(stream, position, self.context.writer, prompt=True)
+        self.outbox.follow(stream, position, prompt=True)
         self._stream = stream
         self._opened.set()
         if not self.session.ending:
@@ -100,10 +100,10 @@ class FixConnection(Connection):
         translator = self.translator
         requests, self.session.resends = self.session.resends, []
         for first, last in requests:
-            if self.link.interjections >= limits.FIX_WAITING_RESENDS:
+            if self.outbox.interjections >= limits.FIX_WAITING_RESENDS:
                 raise Closed(f"more than {limits.FIX_WAITING_RESENDS} resends are waiting")
             place = self._stream, translator.base, first, last
-            self.link.interject(resent(translator.sender, *place, self.sequencer.real_time))
+            self.outbox.interject(resent(translator.sender, *place, self.sequencer.real_time))
         if self.session.ending:
             raise Closed(self.session.ending)
 

@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 from gateway.journal.streams import Stream
-from gateway.server.context import ServerContext
-from gateway.server.link import Link
+from gateway.server.connection import Connection
 from protocol.fix import dictionary, tags
 from protocol.fix.resend import resend
 from protocol.fix.values import Timestamps, parse_count
@@ -35,25 +34,26 @@ class EndedFixSession:
     Nothing here is stored: it takes no requests, and its own messages are only of the session.
     """
 
-    def __init__(
-        self, context: ServerContext, link: Link, sender: Sender, stream: Stream, base: int
-    ) -> None:
-        self._clock = context.sequencer.real_time
-        self._link, self._sender, self._stream, self._base = link, sender, stream, base
+    def __init__(self, connection: Connection, sender: Sender, stream: Stream, base: int) -> None:
+        self._link, self._outbox = connection.link, connection.outbox
+        self._clock = connection.sequencer.real_time
+        self._sender, self._stream, self._base = sender, stream, base
         self._number = stream.count - base
-        link.follow(stream, stream.end, context.writer, prompt=False)
+        self._outbox.follow(stream, stream.end, prompt=False)
 
     async def serve(self, logon: Frame, framer: Framer) -> None:
         """Until the client has asked for a resend, or has shown that it needs none."""
         terms = {tags.ENCRYPT_METHOD: b"0", tags.HEART_BT_INT: logon.fields[tags.HEART_BT_INT]}
-        self._link.send(self._frame(dictionary.LOGON, dictionary.route_back(logon.fields) | terms))
-        self._link.send(self._frame(dictionary.TEST_REQUEST, {tags.TEST_REQ_ID: b"ENDED"}))
+        self._outbox.send(
+            self._frame(dictionary.LOGON, dictionary.route_back(logon.fields) | terms)
+        )
+        self._outbox.send(self._frame(dictionary.TEST_REQUEST, {tags.TEST_REQ_ID: b"ENDED"}))
         while (frame := framer.next_frame()) is None:
             framer.feed(await self._link.receive_login())
         if frame.fields[tags.MSG_TYPE] == dictionary.RESEND_REQUEST:
             first = parse_count(frame.fields.get(tags.BEGIN_SEQ_NO, b""))
             place = self._stream, self._base, first, 0
-            self._link.interject(resent(self._sender, *place, self._clock))
+            self._outbox.interject(resent(self._sender, *place, self._clock))
 
     def logout(self) -> bytes:
         return self._frame(dictionary.LOGOUT, {tags.TEXT: b"the trading day has ended"})

@@ -60,8 +60,8 @@ class SoupConnection(Connection):
             raise self._rejection(packets.SESSION_UNAVAILABLE, cause)
         sequence = wanted if 0 < wanted <= stream.count else stream.count + 1
         position = stream.position_after(sequence - 1)
-        self.link.send(packets.frame(packets.LoginAccepted(session, str(sequence)).encode()))
-        self.link.follow(stream, position, self.context.writer, prompt=not self.is_feed)
+        self.outbox.send(packets.frame(packets.LoginAccepted(session, str(sequence)).encode()))
+        self.outbox.follow(stream, position, prompt=not self.is_feed)
         self._check = _CHECKS[self.port.settings.protocol]
         self.log.info("logged_in", sequence=sequence, session=session)
 
@@ -88,8 +88,8 @@ class SoupConnection(Connection):
             due = link.last_sent + packets.HEARTBEAT_SECONDS
             if now >= due:
                 due = now + packets.HEARTBEAT_SECONDS
-                if not link.behind:
-                    link.send(packets.SERVER_HEARTBEAT)
+                if not self.outbox.behind:
+                    self.outbox.send(packets.SERVER_HEARTBEAT)
             # The default can wait for the next heartbeat; one that was asked for may be too short.
             await trio.sleep_until(min(due, deadline) if self._timeout_asked else due)
 
@@ -110,6 +110,6 @@ class SoupConnection(Connection):
             raise self._rejection(packets.NOT_AUTHORIZED, refusal)
 
     def _rejection(self, code: str, cause: str) -> Closed:
-        self.link.send(packets.frame(packets.LoginRejected(code).encode()))
+        self.outbox.send(packets.frame(packets.LoginRejected(code).encode()))
         self._rejected = True
         return Closed(cause)

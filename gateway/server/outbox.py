@@ -1,0 +1,141 @@
+"""What a client is owed. That is mostly a place in its port's stream, so it takes no memory."""
+
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator
+
+import trio
+
+from gateway import limits
+from gateway.journal.records import StorageError
+from gateway.journal.streams import Stream
+from gateway.server.link import Link
+from gateway.server.writer import Writer
+
+_NO_END = sys.maxsize
+
+
+class Outbox:
+    def __init__(self, link: Link, writer: Writer, on_stall: Callable[[int], None]) -> None:
+        """`on_stall` is told how many bytes are owed when the client has stopped reading."""
+        self._link = link
+        self._writer = writer
+        self._on_stall = on_stall
+        self._unsent = b""  # outside the stream
+        self._stream: Stream | None = None
+        self._is_prompt = False
+        self._position = 0
+        self._stop_at = _NO_END
+        self._interjections: deque[tuple[int, Iterator[bytes]]] = deque()
+        self._is_full = False  # the socket takes no more for now
+        self._changed = trio.lowlevel.ParkingLot()
+
+    def follow(self, stream: Stream, position: int, *, prompt: bool) -> None:
+        """Send the stream from `position` on, and whatever is added to it: at once if `prompt`,
+        and otherwise when the writer gets to it."""
+        self._stream, self._position, self._is_prompt = stream, position, prompt
+        stream.followers.append(self._appended)
+        self._go_on()
+
+    def stop_at_the_end(self) -> None:
+        """What is added to the stream from now on is not owed."""
+        self._stop_at = self._stream.end if self._stream else 0
+
+    def unfollow(self) -> None:
+        if self._stream is not None:
+            self._stream.followers.remove(self._appended)
+            self._stream = None
+            self._interjections.clear()
+
+    def send(self, data: bytes) -> None:
+        """Send something outside the stream. Call only between two of its messages."""
+        self._unsent += data
+        if self._unsent and not (self._link.broken or self._is_full):
+            self._unsent = self._unsent[self._write(self._unsent) :]
+
+    def interject(self, chunks: Iterator[bytes]) -> None:
+        """Send `chunks` after what is in the stream now. Each is made only when it can be sent."""
+        assert self._stream is not None
+        self._interjections.append((self._stream.end, chunks))
+        self._go_on()
+
+    @property
+    def interjections(self) -> int:
+        return len(self._interjections)
+
+    @property
+    def undelivered(self) -> int:
+        """Bytes of the stream."""
+        return min(self._stream.end, self._stop_at) - self._position if self._stream else 0
+
+    @property
+    def behind(self) -> bool:
+        owed = self.undelivered or self._unsent or self._interjections or self._link.holds_output
+        return bool(owed) and not self._link.broken
+
+    def write_some(self) -> bool:
+        try:
+            if self.behind:
+                self._write_next()
+        except StorageError as error:
+            self._link.fail(str(error))
+        if self.behind:
+            return not self._is_full
+        if self._stop_at != _NO_END:  # `flush` is waiting
+            self._changed.unpark()
+        return False
+
+    async def keep_sending(self) -> None:
+        while True:
+            await self._wait_to_write()
+
+    async def flush(self) -> None:
+        """Call after `stop_at_the_end`, in place of `keep_sending`."""
+        while self.behind:
+            self._go_on()
+            await self._wait_to_write()
+
+    async def _wait_to_write(self) -> None:
+        if not self._is_full:
+            await self._changed.park()
+            return
+        with trio.move_on_after(limits.NOT_READING_SECONDS) as waiting:
+            await trio.lowlevel.wait_writable(self._link.sock)
+        if waiting.cancelled_caught:
+            self._on_stall(self.undelivered)
+            await trio.lowlevel.wait_writable(self._link.sock)
+        self._is_full = False
+        self._go_on()
+
+    def _appended(self, data: bytes) -> None:
+        assert self._stream is not None
+        is_next = self._position + len(data) == self._stream.end <= self._stop_at
+        held_up = self._is_full or self._unsent or self._interjections or self._link.broken
+        if self._is_prompt and is_next and not held_up:
+            self._position += self._write(data)
+        else:
+            self._go_on()
+
+    def _go_on(self) -> None:
+        if not self._is_full:
+            self._writer.add(self)
+
+    def _write_next(self) -> None:
+        until, chunks = self._interjections[0] if self._interjections else (_NO_END, None)
+        if self._unsent or self._link.holds_output:
+            self._unsent = self._unsent[self._write(self._unsent) :]
+        elif chunks is not None and self._position >= until:
+            chunk = next(chunks, None)
+            if chunk is None:
+                self._interjections.popleft()
+            self.send(chunk or b"")
+        elif self._stream is not None:
+            wanted = min(until, self._stop_at) - self._position
+            self._position += self._write(self._stream.read(self._position)[:wanted])
+
+    def _write(self, data: bytes) -> int:
+        sent = self._link.write(data)
+        if sent < len(data) or self._link.holds_output:
+            self._is_full = True
+            self._changed.unpark()
+        return sent
