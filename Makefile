@@ -40,6 +40,7 @@ soak: $(BUILT)/.installed-for-tests
 		SIMULATION_SEEDS=$$start:$$((start + 500)) \
 			$(BUILT)/$(PYTEST) -q tests/simulation -k survives || exit 1; \
 	done
+	TAKEOVER_ROUNDS=200 $(BUILT)/pytest -q -s tests/standby/test_soak.py
 
 bench: $(BUILT)/.installed-for-bench
 	$(BUILT)/python tests/bench/run.py $(ONLY)

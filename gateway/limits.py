@@ -42,10 +42,12 @@ REJECTS_PER_SECOND: Final = 1000
 CONFIG_BYTES: Final = 4 * 1024 * 1024
 # The journal, like ITCH, numbers symbols in two bytes; and ports too.
 SYMBOLS_OR_PORTS_A_DAY: Final = 65_000
-# A standby that is further behind, in stream messages, leaves the lease to one that is not.
-TAKEOVER_LAG: Final = 1000
 # A leader that is cut off cannot tell that it has been replaced, and must let its clients go.
 LEAD_WITHOUT_QUORUM_SECONDS: Final = 30.0
 # A snapshot is due when the journal has grown by this much, or by the last snapshot's size if that
 # is more. It bounds the work of a restart.
 SNAPSHOT_AFTER_BYTES: Final = 64 * 1024 * 1024
+# A leader that uses the processor but shows no other progress may be in an endless loop.
+SILENT_WORK_SECONDS: Final = 30.0
+# The stream keeps the days that an absent node has yet to copy, but not for ever.
+NODE_ABSENCE_DAYS: Final = 7

@@ -43,7 +43,7 @@ class Admin:
         return views.status_of(self.listeners) | self.role.summary() | routing
 
     async def answer(self, request: requests.Request) -> Any:
-        if not isinstance(request, _ONLY_LOOKS):
+        if not isinstance(request, _ONLY_LOOKS | requests.ShowStream):
             self.role.require_ready_to_lead()
         match request:
             case requests.Status():
@@ -66,6 +66,10 @@ class Admin:
                 self.sequencer.snapshot_wanted = True
                 await self.sequencer.barrier()
                 return {"action": "began a snapshot", "orders_canceled": 0}
+            case requests.ShowStream():
+                if self.role.describe_stream is None:
+                    raise Refused("this venue's journal is in files, not on a NATS stream")
+                return await self.role.describe_stream()
             case requests.AwaitFeed():
                 return await self._await_feed(request)
             case _:

@@ -47,6 +47,9 @@ class Reloader:
         try:
             if dry_run:
                 return report
+            if self.role.before_reload is not None:
+                await self.role.before_reload(config)
+                self.role.require_ready_to_lead()
             if report["changes"]:
                 command = Configure(config.settings, report["changes"], source)
                 report["orders_canceled"] = await self.context.sequencer.submit(command)

@@ -56,8 +56,13 @@ class Snapshot(Struct, tag=True):
     pass
 
 
+class ShowStream(Struct, tag=True):
+    pass
+
+
 Request = (
     Snapshot
+    | ShowStream
     | AdvanceClock
     | (
         LastUserRef

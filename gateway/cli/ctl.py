@@ -236,6 +236,23 @@ def snapshot(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJso
 
 
 @app.command()
+def stream(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson = False) -> None:
+    """Show the NATS stream's days and nodes, and how far it is safe to purge."""
+
+    def show(result: Any) -> None:
+        name, first, safe = (result[k] for k in ("stream", "first_message", "safe_to_purge_before"))
+        for records in result["days"], result["nodes"]:
+            print_records(records)
+            print()
+        if safe > first:
+            print(f"Safe to purge before message {safe}: nats stream purge {name} --seq {safe}")
+        else:
+            print("Nothing is safe to purge.")
+
+    _run(requests.ShowStream(), config, data_dir, as_json, show)
+
+
+@app.command()
 def end_day(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson = False) -> None:
     """Cancel all orders, end the session, and begin the next."""
     _run(commands.EndDay(by_operator=True), config, data_dir, as_json)

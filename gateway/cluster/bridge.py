@@ -3,6 +3,7 @@
 import asyncio
 import threading
 from collections.abc import Coroutine
+from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -16,6 +17,9 @@ class AsyncioThread:
         self._loop = asyncio.new_event_loop()
         threading.Thread(target=self._loop.run_forever, name="nats", daemon=True).start()
 
+    def start(self, coroutine: Coroutine[Any, Any, T]) -> Future[T]:
+        return asyncio.run_coroutine_threadsafe(coroutine, self._loop)
+
     async def run(self, coroutine: Coroutine[Any, Any, T]) -> T:
         token, done = trio.lowlevel.current_trio_token(), trio.Event()
 
@@ -23,7 +27,7 @@ class AsyncioThread:
             with suppress(trio.RunFinishedError):
                 token.run_sync_soon(done.set)
 
-        future = asyncio.run_coroutine_threadsafe(coroutine, self._loop)
+        future = self.start(coroutine)
         future.add_done_callback(wake)
         try:
             await done.wait()

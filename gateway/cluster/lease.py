@@ -2,91 +2,135 @@
 
 Safety does not depend on it: each append names the message that it must follow, so the stream
 refuses a leader that has been replaced.
+
+The lease is watched and renewed from the NATS thread, since the main thread may be busy for longer
+than the lease lasts.
 """
 
+import asyncio
 import math
 import os
 import re
-import socket
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from secrets import token_hex
+from time import monotonic
 
 import trio
 
 from gateway import limits
-from gateway.cluster.jetstream import Conflict, JetStream, Unavailable
+from gateway.cluster.bucket import Bucket
+from gateway.cluster.connection import Conflict, Unavailable
+from gateway.cluster.progress import Progress
 from gateway.cluster.stream import Fenced
-from gateway.server.role import Role
+from gateway.tasks import background
 
+_KEY = "leader"
 _POLL_SECONDS = 0.1
+_RENEWALS_A_TERM = 8
 
 
 class Lease:
     """A lease runs out when it has not been renewed for its length, by the standby's own clock."""
 
-    def __init__(self, jetstream: JetStream, role: Role, seconds: float) -> None:
-        self.jetstream = jetstream
-        self.role = role
+    def __init__(self, bucket: Bucket, node: str, seconds: float) -> None:
         self.seconds = seconds
+        self.progress = Progress()
+        self.holder = ""
+        self.trouble = ""
+        # Another node held it when this process looked, whether or not that node was still alive.
         self.saw_a_leader = False
-        self._name = f"{socket.gethostname()} pid {os.getpid()} {token_hex(4)}, for {seconds:g} s"
+        self.free_at: int | None = None  # the revision, if it is free or has run out
+        self._bucket = bucket
+        self._node = f"{node} pid "
+        self._name = f"{self._node}{os.getpid()} {token_hex(4)}, for {seconds:g} s"
         self._revision = 0
 
-    async def acquire(self) -> None:
-        seen, since = -1, math.inf
-        while True:
-            try:
-                revision, self.role.leader = await self.jetstream.lease()
-                self.role.set_trouble("lease", "")
-                if revision != seen:
-                    self.saw_a_leader |= seen >= 0
-                    seen, since = revision, math.inf
-                since = min(since, trio.current_time())
-                free = self.role.leader in ("", self._name)
-                if (
-                    free or trio.current_time() - since >= self._term_of(self.role.leader)
-                ) and self.role.lag < limits.TAKEOVER_LAG:
-                    self._revision = await self.jetstream.set_lease(revision, self._name)
-                    self.role.leader = self._name
-                    return
-            except Unavailable as error:
-                self.role.set_trouble("lease", str(error))
-                since = math.inf  # the leader could not have renewed it either
-            except Conflict:
-                pass
-            await trio.sleep(_POLL_SECONDS)
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        self.free_at = None
+        watching = self._bucket.thread.start(self._watch())
+        try:
+            yield
+        finally:
+            watching.cancel()
+
+    async def take(self, revision: int) -> bool:
+        try:
+            taking = self._bucket.put(_KEY, self._name.encode(), revision)
+            self._revision = await self._bucket.thread.run(taking)
+        except (Conflict, Unavailable):
+            return False
+        self.holder, self.trouble = self._name, ""
+        return True
 
     async def keep(self) -> None:
-        renewed = trio.current_time()
-        while trio.current_time() - renewed < limits.LEAD_WITHOUT_QUORUM_SECONDS:
-            try:
-                await self._write(self._name)
-            except Unavailable as error:
-                self.role.set_trouble("lease", str(error))
-                await trio.sleep(_POLL_SECONDS)
-            else:
-                self.role.set_trouble("lease", "")
-                renewed = trio.current_time()
-                await trio.sleep(self.seconds / 8)
-        raise Fenced("the lease could not be renewed, and another node may have it")
+        async with background() as nursery:
+            nursery.start_soon(self.progress.note_every, self.seconds / _RENEWALS_A_TERM / 2)
+            await self._bucket.thread.run(self._renew())
+
+    async def confirm(self) -> None:
+        """On the NATS thread. Raises `Fenced` unless the lease is still ours."""
+        await self._our_revision()
 
     async def release(self) -> None:
         """Give the lease up, so that a standby need not wait for it to run out."""
         with trio.move_on_after(2, shield=True), suppress(Unavailable, Fenced):
-            await self._write("")
+            await self._bucket.thread.run(self._write(""))
+
+    async def _watch(self) -> None:
+        seen, since = -1, math.inf
+        while True:
+            asked_at = monotonic()
+            try:
+                revision, holder = await self._read()
+            except Unavailable as error:
+                self.trouble, self.free_at = str(error), None
+                since = math.inf  # the leader could not have renewed it either
+            else:
+                if revision != seen:
+                    is_anothers = bool(holder) and not holder.startswith(self._node)
+                    self.saw_a_leader |= is_anothers or (seen >= 0 and holder != self._name)
+                    seen, since = revision, math.inf
+                since = min(since, monotonic())
+                is_free = holder in ("", self._name) or asked_at - since >= self._term_of(holder)
+                self.holder, self.trouble = holder, ""
+                self.free_at = revision if is_free else None
+            await asyncio.sleep(_POLL_SECONDS)
+
+    async def _renew(self) -> None:
+        failing_since = math.inf
+        while monotonic() - failing_since < limits.LEAD_WITHOUT_QUORUM_SECONDS:
+            try:
+                if self.progress.was_made():
+                    await self._write(self._name)
+                    self.trouble, failing_since = "", math.inf
+            except Unavailable as error:
+                self.trouble, failing_since = str(error), min(failing_since, monotonic())
+                await asyncio.sleep(_POLL_SECONDS)
+            else:
+                await asyncio.sleep(self.seconds / _RENEWALS_A_TERM)
+        raise Fenced("the lease could not be renewed, and another node may have it")
 
     def _term_of(self, holder: str) -> float:
         """The length that the holder chose, which may differ from ours: it renews by its own."""
         stated = re.search(r", for (\d+\.?\d*) s$", holder)
         return float(stated[1]) if stated else self.seconds
 
+    async def _read(self) -> tuple[int, str]:
+        revision, value = await self._bucket.get(_KEY)
+        return revision, value.decode(errors="replace")
+
+    async def _our_revision(self) -> int:
+        revision, holder = await self._read()
+        if holder != self._name:
+            raise Fenced(f"the lease has gone to {holder or 'nobody'}")
+        return revision
+
     async def _write(self, holder: str) -> None:
         while True:
             try:
-                self._revision = await self.jetstream.set_lease(self._revision, holder)
+                self._revision = await self._bucket.put(_KEY, holder.encode(), self._revision)
                 return
             except Conflict:  # perhaps only with a write of our own whose answer was lost
-                revision, current = await self.jetstream.lease()
-                if current != self._name:
-                    raise Fenced(f"the lease has gone to {current or 'nobody'}") from None
-                self._revision = revision
+                self._revision = await self._our_revision()

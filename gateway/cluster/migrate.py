@@ -4,8 +4,10 @@ from contextlib import closing
 
 import trio
 
+from gateway.cluster.file_memory import FileMemory
 from gateway.cluster.jetstream import JetStream
-from gateway.cluster.stream import Fenced, Mismatch, StreamLog
+from gateway.cluster.message import Mismatch
+from gateway.cluster.stream import Fenced, StreamLog
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
 from gateway.journal.day import JOURNAL
@@ -29,6 +31,7 @@ async def migrate(config: Config) -> int:
         if waiting.cancelled_caught:
             raise GatewayError(stream.role.trouble or "NATS did not answer")
         copied_until = await stream.position_at(stream.sequence) if stream.sequence else Position()
+        FileMemory(config.data_dir).keep(store.day.venue.state.settings)
         try:
             return await _copy(config, stream, copied_until)
         except Fenced:

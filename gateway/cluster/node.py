@@ -1,27 +1,32 @@
 """A node's life: follow the stream, lead when the lease comes free, and follow again if fenced."""
 
+import socket
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from typing import NoReturn
 
 import structlog
 import trio
 
+from gateway import limits
+from gateway.cluster.bucket import Bucket
+from gateway.cluster.follower import Follower
 from gateway.cluster.jetstream import JetStream
 from gateway.cluster.lease import Lease
-from gateway.cluster.stream import Fenced, Mismatch, StreamLog
-from gateway.cluster.takeover_config import takeover_config
-from gateway.config.difference import difference
-from gateway.config.load import load_config
+from gateway.cluster.own_file import OwnFile
+from gateway.cluster.passwords import Passwords
+from gateway.cluster.retention import Retention
+from gateway.cluster.roster import Roster
+from gateway.cluster.stream import Fenced, StreamLog
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
+from gateway.journal.records import sync_path
 from gateway.journal.store import Store
 from gateway.server.context import ServerContext
 from gateway.server.listeners import ListenerByPort, bind_ports, discard_unused
 from gateway.server.role import Role
 from gateway.tasks import background
-from gateway.venue.record.batch import Batch, decode_batch, encode_batch
-from gateway.venue.record.commands import BeginDay
-from gateway.venue.recovery.restore import Restorer
+from gateway.venue.record.batch import Batch, encode_batch
 from gateway.venue.venue import Venue
 
 log = structlog.get_logger()
@@ -37,105 +42,115 @@ class Node:
     def __init__(self, config: Config, store: Store, role: Role) -> None:
         self.store = store
         self.role = role
+        name = f"{socket.gethostname()}:{config.data_dir.resolve()}"
         jetstream = JetStream(config)
+        bucket = Bucket(config, jetstream)
         self.stream = StreamLog(jetstream, role)
-        self.lease = Lease(jetstream, role, config.settings.journal.lease_ms / 1000)
-        self._restorer: Restorer | None = None
+        self.lease = Lease(bucket, name, config.settings.journal.lease_ms / 1000)
+        self.retention = Retention(jetstream, Roster(bucket, name), store)
+        self.own_file = OwnFile(config, Passwords(bucket, self.lease.confirm), self.stream)
+        role.before_reload = self.own_file.before_reload
+        role.describe_stream = self.retention.describe
 
     async def commit(self, venue: Venue, batch: Batch) -> None:
         payload, before = encode_batch(batch), self.store.position
+        if before.session not in ("", batch.session):
+            await self._sync_the_ended_day()
         await self.stream.append(payload, before, before.after(batch.session, payload))
         self.store.keep(venue, batch, payload)
 
     async def run(self, context: ServerContext, lead: Lead) -> None:
-        while True:
-            self._restorer = self.store.recover()
-            context.sequencer.adopt(self._restorer.venue if self._restorer else Venue())
-            await self.stream.seek(self.store.position)
-            self.role.lag = 0
-            await self._follow_until_the_lease_is_ours(context)
-            try:
-                async with background() as nursery:
-                    nursery.start_soon(self.lease.keep)
-                    await self._take_over(context, lead)
-            except* Fenced as fenced:
-                log.warning("stepped_down", cause=str(fenced.exceptions[0]))
-            finally:
-                await self.lease.release()
-            self.lease.saw_a_leader = True
-            # Memory may hold a batch that the stream never took.
-            context.sequencer.venue.dismantle()
-            self.store.close_days()
+        context.sequencer.on_progress = self.lease.progress.note
+        async with background() as nursery:
+            nursery.start_soon(self._show_the_lease)
+            while True:
+                try:
+                    await self._follow_then_lead(context, lead)
+                except* Fenced as fenced:
+                    log.warning("stepped_down", cause=str(fenced.exceptions[0]))
+                self.lease.saw_a_leader = True
+                # Memory may hold a batch that the stream never took. It goes before the books are
+                # read again, so that there are never two.
+                self.store.close_days()
+                context.sequencer.adopt(Venue())
 
-    async def _follow_until_the_lease_is_ours(self, context: ServerContext) -> None:
-        await self._catch_up(context)
+    async def _follow_then_lead(self, context: ServerContext, lead: Lead) -> None:
+        with self.lease.watched():
+            follower = Follower(self.stream, self.store, context.sequencer)
+            await self.stream.seek(self.store.position)
+            await self._follow_until_the_lease_is_ours(context, follower)
         try:
-            discard_unused(bind_ports(context.config.settings, {}))  # a trial, to warn early
+            async with background() as nursery:
+                nursery.start_soon(self.lease.keep)
+                nursery.start_soon(self.retention.keep_reporting)
+                await self._fence(follower)
+                del follower  # it would keep this day's venue in memory for as long as we lead
+                nursery.start_soon(self.retention.keep_purging)
+                await self._take_over(context, lead)
+        finally:
+            await self.lease.release()
+
+    async def _follow_until_the_lease_is_ours(
+        self, context: ServerContext, follower: Follower
+    ) -> None:
+        async with background() as nursery:
+            nursery.start_soon(self.retention.keep_reporting)
+            await follower.catch_up()
+            await self._announce()
+            is_comparing = False
+            while True:
+                # The lease is taken only with nothing left to apply. Compiled code that applies a
+                # large batch may let no other thread run, and so lose the lease again.
+                free_at = self.lease.free_at
+                await follower.catch_up()
+                if free_at is not None and follower.is_whole and await self.lease.take(free_at):
+                    return
+                if self.lease.saw_a_leader and not is_comparing:
+                    nursery.start_soon(self.own_file.keep_comparing, context.sequencer)
+                    is_comparing = True
+                follower.snapshot_if_due(nursery)
+                await trio.sleep(_POLL_SECONDS)
+
+    async def _announce(self) -> None:
+        try:
+            discard_unused(bind_ports(self.own_file.config.settings, {}))  # a trial, to warn early
         except GatewayError as error:
             log.warning("could_not_take_over_now", cause=str(error))
+        await self.retention.report()
+        self.role.leader = self.lease.holder
         log.info("standing_by", stream=self.stream.jetstream.name, sequence=self.stream.sequence)
-        acquired = trio.Event()
 
-        async def acquire() -> None:
-            await self.lease.acquire()
-            acquired.set()
-
-        async with background() as nursery:
-            nursery.start_soon(acquire)
-            while not acquired.is_set():
-                await self._catch_up(context)
-                idle = (
-                    len(nursery.child_tasks) == 1 and not acquired.is_set()
-                )  # no snapshot under way
-                if self._restorer is not None and self.store.snapshot_is_due() and idle:
-                    nursery.start_soon(self.store.write_snapshot, *self.store.begin_snapshot())
-                with trio.move_on_after(_POLL_SECONDS):
-                    await acquired.wait()
-
-    async def _take_over(self, context: ServerContext, lead: Lead) -> None:
-        while True:
-            await self._catch_up(context)
+    async def _fence(self, follower: Follower) -> None:
+        while follower.is_whole:
             with suppress(Fenced):  # the last leader's last batch landed meanwhile
                 await self.stream.fence(self.store.position)
-                break
-        if self._restorer is None and (await self.stream.bounds())[0] > 1:
-            raise Mismatch("the stream has been purged past the start of its last day")
-        self._restorer = None
-        await self._settle_config(context)
+                return
+            await follower.catch_up()
+        raise Fenced("the stream has been purged past this node's copy")
+
+    async def _take_over(self, context: ServerContext, lead: Lead) -> None:
+        sequencer, saw_a_leader = context.sequencer, self.lease.saw_a_leader
+        journalled = sequencer.venue.state.settings if sequencer.venue.session else None
+        context.config = await self.own_file.config_to_lead_with(journalled, saw_a_leader)
         try:
             listeners = bind_ports(context.config.settings, {})
         except GatewayError as error:
             raise GatewayError(f"cannot take over: {error}") from None
         try:
-            await lead(listeners, "a takeover" if self.lease.saw_a_leader else "a restart")
+            self.own_file.note_ports_are_bound()
+            await lead(listeners, "a takeover" if saw_a_leader else "a restart")
         finally:
             discard_unused(listeners)
 
-    async def _settle_config(self, context: ServerContext) -> None:
-        try:
-            context.config = await trio.to_thread.run_sync(load_config, context.config.path)
-        except GatewayError as error:
-            log.error("reload_refused", source="a takeover", cause=str(error))
-        own, venue = context.config, context.sequencer.venue
-        if self.lease.saw_a_leader and venue.session:
-            context.config = takeover_config(own, venue.state.settings)
-            if changes := difference(context.config.settings, own.settings):
-                log.warning("config_file_not_applied", until="ouchgate ctl reload", changes=changes)
+    async def _sync_the_ended_day(self) -> None:
+        """The store does that too, but on the main thread, where a long sync looks like a hang."""
+        with trio.move_on_after(limits.SILENT_WORK_SECONDS):
+            path = self.store.day.journal.path
+            await trio.to_thread.run_sync(sync_path, path, abandon_on_cancel=True)
 
-    async def _catch_up(self, context: ServerContext) -> None:
+    async def _show_the_lease(self) -> NoReturn:
+        """The NATS thread leaves the role alone."""
         while True:
-            for payload, until in await self.stream.read_on():
-                batch = decode_batch(payload)
-                if isinstance(batch.asked[0][1], BeginDay):
-                    self._restorer = Restorer(Venue())
-                    context.sequencer.adopt(self._restorer.venue)
-                elif self._restorer is None:  # the end of a day whose start has been purged
-                    continue
-                if self.store.position.after(batch.session, payload) != until:
-                    raise Mismatch(
-                        f"the stream skips a batch before message {self.stream.sequence}"
-                    )
-                self._restorer.read(batch)
-                self.store.keep(self._restorer.venue, batch, payload)
-            if not self.role.lag:
-                return
+            self.role.leader = self.lease.holder
+            self.role.set_trouble("lease", self.lease.trouble)
+            await trio.sleep(_POLL_SECONDS)

@@ -1,32 +1,26 @@
-"""The journal's batches as messages of a stream. docs/standby.md describes the format."""
+"""The journal's batches as messages of a stream."""
 
 from collections.abc import Awaitable, Callable
+from functools import partial
 from secrets import token_hex
 from typing import TypeVar
 
 import trio
 
-from gateway.cluster.jetstream import Conflict, JetStream, Stored, Unavailable
-from gateway.errors import GatewayError
+from gateway.cluster.connection import Conflict, Unavailable
+from gateway.cluster.jetstream import JetStream, Missing, Stored, TooLarge
+from gateway.cluster.message import Label, Mismatch
+from gateway.cluster.search import first_to_reach, label_at, start_of_day
 from gateway.journal.position import Position
-from gateway.journal.records import FORMAT_VERSION
 from gateway.server.role import Role
 
 T = TypeVar("T")
 
 _RETRY_SECONDS = 0.1
-_WINDOW = 16
-_FORMAT, _WRITER, _PART, _UNTIL = (
-    f"Ouchgate-{name}" for name in ("Format", "Writer", "Part", "Until")
-)
 
 
 class Fenced(Exception):
     """Another node has written to the stream, or taken the lease."""
-
-
-class Mismatch(GatewayError):
-    """This data_dir and this stream do not hold the same journal."""
 
 
 class StreamLog:
@@ -35,6 +29,8 @@ class StreamLog:
         self.role = role
         self.sequence = 0  # of the last message read or written
         self.writer = ""
+        # Messages have been left out, so the next batch may not follow on from this node's copy.
+        self.has_skipped = False
         self._parts: list[bytes] = []
 
     async def patiently(self, call: Callable[[], Awaitable[T]]) -> T:
@@ -52,62 +48,97 @@ class StreamLog:
         return await self.patiently(self.jetstream.bounds)
 
     async def position_at(self, sequence: int) -> Position:
-        [message] = await self.patiently(lambda: self.jetstream.read(sequence, sequence))
-        return self._position_in(message)
+        return (await self.patiently(partial(label_at, self.jetstream, sequence))).until
 
     async def seek(self, position: Position) -> None:
-        """Go on from just after the batch that brought a journal to `position`."""
-        first, last = await self.bounds()
-        self.sequence, self._parts = first - 1, []
-        if position == Position():
-            return
-        if not last:
-            raise Mismatch(
-                f"stream {self.jetstream.name} is empty, but data_dir holds a journal;"
-                " `ouchgate migrate` moves that onto the stream"
-            )
-        low, high = first, last
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (
-                (middle + 1, high) if await self.position_at(middle) < position else (low, middle)
-            )
-        if first > last or await self.position_at(low) != position:
-            raise Mismatch(
-                f"the journal in data_dir is not a part of stream {self.jetstream.name}. Either"
-                " `ouchgate migrate` did not finish, or NATS has lost data, or data_dir is another"
-                " venue's; docs/standby.md says what to do"
-            )
-        self.sequence = low
+        """Go on from just after the batch that brought a journal to `position`.
+
+        An empty journal starts at the last day. One that a purge has overtaken takes what is left.
+        """
+        self._parts, self.role.lag = [], 0
+        self.sequence, self.has_skipped = await self.patiently(partial(self._find, position))
 
     async def read_on(self) -> list[tuple[bytes, Position]]:
         """Some of the batches that follow, each with where it brings the journal."""
-        if not self.role.lag:
-            self.role.lag = await self.patiently(self._messages_ahead)
-        first, last = self.sequence + 1, self.sequence + min(self.role.lag, _WINDOW)
         batches = []
-        for message in await self.patiently(lambda: self.jetstream.read(first, last)):
-            until = self._position_in(message)
-            part, count = map(int, message.headers[_PART].split("/"))
+        for message in await self.patiently(self._read_some):
+            label = Label.of(message)
             # A leader may have died between two parts, or a purge have taken the first ones.
-            self._parts = [*self._parts, message.data] if part > 1 else [message.data]
-            if count and part == count == len(self._parts):
-                batches.append((b"".join(self._parts), until))
-        self.role.lag -= last - self.sequence
-        self.sequence = last
+            if label.part <= 1:
+                self._parts = []
+            self._parts.append(message.data)
+            if label.part == label.parts == len(self._parts):
+                batches.append((b"".join(self._parts), label.until))
+                self._parts = []
+            self.sequence += 1
+            self.role.lag -= 1
         return batches
 
     async def fence(self, position: Position) -> None:
         """Write an empty message, after which an earlier writer's next one cannot land."""
         self.writer = token_hex(8)
-        await self._publish(0, 0, b"", position)
+        await self._publish(Label(self.writer, 0, 0, position), b"")
 
     async def append(self, payload: bytes, before: Position, after: Position) -> None:
+        while not await self._publish_in_parts(payload, before, after):
+            pass
+
+    async def _publish_in_parts(self, payload: bytes, before: Position, after: Position) -> bool:
+        """False if the batch must be cut again, into smaller parts."""
         size = self.jetstream.part_size
         count = -(-len(payload) // size)
         for part in range(1, count + 1):
-            data = payload[(part - 1) * size : part * size]
-            await self._publish(part, count, data, after if part == count else before)
+            label = Label(self.writer, part, count, after if part == count else before)
+            try:
+                await self._publish(label, payload[(part - 1) * size : part * size])
+            except TooLarge:
+                # An earlier try may have landed, or yet land. Filling its place settles that.
+                if await self._publish(Label(self.writer, 0, 0, before), b"") != label:
+                    return False
+        return True
+
+    async def _find(self, position: Position) -> tuple[int, bool]:
+        jetstream = self.jetstream
+        first, last = await jetstream.bounds()
+        if not last and position != Position():
+            raise Mismatch(
+                f"stream {jetstream.name} is empty, but data_dir holds a journal;"
+                " `ouchgate migrate` moves that onto the stream"
+            )
+        if first > last:
+            return last, last > 0
+        if position == Position():
+            if not (session := (await label_at(jetstream, last)).until.session):
+                return first - 1, False
+            return await start_of_day(jetstream, session, first, last) - 1, True
+        sequence = await first_to_reach(jetstream, position, first, last)
+        found = await label_at(jetstream, sequence)
+        if found.until == position:
+            if found.part < found.parts:  # a part of the next batch: our last one has been purged
+                return sequence - 1, found.part > 1
+            return sequence, False
+        if sequence == first > 1 and found.until[:2] > position[:2]:
+            return first - 1, True
+        raise Mismatch(
+            f"the journal in data_dir is not a part of stream {jetstream.name}. Either"
+            " `ouchgate migrate` did not finish, or NATS has lost data, or data_dir is another"
+            " venue's; docs/standby.md says what to do"
+        )
+
+    async def _read_some(self) -> list[Stored]:
+        while True:
+            self.role.lag = self.role.lag or await self._messages_ahead()
+            if not self.role.lag:
+                return []
+            try:
+                last = self.sequence + self.role.lag
+                return await self.jetstream.read_some(self.sequence + 1, last)
+            except Missing:
+                first = (await self.jetstream.bounds())[0]
+                if first <= self.sequence + 1:
+                    raise
+                self.sequence, self.has_skipped = first - 1, True
+                self._parts, self.role.lag = [], 0
 
     async def _messages_ahead(self) -> int:
         last = (await self.jetstream.bounds())[1]
@@ -118,31 +149,26 @@ class StreamLog:
             )
         return last - self.sequence
 
-    async def _publish(self, part: int, count: int, data: bytes, until: Position) -> None:
-        """After a time-out the outcome is unknown, so ask again until the stream itself tells.
+    async def _publish(self, label: Label, data: bytes) -> Label:
+        """Returns the label of our own message that took the next place in the stream.
 
-        The expected sequence makes that safe however late; de-duplication has a window.
+        After a time-out the outcome is unknown, so ask again until the stream itself tells. The
+        expected sequence makes that safe however late; de-duplication has a window.
         """
-        sequence = self.sequence + 1
-        headers = {_FORMAT: str(FORMAT_VERSION), _WRITER: self.writer}
-        message = Stored(headers | {_PART: f"{part}/{count}", _UNTIL: str(until)}, data)
+        sequence, message = self.sequence + 1, label.on(data)
 
-        async def try_once() -> None:
+        async def try_once() -> Label:
             try:
                 await self.jetstream.publish(sequence, message)
             except Conflict:
                 await self._messages_ahead()
-                [there] = await self.jetstream.read(sequence, sequence)
-                if there.headers.get(_WRITER) != self.writer:
-                    raise Fenced("another node has written to the stream") from None
+                if (await self.jetstream.bounds())[0] <= sequence:
+                    there = await label_at(self.jetstream, sequence)
+                    if there.writer == self.writer:
+                        return there
+                raise Fenced("another node has written to the stream") from None
+            return label
 
-        await self.patiently(try_once)
+        landed = await self.patiently(try_once)
         self.sequence = sequence
-
-    def _position_in(self, message: Stored) -> Position:
-        version = message.headers.get(_FORMAT, "")
-        if not version.isdigit() or int(version) > FORMAT_VERSION:
-            raise Mismatch(
-                f"stream {self.jetstream.name} has a message that this release cannot read"
-            )
-        return Position.parse(message.headers[_UNTIL])
+        return landed

@@ -1,7 +1,11 @@
 """Whether this process leads, and whether its journal is well."""
 
+from collections.abc import Awaitable, Callable
+
 import structlog
 
+from gateway.config.settings import Config
+from gateway.text import Row
 from gateway.venue.record.commands import Refused
 
 log = structlog.get_logger()
@@ -12,6 +16,9 @@ class Role:
         self.leading = False
         self.leader = ""  # who holds the lease, with a replicated journal
         self.lag = 0  # the stream's messages not yet applied
+        # A node of a replicated journal sets these two.
+        self.before_reload: Callable[[Config], Awaitable[None]] | None = None
+        self.describe_stream: Callable[[], Awaitable[Row]] | None = None
         self._troubles: dict[str, str] = {}
 
     @property

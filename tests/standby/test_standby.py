@@ -3,8 +3,6 @@
 import json
 import shutil
 import signal
-import urllib.error
-import urllib.request
 
 import pytest
 import trio
@@ -15,31 +13,8 @@ from protocol import ouch42
 from tests.support.environment import run_on
 from tests.support.firms import place
 from tests.support.nats_cluster import NatsCluster
+from tests.support.nodes import PORTS, get, standby_of
 from tests.support.wire import order, whole_day
-
-PORTS = {"a": {"mpid": "ABCD"}, "b": {"mpid": "EFGH"}}
-
-
-@pytest.fixture
-def nats(ouchgate):
-    ouchgate.timeout = 30
-    return NatsCluster(ouchgate, 1, "max_payload: 8KB")  # so that a batch takes several messages
-
-
-def standby_of(ouchgate, nats, **tables):
-    node = ouchgate.create(PORTS, journal=nats.journal(), **tables)
-    node.launch()
-    node.wait_for_log("standing_by")
-    return node
-
-
-def get(node, path):
-    url = f"http://127.0.0.1:{node.wait_for_log('joining')['http_port']}{path}"
-    try:
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as response:
-            return response.status, response.read().decode()
-    except urllib.error.HTTPError as error:
-        return error.code, error.read().decode()
 
 
 async def test_a_new_standby_catches_up_and_our_client_follows_it(ouchgate, nats):
@@ -58,7 +33,7 @@ async def test_a_new_standby_catches_up_and_our_client_follows_it(ouchgate, nats
     assert "ouchgate_leader 0.0" in get(standby, "/metrics")[1]
     assert "this node is a standby" in run_on(standby, "ctl halt AAPL", code=1)
     assert "Accepted as ref 1" in run_on(standby, "audit explain 0")
-    assert len(list(standby.data_dir.glob("days/*"))) == 2
+    assert len(list(standby.data_dir.glob("days/*"))) == 1
 
     addresses = [standby.address("a"), leader.address("a")]
     async with connect(addresses, *leader.credentials("a"), sequence=0) as client:

@@ -8,6 +8,8 @@ from tempfile import mkdtemp
 
 import nats
 
+from tests.support.proxy import Proxy
+
 NATS_SERVER = Path(sys.executable).with_name("nats-server")
 
 
@@ -17,6 +19,7 @@ class NatsCluster:
         ports = [(harness.free_port(), harness.free_port()) for _ in range(size)]
         self.urls = [f"nats://127.0.0.1:{client}" for client, _ in ports]
         self.children = {}
+        self.harness = harness
         harness.cleanup.callback(lambda: self.kill(*self.children))
         routes = ", ".join(f'"nats://127.0.0.1:{route}"' for _, route in ports)
         for number, (client, route) in enumerate(ports):
@@ -42,6 +45,21 @@ class NatsCluster:
         for number in numbers:
             self.children[number].wait()
 
+    def restart_with(self, before, after):
+        """Restart every server, with a change to its config."""
+        self.kill(*self.children)
+        for path in self.folder.glob("*.conf"):
+            path.write_text(path.read_text().replace(before, after))
+        self.start(*self.children)
+
+    def link(self):
+        """A relay to the first server. `journal(nats=link.urls)` sends a node through it."""
+        link = Proxy(self.urls[0].removeprefix("nats://"))
+        link.urls = [f"nats://{link.address}"]
+        self.harness.cleanup.callback(link.close)
+        self.harness.cleanup.callback(link.let_through)
+        return link
+
     def journal(self, **more):
         return {"nats": self.urls, "stream": "VENUE", **more}
 
@@ -51,6 +69,15 @@ class NatsCluster:
                 return await function(client.jetstream())
 
         return asyncio.run(call())
+
+    def state(self):
+        return self.call(lambda js: js.stream_info("VENUE")).state
+
+    def put(self, key, value):
+        async def put(jetstream):
+            await (await jetstream.key_value("VENUE-lease")).put(key, value)
+
+        self.call(put)
 
     def stream_leader(self):
         return int(self.call(lambda js: js.stream_info("VENUE")).cluster.leader[1:])

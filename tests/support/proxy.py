@@ -2,6 +2,7 @@
 
 import socket
 import threading
+import time
 from contextlib import suppress
 
 
@@ -16,6 +17,12 @@ class Proxy:
         self.refusing = False
         self.gate = threading.Event()  # requests wait while it is clear
         self.gate.set()
+        self.held_back = None  # requests that hold these bytes wait for `let_through`
+        self.holding = threading.Event()
+        self.bytes_per_second = None  # for each direction of each connection
+        self.requests = bytearray()
+        self.reply_bytes = 0
+        self._released = threading.Event()
         self.sockets = []
         threading.Thread(target=self._accept, daemon=True).start()
 
@@ -23,6 +30,13 @@ class Proxy:
         for sock in self.sockets:
             with suppress(OSError):
                 sock.shutdown(socket.SHUT_RDWR)
+
+    def hold_back(self, marker):
+        self.held_back, self.holding, self._released = marker, threading.Event(), threading.Event()
+
+    def let_through(self):
+        self.held_back = None
+        self._released.set()
 
     def heal(self):
         self.losing, self.refusing = dict.fromkeys(self.losing), False
@@ -44,9 +58,17 @@ class Proxy:
                 if server is None:
                     client.close()
                     continue
+                for sock in client, server:
+                    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self.sockets += client, server
                 for flow in (client, server, "requests"), (server, client, "replies"):
                     threading.Thread(target=self._relay, args=flow, daemon=True).start()
+
+    def _note_request(self, chunk):
+        self.requests += chunk
+        if (marker := self.held_back) and marker in chunk:
+            self.holding.set()
+            self._released.wait(60)
 
     def _relay(self, source, sink, direction):
         with suppress(OSError):
@@ -58,6 +80,11 @@ class Proxy:
                     break
                 if direction == "requests":
                     self.gate.wait(20)
+                    self._note_request(chunk)
+                else:
+                    self.reply_bytes += len(chunk)
+                if rate := self.bytes_per_second:
+                    time.sleep(len(chunk) / rate)  # the time that it takes on the link
                 sink.sendall(chunk)
         with suppress(OSError):
             sink.shutdown(socket.SHUT_RDWR)

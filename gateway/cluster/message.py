@@ -1,0 +1,36 @@
+"""The headers of a message in the stream. docs/standby.md describes them."""
+
+from typing import NamedTuple, Self
+
+from gateway.cluster.jetstream import Stored
+from gateway.errors import GatewayError
+from gateway.journal.position import Position
+from gateway.journal.records import FORMAT_VERSION
+
+_FORMAT, _WRITER, _PART, _UNTIL = (
+    f"Ouchgate-{name}" for name in ("Format", "Writer", "Part", "Until")
+)
+
+
+class Mismatch(GatewayError):
+    """This data_dir and this stream do not hold the same journal."""
+
+
+class Label(NamedTuple):
+    writer: str
+    part: int
+    parts: int  # 0 for a message that carries nothing
+    until: Position
+
+    def on(self, data: bytes) -> Stored:
+        headers = {_FORMAT: str(FORMAT_VERSION), _WRITER: self.writer}
+        return Stored(headers | {_PART: f"{self.part}/{self.parts}", _UNTIL: str(self.until)}, data)
+
+    @classmethod
+    def of(cls, message: Stored) -> Self:
+        headers = message.headers
+        version = headers.get(_FORMAT, "")
+        if not version.isdigit() or int(version) > FORMAT_VERSION:
+            raise Mismatch("the stream has a message that this release cannot read")
+        part, parts = map(int, headers[_PART].split("/"))
+        return cls(headers[_WRITER], part, parts, Position.parse(headers[_UNTIL]))

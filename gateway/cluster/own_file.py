@@ -1,0 +1,110 @@
+"""Decides how much of a node's own config file applies when the node comes to lead."""
+
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import NoReturn
+
+import structlog
+import trio
+
+from gateway.cluster.connection import Unavailable
+from gateway.cluster.file_memory import FileMemory
+from gateway.cluster.passwords import Passwords
+from gateway.cluster.stream import StreamLog
+from gateway.cluster.takeover_config import shared_part, takeover_config
+from gateway.config.difference import difference
+from gateway.config.load import load_config
+from gateway.config.settings import Config, Settings
+from gateway.errors import GatewayError
+from gateway.server.sequencer import Sequencer
+
+log = structlog.get_logger()
+
+_CHECK_SECONDS = 0.5
+
+
+class OwnFile:
+    def __init__(self, config: Config, passwords: Passwords, stream: StreamLog) -> None:
+        self.config = config  # as it was last read without a fault
+        self._passwords = passwords
+        self._stream = stream
+        self._memory = FileMemory(config.data_dir)
+        self._is_applied = False
+
+    async def config_to_lead_with(self, journalled: Settings | None, saw_a_leader: bool) -> Config:
+        try:
+            await self._read()
+        except GatewayError as error:
+            log.error("reload_refused", source="a takeover", cause=str(error))
+        own = config = self.config
+        self._is_applied = True
+        if journalled is not None and (
+            saw_a_leader or not self._memory.may_apply(own.settings, journalled)
+        ):
+            self._is_applied = False
+            self._memory.compare(own.settings, journalled)
+            config = takeover_config(own, journalled)
+            if changes := difference(config.settings, own.settings):
+                log.warning("config_file_not_applied", until="ouchgate ctl reload", changes=changes)
+        if journalled is None:  # the stream may have been made anew beside an old bucket
+            put = partial(self._passwords.put_in_force, config, is_a_change=False)
+            await self._stream.patiently(put)
+            return config
+        vet = partial(self._passwords.vet, config, may_be_new=self._is_applied)
+        return await self._stream.patiently(vet)
+
+    def note_ports_are_bound(self) -> None:
+        """Not sooner: an edit that fails to start would look stale at the next try."""
+        if self._is_applied:
+            self._memory.keep(self.config.settings)
+
+    async def before_reload(self, config: Config) -> None:
+        is_a_change = config.passwords != self.config.passwords
+        await self._passwords.put_in_force(config, is_a_change=is_a_change)
+        self._memory.keep(config.settings)
+        self.config = config
+
+    async def keep_comparing(self, sequencer: Sequencer) -> NoReturn:
+        """On a standby: say ahead of a takeover what it would not take from the file."""
+        compared, said = None, None
+        while True:
+            journalled = sequencer.venue.state.settings
+            state = _stamp_of(self.config.path), sequencer.venue.directory.configured
+            if sequencer.venue.session and state != compared:
+                with suppress(Unavailable):
+                    differences = await self._compare(journalled)
+                    if differences != said:
+                        _say(differences)
+                    compared, said = state, differences
+            await trio.sleep(_CHECK_SECONDS)
+
+    async def _compare(self, journalled: Settings) -> list[str]:
+        try:
+            await self._read()
+        except GatewayError as error:
+            return [str(error)]
+        own = self.config
+        self._memory.compare(own.settings, journalled)
+        passwords = await self._passwords.outdated(own)
+        return [
+            *difference(shared_part(journalled), shared_part(own.settings)),
+            *(f"ports.{port}.password: not the leader's" for port in passwords),
+        ]
+
+    async def _read(self) -> None:
+        path = self.config.path
+        self.config = await trio.to_thread.run_sync(load_config, path, abandon_on_cancel=True)
+
+
+def _stamp_of(path: Path) -> object:
+    with suppress(OSError):
+        return (stat := path.stat()).st_mtime_ns, stat.st_size
+    return None
+
+
+def _say(differences: list[str]) -> None:
+    if differences:
+        log.warning("config_file_differs", changes=differences)
+    else:
+        log.info("config_file_agrees")

@@ -1,0 +1,127 @@
+"""Which of the stream's days are still needed, and purging the others."""
+
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import NoReturn
+
+import structlog
+import trio
+
+from gateway.cluster.connection import Conflict, Unavailable
+from gateway.cluster.jetstream import JetStream
+from gateway.cluster.roster import Report, Roster
+from gateway.cluster.search import label_at, start_of_day
+from gateway.journal.store import Store
+from gateway.text import Row
+
+log = structlog.get_logger()
+
+_POLL_SECONDS = 0.25
+_RETRY_SECONDS = 1.0
+_REPORT_SECONDS = 600.0
+_TRIES_BEFORE_A_WARNING = 3  # a standby needs a moment to reach a new day
+_TRIES_A_WARNING = 3600
+
+Days = dict[str, int]  # each session's first message, newest first
+
+
+class Retention:
+    def __init__(self, jetstream: JetStream, roster: Roster, store: Store) -> None:
+        self._jetstream = jetstream
+        self._roster = roster
+        self._store = store
+        self._starts: Days = {}  # finding one takes many reads
+
+    async def report(self) -> bool:
+        """Tell the other nodes which day this one needs."""
+        with suppress(Unavailable):
+            while True:
+                with suppress(Conflict):
+                    await self._roster.report(self._store.position.session)
+                    return True
+        return False
+
+    async def keep_reporting(self) -> NoReturn:
+        reported, due = "", 0.0
+        while True:
+            session = self._store.position.session
+            if session != reported or trio.current_time() >= due:
+                wait = _REPORT_SECONDS if await self.report() else _RETRY_SECONDS
+                reported, due = session, trio.current_time() + wait
+            await trio.sleep(_POLL_SECONDS)
+
+    async def keep_purging(self) -> NoReturn:
+        """The leader's job."""
+        done_for, tries = None, 0
+        while True:
+            await trio.sleep(_POLL_SECONDS)
+            session = self._store.position.session
+            keep = self._store.day.venue.state.settings.venue.keep_days if session else None
+            if keep is None or done_for == (session, keep):
+                continue
+            try:
+                obstacle = await self._purge(keep)
+            except Unavailable as error:
+                obstacle = str(error)
+            if obstacle:
+                tries += 1
+                if tries % _TRIES_A_WARNING == _TRIES_BEFORE_A_WARNING:
+                    log.warning("stream_not_purged", cause=obstacle)
+                await trio.sleep(_RETRY_SECONDS)
+            else:
+                done_for, tries = (session, keep), 0
+
+    async def describe(self) -> Row:
+        """For `ctl stream`."""
+        first, last = await self._jetstream.bounds()
+        days, reports = await self._days(first, last), await self._roster.reports()
+        needed = _still_needed(days, 0, reports)
+        return {
+            "stream": self._jetstream.name,
+            "first_message": first,
+            "last_message": last,
+            "safe_to_purge_before": min(needed.values(), default=first),
+            "days": [
+                {"session": session, "first_message": start, "needed": session in needed}
+                for session, start in reversed(days.items())
+            ],
+            "nodes": [
+                {
+                    "node": node,
+                    "copying": report.session,
+                    "reported": f"{datetime.fromtimestamp(report.at, UTC):%Y-%m-%d %H:%M:%S} UTC",
+                }
+                for node, report in sorted(reports.items())
+            ],
+        }
+
+    async def _purge(self, keep: int) -> str:
+        """Returns why a day that is due to go must stay, if one must."""
+        days = await self._days(*await self._jetstream.bounds())
+        reports = await self._roster.reports()
+        if not reports:
+            return "no node has been able to say in the bucket which day it is copying"
+        needed = _still_needed(days, keep, reports)
+        if gone := sorted(days.keys() - needed.keys()):
+            await self._jetstream.purge_before(min(needed.values()))
+            log.info("stream_purged", sessions=gone)
+        if len(needed) <= 1 + keep:
+            return ""
+        node = min(reports, key=lambda node: reports[node].session)
+        return f"node {node} has yet to copy day {min(needed)}"
+
+    async def _days(self, first: int, last: int) -> Days:
+        days: Days = {}
+        while last >= first and (session := (await label_at(self._jetstream, last)).until.session):
+            if session not in self._starts:
+                self._starts[session] = await start_of_day(self._jetstream, session, first, last)
+            days[session] = max(first, self._starts[session])
+            last = days[session] - 1
+        self._starts = days.copy()
+        return days
+
+
+def _still_needed(days: Days, keep: int, reports: dict[str, Report]) -> Days:
+    """The current day, the `keep` before it, and each that a node has yet to copy."""
+    oldest = min([*list(days)[: 1 + keep], *(r.session for r in reports.values())], default="")
+    return {session: start for session, start in days.items() if session >= oldest}

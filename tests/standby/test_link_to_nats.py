@@ -1,0 +1,164 @@
+"""A link to NATS that is slow, takes less than it did, or asks who we are."""
+
+import pytest
+import trustme
+
+from protocol import ouch42
+from tests.support.environment import run_on
+from tests.support.firms import place
+from tests.support.nats_accounts import Operator
+from tests.support.nats_cluster import NatsCluster
+from tests.support.nodes import (
+    PORTS,
+    gets_in,
+    hand_over,
+    logged,
+    rest_orders,
+    standby_of,
+    status_of,
+    wait_until,
+)
+from tests.support.wire import order
+
+
+@pytest.mark.parametrize(("megabits", "orders"), [(40, 60_000), (3, 5000)])
+def test_a_standby_catches_up_over_a_slow_link(ouchgate, roomy_nats, megabits, orders):
+    leader, link = ouchgate.start(PORTS, journal=roomy_nats.journal()), roomy_nats.link()
+    rest_orders(leader, "a", orders)
+    link.bytes_per_second = megabits * 1e6 / 8
+    standby = standby_of(ouchgate, roomy_nats, journal=roomy_nats.journal(nats=link.urls))
+    assert status_of(standby)["open_orders"] == orders
+    assert link.reply_bytes < 2.5 * roomy_nats.state().bytes  # base64 alone makes it 4/3
+
+
+def test_a_leader_sends_a_large_batch_over_a_slow_link_once(ouchgate, roomy_nats):
+    link = roomy_nats.link()
+    leader = ouchgate.start(PORTS, journal=roomy_nats.journal(nats=link.urls))
+    link.bytes_per_second = 250_000
+    rest_orders(leader, "a", 2500)
+    assert len(link.requests) < 1.5 * roomy_nats.state().bytes
+    assert not logged(leader, "stepped_down")
+
+
+def test_nats_returns_with_a_smaller_max_payload(ouchgate, roomy_nats):
+    nats = roomy_nats
+    leader, link = ouchgate.create(PORTS), nats.link()
+    leader.config["journal"] = nats.journal(nats=link.urls)
+    leader.start()
+    rest_orders(leader, "a", 2000)
+    link.hold_back(b"HPUB ouchgate.VENUE")  # so that a batch has been cut, and is under way
+    (client := leader.client("b")).send(*(order(token, price=100) for token in range(500)))
+    assert link.holding.wait(30)
+    nats.restart_with("max_payload: 1MB", "max_payload: 4KB")
+    link.let_through()
+
+    assert [client.expect(ouch42.Accepted).token for _ in range(500)] == list(map(str, range(500)))
+    standby = standby_of(ouchgate, nats)
+    hand_over(leader, standby)
+    assert status_of(standby)["open_orders"] == 2500
+
+
+def test_a_batch_that_landed_unanswered_is_not_cut_and_stored_again(ouchgate, roomy_nats):
+    nats, link = roomy_nats, roomy_nats.link()
+    leader = ouchgate.start(PORTS, journal=nats.journal(nats=link.urls))
+    client = leader.client("b")
+    link.losing["replies"] = b'"stream":"VENUE"'
+    client.send(*(order(token, price=100) for token in range(100)))
+    assert link.lost.wait(30)
+    nats.restart_with("max_payload: 1MB", "max_payload: 4KB")
+    link.heal()
+
+    assert [client.expect(ouch42.Accepted).token for _ in range(100)] == list(map(str, range(100)))
+    place(client, "next")
+    assert status_of(standby_of(ouchgate, nats))["open_orders"] == 101
+
+
+def test_the_stream_is_given_a_smaller_message_size(ouchgate, roomy_nats):
+    leader = ouchgate.start(PORTS, journal=roomy_nats.journal())
+
+    async def shrink(jetstream):
+        config = (await jetstream.stream_info("VENUE")).config
+        await jetstream.update_stream(config.evolve(max_msg_size=4096))
+
+    roomy_nats.call(shrink)
+    rest_orders(leader, "a", 500)
+    assert status_of(standby_of(ouchgate, roomy_nats))["open_orders"] == 500
+
+
+def test_a_credentials_file_with_only_the_documented_rights(ouchgate, tmp_path):
+    ouchgate.timeout, operator = 30, Operator()
+    nats = NatsCluster(ouchgate, 1, operator.server_config())
+    rights = ["ouchgate.VENUE", "$KV.VENUE-lease.>"]
+    rights += [f"$JS.API.STREAM.{verb}.VENUE" for verb in ("INFO", "CREATE", "MSG.GET", "PURGE")]
+    rights += [f"$JS.API.STREAM.{verb}.KV_VENUE-lease" for verb in ("INFO", "CREATE", "MSG.GET")]
+    (tmp_path / "node.creds").write_text(operator.credentials(rights))
+    (tmp_path / "stranger.creds").write_text(Operator().credentials(rights))
+    (tmp_path / "bad.creds").write_text("hunter2\n")
+
+    def node_with(name):
+        journal = nats.journal(credentials=str(tmp_path / f"{name}.creds"))
+        return ouchgate.create(PORTS, journal=journal, venue={"keep_days": 1})
+
+    assert "is not a NATS credentials file" in run_on(node_with("bad"), "serve", code=2)
+    leader, standby, stranger = map(node_with, ["node", "node", "stranger"])
+    leader.start()
+    standby.launch()
+    stranger.launch()
+    assert "Authorization" in stranger.wait_for_log("journal_unavailable")["cause"]
+    stranger.kill()
+    standby.wait_for_log("standing_by")
+    leader.config["ports"]["a"]["password"] = "changed"
+    leader.reload()
+    leader.end_day()
+    leader.end_day()
+    leader.wait_for_log("stream_purged")
+    place(leader.client("b"), "T")
+    hand_over(leader, standby)
+    assert (status_of(standby)["open_orders"], gets_in(standby, "a", "test")) == (1, False)
+
+
+def test_a_user_that_may_write_only_the_lease_key_still_leads(ouchgate):
+    ouchgate.timeout = 30
+    rights = '{ publish: ["ouchgate.VENUE", "$KV.VENUE-lease.leader", "$JS.API.>"] }'
+    users = f"authorization {{ users: [{{ user: u, password: p, permissions: {rights} }}] }}"
+    nats = NatsCluster(ouchgate, 1, users)
+    leader = ouchgate.start(PORTS, journal=nats.journal(username="u", password="p"))
+    leader.wait_for_log("passwords_not_shared")
+    place(leader.client("a"), "T")
+    leader.config["ports"]["a"]["password"] = "changed"
+    leader.write_config()
+    assert "cannot store the passwords' hashes" in run_on(leader, "ctl reload", code=1)
+
+
+def test_client_certificates(ouchgate, tmp_path):
+    ouchgate.timeout, authority = 30, trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    issuers = {"server": authority, "node": authority, "stranger": trustme.CA()}
+    for name, issuer in issuers.items():
+        issued = issuer.issue_cert("127.0.0.1")
+        issued.cert_chain_pems[0].write_to_path(tmp_path / f"{name}.pem")
+        issued.private_key_pem.write_to_path(tmp_path / f"{name}.key")
+    files = f'cert_file: "{tmp_path}/server.pem", key_file: "{tmp_path}/server.key"'
+    nats = NatsCluster(
+        ouchgate, 1, f'tls {{ {files}, ca_file: "{tmp_path}/ca.pem", verify: true }}'
+    )
+
+    def node_with(cert=None, key=None):
+        files = {"tls_ca": "ca.pem", "tls_cert": cert, "tls_key": key}
+        paths = {key: str(tmp_path / name) for key, name in files.items() if name}
+        return ouchgate.create(PORTS, journal=nats.journal(**paths))
+
+    mismatched = node_with("node.pem", "stranger.key")
+    assert "cannot load the TLS files" in run_on(mismatched, "serve", code=2)
+    leader, standby = (node_with("node.pem", "node.key") for _ in range(2))
+    leader.start()
+    place(leader.client("a"), "T")
+    for refused in node_with(), node_with("stranger.pem", "stranger.key"):
+        refused.launch()
+        refused.wait_for_log("journal_unavailable")
+        wait_until(lambda node=refused: "certificate" in status_of(node)["journal"].lower())
+        refused.kill()
+    standby.launch()
+    standby.wait_for_log("standing_by")
+    hand_over(leader, standby)
+    assert status_of(standby)["open_orders"] == 1

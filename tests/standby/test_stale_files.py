@@ -1,0 +1,190 @@
+"""What a new leader takes from its own config file, and what it must not."""
+
+import shutil
+import socket
+import ssl
+
+import pytest
+import trustme
+
+from gateway.admin import requests
+from tests.support.firms import place
+from tests.support.nodes import (
+    PORTS,
+    STREAM_READ,
+    gets_in,
+    hand_over,
+    logged,
+    stand_by,
+    standby_of,
+    status_of,
+)
+from tests.support.wire import login_packet
+
+
+def list_tsla_and_remove_b(leader):
+    leader.config["venue"]["symbols"].append("TSLA")
+    del leader.config["ports"]["b"]
+    leader.reload()
+    place(leader.client("a"), "acknowledged", symbol="TSLA")
+    leader.client("a").drop()
+
+
+def assert_inherits(node):
+    node.wait_for_log("ready")
+    assert [row["port"] for row in node.ask(requests.ListPorts())] == ["a"]
+    assert status_of(node)["open_orders"] == 1
+    assert "venue.symbols: removed TSLA" in node.wait_for_log("config_file_not_applied")["changes"]
+
+
+def test_a_standby_that_is_catching_up_when_the_leader_dies_inherits(ouchgate, nats):
+    leader, link = ouchgate.start(PORTS, journal=nats.journal(lease_ms=1000)), nats.link()
+    list_tsla_and_remove_b(leader)
+    link.hold_back(STREAM_READ)
+    standby = ouchgate.create(PORTS, journal=nats.journal(nats=link.urls, lease_ms=1000))
+    standby.launch()
+    assert link.holding.wait(30)
+    leader.kill()
+    link.let_through()
+    assert_inherits(standby)
+
+    for end in standby.kill, standby.stop:  # nor does a restart make its file any newer
+        end()
+        standby.start()
+        assert_inherits(standby)
+
+
+def test_a_stale_node_that_starts_first_after_a_clean_stop_inherits(ouchgate, nats):
+    leader, standby = ouchgate.start(PORTS, journal=nats.journal()), standby_of(ouchgate, nats)
+    standby.wait_for_log("config_file_agrees")
+    standby.stop()
+    list_tsla_and_remove_b(leader)
+    leader.stop()
+    standby.start()
+    assert_inherits(standby)
+
+    standby.stop()
+    shutil.rmtree(standby.data_dir)
+    standby.start()
+    assert_inherits(standby)
+    standby.reload()
+    assert (status_of(standby)["ports"], status_of(standby)["open_orders"]) == (2, 0)
+
+
+def test_an_edit_of_what_is_in_force_applies_on_whichever_node_starts_first(ouchgate, nats):
+    leader = ouchgate.start(PORTS, journal=nats.journal())
+    standby = standby_of(ouchgate, nats, journal=nats.journal(lease_ms=1000))
+    list_tsla_and_remove_b(leader)
+    standby.wait_for_log("config_file_differs")
+    agreements = len(logged(standby, "config_file_agrees"))
+    standby.config["venue"]["symbols"].append("TSLA")
+    del standby.config["ports"]["b"]
+    standby.write_config()
+    standby.wait_for_log("config_file_agrees", count=agreements + 1)
+    standby.stop()
+    leader.stop()
+
+    standby.config["venue"]["symbols"].remove("TSLA")
+    standby.config["ports"]["a"]["password"] = "edited"
+    standby.start()
+    assert status_of(standby)["open_orders"] == 0
+    assert (gets_in(standby, "a", "edited"), gets_in(standby, "a", "test")) == (True, False)
+
+    standby.kill()  # the lease that it then finds is its own
+    standby.config["ports"]["c"] = {"mpid": "IJKL"}
+    standby.start()
+    assert gets_in(standby, "c", "test")
+
+
+def test_a_password_that_the_leader_changed_never_gets_in_again(ouchgate, nats):
+    old = {name: port | {"password": "firstword"} for name, port in PORTS.items()}
+    old["c"] = {"mpid": "IJKL", "password": "firstword"}
+    leader, standby = ouchgate.start(old, journal=nats.journal()), standby_of(ouchgate, nats, old)
+    place(leader.client("a"), "kept")
+    for port in "ab":
+        leader.config["ports"][port]["password"] = "secondword"
+    leader.reload()
+    standby.config["ports"]["b"]["password"] = "secondword"
+    standby.write_config()
+    standby.wait_for_log("config_file_differs", changes=["ports.a.password: not the leader's"])
+
+    hand_over(leader, standby)
+    assert [entry["port"] for entry in logged(standby, "port_locked")] == ["a"]
+    assert [gets_in(standby, port, "firstword") for port in "abc"] == [False, False, True]
+    assert gets_in(standby, "b", "secondword")
+    standby.stop()
+    standby.start()
+    assert not gets_in(standby, "a", "firstword")
+
+    standby.config["ports"]["a"]["password"] = "secondword"
+    standby.reload()
+    assert gets_in(standby, "a", "secondword")
+    assert standby.port_row("a")["open_orders"] == 1
+    stored = [*nats.folder.rglob("*"), *standby.data_dir.rglob("*")]
+    contents = b"".join(path.read_bytes() for path in stored if path.is_file())
+    assert b"passwords-" in contents
+    assert b"firstword" not in contents
+    assert b"secondword" not in contents
+
+
+def test_a_password_changed_at_a_restart_is_guarded_too(ouchgate, nats):
+    leader = ouchgate.start(PORTS, journal=nats.journal())
+    leader.stop()
+    leader.config["ports"]["a"]["password"] = "edited"
+    leader.start()
+    standby = standby_of(ouchgate, nats)
+    hand_over(leader, standby)
+    assert not gets_in(standby, "a", "test")
+
+    stand_by(leader)
+    hand_over(standby, leader)
+    assert gets_in(leader, "a", "edited")
+
+
+@pytest.fixture
+def authority(tmp_path):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    for name in "leader", "standby":
+        pem = authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem
+        pem.write_to_path(tmp_path / f"{name}.pem")
+    return authority
+
+
+def logs_in(node, port, context):
+    host, number = node.address(port).split(":")
+    try:
+        sock = socket.create_connection((host, int(number)), 20)
+        with context.wrap_socket(sock, server_hostname=host) if context else sock as sock:
+            sock.sendall(login_packet(*node.credentials(port)))
+            return sock.recv(3)[2:] == b"A"
+    except (ssl.SSLError, ConnectionError):
+        return False
+
+
+def test_a_takeover_uses_its_own_certificates_and_asks_no_less(ouchgate, nats, authority, tmp_path):
+    def tls(name):
+        return {"mpid": "ABCD", "tls_cert": str(tmp_path / f"{name}.pem")}
+
+    plain, ca = {"mpid": "ABCD"}, {"tls_client_ca": str(tmp_path / "ca.pem")}
+    anonymous, certified = ssl.create_default_context(), ssl.create_default_context()
+    for context in anonymous, certified:
+        authority.configure_trust(context)
+    authority.issue_cert("client").configure_cert(certified)
+    # The leader's port, the standby's, and then who logs in: plain, TLS, TLS with a certificate.
+    cases = {
+        "same": (tls("leader") | ca, tls("standby") | ca, [False, False, True]),
+        "no_tls": (tls("leader"), plain, [False, False, False]),
+        "no_ca": (tls("leader") | ca, tls("standby"), [False, False, False]),
+        "only_our_ca": (tls("leader"), tls("standby") | ca, [False, True, True]),
+        "only_our_tls": (plain, tls("standby"), [True, False, False]),
+    }
+    leader = ouchgate.start({name: case[0] for name, case in cases.items()}, journal=nats.journal())
+    standby = standby_of(ouchgate, nats, {name: case[1] for name, case in cases.items()})
+    (tmp_path / "leader.pem").unlink()
+    hand_over(leader, standby)
+
+    for name, (_, _, expected) in cases.items():
+        clients = None, anonymous, certified
+        assert [logs_in(standby, name, context) for context in clients] == expected, name
+    assert [entry["port"] for entry in logged(standby, "port_locked")] == ["no_tls", "no_ca"]
