@@ -80,7 +80,7 @@ class Retention:
             "stream": self._jetstream.name,
             "first_message": first,
             "last_message": last,
-            "safe_to_purge_before": min(needed.values(), default=first),
+            "safe_to_purge_before": min(needed.values()) if len(needed) < len(days) else first,
             "days": [
                 {"session": session, "first_message": start, "needed": session in needed}
                 for session, start in reversed(days.items())

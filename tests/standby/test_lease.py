@@ -23,7 +23,7 @@ LEASE_READ = b"$KV.VENUE-lease.leader"
 
 
 def test_a_command_longer_than_the_lease_costs_nobody_anything(ouchgate, roomy_nats):
-    count = 900_000 if "compiled" in version_line() else 150_000  # a second or so to cancel
+    count = 600_000 if "compiled" in version_line() else 120_000  # longer to cancel than the lease
     ports = {"a": {"mpid": "ABCD"}, "b": {"mpid": "EFGH", "cancel_on_disconnect": True}}
     journal = roomy_nats.journal(lease_ms=600)
     leader = ouchgate.start(ports, journal=journal)

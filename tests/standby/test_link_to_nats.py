@@ -153,12 +153,12 @@ def test_client_certificates(ouchgate, tmp_path):
     leader, standby = (node_with("node.pem", "node.key") for _ in range(2))
     leader.start()
     place(leader.client("a"), "T")
-    for refused in node_with(), node_with("stranger.pem", "stranger.key"):
-        refused.launch()
-        refused.wait_for_log("journal_unavailable")
-        wait_until(lambda node=refused: "certificate" in status_of(node)["journal"].lower())
-        refused.kill()
-    standby.launch()
+    anonymous, stranger = node_with(), node_with("stranger.pem", "stranger.key")
+    for node in anonymous, stranger, standby:
+        node.launch()
+    for node, cause in (anonymous, "certificate required"), (stranger, "unknown ca"):
+        node.wait_for_log("journal_unavailable")
+        wait_until(lambda node=node, cause=cause: cause in status_of(node)["journal"])
     standby.wait_for_log("standing_by")
     hand_over(leader, standby)
     assert status_of(standby)["open_orders"] == 1

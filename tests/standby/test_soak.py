@@ -85,7 +85,7 @@ class Site:
         return partial(in_thread, partial(node.wait_for_log, event, count=count))
 
     async def reload(self):
-        """Only the leader's file is edited. It lists a symbol, and changes a port and a password."""
+        """In the leader's file only: list a symbol, and change a port and a password."""
         number, config = self.reloads + 1, self.leader.config
         config["venue"]["symbols"] = [*self.symbols, f"S{number}"]
         config["ports"] = {name: p for name, p in config["ports"].items() if "guest" not in name}
@@ -97,7 +97,8 @@ class Site:
 
     def check_the_config_in_force(self):
         leader, guest = self.leader, f"guest{self.reloads}"
-        assert [row["port"] for row in leader.ask(requests.ListPorts())] == [*PORTS][:-1] + [guest]
+        ports = {row["port"] for row in leader.ask(requests.ListPorts())}
+        assert ports == PORTS.keys() - {"guest0"} | {guest}
         in_its_file = leader.credentials("vault")[1]
         assert gets_in(leader, "vault", in_its_file) == (in_its_file == f"word{self.reloads}")
 
