@@ -13,6 +13,30 @@ WAITING_CONNECTIONS: Final = 128
 FAILED_LOGINS: Final = 20
 FAILED_LOGIN_SECONDS: Final = 10.0
 FAILED_LOGIN_SOURCES: Final = 10_000
+# Log lines in one second, beyond which they are merged: the same line, and one event of one port.
+LOG_REPEATS: Final = 100
+LOG_LINES_A_PORT: Final = 500
+# Log or trace lines that wait for a slow reader: one port's, or the venue's own; and all ports'.
+UNREAD_PORT_OUTPUT_BYTES: Final = 2 * 1024 * 1024
+UNREAD_OUTPUT_BYTES: Final = 8 * 1024 * 1024
+# At exit, how long those lines wait for a reader that has stopped, and for one that is slow.
+STALLED_OUTPUT_SECONDS: Final = 1.0
+LAST_OUTPUT_SECONDS: Final = 5.0
+# The default of `max_http_connections`. A browser or a scraper keeps one or two.
+HTTP_CONNECTIONS: Final = 128
+HTTP_IDLE_SECONDS: Final = 5.0
+HTTP_ANSWER_SECONDS: Final = 60.0
+# The most of the trading thread's time that the status page and the metrics may take.
+HTTP_SHARE: Final = 0.2
+# Fewer than the reserved descriptors. Further ones wait; a silent one then soon has to make way.
+CONTROL_CONNECTIONS: Final = 12
+CROWDED_CONTROL_SECONDS: Final = 0.25
+# A table of who trades with whom grows with the square of a firm's ports, and so can a reload's
+# list of changed pairs. Nobody reads more than this.
+TABLE_PORTS: Final = 100
+REPORTED_PAIRS: Final = 10_000
+# Room for the longest password in any encoding.
+PASSWORD_FILE_BYTES: Final = 1024
 # How long a login waits for the port's previous connection to end: if that is idle, and if busy.
 HANDOVER_SECONDS: Final = 0.25
 BUSY_HANDOVER_SECONDS: Final = 5.0

@@ -22,6 +22,7 @@ from gateway.journal.store import Store
 from gateway.router.router import Router
 from gateway.server.context import ServerContext
 from gateway.server.listeners import ListenerByPort, Listeners, bind_ports
+from gateway.server.notify import notify, reloading
 from gateway.server.ready import ReadyFile
 from gateway.server.role import Role
 from gateway.server.sequencer import Sequencer
@@ -88,9 +89,9 @@ async def serve(config: Config, ready_path: Path | None, trace_path: Path | None
         trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals,
         open_store(config) as store,
         closing(ReadyFile(ready_path)) as ready_file,
-        open_trace(trace_path) as trace,
+        open_trace(trace_path, lambda: server.context.config) as trace,
     ):
-        server = Server(config, store, time.time_ns)
+        server: Server = Server(config, store, time.time_ns)
         server.context.trace = trace
         if server.node is None:
             listening = bind_ports(config.settings, {})
@@ -104,9 +105,11 @@ async def serve(config: Config, ready_path: Path | None, trace_path: Path | None
             else:
                 log.info("joining", stream=config.settings.journal.stream, http_port=http_port)
                 nursery.start_soon(server.node.run, server.context, lead)
+                notify("READY=1")  # a standby may never open its ports
             while (received := await anext(signals)) == signal.SIGHUP:
                 nursery.start_soon(_reload, server.admin)
             log.info("stopping", signal=signal.Signals(received).name)
+            notify("STOPPING=1")
         await server.save()
     log.info("stopped")
 
@@ -125,6 +128,7 @@ async def _lead_and_announce(
         gc.freeze()  # what is here now stays, so the collector need never look at it again
         session, ports = server.sequencer.venue.session, listeners.tcp_ports()
         log.info("ready", **facts, ports=ports, session=session, build=version_line())
+        notify("READY=1")
 
     listeners.on_change = lambda: ready_file.write(**facts, ports=listeners.tcp_ports())
     server.on_ready = announce
@@ -148,5 +152,5 @@ async def _start_web(admin: Admin, nursery: trio.Nursery) -> int | None:
 
 
 async def _reload(admin: Admin) -> None:
-    with suppress(GatewayError):  # it has been logged
+    with reloading(), suppress(GatewayError):  # it has been logged
         await admin.reloader.reload("SIGHUP")

@@ -2,7 +2,6 @@
 
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from gateway.journal.records import storage_errors
 
 Answer = Callable[[Request], Awaitable[Any]]
 
+_BACKLOG = 1024
 _decode = json.Decoder(Request).decode
 
 
@@ -27,23 +27,57 @@ async def serve_control(data_dir: Path, answer: Answer, task_status: trio.TaskSt
             path.unlink(missing_ok=True)  # we hold the data_dir's lock, so it is a dead server's
             await sock.bind(address)
             path.chmod(0o600)  # before anyone can connect
-            sock.listen()
+            sock.listen(_BACKLOG)
         try:
-            listeners = [trio.SocketListener(sock)]
-            await trio.serve_listeners(partial(_serve, answer), listeners, task_status=task_status)
+            task_status.started()
+            await _Control(answer).accept_forever(trio.SocketListener(sock))
         finally:
             with suppress(OSError):
                 path.unlink()
 
 
-async def _serve(answer: Answer, stream: trio.SocketStream) -> None:
-    with suppress(trio.BrokenResourceError, trio.TooSlowError):
-        line = b""
-        with trio.fail_after(limits.LOGIN_SECONDS):
-            while not line.endswith(b"\n") and len(line) < limits.CONFIG_BYTES:
-                line += await stream.receive_some(limits.PACKET_BYTES) or b"\n"
+class _Control:
+    def __init__(self, answer: Answer) -> None:
+        self._answer = answer
+        self._room = trio.Semaphore(limits.CONTROL_CONNECTIONS)
+        self._yet_to_ask: set[trio.CancelScope] = set()
+
+    async def accept_forever(self, listener: trio.SocketListener) -> None:
+        async with trio.open_nursery() as nursery:
+            while True:
+                await trio.lowlevel.wait_readable(listener.socket)
+                if not self._room.value:
+                    soon = trio.current_time() + limits.CROWDED_CONTROL_SECONDS
+                    for scope in self._yet_to_ask:
+                        scope.deadline = min(scope.deadline, soon)
+                await self._room.acquire()
+                try:
+                    stream = await listener.accept()
+                except OSError:  # out of descriptors
+                    self._room.release()
+                    await trio.sleep(limits.CROWDED_CONTROL_SECONDS)
+                    continue
+                asking = trio.move_on_at(trio.current_time() + limits.LOGIN_SECONDS)
+                self._yet_to_ask.add(asking)
+                nursery.start_soon(self._serve, stream, asking)
+
+    async def _serve(self, stream: trio.SocketStream, asking: trio.CancelScope) -> None:
         try:
-            reply = Reply(await answer(_decode(line)))
+            with stream.socket, suppress(trio.BrokenResourceError):
+                line = bytearray()
+                with asking:
+                    while not line.endswith(b"\n") and len(line) < limits.CONFIG_BYTES:
+                        line += await stream.receive_some(limits.PACKET_BYTES) or b"\n"
+                if not asking.cancelled_caught:
+                    reply = await self._reply_to(line)
+                    with trio.move_on_after(limits.LOGIN_SECONDS):
+                        await stream.send_all(json.encode(reply))
+        finally:
+            self._yet_to_ask.remove(asking)
+            self._room.release()
+
+    async def _reply_to(self, line: bytearray) -> Reply:
+        try:
+            return Reply(await self._answer(_decode(line)))
         except (GatewayError, DecodeError, UnicodeError) as error:
-            reply = Reply(error=str(error), bad_input=isinstance(error, InputError))
-        await stream.send_all(json.encode(reply))
+            return Reply(error=str(error), bad_input=isinstance(error, InputError))

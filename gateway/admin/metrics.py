@@ -1,6 +1,7 @@
 """Prometheus metrics. Counts are read from the venue when scraped, so trading pays nothing."""
 
 from collections.abc import Iterator, Mapping
+from copy import copy
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -10,8 +11,20 @@ from engine.aiq import Method
 from engine.terms import RejectReason
 from gateway.admin import views
 from gateway.admin.answers import Admin
+from gateway.server.logs import repeats
+from gateway.server.outlet import dropped_lines
 
 _SECONDS = [scale * 10.0**power for power in range(-5, 1) for scale in (1, 2.5, 5)]
+_SAMPLES_A_PIECE = 200
+
+
+class _Piece(Collector):
+    def __init__(self, family: Metric, start: int) -> None:
+        self._family = copy(family)
+        self._family.samples = family.samples[start : start + _SAMPLES_A_PIECE]
+
+    def collect(self) -> Iterator[Metric]:
+        yield self._family
 
 
 class Metrics(Collector):
@@ -28,8 +41,13 @@ class Metrics(Collector):
         for ack in acks:
             self._ack.observe(ack)
 
-    def render(self) -> bytes:
-        return generate_latest(self.registry)
+    def render(self) -> Iterator[bytes]:
+        """In pieces, between which trading can go on: thousands of ports take a while."""
+        for family in self.registry.collect():
+            yield generate_latest(_Piece(family, 0))
+            for start in range(_SAMPLES_A_PIECE, len(family.samples), _SAMPLES_A_PIECE):
+                _help, _type, samples = generate_latest(_Piece(family, start)).split(b"\n", 2)
+                yield samples
 
     def collect(self) -> Iterator[Metric]:
         tally, status = self.admin.sequencer.venue.reporter.tally, self.admin.status()
@@ -54,6 +72,8 @@ class Metrics(Collector):
         yield GaugeMetricFamily(
             "ouchgate_journal_available", "0 with no quorum", status["journal"] == "ok"
         )
+        yield _counter("lines_dropped", "Lines that could not be written", "output", dropped_lines)
+        yield CounterMetricFamily("ouchgate_log_lines_merged", "Repeated lines", repeats.merged)
         for name in "lag", "queue_depth", "open_orders", "config_revision":
             yield GaugeMetricFamily(f"ouchgate_{name}", "As in ctl status", status[name])
 

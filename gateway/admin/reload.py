@@ -83,10 +83,11 @@ def _compare_with_file(running: Config) -> tuple[Config, dict[str, Any]]:
     changes = config_difference(running, config)
     if fixed := [change for change in changes if change.startswith(_NEEDS_A_RESTART)]:
         raise FileProblems(config.path, [f"{change}: this needs a restart" for change in fixed])
+    pairs, cut_short = changed_pairs(running.settings, config.settings)
     return config, {
         "applied": False,
         "changes": changes,
-        "pairs": changed_pairs(running.settings, config.settings),
-        "warnings": warnings_for(config),
+        "pairs": pairs,
+        "warnings": warnings_for(config) + cut_short,
         "orders_canceled": 0,
     }

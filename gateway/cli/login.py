@@ -6,13 +6,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from gateway.address import Address, parse_address, reachable_host
 from gateway.cli.options import ConfigFile, config_path
 from gateway.errors import InputError
+
+if TYPE_CHECKING:
+    from ssl import SSLContext
+
+    from gateway.config.settings import Config
 
 PortName = Annotated[
     str | None, typer.Option("--port", help="A port of the config, by name; by default the first.")
@@ -27,6 +32,21 @@ Password = Annotated[
 WireProtocol = Annotated[
     str | None, typer.Option("--protocol", help="Goes with --address; by default ouch42.")
 ]
+PasswordFile = Annotated[
+    Path | None, typer.Option("--password-file", help="A file that holds the password.")
+]
+UseTls = Annotated[
+    bool, typer.Option("--tls", help="Use TLS, and trust the system's certificate authorities.")
+]
+TlsCa = Annotated[
+    str, typer.Option("--tls-ca", metavar="FILE", help="Use TLS, and trust these certificates.")
+]
+TlsCert = Annotated[
+    str, typer.Option("--tls-cert", metavar="FILE", help="Use TLS, with this client certificate.")
+]
+TlsKey = Annotated[
+    str, typer.Option("--tls-key", metavar="FILE", help="Its key, if that has a file of its own.")
+]
 
 Command = Callable[..., None]
 
@@ -37,6 +57,7 @@ class Login:
     username: str
     password: str = field(repr=False)
     protocol: str = "ouch42"
+    tls: "SSLContext | None" = None
 
 
 def logs_in(*, any_protocol: bool = True) -> Callable[[Command], Command]:
@@ -68,11 +89,34 @@ def _resolve(
     username: Username = None,
     password: Password = None,
     protocol: WireProtocol = None,
+    password_file: PasswordFile = None,
+    tls: UseTls = False,
+    tls_ca: TlsCa = "",
+    tls_cert: TlsCert = "",
+    tls_key: TlsKey = "",
 ) -> Login:
+    from gateway.config.client_tls import client_certificate, context_for_port
+    from gateway.config.password_file import read_password
+
+    if tls_key and not tls_cert:
+        raise InputError("--tls-key needs --tls-cert")
+    if password_file is not None:
+        password = password or read_password(password_file)
+    context = None
     if address is None:
-        login = _login_from_config(config, port)
-        address, protocol = login.address, protocol or login.protocol
-        username, password = username or login.username, password or login.password
+        loaded, name = _port_of_config(config, port)
+        settings = loaded.settings.ports[name]
+        address = str(Address(reachable_host(loaded.settings.venue.host), settings.listen))
+        protocol, username = protocol or settings.protocol, username or settings.username
+        password = password or loaded.password_of(name) or os.environ.get("OUCHGATE_PASSWORD")
+        if not password and (file := loaded.secret_files.get(f"ports.{name}.password_file")):
+            password = read_password(file)  # which says why it could not be read
+        if settings.tls_client_ca and not tls_cert:
+            raise InputError(f"{name} asks for a client certificate; pass --tls-cert")
+        if not tls_ca:
+            context = context_for_port(loaded, name, tls_cert, tls_key)
+    if context is None and (tls or tls_ca or tls_cert):
+        context = client_certificate(Path(), tls_ca, tls_cert, tls_key).context
     protocol = protocol or "ouch42"
     if protocol not in ("ouch42", "ouch50", "itch50"):
         raise InputError(f"this command speaks ouch42, ouch50 and itch50, not {protocol}")
@@ -82,13 +126,13 @@ def _resolve(
     except ValueError as error:
         raise InputError(f"the address {address!r} {error}") from None
     if not username or not password:
-        raise InputError("pass --username, and --password or OUCHGATE_PASSWORD")
+        raise InputError("pass --username, and --password, --password-file or OUCHGATE_PASSWORD")
     if len(username) > 6 or len(password) > 10 or not (username + password).isascii():
         raise InputError("a username has at most 6 ASCII characters, and a password 10")
-    return Login(address, username, password, protocol)
+    return Login(address, username, password, protocol, context)
 
 
-def _login_from_config(config_file: Path | None, name: str | None) -> Login:
+def _port_of_config(config_file: Path | None, name: str | None) -> tuple["Config", str]:
     from gateway.config.load import load_config
     from gateway.suggest import suggest
 
@@ -99,8 +143,6 @@ def _login_from_config(config_file: Path | None, name: str | None) -> Login:
     name = name if name in ports else by_number.get(name, name)
     if name not in ports:
         raise InputError(f"{config.path} has no port {name!r}; {suggest(name, ports)}")
-    port = ports[name]
-    if not port.listen:
+    if not ports[name].listen:
         raise InputError(f"{name} takes a free port; pass --address from the server's ready line")
-    address = Address(reachable_host(config.settings.venue.host), port.listen)
-    return Login(str(address), port.username, config.password_of(name), port.protocol)
+    return config, name

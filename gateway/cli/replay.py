@@ -63,9 +63,8 @@ async def _run(login: Login, messages: list["Message"], prefix: str) -> "Summary
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Replaying")
-        async with connect(
-            login.address, login.username, login.password, sequence=0, reconnect_for=0
-        ) as client:
+        credentials = login.address, login.username, login.password
+        async with connect(*credentials, sequence=0, reconnect_for=0, tls=login.tls) as client:
             return await run.replay(
                 client,
                 messages,

@@ -156,7 +156,9 @@ async def _converse(
 
     def log_in(session: str, first: int) -> "AbstractAsyncContextManager[Client]":
         credentials = login.address, login.username, login.password
-        return connect(*credentials, protocol=login.protocol, session=session, sequence=first)
+        return connect(
+            *credentials, protocol=login.protocol, session=session, sequence=first, tls=login.tls
+        )
 
     kinds = set()
     async with (

@@ -8,7 +8,7 @@ import typer
 
 from gateway.cli.options import AsJson, ConfigFile, config_path
 from gateway.cli.output import print_json, print_records, print_table
-from gateway.errors import InputError
+from gateway.errors import InputError, sole_exception
 
 
 def serve(
@@ -19,8 +19,12 @@ def serve(
     trace: Annotated[
         Path | None, typer.Option(help="Write each message here, decoded; - for standard output.")
     ] = None,
+    log: Annotated[
+        Path | None, typer.Option(help="Append the log to this file, not to standard error.")
+    ] = None,
 ) -> None:
     """Run the venue. SIGHUP reloads the config; SIGTERM and Ctrl-C stop it cleanly."""
+    import structlog
     import trio
 
     from gateway import serve as server
@@ -28,8 +32,13 @@ def serve(
     from gateway.server import logs
 
     loaded = load_config(config_path(config))
-    logs.configure_logging()
-    trio.run(server.serve, loaded, ready_file, trace)
+    logs.configure_logging(log)
+    try:
+        trio.run(server.serve, loaded, ready_file, trace)
+    except Exception as error:
+        if log is not None:  # standard error gets it in any case
+            structlog.get_logger().error("failed", cause=str(sole_exception(error)))
+        raise
 
 
 def migrate(config: ConfigFile = None) -> None:
@@ -71,7 +80,7 @@ def check(
     """Validate a config, show who would trade with whom, and warn of likely mistakes."""
     from gateway.config.advice import warnings_for
     from gateway.config.load import load_config
-    from gateway.config.pairs import firm_tables
+    from gateway.config.pairs import who_trades_with_whom
 
     try:
         loaded = load_config(config_path(file or config))
@@ -79,7 +88,8 @@ def check(
         if as_json:
             print_json({"valid": False, "errors": getattr(error, "problems", [str(error)])})
         raise
-    settings, firms, warnings = loaded.settings, firm_tables(loaded.settings), warnings_for(loaded)
+    settings, warnings = loaded.settings, warnings_for(loaded)
+    tables = who_trades_with_whom(settings)
     ports = [
         {
             "port": name,
@@ -92,12 +102,22 @@ def check(
         for name, port in settings.ports.items()
     ]
     if as_json:
-        print_json({"valid": True, "ports": ports, "firms": firms, "warnings": warnings})
+        print_json({"valid": True, "ports": ports, **tables, "warnings": warnings})
         return
     print_records(ports)
-    for firm, table in firms.items():
+    for firm, table in tables["firms"].items():
         print(f"\n{firm}")
         rows = [[incoming, *outcomes.values()] for incoming, outcomes in table.items()]
         print_table(["incoming \\ resting", *table], rows)
+        if abridged := tables.get("abridged", {}).get(firm):
+            _print_what_is_omitted(**abridged)
     for warning in warnings:
         print(f"\nwarning: {warning}")
+
+
+def _print_what_is_omitted(stands_for: dict[str, list[str]], ports_left_out: int) -> None:
+    for port, others in stands_for.items():
+        if others:
+            print(f"{port} also stands for {', '.join(others)}")
+    if ports_left_out:
+        print(f"{ports_left_out:,} ports with yet other settings are left out")

@@ -1,5 +1,6 @@
 """What can go wrong with a connection."""
 
+import ssl
 from typing import cast
 
 import trio
@@ -41,4 +42,9 @@ def cause_of(error: BaseException) -> str:
         error = error.__cause__ or cast(BaseExceptionGroup[BaseException], error).exceptions[0]
     if isinstance(error, ConnectionRefusedError):
         return "connection refused; is the venue running?"
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"the venue's certificate is not trusted: {error.verify_message}"
+    if isinstance(error, ssl.SSLError):
+        reason = (error.reason or str(error)).lower().replace("_", " ")
+        return f"TLS failed: {reason}" + "; does the port speak TLS?" * ("version" in reason)
     return str(error) if isinstance(error, OSError | ClientError | UnicodeError) else "no answer"

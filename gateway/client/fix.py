@@ -1,16 +1,18 @@
 """A small FIX initiator for tests. Internal: a firm brings its own engine."""
 
+import ssl
 import time
 from collections import deque
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, closing, suppress
 from dataclasses import dataclass
 
 import trio
 
 from gateway import limits
 from gateway.address import parse_address
-from gateway.client.errors import SOCKET_ERRORS, ConnectionLost, SessionEnded
+from gateway.client.errors import SOCKET_ERRORS, ConnectionLost, SessionEnded, cause_of
+from gateway.client.transport import Transport, open_transport
 from protocol.fix import dictionary, tags
 from protocol.fix.message import FixMessage
 from protocol.fix.nasdaq import PURGE_RESPONSE
@@ -29,7 +31,7 @@ class Numbers:
 
 
 class FixClient:
-    def __init__(self, stream: trio.SocketStream, sender: Sender, numbers: Numbers) -> None:
+    def __init__(self, stream: Transport, sender: Sender, numbers: Numbers) -> None:
         self.bytes_sent = 0
         self._stream = stream
         self._numbers = numbers
@@ -85,7 +87,7 @@ class FixClient:
         while (frame := self._framer.next_frame()) is None:
             data = b""
             with suppress(*SOCKET_ERRORS):
-                data = bytes(await self._stream.receive_some())
+                data = await self._stream.receive_some()
             if not data:
                 raise ConnectionLost("the connection was closed; the venue's log has the cause")
             self._framer.feed(data)
@@ -126,13 +128,13 @@ class FixClient:
 
 @asynccontextmanager
 async def connect_fix(
-    address: str, sender: Sender, password: str, numbers: Numbers
+    address: str, sender: Sender, password: str, numbers: Numbers, tls: ssl.SSLContext | None = None
 ) -> AsyncIterator[FixClient]:
     try:
-        stream = await trio.open_tcp_stream(*parse_address(address))
-    except OSError:
-        raise ConnectionLost(f"cannot connect to {address}; is the venue running?") from None
-    with stream.socket:
+        stream = await open_transport(parse_address(address), tls)
+    except SOCKET_ERRORS as error:
+        raise ConnectionLost(f"cannot connect to {address}: {cause_of(error)}") from None
+    with closing(stream):
         client = FixClient(stream, sender, numbers)
         await client.log_on(password)
         yield client

@@ -1,6 +1,6 @@
 """Login, heartbeats, and reconnection from the last message received."""
 
-import os
+import ssl
 from collections import deque
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
@@ -18,6 +18,7 @@ from gateway.client.errors import (
     SessionEnded,
     cause_of,
 )
+from gateway.client.transport import Transport, open_transport
 from gateway.tasks import background
 from protocol import itch50, ouch42, ouch50
 from protocol.layout import Catalogue, Message, UnknownMessage
@@ -44,17 +45,20 @@ async def connect(
     sequence: int = 1,
     reconnect_for: float = 30.0,
     silence: float = packets.SILENCE_SECONDS,
+    tls: ssl.SSLContext | None = None,
 ) -> AsyncIterator["Client"]:
     """Log in at "HOST:PORT", or at the first of several that answers.
 
     `sequence` is the first message wanted: 1 for the whole day, 0 for new ones, which some venues
     start with their newest old one. A connection that breaks, or says nothing for `silence`
-    seconds, is made again for up to `reconnect_for`.
+    seconds, is made again for up to `reconnect_for`. With `tls`, the connection is encrypted, and
+    the venue's certificate is checked as that context says.
     """
     if protocol not in CATALOGUES:
         raise ValueError(f"protocol {protocol!r} is not one of {', '.join(CATALOGUES)}")
     addresses = [address] if isinstance(address, str) else list(address)
-    client = Client(addresses, (username, password), CATALOGUES[protocol], reconnect_for, silence)
+    credentials = username, password
+    client = Client(addresses, credentials, CATALOGUES[protocol], reconnect_for, silence, tls)
     client.session, client.sequence = session, sequence
     try:
         await client._log_in()
@@ -75,6 +79,7 @@ class Client:
         catalogue: Catalogue[Message],
         reconnect_for: float,
         silence: float,
+        tls: ssl.SSLContext | None = None,
     ) -> None:
         self.session = ""
         self.sequence = 0  # of the next message that `receive` gives
@@ -85,7 +90,8 @@ class Client:
         self._catalogue = catalogue
         self._reconnect_for = reconnect_for
         self._silence = silence
-        self._stream: trio.SocketStream | None = None
+        self._tls = tls
+        self._stream: Transport | None = None
         self._soup = ClientSession()
         self._arrived: deque[bytes] = deque()
         self._sending = trio.Lock()
@@ -166,17 +172,17 @@ class Client:
             except SOCKET_ERRORS as error:
                 raise ConnectionLost(f"the connection was lost: {cause_of(error)}") from None
             except trio.Cancelled:
-                stream.socket.close()  # half a packet may have gone, so nothing can follow it
+                stream.close()  # half a packet may have gone, so nothing can follow it
                 raise
             self._last_sent = trio.current_time()
             self.bytes_sent += len(data)
 
     @staticmethod
-    async def _read(stream: trio.SocketStream | None, soup: ClientSession, seconds: float) -> None:
+    async def _read(stream: Transport | None, soup: ClientSession, seconds: float) -> None:
         data = b""
         with trio.move_on_after(seconds) as deadline:
             try:
-                data = bytes(await stream.receive_some()) if stream else b""
+                data = await stream.receive_some() if stream else b""
             except SOCKET_ERRORS as error:
                 raise ConnectionLost(f"the connection was lost: {cause_of(error)}") from None
         if deadline.cancelled_caught:
@@ -192,7 +198,7 @@ class Client:
         for address in self._addresses:
             try:
                 with trio.fail_after(self._silence):
-                    await self._greet(await trio.open_tcp_stream(*address), request)
+                    await self._greet(await open_transport(address, self._tls), request)
                 # If this one fails, it is the least likely to be the next leader.
                 self._addresses.sort(key=lambda other: other == address)
                 return
@@ -200,7 +206,7 @@ class Client:
                 faults.append(f"{address}: {cause_of(error)}")
         raise ConnectionLost(f"cannot log in at {'; '.join(faults)}")
 
-    async def _greet(self, stream: trio.SocketStream, request: bytes) -> None:
+    async def _greet(self, stream: Transport, request: bytes) -> None:
         soup = ClientSession()
         try:
             await stream.send_all(request)
@@ -212,7 +218,7 @@ class Client:
             if self.logins and sequence != self._wanted():
                 raise ClientError(f"the venue resumes at message {sequence}, not {self._wanted()}")
         except BaseException:
-            stream.socket.close()
+            stream.close()
             raise
         self._stream, self._soup, self._last_sent = stream, soup, trio.current_time()
         self.session, self.sequence = reply.session, sequence - len(self._arrived)
@@ -254,13 +260,12 @@ class Client:
 
     def _salvage(self) -> None:
         """Keep what has reached us: if the day has ended, it cannot be asked for again."""
-        with suppress(OSError):
-            while self._stream and (data := os.read(self._stream.socket.fileno(), 1 << 16)):
-                self._soup.framer.feed(data)
+        if self._stream is not None:
+            self._soup.framer.feed(self._stream.leftovers())
         self._hang_up()
         self._collect()
 
     def _hang_up(self) -> None:
         if self._stream is not None:
-            self._stream.socket.close()
+            self._stream.close()
             self._stream = None

@@ -1,62 +1,67 @@
 """Settings that are valid, but probably not what was meant."""
 
 from collections.abc import Iterator
-from ipaddress import ip_address
-from itertools import combinations
+from itertools import islice
 
-from gateway.config.pairs import TRADE, FirmTable, firm_tables, port_in
-from gateway.config.settings import Config, Settings
+from engine.aiq import Stamp
+from gateway import limits
+from gateway.config.exposure import exposed_secrets
+from gateway.config.pairs import alike_ports, stamps_by_firm
+from gateway.config.reach import Reach
+from gateway.config.settings import Config
+from gateway.hours import ALWAYS, ROUND_THE_CLOCK
 
-_SAMPLE_PASSWORDS = {"secret", "password", "changeme", "test"}
+_EXAMPLES = 5
 
 
 def warnings_for(config: Config) -> list[str]:
-    settings, found = config.settings, list(_sample_passwords(config))
+    settings, found = config.settings, list(exposed_secrets(config))
     for name, port in settings.ports.items():
         if port.group_id and all(settings.method_of(port, mpid) == "off" for mpid in port.mpids):
             found.append(
                 f"ports.{name} has group_id {port.group_id!r} but its method is off,"
                 " so nothing stops its incoming orders"
             )
-    for firm, table in firm_tables(settings).items():
-        found += _similar_groups(settings, firm, table)
-        found += _one_way(table)
+    for firm, stamps in stamps_by_firm(settings).items():
+        found += _similar_groups(firm, stamps)
+        found += _one_way(stamps)
     used = {mpid for port in settings.ports.values() for mpid in port.mpids}
     found += [f"firms.{mpid} applies to no port" for mpid in settings.firms if mpid not in used]
+    # A test's venue is short-lived, and its day should not end at whatever time the test runs.
+    is_for_a_test = settings.venue.clock_control and not config.names_hours
+    if settings.venue.hours == ALWAYS and not is_for_a_test:
+        found.append(
+            f'venue.hours is "{ALWAYS}", so the trading day never ends by itself: timestamps wrap'
+            " at midnight, and the journal and the used tokens grow without bound."
+            f' hours = "{ROUND_THE_CLOCK}" is always open too, and starts a new day at midnight'
+        )
     return list(dict.fromkeys(found))
 
 
-def _sample_passwords(config: Config) -> Iterator[str]:
-    host = config.settings.venue.host
-    for name in config.settings.ports:
-        password = config.password_of(name).lower()
-        if (not password or password in _SAMPLE_PASSWORDS) and not _is_loopback(host):
-            kind = "a sample" if password else "no"
-            yield f"ports.{name} has {kind} password, and venue.host {host} is not loopback"
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
-
-
-def _similar_groups(settings: Settings, firm: str, table: FirmTable) -> Iterator[str]:
-    groups = dict.fromkeys(settings.ports[port_in(name)].group_id for name in table)
-    for one, other in combinations(groups, 2):
-        if one and other and one.lower().lstrip(" 0") == other.lower().lstrip(" 0"):
+def _similar_groups(firm: str, stamps: dict[str, Stamp]) -> Iterator[str]:
+    groups = {s.group: s.group.lower().lstrip(" 0") for s in stamps.values() if s.group}
+    spellings: dict[str, list[str]] = {}
+    for group, plain in groups.items():
+        spellings.setdefault(plain, []).append(group)
+    for one, plain in groups.items():
+        for other in spellings[plain][spellings[plain].index(one) + 1 :]:
             yield (
                 f"{firm} has groups {one!r} and {other!r}, which differ only by case or padding;"
                 " they trade with each other"
             )
 
 
-def _one_way(table: FirmTable) -> Iterator[str]:
-    for incoming, row in table.items():
-        others = [name for name in row if row[name] != TRADE and table[name][incoming] == TRADE]
-        if others:
+def _one_way(stamps: dict[str, Stamp]) -> Iterator[str]:
+    """A large firm gets one warning for all its ports that are alike, with a few examples."""
+    is_large = len(stamps) > limits.TABLE_PORTS
+    alike = alike_ports(stamps) if is_large else {label: [] for label in stamps}
+    place = {label: number for number, label in enumerate(stamps)}
+    for incoming, count, others in Reach(stamps).one_way():
+        if incoming in alike:
+            named = sorted(islice(others, _EXAMPLES if is_large else None), key=place.__getitem__)
+            more = f" and {count - len(named):,} more" if count > len(named) else ""
+            like_it = f" (and of {len(alike[incoming]):,} like it)" if alike[incoming] else ""
             yield (
-                f"protection works one way only: incoming orders of {incoming} are kept from"
-                f" {', '.join(others)}, whose incoming orders do trade with {incoming}"
+                f"protection works one way only: incoming orders of {incoming}{like_it} are kept"
+                f" from {', '.join(named)}{more}, whose incoming orders do trade with {incoming}"
             )

@@ -6,10 +6,15 @@ from typing import Any
 
 import msgspec
 
+from gateway import limits
 from gateway.config.settings import Config, Settings
 from gateway.prices import format_dollars
 
 _IN_DOLLARS = (".tick", ".max_notional")
+_UNREMARKABLE = {
+    "max_subscribers": limits.SUBSCRIBERS,
+    "max_rejects_per_second": limits.REJECTS_PER_SECOND,
+}
 
 
 def difference(before: Settings, after: Settings) -> tuple[str, ...]:
@@ -45,7 +50,11 @@ def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
     elif isinstance(old, dict):
         yield f"{key}: removed"
     elif isinstance(new, dict):
-        settings = [f"{name} = {_show(f'.{name}', value)}" for name, value in new.items() if value]
+        settings = [
+            f"{name} = {_show(f'.{name}', value)}"
+            for name, value in new.items()
+            if value and value != _UNREMARKABLE.get(name)
+        ]
         yield f"{key}: added, with {', '.join(settings)}"
     elif key == "venue.symbols":
         for verb, symbols in ("added", set(new) - set(old)), ("removed", set(old) - set(new)):

@@ -17,6 +17,8 @@ from gateway.textfile import read_text
 
 Table = dict[str, Any]
 
+_LOGIN_IN_ADDRESS = r":[^:@\s]*@"
+_HOLDS_A_LOGIN = re.compile(rf"pass|pwd|username.*,|{_LOGIN_IN_ADDRESS}", re.IGNORECASE)
 _SYNTAX_HINTS = [
     (r"[\u2018\u2019\u201c\u201d]", 'use straight quotes ("), not curly ones'),
     (r"\ufffd", "the line is in an unknown encoding; save the file as UTF-8"),
@@ -48,7 +50,7 @@ def _explain_syntax(text: str, error: str) -> str:
     place = re.search(r"at line (\d+)", error)
     line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
     parts = [f"not valid TOML: {error}"]
-    if line and not _may_be_secret(line.partition("=")[0]) and "password" not in line.lower():
+    if line and not _may_be_secret(line.partition("=")[0]) and not _HOLDS_A_LOGIN.search(line):
         parts.append(ascii(line[:120]))
     parts += [hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line)][:1]
     return ": ".join(parts)
@@ -94,7 +96,7 @@ class Document:
         return tables
 
     def refuse(self, where: str, key: str, value: Any, why: str) -> None:
-        hidden = isinstance(value, dict) or _may_be_secret(key)
+        hidden = _may_be_secret(key) or _may_hold_secret(value)
         shown = "" if hidden else f" = {_show(value)}"
         self.problems.append(f"{_join(where, key)}{shown}: {why}")
 
@@ -113,8 +115,14 @@ def anything(value: Any) -> Any:
 
 
 def _may_be_secret(key: str) -> bool:
-    secrets = ["password", "secret", "pass", "pwd", "nats"]
+    secrets = ["password", "password_file", "secret", "pass", "pwd", "nats", "token"]
     return not key.endswith("_env") and bool(get_close_matches(key.strip().lower(), secrets))
+
+
+def _may_hold_secret(value: Any) -> bool:
+    if isinstance(value, list):
+        return any(map(_may_hold_secret, value))
+    return isinstance(value, dict) or bool(re.search(_LOGIN_IN_ADDRESS, str(value)))
 
 
 def _join(where: str, key: str) -> str:

@@ -17,6 +17,7 @@ VENUE: dict[str, Parser] = {
     "http_port": values.tcp_port,
     "http_host": values.host,
     "http_names": values.list_of(values.host),
+    "max_http_connections": values.whole_number(1, 100_000),
     "timezone": values.timezone,
     "hours": values.hours,
     "tick": values.tick,
@@ -37,6 +38,7 @@ JOURNAL: dict[str, Parser] = {
     "username": values.credential,
     "password": values.credential,
     "password_env": values.variable,
+    "password_file": values.path,
     **dict.fromkeys(["credentials", "tls_ca", "tls_cert", "tls_key"], values.path),
 }
 
@@ -50,6 +52,7 @@ LOGIN: dict[str, Parser] = {
     "username": values.credential,
     "password": values.credential,
     "password_env": values.variable,
+    "password_file": values.path,
 }
 
 ANY_PORT: dict[str, Parser] = {
@@ -95,7 +98,12 @@ AWAY: dict[str, Parser] = {
     "affiliate_exempt": values.flag,
 }
 
-AWAY_LOGIN: dict[str, Parser] = {"address": values.address, **LOGIN}
+AWAY_LOGIN: dict[str, Parser] = {
+    "address": values.address,
+    **LOGIN,
+    "tls": values.flag,
+    **dict.fromkeys(["tls_ca", "tls_cert", "tls_key"], values.path),
+}
 
 ROUTING: dict[str, Parser] = {
     "hours": values.hours,

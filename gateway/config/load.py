@@ -11,23 +11,21 @@ import msgspec
 from engine.terms import ROUTING_OPTIONS
 from gateway import limits
 from gateway.config import keys, values
+from gateway.config.client_tls import client_certificate
 from gateway.config.document import Document, FileProblems, Table, read_toml
-from gateway.config.settings import (
-    DEFAULT_DATA_DIR,
-    Config,
-    Settings,
-    resolve_data_dir,
-)
+from gateway.config.password_file import read_password
+from gateway.config.settings import DEFAULT_DATA_DIR, Config, Settings, resolve_path
 from gateway.config.tls import Certificate, server_certificate
 from gateway.errors import InputError
 from gateway.suggest import suggest
 from gateway.textfile import read_text
 
 _SOUP_WIDTHS = {"username": 6, "password": 10}
+_PASSWORD_KEYS = ("password", "password_env", "password_file")
 
 
 def load_config(path: Path, *, need_passwords: bool = True) -> Config:
-    """Commands that log nobody in pass `need_passwords=False`: `password_env` may be unset."""
+    """Commands that log nobody in pass `need_passwords=False`: a secret may be out of reach."""
     return parse_config(path, read_toml(path), need_passwords=need_passwords)
 
 
@@ -46,7 +44,7 @@ def data_dir_of(path: Path) -> Path:
         except ValueError:
             raise problems from None
     named = venue.get("data_dir") if isinstance(venue, dict) else None
-    return resolve_data_dir(path, named.strip() if isinstance(named, str) else DEFAULT_DATA_DIR)
+    return resolve_path(path, named.strip() if isinstance(named, str) else DEFAULT_DATA_DIR)
 
 
 class _Loader(Document):
@@ -55,6 +53,7 @@ class _Loader(Document):
         self.need_passwords = need_passwords
         self.passwords: dict[str, str] = {}
         self.certificates: dict[str, Certificate] = {}
+        self.secret_files: dict[str, Path] = {}
         self.venue: Table = {}
         self.firms: dict[str, Table] = {}
         self.listeners: dict[int, str] = {}
@@ -86,7 +85,8 @@ class _Loader(Document):
         self.raise_problems()
         tables = {"journal": journal, "firms": self.firms, "ports": ports, "away": away}
         settings = msgspec.convert({"venue": self.venue, "routing": routing, **tables}, Settings)
-        return Config(self.path.absolute(), settings, self.passwords, self.certificates)
+        secrets = self.passwords, self.certificates, self.secret_files
+        return Config(self.path.absolute(), settings, *secrets, names_hours="hours" in self.venue)
 
     def _journal(self, raw: Table) -> Table:
         journal = self.table("journal", raw, keys.JOURNAL)
@@ -95,6 +95,7 @@ class _Loader(Document):
                 f"journal.{key} is missing" for key in ("nats", "stream") if key not in raw
             ]
             self._take_password("journal", raw, journal, optional=True)
+            self._note_key_file("journal", journal)
         return journal
 
     def _firm(self, mpid: str, raw: Table) -> None:
@@ -121,7 +122,7 @@ class _Loader(Document):
         )
         self._claim(where, "listen", port.get("listen", 0))
         self._take_password(where, raw, port, optional=is_fix)
-        port["has_password"] = "password" in raw or "password_env" in raw
+        port["has_password"] = any(key in raw for key in _PASSWORD_KEYS)
         self._load_certificate(where, raw, port)
         if is_fix:
             self._check_fix_port_aiq(where, {key: port[key] for key in port if key in allowed})
@@ -133,12 +134,32 @@ class _Loader(Document):
         for key in "tls_key", "tls_client_ca":
             if key in port and "tls_cert" not in raw:
                 self.refuse(where, key, port[key], "needs tls_cert")
+        self._note_key_file(where, port)
         if "tls_cert" in port and self.need_passwords:
             files = [port.get(key, "") for key in ("tls_cert", "tls_key", "tls_client_ca")]
             try:
                 self.certificates[where] = server_certificate(self.path.parent, *files)
             except InputError as error:
                 self.problems.append(f"{where}.{error}")
+
+    def _load_link_certificate(self, where: str, raw: Table, link: Table) -> None:
+        files = {key: link.get(key, "") for key in ("tls_ca", "tls_cert", "tls_key")}
+        if not link.setdefault("tls", any(files.values())):
+            for key in filter(files.get, files):
+                self.refuse(where, key, link[key], "has no use with tls = false")
+        elif "tls_key" in link and "tls_cert" not in raw:
+            self.refuse(where, "tls_key", link["tls_key"], "needs tls_cert")
+        elif self.need_passwords:
+            self._note_key_file(where, link)
+            try:
+                self.certificates[where] = client_certificate(self.path.parent, *files.values())
+            except InputError as error:
+                self.problems.append(f"{where}.{error}")
+
+    def _note_key_file(self, where: str, table: Table) -> None:
+        key = "tls_key" if "tls_key" in table else "tls_cert"
+        if key in table:
+            self.secret_files[f"{where}.{key}"] = resolve_path(self.path, table[key])
 
     def _check_fix_port_aiq(self, where: str, port: Table) -> None:
         why = (
@@ -162,6 +183,7 @@ class _Loader(Document):
             if isinstance(written, dict):
                 self._take_password(inside, written, away[link])
                 self._check_soup_login(inside, away[link])
+                self._load_link_certificate(inside, written, away[link])
         return away
 
     def _routing(self, raw: Table, away: list[str]) -> Table:
@@ -188,10 +210,17 @@ class _Loader(Document):
 
     def _take_password(self, where: str, raw: Table, table: Table, optional: bool = False) -> None:
         """Move the password out of the settings, which are journalled."""
-        password, variable = table.pop("password", None), table.pop("password_env", None)
-        given = ("password" in raw) + ("password_env" in raw)
-        if given == 2 or not (given or optional):
-            self.problems.append(f"{where} needs either password or password_env, and not both")
+        password, variable, file = (table.pop(key, None) for key in _PASSWORD_KEYS)
+        given = sum(key in raw for key in _PASSWORD_KEYS)
+        if given > 1 or not (given or optional):
+            self.problems.append(f"{where} needs one of password, password_env and password_file")
+        elif file is not None:
+            path = self.secret_files[f"{where}.password_file"] = resolve_path(self.path, file)
+            try:
+                password = read_password(path)
+            except InputError as error:
+                if self.need_passwords:
+                    self.problems.append(f"{where}.password_file: {error}")
         elif variable is not None and (self.need_passwords or variable in os.environ):
             try:
                 password = values.credential(os.environ.get(variable, ""))
@@ -205,4 +234,6 @@ class _Loader(Document):
         login = {"username": table.get("username", ""), "password": self.passwords.get(where, "")}
         for key, width in _SOUP_WIDTHS.items():
             if len(login[key]) > width:
-                self.refuse(where, key, login[key], f"SoupBinTCP allows at most {width} characters")
+                named = f"{key}_file" if f"{where}.{key}_file" in self.secret_files else key
+                why = f"SoupBinTCP allows at most {width} characters"
+                self.refuse(where, named, login[key], why)

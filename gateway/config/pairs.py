@@ -1,6 +1,12 @@
 """Who would trade with whom, by the engine's own rule."""
 
+from collections.abc import Collection, Iterator
+from itertools import islice
+from typing import Any
+
 from engine.aiq import Stamp, prevents
+from gateway import limits
+from gateway.config.reach import Reach
 from gateway.config.settings import Settings
 
 TRADE = "trade"
@@ -9,8 +15,8 @@ TRADE = "trade"
 FirmTable = dict[str, dict[str, str]]
 
 
-def firm_tables(settings: Settings) -> dict[str, FirmTable]:
-    """One for each organization, and for each MPID that is in none."""
+def stamps_by_firm(settings: Settings) -> dict[str, dict[str, Stamp]]:
+    """A firm is an organization, or an MPID that is in none."""
     firms: dict[str, dict[str, Stamp]] = {}
     for name, port in settings.ports.items():
         for mpid in port.mpids:
@@ -18,48 +24,72 @@ def firm_tables(settings: Settings) -> dict[str, FirmTable]:
             firm = f"organization {stamp.organization}" if stamp.organization else mpid
             several = stamp.organization and len(port.mpids) > 1
             firms.setdefault(firm, {})[f"{name}/{mpid}" if several else name] = stamp
-    return {
-        firm: {
-            incoming: {resting: _outcome(stamp, other) for resting, other in stamps.items()}
-            for incoming, stamp in stamps.items()
+    return firms
+
+
+def alike_ports(stamps: dict[str, Stamp]) -> dict[str, list[str]]:
+    """The first port with each stamp, and the others that have it."""
+    kinds: dict[object, list[str]] = {}
+    for label, stamp in stamps.items():
+        kind = stamp.mpid, stamp.group, stamp.method, stamp.organization_wide
+        kinds.setdefault(kind, []).append(label)
+    return {first: others for first, *others in kinds.values()}
+
+
+def who_trades_with_whom(settings: Settings) -> dict[str, Any]:
+    """`firms` has each firm's table. If one would be too large, `abridged` says what it omits."""
+    tables: dict[str, FirmTable] = {}
+    abridged = {}
+    for firm, stamps in stamps_by_firm(settings).items():
+        shown = list(stamps)
+        if len(stamps) > limits.TABLE_PORTS:
+            alike = dict(islice(alike_ports(stamps).items(), limits.TABLE_PORTS))
+            shown = list(alike)
+            left_out = len(stamps) - len(alike) - sum(map(len, alike.values()))
+            abridged[firm] = {"stands_for": alike, "ports_left_out": left_out}
+        tables[firm] = {
+            incoming: {resting: _outcome(stamps[incoming], stamps[resting]) for resting in shown}
+            for incoming in shown
         }
-        for firm, stamps in firms.items()
-    }
+    return {"firms": tables} | ({"abridged": abridged} if abridged else {})
 
 
-def port_in(label: str) -> str:
-    return label.partition("/")[0]
+def changed_pairs(before: Settings, after: Settings) -> tuple[list[dict[str, str]], list[str]]:
+    """The pairs of ports, present in both, whose outcome differs; and a warning if not all fit."""
+    kept, most = before.ports.keys() & after.ports.keys(), limits.REPORTED_PAIRS
+    changes = list(islice(_changes(_reach(before, kept), _reach(after, kept)), most + 1))
+    keys = "incoming", "resting", "before", "after"
+    pairs = [dict(zip(keys, change, strict=True)) for change in changes[:most]]
+    cut_short = f"more pairs of ports change than the {most:,} that are listed"
+    return pairs, [cut_short] if len(changes) > most else []
 
 
-def changed_pairs(before: Settings, after: Settings) -> list[dict[str, str]]:
-    """The pairs of ports, present in both, whose outcome differs."""
-    old, new = _prevented_pairs(before), _prevented_pairs(after)
-    kept = before.ports.keys() & after.ports.keys()
-    return [
+def _changes(old: Reach, new: Reach) -> Iterator[tuple[str, str, str, str]]:
+    for incoming, stamp in old.stamps.items():
+        was, now = _method(stamp), _method(new.stamps.get(incoming, stamp))
+        still = new.members[new.circle(incoming)]
+        changed = old.only_here(incoming, new) if was == now else old.members[old.circle(incoming)]
+        for resting in changed:
+            yield incoming, resting, was, now if resting in still else TRADE
+    for incoming, stamp in new.stamps.items():
+        for resting in new.only_here(incoming, old):
+            yield incoming, resting, TRADE, _method(stamp)
+
+
+def _reach(settings: Settings, among: Collection[str]) -> Reach:
+    return Reach(
         {
-            "incoming": pair[0],
-            "resting": pair[1],
-            "before": old.get(pair, TRADE),
-            "after": new.get(pair, TRADE),
+            name if mpid == port.mpid else f"{name}/{mpid}": settings.stamp_of(port, mpid)
+            for name, port in settings.ports.items()
+            if name in among
+            for mpid in port.mpids
         }
-        for pair in old | new
-        if old.get(pair) != new.get(pair) and kept.issuperset(map(port_in, pair))
-    ]
-
-
-def _prevented_pairs(settings: Settings) -> dict[tuple[str, str], str]:
-    stamps = {
-        name if mpid == port.mpid else f"{name}/{mpid}": settings.stamp_of(port, mpid)
-        for name, port in settings.ports.items()
-        for mpid in port.mpids
-    }
-    return {
-        (incoming, resting): _outcome(stamp, other)
-        for incoming, stamp in stamps.items()
-        for resting, other in stamps.items()
-        if prevents(stamp, other)
-    }
+    )
 
 
 def _outcome(incoming: Stamp, resting: Stamp) -> str:
-    return incoming.method.name.lower() if prevents(incoming, resting) else TRADE
+    return _method(incoming) if prevents(incoming, resting) else TRADE
+
+
+def _method(stamp: Stamp) -> str:
+    return stamp.method.name.lower()

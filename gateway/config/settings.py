@@ -37,6 +37,7 @@ class VenueSettings(Struct, frozen=True, kw_only=True):
     round_lot: int = 100
     aiq_methods: tuple[str, ...] = tuple(name for name in METHODS if name != "off")
     keep_days: int | None = None
+    max_http_connections: int = limits.HTTP_CONNECTIONS
 
 
 class JournalSettings(Struct, frozen=True, kw_only=True):
@@ -107,9 +108,13 @@ class PortSettings(Struct, frozen=True, kw_only=True):
         return not self.allowed_addresses or any(ip_address(host) in net for net in networks)
 
 
-class AwayLogin(Struct, frozen=True, kw_only=True):
+class AwayLogin(Struct, frozen=True, kw_only=True, omit_defaults=True):
     address: str
     username: str
+    tls: bool = False
+    tls_ca: str = ""
+    tls_cert: str = ""
+    tls_key: str = ""
 
 
 class AwaySettings(Struct, frozen=True, kw_only=True):
@@ -160,10 +165,12 @@ class Config:
     settings: Settings
     passwords: dict[str, str] = field(repr=False)  # by table, such as "ports.port1"
     certificates: dict[str, Certificate] = field(default_factory=dict)  # by table, too
+    secret_files: dict[str, Path] = field(default_factory=dict)  # by key, with its table
+    names_hours: bool = False  # and does not just take the default
 
     @property
     def data_dir(self) -> Path:
-        return resolve_data_dir(self.path, self.settings.venue.data_dir)
+        return resolve_path(self.path, self.settings.venue.data_dir)
 
     def password_of(self, port: str) -> str:
         return self.passwords.get(f"ports.{port}", "")
@@ -174,7 +181,7 @@ class Config:
         return orders, quotes
 
 
-def resolve_data_dir(config_path: Path, written: str) -> Path:
+def resolve_path(config_path: Path, written: str) -> Path:
     try:
         return config_path.parent / Path(written).expanduser()
     except RuntimeError:  # no such user, so the ~ is only a character

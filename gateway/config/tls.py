@@ -1,11 +1,13 @@
 """The TLS files that a config names, loaded."""
 
+import os
 import ssl
 from dataclasses import dataclass, field
 from functools import lru_cache
 from hashlib import sha256
 from pathlib import Path
 
+from gateway import limits
 from gateway.errors import InputError
 
 
@@ -19,17 +21,8 @@ class Certificate:
 
 def server_certificate(folder: Path, cert: str, key: str, client_ca: str) -> Certificate:
     """The names are as a port's keys give them. `key` may be empty if it is in `cert`'s file."""
-    named = {"tls_cert": cert, "tls_key": key or cert, "tls_client_ca": client_ca}
-    paths = {name: folder / Path(path).expanduser() for name, path in named.items() if path}
-    digest = sha256()
-    for name, path in paths.items():
-        try:
-            if path.exists() and not path.is_file():
-                raise InputError(f"{name}: {path} is not a file")
-            digest.update(path.read_bytes())
-        except OSError as error:
-            raise InputError(f"{name}: cannot read {path}: {error.strerror}") from None
-    return _load(digest.hexdigest(), *paths.values())
+    digest, paths = read_files(folder, tls_cert=cert, tls_key=key or cert, tls_client_ca=client_ca)
+    return _load(digest, *paths.values())
 
 
 @lru_cache(maxsize=16)  # many ports share one certificate, and loading it is slow
@@ -37,7 +30,30 @@ def _load(digest: str, cert: Path, key: Path, client_ca: Path | None = None) -> 
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.options |= ssl.OP_NO_RENEGOTIATION  # it would let a client make us repeat the work
     context.num_tickets = 0
+    load_identity(context, cert, key)
+    if client_ca is not None:
+        context.verify_mode = ssl.CERT_REQUIRED
+        load_authorities(context, "tls_client_ca", client_ca)
+    return Certificate(digest, context)
 
+
+def read_files(folder: Path, **named: str) -> tuple[str, dict[str, Path]]:
+    """A digest of the files that these keys name, and the path for each key that is not empty."""
+    paths = {name: folder / os.path.expanduser(path) for name, path in named.items() if path}
+    digest = sha256()
+    for name, path in paths.items():
+        try:
+            if path.exists() and not path.is_file():
+                raise InputError(f"{name}: {path} is not a file")
+            if path.stat().st_size > limits.CONFIG_BYTES:
+                raise InputError(f"{name}: {path} is too large to be a PEM file")
+            digest.update(path.read_bytes())
+        except OSError as error:
+            raise InputError(f"{name}: cannot read {path}: {error.strerror}") from None
+    return digest.hexdigest(), paths
+
+
+def load_identity(context: ssl.SSLContext, cert: Path, key: Path) -> None:
     def refuse_passphrase() -> str:
         raise InputError(f"tls_key: {key} has a passphrase; use a key without one")
 
@@ -49,10 +65,10 @@ def _load(digest: str, cert: Path, key: Path, client_ca: Path | None = None) -> 
         raise InputError(
             f"tls_cert: {cert} must hold a certificate, and {key} its private key, both as PEM"
         ) from None
-    if client_ca is not None:
-        context.verify_mode = ssl.CERT_REQUIRED
-        try:
-            context.load_verify_locations(client_ca)
-        except OSError:
-            raise InputError(f"tls_client_ca: {client_ca} holds no PEM certificate") from None
-    return Certificate(digest, context)
+
+
+def load_authorities(context: ssl.SSLContext, name: str, path: Path) -> None:
+    try:
+        context.load_verify_locations(path)
+    except OSError:
+        raise InputError(f"{name}: {path} holds no PEM certificate") from None

@@ -1,5 +1,6 @@
 """A running venue, reached through its config and its control socket."""
 
+import ssl
 from collections.abc import Mapping
 from contextlib import AbstractAsyncContextManager
 from datetime import time
@@ -11,6 +12,7 @@ from gateway.admin import channel, requests
 from gateway.audit.days import find_day
 from gateway.audit.reports import command_to_break
 from gateway.client import Client, connect
+from gateway.config.client_tls import context_for_port
 from gateway.config.settings import Config
 from gateway.harness.loop import Loop
 from gateway.harness.trader import Trader
@@ -26,16 +28,21 @@ class AttachedVenue:
         self.traders: dict[str, Trader] = {}
         self._loop = loop
 
-    def client(self, port: str, *, sequence: int = 0) -> Trader:
-        """That port's client: the one that is connected, or else a new one."""
+    def client(self, port: str, *, sequence: int = 0, tls: ssl.SSLContext | None = None) -> Trader:
+        """That port's client: the one that is connected, or else a new one.
+
+        It speaks TLS if the port does. Give `tls` to present a client certificate.
+        """
         trader = self.traders.get(self._known(port))
         if trader is None or trader.ending is not None:
-            trader = self.traders[port] = Trader(port, self, self._loop, self.timeout, sequence)
+            trader = Trader(port, self, self._loop, self.timeout, sequence, tls)
+            self.traders[port] = trader
         return trader
 
     def connect(self, port: str, **options: Any) -> AbstractAsyncContextManager[Client]:
         """`gateway.client.connect`, for that port."""
         options.setdefault("protocol", self.loaded.settings.ports[self._known(port)].protocol)
+        options.setdefault("tls", context_for_port(self.loaded, port))
         return connect(self.address(port), *self.credentials(port), **options)
 
     def address(self, port: str) -> str:

@@ -14,7 +14,7 @@ def fill_in(config: dict[str, Any], free_port: Callable[[], int]) -> dict[str, A
     for number, port in enumerate(config["ports"].values(), 1):
         port["listen"] = port.get("listen") or free_port()
         port.setdefault("username", f"U{number}")
-        if "password_env" not in port:
+        if not port.keys() & {"password_env", "password_file"}:
             port.setdefault("password", "test")
     return _without_none(config)
 

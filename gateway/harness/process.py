@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Sequence
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,10 @@ class ServerProcess:
         wanted = {"event": event, **fields}.items()
 
         def found() -> list[LogEntry]:
-            return [entry for entry in self.log if wanted <= entry.items()][count - 1 :]
+            matching = [entry for entry in self.log if wanted <= entry.items()]
+            # A line into which a flood was merged stands for that many.
+            totals = accumulate(entry.get("repeats", 1) for entry in matching)
+            return [entry for entry, total in zip(matching, totals, strict=True) if total >= count]
 
         with self._changed:
             self._changed.wait_for(lambda: self._ended or found(), self.timeout)

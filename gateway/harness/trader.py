@@ -1,6 +1,7 @@
 """A logged-in client with blocking calls, each with a deadline."""
 
 import math
+import ssl
 import threading
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
@@ -12,6 +13,7 @@ from gateway.client import ClientError, ProtocolError, SessionEnded, connect
 from gateway.client.describe import describe
 from gateway.client.fix import Numbers, connect_fix
 from gateway.client.orders import AnyMessage, OrderWriter
+from gateway.config.client_tls import context_for_port
 from gateway.config.settings import Config
 from gateway.harness.expectation import Expectation, ExpectationFailed, Price, to_price
 from gateway.harness.loop import Loop
@@ -35,7 +37,15 @@ class Trader:
     _scope: trio.CancelScope
     _stopped: trio.Event
 
-    def __init__(self, name: str, venue: Host, loop: Loop, timeout: float, sequence: int) -> None:
+    def __init__(
+        self,
+        name: str,
+        venue: Host,
+        loop: Loop,
+        timeout: float,
+        sequence: int,
+        tls: ssl.SSLContext | None = None,
+    ) -> None:
         self.name = name
         self.timeout = timeout
         self.protocol = venue.loaded.settings.ports[name].protocol
@@ -44,6 +54,7 @@ class Trader:
         self.orders = OrderWriter(self.protocol)
         self._venue = venue
         self._loop = loop
+        self._tls = tls
         self._read = 0
         self._session, self._sequence = "", sequence
         self._fix_numbers = Numbers()
@@ -148,11 +159,11 @@ class Trader:
             config.settings.ports[self.name].username,
             config.password_of(self.name),
         )
+        tls = self._tls or context_for_port(config, self.name)
         if self.protocol in VERSIONS:
             names = username.encode(), config.settings.venue.comp_id.encode()
-            return connect_fix(
-                address, Sender(VERSIONS[self.protocol], *names), password, self._fix_numbers
-            )
+            sender = Sender(VERSIONS[self.protocol], *names)
+            return connect_fix(address, sender, password, self._fix_numbers, tls)
         return connect(
             address,
             username,
@@ -161,6 +172,7 @@ class Trader:
             session=self._session,
             sequence=self._sequence,
             reconnect_for=0,
+            tls=tls,
         )
 
     async def _listen(self, task_status: trio.TaskStatus[None]) -> None:

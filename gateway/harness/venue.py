@@ -16,6 +16,7 @@ import tomli_w
 from gateway.admin import requests
 from gateway.client.describe import describe
 from gateway.config.load import load_config
+from gateway.config.settings import resolve_path
 from gateway.harness.attached import AttachedVenue
 from gateway.harness.defaults import fill_in
 from gateway.harness.expectation import ExpectationFailed, Price
@@ -169,7 +170,10 @@ class Venue(AttachedVenue):
 
     def as_away(self, orders: str, quotes: str) -> dict[str, Any]:
         """An `[away]` table by which another venue routes to these two ports of this one."""
-        return {
-            link: dict(zip(_LOGIN_KEYS, (self.address(port), *self.credentials(port)), strict=True))
-            for link, port in {"orders": orders, "quotes": quotes}.items()
-        }
+        return {"orders": self._away_login(orders), "quotes": self._away_login(quotes)}
+
+    def _away_login(self, port: str) -> dict[str, str]:
+        login = dict(zip(_LOGIN_KEYS, (self.address(port), *self.credentials(port)), strict=True))
+        if certificate := self.loaded.settings.ports[port].tls_cert:
+            login["tls_ca"] = str(resolve_path(self.config_path, certificate))
+        return login

@@ -4,6 +4,7 @@ import structlog
 import trio
 
 from gateway.config.settings import Config
+from gateway.config.tls import Certificate
 from gateway.router.feed import FeedLink
 from gateway.router.orders import OrderLink
 from gateway.server.sequencer import Sequencer
@@ -15,7 +16,12 @@ log = structlog.get_logger()
 def link_settings(config: Config, name: str) -> object:
     """The settings whose change means that the links must be made afresh."""
     away, passwords = config.settings.away[name], config.away_passwords(name)
-    return away.orders, away.quotes, passwords, config.settings.routing.timeout_ms
+    certificates = _certificates(config, name)
+    return away.orders, away.quotes, passwords, certificates, config.settings.routing.timeout_ms
+
+
+def _certificates(config: Config, name: str) -> list[Certificate | None]:
+    return [config.certificates.get(f"away.{name}.{link}") for link in ("orders", "quotes")]
 
 
 class Away:
@@ -32,6 +38,9 @@ class Away:
         for_orders, for_quotes = config.away_passwords(name)
         self.orders = OrderLink(name, sequencer, away.orders, for_orders, timeout, self.wake)
         self.feed = FeedLink(away.quotes, for_quotes, timeout, self.wake)
+        for link, loaded in zip((self.orders, self.feed), _certificates(config, name), strict=True):
+            if link.tls and loaded:
+                link.tls = loaded.context
 
     @property
     def trouble(self) -> str:

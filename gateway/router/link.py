@@ -1,5 +1,6 @@
 """What both links to an away venue do: keep connecting, and say what is wrong meanwhile."""
 
+import ssl
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
 
@@ -22,6 +23,8 @@ class AwayLink:
         self.trouble: str | None = "not connected yet"
         self.on_change = on_change
         self.identity = f"{login.username.upper()}@{login.address}"
+        # A standby may inherit a TLS link that its own file lacks. It must not speak in clear.
+        self.tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT) if login.tls else None
         self._login = login
         self._password = password
 
@@ -77,4 +80,5 @@ class AwayLink:
             sequence=sequence,
             reconnect_for=0,
             silence=self.timeout,
+            tls=self.tls,
         )

@@ -1,32 +1,98 @@
 """The operator's log: readable on a terminal, JSON otherwise."""
 
+import atexit
+import io
+import os
 import sys
-from contextlib import suppress
+import threading
+import time
+from pathlib import Path
+from typing import Any, NoReturn
 
 import structlog
+from structlog.typing import EventDict, Processor
+
+from gateway.server.outlet import Destination, Outlet
+from gateway.server.repeats import Repeats, source_of
+
+repeats = Repeats()
 
 
-class _Stderr(structlog.WriteLogger):
-    def msg(self, message: str) -> None:
-        with suppress(OSError):  # a full disk or a closed pipe under the log must not stop trading
-            super().msg(message)
+class _Log:
+    """The last of structlog's processors."""
 
-    debug = info = warning = error = msg
+    def __init__(self, destination: Destination) -> None:
+        self._renderers = _renderers(os.isatty(destination.descriptor))
+        self._lock = threading.RLock()
+        self.outlet = Outlet("log", destination, self._tell_of_drops)
+        threading.Thread(target=self._keep_time, name="repeats", daemon=True).start()
+
+    def __call__(self, _logger: object, _level: str, entry: EventDict) -> NoReturn:
+        with self._lock:
+            if repeats.admit(entry):
+                self._write(entry)
+        raise structlog.DropEvent
+
+    def finish(self) -> None:
+        self._end_second()
+        self.outlet.finish()
+
+    def _keep_time(self) -> None:
+        while True:
+            time.sleep(1)
+            self._end_second()
+
+    def _end_second(self) -> None:
+        with self._lock:
+            for entry in repeats.end_second():
+                self._write(entry)
+
+    def _write(self, entry: EventDict) -> None:
+        source = source_of(entry)
+        self.outlet.write(self._render(entry), source)
+
+    def _tell_of_drops(self, count: int) -> str:
+        return self._render({"lines": count, "event": "log_lines_dropped", "level": "warning"})
+
+    def _render(self, entry: Any) -> str:
+        for renderer in self._renderers:
+            entry = renderer(None, "", entry)
+        return f"{entry}\n"
 
 
-def configure_logging() -> None:
-    on_terminal = sys.stderr.isatty()
-    processors: list[structlog.typing.Processor] = [structlog.processors.add_log_level]
+class _Stderr(io.RawIOBase):
+    """So that a library's warning, or the error that ends the process, cannot block either."""
+
+    def __init__(self, outlet: Outlet) -> None:
+        self._outlet = outlet
+
+    def writable(self) -> bool:
+        return True
+
+    def fileno(self) -> int:
+        return 2
+
+    def write(self, data: Any) -> int:
+        self._outlet.write(bytes(data).decode(errors="replace"))
+        return len(data)
+
+
+def _renderers(on_terminal: bool) -> list[Processor]:
     if on_terminal:
-        processors += [
+        return [
             structlog.processors.TimeStamper("%H:%M:%S", utc=False),
             # repr, so that a client's text cannot drive the terminal.
             structlog.dev.ConsoleRenderer(repr_native_str=True, sort_keys=False),
         ]
-    else:
-        processors += [
-            structlog.processors.TimeStamper("iso"),
-            structlog.processors.format_exc_info,
-            structlog.processors.JSONRenderer(),
-        ]
-    structlog.configure(processors, logger_factory=lambda: _Stderr(sys.stderr))
+    return [structlog.processors.TimeStamper("iso"), structlog.processors.JSONRenderer()]
+
+
+def configure_logging(path: Path | None = None) -> None:
+    """Log to that file, or else to standard error."""
+    log = _Log(Destination(path or sys.stderr.fileno()))
+    atexit.register(log.finish)
+    if path is None:
+        stream = io.BufferedWriter(_Stderr(log.outlet))
+        sys.stderr = io.TextIOWrapper(stream, "utf-8", "backslashreplace", line_buffering=True)
+    processors = structlog.processors
+    structlog.configure([processors.add_log_level, processors.format_exc_info, log])

@@ -3,23 +3,21 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import TextIO
 
 from gateway.client.describe import describe
-from gateway.journal.records import storage_errors
+from gateway.config.settings import Config
+from gateway.server.masking import mask_fix, mask_soup_login, mask_text
+from gateway.server.outlet import Destination, Outlet
 from protocol import itch50, ouch42, ouch50
 from protocol.errors import ProtocolError
-from protocol.fix import tags, wire
+from protocol.fix import wire
 from protocol.fix.message import FixMessage
 from protocol.layout import Catalogue, Message
 from protocol.soup import packets
 from protocol.soup.session import frame_end
 
-_MASK = "***"
-_SECRET_TAGS = (tags.PASSWORD, tags.RAW_DATA, 91, 925)
 _CATALOGUES = {
     "ouch42": (ouch42.INBOUND, ouch42.OUTBOUND),
     "ouch50": (ouch50.INBOUND, ouch50.OUTBOUND),
@@ -28,11 +26,13 @@ _CATALOGUES = {
 _REPLIES = Catalogue[Message]("SoupBinTCP", [packets.LoginAccepted, packets.LoginRejected])
 _BARE = {b"H": "Heartbeat", b"R": "Heartbeat", b"O": "LogoutRequest", b"Z": "EndOfSession"}
 
+Write = Callable[[str], None]
+
 
 class Tap:
     """One direction of one connection."""
 
-    def __init__(self, write: Callable[[str], None]) -> None:
+    def __init__(self, write: Write) -> None:
         self.write = write
 
     def feed(self, data: bytes) -> None:
@@ -40,7 +40,7 @@ class Tap:
 
 
 class _SoupTap(Tap):
-    def __init__(self, write: Callable[[str], None], catalogue: Catalogue[Message]) -> None:
+    def __init__(self, write: Write, catalogue: Catalogue[Message]) -> None:
         super().__init__(write)
         self._catalogue = catalogue
         self._buffer = b""
@@ -58,57 +58,77 @@ class _SoupTap(Tap):
     def _describe(self, packet: bytes) -> str:
         if packet[:1] in (b"S", b"U"):
             return describe(self._catalogue.parse(packet[1:]))
-        if packet[:1] == b"L":
-            login = packets.read_login(packet)
-            # In a login laid out wrongly, the password may have run into the other fields.
-            numbers = {k: v for k, v in vars(login).items() if k not in ("username", "password")}
-            masks = {} if "".join([*numbers.values(), "0"]).isdigit() else numbers
-            return describe(replace(login, password=_MASK, **dict.fromkeys(masks, _MASK)))
         if packet[:1] == b"+":
             return f"Debug {packet[1:].decode('latin-1')!a}"
         return _BARE.get(packet) or describe(_REPLIES.decode(packet))
 
 
+class _SoupClientTap(_SoupTap):
+    def __init__(self, write: Write, catalogue: Catalogue[Message], login: tuple[str, str]) -> None:
+        super().__init__(write, catalogue)
+        self._username, self._password = login
+        self._has_sent_login = False
+
+    def _describe(self, packet: bytes) -> str:
+        if packet[:1] == b"L":
+            login, self._has_sent_login = packets.read_login(packet), True
+            return describe(mask_soup_login(login, self._username, self._password))
+        if packet[:1] == b"+":
+            return f"Debug {mask_text(packet[1:].decode('latin-1'), self._password)!a}"
+        if not self._has_sent_login and packet not in _BARE:  # it may be one that lacks its type
+            raise ProtocolError(f"a packet of {len(packet)} bytes before the login")
+        return super()._describe(packet)
+
+
 class _FixTap(Tap):
-    def __init__(self, write: Callable[[str], None]) -> None:
+    def __init__(self, write: Write, password: str) -> None:
         super().__init__(write)
         self._framer = wire.Framer(1 << 20)
+        self._password = password
 
     def feed(self, data: bytes) -> None:
         garbled = self._framer.garbled
         self._framer.feed(data)
         for frame in iter(self._framer.next_frame, None):
-            masks = {tag: _MASK.encode() for tag in _SECRET_TAGS if tag in frame.fields}
-            self.write(describe(FixMessage.from_wire(frame.fields | masks)))
+            self.write(describe(FixMessage.from_wire(mask_fix(frame.fields, self._password))))
         if self._framer.garbled > garbled:
             self.write("not understood: a frame with a wrong start, length, tag or checksum")
 
 
 class Trace:
-    def __init__(self, file: TextIO) -> None:
-        self._file = file
+    def __init__(self, outlet: Outlet, config_in_force: Callable[[], Config]) -> None:
+        self._outlet = outlet
+        self._config_in_force = config_in_force
 
     def taps(self, port: str, protocol: str) -> tuple[Tap, Tap]:
-        inward, outward = self._writer(f"{port} in "), self._writer(f"{port} out")
+        inward, outward = self._writer(port, "in "), self._writer(port, "out")
+        config = self._config_in_force()
+        username, password = config.settings.ports[port].username, config.password_of(port)
         if protocol not in _CATALOGUES:
-            return _FixTap(inward), _FixTap(outward)
+            return _FixTap(inward, password), _FixTap(outward, password)
         requests, replies = _CATALOGUES[protocol]
-        return _SoupTap(inward, requests), _SoupTap(outward, replies)
+        return _SoupClientTap(inward, requests, (username, password)), _SoupTap(outward, replies)
 
-    def _writer(self, label: str) -> Callable[[str], None]:
-        def write(text: str) -> None:
-            with suppress(OSError):
-                print(f"{datetime.now():%H:%M:%S.%f} {label} {text}", file=self._file, flush=True)
+    def _writer(self, port: str, direction: str) -> Write:
+        return lambda text: self._outlet.write(_line(f"{port} {direction} {text}"), port)
 
-        return write
+
+def _line(text: str) -> str:
+    return f"{datetime.now():%H:%M:%S.%f} {text}\n"
 
 
 @contextmanager
-def open_trace(path: Path | None) -> Iterator[Trace | None]:
-    if path is None or str(path) == "-":
-        yield None if path is None else Trace(sys.stdout)
+def open_trace(path: Path | None, config_in_force: Callable[[], Config]) -> Iterator[Trace | None]:
+    if path is None:
+        yield None
         return
-    with storage_errors("open", path):
-        file = path.open("a", encoding="utf-8")
-    with file:
-        yield Trace(file)
+    to_stdout = str(path) == "-"
+    destination = Destination(sys.stdout.fileno() if to_stdout else path)
+    if not to_stdout and path.is_file():
+        with suppress(OSError):  # it may be another user's
+            path.chmod(0o600)  # it holds every firm's orders, even if we did not make it
+    outlet = Outlet("trace", destination, lambda count: _line(f"{count} lines were dropped"))
+    try:
+        yield Trace(outlet, config_in_force)
+    finally:
+        outlet.finish()

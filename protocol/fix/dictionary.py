@@ -64,6 +64,8 @@ DATA_FIELDS: Final[dict[int, int]] = {
     90: 91, 93: 89, 95: 96, 212: 213, 445: 446, 618: 619, 621: 622,
     **{length: length + 1 for length in range(348, 365, 2)},
 }  # fmt: skip
+# Credentials: SecureData, RawData, Username, Password, NewPassword, and the encrypted passwords.
+SECRETS: Final = (91, tags.RAW_DATA, 553, tags.PASSWORD, 925, 1402, 1404)
 # A reply goes back the way its message came, so these header tags swap places in it: the sender's
 # and the target's SubID and LocationID, and OnBehalfOf and DeliverTo.
 _SWAPS: Final = {50: 57, 142: 143, 115: 128, 116: 129, 144: 145}

@@ -177,6 +177,9 @@ class Session:
         ):
             self.log_out(f"Text is longer than {nasdaq.LONGEST_TEXT} bytes")
         elif kind not in fix.SESSION_TYPES:
+            for tag in fix.SECRETS:  # a step is stored
+                if tag in fields:
+                    del fields[tag]
             self.steps.append(fields)
         elif kind == fix.SEQUENCE_RESET:
             self._skip_to(frame, number + 1)

@@ -65,7 +65,8 @@ def timeout_asked(login: LoginRequest) -> float | None:
 
 def sequence_number(text: str) -> int:
     if text and not (text.isascii() and text.isdigit()):
-        raise ProtocolError(f"the sequence number {text!a} is not a number")
+        # Not shown: in a login whose fields are out of order, it may be the password.
+        raise ProtocolError("the sequence number is not a number; are the login's fields in order?")
     return int(text or 0)
 
 

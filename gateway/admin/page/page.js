@@ -35,14 +35,20 @@ function fillRecords(id, records, keys) {
   fill(byId(id), headings, rows, (column) => keys[column] === "state");
 }
 
-function showConfig({ symbols, firms }, symbol) {
+function showConfig({ symbols, firms, abridged = {} }, symbol) {
   const options = symbols.map((name) => new Option(name, name, false, name === symbol));
   byId("symbol").replaceChildren(...options);
   const tables = Object.entries(firms).map(([firm, table]) => {
     const ports = Object.keys(table);
     const rows = ports.map((incoming) => [incoming, ...ports.map((port) => table[incoming][port])]);
     const headings = [`${firm}: incoming \\ resting`, ...ports];
-    return fill(document.createElement("table"), headings, rows, (column) => column > 0);
+    const element = fill(document.createElement("table"), headings, rows, (column) => column > 0);
+    if (firm in abridged) {
+      const leftOut = abridged[firm].ports_left_out;
+      element.createCaption().textContent =
+        `Each port stands for all with its settings${leftOut ? `; ${leftOut} ports are left out` : ""}`;
+    }
+    return element;
   });
   byId("firms").replaceChildren(...tables);
 }

@@ -1,0 +1,46 @@
+"""What the trace may show of a message that could hold a password."""
+
+import re
+from dataclasses import replace
+
+from protocol.fix import dictionary, tags
+from protocol.soup.packets import LoginRequest
+
+_MASK = "***"
+_LOGIN_TYPES = (dictionary.LOGON, b"BE")  # the second is a UserRequest
+_PLAIN_LOGIN_TAGS = (
+    tags.MSG_SEQ_NUM,
+    tags.POSS_DUP_FLAG,
+    tags.ENCRYPT_METHOD,
+    tags.HEART_BT_INT,
+    tags.RESET_SEQ_NUM_FLAG,
+)
+
+
+def mask_soup_login(login: LoginRequest, username: str, password: str) -> LoginRequest:
+    """Only the right username and password prove that the fields are where they should be."""
+    right_user = login.username.strip(" ").upper() == username.upper()
+    in_order = right_user and login.password.strip(" ").upper() == password.upper()
+    shown = set(vars(login)) - {"password"} if in_order else {"username"} if right_user else set()
+    return replace(login, **{name: _MASK for name in vars(login) if name not in shown})
+
+
+def mask_text(text: str, password: str) -> str:
+    return re.sub(re.escape(password), _MASK, text, flags=re.IGNORECASE) if password else text
+
+
+def mask_fix(fields: dict[int, bytes], password: str) -> dict[int, bytes]:
+    """Venues differ on the tag for a password, so a client may have it in any of a login's."""
+    hidden: list[int] = [tag for tag in dictionary.SECRETS if tag in fields]
+    if fields[tags.MSG_TYPE] in _LOGIN_TYPES:
+        hidden += [
+            tag
+            for tag, value in fields.items()
+            if tag != tags.MSG_TYPE and not _is_plain(tag, value, password)
+        ]
+    return fields | dict.fromkeys(hidden, _MASK.encode())
+
+
+def _is_plain(tag: int, value: bytes, password: str) -> bool:
+    fits = tag in _PLAIN_LOGIN_TAGS and re.fullmatch(rb"\d+|[YN]", value)
+    return bool(fits) and value != password.encode()
