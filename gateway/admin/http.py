@@ -16,6 +16,7 @@ import trio
 
 from gateway import limits
 from gateway.admin.pace import Pace
+from gateway.server.sockets import is_among_the_last
 
 log = structlog.get_logger()
 
@@ -158,12 +159,10 @@ class HttpServer:
         most = self._most_connections()
         if descriptors != resource.RLIM_INFINITY:
             most = min(most, descriptors // 4)
-            # Descriptors are handed out lowest first, so a high number means that few are left.
-            first_reserved = descriptors - limits.RESERVED_DESCRIPTORS
-            if new.sock.fileno() >= first_reserved:
-                reserved = {c for c in self._connections if c.sock.fileno() >= first_reserved}
-                if len(reserved) >= _RESERVED_FOR_HTTP:
-                    self._evict_one(reserved, "the venue is out of file descriptors")
+        if is_among_the_last(new.sock):
+            reserved = {other for other in self._connections if is_among_the_last(other.sock)}
+            if len(reserved) >= _RESERVED_FOR_HTTP:
+                self._evict_one(reserved, "the venue is out of file descriptors")
         while len(self._connections) >= most:
             self._evict_one(self._connections, f"more than {most} connections")
 

@@ -8,6 +8,7 @@ import trio
 from gateway import limits
 
 _CREDIT_SECONDS = 0.01  # so that a lone request need not wait between its steps
+_LONGEST_TURN_SECONDS = 0.2  # beyond this the process was paused, and not working
 
 
 class Pace:
@@ -26,7 +27,7 @@ class Pace:
         try:
             yield
         finally:
-            worked = trio.current_time() - started
+            worked = min(trio.current_time() - started, _LONGEST_TURN_SECONDS)
             self._rested_at = max(self._rested_at, started) + worked / limits.HTTP_SHARE
 
     def _must_rest(self) -> bool:

@@ -211,9 +211,10 @@ class _Loader(Document):
     def _take_password(self, where: str, raw: Table, table: Table, optional: bool = False) -> None:
         """Move the password out of the settings, which are journalled."""
         password, variable, file = (table.pop(key, None) for key in _PASSWORD_KEYS)
-        given = sum(key in raw for key in _PASSWORD_KEYS)
-        if given > 1 or not (given or optional):
-            self.problems.append(f"{where} needs one of password, password_env and password_file")
+        given = [key for key in _PASSWORD_KEYS if key in raw]
+        if len(given) > 1 or not (given or optional):
+            one, other, *_ = given or _PASSWORD_KEYS
+            self.problems.append(f"{where} needs either {one} or {other}, and not both")
         elif file is not None:
             path = self.secret_files[f"{where}.password_file"] = resolve_path(self.path, file)
             try:

@@ -7,6 +7,7 @@ import latency
 import load
 import long_day
 import neighbours
+import scale
 import standby
 import throughput
 
@@ -16,6 +17,7 @@ SECTIONS = [
     *(throughput.protocols, throughput.aiq, throughput.scale),
     *(latency.round_trip, latency.tails, long_day.start_up, long_day.long_day),
     neighbours.neighbours,
+    *(scale.config_size, scale.status_page),
     standby.standby,
 ]
 

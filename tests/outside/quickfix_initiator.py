@@ -5,9 +5,12 @@ import sys
 
 import quickfix
 
+OUTPUT = os.dup(1)
+os.dup2(2, 1)  # QuickFIX prints what it makes of each certificate
+
 
 def say(*words):
-    os.write(1, " ".join(words).replace("\x01", "|").encode() + b"\n")
+    os.write(OUTPUT, " ".join(words).replace("\x01", "|").encode() + b"\n")
 
 
 class Application(quickfix.Application):
@@ -42,7 +45,8 @@ class Application(quickfix.Application):
 
 application, settings = Application(), quickfix.SessionSettings(sys.argv[1])
 store = quickfix.MemoryStoreFactory()
-initiator = quickfix.SocketInitiator(application, store, settings)
+kind = quickfix.SSLSocketInitiator if sys.argv[2:] == ["tls"] else quickfix.SocketInitiator
+initiator = kind(application, store, settings)
 initiator.start()
 for line in sys.stdin:
     message = quickfix.Message()

@@ -9,20 +9,22 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+import trustme
 
 from gateway.venue.record.commands import SetSwitch
 from gateway.venue.record.notes import Switch
+from tests.support.certificates import Certificates
 from tests.support.environment import unavailable
 from tests.support.firms import place
 from tests.support.fix_wire import fields_of, now
 
 
 class Initiator:
-    def __init__(self, stack, venue, port, version):
+    def __init__(self, stack, venue, port, version, tls_settings=""):
         dictionary = Path(sys.prefix, "share/quickfix", f"FIX{version.replace('.', '')}.xml")
         settings = venue.config_path.with_name(f"{port}.cfg")
         settings.write_text(
-            f"[DEFAULT]\nConnectionType=initiator\nReconnectInterval=1\n[SESSION]\n"
+            f"[DEFAULT]\nConnectionType=initiator\nReconnectInterval=1\n{tls_settings}[SESSION]\n"
             f"BeginString=FIX.{version}\nSenderCompID={venue.credentials(port)[0]}\n"
             f"TargetCompID=INET\nSocketConnectHost=127.0.0.1\nHeartBtInt=30\n"
             f"SocketConnectPort={venue.address(port).split(':')[1]}\n"
@@ -30,6 +32,7 @@ class Initiator:
             f"DataDictionary={dictionary}\nValidateUserDefinedFields=N\n"
         )
         command = [sys.executable, Path(__file__).with_name("quickfix_initiator.py"), settings]
+        command += ["tls"] if tls_settings else []
         self.child = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
         )
@@ -106,6 +109,26 @@ def test_a_days_trading(ouchgate, version, fill):
         fix.expect("35=j|380=3")
         fix.send("35=H|11=B|54=2")
         fix.expect("39=4")
+
+
+def test_trading_over_tls_with_a_client_certificate(ouchgate, tmp_path):
+    if not importlib.util.find_spec("quickfix"):
+        unavailable("quickfix-ssl has no wheel for this Python")
+    files = Certificates(tmp_path, key_type=trustme.KeyType.RSA)  # QuickFIX takes no EC key
+    port = {"protocol": "fix42", "password": None, "mpid": "ABCD"}
+    port |= {"tls_cert": files.venue, "tls_client_ca": files.ca}
+    venue = ouchgate.start({"fix": port, "other": {"mpid": "EFGH"}})
+    tls = (
+        f"CertificationAuthoritiesFile={files.ca}\nCertificateVerifyLevel=1\n"
+        f"ClientCertificateFile={files.client}\nClientCertificateKeyFile={files.client}\n"
+    )
+    with ExitStack() as stack:
+        fix = Initiator(stack, venue, "fix", "4.2", tls)
+        fix.expect_logon()
+        fix.send("35=D|11=A|38=100|21=1|54=2|40=2|44=10")
+        fix.expect("150=0")
+        place(venue.client("other"), "take", "B")
+        fix.expect("150=2|32=100|31=10.00")
 
 
 def test_the_nasdaq_dialect(ouchgate):

@@ -1,13 +1,12 @@
-import http.client
 import os
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from prometheus_client.parser import text_string_to_metric_families
 
 from protocol.ouch42 import AiqCanceled, Rejected
 from tests.support.environment import outside_tool
 from tests.support.firms import FILINGS, place
+from tests.support.http import get, metrics_at
 
 QUIET_BROWSER = [
     "--disable-background-networking",
@@ -34,21 +33,9 @@ def venue(ouchgate):
     return venue
 
 
-def get(venue, path, method="GET", **headers):
-    port = venue.wait_for_log("ready")["http_port"]
-    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=20)
-    connection.request(method, path, headers=headers)
-    with connection.getresponse() as response:
-        return response.status, response.read().decode()
-
-
 def test_health_metrics_and_guards(venue):
     assert get(venue, "/healthz")[0] == 200
-    samples = {
-        (sample.name, *sample.labels.values()): sample.value
-        for family in text_string_to_metric_families(get(venue, "/metrics")[1])
-        for sample in family.samples
-    }
+    samples = metrics_at(venue)
     assert samples["ouchgate_messages_received_total", "port2"] == 8
     assert samples["ouchgate_rejects_total", "shares"] == 1
     assert samples["ouchgate_preventions_total", "decrement"] == 1

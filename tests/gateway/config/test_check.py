@@ -21,6 +21,11 @@ def test_likely_mistakes(ouchgate):
     venue = ouchgate.create(ports, venue={"host": "0.0.0.0"}, firms={"ABDC": {}})  # never started
     assert run_on(venue, "check --json")["warnings"] == [
         "ports.upper has a sample password, and venue.host 0.0.0.0 is not loopback",
+        *(
+            f"ports.{name} takes its password in clear, and venue.host 0.0.0.0 is not loopback;"
+            " set tls_cert to use TLS"
+            for name in ports
+        ),
         "ports.off has group_id 'A' but its method is off, so nothing stops its incoming orders",
         "ABCD has groups 'A' and ' a', which differ only by case or padding;"
         " they trade with each other",
