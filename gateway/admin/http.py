@@ -15,7 +15,7 @@ import structlog
 import trio
 
 from gateway import limits
-from gateway.admin.pace import Pace
+from gateway.admin.pace import Lanes
 from gateway.server.sockets import is_among_the_last
 
 log = structlog.get_logger()
@@ -27,6 +27,7 @@ _HEADERS = [
     ("cache-control", "no-store"),
 ]
 _ACCEPT_RETRY_SECONDS = 0.1
+_SHORT_ANSWER_BYTES = 32 * 1024
 _SEND_BYTES = 256 * 1024
 # When clients have used up the descriptors, a health check may still have one of the reserved.
 _RESERVED_FOR_HTTP = 2
@@ -50,13 +51,13 @@ Respond = Callable[[Request], Awaitable[Response]]
 
 
 class _Connection:
-    def __init__(self, sock: socket.socket, host: str, pace: Pace) -> None:
+    def __init__(self, sock: socket.socket, host: str, lanes: Lanes) -> None:
         sock.setblocking(False)
         self.sock = sock
         self.host = host
         self.scope = trio.CancelScope()
         self.last_answered = trio.current_time()
-        self._pace = pace
+        self._lanes = lanes
         self._http = h11.Connection(h11.SERVER)
 
     async def converse(self, respond: Respond) -> None:
@@ -84,7 +85,7 @@ class _Connection:
     async def _next_request(self) -> Request | None:
         patience = limits.HTTP_IDLE_SECONDS  # the time spent waiting for our turn does not count
         while True:
-            async with self._pace.turn():
+            async with self._lanes.small.turn():
                 event = self._http.next_event()
                 if event is h11.NEED_DATA:
                     with suppress(BlockingIOError):
@@ -105,11 +106,13 @@ class _Connection:
         return Request(method, unquote(path), query, host, self.sock.getsockname()[0])
 
     async def _send(self, response: Response, *, head_only: bool = False) -> None:
-        async with self._pace.turn():
+        lanes = self._lanes
+        pace = lanes.small if len(response.body) <= _SHORT_ANSWER_BYTES else lanes.large
+        async with pace.turn():
             unsent = self._send_some(memoryview(self._encode(response, head_only)))
         while unsent:
             await trio.lowlevel.wait_writable(self.sock)
-            async with self._pace.turn():
+            async with pace.turn():
                 unsent = self._send_some(unsent)
         await trio.lowlevel.checkpoint()
 
@@ -130,9 +133,9 @@ class _Connection:
 
 
 class HttpServer:
-    def __init__(self, respond: Respond, pace: Pace, most_connections: Callable[[], int]) -> None:
+    def __init__(self, respond: Respond, lanes: Lanes, most_connections: Callable[[], int]) -> None:
         self._respond = respond
-        self._pace = pace
+        self._lanes = lanes
         self._most_connections = most_connections
         self._connections: set[_Connection] = set()
 
@@ -141,9 +144,9 @@ class HttpServer:
             while True:
                 await trio.lowlevel.wait_readable(listening)
                 try:
-                    async with self._pace.turn():
+                    async with self._lanes.small.turn():
                         sock, peer = listening.accept()
-                        connection = _Connection(sock, peer[0], self._pace)
+                        connection = _Connection(sock, peer[0], self._lanes)
                         self._make_room(connection)
                         self._connections.add(connection)
                         nursery.start_soon(self._converse, connection)

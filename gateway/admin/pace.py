@@ -7,12 +7,13 @@ import trio
 
 from gateway import limits
 
-_CREDIT_SECONDS = 0.01  # so that a lone request need not wait between its steps
+_CREDIT_SECONDS = 0.05  # so that a lone request need not wait between its steps
 _LONGEST_TURN_SECONDS = 0.2  # beyond this the process was paused, and not working
 
 
 class Pace:
-    def __init__(self) -> None:
+    def __init__(self, share: float) -> None:
+        self._share = share
         self._queue = trio.Lock()
         self._rested_at = 0.0
 
@@ -28,10 +29,19 @@ class Pace:
             yield
         finally:
             worked = min(trio.current_time() - started, _LONGEST_TURN_SECONDS)
-            self._rested_at = max(self._rested_at, started) + worked / limits.HTTP_SHARE
+            self._rested_at = max(self._rested_at, started) + worked / self._share
 
     def _must_rest(self) -> bool:
         return trio.current_time() < self._rested_at - _CREDIT_SECONDS
+
+
+class Lanes:
+    """Each kind of work has its own queue and share, so a health check waits behind nothing big."""
+
+    def __init__(self) -> None:
+        self.small = Pace(limits.HTTP_SHARE / 2)  # connections, requests and short answers
+        self.metrics = Pace(limits.HTTP_SHARE / 4)  # rendering them
+        self.large = Pace(limits.HTTP_SHARE / 4)  # the page's state, and sending long answers
 
 
 class SharedAnswer:

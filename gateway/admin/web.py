@@ -12,7 +12,7 @@ from gateway.admin import views
 from gateway.admin.answers import Admin
 from gateway.admin.http import TEXT, HttpServer, Request, Response
 from gateway.admin.metrics import Metrics
-from gateway.admin.pace import Pace, SharedAnswer
+from gateway.admin.pace import Lanes, SharedAnswer
 from gateway.config.pairs import who_trades_with_whom
 from gateway.config.settings import Settings
 from gateway.server.sockets import bind
@@ -28,10 +28,10 @@ _DEPTH = 10
 
 
 class Site:
-    def __init__(self, admin: Admin, pace: Pace) -> None:
+    def __init__(self, admin: Admin, lanes: Lanes) -> None:
         self.admin = admin
         self.metrics = Metrics(admin)
-        self._pace = pace
+        self._lanes = lanes
         folder = files("gateway.admin") / "page"
         self._files = {
             path: Response(200, kind, (folder / name).read_bytes())
@@ -56,7 +56,7 @@ class Site:
                 return Response(200, _JSON, await self._config.get())
             case "/state.json":
                 ports = Raw(await self._ports.get())
-                async with self._pace.turn():
+                async with self._lanes.large.turn():
                     symbol = parse_qs(request.query).get("symbol", [""])[0]
                     return Response(200, _JSON, json.encode(self._state(symbol, ports)))
         return self._files.get(request.path, Response(404, TEXT, b"not found\n"))
@@ -70,13 +70,13 @@ class Site:
     async def _render_metrics(self) -> bytes:
         pieces, done = self.metrics.render(), list[bytes]()
         while True:
-            async with self._pace.turn():
+            async with self._lanes.metrics.turn():
                 if (piece := next(pieces, None)) is None:
                     return b"".join(done)
                 done.append(piece)
 
     async def _render_ports(self) -> bytes:
-        async with self._pace.turn():
+        async with self._lanes.large.turn():
             return json.encode(views.port_rows(self.admin.listeners))
 
     async def _render_config(self) -> bytes:
@@ -113,10 +113,10 @@ class Site:
 
 
 async def serve_web(admin: Admin, task_status: trio.TaskStatus[int]) -> None:
-    context, pace = admin.context, Pace()
-    venue, site = context.config.settings.venue, Site(admin, pace)
+    context, lanes = admin.context, Lanes()
+    venue, site = context.config.settings.venue, Site(admin, lanes)
     server = HttpServer(
-        site.respond, pace, lambda: context.config.settings.venue.max_http_connections
+        site.respond, lanes, lambda: context.config.settings.venue.max_http_connections
     )
     admin.sequencer.on_batch = site.metrics.observe_batch
     with bind("venue.http_port", Address(venue.http_host, venue.http_port or 0)) as sock:

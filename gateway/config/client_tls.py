@@ -5,7 +5,7 @@ import ssl
 from functools import lru_cache
 from pathlib import Path
 
-from gateway.config.settings import Config, resolve_path
+from gateway.config.settings import Config
 from gateway.config.tls import Certificate, load_authorities, load_identity, read_files
 from gateway.errors import InputError
 
@@ -40,8 +40,7 @@ def context_for_port(
     _, own = read_files(Path(), tls_cert=cert, tls_key=key or cert)
     context = _new_context(own.get("tls_cert"), own.get("tls_key"))
     context.check_hostname = False
-    path = resolve_path(config.path, written)
-    read_files(config.path.parent, tls_cert=written)  # for its errors
+    path = read_files(config.path.parent, tls_cert=written)[1]["tls_cert"]
     first = _PEM_CERTIFICATE.search(path.read_bytes())
     try:
         context.load_verify_locations(cadata=first[0].decode() if first else "")

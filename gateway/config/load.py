@@ -14,7 +14,8 @@ from gateway.config import keys, values
 from gateway.config.client_tls import client_certificate
 from gateway.config.document import Document, FileProblems, Table, read_toml
 from gateway.config.password_file import read_password
-from gateway.config.settings import DEFAULT_DATA_DIR, Config, Settings, resolve_path
+from gateway.config.paths import path_in
+from gateway.config.settings import DEFAULT_DATA_DIR, Config, Settings
 from gateway.config.tls import Certificate, server_certificate
 from gateway.errors import InputError
 from gateway.suggest import suggest
@@ -44,7 +45,7 @@ def data_dir_of(path: Path) -> Path:
         except ValueError:
             raise problems from None
     named = venue.get("data_dir") if isinstance(venue, dict) else None
-    return resolve_path(path, named.strip() if isinstance(named, str) else DEFAULT_DATA_DIR)
+    return path_in(path.parent, named.strip() if isinstance(named, str) else DEFAULT_DATA_DIR)
 
 
 class _Loader(Document):
@@ -159,7 +160,7 @@ class _Loader(Document):
     def _note_key_file(self, where: str, table: Table) -> None:
         key = "tls_key" if "tls_key" in table else "tls_cert"
         if key in table:
-            self.secret_files[f"{where}.{key}"] = resolve_path(self.path, table[key])
+            self.secret_files[f"{where}.{key}"] = path_in(self.path.parent, table[key])
 
     def _check_fix_port_aiq(self, where: str, port: Table) -> None:
         why = (
@@ -216,7 +217,7 @@ class _Loader(Document):
             one, other, *_ = given or _PASSWORD_KEYS
             self.problems.append(f"{where} needs either {one} or {other}, and not both")
         elif file is not None:
-            path = self.secret_files[f"{where}.password_file"] = resolve_path(self.path, file)
+            path = self.secret_files[f"{where}.password_file"] = path_in(self.path.parent, file)
             try:
                 password = read_password(path)
             except InputError as error:

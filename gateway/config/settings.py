@@ -12,6 +12,7 @@ from msgspec import Struct
 from engine.aiq import Method, Stamp
 from engine.terms import DOLLAR
 from gateway import limits
+from gateway.config.paths import path_in
 from gateway.config.tls import Certificate
 from gateway.hours import ALWAYS
 
@@ -170,7 +171,7 @@ class Config:
 
     @property
     def data_dir(self) -> Path:
-        return resolve_path(self.path, self.settings.venue.data_dir)
+        return path_in(self.path.parent, self.settings.venue.data_dir)
 
     def password_of(self, port: str) -> str:
         return self.passwords.get(f"ports.{port}", "")
@@ -179,10 +180,3 @@ class Config:
         """For its orders, and for its quotes."""
         orders, quotes = (self.passwords.get(f"away.{name}.{k}", "") for k in ("orders", "quotes"))
         return orders, quotes
-
-
-def resolve_path(config_path: Path, written: str) -> Path:
-    try:
-        return config_path.parent / Path(written).expanduser()
-    except RuntimeError:  # no such user, so the ~ is only a character
-        return config_path.parent / written

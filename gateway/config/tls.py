@@ -1,6 +1,5 @@
 """The TLS files that a config names, loaded."""
 
-import os
 import ssl
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -8,6 +7,7 @@ from hashlib import sha256
 from pathlib import Path
 
 from gateway import limits
+from gateway.config.paths import path_in
 from gateway.errors import InputError
 
 
@@ -39,7 +39,7 @@ def _load(digest: str, cert: Path, key: Path, client_ca: Path | None = None) -> 
 
 def read_files(folder: Path, **named: str) -> tuple[str, dict[str, Path]]:
     """A digest of the files that these keys name, and the path for each key that is not empty."""
-    paths = {name: folder / os.path.expanduser(path) for name, path in named.items() if path}
+    paths = {name: path_in(folder, path) for name, path in named.items() if path}
     digest = sha256()
     for name, path in paths.items():
         try:

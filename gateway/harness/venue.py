@@ -16,7 +16,7 @@ import tomli_w
 from gateway.admin import requests
 from gateway.client.describe import describe
 from gateway.config.load import load_config
-from gateway.config.settings import resolve_path
+from gateway.config.paths import path_in
 from gateway.harness.attached import AttachedVenue
 from gateway.harness.defaults import fill_in
 from gateway.harness.expectation import ExpectationFailed, Price
@@ -175,5 +175,5 @@ class Venue(AttachedVenue):
     def _away_login(self, port: str) -> dict[str, str]:
         login = dict(zip(_LOGIN_KEYS, (self.address(port), *self.credentials(port)), strict=True))
         if certificate := self.loaded.settings.ports[port].tls_cert:
-            login["tls_ca"] = str(resolve_path(self.config_path, certificate))
+            login["tls_ca"] = str(path_in(self.config_path.parent, certificate))
         return login

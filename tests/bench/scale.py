@@ -2,12 +2,12 @@
 
 import resource
 import selectors
-import socket
 import subprocess
 import sys
 import threading
 import time
 from contextlib import ExitStack
+from functools import partial
 from statistics import median
 
 from load import dial, log_in, scratch_harness
@@ -109,6 +109,7 @@ def status_page():
         stack.callback(asking.join)
         stack.callback(stop.set)
         distribution("An order, page flooded", [round_trips(trader, "B")])
-        with dial(address) as probe:
-            probe.sendall(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n")
-            print(f"/healthz meanwhile: {timed(lambda: probe.recv(1, socket.MSG_PEEK)):.2f} s")
+        for path in "/healthz", "/metrics":
+            with dial(address) as probe:
+                probe.sendall(f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+                print(f"{path} meanwhile: {timed(partial(probe.recv, 1)):.2f} s")
