@@ -16,6 +16,7 @@ import trio
 
 from gateway import limits
 from gateway.admin.pace import Lanes
+from gateway.server.context import ServerContext
 from gateway.server.sockets import is_among_the_last
 
 log = structlog.get_logger()
@@ -133,10 +134,10 @@ class _Connection:
 
 
 class HttpServer:
-    def __init__(self, respond: Respond, lanes: Lanes, most_connections: Callable[[], int]) -> None:
+    def __init__(self, respond: Respond, lanes: Lanes, context: ServerContext) -> None:
         self._respond = respond
         self._lanes = lanes
-        self._most_connections = most_connections
+        self._context = context
         self._connections: set[_Connection] = set()
 
     async def serve(self, listening: socket.socket) -> None:
@@ -159,11 +160,12 @@ class HttpServer:
     def _make_room(self, new: _Connection) -> None:
         """A newcomer always gets in, so that idle connections cannot shut out a health check."""
         descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-        most = self._most_connections()
+        most = self._context.config.settings.venue.max_http_connections
         if descriptors != resource.RLIM_INFINITY:
             most = min(most, descriptors // 4)
-        if is_among_the_last(new.sock):
-            reserved = {other for other in self._connections if is_among_the_last(other.sock)}
+        kept = self._context.kept_for_traders()
+        if is_among_the_last(new.sock, kept):
+            reserved = {other for other in self._connections if is_among_the_last(other.sock, kept)}
             if len(reserved) >= _RESERVED_FOR_HTTP:
                 self._evict_one(reserved, "the venue is out of file descriptors")
         while len(self._connections) >= most:

@@ -115,9 +115,7 @@ class Site:
 async def serve_web(admin: Admin, task_status: trio.TaskStatus[int]) -> None:
     context, lanes = admin.context, Lanes()
     venue, site = context.config.settings.venue, Site(admin, lanes)
-    server = HttpServer(
-        site.respond, lanes, lambda: context.config.settings.venue.max_http_connections
-    )
+    server = HttpServer(site.respond, lanes, context)
     admin.sequencer.on_batch = site.metrics.observe_batch
     with bind("venue.http_port", Address(venue.http_host, venue.http_port or 0)) as sock:
         task_status.started(sock.getsockname()[1])

@@ -14,6 +14,7 @@ from gateway.server.context import ServerContext
 from gateway.server.link import Closed, Link
 from gateway.server.outbox import Outbox
 from gateway.server.parting import part
+from gateway.server.sockets import is_among_the_last
 from gateway.venue.port import Port
 from gateway.venue.record.commands import FromClient
 from gateway.venue.venue import Venue
@@ -96,7 +97,7 @@ class Connection:
             return "the port is in use" if holders and not self.ended_session else ""
         if len(holders) >= most:
             return f"the port has {most} subscribers, which is its max_subscribers"
-        if not self.context.can_spare(self.link.sock):
+        if is_among_the_last(self.link.sock, self.context.kept_for_traders()):
             return "the file descriptors that are left are kept for trading ports"
         return ""
 

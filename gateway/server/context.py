@@ -1,6 +1,5 @@
 """What all connections share: the config, the engine task, and who holds which port."""
 
-import socket
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +11,6 @@ from gateway.config.settings import Config
 from gateway.server.link import Link
 from gateway.server.lobby import Lobby
 from gateway.server.sequencer import Sequencer
-from gateway.server.sockets import is_among_the_last
 from gateway.server.trace import Trace
 from gateway.server.writer import Writer
 from gateway.venue.port import Port
@@ -41,10 +39,10 @@ class ServerContext:
                 if not holder.gone.is_set() and holder.is_listening and not holder.has_input():
                     return
 
-    def can_spare(self, sock: socket.socket) -> bool:
-        """May one who does not trade keep this descriptor? Each trading port is kept one."""
+    def kept_for_traders(self) -> int:
+        """How many of the last file descriptors no subscriber or browser may keep."""
         trading = sum(not port.is_feed for port in self.config.settings.ports.values())
-        return not is_among_the_last(sock, trading + limits.CLOSING_CONNECTIONS)
+        return trading + limits.CLOSING_CONNECTIONS
 
     async def disconnect(self, port: str, cause: str) -> None:
         for link in self.holders[port].copy():
