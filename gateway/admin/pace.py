@@ -1,5 +1,6 @@
 """Keeps the status page to a share of the thread, which it has in common with trading."""
 
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 
@@ -8,11 +9,11 @@ import trio
 from gateway import limits
 
 _CREDIT_SECONDS = 0.05  # so that a lone request need not wait between its steps
-_LONGEST_TURN_SECONDS = 0.2  # beyond this the process was paused, and not working
 
 
 class Pace:
-    def __init__(self, share: float) -> None:
+    def __init__(self, share: float, cpu_time: Callable[[], float] = time.thread_time) -> None:
+        self._cpu_time = cpu_time  # not elapsed time, which counts a paused process as working
         self._share = share
         self._queue = trio.Lock()
         self._rested_at = 0.0
@@ -24,11 +25,11 @@ class Pace:
             async with self._queue:
                 if self._must_rest():
                     await trio.sleep_until(self._rested_at - _CREDIT_SECONDS)
-        started = trio.current_time()
+        started, cpu_before = trio.current_time(), self._cpu_time()
         try:
             yield
         finally:
-            worked = min(trio.current_time() - started, _LONGEST_TURN_SECONDS)
+            worked = self._cpu_time() - cpu_before
             self._rested_at = max(self._rested_at, started) + worked / self._share
 
     def _must_rest(self) -> bool:

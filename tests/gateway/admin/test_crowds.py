@@ -88,7 +88,7 @@ def test_silent_connections_do_not_shut_the_operator_out(venue):
 
 
 async def test_work_is_held_to_its_share_of_the_time(autojump_clock):
-    pace, step, turns = Pace(limits.HTTP_SHARE), 0.005, 100
+    pace, step, turns = Pace(limits.HTTP_SHARE, trio.current_time), 0.005, 100
 
     async def work():
         async with pace.turn():
