@@ -3,8 +3,10 @@
 import structlog
 import trio
 
-from gateway.config.settings import Config
+from gateway.config.client_tls import client_certificate
+from gateway.config.settings import AwayLogin, Config
 from gateway.config.tls import Certificate
+from gateway.errors import InputError
 from gateway.router.feed import FeedLink
 from gateway.router.orders import OrderLink
 from gateway.server.sequencer import Sequencer
@@ -21,7 +23,22 @@ def link_settings(config: Config, name: str) -> object:
 
 
 def _certificates(config: Config, name: str) -> list[Certificate | None]:
-    return [config.certificates.get(f"away.{name}.{link}") for link in ("orders", "quotes")]
+    away = config.settings.away[name]
+    return [
+        config.certificates.get(f"away.{name}.{link}") or _inherited_certificate(config, login)
+        for link, login in (("orders", away.orders), ("quotes", away.quotes))
+    ]
+
+
+def _inherited_certificate(config: Config, login: AwayLogin) -> Certificate | None:
+    """After a takeover the settings are the journal's, and their files have not been loaded."""
+    if login.tls:
+        try:
+            files = login.tls_ca, login.tls_cert, login.tls_key
+            return client_certificate(config.path.parent, *files)
+        except InputError as error:
+            log.error("away_tls_unusable", address=login.address, cause=str(error))
+    return None
 
 
 class Away:

@@ -23,7 +23,7 @@ class AwayLink:
         self.trouble: str | None = "not connected yet"
         self.on_change = on_change
         self.identity = f"{login.username.upper()}@{login.address}"
-        # A standby may inherit a TLS link that its own file lacks. It must not speak in clear.
+        # This trusts nobody until it is replaced, so missing files never mean a link in clear.
         self.tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT) if login.tls else None
         self._login = login
         self._password = password

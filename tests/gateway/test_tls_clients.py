@@ -1,6 +1,7 @@
 """Our own clients on TLS ports."""
 
 import ssl
+from dataclasses import replace
 
 import pytest
 
@@ -8,6 +9,7 @@ from gateway.admin.requests import AwaitFeed
 from gateway.client import ConnectionLost, SessionEnded, connect
 from gateway.errors import GatewayError
 from gateway.harness.venue import Harness
+from gateway.router.away import link_settings
 from tests.support.certificates import Certificates
 from tests.support.environment import run_on
 from tests.support.firms import place
@@ -97,6 +99,9 @@ def test_the_routers_links_and_their_renewal(ouchgate, tmp_path):
     venue = ouchgate.start({"a": {"mpid": "ABCD", "route": "MOPP"}}, away={"X": table})
     venue.aways["X"] = away
     venue.wait_for_log("away_accessible")
+
+    inherited = replace(venue.loaded, certificates={})  # as after a takeover
+    assert link_settings(inherited, "X") == link_settings(venue.loaded, "X")
 
     Certificates(tmp_path)  # of another authority, which the away venue does not have yet
     venue.reload()
