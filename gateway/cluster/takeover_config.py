@@ -16,7 +16,8 @@ _OWN_KEYS = ("data_dir", "host", "http_port", "http_host", "http_names")
 
 def takeover_config(own: Config, journalled: Settings) -> Config:
     """The leader's last settings at this node's addresses, so that a stale file undoes nothing."""
-    ours, ports, certificates = own.settings, {}, {}
+    ours, ports = own.settings, {}
+    certificates = {k: v for k, v in own.certificates.items() if k.startswith("away.")}
     for name, port in journalled.ports.items():
         our_port = ours.ports.get(name)
         port = replace(port, listen=our_port.listen if our_port else 0)
