@@ -2,6 +2,7 @@
 
 import sys
 import time
+import types
 from pathlib import Path
 from statistics import median
 
@@ -10,8 +11,10 @@ from load import flood_ports, scratch_harness
 from report import interleaved, ratio
 from throughput import checked_rate, soup_rate
 
-sys.path.append(str(Path(__file__).parents[1] / "support"))
-from nats_cluster import NatsCluster
+# As in tests/conftest.py: the project's root on sys.path would hide the installed package.
+sys.modules["tests"] = types.ModuleType("tests")
+sys.modules["tests"].__path__ = [str(Path(__file__).parents[1])]
+from tests.support.nats_cluster import NatsCluster  # noqa: E402
 
 PORTS = {"a": {"mpid": "ABCD"}}
 
