@@ -1,6 +1,7 @@
 """One connection to NATS, which tells a slow answer from a lost one. It runs on the NATS thread."""
 
 import asyncio
+import math
 from collections.abc import Awaitable, Callable
 from time import monotonic
 from typing import Any, TypeVar
@@ -21,6 +22,7 @@ _PROMPT_SECONDS = 0.75
 _GRACE_SECONDS = 0.25
 _CHECK_SECONDS = 0.1
 _SETUP_SECONDS = 5.0
+_SILENT_SERVER_SECONDS = 3.0
 _LONGEST_SECONDS = 120
 # A ping goes out each second, to leave a server that has stopped without closing.
 _UNANSWERED_PINGS = 2
@@ -50,6 +52,7 @@ class Connection:
         self._opened = self._ready = False
         self._last_error = ""
         self._slow_at = 0.0
+        self._failing_since = math.inf
 
     @property
     def max_payload(self) -> int:
@@ -65,7 +68,8 @@ class Connection:
                     await self._wait_while_the_link_is_busy(answer)
                 elif monotonic() - self._slow_at > _LONGEST_SECONDS:
                     self._allow_unanswered_pings(_UNANSWERED_PINGS)
-                return answer.result()
+                result, self._failing_since = answer.result(), math.inf
+                return result
             finally:
                 answer.cancel()
         except KeyWrongLastSequenceError:
@@ -73,7 +77,18 @@ class Connection:
         except (nats.errors.Error, OSError, TimeoutError) as error:
             if isinstance(error, APIError) and error.err_code in _WRONG_LAST_SEQUENCE:
                 raise Conflict from None
-            raise Unavailable(self._explain(error)) from None
+            cause = self._explain(error)
+            if not isinstance(error, APIError) or error.err_code in (None, _NO_LEADER):
+                await self._leave_a_silent_server()
+            raise Unavailable(cause) from None
+
+    async def _leave_a_silent_server(self) -> None:
+        """It may be cut off from the others, and they may have a quorum."""
+        self._failing_since = min(self._failing_since, monotonic())
+        is_overdue = monotonic() - self._failing_since > _SILENT_SERVER_SECONDS
+        if is_overdue and self._client.is_connected and len(self._client.servers) > 1:
+            self._failing_since = math.inf
+            await self._client.force_reconnect()
 
     async def _wait_while_the_link_is_busy(self, answer: asyncio.Future[Any]) -> None:
         """A ping queues behind the request, and its reply behind any answer that is on its way.

@@ -7,12 +7,17 @@ from msgspec import DecodeError, msgpack
 from gateway.cluster.takeover_config import is_harmless, shared_part
 from gateway.config.settings import Settings
 from gateway.journal.records import storage_errors
+from gateway.journal.store import day_folders
 
 
 class FileMemory:
     def __init__(self, data_dir: Path) -> None:
         self._path = data_dir / "config-seen"
         self._seen: Settings | None
+        self._is_an_upgrade = not self._path.exists() and bool(day_folders(data_dir))
+        if not self._is_an_upgrade:
+            with storage_errors("write", self._path):
+                self._path.touch()
         try:
             self._seen = msgpack.decode(self._path.read_bytes(), type=Settings)
         except (OSError, DecodeError, UnicodeError):
@@ -22,6 +27,8 @@ class FileMemory:
         """For a node that has started with no leader running."""
         file, journalled = shared_part(file), shared_part(journalled)
         if journalled in (file, self._seen):  # any difference is an edit of what is in force
+            return True
+        if self._seen is None and self._is_an_upgrade:  # the earlier release would have applied it
             return True
         return file != self._seen and is_harmless(file, journalled)
 

@@ -82,6 +82,7 @@ class Node:
         try:
             async with background() as nursery:
                 nursery.start_soon(self.lease.keep)
+                nursery.start_soon(self._step_down_if_stuck)
                 nursery.start_soon(self.retention.keep_reporting)
                 await self._fence(follower)
                 del follower  # it would keep this day's venue in memory for as long as we lead
@@ -141,6 +142,14 @@ class Node:
             await lead(listeners, "a takeover" if saw_a_leader else "a restart")
         finally:
             discard_unused(listeners)
+
+    async def _step_down_if_stuck(self) -> NoReturn:
+        """The lease has a connection of its own, so it can be renewed while no batch is stored."""
+        while True:
+            failing_for = trio.current_time() - self.stream.failing_since
+            if failing_for >= limits.LEAD_WITHOUT_QUORUM_SECONDS:
+                raise Fenced("the stream cannot be written, and another node may do better")
+            await trio.sleep(1)
 
     async def _sync_the_ended_day(self) -> None:
         """The store does that too, but on the main thread, where a long sync looks like a hang."""

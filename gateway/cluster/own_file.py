@@ -51,8 +51,7 @@ class OwnFile:
             put = partial(self._passwords.put_in_force, config, is_a_change=False)
             await self._stream.patiently(put)
             return config
-        vet = partial(self._passwords.vet, config, may_be_new=self._is_applied)
-        return await self._stream.patiently(vet)
+        return await self._stream.patiently(partial(self._passwords.vet, config))
 
     def note_ports_are_bound(self) -> None:
         """Not sooner: an edit that fails to start would look stale at the next try."""
@@ -70,7 +69,8 @@ class OwnFile:
         compared, said = None, None
         while True:
             journalled = sequencer.venue.state.settings
-            state = _stamp_of(self.config.path), sequencer.venue.directory.configured
+            files = dict.fromkeys([self.config.path, *self.config.secret_files.values()])
+            state = list(map(_stamp_of, files)), sequencer.venue.directory.configured
             if sequencer.venue.session and state != compared:
                 with suppress(Unavailable):
                     differences = await self._compare(journalled)

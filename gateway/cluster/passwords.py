@@ -26,7 +26,7 @@ _PAGES = 16
 # About 3 ms each. Every node hashes every port's password once after it starts.
 _SCRYPT_COST = 1024
 _HASH_BYTES = 8
-_FORMER_PASSWORDS = 8
+_FORMER_PASSWORDS = 32
 
 
 class _Page(Struct):
@@ -45,13 +45,7 @@ class _Reading:
     is_changed: bool = False
 
     def put_in_force(self, port: str) -> None:
-        self._store(port, [self.ours[port], *self.page.hashes.get(port, [])])
-
-    def mark_as_former(self, port: str) -> None:
-        in_force, *former = self.page.hashes[port]
-        self._store(port, [in_force, self.ours[port], *former])
-
-    def _store(self, port: str, hashes: list[bytes]) -> None:
+        hashes = [self.ours[port], *self.page.hashes.get(port, [])]
         hashes = list(dict.fromkeys(hashes))[: 1 + _FORMER_PASSWORDS]
         self.is_changed |= hashes != self.page.hashes.get(port)
         self.page.hashes[port] = hashes
@@ -66,7 +60,7 @@ class Passwords:
         self._hashed: dict[str, tuple[str, bytes, bytes]] = {}  # by port: password, salt and hash
 
     async def outdated(self, config: Config) -> list[str]:
-        """The ports that a takeover would lock. Asking early saves it the hashing."""
+        """The ports whose password is not the leader's. Asking early saves it the hashing."""
         return [
             port
             for reading in await self._read(config)
@@ -74,20 +68,18 @@ class Passwords:
             if reading.page.hashes.get(port, [ours])[0] != ours
         ]
 
-    async def vet(self, config: Config, *, may_be_new: bool) -> Config:
-        """Lock each port whose password may be an old one. It keeps its orders.
-
-        With `may_be_new`, a password that the port is not known to have had counts as a change.
-        """
+    async def vet(self, config: Config) -> Config:
+        """Lock each port whose password is an old one. One that it never had counts as a change."""
         readings, causes = await self._read(config), {}
         for reading in readings:
             for port, ours in reading.ours.items():
                 in_force, *former = reading.page.hashes.get(port, [ours])
-                if ours == in_force or (may_be_new and ours not in former):
-                    reading.put_in_force(port)
-                else:
-                    reading.mark_as_former(port)  # so that a restart does not unlock it
-                    causes[port] = "its password in this node's file is not the last leader's"
+                if ours in former:
+                    causes[port] = "its password in this node's file has been replaced"
+                    continue
+                if ours != in_force:
+                    log.warning("password_changed", port=port, cause="this node has another")
+                reading.put_in_force(port)
         await self._write(readings, is_a_change=False)
         for port, settings in config.settings.ports.items():
             if settings.has_password and not config.password_of(port):
@@ -107,8 +99,10 @@ class Passwords:
 
     async def _read(self, config: Config) -> list[_Reading]:
         by_key: dict[str, dict[str, str]] = {}
-        for port in config.settings.ports:
+        for port, settings in config.settings.ports.items():
             if password := config.password_of(port):
+                if not settings.protocol.startswith("fix"):  # SoupBinTCP ignores case
+                    password = password.upper()
                 key = f"passwords-{crc32(port.encode()) % _PAGES}"
                 by_key.setdefault(key, {})[port] = password
 

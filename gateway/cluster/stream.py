@@ -1,5 +1,6 @@
 """The journal's batches as messages of a stream."""
 
+import math
 from collections.abc import Awaitable, Callable
 from functools import partial
 from secrets import token_hex
@@ -29,6 +30,7 @@ class StreamLog:
         self.role = role
         self.sequence = 0  # of the last message read or written
         self.writer = ""
+        self.failing_since = math.inf
         # Messages have been left out, so the next batch may not follow on from this node's copy.
         self.has_skipped = False
         self._parts: list[bytes] = []
@@ -39,9 +41,11 @@ class StreamLog:
                 result = await call()
             except Unavailable as error:
                 self.role.set_trouble("stream", str(error))
+                self.failing_since = min(self.failing_since, trio.current_time())
                 await trio.sleep(_RETRY_SECONDS)
             else:
                 self.role.set_trouble("stream", "")
+                self.failing_since = math.inf
                 return result
 
     async def bounds(self) -> tuple[int, int]:

@@ -28,7 +28,9 @@ def takeover_config(own: Config, journalled: Settings) -> Config:
         ports[name] = port
     venue = _with_own_keys(journalled.venue, ours.venue)
     settings = replace(journalled, venue=venue, journal=ours.journal, ports=ports)
-    return Config(own.path, settings, own.passwords, certificates)
+    open_ports = {f"ports.{name}" for name, port in ports.items() if not port.has_password}
+    passwords = {table: word for table, word in own.passwords.items() if table not in open_ports}
+    return Config(own.path, settings, passwords, certificates)
 
 
 def shared_part(settings: Settings) -> Settings:
@@ -48,7 +50,7 @@ def shared_part(settings: Settings) -> Settings:
 
 
 def is_harmless(file: Settings, journalled: Settings) -> bool:
-    """Whether the file, even if stale, would cancel no order, let nobody in and remove no day."""
+    """Even if stale, would the file cancel no order, allow nothing more and remove no day?"""
     return (
         _admissions(file) == _admissions(journalled)
         and set(file.venue.symbols) >= set(journalled.venue.symbols)
@@ -64,6 +66,8 @@ def _admissions(settings: Settings) -> dict[str, object]:
         name: (
             (port.kind, port.username, port.has_password, port.allowed_addresses),
             (bool(port.tls_cert), bool(port.tls_client_ca), port.cancel_on_disconnect),
+            (port.mpids, port.drop_copy, port.max_open_orders),
+            (port.max_shares, port.max_notional, port.max_messages_per_second),
         )
         for name, port in settings.ports.items()
     }

@@ -10,12 +10,16 @@ from msgspec import Struct, msgpack
 from gateway.config.settings import PortSettings
 from gateway.journal import records
 from gateway.journal.day import STREAMS, Day
-from gateway.journal.records import RecordFile, StorageError, read_records
+from gateway.journal.records import FinishedFile, RecordFile, StorageError, read_records
 from gateway.journal.streams import Stream, StreamIndex, Streams
 from gateway.venue.record.decoding import decoder_of
 from gateway.venue.translators.fix.sequence import FixSequence
 
 ENDED = "ended"
+
+
+def is_session_name(text: str) -> bool:
+    return re.fullmatch(r"(19|20)\d\d[01]\d{5}", text, re.ASCII) is not None
 
 
 class EndedPort(Struct, frozen=True):
@@ -61,7 +65,7 @@ class EndedDays:
 
     def stream_of(self, session: str, name: str, now: PortSettings) -> tuple[Stream, int] | None:
         """With its `base`. None unless the port then had the kind and the username it has now."""
-        if not re.fullmatch(r"\d{10}", session, re.ASCII):
+        if not is_session_name(session):
             return None
         if session not in self._open:
             self._close_unread()
@@ -84,7 +88,7 @@ class EndedDays:
             for _, payload in read_records(folder / ENDED, ENDED):
                 contents = _decode(payload)
                 if (folder / STREAMS).stat().st_size == contents.streams_size:
-                    file = RecordFile(folder / STREAMS, contents.streams_size, 0)
+                    file = FinishedFile(folder / STREAMS)
                     self._open[session] = contents.ports, Streams(file, contents.indexes)
         return session in self._open
 

@@ -93,13 +93,7 @@ class RecordFile:
         self._synced = self.size
 
     def read(self, offset: int) -> bytes:
-        with storage_errors("read", self.path):
-            header = _parse_header(os.pread(self._descriptor, _HEADER.size, offset), offset)
-            if header is not None:
-                payload = os.pread(self._descriptor, header[0], offset + _HEADER.size)
-                if crc32(payload) == header[1]:
-                    return payload
-        raise Damaged(self.path, offset)
+        return _read_record(self._descriptor, self.path, offset)
 
     def close(self) -> None:
         if self._descriptor >= 0:
@@ -120,6 +114,28 @@ class RecordFile:
         with suppress(OSError):
             os.ftruncate(self._descriptor, good_size)
         return StorageError(f"cannot {doing} {self.path}: {error.strerror}")
+
+
+class FinishedFile(RecordFile):
+    """Only for reading. It is open only during a read, so any number of them cost no descriptor."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._descriptor = -1
+
+    def read(self, offset: int) -> bytes:
+        with storage_errors("read", self.path), self.path.open("rb", 0) as file:
+            return _read_record(file.fileno(), self.path, offset)
+
+
+def _read_record(descriptor: int, path: Path, offset: int) -> bytes:
+    with storage_errors("read", path):
+        header = _parse_header(os.pread(descriptor, _HEADER.size, offset), offset)
+        if header is not None:
+            payload = os.pread(descriptor, header[0], offset + _HEADER.size)
+            if crc32(payload) == header[1]:
+                return payload
+    raise Damaged(path, offset)
 
 
 def sync_path(path: Path) -> None:

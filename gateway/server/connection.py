@@ -20,6 +20,7 @@ from gateway.venue.record.commands import FromClient
 from gateway.venue.venue import Venue
 from protocol.errors import ProtocolError
 
+_LONGEST_PAUSE_SECONDS = 0.5  # of a slowed port, before it looks whether a reload has freed it
 _A_FEW_HEARTBEATS = 64
 _PAUSE_AFTER_A_FLOOD_SECONDS = 0.1
 
@@ -38,6 +39,7 @@ class Connection:
         self.outbox = Outbox(link, context.writer, self._log_stall)
         self.logged_in = False
         self.ended_session = ""  # the one that it has logged in to read, if any
+        self.was_slowed = False
         self._is_secure = False
         self._ending: Exception | None = None
 
@@ -73,7 +75,8 @@ class Connection:
         """Called by the engine task, which no fault of one connection may end."""
         try:
             data = self.link.read(limits.READ_BYTES)
-            return (not data or self.take(data)) and not self._seconds_to_wait()
+            must_wait = self.port.pace.seconds_to_wait(self.venue.state.clock.now)
+            return (not data or self.take(data)) and not must_wait
         except Exception as ending:
             self._ending = ending
             return False
@@ -179,14 +182,14 @@ class Connection:
                     self.link.drop(str(ending))
 
     async def _converse(self) -> None:
-        rota, was_slowed = self.sequencer.rota, False
+        rota = self.sequencer.rota
         while True:
-            if seconds := self._seconds_to_wait():
-                if not was_slowed:
+            while seconds := self.port.pace.seconds_to_wait(self.sequencer.clock()):
+                if not self.was_slowed:
                     rate = self.port.settings.max_rejects_per_second
                     self.log.warning("port_slowed", max_rejects_per_second=rate)
-                was_slowed = True
-                await trio.sleep(seconds)
+                self.was_slowed = True
+                await trio.sleep(min(seconds, _LONGEST_PAUSE_SECONDS))
             if self.take(b""):  # some may have come with the login
                 await rota.read_from(self.name, self)
             await rota.barrier(self.name)
@@ -205,9 +208,6 @@ class Connection:
 
     def _log_stall(self, undelivered: int) -> None:
         self.log.warning("client_not_reading", bytes_behind=undelivered)
-
-    def _seconds_to_wait(self) -> float:
-        return self.port.pace.seconds_to_wait(self.venue.state.clock.now)
 
     async def _watch(self, day_over: trio.Event) -> None:
         await day_over.wait()

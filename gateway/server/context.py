@@ -58,6 +58,10 @@ class ServerContext:
         finally:
             # Queued before the port is free, so it runs ahead of the next connection's orders.
             if not port.settings.watches:
-                self.sequencer.rota.post(port.name, (Disconnect(port.number), venue))
+                rota = self.sequencer.rota
+                # Its orders must not go on trading while slow requests are still being answered.
+                if port.settings.cancel_on_disconnect and (queue := rota.lanes[port.name].queue):
+                    queue.appendleft((Disconnect(port.number, early=True), venue))
+                rota.post(port.name, (Disconnect(port.number), venue))
             self.holders[port.name].remove(link)
             link.gone.set()

@@ -3,6 +3,7 @@
 import trio
 
 from gateway import limits
+from gateway.journal.ended import is_session_name
 from gateway.server.connection import Connection
 from gateway.server.context import ServerContext
 from gateway.server.fix_resend import EndedFixSession, resent
@@ -62,6 +63,8 @@ class FixConnection(Connection):
             self._ended = EndedFixSession(self, self.translator.sender, *ended)
             await self._ended.serve(logon, self.framer)
             return
+        if is_session_name(named) and named < self.venue.session:
+            raise Closed(f"session {named} is not stored for this port")
         await self.context.wait_until_free(self.name)
         self.take_port()
         if cause := self.why_unavailable():
@@ -88,7 +91,8 @@ class FixConnection(Connection):
         garbled, interval = framer.garbled, session.interval
         framer.feed(data)
         session.follow_nasdaq(self.port.follows_nasdaq)  # a reload may change it
-        session.receive_all(framer, self.sequencer.real_time())
+        # The messages of a port that we have slowed are late through no fault of its clock.
+        session.receive_all(framer, 0 if self.was_slowed else self.sequencer.real_time())
         if session.interval != interval:  # by a Logon that reset the session
             self._alarm.cancel()
         if framer.garbled and not garbled:

@@ -12,7 +12,7 @@ from engine.terms import NEVER, SECOND
 from gateway import build
 from gateway.config.difference import difference
 from gateway.config.settings import Settings
-from gateway.hours import instant_of, local_time
+from gateway.hours import instant_of, local_time, next_opening
 from gateway.journal.day import Day
 from gateway.journal.store import Journal, Store
 from gateway.server.rota import Rota
@@ -191,7 +191,11 @@ class Sequencer:
         session = _next_session(self.venue.session, now, settings.venue.timezone)
         real_time = now - clock.ahead_by if clock.ahead_by else 0
         venue, carried = Venue(), self.venue.lasting_notes()
-        venue.run(now, commands.BeginDay(session, settings, carried, _RELEASE, real_time))
+        # A day that closed by a clock that was ahead must not open again for its last minutes.
+        closed_at, hours = self.venue.state.closes_at, settings.venue
+        is_over = clock.now >= closed_at == next_opening(hours.hours, hours.timezone, now)[1]
+        terms = _RELEASE, real_time, closed_at if is_over else 0
+        venue.run(now, commands.BeginDay(session, settings, carried, *terms))
         batch = venue.drain()
         assert batch is not None
         await self.journal.commit(venue, batch)

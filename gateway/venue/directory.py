@@ -49,9 +49,9 @@ class Directory:
         if max(len(planned.symbols), len(planned.ports)) > limits.SYMBOLS_OR_PORTS_A_DAY:
             raise Refused(f"a day has at most {limits.SYMBOLS_OR_PORTS_A_DAY} symbols or ports")
 
-    def configure(self, command: Configure) -> int:
+    def configure(self, command: Configure, not_before: int = 0) -> int:
         """Returns how many orders it cancels, because their port or symbol has gone."""
-        known_ports, planned = len(self.ports), self._plan(command.settings)
+        known_ports, planned = len(self.ports), self._plan(command.settings, not_before)
         symbols_before = self.state.settings.venue.symbols
         self._note_origins(command)
         watchers, trading = self.watchers.copy(), self._trading()
@@ -151,11 +151,13 @@ class Directory:
                 for watcher in watchers:
                     watcher.security_changed(security, is_new)
 
-    def _plan(self, settings: Settings) -> Configured:
+    def _plan(self, settings: Settings, not_before: int = 0) -> Configured:
         before, venue = self.configured, settings.venue
         ports = [(name, port.kind) for name, port in settings.ports.items()]
         opens_at, closes_at, old = before.opens_at, before.closes_at, before.settings.venue
-        if (venue.hours, venue.timezone) != (old.hours, old.timezone):
+        if not_before:
+            opens_at, closes_at = next_opening(venue.hours, venue.timezone, not_before)
+        elif (venue.hours, venue.timezone) != (old.hours, old.timezone):
             opens_at, closes_at = self._span_under(venue)
         return Configured(
             settings,

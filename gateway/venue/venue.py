@@ -234,7 +234,8 @@ class Venue:
         began = DayState(command.session, self.state.clock.now, False, command.real_time)
         for note in began, *command.carried:
             self._note(note)
-        self.directory.configure(commands.Configure(command.settings, (), "the first start"))
+        first = commands.Configure(command.settings, (), "the first start")
+        self.directory.configure(first, command.not_before)
 
     def _restart(self, command: commands.Restart) -> None:
         self.away_market.forget_links()

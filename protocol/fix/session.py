@@ -139,7 +139,7 @@ class Session:
         return min(beat_at, test_at)
 
     def _take(self, frame: Frame, now: int) -> None:
-        """`now` is 0 for a message that has waited in the queue."""
+        """`now` is 0 for a message that has been kept waiting."""
         fields, number = frame.fields, _number_of(frame)
         kind = fields[tags.MSG_TYPE]
         is_reset = kind == fix.SEQUENCE_RESET and fields.get(tags.GAP_FILL_FLAG) != b"Y"

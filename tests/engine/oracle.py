@@ -52,6 +52,7 @@ class Oracle:
             self.model = ModelVenue(now, _port_for)
             switches = [note for note in command.carried if getattr(note, "on", False)]
             self.model.switches = {(switch.kind, switch.name) for switch in switches}
+            self.model.not_before = command.not_before
             self.model.configure(command.settings)
             return
         model, routing, ports = self.model, self.model.routing, list(self.model.ports.values())

@@ -35,6 +35,7 @@ class ModelVenue:
         self.next_match = count(1).__next__
         self._port_for = port_for
         self._closes = None
+        self.not_before = 0  # the last day closed at this time, which has yet to come
 
     # Time
 
@@ -60,7 +61,9 @@ class ModelVenue:
 
     def is_open(self):
         is_over = self._closes is not None and self.wall_clock() >= self._closes
-        return self.within(self.settings.venue.hours) and not is_over
+        return (
+            self.within(self.settings.venue.hours) and not is_over and self.now >= self.not_before
+        )
 
     # The operator
 
@@ -70,6 +73,9 @@ class ModelVenue:
         self.settings, hours = settings, settings.venue.hours
         if not before or hours != before.venue.hours:
             self._closes = None if hours == "always" else self._next_time(hours.split("-")[1])
+            self.not_before = 0 if before else self.not_before
+            if self.not_before:
+                self._closes += timedelta(days=1)
         self.symbols = list(dict.fromkeys([*was_trading, *settings.venue.symbols]))
         for name, rules in settings.ports.items():
             self.ports.setdefault(name, self._port_for(rules)(self, name)).rules = rules

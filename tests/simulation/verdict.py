@@ -52,7 +52,7 @@ class RecordedDay:
             case commands.FixTraffic(number, _, steps):
                 requests = [_as_sent(step) for step in steps if isinstance(step, dict)]
                 self.conversations[ports[number].name][-1] += _without_purges(requests)
-            case commands.Disconnect(number):
+            case commands.Disconnect(number, early=False):
                 self.conversations[ports[number].name].append([])
             case commands.Restart():
                 self.said_before_last_restart = dict(self.said)

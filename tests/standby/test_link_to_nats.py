@@ -162,3 +162,16 @@ def test_client_certificates(ouchgate, tmp_path):
     standby.wait_for_log("standing_by")
     hand_over(leader, standby)
     assert status_of(standby)["open_orders"] == 1
+
+
+def test_a_leader_whose_server_cannot_reach_the_stream_moves_to_another(ouchgate, nats):
+    one, other = nats.link(), nats.link()
+    journal = nats.journal(nats=[*one.urls, *other.urls])
+    leader = ouchgate.start(PORTS, journal=journal)
+    client = leader.client("a")
+    for link in one, other:  # its connection for the stream is through one of them
+        link.swallowing = b"HPUB ouchgate.VENUE "
+        place(client, link.address[-5:])
+        link.swallowing = None
+    assert one.swallowed + other.swallowed
+    assert not logged(leader, "stepped_down")

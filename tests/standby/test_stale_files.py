@@ -141,6 +141,32 @@ def test_a_password_changed_at_a_restart_is_guarded_too(ouchgate, nats):
     assert gets_in(leader, "a", "edited")
 
 
+def test_a_standby_may_bring_a_password_that_the_port_never_had(ouchgate, nats):
+    def ports(**passwords):
+        return {name: {"mpid": "ABCD", "password": word} for name, word in passwords.items()}
+
+    leader = ouchgate.start(ports(a="old", b="Same"), journal=nats.journal())
+    standby = standby_of(ouchgate, nats, ports(a="new", b="SAME"))
+    hand_over(leader, standby)
+    assert [gets_in(standby, "a", word) for word in ("old", "new")] == [False, True]
+    assert gets_in(standby, "b", "same")
+    assert [entry["port"] for entry in logged(standby, "password_changed")] == ["a"]
+
+
+def test_an_edit_made_at_the_upgrade_applies_and_a_stale_limit_does_not(ouchgate, nats):
+    node = ouchgate.start(PORTS, journal=nats.journal())
+    node.stop()
+    (node.data_dir / "config-seen").unlink()  # the first release kept none
+    node.config["ports"]["a"]["max_shares"] = 10
+    node.start()
+    assert not logged(node, "config_file_not_applied")
+    node.stop()
+    stale = ouchgate.start(PORTS, journal=nats.journal())
+    assert stale.wait_for_log("config_file_not_applied")["changes"] == [
+        "ports.a.max_shares: 10 -> unset"
+    ]
+
+
 @pytest.fixture
 def authority(tmp_path):
     authority = trustme.CA()

@@ -14,6 +14,8 @@ class Proxy:
         self.address = f"127.0.0.1:{self.listener.getsockname()[1]}"
         self.lost = threading.Event()
         self.losing = {"requests": None, "replies": None}  # chunks that hold these bytes are lost
+        self.swallowing = None  # requests that hold these bytes vanish, with no cut
+        self.swallowed = 0
         self.refusing = False
         self.gate = threading.Event()  # requests wait while it is clear
         self.gate.set()
@@ -78,6 +80,9 @@ class Proxy:
                     self.lost.set()
                     self.cut()
                     break
+                if (marker := self.swallowing) and marker in chunk:
+                    self.swallowed += 1
+                    continue
                 if direction == "requests":
                     self.gate.wait(20)
                     self._note_request(chunk)

@@ -59,6 +59,7 @@ class FixTraffic(_Command, frozen=True):
 
 class Disconnect(_Command, frozen=True):
     port_number: int = field(name="port")
+    early: bool = False  # ahead of the connection's last messages, which another then follows
 
 
 class Tick(_Command, frozen=True):
@@ -82,6 +83,7 @@ class BeginDay(_Command, frozen=True):
     carried: tuple[Lasting, ...] = ()
     release: Release = Release()
     real_time: int = 0  # if a test has moved the clock
+    not_before: int = 0  # the last day's close, if the clock has been put back to before that
 
 
 class Restart(_Command, frozen=True):

@@ -12,7 +12,9 @@ from gateway.admin.views import order_rows
 from gateway.audit.days import run_again
 from gateway.audit.explain import explain
 from gateway.audit.verify import verify
+from gateway.config.settings import PortSettings
 from gateway.journal.day import read_batches
+from gateway.journal.ended import EndedDays
 from gateway.journal.position import Position
 from gateway.journal.records import FORMAT_VERSION, read_records
 from gateway.journal.store import Store, day_folders
@@ -84,3 +86,9 @@ def test_a_stored_day_keeps_the_positions_by_which_a_nats_stream_names_it(day):
     for _, payload in read_records(day / "journal", "journal"):
         position = position.after(day.name, payload)
     assert position == (day.name, len(stored), crc32(stored))
+
+
+def test_a_stored_ended_day_still_gives_a_ports_messages():
+    days = EndedDays(ROOT / "tests/fixtures/ended-day")
+    stream, _ = days.stream_of("2026010501", "a", PortSettings(listen=0, username="U"))
+    assert [packet[3:4] for packet in stream.messages(0, stream.count)] == [b"S", b"A", b"C", b"S"]

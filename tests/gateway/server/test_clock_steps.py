@@ -112,6 +112,17 @@ async def test_a_lasting_step_forward_is_followed_once_no_timed_order_rests(
     assert times == [lifetime, 3600 + lifetime + 2]
 
 
+async def test_hours_that_closed_by_a_clock_that_was_ahead_stay_closed(tmp_path, autojump_clock):
+    config = make_config(tmp_path, hours="09:30-16:00")
+    async with running(config, at="2026-01-05T15:59:57-05:00") as server:
+        peer = await server.log_in()
+        server.clock_error = -60 * SECOND
+        assert (await peer.message()).event == "E"
+        peer = await server.log_in()
+        await peer.send(data(order("T")))
+        assert (await peer.message()).reason == "C"
+
+
 def test_leg_tokens_differ_when_a_test_clock_starts_at_the_same_time_twice(ouchgate):
     first, second = (
         ouchgate.create(

@@ -119,4 +119,7 @@ def test_a_fix_client_that_names_an_ended_session_can_ask_for_what_it_missed(end
     for wanted in "35=1|34=6", "35=8|34=3|43=Y|150=4|11=A", "35=4|34=4|36=5", "35=5|34=7":
         wire.expect(wanted)
     assert wire.read() == {}
+    wire = FixWire(ended, "fix")
+    wire.send("A", 3, f"57=2001010101|98=0|108=30|554={wire.password}|")
+    assert wire.read() == {}
     assert FixWire(ended, "fix").log_on()["34"] == "1"

@@ -12,7 +12,7 @@ from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
 from protocol import ouch42, ouch50
 from tests.support.fix_wire import FixWire
-from tests.support.wire import Wire, data, order, send_in_background
+from tests.support.wire import Wire, data, order, send_in_background, whole_day
 
 RESTING, REQUESTS = 8000, 60
 
@@ -22,7 +22,7 @@ def venue(ouchgate):
     busy = {"mpid": "ABCD"}
     ports = {
         "ouch42": busy | {"aiq": "cancel_oldest"},
-        "ouch50": busy | {"protocol": "ouch50"},
+        "ouch50": busy | {"protocol": "ouch50", "cancel_on_disconnect": True},
         "fix": busy | {"protocol": "fix42", "dialect": "nasdaq"},
         "quiet": {"mpid": "EFGH"},
     }
@@ -69,6 +69,18 @@ def test_mass_cancels_that_search_a_large_book_let_others_in_and_still_find_thei
     assert verify(day_folders(venue.data_dir)[0])["verdict"] == "same"
 
 
+def test_cancel_on_disconnect_does_not_wait_behind_slow_requests(venue):
+    busy = Wire.logged_in(venue, "ouch50")
+    exchange(busy, data(*map(bid50, range(1, RESTING + 1))), RESTING)
+    group = {ouch50.Tag.GROUP_ID: b"\0\7"}
+    busy.send(data(*(ouch50.MassCancel(RESTING + n, options=group) for n in range(1, 5000))))
+    busy.read()
+    venue.kick("ouch50")
+    venue.settle()
+    kinds = b"".join(packet[1:2] for packet in whole_day(venue, "ouch50"))
+    assert kinds.index(b"C") < kinds.rindex(b"X")
+
+
 def test_fill_or_kills_that_walk_a_large_book_let_others_in(venue):
     busy = Wire.logged_in(venue, "ouch42")
     exchange(busy, data(*(order(n, shares=1) for n in range(RESTING))), RESTING)
@@ -101,9 +113,13 @@ def test_a_port_whose_messages_are_all_rejected_is_slowed_and_no_other_is(ouchga
     venue = ouchgate.start(ports)
     venue.ask(commands.SetSwitch(Switch("block", "ABCD", True)))
     killed, other = Wire.logged_in(venue, "killed"), Wire.logged_in(venue, "b")
-    flood = data(order("same")) * (4 * limits.REJECTS_IN_A_BURST)
-    send_in_background(killed, flood)
+    flood = data(order("same")) * (limits.REJECTS_IN_A_BURST + 5000)
+    sender = send_in_background(killed, flood)
     venue.wait_for_log("port_slowed", port="killed")
     other.send(data(order("T")))
     assert isinstance(other.message(), ouch42.Accepted)
     assert 0 < venue.port_row("killed")["received"] - limits.REJECTS_IN_A_BURST < 500
+    venue.config["ports"]["killed"]["max_rejects_per_second"] = 10**6
+    venue.reload()
+    sender.join()
+    assert venue.settle()
