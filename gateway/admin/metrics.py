@@ -74,7 +74,8 @@ class Metrics(Collector):
         )
         yield _counter("lines_dropped", "Lines that could not be written", "output", dropped_lines)
         yield CounterMetricFamily("ouchgate_log_lines_merged", "Repeated lines", repeats.merged)
-        for name in "lag", "queue_depth", "open_orders", "config_revision", "clock_gap_seconds":
+        yield GaugeMetricFamily("ouchgate_clock_gap_seconds", "In ctl status", status["clock_gap"])
+        for name in "lag", "queue_depth", "open_orders", "config_revision":
             yield GaugeMetricFamily(f"ouchgate_{name}", "As in ctl status", status[name])
 
     def _histogram(self, name: str, text: str) -> Histogram:

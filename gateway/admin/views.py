@@ -28,7 +28,7 @@ def status_of(listeners: Listeners) -> Row:
         "open_orders": sum(port.account.orders.count for port in venue.ports),
         "last_match": state.market.last_match,
         "queue_depth": len(sequencer.queue) + len(sequencer.rota.waiting),
-        "clock_gap_seconds": round((timekeeper.gap - timekeeper.doubted_step) / SECOND, 3),
+        "clock_gap": round((timekeeper.gap - timekeeper.doubted_step) / SECOND, 3),
         "halted": state.switched_on("halt"),
         "disabled": state.switched_on("disable"),
         "blocked": state.switched_on("block"),

@@ -54,7 +54,7 @@ def status(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson 
                 print_records(value)
             else:
                 text = ", ".join(value) or "none" if isinstance(value, list) else value
-                print(f"{key.replace('_', ' '):19}{printable(text)}")
+                print(f"{key.replace('_', ' '):17}{printable(text)}")
 
     _run(requests.Status(), config, data_dir, as_json, show)
 

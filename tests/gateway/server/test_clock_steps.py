@@ -54,10 +54,10 @@ def test_lifetimes_go_by_elapsed_time_and_the_step_is_logged_and_shown(ouchgate,
     assert (canceled.token, canceled.reason) == ("short", "T")
     assert canceled.timestamp != accepted.timestamp
     assert round(venue.wait_for_log("clock_stepped")["seconds"]) == step
-    assert round(venue.ask(requests.Status())["clock_gap_seconds"]) == -step
+    assert round(venue.ask(requests.Status())["clock_gap"]) == -step
     machine.set_error(0)
     assert abs(seconds_ahead(venue)) < 30
-    assert venue.ask(requests.Status())["clock_gap_seconds"] == 0
+    assert venue.ask(requests.Status())["clock_gap"] == 0
 
 
 def test_a_day_begun_a_month_ahead_runs_on_and_the_next_has_the_real_time(ouchgate, tmp_path):
