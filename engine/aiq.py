@@ -26,6 +26,7 @@ class Stamp:
     ) -> None:
         self.number = number
         self.mpid = mpid
+        self.mpid_bytes = mpid.encode()
         self.group = group
         self.method = method
         self.organization = organization

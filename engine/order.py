@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from typing import Final
 
-from mypy_extensions import mypyc_attr
+from librt.strings import read_i64_le
+from mypy_extensions import i64, mypyc_attr
 
 from engine.aiq import Stamp
 from engine.rare_terms import RareTerms, Swept
 from engine.terms import Display, RejectReason, Route, Side, TimeInForce
 
 _SHARDS: Final = 64
+# It differs from run to run, so that a client cannot choose tokens that all share a shard.
+_MIXER: Final[i64] = hash(b"shard") | 1
 
 
 class OrderIndex:
@@ -46,8 +49,18 @@ class OrderIndex:
         return [order for shard in self.shards for order in shard.values()]
 
     def _shard(self, token: bytes) -> dict[bytes, Order]:
-        # The high bits choose the shard, because each dict uses the low bits itself.
-        return self.shards[hash(token) >> 32 & (_SHARDS - 1)]
+        """It mixes with native integers, since `hash` gives a number that must be boxed."""
+        size: i64 = len(token)
+        mixed: i64 = 0
+        word: i64
+        at: i64 = 0
+        while at < size:
+            if size < 8:
+                word, at = token[at], at + 1
+            else:
+                word, at = read_i64_le(token, min(at, size - 8)), at + 8
+            mixed = (mixed + word) * _MIXER
+        return self.shards[mixed >> 58 & (_SHARDS - 1)]
 
 
 class Account:
@@ -74,6 +87,7 @@ class Security:
     def __init__(self, number: int, symbol: str) -> None:
         self.number = number
         self.symbol = symbol
+        self.symbol_bytes = symbol.encode()
         self.listed = False
         self.halted = False
 

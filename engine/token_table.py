@@ -45,7 +45,7 @@ class TokenTable:
         self.buckets = [b""] * BUCKETS
 
     def _find(self, bucket: bytes, key: bytes) -> int:
-        if not len(bucket):
+        if key not in bucket:  # as for most keys, and far quicker than `find`
             return -1
         start = bucket.find(key)
         while start > 0 and start % self.entry_size:  # a match across two entries

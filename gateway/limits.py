@@ -51,6 +51,8 @@ SHORTEST_TURN_SECONDS: Final = 0.00025
 SLOW_TURN_SECONDS: Final = 0.002
 SLOW_PORT_SHARE: Final = 0.02
 LONGEST_SLOW_SECONDS: Final = 10.0
+# After a round, the engine task waits this long for the next order before it lets other tasks run.
+LINGER_SECONDS: Final = 0.001
 # Writing to feeds and to clients that are behind, between two rounds.
 WRITE_SECONDS: Final = 0.001
 NOT_READING_SECONDS: Final = 2.0

@@ -50,7 +50,7 @@ class EndedFixSession:
         self._outbox.send(self._frame(dictionary.TEST_REQUEST, {tags.TEST_REQ_ID: b"ENDED"}))
         while (frame := framer.next_frame()) is None:
             framer.feed(await self._link.receive_login())
-        if frame.fields[tags.MSG_TYPE] == dictionary.RESEND_REQUEST:
+        if frame.kind == dictionary.RESEND_REQUEST:
             first = parse_count(frame.fields.get(tags.BEGIN_SEQ_NO, b""))
             place = self._stream, self._base, first, 0
             self._outbox.interject(resent(self._sender, *place, self._clock))

@@ -48,6 +48,8 @@ class Rota:
         self.reached: list[trio.Event] = []  # to be set when this round has been stored
         self.read_at: list[float] = []  # when each of this round's reads was made
         self._asleep = False
+        self._has_read = False  # in the last round
+        self._must_yield_at = 0.0
         self._any_slow_until = 0.0
         self._slow_were_passed_over = False
 
@@ -94,6 +96,16 @@ class Rota:
             self._asleep = False
             self._bell.send(b"!")
 
+    def finds_work_at_once(self) -> bool:
+        """Just after a round, look for more without going through trio, which costs as much as an
+        order does. Other tasks must not need the thread, nor have gone long without a chance."""
+        if not self._has_read or perf_counter() >= self._must_yield_at:
+            return False
+        if trio.lowlevel.current_statistics().tasks_runnable:
+            return False
+        self._poll(0 if self.waiting else limits.LINGER_SECONDS)
+        return bool(self.waiting)
+
     async def wait_for_work(self, has_other_work: bool) -> None:
         if has_other_work or self.waiting:
             await trio.lowlevel.checkpoint()
@@ -103,6 +115,7 @@ class Rota:
                 await trio.lowlevel.wait_readable(self._selector.fileno())  # type: ignore[attr-defined]
             finally:
                 self._asleep = False
+        self._must_yield_at = perf_counter() + 2 * limits.LINGER_SECONDS
         self._poll()
 
     def take_turns(self, venue: Venue, now: int) -> None:
@@ -126,12 +139,13 @@ class Rota:
     def finish_round(self) -> None:
         for event in self.reached:
             event.set()
+        self._has_read = bool(self.read_at)
         self.reached, self.read_at = [], []
 
-    def _poll(self) -> bool:
+    def _poll(self, seconds: float = 0) -> bool:
         """True if a port has begun to wait."""
         before = len(self.waiting)
-        for key, _ in self._selector.select(0):
+        for key, _ in self._selector.select(seconds):
             if key.data is None:
                 self._ear.recv(16)
             else:

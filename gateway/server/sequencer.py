@@ -127,7 +127,8 @@ class Sequencer:
         async with background() as nursery:
             nursery.start_soon(self._keep_time)
             while True:
-                await self.rota.wait_for_work(bool(self.queue))
+                if self.queue or not self.rota.finds_work_at_once():
+                    await self.rota.wait_for_work(bool(self.queue))
                 await self._run_batch()
                 if self.venue.next_deadline() < self._deadline:
                     self._alarm.cancel()

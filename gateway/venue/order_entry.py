@@ -39,7 +39,7 @@ class OrderEntry:
         of the queue. FIX differs in both, so it passes `keep_if_invalid`, and `keep_priority` for
         a request that only lowers the size.
         """
-        engine, total, mpid = self._engine, request.shares, previous.stamp.mpid.encode()
+        engine, total, mpid = self._engine, request.shares, previous.stamp.mpid_bytes
         stamp = self.port.stamp_for(mpid)
         order = self._order_for(request, stamp or previous.stamp, previous.open_within(total))
         if (swept := previous.swept()) is not None:
@@ -66,7 +66,7 @@ class OrderEntry:
 
     def modify(self, order: Order, side: Side, total: int) -> None:
         adds_shares = total > self._engine.market.total_of(order)
-        if not adds_shares or self.port.mpid_for(order.stamp.mpid.encode()) is not None:
+        if not adds_shares or self.port.mpid_for(order.stamp.mpid_bytes) is not None:
             self._engine.modify(order, side, total)
 
     def reduce(self, order: Order, side: Side, total: int) -> None:

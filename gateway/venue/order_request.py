@@ -1,5 +1,7 @@
 """A new order or a replacement, in the one form into which every protocol is decoded."""
 
+from mypy_extensions import mypyc_attr
+
 from engine.aiq import Method
 from engine.order import Security
 from engine.rare_terms import RareTerms
@@ -15,6 +17,7 @@ class AiqChoice:
         self.group = group
 
 
+@mypyc_attr(acyclic=True)
 class OrderRequest:
     """What the client asked for. Nothing in it has been checked against the venue's rules yet."""
 

@@ -1,11 +1,17 @@
 """As much of the FIX dictionaries as a session needs. Tags that are not here are ignored."""
 
 import re
+import struct
 from collections.abc import Collection
 from typing import Final
 
+from librt.strings import read_i64_le
+from mypy_extensions import i64
+
 from protocol.fix import tags
 from protocol.fix.values import is_decimal, is_timestamp, parse_count
+
+Faults = tuple[tuple[int, int], ...]  # each a SessionRejectReason, and its tag
 
 VERSIONS: Final = {"fix42": b"FIX.4.2", "fix44": b"FIX.4.4"}
 
@@ -97,6 +103,8 @@ _IS_COUNT: Final = 16
 _IS_DECIMAL: Final = 32
 _IS_TIMESTAMP: Final = 64
 _IS_LETTER: Final = 128
+IS_SECRET: Final = 256
+HAS_A_FORMAT: Final = _IS_COUNT | _IS_DECIMAL | _IS_TIMESTAMP | _IS_LETTER
 
 _FLAGS: Final = (tags.POSS_DUP_FLAG, tags.POSS_RESEND, tags.GAP_FILL_FLAG, tags.RESET_SEQ_NUM_FLAG)
 _TAGS_BY_ROLE: Final[dict[int, Collection[int]]] = {
@@ -104,6 +112,7 @@ _TAGS_BY_ROLE: Final[dict[int, Collection[int]]] = {
     IS_SINGLE: SINGLE,
     IS_DATA_LENGTH: DATA_FIELDS,
     IS_GROUP_COUNT: GROUPS,
+    IS_SECRET: SECRETS,
     _IS_COUNT: [tags.BEGIN_SEQ_NO, tags.END_SEQ_NO, tags.NEW_SEQ_NO, tags.HEART_BT_INT],
     _IS_DECIMAL: [tags.ORDER_QTY, tags.PRICE, tags.MIN_QTY],
     _IS_TIMESTAMP: [tags.TRANSACT_TIME, tags.ORIG_SENDING_TIME, tags.EXPIRE_TIME],
@@ -111,19 +120,47 @@ _TAGS_BY_ROLE: Final[dict[int, Collection[int]]] = {
 }
 
 
+_LAST_TAG_WITH_A_ROLE: Final = 9999
+
+
 def _table_of_roles() -> bytes:
-    table = bytearray(10_000)
+    table = [0] * (_LAST_TAG_WITH_A_ROLE + 1)
     for role, members in _TAGS_BY_ROLE.items():
         for tag in members:
             table[tag] |= role
-    return bytes(table)
+    return struct.pack(f"<{len(table)}q", *table)
 
 
 _ROLES: Final = _table_of_roles()
+_LETTERS_IN_42: Final[dict[int, bytes]] = {
+    tags.HANDL_INST: b"123",
+    tags.SIDE: b"123456789",
+    tags.ORD_TYPE: b"123456789ABCDEFGHIP",
+    tags.TIME_IN_FORCE: b"01234567AE",  # with Nasdaq's own
+    **dict.fromkeys(_FLAGS, b"YN"),
+}
+_LETTERS_IN_44: Final[dict[int, bytes]] = _LETTERS_IN_42 | {
+    tags.SIDE: b"123456789ABCDEFG",
+    tags.ORD_TYPE: b"123456789ABCDEFGHIJKLMP",
+}
 
 
-def roles_of(tag: int) -> int:
-    return _ROLES[tag] if tag < len(_ROLES) else 0
+def roles_of(tag: i64) -> i64:
+    return read_i64_le(_ROLES, 8 * tag) if tag <= _LAST_TAG_WITH_A_ROLE else 0
+
+
+def suits_any_version(tag: i64, roles: i64, value: bytes) -> bool:
+    return _is_well_formed(tag, roles, value, _LETTERS_IN_42)
+
+
+def _is_well_formed(tag: i64, roles: i64, value: bytes, letters: dict[int, bytes]) -> bool:
+    if roles & _IS_LETTER:
+        return len(value) == 1 and value[0] in letters[tag]
+    if roles & _IS_TIMESTAMP:
+        return is_timestamp(value)
+    if roles & _IS_DECIMAL:
+        return is_decimal(value)
+    return not roles & _IS_COUNT or parse_count(value) >= 0
 
 
 def route_back(fields: dict[int, bytes]) -> dict[int, bytes]:
@@ -142,18 +179,12 @@ class Dictionary:
         self.last_reject_reason = INVALID_MSG_TYPE if is_42 else WRONG_GROUP_COUNT
         standard = rb"[0-9A-HJ-NP-TV-Za-m]" if is_42 else rb"[0-9A-HJ-NP-TV-Za-z]|A[A-Z]|B[A-H]"
         self._message_type = re.compile(standard + rb"|U[0-9A-Za-z]+")
-        self._letters = {
-            tags.HANDL_INST: b"123",
-            tags.SIDE: b"123456789" if is_42 else b"123456789ABCDEFG",
-            tags.ORD_TYPE: b"123456789ABCDEFGHIP" if is_42 else b"123456789ABCDEFGHIJKLMP",
-            tags.TIME_IN_FORCE: b"01234567AE",  # with Nasdaq's own
-            **dict.fromkeys(_FLAGS, b"YN"),
-        }
+        self._letters = _LETTERS_IN_42 if is_42 else _LETTERS_IN_44
 
     def fault_in(
-        self, kind: bytes, fields: dict[int, bytes], found: tuple[tuple[int, int], ...]
+        self, kind: bytes, fields: dict[int, bytes], found: Faults, is_ordinary: bool
     ) -> tuple[int, int] | None:
-        """A SessionRejectReason, and the tag to blame. `found` are those from parsing."""
+        """A SessionRejectReason, and the tag to blame. The last two are as a `Frame` has them."""
         if found:
             return found[0]
         required = self.required.get(kind)
@@ -162,17 +193,11 @@ class Dictionary:
         for tag in required or REQUIRED_HEADER:
             if tag not in fields:
                 return TAG_MISSING, tag
-        for tag, value in fields.items():
-            roles = roles_of(tag)
-            if roles & _IS_LETTER:
-                if len(value) != 1 or value[0] not in self._letters[tag]:
-                    return OUT_OF_RANGE, tag
-            elif (
-                (roles & _IS_TIMESTAMP and not is_timestamp(value))
-                or (roles & _IS_DECIMAL and not is_decimal(value))
-                or (roles & _IS_COUNT and parse_count(value) < 0)
-            ):
-                return BAD_FORMAT, tag
+        if not is_ordinary:
+            for tag, value in fields.items():
+                roles = roles_of(tag)
+                if not _is_well_formed(tag, roles, value, self._letters):
+                    return OUT_OF_RANGE if roles & _IS_LETTER else BAD_FORMAT, tag
         if kind in SESSION_TYPES:
             for tag in ORDER_ONLY:
                 if tag in fields:

@@ -3,7 +3,14 @@
 from typing import Final
 
 from protocol.fix import tags
-from protocol.fix.dictionary import HEADER, OUT_OF_RANGE, REQUIRED_HEADER, VERSIONS, Dictionary
+from protocol.fix.dictionary import (
+    HEADER,
+    OUT_OF_RANGE,
+    REQUIRED_HEADER,
+    VERSIONS,
+    Dictionary,
+    Faults,
+)
 
 PURGE_REQUEST: Final = b"PQ"
 PURGE_RESPONSE: Final = b"PR"
@@ -42,9 +49,9 @@ class NasdaqDictionary(Dictionary):
         del self.required[b"H"]  # a status request is refused whatever it holds
 
     def fault_in(
-        self, kind: bytes, fields: dict[int, bytes], found: tuple[tuple[int, int], ...]
+        self, kind: bytes, fields: dict[int, bytes], found: Faults, is_ordinary: bool
     ) -> tuple[int, int] | None:
         found = tuple([fault for fault in found if fault[1] in _TAKEN.get(kind, _SESSION_TAGS)])
         if len(fields.get(tags.SENDER_SUB_ID, b"")) > LONGEST_NAME:
             return OUT_OF_RANGE, tags.SENDER_SUB_ID
-        return super().fault_in(kind, without_ignored_tags(fields), found)
+        return super().fault_in(kind, without_ignored_tags(fields), found, is_ordinary)

@@ -56,7 +56,7 @@ class Session:
     def objection_to_logon(self, frame: Frame, now: int) -> str:
         """Why a connection's first message is refused; empty if it is a good Logon."""
         fields = frame.fields
-        if fields[tags.MSG_TYPE] != fix.LOGON:
+        if frame.kind != fix.LOGON:
             return "the first message is not a Logon"
         if frame.version != self.sender.version:
             return f"BeginString is {frame.version!r}, not {self.sender.version!r}"
@@ -110,7 +110,7 @@ class Session:
         """
         with suppress(ProtocolError):
             while (frame := framer.next_frame()) is not None:
-                parting = frame.fields[tags.MSG_TYPE] in _PARTING_TYPES
+                parting = frame.kind in _PARTING_TYPES
                 if parting and _number_of(frame) == self.next_in:
                     self.next_in += 1
 
@@ -141,7 +141,7 @@ class Session:
     def _take(self, frame: Frame, now: int) -> None:
         """`now` is 0 for a message that has been kept waiting."""
         fields, number = frame.fields, _number_of(frame)
-        kind = fields[tags.MSG_TYPE]
+        kind = frame.kind
         is_reset = kind == fix.SEQUENCE_RESET and fields.get(tags.GAP_FILL_FLAG) != b"Y"
         at_once = is_reset or kind == fix.LOGOUT or kind == fix.RESEND_REQUEST
         if frame.version != self.sender.version:
@@ -177,9 +177,8 @@ class Session:
         ):
             self.log_out(f"Text is longer than {nasdaq.LONGEST_TEXT} bytes")
         elif kind not in fix.SESSION_TYPES:
-            for tag in fix.SECRETS:  # a step is stored
-                if tag in fields:
-                    del fields[tag]
+            for tag in () if frame.is_ordinary else fix.SECRETS:  # a step is stored
+                fields.pop(tag, None)
             self.steps.append(fields)
         elif kind == fix.SEQUENCE_RESET:
             self._skip_to(frame, number + 1)
@@ -223,7 +222,7 @@ class Session:
 
     def _fault_in(self, frame: Frame, now: int) -> tuple[int, int] | None:
         fields = frame.fields
-        fault = self._dictionary.fault_in(fields[tags.MSG_TYPE], fields, frame.faults)
+        fault = self._dictionary.fault_in(frame.kind, fields, frame.faults, frame.is_ordinary)
         if fault is not None:
             return fault
         if fields[tags.SENDER_COMP_ID] != self.sender.them:

@@ -7,14 +7,16 @@ import datetime
 import re
 from typing import Final
 
+from librt.strings import BytesWriter
 from mypy_extensions import i64
 
-from protocol.digits import THREE_DIGITS, digits
+from protocol.digits import THREE_DIGITS, write_digits
 
 _SECOND: Final = 1_000_000_000
 _UNSAFE: Final = re.compile(rb"[^ -~]")
 _TIMESTAMP_SHAPE: Final = b"00000000-00:00:00.000000000"
 _SECOND_SIZE: Final = 17
+_TOO_LARGE: Final = 100_000_000_000_000_000  # for any field; it keeps the arithmetic native
 
 
 def parse_count(text: bytes) -> int:
@@ -22,24 +24,35 @@ def parse_count(text: bytes) -> int:
     return _number_in(text, 0, len(text)) if 0 < len(text) <= 15 else -1
 
 
-def _number_in(text: bytes, start: int, end: int) -> int:
-    number = 0
+def _number_in(text: bytes, start: i64, end: i64) -> i64:
+    number: i64 = 0
     for at in range(start, end):
-        if not ord("0") <= text[at] <= ord("9"):
+        byte: i64 = text[at]
+        if not ord("0") <= byte <= ord("9"):
             return -1
-        number = 10 * number + text[at] - ord("0")
+        number = min(10 * number + byte - ord("0"), _TOO_LARGE)
     return number
 
 
-def _point_in(text: bytes) -> int:
-    at = 0
+def _fraction_in(text: bytes, start: i64, places: i64, whole: i64) -> i64:
+    """`whole`, followed by that many digits from `start` on. Those that are missing are zeros."""
+    for at in range(start, start + places):
+        digit: i64 = text[at] - ord("0") if at < len(text) else 0
+        whole = min(10 * whole + digit, _TOO_LARGE)
+    return whole
+
+
+def _point_in(text: bytes) -> i64:
+    at: i64 = 0
     while at < len(text) and text[at] != ord("."):
         at += 1
     return at
 
 
 def is_decimal(text: bytes) -> bool:
-    start, point, size = (1 if text[0] == ord("-") else 0), _point_in(text), len(text)
+    start: i64 = 1 if text[0] == ord("-") else 0
+    size: i64 = len(text)
+    point = _point_in(text)
     has_a_digit = point > start or size > point + 1
     return (
         has_a_digit
@@ -53,27 +66,33 @@ def is_zero(text: bytes) -> bool:
     return is_decimal(text) and not text.strip(b"-.0")
 
 
-def parse_scaled(text: bytes, decimals: int) -> int | None:
+def parse_scaled(text: bytes, decimals: i64) -> int | None:
     """A decimal in units of its last allowed place; None if it is negative or finer than that."""
     point = _point_in(text)
-    number, finest = _number_in(text, 0, point), point + 1 + decimals
-    if number < 0 or _number_in(text, finest, len(text)):
+    whole = _number_in(text, 0, point)
+    if whole < 0 or _number_in(text, point + 1 + decimals, len(text)):
         return None
-    for at in range(point + 1, finest):
-        number = 10 * number + (text[at] - ord("0") if at < len(text) else 0)
-    return number
+    return _fraction_in(text, point + 1, decimals, whole)
+
+
+def write_scaled(out: BytesWriter, number: i64, decimals: i64) -> None:
+    """With at least two decimals."""
+    unit: i64 = 1
+    for _ in range(decimals):
+        unit *= 10
+    write_digits(out, number // unit)
+    out.write(b".")
+    rest, hundredth = number % unit, unit // 100
+    while rest or unit > hundredth:
+        unit //= 10
+        write_digits(out, rest // unit)
+        rest %= unit
 
 
 def format_scaled(number: int, decimals: int) -> bytes:
-    """With at least two decimals."""
-    unit = 1
-    for _ in range(decimals):
-        unit *= 10
-    fraction = digits(unit + number % unit)  # a leading 1 keeps its zeros
-    end = len(fraction)
-    while end > 3 and fraction[end - 1] == ord("0"):
-        end -= 1
-    return b"%b.%b" % (digits(number // unit), fraction[1:end])
+    out = BytesWriter()
+    write_scaled(out, number, decimals)
+    return out.getvalue()
 
 
 def is_timestamp(text: bytes) -> bool:
@@ -91,7 +110,7 @@ class Timestamps:
     """Converts both ways, remembering the last second: nearly every message shares it."""
 
     def __init__(self) -> None:
-        self._second = -1
+        self._second_began = -1
         self._text = b"?"
         self._formatted_at, self._formatted = -1, b""
 
@@ -101,10 +120,10 @@ class Timestamps:
         return self._formatted
 
     def _format(self, now: int) -> bytes:
-        second = now // _SECOND
-        if second != self._second:
-            moment = datetime.datetime.fromtimestamp(second, datetime.UTC)
-            self._second, self._text = second, moment.strftime("%Y%m%d-%H:%M:%S").encode()
+        began = now - now % _SECOND
+        if began != self._second_began:
+            moment = datetime.datetime.fromtimestamp(now // _SECOND, datetime.UTC)
+            self._second_began, self._text = began, moment.strftime("%Y%m%d-%H:%M:%S").encode()
         return b"%b.%b" % (self._text, THREE_DIGITS[now % _SECOND // 1_000_000])
 
     def parse(self, text: bytes) -> int | None:
@@ -118,11 +137,10 @@ class Timestamps:
                 return None
             if int(text[15:17]) > 60:
                 return None
-            self._second, self._text = int(minute.timestamp()) + int(text[15:17]), text[:17]
-        now = self._second
-        for at in range(_SECOND_SIZE + 1, len(_TIMESTAMP_SHAPE)):
-            now = 10 * now + (text[at] - ord("0") if at < len(text) else 0)
-        return now
+            second = int(minute.timestamp()) + int(text[15:17])
+            self._second_began, self._text = second * _SECOND, text[:_SECOND_SIZE]
+        nanoseconds: int = _fraction_in(text, _SECOND_SIZE + 1, 9, 0)
+        return self._second_began + nanoseconds
 
 
 def safe_text(text: bytes) -> bytes:

@@ -1,18 +1,21 @@
 """FIX frames: finding them in a byte stream, and building them."""
 
 import re
-import zlib
 from typing import Final
 
-from mypy_extensions import i64
+from librt.strings import BytesWriter
+from mypy_extensions import i64, mypyc_attr, u8
+from zlib_ng import zlib_ng
 
-from protocol.digits import digits
+from protocol.digits import digits, write_digits
 from protocol.errors import ProtocolError
-from protocol.fix import dictionary
-from protocol.fix.dictionary import roles_of
+from protocol.fix import dictionary, tags
+from protocol.fix.dictionary import roles_of, suits_any_version
+from protocol.fix.values import write_scaled
 
 SOH: Final = b"\x01"
-_adler32: Final = zlib.adler32
+_SOH_BYTE: Final[u8] = 1
+_adler32: Final = zlib_ng.adler32
 _START: Final = b"8=FIX"
 _OPENING: Final = re.compile(rb"8=(FIX[^\x01]{0,8})\x019=")
 _LONGEST_OPENING: Final = 26
@@ -23,13 +26,17 @@ _DATA_LENGTH: Final = re.compile(
 )
 
 
+@mypyc_attr(acyclic=True)
 class Frame:
     """A message whose length and checksum are right."""
 
     def __init__(self, version: bytes) -> None:
         self.version = version
         self.fields: dict[int, bytes] = {}
-        self.faults: tuple[tuple[int, int], ...] = ()  # each a SessionRejectReason, and its tag
+        self.kind = b""
+        self.faults: dictionary.Faults = ()
+        # Every value is well formed and none is secret, so nothing need go through them again.
+        self.is_ordinary = True
 
     def blame(self, reason: int, tag: int) -> None:
         self.faults = (*self.faults, (reason, tag))
@@ -150,11 +157,16 @@ def _parse(version: bytes, body: bytes) -> Frame | None:
                 in_body = True
             elif in_body:
                 frame.blame(dictionary.OUT_OF_ORDER, tag)
+            if roles & dictionary.IS_SECRET or (
+                roles & dictionary.HAS_A_FORMAT and not suits_any_version(tag, roles, value)
+            ):
+                frame.is_ordinary = False
         if roles & dictionary.IS_DATA_LENGTH and value.isdigit() and len(value) < 9:
             data_tag, data_size = dictionary.DATA_FIELDS[tag], int(value)
         has_groups = has_groups or bool(roles & dictionary.IS_GROUP_COUNT)
     if has_groups:
         _check_groups(frame, body)
+    frame.kind = fields[tags.MSG_TYPE]
     return frame
 
 
@@ -167,9 +179,10 @@ def _check_groups(frame: Frame, body: bytes) -> None:
 
 def _trailer_after(data: bytes) -> bytes:
     # Adler-32's low half is the bytes' sum plus one, exactly so for up to 256 of them.
-    total = 0
+    total: i64 = 0
     for start in range(0, len(data), 256):
-        total += (_adler32(data if len(data) <= 256 else data[start : start + 256]) & 0xFFFF) - 1
+        checksum: i64 = _adler32(data if len(data) <= 256 else data[start : start + 256])
+        total += (checksum & 0xFFFF) - 1
     return _TRAILERS[total % 256]
 
 
@@ -178,6 +191,25 @@ _TRAILERS: Final = [b"10=%03d\x01" % checksum for checksum in range(256)]
 
 def join_fields(fields: dict[int, bytes]) -> bytes:
     return b"".join([b"%d=%s\x01" % (tag, value) for tag, value in fields.items()])
+
+
+def write_field(out: BytesWriter, name: bytes, value: bytes) -> None:
+    """`name` is the tag with its equals sign."""
+    out.write(name)
+    out.write(value)
+    out.append(_SOH_BYTE)
+
+
+def write_count(out: BytesWriter, name: bytes, count: int) -> None:
+    out.write(name)
+    write_digits(out, count)
+    out.append(_SOH_BYTE)
+
+
+def write_price(out: BytesWriter, name: bytes, price: int, decimals: int = 4) -> None:
+    out.write(name)
+    write_scaled(out, price, decimals)
+    out.append(_SOH_BYTE)
 
 
 class Sender:
@@ -194,9 +226,15 @@ class Sender:
         """`body` may begin with further header fields."""
         count = digits(number)
         size = len(kind) + len(count) + len(self._comp_ids) + len(sent_at) + len(body) + 8
-        data = b"%b%b\x0135=%b\x0134=%b%b%b\x01%b" % (
-            self._opening, digits(size), kind, count, self._comp_ids, sent_at, body,
-        )  # fmt: skip
+        out = BytesWriter()
+        out.write(self._opening)
+        write_digits(out, size)
+        write_field(out, b"\x0135=", kind)
+        out.write(b"34=")
+        out.write(count)
+        write_field(out, self._comp_ids, sent_at)
+        out.write(body)
+        data = out.getvalue()
         return data + _trailer_after(data)
 
 

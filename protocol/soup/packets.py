@@ -76,6 +76,12 @@ def sequenced(message: type[Message]) -> Callable[..., bytes]:
     return partial(packet.pack, packet.size - 2, b"S", message.TYPE)
 
 
+def start_of(message: type[Message], more: int = 0) -> bytes:
+    """A Sequenced Data packet as far as its message's type. `more` bytes follow the message."""
+    size = 1 + codec_of(message).fast.size + more
+    return size.to_bytes(2, "big") + b"S" + message.TYPE
+
+
 CLIENT_HEARTBEAT: Final = frame(b"R")
 LOGOUT_REQUEST: Final = frame(b"O")
 SERVER_HEARTBEAT: Final = frame(b"H")

@@ -36,6 +36,7 @@ def miniature(random, disk):
             limits,
             SNAPSHOT_AFTER_BYTES=random.choice((2_000, 5_000, 20_000)),
             STREAM_BLOCK_BYTES=random.choice((1, 300, 6_000)),
+            LINGER_SECONDS=0,
             READ_BYTES=random.choice((30, 200, 4_096)),
         ),
         patch.multiple(rota, perf_counter=stopwatch),

@@ -11,7 +11,9 @@ kind of fact goes in tagged_facts.py, and a new order term in engine/rare_terms.
 from struct import Struct
 from typing import Final
 
+from librt.strings import BytesWriter, write_u16_le, write_u32_le, write_u64_le
 from msgspec import msgpack
+from mypy_extensions import i64, u8
 
 from engine.away import Sweep
 from engine.events import Prevention
@@ -67,127 +69,100 @@ POST_ONLY: Final = 1 << 8
 ISO: Final = 1 << 9
 AT_MARKET: Final = 1 << 10
 
-_pack_image: Final = IMAGE.pack
-_pack_finished: Final = FINISHED_FACT.pack
-_pack_executed: Final = EXECUTED_FACT.pack
-_pack_new_order: Final = NEW_ORDER_FACT.pack
-_pack_canceled: Final = CANCELED_FACT.pack
-
 
 class FactWriter:
+    """The common facts are written field by field, which is quickest once compiled. A property test
+    holds each equal to its layout above."""
+
     def __init__(self) -> None:
-        self._facts: list[bytes] = []
+        self._out = BytesWriter()
 
     def drain(self) -> bytes:
-        facts, self._facts = self._facts, []
-        return b"".join(facts)
+        out, self._out = self._out, BytesWriter()
+        return out.getvalue()
 
     def time(self, now: int) -> None:
-        self._facts.append(TIME_FACT.pack(TIME, now))
+        self._begin(TIME, now)
 
     def tagged(self, fact: TaggedFact) -> None:
         data = msgpack.encode(fact)
-        self._facts.append(TAGGED_FACT.pack(TAGGED, len(data)) + data)
+        self._out.write(TAGGED_FACT.pack(TAGGED, len(data)) + data)
 
     def new_order(self, order: Order) -> None:
         terms = self._write_terms(order)
-        self._facts.append(
-            _pack_new_order(
-                NEW_ORDER,
-                order.ref,
-                order.account.number,
-                order.stamp.number,
-                order.security.number,
-                terms,
-                order.price,
-                order.open,
-                order.min_quantity,
-                order.expires_at,
-                len(order.token),
-                len(order.echo),
-            )
-        )
-        self._facts.append(order.token)
-        self._facts.append(order.echo)
+        out = self._begin(NEW_ORDER, order.ref)
+        _write_owner(out, order, terms)
+        write_u32_le(out, order.price)
+        write_u32_le(out, order.open)
+        _write_rest(out, order)
 
     def image(self, kind: int, order: Order, detail: int = 0) -> None:
         terms = self._write_terms(order)
-        self._facts.append(
-            _pack_image(
-                kind,
-                detail,
-                order.ref,
-                order.chain,
-                order.priority,
-                order.account.number,
-                order.stamp.number,
-                order.security.number,
-                terms,
-                order.price,
-                order.open,
-                order.filled,
-                order.decremented,
-                order.notional,
-                order.min_quantity,
-                order.expires_at,
-                len(order.token),
-                len(order.echo),
-            )
-        )
-        self._facts.append(order.token)
-        self._facts.append(order.echo)
+        out = self._begin(kind, detail)
+        write_u64_le(out, order.ref)
+        write_u64_le(out, order.chain)
+        write_u64_le(out, order.priority)
+        _write_owner(out, order, terms)
+        write_u64_le(out, order.price)
+        write_u32_le(out, order.open)
+        write_u32_le(out, order.filled)
+        write_u32_le(out, order.decremented)
+        write_u64_le(out, order.notional)
+        _write_rest(out, order)
 
     def sweep(self, sweep: Sweep) -> None:
         record = encode_sweep(sweep)
-        self._facts.append(SWEEP_FACT.pack(SWEEP, sweep.order.ref, len(record)) + record)
+        self._out.write(SWEEP_FACT.pack(SWEEP, sweep.order.ref, len(record)) + record)
 
     def finished(self, port_number: int, token: bytes, record: bytes) -> None:
-        self._facts.append(_pack_finished(FINISHED, port_number, len(token), len(record)))
-        self._facts.append(token)
-        self._facts.append(record)
+        out = self._out
+        _write_u8(out, FINISHED)
+        write_u16_le(out, port_number)
+        _write_u8(out, len(token))
+        _write_u8(out, len(record))
+        out.write(token)
+        out.write(record)
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
-        self._facts.append(_pack_canceled(CANCELED, order.ref, order.open, shares, reason))
+        out = self._begin(CANCELED, order.ref)
+        write_u32_le(out, order.open)
+        write_u32_le(out, shares)
+        _write_u8(out, reason)
 
     def executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
-        self._facts.append(
-            _pack_executed(
-                EXECUTED,
-                order.ref,
-                order.open,
-                order.filled,
-                order.notional,
-                shares,
-                price,
-                liquidity,
-                match,
-            )
-        )
+        out = self._begin(EXECUTED, order.ref)
+        write_u32_le(out, order.open)
+        write_u32_le(out, order.filled)
+        write_u64_le(out, order.notional)
+        write_u32_le(out, shares)
+        write_u32_le(out, price)
+        _write_u8(out, liquidity)
+        write_u64_le(out, match)
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
-        self._facts.append(
-            PREVENTED_FACT.pack(
-                PREVENTED,
-                order.ref,
-                order.open,
-                order.decremented,
-                shares,
-                prevention.shares,
-                prevention.price,
-                prevention.incoming.ref,
-                prevention.resting.ref,
-            )
-        )
+        out = self._begin(PREVENTED, order.ref)
+        write_u32_le(out, order.open)
+        write_u32_le(out, order.decremented)
+        write_u32_le(out, shares)
+        write_u32_le(out, prevention.shares)
+        write_u32_le(out, prevention.price)
+        write_u64_le(out, prevention.incoming.ref)
+        write_u64_le(out, prevention.resting.ref)
+
+    def _begin(self, kind: int, first_field: int) -> BytesWriter:
+        _write_u8(self._out, kind)
+        write_u64_le(self._out, first_field)
+        return self._out
 
     def _write_terms(self, order: Order) -> int:
         """Returns the order's `terms` field, having written any terms that do not fit in it."""
-        side: int = order.side
-        display: int = order.display
-        time_in_force: int = order.time_in_force
-        route: int = order.route
-        flags = (POST_ONLY if order.post_only else 0) | (ISO if order.iso else 0)
+        side: i64 = order.side
+        display: i64 = order.display
+        time_in_force: i64 = order.time_in_force
+        route: i64 = order.route
+        flags: i64 = (POST_ONLY if order.post_only else 0) | (ISO if order.iso else 0)
         flags |= AT_MARKET if order.at_market else 0
         fit = side < SIDES and display < DISPLAYS and time_in_force < TIMES_IN_FORCE
         if fit and route < ROUTES and order.rare is None:
@@ -196,6 +171,27 @@ class FactWriter:
             MoreTerms(order.side, order.display, order.time_in_force, order.route, order.rare)
         )
         return flags
+
+
+def _write_u8(out: BytesWriter, number: int) -> None:
+    byte: u8 = number  # only then is `append` native
+    out.append(byte)
+
+
+def _write_owner(out: BytesWriter, order: Order, terms: int) -> None:
+    write_u16_le(out, order.account.number)
+    write_u32_le(out, order.stamp.number)
+    write_u16_le(out, order.security.number)
+    write_u16_le(out, terms)
+
+
+def _write_rest(out: BytesWriter, order: Order) -> None:
+    write_u32_le(out, order.min_quantity)
+    write_u64_le(out, order.expires_at)
+    _write_u8(out, len(order.token))
+    write_u16_le(out, len(order.echo))
+    out.write(order.token)
+    out.write(order.echo)
 
 
 def snapshot_sweeps(sweeps: list[Sweep]) -> bytes:

@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from librt.strings import BytesWriter, write_u16_be, write_u32_be, write_u64_be
+
 from engine.events import Prevention
 from engine.order import Order, Security
 from engine.terms import CancelReason, Display, Liquidity, Side
@@ -9,15 +11,15 @@ from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.translator import Translator
 from protocol import itch50
 from protocol.layout import Message
-from protocol.soup.packets import frame, sequenced
+from protocol.soup.packets import frame, start_of
 
-_ADD: Final = sequenced(itch50.AddOrder)
-_ADD_ATTRIBUTED: Final = sequenced(itch50.AddAttributedOrder)
-_EXECUTED: Final = sequenced(itch50.OrderExecuted)
-_CANCEL: Final = sequenced(itch50.OrderCancel)
-_DELETE: Final = sequenced(itch50.OrderDelete)
-_REPLACE: Final = sequenced(itch50.OrderReplace)
-_TRADE: Final = sequenced(itch50.Trade)
+_ADD: Final = start_of(itch50.AddOrder)
+_ADD_ATTRIBUTED: Final = start_of(itch50.AddAttributedOrder)
+_EXECUTED: Final = start_of(itch50.OrderExecuted)
+_CANCEL: Final = start_of(itch50.OrderCancel)
+_DELETE: Final = start_of(itch50.OrderDelete)
+_REPLACE: Final = start_of(itch50.OrderReplace)
+_TRADE: Final = start_of(itch50.Trade)
 
 
 class Itch50Translator(Translator):
@@ -55,23 +57,21 @@ class Itch50Translator(Translator):
     def rested(self, order: Order) -> None:
         leaving = self._leaving
         if leaving is not None and leaving[2] is order.display:
-            self._leaving, new_ref = None, order.feed_ref()
-            self.say(
-                _REPLACE(leaving[0], 0, self._now(), leaving[1], new_ref, order.open, order.price)
-            )
+            self._leaving = None
+            out = self._say_about(_REPLACE, leaving[0], leaving[1])
+            write_u64_be(out, order.feed_ref())
+            write_u32_be(out, order.open)
+            write_u32_be(out, order.price)
             return
         self._delete_leaving()
         if order.display is Display.HIDDEN:
             return
-        locate, ref, side = order.security.number, order.feed_ref(), _side_of(order)
-        symbol, shares, price = self.state.wire_symbols[locate], order.open, order.price
-        if order.display is Display.ATTRIBUTED:
-            mpid = order.stamp.mpid.encode()
-            self.say(
-                _ADD_ATTRIBUTED(locate, 0, self._now(), ref, side, shares, symbol, price, mpid)
-            )
-        else:
-            self.say(_ADD(locate, 0, self._now(), ref, side, shares, symbol, price))
+        is_attributed = order.display is Display.ATTRIBUTED
+        start = _ADD_ATTRIBUTED if is_attributed else _ADD
+        out = self._say_about(start, order.security.number, order.feed_ref())
+        self._write_terms(out, order.side, order.open, order.security, order.price)
+        if is_attributed:
+            out.write(order.stamp.mpid_bytes)
 
     def withdrawn(self, order: Order) -> None:
         if _is_shown(order):
@@ -97,12 +97,14 @@ class Itch50Translator(Translator):
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
         self._delete_leaving()
-        locate = order.security.number
         if liquidity is Liquidity.ADDED:
-            self.say(_EXECUTED(locate, 0, self._now(), order.feed_ref(), shares, match))
-        elif liquidity is Liquidity.ADDED_HIDDEN:
-            symbol = self.state.wire_symbols[locate]
-            self.say(_TRADE(locate, 0, self._now(), 0, b"B", shares, symbol, price, match))
+            out = self._say_about(_EXECUTED, order.security.number, order.feed_ref())
+            write_u32_be(out, shares)
+            write_u64_be(out, match)
+        elif liquidity is Liquidity.ADDED_HIDDEN:  # Nasdaq gives neither its reference nor its side
+            out = self._say_about(_TRADE, order.security.number, 0)
+            self._write_terms(out, Side.BUY, shares, order.security, price)
+            write_u64_be(out, match)
 
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
         if party.liquidity is Liquidity.REMOVED:  # once for the two sides, and not for a leg
@@ -114,15 +116,15 @@ class Itch50Translator(Translator):
         if not _is_shown(order):
             return
         if order.open:
-            self.say(_CANCEL(order.security.number, 0, self._now(), order.feed_ref(), shares))
+            write_u32_be(self._say_about(_CANCEL, order.security.number, order.feed_ref()), shares)
         else:
-            self.say(_DELETE(order.security.number, 0, self._now(), order.feed_ref()))
+            self._say_about(_DELETE, order.security.number, order.feed_ref())
 
     def _delete_leaving(self) -> None:
         """Order Replace can show only an order that goes straight back, displayed as it was."""
         leaving, self._leaving = self._leaving, None
         if leaving is not None:
-            self.say(_DELETE(leaving[0], 0, self._now(), leaving[1]))
+            self._say_about(_DELETE, leaving[0], leaving[1])
 
     def _events(self, codes: str) -> None:
         for code in codes:
@@ -131,13 +133,21 @@ class Itch50Translator(Translator):
     def _say(self, message: Message) -> None:
         self.say(frame(b"S" + message.encode()))
 
-    def _now(self) -> bytes:
-        return self.clock.since_midnight.to_bytes(6, "big")
+    def _say_about(self, start: bytes, locate: int, ref: int) -> BytesWriter:
+        out = self.say(start)
+        write_u16_be(out, locate)
+        write_u64_be(out, self.clock.since_midnight)  # a tracking number of 0, and six bytes
+        write_u64_be(out, ref)
+        return out
+
+    def _write_terms(
+        self, out: BytesWriter, side: Side, shares: int, security: Security, price: int
+    ) -> None:
+        out.write(b"B" if side is Side.BUY else b"S")
+        write_u32_be(out, shares)
+        out.write(self.state.wire_symbols[security.number])
+        write_u32_be(out, price)
 
 
 def _is_shown(order: Order) -> bool:
     return order.level is not None and order.level.displayed
-
-
-def _side_of(order: Order) -> bytes:
-    return b"B" if order.side is Side.BUY else b"S"

@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from librt.strings import BytesWriter, write_u32_be, write_u64_be
+
 from engine.events import Prevention
 from engine.matching import forgone_liquidity
 from engine.order import Order
@@ -23,22 +25,27 @@ from gateway.venue.translators.codes import (
 )
 from gateway.venue.translators.translator import Translator
 from protocol import ouch42
+from protocol.fields import Fields
 from protocol.layout import codec_of
-from protocol.soup.packets import frame, sequenced
+from protocol.soup.packets import frame, sequenced, start_of
 
-_ENTER: Final = codec_of(ouch42.EnterOrder).fast.unpack
+_TOKEN_SIZE: Final = 14
 _REPLACE: Final = codec_of(ouch42.ReplaceOrder).fast.unpack
-_CANCEL: Final = codec_of(ouch42.CancelOrder).fast.unpack
 _MODIFY: Final = codec_of(ouch42.ModifyOrder).fast.unpack
 _ENTER_SIZE: Final[int] = codec_of(ouch42.EnterOrder).fast.size
 _CANCEL_SIZE: Final[int] = codec_of(ouch42.CancelOrder).fast.size
 
+_IOC: Final[int] = ouch42.IOC
+_EXTENDED_TRADING_CLOSE: Final[int] = ouch42.EXTENDED_TRADING_CLOSE
+_MARKET_HOURS: Final[int] = ouch42.MARKET_HOURS
+_SYSTEM_HOURS: Final[int] = ouch42.SYSTEM_HOURS
+
 _SYSTEM_EVENT: Final = sequenced(ouch42.SystemEvent)
-_ACCEPTED: Final = sequenced(ouch42.Accepted)
-_REPLACED: Final = sequenced(ouch42.Replaced)
-_CANCELED: Final = sequenced(ouch42.Canceled)
+_ACCEPTED: Final = start_of(ouch42.Accepted)
+_REPLACED: Final = start_of(ouch42.Replaced)
+_CANCELED: Final = start_of(ouch42.Canceled)
 _AIQ_CANCELED: Final = codec_of(ouch42.AiqCanceled).fast.pack
-_EXECUTED: Final = sequenced(ouch42.Executed)
+_EXECUTED: Final = start_of(ouch42.Executed)
 _BROKEN: Final = sequenced(ouch42.BrokenTrade)
 _REJECTED: Final = sequenced(ouch42.Rejected)
 _MODIFIED: Final = sequenced(ouch42.Modified)
@@ -61,12 +68,12 @@ class Ouch42Translator(Translator):
     def receive(self, message: bytes) -> None:
         kind = message[0]
         if kind == ord("O"):
-            self._enter(message if len(message) == _ENTER_SIZE else message + b" ")
+            self._enter(message)
         elif kind == ord("X"):
-            _, token, shares = _CANCEL(message)
-            order = self.orders.get(token)
+            fields = Fields(message)
+            order = self.orders.get(fields.text(_TOKEN_SIZE))
             if order is not None:
-                self.entry.cancel(order, shares)
+                self.entry.cancel(order, fields.u32())
         elif kind == ord("U"):
             self._replace(message)
         elif kind == ord("M"):
@@ -74,15 +81,14 @@ class Ouch42Translator(Translator):
         # That leaves Trade Now. It has nothing to do, since our book is never locked.
 
     def _enter(self, message: bytes) -> None:
-        (
-            _, token, side_code, shares, symbol, price, lifetime, firm, display, capacity, iso,
-            minimum, cross, _,
-        ) = _ENTER(message)  # fmt: skip
-        security = self.security_named(symbol)
-        request = OrderRequest(token, security, SIDES.get(side_code), shares, price)
-        request.firm, request.echo = firm, capacity_of(capacity)
+        fields = Fields(message)
+        token, side, shares = fields.text(_TOKEN_SIZE), SIDES.get(fields.code()), fields.u32()
+        security, price, lifetime = self.security_named(fields.text(8)), fields.u32(), fields.u32()
+        request = OrderRequest(token, security, side, shares, price)
+        request.firm, display = fields.text(4), fields.code()
+        request.echo, iso, minimum = capacity_of(fields.code()), fields.code(), fields.u32()
         request.fault = self._read_terms(request, lifetime, display, iso, minimum)
-        if cross != b"N":
+        if fields.code() != b"N":
             request.fault = RejectReason.CROSS
         self.entry.enter(request)
 
@@ -110,23 +116,23 @@ class Ouch42Translator(Translator):
         request.iso = iso[0] == ord("Y")
         if not request.iso and iso[0] != ord("N"):
             return RejectReason.OTHER
-        if lifetime >= ouch42.SYSTEM_HOURS:
+        if lifetime >= _SYSTEM_HOURS:
             request.time_in_force = TimeInForce.EXTENDED
-        elif lifetime == ouch42.IOC:
+        elif lifetime == _IOC:
             request.time_in_force = TimeInForce.IOC
-        elif lifetime == ouch42.EXTENDED_TRADING_CLOSE:
+        elif lifetime == _EXTENDED_TRADING_CLOSE:
             return RejectReason.TIME_IN_FORCE
-        elif lifetime != ouch42.MARKET_HOURS:
+        elif lifetime != _MARKET_HOURS:
             request.time_in_force = TimeInForce.TIMED
             request.expires_at = self.clock.now + lifetime * SECOND
         return None
 
     def _lifetime_of(self, order: Order) -> int:
         if order.time_in_force is TimeInForce.EXTENDED:
-            return ouch42.SYSTEM_HOURS
+            return _SYSTEM_HOURS
         if order.time_in_force is TimeInForce.DAY:
-            return ouch42.MARKET_HOURS
-        return (order.expires_at - self.clock.now) // SECOND if order.expires_at else ouch42.IOC
+            return _MARKET_HOURS
+        return (order.expires_at - self.clock.now) // SECOND if order.expires_at else _IOC
 
     def capacity_of(self, order: Order) -> bytes:
         return order.echo
@@ -137,51 +143,37 @@ class Ouch42Translator(Translator):
     def day_ended(self) -> None:
         self.say(_SYSTEM_EVENT(self.clock.since_midnight, b"E"))
 
-    # Accepted and Replaced each list the terms in full, since one pack call a message is quickest.
     def accepted(self, order: Order) -> None:
-        self.say(
-            _ACCEPTED(
-                self.clock.since_midnight,
-                order.token,
-                SIDE_CODES[order.side],
-                order.open,
-                self.state.wire_symbols[order.security.number],
-                order.price,
-                self._lifetime_of(order),
-                order.stamp.mpid.encode(),
-                _display_of(order),
-                order.ref,
-                order.echo,
-                b"Y" if order.iso else b"N",
-                order.min_quantity,
-                b"N",
-                b"L",
-                b" ",
-            )
-        )
+        out = self._say_terms(_ACCEPTED, order)
+        out.write(b"L ")  # live, and no BBO weight
 
     def replaced(self, order: Order, previous: Order) -> None:
-        self.say(
-            _REPLACED(
-                self.clock.since_midnight,
-                order.token,
-                SIDE_CODES[order.side],
-                order.open,
-                self.state.wire_symbols[order.security.number],
-                order.price,
-                self._lifetime_of(order),
-                order.stamp.mpid.encode(),
-                _display_of(order),
-                order.ref,
-                order.echo,
-                b"Y" if order.iso else b"N",
-                order.min_quantity,
-                b"N",
-                b"L" if order.open else b"D",
-                previous.token,
-                b" ",
-            )
-        )
+        out = self._say_terms(_REPLACED, order)
+        out.write(b"L" if order.open else b"D")
+        out.write(previous.token)
+        out.write(b" ")
+
+    def _say_about(self, start: bytes, order: Order) -> BytesWriter:
+        out = self.say(start)
+        write_u64_be(out, self.clock.since_midnight)
+        out.write(order.token)
+        return out
+
+    def _say_terms(self, start: bytes, order: Order) -> BytesWriter:
+        out = self._say_about(start, order)
+        out.write(SIDE_CODES[order.side])
+        write_u32_be(out, order.open)
+        out.write(self.state.wire_symbols[order.security.number])
+        write_u32_be(out, order.price)
+        write_u32_be(out, self._lifetime_of(order))
+        out.write(order.stamp.mpid_bytes)
+        out.write(_display_of(order))
+        write_u64_be(out, order.ref)
+        out.write(order.echo)
+        out.write(b"Y" if order.iso else b"N")
+        write_u32_be(out, order.min_quantity)
+        out.write(b"N")  # for no cross
+        return out
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
         self.say(_REJECTED(self.clock.since_midnight, order.token, REJECT_CODES.get(reason, b"O")))
@@ -194,13 +186,18 @@ class Ouch42Translator(Translator):
             self.say(_PRIORITY_UPDATE(now, order.token, order.price, display, order.feed_ref()))
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
-        self.say(_CANCELED(self.clock.since_midnight, order.token, shares, CANCEL_CODES[reason]))
+        out = self._say_about(_CANCELED, order)
+        write_u32_be(out, shares)
+        out.write(CANCEL_CODES[reason])
 
     def executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
-        flag = LIQUIDITY_CODES[liquidity]
-        self.say(_EXECUTED(self.clock.since_midnight, order.token, shares, price, flag, match))
+        out = self._say_about(_EXECUTED, order)
+        write_u32_be(out, shares)
+        write_u32_be(out, price)
+        out.write(LIQUIDITY_CODES[liquidity])
+        write_u64_be(out, match)
 
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
         reason = BREAK_CODES[trade.reason]

@@ -1,5 +1,7 @@
 """What every protocol's translator has in common."""
 
+from librt.strings import BytesWriter
+
 from engine.events import EventHandler
 from engine.order import Order, Security
 from gateway.venue.order_entry import OrderEntry
@@ -17,7 +19,8 @@ class Translator(EventHandler):
         self.orders = entry.port.account.orders
         self.state = entry.port.state
         self.clock = entry.port.state.clock
-        self._outbox: list[bytes] = []
+        self._outbox = BytesWriter()
+        self._said = 0
         self._is_active = False
         self._active = active  # the translators that have something to put in this batch
         self.begin()
@@ -60,9 +63,16 @@ class Translator(EventHandler):
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
         """The operator has broken a trade. `order` is its chain's open order, if it has one."""
 
-    def say(self, message: bytes) -> None:
+    def say(self, message: bytes) -> BytesWriter:
+        """A whole message, or the start of one whose other fields the caller then writes.
+
+        Once compiled, that is several times as quick as `struct`, so the common messages do it.
+        tests/gateway/test_native_writers.py holds each equal to its declared layout.
+        """
         self.mark_active()
-        self._outbox.append(message)
+        self._said += 1
+        self._outbox.write(message)
+        return self._outbox
 
     def mark_active(self) -> None:
         if not self._is_active:
@@ -73,8 +83,9 @@ class Translator(EventHandler):
         memory = self.memory()
         if memory is not None:
             self.state.write(memory)
-        outbox, self._outbox, self._is_active = self._outbox, [], False
-        return Said(self.port.number, len(outbox), b"".join(outbox))
+        said = Said(self.port.number, self._said, self._outbox.getvalue())
+        self._outbox, self._said, self._is_active = BytesWriter(), 0, False
+        return said
 
     def security_named(self, wire_symbol: bytes) -> Security:
         return self.state.by_wire_symbol.get(wire_symbol) or self.state.market.unlisted

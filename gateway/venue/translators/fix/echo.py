@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from protocol.fix import tags
 from protocol.fix.dictionary import LONGEST_ECHO, REVERSE_ROUTES
 from protocol.fix.values import Timestamps
@@ -35,6 +37,7 @@ _NOTHING: Final[Echoed] = {}
 _OF_INTEREST: Final = frozenset([*ECHOED_IN_42, *ECHOED_IN_44, *REVERSE_ROUTES])
 
 
+@mypyc_attr(acyclic=True)
 class Echo:
     """`header` and `body` are fields as they will be sent."""
 

@@ -3,6 +3,8 @@
 from struct import Struct
 from typing import Final
 
+from librt.strings import BytesWriter, write_u32_le, write_u64_le
+
 from engine.order import Order
 from engine.terms import Route
 from gateway.venue.port import Port
@@ -12,7 +14,7 @@ from protocol.digits import digits
 
 # chain, symbol, side, status, shares, filled, notional
 _STATE: Final = Struct("<Q8sccIIQ")
-_pack_state: Final = _STATE.pack
+_PADDING: Final = [bytes(8 - size) for size in range(9)]  # of a symbol
 # MPID, route
 _ORIGIN: Final = Struct("<4sB29x")
 assert _STATE.size == _ORIGIN.size == FINISHED_ORDER_BYTES
@@ -37,9 +39,16 @@ class History:
 
     def add(self, client_id: bytes, summary: Summary) -> None:
         """The order has finished, or been replaced."""
-        s = summary
-        record = _pack_state(s.chain, s.symbol, s.side, s.status, s.shares, s.filled, s.notional)
-        self._keep(client_id, record)
+        out = BytesWriter()
+        write_u64_le(out, summary.chain)
+        out.write(summary.symbol[:8])
+        out.write(_PADDING[len(out) - 8])
+        out.write(summary.side)
+        out.write(summary.status)
+        write_u32_le(out, summary.shares)
+        write_u32_le(out, summary.filled)
+        write_u64_le(out, summary.notional)
+        self._keep(client_id, out.getvalue())
 
     def add_cancel(self, cancel_id: bytes, summary: Summary) -> None:
         self.add(_BY_CANCEL_ID + cancel_id, summary)
@@ -50,7 +59,7 @@ class History:
         self._newest_ids.pop(summary.chain, None)
 
     def add_origin(self, summary: Summary) -> None:
-        record = _ORIGIN.pack(summary.mpid.encode(), summary.route)
+        record = _ORIGIN.pack(summary.mpid, summary.route)
         self._keep(_ORIGIN_BY_CHAIN + digits(summary.chain), record)
 
     def renamed(self, order: Order) -> None:
@@ -75,7 +84,7 @@ class History:
         summary.shares, summary.filled, summary.notional = shares, filled, notional
         if origin := self._get(_ORIGIN_BY_CHAIN + digits(chain)):
             mpid, route = _ORIGIN.unpack(origin)
-            summary.mpid, summary.route = mpid.decode(), Route(route)
+            summary.mpid, summary.route = mpid, Route(route)
         return summary
 
     def _get(self, key: bytes) -> bytes | None:

@@ -66,7 +66,7 @@ def firm_in(message: dict[int, bytes]) -> bytes:
 def describes(message: dict[int, bytes], order: Order) -> bool:
     """Do a cancel's or a replace's symbol and side, where given, fit the order?"""
     side = SIDES.get(message[tags.SIDE]) if tags.SIDE in message else order.side
-    symbol = order.security.symbol.encode()
+    symbol = order.security.symbol_bytes
     same_side = side is not None and (side is Side.BUY) == (order.side is Side.BUY)
     return same_side and message.get(tags.SYMBOL, symbol) == symbol
 

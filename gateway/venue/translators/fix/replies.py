@@ -102,7 +102,7 @@ class FixReplies(FixReports):
         summary.shares = order.open if order.open <= MAX_SHARES else 0
         summary.shares_as_sent = message.get(tags.ORDER_QTY, b"")
         summary.route, summary.route_as_sent = order.route, message.get(tags.EXEC_BROKER, b"")
-        summary.mpid = options.firm_in(message).decode("latin-1").strip(" ") or order.stamp.mpid
+        summary.mpid = options.firm_in(message).strip(b" ") or order.stamp.mpid_bytes
         if message.get(tags.ORD_TYPE) in (b"1", b"2", b"P"):  # others may not be in its dictionary
             summary.terms = b"40=%b\x01" % message[tags.ORD_TYPE]
         if tags.PRICE in message:
@@ -180,7 +180,7 @@ class FixReplies(FixReports):
         summary.client_id = message[tags.CL_ORD_ID]
         summary.header = header_for(message)
         summary.account = summary.account or message.get(tags.ACCOUNT, b"")
-        summary.mpid = summary.mpid or message.get(tags.CLIENT_ID, b"").decode("latin-1")
+        summary.mpid = summary.mpid or message.get(tags.CLIENT_ID, b"")
         kind = message[tags.MSG_TYPE]
         self._send_cancel_reject(summary, original, kind, reason, text, nasdaq_letter)
 
@@ -208,8 +208,9 @@ class FixReplies(FixReports):
         }
         if summary.account:
             reply[tags.ACCOUNT] = summary.account
-        firm = self.firm_field(summary.mpid) if self.is_42 else b""  # FIX 4.4 has no field for it
-        self.send(b"9", summary.header + join_fields(reply) + firm)
+        if summary.mpid and self.is_42:  # FIX 4.4 has no field for it
+            reply[tags.CLIENT_ID] = summary.mpid
+        self.send(b"9", summary.header + join_fields(reply))
 
     def _chain_now(self, client_id: bytes) -> Summary:
         found = self.find(client_id)

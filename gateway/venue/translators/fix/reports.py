@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from librt.strings import BytesWriter
+
 from engine.events import Prevention
 from engine.matching import forgone_liquidity
 from engine.order import Order
@@ -28,11 +30,12 @@ from gateway.venue.translators.fix.summary import (
     Summary,
     status_of,
 )
-from protocol.digits import digits
+from protocol.digits import digits, write_digits
 from protocol.fix.values import format_scaled, safe_text
+from protocol.fix.wire import write_count, write_field, write_price
 
 # FIX 4.2 says these with ExecTransType, and repeats the status as the ExecType.
-_TRANSACTIONS: Final = {TRADE: b"20=0\x01", TRADE_CANCEL: b"20=1\x01", ORDER_STATUS: b"20=3\x01"}
+_TRANSACTIONS: Final = {TRADE: b"0", TRADE_CANCEL: b"1", ORDER_STATUS: b"3"}
 _NO_FILL: Final = b"32=0\x0131=0\x01"  # FIX 4.2 clients read these two from every report
 _PARTIAL_DECLINE: Final = b"378=5\x01"
 _CANCEL_TEXTS: Final = {
@@ -43,22 +46,14 @@ _CANCEL_TEXTS: Final = {
 
 class FixReports(FixSequence):
     def summary_of(self, order: Order) -> Summary:
-        symbol, side = order.security.symbol.encode(), SIDE_CODES[order.side]
+        symbol, side = order.security.symbol_bytes, SIDE_CODES[order.side]
         summary = Summary(order.chain, order.token, symbol, side, status_of(order))
         summary.shares, summary.open = order.open + order.filled, order.open
         summary.filled, summary.notional = order.filled, order.notional
-        summary.route, summary.mpid = order.chain_route(), order.stamp.mpid
-        price = b"1" if order.at_market else b"2\x0144=" + format_scaled(order.price, 4)
-        summary.terms = b"40=%b\x0159=%b\x01" % (price, LIFETIME_CODES[order.time_in_force])
+        summary.route, summary.mpid = order.chain_route(), order.stamp.mpid_bytes
+        summary.lifetime = LIFETIME_CODES[order.time_in_force]
+        summary.price = 0 if order.at_market else order.price
         return summary
-
-    def firm_field(self, mpid: str) -> bytes:
-        """FIX 4.4 dropped ClientID for a list of parties."""
-        if not mpid:
-            return b""
-        if self.is_42:
-            return b"109=%b\x01" % mpid.encode("latin-1")
-        return b"453=1\x01448=%b\x01447=C\x01452=1\x01" % mpid.encode("latin-1")
 
     def report(
         self,
@@ -69,38 +64,36 @@ class FixReports(FixSequence):
         fill: bytes = b"",
     ) -> None:
         """`kind` is FIX 4.4's ExecType, for some of which FIX 4.2 has other ways."""
-        status, only_in_42 = summary.status, b""
+        out, transaction = BytesWriter(), _TRANSACTIONS.get(kind) if self.is_42 else None
+        out.write(summary.header)
+        if summary.chain:
+            write_count(out, b"37=", summary.chain)
+        else:
+            write_field(out, b"37=", b"NONE")
+        write_field(out, b"11=", summary.client_id)
+        if exec_id:
+            write_field(out, b"17=", exec_id)
+        else:
+            out.write(b"17=")
+            write_digits(out, self.port.number)
+            write_count(out, b"-", self.sent)
+        write_field(out, b"150=", kind if transaction is None else summary.status)
+        write_field(out, b"39=", summary.status)
+        write_field(out, b"55=", summary.symbol)
+        write_field(out, b"54=", summary.side)
+        _write_quantities(out, summary)
+        write_field(out, b"60=", self.timestamps.format(self.clock.now))
         if self.is_42:
-            route = summary.route_as_sent or ROUTE_CODES[summary.route]
-            only_in_42 = b"%b76=%b\x01" % (_TRANSACTIONS.get(kind, b"20=0\x01"), route)
-            fill = fill or _NO_FILL
-            kind = status if kind in _TRANSACTIONS else kind
-        average = (200 * summary.notional // summary.filled + 1) // 2 if summary.filled else 0
-        # One format call, because joining a report field by field is much slower.
-        body = (
-            b"%b37=%b\x0111=%b\x0117=%b\x01150=%b\x0139=%b\x0155=%b\x0154=%b\x01"
-            b"38=%b\x01151=%b\x0114=%b\x016=%b\x0160=%b\x01%b%b%b%b%b"
-        ) % (
-            summary.header,
-            digits(summary.chain) if summary.chain else b"NONE",
-            summary.client_id,
-            exec_id or b"%b-%b" % (digits(self.port.number), digits(self.sent)),
-            kind,
-            status,
-            summary.symbol,
-            summary.side,
-            summary.shares_as_sent or digits(summary.shares),
-            digits(summary.open),
-            digits(summary.filled),
-            format_scaled(average, 6) if average else b"0",
-            self.timestamps.format(self.clock.now),
-            only_in_42,
-            summary.terms,
-            self.firm_field(summary.mpid),
-            fill,
-            more,
-        )
-        self.send(b"8", body)
+            write_field(out, b"20=", transaction or b"0")
+            write_field(out, b"76=", summary.route_as_sent or ROUTE_CODES[summary.route])
+        _write_terms(out, summary)
+        if summary.mpid and self.is_42:
+            write_field(out, b"109=", summary.mpid)
+        elif summary.mpid:  # FIX 4.4 dropped ClientID for a list of parties
+            out.write(b"453=1\x01448=%b\x01447=C\x01452=1\x01" % summary.mpid)
+        out.write(fill or (_NO_FILL if self.is_42 else b""))
+        out.write(more)
+        self.send(b"8", out.getvalue())
 
     def ended(self, order: Order, summary: Summary) -> None:
         """The order is finished, and its last report has been sent."""
@@ -145,7 +138,7 @@ class FixReports(FixSequence):
         summary = Summary(party.chain, client_id, trade.symbol.encode(), side, status)
         summary.shares = summary.filled = party.filled
         summary.notional, summary.route = party.notional, party.route
-        summary.mpid = self.state.stamps[party.stamp].mpid
+        summary.mpid = self.state.stamps[party.stamp].mpid_bytes
         summary.terms = b"44=%b\x01" % format_scaled(party.price, 4) if party.price else b""
         return summary
 
@@ -154,6 +147,29 @@ class FixReports(FixSequence):
         broken = b"19=" + _exec_id(trade.match, party.liquidity) + b"\x01"
         fill = _fill(trade.shares, trade.price, party.liquidity)
         self.report(summary, TRADE_CANCEL, broken + text, fill=fill)
+
+
+def _write_quantities(out: BytesWriter, summary: Summary) -> None:
+    if summary.shares_as_sent:
+        write_field(out, b"38=", summary.shares_as_sent)
+    else:
+        write_count(out, b"38=", summary.shares)
+    write_count(out, b"151=", summary.open)
+    write_count(out, b"14=", summary.filled)
+    average = (200 * summary.notional // summary.filled + 1) // 2 if summary.filled else 0
+    if average:
+        write_price(out, b"6=", average, 6)
+    else:
+        write_count(out, b"6=", 0)
+
+
+def _write_terms(out: BytesWriter, summary: Summary) -> None:
+    if summary.lifetime:
+        write_field(out, b"40=", b"2" if summary.price else b"1")
+        if summary.price:
+            write_price(out, b"44=", summary.price)
+        write_field(out, b"59=", summary.lifetime)
+    out.write(summary.terms)
 
 
 def _fill(shares: int, price: int, liquidity: Liquidity) -> bytes:

@@ -50,7 +50,7 @@ class FixTranslator(FixReplies):
         elif order.ref in self.pending_cancels:
             self.refuse_change(ALREADY_PENDING, b"a cancel is waiting for the order's legs")
         elif not options.describes(message, order):
-            same_symbol = message.get(tags.SYMBOL) == order.security.symbol.encode()
+            same_symbol = message.get(tags.SYMBOL) == order.security.symbol_bytes
             text = b"that order has another symbol or side"
             self.refuse_change(VENUE_OPTION, text, b"I" if same_symbol else b"S")
         elif is_nasdaq and self._is_used(message[tags.CL_ORD_ID]):
@@ -85,7 +85,7 @@ class FixTranslator(FixReplies):
     def _cancel(self, order: Order, message: dict[int, bytes]) -> None:
         if self.port.follows_nasdaq and options.firm_in(message) not in (
             b"",
-            order.stamp.mpid.encode(),
+            order.stamp.mpid_bytes,
         ):
             self.refuse_change_for(RejectReason.FIRM)
         else:

@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from engine.order import Order
 from engine.terms import Route, Side
 
@@ -21,6 +23,7 @@ TRADE_CANCEL: Final = b"H"
 ORDER_STATUS: Final = b"I"
 
 
+@mypyc_attr(acyclic=True)
 class Summary:
     """What every report says about an order, open or finished."""
 
@@ -39,7 +42,9 @@ class Summary:
         self.filled = 0
         self.notional = 0
         self.route = Route.NONE
-        self.mpid = ""  # empty if it is no longer known
+        self.lifetime = b""  # TimeInForce. Without it, OrdType and Price are left out too
+        self.price = 0  # none for a market order
+        self.mpid = b""  # empty if it is no longer known
         self.account = b""
         self.header = b""
         self.terms = b""  # further fields

@@ -75,8 +75,9 @@ def _objection_to(tag: int, value: bytes) -> int:
 _NONE: Final = Options(b"", ON_OTHERS)
 
 
-def options_in(appendage: bytes, allowed: frozenset[int]) -> Options:
-    return _NONE if len(appendage) <= 2 else Options(appendage, allowed)
+def options_in(data: bytes, start: int, allowed: frozenset[int]) -> Options:
+    """Those of the appendage at `start`."""
+    return _NONE if len(data) - start <= 2 else Options(data[start:], allowed)
 
 
 def read_route(request: OrderRequest, values: dict[int, bytes]) -> bool:

@@ -1,7 +1,9 @@
 """The engine's events, as OUCH 5.0 messages."""
 
-from struct import Struct
 from typing import Final
+
+from librt.strings import BytesWriter, read_u32_be, write_u32_be, write_u64_be
+from mypy_extensions import u8
 
 from engine.events import Prevention
 from engine.matching import forgone_liquidity
@@ -22,31 +24,44 @@ from gateway.venue.translators.codes import (
 from gateway.venue.translators.ouch50.options import Options, options_in
 from gateway.venue.translators.translator import Translator
 from protocol import ouch42, ouch50
-from protocol.layout import packer
+from protocol.layout import Message, packer
 from protocol.ouch50 import Tag, write_options
-from protocol.soup.packets import sequenced
+from protocol.soup.packets import sequenced, start_of
+
+_LONGEST_APPENDAGE: Final = 256
+
+
+def _starts_of(message: type[Message]) -> list[bytes]:
+    """The start of its packet, by the size of its appendage."""
+    return [start_of(message, size) for size in range(_LONGEST_APPENDAGE)]
+
 
 _SYSTEM_EVENT: Final = sequenced(ouch42.SystemEvent)
-_ACCEPTED: Final = packer(ouch50.Accepted)
-_REPLACED: Final = packer(ouch50.Replaced)
-_CANCELED: Final = packer(ouch50.Canceled)
+_ACCEPTED: Final = _starts_of(ouch50.Accepted)
+_REPLACED: Final = _starts_of(ouch50.Replaced)
+_CANCELED: Final = _starts_of(ouch50.Canceled)
 _AIQ_CANCELED: Final = packer(ouch50.AiqCanceled)
-_EXECUTED: Final = packer(ouch50.Executed)
+_EXECUTED: Final = _starts_of(ouch50.Executed)
 _BROKEN: Final = packer(ouch50.BrokenTrade)
 _REJECTED: Final = packer(ouch50.Rejected)
 _MODIFIED: Final = packer(ouch50.Modified)
 
-_ECHO: Final = Struct(">BcI14s").pack
 # The start of a Sequenced Data packet, by the size of its message.
 _HEADERS: Final = [(1 + size).to_bytes(2, "big") + b"S" for size in range(512)]
+KEPT_OPTIONS_AT: Final = 20  # in an echo
 _NO_OPTIONS: Final = b"\0\0"
 _FIRM_ONLY: Final = write_options({Tag.FIRM: b"    "})[:-4]
 
 
 # An order's `echo` is its channel, capacity, UserRefNum and ClOrdID, and then an appendage of the
 # options that a replacement inherits.
-def echo_of(channel: int, capacity: bytes, user_ref: int, client_id: bytes) -> bytes:
-    return _ECHO(channel, capacity, user_ref, client_id)
+def echo_of(channel: u8, capacity: bytes, user_ref: int, client_id: bytes) -> bytes:
+    out = BytesWriter()
+    out.append(channel)
+    out.write(capacity)
+    write_u32_be(out, user_ref)
+    out.write(client_id)
+    return out.getvalue()
 
 
 def capacity_in(echo: bytes) -> bytes:
@@ -54,15 +69,11 @@ def capacity_in(echo: bytes) -> bytes:
 
 
 def user_ref_in(echo: bytes) -> int:
-    return echo[2] << 24 | echo[3] << 16 | echo[4] << 8 | echo[5]
+    return read_u32_be(echo, 2)
 
 
 def client_id_in(echo: bytes) -> bytes:
     return echo[6:20]
-
-
-def kept_options_in(echo: bytes) -> bytes:
-    return echo[20:]
 
 
 def channel_option(channel: int) -> bytes:
@@ -72,7 +83,7 @@ def channel_option(channel: int) -> bytes:
 class Ouch50Replies(Translator):
     def begin(self) -> None:
         self.last_user_refs: dict[int, int] = {}  # by channel
-        self.options: Options = options_in(b"", frozenset())  # of the request being handled
+        self.options: Options = options_in(b"", 0, frozenset())  # of the request being handled
 
     def capacity_of(self, order: Order) -> bytes:
         return capacity_in(order.echo)
@@ -95,47 +106,14 @@ class Ouch50Replies(Translator):
         self.reply(message, channel_option(channel))
 
     def accepted(self, order: Order) -> None:
-        echo = order.echo
-        user_ref = self.last_user_refs[echo[0]] = user_ref_in(echo)
-        message = _ACCEPTED(
-            self.clock.since_midnight,
-            user_ref,
-            SIDE_CODES[order.side],
-            order.open,
-            self.state.wire_symbols[order.security.number],
-            order.price,
-            LIFETIME_CODES[order.time_in_force],
-            DISPLAY_CODES[order.display],
-            order.ref,
-            capacity_in(echo),
-            b"Y" if order.iso else b"N",
-            b"N",
-            b"L",
-            client_id_in(echo),
-        )
-        self.reply(message, self._echoed_options(order))
+        appendage = self._echoed_options(order)
+        self._write_terms(self._say_about(_ACCEPTED, order, appendage), order, appendage)
 
     def replaced(self, order: Order, previous: Order) -> None:
-        echo = order.echo
-        user_ref = self.last_user_refs[echo[0]] = user_ref_in(echo)
-        message = _REPLACED(
-            self.clock.since_midnight,
-            user_ref_in(previous.echo),
-            user_ref,
-            SIDE_CODES[order.side],
-            order.open,
-            self.state.wire_symbols[order.security.number],
-            order.price,
-            LIFETIME_CODES[order.time_in_force],
-            DISPLAY_CODES[order.display],
-            order.ref,
-            capacity_in(echo),
-            b"Y" if order.iso else b"N",
-            b"N",
-            b"L" if order.open else b"D",
-            client_id_in(echo),
-        )
-        self.reply(message, self._echoed_options(order))
+        appendage = self._echoed_options(order)
+        out = self._say_about(_REPLACED, previous, appendage)
+        write_u32_be(out, user_ref_in(order.echo))
+        self._write_terms(out, order, appendage)
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
         echo, code = order.echo, self.options.reject_code or REJECT_NUMBERS.get(reason, OTHER)
@@ -147,18 +125,22 @@ class Ouch50Replies(Translator):
         self.reply(message, channel_option(echo[0]))
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
-        now, echo = self.clock.since_midnight, order.echo
-        message = _CANCELED(now, user_ref_in(echo), shares, CANCEL_CODES[reason])
-        self.reply(message, channel_option(echo[0]))
+        appendage = channel_option(order.echo[0])
+        out = self._say_about(_CANCELED, order, appendage)
+        write_u32_be(out, shares)
+        out.write(CANCEL_CODES[reason])
+        out.write(appendage)
 
     def executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
-        now, echo = self.clock.since_midnight, order.echo
-        message = _EXECUTED(
-            now, user_ref_in(echo), shares, price, LIQUIDITY_CODES[liquidity], match
-        )
-        self.reply(message, channel_option(echo[0]) or _NO_OPTIONS)
+        appendage = channel_option(order.echo[0]) or _NO_OPTIONS
+        out = self._say_about(_EXECUTED, order, appendage)
+        write_u32_be(out, shares)
+        write_u64_be(out, price)
+        out.write(LIQUIDITY_CODES[liquidity])
+        write_u64_be(out, match)
+        out.write(appendage)
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
         message = _AIQ_CANCELED(
@@ -178,9 +160,31 @@ class Ouch50Replies(Translator):
         message = _BROKEN(now, user_ref_in(echo), trade.match, reason, client_id_in(echo))
         self.reply(message, channel_option(echo[0]))
 
+    def _say_about(self, starts: list[bytes], order: Order, appendage: bytes) -> BytesWriter:
+        out = self.say(starts[len(appendage)])
+        write_u64_be(out, self.clock.since_midnight)
+        write_u32_be(out, user_ref_in(order.echo))
+        return out
+
+    def _write_terms(self, out: BytesWriter, order: Order, appendage: bytes) -> None:
+        """The rest of an Accepted or a Replaced, either of which uses up its UserRefNum."""
+        self.last_user_refs[order.echo[0]] = user_ref_in(order.echo)
+        out.write(SIDE_CODES[order.side])
+        write_u32_be(out, order.open)
+        out.write(self.state.wire_symbols[order.security.number])
+        write_u64_be(out, order.price)
+        out.write(LIFETIME_CODES[order.time_in_force])
+        out.write(DISPLAY_CODES[order.display])
+        write_u64_be(out, order.ref)
+        out.write(capacity_in(order.echo))
+        out.write(b"YN" if order.iso else b"NN")  # and for no cross
+        out.write(b"L" if order.open else b"D")
+        out.write(client_id_in(order.echo))
+        out.write(appendage)
+
     def _echoed_options(self, order: Order) -> bytes:
         """The request's options, with the MPID that the order was given."""
-        mpid = order.stamp.mpid.encode()
+        mpid = order.stamp.mpid_bytes
         if not self.options.values:
             return _FIRM_ONLY + mpid
         return write_options({**self.options.values, Tag.FIRM: mpid})

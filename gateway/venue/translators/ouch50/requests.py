@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from librt.strings import BytesWriter
+
 from engine.order import Order, Security
 from engine.terms import SECOND, RejectReason, TimeInForce
 from gateway.venue.order_request import OrderRequest
@@ -20,19 +22,18 @@ from gateway.venue.translators.ouch50.options import (
     read_route,
 )
 from gateway.venue.translators.ouch50.replies import (
+    KEPT_OPTIONS_AT,
     Ouch50Replies,
     capacity_in,
     channel_option,
     echo_of,
-    kept_options_in,
 )
 from protocol import ouch50
-from protocol.digits import digits
+from protocol.digits import digits, write_digits
+from protocol.fields import Fields
 from protocol.layout import codec_of, packer
 from protocol.ouch50 import Tag, write_options
 
-_ENTER: Final = codec_of(ouch50.EnterOrder).fast.unpack
-_CANCEL: Final = codec_of(ouch50.CancelOrder).fast.unpack
 _REPLACE: Final = codec_of(ouch50.ReplaceOrder).fast
 _MODIFY: Final = codec_of(ouch50.ModifyOrder).fast
 _MASS_CANCEL: Final = codec_of(ouch50.MassCancel).fast
@@ -64,8 +65,13 @@ def check_message(message: bytes) -> None:
 
 def _token(channel: int, user_ref: int) -> bytes:
     """An order's token is its channel and UserRefNum as text, which operators see and type."""
-    text = b"%b:%b" % (digits(channel), digits(user_ref)) if channel else digits(user_ref)
-    return text + _SPACES[len(text)]
+    out = BytesWriter()
+    if channel:
+        write_digits(out, channel)
+        out.write(b":")
+    write_digits(out, user_ref)
+    out.write(_SPACES[len(out)])
+    return out.getvalue()
 
 
 class Ouch50Translator(Ouch50Replies):
@@ -83,8 +89,9 @@ class Ouch50Translator(Ouch50Replies):
         if kind == ord("O"):
             self._enter(message)
         elif kind == ord("X"):
-            _, user_ref, shares = _CANCEL(message[:_CANCEL_SIZE])
-            options = options_in(message[_CANCEL_SIZE:], ON_OTHERS)
+            fields = Fields(message)
+            user_ref, shares = fields.u32(), fields.u32()
+            options = options_in(message, _CANCEL_SIZE, ON_OTHERS)
             order = self.orders.get(_token(options.channel, user_ref))
             if order is not None and options.channel_is_known:
                 self.entry.cancel(order, shares)
@@ -95,7 +102,7 @@ class Ouch50Translator(Ouch50Replies):
         elif kind == ord("C"):
             self._mass_cancel(message)
         elif kind == ord("Q"):
-            self._answer_query(options_in(message[1:], ON_OTHERS))
+            self._answer_query(options_in(message, 1, ON_OTHERS))
         else:
             self._switch_entry(message)
 
@@ -113,14 +120,15 @@ class Ouch50Translator(Ouch50Replies):
         )
 
     def _enter(self, message: bytes) -> None:
-        (
-            _, user_ref, side_code, shares, symbol, price, lifetime, display, capacity, iso, cross,
-            client_id,
-        ) = _ENTER(message[:_ENTER_SIZE])  # fmt: skip
-        options = options_in(message[_ENTER_SIZE:], ON_ENTER)
+        fields = Fields(message)
+        user_ref, side, shares = fields.u32(), SIDES.get(fields.code()), fields.u32()
+        symbol, price, lifetime = fields.text(8), fields.u64(), fields.code()
+        display, capacity, iso = fields.code(), fields.code(), fields.code()
+        cross, client_id = fields.code(), fields.text(14)
+        options = options_in(message, _ENTER_SIZE, ON_ENTER)
         if not self._is_new(user_ref, options):
             return
-        token, side = _token(options.channel, user_ref), SIDES.get(side_code)
+        token = _token(options.channel, user_ref)
         request = OrderRequest(token, self.security_named(symbol), side, shares, price)
         request.echo = echo_of(options.channel, capacity_of(capacity), user_ref, client_id)
         if options.values:
@@ -139,7 +147,7 @@ class Ouch50Translator(Ouch50Replies):
         _, existing, user_ref, shares, price, lifetime, display, iso, client_id = (
             _REPLACE.unpack_from(message)
         )
-        options = options_in(message[_REPLACE.size :], ON_REPLACE)
+        options = options_in(message, _REPLACE.size, ON_REPLACE)
         previous = self.orders.get(_token(options.channel, existing))
         if previous is None or not options.channel_is_known or not self._is_new(user_ref, options):
             return
@@ -156,7 +164,7 @@ class Ouch50Translator(Ouch50Replies):
 
     def _modify(self, message: bytes) -> None:
         _, user_ref, side_code, shares = _MODIFY.unpack_from(message)
-        options = options_in(message[_MODIFY.size :], ON_MODIFY)
+        options = options_in(message, _MODIFY.size, ON_MODIFY)
         order, side = (
             self.orders.get(_token(options.channel, user_ref)),
             SIDES.get(side_code),
@@ -167,7 +175,7 @@ class Ouch50Translator(Ouch50Replies):
 
     def _mass_cancel(self, message: bytes) -> None:
         _, user_ref, firm, symbol = _MASS_CANCEL.unpack_from(message)
-        options = options_in(message[_MASS_CANCEL.size :], ON_MASS_CANCEL)
+        options = options_in(message, _MASS_CANCEL.size, ON_MASS_CANCEL)
         security = self.state.by_wire_symbol.get(symbol)
         unknown_symbol = security is None and bool(symbol.strip(b" "))
         mpid = self.port.mpid_for(firm)
@@ -181,7 +189,7 @@ class Ouch50Translator(Ouch50Replies):
 
     def _switch_entry(self, message: bytes) -> None:
         kind, user_ref, firm = _SWITCH.unpack_from(message)
-        options = options_in(message[_SWITCH.size :], ON_OTHERS)
+        options = options_in(message, _SWITCH.size, ON_OTHERS)
         mpid = self._firm_of_request(user_ref, firm, options, False)
         if mpid is None:
             return
@@ -241,7 +249,7 @@ class _MassCancelSearch(Search):
 
 
 def _kept_options(order: Order) -> Options:
-    return options_in(kept_options_in(order.echo), ON_ENTER)
+    return options_in(order.echo, KEPT_OPTIONS_AT, ON_ENTER)
 
 
 def _read_terms(
