@@ -14,7 +14,8 @@ def ratio(name, ours, baseline, at_least=0, at_most=None):
     times = ours / baseline
     aim = f"at most {at_most}" if at_most else f"at least {at_least}"
     verdict = "met" if at_least <= times <= (at_most or times) else "MISSED"
-    print(f"{name:50}{ours:10,.0f}{baseline:10,.0f}{times:6.2f}x  {aim}: {verdict}", flush=True)
+    judged = f"  {aim}: {verdict}" if at_least or at_most else ""
+    print(f"{name:50}{ours:10,.0f}{baseline:10,.0f}{times:6.2f}x{judged}", flush=True)
 
 
 def percentile(ordered, percent):

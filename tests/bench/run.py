@@ -3,6 +3,7 @@
 import gc
 import sys
 
+import connections
 import latency
 import load
 import long_day
@@ -16,6 +17,7 @@ from gateway.build import version_line
 SECTIONS = [
     *(throughput.protocols, throughput.aiq, throughput.scale),
     *(latency.round_trip, latency.tails, long_day.start_up, long_day.long_day),
+    connections.connections,
     neighbours.neighbours,
     *(scale.config_size, scale.status_page),
     standby.standby,

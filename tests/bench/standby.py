@@ -52,7 +52,7 @@ def standby():
         three=lambda: replicated_rate(3),
         one=lambda: replicated_rate(1),
     )
-    ratio("Three NATS servers, against the file journal", rates["three"], rates["file"], 0.5)
+    ratio("Three NATS servers, against the file journal", rates["three"], rates["file"], 0.6)
     ratio("One NATS server, against the file journal", rates["one"], rates["file"], 0.5)
     for name, also_nats in ("the leader", False), ("it and the stream's NATS leader", True):
         times = [takeover_seconds(also_nats) for _ in range(3)]

@@ -42,10 +42,10 @@ def protocols():
         ouch50=lambda: soup_rate("ouch50", as_ouch50),
         fix=fix_rate,
     )
-    ratio("Engine alone, against liquibook", rates["engine"], rates["liquibook"], at_least=1)
-    ratio("OUCH 4.2, against liquibook", rates["ouch42"], rates["liquibook"], at_least=0.25)
-    ratio("OUCH 5.0, against OUCH 4.2", rates["ouch50"], rates["ouch42"], at_least=0.8)
-    ratio("FIX 4.2, against OUCH 4.2", rates["fix"], rates["ouch42"], at_least=0.3)
+    ratio("Engine alone, against liquibook", rates["engine"], rates["liquibook"], at_least=1.25)
+    ratio("OUCH 4.2, against liquibook", rates["ouch42"], rates["liquibook"], at_least=0.6)
+    ratio("OUCH 5.0, against OUCH 4.2", rates["ouch50"], rates["ouch42"], at_least=0.85)
+    ratio("FIX 4.2, against liquibook", rates["fix"], rates["liquibook"], at_least=0.17)
 
 
 def spread_rate(ports, flow, **tables):
