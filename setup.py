@@ -14,8 +14,8 @@ from setuptools.errors import BaseError, CCompilerError
 # Paths from the project's root; a folder stands for all that is under it.
 HOT = [
     "engine",
+    "protocol/cursor.py",
     "protocol/digits.py",
-    "protocol/fields.py",
     "protocol/fix",
     "protocol/frames.py",
     "protocol/soup/session.py",
@@ -34,8 +34,6 @@ NOT_HOT = [
     "gateway/venue/record/sweeps.py",
     "gateway/venue/record/tagged_facts.py",
 ]
-
-DIRECT_CALLS = ["-fno-semantic-interposition", "-fno-plt"]
 
 MODE = os.environ.get("OUCHGATE_BUILD", "")
 
@@ -70,12 +68,7 @@ def extensions():
     paths = sorted(map(str, modules_under(HOT) - modules_under(NOT_HOT)))
     # Only what is compiled need be checked, and the build has none of our other dependencies.
     flags = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
-    built = mypycify([*flags, *paths], opt_level="2", debug_level="0", group_name="ouchgate")
-    for extension in built if sys.platform == "linux" else ():
-        # Without these, each call between our own functions goes through a table, and none is
-        # inlined.
-        extension.extra_compile_args = [*extension.extra_compile_args, *DIRECT_CALLS]
-    return built
+    return mypycify([*flags, *paths], opt_level="2", debug_level="0", group_name="ouchgate")
 
 
 setup(

@@ -86,6 +86,8 @@ CONFIG_BYTES: Final = 4 * 1024 * 1024
 SYMBOLS_OR_PORTS_A_DAY: Final = 65_000
 # A leader that is cut off cannot tell that it has been replaced, and must let its clients go.
 LEAD_WITHOUT_QUORUM_SECONDS: Final = 30.0
+# Space that the journal takes before it needs it; at most an eighth of its size.
+ALLOCATED_AHEAD_BYTES: Final = 1024 * 1024
 # A snapshot is due when the journal has grown by this much, or by the last snapshot's size if that
 # is more. It bounds the work of a restart.
 SNAPSHOT_AFTER_BYTES: Final = 64 * 1024 * 1024

@@ -1,4 +1,4 @@
-"""`serve`, `migrate`, `init` and `check`."""
+"""`serve`, `migrate`, `backup`, `init` and `check`."""
 
 from importlib.resources import files
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.options import AsJson, ConfigFile, config_path
+from gateway.cli.options import AsJson, ConfigFile, DataDir, config_path, find_data_dir
 from gateway.cli.output import print_json, print_records, print_table
 from gateway.errors import InputError, sole_exception
 
@@ -56,6 +56,18 @@ def migrate(config: ConfigFile = None) -> None:
     logs.configure_logging()
     count = trio.run(migration.migrate, loaded)
     print(f"Copied {count:,} batches. Stream {loaded.settings.journal.stream} is now the journal.")
+
+
+def backup(
+    target: Annotated[Path, typer.Argument(help="The folder to make, or to bring up to date.")],
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Copy the stored days, with the server running or not."""
+    from gateway.journal.backup import back_up
+
+    days = back_up(find_data_dir(config, data_dir), target)
+    print(f"Copied {', '.join(days) or 'nothing new'} to {target}")
 
 
 def init(directory: Annotated[Path, typer.Argument(help="Where to write it.")] = Path()) -> None:

@@ -14,12 +14,13 @@ from gateway.address import parse_address
 from gateway.client.errors import SOCKET_ERRORS, ConnectionLost, SessionEnded, cause_of
 from gateway.client.transport import Transport, open_transport
 from protocol.fix import dictionary, tags
+from protocol.fix.frame import Frame
 from protocol.fix.message import FixMessage
 from protocol.fix.nasdaq import PURGE_RESPONSE
 from protocol.fix.resend import gap_fill
 from protocol.fix.session import Session
 from protocol.fix.values import Timestamps
-from protocol.fix.wire import Frame, Framer, Sender, join_fields
+from protocol.fix.wire import Framer, Sender, join_fields
 
 
 @dataclass
@@ -60,9 +61,9 @@ class FixClient:
                 raise (SessionEnded if day_over else ConnectionLost)(session.ending)
             frame = await self._next_frame()
             session.receive(frame, 0)
-            if frame.fields[tags.MSG_TYPE] == dictionary.REJECT:
+            if frame.kind == dictionary.REJECT:
                 self._arrived.append(FixMessage.from_wire(frame.fields))
-            elif frame.fields[tags.MSG_TYPE] == dictionary.LOGOUT:
+            elif frame.kind == dictionary.LOGOUT:
                 session.ending = (
                     f"logged out: {frame.fields.get(tags.TEXT, b'').decode('latin-1')!a}"
                 )
@@ -98,8 +99,8 @@ class FixClient:
         steps, resends, session.steps, session.resends = session.steps, session.resends, [], []
         self._numbers.next_in = session.next_in
         for step in steps:
-            if isinstance(step, dict):
-                self._arrived.append(FixMessage.from_wire(step))
+            if isinstance(step, Frame):
+                self._arrived.append(FixMessage.from_wire(step.fields))
             else:
                 frames.append(self._frame(*step))
         for first, _ in resends:

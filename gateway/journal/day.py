@@ -122,7 +122,7 @@ def _set_aside_torn_tail(path: Path, offset: int) -> None:
     with storage_errors("read", path), path.open("rb") as file:
         file.seek(offset)
         tail = file.read()
-    if tail:
+    if any(tail):  # else it was only allocated ahead
         copy = path.with_name(f"torn-{offset}")
         with storage_errors("write", copy):
             copy.write_bytes(tail)

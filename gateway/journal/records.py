@@ -1,6 +1,5 @@
 """Append-only files of checksummed records. All of the journal's disk access is here."""
 
-import mmap
 import os
 import re
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from struct import Struct
 
 from zlib_ng.zlib_ng import crc32  # zlib's checksum, several times as fast
 
+from gateway import limits
 from gateway.errors import GatewayError
 
 # The record grows by new kinds of fact, so this need not rise. It is part of a file's first line,
@@ -21,6 +21,7 @@ _HEADER = Struct("<4sIII")  # mark, length, checksum of the payload, checksum of
 # The header's checksum covers its offset, so bytes that only look like a record do not pass.
 _HEADER_CHECKED = Struct("<QII")
 _CHUNK = 1 << 20
+_WORTH_ALLOCATING = 8192
 
 sync_descriptor = getattr(os, "fdatasync", os.fsync)
 
@@ -64,7 +65,7 @@ class RecordFile:
         self.path = path
         self.size = size
         self.checksum = checksum  # of the whole file, which is the quick way to verify it
-        self._synced = size
+        self._synced = self._allocated = size
         with storage_errors("open", path):
             self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
             os.ftruncate(self._descriptor, size)
@@ -84,6 +85,14 @@ class RecordFile:
         self._write(record_at(offset, payload))
         return offset
 
+    def allocate_ahead(self) -> None:
+        """A sync that need not store a new size for the file is quicker."""
+        ahead = min(self.size // 8, limits.ALLOCATED_AHEAD_BYTES)
+        if self.size > self._allocated and ahead >= _WORTH_ALLOCATING:
+            self._allocated = self.size + ahead
+            with suppress(AttributeError, OSError):  # the disk may be nearly full, or not Linux's
+                os.posix_fallocate(self._descriptor, self.size, ahead)
+
     def sync(self) -> None:
         try:
             sync_descriptor(self._descriptor)
@@ -97,6 +106,9 @@ class RecordFile:
 
     def close(self) -> None:
         if self._descriptor >= 0:
+            if self._allocated > self.size:
+                with suppress(OSError):
+                    os.ftruncate(self._descriptor, self.size)
             os.close(self._descriptor)
             self._descriptor = -1
 
@@ -113,6 +125,7 @@ class RecordFile:
     def _failed(self, doing: str, error: OSError, good_size: int) -> StorageError:
         with suppress(OSError):
             os.ftruncate(self._descriptor, good_size)
+        self._allocated = 0
         return StorageError(f"cannot {doing} {self.path}: {error.strerror}")
 
 
@@ -156,15 +169,34 @@ def read_records(path: Path, kind: str, start: int = 0) -> Iterator[tuple[int, b
         size = os.fstat(file.fileno()).st_size  # a running server may add more meanwhile
         while offset < size:
             header = _parse_header(file.read(_HEADER.size), offset)
-            if header is None:
-                torn = not _record_follows(file.fileno(), offset, size)
-                raise (TornTail if torn else Damaged)(path, offset)
-            end = offset + _HEADER.size + header[0]
-            payload = file.read(header[0]) if end <= size else None
-            if payload is None or crc32(payload) != header[1]:
-                raise (TornTail if end >= size else Damaged)(path, offset)
+            end = offset + _HEADER.size + (header[0] if header else 0)
+            payload = file.read(header[0]) if header and end <= size else None
+            if header is None or payload is None or crc32(payload) != header[1]:
+                _explain_bad_record(file.fileno(), path, offset, end if header else None)
+                return
             offset = end
             yield end, payload
+
+
+def _explain_bad_record(descriptor: int, path: Path, offset: int, end: int | None) -> None:
+    """Returns only if there is no record, but just the zeros that were allocated ahead.
+
+    `end` is None if not even its header is right.
+    """
+    if _is_zero_from(descriptor, offset):
+        return
+    if _is_zero_from(descriptor, end) if end else not _has_a_record_from(descriptor, offset + 1):
+        raise TornTail(path, offset)
+    _read_record(descriptor, path, offset)
+    raise TornTail(path, offset)  # it is whole now, so a running server was just writing it
+
+
+def _is_zero_from(descriptor: int, offset: int) -> bool:
+    while chunk := os.pread(descriptor, _CHUNK, offset):
+        if chunk.count(0) < len(chunk):
+            return False
+        offset += len(chunk)
+    return True
 
 
 def checksum_of(path: Path, start: int, end: int, checksum: int = 0) -> int:
@@ -209,9 +241,11 @@ def _parse_header(header: bytes, offset: int) -> tuple[int, int] | None:
     return (length, checksum) if valid else None
 
 
-def _record_follows(descriptor: int, offset: int, size: int) -> bool:
-    with mmap.mmap(descriptor, size, access=mmap.ACCESS_READ) as data:
-        while (offset := data.find(_MARK, offset + 1)) >= 0:
-            if _parse_header(data[offset : offset + _HEADER.size], offset) is not None:
+def _has_a_record_from(descriptor: int, offset: int) -> bool:
+    while len(chunk := os.pread(descriptor, _CHUNK, offset)) >= _HEADER.size:
+        at = -1
+        while (at := chunk.find(_MARK, at + 1)) >= 0:
+            if _parse_header(chunk[at : at + _HEADER.size], offset + at) is not None:
                 return True
+        offset += len(chunk) - _HEADER.size + 1
     return False

@@ -84,6 +84,7 @@ class Store:
         if day is not None and day.venue is venue:
             day.journal.append(payload)
             if self.sync:
+                day.journal.allocate_ahead()
                 day.journal.sync()
         else:
             day = self._begin_day(venue, payload)
@@ -147,8 +148,8 @@ class Store:
     def _begin_day(self, venue: Venue, payload: bytes) -> Day:
         self._tidied_under = None
         if self._day is not None:
-            records.sync_path(self._day.journal.path)
             self._day.journal.close()
+            records.sync_path(self._day.journal.path)
             self.ended_days.add(self._day)
         self._day = create_day(self.data_dir / "days" / venue.session, venue, payload)
         return self._day

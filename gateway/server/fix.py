@@ -1,5 +1,7 @@
 """A FIX connection."""
 
+from typing import Any
+
 import trio
 
 from gateway import limits
@@ -12,8 +14,9 @@ from gateway.venue.record.commands import FixTraffic
 from gateway.venue.translators.fix.sequence import FixSequence
 from protocol.fix import tags
 from protocol.fix.dictionary import VERSIONS
+from protocol.fix.frame import Frame
 from protocol.fix.session import Session
-from protocol.fix.wire import Frame, Framer
+from protocol.fix.wire import Framer
 
 _PARTING_BYTES = 64 * 1024  # heartbeats for the longest farewell; more would be a flood
 
@@ -54,7 +57,7 @@ class FixConnection(Connection):
         self.session.follow_nasdaq(self.port.follows_nasdaq)
         if objection := self.session.objection_to_logon(logon, self.sequencer.real_time()):
             raise Closed(objection)
-        named = logon.fields.get(tags.TARGET_SUB_ID, b"").decode("latin-1")
+        named = logon.get(tags.TARGET_SUB_ID).decode("latin-1")
         if ended := self.find_ended(named):
             self.ended_session = named
             if cause := self.why_unavailable():
@@ -162,5 +165,6 @@ class FixConnection(Connection):
     def _post_steps(self, *, opening: bool = False, reset: bool = False) -> None:
         session = self.session
         if session.steps or session.next_in != self._next_in_posted:
-            steps, session.steps, self._next_in_posted = session.steps, [], session.next_in
+            steps: list[Any] = session.steps
+            session.steps, self._next_in_posted = [], session.next_in
             self.post(FixTraffic(self.port.number, session.next_in, steps, opening, reset))

@@ -6,9 +6,10 @@ from itertools import islice
 from gateway.journal.streams import Stream
 from gateway.server.connection import Connection
 from protocol.fix import dictionary, tags
+from protocol.fix.frame import Frame
 from protocol.fix.resend import resend
 from protocol.fix.values import Timestamps, parse_count
-from protocol.fix.wire import Frame, Framer, Sender, join_fields
+from protocol.fix.wire import Framer, Sender, join_fields
 
 _FRAMES_A_CHUNK = 200
 
@@ -43,15 +44,13 @@ class EndedFixSession:
 
     async def serve(self, logon: Frame, framer: Framer) -> None:
         """Until the client has asked for a resend, or has shown that it needs none."""
-        terms = {tags.ENCRYPT_METHOD: b"0", tags.HEART_BT_INT: logon.fields[tags.HEART_BT_INT]}
-        self._outbox.send(
-            self._frame(dictionary.LOGON, dictionary.route_back(logon.fields) | terms)
-        )
+        terms = {tags.ENCRYPT_METHOD: b"0", tags.HEART_BT_INT: logon[tags.HEART_BT_INT]}
+        self._outbox.send(self._frame(dictionary.LOGON, dictionary.route_back(logon) | terms))
         self._outbox.send(self._frame(dictionary.TEST_REQUEST, {tags.TEST_REQ_ID: b"ENDED"}))
         while (frame := framer.next_frame()) is None:
             framer.feed(await self._link.receive_login())
         if frame.kind == dictionary.RESEND_REQUEST:
-            first = parse_count(frame.fields.get(tags.BEGIN_SEQ_NO, b""))
+            first = parse_count(frame.get(tags.BEGIN_SEQ_NO))
             place = self._stream, self._base, first, 0
             self._outbox.interject(resent(self._sender, *place, self._clock))
 

@@ -30,7 +30,8 @@ class Link:
         self.evicted = False  # its file descriptor is needed, so it gets no time to finish
         self.on_parting_input: Callable[[bytes], None] | None = None  # once it is closing
         self.gone = trio.Event()
-        self.last_sent = self.last_read = trio.current_time()
+        self._now = trio.lowlevel.current_clock().current_time  # quicker than trio.current_time
+        self.last_sent = self.last_read = self._now()
         self.is_listening = False  # whatever arrives now will be read
         self.may_have_more = False  # than the last read took
         self.broken = False
@@ -70,7 +71,7 @@ class Link:
             raise Closed(CLOSED_BY_CLIENT)
         self.may_have_more = len(data) == size
         self.bytes_received += len(data)
-        self.last_read = trio.current_time()
+        self.last_read = self._now()
         if self.taps is not None:
             self.taps[0].feed(data)
         return data
@@ -110,7 +111,7 @@ class Link:
 
     def last_heard(self) -> float:
         """Input that waits for its turn counts too: the client is not to blame for that."""
-        return trio.current_time() if self.has_input() else self.last_read
+        return self._now() if self.has_input() else self.last_read
 
     def write(self, data: bytes) -> int:
         """How much of it the socket took. It never waits."""
@@ -121,7 +122,7 @@ class Link:
         except OSError as error:
             self.fail(f"connection lost: {explain(error)}")
             return 0
-        self.last_sent = trio.current_time()
+        self.last_sent = self._now()
         if self.taps is not None:
             self.taps[1].feed(data[:sent])
         return sent

@@ -9,9 +9,10 @@ from librt.strings import read_i64_le
 from mypy_extensions import i64
 
 from protocol.fix import tags
+from protocol.fix.frame import DATA_FIELDS, Frame, TagSet, data_length_in, size_in, tag_in
 from protocol.fix.values import is_decimal, is_timestamp, parse_count
 
-Faults = tuple[tuple[int, int], ...]  # each a SessionRejectReason, and its tag
+Fault = tuple[int, int]  # a SessionRejectReason, and the tag to blame
 
 VERSIONS: Final = {"fix42": b"FIX.4.2", "fix44": b"FIX.4.4"}
 
@@ -65,17 +66,13 @@ SINGLE: Final = (HEADER - {628, 629, 630}) | {
 ORDER_ONLY: Final = (11, 38, 40, 44, 54, 55)
 # Each repeating group of an order: its count, and the tag that starts an entry.
 GROUPS: Final = {78: 79, 386: 336, 453: 448}
-# Each length, and the data field after it, which may hold SOH.
-DATA_FIELDS: Final[dict[int, int]] = {
-    90: 91, 93: 89, 95: 96, 212: 213, 445: 446, 618: 619, 621: 622,
-    **{length: length + 1 for length in range(348, 365, 2)},
-}  # fmt: skip
 # Credentials: SecureData, RawData, Username, Password, NewPassword, and the encrypted passwords.
 SECRETS: Final = (91, tags.RAW_DATA, 553, tags.PASSWORD, 925, 1402, 1404)
 # A reply goes back the way its message came, so these header tags swap places in it: the sender's
 # and the target's SubID and LocationID, and OnBehalfOf and DeliverTo.
 _SWAPS: Final = {50: 57, 142: 143, 115: 128, 116: 129, 144: 145}
 REVERSE_ROUTES: Final = _SWAPS | {back: on for on, back in _SWAPS.items()}
+_ROUTING_TAGS: Final = TagSet(REVERSE_ROUTES)
 # Echoed values are stored with their order, so a longer one is left out.
 LONGEST_ECHO: Final = 64
 
@@ -94,25 +91,23 @@ _REQUIRED: Final = {
     ]
 }
 
-# A tag's roles are bits in one table, so that parsing a field takes one look-up and not eight.
-IN_HEADER: Final = 1
-IS_SINGLE: Final = 2
-IS_DATA_LENGTH: Final = 4
-IS_GROUP_COUNT: Final = 8
+# A tag's roles are bits in one table, so that checking a field takes one look-up and not eight.
+_IN_HEADER: Final = 1
+_IS_SINGLE: Final = 2
+_IS_DATA_LENGTH: Final = 4
+_IS_GROUP_COUNT: Final = 8
 _IS_COUNT: Final = 16
 _IS_DECIMAL: Final = 32
 _IS_TIMESTAMP: Final = 64
 _IS_LETTER: Final = 128
-IS_SECRET: Final = 256
-HAS_A_FORMAT: Final = _IS_COUNT | _IS_DECIMAL | _IS_TIMESTAMP | _IS_LETTER
+_HAS_A_FORMAT: Final = _IS_COUNT | _IS_DECIMAL | _IS_TIMESTAMP | _IS_LETTER
 
 _FLAGS: Final = (tags.POSS_DUP_FLAG, tags.POSS_RESEND, tags.GAP_FILL_FLAG, tags.RESET_SEQ_NUM_FLAG)
 _TAGS_BY_ROLE: Final[dict[int, Collection[int]]] = {
-    IN_HEADER: HEADER,
-    IS_SINGLE: SINGLE,
-    IS_DATA_LENGTH: DATA_FIELDS,
-    IS_GROUP_COUNT: GROUPS,
-    IS_SECRET: SECRETS,
+    _IN_HEADER: HEADER,
+    _IS_SINGLE: SINGLE,
+    _IS_DATA_LENGTH: DATA_FIELDS,
+    _IS_GROUP_COUNT: GROUPS,
     _IS_COUNT: [tags.BEGIN_SEQ_NO, tags.END_SEQ_NO, tags.NEW_SEQ_NO, tags.HEART_BT_INT],
     _IS_DECIMAL: [tags.ORDER_QTY, tags.PRICE, tags.MIN_QTY],
     _IS_TIMESTAMP: [tags.TRANSACT_TIME, tags.ORIG_SENDING_TIME, tags.EXPIRE_TIME],
@@ -145,29 +140,19 @@ _LETTERS_IN_44: Final[dict[int, bytes]] = _LETTERS_IN_42 | {
 }
 
 
-def roles_of(tag: i64) -> i64:
-    return read_i64_le(_ROLES, 8 * tag) if tag <= _LAST_TAG_WITH_A_ROLE else 0
+def _roles_of(tag: i64) -> i64:
+    if 0 <= tag <= _LAST_TAG_WITH_A_ROLE:
+        return read_i64_le(_ROLES, 8 * tag)
+    return 0
 
 
-def suits_any_version(tag: i64, roles: i64, value: bytes) -> bool:
-    return _is_well_formed(tag, roles, value, _LETTERS_IN_42)
-
-
-def _is_well_formed(tag: i64, roles: i64, value: bytes, letters: dict[int, bytes]) -> bool:
-    if roles & _IS_LETTER:
-        return len(value) == 1 and value[0] in letters[tag]
-    if roles & _IS_TIMESTAMP:
-        return is_timestamp(value)
-    if roles & _IS_DECIMAL:
-        return is_decimal(value)
-    return not roles & _IS_COUNT or parse_count(value) >= 0
-
-
-def route_back(fields: dict[int, bytes]) -> dict[int, bytes]:
+def route_back(frame: Frame) -> dict[int, bytes]:
     """The header fields that a reply to this message needs."""
+    if not frame.has_any(_ROUTING_TAGS):
+        return {}
     return {
         REVERSE_ROUTES[tag]: value
-        for tag, value in fields.items()
+        for tag, value in frame.fields.items()
         if tag in REVERSE_ROUTES and len(value) <= LONGEST_ECHO
     }
 
@@ -181,25 +166,76 @@ class Dictionary:
         self._message_type = re.compile(standard + rb"|U[0-9A-Za-z]+")
         self._letters = _LETTERS_IN_42 if is_42 else _LETTERS_IN_44
 
-    def fault_in(
-        self, kind: bytes, fields: dict[int, bytes], found: Faults, is_ordinary: bool
-    ) -> tuple[int, int] | None:
-        """A SessionRejectReason, and the tag to blame. The last two are as a `Frame` has them."""
-        if found:
-            return found[0]
-        required = self.required.get(kind)
-        if required is None and not self._message_type.fullmatch(kind):
+    def fault_in(self, frame: Frame) -> Fault | None:
+        return self.fault_among(frame, None)
+
+    def fault_among(self, frame: Frame, heeded: TagSet | None) -> Fault | None:
+        """Tags that are not `heeded` are ignored. None means all."""
+        bad_value: Fault | None = None
+        in_body = False
+        all_roles: i64 = 0
+        for place in range(frame.count):
+            entry = frame.entry_at(place)
+            tag = tag_in(entry)
+            roles = _roles_of(tag)
+            if heeded is None or heeded.has(tag):
+                if all_roles & _IS_DATA_LENGTH and not _has_its_length(frame, place):
+                    return BAD_FORMAT, tag
+                if tag <= 0:
+                    return INVALID_TAG, tag
+                if not size_in(entry):
+                    return NO_VALUE, tag
+                if frame.may_repeat and frame.place_of(tag) != place:
+                    if roles & _IS_SINGLE:
+                        return TAG_REPEATED, tag
+                elif in_body and roles & _IN_HEADER:
+                    return OUT_OF_ORDER, tag
+                elif roles & _HAS_A_FORMAT and bad_value is None:
+                    bad_value = self._fault_in_value(tag, roles, frame.value_at(place))
+                all_roles |= roles
+            in_body = in_body or not roles & _IN_HEADER
+        if all_roles & _IS_GROUP_COUNT and (fault := _fault_in_groups(frame)):
+            return fault
+        return self._fault_in_type(frame) or bad_value or _order_tag_in_session(frame, heeded)
+
+    def _fault_in_type(self, frame: Frame) -> Fault | None:
+        required = self.required.get(frame.kind)
+        if required is None and not self._message_type.fullmatch(frame.kind):
             return INVALID_MSG_TYPE, 0
         for tag in required or REQUIRED_HEADER:
-            if tag not in fields:
+            if tag not in frame:
                 return TAG_MISSING, tag
-        if not is_ordinary:
-            for tag, value in fields.items():
-                roles = roles_of(tag)
-                if not _is_well_formed(tag, roles, value, self._letters):
-                    return OUT_OF_RANGE if roles & _IS_LETTER else BAD_FORMAT, tag
-        if kind in SESSION_TYPES:
-            for tag in ORDER_ONLY:
-                if tag in fields:
-                    return TAG_NOT_FOR_TYPE, tag
         return None
+
+    def _fault_in_value(self, tag: i64, roles: i64, value: bytes) -> Fault | None:
+        if roles & _IS_LETTER:
+            is_allowed = len(value) == 1 and value[0] in self._letters[tag]
+            return None if is_allowed else (OUT_OF_RANGE, tag)
+        if roles & _IS_TIMESTAMP:
+            is_well_formed = is_timestamp(value)
+        else:
+            is_well_formed = is_decimal(value) if roles & _IS_DECIMAL else parse_count(value) >= 0
+        return None if is_well_formed else (BAD_FORMAT, tag)
+
+
+def _order_tag_in_session(frame: Frame, heeded: TagSet | None) -> Fault | None:
+    if heeded is None and frame.kind in SESSION_TYPES:
+        for tag in ORDER_ONLY:
+            if tag in frame:
+                return TAG_NOT_FOR_TYPE, tag
+    return None
+
+
+def _has_its_length(frame: Frame, place: i64) -> bool:
+    """True also if the field before it is not its length."""
+    entry, length = frame.entry_at(place), data_length_in(frame.value_at(place - 1))
+    is_data = DATA_FIELDS.get(tag_in(frame.entry_at(place - 1))) == tag_in(entry) and length >= 0
+    return not is_data or size_in(entry) == length
+
+
+def _fault_in_groups(frame: Frame) -> Fault | None:
+    for tag, first in GROUPS.items():
+        entries = b"%d" % frame.body.count(b"\x01%d=" % first)
+        if frame.get(tag, entries).lstrip(b"0") != entries.lstrip(b"0"):
+            return WRONG_GROUP_COUNT, tag
+    return None

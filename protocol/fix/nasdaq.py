@@ -9,8 +9,9 @@ from protocol.fix.dictionary import (
     REQUIRED_HEADER,
     VERSIONS,
     Dictionary,
-    Faults,
+    Fault,
 )
+from protocol.fix.frame import Frame, TagSet
 
 PURGE_REQUEST: Final = b"PQ"
 PURGE_RESPONSE: Final = b"PR"
@@ -28,16 +29,21 @@ _TAGS: Final[dict[bytes, tuple[list[int], list[int]]]] = {
     b"G": ([41, 11, 21, 55, 54, 38, 40], [18, 44, 109, 111, 9391, 9392]),
     PURGE_REQUEST: ([1, 22202, 109, 11], [54, 55, 20107]),
 }  # fmt: skip
-_TAKEN: Final = {kind: HEADER | {*needed, *others} for kind, (needed, others) in _TAGS.items()}
-_SESSION_TAGS: Final = HEADER | {7, 16, 36, 45, 58, 98, 108, 112, 123}
+_TAKEN: Final = {
+    kind: TagSet(HEADER | {*needed, *others}) for kind, (needed, others) in _TAGS.items()
+}
+_SESSION_TAGS: Final = TagSet(HEADER | {7, 16, 36, 45, 58, 98, 108, 112, 123})
+_WITHOUT_EXPIRY: Final = TagSet({*HEADER, *_TAGS[b"D"][0], *_TAGS[b"D"][1]} - {tags.EXPIRE_TIME})
 
 
-def without_ignored_tags(fields: dict[int, bytes]) -> dict[int, bytes]:
-    taken = _TAKEN.get(fields[tags.MSG_TYPE], _SESSION_TAGS)
-    kept = {tag: value for tag, value in fields.items() if tag in taken}
-    if kept.get(tags.TIME_IN_FORCE) != b"6":
-        kept.pop(tags.EXPIRE_TIME, None)
-    return kept
+def without_ignored_tags(frame: Frame) -> Frame:
+    return frame.only(_heeded_in(frame))
+
+
+def _heeded_in(frame: Frame) -> TagSet:
+    if frame.kind == b"D" and frame.get(tags.TIME_IN_FORCE) != b"6":
+        return _WITHOUT_EXPIRY
+    return _TAKEN.get(frame.kind, _SESSION_TAGS)
 
 
 class NasdaqDictionary(Dictionary):
@@ -48,10 +54,7 @@ class NasdaqDictionary(Dictionary):
         }
         del self.required[b"H"]  # a status request is refused whatever it holds
 
-    def fault_in(
-        self, kind: bytes, fields: dict[int, bytes], found: Faults, is_ordinary: bool
-    ) -> tuple[int, int] | None:
-        found = tuple([fault for fault in found if fault[1] in _TAKEN.get(kind, _SESSION_TAGS)])
-        if len(fields.get(tags.SENDER_SUB_ID, b"")) > LONGEST_NAME:
+    def fault_in(self, frame: Frame) -> Fault | None:
+        if len(frame.get(tags.SENDER_SUB_ID)) > LONGEST_NAME:
             return OUT_OF_RANGE, tags.SENDER_SUB_ID
-        return super().fault_in(kind, without_ignored_tags(fields), found, is_ordinary)
+        return self.fault_among(frame, _heeded_in(frame))

@@ -10,16 +10,18 @@ from typing import Final
 from protocol.errors import ProtocolError
 from protocol.fix import dictionary as fix
 from protocol.fix import nasdaq, tags
+from protocol.fix.frame import Frame, TagSet
 from protocol.fix.values import Timestamps, parse_count, safe_text
-from protocol.fix.wire import Frame, Framer, Sender, join_fields
+from protocol.fix.wire import Framer, Sender, join_fields
 
 # An application message that has come in, or the type and body of a session message to send.
-Step = dict[int, bytes] | tuple[bytes, bytes]
+Step = Frame | tuple[bytes, bytes]
 
 _MAX_CLOCK_ERROR: Final = 120 * 1_000_000_000
 # In heartbeat intervals of silence: when to send a TestRequest, and when to give up.
 _TEST_AFTER: Final = 1.2
 _GIVE_UP_AFTER: Final = 2.4
+_SECRETS: Final = TagSet(fix.SECRETS)
 _PARTING_TYPES: Final = (fix.LOGOUT, fix.HEARTBEAT, fix.TEST_REQUEST, fix.RESEND_REQUEST)
 
 
@@ -51,18 +53,17 @@ class Session:
         self._dictionary.required = self._dictionary.required | {kind: fix.REQUIRED_HEADER}
 
     def asks_for_reset(self, logon: Frame) -> bool:
-        return logon.fields.get(tags.RESET_SEQ_NUM_FLAG) == b"Y" and not self._follows_nasdaq
+        return logon.get(tags.RESET_SEQ_NUM_FLAG) == b"Y" and not self._follows_nasdaq
 
     def objection_to_logon(self, frame: Frame, now: int) -> str:
         """Why a connection's first message is refused; empty if it is a good Logon."""
-        fields = frame.fields
         if frame.kind != fix.LOGON:
             return "the first message is not a Logon"
         if frame.version != self.sender.version:
             return f"BeginString is {frame.version!r}, not {self.sender.version!r}"
         if fault := self._fault_in(frame, now):
             return f"{fix.REJECT_TEXTS[fault[0]].decode()} (tag {fault[1]})"
-        if parse_count(fields[tags.ENCRYPT_METHOD]) != 0:
+        if parse_count(frame[tags.ENCRYPT_METHOD]) != 0:
             return "EncryptMethod must be 0"
         if _number_of(frame) < 1:
             return "MsgSeqNum is missing or invalid"
@@ -73,8 +74,8 @@ class Session:
     def log_on(self, frame: Frame, next_in: int, *, answer: bool = True) -> None:
         """Take a Logon that met no objection."""
         self.next_in = 1 if self.asks_for_reset(frame) else next_in
-        self.interval, number = int(frame.fields[tags.HEART_BT_INT]), _number_of(frame)
-        self._route_back = fix.route_back(frame.fields)
+        self.interval, number = int(frame[tags.HEART_BT_INT]), _number_of(frame)
+        self._route_back = fix.route_back(frame)
         if number < self.next_in:
             self._too_low(number)
             return
@@ -140,9 +141,9 @@ class Session:
 
     def _take(self, frame: Frame, now: int) -> None:
         """`now` is 0 for a message that has been kept waiting."""
-        fields, number = frame.fields, _number_of(frame)
+        number = _number_of(frame)
         kind = frame.kind
-        is_reset = kind == fix.SEQUENCE_RESET and fields.get(tags.GAP_FILL_FLAG) != b"Y"
+        is_reset = kind == fix.SEQUENCE_RESET and frame.get(tags.GAP_FILL_FLAG) != b"Y"
         at_once = is_reset or kind == fix.LOGOUT or kind == fix.RESEND_REQUEST
         if frame.version != self.sender.version:
             self.log_out("Incorrect BeginString")
@@ -152,7 +153,7 @@ class Session:
             self._start_again(frame, now)
         elif number > self.next_in and not at_once:
             self._await_gap(number, frame)
-        elif number < self.next_in and not at_once and fields.get(tags.POSS_DUP_FLAG) != b"Y":
+        elif number < self.next_in and not at_once and frame.get(tags.POSS_DUP_FLAG) != b"Y":
             self._too_low(number)
         elif (fault := self._fault_in(frame, now)) is not None:
             self._reject(frame, *fault)
@@ -169,26 +170,25 @@ class Session:
             self.log_on(logon, 1)
 
     def _handle(self, frame: Frame, kind: bytes, number: int) -> None:
-        fields = frame.fields
         if (
             self._follows_nasdaq
-            and len(fields.get(tags.TEXT, b"")) > nasdaq.LONGEST_TEXT
+            and len(frame.get(tags.TEXT, b"")) > nasdaq.LONGEST_TEXT
             and kind == b"D"
         ):
             self.log_out(f"Text is longer than {nasdaq.LONGEST_TEXT} bytes")
         elif kind not in fix.SESSION_TYPES:
-            for tag in () if frame.is_ordinary else fix.SECRETS:  # a step is stored
-                fields.pop(tag, None)
-            self.steps.append(fields)
+            if frame.has_any(_SECRETS):  # a step is stored
+                frame.hide(_SECRETS)
+            self.steps.append(frame)
         elif kind == fix.SEQUENCE_RESET:
             self._skip_to(frame, number + 1)
             return
         elif kind == fix.TEST_REQUEST:
-            answer = {tags.TEST_REQ_ID: fields[tags.TEST_REQ_ID]}
-            self._send(fix.HEARTBEAT, fix.route_back(fields) | answer)
+            answer = {tags.TEST_REQ_ID: frame[tags.TEST_REQ_ID]}
+            self._send(fix.HEARTBEAT, fix.route_back(frame) | answer)
         elif kind == fix.RESEND_REQUEST:
             # Served even beyond a gap, or two sides that both have one would wait for ever.
-            self.resends.append((int(fields[tags.BEGIN_SEQ_NO]), int(fields[tags.END_SEQ_NO])))
+            self.resends.append((int(frame[tags.BEGIN_SEQ_NO]), int(frame[tags.END_SEQ_NO])))
         elif kind == fix.LOGON:
             self.log_out("already logged on")
         elif kind == fix.LOGOUT:
@@ -213,7 +213,7 @@ class Session:
             self._send(fix.RESEND_REQUEST, asked)
 
     def _skip_to(self, frame: Frame, least: int) -> None:
-        following = int(frame.fields[tags.NEW_SEQ_NO])
+        following = int(frame[tags.NEW_SEQ_NO])
         if following < least:
             self._reject(frame, fix.OUT_OF_RANGE, tags.NEW_SEQ_NO)
         else:
@@ -221,34 +221,33 @@ class Session:
             self._queued = {n: queued for n, queued in self._queued.items() if n >= following}
 
     def _fault_in(self, frame: Frame, now: int) -> tuple[int, int] | None:
-        fields = frame.fields
-        fault = self._dictionary.fault_in(frame.kind, fields, frame.faults, frame.is_ordinary)
+        fault = self._dictionary.fault_in(frame)
         if fault is not None:
             return fault
-        if fields[tags.SENDER_COMP_ID] != self.sender.them:
+        if frame[tags.SENDER_COMP_ID] != self.sender.them:
             return fix.COMP_ID_PROBLEM, tags.SENDER_COMP_ID
-        if fields[tags.TARGET_COMP_ID] != self.sender.us:
+        if frame[tags.TARGET_COMP_ID] != self.sender.us:
             return fix.COMP_ID_PROBLEM, tags.TARGET_COMP_ID
-        sent_at = self._timestamps.parse(fields[tags.SENDING_TIME])
+        sent_at = self._timestamps.parse(frame[tags.SENDING_TIME])
         if sent_at is None:
             return fix.BAD_FORMAT, tags.SENDING_TIME
         if now and abs(sent_at - now) > _MAX_CLOCK_ERROR:
             return fix.SENDING_TIME_PROBLEM, tags.SENDING_TIME
-        if tags.POSS_DUP_FLAG in fields and fields[tags.POSS_DUP_FLAG] == b"Y":
-            if tags.ORIG_SENDING_TIME in fields:
-                if (self._timestamps.parse(fields[tags.ORIG_SENDING_TIME]) or 0) > sent_at:
+        if tags.POSS_DUP_FLAG in frame and frame[tags.POSS_DUP_FLAG] == b"Y":
+            if tags.ORIG_SENDING_TIME in frame:
+                if (self._timestamps.parse(frame[tags.ORIG_SENDING_TIME]) or 0) > sent_at:
                     return fix.SENDING_TIME_PROBLEM, tags.ORIG_SENDING_TIME
-            elif fields[tags.MSG_TYPE] != fix.SEQUENCE_RESET:
+            elif frame[tags.MSG_TYPE] != fix.SEQUENCE_RESET:
                 return fix.TAG_MISSING, tags.ORIG_SENDING_TIME
         return None
 
     def _reject(self, frame: Frame, reason: int, tag: int) -> None:
-        fields, number = frame.fields, _number_of(frame)
-        reply = fix.route_back(fields)
+        number = _number_of(frame)
+        reply = fix.route_back(frame)
         reply[tags.REF_SEQ_NUM] = b"%d" % number
         if reason != fix.INVALID_MSG_TYPE:
             reply[tags.REF_TAG_ID] = b"%d" % tag
-        reply[tags.REF_MSG_TYPE] = fields[tags.MSG_TYPE]
+        reply[tags.REF_MSG_TYPE] = frame[tags.MSG_TYPE]
         if reason <= self._dictionary.last_reject_reason:
             reply[tags.SESSION_REJECT_REASON] = b"%d" % reason
         self._send(fix.REJECT, reply | {tags.TEXT: fix.REJECT_TEXTS[reason]})
@@ -265,4 +264,4 @@ class Session:
 
 
 def _number_of(frame: Frame) -> int:
-    return parse_count(frame.fields.get(tags.MSG_SEQ_NUM, b""))
+    return parse_count(frame.get(tags.MSG_SEQ_NUM, b""))

@@ -21,7 +21,9 @@ _TOO_LARGE: Final = 100_000_000_000_000_000  # for any field; it keeps the arith
 
 def parse_count(text: bytes) -> int:
     """-1 unless it is 1 to 15 digits."""
-    return _number_in(text, 0, len(text)) if 0 < len(text) <= 15 else -1
+    if 0 < len(text) <= 15:
+        return _number_in(text, 0, len(text))
+    return -1
 
 
 def _number_in(text: bytes, start: i64, end: i64) -> i64:
@@ -36,15 +38,18 @@ def _number_in(text: bytes, start: i64, end: i64) -> i64:
 
 def _fraction_in(text: bytes, start: i64, places: i64, whole: i64) -> i64:
     """`whole`, followed by that many digits from `start` on. Those that are missing are zeros."""
+    size: i64 = len(text)
     for at in range(start, start + places):
-        digit: i64 = text[at] - ord("0") if at < len(text) else 0
-        whole = min(10 * whole + digit, _TOO_LARGE)
+        whole = min(10 * whole, _TOO_LARGE)
+        if at < size:
+            whole += text[at] - ord("0")
     return whole
 
 
 def _point_in(text: bytes) -> i64:
     at: i64 = 0
-    while at < len(text) and text[at] != ord("."):
+    size: i64 = len(text)
+    while at < size and text[at] != ord("."):
         at += 1
     return at
 
@@ -78,11 +83,12 @@ def parse_scaled(text: bytes, decimals: i64) -> int | None:
 def write_scaled(out: BytesWriter, number: i64, decimals: i64) -> None:
     """With at least two decimals."""
     unit: i64 = 1
-    for _ in range(decimals):
-        unit *= 10
+    while decimals:
+        unit, decimals = 10 * unit, decimals - 1
     write_digits(out, number // unit)
     out.write(b".")
-    rest, hundredth = number % unit, unit // 100
+    rest: i64 = number % unit
+    hundredth: i64 = unit // 100
     while rest or unit > hundredth:
         unit //= 10
         write_digits(out, rest // unit)
@@ -95,10 +101,12 @@ def format_scaled(number: int, decimals: int) -> bytes:
     return out.getvalue()
 
 
-def is_timestamp(text: bytes) -> bool:
+def is_timestamp(text: bytes, start: i64 = 0) -> bool:
+    """What comes before `start` is known to be right."""
     if not _SECOND_SIZE <= len(text) <= len(_TIMESTAMP_SHAPE) or len(text) == _SECOND_SIZE + 1:
         return False
-    for at in range(i64(len(text))):
+    size: i64 = len(text)
+    for at in range(start, size):
         shape: i64 = _TIMESTAMP_SHAPE[at]
         byte: i64 = text[at]
         if byte != shape and not (shape == ord("0") <= byte <= ord("9")):
@@ -110,8 +118,7 @@ class Timestamps:
     """Converts both ways, remembering the last second: nearly every message shares it."""
 
     def __init__(self) -> None:
-        self._second_began = -1
-        self._text = b"?"
+        self._second_began, self._text = 0, b"19700101-00:00:00"
         self._formatted_at, self._formatted = -1, b""
 
     def format(self, now: int) -> bytes:
@@ -128,9 +135,10 @@ class Timestamps:
 
     def parse(self, text: bytes) -> int | None:
         """Nanoseconds since 1970."""
-        if not is_timestamp(text):
+        is_same_second = text.startswith(self._text)
+        if not (is_timestamp(text, _SECOND_SIZE) if is_same_second else is_timestamp(text)):
             return None
-        if not text.startswith(self._text):
+        if not is_same_second:
             try:
                 minute = datetime.datetime.strptime(text[:14].decode() + "Z", "%Y%m%d-%H:%M%z")
             except ValueError:

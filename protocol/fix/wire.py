@@ -4,13 +4,12 @@ import re
 from typing import Final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64, mypyc_attr, u8
+from mypy_extensions import i64, u8
 from zlib_ng import zlib_ng
 
 from protocol.digits import digits, write_digits
 from protocol.errors import ProtocolError
-from protocol.fix import dictionary, tags
-from protocol.fix.dictionary import roles_of, suits_any_version
+from protocol.fix.frame import DATA_FIELDS, Frame, parse_frame
 from protocol.fix.values import write_scaled
 
 SOH: Final = b"\x01"
@@ -22,24 +21,8 @@ _LONGEST_OPENING: Final = 26
 _TRAILER: Final = re.compile(rb"\x0110=\d{3}\x01")
 _TRAILER_SIZE: Final = 7
 _DATA_LENGTH: Final = re.compile(
-    rb"\x01(?:%s)=\d" % b"|".join([b"%d" % tag for tag in dictionary.DATA_FIELDS])
+    rb"\x01(?:%s)=\d" % b"|".join([b"%d" % tag for tag in DATA_FIELDS])
 )
-
-
-@mypyc_attr(acyclic=True)
-class Frame:
-    """A message whose length and checksum are right."""
-
-    def __init__(self, version: bytes) -> None:
-        self.version = version
-        self.fields: dict[int, bytes] = {}
-        self.kind = b""
-        self.faults: dictionary.Faults = ()
-        # Every value is well formed and none is secret, so nothing need go through them again.
-        self.is_ordinary = True
-
-    def blame(self, reason: int, tag: int) -> None:
-        self.faults = (*self.faults, (reason, tag))
 
 
 class Framer:
@@ -73,9 +56,9 @@ class Framer:
                         return None
                 elif buffer[trailer_at:end] == _trailer_after(buffer[start:trailer_at]):
                     self._check_size(end - start)
-                    frame = _parse(self._version, buffer[body_at:trailer_at])
+                    frame = parse_frame(buffer[body_at:trailer_at])
                     if frame is not None:
-                        self._start = end
+                        frame.version, self._start = self._version, end
                         return frame
             self.garbled += 1
             following = buffer.find(_START, start + 1)
@@ -84,17 +67,25 @@ class Framer:
 
     def _read_opening(self, start: int) -> int:
         """Take in tags 8 and 9. Returns where the body starts, or 0 if they are not there."""
-        buffer, at = self._buffer, start + len(self._opening)
+        buffer = self._buffer
+        at: i64 = start + len(self._opening)
         if buffer[start:at] != self._opening:  # it is nearly always that of the last frame
             match = _OPENING.match(buffer, start)
             if match is None:
                 return 0
             self._opening, self._version, at = match[0], match[1], match.end()
-        self._body_length, first_digit = 0, at
-        while at < len(buffer) and at - first_digit < 9 and ord("0") <= buffer[at] <= ord("9"):
-            self._body_length = 10 * self._body_length + buffer[at] - ord("0")
-            at += 1
-        return at + 1 if first_digit < at < len(buffer) and buffer[at] == 1 else 0
+        first_digit = at
+        end: i64 = min(len(buffer), at + 10)
+        length: i64 = 0
+        while at < end:
+            byte: i64 = buffer[at]
+            if not ord("0") <= byte <= ord("9"):
+                self._body_length = length
+                if byte == 1 and at > first_digit:
+                    return at + 1
+                break
+            length, at = 10 * length + byte - ord("0"), at + 1
+        return 0
 
     def _ends_early(self, body_at: int) -> bool:
         """Is there a trailer before BodyLength says? Waiting for more would stall later frames."""
@@ -110,71 +101,6 @@ class Framer:
 
 def _may_yet_open(data: bytes) -> bool:
     return len(data) < _LONGEST_OPENING and data.count(SOH) < 2 and data[:5] == _START[: len(data)]
-
-
-def _parse(version: bytes, body: bytes) -> Frame | None:
-    """It scans by hand with native integers, which once compiled is far quicker than `split`."""
-    if not body.startswith(b"35=") or body[-1] != 1 or body[3] == 1:
-        return None
-    frame, in_body, has_groups = Frame(version), False, False
-    fields = frame.fields
-    size: i64 = len(body)
-    at: i64 = 0
-    data_tag: i64 = 0
-    data_size: i64 = 0
-    while at < size:
-        negative = body[at] == ord("-")
-        start: i64 = at + 1 if negative else at
-        tag: i64 = 0
-        at = start
-        byte: i64 = body[at]
-        while ord("0") <= byte <= ord("9") and at - start < 9:
-            tag = 10 * tag + byte - ord("0")
-            at += 1
-            byte = body[at]
-        if at == start or byte != ord("="):
-            return None
-        start = at + 1
-        at = min(start + data_size, size - 1) if tag == data_tag else start
-        while (byte := body[at]) != 1:
-            at += 1
-        value = body[start:at]
-        roles: i64 = roles_of(tag)
-        at += 1
-        if data_tag and tag == data_tag and len(value) != data_size:
-            frame.blame(dictionary.BAD_FORMAT, tag)
-        data_tag = data_size = 0
-        if negative or not tag:
-            frame.blame(dictionary.INVALID_TAG, -tag)
-        elif not len(value):
-            frame.blame(dictionary.NO_VALUE, tag)
-        elif tag in fields:
-            if roles & dictionary.IS_SINGLE:
-                frame.blame(dictionary.TAG_REPEATED, tag)
-        else:
-            fields[tag] = value
-            if not roles & dictionary.IN_HEADER:
-                in_body = True
-            elif in_body:
-                frame.blame(dictionary.OUT_OF_ORDER, tag)
-            if roles & dictionary.IS_SECRET or (
-                roles & dictionary.HAS_A_FORMAT and not suits_any_version(tag, roles, value)
-            ):
-                frame.is_ordinary = False
-        if roles & dictionary.IS_DATA_LENGTH and value.isdigit() and len(value) < 9:
-            data_tag, data_size = dictionary.DATA_FIELDS[tag], int(value)
-        has_groups = has_groups or bool(roles & dictionary.IS_GROUP_COUNT)
-    if has_groups:
-        _check_groups(frame, body)
-    frame.kind = fields[tags.MSG_TYPE]
-    return frame
-
-
-def _check_groups(frame: Frame, body: bytes) -> None:
-    for tag, first in dictionary.GROUPS.items():
-        entries = b"%d" % body.count(b"\x01%d=" % first)
-        if frame.fields.get(tag, entries).lstrip(b"0") != entries.lstrip(b"0"):
-            frame.blame(dictionary.WRONG_GROUP_COUNT, tag)
 
 
 def _trailer_after(data: bytes) -> bytes:

@@ -41,6 +41,11 @@ def replies_in(data, protocol):
     return [_CATALOGUES[protocol].decode(packet[1:]) for packet in packets]
 
 
+def fields_in(request):
+    """Of a FIX request as the journal stores it."""
+    return {int(tag): value.encode("latin-1") for tag, value in fields_of(request).items()}
+
+
 class Oracle:
     """Follows one day."""
 
@@ -60,8 +65,10 @@ class Oracle:
         match command:
             case commands.Traffic(number, messages) | commands.FixTraffic(number, _, messages):
                 for message in messages if ports[number].name in model.settings.ports else ():
-                    if not isinstance(message, tuple):  # a session message for the port to send
+                    if isinstance(command, commands.Traffic):
                         ports[number].receive(message)
+                    elif not isinstance(message, tuple):  # a session message for the port to send
+                        ports[number].receive(fields_in(message))
             case commands.Configure(settings):
                 model.configure(settings)
             case commands.Disconnect(number):

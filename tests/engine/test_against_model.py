@@ -27,8 +27,9 @@ def next_command(random, flow, venue, batches, now):
         message = flow.message(port.name, port.settings, now)
         if isinstance(message, bytes):
             return commands.Traffic(port.number, [message])
-        fields = {34: b"1"} | {tag: value.encode() for tag, value in message.items()}
-        return commands.FixTraffic(port.number, 1, [fields])
+        fields = {35: message[35], 34: "1"} | message
+        body = "".join(f"{tag}={value}\x01" for tag, value in fields.items())
+        return commands.FixTraffic(port.number, 1, [body.encode()])
     if roll < 0.95:
         return from_away(random, venue, answering=0.3)
     if roll < 0.975:

@@ -9,7 +9,7 @@ from gateway.journal.store import day_folders
 from gateway.venue.record import commands
 from gateway.venue.record.batch import decode_batch
 from tests.engine.checked import CheckedVenue
-from tests.engine.oracle import FIX_SESSION_TYPES, split_packets
+from tests.engine.oracle import FIX_SESSION_TYPES, fields_in, split_packets
 from tests.engine.state import state_of
 from tests.simulation.client import FixClient
 from tests.support.fix_wire import fields_of, split_frames
@@ -50,7 +50,7 @@ class RecordedDay:
             case commands.Traffic(number, messages):
                 self.conversations[ports[number].name][-1] += messages
             case commands.FixTraffic(number, _, steps):
-                requests = [_as_sent(step) for step in steps if isinstance(step, dict)]
+                requests = [_as_sent(fields_in(step)) for step in steps if isinstance(step, bytes)]
                 self.conversations[ports[number].name][-1] += _without_purges(requests)
             case commands.Disconnect(number, early=False):
                 self.conversations[ports[number].name].append([])

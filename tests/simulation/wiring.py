@@ -31,6 +31,7 @@ def miniature(random, disk):
     stopwatch = count(0, random.choice((1e-6, 1e-4, 1e-3, 3e-3))).__next__
     with (
         patch.multiple(records, os=disk, sync_descriptor=disk.fsync),
+        patch.multiple(records, _WORTH_ALLOCATING=random.choice((1, 8192))),
         patch.multiple(snapshot, _ORDERS_A_PIECE=random.choice((1, 3))),
         patch.multiple(
             limits,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from msgspec import Struct, msgpack
 
-from gateway.venue.record.commands import Command
+from gateway.venue.record.commands import Command, stored_form
 from gateway.venue.record.decoding import decoder_of
 from gateway.venue.record.notes import Note
 
@@ -25,5 +25,5 @@ class Batch(Struct, array_like=True):
     said: list[Said]
 
 
-encode_batch = msgpack.Encoder().encode
+encode_batch = msgpack.Encoder(enc_hook=stored_form).encode
 decode_batch: Callable[[bytes], Batch] = decoder_of(Batch)

@@ -4,6 +4,8 @@ Journals store these by class and field name: rename nothing, and give a new fie
 Where a field has another name in the code, `field(name=...)` gives the stored one.
 """
 
+from operator import attrgetter
+
 from msgspec import Struct, field, msgpack
 from msgspec.structs import replace
 
@@ -11,6 +13,8 @@ from engine.terms import BreakReason, Liquidity, Route, Side
 from gateway.config.settings import Settings
 from gateway.errors import GatewayError
 from gateway.venue.record.notes import AwayCursor, Lasting, Switch
+
+stored_form = attrgetter("body")  # of a FIX request
 
 
 class Refused(GatewayError):
@@ -38,18 +42,20 @@ class Traffic(_Command, frozen=True):
 class FixTraffic(_Command, frozen=True):
     """What a FIX session layer passes on. A Logon, with its password, is never among it.
 
-    A step is a client's request, as fields by tag, or a session message to send: its type and body.
+    A step is a client's request, or a session message to send: its type and body. A request is
+    stored as its bytes from MsgType on; the first release stored its fields by tag. Until it is
+    stored it is the session's `Frame`, so that it need not be parsed twice.
     """
 
     port_number: int = field(name="port")
     next_in: int
-    steps: list[dict[int, bytes] | tuple[bytes, bytes]]
+    steps: list[bytes | dict[int, bytes] | tuple[bytes, bytes]]
     opening: bool = False  # the first of its connection
     reset: bool = False
 
     def size(self) -> int:
         """About how many bytes it takes."""
-        return len(msgpack.encode(self.steps))
+        return len(msgpack.encode(self.steps, enc_hook=stored_form))
 
     def split(self, taken: int, next_in: int) -> tuple["FixTraffic", "FixTraffic"]:
         """`next_in` is the number of the first request that is not taken."""

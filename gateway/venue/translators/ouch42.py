@@ -25,7 +25,7 @@ from gateway.venue.translators.codes import (
 )
 from gateway.venue.translators.translator import Translator
 from protocol import ouch42
-from protocol.fields import Fields
+from protocol.cursor import Cursor
 from protocol.layout import codec_of
 from protocol.soup.packets import frame, sequenced, start_of
 
@@ -70,7 +70,7 @@ class Ouch42Translator(Translator):
         if kind == ord("O"):
             self._enter(message)
         elif kind == ord("X"):
-            fields = Fields(message)
+            fields = Cursor(message)
             order = self.orders.get(fields.text(_TOKEN_SIZE))
             if order is not None:
                 self.entry.cancel(order, fields.u32())
@@ -81,7 +81,7 @@ class Ouch42Translator(Translator):
         # That leaves Trade Now. It has nothing to do, since our book is never locked.
 
     def _enter(self, message: bytes) -> None:
-        fields = Fields(message)
+        fields = Cursor(message)
         token, side, shares = fields.text(_TOKEN_SIZE), SIDES.get(fields.code()), fields.u32()
         security, price, lifetime = self.security_named(fields.text(8)), fields.u32(), fields.u32()
         request = OrderRequest(token, security, side, shares, price)

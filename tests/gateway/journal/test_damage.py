@@ -115,3 +115,40 @@ async def test_a_failed_sync_acknowledges_nothing(config, monkeypatch):
     assert await peers[0].read() == b""
     monkeypatch.undo()
     assert recovered_tokens(config) == ["1"]
+
+
+async def test_zeros_after_the_last_record_are_no_fault_but_a_hole_is(config):
+    journal = await trade(config, "123") / "journal"
+    whole, ends, zeros = journal.read_bytes(), record_ends(journal), bytes(3 << 19)
+    journal.write_bytes(whole + zeros)
+    with capture_logs() as log:
+        assert (recovered_tokens(config), log) == (["1", "2", "3"], [])
+    # A power cut may keep any part of the record that was being written.
+    for lost in slice(ends[-2], ends[-2] + 20), slice(ends[-1] - 20, ends[-1]):
+        torn = bytearray(whole + zeros)
+        torn[lost] = bytes(20)
+        journal.write_bytes(torn)
+        with capture_logs() as log:
+            assert recovered_tokens(config) == ["1", "2"]
+        assert [entry["event"] for entry in log] == ["torn_record_dropped"]
+    for lost in slice(ends[-3], ends[-2]), slice(ends[-2] - 40, ends[-2]):
+        holed = bytearray(whole + zeros)
+        holed[lost] = bytes(lost.stop - lost.start)
+        journal.write_bytes(holed)
+        with pytest.raises(StorageError, match=f"damaged at offset {ends[-3]}"):
+            recovered_tokens(config)
+
+
+def test_a_reader_beside_the_writer_takes_no_unwritten_space_for_damage(tmp_path):
+    path = tmp_path / "journal"
+    with closing(records.RecordFile.create(path, "journal")) as file:
+        file.append(bytes(range(256)) * 400)
+        file.allocate_ahead()
+        assert path.stat().st_size > file.size
+        reader = records.read_records(path, "journal")
+        next(reader)  # it has now buffered the zeros
+        for _ in range(3):
+            file.append(b"newer")
+        with pytest.raises(records.TornTail):
+            next(reader)
+    assert path.stat().st_size == file.size

@@ -58,7 +58,7 @@ class EchoConnection:
     def _take_steps(self):
         session = self.session
         for step in session.steps:
-            self._echo(step) if isinstance(step, dict) else self._send(*step)
+            self._send(*step) if isinstance(step, tuple) else self._echo(step.fields)
         for first, last in session.resends:
             stored = self.stored[max(first, 1) - 1 : last or None]
             self.unread += filter(None, resend(SENDER, max(first, 1), stored, self.clock.text))

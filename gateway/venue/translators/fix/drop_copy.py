@@ -7,6 +7,7 @@ from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.fix.history import History
 from gateway.venue.translators.fix.reports import FixReports
 from gateway.venue.translators.fix.summary import REPLACED, Summary
+from protocol.fix.frame import Frame
 from protocol.fix.values import safe_text
 
 
@@ -19,7 +20,7 @@ class DropCopyTranslator(FixReports):
         self._history = History(self.port)
         self._original = b""  # the OrigClOrdID field, while a replace is being reported
 
-    def handle(self, message: dict[int, bytes]) -> None:
+    def handle(self, message: Frame) -> None:
         self.business_reject(message, b"3", b"this port is a read-only drop copy")
 
     def summary_of(self, order: Order) -> Summary:

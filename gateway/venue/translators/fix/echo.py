@@ -5,9 +5,10 @@ from typing import Final
 from mypy_extensions import mypyc_attr
 
 from protocol.fix import tags
-from protocol.fix.dictionary import LONGEST_ECHO, REVERSE_ROUTES
+from protocol.fix.dictionary import LONGEST_ECHO, route_back
+from protocol.fix.frame import Frame, TagSet
 from protocol.fix.values import Timestamps
-from protocol.fix.wire import SOH
+from protocol.fix.wire import SOH, join_fields
 
 
 def _letters(text: bytes) -> frozenset[bytes]:
@@ -33,8 +34,7 @@ ECHOED_IN_44: Final[Echoed] = _IN_BOTH | {
     526: None,  # SecondaryClOrdID
     583: None,  # ClOrdLinkID
 }
-_NOTHING: Final[Echoed] = {}
-_OF_INTEREST: Final = frozenset([*ECHOED_IN_42, *ECHOED_IN_44, *REVERSE_ROUTES])
+_OF_INTEREST: Final = TagSet([*ECHOED_IN_42, *ECHOED_IN_44])
 
 
 @mypyc_attr(acyclic=True)
@@ -67,23 +67,19 @@ def unpack_echo(data: bytes) -> Echo:
     return Echo(account, rest[3:body_at], rest[body_at:], rest[:1] == b"R")
 
 
-def echo_of(message: dict[int, bytes], echoed: Echoed) -> Echo:
-    echo = Echo(message.get(tags.ACCOUNT, b""), b"", b"", False)
-    if _OF_INTEREST.isdisjoint(message):  # as for most messages, and far quicker than the loop
-        return echo
-    for tag in message:
-        if len(message[tag]) > LONGEST_ECHO:
-            continue
-        if tag in REVERSE_ROUTES:
-            echo.header += b"%d=%b\x01" % (REVERSE_ROUTES[tag], message[tag])
-        elif tag in echoed and _is_valid(tag, message[tag], echoed[tag]):
-            echo.body += b"%d=%b\x01" % (tag, message[tag])
+def echo_of(message: Frame, echoed: Echoed) -> Echo:
+    echo = Echo(message.get(tags.ACCOUNT), header_for(message), b"", False)
+    if message.has_any(_OF_INTEREST):  # few have, and that is far quicker to ask than the loop
+        for tag, value in message.fields.items():
+            if tag in echoed and len(value) <= LONGEST_ECHO and _is_valid(tag, value, echoed[tag]):
+                echo.body += b"%d=%b\x01" % (tag, value)
     return echo
 
 
-def header_for(message: dict[int, bytes]) -> bytes:
+def header_for(message: Frame) -> bytes:
     """The header fields of a reply to it."""
-    return echo_of(message, _NOTHING).header
+    fields = route_back(message)
+    return join_fields(fields) if fields else b""
 
 
 def _is_valid(tag: int, value: bytes, allowed: frozenset[bytes] | None) -> bool:

@@ -19,6 +19,7 @@ from gateway.venue.translators.codes import (
 from gateway.venue.translators.fix.echo import ECHOED_IN_42, Echoed
 from gateway.venue.translators.fix.options import tag_not_offered
 from protocol.fix import tags
+from protocol.fix.frame import Frame
 from protocol.fix.nasdaq import LONGEST_NAME
 from protocol.fix.values import is_zero, parse_count, parse_scaled, safe_text
 
@@ -52,11 +53,11 @@ _REJECT_LETTERS: Final = {
 }
 
 
-def reject_codes(reason: RejectReason, message: dict[int, bytes]) -> tuple[bytes, int]:
+def reject_codes(reason: RejectReason, message: Frame) -> tuple[bytes, int]:
     """The letter for Text, and the number for ExtendedReasonCode."""
     number = REJECT_NUMBERS.get(reason, OTHER)
     tag = tag_not_offered(message) if reason is RejectReason.OTHER else 0
-    instructions = message.get(tags.EXEC_INST, b"").split() if tag == tags.EXEC_INST else []
+    instructions = message.get(tags.EXEC_INST).split() if tag == tags.EXEC_INST else []
     is_pegged = reason is RejectReason.ORDER_TYPE and message.get(tags.ORD_TYPE) == b"P"
     if is_pegged or tag in _PEG_TAGS or _PEG_INSTRUCTIONS.intersection(instructions):
         return b"P", NO_PEGGING
@@ -80,9 +81,7 @@ def contra_broker(sweep: Sweep) -> bytes:
     return b"382=1\x01375=%b\x01" % safe_text(sweep.filling.venue.encode())
 
 
-def fault_in_new_order(
-    request: OrderRequest, message: dict[int, bytes], state: State
-) -> RejectReason | None:
+def fault_in_new_order(request: OrderRequest, message: Frame, state: State) -> RejectReason | None:
     """What Nasdaq refuses in an order that the standard dialect takes."""
     if request.side in (Side.SHORT, Side.SHORT_EXEMPT) and message.get(tags.LOCATE_REQD) != b"N":
         return RejectReason.LOCATE
@@ -90,7 +89,7 @@ def fault_in_new_order(
         return RejectReason.TIME_IN_FORCE
     if request.min_quantity % state.market.round_lot:
         return RejectReason.MIN_QUANTITY
-    if len(message.get(tags.ACCOUNT, b"")) > LONGEST_NAME or group_in(message) is None:
+    if len(message.get(tags.ACCOUNT)) > LONGEST_NAME or group_in(message) is None:
         return RejectReason.OTHER
     return None if is_zero(message.get(_MARKETABILITY, b"0")) else RejectReason.OTHER
 
@@ -103,7 +102,7 @@ def inherit_terms(request: OrderRequest, previous: Order) -> None:
         request.side = None
 
 
-def group_in(message: dict[int, bytes]) -> int | None:
+def group_in(message: Frame) -> int | None:
     """0 if there is no GroupId, and None if it is invalid."""
     group = parse_count(message.get(tags.GROUP_ID, b"0"))
     return group if 0 <= group <= _LARGEST_GROUP else None

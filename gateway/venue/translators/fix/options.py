@@ -9,6 +9,7 @@ from gateway.venue.order_request import OrderRequest
 from gateway.venue.translators.codes import LIFETIMES, read_display
 from gateway.venue.translators.fix.summary import SIDE_CODES
 from protocol.fix import tags
+from protocol.fix.frame import Frame, TagSet
 from protocol.fix.values import Timestamps, is_zero, parse_count, parse_scaled
 
 SIDES: Final = {code: side for side, code in SIDE_CODES.items()}
@@ -41,29 +42,29 @@ _NOT_OFFERED: Final[dict[int, bytes]] = {
     9392: _ZERO,  # DisplayPrice
     9396: _ZERO,  # DisplayPegDifference
 }
-_NOT_OFFERED_TAGS: Final = frozenset(_NOT_OFFERED)
+_NOT_OFFERED_TAGS: Final = TagSet(_NOT_OFFERED)
 
 
-def tag_not_offered(message: dict[int, bytes]) -> int:
+def tag_not_offered(message: Frame) -> int:
     if tags.EXEC_INST in message and not _INSTRUCTIONS.issuperset(message[tags.EXEC_INST].split()):
         return tags.EXEC_INST
-    if _NOT_OFFERED_TAGS.isdisjoint(message):  # as for most messages, and far quicker than the loop
+    if not message.has_any(_NOT_OFFERED_TAGS):  # as for most, and far quicker than the loop
         return 0
-    for tag in message:
+    for tag, value in message.fields.items():
         if tag in _NOT_OFFERED:
-            neutral, value = _NOT_OFFERED[tag], message[tag]
+            neutral = _NOT_OFFERED[tag]
             if not (is_zero(value) if neutral == _ZERO else value == neutral):
                 return tag
     return 0
 
 
-def firm_in(message: dict[int, bytes]) -> bytes:
+def firm_in(message: Frame) -> bytes:
     """ClientID, or else the first of FIX 4.4's parties if that is the executing firm."""
     is_firm = tags.PARTY_ROLE in message and parse_count(message[tags.PARTY_ROLE]) == 1
-    return message.get(tags.CLIENT_ID, message.get(tags.PARTY_ID, b"") if is_firm else b"")
+    return message.get(tags.CLIENT_ID, message.get(tags.PARTY_ID) if is_firm else b"")
 
 
-def describes(message: dict[int, bytes], order: Order) -> bool:
+def describes(message: Frame, order: Order) -> bool:
     """Do a cancel's or a replace's symbol and side, where given, fit the order?"""
     side = SIDES.get(message[tags.SIDE]) if tags.SIDE in message else order.side
     symbol = order.security.symbol_bytes
@@ -71,14 +72,14 @@ def describes(message: dict[int, bytes], order: Order) -> bool:
     return same_side and message.get(tags.SYMBOL, symbol) == symbol
 
 
-def shares_in(message: dict[int, bytes], tag: int) -> int:
+def shares_in(message: Frame, tag: int) -> int:
     """A fraction or a negative number comes out as too many shares, so that it is rejected."""
     shares = parse_scaled(message.get(tag, b"0"), 0)
     return MAX_SHARES + 1 if shares is None else min(shares, MAX_SHARES + 1)
 
 
 def read_terms(
-    request: OrderRequest, message: dict[int, bytes], clock: Clock, timestamps: Timestamps
+    request: OrderRequest, message: Frame, clock: Clock, timestamps: Timestamps
 ) -> RejectReason | None:
     if tag_not_offered(message):
         return RejectReason.OTHER

@@ -11,6 +11,7 @@ from gateway.venue.translators.fix.options import SIDES
 from gateway.venue.translators.fix.sequence import FixSequence
 from protocol.fix import tags
 from protocol.fix.dictionary import HEADER, route_back
+from protocol.fix.frame import Frame
 from protocol.fix.nasdaq import LONGEST_NAME, PURGE_RESPONSE
 from protocol.fix.values import parse_count
 from protocol.fix.wire import join_fields
@@ -21,9 +22,9 @@ _ENABLE: Final = 3
 
 
 class _PurgeSearch(Search):
-    def __init__(self, mpid: str, message: dict[int, bytes], state: State) -> None:
-        security = state.securities.get(message.get(tags.SYMBOL, b"").decode("latin-1"))
-        super().__init__(mpid, security, SIDES.get(message.get(tags.SIDE, b"")))
+    def __init__(self, mpid: str, message: Frame, state: State) -> None:
+        security = state.securities.get(message.get(tags.SYMBOL).decode("latin-1"))
+        super().__init__(mpid, security, SIDES.get(message.get(tags.SIDE)))
         self._account, self._group = message[tags.ACCOUNT], group_in(message)
 
     def has_labels(self, order: Order) -> bool:
@@ -33,7 +34,7 @@ class _PurgeSearch(Search):
         )
 
 
-def purge(translator: FixSequence, message: dict[int, bytes]) -> None:
+def purge(translator: FixSequence, message: Frame) -> None:
     action, entry = parse_count(message[tags.PURGE_REQUEST_TYPE]), translator.entry
     mpid = message[tags.CLIENT_ID].decode("latin-1")
     if objection := _objection_to(translator, message, action):
@@ -48,11 +49,9 @@ def purge(translator: FixSequence, message: dict[int, bytes]) -> None:
         (entry.disable if action == _DISABLE else entry.enable)(mpid)
 
 
-def _answer(
-    translator: FixSequence, message: dict[int, bytes], done: int, objection: bytes = b""
-) -> None:
+def _answer(translator: FixSequence, message: Frame, done: int, objection: bytes = b"") -> None:
     reply = route_back(message) | {
-        tag: value for tag, value in message.items() if tag not in HEADER
+        tag: value for tag, value in message.fields.items() if tag not in HEADER
     }
     reply[tags.PURGE_REQUEST_RESPONSE] = b"%d" % done
     if objection:
@@ -60,8 +59,8 @@ def _answer(
     translator.send(PURGE_RESPONSE, join_fields(reply))
 
 
-def _objection_to(translator: FixSequence, message: dict[int, bytes], action: int) -> bytes:
-    symbol = message.get(tags.SYMBOL, b"").decode("latin-1")
+def _objection_to(translator: FixSequence, message: Frame, action: int) -> bytes:
+    symbol = message.get(tags.SYMBOL).decode("latin-1")
     if action not in (_CANCEL, _DISABLE, _ENABLE):
         return b"PurgeRequestType must be 1, 2 or 3"
     if message[tags.CLIENT_ID].decode("latin-1") not in translator.port.settings.mpids:

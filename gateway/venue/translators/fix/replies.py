@@ -21,6 +21,7 @@ from gateway.venue.translators.fix.summary import (
 )
 from gateway.venue.translators.reasons import describe_reject
 from protocol.fix import tags
+from protocol.fix.frame import frame_of
 from protocol.fix.wire import SOH, join_fields
 
 _ORDER_REJECT_CODES: Final = {
@@ -45,7 +46,7 @@ class FixReplies(FixReports):
 
     def begin(self) -> None:
         super().begin()
-        self.message: dict[int, bytes] = {}  # the one being handled
+        self.message = frame_of({})  # the one being handled
         self.history = History(self.port)
 
     def restarted(self) -> None:
@@ -100,8 +101,8 @@ class FixReplies(FixReports):
         message = self.message
         summary = Summary(0, order.token, message[tags.SYMBOL], message[tags.SIDE], REJECTED)
         summary.shares = order.open if order.open <= MAX_SHARES else 0
-        summary.shares_as_sent = message.get(tags.ORDER_QTY, b"")
-        summary.route, summary.route_as_sent = order.route, message.get(tags.EXEC_BROKER, b"")
+        summary.shares_as_sent = message.get(tags.ORDER_QTY)
+        summary.route, summary.route_as_sent = order.route, message.get(tags.EXEC_BROKER)
         summary.mpid = options.firm_in(message).strip(b" ") or order.stamp.mpid_bytes
         if message.get(tags.ORD_TYPE) in (b"1", b"2", b"P"):  # others may not be in its dictionary
             summary.terms = b"40=%b\x01" % message[tags.ORD_TYPE]
@@ -179,9 +180,9 @@ class FixReplies(FixReports):
         summary = self._chain_now(original)
         summary.client_id = message[tags.CL_ORD_ID]
         summary.header = header_for(message)
-        summary.account = summary.account or message.get(tags.ACCOUNT, b"")
-        summary.mpid = summary.mpid or message.get(tags.CLIENT_ID, b"")
-        kind = message[tags.MSG_TYPE]
+        summary.account = summary.account or message.get(tags.ACCOUNT)
+        summary.mpid = summary.mpid or message.get(tags.CLIENT_ID)
+        kind = message.kind
         self._send_cancel_reject(summary, original, kind, reason, text, nasdaq_letter)
 
     def _send_cancel_reject(

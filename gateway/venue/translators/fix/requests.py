@@ -23,6 +23,7 @@ from gateway.venue.translators.fix.replies import (
     FixReplies,
 )
 from protocol.fix import tags
+from protocol.fix.frame import Frame
 from protocol.fix.nasdaq import PURGE_REQUEST, without_ignored_tags
 
 _LONGEST_ID: Final = 64
@@ -31,13 +32,13 @@ _NASDAQ_TYPES: Final = frozenset([b"D", b"F", b"G", PURGE_REQUEST])
 
 
 class FixTranslator(FixReplies):
-    def handle(self, message: dict[int, bytes]) -> None:
-        kind, is_nasdaq = message[tags.MSG_TYPE], self.port.follows_nasdaq
+    def handle(self, message: Frame) -> None:
+        kind, is_nasdaq = message.kind, self.port.follows_nasdaq
         if kind not in (_NASDAQ_TYPES if is_nasdaq else _STANDARD_TYPES):
             super().handle(message)
             return
         message = self.message = without_ignored_tags(message) if is_nasdaq else message
-        if max(len(message[tags.CL_ORD_ID]), len(message.get(tags.ACCOUNT, b""))) > _LONGEST_ID:
+        if max(len(message[tags.CL_ORD_ID]), len(message.get(tags.ACCOUNT))) > _LONGEST_ID:
             self.business_reject(message, b"0", b"ClOrdID and Account have at most 64 characters")
         elif kind == b"D":
             self._enter(message)
@@ -60,7 +61,7 @@ class FixTranslator(FixReplies):
         else:
             self._replace(order, message)
 
-    def _enter(self, message: dict[int, bytes]) -> None:
+    def _enter(self, message: Frame) -> None:
         is_nasdaq = self.port.follows_nasdaq
         if is_nasdaq and self._is_used(message[tags.CL_ORD_ID]):
             return
@@ -82,7 +83,7 @@ class FixTranslator(FixReplies):
                 request.route, request.fault = Route.NONE, RejectReason.DESTINATION
         self.entry.enter(request)
 
-    def _cancel(self, order: Order, message: dict[int, bytes]) -> None:
+    def _cancel(self, order: Order, message: Frame) -> None:
         if self.port.follows_nasdaq and options.firm_in(message) not in (
             b"",
             order.stamp.mpid_bytes,
@@ -92,7 +93,7 @@ class FixTranslator(FixReplies):
             self.expect_cancel(order)
             self.entry.cancel(order)
 
-    def _replace(self, previous: Order, message: dict[int, bytes]) -> None:
+    def _replace(self, previous: Order, message: Frame) -> None:
         if self.port.has_used(message[tags.CL_ORD_ID]):
             self._refuse_used_id(message)
             return
@@ -110,7 +111,7 @@ class FixTranslator(FixReplies):
         request.fault = options.read_terms(request, message, self.clock, self.timestamps)
         # A replacement is never routed, but clients repeat the route that they first gave.
         if message.get(tags.EXEC_BROKER) not in (
-            None,
+            b"",
             b"INET",
             ROUTE_CODES[previous.chain_route()],
         ):
@@ -127,7 +128,7 @@ class FixTranslator(FixReplies):
         if fault is not None:
             self.refuse_change_for(fault)
 
-    def _echo_of(self, message: dict[int, bytes]) -> Echo:
+    def _echo_of(self, message: Frame) -> Echo:
         if self.port.follows_nasdaq:
             return echo_of(message, nasdaq.ECHOED)
         return echo_of(message, ECHOED_IN_42 if self.is_42 else ECHOED_IN_44)
@@ -136,11 +137,11 @@ class FixTranslator(FixReplies):
         """By an order, a replace or a cancel."""
         return self.port.has_used(client_id) or self.find(client_id) is not None
 
-    def _refuse_used_id(self, message: dict[int, bytes]) -> None:
+    def _refuse_used_id(self, message: Frame) -> None:
         if not _may_be_a_repeat(message):
             self.refuse_change(VENUE_OPTION, b"that ClOrdID has been used")
 
-    def _refuse_change_by_old_name(self, message: dict[int, bytes]) -> None:
+    def _refuse_change_by_old_name(self, message: Frame) -> None:
         if _may_be_a_repeat(message) and self._is_used(message[tags.CL_ORD_ID]):
             return
         found = self.find(message[tags.ORIG_CL_ORD_ID])
@@ -152,5 +153,5 @@ class FixTranslator(FixReplies):
             self.refuse_change(UNKNOWN_ORDER, b"unknown order")
 
 
-def _may_be_a_repeat(message: dict[int, bytes]) -> bool:
+def _may_be_a_repeat(message: Frame) -> bool:
     return b"Y" in (message.get(tags.POSS_DUP_FLAG), message.get(tags.POSS_RESEND))

@@ -1,10 +1,13 @@
 """A FIX port's sequence numbers. They are journalled, so every message to the client comes here."""
 
+from typing import Any
+
 from gateway.venue.record.commands import FixTraffic
 from gateway.venue.record.notes import FixMemory, Note
 from gateway.venue.translators.translator import Translator
 from protocol.fix import tags
 from protocol.fix.dictionary import LOGON, LOGOUT, VERSIONS, route_back
+from protocol.fix.frame import Frame, frame_of, parse_frame
 from protocol.fix.values import Timestamps
 from protocol.fix.wire import Sender, join_fields
 
@@ -44,28 +47,30 @@ class FixSequence(Translator):
             self.sent_before_connection = self.sent
         if traffic.reset:
             self.base = self.sent
-        for taken, step in enumerate(traffic.steps):
-            if not isinstance(step, dict):
+        steps: list[Any] = traffic.steps
+        for taken, step in enumerate(steps):
+            if isinstance(step, tuple):
                 if step[0] == LOGON and b"\x01141=Y\x01" in step[1]:  # it answers a reset
                     self.base = self.sent
                 self.send(step[0], step[1])
                 continue
+            message = step if isinstance(step, Frame) else _read_back(step)
             is_over = taken > 0 and self.state.turn.is_over()
             if not is_over:
-                self.handle(step)
+                self.handle(message)
             if is_over or self.port.search is not None:
-                self.next_in = int(step[tags.MSG_SEQ_NUM])  # after a crash, it is asked for again
+                self.next_in = int(message[tags.MSG_SEQ_NUM])  # asked for again after a crash
                 return taken
             self.port.received += 1
         return len(traffic.steps)
 
-    def handle(self, message: dict[int, bytes]) -> None:
+    def handle(self, message: Frame) -> None:
         self.business_reject(message, b"3", b"Unsupported Message Type")
 
-    def business_reject(self, message: dict[int, bytes], reason: bytes, text: bytes) -> None:
+    def business_reject(self, message: Frame, reason: bytes, text: bytes) -> None:
         reply = {
             tags.REF_SEQ_NUM: message[tags.MSG_SEQ_NUM],
-            tags.REF_MSG_TYPE: message[tags.MSG_TYPE],
+            tags.REF_MSG_TYPE: message.kind,
             tags.BUSINESS_REJECT_REASON: reason,
             tags.TEXT: text,
         }
@@ -81,3 +86,9 @@ class FixSequence(Translator):
 
     def day_ended(self) -> None:
         self.send(LOGOUT, b"58=the trading day has ended\x01")
+
+
+def _read_back(stored: bytes | dict[int, bytes]) -> Frame:
+    message = parse_frame(stored) if isinstance(stored, bytes) else frame_of(stored)
+    assert message is not None, "the session read it before it was stored"
+    return message

@@ -29,8 +29,8 @@ from gateway.venue.translators.ouch50.replies import (
     echo_of,
 )
 from protocol import ouch50
+from protocol.cursor import Cursor
 from protocol.digits import digits, write_digits
-from protocol.fields import Fields
 from protocol.layout import codec_of, packer
 from protocol.ouch50 import Tag, write_options
 
@@ -89,7 +89,7 @@ class Ouch50Translator(Ouch50Replies):
         if kind == ord("O"):
             self._enter(message)
         elif kind == ord("X"):
-            fields = Fields(message)
+            fields = Cursor(message)
             user_ref, shares = fields.u32(), fields.u32()
             options = options_in(message, _CANCEL_SIZE, ON_OTHERS)
             order = self.orders.get(_token(options.channel, user_ref))
@@ -120,7 +120,7 @@ class Ouch50Translator(Ouch50Replies):
         )
 
     def _enter(self, message: bytes) -> None:
-        fields = Fields(message)
+        fields = Cursor(message)
         user_ref, side, shares = fields.u32(), SIDES.get(fields.code()), fields.u32()
         symbol, price, lifetime = fields.text(8), fields.u64(), fields.code()
         display, capacity, iso = fields.code(), fields.code(), fields.code()

@@ -9,7 +9,7 @@ _CODES: Final = [bytes([byte]) for byte in range(256)]
 
 
 @mypyc_attr(acyclic=True)
-class Fields:
+class Cursor:
     """It starts after the message's type. The caller has checked the message's length."""
 
     def __init__(self, message: bytes) -> None:
