@@ -41,7 +41,7 @@ PASSWORD_FILE_BYTES: Final = 1024
 HANDOVER_SECONDS: Final = 0.25
 BUSY_HANDOVER_SECONDS: Final = 5.0
 # A connection is read only when its last read has been dealt with; TCP holds back the rest.
-READ_BYTES: Final = 8192
+READ_BYTES: Final = 16 * 1024
 LOGIN_BYTES: Final = 16 * 1024
 # The waiting ports share a round, and its replies leave together when it has been stored.
 ROUND_SECONDS: Final = 0.01

@@ -35,6 +35,8 @@ class Link:
         self.is_listening = False  # whatever arrives now will be read
         self.may_have_more = False  # than the last read took
         self.broken = False
+        # TLS has taken bytes for which the socket had no room. A write, even of none, retries.
+        self.holds_output = False
         self._recv: Callable[[int], bytes] = sock.recv
         self._send: Callable[[bytes], int] = sock.send
         self._tls: TlsLayer | None = None
@@ -123,18 +125,15 @@ class Link:
             self.fail(f"connection lost: {explain(error)}")
             return 0
         self.last_sent = self._now()
+        self.holds_output = self._tls is not None and bool(self._tls.unsent)
         if self.taps is not None:
             self.taps[1].feed(data[:sent])
         return sent
 
-    @property
-    def holds_output(self) -> bool:
-        """TLS has taken bytes for which the socket had no room. A write, even of none, retries."""
-        return self._tls is not None and bool(self._tls.unsent)
-
     def end_tls(self) -> None:
         if self._tls is not None:
             self._tls.close()
+            self.holds_output = bool(self._tls.unsent)
 
     def fail(self, cause: str) -> None:
         self.broken = True

@@ -45,8 +45,8 @@ class Rota:
     def __init__(self) -> None:
         self.lanes: dict[str, Lane] = defaultdict(Lane)  # by port
         self.waiting: dict[Lane, None] = {}  # those with work to do, longest waiting first
-        self.reached: list[trio.Event] = []  # to be set when this round has been stored
-        self.read_at: list[float] = []  # when each of this round's reads was made
+        self._reached: list[trio.Event] = []
+        self._read_at: list[float] = []
         self._asleep = False
         self._has_read = False  # in the last round
         self._must_yield_at = 0.0
@@ -61,7 +61,7 @@ class Rota:
             try:
                 yield
             finally:
-                self.reached, self.read_at = [], []
+                self._reached, self._read_at = [], []
                 self.lanes.clear()
                 self.waiting.clear()
 
@@ -103,7 +103,7 @@ class Rota:
             return False
         if trio.lowlevel.current_statistics().tasks_runnable:
             return False
-        self._poll(0 if self.waiting else limits.LINGER_SECONDS)
+        self.poll(0 if self.waiting else limits.LINGER_SECONDS)
         return bool(self.waiting)
 
     async def wait_for_work(self, has_other_work: bool) -> None:
@@ -116,7 +116,7 @@ class Rota:
             finally:
                 self._asleep = False
         self._must_yield_at = perf_counter() + 2 * limits.LINGER_SECONDS
-        self._poll()
+        self.poll()
 
     def take_turns(self, venue: Venue, now: int) -> None:
         """Run one round. Ports that it has no time for come first in the next."""
@@ -136,13 +136,14 @@ class Rota:
                 break
             began = ended
 
-    def finish_round(self) -> None:
-        for event in self.reached:
-            event.set()
-        self._has_read = bool(self.read_at)
-        self.reached, self.read_at = [], []
+    def end_round(self) -> tuple[list[trio.Event], list[float]]:
+        """The events to set once the round is stored, and when each of its reads was made."""
+        outcome = self._reached, self._read_at
+        self._has_read = bool(self._read_at)
+        self._reached, self._read_at = [], []
+        return outcome
 
-    def _poll(self, seconds: float = 0) -> bool:
+    def poll(self, seconds: float = 0) -> bool:
         """True if a port has begun to wait."""
         before = len(self.waiting)
         for key, _ in self._selector.select(seconds):
@@ -155,28 +156,29 @@ class Rota:
 
     def _take_turn(self, lane: Lane, venue: Venue, now: int, time: float, until: float) -> float:
         queue, has_read = lane.queue, False
-        while time < until:
-            if not queue:
+        while True:
+            if not queue and lane.has_input and (reader := lane.reader) is not None:
                 # One that has much to say goes on only while nobody new is waiting.
-                if lane.reader is None or not lane.has_input or (has_read and self._poll()):
-                    break
+                if has_read and self.poll():
+                    return time
                 has_read = True
-                if lane.reader.read():
-                    lane.has_input = lane.reader.link.may_have_more
+                if reader.read():
+                    lane.has_input = reader.link.may_have_more
                 else:
                     self._stop_reading(lane)
                 if queue:
-                    self.read_at.append(time)
+                    self._read_at.append(time)
             if queue:
                 item = queue.popleft()
-                if isinstance(item, trio.Event):
-                    self.reached.append(item)
+                if not isinstance(item, tuple):
+                    self._reached.append(item)
                 elif item[1] is venue:
                     rest = venue.take_turn(now, item[0], perf_counter, until)
                     if rest is not None:
                         queue.appendleft((rest, venue))
             time = perf_counter()
-        return time
+            if time >= until or not (queue or lane.has_input):
+                return time
 
     def _quick_or_slow(self, lanes: list[Lane], time: float) -> list[Lane]:
         """The two have rounds by turns, so a quick port waits for one slow turn at the most."""

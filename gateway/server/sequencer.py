@@ -27,6 +27,8 @@ log = structlog.get_logger()
 
 # A step of the machine's clock is noticed within this time.
 _LONGEST_SLEEP_SECONDS = 1.0
+# For the thread that sends a batch to NATS, which hardly gets to run during a round.
+_HEAD_START_SECONDS = 0.001
 _BY_THE_OPERATOR = commands.Configure | commands.Action
 _RELEASE = commands.Release(build.VERSION, build.RULES)
 
@@ -57,6 +59,7 @@ class Sequencer:
         self.on_new_venue: Callable[[], None] = lambda: None
         self.uncommitted = False  # memory is ahead of the journal
         self._taken: list[_Request] = []
+        self._has_run_ahead = False
         self._deadline = 0
         self._alarm = trio.CancelScope()
         self._snapshotting = False
@@ -67,7 +70,7 @@ class Sequencer:
 
     def adopt(self, venue: Venue) -> None:
         """Take a venue that is just as its journal has it."""
-        self.uncommitted, self._snapshotting = False, False
+        self.uncommitted = self._has_run_ahead = self._snapshotting = False
         self._replace_venue(venue)
 
     def abandon_queue(self) -> None:
@@ -127,37 +130,66 @@ class Sequencer:
         async with background() as nursery:
             nursery.start_soon(self._keep_time)
             while True:
-                if self.queue or not self.rota.finds_work_at_once():
-                    await self.rota.wait_for_work(bool(self.queue))
-                await self._run_batch()
+                if not self._has_run_ahead:
+                    if self.queue or not self.rota.finds_work_at_once():
+                        await self.rota.wait_for_work(bool(self.queue))
+                    self._run_commands()
+                await self._store_and_answer()
                 if self.venue.next_deadline() < self._deadline:
                     self._alarm.cancel()
-                if (
-                    self.snapshot_wanted or self.store.snapshot_is_due()
-                ) and not self._snapshotting:
+                if self._wants_a_snapshot() and not self._has_run_ahead:
                     self._snapshotting, self.snapshot_wanted = True, False
                     nursery.start_soon(self._snapshot, *self.store.begin_snapshot())
 
-    async def _run_batch(self) -> None:
-        venue, rota, now = self.venue, self.rota, self.clock()
+    def _run_commands(self) -> None:
+        venue, now = self.venue, self.clock()
         if venue.is_past_its_close(now):
             venue.run(now, commands.EndDay())
         may_go_on = not self.queue or self._run_queue(now)
-        if may_go_on and rota.waiting and not venue.ended:
-            rota.take_turns(venue, now)
-        started = perf_counter()
-        if await self._commit() and self.on_batch is not None:
+        if may_go_on and self.rota.waiting and not venue.ended:
+            self.rota.take_turns(venue, now)
+
+    async def _store_and_answer(self) -> None:
+        venue, started = self.venue, perf_counter()
+        reached, read_at = self.rota.end_round()
+        self._has_run_ahead = False
+        if self.journal is not self.store and len(read_at) > 1:  # replicated, and busy
+            async with background() as nursery:
+                nursery.start_soon(self._run_ahead)
+                is_stored = await self._commit()
+        else:
+            is_stored = await self._commit()
+        if is_stored and self.on_batch is not None:
             ended = perf_counter()
-            self.on_batch(ended - started, [ended - read for read in rota.read_at])
+            self.on_batch(ended - started, [ended - read for read in read_at])
         if venue.ended:
             log.info("day_ended", session=venue.session)
             await self._begin_day(venue.state.settings)
-        if self.after_commit is not None:
+        if self.after_commit is not None and not self._has_run_ahead:
             self.after_commit()
         for request in self._taken:
             request.done.set()
         self._taken.clear()
-        rota.finish_round()
+        for event in reached:
+            event.set()
+
+    def _may_run_ahead(self, now: int) -> bool:
+        """Only if nothing is waiting for the venue to be just as its journal has it."""
+        venue = self.venue
+        must_wait = self.queue or venue.ended or venue.reporter.new_legs or self._wants_a_snapshot()
+        return not (must_wait or venue.is_past_its_close(now))
+
+    async def _run_ahead(self) -> None:
+        """Run the next round while this one is being replicated. It is answered in its turn."""
+        await trio.sleep(_HEAD_START_SECONDS)
+        now = self.clock()
+        self.rota.poll()
+        if self.rota.waiting and self._may_run_ahead(now):
+            self._has_run_ahead = self.uncommitted = True
+            self.rota.take_turns(self.venue, now)
+
+    def _wants_a_snapshot(self) -> bool:
+        return (self.snapshot_wanted or self.store.snapshot_is_due()) and not self._snapshotting
 
     def _run_queue(self, now: int) -> bool:
         """False if an operator's command has the batch to itself, so that the audit can tell its
@@ -182,7 +214,7 @@ class Sequencer:
         if batch is not None:
             self.uncommitted = True
             await self.journal.commit(self.venue, batch)
-            self.uncommitted = False
+        self.uncommitted = self._has_run_ahead
         return batch is not None
 
     async def _begin_day(self, settings: Settings) -> None:

@@ -61,10 +61,10 @@ def round_trip():
         "Ack p50 in µs, against an echo that syncs",
         times["always"],
         times["syncing_echo"],
-        at_most=1.3,
+        at_most=1.0,
     )
     ratio(
-        'The same with sync = "never", against an echo', times["never"], times["echo"], at_most=2.5
+        'The same with sync = "never", against an echo', times["never"], times["echo"], at_most=1.4
     )
 
 

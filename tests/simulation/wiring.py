@@ -16,7 +16,7 @@ from gateway.journal import records, snapshot
 from gateway.journal.day import read_batches
 from gateway.journal.store import Store
 from gateway.serve import Server
-from gateway.server import rota, writer
+from gateway.server import rota, sequencer, writer
 from gateway.server.link import Link
 from gateway.venue.record import commands
 from tests.engine.state import state_of
@@ -40,10 +40,23 @@ def miniature(random, disk):
             LINGER_SECONDS=0,
             READ_BYTES=random.choice((30, 200, 4_096)),
         ),
+        patch.multiple(sequencer, _HEAD_START_SECONDS=0),
         patch.multiple(rota, perf_counter=stopwatch),
         patch.multiple(writer, perf_counter=stopwatch),
     ):
         yield
+
+
+class Replicated:
+    """As with NATS, other tasks run while a batch is on its way, and so does the next round."""
+
+    def __init__(self, store):
+        self.store = store
+
+    async def commit(self, venue, batch):
+        for _ in range(4):
+            await trio.lowlevel.checkpoint()
+        await self.store.commit(venue, batch)
 
 
 class Process:
@@ -57,11 +70,13 @@ class Process:
         self.snapshotted_before = False
         self.recovered = None  # the day, its journal's size, and all that was brought back
 
-    async def run(self, sync):
+    async def run(self, sync, replicated=False):
         with closing(Store(self.config.data_dir, sync=sync)) as store:
             self._server = server = Server(self.config, store, self.clock)
             server.on_ready = lambda: setattr(self, "ready", True)
             server.router.open = AsyncMock()
+            if replicated:
+                server.sequencer.journal = Replicated(store)
             server.recover()
             if self.venue.session:
                 self.recovered = self.venue.session, store.position.size, state_of(self.venue)

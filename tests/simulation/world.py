@@ -219,7 +219,7 @@ class World:
     async def _live(self):
         with self._process:
             try:
-                await self.server.run(self.sync)
+                await self.server.run(self.sync, replicated=self.seed % 3 == 0)
             except* Crash:
                 pass
         self.server.ready = False
