@@ -24,6 +24,7 @@ def nanoseconds(moment):
 
 def make_config(folder=Path(), ports=None, **venue):
     ports = {name: PORT | port for name, port in (ports or {"a": {}}).items()}
+    ports = {name: {k: v for k, v in port.items() if v is not None} for name, port in ports.items()}
     raw = {"venue": {"symbols": ["AAPL"], **venue}, "ports": ports}
     return parse_config(folder / "gateway.toml", raw)
 
