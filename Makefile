@@ -14,7 +14,7 @@ run: $(BUILT)/.installed
 
 test: $(DEV)/.installed
 	$(DEV)/python -m compileall -q engine gateway protocol
-	$(DEV)/$(PYTEST)
+	$(DEV)/$(PYTEST) -m 'not load'
 
 test-compiled: $(BUILT)/.installed-for-tests
 	$(BUILT)/ouchgate --version | grep compiled

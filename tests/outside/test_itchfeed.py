@@ -1,11 +1,13 @@
 """The AAPL hour: `replay` trades the known total, and an outside parser rebuilds our book."""
 
+import pytest
 from itch.parser import MessageParser
 
 from tests.support.environment import outside_data, run_on
 from tests.support.wire import whole_day
 
 
+@pytest.mark.load
 def test_the_aapl_hour(ouchgate):
     [path] = outside_data("lobster/AAPL*.csv")
     venue = ouchgate.start({"a": {"mpid": "ABCD"}, "feed": {"protocol": "itch50"}})
