@@ -1,5 +1,6 @@
 """The `ouchgate` command. Each command imports what it needs itself, to start quickly."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -51,6 +52,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(20_000)  # the default spends a fifth of start-up looking for garbage
     if isinstance(sys.stdout, io.TextIOWrapper):  # a title or a path may not fit the locale
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -1,13 +1,20 @@
 """A copy of `data_dir` that is whole, even if the server is writing meanwhile."""
 
 import shutil
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 from gateway.errors import InputError
-from gateway.journal.day import JOURNAL, STREAMS
+from gateway.journal.day import JOURNAL, STREAMS, verify_up_to_snapshot
 from gateway.journal.ended import ENDED
-from gateway.journal.records import RecordFile, TornTail, read_records, storage_errors, sync_path
+from gateway.journal.records import (
+    RecordFile,
+    TornTail,
+    checksum_of,
+    read_records,
+    storage_errors,
+    sync_path,
+)
 from gateway.journal.store import day_folders
 
 
@@ -17,7 +24,8 @@ def back_up(data_dir: Path, target: Path) -> list[str]:
         raise InputError(f"there is no journal in {data_dir}")
     with storage_errors("create", target):
         target.mkdir(0o700, parents=True, exist_ok=True)
-        if target.samefile(data_dir) or (target / "control.sock").exists():
+    for newest in day_folders(target)[-1:]:  # a backup has only the journal of a day in progress
+        if (newest / STREAMS).exists() and not (newest / ENDED).exists():
             raise InputError(f"{target} is a venue's own data_dir; back up to another folder")
     copied = []
     for day in day_folders(data_dir):
@@ -29,19 +37,35 @@ def back_up(data_dir: Path, target: Path) -> list[str]:
 
 
 def _copy_day(day: Path, copy: Path) -> None:
-    has_ended, draft = (day / ENDED).exists(), copy / f"{JOURNAL}.new"
+    has_ended = (day / ENDED).exists()
+    verify_up_to_snapshot(day)
     with storage_errors("write", copy):
         copy.mkdir(parents=True, exist_ok=True)
-        # Record by record: a plain copy can pass a place just before the server writes there.
-        with closing(RecordFile.create(draft, JOURNAL)) as journal:
-            with suppress(TornTail):
-                for _, payload in read_records(day / JOURNAL, JOURNAL):
-                    journal.append(payload)
-            journal.sync()
-        draft.replace(copy / JOURNAL)
-        for name in (STREAMS, ENDED) if has_ended else ():
-            if (day / name).exists():
-                shutil.copy(day / name, copy / name)
-                sync_path(copy / name)
+        _copy_journal(day / JOURNAL, copy / JOURNAL, may_be_torn=not has_ended)
+        if has_ended and (day / STREAMS).exists():
+            for name in STREAMS, ENDED:
+                sync_path(Path(shutil.copy(day / name, copy / f"{name}.new")))
+            for name in STREAMS, ENDED:
+                (copy / f"{name}.new").replace(copy / name)
     sync_path(copy)
     sync_path(copy.parent)
+
+
+def _copy_journal(source: Path, target: Path, *, may_be_torn: bool) -> None:
+    """Record by record: a plain copy can pass a place just before the server writes there."""
+    draft, copied = target.with_suffix(".new"), 0
+    try:
+        with closing(RecordFile.create(draft, JOURNAL)) as journal:
+            try:
+                for _, payload in read_records(source, JOURNAL):
+                    copied = journal.append(payload)
+            except TornTail:
+                if not (may_be_torn and copied):
+                    raise
+            journal.sync()
+        size = target.stat().st_size if target.exists() else 0
+        if size and checksum_of(draft, 0, size) != checksum_of(target, 0, size):
+            raise InputError(f"{target} holds something that {source} does not, so it is kept")
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -121,8 +121,8 @@ def _last_good_offset(path: Path, start: int) -> int:
 def _set_aside_torn_tail(path: Path, offset: int) -> None:
     with storage_errors("read", path), path.open("rb") as file:
         file.seek(offset)
-        tail = file.read()
-    if any(tail):  # else it was only allocated ahead
+        tail = b"" if records.is_only_room(file.fileno(), offset) else file.read()
+    if tail:
         copy = path.with_name(f"torn-{offset}")
         with storage_errors("write", copy):
             copy.write_bytes(tail)

@@ -87,8 +87,7 @@ class RecordFile:
 
     def allocate_ahead(self) -> None:
         """A sync that need not store a new size for the file is quicker."""
-        ahead = min(self.size // 8, limits.ALLOCATED_AHEAD_BYTES)
-        if self.size > self._allocated and ahead >= _WORTH_ALLOCATING:
+        if self.size > self._allocated and (ahead := _room_after(self.size)):
             self._allocated = self.size + ahead
             with suppress(AttributeError, OSError):  # the disk may be nearly full, or not Linux's
                 os.posix_fallocate(self._descriptor, self.size, ahead)
@@ -183,20 +182,24 @@ def _explain_bad_record(descriptor: int, path: Path, offset: int, end: int | Non
 
     `end` is None if not even its header is right.
     """
-    if _is_zero_from(descriptor, offset):
+    if is_only_room(descriptor, offset):
         return
-    if _is_zero_from(descriptor, end) if end else not _has_a_record_from(descriptor, offset + 1):
+    if is_only_room(descriptor, end) if end else not _has_a_record_from(descriptor, offset + 1):
         raise TornTail(path, offset)
     _read_record(descriptor, path, offset)
     raise TornTail(path, offset)  # it is whole now, so a running server was just writing it
 
 
-def _is_zero_from(descriptor: int, offset: int) -> bool:
-    while chunk := os.pread(descriptor, _CHUNK, offset):
-        if chunk.count(0) < len(chunk):
-            return False
-        offset += len(chunk)
-    return True
+def _room_after(size: int) -> int:
+    room = min(size // 8, limits.ALLOCATED_AHEAD_BYTES)
+    return room if room >= _WORTH_ALLOCATING else 0
+
+
+def is_only_room(descriptor: int, offset: int) -> bool:
+    """Is the rest of the file zeros, and no more of them than could have been allocated ahead?"""
+    room = _room_after(offset)
+    rest = os.pread(descriptor, room + 1, offset)
+    return rest.count(0) == len(rest) <= room
 
 
 def checksum_of(path: Path, start: int, end: int, checksum: int = 0) -> int:

@@ -52,7 +52,7 @@ class FixConnection(Connection):
         self._authenticate(logon)
         self.logon, self.session = (
             logon,
-            Session(self.translator.sender, limits.FIX_QUEUED_MESSAGES),
+            Session(self.translator.sender, limits.FIX_QUEUED_MESSAGES, hides_secrets=True),
         )
         self.session.follow_nasdaq(self.port.follows_nasdaq)
         if objection := self.session.objection_to_logon(logon, self.sequencer.real_time()):

@@ -182,9 +182,9 @@ class Dictionary:
                 if all_roles & _IS_DATA_LENGTH and not _has_its_length(frame, place):
                     return BAD_FORMAT, tag
                 if tag <= 0:
-                    return INVALID_TAG, tag
+                    return INVALID_TAG, frame.tag_as_written(place)
                 if not size_in(entry):
-                    return NO_VALUE, tag
+                    return NO_VALUE, frame.tag_as_written(place)
                 if frame.may_repeat and frame.place_of(tag) != place:
                     if roles & _IS_SINGLE:
                         return TAG_REPEATED, tag
@@ -193,7 +193,7 @@ class Dictionary:
                 elif roles & _HAS_A_FORMAT and bad_value is None:
                     bad_value = self._fault_in_value(tag, roles, frame.value_at(place))
                 all_roles |= roles
-            in_body = in_body or not roles & _IN_HEADER
+            in_body = in_body or (not roles & _IN_HEADER and tag > 0 and size_in(entry) > 0)
         if all_roles & _IS_GROUP_COUNT and (fault := _fault_in_groups(frame)):
             return fault
         return self._fault_in_type(frame) or bad_value or _order_tag_in_session(frame, heeded)

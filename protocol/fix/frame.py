@@ -25,7 +25,7 @@ _NO_PLACES: Final = bytes(_SMALL_TAGS)
 _LAST_QUICK_PLACE: Final = 254
 _OFFSET_BITS: Final = 20  # so a frame must be under 1 MiB
 _OFFSET_MASK: Final = (1 << _OFFSET_BITS) - 1
-_LARGEST_TAG: Final = (1 << 23) - 1  # it stands for all larger ones, which nobody uses
+_LARGEST_TAG: Final = (1 << 23) - 1  # in the index, it stands for all larger ones
 
 
 class TagSet:
@@ -84,7 +84,7 @@ class Frame:
         for place in range(self.count):
             entry = self.entry_at(place)
             if tag_in(entry) > 0 and size_in(entry):
-                fields.setdefault(tag_in(entry), self.value_at(place))
+                fields.setdefault(self.tag_as_written(place), self.value_at(place))
         return fields
 
     def has_any(self, wanted: TagSet) -> bool:
@@ -130,6 +130,12 @@ class Frame:
 
     def entry_at(self, place: i64) -> i64:
         return read_i64_le(self._index, _SMALL_TAGS + 8 * place)
+
+    def tag_as_written(self, place: i64) -> int:
+        entry = self.entry_at(place)
+        if -_LARGEST_TAG < tag_in(entry) < _LARGEST_TAG:
+            return tag_in(entry)
+        return int(self.body[: _start_in(entry) - 1].rpartition(b"\x01")[2])
 
     def value_at(self, place: i64) -> bytes:
         entry = self.entry_at(place)

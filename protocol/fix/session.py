@@ -26,7 +26,7 @@ _PARTING_TYPES: Final = (fix.LOGOUT, fix.HEARTBEAT, fix.TEST_REQUEST, fix.RESEND
 
 
 class Session:
-    def __init__(self, sender: Sender, max_queued: int) -> None:
+    def __init__(self, sender: Sender, max_queued: int, *, hides_secrets: bool = False) -> None:
         self.sender = sender
         self.next_in = 1
         self.interval = 0  # HeartBtInt; 0 means no heartbeats and no time-out
@@ -38,6 +38,7 @@ class Session:
         self._route_back: dict[int, bytes] = {}  # as the Logon asked
         self._timestamps = Timestamps()
         self._max_queued = max_queued
+        self._hides_secrets = hides_secrets  # for steps that will be stored
         self._queued: dict[int, Frame | None] = {}  # beyond a gap; None if handled already
         self._gap_ends_at = 0
         self._testing = False
@@ -177,7 +178,7 @@ class Session:
         ):
             self.log_out(f"Text is longer than {nasdaq.LONGEST_TEXT} bytes")
         elif kind not in fix.SESSION_TYPES:
-            if frame.has_any(_SECRETS):  # a step is stored
+            if self._hides_secrets and frame.has_any(_SECRETS):
                 frame.hide(_SECRETS)
             self.steps.append(frame)
         elif kind == fix.SEQUENCE_RESET:

@@ -1,9 +1,14 @@
 import shutil
 
+import pytest
+
 from gateway.admin import requests
 from gateway.audit.verify import verify
+from gateway.errors import GatewayError
+from gateway.journal.backup import back_up
 from gateway.journal.store import day_folders
 from tests.support.environment import run_on
+from tests.support.firms import place
 from tests.support.wire import Wire, data, order, send_in_background
 
 
@@ -24,3 +29,21 @@ def test_a_backup_made_under_load_restores_all_that_was_acknowledged(ouchgate, t
     backup.rename(venue.data_dir)
     venue.start()
     assert venue.ask(requests.Status())["open_orders"] >= 1000
+
+
+def test_a_backup_never_replaces_more_with_less(ouchgate, tmp_path):
+    venue, backup, stale = ouchgate.start({"a": {"mpid": "ABCD"}}), tmp_path / "b", tmp_path / "s"
+    back_up(venue.data_dir, stale)
+    place(venue.client("a"), "T")
+    venue.stop()
+    back_up(venue.data_dir, backup)
+    [journal], [copy] = (folder.glob("days/*/journal") for folder in (venue.data_dir, backup))
+    whole = journal.read_bytes()
+    for target, why in (venue.data_dir, "own data_dir"), (backup, "so it is kept"):
+        with pytest.raises(GatewayError, match=why):
+            back_up(stale, target)
+    assert journal.read_bytes() == whole
+    journal.write_bytes(whole[:-1] + b"?")
+    with pytest.raises(GatewayError, match="damaged"):
+        back_up(venue.data_dir, backup)
+    assert copy.read_bytes() == whole

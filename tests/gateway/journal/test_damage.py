@@ -117,9 +117,10 @@ async def test_a_failed_sync_acknowledges_nothing(config, monkeypatch):
     assert recovered_tokens(config) == ["1"]
 
 
-async def test_zeros_after_the_last_record_are_no_fault_but_a_hole_is(config):
+async def test_zeros_after_the_last_record_are_no_fault_but_a_hole_is(config, monkeypatch):
+    monkeypatch.setattr(records, "_WORTH_ALLOCATING", 1)
     journal = await trade(config, "123") / "journal"
-    whole, ends, zeros = journal.read_bytes(), record_ends(journal), bytes(3 << 19)
+    whole, ends, zeros = journal.read_bytes(), record_ends(journal), bytes(100)
     journal.write_bytes(whole + zeros)
     with capture_logs() as log:
         assert (recovered_tokens(config), log) == (["1", "2", "3"], [])
@@ -131,7 +132,8 @@ async def test_zeros_after_the_last_record_are_no_fault_but_a_hole_is(config):
         with capture_logs() as log:
             assert recovered_tokens(config) == ["1", "2"]
         assert [entry["event"] for entry in log] == ["torn_record_dropped"]
-    for lost in slice(ends[-3], ends[-2]), slice(ends[-2] - 40, ends[-2]):
+    too_many_zeros = slice(ends[-2] - 40, ends[-1])
+    for lost in slice(ends[-3], ends[-2]), slice(ends[-2] - 40, ends[-2]), too_many_zeros:
         holed = bytearray(whole + zeros)
         holed[lost] = bytes(lost.stop - lost.start)
         journal.write_bytes(holed)

@@ -41,3 +41,9 @@ def test_a_mutated_message_is_garbled_or_reads_the_same_once_it_is_stored(body):
     assert stored.fields == frame.fields
     assert set(stored.get(96)) <= set(b"*")
     assert faults[0] == Dictionary(b"FIX.4.2").fault_in(stored)
+
+
+def test_an_empty_field_is_named_whatever_its_tag_and_is_no_fault_where_it_is_ignored():
+    frame = parse_frame(b"35=0|123456789=|34=2|49=U|56=V|52=now|".replace(b"|", b"\x01"))
+    assert Dictionary(b"FIX.4.2").fault_in(frame) == (4, 123456789)
+    assert NasdaqDictionary().fault_in(frame) is None
