@@ -21,6 +21,11 @@ HOT = [
     "protocol/soup/session.py",
     "gateway/venue",
     "gateway/router/quotes.py",
+    # What each order passes through on its way in and out.
+    "gateway/journal/streams.py",
+    "gateway/server/link.py",
+    "gateway/server/outbox.py",
+    "gateway/server/rota.py",
 ]
 NOT_HOT = [
     "protocol/fix/message.py",  # off the hot path

@@ -1,4 +1,7 @@
-"""Every limit, with its reason. docs/limits.md gives the same table to operators."""
+"""Every limit, with its reason. docs/limits.md gives the same table to operators.
+
+Compiled code keeps a `Final` as a constant. Two are not `Final`, for the simulation to vary.
+"""
 
 from typing import Final
 
@@ -52,7 +55,7 @@ SLOW_TURN_SECONDS: Final = 0.002
 SLOW_PORT_SHARE: Final = 0.02
 LONGEST_SLOW_SECONDS: Final = 10.0
 # After a round, the engine task waits this long for the next order before it lets other tasks run.
-LINGER_SECONDS: Final = 0.001
+LINGER_SECONDS = 0.001
 # Writing to feeds and to clients that are behind, between two rounds.
 WRITE_SECONDS: Final = 0.001
 NOT_READING_SECONDS: Final = 2.0
@@ -60,7 +63,7 @@ NOT_READING_SECONDS: Final = 2.0
 FIX_QUEUED_MESSAGES: Final = 1000
 FIX_WAITING_RESENDS: Final = 16
 # A port's newest messages stay in memory until they fill a block; older ones are read from disk.
-STREAM_BLOCK_BYTES: Final = 64 * 1024
+STREAM_BLOCK_BYTES = 64 * 1024
 # A closing connection may go on reading its last messages. The first is how long it may be idle
 # meanwhile, and the second how long it has in all.
 FAREWELL_SECONDS: Final = 15.0

@@ -9,9 +9,10 @@ from msgspec import Struct, msgpack
 
 from gateway.config.settings import PortSettings
 from gateway.journal import records
+from gateway.journal.blocks import StreamIndex
 from gateway.journal.day import STREAMS, Day
 from gateway.journal.records import FinishedFile, RecordFile, StorageError, read_records
-from gateway.journal.streams import Stream, StreamIndex, Streams
+from gateway.journal.streams import Stream, Streams
 from gateway.venue.record.decoding import decoder_of
 from gateway.venue.translators.fix.sequence import FixSequence
 

@@ -7,8 +7,9 @@ from pathlib import Path
 from msgspec import Struct, msgpack
 
 from engine.order import Order
+from gateway.journal.blocks import StreamIndex
 from gateway.journal.records import Damaged, RecordFile, StorageError, read_records
-from gateway.journal.streams import StreamIndex, Streams
+from gateway.journal.streams import Streams
 from gateway.venue.record.decoding import decoder_of
 from gateway.venue.record.facts import snapshot_images, snapshot_sweeps
 from gateway.venue.record.notes import Note

@@ -4,23 +4,10 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from operator import attrgetter
 
-from msgspec import Struct
-
 from gateway import limits
+from gateway.journal.blocks import Block, StreamIndex
 from gateway.journal.records import RecordFile
 from protocol.frames import frame_end, frames_up_to, skip_frames
-
-
-class Block(Struct, array_like=True, gc=False):
-    first: int  # how many messages come before it
-    position: int  # how many bytes
-    offset: int  # in the file; unused for the block still in memory
-
-
-class StreamIndex(Struct, array_like=True):
-    count: int
-    end: int
-    blocks: list[Block]
 
 
 class Stream:

@@ -10,8 +10,9 @@ import trio
 from gateway import limits
 from gateway.journal.records import StorageError
 from gateway.journal.streams import Stream
+from gateway.server.closed import Closed
 from gateway.server.context import ServerContext
-from gateway.server.link import Closed, Link
+from gateway.server.link import Link
 from gateway.server.outbox import Outbox
 from gateway.server.parting import part
 from gateway.server.sockets import is_among_the_last

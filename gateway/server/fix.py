@@ -6,10 +6,11 @@ import trio
 
 from gateway import limits
 from gateway.journal.ended import is_session_name
+from gateway.server.closed import CLOSED_BY_CLIENT, Closed
 from gateway.server.connection import Connection
 from gateway.server.context import ServerContext
 from gateway.server.fix_resend import EndedFixSession, resent
-from gateway.server.link import CLOSED_BY_CLIENT, Closed, Link
+from gateway.server.link import Link
 from gateway.venue.record.commands import FixTraffic
 from gateway.venue.translators.fix.sequence import FixSequence
 from protocol.fix import tags

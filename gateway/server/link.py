@@ -8,14 +8,9 @@ from contextlib import suppress
 import trio
 
 from gateway import limits
+from gateway.server.closed import CLOSED_BY_CLIENT, Closed
 from gateway.server.tls import TlsLayer, explain
 from gateway.server.trace import Tap
-
-CLOSED_BY_CLIENT = "closed by the client"
-
-
-class Closed(Exception):
-    """The connection is over; the text says why."""
 
 
 class Link:

@@ -9,7 +9,8 @@ from hashlib import sha256
 import trio
 
 from gateway import limits
-from gateway.server.link import Closed, Link
+from gateway.server.closed import Closed
+from gateway.server.link import Link
 
 
 class Lobby:

@@ -6,7 +6,8 @@ from contextlib import suppress
 import trio
 
 from gateway import limits
-from gateway.server.link import Closed, Link
+from gateway.server.closed import Closed
+from gateway.server.link import Link
 from gateway.server.outbox import Outbox
 from gateway.tasks import background
 

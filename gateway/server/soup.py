@@ -3,9 +3,10 @@
 import trio
 
 from gateway import limits
+from gateway.server.closed import CLOSED_BY_CLIENT, Closed
 from gateway.server.connection import Connection
 from gateway.server.context import ServerContext
-from gateway.server.link import CLOSED_BY_CLIENT, Closed, Link
+from gateway.server.link import Link
 from gateway.venue.record.commands import Traffic
 from gateway.venue.translators.ouch42 import check_message as check_ouch42
 from gateway.venue.translators.ouch50.requests import check_message as check_ouch50
