@@ -28,6 +28,7 @@ class Day:
         self.streams = streams
         self.snapshot_at = 0  # the journal's size at the last snapshot
         self.snapshot_size = 0
+        self.streams_synced = streams.file.size
 
     def publish(self, batch: Batch) -> None:
         for said in batch.said:

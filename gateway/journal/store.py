@@ -25,7 +25,7 @@ from gateway.venue.venue import Venue
 
 log = structlog.get_logger()
 
-# A snapshot is synced in steps of this size, so that no long flush delays the journal's syncs.
+# Other files are synced in steps of this size, so that no long flush delays the journal's syncs.
 _SYNC_STEP_BYTES = 4 * 1024 * 1024
 
 
@@ -93,6 +93,21 @@ class Store:
             self._tidied_under = venue.state.settings
             if kept := venue.state.settings.venue.keep_days:
                 remove_days(day_folders(self.data_dir)[: -kept - 1], day.folder.parent)
+
+    def streams_are_due(self) -> bool:
+        """True once for each step that the streams' file has grown. Then call `sync_streams`."""
+        day = self.day
+        is_due = self.sync and day.streams.file.size - day.streams_synced > _SYNC_STEP_BYTES
+        if is_due:
+            day.streams_synced = day.streams.file.size
+        return is_due
+
+    async def sync_streams(self) -> None:
+        """Or else the next snapshot would have to sync it all at once."""
+        try:
+            await _sync(self.day.streams.file.path)
+        except StorageError as error:  # they can be rebuilt from the journal
+            log.error("streams_not_synced", cause=str(error))
 
     def snapshot_is_due(self) -> bool:
         day = self.day

@@ -1,6 +1,7 @@
 """One seed's story: clients trade and misbehave while the server crashes and comes back."""
 
 from collections import Counter
+from contextlib import suppress
 from random import Random
 from unittest.mock import patch
 
@@ -101,7 +102,9 @@ class World:
 
     async def _operate(self):
         server = self.server
-        server.post(from_the_operator(self.random, server.venue, server.batches, may_disable=False))
+        with suppress(commands.Refused):  # it chose a trade that is not yet stored
+            action = from_the_operator(self.random, server.venue, server.batches, may_disable=False)
+            server.post(action)
 
     async def _reload(self):
         """Ports come and go only at restarts: dropping their clients is the reloader's job."""
