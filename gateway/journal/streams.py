@@ -67,8 +67,8 @@ class Stream:
                 end, count = frames_up_to(data, start, start + size)
             block.offset = self._file.append(data[start:end])
             self._blocks.append(Block(block.first + count, block.position + end - start, 0))
+            del self._tail[: end - start]  # at once, so that it reads right if the next write fails
             start = end
-        self._tail = bytearray()
 
 
 class Streams:

@@ -7,8 +7,9 @@ from structlog.testing import capture_logs
 from gateway.journal import records
 from gateway.journal.records import StorageError
 from gateway.journal.store import Store, day_folders
+from gateway.journal.streams import Streams
 from tests.support.in_process import make_config, running
-from tests.support.wire import data, order
+from tests.support.wire import data, order, packet
 
 
 async def trade(config, tokens, snapshot=False):
@@ -154,3 +155,19 @@ def test_a_reader_beside_the_writer_takes_no_unwritten_space_for_damage(tmp_path
         with pytest.raises(records.TornTail):
             next(reader)
     assert path.stat().st_size == file.size
+
+
+def test_a_stream_still_reads_right_when_the_disk_fills_between_two_blocks(tmp_path, monkeypatch):
+    messages = [packet(b"S", b"%01000d" % number) for number in range(300)]
+    with closing(records.RecordFile.create(tmp_path / "streams", "streams")) as file:
+        stream, append = Streams(file, [])[0], file.append
+
+        def append_once(payload):
+            if file.size > len(payload):
+                raise StorageError("the disk is full")
+            return append(payload)
+
+        monkeypatch.setattr(file, "append", append_once)
+        with pytest.raises(StorageError):
+            stream.append(len(messages), b"".join(messages))
+        assert list(stream.messages(0, len(messages))) == messages
