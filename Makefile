@@ -14,7 +14,7 @@ run: $(BUILT)/.installed
 
 test: $(DEV)/.installed
 	$(DEV)/python -m compileall -q engine gateway protocol
-	$(DEV)/$(PYTEST) -m 'not load'
+	$(DEV)/$(PYTEST) -m 'not slow'
 
 test-compiled: $(BUILT)/.installed-for-tests
 	$(BUILT)/ouchgate --version | grep compiled

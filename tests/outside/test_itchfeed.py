@@ -7,7 +7,7 @@ from tests.support.environment import outside_data, run_on
 from tests.support.wire import whole_day
 
 
-@pytest.mark.load
+@pytest.mark.slow
 def test_the_aapl_hour(ouchgate):
     [path] = outside_data("lobster/AAPL*.csv")
     venue = ouchgate.start({"a": {"mpid": "ABCD"}, "feed": {"protocol": "itch50"}})

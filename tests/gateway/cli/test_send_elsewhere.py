@@ -7,6 +7,8 @@ from protocol import itch50, ouch42, ouch50
 from tests.support.environment import run_ouchgate
 from tests.support.soup_mock import READINGS, SoupMock
 
+pytestmark = pytest.mark.slow
+
 NOON = 12 * 3600 * 10**9
 each_reading = pytest.mark.parametrize("reading", READINGS, ids="-".join)
 

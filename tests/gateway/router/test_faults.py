@@ -11,6 +11,8 @@ from tests.support.environment import run_on
 from tests.support.firms import place
 from tests.support.proxy import Proxy
 
+pytestmark = pytest.mark.slow
+
 
 class Market:
     def __init__(self, ouchgate):

@@ -12,6 +12,8 @@ from protocol import itch50, ouch42
 from tests.support.firms import place
 from tests.support.soup_mock import READINGS, SoupMock
 
+pytestmark = pytest.mark.slow
+
 OFFER = [
     itch50.StockDirectory(1, 0, 0, "AAPL"),
     itch50.TradingAction(1, 0, 0, "AAPL", "T"),

@@ -73,7 +73,7 @@ def test_open_orders_are_limited_for_that_port_alone(ouchgate):
 
 
 @needs_proc
-@pytest.mark.load
+@pytest.mark.slow
 def test_a_client_that_floods_and_never_reads_costs_no_memory_and_misses_nothing(ouchgate):
     venue = ouchgate.start({"deaf": {"mpid": "ABCD"}, "b": {"mpid": "EFGH"}})
     deaf, other = Wire.logged_in(venue, "deaf", receive_buffer=4096), venue.client("b")

@@ -61,7 +61,7 @@ def test_subscribers_leave_a_descriptor_for_each_trading_port(ouchgate):
 
 
 @needs_proc
-@pytest.mark.load
+@pytest.mark.slow
 def test_slow_subscribers_of_a_bulk_cancel_hold_no_copy_of_it_and_are_logged(ouchgate):
     venue = ouchgate.start(PORTS | {"copy": {"protocol": "fix42", "drop_copy": ["ABCD"]}})
     count, trader = 25_000, Wire.logged_in(venue, "a")

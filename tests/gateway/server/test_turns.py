@@ -51,7 +51,7 @@ def bid50(number, **fields):
     return ouch50.EnterOrder(number, "B", 1, "AAPL", 100_000, **fields)
 
 
-@pytest.mark.load
+@pytest.mark.slow
 def test_mass_cancels_that_search_a_large_book_let_others_in_and_still_find_their_orders(venue):
     busy = Wire.logged_in(venue, "ouch50")
     in_group = {"options": {ouch50.Tag.GROUP_ID: b"\0\7"}}
@@ -82,7 +82,7 @@ def test_cancel_on_disconnect_does_not_wait_behind_slow_requests(venue):
     assert kinds.index(b"C") < kinds.rindex(b"X")
 
 
-@pytest.mark.load
+@pytest.mark.slow
 def test_fill_or_kills_that_walk_a_large_book_let_others_in(venue):
     busy = Wire.logged_in(venue, "ouch42")
     exchange(busy, data(*(order(n, shares=1) for n in range(RESTING))), RESTING)
@@ -93,7 +93,7 @@ def test_fill_or_kills_that_walk_a_large_book_let_others_in(venue):
     assert venue.ask(requests.Status())["open_orders"] == RESTING + 1
 
 
-@pytest.mark.load
+@pytest.mark.slow
 def test_purges_cut_short_by_a_kill_are_asked_for_again_from_the_first_that_was_not_done(venue):
     busy = FixWire(venue, "fix")
     busy.log_on()
