@@ -25,6 +25,7 @@ VENUE: dict[str, Parser] = {
     "fix_port_aiq": values.flag,
     "clock_control": values.flag,
     "clock_start": values.moment,
+    "fault_injection": values.flag,
     "round_lot": values.whole_number(1, MAX_SHARES),
     "aiq_methods": values.list_of(values.method),
     "keep_days": values.whole_number(1, 100_000),

@@ -39,6 +39,7 @@ class VenueSettings(Struct, frozen=True, kw_only=True):
     aiq_methods: tuple[str, ...] = tuple(name for name in METHODS if name != "off")
     keep_days: int | None = None
     max_http_connections: int = limits.HTTP_CONNECTIONS
+    fault_injection: bool = False
 
 
 class JournalSettings(Struct, frozen=True, kw_only=True):
