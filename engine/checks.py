@@ -32,8 +32,7 @@ def refusal_of(market: Market, order: Order, total: int, chain: Order) -> Reject
     return order.account.refusal_of(order, total, chain)
 
 
-def may_grow(market: Market, order: Order, total: int) -> bool:
+def objection_to_growth(market: Market, order: Order, total: int) -> RejectReason | None:
     """More shares must pass all that a replacement would."""
-    return (
-        fault_in(market, order, total) is None and refusal_of(market, order, total, order) is None
-    )
+    fault = fault_in(market, order, total)
+    return refusal_of(market, order, total, order) if fault is None else fault

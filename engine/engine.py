@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from engine.checks import fault_in, may_grow, refusal_of
+from engine.checks import fault_in, objection_to_growth, refusal_of
 from engine.events import EventHandler
 from engine.market import Market
 from engine.matching import Matcher
@@ -83,13 +83,20 @@ class Engine:
                 canceled += 0 if order.open else 1
         return canceled
 
-    def modify(self, order: Order, side: Side, total: int) -> None:
-        """Change the chain's size, or the kind of sale. More shares cost priority."""
+    def modify(self, order: Order, side: Side, total: int) -> RejectReason | None:
+        """Change the chain's size, or the kind of sale, or return why not.
+
+        More shares cost priority.
+        """
         change = order.open_within(total) - order.open
-        if not 0 < total <= MAX_SHARES or (side is Side.BUY) != (order.side is Side.BUY):
-            return
-        if total > self.market.total_of(order) and not may_grow(self.market, order, total):
-            return
+        if not 0 < total <= MAX_SHARES:
+            return RejectReason.SHARES
+        if (side is Side.BUY) != (order.side is Side.BUY):
+            return RejectReason.SIDE
+        if total > self.market.total_of(order):
+            objection = objection_to_growth(self.market, order, total)
+            if objection is not None:
+                return objection
         if order.route is not Route.NONE:
             self.sweeper.modify_on_return(order, side, total)
         elif change <= 0:
@@ -101,10 +108,12 @@ class Engine:
             self.matcher.modify(order, side, change)
             # Even if it was an intermarket sweep order: that excused only its arrival.
             self.matcher.work_within(order, self.matcher.away_price_reached(order))
+        return None
 
     def amend(self, order: Order, replacement: Order, total: int) -> None:
         """Apply a replacement that `only_reduces` the order, which keeps its ref and its place."""
         if not self.market.used_tokens.add(order.account, replacement.token):
+            self.events.repeated(replacement)
             return
         self.events.renaming(order)
         self.market.rename(order, replacement.token)
@@ -119,7 +128,9 @@ class Engine:
     def _admit(self, order: Order, total: int, chain: Order, fault: RejectReason | None) -> bool:
         """Use up the order's token, and then give it a ref or reject it."""
         if not self.market.used_tokens.add(order.account, order.token):
-            return False  # a client may send a message twice, so a repeat must do nothing
+            # A client may send a message twice, so a repeat must do nothing.
+            self.events.repeated(order)
+            return False
         reason = fault if fault is not None else refusal_of(self.market, order, total, chain)
         if reason is not None:
             self.reject(order, total, reason)

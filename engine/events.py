@@ -20,6 +20,9 @@ class EventHandler:
     def rejected(self, order: Order, reason: RejectReason) -> None:
         """A new order or a replacement was refused, and its token is used."""
 
+    def repeated(self, order: Order) -> None:
+        """A new order or a replacement was ignored, because its token had been used."""
+
     def replaced(self, order: Order, previous: Order) -> None:
         """`order` takes over the chain; with no open shares, it is already finished."""
 

@@ -84,6 +84,7 @@ class RejectReason(IntEnum):
     DESTINATION = 21
     ORDER_TYPE = 22
     LOCATE = 23
+    ON_DEMAND = 24
 
 
 class BreakReason(IntEnum):

@@ -19,6 +19,11 @@ FAILED_LOGIN_SOURCES: Final = 10_000
 # Log lines in one second, beyond which they are merged: the same line, and one event of one port.
 LOG_REPEATS: Final = 100
 LOG_LINES_A_PORT: Final = 500
+# Problems: those kept for each port, those listed at once, and a port's log lines about them.
+PROBLEMS_A_PORT: Final = 100
+PROBLEMS_LISTED: Final = 1000
+PROBLEM_LINES_IN_A_BURST: Final = 100
+PROBLEM_LINES_A_SECOND: Final = 10
 # Log or trace lines that wait for a slow reader: one port's, or the venue's own; and all ports'.
 UNREAD_PORT_OUTPUT_BYTES: Final = 2 * 1024 * 1024
 UNREAD_OUTPUT_BYTES: Final = 8 * 1024 * 1024

@@ -4,6 +4,8 @@ from typing import Any
 
 Row = dict[str, Any]
 
+_LONGEST_QUOTE = 64
+
 
 def printable(value: object) -> str:
     """Text that cannot drive a terminal."""
@@ -12,3 +14,9 @@ def printable(value: object) -> str:
 
 def token_text(token: bytes) -> str:
     return token.rstrip(b" ").decode("latin-1")
+
+
+def quoted(value: str | bytes) -> str:
+    """A client's text within a sentence of ours: in quotes, in ASCII, and not too long."""
+    text = value.decode("latin-1") if isinstance(value, bytes) else value
+    return ascii(text[:_LONGEST_QUOTE]) + "..." * (len(text) > _LONGEST_QUOTE)

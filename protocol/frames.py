@@ -10,6 +10,11 @@ def frame_end(data: bytes, start: int) -> int:
     return wire.frame_end(data, start) if is_fix else session.frame_end(data, start)
 
 
+def fix_type_of(data: bytes) -> bytes:
+    """The first frame's MsgType. A SoupBinTCP packet has none."""
+    return data.split(wire.SOH, 3)[2][3:] if data[0] == ord("8") else b""
+
+
 def skip_frames(data: bytes, count: int) -> int:
     at = 0
     for _ in range(count):

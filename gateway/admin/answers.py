@@ -40,10 +40,17 @@ class Admin:
 
     def status(self) -> Row:
         routing = views.routing_of(self.sequencer.venue, self.router)
-        return views.status_of(self.listeners) | self.role.summary() | routing
+        return views.status_of(self.listeners) | self._faults() | self.role.summary() | routing
+
+    def _faults(self) -> Row:
+        venue = self.sequencer.venue
+        if not venue.state.settings.venue.fault_injection:
+            return {}
+        rejecting = [port.name for port in venue.ports if port.account.chosen_reject.is_due]
+        return {"faults": self.context.faults.describe() + [f"{n} reject" for n in rejecting]}
 
     async def answer(self, request: requests.Request) -> Any:
-        if not isinstance(request, _ONLY_LOOKS | requests.ShowStream):
+        if not isinstance(request, _ONLY_LOOKS | requests.ShowStream | requests.ListProblems):
             self.role.require_ready_to_lead()
         match request:
             case requests.Status():
@@ -54,6 +61,10 @@ class Admin:
                 return views.book_of(self.sequencer.venue, symbol, levels, hidden=True)
             case requests.ListOrders():
                 return await self._list_orders(request)
+            case requests.ListProblems(port):
+                if port is not None:
+                    require("port", port, self.context.config.settings.ports)
+                return self.context.problems.rows(port)
             case requests.Reload(dry_run):
                 return await self.reloader.reload("ctl reload", dry_run=dry_run)
             case requests.Settle(bytes_sent, seconds):
@@ -118,6 +129,8 @@ class Admin:
                 await self.context.disconnect(port, "disconnected by the operator")
             case commands.SetSwitch(Switch("disable", port, True)):
                 await self.context.disconnect(port, "the port is disabled")
+            case commands.Fault():
+                self.context.faults.arm(action)
             case commands.EndDay():
                 result["session"] = self.sequencer.venue.session
         log.info("operator_action", action=describe_action(action), **result)

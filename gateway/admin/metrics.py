@@ -57,6 +57,12 @@ class Metrics(Collector):
             yield _counter(f"messages_{column}", f"Messages {column}", "port", counts)
         rejects = {reason.name.lower(): tally.rejects[reason] for reason in RejectReason}
         yield _counter("rejects", "Orders rejected", "reason", rejects)
+        problems = CounterMetricFamily(
+            "ouchgate_problems", "What clients got wrong", labels=["port", "kind"]
+        )
+        for labels, count in self.admin.context.problems.counts.items():
+            problems.add_metric(labels, count)
+        yield problems
         methods = {method.name.lower(): tally.preventions[method] for method in Method if method}
         yield _counter("preventions", "Trades prevented", "method", methods)
         yield CounterMetricFamily("ouchgate_trades", "Trades", tally.trades)

@@ -55,6 +55,8 @@ class Reloader:
                 report["orders_canceled"] = await self.context.sequencer.submit(command)
                 self._disconnect_those_shut_out(config)
                 self.context.config = config
+                if not config.settings.venue.fault_injection:
+                    self.context.faults.clear()
                 self.listeners.switch_to(planned)
                 await self.router.configure(config)
         finally:

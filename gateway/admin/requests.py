@@ -27,6 +27,10 @@ class ListOrders(Struct, tag=True):
     limit: int
 
 
+class ListProblems(Struct, tag=True):
+    port: str | None = None
+
+
 class Reload(Struct, tag=True):
     dry_run: bool
 
@@ -63,6 +67,7 @@ class ShowStream(Struct, tag=True):
 Request = (
     Snapshot
     | ShowStream
+    | ListProblems
     | AdvanceClock
     | (
         LastUserRef

@@ -62,9 +62,15 @@ def describe_action(action: commands.Action | commands.Configure) -> str:
             return f"{_SWITCH_VERBS[kind][on]} {name}"
         case commands.Kick(port):
             return f"disconnected port {port}"
-        case commands.CancelOrders(port, symbol):
+        case commands.CancelOrders(port, symbol, token, ref):
+            one = [f"{token!a}" if token is not None else "", f"ref {ref}" if ref else ""]
             scope = [f"of port {port}" if port else "", f"in {symbol}" if symbol else ""]
-            return " ".join(["cancelled the orders", *filter(None, scope)])
+            what = "cancelled the order" if any(one) else "cancelled the orders"
+            return " ".join([what, *filter(None, one + scope)])
+        case commands.Fault(port, "clear"):
+            return f"cleared the faults of port {port}"
+        case commands.Fault(port, kind, value):
+            return f"set a fault on port {port}: {kind} {value or ''}".rstrip()
         case commands.BreakTrade():
             return f"broke trade {action.match} ({action.reason.name.lower()})"
         case commands.AdvanceClock(nanoseconds):

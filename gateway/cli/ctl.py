@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from engine.terms import MAX_SHARES, SECOND, BreakReason
+from engine.terms import MAX_SHARES, NEVER, SECOND, BreakReason
 from gateway.admin import requests
 from gateway.admin.channel import ask
 from gateway.cli.options import AsJson, ConfigFile, DataDir, dollars, find_data_dir
@@ -175,12 +175,57 @@ def kick(
 def cancel(
     port: PortFilter = None,
     symbol: SymbolFilter = None,
+    token: Annotated[
+        str | None, typer.Option(help="Only this order: its token, UserRefNum or ClOrdID.")
+    ] = None,
+    ref: Annotated[
+        int | None,
+        typer.Option(min=1, max=NEVER, help="Only this order, as ctl orders numbers it."),
+    ] = None,
     config: ConfigFile = None,
     data_dir: DataDir = None,
     as_json: AsJson = False,
 ) -> None:
-    """Cancel the open orders of a port, in a symbol, or both."""
-    _run(commands.CancelOrders(port, symbol and symbol.upper()), config, data_dir, as_json)
+    """Cancel one order, or the open orders of a port, in a symbol, or both."""
+    action = commands.CancelOrders(port, symbol and symbol.upper(), token, ref)
+    _run(action, config, data_dir, as_json)
+
+
+@app.command()
+def problems(
+    port: PortFilter = None,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what each port's client last got wrong, oldest first."""
+
+    def show(rows: Any) -> None:
+        for row in rows:
+            time = f"{datetime.fromisoformat(row['time']):%H:%M:%S %Z}"
+            times = f" ({row['count']:,} times)" if row["count"] > 1 else ""
+            print(printable(f"{time}  {row['port']}  from {row['peer']}{times}"))
+            print(f"  {printable(row['problem'])}")
+        if not rows:
+            print("None.")
+
+    _run(requests.ListProblems(port), config, data_dir, as_json, show)
+
+
+@app.command()
+def fault(
+    port: str,
+    kind: Annotated[
+        str,
+        typer.Argument(help="delay MS, silence SECONDS, cut, reject CODE, gap N (FIX), or clear."),
+    ],
+    value: Annotated[str | None, typer.Argument()] = None,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a port misbehave, to test its client. It needs venue.fault_injection."""
+    _run(commands.Fault(port, kind.lower(), value), config, data_dir, as_json)
 
 
 @app.command("break")

@@ -10,9 +10,12 @@ import trio
 from gateway import limits
 from gateway.journal.records import StorageError
 from gateway.journal.streams import Stream
-from gateway.server.closed import Closed
+from gateway.server.closed import CLOSED_BY_CLIENT, Closed
 from gateway.server.context import ServerContext
+from gateway.server.faults import FaultyLine
 from gateway.server.link import Link
+from gateway.server.masking import Secrets
+from gateway.server.mistakes import protocols
 from gateway.server.outbox import Outbox
 from gateway.server.parting import part
 from gateway.server.sockets import is_among_the_last
@@ -41,7 +44,9 @@ class Connection:
         self.logged_in = False
         self.ended_session = ""  # the one that it has logged in to read, if any
         self.was_slowed = False
-        self._is_secure = False
+        self.mistake = ""  # why its login failed, where there is more to say than the cause
+        self._line: FaultyLine | None = None
+        self._is_secure = self._has_shaken_hands = False
         self._ending: Exception | None = None
 
     async def log_in(self) -> None:
@@ -68,6 +73,27 @@ class Connection:
     async def farewell(self) -> bytes:
         """The last bytes to send, once `link.cause` is known."""
         raise NotImplementedError
+
+    def describe_unfinished(self) -> str:
+        """What is wrong with input that has not made a whole message. Empty if there is none."""
+        raise NotImplementedError
+
+    def send_heartbeats(self, count: int) -> None:
+        """Only where they are numbered."""
+
+    def complain(self, kind: str, words: str) -> None:
+        self.context.complain(self.name, kind, words, self.link.host)
+
+    def drop_for(self, cause: str, advice: str = "") -> None:
+        """End the connection for what the client did."""
+        if not self.link.cause:
+            words = filter(None, [f"the connection was closed: {cause}", advice])
+            self.complain("connection", "; ".join(words))
+        self.link.drop(cause)
+
+    @property
+    def secrets(self) -> Secrets:
+        return Secrets(self.context.config, self.name)
 
     def post(self, command: FromClient) -> None:
         self.sequencer.rota.post(self.name, (command, self.venue))
@@ -127,17 +153,40 @@ class Connection:
                     with lobby.waiting(self.name, link, limits.LOGIN_SECONDS):
                         await self._secure()
                         await self.log_in()
-                    self.logged_in = True
+                    self.logged_in, link.greeting = True, b""
                     if self.ended_session:
                         raise Closed(f"session {self.ended_session} has ended")
                     await self._hold_port()
                 except (Closed, ProtocolError, StorageError) as ending:
                     link.drop(str(ending))
             self.log.info("disconnected" if self.logged_in else "login_failed", cause=link.cause)
+            self._explain_ending()
             await self._close()
         finally:
+            if self._line is not None:
+                self._line.close()
             self.outbox.unfollow()
             link.release()
+
+    def _explain_ending(self) -> None:
+        link, has_left = (
+            self.link,
+            self.link.cause.startswith((CLOSED_BY_CLIENT, "connection lost")),
+        )
+        if self.logged_in:
+            if has_left and (unfinished := self.describe_unfinished()):
+                self.complain("ignored", f"its last message was ignored: {unfinished}")
+        elif link.greeting or not has_left:  # else it was a health check
+            self.complain("login", f"the login failed: {self.mistake or self._why_no_login()}")
+
+    def _why_no_login(self) -> str:
+        link = self.link
+        if self._is_secure and not self._has_shaken_hands:
+            came = protocols.looks_like(link.greeting)
+            is_plain = came not in ("", protocols.TLS)
+            return f"this looks like {came}, but the port needs TLS" if is_plain else link.cause
+        unfinished = self.describe_unfinished() if link.greeting else ""
+        return "; ".join(filter(None, [link.cause, unfinished]))
 
     async def _secure(self) -> None:
         config, link = self.context.config, self.link
@@ -151,6 +200,7 @@ class Connection:
                 raise Closed("this node has no certificate for the port")
             link.broken = False
             await link.start_tls(certificate.context, self.context.handshakes)
+            self._has_shaken_hands = True
 
     async def _close(self) -> None:
         link, lobby = self.link, self.context.lobby
@@ -166,6 +216,8 @@ class Connection:
         else:
             place = lobby.waiting(self.name, link, math.inf)
         with link.scope, place:
+            if self._line is not None:
+                await self._line.finish()
             await part(link, self.outbox, farewell, logged_in=self.logged_in)
         if self.outbox.undelivered > 0 and self.venue.ended:
             self.log.warning("day_ended_with_messages_unread", bytes=self.outbox.undelivered)
@@ -178,7 +230,9 @@ class Connection:
                 nursery.start_soon(self._watch, self.sequencer.day_over)
                 try:
                     await self.open()
-                    await (self._listen() if self.is_feed else self._converse())
+                    self._line = FaultyLine(self.link, self.outbox, nursery, self.send_heartbeats)
+                    with self.context.faults.on(self.name, self._line):
+                        await (self._listen() if self.is_feed else self._converse())
                 except (Closed, ProtocolError, StorageError) as ending:
                     self.link.drop(str(ending))
 
@@ -189,6 +243,8 @@ class Connection:
                 if not self.was_slowed:
                     rate = self.port.settings.max_rejects_per_second
                     self.log.warning("port_slowed", max_rejects_per_second=rate)
+                    words = f"more than {rate} of its messages a second change no order"
+                    self.complain("connection", f"the port is being slowed: {words}")
                 self.was_slowed = True
                 await trio.sleep(min(seconds, _LONGEST_PAUSE_SECONDS))
             if self.take(b""):  # some may have come with the login

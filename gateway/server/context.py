@@ -8,8 +8,10 @@ import trio
 
 from gateway import limits
 from gateway.config.settings import Config
+from gateway.server.faults import WireFaults
 from gateway.server.link import Link
 from gateway.server.lobby import Lobby
+from gateway.server.problems import Problems
 from gateway.server.sequencer import Sequencer
 from gateway.server.trace import Trace
 from gateway.server.writer import Writer
@@ -28,6 +30,13 @@ class ServerContext:
         self.holders: dict[str, list[Link]] = defaultdict(list)  # logged in, by port
         # Each FIX port's last connection, on which the client may yet answer our Logout.
         self.parting: dict[str, Link] = {}
+        self.faults = WireFaults()
+        self.problems = Problems(sequencer)
+        self._last_peer: dict[str, str] = {}  # a request may outlast its connection
+        sequencer.on_problem = self.complain
+
+    def complain(self, port: str, kind: str, words: str, peer: str = "") -> None:
+        self.problems.add(port, peer or self._last_peer.get(port, ""), kind, words, self.trace)
 
     async def wait_until_free(self, port: str) -> None:
         """Give a connection that its client has just dropped the time to be noticed and to end."""
@@ -53,6 +62,7 @@ class ServerContext:
     def holding(self, port: Port, link: Link) -> Iterator[None]:
         venue = self.sequencer.venue
         self.holders[port.name].append(link)
+        self._last_peer[port.name] = link.host
         try:
             yield
         finally:

@@ -11,12 +11,14 @@ from gateway.server.connection import Connection
 from gateway.server.context import ServerContext
 from gateway.server.fix_resend import EndedFixSession, resent
 from gateway.server.link import Link
+from gateway.server.lobby import WRONG_CREDENTIALS
+from gateway.server.mistakes.fix import FixMistakes, in_garbled
 from gateway.venue.record.commands import FixTraffic
 from gateway.venue.translators.fix.sequence import FixSequence
 from protocol.fix import tags
 from protocol.fix.dictionary import VERSIONS
 from protocol.fix.frame import Frame
-from protocol.fix.session import Session
+from protocol.fix.session import LOGGED_OUT, Session
 from protocol.fix.wire import Framer
 
 _PARTING_BYTES = 64 * 1024  # heartbeats for the longest farewell; more would be a flood
@@ -36,6 +38,7 @@ class FixConnection(Connection):
         self._alarm = trio.CancelScope()
         self._next_in_posted = 0
         self._parted_at = 0
+        self._has_read_logon = False
         self._ended: EndedFixSession | None = None
 
     @property
@@ -49,15 +52,15 @@ class FixConnection(Connection):
             self.framer.feed(await self.link.receive_login())
         if logon is None or self.framer.garbled:
             raise Closed("the first message is garbled")
+        self._has_read_logon = True
         self.take_port()
-        self._authenticate(logon)
         self.logon, self.session = (
             logon,
             Session(self.translator.sender, limits.FIX_QUEUED_MESSAGES, hides_secrets=True),
         )
         self.session.follow_nasdaq(self.port.follows_nasdaq)
-        if objection := self.session.objection_to_logon(logon, self.sequencer.real_time()):
-            raise Closed(objection)
+        self.session.on_fault = self._explain_fault
+        self._check_logon(logon)
         named = logon.get(tags.TARGET_SUB_ID).decode("latin-1")
         if ended := self.find_ended(named):
             self.ended_session = named
@@ -101,6 +104,9 @@ class FixConnection(Connection):
             self._alarm.cancel()
         if framer.garbled and not garbled:
             self.log.warning("garbled_input_skipped", before=session.next_in)
+        while framer.skipped:
+            why = in_garbled(framer.skipped.pop(0), self.port.settings.protocol)
+            self.complain("ignored", f"a garbled message was ignored: {why}")
         self._post_steps()
         return not (session.ending or session.resends)
 
@@ -109,11 +115,27 @@ class FixConnection(Connection):
         requests, self.session.resends = self.session.resends, []
         for first, last in requests:
             if self.outbox.interjections >= limits.FIX_WAITING_RESENDS:
-                raise Closed(f"more than {limits.FIX_WAITING_RESENDS} resends are waiting")
+                self.drop_for(f"more than {limits.FIX_WAITING_RESENDS} resends are waiting")
+                raise Closed(self.link.cause)
+            if first > (last_sent := self._stream.count - translator.base):
+                words = f"it asks from {first}, and the venue's last message was {last_sent}"
+                self.complain("ignored", f"a ResendRequest was ignored: {words}")
             place = self._stream, translator.base, first, last
             self.outbox.interject(resent(translator.sender, *place, self.sequencer.real_time))
         if self.session.ending:
+            self._end()
             raise Closed(self.session.ending)
+
+    def describe_unfinished(self) -> str:
+        data = self.framer.unfinished() if self.logged_in else self.link.greeting
+        if not data or (self._has_read_logon and not self.logged_in):
+            return ""
+        return in_garbled(data, self.port.settings.protocol)
+
+    def send_heartbeats(self, count: int) -> None:
+        for _ in range(count):
+            self.session.send_heartbeat()
+        self._post_steps()
 
     async def keep_alive(self) -> None:
         link, session = self.link, self.session
@@ -122,7 +144,7 @@ class FixConnection(Connection):
             now = trio.current_time()
             due = session.keep_alive(now, link.last_sent, link.last_heard())
             if session.ending:
-                link.drop(session.ending)
+                self._end()
             self._alarm = trio.CancelScope()
             await self._take_steps()
             with self._alarm:
@@ -150,13 +172,31 @@ class FixConnection(Connection):
             self.session.count_parting_messages(self.framer)
             self._post_steps()
 
-    def _authenticate(self, logon: Frame) -> None:
+    def _check_logon(self, logon: Frame) -> None:
         fields, password = logon.fields, self.context.config.password_of(self.name)
         given = fields.get(tags.PASSWORD) or fields.get(tags.RAW_DATA, b"") if password else b""
         attempt = fields.get(tags.SENDER_COMP_ID, b"").decode("latin-1"), given.decode("latin-1")
-        expected = self.port.settings.username, password
-        if refusal := self.context.lobby.refusal(self.name, self.link, attempt, expected):
-            raise Closed(refusal)
+        expected, now = (self.port.settings.username, password), self.sequencer.real_time()
+        refusal = self.context.lobby.refusal(self.name, self.link, attempt, expected)
+        if cause := refusal or self.session.objection_to_logon(logon, now):
+            if refusal in (None, WRONG_CREDENTIALS):  # a guesser who is locked out learns nothing
+                mistakes, is_right = FixMistakes(self.session, self.secrets), attempt[1] == password
+                self.mistake = mistakes.in_logon(logon, now, password_is_right=is_right)
+            raise Closed(cause)
+
+    def _explain_fault(self, frame: Frame, reason: int, tag: int) -> None:
+        mistakes = FixMistakes(self.session, self.secrets)
+        self.complain(*mistakes.in_message(frame, reason, tag, self.sequencer.real_time()))
+
+    def _end(self) -> None:
+        cause = self.session.ending
+        if cause == LOGGED_OUT:
+            self.link.drop(cause)
+        elif cause.startswith("MsgSeqNum too low"):
+            reset = "" if self.port.follows_nasdaq else ", or log on with ResetSeqNumFlag (141) = Y"
+            self.drop_for(cause, f"a client must keep its numbers all day{reset}")
+        else:
+            self.drop_for(cause)
 
     async def _take_steps(self) -> None:
         if self.session.steps:

@@ -21,6 +21,7 @@ class Link:
         self.scope = trio.CancelScope()
         self.cause = ""
         self.bytes_received = 0
+        self.greeting = b""  # what came first, to say why it was no login
         self.taps: tuple[Tap, Tap] | None = None  # on what comes in, and on what goes out
         self.evicted = False  # its file descriptor is needed, so it gets no time to finish
         self.on_parting_input: Callable[[bytes], None] | None = None  # once it is closing
@@ -54,6 +55,7 @@ class Link:
             raise Closed(f"the TLS handshake failed: {explain(error)}") from None
         finally:
             self._tls, self._recv, self._send, self.bytes_received = tls, tls.recv, tls.send, 0
+        self.greeting = b""
 
     def read(self, size: int) -> bytes:
         """What has arrived, which may be nothing."""
@@ -92,9 +94,11 @@ class Link:
             raise Closed(f"no login within {limits.LOGIN_BYTES} bytes")
         taps, self.taps = self.taps, self.taps if tapped else None
         try:
-            return await self.receive()
+            data = await self.receive()
         finally:
             self.taps = taps
+        self.greeting = (self.greeting + data)[: limits.PACKET_BYTES]
+        return data
 
     def has_input(self) -> bool:
         """Is there something to read, or the end of the connection to notice?"""

@@ -12,6 +12,8 @@ from gateway import limits
 from gateway.server.closed import Closed
 from gateway.server.link import Link
 
+WRONG_CREDENTIALS = "wrong username or password"
+
 
 class Lobby:
     def __init__(self) -> None:
@@ -72,7 +74,7 @@ class Lobby:
         self._failures[source] = until, count + 1
         if len(self._failures) > limits.FAILED_LOGIN_SOURCES:
             del self._failures[next(iter(self._failures))]
-        return "wrong username or password"
+        return WRONG_CREDENTIALS
 
 
 def _evict_one(links: list[Link], cause: str) -> None:

@@ -1,8 +1,10 @@
-"""What the trace may show of a message that could hold a password."""
+"""What the trace and the problems may show of a message that could hold a password."""
 
 import re
 from dataclasses import replace
 
+from gateway.config.settings import Config
+from gateway.text import quoted
 from protocol.fix import dictionary, tags
 from protocol.soup.packets import LoginRequest
 
@@ -15,6 +17,31 @@ _PLAIN_LOGIN_TAGS = (
     tags.HEART_BT_INT,
     tags.RESET_SEQ_NUM_FLAG,
 )
+_LONGEST_SHOWN = 40
+
+
+class Secrets:
+    def __init__(self, config: Config, port: str) -> None:
+        self.own = config.password_of(port)
+        self._all = config.passwords.values()
+
+    def show(self, value: bytes | str) -> str:
+        """A value in quotes, unless it may hold a password. One with = may be two fields."""
+        text = value.decode("latin-1") if isinstance(value, bytes) else value
+        if len(text) > _LONGEST_SHOWN:
+            return f"{len(text)} characters long"
+        plain = text.strip(" \0").upper()
+        has_own = bool(self.own) and self.own.upper() in plain
+        is_any = bool(plain) and any(plain == password.upper() for password in self._all)
+        return _MASK if has_own or is_any or "=" in text else quoted(text)
+
+    def show_username(self, login: LoginRequest, expected: str) -> str:
+        """If the two fields are swapped, the username is the start of the password."""
+        given = login.username.strip(" \0").upper()
+        is_swapped = expected.upper() in login.password.upper() or (
+            len(given) == 6 and any(given == password[:6].upper() for password in self._all)
+        )
+        return _MASK if is_swapped else self.show(login.username)
 
 
 def mask_soup_login(login: LoginRequest, username: str, password: str) -> LoginRequest:

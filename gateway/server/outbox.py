@@ -26,6 +26,12 @@ class Outbox:
         self._is_prompt = False
         self._position = 0
         self._stop_at = _NO_END
+        # Only a fault on demand holds messages back.
+        self._held_at = _NO_END
+        self._is_muted = False
+        self._is_awaited = False
+        self._until = _NO_END  # what those leave of the stream
+        self._sent_all = trio.lowlevel.ParkingLot()
         self._interjections: deque[tuple[int, Iterator[bytes]]] = deque()
         self._is_full = False  # the socket takes no more for now
         self._changed = trio.lowlevel.ParkingLot()
@@ -39,7 +45,35 @@ class Outbox:
 
     def stop_at_the_end(self) -> None:
         """What is added to the stream from now on is not owed."""
-        self._stop_at = self._stream.end if self._stream else 0
+        self._stop_at = self._until = self._stream.end if self._stream else 0
+        self._held_at, self._is_muted = _NO_END, False
+
+    @property
+    def stream(self) -> Stream:
+        assert self._stream is not None
+        return self._stream
+
+    def hold_at(self, position: int) -> None:
+        """Send the stream only that far, for now."""
+        self._held_at = position
+        self.mute(self._is_muted)
+
+    def mute(self, is_muted: bool) -> None:
+        self._is_muted = is_muted
+        self._until = -1 if is_muted else min(self._held_at, self._stop_at)
+        self._go_on()
+
+    async def send_up_to(self, position: int) -> None:
+        self.hold_at(position)
+        self._is_awaited = True
+        try:
+            while self._position < position:
+                await self._sent_all.park()
+        finally:
+            self._is_awaited = False
+
+    def skip(self, size: int) -> None:
+        self._position += size
 
     def unfollow(self) -> None:
         if self._stream is not None:
@@ -55,8 +89,7 @@ class Outbox:
 
     def interject(self, chunks: Iterator[bytes]) -> None:
         """Send `chunks` after what is in the stream now. Each is made only when it can be sent."""
-        assert self._stream is not None
-        self._interjections.append((self._stream.end, chunks))
+        self._interjections.append((self.stream.end, chunks))
         self._go_on()
 
     @property
@@ -66,12 +99,18 @@ class Outbox:
     @property
     def undelivered(self) -> int:
         """Bytes of the stream."""
-        return min(self._stream.end, self._stop_at) - self._position if self._stream else 0
+        return max(0, min(self._stream.end, self._until) - self._position) if self._stream else 0
 
     @property
     def behind(self) -> bool:
-        owed = self.undelivered or self._unsent or self._interjections or self._link.holds_output
+        may_interject = bool(self._interjections) and self._interjections[0][0] <= self._until
+        owed = self.undelivered or self._unsent or may_interject or self._link.holds_output
         return bool(owed) and not self._link.broken
+
+    @property
+    def is_idle(self) -> bool:
+        """Is it between two messages, with nothing to send?"""
+        return not (self.behind or self._is_muted or self._is_awaited)
 
     def write_some(self) -> bool:
         try:
@@ -83,6 +122,8 @@ class Outbox:
             return not self._is_full
         if self._stop_at != _NO_END:  # `flush` is waiting
             self._changed.unpark()
+        if self._is_awaited:
+            self._sent_all.unpark()
         return False
 
     async def keep_sending(self) -> None:
@@ -109,7 +150,7 @@ class Outbox:
 
     def _appended(self, data: bytes) -> None:
         assert self._stream is not None
-        is_next = self._position + len(data) == self._stream.end <= self._stop_at
+        is_next = self._position + len(data) == self._stream.end <= self._until
         held_up = self._is_full or self._unsent or self._interjections or self._link.broken
         if self._is_prompt and is_next and not held_up:
             self._position += self._write(data)
@@ -130,7 +171,7 @@ class Outbox:
                 self._interjections.popleft()
             self.send(chunk or b"")
         elif self._stream is not None:
-            wanted = min(until, self._stop_at) - self._position
+            wanted = min(until, self._until) - self._position
             self._position += self._write(self._stream.read(self._position)[:wanted])
 
     def _write(self, data: bytes) -> int:

@@ -53,6 +53,7 @@ class Sequencer:
         self.queue: deque[_Request] = deque()  # all others
         # Told how long a commit took, and how long each read in it waited for its replies.
         self.on_batch: Callable[[float, list[float]], None] | None = None
+        self.on_problem: Callable[[str, str, str], None] = lambda port, kind, words: None
         self.after_commit: Callable[[], None] | None = None
         # Called often during a long command, which gives other threads their turn.
         self.on_progress: Callable[[], None] = lambda: None
@@ -216,6 +217,8 @@ class Sequencer:
         if batch is not None:
             self.uncommitted = True
             await self.journal.commit(self.venue, batch)
+            for problem in self.venue.problems:
+                self.on_problem(*problem)
         self.uncommitted = self._has_run_ahead
         return batch is not None
 

@@ -7,6 +7,8 @@ from gateway.server.closed import CLOSED_BY_CLIENT, Closed
 from gateway.server.connection import Connection
 from gateway.server.context import ServerContext
 from gateway.server.link import Link
+from gateway.server.lobby import WRONG_CREDENTIALS
+from gateway.server.mistakes import soup as mistakes
 from gateway.venue.record.commands import Traffic
 from gateway.venue.translators.ouch42 import check_message as check_ouch42
 from gateway.venue.translators.ouch50.requests import check_message as check_ouch50
@@ -34,12 +36,11 @@ class SoupConnection(Connection):
     def __init__(self, context: ServerContext, name: str, link: Link) -> None:
         super().__init__(context, name, link)
         self.session = ServerSession(limits.PACKET_BYTES)
-        self._rejected = False
+        self._rejected = self._has_read_login = False
         self._timeout_asked: float | None = None
 
     async def log_in(self) -> None:
-        while (request := self.session.login_request()) is None:
-            self.session.framer.feed(await self.link.receive_login())
+        request = await self._read_login()
         wanted = packets.sequence_number(request.sequence)
         self._timeout_asked = packets.timeout_asked(request)
         self._authenticate(request)
@@ -74,10 +75,18 @@ class SoupConnection(Connection):
         return session.fault is None and not session.logged_out
 
     def attend(self) -> None:
-        if self.session.fault is not None:
-            raise self.session.fault
-        if self.session.logged_out:
+        session, protocol = self.session, self.port.settings.protocol
+        if session.fault is not None:
+            self.drop_for(mistakes.in_message(session.last_payload, protocol, str(session.fault)))
+            raise session.fault
+        if session.logged_out:
             raise Closed(_LOGGED_OUT)
+
+    def describe_unfinished(self) -> str:
+        if not self.logged_in:
+            return "" if self._has_read_login else mistakes.in_unfinished_login(self.link.greeting)
+        is_partial = self.session.framer.has_partial_packet()
+        return "a packet had fewer bytes than its length says" if is_partial else ""
 
     async def keep_alive(self) -> None:
         link, timeout = self.link, self._timeout_asked or packets.SILENCE_SECONDS
@@ -85,11 +94,14 @@ class SoupConnection(Connection):
             now = trio.current_time()
             deadline = link.last_heard() + timeout
             if now >= deadline:
-                link.drop(f"silent for {timeout:g} seconds")
+                advice = (
+                    self.describe_unfinished() or "an idle client sends a heartbeat each second"
+                )
+                self.drop_for(f"silent for {timeout:g} seconds", advice)
             due = link.last_sent + packets.HEARTBEAT_SECONDS
             if now >= due:
                 due = now + packets.HEARTBEAT_SECONDS
-                if not self.outbox.behind:
+                if self.outbox.is_idle:
                     self.outbox.send(packets.SERVER_HEARTBEAT)
             # The default can wait for the next heartbeat; one that was asked for may be too short.
             await trio.sleep_until(min(due, deadline) if self._timeout_asked else due)
@@ -100,6 +112,17 @@ class SoupConnection(Connection):
         silent = self.link.cause in (_LOGGED_OUT, CLOSED_BY_CLIENT) or self._rejected
         return b"" if silent else packets.debug(self.link.cause)
 
+    async def _read_login(self) -> packets.LoginRequest:
+        try:
+            while (request := self.session.login_request()) is None:
+                self.session.framer.feed(await self.link.receive_login())
+        except ProtocolError as fault:
+            protocol = self.port.settings.protocol
+            self.mistake = mistakes.in_greeting(self.link.greeting, protocol, str(fault))
+            raise Closed(self.mistake) from None
+        self._has_read_login = True
+        return request
+
     def _authenticate(self, request: packets.LoginRequest) -> None:
         self.take_port()
         given = request.username.strip(" ").upper(), request.password.strip(" ").upper()
@@ -108,6 +131,9 @@ class SoupConnection(Connection):
             self.context.config.password_of(self.name).upper(),
         )
         if refusal := self.context.lobby.refusal(self.name, self.link, given, expected):
+            if refusal == WRONG_CREDENTIALS:
+                username = self.port.settings.username
+                self.mistake = mistakes.in_credentials(request, username, self.secrets)
             raise self._rejection(packets.NOT_AUTHORIZED, refusal)
 
     def _rejection(self, code: str, cause: str) -> Closed:

@@ -8,11 +8,13 @@ from pathlib import Path
 
 from gateway.client.describe import describe
 from gateway.config.settings import Config
-from gateway.server.masking import mask_fix, mask_soup_login, mask_text
+from gateway.server.masking import Secrets, mask_fix, mask_soup_login, mask_text
 from gateway.server.outlet import Destination, Outlet
 from protocol import itch50, ouch42, ouch50
 from protocol.errors import ProtocolError
-from protocol.fix import wire
+from protocol.fix import tags, wire
+from protocol.fix.dictionary import LOGON
+from protocol.fix.frame import Frame
 from protocol.fix.message import FixMessage
 from protocol.layout import Catalogue, Message
 from protocol.soup import packets
@@ -25,6 +27,7 @@ _CATALOGUES = {
 }
 _REPLIES = Catalogue[Message]("SoupBinTCP", [packets.LoginAccepted, packets.LoginRejected])
 _BARE = {b"H": "Heartbeat", b"R": "Heartbeat", b"O": "LogoutRequest", b"Z": "EndOfSession"}
+_ENVELOPE = (tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME)
 
 Write = Callable[[str], None]
 
@@ -81,18 +84,24 @@ class _SoupClientTap(_SoupTap):
 
 
 class _FixTap(Tap):
-    def __init__(self, write: Write, password: str) -> None:
+    def __init__(self, write: Write, secrets: Secrets) -> None:
         super().__init__(write)
         self._framer = wire.Framer(1 << 20)
-        self._password = password
+        self._secrets = secrets
 
     def feed(self, data: bytes) -> None:
         garbled = self._framer.garbled
         self._framer.feed(data)
         for frame in iter(self._framer.next_frame, None):
-            self.write(describe(FixMessage.from_wire(mask_fix(frame.fields, self._password))))
+            text = describe(FixMessage.from_wire(mask_fix(frame.fields, self._secrets.own)))
+            self.write(text + (self._envelope_of(frame) if frame.kind == LOGON else ""))
         if self._framer.garbled > garbled:
             self.write("not understood: a frame with a wrong start, length, tag or checksum")
+
+    def _envelope_of(self, logon: Frame) -> str:
+        show = self._secrets.show
+        fields = [f" {tag}={show(logon.get(tag))}" for tag in _ENVELOPE]
+        return f" 8={show(logon.version)}{''.join(fields)}"
 
 
 class Trace:
@@ -105,16 +114,20 @@ class Trace:
         config = self._config_in_force()
         username, password = config.settings.ports[port].username, config.password_of(port)
         if protocol not in _CATALOGUES:
-            return _FixTap(inward, password), _FixTap(outward, password)
+            secrets = Secrets(config, port)
+            return _FixTap(inward, secrets), _FixTap(outward, secrets)
         requests, replies = _CATALOGUES[protocol]
         return _SoupClientTap(inward, requests, (username, password)), _SoupTap(outward, replies)
+
+    def note_problem(self, port: str, words: str) -> None:
+        self._writer(port, "problem")(words)
 
     def _writer(self, port: str, direction: str) -> Write:
         return lambda text: self._outlet.write(_line(f"{port} {direction} {text}"), port)
 
 
 def _line(text: str) -> str:
-    return f"{datetime.now():%H:%M:%S.%f} {text}\n"
+    return f"{datetime.now().astimezone():%H:%M:%S.%f %Z} {text}\n"
 
 
 @contextmanager

@@ -37,15 +37,31 @@ class Operator:
         self._require("disable", action.port)
 
     def check_cancel(self, action: commands.CancelOrders) -> None:
-        if action.port is None and action.symbol is None:
-            raise Refused("name a port, a symbol or both")
+        is_of_one = action.token is not None or action.ref is not None
+        if action.port is None and action.symbol is None and not is_of_one:
+            raise Refused("name a port, a symbol, or one order by its token or its ref")
         for kind, name in ("disable", action.port), ("halt", action.symbol):
             if name is not None:
                 self._require(kind, name)
+        if is_of_one and len(orders := self._named_by(action)) != 1:
+            ports = ", ".join(self.directory.ports[order.account.number].name for order in orders)
+            raise Refused(
+                f"several ports have an order with that token ({ports}); name one"
+                if orders
+                else "no open order fits that; `ouchgate ctl orders` lists them"
+            )
 
     def cancel(self, action: commands.CancelOrders) -> int:
-        orders = self.select(action.port, action.symbol)
-        return self.engine.cancel_all(orders, CancelReason.SUPERVISORY)
+        return self.engine.cancel_all(self._named_by(action), CancelReason.SUPERVISORY)
+
+    def _named_by(self, action: commands.CancelOrders) -> list[Order]:
+        if action.token is None:
+            orders = self.select(action.port, action.symbol)
+        else:
+            ports = [port for port in self.directory.ports if action.port in (None, port.name)]
+            found = [port.order_named(action.token) for port in ports]
+            orders = [o for o in found if o and action.symbol in (None, o.security.symbol)]
+        return orders if action.ref is None else [o for o in orders if o.ref == action.ref]
 
     def check_break(self, action: commands.BreakTrade) -> None:
         if action.session != self.state.session:

@@ -33,7 +33,7 @@ class OrderEntry:
         keep_if_invalid: bool = False,
         keep_priority: bool = False,
     ) -> RejectReason | None:
-        """Returns what is invalid in the request, if anything is.
+        """Returns what is invalid in the request, unless it has been rejected for that.
 
         By OUCH's rules, an invalid request cancels the original, and a valid one goes to the back
         of the queue. FIX differs in both, so it passes `keep_if_invalid`, and `keep_priority` for
@@ -49,7 +49,7 @@ class OrderEntry:
             # The client must learn why, which a cancel of the original would not tell it.
             reason = RejectReason.OTHER if request.has_bad_option else RejectReason.AIQ
             engine.reject(order, total, reason)
-            return reason
+            return None
         fault = _first_fault(request, stamp is not None and request.firm in (b"", mpid))
         if (order.side is Side.BUY) != (previous.side is Side.BUY):
             fault = RejectReason.SIDE
@@ -64,17 +64,15 @@ class OrderEntry:
             engine.replace(previous, order, total)
         return fault
 
-    def modify(self, order: Order, side: Side, total: int) -> None:
-        adds_shares = total > self._engine.market.total_of(order)
-        if not adds_shares or self.port.mpid_for(order.stamp.mpid_bytes) is not None:
-            self._engine.modify(order, side, total)
+    def modify(self, order: Order, side: Side, total: int) -> RejectReason | None:
+        """Returns why it was ignored, if it was."""
+        adds_shares = total > self.total_of(order)
+        if adds_shares and self.port.mpid_for(order.stamp.mpid_bytes) is None:
+            return RejectReason.FIRM
+        return self._engine.modify(order, side, total)
 
-    def reduce(self, order: Order, side: Side, total: int) -> None:
-        """As `modify`, but a size of 0 cancels, and a request that adds shares is ignored."""
-        if not total:
-            self.cancel(order)
-        elif total <= self._engine.market.total_of(order):
-            self.modify(order, side, total)
+    def total_of(self, order: Order) -> int:
+        return self._engine.market.total_of(order)
 
     def cancel(self, order: Order, total: int = 0) -> None:
         self._engine.cancel(order, CancelReason.USER, total)

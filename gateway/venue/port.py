@@ -44,6 +44,16 @@ class Port:
         self.search = search if found is None else None
         return found
 
+    def complain(self, kind: str, words: str) -> None:
+        self.state.new_problems.append((self.name, kind, words))
+
+    def order_named(self, token: str) -> Order | None:
+        """By its token as an operator sees it, without OUCH's padding."""
+        if any(ord(character) > 255 for character in token):
+            return None
+        orders, written = self.account.orders, token.encode("latin-1")
+        return orders.get(written) or orders.get(written.ljust(14))
+
     def has_used(self, token: bytes) -> bool:
         return self.state.market.used_tokens.get(self.account, token) is not None
 

@@ -29,6 +29,9 @@ class Reporter(EventHandler):
         self.tally.rejected(order, reason)
         self._owner(order).rejected(order, reason)
 
+    def repeated(self, order: Order) -> None:
+        self._owner(order).repeated(order)
+
     def replaced(self, order: Order, previous: Order) -> None:
         self.changes += 1
         self.facts.image(facts.REPLACED, order, previous.ref)

@@ -1,8 +1,11 @@
 """A port's own limits, and the operator's blocks."""
 
+from msgspec.structs import replace
+
 from engine.order import Account, Order
 from engine.terms import MAX_SHARES, SECOND, RejectReason, Side, TimeInForce
 from gateway.config.settings import PortSettings
+from gateway.venue.record.notes import ChosenReject
 from gateway.venue.state import State
 
 
@@ -12,6 +15,8 @@ class RiskAccount(Account):
         self.state = state
         self.disabled = False
         self.disabled_mpids: set[str] = set()  # by the client itself
+        self.chosen_reject = ChosenReject(number)
+        self._rejects_next = False
         self._max_open_orders = 0
         self._max_shares = MAX_SHARES
         self._max_notional = 0
@@ -27,7 +32,17 @@ class RiskAccount(Account):
     def reset_rate(self) -> None:
         self._busy_until = 0
 
+    def recall(self, chosen: ChosenReject) -> None:
+        self.chosen_reject, self._rejects_next = chosen, chosen.is_due
+
+    def choose_reject(self, chosen: ChosenReject) -> None:
+        self.state.write(chosen)
+        self.recall(chosen)
+
     def refusal_of(self, order: Order, total: int, chain: Order) -> RejectReason | None:
+        if self._rejects_next and not order.chain and self.state.settings.venue.fault_injection:
+            self.choose_reject(replace(self.chosen_reject, is_due=False))
+            return RejectReason.ON_DEMAND
         mpid = order.stamp.mpid
         if self.disabled or mpid in self.state.blocked_mpids or mpid in self.disabled_mpids:
             return RejectReason.BLOCKED

@@ -15,6 +15,8 @@ from gateway.venue.turn import Turn
 
 FINISHED_ORDER_BYTES: Final = 34
 
+Problem = tuple[str, str, str]  # a port, "rejected" or "ignored", and the reason in words
+
 
 class State:
     def __init__(self) -> None:
@@ -39,6 +41,7 @@ class State:
         self.blocked_mpids: set[str] = set()
         self.notes: dict[object, Note] = {}
         self.new_notes: list[Note] = []
+        self.new_problems: list[Problem] = []  # they are not journalled
         self._stamps_by_terms: dict[object, Stamp] = {}
 
     def write(self, note: Note) -> None:

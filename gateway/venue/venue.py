@@ -9,6 +9,7 @@ from engine.terms import NEVER, CancelReason
 from gateway import limits
 from gateway.hours import local_time
 from gateway.venue.directory import Directory
+from gateway.venue.faults import Faults
 from gateway.venue.operator import Operator
 from gateway.venue.port import Port
 from gateway.venue.record import commands
@@ -16,6 +17,7 @@ from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import Command
 from gateway.venue.record.notes import (
     AwayCursor,
+    ChosenReject,
     ClockGap,
     ClockOffset,
     Configured,
@@ -28,7 +30,7 @@ from gateway.venue.record.notes import (
     Switch,
 )
 from gateway.venue.reporter import Reporter
-from gateway.venue.state import State
+from gateway.venue.state import Problem, State
 from gateway.venue.translators.fix.sequence import FixSequence
 
 # What may refuse a command, and what carries it out. Either may be missing.
@@ -47,6 +49,8 @@ class Venue:
         self.port_named = directory.port_named
         self.translators = directory.translators
         self.ended = False
+        self.problems: list[Problem] = []  # those of the batch that was last drained
+        faults = Faults(directory)
         self._asked: list[tuple[int, Command]] = []
         self.steps: dict[type, _Steps] = {
             commands.Traffic: (None, self._take_traffic),
@@ -61,6 +65,7 @@ class Venue:
             commands.SetSwitch: (operator.check_switch, operator.set_switch),
             commands.Kick: (operator.check_kick, None),
             commands.CancelOrders: (operator.check_cancel, operator.cancel),
+            commands.Fault: (faults.check, faults.arm),
             commands.BreakTrade: (operator.check_break, operator.break_trade),
             commands.AdvanceClock: (operator.check_clock, operator.advance_clock),
             commands.SettleLeg: (away.check_settlement, away.settle),
@@ -117,6 +122,7 @@ class Venue:
         batch = Batch(state.session, self._asked, state.new_notes, state.facts.drain(), said)
         active.clear()
         self._asked, state.new_notes = [], []
+        self.problems, state.new_problems = state.new_problems, []
         return batch
 
     def next_deadline(self) -> int:
@@ -172,6 +178,8 @@ class Venue:
             self.state.clock.ahead_by = note.nanoseconds
         elif isinstance(note, ClockGap):
             self.state.clock.gap = note.nanoseconds
+        elif isinstance(note, ChosenReject):
+            self.ports[note.port_number].account.recall(note)
         elif isinstance(note, PortMemory):
             self.translators[note.port_number].recall(note)
         elif isinstance(note, Switch):

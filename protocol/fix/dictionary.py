@@ -146,6 +146,19 @@ def _roles_of(tag: i64) -> i64:
     return 0
 
 
+def form_of(tag: int, version: bytes) -> str:
+    """What a value of that tag must be, in words."""
+    roles = _roles_of(min(tag, _LAST_TAG_WITH_A_ROLE))
+    if roles & _IS_LETTER:
+        letters = (_LETTERS_IN_42 if version == VERSIONS["fix42"] else _LETTERS_IN_44)[tag]
+        return f"one of the characters {letters.decode()}"
+    if roles & _IS_TIMESTAMP or tag == tags.SENDING_TIME:
+        return "a time in UTC, as YYYYMMDD-HH:MM:SS or with a fraction after that"
+    if roles & (_IS_COUNT | _IS_DECIMAL):
+        return "a whole number" if roles & _IS_COUNT else "a number, with no exponent or comma"
+    return "as long as the field before it says" if tag in DATA_FIELDS.values() else "shorter"
+
+
 def route_back(frame: Frame) -> dict[int, bytes]:
     """The header fields that a reply to this message needs."""
     if not frame.has_any(_ROUTING_TAGS):

@@ -31,6 +31,17 @@ _TAG_NAMES = {tag: name for name, tag in TAGS.items()}
 _ENVELOPE = (tags.MSG_TYPE, tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME)
 
 
+def name_of_type(code: str) -> str:
+    return _TYPE_NAMES.get(code) or f"a message of type {code[:8]!a}"
+
+
+def name_of_tag(tag: int) -> str:
+    """As the specification writes it, with its number: "SenderCompID (49)"."""
+    words = [word.capitalize() for word in _TAG_NAMES.get(tag, "").split("_")]
+    name = "".join("ID" if word == "Id" else word for word in words)
+    return f"{name} ({tag})" if name else f"tag {tag}"
+
+
 def tag_of(key: int | str) -> int | None:
     return int(key) if str(key).isdigit() else TAGS.get(str(key))
 

@@ -4,6 +4,7 @@ Outbound numbers are given by whoever stores the messages, so they are not kept 
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Final
 
@@ -17,7 +18,14 @@ from protocol.fix.wire import Framer, Sender, join_fields
 # An application message that has come in, or the type and body of a session message to send.
 Step = Frame | tuple[bytes, bytes]
 
-_MAX_CLOCK_ERROR: Final = 120 * 1_000_000_000
+# Beside the SessionRejectReasons: what else may be wrong with a message, and gets no Reject.
+WRONG_VERSION: Final = -1
+REPEAT: Final = -2
+BEYOND_A_GAP: Final = -3
+REJECTS_OURS: Final = -4
+
+LOGGED_OUT: Final = "logged out"
+MAX_CLOCK_ERROR: Final = 120 * 1_000_000_000
 # In heartbeat intervals of silence: when to send a TestRequest, and when to give up.
 _TEST_AFTER: Final = 1.2
 _GIVE_UP_AFTER: Final = 2.4
@@ -33,6 +41,8 @@ class Session:
         self.ending = ""  # why the connection must close, once the steps have been taken
         self.steps: list[Step] = []
         self.resends: list[tuple[int, int]] = []  # ranges asked of us; 0 means to the end
+        # Told of each faulty message, with the reason and the tag to blame.
+        self.on_fault: Callable[[Frame, int, int], None] | None = None
         self._dictionary = fix.Dictionary(sender.version)
         self._follows_nasdaq = False
         self._route_back: dict[int, bytes] = {}  # as the Logon asked
@@ -61,8 +71,8 @@ class Session:
         if frame.kind != fix.LOGON:
             return "the first message is not a Logon"
         if frame.version != self.sender.version:
-            return f"BeginString is {frame.version!r}, not {self.sender.version!r}"
-        if fault := self._fault_in(frame, now):
+            return f"BeginString is not {self.sender.version.decode()}"
+        if fault := self.fault_in(frame, now):
             return f"{fix.REJECT_TEXTS[fault[0]].decode()} (tag {fault[1]})"
         if parse_count(frame[tags.ENCRYPT_METHOD]) != 0:
             return "EncryptMethod must be 0"
@@ -86,7 +96,7 @@ class Session:
                 fix.LOGON,
                 reply | ({tags.RESET_SEQ_NUM_FLAG: b"Y"} if self.asks_for_reset(frame) else {}),
             )
-        self._count_handled(number)
+        self._count_handled(frame, number)
 
     def receive_all(self, framer: Framer, now: int) -> None:
         try:
@@ -120,6 +130,9 @@ class Session:
         self._send(fix.LOGOUT, {tags.TEXT: safe_text(cause.encode())})
         self.ending = cause
 
+    def send_heartbeat(self) -> None:
+        self._send(fix.HEARTBEAT, {})
+
     def keep_alive(self, now: float, last_sent: float, last_heard: float) -> float:
         """Adds any heartbeat that is due, and returns when to call again. Times are in seconds."""
         if not self.interval:
@@ -134,7 +147,7 @@ class Session:
             self._send(fix.TEST_REQUEST, {tags.TEST_REQ_ID: b"TEST"})
         elif now >= self._last_sent + self.interval and not self._testing:
             self._last_sent = now
-            self._send(fix.HEARTBEAT, {})
+            self.send_heartbeat()
         beat_at = self._last_sent + self.interval
         if self._testing:  # an answer may come meanwhile, and the heartbeats then go on
             return beat_at if now < beat_at else give_up_at
@@ -147,21 +160,24 @@ class Session:
         is_reset = kind == fix.SEQUENCE_RESET and frame.get(tags.GAP_FILL_FLAG) != b"Y"
         at_once = is_reset or kind == fix.LOGOUT or kind == fix.RESEND_REQUEST
         if frame.version != self.sender.version:
+            self._tell(frame, WRONG_VERSION, tags.BEGIN_STRING)
             self.log_out("Incorrect BeginString")
         elif number < 0:
             self.log_out("MsgSeqNum is missing or invalid")
         elif kind == fix.LOGON and self.asks_for_reset(frame):
             self._start_again(frame, now)
         elif number > self.next_in and not at_once:
-            self._await_gap(number, frame)
+            self._await_gap(frame, is_handled=False)
         elif number < self.next_in and not at_once and frame.get(tags.POSS_DUP_FLAG) != b"Y":
             self._too_low(number)
-        elif (fault := self._fault_in(frame, now)) is not None:
+        elif (fault := self.fault_in(frame, now)) is not None:
             self._reject(frame, *fault)
         elif is_reset:
             self._skip_to(frame, self.next_in)
         elif number == self.next_in or at_once:
             self._handle(frame, kind, number)
+        else:
+            self._tell(frame, REPEAT, tags.MSG_SEQ_NUM)
 
     def _start_again(self, logon: Frame, now: int) -> None:
         if objection := self.objection_to_logon(logon, now):
@@ -190,25 +206,29 @@ class Session:
         elif kind == fix.RESEND_REQUEST:
             # Served even beyond a gap, or two sides that both have one would wait for ever.
             self.resends.append((int(frame[tags.BEGIN_SEQ_NO]), int(frame[tags.END_SEQ_NO])))
+        elif kind == fix.REJECT:
+            self._tell(frame, REJECTS_OURS, tags.REF_SEQ_NUM)
         elif kind == fix.LOGON:
             self.log_out("already logged on")
         elif kind == fix.LOGOUT:
             self._send(fix.LOGOUT, {})
-            self.ending = "logged out"
+            self.ending = LOGGED_OUT
             if number > self.next_in:  # the gap stays, and is asked for at the next Logon
                 return
-        self._count_handled(number)
+        self._count_handled(frame, number)
 
-    def _count_handled(self, number: int) -> None:
+    def _count_handled(self, frame: Frame, number: int) -> None:
         if number == self.next_in:
             self.next_in += 1
         elif number > self.next_in:
-            self._await_gap(number, None)
+            self._await_gap(frame, is_handled=True)
 
-    def _await_gap(self, number: int, frame: Frame | None) -> None:
+    def _await_gap(self, frame: Frame, *, is_handled: bool) -> None:
+        number = _number_of(frame)
         if len(self._queued) < self._max_queued:  # what is not kept comes again with the resend
-            self._queued[number] = frame
+            self._queued[number] = None if is_handled else frame
         if self.next_in > self._gap_ends_at:
+            self._tell(frame, BEYOND_A_GAP, tags.MSG_SEQ_NUM)
             self._gap_ends_at = number - 1
             asked = {tags.BEGIN_SEQ_NO: b"%d" % self.next_in, tags.END_SEQ_NO: b"0"}
             self._send(fix.RESEND_REQUEST, asked)
@@ -221,7 +241,7 @@ class Session:
             self.next_in = following
             self._queued = {n: queued for n, queued in self._queued.items() if n >= following}
 
-    def _fault_in(self, frame: Frame, now: int) -> tuple[int, int] | None:
+    def fault_in(self, frame: Frame, now: int) -> tuple[int, int] | None:
         fault = self._dictionary.fault_in(frame)
         if fault is not None:
             return fault
@@ -232,7 +252,7 @@ class Session:
         sent_at = self._timestamps.parse(frame[tags.SENDING_TIME])
         if sent_at is None:
             return fix.BAD_FORMAT, tags.SENDING_TIME
-        if now and abs(sent_at - now) > _MAX_CLOCK_ERROR:
+        if now and abs(sent_at - now) > MAX_CLOCK_ERROR:
             return fix.SENDING_TIME_PROBLEM, tags.SENDING_TIME
         if tags.POSS_DUP_FLAG in frame and frame[tags.POSS_DUP_FLAG] == b"Y":
             if tags.ORIG_SENDING_TIME in frame:
@@ -243,6 +263,7 @@ class Session:
         return None
 
     def _reject(self, frame: Frame, reason: int, tag: int) -> None:
+        self._tell(frame, reason, tag)
         number = _number_of(frame)
         reply = fix.route_back(frame)
         reply[tags.REF_SEQ_NUM] = b"%d" % number
@@ -256,6 +277,10 @@ class Session:
             self.next_in += 1
         if reason in (fix.COMP_ID_PROBLEM, fix.SENDING_TIME_PROBLEM):
             self.log_out(fix.REJECT_TEXTS[reason].decode())
+
+    def _tell(self, frame: Frame, reason: int, tag: int) -> None:
+        if self.on_fault is not None:
+            self.on_fault(frame, reason, tag)
 
     def _too_low(self, number: int) -> None:
         self.log_out(f"MsgSeqNum too low, expecting {self.next_in} but received {number}")

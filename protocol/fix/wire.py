@@ -20,6 +20,7 @@ _OPENING: Final = re.compile(rb"8=(FIX[^\x01]{0,8})\x019=")
 _LONGEST_OPENING: Final = 26
 _TRAILER: Final = re.compile(rb"\x0110=\d{3}\x01")
 _TRAILER_SIZE: Final = 7
+_MOST_SKIPPED: Final = 100
 _DATA_LENGTH: Final = re.compile(
     rb"\x01(?:%s)=\d" % b"|".join([b"%d" % tag for tag in DATA_FIELDS])
 )
@@ -31,6 +32,7 @@ class Framer:
     def __init__(self, max_frame: int) -> None:
         self.max_frame = max_frame
         self.garbled = 0
+        self.skipped: list[bytes] = []  # the first few that were garbled, until someone empties it
         self._opening, self._version, self._body_length = b"8=FIX.4.2\x019=", b"FIX.4.2", 0
         self._buffer = b""
         self._start = 0
@@ -38,6 +40,9 @@ class Framer:
     def feed(self, data: bytes) -> None:
         self._buffer = self._buffer[self._start :] + data
         self._start = 0
+
+    def unfinished(self) -> bytes:
+        return self._buffer[self._start :]
 
     def next_frame(self) -> Frame | None:
         buffer = self._buffer
@@ -61,6 +66,8 @@ class Framer:
                         frame.version, self._start = self._version, end
                         return frame
             self.garbled += 1
+            if len(self.skipped) < (_MOST_SKIPPED if buffer.startswith(_START, start) else 1):
+                self.skipped.append(buffer[start : start + self.max_frame])
             following = buffer.find(_START, start + 1)
             self._start = following if following >= 0 else max(start + 1, len(buffer) - 4)
         return None

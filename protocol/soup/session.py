@@ -62,18 +62,21 @@ class ServerSession:
         self.framer = Framer(max_packet)
         self.logged_out = False
         self.fault: ProtocolError | None = None
+        self.last_payload: bytes | None = None  # once there is a fault
 
     def login_request(self) -> LoginRequest | None:
         payload = self.framer.next_payload()
         if payload is None:
             return None
+        if self.framer.kind not in b"LURO":  # not shown: it may be the start of a password
+            raise ProtocolError(f"unexpected packet of length {len(payload) + 1} before login")
         if self.framer.kind != ord("L") or len(payload) not in (_LOGIN_SIZE, _LOGIN_SIZE_4_10):
             raise self.framer.unexpected(payload, "before login")
         return read_login(b"L" + payload)
 
     def messages(self, check: Callable[[bytes], None]) -> list[bytes]:
         """The messages so far that pass `check`. A fault ends them, and is left in `fault`."""
-        framer, messages = self.framer, []
+        framer, messages, payload = self.framer, [], None
         try:
             while not self.logged_out and (payload := framer.next_payload()) is not None:
                 if framer.kind == _UNSEQUENCED:
@@ -84,7 +87,7 @@ class ServerSession:
                 else:
                     self.logged_out = framer.kind == ord("O")
         except ProtocolError as fault:
-            self.fault = fault
+            self.fault, self.last_payload = fault, payload
         return messages
 
 

@@ -61,7 +61,12 @@ def random_settings(random, hours="always"):
     ports["feed"] = port("feed", "itch50")
     symbols = tuple(symbol for symbol in SYMBOLS if symbol != absent)
     return Settings(
-        venue=VenueSettings(symbols=symbols, hours=hours, tick=perhaps(0.1, 200, otherwise=100)),
+        venue=VenueSettings(
+            symbols=symbols,
+            hours=hours,
+            fault_injection=True,
+            tick=perhaps(0.1, 200, otherwise=100),
+        ),
         firms={
             mpid: FirmSettings(aiq=random.choice(methods), organization="ORG")
             for mpid in ("ABCD", "EFGH", EXTRA_MPID)

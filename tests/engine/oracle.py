@@ -82,8 +82,13 @@ class Oracle:
                 model.end_day()
             case commands.SetSwitch(switch):
                 model.switch(switch.kind, switch.name, switch.on)
-            case commands.CancelOrders(port, symbol):
-                model.cancel_all("operator", lambda o: port == o.port or symbol == o.symbol)
+            case commands.CancelOrders(port, symbol, _, ref):
+                model.cancel_all(
+                    "operator", lambda o: port == o.port or symbol == o.symbol or ref == o.ref
+                )
+            case commands.Fault(port, kind, reason):
+                if kind in ("reject", "clear"):
+                    model.ports[port].rejects_next = reason
             case commands.BreakTrade():
                 model.break_trade(command.match)
             case commands.AwayStatus(name, reachable, _, quotes):

@@ -1,10 +1,12 @@
 """Seeded commands from all but the clients: the operator, and away venues whose legs may fail."""
 
+from operator import attrgetter
+
 from engine.terms import BreakReason, Side
 from gateway.audit.reports import break_in
 from gateway.venue.record import commands
 from gateway.venue.record.notes import AwayCursor, Switch
-from tests.engine.configs import AWAY
+from tests.engine.configs import AWAY, TRADERS
 from tests.model.flow import EXTRA_MPID, SYMBOLS
 
 _BIDS, _OFFERS = (9_998, 9_999, 9_999, 10_000), (10_100, 10_100, 10_200, 10_300)
@@ -29,6 +31,11 @@ def from_the_operator(random, venue, batches, may_disable=True):
     if roll < 0.25:
         port = random.choice([None, *venue.port_named])
         return commands.CancelOrders(port, SYMBOLS[0] if port is None else None)
+    if roll < 0.33 and (orders := sorted(venue.open_orders(), key=attrgetter("ref"))):
+        return commands.CancelOrders(ref=random.choice(orders).ref)
+    if roll < 0.41:
+        port = random.choice([name for name in venue.port_named if name in TRADERS])
+        return commands.Fault(port, *random.choice([("reject", "halted")] * 3 + [("clear", None)]))
     switches = [*[("halt", symbol) for symbol in SYMBOLS] * 2, ("block", EXTRA_MPID), ("away", "A")]
     switches += [("disable", "a")] if may_disable else []
     kind, name = random.choice([s for s in switches if state.is_on(*s)] or switches)

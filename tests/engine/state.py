@@ -35,6 +35,7 @@ def state_of(venue):
         "blocked": set(venue.state.blocked_mpids),
         "ports": [
             [port.settings, port.configured, port.account.disabled, {*port.account.disabled_mpids}]
+            + [port.account.chosen_reject]
             + [repr(getattr(translator, name, None)) for name in remembered]
             for port, translator in zip(venue.ports, venue.translators, strict=True)
         ],

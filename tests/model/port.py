@@ -50,6 +50,7 @@ class Port:
         self.replies = []  # since the day began
         self.disabled_mpids = set()
         self.busy_until = 0
+        self.rejects_next = None  # a reason that a test has chosen
 
     @property
     def nasdaq(self):

@@ -14,6 +14,9 @@ def refusal(venue, order, size, chain):
         return "halted"
     if order.route and not venue.within(venue.settings.routing.hours):
         return "routing closed"
+    if port.rejects_next and not order.chain:
+        reason, port.rejects_next = port.rejects_next, None
+        return reason
     if {("block", mpid), ("disable", order.port)} & venue.switches or mpid in port.disabled_mpids:
         return "blocked"
     if size > (port.rules.max_shares or size):

@@ -97,6 +97,7 @@ class FixClient(Client):
         super().__init__(port)
         self.next_number = self._logon_number = number
         self.heard_again = []
+        self.runs = [[]]  # of `heard`, between gaps in its numbers
         self._version = {"fix42": "FIX.4.2", "fix44": "FIX.4.4"}[protocol]
         self._clock = clock
         self._queue({35: "A", 98: 0, 108: interval, 554: password})
@@ -113,9 +114,17 @@ class FixClient(Client):
     def take(self, frame):
         fields = fields_of(frame)
         (self.heard_again if "43" in fields else self.heard).append(frame)
+        if "43" not in fields:
+            self._heal_any_gap(int(fields["34"]))
+            self.runs[-1].append(frame)
         self.accepted |= fields["35"] == "A"
         if fields["35"] == "2":
             self._write({35: "4", 43: "Y", 123: "Y", 36: self._logon_number}, fields["7"])
+
+    def _heal_any_gap(self, number):
+        if self.runs[-1] and number > (last := int(fields_of(self.runs[-1][-1])["34"])) + 1:
+            self.runs.append([])
+            self._queue({35: "2", 7: last + 1, 16: 0})
 
     def _queue(self, message):
         self._write(message, self.next_number)

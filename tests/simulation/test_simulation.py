@@ -63,6 +63,8 @@ def test_the_stories_reach_every_kind_of_trouble(tmp_path):
         "day_ended",
         "clock_gap",
         "logged out",
+        "cut on demand",
+        "gap on c",
         "silent for 15 seconds",
     }
     for seed in range(100):

@@ -69,6 +69,7 @@ def judge(world):
     for client in world.clients:
         if isinstance(client, FixClient):  # it is not told which day it is
             assert any(_fix_client_heard(client, day) for day in days.values()), client.heard
+            assert len(client.runs) - 1 <= world.seen[f"gap on {client.port}"]
         elif client.session:
             assert client.session in days, "a day that a client logged in to has vanished"
             _check_heard(client, split_packets(days[client.session].said[client.port])[0])
@@ -102,7 +103,7 @@ def _check_heard(client, packets):
 def _fix_client_heard(client, day):
     """New messages byte for byte with none left out, and resent ones as they first were."""
     said = day.said[client.port]
-    if b"".join(client.heard) not in said:
+    if not all(b"".join(run) in said for run in client.runs):
         return False
     resent = _reports(client.heard_again)
     return not resent or resent.items() <= _reports(split_frames(said)[0]).items()
@@ -127,7 +128,9 @@ def _check_caught_up(client, days):
     day = next(day for day in reversed(days) if day.said_before_last_restart)
     said, sent = day.said_before_last_restart[client.port], _without_purges(client.sent)
     if isinstance(client, FixClient):
-        assert said.endswith(b"".join(client.heard))
+        assert said.endswith(b"".join(client.runs[-1]))
+        owed = _reports(split_frames(said[said.index(client.heard[0]) :])[0])
+        assert owed.items() <= _reports(client.heard + client.heard_again).items()
     else:
         assert client.first_sequence - 1 + len(client.heard) == len(split_packets(said)[0])
     assert not sent or sent in day.conversations[client.port]

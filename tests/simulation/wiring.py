@@ -93,6 +93,10 @@ class Process:
     def venue(self):
         return self._server.sequencer.venue
 
+    @property
+    def faults(self):
+        return self._server.context.faults
+
     def batches(self):
         return read_batches(self._server.store.day.folder)
 

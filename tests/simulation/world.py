@@ -65,6 +65,7 @@ class World:
             self._hear_from_away: 22,
             self._operate: 3,
             self._reload: 1.5,
+            self._ask_for_a_fault: 3,
             self._hang_up: 5,
             self._log_out: 1,
             self._stop_or_resume_reading: 4,
@@ -105,6 +106,15 @@ class World:
         with suppress(commands.Refused):  # it chose a trade that is not yet stored
             action = from_the_operator(self.random, server.venue, server.batches, may_disable=False)
             server.post(action)
+
+    async def _ask_for_a_fault(self):
+        port = self._some_client().port
+        faults = [("delay", "300"), ("silence", "1.5"), ("cut", None), ("clear", None)]
+        if self.settings.ports[port].protocol.startswith("fix"):
+            faults += [("gap", "1"), ("gap", "5")]
+        fault = commands.Fault(port, *self.random.choice(faults))
+        self.seen[f"{fault.kind} on {port}"] += 1
+        self.server.faults.arm(fault)
 
     async def _reload(self):
         """Ports come and go only at restarts: dropping their clients is the reloader's job."""
@@ -251,6 +261,7 @@ class World:
     async def _finish(self):
         """Let all catch up, crash once more, ask for the whole day and probe what was restored."""
         self.disk.defuse()
+        self.server.faults.clear()
         await self._settle()
         self.survivors = [client for client in self.newest.values() if client.logged_in]
         self.disk.crash()

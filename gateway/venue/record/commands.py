@@ -122,6 +122,16 @@ class Kick(_Command, frozen=True):
 class CancelOrders(_Command, frozen=True):
     port: str | None = None
     symbol: str | None = None
+    token: str | None = None
+    ref: int | None = None
+
+
+class Fault(_Command, frozen=True):
+    """A chosen reject is the venue's to make. The others are the server's, and only recorded."""
+
+    port: str
+    kind: str
+    value: str | None = None
 
 
 class Party(Struct, frozen=True):
@@ -193,7 +203,7 @@ class LegReports(_Command, frozen=True):
     reports: list[LegReport]
 
 
-Action = EndDay | SetSwitch | Kick | CancelOrders | BreakTrade | SettleLeg | AdvanceClock
+Action = EndDay | SetSwitch | Kick | CancelOrders | Fault | BreakTrade | SettleLeg | AdvanceClock
 FromAway = AwayStatus | AwayQuotes | LegReports
 FromClient = Traffic | FixTraffic | Disconnect
 Command = FromClient | Tick | SetClockGap | BeginDay | Restart | Configure | Action | FromAway

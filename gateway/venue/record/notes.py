@@ -113,6 +113,19 @@ class ClockGap(_Note, frozen=True):
     nanoseconds: int
 
 
+class ChosenReject(_Note, frozen=True):
+    """The codes with which a test has asked that a port's next order be rejected."""
+
+    port_number: int
+    letter: bytes = b""
+    number: int = 0
+    is_due: bool = False
+
+    @property
+    def key(self) -> object:
+        return ChosenReject, self.port_number
+
+
 class PortMemory(_Note, frozen=True):
     port_number: int = field(name="port")
 
@@ -135,4 +148,14 @@ class FixMemory(PortMemory, frozen=True):
 
 
 Lasting = Switch | StampOrigin | AwayCursor | ClockOffset
-Note = DayState | Configured | Stamped | Broken | ClockGap | Ouch50Memory | FixMemory | Lasting
+Note = (
+    DayState
+    | Configured
+    | Stamped
+    | Broken
+    | ClockGap
+    | ChosenReject
+    | Ouch50Memory
+    | FixMemory
+    | Lasting
+)

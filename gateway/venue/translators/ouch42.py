@@ -8,6 +8,7 @@ from engine.events import Prevention
 from engine.matching import forgone_liquidity
 from engine.order import Order
 from engine.terms import SECOND, CancelReason, Liquidity, RejectReason, Route, TimeInForce
+from gateway.text import quoted
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import (
@@ -16,13 +17,13 @@ from gateway.venue.translators.codes import (
     DISPLAY_CODES,
     LIQUIDITY_CODES,
     POST_ONLY_CODES,
-    REJECT_CODES,
     SIDE_CODES,
     SIDES,
     capacity_of,
     read_display,
     strategy_code,
 )
+from gateway.venue.translators.mistakes import AsSent, ouch_as_sent
 from gateway.venue.translators.translator import Translator
 from protocol import ouch42
 from protocol.cursor import Cursor
@@ -65,20 +66,29 @@ def check_message(message: bytes) -> None:
 class Ouch42Translator(Translator):
     """An order's `echo` is its capacity."""
 
+    def begin(self) -> None:
+        self._message = b""  # the one being handled
+
     def receive(self, message: bytes) -> None:
-        kind = message[0]
+        kind, self._message = message[0], message
         if kind == ord("O"):
             self._enter(message)
         elif kind == ord("X"):
             fields = Cursor(message)
-            order = self.orders.get(fields.text(_TOKEN_SIZE))
-            if order is not None:
-                self.entry.cancel(order, fields.u32())
+            token = fields.text(_TOKEN_SIZE)
+            if (order := self.orders.get(token)) is None:
+                self.ignore_unknown("CancelOrder", token)
+            else:
+                self.cancel_down_to(order, fields.u32())
         elif kind == ord("U"):
             self._replace(message)
         elif kind == ord("M"):
             self._modify(message)
-        # That leaves Trade Now. It has nothing to do, since our book is never locked.
+        else:  # Trade Now
+            self.ignore("it has nothing to do, since the book is never locked")
+
+    def as_sent(self) -> AsSent:
+        return _as_sent(self._message)
 
     def _enter(self, message: bytes) -> None:
         fields = Cursor(message)
@@ -95,17 +105,27 @@ class Ouch42Translator(Translator):
     def _replace(self, message: bytes) -> None:
         _, existing, token, shares, price, lifetime, display, iso, minimum = _REPLACE(message)
         previous = self.orders.get(existing)
-        if previous is not None:
-            request = OrderRequest(token, previous.security, previous.side, shares, price)
-            request.echo = previous.echo
-            request.fault = self._read_terms(request, lifetime, display, iso, minimum)
-            self.entry.replace(previous, request)
+        if previous is None:
+            self.ignore_unknown("ReplaceOrder", existing)
+            return
+        request = OrderRequest(token, previous.security, previous.side, shares, price)
+        request.echo = previous.echo
+        request.fault = self._read_terms(request, lifetime, display, iso, minimum)
+        fault = self.entry.replace(previous, request)
+        if fault is not None and self.port.has_used(token):
+            self.repeated(previous)
+        elif fault is not None:
+            self.explain_invalid_replace(fault, previous)
 
     def _modify(self, message: bytes) -> None:
         _, token, side_code, shares = _MODIFY(message)
         order, side = self.orders.get(token), SIDES.get(side_code)
-        if order is not None and side is not None:
-            self.entry.modify(order, side, shares)
+        if order is None:
+            self.ignore_unknown("ModifyOrder", token)
+            return
+        objection = RejectReason.SIDE if side is None else self.entry.modify(order, side, shares)
+        if objection is not None:
+            self.explain_ignoring(objection, order)
 
     def _read_terms(
         self, request: OrderRequest, lifetime: int, display: bytes, iso: bytes, minimum: int
@@ -176,7 +196,11 @@ class Ouch42Translator(Translator):
         return out
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
-        self.say(_REJECTED(self.clock.since_midnight, order.token, REJECT_CODES.get(reason, b"O")))
+        self.say(_REJECTED(self.clock.since_midnight, order.token, self.reject_codes(reason)[0]))
+        self.explain_reject(reason, order)
+
+    def repeated(self, order: Order) -> None:
+        self.ignore("that token has been used today, and each order needs a new one")
 
     def modified(self, order: Order, change: int) -> None:
         side = SIDE_CODES[order.side]
@@ -220,3 +244,15 @@ class Ouch42Translator(Translator):
 
 def _display_of(order: Order) -> bytes:
     return (POST_ONLY_CODES if order.post_only else DISPLAY_CODES)[order.display]
+
+
+def _as_sent(data: bytes) -> AsSent:
+    message = ouch42.INBOUND.decode(data)
+    fields = vars(message)
+    sent = ouch_as_sent(f"{type(message).__name__} {quoted(fields['token'])}", fields)
+    sent.minimum = str(fields.get("min_quantity", 0))
+    sent.wanted(RejectReason.DISPLAY, "Display", fields.get("display"), "Y, A, N, P or L")
+    lifetime = fields.get("time_in_force")
+    allowed = "0, a number of seconds, 99998 or 99999"
+    sent.wanted(RejectReason.TIME_IN_FORCE, "Time in Force", lifetime, allowed)
+    return sent

@@ -18,6 +18,7 @@ _REJECT_REASONS = {
     RejectReason.AIQ: "the port may not choose that anti-internalization for an order",
     RejectReason.DESTINATION: "that routing option is not offered",
     RejectReason.LOCATE: "a short sale needs LocateReqd (114) = N",
+    RejectReason.ON_DEMAND: "rejected on demand, by fault injection",
     RejectReason.BLOCKED: "order entry is blocked for that MPID or port",
 }
 

@@ -1,13 +1,21 @@
 """What every protocol's translator has in common."""
 
+from typing import Final
+
 from librt.strings import BytesWriter
 
 from engine.events import EventHandler
 from engine.order import Order, Security
+from engine.terms import RejectReason
+from gateway.text import quoted
 from gateway.venue.order_entry import OrderEntry
 from gateway.venue.record.batch import Said
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.record.notes import Note
+from gateway.venue.translators.codes import OTHER, REJECT_CODES, REJECT_NUMBERS
+from gateway.venue.translators.mistakes import AsSent, explain
+
+_NO_SUCH_ORDER: Final = "no order of this port has had that name today"
 
 
 class Translator(EventHandler):
@@ -43,6 +51,16 @@ class Translator(EventHandler):
 
     def receive(self, message: bytes) -> None:
         """Take one message that has passed its protocol's checks of type and length."""
+
+    def as_sent(self) -> AsSent:
+        """The request that is being handled."""
+        raise NotImplementedError
+
+    def reject_codes(self, reason: RejectReason) -> tuple[bytes, int]:
+        """The letter and the number that stand for it, of which a protocol may use only one."""
+        if reason is RejectReason.ON_DEMAND:
+            return self.port.account.chosen_reject.letter, self.port.account.chosen_reject.number
+        return REJECT_CODES.get(reason, b"O"), REJECT_NUMBERS.get(reason, OTHER)
 
     def capacity_of(self, order: Order) -> bytes:
         """One of its orders' capacity, as OUCH's letter, for the legs that are routed."""
@@ -89,3 +107,38 @@ class Translator(EventHandler):
 
     def security_named(self, wire_symbol: bytes) -> Security:
         return self.state.by_wire_symbol.get(wire_symbol) or self.state.market.unlisted
+
+    def explain_reject(self, reason: RejectReason, order: Order | None = None) -> None:
+        self._explain_fault("rejected", "was rejected", reason, order)
+
+    def explain_ignoring(self, reason: RejectReason, order: Order) -> None:
+        self._explain_fault("ignored", "was ignored", reason, order)
+
+    def explain_invalid_replace(self, reason: RejectReason, previous: Order) -> None:
+        self._explain_fault("rejected", "was invalid, which cancels the order", reason, previous)
+
+    def ignore(self, why: str) -> None:
+        self.port.complain("ignored", f"{self.as_sent().name} was ignored: {why}")
+
+    def ignore_unknown(self, request: str, token: bytes) -> None:
+        """It does not decode the request, since cancels that come too late are common."""
+        why = "that order is no longer open" if self.port.has_used(token) else _NO_SUCH_ORDER
+        self.port.complain(
+            "ignored", f"{request} for {quoted(token.rstrip(b' '))} was ignored: {why}"
+        )
+
+    def cancel_down_to(self, order: Order, total: int) -> None:
+        if total and total >= (size := self.entry.total_of(order)):
+            self.ignore(
+                f"its {total} shares are the size to keep, and the order has {size}; 0 cancels all"
+            )
+        self.entry.cancel(order, total)
+
+    def _explain_fault(
+        self, kind: str, outcome: str, reason: RejectReason, order: Order | None
+    ) -> None:
+        sent = self.as_sent()
+        if order is not None:  # a change leaves out what its order has
+            sent.symbol = sent.symbol or order.security.symbol
+            sent.firm = sent.firm or order.stamp.mpid
+        self.port.complain(kind, f"{sent.name} {outcome}: {explain(reason, sent, self.port)}")

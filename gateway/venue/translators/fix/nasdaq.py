@@ -25,13 +25,13 @@ from protocol.fix.values import is_zero, parse_count, parse_scaled, safe_text
 
 ECHOED: Final[Echoed] = {tag: ECHOED_IN_42[tag] for tag in (47, 9140, 20107)}
 _LARGEST_GROUP: Final = 32_767
-_MARKETABILITY: Final = 9395
+MARKETABILITY: Final = 9395
 _RESERVE_TAGS: Final = (tags.MAX_FLOOR, 8020)
 _PEG_TAGS: Final = (211, 9391, 9392, 9396)
 _PEG_INSTRUCTIONS: Final = frozenset([b"M", b"P", b"Q", b"R", b"I"])
 _NOT_SUPPORTED: Final = b"A"
 
-_REJECT_LETTERS: Final = {
+REJECT_LETTERS: Final = {
     RejectReason.SYMBOL: b"S",
     RejectReason.PRICE: b"X",
     RejectReason.SHARES: b"Q",
@@ -69,7 +69,7 @@ def reject_codes(reason: RejectReason, message: Frame) -> tuple[bytes, int]:
     shares = parse_scaled(message.get(tags.ORDER_QTY, b"0"), 0) or 0
     if reason is RejectReason.SHARES and shares > MAX_SHARES:
         return b"Z", number
-    return _REJECT_LETTERS.get(reason, b"O"), number
+    return REJECT_LETTERS.get(reason, b"O"), number
 
 
 def cancel_text(reason: CancelReason) -> bytes:
@@ -91,7 +91,7 @@ def fault_in_new_order(request: OrderRequest, message: Frame, state: State) -> R
         return RejectReason.MIN_QUANTITY
     if len(message.get(tags.ACCOUNT)) > LONGEST_NAME or group_in(message) is None:
         return RejectReason.OTHER
-    return None if is_zero(message.get(_MARKETABILITY, b"0")) else RejectReason.OTHER
+    return None if is_zero(message.get(MARKETABILITY, b"0")) else RejectReason.OTHER
 
 
 def inherit_terms(request: OrderRequest, previous: Order) -> None:

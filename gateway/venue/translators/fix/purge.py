@@ -39,6 +39,7 @@ def purge(translator: FixSequence, message: Frame) -> None:
     mpid = message[tags.CLIENT_ID].decode("latin-1")
     if objection := _objection_to(translator, message, action):
         _answer(translator, message, 0, objection)
+        translator.explain_refusal(message, b"%b; it has %b" % (objection, _terms_of(message)))
     elif action == _CANCEL:
         orders = translator.port.find(_PurgeSearch(mpid, message, translator.state))
         if orders is not None:
@@ -72,3 +73,8 @@ def _objection_to(translator: FixSequence, message: Frame, action: int) -> bytes
     if tags.SIDE in message and message[tags.SIDE] not in SIDES:
         return b"invalid side"
     return b"invalid GroupId" if group_in(message) is None else b""
+
+
+def _terms_of(message: Frame) -> bytes:
+    terms = tags.PURGE_REQUEST_TYPE, tags.CLIENT_ID, tags.SYMBOL, tags.SIDE, tags.GROUP_ID
+    return b" ".join([b"%d=%b" % (tag, message[tag][:16]) for tag in terms if tag in message])

@@ -4,9 +4,10 @@ from typing import Final
 
 from engine.order import Order
 from engine.terms import MAX_SHARES, RejectReason, Route
+from gateway.text import quoted
 from gateway.venue.record.commands import BreakTrade, Party
-from gateway.venue.translators.codes import REJECT_CODES, capacity_of
-from gateway.venue.translators.fix import nasdaq, options
+from gateway.venue.translators.codes import capacity_of
+from gateway.venue.translators.fix import mistakes, nasdaq, options
 from gateway.venue.translators.fix.echo import header_for, unpack_echo
 from gateway.venue.translators.fix.history import History
 from gateway.venue.translators.fix.reports import FixReports
@@ -19,20 +20,21 @@ from gateway.venue.translators.fix.summary import (
     REPLACED,
     Summary,
 )
+from gateway.venue.translators.mistakes import AsSent
 from gateway.venue.translators.reasons import describe_reject
 from protocol.fix import tags
 from protocol.fix.frame import frame_of
 from protocol.fix.wire import SOH, join_fields
 
 _ORDER_REJECT_CODES: Final = {
-    RejectReason.SYMBOL: b"1",
-    RejectReason.CLOSED: b"2",
-    RejectReason.HALTED: b"2",
-    RejectReason.ROUTING_CLOSED: b"2",
-    RejectReason.MAX_SHARES: b"3",
-    RejectReason.MAX_NOTIONAL: b"3",
-    RejectReason.MESSAGE_RATE: b"3",
-    RejectReason.OPEN_ORDERS: b"3",
+    RejectReason.SYMBOL: 1,
+    RejectReason.CLOSED: 2,
+    RejectReason.HALTED: 2,
+    RejectReason.ROUTING_CLOSED: 2,
+    RejectReason.MAX_SHARES: 3,
+    RejectReason.MAX_NOTIONAL: 3,
+    RejectReason.MESSAGE_RATE: 3,
+    RejectReason.OPEN_ORDERS: 3,
 }
 # CxlRejReason
 TOO_LATE: Final = b"0"
@@ -51,6 +53,18 @@ class FixReplies(FixReports):
 
     def restarted(self) -> None:
         self.history.index_open_orders()
+
+    def as_sent(self) -> AsSent:
+        return mistakes.as_sent(self.message, self.port.follows_nasdaq)
+
+    def reject_codes(self, reason: RejectReason) -> tuple[bytes, int]:
+        """The start of Text, and OrdRejReason or Nasdaq's ExtendedReasonCode."""
+        letter, number = super().reject_codes(reason)
+        if reason is RejectReason.ON_DEMAND:
+            return letter, number
+        if self.port.follows_nasdaq:
+            return nasdaq.REJECT_LETTERS.get(reason, b"O"), number
+        return letter, _ORDER_REJECT_CODES.get(reason, 0)
 
     def capacity_of(self, order: Order) -> bytes:
         echo = unpack_echo(order.echo)
@@ -84,6 +98,8 @@ class FixReplies(FixReports):
         if tags.ORD_STATUS_REQ_ID in message and not self.is_42:
             more = join_fields({tags.ORD_STATUS_REQ_ID: message[tags.ORD_STATUS_REQ_ID]})
         self.report(summary, ORDER_STATUS, more, b"0")
+        if self.find(message[tags.CL_ORD_ID]) is None:
+            self.explain_refusal(message, b"no order of this port has had that ClOrdID today")
 
     def summary_of(self, order: Order) -> Summary:
         summary = super().summary_of(order)
@@ -96,7 +112,7 @@ class FixReplies(FixReports):
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
         if order.chain:
-            self.refuse_change_for(reason)
+            self.refuse_change_for(reason, order)
             return
         message = self.message
         summary = Summary(0, order.token, message[tags.SYMBOL], message[tags.SIDE], REJECTED)
@@ -109,14 +125,22 @@ class FixReplies(FixReports):
         if tags.PRICE in message:
             summary.terms += b"44=%b\x01" % message[tags.PRICE]
         _add_echo(summary, order.echo)
+        letter, number = self.reject_codes(reason)
         if self.port.follows_nasdaq:
-            letter, number = nasdaq.reject_codes(reason, message)
+            if reason is not RejectReason.ON_DEMAND:
+                letter, number = nasdaq.reject_codes(reason, message)
             why = {tags.TEXT: letter, tags.EXTENDED_REASON_CODE: b"%d" % number}
         else:
-            code = _ORDER_REJECT_CODES.get(reason, b"0")
-            why = {tags.ORD_REJ_REASON: code, tags.TEXT: self._explain(reason)}
+            why = {tags.ORD_REJ_REASON: b"%d" % number, tags.TEXT: self._text_for(reason)}
         self.report(summary, REJECTED, join_fields(why))
         self.history.add(order.token, summary)
+        self.explain_reject(reason, order)
+
+    def repeated(self, order: Order) -> None:
+        self.ignore_repeat()
+
+    def ignore_repeat(self) -> None:
+        self.ignore("that ClOrdID has been used today, and each request needs a new one")
 
     def replaced(self, order: Order, previous: Order) -> None:
         self.renaming(previous)
@@ -157,6 +181,8 @@ class FixReplies(FixReports):
             _address(summary, self.pending_cancels.pop(order.ref))
             self.history.add_cancel(summary.client_id, summary)
             self._send_cancel_reject(summary, order.token, b"F", TOO_LATE, b"too late")
+            name = f"OrderCancelRequest {quoted(summary.client_id)} for {quoted(order.token)}"
+            self.port.complain("rejected", f"{name} was rejected: the order filled first")
 
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
         found = self.find(party.last_token)
@@ -170,12 +196,20 @@ class FixReplies(FixReports):
                 summary.filled, summary.notional = found.filled, found.notional
         self.report_break(trade, party, summary)
 
-    def refuse_change_for(self, fault: RejectReason) -> None:
+    def refuse_change_for(self, fault: RejectReason, order: Order) -> None:
         is_nasdaq = self.port.follows_nasdaq
         letter = nasdaq.reject_codes(fault, self.message)[0] if is_nasdaq else b""
-        self.refuse_change(VENUE_OPTION, self._explain(fault), letter)
+        self._refuse_change(VENUE_OPTION, self._text_for(fault), letter)
+        self.explain_reject(fault, order)
 
-    def refuse_change(self, reason: bytes, text: bytes, nasdaq_letter: bytes = b"O") -> None:
+    def refuse_change(
+        self, reason: bytes, text: bytes, nasdaq_letter: bytes = b"O", detail: bytes = b""
+    ) -> None:
+        """`detail` is for the operator, and does not go on the wire."""
+        self._refuse_change(reason, text, nasdaq_letter)
+        self.explain_refusal(self.message, text + detail)
+
+    def _refuse_change(self, reason: bytes, text: bytes, nasdaq_letter: bytes) -> None:
         message, original = self.message, self.message[tags.ORIG_CL_ORD_ID]
         summary = self._chain_now(original)
         summary.client_id = message[tags.CL_ORD_ID]
@@ -228,10 +262,10 @@ class FixReplies(FixReports):
             summary.status = PENDING_CANCEL
         return summary
 
-    def _explain(self, reason: RejectReason) -> bytes:
+    def _text_for(self, reason: RejectReason) -> bytes:
         tag = options.tag_not_offered(self.message) if reason is RejectReason.OTHER else 0
         text = f"tag {tag} asks for what is not offered" if tag else describe_reject(reason)
-        return REJECT_CODES.get(reason, b"O") + b" " + text.encode()
+        return self.reject_codes(reason)[0] + b" " + text.encode()
 
 
 def _add_echo(summary: Summary, packed: bytes) -> None:

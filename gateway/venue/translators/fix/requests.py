@@ -22,6 +22,7 @@ from gateway.venue.translators.fix.replies import (
     VENUE_OPTION,
     FixReplies,
 )
+from gateway.venue.translators.fix.summary import SIDE_CODES
 from protocol.fix import tags
 from protocol.fix.frame import Frame
 from protocol.fix.nasdaq import PURGE_REQUEST, without_ignored_tags
@@ -53,7 +54,10 @@ class FixTranslator(FixReplies):
         elif not options.describes(message, order):
             same_symbol = message.get(tags.SYMBOL) == order.security.symbol_bytes
             text = b"that order has another symbol or side"
-            self.refuse_change(VENUE_OPTION, text, b"I" if same_symbol else b"S")
+            came = message.get(tags.SYMBOL)[:16], message.get(tags.SIDE)[:16]
+            wanted = order.security.symbol_bytes, SIDE_CODES[order.side]
+            detail = b": 55=%b 54=%b came, and it has 55=%b 54=%b" % (*came, *wanted)
+            self.refuse_change(VENUE_OPTION, text, b"I" if same_symbol else b"S", detail)
         elif is_nasdaq and self._is_used(message[tags.CL_ORD_ID]):
             self._refuse_used_id(message)
         elif kind == b"F":
@@ -64,6 +68,7 @@ class FixTranslator(FixReplies):
     def _enter(self, message: Frame) -> None:
         is_nasdaq = self.port.follows_nasdaq
         if is_nasdaq and self._is_used(message[tags.CL_ORD_ID]):
+            self.ignore_repeat()
             return
         security = self.state.securities.get(message[tags.SYMBOL].decode("latin-1"))
         request = OrderRequest(
@@ -88,7 +93,7 @@ class FixTranslator(FixReplies):
             b"",
             order.stamp.mpid_bytes,
         ):
-            self.refuse_change_for(RejectReason.FIRM)
+            self.refuse_change_for(RejectReason.FIRM, order)
         else:
             self.expect_cancel(order)
             self.entry.cancel(order)
@@ -126,7 +131,7 @@ class FixTranslator(FixReplies):
             previous, request, keep_if_invalid=True, keep_priority=keep_priority
         )
         if fault is not None:
-            self.refuse_change_for(fault)
+            self.refuse_change_for(fault, previous)
 
     def _echo_of(self, message: Frame) -> Echo:
         if self.port.follows_nasdaq:
@@ -138,11 +143,14 @@ class FixTranslator(FixReplies):
         return self.port.has_used(client_id) or self.find(client_id) is not None
 
     def _refuse_used_id(self, message: Frame) -> None:
-        if not _may_be_a_repeat(message):
+        if _may_be_a_repeat(message):
+            self.ignore_repeat()
+        else:
             self.refuse_change(VENUE_OPTION, b"that ClOrdID has been used")
 
     def _refuse_change_by_old_name(self, message: Frame) -> None:
         if _may_be_a_repeat(message) and self._is_used(message[tags.CL_ORD_ID]):
+            self.ignore_repeat()
             return
         found = self.find(message[tags.ORIG_CL_ORD_ID])
         if isinstance(found, Order):

@@ -4,11 +4,12 @@ from typing import Any
 
 from gateway.venue.record.commands import FixTraffic
 from gateway.venue.record.notes import FixMemory, Note
+from gateway.venue.translators.fix.mistakes import name_of
 from gateway.venue.translators.translator import Translator
 from protocol.fix import tags
 from protocol.fix.dictionary import LOGON, LOGOUT, VERSIONS, route_back
 from protocol.fix.frame import Frame, frame_of, parse_frame
-from protocol.fix.values import Timestamps
+from protocol.fix.values import Timestamps, safe_text
 from protocol.fix.wire import Sender, join_fields
 
 
@@ -77,6 +78,12 @@ class FixSequence(Translator):
         if tags.CL_ORD_ID in message:
             reply[tags.BUSINESS_REJECT_REF_ID] = message[tags.CL_ORD_ID]
         self.send(b"j", join_fields(route_back(message) | reply))
+        self.explain_refusal(message, text)
+
+    def explain_refusal(self, message: Frame, why: bytes) -> None:
+        self.port.complain(
+            "rejected", f"{name_of(message)} was rejected: {safe_text(why).decode()}"
+        )
 
     def send(self, kind: bytes, body: bytes) -> None:
         self.sent += 1

@@ -4,6 +4,7 @@ import re
 from typing import Final
 
 from engine.terms import Route
+from gateway.text import quoted
 from gateway.venue.order_request import AiqChoice, OrderRequest
 from gateway.venue.translators.codes import BAD_MAX_FLOOR, NO_PEGGING, OTHER, ROUTES, STRATEGIES
 from protocol.ouch50 import Tag, read_options
@@ -50,18 +51,34 @@ class Options:
     def __init__(self, appendage: bytes, allowed: frozenset[int]) -> None:
         self.values: dict[int, bytes] = {}
         self.reject_code = 0
+        self.bad_option = 0, b""  # the first that is not taken
         self.channel_is_known = True  # false if the option that names the channel is malformed
         for tag, value in read_options(appendage) if appendage else []:
             if tag not in allowed or tag in self.values or len(value) != _SIZES[tag]:
-                self.reject_code = self.reject_code or OTHER
+                code = OTHER
                 self.channel_is_known &= tag != Tag.USER_REF_INDEX
             else:
                 self.values[tag] = value
-                self.reject_code = self.reject_code or _objection_to(tag, value)
+                code = _objection_to(tag, value)
+            if code and not self.reject_code:
+                self.reject_code, self.bad_option = code, (tag, value)
+        self._allowed = allowed
         self.channel = self.number(Tag.USER_REF_INDEX)
 
     def number(self, tag: int) -> int:
         return int.from_bytes(self.values.get(tag, b""), "big")
+
+    def describe_objection(self) -> str:
+        tag, value = self.bad_option
+        name = f"option {tag}" + (f" ({Tag(tag).name})" if tag in list(Tag) else "")
+        if tag not in self._allowed:
+            return f"{name} is not taken on this message"
+        if len(value) != _SIZES[tag]:
+            return f"{name} has {len(value)} bytes, and must have {_SIZES[tag]}"
+        if not _objection_to(tag, value):
+            return f"{name} comes twice"
+        came = quoted(value) if len(value) == 1 else str(int.from_bytes(value, "big"))
+        return f"{name} is {came}, which asks for what is not offered"
 
 
 def _objection_to(tag: int, value: bytes) -> int:

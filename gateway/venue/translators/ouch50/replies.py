@@ -16,11 +16,11 @@ from gateway.venue.translators.codes import (
     DISPLAY_CODES,
     LIFETIME_CODES,
     LIQUIDITY_CODES,
-    OTHER,
-    REJECT_NUMBERS,
     SIDE_CODES,
     strategy_code,
 )
+from gateway.venue.translators.mistakes import AsSent
+from gateway.venue.translators.ouch50 import mistakes
 from gateway.venue.translators.ouch50.options import Options, options_in
 from gateway.venue.translators.translator import Translator
 from protocol import ouch42, ouch50
@@ -83,7 +83,11 @@ def channel_option(channel: int) -> bytes:
 class Ouch50Replies(Translator):
     def begin(self) -> None:
         self.last_user_refs: dict[int, int] = {}  # by channel
-        self.options: Options = options_in(b"", 0, frozenset())  # of the request being handled
+        self.message = b""  # the request being handled
+        self.options: Options = options_in(b"", 0, frozenset())  # and its options
+
+    def as_sent(self) -> AsSent:
+        return mistakes.as_sent(self.message, self.options, self.port)
 
     def capacity_of(self, order: Order) -> bytes:
         return capacity_in(order.echo)
@@ -116,8 +120,12 @@ class Ouch50Replies(Translator):
         self._write_terms(out, order, appendage)
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
-        echo, code = order.echo, self.options.reject_code or REJECT_NUMBERS.get(reason, OTHER)
+        echo, code = order.echo, self.options.reject_code or self.reject_codes(reason)[1]
         self.reject(echo[0], user_ref_in(echo), code, client_id_in(echo))
+        self.explain_reject(reason, order)
+
+    def repeated(self, order: Order) -> None:
+        self.ignore("that UserRefNum has been used today")
 
     def modified(self, order: Order, change: int) -> None:
         now, echo = self.clock.since_midnight, order.echo

@@ -85,16 +85,15 @@ class Ouch50Translator(Ouch50Replies):
             self.port.account.disabled_mpids = set(memory.disabled_mpids)
 
     def receive(self, message: bytes) -> None:
-        kind = message[0]
+        kind, self.message = message[0], message
         if kind == ord("O"):
             self._enter(message)
         elif kind == ord("X"):
             fields = Cursor(message)
             user_ref, shares = fields.u32(), fields.u32()
             options = options_in(message, _CANCEL_SIZE, ON_OTHERS)
-            order = self.orders.get(_token(options.channel, user_ref))
-            if order is not None and options.channel_is_known:
-                self.entry.cancel(order, shares)
+            if (order := self._order_for("CancelOrder", user_ref, options)) is not None:
+                self.cancel_down_to(order, shares)
         elif kind == ord("U"):
             self._replace(message)
         elif kind == ord("M"):
@@ -106,18 +105,37 @@ class Ouch50Translator(Ouch50Replies):
         else:
             self._switch_entry(message)
 
+    def _order_for(self, request: str, user_ref: int, options: Options) -> Order | None:
+        """The open order that a request is about. Without one, the request is ignored."""
+        self.options = options
+        if not options.channel_is_known:
+            self.ignore(options.describe_objection())
+            return None
+        token = _token(options.channel, user_ref)
+        order = self.orders.get(token)
+        if order is None:
+            self.ignore_unknown(request, token)
+        return order
+
     def _answer_query(self, options: Options) -> None:
+        self.options = options
         if options.channel_is_known:
             following = min(self.last_user_refs.get(options.channel, 0) + 1, _LAST_USER_REF)
             response = _QUERY_RESPONSE(self.clock.since_midnight, following)
             self.reply(response, channel_option(options.channel))
+        else:
+            self.ignore(options.describe_objection())
 
     def _is_new(self, user_ref: int, options: Options) -> bool:
         """A UserRefNum that does not rise marks a message that the client has sent before."""
-        self.options = options
-        return not options.channel_is_known or user_ref > self.last_user_refs.get(
-            options.channel, 0
+        self.options, last = options, self.last_user_refs.get(options.channel, 0)
+        if user_ref > last or not options.channel_is_known:
+            return True
+        self.ignore(
+            f"its UserRefNum is {user_ref}, and must be above {last}, the last one used today;"
+            " an AccountQuery gives the next"
         )
+        return False
 
     def _enter(self, message: bytes) -> None:
         fields = Cursor(message)
@@ -148,8 +166,8 @@ class Ouch50Translator(Ouch50Replies):
             _REPLACE.unpack_from(message)
         )
         options = options_in(message, _REPLACE.size, ON_REPLACE)
-        previous = self.orders.get(_token(options.channel, existing))
-        if previous is None or not options.channel_is_known or not self._is_new(user_ref, options):
+        previous = self._order_for("ReplaceOrder", existing, options)
+        if previous is None or not self._is_new(user_ref, options):
             return
         values = {**_kept_options(previous).values, **options.values}
         side = SIDES.get(values.get(Tag.SIDE, b""), previous.side)
@@ -160,27 +178,34 @@ class Ouch50Translator(Ouch50Replies):
         if request.time_in_force is TimeInForce.TIMED:
             request.expires_at = previous.expires_at
         self._read_options(request, values)
-        self.entry.replace(previous, request)
+        if (fault := self.entry.replace(previous, request)) is not None:
+            self.explain_invalid_replace(fault, previous)
 
     def _modify(self, message: bytes) -> None:
         _, user_ref, side_code, shares = _MODIFY.unpack_from(message)
         options = options_in(message, _MODIFY.size, ON_MODIFY)
-        order, side = (
-            self.orders.get(_token(options.channel, user_ref)),
-            SIDES.get(side_code),
-        )
-        if order is None or side is None or options.reject_code:
+        order, side = self._order_for("ModifyOrder", user_ref, options), SIDES.get(side_code)
+        if order is None:
             return
-        self.entry.reduce(order, side, shares)
+        if side is None or options.reject_code:
+            self.explain_ignoring(RejectReason.SIDE if side is None else RejectReason.OTHER, order)
+        elif not shares:
+            self.entry.cancel(order)
+        elif shares > (size := self.entry.total_of(order)):
+            self.ignore(f"its {shares} shares are above the order's {size}; only a replace adds")
+        elif (objection := self.entry.modify(order, side, shares)) is not None:
+            self.explain_ignoring(objection, order)
 
     def _mass_cancel(self, message: bytes) -> None:
         _, user_ref, firm, symbol = _MASS_CANCEL.unpack_from(message)
         options = options_in(message, _MASS_CANCEL.size, ON_MASS_CANCEL)
+        if not self._is_new(user_ref, options):
+            return
         security = self.state.by_wire_symbol.get(symbol)
         unknown_symbol = security is None and bool(symbol.strip(b" "))
         mpid = self.port.mpid_for(firm)
         orders: list[Order] | None = []
-        if mpid and self._is_new(user_ref, options) and not (unknown_symbol or options.reject_code):
+        if mpid and not (unknown_symbol or options.reject_code):
             orders = self.port.find(_MassCancelSearch(mpid, security, options))
         if orders is not None and self._firm_of_request(user_ref, firm, options, unknown_symbol):
             response = _MASS_CANCELED(self.clock.since_midnight, user_ref, firm, symbol)
@@ -190,6 +215,8 @@ class Ouch50Translator(Ouch50Replies):
     def _switch_entry(self, message: bytes) -> None:
         kind, user_ref, firm = _SWITCH.unpack_from(message)
         options = options_in(message, _SWITCH.size, ON_OTHERS)
+        if not self._is_new(user_ref, options):
+            return
         mpid = self._firm_of_request(user_ref, firm, options, False)
         if mpid is None:
             return
@@ -204,14 +231,13 @@ class Ouch50Translator(Ouch50Replies):
     def _firm_of_request(
         self, user_ref: int, firm: bytes, options: Options, unknown_symbol: bool
     ) -> str | None:
-        """None if the request has been dropped or rejected."""
-        if not self._is_new(user_ref, options):
-            return None
+        """It uses up the UserRefNum. None if the request has been rejected."""
         stamp = self.port.stamp_for(firm)
         if stamp is None or options.reject_code or unknown_symbol:
             reason = RejectReason.FIRM if stamp is None else RejectReason.SYMBOL
             code = options.reject_code or REJECT_NUMBERS[reason]
             self.reject(options.channel, user_ref, code, _NO_CLIENT_ID)
+            self.explain_reject(RejectReason.OTHER if options.reject_code else reason)
             return None
         self.last_user_refs[options.channel] = user_ref
         return stamp.mpid

@@ -1,0 +1,167 @@
+"""Faults on demand, on the wire. They act on what has been stored, so none can lose a message."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import trio
+
+from gateway.server.link import Link
+from gateway.server.outbox import Outbox
+from gateway.venue.faults import amount_of
+from gateway.venue.record.commands import Fault
+from protocol.fix.dictionary import HEARTBEAT, SESSION_TYPES
+from protocol.frames import fix_type_of, frame_end
+
+
+@dataclass
+class Due:
+    delay: float = 0  # in seconds, as is `silence`
+    silence: float = 0
+    cut: bool = False
+    gap: int = 0
+
+    def changed_by(self, fault: Fault) -> "Due":
+        match fault.kind:
+            case "delay":
+                return replace(self, delay=amount_of(fault) / 1000)
+            case "silence":
+                return replace(self, silence=amount_of(fault))
+            case "cut":
+                return replace(self, cut=True)
+            case "gap":
+                return replace(self, gap=int(amount_of(fault)))
+        return Due() if fault.kind == "clear" else self
+
+
+class FaultyLine:
+    """One connection's faults. Until it has one, it stays out of the way of the messages."""
+
+    def __init__(
+        self, link: Link, outbox: Outbox, nursery: trio.Nursery, beat: Callable[[int], None]
+    ) -> None:
+        """`beat` sends that many FIX Heartbeats."""
+        self.due = Due()
+        self._link, self._outbox, self._nursery, self._beat = link, outbox, nursery, beat
+        self._stream = outbox.stream
+        self._is_holding = False
+        self._arrivals: deque[tuple[float, int]] = deque()  # when the stream grew, and to where
+        self._passed = 0
+        self._gap_ends_at = -1
+        self._alarm = trio.CancelScope()
+        self._silence = trio.CancelScope()
+
+    def change(self, due: Due, *, silence_too: bool) -> None:
+        self.due = due
+        if silence_too:
+            self._silence.cancel()
+            self._outbox.mute(due.silence > 0)
+            if due.silence:
+                self._silence = trio.CancelScope()
+                self._nursery.start_soon(self._end_silence, self._silence, due.silence)
+        if not self._is_holding and (due.delay or due.cut or due.gap):
+            self._is_holding, self._passed = True, self._stream.end
+            self._outbox.hold_at(self._passed)
+            self._stream.followers.append(self._arrived)
+            self._nursery.start_soon(self._pass_all_on)
+        self._alarm.cancel()
+
+    async def finish(self) -> None:
+        """The last replies of a connection that is closing are late too."""
+        self._outbox.mute(False)
+        for arrived_at, end in [] if self._link.broken else list(self._arrivals):
+            await trio.sleep_until(arrived_at + self.due.delay)
+            self._outbox.hold_at(end)
+
+    def close(self) -> None:
+        if self._is_holding:
+            self._stream.followers.remove(self._arrived)
+
+    def _arrived(self, _data: bytes) -> None:
+        self._arrivals.append((trio.current_time(), self._stream.end))
+        self._alarm.cancel()
+
+    async def _end_silence(self, scope: trio.CancelScope, seconds: float) -> None:
+        with scope:
+            await trio.sleep(seconds)
+            self.due.silence = 0
+            self._outbox.mute(False)
+
+    async def _pass_all_on(self) -> None:
+        while True:
+            due_at = self._arrivals[0][0] + self.due.delay if self._arrivals else math.inf
+            if due_at <= trio.current_time():
+                await self._pass_on(self._arrivals[0][1])
+                self._arrivals.popleft()
+            else:
+                with trio.CancelScope() as self._alarm:
+                    await trio.sleep_until(due_at)
+
+    async def _pass_on(self, end: int) -> None:
+        while (self.due.cut or self.due.gap) and self._passed < end:
+            data, start = self._stream.read(self._passed), self._passed
+            size, kind = frame_end(data, 0), fix_type_of(data)
+            is_reply, is_in_a_gap = kind not in SESSION_TYPES, start == self._gap_ends_at
+            if self.due.cut and is_reply:
+                await self._outbox.send_up_to(start + size // 2)
+                self.due.cut = False
+                self._link.fail("cut on demand")
+                await trio.sleep_forever()
+            if self.due.gap and (is_reply or (is_in_a_gap and kind == HEARTBEAT)):
+                await self._outbox.send_up_to(start)
+                self._outbox.skip(size)
+                self.due.gap, self._gap_ends_at = max(0, self.due.gap - 1), start + size
+            elif is_in_a_gap:  # the session needs this message, so the gap ends early
+                self.due.gap = 0
+            self._passed += size
+        self._passed = end
+        self._outbox.hold_at(end)
+        if self._gap_ends_at == self._stream.end:
+            self._beat(self.due.gap + 1)  # the rest of the gap, and one that shows it
+        elif not self.due.gap and self._gap_ends_at < end:
+            self._gap_ends_at = -1
+
+
+class WireFaults:
+    """A delay stays with its port. The others happen once, if need be to the next connection."""
+
+    def __init__(self) -> None:
+        self._waiting: dict[str, Due] = defaultdict(Due)  # by port
+        self._lines: dict[str, list[FaultyLine]] = defaultdict(list)
+
+    def arm(self, fault: Fault) -> None:
+        lines, waiting = self._lines[fault.port], self._waiting[fault.port].changed_by(fault)
+        self._waiting[fault.port] = Due(delay=waiting.delay) if lines else waiting
+        for line in lines:
+            line.change(line.due.changed_by(fault), silence_too=fault.kind in ("silence", "clear"))
+
+    def clear(self) -> None:
+        for port in [*self._waiting]:
+            self.arm(Fault(port, "clear"))
+
+    def describe(self) -> list[str]:
+        found = [
+            f"{port} {kind}"
+            + ("" if value is True else f" {value * (1000 if kind == 'delay' else 1):g}")
+            for port, waiting in self._waiting.items()
+            for due in [waiting, *(line.due for line in self._lines[port])]
+            for kind, value in vars(due).items()
+            if value
+        ]
+        return list(dict.fromkeys(found))
+
+    @contextmanager
+    def on(self, port: str, line: FaultyLine) -> Iterator[None]:
+        lines = self._lines[port]
+        if waiting := self._waiting.get(port):
+            self._waiting[port] = Due(delay=waiting.delay)
+            line.change(waiting, silence_too=True)
+        lines.append(line)
+        try:
+            yield
+        finally:
+            lines.remove(line)
+            if not lines and (line.due.cut or line.due.gap):
+                self._waiting[port] = replace(line.due, silence=0)

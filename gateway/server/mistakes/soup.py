@@ -1,0 +1,50 @@
+"""Mistakes on a SoupBinTCP connection."""
+
+from gateway.server.masking import Secrets
+from gateway.server.mistakes import protocols
+from protocol import ouch42, ouch50
+from protocol.errors import ProtocolError
+from protocol.layout import Catalogue, Message
+from protocol.soup.packets import LoginRequest
+
+_LOGIN = "a client starts with a Login Request, of type 'L' and length 47"
+_REQUESTS: dict[str, Catalogue[Message]] = {"ouch42": ouch42.INBOUND, "ouch50": ouch50.INBOUND}
+
+
+def in_greeting(greeting: bytes, protocol: str, fault: str) -> str:
+    came = protocols.looks_like(greeting)
+    if came in ("", protocols.SOUP):
+        return f"{fault}; {_LOGIN}"
+    return f"{protocols.wrong_protocol(came, protocol)} in SoupBinTCP packets"
+
+
+def in_unfinished_login(greeting: bytes) -> str:
+    length, came = int.from_bytes(greeting[:2]), len(greeting) - 2
+    if 0 <= came < length:
+        return f"its first packet's length is {length}, but only {came} bytes followed; {_LOGIN}"
+    return f"only {len(greeting)} bytes came; {_LOGIN}"
+
+
+def in_credentials(login: LoginRequest, username: str, secrets: Secrets) -> str:
+    if "\0" in login.username + login.password:
+        return "the username and the password are padded with zero bytes, and must have spaces"
+    if login.username.strip(" ").upper() != username.upper():
+        return f"the username is {secrets.show_username(login, username)}, and must be {username!a}"
+    return f"the password of {username!a} is {'wrong' if login.password else 'missing'}"
+
+
+def in_message(message: bytes | None, protocol: str, fault: str) -> str:
+    if message is None or protocol not in _REQUESTS:
+        return fault
+    fitting = [name for name, requests in _REQUESTS.items() if _decodes(requests, message)]
+    if fitting and protocol not in fitting:
+        return f"{fault}; {protocols.wrong_protocol(protocols.NAMES[fitting[0]], protocol)}"
+    return fault
+
+
+def _decodes(requests: Catalogue[Message], message: bytes) -> bool:
+    try:
+        requests.decode(message)
+    except ProtocolError:
+        return False
+    return True

@@ -1,0 +1,83 @@
+"""What clients have got wrong, in words: for `ctl problems`, the log, the trace and the metrics."""
+
+from collections import Counter, defaultdict, deque
+from dataclasses import dataclass
+from itertools import count, islice
+from operator import attrgetter
+
+import structlog
+import trio
+
+from gateway import limits
+from gateway.server.sequencer import Sequencer
+from gateway.server.trace import Trace
+from gateway.text import Row
+
+log = structlog.get_logger()
+
+_LINE_SECONDS = 1 / limits.PROBLEM_LINES_A_SECOND
+_BURST_SECONDS = limits.PROBLEM_LINES_IN_A_BURST * _LINE_SECONDS
+
+
+@dataclass(slots=True)
+class _Problem:
+    port: str
+    peer: str
+    kind: str
+    words: str
+    count: int = 0
+    time: int = 0
+    place: int = 0  # among all ports' problems
+
+
+class Problems:
+    def __init__(self, sequencer: Sequencer) -> None:
+        self.counts: Counter[tuple[str, str]] = Counter()  # by port and kind
+        self._sequencer = sequencer
+        self._latest: dict[str, deque[_Problem]] = defaultdict(
+            lambda: deque(maxlen=limits.PROBLEMS_A_PORT)
+        )
+        self._places = count()
+        self._log_is_busy_until: dict[str, float] = defaultdict(float)
+        self._not_logged: Counter[str] = Counter()
+
+    def add(self, port: str, peer: str, kind: str, words: str, trace: Trace | None) -> None:
+        self.counts[port, kind] += 1
+        latest = self._latest[port]
+        if not latest or (latest[-1].words, latest[-1].peer) != (words, peer):
+            latest.append(_Problem(port, peer, kind, words))
+        problem = latest[-1]
+        problem.count += 1
+        problem.time, problem.place = self._sequencer.clock(), next(self._places)
+        self._log(problem)
+        if trace is not None:
+            trace.note_problem(port, words)
+
+    def rows(self, port: str | None = None) -> list[Row]:
+        """Oldest first. If there are too many, each port gets an equal share."""
+        ports = [latest for name, latest in self._latest.items() if port in (None, name)]
+        share = max(1, limits.PROBLEMS_LISTED // max(1, len(ports)))
+        chosen = [problem for latest in ports for problem in islice(reversed(latest), share)]
+        return [
+            {
+                "time": self._sequencer.venue.time_text(problem.time),
+                "port": problem.port,
+                "peer": problem.peer,
+                "kind": problem.kind,
+                "problem": problem.words,
+                "count": problem.count,
+            }
+            for problem in sorted(chosen, key=attrgetter("place"))
+        ]
+
+    def _log(self, problem: _Problem) -> None:
+        """The log merges floods too, but only after work that costs as much as ten orders."""
+        port, now = problem.port, trio.current_time()
+        busy_until = max(self._log_is_busy_until[port], now) + _LINE_SECONDS
+        if busy_until > now + _BURST_SECONDS:
+            self._not_logged[port] += 1
+            return
+        self._log_is_busy_until[port] = busy_until
+        more = {"not_logged": self._not_logged.pop(port)} if port in self._not_logged else {}
+        fields = {"peer": problem.peer, "kind": problem.kind, "problem": problem.words}
+        log.warning("problem", port=port, **fields, **more)

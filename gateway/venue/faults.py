@@ -1,0 +1,81 @@
+"""Faults on demand: which may be asked for, and the one that the venue itself makes."""
+
+import re
+from typing import Final
+
+from engine.terms import RejectReason
+from gateway.suggest import suggest
+from gateway.venue.directory import Directory
+from gateway.venue.operator import require
+from gateway.venue.port import Port
+from gateway.venue.record.commands import Fault, Refused
+from gateway.venue.record.notes import ChosenReject
+
+KINDS: Final = ("delay", "silence", "cut", "reject", "gap", "clear")
+# What each kind's number counts, the least and the most.
+_AMOUNTS: Final = {
+    "delay": ("milliseconds", 0.0, 60_000.0),
+    "silence": ("seconds", 0.0, 3600.0),
+    "gap": ("messages", 1.0, 1000.0),
+}
+_REASONS: Final = {reason.name.lower(): reason for reason in RejectReason}
+
+
+class Faults:
+    def __init__(self, directory: Directory) -> None:
+        self.directory = directory
+
+    def check(self, fault: Fault) -> None:
+        if not self.directory.state.settings.venue.fault_injection:
+            raise Refused("fault injection is off; a test venue sets venue.fault_injection = true")
+        require("port", fault.port, self.directory.port_named)
+        require("fault", fault.kind, KINDS)
+        port = self.directory.port_named[fault.port]
+        if fault.kind == "gap" and not port.settings.protocol.startswith("fix"):
+            raise Refused(f"only FIX has sequence gaps; {port.name} is {port.settings.protocol}")
+        if fault.kind == "reject":
+            self._reject_for(port, fault.value or "")
+        elif fault.kind in _AMOUNTS:
+            amount_of(fault)
+        elif fault.value is not None:
+            raise Refused(f"{fault.kind} takes no value")
+
+    def arm(self, fault: Fault) -> None:
+        port = self.directory.port_named[fault.port]
+        if fault.kind == "reject":
+            port.account.choose_reject(self._reject_for(port, fault.value or ""))
+        elif fault.kind == "clear":
+            port.account.choose_reject(ChosenReject(port.number))
+
+    def _reject_for(self, port: Port, code: str) -> ChosenReject:
+        """A letter or a number brings its reason's other code with it, if we have that reason."""
+        if port.settings.watches:
+            raise Refused(f"{port.name} takes no orders")
+        translator, protocol = self.directory.translators[port.number], port.settings.protocol
+        ours = {name: translator.reject_codes(reason) for name, reason in _REASONS.items()}
+        letter, number = ours["other"]
+        if code.lower() in ours:
+            letter, number = ours[code.lower()]
+        elif protocol != "ouch42" and re.fullmatch(r"[0-9]{1,4}|0[xX][0-9a-fA-F]{1,4}", code):
+            number = int(code, 16 if "x" in code.lower() else 10)
+            letter = next((a for a, b in ours.values() if b == number), letter)
+        elif re.fullmatch(r"[0-9A-Za-z]", code):
+            letter = code.encode()
+            numbers = [b for a, b in ours.values() if a == letter]
+            if protocol == "ouch50" and not numbers:
+                raise Refused(f"OUCH 5.0 has no number for {code!a}; give the number")
+            number = numbers[0] if numbers else number
+        else:
+            form = "a letter" if protocol == "ouch42" else "a letter, a number"
+            hint = suggest(code, ours)
+            raise Refused(f"reject needs {form} or a reason's name, not {code!a}; {hint}")
+        return ChosenReject(port.number, letter, number, True)
+
+
+def amount_of(fault: Fault) -> float:
+    unit, least, most = _AMOUNTS[fault.kind]
+    form = r"[0-9]{1,9}" if fault.kind == "gap" else r"[0-9]{0,9}\.?[0-9]{1,9}"
+    if not (re.fullmatch(form, fault.value or "") and least <= float(fault.value or 0) <= most):
+        given = "" if fault.value is None else f", not {fault.value!a}"
+        raise Refused(f"{fault.kind} needs a number of {unit} from {least:g} to {most:g}{given}")
+    return float(fault.value or 0)

@@ -1,0 +1,66 @@
+"""A FIX request as the client wrote it, to say what is wrong with it."""
+
+from engine.terms import RejectReason
+from gateway.text import quoted
+from gateway.venue.translators.codes import ROUTES
+from gateway.venue.translators.fix import nasdaq, options
+from gateway.venue.translators.mistakes import AsSent
+from protocol.fix import tags
+from protocol.fix.frame import Frame
+from protocol.fix.message import name_of_tag, name_of_type
+from protocol.fix.nasdaq import LONGEST_NAME
+
+
+def name_of(message: Frame) -> str:
+    name = name_of_type(message.kind.decode("latin-1"))
+    if tags.CL_ORD_ID in message:
+        name += f" {quoted(message[tags.CL_ORD_ID])}"
+    if tags.ORIG_CL_ORD_ID in message:
+        name += f" for {quoted(message[tags.ORIG_CL_ORD_ID])}"
+    return name
+
+
+def as_sent(message: Frame, follows_nasdaq: bool) -> AsSent:
+    sent = AsSent(name_of(message))
+
+    def text_of(tag: int) -> str:
+        return message.get(tag).decode("latin-1")
+
+    def wanted(reason: RejectReason, tag: int, allowed: str) -> None:
+        sent.wanted(reason, name_of_tag(tag), message.get(tag) or None, allowed)
+
+    sent.symbol, sent.shares = text_of(tags.SYMBOL), text_of(tags.ORDER_QTY)
+    sent.price, sent.minimum = text_of(tags.PRICE), text_of(tags.MIN_QTY)
+    sent.firm = options.firm_in(message).decode("latin-1")
+    if message.get(tags.SIDE) not in options.SIDES:
+        wanted(RejectReason.SIDE, tags.SIDE, "1, 2, 5 or 6")
+    elif follows_nasdaq:
+        wanted(RejectReason.SIDE, tags.SIDE, "the same as the order's")
+    if not sent.price:
+        wanted(RejectReason.PRICE, tags.PRICE, "there on a limit order")
+    if message.kind != b"D" and sent.firm:
+        sent.wanted(RejectReason.FIRM, "the firm", sent.firm, "the order's, and one of the port's")
+    wanted(RejectReason.ORDER_TYPE, tags.ORD_TYPE, "1 (market) or 2 (limit)")
+    wanted(RejectReason.DISPLAY, tags.DISPLAY, "Y, A, N, P or L")
+    wanted(RejectReason.LOCATE, tags.LOCATE_REQD, "N on a short sale")
+    routes = "one of " + ", ".join(route.decode() for route in ROUTES)
+    wanted(
+        RejectReason.DESTINATION,
+        tags.EXEC_BROKER,
+        routes if message.kind == b"D" else "INET or the order's own",
+    )
+    if message.get(tags.TIME_IN_FORCE) == b"6":
+        today = ", and today" if follows_nasdaq else ""
+        wanted(RejectReason.TIME_IN_FORCE, tags.EXPIRE_TIME, f"a time to come, in UTC{today}")
+    elif tags.EXPIRE_TIME in message:
+        wanted(RejectReason.TIME_IN_FORCE, tags.TIME_IN_FORCE, "6 if there is an ExpireTime (126)")
+    lifetimes = "0, 1, 3, 5, 6 or A" if follows_nasdaq else "0, 1, 3, 4, 5, 6 or A"
+    wanted(RejectReason.TIME_IN_FORCE, tags.TIME_IN_FORCE, lifetimes)
+    if tag := options.tag_not_offered(message):
+        wanted(RejectReason.OTHER, tag, "left out, since it asks for what is not offered")
+    elif len(message.get(tags.ACCOUNT)) > LONGEST_NAME:
+        wanted(RejectReason.OTHER, tags.ACCOUNT, f"at most {LONGEST_NAME} characters")
+    elif nasdaq.group_in(message) is None:
+        wanted(RejectReason.OTHER, tags.GROUP_ID, "from 0 to 32767")
+    wanted(RejectReason.OTHER, nasdaq.MARKETABILITY, "0")
+    return sent
