@@ -46,15 +46,14 @@ def _check_problems(venue, command, said):
     port = venue.ports[command.port_number]
     replies = said.get(port.name, [])
     words = [words for name, _, words in venue.problems if name == port.name]
-    words = [text for text in words if not text.endswith("the order filled first")]
-    if any(map(_is_a_refusal, replies[:1])):
-        assert len(words) == 1, words
-    elif replies:  # an invalid replace on OUCH is answered by a cancel
-        is_ouch = isinstance(command, commands.Traffic)
-        assert not words or (is_ouch and "which cancels the order" in words[0]), words
-    elif port.configured and not venue.state.market.sweeps:  # else it may wait for its legs
-        assert len(words) == 1, words
     assert not [text for text in words if "None" in text or not text.isascii()]
+    if not requests[0].startswith(b"35=H"):  # whose answer may be that the order was rejected
+        rejects = [text for text in words if " was rejected: " in text]
+        assert len(rejects) == sum(map(_is_a_refusal, replies)), words
+    if not replies and port.configured and not venue.state.market.sweeps:  # else it may be waiting
+        assert len(words) == 1, words
+    if any(type(reply).__name__ in ("Accepted", "Replaced", "Modified") for reply in replies):
+        assert not words
 
 
 def _is_a_refusal(reply):
