@@ -12,6 +12,7 @@ from gateway.admin import requests, views
 from gateway.admin.reload import Reloader
 from gateway.admin.settle import settle
 from gateway.audit.describe import describe_action
+from gateway.audit.trades import TradeFilter, latest_trades
 from gateway.hours import next_time_of_day
 from gateway.router.router import Router
 from gateway.server.listeners import Listeners
@@ -43,7 +44,7 @@ class Admin:
         return views.status_of(self.listeners) | self.role.summary() | routing
 
     async def answer(self, request: requests.Request) -> Any:
-        if not isinstance(request, _ONLY_LOOKS | requests.ShowStream):
+        if not isinstance(request, _ONLY_LOOKS | requests.ListTrades | requests.ShowStream):
             self.role.require_ready_to_lead()
         match request:
             case requests.Status():
@@ -54,6 +55,8 @@ class Admin:
                 return views.book_of(self.sequencer.venue, symbol, levels, hidden=True)
             case requests.ListOrders():
                 return await self._list_orders(request)
+            case requests.ListTrades(port, symbol, limit):
+                return latest_trades(self.sequencer.venue, TradeFilter(port, symbol), limit)
             case requests.Reload(dry_run):
                 return await self.reloader.reload("ctl reload", dry_run=dry_run)
             case requests.Settle(bytes_sent, seconds):

@@ -1,9 +1,9 @@
 """What may be asked over the control socket: one JSON request, then one JSON reply."""
 
 from datetime import time
-from typing import Any
+from typing import Annotated, Any
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from gateway.venue.record.commands import Action
 
@@ -25,6 +25,12 @@ class ListOrders(Struct, tag=True):
     port: str | None
     symbol: str | None
     limit: int
+
+
+class ListTrades(Struct, tag=True):
+    port: str | None = None
+    symbol: str | None = None
+    limit: Annotated[int, Meta(ge=0)] = 100
 
 
 class Reload(Struct, tag=True):
@@ -72,6 +78,7 @@ Request = (
         | ListPorts
         | ShowBook
         | ListOrders
+        | ListTrades
         | Reload
         | Action
     )

@@ -22,6 +22,7 @@ def status_of(listeners: Listeners) -> Row:
         "session": venue.session,
         "state": "open" if state.is_open_at(now) else "closed",
         "time": venue.time_text(now),
+        "timezone": state.settings.venue.timezone,
         "config_revision": venue.directory.configured.revision,
         "ports": len(venue.port_named),
         "connections": sum(map(len, listeners.context.holders.values())),
@@ -86,8 +87,14 @@ def port_rows(listeners: Listeners) -> list[Row]:
     return rows
 
 
+def is_listed(venue: Venue, symbol: str) -> bool:
+    security = venue.state.securities.get(symbol)
+    return security is not None and security.listed
+
+
 def book_of(venue: Venue, symbol: str, levels: int, *, hidden: bool) -> Row:
-    require("symbol", symbol, venue.state.settings.venue.symbols)
+    if not is_listed(venue, symbol):
+        require("symbol", symbol, venue.state.settings.venue.symbols)
     book = venue.state.market.books[venue.state.securities[symbol].number]
     return {
         "symbol": symbol,
@@ -133,27 +140,3 @@ def order_rows(venue: Venue, orders: Iterable[Order]) -> list[Row]:
         }
         for order in orders
     ]
-
-
-def recent_events(venue: Venue) -> Row:
-    def row(now: int, order: Order, shares: int, price: int) -> Row:
-        return {
-            "time": venue.time_text(now)[11:23],
-            "symbol": order.security.symbol,
-            "shares": shares,
-            "price": format_dollars(price),
-            "incoming": label(order),
-        }
-
-    def label(order: Order) -> str:
-        return f"{venue.ports[order.account.number].name} {token_text(order.token)}"
-
-    tally = venue.reporter.tally
-    return {
-        "trades": [row(*trade[:4]) | {"match": trade[4]} for trade in tally.recent_trades],
-        "preventions": [
-            row(now, p.incoming, p.shares, p.price)
-            | {"resting": label(p.resting), "method": p.method.name.lower()}
-            for now, p in tally.recent_preventions
-        ],
-    }

@@ -8,7 +8,7 @@ from msgspec import Raw, json
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from gateway.address import Address
-from gateway.admin import views
+from gateway.admin import activity, views
 from gateway.admin.answers import Admin
 from gateway.admin.http import TEXT, HttpServer, Request, Response
 from gateway.admin.metrics import Metrics
@@ -24,7 +24,6 @@ _FILES = {
     "/page.css": ("page.css", "text/css"),
     "/page.js": ("page.js", "text/javascript"),
 }
-_DEPTH = 10
 
 
 class Site:
@@ -88,17 +87,11 @@ class Site:
 
     def _state(self, symbol: str, ports: Raw) -> Row:
         venue = self.admin.sequencer.venue
-        symbols = venue.state.settings.venue.symbols
-        book: Row = {"symbol": "", "bids": [], "offers": []}
-        if symbols:  # a new standby has none yet
-            book = views.book_of(
-                venue, symbol if symbol in symbols else symbols[0], _DEPTH, hidden=False
-            )
         return {
             "status": self.admin.status(),
             "ports": ports,
-            "book": book,
-            **views.recent_events(venue),
+            **activity.symbol_in_view(venue, symbol),
+            **activity.recent_events(venue),
         }
 
     def _is_our_name(self, request: Request) -> bool:

@@ -15,10 +15,15 @@ from gateway.venue.recovery.reader import FactReader
 from gateway.venue.venue import Venue
 
 
-def find_day(data_dir: Path, session: str | None) -> Path:
-    days = {folder.name: folder for folder in day_folders(data_dir)}
-    if not days:
+def find_days(data_dir: Path) -> list[Path]:
+    folders = day_folders(data_dir)
+    if not folders:
         raise InputError(f"there is no journal in {data_dir}")
+    return folders
+
+
+def find_day(data_dir: Path, session: str | None) -> Path:
+    days = {folder.name: folder for folder in find_days(data_dir)}
     if session is not None and session not in days:
         raise InputError(
             f"there is no day {session!a}; the latest are {', '.join(list(days)[-10:])}"

@@ -88,7 +88,7 @@ class _Narrator(MatchReader):
         if subject in self.subjects:
             title = f"Order {self.label(order)}, session {self.venue.session}"
             story = self.stories.setdefault(subject, [title])
-            story += f"{self.time()[11:26]}  {line}", *(f"{'':19}{detail}" for detail in details)
+            story += f"{self.time()[11:]}  {line}", *(f"{'':25}{detail}" for detail in details)
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
         restamped = kind == facts.MODIFIED and order.stamp is not self.orders[order.ref].stamp

@@ -1,23 +1,75 @@
 """`audit`: read the journal."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from gateway.cli.options import AsJson, ConfigFile, DataDir, find_data_dir
-from gateway.cli.output import print_csv, print_json, print_records, print_table
+from gateway.cli.output import (
+    print_csv,
+    print_json,
+    print_json_rows,
+    print_records,
+    print_table,
+    print_trades,
+)
 from gateway.text import printable
 
 app = typer.Typer(help="Read the journal, with the server running or not.", no_args_is_help=True)
 
 Session = Annotated[str | None, typer.Option("--day", help="A session; by default the newest.")]
+AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV, for spreadsheets.")]
+MpidFilter = Annotated[str | None, typer.Option("--mpid", help="Only this firm's.")]
+
+_TEXT_COLUMNS = ("token", "group", "port", "symbol")
 
 
 def _day(config: Path | None, data_dir: Path | None, session: str | None) -> Path:
     from gateway.audit.days import find_day
 
     return find_day(find_data_dir(config, data_dir), session)
+
+
+@app.command()
+def days(as_json: AsJson = False, config: ConfigFile = None, data_dir: DataDir = None) -> None:
+    """List the days on disk, oldest first."""
+    from gateway.audit.days import find_days
+    from gateway.audit.stored_days import day_rows
+
+    rows = day_rows(find_days(find_data_dir(config, data_dir)))
+    if as_json:
+        print_json(rows)
+        return
+    problems = [row.pop("problem") for row in rows]
+    print_records([{k: "?" if v is None else v for k, v in row.items()} for row in rows])
+    for problem in filter(None, problems):
+        print(f"warning: {printable(problem)}", file=sys.stderr)
+
+
+@app.command()
+def trades(
+    port: Annotated[str | None, typer.Option(help="Only this port's.")] = None,
+    symbol: Annotated[str | None, typer.Option(help="Only in this symbol.")] = None,
+    mpid: MpidFilter = None,
+    as_csv: AsCsv = False,
+    as_json: AsJson = False,
+    day: Session = None,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+) -> None:
+    """List a day's trades, each with its buyer and its seller."""
+    from gateway.audit.trades import TRADE_COLUMNS, TradeFilter, trades_of_day
+
+    wanted = TradeFilter(port, symbol and symbol.upper(), mpid and mpid.upper())
+    rows = trades_of_day(_day(config, data_dir, day), wanted)
+    if as_json:
+        print_json_rows(rows)
+    elif as_csv:
+        print_csv(TRADE_COLUMNS, rows, _TEXT_COLUMNS)
+    else:
+        print_trades(rows)
 
 
 @app.command()
@@ -37,8 +89,8 @@ def explain(
 
 @app.command()
 def prevented(
-    mpid: Annotated[str | None, typer.Option(help="Only this firm's.")] = None,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, for spreadsheets.")] = False,
+    mpid: MpidFilter = None,
+    as_csv: AsCsv = False,
     as_json: AsJson = False,
     day: Session = None,
     config: ConfigFile = None,
@@ -51,7 +103,7 @@ def prevented(
     if as_json:
         print_json(rows)
     elif as_csv:
-        print_csv(PREVENTED_COLUMNS, rows, text_columns=("token", "group", "port", "symbol"))
+        print_csv(PREVENTED_COLUMNS, rows, _TEXT_COLUMNS)
     else:
         print_table(PREVENTED_COLUMNS, [list(row.values()) for row in rows])
 

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable
 from datetime import datetime
 from enum import StrEnum
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +15,7 @@ from engine.terms import MAX_SHARES, SECOND, BreakReason
 from gateway.admin import requests
 from gateway.admin.channel import ask
 from gateway.cli.options import AsJson, ConfigFile, DataDir, dollars, find_data_dir
-from gateway.cli.output import print_json, print_records, print_table
+from gateway.cli.output import print_json, print_records, print_table, print_trades, print_wrapped
 from gateway.text import printable
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch, SwitchKind
@@ -24,6 +25,11 @@ app = typer.Typer(help="Operate a running venue.", no_args_is_help=True)
 PortFilter = Annotated[str | None, typer.Option("--port", help="Only this port's.")]
 SymbolFilter = Annotated[str | None, typer.Option("--symbol", help="Only in this symbol.")]
 Reason = StrEnum("Reason", [reason.name for reason in BreakReason])  # type: ignore[misc]
+
+# The columns that a narrow terminal can do without, the most useful first.
+_OPTIONAL_IN_A_PORT = ("open_orders", "mpid", "group_id", "aiq", "peer", "received", "sent")
+_OPTIONAL_IN_AN_ORDER = ("filled", "display", "mpid", "group_id", "aiq")
+_OPTIONAL_IN_A_LEG = ("filled", "port", "token")
 
 
 def _show_action(result: Any) -> None:
@@ -51,10 +57,10 @@ def status(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson 
         for key, value in result.items():
             if isinstance(value, list) and value and isinstance(value[0], dict):
                 print(f"\n{key.replace('_', ' ')}")
-                print_records(value)
+                print_records(value, _OPTIONAL_IN_A_LEG)
             else:
                 text = ", ".join(value) or "none" if isinstance(value, list) else value
-                print(f"{key.replace('_', ' '):17}{printable(text)}")
+                print_wrapped(f"{key.replace('_', ' '):17}{printable(text)}", indent=17)
 
     _run(requests.Status(), config, data_dir, as_json, show)
 
@@ -62,7 +68,8 @@ def status(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson 
 @app.command()
 def ports(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson = False) -> None:
     """List the ports, with their stamps and connections."""
-    _run(requests.ListPorts(), config, data_dir, as_json, print_records)
+    show = partial(print_records, optional=_OPTIONAL_IN_A_PORT)
+    _run(requests.ListPorts(), config, data_dir, as_json, show)
 
 
 @app.command()
@@ -102,10 +109,36 @@ def orders(
     """List open orders, oldest first."""
 
     def show(result: Any) -> None:
-        print_records(result["orders"])
+        print_records(result["orders"], _OPTIONAL_IN_AN_ORDER)
         print(f"{len(result['orders']):,} of {result['total']:,} open orders")
 
     request = requests.ListOrders(port, symbol and symbol.upper(), limit)
+    _run(request, config, data_dir, as_json, show)
+
+
+@app.command()
+def trades(
+    port: PortFilter = None,
+    symbol: SymbolFilter = None,
+    limit: Annotated[int, typer.Option(min=0, help="The most to list.")] = 100,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the latest trades with both sides, oldest first."""
+
+    def show(result: Any) -> None:
+        shown, kept, total = len(result["trades"]), result["in_memory"], result["total"]
+        if shown or kept == total:
+            print_trades(result["trades"])
+        print(f"{shown:,} of the day's {total:,} trades")
+        if shown < limit and kept < total:
+            print_wrapped(
+                f"The server has {f'only the last {kept:,}' if kept else 'none of them'} in memory;"
+                " `ouchgate audit trades` lists them all."
+            )
+
+    request = requests.ListTrades(port, symbol and symbol.upper(), limit)
     _run(request, config, data_dir, as_json, show)
 
 
@@ -132,7 +165,8 @@ def reload(
         if not result["changes"]:
             print("Nothing has changed.")
         elif dry_run:
-            print("Dry run: nothing was applied.")
+            canceled = result["orders_canceled"]
+            print(f"Dry run: nothing was applied. Orders that would be cancelled: {canceled:,}.")
         else:
             print(f"Applied. Orders cancelled: {result['orders_canceled']:,}.")
 
@@ -218,7 +252,8 @@ def settle(
 def advance_clock(
     seconds: Annotated[float, typer.Argument(min=0, max=1e9)] = 0,
     to: Annotated[
-        datetime | None, typer.Option(formats=["%H:%M", "%H:%M:%S"], help="A time of day.")
+        datetime | None,
+        typer.Option(formats=["%H:%M", "%H:%M:%S"], help="A time of day, in the venue's zone."),
     ] = None,
     config: ConfigFile = None,
     data_dir: DataDir = None,

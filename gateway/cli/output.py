@@ -2,26 +2,56 @@
 
 import csv
 import json
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
-from gateway.text import printable
+from gateway.cli import tables
+from gateway.text import Row, printable
+
+_OPTIONAL_IN_A_TRADE = ("buy_token", "sell_token", "incoming", "buy_mpid", "sell_mpid")
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Never wrapped or cut short, so that it can be searched and pasted."""
+def _terminal_width() -> int | None:
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+
+
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[object]], optional: Sequence[str] = ()
+) -> None:
+    """In a pipe it is never wrapped or cut short, so that it can be searched. A terminal gets the
+    `optional` columns, the most useful first, only as far as they fit."""
     lines = [[printable(cell) for cell in row] for row in [headings, *rows]]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-    for line in lines:
-        print("  ".join(map(str.ljust, line, widths)).rstrip())
+    columns = [tables.Column(name, cells) for name, *cells in zip(*lines, strict=True)]
+    width = _terminal_width()
+    for line in tables.whole(columns) if width is None else tables.fitted(columns, width, optional):
+        print(line)
 
 
-def print_records(records: Sequence[Mapping[str, object]]) -> None:
+def print_records(records: Sequence[Mapping[str, object]], optional: Sequence[str] = ()) -> None:
     if records:
-        print_table(list(records[0]), [list(record.values()) for record in records])
+        print_table(list(records[0]), [list(record.values()) for record in records], optional)
     else:
         print("None.")
+
+
+def print_trades(trades: Iterable[Row]) -> None:
+    rows = [
+        row | {port: row[port] or "(away)" for port in ("buy_port", "sell_port")} for row in trades
+    ]
+    if _terminal_width() is not None:  # leave the room to columns that say something
+        blank = {"routed"} if any(row["broken"] for row in rows) else {"routed", "broken"}
+        rows = [{name: row[name] for name in row if name not in blank} for row in rows]
+    print_records(rows, _OPTIONAL_IN_A_TRADE)
+
+
+def print_wrapped(text: str, indent: int = 0) -> None:
+    """One line in a pipe. A terminal gets it broken between words."""
+    width = _terminal_width()
+    if width is not None and len(text) > width > indent:
+        text = textwrap.fill(text, width, subsequent_indent=" " * indent, break_on_hyphens=False)
+    print(text)
 
 
 def print_csv(
@@ -45,3 +75,12 @@ def _as_text(value: object) -> str:
 
 def print_json(value: object) -> None:
     print(json.dumps(value, indent=2))
+
+
+def print_json_rows(rows: Iterable[Row]) -> None:
+    """A list with a row on each line, for one that may be too long to hold as text."""
+    separator = "["
+    for row in rows:
+        print(f"{separator}\n  {json.dumps(row)}", end="")
+        separator = ","
+    print("[]" if separator == "[" else "\n]")

@@ -1,15 +1,130 @@
-"""Counts and recent events, for the metrics and the status page. They are not journalled."""
+"""Counts and recent events, for `ctl`, the metrics and the status page. They are not journalled."""
 
+from array import array
 from collections import Counter, deque
 from typing import Final
 
 from engine.aiq import Method
 from engine.events import EventHandler, Prevention
-from engine.order import Order
-from engine.terms import Liquidity, RejectReason
+from engine.order import Order, Security
+from engine.terms import SECOND, Liquidity, RejectReason, Side
 from gateway.venue.clock import Clock
 
-_RECENT: Final = 20
+TRADES_KEPT: Final = 1000
+AWAY: Final = -1  # in place of a port's number, for the side of a trade that is not ours
+_PREVENTIONS_KEPT: Final = 20
+_MOST_ACTIVE: Final = 10
+_CHART_POINTS: Final = 128
+
+
+class Trade:
+    """The fills that share a match number, in whichever order they come.
+
+    It copies what it needs of each order, since an order may later be renamed or stamped afresh.
+    """
+
+    def __init__(self) -> None:
+        self.match = 0
+        self.now = 0
+        self.symbol = ""
+        self.shares = 0
+        self.price = 0
+        self.routed = False
+        self.incoming: Side | None = None  # None if neither order came in to meet the other
+        self.buy_port = AWAY
+        self.buy_token = b""
+        self.buy_mpid = ""
+        self.sell_port = AWAY
+        self.sell_token = b""
+        self.sell_mpid = ""
+
+    def begin(self, match: int, now: int, symbol: str, shares: int, price: int) -> None:
+        self.match = match
+        self.now = now
+        self.symbol = symbol
+        self.shares = shares
+        self.price = price
+        self.incoming = None
+        self.buy_port = AWAY
+        self.sell_port = AWAY
+
+    def add_side(self, order: Order, liquidity: Liquidity) -> None:
+        if order.side is Side.BUY:
+            self.buy_port = order.account.number
+            self.buy_token = order.token
+            self.buy_mpid = order.stamp.mpid
+        else:
+            self.sell_port = order.account.number
+            self.sell_token = order.token
+            self.sell_mpid = order.stamp.mpid
+        self.routed = liquidity is Liquidity.ROUTED
+        if self.routed or liquidity is Liquidity.REMOVED:
+            self.incoming = order.side
+
+
+class RecentTrades:
+    """A ring by match number. Its places are used again, so that a trade allocates nothing."""
+
+    def __init__(self) -> None:
+        self._ring = [Trade() for _ in range(TRADES_KEPT)]
+
+    def place_of(self, match: int) -> Trade:
+        return self._ring[match % TRADES_KEPT]
+
+    def back_from(self, last_match: int, count: int = TRADES_KEPT) -> list[Trade]:
+        """Newest first. Use them at once, since later trades overwrite them."""
+        matches = range(last_match, max(0, last_match - count), -1)
+        return [self.place_of(match) for match in matches if self.place_of(match).match == match]
+
+    def clear(self) -> None:
+        for trade in self._ring:
+            trade.match = 0
+
+
+class Activity:
+    """One symbol's trading here, with about a kilobyte of its past prices."""
+
+    def __init__(self, security: Security, now: int, price: int) -> None:
+        self.security = security
+        self.trades = 0
+        self.shares = 0
+        self.first = price
+        self.low = price
+        self.high = price
+        self.last = price
+        self.last_at = now
+        self.is_most_active = False
+        self._seconds = array("I", [now // SECOND])
+        self._prices = array("I", [price])
+        self._step = SECOND
+        self._step_ends_at = now + SECOND
+
+    def add(self, now: int, shares: int, price: int) -> None:
+        if now >= self._step_ends_at:
+            self._end_step(now)
+        self.trades += 1
+        self.shares += shares
+        self.last = price
+        self.last_at = now
+        if price < self.low:
+            self.low = price
+        elif price > self.high:
+            self.high = price
+
+    def history(self) -> list[tuple[int, int]]:
+        """Seconds since 1970, with a price: the first, and then the last of each step of time."""
+        points = [(self._seconds[at], self._prices[at]) for at in range(len(self._prices))]
+        points.append((self.last_at // SECOND, self.last))
+        return points
+
+    def _end_step(self, now: int) -> None:
+        if len(self._prices) == _CHART_POINTS:  # longer steps, so that the whole day fits
+            self._seconds = self._seconds[::2]
+            self._prices = self._prices[::2]
+            self._step = (now - self._seconds[0] * SECOND) // len(self._prices)
+        self._seconds.append(self.last_at // SECOND)
+        self._prices.append(self.last)
+        self._step_ends_at = now + self._step
 
 
 class Tally(EventHandler):
@@ -19,10 +134,20 @@ class Tally(EventHandler):
         self.shares = 0
         self.rejects: Counter[RejectReason] = Counter()
         self.preventions: Counter[Method] = Counter()
-        # time, the incoming order, shares, price, match number
-        self.recent_trades: deque[tuple[int, Order, int, int, int]] = deque(maxlen=_RECENT)
-        self.recent_preventions: deque[tuple[int, Prevention]] = deque(maxlen=_RECENT)
+        self.recent_trades = RecentTrades()
+        # Each with its time, and the tokens that the incoming and the resting order had then.
+        self.recent_preventions: deque[tuple[int, Prevention, bytes, bytes]] = deque(
+            maxlen=_PREVENTIONS_KEPT
+        )
+        # By shares, in no set order. It is kept up as trades come, so nobody need search for it.
+        self.most_active: list[Activity] = []
+        self._shares_to_beat = 0  # none of the most active has fewer
+        self._activities: list[Activity | None] = []  # by security number
         self._last_prevention: Prevention | None = None
+
+    def activity_of(self, security: Security) -> Activity | None:
+        number = security.number
+        return self._activities[number] if number < len(self._activities) else None
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
         self.rejects[reason] += 1
@@ -30,13 +155,42 @@ class Tally(EventHandler):
     def executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
-        if liquidity is Liquidity.REMOVED:
-            self.trades += 1
-            self.shares += shares
-            self.recent_trades.appendleft((self.clock.now, order, shares, price, match))
+        trade = self.recent_trades.place_of(match)
+        if trade.match != match:
+            trade.begin(match, self.clock.now, order.security.symbol, shares, price)
+            if liquidity is not Liquidity.ROUTED:
+                self._count(order.security, shares, price)
+        trade.add_side(order, liquidity)
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
         if prevention is not self._last_prevention:  # both orders may hear of one
             self._last_prevention = prevention
             self.preventions[prevention.method] += 1
-            self.recent_preventions.appendleft((self.clock.now, prevention))
+            self.recent_preventions.appendleft(
+                (self.clock.now, prevention, prevention.incoming.token, prevention.resting.token)
+            )
+
+    def _count(self, security: Security, shares: int, price: int) -> None:
+        self.trades += 1
+        self.shares += shares
+        activity = self.activity_of(security)
+        if activity is None:
+            while len(self._activities) <= security.number:
+                self._activities.append(None)
+            activity = Activity(security, self.clock.now, price)
+            self._activities[security.number] = activity
+        activity.add(self.clock.now, shares, price)
+        if not activity.is_most_active and activity.shares > self._shares_to_beat:
+            self._rank(activity)
+
+    def _rank(self, activity: Activity) -> None:
+        self.most_active.append(activity)
+        activity.is_most_active = True
+        if len(self.most_active) > _MOST_ACTIVE:
+            least = activity
+            for other in self.most_active:
+                if other.shares < least.shares:
+                    least = other
+            self.most_active.remove(least)
+            least.is_most_active = False
+            self._shares_to_beat = least.shares
