@@ -19,11 +19,7 @@ from gateway.server.sockets import bind
 from gateway.text import Row
 
 _JSON = "application/json"
-_FILES = {
-    "/": ("index.html", "text/html; charset=utf-8"),
-    "/page.css": ("page.css", "text/css"),
-    "/page.js": ("page.js", "text/javascript"),
-}
+_FILE_KINDS = {"html": "text/html; charset=utf-8", "css": "text/css", "js": "text/javascript"}
 
 
 class Site:
@@ -31,10 +27,10 @@ class Site:
         self.admin = admin
         self.metrics = Metrics(admin)
         self._lanes = lanes
-        folder = files("gateway.admin") / "page"
         self._files = {
-            path: Response(200, kind, (folder / name).read_bytes())
-            for path, (name, kind) in _FILES.items()
+            f"/{file.name.removesuffix('index.html')}": Response(200, kind, file.read_bytes())
+            for file in (files("gateway.admin") / "page").iterdir()
+            if (kind := _FILE_KINDS.get(file.name.rpartition(".")[2]))
         }
         self._metrics = SharedAnswer(self._render_metrics)
         self._ports = SharedAnswer(self._render_ports)
@@ -90,6 +86,7 @@ class Site:
         return {
             "status": self.admin.status(),
             "ports": ports,
+            "problems": [],
             **activity.symbol_in_view(venue, symbol),
             **activity.recent_events(venue),
         }

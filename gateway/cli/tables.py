@@ -85,9 +85,8 @@ def _paragraphs(columns: Sequence[Column], width: int) -> Iterator[str]:
     if not columns[0].cells:
         yield "None."
     for row in zip(*(column.cells for column in columns), strict=True):
-        first, *others = [f"{name}: {cell}" for name, cell in zip(names, row, strict=True) if cell]
-        lines = [first]
-        for field in others:
+        lines = [f"{names[0]}: {row[0]}"]
+        for field in [f"{n}: {cell}" for n, cell in zip(names[1:], row[1:], strict=True) if cell]:
             if len(lines[-1] + _GAP + field) > width:
                 lines.append(_GAP)
             lines[-1] += _GAP + field

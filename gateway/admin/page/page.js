@@ -1,115 +1,81 @@
-// Every value goes in through textContent: tokens are clients' text.
-"use strict";
+// Asks the venue for its state each second, and hands that to the parts of the page.
+import { showActivity } from "./activity.js";
+import { showFirms } from "./firms.js";
+import { showMarket } from "./market.js";
+import { showPorts } from "./ports.js";
+import { findPorts, showSymbolsFound } from "./search.js";
+import { showBadge, showStatus } from "./status.js";
+import { byId, useZone } from "./text.js";
 
 const REFRESH_MS = 1000;
-const TONES = { open: "good", accessible: "good", connected: "good", trade: "good", listening: "", disabled: "bad" };
-const byId = (id) => document.getElementById(id);
-const toneOf = (word) => TONES[word] ?? "notice";
+let state = null;
+let symbols = [];
 let shownConfig = "";
-
-function fill(table, headings, rows, isToned = () => false) {
-  table.replaceChildren();
-  const head = table.createTHead().insertRow();
-  for (const heading of headings) {
-    head.appendChild(document.createElement("th")).textContent = heading;
-  }
-  const body = table.createTBody();
-  for (const values of rows) {
-    const row = body.insertRow();
-    values.forEach((value, column) => {
-      const cell = row.insertCell();
-      cell.textContent = typeof value === "number" ? value.toLocaleString("en-US") : value;
-      if (isToned(column)) cell.className = toneOf(value);
-    });
-  }
-  if (!rows.length) {
-    const cell = body.insertRow().insertCell();
-    Object.assign(cell, { textContent: "None", colSpan: headings.length, className: "empty" });
-  }
-  return table;
-}
-
-function fillRecords(id, records, keys) {
-  const rows = records.map((record) => keys.map((key) => record[key]));
-  const headings = keys.map((key) => key.replace("_", " "));
-  fill(byId(id), headings, rows, (column) => keys[column] === "state");
-}
-
-function showConfig({ symbols, firms, abridged = {} }, symbol) {
-  const options = symbols.map((name) => new Option(name, name, false, name === symbol));
-  byId("symbol").replaceChildren(...options);
-  const tables = Object.entries(firms).map(([firm, table]) => {
-    const ports = Object.keys(table);
-    const rows = ports.map((incoming) => [incoming, ...ports.map((port) => table[incoming][port])]);
-    const headings = [`${firm}: incoming \\ resting`, ...ports];
-    const element = fill(document.createElement("table"), headings, rows, (column) => column > 0);
-    if (firm in abridged) {
-      const leftOut = abridged[firm].ports_left_out;
-      element.createCaption().textContent =
-        `Each port stands for all with its settings${leftOut ? `; ${leftOut} ports are left out` : ""}`;
-    }
-    return element;
-  });
-  byId("firms").replaceChildren(...tables);
-}
-
-function showDepth({ bids, offers }) {
-  const rows = Array.from({ length: Math.max(bids.length, offers.length) }, (_, level) => {
-    const [bid, offer] = [bids[level] ?? {}, offers[level] ?? {}];
-    return [bid.shares ?? "", bid.price ?? "", offer.price ?? "", offer.shares ?? ""];
-  });
-  fill(byId("depth"), ["shares", "bid", "offer", "shares"], rows);
-}
-
-function showState(state, tone) {
-  Object.assign(byId("state"), { textContent: state, className: `badge ${tone}` });
-  document.body.classList.toggle("stale", tone === "bad");
-}
-
-function showStatus(status) {
-  document.title = byId("venue").textContent = status.venue;
-  const state = status.role === "standby" ? `standby, ${status.lag} behind` : status.state;
-  showState(status.journal === "ok" ? state : status.journal, status.journal === "ok" ? toneOf(state) : "bad");
-  byId("routing").hidden = !(status.away.length || status.legs.length);
-  const away = status.away.map((v) => ({ ...v, state: v.accessible ? "accessible" : "inaccessible" }));
-  fillRecords("away", away, ["venue", "state", "cause"]);
-  fillRecords("legs", status.legs, ["leg", "state", "venue", "symbol", "side", "price", "shares"]);
-  const stopped = ["halted", "blocked"].filter((kind) => status[kind].length);
-  byId("summary").textContent = [
-    `session ${status.session}`,
-    status.time.slice(11, 19),
-    `${status.open_orders.toLocaleString("en-US")} open orders`,
-    `config revision ${status.config_revision}`,
-    ...stopped.map((kind) => `${kind}: ${status[kind].join(", ")}`),
-  ].join(" · ");
-}
+let chosenSymbol = ""; // while there is none, the venue picks a busy one
 
 async function get(path) {
   return (await fetch(path, { signal: AbortSignal.timeout(5 * REFRESH_MS) })).json();
 }
 
+async function keepConfigFresh({ session, config_revision }) {
+  const wanted = `${session} ${config_revision}`;
+  if (wanted === shownConfig) return;
+  const config = await get("config.json");
+  [symbols, shownConfig] = [config.symbols, wanted];
+  showFirms(config);
+  showSymbolsFound(symbols);
+}
+
+function show() {
+  if (!state) return;
+  showActivity(state);
+  showPorts(state.ports, findPorts(state.ports));
+  showMarket(state, symbols);
+}
+
 async function refresh() {
+  const asked = chosenSymbol;
   try {
-    const state = await get(`state.json?symbol=${encodeURIComponent(byId("symbol").value)}`);
-    const config = `${state.status.session} ${state.status.config_revision}`;
-    if (config !== shownConfig) showConfig(await get("config.json"), state.book.symbol);
-    shownConfig = config;
-    showStatus(state.status);
-    showDepth(state.book);
-    const ports = state.ports.map((port) => ({ ...port, listen: String(port.listen ?? "") }));
-    fillRecords("ports", ports, Object.keys(ports[0] ?? { port: "" }));
-    const shared = ["time", "symbol", "shares", "price", "incoming"];
-    fillRecords("trades", state.trades, [...shared, "match"]);
-    fillRecords("preventions", state.preventions, [...shared, "resting", "method"]);
+    const answer = await get(`state.json?symbol=${encodeURIComponent(asked)}`);
+    await keepConfigFresh(answer.status);
+    if (asked !== chosenSymbol) return; // a later request has the symbol that is wanted
+    state = answer;
   } catch {
-    showState("not answering", "bad");
+    return showBadge("not answering", "bad");
   }
+  // Stay with the first that has traded, so that the charts do not jump from symbol to symbol.
+  if (state.prices && state.book.bids.length + state.book.offers.length) chosenSymbol = state.book.symbol;
+  useZone(state.status.timezone);
+  showStatus(state.status);
+  show();
 }
 
 async function keepRefreshing() {
-  await refresh();
-  setTimeout(keepRefreshing, REFRESH_MS);
+  try {
+    await refresh();
+  } finally {
+    setTimeout(keepRefreshing, REFRESH_MS);
+  }
 }
 
-byId("symbol").addEventListener("change", refresh);
+function choose(symbol) {
+  chosenSymbol = symbol;
+  refresh();
+}
+
+function search(takeTheBest) {
+  const { best, isExact } = showSymbolsFound(symbols);
+  if (best && (isExact || takeTheBest)) choose(best);
+  show();
+}
+
+byId("search").addEventListener("input", () => search(false));
+byId("search").addEventListener("keydown", ({ key }) => key === "Enter" && search(true));
+byId("symbol").addEventListener("change", ({ target }) => choose(target.value));
+document.addEventListener("click", ({ target }) => {
+  if (!target.matches("button.choose")) return;
+  choose(target.textContent);
+  byId("market").scrollIntoView({ block: "nearest" });
+});
+window.addEventListener("resize", show);
 keepRefreshing();

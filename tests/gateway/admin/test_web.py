@@ -1,12 +1,16 @@
+import json
 import os
+import re
+from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from protocol.ouch42 import AiqCanceled, Rejected
+from gateway.venue.record.commands import CancelOrders
+from protocol.ouch42 import AiqCanceled, Executed, Rejected
 from tests.support.environment import outside_tool
 from tests.support.firms import FILINGS, place
-from tests.support.http import get, metrics_at
+from tests.support.http import get, http_address, metrics_at
 
 QUIET_BROWSER = [
     "--disable-background-networking",
@@ -15,6 +19,13 @@ QUIET_BROWSER = [
     "--disable-sync",
     "--no-first-run",
 ]
+# The text of whatever reaches beyond its card, or beyond the window.
+CUT_OFF = """() => [...document.querySelectorAll("body *")].filter((element) => {
+    const card = element.parentElement.closest("section") ?? document.documentElement;
+    const [box, room] = [element.getBoundingClientRect(), card.getBoundingClientRect()];
+    const spills = element.matches("td, th") && element.scrollWidth > element.clientWidth + 1;
+    return box.width && (spills || box.left < room.left || box.right > room.right);
+}).map((element) => element.textContent)"""
 
 
 @pytest.fixture
@@ -50,15 +61,41 @@ def test_health_metrics_and_guards(venue):
     assert "output" not in [entry["event"] for entry in venue.process.log]
 
 
-def test_the_page_in_a_browser(venue):
-    site, requested = f"http://127.0.0.1:{venue.wait_for_log('ready')['http_port']}/", []
+def test_the_state_keeps_its_keys_and_opens_on_a_symbol_that_shows_orders(venue):
+    def state():
+        return json.loads(get(venue, "/state.json?symbol=NONE")[1])
+
+    [trade], [prevention] = state()["trades"], state()["preventions"]
+    assert (trade["incoming"], trade["sell_token"], trade["match"]) == ("other BUY2", "ASK0", 1)
+    assert (prevention["resting"], prevention["time"]) == ("port2 ASK0", prevention["at"][11:23])
+    assert (state()["book"]["symbol"], state()["prices"]["last"]) == ("AAPL", "150.25")
+    client = venue.client("port3")
+    place(client, "shown", symbol="MSFT")
+    for token in "hidden", "too":
+        place(client, token, price="200", display="N")
+    venue.ask(CancelOrders("port2"))
+    assert state()["book"]["offers"] == [{"price": "10.00", "shares": 100}]
+
+
+@contextmanager
+def page_of(venue):
+    """Fails if the page has an error, or asks for anything from elsewhere."""
+    site, requested, errors = "http://{}:{}/".format(*http_address(venue)), [], []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=outside_tool("chromium"), args=QUIET_BROWSER
         )
         page = browser.new_page(viewport={"width": 1280, "height": 760})
         page.on("request", lambda request: requested.append(request.url))
+        page.on("pageerror", lambda error: errors.append(error))
         page.goto(site)
+        yield page
+    assert all(url.startswith(site) for url in requested)
+    assert errors == []
+
+
+def test_the_page_in_a_browser(venue):
+    with page_of(venue) as page:
         expect(page.locator("#preventions")).to_contain_text("port1 <b>BUY1</b>")
         expect(page.locator("#firms tbody tr").first).to_have_text("port1decrementdecrementtrade")
         expect(page.locator("#depth tbody tr").first).to_have_text("200150.23150.25150")
@@ -73,4 +110,41 @@ def test_the_page_in_a_browser(venue):
         expect(page.locator("#depth tbody")).to_have_text("None")
         venue.kill()
         expect(page.locator("#state")).to_have_text("not answering")
-    assert all(url.startswith(site) for url in requested)
+
+
+@pytest.mark.slow
+def test_a_large_venue_fits_a_phone_and_a_laptop_and_can_be_searched(ouchgate):
+    buyer, seller = "b" * 32, "s" * 32
+    ports = {name: {"mpid": "ABCD"} for name in [*(f"idle{n}" for n in range(38)), buyer]}
+    ports[seller] = {"mpid": "EFGH", "aiq": "cancel_oldest"}
+    symbols = [f"SYM{number:05}" for number in range(12_000)]
+    venue = ouchgate.start(ports, venue={"symbols": symbols, "http_port": 0})
+    terms = {"shares": 999_999, "price": "199999.99", "symbol": "SYM07000"}
+    place(venue.client(seller), "W" * 14, **terms)
+    place(venue.client(seller), "M" * 14, "B", **terms | {"shares": 1})
+    venue.client(seller).expect(AiqCanceled)
+    place(venue.client(seller), "N" * 14, **terms)
+    place(venue.client(buyer), "W" * 14, "B", **terms)
+    venue.client(buyer).expect(Executed)
+    place(venue.client(buyer), "rests", "B", **terms)
+    venue.client(buyer).enter("<i>bad</i>", "B", 0, "1")
+    venue.client(buyer).expect(Rejected)
+    with page_of(venue) as page:
+        expect(page.locator("#symbol")).to_have_value("SYM07000")
+        expect(page.locator("#ports tbody tr").first).to_contain_text(buyer)
+        expect(page.locator("#problems")).to_contain_text("<i>bad</i>")
+        expect(page.locator("#trades tbody")).to_contain_text(re.compile(r"\d\d:\d\d E[SD]T"))
+        expect(page.locator("svg path")).to_have_count(2)
+        for width in 1280, 420:
+            page.set_viewport_size({"width": width, "height": 760})
+            page.wait_for_function(f"() => ({CUT_OFF})().length === 0")
+            assert page.locator("#trades").bounding_box()["y"] < 300
+
+        page.fill("#search", "idle37")
+        expect(page.locator("#ports tbody td:first-child")).to_have_text(["idle37"])
+        page.fill("#search", "m1199")
+        expect(page.locator("#found-symbols button")).to_have_text(symbols[-10:])
+        assert page.evaluate(CUT_OFF) == []
+        page.click("#found-symbols button >> text=SYM11995")
+        expect(page.locator("#symbol")).to_have_value("SYM11995")
+        expect(page.locator("#depth tbody")).to_have_text("None")

@@ -1,0 +1,37 @@
+// One symbol: its prices and its displayed book.
+import { drawDepth, drawPrices } from "./charts.js";
+import { Table, setText } from "./table.js";
+import { byId, counted } from "./text.js";
+
+const MENU_SYMBOLS = 50;
+const depth = new Table(byId("depth"), [
+  { name: "shares", kind: "number", value: ({ bid }) => bid?.shares },
+  { name: "bid", kind: "number", value: ({ bid }) => bid?.price, tone: () => "good" },
+  { name: "offer", kind: "number", value: ({ offer }) => offer?.price, tone: () => "bad" },
+  { name: "shares", kind: "number", value: ({ offer }) => offer?.shares },
+]);
+
+/** A long list of symbols is left to the search. */
+function showMenu({ book, most_active }, symbols) {
+  const menu = byId("symbol");
+  const offered = symbols.length > MENU_SYMBOLS ? most_active.map((row) => row.symbol) : symbols;
+  const names = [...new Set([book.symbol, ...offered])].sort();
+  const shown = [...menu.options].map((option) => option.value);
+  const isInUse = document.activeElement === menu && shown.includes(book.symbol);
+  if (!isInUse && String(shown) !== String(names)) menu.replaceChildren(...names.map((name) => new Option(name, name)));
+  if (menu.value !== book.symbol) menu.value = book.symbol;
+}
+
+export function showMarket(state, symbols) {
+  const { book, prices, status } = state;
+  showMenu(state, symbols);
+  byId("halted").hidden = !book.halted;
+  const facts = prices
+    ? [`last ${prices.last}`, `low ${prices.low}`, `high ${prices.high}`, counted(prices.shares, "share"), counted(prices.trades, "trade")]
+    : [];
+  setText(byId("prices"), facts.join(" · "));
+  drawPrices(byId("price-chart"), prices?.history ?? [], Math.floor(new Date(status.time) / 1000));
+  drawDepth(byId("depth-chart"), book.bids, book.offers);
+  const length = Math.max(book.bids.length, book.offers.length);
+  depth.show(Array.from({ length }, (_, level) => ({ bid: book.bids[level], offer: book.offers[level] })));
+}

@@ -1,0 +1,36 @@
+// The ports, with those that need a look first.
+import { Table, setText } from "./table.js";
+import { byId, count, toneOf } from "./text.js";
+
+const table = new Table(
+  byId("ports"),
+  [
+    { name: "port", bare: true, tone: () => "name" },
+    { name: "state", kind: "word", bare: true, tone: (port) => toneOf(port.state) },
+    { name: "protocol", kind: "word", bare: true },
+    { name: "listen", kind: "word", value: (port) => String(port.listen ?? "") },
+    { name: "mpid" },
+    { name: "group", value: (port) => port.group_id },
+    { name: "aiq" },
+    { name: "problems", kind: "number", value: (port) => port.problems || "", tone: () => "notice" },
+    { name: "open orders", kind: "number", value: (port) => port.open_orders },
+    { name: "received", kind: "number" },
+    { name: "sent", kind: "number" },
+    { name: "peer" },
+  ],
+  { rows: 12 },
+);
+
+function rankOf(port) {
+  if (port.problems || !["connected", "listening"].includes(port.state)) return 0;
+  if (port.state === "connected") return 1;
+  return port.open_orders || port.received ? 2 : 3;
+}
+
+/** `found` are those of all `ports` that the search has found, or null. */
+export function showPorts(ports, found) {
+  const connected = ports.filter((port) => port.state === "connected").length;
+  const share = found ? `${count(found.length)} of ${count(ports.length)} match` : `${count(connected)} of ${count(ports.length)} connected`;
+  setText(byId("port-count"), share);
+  table.show(found ?? [...ports].sort((one, other) => rankOf(one) - rankOf(other)));
+}

@@ -1,0 +1,49 @@
+// The venue's state, in the header, and its away venues.
+import { Table, setText } from "./table.js";
+import { byId, counted, someOf, timeOf, toneOf } from "./text.js";
+
+const NAMES_SHOWN = 8;
+const state = { name: "state", kind: "word", bare: true, tone: (record) => toneOf(record.state) };
+const away = new Table(byId("away"), [{ name: "venue" }, state, { name: "cause" }]);
+const legs = new Table(
+  byId("legs"),
+  [
+    { name: "leg", kind: "word" },
+    state,
+    { name: "venue" },
+    { name: "symbol", kind: "symbol", bare: true },
+    { name: "side", kind: "word", bare: true },
+    { name: "price", kind: "number" },
+    { name: "shares", kind: "number" },
+  ],
+  { rows: 10 },
+);
+
+export function showBadge(text, tone) {
+  setText(byId("state"), text);
+  byId("state").className = `badge ${tone}`;
+  document.body.classList.toggle("stale", tone === "bad");
+}
+
+export function showStatus(status) {
+  document.title = status.venue;
+  setText(byId("venue"), status.venue);
+  const text = status.role === "standby" ? `standby, ${status.lag} behind` : status.state;
+  if (status.journal === "ok") showBadge(text, toneOf(text));
+  else showBadge(status.journal, "bad");
+  const stopped = ["halted", "blocked", "faults"].filter((kind) => status[kind]?.length);
+  const facts = [
+    timeOf(status.time),
+    `session ${status.session}`,
+    counted(status.last_match, "trade"),
+    counted(status.open_orders, "open order"),
+    counted(status.connections, "connection"),
+    `config revision ${status.config_revision}`,
+    ...stopped.map((kind) => `${kind}: ${someOf(status[kind], NAMES_SHOWN)}`),
+  ];
+  setText(byId("summary"), facts.join(" · "));
+
+  byId("routing").hidden = !(status.away.length || status.legs.length);
+  away.show(status.away.map((venue) => ({ ...venue, state: venue.accessible ? "accessible" : "inaccessible" })));
+  legs.show(status.legs);
+}
