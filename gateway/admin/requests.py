@@ -33,6 +33,10 @@ class ListTrades(Struct, tag=True):
     limit: Annotated[int, Meta(ge=0)] = 100
 
 
+class ListProblems(Struct, tag=True):
+    port: str | None = None
+
+
 class Reload(Struct, tag=True):
     dry_run: bool
 
@@ -69,6 +73,7 @@ class ShowStream(Struct, tag=True):
 Request = (
     Snapshot
     | ShowStream
+    | ListProblems
     | AdvanceClock
     | (
         LastUserRef
