@@ -1,5 +1,6 @@
 """The venue as plain data, for `ctl` and the status page alike."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 from engine.book import BookSide
@@ -66,6 +67,9 @@ def routing_of(venue: Venue, router: Router) -> Row:
 
 def port_rows(listeners: Listeners) -> list[Row]:
     sequencer, tcp_ports, rows = listeners.context.sequencer, listeners.tcp_ports(), []
+    problems: Counter[str] = Counter()
+    for (name, _kind), count in listeners.context.problems.counts.items():
+        problems[name] += count
     for name, port in sequencer.venue.port_named.items():
         settings, links = port.settings, listeners.context.holders[name]
         state = "connected" if links else "listening" if name in tcp_ports else "closed"
@@ -82,6 +86,7 @@ def port_rows(listeners: Listeners) -> list[Row]:
                 "received": port.received,
                 "sent": sequencer.store.day.streams[port.number].count,
                 "peer": " ".join(dict.fromkeys(link.host for link in links)),
+                "problems": problems.get(name, 0),
             }
         )
     return rows

@@ -20,6 +20,7 @@ from gateway.text import Row
 
 _JSON = "application/json"
 _FILE_KINDS = {"html": "text/html; charset=utf-8", "css": "text/css", "js": "text/javascript"}
+_PROBLEMS = 50
 
 
 class Site:
@@ -34,6 +35,8 @@ class Site:
         }
         self._metrics = SharedAnswer(self._render_metrics)
         self._ports = SharedAnswer(self._render_ports)
+        self._problems = SharedAnswer(self._render_problems)
+        self._last_problems = 0, b"[]"
         self._config = SharedAnswer(self._render_config)
         self._last_config: tuple[Settings | None, bytes] = None, b""
 
@@ -50,10 +53,10 @@ class Site:
             case "/config.json":
                 return Response(200, _JSON, await self._config.get())
             case "/state.json":
-                ports = Raw(await self._ports.get())
+                ports, problems = Raw(await self._ports.get()), Raw(await self._problems.get())
                 async with self._lanes.large.turn():
                     symbol = parse_qs(request.query).get("symbol", [""])[0]
-                    return Response(200, _JSON, json.encode(self._state(symbol, ports)))
+                    return Response(200, _JSON, json.encode(self._state(symbol, ports, problems)))
         return self._files.get(request.path, Response(404, TEXT, b"not found\n"))
 
     def _health(self, must_lead: bool) -> Response:
@@ -74,6 +77,13 @@ class Site:
         async with self._lanes.large.turn():
             return json.encode(views.port_rows(self.admin.listeners))
 
+    async def _render_problems(self) -> bytes:
+        problems = self.admin.context.problems
+        async with self._lanes.large.turn():
+            if (total := problems.counts.total()) != self._last_problems[0]:
+                self._last_problems = total, json.encode(problems.rows()[-_PROBLEMS:])
+        return self._last_problems[1]
+
     async def _render_config(self) -> bytes:
         settings = self.admin.sequencer.venue.state.settings
         if settings is not self._last_config[0]:
@@ -81,12 +91,12 @@ class Site:
             self._last_config = settings, json.encode({"symbols": settings.venue.symbols, **tables})
         return self._last_config[1]
 
-    def _state(self, symbol: str, ports: Raw) -> Row:
+    def _state(self, symbol: str, ports: Raw, problems: Raw) -> Row:
         venue = self.admin.sequencer.venue
         return {
             "status": self.admin.status(),
             "ports": ports,
-            "problems": [],
+            "problems": problems,
             **activity.symbol_in_view(venue, symbol),
             **activity.recent_events(venue),
         }

@@ -27,7 +27,16 @@ SymbolFilter = Annotated[str | None, typer.Option("--symbol", help="Only in this
 Reason = StrEnum("Reason", [reason.name for reason in BreakReason])  # type: ignore[misc]
 
 # The columns that a narrow terminal can do without, the most useful first.
-_OPTIONAL_IN_A_PORT = ("open_orders", "mpid", "group_id", "aiq", "peer", "received", "sent")
+_OPTIONAL_IN_A_PORT = (
+    "open_orders",
+    "mpid",
+    "group_id",
+    "aiq",
+    "problems",
+    "peer",
+    "received",
+    "sent",
+)
 _OPTIONAL_IN_AN_ORDER = ("filled", "display", "mpid", "group_id", "aiq")
 _OPTIONAL_IN_A_LEG = ("filled", "port", "token")
 
@@ -239,7 +248,7 @@ def problems(
             time = f"{datetime.fromisoformat(row['time']):%H:%M:%S %Z}"
             times = f" ({row['count']:,} times)" if row["count"] > 1 else ""
             print(printable(f"{time}  {row['port']}  from {row['peer']}{times}"))
-            print(f"  {printable(row['problem'])}")
+            print_wrapped(f"  {printable(row['problem'])}", indent=2)
         if not rows:
             print("None.")
 

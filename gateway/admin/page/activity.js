@@ -3,9 +3,9 @@ import { Table } from "./table.js";
 import { byId, count, timeOf } from "./text.js";
 
 const ROWS = matchMedia("(min-width: 1000px)").matches ? 10 : 5;
-const time = { name: "time", kind: "word", bare: true, value: (event) => timeOf(event.at ?? event.time) };
-const symbol = { name: "symbol", kind: "symbol", bare: true };
-const shares = { name: "shares", kind: "number" };
+const time = { name: "time", kind: "word", label: "", value: (event) => timeOf(event.at ?? event.time) };
+const symbol = { name: "symbol", kind: "symbol", label: "" };
+const shares = { name: "shares", kind: "number", label: "" };
 
 function party(name, side) {
   const value = (trade) => (trade[`${side}_port`] ? `${trade[`${side}_port`]} ${trade[`${side}_token`]}` : "(away)");
@@ -18,7 +18,7 @@ const trades = new Table(
     time,
     symbol,
     shares,
-    { name: "price", kind: "number" },
+    { name: "price", kind: "number", label: "at" },
     party("buyer", "buy"),
     party("seller", "sell"),
     { name: "match", kind: "number", value: (trade) => `${trade.match}${trade.broken ? " broken" : ""}` },
@@ -41,12 +41,12 @@ const problems = new Table(
   byId("problems"),
   [
     time,
-    { name: "port", kind: "port", bare: true, tone: () => "name" },
-    { name: "kind", kind: "word", bare: true, tone: () => "notice" },
+    { name: "port", kind: "port", label: "", tone: () => "name" },
+    { name: "kind", kind: "word", label: "", tone: () => "notice" },
     {
       name: "problem",
       kind: "prose",
-      bare: true,
+      label: "",
       value: (row) => row.problem + (row.count > 1 ? ` (${count(row.count)} times)` : ""),
     },
   ],
@@ -58,10 +58,10 @@ const preventions = new Table(
   [
     time,
     symbol,
-    { name: "prevented", kind: "word", bare: true, value: (row) => `${count(row.shares)} at ${row.price}` },
+    { name: "prevented", kind: "word", label: "", value: (row) => `${count(row.shares)} at ${row.price}` },
     { name: "incoming", kind: "prose" },
     { name: "resting", kind: "prose" },
-    { name: "method", kind: "word", bare: true },
+    { name: "method", kind: "word", label: "" },
   ],
   { rows: 4 },
 );

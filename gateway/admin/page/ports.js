@@ -5,9 +5,9 @@ import { byId, count, toneOf } from "./text.js";
 const table = new Table(
   byId("ports"),
   [
-    { name: "port", bare: true, tone: () => "name" },
-    { name: "state", kind: "word", bare: true, tone: (port) => toneOf(port.state) },
-    { name: "protocol", kind: "word", bare: true },
+    { name: "port", label: "", tone: () => "name" },
+    { name: "state", kind: "word", label: "", tone: (port) => toneOf(port.state) },
+    { name: "protocol", kind: "word", label: "" },
     { name: "listen", kind: "word", value: (port) => String(port.listen ?? "") },
     { name: "mpid" },
     { name: "group", value: (port) => port.group_id },

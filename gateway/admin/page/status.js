@@ -3,7 +3,7 @@ import { Table, setText } from "./table.js";
 import { byId, counted, someOf, timeOf, toneOf } from "./text.js";
 
 const NAMES_SHOWN = 8;
-const state = { name: "state", kind: "word", bare: true, tone: (record) => toneOf(record.state) };
+const state = { name: "state", kind: "word", label: "", tone: (record) => toneOf(record.state) };
 const away = new Table(byId("away"), [{ name: "venue" }, state, { name: "cause" }]);
 const legs = new Table(
   byId("legs"),
@@ -11,8 +11,8 @@ const legs = new Table(
     { name: "leg", kind: "word" },
     state,
     { name: "venue" },
-    { name: "symbol", kind: "symbol", bare: true },
-    { name: "side", kind: "word", bare: true },
+    { name: "symbol", kind: "symbol", label: "" },
+    { name: "side", kind: "word", label: "" },
     { name: "price", kind: "number" },
     { name: "shares", kind: "number" },
   ],

@@ -8,8 +8,8 @@ const MORE_ROWS = 100;
  * a refresh spoils neither a click nor a selection.
  *
  * A column has a `name`, and may have: `value(record)`, if that is not the record's field of that
- * name; `kind`, a class of page.css; `tone(record)`, another; and `bare`, for no label in a narrow
- * table. A cell of the kind "symbol" is a button that chooses it.
+ * name; `kind`, a class of page.css; `tone(record)`, another; and `label`, which stands before
+ * the value in a narrow table, in place of the name. A cell of the kind "symbol" is a button that chooses it.
  */
 export class Table {
   constructor(element, columns, { rows = Infinity, rowClass = () => "" } = {}) {
@@ -45,9 +45,9 @@ export class Table {
 
   #addRow() {
     const row = this.body.insertRow();
-    for (const { name, kind, bare } of this.columns) {
+    for (const { name, kind, label = name } of this.columns) {
       const cell = row.insertCell();
-      if (!bare) cell.dataset.label = name;
+      if (label) cell.dataset.label = label;
       if (kind === "symbol") cell.append(symbolButton(""));
     }
     return row;

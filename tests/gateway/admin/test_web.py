@@ -69,6 +69,8 @@ def test_the_state_keeps_its_keys_and_opens_on_a_symbol_that_shows_orders(venue)
     assert (trade["incoming"], trade["sell_token"], trade["match"]) == ("other BUY2", "ASK0", 1)
     assert (prevention["resting"], prevention["time"]) == ("port2 ASK0", prevention["at"][11:23])
     assert (state()["book"]["symbol"], state()["prices"]["last"]) == ("AAPL", "150.25")
+    assert [(row["port"], row["kind"]) for row in state()["problems"]] == [("port1", "rejected")]
+    assert [port["problems"] for port in state()["ports"]] == [1, 0, 0, 0]
     client = venue.client("port3")
     place(client, "shown", symbol="MSFT")
     for token in "hidden", "too":

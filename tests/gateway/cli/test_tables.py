@@ -34,7 +34,7 @@ def test_tables_fit_a_terminal_and_are_whole_in_a_pipe(ouchgate):
         place(venue.client(port), "B" * 14, "B")
     ports = on_a_terminal(venue, "ctl ports")
     assert "cancel_oldest" in ports
-    assert "peer. A pipe" in ports
+    assert "No room for" in ports
     assert "127.0.0.1" in run_on(venue, "ctl ports")
     assert "B" * 14 in on_a_terminal(venue, "ctl orders")
     assert "UTC-0" in on_a_terminal(venue, "ctl trades")
