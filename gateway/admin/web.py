@@ -81,7 +81,7 @@ class Site:
         problems = self.admin.context.problems
         async with self._lanes.large.turn():
             if (total := problems.counts.total()) != self._last_problems[0]:
-                self._last_problems = total, json.encode(problems.rows()[-_PROBLEMS:])
+                self._last_problems = total, json.encode(problems.rows(most=_PROBLEMS))
         return self._last_problems[1]
 
     async def _render_config(self) -> bytes:

@@ -53,10 +53,10 @@ class Problems:
         if trace is not None:
             trace.note_problem(port, words)
 
-    def rows(self, port: str | None = None) -> list[Row]:
+    def rows(self, port: str | None = None, most: int = limits.PROBLEMS_LISTED) -> list[Row]:
         """Oldest first. If there are too many, each port gets an equal share."""
         ports = [latest for name, latest in self._latest.items() if port in (None, name)]
-        share = max(1, limits.PROBLEMS_LISTED // max(1, len(ports)))
+        share = max(1, most // max(1, len(ports)))
         chosen = [problem for latest in ports for problem in islice(reversed(latest), share)]
         return [
             {
@@ -67,7 +67,7 @@ class Problems:
                 "problem": problem.words,
                 "count": problem.count,
             }
-            for problem in sorted(chosen, key=attrgetter("place"))
+            for problem in sorted(chosen, key=attrgetter("place"))[-most:]
         ]
 
     def _log(self, problem: _Problem) -> None:

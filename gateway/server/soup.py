@@ -37,6 +37,7 @@ class SoupConnection(Connection):
         super().__init__(context, name, link)
         self.session = ServerSession(limits.PACKET_BYTES)
         self._rejected = self._has_read_login = False
+        self._last_words = ""  # for the client, where the log has others
         self._timeout_asked: float | None = None
 
     async def log_in(self) -> None:
@@ -77,6 +78,7 @@ class SoupConnection(Connection):
     def attend(self) -> None:
         session, protocol = self.session, self.port.settings.protocol
         if session.fault is not None:
+            self._last_words = str(session.fault)
             self.drop_for(mistakes.in_message(session.last_payload, protocol, str(session.fault)))
             raise session.fault
         if session.logged_out:
@@ -110,14 +112,14 @@ class SoupConnection(Connection):
         if self.logged_in and (self.ended_session or self.venue is not self.sequencer.venue):
             return packets.END_OF_SESSION
         silent = self.link.cause in (_LOGGED_OUT, CLOSED_BY_CLIENT) or self._rejected
-        return b"" if silent else packets.debug(self.link.cause)
+        return b"" if silent else packets.debug(self._last_words or self.link.cause)
 
     async def _read_login(self) -> packets.LoginRequest:
         try:
             while (request := self.session.login_request()) is None:
                 self.session.framer.feed(await self.link.receive_login())
         except ProtocolError as fault:
-            protocol = self.port.settings.protocol
+            protocol, self._last_words = self.port.settings.protocol, str(fault)
             self.mistake = mistakes.in_greeting(self.link.greeting, protocol, str(fault))
             raise Closed(self.mistake) from None
         self._has_read_login = True

@@ -68,8 +68,6 @@ class ServerSession:
         payload = self.framer.next_payload()
         if payload is None:
             return None
-        if self.framer.kind not in b"LURO":  # not shown: it may be the start of a password
-            raise ProtocolError(f"unexpected packet of length {len(payload) + 1} before login")
         if self.framer.kind != ord("L") or len(payload) not in (_LOGIN_SIZE, _LOGIN_SIZE_4_10):
             raise self.framer.unexpected(payload, "before login")
         return read_login(b"L" + payload)

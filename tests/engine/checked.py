@@ -1,6 +1,5 @@
 """A venue whose every command is checked against the naive model and the invariants."""
 
-from gateway.venue.record import commands
 from gateway.venue.venue import Venue
 from tests.engine.invariants import Invariants
 from tests.engine.oracle import Oracle, replies_in

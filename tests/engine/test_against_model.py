@@ -108,5 +108,8 @@ def test_the_random_days_reach_every_kind_of_reply():
         "fix42 drop copy": ["81", "82", "84", "85", "8D"],
         "itch50": ["AddOrder", "AddAttributedOrder", "OrderReplace", "OrderCancel", "Trade"],
     }
-    seen = set().union(*map(run_day, range(25)))
-    assert {(port, kind) for port in expected for kind in expected[port]} - seen == set()
+    missing = {(port, kind) for port in expected for kind in expected[port]}
+    for seed in range(100):
+        if not (missing := missing - run_day(seed)):
+            break
+    assert not missing

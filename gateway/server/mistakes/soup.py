@@ -1,5 +1,7 @@
 """Mistakes on a SoupBinTCP connection."""
 
+import re
+
 from gateway.server.masking import Secrets
 from gateway.server.mistakes import protocols
 from protocol import ouch42, ouch50
@@ -14,7 +16,9 @@ _REQUESTS: dict[str, Catalogue[Message]] = {"ouch42": ouch42.INBOUND, "ouch50": 
 def in_greeting(greeting: bytes, protocol: str, fault: str) -> str:
     came = protocols.looks_like(greeting)
     if came in ("", protocols.SOUP):
-        return f"{fault}; {_LOGIN}"
+        # Another type is not shown, since it may be the first letter of a password.
+        shown = re.sub(r"of type (?!'[LURO]').*?,(?= length)", "of an unknown type,", fault)
+        return f"{shown}; {_LOGIN}"
     return f"{protocols.wrong_protocol(came, protocol)} in SoupBinTCP packets"
 
 
