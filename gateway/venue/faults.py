@@ -19,6 +19,7 @@ _AMOUNTS: Final = {
     "gap": ("messages", 1.0, 1000.0),
 }
 _REASONS: Final = {reason.name.lower(): reason for reason in RejectReason}
+_OTHER: Final = RejectReason.OTHER
 
 
 class Faults:
@@ -52,24 +53,21 @@ class Faults:
         if port.settings.watches:
             raise Refused(f"{port.name} takes no orders")
         translator, protocol = self.directory.translators[port.number], port.settings.protocol
-        ours = {name: translator.reject_codes(reason) for name, reason in _REASONS.items()}
-        letter, number = ours["other"]
-        if code.lower() in ours:
-            letter, number = ours[code.lower()]
-        elif protocol != "ouch42" and re.fullmatch(r"[0-9]{1,4}|0[xX][0-9a-fA-F]{1,4}", code):
+        codes = {reason: translator.usual_codes(reason) for reason in RejectReason}
+        if code.lower() in _REASONS:
+            return ChosenReject(port.number, True, _REASONS[code.lower()])
+        if protocol != "ouch42" and re.fullmatch(r"[0-9]{1,4}|0[xX][0-9a-fA-F]{1,4}", code):
             number = int(code, 16 if "x" in code.lower() else 10)
-            letter = next((a for a, b in ours.values() if b == number), letter)
-        elif re.fullmatch(r"[0-9A-Za-z]", code):
-            letter = code.encode()
-            numbers = [b for a, b in ours.values() if a == letter]
-            if protocol == "ouch50" and not numbers:
-                raise Refused(f"OUCH 5.0 has no number for {code!a}; give the number")
-            number = numbers[0] if numbers else number
-        else:
+            alike = [reason for reason in codes if codes[reason][1] == number]
+            return ChosenReject(port.number, True, min(alike, default=_OTHER), number=number)
+        if not re.fullmatch(r"[0-9A-Za-z]", code):
             form = "a letter" if protocol == "ouch42" else "a letter, a number"
-            hint = suggest(code, ours)
+            hint = suggest(code, _REASONS)
             raise Refused(f"reject needs {form} or a reason's name, not {code!a}; {hint}")
-        return ChosenReject(port.number, letter, number, True)
+        alike = [reason for reason in codes if codes[reason][0] == code.encode()]
+        if protocol == "ouch50" and not alike:
+            raise Refused(f"OUCH 5.0 has no number for {code!a}; give the number")
+        return ChosenReject(port.number, True, min(alike, default=_OTHER), code.encode())
 
 
 def amount_of(fault: Fault) -> float:

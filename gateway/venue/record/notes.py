@@ -7,6 +7,7 @@ from typing import Literal
 
 from msgspec import Struct, field
 
+from engine.terms import RejectReason
 from gateway.config.settings import PortSettings, Settings
 
 SwitchKind = Literal["halt", "disable", "block", "away"]  # a symbol, a port, an MPID, a venue
@@ -117,9 +118,10 @@ class ChosenReject(_Note, frozen=True):
     """The codes with which a test has asked that a port's next order be rejected."""
 
     port_number: int
-    letter: bytes = b""
-    number: int = 0
     is_due: bool = False
+    like: RejectReason = RejectReason.OTHER  # whose codes stand in for those not given
+    letter: bytes = b""
+    number: int | None = None
 
     @property
     def key(self) -> object:

@@ -58,8 +58,13 @@ class Translator(EventHandler):
 
     def reject_codes(self, reason: RejectReason) -> tuple[bytes, int]:
         """The letter and the number that stand for it, of which a protocol may use only one."""
-        if reason is RejectReason.ON_DEMAND:
-            return self.port.account.chosen_reject.letter, self.port.account.chosen_reject.number
+        if reason is not RejectReason.ON_DEMAND:
+            return self.usual_codes(reason)
+        chosen = self.port.account.chosen_reject
+        letter, number = self.usual_codes(chosen.like)
+        return chosen.letter or letter, number if chosen.number is None else chosen.number
+
+    def usual_codes(self, reason: RejectReason) -> tuple[bytes, int]:
         return REJECT_CODES.get(reason, b"O"), REJECT_NUMBERS.get(reason, OTHER)
 
     def capacity_of(self, order: Order) -> bytes:

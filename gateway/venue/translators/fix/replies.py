@@ -57,11 +57,9 @@ class FixReplies(FixReports):
     def as_sent(self) -> AsSent:
         return mistakes.as_sent(self.message, self.port.follows_nasdaq)
 
-    def reject_codes(self, reason: RejectReason) -> tuple[bytes, int]:
+    def usual_codes(self, reason: RejectReason) -> tuple[bytes, int]:
         """The start of Text, and OrdRejReason or Nasdaq's ExtendedReasonCode."""
-        letter, number = super().reject_codes(reason)
-        if reason is RejectReason.ON_DEMAND:
-            return letter, number
+        letter, number = super().usual_codes(reason)
         if self.port.follows_nasdaq:
             return nasdaq.REJECT_LETTERS.get(reason, b"O"), number
         return letter, _ORDER_REJECT_CODES.get(reason, 0)
