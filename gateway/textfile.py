@@ -2,6 +2,8 @@
 
 import codecs
 import re
+import stat
+from contextlib import suppress
 from pathlib import Path
 
 from gateway.errors import InputError
@@ -30,6 +32,14 @@ def read_text(path: Path, max_bytes: int | None = None) -> str:
         raise InputError(f"{path} is larger than the limit of {max_bytes:,} bytes")
     text = data.decode(_encoding_of(data), "replace")
     return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").removesuffix("\x1a")
+
+
+def read_regular_file(path: Path, max_bytes: int) -> str:
+    """As `read_text`, for a running server, which a FIFO would keep waiting."""
+    with suppress(OSError):  # `read_text` says why
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise InputError(f"{path} is not a regular file")
+    return read_text(path, max_bytes)
 
 
 def _encoding_of(data: bytes) -> str:

@@ -15,7 +15,7 @@ _EXAMPLES = 5
 
 
 def warnings_for(config: Config) -> list[str]:
-    settings, found = config.settings, list(exposed_secrets(config))
+    settings, found = config.settings, [*exposed_secrets(config), *config.symbol_warnings]
     for name, port in settings.ports.items():
         if port.group_id and all(settings.method_of(port, mpid) == "off" for mpid in port.mpids):
             found.append(

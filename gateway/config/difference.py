@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from gateway import limits
-from gateway.config.settings import Config, Settings
+from gateway.config.settings import Config, Settings, SymbolSettings
+from gateway.config.wording import some_of
 from gateway.prices import format_dollars
 
 _IN_DOLLARS = (".tick", ".max_notional")
@@ -18,7 +20,8 @@ _UNREMARKABLE = {
 
 
 def difference(before: Settings, after: Settings) -> tuple[str, ...]:
-    return tuple(_differences("", msgspec.to_builtins(before), msgspec.to_builtins(after)))
+    old, new = (msgspec.to_builtins(replace(each, symbols={})) for each in (before, after))
+    return *_differences("", old, new), *_symbol_differences(before, after)
 
 
 def config_difference(before: Config, after: Config) -> tuple[str, ...]:
@@ -59,9 +62,28 @@ def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
     elif key == "venue.symbols":
         for verb, symbols in ("added", set(new) - set(old)), ("removed", set(old) - set(new)):
             if symbols:
-                yield f"{key}: {verb} {', '.join(sorted(symbols))}"
+                yield f"{key}: {verb} {some_of(sorted(symbols))}"
     else:
         yield f"{key}: {_show(key, old)} -> {_show(key, new)}"
+
+
+def _symbol_differences(before: Settings, after: Settings) -> Iterator[str]:
+    """One line for each setting, however many symbols it has changed for."""
+    lasting = set(before.venue.symbols) & set(after.venue.symbols)
+    symbols = sorted(lasting & (before.symbols.keys() | after.symbols.keys()))
+    for name in SymbolSettings.__struct_fields__:
+        key, changes = f"symbols.{name}", []
+        for symbol in symbols:
+            old, new = _in_force(before, symbol, name), _in_force(after, symbol, name)
+            if old != new:
+                changes.append(f"{symbol} {_show(key, old)} -> {_show(key, new)}")
+        if changes:
+            yield f"{key}: {some_of(changes)}"
+
+
+def _in_force(settings: Settings, symbol: str, name: str) -> Any:
+    own = getattr(settings.symbols.get(symbol), name, None)
+    return getattr(settings.venue, name, None) if own is None else own
 
 
 def _show(key: str, value: Any) -> str:

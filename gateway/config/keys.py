@@ -6,12 +6,13 @@ from gateway.config.document import anything
 from gateway.config.values import Parser
 
 TOP: dict[str, Parser] = dict.fromkeys(
-    ["venue", "journal", "firms", "ports", "away", "routing"], anything
+    ["venue", "symbols", "journal", "firms", "ports", "away", "routing"], anything
 )
 
 VENUE: dict[str, Parser] = {
     "name": values.title,
     "symbols": values.list_of(values.symbol, at_least=1),
+    "symbols_file": values.path,
     "data_dir": values.path,
     "host": values.host,
     "http_port": values.tcp_port,
@@ -30,6 +31,9 @@ VENUE: dict[str, Parser] = {
     "aiq_methods": values.list_of(values.method),
     "keep_days": values.whole_number(1, 100_000),
 }
+
+# Each is a field of `SymbolSettings`, and has a column in symbols_file.py.
+SYMBOL: dict[str, Parser] = {"round_lot": VENUE["round_lot"]}
 
 JOURNAL: dict[str, Parser] = {
     "sync": values.choice(["always", "never"]),

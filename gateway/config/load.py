@@ -13,6 +13,7 @@ from gateway import limits
 from gateway.config import keys, values
 from gateway.config.client_tls import client_certificate
 from gateway.config.document import Document, FileProblems, Table, read_toml
+from gateway.config.listing import read_listing
 from gateway.config.password_file import read_password
 from gateway.config.paths import path_in
 from gateway.config.settings import DEFAULT_DATA_DIR, Config, Settings
@@ -61,7 +62,8 @@ class _Loader(Document):
 
     def load(self, raw: Table) -> Config:
         top = self.table("", raw, keys.TOP)
-        self.venue = self.table("venue", top.get("venue", {}), keys.VENUE, ["symbols"])
+        self.venue = self.table("venue", top.get("venue", {}), keys.VENUE)
+        listing = read_listing(self, top, self.venue)
         self._claim("venue", "http_port", self.venue.get("http_port", 0))
         if "clock_start" in self.venue and not self.venue.get("clock_control"):
             self.refuse(
@@ -81,13 +83,21 @@ class _Loader(Document):
         routing = self._routing(top.get("routing", {}), list(away))
         if not ports:
             self.problems.append("there is no port; add a table such as [ports.port1]")
-        if max(len(ports), len(self.venue.get("symbols", ()))) > limits.SYMBOLS_OR_PORTS_A_DAY:
+        if max(len(ports), len(listing.symbols)) > limits.SYMBOLS_OR_PORTS_A_DAY:
             self.problems.append(f"more than {limits.SYMBOLS_OR_PORTS_A_DAY} symbols or ports")
         self.raise_problems()
         tables = {"journal": journal, "firms": self.firms, "ports": ports, "away": away}
-        settings = msgspec.convert({"venue": self.venue, "routing": routing, **tables}, Settings)
-        secrets = self.passwords, self.certificates, self.secret_files
-        return Config(self.path.absolute(), settings, *secrets, names_hours="hours" in self.venue)
+        tables |= {"venue": self.venue | {"symbols": listing.symbols}, "symbols": listing.settings}
+        return Config(
+            self.path.absolute(),
+            msgspec.convert({"routing": routing, **tables}, Settings),
+            self.passwords,
+            self.certificates,
+            self.secret_files,
+            names_hours="hours" in self.venue,
+            symbols_file=listing.file,
+            symbol_warnings=listing.warnings,
+        )
 
     def _journal(self, raw: Table) -> Table:
         journal = self.table("journal", raw, keys.JOURNAL)

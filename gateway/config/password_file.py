@@ -1,18 +1,15 @@
 """A file that holds one password. No error shows what is in it."""
 
-import os
 from pathlib import Path
 
 from gateway import limits
 from gateway.config import values
 from gateway.errors import InputError
-from gateway.textfile import read_text
+from gateway.textfile import read_regular_file
 
 
 def read_password(path: Path) -> str:
-    if os.path.exists(path) and not os.path.isfile(path):  # a FIFO would keep us waiting
-        raise InputError(f"{path} is not a regular file")
-    text = read_text(path, limits.PASSWORD_FILE_BYTES).strip()
+    text = read_regular_file(path, limits.PASSWORD_FILE_BYTES).strip()
     if not text:
         raise InputError(f"{path} is empty")
     if "\n" in text:

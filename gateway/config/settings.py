@@ -18,6 +18,7 @@ from gateway.hours import ALWAYS
 
 METHODS = {method.name.lower(): method for method in Method}
 DEFAULT_DATA_DIR = "data"
+DEFAULT_COMP_ID = "INET"
 
 
 class VenueSettings(Struct, frozen=True, kw_only=True):
@@ -31,7 +32,7 @@ class VenueSettings(Struct, frozen=True, kw_only=True):
     timezone: str = "America/New_York"
     hours: str = ALWAYS
     tick: int = DOLLAR // 100
-    comp_id: str = "INET"
+    comp_id: str = DEFAULT_COMP_ID
     fix_port_aiq: bool = False
     clock_control: bool = False
     clock_start: str = ""
@@ -40,6 +41,12 @@ class VenueSettings(Struct, frozen=True, kw_only=True):
     keep_days: int | None = None
     max_http_connections: int = limits.HTTP_CONNECTIONS
     fault_injection: bool = False
+
+
+class SymbolSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """None stands for the venue's setting of that name."""
+
+    round_lot: int | None = None
 
 
 class JournalSettings(Struct, frozen=True, kw_only=True):
@@ -144,6 +151,11 @@ class Settings(Struct, frozen=True, kw_only=True):
     ports: dict[str, PortSettings] = {}
     away: dict[str, AwaySettings] = {}
     routing: RoutingSettings = RoutingSettings()
+    symbols: dict[str, SymbolSettings] = {}  # only those that differ from the default
+
+    def round_lot_of(self, symbol: str) -> int:
+        own = self.symbols.get(symbol)
+        return (own and own.round_lot) or self.venue.round_lot
 
     def firm(self, mpid: str) -> FirmSettings:
         return self.firms.get(mpid) or FirmSettings()
@@ -169,6 +181,8 @@ class Config:
     certificates: dict[str, Certificate] = field(default_factory=dict)  # by table, too
     secret_files: dict[str, Path] = field(default_factory=dict)  # by key, with its table
     names_hours: bool = False  # and does not just take the default
+    symbols_file: Path | None = None  # its symbols are in `settings`; where it is, is this node's
+    symbol_warnings: tuple[str, ...] = ()
 
     @property
     def data_dir(self) -> Path:

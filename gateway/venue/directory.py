@@ -52,16 +52,14 @@ class Directory:
     def configure(self, command: Configure, not_before: int = 0) -> int:
         """Returns how many orders it cancels, because their port or symbol has gone."""
         known_ports, planned = len(self.ports), self._plan(command.settings, not_before)
-        symbols_before = self.state.settings.venue.symbols
+        before = self.state.settings
         self._note_origins(command)
         watchers, trading = self.watchers.copy(), self._trading()
-        if command.settings.venue.round_lot != self.state.market.round_lot:
-            trading = []  # every symbol is announced afresh
         self.state.write(planned)
         self.adopt(planned)
-        self._announce(watchers, trading)
+        self._announce(watchers, trading, before)
         self.keep_hours(watchers)
-        unlisted = not set(symbols_before) <= set(command.settings.venue.symbols)
+        unlisted = not set(before.venue.symbols) <= set(command.settings.venue.symbols)
         orphans = [
             order
             for port in self.ports
@@ -73,6 +71,14 @@ class Directory:
             translator.day_began()
         self.engine.cancel_all(orphans, CancelReason.SUPERVISORY)
         return len(orphans)
+
+    def would_end_the_day(self, settings: Settings, now: int) -> bool:
+        """Have these settings new hours, whose close has passed?"""
+        old, venue, clock = self.state.settings.venue, settings.venue, self.state.clock
+        if (venue.hours, venue.timezone) == (old.hours, old.timezone):
+            return False
+        now = max(clock.now, now)
+        return self._span_under(venue, now)[1] <= now
 
     def set_switch(self, switch: Switch) -> None:
         security = self.state.securities.get(switch.name)
@@ -144,9 +150,14 @@ class Directory:
     def _trading(self) -> list[bool]:
         return [security.trades() for security in self.state.securities.values()]
 
-    def _announce(self, watchers: list[Translator], was_trading: list[bool]) -> None:
-        for place, security in enumerate(self.state.securities.values()):
-            is_new = place >= len(was_trading)
+    def _announce(
+        self, watchers: list[Translator], was_trading: list[bool], before: Settings
+    ) -> None:
+        settings = self.state.settings
+        for place, (symbol, security) in enumerate(self.state.securities.items()):
+            # Only a directory entry can give a round lot, so a change of that needs a new one.
+            resized = settings.round_lot_of(symbol) != before.round_lot_of(symbol)
+            is_new = place >= len(was_trading) or resized
             if is_new or security.trades() != was_trading[place]:
                 for watcher in watchers:
                     watcher.security_changed(security, is_new)
@@ -158,7 +169,7 @@ class Directory:
         if not_before:
             opens_at, closes_at = next_opening(venue.hours, venue.timezone, not_before)
         elif (venue.hours, venue.timezone) != (old.hours, old.timezone):
-            opens_at, closes_at = self._span_under(venue)
+            opens_at, closes_at = self._span_under(venue, self.state.clock.now)
         return Configured(
             settings,
             before.revision + 1,
@@ -173,9 +184,9 @@ class Directory:
             },
         )
 
-    def _span_under(self, venue: VenueSettings) -> tuple[int, int]:
+    def _span_under(self, venue: VenueSettings, now: int) -> tuple[int, int]:
         """When this day opens and closes under new hours. A close that has just passed ends it."""
-        state, now = self.state, self.state.clock.now
+        state = self.state
         coming = next_opening(venue.hours, venue.timezone, now)
         has_opened = self.configured.revision and (state.opens_at <= now or state.market.last_ref)
         if coming[0] <= now or not has_opened:

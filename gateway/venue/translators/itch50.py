@@ -48,7 +48,7 @@ class Itch50Translator(Translator):
     def security_changed(self, security: Security, is_new: bool) -> None:
         number, now, symbol = security.number, self.clock.since_midnight, security.symbol
         if is_new:
-            round_lot = self.state.market.round_lot
+            round_lot = self.state.settings.round_lot_of(symbol)
             self._say(itch50.StockDirectory(number, 0, now, symbol, round_lot=round_lot))
         self._say(itch50.TradingAction(number, 0, now, symbol, "T" if security.trades() else "H"))
         if is_new and self.port.follows_nasdaq:

@@ -1,0 +1,99 @@
+"""A config's symbols and their settings, from its list, its symbols file and its tables."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from msgspec.structs import asdict
+
+from gateway.config import keys, values
+from gateway.config.document import Document, Table
+from gateway.config.paths import path_in
+from gateway.config.settings import VenueSettings
+from gateway.config.symbols_file import SymbolsFile, read_symbols
+from gateway.config.wording import some_of
+
+
+class Listing(NamedTuple):
+    symbols: tuple[str, ...]
+    settings: dict[str, Table]  # only what differs from the venue's defaults
+    file: Path | None
+    warnings: tuple[str, ...]
+
+
+def read_listing(document: Document, top: Table, venue: Table) -> Listing:
+    """`venue` is that table as parsed. Problems go to `document`."""
+    raw = top.get("venue", {})
+    if isinstance(raw, dict) and not raw.keys() & {"symbols", "symbols_file"}:
+        document.problems.append("venue.symbols is missing; give it, or venue.symbols_file")
+    path, file = None, SymbolsFile()
+    if "symbols_file" in venue:
+        path = path_in(document.path.parent.absolute(), venue["symbols_file"])
+        file = read_symbols(path)
+        document.problems += [f"venue.symbols_file: {problem}" for problem in file.problems]
+    named = [written.strip() for written in raw["symbols"]] if "symbols" in venue else []
+    terms: dict[str, Table] = {written.upper(): {} for written in named}
+    terms |= {written.upper(): columns for written, columns in file.symbols.items()}
+    warnings = [
+        *_patterns(named),
+        *_odd_spellings("venue.symbols", named),
+        *_odd_spellings("venue.symbols_file", file.symbols),
+        *(f"venue.symbols_file: {warning}" for warning in file.warnings),
+    ]
+    # Not an error: a symbol that leaves Nasdaq's file overnight must not stop the next start.
+    unlisted = []
+    for symbol, table in _tables(document, top.get("symbols", {})).items():
+        if symbol in terms:
+            terms[symbol] = terms[symbol] | table
+        else:
+            unlisted.append(symbol)
+    warnings += [f"symbols.{symbol} has no effect: {symbol} is not listed" for symbol in unlisted]
+    return Listing(tuple(terms), _unusual(terms, venue), path, tuple(warnings))
+
+
+def _tables(document: Document, raw: Any) -> dict[str, Table]:
+    if isinstance(raw, list):
+        document.problems.append("symbols: the list of symbols belongs under [venue]")
+        return {}
+    tables = {}
+    for symbol, table in document.named_tables("symbols", raw, values.symbol).items():
+        if suffix := next((key for key in table if isinstance(table[key], dict)), None):
+            name = ascii(f"{symbol}.{suffix}")[1:-1]
+            document.problems.append(f'[symbols.{name}]: write it in quotes, as [symbols."{name}"]')
+        else:
+            tables[symbol] = document.table(f"symbols.{symbol}", table, keys.SYMBOL)
+    return tables
+
+
+def _unusual(terms: dict[str, Table], venue: Table) -> dict[str, Table]:
+    usual = asdict(VenueSettings(symbols=())) | venue
+    differing = {
+        symbol: {key: value for key, value in table.items() if value != usual.get(key)}
+        for symbol, table in terms.items()
+    }
+    return {symbol: table for symbol, table in differing.items() if table}
+
+
+def _patterns(spellings: list[str]) -> Iterator[str]:
+    if patterns := [repr(written) for written in spellings if "*" in written or "?" in written]:
+        yield (
+            f"venue.symbols has {some_of(patterns)}, which is taken as a symbol's very name and"
+            " matches no other; to list many symbols, use venue.symbols_file"
+        )
+
+
+def _odd_spellings(key: str, spellings: Iterable[str]) -> Iterator[str]:
+    """In the consolidated tape's symbols a small letter has a meaning, which is lost here."""
+    by_symbol: dict[str, list[str]] = {}
+    for written in dict.fromkeys(spellings):
+        by_symbol.setdefault(written.upper(), []).append(written)
+    odd = [
+        f"{' and '.join(map(repr, written))} as {'one symbol, ' * (len(written) > 1)}{symbol}"
+        for symbol, written in by_symbol.items()
+        if len(written) > 1 or written[0] not in (symbol, symbol.lower())
+    ]
+    if odd:
+        yield (
+            f"{key}: case is ignored, so it lists {some_of(odd)}."
+            " Nasdaq writes a preferred share such as ABRpD as ABR-D"
+        )

@@ -1,0 +1,157 @@
+import os
+from collections import Counter
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gateway.config.advice import warnings_for
+from gateway.config.difference import difference
+from gateway.config.document import FileProblems
+from gateway.config.load import parse_config
+from gateway.config.settings import SymbolSettings
+from tests.support.environment import outside_data
+from tests.support.in_process import PORT
+from tests.support.mutation import mutated
+
+END = "File Creation Time: 0101202609:00|||\r\n"
+TRADED = (
+    "Nasdaq Traded|Symbol|Security Name|Round Lot Size|Test Issue|CQS Symbol|NASDAQ Symbol\r\n"
+    'Y|NA|"Nano, 5 inch|100|N||NA\r\nN|XY.B|Class B|40|Y|XY.B|XY.B\r\n'
+    "Y|XY$D|Preferred|10|N|XYpD|XY-D\r\n" + END
+)
+OTHER = (
+    "ACT Symbol|Security Name|CQS Symbol|Round Lot Size|Test Issue|NASDAQ Symbol\n"
+    "XY.W|Warrant|XY.WS|1|N|XY+\n" + END
+)
+SHEET = 'Name,Round Lot,Ticker\n"True, Inc.",40,true\nNano,,NA\n'
+
+
+def load(folder, text=None, tables=None, **venue):
+    if text is not None:
+        (folder / "s.txt").write_bytes(text if isinstance(text, bytes) else text.encode())
+        venue["symbols_file"] = "s.txt"
+    raw = {"venue": {"hours": "00:00-24:00", **venue}, "ports": {"a": PORT}}
+    return parse_config(folder / "gateway.toml", raw | {"symbols": tables or {}})
+
+
+def lots(config):
+    return {s: config.settings.round_lot_of(s) for s in config.settings.venue.symbols}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (TRADED, {"NA": 100, "XY.B": 40, "XY-D": 10}),
+        (TRADED + OTHER, {"NA": 100, "XY.B": 40, "XY-D": 10, "XY+": 1}),
+        (SHEET, {"TRUE": 40, "NA": 100}),
+        (SHEET.encode("utf-16"), {"TRUE": 40, "NA": 100}),
+        ("sep=;\nOur list;\n\n SYMBOL ;Lot size (shares)\nA;1 000,00\n;\n", {"A": 1000}),
+        ('symbol\tround_lot\n="A"\t4.0E+01\nSYM\t10.0\nA\t40\n', {"A": 40, "SYM": 10}),
+        ('symbol,roundLot\nA,"1,000"\nB\n', {"A": 1000, "B": 100}),
+        ("# symbols\nSYM\n\nna # Nano, a test\nTRUE,\n", {"SYM": 100, "NA": 100, "TRUE": 100}),
+        ("Symbol\nA\n", {"A": 100}),
+    ],
+)
+def test_each_kind_of_file(tmp_path, text, expected):
+    config = load(tmp_path, text)
+    assert (lots(config), warnings_for(config)) == (expected, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("A\nWAYTOOLONG\n", "line 2: the symbol 'WAYTOOLONG' must be 1 to 8"),
+        ("A,40\n", "line 1: 'A,40' has 2 columns, but there is no header"),
+        ("symbol,round_lot\nA,1.000\n", "line 2: round_lot '1.000' must be a whole number"),
+        ("symbol,round_lot\nA,1.2E+03\n", "line 2: round_lot '1.2E+03' must be"),
+        ("symbol,round_lot\nA,1\na,2\n", "line 3: A has round_lot 2 here, and 1 on line 2"),
+        ("symbol,round_lot\nA,1\nTotal,1\n", "line 3: 'Total' does not look like a symbol"),
+        ("symbol,round_lot\n#N/A,1\n", "line 2: '#N/A' is a spreadsheet's error"),
+        ("symbol,round_lot\n,1\n", "line 2: the symbol is missing"),
+        ("symbol,name,round_lot\nA,Big, Inc,1\n", "line 2: 'A,Big,Inc,1' has 4 columns"),
+        ('symbol,name\nA,"Big\nB,Small', 'line 2: a quote (") is never closed'),
+        ("symbol,lot,lot\nA,1,2\n", "line 1: two columns are named 'lot'"),
+        (TRADED.partition("0|N|XYpD")[0], "line 4: 'Y|XY$D|Preferred|1' has 4 of the header's 7"),
+        ("not one\n" * 500, "has 490 more bad lines"),
+        ("symbol\n", "has no symbols"),
+        (b"PK\3\4\0\0", "is not text"),
+    ],
+)
+def test_a_bad_file_is_refused_with_its_line(tmp_path, text, said):
+    with pytest.raises(FileProblems) as caught:
+        load(tmp_path, text)
+    assert said in str(caught.value)
+    assert len(caught.value.problems) <= 11
+
+
+def test_a_fifo_is_not_waited_for(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(FileProblems, match="is not a regular file"):
+        load(tmp_path, symbols_file="pipe")
+
+
+@pytest.mark.parametrize(
+    ("given", "said"),
+    [
+        ({"symbols": ["*"]}, "has '*', which is taken as a symbol's very name"),
+        ({"symbols": ["ABRpD", "ABRPD"]}, "'ABRpD' and 'ABRPD' as one symbol, ABRPD"),
+        ({"text": "Name\nA\n"}, "lists 'Name' as NAME"),
+        ({"text": "XY$D\n"}, "write with a dash"),
+        ({"text": TRADED.removesuffix(END)}, "may have been cut short"),
+        ({"text": "symbol,rnd lot\nA,1\n"}, "the column 'rnd lot' is ignored"),
+        ({"symbols": ["A"], "tables": {"B": {"round_lot": 1}}}, "B is not listed"),
+    ],
+)
+def test_likely_mistakes_get_a_warning(tmp_path, given, said):
+    [warning] = warnings_for(load(tmp_path, **given))
+    assert said in warning
+
+
+def test_a_table_wins_and_only_what_is_unusual_is_stored(tmp_path):
+    tables = {"xy.b": {"round_lot": 10}, "Z": {"round_lot": 5}}
+    config = load(tmp_path, TRADED, tables, symbols=["Z", "NA"], round_lot=10)
+    assert list(lots(config).items()) == [("Z", 5), ("NA", 100), ("XY.B", 10), ("XY-D", 10)]
+    assert config.settings.symbols == {
+        "Z": SymbolSettings(round_lot=5),
+        "NA": SymbolSettings(round_lot=100),
+    }
+    with pytest.raises(FileProblems, match=r'as \[symbols."XY.B"\]'):
+        load(tmp_path, TRADED, {"XY": {"B": {"round_lot": 1}}})
+
+
+def test_a_large_change_is_told_briefly(tmp_path):
+    before, after = (
+        load(tmp_path, "symbol,lot\n" + "".join(f"S{n:03},{lot}\n" for n in numbers)).settings
+        for lot, numbers in ((100, range(200)), (40, range(100, 201)))
+    )
+    added, removed, resized = difference(before, after)
+    assert added == "venue.symbols: added S200"
+    assert removed.endswith("S008, S009 and 90 more")
+    assert resized.startswith("symbols.round_lot: S100 100 -> 40, ")
+    assert resized.endswith("S109 100 -> 40 and 90 more")
+
+
+@settings(max_examples=150)
+@given(data=st.sampled_from([TRADED, SHEET, "A\nB\n"]).flatmap(lambda text: mutated(text.encode())))
+def test_a_damaged_file_is_read_or_refused(tmp_path_factory, data):
+    try:
+        found = lots(load(tmp_path_factory.getbasetemp(), data))
+    except FileProblems as error:
+        found, problems = None, error.problems
+    if found is None:
+        assert all("s.txt" in problem and problem.isprintable() for problem in problems)
+    else:
+        assert found
+        assert all(0 < len(symbol) <= 8 and lot > 0 for symbol, lot in found.items())
+
+
+@pytest.mark.slow
+def test_nasdaqs_own_files(tmp_path):
+    [traded], [listed] = map(outside_data, ["symbols/nasdaqtraded.txt", "symbols/nasdaqlisted.txt"])
+    config = load(tmp_path, symbols_file=str(traded))
+    found = lots(config)
+    assert Counter(found.values()) == {100: 12_364, 40: 244, 10: 20, 1: 1}
+    assert [found[s] for s in ("BRK.A", "BRK.B", "ABR-D", "NA", "ZVZZT")] == [1, 40, 100, 100, 100]
+    assert (len(config.settings.symbols), warnings_for(config)) == (265, [])
+    assert len(lots(load(tmp_path, symbols_file=str(listed)))) == 4_973
