@@ -87,7 +87,8 @@ def open_store(config: Config) -> closing[Store]:
 
 async def serve(config: Config, ready_path: Path | None, trace_path: Path | None) -> None:
     raise_descriptor_limit()
-    for warning in warnings_for(config):
+    warnings = warnings_for(config)
+    for warning in warnings:
         log.warning("config_warning", warning=warning)
     with (
         trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals,
@@ -97,6 +98,7 @@ async def serve(config: Config, ready_path: Path | None, trace_path: Path | None
     ):
         server: Server = Server(config, store, time.time_ns)
         server.context.trace = trace
+        server.admin.reloader.warned = set(warnings)
         server.sequencer.on_new_venue = _collect_garbage
         if server.node is None:
             listening = bind_ports(config.settings, {})

@@ -5,6 +5,7 @@ from typing import Any
 import structlog
 import trio
 
+from gateway.admin.reload_losses import orders_lost, shut_out
 from gateway.config.advice import warnings_for
 from gateway.config.difference import config_difference
 from gateway.config.document import FileProblems
@@ -13,7 +14,7 @@ from gateway.config.pairs import changed_pairs
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
 from gateway.router.router import Router
-from gateway.server.listeners import Listeners, bind_ports, discard_unused
+from gateway.server.listeners import ListenerByPort, Listeners, bind_ports, discard_unused
 from gateway.server.role import Role
 from gateway.venue.record.commands import Configure
 
@@ -28,6 +29,7 @@ class Reloader:
         self.router = router
         self.listeners = listeners
         self.context = listeners.context
+        self.warned: set[str] = set()  # the warnings in force, which are not given again
         self._one_at_a_time = trio.Lock()
 
     async def reload(self, source: str, *, dry_run: bool = False) -> dict[str, Any]:
@@ -41,24 +43,27 @@ class Reloader:
 
     async def _reload(self, source: str, dry_run: bool) -> dict[str, Any]:
         # In a thread: a large file takes longer than trading should wait.
-        config, report = await trio.to_thread.run_sync(_compare_with_file, self.context.config)
+        config, report, warnings = await trio.to_thread.run_sync(
+            _compare_with_file, self.context.config, self.warned
+        )
         self.role.require_ready_to_lead()
+        losses = await orders_lost(self.context, config.settings)
+        self.role.require_ready_to_lead()
+        command = Configure(config.settings, report["changes"], source)
         planned = bind_ports(config.settings, self.listeners.by_port)
         try:
             if dry_run:
-                return report
+                self.context.sequencer.venue.directory.check(command)
+                return report | {"orders_canceled": sum(losses)}
             if self.role.before_reload is not None:
                 await self.role.before_reload(config)
                 self.role.require_ready_to_lead()
             if report["changes"]:
-                command = Configure(config.settings, report["changes"], source)
-                report["orders_canceled"] = await self.context.sequencer.submit(command)
-                self._disconnect_those_shut_out(config)
-                self.context.config = config
-                self.listeners.switch_to(planned)
-                await self.router.configure(config)
+                at_once = await self._apply(config, command, planned)
+                report["orders_canceled"] = at_once + losses.afterwards
         finally:
             discard_unused(planned)
+        self.warned = set(warnings)
         log.info(
             "reloaded",
             source=source,
@@ -68,29 +73,32 @@ class Reloader:
         )
         return report | {"applied": True}
 
-    def _disconnect_those_shut_out(self, config: Config) -> None:
-        renamed = config.settings.venue.comp_id != self.context.config.settings.venue.comp_id
-        for name, old in self.context.config.settings.ports.items():
-            new = config.settings.ports.get(name)
-            for link in self.context.holders[name]:
-                if new is None or new.kind != old.kind:
-                    link.drop("the port has been removed")
-                elif old.protocol.startswith("fix") and (renamed or new.username != old.username):
-                    link.drop("a CompID has changed")
-                elif not new.admits(link.host):
-                    link.drop(f"{link.host} is no longer among the port's allowed addresses")
+    async def _apply(self, config: Config, command: Configure, planned: ListenerByPort) -> int:
+        """Returns how many orders it cancels."""
+        canceled: int = await self.context.sequencer.submit(command)
+        for _, link, cause in shut_out(self.context, config.settings):
+            link.drop(cause)
+        self.context.config = config
+        self.listeners.switch_to(planned)
+        await self.router.configure(config)
+        return canceled
 
 
-def _compare_with_file(running: Config) -> tuple[Config, dict[str, Any]]:
+def _compare_with_file(
+    running: Config, warned: set[str]
+) -> tuple[Config, dict[str, Any], list[str]]:
+    """The file's config, the report on it, and all its warnings, old and new."""
     config = load_config(running.path)
     changes = config_difference(running, config)
     if fixed := [change for change in changes if change.startswith(_NEEDS_A_RESTART)]:
         raise FileProblems(config.path, [f"{change}: this needs a restart" for change in fixed])
     pairs, cut_short = changed_pairs(running.settings, config.settings)
-    return config, {
+    warnings = warnings_for(config)
+    report = {
         "applied": False,
         "changes": changes,
         "pairs": pairs,
-        "warnings": warnings_for(config) + cut_short,
+        "warnings": [warning for warning in warnings if warning not in warned] + cut_short,
         "orders_canceled": 0,
     }
+    return config, report, warnings

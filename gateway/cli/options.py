@@ -1,5 +1,7 @@
 """Options that several commands share."""
 
+import os
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -13,7 +15,9 @@ _DEFAULT_CONFIGS = [Path("gateway.toml"), Path("config/gateway.toml")]
 ConfigFile = Annotated[
     Path | None,
     typer.Option(
-        "--config", "-c", help="The config; by default gateway.toml, or config/gateway.toml."
+        "--config",
+        "-c",
+        help="The config; by default $OUCHGATE_CONFIG, gateway.toml, or config/gateway.toml.",
     ),
 ]
 DataDir = Annotated[
@@ -22,10 +26,28 @@ DataDir = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 
 
+class Level(StrEnum):
+    debug = "debug"
+    info = "info"
+    warning = "warning"
+    error = "error"
+
+
+LogLevel = Annotated[
+    Level, typer.Option("--log-level", case_sensitive=False, help="The least that is logged.")
+]
+
+
 def config_path(given: Path | None) -> Path:
+    if given is None and (named := os.environ.get("OUCHGATE_CONFIG")):
+        if not os.path.exists(named):
+            raise InputError(f"OUCHGATE_CONFIG names {named!r}, and there is no such file")
+        return Path(named)
     found = given or next((path for path in _DEFAULT_CONFIGS if path.exists()), None)
     if found is None:
-        raise InputError("no gateway.toml here; pass --config FILE, or run `ouchgate init`")
+        raise InputError(
+            "no gateway.toml here; pass --config FILE, set OUCHGATE_CONFIG, or run `ouchgate init`"
+        )
     return found
 
 

@@ -1,12 +1,21 @@
 """`serve`, `migrate`, `backup`, `init` and `check`."""
 
+from collections import Counter
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gateway.cli.options import AsJson, ConfigFile, DataDir, config_path, find_data_dir
+from gateway.cli.options import (
+    AsJson,
+    ConfigFile,
+    DataDir,
+    Level,
+    LogLevel,
+    config_path,
+    find_data_dir,
+)
 from gateway.cli.output import print_json, print_records, print_table
 from gateway.errors import InputError, sole_exception
 
@@ -22,8 +31,13 @@ def serve(
     log: Annotated[
         Path | None, typer.Option(help="Append the log to this file, not to standard error.")
     ] = None,
+    log_level: LogLevel = Level.info,
 ) -> None:
     """Run the venue. SIGHUP reloads the config; SIGTERM and Ctrl-C stop it cleanly."""
+    from gateway.server.ready import remove_if_stale
+
+    remove_if_stale(ready_file)  # before the slow imports, and even if the config is bad
+
     import structlog
     import trio
 
@@ -32,7 +46,7 @@ def serve(
     from gateway.server import logs
 
     loaded = load_config(config_path(config))
-    logs.configure_logging(log)
+    logs.configure_logging(log, log_level)
     try:
         trio.run(server.serve, loaded, ready_file, trace)
     except Exception as error:
@@ -93,6 +107,7 @@ def check(
     from gateway.config.advice import warnings_for
     from gateway.config.load import load_config
     from gateway.config.pairs import who_trades_with_whom
+    from gateway.config.wording import some_of
 
     try:
         loaded = load_config(config_path(file or config))
@@ -114,7 +129,10 @@ def check(
         for name, port in settings.ports.items()
     ]
     if as_json:
-        print_json({"valid": True, "ports": ports, **tables, "warnings": warnings})
+        symbols = {symbol: settings.round_lot_of(symbol) for symbol in settings.venue.symbols}
+        print_json(
+            {"valid": True, "ports": ports, **tables, "round_lots": symbols, "warnings": warnings}
+        )
         return
     print_records(ports)
     for firm, table in tables["firms"].items():
@@ -123,6 +141,10 @@ def check(
         print_table(["incoming \\ resting", *table], rows)
         if abridged := tables.get("abridged", {}).get(firm):
             _print_what_is_omitted(**abridged)
+    if loaded.symbols_file is not None:
+        lots = Counter(map(settings.round_lot_of, settings.venue.symbols)).most_common()
+        shown = some_of([f"{lot} ({count:,})" for lot, count in lots])
+        print(f"\n{len(settings.venue.symbols):,} symbols, with round lots of {shown}")
     for warning in warnings:
         print(f"\nwarning: {warning}")
 

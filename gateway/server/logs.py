@@ -2,6 +2,7 @@
 
 import atexit
 import io
+import logging
 import os
 import sys
 import threading
@@ -77,22 +78,31 @@ class _Stderr(io.RawIOBase):
         return len(data)
 
 
+def _add_local_time(_logger: object, _level: str, entry: EventDict) -> EventDict:
+    """With its zone, since the machine's need not be the venue's."""
+    entry["timestamp"] = time.strftime("%H:%M:%S %Z")
+    return entry
+
+
 def _renderers(on_terminal: bool) -> list[Processor]:
     if on_terminal:
         return [
-            structlog.processors.TimeStamper("%H:%M:%S", utc=False),
+            _add_local_time,
             # repr, so that a client's text cannot drive the terminal.
             structlog.dev.ConsoleRenderer(repr_native_str=True, sort_keys=False),
         ]
     return [structlog.processors.TimeStamper("iso"), structlog.processors.JSONRenderer()]
 
 
-def configure_logging(path: Path | None = None) -> None:
-    """Log to that file, or else to standard error."""
+def configure_logging(path: Path | None = None, level: str = "info") -> None:
+    """Log to that file, or else to standard error. Lines below `level` are left out."""
     log = _Log(Destination(path or sys.stderr.fileno()))
     atexit.register(log.finish)
     if path is None:
         stream = io.BufferedWriter(_Stderr(log.outlet))
         sys.stderr = io.TextIOWrapper(stream, "utf-8", "backslashreplace", line_buffering=True)
     processors = structlog.processors
-    structlog.configure([processors.add_log_level, processors.format_exc_info, log])
+    structlog.configure(
+        [processors.add_log_level, processors.format_exc_info, log],
+        structlog.make_filtering_bound_logger(logging.getLevelNamesMapping()[level.upper()]),
+    )

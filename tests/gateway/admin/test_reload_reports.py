@@ -1,0 +1,60 @@
+import pytest
+
+from gateway.admin.requests import Reload
+from protocol.itch50 import StockDirectory
+from tests.support.firms import place
+
+
+def test_a_dry_run_counts_the_orders_that_would_go_and_old_warnings_are_not_repeated(ouchgate):
+    ports = {"a": {"mpid": "ABCD"}, "b": {"mpid": "EFGH", "cancel_on_disconnect": True}}
+    own = {"hours": "09:30-16:00", "clock_start": "2026-01-05 12:00"}
+    venue = ouchgate.start(ports, venue=own, firms={"IDLE": {}})
+    for name, symbols in ("a", ["AAPL", "MSFT", "MSFT", "MSFT"]), ("b", ["AAPL", "MSFT"]):
+        for number, symbol in enumerate(symbols):
+            place(venue.client(name), f"T{number}", symbol=symbol)
+
+    def reload(dry_run=True):
+        venue.write_config()
+        report = venue.ask(Reload(dry_run))
+        return report["orders_canceled"], report["warnings"]
+
+    own, ports = venue.config["venue"], venue.config["ports"]
+    assert reload() == (0, [])
+    own["hours"] = "09:30-11:00"
+    assert reload() == (6, [])
+    own["hours"], b = "09:30-13:00", ports.pop("b")
+    assert reload() == (2, [])
+    ports["b"], own["symbols"] = b, ["AAPL"]
+    assert reload() == (4, [])
+    b["allowed_addresses"], venue.config["firms"]["LAZY"] = ["127.0.0.2"], {}
+    assert reload() == reload(dry_run=False) == (5, ["firms.LAZY applies to no port"])
+    assert reload(dry_run=False) == (0, [])
+    venue.wait_for_log("disconnected", port="b")
+    venue.settle()
+    own["hours"] = "09:30-11:00"
+    assert reload(dry_run=False) == (1, [])
+    venue.wait_for_log("day_ended")
+
+
+@pytest.mark.slow
+def test_the_feed_gives_each_round_lot_after_a_reload_and_a_restart(ouchgate, tmp_path):
+    file = tmp_path / "symbols.csv"
+    file.write_text("symbol,round_lot\nA,40\nB,100\n")
+    own = {"symbols": ["A"], "symbols_file": str(file)}
+    venue = ouchgate.start({"feed": {"protocol": "itch50"}}, venue=own)
+
+    def directory(port, count):
+        entries = []
+        while len(entries) < count:
+            if isinstance(message := venue.client(port, sequence=1).receive(), StockDirectory):
+                entries.append((message.symbol, message.round_lot))
+        return entries
+
+    assert directory("feed", 2) == [("A", 40), ("B", 100)]
+    file.write_text("symbol,round_lot\nA,40\nB,10\nC,1\n")
+    venue.reload()
+    assert directory("feed", 2) == [("B", 10), ("C", 1)]
+    venue.restart()
+    venue.config["ports"]["late"] = {"protocol": "itch50"}
+    venue.reload()
+    assert directory("late", 3) == [("A", 40), ("B", 10), ("C", 1)]
