@@ -17,7 +17,7 @@ from gateway.errors import InputError
 if TYPE_CHECKING:
     from ssl import SSLContext
 
-    from gateway.config.settings import Config
+    from gateway.config.settings import Config, PortSettings, Settings
 
 PortName = Annotated[
     str | None, typer.Option("--port", help="A port of the config, by name; by default the first.")
@@ -30,7 +30,11 @@ Password = Annotated[
     str | None, typer.Option("--password", help="Goes with --address; or set OUCHGATE_PASSWORD.")
 ]
 WireProtocol = Annotated[
-    str | None, typer.Option("--protocol", help="Goes with --address; by default ouch42.")
+    str | None,
+    typer.Option(
+        "--protocol",
+        help="Goes with --address: ouch42 (the default), ouch50, fix42, fix44 or itch50.",
+    ),
 ]
 PasswordFile = Annotated[
     Path | None, typer.Option("--password-file", help="A file that holds the password.")
@@ -48,6 +52,10 @@ TlsKey = Annotated[
     str, typer.Option("--tls-key", metavar="FILE", help="Its key, if that has a file of its own.")
 ]
 
+CompId = Annotated[
+    str, typer.Option("--comp-id", help="On FIX, the venue's TargetCompID (56); by default INET.")
+]
+
 Command = Callable[..., None]
 
 
@@ -58,18 +66,32 @@ class Login:
     password: str = field(repr=False)
     protocol: str = "ouch42"
     tls: "SSLContext | None" = None
+    comp_id: str = ""
+    # These two are known only if the port was named in a config.
+    settings: "Settings | None" = field(default=None, repr=False)
+    port: "PortSettings | None" = field(default=None, repr=False)
+
+    @property
+    def is_fix(self) -> bool:
+        return self.protocol.startswith("fix")
 
 
-def logs_in(*, any_protocol: bool = True) -> Callable[[Command], Command]:
+def logs_in(*, any_protocol: bool = True, fix: bool = False) -> Callable[[Command], Command]:
     """Gives a command the options of `_resolve`, and passes it their result as `login`."""
     shared = dict(inspect.signature(_resolve).parameters)
     if not any_protocol:
         del shared["protocol"]
+    if not fix:
+        del shared["comp_id"]
 
     def decorate(command: Command) -> Command:
         @wraps(command)
         def with_login(**arguments: Any) -> None:
             login = _resolve(**{name: arguments.pop(name) for name in shared})
+            if login.is_fix and not fix:
+                raise InputError(
+                    f"this command speaks ouch42, ouch50 and itch50, not {login.protocol}"
+                )
             command(login=login, **arguments)
 
         # typer finds a command's options in its signature and its annotations.
@@ -94,18 +116,21 @@ def _resolve(
     tls_ca: TlsCa = "",
     tls_cert: TlsCert = "",
     tls_key: TlsKey = "",
+    comp_id: CompId = "",
 ) -> Login:
+    from gateway.config import keys, values
     from gateway.config.client_tls import client_certificate, context_for_port
     from gateway.config.password_file import read_password
+    from gateway.config.settings import DEFAULT_COMP_ID
 
     if tls_key and not tls_cert:
         raise InputError("--tls-key needs --tls-cert")
     if password_file is not None:
         password = password or read_password(password_file)
-    context = None
+    context = configured = settings = None
     if address is None:
         loaded, name = _port_of_config(config, port)
-        settings = loaded.settings.ports[name]
+        configured, settings = loaded.settings, loaded.settings.ports[name]
         address = str(Address(reachable_host(loaded.settings.venue.host), settings.listen))
         protocol, username = protocol or settings.protocol, username or settings.username
         password = password or loaded.password_of(name) or os.environ.get("OUCHGATE_PASSWORD")
@@ -117,19 +142,33 @@ def _resolve(
             context = context_for_port(loaded, name, tls_cert, tls_key)
     if context is None and (tls or tls_ca or tls_cert):
         context = client_certificate(Path(), tls_ca, tls_cert, tls_key).context
-    protocol = protocol or "ouch42"
-    if protocol not in ("ouch42", "ouch50", "itch50"):
-        raise InputError(f"this command speaks ouch42, ouch50 and itch50, not {protocol}")
-    password = password or os.environ.get("OUCHGATE_PASSWORD")
+    protocol = _checked("--protocol", protocol or "ouch42", values.choice(keys.PORT_BY_PROTOCOL))
+    password = password or os.environ.get("OUCHGATE_PASSWORD") or ""
     try:
         parse_address(address)
     except ValueError as error:
         raise InputError(f"the address {address!r} {error}") from None
-    if not username or not password:
+    if protocol.startswith("fix"):
+        if not username:
+            raise InputError("pass --username, which on FIX is your SenderCompID (49)")
+        if settings is not None and settings.has_password and not password:
+            raise InputError("pass --password, --password-file or OUCHGATE_PASSWORD")
+        comp_id = comp_id or (configured.venue.comp_id if configured else DEFAULT_COMP_ID)
+        username = _checked("--username", username, values.credential)
+        comp_id = _checked("--comp-id", comp_id, values.credential)
+        password = password and _checked("the password", password, values.credential)
+    elif not username or not password:
         raise InputError("pass --username, and --password, --password-file or OUCHGATE_PASSWORD")
-    if len(username) > 6 or len(password) > 10 or not (username + password).isascii():
+    elif len(username) > 6 or len(password) > 10 or not (username + password).isascii():
         raise InputError("a username has at most 6 ASCII characters, and a password 10")
-    return Login(address, username, password, protocol, context)
+    return Login(address, username, password, protocol, context, comp_id, configured, settings)
+
+
+def _checked(name: str, value: str, parse: Callable[[str], str]) -> str:
+    try:
+        return parse(value)
+    except ValueError as error:
+        raise InputError(f"{name} {error}") from None
 
 
 def _port_of_config(config_file: Path | None, name: str | None) -> tuple["Config", str]:

@@ -1,9 +1,10 @@
 """`send`: a client by hand."""
 
 import math
+import re
 import secrets
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,15 +13,23 @@ from gateway.cli.login import Login, logs_in
 from gateway.errors import GatewayError, InputError
 
 if TYPE_CHECKING:
-    from contextlib import AbstractAsyncContextManager
-
-    from gateway.client import Client
+    from gateway.cli.send_outcome import Outcome
+    from gateway.client.orders import Change
+    from protocol.fix.message import FixMessage
     from protocol.layout import Message
 
 app = typer.Typer(
-    help="Enter or cancel an order by hand, and watch the replies.", no_args_is_help=True
+    help="Enter, replace or cancel an order by hand, and watch the replies.", no_args_is_help=True
 )
 
+Price = Annotated[str, typer.Argument(help="In dollars, such as 150.25.")]
+OrderName = Annotated[
+    str, typer.Argument(metavar="TOKEN", help="On OUCH 5.0, the UserRefNum; on FIX, the ClOrdID.")
+]
+NewToken = Annotated[
+    str | None,
+    typer.Option("--token", help="By default a random one. On OUCH 5.0 and FIX, the ClOrdID."),
+]
 Watch = Annotated[
     float, typer.Option(min=0, help="Seconds to stay and print replies; inf to stay until Ctrl-C.")
 ]
@@ -37,44 +46,51 @@ _SIDES = {"buy": "B", "sell": "S", "short": "T", "short-exempt": "E"}
 _DISPLAYS = {"anonymous": "Y", "attributed": "A", "hidden": "N", "post-only": "P"}
 
 
-@logs_in()
+@logs_in(fix=True)
 def enter(
     login: Login,
     context: typer.Context,
     shares: int,
     symbol: str,
-    price: Annotated[str, typer.Argument(help="In dollars, such as 150.25.")],
-    token: Annotated[
-        str | None, typer.Option(help="By default a random one. On OUCH 5.0, the ClOrdID.")
-    ] = None,
+    price: Price,
+    token: NewToken = None,
     tif: Annotated[str, typer.Option(help="day, ioc, or a lifetime in seconds.")] = "day",
     display: Display = Display.anonymous,
     min_quantity: int = 0,
     firm: Annotated[str, typer.Option(help="By default the port's own MPID.")] = "",
-    route: Annotated[str, typer.Option(help="MOPP or MOPB; OUCH 5.0 only.")] = "",
+    route: Annotated[str, typer.Option(help="MOPP or MOPB; not on OUCH 4.2.")] = "",
     watch: Watch = 0,
 ) -> None:
+    import trio
+
+    from gateway.cli import send_fix, send_soup
+    from gateway.client.fix_orders import as_fix
     from gateway.client.orders import as_ouch50
     from protocol import ouch42
 
-    lifetime = {"day": ouch42.MARKET_HOURS, "ioc": ouch42.IOC}.get(tif.lower())
-    if lifetime is None and not (tif.isascii() and tif.isdigit()):
-        raise InputError(f"--tif {tif!r} must be day, ioc, or a number of seconds")
+    route = route.upper()
     order = ouch42.EnterOrder(
-        token or secrets.token_hex(4).upper(),
+        token or _new_token(),
         _SIDES[context.info_name or ""],
         shares,
         symbol.upper(),
         options.dollars(price),
-        int(tif) if lifetime is None else lifetime,
+        _lifetime(tif),
         firm.upper(),
         _DISPLAYS[display],
         min_quantity=min_quantity,
     )
-    if route and login.protocol != "ouch50":
+    outcome = _outcome(login, order.symbol, shares, order.price, order.firm, min_quantity, route)
+    if login.is_fix:
+        request = as_fix(order, route, login.protocol)
+        trio.run(send_fix.exchange, login, None, lambda _: request, watch, outcome)
+    elif login.protocol == "ouch50":
+        trio.run(send_soup.exchange, login, as_ouch50(order, route), watch, outcome)
+    elif route:
         raise InputError("OUCH 4.2 has no field for --route; use a port that has `route` set")
-    message = as_ouch50(order, route.upper()) if login.protocol == "ouch50" else order
-    _exchange(login, message, watch, "that token has been used today")
+    else:
+        trio.run(send_soup.exchange, login, order, watch, outcome)
+    outcome.require_success("order", f"the token {order.token!a} has been used today")
 
 
 for _side in _SIDES:
@@ -82,27 +98,124 @@ for _side in _SIDES:
 
 
 @app.command()
-@logs_in()
+@logs_in(fix=True)
+def replace(
+    login: Login,
+    order: OrderName,
+    shares: Annotated[int, typer.Argument(help="The new size, fills included.")],
+    price: Price,
+    token: NewToken = None,
+    tif: Annotated[
+        str | None, typer.Option(help="day, ioc, or seconds; by default the order's.")
+    ] = None,
+    display: Annotated[Display | None, typer.Option(help="By default the order's.")] = None,
+    watch: Watch = 0,
+) -> None:
+    """Give an order a new size and price, such as: replace B1 200 150.30"""
+    from gateway.client.orders import Change
+
+    change = Change(
+        _order_name(login, order),
+        token or _new_token(),
+        shares,
+        options.dollars(price),
+        None if tif is None else _lifetime(tif),
+        None if display is None else _DISPLAYS[display],
+    )
+    outcome = _outcome(login, "", shares, change.price)
+    (_replace_on_fix if login.is_fix else _replace_on_ouch)(login, change, watch, outcome)
+
+
+def _replace_on_fix(login: Login, change: "Change", watch: float, outcome: "Outcome") -> None:
+    import trio
+
+    from gateway.cli import send_fix
+    from gateway.client.fix_orders import fix_replace
+
+    def request(report: "FixMessage | None") -> "FixMessage":
+        _require_terms(change, report)
+        outcome.note_symbol((report["symbol"] if report else None) or "")
+        return fix_replace(change, report, login.protocol)
+
+    if (
+        login.port
+        and login.port.dialect == "nasdaq"
+        and (change.lifetime, change.display) != (None, None)
+    ):
+        raise InputError("in Nasdaq's dialect of FIX, a replace cannot change --tif or --display")
+    trio.run(send_fix.exchange, login, change.order, request, watch, outcome)
+    outcome.require_success("replace", "the venue has ignored the replace")
+
+
+def _replace_on_ouch(login: Login, change: "Change", watch: float, outcome: "Outcome") -> None:
+    import trio
+
+    from gateway.cli import send_soup
+    from gateway.client.orders import ouch42_replace, ouch50_replace
+    from gateway.client.rejects import explain_invalid_terms
+
+    old: Any = trio.run(send_soup.find_order, login, change.order)
+    _require_terms(change, old)
+    outcome.note_symbol(old.symbol if old else "")
+    message = (ouch42_replace if login.protocol == "ouch42" else ouch50_replace)(change, old)
+    trio.run(send_soup.exchange, login, message, watch, outcome)
+    silence = f"the order {change.order!a} is not open, or the token {change.token!a} has been used"
+    outcome.require_success("replace", silence)
+    if "Canceled" in outcome.kinds and "Replaced" not in outcome.kinds:
+        why = explain_invalid_terms(outcome.attempt)
+        raise GatewayError(f"the replace was invalid, so the order was cancelled: {why}")
+
+
+def _require_terms(change: "Change", old: object) -> None:
+    """Defaults would not do: they could put a hidden order on display."""
+    if old is None and (change.lifetime is None or change.display is None):
+        raise GatewayError(
+            f"the port's messages show no order {change.order!a}."
+            " To send the replace anyway, give --tif and --display"
+        )
+
+
+@app.command()
+@logs_in(fix=True)
 def cancel(
     login: Login,
-    token: Annotated[str, typer.Argument(help="On OUCH 5.0, the UserRefNum.")],
-    shares: Annotated[int, typer.Option(help="Reduce the order to this size, fills included.")] = 0,
+    token: OrderName,
+    shares: Annotated[
+        int, typer.Option(help="Reduce the order to this size, fills included; not on FIX.")
+    ] = 0,
     watch: Watch = 0,
 ) -> None:
     """Cancel or reduce an order."""
+    import trio
+
+    from gateway.cli import send_fix, send_soup
+    from gateway.client.fix_orders import fix_cancel
     from protocol import ouch42, ouch50
 
-    message: Message = ouch42.CancelOrder(token, shares)
-    if login.protocol == "ouch50":
-        if not (token.isascii() and token.isdigit()):
-            raise InputError(f"OUCH 5.0 cancels by UserRefNum, and {token!r} is not a number")
-        message = ouch50.CancelOrder(int(token), shares)
+    def request(report: "FixMessage | None") -> "FixMessage":
+        # That dialect has no resets, so its reports are complete, and it needs the order's terms.
+        if report is None and login.port and login.port.dialect == "nasdaq":
+            raise GatewayError(f"the port's messages show no order {token!a}")
+        return fix_cancel(token, _new_token(), report, login.protocol)
+
+    token, outcome = _order_name(login, token), _outcome(login)
+    if not login.is_fix:
+        message: Message = ouch42.CancelOrder(token, shares)
+        if login.protocol == "ouch50":
+            message = ouch50.CancelOrder(int(token), shares)
+        trio.run(send_soup.exchange, login, message, watch, outcome)
+    elif shares:
+        raise InputError(
+            "a FIX cancel has no size; to reduce an order, use `ouchgate send replace`"
+        )
+    else:
+        trio.run(send_fix.exchange, login, token, request, watch, outcome)
     silence = "this port has no such open order, it is that small already, or its legs are out"
-    _exchange(login, message, watch, silence)
+    outcome.require_success("cancel", silence)
 
 
 @app.command("watch")
-@logs_in()
+@logs_in(fix=True)
 def watch_port(
     login: Login,
     sequence: Annotated[int, typer.Option(min=0, help="The first message; 0 for new ones.")] = 1,
@@ -111,65 +224,41 @@ def watch_port(
     """Print a port's messages: the day so far, then live."""
     import trio
 
-    trio.run(_converse, login, [], seconds, sequence)
+    from gateway.cli import send_fix, send_soup
+
+    trio.run(send_fix.watch if login.is_fix else send_soup.watch, login, sequence, seconds)
 
 
-def _exchange(login: Login, message: "Message", watch: float, meaning_of_silence: str) -> None:
-    import trio
+def _outcome(login: Login, *terms: Any) -> "Outcome":
+    """`terms` are those of an `Attempt`."""
+    from dataclasses import replace
 
-    from gateway.client import ConnectionLost
+    from gateway.cli.send_outcome import Outcome
+    from gateway.client.rejects import Attempt
 
     if login.protocol == "itch50":
         raise InputError("that is a market data port; `ouchgate send watch` reads it")
-    try:
-        message.encode()
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    try:
-        replies, sequence = trio.run(_converse, login, [message], watch, 0)
-        if not replies:  # ignored, unless the venue went down: its replay settles which
-            replies, _ = trio.run(_converse, login, [], 0, sequence)
-    except ConnectionLost as error:
-        hint = "`ouchgate send watch` shows whether the venue took the message"
-        raise GatewayError(f"{error}\n{hint}") from None
-    if not replies:
-        raise GatewayError(f"no reply: {meaning_of_silence}")
-    if "Rejected" in replies:
-        raise GatewayError("the order was rejected")
+    if login.port and login.port.drop_copy:
+        raise InputError("that is a drop copy port; `ouchgate send watch` reads it")
+    return Outcome(replace(Attempt(*terms), settings=login.settings, port=login.port))
 
 
-async def _converse(
-    login: Login, messages: list["Message"], watch: float, sequence: int
-) -> tuple[set[str], int]:
-    """Print what arrives. Returns the kinds of reply, and the sequence number that comes next."""
-    import trio
+def _order_name(login: Login, name: str) -> str:
+    if login.protocol != "ouch50":
+        return name
+    if not (re.fullmatch(r"[0-9]{1,10}", name) and int(name) < 1 << 32):
+        raise InputError(f"OUCH 5.0 names an order by its UserRefNum, and {name!r} is not one")
+    return str(int(name))
 
-    from gateway.client import connect
-    from gateway.client.describe import describe, show_value
-    from gateway.client.head import connect_at_head
-    from gateway.client.orders import numbered
-    from gateway.tasks import background
 
-    async def leave() -> None:
-        await trio.sleep(watch)
-        await client.log_out()
+def _lifetime(tif: str) -> int:
+    from protocol import ouch42
 
-    def log_in(session: str, first: int) -> "AbstractAsyncContextManager[Client]":
-        credentials = login.address, login.username, login.password
-        return connect(
-            *credentials, protocol=login.protocol, session=session, sequence=first, tls=login.tls
-        )
+    named = {"day": ouch42.MARKET_HOURS, "ioc": ouch42.IOC}.get(tif.lower())
+    if named is None and not re.fullmatch(r"[0-9]{1,10}", tif):
+        raise InputError(f"--tif {tif!r} must be day, ioc, or a number of seconds")
+    return int(tif) if named is None else named
 
-    kinds = set()
-    async with (
-        log_in("", sequence) if sequence else connect_at_head(log_in) as client,
-        background() as nursery,
-    ):
-        await client.send(*[await numbered(client, message) for message in messages])
-        nursery.start_soon(leave)
-        async for reply in client:
-            kinds.add(type(reply).__name__)
-            timestamp = getattr(reply, "timestamp", None)  # an unknown type has none
-            when = "-" if timestamp is None else show_value("timestamp", timestamp)
-            print(when, describe(reply), flush=True)
-    return kinds, client.sequence
+
+def _new_token() -> str:
+    return secrets.token_hex(4).upper()

@@ -1,7 +1,7 @@
 """An order or a cancel, said the same way whatever the port's protocol."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gateway.client.soup import Client
@@ -15,9 +15,21 @@ from protocol.ouch50 import Tag
 
 AnyMessage = Message | FixMessage
 
-_LIFETIMES = {ouch42.IOC: "3", ouch42.MARKET_HOURS: "0", ouch42.SYSTEM_HOURS: "5"}
-_FIX_SIDES = {"B": "1", "S": "2", "T": "5", "E": "6"}
+LIFETIMES = {ouch42.IOC: "3", ouch42.MARKET_HOURS: "0", ouch42.SYSTEM_HOURS: "5"}
+FIX_SIDES = {"B": "1", "S": "2", "T": "5", "E": "6"}
 _REPEATED_TAGS: tuple[int | str, ...] = (tags.SYMBOL, tags.SIDE, tags.ORDER_QTY)
+
+
+@dataclass(frozen=True)
+class Change:
+    """A replacement, in OUCH 4.2's terms. None keeps what the order has."""
+
+    order: str
+    token: str
+    shares: int
+    price: int
+    lifetime: int | None = None
+    display: str | None = None
 
 
 class OrderWriter:
@@ -40,7 +52,7 @@ class OrderWriter:
             options: dict[int, bytes] | None = {Tag.USER_REF_INDEX: channel} if channel else None
             self._cancels[token] = ouch50.CancelOrder(fields["user_ref"], options=options)
             return ouch50.EnterOrder(side=side, shares=shares, symbol=symbol, price=price, **fields)
-        terms = {"side": _FIX_SIDES.get(side, side), "order_qty": shares, "symbol": symbol}
+        terms = {"side": FIX_SIDES.get(side, side), "order_qty": shares, "symbol": symbol}
         terms |= {"cl_ord_id": token, "handl_inst": 1, "ord_type": 2}
         return FixMessage("NewOrderSingle", **terms | {"price": format_dollars(price), **fields})
 
@@ -68,7 +80,7 @@ class OrderWriter:
 
 def as_ouch50(order: ouch42.EnterOrder, route: str) -> ouch50.EnterOrder:
     """With UserRefNum 0, for `numbered` to fill in."""
-    lifetime = _LIFETIMES.get(order.time_in_force, "6")
+    lifetime = LIFETIMES.get(order.time_in_force, "6")
     if len(order.firm) > 4 or len(route) > 4 or not (order.firm + route).isascii():
         raise InputError("an MPID and a route have four letters")
     if not (0 <= order.min_quantity < 1 << 32 and order.time_in_force < 1 << 32):
@@ -93,9 +105,36 @@ def as_ouch50(order: ouch42.EnterOrder, route: str) -> ouch50.EnterOrder:
     )
 
 
+def ouch42_replace(change: Change, old: ouch42.Accepted | ouch42.Replaced | None) -> Message:
+    order = ouch42.ReplaceOrder(change.order, change.token, change.shares, change.price)
+    if old is not None:
+        order = replace(order, time_in_force=old.time_in_force, display=old.display)
+    if change.lifetime is not None:
+        order = replace(order, time_in_force=change.lifetime)
+    return replace(order, display=change.display or order.display)
+
+
+def ouch50_replace(change: Change, old: ouch50.Accepted | ouch50.Replaced | None) -> Message:
+    """With UserRefNum 0, for `numbered` to fill in. The venue carries the old options over."""
+    lifetime, display = (old.time_in_force, old.display) if old else ("0", "Y")
+    options: dict[int, bytes] = {}
+    if change.lifetime is not None:
+        if change.lifetime >= 1 << 32:
+            raise InputError("the lifetime is out of range")
+        lifetime = LIFETIMES.get(change.lifetime, "6")
+        options |= {Tag.EXPIRE_TIME: change.lifetime.to_bytes(4)} if lifetime == "6" else {}
+    if change.display is not None:
+        display = change.display.replace("P", "Y")
+        options[Tag.POST_ONLY] = b"P" if change.display == "P" else b"N"
+    terms = change.shares, change.price, lifetime, display
+    return ouch50.ReplaceOrder(
+        int(change.order), 0, *terms, client_order_id=change.token, options=options
+    )
+
+
 async def numbered(client: Client, message: Message) -> Message:
     """Give an OUCH 5.0 order the port's next UserRefNum. Other messages are skipped."""
-    if not isinstance(message, ouch50.EnterOrder):
+    if not isinstance(message, ouch50.EnterOrder | ouch50.ReplaceOrder):
         return message
     await client.send(ouch50.AccountQuery())
     while not isinstance(reply := await client.receive(), ouch50.AccountQueryResponse):

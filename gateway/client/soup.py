@@ -31,6 +31,7 @@ CATALOGUES: dict[str, Catalogue[Message]] = {
     "itch50": itch50.OUTBOUND,
 }
 
+RECONNECT_SECONDS = 30.0
 _RETRY_SECONDS = 0.1
 
 
@@ -43,7 +44,7 @@ async def connect(
     protocol: str = "ouch42",
     session: str = "",
     sequence: int = 1,
-    reconnect_for: float = 30.0,
+    reconnect_for: float = RECONNECT_SECONDS,
     silence: float = packets.SILENCE_SECONDS,
     tls: ssl.SSLContext | None = None,
 ) -> AsyncIterator["Client"]:
@@ -88,7 +89,7 @@ class Client:
         self._addresses = [parse_address(address) for address in addresses]
         self._credentials = credentials
         self._catalogue = catalogue
-        self._reconnect_for = reconnect_for
+        self.reconnect_for = reconnect_for
         self._silence = silence
         self._tls = tls
         self._stream: Transport | None = None
@@ -98,6 +99,11 @@ class Client:
         self._connecting = trio.Lock()
         self._last_sent = 0.0
         self._logged_out = False
+
+    @property
+    def last_debug(self) -> str:
+        """This connection's last Debug packet, in which a venue says why it hangs up."""
+        return self._soup.framer.last_debug.decode("latin-1")
 
     async def send(self, *messages: Message) -> None:
         """Messages sent just before a connection broke may be lost; sending them again is safe."""
@@ -226,7 +232,7 @@ class Client:
         self.bytes_sent = len(request)
 
     async def _reconnect(self, logins: int, loss: ClientError) -> None:
-        if self._logged_out or not self._reconnect_for:
+        if self._logged_out or not self.reconnect_for:
             raise loss
         async with self._connecting:
             if self.logins != logins:  # the other task has done it
@@ -234,7 +240,7 @@ class Client:
             self._salvage()
             if self._soup.ended:
                 return None
-            with trio.move_on_after(self._reconnect_for):
+            with trio.move_on_after(self.reconnect_for):
                 while True:
                     try:
                         return await self._log_in()

@@ -1,0 +1,75 @@
+"""`send` on a FIX port."""
+
+import sys
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, aclosing, suppress
+
+import trio
+
+from gateway.cli.login import Login
+from gateway.cli.send_outcome import Outcome, after_sending
+from gateway.client import ConnectionLost
+from gateway.client.describe import describe_fix
+from gateway.client.fix_visit import FixVisit, visit_fix
+from gateway.tasks import background
+from protocol.fix import tags
+from protocol.fix.dictionary import VERSIONS
+from protocol.fix.message import FixMessage
+from protocol.fix.wire import Sender
+
+
+async def watch(login: Login, sequence: int, seconds: float) -> None:
+    async with _log_on(login) as visit:
+        await visit.read_history(sequence, _print)
+        await _print_replies(visit, seconds, lambda reply: None)
+
+
+async def exchange(
+    login: Login,
+    about: str | None,
+    make_request: Callable[[FixMessage | None], FixMessage],
+    seconds: float,
+    outcome: Outcome,
+) -> None:
+    """`make_request` gets the venue's last report on the order whose ClOrdID is `about`."""
+    report = None
+
+    def remember(message: FixMessage) -> None:
+        nonlocal report
+        if message.name == "ExecutionReport" and message[tags.CL_ORD_ID] == about:
+            report = message
+
+    async with _log_on(login) as visit:
+        if about is not None:
+            await visit.read_history(1, remember)
+        request = make_request(report)
+        with after_sending():
+            await visit.send(request)
+            try:
+                await _print_replies(visit, seconds, outcome.take)
+            finally:
+                print(f"The port's next MsgSeqNum (34) is {visit.next_out}.", file=sys.stderr)
+
+
+def _log_on(login: Login) -> AbstractAsyncContextManager[FixVisit]:
+    sender = Sender(VERSIONS[login.protocol], login.username.encode(), login.comp_id.encode())
+    return visit_fix(login.address, sender, login.password, login.tls)
+
+
+async def _print_replies(visit: FixVisit, seconds: float, take: Callable[[object], None]) -> None:
+    async def leave() -> None:
+        await trio.sleep(seconds)
+        with suppress(ConnectionLost):  # the reader hears why
+            await visit.log_out()
+
+    async with background() as nursery, aclosing(visit.news()) as news:
+        nursery.start_soon(leave)
+        async for reply in news:
+            take(reply)
+            _print(reply)
+    if visit.has_missed_some:
+        raise ConnectionLost("the venue skipped some of its messages' numbers")
+
+
+def _print(message: FixMessage) -> None:
+    print(describe_fix(message), flush=True)

@@ -1,0 +1,147 @@
+"""A reject's code in words, with the values of the order that it answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from engine.terms import DOLLAR, MAX_PRICE, MAX_SHARES, RejectReason
+from gateway.config.settings import PortSettings, Settings
+from gateway.prices import format_dollars
+from gateway.venue.translators.codes import REJECT_CODES, REJECT_NUMBERS
+from gateway.venue.translators.reasons import describe_reject
+from protocol import ouch42, ouch50
+from protocol.fix import tags
+from protocol.fix.frame import frame_of
+from protocol.fix.message import FixMessage
+
+_CANCEL_REJECTS = {"0": "it is too late, or the order cannot be changed so", "1": "unknown order"}
+_FIX_REJECTS = ("Reject", "BusinessMessageReject", "OrderCancelReject")
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """What was asked for, and what the config tells of the venue if there is one."""
+
+    symbol: str = ""
+    shares: int = 0
+    price: int = 0
+    firm: str = ""
+    min_quantity: int = 0
+    route: str = ""
+    settings: Settings | None = None
+    port: PortSettings | None = None
+
+
+def explain_reject(reply: object, attempt: Attempt) -> str | None:
+    """None if the reply is no reject."""
+    if isinstance(reply, ouch42.Rejected):
+        words = _by_code(REJECT_CODES, reply.reason.encode("latin-1"), attempt)
+        return words or _unlisted_code(reply.reason, reply.reason == "O")
+    if isinstance(reply, ouch50.Rejected):
+        words = _by_code(REJECT_NUMBERS, reply.reason, attempt)
+        return words or _unlisted_code(reply.reason, reply.reason == 0x0F)
+    if isinstance(reply, FixMessage) and (
+        reply.name in _FIX_REJECTS or reply[tags.EXEC_TYPE] == "8"
+    ):
+        return _explain_fix(reply, attempt)
+    return None
+
+
+def explain_invalid_terms(attempt: Attempt) -> str:
+    """For an OUCH replace, which is not rejected but ends the order, and gives no reason."""
+    if not 0 < attempt.shares <= MAX_SHARES:
+        return _in_words(RejectReason.SHARES, attempt)
+    return _fault_in_price(attempt) or (
+        f"is {_trimmed(attempt.price)} a multiple of the tick, and is the order within the"
+        " port's limits?"
+    )
+
+
+def _explain_fix(reply: FixMessage, attempt: Attempt) -> str:
+    text = reply[tags.TEXT] or ""
+    letter, _, rest = text.partition(" ")
+    words = None
+    if len(text) == 1:  # Nasdaq's dialect has letters of its own, and no words
+        words = (
+            _by_code(_nasdaq_letters(), text.encode("latin-1"), attempt) if text != "O" else None
+        )
+        words = words or _CANCEL_REJECTS.get(reply[tags.CXL_REJ_REASON] or "")
+        words = words or _unlisted_code(text, text == "O")
+    elif len(letter) == 1:
+        # The venue's words tell apart the reasons that share a letter.
+        fitting = {r: code for r, code in REJECT_CODES.items() if describe_reject(r) == rest}
+        words, text = _by_code(fitting, letter.encode("latin-1"), attempt), rest
+    tag = f" (tag {reply[tags.REF_TAG_ID]})" if reply[tags.REF_TAG_ID] else ""
+    return words or ascii(text + tag)[1:-1] or "the venue gives no reason"
+
+
+def _nasdaq_letters() -> dict[RejectReason, bytes]:
+    from gateway.venue.translators.fix.nasdaq import reject_codes  # slow to import, and seldom used
+
+    return {reason: reject_codes(reason, frame_of({}))[0] for reason in RejectReason}
+
+
+def _unlisted_code(code: object, is_other: bool) -> str:
+    if is_other:
+        return f"reason {code!a}, other; `ouchgate ctl problems` has the cause"
+    return f"reason {code!a}, which ouchgate does not use; see that venue's specification"
+
+
+def _by_code(codes: Mapping[RejectReason, object], code: object, attempt: Attempt) -> str | None:
+    reasons = [reason for reason in codes if codes[reason] == code]
+    if RejectReason.ROUTING_CLOSED in reasons[1:] and not _may_be_routed(attempt):
+        reasons.remove(RejectReason.ROUTING_CLOSED)
+    return ", or ".join(_in_words(reason, attempt) for reason in reasons) or None
+
+
+def _may_be_routed(attempt: Attempt) -> bool:
+    return bool(attempt.route or attempt.port is None or attempt.port.route)
+
+
+def _in_words(reason: RejectReason, attempt: Attempt) -> str:
+    symbol, shares, port = ascii(attempt.symbol)[1:-1], f"{attempt.shares:,}", attempt.port
+    price = _trimmed(attempt.price)
+    match reason:
+        case RejectReason.SYMBOL if symbol:
+            listed = attempt.settings.venue.symbols if attempt.settings else ()
+            close = [] if symbol in listed else get_close_matches(symbol, listed, 1, 0.75)
+            return f"{symbol} is not listed" + (f"; did you mean {close[0]}?" if close else "")
+        case RejectReason.HALTED if symbol:
+            return f"{symbol} is halted"
+        case RejectReason.PRICE:
+            guess = "" if attempt.settings else "; is it a multiple of the venue's tick?"
+            return _fault_in_price(attempt) or f"{price} is not a valid price{guess}"
+        case RejectReason.SHARES:
+            is_in_range = 0 < attempt.shares <= MAX_SHARES
+            wanted = "a valid size" if is_in_range else f"from 1 to {MAX_SHARES:,}"
+            return f"{shares} shares is not {wanted}"
+        case RejectReason.MAX_SHARES if attempt.shares > MAX_SHARES:
+            return _in_words(RejectReason.SHARES, attempt)
+        case RejectReason.MAX_SHARES:
+            limit = f" of {port.max_shares:,}" if port and port.max_shares else ""
+            return f"{shares} shares is above the port's max_shares{limit}"
+        case RejectReason.MAX_NOTIONAL:
+            limit = f" of {format_dollars(port.max_notional)}" if port and port.max_notional else ""
+            return f"{shares} shares at {price} is above the port's max_notional{limit}"
+        case RejectReason.MIN_QUANTITY:
+            too_many = attempt.min_quantity > attempt.shares
+            why = f"is above the order's {shares} shares" if too_many else "is not in round lots"
+            return f"the minimum quantity of {attempt.min_quantity:,} {why}"
+        case RejectReason.FIRM if attempt.firm:
+            return f"the port may not use the MPID {attempt.firm!a}"
+        case RejectReason.DESTINATION if attempt.route:
+            return f"the routing option {attempt.route!a} is not offered"
+    return describe_reject(reason)
+
+
+def _fault_in_price(attempt: Attempt) -> str | None:
+    price, shown = attempt.price, format_dollars(attempt.price)
+    if not 0 < price <= MAX_PRICE:
+        return f"{shown} is not a price from 0.0001 to {format_dollars(MAX_PRICE)}"
+    if attempt.settings and price >= DOLLAR and price % (tick := attempt.settings.venue.tick):
+        return f"{_trimmed(price)} is not a multiple of {_trimmed(tick)}"
+    return None
+
+
+def _trimmed(price: int) -> str:
+    return format_dollars(price).removesuffix("0") if price % 100 else format_dollars(price)

@@ -1,0 +1,106 @@
+"""`send` on every protocol. It runs in this process, since starting one for each line is slow."""
+
+import pytest
+import trio
+
+from gateway.cli import send as commands
+from gateway.client.fix import Numbers, connect_fix
+from gateway.errors import GatewayError
+from protocol.fix.message import FixMessage
+from protocol.fix.wire import Sender
+
+PORTS = {
+    "ouch42": {},
+    "ouch50": {"protocol": "ouch50"},
+    "fix42": {"protocol": "fix42"},
+    "fix44": {"protocol": "fix44", "password": None},
+    "nasdaq": {"protocol": "fix42", "dialect": "nasdaq"},
+}
+
+
+@pytest.fixture
+def venue(ouchgate):
+    firm = {"mpid": "ABCD", "extra_mpids": ["EFGH"], "max_shares": 500}
+    return ouchgate.start({name: firm | port for name, port in PORTS.items()})
+
+
+@pytest.fixture
+def send(venue, capsys):
+    def run(words, port=None):
+        where = ["--config", str(venue.config_path), "--port", port] if port else []
+        failure = ""
+        try:
+            commands.app([*words.split(), *where], standalone_mode=False)
+        except GatewayError as error:
+            failure = f"FAILED {error}"
+        return "".join(capsys.readouterr()) + failure
+
+    return run
+
+
+@pytest.mark.slow
+def test_an_orders_life_and_its_rejects_on_each_protocol(send):
+    for port in PORTS:
+        first, second = ("1", "2") if port == "ouch50" else ("A", "B")
+        entered = send("short 100 AAPL 150 --token A --display hidden --firm efgh --tif 600", port)
+        replaced = send(f"replace {first} 200 151.25 --token B", port)
+        assert all(word in replaced for word in ("200", "151.25", "display='N'", "EFGH")), replaced
+        canceled = send(f"cancel {second}", port)
+        assert "anceled" in canceled
+        watched = send("watch --seconds 0", port)
+        assert all(said.splitlines()[0] in watched for said in (entered, replaced, canceled))
+        assert "FAILED" not in entered + replaced + canceled + watched
+        for words, why in [
+            ("buy 1 TSLA 1", "rejected: TSLA is not listed"),
+            ("buy 1 AAPL 150.005", "rejected: 150.005 is not a multiple of 0.01"),
+            ("buy 501 AAPL 1", "rejected: 501 shares is above the port's max_shares of 500"),
+            ("buy 1 AAPL 1 --firm WXYZ", "rejected: the port may not use the MPID 'WXYZ'"),
+            ("replace 99 1 1", "FAILED the port's messages show no order '99'"),
+        ]:
+            assert why in send(words, port), port
+    send("buy 1 AAPL 1 --token C", "ouch42")
+    assert "cancelled: 1.005 is not a multiple" in send("replace C 1 1.005", "ouch42")
+
+
+def test_the_wrong_protocol_or_login_is_told_as_it_is(send):
+    for words in "buy 1 AAPL 1", "cancel 1", "buy 1 AAPL 1 --watch inf":
+        for port, other in ("ouch42", "ouch50"), ("ouch50", "ouch42"):
+            said = send(f"{words} --protocol {other}", port)
+            assert said.startswith("FAILED the venue hung up, saying")
+            assert "token" not in said
+    for port in "ouch42", "fix42":
+        for option in "--tls", "--password wrong":
+            said = send(f"buy 1 AAPL 1 {option}", port)
+            assert said.startswith("FAILED")
+            assert "send watch" not in said
+    assert "cannot go in a FIX field" in send("buy 1 AAPL 1 --token A\x0154=2", "fix42")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("port", ["fix44", "nasdaq"])
+def test_a_fix_ports_real_client_loses_one_number_for_an_order_and_none_for_a_look(
+    venue, send, port
+):
+    numbers, protocol = Numbers(), PORTS[port]["protocol"]
+    username, password = venue.credentials(port)
+    sender = Sender(b"FIX.4." + protocol[-1].encode(), username.encode(), b"INET")
+    login = f"--address {venue.address(port)} --protocol {protocol} --username {username}"
+    login += f" --password {password}" if password else ""
+
+    async def trade(name):
+        terms = {"handl_inst": 1, "symbol": "AAPL", "side": 1, "order_qty": 1, "ord_type": 2}
+        heard = []
+        with trio.fail_after(10):
+            async with connect_fix(venue.address(port), sender, password, numbers) as client:
+                await client.send(FixMessage("NewOrderSingle", cl_ord_id=name, price=1, **terms))
+                while name not in heard:
+                    heard += [report["cl_ord_id"]] if (report := await client.receive()) else []
+        return heard
+
+    assert trio.run(trade, "one") == ["one"]
+    assert "cl_ord_id='one'" in send(f"watch --seconds 0 {login}")
+    assert trio.run(trade, "two") == ["two"]
+    said = send(f"buy 1 AAPL 1 --token hand {login}")
+    numbers.next_out += 1
+    assert f"next MsgSeqNum (34) is {numbers.next_out}." in said
+    assert trio.run(trade, "three") == ["hand", "three"]
