@@ -12,6 +12,7 @@ from gateway.admin import requests, views
 from gateway.admin.reload import Reloader
 from gateway.admin.settle import settle
 from gateway.audit.describe import describe_action
+from gateway.audit.trades import TradeFilter, latest_trades
 from gateway.hours import next_time_of_day
 from gateway.router.router import Router
 from gateway.server.listeners import Listeners
@@ -26,7 +27,15 @@ from gateway.venue.translators.ouch50.requests import Ouch50Translator
 log = structlog.get_logger()
 
 _ORDERS_A_TURN = 2000
-_ONLY_LOOKS = requests.Status | requests.ListPorts | requests.ShowBook | requests.ListOrders
+_ONLY_LOOKS = (
+    requests.Status
+    | requests.ListPorts
+    | requests.ShowBook
+    | requests.ListOrders
+    | requests.ListTrades
+    | requests.ListProblems
+    | requests.ShowStream
+)
 
 
 class Admin:
@@ -40,10 +49,17 @@ class Admin:
 
     def status(self) -> Row:
         routing = views.routing_of(self.sequencer.venue, self.router)
-        return views.status_of(self.listeners) | self.role.summary() | routing
+        return views.status_of(self.listeners) | self._faults() | self.role.summary() | routing
+
+    def _faults(self) -> Row:
+        venue = self.sequencer.venue
+        if not venue.state.settings.venue.fault_injection:
+            return {}
+        rejecting = [port.name for port in venue.ports if port.account.chosen_reject.is_due]
+        return {"faults": self.context.faults.describe() + [f"{n} reject" for n in rejecting]}
 
     async def answer(self, request: requests.Request) -> Any:
-        if not isinstance(request, _ONLY_LOOKS | requests.ShowStream):
+        if not isinstance(request, _ONLY_LOOKS):
             self.role.require_ready_to_lead()
         match request:
             case requests.Status():
@@ -54,6 +70,12 @@ class Admin:
                 return views.book_of(self.sequencer.venue, symbol, levels, hidden=True)
             case requests.ListOrders():
                 return await self._list_orders(request)
+            case requests.ListTrades(port, symbol, limit):
+                return latest_trades(self.sequencer.venue, TradeFilter(port, symbol), limit)
+            case requests.ListProblems(port):
+                if port is not None:
+                    require("port", port, self.context.config.settings.ports)
+                return self.context.problems.rows(port)
             case requests.Reload(dry_run):
                 return await self.reloader.reload("ctl reload", dry_run=dry_run)
             case requests.Settle(bytes_sent, seconds):
@@ -118,6 +140,8 @@ class Admin:
                 await self.context.disconnect(port, "disconnected by the operator")
             case commands.SetSwitch(Switch("disable", port, True)):
                 await self.context.disconnect(port, "the port is disabled")
+            case commands.Fault():
+                self.context.faults.arm(action)
             case commands.EndDay():
                 result["session"] = self.sequencer.venue.session
         log.info("operator_action", action=describe_action(action), **result)

@@ -79,6 +79,8 @@ class Reloader:
         for _, link, cause in shut_out(self.context, config.settings):
             link.drop(cause)
         self.context.config = config
+        if not config.settings.venue.fault_injection:
+            self.context.faults.clear()
         self.listeners.switch_to(planned)
         await self.router.configure(config)
         return canceled
