@@ -11,7 +11,6 @@ from gateway.venue.translators.codes import REJECT_CODES, REJECT_NUMBERS
 from gateway.venue.translators.reasons import describe_reject
 from protocol import ouch42, ouch50
 from protocol.fix import tags
-from protocol.fix.frame import frame_of
 from protocol.fix.message import FixMessage
 
 _CANCEL_REJECTS = {"0": "it is too late, or the order cannot be changed so", "1": "unknown order"}
@@ -62,9 +61,7 @@ def _explain_fix(reply: FixMessage, attempt: Attempt) -> str:
     letter, _, rest = text.partition(" ")
     words = None
     if len(text) == 1:  # Nasdaq's dialect has letters of its own, and no words
-        words = (
-            _by_code(_nasdaq_letters(), text.encode("latin-1"), attempt) if text != "O" else None
-        )
+        words = _by_code(_nasdaq_letters(), text.encode("latin-1"), attempt)
         words = words or _CANCEL_REJECTS.get(reply[tags.CXL_REJ_REASON] or "")
         words = words or _unlisted_code(text, text == "O")
     elif len(letter) == 1:
@@ -75,16 +72,16 @@ def _explain_fix(reply: FixMessage, attempt: Attempt) -> str:
     return words or ascii(text + tag)[1:-1] or "the venue gives no reason"
 
 
-def _nasdaq_letters() -> dict[RejectReason, bytes]:
-    from gateway.venue.translators.fix.nasdaq import reject_codes  # slow to import, and seldom used
+def _nasdaq_letters() -> Mapping[RejectReason, bytes]:
+    from gateway.venue.translators.fix import nasdaq  # slow to import, and seldom needed
 
-    return {reason: reject_codes(reason, frame_of({}))[0] for reason in RejectReason}
+    return nasdaq.REJECT_LETTERS
 
 
 def _unlisted_code(code: object, is_other: bool) -> str:
     if is_other:
         return f"reason {code!a}, other; `ouchgate ctl problems` has the cause"
-    return f"reason {code!a}, which ouchgate does not use; see that venue's specification"
+    return f"reason {code!a}, which the venue's specification explains"
 
 
 def _by_code(codes: Mapping[RejectReason, object], code: object, attempt: Attempt) -> str | None:

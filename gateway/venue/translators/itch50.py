@@ -20,6 +20,19 @@ _CANCEL: Final = start_of(itch50.OrderCancel)
 _DELETE: Final = start_of(itch50.OrderDelete)
 _REPLACE: Final = start_of(itch50.OrderReplace)
 _TRADE: Final = start_of(itch50.Trade)
+_DIRECTORY: Final = start_of(itch50.StockDirectory)
+_TRADING_ACTION: Final = start_of(itch50.TradingAction)
+_REG_SHO: Final = start_of(itch50.RegShoRestriction)
+_SYMBOL_ENDS_AT: Final = 19  # in each of those three
+
+
+def _after_symbol(message: Message) -> bytes:
+    return message.encode()[_SYMBOL_ENDS_AT:]
+
+
+_TRADING: Final = _after_symbol(itch50.TradingAction(0, 0, 0, "", "T"))
+_HALTED: Final = _after_symbol(itch50.TradingAction(0, 0, 0, "", "H"))
+_NO_PRICE_TEST: Final = _after_symbol(itch50.RegShoRestriction(0, 0, 0, "", "0"))
 
 
 class Itch50Translator(Translator):
@@ -27,6 +40,7 @@ class Itch50Translator(Translator):
         # In Nasdaq's dialect, an order that has left the book and may be about to be replaced: its
         # symbol's number, its reference and its display.
         self._leaving: tuple[int, int, Display] | None = None
+        self._listings: dict[int, bytes] = {}  # the end of a Stock Directory, by round lot
 
     def day_began(self) -> None:
         market = self.state.market
@@ -46,13 +60,15 @@ class Itch50Translator(Translator):
         self._events("MEC")
 
     def security_changed(self, security: Security, is_new: bool) -> None:
-        number, now, symbol = security.number, self.clock.since_midnight, security.symbol
         if is_new:
-            round_lot = self.state.settings.round_lot_of(symbol)
-            self._say(itch50.StockDirectory(number, 0, now, symbol, round_lot=round_lot))
-        self._say(itch50.TradingAction(number, 0, now, symbol, "T" if security.trades() else "H"))
+            round_lot = self.state.settings.round_lot_of(security.symbol)
+            if round_lot not in self._listings:
+                entry = itch50.StockDirectory(0, 0, 0, "", round_lot=round_lot)
+                self._listings[round_lot] = _after_symbol(entry)
+            self._say_of(_DIRECTORY, security, self._listings[round_lot])
+        self._say_of(_TRADING_ACTION, security, _TRADING if security.trades() else _HALTED)
         if is_new and self.port.follows_nasdaq:
-            self._say(itch50.RegShoRestriction(number, 0, now, symbol, "0"))
+            self._say_of(_REG_SHO, security, _NO_PRICE_TEST)
 
     def rested(self, order: Order) -> None:
         leaving = self._leaving
@@ -132,6 +148,14 @@ class Itch50Translator(Translator):
 
     def _say(self, message: Message) -> None:
         self.say(frame(b"S" + message.encode()))
+
+    def _say_of(self, start: bytes, security: Security, end: bytes) -> None:
+        """From ready-made parts, since a reload may list thousands of symbols while ports wait."""
+        out = self.say(start)
+        write_u16_be(out, security.number)
+        write_u64_be(out, self.clock.since_midnight)
+        out.write(self.state.wire_symbols[security.number])
+        out.write(end)
 
     def _say_about(self, start: bytes, locate: int, ref: int) -> BytesWriter:
         out = self.say(start)
