@@ -25,7 +25,6 @@ class Market:
         # their account are listed here, so that it still finds every order that was open.
         self.departed: list[Order] | None = None
 
-        self.round_lot = 100
         self.routing_is_open = True
         self.away: dict[str, AwayVenue] = {}
         self.accessible: list[AwayVenue] = []

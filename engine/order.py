@@ -90,6 +90,7 @@ class Security:
         self.symbol_bytes = symbol.encode()
         self.listed = False
         self.halted = False
+        self.round_lot = 100
 
     def trades(self) -> bool:
         return self.listed and not self.halted

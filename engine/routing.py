@@ -86,7 +86,7 @@ class Sweeper:
     def _targets(self, order: Order) -> list[Quote]:
         """Best price first; at one price our own book, then the routing table's order."""
         opposite = self.market.book_of(order).opposite(order.side)
-        own = opposite.protected_level(self.market.round_lot)
+        own = opposite.protected_level(order.security.round_lot)
         quotes = [] if own is None else [Quote("", own.price, own.shares)]
         for venue in self.market.routing_tables[order.route]:
             quote = venue.quote_facing(order)

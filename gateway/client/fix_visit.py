@@ -23,7 +23,7 @@ from protocol.fix.message import FixMessage
 from protocol.fix.values import Timestamps, parse_count
 from protocol.fix.wire import Framer, Sender
 
-_FAR_AHEAD = 999_000_000
+FAR_AHEAD = 999_000_000
 _PATIENCE_SECONDS = 15
 _HOUSEKEEPING = ("Heartbeat", "TestRequest", "ResendRequest", "SequenceReset", "Logon")
 
@@ -37,7 +37,7 @@ class FixVisit:
         self._stream = stream
         self._sender = sender
         self._framer = Framer(2 * limits.PACKET_BYTES)
-        self._uncounted = count(_FAR_AHEAD)
+        self._uncounted = count(FAR_AHEAD)
         self._logon_number = 0  # of the venue's Logon
         self._next_in = 0
         self._kept: deque[FixMessage] = deque()  # news that came while something else was awaited

@@ -69,7 +69,10 @@ class OwnFile:
         compared, said = None, None
         while True:
             journalled = sequencer.venue.state.settings
-            files = dict.fromkeys([self.config.path, *self.config.secret_files.values()])
+            own = self.config
+            files = dict.fromkeys(
+                filter(None, [own.path, own.symbols_file, *own.secret_files.values()])
+            )
             state = list(map(_stamp_of, files)), sequencer.venue.directory.configured
             if sequencer.venue.session and state != compared:
                 with suppress(Unavailable):

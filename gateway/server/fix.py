@@ -5,6 +5,7 @@ from typing import Any
 import trio
 
 from gateway import limits
+from gateway.client.fix_visit import FAR_AHEAD
 from gateway.journal.ended import is_session_name
 from gateway.server.closed import CLOSED_BY_CLIENT, Closed
 from gateway.server.connection import Connection
@@ -18,7 +19,7 @@ from gateway.venue.translators.fix.sequence import FixSequence
 from protocol.fix import tags
 from protocol.fix.dictionary import VERSIONS
 from protocol.fix.frame import Frame
-from protocol.fix.session import LOGGED_OUT, Session
+from protocol.fix.session import BEYOND_A_GAP, LOGGED_OUT, Session
 from protocol.fix.wire import Framer
 
 _PARTING_BYTES = 64 * 1024  # heartbeats for the longest farewell; more would be a flood
@@ -185,6 +186,8 @@ class FixConnection(Connection):
             raise Closed(cause)
 
     def _explain_fault(self, frame: Frame, reason: int, tag: int) -> None:
+        if reason == BEYOND_A_GAP and int(frame[tags.MSG_SEQ_NUM]) == FAR_AHEAD:
+            return  # that is how `ouchgate send` asks for the next number
         mistakes = FixMistakes(self.session, self.secrets)
         self.complain(*mistakes.in_message(frame, reason, tag, self.sequencer.real_time()))
 

@@ -103,12 +103,14 @@ class Directory:
         self.configured, state.settings = configured, settings
         state.opens_at, state.closes_at = configured.opens_at, configured.closes_at
         state.clock.set_timezone(settings.venue.timezone)
-        state.market.tick, state.market.round_lot = settings.venue.tick, settings.venue.round_lot
+        state.market.tick = settings.venue.tick
+        state.market.unlisted.round_lot = settings.venue.round_lot
         for symbol in configured.symbols[len(state.securities) :]:
             state.add_security(symbol)
         listed = set(settings.venue.symbols)
         for security in state.securities.values():
             security.listed = security.symbol in listed
+            security.round_lot = settings.round_lot_of(security.symbol)
         self.port_named.clear()
         for number, (name, kind) in enumerate(configured.ports):
             current = _settings_of(settings, name, kind)

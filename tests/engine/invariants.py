@@ -93,7 +93,7 @@ class Invariants(MatchReader):
     def _check_legs(self, venue, sweep):
         """Our own quote is protected too: no leg passes it by untouched, if it could be taken."""
         order, market = sweep.order, venue.state.market
-        ours = market.book_of(order).opposite(order.side).protected_level(market.round_lot)
+        ours = market.book_of(order).opposite(order.side).protected_level(order.security.round_lot)
         sign, sent_to = -1 if order.side else 1, [leg.venue for leg in sweep.legs]
         if ours and not order.filled + order.decremented:
             quotes = self.protected_quotes(order.security.symbol, order.side is Side.BUY)

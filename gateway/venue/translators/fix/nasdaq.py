@@ -87,7 +87,7 @@ def fault_in_new_order(request: OrderRequest, message: Frame, state: State) -> R
         return RejectReason.LOCATE
     if request.fill_or_kill or (request.expires_at and request.expires_at > _end_of_day(state)):
         return RejectReason.TIME_IN_FORCE
-    if request.min_quantity % state.market.round_lot:
+    if request.min_quantity % request.security.round_lot:
         return RejectReason.MIN_QUANTITY
     if len(message.get(tags.ACCOUNT)) > LONGEST_NAME or group_in(message) is None:
         return RejectReason.OTHER

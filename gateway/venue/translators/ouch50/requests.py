@@ -257,7 +257,7 @@ class Ouch50Translator(Ouch50Replies):
             request.expires_at = self.clock.now + seconds * SECOND
         if timed != bool(request.expires_at) or seconds > _LONGEST_LIFETIME:
             request.fault = RejectReason.TIME_IN_FORCE
-        elif self.port.follows_nasdaq and request.min_quantity % self.state.market.round_lot:
+        elif self.port.follows_nasdaq and request.min_quantity % request.security.round_lot:
             request.fault = RejectReason.MIN_QUANTITY
         elif not read_route(request, values):
             request.fault = RejectReason.DESTINATION
