@@ -7,17 +7,18 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli import audit, ctl, replay, scenario, send, venue
+from gateway.cli import audit, ctl, market, replay, scenario, send, venue
 from gateway.errors import GatewayError, InputError
 from protocol.errors import ProtocolError
 
 app = typer.Typer(
     help="An exchange order-entry gateway and matching engine that speaks Nasdaq's protocols.",
     no_args_is_help=True,
-    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,  # they would show local variables, passwords among them
     rich_markup_mode=None,
 )
+app.command()(market.sandbox)
 app.command()(venue.serve)
 app.command()(venue.init)
 app.command()(venue.check)
@@ -26,6 +27,7 @@ app.command()(venue.backup)
 app.command()(scenario.demo)
 app.command()(scenario.scenario)
 app.add_typer(send.app, name="send")
+app.command()(market.simulate)
 app.command()(replay.replay)
 app.add_typer(ctl.app, name="ctl")
 app.add_typer(audit.app, name="audit")

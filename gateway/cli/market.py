@@ -1,0 +1,187 @@
+"""`sandbox` and `simulate`: something to trade against."""
+
+import math
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gateway.cli import options
+from gateway.cli.login import Login, logs_in
+from gateway.cli.output import print_json
+from gateway.errors import GatewayError, InputError
+from gateway.text import printable
+
+if TYPE_CHECKING:
+    from contextlib import AbstractAsyncContextManager
+
+    from gateway.client import Client
+    from gateway.simulator.run import Simulator
+
+Seed = Annotated[int, typer.Option(help="The same seed and replies give the same orders.")]
+
+_DEFAULT_SYMBOL = "AAPL"
+_SYMBOLS_BY_DEFAULT = 4
+_MOST_SYMBOLS = 100
+_HIGHEST_RATE = 1000
+_CLEAN_UP_SECONDS = 10.0
+
+
+def sandbox(
+    directory: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[DIR]",
+            help="Keep the config and the trading here, to resume later. By default, keep nothing.",
+        ),
+    ] = None,
+    free_ports: Annotated[
+        bool, typer.Option("--free-ports", help="Listen on any free TCP ports.")
+    ] = False,
+    seed: Seed = 1,
+    ready_file: Annotated[
+        Path | None, typer.Option(help="Write the ports here, as JSON, once there is a market.")
+    ] = None,
+    trace: Annotated[
+        Path | None,
+        typer.Option(help="Write your clients' messages here, decoded; - for standard output."),
+    ] = None,
+) -> None:
+    """Run a test venue with a living market. It needs no config."""
+    import trio
+
+    from gateway.sandbox.folder import open_sandbox
+    from gateway.sandbox.quiet import quieten_log
+    from gateway.sandbox.run import Sandbox
+    from gateway.server import logs
+
+    # Until the server takes the signal over, so that a temporary folder is still removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with open_sandbox(directory, free_ports=free_ports) as config:
+        logs.configure_logging()
+        quieten_log()
+        trio.run(Sandbox(config, seed, is_temporary=directory is None).run, ready_file, trace)
+
+
+@logs_in()
+def simulate(
+    login: Login,
+    context: typer.Context,
+    symbol: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SYMBOL[=PRICE]",
+            help="What to trade, and near what price; it may be repeated."
+            f" By default the config's first {_SYMBOLS_BY_DEFAULT}, or {_DEFAULT_SYMBOL}.",
+        ),
+    ] = None,
+    seed: Seed = 1,
+    rate: Annotated[
+        float, typer.Option(help="Turns a second. A turn is about 2 messages a symbol.")
+    ] = 3,
+    seconds: Annotated[
+        float,
+        typer.Option(
+            "--seconds", "--duration", show_default=False, help="By default, until Ctrl-C."
+        ),
+    ] = math.inf,
+    as_json: options.AsJson = False,
+) -> None:
+    """Make a market on a running venue, as an ordinary OUCH client."""
+    import trio
+
+    from gateway.client import connect
+    from gateway.simulator.market import Market
+    from gateway.simulator.run import Simulator
+    from gateway.simulator.wire import PROTOCOLS
+
+    def log_in(session: str, sequence: int) -> "AbstractAsyncContextManager[Client]":
+        return connect(
+            *(login.address, login.username, login.password),
+            protocol=login.protocol,
+            session=session,
+            sequence=sequence,
+            reconnect_for=0,
+            tls=login.tls,
+        )
+
+    if login.protocol not in PROTOCOLS:
+        raise InputError(f"simulate needs an ouch42 or ouch50 port, not {login.protocol}")
+    if not 0 < rate <= _HIGHEST_RATE:
+        raise InputError(f"--rate must be above 0, and at most {_HIGHEST_RATE}")
+    if not seconds > 0:
+        raise InputError("--seconds must be above 0")
+    prices = dict(map(_symbol_and_price, symbol or _default_symbols(context)))
+    if len(prices) > _MOST_SYMBOLS:
+        raise InputError(f"one simulator trades at most {_MOST_SYMBOLS} symbols")
+    market = Market(prices, seed, _tell)
+    simulator = Simulator(market, log_in, login.protocol, _tell, rate)
+    trio.run(_run_until_stopped, simulator, seconds, f"{', '.join(prices)} at {login.address}")
+    totals = market.totals
+    if as_json:
+        print_json(vars(totals))
+    else:
+        print(f"Entered {totals.accepted:,} orders; {totals.rejected:,} more were rejected")
+        print(f"Traded {totals.shares_traded:,} shares in {totals.trades:,} trades")
+    if simulator.has_left_orders:
+        raise GatewayError(
+            "the venue could not be reached, so orders may still be open. The next"
+            " `ouchgate simulate` on this port cancels them"
+        )
+
+
+async def _run_until_stopped(simulator: "Simulator", seconds: float, where: str) -> None:
+    import trio
+
+    from gateway.tasks import background
+
+    async def announce() -> None:
+        await simulator.built.wait()
+        _tell(f"Making a market in {where}. Ctrl-C cancels its orders and stops")
+
+    async def stop_when_due() -> None:
+        with trio.move_on_after(seconds):
+            await anext(signals)
+        simulator.stop()
+        with trio.move_on_after(_CLEAN_UP_SECONDS):
+            await anext(signals)  # a second Ctrl-C does not wait
+        nursery.cancel_scope.cancel()
+
+    stops = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as it is under nohup
+        stops.append(signal.SIGHUP)
+    with trio.open_signal_receiver(*stops) as signals:
+        async with background() as nursery:
+            nursery.start_soon(announce)
+            nursery.start_soon(stop_when_due)
+            await simulator.run()
+
+
+def _default_symbols(context: typer.Context) -> list[str]:
+    from gateway.config.load import load_config
+
+    if context.params["address"] is not None:
+        return [_DEFAULT_SYMBOL]
+    given = context.params["config"]
+    config = load_config(options.config_path(given and Path(given)), need_passwords=False)
+    # With an empty price, in case a symbol has an equals sign of its own.
+    return [f"{symbol}=" for symbol in config.settings.venue.symbols[:_SYMBOLS_BY_DEFAULT]]
+
+
+def _symbol_and_price(written: str) -> tuple[str, int | None]:
+    from engine.terms import MAX_PRICE
+    from gateway.config import values
+
+    symbol, price = written.rsplit("=", 1) if "=" in written else (written, "")
+    if price and not 0 < options.dollars(price) <= MAX_PRICE:
+        raise InputError(f"the price {price!r} must be above 0, and below 200000")
+    try:
+        return values.symbol(symbol), options.dollars(price) if price else None
+    except ValueError as error:
+        raise InputError(f"the symbol {symbol!r} {error}") from None
+
+
+def _tell(news: str) -> None:
+    print(printable(news), file=sys.stderr, flush=True)

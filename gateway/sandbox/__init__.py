@@ -1,0 +1,1 @@
+"""A venue with a living market, which needs no config."""

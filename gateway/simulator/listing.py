@@ -1,0 +1,100 @@
+"""One symbol, as its traders see it: a fair price, our orders, and signs of other people's."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from random import Random
+
+from engine.terms import DOLLAR, MAX_PRICE, MAX_SHARES
+from gateway.simulator.orders import Cancel, Kind, Order, Request, Side
+from gateway.simulator.rules import Rules
+
+DEFAULT_PRICE = 150 * DOLLAR
+
+
+@dataclass
+class Stranger:
+    """Someone else's resting order, known only because one of ours traded with it."""
+
+    price: int
+    slices_taken: int = 0
+
+
+class Listing:
+    def __init__(self, symbol: str, price: int | None, seed: int, rules: Rules) -> None:
+        self.symbol = symbol
+        self.rules = rules
+        self.random = Random(f"{seed} {symbol}")
+        self.fair = self.home = price or DEFAULT_PRICE  # `fair` drifts about `home`
+        self.turn = 0
+        self.max_shares = MAX_SHARES
+        self.orders: dict[int, Order] = {}
+        self.strangers: dict[Side, Stranger] = {}
+        self.bounced: Side | None = None  # a side whose quotes were cancelled as they arrived
+        self._home_is_given = price is not None
+        self._numbers: Iterator[int] = iter(())
+        self._requests: list[Request] = []
+
+    @property
+    def tick(self) -> int:
+        return self.rules.tick if self.fair > DOLLAR * 99 // 100 else 1
+
+    def price_at(self, side: Side, ticks: int) -> int:
+        """That many ticks behind the fair price."""
+        return (self.fair // self.tick - side * ticks) * self.tick
+
+    def ticks_behind(self, side: Side, price: int) -> int:
+        return (self.price_at(side, 0) - price) * side // self.tick
+
+    def move_to(self, price: int) -> None:
+        lowest = 2 if price < DOLLAR else 2 * self.rules.tick
+        self.fair = max(lowest, min(price, MAX_PRICE - 2 * self.rules.tick))
+
+    def give_way(self, side: Side, price: int) -> None:
+        """Others bid or offer that price, so the fair price cannot be at it or beyond."""
+        if self.ticks_behind(side, price) < 1:
+            self.move_to(price + side * self.tick)
+            if not self._home_is_given:
+                self.home = self.fair
+
+    def quotes(self, side: Side) -> list[Order]:
+        """Oldest first."""
+        return [
+            order
+            for order in self.orders.values()
+            if order.side is side and order.kind is not Kind.IOC and not order.cancelling
+        ]
+
+    def enter(self, side: Side, shares: int, price: int, kind: Kind) -> None:
+        if 0 < price <= MAX_PRICE:
+            shares = min(shares, self.max_shares)
+            order = Order(next(self._numbers), self.symbol, side, shares, price, kind, shares)
+            self.orders[order.number] = order
+            self._requests.append(order)
+
+    def quote(self, side: Side, shares: int, price: int) -> None:
+        """Post-only, so that a quote cannot take the whole of someone's order."""
+        self.enter(side, shares, price, Kind.POST_ONLY if self.rules.post_only else Kind.LIMIT)
+
+    def cancel(self, order: Order) -> None:
+        order.cancelling = True
+        self._requests.append(Cancel(order.number))
+
+    def withdraw(self) -> None:
+        for order in [*self.quotes(Side.BUY), *self.quotes(Side.SELL)]:
+            self.cancel(order)
+
+    def take_from_others(self, side: Side, shares: int, price: int) -> None:
+        """Trade with `side` as far as that price, with our own quotes out of the way."""
+        for quote in self.quotes(side):
+            if quote.price * side >= price * side:
+                self.cancel(quote)
+        self.enter(side.opposite, shares, price, Kind.IOC)
+
+    def requests(self) -> list[Request]:
+        """Those made since the last call."""
+        requests, self._requests = self._requests, []
+        return requests
+
+    def start_afresh(self, numbers: Iterator[int]) -> None:
+        self._numbers = numbers
+        self.orders, self.strangers, self.bounced = {}, {}, None

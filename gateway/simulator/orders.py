@@ -1,0 +1,94 @@
+"""What the traders ask and hear, in words that belong to no protocol."""
+
+from dataclasses import dataclass, field
+from enum import Enum, IntEnum, auto
+
+
+class Side(IntEnum):
+    """The values are signs: times a price, they give a number that is higher for a keener order."""
+
+    BUY = 1
+    SELL = -1
+
+    @property
+    def opposite(self) -> "Side":
+        return Side(-self)
+
+
+class Kind(Enum):
+    POST_ONLY = auto()
+    LIMIT = auto()
+    IOC = auto()
+
+
+class Refusal(Enum):
+    """The values are for people."""
+
+    UNLISTED = "it is not listed"
+    HALTED = "it is halted"
+    CLOSED = "the venue is closed"
+    BLOCKED = "the port or its firm is blocked"
+    PRICE = "a price is not valid there"
+    SIZE = "an order is over the port's limit on shares or dollars"
+    RATE = "the port has a limit on its message rate"
+    OTHER = "the venue gives no reason, so the port may have a limit on open orders"
+
+    @property
+    def stops_trading(self) -> bool:
+        return self in (Refusal.UNLISTED, Refusal.HALTED, Refusal.CLOSED, Refusal.BLOCKED)
+
+
+@dataclass(frozen=True)
+class Accepted:
+    number: int
+    is_live: bool = True
+
+
+@dataclass(frozen=True)
+class Refused:
+    number: int
+    why: Refusal
+
+
+@dataclass(frozen=True)
+class Filled:
+    number: int
+    shares: int
+    price: int
+    match: int
+
+
+@dataclass(frozen=True)
+class Reduced:
+    number: int
+    shares: int
+    was_self_trade: bool = False
+
+
+Reply = Accepted | Refused | Filled | Reduced
+
+
+@dataclass(eq=False)
+class Order:
+    number: int
+    symbol: str
+    side: Side
+    shares: int
+    price: int
+    kind: Kind
+    open: int
+    accepted: bool = False
+    cancelling: bool = False
+    fills: list[Filled] = field(default_factory=list)  # those of the turn in which it was entered
+
+    @property
+    def awaits_reply(self) -> bool:
+        return not self.accepted or self.cancelling or self.kind is Kind.IOC
+
+
+@dataclass(frozen=True)
+class Cancel:
+    number: int
+
+
+Request = Order | Cancel
