@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gateway.errors import InputError
-from gateway.textfile import read_text
+from gateway.replay.packed import read_maybe_packed
+from gateway.replay.times import next_time
 from protocol import ouch42
 from protocol.layout import Message
 
@@ -28,11 +29,19 @@ class Row(NamedTuple):
 
 
 def read_rows(path: Path) -> list[Row]:
-    """The whole file, so that a bad line is found before anything is sent."""
-    lines = read_text(path).split("\n")
+    return read_flow(path, timed=False)[0]
+
+
+def read_flow(path: Path, *, timed: bool) -> tuple[list[Row], list[float]]:
+    """The rows, and their times if `timed`.
+
+    It reads the whole file, so that a bad line is found before anything is sent.
+    """
+    lines = read_maybe_packed(path).split("\n")
     delimiter = max("\t;|,", key=lambda mark: sum(line.count(mark) >= 5 for line in lines[:200]))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows: list[Row] = []
+    times: list[float] = []
     places = list(range(len(_COLUMNS)))
     titles = 0
     try:
@@ -42,6 +51,8 @@ def read_rows(path: Path) -> list[Row]:
                 continue
             if _is_data(cells) or rows or titles == _TITLE_LINES:
                 rows.append(_row(cells, places))
+                if timed:
+                    times.append(next_time(cells[places[0]], times[-1] if times else 0))
             else:
                 titles += 1
                 places = _places_named_by(cells) or places
@@ -49,7 +60,7 @@ def read_rows(path: Path) -> list[Row]:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
     if not rows:
         raise InputError(f"{path} has no rows of {', '.join(_COLUMNS)}")
-    return rows
+    return rows, times
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -92,24 +103,29 @@ def _integer(column: str, cell: str) -> int:
 def to_messages(
     rows: list[Row], symbol: str, prefix: str, *, partial_cancels: bool = False
 ) -> Iterator[Message]:
+    for _, message in messages_by_row(rows, symbol, prefix, partial_cancels=partial_cancels):
+        yield message
+
+
+def messages_by_row(
+    rows: list[Row], symbol: str, prefix: str, *, partial_cancels: bool = False
+) -> Iterator[tuple[int, Message]]:
     """An execution becomes the IOC that would have caused it. Unknown orders are left out."""
     known: dict[int, tuple[str, int]] = {}  # by order id: the token, and the order's size
     for number, (kind, order_id, shares, price, side) in enumerate(rows):
         token = f"{prefix}{number}"
         if kind == _ADD:
             known[order_id] = token, shares
-            yield ouch42.EnterOrder(
-                token, "B" if side > 0 else "S", shares, symbol, price, ouch42.MARKET_HOURS
-            )
+            code = "B" if side > 0 else "S"
+            yield number, ouch42.EnterOrder(token, code, shares, symbol, price, ouch42.MARKET_HOURS)
         elif order_id not in known:
             continue
         elif kind == _DELETE:
-            yield ouch42.CancelOrder(known[order_id][0])
+            yield number, ouch42.CancelOrder(known[order_id][0])
         elif kind == _EXECUTION:
-            yield ouch42.EnterOrder(
-                token, "S" if side > 0 else "B", shares, symbol, price, ouch42.IOC
-            )
+            code = "S" if side > 0 else "B"
+            yield number, ouch42.EnterOrder(token, code, shares, symbol, price, ouch42.IOC)
         elif kind == _PARTIAL_CANCEL and partial_cancels:
             token, size = known[order_id]
             known[order_id] = token, size - shares
-            yield ouch42.CancelOrder(token, max(0, size - shares))
+            yield number, ouch42.CancelOrder(token, max(0, size - shares))

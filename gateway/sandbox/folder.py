@@ -38,21 +38,21 @@ def open_sandbox(folder: Path | None, *, free_ports: bool) -> Iterator[Config]:
                 folder.mkdir(parents=True, exist_ok=True)
                 stack.enter_context(_locked(folder))
                 (folder / _TEMPORARY_MARK).unlink(missing_ok=True)  # it is wanted after all
-        yield _prepare(folder, free_ports)
+        yield _prepare(folder, stack, free_ports)
 
 
-def _prepare(folder: Path, free_ports: bool) -> Config:
+def _prepare(folder: Path, reserved: ExitStack, free_ports: bool) -> Config:
     path = folder / _CONFIG
     with storage_errors("write", path):
         if path.exists():
             _require_a_sandbox(load_config(path))
             before = path.read_bytes()
-            if (text := with_usable_ports(path, before, free_ports=free_ports)) != before:
+            if (text := with_usable_ports(path, before, reserved, free_ports=free_ports)) != before:
                 _write(path.resolve(), text)
         else:
             _require_no_real_data(folder / DEFAULT_DATA_DIR)
             starter = (files("gateway.sandbox") / "sandbox.toml").read_bytes()
-            text = with_usable_ports(None, starter, free_ports=free_ports)
+            text = with_usable_ports(None, starter, reserved, free_ports=free_ports)
             (folder / _MARK).touch()
             _write(path, text)
     config = load_config(path)

@@ -2,6 +2,7 @@
 
 import re
 import socket
+import sys
 import tomllib
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,10 +13,13 @@ from gateway.errors import GatewayError
 from gateway.server.sockets import bind
 
 
-def with_usable_ports(path: Path | None, text: bytes, *, free_ports: bool) -> bytes:
+def with_usable_ports(
+    path: Path | None, text: bytes, reserved: ExitStack, *, free_ports: bool
+) -> bytes:
     """The text of the config at `path`, or of a new one. Only port numbers are changed.
 
     An old config keeps the numbers that are still free, since clients have been set up for them.
+    New numbers are kept from other programs until `reserved` is closed.
     """
     config = load_config(path) if path else parse_config(Path(), tomllib.loads(text.decode()))
     venue = config.settings.venue
@@ -24,6 +28,7 @@ def with_usable_ports(path: Path | None, text: bytes, *, free_ports: bool) -> by
         for name, port in config.settings.ports.items()
     }
     wanted["venue.http_port"] = Address(venue.http_host, venue.http_port or 0)
+    chosen = []
     with ExitStack() as held:  # so that no number is handed out twice
         unusable = {}
         for key, address in wanted.items():
@@ -41,7 +46,13 @@ def with_usable_ports(path: Path | None, text: bytes, *, free_ports: bool) -> by
             )
         for key, address in unusable.items():
             sock = held.enter_context(bind(key, Address(address.host, 0)))
+            chosen.append((sock.family, sock.getsockname()))
             text = _renumber(text, key, address.port, sock.getsockname()[1])
+    # Linux lets the server bind beside a socket that does not listen.
+    for family, name in chosen if sys.platform == "linux" else ():
+        holder = reserved.enter_context(socket.socket(family))
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(name)
     return text
 
 
