@@ -4,7 +4,7 @@ import json
 import os
 import signal
 import sys
-from contextlib import closing, suppress
+from contextlib import AbstractAsyncContextManager, closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from engine.terms import DOLLAR
 from gateway.address import Address, reachable_host
 from gateway.admin import requests
 from gateway.admin.channel import ask
-from gateway.client import connect
+from gateway.client import Client, connect
 from gateway.config.client_tls import context_for_port
 from gateway.config.load import load_config
 from gateway.config.settings import Config
@@ -73,16 +73,17 @@ class Sandbox:
             return dict(json.loads(self._servers_ready_path.read_text()))
         return {}
 
-    def _connect(self, session: str, sequence: int) -> Any:
+    def _connect(self, session: str, sequence: int) -> AbstractAsyncContextManager[Client]:
         config = self._config
         if (number := self._servers_facts().get("ports", {}).get(MARKET_PORT)) is None:
             raise GatewayError(f"the venue has no port named {MARKET_PORT}")
         port = config.settings.ports[MARKET_PORT]
-        log_in = partial(connect, protocol=port.protocol, reconnect_for=0)
-        return log_in(
+        return connect(
             str(Address(reachable_host(config.settings.venue.host), number)),
             port.username,
             config.password_of(MARKET_PORT),
+            protocol=port.protocol,
+            reconnect_for=0,
             session=session,
             sequence=sequence,
             tls=context_for_port(config, MARKET_PORT, "", ""),
@@ -104,19 +105,20 @@ class Sandbox:
 
     async def _announce(self, ready_file: ReadyFile) -> None:
         await self._simulator.built.wait()
-        config, written = self._config, self._servers_facts()
-        if not written:  # it is stopping already
-            return
-        ports, http_port = written["ports"], written["http_port"]
-        text = welcome(config, ports, http_port, self._prices, is_temporary=self._is_temporary)
-        with suppress(OSError):  # nobody may be reading
-            print(text, flush=True)
-        written = {}
+        config = self._config
+        written: dict[str, Any] = {}
         while facts := self._servers_facts():  # a reload may change the ports
             if facts != written:
                 ready_file.write(**facts, config=str(config.path), data_dir=str(config.data_dir))
-                written = facts
+            if not written:
+                self._print_welcome(facts["ports"], facts["http_port"])
+            written = facts
             await trio.sleep(_POLL_SECONDS)
+
+    def _print_welcome(self, ports: dict[str, int], http_port: int | None) -> None:
+        text = welcome(self._config, ports, http_port, self._prices, temporary=self._is_temporary)
+        with suppress(OSError):  # nobody may be reading
+            print(text, flush=True)
 
     async def _slow_down_when_idle(self) -> None:
         last_used = trio.current_time()

@@ -29,7 +29,7 @@ def welcome(
     http_port: int | None,
     prices: Mapping[str, int],
     *,
-    is_temporary: bool,
+    temporary: bool,
 ) -> str:
     venue = config.settings.venue
     market = ", ".join(f"{symbol} near ${format_dollars(p)}" for symbol, p in prices.items())
@@ -37,7 +37,7 @@ def welcome(
     lines.append(f"Market       {market}")
     if http_port is not None:
         lines.append(f"Status page  http://{Address(reachable_host(venue.http_host), http_port)}/")
-    lines.append(f"Config       {config.path}" + " (removed when it stops)" * is_temporary)
+    lines.append(f"Config       {config.path}" + " (removed when it stops)" * temporary)
     lines += ["", "Try these in another terminal:", "", *_commands(config, prices), ""]
     return "\n".join(map(printable, lines))
 

@@ -1,10 +1,17 @@
+import gzip
 import json
+from contextlib import suppress
 
 import pytest
+import trio
+from hypothesis import given, settings
 
 from gateway.errors import InputError
-from gateway.replay.lobster import Row, read_rows
-from tests.support.environment import run_ouchgate
+from gateway.replay import packed, run
+from gateway.replay.lobster import Row, read_flow, read_rows
+from protocol import ouch42
+from tests.support.environment import run_on, run_ouchgate
+from tests.support.mutation import mutated
 
 FLOW = """\
 34200.1,1,11,100,1000000,-1
@@ -33,6 +40,7 @@ def test_partial_cancels_are_optional_and_a_day_may_have_many_runs(ouchgate, tmp
     "saved",
     [
         FLOW.encode("utf-16"),
+        gzip.compress(FLOW.encode("utf-16")),
         FLOW.replace("\n", "\r\n\r\n").encode("utf-8-sig"),
         FLOW.replace(",", ";").replace(".", ",").encode(),
         FLOW.replace(",", "\t").encode(),
@@ -41,7 +49,7 @@ def test_partial_cancels_are_optional_and_a_day_may_have_many_runs(ouchgate, tmp
         ),
         b"n,Time,Side,Type,Id,Size,Price\n0,1.5,-1,1,11,100,1000000\n1,2,-1,2,11,30,1000000\n",
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_files_as_people_save_them(tmp_path, saved):
     (tmp_path / "flow.csv").write_bytes(saved)
@@ -64,3 +72,93 @@ def test_a_bad_line_is_named(tmp_path, text, cause):
     (tmp_path / "flow.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_rows(tmp_path / "flow.csv")
+
+
+def test_a_bad_archive_is_named(tmp_path, monkeypatch):
+    path, whole = tmp_path / "flow.csv.gz", gzip.compress(FLOW.encode())
+    monkeypatch.setattr(packed, "UNPACKED_BYTES", 1000)
+    for data, cause in [
+        (whole[:-9], "damaged gzip"),
+        (whole[:12] + bytes(20) + whole[32:], "damaged gzip"),
+        (gzip.compress(FLOW.encode() * 100), "more than 1,000 bytes"),
+        (b"PK\x03\x04" + whole, "a zip file"),
+    ]:
+        path.write_bytes(data)
+        with pytest.raises(InputError, match=cause):
+            read_rows(path)
+
+
+@settings(max_examples=60)
+@given(data=mutated(FLOW.encode()) | mutated(gzip.compress(FLOW.encode(), mtime=0)))
+def test_a_mutated_file_has_rising_times_or_is_refused(tmp_path, data):
+    (tmp_path / "flow").write_bytes(data)
+    with suppress(InputError):
+        rows, times = read_flow(tmp_path / "flow", timed=True)
+        assert len(rows) == len(times)
+        assert times == sorted(times)
+
+
+@pytest.mark.parametrize("time", ["34200.5", "34200,5", "9:30:00.5", "3.42005E+04", "34,200.5"])
+def test_times_as_people_write_them(tmp_path, time):
+    (tmp_path / "flow").write_text(f"{time};1;11;100;1000000;-1")
+    assert read_flow(tmp_path / "flow", timed=True)[1] == [34200.5]
+
+
+@pytest.mark.parametrize("time", ["30:00.5", "34200500", "34,200", "1.2.3", "1e999", "100"])
+def test_a_doubtful_time_matters_only_with_a_speed(tmp_path, time):
+    (tmp_path / "flow").write_text(f"34000;1;10;100;1000000;-1\n{time};1;11;100;1000000;-1")
+    assert len(read_rows(tmp_path / "flow")) == 2
+    with pytest.raises(InputError, match=r"line 2: time .* --speed needs"):
+        read_flow(tmp_path / "flow", timed=True)
+
+
+class RejectingPort:
+    """Notes when each order comes, and takes half a second over each write."""
+
+    def __init__(self, reason):
+        self.reason, self.times = reason, []
+        self._replies, self._reader = trio.open_memory_channel(10_000)
+
+    async def send(self, *orders):
+        for order in orders:
+            self.times.append(trio.current_time())
+            self._replies.send_nowait(ouch42.Rejected(0, order.token, self.reason))
+        await trio.sleep(0.5)
+
+    async def log_out(self):
+        self._replies.close()
+
+    def __aiter__(self):
+        return self._reader
+
+
+def orders(count):
+    return [ouch42.EnterOrder(f"T{n}", "B", 1, "NOPE", 1) for n in range(count)]
+
+
+async def test_each_message_goes_when_due_and_delays_do_not_add_up(autojump_clock):
+    port, schedule = RejectingPort("H"), [0, 0.1, 0.2, 2, 2, 3600]
+    await run.replay(port, orders(6), "T", lambda _: None, schedule)
+    assert port.times == [0, 0.5, 0.5, 2, 2, 3600]
+
+
+async def test_an_unknown_symbol_costs_one_order(autojump_clock):
+    port = RejectingPort("S")
+    with pytest.raises(run.UnknownSymbol, match="NOPE"):
+        await run.replay(port, orders(2000), "T", lambda _: None)
+    assert len(port.times) == 1
+
+
+@pytest.mark.slow
+def test_dead_orders_and_a_missing_symbol_are_explained(ouchgate):
+    venue = ouchgate.start({"a": {"mpid": "ABCD"}})
+    # The offer's deletion is missing, so the later bid meets it.
+    flow = b"1,1,11,100,1000000,-1\n2,1,12,300,1000100,1\n3,4,12,50,1000100,1\n"
+    for name in "message.csv", "MSFT.csv.gz":
+        (venue.config_path.parent / name).write_bytes(gzip.compress(flow))
+    assert "not list MESSAGE" in (text := run_on(venue, "replay message.csv", code=1))
+    assert "--symbol" in text
+    text = run_on(venue, "replay MSFT.csv.gz --speed 1000")
+    assert "Traded 150 shares in 2 trades; in the file, these orders traded 50" in text
+    assert "warning: 100 shares traded with orders that were dead" in text
+    assert "warning" not in run_on(venue, "replay MSFT.csv.gz --symbol AAPL --speed 0", code=2)

@@ -1,0 +1,72 @@
+import socket
+import tempfile
+
+import pytest
+
+from gateway.errors import GatewayError, InputError
+from gateway.sandbox.folder import open_sandbox
+
+REAL = '[venue]\nsymbols = ["AAPL"]\n[ports.a]\nlisten = 0\nusername = "A"\npassword = "p"\n'
+REAL += 'mpid = "ABCD"\n'
+
+
+def prepare(folder, free_ports=True):
+    with open_sandbox(folder, free_ports=free_ports) as config:
+        return config
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+@pytest.mark.parametrize(
+    "name", ["gateway.toml", "prod.toml", "config/gateway.toml", "data/days/x", "days/x"]
+)
+def test_a_real_venues_folder_is_refused_untouched(tmp_path, name):
+    (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / name).write_text(REAL)
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match="not made by a sandbox"):
+        prepare(tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_a_sandbox_that_has_become_a_real_venue_is_refused(tmp_path):
+    path = prepare(tmp_path / "box").path
+    (tmp_path / "real" / "days").mkdir(parents=True)
+    path.write_text(path.read_text().replace('"data"', '"../real"'))
+    with pytest.raises(InputError, match="real was not made by a sandbox"):
+        prepare(path.parent)
+    path.write_text(REAL)
+    with pytest.raises(InputError, match="not a sandbox's config"):
+        prepare(path.parent)
+
+
+def test_edits_are_kept_and_only_a_port_in_use_is_changed(tmp_path):
+    config = prepare(tmp_path)
+    edited = config.path.read_text().replace('"INTC"]', '"INTC", "IBM"]  # mine')
+    config.path.write_text(edited)
+    old = config.settings.ports["fix42"].listen
+    with socket.create_server(("127.0.0.1", old)):
+        with pytest.raises(GatewayError, match=rf":{old}: in use.*--free-ports"):
+            prepare(tmp_path, free_ports=False)
+        assert config.path.read_text() == edited
+        new = prepare(tmp_path).settings.ports["fix42"].listen
+    assert new != old
+    assert config.path.read_text() == edited.replace(str(old), str(new))
+
+
+def test_a_folder_has_one_sandbox_at_a_time(tmp_path):
+    with open_sandbox(tmp_path, free_ports=True), pytest.raises(GatewayError, match="already"):
+        prepare(tmp_path)
+
+
+def test_temporary_folders_go_but_not_while_in_use(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    killed, kept = tmp_path / "ouchgate-sandbox-killed", tmp_path / "ouchgate-sandbox-kept"
+    prepare(killed), prepare(kept)
+    (killed / ".temporary").touch()
+    with open_sandbox(None, free_ports=True) as running:
+        prepare(None)
+        assert set(tmp_path.iterdir()) == {kept, running.path.parent}
+    assert list(tmp_path.iterdir()) == [kept]
