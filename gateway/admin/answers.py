@@ -12,6 +12,7 @@ from gateway.admin import requests, views
 from gateway.admin.reload import Reloader
 from gateway.admin.settle import settle
 from gateway.audit.describe import describe_action
+from gateway.audit.trades import TradeFilter, latest_trades
 from gateway.hours import next_time_of_day
 from gateway.router.router import Router
 from gateway.server.listeners import Listeners
@@ -26,7 +27,15 @@ from gateway.venue.translators.ouch50.requests import Ouch50Translator
 log = structlog.get_logger()
 
 _ORDERS_A_TURN = 2000
-_ONLY_LOOKS = requests.Status | requests.ListPorts | requests.ShowBook | requests.ListOrders
+_ONLY_LOOKS = (
+    requests.Status
+    | requests.ListPorts
+    | requests.ShowBook
+    | requests.ListOrders
+    | requests.ListTrades
+    | requests.ListProblems
+    | requests.ShowStream
+)
 
 
 class Admin:
@@ -50,7 +59,7 @@ class Admin:
         return {"faults": self.context.faults.describe() + [f"{n} reject" for n in rejecting]}
 
     async def answer(self, request: requests.Request) -> Any:
-        if not isinstance(request, _ONLY_LOOKS | requests.ShowStream | requests.ListProblems):
+        if not isinstance(request, _ONLY_LOOKS):
             self.role.require_ready_to_lead()
         match request:
             case requests.Status():
@@ -61,6 +70,8 @@ class Admin:
                 return views.book_of(self.sequencer.venue, symbol, levels, hidden=True)
             case requests.ListOrders():
                 return await self._list_orders(request)
+            case requests.ListTrades(port, symbol, limit):
+                return latest_trades(self.sequencer.venue, TradeFilter(port, symbol), limit)
             case requests.ListProblems(port):
                 if port is not None:
                     require("port", port, self.context.config.settings.ports)
