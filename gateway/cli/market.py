@@ -13,6 +13,7 @@ from gateway.cli.login import Login, logs_in
 from gateway.cli.output import print_json
 from gateway.errors import GatewayError, InputError
 from gateway.text import printable
+from protocol.errors import ProtocolError
 
 if TYPE_CHECKING:
     from contextlib import AbstractAsyncContextManager
@@ -118,7 +119,10 @@ def simulate(
         raise InputError(f"one simulator trades at most {_MOST_SYMBOLS} symbols")
     market = Market(prices, seed, _tell)
     simulator = Simulator(market, log_in, login.protocol, _tell, rate)
-    trio.run(_run_until_stopped, simulator, seconds, f"{', '.join(prices)} at {login.address}")
+    try:
+        trio.run(_run_until_stopped, simulator, seconds, f"{', '.join(prices)} at {login.address}")
+    except ProtocolError as error:
+        raise GatewayError(f"a reply is not {login.protocol} ({error}); check --protocol") from None
     totals = market.totals
     if as_json:
         print_json(vars(totals))
@@ -139,7 +143,7 @@ async def _run_until_stopped(simulator: "Simulator", seconds: float, where: str)
 
     async def announce() -> None:
         await simulator.built.wait()
-        _tell(f"Making a market in {where}. Ctrl-C cancels its orders and stops")
+        _tell(f"Simulating {where}. Ctrl-C cancels its orders and stops")
 
     async def stop_when_due() -> None:
         with trio.move_on_after(seconds):

@@ -1,6 +1,7 @@
 """Keeps the simulated traders out of the log and the trace, which are for the user's clients."""
 
 import os
+import re
 import sys
 import threading
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from gateway.sandbox.folder import MARKET_PORT
 from gateway.server.outlet import Destination, Outlet
 
 _ROUTINE = {"ready", "day_began", "day_removed", "snapshot_written"}
+_PORT_OF_A_LINE = re.compile(r"\S+ \S+ (\S+) (?:in|out|problem) ")  # after the time and its zone
 
 
 def quieten_log() -> None:
@@ -56,6 +58,6 @@ def _pass_on(descriptor: int, outlet: Outlet) -> None:
         for line in lines:
             if line == "\n":
                 return
-            _time, _, rest = line.partition(" ")
-            if (port := rest.partition(" ")[0]) != MARKET_PORT:
+            named = _PORT_OF_A_LINE.match(line)
+            if (port := named[1] if named else "") != MARKET_PORT:
                 outlet.write(line, port)

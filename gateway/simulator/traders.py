@@ -18,6 +18,7 @@ _SCOUT_TICKS = 8
 _SCOUT_EVERY_TURNS = 5
 _SLICE_GROWTH, _GROWING_SLICES = 1.25, 28  # which ends at about 10,000 shares
 _PULL_TICKS = 400  # the price is seldom a twentieth of this away from home
+_FAR_TICKS = 50
 
 
 def taker(listing: Listing) -> None:
@@ -56,8 +57,10 @@ def drifter(listing: Listing) -> None:
     """Moves the fair price, but not away from an order that is being filled."""
     if listing.random.random() < 0.12 and not listing.strangers:
         from_home = (listing.fair - listing.home) // listing.tick
-        way = 1 if listing.random.random() < 0.5 - from_home / _PULL_TICKS else -1
-        listing.move_to(listing.fair + way * max(1, abs(from_home) // 20) * listing.tick)
+        ticks = 1 if listing.random.random() < 0.5 - from_home / _PULL_TICKS else -1
+        if abs(from_home) > _FAR_TICKS:  # someone's large order has pushed it there
+            ticks = -from_home // 4
+        listing.move_to(listing.fair + ticks * listing.tick)
 
 
 def maker(listing: Listing) -> None:
@@ -92,5 +95,6 @@ def _is_in_the_way(listing: Listing, side: Side, price: int) -> bool:
     return stranger is not None and price * side >= stranger.price * side
 
 
-# The maker is last, to mend at once what the others have done to the book.
-TRADERS: tuple[Trader, ...] = (taker, scout, finisher, drifter, maker)
+# The maker mends at once what those before it have done to the book. The taker comes after it, so
+# that no cancel is for a quote that has just been filled.
+TRADERS: tuple[Trader, ...] = (scout, finisher, drifter, maker, taker)

@@ -79,6 +79,6 @@ def test_a_killed_sandbox_resumes_and_fills_an_order_in_parts(tmp_path, ouchgate
         seller.expect_in_any_order("ExecutionReport", exec_type="F")
         child.terminate()
         assert child.wait() == 0
-    traced = {line.split()[1] for line in (tmp_path / "trace").read_text().splitlines()}
+    traced = {line.split()[2] for line in (tmp_path / "trace").read_text().splitlines()}
     assert traced == {"ouch42", "fix44"}
     assert not (tmp_path / "ready.json").exists()

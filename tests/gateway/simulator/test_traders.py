@@ -3,8 +3,10 @@
 from itertools import count
 
 import pytest
+from msgspec.structs import replace
 
 from gateway.admin.views import book_of
+from gateway.config.settings import AwayLogin, AwaySettings
 from gateway.prices import parse_dollars
 from gateway.simulator.market import Market
 from gateway.simulator.run import DEFAULT_RATE
@@ -27,13 +29,16 @@ class Floor:
         self.settings = make_config(ports=ports, **venue).settings
         self.venue, self.now = Venue(), nanoseconds(f"2026-01-05T{at}-05:00")
         self.news, self.sent, self.fills, self.tokens = [], [], [], count()
+        self.problems = []
         self.market = Market(prices or {"AAPL": None}, seed, self.news.append)
         self.wire = Wire(1, 1 if self.settings.ports["sim"].protocol == "ouch50" else None)
         self.do(commands.BeginDay("2026010501", self.settings))
 
     def do(self, command):
         self.venue.run(self.now, command)
-        for said in self.venue.drain().said:
+        batch = self.venue.drain()
+        self.problems += self.venue.problems
+        for said in batch.said:
             port = self.venue.ports[said.port_number]
             for message in replies_in(said.data, port.settings.protocol):
                 if port.name == "user" and isinstance(message, ouch42.Executed):
@@ -84,7 +89,7 @@ def test_the_book_stays_deep_and_bounded_while_it_trades_and_drifts():
         bids.add(floor.prices()[0][0])
     assert len(bids) > 3
     assert floor.market.totals.trades > 50
-    assert (floor.market.totals.rejected, floor.venue.problems, floor.news) == (0, [], [])
+    assert (floor.market.totals.rejected, floor.problems, floor.news) == (0, [], [])
     floor.send(floor.market.withdraw())
     assert not floor.venue.open_orders()
     assert not floor.market.desks[0].listing.orders
@@ -134,6 +139,16 @@ def test_it_joins_a_book_at_another_price_without_sweeping_it(middle):
     floor.run(20)
     assert floor.depth() >= 5
     assert abs(floor.prices()[0][0] - price) < 60 * CENT
+
+
+@pytest.mark.parametrize("dollars", [20, 585])
+def test_it_feels_its_way_to_the_quotes_of_an_away_venue(dollars):
+    floor, price, login = Floor(), dollars * 100 * CENT, AwayLogin(address="a:1", username="U")
+    away = {"BX": AwaySettings(orders=login, quotes=login)}
+    floor.do(commands.Configure(replace(floor.settings, away=away)))
+    floor.do(commands.AwayStatus("BX", True, 0, [("AAPL", price, 100, price + 5 * CENT, 100)]))
+    assert floor.run(90, lambda: floor.depth() >= 5)
+    assert abs(floor.prices()[0][0] - price) < 20 * CENT
 
 
 def test_a_given_price_is_returned_to_after_a_wild_order():
