@@ -49,8 +49,13 @@ def sandbox(
         Path | None,
         typer.Option(help="Write your clients' messages here, decoded; - for standard output."),
     ] = None,
+    log_level: options.LogLevel = options.Level.info,
 ) -> None:
     """Run a test venue with a living market. It needs no config."""
+    from gateway.server.ready import remove_if_stale
+
+    remove_if_stale(ready_file)  # first, since a script may be looking for it already
+
     import trio
 
     from gateway.sandbox.folder import open_sandbox
@@ -61,7 +66,7 @@ def sandbox(
     # Until the server takes the signal over, so that a temporary folder is still removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with open_sandbox(directory, free_ports=free_ports) as config:
-        logs.configure_logging()
+        logs.configure_logging(level=log_level)
         quieten_log()
         trio.run(Sandbox(config, seed, is_temporary=directory is None).run, ready_file, trace)
 
@@ -69,7 +74,6 @@ def sandbox(
 @logs_in()
 def simulate(
     login: Login,
-    context: typer.Context,
     symbol: Annotated[
         list[str] | None,
         typer.Option(
@@ -114,7 +118,9 @@ def simulate(
         raise InputError(f"--rate must be above 0, and at most {_HIGHEST_RATE}")
     if not seconds > 0:
         raise InputError("--seconds must be above 0")
-    prices = dict(map(_symbol_and_price, symbol or _default_symbols(context)))
+    listed = login.settings.venue.symbols if login.settings else (_DEFAULT_SYMBOL,)
+    prices = dict(map(_symbol_and_price, symbol or ()))
+    prices = prices or dict.fromkeys(listed[:_SYMBOLS_BY_DEFAULT])
     if len(prices) > _MOST_SYMBOLS:
         raise InputError(f"one simulator trades at most {_MOST_SYMBOLS} symbols")
     market = Market(prices, seed, _tell)
@@ -161,17 +167,6 @@ async def _run_until_stopped(simulator: "Simulator", seconds: float, where: str)
             nursery.start_soon(announce)
             nursery.start_soon(stop_when_due)
             await simulator.run()
-
-
-def _default_symbols(context: typer.Context) -> list[str]:
-    from gateway.config.load import load_config
-
-    if context.params["address"] is not None:
-        return [_DEFAULT_SYMBOL]
-    given = context.params["config"]
-    config = load_config(options.config_path(given and Path(given)), need_passwords=False)
-    # With an empty price, in case a symbol has an equals sign of its own.
-    return [f"{symbol}=" for symbol in config.settings.venue.symbols[:_SYMBOLS_BY_DEFAULT]]
 
 
 def _symbol_and_price(written: str) -> tuple[str, int | None]:

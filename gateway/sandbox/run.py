@@ -16,7 +16,7 @@ from engine.terms import DOLLAR
 from gateway.address import Address, reachable_host
 from gateway.admin import requests
 from gateway.admin.channel import ask
-from gateway.client import Client, connect
+from gateway.client import Client, LoginRejected, connect
 from gateway.config.client_tls import context_for_port
 from gateway.config.load import load_config
 from gateway.config.settings import Config
@@ -25,7 +25,7 @@ from gateway.sandbox.folder import MARKET_PORT
 from gateway.sandbox.quiet import users_trace
 from gateway.sandbox.welcome import welcome
 from gateway.serve import serve
-from gateway.server.ready import ReadyFile
+from gateway.server.ready import ReadyFile, remove_if_stale
 from gateway.simulator.market import Market
 from gateway.simulator.run import DEFAULT_RATE, Simulator
 from gateway.tasks import background
@@ -58,7 +58,7 @@ class Sandbox:
         self._last_news = ""
 
     async def run(self, ready_path: Path | None, trace_path: Path | None) -> None:
-        ReadyFile(self._servers_ready_path)  # which removes a killed sandbox's
+        remove_if_stale(self._servers_ready_path)
         with closing(ReadyFile(ready_path)) as ready_file, users_trace(trace_path) as trace:
             async with background() as nursery:
                 nursery.start_soon(self._keep_market_running)
@@ -97,6 +97,8 @@ class Sandbox:
                 await self._simulator.run()
             except GatewayError as error:
                 self._tell(f"The market has stopped, and will keep trying: {error}")
+                if isinstance(error, LoginRejected):  # the user has disabled it, so none is coming
+                    self._simulator.built.set()
             await trio.sleep(_POLL_SECONDS)
             with suppress(GatewayError):  # a reload may have changed the market's login
                 config = await trio.to_thread.run_sync(load_config, self._config.path)

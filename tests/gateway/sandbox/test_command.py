@@ -82,3 +82,11 @@ def test_a_killed_sandbox_resumes_and_fills_an_order_in_parts(tmp_path, ouchgate
     traced = {line.split()[2] for line in (tmp_path / "trace").read_text().splitlines()}
     assert traced == {"ouch42", "fix44"}
     assert not (tmp_path / "ready.json").exists()
+
+
+@pytest.mark.slow
+def test_it_still_opens_when_its_market_has_been_disabled(tmp_path):
+    with sandbox(tmp_path, "box") as child:
+        run_ouchgate("ctl", "disable", "market", "-c", child.facts["config"], check=True)
+    with sandbox(tmp_path, "box") as child:
+        assert book(child)["bids"] == []
