@@ -4,7 +4,8 @@ CONFIG ?= config/gateway.toml
 # .venv holds an editable, interpreted install; .venv-compiled the product as users get it.
 DEV := .venv/bin
 BUILT := .venv-compiled/bin
-SOURCE := $(shell find engine gateway protocol tests/scenarios -type f -not -name '*.pyc')
+CODE := engine gateway protocol pytest_ouchgate ouchgate_command.py
+SOURCE := $(shell find $(CODE) tests/scenarios -type f -not -name '*.pyc')
 PYTEST := pytest --numprocesses=auto --maxprocesses=4
 
 .PHONY: run test test-compiled test-standby test-install lint soak bench bench-interpreted clean
@@ -13,7 +14,7 @@ run: $(BUILT)/.installed
 	exec $(BUILT)/ouchgate serve --config $(CONFIG)
 
 test: $(DEV)/.installed
-	$(DEV)/python -m compileall -q engine gateway protocol
+	$(DEV)/python -m compileall -q $(CODE)
 	$(DEV)/$(PYTEST) -m 'not slow'
 
 test-compiled: $(BUILT)/.installed-for-tests

@@ -40,6 +40,7 @@ NOT_HOT = [
     "gateway/venue/record/tagged_facts.py",
 ]
 
+PACKAGES = ["engine*", "gateway*", "protocol*", "pytest_ouchgate*"]
 MODE = os.environ.get("OUCHGATE_BUILD", "")
 
 
@@ -77,7 +78,8 @@ def extensions():
 
 
 setup(
-    packages=[*find_packages(include=["engine*", "gateway*", "protocol*"]), "gateway.scenarios"],
+    packages=[*find_packages(include=PACKAGES), "gateway.scenarios"],
+    py_modules=["ouchgate_command"],
     package_dir={"gateway.scenarios": "tests/scenarios"},
     ext_modules=extensions(),
     cmdclass={"build_ext": AllOrNothing},

@@ -2,10 +2,11 @@
 
 FROM python:3.11-bookworm AS build
 WORKDIR /src
-COPY pyproject.toml setup.py README.md ./
+COPY pyproject.toml setup.py README.md ouchgate_command.py ./
 COPY engine engine
 COPY gateway gateway
 COPY protocol protocol
+COPY pytest_ouchgate pytest_ouchgate
 COPY tests/scenarios tests/scenarios
 RUN python3 -m venv /opt/ouchgate
 RUN OUCHGATE_BUILD=compiled /opt/ouchgate/bin/pip install --no-cache-dir ".[nats]"

@@ -1,3 +1,3 @@
-from gateway.cli import main
+from ouchgate_command import main
 
 main()

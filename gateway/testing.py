@@ -1,19 +1,22 @@
-"""A real venue for integration tests: `pytest_plugins = ["gateway.testing"]`."""
-
-from collections.abc import Iterator
-
-import pytest
+"""`pytest_ouchgate`, with our own clients added: `pytest_plugins = ["gateway.testing"]`."""
 
 from gateway.harness.expectation import ExpectationFailed
 from gateway.harness.trader import Trader
 from gateway.harness.venue import Harness, Venue
 from protocol.fix.message import FixMessage
+from pytest_ouchgate.plugin import harness_fixture
 
-__all__ = ["ExpectationFailed", "FixMessage", "Harness", "Trader", "Venue", "ouchgate"]
+__all__ = [
+    "ExpectationFailed",
+    "FixMessage",
+    "Harness",
+    "Trader",
+    "Venue",
+    "ouchgate",
+    "ouchgate_module",
+    "ouchgate_session",
+]
 
-
-@pytest.fixture
-def ouchgate(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Harness]:
-    """Starts venues, and ends them with the test."""
-    with Harness(tmp_path_factory.mktemp("ouchgate")) as harness:
-        yield harness
+ouchgate = harness_fixture("function", Harness)
+ouchgate_module = harness_fixture("module", Harness)
+ouchgate_session = harness_fixture("session", Harness)

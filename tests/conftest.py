@@ -16,3 +16,9 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def ouchgate(ouchgate):
+    ouchgate.trace = False  # too slow for the tests that send millions of bytes
+    return ouchgate

@@ -8,27 +8,14 @@ from typing import Any
 from gateway.client.describe import describe, name_of, show_fields, show_value
 from gateway.client.orders import AnyMessage
 from gateway.client.soup import CATALOGUES
-from gateway.prices import parse_dollars
 from gateway.suggest import suggest
 from protocol.fix import tags
 from protocol.fix.message import TAGS, TYPES, FixMessage, tag_of
 from protocol.layout import Message
+from pytest_ouchgate.errors import ExpectationFailed
+from pytest_ouchgate.seeding import Price, to_price
 
-Price = int | str | Decimal
-
-
-class ExpectationFailed(AssertionError):
-    pass
-
-
-def to_price(price: Price) -> int:
-    """Text and decimals are dollars; an integer is in $0.0001, as on the wire."""
-    if isinstance(price, float):
-        raise TypeError(f'write the price {price} as text, "{price}": floats are not exact')
-    try:
-        return price if isinstance(price, int) else parse_dollars(str(price))
-    except ValueError as error:
-        raise ValueError(f"the price {price!r} {error}") from None
+__all__ = ["Expectation", "ExpectationFailed", "Price", "message_class", "to_price"]
 
 
 def message_class(

@@ -3,8 +3,9 @@
 import math
 import ssl
 import threading
+import time
 from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager
+from contextlib import AbstractAsyncContextManager, suppress
 from typing import Any, NoReturn, Protocol, TypeVar, overload
 
 import trio
@@ -18,17 +19,21 @@ from gateway.config.settings import Config
 from gateway.harness.expectation import Expectation, ExpectationFailed, Price, to_price
 from gateway.harness.loop import Loop
 from protocol.fix.dictionary import VERSIONS
+from protocol.fix.message import FixMessage
 from protocol.fix.wire import Sender
 from protocol.layout import Message
 
 M = TypeVar("M", bound=Message)
 
+_PROBE_SECONDS = 0.02
+
 
 class Host(Protocol):
     loaded: Config
+    gapped: set[str]
 
     def address(self, port: str) -> str: ...
-    def settle(self) -> dict[str, int]: ...
+    def last_numbers(self) -> dict[str, int]: ...
     def last_user_ref(self, port: str) -> int: ...
 
 
@@ -210,18 +215,27 @@ class Trader:
         """Wait until the venue has dealt with all that was sent, and its replies are here."""
         __tracebackhide__ = True
         if self.ending is None:
-            last = self._venue.settle().get(self.name, 0)
+            last = self._venue.last_numbers().get(self.name, 0)
             if not self._wait_for(lambda: self._sequence > last or self.ending is not None):
                 self._fail(f"did not reach message {last} in {self.timeout:g} s", [], self._read)
 
     def _has_missed_nothing(self) -> bool:
         if isinstance(self.ending, SessionEnded):
             return True
-        return self._venue.settle().get(self.name, 0) < self._sequence
+        return self._venue.last_numbers().get(self.name, 0) < self._sequence
 
     def _wait_for(self, condition: Callable[[], bool]) -> bool:
-        with self._changed:
-            return self._changed.wait_for(condition, self.timeout)
+        deadline, may_have_a_gap = time.monotonic() + self.timeout, self.name in self._venue.gapped
+        pause = _PROBE_SECONDS if may_have_a_gap else self.timeout
+        while True:
+            with self._changed:
+                if self._changed.wait_for(condition, min(pause, deadline - time.monotonic())):
+                    return True
+            if not may_have_a_gap or time.monotonic() >= deadline:
+                return False
+            # Only a later message shows a gap, and this client has asked for no heartbeats.
+            with suppress(ClientError):
+                self.send(FixMessage("TestRequest", test_req_id="gap"))
 
     def _next(self, wanted: str) -> AnyMessage:
         __tracebackhide__ = True

@@ -8,8 +8,8 @@ from gateway.config import values
 from gateway.config.document import Document, Table, anything, read_toml
 from gateway.config.load import parse_config
 from gateway.config.settings import Settings
-from gateway.harness.defaults import fill_in
 from gateway.scenario.steps import Step, read_step
+from pytest_ouchgate.defaults import fill_in
 
 _CONFIG_TABLES = ("venue", "journal", "firms", "ports", "routing")
 _TOP = {"title": values.title, **dict.fromkeys([*_CONFIG_TABLES, "away", "steps"], anything)}

@@ -49,6 +49,12 @@ def check_fits(scenario: Scenario, running: Config) -> None:
         for step in scenario.steps
         if step.verb == "act" and step.what in OWN_VENUE_ACTS
     ]
+    if not running.settings.venue.fault_injection:
+        problems += [
+            f"step {step.number}: a fault needs venue.fault_injection = true in {running.path}"
+            for step in scenario.steps
+            if (step.verb, step.what) == ("act", "fault")
+        ]
     if problems:
         raise FileProblems(scenario.path, problems)
 
@@ -80,7 +86,7 @@ def play(
         except (ExpectationFailed, GatewayError, ValueError) as error:
             failure = f"{place}: {error}"
         if player is not None and running is not None:
-            player.cancel_own_orders()
+            player.clean_up()
     return Outcome(scenario, time.monotonic() - started, failure)
 
 
@@ -98,6 +104,7 @@ class _Player:
         self.suffix = "" if running is None else f".{token_hex(2)}"
         self.tokens: dict[str, str] = {}
         self.entered: list[tuple[Trader, str]] = []
+        self.faulty_ports: set[str] = set()
         self.venue: AttachedVenue
         if running is None:
             self.venue = self.own = harness.create(**scenario.tables | {"routing": {}})
@@ -122,11 +129,14 @@ class _Player:
         elif step.verb == "expect":
             self._expect(self.clients[step.port], step, fields)
 
-    def cancel_own_orders(self) -> None:
+    def clean_up(self) -> None:
+        with suppress(GatewayError):
+            for port in self.faulty_ports:
+                self.venue.fault(port, "clear")
         with suppress(GatewayError, ValueError):
             for client, token in self.entered:
                 client.cancel(token)
-            self.venue.settle()
+            self.venue.last_numbers()
 
     def _send(self, client: Trader, what: str, fields: dict[str, Any]) -> None:
         self._settle()  # so that steps on different ports happen in the order written
@@ -154,6 +164,9 @@ class _Player:
             getattr(self.clients[port], act)()
         elif act == "kick":
             self.venue.kick(port)
+        elif act == "fault":
+            self.venue.fault(port, **fields)
+            self.faulty_ports.add(port)
         elif act == "seed":
             at = fields.pop("at", None)
             (self.own.aways[at] if at else self.own).seed(**fields)
@@ -164,7 +177,7 @@ class _Player:
             getattr(self.venue, act)(**fields)
 
     def _settle(self) -> None:
-        self.venue.settle()
+        self.venue.last_numbers()
         if isinstance(self.venue, Venue):
             self.venue.wait_for_quotes()
 

@@ -14,6 +14,8 @@ from gateway.config.settings import Settings
 from gateway.config.values import Parser
 from gateway.harness.expectation import Expectation, message_class
 from gateway.suggest import suggest
+from gateway.venue import faults
+from gateway.venue.record.commands import Fault, Refused
 from protocol import ouch42, ouch50
 from protocol.fix.message import TYPES, FixMessage
 
@@ -57,6 +59,28 @@ def _time_of_day(value: Any) -> str:
         raise ValueError('must be a time of day, such as "16:00"') from None
 
 
+def _fault_kind(value: Any) -> str:
+    if value not in faults.KINDS:
+        raise ValueError(f"is no fault; {suggest(str(value), faults.KINDS)}")
+    return str(value)
+
+
+def _fault_value(value: Any) -> str:
+    if type(value) not in (int, Decimal, str):
+        raise ValueError("must be a number, or a reject code")
+    return str(value)
+
+
+def _check_fault(port: str, protocol: str, kind: str, value: str | None = None) -> None:
+    """All but a reject's code, which only the venue knows."""
+    if kind == "gap" and not protocol.startswith("fix"):
+        raise ValueError(f"only FIX has sequence gaps; {port} is {protocol}")
+    if (value is None) != (kind in ("cut", "clear")):
+        raise ValueError(f"{kind} {'needs a' if value is None else 'takes no'} value")
+    if value is not None and kind != "reject":
+        faults.amount_of(Fault(port, kind, value))
+
+
 # Each act's keys, and those that it needs.
 _ACTS: dict[str, tuple[dict[str, Parser], list[str]]] = {
     "seed": ({"symbol": values.symbol, "at": values.name, "bids": _levels, "offers": _levels}, []),
@@ -64,10 +88,11 @@ _ACTS: dict[str, tuple[dict[str, Parser], list[str]]] = {
     "resume": ({"symbol": values.symbol}, ["symbol"]),
     "break_trade": ({"match": values.whole_number(1, 10**18)}, []),
     "advance_clock": ({"seconds": _seconds, "to": _time_of_day}, []),
+    "fault": ({"kind": _fault_kind, "value": _fault_value}, ["kind"]),
     "configure": ({key: keys.PORT[key] for key in ("mpid", "group_id", "aiq", "aiq_level")}, []),
     **{act: ({}, []) for act in ("drop", "reconnect", "log_in", "kick", "restart", "end_day")},
 }
-_PORT_ACTS = ("configure", "drop", "reconnect", "log_in", "kick")
+_PORT_ACTS = ("configure", "fault", "drop", "reconnect", "log_in", "kick")
 
 
 def read_step(
@@ -96,9 +121,11 @@ def read_step(
                 raise ValueError(f"that symbol is not listed; {suggest(fields['symbol'], symbols)}")
             if what == "advance_clock" and not {"seconds", "to"} & set(raw):
                 raise ValueError("advance_clock needs seconds or to")
+            if what == "fault" and "kind" in fields and set(fields) >= {"value"} & set(raw):
+                _check_fault(port, settings.ports[port].protocol, **fields)
         else:
             fields = _checked_message(verb, what, fields, settings.ports[port].protocol)
-    except (TypeError, ValueError) as error:
+    except (Refused, TypeError, ValueError) as error:
         document.problems.append(f"{where}: {str(error).replace('.__init__()', '')}")
     return Step(number, verb, what, port, fields, note, any_order)
 

@@ -7,7 +7,9 @@ from typing import Any
 def fill_in(config: dict[str, Any], free_port: Callable[[], int]) -> dict[str, Any]:
     """Complete `config` in place, and return it as it should be written."""
     venue = config.setdefault("venue", {})
-    venue.setdefault("symbols", ["AAPL", "MSFT"])
+    if "symbols_file" not in venue:
+        venue.setdefault("symbols", ["AAPL", "MSFT"])
+    venue.setdefault("fault_injection", True)
     venue.setdefault("clock_control", True)
     # Or else the test would pass only at some hours of the day.
     config.setdefault("routing", {}).setdefault("hours", "always")

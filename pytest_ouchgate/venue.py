@@ -1,0 +1,286 @@
+"""A venue that a test owns: its config, its server, and what it has seen of its clients."""
+
+import os
+import shutil
+import signal
+import socket
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, Self
+
+from pytest_ouchgate import seeding
+from pytest_ouchgate.controls import Controls, Row, require_port
+from pytest_ouchgate.defaults import fill_in
+from pytest_ouchgate.errors import ExpectationFailed, VenueError
+from pytest_ouchgate.process import TRACE_LINES, LogEntry, ServerProcess, matching, weight_of
+from pytest_ouchgate.threaded import is_in_asyncio
+
+_LOGIN_KEYS = ("address", "username", "password")
+_SWITCHES = {"halt": "halted", "disable": "disabled", "block": "blocked"}  # and in a status
+_NEEDS_OUR_CLIENTS = ("client", "connect", "traders")
+
+
+class Owner(Protocol):
+    timeout: float
+    trace: bool
+
+    def free_port(self) -> int: ...
+    def start(self, ports: Any, **tables: Any) -> Any: ...
+
+
+class Venue(Controls):
+    process: ServerProcess
+    _Process = ServerProcess
+
+    def __init__(self, harness: Owner, folder: Path, config: dict[str, Any]) -> None:
+        __tracebackhide__ = True  # or pytest would show the config, with its passwords
+        self.config = config  # edits take effect at the next start or reload
+        self.config_path = folder / "gateway.toml"
+        self.timeout = harness.timeout
+        self.aways: dict[str, Self] = {}
+        self.is_running = False
+        self._harness = harness
+        self._clock_moved = False
+        self._start_the_record()
+        self.write_config()
+
+    @property
+    def data_dir(self) -> Path:
+        return self._path(self._written["venue"].get("data_dir", "data"))
+
+    def address(self, port: str) -> str:
+        host = self._written["venue"].get("host", "127.0.0.1")
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        return (f"[{host}]" if ":" in host else host) + f":{self._table_of(port)['listen']}"
+
+    def endpoint(self, port: str) -> tuple[str, int]:
+        """The address as sockets take it."""
+        host, _, number = self.address(port).rpartition(":")
+        return host.strip("[]"), int(number)
+
+    def credentials(self, port: str) -> tuple[str, str]:
+        table = self._table_of(port)
+        if "password_file" in table:
+            return table["username"], self._path(table["password_file"]).read_text().strip()
+        if "password_env" in table:
+            return table["username"], os.environ[table["password_env"]]
+        return table["username"], table.get("password", "")
+
+    def write_config(self) -> None:
+        import tomli_w  # a pytest run that starts no venue need not load it
+
+        self._written = fill_in(self.config, self._harness.free_port)
+        self.config_path.write_text(tomli_w.dumps(self._written), encoding="utf-8")
+
+    def launch(self, wrapper: Sequence[str] = ()) -> None:
+        """Start the server without waiting for its ports, which a standby does not open."""
+        self.write_config()
+        self._earlier_log, self._earlier_trace = self.output()
+        self._stale_logins, self._old_problems = self._logins(), []
+        trace = self._harness.trace
+        self.process = self._Process(self.config_path, self.timeout, wrapper, trace=trace)
+        self.is_running = True
+
+    def start(self, wrapper: Sequence[str] = ()) -> None:
+        self.launch(wrapper)
+        self.wait_for_log("ready")
+
+    def stop(self, how: signal.Signals = signal.SIGTERM) -> int:
+        """Returns the server's exit code."""
+        self.is_running = False
+        return self.process.stop(how)
+
+    def kill(self) -> None:
+        if self.is_running:
+            self.stop(signal.SIGKILL)
+
+    def restart(self) -> None:
+        self.kill()
+        self.start()
+
+    def reload(self) -> None:
+        """Apply edits to `config` without a restart."""
+        self.write_config()
+        self.request("Reload", dry_run=False)
+
+    def reset(self) -> None:
+        """Make a venue that tests share as good as new, with the same config and addresses."""
+        # A clock never goes back, and a router remembers its away venues from day to day.
+        has_a_clock = self._clock_moved or {"hours", "clock_start"} & set(self.config["venue"])
+        if (
+            has_a_clock
+            or self.aways
+            or not self.is_running
+            or self.process.child.poll() is not None
+        ):
+            self._start_afresh()
+            return
+        self.last_numbers()  # so that none of the last test's orders lands in the next day
+        status = self.request("Status")
+        for kind, key in _SWITCHES.items():
+            for name in status[key]:
+                self._switch(kind, name, False)
+        for port in self._faulty_ports & set(self._written["ports"]):
+            self.request("Fault", port=port, kind="clear", value=None)
+        self.end_day()
+        self.last_numbers()
+        self.process.forget()
+        self._start_the_record()
+        self._old_problems = self.request("ListProblems", port=None)
+
+    def seed(
+        self, symbol: str = "", *, bids: seeding.Levels = (), offers: seeding.Levels = ()
+    ) -> None:
+        """Rest displayed orders, each of (shares, price), from a port and an MPID of their own."""
+        if "seed" not in self.config["ports"]:
+            self.config["ports"]["seed"] = {"mpid": "SEED"}
+            self.reload()
+        self.settle()  # what a client has sent is ahead of these in time
+        self._rest(symbol or self._first_symbol(), seeding.seeds_of(bids, offers))
+
+    def problems(self, port: str | None = None) -> list[Row]:
+        return self.since_reset(super().problems(port))
+
+    def since_reset(self, problems: list[Row]) -> list[Row]:
+        """The server keeps its problems from day to day, and counts a repeat in the same row."""
+        counted = {_kind_of(old): old["count"] for old in self._old_problems if old not in problems}
+        return [
+            row | {"count": max(1, row["count"] - counted.pop(_kind_of(row), 0))}
+            for row in problems
+            if row not in self._old_problems
+        ]
+
+    def fault(self, port: str, kind: str, value: str | float | None = None) -> None:
+        self.settle()
+        logins = self._logins()[port]
+        super().fault(port, kind, value)
+        self._faulty_ports.add(port)
+        if kind == "cut":
+            self._stale_logins[port] = logins
+        elif kind == "clear" and self.port_row(port)["state"] == "connected":
+            self._stale_logins[port] = min(self._stale_logins[port], logins - 1)
+
+    def kick(self, port: str) -> None:
+        logins = self._logins()[port]
+        super().kick(port)
+        self._stale_logins[port] = logins
+
+    def end_day(self) -> None:
+        logins = self._logins()
+        super().end_day()
+        self._stale_logins = logins
+
+    def advance_clock(self, seconds: float = 0, *, to: str | None = None) -> None:
+        super().advance_clock(seconds, to=to)
+        self._clock_moved = True
+
+    def wait_for_login(self, port: str, count: int | None = None) -> None:
+        """Until a client has logged in, before this call or during it.
+
+        A login from before the test last cut or kicked the port, ended the day or restarted the
+        server does not do. With `count`, wait instead for that many logins in all.
+        """
+        __tracebackhide__ = True
+        self._table_of(port)
+        wanted = self._stale_logins[port] + 1 if count is None else count
+        if self.process.wait_until(lambda: self._logins(catch_up=False)[port] >= wanted):
+            return
+        lines = [f"port {port} has had {self._logins()[port]} logins, and no login number {wanted}"]
+        try:
+            lines += [f"problem   {row['problem']}" for row in self.problems(port)[-3:]]
+        except VenueError as error:
+            lines.append(f"because   {error}")
+        if is_in_asyncio():
+            lines.append("this call blocks the event loop; use `await venue.aio.wait_for_login()`")
+        raise ExpectationFailed("\n  ".join(lines))
+
+    def wait_for_log(self, event: str, *, count: int = 1, **fields: object) -> LogEntry:
+        __tracebackhide__ = True
+        return self.process.wait_for_log(event, count=count, **fields)
+
+    def output(self) -> tuple[list[LogEntry], list[str]]:
+        """The log, and the end of the trace, since the last reset and over restarts."""
+        log, trace = self.process.output() if hasattr(self, "process") else ([], [])
+        return self._earlier_log + log, (self._earlier_trace + trace)[-TRACE_LINES:]
+
+    def add_away(self, name: str, **options: Any) -> Self:
+        """Start another venue, and route to it. `options` go in its `[away]` table."""
+        ports = {"orders": {"mpid": "RTER"}, "feed": {"protocol": "itch50"}}
+        listed = {k: v for k, v in self.config["venue"].items() if k in ("symbols", "symbols_file")}
+        away: Self = self._harness.start(ports, venue={"name": name, **listed})
+        self.aways[name] = away
+        self.config.setdefault("away", {})[name] = away.as_away("orders", "feed") | options
+        if self.is_running:
+            self.reload()
+        return away
+
+    def wait_for_quotes(self) -> None:
+        """Until this venue knows the present quotes of its away venues that are running."""
+        for name, away in self.aways.items():
+            if away.is_running:
+                count, session = away.last_numbers()["feed"], away.request("Status")["session"]
+                terms = {"session": session, "count": count, "seconds": self.timeout}
+                self.request("AwaitFeed", venue=name, **terms)
+
+    def as_away(self, orders: str, quotes: str) -> dict[str, Any]:
+        """An `[away]` table by which another venue routes to these two ports of this one."""
+        return {"orders": self._away_login(orders), "quotes": self._away_login(quotes)}
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            hint = '; it needs pytest_plugins = ["gateway.testing"]' * (name in _NEEDS_OUR_CLIENTS)
+            raise AttributeError(f"this venue has no {name!r}{hint}", name=name, obj=self)
+
+    def _start_the_record(self) -> None:
+        self._earlier_log: list[LogEntry] = []  # of servers that have stopped
+        self._earlier_trace: list[str] = []
+        self._stale_logins: Counter[str] = Counter()  # those whose connections the test has ended
+        self._old_problems: list[Row] = []
+        self._faulty_ports: set[str] = set()
+
+    def _start_afresh(self) -> None:
+        if self.config_path.parent.resolve() not in self.data_dir.resolve().parents:
+            raise ValueError(f"a reset would have to delete {self.data_dir}, which is not ours")
+        self.kill()
+        for away in self.aways.values():
+            away.reset()
+        if hasattr(self, "process"):
+            self.process.forget()
+            shutil.rmtree(self.data_dir, ignore_errors=True)
+        self._start_the_record()
+        self._clock_moved = False
+        self.start()
+
+    def _logins(self, *, catch_up: bool = True) -> Counter[str]:
+        log = self.output()[0] if catch_up else self._earlier_log + self.process.log
+        logins: Counter[str] = Counter()
+        for entry in matching(log, "logged_in"):
+            logins[entry["port"]] += weight_of(entry)
+        return logins
+
+    def _rest(self, symbol: str, seeds: list[seeding.Seed]) -> None:
+        with socket.create_connection(self.endpoint("seed"), self.timeout) as sock:
+            seeding.rest(sock, self.credentials("seed"), symbol, seeds)
+
+    def _first_symbol(self) -> str:
+        if not (symbols := self._written["venue"].get("symbols")):
+            raise ValueError("name the symbol: this venue has only a symbols_file")
+        return str(symbols[0]).upper()
+
+    def _table_of(self, port: str) -> dict[str, Any]:
+        return dict(self._written["ports"][require_port(port, self._written["ports"])])
+
+    def _path(self, written: str) -> Path:
+        return self.config_path.parent / os.path.expanduser(written.strip())
+
+    def _away_login(self, port: str) -> dict[str, str]:
+        login = dict(zip(_LOGIN_KEYS, (self.address(port), *self.credentials(port)), strict=True))
+        if certificate := self._table_of(port).get("tls_cert"):
+            login["tls_ca"] = str(self._path(certificate))
+        return login
+
+
+def _kind_of(problem: Row) -> tuple[str, ...]:
+    return problem["port"], problem["peer"], problem["kind"], problem["problem"]
