@@ -91,9 +91,8 @@ class ServerProcess:
     def catch_up(self) -> None:
         """Take in all that the server has written by now."""
         with self._changed:
-            for pipe in self._pipes:
-                pipe.read()
-            self._changed.notify_all()
+            if sum(pipe.read() for pipe in self._pipes):
+                self._changed.notify_all()
 
     def forget(self) -> None:
         with self._changed:
@@ -150,12 +149,15 @@ class _Pipe:
         self._take_line = take_line
         self._unfinished = b""
 
-    def read(self) -> None:
+    def read(self) -> int:
+        """Returns how many lines it took."""
         try:
             data = os.read(self.descriptor, _PIPE_BYTES) if self.is_open else b""
         except BlockingIOError:
-            return
+            return 0
         self.is_open = bool(data)
         *lines, self._unfinished = (self._unfinished + (data or b"\n")).split(b"\n")
-        for line in filter(None, lines):
+        lines = [line for line in lines if line]
+        for line in lines:
             self._take_line(line.decode(errors="replace").rstrip())
+        return len(lines)

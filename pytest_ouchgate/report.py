@@ -14,7 +14,7 @@ _PATIENCE_SECONDS = 2.0  # the test may have stopped the server, or swamped it
 def sections_of(venue: Venue) -> dict[str, str]:
     """By title, leaving out those that would be empty."""
     problems = _problems_of(venue)  # first, since the server writes its log before it answers
-    log, trace = venue.output()
+    log, trace = venue.record.output()
     sections = {
         "problems": problems[-_PROBLEMS:],
         "log": [text_of(entry) for entry in log[-_LOG_LINES:]],
@@ -35,7 +35,7 @@ def _problems_of(venue: Venue) -> list[str]:
     return [
         f"{row['time'][11:23]} {row['port']} {row['kind']}: {row['problem']}"
         + f" ({row['count']} times)" * (row["count"] > 1)
-        for row in venue.since_reset(rows)
+        for row in venue.record.new_among(rows)
     ]
 
 

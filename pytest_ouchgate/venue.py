@@ -1,10 +1,9 @@
-"""A venue that a test owns: its config, its server, and what it has seen of its clients."""
+"""A venue that a test owns: its config and its server."""
 
 import os
 import shutil
 import signal
 import socket
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, Self
@@ -13,7 +12,8 @@ from pytest_ouchgate import seeding
 from pytest_ouchgate.controls import Controls, Row, require_port
 from pytest_ouchgate.defaults import fill_in
 from pytest_ouchgate.errors import ExpectationFailed, VenueError
-from pytest_ouchgate.process import TRACE_LINES, LogEntry, ServerProcess, matching, weight_of
+from pytest_ouchgate.process import LogEntry, ServerProcess
+from pytest_ouchgate.record import Record
 from pytest_ouchgate.threaded import is_in_asyncio
 
 _LOGIN_KEYS = ("address", "username", "password")
@@ -42,7 +42,7 @@ class Venue(Controls):
         self.is_running = False
         self._harness = harness
         self._clock_moved = False
-        self._start_the_record()
+        self.record = Record()
         self.write_config()
 
     @property
@@ -76,10 +76,9 @@ class Venue(Controls):
     def launch(self, wrapper: Sequence[str] = ()) -> None:
         """Start the server without waiting for its ports, which a standby does not open."""
         self.write_config()
-        self._earlier_log, self._earlier_trace = self.output()
-        self._stale_logins, self._old_problems = self._logins(), []
         trace = self._harness.trace
         self.process = self._Process(self.config_path, self.timeout, wrapper, trace=trace)
+        self.record.follow(self.process)
         self.is_running = True
 
     def start(self, wrapper: Sequence[str] = ()) -> None:
@@ -121,13 +120,13 @@ class Venue(Controls):
         for kind, key in _SWITCHES.items():
             for name in status[key]:
                 self._switch(kind, name, False)
-        for port in self._faulty_ports & set(self._written["ports"]):
+        for port in {fault.split()[0] for fault in status.get("faults", ())} & set(
+            self.config["ports"]
+        ):
             self.request("Fault", port=port, kind="clear", value=None)
         self.end_day()
         self.last_numbers()
-        self.process.forget()
-        self._start_the_record()
-        self._old_problems = self.request("ListProblems", port=None)
+        self.record.forget(self.request("ListProblems", port=None))
 
     def seed(
         self, symbol: str = "", *, bids: seeding.Levels = (), offers: seeding.Levels = ()
@@ -140,36 +139,26 @@ class Venue(Controls):
         self._rest(symbol or self._first_symbol(), seeding.seeds_of(bids, offers))
 
     def problems(self, port: str | None = None) -> list[Row]:
-        return self.since_reset(super().problems(port))
-
-    def since_reset(self, problems: list[Row]) -> list[Row]:
-        """The server keeps its problems from day to day, and counts a repeat in the same row."""
-        counted = {_kind_of(old): old["count"] for old in self._old_problems if old not in problems}
-        return [
-            row | {"count": max(1, row["count"] - counted.pop(_kind_of(row), 0))}
-            for row in problems
-            if row not in self._old_problems
-        ]
+        return self.record.new_among(super().problems(port))
 
     def fault(self, port: str, kind: str, value: str | float | None = None) -> None:
         self.settle()
-        logins = self._logins()[port]
+        logins = self.record.logins()[port]
         super().fault(port, kind, value)
-        self._faulty_ports.add(port)
         if kind == "cut":
-            self._stale_logins[port] = logins
+            self.record.stale_logins[port] = logins
         elif kind == "clear" and self.port_row(port)["state"] == "connected":
-            self._stale_logins[port] = min(self._stale_logins[port], logins - 1)
+            self.record.stale_logins[port] = min(self.record.stale_logins[port], logins - 1)
 
     def kick(self, port: str) -> None:
-        logins = self._logins()[port]
+        logins = self.record.logins()[port]
         super().kick(port)
-        self._stale_logins[port] = logins
+        self.record.stale_logins[port] = logins
 
     def end_day(self) -> None:
-        logins = self._logins()
+        logins = self.record.logins()
         super().end_day()
-        self._stale_logins = logins
+        self.record.stale_logins = logins
 
     def advance_clock(self, seconds: float = 0, *, to: str | None = None) -> None:
         super().advance_clock(seconds, to=to)
@@ -183,10 +172,12 @@ class Venue(Controls):
         """
         __tracebackhide__ = True
         self._table_of(port)
-        wanted = self._stale_logins[port] + 1 if count is None else count
-        if self.process.wait_until(lambda: self._logins(catch_up=False)[port] >= wanted):
+        wanted = self.record.stale_logins[port] + 1 if count is None else count
+        if self.process.wait_until(lambda: self.record.logins()[port] >= wanted):
             return
-        lines = [f"port {port} has had {self._logins()[port]} logins, and no login number {wanted}"]
+        lines = [
+            f"port {port} has had {self.record.logins()[port]} logins, and no login number {wanted}"
+        ]
         try:
             lines += [f"problem   {row['problem']}" for row in self.problems(port)[-3:]]
         except VenueError as error:
@@ -198,11 +189,6 @@ class Venue(Controls):
     def wait_for_log(self, event: str, *, count: int = 1, **fields: object) -> LogEntry:
         __tracebackhide__ = True
         return self.process.wait_for_log(event, count=count, **fields)
-
-    def output(self) -> tuple[list[LogEntry], list[str]]:
-        """The log, and the end of the trace, since the last reset and over restarts."""
-        log, trace = self.process.output() if hasattr(self, "process") else ([], [])
-        return self._earlier_log + log, (self._earlier_trace + trace)[-TRACE_LINES:]
 
     def add_away(self, name: str, **options: Any) -> Self:
         """Start another venue, and route to it. `options` go in its `[away]` table."""
@@ -233,32 +219,17 @@ class Venue(Controls):
             hint = '; it needs pytest_plugins = ["gateway.testing"]' * (name in _NEEDS_OUR_CLIENTS)
             raise AttributeError(f"this venue has no {name!r}{hint}", name=name, obj=self)
 
-    def _start_the_record(self) -> None:
-        self._earlier_log: list[LogEntry] = []  # of servers that have stopped
-        self._earlier_trace: list[str] = []
-        self._stale_logins: Counter[str] = Counter()  # those whose connections the test has ended
-        self._old_problems: list[Row] = []
-        self._faulty_ports: set[str] = set()
-
     def _start_afresh(self) -> None:
         if self.config_path.parent.resolve() not in self.data_dir.resolve().parents:
             raise ValueError(f"a reset would have to delete {self.data_dir}, which is not ours")
         self.kill()
         for away in self.aways.values():
             away.reset()
-        if hasattr(self, "process"):
-            self.process.forget()
-            shutil.rmtree(self.data_dir, ignore_errors=True)
-        self._start_the_record()
+        if self.data_dir.exists():
+            shutil.rmtree(self.data_dir)
+        self.record = Record()
         self._clock_moved = False
         self.start()
-
-    def _logins(self, *, catch_up: bool = True) -> Counter[str]:
-        log = self.output()[0] if catch_up else self._earlier_log + self.process.log
-        logins: Counter[str] = Counter()
-        for entry in matching(log, "logged_in"):
-            logins[entry["port"]] += weight_of(entry)
-        return logins
 
     def _rest(self, symbol: str, seeds: list[seeding.Seed]) -> None:
         with socket.create_connection(self.endpoint("seed"), self.timeout) as sock:
@@ -280,7 +251,3 @@ class Venue(Controls):
         if certificate := self._table_of(port).get("tls_cert"):
             login["tls_ca"] = str(self._path(certificate))
         return login
-
-
-def _kind_of(problem: Row) -> tuple[str, ...]:
-    return problem["port"], problem["peer"], problem["kind"], problem["problem"]

@@ -23,7 +23,6 @@ class AttachedVenue(Controls):
         self.loaded = loaded
         self.timeout = timeout
         self.traders: dict[str, Trader] = {}
-        self.gapped: set[str] = set()  # ports on which a FIX gap was asked for
         self._loop = loop
 
     @property
@@ -54,11 +53,6 @@ class AttachedVenue(Controls):
 
     def credentials(self, port: str) -> tuple[str, str]:
         return self.loaded.settings.ports[self._known(port)].username, self.loaded.password_of(port)
-
-    def fault(self, port: str, kind: str, value: str | float | None = None) -> None:
-        super().fault(port, kind, value)
-        if kind == "gap":
-            self.gapped.add(port)
 
     def last_user_ref(self, port: str) -> int:
         """An OUCH 5.0 client's numbers must go on from those of the port's earlier clients."""

@@ -3,9 +3,8 @@
 import math
 import ssl
 import threading
-import time
 from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager, suppress
+from contextlib import AbstractAsyncContextManager
 from typing import Any, NoReturn, Protocol, TypeVar, overload
 
 import trio
@@ -19,18 +18,14 @@ from gateway.config.settings import Config
 from gateway.harness.expectation import Expectation, ExpectationFailed, Price, to_price
 from gateway.harness.loop import Loop
 from protocol.fix.dictionary import VERSIONS
-from protocol.fix.message import FixMessage
 from protocol.fix.wire import Sender
 from protocol.layout import Message
 
 M = TypeVar("M", bound=Message)
 
-_PROBE_SECONDS = 0.02
-
 
 class Host(Protocol):
     loaded: Config
-    gapped: set[str]
 
     def address(self, port: str) -> str: ...
     def last_numbers(self) -> dict[str, int]: ...
@@ -225,17 +220,8 @@ class Trader:
         return self._venue.last_numbers().get(self.name, 0) < self._sequence
 
     def _wait_for(self, condition: Callable[[], bool]) -> bool:
-        deadline, may_have_a_gap = time.monotonic() + self.timeout, self.name in self._venue.gapped
-        pause = _PROBE_SECONDS if may_have_a_gap else self.timeout
-        while True:
-            with self._changed:
-                if self._changed.wait_for(condition, min(pause, deadline - time.monotonic())):
-                    return True
-            if not may_have_a_gap or time.monotonic() >= deadline:
-                return False
-            # Only a later message shows a gap, and this client has asked for no heartbeats.
-            with suppress(ClientError):
-                self.send(FixMessage("TestRequest", test_req_id="gap"))
+        with self._changed:
+            return self._changed.wait_for(condition, self.timeout)
 
     def _next(self, wanted: str) -> AnyMessage:
         __tracebackhide__ = True

@@ -64,7 +64,6 @@ class Venue(AttachedVenue, pytest_ouchgate.Venue):
         for trader in self.traders.values():
             trader.drop()
         self.traders.clear()
-        self.gapped.clear()
         super().reset()
 
     def _rest(self, symbol: str, seeds: list[Seed]) -> None:
