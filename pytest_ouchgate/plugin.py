@@ -1,4 +1,7 @@
-"""The fixtures. Every pytest run loads this, so it does nothing until a test asks for one."""
+"""The fixtures. Every pytest run loads this, so it does nothing until a test asks for one.
+
+PYTEST_DONT_REWRITE, since `gateway.testing` may import it before pytest does.
+"""
 
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path

@@ -14,7 +14,7 @@ from gateway.config.settings import Settings
 from gateway.config.values import Parser
 from gateway.harness.expectation import Expectation, message_class
 from gateway.suggest import suggest
-from gateway.venue import faults
+from gateway.venue.faults import KINDS, amount_of
 from gateway.venue.record.commands import Fault, Refused
 from protocol import ouch42, ouch50
 from protocol.fix.message import TYPES, FixMessage
@@ -60,8 +60,8 @@ def _time_of_day(value: Any) -> str:
 
 
 def _fault_kind(value: Any) -> str:
-    if value not in faults.KINDS:
-        raise ValueError(f"is no fault; {suggest(str(value), faults.KINDS)}")
+    if value not in KINDS:
+        raise ValueError(f"is no fault; {suggest(str(value), KINDS)}")
     return str(value)
 
 
@@ -78,7 +78,7 @@ def _check_fault(port: str, protocol: str, kind: str, value: str | None = None) 
     if (value is None) != (kind in ("cut", "clear")):
         raise ValueError(f"{kind} {'needs a' if value is None else 'takes no'} value")
     if value is not None and kind != "reject":
-        faults.amount_of(Fault(port, kind, value))
+        amount_of(Fault(port, kind, value))
 
 
 # Each act's keys, and those that it needs.

@@ -9,7 +9,8 @@ import sys
 
 import pytest
 
-from tests.support.environment import ROOT
+from tests.support.environment import OUCHGATE, ROOT
+from tests.support.projects import shadow_our_names
 
 
 def run(*command, **options):
@@ -22,24 +23,35 @@ def install(folder, source, **environment):
 
 
 def build_that_works_in(folder):
-    ouchgate, empty = folder / "env/bin/ouchgate", folder / "empty"
-    run(ouchgate, "init", empty)
-    config = empty / "gateway.toml"
+    """With no pytest, and behind a project's own `engine`, `gateway` and `protocol`."""
+    assert not list(folder.glob("env/lib/*/site-packages/pytest"))
+    ouchgate, project = folder / "env/bin/ouchgate", folder / "project"
+    run(ouchgate, "init", project)
+    shadow_our_names(project)
+    there = {"cwd": project, "env": os.environ | {"PYTHONPATH": "."}}
+    config = project / "gateway.toml"
     config.write_text(re.sub(r"listen = \d+", "listen = 0", config.read_text()))
-    with subprocess.Popen([ouchgate, "serve"], cwd=empty, stderr=subprocess.PIPE) as server:
+    with subprocess.Popen([ouchgate, "serve"], stderr=subprocess.PIPE, **there) as server:
         try:
             assert any(json.loads(line)["event"] == "ready" for line in server.stderr)
         finally:
             server.terminate()
         assert server.wait(20) == 0
-    assert "AiqCanceled" in run(ouchgate, "demo", cwd=empty)
-    return re.search(r"\((\w+)\)", run(ouchgate, "--version"))[1]
+    assert "AiqCanceled" in run(ouchgate, "demo", **there)
+    return re.search(r"\((\w+)\)", run(ouchgate, "--version", **there))[1]
 
 
 @pytest.fixture
 def clone(tmp_path):
     run("git", "clone", "--quiet", ROOT, tmp_path / "clone")
     return tmp_path / "clone"
+
+
+def test_the_editable_install_behind_a_projects_own_modules(tmp_path):
+    shadow_our_names(tmp_path)
+    there = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": "."}}
+    assert "interpreted" in run(OUCHGATE, "--version", **there)
+    assert "ouchgate_session" in run(sys.executable, "-m", "pytest", "--fixtures", **there)
 
 
 def test_a_wheel_built_from_the_sdist(tmp_path, clone):

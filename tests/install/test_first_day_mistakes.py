@@ -1,0 +1,77 @@
+"""Each mistake that docs/connect.md lists gets the words that the page gives for it."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+from protocol import ouch50
+from tests.support.environment import ROOT
+from tests.support.fix_wire import framed, now
+from tests.support.wire import Wire, data, login_packet, order
+
+PAGE = (ROOT / "docs/connect.md").read_text()
+TABLE = PAGE.split("## First-day mistakes")[1].split("\n## ")[0]
+ROWS = dict(re.findall(r"^\| (.+?) \| .+? \| `([^`]+)` \|$", TABLE, re.MULTILINE))
+LOGIN = login_packet("OUCH42", "secret")
+
+
+def logon(old="", new="", version="FIX.4.4"):
+    body = f"35=A|34=1|49=FIX44|56=INET|52={now()}|98=0|108=30|554=secret|"
+    return framed(re.sub(old, new, body), version)
+
+
+# What is sent on each connection, in turn.
+MISTAKES = {
+    "A wrong password": lambda: [("ouch42", login_packet("OUCH42", "oops"))],
+    "Another port's username": lambda: [("ouch42", login_packet("OUCH50", "secret"))],
+    "A second connection to one port": lambda: [("ouch42", LOGIN), ("ouch42", LOGIN)],
+    "FIX to an OUCH port": lambda: [("ouch42", logon())],
+    "OUCH 5.0 to an OUCH 4.2 port": lambda: [
+        ("ouch42", LOGIN + data(ouch50.EnterOrder(1, "B", 100, "AAPL", 100_000)))
+    ],
+    "An order before the login": lambda: [("ouch42", data(order("B1")))],
+    "A token used again, as after a restart of the client": lambda: [
+        ("ouch42", LOGIN + data(order("B1"), order("B1")))
+    ],
+    "A symbol that is not listed": lambda: [
+        ("ouch42", LOGIN + data(replace(order("B1"), symbol="TSLA")))
+    ],
+    "A price between two ticks": lambda: [("ouch42", LOGIN + data(order("B1", price=1_500_050)))],
+    "The wrong TargetCompID": lambda: [("fix44", logon("INET", "NASDAQ"))],
+    "No password in the Logon": lambda: [("fix44", logon(r"554=secret\|"))],
+    "The wrong FIX version": lambda: [("fix44", logon(version="FIX.4.2"))],
+    "SendingTime that is not the time in UTC": lambda: [("fix44", logon(now()[:8], "20200102"))],
+    "A bar in place of SOH": lambda: [("fix44", logon().replace(b"\x01", b"|"))],
+    "Sequence numbers that start again at 1": lambda: [
+        ("fix44", logon() + logon("35=A.34=1(.*)98=.*", r"35=5|34=2\1")),
+        ("fix44", logon()),
+    ],
+}
+
+
+@pytest.fixture(scope="module")
+def venue(ouchgate_module):
+    login = {"mpid": "ABCD", "password": "secret"}
+    names = "ouch42", "fix44"
+    ports = {name: login | {"protocol": name, "username": name.upper()} for name in names}
+    return ouchgate_module.start(ports)
+
+
+def test_every_row_is_checked():
+    assert list(ROWS) == list(MISTAKES)
+
+
+@pytest.mark.parametrize("mistake", MISTAKES)
+def test_the_page_has_the_venues_words(venue, mistake):
+    venue.reset()
+    wires = []
+    for port, sent in MISTAKES[mistake]():
+        wires.append(Wire(venue.address(port)))
+        wires[-1].send(sent)
+        wires[-1].sock.recv(1)
+        venue.settle()
+    [problem] = venue.problems()
+    for wire in wires:
+        wire.close()
+    assert re.search(".*".join(map(re.escape, ROWS[mistake].split("..."))), problem["problem"])
