@@ -65,7 +65,7 @@ class Controls:
     def fault(self, port: str, kind: str, value: str | float | None = None) -> None:
         """As `ouchgate ctl fault`. It spares what was sent before the call."""
         self.settle()
-        self.request("Fault", port=port, kind=kind, value=None if value is None else str(value))
+        self._arm(port, kind, None if value is None else str(value))
 
     def cancel(self, port: str, token: str | int) -> None:
         """Cancel one order from the venue's side. `token` is as `orders` gives it."""
@@ -127,6 +127,9 @@ class Controls:
     def _ports_of_other_clients(self) -> set[int]:
         counted = self._bytes_sent()
         return {row["listen"] for row in self.request("ListPorts") if row["port"] not in counted}
+
+    def _arm(self, port: str, kind: str, value: str | None) -> None:
+        self.request("Fault", port=port, kind=kind, value=value)
 
     def _switch(self, kind: str, name: str, on: bool) -> None:
         self.request("SetSwitch", switch={"type": "Switch", "kind": kind, "name": name, "on": on})

@@ -6,7 +6,6 @@ import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from tempfile import mkdtemp
 from typing import Any, Generic, Self, TypeVar
 
 from pytest_ouchgate.venue import Venue
@@ -40,8 +39,7 @@ class BaseHarness(Generic[V]):
         """A venue that has its addresses but is not running yet."""
         # Port by port, since a test may well give several the same dict.
         separate = {name: copy.deepcopy(dict(port)) for name, port in ports.items()}
-        folder = Path(mkdtemp(prefix="venue-", dir=self.folder)).absolute()
-        venue = self._new_venue(folder, {**copy.deepcopy(tables), "ports": separate})
+        venue = self._new_venue({**copy.deepcopy(tables), "ports": separate})
         self.venues.append(venue)
         self.cleanup.callback(venue.kill)
         return venue
@@ -62,10 +60,10 @@ class BaseHarness(Generic[V]):
             holder.close()
         return port
 
-    def _new_venue(self, folder: Path, config: dict[str, Any]) -> V:
+    def _new_venue(self, config: dict[str, Any]) -> V:
         raise NotImplementedError
 
 
 class Harness(BaseHarness[Venue]):
-    def _new_venue(self, folder: Path, config: dict[str, Any]) -> Venue:
-        return Venue(self, folder, config)
+    def _new_venue(self, config: dict[str, Any]) -> Venue:
+        return Venue(self, config)

@@ -6,6 +6,7 @@ import signal
 import socket
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import mkdtemp
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 from pytest_ouchgate import seeding
@@ -22,6 +23,7 @@ _NEEDS_OUR_CLIENTS = ("client", "connect", "traders")
 
 
 class Owner(Protocol):
+    folder: Path
     timeout: float
     trace: bool
 
@@ -33,9 +35,10 @@ class Venue(Controls):
     process: ServerProcess
     _Process = ServerProcess
 
-    def __init__(self, harness: Owner, folder: Path, config: dict[str, Any]) -> None:
+    def __init__(self, harness: Owner, config: dict[str, Any]) -> None:
         __tracebackhide__ = True  # or pytest would show the config, with its passwords
         self.config = config  # edits take effect at the next start or reload
+        folder = Path(mkdtemp(prefix="venue-", dir=harness.folder)).absolute()
         self.config_path = folder / "gateway.toml"
         self.timeout = harness.timeout
         self.aways: dict[str, Self] = {}
@@ -141,15 +144,6 @@ class Venue(Controls):
     def problems(self, port: str | None = None) -> list[Row]:
         return self.record.new_among(super().problems(port))
 
-    def fault(self, port: str, kind: str, value: str | float | None = None) -> None:
-        self.settle()
-        logins = self.record.logins()[port]
-        super().fault(port, kind, value)
-        if kind == "cut":
-            self.record.stale_logins[port] = logins
-        elif kind == "clear" and self.port_row(port)["state"] == "connected":
-            self.record.stale_logins[port] = min(self.record.stale_logins[port], logins - 1)
-
     def kick(self, port: str) -> None:
         logins = self.record.logins()[port]
         super().kick(port)
@@ -218,6 +212,14 @@ class Venue(Controls):
         def __getattr__(self, name: str) -> Any:
             hint = '; it needs pytest_plugins = ["gateway.testing"]' * (name in _NEEDS_OUR_CLIENTS)
             raise AttributeError(f"this venue has no {name!r}{hint}", name=name, obj=self)
+
+    def _arm(self, port: str, kind: str, value: str | None) -> None:
+        logins = self.record.logins()[port]
+        super()._arm(port, kind, value)
+        if kind == "cut":
+            self.record.stale_logins[port] = logins
+        elif kind == "clear" and self.port_row(port)["state"] == "connected":
+            self.record.stale_logins[port] = min(self.record.stale_logins[port], logins - 1)
 
     def _start_afresh(self) -> None:
         if self.config_path.parent.resolve() not in self.data_dir.resolve().parents:

@@ -27,18 +27,18 @@ class Harness(BaseHarness["Venue"]):
         self.loop = Loop()
         self.cleanup.callback(self.loop.close)
 
-    def _new_venue(self, folder: Path, config: dict[str, Any]) -> "Venue":
+    def _new_venue(self, config: dict[str, Any]) -> "Venue":
         __tracebackhide__ = True  # or pytest would show the config, with its passwords
-        return Venue(self, folder, config)
+        return Venue(self, config)
 
 
 class Venue(AttachedVenue, pytest_ouchgate.Venue):
     _Process = ServerProcess
 
-    def __init__(self, harness: Harness, folder: Path, config: dict[str, Any]) -> None:
+    def __init__(self, harness: Harness, config: dict[str, Any]) -> None:
         __tracebackhide__ = True
         self._interrupted: list[Trader] = []
-        pytest_ouchgate.Venue.__init__(self, harness, folder, config)
+        pytest_ouchgate.Venue.__init__(self, harness, config)
         AttachedVenue.__init__(self, self.loaded, harness.loop, harness.timeout)
 
     def write_config(self) -> None:

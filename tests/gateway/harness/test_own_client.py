@@ -144,6 +144,17 @@ def test_a_reset_leaves_nothing_of_the_last_test(venue):
     assert not venue.request("Status")["faults"]
 
 
+@pytest.mark.parametrize("fault", [("delay", 60_000), ("silence", 60)])
+def test_a_client_that_gave_up_on_its_reply_holds_nothing_up(venue, fault):
+    venue.fault("one", *fault)
+    with connect(venue) as sock:
+        sock.sendall(data(order("A")) + packet(b"O"))
+        assert tokens(venue) == ["A"]
+    venue.reset()
+    with connect(venue) as sock:
+        assert sock.recv(3)[2:] == b"A"
+
+
 @pytest.mark.slow
 def test_trades_outlast_a_restart_and_a_moved_clock_does_not_outlast_a_reset(venue):
     venue.seed(bids=[(100, "10.00")], offers=[(40, "10.00"), (50, "10.00")])

@@ -47,7 +47,8 @@ def python(folder, *arguments, **environment):
 
 
 def test_the_package_loads_nothing_heavy_and_none_of_our_three(tmp_path):
-    loaded = python(tmp_path, "-c", "import pytest_ouchgate, sys; print(*sys.modules)").split()
+    program = "from pytest_ouchgate import *; import sys; print(*sys.modules)"
+    loaded = python(tmp_path, "-c", program).split()
     assert "pytest_ouchgate.venue" in loaded
     assert not {"engine", "gateway", "protocol", "pytest", "trio", "asyncio"} & set(loaded)
 

@@ -28,6 +28,7 @@ def expect_accepted(trader, token):
         trader.expect("Accepted", **{name: token})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("port", PROTOCOLS)
 def test_each_reply_comes_once_whatever_the_fault(venue, port):
     trader = venue.client(port)
