@@ -27,7 +27,15 @@ from gateway.venue.translators.ouch50.requests import Ouch50Translator
 log = structlog.get_logger()
 
 _ORDERS_A_TURN = 2000
-_ONLY_LOOKS = requests.Status | requests.ListPorts | requests.ShowBook | requests.ListOrders
+_ONLY_LOOKS = (
+    requests.Status
+    | requests.ListPorts
+    | requests.ShowBook
+    | requests.ListOrders
+    | requests.ListTrades
+    | requests.ListProblems
+    | requests.ShowStream
+)
 
 
 class Admin:
@@ -51,8 +59,7 @@ class Admin:
         return {"faults": self.context.faults.describe() + [f"{n} reject" for n in rejecting]}
 
     async def answer(self, request: requests.Request) -> Any:
-        only_looks = _ONLY_LOOKS | requests.ListTrades | requests.ListProblems | requests.ShowStream
-        if not isinstance(request, only_looks):
+        if not isinstance(request, _ONLY_LOOKS):
             self.role.require_ready_to_lead()
         match request:
             case requests.Status():
