@@ -181,3 +181,16 @@ def test_a_price_is_read_as_the_venue_reads_it():
     for _ in range(3000):
         text = "".join(rng.choices("0001259..$ -e٣", k=rng.randrange(9)))
         assert outcome(to_price, text) == outcome(parse_dollars, text), text
+
+
+@pytest.mark.slow
+def test_a_symbols_file_takes_the_place_of_the_default_symbols(tmp_path):
+    (tmp_path / "symbols.txt").write_text("TSLA\n")
+    with Harness(tmp_path) as harness:
+        venue = harness.start(PORTS, venue={"symbols_file": str(tmp_path / "symbols.txt")})
+        venue.seed("TSLA", bids=[(100, "10.00")])
+        assert [row["symbol"] for row in venue.orders()] == ["TSLA"]
+        with pytest.raises(VenueError, match="no symbol 'AAPL'"):
+            venue.book("AAPL")
+        with pytest.raises(ValueError, match="name the symbol"):
+            venue.book()
