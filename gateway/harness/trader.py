@@ -28,7 +28,7 @@ class Host(Protocol):
     loaded: Config
 
     def address(self, port: str) -> str: ...
-    def settle(self) -> dict[str, int]: ...
+    def last_numbers(self) -> dict[str, int]: ...
     def last_user_ref(self, port: str) -> int: ...
 
 
@@ -210,14 +210,14 @@ class Trader:
         """Wait until the venue has dealt with all that was sent, and its replies are here."""
         __tracebackhide__ = True
         if self.ending is None:
-            last = self._venue.settle().get(self.name, 0)
+            last = self._venue.last_numbers().get(self.name, 0)
             if not self._wait_for(lambda: self._sequence > last or self.ending is not None):
                 self._fail(f"did not reach message {last} in {self.timeout:g} s", [], self._read)
 
     def _has_missed_nothing(self) -> bool:
         if isinstance(self.ending, SessionEnded):
             return True
-        return self._venue.settle().get(self.name, 0) < self._sequence
+        return self._venue.last_numbers().get(self.name, 0) < self._sequence
 
     def _wait_for(self, condition: Callable[[], bool]) -> bool:
         with self._changed:
