@@ -3,7 +3,7 @@
 import gc
 import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
@@ -85,7 +85,9 @@ def open_store(config: Config) -> closing[Store]:
     return closing(Store(config.data_dir, sync=journal.sync == "always" and not journal.nats))
 
 
-async def serve(config: Config, ready_path: Path | None, trace_path: Path | None) -> None:
+async def serve(
+    config: Config, ready_path: Path | None, trace_path: Path | None, untraced: Collection[str] = ()
+) -> None:
     raise_descriptor_limit()
     warnings = warnings_for(config)
     for warning in warnings:
@@ -94,7 +96,7 @@ async def serve(config: Config, ready_path: Path | None, trace_path: Path | None
         trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals,
         open_store(config) as store,
         closing(ReadyFile(ready_path)) as ready_file,
-        open_trace(trace_path, lambda: server.context.config) as trace,
+        open_trace(trace_path, lambda: server.context.config, untraced) as trace,
     ):
         server: Server = Server(config, store, time.time_ns)
         server.context.trace = trace

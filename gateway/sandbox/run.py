@@ -22,7 +22,6 @@ from gateway.config.load import load_config
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
 from gateway.sandbox.folder import MARKET_PORT
-from gateway.sandbox.quiet import users_trace
 from gateway.sandbox.welcome import welcome
 from gateway.serve import serve
 from gateway.server.ready import ReadyFile, remove_if_stale
@@ -59,13 +58,13 @@ class Sandbox:
 
     async def run(self, ready_path: Path | None, trace_path: Path | None) -> None:
         remove_if_stale(self._servers_ready_path)
-        with closing(ReadyFile(ready_path)) as ready_file, users_trace(trace_path) as trace:
+        with closing(ReadyFile(ready_path)) as ready_file:
             async with background() as nursery:
                 nursery.start_soon(self._keep_market_running)
                 nursery.start_soon(self._announce, ready_file)
                 nursery.start_soon(self._slow_down_when_idle)
                 nursery.start_soon(_stop_with_the_terminal)
-                await serve(self._config, self._servers_ready_path, trace)
+                await serve(self._config, self._servers_ready_path, trace_path, [MARKET_PORT])
 
     def _servers_facts(self) -> dict[str, Any]:
         """Empty unless the ports are open."""

@@ -1,7 +1,7 @@
 """Each message on the wire, decoded. What does not decode is not shown: it may be a login."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
@@ -105,11 +105,16 @@ class _FixTap(Tap):
 
 
 class Trace:
-    def __init__(self, outlet: Outlet, config_in_force: Callable[[], Config]) -> None:
+    def __init__(
+        self, outlet: Outlet, config_in_force: Callable[[], Config], untraced: Collection[str]
+    ) -> None:
         self._outlet = outlet
+        self._untraced = untraced
         self._config_in_force = config_in_force
 
-    def taps(self, port: str, protocol: str) -> tuple[Tap, Tap]:
+    def taps(self, port: str, protocol: str) -> tuple[Tap, Tap] | None:
+        if port in self._untraced:
+            return None
         inward, outward = self._writer(port, "in "), self._writer(port, "out")
         config = self._config_in_force()
         username, password = config.settings.ports[port].username, config.password_of(port)
@@ -120,7 +125,8 @@ class Trace:
         return _SoupClientTap(inward, requests, (username, password)), _SoupTap(outward, replies)
 
     def note_problem(self, port: str, words: str) -> None:
-        self._writer(port, "problem")(words)
+        if port not in self._untraced:
+            self._writer(port, "problem")(words)
 
     def _writer(self, port: str, direction: str) -> Write:
         return lambda text: self._outlet.write(_line(f"{port} {direction} {text}"), port)
@@ -131,7 +137,9 @@ def _line(text: str) -> str:
 
 
 @contextmanager
-def open_trace(path: Path | None, config_in_force: Callable[[], Config]) -> Iterator[Trace | None]:
+def open_trace(
+    path: Path | None, config_in_force: Callable[[], Config], untraced: Collection[str]
+) -> Iterator[Trace | None]:
     if path is None:
         yield None
         return
@@ -142,6 +150,6 @@ def open_trace(path: Path | None, config_in_force: Callable[[], Config]) -> Iter
             path.chmod(0o600)  # it holds every firm's orders, even if we did not make it
     outlet = Outlet("trace", destination, lambda count: _line(f"{count} lines were dropped"))
     try:
-        yield Trace(outlet, config_in_force)
+        yield Trace(outlet, config_in_force, untraced)
     finally:
         outlet.finish()
