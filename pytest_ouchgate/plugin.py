@@ -19,11 +19,9 @@ class _Reporter:
     def __init__(self) -> None:
         self.harnesses: list[tuple[str, BaseHarness[Any]]] = []  # each with its fixture's name
 
-    @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_makereport(
-        self, item: pytest.Item
-    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
-        report = yield
+    @pytest.hookimpl(hookwrapper=True)  # the older form, since any pytest may load this
+    def pytest_runtest_makereport(self, item: pytest.Item) -> Generator[None, Any, None]:
+        report = (yield).get_result()
         if report.failed:
             used = {"ouchgate", *getattr(item, "fixturenames", ())}
             venues = [v for name, harness in self.harnesses if name in used for v in harness.venues]
@@ -31,7 +29,6 @@ class _Reporter:
                 which = f" of venue {number}" * (len(venues) > 1)
                 for title, text in sections_of(venue).items():
                     report.sections.append((f"ouchgate {title}{which}", text))
-        return report
 
 
 def harness_fixture(

@@ -11,7 +11,7 @@ from gateway.config.difference import config_difference
 from gateway.config.document import FileProblems
 from gateway.config.load import load_config
 from gateway.config.pairs import changed_pairs
-from gateway.config.settings import Config
+from gateway.config.settings import Config, Settings
 from gateway.errors import GatewayError
 from gateway.router.router import Router
 from gateway.server.listeners import ListenerByPort, Listeners, bind_ports, discard_unused
@@ -78,12 +78,17 @@ class Reloader:
         canceled: int = await self.context.sequencer.submit(command)
         for _, link, cause in shut_out(self.context, config.settings):
             link.drop(cause)
+        self._clear_faults(config.settings)
         self.context.config = config
-        if not config.settings.venue.fault_injection:
-            self.context.faults.clear()
         self.listeners.switch_to(planned)
         await self.router.configure(config)
         return canceled
+
+    def _clear_faults(self, new: Settings) -> None:
+        """Only those of ports that stay what they were can go on."""
+        old = self.context.config.settings.ports
+        same = {n for n, port in new.ports.items() if n in old and port.kind == old[n].kind}
+        self.context.faults.clear(but_for=same if new.venue.fault_injection else ())
 
 
 def _compare_with_file(

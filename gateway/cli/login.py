@@ -89,9 +89,7 @@ def logs_in(*, any_protocol: bool = True, fix: bool = False) -> Callable[[Comman
         def with_login(**arguments: Any) -> None:
             login = _resolve(**{name: arguments.pop(name) for name in shared})
             if login.is_fix and not fix:
-                raise InputError(
-                    f"this command speaks ouch42, ouch50 and itch50, not {login.protocol}"
-                )
+                raise InputError(f"this command needs an OUCH port, not a {login.protocol} one")
             command(login=login, **arguments)
 
         # typer finds a command's options in its signature and its annotations.

@@ -1,5 +1,6 @@
 """`send` on a SoupBinTCP port: OUCH, or an ITCH feed."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractAsyncContextManager, contextmanager, suppress
 from functools import partial
@@ -24,6 +25,7 @@ Terms = ouch42.Accepted | ouch42.Replaced | ouch50.Accepted | ouch50.Replaced
 
 
 async def watch(login: Login, sequence: int, seconds: float) -> None:
+    _name_the_zone(login)
     with _naming_the_protocol(login):
         async with _log_in(login, sequence) as client:
             client.reconnect_for = RECONNECT_SECONDS
@@ -35,6 +37,7 @@ async def exchange(login: Login, message: Message, seconds: float, outcome: Outc
         message.encode()
     except ValueError as error:
         raise InputError(str(error)) from None
+    _name_the_zone(login)
     with _naming_the_protocol(login):
         async with _log_in(login, 0) as client:
             try:
@@ -122,7 +125,18 @@ def _naming_the_protocol(login: Login) -> Iterator[None]:
         yield
     except ProtocolError as error:
         raise GatewayError(f"cannot read the venue's message: {error}\n{_is_it(login)}") from None
+    except ConnectionLost as error:
+        if "connection was closed" not in str(error):
+            raise
+        raise GatewayError(f"{error}\n{_is_it(login)}") from None
 
 
 def _is_it(login: Login) -> str:
     return f"This spoke {login.protocol}. If the port speaks something else, pass --protocol"
+
+
+def _name_the_zone(login: Login) -> None:
+    """OUCH's times do not say, and a script may count on the columns that they are in."""
+    if sys.stderr.isatty():
+        zone = login.settings.venue.timezone if login.settings else "the venue's time zone"
+        print(f"Times are in {zone}.", file=sys.stderr)

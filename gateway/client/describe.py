@@ -48,7 +48,7 @@ def name_of(message: AnyMessage) -> str:
 def describe_fix(message: FixMessage) -> str:
     """With the time first, and a report's ExecType in a word."""
     stamp = (message[tags.TRANSACT_TIME] or "").partition("-")[2]
-    when = f"{printable(stamp)} UTC" if stamp else "-"
+    when = f"{printable(stamp)} UTC " if stamp else ""
     kind = _EXEC_TYPES_OF_42.get(message[tags.EXEC_TRANS_TYPE] or "", message[tags.EXEC_TYPE])
     word = f" ({_EXEC_TYPES[kind]})" if kind in _EXEC_TYPES else ""
     fields = {
@@ -56,7 +56,7 @@ def describe_fix(message: FixMessage) -> str:
         for name, value in message.named_fields().items()
         if name not in _LEFT_OUT and tag_of(name) not in _FIX_NOISE
     }
-    return show_fields(f"{when} {printable(message.name)}{word}", fields)
+    return show_fields(f"{when}{printable(message.name)}{word}", fields)
 
 
 def describe(message: AnyMessage | UnknownMessage, only: Collection[str] = ()) -> str:

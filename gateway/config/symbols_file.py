@@ -211,15 +211,20 @@ class _Reader:
 def _find_header(lines: list[str]) -> tuple[int, str]:
     """The header's line number, or 0 if there is none; and the delimiter."""
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+    found = 0, _commonest_delimiter(lines)
     for number, line in filled[:_TITLE_LINES]:
         for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
             cells = list(map(_plain, next(_split([line[:10_000]], delimiter))))
             is_comment = line.lstrip().startswith("#") and len(cells) == 1
             if _is_header(cells) and not is_comment:
-                if delimiter not in line:
-                    delimiter = _commonest_delimiter(lines)
-                return number, delimiter
-    return 0, _commonest_delimiter(lines)
+                found = number, delimiter if delimiter in line else _commonest_delimiter(lines)
+                if sum(map(bool, cells)) > 1:  # one cell may be a title, such as "Symbols"
+                    return found
+                break
+        else:
+            if found[0]:
+                break
+    return found
 
 
 def _commonest_delimiter(lines: list[str]) -> str:
@@ -230,7 +235,7 @@ def _commonest_delimiter(lines: list[str]) -> str:
 def _is_header(cells: list[str]) -> bool:
     headings = list(map(_heading, cells))
     names = [cells[place] for place in _places_of(_SYMBOL_HEADINGS, headings)]
-    is_plainly_a_heading = any(len(name) > _LONGEST_LOOKALIKE for name in names)
+    is_plainly_a_heading = any(len(n) > _LONGEST_LOOKALIKE or n.istitle() for n in names)
     has_another = any(_places_of(column.headings, headings) for column in _COLUMNS.values())
     return bool(names) and (is_plainly_a_heading or has_another)
 

@@ -36,6 +36,7 @@ _OTHER_DOLLARS = 100
 _SYMBOLS_TRADED = 8
 _START_POLL_SECONDS = 0.01
 _POLL_SECONDS = 1.0
+_BUILD_SECONDS = 5.0
 # With nobody to trade with, the market only fills the disk.
 _IDLE_AFTER_SECONDS = 60.0
 _IDLE_RATE = DEFAULT_RATE / 10
@@ -88,9 +89,12 @@ class Sandbox:
             tls=context_for_port(config, MARKET_PORT, "", ""),
         )
 
-    async def _keep_market_running(self) -> None:
+    async def _wait_for_the_venue(self) -> None:
         while not self._servers_facts():  # noqa: ASYNC110 (a file cannot be waited for)
             await trio.sleep(_START_POLL_SECONDS)
+
+    async def _keep_market_running(self) -> None:
+        await self._wait_for_the_venue()
         while True:
             try:
                 await self._simulator.run()
@@ -105,7 +109,9 @@ class Sandbox:
                     self._config = config
 
     async def _announce(self, ready_file: ReadyFile) -> None:
-        await self._simulator.built.wait()
+        await self._wait_for_the_venue()
+        with trio.move_on_after(_BUILD_SECONDS):  # a user's large order may be in the market's way
+            await self._simulator.built.wait()
         config = self._config
         written: dict[str, Any] = {}
         while facts := self._servers_facts():  # a reload may change the ports

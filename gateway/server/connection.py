@@ -217,7 +217,7 @@ class Connection:
             place = lobby.waiting(self.name, link, math.inf)
         with link.scope, place:
             if self._line is not None:
-                await self._line.finish()
+                await self.context.faults.finish(self.name, self._line)
             await part(link, self.outbox, farewell, logged_in=self.logged_in)
         if self.outbox.undelivered > 0 and self.venue.ended:
             self.log.warning("day_ended_with_messages_unread", bytes=self.outbox.undelivered)

@@ -11,6 +11,7 @@ from gateway.config.settings import Config
 from gateway.server.faults import WireFaults
 from gateway.server.link import Link
 from gateway.server.lobby import Lobby
+from gateway.server.masking import mask_run_on_fields
 from gateway.server.problems import Problems
 from gateway.server.sequencer import Sequencer
 from gateway.server.trace import Trace
@@ -36,7 +37,9 @@ class ServerContext:
         sequencer.on_problem = self.complain
 
     def complain(self, port: str, kind: str, words: str, peer: str = "") -> None:
-        self.problems.add(port, peer or self._last_peer.get(port, ""), kind, words, self.trace)
+        self.problems.add(
+            port, peer or self._last_peer.get(port, ""), kind, mask_run_on_fields(words), self.trace
+        )
 
     async def wait_until_free(self, port: str) -> None:
         """Give a connection that its client has just dropped the time to be noticed and to end."""

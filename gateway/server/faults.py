@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -68,12 +68,17 @@ class FaultyLine:
             self._nursery.start_soon(self._pass_all_on)
         self._alarm.cancel()
 
+    def set_delay(self, seconds: float) -> None:
+        self.due.delay = seconds
+        self._alarm.cancel()
+
     async def finish(self) -> None:
         """The last replies of a connection that is closing are late too."""
+        owed = self._stream.end
         self._outbox.mute(False)
-        for arrived_at, end in [] if self._link.broken else list(self._arrivals):
-            await trio.sleep_until(arrived_at + self.due.delay)
-            self._outbox.hold_at(end)
+        while self._arrivals and not self._link.broken and self._arrivals[0][1] <= owed:
+            await self._wait_for_next()
+            self._outbox.hold_at(self._arrivals.popleft()[1])
 
     def close(self) -> None:
         if self._is_holding:
@@ -91,28 +96,37 @@ class FaultyLine:
 
     async def _pass_all_on(self) -> None:
         while True:
+            await self._wait_for_next()
+            await self._pass_on(self._arrivals[0][1])
+            self._arrivals.popleft()
+
+    async def _wait_for_next(self) -> None:
+        while True:
             due_at = self._arrivals[0][0] + self.due.delay if self._arrivals else math.inf
             if due_at <= trio.current_time():
-                await self._pass_on(self._arrivals[0][1])
-                self._arrivals.popleft()
-            else:
-                with trio.CancelScope() as self._alarm:
-                    await trio.sleep_until(due_at)
+                return
+            with trio.CancelScope() as self._alarm:
+                await trio.sleep_until(due_at)
 
     async def _pass_on(self, end: int) -> None:
         while (self.due.cut or self.due.gap) and self._passed < end:
             data, start = self._stream.read(self._passed), self._passed
             size, kind = frame_end(data, 0), fix_type_of(data)
             is_reply, is_in_a_gap = kind not in SESSION_TYPES, start == self._gap_ends_at
+            may_be_left_out = bool(kind) and (is_reply or (is_in_a_gap and kind == HEARTBEAT))
+            # After each wait, the fault may have been cleared.
             if self.due.cut and is_reply:
                 await self._outbox.send_up_to(start + size // 2)
-                self.due.cut = False
-                self._link.fail("cut on demand")
-                await trio.sleep_forever()
-            if self.due.gap and (is_reply or (is_in_a_gap and kind == HEARTBEAT)):
+                if self.due.cut:
+                    self.due.cut = False
+                    self._link.fail("cut on demand")
+                    await trio.sleep_forever()
+                self._outbox.hold_at(start + size)
+            elif self.due.gap and may_be_left_out:
                 await self._outbox.send_up_to(start)
-                self._outbox.skip(size)
-                self.due.gap, self._gap_ends_at = max(0, self.due.gap - 1), start + size
+                if self.due.gap:
+                    self._outbox.skip(size)
+                    self.due.gap, self._gap_ends_at = self.due.gap - 1, start + size
             elif is_in_a_gap:  # the session needs this message, so the gap ends early
                 self.due.gap = 0
             self._passed += size
@@ -130,15 +144,26 @@ class WireFaults:
     def __init__(self) -> None:
         self._waiting: dict[str, Due] = defaultdict(Due)  # by port
         self._lines: dict[str, list[FaultyLine]] = defaultdict(list)
+        self._closing: dict[FaultyLine, str] = {}  # each with its port
 
     def arm(self, fault: Fault) -> None:
         lines, waiting = self._lines[fault.port], self._waiting[fault.port].changed_by(fault)
         self._waiting[fault.port] = Due(delay=waiting.delay) if lines else waiting
         for line in lines:
             line.change(line.due.changed_by(fault), silence_too=fault.kind in ("silence", "clear"))
+        for line, port in self._closing.items():
+            if port == fault.port:
+                line.set_delay(waiting.delay)
 
-    def clear(self) -> None:
-        for port in [*self._waiting]:
+    async def finish(self, port: str, line: FaultyLine) -> None:
+        self._closing[line] = port
+        try:
+            await line.finish()
+        finally:
+            del self._closing[line]
+
+    def clear(self, but_for: Container[str] = ()) -> None:
+        for port in [port for port in self._waiting if port not in but_for]:
             self.arm(Fault(port, "clear"))
 
     def describe(self) -> list[str]:

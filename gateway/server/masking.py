@@ -18,6 +18,10 @@ _PLAIN_LOGIN_TAGS = (
     tags.RESET_SEQ_NUM_FLAG,
 )
 _LONGEST_SHOWN = 40
+# So much of a password's start counts as the password. Any less would let a stranger who reads
+# the status page guess it piece by piece, from what is masked.
+_TELLING = 6
+_RUN_ON_SECRET = re.compile(r"(?<!\d)(96|554|925)=[^\s']*")
 
 
 class Secrets:
@@ -31,17 +35,25 @@ class Secrets:
         if len(text) > _LONGEST_SHOWN:
             return f"{len(text)} characters long"
         plain = text.strip(" \0").upper()
-        has_own = bool(self.own) and self.own.upper() in plain
+        has_own = bool(self.own) and self.own[:_TELLING].upper() in plain
         is_any = bool(plain) and any(plain == password.upper() for password in self._all)
         return _MASK if has_own or is_any or "=" in text else quoted(text)
 
     def show_username(self, login: LoginRequest, expected: str) -> str:
-        """If the two fields are swapped, the username is the start of the password."""
-        given = login.username.strip(" \0").upper()
-        is_swapped = expected.upper() in login.password.upper() or (
-            len(given) == 6 and any(given == password[:6].upper() for password in self._all)
-        )
-        return _MASK if is_swapped else self.show(login.username)
+        """If the fields are swapped or not padded, the username holds part of the password."""
+        both = f"{login.username:6}{login.password}".upper()
+        starts = [password[:_TELLING].upper() for password in self._all]
+        is_swapped = expected.upper() in login.password.upper()
+        has_password = any(0 <= both.find(start) < 6 for start in starts)
+        is_in_place = login.password.upper() == self.own.upper()
+        may_run_on = both.startswith(expected.upper()) and not is_in_place
+        is_hidden = has_password or may_run_on or (is_swapped and not is_in_place)
+        return _MASK if is_hidden else self.show(login.username)
+
+
+def mask_run_on_fields(words: str) -> str:
+    """A FIX field that lacks its SOH holds the next, which may be a password."""
+    return _RUN_ON_SECRET.sub(rf"\1={_MASK}", words) if "=" in words else words
 
 
 def mask_soup_login(login: LoginRequest, username: str, password: str) -> LoginRequest:

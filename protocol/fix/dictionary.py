@@ -138,6 +138,12 @@ _LETTERS_IN_44: Final[dict[int, bytes]] = _LETTERS_IN_42 | {
     tags.SIDE: b"123456789ABCDEFG",
     tags.ORD_TYPE: b"123456789ABCDEFGHIJKLMP",
 }
+# Of those, the values that an order may have here.
+TAKEN: Final = {
+    tags.SIDE: "1, 2, 5 or 6",
+    tags.ORD_TYPE: "1 (market) or 2 (limit)",
+    tags.TIME_IN_FORCE: "0, 1, 3, 4, 5, 6 or A",
+}
 
 
 def _roles_of(tag: i64) -> i64:
@@ -146,12 +152,11 @@ def _roles_of(tag: i64) -> i64:
     return 0
 
 
-def form_of(tag: int, version: bytes) -> str:
+def form_of(tag: int) -> str:
     """What a value of that tag must be, in words."""
     roles = _roles_of(min(tag, _LAST_TAG_WITH_A_ROLE))
     if roles & _IS_LETTER:
-        letters = (_LETTERS_IN_42 if version == VERSIONS["fix42"] else _LETTERS_IN_44)[tag]
-        return f"one of the characters {letters.decode()}"
+        return TAKEN.get(tag) or " or ".join(_LETTERS_IN_42[tag].decode())
     if roles & _IS_TIMESTAMP or tag == tags.SENDING_TIME:
         return "a time in UTC, as YYYYMMDD-HH:MM:SS or with a fraction after that"
     if roles & (_IS_COUNT | _IS_DECIMAL):

@@ -23,6 +23,7 @@ WRONG_VERSION: Final = -1
 REPEAT: Final = -2
 BEYOND_A_GAP: Final = -3
 REJECTS_OURS: Final = -4
+BAD_LOGON: Final = -5
 
 LOGGED_OUT: Final = "logged out"
 MAX_CLOCK_ERROR: Final = 120 * 1_000_000_000
@@ -181,6 +182,7 @@ class Session:
 
     def _start_again(self, logon: Frame, now: int) -> None:
         if objection := self.objection_to_logon(logon, now):
+            self._tell(logon, BAD_LOGON, tags.MSG_TYPE)
             self.log_out(objection)
         else:  # what is waiting on either side has the old numbers
             self._queued, self._gap_ends_at, self.resends = {}, 0, []

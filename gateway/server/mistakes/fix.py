@@ -30,8 +30,10 @@ def in_garbled(data: bytes, protocol: str) -> str:
         return (
             "BodyLength (9) must be its second field, and each field must end with SOH, the byte 1"
         )
+    data, next_start, _ = data[1:].partition(b"8=FIX")
+    data = b"8" + data
     if (trailer := _TRAILER.search(data, opening.end() - 1)) is None:
-        return "it does not end with CheckSum (10)"
+        return "it ends before its CheckSum (10)" + ", where the next one starts" * bool(next_start)
     end = trailer.start() + 1
     length, checksum = end - opening.end(), f"{sum(data[:end]) % 256:03}"
     if int(opening[1]) != length:
@@ -65,6 +67,7 @@ class FixMistakes:
         if (fault := self._session.fault_in(logon, now)) and fault[1] not in [t for _, t in faults]:
             faults.append(fault)
         words = [self._describe(logon, *fault, now) for fault in faults]
+        words += self._in_logon_terms(logon)
         if not password_is_right:
             is_there = tags.PASSWORD in logon or tags.RAW_DATA in logon
             words.append(f"Password (554) is {'wrong' if is_there else 'missing'}")
@@ -79,12 +82,28 @@ class FixMistakes:
         if reason == rules.BEYOND_A_GAP:
             return "connection", f"{name} came where {expected} was next, so a resend was asked for"
         if reason == rules.REJECTS_OURS:
-            ours, text = parse_count(frame.get(tags.REF_SEQ_NUM)), self._show(frame, tags.TEXT)
+            ours, text = self._show(frame, tags.REF_SEQ_NUM), self._show(frame, tags.TEXT)
             return (
                 "ignored",
                 f"{name} of the venue's message {ours} was ignored; its Text is {text}",
             )
+        if reason == rules.BAD_LOGON:
+            why = self.in_logon(frame, now, password_is_right=True)
+            return "rejected", f"{name} was rejected: {why}"
         return "rejected", f"{name} was rejected: {self._describe(frame, reason, tag, now)}"
+
+    def _in_logon_terms(self, logon: Frame) -> list[str]:
+        number, wanted = parse_count(logon.get(tags.MSG_SEQ_NUM)), {}
+        if parse_count(logon.get(tags.ENCRYPT_METHOD, b"0")):
+            wanted[tags.ENCRYPT_METHOD] = "0"
+        if self._session.asks_for_reset(logon) and number != 1:
+            wanted[tags.MSG_SEQ_NUM] = "1 with ResetSeqNumFlag (141)"
+        elif number < 1:
+            wanted[tags.MSG_SEQ_NUM] = "1 or more"
+        return [
+            f"{name_of_tag(tag)} is {self._show(logon, tag)}, and must be {value}"
+            for tag, value in wanted.items()
+        ]
 
     def _describe(self, frame: Frame, reason: int, tag: int, now: int) -> str:
         sender, field, came = self._session.sender, name_of_tag(tag), self._show(frame, tag)
@@ -99,14 +118,16 @@ class FixMistakes:
                 return f"{field} is {came}, {_how_far_off(frame[tag], now)}"
             case fix.SENDING_TIME_PROBLEM:
                 return f"{field} is {came}, and must not be later than SendingTime (52)"
-            case fix.TAG_MISSING | fix.NO_VALUE:
-                return f"{field} is missing, or has no value"
+            case fix.TAG_MISSING:
+                return f"{field} is missing"
+            case fix.NO_VALUE:
+                return f"{field} is empty; give it a value, or leave it out"
             case fix.INVALID_MSG_TYPE:
                 return f"{sender.version.decode()} has no such MsgType (35)"
             case fix.OUT_OF_RANGE if tag == tags.NEW_SEQ_NO:
                 return f"{field} is {came}, and must not go back from {self._session.next_in}"
             case fix.OUT_OF_RANGE | fix.BAD_FORMAT:
-                return f"{field} is {came}, and must be {fix.form_of(tag, sender.version)}"
+                return f"{field} is {came}, and must be {fix.form_of(tag)}"
             case fix.OUT_OF_ORDER:
                 return f"{field} belongs to the header, and must come before the body"
         return f"{field}: {fix.REJECT_TEXTS[reason].decode().lower()}"

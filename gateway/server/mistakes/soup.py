@@ -33,13 +33,18 @@ def in_credentials(login: LoginRequest, username: str, secrets: Secrets) -> str:
     if "\0" in login.username + login.password:
         return "the username and the password are padded with zero bytes, and must have spaces"
     if login.username.strip(" ").upper() != username.upper():
-        return f"the username is {secrets.show_username(login, username)}, and must be {username!a}"
+        came = secrets.show_username(login, username)
+        return f"the username is {came}, and must be {username!a}, with spaces up to 6 characters"
     return f"the password of {username!a} is {'wrong' if login.password else 'missing'}"
 
 
 def in_message(message: bytes | None, protocol: str, fault: str) -> str:
+    if fault.startswith("unexpected packet"):
+        return f"{fault}; requests go in packets of type 'U', and a client's heartbeat is 'R'"
     if message is None or protocol not in _REQUESTS:
         return fault
+    if "appendage length" in fault:
+        fault += "; its first two bytes must give the number that follow them"
     fitting = [name for name, requests in _REQUESTS.items() if _decodes(requests, message)]
     if fitting and protocol not in fitting:
         return f"{fault}; {protocols.wrong_protocol(protocols.NAMES[fitting[0]], protocol)}"

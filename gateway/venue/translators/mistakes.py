@@ -56,7 +56,8 @@ def explain(reason: RejectReason, sent: AsSent, port: Port) -> str:
         case RejectReason.SHARES:
             return f"the shares are {shares}, and must be a whole number from 1 to {MAX_SHARES}"
         case RejectReason.MIN_QUANTITY:
-            lots = ", and a multiple of the round lot" if port.follows_nasdaq else ""
+            lot = state.settings.round_lot_of(sent.symbol)
+            lots = f", and a multiple of {lot}" if port.follows_nasdaq else ""
             return f"MinQty is {_bare(sent.minimum)}, and must be at most its {shares} shares{lots}"
         case RejectReason.FIRM:
             return f"the firm is {quoted(sent.firm)}, and must be {' or '.join(settings.mpids)}"

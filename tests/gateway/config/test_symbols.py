@@ -51,6 +51,8 @@ def lots(config):
         ('symbol,roundLot\nA,"1,000"\nB\n', {"A": 1000, "B": 100}),
         ("# symbols\nSYM\n\nna # Nano, a test\nTRUE,\n", {"SYM": 100, "NA": 100, "TRUE": 100}),
         ("Symbol\nA\n", {"A": 100}),
+        ("Code\nA\nCODE\n", {"A": 100, "CODE": 100}),
+        ("Symbols (Dec 2026),,\n\nTicker,Name,Round lot\nA,An A,40\n", {"A": 40}),
     ],
 )
 def test_each_kind_of_file(tmp_path, text, expected):

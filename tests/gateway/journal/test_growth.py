@@ -22,7 +22,7 @@ from gateway.venue.record.decoding import UnknownRecord
 from gateway.venue.record.tagged_facts import decode_tagged_fact
 from gateway.venue.recovery.reader import FactReader
 from gateway.venue.venue import Venue
-from tests.support.environment import ROOT, run_on, run_ouchgate
+from tests.support.environment import ROOT, run_on
 from tests.support.in_process import make_config
 from tests.support.mutation import mutated
 from tests.support.wire import order
@@ -143,6 +143,7 @@ A_LATER_RELEASE = {
 """,
     ),
 }
+FROM_THE_PATH = [sys.executable, "-Pm", "gateway"]
 RECOVER = """
 import json, sys, pathlib
 from gateway.journal.store import Store
@@ -161,6 +162,7 @@ def test_a_new_term_is_one_field_and_an_earlier_release_refuses_it(ouchgate, tmp
     later = os.environ | {"PYTHONPATH": str(tmp_path)}
     with monkeypatch.context() as patch:
         patch.setenv("PYTHONPATH", str(tmp_path))
+        patch.setattr("pytest_ouchgate.process.OUCHGATE", FROM_THE_PATH)
         venue = ouchgate.start({"a": {"mpid": "ABCD"}})
     trader = venue.client("a")
     for token, iso in ("plain", "N"), ("novel", "Y"), ("last", "N"):
@@ -168,7 +170,8 @@ def test_a_new_term_is_one_field_and_an_earlier_release_refuses_it(ouchgate, tmp
         trader.expect("Accepted")
     venue.stop()
 
-    story = run_ouchgate("audit", "explain", "novel", "-c", venue.config_path, env=later).stdout
+    command = [*FROM_THE_PATH, "audit", "explain", "novel", "-c", venue.config_path]
+    story = subprocess.check_output(command, env=later, text=True)
     assert "at_tea_time, colour red" in story
     for from_a_snapshot in True, False:
         if not from_a_snapshot:

@@ -2,6 +2,7 @@
 
 import pytest
 import trio
+import trio.testing
 
 from gateway.admin.requests import Status
 from gateway.errors import GatewayError
@@ -174,3 +175,22 @@ def test_what_cannot_be_asked_for_and_cancelling_one_order(ouchgate):
     fix.expect("ExecutionReport", cl_ord_id="A", ord_status="4")
     four.expect(ouch42.Canceled, token="B")
     four.expect_nothing()
+
+
+async def test_clear_ends_what_is_under_way_and_a_gap_spares_ouch(tmp_path, autojump_clock):
+    async with running(make_config(tmp_path, **ALLOWED)) as server:
+        peer, arm = await server.log_in(), server.context.faults.arm
+        for fault in ("silence", "9"), ("cut",), ("gap", "2"):
+            arm(Fault("a", *fault))
+        await peer.send(data(order("A")))
+        await trio.testing.wait_all_tasks_blocked()
+        arm(Fault("a", "clear"))
+        assert (await peer.message()).token == "A"
+        for fault in ("gap", "2"), ("delay", "9000"):  # as if the port had been FIX
+            arm(Fault("a", *fault))
+        began = trio.current_time()
+        await peer.send(data(order("B")) + packet(b"O"))
+        await trio.testing.wait_all_tasks_blocked()
+        arm(Fault("a", "delay", "0"))
+        assert (await peer.message()).token == "B"
+        assert trio.current_time() - began < 1

@@ -6,6 +6,7 @@ from gateway.venue.translators.codes import ROUTES
 from gateway.venue.translators.fix import nasdaq, options
 from gateway.venue.translators.mistakes import AsSent
 from protocol.fix import tags
+from protocol.fix.dictionary import TAKEN
 from protocol.fix.frame import Frame
 from protocol.fix.message import name_of_tag, name_of_type
 from protocol.fix.nasdaq import LONGEST_NAME
@@ -33,14 +34,14 @@ def as_sent(message: Frame, follows_nasdaq: bool) -> AsSent:
     sent.price, sent.minimum = text_of(tags.PRICE), text_of(tags.MIN_QTY)
     sent.firm = options.firm_in(message).decode("latin-1")
     if message.get(tags.SIDE) not in options.SIDES:
-        wanted(RejectReason.SIDE, tags.SIDE, "1, 2, 5 or 6")
+        wanted(RejectReason.SIDE, tags.SIDE, TAKEN[tags.SIDE])
     elif follows_nasdaq:
         wanted(RejectReason.SIDE, tags.SIDE, "the same as the order's")
     if not sent.price:
         wanted(RejectReason.PRICE, tags.PRICE, "there on a limit order")
     if message.kind != b"D" and sent.firm:
         sent.wanted(RejectReason.FIRM, "the firm", sent.firm, "the order's, and one of the port's")
-    wanted(RejectReason.ORDER_TYPE, tags.ORD_TYPE, "1 (market) or 2 (limit)")
+    wanted(RejectReason.ORDER_TYPE, tags.ORD_TYPE, TAKEN[tags.ORD_TYPE])
     wanted(RejectReason.DISPLAY, tags.DISPLAY, "Y, A, N, P or L")
     wanted(RejectReason.LOCATE, tags.LOCATE_REQD, "N on a short sale")
     routes = "one of " + ", ".join(route.decode() for route in ROUTES)
@@ -54,7 +55,7 @@ def as_sent(message: Frame, follows_nasdaq: bool) -> AsSent:
         wanted(RejectReason.TIME_IN_FORCE, tags.EXPIRE_TIME, f"a time to come, in UTC{today}")
     elif tags.EXPIRE_TIME in message:
         wanted(RejectReason.TIME_IN_FORCE, tags.TIME_IN_FORCE, "6 if there is an ExpireTime (126)")
-    lifetimes = "0, 1, 3, 5, 6 or A" if follows_nasdaq else "0, 1, 3, 4, 5, 6 or A"
+    lifetimes = "0, 1, 3, 5, 6 or A" if follows_nasdaq else TAKEN[tags.TIME_IN_FORCE]
     wanted(RejectReason.TIME_IN_FORCE, tags.TIME_IN_FORCE, lifetimes)
     if tag := options.tag_not_offered(message):
         wanted(RejectReason.OTHER, tag, "left out, since it asks for what is not offered")
