@@ -155,6 +155,7 @@ print(json.dumps(sorted([o.ref, o.time_in_force.name, o.rare and o.rare.colour] 
 def test_a_new_term_is_one_field_and_an_earlier_release_refuses_it(ouchgate, tmp_path, monkeypatch):
     for package in "engine", "gateway", "protocol":
         shutil.copytree(ROOT / package, tmp_path / package)
+    shutil.copy(ROOT / "ouchgate_command.py", tmp_path)
     for name, (after, added) in A_LATER_RELEASE.items():
         source = (tmp_path / name).read_text()
         assert source.count(after) == 1
