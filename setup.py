@@ -33,6 +33,7 @@ NOT_HOT = [
     "gateway/venue/record/decoding.py",
     # These define msgspec structs, which mypyc cannot compile.
     "engine/rare_terms.py",
+    "engine/symbol_state.py",
     "gateway/venue/record/batch.py",
     "gateway/venue/record/commands.py",
     "gateway/venue/record/notes.py",

@@ -51,6 +51,21 @@ class BookSide:
             shares -= level.shares
         return shares <= 0
 
+    def best_price(self) -> int:
+        return self._best_price
+
+    def best_displayed_price(self) -> int:
+        level = self.protected_level(1)
+        return 0 if level is None else level.price
+
+    def orders_within(self, limit: int) -> list[Order]:
+        orders: list[Order] = []
+        for level in reversed(self.levels):
+            if not self.reaches(limit, level.price):
+                break
+            level.add_orders_to(orders)
+        return orders
+
     def protected_level(self, round_lot: int) -> Level | None:
         for level in reversed(self.levels):
             if level.displayed and level.shares >= round_lot:
@@ -88,6 +103,16 @@ class Book:
 
     def orders(self) -> list[Order]:
         return [*self.bids.orders(), *self.offers.orders()]
+
+    def is_empty(self) -> bool:
+        return not (self.bids.levels or self.offers.levels)
+
+    def crossed_orders(self) -> list[Order]:
+        """There are such orders only while nothing trades."""
+        bid, offer = self.bids.best_price(), self.offers.best_price()
+        if not 0 < offer <= bid:
+            return []
+        return self.bids.orders_within(offer) + self.offers.orders_within(bid)
 
     def own(self, side: Side) -> BookSide:
         return self.bids if side is Side.BUY else self.offers

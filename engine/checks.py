@@ -1,8 +1,10 @@
 """What an order must pass, by whichever way its shares are about to reach a book."""
 
+from engine import cut_offs
 from engine.market import Market
 from engine.order import Order
-from engine.terms import DOLLAR, MAX_PRICE, MAX_SHARES, RejectReason, Route
+from engine.protections import furthest_limit
+from engine.terms import DOLLAR, MAX_PRICE, MAX_SHARES, Cross, RejectReason, Route, Side, Trading
 
 
 def fault_in(market: Market, order: Order, total: int) -> RejectReason | None:
@@ -18,7 +20,7 @@ def fault_in(market: Market, order: Order, total: int) -> RejectReason | None:
         return RejectReason.MIN_QUANTITY
     if order.route is not Route.NONE and (order.post_only or order.min_quantity or order.iso):
         return RejectReason.ROUTING_TERMS
-    return None
+    return None if order.rare is None else cut_offs.fault_in_cross_terms(order)
 
 
 def refusal_of(market: Market, order: Order, total: int, chain: Order) -> RejectReason | None:
@@ -29,6 +31,12 @@ def refusal_of(market: Market, order: Order, total: int, chain: Order) -> Reject
         return RejectReason.HALTED
     if order.route is not Route.NONE and not market.routing_is_open:
         return RejectReason.ROUTING_CLOSED
+    if not market.is_plain:
+        refusal = cut_offs.refusal_by_the_clock(market, order)
+        if refusal is not None:
+            return refusal
+        if market.protects_limit_orders and _is_too_far_through(market, order):
+            return RejectReason.LIMIT_PROTECTION
     return order.account.refusal_of(order, total, chain)
 
 
@@ -36,3 +44,16 @@ def objection_to_growth(market: Market, order: Order, total: int) -> RejectReaso
     """More shares must pass all that a replacement would."""
     fault = fault_in(market, order, total)
     return refusal_of(market, order, total, order) if fault is None else fault
+
+
+def _is_too_far_through(market: Market, order: Order) -> bool:
+    timetable = market.timetable
+    is_held = timetable is not None and market.now < timetable.opening.plain_orders
+    is_for_a_cross = order.asked_cross() is not Cross.NONE or (
+        is_held and cut_offs.is_a_day_order(order)
+    )
+    is_continuous = order.security.state.trading is Trading.CONTINUOUS
+    if order.iso or order.at_market or is_for_a_cross or not is_continuous:
+        return False
+    furthest = furthest_limit(market, order)
+    return 0 < furthest < order.price if order.side is Side.BUY else order.price < furthest

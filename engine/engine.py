@@ -2,12 +2,16 @@
 
 from typing import Final
 
+from engine.auction import Auctioneer
 from engine.checks import fault_in, objection_to_growth, refusal_of
+from engine.cut_offs import is_locked
 from engine.events import EventHandler
 from engine.market import Market
 from engine.matching import Matcher
 from engine.order import Order
+from engine.placing import Placer
 from engine.routing import Sweeper
+from engine.tape import Tape
 from engine.terms import (
     MAX_SHARES,
     CancelReason,
@@ -16,6 +20,7 @@ from engine.terms import (
     Side,
     TimeInForce,
 )
+from engine.watch import Watch
 
 _REFS_A_RUN: Final = 16_384
 
@@ -28,6 +33,8 @@ class Engine:
         self.events = events
         self.matcher = Matcher(market, events)
         self.sweeper = Sweeper(self.matcher)
+        self.placer = Placer(self.matcher, self.sweeper)
+        self.watch = Watch(Auctioneer(self.placer, Tape(market, events)))
 
     def enter(self, order: Order, fault: RejectReason | None = None) -> None:
         """A caller that has already found a `fault` in the order passes it, to have it rejected."""
@@ -43,6 +50,8 @@ class Engine:
         """Put a valid `order` in place of `previous`, for `total` shares over the whole chain."""
         order.chain = previous.chain
         fault = None if previous.route is Route.NONE else RejectReason.LEGS_OUT
+        if self.is_locked(previous):
+            fault = RejectReason.LOCKED
         if not self._admit(order, total, previous, fault):
             return
         order.filled = previous.filled
@@ -51,6 +60,7 @@ class Engine:
         self.events.withdrawn(previous)
         self.events.replaced(order, previous)
         self.market.retire(previous)
+        self.market.touch(order.security)
         if order.open:
             self._work(order)
 
@@ -66,10 +76,24 @@ class Engine:
         if order.route is not Route.NONE:
             self.sweeper.cancel_on_return(order, reason, total)
         elif shares > 0:
-            self.matcher.cancel(order, shares, reason)
+            if (
+                reason is CancelReason.USER or reason is CancelReason.DISCONNECT
+            ) and self.is_locked(order):
+                self.placer.defer_cancel(order, reason, total)
+            else:
+                self.matcher.cancel(order, shares, reason)
+                self.market.touch(order.security)
+
+    def is_locked(self, order: Order) -> bool:
+        return order.rare is not None and is_locked(self.market, order)
+
+    def review(self) -> None:
+        """Call after each request, to apply the day's rules to what it has changed."""
+        if self.market.touched:
+            self.watch.review()
 
     def cancel_all(self, orders: list[Order], reason: CancelReason) -> int:
-        """Returns how many are cancelled now; others may wait for their legs."""
+        """Returns how many are cancelled now; others may wait for their legs or their cross."""
         # Sorted, so that the replies come in the same order before and after a restart. That is
         # done in runs, since the pulse would stop during one sort of a million orders.
         runs: dict[int, list[Order]] = {}
@@ -93,6 +117,9 @@ class Engine:
             return RejectReason.SHARES
         if (side is Side.BUY) != (order.side is Side.BUY):
             return RejectReason.SIDE
+        if self.is_locked(order):
+            return RejectReason.LOCKED
+        self.market.touch(order.security)
         if total > self.market.total_of(order):
             objection = objection_to_growth(self.market, order, total)
             if objection is not None:
@@ -107,7 +134,10 @@ class Engine:
             order.priority = self.market.next_ref()
             self.matcher.modify(order, side, change)
             # Even if it was an intermarket sweep order: that excused only its arrival.
-            self.matcher.work_within(order, self.matcher.away_price_reached(order))
+            if self.market.is_plain:
+                self.matcher.work_within(order, self.matcher.away_price_reached(order))
+            else:
+                self.placer.place_again(order)
         return None
 
     def amend(self, order: Order, replacement: Order, total: int) -> None:
@@ -139,10 +169,14 @@ class Engine:
         if order.min_quantity:
             order.time_in_force = TimeInForce.IOC
             order.expires_at = 0
+        if not self.market.is_plain:
+            self.placer.prepare(order)
         return True
 
     def _work(self, order: Order) -> None:
-        if order.route is Route.NONE:
+        if not self.market.is_plain:
+            self.placer.place(order, order.iso)
+        elif order.route is Route.NONE:
             self.matcher.work(order)
         else:
             self.sweeper.route(order)

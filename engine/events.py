@@ -2,8 +2,10 @@
 
 from engine.aiq import Method
 from engine.away import Leg, Sweep
-from engine.order import Order
-from engine.terms import CancelReason, Liquidity, RejectReason
+from engine.crossing import Crossing, Imbalance
+from engine.order import Order, Security
+from engine.symbol_state import SymbolState
+from engine.terms import CancelReason, Cross, Liquidity, RejectReason
 
 
 class EventHandler:
@@ -45,7 +47,19 @@ class EventHandler:
         """A leg is to be sent."""
 
     def returned(self, order: Order) -> None:
-        """A sweep is over, and what is left of the order is about to meet the book."""
+        """A sweep or a cross is over, and what is left of the order is about to meet the book."""
+
+    def repriced(self, order: Order) -> None:
+        """The venue has given the order a new price or place. It is about to meet the book."""
+
+    def held(self, order: Order) -> None:
+        """The order has begun to wait for a cross."""
+
+    def cancel_pended(self, order: Order) -> None:
+        """A cancel came too late, and will act after the cross."""
+
+    def cancel_refused(self, order: Order) -> None:
+        """A partial cancel came too late."""
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
         """`shares` came off the order, which may stay open."""
@@ -57,6 +71,22 @@ class EventHandler:
 
     def prevented(self, order: Order, shares: int, prevention: "Prevention") -> None:
         """`shares` came off the order in place of a trade."""
+
+    def state_changed(self, security: Security, before: SymbolState) -> None:
+        """The symbol has a new `state`."""
+
+    def second_changed(self, security: Security, second: int, trades: int, total: int) -> None:
+        """That second's trades count towards the bands, with that total of prices. Or, with no
+        `trades`, they are too old to."""
+
+    def imbalance(self, security: Security, cross: Cross, imbalance: Imbalance) -> None:
+        """How a coming cross stands."""
+
+    def priced(self, crossing: Crossing, is_postponed: bool) -> None:
+        """A cross that has orders has found its price. Its fills come next."""
+
+    def crossed(self, security: Security, cross: Cross, shares: int, price: int) -> None:
+        """A cross's fills are over."""
 
 
 class Prevention:

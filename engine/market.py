@@ -5,7 +5,8 @@ from engine.book import Book
 from engine.expiry import Expiries
 from engine.order import Account, Order, Security
 from engine.pulse import Pulse
-from engine.terms import DOLLAR, Route
+from engine.terms import DOLLAR, Phase, Route
+from engine.timetable import Timetable
 from engine.token_table import TokenTable
 
 
@@ -24,6 +25,19 @@ class Market:
         # A snapshot is written piece by piece while trading goes on. Meanwhile, orders that leave
         # their account are listed here, so that it still finds every order that was open.
         self.departed: list[Order] | None = None
+
+        # It is plain until it has had a schedule, a protection or a halt cross. Orders then skip
+        # all that concerns those.
+        self.is_plain = True
+        self.timetable: Timetable | None = None
+        self.phase = Phase.MARKET
+        self.has_bands = False
+        self.bands_since = 0
+        self.tests_short_sales = False
+        self.protects_limit_orders = False
+        self.waiting: dict[int, dict[int, Order]] = {}  # for a cross: by security number and ref
+        # The symbols that the day's rules have yet to look at, each with its new trades' prices.
+        self.touched: dict[int, list[int]] = {}
 
         self.routing_is_open = True
         self.away: dict[str, AwayVenue] = {}
@@ -67,6 +81,44 @@ class Market:
         """Keep an order that is out at other venues: in its account, and in no book."""
         order.account.orders.add(order)
 
+    def keep_waiting(self, order: Order) -> None:
+        self.waiting.setdefault(order.security.number, {})[order.ref] = order
+        self.hold(order)
+        if order.expires_at:
+            self.expiries.add(order)
+
+    def waiting_in(self, security: Security) -> list[Order]:
+        return (
+            list(self.waiting[security.number].values()) if security.number in self.waiting else []
+        )
+
+    def out_of_book(self, ref: int) -> Order:
+        """An order that has legs out, or waits for a cross."""
+        if ref in self.sweeps:
+            return self.sweeps[ref].order
+        return next(orders[ref] for orders in self.waiting.values() if ref in orders)
+
+    def touch(self, security: Security) -> None:
+        if not self.is_plain and security.number not in self.touched:
+            self.touched[security.number] = []
+
+    def note_trade(self, security: Security, price: int) -> None:
+        security.last_price = price
+        if not self.is_plain:
+            self.touched.setdefault(security.number, []).append(price)
+
+    def best_quote(self, security: Security, is_bid: bool) -> int:
+        """The national best bid or offer: the best protected quote, ours included. 0 for none."""
+        book = self.books[security.number]
+        side = book.bids if is_bid else book.offers
+        ours = side.protected_level(security.round_lot)
+        best = 0 if ours is None else ours.price
+        for venue in self.accessible:
+            quote = (venue.bids if is_bid else venue.offers).get(security.symbol)
+            if quote is not None and (not best or side.reaches(best, quote.price)):
+                best = quote.price
+        return best
+
     def track(self, sweep: Sweep) -> None:
         self.sweeps.pop(sweep.order.ref, None)
         for leg in sweep.legs:
@@ -101,6 +153,10 @@ class Market:
         self._release(order)
         if order.expires_at:
             self.expiries.discard(order)
+        if order.rare is not None and (waiting := self.waiting.get(order.security.number)):
+            waiting.pop(order.ref, None)
+            if not waiting:
+                del self.waiting[order.security.number]
 
     def _release(self, order: Order) -> bool:
         was_held = order.account.orders.discard(order)

@@ -5,7 +5,8 @@ from engine.book import BookSide
 from engine.events import EventHandler, Prevention
 from engine.market import Market
 from engine.order import Order
-from engine.terms import CancelReason, Display, Liquidity, Side, TimeInForce
+from engine.protections import lowest_short_price
+from engine.terms import CancelReason, Display, Liquidity, Phase, Side, TimeInForce, Trading
 
 
 class Matcher:
@@ -23,6 +24,12 @@ class Matcher:
             self.cancel(order, order.open, CancelReason.POST_ONLY)
             return
         limit = away_price or order.price
+        if not self.market.is_plain:
+            if order.security.state.trading is not Trading.CONTINUOUS:
+                self._rest_without_trading(order)
+                return
+            if order.side is Side.SHORT:  # only an IOC can be below it, since that keeps its price
+                limit = max(limit, lowest_short_price(self.market, order.security))
         if order.min_quantity and not _meets_min_quantity(order, opposite, limit):
             self.cancel(order, order.open, CancelReason.IOC)
             return
@@ -62,6 +69,7 @@ class Matcher:
                 self._prevent(Prevention(incoming, resting, shares), keep if must_route else 0)
             else:
                 match = self.market.next_match()
+                self.market.note_trade(resting.security, resting.price)
                 self.fill(resting, shares, resting.price, resting_liquidity(resting), match)
                 self.fill(incoming, shares, resting.price, Liquidity.REMOVED, match)
                 if away_price and not opposite.reaches(away_price, resting.price):
@@ -100,6 +108,8 @@ class Matcher:
         A quote does not count if `swept` has its price for its venue.
         """
         best = 0
+        if self.market.phase is not Phase.MARKET:  # Rule 611 applies in market hours only
+            return best
         for venue in self.market.accessible:
             quote = venue.quote_facing(order)
             if quote is None or (swept is not None and swept.get(venue.name) == quote.price):
@@ -108,6 +118,12 @@ class Matcher:
             if opposite.reaches(best or order.price, quote.price):
                 best = quote.price
         return best
+
+    def _rest_without_trading(self, order: Order) -> None:
+        if order.time_in_force is TimeInForce.IOC:
+            self.cancel(order, order.open, CancelReason.IOC)
+        else:
+            self.rest(order)
 
     def _prevent(self, prevention: Prevention, owed: int) -> None:
         incoming, resting, method = prevention.incoming, prevention.resting, prevention.method

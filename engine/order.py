@@ -8,8 +8,9 @@ from librt.strings import read_i64_le
 from mypy_extensions import i64, mypyc_attr
 
 from engine.aiq import Stamp
-from engine.rare_terms import RareTerms, Swept
-from engine.terms import Display, RejectReason, Route, Side, TimeInForce
+from engine.rare_terms import RareTerms, Swept, Waiting
+from engine.symbol_state import UNTOUCHED, SymbolState
+from engine.terms import Cross, Display, RejectReason, Route, Side, TimeInForce
 
 _SHARDS: Final = 64
 # It differs from run to run, so that a client cannot choose tokens that all share a shard.
@@ -70,6 +71,7 @@ class Account:
         self.number = number
         self.key = number.to_bytes(2, "big")
         self.orders = OrderIndex()
+        self.is_fix = False
 
     def refusal_of(self, order: Order, total: int, chain: Order) -> RejectReason | None:
         """The risk check: why the port may not have this order for `total` shares, if so.
@@ -82,6 +84,10 @@ class Account:
         """The one part of the risk check whose answer moves with the market."""
         return True
 
+    def may_cross(self, order: Order, shares: int, price: int) -> bool:
+        """The same, at a price that nobody could know when the order came."""
+        return True
+
 
 class Security:
     def __init__(self, number: int, symbol: str) -> None:
@@ -90,6 +96,11 @@ class Security:
         self.symbol_bytes = symbol.encode()
         self.listed = False
         self.halted = False
+        self.previous_close = 0
+        self.luld_tier = 2
+        self.fell_yesterday = False
+        self.last_price = 0  # of a trade here, today
+        self.state: SymbolState = UNTOUCHED
         self.round_lot = 100
 
     def trades(self) -> bool:
@@ -153,28 +164,54 @@ class Order:
     def swept(self) -> Swept | None:
         return None if self.rare is None else self.rare.swept
 
+    def waiting(self) -> Waiting | None:
+        return None if self.rare is None else self.rare.waiting
+
+    def asked_cross(self) -> Cross:
+        """The cross that the client entered it for, until that is over."""
+        rare = self.rare
+        return Cross.NONE if rare is None or rare.first_priority else rare.cross
+
+    def entered_price(self) -> int:
+        return self.price if self.rare is None else self.rare.entered_price or self.price
+
     def chain_route(self) -> Route:
-        """How its chain is being routed, or was."""
-        swept = self.swept()
-        return self.route if swept is None else swept.route
+        """How its chain is being routed, was, or will be."""
+        rare = self.rare
+        if rare is None:
+            return self.route
+        if rare.swept is not None:
+            return rare.swept.route
+        return self.route if rare.waiting is None else rare.waiting.route
+
+    def is_managed(self) -> bool:
+        """Does the venue reprice it as the market moves? The other kind is called fixed."""
+        return self.account.is_fix or self.chain_route() is not Route.NONE
 
     def feed_ref(self) -> int:
-        """Its reference in market data: its own, unless a Modify has since sent it to the back."""
-        swept = self.swept()
-        return self.ref if swept is not None and swept.priority == self.priority else self.priority
+        """Its reference in market data: its own, unless it has gone to the back of a level."""
+        rare = self.rare
+        if rare is None:
+            return self.priority
+        first_priority = rare.first_priority if rare.swept is None else rare.swept.priority
+        return self.ref if first_priority == self.priority else self.priority
 
     def only_reduces(self, previous: Order) -> bool:
         """As a replacement, does it leave all of `previous` alone but for lowering its size?"""
         return (
-            previous.level is not None
+            previous.route is Route.NONE
             and self.open <= previous.open
             and (self.price, self.side, self.display)
-            == (previous.price, previous.side, previous.display)
+            == (previous.entered_price(), previous.side, previous.display)
             and (self.time_in_force, self.expires_at)
             == (previous.time_in_force, previous.expires_at)
-            and (self.post_only, self.rare) == (previous.post_only, previous.rare)
+            and (self.post_only, self.is_imbalance_only())
+            == (previous.post_only, previous.is_imbalance_only())
             and not self.min_quantity
         )
+
+    def is_imbalance_only(self) -> bool:
+        return self.rare is not None and self.rare.imbalance_only
 
 
 @mypyc_attr(acyclic=True)
@@ -199,6 +236,12 @@ class Level:
         order.level = self
         self.last = order
         self.shares += order.open
+
+    def add_orders_to(self, orders: list[Order]) -> None:
+        order = self.first
+        while order is not None:
+            orders.append(order)
+            order = order.behind
 
     def unlink(self, order: Order) -> None:
         ahead, behind = order.ahead, order.behind

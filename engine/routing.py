@@ -6,6 +6,7 @@ A sweep sends part of an order, called a leg, to each venue that shows a price w
 from engine.away import Leg, Quote, Sweep
 from engine.matching import Matcher
 from engine.order import Order
+from engine.protections import conform
 from engine.rare_terms import Swept, with_swept
 from engine.terms import MAX_SHARES, CancelReason, Liquidity, Route, Side
 
@@ -42,6 +43,7 @@ class Sweeper:
         if sweep is None:
             return filled
         leg = next(leg for leg in sweep.legs if leg.number == leg_number)
+        self.market.touch(sweep.order.security)
         shares = min(filled, leg.out)
         if shares:
             leg.filled += shares
@@ -116,7 +118,10 @@ class Sweeper:
             return
         order.route, order.priority = Route.NONE, self.market.next_ref()
         order.rare = with_swept(order.rare, Swept(sweep.route, order.priority))
-        self.events.returned(order)
+        if not self.market.is_plain and conform(self.market, order):
+            self.events.repriced(order)
+        else:
+            self.events.returned(order)
         if not order.account.is_within_notional(order, order.total(), order):
             self.matcher.cancel(order, order.open, CancelReason.RISK_LIMIT)  # prices have moved
             return

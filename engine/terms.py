@@ -7,6 +7,7 @@ DOLLAR: Final = 10_000
 MAX_PRICE: Final = 1_999_999_900
 MAX_SHARES: Final = 999_999
 SECOND: Final = 1_000_000_000
+MINUTE: Final = 60 * SECOND
 NEVER: Final = (1 << 62) - 1
 
 
@@ -35,6 +36,39 @@ class Liquidity(IntEnum):
     ADDED_HIDDEN = 1
     REMOVED = 2
     ROUTED = 3
+    OPENING_CROSS = 4
+    OPENING_IMBALANCE = 5
+    CLOSING_CROSS = 6
+    CLOSING_IMBALANCE = 7
+    HALT_CROSS = 8
+
+
+class Cross(IntEnum):
+    NONE = 0
+    OPENING = 1
+    CLOSING = 2
+    HALT = 3
+
+
+class Phase(IntEnum):
+    CLOSED = 0
+    PRE_MARKET = 1
+    MARKET = 2
+    POST_MARKET = 3
+
+
+class Trading(IntEnum):
+    """In all but the first, orders are accepted and nothing trades until a halt cross."""
+
+    CONTINUOUS = 0
+    QUOTING = 1
+    PAUSED = 2
+
+
+class ShortSaleTest(IntEnum):
+    OFF = 0
+    SINCE_TODAY = 1
+    SINCE_YESTERDAY = 2
 
 
 class Route(IntEnum):
@@ -57,6 +91,11 @@ class CancelReason(IntEnum):
     UNDERSIZED = 7
     REGULATORY = 8
     RISK_LIMIT = 9
+    LEFT_BY_CROSS = 10
+    HALTED = 11
+    AFTER_CLOSE = 12
+    OUTSIDE_BAND = 13
+    SHORT_SALE = 14
 
 
 class RejectReason(IntEnum):
@@ -85,6 +124,11 @@ class RejectReason(IntEnum):
     ORDER_TYPE = 22
     LOCATE = 23
     ON_DEMAND = 24
+    TOO_LATE = 25
+    NO_REFERENCE = 26
+    LOCKED = 27
+    AFTER_CLOSE = 28
+    LIMIT_PROTECTION = 29
 
 
 class BreakReason(IntEnum):
@@ -92,3 +136,12 @@ class BreakReason(IntEnum):
     CONSENT = 1
     SUPERVISORY = 2
     EXTERNAL = 3
+
+
+def is_of_a_cross(liquidity: Liquidity) -> bool:
+    return not (
+        liquidity is Liquidity.REMOVED
+        or liquidity is Liquidity.ADDED
+        or liquidity is Liquidity.ADDED_HIDDEN
+        or liquidity is Liquidity.ROUTED
+    )

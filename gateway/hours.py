@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from engine.terms import NEVER, SECOND
 
+EASTERN: Final = "America/New_York"
 ALWAYS: Final = "always"
 ROUND_THE_CLOCK: Final = "00:00-24:00"  # always open, with a new trading day at each midnight
 
@@ -57,6 +58,10 @@ def last_midnight(timezone: str, now: int) -> int:
 def instant_of(moment: str, timezone: str) -> int:
     parsed = datetime.datetime.fromisoformat(moment)
     return int(parsed.replace(tzinfo=parsed.tzinfo or ZoneInfo(timezone)).timestamp()) * SECOND
+
+
+def instant_at(date: datetime.date, time: datetime.time, timezone: str) -> int:
+    return _instant(date, time, ZoneInfo(timezone))
 
 
 def _instant(date: datetime.date, time: datetime.time, zone: ZoneInfo) -> int:

@@ -75,8 +75,12 @@ class Controls:
     def halt(self, symbol: str) -> None:
         self._switch("halt", symbol, True)
 
-    def resume(self, symbol: str) -> None:
-        self._switch("halt", symbol, False)
+    def resume(self, symbol: str, *, cross: bool = False) -> None:
+        """With `cross`, by way of a quoting period and a halt cross."""
+        if cross:
+            self.request("Reopen", symbol=symbol)
+        else:
+            self._switch("halt", symbol, False)
 
     def kick(self, port: str) -> None:
         """Close that port's connection from the venue's side."""
@@ -91,10 +95,11 @@ class Controls:
         self.request("EndDay", by_operator=True)
 
     def advance_clock(self, seconds: float = 0, *, to: str | None = None) -> None:
-        """By that long, or to the next time that the venue's clock shows `to`, such as "16:00"."""
+        """By that long, or to the next time of day or phase `to`, such as "16:00" or "market"."""
         self.settle()
-        until = time.fromisoformat(to).isoformat() if to else None
-        self.request("MoveClock", nanoseconds=round(seconds * _NANOSECONDS), to=until)
+        phase = to if to and not to[0].isdigit() else None
+        until = time.fromisoformat(to).isoformat() if to and not phase else None
+        self.request("MoveClock", nanoseconds=round(seconds * _NANOSECONDS), to=until, phase=phase)
 
     def settle(self) -> dict[str, int]:
         """Wait until all that was sent has been dealt with. Returns each port's last number."""

@@ -8,12 +8,11 @@ import structlog
 import trio
 
 from engine.order import Order
-from gateway.admin import requests, views
+from gateway.admin import clock_targets, requests, views
 from gateway.admin.reload import Reloader
 from gateway.admin.settle import settle
 from gateway.audit.describe import describe_action
 from gateway.audit.trades import TradeFilter, latest_trades
-from gateway.hours import next_time_of_day
 from gateway.router.router import Router
 from gateway.server.listeners import Listeners
 from gateway.server.role import Role
@@ -107,10 +106,11 @@ class Admin:
 
     async def _advance_clock(self, request: requests.AdvanceClock) -> Row:
         step, now = request.nanoseconds, self.sequencer.clock()
-        if request.to is not None:
-            step += (
-                next_time_of_day(request.to, self.context.config.settings.venue.timezone, now) - now
-            )
+        settings = self.context.config.settings.venue
+        if request.phase is not None:
+            step += clock_targets.next_start_of(settings, request.phase, now) - now
+        elif request.to is not None:
+            step += clock_targets.next_time(settings, request.to, now) - now
         result = await self._act(commands.AdvanceClock(step))
         await self.sequencer.submit(commands.Tick())
         return result

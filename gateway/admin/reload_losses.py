@@ -6,6 +6,7 @@ from typing import NamedTuple
 import trio
 
 from gateway.config.settings import Settings
+from gateway.server.calendar import calendar_for
 from gateway.server.context import ServerContext
 from gateway.server.link import Link
 from gateway.venue.port import Port
@@ -37,7 +38,8 @@ async def orders_lost(context: ServerContext, after: Settings) -> Losses:
     """Trading goes on during the count, so on a busy venue it is close and not exact."""
     sequencer, venue = context.sequencer, context.sequencer.venue
     delisted = set(venue.state.settings.venue.symbols) - set(after.venue.symbols)
-    day_ends = venue.directory.would_end_the_day(after, sequencer.clock())
+    now = sequencer.clock()
+    day_ends = venue.directory.would_end_the_day(after, calendar_for(after.venue, now), now)
     disconnected = {name for name, _, _ in shut_out(context, after)}
     at_once = afterwards = 0
     for name, port in list(venue.directory.port_named.items()):

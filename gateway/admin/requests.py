@@ -60,6 +60,7 @@ class LastUserRef(Struct, tag=True):
 class AdvanceClock(Struct, tag="MoveClock"):
     nanoseconds: int
     to: time | None
+    phase: str | None = None
 
 
 class Snapshot(Struct, tag=True):

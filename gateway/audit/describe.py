@@ -20,6 +20,11 @@ CANCEL_REASONS = {
     CancelReason.UNDERSIZED: "because an MOPB must be large enough for every protected quote",
     CancelReason.REGULATORY: "so as not to trade through, lock or cross an away quote (Rule 611)",
     CancelReason.RISK_LIMIT: "because, at the prices here now, it would exceed max_notional",
+    CancelReason.LEFT_BY_CROSS: "as what the cross left of an order that was only for it",
+    CancelReason.HALTED: "because its symbol was not trading at the opening cross",
+    CancelReason.AFTER_CLOSE: "because it is a day order, and came after the close",
+    CancelReason.OUTSIDE_BAND: "because a price band moved past it",
+    CancelReason.SHORT_SALE: "because it is a hidden short sale, and the best bid reached it",
 }
 
 _SWITCH_VERBS = {
@@ -60,6 +65,8 @@ def describe_action(action: commands.Action | commands.Configure) -> str:
     match action:
         case commands.SetSwitch(Switch(kind, name, on)):
             return f"{_SWITCH_VERBS[kind][on]} {name}"
+        case commands.Reopen(symbol):
+            return f"began a quoting period in {symbol}"
         case commands.Kick(port):
             return f"disconnected port {port}"
         case commands.CancelOrders(port, symbol, token, ref):

@@ -2,7 +2,8 @@
 
 import sys
 from collections.abc import Callable
-from datetime import datetime
+from contextlib import suppress
+from datetime import datetime, time
 from enum import StrEnum
 from functools import partial
 from itertools import zip_longest
@@ -16,6 +17,7 @@ from gateway.admin import requests
 from gateway.admin.channel import ask
 from gateway.cli.options import AsJson, ConfigFile, DataDir, dollars, find_data_dir
 from gateway.cli.output import print_json, print_records, print_table, print_trades, print_wrapped
+from gateway.errors import InputError
 from gateway.text import printable
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch, SwitchKind
@@ -201,9 +203,23 @@ _add_switch("enable", "disable", False, "PORT", "Let a disabled port log in agai
 _add_switch("kill", "block", True, "MPID", "Block an MPID on every port, and cancel its orders.")
 _add_switch("unblock", "block", False, "MPID", "Undo kill.")
 _add_switch("halt", "halt", True, "SYMBOL", "Reject a symbol's new orders; cancels still work.")
-_add_switch("resume", "halt", False, "SYMBOL", "Undo halt.")
 _add_switch("away-off", "away", True, "VENUE", "Stop routing to a venue and counting its quotes.")
 _add_switch("away-on", "away", False, "VENUE", "Undo away-off.")
+
+
+@app.command()
+def resume(
+    symbol: Annotated[str, typer.Argument(metavar="SYMBOL")],
+    cross: Annotated[
+        bool, typer.Option("--cross", help="Quote for five minutes first, and reopen with a cross.")
+    ] = False,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Undo halt, or end a pause at once."""
+    at_once = commands.SetSwitch(Switch("halt", symbol.upper(), False))
+    _run(commands.Reopen(symbol.upper()) if cross else at_once, config, data_dir, as_json)
 
 
 @app.command()
@@ -306,16 +322,32 @@ def settle(
 def advance_clock(
     seconds: Annotated[float, typer.Argument(min=0, max=1e9)] = 0,
     to: Annotated[
-        datetime | None,
-        typer.Option(formats=["%H:%M", "%H:%M:%S"], help="A time of day, in the venue's zone."),
+        str | None,
+        typer.Option(
+            help="A time of day in the venue's zone, such as 15:50; or, with a schedule, the start"
+            " of a phase: pre_market, market, post_market or closed."
+        ),
     ] = None,
     config: ConfigFile = None,
     data_dir: DataDir = None,
     as_json: AsJson = False,
 ) -> None:
     """Move a test venue's clock forward. It needs venue.clock_control."""
-    request = requests.AdvanceClock(round(seconds * SECOND), to.time() if to else None)
-    _run(request, config, data_dir, as_json)
+    phase = to.lower().replace("-", "_") if to and not to[0].isdigit() else None
+    time_of_day = None if not to or phase else _time_of_day(to)
+    _run(
+        requests.AdvanceClock(round(seconds * SECOND), time_of_day, phase),
+        config,
+        data_dir,
+        as_json,
+    )
+
+
+def _time_of_day(text: str) -> time:
+    for form in "%H:%M", "%H:%M:%S":
+        with suppress(ValueError):
+            return datetime.strptime(text, form).time()
+    raise InputError(f"--to {text!a} must be a time such as 15:50 or 15:49:30, or a phase")
 
 
 @app.command()

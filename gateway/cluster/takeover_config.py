@@ -56,7 +56,7 @@ def is_harmless(file: Settings, journalled: Settings) -> bool:
         and set(file.venue.symbols) >= set(journalled.venue.symbols)
         and all(
             getattr(file.venue, key) == getattr(journalled.venue, key)
-            for key in ("hours", "timezone", "keep_days")
+            for key in ("hours", "timezone", "schedule", "holidays", "early_closes", "keep_days")
         )
     )
 

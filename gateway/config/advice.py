@@ -8,10 +8,16 @@ from gateway import limits
 from gateway.config.exposure import exposed_secrets
 from gateway.config.pairs import alike_ports, stamps_by_firm
 from gateway.config.reach import Reach
-from gateway.config.settings import Config
+from gateway.config.settings import Config, Settings
+from gateway.config.wording import some_of
 from gateway.hours import ALWAYS, ROUND_THE_CLOCK
 
 _EXAMPLES = 5
+_WITHOUT_A_CLOSE = {
+    "luld": "there are no bands until the first trade",
+    "reg_sho": "the short-sale test cannot start",
+    "nasdaq": "a late limit-on-open order may be rejected, and a cross may have no range",
+}
 
 
 def warnings_for(config: Config) -> list[str]:
@@ -29,13 +35,29 @@ def warnings_for(config: Config) -> list[str]:
     found += [f"firms.{mpid} applies to no port" for mpid in settings.firms if mpid not in used]
     # A test's venue is short-lived, and its day should not end at whatever time the test runs.
     is_for_a_test = settings.venue.clock_control and not config.names_hours
-    if settings.venue.hours == ALWAYS and not is_for_a_test:
+    found += _missing_closes(settings)
+    if settings.venue.hours == ALWAYS and not (is_for_a_test or settings.venue.schedule):
         found.append(
             f'venue.hours is "{ALWAYS}", so the trading day never ends by itself: timestamps wrap'
             " at midnight, and the journal and the used tokens grow without bound."
             f' hours = "{ROUND_THE_CLOCK}" is always open too, and starts a new day at midnight'
         )
     return list(dict.fromkeys(found))
+
+
+def _missing_closes(settings: Settings) -> Iterator[str]:
+    venue = settings.venue
+    effects = [
+        why
+        for rule, why in _WITHOUT_A_CLOSE.items()
+        if rule in (*venue.protections, venue.schedule)
+    ]
+    symbols = [s for s in venue.symbols if not settings.previous_close_of(s)] if effects else []
+    if symbols:
+        yield (
+            f"no previous_close is given for {some_of(symbols)}. Until a day's trading has set one,"
+            f" {'; '.join(effects)}"
+        )
 
 
 def _similar_groups(firm: str, stamps: dict[str, Stamp]) -> Iterator[str]:

@@ -12,7 +12,7 @@ from gateway.config.settings import Config, Settings, SymbolSettings
 from gateway.config.wording import some_of
 from gateway.prices import format_dollars
 
-_IN_DOLLARS = (".tick", ".max_notional")
+_IN_DOLLARS = (".tick", ".max_notional", ".previous_close")
 _UNREMARKABLE = {
     "max_subscribers": limits.SUBSCRIBERS,
     "max_rejects_per_second": limits.REJECTS_PER_SECOND,

@@ -21,6 +21,10 @@ VENUE: dict[str, Parser] = {
     "max_http_connections": values.whole_number(1, 100_000),
     "timezone": values.timezone,
     "hours": values.hours,
+    "schedule": values.choice(["nasdaq"]),
+    "holidays": values.list_of(values.date),
+    "early_closes": values.list_of(values.date),
+    "protections": values.list_of(values.choice(["luld", "reg_sho", "limit_order"])),
     "tick": values.tick,
     "comp_id": values.credential,
     "fix_port_aiq": values.flag,
@@ -33,7 +37,11 @@ VENUE: dict[str, Parser] = {
 }
 
 # Each is a field of `SymbolSettings`, and has a column in symbols_file.py.
-SYMBOL: dict[str, Parser] = {"round_lot": VENUE["round_lot"]}
+SYMBOL: dict[str, Parser] = {
+    "round_lot": VENUE["round_lot"],
+    "previous_close": values.price,
+    "luld_tier": values.whole_number(1, 2),
+}
 
 JOURNAL: dict[str, Parser] = {
     "sync": values.choice(["always", "never"]),

@@ -69,6 +69,7 @@ class _Loader(Document):
             self.refuse(
                 "venue", "clock_start", self.venue["clock_start"], "needs clock_control = true"
             )
+        self._check_schedule()
         journal = self._journal(top.get("journal", {}))
         for mpid, table in self.named_tables("firms", top.get("firms", {}), values.mpid).items():
             self._firm(mpid, table)
@@ -140,6 +141,14 @@ class _Loader(Document):
         elif protocol:
             self._check_soup_login(where, port)
         return port
+
+    def _check_schedule(self) -> None:
+        venue = self.venue
+        if "schedule" in venue and "hours" in venue:
+            self.refuse("venue", "hours", venue["hours"], "cannot go with schedule; remove one")
+        for key in "holidays", "early_closes":
+            if key in venue and "schedule" not in venue:
+                self.refuse("venue", key, list(venue[key]), 'needs schedule = "nasdaq"')
 
     def _load_certificate(self, where: str, raw: Table, port: Table) -> None:
         for key in "tls_key", "tls_client_ca":

@@ -41,12 +41,23 @@ class VenueSettings(Struct, frozen=True, kw_only=True):
     keep_days: int | None = None
     max_http_connections: int = limits.HTTP_CONNECTIONS
     fault_injection: bool = False
+    schedule: str = ""
+    holidays: tuple[str, ...] = ()
+    early_closes: tuple[str, ...] = ()
+    protections: tuple[str, ...] = ()
+
+    @property
+    def timing(self) -> tuple[object, ...]:
+        """All that says when a day opens and closes."""
+        return self.hours, self.timezone, self.schedule, self.holidays, self.early_closes
 
 
 class SymbolSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """None stands for the venue's setting of that name."""
+    """None stands for the venue's setting of that name, or for the default."""
 
     round_lot: int | None = None
+    previous_close: int | None = None
+    luld_tier: int | None = None
 
 
 class JournalSettings(Struct, frozen=True, kw_only=True):
@@ -156,6 +167,15 @@ class Settings(Struct, frozen=True, kw_only=True):
     def round_lot_of(self, symbol: str) -> int:
         own = self.symbols.get(symbol)
         return (own and own.round_lot) or self.venue.round_lot
+
+    def previous_close_of(self, symbol: str) -> int:
+        """0 if none is given."""
+        own = self.symbols.get(symbol)
+        return (own and own.previous_close) or 0
+
+    def luld_tier_of(self, symbol: str) -> int:
+        own = self.symbols.get(symbol)
+        return (own and own.luld_tier) or 2
 
     def firm(self, mpid: str) -> FirmSettings:
         return self.firms.get(mpid) or FirmSettings()

@@ -42,6 +42,20 @@ def _whole_number(cell: str, delimiter: str) -> str:
     return re.sub(r"[.,](0{1,2}|0{4,})$", "", plain)
 
 
+def _price(cell: str, delimiter: str) -> str:
+    """Where commas do not part the columns, `1,234` may be either number, and is refused."""
+    plain = re.sub(r"^(US)?\$\s*|\s*(\$|USD)$|[\s'\u2019]", "", cell)
+    if re.fullmatch(r"\d{1,3}(,\d{3})+\.\d+", plain) or delimiter == ",":
+        return re.sub(r",(?=\d{3}(?!\d))", "", plain)
+    if re.fullmatch(r"\d{1,3}(\.\d{3})+,\d+", plain):
+        return plain.replace(".", "").replace(",", ".")
+    return plain if re.fullmatch(r"[1-9]\d{0,2},\d{3}", plain) else plain.replace(",", ".")
+
+
+def _tier(cell: str, delimiter: str) -> str:
+    return _whole_number(re.sub(r"^t(ier)?\s*", "", cell, flags=re.IGNORECASE), delimiter)
+
+
 class _Column(NamedTuple):
     headings: tuple[str, ...]
     tidy: Callable[[str, str], str]  # from a cell and the file's delimiter to what a config takes
@@ -53,6 +67,10 @@ _COLUMNS = {
     "round_lot": _Column(
         ("roundlots?(size|shares|qty|quantity)?", "(board)?lots?(size)?"), _whole_number, "100"
     ),
+    "previous_close": _Column(
+        ("(previous|prev|prior|last)clos(e|ing)(price)?", "clos(e|ing)(price)?"), _price, "150.25"
+    ),
+    "luld_tier": _Column(("(luld)?tier",), _tier, "1"),
 }
 
 

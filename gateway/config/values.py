@@ -8,11 +8,11 @@ from ipaddress import ip_network
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from engine.terms import DOLLAR
+from engine.terms import DOLLAR, MAX_PRICE
 from gateway.address import parse_address
 from gateway.config.settings import METHODS
 from gateway.hours import ALWAYS, ROUND_THE_CLOCK, parse_hours
-from gateway.prices import parse_dollars
+from gateway.prices import format_dollars, parse_dollars
 from gateway.textfile import UNREADABLE
 
 Parser = Callable[[Any], Any]
@@ -103,6 +103,13 @@ def notional(value: Any) -> int:
     return amount
 
 
+def price(value: Any) -> int:
+    amount = dollars(value)
+    if not 0 < amount <= MAX_PRICE:
+        raise ValueError(f"must be in dollars, from 0.0001 to {format_dollars(MAX_PRICE)}")
+    return amount
+
+
 def network(value: Any) -> str:
     try:
         return str(ip_network(value.strip()))
@@ -149,6 +156,13 @@ def moment(value: Any) -> str:
     if not 1971 <= parsed.year <= 2099:
         raise ValueError('must be a date and time, such as "2026-01-05 09:30"')
     return parsed.isoformat()
+
+
+def date(value: Any) -> str:
+    try:
+        return datetime.strptime(str(value).strip(), "%Y-%m-%d").date().isoformat()
+    except ValueError:
+        raise ValueError('must be a date such as "2026-01-09", with the year first') from None
 
 
 def hours(value: Any) -> str:

@@ -34,6 +34,7 @@ class Head(Struct, tag=True):
     last_ref: int
     last_match: int
     sweeps: bytes
+    last_prices: dict[str, int] = {}
 
 
 class Buckets(Struct, tag=True):
@@ -66,6 +67,7 @@ def take_snapshot(venue: Venue, journal: RecordFile, streams: Streams) -> Iterat
         state.market.last_ref,
         state.market.last_match,
         snapshot_sweeps(list(state.market.sweeps.values())),
+        {symbol: s.last_price for symbol, s in state.securities.items() if s.last_price},
     )
     departed: list[Order] = []
     state.market.departed = departed
@@ -113,6 +115,9 @@ def load_snapshot(path: Path, restorer: Restorer) -> Head:
                 state.market.last_ref, state.market.last_match = head.last_ref, head.last_match
                 for note in head.notes:
                     restorer.venue.recall(note)
+                for symbol, price in head.last_prices.items():
+                    state.securities[symbol].last_price = price
+                restorer.venue.directory.recall_the_time()
             case Buckets(table, start, buckets):
                 state.tables[table].buckets[start : start + len(buckets)] = buckets
             case Orders(images):

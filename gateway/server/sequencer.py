@@ -7,20 +7,23 @@ from time import perf_counter
 
 import structlog
 import trio
+from msgspec.structs import replace
 
 from engine.terms import NEVER, SECOND
 from gateway import build
 from gateway.config.difference import difference
 from gateway.config.settings import Settings
-from gateway.hours import instant_of, local_time, next_opening
+from gateway.hours import instant_of, local_time
 from gateway.journal.day import Day
 from gateway.journal.store import Journal, Store
+from gateway.server.calendar import calendar_for
 from gateway.server.rota import Rota
 from gateway.server.timekeeper import STEP, Timekeeper
 from gateway.tasks import background
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Command, Refused
 from gateway.venue.record.notes import ClockOffset
+from gateway.venue.span import next_span
 from gateway.venue.venue import Venue
 
 log = structlog.get_logger()
@@ -104,12 +107,15 @@ class Sequencer:
             await self._begin_day(venue.state.settings)
         if settings != venue.state.settings:
             changes = difference(venue.state.settings, settings)
-            self.venue.run(self.clock(), commands.Configure(settings, changes, cause))
+            calendar = calendar_for(settings.venue, self.clock())
+            self.venue.run(self.clock(), commands.Configure(settings, changes, cause, calendar))
             await self._commit()
             log.info("config_changed", changes=changes)
 
     def post(self, command: Command | None, venue: Venue | None = None) -> _Request:
         """Queue a command. One meant for `venue` is dropped if that day has ended by its turn."""
+        if isinstance(command, commands.Configure):
+            command = replace(command, calendar=calendar_for(command.settings.venue, self.clock()))
         request = _Request(command, venue)
         self.queue.append(request)
         self.rota.wake()
@@ -230,9 +236,9 @@ class Sequencer:
         real_time = now - clock.ahead_by if clock.ahead_by else 0
         venue, carried = Venue(), self.venue.lasting_notes()
         # A day that closed by a clock that was ahead must not open again for its last minutes.
-        closed_at, hours = self.venue.state.closes_at, settings.venue
-        is_over = clock.now >= closed_at == next_opening(hours.hours, hours.timezone, now)[1]
-        terms = _RELEASE, real_time, closed_at if is_over else 0
+        closed_at, calendar = self.venue.state.closes_at, calendar_for(settings.venue, now)
+        is_over = clock.now >= closed_at == next_span(settings.venue, calendar, now).closes_at
+        terms = _RELEASE, real_time, closed_at if is_over else 0, calendar
         venue.run(now, commands.BeginDay(session, settings, carried, *terms))
         batch = venue.drain()
         assert batch is not None

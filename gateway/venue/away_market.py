@@ -5,14 +5,13 @@ from typing import Final
 from engine.away import AwayVenue, Leg, Quote, Sweep
 from engine.engine import Engine
 from engine.terms import MAX_PRICE, MAX_SHARES, ROUTING_OPTIONS, Side
-from gateway.hours import next_opening
+from gateway.hours import EASTERN, next_opening
 from gateway.prices import format_dollars
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Refused
 from gateway.venue.record.notes import AwayCursor
 from gateway.venue.state import State
 
-_EASTERN: Final = "America/New_York"
 _DIGITS: Final = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 _PREFIX_SIZE: Final = 8
 _NUMBER_SIZE: Final = 6
@@ -23,6 +22,7 @@ class AwayMarket:
         self.state = state
         self.market = state.market
         self.sweeper = engine.sweeper
+        self._watch = engine.watch
         self.reachable: set[str] = set()  # as the links last reported
         self._opens_at = 0
         self._closes_at = 0
@@ -41,11 +41,13 @@ class AwayMarket:
         for option, route in ROUTING_OPTIONS.items():
             table = settings.routing.tables.get(option, ())
             market.routing_tables[route] = [self._venue(name) for name in table if name in routable]
+        if not market.is_plain:
+            self._watch.touch_all()
 
     def keep_hours(self, now: int) -> None:
         if now >= self._closes_at:
             hours = self.state.settings.routing.hours
-            self._opens_at, self._closes_at = next_opening(hours, _EASTERN, now)
+            self._opens_at, self._closes_at = next_opening(hours, EASTERN, now)
         self.market.routing_is_open = self._opens_at <= now
 
     def forget_links(self) -> None:
@@ -67,6 +69,8 @@ class AwayMarket:
         for symbol, bid, bid_shares, offer, offer_shares in news.quotes:
             _set_quote(venue.bids, symbol, Quote(name, bid, bid_shares))
             _set_quote(venue.offers, symbol, Quote(name, offer, offer_shares))
+            if not self.market.is_plain and symbol in self.state.securities:
+                self.market.touch(self.state.securities[symbol])
 
     def take_reports(self, reports: commands.LegReports) -> int:
         """Returns the filled shares that belong to no open leg."""

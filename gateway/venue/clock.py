@@ -18,12 +18,13 @@ class Clock:
         self.since_midnight = 0  # as a wall clock shows it, on daylight-saving days too
         self.ahead_by = 0  # of real time, under a test's control
         self.gap = 0  # how much further ahead, because the machine's clock has been stepped
+        self.on_its_way_to = 0  # while it stops for what was due meanwhile
         self._timezone = "UTC"
         self._offset = 0
         self._offset_until = 0
 
     def real_time(self) -> int:
-        return self.now - self.ahead_by - self.gap
+        return max(self.now, self.on_its_way_to) - self.ahead_by - self.gap
 
     def set_timezone(self, timezone: str) -> None:
         self._timezone = timezone

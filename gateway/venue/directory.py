@@ -1,20 +1,24 @@
 """The day's ports and symbols, and how a config or the operator's switches change them."""
 
+from engine.day import Day
 from engine.engine import Engine
-from engine.terms import NEVER, CancelReason
+from engine.protections import short_sale_test_of
+from engine.terms import NEVER, CancelReason, ShortSaleTest
+from engine.timetable import Timetable
 from gateway import limits
 from gateway.config.settings import PortSettings, Settings, VenueSettings
-from gateway.hours import last_midnight, next_opening
+from gateway.hours import last_midnight
 from gateway.venue.away_market import AwayMarket
 from gateway.venue.order_entry import OrderEntry
 from gateway.venue.port import Port
-from gateway.venue.record.commands import Configure, Refused
-from gateway.venue.record.notes import Configured, StampOrigin, Switch
+from gateway.venue.record.commands import Calendar, Configure, Refused
+from gateway.venue.record.notes import Configured, LastDay, NoLongerPlain, StampOrigin, Switch
 from gateway.venue.reporter import Reporter
+from gateway.venue.span import Span, next_span
 from gateway.venue.state import State
 from gateway.venue.translators.fix.drop_copy import DropCopyTranslator
 from gateway.venue.translators.fix.requests import FixTranslator
-from gateway.venue.translators.itch50 import Itch50Translator
+from gateway.venue.translators.itch50.book import Itch50Translator
 from gateway.venue.translators.ouch42 import Ouch42Translator
 from gateway.venue.translators.ouch50.requests import Ouch50Translator
 from gateway.venue.translators.translator import Translator
@@ -35,6 +39,7 @@ class Directory:
     def __init__(self, state: State, engine: Engine, reporter: Reporter) -> None:
         self.state = state
         self.engine = engine
+        self.day = Day(engine)
         self.ports: list[Port] = []  # by number, with those that have left the config
         self.translators = reporter.translators
         self.watchers = reporter.watchers
@@ -45,20 +50,23 @@ class Directory:
         self.configured = Configured(state.settings, 0, 0, NEVER, (), ())
 
     def check(self, command: Configure) -> None:
-        planned = self._plan(command.settings)
+        planned = self._plan(command)
         if max(len(planned.symbols), len(planned.ports)) > limits.SYMBOLS_OR_PORTS_A_DAY:
             raise Refused(f"a day has at most {limits.SYMBOLS_OR_PORTS_A_DAY} symbols or ports")
 
     def configure(self, command: Configure, not_before: int = 0) -> int:
         """Returns how many orders it cancels, because their port or symbol has gone."""
-        known_ports, planned = len(self.ports), self._plan(command.settings, not_before)
-        before = self.state.settings
+        known_ports, planned = len(self.ports), self._plan(command, not_before)
+        before, venue = self.state.settings, command.settings.venue
+        market_hours = self.configured.market_opens_at, self.configured.market_closes_at
         self._note_origins(command)
-        watchers, trading = self.watchers.copy(), self._trading()
+        known, trading, tests = self.translators.copy(), self._trading(), self._short_sale_tests()
+        if venue.schedule or venue.protections:
+            self.stop_being_plain()
         self.state.write(planned)
         self.adopt(planned)
-        self._announce(watchers, trading, before)
-        self.keep_hours(watchers)
+        self._announce(known, trading, tests, before)
+        self.keep_hours(known)
         unlisted = not set(before.venue.symbols) <= set(command.settings.venue.symbols)
         orphans = [
             order
@@ -70,15 +78,20 @@ class Directory:
         for translator in self.translators[known_ports:]:
             translator.day_began()
         self.engine.cancel_all(orphans, CancelReason.SUPERVISORY)
-        return len(orphans)
+        has_moved = market_hours != (planned.market_opens_at, planned.market_closes_at)
+        return len(orphans) + (self.day.follow_new_timetable() if has_moved else 0)
 
-    def would_end_the_day(self, settings: Settings, now: int) -> bool:
+    def stop_being_plain(self) -> None:
+        if self.state.market.is_plain:
+            self.state.write(NoLongerPlain())
+            self.state.market.is_plain = False
+
+    def would_end_the_day(self, settings: Settings, calendar: Calendar, now: int) -> bool:
         """Have these settings new hours, whose close has passed?"""
-        old, venue, clock = self.state.settings.venue, settings.venue, self.state.clock
-        if (venue.hours, venue.timezone) == (old.hours, old.timezone):
+        if settings.venue.timing == self.state.settings.venue.timing:
             return False
-        now = max(clock.now, now)
-        return self._span_under(venue, now)[1] <= now
+        now = max(self.state.clock.now, now)
+        return self._span_under(settings.venue, calendar, now).closes_at <= now
 
     def set_switch(self, switch: Switch) -> None:
         security = self.state.securities.get(switch.name)
@@ -88,15 +101,30 @@ class Directory:
         if security is not None and security.trades() != was_trading:
             for watcher in self.watchers:
                 watcher.security_changed(security, False)
+        if security is not None and switch.kind == "halt":
+            self.state.market.touch(security)
 
-    def keep_hours(self, watchers: list[Translator]) -> None:
-        """Open or close the market as the clock says, and tell `watchers` of an opening."""
-        state, now = self.state, self.state.clock.now
-        was_open, state.market.is_open = state.market.is_open, state.is_open_at(now)
+    def keep_hours(self, translators: list[Translator]) -> None:
+        """Open or close the market as the clock says, and tell `translators` of what changes."""
+        state, market, now = self.state, self.state.market, self.state.clock.now
+        was_open, market.is_open = market.is_open, state.is_open_at(now)
         self.away_market.keep_hours(now)
-        if state.market.is_open and not was_open:
-            for watcher in watchers:
-                watcher.market_opened()
+        if market.is_open and not was_open:
+            for translator in translators:
+                translator.market_opened()
+        if not market.is_plain:
+            market.now = now
+            before, market.phase = market.phase, self.day.phase_at(now, market.is_open)
+            if market.phase is not before:
+                self.engine.watch.touch_all()
+                for translator in translators:
+                    translator.phase_changed(before)
+
+    def recall_the_time(self) -> None:
+        """What follows from the clock is not stored."""
+        market, now = self.state.market, self.state.clock.now
+        market.now, market.is_open = now, self.state.is_open_at(now)
+        market.phase = self.day.phase_at(now, market.is_open)
 
     def adopt(self, configured: Configured) -> None:
         state, settings = self.state, configured.settings
@@ -111,6 +139,7 @@ class Directory:
         for security in state.securities.values():
             security.listed = security.symbol in listed
             security.round_lot = settings.round_lot_of(security.symbol)
+        self._adopt_the_days_rules(configured)
         self.port_named.clear()
         for number, (name, kind) in enumerate(configured.ports):
             current = _settings_of(settings, name, kind)
@@ -138,6 +167,27 @@ class Directory:
             for port in self._ports_ever_named.get(name, []):
                 port.account.disabled = switch.on
 
+    def _adopt_the_days_rules(self, configured: Configured) -> None:
+        state, market, settings = self.state, self.state.market, configured.settings
+        times = configured.opens_at, configured.market_opens_at, configured.market_closes_at
+        market.timetable = Timetable(*times) if configured.market_opens_at else None
+        market.bands_since = max(state.began_at, configured.opens_at, configured.market_opens_at)
+        protections = settings.venue.protections
+        market.has_bands, market.tests_short_sales = "luld" in protections, "reg_sho" in protections
+        market.protects_limit_orders = "limit_order" in protections
+        last_day = state.notes.get(LastDay)
+        closes = last_day.closes if isinstance(last_day, LastDay) else {}
+        fallen = set(last_day.fallen if isinstance(last_day, LastDay) else ())
+        for symbol, security in state.securities.items():
+            given = settings.previous_close_of(symbol)
+            close, given_then = closes.get(symbol, (0, -1))
+            # The operator has the last word, by changing the one in the config.
+            security.previous_close = close if given in (given_then, 0) else given
+            security.luld_tier, security.fell_yesterday = (
+                settings.luld_tier_of(symbol),
+                symbol in fallen,
+            )
+
     def _add_port(self, name: str, settings: PortSettings) -> None:
         port = Port(len(self.ports), name, self.state)
         translator = _TRANSLATORS[settings.kind](OrderEntry(port, self.engine), self.active)
@@ -152,31 +202,46 @@ class Directory:
     def _trading(self) -> list[bool]:
         return [security.trades() for security in self.state.securities.values()]
 
+    def _short_sale_tests(self) -> list[ShortSaleTest]:
+        market = self.state.market
+        return [short_sale_test_of(market, security) for security in self.state.securities.values()]
+
     def _announce(
-        self, watchers: list[Translator], was_trading: list[bool], before: Settings
+        self,
+        translators: list[Translator],
+        was_trading: list[bool],
+        tests: list[ShortSaleTest],
+        before: Settings,
     ) -> None:
-        settings = self.state.settings
+        settings, market = self.state.settings, self.state.market
+        watchers = [translator for translator in translators if translator.port.settings.watches]
         for place, (symbol, security) in enumerate(self.state.securities.items()):
-            # Only a directory entry can give a round lot, so a change of that needs a new one.
-            resized = settings.round_lot_of(symbol) != before.round_lot_of(symbol)
-            is_new = place >= len(was_trading) or resized
+            # Only a directory entry can give these, so a change of one needs a new entry.
+            is_new = place >= len(was_trading) or _entry_of(symbol, settings) != _entry_of(
+                symbol, before
+            )
             if is_new or security.trades() != was_trading[place]:
                 for watcher in watchers:
                     watcher.security_changed(security, is_new)
+            if place < len(tests) and short_sale_test_of(market, security) is not tests[place]:
+                for watcher in watchers:
+                    watcher.short_sale_test_changed(security)
 
-    def _plan(self, settings: Settings, not_before: int = 0) -> Configured:
-        before, venue = self.configured, settings.venue
+    def _plan(self, command: Configure, not_before: int = 0) -> Configured:
+        before, settings, venue = self.configured, command.settings, command.settings.venue
         ports = [(name, port.kind) for name, port in settings.ports.items()]
-        opens_at, closes_at, old = before.opens_at, before.closes_at, before.settings.venue
+        span = Span(
+            before.opens_at, before.closes_at, before.market_opens_at, before.market_closes_at
+        )
         if not_before:
-            opens_at, closes_at = next_opening(venue.hours, venue.timezone, not_before)
-        elif (venue.hours, venue.timezone) != (old.hours, old.timezone):
-            opens_at, closes_at = self._span_under(venue, self.state.clock.now)
+            span = next_span(venue, command.calendar, not_before)
+        elif venue.timing != before.settings.venue.timing:
+            span = self._span_under(venue, command.calendar, self.state.clock.now)
         return Configured(
             settings,
             before.revision + 1,
-            opens_at,
-            closes_at,
+            span.opens_at,
+            span.closes_at,
             tuple(dict.fromkeys([*before.symbols, *venue.symbols])),
             tuple(dict.fromkeys([*before.ports, *ports])),
             {
@@ -184,17 +249,18 @@ class Directory:
                 for port in self.ports
                 if _settings_of(settings, port.name, port.settings.kind) is None
             },
+            span.market_opens_at,
+            span.market_closes_at,
         )
 
-    def _span_under(self, venue: VenueSettings, now: int) -> tuple[int, int]:
+    def _span_under(self, venue: VenueSettings, calendar: Calendar, now: int) -> Span:
         """When this day opens and closes under new hours. A close that has just passed ends it."""
-        state = self.state
-        coming = next_opening(venue.hours, venue.timezone, now)
+        state, coming = self.state, next_span(venue, calendar, now)
         has_opened = self.configured.revision and (state.opens_at <= now or state.market.last_ref)
-        if coming[0] <= now or not has_opened:
+        if coming.opens_at <= now or not has_opened:
             return coming
         since = min(state.opens_at or state.began_at, last_midnight(venue.timezone, now))
-        return next_opening(venue.hours, venue.timezone, since)
+        return next_span(venue, calendar, since)
 
     def _note_origins(self, command: Configure) -> None:
         """Record which change altered each port's stamp, for `audit explain` to cite."""
@@ -218,3 +284,8 @@ class Directory:
 def _settings_of(settings: Settings, name: str, kind: str) -> PortSettings | None:
     port = settings.ports.get(name)
     return port if port is not None and port.kind == kind else None
+
+
+def _entry_of(symbol: str, settings: Settings) -> tuple[int, int]:
+    tier = settings.luld_tier_of(symbol) if "luld" in settings.venue.protections else 0
+    return settings.round_lot_of(symbol), tier

@@ -8,7 +8,7 @@ from gateway.suggest import suggest
 from gateway.venue.directory import Directory
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Refused
-from gateway.venue.record.notes import Broken, ClockOffset
+from gateway.venue.record.notes import Broken, ClockOffset, Switch
 
 _YEAR_2100 = 4_102_444_800 * SECOND
 
@@ -28,10 +28,24 @@ class Operator:
     def set_switch(self, action: commands.SetSwitch) -> int:
         switch = action.switch
         self.directory.set_switch(switch)
+        if switch.kind == "halt" and switch.name in self.state.securities:
+            self.engine.watch.resume(self.state.securities[switch.name])
         if switch.kind != "block" or not switch.on:
             return 0
         orders = [order for order in self.select() if order.stamp.mpid == switch.name]
         return self.engine.cancel_all(orders, CancelReason.SUPERVISORY)
+
+    def check_reopen(self, action: commands.Reopen) -> None:
+        self._require("halt", action.symbol)
+        if not self.state.securities[action.symbol].halted:
+            raise Refused(f"{action.symbol} is not halted; `ctl halt` comes first")
+
+    def reopen(self, action: commands.Reopen) -> None:
+        """While it is still halted, so that the feed goes straight to quoting."""
+        self.directory.stop_being_plain()
+        security = self.state.securities[action.symbol]
+        self.engine.watch.begin_quoting(security)
+        self.directory.set_switch(Switch("halt", action.symbol, False))
 
     def check_kick(self, action: commands.Kick) -> None:
         self._require("disable", action.port)

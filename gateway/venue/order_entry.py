@@ -1,11 +1,12 @@
 """The one path from a port to the engine: every protocol's orders are stamped and checked here."""
 
+from engine import ticks
 from engine.aiq import Stamp
 from engine.checks import fault_in
 from engine.engine import Engine
 from engine.order import Order
 from engine.rare_terms import with_swept
-from engine.terms import MAX_PRICE, CancelReason, RejectReason, Side, TimeInForce
+from engine.terms import CancelReason, Cross, Phase, RejectReason, Side, TimeInForce
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.port import Port
 
@@ -18,8 +19,12 @@ class OrderEntry:
     def enter(self, request: OrderRequest) -> None:
         stamp = self.port.stamp_for(request.firm)
         order = self._order_for(request, stamp or self.port.own_stamp(), request.shares)
-        order.route = self.port.route if request.route is None else request.route
+        if request.route is not None:
+            order.route = request.route
+        elif request.rare is None or request.cross() is Cross.NONE:
+            order.route = self.port.route
         self._engine.enter(order, _first_fault(request, stamp is not None))
+        self._engine.review()
 
     def reject(self, request: OrderRequest, reason: RejectReason) -> None:
         order = self._order_for(request, self.port.own_stamp(), request.shares)
@@ -44,6 +49,9 @@ class OrderEntry:
         order = self._order_for(request, stamp or previous.stamp, previous.open_within(total))
         if (swept := previous.swept()) is not None:
             order.rare = with_swept(order.rare, swept)
+        if engine.is_locked(previous):  # it is rejected, whatever its terms
+            engine.replace(previous, order, total)
+            return None
         has_bad_option = request.has_bad_option or request.fault is RejectReason.AIQ
         if has_bad_option and not self.port.follows_nasdaq:
             # The client must learn why, which a cancel of the original would not tell it.
@@ -62,6 +70,7 @@ class OrderEntry:
             engine.amend(previous, order, total)
         else:
             engine.replace(previous, order, total)
+        engine.review()
         return fault
 
     def modify(self, order: Order, side: Side, total: int) -> RejectReason | None:
@@ -69,16 +78,23 @@ class OrderEntry:
         adds_shares = total > self.total_of(order)
         if adds_shares and self.port.mpid_for(order.stamp.mpid_bytes) is None:
             return RejectReason.FIRM
-        return self._engine.modify(order, side, total)
+        objection = self._engine.modify(order, side, total)
+        self._engine.review()
+        return objection
+
+    def is_locked(self, order: Order) -> bool:
+        return self._engine.is_locked(order)
 
     def total_of(self, order: Order) -> int:
         return self._engine.market.total_of(order)
 
     def cancel(self, order: Order, total: int = 0) -> None:
         self._engine.cancel(order, CancelReason.USER, total)
+        self._engine.review()
 
     def cancel_all(self, orders: list[Order]) -> None:
         self._engine.cancel_all(orders, CancelReason.USER)
+        self._engine.review()
 
     def disable(self, mpid: str) -> None:
         """The client asks that this MPID's new orders on its port be rejected."""
@@ -112,11 +128,19 @@ class OrderEntry:
         order.iso = request.iso
         order.rare = request.rare
         order.echo = request.echo
-        if request.at_market:  # it is an IOC at the worst price that is allowed
-            highest = MAX_PRICE - MAX_PRICE % self._engine.market.tick
-            order.at_market, order.time_in_force, order.expires_at = True, TimeInForce.IOC, 0
-            order.price = highest if order.side is Side.BUY else 1
+        if request.at_market:
+            self._put_at_market(order)
         return order
+
+    def _put_at_market(self, order: Order) -> None:
+        """It has the worst price that is allowed, and is an IOC unless it waits for a cross."""
+        market = self._engine.market
+        order.at_market = True
+        order.price = ticks.highest(market.tick) if order.side is Side.BUY else 1
+        is_out_of_hours = market.phase is Phase.PRE_MARKET or market.phase is Phase.POST_MARKET
+        is_held = is_out_of_hours and order.time_in_force is TimeInForce.DAY
+        if not is_held and order.asked_cross() is Cross.NONE:
+            order.time_in_force, order.expires_at = TimeInForce.IOC, 0
 
 
 def _first_fault(request: OrderRequest, firm_is_allowed: bool) -> RejectReason | None:

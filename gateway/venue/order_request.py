@@ -1,11 +1,12 @@
 """A new order or a replacement, in the one form into which every protocol is decoded."""
 
+from msgspec.structs import replace
 from mypy_extensions import mypyc_attr
 
 from engine.aiq import Method
-from engine.order import Security
-from engine.rare_terms import RareTerms
-from engine.terms import Display, RejectReason, Route, Side, TimeInForce
+from engine.order import Order, Security
+from engine.rare_terms import NO_RARE_TERMS, RareTerms
+from engine.terms import Cross, Display, RejectReason, Route, Side, TimeInForce
 
 
 class AiqChoice:
@@ -45,3 +46,25 @@ class OrderRequest:
         self.fault: RejectReason | None = None  # a field that could not be decoded
         # An OUCH 5.0 option that we do not take. Its translator remembers which, for the reply.
         self.has_bad_option = False
+
+    def cross(self) -> Cross:
+        return Cross.NONE if self.rare is None else self.rare.cross
+
+    def ask_for_cross(self, cross: Cross, by_lifetime: bool = False) -> None:
+        self.rare = replace(self.rare or NO_RARE_TERMS, cross=cross, cross_by_lifetime=by_lifetime)
+
+    def ask_for_imbalance_only(self) -> None:
+        self.rare = replace(self.rare or NO_RARE_TERMS, imbalance_only=True)
+
+    def ask_for_the_market_price(self) -> None:
+        """By a price that stands for it, which the replies then repeat."""
+        self.rare = replace(self.rare or NO_RARE_TERMS, entered_price=self.price)
+        self.at_market = True
+
+    def inherit_cross(self, previous: Order) -> None:
+        """A replacement is for the same cross."""
+        rare = previous.rare
+        if rare is not None and previous.asked_cross() is not Cross.NONE:
+            self.ask_for_cross(rare.cross, rare.cross_by_lifetime)
+            if rare.imbalance_only:
+                self.ask_for_imbalance_only()

@@ -1,10 +1,14 @@
 """Hands each of the engine's events to the journal, the order's port, and the ports that watch."""
 
 from engine.away import Leg, Sweep
+from engine.crossing import Crossing, Imbalance
 from engine.events import EventHandler, Prevention
-from engine.order import Order
-from engine.terms import CancelReason, Liquidity, RejectReason
+from engine.order import Order, Security
+from engine.symbol_state import SymbolState
+from engine.terms import CancelReason, Cross, Liquidity, RejectReason
 from gateway.venue.record import facts
+from gateway.venue.record.notes import SymbolNote, TradesInASecond
+from gateway.venue.record.tagged_facts import Priced
 from gateway.venue.state import State
 from gateway.venue.tally import Tally
 from gateway.venue.translators.translator import Translator
@@ -14,6 +18,7 @@ class Reporter(EventHandler):
     def __init__(self, state: State) -> None:
         self.translators: list[Translator] = []  # by port number
         self.watchers: list[Translator] = []
+        self.state = state
         self.facts = state.facts
         self.tally = Tally(state.clock)
         self.changes = 0  # how many times an order was accepted, replaced, modified or cancelled
@@ -68,6 +73,23 @@ class Reporter(EventHandler):
     def returned(self, order: Order) -> None:
         self.facts.image(facts.REQUEUED, order)
 
+    def repriced(self, order: Order) -> None:
+        self.facts.image(facts.REQUEUED, order)
+        self._owner(order).repriced(order)
+
+    def held(self, order: Order) -> None:
+        for watcher in self.watchers:
+            watcher.held(order)
+
+    def cancel_pended(self, order: Order) -> None:
+        self.changes += 1
+        self.facts.image(facts.MODIFIED, order)
+        self._owner(order).cancel_pended(order)
+
+    def cancel_refused(self, order: Order) -> None:
+        self.facts.image(facts.MODIFIED, order)
+        self._owner(order).cancel_refused(order)
+
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
         self.changes += 1
         self.facts.canceled(order, shares, reason)
@@ -91,5 +113,53 @@ class Reporter(EventHandler):
         for watcher in self.watchers:
             watcher.prevented(order, shares, prevention)
 
+    def state_changed(self, security: Security, before: SymbolState) -> None:
+        self.state.write(SymbolNote(security.symbol, security.state))
+        for watcher in self.watchers:
+            watcher.state_changed(security, before)
+
+    def second_changed(self, security: Security, second: int, trades: int, total: int) -> None:
+        note = TradesInASecond(security.symbol, second, trades, total)
+        kept = self.state.notes.get(note.key)
+        if trades:
+            self.state.write(note)
+        elif isinstance(kept, TradesInASecond) and kept.second == second:
+            del self.state.notes[note.key]
+
+    def imbalance(self, security: Security, cross: Cross, imbalance: Imbalance) -> None:
+        for watcher in self.watchers:
+            watcher.imbalance(security, cross, imbalance)
+
+    def priced(self, crossing: Crossing, is_postponed: bool) -> None:
+        self.facts.tagged(_fact_of(crossing, is_postponed))
+
+    def crossed(self, security: Security, cross: Cross, shares: int, price: int) -> None:
+        for watcher in self.watchers:
+            watcher.crossed(security, cross, shares, price)
+
     def _owner(self, order: Order) -> Translator:
         return self.translators[order.account.number]
+
+
+def _fact_of(crossing: Crossing, is_postponed: bool) -> Priced:
+    outcome, within, quotes = crossing.outcome, crossing.range, crossing.quotes
+    number, collars = crossing.security.number, crossing.security.state.collars
+    if outcome is None or within is None:
+        return Priced(number, crossing.cross, is_postponed)
+    return Priced(
+        number,
+        crossing.cross,
+        is_postponed,
+        price=outcome.price,
+        shares=outcome.shares,
+        imbalance=outcome.imbalance(),
+        deciding_step=outcome.deciding_step,
+        leaves_a_market_order=outcome.leaves_a_market_order_short(),
+        low=within.low,
+        high=within.high,
+        midpoint=within.midpoint,
+        bid=quotes.bid,
+        offer=quotes.offer,
+        lowest_short=quotes.lowest_short,
+        collars=None if collars is None else (collars.lower, collars.upper),
+    )

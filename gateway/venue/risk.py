@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from engine.order import Account, Order
-from engine.terms import MAX_SHARES, SECOND, RejectReason, Side, TimeInForce
+from engine.terms import MAX_SHARES, SECOND, Cross, RejectReason, Side, TimeInForce
 from gateway.config.settings import PortSettings
 from gateway.venue.record.notes import ChosenReject
 from gateway.venue.state import State
@@ -24,6 +24,7 @@ class RiskAccount(Account):
         self._busy_until = 0
 
     def configure(self, settings: PortSettings) -> None:
+        self.is_fix = settings.protocol.startswith("fix")
         self._max_open_orders = settings.max_open_orders
         self._max_shares = settings.max_shares or MAX_SHARES
         self._max_notional = settings.max_notional or 0
@@ -62,6 +63,12 @@ class RiskAccount(Account):
         at_worst = chain.notional + chain.open_within(total) * self._highest_price_for(order)
         return at_worst <= self._max_notional
 
+    def may_cross(self, order: Order, shares: int, price: int) -> bool:
+        rest = 0 if order.at_market else (order.open - shares) * order.price
+        return (
+            not self._max_notional or order.notional + shares * price + rest <= self._max_notional
+        )
+
     def _highest_price_for(self, order: Order) -> int:
         """A buy pays no more than its limit, but a sell can get far more than it asks."""
         if not order.at_market and (order.post_only or order.side is Side.BUY):
@@ -85,4 +92,5 @@ class RiskAccount(Account):
 
 
 def _could_add_an_order(order: Order) -> bool:
-    return not (order.chain or order.min_quantity or order.time_in_force is TimeInForce.IOC)
+    is_at_once = order.time_in_force is TimeInForce.IOC and order.asked_cross() is Cross.NONE
+    return not (order.chain or order.min_quantity or is_at_once)

@@ -47,6 +47,9 @@ class Search:
             return None
         book = market.books[self.security.number]
         orders = [sweep.order for sweep in market.sweeps.values()]
+        if len(market.waiting.get(self.security.number, ())) > _SMALL_BOOK:
+            return None
+        orders += market.waiting_in(self.security)
         for side in book.bids, book.offers:
             if self.side is None or side is book.own(self.side):
                 orders.extend(islice(side.orders(), _SMALL_BOOK))

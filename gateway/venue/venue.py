@@ -22,12 +22,16 @@ from gateway.venue.record.notes import (
     ClockOffset,
     Configured,
     DayState,
+    LastDay,
     Lasting,
+    NoLongerPlain,
     Note,
     PortMemory,
     Stamped,
     StampOrigin,
     Switch,
+    SymbolNote,
+    TradesInASecond,
 )
 from gateway.venue.reporter import Reporter
 from gateway.venue.state import Problem, State
@@ -63,6 +67,7 @@ class Venue:
             commands.EndDay: (self._check_end_of_day, self._end_day),
             commands.Configure: (directory.check, directory.configure),
             commands.SetSwitch: (operator.check_switch, operator.set_switch),
+            commands.Reopen: (operator.check_reopen, operator.reopen),
             commands.Kick: (operator.check_kick, None),
             commands.CancelOrders: (operator.check_cancel, operator.cancel),
             commands.Fault: (faults.check, faults.arm),
@@ -88,7 +93,9 @@ class Venue:
         if check is not None:
             check(command)
         self._begin(now, command)
-        return 0 if carry_out is None else carry_out(command) or 0
+        count = 0 if carry_out is None else carry_out(command) or 0
+        self.engine.review()
+        return count
 
     def take_turn(
         self, now: int, command: commands.FromClient, stopwatch: Callable[[], float], until: float
@@ -129,6 +136,8 @@ class Venue:
         state = self.state
         closes_at = NEVER if state.market.sweeps else state.closes_at
         bell = state.opens_at if state.clock.now < state.opens_at else closes_at
+        if not state.market.is_plain:
+            bell = min(bell, self.directory.day.next_stop(state.clock.now))
         return min(bell, state.market.expiries.next_time())
 
     def is_past_its_close(self, now: int) -> bool:
@@ -143,12 +152,13 @@ class Venue:
         return self.operator.select()
 
     def lasting_notes(self) -> tuple[Lasting, ...]:
-        return tuple(
+        notes: list[Lasting] = [
             note
             for note in self.state.notes.values()
             if isinstance(note, StampOrigin | AwayCursor | ClockOffset)
             or (isinstance(note, Switch) and note.on)
-        )
+        ]
+        return tuple(notes if self.state.market.is_plain else [*notes, self._last_day()])
 
     def dismantle(self) -> None:
         """Free its memory. Orders are hidden from the cycle collector, so none may stay linked."""
@@ -178,12 +188,28 @@ class Venue:
             self.state.clock.ahead_by = note.nanoseconds
         elif isinstance(note, ClockGap):
             self.state.clock.gap = note.nanoseconds
+        elif isinstance(note, NoLongerPlain):
+            self.state.market.is_plain = False
+        elif isinstance(note, SymbolNote):
+            self.state.securities[note.symbol].state = note.state
+        elif isinstance(note, TradesInASecond):
+            security = self.state.securities[note.symbol]
+            self.engine.watch.tape.recall(security, note.second, note.trades, note.total)
         elif isinstance(note, ChosenReject):
             self.ports[note.port_number].account.recall(note)
         elif isinstance(note, PortMemory):
             self.translators[note.port_number].recall(note)
         elif isinstance(note, Switch):
             self.directory.apply_switch(note)
+
+    def _last_day(self) -> LastDay:
+        closes: dict[str, tuple[int, int]] = {}
+        securities = self.state.securities
+        for symbol, security in securities.items():
+            close = security.state.closing_price or security.last_price or security.previous_close
+            if close != (given := self.state.settings.previous_close_of(symbol)):
+                closes[symbol] = close, given
+        return LastDay(closes, tuple([s for s in securities if securities[s].state.has_fallen]))
 
     def _note(self, note: Note) -> None:
         self.state.write(note)
@@ -199,10 +225,32 @@ class Venue:
             self._set_clock_gap(command.clock_gap)
         elif isinstance(command, commands.SetClockGap):
             self._set_clock_gap(command.nanoseconds)
-        clock.advance(now)
+        if not state.market.is_plain:
+            self._catch_up(max(now, clock.now), command)
+        self._move_to(now)
         self._asked.append((clock.now, command))
-        state.facts.time(clock.now)
-        self.directory.keep_hours(self.reporter.watchers)
+        self.engine.review()
+
+    def _catch_up(self, until: int, command: Command) -> None:
+        """Do what has become due, each thing at its own time."""
+        day, self.state.clock.on_its_way_to = self.directory.day, until
+        if isinstance(command, commands.Restart):
+            # What was known of away venues is gone, and so are the connections.
+            self.away_market.forget_links()
+            self.engine.review()
+            if day.next_stop(until) <= until:
+                for port in self.ports:
+                    self._cancel_on_disconnect(port)
+                self.engine.review()
+        while (stop := day.next_stop(until)) <= until:
+            self._move_to(stop)
+            day.do_what_is_due(until)
+
+    def _move_to(self, now: int) -> None:
+        clock = self.state.clock
+        clock.advance(now)
+        self.state.facts.time(clock.now)
+        self.directory.keep_hours(self.translators)
         self.engine.expire(clock.now)
 
     def _set_clock_gap(self, nanoseconds: int) -> None:
@@ -242,7 +290,7 @@ class Venue:
         began = DayState(command.session, self.state.clock.now, False, command.real_time)
         for note in began, *command.carried:
             self._note(note)
-        first = commands.Configure(command.settings, (), "the first start")
+        first = commands.Configure(command.settings, (), "the first start", command.calendar)
         self.directory.configure(first, command.not_before)
 
     def _restart(self, command: commands.Restart) -> None:

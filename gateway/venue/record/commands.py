@@ -83,6 +83,13 @@ class Release(Struct, frozen=True):
     rules: int = 1  # rises whenever the same commands would give other messages or facts
 
 
+class Calendar(Struct, frozen=True):
+    """Nasdaq's coming days off, as they were known then. They may later be corrected."""
+
+    holidays: tuple[str, ...] = ()
+    early_closes: tuple[str, ...] = ()
+
+
 class BeginDay(_Command, frozen=True):
     session: str
     settings: Settings
@@ -90,6 +97,7 @@ class BeginDay(_Command, frozen=True):
     release: Release = Release()
     real_time: int = 0  # if a test has moved the clock
     not_before: int = 0  # the last day's close, if the clock has been put back to before that
+    calendar: Calendar = Calendar()
 
 
 class Restart(_Command, frozen=True):
@@ -103,6 +111,7 @@ class Configure(_Command, frozen=True):
     settings: Settings
     changes: tuple[str, ...] = ()
     source: str = ""  # what set it off
+    calendar: Calendar = Calendar()
 
 
 class EndDay(_Command, frozen=True):
@@ -111,6 +120,12 @@ class EndDay(_Command, frozen=True):
 
 class SetSwitch(_Command, frozen=True):
     switch: Switch
+
+
+class Reopen(_Command, frozen=True):
+    """End a halt with a quoting period, and then a cross."""
+
+    symbol: str
 
 
 class Kick(_Command, frozen=True):
@@ -203,7 +218,17 @@ class LegReports(_Command, frozen=True):
     reports: list[LegReport]
 
 
-Action = EndDay | SetSwitch | Kick | CancelOrders | Fault | BreakTrade | SettleLeg | AdvanceClock
+Action = (
+    EndDay
+    | SetSwitch
+    | Reopen
+    | Kick
+    | CancelOrders
+    | Fault
+    | BreakTrade
+    | SettleLeg
+    | AdvanceClock
+)
 FromAway = AwayStatus | AwayQuotes | LegReports
 FromClient = Traffic | FixTraffic | Disconnect
 Command = FromClient | Tick | SetClockGap | BeginDay | Restart | Configure | Action | FromAway

@@ -7,6 +7,7 @@ from typing import Literal
 
 from msgspec import Struct, field
 
+from engine.symbol_state import WINDOW_SECONDS, SymbolState
 from engine.terms import RejectReason
 from gateway.config.settings import PortSettings, Settings
 
@@ -38,6 +39,9 @@ class Configured(_Note, frozen=True):
     # The last settings of ports that have left the config, by number. They can still get messages,
     # such as the cancels of their orders.
     former_ports: dict[int, PortSettings] = {}
+    # With a schedule: when market hours begin and end.
+    market_opens_at: int = 0
+    market_closes_at: int = 0
 
 
 class Stamped(_Note, frozen=True):
@@ -114,6 +118,41 @@ class ClockGap(_Note, frozen=True):
     nanoseconds: int
 
 
+class NoLongerPlain(_Note, frozen=True):
+    """The day has had a schedule, a protection or a halt cross."""
+
+
+class SymbolNote(_Note, frozen=True):
+    symbol: str
+    state: SymbolState
+
+    @property
+    def key(self) -> object:
+        return SymbolNote, self.symbol
+
+
+class TradesInASecond(_Note, frozen=True):
+    """For the mean price that the bands follow."""
+
+    symbol: str
+    second: int
+    trades: int
+    total: int  # of their prices
+
+    @property
+    def key(self) -> object:
+        """It takes the place of one that is too old to count, so that they stay few."""
+        return TradesInASecond, self.symbol, self.second % WINDOW_SECONDS
+
+
+class LastDay(_Note, frozen=True):
+    """What a day hands on to the next."""
+
+    # By symbol: its closing price, and the config's previous close that this takes the place of.
+    closes: dict[str, tuple[int, int]]
+    fallen: tuple[str, ...]  # far enough to start the short-sale test
+
+
 class ChosenReject(_Note, frozen=True):
     """The codes with which a test has asked that a port's next order be rejected."""
 
@@ -149,7 +188,8 @@ class FixMemory(PortMemory, frozen=True):
     disabled_mpids: list[str] = []
 
 
-Lasting = Switch | StampOrigin | AwayCursor | ClockOffset
+Lasting = Switch | StampOrigin | AwayCursor | ClockOffset | LastDay
+DayNote = NoLongerPlain | SymbolNote | TradesInASecond
 Note = (
     DayState
     | Configured
@@ -159,5 +199,6 @@ Note = (
     | ChosenReject
     | Ouch50Memory
     | FixMemory
+    | DayNote
     | Lasting
 )

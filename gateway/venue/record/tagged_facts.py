@@ -8,7 +8,7 @@ from collections.abc import Callable
 from msgspec import Struct
 
 from engine.rare_terms import RareTerms
-from engine.terms import Display, Route, Side, TimeInForce
+from engine.terms import Cross, Display, Route, Side, TimeInForce
 from gateway.venue.record.decoding import decoder_of
 
 
@@ -26,5 +26,25 @@ class MoreTerms(_Fact, frozen=True):
     rare: RareTerms | None = None
 
 
-TaggedFact = MoreTerms  # the union of them all
+class Priced(_Fact, frozen=True):
+    """How a cross found its price, for the audit. Its fills come next, unless it is postponed."""
+
+    security: int
+    cross: Cross
+    is_postponed: bool = False
+    price: int = 0  # 0 if there was nothing to take one from
+    shares: int = 0
+    imbalance: int = 0  # above 0 for buys, below for sells
+    deciding_step: int = 0  # of the four in engine/cross.py
+    leaves_a_market_order: bool = False
+    low: int = 0
+    high: int = 0
+    midpoint: int = 0
+    bid: int = 0  # our best displayed
+    offer: int = 0
+    lowest_short: int = 0
+    collars: tuple[int, int] | None = None
+
+
+TaggedFact = MoreTerms | Priced
 decode_tagged_fact: Callable[[bytes], TaggedFact] = decoder_of(TaggedFact)

@@ -11,7 +11,7 @@ from gateway.venue.record import facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.decoding import UnknownRecord
 from gateway.venue.record.sweeps import decode_sweep
-from gateway.venue.record.tagged_facts import MoreTerms, decode_tagged_fact
+from gateway.venue.record.tagged_facts import MoreTerms, Priced, decode_tagged_fact
 from gateway.venue.venue import Venue
 
 _SIDES: Final = list(Side)[: facts.SIDES]
@@ -58,6 +58,9 @@ class FactReader:
     def on_sweep(self, sweep: Sweep) -> None:
         pass
 
+    def on_priced(self, priced: Priced) -> None:
+        pass
+
     def on_finished(self, order: Order) -> None:
         """The order has left `orders`."""
 
@@ -65,6 +68,7 @@ class FactReader:
         for note in batch.notes:
             self.venue.recall(note)
         self.read_facts(batch.facts)
+        self.venue.directory.recall_the_time()
 
     def read_facts(self, data: bytes) -> None:
         at = 0
@@ -99,6 +103,8 @@ class FactReader:
         fact = decode_tagged_fact(data[start:end])
         if isinstance(fact, MoreTerms):
             self._more_terms = fact
+        elif isinstance(fact, Priced):
+            self.on_priced(fact)
         else:
             assert_never(fact)
         return end

@@ -33,6 +33,8 @@ class Restorer(FactReader):
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
         self.market.last_match = max(self.market.last_match, match)
+        if liquidity is not Liquidity.ROUTED:
+            order.security.last_price = price
 
     def on_sweep(self, sweep: Sweep) -> None:
         self.market.track(sweep)
@@ -43,7 +45,9 @@ class Restorer(FactReader):
         self.market.retire(order)
 
     def _place(self, order: Order) -> None:
-        if order.route is Route.NONE:
+        if order.rare is not None and order.waiting() is not None:
+            self.market.keep_waiting(order)
+        elif order.route is Route.NONE:
             self.market.rest(order)
         else:
             self.market.hold(order)

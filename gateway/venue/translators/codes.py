@@ -3,10 +3,12 @@
 from typing import Final
 
 from engine.aiq import Method, Stamp
+from engine.order import Order
 from engine.terms import (
     ROUTING_OPTIONS,
     BreakReason,
     CancelReason,
+    Cross,
     Display,
     Liquidity,
     RejectReason,
@@ -29,7 +31,17 @@ LIQUIDITY_CODES: Final = {
     Liquidity.ADDED_HIDDEN: b"J",
     Liquidity.REMOVED: b"R",
     Liquidity.ROUTED: b"X",
+    Liquidity.OPENING_CROSS: b"O",
+    Liquidity.OPENING_IMBALANCE: b"M",
+    Liquidity.CLOSING_CROSS: b"C",
+    Liquidity.CLOSING_IMBALANCE: b"L",
+    Liquidity.HALT_CROSS: b"K",
 }
+
+CROSS_CODES: Final = {Cross.NONE: b"N", Cross.OPENING: b"O", Cross.CLOSING: b"C", Cross.HALT: b"H"}
+CROSSES: Final = {code: cross for cross, code in CROSS_CODES.items()}
+IMBALANCE_ONLY: Final = b"I"
+_MARKET_PRICES: Final = (0x7FFF_FFFF, 2_000_000_000)
 
 CANCEL_CODES: Final = {
     CancelReason.USER: b"U",
@@ -42,6 +54,11 @@ CANCEL_CODES: Final = {
     CancelReason.UNDERSIZED: b"q",
     CancelReason.REGULATORY: b"D",
     CancelReason.RISK_LIMIT: b"Z",
+    CancelReason.LEFT_BY_CROSS: b"C",
+    CancelReason.HALTED: b"H",
+    CancelReason.AFTER_CLOSE: b"E",
+    CancelReason.OUTSIDE_BAND: b"D",
+    CancelReason.SHORT_SALE: b"D",
 }
 
 # OUCH 4.2's; they also lead the text of a FIX reject.
@@ -60,6 +77,11 @@ REJECT_CODES: Final = {
     RejectReason.MAX_SHARES: b"m",
     RejectReason.MAX_NOTIONAL: b"n",
     RejectReason.MESSAGE_RATE: b"x",
+    RejectReason.TOO_LATE: b"R",
+    RejectReason.NO_REFERENCE: b"o",
+    RejectReason.LOCKED: b"R",
+    RejectReason.AFTER_CLOSE: b"C",
+    RejectReason.LIMIT_PROTECTION: b"X",
 }
 
 # OUCH 5.0's; Nasdaq's FIX gives them too.
@@ -87,6 +109,11 @@ REJECT_NUMBERS: Final = {
     RejectReason.AIQ: 0x40,
     RejectReason.DESTINATION: 0x1C,
     RejectReason.LOCATE: 0x27,
+    RejectReason.TOO_LATE: 0x14,
+    RejectReason.NO_REFERENCE: 0x0E,
+    RejectReason.LOCKED: 0x15,
+    RejectReason.AFTER_CLOSE: 0x02,
+    RejectReason.LIMIT_PROTECTION: 0x06,
 }
 
 ROUTES: Final = {b"INET": Route.NONE} | {
@@ -131,16 +158,37 @@ def strategy_code(stamp: Stamp) -> bytes:
     return code.lower() if stamp.organization_wide else code
 
 
-def read_display(request: OrderRequest, code: bytes) -> bool:
+def read_display(request: OrderRequest, code: bytes, has_crosses: bool) -> bool:
     """False if OUCH 4.2's display letter is not one that we offer."""
     display = DISPLAYS.get(code)
     if display is None:
+        if code == IMBALANCE_ONLY and has_crosses:
+            request.ask_for_imbalance_only()
+            return True
         display = POST_ONLY_DISPLAYS.get(code)
         if display is None:
             return False
         request.post_only = True
     request.display = display
     return True
+
+
+def read_cross(request: OrderRequest, code: bytes, has_crosses: bool) -> bool:
+    """For an OUCH order whose Cross Type is not N. False if that is not one that we offer."""
+    if not has_crosses or code not in CROSSES:
+        return False
+    request.ask_for_cross(CROSSES[code])
+    read_market_price(request)
+    return True
+
+
+def read_market_price(request: OrderRequest) -> None:
+    if request.cross() is not Cross.NONE and request.price in _MARKET_PRICES:
+        request.ask_for_the_market_price()
+
+
+def ouch_price_of(order: Order) -> int:
+    return order.entered_price() if order.at_market else order.price
 
 
 def capacity_of(code: bytes) -> bytes:

@@ -3,10 +3,12 @@
 import re
 from typing import Any, Final
 
+from engine.order import Order
 from engine.terms import MAX_PRICE, MAX_SHARES, RejectReason
 from gateway.prices import format_dollars
 from gateway.text import quoted
 from gateway.venue.port import Port
+from gateway.venue.translators.untimely import why_not_now
 from protocol.fix.values import is_decimal, parse_scaled
 
 _PLAIN: Final = re.compile(r"[!-~]{1,40}")
@@ -40,11 +42,14 @@ def ouch_as_sent(name: str, fields: dict[str, Any]) -> AsSent:
         sent.wanted(RejectReason.SIDE, "the side", fields["side"], "B, S, T or E")
     if fields.get("iso", "N") not in ("Y", "N"):
         sent.wanted(RejectReason.OTHER, "Intermarket Sweep Eligibility", fields["iso"], "Y or N")
-    sent.wanted(RejectReason.CROSS, "Cross Type", fields.get("cross_type"), "N")
+    allowed = 'N; O and C need venue.schedule = "nasdaq", and H a pause or a quoting period'
+    sent.wanted(RejectReason.CROSS, "Cross Type", fields.get("cross_type"), allowed)
     return sent
 
 
-def explain(reason: RejectReason, sent: AsSent, port: Port) -> str:
+def explain(reason: RejectReason, sent: AsSent, port: Port, order: Order | None) -> str:
+    if order is not None and (words := why_not_now(reason, order, port.state)):
+        return words
     if reason in sent.words:
         return sent.words[reason]
     settings, state, shares = port.settings, port.state, _bare(sent.shares)

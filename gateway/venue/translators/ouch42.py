@@ -14,17 +14,22 @@ from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import (
     BREAK_CODES,
     CANCEL_CODES,
+    CROSS_CODES,
     DISPLAY_CODES,
+    IMBALANCE_ONLY,
     LIQUIDITY_CODES,
     POST_ONLY_CODES,
     SIDE_CODES,
     SIDES,
     capacity_of,
+    ouch_price_of,
+    read_cross,
     read_display,
+    read_market_price,
     strategy_code,
 )
 from gateway.venue.translators.mistakes import AsSent, ouch_as_sent
-from gateway.venue.translators.translator import Translator
+from gateway.venue.translators.ouch import OuchTranslator
 from protocol import ouch42
 from protocol.cursor import Cursor
 from protocol.layout import codec_of
@@ -41,7 +46,6 @@ _EXTENDED_TRADING_CLOSE: Final[int] = ouch42.EXTENDED_TRADING_CLOSE
 _MARKET_HOURS: Final[int] = ouch42.MARKET_HOURS
 _SYSTEM_HOURS: Final[int] = ouch42.SYSTEM_HOURS
 
-_SYSTEM_EVENT: Final = sequenced(ouch42.SystemEvent)
 _ACCEPTED: Final = start_of(ouch42.Accepted)
 _REPLACED: Final = start_of(ouch42.Replaced)
 _CANCELED: Final = start_of(ouch42.Canceled)
@@ -50,6 +54,8 @@ _EXECUTED: Final = start_of(ouch42.Executed)
 _BROKEN: Final = sequenced(ouch42.BrokenTrade)
 _REJECTED: Final = sequenced(ouch42.Rejected)
 _MODIFIED: Final = sequenced(ouch42.Modified)
+_CANCEL_PENDING: Final = sequenced(ouch42.CancelPending)
+_CANCEL_REJECT: Final = sequenced(ouch42.CancelReject)
 _PRIORITY_UPDATE: Final = sequenced(ouch42.PriorityUpdate)
 
 
@@ -63,7 +69,7 @@ def check_message(message: bytes) -> None:
         ouch42.INBOUND.decode(message)
 
 
-class Ouch42Translator(Translator):
+class Ouch42Translator(OuchTranslator):
     """An order's `echo` is its capacity."""
 
     def begin(self) -> None:
@@ -98,7 +104,8 @@ class Ouch42Translator(Translator):
         request.firm, display = fields.text(4), fields.code()
         request.echo, iso, minimum = capacity_of(fields.code()), fields.code(), fields.u32()
         request.fault = self._read_terms(request, lifetime, display, iso, minimum)
-        if fields.code() != b"N":
+        cross = fields.code()
+        if cross != b"N" and not read_cross(request, cross, self.has_crosses()):
             request.fault = RejectReason.CROSS
         self.entry.enter(request)
 
@@ -111,6 +118,9 @@ class Ouch42Translator(Translator):
         request = OrderRequest(token, previous.security, previous.side, shares, price)
         request.echo = previous.echo
         request.fault = self._read_terms(request, lifetime, display, iso, minimum)
+        if previous.rare is not None:
+            request.inherit_cross(previous)
+            read_market_price(request)
         fault = self.entry.replace(previous, request)
         if fault is not None and self.port.has_used(token):
             self.repeated(previous)
@@ -130,7 +140,7 @@ class Ouch42Translator(Translator):
     def _read_terms(
         self, request: OrderRequest, lifetime: int, display: bytes, iso: bytes, minimum: int
     ) -> RejectReason | None:
-        if not read_display(request, display):
+        if not read_display(request, display, self.has_crosses()):
             return RejectReason.DISPLAY
         request.min_quantity = minimum
         request.iso = iso[0] == ord("Y")
@@ -157,12 +167,6 @@ class Ouch42Translator(Translator):
     def capacity_of(self, order: Order) -> bytes:
         return order.echo
 
-    def day_began(self) -> None:
-        self.say(_SYSTEM_EVENT(self.clock.since_midnight, b"S"))
-
-    def day_ended(self) -> None:
-        self.say(_SYSTEM_EVENT(self.clock.since_midnight, b"E"))
-
     def accepted(self, order: Order) -> None:
         out = self._say_terms(_ACCEPTED, order)
         out.write(b"L ")  # live, and no BBO weight
@@ -184,7 +188,7 @@ class Ouch42Translator(Translator):
         out.write(SIDE_CODES[order.side])
         write_u32_be(out, order.open)
         out.write(self.state.wire_symbols[order.security.number])
-        write_u32_be(out, order.price)
+        write_u32_be(out, ouch_price_of(order))
         write_u32_be(out, self._lifetime_of(order))
         out.write(order.stamp.mpid_bytes)
         out.write(_display_of(order))
@@ -192,7 +196,7 @@ class Ouch42Translator(Translator):
         out.write(order.echo)
         out.write(b"Y" if order.iso else b"N")
         write_u32_be(out, order.min_quantity)
-        out.write(b"N")  # for no cross
+        out.write(b"N" if order.rare is None else CROSS_CODES[order.asked_cross()])
         return out
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
@@ -205,9 +209,19 @@ class Ouch42Translator(Translator):
     def modified(self, order: Order, change: int) -> None:
         side = SIDE_CODES[order.side]
         self.say(_MODIFIED(self.clock.since_midnight, order.token, side, order.open))
-        if change > 0 and self.port.follows_nasdaq and order.route is Route.NONE:
-            now, display = self.clock.since_midnight, _display_of(order)
-            self.say(_PRIORITY_UPDATE(now, order.token, order.price, display, order.feed_ref()))
+        is_in_the_book = order.route is Route.NONE and order.waiting() is None
+        if change > 0 and self.port.follows_nasdaq and is_in_the_book:
+            self.repriced(order)
+
+    def repriced(self, order: Order) -> None:
+        now, display = self.clock.since_midnight, _display_of(order)
+        self.say(_PRIORITY_UPDATE(now, order.token, order.price, display, order.feed_ref()))
+
+    def cancel_pended(self, order: Order) -> None:
+        self.say(_CANCEL_PENDING(self.clock.since_midnight, order.token))
+
+    def cancel_refused(self, order: Order) -> None:
+        self.say(_CANCEL_REJECT(self.clock.since_midnight, order.token))
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
         out = self._say_about(_CANCELED, order)
@@ -243,6 +257,8 @@ class Ouch42Translator(Translator):
 
 
 def _display_of(order: Order) -> bytes:
+    if order.is_imbalance_only():
+        return IMBALANCE_ONLY
     return (POST_ONLY_CODES if order.post_only else DISPLAY_CODES)[order.display]
 
 

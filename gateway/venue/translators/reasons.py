@@ -5,7 +5,12 @@ from engine.terms import RejectReason
 _REJECT_REASONS = {
     RejectReason.OTHER: "it asks for something that is not offered",
     RejectReason.FIRM: "the port may not use that MPID",
-    RejectReason.CROSS: "crosses are not offered",
+    RejectReason.CROSS: "that cross is not offered now, or not on those terms",
+    RejectReason.TOO_LATE: "it is too late for that cross",
+    RejectReason.NO_REFERENCE: "there is no reference price for a late order",
+    RejectReason.LOCKED: "it is too close to the order's cross to change it",
+    RejectReason.AFTER_CLOSE: "market hours are over, so a day order has no time left",
+    RejectReason.LIMIT_PROTECTION: "its limit is too far through the best quote",
     RejectReason.HALTED: "the symbol is halted",
     RejectReason.CLOSED: "the venue is closed",
     RejectReason.OPEN_ORDERS: "the port is at its max_open_orders",

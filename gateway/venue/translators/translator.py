@@ -6,7 +6,7 @@ from librt.strings import BytesWriter
 
 from engine.events import EventHandler
 from engine.order import Order, Security
-from engine.terms import RejectReason
+from engine.terms import Phase, RejectReason
 from gateway.text import quoted
 from gateway.venue.order_entry import OrderEntry
 from gateway.venue.record.batch import Said
@@ -72,7 +72,13 @@ class Translator(EventHandler):
         return b"A"
 
     def market_opened(self) -> None:
-        """Only for a port that `watches`."""
+        """System hours have begun."""
+
+    def phase_changed(self, before: Phase) -> None:
+        """The market has a new `phase`."""
+
+    def short_sale_test_changed(self, security: Security) -> None:
+        """Only for a port that `watches`, when a reload has turned it on or off."""
 
     def security_changed(self, security: Security, is_new: bool) -> None:
         """Only for a port that `watches`: a symbol was listed, delisted, halted or resumed."""
@@ -110,6 +116,10 @@ class Translator(EventHandler):
         self._outbox, self._said, self._is_active = BytesWriter(), 0, False
         return said
 
+    def has_crosses(self) -> bool:
+        """If not, an order that asks for one is rejected as for any term that is not offered."""
+        return not self.state.market.is_plain
+
     def security_named(self, wire_symbol: bytes) -> Security:
         return self.state.by_wire_symbol.get(wire_symbol) or self.state.market.unlisted
 
@@ -137,7 +147,18 @@ class Translator(EventHandler):
             self.ignore(
                 f"its {total} shares are the size to keep, and the order has {size}; 0 cancels all"
             )
+        elif self.entry.is_locked(order):
+            self._explain_late_cancel(order, total)
         self.entry.cancel(order, total)
+
+    def _explain_late_cancel(self, order: Order, total: int) -> None:
+        waiting = order.waiting()
+        if waiting is not None and (
+            waiting.has_refused_a_cancel if total else waiting.cancel is not None
+        ):
+            self.explain_ignoring(RejectReason.LOCKED, order)
+        elif total:
+            self.explain_reject(RejectReason.LOCKED, order)
 
     def _explain_fault(
         self, kind: str, outcome: str, reason: RejectReason, order: Order | None
@@ -146,4 +167,6 @@ class Translator(EventHandler):
         if order is not None:  # a change leaves out what its order has
             sent.symbol = sent.symbol or order.security.symbol
             sent.firm = sent.firm or order.stamp.mpid
-        self.port.complain(kind, f"{sent.name} {outcome}: {explain(reason, sent, self.port)}")
+        self.port.complain(
+            kind, f"{sent.name} {outcome}: {explain(reason, sent, self.port, order)}"
+        )

@@ -21,7 +21,7 @@ def name_of(message: Frame) -> str:
     return name
 
 
-def as_sent(message: Frame, follows_nasdaq: bool) -> AsSent:
+def as_sent(message: Frame, follows_nasdaq: bool, has_crosses: bool) -> AsSent:
     sent = AsSent(name_of(message))
 
     def text_of(tag: int) -> str:
@@ -56,8 +56,12 @@ def as_sent(message: Frame, follows_nasdaq: bool) -> AsSent:
     elif tags.EXPIRE_TIME in message:
         wanted(RejectReason.TIME_IN_FORCE, tags.TIME_IN_FORCE, "6 if there is an ExpireTime (126)")
     lifetimes = "0, 1, 3, 5, 6 or A" if follows_nasdaq else TAKEN[tags.TIME_IN_FORCE]
+    lifetimes += ', or 2 or 7 with venue.schedule = "nasdaq"'
     wanted(RejectReason.TIME_IN_FORCE, tags.TIME_IN_FORCE, lifetimes)
-    if tag := options.tag_not_offered(message):
+    wanted(
+        RejectReason.CROSS, tags.CROSS_TRADE_FLAG, "the cross that the order is for, or left out"
+    )
+    if tag := options.tag_not_offered(message, has_crosses):
         wanted(RejectReason.OTHER, tag, "left out, since it asks for what is not offered")
     elif len(message.get(tags.ACCOUNT)) > LONGEST_NAME:
         wanted(RejectReason.OTHER, tags.ACCOUNT, f"at most {LONGEST_NAME} characters")

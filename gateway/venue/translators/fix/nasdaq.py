@@ -50,13 +50,18 @@ REJECT_LETTERS: Final = {
     RejectReason.DESTINATION: b"W",
     RejectReason.ORDER_TYPE: b"V",
     RejectReason.LOCATE: b"Y",
+    RejectReason.CROSS: _NOT_SUPPORTED,
+    RejectReason.TOO_LATE: _NOT_SUPPORTED,
+    RejectReason.NO_REFERENCE: b"B",
+    RejectReason.AFTER_CLOSE: b"C",
+    RejectReason.LIMIT_PROTECTION: b"X",
 }
 
 
-def reject_codes(reason: RejectReason, message: Frame) -> tuple[bytes, int]:
+def reject_codes(reason: RejectReason, message: Frame, has_crosses: bool) -> tuple[bytes, int]:
     """The letter for Text, and the number for ExtendedReasonCode."""
     number = REJECT_NUMBERS.get(reason, OTHER)
-    tag = tag_not_offered(message) if reason is RejectReason.OTHER else 0
+    tag = tag_not_offered(message, has_crosses) if reason is RejectReason.OTHER else 0
     instructions = message.get(tags.EXEC_INST).split() if tag == tags.EXEC_INST else []
     is_pegged = reason is RejectReason.ORDER_TYPE and message.get(tags.ORD_TYPE) == b"P"
     if is_pegged or tag in _PEG_TAGS or _PEG_INSTRUCTIONS.intersection(instructions):

@@ -3,10 +3,10 @@
 from typing import Final
 
 from engine.order import Order
-from engine.terms import MAX_PRICE, MAX_SHARES, NEVER, RejectReason, Side, TimeInForce
+from engine.terms import MAX_PRICE, MAX_SHARES, NEVER, Cross, RejectReason, Side, TimeInForce
 from gateway.venue.clock import Clock
 from gateway.venue.order_request import OrderRequest
-from gateway.venue.translators.codes import LIFETIMES, read_display
+from gateway.venue.translators.codes import CROSSES, LIFETIMES, read_display
 from gateway.venue.translators.fix.summary import SIDE_CODES
 from protocol.fix import tags
 from protocol.fix.frame import Frame, TagSet
@@ -19,6 +19,7 @@ _LIFETIMES: Final = LIFETIMES | {
     b"1": TimeInForce.EXTENDED,
     b"A": TimeInForce.EXTENDED,
 }
+CROSS_LIFETIMES: Final = {b"2": Cross.OPENING, b"7": Cross.CLOSING}
 _ISO: Final = b"f"
 _INSTRUCTIONS: Final = frozenset([_ISO, b"N", b"b"])  # the others say "no peg" and "no Trade Now"
 
@@ -37,7 +38,7 @@ _NOT_OFFERED: Final[dict[int, bytes]] = {
     389: _ZERO,  # DiscretionOffset
     432: b"",  # ExpireDate
     8020: _ZERO,  # DisplayRange
-    9355: b"N",  # CrossTradeFlag
+    tags.CROSS_TRADE_FLAG: b"N",
     9391: b"N",  # DisplayExecInst
     9392: _ZERO,  # DisplayPrice
     9396: _ZERO,  # DisplayPegDifference
@@ -45,13 +46,14 @@ _NOT_OFFERED: Final[dict[int, bytes]] = {
 _NOT_OFFERED_TAGS: Final = TagSet(_NOT_OFFERED)
 
 
-def tag_not_offered(message: Frame) -> int:
+def tag_not_offered(message: Frame, has_crosses: bool) -> int:
     if tags.EXEC_INST in message and not _INSTRUCTIONS.issuperset(message[tags.EXEC_INST].split()):
         return tags.EXEC_INST
     if not message.has_any(_NOT_OFFERED_TAGS):  # as for most, and far quicker than the loop
         return 0
     for tag, value in message.fields.items():
-        if tag in _NOT_OFFERED:
+        is_a_cross = has_crosses and tag == tags.CROSS_TRADE_FLAG and value in CROSSES
+        if tag in _NOT_OFFERED and not is_a_cross:
             neutral = _NOT_OFFERED[tag]
             if not (is_zero(value) if neutral == _ZERO else value == neutral):
                 return tag
@@ -79,11 +81,11 @@ def shares_in(message: Frame, tag: int) -> int:
 
 
 def read_terms(
-    request: OrderRequest, message: Frame, clock: Clock, timestamps: Timestamps
+    request: OrderRequest, message: Frame, clock: Clock, timestamps: Timestamps, has_crosses: bool
 ) -> RejectReason | None:
-    if tag_not_offered(message):
+    if tag_not_offered(message, has_crosses):
         return RejectReason.OTHER
-    if not read_display(request, message.get(tags.DISPLAY, b"Y")):
+    if not read_display(request, message.get(tags.DISPLAY, b"Y"), has_crosses):
         return RejectReason.DISPLAY
     request.iso = tags.EXEC_INST in message and _ISO in message[tags.EXEC_INST].split()
     if tags.MIN_QTY in message:
@@ -91,6 +93,10 @@ def read_terms(
     lifetime = message.get(tags.TIME_IN_FORCE, b"0")
     request.fill_or_kill = lifetime == _FILL_OR_KILL
     time_in_force = _LIFETIMES.get(lifetime)
+    if has_crosses:
+        if not _read_cross(request, message, lifetime):
+            return RejectReason.CROSS
+        time_in_force = TimeInForce.IOC if lifetime in CROSS_LIFETIMES else time_in_force
     if time_in_force is None or (time_in_force is TimeInForce.TIMED) != (
         tags.EXPIRE_TIME in message
     ):
@@ -109,3 +115,26 @@ def read_terms(
     else:
         return RejectReason.ORDER_TYPE
     return None
+
+
+def _read_cross(request: OrderRequest, message: Frame, lifetime: bytes) -> bool:
+    """False if CrossTradeFlag names one cross, and TimeInForce another."""
+    by_flag = CROSSES[message.get(tags.CROSS_TRADE_FLAG, b"N")]
+    cross = CROSS_LIFETIMES.get(lifetime, by_flag)
+    if by_flag is not Cross.NONE and by_flag is not cross:
+        return False
+    if cross is not Cross.NONE:
+        request.ask_for_cross(cross, lifetime in CROSS_LIFETIMES)
+    return True
+
+
+def keep_the_cross(request: OrderRequest, previous: Order) -> None:
+    """A replace may repeat its order's cross, even once that is over, but not name another."""
+    named = request.cross()
+    if named is not Cross.NONE and (previous.rare is None or named is not previous.rare.cross):
+        request.fault = RejectReason.CROSS
+    elif named is not Cross.NONE:
+        request.ask_for_cross(Cross.NONE)
+    request.inherit_cross(previous)
+    if request.rare is not None and request.rare.cross_by_lifetime:
+        request.time_in_force, request.expires_at = TimeInForce.IOC, 0

@@ -31,6 +31,8 @@ _ORDER_REJECT_CODES: Final = {
     RejectReason.CLOSED: 2,
     RejectReason.HALTED: 2,
     RejectReason.ROUTING_CLOSED: 2,
+    RejectReason.AFTER_CLOSE: 2,
+    RejectReason.TOO_LATE: 4,
     RejectReason.MAX_SHARES: 3,
     RejectReason.MAX_NOTIONAL: 3,
     RejectReason.MESSAGE_RATE: 3,
@@ -55,7 +57,7 @@ class FixReplies(FixReports):
         self.history.index_open_orders()
 
     def as_sent(self) -> AsSent:
-        return mistakes.as_sent(self.message, self.port.follows_nasdaq)
+        return mistakes.as_sent(self.message, self.port.follows_nasdaq, self.has_crosses())
 
     def usual_codes(self, reason: RejectReason) -> tuple[bytes, int]:
         """The start of Text, and OrdRejReason or Nasdaq's ExtendedReasonCode."""
@@ -76,14 +78,14 @@ class FixReplies(FixReports):
         if found is None:
             for ref, cancel in self.pending_cancels.items():
                 if cancel.partition(SOH)[0] == client_id:
-                    return self.state.market.sweeps[ref].order
+                    return self.state.market.out_of_book(ref)
         return found
 
     def expect_cancel(self, order: Order) -> None:
         """Whatever ends the order now answers the cancel request that is being handled."""
         cancel_id, header = self.message[tags.CL_ORD_ID], header_for(self.message)
         self.pending_cancels[order.ref] = cancel_id + SOH + header if header else cancel_id
-        if order.route is not Route.NONE:
+        if order.route is not Route.NONE or self.entry.is_locked(order):
             summary = self.summary_of(order)
             summary.status = PENDING_CANCEL
             _address(summary, self.pending_cancels[order.ref])
@@ -126,7 +128,7 @@ class FixReplies(FixReports):
         letter, number = self.reject_codes(reason)
         if self.port.follows_nasdaq:
             if reason is not RejectReason.ON_DEMAND:
-                letter, number = nasdaq.reject_codes(reason, message)
+                letter, number = nasdaq.reject_codes(reason, message, self.has_crosses())
             why = {tags.TEXT: letter, tags.EXTENDED_REASON_CODE: b"%d" % number}
         else:
             why = {tags.ORD_REJ_REASON: b"%d" % number, tags.TEXT: self._text_for(reason)}
@@ -196,7 +198,9 @@ class FixReplies(FixReports):
 
     def refuse_change_for(self, fault: RejectReason, order: Order) -> None:
         is_nasdaq = self.port.follows_nasdaq
-        letter = nasdaq.reject_codes(fault, self.message)[0] if is_nasdaq else b""
+        letter = (
+            nasdaq.reject_codes(fault, self.message, self.has_crosses())[0] if is_nasdaq else b""
+        )
         self._refuse_change(VENUE_OPTION, self._text_for(fault), letter)
         self.explain_reject(fault, order)
 
@@ -261,7 +265,11 @@ class FixReplies(FixReports):
         return summary
 
     def _text_for(self, reason: RejectReason) -> bytes:
-        tag = options.tag_not_offered(self.message) if reason is RejectReason.OTHER else 0
+        tag = (
+            options.tag_not_offered(self.message, self.has_crosses())
+            if reason is RejectReason.OTHER
+            else 0
+        )
         text = f"tag {tag} asks for what is not offered" if tag else describe_reject(reason)
         return self.reject_codes(reason)[0] + b" " + text.encode()
 

@@ -7,11 +7,12 @@ from librt.strings import BytesWriter
 from engine.events import Prevention
 from engine.matching import forgone_liquidity
 from engine.order import Order
-from engine.terms import CancelReason, Liquidity
+from engine.terms import CancelReason, Cross, Liquidity, Side, is_of_a_cross
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import (
     BREAK_CODES,
     CANCEL_CODES,
+    CROSS_CODES,
     LIFETIME_CODES,
     LIQUIDITY_CODES,
     ROUTE_CODES,
@@ -52,8 +53,17 @@ class FixReports(FixSequence):
         summary.filled, summary.notional = order.filled, order.notional
         summary.route, summary.mpid = order.chain_route(), order.stamp.mpid_bytes
         summary.lifetime = LIFETIME_CODES[order.time_in_force]
-        summary.price = 0 if order.at_market else order.price
+        summary.price = 0 if order.at_market else order.entered_price()
+        if order.rare is not None and order.rare.cross is not Cross.NONE:
+            self._add_cross(summary, order.rare.cross, order.rare.cross_by_lifetime)
         return summary
+
+    def _add_cross(self, summary: Summary, cross: Cross, by_lifetime: bool) -> None:
+        summary.terms += b"9355=%b\x01" % CROSS_CODES[cross]
+        # FIX 4.2 itself has no "at the close", so only a client that sent that gets it back.
+        is_known = cross is Cross.OPENING or not (self.is_42 and self.port.settings.watches)
+        if by_lifetime and is_known:
+            summary.lifetime = b"2" if cross is Cross.OPENING else b"7"
 
     def report(
         self,
@@ -104,7 +114,7 @@ class FixReports(FixSequence):
         summary, more = self.summary_of(order), b""
         if liquidity is Liquidity.ROUTED and self.port.follows_nasdaq:
             more = nasdaq.contra_broker(self.state.market.sweeps[order.ref])
-        exec_id, fill = _exec_id(match, liquidity), _fill(shares, price, liquidity)
+        exec_id, fill = _exec_id(match, liquidity, order.side), _fill(shares, price, liquidity)
         self.report(summary, TRADE, more, exec_id, fill)
         if not order.open:
             self.ended(order, summary)
@@ -144,7 +154,7 @@ class FixReports(FixSequence):
 
     def report_break(self, trade: BreakTrade, party: Party, summary: Summary) -> None:
         text = b"58=" + BREAK_CODES[trade.reason] + b" broken trade\x01"
-        broken = b"19=" + _exec_id(trade.match, party.liquidity) + b"\x01"
+        broken = b"19=" + _exec_id(trade.match, party.liquidity, party.side) + b"\x01"
         fill = _fill(trade.shares, trade.price, party.liquidity)
         self.report(summary, TRADE_CANCEL, broken + text, fill=fill)
 
@@ -177,6 +187,8 @@ def _fill(shares: int, price: int, liquidity: Liquidity) -> bytes:
     return b"32=%b\x0131=%b\x019882=%b\x01" % (digits(shares), format_scaled(price, 4), flag)
 
 
-def _exec_id(match: int, liquidity: Liquidity) -> bytes:
+def _exec_id(match: int, liquidity: Liquidity, side: Side) -> bytes:
     """The same on a drop copy, and different for the two sides of a trade."""
+    if is_of_a_cross(liquidity):  # in a cross, both sides may have one flag
+        return digits(match) + LIQUIDITY_CODES[liquidity] + (b"B" if side is Side.BUY else b"S")
     return digits(match) + LIQUIDITY_CODES[liquidity]

@@ -50,7 +50,11 @@ class FixTranslator(FixReplies):
         elif (order := self.orders.get(message[tags.ORIG_CL_ORD_ID])) is None:
             self._refuse_change_by_old_name(message)
         elif order.ref in self.pending_cancels:
-            self.refuse_change(ALREADY_PENDING, b"a cancel is waiting for the order's legs")
+            self.refuse_change(
+                ALREADY_PENDING,
+                b"a cancel is waiting for the order's "
+                + (b"legs" if order.waiting() is None else b"cross"),
+            )
         elif not options.describes(message, order):
             same_symbol = message.get(tags.SYMBOL) == order.security.symbol_bytes
             text = b"that order has another symbol or side"
@@ -79,7 +83,7 @@ class FixTranslator(FixReplies):
             0,
         )
         request.firm, request.echo = options.firm_in(message), self._echo_of(message).pack()
-        request.fault = options.read_terms(request, message, self.clock, self.timestamps)
+        request.fault = self._read_terms(request, message)
         if is_nasdaq and request.fault is None:
             request.fault = nasdaq.fault_in_new_order(request, message, self.state)
         if tags.EXEC_BROKER in message:
@@ -113,7 +117,9 @@ class FixTranslator(FixReplies):
             0,
         )
         request.firm = options.firm_in(message)
-        request.fault = options.read_terms(request, message, self.clock, self.timestamps)
+        request.fault = self._read_terms(request, message)
+        if request.rare is not None or previous.rare is not None:
+            options.keep_the_cross(request, previous)
         # A replacement is never routed, but clients repeat the route that they first gave.
         if message.get(tags.EXEC_BROKER) not in (
             b"",
@@ -132,6 +138,9 @@ class FixTranslator(FixReplies):
         )
         if fault is not None:
             self.refuse_change_for(fault, previous)
+
+    def _read_terms(self, request: OrderRequest, message: Frame) -> RejectReason | None:
+        return options.read_terms(request, message, self.clock, self.timestamps, self.has_crosses())
 
     def _echo_of(self, message: Frame) -> Echo:
         if self.port.follows_nasdaq:

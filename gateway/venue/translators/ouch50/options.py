@@ -6,7 +6,14 @@ from typing import Final
 from engine.terms import Route
 from gateway.text import quoted
 from gateway.venue.order_request import AiqChoice, OrderRequest
-from gateway.venue.translators.codes import BAD_MAX_FLOOR, NO_PEGGING, OTHER, ROUTES, STRATEGIES
+from gateway.venue.translators.codes import (
+    BAD_MAX_FLOOR,
+    IMBALANCE_ONLY,
+    NO_PEGGING,
+    OTHER,
+    ROUTES,
+    STRATEGIES,
+)
 from protocol.ouch50 import Tag, read_options
 
 _RETAIL: Final = 0x1A
@@ -48,7 +55,7 @@ ON_OTHERS: Final = frozenset([Tag.USER_REF_INDEX])
 
 
 class Options:
-    def __init__(self, appendage: bytes, allowed: frozenset[int]) -> None:
+    def __init__(self, appendage: bytes, allowed: frozenset[int], has_crosses: bool) -> None:
         self.values: dict[int, bytes] = {}
         self.reject_code = 0
         self.bad_option = 0, b""  # the first that is not taken
@@ -59,7 +66,8 @@ class Options:
                 self.channel_is_known &= tag != Tag.USER_REF_INDEX
             else:
                 self.values[tag] = value
-                code = _objection_to(tag, value)
+                is_imbalance_only = tag == Tag.HANDLE_INST and value == IMBALANCE_ONLY
+                code = 0 if is_imbalance_only and has_crosses else _objection_to(tag, value)
             if code and not self.reject_code:
                 self.reject_code, self.bad_option = code, (tag, value)
         self._allowed = allowed
@@ -89,12 +97,14 @@ def _objection_to(tag: int, value: bytes) -> int:
     return OTHER if tag in _LETTERS and value not in _LETTERS[tag] else 0
 
 
-_NONE: Final = Options(b"", ON_OTHERS)
+_NONE: Final = Options(b"", ON_OTHERS, False)
 
 
-def options_in(data: bytes, start: int, allowed: frozenset[int]) -> Options:
+def options_in(
+    data: bytes, start: int, allowed: frozenset[int], has_crosses: bool = False
+) -> Options:
     """Those of the appendage at `start`."""
-    return _NONE if len(data) - start <= 2 else Options(data[start:], allowed)
+    return _NONE if len(data) - start <= 2 else Options(data[start:], allowed, has_crosses)
 
 
 def read_route(request: OrderRequest, values: dict[int, bytes]) -> bool:

@@ -13,20 +13,22 @@ from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import (
     BREAK_CODES,
     CANCEL_CODES,
+    CROSS_CODES,
     DISPLAY_CODES,
     LIFETIME_CODES,
     LIQUIDITY_CODES,
     SIDE_CODES,
+    ouch_price_of,
     strategy_code,
 )
 from gateway.venue.translators.mistakes import AsSent
+from gateway.venue.translators.ouch import OuchTranslator
 from gateway.venue.translators.ouch50 import mistakes
 from gateway.venue.translators.ouch50.options import Options, options_in
-from gateway.venue.translators.translator import Translator
-from protocol import ouch42, ouch50
+from protocol import ouch50
 from protocol.layout import Message, packer
 from protocol.ouch50 import Tag, write_options
-from protocol.soup.packets import sequenced, start_of
+from protocol.soup.packets import start_of
 
 _LONGEST_APPENDAGE: Final = 256
 
@@ -36,7 +38,6 @@ def _starts_of(message: type[Message]) -> list[bytes]:
     return [start_of(message, size) for size in range(_LONGEST_APPENDAGE)]
 
 
-_SYSTEM_EVENT: Final = sequenced(ouch42.SystemEvent)
 _ACCEPTED: Final = _starts_of(ouch50.Accepted)
 _REPLACED: Final = _starts_of(ouch50.Replaced)
 _CANCELED: Final = _starts_of(ouch50.Canceled)
@@ -44,10 +45,14 @@ _AIQ_CANCELED: Final = packer(ouch50.AiqCanceled)
 _EXECUTED: Final = _starts_of(ouch50.Executed)
 _BROKEN: Final = packer(ouch50.BrokenTrade)
 _REJECTED: Final = packer(ouch50.Rejected)
+_CANCEL_PENDING: Final = packer(ouch50.CancelPending)
+_CANCEL_REJECT: Final = packer(ouch50.CancelReject)
+_PRIORITY_UPDATE: Final = packer(ouch50.PriorityUpdate)
 _MODIFIED: Final = packer(ouch50.Modified)
 
 # The start of a Sequenced Data packet, by the size of its message.
 _HEADERS: Final = [(1 + size).to_bytes(2, "big") + b"S" for size in range(512)]
+_CANCEL_CODES: Final = CANCEL_CODES | {CancelReason.LEFT_BY_CROSS: b"I"}  # 5.0 has no C
 KEPT_OPTIONS_AT: Final = 20  # in an echo
 _NO_OPTIONS: Final = b"\0\0"
 _FIRM_ONLY: Final = write_options({Tag.FIRM: b"    "})[:-4]
@@ -80,7 +85,7 @@ def channel_option(channel: int) -> bytes:
     return write_options({Tag.USER_REF_INDEX: bytes([channel])}) if channel else b""
 
 
-class Ouch50Replies(Translator):
+class Ouch50Replies(OuchTranslator):
     def begin(self) -> None:
         self.last_user_refs: dict[int, int] = {}  # by channel
         self.message = b""  # the request being handled
@@ -91,12 +96,6 @@ class Ouch50Replies(Translator):
 
     def capacity_of(self, order: Order) -> bytes:
         return capacity_in(order.echo)
-
-    def day_began(self) -> None:
-        self.say(_SYSTEM_EVENT(self.clock.since_midnight, b"S"))
-
-    def day_ended(self) -> None:
-        self.say(_SYSTEM_EVENT(self.clock.since_midnight, b"E"))
 
     def reply(self, message: bytes, appendage: bytes) -> None:
         self.say(b"%b%b%b" % (_HEADERS[len(message) + len(appendage)], message, appendage))
@@ -132,11 +131,28 @@ class Ouch50Replies(Translator):
         message = _MODIFIED(now, user_ref_in(echo), SIDE_CODES[order.side], order.open)
         self.reply(message, channel_option(echo[0]))
 
+    def repriced(self, order: Order) -> None:
+        now, user_ref, display = (
+            self.clock.since_midnight,
+            user_ref_in(order.echo),
+            DISPLAY_CODES[order.display],
+        )
+        message = _PRIORITY_UPDATE(now, user_ref, order.price, display, order.feed_ref())
+        self.reply(message, channel_option(order.echo[0]))
+
+    def cancel_pended(self, order: Order) -> None:
+        message = _CANCEL_PENDING(self.clock.since_midnight, user_ref_in(order.echo))
+        self.reply(message, channel_option(order.echo[0]))
+
+    def cancel_refused(self, order: Order) -> None:
+        message = _CANCEL_REJECT(self.clock.since_midnight, user_ref_in(order.echo))
+        self.reply(message, channel_option(order.echo[0]))
+
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
         appendage = channel_option(order.echo[0])
         out = self._say_about(_CANCELED, order, appendage)
         write_u32_be(out, shares)
-        out.write(CANCEL_CODES[reason])
+        out.write(_CANCEL_CODES[reason])
         out.write(appendage)
 
     def executed(
@@ -180,12 +196,13 @@ class Ouch50Replies(Translator):
         out.write(SIDE_CODES[order.side])
         write_u32_be(out, order.open)
         out.write(self.state.wire_symbols[order.security.number])
-        write_u64_be(out, order.price)
+        write_u64_be(out, ouch_price_of(order))
         out.write(LIFETIME_CODES[order.time_in_force])
         out.write(DISPLAY_CODES[order.display])
         write_u64_be(out, order.ref)
         out.write(capacity_in(order.echo))
-        out.write(b"YN" if order.iso else b"NN")  # and for no cross
+        out.write(b"Y" if order.iso else b"N")
+        out.write(b"N" if order.rare is None else CROSS_CODES[order.asked_cross()])
         out.write(b"L" if order.open else b"D")
         out.write(client_id_in(order.echo))
         out.write(appendage)

@@ -9,7 +9,16 @@ from engine.terms import SECOND, RejectReason, TimeInForce
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.record.notes import Note, Ouch50Memory
 from gateway.venue.search import Search
-from gateway.venue.translators.codes import DISPLAYS, LIFETIMES, REJECT_NUMBERS, SIDES, capacity_of
+from gateway.venue.translators.codes import (
+    DISPLAYS,
+    IMBALANCE_ONLY,
+    LIFETIMES,
+    REJECT_NUMBERS,
+    SIDES,
+    capacity_of,
+    read_cross,
+    read_market_price,
+)
 from gateway.venue.translators.ouch50.options import (
     ON_ENTER,
     ON_MASS_CANCEL,
@@ -143,7 +152,8 @@ class Ouch50Translator(Ouch50Replies):
         symbol, price, lifetime = fields.text(8), fields.u64(), fields.code()
         display, capacity, iso = fields.code(), fields.code(), fields.code()
         cross, client_id = fields.code(), fields.text(14)
-        options = options_in(message, _ENTER_SIZE, ON_ENTER)
+        has_crosses = self.has_crosses()
+        options = options_in(message, _ENTER_SIZE, ON_ENTER, has_crosses)
         if not self._is_new(user_ref, options):
             return
         token = _token(options.channel, user_ref)
@@ -153,7 +163,7 @@ class Ouch50Translator(Ouch50Replies):
             request.firm = options.values.get(Tag.FIRM, b"")
         request.fault = _read_terms(request, lifetime, display, iso)
         self._read_options(request, options.values)
-        if cross != b"N":
+        if cross != b"N" and not read_cross(request, cross, has_crosses):
             request.fault = RejectReason.CROSS
         if options.channel_is_known:
             self.entry.enter(request)
@@ -165,7 +175,7 @@ class Ouch50Translator(Ouch50Replies):
         _, existing, user_ref, shares, price, lifetime, display, iso, client_id = (
             _REPLACE.unpack_from(message)
         )
-        options = options_in(message, _REPLACE.size, ON_REPLACE)
+        options = options_in(message, _REPLACE.size, ON_REPLACE, self.has_crosses())
         previous = self._order_for("ReplaceOrder", existing, options)
         if previous is None or not self._is_new(user_ref, options):
             return
@@ -178,6 +188,9 @@ class Ouch50Translator(Ouch50Replies):
         if request.time_in_force is TimeInForce.TIMED:
             request.expires_at = previous.expires_at
         self._read_options(request, values)
+        if previous.rare is not None:
+            request.inherit_cross(previous)
+            read_market_price(request)
         if (fault := self.entry.replace(previous, request)) is not None:
             self.explain_invalid_replace(fault, previous)
 
@@ -190,7 +203,7 @@ class Ouch50Translator(Ouch50Replies):
         if side is None or options.reject_code:
             self.explain_ignoring(RejectReason.SIDE if side is None else RejectReason.OTHER, order)
         elif not shares:
-            self.entry.cancel(order)
+            self.cancel_down_to(order, 0)
         elif shares > (size := self.entry.total_of(order)):
             self.ignore(f"its {shares} shares are above the order's {size}; only a replace adds")
         elif (objection := self.entry.modify(order, side, shares)) is not None:
@@ -250,6 +263,8 @@ class Ouch50Translator(Ouch50Replies):
             return
         if kept := {int(tag): values[tag] for tag in _INHERITED if tag in values}:
             request.echo += write_options(kept)
+        if values.get(Tag.HANDLE_INST) == IMBALANCE_ONLY and not request.has_bad_option:
+            request.ask_for_imbalance_only()
         request.post_only = values.get(Tag.POST_ONLY) == b"P"
         request.min_quantity = self.options.number(Tag.MIN_QUANTITY)
         seconds = self.options.number(Tag.EXPIRE_TIME)

@@ -2,16 +2,15 @@
 
 from typing import Final
 
-from librt.strings import BytesWriter, write_u16_be, write_u32_be, write_u64_be
+from librt.strings import BytesWriter, write_u32_be, write_u64_be
 
 from engine.events import Prevention
 from engine.order import Order, Security
-from engine.terms import CancelReason, Display, Liquidity, Side
+from engine.terms import CancelReason, Display, Liquidity, Side, is_of_a_cross
 from gateway.venue.record.commands import BreakTrade, Party
-from gateway.venue.translators.translator import Translator
+from gateway.venue.translators.itch50.symbols import Itch50Symbols
 from protocol import itch50
-from protocol.layout import Message
-from protocol.soup.packets import frame, start_of
+from protocol.soup.packets import start_of
 
 _ADD: Final = start_of(itch50.AddOrder)
 _ADD_ATTRIBUTED: Final = start_of(itch50.AddAttributedOrder)
@@ -20,59 +19,25 @@ _CANCEL: Final = start_of(itch50.OrderCancel)
 _DELETE: Final = start_of(itch50.OrderDelete)
 _REPLACE: Final = start_of(itch50.OrderReplace)
 _TRADE: Final = start_of(itch50.Trade)
-_DIRECTORY: Final = start_of(itch50.StockDirectory)
-_TRADING_ACTION: Final = start_of(itch50.TradingAction)
-_REG_SHO: Final = start_of(itch50.RegShoRestriction)
-_SYMBOL_ENDS_AT: Final = 19  # in each of those three
+_EXECUTED_WITH_PRICE: Final = start_of(itch50.OrderExecutedWithPrice)
 
 
-def _after_symbol(message: Message) -> bytes:
-    return message.encode()[_SYMBOL_ENDS_AT:]
-
-
-_TRADING: Final = _after_symbol(itch50.TradingAction(0, 0, 0, "", "T"))
-_HALTED: Final = _after_symbol(itch50.TradingAction(0, 0, 0, "", "H"))
-_NO_PRICE_TEST: Final = _after_symbol(itch50.RegShoRestriction(0, 0, 0, "", "0"))
-
-
-class Itch50Translator(Translator):
+class Itch50Translator(Itch50Symbols):
     def begin(self) -> None:
+        super().begin()
         # In Nasdaq's dialect, an order that has left the book and may be about to be replaced: its
-        # symbol's number, its reference and its display.
-        self._leaving: tuple[int, int, Display] | None = None
-        self._listings: dict[int, bytes] = {}  # the end of a Stock Directory, by round lot
+        # symbol's number, its reference, its display and its chain.
+        self._leaving: tuple[int, int, Display, int] | None = None
 
     def day_began(self) -> None:
-        market = self.state.market
-        self._events("O")
-        for security in self.state.securities.values():
-            self.security_changed(security, True)
-        if market.is_open:
-            self.market_opened()
-        for book in market.books:  # for a port added in mid-day
+        super().day_began()
+        for book in self.state.market.books:  # for a port added in mid-day
             for order in book.orders():
                 self.rested(order)
 
-    def market_opened(self) -> None:
-        self._events("SQ")
-
-    def day_ended(self) -> None:
-        self._events("MEC")
-
-    def security_changed(self, security: Security, is_new: bool) -> None:
-        if is_new:
-            round_lot = self.state.settings.round_lot_of(security.symbol)
-            if round_lot not in self._listings:
-                entry = itch50.StockDirectory(0, 0, 0, "", round_lot=round_lot)
-                self._listings[round_lot] = _after_symbol(entry)
-            self._say_of(_DIRECTORY, security, self._listings[round_lot])
-        self._say_of(_TRADING_ACTION, security, _TRADING if security.trades() else _HALTED)
-        if is_new and self.port.follows_nasdaq:
-            self._say_of(_REG_SHO, security, _NO_PRICE_TEST)
-
     def rested(self, order: Order) -> None:
         leaving = self._leaving
-        if leaving is not None and leaving[2] is order.display:
+        if leaving is not None and leaving[2] is order.display and leaving[3] == order.chain:
             self._leaving = None
             out = self._say_about(_REPLACE, leaving[0], leaving[1])
             write_u64_be(out, order.feed_ref())
@@ -91,13 +56,17 @@ class Itch50Translator(Translator):
 
     def withdrawn(self, order: Order) -> None:
         if _is_shown(order):
-            self._leaving = order.security.number, order.feed_ref(), order.display
+            self._delete_leaving()
+            self._leaving = order.security.number, order.feed_ref(), order.display, order.chain
             if not self.port.follows_nasdaq:
                 self._delete_leaving()
 
     def replaced(self, order: Order, previous: Order) -> None:
         if not order.open:
             self._delete_leaving()
+
+    def held(self, order: Order) -> None:
+        self._delete_leaving()
 
     def modified(self, order: Order, change: int) -> None:
         if change < 0:
@@ -121,9 +90,16 @@ class Itch50Translator(Translator):
             out = self._say_about(_TRADE, order.security.number, 0)
             self._write_terms(out, Side.BUY, shares, order.security, price)
             write_u64_be(out, match)
+        elif is_of_a_cross(liquidity) and _is_shown(order):
+            out = self._say_about(_EXECUTED_WITH_PRICE, order.security.number, order.feed_ref())
+            write_u32_be(out, shares)
+            write_u64_be(out, match)
+            out.write(b"N")  # not to be counted, since the Cross Trade has all of the shares
+            write_u32_be(out, price)
 
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
-        if party.liquidity is Liquidity.REMOVED:  # once for the two sides, and not for a leg
+        bought_in_a_cross = is_of_a_cross(party.liquidity) and party.side is Side.BUY
+        if party.liquidity is Liquidity.REMOVED or bought_in_a_cross:  # once, and not for a leg
             locate = self.state.securities[trade.symbol].number
             self._say(itch50.BrokenTrade(locate, 0, self.clock.since_midnight, trade.match))
 
@@ -141,28 +117,6 @@ class Itch50Translator(Translator):
         leaving, self._leaving = self._leaving, None
         if leaving is not None:
             self._say_about(_DELETE, leaving[0], leaving[1])
-
-    def _events(self, codes: str) -> None:
-        for code in codes:
-            self._say(itch50.SystemEvent(0, 0, self.clock.since_midnight, code))
-
-    def _say(self, message: Message) -> None:
-        self.say(frame(b"S" + message.encode()))
-
-    def _say_of(self, start: bytes, security: Security, end: bytes) -> None:
-        """From ready-made parts, since a reload may list thousands of symbols while ports wait."""
-        out = self.say(start)
-        write_u16_be(out, security.number)
-        write_u64_be(out, self.clock.since_midnight)
-        out.write(self.state.wire_symbols[security.number])
-        out.write(end)
-
-    def _say_about(self, start: bytes, locate: int, ref: int) -> BytesWriter:
-        out = self.say(start)
-        write_u16_be(out, locate)
-        write_u64_be(out, self.clock.since_midnight)  # a tracking number of 0, and six bytes
-        write_u64_be(out, ref)
-        return out
 
     def _write_terms(
         self, out: BytesWriter, side: Side, shares: int, security: Security, price: int

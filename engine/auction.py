@@ -1,0 +1,166 @@
+"""Carries out a symbol's cross: its fills, and what becomes of the orders that waited for it."""
+
+from typing import Final
+
+from msgspec.structs import replace
+
+from engine import bands, cut_offs
+from engine.cross import IMBALANCE_ONLY, trades_of
+from engine.crossing import Crossing, imbalance_of, role_of, takes_part
+from engine.order import Order, Security
+from engine.placing import Placer
+from engine.symbol_state import Collars
+from engine.tape import Tape
+from engine.terms import MINUTE, CancelReason, Cross, Liquidity, Phase, TimeInForce, Trading
+
+_QUOTING_PERIOD: Final = 5 * MINUTE
+# For an order that is not imbalance-only, and for one that is.
+_LIQUIDITY: Final = {
+    Cross.OPENING: (Liquidity.OPENING_CROSS, Liquidity.OPENING_IMBALANCE),
+    Cross.CLOSING: (Liquidity.CLOSING_CROSS, Liquidity.CLOSING_IMBALANCE),
+    Cross.HALT: (Liquidity.HALT_CROSS, Liquidity.HALT_CROSS),
+}
+
+
+class Auctioneer:
+    def __init__(self, placer: Placer, tape: Tape) -> None:
+        self.placer = placer
+        self.tape = tape
+        self.matcher = placer.matcher
+        self.market = placer.market
+        self.events = placer.events
+        # These join their books only when the day orders have gone, so as not to trade with them.
+        self.released_by_the_close: list[Order] = []
+
+    def note_caps(self, security: Security, cross: Cross) -> None:
+        """Take the reference price now as a cap for late limit orders."""
+        imbalance, state = imbalance_of(self.market, security, cross, True), security.state
+        prices = [imbalance.reference] if imbalance.paired else []
+        if cross is Cross.OPENING:
+            caps = cut_offs.caps_from(
+                [security.previous_close, *prices], imbalance.left, self.market.tick
+            )
+            self.tape.change(security, replace(state, opening_caps=caps))
+        else:
+            caps = cut_offs.caps_from(prices, imbalance.left, self.market.tick)
+            self.tape.change(security, replace(state, closing_caps=state.closing_caps + caps))
+
+    def open(self, security: Security) -> None:
+        may_trade = security.trades() and security.state.trading is Trading.CONTINUOUS
+        self._cross(security, Cross.OPENING, may_trade)
+
+    def close(self, security: Security) -> None:
+        self._cross(security, Cross.CLOSING, security.trades())
+        if security.last_price:
+            self.tape.change(security, replace(security.state, closing_price=security.last_price))
+
+    def begin_quoting(self, security: Security, trading: Trading, collars: Collars | None) -> None:
+        reopens_at = self.market.now + _QUOTING_PERIOD
+        state = replace(security.state, trading=trading, collars=collars, reopens_at=reopens_at)
+        self.tape.change(security, replace(state, at_band=0, at_band_since=0))
+
+    def try_to_reopen(self, security: Security) -> None:
+        """A price outside the collars, or a market order that would be left, adds five minutes."""
+        crossing, collars = self._price(security, Cross.HALT), security.state.collars
+        outcome = crossing.outcome
+        if outcome is None:  # there is no limit order, and no price to go by
+            below = above = bool(crossing.waiting)
+        else:
+            below = outcome.sells.leaves_a_market_order_short()
+            above = outcome.buys.leaves_a_market_order_short()
+            if outcome.shares and collars is not None:
+                below, above = (
+                    below or outcome.price < collars.lower,
+                    above or outcome.price > collars.upper,
+                )
+        if below or above:
+            self.events.priced(crossing, True)
+            wider = (
+                None if collars is None else bands.widened(collars, below, above, self.market.tick)
+            )
+            self.begin_quoting(security, security.state.trading, wider)
+        else:
+            self._finish(security, Cross.HALT, crossing)
+
+    def reopen_now(self, security: Security) -> None:
+        """Whatever the collars."""
+        self._finish(security, Cross.HALT, self._price(security, Cross.HALT))
+
+    def _cross(self, security: Security, cross: Cross, may_trade: bool) -> None:
+        has_orders = security.number in self.market.waiting
+        if may_trade and (has_orders or security.state.trading is not Trading.CONTINUOUS):
+            self._finish(security, cross, self._price(security, cross))
+            return
+        self.events.crossed(security, cross, 0, 0)
+        if has_orders:
+            halted = CancelReason.HALTED if cross is Cross.OPENING else CancelReason.LEFT_BY_CROSS
+            self._let_go(security, cross, halted)
+
+    def _price(self, security: Security, cross: Cross) -> Crossing:
+        """An order whose fill would break its port's limit is cancelled, and we price again."""
+        while True:
+            crossing = Crossing(self.market, security, cross)
+            if crossing.outcome is None:
+                return crossing
+            fills: dict[int, int] = {}
+            for buy, sell, shares in trades_of(crossing.outcome):
+                fills[buy], fills[sell] = fills.get(buy, 0) + shares, fills.get(sell, 0) + shares
+            orders, price = [crossing.orders[ref] for ref in sorted(fills)], crossing.outcome.price
+            too_large = [o for o in orders if not o.account.may_cross(o, fills[o.ref], price)]
+            if not too_large:
+                return crossing
+            for order in too_large:
+                self.matcher.cancel(order, order.open, CancelReason.RISK_LIMIT)
+
+    def _finish(self, security: Security, cross: Cross, crossing: Crossing) -> None:
+        """Anti-internalization does not apply here."""
+        market, outcome = self.market, crossing.outcome
+        self.events.priced(crossing, False)
+        if outcome is not None and outcome.shares:
+            for buy, sell, shares in trades_of(outcome):
+                match = market.next_match()
+                for order in crossing.orders[buy], crossing.orders[sell]:
+                    liquidity = _LIQUIDITY[cross][role_of(order, cross) == IMBALANCE_ONLY]
+                    self.matcher.fill(order, shares, outcome.price, liquidity, match)
+            market.note_trade(security, outcome.price)
+            self.events.crossed(security, cross, outcome.shares, outcome.price)
+            if market.has_bands and market.phase is Phase.MARKET:
+                self.tape.set_reference(security, outcome.price)
+        elif cross is not Cross.HALT:
+            self.events.crossed(security, cross, 0, 0)
+        state = replace(security.state, trading=Trading.CONTINUOUS, reopens_at=0, collars=None)
+        self.tape.change(security, state)
+        self.tape.take_trades(security)
+        self._let_go(security, cross, CancelReason.LEFT_BY_CROSS)
+
+    def _let_go(self, security: Security, cross: Cross, leftover: CancelReason) -> None:
+        """Cancel what cannot outlast the cross, oldest first, and send the rest to the book."""
+        waiting = [order for order in self.market.waiting_in(security) if takes_part(order, cross)]
+        released: list[Order] = []
+        for order in sorted(waiting, key=_priority_of):
+            reason = _reason_to_cancel(order, cross, leftover)
+            if reason is None:
+                released.append(order)
+            else:
+                self.matcher.cancel(order, order.open, reason)
+        if cross is Cross.CLOSING:
+            self.released_by_the_close += released
+        else:
+            self.placer.conform_book(security, released)
+        self.market.touch(security)
+
+
+def _reason_to_cancel(order: Order, cross: Cross, leftover: CancelReason) -> CancelReason | None:
+    waiting, asked = order.waiting(), order.asked_cross()
+    if waiting is not None and waiting.cancel is not None:
+        return waiting.cancel
+    if asked is Cross.CLOSING or (asked is Cross.OPENING and leftover is CancelReason.HALTED):
+        return leftover
+    if order.at_market or order.is_imbalance_only() or order.time_in_force is TimeInForce.IOC:
+        return leftover
+    is_over = cross is Cross.CLOSING and order.time_in_force is TimeInForce.DAY
+    return CancelReason.EXPIRED if is_over else None
+
+
+def _priority_of(order: Order) -> int:
+    return order.priority

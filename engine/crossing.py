@@ -1,0 +1,174 @@
+"""Who takes part in a symbol's cross, and within what range. It changes nothing."""
+
+from typing import Final
+
+from engine import ticks
+from engine.book import BookSide
+from engine.cross import (
+    AT_MARKET,
+    BOOK_ORDER,
+    CROSS_ORDER,
+    IMBALANCE_ONLY,
+    Interest,
+    Outcome,
+    PriceRange,
+    Queue,
+    best_outcome,
+)
+from engine.market import Market
+from engine.order import Order, Security
+from engine.protections import lowest_short_price
+from engine.terms import Cross, Display, Side, Trading
+
+_LEAST_WIDTH: Final = 5000
+
+
+class Quotes:
+    """The prices that hold some orders back in a cross. Each is 0 if there is none."""
+
+    def __init__(self, bid: int, offer: int, lowest_short: int) -> None:
+        self.bid = bid  # our best displayed
+        self.offer = offer
+        self.lowest_short = lowest_short
+
+
+class Imbalance:
+    """With no shares paired and none left, there is too little to tell, and no price."""
+
+    def __init__(self, paired: int, left: int, reference: int, near: int, far: int) -> None:
+        self.paired = paired
+        self.left = left  # above 0 for buys, below for sells
+        self.reference = reference
+        self.near = near
+        self.far = far
+
+
+NO_IMBALANCE: Final = Imbalance(0, 0, 0, 0, 0)
+
+
+class Crossing:
+    def __init__(self, market: Market, security: Security, cross: Cross) -> None:
+        self.security = security
+        self.cross = cross
+        self._tick = market.tick
+        book = market.books[security.number]
+        bid, offer = book.bids.best_displayed_price(), book.offers.best_displayed_price()
+        self.quotes = Quotes(bid, offer, lowest_short_price(market, security))
+        self.waiting = [order for order in market.waiting_in(security) if takes_part(order, cross)]
+        orders = self.waiting + book.crossed_orders()
+        buying = sum([order.open for order in orders if order.side is Side.BUY])
+        selling = sum([order.open for order in orders]) - buying
+        resting = _within_reach(book.bids, selling) + _within_reach(book.offers, buying)
+        self.orders = {order.ref: order for order in self.waiting + resting}
+        self.range, self._inside = self._ranges(book.bids, book.offers)
+        self.outcome = self._outcome(list(self.orders.values()), self.range)
+
+    def imbalance(self, is_early: bool) -> Imbalance:
+        """An early one has no near and far prices."""
+        is_halt, near = self.cross is Cross.HALT, self.outcome
+        reference = near if is_halt else self._outcome(self.waiting, self._inside)
+        if near is None or reference is None or not (reference.shares or reference.imbalance()):
+            return NO_IMBALANCE
+        imbalance = Imbalance(reference.shares, reference.imbalance(), reference.price, 0, 0)
+        if is_halt:
+            imbalance.near = imbalance.far = reference.price
+        elif not is_early:
+            imbalance.near = near.price if near.shares else 0
+            far = self._outcome(self.waiting, self.range)
+            if far is not None and far.shares and not far.leaves_a_market_order_short():
+                imbalance.far = far.price
+        return imbalance
+
+    def _outcome(self, orders: list[Order], within: PriceRange | None) -> Outcome | None:
+        if within is None:
+            return None
+        buys = [self._interest_of(order) for order in orders if order.side is Side.BUY]
+        sells = [self._interest_of(order) for order in orders if order.side is not Side.BUY]
+        return best_outcome(Queue(buys, 1), Queue(sells, -1), within, self._tick)
+
+    def _interest_of(self, order: Order) -> Interest:
+        role, limit = role_of(order, self.cross), limit_in_cross(order, self.cross, self.quotes)
+        is_hidden = order.display is Display.HIDDEN and order.asked_cross() is Cross.NONE
+        return Interest(order.ref, role, order.open, limit, is_hidden, order.priority)
+
+    def _ranges(
+        self, bids: BookSide, offers: BookSide
+    ) -> tuple[PriceRange | None, PriceRange | None]:
+        """The cross's own, and that of its reference price. None if there is no price at all."""
+        bid, offer, security = self.quotes.bid, self.quotes.offer, self.security
+        if self.cross is Cross.HALT or not 0 < bid <= offer:
+            bid = offer = security.last_price or security.previous_close
+        highest, midpoint = ticks.highest(self._tick), (bid + offer) // 2
+        if bid and self.cross is not Cross.HALT:
+            width = max(_LEAST_WIDTH, (bid + offer) // 20)
+            whole = PriceRange(max(1, bid - width), min(highest, offer + width), midpoint)
+            return whole, PriceRange(bid, offer, midpoint)
+        if not bid:
+            limits = [limit_in_cross(order, self.cross, self.quotes) for order in self.waiting]
+            limits += [level.price for side in (bids, offers) for level in side.levels]
+            limits = [limit for limit in limits if limit != AT_MARKET]
+            if not limits:
+                return None, None
+            midpoint = (min(limits) + max(limits)) // 2
+        return PriceRange(1, highest, midpoint), PriceRange(1, highest, midpoint)
+
+
+def takes_part(order: Order, cross: Cross) -> bool:
+    """A symbol that is still paused at the close reopens in the closing cross."""
+    waiting = order.waiting()
+    if waiting is None or waiting.cross is cross:
+        return True
+    return cross is Cross.CLOSING and waiting.cross is Cross.HALT
+
+
+def role_of(order: Order, cross: Cross) -> int:
+    rare = order.rare
+    if cross is Cross.HALT:
+        return CROSS_ORDER
+    if rare is None or rare.waiting is None:
+        return BOOK_ORDER
+    return IMBALANCE_ONLY if rare.imbalance_only or rare.waiting.is_late else CROSS_ORDER
+
+
+def limit_in_cross(order: Order, cross: Cross, quotes: Quotes) -> int:
+    is_buy, limit = order.side is Side.BUY, AT_MARKET if order.at_market else order.price
+    if role_of(order, cross) == IMBALANCE_ONLY:
+        limit = (
+            min(order.price, quotes.bid or order.price)
+            if is_buy
+            else max(order.price, quotes.offer)
+        )
+    # A short sale that was displayed above the bid may keep its price.
+    is_displayed = order.waiting() is None and order.display is not Display.HIDDEN
+    return (
+        max(limit, quotes.lowest_short) if order.side is Side.SHORT and not is_displayed else limit
+    )
+
+
+def imbalance_of(market: Market, security: Security, cross: Cross, is_early: bool) -> Imbalance:
+    is_open = security.trades() and (cross is not Cross.OPENING or _is_continuous(security))
+    if not is_open or (cross is not Cross.HALT and security.number not in market.waiting):
+        return NO_IMBALANCE
+    return Crossing(market, security, cross).imbalance(is_early)
+
+
+def _is_continuous(security: Security) -> bool:
+    return security.state.trading is Trading.CONTINUOUS
+
+
+def _within_reach(side: BookSide, shares: int) -> list[Order]:
+    """The best prices' orders, until they hold more than so many shares. One of those is then left
+    short at any further price, so the rest of a deep book cannot change the outcome."""
+    orders: list[Order] = []
+    last_price = 0
+    for level in reversed(side.levels):
+        if level.price != last_price and shares < 0:
+            break
+        before = len(orders)
+        level.add_orders_to(orders)
+        last_price = level.price
+        # A hidden short sale may be repriced, and so may not be there to use those shares up.
+        shares -= sum(
+            [o.open for o in orders[before:] if level.displayed or o.side is not Side.SHORT]
+        )
+    return orders

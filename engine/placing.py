@@ -1,0 +1,172 @@
+"""Where an order goes under the day's rules: to wait for a cross, or to a book at a price that it
+may have. And how resting orders move when those prices do."""
+
+from msgspec.structs import replace
+
+from engine import cut_offs
+from engine.bands import Bands
+from engine.book import Book
+from engine.matching import Matcher
+from engine.order import Order, Security
+from engine.protections import bands_of, conform, limit_within, lowest_short_price, reprice
+from engine.rare_terms import NO_RARE_TERMS, Waiting
+from engine.routing import Sweeper
+from engine.terms import CancelReason, Cross, Display, Phase, Route, Side, TimeInForce, Trading
+
+
+class Placer:
+    def __init__(self, matcher: Matcher, sweeper: Sweeper) -> None:
+        self.matcher = matcher
+        self.sweeper = sweeper
+        self.market = matcher.market
+        self.events = matcher.events
+        # The bands that each book last followed. Following them again would change nothing.
+        self._followed: dict[int, tuple[int, int]] = {}
+
+    def prepare(self, order: Order) -> None:
+        """Settle a new order's terms, before it is acknowledged."""
+        market, cross = self.market, order.asked_cross()
+        if cross is not Cross.NONE:
+            if cut_offs.is_late(market, order):
+                cap = cut_offs.cap_of(market, order)
+                reprice(
+                    order,
+                    min(order.price, cap) if order.side is Side.BUY else max(order.price, cap),
+                )
+            _mark_waiting(order, cross, False)
+        elif order.time_in_force is TimeInForce.DAY and market.phase is Phase.PRE_MARKET:
+            assert market.timetable is not None
+            _mark_waiting(order, Cross.OPENING, market.now >= market.timetable.opening.plain_orders)
+        elif self._must_wait_to_reopen(order) and not self._is_after_its_close(order):
+            _mark_waiting(order, Cross.HALT, False)
+        else:
+            conform(market, order)
+
+    def place(self, order: Order, is_excused_from_611: bool) -> None:
+        market, matcher = self.market, self.matcher
+        market.touch(order.security)
+        if order.waiting() is not None:
+            market.keep_waiting(order)
+            self.events.held(order)
+        elif self._is_after_its_close(order):
+            matcher.cancel(order, order.open, CancelReason.AFTER_CLOSE)
+        elif not order.account.is_within_notional(order, order.total(), order):
+            matcher.cancel(order, order.open, CancelReason.RISK_LIMIT)  # prices have moved
+        elif order.route is not Route.NONE and self._may_route(order):
+            self.sweeper.route(order)
+        else:
+            matcher.work_within(
+                order, 0 if is_excused_from_611 else matcher.away_price_reached(order)
+            )
+
+    def place_again(self, order: Order) -> None:
+        """An order that its client has sent to the back."""
+        if order.waiting() is None and conform(self.market, order):
+            self.events.repriced(order)
+        self.place(order, False)
+
+    def defer_cancel(self, order: Order, reason: CancelReason, total: int) -> None:
+        """Each answer is given once."""
+        rare, waiting = order.rare or NO_RARE_TERMS, order.waiting()
+        assert waiting is not None
+        if not total and waiting.cancel is None:
+            order.rare = replace(rare, waiting=replace(waiting, cancel=reason))
+            self.events.cancel_pended(order)
+        elif total and not waiting.has_refused_a_cancel:
+            order.rare = replace(rare, waiting=replace(waiting, has_refused_a_cancel=True))
+            self.events.cancel_refused(order)
+
+    def conform_book(self, security: Security, released: list[Order]) -> bool:
+        """Cancel or move the resting orders that may not stay as they are, and add those that a
+        cross has released. All leave before any comes back, so none trades at a stale price.
+
+        True if there were any.
+        """
+        market, book = self.market, self.market.books[security.number]
+        reasons = self._outside_the_rules(book) if security.trades() else {}
+        moving = [*released]
+        for order in _oldest_first(list(reasons)):
+            if order.is_managed():
+                moving.append(order)
+            else:
+                self.matcher.cancel(order, order.open, reasons[order])
+        if security.trades() and security.state.trading is Trading.CONTINUOUS:
+            moving += [order for order in book.crossed_orders() if order not in reasons]
+        moving = _oldest_first(moving)
+        for order in moving:
+            self.events.withdrawn(order)
+            market.retire(order)
+        for order in moving:
+            self._bring_back(order)
+        return bool(moving or reasons)
+
+    def _outside_the_rules(self, book: Book) -> dict[Order, CancelReason]:
+        """Each with the reason for which it is cancelled, if it is not managed."""
+        market, security = self.market, book.security
+        found: dict[Order, CancelReason] = {}
+        bands = bands_of(market, security)
+        edges = (0, 0) if bands is None else (bands.lower, bands.upper)
+        if self._followed.get(security.number) != edges:
+            self._followed[security.number] = edges
+            for order in _near_the_bands(book, bands):
+                if limit_within(order, bands) != order.price:
+                    found[order] = CancelReason.OUTSIDE_BAND
+        lowest = lowest_short_price(market, security)
+        if lowest and security.state.trading is Trading.CONTINUOUS:
+            for order in book.offers.orders_within(lowest - 1):
+                if order.side is Side.SHORT and order.display is Display.HIDDEN:
+                    found.setdefault(order, CancelReason.SHORT_SALE)
+        return found
+
+    def _bring_back(self, order: Order) -> None:
+        order.priority, rare = self.market.next_ref(), order.rare
+        is_released = False
+        if rare is not None and rare.waiting is not None:
+            order.route, is_released = rare.waiting.route, True
+            order.rare = replace(rare, waiting=None, first_priority=order.priority)
+        if self._must_wait_to_reopen(order):
+            _mark_waiting(order, Cross.HALT, False)
+            self.events.returned(order)
+        elif conform(self.market, order) or not is_released:
+            self.events.repriced(order)
+        else:
+            self.events.returned(order)
+        self.place(order, False)
+
+    def _must_wait_to_reopen(self, order: Order) -> bool:
+        """Nothing joins a halted book, and nothing is routed while its symbol does not trade."""
+        is_continuous = order.security.state.trading is Trading.CONTINUOUS
+        would_route = order.route is not Route.NONE and order.time_in_force is not TimeInForce.IOC
+        return order.security.halted or (would_route and not is_continuous)
+
+    def _is_after_its_close(self, order: Order) -> bool:
+        return order.time_in_force is TimeInForce.DAY and self.market.phase is Phase.POST_MARKET
+
+    def _may_route(self, order: Order) -> bool:
+        """If not, it is an IOC, which stays here."""
+        security = order.security
+        is_too_low = order.side is Side.SHORT and order.price < lowest_short_price(
+            self.market, security
+        )
+        return security.state.trading is Trading.CONTINUOUS and not is_too_low
+
+
+def _mark_waiting(order: Order, cross: Cross, is_late: bool) -> None:
+    waiting = Waiting(cross, is_late, order.route)
+    order.rare, order.route = replace(order.rare or NO_RARE_TERMS, waiting=waiting), Route.NONE
+
+
+def _near_the_bands(book: Book, bands: Bands | None) -> list[Order]:
+    """Those beyond a band, and those at the best price, where any that a band held back are."""
+    bid, offer = book.bids.best_price(), book.offers.best_price()
+    if bands is not None:
+        bid, offer = min(bid, bands.upper), max(offer, bands.lower)
+    return book.bids.orders_within(bid) + book.offers.orders_within(offer)
+
+
+def _oldest_first(orders: list[Order]) -> list[Order]:
+    return sorted(orders, key=_priority_of)
+
+
+def _priority_of(order: Order) -> int:
+    return order.priority

@@ -1,0 +1,41 @@
+"""When a trading day opens and closes, by the config's hours or its schedule."""
+
+import datetime
+from typing import Final
+
+from gateway.config.settings import VenueSettings
+from gateway.hours import EASTERN, instant_at, local_time, next_opening
+from gateway.venue.record.commands import Calendar
+
+_SATURDAY: Final = 5
+# Hours and minutes: system hours begin, market hours begin, market hours end, system hours end.
+_FULL_DAY: Final = ((4, 0), (9, 30), (16, 0), (20, 0))
+_SHORT_DAY: Final = ((4, 0), (9, 30), (13, 0), (17, 0))
+
+
+class Span:
+    def __init__(
+        self, opens_at: int, closes_at: int, market_opens_at: int = 0, market_closes_at: int = 0
+    ) -> None:
+        self.opens_at = opens_at
+        self.closes_at = closes_at
+        self.market_opens_at = market_opens_at  # these two are 0 without a schedule
+        self.market_closes_at = market_closes_at
+
+
+def next_span(venue: VenueSettings, calendar: Calendar, now: int) -> Span:
+    """The first that ends after `now`."""
+    if not venue.schedule:
+        opens_at, closes_at = next_opening(venue.hours, venue.timezone, now)
+        return Span(opens_at, closes_at)
+    date = local_time(now, EASTERN).date()
+    while True:
+        name = date.isoformat()
+        if date.weekday() < _SATURDAY and name not in venue.holidays + calendar.holidays:
+            times = _SHORT_DAY if name in venue.early_closes + calendar.early_closes else _FULL_DAY
+            opens, market_opens, market_closes, closes = [
+                instant_at(date, datetime.time(hour, minute), EASTERN) for hour, minute in times
+            ]
+            if closes > now:
+                return Span(opens, closes, market_opens, market_closes)
+        date += datetime.timedelta(days=1)
