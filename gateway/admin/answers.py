@@ -8,7 +8,7 @@ import structlog
 import trio
 
 from engine.order import Order
-from gateway.admin import clock_targets, requests, views
+from gateway.admin import clock_targets, day_views, requests, views
 from gateway.admin.reload import Reloader
 from gateway.admin.settle import settle
 from gateway.audit.describe import describe_action
@@ -69,8 +69,9 @@ class Admin:
                 return views.book_of(self.sequencer.venue, symbol, levels, hidden=True)
             case requests.ListOrders():
                 return await self._list_orders(request)
-            case requests.ListTrades(port, symbol, limit):
-                return latest_trades(self.sequencer.venue, TradeFilter(port, symbol), limit)
+            case requests.ListTrades(port, symbol, limit, cross, same_firm):
+                wanted = TradeFilter(port, symbol, cross=cross, same_firm=same_firm)
+                return latest_trades(self.sequencer.venue, wanted, limit)
             case requests.ListProblems(port):
                 if port is not None:
                     require("port", port, self.context.config.settings.ports)
@@ -142,6 +143,9 @@ class Admin:
                 await self.context.disconnect(port, "the port is disabled")
             case commands.Fault():
                 self.context.faults.arm(action)
+            case commands.Reopen(symbol):
+                venue = self.sequencer.venue
+                result["reopening"] = day_views.reopening_of(venue, venue.state.securities[symbol])
             case commands.EndDay():
                 result["session"] = self.sequencer.venue.session
         log.info("operator_action", action=describe_action(action), **result)

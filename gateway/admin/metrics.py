@@ -8,11 +8,12 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from engine.aiq import Method
-from engine.terms import RejectReason
+from engine.terms import Phase, RejectReason
 from gateway.admin import views
 from gateway.admin.answers import Admin
 from gateway.server.logs import repeats
 from gateway.server.outlet import dropped_lines
+from gateway.text import Row
 
 _SECONDS = [scale * 10.0**power for power in range(-5, 1) for scale in (1, 2.5, 5)]
 _SAMPLES_A_PIECE = 200
@@ -74,6 +75,7 @@ class Metrics(Collector):
         states = [row["state"] for row in status["legs"]]
         legs = {state: states.count(state) for state in ("out", "unknown")}
         yield _gauge("legs", "Legs at away venues", "state", legs)
+        yield from _gauges_of_the_day(status)
         yield GaugeMetricFamily("ouchgate_leader", "0 on a standby", status["role"] == "leader")
         yield GaugeMetricFamily(
             "ouchgate_journal_available", "0 with no quorum", status["journal"] == "ok"
@@ -86,6 +88,15 @@ class Metrics(Collector):
 
     def _histogram(self, name: str, text: str) -> Histogram:
         return Histogram(f"ouchgate_{name}_seconds", text, buckets=_SECONDS, registry=self.registry)
+
+
+def _gauges_of_the_day(status: Row) -> Iterator[Metric]:
+    if "phase" in status:
+        phases = {phase.name.lower(): phase.name.lower() == status["phase"] for phase in Phase}
+        yield _gauge("phase", "1 for the phase that the day is in", "phase", phases)
+    if "paused" in status:
+        counts = {state: len(status[state]) for state in ("paused", "quoting")}
+        yield _gauge("paused_symbols", "Symbols that wait to reopen in a cross", "state", counts)
 
 
 def _counter(name: str, text: str, label: str, values: Mapping[str, float]) -> Metric:

@@ -31,6 +31,8 @@ class ListTrades(Struct, tag=True):
     port: str | None = None
     symbol: str | None = None
     limit: Annotated[int, Meta(ge=0)] = 100
+    cross: bool = False
+    same_firm: bool = False
 
 
 class ListProblems(Struct, tag=True):

@@ -6,11 +6,13 @@ from collections.abc import Iterable
 from engine.book import BookSide
 from engine.order import Order
 from engine.terms import SECOND
+from gateway.admin import day_views
 from gateway.prices import format_dollars
 from gateway.router.router import Router
 from gateway.server.listeners import Listeners
 from gateway.text import Row, token_text
 from gateway.venue.operator import require
+from gateway.venue.record.notes import Switch, SymbolNote
 from gateway.venue.venue import Venue
 
 
@@ -18,10 +20,15 @@ def status_of(listeners: Listeners) -> Row:
     sequencer = listeners.context.sequencer
     venue, state, now = sequencer.venue, sequencer.venue.state, sequencer.clock()
     timekeeper = sequencer.timekeeper
+    # A symbol to which nothing has happened has no note, so idle ones cost nothing here.
+    notes = [note for note in state.notes.values() if isinstance(note, (Switch, SymbolNote))]
+    switches = [note for note in notes if isinstance(note, Switch) and note.on]
+    stopped = [note.symbol for note in notes if isinstance(note, SymbolNote) and note.state.trading]
     return {
         "venue": state.settings.venue.name,
         "session": venue.session,
         "state": "open" if state.is_open_at(now) else "closed",
+        **day_views.phase_of(venue, now),
         "time": venue.time_text(now),
         "timezone": state.settings.venue.timezone,
         "config_revision": venue.directory.configured.revision,
@@ -31,9 +38,10 @@ def status_of(listeners: Listeners) -> Row:
         "last_match": state.market.last_match,
         "queue_depth": len(sequencer.queue) + len(sequencer.rota.waiting),
         "clock_gap": round((timekeeper.gap - timekeeper.doubted_step) / SECOND, 3),
-        "halted": state.switched_on("halt"),
-        "disabled": state.switched_on("disable"),
-        "blocked": state.switched_on("block"),
+        "halted": [switch.name for switch in switches if switch.kind == "halt"],
+        **day_views.awaiting_a_cross(venue, stopped),
+        "disabled": [switch.name for switch in switches if switch.kind == "disable"],
+        "blocked": [switch.name for switch in switches if switch.kind == "block"],
     }
 
 
@@ -104,6 +112,7 @@ def book_of(venue: Venue, symbol: str, levels: int, *, hidden: bool) -> Row:
     return {
         "symbol": symbol,
         "halted": book.security.halted,
+        **day_views.standing_of(venue, book.security, hidden=hidden),
         "bids": _depth(book.bids, levels, hidden),
         "offers": _depth(book.offers, levels, hidden),
         "away": [
@@ -143,5 +152,6 @@ def order_rows(venue: Venue, orders: Iterable[Order]) -> list[Row]:
             "group_id": order.stamp.group,
             "aiq": order.stamp.method.name.lower(),
         }
+        | day_views.wait_of(venue, order)
         for order in orders
     ]

@@ -4,7 +4,7 @@ from msgspec import to_builtins
 
 from engine.aiq import Stamp
 from engine.order import Order
-from engine.terms import SECOND, CancelReason, Display, TimeInForce
+from engine.terms import SECOND, CancelReason, Cross, Display, TimeInForce
 from gateway.prices import format_dollars
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
@@ -20,7 +20,7 @@ CANCEL_REASONS = {
     CancelReason.UNDERSIZED: "because an MOPB must be large enough for every protected quote",
     CancelReason.REGULATORY: "so as not to trade through, lock or cross an away quote (Rule 611)",
     CancelReason.RISK_LIMIT: "because, at the prices here now, it would exceed max_notional",
-    CancelReason.LEFT_BY_CROSS: "as what the cross left of an order that was only for it",
+    CancelReason.LEFT_BY_CROSS: "because it was only for the cross",
     CancelReason.HALTED: "because its symbol was not trading at the opening cross",
     CancelReason.AFTER_CLOSE: "because it is a day order, and came after the close",
     CancelReason.OUTSIDE_BAND: "because a price band moved past it",
@@ -35,12 +35,29 @@ _SWITCH_VERBS = {
 }
 
 
+_ASKED_CROSSES = {Cross.OPENING: "on open", Cross.CLOSING: "on close", Cross.HALT: "on reopening"}
+# The rare terms that have words of their own, here or in the order's story.
+_WORDED_TERMS = (
+    *("swept", "cross", "cross_by_lifetime", "imbalance_only", "waiting", "first_priority"),
+    *("entered_price", "limit"),
+)
+
+
+def dollars(price: int) -> str:
+    return f"${format_dollars(price)}"
+
+
+def describe_cross(cross: Cross) -> str:
+    return f"{cross.name.lower()} cross"
+
+
 def describe_terms(order: Order) -> str:
     symbol = order.security.symbol or "of an unknown symbol"
     side = order.side.name.lower().replace("_", " ")
-    price = "the market" if order.at_market else f"${format_dollars(order.price)}"
+    price = "the market" if order.at_market else dollars(order.price)
     rare = to_builtins(order.rare) or {}
-    rare.pop("swept", None)  # the story of its sweep has been told
+    waiting, entered = order.waiting(), order.entered_price()
+    route = order.route if waiting is None else waiting.route
     terms = [
         f"{side} {order.open} {symbol} at {price}",
         "IOC" if order.time_in_force is TimeInForce.IOC else order.time_in_force.name.lower(),
@@ -48,8 +65,12 @@ def describe_terms(order: Order) -> str:
         "post-only" if order.post_only else "",
         f"at least {order.min_quantity}" if order.min_quantity else "",
         "ISO" if order.iso else "",
-        order.route.name if order.route else "",
-        *(f"{name.replace('_', ' ')} {value}" for name, value in rare.items()),
+        route.name if route else "",
+        _ASKED_CROSSES.get(order.asked_cross(), ""),
+        "imbalance-only" if order.is_imbalance_only() else "",
+        "" if entered == order.price or order.at_market else f"entered at {dollars(entered)}",
+        "following the band" if order.rare and order.rare.limit and not order.at_market else "",
+        *(f"{name.replace('_', ' ')} {rare[name]}" for name in rare if name not in _WORDED_TERMS),
     ]
     return ", ".join(filter(None, terms))
 

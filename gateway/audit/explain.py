@@ -5,11 +5,14 @@ from pathlib import Path
 
 from engine.aiq import same_firm
 from engine.away import Sweep
+from engine.crossing import takes_part
 from engine.order import Order
-from engine.terms import CancelReason, Liquidity, RejectReason, Route
+from engine.terms import CancelReason, Cross, Liquidity, RejectReason, Route
 from gateway.audit import describe
+from gateway.audit.crosses import StoredCross
 from gateway.audit.days import DayReader
-from gateway.audit.matches import MatchReader, Prevented
+from gateway.audit.matches import MatchReader, Prevented, is_one_firm
+from gateway.audit.placing import Placings
 from gateway.audit.sweeps import describe_sweep
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
@@ -18,6 +21,7 @@ from gateway.text import token_text
 from gateway.venue.record import commands, facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.notes import StampOrigin
+from gateway.venue.record.tagged_facts import Priced
 from gateway.venue.translators.reasons import describe_reject
 
 # A chain's number; or, for a rejected order, which has none, its port and token.
@@ -61,6 +65,10 @@ class _Narrator(MatchReader):
         # A routed order is cancelled only when its legs are back, long after what caused it.
         self.waiting_actions: dict[int, str] = {}  # by ref
         self.halts: dict[str, str] = {}  # by symbol
+        self.placings = Placings(self.venue)
+        self.cross: StoredCross | None = None  # whose fills are being read
+        self.crosses_held: set[tuple[int, Cross]] = set()  # with their security numbers
+        self.told_until = 0  # of the crosses that a halt prevented
 
     def finish(self) -> list[list[str]]:
         for subject, order in self.latest.items():
@@ -76,7 +84,9 @@ class _Narrator(MatchReader):
         if isinstance(command, commands.Action | commands.Configure):
             self.action = f", who {describe.describe_action(command)}"
         trading = self._symbols_trading() if self.action else set()
+        self.placings.begin_batch(batch)
         super().read(batch)
+        self._tell_of_halted_crosses()
         if self.action:
             self.halts |= dict.fromkeys(trading - self._symbols_trading(), self.action)
         if isinstance(command, commands.BreakTrade):
@@ -84,11 +94,15 @@ class _Narrator(MatchReader):
                 self.tell(order, f"The operator {describe.describe_action(command)}.")
 
     def tell(self, order: Order, line: str, *details: str) -> None:
+        self._tell_of_halted_crosses()
+        self._tell_at(self.state.clock.now, order, line, *details)
+
+    def _tell_at(self, now: int, order: Order, line: str, *details: str) -> None:
         subject = _subject_of(order)
         if subject in self.subjects:
             title = f"Order {self.label(order)}, session {self.venue.session}"
             story = self.stories.setdefault(subject, [title])
-            story += f"{self.time()[11:]}  {line}", *(f"{'':25}{detail}" for detail in details)
+            story += f"{self.time(now)[11:]}  {line}", *(f"{'':25}{detail}" for detail in details)
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
         restamped = kind == facts.MODIFIED and order.stamp is not self.orders[order.ref].stamp
@@ -99,12 +113,16 @@ class _Narrator(MatchReader):
         terms, stamp = describe.describe_terms(order), describe.describe_stamp(order.stamp)
         if kind == facts.REJECTED:
             why = describe_reject(RejectReason(detail))
-            self.tell(order, f"Rejected {self.label(order)} ({terms}): {why}.")
+            more = self.placings.describe_reject(order, RejectReason(detail))
+            self.tell(order, f"Rejected {self.label(order)} ({terms}): {why}.", *more)
             return
-        if kind == facts.ACCEPTED:
-            self.tell(order, f"Accepted as ref {order.ref}: {terms}.", f"Stamped {stamp}.")
-        elif kind == facts.REPLACED:
-            self.tell(order, f"Replaced by {self.label(order)}: {terms}.", f"Stamped {stamp}.")
+        if kind in (facts.ACCEPTED, facts.REPLACED):
+            what = f"Accepted as ref {order.ref}"
+            what = what if kind == facts.ACCEPTED else f"Replaced by {self.label(order)}"
+            placing = self.placings.describe_arrival(order) if order.open else []
+            self.tell(order, f"{what}: {terms}.", f"Stamped {stamp}.", *placing)
+        elif lines := self._change_by_the_rules(kind, self.orders[order.ref], order):
+            self.tell(order, *lines)
         else:
             place = "keeping its place" if kind == facts.MODIFIED else "at the back of the queue"
             place = "back from routing" if order.route is not Route.NONE else place
@@ -128,7 +146,9 @@ class _Narrator(MatchReader):
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
         super().on_executed(order, shares, price, liquidity, match)
-        if liquidity is Liquidity.ROUTED and order.chain in self.subjects:
+        if liquidity is not Liquidity.ROUTED:
+            order.security.last_price = price
+        elif order.chain in self.subjects:
             self.matches[match].append(order)
             fill = f"{shares} at ${format_dollars(price)}"
             self.tell(order, f"A leg filled {fill}, match {match}; {order.open} left.")
@@ -139,6 +159,8 @@ class _Narrator(MatchReader):
             why += self.action
         elif reason is CancelReason.SUPERVISORY:
             why += self.waiting_actions.get(order.ref) or self.halts.get(order.security.symbol, "")
+        elif (waiting := order.waiting()) is not None and waiting.cancel is reason:
+            why = "by the cancel that was pending"
         self.tell(order, f"{shares} shares cancelled {why}; {order.open} left.")
 
     def on_trade(
@@ -153,6 +175,32 @@ class _Narrator(MatchReader):
                     f" match {match}; {order.open} left.",
                     *self._why_allowed(incoming, resting),
                 )
+
+    def on_priced(self, priced: Priced) -> None:
+        self.crosses_held.add((priced.security, priced.cross))
+        if all(order.security.number != priced.security for order in self._open_subjects()):
+            return
+        cross = StoredCross(priced, self.market, self.orders.values())
+        for order in self._subjects_in(cross):
+            self.tell(order, *cross.describe_price())
+        if not priced.is_postponed:
+            self.cross = cross
+            self._end_cross_if_over(cross)
+
+    def on_cross_trade(self, buy: Order, sell: Order, shares: int, price: int, match: int) -> None:
+        if (cross := self.cross) is None:
+            return
+        for order, other in (buy, sell), (sell, buy):
+            if order.chain in self.subjects:
+                self.matches[match].append(order)
+                self.tell(
+                    order,
+                    f"Traded {shares} at ${format_dollars(price)} in the {cross.name} with"
+                    f" {self.label(other)}, match {match}; {order.open} left.",
+                    *self._why_allowed_in_a_cross(buy, sell),
+                )
+        cross.add_trade(buy, sell, shares)
+        self._end_cross_if_over(cross)
 
     def on_prevention(self, prevented: Prevented) -> None:
         incoming, resting = prevented.incoming, prevented.resting
@@ -174,18 +222,63 @@ class _Narrator(MatchReader):
         super().on_prevented(order, shares, prevented, price, incoming, resting)
         self.tell(order, f"It lost {shares} shares to that; {order.open} left.")
 
+    def _open_subjects(self) -> list[Order]:
+        return [order for order in self.latest.values() if order.ref in self.orders]
+
+    def _subjects_in(self, cross: StoredCross) -> list[Order]:
+        return [order for order in cross.orders if order.chain in self.subjects]
+
+    def _end_cross_if_over(self, cross: StoredCross) -> None:
+        if cross.is_over():
+            self.cross = None
+            for order in self._subjects_in(cross):
+                self.tell(order, *cross.describe_outcome(order))
+
+    def _tell_of_halted_crosses(self) -> None:
+        """They leave no fact, so the clock must show that their time has passed."""
+        timetable, since = self.market.timetable, self.told_until
+        self.told_until = self.state.clock.now
+        for times in (timetable.opening, timetable.closing) if timetable else ():
+            for order in self._open_subjects() if since < times.at <= self.told_until else ():
+                security, name = order.security, describe.describe_cross(times.cross)
+                was_held = (security.number, times.cross) in self.crosses_held
+                if security.halted and not was_held and takes_part(order, times.cross):
+                    line = f"It did not fill in the {name}: {security.symbol} was halted."
+                    self._tell_at(times.at, order, line)
+
+    def _change_by_the_rules(self, kind: int, before: Order, order: Order) -> list[str]:
+        if kind == facts.MODIFIED:
+            return self.placings.describe_late_cancel(before, order)
+        lines, waiting = self.placings.describe_move(before, order), before.waiting()
+        security = order.security
+        was_held = security.halted or (security.number, Cross.OPENING) in self.crosses_held
+        if lines and waiting is not None and waiting.cross is Cross.OPENING and not was_held:
+            lines.append(f"{security.symbol} was not trading, so it had no opening cross.")
+        return lines
+
     def _symbols_trading(self) -> set[str]:
         return {symbol for symbol, security in self.state.securities.items() if security.trades()}
 
     def _why_allowed(self, incoming: Order, resting: Order) -> list[str]:
         ours, theirs = incoming.stamp, resting.stamp
-        if ours.mpid != theirs.mpid and not ours.organization == theirs.organization != "":
+        if not is_one_firm(ours, theirs):
             return []
         why = "the groups differ" if same_firm(ours, theirs) else "the incoming acts only MPID-wide"
         return [
             f"Both are one firm's, but {why if ours.method else 'the incoming method is off'}.",
             *self._party("Incoming", incoming),
             *self._party("Resting", resting),
+        ]
+
+    def _why_allowed_in_a_cross(self, buy: Order, sell: Order) -> list[str]:
+        if not is_one_firm(buy.stamp, sell.stamp):
+            return []
+        return [
+            "One firm was on both sides: self-trade prevention does not apply in a cross.",
+            *(
+                f"{role}: {self.label(order)}, {describe.describe_stamp(order.stamp)}."
+                for role, order in (("Buy", buy), ("Sell", sell))
+            ),
         ]
 
     def _origin_of(self, order: Order) -> object:

@@ -2,9 +2,23 @@
 
 from dataclasses import dataclass
 
+from engine.aiq import Stamp
 from engine.order import Order
-from engine.terms import Liquidity
+from engine.terms import Cross, Liquidity
 from gateway.audit.days import DayReader
+
+CROSS_OF = {
+    Liquidity.OPENING_CROSS: Cross.OPENING,
+    Liquidity.OPENING_IMBALANCE: Cross.OPENING,
+    Liquidity.CLOSING_CROSS: Cross.CLOSING,
+    Liquidity.CLOSING_IMBALANCE: Cross.CLOSING,
+    Liquidity.HALT_CROSS: Cross.HALT,
+}
+
+
+def is_one_firm(one: Stamp, other: Stamp) -> bool:
+    """By MPID or by organization, whatever prevention either asked for."""
+    return one.mpid == other.mpid or one.organization == other.organization != ""
 
 
 @dataclass
@@ -23,7 +37,7 @@ class MatchReader(DayReader):
 
     def __init__(self) -> None:
         super().__init__()
-        self._resting: Order | None = None
+        self._last_fill: tuple[Order, int] | None = None  # its order, and its match number
         self._latest: Prevented | None = None
 
     def on_trade(
@@ -31,15 +45,22 @@ class MatchReader(DayReader):
     ) -> None:
         pass
 
+    def on_cross_trade(self, buy: Order, sell: Order, shares: int, price: int, match: int) -> None:
+        """In a cross, neither order is the incoming one."""
+
     def on_prevention(self, prevented: Prevented) -> None:
         """The incoming order's loss may be filled in after this call."""
 
     def on_executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
-        if liquidity is Liquidity.REMOVED and self._resting is not None:
-            self.on_trade(order, self._resting, shares, price, match)
-        self._resting = order
+        first, self._last_fill = self._last_fill, (order, match)
+        if first is None or first[1] != match:
+            return
+        if liquidity is Liquidity.REMOVED:
+            self.on_trade(order, first[0], shares, price, match)
+        elif liquidity in CROSS_OF:
+            self.on_cross_trade(first[0], order, shares, price, match)
 
     def on_prevented(
         self, order: Order, shares: int, prevented: int, price: int, incoming: int, resting: int

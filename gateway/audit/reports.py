@@ -114,6 +114,8 @@ def command_to_break(day: Path, match: int, reason: BreakReason) -> BreakTrade:
 def break_in(batches: Iterable[Batch], match: int, reason: BreakReason) -> BreakTrade:
     finder = _TradeFinder(match).read_all(batches)
     if not finder.sides:
-        raise Refused(f"there is no trade {match} in session {finder.venue.session}")
+        hint = "; `ouchgate audit trades --cross` numbers each trade of a cross"
+        hint = "" if finder.market.is_plain else hint
+        raise Refused(f"there is no trade {match} in session {finder.venue.session}{hint}")
     parties = tuple(finder.party(*side) for side in finder.sides)
     return BreakTrade(finder.venue.session, match, reason, *finder.terms, parties)

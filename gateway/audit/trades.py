@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from engine.aiq import Stamp
 from engine.order import Order
 from engine.terms import Liquidity, Side
 from gateway.audit.days import DayReader
+from gateway.audit.matches import CROSS_OF, is_one_firm
 from gateway.journal.day import read_batches
 from gateway.prices import format_dollars
 from gateway.text import Row, token_text
@@ -20,6 +22,7 @@ TRADE_COLUMNS = [
     *(f"{side}_{column}" for side in ("buy", "sell") for column in ("port", "token", "mpid")),
     *("incoming", "routed", "broken"),
 ]
+_CROSS_COLUMNS = ["cross", "same_firm"]
 
 
 class TradeFilter(NamedTuple):
@@ -28,6 +31,8 @@ class TradeFilter(NamedTuple):
     port: str | None = None
     symbol: str | None = None
     mpid: str | None = None
+    cross: bool = False  # only those in a cross
+    same_firm: bool = False  # only those with one firm on both sides
 
     def check(self, venue: Venue) -> None:
         """Names that have left the config are good, since they may have traded earlier today."""
@@ -37,29 +42,44 @@ class TradeFilter(NamedTuple):
             require("symbol", self.symbol, venue.state.securities)
 
     def takes(self, venue: Venue, trade: Trade) -> bool:
-        sides = (trade.buy_port, trade.buy_mpid), (trade.sell_port, trade.sell_mpid)
+        if self.cross and trade.liquidity not in CROSS_OF:
+            return False
+        if self.same_firm and not _has_one_firm(trade):
+            return False
+        sides = (trade.buy_port, trade.buy_stamp), (trade.sell_port, trade.sell_stamp)
         return self.symbol in (None, trade.symbol) and any(
             port != AWAY
             and self.port in (None, venue.ports[port].name)
-            and self.mpid in (None, mpid)
-            for port, mpid in sides
+            and self.mpid in (None, stamp.mpid)
+            for port, stamp in sides
         )
 
 
+def _has_one_firm(trade: Trade) -> bool:
+    are_both_ours = AWAY not in (trade.buy_port, trade.sell_port)
+    return are_both_ours and is_one_firm(trade.buy_stamp, trade.sell_stamp)
+
+
 def trade_row(venue: Venue, trade: Trade) -> Row:
-    def party(port: int, token: bytes, mpid: str) -> tuple[str, str, str]:
-        return ("", "", "") if port == AWAY else (venue.ports[port].name, token_text(token), mpid)
+    def party(port: int, token: bytes, stamp: Stamp) -> tuple[str, str, str]:
+        if port == AWAY:
+            return "", "", ""
+        return venue.ports[port].name, token_text(token), stamp.mpid
 
     values = (
         *(venue.time_text(trade.now), trade.match, trade.symbol, trade.shares),
         format_dollars(trade.price),
-        *party(trade.buy_port, trade.buy_token, trade.buy_mpid),
-        *party(trade.sell_port, trade.sell_token, trade.sell_mpid),
+        *party(trade.buy_port, trade.buy_token, trade.buy_stamp),
+        *party(trade.sell_port, trade.sell_token, trade.sell_stamp),
         "" if trade.incoming is None else "buy" if trade.incoming is Side.BUY else "sell",
-        trade.routed,
+        trade.liquidity is Liquidity.ROUTED,
         (Broken, trade.match) in venue.state.notes,
     )
-    return dict(zip(TRADE_COLUMNS, values, strict=True))
+    row = dict(zip(TRADE_COLUMNS, values, strict=True))
+    if not venue.state.market.is_plain:
+        cross = CROSS_OF[trade.liquidity].name.lower() if trade.liquidity in CROSS_OF else ""
+        row.update(zip(_CROSS_COLUMNS, (cross, _has_one_firm(trade)), strict=True))
+    return row
 
 
 def latest_trades(venue: Venue, wanted: TradeFilter, limit: int) -> Row:
@@ -92,7 +112,13 @@ class _TradeReader(DayReader):
 
 
 def trades_of_day(day: Path, wanted: TradeFilter) -> Iterator[Row]:
-    """The whole day is read first, since its last command may break its first trade."""
+    return table_of_trades(day, wanted)[1]
+
+
+def table_of_trades(day: Path, wanted: TradeFilter) -> tuple[list[str], Iterator[Row]]:
+    """The columns and the rows. The whole day is read first, since its last command may break its
+    first trade."""
     reader = _TradeReader(wanted).read_all(read_batches(day))
     wanted.check(reader.venue)
-    return (trade_row(reader.venue, trade) for trade in reader.found)
+    columns = TRADE_COLUMNS + ([] if reader.market.is_plain else _CROSS_COLUMNS)
+    return columns, (trade_row(reader.venue, trade) for trade in reader.found)

@@ -35,7 +35,8 @@ def _with_ports_of(other: Settings, stored: Settings) -> Settings:
 class _Outcomes(MatchReader):
     def __init__(self) -> None:
         super().__init__()
-        self.pairs: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+        # By whether they met in a cross, and then by the two ports.
+        self.pairs: dict[tuple[bool, str, str], Counter[str]] = defaultdict(Counter)
         self.rejects = 0
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
@@ -46,6 +47,10 @@ class _Outcomes(MatchReader):
     ) -> None:
         self._pair(incoming, resting).update(trades=1, shares_traded=shares)
 
+    def on_cross_trade(self, buy: Order, sell: Order, shares: int, price: int, match: int) -> None:
+        pair = self.pairs[True, self.port_of(buy), self.port_of(sell)]
+        pair.update(trades=1, shares_traded=shares)
+
     def on_prevention(self, prevented: Prevented) -> None:
         pair = self._pair(prevented.incoming, prevented.resting)
         pair.update(preventions=1, shares_prevented=prevented.shares)
@@ -54,7 +59,13 @@ class _Outcomes(MatchReader):
         return _measures(sum(self.pairs.values(), Counter())) | {"rejects": self.rejects}
 
     def _pair(self, incoming: Order, resting: Order) -> Counter[str]:
-        return self.pairs[self.port_of(incoming), self.port_of(resting)]
+        return self.pairs[False, self.port_of(incoming), self.port_of(resting)]
+
+
+def _parties(in_a_cross: bool, first: str, second: str) -> Row:
+    if in_a_cross:
+        return {"incoming": "", "resting": "", "buy": first, "sell": second}
+    return {"incoming": first, "resting": second}
 
 
 def _measures(counts: Counter[str]) -> Row:
@@ -79,8 +90,7 @@ def what_if(day: Path, other: Settings) -> Row:
         "what_if": imagined.totals(),
         "pairs": [
             {
-                "incoming": pair[0],
-                "resting": pair[1],
+                **_parties(*pair),
                 "actual": _measures(actual.pairs[pair]),
                 "what_if": _measures(imagined.pairs[pair]),
             }

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -22,6 +22,11 @@ app = typer.Typer(help="Read the journal, with the server running or not.", no_a
 Session = Annotated[str | None, typer.Option("--day", help="A session; by default the newest.")]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV, for spreadsheets.")]
 MpidFilter = Annotated[str | None, typer.Option("--mpid", help="Only this firm's.")]
+OnlyCrosses = Annotated[bool, typer.Option("--cross", help="Only those in a cross.")]
+OnlySameFirm = Annotated[
+    bool,
+    typer.Option("--same-firm", help="Only those with one MPID or organization on both sides."),
+]
 
 _TEXT_COLUMNS = ("token", "group", "port", "symbol")
 
@@ -58,16 +63,18 @@ def trades(
     day: Session = None,
     config: ConfigFile = None,
     data_dir: DataDir = None,
+    cross: OnlyCrosses = False,
+    same_firm: OnlySameFirm = False,
 ) -> None:
     """List a day's trades, each with its buyer and its seller."""
-    from gateway.audit.trades import TRADE_COLUMNS, TradeFilter, trades_of_day
+    from gateway.audit.trades import TradeFilter, table_of_trades
 
-    wanted = TradeFilter(port, symbol and symbol.upper(), mpid and mpid.upper())
-    rows = trades_of_day(_day(config, data_dir, day), wanted)
+    wanted = TradeFilter(port, symbol and symbol.upper(), mpid and mpid.upper(), cross, same_firm)
+    columns, rows = table_of_trades(_day(config, data_dir, day), wanted)
     if as_json:
         print_json_rows(rows)
     elif as_csv:
-        print_csv(TRADE_COLUMNS, rows, _TEXT_COLUMNS)
+        print_csv(columns, rows, _TEXT_COLUMNS)
     else:
         print_trades(rows)
 
@@ -168,7 +175,7 @@ def what_if(
         print_json(result)
         return
     rows = [
-        [pair.get("incoming", "all"), pair.get("resting", "all"), measure, was, would]
+        [*_parties_of(pair), measure, was, would]
         for pair in [result, *result["pairs"]]
         for (measure, was), would in zip(
             pair["actual"].items(), pair["what_if"].values(), strict=True
@@ -178,3 +185,9 @@ def what_if(
     print_table(["incoming", "resting", "measure", "actual", "what if"], rows)
     if result["ports_unchanged"]:
         print(f"Not in {other}, so run as they were: {', '.join(result['ports_unchanged'])}")
+
+
+def _parties_of(pair: dict[str, Any]) -> tuple[str, str]:
+    if "buy" in pair:
+        return f"{pair['buy']} (cross buy)", f"{pair['sell']} (cross sell)"
+    return pair.get("incoming", "all"), pair.get("resting", "all")

@@ -15,8 +15,18 @@ import typer
 from engine.terms import MAX_SHARES, NEVER, SECOND, BreakReason
 from gateway.admin import requests
 from gateway.admin.channel import ask
+from gateway.cli.audit import OnlyCrosses, OnlySameFirm
 from gateway.cli.options import AsJson, ConfigFile, DataDir, dollars, find_data_dir
-from gateway.cli.output import print_json, print_records, print_table, print_trades, print_wrapped
+from gateway.cli.output import (
+    print_json,
+    print_labelled,
+    print_records,
+    print_table,
+    print_trades,
+    print_wrapped,
+    without_blank,
+)
+from gateway.cli.standing import describe_reopening, describe_standing
 from gateway.errors import InputError
 from gateway.text import printable
 from gateway.venue.record import commands
@@ -39,7 +49,7 @@ _OPTIONAL_IN_A_PORT = (
     "received",
     "sent",
 )
-_OPTIONAL_IN_AN_ORDER = ("filled", "display", "mpid", "group_id", "aiq")
+_OPTIONAL_IN_AN_ORDER = ("waits_for", "filled", "remarks", "display", "mpid", "group_id", "aiq")
 _OPTIONAL_IN_A_LEG = ("filled", "port", "token")
 
 
@@ -48,6 +58,8 @@ def _show_action(result: Any) -> None:
     print(f"Done: {result['action']}" + (f"; orders cancelled: {canceled:,}" if canceled else ""))
     if waiting := result.get("cancels_waiting_for_legs"):
         print(f"Cancels that wait for routed legs: {waiting:,}")
+    if reopening := result.get("reopening"):
+        print_labelled(describe_reopening(reopening))
 
 
 def _run(
@@ -62,7 +74,7 @@ def _run(
 
 @app.command()
 def status(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson = False) -> None:
-    """Show the session, and what is halted, disabled or blocked."""
+    """Show the session, its phase, and what is halted, paused, disabled or blocked."""
 
     def show(result: dict[str, Any]) -> None:
         for key, value in result.items():
@@ -71,7 +83,7 @@ def status(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson 
                 print_records(value, _OPTIONAL_IN_A_LEG)
             else:
                 text = ", ".join(value) or "none" if isinstance(value, list) else value
-                print_wrapped(f"{key.replace('_', ' '):17}{printable(text)}", indent=17)
+                print_labelled({key.replace("_", " "): text})
 
     _run(requests.Status(), config, data_dir, as_json, show)
 
@@ -91,12 +103,15 @@ def book(
     data_dir: DataDir = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show a symbol's depth, hidden shares included."""
+    """Show a symbol's depth, hidden shares included, and its bands and imbalance."""
 
     def show(result: Any) -> None:
         blank = dict.fromkeys("abc", "")
         levels = zip_longest(result["bids"], result["offers"], fillvalue=blank)
         print(symbol.upper(), "(halted)" if result["halted"] else "")
+        if standing := describe_standing(result):
+            print_labelled(standing)
+            print()
         print_table(
             ["hidden", "shares", "bid", "offer", "shares", "hidden"],
             [[*reversed(bid.values()), *offer.values()] for bid, offer in levels],
@@ -120,7 +135,9 @@ def orders(
     """List open orders, oldest first."""
 
     def show(result: Any) -> None:
-        print_records(result["orders"], _OPTIONAL_IN_AN_ORDER)
+        print_records(
+            without_blank(result["orders"], "waits_for", "remarks"), _OPTIONAL_IN_AN_ORDER
+        )
         print(f"{len(result['orders']):,} of {result['total']:,} open orders")
 
     request = requests.ListOrders(port, symbol and symbol.upper(), limit)
@@ -135,6 +152,8 @@ def trades(
     config: ConfigFile = None,
     data_dir: DataDir = None,
     as_json: AsJson = False,
+    cross: OnlyCrosses = False,
+    same_firm: OnlySameFirm = False,
 ) -> None:
     """List the latest trades with both sides, oldest first."""
 
@@ -149,7 +168,7 @@ def trades(
                 " `ouchgate audit trades` lists them all."
             )
 
-    request = requests.ListTrades(port, symbol and symbol.upper(), limit)
+    request = requests.ListTrades(port, symbol and symbol.upper(), limit, cross, same_firm)
     _run(request, config, data_dir, as_json, show)
 
 

@@ -10,7 +10,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from gateway.cli import tables
 from gateway.text import Row, printable
 
-_OPTIONAL_IN_A_TRADE = ("buy_token", "sell_token", "incoming", "buy_mpid", "sell_mpid")
+_OPTIONAL_IN_A_TRADE = (
+    *("cross", "same_firm"),
+    *("buy_token", "sell_token", "incoming", "buy_mpid", "sell_mpid"),
+)
+_LABEL_WIDTH = 17
 
 
 def _terminal_width() -> int | None:
@@ -41,9 +45,21 @@ def print_trades(trades: Iterable[Row]) -> None:
         row | {port: row[port] or "(away)" for port in ("buy_port", "sell_port")} for row in trades
     ]
     if _terminal_width() is not None:  # leave the room to columns that say something
-        blank = {"routed"} if any(row["broken"] for row in rows) else {"routed", "broken"}
-        rows = [{name: row[name] for name in row if name not in blank} for row in rows]
-    print_records(rows, _OPTIONAL_IN_A_TRADE)
+        rows = [{name: row[name] for name in row if name != "routed"} for row in rows]
+    print_records(without_blank(rows, "broken", "cross", "same_firm"), _OPTIONAL_IN_A_TRADE)
+
+
+def without_blank(rows: list[Row], *names: str) -> list[Row]:
+    """For a terminal, leave out those of these columns in which no row has anything."""
+    if _terminal_width() is None:
+        return rows
+    blank = {name for name in names if not any(row.get(name) for row in rows)}
+    return [{name: row[name] for name in row if name not in blank} for row in rows]
+
+
+def print_labelled(lines: Mapping[str, object]) -> None:
+    for label, text in lines.items():
+        print_wrapped(f"{label:{_LABEL_WIDTH}}{printable(text)}", indent=_LABEL_WIDTH)
 
 
 def print_wrapped(text: str, indent: int = 0) -> None:

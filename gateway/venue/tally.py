@@ -4,10 +4,11 @@ from array import array
 from collections import Counter, deque
 from typing import Final
 
-from engine.aiq import Method
+from engine.aiq import Method, Stamp
+from engine.crossing import Imbalance
 from engine.events import EventHandler, Prevention
 from engine.order import Order, Security
-from engine.terms import SECOND, Liquidity, RejectReason, Side
+from engine.terms import SECOND, Cross, Liquidity, RejectReason, Side
 from gateway.venue.clock import Clock
 
 TRADES_KEPT: Final = 1000
@@ -15,6 +16,7 @@ AWAY: Final = -1  # in place of a port's number, for the side of a trade that is
 _PREVENTIONS_KEPT: Final = 20
 _MOST_ACTIVE: Final = 10
 _CHART_POINTS: Final = 128
+_NO_STAMP: Final = Stamp(0, "", "", Method.OFF)
 
 
 class Trade:
@@ -29,14 +31,14 @@ class Trade:
         self.symbol = ""
         self.shares = 0
         self.price = 0
-        self.routed = False
+        self.liquidity = Liquidity.ADDED  # of the latest fill
         self.incoming: Side | None = None  # None if neither order came in to meet the other
         self.buy_port = AWAY
         self.buy_token = b""
-        self.buy_mpid = ""
+        self.buy_stamp = _NO_STAMP
         self.sell_port = AWAY
         self.sell_token = b""
-        self.sell_mpid = ""
+        self.sell_stamp = _NO_STAMP
 
     def begin(self, match: int, now: int, symbol: str, shares: int, price: int) -> None:
         self.match = match
@@ -52,13 +54,13 @@ class Trade:
         if order.side is Side.BUY:
             self.buy_port = order.account.number
             self.buy_token = order.token
-            self.buy_mpid = order.stamp.mpid
+            self.buy_stamp = order.stamp
         else:
             self.sell_port = order.account.number
             self.sell_token = order.token
-            self.sell_mpid = order.stamp.mpid
-        self.routed = liquidity is Liquidity.ROUTED
-        if self.routed or liquidity is Liquidity.REMOVED:
+            self.sell_stamp = order.stamp
+        self.liquidity = liquidity
+        if liquidity is Liquidity.REMOVED or liquidity is Liquidity.ROUTED:
             self.incoming = order.side
 
 
@@ -141,6 +143,8 @@ class Tally(EventHandler):
         )
         # By shares, in no set order. It is kept up as trades come, so nobody need search for it.
         self.most_active: list[Activity] = []
+        # What the feed last said of each cross, with the time: by security number and cross.
+        self.last_imbalances: dict[tuple[int, Cross], tuple[int, Imbalance]] = {}
         self._shares_to_beat = 0  # none of the most active has fewer
         self._activities: list[Activity | None] = []  # by security number
         self._last_prevention: Prevention | None = None
@@ -169,6 +173,9 @@ class Tally(EventHandler):
             self.recent_preventions.appendleft(
                 (self.clock.now, prevention, prevention.incoming.token, prevention.resting.token)
             )
+
+    def imbalance(self, security: Security, cross: Cross, imbalance: Imbalance) -> None:
+        self.last_imbalances[security.number, cross] = self.clock.now, imbalance
 
     def _count(self, security: Security, shares: int, price: int) -> None:
         self.trades += 1

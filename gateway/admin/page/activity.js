@@ -12,6 +12,8 @@ function party(name, side) {
   return { name, kind: "prose", value, tone: (trade) => (trade.incoming_side === side ? "name" : "") };
 }
 
+const matchOf = ({ match, cross, broken }) => `${match}${cross ? ` ${cross} cross` : ""}${broken ? " broken" : ""}`;
+
 const trades = new Table(
   byId("trades"),
   [
@@ -21,7 +23,7 @@ const trades = new Table(
     { name: "price", kind: "number", label: "at" },
     party("buyer", "buy"),
     party("seller", "sell"),
-    { name: "match", kind: "number", value: (trade) => `${trade.match}${trade.broken ? " broken" : ""}` },
+    { name: "match", kind: "number", value: matchOf, tone: (trade) => (trade.cross ? "notice" : "") },
   ],
   { rows: ROWS, rowClass: (trade) => (trade.broken ? "broken" : "") },
 );

@@ -43,23 +43,33 @@ function frame(svg, [from, to], [fromLabel, toLabel], levels, labelOf) {
   return { x, y };
 }
 
-/** `history` has pairs of seconds since 1970 and a price. A price holds until the next. */
-export function drawPrices(svg, history, now) {
-  if (!history.length) return sayInstead(svg, "No trades to show");
+/**
+ * `history` has pairs of seconds since 1970 and a price. A price holds until the next.
+ * `limits` has pairs of a name and a price, the upper first: the bands or collars that hold now.
+ */
+export function drawPrices(svg, history, now, limits) {
+  if (!history.length && !limits.length) return sayInstead(svg, "No trades to show");
   const prices = history.map(([, price]) => Number(price));
-  const decimals = history.some(([, price]) => /\.\d{4}$/.test(price)) ? 4 : 2;
-  const levels = ticks(Math.min(...prices), Math.max(...prices), 10 ** -decimals);
-  const span = [history[0][0], Math.max(now, history.at(-1)[0])];
+  const shown = [...prices, ...limits.map(([, price]) => Number(price))];
+  const decimals = [...history, ...limits].some(([, price]) => /\.\d{4}$/.test(price)) ? 4 : 2;
+  const levels = ticks(Math.min(...shown), Math.max(...shown), 10 ** -decimals);
+  const span = history.length ? [history[0][0], Math.max(now, history.at(-1)[0], history[0][0] + limits.length)] : [now - 60, now];
   const labels = span.map((second) => timeOf(1000 * second));
   const { x, y } = frame(svg, span, labels, levels, (price) => price.toFixed(decimals));
+  limits.forEach(([name, price], at) => {
+    const [left, right] = [x(span[0]), x(span[1])];
+    add(svg, "line", { class: "limit", x1: left, x2: right, y1: y(price), y2: y(price) });
+    add(svg, "text", { class: "limit", x: left + 4, y: y(price) + (at ? -5 : 13) }, `${name} ${price}`);
+  });
+  if (!history.length) return;
   const steps = history.map(([second], at) => `H${x(second)}V${y(prices[at])}`).join("");
   add(svg, "path", { class: "price", d: `M${x(span[0])},${y(prices[0])}${steps}H${x(span[1])}` });
   add(svg, "circle", { class: "price", cx: x(history.at(-1)[0]), cy: y(prices.at(-1)), r: 3 });
 }
 
-/** At each price, the shares that an order with that limit would reach. */
+/** At each price, the shares that an order with that limit would reach. A crossed book's sides overlap. */
 export function drawDepth(svg, bids, offers) {
-  const byPrice = [...bids].reverse().concat(offers);
+  const byPrice = [...bids, ...offers].sort((one, other) => one.price - other.price);
   if (!byPrice.length) return sayInstead(svg, "No displayed orders");
   const total = (side) => side.reduce((sum, level) => sum + level.shares, 0);
   const [low, high] = [byPrice[0].price, byPrice.at(-1).price];

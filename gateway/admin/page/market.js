@@ -1,5 +1,6 @@
 // One symbol: its prices and its displayed book.
 import { drawDepth, drawPrices } from "./charts.js";
+import { limitsOf, showStanding } from "./standing.js";
 import { Table, setText } from "./table.js";
 import { byId, counted } from "./text.js";
 
@@ -26,12 +27,15 @@ export function showMarket(state, symbols) {
   const { book, prices, status } = state;
   showMenu(state, symbols);
   byId("halted").hidden = !book.halted;
+  showStanding(book);
   const facts = prices
     ? [`last ${prices.last}`, `low ${prices.low}`, `high ${prices.high}`, counted(prices.shares, "share"), counted(prices.trades, "trade")]
     : [];
   setText(byId("prices"), facts.join(" · "));
-  drawPrices(byId("price-chart"), prices?.history ?? [], Math.floor(new Date(status.time) / 1000));
+  drawPrices(byId("price-chart"), prices?.history ?? [], Math.floor(new Date(status.time) / 1000), limitsOf(book));
   drawDepth(byId("depth-chart"), book.bids, book.offers);
+  const overlap = book.bids[0]?.price - book.offers[0]?.price;
+  setText(byId("crossed"), overlap > 0 ? "crossed" : overlap === 0 ? "locked" : "");
   const length = Math.max(book.bids.length, book.offers.length);
   depth.show(Array.from({ length }, (_, level) => ({ bid: book.bids[level], offer: book.offers[level] })));
 }

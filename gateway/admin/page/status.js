@@ -19,6 +19,18 @@ const legs = new Table(
   { rows: 10 },
 );
 
+const phaseName = (phase) => phase.replace("_", "-");
+const FIRST_IN_A_PHASE = { market: "opening cross", post_market: "closing cross", closed: "end of day" };
+
+/** A standby's badge has no room for the phase. A closed venue may not open today. */
+function phaseFacts({ role, phase, next_phase, next_phase_at, time }) {
+  if (!phase) return [];
+  const date = next_phase_at.slice(0, 10);
+  const when = `${date === time.slice(0, 10) ? "" : `on ${date} `}at ${timeOf(next_phase_at)}`;
+  const next = `${FIRST_IN_A_PHASE[next_phase] ?? phaseName(next_phase)} ${when}`;
+  return role === "standby" ? [phaseName(phase), next] : [next];
+}
+
 export function showBadge(text, tone) {
   setText(byId("state"), text);
   byId("state").className = `badge ${tone}`;
@@ -28,12 +40,13 @@ export function showBadge(text, tone) {
 export function showStatus(status) {
   document.title = status.venue;
   setText(byId("venue"), status.venue);
-  const text = status.role === "standby" ? `standby, ${status.lag} behind` : status.state;
+  const text = status.role === "standby" ? `standby, ${status.lag} behind` : phaseName(status.phase ?? status.state);
   if (status.journal === "ok") showBadge(text, toneOf(text));
   else showBadge(status.journal, "bad");
-  const stopped = ["halted", "blocked", "faults"].filter((kind) => status[kind]?.length);
+  const stopped = ["halted", "paused", "quoting", "blocked", "faults"].filter((kind) => status[kind]?.length);
   const facts = [
     timeOf(status.time),
+    ...phaseFacts(status),
     `session ${status.session}`,
     counted(status.last_match, "trade"),
     counted(status.open_orders, "open order"),

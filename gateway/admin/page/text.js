@@ -1,6 +1,6 @@
 // How values are written.
 
-const TONES = { open: "good", accessible: "good", connected: "good", trade: "good", listening: "", disabled: "bad" };
+const TONES = { open: "good", market: "good", accessible: "good", connected: "good", trade: "good", listening: "", disabled: "bad" };
 let clock = clockIn("UTC");
 let zone = "UTC";
 

@@ -1,0 +1,133 @@
+"""Why the day's rules held, released or repriced an order, in plain words."""
+
+from engine.order import Order, Security
+from engine.protections import bands_of, short_sale_test_of
+from engine.symbol_state import SymbolState
+from engine.terms import CancelReason, Cross, RejectReason, Route, Side, TimeInForce
+from gateway.audit.describe import describe_cross, dollars
+from gateway.venue.record.batch import Batch
+from gateway.venue.record.notes import SymbolNote
+from gateway.venue.translators.untimely import why_not_now
+from gateway.venue.venue import Venue
+
+# Those that can be told without the book, which the audit does not rebuild.
+_BY_THE_CLOCK = (
+    RejectReason.CROSS,
+    RejectReason.TOO_LATE,
+    RejectReason.NO_REFERENCE,
+    RejectReason.LOCKED,
+    RejectReason.AFTER_CLOSE,
+)
+
+
+class Placings:
+    def __init__(self, venue: Venue) -> None:
+        self.venue = venue
+        self.market = venue.state.market
+        # A batch's notes are read before its facts, so a symbol's own state may be ahead of them.
+        self._earlier_states: dict[str, list[SymbolState]] = {}
+
+    def begin_batch(self, batch: Batch) -> None:
+        self._earlier_states.clear()
+        for note in batch.notes:
+            if isinstance(note, SymbolNote) and note.symbol in self.venue.state.securities:
+                before = self.venue.state.securities[note.symbol].state
+                self._earlier_states.setdefault(note.symbol, [before]).append(note.state)
+
+    def describe_reject(self, order: Order, reason: RejectReason) -> list[str]:
+        if self.market.is_plain or reason not in _BY_THE_CLOCK:
+            return []
+        self.venue.directory.recall_the_time()
+        why = why_not_now(reason, order, self.venue.state)
+        return [f"{why[0].upper()}{why[1:]}."] if why else []
+
+    def describe_arrival(self, order: Order) -> list[str]:
+        lines, security, waiting = [], order.security, order.waiting()
+        if order.price != order.entered_price():
+            lines.append(self._describe_cap(order) if waiting else self._describe_limit(order))
+        if waiting is not None:
+            held = f"Held, unseen, for the {describe_cross(waiting.cross)}"
+            late = "; it came after the cut-off, so it acts as imbalance-only" * waiting.is_late
+            lines.append(f"{held}{late}.")
+        elif security.state.trading:
+            state = security.state.trading.name.lower()
+            lines.append(f"{security.symbol} is {state}, so nothing trades until it reopens.")
+        elif order.time_in_force is TimeInForce.IOC and self._is_tested_on_arrival(order):
+            lines.append("The short-sale test is on, so it may trade only above the best bid.")
+        return lines
+
+    def describe_late_cancel(self, before: Order, order: Order) -> list[str]:
+        """Empty if the order was modified in some other way."""
+        was, waiting = before.waiting(), order.waiting()
+        if was is None or waiting is None:
+            return []
+        too_late = f"came after the cut-off for the {describe_cross(waiting.cross)}"
+        if waiting.cancel is not was.cancel:
+            is_asked = waiting.cancel is not CancelReason.DISCONNECT
+            what = "a cancel" if is_asked else "a cancel on disconnect"
+            return [f"Cancel Pending: {what} {too_late}, so it acts after the cross."]
+        if waiting.has_refused_a_cancel and not was.has_refused_a_cancel:
+            return [f"Cancel Reject: a partial cancel {too_late}, so nothing changes."]
+        return []
+
+    def describe_move(self, before: Order, order: Order) -> list[str]:
+        """Empty if the order went to the back for more shares, or only came back from routing."""
+        if self.market.is_plain or order.open != before.open:
+            return []
+        if order.waiting() is not None:
+            return [f"Held, unseen, until {order.security.symbol} reopens."]
+        repriced = [self._describe_repricing(before, order)] if order.price != before.price else []
+        if before.route is not Route.NONE:
+            return repriced
+        if before.waiting() is not None:
+            where = "into the book" if order.route is Route.NONE else "to be routed"
+            return [f"Released {where}, as an incoming order for {order.open}.", *repriced]
+        if repriced:
+            return [*repriced, "It goes to the back, and meets the book as an incoming order."]
+        return ["The book was left crossed, so it meets the book again as an incoming order."]
+
+    def _describe_cap(self, order: Order) -> str:
+        is_opening = order.asked_cross() is Cross.OPENING
+        prices = "the previous close and the reference price at the cut-off"
+        prices = prices if is_opening else "the reference prices at the two cut-offs"
+        bound = "higher" if order.side is Side.BUY else "lower"
+        return f"Capped at {dollars(order.price)} because it came late: the {bound} of {prices}."
+
+    def _describe_repricing(self, before: Order, order: Order) -> str:
+        if (order.price < before.price) == (order.side is Side.BUY):
+            return self._describe_limit(order)
+        if order.rare is not None and order.rare.limit:
+            return f"Repriced to {dollars(order.price)}, following the price band."
+        if order.side is Side.SHORT and order.price != order.entered_price():
+            return self._describe_limit(order)
+        return f"Repriced to {dollars(order.price)}, its limit, since no band holds it back."
+
+    def _describe_limit(self, order: Order) -> str:
+        repriced = f"Repriced to {dollars(order.price)}"
+        if self._is_held_by_the_test(order):
+            return f"{repriced}, a tick above the best bid, by the short-sale test."
+        return f"{repriced}, the {'upper' if order.side is Side.BUY else 'lower'} price band."
+
+    def _is_held_by_the_test(self, order: Order) -> bool:
+        if order.side is not Side.SHORT or order.time_in_force is TimeInForce.IOC:
+            return False
+        if order.is_managed():  # a band would have left it a limit to follow up to
+            return not (order.rare and order.rare.limit)
+        is_on = short_sale_test_of(self.market, order.security)
+        return bool(is_on) and order.price not in self._lower_bands(order.security)
+
+    def _is_tested_on_arrival(self, order: Order) -> bool:
+        security = order.security
+        first = self._earlier_states.get(security.symbol, [security.state])[0]
+        has_fallen = first.has_fallen or security.fell_yesterday
+        return order.side is Side.SHORT and self.market.tests_short_sales and has_fallen
+
+    def _lower_bands(self, security: Security) -> list[int]:
+        """Each that the symbol had during this batch."""
+        self.venue.directory.recall_the_time()
+        found = []
+        for state in self._earlier_states.get(security.symbol, [security.state]):
+            security.state = state  # the last is its own
+            if (bands := bands_of(self.market, security)) is not None:
+                found.append(bands.lower)
+        return found
