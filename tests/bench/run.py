@@ -11,6 +11,7 @@ import neighbours
 import scale
 import standby
 import throughput
+import whole_day
 
 from gateway.build import version_line
 
@@ -19,6 +20,7 @@ SECTIONS = [
     *(latency.round_trip, latency.tails, long_day.start_up, long_day.long_day),
     connections.connections,
     neighbours.neighbours,
+    whole_day.whole_day,
     *(scale.config_size, scale.status_page),
     standby.standby,
 ]
