@@ -64,6 +64,18 @@ LINGER_SECONDS = 0.001
 # Writing to feeds and to clients that are behind, between two rounds.
 WRITE_SECONDS: Final = 0.001
 NOT_READING_SECONDS: Final = 2.0
+# A MoldUDP64 packet. With its IP and UDP headers it fits an Ethernet frame, even in most tunnels.
+MOLD_PACKET_BYTES: Final = 1400
+# How long End of Session is repeated. The next session's packets wait for that.
+MOLD_ENDING_SECONDS: Final = 2.0
+# Each keeps a file open. Only a socket that takes nothing for days on end leaves so many.
+MOLD_WAITING_SESSIONS: Final = 8
+# Replies to re-requests in a second, and the addresses whose replies are counted.
+MOLD_REQUESTS_AN_ADDRESS: Final = 500
+MOLD_REQUESTS_A_PORT: Final = 2000
+MOLD_REQUEST_SOURCES: Final = 10_000
+# The most of the trading thread's time that a port's re-requests may take, refused ones included.
+MOLD_REQUEST_SHARE: Final = 0.2
 # Messages kept from beyond a sequence gap; the others come again with the resend.
 FIX_QUEUED_MESSAGES: Final = 1000
 FIX_WAITING_RESENDS: Final = 16

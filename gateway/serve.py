@@ -48,6 +48,7 @@ class Server:
         self.sequencer = Sequencer(store, self.node or store, clock)
         self.context = ServerContext(config, self.sequencer)
         self.listeners = Listeners(self.context)
+        self.sequencer.on_new_venue = self.listeners.molds.follow_the_day
         self.router = Router(self.sequencer)
         self.admin = Admin(self.listeners, self.router, self.role)
         self.on_ready: Callable[[], None] = lambda: None
@@ -59,19 +60,21 @@ class Server:
     async def lead(self, listening: ListenerByPort, cause: str = "a restart") -> None:
         """Trade until cancelled, or until the journal fails."""
         sequencer, config = self.sequencer, self.context.config
+        bookmark = self.listeners.bookmark(listening)
         await sequencer.open(config.settings, cause)
         try:
             with sequencer.rota.open():
                 async with background() as nursery:
                     nursery.start_soon(self.context.writer.run)
-                    self.listeners.open(nursery, listening)
+                    self.listeners.open(nursery, listening, bookmark)
                     await self.router.open(nursery, config)
                     self.role.leading = True
                     self.on_ready()
                     await sequencer.run()
         finally:
             self.role.leading = False
-            self.listeners.by_port, self.router.aways = {}, {}
+            self.listeners.close()
+            self.router.aways = {}
             sequencer.abandon_queue()
 
     async def save(self) -> None:
@@ -101,7 +104,7 @@ async def serve(
         server: Server = Server(config, store, time.time_ns)
         server.context.trace = trace
         server.admin.reloader.warned = set(warnings)
-        server.sequencer.on_new_venue = _collect_garbage
+        server.sequencer.on_new_venue = partial(_change_day, server.sequencer.on_new_venue)
         if server.node is None:
             listening = bind_ports(config.settings, {})
             server.recover()
@@ -135,14 +138,19 @@ async def _lead_and_announce(
 
     def announce() -> None:
         gc.freeze()  # what is here now stays all day, so the collector need not look at it
-        session, ports = server.sequencer.venue.session, listeners.tcp_ports()
-        log.info("ready", **facts, ports=ports, session=session, build=version_line())
+        session, ports = server.sequencer.venue.session, listeners.port_numbers()
+        log.info("ready", **facts, **ports, session=session, build=version_line())
         notify("READY=1")
 
-    listeners.on_change = lambda: ready_file.write(**facts, ports=listeners.tcp_ports())
+    listeners.on_change = lambda: ready_file.write(**facts, **listeners.port_numbers())
     server.on_ready = announce
     with closing(ready_file):
         await server.lead(listening, cause)
+
+
+def _change_day(tell_the_feeds: Callable[[], None]) -> None:
+    tell_the_feeds()
+    _collect_garbage()
 
 
 def _collect_garbage() -> None:

@@ -1,6 +1,8 @@
 """What a test's few lines of settings leave out."""
 
+import socket
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 
@@ -18,7 +20,19 @@ def fill_in(config: dict[str, Any], free_port: Callable[[], int]) -> dict[str, A
         port.setdefault("username", f"U{number}")
         if not port.keys() & {"password_env", "password_file"}:
             port.setdefault("password", "test")
+        # A fixed number, so that the test can read it here and a restart keeps it.
+        if isinstance(mold := port.get("mold"), dict) and not mold.get("requests"):
+            mold["requests"] = _free_udp_port(free_port)
     return _without_none(config)
+
+
+def _free_udp_port(free_port: Callable[[], int]) -> int:
+    """One whose TCP twin is reserved, so that no other test's venue is given it."""
+    while True:
+        number = free_port()
+        with socket.socket(type=socket.SOCK_DGRAM) as trial, suppress(OSError):
+            trial.bind(("127.0.0.1", number))
+            return number
 
 
 def _without_none(table: Mapping[str, Any]) -> dict[str, Any]:

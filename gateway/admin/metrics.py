@@ -69,6 +69,7 @@ class Metrics(Collector):
         yield CounterMetricFamily("ouchgate_shares_traded", "Shares traded", tally.shares)
         connected = {row["port"]: row["state"] == "connected" for row in ports}
         yield _gauge("port_connected", "1 if a client is logged in", "port", connected)
+        yield from self._mold_metrics()
         away = {row["venue"]: row["accessible"] for row in status["away"]}
         yield _gauge("away_accessible", "1 if its quotes count", "venue", away)
         states = [row["state"] for row in status["legs"]]
@@ -83,6 +84,25 @@ class Metrics(Collector):
         yield GaugeMetricFamily("ouchgate_clock_gap_seconds", "In ctl status", status["clock_gap"])
         for name in "lag", "queue_depth", "open_orders", "config_revision":
             yield GaugeMetricFamily(f"ouchgate_{name}", "As in ctl status", status[name])
+
+    def _mold_metrics(self) -> Iterator[Metric]:
+        feeds = self.admin.listeners.molds.by_port
+        if not feeds:
+            return
+        packets = CounterMetricFamily(
+            "ouchgate_mold_packets", "Downstream MoldUDP64 packets", labels=["port", "kind"]
+        )
+        requests = CounterMetricFamily(
+            "ouchgate_mold_requests", "MoldUDP64 re-requests", labels=["port", "outcome"]
+        )
+        for port, feed in feeds.items():
+            for kind, count in feed.publisher.packets.items():
+                packets.add_metric([port, kind], count)
+            for outcome, count in feed.requests.outcomes.items():
+                requests.add_metric([port, outcome], count)
+        behind = {port: feed.publisher.messages_behind for port, feed in feeds.items()}
+        yield from (packets, requests)
+        yield _gauge("mold_messages_behind", "Stored, and not yet published", "port", behind)
 
     def _histogram(self, name: str, text: str) -> Histogram:
         return Histogram(f"ouchgate_{name}_seconds", text, buckets=_SECONDS, registry=self.registry)

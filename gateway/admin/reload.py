@@ -15,6 +15,7 @@ from gateway.config.settings import Config, Settings
 from gateway.errors import GatewayError
 from gateway.router.router import Router
 from gateway.server.listeners import ListenerByPort, Listeners, bind_ports, discard_unused
+from gateway.server.mold.sockets import look_up_in_a_thread
 from gateway.server.role import Role
 from gateway.venue.record.commands import Configure
 
@@ -47,10 +48,13 @@ class Reloader:
             _compare_with_file, self.context.config, self.warned
         )
         self.role.require_ready_to_lead()
+        molds = self.listeners.molds.sockets.values()
+        destinations = await look_up_in_a_thread(config.settings, molds)
+        self.role.require_ready_to_lead()
         losses = await orders_lost(self.context, config.settings)
         self.role.require_ready_to_lead()
         command = Configure(config.settings, report["changes"], source)
-        planned = bind_ports(config.settings, self.listeners.by_port)
+        planned = bind_ports(config.settings, self.listeners.by_port, destinations)
         try:
             if dry_run:
                 self.context.sequencer.venue.directory.check(command)
@@ -69,18 +73,19 @@ class Reloader:
             source=source,
             changes=report["changes"],
             warnings=report["warnings"],
-            ports=self.listeners.tcp_ports(),
+            **self.listeners.port_numbers(),
         )
         return report | {"applied": True}
 
     async def _apply(self, config: Config, command: Configure, planned: ListenerByPort) -> int:
         """Returns how many orders it cancels."""
+        bookmark = self.listeners.bookmark(planned)
         canceled: int = await self.context.sequencer.submit(command)
         for _, link, cause in shut_out(self.context, config.settings):
             link.drop(cause)
         self._clear_faults(config.settings)
         self.context.config = config
-        self.listeners.switch_to(planned)
+        self.listeners.switch_to(planned, bookmark)
         await self.router.configure(config)
         return canceled
 

@@ -18,12 +18,13 @@ from gateway.cluster.passwords import Passwords
 from gateway.cluster.retention import Retention
 from gateway.cluster.roster import Roster
 from gateway.cluster.stream import Fenced, StreamLog
-from gateway.config.settings import Config
+from gateway.config.settings import Config, Settings
 from gateway.errors import GatewayError
 from gateway.journal.records import sync_path
 from gateway.journal.store import Store
 from gateway.server.context import ServerContext
 from gateway.server.listeners import ListenerByPort, bind_ports, discard_unused
+from gateway.server.mold.sockets import look_up_in_a_thread
 from gateway.server.role import Role
 from gateway.tasks import background
 from gateway.venue.record.batch import Batch, encode_batch
@@ -114,7 +115,7 @@ class Node:
 
     async def _announce(self) -> None:
         try:
-            discard_unused(bind_ports(self.own_file.config.settings, {}))  # a trial, to warn early
+            discard_unused(await _bind(self.own_file.config.settings))  # a trial, to warn early
         except GatewayError as error:
             log.warning("could_not_take_over_now", cause=str(error))
         await self.retention.report()
@@ -134,7 +135,7 @@ class Node:
         journalled = sequencer.venue.state.settings if sequencer.venue.session else None
         context.config = await self.own_file.config_to_lead_with(journalled, saw_a_leader)
         try:
-            listeners = bind_ports(context.config.settings, {})
+            listeners = await _bind(context.config.settings)
         except GatewayError as error:
             raise GatewayError(f"cannot take over: {error}") from None
         try:
@@ -163,3 +164,7 @@ class Node:
             self.role.leader = self.lease.holder
             self.role.set_trouble("lease", self.lease.trouble)
             await trio.sleep(_POLL_SECONDS)
+
+
+async def _bind(settings: Settings) -> ListenerByPort:
+    return bind_ports(settings, {}, await look_up_in_a_thread(settings))

@@ -5,7 +5,14 @@ from contextlib import suppress
 import structlog
 from msgspec.structs import replace
 
-from gateway.config.settings import Config, JournalSettings, PortSettings, Settings, VenueSettings
+from gateway.config.settings import (
+    Config,
+    JournalSettings,
+    MoldSettings,
+    PortSettings,
+    Settings,
+    VenueSettings,
+)
 from gateway.config.tls import Certificate, server_certificate
 from gateway.errors import InputError
 
@@ -21,6 +28,7 @@ def takeover_config(own: Config, journalled: Settings) -> Config:
     for name, port in journalled.ports.items():
         our_port = ours.ports.get(name)
         port = replace(port, listen=our_port.listen if our_port else 0)
+        port = replace(port, mold=_with_requests_of(our_port, port.mold))
         if port.tls_cert:
             port, certificate = _with_own_tls_files(own, name, port)
             if certificate is not None:
@@ -39,6 +47,7 @@ def shared_part(settings: Settings) -> Settings:
         name: replace(
             port,
             listen=0,
+            mold=_with_requests_of(None, port.mold),
             tls_cert="set" if port.tls_cert else "",
             tls_key="",
             tls_client_ca="set" if port.tls_client_ca else "",
@@ -66,11 +75,17 @@ def _admissions(settings: Settings) -> dict[str, object]:
         name: (
             (port.kind, port.username, port.has_password, port.allowed_addresses),
             (bool(port.tls_cert), bool(port.tls_client_ca), port.cancel_on_disconnect),
+            port.mold and port.mold.to,
             (port.mpids, port.drop_copy, port.max_open_orders),
             (port.max_shares, port.max_notional, port.max_messages_per_second),
         )
         for name, port in settings.ports.items()
     }
+
+
+def _with_requests_of(ours: PortSettings | None, mold: MoldSettings | None) -> MoldSettings | None:
+    """Like `listen`, the re-request port is each node's own."""
+    return mold and replace(mold, requests=ours.mold.requests if ours and ours.mold else 0)
 
 
 def _with_own_keys(venue: VenueSettings, ours: VenueSettings) -> VenueSettings:

@@ -1,4 +1,4 @@
-"""Warnings of passwords and keys that others could guess, overhear or read."""
+"""Warnings of passwords, keys and feeds that others could guess, overhear or read."""
 
 import stat
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ def exposed_secrets(config: Config) -> Iterator[str]:
     if not _is_loopback(config.settings.venue.host):
         yield from _exposed_ports(config)
     yield from _exposed_links(config)
+    yield from _exposed_feeds(config)
     for path, key in {path: key for key, path in config.secret_files.items()}.items():
         if _anyone_can_read(path):
             yield f"{key}: every user of this machine can read {path}; use chmod o-r"
@@ -28,6 +29,23 @@ def _exposed_ports(config: Config) -> Iterator[str]:
             yield f"ports.{name} has {'a sample' if password else 'no'} password, and {why}"
         if password and not port.tls_cert:
             yield f"ports.{name} takes its password in clear, and {why}; set tls_cert to use TLS"
+
+
+def _exposed_feeds(config: Config) -> Iterator[str]:
+    own = config.settings.venue.host
+    for name, mold in config.settings.molds().items():
+        port, to = config.settings.ports[name], parse_address(mold.to).host
+        if not port.allowed_addresses and not _is_loopback(to):
+            yield (
+                f"ports.{name}.mold sends the feed in clear to {to}, which is not loopback, and the"
+                " port has no allowed_addresses; UDP has no login, so whoever gets the packets can"
+                " read them"
+            )
+        if not port.allowed_addresses and not _is_loopback(own):
+            yield (
+                f"ports.{name}.mold answers anyone's re-requests, since UDP has no login and"
+                f" venue.host {own} is not loopback; set allowed_addresses"
+            )
 
 
 def _exposed_links(config: Config) -> Iterator[str]:

@@ -91,8 +91,10 @@ PORT_BY_PROTOCOL: dict[str, dict[str, Parser]] = {
     "ouch50": ANY_PORT | ORDER_PORT | {"order_level_aiq": values.flag},
     "fix42": ANY_PORT | ORDER_PORT | DROP_COPY,
     "fix44": ANY_PORT | ORDER_PORT | DROP_COPY,
-    "itch50": ANY_PORT | {"max_subscribers": values.whole_number(1, 100_000)},
+    "itch50": ANY_PORT | {"max_subscribers": values.whole_number(1, 100_000), "mold": anything},
 }
+
+MOLD: dict[str, Parser] = {"to": values.address, "requests": values.whole_number(0, 65535)}
 
 PORT = {key: parser for keys in PORT_BY_PROTOCOL.values() for key, parser in keys.items()}
 

@@ -14,6 +14,7 @@ from gateway.config import keys, values
 from gateway.config.client_tls import client_certificate
 from gateway.config.document import Document, FileProblems, Table, read_toml
 from gateway.config.listing import read_listing
+from gateway.config.mold import check_molds
 from gateway.config.password_file import read_password
 from gateway.config.paths import path_in
 from gateway.config.settings import DEFAULT_DATA_DIR, Config, Settings
@@ -76,6 +77,7 @@ class _Loader(Document):
             name: self._port(f"ports.{name}", table)
             for name, table in self.named_tables("ports", top.get("ports", {}), values.name).items()
         }
+        check_molds(self, ports)
         away = {
             name: self._away(f"away.{name}", table)
             for name, table in self.named_tables("away", top.get("away", {}), values.name).items()

@@ -67,6 +67,11 @@ class FirmSettings(Struct, frozen=True, kw_only=True):
     organization: str = ""
 
 
+class MoldSettings(Struct, frozen=True, kw_only=True):
+    to: str
+    requests: int = 0  # a UDP port; 0 picks a free one
+
+
 class PortSettings(Struct, frozen=True, kw_only=True):
     listen: int
     protocol: str = "ouch42"
@@ -93,6 +98,7 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     tls_cert: str = ""
     tls_key: str = ""
     tls_client_ca: str = ""
+    mold: MoldSettings | None = None
 
     @property
     def kind(self) -> str:
@@ -156,6 +162,9 @@ class Settings(Struct, frozen=True, kw_only=True):
     def round_lot_of(self, symbol: str) -> int:
         own = self.symbols.get(symbol)
         return (own and own.round_lot) or self.venue.round_lot
+
+    def molds(self) -> dict[str, MoldSettings]:
+        return {name: port.mold for name, port in self.ports.items() if port.mold is not None}
 
     def firm(self, mpid: str) -> FirmSettings:
         return self.firms.get(mpid) or FirmSettings()

@@ -145,8 +145,14 @@ class WireFaults:
         self._waiting: dict[str, Due] = defaultdict(Due)  # by port
         self._lines: dict[str, list[FaultyLine]] = defaultdict(list)
         self._closing: dict[FaultyLine, str] = {}  # each with its port
+        self._packets_to_drop: dict[str, int] = {}  # by port; MoldUDP64 has no connections
 
     def arm(self, fault: Fault) -> None:
+        if fault.kind == "drop":
+            self._packets_to_drop[fault.port] = int(amount_of(fault))
+            return
+        if fault.kind == "clear":
+            self.stop_dropping(fault.port)
         lines, waiting = self._lines[fault.port], self._waiting[fault.port].changed_by(fault)
         self._waiting[fault.port] = Due(delay=waiting.delay) if lines else waiting
         for line in lines:
@@ -154,6 +160,16 @@ class WireFaults:
         for line, port in self._closing.items():
             if port == fault.port:
                 line.set_delay(waiting.delay)
+
+    def drops_packet(self, port: str) -> bool:
+        """True if the port's next MoldUDP64 packet is to be left out, which then counts."""
+        left = self._packets_to_drop.pop(port, 0)
+        if left > 1:
+            self._packets_to_drop[port] = left - 1
+        return left > 0
+
+    def stop_dropping(self, port: str) -> None:
+        self._packets_to_drop.pop(port, None)
 
     async def finish(self, port: str, line: FaultyLine) -> None:
         self._closing[line] = port
@@ -163,7 +179,7 @@ class WireFaults:
             del self._closing[line]
 
     def clear(self, but_for: Container[str] = ()) -> None:
-        for port in [port for port in self._waiting if port not in but_for]:
+        for port in [p for p in (*self._waiting, *self._packets_to_drop) if p not in but_for]:
             self.arm(Fault(port, "clear"))
 
     def describe(self) -> list[str]:
@@ -175,6 +191,7 @@ class WireFaults:
             for kind, value in vars(due).items()
             if value
         ]
+        found += [f"{port} drop {count}" for port, count in self._packets_to_drop.items()]
         return list(dict.fromkeys(found))
 
     @contextmanager

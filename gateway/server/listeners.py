@@ -4,6 +4,7 @@ import socket
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import structlog
 import trio
@@ -14,6 +15,9 @@ from gateway.errors import GatewayError
 from gateway.server.context import ServerContext
 from gateway.server.fix import FixConnection
 from gateway.server.link import Link
+from gateway.server.mold.feeds import MoldFeeds
+from gateway.server.mold.sessions import Bookmark, bookmark_of
+from gateway.server.mold.sockets import Destinations, MoldSockets, bind_molds, close_unused, look_up
 from gateway.server.sockets import accept_forever, bind
 from gateway.server.soup import SoupConnection
 
@@ -26,34 +30,57 @@ class Listener:
     scope: trio.CancelScope = field(default_factory=trio.CancelScope)
 
 
-ListenerByPort = dict[str, Listener]
+class PortSockets(NamedTuple):
+    tcp: Listener
+    mold: MoldSockets | None = None
 
 
-def bind_ports(settings: Settings, current: ListenerByPort) -> ListenerByPort:
-    """Listeners for all the ports, reusing `current` ones; or nothing new, and every cause."""
+ListenerByPort = dict[str, PortSockets]
+
+
+def bind_ports(
+    settings: Settings, current: ListenerByPort, destinations: Destinations | None = None
+) -> ListenerByPort:
+    """Sockets for all the ports, reusing `current` ones; or nothing new, and every cause.
+
+    Without `destinations`, it looks them up, and so may wait for a name server.
+    """
+    if destinations is None:
+        destinations = look_up(settings, _molds_of(current).values())
     planned: ListenerByPort = {}
-    spare, faults = {listener.tcp_port: listener for listener in current.values()}, []
+    spare, faults = {tcp.tcp_port: tcp for tcp, _ in current.values()}, []
     # Fixed numbers first, so that a port with `listen = 0` is not given one of them.
     for name, port in sorted(settings.ports.items(), key=lambda item: not item[1].listen):
-        tcp_port = port.listen or (current[name].tcp_port if name in current else 0)
+        tcp_port = port.listen or (current[name].tcp.tcp_port if name in current else 0)
         if tcp_port in spare:
-            planned[name] = spare.pop(tcp_port)
+            planned[name] = PortSockets(spare.pop(tcp_port))
             continue
         try:
             sock = bind(f"ports.{name}.listen", Address(settings.venue.host, port.listen))
-            planned[name] = Listener(sock, sock.getsockname()[1])
+            planned[name] = PortSockets(Listener(sock, sock.getsockname()[1]))
         except GatewayError as error:
             faults.append(str(error))
+    molds: dict[str, MoldSockets] = {}
+    try:
+        molds = bind_molds(settings, _molds_of(current), destinations)
+    except GatewayError as error:
+        faults.append(str(error))
     if faults:
         discard_unused(planned)
+        close_unused(udp for mold in molds.values() for udp in mold.both)
         raise GatewayError("\n".join(faults))
-    return {name: planned[name] for name in settings.ports}
+    return {name: PortSockets(planned[name].tcp, molds.get(name)) for name in settings.ports}
 
 
 def discard_unused(planned: ListenerByPort) -> None:
-    for listener in planned.values():
+    for listener, mold in planned.values():
         if not listener.port:
             listener.sock.close()
+        close_unused(mold.both if mold else ())
+
+
+def _molds_of(sockets: ListenerByPort) -> dict[str, MoldSockets]:
+    return {name: mold for name, (_, mold) in sockets.items() if mold is not None}
 
 
 class Listeners:
@@ -62,23 +89,40 @@ class Listeners:
     def __init__(self, context: ServerContext) -> None:
         self.context = context
         self.by_port: ListenerByPort = {}
+        self.molds = MoldFeeds(context)
         self.on_change: Callable[[], None] = lambda: None
 
     def tcp_ports(self) -> dict[str, int]:
-        return {name: listener.tcp_port for name, listener in self.by_port.items()}
+        return {name: sockets.tcp.tcp_port for name, sockets in self.by_port.items()}
 
-    def open(self, nursery: trio.Nursery, listeners: ListenerByPort) -> None:
+    def port_numbers(self) -> dict[str, dict[str, int]]:
+        """For the log and the ready file."""
+        udp = {name: mold.requests.port for name, mold in self.molds.sockets.items()}
+        return {"ports": self.tcp_ports()} | ({"mold_requests": udp} if udp else {})
+
+    def bookmark(self, planned: ListenerByPort) -> Bookmark:
+        """Take it before the commands of a start or a reload, so that what they say is sent."""
+        return bookmark_of(self.context.sequencer, _molds_of(planned))
+
+    def open(self, nursery: trio.Nursery, listeners: ListenerByPort, bookmark: Bookmark) -> None:
         self.nursery = nursery
-        self.switch_to(listeners)
+        self.switch_to(listeners, bookmark)
 
-    def switch_to(self, planned: ListenerByPort) -> None:
-        for listener in set(self.by_port.values()) - set(planned.values()):
+    def close(self) -> None:
+        """Call once the nursery has ended, which has closed the TCP sockets."""
+        self.by_port = {}
+        self.molds.close()
+
+    def switch_to(self, planned: ListenerByPort, bookmark: Bookmark) -> None:
+        kept = {sockets.tcp for sockets in planned.values()}
+        for listener in {sockets.tcp for sockets in self.by_port.values()} - kept:
             listener.scope.cancel()
-        for name, listener in planned.items():
+        for name, (listener, _) in planned.items():
             if not listener.port:
                 self.nursery.start_soon(self._listen, listener)
             listener.port = name
         self.by_port = planned
+        self.molds.switch_to(_molds_of(planned), bookmark, self.nursery)
         self.on_change()
 
     async def _listen(self, listener: Listener) -> None:

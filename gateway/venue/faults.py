@@ -11,12 +11,13 @@ from gateway.venue.port import Port
 from gateway.venue.record.commands import Fault, Refused
 from gateway.venue.record.notes import ChosenReject
 
-KINDS: Final = ("delay", "silence", "cut", "reject", "gap", "clear")
+KINDS: Final = ("delay", "silence", "cut", "reject", "gap", "drop", "clear")
 # What each kind's number counts, the least and the most.
 _AMOUNTS: Final = {
     "delay": ("milliseconds", 0.0, 60_000.0),
     "silence": ("seconds", 0.0, 3600.0),
     "gap": ("messages", 1.0, 1000.0),
+    "drop": ("packets", 1.0, 100_000.0),
 }
 _REASONS: Final = {reason.name.lower(): reason for reason in RejectReason}
 _OTHER: Final = RejectReason.OTHER
@@ -34,6 +35,8 @@ class Faults:
         port = self.directory.port_named[fault.port]
         if fault.kind == "gap" and not port.settings.protocol.startswith("fix"):
             raise Refused(f"only FIX has sequence gaps; {port.name} is {port.settings.protocol}")
+        if fault.kind == "drop" and port.settings.mold is None:
+            raise Refused(f"only MoldUDP64 has packets to drop; {port.name} has no mold key")
         if fault.kind == "reject":
             self._reject_for(port, fault.value or "")
         elif fault.kind in _AMOUNTS:
@@ -72,7 +75,7 @@ class Faults:
 
 def amount_of(fault: Fault) -> float:
     unit, least, most = _AMOUNTS[fault.kind]
-    form = r"[0-9]{1,9}" if fault.kind == "gap" else r"[0-9]{0,9}\.?[0-9]{1,9}"
+    form = r"[0-9]{1,9}" if fault.kind in ("gap", "drop") else r"[0-9]{0,9}\.?[0-9]{1,9}"
     if not (re.fullmatch(form, fault.value or "") and least <= float(fault.value or 0) <= most):
         given = "" if fault.value is None else f", not {fault.value!a}"
         raise Refused(f"{fault.kind} needs a number of {unit} from {least:g} to {most:g}{given}")

@@ -1,0 +1,1 @@
+"""A feed port's stream over MoldUDP64."""

@@ -1,0 +1,81 @@
+"""A feed port's sessions, read from their stored streams as MoldUDP64 packets."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+
+from gateway import limits
+from gateway.journal.streams import Stream
+from gateway.server.sequencer import Sequencer
+from protocol import mold
+from protocol.frames import frame_end
+
+_SOUP_HEADER_BYTES = 3  # a stream holds SoupBinTCP packets, each with its length and its type
+
+
+@dataclass(frozen=True)
+class Bookmark:
+    """How many messages each feed port had, before a start or a reload added any."""
+
+    session: str = ""
+    counts: dict[str, int] = field(default_factory=dict)
+
+
+def bookmark_of(sequencer: Sequencer, names: Collection[str]) -> Bookmark:
+    venue = sequencer.venue
+    # Also of a port that has left the config, since its stream goes on if it is put back.
+    feeds = [port for port in venue.ports if port.name in names and port.settings.is_feed]
+    counts = {port.name: sequencer.store.day.streams[port.number].count for port in feeds}
+    return Bookmark(venue.session, counts)
+
+
+class Session:
+    """While it is open, the stream's file stays open, even after its day has ended."""
+
+    def __init__(self, name: str, stream: Stream, on_message: Callable[[bytes], None]) -> None:
+        self.name = name
+        self.stream = stream
+        self._on_message = on_message
+        stream.followers.append(on_message)
+
+    def close(self) -> None:
+        self.stream.followers.remove(self._on_message)
+
+
+class Cursor:
+    """A place in a session. It holds one block of the stream, however far behind it is."""
+
+    def __init__(self, session: Session, sequence: int) -> None:
+        self.session = session
+        self.sequence = sequence  # of the next message
+        self._block = b""
+        self._at = 0
+        self._block_ends_at: int | None = None  # in the stream; looked up at the first read
+
+    @property
+    def messages_left(self) -> int:
+        return self.session.stream.count + 1 - self.sequence
+
+    def take_packet(self, most: int = mold.END_OF_SESSION - 1) -> bytes:
+        """As many whole messages as fit. After a `StorageError`, the cursor is of no more use."""
+        messages: list[bytes] = []
+        room, block, at = limits.MOLD_PACKET_BYTES - mold.HEADER_BYTES, self._block, self._at
+        for _ in range(min(most, self.messages_left)):
+            if at == len(block):
+                block, at = self._next_block(), 0
+            end = frame_end(block, at)
+            room -= end - at - _SOUP_HEADER_BYTES + mold.LENGTH_BYTES
+            if room < 0:
+                break
+            messages.append(block[at + _SOUP_HEADER_BYTES : end])
+            at = end
+        packet = mold.Downstream(self.session.name, self.sequence, messages).encode()
+        self._block, self._at, self.sequence = block, at, self.sequence + len(messages)
+        return packet
+
+    def _next_block(self) -> bytes:
+        stream = self.session.stream
+        if self._block_ends_at is None:
+            self._block_ends_at = stream.position_after(self.sequence - 1)
+        block = stream.read(self._block_ends_at)
+        self._block_ends_at += len(block)
+        return block
