@@ -78,6 +78,11 @@ class FirmSettings(Struct, frozen=True, kw_only=True):
     organization: str = ""
 
 
+class MoldSettings(Struct, frozen=True, kw_only=True):
+    to: str
+    requests: int = 0  # a UDP port; 0 picks a free one
+
+
 class PortSettings(Struct, frozen=True, kw_only=True):
     listen: int
     protocol: str = "ouch42"
@@ -104,6 +109,7 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     tls_cert: str = ""
     tls_key: str = ""
     tls_client_ca: str = ""
+    mold: MoldSettings | None = None
 
     @property
     def kind(self) -> str:
@@ -176,6 +182,9 @@ class Settings(Struct, frozen=True, kw_only=True):
     def luld_tier_of(self, symbol: str) -> int:
         own = self.symbols.get(symbol)
         return (own and own.luld_tier) or 2
+
+    def molds(self) -> dict[str, MoldSettings]:
+        return {name: port.mold for name, port in self.ports.items() if port.mold is not None}
 
     def firm(self, mpid: str) -> FirmSettings:
         return self.firms.get(mpid) or FirmSettings()
