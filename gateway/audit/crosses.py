@@ -22,6 +22,7 @@ _STEPS = {
     4: "of the prices that tie on the first three steps, it is the nearest to the midpoint",
 }
 _NO_PRICE = "there is no limit order, last trade or previous close to take a price from"
+_ONLY_CROSS_ORDERS = "an imbalance-only order trades only with cross orders"
 _PRIORITY = "Market orders go first; then price, displayed before hidden, and time."
 
 
@@ -40,6 +41,10 @@ class StoredCross:
             and takes_part(order, priced.cross)
         ]
         self._has_a_range = (priced.low, priced.high) != (1, ticks.highest(market.tick))
+        self._edges = (
+            ticks.round_up(priced.low, market.tick),
+            ticks.round_down(priced.high, market.tick),
+        )
         self._quotes = Quotes(priced.bid, priced.offer, priced.lowest_short)
         self._fills: Counter[int] = Counter()  # by ref
         # Shares, by whether they are buys and by their orders' role.
@@ -71,9 +76,8 @@ class StoredCross:
         """Call it after the fills."""
         filled, moved = self._fills[order.ref], self._describe_moved_limit(order)
         if not order.open:
-            limit = self._limit_of(order)
-            reached = f"its limit of {dollars(limit)} reached the price"
-            why = "it takes any price" if limit == AT_MARKET else reached
+            reached = f"{self._name_limit(order)} reached the cross's price"
+            why = "it takes any price" if self._limit_of(order) == AT_MARKET else reached
             return [f"It filled in full: {why}, and there were shares left at its turn.", *moved]
         outcome = f"It filled {filled} of {filled + order.open}" if filled else "It did not fill"
         why, *details = self._why_short(order)
@@ -117,12 +121,12 @@ class StoredCross:
             source += "" if is_halt else ", since the inside lacked a side or was crossed"
         else:
             source = "halfway between the limits, since there was no last trade or previous close"
-        within = f"The range was {_span(priced.low, priced.high)}"
+        within = f"The range was {_span(*self._edges)}"
         within = within if self._has_a_range else "There was no range"
         return f"{within}. The midpoint, {dollars(priced.midpoint)}, was {source}."
 
     def _describe_moved_limit(self, order: Order) -> list[str]:
-        limit, asked = self._limit_of(order), AT_MARKET if order.at_market else order.price
+        limit, asked = self._limit_of(order), _own_limit(order)
         if limit == asked:
             return []
         if order.side is Side.SHORT and limit == self.priced.lowest_short:
@@ -134,14 +138,15 @@ class StoredCross:
         return [f"It took part at {dollars(limit)}, and not {own}: {why}."]
 
     def _why_short(self, order: Order) -> list[str]:
-        priced, limit, is_buy = self.priced, self._limit_of(order), _is_buy(order)
+        priced, is_buy = self.priced, _is_buy(order)
         if not priced.price:
             return ["the cross had no price"]
-        if limit != AT_MARKET and (limit < priced.low if is_buy else limit > priced.high):
-            return [f"its limit of {dollars(limit)} did not reach the range"]
+        if not self._reaches_the_range(order):
+            return [f"{self._name_limit(order)} did not reach the range"]
+        if not priced.shares:
+            return [self._why_unpaired(order)]
         if not self._is_willing(order):
-            price = dollars(priced.price) if priced.shares else "an order that it could trade with"
-            return [f"its limit of {dollars(limit)} did not reach {price}"]
+            return [f"{self._name_limit(order)} did not reach {dollars(priced.price)}"]
         role, others = role_of(order, priced.cross), "sells" if is_buy else "buys"
         cross_orders, book_orders, imbalance_only = (
             self._willing[not is_buy, each] for each in (CROSS_ORDER, BOOK_ORDER, IMBALANCE_ONLY)
@@ -149,23 +154,43 @@ class StoredCross:
         taken = self._filled[is_buy, IMBALANCE_ONLY]
         if role == IMBALANCE_ONLY and taken >= cross_orders and book_orders + imbalance_only:
             there = f"their {cross_orders} shares ran out" if cross_orders else "there were none"
-            return [f"an imbalance-only order trades only with cross orders, and {there}"]
+            return [f"{_ONLY_CROSS_ORDERS}, and {there}"]
         taken += self._filled[is_buy, BOOK_ORDER]
         if role == BOOK_ORDER and taken >= cross_orders + book_orders and imbalance_only:
-            return [f"the other {others} were imbalance-only, and trade only with cross orders"]
-        if not priced.shares:
-            return [f"there were no {others} that it could trade with"]
+            return [f"the other {others} were imbalance-only, and {_ONLY_CROSS_ORDERS}"]
         turn = "during" if self._fills[order.ref] else "before"
         ahead = priced.shares - self._fills[order.ref]
         if not ahead:
             return [f"the {others} at that price had no more shares"]
         return [f"the shares ran out {turn} its turn, and {ahead} went to other orders", _PRIORITY]
 
+    def _why_unpaired(self, order: Order) -> str:
+        """When nothing trades, the stored price is only a tie's winner, so it explains nothing."""
+        others = "sells" if _is_buy(order) else "buys"
+        facing = [other for other in self.orders if _is_buy(other) != _is_buy(order)]
+        limits = [self._limit_of(other) for other in facing if self._reaches_the_range(other)]
+        if not limits:
+            return f"there were no {others}{' within the range' * bool(facing)}"
+        best = min(limits) if _is_buy(order) else max(limits)
+        if AT_MARKET in limits or self._reaches(order, best):
+            return f"it reached some {others}, but {_ONLY_CROSS_ORDERS}"
+        return f"{self._name_limit(order)} did not reach the best of the {others}, {dollars(best)}"
+
+    def _name_limit(self, order: Order) -> str:
+        limit = self._limit_of(order)
+        return f"its {'limit' if limit == _own_limit(order) else 'price'} of {dollars(limit)}"
+
     def _limit_of(self, order: Order) -> int:
         return limit_in_cross(order, self.priced.cross, self._quotes)
 
     def _is_willing(self, order: Order) -> bool:
-        limit, price = self._limit_of(order), self.priced.price
+        return self._reaches(order, self.priced.price)
+
+    def _reaches_the_range(self, order: Order) -> bool:
+        return self._reaches(order, self.priced.low if _is_buy(order) else self.priced.high)
+
+    def _reaches(self, order: Order, price: int) -> bool:
+        limit = self._limit_of(order)
         return limit == AT_MARKET or (limit >= price if _is_buy(order) else limit <= price)
 
     def _group_of(self, order: Order) -> tuple[bool, int]:
@@ -174,6 +199,10 @@ class StoredCross:
 
 def _is_buy(order: Order) -> bool:
     return order.side is Side.BUY
+
+
+def _own_limit(order: Order) -> int:
+    return AT_MARKET if order.at_market else order.price
 
 
 def _span(low: int, high: int) -> str:

@@ -1,5 +1,6 @@
 """Why the day's rules held, released or repriced an order, in plain words."""
 
+from engine import ticks
 from engine.order import Order, Security
 from engine.protections import bands_of, short_sale_test_of
 from engine.symbol_state import SymbolState
@@ -43,7 +44,8 @@ class Placings:
 
     def describe_arrival(self, order: Order) -> list[str]:
         lines, security, waiting = [], order.security, order.waiting()
-        if order.price != order.entered_price():
+        worst = ticks.highest(self.market.tick) if order.side is Side.BUY else 1
+        if order.price != (worst if order.at_market else order.entered_price()):
             lines.append(self._describe_cap(order) if waiting else self._describe_limit(order))
         if waiting is not None:
             held = f"Held, unseen, for the {describe_cross(waiting.cross)}"

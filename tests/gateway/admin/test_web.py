@@ -1,31 +1,15 @@
 import json
 import os
 import re
-from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from gateway.venue.record.commands import CancelOrders
 from protocol.ouch42 import AiqCanceled, Executed, Rejected
-from tests.support.environment import outside_tool
+from tests.support.browser import CUT_OFF, page_of
 from tests.support.firms import FILINGS, place
-from tests.support.http import get, http_address, metrics_at
-
-QUIET_BROWSER = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-quic",
-    "--disable-sync",
-    "--no-first-run",
-]
-# The text of whatever reaches beyond its card, or beyond the window.
-CUT_OFF = """() => [...document.querySelectorAll("body *")].filter((element) => {
-    const card = element.parentElement.closest("section") ?? document.documentElement;
-    const [box, room] = [element.getBoundingClientRect(), card.getBoundingClientRect()];
-    const spills = element.matches("td, th") && element.scrollWidth > element.clientWidth + 1;
-    return box.width && (spills || box.left < room.left || box.right > room.right);
-}).map((element) => element.textContent)"""
+from tests.support.http import get, metrics_at
 
 
 @pytest.fixture
@@ -77,23 +61,6 @@ def test_the_state_keeps_its_keys_and_opens_on_a_symbol_that_shows_orders(venue)
         place(client, token, price="200", display="N")
     venue.ask(CancelOrders("port2"))
     assert state()["book"]["offers"] == [{"price": "10.00", "shares": 100}]
-
-
-@contextmanager
-def page_of(venue):
-    """Fails if the page has an error, or asks for anything from elsewhere."""
-    site, requested, errors = "http://{}:{}/".format(*http_address(venue)), [], []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=outside_tool("chromium"), args=QUIET_BROWSER
-        )
-        page = browser.new_page(viewport={"width": 1280, "height": 760})
-        page.on("request", lambda request: requested.append(request.url))
-        page.on("pageerror", lambda error: errors.append(error))
-        page.goto(site)
-        yield page
-    assert all(url.startswith(site) for url in requested)
-    assert errors == []
 
 
 def test_the_page_in_a_browser(venue):
