@@ -127,6 +127,7 @@ class Reporter(EventHandler):
             del self.state.notes[note.key]
 
     def imbalance(self, security: Security, cross: Cross, imbalance: Imbalance) -> None:
+        self.tally.imbalance(security, cross, imbalance)
         for watcher in self.watchers:
             watcher.imbalance(security, cross, imbalance)
 
