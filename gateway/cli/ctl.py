@@ -295,7 +295,10 @@ def fault(
     port: str,
     kind: Annotated[
         str,
-        typer.Argument(help="delay MS, silence SECONDS, cut, reject CODE, gap N (FIX), or clear."),
+        typer.Argument(
+            help="delay MS, silence SECONDS, cut, reject CODE, gap N (FIX), drop N (MoldUDP64),"
+            " or clear."
+        ),
     ],
     value: Annotated[str | None, typer.Argument()] = None,
     config: ConfigFile = None,

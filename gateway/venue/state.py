@@ -55,10 +55,6 @@ class State:
         switch = self.notes.get((Switch, kind, name))
         return isinstance(switch, Switch) and switch.on
 
-    def switched_on(self, kind: str) -> list[str]:
-        switches = [note for note in self.notes.values() if isinstance(note, Switch)]
-        return [switch.name for switch in switches if switch.kind == kind and switch.on]
-
     def add_security(self, symbol: str) -> None:
         wire_symbol = symbol.encode().ljust(8)
         security = self.market.add_security(symbol)

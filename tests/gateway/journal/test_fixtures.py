@@ -44,7 +44,7 @@ def test_a_stored_day_opens_whole(tmp_path, version, with_snapshot):
             while len(data) < stream.end:
                 data += stream.read(len(data))
             assert data.hex() == said
-        assert venue.state.switched_on("halt") == ["INTC"]
+        assert [s.symbol for s in venue.state.securities.values() if s.halted] == ["INTC"]
         assert venue.translators[venue.port_named["new"].number].last_user_refs == {0: 4}
         assert venue.translators[venue.port_named["fix"].number].next_in == 8
         assert venue.state.market.used_tokens.get(venue.ports[0].account, b"a4".ljust(14)) == b""
