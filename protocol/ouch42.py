@@ -20,6 +20,7 @@ IOC: Final = 0
 EXTENDED_TRADING_CLOSE: Final = 99_996
 MARKET_HOURS: Final = 99_998
 SYSTEM_HOURS: Final = 99_999
+MARKET_PRICE: Final = 0x7FFF_FFFF  # of a market order for a cross, in OUCH 5.0 too
 
 
 @dataclass(frozen=True)
@@ -178,14 +179,6 @@ class Modified(_OrderMessage):
     shares: U32
 
 
-# This venue never sends the next six, but the client must understand one that does.
-@dataclass(frozen=True)
-class ExecutedWithReferencePrice(Executed):
-    TYPE = b"G"
-    reference_price: U32
-    reference_price_type: Code
-
-
 @dataclass(frozen=True)
 class CancelPending(_OrderMessage):
     TYPE = b"P"
@@ -202,6 +195,14 @@ class PriorityUpdate(_OrderMessage):
     price: U32
     display: Code
     order_ref: U64
+
+
+# This venue never sends the next three, but the client must understand one that does.
+@dataclass(frozen=True)
+class ExecutedWithReferencePrice(Executed):
+    TYPE = b"G"
+    reference_price: U32
+    reference_price_type: Code
 
 
 @dataclass(frozen=True)

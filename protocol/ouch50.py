@@ -284,7 +284,6 @@ class AccountQueryResponse(_Appended):
     next_user_ref: U32
 
 
-# This venue never sends the next four, but the client must understand one that does.
 @dataclass(frozen=True)
 class CancelPending(_Reply):
     TYPE = b"P"
@@ -303,6 +302,7 @@ class PriorityUpdate(_Reply):
     order_ref: U64
 
 
+# This venue never sends it, but the client must understand one that does.
 @dataclass(frozen=True)
 class Restated(_Reply):
     TYPE, ALWAYS_APPENDED = b"R", True

@@ -77,6 +77,7 @@ class Controls:
 
     def resume(self, symbol: str, *, cross: bool = False) -> None:
         """With `cross`, by way of a quoting period and a halt cross."""
+        self.settle()  # so that a halt cross has the orders that were sent for it
         if cross:
             self.request("Reopen", symbol=symbol)
         else:

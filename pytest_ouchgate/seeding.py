@@ -14,7 +14,7 @@ Price = int | str | Decimal
 Levels = Iterable[tuple[int, Price]]
 
 _DOLLARS = re.compile(r"\$?(?=\.?\d)(\d{0,15})(?:\.(\d{0,4})0*)?", re.ASCII)
-# After the price: good all day, the port's firm, displayed, agency, no sweep, no minimum, no cross.
+# After the price: live in every phase, the port's firm, displayed, agency, and nothing special.
 _PLAIN_TERMS = struct.pack(">I4s3sI2s", 99_999, b"    ", b"YAN", 0, b"N ")
 
 
@@ -55,10 +55,15 @@ def rest(sock: socket.socket, login: tuple[str, str], symbol: str, seeds: list[S
             while (reply := _receive(replies))[10:24] != seed.token.encode():
                 pass  # heartbeats, and news of earlier seeds
             if not reply.startswith(b"SA"):
-                why = f"rejected with reason {reply[24:25].decode('latin-1')!a}"
-                raise ExpectationFailed(f"cannot seed {seed.shares} at {seed.price}: {why}")
+                reason = reply[24:25].decode("latin-1")
+                raise refusal(seed, f"rejected with reason {reason!a}", reason)
         _send(sock, b"O")
         replies.read()
+
+
+def refusal(seed: Seed, reply: str, reason: str) -> ExpectationFailed:
+    hint = "; the venue is closed and has no book, so advance its clock first" * (reason == "C")
+    return ExpectationFailed(f"cannot seed {seed.shares} at {seed.price}: {reply}{hint}")
 
 
 def _enter_order(seed: Seed, symbol: str) -> bytes:

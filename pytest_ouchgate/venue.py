@@ -19,6 +19,7 @@ from pytest_ouchgate.threaded import is_in_asyncio
 
 _LOGIN_KEYS = ("address", "username", "password")
 _SWITCHES = {"halt": "halted", "disable": "disabled", "block": "blocked"}  # and in a status
+_OUTLAST_A_DAY = {"hours", "clock_start", "schedule", "protections"}
 _NEEDS_OUR_CLIENTS = ("client", "connect", "traders")
 
 
@@ -108,10 +109,10 @@ class Venue(Controls):
 
     def reset(self) -> None:
         """Make a venue that tests share as good as new, with the same config and addresses."""
-        # A clock never goes back, and a router remembers its away venues from day to day.
-        has_a_clock = self._clock_moved or {"hours", "clock_start"} & set(self.config["venue"])
+        # A clock never goes back. Closing prices and away venues are remembered from day to day.
         if (
-            has_a_clock
+            self._clock_moved
+            or _OUTLAST_A_DAY & set(self.config["venue"])
             or self.aways
             or not self.is_running
             or self.process.child.poll() is not None

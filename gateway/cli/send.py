@@ -3,6 +3,7 @@
 import math
 import re
 import secrets
+import sys
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -22,7 +23,7 @@ app = typer.Typer(
     help="Enter, replace or cancel an order by hand, and watch the replies.", no_args_is_help=True
 )
 
-Price = Annotated[str, typer.Argument(help="In dollars, such as 150.25.")]
+Price = Annotated[str, typer.Argument(help="In dollars, such as 150.25; or market.")]
 OrderName = Annotated[
     str, typer.Argument(metavar="TOKEN", help="On OUCH 5.0, the UserRefNum; on FIX, the ClOrdID.")
 ]
@@ -42,6 +43,12 @@ class Display(StrEnum):
     post_only = "post-only"
 
 
+class Cross(StrEnum):
+    open = "open"
+    close = "close"
+    halt = "halt"
+
+
 _SIDES = {"buy": "B", "sell": "S", "short": "T", "short-exempt": "E"}
 _DISPLAYS = {"anonymous": "Y", "attributed": "A", "hidden": "N", "post-only": "P"}
 
@@ -54,8 +61,15 @@ def enter(
     symbol: str,
     price: Price,
     token: NewToken = None,
-    tif: Annotated[str, typer.Option(help="day, ioc, or a lifetime in seconds.")] = "day",
+    tif: Annotated[
+        str | None,
+        typer.Option(help="day, extended, ioc, or seconds; by default day, or ioc with --cross."),
+    ] = None,
     display: Display = Display.anonymous,
+    cross: Annotated[Cross | None, typer.Option(help="The auction that it is for.")] = None,
+    imbalance_only: Annotated[
+        bool, typer.Option("--imbalance-only", help="It only offsets other orders for the cross.")
+    ] = False,
     min_quantity: int = 0,
     firm: Annotated[str, typer.Option(help="By default the port's own MPID.")] = "",
     route: Annotated[str, typer.Option(help="MOPP or MOPB; not on OUCH 4.2.")] = "",
@@ -66,21 +80,30 @@ def enter(
     from gateway.cli import send_fix, send_soup
     from gateway.client.fix_orders import as_fix
     from gateway.client.orders import as_ouch50
+    from gateway.client.terms import CROSSES, IMBALANCE_ONLY
     from protocol import ouch42
 
-    route = route.upper()
+    route, limit = route.upper(), _price(price)
+    if imbalance_only and (cross in (None, Cross.halt) or limit == ouch42.MARKET_PRICE):
+        raise InputError("--imbalance-only needs a limit price, and --cross open or --cross close")
+    if imbalance_only and display is not Display.anonymous:
+        raise InputError("--imbalance-only takes the place of --display")
+    if cross and (min_quantity or route or display is Display.post_only):
+        raise InputError("an order for a cross cannot be post-only or routed, or have a minimum")
     order = ouch42.EnterOrder(
         token or _new_token(),
         _SIDES[context.info_name or ""],
         shares,
         symbol.upper(),
-        options.dollars(price),
-        _lifetime(tif),
+        limit,
+        _lifetime(("ioc" if cross else "day") if tif is None else tif),
         firm.upper(),
-        _DISPLAYS[display],
+        IMBALANCE_ONLY if imbalance_only else _DISPLAYS[display],
         min_quantity=min_quantity,
+        cross_type=CROSSES[cross] if cross else "N",
     )
-    outcome = _outcome(login, order.symbol, shares, order.price, order.firm, min_quantity, route)
+    terms = order.symbol, shares, limit, order.firm, min_quantity, route
+    outcome = _outcome(login, *terms, cross=cross.value if cross else "")
     if login.is_fix:
         request = as_fix(order, route, login.protocol)
         trio.run(send_fix.exchange, login, None, lambda _: request, watch, outcome)
@@ -106,7 +129,7 @@ def replace(
     price: Price,
     token: NewToken = None,
     tif: Annotated[
-        str | None, typer.Option(help="day, ioc, or seconds; by default the order's.")
+        str | None, typer.Option(help="day, extended, ioc, or seconds; by default the order's.")
     ] = None,
     display: Annotated[Display | None, typer.Option(help="By default the order's.")] = None,
     watch: Watch = 0,
@@ -118,11 +141,11 @@ def replace(
         _order_name(login, order),
         token or _new_token(),
         shares,
-        options.dollars(price),
+        _price(price),
         None if tif is None else _lifetime(tif),
         None if display is None else _DISPLAYS[display],
     )
-    outcome = _outcome(login, "", shares, change.price)
+    outcome = _outcome(login, "", shares, change.price, is_a_replace=True)
     (_replace_on_fix if login.is_fix else _replace_on_ouch)(login, change, watch, outcome)
 
 
@@ -211,7 +234,11 @@ def cancel(
     else:
         trio.run(send_fix.exchange, login, token, request, watch, outcome)
     silence = "this port has no such open order, it is that small already, or its legs are out"
+    if login.settings is None or login.settings.venue.schedule:
+        silence += "; or it waits for a cross, and such a cancel has been answered once"
     outcome.require_success("cancel", silence)
+    if outcome.is_pending:
+        print("The cancel waits for the order's cross or legs, which may fill it.", file=sys.stderr)
 
 
 @app.command("watch")
@@ -229,10 +256,8 @@ def watch_port(
     trio.run(send_fix.watch if login.is_fix else send_soup.watch, login, sequence, seconds)
 
 
-def _outcome(login: Login, *terms: Any) -> "Outcome":
-    """`terms` are those of an `Attempt`."""
-    from dataclasses import replace
-
+def _outcome(login: Login, *terms: Any, **more: Any) -> "Outcome":
+    """`terms` and `more` are those of an `Attempt`."""
     from gateway.cli.send_outcome import Outcome
     from gateway.client.rejects import Attempt
 
@@ -240,7 +265,7 @@ def _outcome(login: Login, *terms: Any) -> "Outcome":
         raise InputError("that is a market data port; `ouchgate send watch` reads it")
     if login.port and login.port.drop_copy:
         raise InputError("that is a drop copy port; `ouchgate send watch` reads it")
-    return Outcome(replace(Attempt(*terms), settings=login.settings, port=login.port))
+    return Outcome(Attempt(*terms, **more, settings=login.settings, port=login.port))
 
 
 def _order_name(login: Login, name: str) -> str:
@@ -251,12 +276,23 @@ def _order_name(login: Login, name: str) -> str:
     return str(int(name))
 
 
-def _lifetime(tif: str) -> int:
-    from protocol import ouch42
+def _price(price: str) -> int:
+    from gateway.client.terms import MARKET
+    from protocol.ouch42 import MARKET_PRICE
 
-    named = {"day": ouch42.MARKET_HOURS, "ioc": ouch42.IOC}.get(tif.lower())
+    if price.lower() == MARKET:
+        return MARKET_PRICE
+    if (limit := options.dollars(price)) == MARKET_PRICE:  # a limit must never lose its limit
+        raise InputError(f"the price {price!r} is too high; for a market order, write market")
+    return limit
+
+
+def _lifetime(tif: str) -> int:
+    from gateway.client.terms import NAMED_LIFETIMES
+
+    named = NAMED_LIFETIMES.get(tif.lower())
     if named is None and not re.fullmatch(r"[0-9]{1,10}", tif):
-        raise InputError(f"--tif {tif!r} must be day, ioc, or a number of seconds")
+        raise InputError(f"--tif {tif!r} must be day, extended, ioc, or a number of seconds")
     return int(tif) if named is None else named
 
 

@@ -7,6 +7,9 @@ from dataclasses import replace
 from gateway.client import ConnectionLost
 from gateway.client.rejects import Attempt, explain_reject
 from gateway.errors import GatewayError
+from protocol.fix.message import FixMessage
+
+_PENDING_CANCEL = "6"
 
 
 class Outcome:
@@ -14,13 +17,18 @@ class Outcome:
         self.attempt = attempt
         self.kinds: set[str] = set()
         self.rejection: str | None = None
+        self.is_pending = False
 
     def note_symbol(self, symbol: str) -> None:
         """A replace names none, so it is learnt from the order."""
         self.attempt = replace(self.attempt, symbol=symbol)
 
     def take(self, reply: object) -> None:
-        self.kinds.add(type(reply).__name__)
+        kind = type(reply).__name__
+        if kind != "PriorityUpdate":  # it comes unasked when a price band moves
+            self.kinds.add(kind)
+        is_fix_pending = isinstance(reply, FixMessage) and reply["exec_type"] == _PENDING_CANCEL
+        self.is_pending |= kind == "CancelPending" or is_fix_pending
         self.rejection = self.rejection or explain_reject(reply, self.attempt)
 
     def require_success(self, request: str, meaning_of_silence: str) -> None:

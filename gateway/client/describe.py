@@ -4,11 +4,13 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from gateway.client.orders import AnyMessage
+from gateway.client.terms import MARKET
 from gateway.prices import format_dollars
 from gateway.text import printable
 from protocol.fix import tags
 from protocol.fix.message import FixMessage, tag_of
 from protocol.layout import UnknownMessage
+from protocol.ouch42 import MARKET_PRICE
 
 _LEFT_OUT = ("timestamp", "transact_time")
 _FIX_NOISE = (tags.POSS_DUP_FLAG, tags.ORIG_SENDING_TIME)
@@ -28,9 +30,13 @@ _EXEC_TYPES = {
 _EXEC_TYPES_OF_42 = {"1": "H", "3": "I"}  # by ExecTransType
 
 
+def is_a_price(field: str) -> bool:
+    return field == "price" or field.endswith("_price")
+
+
 def show_value(name: str, value: object) -> str:
-    if isinstance(value, int) and (name == "price" or name.endswith("_price")):
-        return f"${format_dollars(value)}"
+    if isinstance(value, int) and is_a_price(name):
+        return MARKET if value == MARKET_PRICE else f"${format_dollars(value)}"
     if isinstance(value, int) and name == "timestamp":
         seconds, nanoseconds = divmod(value, 10**9)
         return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}.{nanoseconds:09}"

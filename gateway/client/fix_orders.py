@@ -3,7 +3,8 @@
 import time
 
 from engine.terms import SECOND
-from gateway.client.orders import FIX_SIDES, LIFETIMES, Change
+from gateway.client.orders import FIX_SIDES, Change
+from gateway.client.terms import LIFETIMES
 from gateway.errors import InputError
 from gateway.prices import format_dollars
 from protocol import ouch42
@@ -26,9 +27,10 @@ def as_fix(order: ouch42.EnterOrder, route: str, protocol: str) -> FixMessage:
         tags.CL_ORD_ID: order.token,
         tags.SYMBOL: order.symbol,
         tags.SIDE: FIX_SIDES[order.side],
-        **_limit(order.shares, order.price),
+        **_size_and_price(order.shares, order.price),
         **_lifetime(order.time_in_force),
         tags.DISPLAY: order.display,
+        tags.CROSS_TRADE_FLAG: None if order.cross_type == "N" else order.cross_type,
         tags.MIN_QTY: order.min_quantity or None,
         tags.LOCATE_REQD: "N" if order.side in "TE" else None,
         tags.EXEC_BROKER: route or None,
@@ -46,7 +48,7 @@ def fix_cancel(order: str, token: str, report: FixMessage | None, protocol: str)
 def fix_replace(change: Change, report: FixMessage | None, protocol: str) -> FixMessage:
     fields: Fields = {tags.ORIG_CL_ORD_ID: change.order, tags.CL_ORD_ID: change.token}
     fields |= _repeat(report, _NAMES_THE_ORDER + _OTHER_TERMS, protocol)
-    fields |= _limit(change.shares, change.price)
+    fields |= _size_and_price(change.shares, change.price)
     if change.lifetime is not None:
         fields |= _lifetime(change.lifetime)
     if change.display is not None:
@@ -54,9 +56,10 @@ def fix_replace(change: Change, report: FixMessage | None, protocol: str) -> Fix
     return _request("OrderCancelReplaceRequest", fields)
 
 
-def _limit(shares: int, price: int) -> Fields:
-    kind: Fields = {tags.HANDL_INST: 1, tags.ORD_TYPE: 2}
-    return kind | {tags.ORDER_QTY: shares, tags.PRICE: format_dollars(price)}
+def _size_and_price(shares: int, price: int) -> Fields:
+    limit = None if price == ouch42.MARKET_PRICE else format_dollars(price)
+    kind: Fields = {tags.HANDL_INST: 1, tags.ORD_TYPE: 1 if limit is None else 2}
+    return kind | {tags.ORDER_QTY: shares, tags.PRICE: limit}
 
 
 def _lifetime(seconds: int) -> Fields:

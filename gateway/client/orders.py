@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gateway.client.soup import Client
+from gateway.client.terms import IMBALANCE_ONLY, LIFETIMES, own_fields
 from gateway.errors import InputError
 from gateway.prices import format_dollars
 from protocol import ouch42, ouch50
@@ -15,7 +16,6 @@ from protocol.ouch50 import Tag
 
 AnyMessage = Message | FixMessage
 
-LIFETIMES = {ouch42.IOC: "3", ouch42.MARKET_HOURS: "0", ouch42.SYSTEM_HOURS: "5"}
 FIX_SIDES = {"B": "1", "S": "2", "T": "5", "E": "6"}
 _REPEATED_TAGS: tuple[int | str, ...] = (tags.SYMBOL, tags.SIDE, tags.ORDER_QTY)
 
@@ -33,7 +33,7 @@ class Change:
 
 
 class OrderWriter:
-    """`fields` are those of the protocol's own message."""
+    """`fields` are those of the protocol's own message, and the terms of `terms.py`."""
 
     def __init__(self, protocol: str) -> None:
         self.protocol = protocol
@@ -44,6 +44,7 @@ class OrderWriter:
     def enter(
         self, token: str, side: str, shares: int, symbol: str, price: int, fields: Mapping[str, Any]
     ) -> AnyMessage:
+        fields = own_fields(self.protocol, fields)
         if self.protocol == "ouch42":
             return ouch42.EnterOrder(token, side, shares, symbol, price, **fields)
         if self.protocol == "ouch50":
@@ -54,7 +55,9 @@ class OrderWriter:
             return ouch50.EnterOrder(side=side, shares=shares, symbol=symbol, price=price, **fields)
         terms = {"side": FIX_SIDES.get(side, side), "order_qty": shares, "symbol": symbol}
         terms |= {"cl_ord_id": token, "handl_inst": 1, "ord_type": 2}
-        return FixMessage("NewOrderSingle", **terms | {"price": format_dollars(price), **fields})
+        is_market = price == ouch42.MARKET_PRICE
+        terms |= {"ord_type": 1} if is_market else {"price": format_dollars(price)}
+        return FixMessage("NewOrderSingle", **terms | fields)
 
     def cancel(self, token: str, shares: int) -> AnyMessage:
         if self.protocol == "ouch42":
@@ -91,6 +94,7 @@ def as_ouch50(order: ouch42.EnterOrder, route: str) -> ouch50.EnterOrder:
         Tag.MIN_QUANTITY: order.min_quantity.to_bytes(4) if order.min_quantity else b"",
         Tag.EXPIRE_TIME: order.time_in_force.to_bytes(4) if lifetime == "6" else b"",
         Tag.POST_ONLY: b"P" if order.display == "P" else b"",
+        Tag.HANDLE_INST: b"I" if order.display == IMBALANCE_ONLY else b"",
     }
     return ouch50.EnterOrder(
         0,
@@ -99,7 +103,8 @@ def as_ouch50(order: ouch42.EnterOrder, route: str) -> ouch50.EnterOrder:
         order.symbol,
         order.price,
         lifetime,
-        order.display.replace("P", "Y"),
+        order.display.replace("P", "Y").replace(IMBALANCE_ONLY, "Y"),
+        cross_type=order.cross_type,
         client_order_id=order.token,
         options={tag: value for tag, value in options.items() if value},
     )

@@ -27,6 +27,8 @@ class Attempt:
     firm: str = ""
     min_quantity: int = 0
     route: str = ""
+    cross: str = ""  # by its name
+    is_a_replace: bool = False
     settings: Settings | None = None
     port: PortSettings | None = None
 
@@ -39,6 +41,8 @@ def explain_reject(reply: object, attempt: Attempt) -> str | None:
     if isinstance(reply, ouch50.Rejected):
         words = _by_code(REJECT_NUMBERS, reply.reason, attempt)
         return words or _unlisted_code(reply.reason, reply.reason == 0x0F)
+    if isinstance(reply, ouch42.CancelReject | ouch50.CancelReject):
+        return "it is too close to the order's cross to reduce it; only a full cancel can wait"
     if isinstance(reply, FixMessage) and (
         reply.name in _FIX_REJECTS or reply[tags.EXEC_TYPE] == "8"
     ):
@@ -86,13 +90,39 @@ def _unlisted_code(code: object, is_other: bool) -> str:
 
 def _by_code(codes: Mapping[RejectReason, object], code: object, attempt: Attempt) -> str | None:
     reasons = [reason for reason in codes if codes[reason] == code]
-    if RejectReason.ROUTING_CLOSED in reasons[1:] and not _may_be_routed(attempt):
-        reasons.remove(RejectReason.ROUTING_CLOSED)
-    return ", or ".join(_in_words(reason, attempt) for reason in reasons) or None
+    likely = [reason for reason in reasons if _may_apply(reason, attempt)] or reasons[:1]
+    return ", or ".join(_in_words(reason, attempt) for reason in likely) or None
 
 
-def _may_be_routed(attempt: Attempt) -> bool:
-    return bool(attempt.route or attempt.port is None or attempt.port.route)
+def _may_apply(reason: RejectReason, attempt: Attempt) -> bool:
+    """Several reasons share a code. The request and the config rule some of them out."""
+    venue, port = attempt.settings and attempt.settings.venue, attempt.port
+    has_schedule = venue is None or bool(venue.schedule)
+    is_for_open_or_close = attempt.cross in ("open", "close")
+    is_market = attempt.price == ouch42.MARKET_PRICE
+    match reason:
+        case RejectReason.ROUTING_CLOSED:
+            return bool(attempt.route or port is None or port.route)
+        case RejectReason.AFTER_CLOSE:
+            return has_schedule and (port is None or port.protocol.startswith("fix"))
+        case RejectReason.TOO_LATE:
+            return has_schedule and is_for_open_or_close and not _fault_in_cross(attempt)
+        case RejectReason.LOCKED:
+            return has_schedule and attempt.is_a_replace
+        case RejectReason.LEGS_OUT:
+            return attempt.settings is None or bool(attempt.settings.away)
+        case RejectReason.CROSS if is_for_open_or_close:
+            return venue is None or bool(_fault_in_cross(attempt))
+        case RejectReason.CROSS:
+            return bool(attempt.cross) or (is_market and not attempt.is_a_replace)
+        case RejectReason.DISPLAY:
+            return not (attempt.cross or is_market)
+        case RejectReason.LIMIT_PROTECTION:
+            is_on = venue is None or "limit_order" in venue.protections
+            return is_on and not _fault_in_price(attempt)
+        case RejectReason.PRICE:
+            return venue is None or bool(_fault_in_price(attempt))
+    return True
 
 
 def _in_words(reason: RejectReason, attempt: Attempt) -> str:
@@ -124,6 +154,12 @@ def _in_words(reason: RejectReason, attempt: Attempt) -> str:
             too_many = attempt.min_quantity > attempt.shares
             why = f"is above the order's {shares} shares" if too_many else "is not in round lots"
             return f"the minimum quantity of {attempt.min_quantity:,} {why}"
+        case RejectReason.CROSS:
+            return _fault_in_cross(attempt) or describe_reject(reason)
+        case RejectReason.TOO_LATE if attempt.cross:
+            return f"it is too late for such an order to join the {attempt.cross}"
+        case RejectReason.LIMIT_PROTECTION if attempt.price:
+            return f"{price} is too far through the best quote, by limit order protection"
         case RejectReason.FIRM if attempt.firm:
             return f"the port may not use the MPID {attempt.firm!a}"
         case RejectReason.DESTINATION if attempt.route:
@@ -131,8 +167,21 @@ def _in_words(reason: RejectReason, attempt: Attempt) -> str:
     return describe_reject(reason)
 
 
+def _fault_in_cross(attempt: Attempt) -> str | None:
+    if attempt.cross == "halt":
+        return "the halt cross takes only market orders, while the symbol is paused or quoting"
+    if not attempt.cross:
+        needs_halt = attempt.price == ouch42.MARKET_PRICE
+        return "a market order needs --cross halt until the symbol reopens" if needs_halt else None
+    if attempt.settings and not attempt.settings.venue.schedule:
+        return 'the opening and closing crosses need venue.schedule = "nasdaq"'
+    return None
+
+
 def _fault_in_price(attempt: Attempt) -> str | None:
     price, shown = attempt.price, format_dollars(attempt.price)
+    if price == ouch42.MARKET_PRICE:
+        return "on OUCH, only an order for a cross may be at the market"
     if not 0 < price <= MAX_PRICE:
         return f"{shown} is not a price from 0.0001 to {format_dollars(MAX_PRICE)}"
     if attempt.settings and price >= DOLLAR and price % (tick := attempt.settings.venue.tick):

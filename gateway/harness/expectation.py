@@ -5,17 +5,23 @@ from dataclasses import fields
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from gateway.client.describe import describe, name_of, show_fields, show_value
+from gateway.client.describe import describe, is_a_price, name_of, show_fields, show_value
 from gateway.client.orders import AnyMessage
 from gateway.client.soup import CATALOGUES
+from gateway.client.terms import MARKET
 from gateway.suggest import suggest
 from protocol.fix import tags
 from protocol.fix.message import TAGS, TYPES, FixMessage, tag_of
 from protocol.layout import Message
+from protocol.ouch42 import MARKET_PRICE
 from pytest_ouchgate.errors import ExpectationFailed
 from pytest_ouchgate.seeding import Price, to_price
 
-__all__ = ["Expectation", "ExpectationFailed", "Price", "message_class", "to_price"]
+__all__ = ["Expectation", "ExpectationFailed", "Price", "message_class", "wire_price"]
+
+
+def wire_price(price: Price) -> int:
+    return MARKET_PRICE if price == MARKET else to_price(price)
 
 
 def message_class(
@@ -38,7 +44,7 @@ class Expectation:
             kinds = {k.__name__: k for k in CATALOGUES[protocol].by_type.values()}
             if message_class(kinds, self.name, wanted) is not kind and not isinstance(kind, str):
                 raise TypeError(f"this port speaks {protocol}, not {kind.__module__}")
-            self.wanted = {k: to_price(v) if k == "price" else v for k, v in wanted.items()}
+            self.wanted = {k: wire_price(v) if is_a_price(k) else v for k, v in wanted.items()}
             return
         if self.name not in TYPES:
             raise TypeError(f"FIX has no message {self.name}; {suggest(self.name, TYPES)}")

@@ -10,12 +10,12 @@ from typing import Any, NoReturn, Protocol, TypeVar, overload
 import trio
 
 from gateway.client import ClientError, ProtocolError, SessionEnded, connect
-from gateway.client.describe import describe
+from gateway.client.describe import describe, name_of
 from gateway.client.fix import Numbers, connect_fix
 from gateway.client.orders import AnyMessage, OrderWriter
 from gateway.config.client_tls import context_for_port
 from gateway.config.settings import Config
-from gateway.harness.expectation import Expectation, ExpectationFailed, Price, to_price
+from gateway.harness.expectation import Expectation, ExpectationFailed, Price, wire_price
 from gateway.harness.loop import Loop
 from protocol.fix.dictionary import VERSIONS
 from protocol.fix.wire import Sender
@@ -51,6 +51,7 @@ class Trader:
         self.protocol = venue.loaded.settings.ports[name].protocol
         self.received: list[AnyMessage] = []  # all that has arrived, read or not
         self.ending: Exception | None = None  # why the connection is over, if it is
+        self.ignored: set[str] = set()  # kinds of message that need not be expected
         self.orders = OrderWriter(self.protocol)
         self._venue = venue
         self._loop = loop
@@ -77,7 +78,7 @@ class Trader:
     def enter(self, token: str, side: str, shares: int, price: Price, **fields: Any) -> None:
         self.resume_numbering()
         symbol = fields.pop("symbol", self._venue.loaded.settings.venue.symbols[0])
-        self.send(self.orders.enter(token, side, shares, symbol, to_price(price), fields))
+        self.send(self.orders.enter(token, side, shares, symbol, wire_price(price), fields))
 
     def resume_numbering(self) -> None:
         if self.protocol == "ouch50" and not self.orders.last_user_ref:
@@ -98,6 +99,8 @@ class Trader:
         """The next message, which must be of that kind and have those fields."""
         __tracebackhide__ = True
         expectation = Expectation(self.protocol, kind, fields)
+        if self.ignored:
+            self._pass_over(lambda message: name_of(message) in self.ignored, expectation)
         message = self._next(str(expectation))
         if mismatch := expectation.mismatch(message):
             self._fail("received a different message", mismatch, self._read - 1)
@@ -115,6 +118,20 @@ class Trader:
                     break
         return self.expect(kind, **fields)
 
+    def skip_to(self, kind: type[Message] | str, /, **fields: Any) -> Any:
+        """Like `expect`, but passes over the messages that come before a match."""
+        __tracebackhide__ = True
+        self._pass_over(lambda _: True, Expectation(self.protocol, kind, fields))
+        return self.receive()
+
+    def skip_all(self) -> list[AnyMessage]:
+        """Pass over every message that is on its way. Returns them."""
+        __tracebackhide__ = True
+        self._catch_up()
+        skipped = self.received[self._read :]
+        self._read += len(skipped)
+        return skipped
+
     def expect_nothing(self) -> None:
         __tracebackhide__ = True
         self._catch_up()
@@ -124,7 +141,7 @@ class Trader:
                 [f"because   {self.ending}"],
                 self._read,
             )
-        if unread := self.received[self._read :]:
+        if unread := [m for m in self.received[self._read :] if name_of(m) not in self.ignored]:
             arrived = [f"arrived   {describe(message)}" for message in unread[:10]]
             self._fail("received more", ["expected  nothing", *arrived], self._read)
 
@@ -222,6 +239,25 @@ class Trader:
     def _wait_for(self, condition: Callable[[], bool]) -> bool:
         with self._changed:
             return self._changed.wait_for(condition, self.timeout)
+
+    def _pass_over(self, may_pass: Callable[[AnyMessage], bool], wanted: Expectation) -> None:
+        """Up to a match, or to a message that may not be passed. One deadline covers them all."""
+        __tracebackhide__ = True
+        first = self._read
+
+        def has_stopped() -> bool:
+            for message in self.received[self._read :]:
+                if not (may_pass(message) and wanted.mismatch(message)):
+                    return True
+                self._read += 1
+            return False
+
+        self._wait_for(lambda: has_stopped() or self.ending is not None)
+        if not has_stopped():
+            alike = [m for m in self.received[first : self._read] if name_of(m) == wanted.name]
+            why = self.ending or f"waited {self.timeout:g} s"
+            details = [f"expected  {wanted}", *(f"passed    {describe(m)}" for m in alike[-5:])]
+            self._fail(f"received no such message ({why})", details, first)
 
     def _next(self, wanted: str) -> AnyMessage:
         __tracebackhide__ = True

@@ -10,13 +10,12 @@ from gateway.client.describe import describe
 from gateway.config.load import load_config
 from gateway.errors import InputError
 from gateway.harness.attached import AttachedVenue
-from gateway.harness.expectation import ExpectationFailed
 from gateway.harness.loop import Loop
 from gateway.harness.process import ServerProcess
 from gateway.harness.trader import Trader
 from protocol.ouch42 import Accepted
 from pytest_ouchgate.harness import BaseHarness
-from pytest_ouchgate.seeding import Seed
+from pytest_ouchgate.seeding import Seed, refusal
 
 
 class Harness(BaseHarness["Venue"]):
@@ -69,9 +68,9 @@ class Venue(AttachedVenue, pytest_ouchgate.Venue):
     def _rest(self, symbol: str, seeds: list[Seed]) -> None:
         """Through a trader, from which a test can then read the seeds' fills."""
         client = self.client("seed")
-        for token, side, shares, price in seeds:
-            client.enter(token, side, shares, price, symbol=symbol)
-            while getattr(reply := client.receive(), "token", "") != token:
+        for seed in seeds:
+            client.enter(*seed, symbol=symbol)
+            while getattr(reply := client.receive(), "token", "") != seed.token:
                 pass  # about earlier seeds
             if not isinstance(reply, Accepted):
-                raise ExpectationFailed(f"cannot seed {shares} at {price}: {describe(reply)}")
+                raise refusal(seed, describe(reply), reply.reason)

@@ -11,7 +11,7 @@ from gateway.config.settings import Settings
 from gateway.scenario.steps import Step, read_step
 from pytest_ouchgate.defaults import fill_in
 
-_CONFIG_TABLES = ("venue", "journal", "firms", "ports", "routing")
+_CONFIG_TABLES = ("venue", "symbols", "journal", "firms", "ports", "routing")
 _TOP = {"title": values.title, **dict.fromkeys([*_CONFIG_TABLES, "away", "steps"], anything)}
 _AWAY = {"affiliate": values.flag, "affiliate_exempt": values.flag}
 _ANY_LOGIN = {"address": "127.0.0.1:1", "username": "U", "password": "test"}

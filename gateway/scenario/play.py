@@ -43,6 +43,14 @@ def check_fits(scenario: Scenario, running: Config) -> None:
         for name in scenario.settings.ports
         if (wanted := _terms(scenario.settings, name)) != (found := _terms(running.settings, name))
     ]
+    here, there = scenario.settings.venue, running.settings.venue
+    if here.schedule and not there.schedule:
+        problems.append(f'venue.schedule is "{here.schedule}" here, but absent in {running.path}')
+    problems += [
+        f'venue.protections has "{name}" here, but not in {running.path}'
+        for name in here.protections
+        if name not in there.protections
+    ]
     problems += [f"[away.{name}] needs a venue of the scenario's own" for name in scenario.aways]
     problems += [
         f"step {step.number}: {step.what} needs a venue of the scenario's own"
@@ -114,7 +122,7 @@ class _Player:
             self.own.start()
         else:
             self.venue = AttachedVenue(running, harness.loop, harness.timeout)
-        self.clients = {name: self.venue.client(name) for name in scenario.settings.ports}
+        self.clients = {name: self._log_in(name) for name in scenario.settings.ports}
 
     def play(self, step: Step) -> None:
         if step.note:
@@ -138,6 +146,11 @@ class _Player:
                 client.cancel(token)
             self.venue.last_numbers()
 
+    def _log_in(self, port: str) -> Trader:
+        client = self.venue.client(port)
+        client.ignored.add("NetOrderImbalance")  # how many come depends on how long a step takes
+        return client
+
     def _send(self, client: Trader, what: str, fields: dict[str, Any]) -> None:
         self._settle()  # so that steps on different ports happen in the order written
         client.resume_numbering()
@@ -147,11 +160,13 @@ class _Player:
     def _expect(self, client: Trader, step: Step, fields: dict[str, Any]) -> None:
         if step.what == "nothing":
             client.expect_nothing()
+        elif step.what == "anything":
+            client.skip_all()
         elif step.what == "disconnect":
             client.expect_disconnect()
         else:
             expect = client.expect_in_any_order if step.any_order else client.expect
-            message = expect(step.what, **fields)
+            message = (client.skip_to if step.skip else expect)(step.what, **fields)
             self.say(f"    {client.name}: {describe(message, only=fields)}")
 
     def _act(self, act: str, port: str, fields: dict[str, Any]) -> None:
@@ -159,7 +174,7 @@ class _Player:
         if act == "log_in":
             self.clients[port].expect_nothing()
             self.clients[port].drop()
-            self.clients[port] = self.venue.client(port)
+            self.clients[port] = self._log_in(port)
         elif act in ("drop", "reconnect"):
             getattr(self.clients[port], act)()
         elif act == "kick":

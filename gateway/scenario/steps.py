@@ -7,7 +7,9 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
+from gateway.client.describe import is_a_price
 from gateway.client.orders import AnyMessage, OrderWriter
+from gateway.client.terms import MARKET, own_fields
 from gateway.config import keys, values
 from gateway.config.document import Document, Table
 from gateway.config.settings import Settings
@@ -20,6 +22,7 @@ from protocol import ouch42, ouch50
 from protocol.fix.message import TYPES, FixMessage
 
 _REQUESTS = {"ouch42": ouch42.INBOUND, "ouch50": ouch50.INBOUND}
+_PHASES = ("pre_market", "market", "post_market", "closed")
 _VERBS = ("send", "expect", "act")
 # These need a venue that the scenario has started itself.
 OWN_VENUE_ACTS = ("restart", "seed", "configure")
@@ -34,6 +37,7 @@ class Step:
     fields: Table
     note: str = ""
     any_order: bool = False
+    skip: bool = False
 
 
 def _level(value: Any) -> tuple[int, int]:
@@ -52,11 +56,12 @@ def _seconds(value: Any) -> float:
     return float(value)
 
 
-def _time_of_day(value: Any) -> str:
+def _time_or_phase(value: Any) -> str:
     try:
-        return time.fromisoformat(str(value)).isoformat()
+        return str(value) if value in _PHASES else time.fromisoformat(str(value)).isoformat()
     except ValueError:
-        raise ValueError('must be a time of day, such as "16:00"') from None
+        phases = ", ".join(_PHASES)
+        raise ValueError(f'must be a time of day, such as "16:00", or one of {phases}') from None
 
 
 def _fault_kind(value: Any) -> str:
@@ -85,9 +90,9 @@ def _check_fault(port: str, protocol: str, kind: str, value: str | None = None) 
 _ACTS: dict[str, tuple[dict[str, Parser], list[str]]] = {
     "seed": ({"symbol": values.symbol, "at": values.name, "bids": _levels, "offers": _levels}, []),
     "halt": ({"symbol": values.symbol}, ["symbol"]),
-    "resume": ({"symbol": values.symbol}, ["symbol"]),
+    "resume": ({"symbol": values.symbol, "cross": values.flag}, ["symbol"]),
     "break_trade": ({"match": values.whole_number(1, 10**18)}, []),
-    "advance_clock": ({"seconds": _seconds, "to": _time_of_day}, []),
+    "advance_clock": ({"seconds": _seconds, "to": _time_or_phase}, []),
     "fault": ({"kind": _fault_kind, "value": _fault_value}, ["kind"]),
     "configure": ({key: keys.PORT[key] for key in ("mpid", "group_id", "aiq", "aiq_level")}, []),
     **{act: ({}, []) for act in ("drop", "reconnect", "log_in", "kick", "restart", "end_day")},
@@ -108,7 +113,10 @@ def read_step(
     fields, symbols = dict(raw), settings.venue.symbols
     verb, what, port = verbs[0], str(fields.pop(verbs[0])), str(fields.pop("port", ""))
     note, any_order = str(fields.pop("note", "")), fields.pop("any_order", False) is True
+    skip = verb == "expect" and fields.pop("skip", False) is True
     try:
+        if skip and any_order:
+            raise ValueError("give skip or any_order, but not both")
         if verb == "act" and what not in _ACTS:
             raise ValueError(f"there is no act {what!a}; {suggest(what, _ACTS)}")
         if (port or verb != "act" or what in _PORT_ACTS) and port not in settings.ports:
@@ -121,13 +129,15 @@ def read_step(
                 raise ValueError(f"that symbol is not listed; {suggest(fields['symbol'], symbols)}")
             if what == "advance_clock" and not {"seconds", "to"} & set(raw):
                 raise ValueError("advance_clock needs seconds or to")
+            if fields.get("to") in _PHASES and not settings.venue.schedule:
+                raise ValueError('a venue has phases only with venue.schedule = "nasdaq"')
             if what == "fault" and "kind" in fields and set(fields) >= {"value"} & set(raw):
                 _check_fault(port, settings.ports[port].protocol, **fields)
         else:
             fields = _checked_message(verb, what, fields, settings.ports[port].protocol)
     except (Refused, TypeError, ValueError) as error:
         document.problems.append(f"{where}: {str(error).replace('.__init__()', '')}")
-    return Step(number, verb, what, port, fields, note, any_order)
+    return Step(number, verb, what, port, fields, note, any_order, skip)
 
 
 def _checked_message(verb: str, what: str, written: Table, protocol: str) -> Table:
@@ -138,7 +148,7 @@ def _checked_message(verb: str, what: str, written: Table, protocol: str) -> Tab
             writer.enter(str(fields.get("token")), "B", 1, "A", 1, {})
         message = build_message(writer, what, fields, "A")
         message.body() if isinstance(message, FixMessage) else message.encode()
-    elif what not in ("nothing", "disconnect"):
+    elif what not in ("nothing", "anything", "disconnect"):
         Expectation(protocol, what, fields)
     elif fields:
         raise ValueError(f"expecting {what} takes no {', '.join(fields)}")
@@ -147,11 +157,11 @@ def _checked_message(verb: str, what: str, written: Table, protocol: str) -> Tab
 
 def _wire_value(key: str, value: Any, protocol: str, what: str) -> Any:
     """In a scenario, a price is always in dollars."""
-    if key == "price" and (what == "order" or not protocol.startswith("fix")):
+    if is_a_price(key) and (what == "order" or not protocol.startswith("fix")):
         try:
-            return values.dollars(value)
+            return ouch42.MARKET_PRICE if value == MARKET else values.dollars(value)
         except ValueError as error:
-            raise ValueError(f"price {error}") from None
+            raise ValueError(f"{key} {error}") from None
     if key == "options":
         if not isinstance(value, dict):
             raise ValueError('options must be a table, such as { route = "MOPB" }')
@@ -186,7 +196,9 @@ def build_message(
             take("price"),
         )
         if writer.protocol in _REQUESTS:
-            message_class(_requests_of(writer.protocol), "EnterOrder", rest)
+            message_class(
+                _requests_of(writer.protocol), "EnterOrder", own_fields(writer.protocol, rest)
+            )
         return writer.enter(*terms, rest)
     if what == "cancel":
         message = writer.cancel(take("token"), rest.pop("shares", 0))
