@@ -72,6 +72,8 @@ def _explain_fix(reply: FixMessage, attempt: Attempt) -> str:
         # The venue's words tell apart the reasons that share a letter.
         fitting = {r: code for r, code in REJECT_CODES.items() if describe_reject(r) == rest}
         words, text = _by_code(fitting, letter.encode("latin-1"), attempt), rest
+    if not words and attempt.cross and f"tag {tags.CROSS_TRADE_FLAG} " in text:
+        words = _fault_in_cross(attempt)
     tag = f" (tag {reply[tags.REF_TAG_ID]})" if reply[tags.REF_TAG_ID] else ""
     return words or ascii(text + tag)[1:-1] or "the venue gives no reason"
 

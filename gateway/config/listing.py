@@ -29,7 +29,7 @@ def read_listing(document: Document, top: Table, venue: Table) -> Listing:
     path, file = None, SymbolsFile()
     if "symbols_file" in venue:
         path = path_in(document.path.parent.absolute(), venue["symbols_file"])
-        file = read_symbols(path)
+        file = read_symbols(path, bool(venue.get("schedule") or venue.get("protections")))
         document.problems += [f"venue.symbols_file: {problem}" for problem in file.problems]
     named = [written.strip() for written in raw["symbols"]] if "symbols" in venue else []
     terms: dict[str, Table] = {written.upper(): {} for written in named}

@@ -4,12 +4,14 @@ import csv
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from decimal import Decimal
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gateway.config import keys, values
 from gateway.errors import InputError
+from gateway.prices import format_dollars
 from gateway.textfile import read_regular_file
 
 _MAX_BYTES = 32 * 1024 * 1024
@@ -43,13 +45,23 @@ def _whole_number(cell: str, delimiter: str) -> str:
 
 
 def _price(cell: str, delimiter: str) -> str:
-    """Where commas do not part the columns, `1,234` may be either number, and is refused."""
-    plain = re.sub(r"^(US)?\$\s*|\s*(\$|USD)$|[\s'\u2019]", "", cell)
-    if re.fullmatch(r"\d{1,3}(,\d{3})+\.\d+", plain) or delimiter == ",":
-        return re.sub(r",(?=\d{3}(?!\d))", "", plain)
-    if re.fullmatch(r"\d{1,3}(\.\d{3})+,\d+", plain):
-        return plain.replace(".", "").replace(",", ".")
-    return plain if re.fullmatch(r"[1-9]\d{0,2},\d{3}", plain) else plain.replace(",", ".")
+    """Without a spreadsheet's formatting, whether its decimal mark is a point or a comma."""
+    plain = re.sub(r"^(US)?\$\s*|^USD\s*|\s*(\$|USD)$", "", cell).removeprefix("+")
+    # A spreadsheet that groups digits with points parts its columns with semicolons or tabs.
+    either = re.fullmatch(r"([1-9]\d{0,2})([.,])(\d{3})", plain)
+    if either and (either[2] == "," or delimiter in ";\t"):
+        raise ValueError(f"may mean {either[1]}{either[3]} or {either[1]}.{either[3]}0")
+    if power := re.fullmatch(r"(\d[.,]\d+)(E[+-]?0?\d)", plain, re.IGNORECASE):
+        exact = format(Decimal(power[1].replace(",", ".") + power[2]), "f")
+        if len(exact.partition(".")[2]) < 2:
+            raise ValueError("may have had its cents rounded away")
+        return exact
+    grouped = re.fullmatch(
+        r"([1-9]\d{0,2}([\s'\u2019_.,])\d{3})((?!\2)[.,]\d+)?", "" if either else plain
+    )
+    if grouped:
+        plain = grouped[1].replace(grouped[2], "") + (grouped[3] or "")
+    return plain.replace(",", ".")
 
 
 def _tier(cell: str, delimiter: str) -> str:
@@ -68,9 +80,11 @@ _COLUMNS = {
         ("roundlots?(size|shares|qty|quantity)?", "(board)?lots?(size)?"), _whole_number, "100"
     ),
     "previous_close": _Column(
-        ("(previous|prev|prior|last)clos(e|ing)(price)?", "clos(e|ing)(price)?"), _price, "150.25"
+        ("(previous|prev|prior|last)(days?)?clos(e|ing)(price)?", "clos(e|ing)(price)?"),
+        _price,
+        "150.25",
     ),
-    "luld_tier": _Column(("(luld)?tier",), _tier, "1"),
+    "luld_tier": _Column(("luldtier", "tier"), _tier, "1"),
 }
 
 
@@ -81,19 +95,21 @@ class SymbolsFile:
     warnings: list[str] = field(default_factory=list)
 
 
-def read_symbols(path: Path) -> SymbolsFile:
+def read_symbols(path: Path, has_day_rules: bool) -> SymbolsFile:
+    """Without a schedule or protections, a column such as `Close` is as idle as any other."""
     try:
         text = read_regular_file(path, _MAX_BYTES)
     except InputError as error:
         return SymbolsFile(problems=[str(error)])
     if "\0" in text:
         return SymbolsFile(problems=[f"{path} is not text; unpack it, or save it as CSV"])
-    return _Reader(path, text.split("\n")).read()
+    return _Reader(path, text.split("\n"), has_day_rules).read()
 
 
 class _Reader:
-    def __init__(self, path: Path, lines: list[str]) -> None:
+    def __init__(self, path: Path, lines: list[str], has_day_rules: bool) -> None:
         self.path = path
+        self.has_day_rules = has_day_rules
         self.lines = lines
         self.found = SymbolsFile()
         self.start, self.delimiter = _find_header(lines)
@@ -162,9 +178,10 @@ class _Reader:
             _SYMBOL_HEADINGS, headings
         )
         for key, column in _COLUMNS.items():
-            if places := _places_of(column.headings, headings):
+            is_needed = self.has_day_rules or key == "round_lot"
+            if places := _places_of(column.headings if is_needed else (_heading(key),), headings):
                 self.places[key] = places[0]
-            elif close := get_close_matches(_heading(key), headings, 1, 0.65):
+            elif is_needed and (close := get_close_matches(_heading(key), headings, 1, 0.65)):
                 self.found.warnings.append(
                     f"{self.path}: the column {cells[headings.index(close[0])][:40]!a} is ignored;"
                     f" if it is meant as {key}, name it so"
@@ -193,8 +210,8 @@ class _Reader:
         if terms != first_terms:
             key = next(key for key in _COLUMNS if terms.get(key) != first_terms.get(key))
             raise ValueError(
-                f"{symbol} has {key} {terms.get(key, 'blank')} here, and"
-                f" {first_terms.get(key, 'blank')} on line {first_line}; remove one of the lines"
+                f"{symbol} has {key} {_show(key, terms)} here, and"
+                f" {_show(key, first_terms)} on line {first_line}; remove one of the lines"
             )
         self.found.symbols[written] = terms
 
@@ -224,6 +241,12 @@ class _Reader:
 
     def _refuse(self, number: int, why: str) -> None:
         self.found.problems.append(f"{self.path}, line {number}: {why}")
+
+
+def _show(key: str, terms: dict[str, Any]) -> str:
+    if key not in terms:
+        return "blank"
+    return format_dollars(terms[key]) if key == "previous_close" else str(terms[key])
 
 
 def _find_header(lines: list[str]) -> tuple[int, str]:

@@ -35,7 +35,7 @@ class AttachedVenue(Controls):
         It speaks TLS if the port does. Give `tls` to present a client certificate.
         """
         trader = self.traders.get(self._known(port))
-        if trader is None or trader.ending is not None:
+        if trader is None or not trader.is_logged_in:
             trader = Trader(port, self, self._loop, self.timeout, sequence, tls)
             self.traders[port] = trader
         return trader
@@ -45,6 +45,13 @@ class AttachedVenue(Controls):
         options.setdefault("protocol", self.loaded.settings.ports[self._known(port)].protocol)
         options.setdefault("tls", context_for_port(self.loaded, port))
         return connect(self.address(port), *self.credentials(port), **options)
+
+    def advance_clock(self, seconds: float = 0, *, to: str | None = None) -> None:
+        session = self.loaded.settings.venue.schedule and self.request("Status")["session"]
+        super().advance_clock(seconds, to=to)
+        if session and session != self.request("Status")["session"]:
+            for trader in self.traders.values():
+                trader.day_has_ended = True
 
     def address(self, port: str) -> str:
         settings = self.loaded.settings
@@ -65,7 +72,7 @@ class AttachedVenue(Controls):
         self.ask(command_to_break(find_day(self.data_dir, None), match, BreakReason.ERRONEOUS))
 
     def _bytes_sent(self) -> dict[str, int]:
-        return {name: t.bytes_sent for name, t in self.traders.items() if t.ending is None}
+        return {name: t.bytes_sent for name, t in self.traders.items() if t.is_logged_in}
 
     def _first_symbol(self) -> str:
         return self.loaded.settings.venue.symbols[0]

@@ -51,6 +51,7 @@ class Trader:
         self.protocol = venue.loaded.settings.ports[name].protocol
         self.received: list[AnyMessage] = []  # all that has arrived, read or not
         self.ending: Exception | None = None  # why the connection is over, if it is
+        self.day_has_ended = False  # known before `ending`, which follows the day's last messages
         self.ignored: set[str] = set()  # kinds of message that need not be expected
         self.orders = OrderWriter(self.protocol)
         self._venue = venue
@@ -65,6 +66,10 @@ class Trader:
     @property
     def bytes_sent(self) -> int:
         return int(self._client.bytes_sent)
+
+    @property
+    def is_logged_in(self) -> bool:
+        return self.ending is None and not self.day_has_ended
 
     def send(self, *messages: AnyMessage) -> None:
         async def send() -> None:
@@ -167,7 +172,7 @@ class Trader:
         self._log_in()
 
     def _log_in(self) -> None:
-        self.ending = None
+        self.ending, self.day_has_ended = None, False
         self._loop.call(lambda: self._loop.nursery.start(self._listen))
 
     def _connect(self) -> AbstractAsyncContextManager[Any]:

@@ -56,7 +56,7 @@ class Venue(AttachedVenue, pytest_ouchgate.Venue):
                 trader.reconnect()
 
     def stop(self, how: signal.Signals = signal.SIGTERM) -> int:
-        self._interrupted = [t for t in self.traders.values() if t.ending is None]
+        self._interrupted = [t for t in self.traders.values() if t.is_logged_in]
         return super().stop(how)
 
     def reset(self) -> None:

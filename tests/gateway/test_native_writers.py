@@ -3,9 +3,10 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from engine.crossing import Imbalance
 from engine.events import Prevention
 from engine.order import Order
-from engine.terms import CancelReason, Display, Liquidity, Side, TimeInForce
+from engine.terms import CancelReason, Cross, Display, Liquidity, Side, TimeInForce
 from gateway.venue.record import commands, facts
 from gateway.venue.translators import codes
 from gateway.venue.translators.fix.history import History
@@ -129,12 +130,13 @@ def test_ouch50(terms, time, fill, reason):
     (shares, price, liquidity, match), about = fill, {"timestamp": time, "user_ref": order.filled}
     whole = about | ouch_terms(order) | {"client_order_id": text(order.token)}
     whole["time_in_force"] = text(codes.LIFETIME_CODES[order.time_in_force])
+    letter = "I" if reason is CancelReason.LEFT_BY_CROSS else text(codes.CANCEL_CODES[reason])
     firm = ouch50.write_options({ouch50.Tag.FIRM: b"ABCD"})
     filled = {"price": price, "liquidity": text(codes.LIQUIDITY_CODES[liquidity]), "match": match}
     assert said_by(translator) == [
         built(ouch50.Accepted, firm, **whole),
         built(ouch50.Replaced, firm, **whole, previous_user_ref=previous.filled),
-        built(ouch50.Canceled, **about, shares=shares, reason=text(codes.CANCEL_CODES[reason])),
+        built(ouch50.Canceled, **about, shares=shares, reason=letter),
         built(ouch50.Executed, b"\0\0", **about, shares=shares, **filled),
     ]
 
@@ -152,7 +154,7 @@ def test_itch50(terms, time, fill, reason):
         translator.executed(order, shares, price, liquidity, match)
     translator.canceled(order, shares, reason)
     translator.withdrawn(order)
-    other.display = order.display
+    other.display, other.chain = order.display, order.chain
     translator.rested(other)
     order.open = 0
     translator.canceled(order, shares, reason)
@@ -174,6 +176,42 @@ def test_itch50(terms, time, fill, reason):
         built(itch50.OrderDelete, **about(order)),
     ]
     translator.state.market.retire(order)
+
+
+@quick
+@given(
+    terms=TERMS,
+    time=st.integers(0, 2**48 - 1),
+    fill=st.tuples(U32, U32, U62),
+    shares=st.tuples(U62, U62),
+    prices=st.tuples(U32, U32),
+    crosses=st.sampled_from([(Cross.OPENING, "O"), (Cross.CLOSING, "C"), (Cross.HALT, "H")]),
+)
+def test_itch50_crosses(terms, time, fill, shares, prices, crosses):
+    translator, order = start("itch50", [terms], time)
+    (size, price, match), (paired, left), (near, far), (cross, code) = fill, shares, prices, crosses
+    order.display, security = Display.ANONYMOUS, order.security
+    translator.state.market.rest(order)
+    translator.executed(order, size, price, Liquidity.CLOSING_CROSS, match)
+    translator.crossed(security, cross, paired, price)
+    translator.imbalance(security, cross, Imbalance(paired, -left, price, near, far))
+    translator.short_sale_test_changed(security)
+    translator.state.market.retire(order)
+
+    where = {"locate": 1, "tracking": 0, "timestamp": time, "symbol": "AAPL", "cross_type": code}
+    filled = {"order_ref": order.priority, "shares": size, "match": match, "price": price}
+    own_match = cross * 10**10 + (cross is not Cross.HALT)
+    feed = {"paired_shares": paired, "imbalance_shares": left, "direction": "S"}
+    feed |= {"reference_price": price, "near_price": near, "far_price": far}
+    variation = ("L123456789" + "A" * 10 + "B" * 10 + "C")[
+        min(30, 100 * abs(near - price) // price)
+    ]
+    assert said_by(translator) == [
+        built(itch50.OrderExecutedWithPrice, **where, **filled, printable="N"),
+        built(itch50.CrossTrade, **where, shares=paired, price=price, match=own_match),
+        built(itch50.NetOrderImbalance, **where, **feed, price_variation=variation),
+        built(itch50.RegShoRestriction, **where, action="0"),
+    ]
 
 
 @quick

@@ -1,14 +1,17 @@
 """Nasdaq's own feed, read by our client and our router, and by the `itchfeed` parser."""
 
-from collections import Counter
-
+import pytest
 from itch.parser import MessageParser
 
 from gateway.client import UnknownMessage, connect
+from gateway.prices import format_dollars
 from gateway.router.quotes import QuoteBook
 from protocol import itch50
 from protocol.layout import codec_of
+from tests.support.day import FEED, TRADERS, nasdaq_day, on_the_feed
 from tests.support.environment import outside_data
+from tests.support.firms import place
+from tests.support.outside_book import OutsideBook
 from tests.support.soup_mock import SoupMock
 
 
@@ -59,31 +62,34 @@ def test_the_rarer_types_have_the_fields_that_the_outside_parser_reads():
         assert {value.encode() if isinstance(value, str) else value for value in ours} <= {*theirs}
 
 
-class OutsideBook:
-    def __init__(self):
-        self.orders = {}
-        self.levels = {b"B": Counter(), b"S": Counter()}
+@pytest.mark.slow
+def test_a_venue_that_is_driven_to_nasdaqs_pauses_sends_the_same_collars(ouchgate):
+    [path] = outside_data("itch50-captures/*LULDAuctionCollar.pcap")
+    real = list(map(itch50.OUTBOUND.decode, mold_messages(path.read_bytes())))
+    closes, sides = {}, {}
+    for collar in [collar for collar in real if not collar.extensions]:
+        # The reference is the band that was hit, and the collar further from it is the other band.
+        hit = collar.reference_price
+        other = max(collar.lower_price, collar.upper_price, key=lambda price: abs(price - hit))
+        closes[collar.symbol] = {"previous_close": format_dollars((hit + other) // 2)}
+        sides[collar.symbol] = "B" if hit > other else "S"
+    tables = nasdaq_day("2023-08-22 09:40", ["luld"], symbols=list(closes)) | {"symbols": closes}
+    venue = ouchgate.start(TRADERS | FEED, **tables)
+    trader = venue.client("buyer")
+    for symbol, side in sides.items():  # each is repriced to its band
+        place(trader, symbol, side, price="1000" if side == "B" else "0.01", symbol=symbol)
+    venue.advance_clock(15)
+    for symbol in sides:
+        trader.cancel(symbol)
+    for symbol in [collar.symbol for collar in real if collar.extensions]:
+        trader.enter(f"left {symbol}", sides[symbol], 100, "market", symbol=symbol, cross="halt")
+    venue.advance_clock(300)
 
-    def apply(self, message):
-        kind, ref = message.message_type, getattr(message, "order_reference_number", None)
-        if kind in b"AF":
-            self.change(ref, message.buy_sell_indicator, message.price, message.shares)
-        elif kind in b"ECXDU":
-            side, price, shares = self.orders[ref]
-            gone = getattr(message, "executed_shares", getattr(message, "cancelled_shares", shares))
-            self.change(ref, side, price, -gone)
-            if kind == b"U":
-                self.change(message.new_order_reference_number, side, message.price, message.shares)
+    def terms(collars):
+        return sorted(list(vars(collar).values())[3:] for collar in collars)
 
-    def change(self, ref, side, price, shares):
-        self.orders[ref] = side, price, self.orders.get(ref, [0])[-1] + shares
-        self.levels[side][price] += shares
-        if not self.levels[side][price]:
-            del self.levels[side][price]
-
-    def best(self, side, choose):
-        round_lots = [level for level in self.levels[side].items() if level[1] >= 100]
-        return choose(round_lots, default=(0, 0))
+    assert terms(on_the_feed(venue, itch50.LuldAuctionCollar)) == terms(real)
+    assert len(real) == 5
 
 
 def test_the_routers_book_equals_the_outside_parsers():

@@ -14,6 +14,7 @@ import trustme
 from gateway.venue.record.commands import SetSwitch
 from gateway.venue.record.notes import Switch
 from tests.support.certificates import Certificates
+from tests.support.day import nasdaq_day
 from tests.support.environment import unavailable
 from tests.support.firms import place
 from tests.support.fix_wire import fields_of, now
@@ -150,3 +151,47 @@ def test_the_nasdaq_dialect(ouchgate):
         for token, reply in ("C", "150=4|58=U"), ("never", "35=9|37=Unknown|102=1"):
             fix.send(f"35=F|11=cancel {token}|41={token}|54=5|38=200")
             fix.expect(reply)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("version", "dialect", "on_close"),
+    [("4.2", "standard", "9355=C"), ("4.2", "nasdaq", "9355=C"), ("4.4", "standard", "59=7")],
+)
+def test_both_crosses(ouchgate, version, dialect, on_close):
+    if not importlib.util.find_spec("quickfix"):
+        unavailable("quickfix-ssl has no wheel for this Python")
+    port = {"protocol": f"fix{version.replace('.', '')}", "password": None, "dialect": dialect}
+    ports = {"fix": port | {"mpid": "ABCD"}, "copy": port | {"drop_copy": ["ABCD", "EFGH"]}}
+    venue = ouchgate.start(ports | {"other": {"mpid": "EFGH", "protocol": "fix44"}}, **nasdaq_day())
+    other, buy = venue.client("other"), "21=1|54=1|38=300"
+    part, whole = ("150=1", "150=2") if version == "4.2" else ("150=F", "150=F")
+    with ExitStack() as stack:
+        fix, copy = (Initiator(stack, venue, name, version) for name in ports)
+        fix.expect_logon()
+        copy.expect_logon()
+        fix.send(f"35=D|11=LOO|{buy}|40=2|44=10|59=2")
+        fix.expect("150=0|59=2|9355=O")
+        other.enter("MOO", "S", 300, "market", cross="open")
+        venue.advance_clock(to="market")
+        fix.expect(f"{whole}|32=300|31=10.00|9882=O")
+        copy.expect("11=LOO|39=2|9882=O")
+        copy.expect("11=MOO|39=2|9882=O")
+
+        fix.send(f"35=D|11=MOC|{buy}|40=1|{on_close}")
+        fix.expect(f"150=0|40=1|{on_close}")
+        venue.advance_clock(to="15:51")
+        other.enter("IO", "S", 100, "10", cross="close", imbalance_only=True, symbol="MSFT")
+        other.enter("LOC", "S", 100, "10.05", cross_trade_flag="C", time_in_force="7")
+        fix.send(f"35=G|11=more|41=MOC|21=1|54=1|38=400|40=1|{on_close}")
+        fix.expect("35=9|434=2")
+        fix.send("35=F|11=stop|41=MOC|54=1|38=300")
+        fix.expect("150=6|39=6|11=stop|41=MOC")
+        venue.advance_clock(to="post_market")
+        fix.expect(f"{part}|32=100|31=10.05|9882=C")
+        fix.expect("150=4|11=stop|14=100|151=0")
+        for wanted in "11=MOC|32=100", "11=LOC|39=2", "150=4|14=100", "11=IO|150=4":
+            copy.expect(wanted)
+        for token, terms in ("late", f"40=1|{on_close}"), ("day", "40=2|44=10"):
+            fix.send(f"35=D|11={token}|{buy}|{terms}")
+            fix.expect(f"150=8|11={token}")

@@ -3,9 +3,12 @@
 import json
 import subprocess
 
+import pytest
+
 from protocol import ouch42
+from tests.support.day import TRADERS, nasdaq_day
 from tests.support.environment import outside_tool
-from tests.support.wire import Wire, data, login_packet, order, packet
+from tests.support.wire import Wire, data, login_packet, order, packet, whole_day
 
 
 def dissect(folder, bodies):
@@ -52,3 +55,32 @@ def test_every_type_that_we_send_is_decoded(ouchgate, tmp_path):
     assert prevented["ouch.quantity_prevented_from_trading"] == "30"
     assert (executed["ouch.executed_shares"], executed["ouch.execution_price"]) == ("70", "100000")
     assert messages[2]["ouch.previous_order_token"].strip() == "1"
+
+
+@pytest.mark.slow
+def test_the_messages_of_a_cross_are_decoded(ouchgate, tmp_path):
+    outside_tool("tshark")
+    venue = ouchgate.start(TRADERS, **nasdaq_day(protections=["luld"]))
+    buyer = venue.client("buyer")
+    buyer.enter("MOC", "B", 300, "market", cross="close")
+    buyer.enter("IO", "B", 100, "10", cross="close", imbalance_only=True)
+    buyer.enter("held", "B", 100, "12", tif="day")  # the open leaves it above the upper band
+    venue.advance_clock(to="market")
+    buyer.cancel("held")
+    venue.advance_clock(to="15:51")
+    buyer.cancel("MOC", 100)
+    buyer.cancel("MOC")
+    venue.client("seller").enter("MOC", "S", 200, "market", cross="close")
+    venue.advance_clock(to="post_market")
+    buyer.drop()
+
+    frames = dissect(tmp_path, [b"A" + b"1".rjust(30), *whole_day(venue, "buyer")])
+    assert not any("_ws.malformed" in frame for frame in frames)
+    messages = [{k.removeprefix("ouch."): v for k, v in f["ouch"].items()} for f in frames[1:]]
+    assert "".join(message["packet_type"][1] for message in messages) == "SAAATCIPECC"
+    _, market, imbalance, _, moved, _, refused, pending, fill, _, left = messages
+    assert (market["price"], market["cross_type"]) == (str(ouch42.MARKET_PRICE), "'C'")
+    assert (imbalance["display"], moved["price"]) == ("'I'", "110000")
+    assert refused["order_token"].strip() == pending["order_token"].strip() == "MOC"
+    assert (fill["executed_shares"], fill["liquidity_flag"]) == ("200", "'C'")
+    assert left["cancel_reason"] == "'C'"

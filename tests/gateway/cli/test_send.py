@@ -1,5 +1,7 @@
 """`send` on every protocol. It runs in this process, since starting one for each line is slow."""
 
+import shutil
+
 import pytest
 import trio
 
@@ -8,6 +10,7 @@ from gateway.client.fix import Numbers, connect_fix
 from gateway.errors import GatewayError
 from protocol.fix.message import FixMessage
 from protocol.fix.wire import Sender
+from tests.support.day import nasdaq_day
 
 PORTS = {
     "ouch42": {},
@@ -104,3 +107,46 @@ def test_a_fix_ports_real_client_loses_one_number_for_an_order_and_none_for_a_lo
     numbers.next_out += 1
     assert f"next MsgSeqNum (34) is {numbers.next_out}." in said
     assert trio.run(trade, "three") == ["hand", "three"]
+
+
+@pytest.mark.slow
+def test_cross_orders_and_their_rejects_on_each_protocol(venue, send):
+    for port in PORTS:
+        assert "need venue.schedule" in send("buy 1 AAPL 1 --cross open", port), port
+    venue.kill()
+    shutil.rmtree(venue.data_dir)
+    tables = nasdaq_day("2026-01-05 15:00")
+    venue.config |= tables | {"venue": venue.config["venue"] | tables["venue"]}
+    venue.start()
+    venue.seed(bids=[(100, "9.00")], offers=[(100, "9.50")])
+    for port in PORTS:
+        said = send("buy 100 AAPL market --cross close --token A", port)
+        said += send(f"replace {'1' if port == 'ouch50' else 'A'} 200 market --token B", port)
+        said += send("sell 200 AAPL 9.40 --cross close --imbalance-only --token IO", port)
+        assert "FAILED" not in said
+        for words, why in [
+            ("buy 1 AAPL 10.46", "10.46 is too far through the best quote, by limit order"),
+            ("buy 1 AAPL 1.005", "1.005 is not a multiple of 0.01"),
+            ("buy 1 AAPL 1 --cross open", "it is too late for such an order to join the open"),
+            ("buy 1 AAPL market --cross halt", "the halt cross takes only market orders, while"),
+        ]:
+            said = send(words, port).partition("FAILED the order was rejected: ")[2]
+            assert said.startswith(why), (port, said)
+            assert ", or " not in said
+    assert "only an order for a cross may be at the" in send("buy 1 AAPL market", "ouch42")
+    assert "needs a limit" in send("buy 1 AAPL market --cross close --imbalance-only", "fix42")
+
+    venue.advance_clock(to="15:51")
+    for port in PORTS:
+        name = "2" if port == "ouch50" else "B"
+        said = send(f"replace {name} 300 market", port).partition("was rejected: ")[2]
+        assert said.startswith("it is too late" if port == "nasdaq" else "it is too close"), port
+        if port.startswith("ouch"):
+            assert "only a full cancel can wait" in send(f"cancel {name} --shares 50", port)
+        assert send(f"cancel {name}", port).endswith("which may fill it.\n")
+        assert "FAILED" in send(f"cancel {name}", port)
+    venue.advance_clock(to="post_market")
+    assert sum(trade["shares"] for trade in venue.trades()) == 200 * len(PORTS)
+    for port in "fix42", "nasdaq":
+        assert "market hours are over" in send("buy 1 AAPL 9", port)
+        assert "FAILED" not in send("buy 1 AAPL 9 --tif extended", port)

@@ -25,6 +25,7 @@ OTHER = (
     "XY.W|Warrant|XY.WS|1|N|XY+\n" + END
 )
 SHEET = 'Name,Round Lot,Ticker\n"True, Inc.",40,true\nNano,,NA\n'
+CLOSES = "Ticker;Close;Prev. Close ($);Tier\nA;1;1.234,50;Tier 1\nB;1;7;T2\nC;1;0,1234;\n"
 
 
 def load(folder, text=None, tables=None, **venue):
@@ -134,11 +135,62 @@ def test_a_large_change_is_told_briefly(tmp_path):
     assert resized.endswith("S109 100 -> 40 and 90 more")
 
 
+def with_a_close(folder, delimiter, cell):
+    text = f'symbol{delimiter}previous_close\nA{delimiter}"{cell}"\n'
+    return load(folder, text).settings.previous_close_of("A")
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_a_close_is_read_as_people_write_it_or_else_refused(tmp_path, delimiter):
+    for expected, cells in {
+        12_345_000: ["1234.5", "$1,234.50", "1.234,50", "1 234,5 $", "1'234.50", "1.23450E+03"],
+        12_340_000: ["1234", "1\u00a0234", "USD 1,234.00"],
+        12_345_670: ["1234,567", "1,234.567"],
+        12_340: ["1.2340", "1,2340"],
+        1_230: ["0,123", "0.123", ".123", "1.23E-01"],
+        0: [""],
+    }.items():
+        assert {with_a_close(tmp_path, delimiter, cell) for cell in cells} == {expected}
+    for cell, why in {
+        "1,234": "may mean 1234 or 1.2340",
+        "5.000E+03": "cents rounded away",
+        **dict.fromkeys(["1 5", "1,23,4", "1.234.5", "n/a", "-1", "\u20ac5"], "must be dollars"),
+        **dict.fromkeys(["0", "712345.50"], "from 0.0001 to 199999.99"),
+    }.items():
+        with pytest.raises(FileProblems, match=f"line 2: previous_close .*{why}"):
+            with_a_close(tmp_path, delimiter, cell)
+    if delimiter == ",":
+        assert with_a_close(tmp_path, delimiter, "1.234") == 12_340
+    else:
+        with pytest.raises(FileProblems, match=r"may mean 1234 or 1\.2340"):
+            with_a_close(tmp_path, delimiter, "1.234")
+
+
+def test_closes_and_tiers_under_other_headings(tmp_path):
+    config = load(tmp_path, CLOSES, {"B": {"previous_close": 2}}, protections=["luld"])
+    closes, tiers = config.settings.previous_close_of, config.settings.luld_tier_of
+    assert [(closes(s), tiers(s)) for s in "ABC"] == [(12_345_000, 1), (20_000, 2), (1_234, 2)]
+    assert warnings_for(config) == []
+    for row, why in {
+        "D;1;1;3": "luld_tier '3' must be a whole number from 1 to 2",
+        "C;1;0,5;": "C has previous_close 0.50 here, and 0.1234 on line 4",
+    }.items():
+        with pytest.raises(FileProblems, match=why):
+            load(tmp_path, CLOSES + row, protections=["luld"])
+
+
+def test_a_venue_with_no_use_for_them_ignores_columns_that_may_be_something_else(tmp_path):
+    config = load(tmp_path, "Symbol,Close,Tier,Prev lose\nA,n/a,Gold,1\n")
+    assert (lots(config), warnings_for(config)) == ({"A": 100}, [])
+
+
 @settings(max_examples=150)
-@given(data=st.sampled_from([TRADED, SHEET, "A\nB\n"]).flatmap(lambda text: mutated(text.encode())))
+@given(
+    data=st.sampled_from([TRADED, SHEET, CLOSES, "A\nB\n"]).flatmap(lambda t: mutated(t.encode()))
+)
 def test_a_damaged_file_is_read_or_refused(tmp_path_factory, data):
     try:
-        found = lots(load(tmp_path_factory.getbasetemp(), data))
+        found = lots(load(tmp_path_factory.getbasetemp(), data, protections=["luld"]))
     except FileProblems as error:
         found, problems = None, error.problems
     if found is None:
@@ -157,3 +209,5 @@ def test_nasdaqs_own_files(tmp_path):
     assert [found[s] for s in ("BRK.A", "BRK.B", "ABR-D", "NA", "ZVZZT")] == [1, 40, 100, 100, 100]
     assert (len(config.settings.symbols), warnings_for(config)) == (265, [])
     assert len(lots(load(tmp_path, symbols_file=str(listed)))) == 4_973
+    [warning] = warnings_for(load(tmp_path, symbols_file=str(traded), protections=["luld"]))
+    assert "and 12,619 more" in warning

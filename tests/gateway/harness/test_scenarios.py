@@ -72,13 +72,19 @@ def test_every_mistake_in_the_steps_is_reported_before_anything_runs(tmp_path):
           { act = "hlat" },
           { act = "seed", offers = [100] },
           { port = "a" },
+          { act = "advance_clock", to = "lunch" },
+          { act = "advance_clock", to = "market" },
+          { port = "a", send = "order", token = "T", side = "B", shares = 1, price = 1, cross = "clsoe" },
+          { port = "a", send = "order", token = "T", side = "B", shares = 1, price = "mkt" },
+          { port = "a", expect = "Accepted", skip = true, any_order = true },
         ]
-        """
+        """  # noqa: E501
     )
     with pytest.raises(FileProblems) as caught:
         load_scenario(tmp_path / "bad.toml")
     causes = "allowed: a|did you mean Accepted|did you mean shares|give its price|shares=-1|side=1"
     causes += "|did you mean halt|shares and a price|exactly one of"
+    causes += "|one of pre_market|venue.schedule|did you mean close|must be dollars|not both"
     for number, (cause, problem) in enumerate(
         zip(causes.split("|"), caught.value.problems, strict=True), 1
     ):

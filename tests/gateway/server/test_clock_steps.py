@@ -1,7 +1,5 @@
 """The machine's clock jumps."""
 
-import os
-import sys
 import time
 from datetime import datetime
 
@@ -13,28 +11,10 @@ from gateway.admin import requests
 from protocol import ouch42
 from tests.support.fix_wire import FixWire
 from tests.support.in_process import make_config, running
+from tests.support.machine import Machine
 from tests.support.wire import Wire, data, order, packet
 
 SECOND, MONTH = 10**9, 30 * 86_400
-WITH_A_WRONG_CLOCK = """
-import os, sys, time
-from gateway.cli import main
-true_time, error = time.time_ns, sys.argv[1]
-time.time_ns = lambda: true_time() + int(os.stat(error).st_mtime - 10**9) * 10**9
-sys.argv[1:] = sys.argv[sys.argv.index("serve"):]
-main()
-"""
-
-
-class Machine:
-    def __init__(self, folder):
-        self._file = folder / "clock error"
-        self._file.touch()
-        self.wrapper = [sys.executable, "-P", "-c", WITH_A_WRONG_CLOCK, str(self._file)]
-        self.set_error(0)
-
-    def set_error(self, seconds):
-        os.utime(self._file, (0, 10**9 + seconds))
 
 
 def seconds_ahead(venue):
