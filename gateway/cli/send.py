@@ -258,6 +258,8 @@ def watch_port(
 
 def _outcome(login: Login, *terms: Any, **more: Any) -> "Outcome":
     """`terms` and `more` are those of an `Attempt`."""
+    from dataclasses import replace
+
     from gateway.cli.send_outcome import Outcome
     from gateway.client.rejects import Attempt
 
@@ -265,7 +267,7 @@ def _outcome(login: Login, *terms: Any, **more: Any) -> "Outcome":
         raise InputError("that is a market data port; `ouchgate send watch` reads it")
     if login.port and login.port.drop_copy:
         raise InputError("that is a drop copy port; `ouchgate send watch` reads it")
-    return Outcome(Attempt(*terms, **more, settings=login.settings, port=login.port))
+    return Outcome(replace(Attempt(*terms, **more), settings=login.settings, port=login.port))
 
 
 def _order_name(login: Login, name: str) -> str:

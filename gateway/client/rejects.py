@@ -98,7 +98,7 @@ def _by_code(codes: Mapping[RejectReason, object], code: object, attempt: Attemp
 
 def _may_apply(reason: RejectReason, attempt: Attempt) -> bool:
     """Several reasons share a code. The request and the config rule some of them out."""
-    venue, port = attempt.settings and attempt.settings.venue, attempt.port
+    venue, port = attempt.settings.venue if attempt.settings else None, attempt.port
     has_schedule = venue is None or bool(venue.schedule)
     is_for_open_or_close = attempt.cross in ("open", "close")
     is_market = attempt.price == ouch42.MARKET_PRICE

@@ -2,6 +2,7 @@
 
 import pytest
 
+import pytest_ouchgate
 from gateway.testing import ExpectationFailed
 from protocol import itch50
 from tests.support.day import FEED, TRADERS, nasdaq_day, on_the_feed
@@ -66,6 +67,20 @@ def test_the_close_and_the_short_sale_test_are_carried_over(ouchgate):
     assert place(venue.client("buyer"), "band", "B", price="20", tif="ioc").price == 93_500
     next_day()
     assert short_sale_states() == ["0"]
+
+
+def test_seeding_with_no_client_of_ours_and_in_a_quoting_period(tmp_path):
+    with pytest_ouchgate.Harness(tmp_path) as harness:
+        venue = harness.start(TRADERS, **nasdaq_day("2026-01-05 01:00"))
+        with pytest.raises(ExpectationFailed, match="the venue is closed"):
+            venue.seed(bids=[(100, "9.50")])
+        for phase in "pre_market", "market", "post_market":
+            venue.advance_clock(to=phase)
+            venue.seed(bids=[(100, "9.50")])
+        venue.halt("AAPL")
+        venue.resume("AAPL", cross=True)
+        venue.seed(offers=[(100, "9.50")])
+        assert [venue.book()[side][0]["shares"] for side in ("bids", "offers")] == [300, 100]
 
 
 def test_a_reset_forgets_the_closing_price(ouchgate):
