@@ -45,11 +45,6 @@ def test_the_close_and_the_short_sale_test_are_carried_over(ouchgate):
         states = on_the_feed(venue, itch50.RegShoRestriction)
         return [state.action for state in states if state.symbol == "AAPL"]
 
-    def next_day():
-        venue.advance_clock(to="closed")
-        venue.restart()
-        venue.advance_clock(to="market")
-
     for port, side in ("buyer", "B"), ("seller", "S"):
         place(venue.client(port), "MOC", side, price="8.00", cross="close")
     venue.seed(bids=[(100, "9.00")])
@@ -60,12 +55,14 @@ def test_the_close_and_the_short_sale_test_are_carried_over(ouchgate):
     venue.advance_clock(to="post_market")
     assert venue.trades()[-1]["price"] == "8.50"
 
-    next_day()  # a Monday
+    venue.advance_clock(to="closed")
+    venue.restart()
+    venue.advance_clock(to="market")  # on Monday
     assert short_sale_states() == ["2"]
     venue.seed(bids=[(100, "8.00")])
     assert place(venue.client("seller"), "short", "T", price="7.90").price == 80_100
     assert place(venue.client("buyer"), "band", "B", price="20", tif="ioc").price == 93_500
-    next_day()
+    venue.advance_clock(to="market")
     assert short_sale_states() == ["0"]
 
 
@@ -86,7 +83,7 @@ def test_seeding_with_no_client_of_ours_and_in_a_quoting_period(tmp_path):
 def test_a_reset_forgets_the_closing_price(ouchgate):
     tables = {"venue": {"protections": ["luld"]}, "symbols": {"AAPL": {"previous_close": "10"}}}
     venue = ouchgate.start(TRADERS, **tables)
-    for _ in range(2):
-        venue.seed(offers=[(100, "10.50")])
-        assert place(venue.client("buyer"), "band", "B", price="20").price == 110_000
-        venue.reset()
+    venue.seed(bids=[(100, "10.50")], offers=[(100, "10.50")])
+    assert len(venue.trades()) == 1
+    venue.reset()
+    assert place(venue.client("buyer"), "band", "B", price="20").price == 110_000
