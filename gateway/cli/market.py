@@ -98,7 +98,7 @@ def simulate(
     import trio
 
     from gateway.client import connect
-    from gateway.simulator.market import Market
+    from gateway.simulator.port_traders import PortTraders
     from gateway.simulator.run import Simulator
     from gateway.simulator.wire import PROTOCOLS
 
@@ -123,13 +123,13 @@ def simulate(
     prices = prices or dict.fromkeys(listed[:_SYMBOLS_BY_DEFAULT])
     if len(prices) > _MOST_SYMBOLS:
         raise InputError(f"one simulator trades at most {_MOST_SYMBOLS} symbols")
-    market = Market(prices, seed, _tell)
-    simulator = Simulator(market, log_in, login.protocol, _tell, rate)
+    traders = PortTraders(prices, seed, _tell)
+    simulator = Simulator(traders, log_in, login.protocol, _tell, rate)
     try:
         trio.run(_run_until_stopped, simulator, seconds, f"{', '.join(prices)} at {login.address}")
     except ProtocolError as error:
         raise GatewayError(f"a reply is not {login.protocol} ({error}); check --protocol") from None
-    totals = market.totals
+    totals = traders.totals
     if as_json:
         print_json(vars(totals))
     else:

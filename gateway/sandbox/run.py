@@ -25,7 +25,7 @@ from gateway.sandbox.folder import MARKET_PORT
 from gateway.sandbox.welcome import welcome
 from gateway.serve import serve
 from gateway.server.ready import ReadyFile, remove_if_stale
-from gateway.simulator.market import Market
+from gateway.simulator.port_traders import PortTraders
 from gateway.simulator.run import DEFAULT_RATE, Simulator
 from gateway.tasks import background
 
@@ -52,9 +52,9 @@ class Sandbox:
             symbol: _DOLLARS.get(symbol, _OTHER_DOLLARS) * DOLLAR
             for symbol in sorted(symbols, key=lambda s: s not in _DOLLARS)[:_SYMBOLS_TRADED]
         }
-        market = Market(self._prices, seed, self._tell)
+        traders = PortTraders(self._prices, seed, self._tell)
         protocol = config.settings.ports[MARKET_PORT].protocol
-        self._simulator = Simulator(market, self._connect, protocol, self._tell)
+        self._simulator = Simulator(traders, self._connect, protocol, self._tell)
         self._last_news = ""
 
     async def run(self, ready_path: Path | None, trace_path: Path | None) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from random import Random
 
 from engine.terms import DOLLAR, MAX_PRICE, MAX_SHARES
-from gateway.simulator.orders import Cancel, Kind, Order, Request, Side
+from gateway.simulator.orders import Cancel, Kind, OwnOrder, Request, Side
 from gateway.simulator.rules import Rules
 
 DEFAULT_PRICE = 150 * DOLLAR
@@ -27,7 +27,7 @@ class Listing:
         self.fair = self.home = price or DEFAULT_PRICE  # `fair` drifts about `home`
         self.turn = 0
         self.max_shares = MAX_SHARES
-        self.orders: dict[int, Order] = {}
+        self.orders: dict[int, OwnOrder] = {}
         self.strangers: dict[Side, Stranger] = {}
         self.bounced: Side | None = None  # a side whose quotes were cancelled as they arrived
         self._home_is_given = price is not None
@@ -56,7 +56,7 @@ class Listing:
             if not self._home_is_given:
                 self.home = self.fair
 
-    def quotes(self, side: Side) -> list[Order]:
+    def quotes(self, side: Side) -> list[OwnOrder]:
         """Oldest first."""
         return [
             order
@@ -67,7 +67,7 @@ class Listing:
     def enter(self, side: Side, shares: int, price: int, kind: Kind) -> None:
         if 0 < price <= MAX_PRICE:
             shares = min(shares, self.max_shares)
-            order = Order(next(self._numbers), self.symbol, side, shares, price, kind, shares)
+            order = OwnOrder(next(self._numbers), self.symbol, side, shares, price, kind, shares)
             self.orders[order.number] = order
             self._requests.append(order)
 
@@ -75,7 +75,7 @@ class Listing:
         """Post-only, so that a quote cannot take the whole of someone's order."""
         self.enter(side, shares, price, Kind.POST_ONLY if self.rules.post_only else Kind.LIMIT)
 
-    def cancel(self, order: Order) -> None:
+    def cancel(self, order: OwnOrder) -> None:
         order.cancelling = True
         self._requests.append(Cancel(order.number))
 

@@ -69,7 +69,7 @@ Reply = Accepted | Refused | Filled | Reduced
 
 
 @dataclass(eq=False)
-class Order:
+class OwnOrder:
     number: int
     symbol: str
     side: Side
@@ -91,4 +91,4 @@ class Cancel:
     number: int
 
 
-Request = Order | Cancel
+Request = OwnOrder | Cancel

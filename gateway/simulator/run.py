@@ -1,4 +1,4 @@
-"""Connects a market to a port, paces its turns, and logs in again whenever it must."""
+"""Connects the traders to a port, paces its turns, and logs in again whenever it must."""
 
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
@@ -8,8 +8,8 @@ import trio
 from gateway.client import Client, ClientError, ConnectionLost, LoginRejected, SessionEnded
 from gateway.client.head import Connector
 from gateway.errors import InputError
-from gateway.simulator.market import Market
 from gateway.simulator.orders import Refusal, Request
+from gateway.simulator.port_traders import PortTraders
 from gateway.simulator.wire import Leftovers, Wire
 from gateway.tasks import background
 from protocol import ouch50
@@ -27,14 +27,14 @@ _PAST_MESSAGES_A_SYMBOL = 5000  # several times as many as pass while the oldest
 class Simulator:
     def __init__(
         self,
-        market: Market,
+        traders: PortTraders,
         connect: Connector,
         protocol: str,
         tell: Callable[[str], None],
         rate: float = DEFAULT_RATE,
     ) -> None:
         """`connect` must give a client that does not reconnect by itself."""
-        self.market = market
+        self.traders = traders
         self.rate = rate  # turns a second; it may be changed at any time
         self.built = trio.Event()
         self.has_left_orders = False
@@ -75,19 +75,19 @@ class Simulator:
             if self._trouble:
                 self._tell("Logged in again")
             self._trouble, self.has_left_orders = "", True
-            self.market.start_afresh()
-            link = _Link(client, wire, self.market)
+            self.traders.start_afresh()
+            link = _Link(client, wire, self.traders)
             nursery.start_soon(link.listen)
             while not self._stopping:
                 began = trio.current_time()
-                await link.exchange(self.market.turn())
+                await link.exchange(self.traders.turn())
                 self._has_been_answered = True
                 self._require_a_listed_symbol()
-                if self.market.is_built:
+                if self.traders.is_built:
                     self.built.set()
                 while not self._stopping and (wait := self._time_left(began)) > 0:
                     await self._sleep(min(wait, _LOOK_AT_RATE_SECONDS))
-            await link.exchange(self.market.withdraw())
+            await link.exchange(self.traders.withdraw())
             self.has_left_orders = False
             await link.leave()
 
@@ -96,11 +96,13 @@ class Simulator:
         return wait if wait > 1e-6 else 0  # or rounding could keep a mock clock here for ever
 
     def _require_a_listed_symbol(self) -> None:
-        desks = self.market.desks
-        if not self.built.is_set() and all(desk.stopped_by is Refusal.UNLISTED for desk in desks):
-            symbols = ", ".join(desk.listing.symbol for desk in desks)
+        symbols = self.traders.symbols
+        if not self.built.is_set() and all(
+            symbol.stopped_by is Refusal.UNLISTED for symbol in symbols
+        ):
+            names = ", ".join(symbol.listing.symbol for symbol in symbols)
             self.has_left_orders = False
-            raise InputError(f"the venue does not list {symbols}; pass --symbol")
+            raise InputError(f"the venue does not list {names}; pass --symbol")
 
     @asynccontextmanager
     async def _log_in(self) -> AsyncIterator[tuple[Client, Wire]]:
@@ -111,7 +113,7 @@ class Simulator:
                 async for _ in client:
                     pass
         session, head = client.session, client.sequence
-        first = max(1, head - _PAST_MESSAGES_A_SYMBOL * len(self.market.desks))
+        first = max(1, head - _PAST_MESSAGES_A_SYMBOL * len(self.traders.symbols))
         async with self._connect(session, first) as client:
             leftovers = Leftovers()
             while client.sequence < head:
@@ -129,10 +131,10 @@ class Simulator:
 class _Link:
     """Each turn waits for the last one's answers, so a slow venue cannot change the choices."""
 
-    def __init__(self, client: Client, wire: Wire, market: Market) -> None:
+    def __init__(self, client: Client, wire: Wire, traders: PortTraders) -> None:
         self._client = client
         self._wire = wire
-        self._market = market
+        self._traders = traders
         self._heard = trio.Event()
         self._leaving = False
         self._closed = trio.Event()
@@ -141,7 +143,7 @@ class _Link:
         try:
             while True:
                 if reply := self._wire.decode(await self._client.receive()):
-                    self._market.hear(reply)
+                    self._traders.hear(reply)
                     self._heard.set()
         except ClientError:
             if not self._leaving:
@@ -154,7 +156,7 @@ class _Link:
                 with suppress(ClientError):  # `listen` meets the fault too, and knows its cause
                     await self._client.send(*map(self._wire.encode, requests))
             await trio.lowlevel.checkpoint()
-            while not self._market.is_answered:
+            while not self._traders.is_answered:
                 self._heard = trio.Event()
                 await self._heard.wait()
             return

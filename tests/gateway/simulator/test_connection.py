@@ -9,7 +9,7 @@ import trio
 
 from gateway.admin import requests
 from gateway.client import ConnectionLost
-from gateway.simulator.market import Market
+from gateway.simulator.port_traders import PortTraders
 from gateway.simulator.run import Simulator
 from tests.support.environment import OUCHGATE, run_on
 
@@ -28,13 +28,13 @@ async def test_it_outlasts_a_kick_a_restart_and_the_day(ouchgate, monkeypatch):
     def connect(session, sequence):
         return venue.connect("sim", session=session, sequence=sequence, reconnect_for=0)
 
-    market = Market({"AAPL": None}, 1, news.append)
-    simulator = Simulator(market, connect, "ouch50", news.append, rate=200)
+    traders = PortTraders({"AAPL": None}, 1, news.append)
+    simulator = Simulator(traders, connect, "ouch50", news.append, rate=200)
 
     async def trade_some_more():
-        wanted = market.totals.accepted + 100
+        wanted = traders.totals.accepted + 100
         with trio.fail_after(30):
-            while market.totals.accepted < wanted:
+            while traders.totals.accepted < wanted:
                 await trio.to_thread.run_sync(open_orders, venue)
 
     async with trio.open_nursery() as nursery:
@@ -46,7 +46,7 @@ async def test_it_outlasts_a_kick_a_restart_and_the_day(ouchgate, monkeypatch):
         simulator.stop()
     assert not open_orders(venue)
     assert news.count("Logged in again") == 2
-    assert market.totals.rejected == 0
+    assert traders.totals.rejected == 0
 
 
 async def test_a_port_that_ignores_it_is_not_waited_for_for_ever(autojump_clock):
@@ -67,7 +67,7 @@ async def test_a_port_that_ignores_it_is_not_waited_for_for_ever(autojump_clock)
 
         __anext__ = receive
 
-    simulator = Simulator(Market({"AAPL": None}, 1, print), lambda *_: Deaf(), "ouch42", print)
+    simulator = Simulator(PortTraders({"AAPL": None}, 1, print), lambda *_: Deaf(), "ouch42", print)
     with pytest.raises(ConnectionLost, match="no answer for 30 seconds"):
         await simulator.run()
 

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from gateway.admin.views import book_of
 from gateway.config.settings import AwayLogin, AwaySettings
 from gateway.prices import parse_dollars
-from gateway.simulator.market import Market
+from gateway.simulator.port_traders import PortTraders
 from gateway.simulator.run import DEFAULT_RATE
 from gateway.simulator.wire import Wire
 from gateway.venue.record import commands
@@ -21,7 +21,7 @@ from tests.support.in_process import make_config, nanoseconds
 CENT = 100
 
 
-class Floor:
+class Rig:
     """A simulator on port `sim`, and a user on port `user`."""
 
     def __init__(self, seed=1, port=None, prices=None, at="10:00", **venue):
@@ -30,7 +30,7 @@ class Floor:
         self.venue, self.now = Venue(), nanoseconds(f"2026-01-05T{at}-05:00")
         self.news, self.sent, self.fills, self.tokens = [], [], [], count()
         self.problems = []
-        self.market = Market(prices or {"AAPL": None}, seed, self.news.append)
+        self.traders = PortTraders(prices or {"AAPL": None}, seed, self.news.append)
         self.wire = Wire(1, 1 if self.settings.ports["sim"].protocol == "ouch50" else None)
         self.do(commands.BeginDay("2026010501", self.settings))
 
@@ -44,18 +44,18 @@ class Floor:
                 if port.name == "user" and isinstance(message, ouch42.Executed):
                     self.fills.append(message)
                 elif port.name == "sim" and (reply := self.wire.decode(message)):
-                    self.market.hear(reply)
+                    self.traders.hear(reply)
 
     def send(self, requests):
         messages = [self.wire.encode(request).encode() for request in requests]
         self.sent += messages
         self.do(commands.Traffic(self.venue.port_named["sim"].number, messages))
-        assert self.market.is_answered
+        assert self.traders.is_answered
 
     def run(self, seconds, until=lambda: False):
         for _ in range(round(seconds * DEFAULT_RATE)):
             self.now += round(10**9 / DEFAULT_RATE)
-            self.send(self.market.turn())
+            self.send(self.traders.turn())
             if until():
                 return True
         return False
@@ -81,91 +81,91 @@ class Floor:
 
 
 def test_the_book_stays_deep_and_bounded_while_it_trades_and_drifts():
-    floor, bids = Floor(), set()
+    rig, bids = Rig(), set()
     for _ in range(120):
-        floor.run(1)
-        assert floor.depth() >= 5
-        assert len(floor.venue.open_orders()) <= 12
-        bids.add(floor.prices()[0][0])
+        rig.run(1)
+        assert rig.depth() >= 5
+        assert len(rig.venue.open_orders()) <= 12
+        bids.add(rig.prices()[0][0])
     assert len(bids) > 3
-    assert floor.market.totals.trades > 50
-    assert (floor.market.totals.rejected, floor.problems, floor.news) == (0, [], [])
-    floor.send(floor.market.withdraw())
-    assert not floor.venue.open_orders()
-    assert not floor.market.desks[0].listing.orders
+    assert rig.traders.totals.trades > 50
+    assert (rig.traders.totals.rejected, rig.problems, rig.news) == (0, [], [])
+    rig.send(rig.traders.withdraw())
+    assert not rig.venue.open_orders()
+    assert not rig.traders.symbols[0].listing.orders
 
 
 def test_the_seed_decides():
-    floors = [Floor(seed) for seed in (7, 7, 8)]
-    for floor in floors:
-        floor.run(10)
-    assert floors[0].sent == floors[1].sent != floors[2].sent
+    rigs = [Rig(seed) for seed in (7, 7, 8)]
+    for rig in rigs:
+        rig.run(10)
+    assert rigs[0].sent == rigs[1].sent != rigs[2].sent
 
 
 @pytest.mark.parametrize("side", "BS")
 @pytest.mark.parametrize("behind", [-1, 0, 2, 4])
 def test_a_resting_order_fills_in_parts(side, behind):
-    floor = Floor(seed=behind, port={"protocol": "ouch42" if side == "B" else "ouch50"})
+    rig = Rig(seed=behind, port={"protocol": "ouch42" if side == "B" else "ouch50"})
     for shares in 100, 20_000, 100:
-        floor.run(3)
-        floor.fills_in_parts(side, behind * CENT, shares)
+        rig.run(3)
+        rig.fills_in_parts(side, behind * CENT, shares)
 
 
 def test_an_order_far_from_the_market_is_left_alone():
-    floor = Floor()
-    floor.rest("B", 100, parse_dollars("140"))
-    floor.rest("S", 100, parse_dollars("160"))
-    floor.run(30)
-    assert not floor.fills
+    rig = Rig()
+    rig.rest("B", 100, parse_dollars("140"))
+    rig.rest("S", 100, parse_dollars("160"))
+    rig.run(30)
+    assert not rig.fills
 
 
 @pytest.mark.parametrize("tick", ["0.0001", "0.02", "0.05", "0.25", "1"])
 def test_the_tick_is_learnt(tick):
-    floor = Floor(tick=tick)
-    floor.run(15)
-    rejected = floor.market.totals.rejected
-    floor.fills_in_parts(behind=2 * parse_dollars(tick))
-    assert floor.depth() >= 3
-    assert floor.market.totals.rejected == rejected
+    rig = Rig(tick=tick)
+    rig.run(15)
+    rejected = rig.traders.totals.rejected
+    rig.fills_in_parts(behind=2 * parse_dollars(tick))
+    assert rig.depth() >= 3
+    assert rig.traders.totals.rejected == rejected
 
 
 @pytest.mark.parametrize("middle", ["0.50", "12", "5000"])
 def test_it_joins_a_book_at_another_price_without_sweeping_it(middle):
-    floor, price = Floor(), parse_dollars(middle)
-    floor.rest("B", 1000, price - 40 * CENT)
-    floor.rest("S", 1000, price + 40 * CENT)
-    floor.run(1)
-    assert sum(fill.shares for fill in floor.fills) < 200
-    floor.run(20)
-    assert floor.depth() >= 5
-    assert abs(floor.prices()[0][0] - price) < 60 * CENT
+    rig, price = Rig(), parse_dollars(middle)
+    rig.rest("B", 1000, price - 40 * CENT)
+    rig.rest("S", 1000, price + 40 * CENT)
+    rig.run(1)
+    assert sum(fill.shares for fill in rig.fills) < 200
+    rig.run(20)
+    assert rig.depth() >= 5
+    assert abs(rig.prices()[0][0] - price) < 60 * CENT
 
 
 @pytest.mark.parametrize("dollars", [20, 585])
 def test_it_feels_its_way_to_the_quotes_of_an_away_venue(dollars):
-    floor, price, login = Floor(), dollars * 100 * CENT, AwayLogin(address="a:1", username="U")
+    rig, price, login = Rig(), dollars * 100 * CENT, AwayLogin(address="a:1", username="U")
     away = {"BX": AwaySettings(orders=login, quotes=login)}
-    floor.do(commands.Configure(replace(floor.settings, away=away)))
-    floor.do(commands.AwayStatus("BX", True, 0, [("AAPL", price, 100, price + 5 * CENT, 100)]))
-    assert floor.run(90, lambda: floor.depth() >= 5)
-    assert abs(floor.prices()[0][0] - price) < 20 * CENT
+    rig.do(commands.Configure(replace(rig.settings, away=away)))
+    rig.do(commands.AwayStatus("BX", True, 0, [("AAPL", price, 100, price + 5 * CENT, 100)]))
+    assert rig.run(90, lambda: rig.depth() >= 5)
+    assert abs(rig.prices()[0][0] - price) < 20 * CENT
 
 
 def test_a_given_price_is_returned_to_after_a_wild_order():
-    floor = Floor(prices={"AAPL": parse_dollars("150")})
-    floor.run(1)
-    floor.rest("B", 5000, parse_dollars("200"))
-    floor.run(240)
-    assert floor.prices()[1][0] < parse_dollars("151")
+    rig = Rig(prices={"AAPL": parse_dollars("150")})
+    rig.run(1)
+    rig.rest("B", 5000, parse_dollars("200"))
+    rig.run(240)
+    assert rig.prices()[1][0] < parse_dollars("151")
 
 
 @pytest.mark.parametrize("method", ["decrement", "cancel_oldest", "cancel_newest", "cancel_both"])
 def test_with_self_trade_prevention_it_says_so_and_trades_with_others(method):
-    floor = Floor(port={"aiq": method})
-    floor.run(10)
-    floor.fills_in_parts(behind=2 * CENT)
-    assert floor.venue.reporter.tally.preventions.total() == 1
-    assert ["self-trade prevention" in news for news in floor.news] == [True]
+    rig = Rig(port={"aiq": method})
+    rig.run(10)
+    rig.fills_in_parts(behind=2 * CENT)
+    assert rig.venue.reporter.tally.preventions.total() == 1
+    assert ["self-trade prevention" in news for news in rig.news] == [True]
 
 
 @pytest.mark.parametrize(
@@ -182,23 +182,23 @@ def test_with_self_trade_prevention_it_says_so_and_trades_with_others(method):
     ids=str,
 )
 def test_it_works_within_a_ports_settings(port):
-    floor = Floor(port=port, symbols=["AAPL", "MSFT"], prices={"AAPL": None, "MSFT": None})
-    floor.run(20)
-    assert min(floor.depth(), floor.depth("MSFT")) >= 1
-    floor.fills_in_parts(shares=200, first=20, last=60)
-    assert floor.market.totals.rejected < floor.market.totals.accepted
+    rig = Rig(port=port, symbols=["AAPL", "MSFT"], prices={"AAPL": None, "MSFT": None})
+    rig.run(20)
+    assert min(rig.depth(), rig.depth("MSFT")) >= 1
+    rig.fills_in_parts(shares=200, first=20, last=60)
+    assert rig.traders.totals.rejected < rig.traders.totals.accepted
 
 
 def test_it_waits_out_closed_hours_and_a_halt_with_few_orders():
-    floor = Floor(at="09:29", hours="09:30-16:00")
-    floor.run(59)
-    assert floor.market.totals.rejected < 80
-    assert floor.run(5, lambda: floor.depth() >= 5)
-    floor.do(commands.SetSwitch(Switch("halt", "AAPL", True)))
-    floor.run(10)
-    floor.do(commands.SetSwitch(Switch("halt", "AAPL", False)))
-    assert floor.run(4, lambda: floor.depth() >= 5)
-    assert floor.news == [
+    rig = Rig(at="09:29", hours="09:30-16:00")
+    rig.run(59)
+    assert rig.traders.totals.rejected < 80
+    assert rig.run(5, lambda: rig.depth() >= 5)
+    rig.do(commands.SetSwitch(Switch("halt", "AAPL", True)))
+    rig.run(10)
+    rig.do(commands.SetSwitch(Switch("halt", "AAPL", False)))
+    assert rig.run(4, lambda: rig.depth() >= 5)
+    assert rig.news == [
         "AAPL waits, since the venue is closed",
         "AAPL trades again",
         "AAPL waits, since it is halted",
@@ -207,17 +207,17 @@ def test_it_waits_out_closed_hours_and_a_halt_with_few_orders():
 
 
 def test_the_book_comes_back_after_the_operator_cancels_it():
-    floor = Floor()
-    floor.run(1)
-    floor.do(commands.CancelOrders("sim"))
-    assert floor.run(1, lambda: floor.depth() >= 5)
+    rig = Rig()
+    rig.run(1)
+    rig.do(commands.CancelOrders("sim"))
+    assert rig.run(1, lambda: rig.depth() >= 5)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_orders_fill_whatever_the_seed(seed):
-    floor = Floor(seed)
+    rig = Rig(seed)
     for behind in -1, 0, 1, 2, 3:
         for side in "BS":
-            floor.run(3)
-            floor.fills_in_parts(side, behind * CENT, 300, first=20)
+            rig.run(3)
+            rig.fills_in_parts(side, behind * CENT, 300, first=20)

@@ -8,7 +8,7 @@ from gateway.simulator.orders import (
     Accepted,
     Filled,
     Kind,
-    Order,
+    OwnOrder,
     Reduced,
     Refusal,
     Refused,
@@ -21,7 +21,7 @@ from gateway.simulator.traders import Trader, maker
 _LONGEST_REST_TURNS = 6
 
 
-class Desk:
+class SymbolTraders:
     def __init__(
         self, listing: Listing, traders: Sequence[Trader], tell: Callable[[str], None]
     ) -> None:
@@ -30,7 +30,7 @@ class Desk:
         self.refusals: set[Refusal] = set()  # in this turn
         self._traders = traders
         self._tell = tell
-        self._entered: list[Order] = []  # in this turn
+        self._entered: list[OwnOrder] = []  # in this turn
         self._resting_matches: set[int] = set()
         self._bounced: set[Side] = set()
         self._turns_bounced = 0
@@ -57,10 +57,10 @@ class Desk:
             for trader in self._traders:
                 trader(listing)
         requests = listing.requests()
-        self._entered = [request for request in requests if isinstance(request, Order)]
+        self._entered = [request for request in requests if isinstance(request, OwnOrder)]
         return requests
 
-    def hear(self, order: Order, reply: Reply) -> None:
+    def hear(self, order: OwnOrder, reply: Reply) -> None:
         rules, is_new = self.listing.rules, order in self._entered
         match reply:
             case Accepted():
@@ -88,7 +88,7 @@ class Desk:
     def forget_limits(self) -> None:
         self.listing.max_shares = MAX_SHARES
 
-    def _learn(self, order: Order, why: Refusal) -> None:
+    def _learn(self, order: OwnOrder, why: Refusal) -> None:
         self.refusals.add(why)
         if why.stops_trading:
             self._set_stop(why)
@@ -114,7 +114,7 @@ class Desk:
             self._turns_refused = 0
         self.refusals, self._resting_matches, self._bounced = set(), set(), set()
 
-    def _look_for_strangers(self, order: Order) -> None:
+    def _look_for_strangers(self, order: OwnOrder) -> None:
         listing, side = self.listing, order.side.opposite
         if order.kind is not Kind.IOC:
             for fill in order.fills:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from gateway.simulator.desk import Desk
 from gateway.simulator.listing import Listing
 from gateway.simulator.orders import Accepted, Filled, Reduced, Refusal, Refused, Reply, Request
 from gateway.simulator.rules import FULL_DEPTH, Rules
+from gateway.simulator.symbol_traders import SymbolTraders
 from gateway.simulator.traders import TRADERS, Trader
 
 _FORGET_LIMITS_EVERY_TURNS = 1000  # the operator may have raised them
@@ -21,7 +21,7 @@ class Totals:
     shares_traded: int = 0
 
 
-class Market:
+class PortTraders:
     def __init__(
         self,
         prices: Mapping[str, int | None],
@@ -32,8 +32,8 @@ class Market:
         """A symbol with no price trades wherever its book is. `tell` gets news for the user."""
         self.rules = Rules()
         self.totals = Totals()
-        self.desks = [
-            Desk(Listing(symbol, price, seed, self.rules), traders, tell)
+        self.symbols = [
+            SymbolTraders(Listing(symbol, price, seed, self.rules), traders, tell)
             for symbol, price in prices.items()
         ]
         self._tell = tell
@@ -45,39 +45,39 @@ class Market:
     @property
     def is_answered(self) -> bool:
         """Whether all that was asked has been answered, so that the next turn may begin."""
-        return not any(o.awaits_reply for d in self.desks for o in d.listing.orders.values())
+        return not any(o.awaits_reply for s in self.symbols for o in s.listing.orders.values())
 
     @property
     def is_built(self) -> bool:
         """Whether each symbol that can trade has a bid and an offer of ours."""
-        return all(desk.is_two_sided or desk.stopped_by for desk in self.desks)
+        return all(symbol.is_two_sided or symbol.stopped_by for symbol in self.symbols)
 
     def start_afresh(self) -> None:
         """For a new connection: we have no orders, and their numbers start again from 0."""
         numbers = count()
-        for desk in self.desks:
-            desk.listing.start_afresh(numbers)
+        for symbol in self.symbols:
+            symbol.listing.start_afresh(numbers)
 
     def turn(self) -> list[Request]:
         self._turns += 1
-        if any(Refusal.OTHER in desk.refusals for desk in self.desks):
+        if any(Refusal.OTHER in symbol.refusals for symbol in self.symbols):
             self._ask_for_less()
         if self._turns % _FORGET_LIMITS_EVERY_TURNS == 0:
             self.rules.depth = FULL_DEPTH
-            for desk in self.desks:
-                desk.forget_limits()
-        return [request for desk in self.desks for request in desk.turn()]
+            for symbol in self.symbols:
+                symbol.forget_limits()
+        return [request for symbol in self.symbols for request in symbol.turn()]
 
     def withdraw(self) -> list[Request]:
-        for desk in self.desks:
-            desk.listing.withdraw()
-        return [request for desk in self.desks for request in desk.listing.requests()]
+        for symbol in self.symbols:
+            symbol.listing.withdraw()
+        return [request for symbol in self.symbols for request in symbol.listing.requests()]
 
     def hear(self, reply: Reply) -> None:
-        for desk in self.desks:
-            if order := desk.listing.orders.get(reply.number):
+        for symbol in self.symbols:
+            if order := symbol.listing.orders.get(reply.number):
                 self._note(reply)
-                desk.hear(order, reply)
+                symbol.hear(order, reply)
 
     def _ask_for_less(self) -> None:
         if self.rules.post_only and not self.rules.has_quoted:  # as on a port that routes
