@@ -28,6 +28,7 @@ _SYMBOLS_BY_DEFAULT = 4
 _MOST_SYMBOLS = 100
 _HIGHEST_RATE = 1000
 _CLEAN_UP_SECONDS = 10.0
+_LONGEST_DAY_MINUTES = 16 * 60
 
 
 def sandbox(
@@ -41,6 +42,13 @@ def sandbox(
     free_ports: Annotated[
         bool, typer.Option("--free-ports", help="Listen on any free TCP ports.")
     ] = False,
+    day: Annotated[
+        float | None,
+        typer.Option(
+            metavar="MINUTES",
+            help="Run Nasdaq's whole day, with its crosses, in that many minutes. Try 5.",
+        ),
+    ] = None,
     seed: Seed = 1,
     ready_file: Annotated[
         Path | None, typer.Option(help="Write the ports here, as JSON, once there is a market.")
@@ -55,6 +63,8 @@ def sandbox(
     from gateway.server.ready import remove_if_stale
 
     remove_if_stale(ready_file)  # first, since a script may be looking for it already
+    if day is not None and not 0 < day <= _LONGEST_DAY_MINUTES:
+        raise InputError(f"--day must be above 0, and at most {_LONGEST_DAY_MINUTES} minutes")
 
     import trio
 
@@ -65,10 +75,11 @@ def sandbox(
 
     # Until the server takes the signal over, so that a temporary folder is still removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with open_sandbox(directory, free_ports=free_ports) as config:
+    with open_sandbox(directory, free_ports=free_ports, day=day is not None) as config:
         logs.configure_logging(level=log_level)
-        quieten_log()
-        trio.run(Sandbox(config, seed, is_temporary=directory is None).run, ready_file, trace)
+        box = Sandbox(config, seed, is_temporary=directory is None, day_minutes=day)
+        quieten_log(box.is_own_doing)
+        trio.run(box.run, ready_file, trace)
 
 
 @logs_in()
@@ -98,6 +109,7 @@ def simulate(
     import trio
 
     from gateway.client import connect
+    from gateway.simulator.listing import closes_that_matter
     from gateway.simulator.port_traders import PortTraders
     from gateway.simulator.run import Simulator
     from gateway.simulator.wire import PROTOCOLS
@@ -123,7 +135,9 @@ def simulate(
     prices = prices or dict.fromkeys(listed[:_SYMBOLS_BY_DEFAULT])
     if len(prices) > _MOST_SYMBOLS:
         raise InputError(f"one simulator trades at most {_MOST_SYMBOLS} symbols")
-    traders = PortTraders(prices, seed, _tell)
+    has_schedule = bool(login.settings.venue.schedule) if login.settings else None
+    closes = closes_that_matter(login.settings, prices) if login.settings else None
+    traders = PortTraders(prices, seed, _tell, has_schedule=has_schedule, closes=closes)
     simulator = Simulator(traders, log_in, login.protocol, _tell, rate)
     try:
         trio.run(_run_until_stopped, simulator, seconds, f"{', '.join(prices)} at {login.address}")

@@ -14,6 +14,7 @@ from gateway.config.load import load_config
 from gateway.config.settings import DEFAULT_DATA_DIR, Config
 from gateway.errors import GatewayError, InputError
 from gateway.journal.records import storage_errors
+from gateway.sandbox.day_config import require_fit_for_a_day, with_a_schedule
 from gateway.sandbox.ports import with_usable_ports
 from gateway.simulator.wire import PROTOCOLS
 
@@ -26,7 +27,7 @@ _TEMPORARY_PREFIX = "ouchgate-sandbox-"
 
 
 @contextmanager
-def open_sandbox(folder: Path | None, *, free_ports: bool) -> Iterator[Config]:
+def open_sandbox(folder: Path | None, *, free_ports: bool, day: bool = False) -> Iterator[Config]:
     """With no folder, a temporary one that is removed afterwards."""
     with ExitStack() as stack:
         if folder is None:
@@ -38,20 +39,23 @@ def open_sandbox(folder: Path | None, *, free_ports: bool) -> Iterator[Config]:
                 folder.mkdir(parents=True, exist_ok=True)
                 stack.enter_context(_locked(folder))
                 (folder / _TEMPORARY_MARK).unlink(missing_ok=True)  # it is wanted after all
-        yield _prepare(folder, stack, free_ports)
+        yield _prepare(folder, stack, free_ports, day)
 
 
-def _prepare(folder: Path, reserved: ExitStack, free_ports: bool) -> Config:
+def _prepare(folder: Path, reserved: ExitStack, free_ports: bool, day: bool) -> Config:
     path = folder / _CONFIG
     with storage_errors("write", path):
         if path.exists():
-            _require_a_sandbox(load_config(path))
+            _require_a_sandbox(config := load_config(path))
+            if day:
+                require_fit_for_a_day(config)
             before = path.read_bytes()
             if (text := with_usable_ports(path, before, reserved, free_ports=free_ports)) != before:
                 _write(path.resolve(), text)
         else:
             _require_no_real_data(folder / DEFAULT_DATA_DIR)
             starter = (files("gateway.sandbox") / "sandbox.toml").read_bytes()
+            starter = with_a_schedule(starter) if day else starter
             text = with_usable_ports(None, starter, reserved, free_ports=free_ports)
             (folder / _MARK).touch()
             _write(path, text)

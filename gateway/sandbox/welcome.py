@@ -30,15 +30,25 @@ def welcome(
     prices: Mapping[str, int],
     *,
     temporary: bool,
+    day_minutes: float | None = None,
+    closed: bool = False,
 ) -> str:
     venue = config.settings.venue
     market = ", ".join(f"{symbol} near ${format_dollars(p)}" for symbol, p in prices.items())
     lines = ["The sandbox is open. Ctrl-C stops it.", "", *_logins(config, ports), ""]
     lines.append(f"Market       {market}")
+    if day_minutes is not None:
+        minutes = f"{day_minutes:g} minute{'s' * (day_minutes != 1)}"
+        lines.append(f"Clock        A trading day takes {minutes}. Times are New York's")
+    elif venue.schedule:
+        state = "The venue is closed at present. " * closed
+        lines.append(f"Clock        {state}It keeps Nasdaq's hours; --day 5 makes a day short")
     if http_port is not None:
         lines.append(f"Status page  http://{Address(reachable_host(venue.http_host), http_port)}/")
     lines.append(f"Config       {config.path}" + " (removed when it stops)" * temporary)
-    lines += ["", "Try these in another terminal:", "", *_commands(config, prices), ""]
+    lines += ["", "Try these in another terminal:", "", *_commands(config, prices, closed), ""]
+    if venue.schedule:
+        lines += ["For a cross, give --cross open or --cross close in place of --tif.", ""]
     return "\n".join(map(printable, lines))
 
 
@@ -62,17 +72,23 @@ def _logins(config: Config, ports: Mapping[str, int]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _commands(config: Config, prices: Mapping[str, int]) -> list[str]:
+def _commands(config: Config, prices: Mapping[str, int], closed: bool) -> list[str]:
     symbol, price = next(iter(prices.items()))
-    tick = config.settings.venue.tick
-    keen = format_dollars((price + DOLLAR + tick - 1) // tick * tick)
+    venue = config.settings.venue
+    room = min(DOLLAR, max(price // 20, DOLLAR * 2 // 5))  # within limit order protection
+    keen = format_dollars((price + room + venue.tick - 1) // venue.tick * venue.tick)
     senders = [
         name
         for name, port in config.settings.ports.items()
         if port.protocol.startswith("ouch") and port.listen and name != MARKET_PORT
     ]
     commands = [["ctl", "book", symbol]]
-    commands += [["send", "buy", "100", symbol, keen, "--port", name] for name in senders[:1]]
+    buy = ["send", "buy", "100", symbol, keen]
+    if venue.schedule:  # where a day order trades only in market hours
+        buy += ["--tif", "extended"]
+        if closed and venue.clock_control:
+            commands.insert(0, ["ctl", "advance-clock", "--to", "market"])
+    commands += [[*buy, "--port", name] for name in senders[:1]]
     return [f"  {shlex.join([*_program(), *words, '-c', str(config.path)])}" for words in commands]
 
 

@@ -1,14 +1,23 @@
 """One symbol, as its traders see it: a fair price, our orders, and signs of other people's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from random import Random
 
-from engine.terms import DOLLAR, MAX_PRICE, MAX_SHARES
+from engine.terms import DOLLAR, MAX_PRICE, MAX_SHARES, Cross
+from gateway.config.settings import Settings
 from gateway.simulator.orders import Cancel, Kind, OwnOrder, Request, Side
 from gateway.simulator.rules import Rules
 
 DEFAULT_PRICE = 150 * DOLLAR
+_ANY_NUMBER = 100
+
+
+def closes_that_matter(settings: Settings, symbols: Iterable[str]) -> dict[str, int]:
+    """The previous closes, if the venue has rules that go by them. Trading should start there."""
+    if not (settings.venue.schedule or settings.venue.protections):
+        return {}
+    return {symbol: close for symbol in symbols if (close := settings.previous_close_of(symbol))}
 
 
 @dataclass
@@ -20,16 +29,20 @@ class Stranger:
 
 
 class Listing:
-    def __init__(self, symbol: str, price: int | None, seed: int, rules: Rules) -> None:
+    def __init__(
+        self, symbol: str, price: int | None, seed: int, rules: Rules, close: int = 0
+    ) -> None:
         self.symbol = symbol
         self.rules = rules
         self.random = Random(f"{seed} {symbol}")
-        self.fair = self.home = price or DEFAULT_PRICE  # `fair` drifts about `home`
+        self.fair = self.home = price or close or DEFAULT_PRICE  # `fair` drifts about `home`
         self.turn = 0
-        self.max_shares = MAX_SHARES
+        self.gave_ground_at: int | None = None  # the last turn, to a price that it could not trade
+        self.forget_limits()
         self.orders: dict[int, OwnOrder] = {}
         self.strangers: dict[Side, Stranger] = {}
         self.bounced: Side | None = None  # a side whose quotes were cancelled as they arrived
+        self.too_keen: Side | None = None  # one whose quotes were too far through the market
         self._home_is_given = price is not None
         self._numbers: Iterator[int] = iter(())
         self._requests: list[Request] = []
@@ -37,6 +50,16 @@ class Listing:
     @property
     def tick(self) -> int:
         return self.rules.tick if self.fair > DOLLAR * 99 // 100 else 1
+
+    @property
+    def is_two_sided(self) -> bool:
+        return all(any(quote.accepted for quote in self.quotes(side)) for side in Side)
+
+    def forget_limits(self) -> None:
+        self.max_shares = MAX_SHARES
+        # Orders for a cross are large and many, so their rejects must not shrink the quotes.
+        self.max_cross_shares = MAX_SHARES
+        self.max_cross_orders = _ANY_NUMBER
 
     def price_at(self, side: Side, ticks: int) -> int:
         """That many ticks behind the fair price."""
@@ -56,20 +79,47 @@ class Listing:
             if not self._home_is_given:
                 self.home = self.fair
 
+    def keep_inside_band(self, side: Side, band: int) -> None:
+        """A quote that stayed at the band would pause the symbol."""
+        room = max(band // 100, 3 * self.tick)
+        if (self.fair - band) * side > -room:
+            self.move_to(band - side * room)
+        if (self.home - band) * side > -room:
+            self.home = band - side * room
+
     def quotes(self, side: Side) -> list[OwnOrder]:
         """Oldest first."""
         return [
             order
             for order in self.orders.values()
-            if order.side is side and order.kind is not Kind.IOC and not order.cancelling
+            if order.side is side and order.is_quote and not order.cancelling
         ]
 
-    def enter(self, side: Side, shares: int, price: int, kind: Kind) -> None:
+    def cross_orders(self) -> list[OwnOrder]:
+        return [order for order in self.orders.values() if order.cross is not Cross.NONE]
+
+    def waiting(self, cross: Cross, kind: Kind, side: Side) -> list[OwnOrder]:
+        return [o for o in self.orders.values() if (o.cross, o.kind, o.side) == (cross, kind, side)]
+
+    def enter(
+        self, side: Side, shares: int, price: int, kind: Kind, cross: Cross = Cross.NONE
+    ) -> None:
         if 0 < price <= MAX_PRICE:
             shares = min(shares, self.max_shares)
-            order = OwnOrder(next(self._numbers), self.symbol, side, shares, price, kind, shares)
+            order = OwnOrder(
+                next(self._numbers), self.symbol, side, shares, price, kind, shares, cross
+            )
             self.orders[order.number] = order
             self._requests.append(order)
+
+    def enter_for_cross(
+        self, cross: Cross, kind: Kind, side: Side, shares: int, ticks: int
+    ) -> None:
+        """`ticks` is how far behind the fair price its limit is, if it has one."""
+        price = min(max(self.price_at(side, ticks), self.tick), MAX_PRICE // self.tick * self.tick)
+        kept = [order for order in self.cross_orders() if order.locked or not order.cancelling]
+        if len(kept) < self.max_cross_orders and self.rules.schedule.take_leave_to_enter():
+            self.enter(side, min(shares, self.max_cross_shares), price, kind, cross)
 
     def quote(self, side: Side, shares: int, price: int) -> None:
         """Post-only, so that a quote cannot take the whole of someone's order."""
@@ -82,6 +132,11 @@ class Listing:
     def withdraw(self) -> None:
         for order in [*self.quotes(Side.BUY), *self.quotes(Side.SELL)]:
             self.cancel(order)
+
+    def leave_crosses(self) -> None:
+        for order in self.cross_orders():
+            if not order.cancelling:
+                self.cancel(order)
 
     def take_from_others(self, side: Side, shares: int, price: int) -> None:
         """Trade with `side` as far as that price, with our own quotes out of the way."""
@@ -97,4 +152,4 @@ class Listing:
 
     def start_afresh(self, numbers: Iterator[int]) -> None:
         self._numbers = numbers
-        self.orders, self.strangers, self.bounced = {}, {}, None
+        self.orders, self.strangers, self.bounced, self.too_keen = {}, {}, None, None

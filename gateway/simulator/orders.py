@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
 
+from engine.terms import Cross
+
 
 class Side(IntEnum):
     """The values are signs: times a price, they give a number that is higher for a keener order."""
@@ -19,6 +21,9 @@ class Kind(Enum):
     POST_ONLY = auto()
     LIMIT = auto()
     IOC = auto()
+    MARKET_IN_CROSS = auto()
+    LIMIT_IN_CROSS = auto()
+    IMBALANCE_ONLY = auto()
 
 
 class Refusal(Enum):
@@ -29,6 +34,8 @@ class Refusal(Enum):
     CLOSED = "the venue is closed"
     BLOCKED = "the port or its firm is blocked"
     PRICE = "a price is not valid there"
+    TOO_FAR = "a price is too far through the market"
+    NO_CROSS = "the venue has no such cross, or it is too late for it"
     SIZE = "an order is over the port's limit on shares or dollars"
     RATE = "the port has a limit on its message rate"
     OTHER = "the venue gives no reason, so the port may have a limit on open orders"
@@ -42,6 +49,7 @@ class Refusal(Enum):
 class Accepted:
     number: int
     is_live: bool = True
+    price: int = 0  # the venue may have changed it
 
 
 @dataclass(frozen=True)
@@ -65,7 +73,29 @@ class Reduced:
     was_self_trade: bool = False
 
 
-Reply = Accepted | Refused | Filled | Reduced
+@dataclass(frozen=True)
+class Repriced:
+    number: int
+    price: int
+
+
+@dataclass(frozen=True)
+class Locked:
+    """The answer to a cancel that is too late: the order stays until its cross."""
+
+    number: int
+
+
+Reply = Accepted | Refused | Filled | Reduced | Repriced | Locked
+
+
+@dataclass(frozen=True)
+class Heard:
+    """What one message says. It may tell us no more than the time."""
+
+    time: int  # in nanoseconds since midnight
+    reply: Reply | None
+    opens_the_day: bool = False
 
 
 @dataclass(eq=False)
@@ -77,13 +107,19 @@ class OwnOrder:
     price: int
     kind: Kind
     open: int
+    cross: Cross = Cross.NONE
     accepted: bool = False
-    cancelling: bool = False
+    cancelling: bool = False  # it is asked only once, since a locked order answers only once
+    locked: bool = False
     fills: list[Filled] = field(default_factory=list)  # those of the turn in which it was entered
 
     @property
     def awaits_reply(self) -> bool:
-        return not self.accepted or self.cancelling or self.kind is Kind.IOC
+        return not self.accepted or (self.cancelling and not self.locked) or self.kind is Kind.IOC
+
+    @property
+    def is_quote(self) -> bool:
+        return self.kind in (Kind.POST_ONLY, Kind.LIMIT)
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,21 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
+from engine.terms import Cross
 from gateway.simulator.listing import Listing
-from gateway.simulator.orders import Accepted, Filled, Reduced, Refusal, Refused, Reply, Request
+from gateway.simulator.orders import (
+    Accepted,
+    Filled,
+    Heard,
+    OwnOrder,
+    Reduced,
+    Refusal,
+    Refused,
+    Reply,
+    Request,
+)
 from gateway.simulator.rules import FULL_DEPTH, Rules
+from gateway.simulator.schedule import Schedule
 from gateway.simulator.symbol_traders import SymbolTraders
 from gateway.simulator.traders import TRADERS, Trader
 
@@ -28,12 +40,22 @@ class PortTraders:
         seed: int,
         tell: Callable[[str], None],
         traders: Sequence[Trader] = TRADERS,
+        *,
+        has_schedule: bool | None = False,
+        closes: Mapping[str, int] | None = None,
     ) -> None:
-        """A symbol with no price trades wherever its book is. `tell` gets news for the user."""
-        self.rules = Rules()
+        """A symbol with no price trades wherever its book is, or else near its previous close.
+
+        `tell` gets news for the user. If `has_schedule` is None, one cross order finds out.
+        """
+        self.rules = Rules(Schedule(has_schedule))
         self.totals = Totals()
         self.symbols = [
-            SymbolTraders(Listing(symbol, price, seed, self.rules), traders, tell)
+            SymbolTraders(
+                Listing(symbol, price, seed, self.rules, (closes or {}).get(symbol, 0)),
+                traders,
+                tell,
+            )
             for symbol, price in prices.items()
         ]
         self._tell = tell
@@ -50,33 +72,57 @@ class PortTraders:
     @property
     def is_built(self) -> bool:
         """Whether each symbol that can trade has a bid and an offer of ours."""
-        return all(symbol.is_two_sided or symbol.stopped_by for symbol in self.symbols)
+        return self.rules.schedule.awaits_the_day or all(
+            symbol.listing.is_two_sided or symbol.stopped_by for symbol in self.symbols
+        )
 
-    def start_afresh(self) -> None:
+    @property
+    def is_in_the_crosses(self) -> bool:
+        """Whether each symbol that can trade has its orders for the crosses that are to come."""
+        schedule = self.rules.schedule
+        return not schedule.awaits_the_day and all(
+            symbol.stopped_by
+            or not schedule.crosses_ahead()
+            or len({order.side for order in symbol.listing.cross_orders() if order.accepted}) > 1
+            for symbol in self.symbols
+        )
+
+    def locked_orders(self) -> list[OwnOrder]:
+        return [o for symbol in self.symbols for o in symbol.listing.orders.values() if o.locked]
+
+    def start_afresh(self, *, has_opened: bool = True) -> None:
         """For a new connection: we have no orders, and their numbers start again from 0."""
+        self.rules.schedule.start_afresh(has_opened=has_opened)
         numbers = count()
         for symbol in self.symbols:
             symbol.listing.start_afresh(numbers)
 
     def turn(self) -> list[Request]:
+        if self.rules.schedule.awaits_the_day:
+            return []
         self._turns += 1
         if any(Refusal.OTHER in symbol.refusals for symbol in self.symbols):
             self._ask_for_less()
         if self._turns % _FORGET_LIMITS_EVERY_TURNS == 0:
             self.rules.depth = FULL_DEPTH
             for symbol in self.symbols:
-                symbol.forget_limits()
+                symbol.listing.forget_limits()
         return [request for symbol in self.symbols for request in symbol.turn()]
 
     def withdraw(self) -> list[Request]:
         for symbol in self.symbols:
             symbol.listing.withdraw()
+            symbol.listing.leave_crosses()
         return [request for symbol in self.symbols for request in symbol.listing.requests()]
 
-    def hear(self, reply: Reply) -> None:
+    def hear(self, heard: Heard) -> None:
+        schedule, reply = self.rules.schedule, heard.reply
+        schedule.now = heard.time
+        if heard.opens_the_day:
+            schedule.note_opening()
         for symbol in self.symbols:
-            if order := symbol.listing.orders.get(reply.number):
-                self._note(reply)
+            if reply and (order := symbol.listing.orders.get(reply.number)):
+                self._note(order, reply)
                 symbol.hear(order, reply)
 
     def _ask_for_less(self) -> None:
@@ -85,13 +131,14 @@ class PortTraders:
         else:
             self.rules.depth = max(1, self.rules.depth - 1)
 
-    def _note(self, reply: Reply) -> None:
+    def _note(self, order: OwnOrder, reply: Reply) -> None:
         match reply:
             case Accepted():
                 self.totals.accepted += 1
             case Refused(why=why):
                 self.totals.rejected += 1
-                if not why.stops_trading and why not in self._told:
+                is_a_question = order.cross is not Cross.NONE and why is Refusal.NO_CROSS
+                if not (why.stops_trading or is_a_question or why in self._told):
                     self._told.add(why)
                     self._tell(f"Adapting to a reject: {why.value}")
             case Filled() if reply.match != self._last_match:  # both sides may be ours

@@ -3,6 +3,7 @@
 from collections import deque
 
 from engine.terms import DOLLAR
+from gateway.simulator.schedule import Schedule
 
 FULL_DEPTH = 6
 _CENT = DOLLAR // 100
@@ -13,7 +14,8 @@ _PRICES_REMEMBERED = 48
 
 
 class Rules:
-    def __init__(self) -> None:
+    def __init__(self, schedule: Schedule) -> None:
+        self.schedule = schedule
         self.tick = _CENT
         self.depth = FULL_DEPTH  # quotes on each side of each book
         self.post_only = True
@@ -30,6 +32,12 @@ class Rules:
             return
         self._prices.append((price, valid))
         if not valid:
+            self.tick = min(_TICKS, key=self._answers_against)
+
+    def acquit_price(self, price: int) -> None:
+        """It was refused, but not for its tick."""
+        if (price, False) in self._prices:
+            self._prices.remove((price, False))
             self.tick = min(_TICKS, key=self._answers_against)
 
     def _answers_against(self, tick: int) -> int:

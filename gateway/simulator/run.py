@@ -10,12 +10,14 @@ from gateway.client.head import Connector
 from gateway.errors import InputError
 from gateway.simulator.orders import Refusal, Request
 from gateway.simulator.port_traders import PortTraders
-from gateway.simulator.wire import Leftovers, Wire
+from gateway.simulator.wire import Leftovers, Wire, opens_the_day
 from gateway.tasks import background
 from protocol import ouch50
 from protocol.soup.packets import NOT_AUTHORIZED
 
 DEFAULT_RATE = 3.0
+NOT_OPEN_YET = "The venue is closed; waiting for its day to start"
+DAY_ENDED = "The trading day has ended; going on with the next"
 
 _ANSWER_SECONDS = 30.0
 _RETRY_SECONDS = 1.0
@@ -59,7 +61,7 @@ class Simulator:
                 return await self._trade()
             except SessionEnded:
                 self.has_left_orders = False
-                self._tell("The trading day has ended; going on with the next")
+                self._tell(DAY_ENDED)
             except (ConnectionLost, LoginRejected) as error:
                 if not self._has_been_answered or getattr(error, "reason", "") == NOT_AUTHORIZED:
                     raise
@@ -75,7 +77,8 @@ class Simulator:
             if self._trouble:
                 self._tell("Logged in again")
             self._trouble, self.has_left_orders = "", True
-            self.traders.start_afresh()
+            if self.traders.rules.schedule.awaits_the_day:
+                self._tell(NOT_OPEN_YET)
             link = _Link(client, wire, self.traders)
             nursery.start_soon(link.listen)
             while not self._stopping:
@@ -89,6 +92,11 @@ class Simulator:
                     await self._sleep(min(wait, _LOOK_AT_RATE_SECONDS))
             await link.exchange(self.traders.withdraw())
             self.has_left_orders = False
+            if locked := len(self.traders.locked_orders()):
+                self._tell(
+                    f"It was too late to cancel {locked} orders for a cross."
+                    " They take part in it, and the venue then cancels what is left"
+                )
             await link.leave()
 
     def _time_left(self, began: float) -> float:
@@ -115,11 +123,16 @@ class Simulator:
         session, head = client.session, client.sequence
         first = max(1, head - _PAST_MESSAGES_A_SYMBOL * len(self.traders.symbols))
         async with self._connect(session, first) as client:
-            leftovers = Leftovers()
+            leftovers, has_opened = Leftovers(), first > 1
             while client.sequence < head:
-                leftovers.read(await client.receive())
+                leftovers.read(message := await client.receive())
+                has_opened |= opens_the_day(message)
             await client.send(*leftovers.cancels())
-            user_ref = await _next_user_ref(client) if self._protocol == "ouch50" else None
+            user_ref = None
+            if self._protocol == "ouch50":
+                user_ref, passed = await _next_user_ref(client)
+                has_opened |= any(map(opens_the_day, passed))
+            self.traders.start_afresh(has_opened=has_opened)
             yield client, Wire(client.sequence, user_ref)
 
     async def _sleep(self, seconds: float) -> None:
@@ -142,8 +155,8 @@ class _Link:
     async def listen(self) -> None:
         try:
             while True:
-                if reply := self._wire.decode(await self._client.receive()):
-                    self._traders.hear(reply)
+                if heard := self._wire.decode(await self._client.receive()):
+                    self._traders.hear(heard)
                     self._heard.set()
         except ClientError:
             if not self._leaving:
@@ -170,10 +183,12 @@ class _Link:
             await self._closed.wait()
 
 
-async def _next_user_ref(client: Client) -> int:
+async def _next_user_ref(client: Client) -> tuple[int, list[object]]:
+    """Also returns the messages that came before the answer."""
+    passed: list[object] = []
     await client.send(ouch50.AccountQuery())
     with trio.move_on_after(_ANSWER_SECONDS):
         while not isinstance(reply := await client.receive(), ouch50.AccountQueryResponse):
-            pass
-        return reply.next_user_ref
+            passed.append(reply)
+        return reply.next_user_ref, passed
     raise ConnectionLost(f"an Account Query had no answer for {_ANSWER_SECONDS:g} seconds")

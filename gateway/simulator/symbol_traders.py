@@ -1,18 +1,21 @@
 """Runs one symbol's traders, and draws the lessons from the replies to them."""
 
 from collections.abc import Callable, Sequence
+from math import gcd
 
-from engine.terms import MAX_SHARES
+from engine.terms import DOLLAR, Cross
 from gateway.simulator.listing import Listing, Stranger
 from gateway.simulator.orders import (
     Accepted,
     Filled,
     Kind,
+    Locked,
     OwnOrder,
     Reduced,
     Refusal,
     Refused,
     Reply,
+    Repriced,
     Request,
     Side,
 )
@@ -33,13 +36,10 @@ class SymbolTraders:
         self._entered: list[OwnOrder] = []  # in this turn
         self._resting_matches: set[int] = set()
         self._bounced: set[Side] = set()
+        self._bad_prices: list[tuple[OwnOrder, Refusal]] = []
         self._turns_bounced = 0
         self._turns_refused = 0
         self._rest = 0
-
-    @property
-    def is_two_sided(self) -> bool:
-        return all(any(quote.accepted for quote in self.listing.quotes(side)) for side in Side)
 
     def turn(self) -> list[Request]:
         listing = self.listing
@@ -63,12 +63,20 @@ class SymbolTraders:
     def hear(self, order: OwnOrder, reply: Reply) -> None:
         rules, is_new = self.listing.rules, order in self._entered
         match reply:
+            case _ if order.cross is not Cross.NONE:
+                self._hear_of_cross_order(order, reply)
             case Accepted():
                 order.accepted = True
                 order.open *= reply.is_live
                 rules.note_price(order.price, valid=True)
-                rules.has_quoted |= order.kind is not Kind.IOC
+                rules.has_quoted |= order.is_quote
                 self._set_stop(None)
+                if order.is_quote and reply.price:
+                    self._follow_price(order, reply.price)
+            case Repriced():
+                self._follow_price(order, reply.price)
+            case Locked():
+                order.locked = True
             case Refused():
                 order.open = 0
                 self._learn(order, reply.why)
@@ -76,20 +84,56 @@ class SymbolTraders:
                 order.open -= reply.shares
                 if is_new:
                     order.fills.append(reply)
-                if order.kind is not Kind.IOC and self._entered:
+                if order.is_quote and self._entered:
                     self._resting_matches.add(reply.match)
             case Reduced():
                 order.open -= reply.shares
         if order.open <= 0:
             del self.listing.orders[order.number]
-            if is_new and order.accepted and order.kind is not Kind.IOC and not order.fills:
+            if is_new and order.accepted and order.is_quote and not order.fills:
                 self._bounced.add(order.side)
 
-    def forget_limits(self) -> None:
-        self.listing.max_shares = MAX_SHARES
+    def _hear_of_cross_order(self, order: OwnOrder, reply: Reply) -> None:
+        schedule = self.listing.rules.schedule
+        match reply:
+            case Accepted():
+                order.accepted = True
+                order.open *= reply.is_live
+                schedule.note_answer(is_accepted=True)
+            case Refused():
+                order.open = 0
+                schedule.note_answer(is_accepted=False)
+                self._learn_of_crosses(order, reply.why)
+            case Filled():
+                order.open -= reply.shares
+                schedule.note_locked_or_filled(order)
+            case Reduced():
+                order.open -= reply.shares
+            case Locked():
+                order.locked = True
+                schedule.note_locked_or_filled(order)
+
+    def _learn_of_crosses(self, order: OwnOrder, why: Refusal) -> None:
+        listing, schedule = self.listing, self.listing.rules.schedule
+        has_bad_limit = why is Refusal.PRICE and order.kind is not Kind.MARKET_IN_CROSS
+        if why.stops_trading or why is Refusal.RATE or has_bad_limit:
+            self._learn(order, why)
+        elif why is Refusal.SIZE and order.shares > 1:
+            listing.max_cross_shares = max(1, min(listing.max_cross_shares, order.shares // 2))
+        elif why is Refusal.NO_CROSS or not schedule.exists:
+            schedule.note_too_late(order)
+        else:
+            listing.max_cross_orders = sum(other.accepted for other in listing.cross_orders())
+
+    def _follow_price(self, quote: OwnOrder, price: int) -> None:
+        if (quote.price - price) * quote.side > 0:
+            self.listing.keep_inside_band(quote.side, price)
+        quote.price = price
 
     def _learn(self, order: OwnOrder, why: Refusal) -> None:
-        self.refusals.add(why)
+        self.refusals.add(Refusal.OTHER if why is Refusal.NO_CROSS else why)
+        if why in (Refusal.PRICE, Refusal.TOO_FAR) and order.cross is Cross.NONE:
+            self._bad_prices.append((order, why))
         if why.stops_trading:
             self._set_stop(why)
         elif why is Refusal.PRICE:
@@ -105,8 +149,10 @@ class SymbolTraders:
 
     def _review(self) -> None:
         for order in self._entered:
-            self._look_for_strangers(order)
+            if order.cross is Cross.NONE:
+                self._look_for_strangers(order)
         self._step_back_if_bounced()
+        self._step_back_if_too_far()
         if self.refusals:
             self._rest = self.listing.random.randint(0, self._turns_refused)
             self._turns_refused = min(self._turns_refused + 1, _LONGEST_REST_TURNS)
@@ -116,7 +162,7 @@ class SymbolTraders:
 
     def _look_for_strangers(self, order: OwnOrder) -> None:
         listing, side = self.listing, order.side.opposite
-        if order.kind is not Kind.IOC:
+        if order.is_quote:
             for fill in order.fills:
                 if fill.price != order.price:  # so it traded as it arrived
                     listing.give_way(side, fill.price)
@@ -131,8 +177,32 @@ class SymbolTraders:
         elif known and order.accepted and known.price * side >= order.price * side:
             del listing.strangers[side]
 
+    def _step_back_if_too_far(self) -> None:
+        """Limit order protection. OUCH 4.2 gives it the same code as a price between two ticks,
+        so there it takes accepted prices to show that the tick is not at fault."""
+        listing, bad_prices, self._bad_prices = self.listing, self._bad_prices, []
+        was_too_keen, standing = listing.too_keen, list(listing.orders.values())
+        witnesses = self._entered + standing if was_too_keen else self._entered
+        too_far = [
+            order
+            for order, why in bad_prices
+            if why is Refusal.TOO_FAR or _is_on_the_tick_of(witnesses, order.price)
+        ]
+        if self._entered:
+            listing.too_keen = too_far[0].side if too_far else None
+        for order in too_far:
+            listing.rules.acquit_price(order.price)
+            if order.side is was_too_keen:  # once could be a fault on demand
+                room = max(order.price // 11, DOLLAR // 2)  # the market is at least so far away
+                listing.give_way(order.side.opposite, order.price - order.side * room)
+        if too_far:
+            self.refusals -= {Refusal.PRICE, Refusal.TOO_FAR}  # a rest would not help
+        elif any(_is_on_the_tick_of(standing, order.price) for order, _ in bad_prices):
+            listing.withdraw()  # fresh quotes will show whether the tick has changed
+
     def _step_back_if_bounced(self) -> None:
-        """The scout finds what is in this book. Another venue's quote can only be felt for."""
+        """The scout finds what is in this book. Another venue's quote can only be felt for, as can
+        any order during a pause."""
         listing = self.listing
         side = next(iter(self._bounced)) if len(self._bounced) == 1 else None
         self._turns_bounced = self._turns_bounced + 1 if side and side is listing.bounced else 0
@@ -140,3 +210,11 @@ class SymbolTraders:
         if side is not None and self._turns_bounced:
             step = min(listing.tick << min(self._turns_bounced - 1, 30), listing.fair // 4)
             listing.give_way(side.opposite, listing.fair - side * step)
+            listing.gave_ground_at = listing.turn
+
+
+def _is_on_the_tick_of(orders: list[OwnOrder], price: int) -> bool:
+    """Whatever tick those that were accepted have in common. Below a dollar there is none."""
+    limits = [o.price for o in orders if o.accepted and o.kind is not Kind.MARKET_IN_CROSS]
+    step = gcd(*[limit for limit in limits if limit >= DOLLAR])
+    return price < DOLLAR or (step > 0 and price % step == 0)

@@ -6,6 +6,7 @@ To add a kind, write such a function and list it in `TRADERS`. It must make its 
 
 from collections.abc import Callable
 
+from gateway.simulator.cross_traders import investor, offsetter
 from gateway.simulator.listing import Listing
 from gateway.simulator.orders import Kind, Side
 
@@ -19,6 +20,7 @@ _SCOUT_EVERY_TURNS = 5
 _SLICE_GROWTH, _GROWING_SLICES = 1.25, 28  # which ends at about 10,000 shares
 _PULL_TICKS = 400  # the price is seldom a twentieth of this away from home
 _FAR_TICKS = 50
+_STILL_TURNS = 90
 
 
 def taker(listing: Listing) -> None:
@@ -55,10 +57,13 @@ def finisher(listing: Listing) -> None:
 
 def drifter(listing: Listing) -> None:
     """Moves the fair price, but not away from an order that is being filled."""
-    if listing.random.random() < 0.12 and not listing.strangers:
+    far = _FAR_TICKS
+    if listing.rules.schedule.exists:  # it may well have bands, so keep within 1%
+        far = max(4, min(far, listing.home // 100 // listing.tick))
+    if listing.random.random() < 0.12 and not (listing.strangers or _awaits_a_cross(listing)):
         from_home = (listing.fair - listing.home) // listing.tick
         ticks = 1 if listing.random.random() < 0.5 - from_home / _PULL_TICKS else -1
-        if abs(from_home) > _FAR_TICKS:  # someone's large order has pushed it there
+        if abs(from_home) > far:  # someone's large order has pushed it there
             ticks = -from_home // 4
         listing.move_to(listing.fair + ticks * listing.tick)
 
@@ -71,10 +76,18 @@ def maker(listing: Listing) -> None:
     empty = {side: _tidy(listing, side, rungs, renew) for side in Side}
     for level, rung in enumerate(rungs):  # the best first, in case the port allows only a few
         for side in Side:
-            if rung in empty[side]:
+            if rung in empty[side] and not (level and side is listing.too_keen):
                 price = listing.price_at(side, listing.random.choice(rung))
                 if not _is_in_the_way(listing, side, price):
                     listing.quote(side, 100 * listing.random.randint(1, 3 + level), price)
+
+
+def _awaits_a_cross(listing: Listing) -> bool:
+    """The price must then hold still. A late limit order is capped by that of some minutes ago,
+    and in a pause, a quote that drifts into another order is cancelled."""
+    schedule, since = listing.rules.schedule, listing.gave_ground_at
+    may_be_paused = since is not None and listing.turn - since < _STILL_TURNS
+    return bool(schedule.exists) and (schedule.is_before_a_cross or may_be_paused)
 
 
 def _tidy(listing: Listing, side: Side, rungs: tuple[range, ...], renew: bool) -> list[range]:
@@ -97,4 +110,4 @@ def _is_in_the_way(listing: Listing, side: Side, price: int) -> bool:
 
 # The maker mends at once what those before it have done to the book. The taker comes after it, so
 # that no cancel is for a quote that has just been filled.
-TRADERS: tuple[Trader, ...] = (scout, finisher, drifter, maker, taker)
+TRADERS: tuple[Trader, ...] = (scout, finisher, drifter, maker, taker, investor, offsetter)

@@ -9,15 +9,18 @@ from gateway.simulator.orders import (
     Accepted,
     Cancel,
     Filled,
+    Heard,
     Kind,
+    Locked,
     Reduced,
     Refusal,
     Refused,
     Reply,
+    Repriced,
     Request,
     Side,
 )
-from gateway.venue.translators.codes import REJECT_CODES, REJECT_NUMBERS
+from gateway.venue.translators.codes import CROSS_CODES, REJECT_CODES, REJECT_NUMBERS
 from protocol import ouch42, ouch50
 from protocol.layout import Message
 
@@ -30,13 +33,21 @@ _TERMS = {
     Kind.POST_ONLY: (ouch42.SYSTEM_HOURS, "P"),
     Kind.LIMIT: (ouch42.SYSTEM_HOURS, "Y"),
     Kind.IOC: (ouch42.IOC, "Y"),
+    # What a cross leaves of an IOC is cancelled.
+    Kind.MARKET_IN_CROSS: (ouch42.IOC, "Y"),
+    Kind.LIMIT_IN_CROSS: (ouch42.IOC, "Y"),
+    Kind.IMBALANCE_ONLY: (ouch42.IOC, "I"),
 }
 _REASONS = {
     RejectReason.SYMBOL: Refusal.UNLISTED,
     RejectReason.HALTED: Refusal.HALTED,
     RejectReason.CLOSED: Refusal.CLOSED,
     RejectReason.BLOCKED: Refusal.BLOCKED,
-    RejectReason.PRICE: Refusal.PRICE,
+    RejectReason.CROSS: Refusal.NO_CROSS,
+    RejectReason.TOO_LATE: Refusal.NO_CROSS,
+    RejectReason.NO_REFERENCE: Refusal.NO_CROSS,
+    RejectReason.LIMIT_PROTECTION: Refusal.TOO_FAR,
+    RejectReason.PRICE: Refusal.PRICE,  # on OUCH 4.2, its code is that of the line above too
     RejectReason.SHARES: Refusal.SIZE,
     RejectReason.MAX_SHARES: Refusal.SIZE,
     RejectReason.MAX_NOTIONAL: Refusal.SIZE,
@@ -68,12 +79,18 @@ class Wire:
             return ouch42.CancelOrder(token) if user_ref is None else ouch50.CancelOrder(user_ref)
         side = "B" if request.side is Side.BUY else "S"
         lifetime, display = _TERMS[request.kind]
-        order = ouch42.EnterOrder(
-            token, side, request.shares, request.symbol, request.price, lifetime, display=display
-        )
+        price = ouch42.MARKET_PRICE if request.kind is Kind.MARKET_IN_CROSS else request.price
+        terms = token, side, request.shares, request.symbol, price, lifetime
+        cross = CROSS_CODES[request.cross].decode()
+        order = ouch42.EnterOrder(*terms, display=display, cross_type=cross)
         return order if user_ref is None else replace(as_ouch50(order, ""), user_ref=user_ref)
 
-    def decode(self, message: object) -> Reply | None:
+    def decode(self, message: object) -> Heard | None:
+        if (time := getattr(message, "timestamp", None)) is None:
+            return None
+        return Heard(time, self._reply_in(message), opens_the_day(message))
+
+    def _reply_in(self, message: object) -> Reply | None:
         if self._first_user_ref is not None:
             return _reply(message, getattr(message, "user_ref", -1) - self._first_user_ref)
         ours = _OUR_TOKEN.fullmatch(getattr(message, "token", ""))
@@ -104,10 +121,15 @@ class Leftovers:
         ]
 
 
+def opens_the_day(message: object) -> bool:
+    """Both versions have the same System Event."""
+    return isinstance(message, ouch42.SystemEvent) and message.event == "S"
+
+
 def _reply(message: object, number: int) -> Reply | None:
     match message:
         case ouch42.Accepted() | ouch50.Accepted():
-            return Accepted(number, message.state != "D")
+            return Accepted(number, message.state != "D", message.price)
         case ouch42.Rejected() | ouch50.Rejected():
             return Refused(number, _REFUSALS.get(message.reason, Refusal.OTHER))
         case ouch42.Executed() | ouch50.Executed():
@@ -116,4 +138,10 @@ def _reply(message: object, number: int) -> Reply | None:
             return Reduced(number, message.shares)
         case ouch42.AiqCanceled() | ouch50.AiqCanceled():
             return Reduced(number, message.shares, was_self_trade=True)
+        case ouch42.PriorityUpdate() | ouch50.PriorityUpdate():
+            return Repriced(number, message.price)
+        case ouch42.CancelPending() | ouch50.CancelPending():
+            return Locked(number)
+        case ouch42.CancelReject() | ouch50.CancelReject():
+            return Locked(number)
     return None

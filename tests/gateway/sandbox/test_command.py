@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ from gateway.admin import requests
 from gateway.admin.channel import ask
 from gateway.config.load import load_config
 from gateway.harness.attached import AttachedVenue
-from protocol.ouch42 import Accepted, Executed
+from protocol.ouch42 import MARKET_PRICE, Accepted, Executed
 from tests.support.environment import OUCHGATE, run_ouchgate
 
 
@@ -90,3 +91,56 @@ def test_it_still_opens_when_its_market_has_been_disabled(tmp_path):
         run_ouchgate("ctl", "disable", "market", "-c", child.facts["config"], check=True)
     with sandbox(tmp_path, "box") as child:
         assert book(child)["bids"] == []
+
+
+def lines_until(child, words):
+    lines = []
+    while not lines or words not in lines[-1]:
+        lines.append(child.stdout.readline())
+        assert lines[-1], child.stderr.read()
+    return "".join(lines)
+
+
+def run_printed_commands(child):
+    commands = "".join(line for line in child.welcome if line.startswith("  "))
+    return subprocess.check_output(["sh", "-ec", commands], cwd="/", text=True)
+
+
+@pytest.mark.slow
+def test_days_go_by_with_both_crosses_and_a_quiet_log(tmp_path):
+    with sandbox(tmp_path, "--day", "0.02") as child:
+        told = lines_until(child, "Wednesday 7 January")
+        child.terminate()
+        assert [json.loads(line)["event"] for line in child.stderr] == ["stopping", "stopped"]
+        assert child.wait() == 0
+    times = "04:00:00 09:25:00 09:28:00 09:29:30 09:30:00 09:30:00"
+    times += " 15:50:00 15:55:00 15:58:00 16:00:00 16:00:00 20:00:00"
+    assert re.findall(r"(?m)^\d\d:\S+", told) == times.split() * 2
+    assert [line.count(" at ") for line in told.splitlines() if "ing cross:" in line] == [4] * 4
+
+
+@pytest.mark.slow
+def test_a_day_follows_the_users_clock_and_config_and_resumes(tmp_path, ouchgate):
+    with sandbox(tmp_path, "box", "--day", "60") as child:
+        assert "Executed" in run_printed_commands(child)
+        config = Path(child.facts["config"])
+        venue = AttachedVenue(load_config(config), ouchgate.loop, 30)
+        client = venue.client("ouch42")
+        client.enter("MOO", "B", 100, MARKET_PRICE, symbol="MSFT", cross_type="O")
+        client.expect(Accepted)
+        venue.advance_clock(to="market")
+        assert client.expect(Executed).liquidity == "O"
+        assert "Opening cross: AAPL" in lines_until(child, "moved by hand")
+        assert venue.ask(requests.ListProblems()) == []
+        text = config.read_text()
+        config.write_text(text.replace("clock_control = true", ""))
+        venue.ask(requests.Reload(False))
+        assert "needs clock_control = true" in lines_until(child, "not being moved")
+        config.write_text(text)
+    with sandbox(tmp_path, "box", "--day", "60") as child:
+        assert "09:30:" in lines_until(child, "Going on from here. Market hours")
+        ask(Path(child.facts["data_dir"]), requests.AdvanceClock(0, None, "closed"))
+        assert "The day ends" in lines_until(child, "Tuesday")
+    with sandbox(tmp_path, "box") as child:  # at night, and in real time
+        assert "The venue is closed at present" in "".join(child.welcome)
+        assert "Accepted" in run_printed_commands(child)

@@ -10,8 +10,8 @@ REAL = '[venue]\nsymbols = ["AAPL"]\n[ports.a]\nlisten = 0\nusername = "A"\npass
 REAL += 'mpid = "ABCD"\n'
 
 
-def prepare(folder, free_ports=True):
-    with open_sandbox(folder, free_ports=free_ports) as config:
+def prepare(folder, free_ports=True, day=False):
+    with open_sandbox(folder, free_ports=free_ports, day=day) as config:
         return config
 
 
@@ -70,3 +70,15 @@ def test_temporary_folders_go_but_not_while_in_use(tmp_path, monkeypatch):
         prepare(None)
         assert set(tmp_path.iterdir()) == {kept, running.path.parent}
     assert list(tmp_path.iterdir()) == [kept]
+
+
+def test_only_a_new_folder_is_given_a_schedule(tmp_path):
+    settings = prepare(tmp_path / "day", day=True).settings
+    assert (settings.venue.schedule, len(settings.venue.protections)) == ("nasdaq", 3)
+    assert all(map(settings.previous_close_of, settings.venue.symbols))
+    assert prepare(tmp_path / "day").settings == settings
+    assert not prepare(tmp_path / "plain").settings.venue.schedule
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match='--day needs schedule = "nasdaq" in place of hours'):
+        prepare(tmp_path / "plain", day=True)
+    assert contents(tmp_path) == before

@@ -94,3 +94,18 @@ def test_mistakes_are_named(ouchgate):
     assert "--rate must be" in run_on(venue, "simulate --rate nan", code=2)
     assert "not authorized" in run_on(venue, "simulate --password wrong", code=1)
     assert "check --protocol" in run_on(venue, "simulate --protocol ouch50", code=1)
+
+
+def test_simulate_joins_a_cross_and_leaves_its_locked_orders(ouchgate):
+    timing = {"schedule": "nasdaq", "clock_start": "2026-01-05T15:51:00"}
+    venue = ouchgate.start({"sim": {"mpid": "SIMU", "protocol": "ouch50"}}, **timing)
+    command = [OUCHGATE, "simulate", "-c", venue.config_path, "--symbol", "AAPL", "--rate", "50"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
+        while len(open_orders(venue)) < 20:
+            assert child.poll() is None
+        child.terminate()
+        assert "too late to cancel 8 orders" in child.stderr.read()
+    assert child.returncode == 0
+    venue.advance_clock(to="post_market")
+    assert not venue.ask(requests.ListTrades())["trades"][-1]["incoming"]
+    assert not open_orders(venue)

@@ -1,83 +1,15 @@
 """The traders against the venue's own state machine, with no sockets and no clock."""
 
-from itertools import count
-
 import pytest
 from msgspec.structs import replace
 
-from gateway.admin.views import book_of
 from gateway.config.settings import AwayLogin, AwaySettings
 from gateway.prices import parse_dollars
-from gateway.simulator.port_traders import PortTraders
-from gateway.simulator.run import DEFAULT_RATE
-from gateway.simulator.wire import Wire
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
-from gateway.venue.venue import Venue
-from protocol import ouch42
-from tests.engine.oracle import replies_in
-from tests.support.in_process import make_config, nanoseconds
+from tests.gateway.simulator.rig import Rig
 
 CENT = 100
-
-
-class Rig:
-    """A simulator on port `sim`, and a user on port `user`."""
-
-    def __init__(self, seed=1, port=None, prices=None, at="10:00", **venue):
-        ports = {"sim": {"mpid": "SIMU", **(port or {})}, "user": {}}
-        self.settings = make_config(ports=ports, **venue).settings
-        self.venue, self.now = Venue(), nanoseconds(f"2026-01-05T{at}-05:00")
-        self.news, self.sent, self.fills, self.tokens = [], [], [], count()
-        self.problems = []
-        self.traders = PortTraders(prices or {"AAPL": None}, seed, self.news.append)
-        self.wire = Wire(1, 1 if self.settings.ports["sim"].protocol == "ouch50" else None)
-        self.do(commands.BeginDay("2026010501", self.settings))
-
-    def do(self, command):
-        self.venue.run(self.now, command)
-        batch = self.venue.drain()
-        self.problems += self.venue.problems
-        for said in batch.said:
-            port = self.venue.ports[said.port_number]
-            for message in replies_in(said.data, port.settings.protocol):
-                if port.name == "user" and isinstance(message, ouch42.Executed):
-                    self.fills.append(message)
-                elif port.name == "sim" and (reply := self.wire.decode(message)):
-                    self.traders.hear(reply)
-
-    def send(self, requests):
-        messages = [self.wire.encode(request).encode() for request in requests]
-        self.sent += messages
-        self.do(commands.Traffic(self.venue.port_named["sim"].number, messages))
-        assert self.traders.is_answered
-
-    def run(self, seconds, until=lambda: False):
-        for _ in range(round(seconds * DEFAULT_RATE)):
-            self.now += round(10**9 / DEFAULT_RATE)
-            self.send(self.traders.turn())
-            if until():
-                return True
-        return False
-
-    def rest(self, side, shares, price):
-        order = ouch42.EnterOrder(str(next(self.tokens)), side, shares, "AAPL", price)
-        self.do(commands.Traffic(self.venue.port_named["user"].number, [order.encode()]))
-
-    def prices(self, symbol="AAPL"):
-        book = book_of(self.venue, symbol, 50, hidden=True)
-        return [[parse_dollars(row["price"]) for row in book[side]] for side in ("bids", "offers")]
-
-    def depth(self, symbol="AAPL"):
-        return min(map(len, self.prices(symbol)))
-
-    def fills_in_parts(self, side="B", behind=0, shares=500, first=10, last=30):
-        best = self.prices()[side == "S"][0]
-        self.fills.clear()
-        self.rest(side, shares, best + (behind if side == "S" else -behind))
-        assert self.run(first, lambda: self.fills)
-        assert self.run(last, lambda: sum(fill.shares for fill in self.fills) == shares)
-        assert len(self.fills) > 1
 
 
 def test_the_book_stays_deep_and_bounded_while_it_trades_and_drifts():
