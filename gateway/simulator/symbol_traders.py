@@ -38,6 +38,7 @@ class SymbolTraders:
         self._bounced: set[Side] = set()
         self._bad_prices: list[tuple[OwnOrder, Refusal]] = []
         self._turns_bounced = 0
+        self._fair_unbounced = listing.fair  # the last at which no quote bounced
         self._turns_refused = 0
         self._rest = 0
 
@@ -207,7 +208,11 @@ class SymbolTraders:
         side = next(iter(self._bounced)) if len(self._bounced) == 1 else None
         self._turns_bounced = self._turns_bounced + 1 if side and side is listing.bounced else 0
         listing.bounced = side
-        if side is not None and self._turns_bounced:
+        if side is None:
+            self._fair_unbounced = listing.fair
+        elif self._turns_bounced:
+            if listing.rules.schedule.exists:  # in a pause, our own drift is the likely cause
+                listing.give_way(side.opposite, self._fair_unbounced + side * listing.tick)
             step = min(listing.tick << min(self._turns_bounced - 1, 30), listing.fair // 4)
             listing.give_way(side.opposite, listing.fair - side * step)
             listing.gave_ground_at = listing.turn

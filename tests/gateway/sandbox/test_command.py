@@ -133,7 +133,7 @@ def test_a_day_follows_the_users_clock_and_config_and_resumes(tmp_path, ouchgate
         assert "Opening cross: AAPL" in lines_until(child, "moved by hand")
         assert venue.ask(requests.ListProblems()) == []
         text = config.read_text()
-        config.write_text(text.replace("clock_control = true", ""))
+        config.write_text(re.sub(r"(?m)^clock_.*", "", text))
         venue.ask(requests.Reload(False))
         assert "needs clock_control = true" in lines_until(child, "not being moved")
         config.write_text(text)

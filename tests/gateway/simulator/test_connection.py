@@ -89,7 +89,7 @@ def test_mistakes_are_named(ouchgate):
     ports = {"sim": {"mpid": "SIMU"}, "fix": {"mpid": "ABCD", "protocol": "fix42"}}
     venue = ouchgate.start(ports)
     assert "does not list TSLA; pass --symbol" in run_on(venue, "simulate --symbol tsla", code=2)
-    assert "not fix42" in run_on(venue, "simulate --port fix", code=2)
+    assert "not a fix42 one" in run_on(venue, "simulate --port fix", code=2)
     assert run_on(venue, "simulate --seconds 0.5 --json")["rejected"] == 0
     assert "--rate must be" in run_on(venue, "simulate --rate nan", code=2)
     assert "not authorized" in run_on(venue, "simulate --password wrong", code=1)
@@ -97,8 +97,8 @@ def test_mistakes_are_named(ouchgate):
 
 
 def test_simulate_joins_a_cross_and_leaves_its_locked_orders(ouchgate):
-    timing = {"schedule": "nasdaq", "clock_start": "2026-01-05T15:51:00"}
-    venue = ouchgate.start({"sim": {"mpid": "SIMU", "protocol": "ouch50"}}, **timing)
+    timing = {"schedule": "nasdaq", "clock_control": True, "clock_start": "2026-01-05T15:51:00"}
+    venue = ouchgate.start({"sim": {"mpid": "SIMU", "protocol": "ouch50"}}, venue=timing)
     command = [OUCHGATE, "simulate", "-c", venue.config_path, "--symbol", "AAPL", "--rate", "50"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
         while len(open_orders(venue)) < 20:

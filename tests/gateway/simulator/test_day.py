@@ -159,8 +159,9 @@ def test_it_quotes_through_a_halt_a_pause_and_their_crosses(protocol):
     rig.run(2)
     rig.rest("B", 900_000, parse_dollars("165"))
     assert rig.run(20, lambda: aapl(rig).state.trading is Trading.PAUSED)
-    rig.run(20)
-    assert rig.depth() >= 1
+    turns_one_sided = sum(rig.run(1 / 3, lambda: not rig.depth()) for _ in range(180))
+    assert turns_one_sided <= 6
+    assert rig.prices()[1][0] < parse_dollars("165.20")
     rig.do(commands.CancelOrders("user"))
     rig.run(5)
     rig.jump("10:15")
