@@ -9,7 +9,7 @@ import trio
 
 from gateway.admin import requests
 from gateway.client import ConnectionLost
-from gateway.simulator.market import Market
+from gateway.simulator.port_traders import PortTraders
 from gateway.simulator.run import Simulator
 from tests.support.environment import OUCHGATE, run_on
 
@@ -28,13 +28,13 @@ async def test_it_outlasts_a_kick_a_restart_and_the_day(ouchgate, monkeypatch):
     def connect(session, sequence):
         return venue.connect("sim", session=session, sequence=sequence, reconnect_for=0)
 
-    market = Market({"AAPL": None}, 1, news.append)
-    simulator = Simulator(market, connect, "ouch50", news.append, rate=200)
+    traders = PortTraders({"AAPL": None}, 1, news.append)
+    simulator = Simulator(traders, connect, "ouch50", news.append, rate=200)
 
     async def trade_some_more():
-        wanted = market.totals.accepted + 100
+        wanted = traders.totals.accepted + 100
         with trio.fail_after(30):
-            while market.totals.accepted < wanted:
+            while traders.totals.accepted < wanted:
                 await trio.to_thread.run_sync(open_orders, venue)
 
     async with trio.open_nursery() as nursery:
@@ -46,7 +46,7 @@ async def test_it_outlasts_a_kick_a_restart_and_the_day(ouchgate, monkeypatch):
         simulator.stop()
     assert not open_orders(venue)
     assert news.count("Logged in again") == 2
-    assert market.totals.rejected == 0
+    assert traders.totals.rejected == 0
 
 
 async def test_a_port_that_ignores_it_is_not_waited_for_for_ever(autojump_clock):
@@ -67,7 +67,7 @@ async def test_a_port_that_ignores_it_is_not_waited_for_for_ever(autojump_clock)
 
         __anext__ = receive
 
-    simulator = Simulator(Market({"AAPL": None}, 1, print), lambda *_: Deaf(), "ouch42", print)
+    simulator = Simulator(PortTraders({"AAPL": None}, 1, print), lambda *_: Deaf(), "ouch42", print)
     with pytest.raises(ConnectionLost, match="no answer for 30 seconds"):
         await simulator.run()
 
@@ -89,8 +89,23 @@ def test_mistakes_are_named(ouchgate):
     ports = {"sim": {"mpid": "SIMU"}, "fix": {"mpid": "ABCD", "protocol": "fix42"}}
     venue = ouchgate.start(ports)
     assert "does not list TSLA; pass --symbol" in run_on(venue, "simulate --symbol tsla", code=2)
-    assert "not fix42" in run_on(venue, "simulate --port fix", code=2)
+    assert "not a fix42 one" in run_on(venue, "simulate --port fix", code=2)
     assert run_on(venue, "simulate --seconds 0.5 --json")["rejected"] == 0
     assert "--rate must be" in run_on(venue, "simulate --rate nan", code=2)
     assert "not authorized" in run_on(venue, "simulate --password wrong", code=1)
     assert "check --protocol" in run_on(venue, "simulate --protocol ouch50", code=1)
+
+
+def test_simulate_joins_a_cross_and_leaves_its_locked_orders(ouchgate):
+    timing = {"schedule": "nasdaq", "clock_control": True, "clock_start": "2026-01-05T15:51:00"}
+    venue = ouchgate.start({"sim": {"mpid": "SIMU", "protocol": "ouch50"}}, venue=timing)
+    command = [OUCHGATE, "simulate", "-c", venue.config_path, "--symbol", "AAPL", "--rate", "50"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
+        while len(open_orders(venue)) < 20:
+            assert child.poll() is None
+        child.terminate()
+        assert "too late to cancel 8 orders" in child.stderr.read()
+    assert child.returncode == 0
+    venue.advance_clock(to="post_market")
+    assert not venue.ask(requests.ListTrades())["trades"][-1]["incoming"]
+    assert not open_orders(venue)
