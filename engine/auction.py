@@ -51,8 +51,10 @@ class Auctioneer:
 
     def close(self, security: Security) -> None:
         self._cross(security, Cross.CLOSING, security.trades())
-        if security.last_price:
-            self.tape.change(security, replace(security.state, closing_price=security.last_price))
+
+    def note_closing_price(self, security: Security, price: int) -> None:
+        if price != security.state.closing_price:
+            self.tape.change(security, replace(security.state, closing_price=price))
 
     def begin_quoting(self, security: Security, trading: Trading, collars: Collars | None) -> None:
         reopens_at = self.market.now + _QUOTING_PERIOD

@@ -133,11 +133,9 @@ def role_of(order: Order, cross: Cross) -> int:
 def limit_in_cross(order: Order, cross: Cross, quotes: Quotes) -> int:
     is_buy, limit = order.side is Side.BUY, AT_MARKET if order.at_market else order.price
     if role_of(order, cross) == IMBALANCE_ONLY:
-        limit = (
-            min(order.price, quotes.bid or order.price)
-            if is_buy
-            else max(order.price, quotes.offer)
-        )
+        inside = quotes.bid if is_buy else quotes.offer
+        if inside:
+            limit = min(order.price, inside) if is_buy else max(order.price, inside)
     # A short sale that was displayed above the bid may keep its price.
     is_displayed = order.waiting() is None and order.display is not Display.HIDDEN
     return (

@@ -32,8 +32,13 @@ class Day:
         by_timetable = NEVER if timetable is None else timetable.next_stop(self.market.now, until)
         return min(by_timetable, self.watch.next_time())
 
+    def is_after_the_close(self) -> bool:
+        timetable = self.market.timetable
+        return timetable is not None and self.market.now >= timetable.closing.at
+
     def do_what_is_due(self, until: int) -> None:
-        due, timetable = self.watch.take_due(), self.market.timetable
+        timetable = self.market.timetable
+        self.watch.touch_those_due()
         if timetable is not None:
             if self.market.now == timetable.opening.at:
                 self._open()
@@ -41,9 +46,10 @@ class Day:
                 self._close()
             elif self.market.now == timetable.bands_double_at:
                 self.watch.touch_all()
+        due = sorted(self.market.touched)
         self.watch.review()
-        for security in due:
-            self.watch.publish_imbalance(security, until)
+        for number in due:
+            self.watch.publish_imbalance(self.market.books[number].security, until)
         if timetable is not None:
             self._prepare_for(timetable.opening, until)
             self._prepare_for(timetable.closing, until)
@@ -51,6 +57,10 @@ class Day:
     def follow_new_timetable(self) -> int:
         """After a reload, cancel the orders whose time has gone. Returns how many."""
         market, stranded = self.market, []
+        for book in market.books:  # the close itself may have been skipped, or be yet to come
+            security = book.security
+            price = security.state.closing_price or security.last_price
+            self.auctioneer.note_closing_price(security, price if self.is_after_the_close() else 0)
         for order in self._open_orders():
             waiting, timetable = order.waiting(), market.timetable
             if waiting is not None and waiting.cross is not Cross.HALT:
@@ -67,6 +77,8 @@ class Day:
     def _close(self) -> None:
         for security in self._listed():
             self.auctioneer.close(security)
+        for book in self.market.books:
+            self.auctioneer.note_closing_price(book.security, book.security.last_price)
         day_orders = [o for o in self._open_orders() if o.time_in_force is TimeInForce.DAY]
         self.engine.cancel_all(day_orders, CancelReason.EXPIRED)
         released, self.auctioneer.released_by_the_close = self.auctioneer.released_by_the_close, []

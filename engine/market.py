@@ -5,7 +5,7 @@ from engine.book import Book
 from engine.expiry import Expiries
 from engine.order import Account, Order, Security
 from engine.pulse import Pulse
-from engine.terms import DOLLAR, Phase, Route
+from engine.terms import DOLLAR, NEVER, Phase, Route
 from engine.timetable import Timetable
 from engine.token_table import TokenTable
 
@@ -14,6 +14,7 @@ class Market:
     def __init__(self) -> None:
         self.now = 0
         self.is_open = True
+        self.closes_at = NEVER
         self.tick = DOLLAR // 100
         self.unlisted = Security(0, "")  # stands for any unknown symbol
         self.books = [Book(self.unlisted)]  # by security number

@@ -193,8 +193,8 @@ class Order:
         rare = self.rare
         if rare is None:
             return self.priority
-        first_priority = rare.first_priority if rare.swept is None else rare.swept.priority
-        return self.ref if first_priority == self.priority else self.priority
+        has_come_back = rare.swept is not None and rare.swept.priority == self.priority
+        return self.ref if has_come_back or rare.first_priority == self.priority else self.priority
 
     def only_reduces(self, previous: Order) -> bool:
         """As a replacement, does it leave all of `previous` alone but for lowering its size?"""

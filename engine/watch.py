@@ -54,21 +54,18 @@ class Watch:
             heappop(soonest)
         return soonest[0][0] if soonest else NEVER
 
-    def take_due(self) -> list[Security]:
-        due: list[Security] = []
+    def touch_those_due(self) -> None:
         while self.next_time() <= self.market.now:
             number = heappop(self._soonest)[1]
             del self._timers[number]
-            due.append(self.market.books[number].security)
-            self.market.touch(due[-1])
-        return due
+            self.market.touch(self.market.books[number].security)
 
     def publish_imbalance(self, security: Security, until: int) -> None:
         """Once a second, for a coming halt cross. A clock that jumps gets only the last."""
         now, timetable = self.market.now, self.market.timetable
         if now % SECOND or not self._awaits_a_halt_cross(security):
             return
-        last = min(until, security.state.reopens_at - 1)
+        last = min(until, security.state.reopens_at - 1, self.market.closes_at - 1)
         if timetable is not None and now < timetable.closing.changes:
             last = min(last, timetable.closing.changes - 1)
         if last >= now + SECOND:
@@ -87,14 +84,15 @@ class Watch:
         """At once. Orders that have gathered meanwhile need a cross."""
         waiting = [order.waiting() for order in self.market.waiting_in(security)]
         has_gathered = any(each is not None and each.cross is Cross.HALT for each in waiting)
-        if security.trades() and (has_gathered or security.state.trading is not Trading.CONTINUOUS):
+        is_stopped = security.state.trading is not Trading.CONTINUOUS
+        if self._may_act_on(security) and (has_gathered or is_stopped):
             self.auctioneer.reopen_now(security)
 
     def _acts_on(self, security: Security) -> bool:
         """Do the first thing that is due. True if there was one."""
         if self.tape.take_trades(security):
             return True
-        if not security.trades():
+        if not self._may_act_on(security):
             return self._note_band(security, 0)
         if self._awaits_a_halt_cross(security) and self.market.now >= security.state.reopens_at:
             self.auctioneer.try_to_reopen(security)
@@ -132,7 +130,11 @@ class Watch:
         timetable, now = self.market.timetable, self.market.now
         if timetable is not None and timetable.closing.changes <= now < timetable.closing.at:
             return False
-        return security.trades() and security.state.trading is not Trading.CONTINUOUS
+        return security.state.trading is not Trading.CONTINUOUS and self._may_act_on(security)
+
+    def _may_act_on(self, security: Security) -> bool:
+        """Not once the venue has closed, when the orders only wait for the day to be ended."""
+        return self.market.is_open and security.trades()
 
     def _next_change(self, security: Security) -> int:
         state, now = security.state, self.market.now

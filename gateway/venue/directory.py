@@ -59,6 +59,7 @@ class Directory:
         known_ports, planned = len(self.ports), self._plan(command, not_before)
         before, venue = self.state.settings, command.settings.venue
         market_hours = self.configured.market_opens_at, self.configured.market_closes_at
+        awaited_its_opening = market_hours[0] and self.state.clock.now < self.state.opens_at
         self._note_origins(command)
         known, trading, tests = self.translators.copy(), self._trading(), self._short_sale_tests()
         if venue.schedule or venue.protections:
@@ -66,6 +67,9 @@ class Directory:
         self.state.write(planned)
         self.adopt(planned)
         self._announce(known, trading, tests, before)
+        if awaited_its_opening and not venue.schedule:
+            for translator in known:
+                translator.opening_called_off()
         self.keep_hours(known)
         unlisted = not set(before.venue.symbols) <= set(command.settings.venue.symbols)
         orphans = [
@@ -131,7 +135,7 @@ class Directory:
         self.configured, state.settings = configured, settings
         state.opens_at, state.closes_at = configured.opens_at, configured.closes_at
         state.clock.set_timezone(settings.venue.timezone)
-        state.market.tick = settings.venue.tick
+        state.market.tick, state.market.closes_at = settings.venue.tick, configured.closes_at
         state.market.unlisted.round_lot = settings.venue.round_lot
         for symbol in configured.symbols[len(state.securities) :]:
             state.add_security(symbol)

@@ -204,9 +204,10 @@ class Venue:
 
     def _last_day(self) -> LastDay:
         closes: dict[str, tuple[int, int]] = {}
-        securities = self.state.securities
+        securities, has_closed = self.state.securities, self.directory.day.is_after_the_close()
         for symbol, security in securities.items():
-            close = security.state.closing_price or security.last_price or security.previous_close
+            traded_at = security.state.closing_price if has_closed else security.last_price
+            close = traded_at or security.previous_close
             if close != (given := self.state.settings.previous_close_of(symbol)):
                 closes[symbol] = close, given
         return LastDay(closes, tuple([s for s in securities if securities[s].state.has_fallen]))
@@ -238,13 +239,18 @@ class Venue:
             # What was known of away venues is gone, and so are the connections.
             self.away_market.forget_links()
             self.engine.review()
-            if day.next_stop(until) <= until:
-                for port in self.ports:
-                    self._cancel_on_disconnect(port)
-                self.engine.review()
-        while (stop := day.next_stop(until)) <= until:
+            for port in self.ports:
+                self._cancel_on_disconnect(port)
+            self.engine.review()
+        while (stop := self._next_stop(until)) <= until:
             self._move_to(stop)
             day.do_what_is_due(until)
+
+    def _next_stop(self, until: int) -> int:
+        state, now = self.state, self.state.clock.now
+        stop = min(self.directory.day.next_stop(until), state.market.expiries.next_time())
+        bell = state.opens_at if now < state.opens_at else state.closes_at
+        return min(stop, bell) if now < bell else stop
 
     def _move_to(self, now: int) -> None:
         clock = self.state.clock

@@ -6,9 +6,9 @@ from tests.engine.oracle import Oracle, replies_in
 
 
 class CheckedVenue:
-    def __init__(self):
+    def __init__(self, last_day=None):
         self.venue = Venue()
-        self.oracle = Oracle()
+        self.oracle = Oracle(last_day and last_day.oracle)
         self.invariants = Invariants(lambda *side: self.oracle.model.routing.protected(*side))
         self.preventions = 0
 
@@ -58,4 +58,4 @@ def _check_problems(venue, command, said):
 def _is_a_refusal(reply):
     if isinstance(reply, dict):
         return reply[35] in ("9", "j") or reply.get(39) == "8" or reply.get(22203) == "0"
-    return type(reply).__name__ == "Rejected"
+    return type(reply).__name__ in ("Rejected", "CancelReject")

@@ -1,3 +1,3 @@
 import pytest
 
-pytest.register_assert_rewrite("tests.engine.invariants")
+pytest.register_assert_rewrite("tests.engine.invariants", "tests.engine.day_invariants")

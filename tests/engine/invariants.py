@@ -5,11 +5,12 @@ None of it depends on the model's matching, so a mistake that the two share stil
 
 from collections import defaultdict
 
-from engine.terms import Display, Side
+from engine.terms import Display, Phase, Side, Trading, is_of_a_cross
 from gateway.audit.matches import MatchReader
 from gateway.venue.record import facts
 from protocol import itch50, ouch42, ouch50
 from protocol.ouch50 import Tag
+from tests.engine.day_invariants import DayInvariants
 from tests.model.book import Stamp, prevented
 
 
@@ -26,16 +27,24 @@ class Invariants(MatchReader):
         self.new_sweeps = []  # whose legs have just been sent
         self.trades = []
         self.preventions = 0
+        self.day = DayInvariants()
 
     def check(self, venue, batch, said):
         """Call after each command."""
+        [(now, command)], market = batch.asked, venue.state.market
+        # If the clock moved, the day's rules may have acted on another market than the one now.
+        is_one_moment = market.is_plain or now == self.state.clock.now
         self.read(batch)
         for order in self.orders.values():
             self._note_limits(order)
         for trade in self.trades:
             self._check_trade(*trade)
+            if is_one_moment:
+                self._check_market_allows(market, *trade)
+        is_one_request = is_one_moment and _message_count(command) == 1
+        self.day.check(venue, said, self.trades if is_one_request else [])
         # After several messages, the book is no longer the one that the legs left behind.
-        for sweep in self.new_sweeps if _message_count(batch) == 1 else ():
+        for sweep in self.new_sweeps if is_one_request and market.phase is Phase.MARKET else ():
             self._check_legs(venue, sweep)
         self.trades, self.new_sweeps = [], []
         for port, messages in said.items():
@@ -56,15 +65,19 @@ class Invariants(MatchReader):
             self.new_sweeps.append(sweep)
         self.sweeps[sweep.order.chain] = sweep
 
-    def on_executed(self, order, *details):
-        super().on_executed(order, *details)
+    def on_executed(self, order, shares, price, liquidity, match):
+        self.is_in_a_cross = is_of_a_cross(liquidity)
+        super().on_executed(order, shares, price, liquidity, match)
+        if self.is_in_a_cross:
+            self.day.filled_in_a_cross(order, shares, price, liquidity)
         self._note_limits(order)
         most_shares, most_notional = self.limits[order.chain]
         assert order.filled <= most_shares, "an order traded more than max_shares"
         assert order.notional <= most_notional, "an order traded more than max_notional"
 
     def on_trade(self, incoming, resting, shares, price, match):
-        self.trades.append((incoming, resting, price))
+        if not self.is_in_a_cross:
+            self.trades.append((incoming, resting, price))
 
     def on_prevention(self, prevented):
         self.preventions += 1
@@ -79,8 +92,13 @@ class Invariants(MatchReader):
         assert buy.side is Side.BUY is not sell.side
         assert sell.price <= price == resting.price <= buy.price
         assert incoming.security is resting.security
-        assert incoming.security.trades(), "a halted symbol traded"
         assert not prevented(_stamp_of(incoming), _stamp_of(resting)), "a prevented pair traded"
+
+    def _check_market_allows(self, market, incoming, resting, price):
+        assert incoming.security.trades(), "a halted symbol traded"
+        if market.phase is not Phase.MARKET:
+            return
+        buy = incoming if incoming.side is Side.BUY else resting
         sweep = self.sweeps.get(incoming.ref)
         quoted = {target.venue: target.shares for target in sweep.targets} if sweep else {}
         legs = [leg for leg in sweep.legs if not leg.failed] if sweep else []
@@ -122,7 +140,7 @@ class Invariants(MatchReader):
                 known[_name_in(m, m.previous_user_ref)], known[name] = 0, m.shares
             case _ if type(m).__name__ in ("Accepted", "Modified"):
                 known[name] = m.shares
-            case _ if type(m).__name__.endswith(("Executed", "Canceled", "OrderCancel")):
+            case _ if type(m).__name__.endswith(("Executed", "Price", "Canceled", "Cancel")):
                 assert 0 < m.shares <= known[name]
                 known[name] -= m.shares
 
@@ -155,16 +173,20 @@ class Invariants(MatchReader):
         market, resting = venue.state.market, []
         for book in market.books:
             bids, offers = list(book.bids.orders()), list(book.offers.orders())
-            if bids and offers:
+            may_trade = market.is_open and book.security.trades()
+            is_stopped = not may_trade or book.security.state.trading is not Trading.CONTINUOUS
+            if bids and offers and (market.is_plain or not is_stopped):
                 assert max(bid.price for bid in bids) < min(offer.price for offer in offers)
             for side, queue in (book.bids, bids), (book.offers, offers):
                 assert sum(level.shares for level in side.levels) == sum(o.open for o in queue)
             resting += bids + offers
-        assert {*resting, *(sweep.order for sweep in market.sweeps.values())} == set(orders)
+        elsewhere = [sweep.order for sweep in market.sweeps.values()]
+        elsewhere += [order for waiting in market.waiting.values() for order in waiting.values()]
+        assert len(resting + elsewhere) == len(orders)
+        assert {*resting, *elsewhere} == set(orders)
 
 
-def _message_count(batch):
-    [(_, command)] = batch.asked
+def _message_count(command):
     return len(getattr(command, "messages", None) or getattr(command, "steps", ()))
 
 

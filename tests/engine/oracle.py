@@ -47,20 +47,24 @@ def fields_in(request):
 
 
 class Oracle:
-    """Follows one day."""
+    """Follows one day, which may come after another."""
 
-    def __init__(self):
-        self.model = None
+    def __init__(self, last_day=None):
+        self.model = last_day and last_day.model
 
     def run(self, now, command):
         if isinstance(command, commands.BeginDay):
-            self.model = ModelVenue(now, _port_for)
+            last, self.model = self.model, ModelVenue(now, _port_for)
+            if last:
+                self.model.day.follow(last.day)
             switches = [note for note in command.carried if getattr(note, "on", False)]
             self.model.switches = {(switch.kind, switch.name) for switch in switches}
             self.model.not_before = command.not_before
-            self.model.configure(command.settings)
+            self.model.configure(command.settings, command.calendar)
             return
         model, routing, ports = self.model, self.model.routing, list(self.model.ports.values())
+        if isinstance(command, commands.Restart) and not model.day.is_plain:
+            model.restart()  # the connections ended before all that was due meanwhile
         model.advance(now)
         match command:
             case commands.Traffic(number, messages) | commands.FixTraffic(number, _, messages):
@@ -69,8 +73,11 @@ class Oracle:
                         ports[number].receive(message)
                     elif not isinstance(message, tuple):  # a session message for the port to send
                         ports[number].receive(fields_in(message))
+                    model.day.review()
             case commands.Configure(settings):
-                model.configure(settings)
+                model.configure(settings, command.calendar)
+            case commands.Reopen(symbol):
+                model.reopen(symbol)
             case commands.Disconnect(number):
                 model.disconnect(ports[number].name)
             case commands.SetClockGap(gap):
@@ -102,14 +109,18 @@ class Oracle:
                 _, leg = routing.leg(_leg_number(token))
                 routing.report(leg.number, filled - leg.filled, leg.quote.price, leg.out, True)
             case _:
-                assert isinstance(command, commands.Tick), f"the model knows nothing of {command}"
+                only_time = commands.Tick | commands.AdvanceClock
+                assert isinstance(command, only_time), f"the model knows nothing of {command}"
+        model.day.review()
 
     def check(self, said, new_legs):
         """`said` has each port's replies since the last call."""
         for name, port in self.model.ports.items():
             expected, port.replies = port.replies, []
             for actual, wanted in zip_longest(said.get(name, []), expected):
-                assert _seen_as(wanted, actual) == wanted, f"port {name} was sent {actual}"
+                assert _seen_as(wanted, actual) == wanted, (
+                    f"port {name} was sent {actual}, and not {wanted}"
+                )
         sent, self.model.routing.sent = self.model.routing.sent, []
         legs = [(leg.number, leg.quote.venue, leg.quote.price, leg.shares) for _, leg in sent]
         assert [(leg.number, leg.venue, leg.price, leg.shares) for _, leg in new_legs] == legs

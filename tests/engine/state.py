@@ -1,6 +1,8 @@
 """All that a restart must bring back, as plain data. A field that is added is compared too."""
 
 from engine.order import Level, Order
+from engine.symbol_state import WINDOW_SECONDS
+from engine.terms import SECOND
 
 
 def fields_of(thing, *left_out):
@@ -30,6 +32,9 @@ def state_of(venue):
         },
         "counters": (market.last_ref, market.last_match, market.expiries.next_time()),
         "symbols": [fields_of(book.security) for book in market.books],
+        "waiting": {number: sorted(orders) for number, orders in market.waiting.items()},
+        "windows": _windows_of(venue),
+        "rules": [market.is_plain, market.phase, market.bands_since, venue.directory.configured],
         "hours": (venue.state.opens_at, venue.state.closes_at, venue.ended),
         "clock": (venue.state.clock.gap, venue.state.really_began_at),
         "blocked": set(venue.state.blocked_mpids),
@@ -39,6 +44,17 @@ def state_of(venue):
             + [repr(getattr(translator, name, None)) for name in remembered]
             for port, translator in zip(venue.ports, venue.translators, strict=True)
         ],
+    }
+
+
+def _windows_of(venue):
+    """Less the seconds that are too old to count, which are forgotten only when they are met."""
+    too_old = venue.state.clock.now // SECOND - WINDOW_SECONDS
+    return {
+        (number, second): trades
+        for number, window in venue.engine.watch.tape.windows.items()
+        for second, trades in window.seconds.items()
+        if second > too_old
     }
 
 

@@ -40,6 +40,17 @@ class Order:
     chain: int = 0
     arrival: int = 0  # its time priority
     feed_ref: int = 0
+    entered: int = 0  # the price that was sent
+    limit: int = 0  # up to which it follows the bands
+    cross: str = ""  # that it was entered for, until that is over
+    named_cross: str = ""  # the same, for good
+    by_lifetime: bool = False  # FIX named it with TimeInForce
+    io: bool = False
+    waits: str = ""  # for this cross
+    is_late: bool = False  # a held day order that acts as an IO
+    later_route: str = ""
+    pending_cancel: str = ""  # its reason
+    has_refused_a_cancel: bool = False
 
     @property
     def buys(self):
@@ -55,6 +66,10 @@ class Order:
     def worse(self, price, than):
         """For this order, as the one that pays or is paid."""
         return price > than if self.buys else price < than
+
+    def inherit_cross(self, previous):
+        self.cross = self.named_cross = previous.cross
+        self.by_lifetime, self.io = previous.by_lifetime, self.io or previous.io
 
     def fill(self, shares, price):
         self.open -= shares

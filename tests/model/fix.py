@@ -8,16 +8,18 @@ from tests.model.fix_reports import LIFETIMES, SIDES, FixReports
 from tests.model.port import REJECTS, read_display
 
 SECOND = 10**9
-HIGHEST_PRICE = 1_999_999_900
+CROSS_LIFETIMES = {"2": "O", "7": "C"}
 MIRRORED = {115: 128, 50: 57}
 
 
 class FixPort(FixReports):
+    is_fix = True
+
     def __init__(self, venue, name):
         super().__init__(venue, name)
         self.chains = {}  # by each ClOrdID that a chain has had
         self.cancel_ids = {}  # the same, for those of its cancel requests
-        self.waiting = {}  # by chain: the cancel request that waits for legs
+        self.waiting = {}  # by chain: the cancel request that waits for legs or a cross
         self.rejects = set()  # ClOrdIDs
 
     def receive(self, fields):
@@ -47,7 +49,7 @@ class FixPort(FixReports):
             self._replace(order, m)
         else:
             self.waiting[order.chain] = m
-            if order.route:
+            if order.route or self.venue.is_locked(order):
                 self.report(order, "6", {39: "6", **self._answering_cancel(order)})
             self.venue.cancel(order, "user")
 
@@ -57,13 +59,15 @@ class FixPort(FixReports):
         order = Order(self.name, m[11], SIDES.get(m[54]), m[55], int(m[38]), 0)
         order.stamp = self.venue.stamp(self.name, m.get(109))
         order.sent = {1: m.get(1), 20107: m.get(20107), **_mirrored(m)}
-        route = m.get(76, self.rules.route or "INET")
+        fault = self._read_terms(order, m)
+        self._read_order_type(order, m)
+        route = m.get(76, "INET" if order.cross else self.rules.route or "INET")
         order.route = route if route in ("MOPP", "MOPB") else ""
         faults = [
             not order.side and "side",
             not order.stamp and "firm",
             not order.route and route != "INET" and "destination",
-            self._read_terms(order, m),
+            fault,
             self.nasdaq and m[54] in "56" and m.get(114) != "N" and "locate",
             self.nasdaq and m.get(59) == "4" and "other",
             self.nasdaq and order.minimum % 100 and "minimum",
@@ -77,18 +81,24 @@ class FixPort(FixReports):
         order.sent = {1: m.get(1, previous.sent[1]), 20107: m.get(20107), **_mirrored(m)}
         fixed = (1, 59, 76, 110, 126, 9140) if self.nasdaq else ()
         fault = self._read_terms(order, {tag: m[tag] for tag in m if tag not in fixed})
+        fault = "cross" if order.cross not in ("", previous.named_cross) else fault
+        order.inherit_cross(previous)
+        if order.by_lifetime:
+            order.lifetime, order.expires = "ioc", None
         if self.nasdaq:
             order.sent |= {1: previous.sent[1], 20107: previous.sent[20107]}
             order.display, order.post_only = previous.display, previous.post_only
-            if not order.market:
-                order.lifetime, order.expires = previous.lifetime, previous.expires
-        elif m.get(76, "INET") not in ("INET", previous.routed_by):
+            order.lifetime, order.expires = previous.lifetime, previous.expires
+        elif m.get(76, "INET") not in ("INET", previous.routed_by or previous.later_route):
             fault = "destination"
+        self._read_order_type(order, m)
         if not order.stamp or m.get(109, previous.stamp.mpid) != previous.stamp.mpid:
             fault = "firm"
         if self.nasdaq and order.side != previous.side:
             fault = "side"
-        if fault := fault or venue.fault_in(order, size):
+        if venue.is_locked(previous):
+            venue.replace(previous, order)
+        elif fault := fault or venue.fault_in(order, size):
             self._refuse("2", self._letter(fault))
         elif self._only_reduces(previous, order):
             venue.used_tokens.append((self.name, order.token))
@@ -99,9 +109,10 @@ class FixPort(FixReports):
             venue.replace(previous, order)
 
     def _only_reduces(self, previous, order):
-        terms = ["price", "side", "display", "lifetime", "expires", "post_only", "route", "minimum"]
+        terms = ["io", "side", "display", "lifetime", "expires", "post_only", "route", "minimum"]
         terms += ["iso"] if self.nasdaq else []
         same = all(getattr(previous, term) == getattr(order, term) for term in terms)
+        same = same and order.price == previous.entered
         return same and previous.left_of(order.size) <= previous.open
 
     def _read_terms(self, order, m):
@@ -114,13 +125,23 @@ class FixPort(FixReports):
             expiry = datetime.strptime(m[126], "%Y%m%d-%H:%M:%S").replace(tzinfo=UTC)
             order.expires = int(expiry.timestamp()) * SECOND + self.venue.clock_gap
         is_stale = order.expires and order.expires <= self.venue.now
-        if m[40] == "1":
-            order.market, order.lifetime, order.expires = True, order.lifetime and "ioc", None
-            highest = HIGHEST_PRICE - HIGHEST_PRICE % self.venue.settings.venue.tick
-            order.price = highest if order.buys else 1
         if Decimal(m.get(111, 0)):
             return "reserve"
-        return read_display(order, m.get(9140, "Y")) or ("other" if is_stale else None)
+        fault = read_display(self.venue, order, m.get(9140, "Y")) or self._read_cross(order, m)
+        return fault or ("other" if is_stale else None)
+
+    def _read_cross(self, order, m):
+        by_flag, by_lifetime = m.get(9355, "N").strip("N"), CROSS_LIFETIMES.get(m.get(59))
+        if by_flag and by_lifetime and by_flag != by_lifetime:
+            return "cross"
+        order.cross = order.named_cross = by_lifetime or by_flag
+        if by_lifetime:
+            order.by_lifetime, order.lifetime = True, "ioc"
+        return None
+
+    def _read_order_type(self, order, m):
+        if m[40] == "1":
+            self.venue.put_at_market(order)
 
     def _purge(self, m):
         allowed = self.venue.stamp(self.name, m[109])
@@ -143,7 +164,9 @@ class FixPort(FixReports):
         reply = {35: "8", 11: m[11], 37: "NONE", 39: "8", 151: 0, 14: 0}
         if order := self._chain_named(m[11]):
             reply |= {37: order.chain, 39: self.status_of(order), 151: order.open, 14: order.filled}
-        self.send_report(reply | _mirrored(m), "I", order and order.routed_by)
+        self.send_report(
+            reply | _mirrored(m), "I", order and (order.routed_by or order.later_route)
+        )
 
     def _refuse(self, reason, letter="O"):
         m = self.message

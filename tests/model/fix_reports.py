@@ -13,6 +13,10 @@ def dollars(price):
     return Decimal(price) / 10_000
 
 
+def _exec_id(order, number, flag):
+    return f"{number}{flag}" + ("" if flag in "AJRX" else "B" if order.buys else "S")
+
+
 class FixReports(Port):
     @property
     def is_42(self):
@@ -32,13 +36,20 @@ class FixReports(Port):
         reply = {35: "8", 37: order.chain, 11: self.name_of(order), 55: order.symbol}
         reply |= {54: _CODES[order.side], 39: self.status_of(order), 151: order.open}
         reply |= {14: order.filled, 6: average.quantize(Decimal("1e-6"), ROUND_HALF_UP)}
-        reply |= {38: order.open + order.filled, 59: _CODES[order.lifetime]}
+        reply |= {38: order.open + order.filled, 59: self._lifetime_of(order)}
+        reply |= {9355: order.named_cross or None}
         reply |= {
             40: "1" if order.market else "2",
-            44: None if order.market else dollars(order.price),
+            44: None if order.market else dollars(order.entered),
         }
         reply |= {109 if self.is_42 else 448: order.stamp.mpid}
-        self.send_report(reply | more, kind, order.routed_by or order.route)
+        self.send_report(reply | more, kind, order.routed_by or order.route or order.later_route)
+
+    def _lifetime_of(self, order):
+        """FIX 4.2 has no "at the close", so its drop copy cannot say that."""
+        if not order.by_lifetime or (order.named_cross == "C" and self.is_42 and self.watches):
+            return _CODES[order.lifetime]
+        return "2" if order.named_cross == "O" else "7"
 
     def send_report(self, reply, kind, route):
         reply |= {150: kind, 76: None, 20: None}
@@ -50,7 +61,7 @@ class FixReports(Port):
         self.replies.append(reply)
 
     def executed(self, order, shares, price, flag, number, away):
-        fill = {32: shares, 31: dollars(price), 9882: flag, 17: f"{number}{flag}"}
+        fill = {32: shares, 31: dollars(price), 9882: flag, 17: _exec_id(order, number, flag)}
         self.report(order, "F", fill | {375: away if away and self.nasdaq else None})
 
     def canceled(self, order, shares, reason):
@@ -67,7 +78,7 @@ class FixReports(Port):
 
     def broken(self, order, shares, price, flag, number):
         newest = self.venue.newest[order.chain]
-        trade = {19: f"{number}{flag}", 32: shares, 31: dollars(price)}
+        trade = {19: _exec_id(order, number, flag), 32: shares, 31: dollars(price)}
         if newest.open:
             self.report(newest, "H", trade | {39: self.status_of(newest)})
         else:

@@ -56,6 +56,12 @@ class Flow:
             ]
         return [ouch42.ModifyOrder(token, side, 900) for token, side in self._sent[port]]
 
+    def chance_of_a_route(self, message):
+        return 0.3
+
+    def with_fix_cross(self, fields, message):
+        return fields
+
     def _enter(self, port, mpid):
         choice = self.random.choice
         side = choice("BBBSTE")

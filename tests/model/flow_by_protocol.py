@@ -16,9 +16,9 @@ _ROUTES = ("MOPP", "MOPP", "MOPP", "MOPB", "MOPB", "INET", "SCAN")
 class AnyFlow:
     """OUCH messages come as bytes, and FIX messages as text by tag."""
 
-    def __init__(self, random):
+    def __init__(self, random, flow=None):
         self.random = random
-        self._flow = Flow(random)
+        self._flow = flow or Flow(random)
         self._channels = defaultdict(int)  # by port and token
         self._fix_orders = {}  # the same
         self._cancel_ids = ["C0"]
@@ -69,7 +69,8 @@ class AnyFlow:
             options |= self._some(0.03, {Tag.MAX_FLOOR: [b"\0\0\0d"]})
         strategies = [b"N", b"D", b"d", b"O", b"W", b"b", b"M"]
         options |= self._some(0.1, {Tag.AIQ_STRATEGY: strategies, Tag.AIQ_GROUP_ID: [b"A1", b"  "]})
-        display = {"P": "Y", "L": "A"}.get(m.display, m.display)
+        options |= {Tag.HANDLE_INST: b"I"} if m.display == "I" else {}
+        display = {"P": "Y", "L": "A", "I": "Y"}.get(m.display, m.display)
         terms = {"shares": m.shares, "price": m.price, "time_in_force": lifetime, "iso": m.iso}
         terms |= {"display": display, "client_order_id": m.token}
         if isinstance(m, ouch42.ReplaceOrder):
@@ -78,7 +79,9 @@ class AnyFlow:
                 _number_of(m.existing_token), number, **terms, options=options
             )
         options |= {Tag.FIRM: m.firm.encode()} if m.firm else {}
-        options |= self._some(0.3, {Tag.ROUTE: [route.encode() for route in _ROUTES]})
+        options |= self._some(
+            self._flow.chance_of_a_route(m), {Tag.ROUTE: [route.encode() for route in _ROUTES]}
+        )
         terms |= {"symbol": m.symbol, "capacity": m.capacity, "cross_type": m.cross_type}
         return ouch50.EnterOrder(number, m.side, **terms, options=options)
 
@@ -98,8 +101,10 @@ class AnyFlow:
         if isinstance(m, ouch42.EnterOrder):
             fields = {35: "D", 11: m.token, 21: 1, 55: m.symbol, 54: _FIX_SIDES[m.side]}
             fields |= self._fix_terms(m, now) | ({109: m.firm} if m.firm else {})
-            fields |= self._some(0.3, {76: _ROUTES, 1: ["one", "two"], 20107: [7]})
+            fields |= self._some(self._flow.chance_of_a_route(m), {76: _ROUTES})
+            fields |= self._some(0.3, {1: ["one", "two"], 20107: [7]})
             fields |= self._some(0.9, {114: "N"})
+            fields = self._flow.with_fix_cross(fields, m)
             self._fix_orders.setdefault((port, m.token), fields)
             return dict(fields)
         named = getattr(m, "existing_token", m.token)

@@ -1,5 +1,7 @@
 """The model's ITCH feed."""
 
+from functools import partial
+
 from protocol import itch50
 from tests.model.port import Port
 
@@ -23,6 +25,7 @@ class ItchPort(Port):
             self.symbol_changed(symbol, True)
         if self.venue.is_open():
             self.market_opened()
+            self.phase_changed("closed")
         book = self.venue.book
         for order in sorted(
             book,
@@ -36,22 +39,59 @@ class ItchPort(Port):
             self.rested(order)
 
     def market_opened(self):
-        for code in "SQ":
+        for code in "S" if self.venue.schedule else "SQ":
             self.say(itch50.SystemEvent, "", code)
 
+    def phase_changed(self, before):
+        venue = self.venue
+        has_yet_to_open = before == "pre" or (before == "closed" and venue.schedule)
+        if has_yet_to_open and venue.phase in ("market", "post"):
+            self.say(itch50.SystemEvent, "", "Q")
+        if venue.phase == "post":
+            self.say(itch50.SystemEvent, "", "M")
+
     def day_ended(self):
-        for code in "MEC":
+        for code in "EC" if self.venue.schedule and self.venue.phase != "market" else "MEC":
             self.say(itch50.SystemEvent, "", code)
 
     def symbol_changed(self, symbol, is_new):
+        venue = self.venue
         if is_new:
-            self.say(itch50.StockDirectory, symbol, symbol)
-        self.say(itch50.TradingAction, symbol, symbol, "T" if self.venue.trades_in(symbol) else "H")
-        if is_new and self.nasdaq:
-            self.say(itch50.RegShoRestriction, symbol, symbol, "0")
+            entry = partial(itch50.StockDirectory, luld_tier=venue.tier_of(symbol))
+            self.say(entry, symbol, symbol)
+        state = venue.day.symbols[symbol].state if venue.trades_in(symbol) else "H"
+        self.say(itch50.TradingAction, symbol, symbol, state, "", "LUDP" if state == "P" else "")
+        if state in "PQ":
+            self.collars_changed(symbol)
+        if is_new and (self.nasdaq or venue.schedule or venue.protects("reg_sho")):
+            self.short_sale_test_changed(symbol)
+
+    def short_sale_test_changed(self, symbol):
+        test = self.venue.day.symbols[symbol].short_sale_test()
+        self.say(itch50.RegShoRestriction, symbol, symbol, test)
+
+    def collars_changed(self, symbol):
+        if c := self.venue.day.symbols[symbol].collars:
+            figures = c.reference, c.upper, c.lower, c.extensions
+            self.say(itch50.LuldAuctionCollar, symbol, symbol, *figures)
+
+    def imbalance(self, symbol, cross, paired, left, reference, near, far):
+        direction = "B" if left > 0 else "S" if left < 0 else "N" if paired else "O"
+        variation = ""
+        if near and reference:
+            percent = min(30, abs(near - reference) * 100 // reference)
+            variation = ("L123456789" + "A" * 10 + "B" * 10 + "C")[percent]
+        figures = paired, abs(left), direction, symbol, far, near, reference, cross, variation
+        self.say(itch50.NetOrderImbalance, symbol, *figures)
+
+    def crossed(self, symbol, cross, shares, price, last_match):
+        number = last_match if cross == "H" else self.venue.symbols.index(symbol) + 1
+        number += ("OCH".index(cross) + 1) * 10_000_000_000
+        self.say(itch50.CrossTrade, symbol, shares, symbol, price, number, cross)
 
     def rested(self, order):
         ref, display = self.just_deleted.pop(order.chain, (0, ""))
+        self.just_deleted = {}
         terms = order.feed_ref, "B" if order.buys else "S", order.open, order.symbol, order.price
         if self.nasdaq and display == order.display:
             self.replies.pop()
@@ -65,14 +105,20 @@ class ItchPort(Port):
         if not order.hidden:
             self.shown[order.chain] = order.feed_ref, order.display
 
+    def held(self, order):
+        self.just_deleted = {}
+
     def replaced(self, order, previous):
+        self.withdrawn(order)
+
+    def withdrawn(self, order):
         if shown := self.shown.pop(order.chain, None):
             self.say(itch50.OrderDelete, order.symbol, shown[0])
             self.just_deleted = {order.chain: shown}
 
     def modified(self, order, change):
         if change > 0:
-            self.replaced(order, order)
+            self.withdrawn(order)
         elif change:
             self.canceled(order, -change)
 
@@ -90,7 +136,10 @@ class ItchPort(Port):
             self.say(itch50.OrderExecuted, order.symbol, order.feed_ref, shares, number)
         elif flag == "J":
             self.say(itch50.Trade, order.symbol, 0, "B", shares, order.symbol, price, number)
+        elif flag not in "RX" and order.chain in self.shown:
+            fill = order.feed_ref, shares, number, "N", price
+            self.say(itch50.OrderExecutedWithPrice, order.symbol, *fill)
 
     def broken(self, order, shares, price, flag, number):
-        if flag == "R":
+        if flag == "R" or (flag not in "AJX" and order.buys):
             self.say(itch50.BrokenTrade, order.symbol, number)

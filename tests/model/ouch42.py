@@ -2,12 +2,12 @@
 
 from protocol import ouch42
 from tests.model.book import Order
-from tests.model.port import CANCELS, REJECTS, SIDES, Port, read_display
+from tests.model.port import CANCELS, REJECTS, SIDES, OuchPort, ouch_price, read_display
 
 SECOND = 10**9
 
 
-class Ouch42Port(Port):
+class Ouch42Port(OuchPort):
     def receive(self, data):
         venue, message = self.venue, ouch42.INBOUND.decode(data)
         if isinstance(message, ouch42.EnterOrder):
@@ -28,7 +28,8 @@ class Ouch42Port(Port):
         order.stamp, order.route = self.venue.stamp(self.name, m.firm), self.rules.route or ""
         order.sent = {"capacity": m.capacity if m.capacity in "APR" else "O"}
         fault = self._read_terms(order, m)
-        fault = "cross" if m.cross_type != "N" else fault
+        fault = self.read_cross(order, m.cross_type) or fault
+        order.route = "" if order.cross else order.route
         self.venue.enter(order, "side" if m.side not in SIDES else fault if order.stamp else "firm")
 
     def _replace(self, previous, m):
@@ -36,7 +37,11 @@ class Ouch42Port(Port):
         order.stamp, order.sent = self.venue.stamp(self.name, previous.stamp.mpid), previous.sent
         if self.venue.is_used(self.name, m.token):
             return
-        if self._read_terms(order, m) or not order.stamp or self.venue.fault_in(order, m.shares):
+        fault = self._read_terms(order, m)
+        order.inherit_cross(previous)
+        self.read_market_price(order)
+        is_invalid = fault or not order.stamp or self.venue.fault_in(order, m.shares)
+        if is_invalid and not self.venue.is_locked(previous):
             self.venue.cancel(previous, "user")
         else:
             self.venue.replace(previous, order)
@@ -46,18 +51,12 @@ class Ouch42Port(Port):
         order.lifetime = {0: "ioc", 99_998: "day", 99_999: "extended"}.get(seconds, "timed")
         order.expires = self.venue.now + seconds * SECOND if order.lifetime == "timed" else None
         order.iso, order.minimum = m.iso == "Y", m.min_quantity
-        return read_display(order, m.display) or (
+        return read_display(self.venue, order, m.display) or (
             "other" if m.iso == "y" or seconds == 99_996 else None
         )
 
     def say(self, kind, *fields):
         self.replies.append(kind(self.venue.timestamp(), *fields))
-
-    def day_began(self):
-        self.say(ouch42.SystemEvent, "S")
-
-    def day_ended(self):
-        self.say(ouch42.SystemEvent, "E")
 
     def accepted(self, order):
         self.say(ouch42.Accepted, *self._terms(order), "")
@@ -70,10 +69,17 @@ class Ouch42Port(Port):
 
     def modified(self, order, change):
         self.say(ouch42.Modified, order.token, order.side, order.open)
-        if change > 0 and self.nasdaq and not order.route:
-            self.say(
-                ouch42.PriorityUpdate, order.token, order.price, _display(order), order.feed_ref
-            )
+        if change > 0 and self.nasdaq and not (order.route or order.waits):
+            self.repriced(order)
+
+    def repriced(self, order):
+        self.say(ouch42.PriorityUpdate, order.token, order.price, _display(order), order.feed_ref)
+
+    def cancel_pended(self, order):
+        self.say(ouch42.CancelPending, order.token)
+
+    def cancel_refused(self, order):
+        self.say(ouch42.CancelReject, order.token)
 
     def canceled(self, order, shares, reason):
         self.say(ouch42.Canceled, order.token, shares, CANCELS[reason])
@@ -91,11 +97,14 @@ class Ouch42Port(Port):
         seconds = {"ioc": 0, "day": 99_998, "extended": 99_999}.get(order.lifetime)
         seconds = (order.expires - self.venue.now) // SECOND if seconds is None else seconds
         return (
-            *(order.token, order.side, order.open, order.symbol, order.price, seconds),
+            *(order.token, order.side, order.open, order.symbol, ouch_price(order), seconds),
             *(order.stamp.mpid, _display(order), order.ref, order.sent["capacity"]),
-            *("Y" if order.iso else "N", order.minimum, "N", "L" if order.open else "D"),
+            *("Y" if order.iso else "N", order.minimum, order.cross or "N"),
+            "L" if order.open else "D",
         )
 
 
 def _display(order):
+    if order.io:
+        return "I"
     return {"Y": "P", "A": "L"}[order.display] if order.post_only else order.display

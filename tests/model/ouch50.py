@@ -3,10 +3,10 @@
 from collections import Counter
 from dataclasses import replace
 
-from protocol import ouch42, ouch50
+from protocol import ouch50
 from protocol.ouch50 import Tag
 from tests.model.book import Order
-from tests.model.port import CANCELS, REJECTS, SIDES, Port
+from tests.model.port import CANCELS, REJECTS, SIDES, OuchPort, ouch_price
 
 SECOND = 10**9
 LIFETIMES = {"0": "day", "3": "ioc", "5": "extended", "6": "timed"}
@@ -21,7 +21,7 @@ STRATEGIES = {
 INHERITED = (Tag.GROUP_ID, Tag.POST_ONLY, Tag.AIQ_STRATEGY, Tag.AIQ_GROUP_ID)
 
 
-class Ouch50Port(Port):
+class Ouch50Port(OuchPort):
     def __init__(self, venue, name):
         super().__init__(venue, name)
         self.last = Counter()  # UserRefNums, by channel
@@ -60,13 +60,15 @@ class Ouch50Port(Port):
         firm = self.options.get(Tag.FIRM, b"").decode()
         order.stamp = allowed = self.venue.stamp(self.name, firm)
         order.sent = {"capacity": m.capacity if m.capacity in "APR" else "O"}
-        route = self.options.get(Tag.ROUTE, b"").decode() or self.rules.route or "INET"
+        cross_fault = self.read_cross(order, m.cross_type)
+        usual_route = None if order.cross else self.rules.route
+        route = self.options.get(Tag.ROUTE, b"").decode() or usual_route or "INET"
         order.route = route if route in ("MOPP", "MOPB") else ""
         faults = [
             Tag.MAX_FLOOR in self.options and "reserve",
             m.side not in SIDES and "side",
             not allowed and "firm",
-            m.cross_type != "N" and "cross",
+            cross_fault,
             self._read_terms(order, m, self.options),
             not order.route and route != "INET" and "destination",
             allowed and self._choose_stamp(order, self.options),
@@ -82,7 +84,11 @@ class Ouch50Port(Port):
         order.expires = previous.expires if m.time_in_force == "6" else None
         fault = self._read_terms(order, m, options) or self._choose_stamp(order, options)
         fault = "reserve" if Tag.MAX_FLOOR in options else fault
-        if fault in ("reserve", "aiq") and not self.nasdaq:
+        order.inherit_cross(previous)
+        self.read_market_price(order)
+        if self.venue.is_locked(previous):
+            self.venue.replace(previous, order)
+        elif fault in ("reserve", "aiq") and not self.nasdaq:
             self.rejected(order, fault)
         elif (
             fault
@@ -105,6 +111,7 @@ class Ouch50Port(Port):
             m.iso == "Y",
         )
         order.post_only = options.get(Tag.POST_ONLY) == b"P"
+        order.io = options.get(Tag.HANDLE_INST) == b"I"
         order.minimum = int.from_bytes(options.get(Tag.MIN_QUANTITY, b""))
         if seconds := int.from_bytes(options.get(Tag.EXPIRE_TIME, b"")):
             order.expires = self.venue.now + seconds * SECOND
@@ -157,12 +164,6 @@ class Ouch50Port(Port):
             kind(self.venue.timestamp(), token[1], *fields, options=options or channel)
         )
 
-    def day_began(self):
-        self.replies.append(ouch42.SystemEvent(self.venue.timestamp(), "S"))
-
-    def day_ended(self):
-        self.replies.append(ouch42.SystemEvent(self.venue.timestamp(), "E"))
-
     def accepted(self, order):
         self._acknowledge(ouch50.Accepted, order, order.token)
 
@@ -177,7 +178,17 @@ class Ouch50Port(Port):
         self.say(ouch50.Modified, order.token, order.side, order.open)
 
     def canceled(self, order, shares, reason):
-        self.say(ouch50.Canceled, order.token, shares, CANCELS[reason])
+        letter = "I" if reason == "left by cross" else CANCELS[reason]
+        self.say(ouch50.Canceled, order.token, shares, letter)
+
+    def repriced(self, order):
+        self.say(ouch50.PriorityUpdate, order.token, order.price, order.display, order.feed_ref)
+
+    def cancel_pended(self, order):
+        self.say(ouch50.CancelPending, order.token)
+
+    def cancel_refused(self, order):
+        self.say(ouch50.CancelReject, order.token)
 
     def executed(self, order, shares, price, flag, number, away):
         self.say(ouch50.Executed, order.token, shares, price, flag, number)
@@ -195,8 +206,9 @@ class Ouch50Port(Port):
         [lifetime] = [code for code, name in LIFETIMES.items() if name == order.lifetime]
         self.say(
             kind,
-            *(*names, order.side, order.open, order.symbol, order.price, lifetime, order.display),
-            *(order.ref, order.sent["capacity"], "Y" if order.iso else "N", "N"),
+            *(*names, order.side, order.open, order.symbol, ouch_price(order), lifetime),
+            *(order.display, order.ref, order.sent["capacity"], "Y" if order.iso else "N"),
+            order.cross or "N",
             *("L" if order.open else "D", order.sent["id"]),
             options=self.options | {Tag.FIRM: order.stamp.mpid.encode()},
         )

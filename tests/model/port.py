@@ -1,5 +1,7 @@
 """What the model's ports share. Each hears an event if it has a method of that name."""
 
+from protocol import ouch42
+
 # Each reject reason on OUCH 4.2, on OUCH 5.0, and on Nasdaq's FIX.
 REJECTS = {
     "symbol": ("S", 0x17, "S"),
@@ -25,6 +27,11 @@ REJECTS = {
     "aiq": ("O", 0x40, "O"),
     "reserve": ("O", 0x04, "D"),
     "locate": ("O", 0x27, "Y"),
+    "too late": ("R", 0x14, "A"),
+    "no reference": ("o", 0x0E, "B"),
+    "locked": ("R", 0x15, "O"),
+    "after close": ("C", 0x02, "C"),
+    "too far": ("X", 0x06, "X"),
 }
 CANCELS = {
     "user": "U",
@@ -36,12 +43,17 @@ CANCELS = {
     "risk": "Z",
     "undersized": "q",
     "rule 611": "D",
+    "left by cross": "C",
+    "halted": "H",
+    "after close": "E",
+    "price not allowed": "D",
 }
 SIDES = ("B", "S", "T", "E")
 
 
 class Port:
     watches = False
+    is_fix = False
 
     def __init__(self, venue, name):
         self.venue = venue
@@ -69,7 +81,45 @@ class Port:
         pass
 
 
-def read_display(order, letter):
+class OuchPort(Port):
+    def day_began(self):
+        if not self.venue.schedule or self.venue.is_open():
+            self._system_event("S")
+
+    def market_opened(self):
+        if self.venue.schedule:
+            self._system_event("S")
+
+    def opening_called_off(self):
+        self._system_event("S")
+
+    def day_ended(self):
+        self._system_event("E")
+
+    def read_cross(self, order, letter):
+        """Returns the fault, if any."""
+        if letter != "N" and (self.venue.day.is_plain or letter not in "OCH"):
+            return "cross"
+        order.cross = order.named_cross = letter.strip("N")
+        self.read_market_price(order)
+        return None
+
+    def read_market_price(self, order):
+        if order.cross and order.price in (0x7FFF_FFFF, 2_000_000_000):
+            order.entered = order.price
+            self.venue.put_at_market(order)
+
+    def _system_event(self, code):
+        self.replies.append(ouch42.SystemEvent(self.venue.timestamp(), code))
+
+
+def ouch_price(order):
+    return order.entered if order.market else order.price
+
+
+def read_display(venue, order, letter):
     """OUCH 4.2's letters, which FIX has too. Returns the fault, if any."""
+    if letter == "I" and not venue.day.is_plain:
+        order.io, letter = True, "Y"
     order.display, order.post_only = {"P": "Y", "L": "A"}.get(letter, letter), letter in "PL"
     return None if order.display in "YAN" else "display"

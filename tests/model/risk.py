@@ -5,7 +5,7 @@ from tests.model.book import facing
 SECOND = 10**9
 
 
-def refusal(venue, order, size, chain):
+def refusal(venue, order, size, chain, by_the_day):
     """`chain` is the order that has the chain's totals so far."""
     port, mpid = venue.ports[order.port], order.stamp.mpid
     if not venue.is_open():
@@ -14,6 +14,8 @@ def refusal(venue, order, size, chain):
         return "halted"
     if order.route and not venue.within(venue.settings.routing.hours):
         return "routing closed"
+    if reason := by_the_day(venue, order):
+        return reason
     if port.rejects_next and not order.chain:
         reason, port.rejects_next = port.rejects_next, None
         return reason
@@ -23,7 +25,7 @@ def refusal(venue, order, size, chain):
         return "max shares"
     if exceeds_notional(venue, order, size, chain):
         return "max notional"
-    could_rest = not (order.chain or order.minimum or order.lifetime == "ioc")
+    could_rest = not (order.chain or order.minimum or (order.lifetime == "ioc" and not order.cross))
     open_orders = sum(other.port == order.port for other in venue.open_orders())
     if could_rest and open_orders >= port.rules.max_open_orders:
         return "open orders"

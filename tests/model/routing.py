@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from tests.model import risk
+from tests.model import placing, risk
 from tests.model.book import facing, match
 
 
@@ -62,8 +62,8 @@ class Routing:
         return quotes
 
     def quotes(self, order):
-        """Those that its limit reaches."""
-        quotes = self.protected(order.symbol, order.buys)
+        """Those that its limit reaches, and that it must respect."""
+        quotes = self.protected(order.symbol, order.buys) if self.venue.phase == "market" else []
         return [quote for quote in quotes if not order.worse(quote.price, order.price)]
 
     def routable_quotes(self, order):
@@ -179,6 +179,8 @@ class Routing:
     def _come_back(self, sweep):
         venue, order = self.venue, sweep.order
         order.route, order.arrival = "", venue.next_ref()
+        if placing.reprice(venue, order):
+            venue.tell("repriced", order)
         if risk.exceeds_notional(
             venue, order, order.open + order.filled + order.decremented, order
         ):

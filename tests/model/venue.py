@@ -9,9 +9,12 @@ from datetime import datetime, time, timedelta
 from itertools import count
 from zoneinfo import ZoneInfo
 
-from tests.model import risk
+from tests.model import placing, risk
 from tests.model.book import Stamp, match, reachable, would_execute
+from tests.model.day import Day
 from tests.model.routing import Routing
+from tests.model.schedule import Schedule, date_of, instant
+from tests.model.symbol import Symbol
 
 SECOND = 10**9
 DOLLAR = 10_000
@@ -21,11 +24,15 @@ MOST_SHARES = 999_999
 
 class ModelVenue:
     def __init__(self, now, port_for):
-        self.now = now
+        self.now = self.began_at = now
         self.clock_gap = 0  # how far `now` is ahead of the clients' clocks
         self.settings = None
         self.ports = {}  # all that the day has had, by name
         self.book = []
+        self.waiting = []  # for a cross
+        self.day = Day(self)
+        self.schedule = None
+        self.phase = "market"  # or closed, pre, post
         self.routing = Routing(self)
         self.switches = set()  # of (kind, name)
         self.trades = {}  # by match number: each side's order as it was then, and its flag
@@ -40,9 +47,15 @@ class ModelVenue:
     # Time
 
     def advance(self, now):
+        if not self.day.is_plain:
+            self.day.pass_time(now)
+        self.move_to(now)
+        self.day.review()
+
+    def move_to(self, now):
         was_open, self.now = self.is_open(), max(self.now, now)
         self._announce_open(was_open, self.ports.values())
-        due = [order for order in self.book if order.expires and order.expires <= self.now]
+        due = [o for o in self.book + self.waiting if o.expires and o.expires <= self.now]
         for order in sorted(due, key=lambda order: (order.expires, order.ref)):
             self.cancel(order, "expired")
 
@@ -59,7 +72,20 @@ class ModelVenue:
         (opens, closes), now = map(time.fromisoformat, hours.split("-")), self.wall_clock().time()
         return opens <= now < closes if opens < closes else not closes <= now < opens
 
+    def span(self):
+        """When the day opens and closes."""
+        if self.schedule:
+            return self.schedule.begins, self.schedule.ends
+        if not self._closes:
+            return 0, 2**62
+        return [instant(self._closes.date(), t) for t in self.settings.venue.hours.split("-")]
+
+    def market_hours_began(self):
+        return max(self.began_at, self.schedule.cross["O"] if self.schedule else self.span()[0])
+
     def is_open(self):
+        if self.schedule:
+            return self.schedule.begins <= self.now < self.schedule.ends
         is_over = self._closes is not None and self.wall_clock() >= self._closes
         return (
             self.within(self.settings.venue.hours) and not is_over and self.now >= self.not_before
@@ -67,20 +93,35 @@ class ModelVenue:
 
     # The operator
 
-    def configure(self, settings):
+    def configure(self, settings, calendar):
         before, known = self.settings, list(self.ports.values())
         was_open, was_trading = bool(before) and self.is_open(), self._trading() if before else {}
+        tiers = {name: self.tier_of(name) for name in was_trading}
+        tests = {name: symbol.short_sale_test() for name, symbol in self.day.symbols.items()}
+        old_schedule = self.schedule
+        if not before or settings.venue.timing != before.venue.timing:
+            self.schedule = self._schedule_under(settings.venue, calendar)
         self.settings, hours = settings, settings.venue.hours
+        self.day.is_plain &= not (self.schedule or settings.venue.protections)
         if not before or hours != before.venue.hours:
             self._closes = None if hours == "always" else self._next_time(hours.split("-")[1])
             self.not_before = 0 if before else self.not_before
-            if self.not_before:
+            if self.not_before and self._closes:
                 self._closes += timedelta(days=1)
         self.symbols = list(dict.fromkeys([*was_trading, *settings.venue.symbols]))
+        for name in self.symbols:
+            self.day.symbols.setdefault(name, Symbol(self, name))
         for name, rules in settings.ports.items():
             self.ports.setdefault(name, self._port_for(rules)(self, name)).rules = rules
         self.routing.reachable &= set(settings.away)
-        self._announce_symbols(was_trading, known)
+        for name, symbol in self.day.symbols.items():
+            is_new = tiers.get(name) != self.tier_of(name)
+            if is_new or symbol.trades() != was_trading[name]:
+                self.publish("symbol_changed", name, is_new, ports=known)
+            if tests.get(name) not in (None, symbol.short_sale_test()):
+                self.publish("short_sale_test_changed", name, ports=known)
+        if old_schedule and self.now < old_schedule.begins and not self.schedule:
+            self.publish("opening_called_off", ports=known)
         self._announce_open(was_open, known)
         for port in list(self.ports.values())[len(known) :]:
             port.day_began()
@@ -88,11 +129,22 @@ class ModelVenue:
             "operator",
             lambda o: o.port not in settings.ports or o.symbol not in settings.venue.symbols,
         )
+        if (old_schedule and old_schedule.cross) != (self.schedule and self.schedule.cross):
+            self.day.follow_new_schedule()
+
+    def reopen(self, symbol):
+        self.day.is_plain = False
+        self.day.symbols[symbol].begin_quoting()
+        self.switches.discard(("halt", symbol))
+        self.publish("symbol_changed", symbol, False)
 
     def switch(self, kind, name, on):
-        was_trading = self._trading()
+        was_trading = self.trades_in(name)
         (self.switches.add if on else self.switches.discard)((kind, name))
-        self._announce_symbols(was_trading, self.ports.values())
+        if self.trades_in(name) != was_trading:
+            self.publish("symbol_changed", name, False)
+        if kind == "halt" and name in self.symbols:
+            self.day.resume(self.day.symbols[name])
         if (kind, on) == ("block", True):
             self.cancel_all("operator", lambda order: order.stamp.mpid == name)
 
@@ -106,9 +158,11 @@ class ModelVenue:
 
     def restart(self):
         self.routing.reachable.clear()
+        self.day.review()
         for name, port in self.ports.items():
             port.busy_until = 0
             self.disconnect(name)
+        self.day.review()
 
     def end_day(self):
         self.cancel_all("expired", lambda order: True)
@@ -132,27 +186,24 @@ class ModelVenue:
             order.chain, order.open = order.ref, order.size
             self.newest[order.chain] = order
             self.tell("accepted", order)
-            if order.route:
-                self.routing.route(order)
-            else:
-                self.meet_the_book(order, [] if order.iso else self.routing.quotes(order))
+            placing.place(self, order, order.iso)
 
     def replace(self, previous, order):
-        """Its terms are valid, and its token is new."""
-        order.chain = previous.chain
-        if not self._admit(order, previous, "legs out" if previous.route else None):
+        """Its token is new. Its terms are valid, unless it is too late anyway."""
+        order.chain, order.routed_by = previous.chain, previous.routed_by
+        fault = "locked" if self.is_locked(previous) else "legs out" if previous.route else None
+        if not self._admit(order, previous, fault):
             return
         order.open, order.filled = previous.left_of(order.size), previous.filled
         order.decremented, order.notional = previous.decremented, previous.notional
-        order.routed_by = previous.routed_by
-        self.book.remove(previous)
+        self.drop(previous)
         self.newest[order.chain] = order
         self.tell("replaced", order, previous)
         if order.open:
-            self.meet_the_book(order, [] if order.iso else self.routing.quotes(order))
+            placing.place(self, order, order.iso)
 
     def modify(self, order, side, size):
-        if not 0 < size <= MOST_SHARES or (side == "B") != order.buys:
+        if not 0 < size <= MOST_SHARES or (side == "B") != order.buys or self.is_locked(order):
             return
         grows = size > self.routing.size_to_be(order)
         if grows and not (self.stamp(order.port, order.stamp.mpid) and self.may_grow(order, size)):
@@ -162,9 +213,11 @@ class ModelVenue:
         elif not grows:
             self.resize(order, side, size)
         else:
-            self.book.remove(order)
+            self.drop(order)
             self.resize(order, side, size, self.next_ref())
-            self.meet_the_book(order, self.routing.quotes(order))
+            if not order.waits and placing.reprice(self, order):
+                self.tell("repriced", order)
+            placing.place(self, order)
 
     def resize(self, order, side, size, arrival=0):
         change = order.left_of(size) - order.open
@@ -172,13 +225,15 @@ class ModelVenue:
         if arrival:
             order.arrival = order.feed_ref = arrival
         self.tell("modified", order, change)
-        if not order.open and order in self.book:
-            self.book.remove(order)
+        self.drop_if_done(order)
 
     def cancel(self, order, reason, size=0):
         """Down to `size` over the whole chain."""
         if order.route:
             self.routing.cancel_later(order, reason, size)
+        elif reason in ("user", "disconnect") and self.is_locked(order):
+            if order.left_of(size) < order.open:
+                placing.cancel_too_late(self, order, reason, size)
         else:
             self.cancel_now(order, reason, size)
 
@@ -186,8 +241,22 @@ class ModelVenue:
         if (shares := order.open - order.left_of(size)) > 0:
             order.open -= shares
             self.tell("canceled", order, shares, reason)
-            if not order.open and order in self.book:
-                self.book.remove(order)
+            self.drop_if_done(order)
+
+    def drop(self, order):
+        for orders in self.book, self.waiting:
+            if order in orders:
+                orders.remove(order)
+
+    def drop_if_done(self, order):
+        if not order.open:
+            self.drop(order)
+
+    def put_at_market(self, order):
+        highest = HIGHEST_PRICE - HIGHEST_PRICE % self.settings.venue.tick
+        order.market, order.price = True, highest if order.buys else 1
+        if not order.cross and not (order.lifetime == "day" and self.phase in ("pre", "post")):
+            order.lifetime, order.expires = "ioc", None
 
     def cancel_all(self, reason, chosen):
         for order in sorted(filter(chosen, self.open_orders()), key=lambda order: order.ref):
@@ -196,9 +265,14 @@ class ModelVenue:
     def meet_the_book(self, order, away_quotes):
         prices = [order.price, *(quote.price for quote in away_quotes)]
         limit = min(prices) if order.buys else max(prices)
-        minimum = min(order.minimum, order.open)
+        symbol, minimum = self.day.symbols[order.symbol], min(order.minimum, order.open)
+        limit = max(limit, symbol.lowest_short()) if order.side == "T" else limit
         if order.post_only and reachable(order, self.book, order.price):
             self.cancel(order, "post-only")
+        elif symbol.state != "T" and order.lifetime == "ioc":
+            self.cancel(order, "ioc")
+        elif symbol.state != "T":
+            self._rest(order)
         elif minimum and would_execute(order, self.book, limit) < minimum:
             self.cancel(order, "ioc")
         else:
@@ -210,8 +284,7 @@ class ModelVenue:
             elif away_quotes and not order.hidden:
                 self.cancel(order, "rule 611")
             elif order.open:
-                self.book.append(order)
-                self.tell("rested", order)
+                self._rest(order)
 
     def fault_in(self, order, size):
         if order.symbol not in self.settings.venue.symbols:
@@ -223,20 +296,27 @@ class ModelVenue:
             return "price"
         if order.minimum > size:
             return "minimum"
-        return (
-            "unroutable"
-            if order.route and (order.post_only or order.minimum or order.iso)
-            else None
-        )
+        if order.route and (order.post_only or order.minimum or order.iso):
+            return "unroutable"
+        return placing.fault_in_cross_terms(order)
 
     def may_grow(self, order, size):
-        return not (self.fault_in(order, size) or risk.refusal(self, order, size, order))
+        return not self._objection(order, size, order)
+
+    def is_locked(self, order):
+        return placing.is_locked(self, order)
+
+    def protects(self, protection):
+        return protection in self.settings.venue.protections
+
+    def tier_of(self, symbol):
+        return str(self.settings.luld_tier_of(symbol)) if self.protects("luld") else ""
 
     def is_used(self, port, token):
         return (port, token) in self.used_tokens
 
     def open_orders(self):
-        return [*self.book, *(sweep.order for sweep in self.routing.sweeps)]
+        return [*self.book, *self.waiting, *(sweep.order for sweep in self.routing.sweeps)]
 
     def find(self, port, token):
         return next((o for o in self.open_orders() if (o.port, o.token) == (port, token)), None)
@@ -248,32 +328,61 @@ class ModelVenue:
         if event == "executed":
             shares, price, flag, number, _ = details
             self.trades.setdefault(number, []).append((copy(order), shares, price, flag))
+            if flag == "R":
+                self.day.symbols[order.symbol].note_trade(price)
         for name, port in self.ports.items():
             if name == order.port or port.watches:
                 getattr(port, event, lambda *_: None)(order, *details)
 
+    def publish(self, event, *details, ports=None):
+        for port in self.ports.values() if ports is None else ports:
+            getattr(port, event, lambda *_: None)(*details)
+
+    def _rest(self, order):
+        self.book.append(order)
+        self.tell("rested", order)
+
+    def _objection(self, order, size, chain):
+        return self.fault_in(order, size) or risk.refusal(self, order, size, chain, placing.refusal)
+
     def _admit(self, order, chain, fault):
         self.used_tokens.append((order.port, order.token))
-        size = order.size
-        if reason := fault or self.fault_in(order, size) or risk.refusal(self, order, size, chain):
+        if reason := fault or self._objection(order, order.size, chain):
             self.ports[order.port].rejected(order, reason)
             return False
         order.ref = order.arrival = order.feed_ref = self.next_ref()
         if order.minimum:
             order.lifetime, order.expires = "ioc", None
+        order.limit, order.entered = order.price, order.entered or order.price
+        placing.prepare(self, order)
         return True
 
     def _trading(self):
         return {symbol: self.trades_in(symbol) for symbol in self.symbols}
 
-    def _announce_symbols(self, was_trading, ports):
-        for symbol, trades in self._trading().items():
-            for port in ports if was_trading.get(symbol) != trades else ():
-                port.symbol_changed(symbol, symbol not in was_trading)
-
     def _announce_open(self, was_open, ports):
         for port in ports if self.is_open() and not was_open else ():
             port.market_opened()
+        before, self.phase = (
+            self.phase,
+            self.schedule.phase(self.now) if self.schedule else "market",
+        )
+        if not (self.is_open() or self.day.is_plain):
+            self.phase = "closed"
+        if self.phase != before:
+            self.publish("phase_changed", before, ports=ports)
+
+    def _schedule_under(self, rules, calendar):
+        """A day that has opened stays on its date, even if its new close has passed."""
+        if not rules.schedule:
+            return None
+        coming = Schedule(rules, calendar, max(self.now, self.not_before))
+        if coming.begins <= self.now or not self.settings:
+            return coming
+        if self.span()[0] > self.now and not self.newest:
+            return coming
+        since = min(self.span()[0] or self.began_at, instant(date_of(self.now), "00:00"))
+        return Schedule(rules, calendar, since)
 
     def _next_time(self, text):
         now = self.wall_clock()

@@ -18,5 +18,8 @@ class OuchTranslator(Translator):
         if self.state.market.timetable is not None:
             self.day_began()
 
+    def opening_called_off(self) -> None:
+        self.day_began()
+
     def day_ended(self) -> None:
         self.say(_SYSTEM_EVENT(self.clock.since_midnight, b"E"))

@@ -74,6 +74,9 @@ class Translator(EventHandler):
     def market_opened(self) -> None:
         """System hours have begun."""
 
+    def opening_called_off(self) -> None:
+        """A reload has taken the schedule away before its system hours began."""
+
     def phase_changed(self, before: Phase) -> None:
         """The market has a new `phase`."""
 

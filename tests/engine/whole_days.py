@@ -1,0 +1,94 @@
+"""Seeded days under the day's rules: their configs, their clock, and what the outside does."""
+
+from msgspec.structs import replace
+
+from engine.terms import Phase, Trading
+from gateway.config.settings import SymbolSettings
+from gateway.venue.record import commands
+from gateway.venue.record.notes import Switch
+from tests.engine.configs import random_settings
+from tests.model.day_flow import DayFlow
+from tests.model.flow import SYMBOLS
+from tests.model.flow_by_protocol import AnyFlow
+from tests.model.schedule import SECOND
+
+PROTECTIONS = ("luld", "reg_sho", "limit_order")
+DATES = ("2026-01-05", "2026-01-06")
+# Below $1 a cross has thousands of ticks, and the model is slow to try them.
+PRICES = (20_000, 31_000, 40_000, 40_000, 60_000)
+LOW_PRICES = (7_000, 10_500)
+
+
+class Scene:
+    """`kind` is scheduled; protected, with no schedule; or reopened, plain until a halt cross."""
+
+    def __init__(self, random, kind, prices=PRICES, is_steady=False):
+        self.random, self.kind = random, kind
+        self.is_steady = is_steady  # reloads leave its times alone
+        self.orders = DayFlow(random, random.choice(prices))
+        self.flow = AnyFlow(random, self.orders)
+        self.hours = "09:30-16:00" if kind == "protected" and random.random() < 0.6 else "always"
+        self.is_short = not is_steady and random.random() < 0.25
+        self.symbols = {symbol: self._symbol_settings() for symbol in SYMBOLS}
+
+    def settings(self):
+        random, usual = self.random, random_settings(self.random, self.hours)
+        if random.random() < 0.15:
+            self.symbols = self.symbols | {random.choice(SYMBOLS): self._symbol_settings()}
+        has_schedule, is_short = self.kind == "scheduled", self.is_short
+        if has_schedule and not self.is_steady:
+            has_schedule, is_short = random.random() > 0.04, is_short != (random.random() < 0.04)
+        protections = [p for p in PROTECTIONS if random.random() < 0.85 and self.kind != "reopened"]
+        venue = replace(
+            usual.venue,
+            schedule="nasdaq" if has_schedule else "",
+            early_closes=DATES if is_short else (),
+            protections=tuple(protections),
+            clock_control=True,
+        )
+        scale = self.orders.usual_price // 10_000 + 1
+        ports = {
+            name: replace(port, max_notional=port.max_notional and port.max_notional * scale)
+            for name, port in usual.ports.items()
+        }
+        return replace(usual, venue=venue, ports=ports, symbols=self.symbols)
+
+    def look_at(self, venue):
+        """Aim the flow at the crosses that are to come."""
+        market = venue.state.market
+        crosses = "N" * 30 + "OCH"
+        if market.timetable is not None and market.phase is not Phase.POST_MARKET:
+            crosses += "C" * 20 if market.phase is Phase.MARKET else "O" * 20
+        if any(book.security.state.trading is not Trading.CONTINUOUS for book in market.books):
+            crosses += "HHH"
+        self.orders.crosses = "" if market.is_plain else crosses
+        if self.random.random() < 0.015:
+            self.orders.change_mood()
+
+    def adapt(self, command):
+        """A command that was meant for a plain day."""
+        if isinstance(command, commands.Configure):
+            return commands.Configure(self.settings())
+        if isinstance(command, commands.AwayQuotes | commands.AwayStatus):
+            bid, offer = (self.orders.price(side, (-3, -2, -1, -1)) for side in "BS")
+            quotes = [
+                (name, bid, bids, offer, offers) for name, _, bids, _, offers in command.quotes
+            ]
+            return replace(command, quotes=quotes)
+        return command
+
+    def halt_or_reopen(self, venue):
+        halted = venue.state.switched_on("halt")
+        symbol = self.random.choice(halted or SYMBOLS)
+        if halted and self.random.random() < 0.7:
+            return commands.Reopen(symbol)
+        return commands.SetSwitch(Switch("halt", symbol, not halted and self.random.random() < 0.8))
+
+    def lead(self):
+        """How long before a moment the clock lands."""
+        return self.random.choice((0, 1, SECOND // 4, SECOND, 2 * SECOND, 20 * SECOND))
+
+    def _symbol_settings(self):
+        close = self.orders.usual_price + self.random.choice((0, 0, 50, 130))
+        close = None if self.random.random() < 0.15 else close
+        return SymbolSettings(previous_close=close, luld_tier=self.random.choice((1, 1, None)))

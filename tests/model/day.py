@@ -1,0 +1,114 @@
+"""What happens by the clock, and the look that every symbol gets after every step."""
+
+from tests.model import auction, placing
+from tests.model.schedule import SECOND
+
+
+class Day:
+    def __init__(self, venue):
+        self.venue = venue
+        self.is_plain = True  # until it has had a schedule, a protection or a quoting period
+        self.symbols = {}
+        self.last_closes = {}  # by symbol: the last day's, and the config's at that time
+        self.fell_before = set()
+
+    def follow(self, last):
+        for name, symbol in {} if last.is_plain else last.symbols.items():
+            traded = symbol.last_price if symbol.closing_price is None else symbol.closing_price
+            if (close := traded or symbol.previous_close()) != symbol.given_close():
+                self.last_closes[name] = close, symbol.given_close()
+            if symbol.has_fallen:
+                self.fell_before.add(name)
+
+    def review(self):
+        for symbol in () if self.is_plain else self.symbols.values():
+            while self._acts_on(symbol):
+                pass
+
+    def pass_time(self, until):
+        venue = self.venue
+        while moments := [moment for moment in self._moments(until) if venue.now < moment <= until]:
+            venue.move_to(min(moments))
+            if venue.schedule:
+                self._run_crosses()
+            self.review()
+            for symbol in self.symbols.values():
+                if symbol.awaits_a_halt_cross() and venue.now == self._last_word(symbol, until):
+                    venue.publish("imbalance", symbol.name, "H", *auction.imbalance(symbol, "H"))
+            for cross in "OC" if venue.schedule else ():
+                self._prepare_for(cross, until)
+
+    def resume(self, symbol):
+        has_gathered = symbol.state != "T" or auction.waiting_for(symbol, "H")
+        if symbol.trades() and has_gathered and self.venue.phase != "closed":
+            placing.settle_book(symbol, auction.run(symbol, "H"))
+
+    def follow_new_schedule(self):
+        venue, schedule = self.venue, self.venue.schedule
+
+        def is_stranded(order):
+            if order.waits in ("O", "C"):
+                return not schedule or venue.now >= schedule.cross[order.waits]
+            return order.lifetime == "day" and venue.phase != "market"
+
+        venue.cancel_all("operator", is_stranded)
+        is_after_the_close = schedule and venue.now >= schedule.cross["C"]
+        for symbol in self.symbols.values():
+            closed_at = symbol.closing_price or symbol.last_price
+            symbol.closing_price = closed_at if is_after_the_close else None
+
+    def _acts_on(self, symbol):
+        symbol.look_at_new_trades()
+        if symbol.awaits_a_halt_cross() and self.venue.now >= symbol.reopens_at:
+            auction.try_to_reopen(symbol)
+            return True
+        is_open = self.venue.phase != "closed"
+        return (is_open and placing.settle_book(symbol)) or symbol.watch_bands()
+
+    def _moments(self, until):
+        """Every time at which anything could happen. One too many does no harm."""
+        venue, schedule = self.venue, self.venue.schedule
+        yield from venue.span()
+        yield from (order.expires or 0 for order in venue.book + venue.waiting)
+        if schedule:
+            yield from schedule.moments()
+            yield from (schedule.last_imbalance(cross, until) for cross in "OC")
+        for symbol in self.symbols.values():
+            yield from (symbol.at_band_since + 15 * SECOND, symbol.has_stood_at())
+            yield from (symbol.reopens_at, self._last_word(symbol, until))
+            yield from ((second + 300) * SECOND for second, _ in symbol.tape)
+
+    def _last_word(self, symbol, until):
+        """The last second that the clock passes while the symbol waits for this halt cross."""
+        venue, ends = self.venue, [symbol.reopens_at, self.venue.span()[1]]
+        if venue.schedule and venue.now < venue.schedule.no_changes["C"]:
+            ends.append(venue.schedule.no_changes["C"])
+        return min(until, min(ends) - 1) // SECOND * SECOND
+
+    def _listed(self):
+        return [s for name, s in self.symbols.items() if name in self.venue.settings.venue.symbols]
+
+    def _run_crosses(self):
+        venue = self.venue
+        if venue.now == venue.schedule.cross["O"]:
+            for symbol in self._listed():
+                had_orders, released = symbol.waiting(), auction.run(symbol, "O")
+                if had_orders:
+                    placing.settle_book(symbol, released)
+        elif venue.now == venue.schedule.cross["C"]:
+            released = {symbol: auction.run(symbol, "C") for symbol in self._listed()}
+            for symbol in self.symbols.values():
+                symbol.closing_price = symbol.last_price
+            venue.cancel_all("expired", lambda order: order.lifetime == "day")
+            for symbol, orders in released.items():
+                if orders:
+                    placing.settle_book(symbol, orders)
+
+    def _prepare_for(self, cross, until):
+        venue, schedule = self.venue, self.venue.schedule
+        takes_caps = [schedule.late[cross], cross == "C" and schedule.no_changes[cross]]
+        for symbol in self._listed() if venue.now in takes_caps else ():
+            auction.note_caps(symbol, cross)
+        for symbol in self._listed() if venue.now == schedule.last_imbalance(cross, until) else ():
+            figures = auction.imbalance(symbol, cross, is_early=venue.now < schedule.late[cross])
+            venue.publish("imbalance", symbol.name, cross, *figures)

@@ -1,0 +1,59 @@
+"""Seeded flow for a whole day: orders for the crosses, and prices that run into the bands."""
+
+from dataclasses import replace
+
+from tests.model.flow import Flow
+
+_MARKET_PRICES = (0x7FFF_FFFF, 2_000_000_000)
+
+
+class DayFlow(Flow):
+    def __init__(self, random, usual_price):
+        super().__init__(random)
+        self.usual_price = usual_price
+        self.lean = 0  # how far the market has run from that, in percent
+        self.crosses = ""  # those that new orders may ask for, and N for none
+
+    def change_mood(self):
+        self.lean = self.random.choice((0, 0, 0, 2, -2, 6, -6, 11, -11, -11, 22, -22))
+
+    def price(self, side, spread=(-2, -1, -1, 0, 0, 0, 1, 1, 3)):
+        percent = self.lean + self.random.choice(spread) * (1 if side == "B" else -1)
+        price = self.usual_price * (100 + percent) // 100
+        return price - price % 100 if price >= 10_000 else price
+
+    def chance_of_a_route(self, message):
+        return 0.3 if message.cross_type == "N" else 0.03
+
+    def with_fix_cross(self, fields, message):
+        cross, roll = message.cross_type, self.random.random()
+        if cross == "N" or not self.crosses:
+            return fields
+        fields = fields | {40: "1" if message.price in _MARKET_PRICES else "2"}
+        if cross == "H" or roll < 0.5:
+            return fields | {9355: cross}
+        fields.pop(126, None)
+        fields |= {9355: self.random.choice("OC")} if roll > 0.9 else {}
+        return fields | {59: "2" if cross == "O" else "7"}
+
+    def _enter(self, port, mpid):
+        random, message = self.random, super()._enter(port, mpid)
+        cross = random.choice(self.crosses or "N")
+        if cross == "N":
+            return message
+        message, roll = replace(message, cross_type=cross), random.random()
+        if roll < (0.9 if cross == "H" else 0.3):
+            message = replace(message, price=random.choice(_MARKET_PRICES))
+        if 0.28 < roll < 0.5 and cross != "H":
+            message = replace(message, display="I")
+        return message
+
+    def _terms(self, side):
+        random, terms = self.random, super()._terms(side)
+        is_wild = random.random() < 0.08
+        terms["price"] = self.price(side, (-30, -12, 12, 30)) if is_wild else self.price(side)
+        if random.random() < 0.4:
+            terms["time_in_force"] = random.choice((99_998, 99_998, 99_998, 20, 400))
+        if self.crosses and random.random() < 0.02:
+            terms |= random.choice(({"display": "I"}, {"price": _MARKET_PRICES[0]}))
+        return terms
