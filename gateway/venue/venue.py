@@ -227,14 +227,16 @@ class Venue:
         elif isinstance(command, commands.SetClockGap):
             self._set_clock_gap(command.nanoseconds)
         if not state.market.is_plain:
+            clock.on_its_way_to = max(now, clock.now)
+            if isinstance(command, commands.EndDay) and state.market.timetable is not None:
+                now = min(now, state.closes_at)  # it too has the time at which it was due
             self._catch_up(max(now, clock.now), command)
         self._move_to(now)
-        self._asked.append((clock.now, command))
+        self._asked.append((max(clock.now, clock.on_its_way_to), command))
         self.engine.review()
 
     def _catch_up(self, until: int, command: Command) -> None:
         """Do what has become due, each thing at its own time."""
-        day, self.state.clock.on_its_way_to = self.directory.day, until
         if isinstance(command, commands.Restart):
             # What was known of away venues is gone, and so are the connections.
             self.away_market.forget_links()
@@ -244,7 +246,7 @@ class Venue:
             self.engine.review()
         while (stop := self._next_stop(until)) <= until:
             self._move_to(stop)
-            day.do_what_is_due(until)
+            self.directory.day.do_what_is_due(until)
 
     def _next_stop(self, until: int) -> int:
         state, now = self.state, self.state.clock.now

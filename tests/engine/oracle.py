@@ -65,6 +65,8 @@ class Oracle:
         model, routing, ports = self.model, self.model.routing, list(self.model.ports.values())
         if isinstance(command, commands.Restart) and not model.day.is_plain:
             model.restart()  # the connections ended before all that was due meanwhile
+        if isinstance(command, commands.EndDay) and model.schedule:
+            now = min(now, model.schedule.ends)
         model.advance(now)
         match command:
             case commands.Traffic(number, messages) | commands.FixTraffic(number, _, messages):

@@ -86,7 +86,9 @@ class Ouch50Port(OuchPort):
         fault = "reserve" if Tag.MAX_FLOOR in options else fault
         order.inherit_cross(previous)
         self.read_market_price(order)
-        if self.venue.is_locked(previous):
+        if self.venue.is_locked(previous) and fault == "reserve":
+            self.rejected(order, fault)
+        elif self.venue.is_locked(previous):
             self.venue.replace(previous, order)
         elif fault in ("reserve", "aiq") and not self.nasdaq:
             self.rejected(order, fault)

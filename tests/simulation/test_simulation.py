@@ -1,4 +1,7 @@
-"""The production server under seeded crashes. SIMULATION_SEEDS=start:end chooses the seeds."""
+"""The production server under seeded crashes. SIMULATION_SEEDS=start:end chooses the seeds.
+
+Even ones are plain days, and odd ones have a schedule and protections.
+"""
 
 import os
 import shutil
@@ -6,16 +9,19 @@ from collections import Counter
 
 import pytest
 
+from tests.simulation.day_world import DayWorld
 from tests.simulation.verdict import judge
 from tests.simulation.world import World
 
 SEEDS = range(*map(int, os.environ.get("SIMULATION_SEEDS", "0:40").split(":")))
 CHUNKS = [SEEDS[start : start + 20] for start in range(0, len(SEEDS), 20)]
+if "SIMULATION_SEEDS" not in os.environ:
+    CHUNKS.append(pytest.param(range(41, 81, 2), marks=pytest.mark.slow))
 
 
 def simulate(seed, tmp_path):
     """The folder is left behind only if the seed fails."""
-    world = World(seed, tmp_path / f"seed-{seed}")
+    world = (DayWorld if seed % 2 else World)(seed // 2, tmp_path / f"seed-{seed}")
     try:
         world.run()
         judge(world)
@@ -30,11 +36,21 @@ def simulate(seed, tmp_path):
     return world, files
 
 
+def never_seen(missing, seeds, tmp_path):
+    for seed in seeds:
+        world, _ = simulate(seed, tmp_path)
+        logged = Counter(log.get("cause", log["event"]) for log in world.logs)
+        if not (missing := missing - set(world.seen + logged)):
+            break
+    return missing
+
+
 @pytest.mark.parametrize("seeds", CHUNKS, ids=lambda seeds: f"{seeds.start}:{seeds.stop}")
 def test_everything_heard_survives_and_matches_the_model(seeds, tmp_path):
     for seed in seeds:
         world, _ = simulate(seed, tmp_path)
-        assert all(client.heard for client in world.replays.values())
+        has_opened = world.server.venue.state.market.is_open  # OUCH says nothing before that
+        assert all(c.heard or (seed % 2 and not has_opened) for c in world.replays.values())
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -67,10 +83,18 @@ def test_the_stories_reach_every_kind_of_trouble(tmp_path):
         "gap on c",
         "silent for 15 seconds",
     }
-    for seed in range(100):
-        world, _ = simulate(seed, tmp_path)
-        logged = Counter(log.get("cause", log["event"]) for log in world.logs)
-        missing -= set(world.seen + logged)
-        if not missing:
-            break
-    assert not missing
+    assert not never_seen(missing, range(0, 200, 2), tmp_path)
+
+
+@pytest.mark.slow
+def test_the_scheduled_stories_crash_in_and_around_the_crosses(tmp_path):
+    missing = {
+        "crash in mid-cross",
+        "down for a cross",
+        "waiting orders from a snapshot",
+        "waiting orders from a journal",
+        "bands' window from a snapshot",
+        "recovery while quoting",
+        "recovery while paused",
+    }
+    assert not never_seen(missing, range(1, 400, 2), tmp_path)

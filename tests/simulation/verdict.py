@@ -20,8 +20,8 @@ _FIX_ENVELOPE = (34, 49, 52, 56)
 class RecordedDay:
     """Runs the journal's commands one by one, on a venue that never crashes."""
 
-    def __init__(self, folder, recoveries):
-        self.checked = CheckedVenue()
+    def __init__(self, folder, recoveries, last_day):
+        self.checked = CheckedVenue(last_day and last_day.checked)
         self.said = defaultdict(bytes)  # by port
         self.said_before_last_restart = {}
         self.conversations = defaultdict(lambda: [[]])  # by port: each connection's messages
@@ -55,7 +55,7 @@ class RecordedDay:
             case commands.Disconnect(number, early=False):
                 self.conversations[ports[number].name].append([])
             case commands.Restart():
-                self.said_before_last_restart = dict(self.said)
+                self.said_before_last_restart = self.said.copy()
                 for conversations in self.conversations.values():
                     conversations.append([])
 
@@ -63,9 +63,10 @@ class RecordedDay:
 def judge(world):
     assert [log for log in world.logs if log["log_level"] == "error"] == []
     folders, recoveries = day_folders(world.data_dir), world.recoveries.copy()
-    days = {folder.name: RecordedDay(folder, recoveries) for folder in folders}
+    days, last_day = {}, None
+    for folder in folders:
+        last_day = days[folder.name] = RecordedDay(folder, recoveries, last_day)
     assert not recoveries, "a recovery ended at no record of the journal"
-    last_day = days[max(days)]
     for client in world.clients:
         if isinstance(client, FixClient):  # it is not told which day it is
             assert any(_fix_client_heard(client, day) for day in days.values()), client.heard

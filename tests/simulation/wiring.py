@@ -69,6 +69,7 @@ class Process:
         self.ready = False
         self.snapshotted_before = False
         self.recovered = None  # the day, its journal's size, and all that was brought back
+        self.recovered_at = 0  # by the day's own clock
 
     async def run(self, sync, replicated=False):
         with closing(Store(self.config.data_dir, sync=sync)) as store:
@@ -80,6 +81,7 @@ class Process:
             server.recover()
             if self.venue.session:
                 self.recovered = self.venue.session, store.position.size, state_of(self.venue)
+                self.recovered_at = self.venue.state.clock.now
             self.snapshotted_before = bool(server.sequencer.venue.session and store.day.snapshot_at)
             with trio.CancelScope() as self._running:
                 await server.lead({})
@@ -110,6 +112,9 @@ class Process:
     def allow_another_snapshot(self):
         """It would wait for the journal to outgrow the last one, which a short day never does."""
         self._server.store.day.snapshot_size = 0
+
+    def ask_for_a_snapshot(self):
+        self._server.sequencer.snapshot_wanted = True
 
     def stop(self):
         """As on SIGTERM."""

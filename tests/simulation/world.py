@@ -30,9 +30,9 @@ class World:
         self.data_dir = folder / "data"
         self.clock = MockClock()
         self.clock_error = 0  # of the server's machine
-        self.flow = AnyFlow(random)
-        self.hours = SHUT_FOR_A_SECOND if random.random() < 0.15 else "always"
-        self.settings = random_settings(random, self.hours)
+        self.starts_at = START
+        self.set_the_scene()
+        self.settings = self.random_settings()
         # Without syncs only a process's death is survivable, so those stories have no power cuts.
         self.sync = random.random() < 0.9
         self.server = None
@@ -41,6 +41,16 @@ class World:
         self.survivors = []  # those still logged in when trading stopped
         self.replays = {}  # by port: a client that read the last day from its start
         self.recoveries = []
+
+    def set_the_scene(self):
+        self.flow = AnyFlow(self.random)
+        self.hours = SHUT_FOR_A_SECOND if self.random.random() < 0.15 else "always"
+
+    def random_settings(self):
+        return random_settings(self.random, self.hours)
+
+    def venue_time(self):
+        return self._now()
 
     def run(self):
         self.disk.root.mkdir()
@@ -59,8 +69,9 @@ class World:
                 self._close_sockets()
                 self.disk.release()
 
-    async def _story(self):
-        actions = {
+    def actions(self):
+        """Each with its weight."""
+        return {
             self._trade: 70,
             self._hear_from_away: 22,
             self._operate: 3,
@@ -77,6 +88,9 @@ class World:
             self._stop: 0.4,
             self._end_day: 0.5,
         }
+
+    async def _story(self):
+        actions = self.actions()
         async with trio.open_nursery() as self._nursery:
             await self._start()
             for _ in range(3):
@@ -96,10 +110,13 @@ class World:
         elif client.logged_in and client.port in TRADERS:
             rules = self.settings.ports[client.port]
             for _ in range(self.random.choice((1, 2, 4, 8))):
-                client.queue(self.flow.message(client.port, rules, self._now()))
+                client.queue(self.flow.message(client.port, rules, self.venue_time()))
 
     async def _hear_from_away(self):
-        self.server.post(from_away(self.random, self.server.venue, answering=0.5))
+        self.server.post(self._news_from_away())
+
+    def _news_from_away(self):
+        return from_away(self.random, self.server.venue, answering=0.5)
 
     async def _operate(self):
         server = self.server
@@ -118,7 +135,7 @@ class World:
 
     async def _reload(self):
         """Ports come and go only at restarts: dropping their clients is the reloader's job."""
-        settings = random_settings(self.random, self.hours)
+        settings = self.random_settings()
         if settings.ports.keys() == self.settings.ports.keys():
             self.settings = settings
             self.server.reload(settings)
@@ -253,7 +270,7 @@ class World:
         await self._bury()
         self.clock.jump(self.random.choice((0, 0.1, 1.5)))
         if self.random.random() < 0.25:
-            self.settings = random_settings(self.random, self.hours)
+            self.settings = self.random_settings()
         if self.random.random() < 0.3:
             self.disk.crash_later(self.random.randint(0, 5))
         await self._start()
@@ -270,7 +287,7 @@ class World:
         self.replays = {port: self.newest[port] for port in self.settings.ports}
         await self._settle()
         for port, client in self.replays.items():
-            for message in self.flow.probes(port, self.settings.ports[port], self._now()):
+            for message in self.flow.probes(port, self.settings.ports[port], self.venue_time()):
                 client.queue(message)
         await self._settle()
 
@@ -289,7 +306,7 @@ class World:
             client.servers_end.close()
 
     def _now(self):
-        return START + round(self.clock.current_time() * 10**9)
+        return self.starts_at + round(self.clock.current_time() * 10**9)
 
     def _wall_clock(self):
         return self._now() + self.clock_error

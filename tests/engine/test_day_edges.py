@@ -1,0 +1,83 @@
+"""Corners of the day's rules that the seeded days seldom reach."""
+
+import pytest
+from msgspec.structs import replace
+
+from gateway.venue.record import commands
+from gateway.venue.record.notes import LastDay, Switch
+from protocol import itch50, ouch42
+from tests.engine.scripted import MARKET, Script, at, settings_with
+
+SCHEDULED = settings_with(schedule="nasdaq")
+
+
+def since_midnight(time):
+    return at(time) - at("00:00")
+
+
+def test_nothing_trades_when_the_bands_end_because_the_venue_has_closed():
+    day = Script("15:59:50", settings_with(hours="09:30-16:00", protections=("luld",)))
+    day.enter("above the band", "S", 111_000)
+    day.buy_on_fix("held", "40=2|44=11.50")
+    day.go_to("16:00", commands.EndDay())
+    assert [m.reason for m in day.all_of("ouch", ouch42.Canceled)] == ["T"]
+
+
+@pytest.mark.parametrize("command", [None, commands.SetSwitch(Switch("halt", "AAPL", False))])
+def test_there_is_no_halt_cross_after_the_end_of_system_hours(command):
+    day = Script("19:58", SCHEDULED)
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", True)))
+    day.run(commands.Reopen("AAPL"))
+    day.enter("buy", "B", 100_000)
+    day.enter("sell", "S", 100_000)
+    day.go_to("20:10", command)
+    assert not day.all_of("ouch", ouch42.Executed)
+
+
+def test_an_expiry_and_the_days_end_have_their_own_times_when_the_clock_jumps():
+    day = Script("17:00", SCHEDULED)
+    day.enter("timed", "B", 100_000, lifetime=60)
+    day.enter("extended", "B", 100_000)
+    day.go_to("21:00", commands.EndDay())
+    times = [message.timestamp for message in day.heard["ouch"][-3:]]
+    assert times == list(map(since_midnight, ("17:01", "20:00", "20:00")))
+
+
+def test_a_late_day_order_at_the_market_gives_a_cross_no_price():
+    day = Script("09:00", settings_with(closes={}, schedule="nasdaq"))
+    day.enter("moo", "S", MARKET, cross_type="O")
+    day.enter("loo", "S", 100_000, cross_type="O")
+    day.go_to("09:29")
+    day.buy_on_fix("late", "40=1|59=0")
+    day.go_to("09:30")
+    [fill] = day.all_of("ouch", ouch42.Executed)
+    assert fill.price <= 100_000
+
+
+@pytest.mark.parametrize(
+    ("time", "closes"), [("15:00", {"AAPL": (90_000, 100_000)}), ("17:00", {})]
+)
+def test_only_a_trade_before_the_close_gives_the_closing_price(time, closes):
+    day = Script("14:00", SCHEDULED)
+    day.go_to(time)
+    day.enter("buy", "B", 90_000)
+    day.enter("sell", "S", 90_000)
+    day.go_to("20:00", commands.EndDay())
+    assert LastDay(closes, ()) in day.venue.lasting_notes()
+
+
+def test_ouch_hears_the_start_of_day_if_the_schedule_goes_before_it():
+    day = Script("03:00", SCHEDULED)
+    assert not day.heard["ouch"]
+    day.run(commands.Configure(settings_with()))
+    assert day.heard["ouch"] == [ouch42.SystemEvent(since_midnight("03:00"), "S")]
+
+
+def test_a_held_replacement_of_a_routed_order_has_its_own_reference_on_the_feed():
+    ports = SCHEDULED.ports | {"ouch": replace(SCHEDULED.ports["ouch"], route="MOPP")}
+    day = Script("09:00", replace(SCHEDULED, ports=ports))
+    day.enter("routed", "B", 100_000)
+    day.send(ouch42.ReplaceOrder("routed", "held", 100, 100_000, ouch42.MARKET_HOURS))
+    day.go_to("09:30")
+    [replaced] = day.all_of("ouch", ouch42.Replaced)
+    assert day.all_of("feed", itch50.AddOrder)[-1].order_ref == replaced.order_ref

@@ -1,0 +1,56 @@
+"""The day that tests/fixtures/whole_day.py stored, which every later release must open."""
+
+import shutil
+from contextlib import closing
+
+import pytest
+
+from engine.terms import CancelReason, Cross, Trading
+from gateway.journal.store import Store, day_folders
+from gateway.venue.record import commands
+from protocol import itch50, ouch42
+from tests.engine.oracle import replies_in
+from tests.engine.scripted import at
+from tests.engine.state import state_of
+from tests.support.environment import ROOT
+
+
+def opened(folder, with_snapshot):
+    data_dir = shutil.copytree(ROOT / "tests/fixtures/whole-day", folder)
+    if not with_snapshot:
+        (day_folders(data_dir)[-1] / "snapshot").unlink()
+    with closing(Store(data_dir, sync=False)) as store:
+        store.recover()
+        assert bool(store.day.snapshot_at) == with_snapshot
+        return store.day.venue
+
+
+def test_its_snapshot_and_its_journal_give_the_same_state(tmp_path):
+    assert state_of(opened(tmp_path / "a", True)) == state_of(opened(tmp_path / "b", False))
+
+
+@pytest.mark.parametrize("with_snapshot", [True, False])
+def test_it_opens_whole_and_goes_on_to_its_close(tmp_path, with_snapshot):
+    venue = opened(tmp_path / "data", with_snapshot)
+    apple, microsoft = venue.state.securities.values()
+    assert (apple.state.trading, apple.state.collars.upper) == (Trading.PAUSED, 115_500)
+    assert (apple.last_price, apple.fell_yesterday) == (100_000, True)
+    assert (microsoft.previous_close, microsoft.state.has_fallen) == (200_000, True)
+    assert microsoft.state.closing_caps == (180_000, 180_000)
+    orders = {order.token.decode().rstrip(): order for order in venue.open_orders()}
+    assert {name: order.waiting() and order.waiting().cross for name, order in orders.items()} == {
+        **dict.fromkeys(["held", "at-the-band"]),
+        **dict.fromkeys(["moc", "io", "regretted", "late"], Cross.CLOSING),
+        "for-the-halt": Cross.HALT,
+    }
+    assert orders["regretted"].waiting().cancel is CancelReason.USER
+    assert orders["moc"].waiting().has_refused_a_cancel
+    assert (orders["late"].price, orders["late"].entered_price()) == (180_000, 190_000)
+
+    venue.run(at("16:01"), commands.Restart())
+    said = {words.port_number: words.data for words in venue.drain().said}
+    crosses = [m for m in replies_in(said[2], "itch50") if isinstance(m, itch50.CrossTrade)]
+    assert [(m.shares, m.price) for m in crosses] == [(100, 100_000), (100, 180_100)]
+    cancels = [m for m in replies_in(said[0], "ouch42") if isinstance(m, ouch42.Canceled)]
+    assert {m.token: m.reason for m in cancels} == {"regretted": "U", "late": "C", "held": "T"}
+    assert not venue.open_orders()
