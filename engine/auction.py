@@ -5,7 +5,7 @@ from typing import Final
 from msgspec.structs import replace
 
 from engine import bands, cut_offs
-from engine.cross import IMBALANCE_ONLY, trades_of
+from engine.cross import IMBALANCE_ONLY
 from engine.crossing import Crossing, imbalance_of, role_of, takes_part
 from engine.order import Order, Security
 from engine.placing import Placer
@@ -20,6 +20,8 @@ _LIQUIDITY: Final = {
     Cross.CLOSING: (Liquidity.CLOSING_CROSS, Liquidity.CLOSING_IMBALANCE),
     Cross.HALT: (Liquidity.HALT_CROSS, Liquidity.HALT_CROSS),
 }
+
+_Trades = list[tuple[Order, Order, int]]
 
 
 class Auctioneer:
@@ -63,8 +65,8 @@ class Auctioneer:
 
     def try_to_reopen(self, security: Security) -> None:
         """A price outside the collars, or a market order that would be left, adds five minutes."""
-        crossing, collars = self._price(security, Cross.HALT), security.state.collars
-        outcome = crossing.outcome
+        crossing, trades = self._price(security, Cross.HALT)
+        outcome, collars = crossing.outcome, security.state.collars
         if outcome is None:  # there is no limit order, and no price to go by
             below = above = bool(crossing.waiting)
         else:
@@ -82,46 +84,48 @@ class Auctioneer:
             )
             self.begin_quoting(security, security.state.trading, wider)
         else:
-            self._finish(security, Cross.HALT, crossing)
+            self._finish(crossing, trades)
 
     def reopen_now(self, security: Security) -> None:
         """Whatever the collars."""
-        self._finish(security, Cross.HALT, self._price(security, Cross.HALT))
+        self._finish(*self._price(security, Cross.HALT))
 
     def _cross(self, security: Security, cross: Cross, may_trade: bool) -> None:
         has_orders = security.number in self.market.waiting
         if may_trade and (has_orders or security.state.trading is not Trading.CONTINUOUS):
-            self._finish(security, cross, self._price(security, cross))
+            self._finish(*self._price(security, cross))
             return
         self.events.crossed(security, cross, 0, 0)
         if has_orders:
             halted = CancelReason.HALTED if cross is Cross.OPENING else CancelReason.LEFT_BY_CROSS
             self._let_go(security, cross, halted)
 
-    def _price(self, security: Security, cross: Cross) -> Crossing:
+    def _price(self, security: Security, cross: Cross) -> tuple[Crossing, _Trades]:
         """An order whose fill would break its port's limit is cancelled, and we price again."""
         while True:
             crossing = Crossing(self.market, security, cross)
-            if crossing.outcome is None:
-                return crossing
-            fills: dict[int, int] = {}
-            for buy, sell, shares in trades_of(crossing.outcome):
+            trades, price = (
+                crossing.trades(),
+                0 if crossing.outcome is None else crossing.outcome.price,
+            )
+            fills: dict[Order, int] = {}
+            for buy, sell, shares in trades:
                 fills[buy], fills[sell] = fills.get(buy, 0) + shares, fills.get(sell, 0) + shares
-            orders, price = [crossing.orders[ref] for ref in sorted(fills)], crossing.outcome.price
-            too_large = [o for o in orders if not o.account.may_cross(o, fills[o.ref], price)]
+            too_large = [o for o in fills if not o.account.may_cross(o, fills[o], price)]
             if not too_large:
-                return crossing
-            for order in too_large:
+                return crossing, trades
+            for order in sorted(too_large, key=_ref_of):
                 self.matcher.cancel(order, order.open, CancelReason.RISK_LIMIT)
 
-    def _finish(self, security: Security, cross: Cross, crossing: Crossing) -> None:
+    def _finish(self, crossing: Crossing, trades: _Trades) -> None:
         """Anti-internalization does not apply here."""
         market, outcome = self.market, crossing.outcome
+        security, cross = crossing.security, crossing.cross
         self.events.priced(crossing, False)
         if outcome is not None and outcome.shares:
-            for buy, sell, shares in trades_of(outcome):
+            for buy, sell, shares in trades:
                 match = market.next_match()
-                for order in crossing.orders[buy], crossing.orders[sell]:
+                for order in buy, sell:
                     liquidity = _LIQUIDITY[cross][role_of(order, cross) == IMBALANCE_ONLY]
                     self.matcher.fill(order, shares, outcome.price, liquidity, match)
             market.note_trade(security, outcome.price)
@@ -166,3 +170,7 @@ def _reason_to_cancel(order: Order, cross: Cross, leftover: CancelReason) -> Can
 
 def _priority_of(order: Order) -> int:
     return order.priority
+
+
+def _ref_of(order: Order) -> int:
+    return order.ref

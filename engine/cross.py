@@ -22,6 +22,7 @@ IMBALANCE_ONLY: Final = 2
 _ROLES: Final = (CROSS_ORDER, BOOK_ORDER, IMBALANCE_ONLY)
 
 AT_MARKET: Final = 0  # in place of a limit
+_AFTER_ANY_TIME: Final = 1 << 48
 
 
 class Interest:
@@ -36,6 +37,7 @@ class Interest:
         self.limit = limit
         self.is_hidden = is_hidden
         self.time = time
+        self.rank = 0  # by price, best first; its queue sets it
 
 
 class Queue:
@@ -45,14 +47,14 @@ class Queue:
     def __init__(self, interest: list[Interest], sign: int) -> None:
         """`sign` is 1 for buys and -1 for sells."""
         self.sign = sign
-        self.interest = sorted(interest, key=self._priority_of)
-        self._ranks = [self._priority_of(entry)[0] for entry in self.interest]
+        for entry in interest:
+            entry.rank = -NEVER if entry.limit == AT_MARKET else -sign * entry.limit
+        # A sort keeps the order of equals, and two on small numbers are quicker than one on pairs.
+        self.interest = sorted(sorted(interest, key=_place_at_its_price), key=_rank_of)
+        self._ranks = [entry.rank for entry in self.interest]
         self.market_orders = bisect_right(self._ranks, -NEVER)
-        self.totals: list[list[int]] = [[0], [0], [0]]  # by role: the shares before each place
-        for entry in self.interest:
-            for role in _ROLES:
-                totals = self.totals[role]
-                totals.append(totals[-1] + (entry.shares if entry.role == role else 0))
+        # By role: the shares before each place.
+        self.totals = [_running_totals(self.interest, role) for role in _ROLES]
 
     def willing_at(self, price: int) -> int:
         return bisect_right(self._ranks, -self.sign * price)
@@ -60,10 +62,22 @@ class Queue:
     def better_than(self, price: int) -> int:
         return bisect_left(self._ranks, -self.sign * price)
 
-    def _priority_of(self, entry: Interest) -> tuple[int, bool, int]:
-        if entry.limit == AT_MARKET:
-            return -NEVER, False, entry.time
-        return -self.sign * entry.limit, entry.is_hidden, entry.time
+
+def _rank_of(entry: Interest) -> int:
+    return entry.rank
+
+
+def _place_at_its_price(entry: Interest) -> int:
+    return entry.time + (_AFTER_ANY_TIME if entry.is_hidden and entry.limit != AT_MARKET else 0)
+
+
+def _running_totals(interest: list[Interest], role: int) -> list[int]:
+    totals, total = [0], 0
+    for entry in interest:
+        if entry.role == role:
+            total += entry.shares
+        totals.append(total)
+    return totals
 
 
 class SideAtPrice:
@@ -145,10 +159,10 @@ class PriceRange:
 
 
 def best_outcome(buys: Queue, sells: Queue, within: PriceRange, tick: int) -> Outcome:
-    outcomes = [Outcome(buys, sells, price) for price in _candidates(buys, sells, within, tick)]
-    step = 1
-    most = max([outcome.shares for outcome in outcomes])
-    outcomes = [outcome for outcome in outcomes if outcome.shares == most]
+    prices = _candidates(buys, sells, within, tick)
+    shares = {price: SideAtPrice(buys, sells, price).shares for price in prices}
+    step, most = 1, max(shares.values())
+    outcomes = [Outcome(buys, sells, price) for price in prices if shares[price] == most]
     if len(outcomes) > 1:
         step, unmatched = 2, [abs(outcome.imbalance()) for outcome in outcomes]
         fewest = min(unmatched)

@@ -3,7 +3,7 @@
 from typing import Final
 
 from engine import ticks
-from engine.book import BookSide
+from engine.book import Book, BookSide
 from engine.cross import (
     AT_MARKET,
     BOOK_ORDER,
@@ -14,6 +14,7 @@ from engine.cross import (
     PriceRange,
     Queue,
     best_outcome,
+    trades_of,
 )
 from engine.market import Market
 from engine.order import Order, Security
@@ -47,7 +48,10 @@ NO_IMBALANCE: Final = Imbalance(0, 0, 0, 0, 0)
 
 
 class Crossing:
-    def __init__(self, market: Market, security: Security, cross: Cross) -> None:
+    def __init__(
+        self, market: Market, security: Security, cross: Cross, with_the_book: bool = True
+    ) -> None:
+        """Without the book it has no `outcome`, and gives only an early imbalance."""
         self.security = security
         self.cross = cross
         self._tick = market.tick
@@ -55,36 +59,51 @@ class Crossing:
         bid, offer = book.bids.best_displayed_price(), book.offers.best_displayed_price()
         self.quotes = Quotes(bid, offer, lowest_short_price(market, security))
         self.waiting = [order for order in market.waiting_in(security) if takes_part(order, cross)]
-        orders = self.waiting + book.crossed_orders()
-        buying = sum([order.open for order in orders if order.side is Side.BUY])
-        selling = sum([order.open for order in orders]) - buying
-        resting = _within_reach(book.bids, selling) + _within_reach(book.offers, buying)
-        self.orders = {order.ref: order for order in self.waiting + resting}
         self.range, self._inside = self._ranges(book.bids, book.offers)
-        self.outcome = self._outcome(list(self.orders.values()), self.range)
+        self._buys, self._sells = self._queue_of(self.waiting, 1), self._queue_of(self.waiting, -1)
+        self.resting = self._resting_within_reach(book) if with_the_book else []
+        self.outcome: Outcome | None = None
+        if with_the_book:
+            buys = self._queue_of(self.resting, 1, self._buys)
+            self.outcome = self._best(
+                buys, self._queue_of(self.resting, -1, self._sells), self.range
+            )
 
-    def imbalance(self, is_early: bool) -> Imbalance:
-        """An early one has no near and far prices."""
+    def trades(self) -> list[tuple[Order, Order, int]]:
+        """Each one's buy, sell and shares."""
+        orders = {order.ref: order for order in self.waiting + self.resting}
+        pairs = [] if self.outcome is None else trades_of(self.outcome)
+        return [(orders[buy], orders[sell], shares) for buy, sell, shares in pairs]
+
+    def imbalance(self) -> Imbalance:
         is_halt, near = self.cross is Cross.HALT, self.outcome
-        reference = near if is_halt else self._outcome(self.waiting, self._inside)
-        if near is None or reference is None or not (reference.shares or reference.imbalance()):
+        reference = near if is_halt else self._best(self._buys, self._sells, self._inside)
+        if reference is None or not (reference.shares or reference.imbalance()):
             return NO_IMBALANCE
         imbalance = Imbalance(reference.shares, reference.imbalance(), reference.price, 0, 0)
         if is_halt:
             imbalance.near = imbalance.far = reference.price
-        elif not is_early:
+        elif near is not None:
             imbalance.near = near.price if near.shares else 0
-            far = self._outcome(self.waiting, self.range)
+            far = self._best(self._buys, self._sells, self.range)
             if far is not None and far.shares and not far.leaves_a_market_order_short():
                 imbalance.far = far.price
         return imbalance
 
-    def _outcome(self, orders: list[Order], within: PriceRange | None) -> Outcome | None:
-        if within is None:
-            return None
-        buys = [self._interest_of(order) for order in orders if order.side is Side.BUY]
-        sells = [self._interest_of(order) for order in orders if order.side is not Side.BUY]
-        return best_outcome(Queue(buys, 1), Queue(sells, -1), within, self._tick)
+    def _resting_within_reach(self, book: Book) -> list[Order]:
+        orders = self.waiting + book.crossed_orders()
+        buying = sum([order.open for order in orders if order.side is Side.BUY])
+        selling = sum([order.open for order in orders]) - buying
+        return _within_reach(book.bids, selling) + _within_reach(book.offers, buying)
+
+    def _queue_of(self, orders: list[Order], sign: int, others: Queue | None = None) -> Queue:
+        interest = [self._interest_of(o) for o in orders if (o.side is Side.BUY) == (sign > 0)]
+        if others is None:
+            return Queue(interest, sign)
+        return Queue(others.interest + interest, sign) if interest else others
+
+    def _best(self, buys: Queue, sells: Queue, within: PriceRange | None) -> Outcome | None:
+        return None if within is None else best_outcome(buys, sells, within, self._tick)
 
     def _interest_of(self, order: Order) -> Interest:
         role, limit = role_of(order, self.cross), limit_in_cross(order, self.cross, self.quotes)
@@ -147,7 +166,7 @@ def imbalance_of(market: Market, security: Security, cross: Cross, is_early: boo
     is_open = security.trades() and (cross is not Cross.OPENING or _is_continuous(security))
     if not is_open or (cross is not Cross.HALT and security.number not in market.waiting):
         return NO_IMBALANCE
-    return Crossing(market, security, cross).imbalance(is_early)
+    return Crossing(market, security, cross, cross is Cross.HALT or not is_early).imbalance()
 
 
 def _is_continuous(security: Security) -> bool:

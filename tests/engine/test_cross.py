@@ -104,5 +104,5 @@ def test_leaving_out_the_depths_of_a_book_changes_nothing(seeds):
         entries = tuple(entry_of(order, kind, crossing.quotes) for order in bare.resting())
         bounds = None if kind is Cross.HALT else (crossing.range.low, crossing.range.high)
         assert_agree(crossing.outcome, naive.best(entries, bounds, crossing.range.midpoint, 100))
-        left_out += len(entries) - len(crossing.orders)
+        left_out += len(entries) - len(crossing.waiting + crossing.resting)
     assert left_out > 20 * len(seeds)
