@@ -21,6 +21,7 @@ _MORNING = {"03:59:59": 6, "04:00": 50, "09:25": 50, "09:28": 45, "09:29:30": 30
 _MIDDAY = {"11:00": 130}
 _CLOSE = {"15:35": 70, "15:44": 60, "15:50": 50, "15:55": 45, "15:58": 30, "16:00": 50}
 _EVENING = {"19:56": 30, "20:00": 10}
+_UPSETS = commands.SetSwitch, commands.CancelOrders, commands.Configure, commands.Disconnect
 
 
 def next_command(random, flow, venue, batches, now):
@@ -127,6 +128,7 @@ def whole_days(seed):
 
 def _live_through(story, scene, day, times):
     random = story.random
+    is_calm = random.random() < 0.5  # so that books grow deep, and orders stay for long
     for text, steps in times.items():
         moment = instant(day, text) - (180 * MINUTE if scene.is_short and text > "15" else 0)
         if random.random() < 0.08:  # it is jumped over
@@ -139,10 +141,13 @@ def _live_through(story, scene, day, times):
                 story.now = max(story.now, moment)
             scene.look_at(story.venue)
             is_halted = story.venue.state.switched_on("halt")
-            if random.random() < (0.06 if is_halted else 0.006):
-                story.run(scene.halt_or_reopen(story.venue))
-            else:
-                story.run(scene.adapt(story.next_command(scene.flow)))
+            command = story.next_command(scene.flow)
+            if random.random() < (0.1 if is_halted else 0.006):
+                command = scene.halt_or_reopen(story.venue)
+            if is_halted or not (
+                is_calm and isinstance(command, _UPSETS) and random.random() < 0.8
+            ):
+                story.run(scene.adapt(command))
             story.now += _pause(random, is_long=text in ("09:30", "11:00", "15:35", "19:56"))
     story.now += random.choice((0, 10 * MINUTE))
     story.end_day()
@@ -151,5 +156,5 @@ def _live_through(story, scene, day, times):
 def _pause(random, is_long):
     """Long ones are for a symbol to stay at a band, and to come to its halt cross."""
     if is_long and random.random() < 0.06:
-        return random.choice((5, 15, 15, 30, 150, 300)) * SECOND
+        return random.choice((2, 5, 5, 15, 30, 30, 300, 300)) * SECOND
     return random.choice((0, 0, 0, 0, 0, 0, SECOND // 4))

@@ -2,15 +2,16 @@
 
 from msgspec.structs import replace
 
+from engine.protections import bands_of
 from engine.terms import Phase, Trading
 from gateway.config.settings import SymbolSettings
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
 from tests.engine.configs import random_settings
 from tests.model.day_flow import DayFlow
-from tests.model.flow import SYMBOLS
+from tests.model.flow import EXTRA_MPID, SYMBOLS
 from tests.model.flow_by_protocol import AnyFlow
-from tests.model.schedule import SECOND
+from tests.model.schedule import MINUTE, SECOND
 
 PROTECTIONS = ("luld", "reg_sho", "limit_order")
 DATES = ("2026-01-05", "2026-01-06")
@@ -28,6 +29,7 @@ class Scene:
         self.orders = DayFlow(random, random.choice(prices))
         self.flow = AnyFlow(random, self.orders)
         self.hours = "09:30-16:00" if kind == "protected" and random.random() < 0.6 else "always"
+        self.away_spread = random.choice(((-3, -2, -1, -1), (-6, -4, -2), (-30, -25)))
         self.is_short = not is_steady and random.random() < 0.25
         self.symbols = {symbol: self._symbol_settings() for symbol in SYMBOLS}
 
@@ -46,31 +48,38 @@ class Scene:
             protections=tuple(protections),
             clock_control=True,
         )
-        scale = self.orders.usual_price // 10_000 + 1
-        ports = {
-            name: replace(port, max_notional=port.max_notional and port.max_notional * scale)
-            for name, port in usual.ports.items()
-        }
+        ports = {name: self._eased(port) for name, port in usual.ports.items()}
         return replace(usual, venue=venue, ports=ports, symbols=self.symbols)
 
     def look_at(self, venue):
         """Aim the flow at the crosses that are to come."""
         market = venue.state.market
-        crosses = "N" * 30 + "OCH"
+        crosses = "N" * 60 + "OCH"
         if market.timetable is not None and market.phase is not Phase.POST_MARKET:
-            crosses += "C" * 20 if market.phase is Phase.MARKET else "O" * 20
+            cross = "C" if market.phase is Phase.MARKET else "O"
+            cut_offs = market.timetable.closing if cross == "C" else market.timetable.opening
+            crosses += cross * (80 if cut_offs.at - market.now < 20 * MINUTE else 10)
         if any(book.security.state.trading is not Trading.CONTINUOUS for book in market.books):
-            crosses += "HHH"
+            crosses += "H" * 6
+        self.orders.tick = market.tick
         self.orders.crosses = "" if market.is_plain else crosses
-        if self.random.random() < 0.015:
-            self.orders.change_mood()
+        if self.random.random() < 0.04:
+            self.change_mood(venue)
+
+    def change_mood(self, venue):
+        """Run to a band, or between the two, or back to the usual price."""
+        usual, security = self.orders.usual_price, venue.state.securities[SYMBOLS[0]]
+        centres = [usual, usual * 88 // 100]
+        if bands := bands_of(venue.state.market, security):
+            centres += [bands.lower, bands.upper] * 2 + [(bands.reference + bands.upper) // 2]
+        self.orders.centre = min(max(self.random.choice(centres), usual * 3 // 4), usual * 3 // 2)
 
     def adapt(self, command):
         """A command that was meant for a plain day."""
         if isinstance(command, commands.Configure):
             return commands.Configure(self.settings())
         if isinstance(command, commands.AwayQuotes | commands.AwayStatus):
-            bid, offer = (self.orders.price(side, (-3, -2, -1, -1)) for side in "BS")
+            bid, offer = (self.orders.price(side, self.away_spread) for side in "BS")
             quotes = [
                 (name, bid, bids, offer, offers) for name, _, bids, _, offers in command.quotes
             ]
@@ -88,7 +97,18 @@ class Scene:
         """How long before a moment the clock lands."""
         return self.random.choice((0, 1, SECOND // 4, SECOND, 2 * SECOND, 20 * SECOND))
 
+    def _eased(self, port):
+        """Most ports lose what would keep their orders from trading."""
+        if port.watches:
+            return port
+        scale = self.orders.usual_price // 10_000 + 1
+        port = replace(port, max_notional=port.max_notional and port.max_notional * scale)
+        if self.random.random() < 0.6:
+            return replace(port, aiq="off", route=None, extra_mpids=(EXTRA_MPID,), max_shares=None)
+        return port
+
     def _symbol_settings(self):
-        close = self.orders.usual_price + self.random.choice((0, 0, 50, 130))
+        usual = self.orders.usual_price
+        close = usual + self.random.choice((0, 0, 50, 130, usual // 9))
         close = None if self.random.random() < 0.15 else close
         return SymbolSettings(previous_close=close, luld_tier=self.random.choice((1, 1, None)))

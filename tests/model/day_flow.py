@@ -11,19 +11,17 @@ class DayFlow(Flow):
     def __init__(self, random, usual_price):
         super().__init__(random)
         self.usual_price = usual_price
-        self.lean = 0  # how far the market has run from that, in percent
+        self.centre = usual_price  # of the prices that it sends
+        self.tick = 100
         self.crosses = ""  # those that new orders may ask for, and N for none
 
-    def change_mood(self):
-        self.lean = self.random.choice((0, 0, 0, 2, -2, 6, -6, 11, -11, -11, 22, -22))
-
-    def price(self, side, spread=(-2, -1, -1, 0, 0, 0, 1, 1, 3)):
-        percent = self.lean + self.random.choice(spread) * (1 if side == "B" else -1)
-        price = self.usual_price * (100 + percent) // 100
-        return price - price % 100 if price >= 10_000 else price
+    def price(self, side, spread=(-2, -1, -1, 0, 0, 1, 1, 2, 4)):
+        percent = self.random.choice(spread) * (1 if side == "B" else -1)
+        price = self.centre * (100 + percent) // 100
+        return price - price % self.tick if price >= 10_000 else price
 
     def chance_of_a_route(self, message):
-        return 0.3 if message.cross_type == "N" else 0.03
+        return 0.2 if message.cross_type == "N" else 0.02
 
     def with_fix_cross(self, fields, message):
         cross, roll = message.cross_type, self.random.random()
@@ -36,8 +34,14 @@ class DayFlow(Flow):
         fields |= {9355: self.random.choice("OC")} if roll > 0.9 else {}
         return fields | {59: "2" if cross == "O" else "7"}
 
+    def message(self, port, mpid):
+        is_new = self.random.random() < 0.4
+        return self._enter(port, mpid) if is_new else super().message(port, mpid)
+
     def _enter(self, port, mpid):
         random, message = self.random, super()._enter(port, mpid)
+        if message.side == "S" and random.random() < 0.4:
+            message = replace(message, side="T")
         cross = random.choice(self.crosses or "N")
         if cross == "N":
             return message
@@ -52,8 +56,9 @@ class DayFlow(Flow):
         random, terms = self.random, super()._terms(side)
         is_wild = random.random() < 0.08
         terms["price"] = self.price(side, (-30, -12, 12, 30)) if is_wild else self.price(side)
-        if random.random() < 0.4:
-            terms["time_in_force"] = random.choice((99_998, 99_998, 99_998, 20, 400))
+        if random.random() < 0.75:  # or too few would get as far as the day's rules
+            terms |= {"display": random.choice("YYANN"), "iso": "N", "min_quantity": 0}
+            terms["time_in_force"] = random.choice((99_998, 99_998, 99_999, 99_999, 0, 20, 400))
         if self.crosses and random.random() < 0.02:
             terms |= random.choice(({"display": "I"}, {"price": _MARKET_PRICES[0]}))
         return terms

@@ -65,7 +65,7 @@ class Symbol:
 
     def nearest_tick(self, price):
         step = self.venue.settings.venue.tick if price >= DOLLAR else 1
-        return max(1, floor(Fraction(price) / step + Fraction(1, 2)) * step)
+        return max(1, (2 * price + step) // (2 * step) * step)
 
     def tick_from(self, price, upwards):
         """That price if it is a tick, and else the next."""

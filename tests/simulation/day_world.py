@@ -26,7 +26,7 @@ class DayWorld(World):
             self._near_what_is_next: 5,
             self._crash_in_a_cross: 2,
             self._be_down_for_a_cross: 0.7,
-            self._halt_or_reopen: 2,
+            self._halt_or_reopen: 1.5,
             self._change_mood: 4,
         }
 
@@ -41,10 +41,13 @@ class DayWorld(World):
         return self.scene.adapt(super()._news_from_away())
 
     async def _change_mood(self):
-        self.scene.orders.change_mood()
+        self.scene.change_mood(self.server.venue)
 
     async def _halt_or_reopen(self):
-        self.server.post(self.scene.halt_or_reopen(self.server.venue))
+        command = self.scene.halt_or_reopen(self.server.venue)
+        self.server.post(command)
+        if isinstance(command, commands.SetSwitch) and self.random.random() < 0.7:
+            self.server.post(commands.Reopen(command.switch.name))
 
     async def _near_what_is_next(self):
         state = self.server.venue.state
