@@ -121,6 +121,8 @@ class Auctioneer:
         """Anti-internalization does not apply here."""
         market, outcome = self.market, crossing.outcome
         security, cross = crossing.security, crossing.cross
+        collars = security.state.collars
+        has_bands = market.has_bands and market.phase is Phase.MARKET
         self.events.priced(crossing, False)
         if outcome is not None and outcome.shares:
             for buy, sell, shares in trades:
@@ -130,10 +132,13 @@ class Auctioneer:
                     self.matcher.fill(order, shares, outcome.price, liquidity, match)
             market.note_trade(security, outcome.price)
             self.events.crossed(security, cross, outcome.shares, outcome.price)
-            if market.has_bands and market.phase is Phase.MARKET:
+            if has_bands:
                 self.tape.set_reference(security, outcome.price)
         elif cross is not Cross.HALT:
             self.events.crossed(security, cross, 0, 0)
+        elif has_bands and security.state.trading is Trading.PAUSED and collars is not None:
+            # Under the old bands, the quote that began the pause would begin another.
+            self.tape.set_reference(security, collars.reference)
         state = replace(security.state, trading=Trading.CONTINUOUS, reopens_at=0, collars=None)
         self.tape.change(security, state)
         self.tape.take_trades(security)

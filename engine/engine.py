@@ -127,7 +127,10 @@ class Engine:
         if order.route is not Route.NONE:
             self.sweeper.modify_on_return(order, side, total)
         elif change <= 0:
+            turns_short = side is Side.SHORT and order.side is not side
             self.matcher.modify(order, side, change)
+            if turns_short and order.open:
+                self.placer.test_new_short_sale(order)
         else:
             self.events.withdrawn(order)
             self.market.retire(order)

@@ -65,6 +65,14 @@ class Placer:
             self.events.repriced(order)
         self.place(order, False)
 
+    def test_new_short_sale(self, order: Order) -> None:
+        """A resting sale that its client has just marked short has not passed the price test."""
+        market = self.market
+        if order.waiting() is None and order.price < lowest_short_price(market, order.security):
+            self.events.withdrawn(order)
+            market.retire(order)
+            self._bring_back(order)
+
     def defer_cancel(self, order: Order, reason: CancelReason, total: int) -> None:
         """Each answer is given once."""
         rare, waiting = order.rare or NO_RARE_TERMS, order.waiting()

@@ -264,7 +264,9 @@ class Directory:
         if coming.opens_at <= now or not has_opened:
             return coming
         since = min(state.opens_at or state.began_at, last_midnight(venue.timezone, now))
-        return next_span(venue, calendar, since)
+        span = next_span(venue, calendar, since)
+        is_a_day_off = venue.schedule and last_midnight(venue.timezone, span.opens_at) > now
+        return Span(state.opens_at, now) if is_a_day_off else span
 
     def _note_origins(self, command: Configure) -> None:
         """Record which change altered each port's stamp, for `audit explain` to cite."""

@@ -140,7 +140,7 @@ def _live_through(story, scene, day, times):
             if step == steps // 2:
                 story.now = max(story.now, moment)
             scene.look_at(story.venue)
-            is_halted = story.venue.state.switched_on("halt")
+            is_halted = any(security.halted for security in story.venue.state.securities.values())
             command = story.next_command(scene.flow)
             if random.random() < (0.1 if is_halted else 0.006):
                 command = scene.halt_or_reopen(story.venue)

@@ -81,3 +81,32 @@ def test_a_held_replacement_of_a_routed_order_has_its_own_reference_on_the_feed(
     day.go_to("09:30")
     [replaced] = day.all_of("ouch", ouch42.Replaced)
     assert day.all_of("feed", itch50.AddOrder)[-1].order_ref == replaced.order_ref
+
+
+def test_a_sale_that_is_marked_short_later_takes_the_price_test_then():
+    day = Script("10:00", settings_with(protections=("reg_sho",)))
+    day.enter("buy", "B", 90_000)
+    day.enter("fall", "S", 90_000)
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", True)))
+    day.run(commands.Reopen("AAPL"))
+    day.enter("bid", "B", 89_500)
+    day.enter("long", "S", 89_000)
+    day.send(ouch42.ModifyOrder("long", "T", 100))
+    assert [update.price for update in day.all_of("ouch", ouch42.PriorityUpdate)] == [89_600]
+
+
+def test_a_pause_that_ends_with_no_trade_moves_the_bands_to_the_quote_that_began_it():
+    day = Script("10:00", settings_with(protections=("luld",)))
+    day.enter("at the band", "B", 110_000)
+    day.go_to("11:00")
+    states = [action.state for action in day.all_of("feed", itch50.TradingAction)]
+    assert states.count("P") == 1
+    assert day.venue.state.securities["AAPL"].state.band_reference == 110_000
+
+
+def test_a_reload_that_makes_today_a_holiday_ends_the_day():
+    day = Script("10:00", SCHEDULED)
+    day.enter("extended", "B", 100_000)
+    holiday = settings_with(schedule="nasdaq", holidays=("2026-01-05",))
+    day.venue.run(day.now, commands.Configure(holiday))  # the model has no holidays in mid-day
+    assert day.venue.is_past_its_close(day.now)

@@ -87,7 +87,7 @@ class Scene:
         return command
 
     def halt_or_reopen(self, venue):
-        halted = venue.state.switched_on("halt")
+        halted = [symbol for symbol in SYMBOLS if venue.state.is_on("halt", symbol)]
         symbol = self.random.choice(halted or SYMBOLS)
         if halted and self.random.random() < 0.7:
             return commands.Reopen(symbol)

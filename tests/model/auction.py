@@ -124,6 +124,8 @@ def _trade(symbol, cross, result):
             symbol.set_reference(result.price)
     elif cross != "H":
         venue.publish("crossed", symbol.name, cross, 0, 0, 0)
+    elif symbol.state == "P" and venue.protects("luld") and venue.phase == "market":
+        symbol.set_reference(symbol.collars.reference)
     if symbol.state != "T":
         symbol.state, symbol.collars = "T", None
         venue.publish("symbol_changed", symbol.name, False)

@@ -100,6 +100,13 @@ def reprice(venue, order):
     return order.price != before
 
 
+def move_if_too_low(symbol, order):
+    if order.price < symbol.lowest_short():
+        symbol.venue.tell("withdrawn", order)
+        symbol.venue.drop(order)
+        _bring_back(symbol, order)
+
+
 def settle_book(symbol, released=()):
     """Move or cancel what may not stay as it is, and add the released. True if there was any."""
     venue, is_trading = symbol.venue, symbol.trades() and symbol.state == "T"

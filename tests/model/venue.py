@@ -211,7 +211,10 @@ class ModelVenue:
         if order.route:
             self.routing.modify_later(order, side, size)
         elif not grows:
+            turns_short = side == "T" != order.side
             self.resize(order, side, size)
+            if turns_short and order.open and not order.waits:
+                placing.move_if_too_low(self.day.symbols[order.symbol], order)
         else:
             self.drop(order)
             self.resize(order, side, size, self.next_ref())
