@@ -58,7 +58,8 @@ class Crossing:
         orders = self.waiting + book.crossed_orders()
         buying = sum([order.open for order in orders if order.side is Side.BUY])
         selling = sum([order.open for order in orders]) - buying
-        resting = _within_reach(book.bids, selling) + _within_reach(book.offers, buying)
+        resting = _within_reach(book.bids, selling, self._tick)
+        resting += _within_reach(book.offers, buying, self._tick)
         self.orders = {order.ref: order for order in self.waiting + resting}
         self.range, self._inside = self._ranges(book.bids, book.offers)
         self.outcome = self._outcome(list(self.orders.values()), self.range)
@@ -154,14 +155,18 @@ def _is_continuous(security: Security) -> bool:
     return security.state.trading is Trading.CONTINUOUS
 
 
-def _within_reach(side: BookSide, shares: int) -> list[Order]:
-    """The best prices' orders, until they hold more than so many shares. One of those is then left
-    short at any further price, so the rest of a deep book cannot change the outcome."""
+def _within_reach(side: BookSide, shares: int, tick: int) -> list[Order]:
+    """The best prices' orders, to a tick at which they hold more than so many shares, and one price
+    more. Any further price trades no more and leaves more short, so the rest of a deep book cannot
+    change the outcome."""
     orders: list[Order] = []
-    last_price = 0
+    last_price = short_at_a_tick = 0
     for level in reversed(side.levels):
         if level.price != last_price and shares < 0:
-            break
+            if shares < short_at_a_tick < 0:
+                break
+            if ticks.round_down(last_price, tick) == last_price:  # a reload may change the tick
+                short_at_a_tick = shares
         before = len(orders)
         level.add_orders_to(orders)
         last_price = level.price

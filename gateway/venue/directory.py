@@ -59,7 +59,7 @@ class Directory:
         known_ports, planned = len(self.ports), self._plan(command, not_before)
         before, venue = self.state.settings, command.settings.venue
         market_hours = self.configured.market_opens_at, self.configured.market_closes_at
-        awaited_its_opening = market_hours[0] and self.state.clock.now < self.state.opens_at
+        awaited_its_opening = market_hours[0] > 0 and self.state.clock.now < self.state.opens_at
         self._note_origins(command)
         known, trading, tests = self.translators.copy(), self._trading(), self._short_sale_tests()
         if venue.schedule or venue.protections:

@@ -1,6 +1,6 @@
 """On every protocol, the venue says exactly what the naive model says, over restarts too.
 
-MODEL_SEEDS=start:end chooses the seeds. Even ones are plain days, and odd ones have the day's rules.
+MODEL_SEEDS=start:end chooses the seeds. Even ones are plain days; odd ones have the day's rules.
 """
 
 import os

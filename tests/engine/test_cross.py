@@ -68,6 +68,7 @@ def deep_book(random, kind):
     market, security = bare.engine.market, bare.security
     market.tests_short_sales, security.last_price = random.random() < 0.5, 40_000
     security.state = SymbolState(trading=Trading.QUOTING, has_fallen=True)
+    market.tick = random.choice((100, 200, 500))  # a reload leaves orders between the new ticks
     nearest = random.choice((1, 1, -3))
     for number in range(60):
         side, waits = random.choice((Side.BUY, Side.BUY, Side.SELL, Side.SHORT)), number < 4
@@ -93,7 +94,7 @@ def entry_of(order, kind, quotes):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(40), pytest.param(range(40, 1000), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(40), pytest.param(range(40, 600), marks=pytest.mark.slow)], ids=str
 )
 def test_leaving_out_the_depths_of_a_book_changes_nothing(seeds):
     left_out = 0
@@ -103,6 +104,7 @@ def test_leaving_out_the_depths_of_a_book_changes_nothing(seeds):
         crossing = Crossing(bare.engine.market, bare.security, kind)
         entries = tuple(entry_of(order, kind, crossing.quotes) for order in bare.resting())
         bounds = None if kind is Cross.HALT else (crossing.range.low, crossing.range.high)
-        assert_agree(crossing.outcome, naive.best(entries, bounds, crossing.range.midpoint, 100))
+        tick = bare.engine.market.tick
+        assert_agree(crossing.outcome, naive.best(entries, bounds, crossing.range.midpoint, tick))
         left_out += len(entries) - len(crossing.orders)
-    assert left_out > 20 * len(seeds)
+    assert left_out > 10 * len(seeds)

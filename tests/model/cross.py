@@ -52,7 +52,7 @@ def ticks_between(low, high, tick):
 
 @lru_cache(maxsize=64)
 def best(entries, bounds, midpoint, tick):
-    """With no `bounds`, go a tick past every limit: further prices do the same, from further off."""
+    """With no `bounds`, go a tick past every limit: further prices do the same, further off."""
     if bounds is None:
         known = [midpoint, *(entry.limit for entry in entries if entry.limit)]
         bounds = min(known) - tick, max(known) + tick

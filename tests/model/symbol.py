@@ -1,4 +1,4 @@
-"""One symbol's state, and the prices that follow from it: bands, collars and the short-sale test."""
+"""One symbol's state, and what follows from it: bands, collars and the short-sale test."""
 
 from dataclasses import dataclass
 from fractions import Fraction

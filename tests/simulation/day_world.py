@@ -1,4 +1,4 @@
-"""A story with a schedule and protections, whose crashes and snapshots gather around the crosses."""
+"""A story with a schedule and protections, whose crashes and snapshots fall around the crosses."""
 
 from engine.terms import Trading
 from gateway.venue.record import commands
