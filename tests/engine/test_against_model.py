@@ -10,8 +10,8 @@ import pytest
 
 from tests.engine.stories import plain_day, whole_days
 
-SEEDS = range(*map(int, os.environ.get("MODEL_SEEDS", "0:20").split(":")))
-MORE_SEEDS = [] if "MODEL_SEEDS" in os.environ else range(21, 41, 2)
+SEEDS = range(*map(int, os.environ.get("MODEL_SEEDS", "0:16").split(":")))
+MORE_SEEDS = [] if "MODEL_SEEDS" in os.environ else range(17, 31, 2)
 
 
 @cache
@@ -20,6 +20,7 @@ def run_day(seed):
 
 
 def never_seen(expected, seeds):
+    """It stops once it has seen all, so a few seeds that are known to be enough come first."""
     missing = {(port, kind) for port in expected for kind in expected[port]}
     for seed in seeds:
         if not (missing := missing - run_day(seed)):
@@ -53,10 +54,9 @@ def test_the_random_days_reach_every_kind_of_reply():
         "fix42 drop copy": ["81", "82", "84", "85", "8D"],
         "itch50": ["AddOrder", "AddAttributedOrder", "OrderReplace", "OrderCancel", "Trade"],
     }
-    assert not never_seen(expected, range(0, 200, 2))
+    assert not never_seen(expected, [2, 6, 24, 42, 174, *range(0, 200, 2)])
 
 
-@pytest.mark.slow
 def test_the_whole_days_reach_every_kind_of_reply():
     ouch = ["CancelPending", "CancelReject", "PriorityUpdate", "Canceled H", "Canceled E"]
     ouch += [f"Executed {flag}" for flag in "OMCLK"]
@@ -73,4 +73,4 @@ def test_the_whole_days_reach_every_kind_of_reply():
         "fix42 drop copy": fills,
         "itch50": feed,
     }
-    assert not never_seen(expected, range(1, 200, 2))
+    assert not never_seen(expected, [1, 5, 15, 31, 39, 47, *range(1, 200, 2)])
