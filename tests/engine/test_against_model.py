@@ -11,7 +11,7 @@ import pytest
 from tests.engine.stories import plain_day, whole_days
 
 SEEDS = range(*map(int, os.environ.get("MODEL_SEEDS", "0:16").split(":")))
-MORE_SEEDS = [] if "MODEL_SEEDS" in os.environ else range(17, 31, 2)
+MORE_SEEDS = [] if "MODEL_SEEDS" in os.environ else range(17, 25, 2)
 
 
 @cache

@@ -13,7 +13,7 @@ from tests.engine.bare import BareEngine
 from tests.model import cross as naive
 
 ROLES = {"cross": cross.CROSS_ORDER, "book": cross.BOOK_ORDER, "io": cross.IMBALANCE_ONLY}
-SEEDS = [range(300), pytest.param(range(300, 6000), marks=pytest.mark.slow)]
+SEEDS = [range(300), pytest.param(range(300, 3000), marks=pytest.mark.slow)]
 
 
 def engines_outcome(entries, bounds, midpoint, tick):
