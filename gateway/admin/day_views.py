@@ -77,7 +77,7 @@ def reopening_of(venue: Venue, security: Security) -> Row | None:
     market, state, timetable = venue.state.market, security.state, venue.state.market.timetable
     if security.halted or state.trading is Trading.CONTINUOUS:
         return None
-    cross, at, collars = Cross.HALT, state.reopens_at, state.collars
+    cross, at, collars = Cross.HALT, max(state.reopens_at, venue.state.opens_at), state.collars
     why = "" if collars else f"{security.symbol} has no last trade and no previous close"
     if timetable and timetable.closing.changes <= at and market.now < timetable.closing.at:
         cross, at, collars = Cross.CLOSING, timetable.closing.at, None

@@ -3,6 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
+from gateway.admin.day_views import reopening_of
 from gateway.venue.record import commands
 from gateway.venue.record.notes import LastDay, Switch
 from protocol import itch50, ouch42
@@ -110,3 +111,11 @@ def test_a_reload_that_makes_today_a_holiday_ends_the_day():
     holiday = settings_with(schedule="nasdaq", holidays=("2026-01-05",))
     day.venue.run(day.now, commands.Configure(holiday))  # the model has no holidays in mid-day
     assert day.venue.is_past_its_close(day.now)
+
+
+def test_a_symbol_that_is_quoting_at_night_is_said_to_reopen_when_the_venue_does():
+    day = Script("03:00", SCHEDULED)
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", True)))
+    day.run(commands.Reopen("AAPL"))
+    reopening = reopening_of(day.venue, day.venue.state.securities["AAPL"])
+    assert reopening["at"] == day.venue.time_text(at("04:00"))
