@@ -75,6 +75,7 @@ def test_switches_survive_a_restart_and_the_end_of_the_day(venue):
     place(venue.client("port2"), "back", symbol="MSFT")
 
 
+@pytest.mark.slow
 def test_cancel_kick_and_break(venue):
     one, other = venue.client("port1"), venue.client("other")
     place(one, "sold")

@@ -26,6 +26,7 @@ fix = { mpid = "EFGH", protocol = "fix44" }
 """  # noqa: E501
 
 
+@pytest.mark.slow
 def test_demo_plays_every_scenario():
     result = run_ouchgate("demo")
     assert result.returncode == 0, result.stdout

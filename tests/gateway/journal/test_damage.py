@@ -135,7 +135,7 @@ async def test_zeros_after_the_last_record_are_no_fault_but_a_hole_is(config, mo
         assert [entry["event"] for entry in log] == ["torn_record_dropped"]
     too_many_zeros = slice(ends[-2] - 40, ends[-1])
     for lost in slice(ends[-3], ends[-2]), slice(ends[-2] - 40, ends[-2]), too_many_zeros:
-        holed = bytearray(whole + zeros)
+        holed = bytearray(whole + bytes(len(whole) // 8))  # all the room that there could be
         holed[lost] = bytes(lost.stop - lost.start)
         journal.write_bytes(holed)
         with pytest.raises(StorageError, match=f"damaged at offset {ends[-3]}"):

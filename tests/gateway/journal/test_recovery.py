@@ -15,6 +15,7 @@ PORTS = {
 }
 
 
+@pytest.mark.slow
 def test_nothing_heard_is_lost_repeated_or_changed_by_kills_in_mid_burst(ouchgate):
     rng, venue, heard, count = random.Random(1), ouchgate.start(PORTS), [], 0
     flow = [
