@@ -124,7 +124,7 @@ def test_ctl_words_it_and_a_plain_venue_shows_none_of_it(ouchgate):
     [
         ("09:00", {"schedule": None}, 3),  # those that wait
         ("14:00", {"early_closes": ["2026-01-05"]}, 2),  # on close, and day
-        ("14:00", {"holidays": ["2026-01-05"]}, 1),  # day
+        ("14:00", {"holidays": ["2026-01-05"]}, 3),  # the day ends
         ("14:00", {"schedule": None, "hours": "09:30-13:00"}, 3),  # the day ends
     ],
 )
