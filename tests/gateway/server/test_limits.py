@@ -55,8 +55,9 @@ def test_running_out_of_descriptors_stops_nothing(ouchgate):
     trading = venue.client("a")
     idlers = [Wire(venue.address("b")) for _ in range(100)]
     assert idlers[0].read_to_end() == [b"+the venue is out of file descriptors"]
-    trading.expect_nothing()
-    venue.client("b").expect_nothing()
+    for client in trading, venue.client("b"):
+        client.send(order(1))
+        client.expect(ouch42.Accepted)
     assert venue.stop() == 0
     assert list(venue.data_dir.glob("days/*/snapshot"))
 
