@@ -2,7 +2,7 @@
 
 import asyncio
 import threading
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Coroutine
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 import trio
 
 T = TypeVar("T")
+
+_CANCEL_AGAIN_SECONDS = 0.05
 
 
 class AsyncioThread:
@@ -34,3 +36,19 @@ class AsyncioThread:
         finally:
             future.cancel()
         return future.result()
+
+
+async def within(seconds: float, work: Awaitable[T]) -> T:
+    """Like `asyncio.wait_for`, but cancels until the work stops. On the NATS thread.
+
+    nats-py loses a cancellation that comes just as one of its steps ends, and then tries for ever.
+    """
+    task = asyncio.ensure_future(work)
+    try:
+        await asyncio.wait([task], timeout=seconds)
+    finally:
+        while task.cancel():
+            await asyncio.wait([task], timeout=_CANCEL_AGAIN_SECONDS)
+    if task.cancelled():
+        raise TimeoutError
+    return task.result()

@@ -12,6 +12,7 @@ from nats.aio.client import Client
 from nats.js import JetStreamContext
 from nats.js.errors import APIError, KeyWrongLastSequenceError
 
+from gateway.cluster.bridge import within
 from gateway.cluster.login import connection_options
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
@@ -134,7 +135,7 @@ class Connection:
             if not self._client.is_connected:  # the client would keep the request, and send it late
                 raise nats.errors.ConnectionReconnectingError
             if not self._ready:
-                await asyncio.wait_for(self._set_up(self._context), _SETUP_SECONDS)
+                await within(_SETUP_SECONDS, self._set_up(self._context))
                 self._ready = True
 
     async def _open(self) -> None:
@@ -145,7 +146,7 @@ class Connection:
             max_outstanding_pings=_UNANSWERED_PINGS,
             **self._options,
         )
-        self._client = await asyncio.wait_for(connecting, _SETUP_SECONDS)
+        self._client = await within(_SETUP_SECONDS, connecting)
         self._context = self._client.jetstream(timeout=_LONGEST_SECONDS)
         self._opened = True
 

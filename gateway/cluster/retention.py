@@ -8,7 +8,7 @@ import structlog
 import trio
 
 from gateway.cluster.connection import Conflict, Unavailable
-from gateway.cluster.jetstream import JetStream
+from gateway.cluster.jetstream import JetStream, Missing
 from gateway.cluster.roster import Report, Roster
 from gateway.cluster.search import label_at, start_of_day
 from gateway.journal.store import Store
@@ -73,8 +73,8 @@ class Retention:
 
     async def describe(self) -> Row:
         """For `ctl stream`."""
-        first, last = await self._jetstream.bounds()
-        days, reports = await self._days(first, last), await self._roster.reports()
+        first, last, days = await self._survey()
+        reports = await self._roster.reports()
         needed = _still_needed(days, 0, reports)
         return {
             "stream": self._jetstream.name,
@@ -97,7 +97,7 @@ class Retention:
 
     async def _purge(self, keep: int) -> str:
         """Returns why a day that is due to go must stay, if one must."""
-        days = await self._days(*await self._jetstream.bounds())
+        _, _, days = await self._survey()
         reports = await self._roster.reports()
         if not reports:
             return "no node has been able to say in the bucket which day it is copying"
@@ -109,6 +109,16 @@ class Retention:
             return ""
         node = min(reports, key=lambda node: reports[node].session)
         return f"node {node} has yet to copy day {min(needed)}"
+
+    async def _survey(self) -> tuple[int, int, Days]:
+        """The stream's first and last message, and its days. Begins again if a purge overtakes."""
+        while True:
+            first, last = await self._jetstream.bounds()
+            try:
+                return first, last, await self._days(first, last)
+            except Missing:
+                if (await self._jetstream.bounds())[0] == first:
+                    raise
 
     async def _days(self, first: int, last: int) -> Days:
         days: Days = {}

@@ -1,8 +1,12 @@
 """A link to NATS that is slow, takes less than it did, or asks who we are."""
 
+import asyncio
+from contextlib import suppress
+
 import pytest
 import trustme
 
+from gateway.cluster.bridge import within
 from protocol import ouch42
 from tests.support.environment import run_on
 from tests.support.firms import place
@@ -162,6 +166,16 @@ def test_client_certificates(ouchgate, tmp_path):
     standby.wait_for_log("standing_by")
     hand_over(leader, standby)
     assert status_of(standby)["open_orders"] == 1
+
+
+def test_a_try_to_connect_times_out_though_it_loses_a_cancellation():
+    async def connect():
+        with suppress(asyncio.CancelledError):
+            await asyncio.Event().wait()
+        await asyncio.Event().wait()
+
+    with pytest.raises(TimeoutError):
+        asyncio.run(within(0, connect()))
 
 
 def test_a_leader_whose_server_cannot_reach_the_stream_moves_to_another(ouchgate, nats):

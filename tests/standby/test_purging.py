@@ -3,12 +3,14 @@
 import json
 import shutil
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 from gateway.admin import requests
 from tests.support.environment import run_on
 from tests.support.firms import place
 from tests.support.nodes import (
     PORTS,
+    STREAM_READ,
     get,
     hand_over,
     logged,
@@ -140,6 +142,21 @@ def test_a_command_says_how_far_is_safe_and_further_is_unhealthy_at_once(ouchgat
     leader.end_day()
     standby.wait_for_log("journal_available")
     hand_over(leader, standby)
+
+
+def test_a_purge_may_overtake_the_command_that_lists_the_days(ouchgate, nats):
+    leader, link = ouchgate.start(PORTS, journal=nats.journal()), nats.link()
+    *_, today = end_days(leader, 2)
+    start_of_today = leader.ask(requests.ShowStream())["days"][-1]["first_message"]
+    standby = standby_of(ouchgate, nats, journal=nats.journal(nats=link.urls))
+
+    link.hold_back(STREAM_READ)
+    with ThreadPoolExecutor() as pool:
+        listing = pool.submit(days_on_the_stream, standby)
+        assert link.holding.wait(30)
+        purge_before(nats, start_of_today)
+        link.let_through()
+        assert listing.result() == [today]
 
 
 def test_a_venue_on_files_has_no_stream_to_show(ouchgate):
