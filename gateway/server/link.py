@@ -25,7 +25,8 @@ class Link:
         self.taps: tuple[Tap, Tap] | None = None  # on what comes in, and on what goes out
         self.evicted = False  # its file descriptor is needed, so it gets no time to finish
         self.on_parting_input: Callable[[bytes], None] | None = None  # once it is closing
-        self.gone = trio.Event()
+        self.gone = trio.Event()  # from its port
+        self.closed = trio.Event()
         self._now = trio.lowlevel.current_clock().current_time  # quicker than trio.current_time
         self.last_sent = self.last_read = self._now()
         self.is_listening = False  # whatever arrives now will be read
@@ -151,3 +152,4 @@ class Link:
         self.take_last_input()
         self.broken = True
         self.sock.close()
+        self.closed.set()

@@ -3,7 +3,7 @@
 import hmac
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from hashlib import sha256
 
 import trio
@@ -23,37 +23,22 @@ class Lobby:
 
     @contextmanager
     def waiting(self, port: str, link: Link, seconds: float) -> Iterator[None]:
-        links = self._links[port]
-        links.append(link)
-        if len(links) > limits.WAITING_CONNECTIONS:
-            _evict_one(links, f"more than {limits.WAITING_CONNECTIONS} connections await login")
-        try:
-            with trio.move_on_after(seconds) as deadline:
-                yield
-        finally:
-            if link in links:
-                links.remove(link)
+        place = _among(self._links[port], link, limits.WAITING_CONNECTIONS, "await login")
+        with place, trio.move_on_after(seconds) as deadline:
+            yield
         if deadline.cancelled_caught:
             raise Closed(f"no login within {seconds:g} seconds")
 
-    @contextmanager
-    def leaving(self, port: str, link: Link, most: int) -> Iterator[None]:
+    def leaving(self, port: str, link: Link, most: int) -> AbstractContextManager[None]:
         """One that was logged in reads its last messages, and strangers cannot push it out."""
-        links = self._leaving[port]
-        links.append(link)
-        if len(links) > most:
-            _evict_one(links, f"more than {most} connections are closing")
-        try:
-            yield
-        finally:
-            if link in links:
-                links.remove(link)
+        return _among(self._leaving[port], link, most, "are closing")
 
-    def make_room(self) -> bool:
+    async def free_a_descriptor(self) -> bool:
+        """False if there is no connection to take one from."""
         links = max(self._links.values(), key=len, default=[])
         if not links:
             return False
-        _evict_one(links, "the venue is out of file descriptors")
+        await _evict_one(links, "the venue is out of file descriptors").closed.wait()
         return True
 
     def refusal(
@@ -77,13 +62,26 @@ class Lobby:
         return WRONG_CREDENTIALS
 
 
-def _evict_one(links: list[Link], cause: str) -> None:
+@contextmanager
+def _among(links: list[Link], link: Link, most: int, what_they_do: str) -> Iterator[None]:
+    links.append(link)
+    if len(links) > most:
+        _evict_one(links, f"more than {most} connections {what_they_do}")
+    try:
+        yield
+    finally:
+        if link in links:
+            links.remove(link)
+
+
+def _evict_one(links: list[Link], cause: str) -> Link:
     """The oldest connection of the address that has the most."""
     [(host, _)] = Counter(link.host for link in links).most_common(1)
     link = next(link for link in links if link.host == host)
     links.remove(link)
     link.evicted = True
     link.drop(cause)
+    return link
 
 
 def _same(given: str, expected: str) -> bool:

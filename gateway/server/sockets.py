@@ -42,22 +42,33 @@ async def accept_forever(
 ) -> None:
     while True:
         await trio.lowlevel.wait_readable(listening)
+        # Room is made first. Or else the newcomer would keep a reserved descriptor, and the next
+        # one would get the descriptor that was freed for it.
+        while _only_the_reserve_is_left(listening) and await lobby.free_a_descriptor():
+            pass
         try:
             sock, peer = listening.accept()
         except (BlockingIOError, ConnectionError):
             continue
         except OSError as error:
             log.warning("accept_failed", cause=error.strerror)
-            lobby.make_room()
             await trio.sleep(_ACCEPT_RETRY_SECONDS)
             continue
-        if is_among_the_last(sock) and not lobby.make_room():
+        if is_among_the_last(sock):
             log.warning("connection_refused", peer=peer[0], cause="out of file descriptors")
             sock.close()
             continue
         with suppress(OSError):  # the peer may have gone already
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         nursery.start_soon(serve, Link(sock, peer[0]))
+
+
+def _only_the_reserve_is_left(listening: socket.socket) -> bool:
+    try:
+        with listening.dup() as probe:
+            return is_among_the_last(probe)
+    except OSError as error:
+        return error.errno in (errno.EMFILE, errno.ENFILE)
 
 
 def is_among_the_last(sock: socket.socket, besides_the_reserve: int = 0) -> bool:

@@ -1,5 +1,6 @@
 import re
 import threading
+from pathlib import Path
 
 import pytest
 import trio
@@ -49,6 +50,7 @@ def test_idle_connections_cannot_keep_a_client_out(ouchgate):
     venue.client("a").expect_nothing()
 
 
+@needs_proc
 def test_running_out_of_descriptors_stops_nothing(ouchgate):
     venue = ouchgate.create({"a": {"mpid": "ABCD"}, "b": {"mpid": "EFGH"}})
     venue.start(wrapper=[outside_tool("prlimit"), "--nofile=64"])
@@ -58,6 +60,10 @@ def test_running_out_of_descriptors_stops_nothing(ouchgate):
     for client in trading, venue.client("b"):
         client.send(order(1))
         client.expect(ouch42.Accepted)
+        client.expect_nothing()  # this asks the control socket, which needs a descriptor too
+    descriptors = Path(f"/proc/{venue.process.child.pid}/fd").iterdir()
+    assert len(list(descriptors)) <= 64 - limits.RESERVED_DESCRIPTORS + 2
+    assert "accept_failed" not in [entry["event"] for entry in venue.process.log]
     assert venue.stop() == 0
     assert list(venue.data_dir.glob("days/*/snapshot"))
 
