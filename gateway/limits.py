@@ -100,6 +100,8 @@ REJECT_BYTES: Final = 256  # a longer message counts as several
 # A smaller jump of the machine's clock is followed. A larger one is believed once it has lasted.
 CLOCK_STEP_SECONDS: Final = 0.25
 CLOCK_DOUBT_SECONDS: Final = 10.0
+# The venue plays each five minutes by which a halt cross is put off meanwhile.
+JUMP_IN_A_PAUSE_DAYS: Final = 7
 # Room for thousands of ports and every listed symbol.
 CONFIG_BYTES: Final = 4 * 1024 * 1024
 # The journal, like ITCH, numbers symbols in two bytes; and ports too.

@@ -3,13 +3,15 @@
 from collections.abc import Collection
 
 from engine.order import Order
-from engine.terms import SECOND, CancelReason
+from engine.terms import SECOND, CancelReason, Trading
+from gateway import limits
 from gateway.suggest import suggest
 from gateway.venue.directory import Directory
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Refused
 from gateway.venue.record.notes import Broken, ClockOffset, Switch
 
+_DAY = 24 * 3600 * SECOND
 _YEAR_2100 = 4_102_444_800 * SECOND
 
 
@@ -98,6 +100,9 @@ class Operator:
             raise Refused("clock control is off; a test venue sets venue.clock_control = true")
         if not 0 <= action.nanoseconds < _YEAR_2100 - self.state.clock.now:
             raise Refused("the clock moves only forward, and not that far")
+        left_of_the_day = self.state.closes_at - self.state.clock.now
+        if min(action.nanoseconds, left_of_the_day) > limits.JUMP_IN_A_PAUSE_DAYS * _DAY:
+            self._require_no_halt_cross_ahead()
 
     def advance_clock(self, action: commands.AdvanceClock) -> None:
         self.state.clock.ahead_by += action.nanoseconds
@@ -109,6 +114,15 @@ class Operator:
             if port_name is None or port.name == port_name:
                 orders += self.state.market.orders_of(port.account)
         return orders if symbol is None else [o for o in orders if o.security.symbol == symbol]
+
+    def _require_no_halt_cross_ahead(self) -> None:
+        """It may be put off every five minutes for ever, and the venue would play each time."""
+        for symbol, security in self.state.securities.items():
+            if security.trades() and security.state.trading is not Trading.CONTINUOUS:
+                raise Refused(
+                    f"{symbol} waits for a halt cross; resume it first, or move the clock by"
+                    f" {limits.JUMP_IN_A_PAUSE_DAYS} days at most"
+                )
 
     def _require(self, kind: str, name: str) -> None:
         settings = self.state.settings
