@@ -17,6 +17,7 @@ from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import Command
 from gateway.venue.record.notes import (
     AwayCursor,
+    CancelAwaitingACross,
     ChosenReject,
     ClockGap,
     ClockOffset,
@@ -197,7 +198,7 @@ class Venue:
             self.engine.watch.tape.recall(security, note.second, note.trades, note.total)
         elif isinstance(note, ChosenReject):
             self.ports[note.port_number].account.recall(note)
-        elif isinstance(note, PortMemory):
+        elif isinstance(note, (PortMemory, CancelAwaitingACross)):
             self.translators[note.port_number].recall(note)
         elif isinstance(note, Switch):
             self.directory.apply_switch(note)

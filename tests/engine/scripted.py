@@ -53,9 +53,15 @@ class Script:
     def enter(self, token, side, price, lifetime=ouch42.SYSTEM_HOURS, symbol="AAPL", **terms):
         self.send(ouch42.EnterOrder(token, side, 100, symbol, price, lifetime, **terms))
 
+    def send_on_fix(self, kind, name, terms):
+        body = f"35={kind}|34=1|11={name}|55=AAPL|54=1|{terms}|".replace("|", "\x01")
+        return self.run(commands.FixTraffic(1, 1, [body.encode()]))
+
     def buy_on_fix(self, name, terms):
-        body = f"35=D|34=1|11={name}|21=1|55=AAPL|54=1|38=100|{terms}|".replace("|", "\x01")
-        self.run(commands.FixTraffic(1, 1, [body.encode()]))
+        return self.send_on_fix("D", name, f"21=1|38=100|{terms}")
+
+    def cancel_on_fix(self, name):
+        return self.send_on_fix("F", f"cancel-{name}", f"41={name}")
 
     def all_of(self, port, kind):
         return [reply for reply in self.heard[port] if isinstance(reply, kind)]

@@ -19,9 +19,14 @@ def order_state(order):
     return {name: _plain(value) for name, value in fields.items()}
 
 
+def _pending_cancels_of(translator):
+    pending = getattr(translator, "pending_cancels", None)
+    return [] if pending is None else [repr(fields_of(pending, "_port"))]
+
+
 def state_of(venue):
     market = venue.state.market
-    remembered = ("next_in", "sent", "base", "pending_cancels", "last_user_refs")
+    remembered = ("next_in", "sent", "base", "last_user_refs")
     return {
         "orders": {order.ref: order_state(order) for order in venue.open_orders()},
         "sweeps": {
@@ -42,6 +47,7 @@ def state_of(venue):
             [port.settings, port.configured, port.account.disabled, {*port.account.disabled_mpids}]
             + [port.account.chosen_reject]
             + [repr(getattr(translator, name, None)) for name in remembered]
+            + _pending_cancels_of(translator)
             for port, translator in zip(venue.ports, venue.translators, strict=True)
         ],
     }

@@ -3,8 +3,10 @@
 import pytest
 from msgspec.structs import replace
 
+from engine.terms import SECOND
 from gateway.admin.day_views import reopening_of
 from gateway.venue.record import commands
+from gateway.venue.record.batch import encode_batch
 from gateway.venue.record.notes import LastDay, Switch
 from protocol import itch50, ouch42
 from tests.engine.scripted import MARKET, Script, at, settings_with
@@ -119,3 +121,25 @@ def test_a_symbol_that_is_quoting_at_night_is_said_to_reopen_when_the_venue_does
     day.run(commands.Reopen("AAPL"))
     reopening = reopening_of(day.venue, day.venue.state.securities["AAPL"])
     assert reopening["at"] == day.venue.time_text(at("04:00"))
+
+
+def test_a_fix_cancel_that_waits_for_its_cross_is_journalled_once():
+    day, names = Script("15:49", SCHEDULED), [f"loc-{number}" for number in range(10, 50)]
+    for name in names:
+        day.buy_on_fix(name, "40=2|44=10|59=7")
+    day.go_to("15:51")
+    sizes = [len(encode_batch(day.cancel_on_fix(name))) for name in names]
+    assert max(sizes) < sizes[0] + 10
+
+
+def test_the_clock_cannot_jump_far_past_a_halt_cross_that_is_always_put_off():
+    week = 7 * 24 * 3600 * SECOND
+    day = Script("12:00", settings_with(clock_control=True))
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", True)))
+    day.run(commands.Reopen("AAPL"))
+    day.enter("never filled", "B", MARKET, cross_type="H")
+    with pytest.raises(commands.Refused, match="AAPL waits for a halt cross; resume it first"):
+        day.run(commands.AdvanceClock(week + 1))
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", False)))
+    day.run(commands.AdvanceClock(week + 1))
+    assert day.venue.state.clock.ahead_by == week + 1

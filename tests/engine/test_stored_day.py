@@ -13,10 +13,11 @@ from tests.engine.oracle import replies_in
 from tests.engine.scripted import at
 from tests.engine.state import state_of
 from tests.support.environment import ROOT
+from tests.support.fix_wire import fields_of, split_frames
 
 
-def opened(folder, with_snapshot):
-    data_dir = shutil.copytree(ROOT / "tests/fixtures/whole-day", folder)
+def opened(folder, with_snapshot, fixture="whole-day"):
+    data_dir = shutil.copytree(ROOT / "tests/fixtures" / fixture, folder)
     if not with_snapshot:
         (day_folders(data_dir)[-1] / "snapshot").unlink()
     with closing(Store(data_dir, sync=False)) as store:
@@ -54,3 +55,12 @@ def test_it_opens_whole_and_goes_on_to_its_close(tmp_path, with_snapshot):
     cancels = [m for m in replies_in(said[0], "ouch42") if isinstance(m, ouch42.Canceled)]
     assert {m.token: m.reason for m in cancels} == {"regretted": "U", "late": "C", "held": "T"}
     assert not venue.open_orders()
+
+
+@pytest.mark.parametrize("with_snapshot", [True, False])
+def test_a_stored_fix_cancel_is_answered_after_its_cross(tmp_path, with_snapshot):
+    venue = opened(tmp_path / "data", with_snapshot, "pending-cancel")
+    venue.run(at("16:01"), commands.Restart())
+    [said] = [words.data for words in venue.drain().said if words.port_number == 1]
+    [report] = map(fields_of, split_frames(said)[0])
+    assert (report["150"], report["11"], report["41"]) == ("4", "cancel-loc", "loc")

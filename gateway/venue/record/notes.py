@@ -188,8 +188,20 @@ class FixMemory(PortMemory, frozen=True):
     disabled_mpids: list[str] = []
 
 
+class CancelAwaitingACross(_Note, frozen=True):
+    """A FIX cancel request. There may be thousands for minutes, so each has a note of its own."""
+
+    port_number: int
+    ref: int
+    request: bytes  # as in `FixMemory.pending_cancels`, or empty once it has been answered
+
+    @property
+    def key(self) -> object:
+        return CancelAwaitingACross, self.ref
+
+
 Lasting = Switch | StampOrigin | AwayCursor | ClockOffset | LastDay
-DayNote = NoLongerPlain | SymbolNote | TradesInASecond
+DayNote = NoLongerPlain | SymbolNote | TradesInASecond | CancelAwaitingACross
 Note = (
     DayState
     | Configured

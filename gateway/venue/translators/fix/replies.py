@@ -46,8 +46,6 @@ ALREADY_PENDING: Final = b"3"
 
 
 class FixReplies(FixReports):
-    """An entry of `pending_cancels` is the cancel's ClOrdID, then SOH and its reply's header."""
-
     def begin(self) -> None:
         super().begin()
         self.message = frame_of({})  # the one being handled
@@ -75,20 +73,23 @@ class FixReplies(FixReports):
     def find(self, client_id: bytes) -> Order | Summary | None:
         """The chain that has, or ever had, this ClOrdID: its open order, or how it ended."""
         found = self.orders.get(client_id) or self.history.find(client_id)
-        if found is None:
-            for ref, cancel in self.pending_cancels.items():
-                if cancel.partition(SOH)[0] == client_id:
-                    return self.state.market.out_of_book(ref)
+        if found is None and (ref := self.pending_cancels.ref_of(client_id)):
+            return self.state.market.out_of_book(ref)
         return found
 
     def expect_cancel(self, order: Order) -> None:
         """Whatever ends the order now answers the cancel request that is being handled."""
         cancel_id, header = self.message[tags.CL_ORD_ID], header_for(self.message)
-        self.pending_cancels[order.ref] = cancel_id + SOH + header if header else cancel_id
-        if order.route is not Route.NONE or self.entry.is_locked(order):
+        request = cancel_id + SOH + header if header else cancel_id
+        is_locked = self.entry.is_locked(order)
+        if is_locked:
+            self.pending_cancels.keep_for_the_cross(order.ref, request)
+        else:
+            self.pending_cancels.brief[order.ref] = request
+        if is_locked or order.route is not Route.NONE:
             summary = self.summary_of(order)
             summary.status = PENDING_CANCEL
-            _address(summary, self.pending_cancels[order.ref])
+            _address(summary, request)
             self.report(summary, PENDING_CANCEL, _original(order.token))
 
     def report_status(self) -> None:
@@ -161,9 +162,9 @@ class FixReplies(FixReports):
             self.ended(order, summary)
 
     def report_loss(self, order: Order, summary: Summary, shares: int, more: bytes) -> None:
-        answers_a_cancel = not order.open and order.ref in self.pending_cancels
+        answers_a_cancel = not order.open and self.pending_cancels.has(order.ref)
         if answers_a_cancel:
-            _address(summary, self.pending_cancels.pop(order.ref))
+            _address(summary, self.pending_cancels.take(order.ref))
             more = _original(order.token) + more
         super().report_loss(order, summary, shares, more)
         if answers_a_cancel:
@@ -177,8 +178,8 @@ class FixReplies(FixReports):
             self.history.add_chain(summary)
         if summary.route is not Route.NONE or self.port.follows_nasdaq:
             self.history.add_origin(summary)
-        if self.pending_cancels and order.ref in self.pending_cancels:  # filled before the cancel
-            _address(summary, self.pending_cancels.pop(order.ref))
+        if self.pending_cancels.has(order.ref):  # filled before the cancel
+            _address(summary, self.pending_cancels.take(order.ref))
             self.history.add_cancel(summary.client_id, summary)
             self._send_cancel_reject(summary, order.token, b"F", TOO_LATE, b"too late")
             name = f"OrderCancelRequest {quoted(summary.client_id)} for {quoted(order.token)}"
@@ -260,7 +261,7 @@ class FixReplies(FixReports):
             return found
         summary = self.summary_of(found)
         summary.client_id = client_id
-        if found.ref in self.pending_cancels:
+        if self.pending_cancels.has(found.ref):
             summary.status = PENDING_CANCEL
         return summary
 

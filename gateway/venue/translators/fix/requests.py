@@ -49,7 +49,7 @@ class FixTranslator(FixReplies):
             purge(self, message)
         elif (order := self.orders.get(message[tags.ORIG_CL_ORD_ID])) is None:
             self._refuse_change_by_old_name(message)
-        elif order.ref in self.pending_cancels:
+        elif self.pending_cancels.has(order.ref):
             self.refuse_change(
                 ALREADY_PENDING,
                 b"a cancel is waiting for the order's "

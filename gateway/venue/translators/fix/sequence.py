@@ -3,8 +3,9 @@
 from typing import Any
 
 from gateway.venue.record.commands import FixTraffic
-from gateway.venue.record.notes import FixMemory, Note
+from gateway.venue.record.notes import CancelAwaitingACross, FixMemory, Note
 from gateway.venue.translators.fix.mistakes import name_of
+from gateway.venue.translators.fix.pending_cancels import PendingCancels
 from gateway.venue.translators.translator import Translator
 from protocol.fix import tags
 from protocol.fix.dictionary import LOGON, LOGOUT, VERSIONS, route_back
@@ -21,7 +22,7 @@ class FixSequence(Translator):
         self.sent = 0  # in the whole day
         self.base = 0  # of those, before the numbers were last reset
         self.sent_before_connection = 0
-        self.pending_cancels: dict[int, bytes] = {}  # by order ref; see `FixReplies`
+        self.pending_cancels = PendingCancels(self.port)
         self.timestamps = Timestamps()
 
     def configure(self) -> None:
@@ -32,14 +33,17 @@ class FixSequence(Translator):
         self.is_42 = settings.protocol == "fix42"
 
     def memory(self) -> Note | None:
-        cancels, disabled = self.pending_cancels.copy(), sorted(self.port.account.disabled_mpids)
+        cancels = self.pending_cancels.brief.copy()
+        disabled = sorted(self.port.account.disabled_mpids)
         return FixMemory(self.port.number, self.next_in, self.sent, self.base, cancels, disabled)
 
     def recall(self, memory: Note) -> None:
         if isinstance(memory, FixMemory):
             self.next_in, self.sent, self.base = memory.next_in, memory.sent, memory.base
-            self.pending_cancels = memory.pending_cancels.copy()
+            self.pending_cancels.brief = memory.pending_cancels.copy()
             self.port.account.disabled_mpids = set(memory.disabled_mpids)
+        elif isinstance(memory, CancelAwaitingACross):
+            self.pending_cancels.recall(memory)
 
     def take_steps(self, traffic: FixTraffic) -> int:
         """Returns how many it took before the turn ended."""
