@@ -11,7 +11,7 @@ from gateway import limits
 _CREDIT_SECONDS = 0.05  # so that a lone request need not wait between its steps
 
 
-class Pace:
+class CpuShare:
     def __init__(self, share: float, cpu_time: Callable[[], float] = time.thread_time) -> None:
         self._cpu_time = cpu_time  # not elapsed time, which counts a paused process as working
         self._share = share
@@ -40,9 +40,9 @@ class Lanes:
     """Each kind of work has its own queue and share, so a health check waits behind nothing big."""
 
     def __init__(self) -> None:
-        self.small = Pace(limits.HTTP_SHARE / 2)  # connections, requests and short answers
-        self.metrics = Pace(limits.HTTP_SHARE / 4)  # rendering them
-        self.large = Pace(limits.HTTP_SHARE / 4)  # the page's state, and sending long answers
+        self.small = CpuShare(limits.HTTP_SHARE / 2)  # connections, requests and short answers
+        self.metrics = CpuShare(limits.HTTP_SHARE / 4)  # rendering them
+        self.large = CpuShare(limits.HTTP_SHARE / 4)  # the page's state, and sending long answers
 
 
 class SharedAnswer:

@@ -94,7 +94,7 @@ class Store:
             if kept := venue.state.settings.venue.keep_days:
                 remove_days(day_folders(self.data_dir)[: -kept - 1], day.folder.parent)
 
-    def streams_are_due(self) -> bool:
+    def claim_a_sync_of_streams(self) -> bool:
         """True once for each step that the streams' file has grown. Then call `sync_streams`."""
         day = self.day
         is_due = self.sync and day.streams.file.size - day.streams_synced > _SYNC_STEP_BYTES

@@ -144,7 +144,7 @@ class Sequencer:
                 await self._store_and_answer()
                 if self.venue.next_deadline() < self._deadline:
                     self._alarm.cancel()
-                if self.store.streams_are_due():
+                if self.store.claim_a_sync_of_streams():
                     nursery.start_soon(self.store.sync_streams)
                 if self._wants_a_snapshot() and not self._has_run_ahead:
                     self._snapshotting, self.snapshot_wanted = True, False
