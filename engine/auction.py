@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from engine import bands, cut_offs
 from engine.cross import IMBALANCE_ONLY
 from engine.crossing import Crossing, imbalance_of, role_of, takes_part
-from engine.order import Order, Security
+from engine.order import Order, Security, by_priority, by_ref
 from engine.placing import Placer
 from engine.symbol_state import Collars
 from engine.tape import Tape
@@ -114,7 +114,7 @@ class Auctioneer:
             too_large = [o for o in fills if not o.account.may_cross(o, fills[o], price)]
             if not too_large:
                 return crossing, trades
-            for order in sorted(too_large, key=_ref_of):
+            for order in by_ref(too_large):
                 self.matcher.cancel(order, order.open, CancelReason.RISK_LIMIT)
 
     def _finish(self, crossing: Crossing, trades: _Trades) -> None:
@@ -148,7 +148,7 @@ class Auctioneer:
         """Cancel what cannot outlast the cross, oldest first, and send the rest to the book."""
         waiting = [order for order in self.market.waiting_in(security) if takes_part(order, cross)]
         released: list[Order] = []
-        for order in sorted(waiting, key=_priority_of):
+        for order in by_priority(waiting):
             reason = _reason_to_cancel(order, cross, leftover)
             if reason is None:
                 released.append(order)
@@ -171,11 +171,3 @@ def _reason_to_cancel(order: Order, cross: Cross, leftover: CancelReason) -> Can
         return leftover
     is_over = cross is Cross.CLOSING and order.time_in_force is TimeInForce.DAY
     return CancelReason.EXPIRED if is_over else None
-
-
-def _priority_of(order: Order) -> int:
-    return order.priority
-
-
-def _ref_of(order: Order) -> int:
-    return order.ref

@@ -107,11 +107,14 @@ class Book:
     def is_empty(self) -> bool:
         return not (self.bids.levels or self.offers.levels)
 
+    def is_crossed(self) -> bool:
+        """Or locked. That can be only while nothing trades."""
+        return 0 < self.offers.best_price() <= self.bids.best_price()
+
     def crossed_orders(self) -> list[Order]:
-        """There are such orders only while nothing trades."""
-        bid, offer = self.bids.best_price(), self.offers.best_price()
-        if not 0 < offer <= bid:
+        if not self.is_crossed():
             return []
+        bid, offer = self.bids.best_price(), self.offers.best_price()
         return self.bids.orders_within(offer) + self.offers.orders_within(bid)
 
     def own(self, side: Side) -> BookSide:

@@ -6,7 +6,7 @@ from engine.crossing import imbalance_of
 from engine.engine import Engine
 from engine.order import Order, Security
 from engine.terms import NEVER, CancelReason, Cross, Phase, TimeInForce
-from engine.timetable import CutOffs
+from engine.timetable import CutOffs, Timetable
 
 # Of the symbols that have no order for a cross, so many get an imbalance message each time.
 _IDLE_SYMBOLS_A_TIME: Final = 500
@@ -56,18 +56,17 @@ class Day:
 
     def follow_new_timetable(self) -> int:
         """After a reload, cancel the orders whose time has gone. Returns how many."""
-        market, stranded = self.market, []
+        market = self.market
         for book in market.books:  # the close itself may have been skipped, or be yet to come
             security = book.security
             price = security.state.closing_price or security.last_price
             self.auctioneer.note_closing_price(security, price if self.is_after_the_close() else 0)
-        for order in self._open_orders():
-            waiting, timetable = order.waiting(), market.timetable
-            if waiting is not None and waiting.cross is not Cross.HALT:
-                if timetable is None or market.now >= timetable.cut_offs(waiting.cross).at:
-                    stranded.append(order)
-            elif order.time_in_force is TimeInForce.DAY and market.phase is not Phase.MARKET:
-                stranded.append(order)
+        is_market_hours = market.phase is Phase.MARKET
+        stranded = [
+            order
+            for order in self._open_orders()
+            if is_stranded(order, market.timetable, market.now, is_market_hours)
+        ]
         return self.engine.cancel_all(stranded, CancelReason.SUPERVISORY)
 
     def _open(self) -> None:
@@ -115,3 +114,11 @@ class Day:
                 orders += book.orders()
                 market.pulse.step(len(book.bids.levels))
         return orders
+
+
+def is_stranded(order: Order, timetable: Timetable | None, now: int, is_market_hours: bool) -> bool:
+    """Does a new timetable leave it no time in which to trade?"""
+    waiting = order.waiting()
+    if waiting is not None and waiting.cross is not Cross.HALT:
+        return timetable is None or now >= timetable.cut_offs(waiting.cross).at
+    return order.time_in_force is TimeInForce.DAY and not is_market_hours

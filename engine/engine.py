@@ -8,7 +8,7 @@ from engine.cut_offs import is_locked
 from engine.events import EventHandler
 from engine.market import Market
 from engine.matching import Matcher
-from engine.order import Order
+from engine.order import Order, by_ref
 from engine.placing import Placer
 from engine.routing import Sweeper
 from engine.tape import Tape
@@ -102,7 +102,7 @@ class Engine:
             self.market.pulse.step()
         canceled = 0
         for run in sorted(runs):
-            for order in sorted(runs[run], key=_ref_of):
+            for order in by_ref(runs[run]):
                 self.cancel(order, reason)
                 canceled += 0 if order.open else 1
         return canceled
@@ -183,7 +183,3 @@ class Engine:
             self.matcher.work(order)
         else:
             self.sweeper.route(order)
-
-
-def _ref_of(order: Order) -> int:
-    return order.ref

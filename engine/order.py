@@ -257,3 +257,20 @@ class Level:
         order.behind = None
         order.level = None
         self.shares -= order.open
+
+
+def by_priority(orders: list[Order]) -> list[Order]:
+    """Oldest first. An order that has gone to the back counts from then."""
+    return sorted(orders, key=_priority_of)
+
+
+def by_ref(orders: list[Order]) -> list[Order]:
+    return sorted(orders, key=_ref_of)
+
+
+def _priority_of(order: Order) -> int:
+    return order.priority
+
+
+def _ref_of(order: Order) -> int:
+    return order.ref

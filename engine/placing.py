@@ -7,7 +7,7 @@ from engine import cut_offs
 from engine.bands import Bands
 from engine.book import Book
 from engine.matching import Matcher
-from engine.order import Order, Security
+from engine.order import Order, Security, by_priority
 from engine.protections import bands_of, conform, limit_within, lowest_short_price, reprice
 from engine.rare_terms import NO_RARE_TERMS, Waiting
 from engine.routing import Sweeper
@@ -92,15 +92,17 @@ class Placer:
         """
         market, book = self.market, self.market.books[security.number]
         reasons = self._outside_the_rules(book) if security.trades() else {}
+        if not (reasons or released or book.is_crossed()):
+            return False
         moving = [*released]
-        for order in _oldest_first(list(reasons)):
+        for order in by_priority(list(reasons)):
             if order.is_managed():
                 moving.append(order)
             else:
                 self.matcher.cancel(order, order.open, reasons[order])
         if security.trades() and security.state.trading is Trading.CONTINUOUS:
             moving += [order for order in book.crossed_orders() if order not in reasons]
-        moving = _oldest_first(moving)
+        moving = by_priority(moving)
         for order in moving:
             self.events.withdrawn(order)
             market.retire(order)
@@ -170,11 +172,3 @@ def _near_the_bands(book: Book, bands: Bands | None) -> list[Order]:
     if bands is not None:
         bid, offer = min(bid, bands.upper), max(offer, bands.lower)
     return book.bids.orders_within(bid) + book.offers.orders_within(offer)
-
-
-def _oldest_first(orders: list[Order]) -> list[Order]:
-    return sorted(orders, key=_priority_of)
-
-
-def _priority_of(order: Order) -> int:
-    return order.priority

@@ -15,13 +15,20 @@ from engine.terms import Phase, ShortSaleTest, Side, TimeInForce, Trading
 _FIFTY_CENTS: Final = 5000
 
 
-def bands_of(market: Market, security: Security) -> Bands | None:
-    state, timetable = security.state, market.timetable
+def band_reference_of(market: Market, security: Security) -> int:
+    """0 if it has no bands now."""
     if not market.has_bands or market.phase is not Phase.MARKET:
+        return 0
+    state = security.state
+    is_continuous = state.trading is Trading.CONTINUOUS
+    return (state.band_reference or security.previous_close) if is_continuous else 0
+
+
+def bands_of(market: Market, security: Security) -> Bands | None:
+    reference = band_reference_of(market, security)
+    if not reference:
         return None
-    reference = state.band_reference or security.previous_close
-    if not reference or state.trading is not Trading.CONTINUOUS:
-        return None
+    state, timetable = security.state, market.timetable
     as_of = state.at_band_since if state.at_band else market.now  # at a band, they are frozen
     is_late = timetable is not None and as_of >= timetable.bands_double_at
     close = security.previous_close or reference

@@ -55,6 +55,10 @@ class Timetable:
     def cut_offs(self, cross: Cross) -> CutOffs:
         return self.opening if cross is Cross.OPENING else self.closing
 
+    def leaves_reopening_to_the_close(self, time: int) -> bool:
+        """In the last ten minutes of market hours there is no halt cross."""
+        return self.closing.changes <= time < self.closing.at
+
     def phase_while_open(self, now: int) -> Phase:
         if now < self.opening.at:
             return Phase.PRE_MARKET

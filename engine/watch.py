@@ -9,7 +9,7 @@ from engine.auction import Auctioneer
 from engine.bands import collars_of_a_halt, collars_of_a_pause
 from engine.crossing import imbalance_of
 from engine.order import Security
-from engine.protections import bands_of
+from engine.protections import band_reference_of, bands_of
 from engine.symbol_state import UNTOUCHED
 from engine.terms import NEVER, SECOND, Cross, Trading
 
@@ -126,9 +126,8 @@ class Watch:
         return True
 
     def _awaits_a_halt_cross(self, security: Security) -> bool:
-        """In the last ten minutes of market hours, it waits for the closing cross instead."""
-        timetable, now = self.market.timetable, self.market.now
-        if timetable is not None and timetable.closing.changes <= now < timetable.closing.at:
+        timetable = self.market.timetable
+        if timetable is not None and timetable.leaves_reopening_to_the_close(self.market.now):
             return False
         return security.state.trading is not Trading.CONTINUOUS and self._may_act_on(security)
 
@@ -140,7 +139,7 @@ class Watch:
         state, now = security.state, self.market.now
         if self._awaits_a_halt_cross(security):
             return min(state.reopens_at, now - now % SECOND + SECOND)
-        if not security.trades() or bands_of(self.market, security) is None:
+        if not security.trades() or not band_reference_of(self.market, security):
             return NEVER
         return (
             state.at_band_since + _LONGEST_AT_A_BAND

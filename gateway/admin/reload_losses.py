@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import trio
 
+from engine.day import is_stranded
 from engine.order import Order
-from engine.terms import Cross, TimeInForce
 from gateway.config.settings import Settings
 from gateway.server.calendar import calendar_for
 from gateway.server.context import ServerContext
 from gateway.server.link import Link
 from gateway.venue.port import Port
-from gateway.venue.span import Span, next_span
 
 _ORDERS_BETWEEN_PAUSES = 10_000
 
@@ -44,15 +43,14 @@ async def orders_lost(context: ServerContext, after: Settings) -> Losses:
     now = max(sequencer.clock(), venue.state.clock.now)
     calendar, before = calendar_for(after.venue, now), venue.directory.configured
     day_ends = venue.directory.would_end_the_day(after, calendar, now)
-    span = next_span(after.venue, calendar, now)
+    span = venue.directory.span_after_a_reload(after.venue, calendar, now)
+    timetable, is_market_hours = span.timetable(), span.is_market_hours_at(now)
     market_hours = span.market_opens_at, span.market_closes_at
-    has_moved = after.venue.timing != before.settings.venue.timing and (
-        market_hours != (before.market_opens_at, before.market_closes_at)
-    )
+    has_moved = market_hours != (before.market_opens_at, before.market_closes_at)
 
     def goes_at_once(order: Order) -> bool:
-        is_stranded = has_moved and _is_stranded(order, Span(0, 0) if day_ends else span, now)
-        return is_stranded or order.security.symbol in delisted
+        has_no_time = has_moved and is_stranded(order, timetable, now, is_market_hours)
+        return has_no_time or order.security.symbol in delisted
 
     disconnected = {name for name, _, _ in shut_out(context, after)}
     at_once = afterwards = 0
@@ -66,16 +64,6 @@ async def orders_lost(context: ServerContext, after: Settings) -> Losses:
         if day_ends or (name in disconnected and new.cancel_on_disconnect):
             afterwards += max(0, total - going)
     return Losses(at_once, afterwards)
-
-
-def _is_stranded(order: Order, span: Span, now: int) -> bool:
-    """As `Day.follow_new_timetable` will find, once the day has that span."""
-    waiting = order.waiting()
-    if waiting is not None and waiting.cross is not Cross.HALT:
-        is_opening = waiting.cross is Cross.OPENING
-        return now >= (span.market_opens_at if is_opening else span.market_closes_at)
-    opens, closes = span.market_opens_at or span.opens_at, span.market_closes_at or span.closes_at
-    return order.time_in_force is TimeInForce.DAY and not opens <= now < closes
 
 
 async def _count_in(port: Port, counts: Callable[[Order], bool]) -> int:

@@ -4,7 +4,6 @@ from engine.day import Day
 from engine.engine import Engine
 from engine.protections import short_sale_test_of
 from engine.terms import NEVER, CancelReason, ShortSaleTest
-from engine.timetable import Timetable
 from gateway import limits
 from gateway.config.settings import PortSettings, Settings, VenueSettings
 from gateway.hours import last_midnight
@@ -95,7 +94,20 @@ class Directory:
         if settings.venue.timing == self.state.settings.venue.timing:
             return False
         now = max(self.state.clock.now, now)
-        return self._span_under(settings.venue, calendar, now).closes_at <= now
+        return self.span_after_a_reload(settings.venue, calendar, now).closes_at <= now
+
+    def span_after_a_reload(self, venue: VenueSettings, calendar: Calendar, now: int) -> Span:
+        """When this day would open and close. A close that has just passed ends it."""
+        if venue.timing == self.configured.settings.venue.timing:
+            return _span_of(self.configured)
+        state, coming = self.state, next_span(venue, calendar, now)
+        has_opened = self.configured.revision and (state.opens_at <= now or state.market.last_ref)
+        if coming.opens_at <= now or not has_opened:
+            return coming
+        since = min(state.opens_at or state.began_at, last_midnight(venue.timezone, now))
+        span = next_span(venue, calendar, since)
+        is_a_day_off = venue.schedule and last_midnight(venue.timezone, span.opens_at) > now
+        return Span(state.opens_at, now) if is_a_day_off else span
 
     def set_switch(self, switch: Switch) -> None:
         security = self.state.securities.get(switch.name)
@@ -173,8 +185,7 @@ class Directory:
 
     def _adopt_the_days_rules(self, configured: Configured) -> None:
         state, market, settings = self.state, self.state.market, configured.settings
-        times = configured.opens_at, configured.market_opens_at, configured.market_closes_at
-        market.timetable = Timetable(*times) if configured.market_opens_at else None
+        market.timetable = _span_of(configured).timetable()
         market.bands_since = max(state.began_at, configured.opens_at, configured.market_opens_at)
         protections = settings.venue.protections
         market.has_bands, market.tests_short_sales = "luld" in protections, "reg_sho" in protections
@@ -234,13 +245,10 @@ class Directory:
     def _plan(self, command: Configure, not_before: int = 0) -> Configured:
         before, settings, venue = self.configured, command.settings, command.settings.venue
         ports = [(name, port.kind) for name, port in settings.ports.items()]
-        span = Span(
-            before.opens_at, before.closes_at, before.market_opens_at, before.market_closes_at
-        )
         if not_before:
             span = next_span(venue, command.calendar, not_before)
-        elif venue.timing != before.settings.venue.timing:
-            span = self._span_under(venue, command.calendar, self.state.clock.now)
+        else:
+            span = self.span_after_a_reload(venue, command.calendar, self.state.clock.now)
         return Configured(
             settings,
             before.revision + 1,
@@ -256,17 +264,6 @@ class Directory:
             span.market_opens_at,
             span.market_closes_at,
         )
-
-    def _span_under(self, venue: VenueSettings, calendar: Calendar, now: int) -> Span:
-        """When this day opens and closes under new hours. A close that has just passed ends it."""
-        state, coming = self.state, next_span(venue, calendar, now)
-        has_opened = self.configured.revision and (state.opens_at <= now or state.market.last_ref)
-        if coming.opens_at <= now or not has_opened:
-            return coming
-        since = min(state.opens_at or state.began_at, last_midnight(venue.timezone, now))
-        span = next_span(venue, calendar, since)
-        is_a_day_off = venue.schedule and last_midnight(venue.timezone, span.opens_at) > now
-        return Span(state.opens_at, now) if is_a_day_off else span
 
     def _note_origins(self, command: Configure) -> None:
         """Record which change altered each port's stamp, for `audit explain` to cite."""
@@ -285,6 +282,10 @@ class Directory:
             changes = tuple(by_key[key] for key in keys if key in by_key)
             if changes or (StampOrigin, name) not in self.state.notes:
                 self.state.write(StampOrigin(name, self.state.clock.now, command.source, changes))
+
+
+def _span_of(day: Configured) -> Span:
+    return Span(day.opens_at, day.closes_at, day.market_opens_at, day.market_closes_at)
 
 
 def _settings_of(settings: Settings, name: str, kind: str) -> PortSettings | None:

@@ -3,6 +3,7 @@
 import datetime
 from typing import Final
 
+from engine.timetable import Timetable
 from gateway.config.settings import VenueSettings
 from gateway.hours import EASTERN, instant_at, local_time, next_opening
 from gateway.venue.record.commands import Calendar
@@ -21,6 +22,15 @@ class Span:
         self.closes_at = closes_at
         self.market_opens_at = market_opens_at  # these two are 0 without a schedule
         self.market_closes_at = market_closes_at
+
+    def timetable(self) -> Timetable | None:
+        if not self.market_opens_at:
+            return None
+        return Timetable(self.opens_at, self.market_opens_at, self.market_closes_at)
+
+    def is_market_hours_at(self, now: int) -> bool:
+        opens_at = self.market_opens_at or self.opens_at
+        return opens_at <= now < (self.market_closes_at or self.closes_at)
 
 
 def next_span(venue: VenueSettings, calendar: Calendar, now: int) -> Span:

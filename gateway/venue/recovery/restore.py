@@ -1,7 +1,7 @@
 """Brings a venue back to the state that its journal's facts describe."""
 
 from engine.away import Sweep
-from engine.order import Order
+from engine.order import Order, by_priority
 from engine.terms import Liquidity, Route
 from gateway.venue.record import facts
 from gateway.venue.recovery.reader import FactReader
@@ -13,7 +13,7 @@ class Restorer(FactReader):
 
     def queue_snapshot_orders(self) -> None:
         """A snapshot lists its orders by port; the books need them by priority."""
-        for order in sorted(self.orders.values(), key=_priority_of):
+        for order in by_priority(list(self.orders.values())):
             self._place(order)
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
@@ -51,7 +51,3 @@ class Restorer(FactReader):
             self.market.rest(order)
         else:
             self.market.hold(order)
-
-
-def _priority_of(order: Order) -> int:
-    return order.priority
