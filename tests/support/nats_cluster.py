@@ -1,20 +1,28 @@
 """Real NATS servers on loopback."""
 
 import asyncio
+import re
 import subprocess
-import sys
 from pathlib import Path
 from tempfile import mkdtemp
 
 import nats
 
+from tests.support.environment import outside_tool, unavailable
 from tests.support.proxy import Proxy
 
-NATS_SERVER = Path(sys.executable).with_name("nats-server")
+
+def nats_server():
+    program = outside_tool("nats-server")
+    version = subprocess.check_output([program, "--version"], text=True)
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) < (2, 12):
+        unavailable(f"nats-server 2.12 or later is needed; found {version.strip()}")
+    return program
 
 
 class NatsCluster:
     def __init__(self, harness, size=3, extra=""):
+        self.program = nats_server()
         self.folder = Path(mkdtemp(prefix="nats-", dir=harness.folder))
         ports = [(harness.free_port(), harness.free_port()) for _ in range(size)]
         self.urls = [f"nats://127.0.0.1:{client}" for client, _ in ports]
@@ -36,7 +44,7 @@ class NatsCluster:
         for number in numbers:
             stem = self.folder / str(number)
             self.children[number] = subprocess.Popen(
-                [NATS_SERVER, "-c", f"{stem}.conf", "-l", f"{stem}.log"]
+                [self.program, "-c", f"{stem}.conf", "-l", f"{stem}.log"]
             )
 
     def kill(self, *numbers):
