@@ -115,8 +115,10 @@ class Crossing:
         self, bids: BookSide, offers: BookSide
     ) -> tuple[PriceRange | None, PriceRange | None]:
         """The cross's own, and that of its reference price. None if there is no price at all."""
-        bid, offer, security = self.quotes.bid, self.quotes.offer, self.security
-        if self.cross is Cross.HALT or not 0 < bid <= offer:
+        # The book of a symbol that is not trading may be crossed.
+        bid, offer = sorted([self.quotes.bid, self.quotes.offer])
+        security = self.security
+        if self.cross is Cross.HALT or not bid:
             bid = offer = security.last_price or security.previous_close
         highest, midpoint = ticks.highest(self._tick), (bid + offer) // 2
         if bid and self.cross is not Cross.HALT:

@@ -117,8 +117,11 @@ class Day:
 
 
 def is_stranded(order: Order, timetable: Timetable | None, now: int, is_market_hours: bool) -> bool:
-    """Does a new timetable leave it no time in which to trade?"""
+    """Does a new timetable leave it no time to trade in, or no cause to put off its cancel?"""
     waiting = order.waiting()
     if waiting is not None and waiting.cross is not Cross.HALT:
-        return timetable is None or now >= timetable.cut_offs(waiting.cross).at
+        if timetable is None:
+            return True
+        cut_offs = timetable.cut_offs(waiting.cross)
+        return now >= cut_offs.at or (waiting.cancel is not None and now < cut_offs.changes)
     return order.time_in_force is TimeInForce.DAY and not is_market_hours

@@ -117,12 +117,12 @@ class Operator:
 
     def _require_no_halt_cross_ahead(self) -> None:
         """It may be put off every five minutes for ever, and the venue would play each time."""
+        less = f"move the clock by {limits.JUMP_IN_A_PAUSE_DAYS} days at most"
+        if self.state.market.has_bands:
+            raise Refused(f"a symbol may pause on the way; {less}")
         for symbol, security in self.state.securities.items():
             if security.trades() and security.state.trading is not Trading.CONTINUOUS:
-                raise Refused(
-                    f"{symbol} waits for a halt cross; resume it first, or move the clock by"
-                    f" {limits.JUMP_IN_A_PAUSE_DAYS} days at most"
-                )
+                raise Refused(f"{symbol} waits for a halt cross; resume it first, or {less}")
 
     def _require(self, kind: str, name: str) -> None:
         settings = self.state.settings

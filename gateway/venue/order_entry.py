@@ -11,6 +11,12 @@ from gateway.venue.order_request import OrderRequest
 from gateway.venue.port import Port
 
 
+class InvalidReplacement:
+    def __init__(self, fault: RejectReason, order: Order) -> None:
+        self.fault = fault
+        self.order = order
+
+
 class OrderEntry:
     def __init__(self, port: Port, engine: Engine) -> None:
         self.port = port
@@ -37,7 +43,7 @@ class OrderEntry:
         *,
         keep_if_invalid: bool = False,
         keep_priority: bool = False,
-    ) -> RejectReason | None:
+    ) -> InvalidReplacement | None:
         """Returns what is invalid in the request, unless it has been rejected for that.
 
         By OUCH's rules, an invalid request cancels the original, and a valid one goes to the back
@@ -71,7 +77,7 @@ class OrderEntry:
         else:
             engine.replace(previous, order, total)
         engine.review()
-        return fault
+        return None if fault is None else InvalidReplacement(fault, order)
 
     def modify(self, order: Order, side: Side, total: int) -> RejectReason | None:
         """Returns why it was ignored, if it was."""

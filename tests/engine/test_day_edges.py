@@ -143,3 +143,39 @@ def test_the_clock_cannot_jump_far_past_a_halt_cross_that_is_always_put_off():
     day.run(commands.SetSwitch(Switch("halt", "AAPL", False)))
     day.run(commands.AdvanceClock(week + 1))
     assert day.venue.state.clock.ahead_by == week + 1
+
+
+def test_the_clock_cannot_jump_far_where_a_pause_may_begin_on_the_way():
+    day = Script("12:00", settings_with(clock_control=True, protections=("luld",)))
+    with pytest.raises(commands.Refused, match="may pause on the way; move the clock by 7 days"):
+        day.run(commands.AdvanceClock(8 * 24 * 3600 * SECOND))
+
+
+def test_a_crossed_inside_gives_the_closing_cross_its_range():
+    day = Script("15:51", SCHEDULED)
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", True)))
+    day.run(commands.Reopen("AAPL"))
+    day.enter("bid", "B", 121_000)
+    day.enter("offer", "S", 120_000)
+    day.go_to("16:01")
+    fills = day.all_of("ouch", ouch42.Executed)
+    assert [(fill.shares, fill.price) for fill in fills] == [(100, 120_500)] * 2
+
+
+def test_a_reload_that_puts_the_close_off_carries_out_a_pending_cancel():
+    day = Script("12:00", settings_with(schedule="nasdaq", early_closes=("2026-01-05",)))
+    for token in "goes", "stays":
+        day.enter(token, "B", 100_000, ouch42.MARKET_HOURS, cross_type="C")
+    day.go_to("12:51")
+    day.send(ouch42.CancelOrder("goes"))
+    assert not day.all_of("ouch", ouch42.Canceled)
+    day.run(commands.Configure(SCHEDULED))
+    assert [reply.token for reply in day.all_of("ouch", ouch42.Canceled)] == ["goes"]
+
+
+def test_an_invalid_replace_is_explained_by_its_own_terms():
+    day = Script("09:00", SCHEDULED)
+    day.enter("loo", "B", 100_000, ouch42.MARKET_HOURS, cross_type="O")
+    day.send(ouch42.ReplaceOrder("loo", "next", 100, 100_000, ouch42.MARKET_HOURS, display="P"))
+    [(_, _, words)] = day.venue.problems
+    assert words.endswith("an order for a cross cannot be post-only, or have a MinQty")

@@ -17,7 +17,8 @@ def price(symbol, cross, with_the_book=True, within_the_inside=False):
         tuple(_entry(order, cross, bid, offer, lowest_short) for order in orders)
         for orders in (waiting_for(symbol, cross), symbol.book())
     )
-    if cross == "H" or not 0 < bid <= offer:
+    bid, offer = min(bid, offer), max(bid, offer)
+    if cross == "H" or not bid:
         bid = offer = symbol.last_price or symbol.previous_close()
     width = 0 if within_the_inside else max(5_000, (bid + offer) // 20)
     bounds = (bid - width, offer + width) if bid and cross != "H" else None

@@ -48,7 +48,8 @@ class Day:
 
         def is_stranded(order):
             if order.waits in ("O", "C"):
-                return not schedule or venue.now >= schedule.cross[order.waits]
+                may_go = bool(order.pending_cancel) and not venue.is_locked(order)
+                return may_go or not schedule or venue.now >= schedule.cross[order.waits]
             return order.lifetime == "day" and venue.phase != "market"
 
         venue.cancel_all("operator", is_stranded)

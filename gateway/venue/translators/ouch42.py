@@ -121,11 +121,11 @@ class Ouch42Translator(OuchTranslator):
         if previous.rare is not None:
             request.inherit_cross(previous)
             read_market_price(request)
-        fault = self.entry.replace(previous, request)
-        if fault is not None and self.port.has_used(token):
+        invalid = self.entry.replace(previous, request)
+        if invalid is not None and self.port.has_used(token):
             self.repeated(previous)
-        elif fault is not None:
-            self.explain_invalid_replace(fault, previous)
+        elif invalid is not None:
+            self.explain_invalid_replace(invalid.fault, invalid.order)
 
     def _modify(self, message: bytes) -> None:
         _, token, side_code, shares = _MODIFY(message)

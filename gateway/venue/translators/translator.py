@@ -132,8 +132,8 @@ class Translator(EventHandler):
     def explain_ignoring(self, reason: RejectReason, order: Order) -> None:
         self._explain_fault("ignored", "was ignored", reason, order)
 
-    def explain_invalid_replace(self, reason: RejectReason, previous: Order) -> None:
-        self._explain_fault("rejected", "was invalid, which cancels the order", reason, previous)
+    def explain_invalid_replace(self, reason: RejectReason, order: Order) -> None:
+        self._explain_fault("rejected", "was invalid, which cancels the order", reason, order)
 
     def ignore(self, why: str) -> None:
         self.port.complain("ignored", f"{self.as_sent().name} was ignored: {why}")

@@ -35,8 +35,10 @@ _NASDAQ_TYPES: Final = frozenset([b"D", b"F", b"G", PURGE_REQUEST])
 class FixTranslator(FixReplies):
     def handle(self, message: Frame) -> None:
         kind, is_nasdaq = message.kind, self.port.follows_nasdaq
-        if kind not in (_NASDAQ_TYPES if is_nasdaq else _STANDARD_TYPES):
-            super().handle(message)
+        taken = _NASDAQ_TYPES if is_nasdaq else _STANDARD_TYPES
+        if kind not in taken:
+            detail = b"; the requests of this port are of types " + b", ".join(sorted(taken))
+            self.business_reject(message, b"3", b"Unsupported Message Type", detail)
             return
         message = self.message = without_ignored_tags(message) if is_nasdaq else message
         if max(len(message[tags.CL_ORD_ID]), len(message.get(tags.ACCOUNT))) > _LONGEST_ID:
@@ -133,11 +135,11 @@ class FixTranslator(FixReplies):
             nasdaq.inherit_terms(request, previous)
             echo.body, keep_priority = before.body, request.iso == previous.iso
         request.echo = echo.pack()
-        fault = self.entry.replace(
+        invalid = self.entry.replace(
             previous, request, keep_if_invalid=True, keep_priority=keep_priority
         )
-        if fault is not None:
-            self.refuse_change_for(fault, previous)
+        if invalid is not None:
+            self.refuse_change_for(invalid.fault, invalid.order)
 
     def _read_terms(self, request: OrderRequest, message: Frame) -> RejectReason | None:
         return options.read_terms(request, message, self.clock, self.timestamps, self.has_crosses())
@@ -167,7 +169,8 @@ class FixTranslator(FixReplies):
         elif self._is_used(message[tags.ORIG_CL_ORD_ID]):
             self.refuse_change(TOO_LATE, b"too late: that order is no longer open")
         else:
-            self.refuse_change(UNKNOWN_ORDER, b"unknown order")
+            detail = b": no order of this port has had that ClOrdID today"
+            self.refuse_change(UNKNOWN_ORDER, b"unknown order", detail=detail)
 
 
 def _may_be_a_repeat(message: Frame) -> bool:

@@ -70,9 +70,12 @@ class FixSequence(Translator):
         return len(traffic.steps)
 
     def handle(self, message: Frame) -> None:
-        self.business_reject(message, b"3", b"Unsupported Message Type")
+        raise NotImplementedError
 
-    def business_reject(self, message: Frame, reason: bytes, text: bytes) -> None:
+    def business_reject(
+        self, message: Frame, reason: bytes, text: bytes, detail: bytes = b""
+    ) -> None:
+        """`detail` is for the operator, and does not go on the wire."""
         reply = {
             tags.REF_SEQ_NUM: message[tags.MSG_SEQ_NUM],
             tags.REF_MSG_TYPE: message.kind,
@@ -82,7 +85,7 @@ class FixSequence(Translator):
         if tags.CL_ORD_ID in message:
             reply[tags.BUSINESS_REJECT_REF_ID] = message[tags.CL_ORD_ID]
         self.send(b"j", join_fields(route_back(message) | reply))
-        self.explain_refusal(message, text)
+        self.explain_refusal(message, text + detail)
 
     def explain_refusal(self, message: Frame, why: bytes) -> None:
         self.port.complain(

@@ -191,8 +191,8 @@ class Ouch50Translator(Ouch50Replies):
         if previous.rare is not None:
             request.inherit_cross(previous)
             read_market_price(request)
-        if (fault := self.entry.replace(previous, request)) is not None:
-            self.explain_invalid_replace(fault, previous)
+        if (invalid := self.entry.replace(previous, request)) is not None:
+            self.explain_invalid_replace(invalid.fault, invalid.order)
 
     def _modify(self, message: bytes) -> None:
         _, user_ref, side_code, shares = _MODIFY.unpack_from(message)
