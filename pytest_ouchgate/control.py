@@ -46,7 +46,9 @@ def ask(data_dir: Path, request: bytes, timeout: float) -> Any:
                 "the venue did not answer; `ouchgate audit actions` shows whether it acted"
             ) from None
     if reply.get("error") is not None:
-        refusal = VenueError(reply["error"])
+        is_unknown = reply["error"].endswith("at `$.type`")
+        hint = "; the running server may be of an earlier release, which lacks that request"
+        refusal = VenueError(reply["error"] + hint * is_unknown)
         refusal.bad_input = bool(reply.get("bad_input"))
         raise refusal
     return reply.get("result")

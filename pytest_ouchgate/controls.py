@@ -70,7 +70,7 @@ class Controls:
     def cancel(self, port: str, token: str | int) -> None:
         """Cancel one order from the venue's side. `token` is as `orders` gives it."""
         self.settle()
-        self.request("CancelOrders", port=port, token=str(token))
+        self.request("CancelOneOrder", port=port, symbol=None, token=str(token), ref=None)
 
     def halt(self, symbol: str) -> None:
         self._switch("halt", symbol, True)

@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import socket
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import mkdtemp
@@ -146,12 +147,12 @@ class Venue(Controls):
         return self.record.new_among(super().problems(port))
 
     def kick(self, port: str) -> None:
-        logins = self.record.logins()[port]
+        logins = self._logins_so_far()[port]
         super().kick(port)
         self.record.stale_logins[port] = logins
 
     def end_day(self) -> None:
-        logins = self.record.logins()
+        logins = self._logins_so_far()
         super().end_day()
         self.record.stale_logins = logins
 
@@ -214,8 +215,12 @@ class Venue(Controls):
             hint = '; it needs pytest_plugins = ["gateway.testing"]' * (name in _NEEDS_OUR_CLIENTS)
             raise AttributeError(f"this venue has no {name!r}{hint}", name=name, obj=self)
 
+    def _logins_so_far(self) -> Counter[str]:
+        self.request("ListPorts")  # the server answers a login just before it logs it
+        return self.record.logins()
+
     def _arm(self, port: str, kind: str, value: str | None) -> None:
-        logins = self.record.logins()[port]
+        logins = self._logins_so_far()[port]
         super()._arm(port, kind, value)
         if kind == "cut":
             self.record.stale_logins[port] = logins

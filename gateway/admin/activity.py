@@ -30,9 +30,14 @@ def symbol_in_view(venue: Venue, symbol: str) -> Row:
     return {"book": views.book_of(venue, symbol, _DEPTH, hidden=False), "prices": prices}
 
 
-def recent_events(venue: Venue) -> Row:
-    tally = venue.reporter.tally
-    trades = tally.recent_trades.back_from(venue.state.market.last_match, _TRADES)
+def recent_events(venue: Venue, port: str) -> Row:
+    """If there is such a port, only its trades."""
+    tally, last_match = venue.reporter.tally, venue.state.market.last_match
+    trades = tally.recent_trades.back_from(last_match, _TRADES)
+    if found := venue.port_named.get(port):
+        kept = tally.recent_trades.back_from(last_match)
+        trades = [each for each in kept if found.number in (each.buy_port, each.sell_port)]
+        del trades[_TRADES:]
     return {
         "trades": [_trade_row(venue, trade) for trade in trades],
         "preventions": [

@@ -76,6 +76,8 @@ class Admin:
                 if port is not None:
                     require("port", port, self.context.config.settings.ports)
                 return self.context.problems.rows(port)
+            case requests.CancelOneOrder(port, symbol, token, ref):
+                return await self._act(commands.CancelOrders(port, symbol, token, ref))
             case requests.Reload(dry_run):
                 return await self.reloader.reload("ctl reload", dry_run=dry_run)
             case requests.Settle(bytes_sent, seconds):

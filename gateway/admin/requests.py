@@ -39,6 +39,15 @@ class ListProblems(Struct, tag=True):
     port: str | None = None
 
 
+class CancelOneOrder(Struct, tag=True):
+    """An earlier release would take `CancelOrders` with these fields, and cancel many."""
+
+    port: str | None
+    symbol: str | None
+    token: str | None
+    ref: int | None
+
+
 class Reload(Struct, tag=True):
     dry_run: bool
 
@@ -77,6 +86,7 @@ Request = (
     Snapshot
     | ShowStream
     | ListProblems
+    | CancelOneOrder
     | AdvanceClock
     | (
         LastUserRef

@@ -55,8 +55,8 @@ class Site:
             case "/state.json":
                 ports, problems = Raw(await self._ports.get()), Raw(await self._problems.get())
                 async with self._lanes.large.turn():
-                    symbol = parse_qs(request.query).get("symbol", [""])[0]
-                    return Response(200, _JSON, json.encode(self._state(symbol, ports, problems)))
+                    state = self._state(parse_qs(request.query), ports, problems)
+                    return Response(200, _JSON, json.encode(state))
         return self._files.get(request.path, Response(404, TEXT, b"not found\n"))
 
     def _health(self, must_lead: bool) -> Response:
@@ -91,14 +91,14 @@ class Site:
             self._last_config = settings, json.encode({"symbols": settings.venue.symbols, **tables})
         return self._last_config[1]
 
-    def _state(self, symbol: str, ports: Raw, problems: Raw) -> Row:
+    def _state(self, query: dict[str, list[str]], ports: Raw, problems: Raw) -> Row:
         venue = self.admin.sequencer.venue
         return {
             "status": self.admin.status(),
             "ports": ports,
             "problems": problems,
-            **activity.symbol_in_view(venue, symbol),
-            **activity.recent_events(venue),
+            **activity.symbol_in_view(venue, query.get("symbol", [""])[0]),
+            **activity.recent_events(venue, query.get("port", [""])[0]),
         }
 
     def _is_our_name(self, request: Request) -> bool:

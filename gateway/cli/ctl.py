@@ -265,8 +265,8 @@ def cancel(
     as_json: AsJson = False,
 ) -> None:
     """Cancel one order, or the open orders of a port, in a symbol, or both."""
-    action = commands.CancelOrders(port, symbol and symbol.upper(), token, ref)
-    _run(action, config, data_dir, as_json)
+    kind = commands.CancelOrders if token is None and ref is None else requests.CancelOneOrder
+    _run(kind(port, symbol and symbol.upper(), token, ref), config, data_dir, as_json)
 
 
 @app.command()

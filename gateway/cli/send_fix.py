@@ -22,6 +22,7 @@ async def watch(login: Login, sequence: int, seconds: float) -> None:
     async with _log_on(login) as visit:
         await visit.read_history(sequence, _print)
         await _print_replies(visit, seconds, lambda reply: None)
+    await _print_missed(login, visit.missed, lambda reply: None)
 
 
 async def exchange(
@@ -49,6 +50,8 @@ async def exchange(
                 await _print_replies(visit, seconds, outcome.take)
             finally:
                 print(f"The port's next MsgSeqNum (34) is {visit.next_out}.", file=sys.stderr)
+    with after_sending():
+        await _print_missed(login, visit.missed, outcome.take)
 
 
 def _log_on(login: Login) -> AbstractAsyncContextManager[FixVisit]:
@@ -67,8 +70,20 @@ async def _print_replies(visit: FixVisit, seconds: float, take: Callable[[object
         async for reply in news:
             take(reply)
             _print(reply)
-    if visit.has_missed_some:
-        raise ConnectionLost("the venue skipped some of its messages' numbers")
+
+
+async def _print_missed(login: Login, gaps: list[range], take: Callable[[object], None]) -> None:
+    """A gap that shows after our Logout can be filled only on another visit."""
+
+    def show(reply: FixMessage) -> None:
+        take(reply)
+        _print(reply)
+
+    if gaps:
+        async with _log_on(login) as visit:
+            for gap in gaps:
+                await visit.read_history(gap[0], show, gap[-1])
+            await _print_replies(visit, 0, take)
 
 
 def _print(message: FixMessage) -> None:

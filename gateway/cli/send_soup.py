@@ -126,7 +126,8 @@ def _naming_the_protocol(login: Login) -> Iterator[None]:
     except ProtocolError as error:
         raise GatewayError(f"cannot read the venue's message: {error}\n{_is_it(login)}") from None
     except ConnectionLost as error:
-        if "connection was closed" not in str(error):
+        is_the_ports_own = login.port is not None and login.port.protocol == login.protocol
+        if is_the_ports_own or "connection was closed" not in str(error):
             raise
         raise GatewayError(f"{error}\n{_is_it(login)}") from None
 

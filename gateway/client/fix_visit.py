@@ -33,7 +33,7 @@ class FixVisit:
 
     def __init__(self, stream: Transport, sender: Sender) -> None:
         self.next_out = 0  # the number that the venue expects of the port's client
-        self.has_missed_some = False  # of the venue's messages since the Logon
+        self.missed: list[range] = []  # the venue's numbers since the Logon that have yet to come
         self._stream = stream
         self._sender = sender
         self._framer = Framer(2 * limits.PACKET_BYTES)
@@ -56,12 +56,14 @@ class FixVisit:
             else:
                 self._keep(message)
 
-    async def read_history(self, first: int, take: Callable[[FixMessage], None]) -> None:
-        """Give `take` the venue's messages from that number up to the Logon."""
-        last = self._logon_number
-        if not 0 < first < last:
+    async def read_history(
+        self, first: int, take: Callable[[FixMessage], None], last: int = 0
+    ) -> None:
+        """Give `take` the venue's messages from that number up to `last`, or else to the Logon."""
+        if not 0 < first < self._logon_number:
             return
-        await self._send_uncounted(FixMessage("ResendRequest", begin_seq_no=first, end_seq_no=last))
+        last = last or self._logon_number
+        await self._ask_again(first, last)
         while first <= last:
             with trio.move_on_after(_PATIENCE_SECONDS) as deadline:
                 message = await self._read()
@@ -69,10 +71,9 @@ class FixVisit:
                 raise ConnectionLost("the venue does not answer a ResendRequest")
             if message[tags.POSS_DUP_FLAG] != "Y":
                 self._keep(message)
-            elif message.name == "SequenceReset":
-                first = _number(message, tags.NEW_SEQ_NO)
-            else:
-                first = _number(message, tags.MSG_SEQ_NUM) + 1
+                continue
+            first = _number_after(message)
+            if message.name != "SequenceReset":
                 take(message)
 
     async def send(self, request: FixMessage) -> None:
@@ -114,11 +115,25 @@ class FixVisit:
                 raise ClosedByVenue("the connection was closed")
             self._framer.feed(data)
         message = FixMessage.from_wire(frame.fields)
-        if message[tags.POSS_DUP_FLAG] != "Y":
-            number = _number(message, tags.MSG_SEQ_NUM)
-            self.has_missed_some |= 0 < self._next_in < number
-            self._next_in = number + 1
+        await self._count(message)
         return message
+
+    async def _count(self, message: FixMessage) -> None:
+        if message[tags.POSS_DUP_FLAG] == "Y":
+            after = _number_after(message)
+            self.missed = [
+                range(max(g.start, after), g.stop) for g in self.missed if g.stop > after
+            ]
+            return
+        number = _number(message, tags.MSG_SEQ_NUM)
+        gap, self._next_in = range(self._next_in or number, number), number + 1
+        if gap:
+            self.missed.append(gap)
+            if not self._logged_out:
+                await self._ask_again(gap[0], gap[-1])
+
+    async def _ask_again(self, first: int, last: int) -> None:
+        await self._send_uncounted(FixMessage("ResendRequest", begin_seq_no=first, end_seq_no=last))
 
     async def _send_uncounted(self, message: FixMessage) -> None:
         await self._write(message, next(self._uncounted))
@@ -138,6 +153,12 @@ def _number(message: FixMessage, tag: int) -> int:
     if number < 1:
         raise ConnectionLost(f"the venue's {message.name!a} has no valid number in tag {tag}")
     return number
+
+
+def _number_after(resent: FixMessage) -> int:
+    if resent.name == "SequenceReset":
+        return _number(resent, tags.NEW_SEQ_NO)
+    return _number(resent, tags.MSG_SEQ_NUM) + 1
 
 
 @asynccontextmanager

@@ -20,6 +20,7 @@ _TITLE_LINES = 20  # that may stand above the header
 _DELIMITERS = "|\t;,"
 _LAST_LINE = "file creation time"
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|REF!|VALUE!|NULL!|DIV/0!|ERROR!)")
+_DATE = re.compile(r"\d\d?-(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
 _SUM = re.compile(r"(grand |sub)?totals?:?", re.IGNORECASE)
 _WRAPPED = re.compile(r'=?"(.*)"|\'(.*?)\'?')  # as spreadsheets keep a cell from being converted
 
@@ -77,7 +78,7 @@ class _Column(NamedTuple):
 # By the key of `[symbols.NAME]` that each stands for, whose parser then checks the value.
 _COLUMNS = {
     "round_lot": _Column(
-        ("roundlots?(size|shares|qty|quantity)?", "(board)?lots?(size)?"), _whole_number, "100"
+        ("roundlots?(size|shares|qty|quantity)?", "(board)?lot(size)?"), _whole_number, "100"
     ),
     "previous_close": _Column(
         ("(previous|prev|prior|last)(days?)?clos(e|ing)(price)?", "clos(e|ing)(price)?"),
@@ -198,6 +199,8 @@ class _Reader:
             raise ValueError("the symbol is missing; fill it in, or remove the line")
         if _SPREADSHEET_ERROR.fullmatch(written):
             raise ValueError(f"{written!a} is a spreadsheet's error; put the symbol in its place")
+        if _DATE.fullmatch(written):
+            raise ValueError(f"a spreadsheet has made a date of {written!a}; write it again")
         if _SUM.fullmatch(written) or not any(map(str.isalnum, written)):
             raise ValueError(f"{written[:40]!a} does not look like a symbol; remove the line")
         try:

@@ -121,6 +121,9 @@ class FixConnection(Connection):
             if first > (last_sent := self._stream.count - translator.base):
                 words = f"it asks from {first}, and the venue's last message was {last_sent}"
                 self.complain("ignored", f"a ResendRequest was ignored: {words}")
+            elif 0 < last < first:
+                words = f"EndSeqNo (16) is {last}, and must be 0, or {first} or more"
+                self.complain("ignored", f"a ResendRequest was ignored: {words}")
             place = self._stream, translator.base, first, last
             self.outbox.interject(resent(translator.sender, *place, self.sequencer.real_time))
         if self.session.ending:
@@ -196,7 +199,9 @@ class FixConnection(Connection):
         if cause == LOGGED_OUT:
             self.link.drop(cause)
         elif cause.startswith("MsgSeqNum too low"):
-            reset = "" if self.port.follows_nasdaq else ", or log on with ResetSeqNumFlag (141) = Y"
+            reset = ", or log on with ResetSeqNumFlag (141) = Y"
+            if self.port.follows_nasdaq:
+                reset = ", since the nasdaq dialect ignores ResetSeqNumFlag (141)"
             self.drop_for(cause, f"a client must keep its numbers all day{reset}")
         else:
             self.drop_for(cause)

@@ -19,6 +19,7 @@ _AMOUNTS: Final = {
     "gap": ("messages", 1.0, 1000.0),
     "drop": ("packets", 1.0, 100_000.0),
 }
+_LARGEST_CODE: Final = 0xFFFF
 _REASONS: Final = {reason.name.lower(): reason for reason in RejectReason}
 _OTHER: Final = RejectReason.OTHER
 
@@ -59,8 +60,9 @@ class Faults:
         codes = {reason: translator.usual_codes(reason) for reason in RejectReason}
         if code.lower() in _REASONS:
             return ChosenReject(port.number, True, _REASONS[code.lower()])
-        if protocol != "ouch42" and re.fullmatch(r"[0-9]{1,4}|0[xX][0-9a-fA-F]{1,4}", code):
-            number = int(code, 16 if "x" in code.lower() else 10)
+        if protocol != "ouch42" and re.fullmatch(r"[0-9]{1,9}|0[xX][0-9a-fA-F]{1,8}", code):
+            if (number := int(code, 16 if "x" in code.lower() else 10)) > _LARGEST_CODE:
+                raise Refused(f"a reject's number is at most {_LARGEST_CODE}, not {code}")
             alike = [reason for reason in codes if codes[reason][1] == number]
             return ChosenReject(port.number, True, min(alike, default=_OTHER), number=number)
         if not re.fullmatch(r"[0-9A-Za-z]", code):

@@ -4,6 +4,7 @@ import { count, timeOf } from "./text.js";
 const MARGIN = { top: 10, right: 8, bottom: 22 };
 const CHARACTER_WIDTH = 7;
 const GRID_LINES = 4;
+const FAR = 20;
 
 function add(svg, tag, attributes, text = "") {
   const element = svg.appendChild(document.createElementNS(svg.namespaceURI, tag));
@@ -67,8 +68,16 @@ export function drawPrices(svg, history, now, limits) {
   add(svg, "circle", { class: "price", cx: x(history.at(-1)[0]), cy: y(prices.at(-1)), r: 3 });
 }
 
+/** Without the levels that lie so far behind the rest that they would leave those no room. */
+function near(side) {
+  const behindTheBest = (at) => Math.abs(side[at].price - side[0].price);
+  const far = side.findIndex((_, at) => at > 1 && behindTheBest(at) > FAR * behindTheBest(at - 1));
+  return far < 0 ? side : side.slice(0, far);
+}
+
 /** At each price, the shares that an order with that limit would reach. A crossed book's sides overlap. */
-export function drawDepth(svg, bids, offers) {
+export function drawDepth(svg, ...sides) {
+  const [bids, offers] = sides.map(near);
   const byPrice = [...bids, ...offers].sort((one, other) => one.price - other.price);
   if (!byPrice.length) return sayInstead(svg, "No displayed orders");
   const total = (side) => side.reduce((sum, level) => sum + level.shares, 0);

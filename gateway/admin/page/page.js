@@ -3,8 +3,9 @@ import { showActivity } from "./activity.js";
 import { showFirms } from "./firms.js";
 import { showMarket } from "./market.js";
 import { showPorts } from "./ports.js";
-import { findPorts, showSymbolsFound } from "./search.js";
+import { findPorts, portNamed, showSymbolsFound } from "./search.js";
 import { showBadge, showStatus } from "./status.js";
+import { setText } from "./table.js";
 import { byId, useZone } from "./text.js";
 
 const REFRESH_MS = 1000;
@@ -34,9 +35,9 @@ function show() {
 }
 
 async function refresh() {
-  const asked = chosenSymbol;
+  const [asked, port] = [chosenSymbol, state ? portNamed(state.ports) : ""];
   try {
-    const answer = await get(`state.json?symbol=${encodeURIComponent(asked)}`);
+    const answer = await get(`state.json?${new URLSearchParams({ symbol: asked, port })}`);
     await keepConfigFresh(answer.status);
     if (asked !== chosenSymbol) return; // a later request has the symbol that is wanted
     state = answer;
@@ -45,6 +46,7 @@ async function refresh() {
   }
   // Stay with the first that has traded, so that the charts do not jump from symbol to symbol.
   if (state.prices && state.book.bids.length + state.book.offers.length) chosenSymbol = state.book.symbol;
+  setText(byId("trades-of"), port && ` of ${port}`);
   useZone(state.status.timezone);
   showStatus(state.status);
   show();

@@ -27,6 +27,11 @@ export function findPorts(ports) {
   return found;
 }
 
+/** The port whose whole name is being searched for, or else "". */
+export function portNamed(ports) {
+  return ports.find(({ port }) => port.toUpperCase() === query())?.port ?? "";
+}
+
 /** Returns the best match, if there is one, and whether it is the whole query. */
 export function showSymbolsFound(symbols) {
   const found = query() ? matches(symbols, (symbol) => [symbol]) : [];

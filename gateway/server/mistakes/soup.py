@@ -41,6 +41,8 @@ def in_credentials(login: LoginRequest, username: str, secrets: Secrets) -> str:
 def in_message(message: bytes | None, protocol: str, fault: str) -> str:
     if fault.startswith("unexpected packet"):
         return f"{fault}; requests go in packets of type 'U', and a client's heartbeat is 'R'"
+    if fault.startswith("packet length"):
+        return f"{fault}; each request needs two big-endian bytes of length, then 'U', in front"
     if message is None or protocol not in _REQUESTS:
         return fault
     if "appendage length" in fault:

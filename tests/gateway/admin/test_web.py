@@ -111,6 +111,10 @@ def test_a_large_venue_fits_a_phone_and_a_laptop_and_can_be_searched(ouchgate):
 
         page.fill("#search", "idle37")
         expect(page.locator("#ports tbody td:first-child")).to_have_text(["idle37"])
+        expect(page.locator("#trades tbody")).to_have_text("None")
+        page.fill("#search", seller)
+        expect(page.locator("#trades-of")).to_have_text(f"of {seller}")
+        expect(page.locator("#trades tbody")).to_contain_text(buyer)
         page.fill("#search", "m1199")
         expect(page.locator("#found-symbols button")).to_have_text(symbols[-10:])
         assert page.evaluate(CUT_OFF) == []

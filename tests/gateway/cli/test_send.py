@@ -24,7 +24,8 @@ PORTS = {
 @pytest.fixture
 def venue(ouchgate):
     firm = {"mpid": "ABCD", "extra_mpids": ["EFGH"], "max_shares": 500}
-    return ouchgate.start({name: firm | port for name, port in PORTS.items()})
+    ports = {name: firm | port for name, port in PORTS.items()}
+    return ouchgate.start(ports, venue={"fault_injection": True})
 
 
 @pytest.fixture
@@ -63,6 +64,17 @@ def test_an_orders_life_and_its_rejects_on_each_protocol(send):
             assert why in send(words, port), port
     send("buy 1 AAPL 1 --token C", "ouch42")
     assert "cancelled: 1.005 is not a multiple" in send("replace C 1 1.005", "ouch42")
+
+
+def test_a_gap_is_filled_and_a_cut_is_not_blamed_on_the_protocol(venue, send):
+    for token, seconds in ("A", 0), ("B", 0.2):
+        venue.fault("fix42", "gap", 3)
+        said = send(f"buy 1 AAPL 1 --token {token} --watch {seconds}", "fix42")
+        assert (said.count(f"cl_ord_id='{token}'"), "FAILED" in said) == (1, False), said
+    venue.fault("ouch42", "cut")
+    said = send("buy 1 AAPL 1", "ouch42")
+    assert "`ouchgate send watch` shows" in said
+    assert "--protocol" not in said
 
 
 def test_the_wrong_protocol_or_login_is_told_as_it_is(send):

@@ -104,6 +104,14 @@ def test_a_login_counts_until_the_test_ends_its_connection(venue):
     assert "no login number 3" in sees_no_login(venue, count=3)
 
 
+def test_a_login_that_is_ended_as_soon_as_it_is_answered_does_not_count(venue):
+    for end in lambda: venue.kick("one"), venue.end_day:
+        with connect(venue) as sock:
+            assert sock.recv(3)[2:] == b"A"
+            end()
+            sees_no_login(venue)
+
+
 def test_a_client_on_the_tests_own_asyncio_loop(venue):
     async def client():
         reader, writer = await asyncio.open_connection(*venue.endpoint("one"))

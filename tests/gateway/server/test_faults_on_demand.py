@@ -1,14 +1,19 @@
 """Each fault does what it says, and loses nothing."""
 
+import json
+import socket
+import threading
+
 import pytest
 import trio
 import trio.testing
 
+from gateway.admin.channel import socket_address
 from gateway.admin.requests import Status
 from gateway.errors import GatewayError
 from gateway.venue.record.commands import CancelOrders, Fault
 from protocol import ouch42
-from tests.support.environment import run_on
+from tests.support.environment import run_on, run_ouchgate
 from tests.support.fix_wire import FixWire, now
 from tests.support.in_process import make_config, running
 from tests.support.wire import Wire, data, order, packet
@@ -194,3 +199,21 @@ async def test_clear_ends_what_is_under_way_and_a_gap_spares_ouch(tmp_path, auto
         arm(Fault("a", "delay", "0"))
         assert (await peer.message()).token == "B"
         assert trio.current_time() - began < 1
+
+
+@pytest.mark.slow
+def test_a_server_that_cannot_cancel_one_order_is_not_asked_to_cancel_many(tmp_path):
+    def serve_as_format_1_did():
+        with listener.accept()[0] as sock:
+            kind = json.loads(sock.makefile().readline())["type"]
+            refusal = {"error": f"Invalid value {kind!r} - at `$.type`"}
+            done = {"result": {"action": "cancelled the orders", "orders_canceled": 2}}
+            sock.sendall(json.dumps(done if kind == "CancelOrders" else refusal).encode())
+
+    with socket.socket(socket.AF_UNIX) as listener, socket_address(tmp_path) as address:
+        listener.bind(address)
+        listener.listen()
+        threading.Thread(target=serve_as_format_1_did, daemon=True).start()
+        result = run_ouchgate("ctl", "cancel", "--port=a", "--token=A", "--data-dir", tmp_path)
+    assert result.returncode == 1
+    assert "of an earlier release" in " ".join(result.stderr.split())

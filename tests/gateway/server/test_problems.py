@@ -115,6 +115,7 @@ def test_failed_soup_logins(venue):
         (b"\0\x31" + good[2:], "length is 49, but only 47 bytes followed"),
         (data(order("A")), "type 'U', length 50, before login; a client starts with a Login"),
         (good + data(ouch50.EnterOrder(1, "B", 1, "AAPL", 1)), "looks like OUCH 5.0"),
+        (good + order("A").encode(), "each request needs two big-endian bytes of length"),
         (good + data(order("A"))[:-1], "fewer bytes than its length says"),
     ]:
         assert words in problem_with(venue, "four", sent)
@@ -187,9 +188,13 @@ def test_fix_requests(venue):
         (new("G", {99: 5}), "tag 99 is '5', and must be left out"),
         (new("K", {55: "X|554=hunter2"}), "X|554=*** is not listed"),
         (new("H", {55: None}), "Symbol (55) is missing"),
-        (FixMessage("F", {11: "I", 41: "Z"}), "'I' for 'Z' was rejected: unknown order"),
+        (
+            FixMessage("F", {11: "I", 41: "Z"}),
+            "'Z' was rejected: unknown order: no order of",
+        ),
         (FixMessage("F", {11: "J", 41: "A", 54: 2}), "54=2 came, and it has 55=AAPL 54=1"),
         (FixMessage("V", {262: "M"}), "type 'V' was rejected: Unsupported"),
+        (FixMessage("R", {131: "Q"}), "the requests of this port are of types D, F, G, H"),
     ]
     check_requests(venue, "fix", cases)
 
@@ -201,6 +206,7 @@ def test_a_fix_session_that_goes_wrong(venue):
         wire.sock.sendall(wire.frame("0", 2)[:-4] + b"999\x01")
         wire.send("0", 1, f"43=Y|122={now()}|")
         wire.send("0", 7)
+        wire.send("2", 8, "7=2|16=1|")
         wire.send("0", 1)
         assert [reply["35"] for reply in iter(wire.read, {})] == ["2", "5"]
 
@@ -209,6 +215,7 @@ def test_a_fix_session_that_goes_wrong(venue):
         "a garbled message was ignored: CheckSum (10) is 999",
         "Heartbeat (34=1) was ignored: it is a repeat",
         "Heartbeat (34=7) came where 2 was next",
+        "a ResendRequest was ignored: EndSeqNo (16) is 1, and must be 0, or 2 or more",
         "expecting 2 but received 1; a client must keep its numbers all day",
     ]:
         assert words in found
