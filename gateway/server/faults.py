@@ -173,6 +173,7 @@ class WireFaults:
 
     async def finish(self, port: str, line: FaultyLine) -> None:
         self._closing[line] = port
+        line.set_delay(self._waiting[port].delay)  # it may have changed since `on` ended
         try:
             await line.finish()
         finally:

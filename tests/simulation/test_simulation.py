@@ -17,6 +17,7 @@ SEEDS = range(*map(int, os.environ.get("SIMULATION_SEEDS", "0:32").split(":")))
 CHUNKS = [SEEDS[start : start + 16] for start in range(0, len(SEEDS), 16)]
 if "SIMULATION_SEEDS" not in os.environ:
     CHUNKS.append(pytest.param(range(33, 43, 2), marks=pytest.mark.slow))
+    CHUNKS.append(range(1975, 1976))  # a delay is cleared just as the day ends
 
 
 def simulate(seed, tmp_path):
