@@ -25,7 +25,8 @@ class Symbol:
         self.reopens_at = 0
         self.collars = None
         self.last_price = 0
-        self.closing_price = None  # until the close
+        is_after_the_close = venue.schedule and venue.now >= venue.schedule.cross["C"]
+        self.closing_price = 0 if is_after_the_close else None  # None until the close
         self.new_prices = []  # of trades that the rules have yet to look at
         self.tape = []  # each second and price that counts for the bands
         self.reference = self.reference_since = 0

@@ -18,6 +18,7 @@ CHUNKS = [SEEDS[start : start + 16] for start in range(0, len(SEEDS), 16)]
 if "SIMULATION_SEEDS" not in os.environ:
     CHUNKS.append(pytest.param(range(33, 43, 2), marks=pytest.mark.slow))
     CHUNKS.append(range(1975, 1976))  # a delay is cleared just as the day ends
+    CHUNKS.append(range(5425, 5426))  # a symbol is listed, and trades, only after the close
 
 
 def simulate(seed, tmp_path):
