@@ -5,7 +5,7 @@ from itertools import islice
 
 from engine.terms import Display
 from gateway.admin import views
-from gateway.audit.trades import trade_row
+from gateway.audit.trades import TradeFilter, trade_row
 from gateway.prices import format_dollars
 from gateway.text import Row, token_text
 from gateway.venue.tally import Activity, Trade
@@ -33,11 +33,11 @@ def symbol_in_view(venue: Venue, symbol: str) -> Row:
 def recent_events(venue: Venue, port: str) -> Row:
     """If there is such a port, only its trades."""
     tally, last_match = venue.reporter.tally, venue.state.market.last_match
-    trades = tally.recent_trades.back_from(last_match, _TRADES)
-    if found := venue.port_named.get(port):
-        kept = tally.recent_trades.back_from(last_match)
-        trades = [each for each in kept if found.number in (each.buy_port, each.sell_port)]
-        del trades[_TRADES:]
+    if port in venue.port_named:
+        wanted, kept = TradeFilter(port), tally.recent_trades.back_from(last_match)
+        trades = [trade for trade in kept if wanted.takes(venue, trade)][:_TRADES]
+    else:
+        trades = tally.recent_trades.back_from(last_match, _TRADES)
     return {
         "trades": [_trade_row(venue, trade) for trade in trades],
         "preventions": [

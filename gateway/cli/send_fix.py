@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, aclosing, suppress
+from functools import partial
 
 import trio
 
@@ -68,22 +69,21 @@ async def _print_replies(visit: FixVisit, seconds: float, take: Callable[[object
     async with background() as nursery, aclosing(visit.news()) as news:
         nursery.start_soon(leave)
         async for reply in news:
-            take(reply)
-            _print(reply)
+            _take_and_print(take, reply)
 
 
 async def _print_missed(login: Login, gaps: list[range], take: Callable[[object], None]) -> None:
     """A gap that shows after our Logout can be filled only on another visit."""
-
-    def show(reply: FixMessage) -> None:
-        take(reply)
-        _print(reply)
-
     if gaps:
         async with _log_on(login) as visit:
             for gap in gaps:
-                await visit.read_history(gap[0], show, gap[-1])
+                await visit.read_history(gap[0], partial(_take_and_print, take), gap[-1])
             await _print_replies(visit, 0, take)
+
+
+def _take_and_print(take: Callable[[object], None], reply: FixMessage) -> None:
+    take(reply)
+    _print(reply)
 
 
 def _print(message: FixMessage) -> None:

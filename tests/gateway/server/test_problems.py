@@ -190,7 +190,7 @@ def test_fix_requests(venue):
         (new("H", {55: None}), "Symbol (55) is missing"),
         (
             FixMessage("F", {11: "I", 41: "Z"}),
-            "'Z' was rejected: unknown order: no order of",
+            "'I' for 'Z' was rejected: unknown order: no order of",
         ),
         (FixMessage("F", {11: "J", 41: "A", 54: 2}), "54=2 came, and it has 55=AAPL 54=1"),
         (FixMessage("V", {262: "M"}), "type 'V' was rejected: Unsupported"),

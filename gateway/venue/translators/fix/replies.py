@@ -44,6 +44,8 @@ UNKNOWN_ORDER: Final = b"1"
 VENUE_OPTION: Final = b"2"
 ALREADY_PENDING: Final = b"3"
 
+NO_SUCH_ORDER: Final = b"no order of this port has had that ClOrdID today"
+
 
 class FixReplies(FixReports):
     def begin(self) -> None:
@@ -100,7 +102,7 @@ class FixReplies(FixReports):
             more = join_fields({tags.ORD_STATUS_REQ_ID: message[tags.ORD_STATUS_REQ_ID]})
         self.report(summary, ORDER_STATUS, more, b"0")
         if self.find(message[tags.CL_ORD_ID]) is None:
-            self.explain_refusal(message, b"no order of this port has had that ClOrdID today")
+            self.explain_refusal(message, NO_SUCH_ORDER)
 
     def summary_of(self, order: Order) -> Summary:
         summary = super().summary_of(order)

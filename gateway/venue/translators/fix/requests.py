@@ -17,6 +17,7 @@ from gateway.venue.translators.fix.echo import (
 from gateway.venue.translators.fix.purge import purge
 from gateway.venue.translators.fix.replies import (
     ALREADY_PENDING,
+    NO_SUCH_ORDER,
     TOO_LATE,
     UNKNOWN_ORDER,
     VENUE_OPTION,
@@ -169,8 +170,7 @@ class FixTranslator(FixReplies):
         elif self._is_used(message[tags.ORIG_CL_ORD_ID]):
             self.refuse_change(TOO_LATE, b"too late: that order is no longer open")
         else:
-            detail = b": no order of this port has had that ClOrdID today"
-            self.refuse_change(UNKNOWN_ORDER, b"unknown order", detail=detail)
+            self.refuse_change(UNKNOWN_ORDER, b"unknown order", detail=b": " + NO_SUCH_ORDER)
 
 
 def _may_be_a_repeat(message: Frame) -> bool:
