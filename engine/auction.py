@@ -110,7 +110,8 @@ class Auctioneer:
             )
             fills: dict[Order, int] = {}
             for buy, sell, shares in trades:
-                fills[buy], fills[sell] = fills.get(buy, 0) + shares, fills.get(sell, 0) + shares
+                for order in buy.whole(), sell.whole():
+                    fills[order] = fills.get(order, 0) + shares
             too_large = [o for o in fills if not o.account.may_cross(o, fills[o], price)]
             if not too_large:
                 return crossing, trades
@@ -142,6 +143,7 @@ class Auctioneer:
         state = replace(security.state, trading=Trading.CONTINUOUS, reopens_at=0, collars=None)
         self.tape.change(security, state)
         self.tape.take_trades(security)
+        self.placer.just_crossed.add(security.number)
         self._let_go(security, cross, CancelReason.LEFT_BY_CROSS)
 
     def _let_go(self, security: Security, cross: Cross, leftover: CancelReason) -> None:

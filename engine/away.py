@@ -56,11 +56,11 @@ class Sweep:
     def is_out(self) -> bool:
         return any(leg.out for leg in self.legs)
 
-    def cleared(self) -> dict[str, int]:
-        """The quotes that the legs have taken whole or found gone: each venue's price."""
-        sizes = {target.venue: target.shares for target in self.targets}
+    def cleared(self) -> set[tuple[str, int]]:
+        """The quotes that the legs have taken whole or found gone: each one's venue and price."""
+        sizes = {(target.venue, target.price): target.shares for target in self.targets}
         return {
-            leg.venue: leg.price
+            (leg.venue, leg.price)
             for leg in self.legs
-            if not leg.failed and (leg.returned or leg.shares == sizes[leg.venue])
+            if not leg.failed and (leg.returned or leg.shares == sizes[leg.venue, leg.price])
         }

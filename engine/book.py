@@ -1,9 +1,12 @@
-"""One symbol's resting orders in priority: price, then displayed before hidden, then time."""
+"""One symbol's resting orders in priority: price, then displayed before hidden, then time.
+
+An *entry* in a level is an order, or one part of a reserve order.
+"""
 
 from collections.abc import Iterator
 
 from engine.order import Level, Order, Security
-from engine.terms import Display, Side
+from engine.terms import Display, Peg, Side
 
 
 class BookSide:
@@ -14,9 +17,17 @@ class BookSide:
         # slow, because the levels are seldom in the CPU's cache.
         self._by_rank: dict[int, Level] = {}
         self._best_price = 0
+        # By the price shown: the shares of orders that rank at another, and the shares of pegs.
+        self.slid: dict[int, int] = {}
+        self._pegged: dict[int, int] = {}
 
     def add(self, order: Order) -> None:
         displayed = order.display is not Display.HIDDEN
+        if displayed and order.rare is not None:
+            displayed = not order.ranks_as_hidden()
+            if not displayed or order.peg() is not Peg.NONE:
+                order.counted_at = order.shown_price()
+                self.count(order, order.open)
         rank = 2 * self.sign * order.price + (1 if displayed else 0)
         level = self._by_rank.get(rank)
         if level is None:
@@ -29,10 +40,19 @@ class BookSide:
         level = order.level
         if level is not None:
             level.unlink(order)
+            if order.counted_at:
+                self.count(order, -order.open)
+                order.counted_at = 0
             if level.first is None:
                 del self._by_rank[level.rank]
                 self.levels.pop(self._place_of(level.rank))
                 self._best_price = self.levels[-1].price if self.levels else 0
+
+    def count(self, order: Order, shares: int) -> None:
+        if order.counted_at != order.price:
+            _add_to(self.slid, order.counted_at, shares)
+        if order.peg() is not Peg.NONE:
+            _add_to(self._pegged, order.counted_at, shares)
 
     def reaches(self, limit: int, price: int) -> bool:
         """Would an order from the other side, limited at `limit`, trade at `price`?"""
@@ -55,29 +75,58 @@ class BookSide:
         return self._best_price
 
     def best_displayed_price(self) -> int:
-        level = self.protected_level(1)
-        return 0 if level is None else level.price
+        return self.best_showing(1, True, 0)
+
+    def best_showing(self, shares: int, with_pegs: bool, to_beat: int) -> int:
+        """The best price that shows so many shares, if it betters `to_beat`. Else `to_beat`."""
+        best = to_beat
+        for price in self.slid:
+            if self._betters(price, best) and self.shown_at(price, with_pegs) >= shares:
+                best = price
+        is_ordinary = not self.slid and (with_pegs or not self._pegged)
+        for level in reversed(self.levels):
+            if not self._betters(level.price, best):
+                break
+            if level.displayed:
+                shown = level.shares if is_ordinary else self.shown_at(level.price, with_pegs)
+                if shown >= shares:
+                    return level.price
+        return best
+
+    def shown_at(self, price: int, with_pegs: bool = True) -> int:
+        level = self._by_rank.get(2 * self.sign * price + 1)
+        shares = self.slid.get(price, 0) + (0 if level is None else level.shares)
+        return shares if with_pegs else shares - self._pegged.get(price, 0)
+
+    def unseen_in(self, level: Level) -> int:
+        """A hidden level's shares, less those that are shown at another price."""
+        entries: list[Order] = []
+        if self.slid:
+            level.add_entries_to(entries)
+        return level.shares - sum([entry.open for entry in entries if entry.counted_at])
 
     def orders_within(self, limit: int) -> list[Order]:
-        orders: list[Order] = []
+        entries: list[Order] = []
         for level in reversed(self.levels):
             if not self.reaches(limit, level.price):
                 break
-            level.add_orders_to(orders)
-        return orders
-
-    def protected_level(self, round_lot: int) -> Level | None:
-        for level in reversed(self.levels):
-            if level.displayed and level.shares >= round_lot:
-                return level
-        return None
+            level.add_entries_to(entries)
+        return [entry.whole() for entry in entries if _stands_for_its_order(entry)]
 
     def orders(self) -> Iterator[Order]:
+        for entry in self.entries():
+            if _stands_for_its_order(entry):
+                yield entry.whole()
+
+    def entries(self) -> Iterator[Order]:
         for level in reversed(self.levels):
-            order = level.first
-            while order is not None:
-                yield order
-                order = order.behind
+            entry = level.first
+            while entry is not None:
+                yield entry
+                entry = entry.behind
+
+    def _betters(self, price: int, other: int) -> bool:
+        return not other or (price > other if self.sign > 0 else price < other)
 
     def _place_of(self, rank: int) -> int:
         # Most levels come and go near the best price. So search from there in doubling steps,
@@ -95,6 +144,17 @@ class BookSide:
         return low
 
 
+def _add_to(shares_by_price: dict[int, int], price: int, shares: int) -> None:
+    if total := shares_by_price.get(price, 0) + shares:
+        shares_by_price[price] = total
+    else:
+        shares_by_price.pop(price, None)
+
+
+def _stands_for_its_order(entry: Order) -> bool:
+    return entry.reserve is None or entry is entry.reserve.first_part()
+
+
 class Book:
     def __init__(self, security: Security) -> None:
         self.security = security
@@ -108,7 +168,7 @@ class Book:
         return not (self.bids.levels or self.offers.levels)
 
     def is_crossed(self) -> bool:
-        """Or locked. That can be only while nothing trades."""
+        """Or locked. That can be only while nothing trades, or by a post-only order."""
         return 0 < self.offers.best_price() <= self.bids.best_price()
 
     def crossed_orders(self) -> list[Order]:

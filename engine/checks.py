@@ -3,8 +3,20 @@
 from engine import cut_offs
 from engine.market import Market
 from engine.order import Order
+from engine.pegs import fault_in_offset, fault_in_peg_terms, is_midpoint, refusal_of_a_peg
 from engine.protections import furthest_limit
-from engine.terms import DOLLAR, MAX_PRICE, MAX_SHARES, Cross, RejectReason, Route, Side, Trading
+from engine.reserve import fault_in_max_floor
+from engine.terms import (
+    DOLLAR,
+    MAX_PRICE,
+    MAX_SHARES,
+    Cross,
+    Peg,
+    RejectReason,
+    Route,
+    Side,
+    Trading,
+)
 
 
 def fault_in(market: Market, order: Order, total: int) -> RejectReason | None:
@@ -13,14 +25,21 @@ def fault_in(market: Market, order: Order, total: int) -> RejectReason | None:
         return RejectReason.SYMBOL
     if not 0 < total <= MAX_SHARES:
         return RejectReason.SHARES
-    price = order.price
+    price = _limit_to_check(order)
     if not 0 < price <= MAX_PRICE or (price >= DOLLAR and price % market.tick):
         return RejectReason.PRICE
     if order.min_quantity > total:
         return RejectReason.MIN_QUANTITY
     if order.route is not Route.NONE and (order.post_only or order.min_quantity or order.iso):
         return RejectReason.ROUTING_TERMS
-    return None if order.rare is None else cut_offs.fault_in_cross_terms(order)
+    if order.rare is None:
+        return None
+    return (
+        fault_in_max_floor(order)
+        or fault_in_offset(order)
+        or fault_in_peg_terms(order)
+        or cut_offs.fault_in_cross_terms(order)
+    )
 
 
 def refusal_of(market: Market, order: Order, total: int, chain: Order) -> RejectReason | None:
@@ -31,6 +50,8 @@ def refusal_of(market: Market, order: Order, total: int, chain: Order) -> Reject
         return RejectReason.HALTED
     if order.route is not Route.NONE and not market.routing_is_open:
         return RejectReason.ROUTING_CLOSED
+    if order.peg() is not Peg.NONE and (refusal := refusal_of_a_peg(market, order)) is not None:
+        return refusal
     if not market.is_plain:
         refusal = cut_offs.refusal_by_the_clock(market, order)
         if refusal is not None:
@@ -46,7 +67,17 @@ def objection_to_growth(market: Market, order: Order, total: int) -> RejectReaso
     return refusal_of(market, order, total, order) if fault is None else fault
 
 
+def _limit_to_check(order: Order) -> int:
+    """A price that a quote has given need not be on a tick."""
+    rare = order.rare
+    is_from_a_quote = rare is not None and (rare.peg is not Peg.NONE or rare.slide is not None)
+    return order.entered_price() if is_from_a_quote else order.price
+
+
 def _is_too_far_through(market: Market, order: Order) -> bool:
+    rare = order.rare
+    if rare is not None and rare.peg and (rare.has_no_limit or not is_midpoint(rare.peg)):
+        return False
     timetable = market.timetable
     is_held = timetable is not None and market.now < timetable.opening.plain_orders
     is_for_a_cross = order.asked_cross() is not Cross.NONE or (

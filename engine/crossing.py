@@ -19,7 +19,7 @@ from engine.cross import (
 from engine.market import Market
 from engine.order import Order, Security
 from engine.protections import lowest_short_price
-from engine.terms import Cross, Display, Side, Trading
+from engine.terms import Cross, Side, Trading
 
 _LEAST_WIDTH: Final = 5000
 
@@ -70,8 +70,8 @@ class Crossing:
             )
 
     def trades(self) -> list[tuple[Order, Order, int]]:
-        """Each one's buy, sell and shares."""
-        orders = {order.ref: order for order in self.waiting + self.resting}
+        """Each one's buy, sell and shares. A reserve order trades part by part."""
+        orders = {_key_of(order): order for order in self.waiting + self.resting}
         pairs = [] if self.outcome is None else trades_of(self.outcome)
         return [(orders[buy], orders[sell], shares) for buy, sell, shares in pairs]
 
@@ -107,9 +107,10 @@ class Crossing:
         return None if within is None else best_outcome(buys, sells, within, self._tick)
 
     def _interest_of(self, order: Order) -> Interest:
-        role, limit = role_of(order, self.cross), limit_in_cross(order, self.cross, self.quotes)
-        is_hidden = order.display is Display.HIDDEN and order.asked_cross() is Cross.NONE
-        return Interest(order.ref, role, order.open, limit, is_hidden, order.priority)
+        role = role_of(order, self.cross)
+        limit = limit_in_cross(order.whole(), self.cross, self.quotes)
+        is_hidden = order.ranks_as_hidden() and order.asked_cross() is Cross.NONE
+        return Interest(_key_of(order), role, order.open, limit, is_hidden, order.priority)
 
     def _ranges(
         self, bids: BookSide, offers: BookSide
@@ -159,7 +160,7 @@ def limit_in_cross(order: Order, cross: Cross, quotes: Quotes) -> int:
         if inside:
             limit = min(order.price, inside) if is_buy else max(order.price, inside)
     # A short sale that was displayed above the bid may keep its price.
-    is_displayed = order.waiting() is None and order.display is not Display.HIDDEN
+    is_displayed = order.waiting() is None and not order.ranks_as_hidden()
     return (
         max(limit, quotes.lowest_short) if order.side is Side.SHORT and not is_displayed else limit
     )
@@ -170,6 +171,11 @@ def imbalance_of(market: Market, security: Security, cross: Cross, is_early: boo
     if not is_open or (cross is not Cross.HALT and security.number not in market.waiting):
         return NO_IMBALANCE
     return Crossing(market, security, cross, cross is Cross.HALT or not is_early).imbalance()
+
+
+def _key_of(entry: Order) -> int:
+    is_a_slice = entry.reserve is not None and entry is not entry.reserve.hidden
+    return -entry.priority if is_a_slice else entry.ref
 
 
 def _is_continuous(security: Security) -> bool:
@@ -189,10 +195,10 @@ def _within_reach(side: BookSide, shares: int, tick: int) -> list[Order]:
             if ticks.round_down(last_price, tick) == last_price:  # a reload may change the tick
                 short_at_a_tick = shares
         before = len(orders)
-        level.add_orders_to(orders)
+        level.add_entries_to(orders)
         last_price = level.price
         # A hidden short sale may be repriced, and so may not be there to use those shares up.
         shares -= sum(
-            [o.open for o in orders[before:] if level.displayed or o.side is not Side.SHORT]
+            [o.open for o in orders[before:] if level.displayed or o.whole().side is not Side.SHORT]
         )
     return orders

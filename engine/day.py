@@ -5,7 +5,7 @@ from typing import Final
 from engine.crossing import imbalance_of
 from engine.engine import Engine
 from engine.order import Order, Security
-from engine.terms import NEVER, CancelReason, Cross, Phase, TimeInForce
+from engine.terms import NEVER, CancelReason, Cross, Peg, Phase, TimeInForce
 from engine.timetable import CutOffs, Timetable
 
 # Of the symbols that have no order for a cross, so many get an imbalance message each time.
@@ -78,7 +78,7 @@ class Day:
             self.auctioneer.close(security)
         for book in self.market.books:
             self.auctioneer.note_closing_price(book.security, book.security.last_price)
-        day_orders = [o for o in self._open_orders() if o.time_in_force is TimeInForce.DAY]
+        day_orders = [o for o in self._open_orders() if _is_for_market_hours(o)]
         self.engine.cancel_all(day_orders, CancelReason.EXPIRED)
         released, self.auctioneer.released_by_the_close = self.auctioneer.released_by_the_close, []
         by_symbol: dict[Security, list[Order]] = {}
@@ -124,4 +124,8 @@ def is_stranded(order: Order, timetable: Timetable | None, now: int, is_market_h
             return True
         cut_offs = timetable.cut_offs(waiting.cross)
         return now >= cut_offs.at or (waiting.cancel is not None and now < cut_offs.changes)
-    return order.time_in_force is TimeInForce.DAY and not is_market_hours
+    return _is_for_market_hours(order) and not is_market_hours
+
+
+def _is_for_market_hours(order: Order) -> bool:
+    return order.time_in_force is TimeInForce.DAY or order.peg() is not Peg.NONE

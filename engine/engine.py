@@ -15,6 +15,7 @@ from engine.tape import Tape
 from engine.terms import (
     MAX_SHARES,
     CancelReason,
+    Peg,
     RejectReason,
     Route,
     Side,
@@ -88,7 +89,7 @@ class Engine:
         return order.rare is not None and is_locked(self.market, order)
 
     def review(self) -> None:
-        """Call after each request, to apply the day's rules to what it has changed."""
+        """Call after each request, to bring the books that it has changed within the rules."""
         if self.market.touched:
             self.watch.review()
 
@@ -129,7 +130,9 @@ class Engine:
         elif change <= 0:
             turns_short = side is Side.SHORT and order.side is not side
             self.matcher.modify(order, side, change)
-            if turns_short and order.open:
+            if order.peg() is not Peg.NONE and order.open:
+                self.market.follow(order)  # the short-sale test may now hold it back, or let it go
+            elif turns_short and order.open:
                 self.placer.test_new_short_sale(order)
         else:
             self.events.withdrawn(order)
@@ -137,7 +140,7 @@ class Engine:
             order.priority = self.market.next_ref()
             self.matcher.modify(order, side, change)
             # Even if it was an intermarket sweep order: that excused only its arrival.
-            if self.market.is_plain:
+            if self._is_plain(order):
                 self.matcher.work_within(order, self.matcher.away_price_reached(order))
             else:
                 self.placer.place_again(order)
@@ -172,12 +175,20 @@ class Engine:
         if order.min_quantity:
             order.time_in_force = TimeInForce.IOC
             order.expires_at = 0
-        if not self.market.is_plain:
+        if not self._is_plain(order):
             self.placer.prepare(order)
         return True
 
+    def _is_plain(self, order: Order) -> bool:
+        """Can it skip all that concerns the day's rules and the prices that the venue sets?"""
+        return (
+            self.market.is_plain
+            and order.rare is None
+            and not (order.account.slides or order.security.has_followers)
+        )
+
     def _work(self, order: Order) -> None:
-        if not self.market.is_plain:
+        if not self._is_plain(order):
             self.placer.place(order, order.iso)
         elif order.route is Route.NONE:
             self.matcher.work(order)

@@ -52,6 +52,20 @@ class EventHandler:
     def repriced(self, order: Order) -> None:
         """The venue has given the order a new price or place. It is about to meet the book."""
 
+    def sliced(self, order: Order) -> None:
+        """A resting reserve order has been split into parts, or its parts have changed."""
+
+    def refilled(self, order: Order, part: Order) -> None:
+        """A new slice of the order has joined the back of its level."""
+
+    def part_executed(
+        self, part: Order, shares: int, price: int, liquidity: Liquidity, match: int
+    ) -> None:
+        """It follows `executed`, and says which part of a reserve order traded."""
+
+    def part_reduced(self, part: Order, shares: int) -> None:
+        """The same, for shares that were lost in any other way."""
+
     def held(self, order: Order) -> None:
         """The order has begun to wait for a cross."""
 
@@ -92,9 +106,16 @@ class EventHandler:
 class Prevention:
     """The trade that did not happen."""
 
-    def __init__(self, incoming: Order, resting: Order, shares: int) -> None:
+    def __init__(
+        self, incoming: Order, resting: Order, shares: int, added: Liquidity, removed: Liquidity
+    ) -> None:
         self.incoming = incoming
         self.resting = resting
         self.shares = shares
         self.price = resting.price
         self.method: Method = incoming.stamp.method
+        self._added = added
+        self._removed = removed
+
+    def forgone_liquidity(self, order: Order) -> Liquidity:
+        return self._added if order is self.resting else self._removed

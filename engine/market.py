@@ -1,11 +1,12 @@
 """Everything that the engine remembers. Matching and recovery both change it by these methods."""
 
+from engine.alarms import Followers
 from engine.away import AwayVenue, Sweep
 from engine.book import Book
 from engine.expiry import Expiries
-from engine.order import Account, Order, Security
+from engine.order import Account, Order, Reserve, Security
 from engine.pulse import Pulse
-from engine.terms import DOLLAR, NEVER, Phase, Route
+from engine.terms import DOLLAR, NEVER, Display, Phase, Route, Side
 from engine.timetable import Timetable
 from engine.token_table import TokenTable
 
@@ -37,7 +38,8 @@ class Market:
         self.tests_short_sales = False
         self.protects_limit_orders = False
         self.waiting: dict[int, dict[int, Order]] = {}  # for a cross: by security number and ref
-        # The symbols that the day's rules have yet to look at, each with its new trades' prices.
+        self.followers: dict[int, Followers] = {}  # by security number
+        # The symbols that are yet to be reviewed, each with its new trades' prices.
         self.touched: dict[int, list[int]] = {}
 
         self.routing_is_open = True
@@ -73,10 +75,53 @@ class Market:
         return orders
 
     def rest(self, order: Order) -> None:
-        self.book_of(order).own(order.side).add(order)
+        """A reserve order's parts are yet to be added."""
+        if order.rare is not None and order.max_floor() and order.display is not Display.HIDDEN:
+            order.reserve = Reserve(order)
+        else:
+            self.book_of(order).own(order.side).add(order)
         order.account.orders.add(order)
         if order.expires_at:
             self.expiries.add(order)
+        if order.rare is not None and order.follows_quotes():
+            self.follow(order)
+
+    def follow(self, order: Order) -> None:
+        """Have the next review look at a resting order whose price follows the quotes."""
+        security = order.security
+        if not security.has_followers:
+            security.has_followers, self.followers[security.number] = True, Followers()
+        self.followers[security.number].add(order)
+        self.touch(security)
+
+    def add_slice(self, order: Order, priority: int, shares: int) -> Order:
+        reserve = order.reserve
+        assert reserve is not None
+        part = reserve.new_part(priority, shares, order.display)
+        reserve.slices.append(part)
+        self.book_of(order).own(order.side).add(part)
+        return part
+
+    def set_hidden(self, order: Order, shares: int) -> None:
+        """The size of a resting order's reserve, which has the order's own time."""
+        reserve = order.reserve
+        assert reserve is not None
+        if reserve.hidden is None and shares:
+            reserve.hidden = reserve.new_part(order.priority, shares, Display.HIDDEN)
+            self.book_of(order).own(order.side).add(reserve.hidden)
+        elif reserve.hidden is not None and shares:
+            self.resize(reserve.hidden, shares)
+        elif reserve.hidden is not None:
+            self.drop_part(reserve.hidden)
+
+    def drop_part(self, part: Order) -> None:
+        reserve, part.reserve = part.reserve, None
+        assert reserve is not None
+        self.book_of(part).own(part.side).remove(part)
+        if part is reserve.hidden:
+            reserve.hidden = None
+        else:
+            reserve.slices.remove(part)
 
     def hold(self, order: Order) -> None:
         """Keep an order that is out at other venues: in its account, and in no book."""
@@ -100,7 +145,7 @@ class Market:
         return next(orders[ref] for orders in self.waiting.values() if ref in orders)
 
     def touch(self, security: Security) -> None:
-        if not self.is_plain and security.number not in self.touched:
+        if (security.has_followers or not self.is_plain) and security.number not in self.touched:
             self.touched[security.number] = []
 
     def note_trade(self, security: Security, price: int) -> None:
@@ -108,15 +153,33 @@ class Market:
         if not self.is_plain:
             self.touched.setdefault(security.number, []).append(price)
 
-    def best_quote(self, security: Security, is_bid: bool) -> int:
+    def best_quote(self, security: Security, is_bid: bool, with_pegs: bool = True) -> int:
         """The national best bid or offer: the best protected quote, ours included. 0 for none."""
         book = self.books[security.number]
         side = book.bids if is_bid else book.offers
-        ours = side.protected_level(security.round_lot)
-        best = 0 if ours is None else ours.price
+        return side.best_showing(security.round_lot, with_pegs, self._best_away(security, is_bid))
+
+    def away_price(
+        self, security: Security, is_bid: bool, swept: set[tuple[str, int]] | None = None
+    ) -> int:
+        """The best away quote that Rule 611 protects, which it does in market hours only, or 0.
+
+        A quote does not count if `swept` has its venue and price.
+        """
+        return self._best_away(security, is_bid, swept) if self.phase is Phase.MARKET else 0
+
+    def away_price_facing(self, order: Order, swept: set[tuple[str, int]] | None = None) -> int:
+        return self.away_price(order.security, order.side is not Side.BUY, swept)
+
+    def _best_away(
+        self, security: Security, is_bid: bool, swept: set[tuple[str, int]] | None = None
+    ) -> int:
+        best = 0
         for venue in self.accessible:
             quote = (venue.bids if is_bid else venue.offers).get(security.symbol)
-            if quote is not None and (not best or side.reaches(best, quote.price)):
+            if quote is None or (swept is not None and (venue.name, quote.price) in swept):
+                continue
+            if not best or (quote.price > best if is_bid else quote.price < best):
                 best = quote.price
         return best
 
@@ -139,6 +202,8 @@ class Market:
         level = order.level
         if level is not None:
             level.shares += shares - order.open
+            if order.counted_at:
+                self.book_of(order).own(order.side).count(order, shares - order.open)
         order.open = shares
 
     def rename(self, order: Order, token: bytes) -> None:
@@ -154,10 +219,24 @@ class Market:
         self._release(order)
         if order.expires_at:
             self.expiries.discard(order)
+        if order.reserve is not None:
+            for part in order.parts():
+                self.drop_part(part)
+            order.reserve = None
+        if order.security.has_followers:
+            self._unfollow(order)
         if order.rare is not None and (waiting := self.waiting.get(order.security.number)):
             waiting.pop(order.ref, None)
             if not waiting:
                 del self.waiting[order.security.number]
+
+    def _unfollow(self, order: Order) -> None:
+        security = order.security
+        followers = self.followers[security.number]
+        followers.discard(order)
+        if not followers.orders:
+            security.has_followers = False
+            del self.followers[security.number]
 
     def _release(self, order: Order) -> bool:
         was_held = order.account.orders.discard(order)

@@ -8,9 +8,9 @@ from librt.strings import read_i64_le
 from mypy_extensions import i64, mypyc_attr
 
 from engine.aiq import Stamp
-from engine.rare_terms import RareTerms, Swept, Waiting
+from engine.rare_terms import RareTerms, Slide, Swept, Waiting, kind_of
 from engine.symbol_state import UNTOUCHED, SymbolState
-from engine.terms import Cross, Display, RejectReason, Route, Side, TimeInForce
+from engine.terms import Cross, Display, Peg, RejectReason, Route, Side, TimeInForce
 
 _SHARDS: Final = 64
 # It differs from run to run, so that a client cannot choose tokens that all share a shard.
@@ -72,6 +72,7 @@ class Account:
         self.key = number.to_bytes(2, "big")
         self.orders = OrderIndex()
         self.is_fix = False
+        self.slides = False
 
     def refusal_of(self, order: Order, total: int, chain: Order) -> RejectReason | None:
         """The risk check: why the port may not have this order for `total` shares, if so.
@@ -102,6 +103,7 @@ class Security:
         self.last_price = 0  # of a trade here, today
         self.state: SymbolState = UNTOUCHED
         self.round_lot = 100
+        self.has_followers = False  # resting orders whose prices follow the quotes
 
     def trades(self) -> bool:
         return self.listed and not self.halted
@@ -153,6 +155,8 @@ class Order:
         self.ahead: Order | None = None
         self.behind: Order | None = None
         self.expiry_place = -1  # in `Expiries`, while it is there
+        self.reserve: Reserve | None = None  # while it rests in parts, or is one of them
+        self.counted_at = 0  # the price that it shows, if its level alone does not tell the quote
 
     def open_within(self, total: int) -> int:
         """The open shares that keep the whole chain within `total`."""
@@ -175,6 +179,12 @@ class Order:
     def entered_price(self) -> int:
         return self.price if self.rare is None else self.rare.entered_price or self.price
 
+    def given_limit(self) -> int:
+        """0 if its client gave none."""
+        if self.at_market or (self.rare is not None and self.rare.has_no_limit):
+            return 0
+        return self.entered_price()
+
     def chain_route(self) -> Route:
         """How its chain is being routed, was, or will be."""
         rare = self.rare
@@ -186,7 +196,49 @@ class Order:
 
     def is_managed(self) -> bool:
         """Does the venue reprice it as the market moves? The other kind is called fixed."""
+        peg = self.peg()
+        if peg is not Peg.NONE:
+            return peg is not Peg.FIXED_MIDPOINT
         return self.account.is_fix or self.chain_route() is not Route.NONE
+
+    def peg(self) -> Peg:
+        return Peg.NONE if self.rare is None else self.rare.peg
+
+    def slide(self) -> Slide | None:
+        return None if self.rare is None else self.rare.slide
+
+    def shown_price(self) -> int:
+        slide = self.slide()
+        return self.price if slide is None else slide.shown or self.price
+
+    def ranks_as_hidden(self) -> bool:
+        return self.display is Display.HIDDEN or self.shown_price() != self.price
+
+    def follows_quotes(self) -> bool:
+        slide = self.slide()
+        return self.peg() is not Peg.NONE or (
+            slide is not None
+            and (slide.yields_at != 0 or (slide.slid_at != 0 and self.is_managed()))
+        )
+
+    def max_floor(self) -> int:
+        return 0 if self.rare is None else self.rare.max_floor
+
+    def whole(self) -> Order:
+        return self if self.reserve is None else self.reserve.whole
+
+    def parts(self) -> list[Order]:
+        """A resting reserve order's slices, oldest first, and then its reserve."""
+        reserve = self.reserve
+        if reserve is None:
+            return []
+        return (
+            reserve.slices.copy() if reserve.hidden is None else [*reserve.slices, reserve.hidden]
+        )
+
+    def hidden_in_reserve(self) -> int:
+        reserve = self.reserve
+        return 0 if reserve is None or reserve.hidden is None else reserve.hidden.open
 
     def feed_ref(self) -> int:
         """Its reference in market data: its own, unless it has gone to the back of a level."""
@@ -205,13 +257,35 @@ class Order:
             == (previous.entered_price(), previous.side, previous.display)
             and (self.time_in_force, self.expires_at)
             == (previous.time_in_force, previous.expires_at)
-            and (self.post_only, self.is_imbalance_only())
-            == (previous.post_only, previous.is_imbalance_only())
+            and self.post_only == previous.post_only
+            and kind_of(self.rare) == kind_of(previous.rare)
             and not self.min_quantity
         )
 
     def is_imbalance_only(self) -> bool:
         return self.rare is not None and self.rare.imbalance_only
+
+
+@mypyc_attr(acyclic=True)
+class Reserve:
+    """A resting reserve order is in no level itself. Its parts are, each as an order of its own."""
+
+    def __init__(self, whole: Order) -> None:
+        self.whole = whole
+        self.slices: list[Order] = []
+        self.hidden: Order | None = None
+
+    def new_part(self, priority: int, shares: int, display: Display) -> Order:
+        whole = self.whole
+        part = Order(
+            whole.account, whole.token, whole.stamp, whole.security, whole.side, shares, whole.price
+        )
+        part.ref, part.chain, part.priority = whole.ref, whole.chain, priority
+        part.display, part.rare, part.reserve = display, whole.rare, self
+        return part
+
+    def first_part(self) -> Order | None:
+        return self.slices[0] if self.slices else self.hidden
 
 
 @mypyc_attr(acyclic=True)
@@ -237,7 +311,7 @@ class Level:
         self.last = order
         self.shares += order.open
 
-    def add_orders_to(self, orders: list[Order]) -> None:
+    def add_entries_to(self, orders: list[Order]) -> None:
         order = self.first
         while order is not None:
             orders.append(order)

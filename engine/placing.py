@@ -6,12 +6,15 @@ from msgspec.structs import replace
 from engine import cut_offs
 from engine.bands import Bands
 from engine.book import Book
+from engine.following import must_move_again, out_of_place
 from engine.matching import Matcher
 from engine.order import Order, Security, by_priority
-from engine.protections import bands_of, conform, limit_within, lowest_short_price, reprice
+from engine.pegs import Nbbo, pegged_price
+from engine.pricing import set_price
+from engine.protections import bands_of, limit_within, lowest_short_price, reprice
 from engine.rare_terms import NO_RARE_TERMS, Waiting
 from engine.routing import Sweeper
-from engine.terms import CancelReason, Cross, Display, Phase, Route, Side, TimeInForce, Trading
+from engine.terms import CancelReason, Cross, Peg, Phase, Route, Side, TimeInForce, Trading
 
 
 class Placer:
@@ -22,6 +25,8 @@ class Placer:
         self.events = matcher.events
         # The bands that each book last followed. Following them again would change nothing.
         self._followed: dict[int, tuple[int, int]] = {}
+        # Books that a cross may have left locked. In any other, a lock is a post-only order's.
+        self.just_crossed: set[int] = set()
 
     def prepare(self, order: Order) -> None:
         """Settle a new order's terms, before it is acknowledged."""
@@ -40,7 +45,7 @@ class Placer:
         elif self._must_wait_to_reopen(order) and not self._is_after_its_close(order):
             _mark_waiting(order, Cross.HALT, False)
         else:
-            conform(market, order)
+            set_price(market, order, 0 if order.iso else market.away_price_facing(order))
 
     def place(self, order: Order, is_excused_from_611: bool) -> None:
         market, matcher = self.market, self.matcher
@@ -61,16 +66,18 @@ class Placer:
 
     def place_again(self, order: Order) -> None:
         """An order that its client has sent to the back."""
-        if order.waiting() is None and conform(self.market, order):
+        rare = order.rare
+        if order.waiting() is None and self._set_price(order):
             self.events.repriced(order)
+        elif order.rare is not rare:
+            self.events.returned(order)
         self.place(order, False)
 
     def test_new_short_sale(self, order: Order) -> None:
         """A resting sale that its client has just marked short has not passed the price test."""
         market = self.market
         if order.waiting() is None and order.price < lowest_short_price(market, order.security):
-            self.events.withdrawn(order)
-            market.retire(order)
+            self._withdraw(order)
             self._bring_back(order)
 
     def defer_cancel(self, order: Order, reason: CancelReason, total: int) -> None:
@@ -91,42 +98,73 @@ class Placer:
         True if there were any.
         """
         market, book = self.market, self.market.books[security.number]
-        reasons = self._outside_the_rules(book) if security.trades() else {}
-        if not (reasons or released or book.is_crossed()):
+        self.matcher.reserves.refill()
+        reasons = out_of_place(market, security) if security.has_followers else {}
+        if not market.is_plain and security.trades():
+            self._add_those_outside_the_rules(book, reasons)
+        must_uncross = self._must_uncross(book)
+        if not (reasons or released or must_uncross):
             return False
         moving = [*released]
         for order in by_priority(list(reasons)):
-            if order.is_managed():
+            if order.is_managed() and reasons[order] is not CancelReason.NO_QUOTE:
                 moving.append(order)
             else:
                 self.matcher.cancel(order, order.open, reasons[order])
-        if security.trades() and security.state.trading is Trading.CONTINUOUS:
+        if must_uncross:
             moving += [order for order in book.crossed_orders() if order not in reasons]
-        moving = by_priority(moving)
-        for order in moving:
-            self.events.withdrawn(order)
-            market.retire(order)
-        for order in moving:
-            self._bring_back(order)
+        self._move(by_priority(moving))
         return bool(moving or reasons)
 
-    def _outside_the_rules(self, book: Book) -> dict[Order, CancelReason]:
+    def _must_uncross(self, book: Book) -> bool:
+        security = book.security
+        if not (self.just_crossed and security.number in self.just_crossed):
+            return False
+        self.just_crossed.remove(security.number)
+        return book.is_crossed()
+
+    def _add_those_outside_the_rules(self, book: Book, found: dict[Order, CancelReason]) -> None:
         """Each with the reason for which it is cancelled, if it is not managed."""
         market, security = self.market, book.security
-        found: dict[Order, CancelReason] = {}
         bands = bands_of(market, security)
         edges = (0, 0) if bands is None else (bands.lower, bands.upper)
         if self._followed.get(security.number) != edges:
             self._followed[security.number] = edges
             for order in _near_the_bands(book, bands):
-                if limit_within(order, bands) != order.price:
+                if _must_follow_the_band(order, bands):
                     found[order] = CancelReason.OUTSIDE_BAND
         lowest = lowest_short_price(market, security)
         if lowest and security.state.trading is Trading.CONTINUOUS:
             for order in book.offers.orders_within(lowest - 1):
-                if order.side is Side.SHORT and order.display is Display.HIDDEN:
+                if order.side is Side.SHORT and order.ranks_as_hidden() and not order.peg():
                     found.setdefault(order, CancelReason.SHORT_SALE)
-        return found
+
+    def _move(self, orders: list[Order]) -> None:
+        """Pegs come back last, since the others may change the quotes that they follow."""
+        for order in orders:
+            self._withdraw(order)
+        for order in orders:
+            if order.peg() is Peg.NONE:
+                self._bring_back(order)
+        for order in orders:
+            if order.peg() is not Peg.NONE:
+                self._bring_back_a_peg(order)
+
+    def _bring_back_a_peg(self, order: Order) -> None:
+        """A market peg that has taken its quote goes straight on to the next. Otherwise every
+        other peg would move once for each price that it takes."""
+        market = self.market
+        if not pegged_price(market, order, Nbbo(market, order.security)):
+            self.matcher.cancel(order, order.open, CancelReason.NO_QUOTE)
+            return
+        self._bring_back(order)
+        while order.peg() is Peg.MARKET and order.open and must_move_again(market, order):
+            self._withdraw(order)
+            self._bring_back(order)
+
+    def _withdraw(self, order: Order) -> None:
+        self.events.withdrawn(order)
+        self.market.retire(order)
 
     def _bring_back(self, order: Order) -> None:
         order.priority, rare = self.market.next_ref(), order.rare
@@ -137,11 +175,15 @@ class Placer:
         if self._must_wait_to_reopen(order):
             _mark_waiting(order, Cross.HALT, False)
             self.events.returned(order)
-        elif conform(self.market, order) or not is_released:
+        elif self._set_price(order) or not is_released:
             self.events.repriced(order)
         else:
             self.events.returned(order)
         self.place(order, False)
+        self.matcher.reserves.refill()
+
+    def _set_price(self, order: Order) -> bool:
+        return set_price(self.market, order, self.market.away_price_facing(order))
 
     def _must_wait_to_reopen(self, order: Order) -> bool:
         """Nothing joins a halted book, and nothing is routed while its symbol does not trade."""
@@ -164,6 +206,14 @@ class Placer:
 def _mark_waiting(order: Order, cross: Cross, is_late: bool) -> None:
     waiting = Waiting(cross, is_late, order.route)
     order.rare, order.route = replace(order.rare or NO_RARE_TERMS, waiting=waiting), Route.NONE
+
+
+def _must_follow_the_band(order: Order, bands: Bands | None) -> bool:
+    """A peg minds the bands itself, and a slid order is held back by something nearer."""
+    allowed, slide = limit_within(order, bands), order.slide()
+    if order.peg() is not Peg.NONE or allowed == order.price:
+        return False
+    return slide is None or not slide.slid_at or (allowed < order.price) == (order.side is Side.BUY)
 
 
 def _near_the_bands(book: Book, bands: Bands | None) -> list[Order]:

@@ -42,12 +42,16 @@ def short_sale_test_of(market: Market, security: Security) -> ShortSaleTest:
     return ShortSaleTest.SINCE_YESTERDAY if is_on else ShortSaleTest.OFF
 
 
+def short_sale_bid(market: Market, security: Security) -> int:
+    """The price that a short sale must be above, or 0."""
+    is_on = short_sale_test_of(market, security) is not ShortSaleTest.OFF
+    return market.best_quote(security, True) if is_on else 0
+
+
 def lowest_short_price(market: Market, security: Security) -> int:
     """A tick above the national best bid. 0 if a short sale may have any price."""
-    if short_sale_test_of(market, security) is ShortSaleTest.OFF:
-        return 0
-    bid = market.best_quote(security, True)
-    return bid and ticks.within_limits(ticks.round_up(bid + 1, market.tick), market.tick)
+    bid = short_sale_bid(market, security)
+    return bid and ticks.within_limits(ticks.above(bid, market.tick), market.tick)
 
 
 def limit_of(order: Order) -> int:

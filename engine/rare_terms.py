@@ -3,7 +3,7 @@
 from msgspec import Struct
 from msgspec.structs import replace
 
-from engine.terms import CancelReason, Cross, Route
+from engine.terms import CancelReason, Cross, Peg, Route
 
 
 class Swept(Struct, frozen=True, forbid_unknown_fields=True, gc=False):
@@ -23,6 +23,15 @@ class Waiting(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=Tru
     has_refused_a_cancel: bool = False
 
 
+class Slide(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+    """What price sliding made of an order when it last met the book. Each is a price, or 0."""
+
+    shown: int = 0  # if that is not where it ranks
+    slid_at: int = 0  # the away quote that held it back
+    reach: int = 0  # up to which it traded, if that is not simply its price
+    yields_at: int = 0  # a hidden order gives way to an away quote that betters this
+
+
 class RareTerms(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
     """The terms that most orders do not have. An ordinary order has None in place of this.
 
@@ -38,7 +47,12 @@ class RareTerms(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=T
     waiting: Waiting | None = None
     first_priority: int = 0  # with which it joined the book, after waiting
     entered_price: int = 0  # as the client gave it, if the order's price is another
-    limit: int = 0  # up to which it follows the band that holds it back
+    limit: int = 0  # up to which it follows the band or the away quote that holds it back
+    slide: Slide | None = None
+    max_floor: int = 0
+    peg: Peg = Peg.NONE  # its limit is then `entered_price`
+    peg_offset: int = 0
+    has_no_limit: bool = False  # a peg, whose `entered_price` is then the worst that is allowed
 
 
 NO_RARE_TERMS = RareTerms()
@@ -46,3 +60,9 @@ NO_RARE_TERMS = RareTerms()
 
 def with_swept(terms: RareTerms | None, swept: Swept) -> RareTerms:
     return replace(terms or NO_RARE_TERMS, swept=swept)
+
+
+def kind_of(terms: RareTerms | None) -> tuple[object, ...]:
+    """The rare terms that a replacement cannot change and still keep its place."""
+    terms = terms or NO_RARE_TERMS
+    return terms.imbalance_only, terms.max_floor, terms.peg, terms.peg_offset, terms.has_no_limit

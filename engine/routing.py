@@ -1,14 +1,16 @@
-"""The routing options MOPP and MOPB: Nasdaq Rule 4758(a)(1)(A).
+"""Routed orders and their legs, and the options MOPP and MOPB: Nasdaq Rule 4758(a)(1)(A).
 
-A sweep sends part of an order, called a leg, to each venue that shows a price within its limit.
+A leg is the part of an order that goes to one venue. These two options send one at once to each
+venue that shows a price within the limit. scan.py has the options that send one at a time.
 """
 
 from engine.away import Leg, Quote, Sweep
 from engine.matching import Matcher
 from engine.order import Order
-from engine.protections import conform
+from engine.pricing import set_price
 from engine.rare_terms import Swept, with_swept
-from engine.terms import MAX_SHARES, CancelReason, Liquidity, Route, Side
+from engine.scan import may_scan, scan
+from engine.terms import MAX_SHARES, CancelReason, Liquidity, Route, Side, looks_here_first
 
 
 class Sweeper:
@@ -18,7 +20,9 @@ class Sweeper:
         self.events = matcher.events
 
     def route(self, order: Order) -> None:
-        sweep = Sweep(order, order.route, self._targets(order))
+        sweep = Sweep(
+            order, order.route, [] if looks_here_first(order.route) else self._targets(order)
+        )
         self.events.swept(sweep)
         if order.route is Route.MOPB and order.open < sum([q.shares for q in sweep.targets]):
             self.matcher.cancel(order, order.open, CancelReason.UNDERSIZED)
@@ -29,9 +33,7 @@ class Sweeper:
             return
         # Shared out afresh, since shares that found nothing to trade with here can go elsewhere.
         for target in _share_out(order.open - blocked, away):
-            number, epoch = self.market.next_ref(), self.market.away[target.venue].epoch
-            sweep.legs.append(Leg(number, target.venue, epoch, target.price, target.shares))
-            self.events.routed(sweep, sweep.legs[-1])
+            self._add_leg(sweep, target, target.shares)
         self.market.hold(order)
         self._advance(sweep)
 
@@ -70,10 +72,15 @@ class Sweeper:
             sweep.modify_to, sweep.cancel_to = (side, total), MAX_SHARES
             self.events.swept(sweep)
 
+    def _add_leg(self, sweep: Sweep, target: Quote, shares: int) -> None:
+        number, epoch = self.market.next_ref(), self.market.away[target.venue].epoch
+        sweep.legs.append(Leg(number, target.venue, epoch, target.price, shares))
+        self.events.routed(sweep, sweep.legs[-1])
+
     def _take_our_own(self, order: Order, targets: list[Quote], away: list[Quote]) -> int:
         """Returns the shares kept from trading by a better quote at a venue that gets no leg."""
         opposite, must_route = self.market.book_of(order).opposite(order.side), False
-        unswept = self.matcher.away_price_reached(order, {q.venue: q.price for q in away})
+        unswept = self.matcher.away_price_reached(order, {(q.venue, q.price) for q in away})
         best_away = away[0].price if away else 0
         while ours := [target for target in _share_out(order.open, targets) if not target.venue]:
             price, keep = ours[0].price, order.open - ours[0].shares
@@ -88,8 +95,8 @@ class Sweeper:
     def _targets(self, order: Order) -> list[Quote]:
         """Best price first; at one price our own book, then the routing table's order."""
         opposite = self.market.book_of(order).opposite(order.side)
-        own = opposite.protected_level(order.security.round_lot)
-        quotes = [] if own is None else [Quote("", own.price, own.shares)]
+        own = opposite.best_showing(order.security.round_lot, True, 0)
+        quotes = [Quote("", own, opposite.shown_at(own))] if own else []
         for venue in self.market.routing_tables[order.route]:
             quote = venue.quote_facing(order)
             if quote is not None:
@@ -115,18 +122,38 @@ class Sweeper:
         reason = self._reason_to_cancel_the_rest(order)
         if reason is not None:
             self.matcher.cancel(order, order.open, reason)
-            return
-        order.route, order.priority = Route.NONE, self.market.next_ref()
+        elif looks_here_first(sweep.route) and may_scan(self.market, order):
+            self._scan_on(sweep)
+        else:
+            self._come_back(sweep)
+
+    def _scan_on(self, sweep: Sweep) -> None:
+        order, sweep.modify_to = sweep.order, None
+        target = scan(self.matcher, sweep) if self._is_within_notional(order) else None
+        if target is not None:
+            sweep.targets.append(target)
+            self._add_leg(sweep, target, min(order.open, target.shares))
+            self._advance(sweep)
+        elif order.open:
+            self._come_back(sweep)
+
+    def _come_back(self, sweep: Sweep) -> None:
+        """It may ignore the quotes that its legs have cleared, which the feeds may still show."""
+        market, order, cleared = self.market, sweep.order, sweep.cleared()
+        order.route, order.priority = Route.NONE, market.next_ref()
         order.rare = with_swept(order.rare, Swept(sweep.route, order.priority))
-        if not self.market.is_plain and conform(self.market, order):
+        if set_price(market, order, market.away_price_facing(order, cleared)):
             self.events.repriced(order)
         else:
             self.events.returned(order)
+        if self._is_within_notional(order):
+            self.matcher.work_within(order, self.matcher.away_price_reached(order, cleared))
+
+    def _is_within_notional(self, order: Order) -> bool:
+        """Prices may have moved. If it is not, it has been cancelled."""
         if not order.account.is_within_notional(order, order.total(), order):
-            self.matcher.cancel(order, order.open, CancelReason.RISK_LIMIT)  # prices have moved
-            return
-        # It may ignore the quotes that its legs have cleared, which the feeds may still show.
-        self.matcher.work_within(order, self.matcher.away_price_reached(order, sweep.cleared()))
+            self.matcher.cancel(order, order.open, CancelReason.RISK_LIMIT)
+        return order.open > 0
 
     def _reason_to_cancel_the_rest(self, order: Order) -> CancelReason | None:
         if order.route is Route.MOPB:

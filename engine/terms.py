@@ -41,6 +41,17 @@ class Liquidity(IntEnum):
     CLOSING_CROSS = 6
     CLOSING_IMBALANCE = 7
     HALT_CROSS = 8
+    ADDED_RESERVE = 9
+    ADDED_AT_MIDPOINT = 10
+    REMOVED_AT_MIDPOINT = 11
+
+
+class Peg(IntEnum):
+    NONE = 0
+    PRIMARY = 1
+    MARKET = 2
+    MIDPOINT = 3
+    FIXED_MIDPOINT = 4
 
 
 class Cross(IntEnum):
@@ -75,6 +86,8 @@ class Route(IntEnum):
     NONE = 0
     MOPP = 1
     MOPB = 2
+    SCAN = 3
+    SKIP = 4
 
 
 ROUTING_OPTIONS: Final = {route.name: route for route in Route if route is not Route.NONE}
@@ -96,6 +109,9 @@ class CancelReason(IntEnum):
     AFTER_CLOSE = 12
     OUTSIDE_BAND = 13
     SHORT_SALE = 14
+    AWAY_QUOTE_MOVED = 15
+    NO_QUOTE = 16
+    MIDPOINT_MOVED = 17
 
 
 class RejectReason(IntEnum):
@@ -129,6 +145,13 @@ class RejectReason(IntEnum):
     LOCKED = 27
     AFTER_CLOSE = 28
     LIMIT_PROTECTION = 29
+    MAX_FLOOR = 30
+    PEG_TERMS = 31
+    PEG_HOURS = 32
+    NO_QUOTE = 33
+    CROSSED_MARKET = 34
+    PEG_OFFSET = 35
+    ROUTED_PEG = 36
 
 
 class BreakReason(IntEnum):
@@ -138,10 +161,27 @@ class BreakReason(IntEnum):
     EXTERNAL = 3
 
 
+def is_removal(liquidity: Liquidity) -> bool:
+    return liquidity is Liquidity.REMOVED or liquidity is Liquidity.REMOVED_AT_MIDPOINT
+
+
+def is_unseen_addition(liquidity: Liquidity) -> bool:
+    """Did the resting order rank as hidden?"""
+    return (
+        liquidity is Liquidity.ADDED_HIDDEN
+        or liquidity is Liquidity.ADDED_RESERVE
+        or liquidity is Liquidity.ADDED_AT_MIDPOINT
+    )
+
+
 def is_of_a_cross(liquidity: Liquidity) -> bool:
     return not (
-        liquidity is Liquidity.REMOVED
+        is_removal(liquidity)
         or liquidity is Liquidity.ADDED
-        or liquidity is Liquidity.ADDED_HIDDEN
+        or is_unseen_addition(liquidity)
         or liquidity is Liquidity.ROUTED
     )
+
+
+def looks_here_first(route: Route) -> bool:
+    return route is Route.SCAN or route is Route.SKIP

@@ -23,3 +23,12 @@ def within_limits(price: int, tick: int) -> int:
 
 def highest(tick: int) -> int:
     return round_down(MAX_PRICE, tick)
+
+
+def above(price: int, tick: int) -> int:
+    return round_up(price + 1, tick)
+
+
+def short_of(price: int, is_buy: bool, tick: int) -> int:
+    """The nearest tick that does not reach `price`: below it for a buy, and above for a sell."""
+    return round_down(price - 1, tick) if is_buy else above(price, tick)

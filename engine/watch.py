@@ -1,4 +1,4 @@
-"""Keeps each symbol within the day's rules as its orders, its quotes and the time change."""
+"""Keeps each symbol within the rules as its orders, its quotes and the time change."""
 
 from heapq import heappop, heappush
 from typing import Final
@@ -31,7 +31,9 @@ class Watch:
 
     def touch_all(self) -> None:
         market = self.market
-        for book in market.books[1:]:
+        for number in market.followers:
+            market.touch(market.books[number].security)
+        for book in [] if market.is_plain else market.books[1:]:
             security = book.security
             is_idle = book.is_empty() and security.state is UNTOUCHED
             is_quoted = any(
@@ -42,6 +44,7 @@ class Watch:
 
     def review(self) -> None:
         market = self.market
+        self.placer.matcher.reserves.refill()
         for number in sorted(market.touched):
             security = market.books[number].security
             while self._acts_on(security):
@@ -93,7 +96,9 @@ class Watch:
         if self.tape.take_trades(security):
             return True
         if not self._may_act_on(security):
-            return self._note_band(security, 0)
+            may_lose_pegs = security.has_followers and self.market.is_open
+            has_acted = may_lose_pegs and self.placer.conform_book(security, [])
+            return has_acted or self._note_band(security, 0)
         if self._awaits_a_halt_cross(security) and self.market.now >= security.state.reopens_at:
             self.auctioneer.try_to_reopen(security)
             return True

@@ -5,7 +5,7 @@ from engine import matching
 VERSION = version("ouchgate")
 # Journals record this, so that `audit verify` can tell a changed rule from damage. Raise it when
 # the same commands would give other messages or facts than in the last release.
-RULES = 2
+RULES = 3
 
 
 def is_compiled() -> bool:

@@ -302,7 +302,6 @@ class PriorityUpdate(_Reply):
     order_ref: U64
 
 
-# This venue never sends it, but the client must understand one that does.
 @dataclass(frozen=True)
 class Restated(_Reply):
     TYPE, ALWAYS_APPENDED = b"R", True

@@ -66,14 +66,16 @@ def _busy_symbol(venue: Venue) -> str:
     traded = [activity.security for activity in _most_active(venue)]
     for security in traded:
         book = venue.state.market.books[security.number]
-        if any(level.displayed for side in (book.bids, book.offers) for level in side.levels):
+        if book.bids.best_displayed_price() or book.offers.best_displayed_price():
             return security.symbol
     indexes = (port.account.orders for port in venue.ports if port.account.orders.count)
     orders = (order for index in indexes for shard in index.shards for order in shard.values())
     resting = Counter(
         order.security.symbol
         for order in islice(orders, _ORDERS_SAMPLED)
-        if order.display is not Display.HIDDEN and order.level and order.security.listed
+        if order.display is not Display.HIDDEN
+        and (order.level or order.reserve)
+        and order.security.listed
     )
     if resting:
         return resting.most_common(1)[0][0]

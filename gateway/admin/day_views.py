@@ -96,16 +96,9 @@ def wait_of(venue: Venue, order: Order) -> Row:
     """What to add to an order's row."""
     if venue.state.market.is_plain:
         return {}
-    waiting, remarks = order.waiting(), []
-    if waiting and (waiting.is_late or order.is_imbalance_only()):
-        remarks.append("imbalance-only")
-    if waiting and waiting.cancel is not None:
-        remarks.append("cancel pending")
-    if order.price != order.entered_price() and not order.at_market:
-        remarks.append(f"entered at {format_dollars(order.entered_price())}")
+    waiting = order.waiting()
     return ({"price": "market"} if order.at_market else {}) | {
-        "waits_for": describe_cross(waiting.cross) if waiting else "",
-        "remarks": ", ".join(remarks),
+        "waits_for": describe_cross(waiting.cross) if waiting else ""
     }
 
 

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 
 from engine.book import BookSide
 from engine.order import Order
-from engine.terms import SECOND
+from engine.terms import SECOND, Route
 from gateway.admin import day_views
+from gateway.audit.describe import describe_kind
 from gateway.prices import format_dollars
 from gateway.router.router import Router
 from gateway.server.listeners import Listeners
@@ -51,7 +52,7 @@ def routing_of(venue: Venue, router: Router) -> Row:
         link = router.aways.get(name)
         cause = "switched off" if venue.state.is_on("away", name) else link and link.trouble
         accessible = any(other.name == name for other in market.accessible)
-        note = "" if settings.is_routable else "an affiliate, so never routed to"
+        note = "" if settings.takes(Route.MOPP) else "an affiliate, so only for SCAN and SKIP"
         away.append({"venue": name, "accessible": accessible, "cause": cause or note})
     for sweep, leg in venue.away_market.legs_out():
         link, order = router.aways.get(leg.venue), sweep.order
@@ -125,18 +126,26 @@ def book_of(venue: Venue, symbol: str, levels: int, *, hidden: bool) -> Row:
 
 
 def _depth(side: BookSide, count: int, hidden: bool) -> list[Row]:
-    rows: dict[int, Row] = {}
+    """An order that has slid counts at the price that it shows."""
+    unseen: Counter[int] = Counter()
+    prices: set[int] = set()
     for level in reversed(side.levels):
-        if level.price not in rows and len(rows) == count:
+        if level.price not in prices and len(prices) == count:
             break
-        if level.displayed or hidden:
-            blank = {"price": format_dollars(level.price), "shares": 0}
-            row = rows.setdefault(level.price, blank | {"hidden": 0} if hidden else blank)
-            row["shares" if level.displayed else "hidden"] = level.shares
-    return list(rows.values())
+        if hidden and not level.displayed:
+            unseen[level.price] = side.unseen_in(level)
+        if level.displayed or unseen[level.price]:
+            prices.add(level.price)
+    return [
+        {"price": format_dollars(price), "shares": side.shown_at(price)}
+        | ({"hidden": unseen[price]} if hidden else {})
+        for price in sorted(prices | side.slid.keys(), reverse=side.sign > 0)[:count]
+    ]
 
 
 def order_rows(venue: Venue, orders: Iterable[Order]) -> list[Row]:
+    remarks = {order: _remarks_on(order) for order in orders}
+    has_remarks = any(remarks.values()) or not venue.state.market.is_plain
     return [
         {
             "ref": order.ref,
@@ -153,5 +162,17 @@ def order_rows(venue: Venue, orders: Iterable[Order]) -> list[Row]:
             "aiq": order.stamp.method.name.lower(),
         }
         | day_views.wait_of(venue, order)
-        for order in orders
+        | ({"remarks": remarks[order]} if has_remarks else {})
+        for order in remarks
     ]
+
+
+def _remarks_on(order: Order) -> str:
+    waiting, remarks = order.waiting(), describe_kind(order)
+    if waiting and (waiting.is_late or order.is_imbalance_only()):
+        remarks.append("imbalance-only")
+    if waiting and waiting.cancel is not None:
+        remarks.append("cancel pending")
+    if order.given_limit() not in (0, order.price):
+        remarks.append(f"entered at {format_dollars(order.entered_price())}")
+    return ", ".join(remarks)

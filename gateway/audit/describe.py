@@ -4,6 +4,7 @@ from msgspec import to_builtins
 
 from engine.aiq import Stamp
 from engine.order import Order
+from engine.rare_terms import NO_RARE_TERMS
 from engine.terms import SECOND, CancelReason, Cross, Display, TimeInForce
 from gateway.prices import format_dollars
 from gateway.venue.record import commands
@@ -25,6 +26,9 @@ CANCEL_REASONS = {
     CancelReason.AFTER_CLOSE: "because it is a day order, and came after the close",
     CancelReason.OUTSIDE_BAND: "because a price band moved past it",
     CancelReason.SHORT_SALE: "because it is a hidden short sale, and the best bid reached it",
+    CancelReason.AWAY_QUOTE_MOVED: "because it is hidden and fixed, and an away quote crossed it",
+    CancelReason.NO_QUOTE: "because it is a peg, and had no quote or midpoint left to follow",
+    CancelReason.MIDPOINT_MOVED: "because it is a fixed midpoint order, and the midpoint moved",
 }
 
 _SWITCH_VERBS = {
@@ -39,7 +43,7 @@ _ASKED_CROSSES = {Cross.OPENING: "on open", Cross.CLOSING: "on close", Cross.HAL
 # The rare terms that have words of their own, here or in the order's story.
 _WORDED_TERMS = (
     *("swept", "cross", "cross_by_lifetime", "imbalance_only", "waiting", "first_priority"),
-    *("entered_price", "limit"),
+    *("entered_price", "limit", "slide", "max_floor", "peg", "peg_offset", "has_no_limit"),
 )
 
 
@@ -56,7 +60,8 @@ def describe_terms(order: Order) -> str:
     side = order.side.name.lower().replace("_", " ")
     price = "the market" if order.at_market else dollars(order.price)
     rare = to_builtins(order.rare) or {}
-    waiting, entered = order.waiting(), order.entered_price()
+    waiting, entered, slide = order.waiting(), order.given_limit(), order.slide()
+    follows_a_band = order.rare and order.rare.limit and not (slide and slide.slid_at)
     route = order.route if waiting is None else waiting.route
     terms = [
         f"{side} {order.open} {symbol} at {price}",
@@ -68,17 +73,36 @@ def describe_terms(order: Order) -> str:
         route.name if route else "",
         _ASKED_CROSSES.get(order.asked_cross(), ""),
         "imbalance-only" if order.is_imbalance_only() else "",
-        "" if entered == order.price or order.at_market else f"entered at {dollars(entered)}",
-        "following the band" if order.rare and order.rare.limit and not order.at_market else "",
+        *describe_kind(order),
+        "" if entered in (0, order.price) else f"entered at {dollars(entered)}",
+        "following the band" if follows_a_band and not order.at_market else "",
         *(f"{name.replace('_', ' ')} {rare[name]}" for name in rare if name not in _WORDED_TERMS),
     ]
     return ", ".join(filter(None, terms))
 
 
+def describe_kind(order: Order) -> list[str]:
+    """Its peg, its reserve and how it has slid."""
+    rare, kinds = order.rare or NO_RARE_TERMS, []
+    if rare.peg:
+        offset = f" {'+' if rare.peg_offset > 0 else '-'}{dollars(abs(rare.peg_offset))}"
+        kinds.append(
+            f"{rare.peg.name.lower().replace('_', ' ')} peg{offset * bool(rare.peg_offset)}"
+        )
+    if rare.max_floor:
+        kinds.append(f"showing {rare.max_floor} at a time")
+    if order.shown_price() != order.price:
+        kinds.append(f"shown at {dollars(order.shown_price())}")
+    return kinds
+
+
 def describe_stamp(stamp: Stamp) -> str:
     group = f"group {stamp.group!r}" if stamp.group else "no group"
     firm = stamp.mpid + (f" of organization {stamp.organization}" if stamp.organization else "")
-    level = ", organization-wide" if stamp.organization_wide else ""
+    firm += f" with affiliate {stamp.affiliate}" if stamp.affiliate else ""
+    level = ", organization-wide" if stamp.level else ""
+    if stamp.by_2024_rule:
+        level = f", level {stamp.level.name.lower()}, 2024 rule"
     return f"MPID {firm}, {group}, method {stamp.method.name.lower()}{level}"
 
 

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from pathlib import Path
 
-from engine.aiq import same_firm
 from engine.away import Sweep
 from engine.crossing import takes_part
 from engine.order import Order
 from engine.terms import CancelReason, Cross, Liquidity, RejectReason, Route
-from gateway.audit import describe
+from gateway.audit import describe, kinds
+from gateway.audit.aiq import why_allowed, why_prevented
 from gateway.audit.crosses import StoredCross
 from gateway.audit.days import DayReader
 from gateway.audit.matches import MatchReader, Prevented, is_one_firm
@@ -21,7 +21,7 @@ from gateway.text import token_text
 from gateway.venue.record import commands, facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.notes import StampOrigin
-from gateway.venue.record.tagged_facts import Priced
+from gateway.venue.record.tagged_facts import Priced, Sliced
 from gateway.venue.translators.reasons import describe_reject
 
 # A chain's number; or, for a rejected order, which has none, its port and token.
@@ -61,6 +61,7 @@ class _Narrator(MatchReader):
         self.origins: dict[int, object] = {}  # of each open order's stamp, by ref
         self.matches: dict[int, list[Order]] = defaultdict(list)
         self.sweeps: dict[int, Sweep] = {}
+        self.parts: dict[int, Sliced] = {}  # of each resting reserve order, by ref
         self.action = ""  # of the operator, in this batch
         # A routed order is cancelled only when its legs are back, long after what caused it.
         self.waiting_actions: dict[int, str] = {}  # by ref
@@ -106,6 +107,8 @@ class _Narrator(MatchReader):
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
         restamped = kind == facts.MODIFIED and order.stamp is not self.orders[order.ref].stamp
+        if kind in (facts.REQUEUED, facts.REPLACED):
+            self.parts.pop(detail or order.ref, None)
         if restamped or kind in (facts.ACCEPTED, facts.REPLACED):
             self.origins[order.ref] = self._origin_of(order)
         if _subject_of(order) not in self.subjects:
@@ -128,6 +131,14 @@ class _Narrator(MatchReader):
             place = "back from routing" if order.route is not Route.NONE else place
             self.tell(order, f"Now {terms}, {place}.", *[f"Stamped {stamp}."] * restamped)
         self.latest[order.chain] = self.orders[order.ref] if kind == facts.MODIFIED else order
+
+    def on_sliced(self, order: Order, sliced: Sliced) -> None:
+        before, self.parts[order.ref] = self.parts.get(order.ref), sliced
+        for line in kinds.describe_parts(before, sliced):
+            self.tell(order, line)
+
+    def on_finished(self, order: Order) -> None:
+        self.parts.pop(order.ref, None)
 
     def on_sweep(self, sweep: Sweep) -> None:
         order = sweep.order
@@ -204,16 +215,17 @@ class _Narrator(MatchReader):
 
     def on_prevention(self, prevented: Prevented) -> None:
         incoming, resting = prevented.incoming, prevented.resting
-        scope = "they share a Group ID" if incoming.stamp.group else "the incoming has no group"
+        why = why_prevented(incoming.stamp, resting.stamp)
         trade = f"{prevented.shares} at ${format_dollars(prevented.price)}"
         for order in incoming, resting:
             if order.chain in self.subjects:
                 self.tell(
                     order,
-                    f"Prevented from trading {trade}: one firm's orders met, and {scope}.",
+                    f"Prevented from trading {trade}: {why}.",
                     *self._party("Incoming", incoming),
                     *self._party("Resting", resting),
                     f"The incoming order's method applies: {incoming.stamp.method.name.lower()}.",
+                    *kinds.describe_part_met(resting, self.parts.get(resting.ref)),
                 )
 
     def on_prevented(
@@ -263,9 +275,8 @@ class _Narrator(MatchReader):
         ours, theirs = incoming.stamp, resting.stamp
         if not is_one_firm(ours, theirs):
             return []
-        why = "the groups differ" if same_firm(ours, theirs) else "the incoming acts only MPID-wide"
         return [
-            f"Both are one firm's, but {why if ours.method else 'the incoming method is off'}.",
+            f"Both are one firm's, but {why_allowed(ours, theirs)}.",
             *self._party("Incoming", incoming),
             *self._party("Resting", resting),
         ]

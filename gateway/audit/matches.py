@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from engine.aiq import Stamp
+from engine.aiq import AiqLevel, Stamp, share_an_owner
 from engine.order import Order
-from engine.terms import Cross, Liquidity
+from engine.terms import Cross, Liquidity, is_removal
 from gateway.audit.days import DayReader
 
 CROSS_OF = {
@@ -17,8 +17,8 @@ CROSS_OF = {
 
 
 def is_one_firm(one: Stamp, other: Stamp) -> bool:
-    """By MPID or by organization, whatever prevention either asked for."""
-    return one.mpid == other.mpid or one.organization == other.organization != ""
+    """By any owner, whatever prevention either asked for."""
+    return share_an_owner(one, other, AiqLevel.ANY)
 
 
 @dataclass
@@ -57,7 +57,7 @@ class MatchReader(DayReader):
         first, self._last_fill = self._last_fill, (order, match)
         if first is None or first[1] != match:
             return
-        if liquidity is Liquidity.REMOVED:
+        if is_removal(liquidity):
             self.on_trade(order, first[0], shares, price, match)
         elif liquidity in CROSS_OF:
             self.on_cross_trade(first[0], order, shares, price, match)

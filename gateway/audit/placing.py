@@ -1,4 +1,4 @@
-"""Why the day's rules held, released or repriced an order, in plain words."""
+"""Why the venue held, released or repriced an order, in plain words."""
 
 from engine import ticks
 from engine.order import Order, Security
@@ -6,6 +6,7 @@ from engine.protections import bands_of, short_sale_test_of
 from engine.symbol_state import SymbolState
 from engine.terms import CancelReason, Cross, RejectReason, Route, Side, TimeInForce
 from gateway.audit.describe import describe_cross, dollars
+from gateway.audit.kinds import describe_peg, describe_slide
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.notes import SymbolNote
 from gateway.venue.translators.untimely import why_not_now
@@ -45,8 +46,10 @@ class Placings:
     def describe_arrival(self, order: Order) -> list[str]:
         lines, security, waiting = [], order.security, order.waiting()
         worst = ticks.highest(self.market.tick) if order.side is Side.BUY else 1
-        if order.price != (worst if order.at_market else order.entered_price()):
+        is_repriced = order.price != (worst if order.at_market else order.entered_price())
+        if is_repriced and not _is_priced_by_a_quote(order):
             lines.append(self._describe_cap(order) if waiting else self._describe_limit(order))
+        lines += describe_peg(order) + describe_slide(order)
         if waiting is not None:
             held = f"Held, unseen, for the {describe_cross(waiting.cross)}"
             late = "; it came after the cut-off, so it acts as imbalance-only" * waiting.is_late
@@ -74,11 +77,17 @@ class Placings:
 
     def describe_move(self, before: Order, order: Order) -> list[str]:
         """Empty if the order went to the back for more shares, or only came back from routing."""
-        if self.market.is_plain or order.open != before.open:
+        is_by_quotes = order.peg() or order.slide() or before.slide()
+        if order.open != before.open or (self.market.is_plain and not is_by_quotes):
             return []
         if order.waiting() is not None:
             return [f"Held, unseen, until {order.security.symbol} reopens."]
-        repriced = [self._describe_repricing(before, order)] if order.price != before.price else []
+        repriced = describe_peg(order) + describe_slide(order)
+        if (order.price, order.shown_price()) != (before.price, before.shown_price()):
+            own = not _is_priced_by_a_quote(order)
+            repriced = [self._describe_repricing(before, order), *repriced] if own else repriced
+        elif order.priority == before.priority:  # a Modify has sent it back, and it stays as it was
+            return ["Its price stays as it is.", *repriced]
         if before.route is not Route.NONE:
             return repriced
         if before.waiting() is not None:
@@ -96,12 +105,14 @@ class Placings:
         return f"Capped at {dollars(order.price)} because it came late: the {bound} of {prices}."
 
     def _describe_repricing(self, before: Order, order: Order) -> str:
-        if (order.price < before.price) == (order.side is Side.BUY):
+        if order.price != before.price and (order.price < before.price) == (order.side is Side.BUY):
             return self._describe_limit(order)
         if order.rare is not None and order.rare.limit:
             return f"Repriced to {dollars(order.price)}, following the price band."
         if order.side is Side.SHORT and order.price != order.entered_price():
             return self._describe_limit(order)
+        if (slide := before.slide()) is not None and slide.slid_at:
+            return f"Repriced to {dollars(order.price)}, since no away quote holds it back now."
         return f"Repriced to {dollars(order.price)}, its limit, since no band holds it back."
 
     def _describe_limit(self, order: Order) -> str:
@@ -133,3 +144,8 @@ class Placings:
             if (bands := bands_of(self.market, security)) is not None:
                 found.append(bands.lower)
         return found
+
+
+def _is_priced_by_a_quote(order: Order) -> bool:
+    slide = order.slide()
+    return bool(order.peg() or (slide is not None and slide.reach))

@@ -101,7 +101,7 @@ class _TradeFinder(DayReader):
             *(order.account.number, token, order.echo, order.stamp.number, order.chain),
             *(order.side, liquidity, last.token, last.filled, last.notional),
             order.chain in self.all_filled,
-            0 if last.at_market else last.entered_price(),
+            last.given_limit(),
             last.chain_route(),
         )
 

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 from engine.away import Leg, Sweep
-from engine.terms import Route
+from engine.terms import Route, looks_here_first
 from gateway.prices import format_dollars
 
 
 def describe_sweep(sweep: Sweep, before: Sweep | None, token_of: Callable[[Leg], str]) -> list[str]:
     """What is new since `before`."""
+    if looks_here_first(sweep.route) and before is None:
+        return [f"{sweep.route.name} takes one price at a time: our book, and then away quotes."]
     if before is None:
         total = sum(quote.shares for quote in sweep.targets)
         needs = (
@@ -22,10 +24,10 @@ def describe_sweep(sweep: Sweep, before: Sweep | None, token_of: Callable[[Leg],
                 for q in sweep.targets
             ),
         ]
-    if not before.legs:
+    if len(sweep.legs) > len(before.legs) or not sweep.legs:
         return [
             f"Leg {token_of(leg)} to {leg.venue}: {leg.shares} at ${format_dollars(leg.price)}."
-            for leg in sweep.legs
+            for leg in sweep.legs[len(before.legs) :]
         ]
     if sweep.cancel_to < before.cancel_to:
         return ["A cancel has come, and waits for the legs."]

@@ -1,4 +1,4 @@
-"""Runs a day's commands again under other port settings."""
+"""Runs a day's commands again under other settings for ports, firms and AIQ."""
 
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -29,7 +29,10 @@ def _with_ports_of(other: Settings, stored: Settings) -> Settings:
         name: replace(other.ports.get(name, port), protocol=port.protocol, drop_copy=port.drop_copy)
         for name, port in stored.ports.items()
     }
-    return replace(stored, ports=ports, firms=other.firms)
+    venue = stored.venue
+    if other.venue.aiq_rules != venue.aiq_rules:
+        venue = replace(venue, aiq_rules=other.venue.aiq_rules, aiq_methods=other.venue.aiq_methods)
+    return replace(stored, venue=venue, ports=ports, firms=other.firms)
 
 
 class _Outcomes(MatchReader):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from engine.aiq import Stamp
+from engine.aiq import AiqLevel, Stamp
 from gateway import limits
 from gateway.config.exposure import exposed_secrets
 from gateway.config.pairs import alike_ports, stamps_by_firm
@@ -31,6 +31,7 @@ def warnings_for(config: Config) -> list[str]:
     for firm, stamps in stamps_by_firm(settings).items():
         found += _similar_groups(firm, stamps)
         found += _one_way(stamps)
+        found += _never_agreeing(firm, stamps)
     used = {mpid for port in settings.ports.values() for mpid in port.mpids}
     found += [f"firms.{mpid} applies to no port" for mpid in settings.firms if mpid not in used]
     # A test's venue is short-lived, and its day should not end at whatever time the test runs.
@@ -71,6 +72,23 @@ def _similar_groups(firm: str, stamps: dict[str, Stamp]) -> Iterator[str]:
                 f"{firm} has groups {one!r} and {other!r}, which differ only by case or padding;"
                 " they trade with each other"
             )
+
+
+def _never_agreeing(firm: str, stamps: dict[str, Stamp]) -> Iterator[str]:
+    """What the 2024 rule lets trade, although one side asks that it should not."""
+    asking = {label: s for label, s in stamps.items() if s.by_2024_rule and s.method}
+    if asking and (off := [label for label in stamps if label not in asking]):
+        yield (
+            f"{firm} has prevention off on {some_of(off)}. By the 2024 rule, those orders trade"
+            " with all of the firm's others, whatever their methods"
+        )
+    levels = {s.level: label for label, s in reversed(asking.items()) if s.level != AiqLevel.ANY}
+    if len(levels) > 1:
+        examples = [f"{levels[level]} has {level.name.lower()}" for level in sorted(levels)]
+        yield (
+            f"{firm} has more than one aiq_level: {', '.join(examples)}. By the 2024 rule, orders"
+            ' at different levels trade with each other, unless one has "any"'
+        )
 
 
 def _one_way(stamps: dict[str, Stamp]) -> Iterator[str]:

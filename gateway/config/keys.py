@@ -33,6 +33,7 @@ VENUE: dict[str, Parser] = {
     "fault_injection": values.flag,
     "round_lot": values.whole_number(1, MAX_SHARES),
     "aiq_methods": values.list_of(values.method),
+    "aiq_rules": values.choice(["2013", "2024"]),
     "keep_days": values.whole_number(1, 100_000),
 }
 
@@ -59,6 +60,7 @@ FIRM: dict[str, Parser] = {
     "aiq": values.method,
     "aiq_level": values.level,
     "organization": values.title,
+    "affiliate": values.title,
 }
 
 LOGIN: dict[str, Parser] = {
@@ -85,6 +87,7 @@ ORDER_PORT: dict[str, Parser] = {
     "aiq": values.method,
     "aiq_level": values.level,
     "route": values.choice(tuple(ROUTING_OPTIONS)),
+    "price_slide": values.flag,
     "cancel_on_disconnect": values.flag,
     "max_open_orders": values.whole_number(1, 10**9),
     "max_shares": values.whole_number(1, MAX_SHARES),

@@ -17,12 +17,13 @@ from gateway.config.listing import read_listing
 from gateway.config.mold import check_molds
 from gateway.config.password_file import read_password
 from gateway.config.paths import path_in
-from gateway.config.settings import DEFAULT_DATA_DIR, Config, Settings
+from gateway.config.settings import DEFAULT_DATA_DIR, METHODS, ONLY_SINCE_2024, Config, Settings
 from gateway.config.tls import Certificate, server_certificate
 from gateway.errors import InputError
 from gateway.suggest import suggest
 from gateway.textfile import read_text
 
+_NEEDS_2024 = 'needs venue.aiq_rules = "2024"'
 _SOUP_WIDTHS = {"username": 6, "password": 10}
 _PASSWORD_KEYS = ("password", "password_env", "password_file")
 
@@ -71,6 +72,7 @@ class _Loader(Document):
                 "venue", "clock_start", self.venue["clock_start"], "needs clock_control = true"
             )
         self._check_schedule()
+        self._settle_aiq_methods()
         journal = self._journal(top.get("journal", {}))
         for mpid, table in self.named_tables("firms", top.get("firms", {}), values.mpid).items():
             self._firm(mpid, table)
@@ -193,9 +195,12 @@ class _Loader(Document):
                 self.refuse(where, key, port[key], why)
 
     def _check_level(self, where: str, table: Table, mpids: Iterable[str]) -> None:
-        for mpid in mpids if table.get("aiq_level") == "organization" else ():
-            if "organization" not in self.firms.get(mpid, {}):
-                self.refuse(where, "aiq_level", "organization", f"firms.{mpid} has no organization")
+        level = table.get("aiq_level")
+        if level in ONLY_SINCE_2024 and self.venue.get("aiq_rules") != "2024":
+            self.refuse(where, "aiq_level", level, _NEEDS_2024)
+        for mpid in mpids if level in ("organization", "affiliate") else ():
+            if level not in self.firms.get(mpid, {}):
+                self.refuse(where, "aiq_level", level, f"firms.{mpid} has no {level}")
 
     def _away(self, where: str, raw: Table) -> Table:
         away = self.table(where, raw, keys.AWAY, ["orders", "quotes"])
@@ -217,11 +222,20 @@ class _Loader(Document):
         routing = self.table("routing", raw, keys.ROUTING)
         parsers = dict.fromkeys(ROUTING_OPTIONS, values.list_of(known))
         tables = self.table("routing.tables", routing.get("tables", {}), parsers)
-        return routing | {"tables": dict.fromkeys(ROUTING_OPTIONS, tuple(away)) | tables}
+        # The others get their default when they are used, so that older configs read as before.
+        return routing | {"tables": dict.fromkeys(["MOPP", "MOPB"], tuple(away)) | tables}
+
+    def _settle_aiq_methods(self) -> None:
+        if self.venue.get("aiq_rules") == "2024":
+            self.venue.setdefault("aiq_methods", [name for name in METHODS if name != "off"])
+        elif set(offered := self.venue.get("aiq_methods", ())) & set(ONLY_SINCE_2024):
+            self.refuse("venue", "aiq_methods", list(offered), _NEEDS_2024)
 
     def _check_offered(self, where: str, table: Table) -> None:
         offered = self.venue.get("aiq_methods")
-        if offered is not None and table.get("aiq", "off") not in ("off", *offered):
+        if table.get("aiq") in ONLY_SINCE_2024 and self.venue.get("aiq_rules") != "2024":
+            self.refuse(where, "aiq", table["aiq"], _NEEDS_2024)
+        elif offered is not None and table.get("aiq", "off") not in ("off", *offered):
             why = f"venue.aiq_methods offers only {', '.join(['off', *offered])}"
             self.refuse(where, "aiq", table["aiq"], why)
 

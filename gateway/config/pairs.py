@@ -8,30 +8,46 @@ from engine.aiq import Stamp, prevents
 from gateway import limits
 from gateway.config.reach import Reach
 from gateway.config.settings import Settings
+from gateway.config.wording import some_of
 
 TRADE = "trade"
+_WIDER_OWNERS = "organization", "affiliate"
 
 # incoming port, then resting port, to TRADE or the method that prevents it
 FirmTable = dict[str, dict[str, str]]
 
 
 def stamps_by_firm(settings: Settings) -> dict[str, dict[str, Stamp]]:
-    """A firm is an organization, or an MPID that is in none."""
     firms: dict[str, dict[str, Stamp]] = {}
+    names = _firm_names(settings)
     for name, port in settings.ports.items():
         for mpid in port.mpids:
-            stamp = settings.stamp_of(port, mpid)
-            firm = f"organization {stamp.organization}" if stamp.organization else mpid
-            several = stamp.organization and len(port.mpids) > 1
-            firms.setdefault(firm, {})[f"{name}/{mpid}" if several else name] = stamp
+            label = f"{name}/{mpid}" if mpid in names and len(port.mpids) > 1 else name
+            firms.setdefault(names.get(mpid, mpid), {})[label] = settings.stamp_of(port, mpid)
     return firms
+
+
+def _firm_names(settings: Settings) -> dict[str, str]:
+    """By MPID, for those that have a wider owner. Owners that share an MPID are one firm."""
+    owners = {
+        mpid: [f"{kind} {name}" for kind in _WIDER_OWNERS if (name := getattr(firm, kind))]
+        for mpid, firm in settings.firms.items()
+    }
+    joined: dict[str, list[str]] = {}
+    for own in owners.values():
+        first, *others = [joined.setdefault(owner, [owner]) for owner in own] or [[]]
+        for other in others:
+            if other is not first:
+                first += other
+                joined |= dict.fromkeys(other, first)
+    return {mpid: some_of(joined[own[0]]) for mpid, own in owners.items() if own}
 
 
 def alike_ports(stamps: dict[str, Stamp]) -> dict[str, list[str]]:
     """The first port with each stamp, and the others that have it."""
     kinds: dict[object, list[str]] = {}
     for label, stamp in stamps.items():
-        kind = stamp.mpid, stamp.group, stamp.method, stamp.organization_wide
+        kind = stamp.mpid, stamp.group, stamp.method, stamp.level
         kinds.setdefault(kind, []).append(label)
     return {first: others for first, *others in kinds.values()}
 
@@ -67,8 +83,8 @@ def changed_pairs(before: Settings, after: Settings) -> tuple[list[dict[str, str
 def _changes(old: Reach, new: Reach) -> Iterator[tuple[str, str, str, str]]:
     for incoming, stamp in old.stamps.items():
         was, now = _method(stamp), _method(new.stamps.get(incoming, stamp))
-        still = new.members[new.circle(incoming)]
-        changed = old.only_here(incoming, new) if was == now else old.members[old.circle(incoming)]
+        still = new.of(incoming)
+        changed = old.only_here(incoming, new) if was == now else old.of(incoming)
         for resting in changed:
             yield incoming, resting, was, now if resting in still else TRADE
     for incoming, stamp in new.stamps.items():

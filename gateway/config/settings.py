@@ -9,14 +9,16 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from engine.aiq import Method, Stamp
-from engine.terms import DOLLAR
+from engine.aiq import AiqLevel, Method, Stamp
+from engine.terms import DOLLAR, Route, looks_here_first
 from gateway import limits
 from gateway.config.paths import path_in
 from gateway.config.tls import Certificate
 from gateway.hours import ALWAYS
 
 METHODS = {method.name.lower(): method for method in Method}
+AIQ_LEVELS = {level.name.lower(): level for level in AiqLevel}
+ONLY_SINCE_2024 = ("decrement_no_details", "use_remover", "affiliate", "any")  # methods and levels
 DEFAULT_DATA_DIR = "data"
 DEFAULT_COMP_ID = "INET"
 
@@ -37,7 +39,7 @@ class VenueSettings(Struct, frozen=True, kw_only=True):
     clock_control: bool = False
     clock_start: str = ""
     round_lot: int = 100
-    aiq_methods: tuple[str, ...] = tuple(name for name in METHODS if name != "off")
+    aiq_methods: tuple[str, ...] = tuple(n for n in METHODS if n not in ("off", *ONLY_SINCE_2024))
     keep_days: int | None = None
     max_http_connections: int = limits.HTTP_CONNECTIONS
     fault_injection: bool = False
@@ -45,6 +47,7 @@ class VenueSettings(Struct, frozen=True, kw_only=True):
     holidays: tuple[str, ...] = ()
     early_closes: tuple[str, ...] = ()
     protections: tuple[str, ...] = ()
+    aiq_rules: str = "2013"
 
     @property
     def timing(self) -> tuple[object, ...]:
@@ -76,6 +79,7 @@ class FirmSettings(Struct, frozen=True, kw_only=True):
     aiq: str = "off"
     aiq_level: str = "mpid"
     organization: str = ""
+    affiliate: str = ""
 
 
 class MoldSettings(Struct, frozen=True, kw_only=True):
@@ -110,6 +114,7 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     tls_key: str = ""
     tls_client_ca: str = ""
     mold: MoldSettings | None = None
+    price_slide: bool = False
 
     @property
     def kind(self) -> str:
@@ -149,10 +154,9 @@ class AwaySettings(Struct, frozen=True, kw_only=True):
     affiliate: bool = False
     affiliate_exempt: bool = False
 
-    @property
-    def is_routable(self) -> bool:
-        """MOPP and MOPB do not check our book first, so they may not go to an affiliate."""
-        return self.affiliate_exempt or not self.affiliate
+    def takes(self, route: Route) -> bool:
+        """An option that does not check our book first may not go to an affiliate."""
+        return self.affiliate_exempt or not self.affiliate or looks_here_first(route)
 
 
 class RoutingSettings(Struct, frozen=True, kw_only=True):
@@ -193,13 +197,23 @@ class Settings(Struct, frozen=True, kw_only=True):
         return port.aiq or self.firm(mpid).aiq
 
     def describe_aiq(self, port: PortSettings) -> str:
-        wide = self.stamp_of(port, port.mpid).organization_wide
-        return self.method_of(port, port.mpid) + " (organization)" * wide if port.mpid else ""
+        level = self.stamp_of(port, port.mpid).level
+        wider = f" ({level.name.lower()})" if level else ""
+        return self.method_of(port, port.mpid) + wider if port.mpid else ""
 
     def stamp_of(self, port: PortSettings, mpid: str) -> Stamp:
         firm, method = self.firm(mpid), METHODS[self.method_of(port, mpid)]
-        wide = (port.aiq_level or firm.aiq_level) == "organization"
-        return Stamp(0, mpid, port.group_id, method, firm.organization, wide)
+        level, is_2024 = (
+            AIQ_LEVELS[port.aiq_level or firm.aiq_level],
+            self.venue.aiq_rules == "2024",
+        )
+        owners = firm.organization, level, firm.affiliate
+        return Stamp(0, mpid, port.group_id, method, *owners, is_2024)
+
+    def routing_table(self, route: Route) -> list[str]:
+        """The away venues that it may use, in the order to try them."""
+        table = self.routing.tables.get(route.name, self.away if looks_here_first(route) else ())
+        return [name for name in table if name in self.away and self.away[name].takes(route)]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from engine.terms import DOLLAR, MAX_PRICE
 from gateway.address import parse_address
-from gateway.config.settings import METHODS
+from gateway.config.settings import AIQ_LEVELS, METHODS
 from gateway.hours import ALWAYS, ROUND_THE_CLOCK, parse_hours
 from gateway.prices import format_dollars, parse_dollars
 from gateway.textfile import UNREADABLE
@@ -183,4 +183,4 @@ credential = text(r"[ -~]{1,64}", "1 to 64 printable ASCII characters")
 variable = text(r"\w+", "the name of an environment variable")
 method = choice(METHODS)
 tcp_port = whole_number(0, 65535)
-level = choice(["mpid", "organization"])
+level = choice(AIQ_LEVELS)

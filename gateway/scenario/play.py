@@ -46,6 +46,9 @@ def check_fits(scenario: Scenario, running: Config) -> None:
     here, there = scenario.settings.venue, running.settings.venue
     if here.schedule and not there.schedule:
         problems.append(f'venue.schedule is "{here.schedule}" here, but absent in {running.path}')
+    if here.aiq_rules != there.aiq_rules:
+        rules = f'venue.aiq_rules is "{here.aiq_rules}" here, but "{there.aiq_rules}"'
+        problems.append(f"{rules} in {running.path}")
     problems += [
         f'venue.protections has "{name}" here, but not in {running.path}'
         for name in here.protections
@@ -71,9 +74,8 @@ def _terms(settings: Settings, name: str) -> str:
     port = settings.ports.get(name)
     if port is None:
         return "absent"
-    return " ".join(
-        filter(None, [port.kind, port.mpid, port.group_id, settings.describe_aiq(port), port.route])
-    )
+    terms = port.kind, port.mpid, port.group_id, settings.describe_aiq(port), port.route
+    return " ".join(filter(None, [*terms, "price_slide" * port.price_slide]))
 
 
 def play(

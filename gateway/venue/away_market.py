@@ -22,7 +22,7 @@ class AwayMarket:
         self.state = state
         self.market = state.market
         self.sweeper = engine.sweeper
-        self._watch = engine.watch
+        self._engine = engine
         self.reachable: set[str] = set()  # as the links last reported
         self._opens_at = 0
         self._closes_at = 0
@@ -37,12 +37,11 @@ class AwayMarket:
             for name in settings.away
             if name in self.reachable and not self.state.is_on("away", name)
         ]
-        routable = [v.name for v in market.accessible if settings.away[v.name].is_routable]
-        for option, route in ROUTING_OPTIONS.items():
-            table = settings.routing.tables.get(option, ())
-            market.routing_tables[route] = [self._venue(name) for name in table if name in routable]
-        if not market.is_plain:
-            self._watch.touch_all()
+        accessible = {venue.name: venue for venue in market.accessible}
+        for route in ROUTING_OPTIONS.values():
+            table = settings.routing_table(route)
+            market.routing_tables[route] = [accessible[n] for n in table if n in accessible]
+        self._engine.watch.touch_all()
 
     def keep_hours(self, now: int) -> None:
         if now >= self._closes_at:
@@ -69,7 +68,7 @@ class AwayMarket:
         for symbol, bid, bid_shares, offer, offer_shares in news.quotes:
             _set_quote(venue.bids, symbol, Quote(name, bid, bid_shares))
             _set_quote(venue.offers, symbol, Quote(name, offer, offer_shares))
-            if not self.market.is_plain and symbol in self.state.securities:
+            if symbol in self.state.securities:
                 self.market.touch(self.state.securities[symbol])
 
     def take_reports(self, reports: commands.LegReports) -> int:
@@ -81,6 +80,7 @@ class AwayMarket:
             stray += self.sweeper.report(
                 number, report.filled, report.price, report.returned, report.remark, report.failed
             )
+            self._engine.review()  # so that the next order to come back meets no stale price
         return stray
 
     def check_settlement(self, settle: commands.SettleLeg) -> None:

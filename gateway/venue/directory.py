@@ -273,12 +273,14 @@ class Directory:
             inherited = [
                 "",
                 ".organization",
+                ".affiliate",
                 "" if port.aiq else ".aiq",
                 "" if port.aiq_level else ".aiq_level",
             ]
             keys += dict.fromkeys(
                 [f"firms.{mpid}{key}" for mpid in port.mpids for key in inherited]
             )
+            keys += ["venue.aiq_rules"] * bool(port.mpids)
             changes = tuple(by_key[key] for key in keys if key in by_key)
             if changes or (StampOrigin, name) not in self.state.notes:
                 self.state.write(StampOrigin(name, self.state.clock.now, command.source, changes))

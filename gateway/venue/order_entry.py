@@ -1,12 +1,16 @@
 """The one path from a port to the engine: every protocol's orders are stamped and checked here."""
 
+from msgspec.structs import replace
+
 from engine import ticks
 from engine.aiq import Stamp
 from engine.checks import fault_in
 from engine.engine import Engine
 from engine.order import Order
-from engine.rare_terms import with_swept
-from engine.terms import CancelReason, Cross, Phase, RejectReason, Side, TimeInForce
+from engine.pegs import fault_in_offset, is_midpoint
+from engine.rare_terms import RareTerms, with_swept
+from engine.reserve import fault_in_max_floor
+from engine.terms import CancelReason, Cross, Display, Peg, Phase, RejectReason, Side, TimeInForce
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.port import Port
 
@@ -27,7 +31,7 @@ class OrderEntry:
         order = self._order_for(request, stamp or self.port.own_stamp(), request.shares)
         if request.route is not None:
             order.route = request.route
-        elif request.rare is None or request.cross() is Cross.NONE:
+        elif request.rare is None or (request.cross() is Cross.NONE and not request.peg()):
             order.route = self.port.route
         self._engine.enter(order, _first_fault(request, stamp is not None))
         self._engine.review()
@@ -58,11 +62,10 @@ class OrderEntry:
         if engine.is_locked(previous):  # it is rejected, whatever its terms
             engine.replace(previous, order, total)
             return None
-        has_bad_option = request.has_bad_option or request.fault is RejectReason.AIQ
-        if has_bad_option and not self.port.follows_nasdaq:
+        bad_option = None if keep_if_invalid else _fault_in_options(request, order)
+        if bad_option is not None and not self.port.follows_nasdaq:
             # The client must learn why, which a cancel of the original would not tell it.
-            reason = RejectReason.OTHER if request.has_bad_option else RejectReason.AIQ
-            engine.reject(order, total, reason)
+            engine.reject(order, total, bad_option)
             return None
         fault = _first_fault(request, stamp is not None and request.firm in (b"", mpid))
         if (order.side is Side.BUY) != (previous.side is Side.BUY):
@@ -136,17 +139,38 @@ class OrderEntry:
         order.echo = request.echo
         if request.at_market:
             self._put_at_market(order)
+        elif request.rare is not None and request.rare.peg:
+            self._peg(order, request.rare)
         return order
+
+    def _peg(self, order: Order, rare: RareTerms) -> None:
+        if rare.has_no_limit:
+            order.price = self._worst_price_for(order)
+        order.rare = replace(rare, entered_price=order.price)
+        if is_midpoint(rare.peg) or (rare.peg is Peg.PRIMARY and rare.peg_offset):
+            order.display = Display.HIDDEN
+
+    def _worst_price_for(self, order: Order) -> int:
+        return ticks.highest(self._engine.market.tick) if order.side is Side.BUY else 1
 
     def _put_at_market(self, order: Order) -> None:
         """It has the worst price that is allowed, and is an IOC unless it waits for a cross."""
         market = self._engine.market
         order.at_market = True
-        order.price = ticks.highest(market.tick) if order.side is Side.BUY else 1
+        order.price = self._worst_price_for(order)
         is_out_of_hours = market.phase is Phase.PRE_MARKET or market.phase is Phase.POST_MARKET
         is_held = is_out_of_hours and order.time_in_force is TimeInForce.DAY
         if not is_held and order.asked_cross() is Cross.NONE:
             order.time_in_force, order.expires_at = TimeInForce.IOC, 0
+
+
+def _fault_in_options(request: OrderRequest, order: Order) -> RejectReason | None:
+    """In the terms that only OUCH 5.0's options can give."""
+    if request.has_bad_option:
+        return RejectReason.OTHER
+    if request.fault is RejectReason.AIQ:
+        return RejectReason.AIQ
+    return fault_in_max_floor(order) or fault_in_offset(order)
 
 
 def _first_fault(request: OrderRequest, firm_is_allowed: bool) -> RejectReason | None:

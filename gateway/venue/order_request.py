@@ -3,18 +3,19 @@
 from msgspec.structs import replace
 from mypy_extensions import mypyc_attr
 
-from engine.aiq import Method
+from engine.aiq import AiqLevel, Method
 from engine.order import Order, Security
 from engine.rare_terms import NO_RARE_TERMS, RareTerms
-from engine.terms import Cross, Display, RejectReason, Route, Side, TimeInForce
+from engine.reserve import in_round_lots
+from engine.terms import Cross, Display, Peg, RejectReason, Route, Side, TimeInForce
 
 
 class AiqChoice:
     """The anti-internalization that an order asks for itself. None leaves that part to its port."""
 
-    def __init__(self, method: Method | None, organization_wide: bool, group: str | None) -> None:
+    def __init__(self, method: Method | None, level: AiqLevel, group: str | None) -> None:
         self.method = method
-        self.organization_wide = organization_wide  # counts only with a method
+        self.level = level  # counts only with a method
         self.group = group
 
 
@@ -55,6 +56,19 @@ class OrderRequest:
 
     def ask_for_imbalance_only(self) -> None:
         self.rare = replace(self.rare or NO_RARE_TERMS, imbalance_only=True)
+
+    def peg(self) -> Peg:
+        return Peg.NONE if self.rare is None else self.rare.peg
+
+    def ask_for_peg(self, peg: Peg, offset: int = 0, has_no_limit: bool = False) -> None:
+        if peg is not Peg.NONE or offset:
+            rare = self.rare or NO_RARE_TERMS
+            self.rare = replace(rare, peg=peg, peg_offset=offset, has_no_limit=has_no_limit)
+
+    def ask_for_reserve(self, max_floor: int) -> None:
+        if max_floor:
+            max_floor = in_round_lots(max_floor, self.security.round_lot)
+            self.rare = replace(self.rare or NO_RARE_TERMS, max_floor=max_floor)
 
     def ask_for_the_market_price(self) -> None:
         """By a price that stands for it, which the replies then repeat."""

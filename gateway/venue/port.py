@@ -1,6 +1,6 @@
 """A port's place in the day, whatever its protocol: its settings, its orders and its stamps."""
 
-from engine.aiq import Stamp
+from engine.aiq import AiqLevel, Stamp
 from engine.order import Order
 from engine.terms import ROUTING_OPTIONS, Route
 from gateway.config.settings import PortSettings
@@ -76,14 +76,14 @@ class Port:
 
     def stamp_as_chosen(self, stamp: Stamp, choice: AiqChoice) -> Stamp | None:
         """None if the choice is not offered, or would undo what the operator has set."""
-        method, wide = stamp.method, stamp.organization_wide
+        method, level = stamp.method, stamp.level
         if choice.method is not None:
-            method, wide = choice.method, choice.organization_wide
+            method, level = choice.method, choice.level
         group = stamp.group if choice.group is None else choice.group
-        same_level = wide == stamp.organization_wide or not method
-        if (method, group) == (stamp.method, stamp.group) and same_level:
+        if (method, group) == (stamp.method, stamp.group) and (level is stamp.level or not method):
             return stamp
         offered = not method or method.name.lower() in self.state.settings.venue.aiq_methods
-        if not (self.settings.order_level_aiq and offered) or (wide and not stamp.organization):
+        has_level = stamp.owner_at(level) and (stamp.by_2024_rule or level <= AiqLevel.ORGANIZATION)
+        if not (self.settings.order_level_aiq and offered and has_level):
             return None
-        return self.state.stamp(stamp.mpid, group, method, wide)
+        return self.state.stamp(stamp.mpid, group, method, level)

@@ -77,6 +77,24 @@ class Reporter(EventHandler):
         self.facts.image(facts.REQUEUED, order)
         self._owner(order).repriced(order)
 
+    def sliced(self, order: Order) -> None:
+        self.facts.sliced(order)
+
+    def refilled(self, order: Order, part: Order) -> None:
+        self._owner(order).refilled(order, part)
+        for watcher in self.watchers:
+            watcher.refilled(order, part)
+
+    def part_executed(
+        self, part: Order, shares: int, price: int, liquidity: Liquidity, match: int
+    ) -> None:
+        for watcher in self.watchers:
+            watcher.part_executed(part, shares, price, liquidity, match)
+
+    def part_reduced(self, part: Order, shares: int) -> None:
+        for watcher in self.watchers:
+            watcher.part_reduced(part, shares)
+
     def held(self, order: Order) -> None:
         for watcher in self.watchers:
             watcher.held(order)

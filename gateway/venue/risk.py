@@ -3,7 +3,9 @@
 from msgspec.structs import replace
 
 from engine.order import Account, Order
-from engine.terms import MAX_SHARES, SECOND, Cross, RejectReason, Side, TimeInForce
+from engine.pegs import Nbbo, allowed_price, pegged_price
+from engine.sliding import may_slide
+from engine.terms import MAX_SHARES, SECOND, Cross, Peg, RejectReason, Side, TimeInForce
 from gateway.config.settings import PortSettings
 from gateway.venue.record.notes import ChosenReject
 from gateway.venue.state import State
@@ -25,6 +27,7 @@ class RiskAccount(Account):
 
     def configure(self, settings: PortSettings) -> None:
         self.is_fix = settings.protocol.startswith("fix")
+        self.slides = settings.price_slide
         self._max_open_orders = settings.max_open_orders
         self._max_shares = settings.max_shares or MAX_SHARES
         self._max_notional = settings.max_notional or 0
@@ -71,14 +74,20 @@ class RiskAccount(Account):
 
     def _highest_price_for(self, order: Order) -> int:
         """A buy pays no more than its limit, but a sell can get far more than it asks."""
-        if not order.at_market and (order.post_only or order.side is Side.BUY):
-            return order.price
-        market = self.state.market
+        market, price, slide = self.state.market, order.price, order.slide()
+        if order.peg() is not Peg.NONE:  # it is valued again each time that it moves
+            pegged = pegged_price(market, order, Nbbo(market, order.security))
+            price = allowed_price(market, order, pegged)
+        if not order.at_market and order.side is Side.BUY:
+            return price if slide is None else max(price, slide.reach)
+        if not order.at_market and order.post_only and not may_slide(order):
+            return price
+        price = max(price, order.price)
         levels = market.book_of(order).opposite(order.side).levels
         prices = [level.price for level in levels[:1] + levels[-1:]]
         quotes = [venue.quote_facing(order) for venue in market.routing_tables[order.route]]
         prices += [quote.price for quote in quotes if quote is not None]
-        return max([0 if order.at_market else order.price, *prices])
+        return max([0 if order.at_market else price, *prices])
 
     def _within_rate(self) -> bool:
         """Each message uses up 1/rate of a second. A port may be up to a second ahead of the clock,

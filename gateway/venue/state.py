@@ -2,7 +2,9 @@
 
 from typing import Final
 
-from engine.aiq import Method, Stamp
+from msgspec.structs import replace
+
+from engine.aiq import AiqLevel, Method, Stamp
 from engine.market import Market
 from engine.order import Security
 from engine.terms import NEVER
@@ -42,7 +44,7 @@ class State:
         self.notes: dict[object, Note] = {}
         self.new_notes: list[Note] = []
         self.new_problems: list[Problem] = []  # they are not journalled
-        self._stamps_by_terms: dict[object, Stamp] = {}
+        self._stamps_by_terms: dict[Stamped, Stamp] = {}
 
     def write(self, note: Note) -> None:
         self.notes[note.key] = note
@@ -64,21 +66,26 @@ class State:
 
     def stamp_for(self, port: PortSettings, mpid: str) -> Stamp:
         terms = self.settings.stamp_of(port, mpid)
-        return self.stamp(mpid, terms.group, terms.method, terms.organization_wide)
+        return self.stamp(mpid, terms.group, terms.method, terms.level)
 
-    def stamp(self, mpid: str, group: str, method: Method, organization_wide: bool) -> Stamp:
+    def stamp(self, mpid: str, group: str, method: Method, level: AiqLevel) -> Stamp:
         """Orders share their stamps, which the journal then need store only once."""
-        terms = mpid, group, int(method), self.settings.firm(mpid).organization, organization_wide
+        firm, is_2024 = self.settings.firm(mpid), self.settings.venue.aiq_rules == "2024"
+        levels = level is AiqLevel.ORGANIZATION, level if level > AiqLevel.ORGANIZATION else None
+        terms = Stamped(0, mpid, group, method, firm.organization, *levels, firm.affiliate, is_2024)
         stamp = self._stamps_by_terms.get(terms)
         if stamp is None:
-            note = Stamped(len(self.stamps), *terms)
+            note = replace(terms, number=len(self.stamps))
             self.write(note)
             stamp = self.add_stamp(note)
         return stamp
 
     def add_stamp(self, note: Stamped) -> Stamp:
-        level = note.organization, note.organization_wide
-        stamp = Stamp(note.number, note.mpid, note.group, Method(note.method), *level)
+        level = note.wider_level or AiqLevel(note.organization_wide)
+        owners = note.organization, level, note.affiliate
+        stamp = Stamp(
+            note.number, note.mpid, note.group, Method(note.method), *owners, note.by_2024_rule
+        )
         self.stamps.append(stamp)
-        self._stamps_by_terms[note.mpid, note.group, note.method, *level] = stamp
+        self._stamps_by_terms[replace(note, number=0)] = stamp
         return stamp

@@ -8,7 +8,7 @@ from engine.aiq import Method, Stamp
 from engine.crossing import Imbalance
 from engine.events import EventHandler, Prevention
 from engine.order import Order, Security
-from engine.terms import SECOND, Cross, Liquidity, RejectReason, Side
+from engine.terms import SECOND, Cross, Liquidity, RejectReason, Side, is_removal
 from gateway.venue.clock import Clock
 
 TRADES_KEPT: Final = 1000
@@ -60,7 +60,7 @@ class Trade:
             self.sell_token = order.token
             self.sell_stamp = order.stamp
         self.liquidity = liquidity
-        if liquidity is Liquidity.REMOVED or liquidity is Liquidity.ROUTED:
+        if is_removal(liquidity) or liquidity is Liquidity.ROUTED:
             self.incoming = order.side
 
 

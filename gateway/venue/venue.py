@@ -234,14 +234,14 @@ class Venue:
             self._catch_up(max(now, clock.now), command)
         self._move_to(now)
         self._asked.append((max(clock.now, clock.on_its_way_to), command))
-        self.engine.review()
+        if not isinstance(command, commands.Restart):  # whose cancels come before any repricing
+            self.engine.review()
 
     def _catch_up(self, until: int, command: Command) -> None:
         """Do what has become due, each thing at its own time."""
         if isinstance(command, commands.Restart):
             # What was known of away venues is gone, and so are the connections.
             self.away_market.forget_links()
-            self.engine.review()
             for port in self.ports:
                 self._cancel_on_disconnect(port)
             self.engine.review()

@@ -141,7 +141,7 @@ _LETTERS_IN_44: Final[dict[int, bytes]] = _LETTERS_IN_42 | {
 # Of those, the values that an order may have here.
 TAKEN: Final = {
     tags.SIDE: "1, 2, 5 or 6",
-    tags.ORD_TYPE: "1 (market) or 2 (limit)",
+    tags.ORD_TYPE: "1 (market), 2 (limit) or P (pegged)",
     tags.TIME_IN_FORCE: "0, 1, 3, 4, 5, 6 or A",
 }
 

@@ -71,6 +71,12 @@ def is_zero(text: bytes) -> bool:
     return is_decimal(text) and not text.strip(b"-.0")
 
 
+def parse_signed(text: bytes, decimals: i64) -> int | None:
+    """As `parse_scaled`, for a decimal that may be negative, or may be no number at all."""
+    size = parse_scaled(text.removeprefix(b"-"), decimals) if is_decimal(text) else None
+    return -size if size is not None and text.startswith(b"-") else size
+
+
 def parse_scaled(text: bytes, decimals: i64) -> int | None:
     """A decimal in units of its last allowed place; None if it is negative or finer than that."""
     point = _point_in(text)

@@ -20,7 +20,7 @@ from engine.events import Prevention
 from engine.order import Order
 from engine.terms import CancelReason, Liquidity
 from gateway.venue.record.sweeps import encode_sweep
-from gateway.venue.record.tagged_facts import MoreTerms, TaggedFact
+from gateway.venue.record.tagged_facts import MoreTerms, Sliced, TaggedFact
 
 # A fact's first byte is its kind. These carry an IMAGE, which is a whole order:
 ACCEPTED: Final = 1
@@ -109,6 +109,11 @@ class FactWriter:
         write_u32_le(out, order.decremented)
         write_u64_le(out, order.notional)
         _write_rest(out, order)
+
+    def sliced(self, order: Order) -> None:
+        if order.reserve is not None:
+            slices = tuple([(part.priority, part.open) for part in order.reserve.slices])
+            self.tagged(Sliced(order.ref, slices, order.hidden_in_reserve()))
 
     def sweep(self, sweep: Sweep) -> None:
         record = encode_sweep(sweep)
@@ -207,4 +212,5 @@ def snapshot_images(orders: list[Order], last_ref: int) -> bytes:
     for order in orders:
         if order.ref <= last_ref:
             writer.image(OPEN, order)
+            writer.sliced(order)
     return writer.drain()

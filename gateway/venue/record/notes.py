@@ -7,6 +7,7 @@ from typing import Literal
 
 from msgspec import Struct, field
 
+from engine.aiq import AiqLevel
 from engine.symbol_state import WINDOW_SECONDS, SymbolState
 from engine.terms import RejectReason
 from gateway.config.settings import PortSettings, Settings
@@ -51,6 +52,9 @@ class Stamped(_Note, frozen=True):
     method: int
     organization: str = ""
     organization_wide: bool = False
+    wider_level: AiqLevel | None = None  # if it is neither of the first two
+    affiliate: str = ""
+    by_2024_rule: bool = False
 
     @property
     def key(self) -> object:

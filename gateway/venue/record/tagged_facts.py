@@ -46,5 +46,13 @@ class Priced(_Fact, frozen=True):
     collars: tuple[int, int] | None = None
 
 
-TaggedFact = MoreTerms | Priced
+class Sliced(_Fact, frozen=True):
+    """The parts in which a reserve order now rests."""
+
+    ref: int
+    slices: tuple[tuple[int, int], ...]  # each one's priority and shares, oldest first
+    hidden: int
+
+
+TaggedFact = MoreTerms | Priced | Sliced
 decode_tagged_fact: Callable[[bytes], TaggedFact] = decoder_of(TaggedFact)

@@ -11,7 +11,7 @@ from gateway.venue.record import facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.decoding import UnknownRecord
 from gateway.venue.record.sweeps import decode_sweep
-from gateway.venue.record.tagged_facts import MoreTerms, Priced, decode_tagged_fact
+from gateway.venue.record.tagged_facts import MoreTerms, Priced, Sliced, decode_tagged_fact
 from gateway.venue.venue import Venue
 
 _SIDES: Final = list(Side)[: facts.SIDES]
@@ -61,6 +61,9 @@ class FactReader:
     def on_priced(self, priced: Priced) -> None:
         pass
 
+    def on_sliced(self, order: Order, sliced: Sliced) -> None:
+        pass
+
     def on_finished(self, order: Order) -> None:
         """The order has left `orders`."""
 
@@ -105,6 +108,8 @@ class FactReader:
             self._more_terms = fact
         elif isinstance(fact, Priced):
             self.on_priced(fact)
+        elif isinstance(fact, Sliced):
+            self.on_sliced(self.orders[fact.ref], fact)
         else:
             assert_never(fact)
         return end

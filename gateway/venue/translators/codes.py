@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from engine.aiq import Method, Stamp
+from engine.aiq import AiqLevel, Method, Stamp
 from engine.order import Order
 from engine.terms import (
     ROUTING_OPTIONS,
@@ -11,6 +11,7 @@ from engine.terms import (
     Cross,
     Display,
     Liquidity,
+    Peg,
     RejectReason,
     Route,
     Side,
@@ -25,6 +26,18 @@ DISPLAYS: Final = {b"Y": Display.ANONYMOUS, b"A": Display.ATTRIBUTED, b"N": Disp
 DISPLAY_CODES: Final = {display: code for code, display in DISPLAYS.items()}
 POST_ONLY_DISPLAYS: Final = {b"P": Display.ANONYMOUS, b"L": Display.ATTRIBUTED}
 POST_ONLY_CODES: Final = {display: code for code, display in POST_ONLY_DISPLAYS.items()}
+SLID: Final = b"Z"  # in replies only: it ranks at another price than it shows
+MIDPOINT: Final = b"M"
+
+# OUCH 5.0's PriceType. FIX's ExecInst has the first three.
+PEG_CODES: Final = {
+    Peg.PRIMARY: b"R",
+    Peg.MARKET: b"P",
+    Peg.MIDPOINT: MIDPOINT,
+    Peg.FIXED_MIDPOINT: b"m",
+    Peg.NONE: b"L",
+}
+PEGS: Final = {code: peg for peg, code in PEG_CODES.items()}
 
 LIQUIDITY_CODES: Final = {
     Liquidity.ADDED: b"A",
@@ -36,6 +49,9 @@ LIQUIDITY_CODES: Final = {
     Liquidity.CLOSING_CROSS: b"C",
     Liquidity.CLOSING_IMBALANCE: b"L",
     Liquidity.HALT_CROSS: b"K",
+    Liquidity.ADDED_RESERVE: b"u",
+    Liquidity.ADDED_AT_MIDPOINT: b"k",
+    Liquidity.REMOVED_AT_MIDPOINT: b"m",
 }
 
 CROSS_CODES: Final = {Cross.NONE: b"N", Cross.OPENING: b"O", Cross.CLOSING: b"C", Cross.HALT: b"H"}
@@ -59,6 +75,9 @@ CANCEL_CODES: Final = {
     CancelReason.AFTER_CLOSE: b"E",
     CancelReason.OUTSIDE_BAND: b"D",
     CancelReason.SHORT_SALE: b"D",
+    CancelReason.AWAY_QUOTE_MOVED: b"D",
+    CancelReason.NO_QUOTE: b"Z",
+    CancelReason.MIDPOINT_MOVED: b"Z",
 }
 
 # OUCH 4.2's; they also lead the text of a FIX reject.
@@ -82,6 +101,7 @@ REJECT_CODES: Final = {
     RejectReason.LOCKED: b"R",
     RejectReason.AFTER_CLOSE: b"C",
     RejectReason.LIMIT_PROTECTION: b"X",
+    RejectReason.CROSSED_MARKET: b"q",
 }
 
 # OUCH 5.0's; Nasdaq's FIX gives them too.
@@ -114,6 +134,13 @@ REJECT_NUMBERS: Final = {
     RejectReason.LOCKED: 0x15,
     RejectReason.AFTER_CLOSE: 0x02,
     RejectReason.LIMIT_PROTECTION: 0x06,
+    RejectReason.MAX_FLOOR: BAD_MAX_FLOOR,
+    RejectReason.PEG_TERMS: 0x05,
+    RejectReason.PEG_HOURS: NO_PEGGING,
+    RejectReason.PEG_OFFSET: NO_PEGGING,
+    RejectReason.ROUTED_PEG: 0x16,
+    RejectReason.NO_QUOTE: 0x01,
+    RejectReason.CROSSED_MARKET: 0x12,
 }
 
 ROUTES: Final = {b"INET": Route.NONE} | {
@@ -137,25 +164,28 @@ BREAK_CODES: Final = {
     BreakReason.EXTERNAL: b"X",
 }
 
+# By method, a letter for each level in turn.
 _STRATEGY_CODES: Final = {
-    Method.OFF: b"N",
-    Method.DECREMENT: b"D",
-    Method.CANCEL_OLDEST: b"O",
-    Method.CANCEL_NEWEST: b"W",
-    # Nasdaq has no such methods, so these two letters are ours.
-    Method.CANCEL_BOTH: b"B",
-    Method.CANCEL_SMALLEST: b"M",
+    Method.OFF: b"NNNN",
+    Method.DECREMENT_NO_DETAILS: b"YyZ0",
+    Method.DECREMENT: b"DdE1",
+    Method.CANCEL_OLDEST: b"OoP2",
+    Method.CANCEL_NEWEST: b"WwX4",
+    Method.USE_REMOVER: b"RrS5",
+    # Nasdaq has no such methods, so these letters are ours.
+    Method.CANCEL_BOTH: b"Bbbb",
+    Method.CANCEL_SMALLEST: b"Mmmm",
 }
-# Each letter's method, and whether it acts organization-wide, which lower case stands for.
+# A letter that stands for several levels asks for the narrowest.
 STRATEGIES: Final = {
-    **{code.lower(): (method, True) for method, code in _STRATEGY_CODES.items() if method},
-    **{code: (method, False) for method, code in _STRATEGY_CODES.items()},
+    letters[level : level + 1]: (method, level)
+    for method, letters in _STRATEGY_CODES.items()
+    for level in reversed(AiqLevel)
 }
 
 
 def strategy_code(stamp: Stamp) -> bytes:
-    code = _STRATEGY_CODES[stamp.method]
-    return code.lower() if stamp.organization_wide else code
+    return _STRATEGY_CODES[stamp.method][stamp.level : stamp.level + 1]
 
 
 def read_display(request: OrderRequest, code: bytes, has_crosses: bool) -> bool:
@@ -164,6 +194,9 @@ def read_display(request: OrderRequest, code: bytes, has_crosses: bool) -> bool:
     if display is None:
         if code == IMBALANCE_ONLY and has_crosses:
             request.ask_for_imbalance_only()
+            return True
+        if code == MIDPOINT:
+            request.ask_for_peg(Peg.FIXED_MIDPOINT)
             return True
         display = POST_ONLY_DISPLAYS.get(code)
         if display is None:

@@ -8,6 +8,7 @@ from engine.terms import MAX_PRICE, MAX_SHARES, RejectReason
 from gateway.prices import format_dollars
 from gateway.text import quoted
 from gateway.venue.port import Port
+from gateway.venue.translators.reasons import describe_reject
 from gateway.venue.translators.untimely import why_not_now
 from protocol.fix.values import is_decimal, parse_scaled
 
@@ -23,6 +24,8 @@ class AsSent:
         self.shares = ""
         self.price = ""  # in dollars
         self.minimum = ""
+        self.max_floor = ""
+        self.peg_rule = ""  # what its protocol asks of a peg
         self.firm = ""
         self.words: dict[RejectReason, str] = {}  # for faults that only its protocol can describe
 
@@ -64,6 +67,13 @@ def explain(reason: RejectReason, sent: AsSent, port: Port, order: Order | None)
             lot = state.settings.round_lot_of(sent.symbol)
             lots = f", and a multiple of {lot}" if port.follows_nasdaq else ""
             return f"MinQty is {_bare(sent.minimum)}, and must be at most its {shares} shares{lots}"
+        case RejectReason.MAX_FLOOR:
+            lot, came = state.settings.round_lot_of(sent.symbol), _bare(sent.max_floor)
+            return f"MaxFloor is {came}, and must be from a round lot of {lot} to {MAX_SHARES}"
+        case RejectReason.PEG_TERMS:
+            return describe_reject(reason) + sent.peg_rule
+        case RejectReason.PEG_OFFSET | RejectReason.PEG_HOURS | RejectReason.ROUTED_PEG:
+            return describe_reject(reason)
         case RejectReason.FIRM:
             return f"the firm is {quoted(sent.firm)}, and must be {' or '.join(settings.mpids)}"
         case RejectReason.SIDE:

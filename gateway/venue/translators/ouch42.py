@@ -4,10 +4,10 @@ from typing import Final
 
 from librt.strings import BytesWriter, write_u32_be, write_u64_be
 
+from engine.aiq import Method
 from engine.events import Prevention
-from engine.matching import forgone_liquidity
 from engine.order import Order
-from engine.terms import SECOND, CancelReason, Liquidity, RejectReason, Route, TimeInForce
+from engine.terms import SECOND, CancelReason, Liquidity, Peg, RejectReason, Route, TimeInForce
 from gateway.text import quoted
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.record.commands import BreakTrade, Party
@@ -18,9 +18,11 @@ from gateway.venue.translators.codes import (
     DISPLAY_CODES,
     IMBALANCE_ONLY,
     LIQUIDITY_CODES,
+    MIDPOINT,
     POST_ONLY_CODES,
     SIDE_CODES,
     SIDES,
+    SLID,
     capacity_of,
     ouch_price_of,
     read_cross,
@@ -91,7 +93,7 @@ class Ouch42Translator(OuchTranslator):
         elif kind == ord("M"):
             self._modify(message)
         else:  # Trade Now
-            self.ignore("it has nothing to do, since the book is never locked")
+            self.ignore("Trade Now is not offered")
 
     def as_sent(self) -> AsSent:
         return _as_sent(self._message)
@@ -224,9 +226,12 @@ class Ouch42Translator(OuchTranslator):
         self.say(_CANCEL_REJECT(self.clock.since_midnight, order.token))
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
+        self._say_canceled(order, shares, CANCEL_CODES[reason])
+
+    def _say_canceled(self, order: Order, shares: int, reason: bytes) -> None:
         out = self._say_about(_CANCELED, order)
         write_u32_be(out, shares)
-        out.write(CANCEL_CODES[reason])
+        out.write(reason)
 
     def executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
@@ -242,6 +247,9 @@ class Ouch42Translator(OuchTranslator):
         self.say(_BROKEN(self.clock.since_midnight, party.token, trade.match, reason))
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
+        if prevention.method is Method.DECREMENT_NO_DETAILS:
+            self._say_canceled(order, shares, b"Q")
+            return
         message = _AIQ_CANCELED(
             ouch42.AiqCanceled.TYPE,
             self.clock.since_midnight,
@@ -250,15 +258,20 @@ class Ouch42Translator(OuchTranslator):
             b"Q",
             prevention.shares,
             prevention.price,
-            LIQUIDITY_CODES[forgone_liquidity(order, prevention)],
+            LIQUIDITY_CODES[prevention.forgone_liquidity(order)],
             strategy_code(prevention.incoming.stamp),
         )
         self.say(frame(b"S" + (message if self.port.settings.aiq_strategy_byte else message[:-1])))
 
 
 def _display_of(order: Order) -> bytes:
-    if order.is_imbalance_only():
-        return IMBALANCE_ONLY
+    if order.rare is not None:
+        if order.is_imbalance_only():
+            return IMBALANCE_ONLY
+        if order.peg() is not Peg.NONE:
+            return MIDPOINT
+        if order.shown_price() != order.price:
+            return SLID
     return (POST_ONLY_CODES if order.post_only else DISPLAY_CODES)[order.display]
 
 
@@ -267,7 +280,7 @@ def _as_sent(data: bytes) -> AsSent:
     fields = vars(message)
     sent = ouch_as_sent(f"{type(message).__name__} {quoted(fields['token'])}", fields)
     sent.minimum = str(fields.get("min_quantity", 0))
-    sent.wanted(RejectReason.DISPLAY, "Display", fields.get("display"), "Y, A, N, P or L")
+    sent.wanted(RejectReason.DISPLAY, "Display", fields.get("display"), "Y, A, N, P, L or M")
     lifetime = fields.get("time_in_force")
     allowed = "0, a number of seconds, 99998 or 99999"
     sent.wanted(RejectReason.TIME_IN_FORCE, "Time in Force", lifetime, allowed)

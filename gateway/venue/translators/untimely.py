@@ -2,11 +2,13 @@
 
 from engine import cut_offs
 from engine.order import Order
+from engine.pegs import Nbbo
 from engine.protections import furthest_limit
 from engine.terms import Cross, RejectReason, Side, Trading
 from gateway.hours import EASTERN, local_time
 from gateway.prices import format_dollars
 from gateway.venue.state import State
+from gateway.venue.translators.reasons import describe_reject
 
 
 def why_not_now(reason: RejectReason, order: Order, state: State) -> str:
@@ -21,6 +23,13 @@ def why_not_now(reason: RejectReason, order: Order, state: State) -> str:
         quote, bound = ("offer", "at most") if is_buy else ("bid", "at least")
         limit = format_dollars(order.price)
         return f"its limit is {limit}, and must be {bound} {furthest}: the best {quote} is {best}"
+    if reason is RejectReason.NO_QUOTE or reason is RejectReason.CROSSED_MARKET:
+        nbbo = Nbbo(market, order.security)
+        bid, offer = [format_dollars(p) if p else "missing" for p in (nbbo.bid, nbbo.offer)]
+        quotes = f"the best bid is {bid} and the best offer {offer}, apart from pegs and odd lots"
+        return f"{describe_reject(reason)}: {quotes}"
+    if reason is RejectReason.HALTED and not order.security.halted:
+        return f"{symbol} is {order.security.state.trading.name.lower()}, so it has no midpoint"
     if timetable is None:
         return ""
     if reason is RejectReason.CLOSED:
@@ -53,8 +62,8 @@ def _why_not_that_cross(order: Order, state: State) -> str:
             f"{order.security.symbol} is not trading, so a market order needs cross type H"
             * needs_h
         )
-    if order.post_only or order.min_quantity:
-        return "an order for a cross cannot be post-only, or have a MinQty"
+    if order.post_only or order.min_quantity or order.peg():
+        return "an order for a cross cannot be post-only or pegged, or have a MinQty"
     if cross is Cross.HALT:
         return "cross type H is for a market order, while its symbol is paused or quoting"
     return 'the opening and closing crosses need venue.schedule = "nasdaq"' * (

@@ -37,12 +37,16 @@ def as_sent(message: Frame, follows_nasdaq: bool, has_crosses: bool) -> AsSent:
         wanted(RejectReason.SIDE, tags.SIDE, TAKEN[tags.SIDE])
     elif follows_nasdaq:
         wanted(RejectReason.SIDE, tags.SIDE, "the same as the order's")
+    sent.max_floor = text_of(tags.MAX_FLOOR)
+    offsets = "dollars with at most four decimals, on a primary or a market peg"
+    wanted(RejectReason.PEG_OFFSET, tags.PEG_DIFFERENCE, offsets)
+    sent.peg_rule = ". It needs OrdType (40) = P and one of R, P and M in ExecInst (18)"
     if not sent.price:
         wanted(RejectReason.PRICE, tags.PRICE, "there on a limit order")
     if message.kind != b"D" and sent.firm:
         sent.wanted(RejectReason.FIRM, "the firm", sent.firm, "the order's, and one of the port's")
     wanted(RejectReason.ORDER_TYPE, tags.ORD_TYPE, TAKEN[tags.ORD_TYPE])
-    wanted(RejectReason.DISPLAY, tags.DISPLAY, "Y, A, N, P or L")
+    wanted(RejectReason.DISPLAY, tags.DISPLAY, "Y, A, N, P, L or M")
     wanted(RejectReason.LOCATE, tags.LOCATE_REQD, "N on a short sale")
     routes = "one of " + ", ".join(route.decode() for route in ROUTES)
     wanted(

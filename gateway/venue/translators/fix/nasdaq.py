@@ -26,9 +26,10 @@ from protocol.fix.values import is_zero, parse_count, parse_scaled, safe_text
 ECHOED: Final[Echoed] = {tag: ECHOED_IN_42[tag] for tag in (47, 9140, 20107)}
 _LARGEST_GROUP: Final = 32_767
 MARKETABILITY: Final = 9395
-_RESERVE_TAGS: Final = (tags.MAX_FLOOR, 8020)
-_PEG_TAGS: Final = (211, 9391, 9392, 9396)
-_PEG_INSTRUCTIONS: Final = frozenset([b"M", b"P", b"Q", b"R", b"I"])
+# Kinds of reserve and of peg that are not offered.
+_RANDOM_RESERVE: Final = 8020
+_PEG_TAGS: Final = (9391, 9392, 9396)
+_PEG_INSTRUCTIONS: Final = frozenset([b"Q", b"I"])
 _NOT_SUPPORTED: Final = b"A"
 
 REJECT_LETTERS: Final = {
@@ -55,6 +56,13 @@ REJECT_LETTERS: Final = {
     RejectReason.NO_REFERENCE: b"B",
     RejectReason.AFTER_CLOSE: b"C",
     RejectReason.LIMIT_PROTECTION: b"X",
+    RejectReason.MAX_FLOOR: b"D",
+    RejectReason.PEG_TERMS: b"E",
+    RejectReason.PEG_HOURS: b"P",
+    RejectReason.PEG_OFFSET: b"P",
+    RejectReason.ROUTED_PEG: b"N",
+    RejectReason.NO_QUOTE: b"B",
+    RejectReason.CROSSED_MARKET: b"q",
 }
 
 
@@ -63,10 +71,9 @@ def reject_codes(reason: RejectReason, message: Frame, has_crosses: bool) -> tup
     number = REJECT_NUMBERS.get(reason, OTHER)
     tag = tag_not_offered(message, has_crosses) if reason is RejectReason.OTHER else 0
     instructions = message.get(tags.EXEC_INST).split() if tag == tags.EXEC_INST else []
-    is_pegged = reason is RejectReason.ORDER_TYPE and message.get(tags.ORD_TYPE) == b"P"
-    if is_pegged or tag in _PEG_TAGS or _PEG_INSTRUCTIONS.intersection(instructions):
+    if tag in _PEG_TAGS or _PEG_INSTRUCTIONS.intersection(instructions):
         return b"P", NO_PEGGING
-    if tag in _RESERVE_TAGS:
+    if tag == _RANDOM_RESERVE:
         return b"D", BAD_MAX_FLOOR
     is_for_a_cross = message.get(tags.TIME_IN_FORCE) in (b"2", b"7", b"E")
     if tag or (reason is RejectReason.TIME_IN_FORCE and is_for_a_cross):
@@ -100,7 +107,7 @@ def fault_in_new_order(request: OrderRequest, message: Frame, state: State) -> R
 
 
 def inherit_terms(request: OrderRequest, previous: Order) -> None:
-    """A replace changes only the price, the size and ExecInst."""
+    """A replace changes only the price, the size, MaxFloor and whether it is an ISO."""
     request.time_in_force, request.expires_at = previous.time_in_force, previous.expires_at
     request.display, request.post_only = previous.display, previous.post_only
     if request.side is not previous.side:

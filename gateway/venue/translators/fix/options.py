@@ -3,14 +3,15 @@
 from typing import Final
 
 from engine.order import Order
-from engine.terms import MAX_PRICE, MAX_SHARES, NEVER, Cross, RejectReason, Side, TimeInForce
+from engine.rare_terms import NO_RARE_TERMS, RareTerms
+from engine.terms import MAX_PRICE, MAX_SHARES, NEVER, Cross, Peg, RejectReason, Side, TimeInForce
 from gateway.venue.clock import Clock
 from gateway.venue.order_request import OrderRequest
-from gateway.venue.translators.codes import CROSSES, LIFETIMES, read_display
+from gateway.venue.translators.codes import CROSSES, LIFETIMES, MIDPOINT, PEGS, read_display
 from gateway.venue.translators.fix.summary import SIDE_CODES
 from protocol.fix import tags
 from protocol.fix.frame import Frame, TagSet
-from protocol.fix.values import Timestamps, is_zero, parse_count, parse_scaled
+from protocol.fix.values import Timestamps, is_zero, parse_count, parse_scaled, parse_signed
 
 SIDES: Final = {code: side for side, code in SIDE_CODES.items()}
 _FILL_OR_KILL: Final = b"4"
@@ -21,7 +22,11 @@ _LIFETIMES: Final = LIFETIMES | {
 }
 CROSS_LIFETIMES: Final = {b"2": Cross.OPENING, b"7": Cross.CLOSING}
 _ISO: Final = b"f"
-_INSTRUCTIONS: Final = frozenset([_ISO, b"N", b"b"])  # the others say "no peg" and "no Trade Now"
+_PEGGED: Final = b"P"
+_NO_PEG: Final = b"N"
+_PEG_INSTRUCTIONS: Final = frozenset([b"R", b"P", b"M"])
+_INSTRUCTIONS: Final = _PEG_INSTRUCTIONS | {_ISO, _NO_PEG, b"b"}  # the last says "no Trade Now"
+_PEG_AND_RESERVE_TAGS: Final = TagSet([tags.EXEC_INST, tags.MAX_FLOOR, tags.PEG_DIFFERENCE])
 
 # Instructions that we know and do not offer, each with any value that asks for nothing.
 _ZERO: Final = b"0"
@@ -29,11 +34,9 @@ _NOT_OFFERED: Final[dict[int, bytes]] = {
     tags.SECURITY_TYPE: b"CS",
     65: b"",  # SymbolSfx
     99: _ZERO,  # StopPx
-    tags.MAX_FLOOR: _ZERO,
     152: _ZERO,  # CashOrderQty
     168: b"",  # EffectiveTime
     210: _ZERO,  # MaxShow
-    211: _ZERO,  # PegDifference
     388: b"",  # DiscretionInst
     389: _ZERO,  # DiscretionOffset
     432: b"",  # ExpireDate
@@ -108,13 +111,51 @@ def read_terms(
             return RejectReason.TIME_IN_FORCE
         request.expires_at = expires_at
     order_type = message.get(tags.ORD_TYPE, b"2")
-    if order_type == b"2":
+    if order_type == b"2" or order_type == _PEGGED:
         request.price = min(parse_scaled(message.get(tags.PRICE, b"0"), 4) or 0, MAX_PRICE + 1)
     elif order_type == b"1":
         request.at_market = True
     else:
         return RejectReason.ORDER_TYPE
     return None
+
+
+def read_peg_and_reserve(
+    request: OrderRequest, message: Frame, inherited: RareTerms | None
+) -> RejectReason | None:
+    """After `read_terms`. A replace in Nasdaq's dialect passes the terms that it `inherited`."""
+    is_pegged = message.get(tags.ORD_TYPE) == _PEGGED
+    if not (is_pegged or inherited or request.rare or message.has_any(_PEG_AND_RESERVE_TAGS)):
+        return None
+    before = inherited or NO_RARE_TERMS
+    max_floor = _amount_in(message, tags.MAX_FLOOR, 0, before.max_floor)
+    offset = _amount_in(message, tags.PEG_DIFFERENCE, 4, before.peg_offset)
+    peg = before.peg if inherited else _peg_in(message, is_pegged)
+    if max_floor is None or not 0 <= max_floor <= MAX_SHARES:
+        return RejectReason.MAX_FLOOR
+    if offset is None or abs(offset) > MAX_PRICE:
+        return RejectReason.PEG_OFFSET
+    if peg is None or (is_pegged and peg is Peg.NONE):
+        return RejectReason.PEG_TERMS
+    request.ask_for_reserve(max_floor)
+    request.ask_for_peg(peg, offset, is_pegged and is_zero(message.get(tags.PRICE, _ZERO)))
+    return None
+
+
+def _amount_in(message: Frame, tag: int, decimals: int, otherwise: int) -> int | None:
+    return parse_signed(message[tag], decimals) if tag in message else otherwise
+
+
+def _peg_in(message: Frame, is_pegged: bool) -> Peg | None:
+    """None if it names two, or its ExecInst and OrdType disagree."""
+    instructions = set(message.get(tags.EXEC_INST).split())
+    named = instructions & _PEG_INSTRUCTIONS
+    if message.get(tags.DISPLAY) == MIDPOINT:
+        return Peg.MIDPOINT if named <= {MIDPOINT} else None
+    if not named:
+        return Peg.NONE
+    is_clear = is_pegged and len(named) == 1 and _NO_PEG not in instructions
+    return PEGS[named.pop()] if is_clear else None
 
 
 def _read_cross(request: OrderRequest, message: Frame, lifetime: bytes) -> bool:

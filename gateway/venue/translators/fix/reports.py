@@ -4,10 +4,11 @@ from typing import Final
 
 from librt.strings import BytesWriter
 
+from engine.aiq import Method
 from engine.events import Prevention
-from engine.matching import forgone_liquidity
 from engine.order import Order
-from engine.terms import CancelReason, Cross, Liquidity, Side, is_of_a_cross
+from engine.rare_terms import RareTerms
+from engine.terms import CancelReason, Cross, Liquidity, Peg, Side, is_of_a_cross
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import (
     BREAK_CODES,
@@ -15,6 +16,7 @@ from gateway.venue.translators.codes import (
     CROSS_CODES,
     LIFETIME_CODES,
     LIQUIDITY_CODES,
+    PEG_CODES,
     ROUTE_CODES,
 )
 from gateway.venue.translators.fix import nasdaq
@@ -53,9 +55,11 @@ class FixReports(FixSequence):
         summary.filled, summary.notional = order.filled, order.notional
         summary.route, summary.mpid = order.chain_route(), order.stamp.mpid_bytes
         summary.lifetime = LIFETIME_CODES[order.time_in_force]
-        summary.price = 0 if order.at_market else order.entered_price()
-        if order.rare is not None and order.rare.cross is not Cross.NONE:
-            self._add_cross(summary, order.rare.cross, order.rare.cross_by_lifetime)
+        summary.price = order.given_limit()
+        if order.rare is not None:
+            _add_peg_and_reserve(summary, order.rare)
+            if order.rare.cross is not Cross.NONE:
+                self._add_cross(summary, order.rare.cross, order.rare.cross_by_lifetime)
         return summary
 
     def _add_cross(self, summary: Summary, cross: Cross, by_lifetime: bool) -> None:
@@ -125,11 +129,13 @@ class FixReports(FixSequence):
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
         more = b"58=Q\x01"
-        if not self.port.follows_nasdaq:
+        if not self.port.follows_nasdaq and prevention.method is Method.DECREMENT_NO_DETAILS:
+            more = b"58=Q self-match prevention\x01"
+        elif not self.port.follows_nasdaq:
             more = b"58=Q self-match prevention: %d at %s\x019882=%s\x01" % (
                 prevention.shares,
                 format_scaled(prevention.price, 4),
-                LIQUIDITY_CODES[forgone_liquidity(order, prevention)],
+                LIQUIDITY_CODES[prevention.forgone_liquidity(order)],
             )
         self.report_loss(order, self.summary_of(order), shares, more)
 
@@ -159,6 +165,17 @@ class FixReports(FixSequence):
         self.report(summary, TRADE_CANCEL, broken + text, fill=fill)
 
 
+def _add_peg_and_reserve(summary: Summary, rare: RareTerms) -> None:
+    if rare.peg is not Peg.NONE:
+        summary.is_pegged = True
+        summary.terms += b"18=%b\x01" % PEG_CODES[rare.peg].upper()
+    if rare.peg_offset:
+        sign = b"-" if rare.peg_offset < 0 else b""
+        summary.terms += b"211=%b%b\x01" % (sign, format_scaled(abs(rare.peg_offset), 4))
+    if rare.max_floor:
+        summary.terms += b"111=%d\x01" % rare.max_floor
+
+
 def _write_quantities(out: BytesWriter, summary: Summary) -> None:
     if summary.shares_as_sent:
         write_field(out, b"38=", summary.shares_as_sent)
@@ -175,7 +192,7 @@ def _write_quantities(out: BytesWriter, summary: Summary) -> None:
 
 def _write_terms(out: BytesWriter, summary: Summary) -> None:
     if summary.lifetime:
-        write_field(out, b"40=", b"2" if summary.price else b"1")
+        write_field(out, b"40=", b"P" if summary.is_pegged else b"2" if summary.price else b"1")
         if summary.price:
             write_price(out, b"44=", summary.price)
         write_field(out, b"59=", summary.lifetime)

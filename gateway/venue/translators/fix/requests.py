@@ -3,6 +3,7 @@
 from typing import Final
 
 from engine.order import Order
+from engine.rare_terms import NO_RARE_TERMS, RareTerms
 from engine.terms import RejectReason, Route
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.translators.codes import ROUTE_CODES, ROUTES
@@ -120,7 +121,8 @@ class FixTranslator(FixReplies):
             0,
         )
         request.firm = options.firm_in(message)
-        request.fault = self._read_terms(request, message)
+        inherited = (previous.rare or NO_RARE_TERMS) if self.port.follows_nasdaq else None
+        request.fault = self._read_terms(request, message, inherited)
         if request.rare is not None or previous.rare is not None:
             options.keep_the_cross(request, previous)
         # A replacement is never routed, but clients repeat the route that they first gave.
@@ -142,8 +144,13 @@ class FixTranslator(FixReplies):
         if invalid is not None:
             self.refuse_change_for(invalid.fault, invalid.order)
 
-    def _read_terms(self, request: OrderRequest, message: Frame) -> RejectReason | None:
-        return options.read_terms(request, message, self.clock, self.timestamps, self.has_crosses())
+    def _read_terms(
+        self, request: OrderRequest, message: Frame, inherited: RareTerms | None = None
+    ) -> RejectReason | None:
+        fault = options.read_terms(
+            request, message, self.clock, self.timestamps, self.has_crosses()
+        )
+        return options.read_peg_and_reserve(request, message, inherited) if fault is None else fault
 
     def _echo_of(self, message: Frame) -> Echo:
         if self.port.follows_nasdaq:

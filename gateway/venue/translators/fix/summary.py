@@ -43,7 +43,8 @@ class Summary:
         self.notional = 0
         self.route = Route.NONE
         self.lifetime = b""  # TimeInForce. Without it, OrdType and Price are left out too
-        self.price = 0  # none for a market order
+        self.price = 0  # none for a market order, or a peg with no limit
+        self.is_pegged = False
         self.mpid = b""  # empty if it is no longer known
         self.account = b""
         self.header = b""

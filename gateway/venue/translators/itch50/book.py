@@ -6,7 +6,15 @@ from librt.strings import BytesWriter, write_u32_be, write_u64_be
 
 from engine.events import Prevention
 from engine.order import Order, Security
-from engine.terms import CancelReason, Display, Liquidity, Side, is_of_a_cross
+from engine.terms import (
+    CancelReason,
+    Display,
+    Liquidity,
+    Side,
+    is_of_a_cross,
+    is_removal,
+    is_unseen_addition,
+)
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.itch50.symbols import Itch50Symbols
 from protocol import itch50
@@ -32,17 +40,25 @@ class Itch50Translator(Itch50Symbols):
     def day_began(self) -> None:
         super().day_began()
         for book in self.state.market.books:  # for a port added in mid-day
-            for order in book.orders():
-                self.rested(order)
+            for entry in *book.bids.entries(), *book.offers.entries():
+                self._add(entry)
 
     def rested(self, order: Order) -> None:
+        self._add(order if order.reserve is None else order.reserve.slices[0])
+
+    def refilled(self, order: Order, part: Order) -> None:
+        self._delete_leaving()
+        self._add(part)
+
+    def _add(self, order: Order) -> None:
+        """Here and below, an order may be one part of a reserve order."""
         leaving = self._leaving
         if leaving is not None and leaving[2] is order.display and leaving[3] == order.chain:
             self._leaving = None
             out = self._say_about(_REPLACE, leaving[0], leaving[1])
             write_u64_be(out, order.feed_ref())
             write_u32_be(out, order.open)
-            write_u32_be(out, order.price)
+            write_u32_be(out, order.shown_price())
             return
         self._delete_leaving()
         if order.display is Display.HIDDEN:
@@ -50,11 +66,18 @@ class Itch50Translator(Itch50Symbols):
         is_attributed = order.display is Display.ATTRIBUTED
         start = _ADD_ATTRIBUTED if is_attributed else _ADD
         out = self._say_about(start, order.security.number, order.feed_ref())
-        self._write_terms(out, order.side, order.open, order.security, order.price)
+        self._write_terms(out, order.side, order.open, order.security, order.shown_price())
         if is_attributed:
             out.write(order.stamp.mpid_bytes)
 
     def withdrawn(self, order: Order) -> None:
+        if order.reserve is None:
+            self._withdraw(order)
+        else:
+            for part in order.reserve.slices:
+                self._withdraw(part)
+
+    def _withdraw(self, order: Order) -> None:
         if _is_shown(order):
             self._delete_leaving()
             self._leaving = order.security.number, order.feed_ref(), order.display, order.chain
@@ -78,28 +101,38 @@ class Itch50Translator(Itch50Symbols):
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
         self._reduced(order, shares)
 
+    def part_reduced(self, part: Order, shares: int) -> None:
+        self._reduced(part, shares)
+
     def executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
+        if order.reserve is None:
+            self.part_executed(order, shares, price, liquidity, match)
+
+    def part_executed(
+        self, part: Order, shares: int, price: int, liquidity: Liquidity, match: int
+    ) -> None:
         self._delete_leaving()
         if liquidity is Liquidity.ADDED:
-            out = self._say_about(_EXECUTED, order.security.number, order.feed_ref())
+            out = self._say_about(_EXECUTED, part.security.number, part.feed_ref())
             write_u32_be(out, shares)
             write_u64_be(out, match)
-        elif liquidity is Liquidity.ADDED_HIDDEN:  # Nasdaq gives neither its reference nor its side
-            out = self._say_about(_TRADE, order.security.number, 0)
-            self._write_terms(out, Side.BUY, shares, order.security, price)
-            write_u64_be(out, match)
-        elif is_of_a_cross(liquidity) and _is_shown(order):
-            out = self._say_about(_EXECUTED_WITH_PRICE, order.security.number, order.feed_ref())
+        elif _is_shown(part):  # it has slid, or is in a cross
+            out = self._say_about(_EXECUTED_WITH_PRICE, part.security.number, part.feed_ref())
             write_u32_be(out, shares)
             write_u64_be(out, match)
-            out.write(b"N")  # not to be counted, since the Cross Trade has all of the shares
+            # A cross's fills are not to be counted, since the Cross Trade has all of the shares.
+            out.write(b"N" if is_of_a_cross(liquidity) else b"Y")
             write_u32_be(out, price)
+        elif is_unseen_addition(liquidity):  # Nasdaq gives neither its reference nor its side
+            out = self._say_about(_TRADE, part.security.number, 0)
+            self._write_terms(out, Side.BUY, shares, part.security, price)
+            write_u64_be(out, match)
 
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
         bought_in_a_cross = is_of_a_cross(party.liquidity) and party.side is Side.BUY
-        if party.liquidity is Liquidity.REMOVED or bought_in_a_cross:  # once, and not for a leg
+        if is_removal(party.liquidity) or bought_in_a_cross:  # once, and not for a leg
             locate = self.state.securities[trade.symbol].number
             self._say(itch50.BrokenTrade(locate, 0, self.clock.since_midnight, trade.match))
 
@@ -128,4 +161,4 @@ class Itch50Translator(Itch50Symbols):
 
 
 def _is_shown(order: Order) -> bool:
-    return order.level is not None and order.level.displayed
+    return order.level is not None and order.display is not Display.HIDDEN

@@ -19,6 +19,7 @@ def as_sent(data: bytes, options: Options, port: Port) -> AsSent:
     sent = ouch_as_sent(name, fields)
     sent.firm = sent.firm or values.get(Tag.FIRM, b"").decode("latin-1").strip(" ")
     sent.minimum = str(options.number(Tag.MIN_QUANTITY))
+    sent.max_floor = str(options.number(Tag.MAX_FLOOR))
     if options.reject_code:
         sent.words[RejectReason.OTHER] = options.describe_objection()
     sent.wanted(RejectReason.DISPLAY, "Display", fields.get("display"), "Y, A or N")
@@ -38,8 +39,10 @@ def _why_not_the_aiq(strategy: bytes, group: bytes, port: Port) -> str:
     came = f"it asks for AIQ strategy {quoted(strategy)} and group {quoted(group)}"
     if not port.settings.order_level_aiq:
         return f"{came}, and the port's config does not have order_level_aiq = true"
-    methods = ", ".join(port.state.settings.venue.aiq_methods)
+    venue = port.state.settings.venue
+    wider = "an affiliate in the config" if venue.aiq_rules == "2024" else 'aiq_rules = "2024"'
     return (
-        f"{came}; the methods on offer are {methods}, a lower-case letter needs an organization,"
-        " and a group is letters and digits"
+        f"{came}; the methods on offer are {', '.join(venue.aiq_methods)}, a lower-case letter"
+        f" needs an organization, the affiliate level needs {wider}, and a group is letters and"
+        " digits"
     )

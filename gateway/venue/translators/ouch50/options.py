@@ -3,6 +3,8 @@
 import re
 from typing import Final
 
+from engine.aiq import AiqLevel
+from engine.rare_terms import NO_RARE_TERMS, RareTerms
 from engine.terms import Route
 from gateway.text import quoted
 from gateway.venue.order_request import AiqChoice, OrderRequest
@@ -11,6 +13,7 @@ from gateway.venue.translators.codes import (
     IMBALANCE_ONLY,
     NO_PEGGING,
     OTHER,
+    PEGS,
     ROUTES,
     STRATEGIES,
 )
@@ -21,10 +24,7 @@ _PORT_DEFAULT: Final = b"*"
 
 # Options that we do not offer: the one value that asks for nothing, and the code for any other.
 _NOT_OFFERED: Final[dict[int, tuple[bytes, int]]] = {
-    Tag.MAX_FLOOR: (bytes(4), BAD_MAX_FLOOR),
     Tag.RANDOM_RESERVES: (bytes(4), BAD_MAX_FLOOR),
-    Tag.PRICE_TYPE: (b"L", NO_PEGGING),
-    Tag.PEG_OFFSET: (bytes(4), NO_PEGGING),
     Tag.DISCRETION_PRICE: (bytes(8), OTHER),
     Tag.DISCRETION_PRICE_TYPE: (b"L", NO_PEGGING),
     Tag.DISCRETION_PEG_OFFSET: (bytes(4), NO_PEGGING),
@@ -92,6 +92,8 @@ class Options:
 def _objection_to(tag: int, value: bytes) -> int:
     if tag == Tag.HANDLE_INST and value in b"OTQR":
         return _RETAIL
+    if tag == Tag.PRICE_TYPE and value not in PEGS:
+        return NO_PEGGING
     if tag in _NOT_OFFERED and value != _NOT_OFFERED[tag][0]:
         return _NOT_OFFERED[tag][1]
     return OTHER if tag in _LETTERS and value not in _LETTERS[tag] else 0
@@ -115,6 +117,21 @@ def read_route(request: OrderRequest, values: dict[int, bytes]) -> bool:
     return not name or name in ROUTES
 
 
+def read_peg_and_reserve(
+    request: OrderRequest, values: dict[int, bytes], inherited: RareTerms | None
+) -> None:
+    """A replacement keeps what it does not give, but not the offset of another kind of peg."""
+    before = inherited or NO_RARE_TERMS
+    peg = PEGS.get(values.get(Tag.PRICE_TYPE, b""), before.peg)
+    offset, max_floor = before.peg_offset if peg is before.peg else 0, before.max_floor
+    if Tag.PEG_OFFSET in values:
+        offset = int.from_bytes(values[Tag.PEG_OFFSET], "big", signed=True)
+    if Tag.MAX_FLOOR in values:
+        max_floor = int.from_bytes(values[Tag.MAX_FLOOR], "big")
+    request.ask_for_peg(peg, offset)
+    request.ask_for_reserve(max_floor)
+
+
 def read_aiq(request: OrderRequest, values: dict[int, bytes]) -> bool:
     """False if the options name a strategy that is not offered, or a malformed Group ID."""
     strategy, group = values.get(Tag.AIQ_STRATEGY, _PORT_DEFAULT), values.get(Tag.AIQ_GROUP_ID)
@@ -123,7 +140,7 @@ def read_aiq(request: OrderRequest, values: dict[int, bytes]) -> bool:
         return False
     if group is not None and not re.fullmatch(rb"[A-Za-z0-9 ]+", group):
         return False
-    request.aiq = AiqChoice(None, False, None if group is None else group.decode().rstrip())
+    request.aiq = AiqChoice(None, AiqLevel.MPID, None if group is None else group.decode().rstrip())
     if chosen is not None:
-        request.aiq.method, request.aiq.organization_wide = chosen
+        request.aiq.method, request.aiq.level = chosen
     return True

@@ -5,8 +5,8 @@ from typing import Final
 from librt.strings import BytesWriter, read_u32_be, write_u32_be, write_u64_be
 from mypy_extensions import u8
 
+from engine.aiq import Method
 from engine.events import Prevention
-from engine.matching import forgone_liquidity
 from engine.order import Order
 from engine.terms import CancelReason, Liquidity, RejectReason
 from gateway.venue.record.commands import BreakTrade, Party
@@ -18,6 +18,7 @@ from gateway.venue.translators.codes import (
     LIFETIME_CODES,
     LIQUIDITY_CODES,
     SIDE_CODES,
+    SLID,
     ouch_price_of,
     strategy_code,
 )
@@ -48,6 +49,7 @@ _REJECTED: Final = packer(ouch50.Rejected)
 _CANCEL_PENDING: Final = packer(ouch50.CancelPending)
 _CANCEL_REJECT: Final = packer(ouch50.CancelReject)
 _PRIORITY_UPDATE: Final = packer(ouch50.PriorityUpdate)
+_RESTATED: Final = packer(ouch50.Restated)
 _MODIFIED: Final = packer(ouch50.Modified)
 
 # The start of a Sequenced Data packet, by the size of its message.
@@ -132,13 +134,20 @@ class Ouch50Replies(OuchTranslator):
         self.reply(message, channel_option(echo[0]))
 
     def repriced(self, order: Order) -> None:
-        now, user_ref, display = (
-            self.clock.since_midnight,
-            user_ref_in(order.echo),
-            DISPLAY_CODES[order.display],
-        )
-        message = _PRIORITY_UPDATE(now, user_ref, order.price, display, order.feed_ref())
+        now, user_ref = self.clock.since_midnight, user_ref_in(order.echo)
+        message = _PRIORITY_UPDATE(now, user_ref, order.price, _display_of(order), order.feed_ref())
         self.reply(message, channel_option(order.echo[0]))
+
+    def refilled(self, order: Order, part: Order) -> None:
+        options: dict[int, bytes] = {
+            Tag.SECONDARY_ORDER_REF: part.feed_ref().to_bytes(8, "big"),
+            Tag.DISPLAY_QUANTITY: part.open.to_bytes(4, "big"),
+            Tag.DISPLAY_PRICE: part.shown_price().to_bytes(8, "big"),
+        }
+        if order.echo[0]:
+            options[Tag.USER_REF_INDEX] = order.echo[:1]
+        message = _RESTATED(self.clock.since_midnight, user_ref_in(order.echo), b"R")
+        self.reply(message, write_options(options))
 
     def cancel_pended(self, order: Order) -> None:
         message = _CANCEL_PENDING(self.clock.since_midnight, user_ref_in(order.echo))
@@ -149,10 +158,13 @@ class Ouch50Replies(OuchTranslator):
         self.reply(message, channel_option(order.echo[0]))
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
+        self._say_canceled(order, shares, _CANCEL_CODES[reason])
+
+    def _say_canceled(self, order: Order, shares: int, reason: bytes) -> None:
         appendage = channel_option(order.echo[0])
         out = self._say_about(_CANCELED, order, appendage)
         write_u32_be(out, shares)
-        out.write(_CANCEL_CODES[reason])
+        out.write(reason)
         out.write(appendage)
 
     def executed(
@@ -167,6 +179,9 @@ class Ouch50Replies(OuchTranslator):
         out.write(appendage)
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
+        if prevention.method is Method.DECREMENT_NO_DETAILS:
+            self._say_canceled(order, shares, b"Q")
+            return
         message = _AIQ_CANCELED(
             self.clock.since_midnight,
             user_ref_in(order.echo),
@@ -174,7 +189,7 @@ class Ouch50Replies(OuchTranslator):
             b"Q",
             prevention.shares,
             prevention.price,
-            LIQUIDITY_CODES[forgone_liquidity(order, prevention)],
+            LIQUIDITY_CODES[prevention.forgone_liquidity(order)],
             strategy_code(prevention.incoming.stamp),
         )
         self.reply(message, channel_option(order.echo[0]))
@@ -198,7 +213,7 @@ class Ouch50Replies(OuchTranslator):
         out.write(self.state.wire_symbols[order.security.number])
         write_u64_be(out, ouch_price_of(order))
         out.write(LIFETIME_CODES[order.time_in_force])
-        out.write(DISPLAY_CODES[order.display])
+        out.write(_display_of(order))
         write_u64_be(out, order.ref)
         out.write(capacity_in(order.echo))
         out.write(b"Y" if order.iso else b"N")
@@ -208,8 +223,16 @@ class Ouch50Replies(OuchTranslator):
         out.write(appendage)
 
     def _echoed_options(self, order: Order) -> bytes:
-        """The request's options, with the MPID that the order was given."""
+        """The request's options, with the MPID and the MaxFloor that the order was given."""
         mpid = order.stamp.mpid_bytes
         if not self.options.values:
             return _FIRM_ONLY + mpid
-        return write_options({**self.options.values, Tag.FIRM: mpid})
+        values = {**self.options.values, Tag.FIRM: mpid}
+        if Tag.MAX_FLOOR in values:
+            values[Tag.MAX_FLOOR] = order.max_floor().to_bytes(4, "big")
+        return write_options(values)
+
+
+def _display_of(order: Order) -> bytes:
+    is_slid = order.rare is not None and order.shown_price() != order.price
+    return SLID if is_slid else DISPLAY_CODES[order.display]

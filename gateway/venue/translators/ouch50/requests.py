@@ -28,6 +28,7 @@ from gateway.venue.translators.ouch50.options import (
     Options,
     options_in,
     read_aiq,
+    read_peg_and_reserve,
     read_route,
 )
 from gateway.venue.translators.ouch50.replies import (
@@ -161,6 +162,7 @@ class Ouch50Translator(Ouch50Replies):
         request.echo = echo_of(options.channel, capacity_of(capacity), user_ref, client_id)
         if options.values:
             request.firm = options.values.get(Tag.FIRM, b"")
+            read_peg_and_reserve(request, options.values, None)
         request.fault = _read_terms(request, lifetime, display, iso)
         self._read_options(request, options.values)
         if cross != b"N" and not read_cross(request, cross, has_crosses):
@@ -188,6 +190,8 @@ class Ouch50Translator(Ouch50Replies):
         if request.time_in_force is TimeInForce.TIMED:
             request.expires_at = previous.expires_at
         self._read_options(request, values)
+        if values or previous.rare is not None:
+            read_peg_and_reserve(request, values, previous.rare)
         if previous.rare is not None:
             request.inherit_cross(previous)
             read_market_price(request)

@@ -1,0 +1,67 @@
+"""Why a peg or a slid order has its price, and how a reserve order rests, in plain words."""
+
+from engine.order import Order
+from engine.pegs import is_midpoint
+from engine.terms import Display, Peg, Side
+from gateway.audit.describe import dollars
+from gateway.venue.record.tagged_facts import Sliced
+
+
+def describe_peg(order: Order) -> list[str]:
+    rare = order.rare
+    if rare is None or rare.peg is Peg.NONE:
+        return []
+    follows_bids = (rare.peg is Peg.PRIMARY) == (order.side is Side.BUY)
+    quote = f"the best {'bid' if follows_bids else 'offer'}"
+    quote = (
+        "the midpoint"
+        if is_midpoint(rare.peg)
+        else quote + " and its offset" * bool(rare.peg_offset)
+    )
+    if order.price == order.given_limit():
+        return [f"Priced at {dollars(order.price)}, its limit, which {quote} had reached."]
+    if rare.slide is not None:
+        return [f"Priced from {quote}."]
+    return [f"Priced at {dollars(order.price)}, from {quote}, within any band or short-sale test."]
+
+
+def describe_slide(order: Order) -> list[str]:
+    slide, lines = order.slide(), []
+    if slide is None:
+        return []
+    facing = "offer" if order.side is Side.BUY else "bid"
+    if slide.slid_at:
+        where = f"it ranks at {dollars(order.price)}"
+        if order.display is not Display.HIDDEN:
+            where += ", as hidden," * bool(slide.shown)
+            where += f" and is shown at {dollars(order.shown_price())}"
+        lines.append(f"Slid for the away {facing} of {dollars(slide.slid_at)}: {where}.")
+    elif order.post_only and order.price != order.entered_price():
+        lines.append(f"Priced at {dollars(order.price)}, so as not to lock or cross our {facing}.")
+    if order.post_only:
+        lines.append(
+            f"As it is post-only, it takes only {facing}s that reach {dollars(slide.reach)}."
+        )
+    return lines
+
+
+def describe_parts(before: Sliced | None, sliced: Sliced) -> list[str]:
+    """Empty unless it has just been split, or has a new slice."""
+    shown = " and ".join(str(shares) for _, shares in sliced.slices)
+    parts = f"{shown} shown, and {sliced.hidden} in reserve"
+    if before is None:
+        return [f"It rests with {parts}."]
+    if dict(sliced.slices).keys() <= dict(before.slices).keys():
+        return []
+    priority, shares = sliced.slices[-1]
+    return [f"A new slice of {shares} joins the back of the queue, as ref {priority}: {parts}."]
+
+
+def describe_part_met(order: Order, sliced: Sliced | None) -> list[str]:
+    """`sliced` is how the resting order stood before the prevention."""
+    if sliced is None:
+        return []
+    # Once it has slid, its reserve ranks ahead of all slices but the first.
+    ahead = [p for p, _ in sliced.slices if p == order.priority or not order.ranks_as_hidden()]
+    part = "a shown slice" if ahead or not sliced.hidden else "the hidden reserve"
+    return [f"It met {part} of a reserve order. A decrement takes that part, and a cancel all."]
