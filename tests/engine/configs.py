@@ -1,7 +1,9 @@
 """Seeded configs: every protocol and dialect, with random groups, methods, limits and routes."""
 
 from gateway.config.settings import (
+    AIQ_LEVELS,
     METHODS,
+    ONLY_SINCE_2024,
     AwayLogin,
     AwaySettings,
     FirmSettings,
@@ -22,12 +24,15 @@ TRADERS = {
     "d": ("ouch42", "EFGH"),
     "e": ("fix44", "EFGH"),
 }
+_OWNERS = {"ABCD": ("ORG", "ONE"), "EFGH": ("ORG", "TWO"), EXTRA_MPID: ("OTHER", "ONE")}
 _LOGIN = AwayLogin(address="127.0.0.1:1", username="U")  # never dialled
 
 
 def random_settings(random, hours="always"):
     """Now and then a port or a symbol is left out, which cancels its orders."""
-    methods = list(METHODS)
+    rules = random.choice(("2013", "2024"))
+    methods = [name for name in METHODS if rules == "2024" or name not in ONLY_SINCE_2024]
+    levels = [name for name in AIQ_LEVELS if rules == "2024" or name not in ONLY_SINCE_2024]
     absent = random.choice([*TRADERS, *SYMBOLS[1:], *[None] * 12])
 
     def perhaps(chance, *values, otherwise=None):
@@ -45,10 +50,11 @@ def random_settings(random, hours="always"):
             extra_mpids=perhaps(0.8, (EXTRA_MPID,), otherwise=()),
             group_id=random.choice(("", "", "A1", "A1", "a1")),
             aiq=random.choice([None, "decrement", *methods]),
-            aiq_level=perhaps(0.2, "organization"),
+            aiq_level=perhaps(0.4, *levels),
+            price_slide=random.random() < 0.6,
             order_level_aiq=random.random() < 0.7,
             cancel_on_disconnect=random.random() < 0.3,
-            route=perhaps(0.25, "MOPP", "MOPP", "MOPB"),
+            route=perhaps(0.25, "MOPP", "MOPP", "MOPB", "SCAN"),
             max_shares=perhaps(0.15, 300),
             max_notional=perhaps(0.3, 1_000_000, 2_010_000, 3_030_000),
             max_messages_per_second=perhaps(0.08, 3),
@@ -65,11 +71,13 @@ def random_settings(random, hours="always"):
             symbols=symbols,
             hours=hours,
             fault_injection=True,
+            aiq_rules=rules,
+            aiq_methods=tuple(methods[1:]),
             tick=perhaps(0.1, 200, otherwise=100),
         ),
         firms={
-            mpid: FirmSettings(aiq=random.choice(methods), organization="ORG")
-            for mpid in ("ABCD", "EFGH", EXTRA_MPID)
+            mpid: FirmSettings(aiq=random.choice(methods), organization=name, affiliate=affiliate)
+            for mpid, (name, affiliate) in _OWNERS.items()
         },
         ports=ports,
         away={
@@ -80,7 +88,7 @@ def random_settings(random, hours="always"):
             hours=perhaps(0.05, CLOSED_NOW, otherwise="always"),
             tables={
                 route: tuple(random.sample(AWAY, random.choice((2, 3, 3))))
-                for route in ("MOPP", "MOPB")
+                for route in ("MOPP", "MOPB", "SCAN")
             },
         ),
     )

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from engine.protections import bands_of, short_sale_test_of
-from engine.terms import Cross, Display, Liquidity, Side, Trading
+from engine.terms import Cross, Liquidity, Side, Trading
 from protocol import itch50
 
 
@@ -40,9 +40,9 @@ class DayInvariants:
         for m in messages:
             if isinstance(m, itch50.TradingAction):
                 self.states[m.locate] = m.state
-            elif isinstance(m, itch50.OrderExecutedWithPrice):
+            elif isinstance(m, itch50.OrderExecutedWithPrice) and m.printable == "N":
                 prices.add((m.locate, m.price))
-            elif isinstance(m, itch50.OrderExecuted | itch50.Trade):
+            elif isinstance(m, itch50.OrderExecuted | itch50.OrderExecutedWithPrice | itch50.Trade):
                 assert self.states[m.locate] == "T", "a symbol traded while it was stopped"
             elif isinstance(m, itch50.CrossTrade):
                 assert prices <= {(m.locate, m.price)}, "a cross had two prices"
@@ -55,7 +55,7 @@ class DayInvariants:
     def _check_trade(self, incoming, resting, price):
         bands, bid = self.limits.get(incoming.security.number, (None, 0))
         assert not bands or bands.lower <= price <= bands.upper, "a trade was outside the bands"
-        is_unseen_short = resting.side is Side.SHORT and resting.display is Display.HIDDEN
+        is_unseen_short = resting.side is Side.SHORT and resting.ranks_as_hidden()
         if incoming.side is Side.SHORT or is_unseen_short:
             is_new = incoming.chain == incoming.priority  # a replaced bid may have been the best
             assert price > bid or not is_new, "a short sale traded at or below the best bid"
@@ -69,5 +69,5 @@ class DayInvariants:
             offers = list(book.offers.orders())
             assert not bands or all(order.price <= bands.upper for order in book.bids.orders())
             assert not bands or all(order.price >= bands.lower for order in offers)
-            unseen = [o for o in offers if o.side is Side.SHORT and o.display is Display.HIDDEN]
+            unseen = [o for o in offers if o.side is Side.SHORT and o.ranks_as_hidden()]
             assert all(order.price > bid for order in unseen)

@@ -90,7 +90,9 @@ class Invariants(MatchReader):
     def _check_trade(self, incoming, resting, price):
         buy, sell = sorted((incoming, resting), key=lambda order: order.side)
         assert buy.side is Side.BUY is not sell.side
-        assert sell.price <= price == resting.price <= buy.price
+        assert sell.entered_price() <= price or sell.at_market
+        assert price <= buy.entered_price() or buy.at_market
+        assert price == resting.price
         assert incoming.security is resting.security
         assert not prevented(_stamp_of(incoming), _stamp_of(resting)), "a prevented pair traded"
 
@@ -100,9 +102,11 @@ class Invariants(MatchReader):
             return
         buy = incoming if incoming.side is Side.BUY else resting
         sweep = self.sweeps.get(incoming.ref)
-        quoted = {target.venue: target.shares for target in sweep.targets} if sweep else {}
+        quoted = [(q.venue, q.price, q.shares) for q in sweep.targets] if sweep else []
         legs = [leg for leg in sweep.legs if not leg.failed] if sweep else []
-        swept = [(x.venue, x.price) for x in legs if x.returned or x.shares == quoted[x.venue]]
+        swept = [
+            (x.venue, x.price) for x in legs if x.returned or (x.venue, x.price, x.shares) in quoted
+        ]
         for quote in self.protected_quotes(incoming.security.symbol, incoming is buy):
             is_better = quote.price < price if incoming is buy else quote.price > price
             is_excused = incoming.iso or (quote.venue, quote.price) in swept
@@ -111,14 +115,13 @@ class Invariants(MatchReader):
     def _check_legs(self, venue, sweep):
         """Our own quote is protected too: no leg passes it by untouched, if it could be taken."""
         order, market = sweep.order, venue.state.market
-        ours = market.book_of(order).opposite(order.side).protected_level(order.security.round_lot)
+        facing = market.book_of(order).opposite(order.side)
+        ours = facing.best_showing(order.security.round_lot, False, 0)
         sign, sent_to = -1 if order.side else 1, [leg.venue for leg in sweep.legs]
         if ours and not order.filled + order.decremented:
             quotes = self.protected_quotes(order.security.symbol, order.side is Side.BUY)
-            blocked = [
-                q for q in quotes if q.venue not in sent_to and sign * (q.price - ours.price) < 0
-            ]
-            assert blocked or all(sign * (leg.price - ours.price) <= 0 for leg in sweep.legs)
+            blocked = [q for q in quotes if q.venue not in sent_to and sign * (q.price - ours) < 0]
+            assert blocked or all(sign * (leg.price - ours) <= 0 for leg in sweep.legs)
 
     def _hear(self, known, m):
         if isinstance(m, dict):
@@ -161,7 +164,8 @@ class Invariants(MatchReader):
             owed = [order for order in orders if order.chain in known or order.chain in traded]
             truth = dict.fromkeys(known, 0) | {o.chain: o.open for o in owed}
         elif settings.is_feed:
-            shown = [o for o in orders if o.level and o.display is not Display.HIDDEN]
+            entries = [entry for order in orders for entry in order.parts() or [order]]
+            shown = [o for o in entries if o.level and o.display is not Display.HIDDEN]
             truth = {order.feed_ref(): order.open for order in shown}
         elif settings.protocol.startswith("fix"):
             truth = {order.chain: order.open for order in own}
@@ -176,14 +180,28 @@ class Invariants(MatchReader):
             may_trade = market.is_open and book.security.trades()
             is_stopped = not may_trade or book.security.state.trading is not Trading.CONTINUOUS
             if bids and offers and (market.is_plain or not is_stopped):
-                assert max(bid.price for bid in bids) < min(offer.price for offer in offers)
+                _check_not_crossed(bids, offers)
             for side, queue in (book.bids, bids), (book.offers, offers):
                 assert sum(level.shares for level in side.levels) == sum(o.open for o in queue)
             resting += bids + offers
+        for order in resting:
+            shown = order.open - order.hidden_in_reserve()
+            assert not order.reserve or shown < order.max_floor() + order.security.round_lot
+            assert not order.hidden_in_reserve() or shown >= order.security.round_lot
         elsewhere = [sweep.order for sweep in market.sweeps.values()]
         elsewhere += [order for waiting in market.waiting.values() for order in waiting.values()]
         assert len(resting + elsewhere) == len(orders)
         assert {*resting, *elsewhere} == set(orders)
+
+
+def _check_not_crossed(bids, offers):
+    """Only a post-only order may lock the book, and never in plain sight."""
+    bid, offer = bids[0], offers[0]
+    assert bid.price <= offer.price
+    if bid.price == offer.price:
+        at_the_lock = [[o for o in side if o.price == bid.price] for side in (bids, offers)]
+        assert any(all(order.post_only for order in side) for side in at_the_lock)
+        assert bid.ranks_as_hidden() or offer.ranks_as_hidden()
 
 
 def _message_count(command):
@@ -199,7 +217,10 @@ def _name_in(message, user_ref=None):
 
 def _stamp_of(order):
     s = order.stamp
-    return Stamp(s.mpid, s.group, s.method.name.lower(), s.organization, s.organization_wide)
+    owners = s.organization, s.level.name.lower(), s.affiliate
+    return Stamp(
+        s.mpid, s.group, s.method.name.lower(), *owners, "2024" if s.by_2024_rule else "2013"
+    )
 
 
 def _totals(orders):

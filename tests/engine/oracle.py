@@ -67,7 +67,7 @@ class Oracle:
             model.restart()  # the connections ended before all that was due meanwhile
         if isinstance(command, commands.EndDay) and model.schedule:
             now = min(now, model.schedule.ends)
-        model.advance(now)
+        model.advance(now, isinstance(command, commands.Restart))
         match command:
             case commands.Traffic(number, messages) | commands.FixTraffic(number, _, messages):
                 for message in messages if ports[number].name in model.settings.ports else ():
@@ -134,7 +134,7 @@ def _seen_as(wanted, actual):
         return actual
     seen = {tag: actual.get(tag) for tag in wanted}
     for tag, value in seen.items():
-        if value is not None and isinstance(wanted[tag], int | Decimal) and value[0].isdigit():
+        if value is not None and isinstance(wanted[tag], int | Decimal) and value[-1].isdigit():
             seen[tag] = Decimal(value)
     return seen | ({58: seen[58].split()[0]} if seen.get(58) else {})
 

@@ -10,6 +10,7 @@ from tests.engine.configs import AWAY, TRADERS
 from tests.model.flow import EXTRA_MPID, SYMBOLS
 
 _BIDS, _OFFERS = (9_998, 9_999, 9_999, 10_000), (10_100, 10_100, 10_200, 10_300)
+_JUMPED = (10_000, 10_100, 10_200), (9_999, 10_000, 10_300)  # so that markets lock and cross
 
 
 def from_away(random, venue, answering=0.7):
@@ -17,7 +18,8 @@ def from_away(random, venue, answering=0.7):
     if legs and random.random() < answering:
         return _leg_result(random, venue, *random.choice(legs))
     sizes = (0, 100, 100, 200)
-    quotes = [(symbol, *map(random.choice, (_BIDS, sizes, _OFFERS, sizes))) for symbol in SYMBOLS]
+    bids, offers = _JUMPED if random.random() < 0.1 else (_BIDS, _OFFERS)
+    quotes = [(symbol, *map(random.choice, (bids, sizes, offers, sizes))) for symbol in SYMBOLS]
     if name in venue.away_market.reachable and random.random() < 0.8:
         return commands.AwayQuotes(name, quotes)
     return commands.AwayStatus(name, random.random() < 0.85, 0, quotes)

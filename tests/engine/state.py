@@ -1,6 +1,6 @@
 """All that a restart must bring back, as plain data. A field that is added is compared too."""
 
-from engine.order import Level, Order
+from engine.order import Level, Order, Reserve
 from engine.symbol_state import WINDOW_SECONDS
 from engine.terms import SECOND
 
@@ -37,6 +37,8 @@ def state_of(venue):
         },
         "counters": (market.last_ref, market.last_match, market.expiries.next_time()),
         "symbols": [fields_of(book.security) for book in market.books],
+        "followers": {number: sorted(each.orders) for number, each in market.followers.items()},
+        "slid": [(book.bids.slid.copy(), book.offers.slid.copy()) for book in market.books],
         "waiting": {number: sorted(orders) for number, orders in market.waiting.items()},
         "windows": _windows_of(venue),
         "rules": [market.is_plain, market.phase, market.bands_since, venue.directory.configured],
@@ -67,4 +69,7 @@ def _windows_of(venue):
 def _plain(value):
     if isinstance(value, Level):
         return value.rank, value.shares
-    return value.ref if isinstance(value, Order) else value
+    if isinstance(value, Reserve):
+        own = "priority", "open", "display", "price", "counted_at", "level", "ahead", "behind"
+        return [[_plain(getattr(part, name)) for name in own] for part in value.whole.parts()]
+    return (value.ref, value.priority) if isinstance(value, Order) else value

@@ -46,11 +46,11 @@ def next_command(random, flow, venue, batches, now):
 
 
 def kind_of(protocol, reply):
-    if isinstance(reply, dict) and reply.get(9882, "A") in "OMCLK":
+    if isinstance(reply, dict) and reply.get(9882, "A") in "OMCLKukm":
         return protocol, f"fill {reply[9882]}"
     if isinstance(reply, dict):
         return protocol, reply[35] + reply.get(150, "") + reply.get(102, "")
-    fields = ["reason", "state", "liquidity", "action", "direction"]
+    fields = ["reason", "state", "liquidity", "action", "direction", "printable"]
     fields += ["cross_type"] if protocol == "itch50" else []
     codes = [getattr(reply, field, "") for field in fields]
     codes += ["+"] if getattr(reply, "extensions", 0) else []

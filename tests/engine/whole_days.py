@@ -29,7 +29,9 @@ class Scene:
         self.orders = DayFlow(random, random.choice(prices))
         self.flow = AnyFlow(random, self.orders)
         self.hours = "09:30-16:00" if kind == "protected" and random.random() < 0.6 else "always"
-        self.away_spread = random.choice(((-3, -2, -1, -1), (-6, -4, -2), (-30, -25)))
+        self.away_spread = random.choice(
+            ((-3, -2, -1, -1), (-2, -1, -1, 0, 1), (-6, -4, -2), (-30, -25))
+        )
         self.is_short = not is_steady and random.random() < 0.25
         self.symbols = {symbol: self._symbol_settings() for symbol in SYMBOLS}
 

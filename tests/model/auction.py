@@ -14,7 +14,9 @@ def price(symbol, cross, with_the_book=True, within_the_inside=False):
     """None if there is nothing to take a price from."""
     bid, offer, lowest_short = symbol.inside(True), symbol.inside(False), symbol.lowest_short()
     waiting, book = (
-        tuple(_entry(order, cross, bid, offer, lowest_short) for order in orders)
+        tuple(
+            _entry(o, part, cross, bid, offer, lowest_short) for o in orders for part in o.parts()
+        )
         for orders in (waiting_for(symbol, cross), symbol.book())
     )
     bid, offer = min(bid, offer), max(bid, offer)
@@ -80,25 +82,27 @@ def _may_trade(symbol, cross):
     return symbol.trades() and (cross != "O" or symbol.state == "T")
 
 
-def _entry(order, cross, bid, offer, lowest_short):
+def _entry(order, piece, cross, bid, offer, lowest_short):
     role = "io" if order.io or order.is_late else "cross"
     role = "cross" if cross == "H" else role if order.waits else "book"
     limit = None if order.market else order.price
     if role == "io":
         limits = filter(None, [limit, bid if order.buys else offer])
         limit = (min if order.buys else max)(limits, default=None)
-    if order.side == "T" and lowest_short and (order.waits or order.hidden):
+    if order.side == "T" and lowest_short and (order.waits or order.ranks_hidden):
         limit = max(limit or 0, lowest_short)
-    hidden = order.hidden and not order.cross
-    return Entry(order.ref, order.buys, role, order.open, limit, hidden, order.arrival)
+    hidden, time = order.place_of(piece)
+    shares = order.size_of(piece)
+    return Entry((order, piece), order.buys, role, shares, limit, hidden and not order.cross, time)
 
 
 def _price_within_risk_limits(symbol, cross):
     venue = symbol.venue
     while result := price(symbol, cross):
-        fills, too_large = {entry.ref: shares for entry, shares in result.fills.items()}, []
+        too_large = []
         for order in symbol.book() + symbol.waiting():
-            shares, most = fills.get(order.ref, 0), venue.ports[order.port].rules.max_notional
+            shares = sum(filled for entry, filled in result.fills.items() if entry.ref[0] is order)
+            most = venue.ports[order.port].rules.max_notional
             rest = 0 if order.market else (order.open - shares) * order.price
             if shares and most and order.notional + shares * result.price + rest > most:
                 too_large.append(order)
@@ -110,12 +114,11 @@ def _price_within_risk_limits(symbol, cross):
 
 def _trade(symbol, cross, result):
     venue, number = symbol.venue, 0
-    orders = {order.ref: order for order in symbol.book() + symbol.waiting()}
     for *entries, shares in pairs(result) if result else ():
         number = venue.next_match()
         for entry in entries:
-            order, flag = orders[entry.ref], _FLAGS[cross][entry.role == "io"]
-            order.fill(shares, result.price)
+            (order, piece), flag = entry.ref, _FLAGS[cross][entry.role == "io"]
+            order.fill(shares, result.price, piece)
             venue.tell("executed", order, shares, result.price, flag, number, "")
             venue.drop_if_done(order)
     if number:
@@ -131,6 +134,7 @@ def _trade(symbol, cross, result):
         symbol.state, symbol.collars = "T", None
         venue.publish("symbol_changed", symbol.name, False)
     symbol.look_at_new_trades()
+    symbol.just_crossed = True
     return _release(symbol, cross, "left by cross")
 
 

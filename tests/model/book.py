@@ -1,7 +1,8 @@
 """The matching rules, as plainly as they can be put: one list, sorted whenever it is needed."""
 
-from copy import copy
+from copy import deepcopy
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 
 
 @dataclass(frozen=True)
@@ -10,7 +11,16 @@ class Stamp:
     group: str
     method: str
     organization: str
-    wide: bool
+    level: str
+    affiliate: str
+    rules: str
+
+
+@dataclass(eq=False)
+class Slice:
+    open: int
+    arrival: int
+    feed_ref: int
 
 
 @dataclass(eq=False)
@@ -51,6 +61,17 @@ class Order:
     later_route: str = ""
     pending_cancel: str = ""  # its reason
     has_refused_a_cancel: bool = False
+    peg: str = ""  # OUCH 5.0's letter
+    offset: int = 0
+    no_limit: bool = False
+    max_floor: int = 0
+    slices: list = field(default_factory=list)  # what it shows, while it rests with a reserve
+    in_parts: bool = False
+    was_met: bool = False  # since it last had the chance of a new slice
+    shown: int = 0  # if that is not its price
+    slid_at: int = 0
+    reach: int = 0  # how far it may trade, if sliding has set that
+    yields_at: int = 0  # to an away quote that is better than this
 
     @property
     def buys(self):
@@ -59,6 +80,43 @@ class Order:
     @property
     def hidden(self):
         return self.display == "N"
+
+    @property
+    def ranks_hidden(self):
+        return self.hidden or bool(self.shown)
+
+    @property
+    def shown_price(self):
+        return self.shown or self.price
+
+    def shown_parts(self):
+        """The shares, by their reference on the feed."""
+        if self.in_parts:
+            return {piece.feed_ref: piece.open for piece in self.slices}
+        return {} if self.hidden or not self.open else {self.feed_ref: self.open}
+
+    def parts(self):
+        """Its slices, and None for the rest of it."""
+        return [piece for piece in [*self.slices, None] if self.size_of(piece)]
+
+    def size_of(self, piece):
+        if piece is None:
+            return self.open - sum(each.open for each in self.slices)
+        return piece.open
+
+    def place_of(self, piece):
+        """Whether that part ranks as hidden, and its time."""
+        is_reserve = self.in_parts and piece is None
+        return self.ranks_hidden or is_reserve, (piece or self).arrival
+
+    def lose(self, shares, piece=None):
+        """From that slice; or else from the reserve, and then from the newest slice."""
+        self.open -= shares
+        if piece:
+            piece.open -= shares
+        for each in reversed(self.slices):
+            each.open = max(0, each.open + min(0, self.size_of(None)))
+        self.slices = [each for each in self.slices if each.open]
 
     def left_of(self, size):
         return max(0, size - self.filled - self.decremented)
@@ -71,34 +129,45 @@ class Order:
         self.cross = self.named_cross = previous.cross
         self.by_lifetime, self.io = previous.by_lifetime, self.io or previous.io
 
-    def fill(self, shares, price):
-        self.open -= shares
+    def fill(self, shares, price, piece=None):
+        self.lose(shares, piece)
+        self.was_met = True
         self.filled += shares
         self.notional += shares * price
 
 
 def facing(incoming, book):
-    """The resting orders on the other side, in priority."""
-    sign = 1 if incoming.buys else -1
-    orders = [o for o in book if o.symbol == incoming.symbol and o.buys != incoming.buys]
-    return sorted(orders, key=lambda order: (sign * order.price, order.hidden, order.arrival))
+    return [o for o in book if o.symbol == incoming.symbol and o.buys != incoming.buys]
 
 
 def reachable(incoming, book, limit):
-    return [order for order in facing(incoming, book) if not incoming.worse(order.price, limit)]
+    """Each order and part on the other side, in priority."""
+    sign = 1 if incoming.buys else -1
+    orders = [o for o in facing(incoming, book) if not incoming.worse(o.price, limit)]
+    parts = [(order, piece) for order in orders for piece in order.parts()]
+    return sorted(parts, key=lambda part: (sign * part[0].price, *part[0].place_of(part[1])))
 
 
 def prevented(incoming, resting):
-    one_firm = incoming.mpid == resting.mpid or (
-        incoming.wide and incoming.organization and incoming.organization == resting.organization
+    owners = ["mpid", "organization", "affiliate"]
+    if incoming.rules == "2013":
+        levels = [incoming.level]
+    else:
+        asked = [owners if s.level == "any" else [s.level] for s in (incoming, resting)]
+        levels = [level for level in asked[0] if level in asked[1] and resting.method != "off"]
+    one_firm = any(
+        incoming.mpid == resting.mpid or getattr(incoming, level) == getattr(resting, level) != ""
+        for level in levels
     )
-    return incoming.method != "off" and one_firm and incoming.group in ("", resting.group)
+    acts = incoming.method not in ("off", "use_remover")
+    return acts and one_firm and incoming.group in ("", resting.group)
 
 
-def losses(method, resting, incoming):
+def losses(method, resting, incoming, met):
     """The shares that a prevention takes from the resting order, and from the incoming one."""
     return {
-        "decrement": (min(resting, incoming), min(resting, incoming)),
+        "decrement": (met, met),
+        "decrement_no_details": (met, met),
         "cancel_oldest": (resting, 0),
         "cancel_newest": (0, incoming),
         "cancel_both": (resting, incoming),
@@ -106,36 +175,42 @@ def losses(method, resting, incoming):
     }[method]
 
 
-def match(incoming, book, limit, tell, next_match, for_legs=0, away_prices=(), prices=None):
-    """Trade as far as possible, and return the shares executed. `for_legs` are held back."""
+def match(incoming, venue, limit, for_legs=0, away_prices=(), prices=None):
+    """Trade as far as possible. `for_legs` are held back."""
     prices = [] if prices is None else prices  # those that it has paid
-    before = incoming.filled
-    for resting in reachable(incoming, book, limit):
-        shares = min(resting.open, incoming.open - for_legs)
-        if shares <= 0:
-            break
-        sides = [(resting, "J" if resting.hidden else "A"), (incoming, "R")]
+    for resting, piece in reachable(incoming, venue.book, limit):
+        shares = min(resting.size_of(piece), incoming.open - for_legs)
+        if shares <= 0 or not resting.open:
+            continue
+        flags = "u" if resting.in_parts and not piece else "J" if resting.ranks_hidden else "A", "R"
+        has_a_midpoint_peg = {incoming.peg, resting.peg} & {"M", "m"}
+        if has_a_midpoint_peg and resting.price in venue.midpoints(resting.symbol):
+            flags = "k" if resting.peg in ("M", "m") else flags[0], "m"
+        sides = [(resting, piece, flags[0]), (incoming, None, flags[1])]
         if prevented(incoming.stamp, resting.stamp):
-            method = incoming.stamp.method
             must_route = any(incoming.worse(p, away) for p in prices for away in away_prices)
-            exposed = incoming.open - for_legs * (must_route or method == "decrement")
-            for (order, flag), lost in zip(
-                sides, losses(method, resting.open, exposed), strict=True
-            ):
+            exposed = incoming.open - for_legs * must_route
+            lost_by_each = losses(incoming.stamp.method, resting.open, exposed, shares)
+            for (order, part, flag), lost in zip(sides, lost_by_each, strict=True):
                 if lost:
-                    order.open -= lost
-                    order.decremented += lost
-                    tell("prevented", order, lost, shares, resting.price, flag, incoming.stamp)
+                    order.lose(lost, part if lost < order.open else None)
+                    order.decremented, order.was_met = order.decremented + lost, True
+                    details = lost, shares, resting.price, flag, incoming.stamp
+                    venue.tell("prevented", order, *details)
         else:
             prices.append(resting.price)
-            number = next_match()
-            for order, flag in sides:
-                order.fill(shares, resting.price)
-                tell("executed", order, shares, resting.price, flag, number, "")
+            number = venue.next_match()
+            for order, part, flag in sides:
+                order.fill(shares, resting.price, part)
+                venue.tell("executed", order, shares, resting.price, flag, number, "")
         if not resting.open:
-            book.remove(resting)
-    return incoming.filled - before
+            venue.book.remove(resting)
 
 
 def would_execute(incoming, book, limit):
-    return match(copy(incoming), [copy(order) for order in book], limit, lambda *_: None, int)
+    trial, book = deepcopy(incoming), deepcopy(facing(incoming, book))
+    nowhere = SimpleNamespace(
+        book=book, tell=lambda *_: None, next_match=int, midpoints=lambda _: ()
+    )
+    match(trial, nowhere, limit)
+    return trial.filled - incoming.filled

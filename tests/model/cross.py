@@ -8,7 +8,7 @@ HIGHEST_PRICE = 1_999_999_900
 
 
 class Entry(NamedTuple):
-    ref: int
+    ref: object  # whatever names it
     buys: bool
     role: str  # cross, book or io
     shares: int

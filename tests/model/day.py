@@ -21,7 +21,8 @@ class Day:
                 self.fell_before.add(name)
 
     def review(self):
-        for symbol in () if self.is_plain else self.symbols.values():
+        self.venue.refill()
+        for symbol in self.symbols.values():
             while self._acts_on(symbol):
                 pass
 
@@ -50,7 +51,7 @@ class Day:
             if order.waits in ("O", "C"):
                 may_go = bool(order.pending_cancel) and not venue.is_locked(order)
                 return may_go or not schedule or venue.now >= schedule.cross[order.waits]
-            return order.lifetime == "day" and venue.phase != "market"
+            return (order.lifetime == "day" or order.peg) and venue.phase != "market"
 
         venue.cancel_all("operator", is_stranded)
         is_after_the_close = schedule and venue.now >= schedule.cross["C"]
@@ -63,7 +64,7 @@ class Day:
         if symbol.awaits_a_halt_cross() and self.venue.now >= symbol.reopens_at:
             auction.try_to_reopen(symbol)
             return True
-        is_open = self.venue.phase != "closed"
+        is_open = self.venue.is_open()
         return (is_open and placing.settle_book(symbol)) or symbol.watch_bands()
 
     def _moments(self, until):
@@ -100,7 +101,7 @@ class Day:
             released = {symbol: auction.run(symbol, "C") for symbol in self._listed()}
             for symbol in self.symbols.values():
                 symbol.closing_price = symbol.last_price
-            venue.cancel_all("expired", lambda order: order.lifetime == "day")
+            venue.cancel_all("expired", lambda order: order.lifetime == "day" or order.peg)
             for symbol, orders in released.items():
                 if orders:
                     placing.settle_book(symbol, orders)

@@ -57,7 +57,7 @@ class DayFlow(Flow):
         is_wild = random.random() < 0.08
         terms["price"] = self.price(side, (-30, -12, 12, 30)) if is_wild else self.price(side)
         if random.random() < 0.75:  # or too few would get as far as the day's rules
-            terms |= {"display": random.choice("YYANN"), "iso": "N", "min_quantity": 0}
+            terms |= {"display": random.choice("YYYYYAANNNNPM"), "iso": "N", "min_quantity": 0}
             terms["time_in_force"] = random.choice((99_998, 99_998, 99_999, 99_999, 0, 20, 400))
         if self.crosses and random.random() < 0.02:
             terms |= random.choice(({"display": "I"}, {"price": _MARKET_PRICES[0]}))

@@ -6,6 +6,7 @@ from decimal import Decimal
 from tests.model.book import Order
 from tests.model.fix_reports import LIFETIMES, SIDES, FixReports
 from tests.model.port import REJECTS, read_display
+from tests.model.routing import OPTIONS
 
 SECOND = 10**9
 CROSS_LIFETIMES = {"2": "O", "7": "C"}
@@ -61,8 +62,9 @@ class FixPort(FixReports):
         order.sent = {1: m.get(1), 20107: m.get(20107), **_mirrored(m)}
         fault = self._read_terms(order, m)
         self._read_order_type(order, m)
-        route = m.get(76, "INET" if order.cross else self.rules.route or "INET")
-        order.route = route if route in ("MOPP", "MOPB") else ""
+        fault = fault or self._read_peg_and_reserve(order, m)
+        route = m.get(76, "INET" if order.cross or order.peg else self.rules.route or "INET")
+        order.route = route if route in OPTIONS else ""
         faults = [
             not order.side and "side",
             not order.stamp and "firm",
@@ -81,6 +83,8 @@ class FixPort(FixReports):
         order.sent = {1: m.get(1, previous.sent[1]), 20107: m.get(20107), **_mirrored(m)}
         fixed = (1, 59, 76, 110, 126, 9140) if self.nasdaq else ()
         fault = self._read_terms(order, {tag: m[tag] for tag in m if tag not in fixed})
+        order.market = m[40] == "1"
+        fault = fault or self._read_peg_and_reserve(order, m, previous if self.nasdaq else None)
         fault = "cross" if order.cross not in ("", previous.named_cross) else fault
         order.inherit_cross(previous)
         if order.by_lifetime:
@@ -110,6 +114,7 @@ class FixPort(FixReports):
 
     def _only_reduces(self, previous, order):
         terms = ["io", "side", "display", "lifetime", "expires", "post_only", "route", "minimum"]
+        terms += ["peg", "offset", "max_floor", "no_limit"]
         terms += ["iso"] if self.nasdaq else []
         same = all(getattr(previous, term) == getattr(order, term) for term in terms)
         same = same and order.price == previous.entered
@@ -125,10 +130,25 @@ class FixPort(FixReports):
             expiry = datetime.strptime(m[126], "%Y%m%d-%H:%M:%S").replace(tzinfo=UTC)
             order.expires = int(expiry.timestamp()) * SECOND + self.venue.clock_gap
         is_stale = order.expires and order.expires <= self.venue.now
-        if Decimal(m.get(111, 0)):
-            return "reserve"
+        if Decimal(m.get(8020, 0)):
+            return "random reserve"
         fault = read_display(self.venue, order, m.get(9140, "Y")) or self._read_cross(order, m)
         return fault or ("other" if is_stale else None)
+
+    def _read_peg_and_reserve(self, order, m, inherited=None):
+        named = [letter for letter in m.get(18, "").split() if letter in "RPM"]
+        peg, offset = "".join(named), int(Decimal(m.get(211, 0)) * 10_000)
+        max_floor = int(Decimal(m.get(111, inherited.max_floor if inherited else 0)))
+        if inherited:
+            peg, offset = inherited.peg, inherited.offset
+        elif m.get(9140) == "M":
+            peg = "M" if peg in ("", "M") else None
+        elif named and (m[40] != "P" or len(named) > 1 or "N" in m[18]):
+            peg = None
+        if peg is None or (m[40] == "P" and not peg):
+            return "peg terms"
+        self.venue.peg_and_reserve(order, peg, offset, max_floor, m[40] == "P" and not order.price)
+        return None
 
     def _read_cross(self, order, m):
         by_flag, by_lifetime = m.get(9355, "N").strip("N"), CROSS_LIFETIMES.get(m.get(59))

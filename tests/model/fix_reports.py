@@ -14,7 +14,7 @@ def dollars(price):
 
 
 def _exec_id(order, number, flag):
-    return f"{number}{flag}" + ("" if flag in "AJRX" else "B" if order.buys else "S")
+    return f"{number}{flag}" + ("" if flag in "AJRXukm" else "B" if order.buys else "S")
 
 
 class FixReports(Port):
@@ -39,8 +39,11 @@ class FixReports(Port):
         reply |= {38: order.open + order.filled, 59: self._lifetime_of(order)}
         reply |= {9355: order.named_cross or None}
         reply |= {
-            40: "1" if order.market else "2",
-            44: None if order.market else dollars(order.entered),
+            40: "1" if order.market else "P" if order.peg else "2",
+            44: None if order.market or order.no_limit else dollars(order.entered),
+            18: order.peg.upper() or None,
+            211: dollars(order.offset) or None,
+            111: order.max_floor or None,
         }
         reply |= {109 if self.is_42 else 448: order.stamp.mpid}
         self.send_report(reply | more, kind, order.routed_by or order.route or order.later_route)

@@ -22,7 +22,7 @@ _BAD_TERMS = (
     {"price": 2_000_000_000},
     {"price": 0x7FFF_FFFF},
     {"min_quantity": 1_000_000},
-    {"display": "M"},
+    {"display": "W"},
     {"iso": "y"},
     {"time_in_force": 99_996, "min_quantity": 0},
 )
@@ -58,6 +58,9 @@ class Flow:
 
     def chance_of_a_route(self, message):
         return 0.3
+
+    def offset(self):
+        return self.random.choice((0, 0, 0, 0, -100, 100, -200, 1, -50, -20_000))
 
     def with_fix_cross(self, fields, message):
         return fields
@@ -101,7 +104,7 @@ class Flow:
             "shares": shares,
             "price": choice(PRICES + passive),
             "time_in_force": choice(_LIFETIMES),
-            "display": choice("YYYYYANNNPL"),
+            "display": choice("YYYYYYYAANNNNPPLM"),
             "iso": choice("NNY"),
             "min_quantity": choice((1, shares // 2, shares, shares)) if has_minimum else 0,
         }

@@ -10,7 +10,7 @@ from tests.model.flow import EXTRA_MPID, SYMBOLS, Flow
 
 _LIFETIMES = {0: "3", 99_998: "0", 99_999: "5", 100_000: "5"}
 _FIX_SIDES = {"B": "1", "S": "2", "T": "5", "E": "6", "?": "9"}
-_ROUTES = ("MOPP", "MOPP", "MOPP", "MOPB", "MOPB", "INET", "SCAN")
+_ROUTES = ("MOPP", "MOPP", "MOPP", "MOPB", "MOPB", "SCAN", "SCAN", "SCAN", "SKIP", "INET", "DOTI")
 
 
 class AnyFlow:
@@ -43,6 +43,19 @@ class AnyFlow:
         random = self.random
         return {key: random.choice(v) for key, v in choices.items() if random.random() < chance}
 
+    def _peg_and_reserve(self, m):
+        """Its peg, offset and MaxFloor, and shares enough for that to matter."""
+        random = self.random
+        could_be_pegged = (
+            m.display in "YAN" and m.iso == "N" and getattr(m, "cross_type", "N") == "N"
+        )
+        peg = random.choice("RRPMM") if random.random() < (0.3 if could_be_pegged else 0.02) else ""
+        offset = self._flow.offset() if peg in ("R", "P") or random.random() < 0.02 else 0
+        if random.random() > 0.25:
+            return peg, offset, None, m.shares
+        max_floor = random.choice((100, 100, 100, 100, 150, 200, 200, 0, 50))
+        return peg, offset, max_floor, m.shares + (0 if m.min_quantity else random.choice((0, 250)))
+
     def _as_ouch50(self, port, rules, m):
         random, number = self.random, _number_of(m.token)
         if isinstance(m, ouch42.EnterOrder):
@@ -66,12 +79,19 @@ class AnyFlow:
         options |= {Tag.POST_ONLY: b"P"} if m.display in "PL" else {}
         options |= self._some(0.2, {Tag.GROUP_ID: [b"\0\7"]})
         if len(options.get(Tag.USER_REF_INDEX, b"")) < 2:
-            options |= self._some(0.03, {Tag.MAX_FLOOR: [b"\0\0\0d"]})
-        strategies = [b"N", b"D", b"d", b"O", b"W", b"b", b"M"]
+            options |= self._some(0.01, {Tag.RANDOM_RESERVES: [b"\0\0\0d"]})
+        peg, offset, max_floor, shares = self._peg_and_reserve(m)
+        peg = "m" if m.display == "M" else peg
+        options |= (
+            {Tag.PRICE_TYPE: peg.encode()} if peg else self._some(0.05, {Tag.PRICE_TYPE: [b"L"]})
+        )
+        options |= {Tag.PEG_OFFSET: offset.to_bytes(4, signed=True)} if offset else {}
+        options |= {} if max_floor is None else {Tag.MAX_FLOOR: max_floor.to_bytes(4)}
+        strategies = [bytes([letter]) for letter in b"NNDdOWbMYyZ0E1oP2wX4RrS5"]
         options |= self._some(0.1, {Tag.AIQ_STRATEGY: strategies, Tag.AIQ_GROUP_ID: [b"A1", b"  "]})
         options |= {Tag.HANDLE_INST: b"I"} if m.display == "I" else {}
-        display = {"P": "Y", "L": "A", "I": "Y"}.get(m.display, m.display)
-        terms = {"shares": m.shares, "price": m.price, "time_in_force": lifetime, "iso": m.iso}
+        display = {"P": "Y", "L": "A", "I": "Y", "M": "Y"}.get(m.display, m.display)
+        terms = {"shares": shares, "price": m.price, "time_in_force": lifetime, "iso": m.iso}
         terms |= {"display": display, "client_order_id": m.token}
         if isinstance(m, ouch42.ReplaceOrder):
             options |= self._some(0.1, {Tag.SIDE: [b"B", b"S", b"T"]})
@@ -140,8 +160,14 @@ class AnyFlow:
     def _fix_terms(self, m, now):
         random = self.random
         fields = {38: m.shares, 40: random.choice("2222222221"), 44: Decimal(m.price) / 10_000}
-        fields |= {9140: m.display} | self._some(0.04, {111: ["0.0", "0", "100"]})
+        fields |= {9140: m.display} | self._some(0.02, {111: ["0.0", "0"], 8020: ["0", "100"]})
         fields |= {18: random.choice(("f", "N f"))} if m.iso == "Y" else self._some(0.1, {18: "N"})
+        peg, offset, max_floor, fields[38] = self._peg_and_reserve(m)
+        fields |= {40: random.choice("PPPPPPPPP2"), 18: peg + " f" * (m.iso == "Y")} if peg else {}
+        fields |= {211: Decimal(offset) / 10_000} if offset else {}
+        fields |= {} if max_floor is None else {111: max_floor}
+        if peg and random.random() < 0.5:
+            del fields[44]
         if m.min_quantity == m.shares:
             return fields | {59: "4"}
         fields |= {110: m.min_quantity} if m.min_quantity else {}

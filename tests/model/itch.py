@@ -11,8 +11,8 @@ class ItchPort(Port):
 
     def __init__(self, venue, name):
         super().__init__(venue, name)
-        self.shown = {}  # by chain: the reference, and the display
-        self.just_deleted = {}  # the same, for one that has left the book only to come back
+        self.shown = {}  # by chain: the display, and the shares under each reference
+        self.just_deleted = {}  # by chain: the last reference and the display of one may come back
 
     def say(self, kind, symbol, *fields):
         locate = self.venue.symbols.index(symbol) + 1 if symbol else 0
@@ -26,17 +26,13 @@ class ItchPort(Port):
         if self.venue.is_open():
             self.market_opened()
             self.phase_changed("closed")
-        book = self.venue.book
-        for order in sorted(
-            book,
-            key=lambda o: (
-                self.venue.symbols.index(o.symbol),
-                not o.buys,
-                -o.price if o.buys else o.price,
-                o.arrival,
-            ),
-        ):
-            self.rested(order)
+        parts = [(order, piece) for order in self.venue.book for piece in order.slices or [None]]
+        for order, piece in sorted(parts, key=lambda part: self._place_in_the_books(*part)):
+            self.rested(order, piece)
+
+    def _place_in_the_books(self, order, piece):
+        price = -order.price if order.buys else order.price
+        return self.venue.symbols.index(order.symbol), not order.buys, price, order.place_of(piece)
 
     def market_opened(self):
         for code in "S" if self.venue.schedule else "SQ":
@@ -89,21 +85,26 @@ class ItchPort(Port):
         number += ("OCH".index(cross) + 1) * 10_000_000_000
         self.say(itch50.CrossTrade, symbol, shares, symbol, price, number, cross)
 
-    def rested(self, order):
-        ref, display = self.just_deleted.pop(order.chain, (0, ""))
+    def rested(self, order, piece=None):
+        old_ref, display = self.just_deleted.pop(order.chain, (0, ""))
         self.just_deleted = {}
-        terms = order.feed_ref, "B" if order.buys else "S", order.open, order.symbol, order.price
+        if order.hidden:
+            return
+        part = piece or (order.slices[0] if order.slices else order)
+        ref, shares, price = part.feed_ref, part.open, order.shown_price
+        terms = ref, "B" if order.buys else "S", shares, order.symbol, price
         if self.nasdaq and display == order.display:
             self.replies.pop()
-            self.say(
-                itch50.OrderReplace, order.symbol, ref, order.feed_ref, order.open, order.price
-            )
+            self.say(itch50.OrderReplace, order.symbol, old_ref, ref, shares, price)
         elif order.display == "A":
             self.say(itch50.AddAttributedOrder, order.symbol, *terms, order.stamp.mpid)
-        elif order.display == "Y":
+        else:
             self.say(itch50.AddOrder, order.symbol, *terms)
-        if not order.hidden:
-            self.shown[order.chain] = order.feed_ref, order.display
+        self.shown.setdefault(order.chain, (order.display, {}))[1][ref] = shares
+
+    def refilled(self, order, piece):
+        self.just_deleted = {}
+        self.rested(order, piece)
 
     def held(self, order):
         self.just_deleted = {}
@@ -112,34 +113,46 @@ class ItchPort(Port):
         self.withdrawn(order)
 
     def withdrawn(self, order):
-        if shown := self.shown.pop(order.chain, None):
-            self.say(itch50.OrderDelete, order.symbol, shown[0])
-            self.just_deleted = {order.chain: shown}
+        display, parts = self.shown.pop(order.chain, ("", {}))
+        for ref in parts:
+            self.say(itch50.OrderDelete, order.symbol, ref)
+            self.just_deleted = {order.chain: (ref, display)}
 
     def modified(self, order, change):
         if change > 0:
             self.withdrawn(order)
         elif change:
-            self.canceled(order, -change)
+            self.canceled(order)
 
-    def canceled(self, order, shares, *_):
+    def canceled(self, order, *_):
         self.just_deleted = {}
-        if order.chain in self.shown and order.open:
-            self.say(itch50.OrderCancel, order.symbol, order.feed_ref, shares)
-        elif order.chain in self.shown:
-            self.say(itch50.OrderDelete, order.symbol, order.feed_ref)
+        for ref, lost, left in self._losses(order):
+            if left:
+                self.say(itch50.OrderCancel, order.symbol, ref, lost)
+            else:
+                self.say(itch50.OrderDelete, order.symbol, ref)
 
     prevented = canceled
 
     def executed(self, order, shares, price, flag, number, away):
+        refs = [ref for ref, _, _ in self._losses(order)]
         if flag == "A":
-            self.say(itch50.OrderExecuted, order.symbol, order.feed_ref, shares, number)
-        elif flag == "J":
-            self.say(itch50.Trade, order.symbol, 0, "B", shares, order.symbol, price, number)
-        elif flag not in "RX" and order.chain in self.shown:
-            fill = order.feed_ref, shares, number, "N", price
+            self.say(itch50.OrderExecuted, order.symbol, *refs, shares, number)
+        elif refs:
+            fill = *refs, shares, number, "Y" if flag == "J" else "N", price
             self.say(itch50.OrderExecutedWithPrice, order.symbol, *fill)
+        elif flag in "Juk":
+            self.say(itch50.Trade, order.symbol, 0, "B", shares, order.symbol, price, number)
 
     def broken(self, order, shares, price, flag, number):
-        if flag == "R" or (flag not in "AJX" and order.buys):
+        if flag in "Rm" or (flag in "OMCLK" and order.buys):
             self.say(itch50.BrokenTrade, order.symbol, number)
+
+    def _losses(self, order):
+        """Newest first: each reference that shows fewer shares now, how many, and what is left."""
+        if order.chain not in self.shown:
+            return []
+        (display, before), now = self.shown[order.chain], order.shown_parts()
+        self.shown[order.chain] = display, now
+        changes = [(ref, before[ref] - now.get(ref, 0), now.get(ref, 0)) for ref in before]
+        return [change for change in reversed(changes) if change[1]]

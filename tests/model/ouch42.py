@@ -29,7 +29,8 @@ class Ouch42Port(OuchPort):
         order.sent = {"capacity": m.capacity if m.capacity in "APR" else "O"}
         fault = self._read_terms(order, m)
         fault = self.read_cross(order, m.cross_type) or fault
-        order.route = "" if order.cross else order.route
+        order.route = "" if order.cross or order.peg else order.route
+        self.venue.peg_and_reserve(order, order.peg)
         self.venue.enter(order, "side" if m.side not in SIDES else fault if order.stamp else "firm")
 
     def _replace(self, previous, m):
@@ -40,6 +41,7 @@ class Ouch42Port(OuchPort):
         fault = self._read_terms(order, m)
         order.inherit_cross(previous)
         self.read_market_price(order)
+        self.venue.peg_and_reserve(order, order.peg)
         is_invalid = fault or not order.stamp or self.venue.fault_in(order, m.shares)
         if is_invalid and not self.venue.is_locked(previous):
             self.venue.cancel(previous, "user")
@@ -88,7 +90,10 @@ class Ouch42Port(OuchPort):
         self.say(ouch42.Executed, order.token, shares, price, flag, number)
 
     def prevented(self, order, lost, shares, price, flag, stamp):
-        self.say(ouch42.AiqCanceled, order.token, lost, "Q", shares, price, flag)
+        if stamp.method == "decrement_no_details":
+            self.say(ouch42.Canceled, order.token, lost, "Q")
+        else:
+            self.say(ouch42.AiqCanceled, order.token, lost, "Q", shares, price, flag)
 
     def broken(self, order, shares, price, flag, number):
         self.say(ouch42.BrokenTrade, order.token, number, "E")
@@ -107,4 +112,6 @@ class Ouch42Port(OuchPort):
 def _display(order):
     if order.io:
         return "I"
+    if order.peg or order.shown:
+        return "M" if order.peg else "Z"
     return {"Y": "P", "A": "L"}[order.display] if order.post_only else order.display

@@ -5,18 +5,23 @@ from dataclasses import replace
 
 from protocol import ouch50
 from protocol.ouch50 import Tag
+from tests.model import quotes
 from tests.model.book import Order
 from tests.model.port import CANCELS, REJECTS, SIDES, OuchPort, ouch_price
+from tests.model.routing import OPTIONS
 
 SECOND = 10**9
 LIFETIMES = {"0": "day", "3": "ioc", "5": "extended", "6": "timed"}
+LEVELS = ("mpid", "organization", "affiliate", "any")
 STRATEGIES = {
-    "N": "off",
-    "D": "decrement",
-    "O": "cancel_oldest",
-    "W": "cancel_newest",
-    "B": "cancel_both",
-    "M": "cancel_smallest",
+    "decrement_no_details": "YyZ0",
+    "decrement": "DdE1",
+    "cancel_oldest": "OoP2",
+    "cancel_newest": "WwX4",
+    "use_remover": "RrS5",
+    "cancel_both": "Bbbb",
+    "cancel_smallest": "Mmmm",
+    "off": "NNNN",
 }
 INHERITED = (Tag.GROUP_ID, Tag.POST_ONLY, Tag.AIQ_STRATEGY, Tag.AIQ_GROUP_ID)
 
@@ -61,15 +66,17 @@ class Ouch50Port(OuchPort):
         order.stamp = allowed = self.venue.stamp(self.name, firm)
         order.sent = {"capacity": m.capacity if m.capacity in "APR" else "O"}
         cross_fault = self.read_cross(order, m.cross_type)
-        usual_route = None if order.cross else self.rules.route
+        fault = self._read_terms(order, m, self.options)
+        self._read_peg_and_reserve(order, self.options, Order(*[None] * 6))
+        usual_route = None if order.cross or order.peg else self.rules.route
         route = self.options.get(Tag.ROUTE, b"").decode() or usual_route or "INET"
-        order.route = route if route in ("MOPP", "MOPB") else ""
+        order.route = route if route in OPTIONS else ""
         faults = [
-            Tag.MAX_FLOOR in self.options and "reserve",
+            Tag.RANDOM_RESERVES in self.options and "random reserve",
             m.side not in SIDES and "side",
             not allowed and "firm",
             cross_fault,
-            self._read_terms(order, m, self.options),
+            fault,
             not order.route and route != "INET" and "destination",
             allowed and self._choose_stamp(order, self.options),
         ]
@@ -83,14 +90,18 @@ class Ouch50Port(OuchPort):
         order.stamp, order.sent = allowed or previous.stamp, dict(previous.sent)
         order.expires = previous.expires if m.time_in_force == "6" else None
         fault = self._read_terms(order, m, options) or self._choose_stamp(order, options)
-        fault = "reserve" if Tag.MAX_FLOOR in options else fault
+        fault = "random reserve" if Tag.RANDOM_RESERVES in options else fault
         order.inherit_cross(previous)
         self.read_market_price(order)
-        if self.venue.is_locked(previous) and fault == "reserve":
+        self._read_peg_and_reserve(order, options, previous)
+        in_options = quotes.fault_in_terms(order, self.venue.settings.venue.round_lot)
+        if in_options in ("reserve", "offset") and fault not in ("random reserve", "aiq"):
+            fault = in_options
+        if self.venue.is_locked(previous) and fault == "random reserve":
             self.rejected(order, fault)
         elif self.venue.is_locked(previous):
             self.venue.replace(previous, order)
-        elif fault in ("reserve", "aiq") and not self.nasdaq:
+        elif fault in ("random reserve", "aiq", "reserve", "offset") and not self.nasdaq:
             self.rejected(order, fault)
         elif (
             fault
@@ -123,16 +134,29 @@ class Ouch50Port(OuchPort):
             return "other"
         return "minimum" if self.nasdaq and order.minimum % 100 else None
 
+    def _read_peg_and_reserve(self, order, options, previous):
+        peg = options.get(Tag.PRICE_TYPE, previous.peg.encode()).decode().strip("L")
+        offset, max_floor = previous.offset * (peg == previous.peg), previous.max_floor
+        if Tag.PEG_OFFSET in options:
+            offset = int.from_bytes(options[Tag.PEG_OFFSET], signed=True)
+        if Tag.MAX_FLOOR in options:
+            max_floor = int.from_bytes(options[Tag.MAX_FLOOR])
+        self.venue.peg_and_reserve(order, peg, offset, max_floor)
+
     def _choose_stamp(self, order, options):
         chosen = order.stamp
         if letter := options.get(Tag.AIQ_STRATEGY, b"").decode():
-            wide = chosen.wide if letter == "N" else letter.islower()
-            chosen = replace(chosen, method=STRATEGIES[letter.upper()], wide=wide)
+            [(method, letters)] = [row for row in STRATEGIES.items() if letter in row[1]]
+            chosen = replace(chosen, method=method, level=LEVELS[letters.index(letter)])
         if Tag.AIQ_GROUP_ID in options:
             chosen = replace(chosen, group=options[Tag.AIQ_GROUP_ID].decode().rstrip())
-        if chosen.method == "off":
-            chosen = replace(chosen, wide=order.stamp.wide)
-        if chosen != order.stamp and not self.rules.order_level_aiq:
+        if chosen.method == "off" and replace(chosen, level=order.stamp.level) == order.stamp:
+            return None
+        is_offered = chosen.method in ("off", *self.venue.settings.venue.aiq_methods)
+        has_level = getattr(chosen, chosen.level, "any") and (
+            chosen.rules == "2024" or chosen.level in LEVELS[:2]
+        )
+        if chosen != order.stamp and not (self.rules.order_level_aiq and is_offered and has_level):
             return "aiq"
         order.stamp = chosen
         return None
@@ -184,7 +208,16 @@ class Ouch50Port(OuchPort):
         self.say(ouch50.Canceled, order.token, shares, letter)
 
     def repriced(self, order):
-        self.say(ouch50.PriorityUpdate, order.token, order.price, order.display, order.feed_ref)
+        self.say(ouch50.PriorityUpdate, order.token, order.price, _display(order), order.feed_ref)
+
+    def refilled(self, order, piece):
+        options = {
+            Tag.SECONDARY_ORDER_REF: piece.feed_ref.to_bytes(8),
+            Tag.DISPLAY_QUANTITY: piece.open.to_bytes(4),
+            Tag.DISPLAY_PRICE: order.shown_price.to_bytes(8),
+        }
+        options |= {Tag.USER_REF_INDEX: bytes([order.token[0]])} if order.token[0] else {}
+        self.say(ouch50.Restated, order.token, "R", options=options)
 
     def cancel_pended(self, order):
         self.say(ouch50.CancelPending, order.token)
@@ -196,21 +229,31 @@ class Ouch50Port(OuchPort):
         self.say(ouch50.Executed, order.token, shares, price, flag, number)
 
     def prevented(self, order, lost, shares, price, flag, stamp):
-        [letter] = [letter for letter, method in STRATEGIES.items() if method == stamp.method]
-        letter = letter.lower() if stamp.wide else letter
-        self.say(ouch50.AiqCanceled, order.token, lost, "Q", shares, price, flag, letter)
+        letter = STRATEGIES[stamp.method][LEVELS.index(stamp.level)]
+        if stamp.method == "decrement_no_details":
+            self.say(ouch50.Canceled, order.token, lost, "Q")
+        else:
+            self.say(ouch50.AiqCanceled, order.token, lost, "Q", shares, price, flag, letter)
 
     def broken(self, order, shares, price, flag, number):
         self.say(ouch50.BrokenTrade, order.token, number, "E", order.sent["id"])
 
     def _acknowledge(self, kind, order, *names):
         self.last[order.token[0]] = order.token[1]
+        given = {Tag.FIRM: order.stamp.mpid.encode()}
+        given |= (
+            {Tag.MAX_FLOOR: order.max_floor.to_bytes(4)} if Tag.MAX_FLOOR in self.options else {}
+        )
         [lifetime] = [code for code, name in LIFETIMES.items() if name == order.lifetime]
         self.say(
             kind,
             *(*names, order.side, order.open, order.symbol, ouch_price(order), lifetime),
-            *(order.display, order.ref, order.sent["capacity"], "Y" if order.iso else "N"),
+            *(_display(order), order.ref, order.sent["capacity"], "Y" if order.iso else "N"),
             order.cross or "N",
             *("L" if order.open else "D", order.sent["id"]),
-            options=self.options | {Tag.FIRM: order.stamp.mpid.encode()},
+            options=self.options | given,
         )
+
+
+def _display(order):
+    return "Z" if order.shown else order.display

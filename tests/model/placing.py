@@ -1,6 +1,6 @@
 """Whether the day's rules let an order in, where it goes, and at what price it may rest."""
 
-from tests.model import risk
+from tests.model import quotes, risk
 
 
 def fault_in_cross_terms(order):
@@ -16,6 +16,8 @@ def fault_in_cross_terms(order):
 def refusal(venue, order):
     symbol, schedule, cross = venue.day.symbols[order.symbol], venue.schedule, order.cross
     is_day = order.lifetime == "day" and not order.minimum
+    if order.peg and (reason := quotes.refusal_of_a_peg(symbol, order)):
+        return reason
     if cross == "H":
         return "cross" if symbol.state == "T" else None
     if cross and not schedule:
@@ -27,6 +29,8 @@ def refusal(venue, order):
         return "no reference" if _is_late(venue, order) and not _caps(symbol, cross) else None
     if is_day and venue.phase == "post" and venue.ports[order.port].is_fix:
         return "after close"
+    if order.peg in ("R", "P") or order.no_limit:
+        return None
     if order.market:
         return None if symbol.state == "T" or is_day else "cross"
     is_a_cross_order = is_day and schedule and venue.now < schedule.late["O"]
@@ -68,7 +72,7 @@ def prepare(venue, order):
     elif _waits_to_reopen(symbol, order) and (order.lifetime, venue.phase) != ("day", "post"):
         _hold(order, "H")
     else:
-        reprice(venue, order)
+        reprice(venue, order, [] if order.iso else None)
 
 
 def place(venue, order, is_excused=False):
@@ -80,7 +84,7 @@ def place(venue, order, is_excused=False):
         venue.tell("held", order)
     elif (order.lifetime, venue.phase) == ("day", "post"):
         venue.cancel_now(order, "after close")
-    elif not venue.day.is_plain and risk.exceeds_notional(venue, order, size, order):
+    elif risk.exceeds_notional(venue, order, size, order):
         venue.cancel_now(order, "risk")
     elif order.route and symbol.state == "T" and not is_too_low:
         venue.routing.route(order)
@@ -89,48 +93,66 @@ def place(venue, order, is_excused=False):
         venue.meet_the_book(order, [] if is_excused else venue.routing.quotes(order))
 
 
-def reprice(venue, order):
-    """True if its price changed."""
-    symbol, before = venue.day.symbols[order.symbol], order.price
-    order.price = _within(symbol.bands(), order)
-    if order.side == "T" and order.lifetime != "ioc" and order.price < symbol.lowest_short():
+def reprice(venue, order, away_quotes=None):
+    """True if its price changed. By default it must respect all away quotes."""
+    symbol, before = venue.day.symbols[order.symbol], (order.price, order.shown_price)
+    order.price = quotes.pegged(symbol, order) if order.peg else _within(symbol.bands(), order)
+    is_tested = order.side == "T" and order.lifetime != "ioc" and not order.peg
+    if is_tested and order.price < symbol.lowest_short():
         order.price = order.limit = symbol.lowest_short()
+    quotes.slide(symbol, order, venue.routing.facing(order) if away_quotes is None else away_quotes)
     if not _is_managed(venue, order):
         order.limit = order.price
-    return order.price != before
+    return (order.price, order.shown_price) != before
 
 
 def move_if_too_low(symbol, order):
-    if order.price < symbol.lowest_short():
-        symbol.venue.tell("withdrawn", order)
-        symbol.venue.drop(order)
+    if order.price < symbol.lowest_short() and not order.peg:
+        _withdraw(symbol.venue, order)
         _bring_back(symbol, order)
 
 
 def settle_book(symbol, released=()):
     """Move or cancel what may not stay as it is, and add the released. True if there was any."""
-    venue, is_trading = symbol.venue, symbol.trades() and symbol.state == "T"
-    bands, lowest_short = symbol.bands(), symbol.lowest_short() if is_trading else 0
-    misplaced = [
-        order
-        for order in _oldest_first(symbol.book() if symbol.trades() else [])
-        if _within(bands, order) != order.price
-        or (order.side == "T" and order.hidden and order.price < lowest_short)
-    ]
+    venue = symbol.venue
+    venue.refill()
+    reasons = {order: _why_misplaced(symbol, order) for order in _oldest_first(symbol.book())}
+    misplaced = [order for order in reasons if reasons[order]]
     for order in misplaced:
-        if not _is_managed(venue, order):
-            venue.cancel_now(order, "price not allowed")
-    book = symbol.book()
+        if not _is_managed(venue, order) or reasons[order] == "no quote":
+            venue.cancel_now(order, reasons[order])
+    book, just_crossed, symbol.just_crossed = symbol.book(), symbol.just_crossed, False
     bid = max((order.price for order in book if order.buys), default=0)
     offer = min((order.price for order in book if not order.buys), default=bid + 1)
-    crossed = [order for order in book if is_trading and offer <= order.price <= bid]
+    crossed = [order for order in book if just_crossed and offer <= order.price <= bid]
     moving = _oldest_first({*released, *crossed, *(order for order in misplaced if order.open)})
     for order in moving:
-        venue.tell("withdrawn", order)
-        venue.drop(order)
-    for order in moving:
+        _withdraw(venue, order)
+    for order in sorted(moving, key=lambda order: bool(order.peg)):
+        if order.peg and not quotes.pegged(symbol, order):
+            venue.cancel_now(order, "no quote")
+            continue
         _bring_back(symbol, order)
+        while order.peg == "P" and order.open and _why_misplaced(symbol, order) == "midpoint moved":
+            _withdraw(venue, order)
+            _bring_back(symbol, order)
     return bool(misplaced or moving)
+
+
+def _why_misplaced(symbol, order):
+    by_quotes = quotes.why_misplaced(symbol, order, _is_managed(symbol.venue, order))
+    if by_quotes or order.peg or not symbol.trades():
+        return by_quotes
+    allowed = _within(symbol.bands(), order)
+    is_off_the_band = order.worse(order.price, allowed) if order.slid_at else allowed != order.price
+    is_tested = order.side == "T" and order.ranks_hidden and symbol.state == "T"
+    is_too_low = is_tested and order.price < symbol.lowest_short()
+    return "price not allowed" if is_off_the_band or is_too_low else None
+
+
+def _withdraw(venue, order):
+    venue.tell("withdrawn", order)
+    venue.drop(order)
 
 
 def _bring_back(symbol, order):
@@ -144,6 +166,7 @@ def _bring_back(symbol, order):
     elif reprice(venue, order) or not was_waiting:
         venue.tell("repriced", order)
     place(venue, order)
+    venue.refill()
 
 
 def _hold(order, cross):
@@ -170,6 +193,8 @@ def _within(bands, order):
 
 
 def _is_managed(venue, order):
+    if order.peg:
+        return order.peg != "m"
     return venue.ports[order.port].is_fix or order.route or order.routed_by
 
 

@@ -32,6 +32,12 @@ REJECTS = {
     "locked": ("R", 0x15, "O"),
     "after close": ("C", 0x02, "C"),
     "too far": ("X", 0x06, "X"),
+    "random reserve": ("O", 0x04, "D"),
+    "offset": ("O", 0x11, "P"),
+    "peg hours": ("O", 0x11, "P"),
+    "peg terms": ("O", 0x05, "E"),
+    "no quote": ("O", 0x01, "B"),
+    "crossed": ("q", 0x12, "q"),
 }
 CANCELS = {
     "user": "U",
@@ -47,6 +53,8 @@ CANCELS = {
     "halted": "H",
     "after close": "E",
     "price not allowed": "D",
+    "no quote": "Z",
+    "midpoint moved": "Z",
 }
 SIDES = ("B", "S", "T", "E")
 
@@ -121,5 +129,7 @@ def read_display(venue, order, letter):
     """OUCH 4.2's letters, which FIX has too. Returns the fault, if any."""
     if letter == "I" and not venue.day.is_plain:
         order.io, letter = True, "Y"
+    if letter == "M":
+        order.peg, letter = "m", "Y"
     order.display, order.post_only = {"P": "Y", "L": "A"}.get(letter, letter), letter in "PL"
     return None if order.display in "YAN" else "display"

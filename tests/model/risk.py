@@ -1,5 +1,6 @@
 """Why a valid order cannot be taken now."""
 
+from tests.model import quotes
 from tests.model.book import facing
 
 SECOND = 10**9
@@ -38,8 +39,12 @@ def refusal(venue, order, size, chain, by_the_day):
 
 
 def exceeds_notional(venue, order, size, chain):
-    prices = [] if order.market else [order.price]
-    if order.market or not (order.buys or order.post_only):
+    prices = [] if order.market else [order.price, order.reach if order.buys else 0]
+    if order.peg:
+        pegged = quotes.pegged(venue.day.symbols[order.symbol], order)
+        prices = [pegged, order.reach if order.buys else order.price]
+    slides = venue.ports[order.port].rules.price_slide or order.reach or order.yields_at
+    if order.market or not (order.buys or (order.post_only and not slides)):
         prices += [resting.price for resting in facing(order, venue.book)]
         prices += [quote.price for quote in venue.routing.routable_quotes(order)]
     limit = venue.ports[order.port].rules.max_notional

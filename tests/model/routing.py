@@ -1,9 +1,12 @@
-"""MOPP, MOPB and the away venues' quotes."""
+"""The routing options, and the away venues' quotes."""
 
 from dataclasses import dataclass, field
 
 from tests.model import placing, risk
-from tests.model.book import facing, match
+from tests.model.book import match
+
+SCANS = ("SCAN", "SKIP")
+OPTIONS = ("MOPP", "MOPB", *SCANS)
 
 
 @dataclass(frozen=True)
@@ -61,23 +64,30 @@ class Routing:
             quotes += [quote] if quote.shares and ("away", name) not in self.venue.switches else []
         return quotes
 
-    def quotes(self, order):
-        """Those that its limit reaches, and that it must respect."""
+    def facing(self, order, cleared=()):
+        """Those that it must respect."""
         quotes = self.protected(order.symbol, order.buys) if self.venue.phase == "market" else []
-        return [quote for quote in quotes if not order.worse(quote.price, order.price)]
+        return [quote for quote in quotes if (quote.venue, quote.price) not in cleared]
+
+    def quotes(self, order, cleared=()):
+        """Those of them that its price reaches."""
+        return [q for q in self.facing(order, cleared) if not order.worse(q.price, order.price)]
 
     def routable_quotes(self, order):
         settings, quotes = self.venue.settings, self.protected(order.symbol, order.buys)
-        table = settings.routing.tables.get(order.route, ())
-        allowed = [
-            n for n in table if not settings.away[n].affiliate or settings.away[n].affiliate_exempt
-        ]
+        table = settings.routing.tables.get(order.route, settings.away if order.route else ())
+        banned = [n for n, away in settings.away.items() if away.affiliate > away.affiliate_exempt]
+        allowed = [name for name in table if order.route in SCANS or name not in banned]
         return [quote for name in allowed for quote in quotes if quote.venue == name]
 
     def route(self, order):
         venue = self.venue
         targets = self._targets(order)
         order.routed_by = order.route
+        if order.route in SCANS:
+            self.sweeps.append(Sweep(order))
+            self._finish_if_back(self.sweeps[-1])
+            return
         if order.route == "MOPB" and order.open < sum(quote.shares for quote in targets):
             venue.cancel_now(order, "undersized")
             return
@@ -92,7 +102,7 @@ class Routing:
                 (min if order.buys else max)([own.price, *unswept]),
             )
             held = for_legs, [quote.price for quote in away], prices_paid
-            match(order, venue.book, limit, venue.tell, venue.next_match, *held)
+            match(order, venue, limit, *held)
             if limit != own.price:
                 stuck = max(0, order.open - for_legs)
             if limit != own.price or order.open <= for_legs:
@@ -123,6 +133,7 @@ class Routing:
             leg.returned += shares
             leg.failed |= failed
         self._finish_if_back(sweep)
+        self.venue.day.review()
 
     def cancel_later(self, order, reason, size):
         self._sweep_of(order).cancels.append((size, reason))
@@ -150,12 +161,9 @@ class Routing:
         return next(sweep for sweep in self.sweeps if sweep.order is order)
 
     def _own_quote(self, order):
-        shown = [resting for resting in facing(order, self.venue.book) if not resting.hidden]
-        for price in [resting.price for resting in shown]:
-            shares = sum(resting.open for resting in shown if resting.price == price)
-            if shares >= self.venue.settings.venue.round_lot:
-                return [Quote("", price, shares)]
-        return []
+        symbol = self.venue.day.symbols[order.symbol]
+        price = symbol.inside(not order.buys, self.venue.settings.venue.round_lot)
+        return [Quote("", price, symbol.shown(not order.buys)[price])] if price else []
 
     def _finish_if_back(self, sweep):
         venue, order = self.venue, sweep.order
@@ -173,26 +181,60 @@ class Routing:
             venue.cancel_now(order, "expired")
         elif not venue.trades_in(order.symbol):
             venue.cancel_now(order, "operator")
+        elif order.open and order.route in SCANS and self._may_scan(order):
+            self._scan(sweep)
+        elif order.open:
+            self._come_back(sweep)
+
+    def _may_scan(self, order):
+        symbol = self.venue.day.symbols[order.symbol]
+        band = (symbol.bands() or (order.price,) * 2)[order.buys]
+        is_too_low = order.side == "T" and order.price < symbol.lowest_short()
+        is_routing = self.venue.within(self.venue.settings.routing.hours)
+        return (
+            is_routing
+            and symbol.state == "T"
+            and not (order.worse(order.price, band) or is_too_low)
+        )
+
+    def _scan(self, sweep):
+        venue, order, sweep.modify = self.venue, sweep.order, None
+        if not self._is_within_notional(order):
+            return
+        tried = [(leg.quote.venue, leg.quote.price) for leg in sweep.legs]
+        untried = [q for q in self.routable_quotes(order) if (q.venue, q.price) not in tried]
+        prices = [quote.price for quote in untried + self.quotes(order, _cleared(sweep))]
+        best = (min if order.buys else max)([order.price, *prices])
+        match(order, venue, best)
+        target = next((quote for quote in untried if quote.price == best), None)
+        if order.open and target:
+            sweep.legs.append(Leg(venue.next_ref(), target, min(order.open, target.shares)))
+            self.sent.append((order, sweep.legs[-1]))
+            self.sweeps.append(sweep)
         elif order.open:
             self._come_back(sweep)
 
     def _come_back(self, sweep):
         venue, order = self.venue, sweep.order
         order.route, order.arrival = "", venue.next_ref()
-        if placing.reprice(venue, order):
+        if placing.reprice(venue, order, self.facing(order, _cleared(sweep))):
             venue.tell("repriced", order)
-        if risk.exceeds_notional(
-            venue, order, order.open + order.filled + order.decremented, order
-        ):
-            venue.cancel(order, "risk")
-            return
-        cleared = [
-            (leg.quote.venue, leg.quote.price)
-            for leg in sweep.legs
-            if not leg.failed and (leg.filled == leg.quote.shares or leg.returned)
-        ]
-        quotes = [q for q in self.quotes(order) if (q.venue, q.price) not in cleared]
-        venue.meet_the_book(order, quotes)
+        if self._is_within_notional(order):
+            venue.meet_the_book(order, self.quotes(order, _cleared(sweep)))
+
+    def _is_within_notional(self, order):
+        size = order.open + order.filled + order.decremented
+        if risk.exceeds_notional(self.venue, order, size, order):
+            self.venue.cancel_now(order, "risk")
+        return order.open > 0
+
+
+def _cleared(sweep):
+    return [
+        (leg.quote.venue, leg.quote.price)
+        for leg in sweep.legs
+        if not leg.failed and (leg.filled == leg.quote.shares or leg.returned)
+    ]
 
 
 def _share_out(shares, targets):

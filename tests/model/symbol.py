@@ -1,5 +1,6 @@
 """One symbol's state, and what follows from it: bands, collars and the short-sale test."""
 
+from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
 from math import floor
@@ -32,6 +33,7 @@ class Symbol:
         self.reference = self.reference_since = 0
         self.at_band, self.at_band_since = "", 0
         self.has_fallen = False
+        self.just_crossed = False
         self.caps = {}  # by cross
 
     def trades(self):
@@ -50,18 +52,23 @@ class Symbol:
         close, given_then = self.venue.day.last_closes.get(self.name, (0, None))
         return close if self.given_close() in (given_then, 0) else self.given_close()
 
-    def inside(self, buys, at_least=1):
-        """Our best displayed price on that side, or 0."""
-        shown = {}
+    def shown(self, buys, pegs=True):
+        """The shares that the feed shows on that side, by price."""
+        shown = Counter()
         for order in self.book():
-            if order.buys == buys and not order.hidden:
-                shown[order.price] = shown.get(order.price, 0) + order.open
+            if order.buys == buys and (pegs or not order.peg):
+                shown[order.shown_price] += sum(order.shown_parts().values())
+        return shown
+
+    def inside(self, buys, at_least=1, pegs=True):
+        """Our best displayed price on that side, or 0."""
+        shown = self.shown(buys, pegs)
         return (max if buys else min)((p for p in shown if shown[p] >= at_least), default=0)
 
-    def best(self, buys):
+    def best(self, buys, pegs=True):
         """The best bid or offer anywhere, or 0."""
         prices = [quote.price for quote in self.venue.routing.protected(self.name, not buys)]
-        prices.append(self.inside(buys, self.venue.settings.round_lot_of(self.name)))
+        prices.append(self.inside(buys, self.venue.settings.round_lot_of(self.name), pegs))
         return (max if buys else min)(filter(None, prices), default=0)
 
     def nearest_tick(self, price):

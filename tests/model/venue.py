@@ -9,8 +9,8 @@ from datetime import datetime, time, timedelta
 from itertools import count
 from zoneinfo import ZoneInfo
 
-from tests.model import placing, risk
-from tests.model.book import Stamp, match, reachable, would_execute
+from tests.model import placing, quotes, risk
+from tests.model.book import Slice, Stamp, match, reachable, would_execute
 from tests.model.day import Day
 from tests.model.routing import Routing
 from tests.model.schedule import Schedule, date_of, instant
@@ -46,11 +46,12 @@ class ModelVenue:
 
     # Time
 
-    def advance(self, now):
+    def advance(self, now, is_a_restart=False):
         if not self.day.is_plain:
             self.day.pass_time(now)
         self.move_to(now)
-        self.day.review()
+        if not is_a_restart:
+            self.day.review()
 
     def move_to(self, now):
         was_open, self.now = self.is_open(), max(self.now, now)
@@ -158,7 +159,6 @@ class ModelVenue:
 
     def restart(self):
         self.routing.reachable.clear()
-        self.day.review()
         for name, port in self.ports.items():
             port.busy_until = 0
             self.disconnect(name)
@@ -178,8 +178,9 @@ class ModelVenue:
         if mpid not in (rules.mpid, *rules.extra_mpids):
             return None
         firm = self.settings.firm(mpid)
-        wide = (rules.aiq_level or firm.aiq_level) == "organization"
-        return Stamp(mpid, rules.group_id, rules.aiq or firm.aiq, firm.organization, wide)
+        owners = firm.organization, rules.aiq_level or firm.aiq_level, firm.affiliate
+        method = rules.aiq or firm.aiq
+        return Stamp(mpid, rules.group_id, method, *owners, self.settings.venue.aiq_rules)
 
     def enter(self, order, fault=None):
         if not self.is_used(order.port, order.token) and self._admit(order, order, fault):
@@ -224,7 +225,8 @@ class ModelVenue:
 
     def resize(self, order, side, size, arrival=0):
         change = order.left_of(size) - order.open
-        order.side, order.open = side, order.open + change
+        order.side = side
+        order.lose(-change)
         if arrival:
             order.arrival = order.feed_ref = arrival
         self.tell("modified", order, change)
@@ -242,7 +244,7 @@ class ModelVenue:
 
     def cancel_now(self, order, reason, size=0):
         if (shares := order.open - order.left_of(size)) > 0:
-            order.open -= shares
+            order.lose(shares)
             self.tell("canceled", order, shares, reason)
             self.drop_if_done(order)
 
@@ -250,16 +252,36 @@ class ModelVenue:
         for orders in self.book, self.waiting:
             if order in orders:
                 orders.remove(order)
+        order.slices, order.in_parts = [], False
 
     def drop_if_done(self, order):
         if not order.open:
             self.drop(order)
 
     def put_at_market(self, order):
-        highest = HIGHEST_PRICE - HIGHEST_PRICE % self.settings.venue.tick
-        order.market, order.price = True, highest if order.buys else 1
+        order.market, order.price = True, self._worst_price(order)
         if not order.cross and not (order.lifetime == "day" and self.phase in ("pre", "post")):
             order.lifetime, order.expires = "ioc", None
+
+    def peg_and_reserve(self, order, peg, offset=0, max_floor=0, no_limit=False):
+        lot = self.settings.venue.round_lot
+        order.peg, order.offset, order.no_limit = peg, offset, no_limit
+        order.max_floor = max_floor if max_floor < lot else max_floor // lot * lot
+        if peg and not order.market:
+            order.price = order.entered = self._worst_price(order) if no_limit else order.price
+            order.display = "N" if peg in "Mm" or (peg == "R" and offset) else order.display
+
+    def midpoints(self, symbol):
+        return quotes.midpoints(self.day.symbols[symbol])
+
+    def refill(self):
+        for order in sorted(self.book, key=lambda order: order.arrival):
+            hidden, was_met, order.was_met = order.size_of(None), order.was_met, False
+            is_low = order.open - hidden < self.settings.venue.round_lot
+            if order.in_parts and was_met and hidden and is_low:
+                ref = self.next_ref()
+                order.slices.append(Slice(min(hidden, order.max_floor), ref, ref))
+                self.tell("refilled", order, order.slices[-1])
 
     def cancel_all(self, reason, chosen):
         for order in sorted(filter(chosen, self.open_orders()), key=lambda order: order.ref):
@@ -267,10 +289,12 @@ class ModelVenue:
 
     def meet_the_book(self, order, away_quotes):
         prices = [order.price, *(quote.price for quote in away_quotes)]
-        limit = min(prices) if order.buys else max(prices)
+        limit = order.reach or (min(prices) if order.buys else max(prices))
+        away_quotes = [] if order.reach else away_quotes
         symbol, minimum = self.day.symbols[order.symbol], min(order.minimum, order.open)
-        limit = max(limit, symbol.lowest_short()) if order.side == "T" else limit
-        if order.post_only and reachable(order, self.book, order.price):
+        if order.side == "T" and symbol.lowest_short():
+            limit = max(limit, symbol.best(True) + 1)
+        if order.post_only and not order.reach and reachable(order, self.book, order.price):
             self.cancel(order, "post-only")
         elif symbol.state != "T" and order.lifetime == "ioc":
             self.cancel(order, "ioc")
@@ -279,7 +303,7 @@ class ModelVenue:
         elif minimum and would_execute(order, self.book, limit) < minimum:
             self.cancel(order, "ioc")
         else:
-            match(order, self.book, limit, self.tell, self.next_match)
+            match(order, self, limit)
             if away_quotes and reachable(order, self.book, order.price):
                 self.cancel(order, "rule 611")
             elif order.lifetime == "ioc":
@@ -294,14 +318,16 @@ class ModelVenue:
             return "symbol"
         if not 0 < size <= MOST_SHARES:
             return "shares"
-        off_tick = order.price >= DOLLAR and order.price % self.settings.venue.tick
-        if not 0 < order.price <= HIGHEST_PRICE or off_tick:
+        is_from_a_quote = order.peg or order.reach or order.yields_at
+        price = (order.entered or order.price) if is_from_a_quote else order.price
+        if not 0 < price <= HIGHEST_PRICE or (price >= DOLLAR and price % self.settings.venue.tick):
             return "price"
         if order.minimum > size:
             return "minimum"
         if order.route and (order.post_only or order.minimum or order.iso):
             return "unroutable"
-        return placing.fault_in_cross_terms(order)
+        fault = quotes.fault_in_terms(order, self.settings.venue.round_lot)
+        return fault or placing.fault_in_cross_terms(order)
 
     def may_grow(self, order, size):
         return not self._objection(order, size, order)
@@ -331,7 +357,7 @@ class ModelVenue:
         if event == "executed":
             shares, price, flag, number, _ = details
             self.trades.setdefault(number, []).append((copy(order), shares, price, flag))
-            if flag == "R":
+            if flag in "Rm":
                 self.day.symbols[order.symbol].note_trade(price)
         for name, port in self.ports.items():
             if name == order.port or port.watches:
@@ -343,7 +369,13 @@ class ModelVenue:
 
     def _rest(self, order):
         self.book.append(order)
+        order.in_parts, order.was_met = bool(order.max_floor) and not order.hidden, False
+        if order.in_parts:
+            order.slices = [Slice(min(order.open, order.max_floor), order.arrival, order.feed_ref)]
         self.tell("rested", order)
+
+    def _worst_price(self, order):
+        return HIGHEST_PRICE - HIGHEST_PRICE % self.settings.venue.tick if order.buys else 1
 
     def _objection(self, order, size, chain):
         return self.fault_in(order, size) or risk.refusal(self, order, size, chain, placing.refusal)

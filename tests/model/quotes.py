@@ -1,0 +1,120 @@
+"""The prices that quotes give an order: pegs, sliding, and post-only as Nasdaq does it."""
+
+from tests.model.book import facing
+from tests.model.cross import DOLLAR, HIGHEST_PRICE
+
+MIDPOINTS = ("M", "m")  # the second is fixed
+
+
+def fault_in_terms(order, round_lot):
+    if order.max_floor and not round_lot <= order.max_floor <= 999_999:
+        return "reserve"
+    if order.offset and order.peg not in ("R", "P"):
+        return "offset"
+    if order.peg and (order.cross or order.io):
+        return "cross"
+    if order.peg and (order.post_only or order.iso or order.market):
+        return "peg terms"
+    return "unroutable" if order.peg and order.route else None
+
+
+def refusal_of_a_peg(symbol, order):
+    bid, offer = symbol.best(True, pegs=False), symbol.best(False, pegs=False)
+    if symbol.venue.phase != "market":
+        return "peg hours"
+    if order.peg in MIDPOINTS and symbol.state != "T":
+        return "halted"
+    if order.peg in MIDPOINTS and bid > offer > 0:
+        return "crossed"
+    return None if pegged(symbol, order) else "no quote"
+
+
+def midpoints(symbol):
+    """A buy's and a sell's, which differ only for half of the smallest unit."""
+    bid, offer = symbol.best(True, pegs=False), symbol.best(False, pegs=False)
+    if not (bid and bid <= offer and symbol.trades() and symbol.state == "T"):
+        return 0, 0
+    return (bid + offer) // 2, -(-(bid + offer) // 2)
+
+
+def pegged(symbol, order):
+    """Its price by the peg, its limit, the bands and the short-sale test. 0 if it has none."""
+    if order.peg in MIDPOINTS:
+        price = midpoints(symbol)[not order.buys]
+    elif price := symbol.best(order.buys == (order.peg == "R"), pegs=False):
+        if order.buys and price + order.offset < 1:
+            return 0
+        price = symbol.tick_from(max(1, price + order.offset), not order.buys)
+    if not price:
+        return 0
+    bands = symbol.bands() or (0, HIGHEST_PRICE)
+    if order.buys:
+        return min(price, order.entered, bands[1])
+    price = max(price, order.entered, bands[0])
+    is_tested = order.side == "T" and order.lifetime != "ioc" and symbol.lowest_short()
+    return symbol.lowest_short() if is_tested and price <= symbol.best(True) else price
+
+
+def away_price(order, quotes):
+    return (min if order.buys else max)((quote.price for quote in quotes), default=0)
+
+
+def against(symbol, order, price, away):
+    """The table of the rules: where it ranks, and where it is shown."""
+    if not away or order.worse(away, price):
+        return price, price
+    back = _a_tick_back(symbol, order, away)
+    return {"Y": (away, back), "A": (back, back), "N": (away, away)}[order.display]
+
+
+def slide(symbol, order, quotes):
+    """`quotes` are the away quotes that it must respect, whatever their prices."""
+    venue, wanted, away = symbol.venue, order.price, away_price(order, quotes)
+    has_slid = order.slid_at or order.reach or order.yields_at
+    if order.route or not (venue.ports[order.port].rules.price_slide or order.peg or has_slid):
+        return
+    order.shown = order.slid_at = order.reach = order.yields_at = 0
+    may_rest = order.lifetime != "ioc"
+    if symbol.state == "T" and may_rest:
+        order.price, order.shown = against(symbol, order, wanted, away)
+        order.slid_at = order.reach = away if order.shown != wanted else 0
+    if symbol.state == "T" and order.post_only:
+        better = (100 if wanted >= DOLLAR else 1) * (-1 if order.buys else 1)
+        order.reach = away if away and order.worse(wanted + better, away) else wanted + better
+        left = [o for o in facing(order, venue.book) if order.worse(o.price, order.reach)]
+        while may_rest and any(_is_in_the_way(order, other) for other in left):
+            order.price = _a_tick_back(symbol, order, order.price)
+            order.shown = (min if order.buys else max)(order.shown, order.price)
+    if order.hidden and not order.peg:
+        nearest = away_price(order, venue.routing.facing(order)) or order.price
+        order.yields_at = (min if order.buys else max)(order.price, nearest)
+    order.shown = 0 if order.shown == order.price else order.shown
+    if order.price != wanted and not order.slid_at:
+        order.limit = order.price
+
+
+def why_misplaced(symbol, order, is_managed):
+    """The reason for which it is cancelled if it cannot move, or None if it may stay."""
+    away = away_price(order, symbol.venue.routing.facing(order))
+    wanted = order.peg and pegged(symbol, order)
+    if order.peg and not wanted:
+        return "no quote"
+    if not symbol.trades() or symbol.state != "T":
+        return None
+    if order.peg:
+        now, best = (order.price, order.shown_price), against(symbol, order, wanted, away)
+        can_improve = best > now if order.buys else best < now
+        must_retreat = order.worse(order.price, best[0] if order.hidden else wanted)
+        return "midpoint moved" if can_improve or must_retreat else None
+    is_freed = is_managed and order.slid_at and (not away or order.worse(away, order.slid_at))
+    is_crossed = order.yields_at and away and order.worse(order.yields_at, away)
+    return "price not allowed" if is_freed or is_crossed else None
+
+
+def _is_in_the_way(order, other):
+    locks_a_displayed_order = other.price == order.price and not other.ranks_hidden
+    return locks_a_displayed_order or order.worse(order.price, other.price)
+
+
+def _a_tick_back(symbol, order, price):
+    return symbol.tick_from(price + (-1 if order.buys else 1), not order.buys)
