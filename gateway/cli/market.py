@@ -22,6 +22,13 @@ if TYPE_CHECKING:
     from gateway.simulator.run import Simulator
 
 Seed = Annotated[int, typer.Option(help="The same seed and replies give the same orders.")]
+AllKinds = Annotated[
+    bool,
+    typer.Option(
+        "--all-kinds/--plain",
+        help="Whether the traders also send reserve, pegged, sliding and SCAN orders.",
+    ),
+]
 
 _DEFAULT_SYMBOL = "AAPL"
 _SYMBOLS_BY_DEFAULT = 4
@@ -50,6 +57,7 @@ def sandbox(
         ),
     ] = None,
     seed: Seed = 1,
+    all_kinds: AllKinds = True,
     ready_file: Annotated[
         Path | None, typer.Option(help="Write the ports here, as JSON, once there is a market.")
     ] = None,
@@ -77,7 +85,9 @@ def sandbox(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with open_sandbox(directory, free_ports=free_ports, day=day is not None) as config:
         logs.configure_logging(level=log_level)
-        box = Sandbox(config, seed, is_temporary=directory is None, day_minutes=day)
+        box = Sandbox(
+            config, seed, is_temporary=directory is None, day_minutes=day, all_kinds=all_kinds
+        )
         quieten_log(box.is_own_doing)
         trio.run(box.run, ready_file, trace)
 
@@ -94,6 +104,7 @@ def simulate(
         ),
     ] = None,
     seed: Seed = 1,
+    all_kinds: AllKinds = False,
     rate: Annotated[
         float, typer.Option(help="Turns a second. A turn is about 2 messages a symbol.")
     ] = 3,
@@ -111,6 +122,7 @@ def simulate(
     from gateway.client import connect
     from gateway.simulator.listing import closes_that_matter
     from gateway.simulator.port_traders import PortTraders
+    from gateway.simulator.repertoire import rare_kinds_on
     from gateway.simulator.run import Simulator
     from gateway.simulator.wire import PROTOCOLS
 
@@ -137,7 +149,10 @@ def simulate(
         raise InputError(f"one simulator trades at most {_MOST_SYMBOLS} symbols")
     has_schedule = bool(login.settings.venue.schedule) if login.settings else None
     closes = closes_that_matter(login.settings, prices) if login.settings else None
-    traders = PortTraders(prices, seed, _tell, has_schedule=has_schedule, closes=closes)
+    kinds = rare_kinds_on(login.protocol, login.settings) if all_kinds else ()
+    traders = PortTraders(
+        prices, seed, _tell, has_schedule=has_schedule, closes=closes, rare_kinds=kinds
+    )
     simulator = Simulator(traders, log_in, login.protocol, _tell, rate)
     try:
         trio.run(_run_until_stopped, simulator, seconds, f"{', '.join(prices)} at {login.address}")

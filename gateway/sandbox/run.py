@@ -30,6 +30,7 @@ from gateway.sandbox.welcome import welcome
 from gateway.serve import serve
 from gateway.server.ready import ReadyFile, remove_if_stale
 from gateway.simulator.port_traders import PortTraders
+from gateway.simulator.repertoire import rare_kinds_on
 from gateway.simulator.run import DAY_ENDED, DEFAULT_RATE, NOT_OPEN_YET, Simulator
 from gateway.tasks import background
 
@@ -49,15 +50,24 @@ _JOIN_SECONDS = 3.0
 
 class Sandbox:
     def __init__(
-        self, config: Config, seed: int, *, is_temporary: bool, day_minutes: float | None = None
+        self,
+        config: Config,
+        seed: int,
+        *,
+        is_temporary: bool,
+        day_minutes: float | None = None,
+        all_kinds: bool = True,
     ) -> None:
         self._config = config
         self._is_temporary = is_temporary
         self._servers_ready_path = config.data_dir / "ready.json"
         self._prices = prices_for(config.settings)
         has_schedule = bool(config.settings.venue.schedule)
-        traders = PortTraders(self._prices, seed, self._tell, has_schedule=has_schedule)
         protocol = config.settings.ports[MARKET_PORT].protocol
+        kinds = rare_kinds_on(protocol, config.settings) if all_kinds else ()
+        traders = PortTraders(
+            self._prices, seed, self._tell, has_schedule=has_schedule, rare_kinds=kinds
+        )
         self._simulator = Simulator(traders, self._connect, protocol, self._tell)
         self._last_news = ""
         self._day_minutes = day_minutes

@@ -6,11 +6,14 @@ from random import Random
 
 from engine.terms import DOLLAR, MAX_PRICE, MAX_SHARES, Cross
 from gateway.config.settings import Settings
-from gateway.simulator.orders import Cancel, Kind, OwnOrder, Request, Side
-from gateway.simulator.rules import Rules
+from gateway.simulator.orders import LOT, Cancel, Kind, OwnOrder, Request, Side
+from gateway.simulator.repertoire import Repertoire
+from gateway.simulator.rules import FULL_DEPTH, Rules
 
 DEFAULT_PRICE = 150 * DOLLAR
 _ANY_NUMBER = 100
+_RESERVE_CHANCE = 0.15
+_LOTS_IN_RESERVE = 3
 
 
 def closes_that_matter(settings: Settings, symbols: Iterable[str]) -> dict[str, int]:
@@ -38,6 +41,8 @@ class Listing:
         self.fair = self.home = price or close or DEFAULT_PRICE  # `fair` drifts about `home`
         self.turn = 0
         self.gave_ground_at: int | None = None  # the last turn, to a price that it could not trade
+        self.has_just_traded = False  # in the last turn, and not in a cross
+        self.repertoire = Repertoire(rules.rare_kinds)
         self.forget_limits()
         self.orders: dict[int, OwnOrder] = {}
         self.strangers: dict[Side, Stranger] = {}
@@ -95,6 +100,19 @@ class Listing:
             if order.side is side and order.is_quote and not order.cancelling
         ]
 
+    def round_lots(self, side: Side) -> list[OwnOrder]:
+        """The quotes that are known to count towards the best bid or offer."""
+        return [quote for quote in self.quotes(side) if quote.accepted and quote.open >= LOT]
+
+    def extras(self) -> list[OwnOrder]:
+        return [order for order in self.orders.values() if order.is_extra and not order.cancelling]
+
+    def may_send(self, kind: Kind) -> bool:
+        """Rare kinds are not for a port that routes, or that is short of room for quotes."""
+        rules = self.rules
+        is_at_ease = rules.has_quoted and rules.post_only and rules.depth == FULL_DEPTH
+        return is_at_ease and self.repertoire.allows(kind, self.turn)
+
     def cross_orders(self) -> list[OwnOrder]:
         return [order for order in self.orders.values() if order.cross is not Cross.NONE]
 
@@ -102,13 +120,18 @@ class Listing:
         return [o for o in self.orders.values() if (o.cross, o.kind, o.side) == (cross, kind, side)]
 
     def enter(
-        self, side: Side, shares: int, price: int, kind: Kind, cross: Cross = Cross.NONE
+        self,
+        side: Side,
+        shares: int,
+        price: int,
+        kind: Kind,
+        cross: Cross = Cross.NONE,
+        peg_offset: int = 0,
     ) -> None:
         if 0 < price <= MAX_PRICE:
             shares = min(shares, self.max_shares)
-            order = OwnOrder(
-                next(self._numbers), self.symbol, side, shares, price, kind, shares, cross
-            )
+            terms = self.symbol, side, shares, price, kind, shares, cross, peg_offset
+            order = OwnOrder(next(self._numbers), *terms)
             self.orders[order.number] = order
             self._requests.append(order)
 
@@ -123,14 +146,18 @@ class Listing:
 
     def quote(self, side: Side, shares: int, price: int) -> None:
         """Post-only, so that a quote cannot take the whole of someone's order."""
-        self.enter(side, shares, price, Kind.POST_ONLY if self.rules.post_only else Kind.LIMIT)
+        if self.may_send(Kind.RESERVE) and self.random.random() < _RESERVE_CHANCE:
+            self.enter(side, shares + _LOTS_IN_RESERVE * LOT, price, Kind.RESERVE)
+        else:
+            self.enter(side, shares, price, Kind.POST_ONLY if self.rules.post_only else Kind.LIMIT)
 
     def cancel(self, order: OwnOrder) -> None:
         order.cancelling = True
-        self._requests.append(Cancel(order.number))
+        # The turn's other requests may end an extra, and its cancel would then be a problem.
+        self._requests.insert(0 if order.is_extra else len(self._requests), Cancel(order.number))
 
     def withdraw(self) -> None:
-        for order in [*self.quotes(Side.BUY), *self.quotes(Side.SELL)]:
+        for order in [*self.quotes(Side.BUY), *self.quotes(Side.SELL), *self.extras()]:
             self.cancel(order)
 
     def leave_crosses(self) -> None:
@@ -139,10 +166,14 @@ class Listing:
                 self.cancel(order)
 
     def take_from_others(self, side: Side, shares: int, price: int) -> None:
-        """Trade with `side` as far as that price, with our own quotes out of the way."""
+        """Trade with `side` as far as that price, with our own orders out of the way."""
         for quote in self.quotes(side):
             if quote.price * side >= price * side:
                 self.cancel(quote)
+        for extra in self.extras():  # a primary peg falls back with the quotes
+            is_in_reach = extra.side is side and extra.ranked_at * side >= price * side
+            if is_in_reach and extra.kind is not Kind.PRIMARY_PEG:
+                self.cancel(extra)
         self.enter(side.opposite, shares, price, Kind.IOC)
 
     def requests(self) -> list[Request]:
@@ -151,5 +182,5 @@ class Listing:
         return requests
 
     def start_afresh(self, numbers: Iterator[int]) -> None:
-        self._numbers = numbers
+        self._numbers, self.has_just_traded = numbers, False
         self.orders, self.strangers, self.bounced, self.too_keen = {}, {}, None, None

@@ -24,6 +24,17 @@ class Kind(Enum):
     MARKET_IN_CROSS = auto()
     LIMIT_IN_CROSS = auto()
     IMBALANCE_ONLY = auto()
+    RESERVE = auto()  # a post-only quote that shows one lot at a time
+    SLIDING = auto()  # post-only, at a price that locks the book
+    PRIMARY_PEG = auto()
+    MARKET_PEG = auto()
+    MIDPOINT_PEG = auto()  # on OUCH 4.2, a fixed one
+    SCAN = auto()  # immediate-or-cancel
+
+
+PEGS = (Kind.PRIMARY_PEG, Kind.MARKET_PEG, Kind.MIDPOINT_PEG)
+RARE_KINDS = (Kind.RESERVE, Kind.SLIDING, *PEGS, Kind.SCAN)
+LOT = 100
 
 
 class Refusal(Enum):
@@ -50,6 +61,7 @@ class Accepted:
     number: int
     is_live: bool = True
     price: int = 0  # the venue may have changed it
+    locks_away: bool = False  # it ranks at another venue's quote, and shows a tick behind
 
 
 @dataclass(frozen=True)
@@ -77,6 +89,7 @@ class Reduced:
 class Repriced:
     number: int
     price: int
+    locks_away: bool = False
 
 
 @dataclass(frozen=True)
@@ -108,6 +121,8 @@ class OwnOrder:
     kind: Kind
     open: int
     cross: Cross = Cross.NONE
+    peg_offset: int = 0
+    ranked_at: int = 0  # of an extra, whose `price` stays its limit
     accepted: bool = False
     cancelling: bool = False  # it is asked only once, since a locked order answers only once
     locked: bool = False
@@ -115,11 +130,17 @@ class OwnOrder:
 
     @property
     def awaits_reply(self) -> bool:
-        return not self.accepted or (self.cancelling and not self.locked) or self.kind is Kind.IOC
+        is_brief = self.kind in (Kind.IOC, Kind.SCAN)
+        return not self.accepted or (self.cancelling and not self.locked) or is_brief
 
     @property
     def is_quote(self) -> bool:
-        return self.kind in (Kind.POST_ONLY, Kind.LIMIT)
+        return self.kind in (Kind.POST_ONLY, Kind.LIMIT, Kind.RESERVE)
+
+    @property
+    def is_extra(self) -> bool:
+        """It rests among the quotes, at a price of the venue's choosing."""
+        return self.kind is Kind.SLIDING or self.kind in PEGS
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,17 @@
 """All the symbols' traders on one port: turns go in, requests come out."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
 from engine.terms import Cross
 from gateway.simulator.listing import Listing
 from gateway.simulator.orders import (
+    RARE_KINDS,
     Accepted,
     Filled,
     Heard,
+    Kind,
     OwnOrder,
     Reduced,
     Refusal,
@@ -43,12 +45,13 @@ class PortTraders:
         *,
         has_schedule: bool | None = False,
         closes: Mapping[str, int] | None = None,
+        rare_kinds: Collection[Kind] = (),
     ) -> None:
         """A symbol with no price trades wherever its book is, or else near its previous close.
 
         `tell` gets news for the user. If `has_schedule` is None, one cross order finds out.
         """
-        self.rules = Rules(Schedule(has_schedule))
+        self.rules = Rules(Schedule(has_schedule), rare_kinds)
         self.totals = Totals()
         self.symbols = [
             SymbolTraders(
@@ -135,6 +138,8 @@ class PortTraders:
         match reply:
             case Accepted():
                 self.totals.accepted += 1
+            case Refused() if order.kind in RARE_KINDS:
+                self.totals.rejected += 1
             case Refused(why=why):
                 self.totals.rejected += 1
                 is_a_question = order.cross is not Cross.NONE and why is Refusal.NO_CROSS

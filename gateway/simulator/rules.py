@@ -1,8 +1,10 @@
 """What the replies have taught us about a venue and its port."""
 
 from collections import deque
+from collections.abc import Collection
 
 from engine.terms import DOLLAR
+from gateway.simulator.orders import Kind
 from gateway.simulator.schedule import Schedule
 
 FULL_DEPTH = 6
@@ -14,7 +16,8 @@ _PRICES_REMEMBERED = 48
 
 
 class Rules:
-    def __init__(self, schedule: Schedule) -> None:
+    def __init__(self, schedule: Schedule, rare_kinds: Collection[Kind]) -> None:
+        self.rare_kinds = rare_kinds
         self.schedule = schedule
         self.tick = _CENT
         self.depth = FULL_DEPTH  # quotes on each side of each book

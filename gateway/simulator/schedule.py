@@ -8,6 +8,7 @@ from gateway.simulator.orders import Kind, OwnOrder
 _HOUR = 60 * MINUTE
 _FULL_DAY = Timetable(4 * _HOUR, 9 * _HOUR + 30 * MINUTE, 16 * _HOUR)
 _SHORT_DAY = Timetable(_FULL_DAY.opens_at, _FULL_DAY.opening.at, 13 * _HOUR)
+_USUAL_ROUTING_HOURS = range(4 * _HOUR, 20 * _HOUR)
 
 
 class Schedule:
@@ -30,6 +31,17 @@ class Schedule:
     @property
     def is_before_a_cross(self) -> bool:
         return any(self.now >= cut_offs.changes for cut_offs in self.crosses_ahead())
+
+    @property
+    def is_mid_session(self) -> bool:
+        """In market hours, and clear of the closing cross. Without a schedule, at any time."""
+        if not self.exists:
+            return self.exists is False
+        return self._timetable.opening.at <= self.now < self._timetable.closing.changes
+
+    @property
+    def is_in_routing_hours(self) -> bool:
+        return self.now in _USUAL_ROUTING_HOURS and self.is_mid_session
 
     def crosses_ahead(self) -> list[CutOffs]:
         both = self._timetable.opening, self._timetable.closing

@@ -6,6 +6,7 @@ from math import gcd
 from engine.terms import DOLLAR, Cross
 from gateway.simulator.listing import Listing, Stranger
 from gateway.simulator.orders import (
+    RARE_KINDS,
     Accepted,
     Filled,
     Kind,
@@ -36,6 +37,7 @@ class SymbolTraders:
         self._entered: list[OwnOrder] = []  # in this turn
         self._resting_matches: set[int] = set()
         self._bounced: set[Side] = set()
+        self._has_traded = False
         self._bad_prices: list[tuple[OwnOrder, Refusal]] = []
         self._turns_bounced = 0
         self._fair_unbounced = listing.fair  # the last at which no quote bounced
@@ -66,16 +68,22 @@ class SymbolTraders:
         match reply:
             case _ if order.cross is not Cross.NONE:
                 self._hear_of_cross_order(order, reply)
+            case Refused() if order.kind in RARE_KINDS:
+                order.open = 0
+                self.listing.repertoire.note_failure(order.kind, self.listing.turn)
+                if reply.why in (Refusal.SIZE, Refusal.RATE):  # others may be its kind's alone
+                    self._learn(order, reply.why)
             case Accepted():
                 order.accepted = True
                 order.open *= reply.is_live
                 rules.note_price(order.price, valid=True)
                 rules.has_quoted |= order.is_quote
                 self._set_stop(None)
-                if order.is_quote and reply.price:
-                    self._follow_price(order, reply.price)
+                if reply.price:
+                    self._follow_price(order, reply)
+                self._judge_kind(order, reply)
             case Repriced():
-                self._follow_price(order, reply.price)
+                self._follow_price(order, reply)
             case Locked():
                 order.locked = True
             case Refused():
@@ -85,7 +93,8 @@ class SymbolTraders:
                 order.open -= reply.shares
                 if is_new:
                     order.fills.append(reply)
-                if order.is_quote and self._entered:
+                self._has_traded |= order.kind is not Kind.SCAN  # which may trade elsewhere
+                if (order.is_quote or order.is_extra) and self._entered:
                     self._resting_matches.add(reply.match)
             case Reduced():
                 order.open -= reply.shares
@@ -126,10 +135,28 @@ class SymbolTraders:
         else:
             listing.max_cross_orders = sum(other.accepted for other in listing.cross_orders())
 
-    def _follow_price(self, quote: OwnOrder, price: int) -> None:
-        if (quote.price - price) * quote.side > 0:
-            self.listing.keep_inside_band(quote.side, price)
-        quote.price = price
+    def _judge_kind(self, order: OwnOrder, reply: Accepted) -> None:
+        listing = self.listing
+        if order.kind is Kind.SLIDING and reply.price == order.price and not reply.locks_away:
+            listing.repertoire.note_failure(order.kind, listing.turn)  # the port does not slide
+        else:
+            listing.repertoire.note_success(order.kind)
+
+    def _follow_price(self, order: OwnOrder, reply: Accepted | Repriced) -> None:
+        listing, side, price = self.listing, order.side, reply.price
+        held_back = (order.price - price) * side
+        if order.is_extra:
+            order.ranked_at = price
+        elif order.is_quote:
+            order.price = price
+            if reply.locks_away:
+                listing.give_way(side.opposite, price)
+            elif 0 < held_back <= listing.tick and order.kind is not Kind.LIMIT:
+                self._bounced.add(side)  # off an order or a band, and the scout finds out which
+            elif held_back > 0:
+                listing.keep_inside_band(side, price)
+        elif held_back > 0 and listing.bounced is side:
+            listing.keep_inside_band(side, price)
 
     def _learn(self, order: OwnOrder, why: Refusal) -> None:
         self.refusals.add(Refusal.OTHER if why is Refusal.NO_CROSS else why)
@@ -149,8 +176,9 @@ class SymbolTraders:
         self.stopped_by = why
 
     def _review(self) -> None:
+        self.listing.has_just_traded, self._has_traded = self._has_traded, False
         for order in self._entered:
-            if order.cross is Cross.NONE:
+            if order.is_quote or order.kind is Kind.IOC:
                 self._look_for_strangers(order)
         self._step_back_if_bounced()
         self._step_back_if_too_far()

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from gateway.simulator.cross_traders import investor, offsetter
 from gateway.simulator.listing import Listing
 from gateway.simulator.orders import Kind, Side
+from gateway.simulator.rare_traders import minder, pegger, scanner, slider
 
 Trader = Callable[[Listing], None]
 
@@ -109,5 +110,8 @@ def _is_in_the_way(listing: Listing, side: Side, price: int) -> bool:
 
 
 # The maker mends at once what those before it have done to the book. The taker comes after it, so
-# that no cancel is for a quote that has just been filled.
-TRADERS: tuple[Trader, ...] = (scout, finisher, drifter, maker, taker, investor, offsetter)
+# that no cancel is for a quote that has just been filled. Pegs and sliding orders need its quotes.
+TRADERS: tuple[Trader, ...] = (
+    *(scout, finisher, drifter, minder, maker),
+    *(pegger, slider, taker, scanner, investor, offsetter),
+)

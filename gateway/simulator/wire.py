@@ -3,15 +3,17 @@
 import re
 from dataclasses import replace
 
-from engine.terms import RejectReason
+from engine.terms import Peg, RejectReason
 from gateway.client.orders import as_ouch50
 from gateway.simulator.orders import (
+    LOT,
     Accepted,
     Cancel,
     Filled,
     Heard,
     Kind,
     Locked,
+    OwnOrder,
     Reduced,
     Refusal,
     Refused,
@@ -20,9 +22,16 @@ from gateway.simulator.orders import (
     Request,
     Side,
 )
-from gateway.venue.translators.codes import CROSS_CODES, REJECT_CODES, REJECT_NUMBERS
+from gateway.venue.translators.codes import (
+    CROSS_CODES,
+    PEG_CODES,
+    REJECT_CODES,
+    REJECT_NUMBERS,
+    SLID,
+)
 from protocol import ouch42, ouch50
 from protocol.layout import Message
+from protocol.ouch50 import Tag
 
 PROTOCOLS = ("ouch42", "ouch50")
 
@@ -37,7 +46,22 @@ _TERMS = {
     Kind.MARKET_IN_CROSS: (ouch42.IOC, "Y"),
     Kind.LIMIT_IN_CROSS: (ouch42.IOC, "Y"),
     Kind.IMBALANCE_ONLY: (ouch42.IOC, "I"),
+    Kind.RESERVE: (ouch42.SYSTEM_HOURS, "P"),
+    Kind.SLIDING: (ouch42.SYSTEM_HOURS, "P"),
+    Kind.PRIMARY_PEG: (ouch42.MARKET_HOURS, "Y"),
+    Kind.MARKET_PEG: (ouch42.MARKET_HOURS, "Y"),
+    Kind.MIDPOINT_PEG: (ouch42.MARKET_HOURS, "M"),
+    Kind.SCAN: (ouch42.IOC, "Y"),
 }
+_OUCH50_OPTIONS: dict[Kind, dict[int, bytes]] = {
+    Kind.RESERVE: {Tag.MAX_FLOOR: LOT.to_bytes(4)},
+    Kind.PRIMARY_PEG: {Tag.PRICE_TYPE: PEG_CODES[Peg.PRIMARY]},
+    Kind.MARKET_PEG: {Tag.PRICE_TYPE: PEG_CODES[Peg.MARKET]},
+    Kind.MIDPOINT_PEG: {Tag.PRICE_TYPE: PEG_CODES[Peg.MIDPOINT]},
+    Kind.SCAN: {Tag.ROUTE: b"SCAN"},
+}
+_SLID = SLID.decode()
+_SELF_TRADE = "Q"
 _REASONS = {
     RejectReason.SYMBOL: Refusal.UNLISTED,
     RejectReason.HALTED: Refusal.HALTED,
@@ -83,7 +107,7 @@ class Wire:
         terms = token, side, request.shares, request.symbol, price, lifetime
         cross = CROSS_CODES[request.cross].decode()
         order = ouch42.EnterOrder(*terms, display=display, cross_type=cross)
-        return order if user_ref is None else replace(as_ouch50(order, ""), user_ref=user_ref)
+        return order if user_ref is None else _on_ouch50(order, request, user_ref)
 
     def decode(self, message: object) -> Heard | None:
         if (time := getattr(message, "timestamp", None)) is None:
@@ -126,20 +150,28 @@ def opens_the_day(message: object) -> bool:
     return isinstance(message, ouch42.SystemEvent) and message.event == "S"
 
 
+def _on_ouch50(order: ouch42.EnterOrder, own: OwnOrder, user_ref: int) -> ouch50.EnterOrder:
+    plain = as_ouch50(replace(order, display="N") if own.kind is Kind.MIDPOINT_PEG else order, "")
+    options = (plain.options or {}) | _OUCH50_OPTIONS.get(own.kind, {})
+    if own.peg_offset:
+        options[Tag.PEG_OFFSET] = own.peg_offset.to_bytes(4, signed=True)
+    return replace(plain, user_ref=user_ref, options=options)
+
+
 def _reply(message: object, number: int) -> Reply | None:
     match message:
         case ouch42.Accepted() | ouch50.Accepted():
-            return Accepted(number, message.state != "D", message.price)
+            return Accepted(number, message.state != "D", message.price, message.display == _SLID)
         case ouch42.Rejected() | ouch50.Rejected():
             return Refused(number, _REFUSALS.get(message.reason, Refusal.OTHER))
         case ouch42.Executed() | ouch50.Executed():
             return Filled(number, message.shares, message.price, message.match)
         case ouch42.Canceled() | ouch50.Canceled():
-            return Reduced(number, message.shares)
+            return Reduced(number, message.shares, was_self_trade=message.reason == _SELF_TRADE)
         case ouch42.AiqCanceled() | ouch50.AiqCanceled():
             return Reduced(number, message.shares, was_self_trade=True)
         case ouch42.PriorityUpdate() | ouch50.PriorityUpdate():
-            return Repriced(number, message.price)
+            return Repriced(number, message.price, message.display == _SLID)
         case ouch42.CancelPending() | ouch50.CancelPending():
             return Locked(number)
         case ouch42.CancelReject() | ouch50.CancelReject():

@@ -67,9 +67,10 @@ def test_a_killed_sandbox_resumes_and_fills_an_order_in_parts(tmp_path, ouchgate
         venue = AttachedVenue(load_config(Path(config)), ouchgate.loop, 30)
         orders = venue.ask(requests.ListOrders(None, "AAPL", 100))["orders"]
         assert "FAR" in [order["token"] for order in orders]
-        assert len(orders) <= 13
+        assert len(orders) <= 17
         client = venue.client("ouch42")
-        client.enter("B1", "B", 100, book(child)["bids"][0]["price"], symbol="AAPL")
+        best = next(row["price"] for row in book(child)["bids"] if row["shares"])
+        client.enter("B1", "B", 100, best, symbol="AAPL")
         client.expect(Accepted)
         assert client.expect(Executed).shares < 100
         # The users' ports are different firms, so they trade with each other.

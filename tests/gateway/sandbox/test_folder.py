@@ -56,6 +56,17 @@ def test_edits_are_kept_and_only_a_port_in_use_is_changed(tmp_path):
     assert config.path.read_text() == edited.replace(str(old), str(new))
 
 
+def test_only_the_traders_port_slides_and_an_earlier_one_is_kept(tmp_path):
+    config = prepare(tmp_path)
+    ports = config.settings.ports
+    assert [(n, p.protocol) for n, p in ports.items() if p.price_slide] == [("market", "ouch50")]
+    users, _, market = config.path.read_text().partition("[ports.market]")
+    market = market.replace("ouch50", "ouch42").replace("price_slide = true", "")
+    config.path.write_text(f"{users}[ports.market]{market}")
+    market = prepare(tmp_path).settings.ports["market"]
+    assert (market.protocol, market.price_slide) == ("ouch42", False)
+
+
 def test_a_folder_has_one_sandbox_at_a_time(tmp_path):
     with open_sandbox(tmp_path, free_ports=True), pytest.raises(GatewayError, match="already"):
         prepare(tmp_path)

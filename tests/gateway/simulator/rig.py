@@ -8,6 +8,7 @@ from gateway.admin.views import book_of
 from gateway.config.settings import SymbolSettings
 from gateway.prices import parse_dollars
 from gateway.simulator.port_traders import PortTraders
+from gateway.simulator.repertoire import rare_kinds_on
 from gateway.simulator.run import DEFAULT_RATE
 from gateway.simulator.wire import Wire
 from gateway.venue.record import commands
@@ -28,11 +29,13 @@ class Rig:
         at="10:00",
         *,
         knows=True,
+        all_kinds=False,
+        user=None,
         close=None,
         date="2026-01-05",
         **venue,
     ):
-        ports = {"sim": {"mpid": "SIMU", **(port or {})}, "user": {}}
+        ports = {"sim": {"mpid": "SIMU", **(port or {})}, "user": user or {}}
         self.settings = make_config(ports=ports, **venue).settings
         if close:
             closes = dict.fromkeys(
@@ -42,10 +45,13 @@ class Rig:
         self.date = date
         self.venue, self.now = Venue(), nanoseconds(f"{date}T{at}-05:00")
         self.news, self.sent, self.fills, self.tokens = [], [], [], count()
-        self.problems = []
+        self.problems, self.requests, self.replies = [], [], []
         has_schedule = bool(self.settings.venue.schedule) if knows else None
+        kinds = rare_kinds_on(self.settings.ports["sim"].protocol, self.settings)
         self.traders = PortTraders(
-            prices or {"AAPL": None}, seed, self.news.append, has_schedule=has_schedule
+            *(prices or {"AAPL": None}, seed, self.news.append),
+            has_schedule=has_schedule,
+            rare_kinds=kinds if all_kinds is True else all_kinds or (),
         )
         self.traders.start_afresh(has_opened=False)
         self.wire = Wire(1, 1 if self.settings.ports["sim"].protocol == "ouch50" else None)
@@ -61,10 +67,12 @@ class Rig:
                 if port.name == "user" and isinstance(message, ouch42.Executed):
                     self.fills.append(message)
                 elif port.name == "sim" and (reply := self.wire.decode(message)):
+                    self.replies.append(message)
                     self.traders.hear(reply)
 
     def send(self, requests):
         messages = [self.wire.encode(request).encode() for request in requests]
+        self.requests += requests
         self.sent += messages
         self.do(commands.Traffic(self.venue.port_named["sim"].number, messages))
         assert self.traders.is_answered
@@ -86,7 +94,7 @@ class Rig:
         self.do(commands.Traffic(self.venue.port_named["user"].number, [order.encode()]))
 
     def prices(self, symbol="AAPL"):
-        book = book_of(self.venue, symbol, 50, hidden=True)
+        book = book_of(self.venue, symbol, 50, hidden=False)
         return [[parse_dollars(row["price"]) for row in book[side]] for side in ("bids", "offers")]
 
     def depth(self, symbol="AAPL"):
