@@ -73,6 +73,10 @@ class Listing:
     def ticks_behind(self, side: Side, price: int) -> int:
         return (self.price_at(side, 0) - price) * side // self.tick
 
+    def tick_reaching(self, side: Side, price: int) -> int:
+        """The nearest limit that trades with an order on `side`, which may be at a midpoint."""
+        return price * side // self.tick * self.tick * side
+
     def move_to(self, price: int) -> None:
         lowest = 2 if price < DOLLAR else 2 * self.rules.tick
         self.fair = max(lowest, min(price, MAX_PRICE - 2 * self.rules.tick))
@@ -153,8 +157,9 @@ class Listing:
 
     def cancel(self, order: OwnOrder) -> None:
         order.cancelling = True
-        # The turn's other requests may end an extra, and its cancel would then be a problem.
-        self._requests.insert(0 if order.is_extra else len(self._requests), Cancel(order.number))
+        # An odd lot holds no peg back, so the turn's other requests may move one into it. A cancel
+        # that came after that would be listed as a problem.
+        self._requests.insert(0 if order.open < LOT else len(self._requests), Cancel(order.number))
 
     def withdraw(self) -> None:
         for order in [*self.quotes(Side.BUY), *self.quotes(Side.SELL), *self.extras()]:

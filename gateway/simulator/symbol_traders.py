@@ -194,9 +194,13 @@ class SymbolTraders:
         if order.is_quote:
             for fill in order.fills:
                 if fill.price != order.price:  # so it traded as it arrived
-                    listing.give_way(side, fill.price)
+                    listing.give_way(side, listing.tick_reaching(side, fill.price))
             return
-        prices = [fill.price for fill in order.fills if fill.match not in self._resting_matches]
+        prices = [
+            listing.tick_reaching(side, fill.price)
+            for fill in order.fills
+            if fill.match not in self._resting_matches
+        ]
         known = listing.strangers.get(side)
         if prices:
             listing.give_way(side, prices[0])

@@ -18,6 +18,7 @@ Trader = Callable[[Listing], None]
 _RUNGS = (range(1, 2), range(2, 4), range(4, 9), range(9, 12), range(12, 15), range(15, 19))
 _SCOUT_TICKS = 8
 _SCOUT_EVERY_TURNS = 5
+_SWEEP_CHANCE = 0.5
 _SLICE_GROWTH, _GROWING_SLICES = 1.25, 28  # which ends at about 10,000 shares
 _PULL_TICKS = 400  # the price is seldom a twentieth of this away from home
 _FAR_TICKS = 50
@@ -44,6 +45,25 @@ def scout(listing: Listing) -> None:
     if side not in listing.strangers or listing.bounced is not None:
         shares = listing.random.randint(10, 30)
         listing.take_from_others(side, shares, listing.price_at(side, _SCOUT_TICKS))
+
+
+def sweeper(listing: Listing) -> None:
+    """Takes the best quote and an odd lot more, where the scout has just found nothing.
+
+    Only so is someone's primary peg reached, since it falls back whenever our quotes make way.
+    """
+    visit, wait = divmod(listing.turn, _SCOUT_EVERY_TURNS)
+    side, rules = Side.BUY if visit % 2 else Side.SELL, listing.rules
+    if wait != 1 or not rules.rare_kinds or rules.prevents_self_trades or listing.strangers:
+        return
+    price = listing.price_at(side, 1)
+    ahead = [quote for quote in listing.round_lots(side) if quote.price == price]
+    if ahead and ahead[0].kind is not Kind.RESERVE and listing.random.random() < _SWEEP_CHANCE:
+        ahead += [
+            o for o in listing.extras() if o.side is side and o.ranked_at * side >= price * side
+        ]
+        shares = sum(order.open for order in ahead) + listing.random.randint(30, 90)
+        listing.enter(side.opposite, shares, price, Kind.IOC)
 
 
 def finisher(listing: Listing) -> None:
@@ -113,5 +133,5 @@ def _is_in_the_way(listing: Listing, side: Side, price: int) -> bool:
 # that no cancel is for a quote that has just been filled. Pegs and sliding orders need its quotes.
 TRADERS: tuple[Trader, ...] = (
     *(scout, finisher, drifter, minder, maker),
-    *(pegger, slider, taker, scanner, investor, offsetter),
+    *(pegger, slider, taker, sweeper, scanner, investor, offsetter),
 )

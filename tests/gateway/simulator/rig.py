@@ -13,7 +13,7 @@ from gateway.simulator.run import DEFAULT_RATE
 from gateway.simulator.wire import Wire
 from gateway.venue.record import commands
 from gateway.venue.venue import Venue
-from protocol import ouch42
+from protocol import ouch42, ouch50
 from tests.engine.oracle import replies_in
 from tests.support.in_process import make_config, nanoseconds
 
@@ -64,7 +64,7 @@ class Rig:
         for said in batch.said:
             port = self.venue.ports[said.port_number]
             for message in replies_in(said.data, port.settings.protocol):
-                if port.name == "user" and isinstance(message, ouch42.Executed):
+                if port.name == "user" and isinstance(message, ouch42.Executed | ouch50.Executed):
                     self.fills.append(message)
                 elif port.name == "sim" and (reply := self.wire.decode(message)):
                     self.replies.append(message)
@@ -91,6 +91,13 @@ class Rig:
 
     def rest(self, side, shares, price, **terms):
         order = ouch42.EnterOrder(str(next(self.tokens)), side, shares, "AAPL", price, **terms)
+        self.do(commands.Traffic(self.venue.port_named["user"].number, [order.encode()]))
+
+    def peg(self, side, shares, price_type):
+        """For a user on OUCH 5.0. Its limit is far away."""
+        limit = parse_dollars("155" if side == "B" else "145")
+        terms = next(self.tokens) + 1, side, shares, "AAPL", limit
+        order = ouch50.EnterOrder(*terms, options={ouch50.Tag.PRICE_TYPE: price_type})
         self.do(commands.Traffic(self.venue.port_named["user"].number, [order.encode()]))
 
     def prices(self, symbol="AAPL"):

@@ -54,6 +54,7 @@ def test_a_modest_share_is_of_every_kind_and_nothing_is_refused():
     assert {kind for kind in RARE_KINDS if kinds[kind]} == {Kind.RESERVE, Kind.SLIDING, *PEGS}
     assert 0.1 < sum(kinds[kind] for kind in RARE_KINDS) / kinds.total() < 0.3
     assert {ouch50.PriorityUpdate, ouch50.Restated} <= set(map(type, rig.replies))
+    assert any(reply.price % CENT for reply in rig.replies if type(reply) is ouch50.Executed)
     assert {"k", "m"} <= {getattr(reply, "liquidity", "") for reply in rig.replies}
     assert abs(rig.prices()[0][0] - parse_dollars("150")) < 30 * CENT
     rig.send(rig.traders.withdraw())
@@ -86,21 +87,35 @@ def test_a_resting_order_still_fills_in_parts(side, behind):
     assert rig.problems == []
 
 
-def test_fills_at_half_a_cent_and_from_a_reserve_are_booked():
-    rig = Rig(port=SLIDES, all_kinds=True, user={"price_slide": True})
-    assert rig.run(60, lambda: any(order.kind is Kind.MIDPOINT_PEG for order in own_orders(rig)))
-    [peg] = [order for order in own_orders(rig) if order.kind is Kind.MIDPOINT_PEG]
-    other = "S" if peg.side > 0 else "B"
-    rig.rest(other, 100, peg.price, display="P")  # it locks the peg, which then steps back
-    rig.rest(other, 10, peg.price - peg.side * CENT, time_in_force=ouch42.IOC)
-    assert rig.fills[-1].price % CENT == CENT // 2
+def test_fills_from_a_reserve_and_the_loss_of_every_quote_are_booked():
+    rig = Rig(port=SLIDES, all_kinds=True)
+    assert rig.run(60, lambda: any(order.kind is Kind.PRIMARY_PEG for order in own_orders(rig)))
     assert rig.run(60, lambda: any(order.kind is Kind.RESERVE for order in own_orders(rig)))
     for side, price in ("B", "151"), ("S", "149"):
         rig.rest(side, 20_000, parse_dollars(price), time_in_force=ouch42.IOC)
     assert "u" in {getattr(reply, "liquidity", "") for reply in rig.replies}
     watch(rig, 10)
-    assert rig.traders.rules.tick == CENT
     assert rig.depth() >= 5
+
+
+@pytest.mark.parametrize("side", "BS")
+@pytest.mark.parametrize("all_kinds", [False, True])
+def test_a_users_midpoint_peg_fills_and_causes_no_reject(side, all_kinds):
+    rig = Rig(port=SLIDES, all_kinds=all_kinds, user={"protocol": "ouch50"})
+    rig.run(2)
+    rig.peg(side, 1000, b"M")
+    assert rig.run(120, lambda: sum(fill.shares for fill in rig.fills) == 1000)
+    assert all_kinds or any(fill.price % CENT for fill in rig.fills)
+    assert (rig.traders.totals.rejected, rig.problems) == (0, [])
+
+
+@pytest.mark.parametrize("side", "BS")
+def test_a_users_primary_peg_is_reached(side):
+    rig = Rig(port=SLIDES, all_kinds=True, user={"protocol": "ouch50"})
+    rig.run(2)
+    rig.peg(side, 200, b"R")
+    assert rig.run(90, lambda: sum(fill.shares for fill in rig.fills) == 200)
+    assert rig.problems == []
 
 
 @BOTH
