@@ -4,9 +4,9 @@ import os
 import re
 import socket
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from pytest_ouchgate.errors import ExpectationFailed, VenueError
 
@@ -28,6 +28,33 @@ class Seed(NamedTuple):
 def seeds_of(bids: Levels, offers: Levels) -> list[Seed]:
     sides = ("B", bids), ("S", offers)
     return [Seed(os.urandom(7).hex(), side, *level) for side, levels in sides for level in levels]
+
+
+class Move(NamedTuple):
+    """One side's new levels, and the seeds that they replace."""
+
+    bids: Levels
+    offers: Levels
+    old_tokens: list[str]
+
+
+def moves_to(
+    old: Iterable[Mapping[str, Any]], bids: Levels | None, offers: Levels | None
+) -> list[Move]:
+    """In an order by which new seeds never trade with old ones, and each best price moves once."""
+    by_price = sorted((to_price(order["price"]), order["side"], order["token"]) for order in old)
+    old_bids = [token for _, side, token in by_price if side == "buy"]
+    old_offers = {token: price for price, side, token in reversed(by_price) if side != "buy"}
+    moves = [] if offers is None else [Move((), _best_first(offers, 1), list(old_offers))]
+    if bids is not None:
+        bids = _best_first(bids, -1)
+        would_trade = bids and old_offers and to_price(bids[0][1]) >= min(old_offers.values())
+        moves.insert(len(moves) if would_trade else 0, Move(bids, (), old_bids))
+    return moves
+
+
+def _best_first(levels: Levels, sign: int) -> list[tuple[int, Price]]:
+    return sorted(levels, key=lambda level: sign * to_price(level[1]))
 
 
 def to_price(price: Price) -> int:

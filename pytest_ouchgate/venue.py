@@ -143,6 +143,24 @@ class Venue(Controls):
         self.settle()  # what a client has sent is ahead of these in time
         self._rest(symbol or self._first_symbol(), seeding.seeds_of(bids, offers))
 
+    def quote(
+        self,
+        symbol: str = "",
+        *,
+        bids: seeding.Levels | None = None,
+        offers: seeding.Levels | None = None,
+    ) -> None:
+        """Like `seed`, but in place of the earlier seeds on each side that is given.
+
+        New orders come before old ones go, so that a peg is never left without a quote.
+        """
+        symbol = symbol or self._first_symbol()
+        for move in seeding.moves_to(self._open_seeds(symbol).values(), bids, offers):
+            self.seed(symbol, bids=move.bids, offers=move.offers)
+            for token in move.old_tokens:
+                if token in self._open_seeds(symbol):  # an order that has moved may have filled it
+                    self.cancel("seed", token)
+
     def problems(self, port: str | None = None) -> list[Row]:
         return self.record.new_among(super().problems(port))
 
@@ -214,6 +232,9 @@ class Venue(Controls):
         def __getattr__(self, name: str) -> Any:
             hint = '; it needs pytest_plugins = ["gateway.testing"]' * (name in _NEEDS_OUR_CLIENTS)
             raise AttributeError(f"this venue has no {name!r}{hint}", name=name, obj=self)
+
+    def _open_seeds(self, symbol: str) -> dict[str, Row]:
+        return {row["token"]: row for row in self.orders(symbol=symbol) if row["port"] == "seed"}
 
     def _logins_so_far(self) -> Counter[str]:
         self.request("ListPorts")  # the server answers a login just before it logs it

@@ -1,9 +1,12 @@
 """`send`: a client by hand."""
 
+import dataclasses
 import math
 import re
 import secrets
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,6 +19,7 @@ from gateway.errors import GatewayError, InputError
 if TYPE_CHECKING:
     from gateway.cli.send_outcome import Outcome
     from gateway.client.orders import Change
+    from gateway.client.peg_and_reserve import PegAndReserve
     from protocol.fix.message import FixMessage
     from protocol.layout import Message
 
@@ -23,7 +27,9 @@ app = typer.Typer(
     help="Enter, replace or cancel an order by hand, and watch the replies.", no_args_is_help=True
 )
 
-Price = Annotated[str, typer.Argument(help="In dollars, such as 150.25; or market.")]
+Price = Annotated[
+    str, typer.Argument(help="In dollars, such as 150.25; or market. For a peg, its limit.")
+]
 OrderName = Annotated[
     str, typer.Argument(metavar="TOKEN", help="On OUCH 5.0, the UserRefNum; on FIX, the ClOrdID.")
 ]
@@ -33,6 +39,14 @@ NewToken = Annotated[
 ]
 Watch = Annotated[
     float, typer.Option(min=0, help="Seconds to stay and print replies; inf to stay until Ctrl-C.")
+]
+MaxFloor = Annotated[
+    int | None,
+    typer.Option(min=0, help="Show only this many shares at a time; 0 for all. Not on OUCH 4.2."),
+]
+PegOffset = Annotated[
+    str | None,
+    typer.Option(metavar="DOLLARS", help="Added to a primary or market peg's quote, as in -0.05."),
 ]
 
 
@@ -47,6 +61,13 @@ class Cross(StrEnum):
     open = "open"
     close = "close"
     halt = "halt"
+
+
+class Peg(StrEnum):
+    primary = "primary"
+    market = "market"
+    midpoint = "midpoint"
+    fixed_midpoint = "fixed-midpoint"
 
 
 _SIDES = {"buy": "B", "sell": "S", "short": "T", "short-exempt": "E"}
@@ -72,7 +93,13 @@ def enter(
     ] = False,
     min_quantity: int = 0,
     firm: Annotated[str, typer.Option(help="By default the port's own MPID.")] = "",
-    route: Annotated[str, typer.Option(help="MOPP or MOPB; not on OUCH 4.2.")] = "",
+    route: Annotated[str, typer.Option(help="SCAN, SKIP, MOPP or MOPB; not on OUCH 4.2.")] = "",
+    max_floor: MaxFloor = None,
+    peg: Annotated[
+        Peg | None,
+        typer.Option(help="The quote that prices it. OUCH 4.2 has only the last; FIX the rest."),
+    ] = None,
+    peg_offset: PegOffset = None,
     watch: Watch = 0,
 ) -> None:
     import trio
@@ -90,6 +117,13 @@ def enter(
         raise InputError("--imbalance-only takes the place of --display")
     if cross and (min_quantity or route or display is Display.post_only):
         raise InputError("an order for a cross cannot be post-only or routed, or have a minimum")
+    if peg and (cross or route or display is Display.post_only):
+        raise InputError("a peg cannot be post-only, routed or for a cross")
+    if peg and limit == ouch42.MARKET_PRICE and not login.is_fix:
+        raise InputError("on OUCH, a peg needs a limit price")
+    peg_and_reserve = _peg_and_reserve(peg, peg_offset, max_floor)
+    if peg_and_reserve.peg_offset and peg not in (Peg.primary, Peg.market):
+        raise InputError("--peg-offset needs --peg primary or --peg market")
     order = ouch42.EnterOrder(
         token or _new_token(),
         _SIDES[context.info_name or ""],
@@ -103,15 +137,24 @@ def enter(
         cross_type=CROSSES[cross] if cross else "N",
     )
     terms = order.symbol, shares, limit, order.firm, min_quantity, route
-    outcome = _outcome(login, *terms, cross=cross.value if cross else "")
+    outcome = _outcome(
+        login, *terms, cross=cross.value if cross else "", peg_and_reserve=peg_and_reserve
+    )
     if login.is_fix:
-        request = as_fix(order, route, login.protocol)
+        with _as_input_errors():
+            request = as_fix(order, route, peg_and_reserve, login.protocol)
         trio.run(send_fix.exchange, login, None, lambda _: request, watch, outcome)
     elif login.protocol == "ouch50":
-        trio.run(send_soup.exchange, login, as_ouch50(order, route), watch, outcome)
+        with _as_input_errors():
+            message = as_ouch50(order, route, peg_and_reserve)
+        trio.run(send_soup.exchange, login, message, watch, outcome)
     elif route:
         raise InputError("OUCH 4.2 has no field for --route; use a port that has `route` set")
     else:
+        with _as_input_errors():
+            order = dataclasses.replace(
+                order, display=peg_and_reserve.ouch42_display(order.display)
+            )
         trio.run(send_soup.exchange, login, order, watch, outcome)
     outcome.require_success("order", f"the token {order.token!a} has been used today")
 
@@ -132,9 +175,14 @@ def replace(
         str | None, typer.Option(help="day, extended, ioc, or seconds; by default the order's.")
     ] = None,
     display: Annotated[Display | None, typer.Option(help="By default the order's.")] = None,
+    max_floor: MaxFloor = None,
+    peg_offset: PegOffset = None,
     watch: Watch = 0,
 ) -> None:
-    """Give an order a new size and price, such as: replace B1 200 150.30"""
+    """Give an order a new size and price, such as: replace B1 200 150.30
+
+    It keeps its peg, and its reserve and offset unless you give new ones.
+    """
     from gateway.client.orders import Change
 
     change = Change(
@@ -144,8 +192,11 @@ def replace(
         _price(price),
         None if tif is None else _lifetime(tif),
         None if display is None else _DISPLAYS[display],
+        _peg_and_reserve(None, peg_offset, max_floor),
     )
-    outcome = _outcome(login, "", shares, change.price, is_a_replace=True)
+    outcome = _outcome(
+        login, "", shares, change.price, peg_and_reserve=change.peg_and_reserve, is_a_replace=True
+    )
     (_replace_on_fix if login.is_fix else _replace_on_ouch)(login, change, watch, outcome)
 
 
@@ -160,12 +211,11 @@ def _replace_on_fix(login: Login, change: "Change", watch: float, outcome: "Outc
         outcome.note_symbol((report["symbol"] if report else None) or "")
         return fix_replace(change, report, login.protocol)
 
-    if (
-        login.port
-        and login.port.dialect == "nasdaq"
-        and (change.lifetime, change.display) != (None, None)
-    ):
-        raise InputError("in Nasdaq's dialect of FIX, a replace cannot change --tif or --display")
+    inherited = change.lifetime, change.display, change.peg_and_reserve.peg_offset
+    if login.port and login.port.dialect == "nasdaq" and inherited != (None, None, None):
+        raise InputError(
+            "in Nasdaq's dialect of FIX, a replace cannot change --tif, --display or --peg-offset"
+        )
     trio.run(send_fix.exchange, login, change.order, request, watch, outcome)
     outcome.require_success("replace", "the venue has ignored the replace")
 
@@ -180,7 +230,8 @@ def _replace_on_ouch(login: Login, change: "Change", watch: float, outcome: "Out
     old: Any = trio.run(send_soup.find_order, login, change.order)
     _require_terms(change, old)
     outcome.note_symbol(old.symbol if old else "")
-    message = (ouch42_replace if login.protocol == "ouch42" else ouch50_replace)(change, old)
+    with _as_input_errors():
+        message = (ouch42_replace if login.protocol == "ouch42" else ouch50_replace)(change, old)
     trio.run(send_soup.exchange, login, message, watch, outcome)
     silence = f"the order {change.order!a} is not open, or the token {change.token!a} has been used"
     outcome.require_success("replace", silence)
@@ -258,8 +309,6 @@ def watch_port(
 
 def _outcome(login: Login, *terms: Any, **more: Any) -> "Outcome":
     """`terms` and `more` are those of an `Attempt`."""
-    from dataclasses import replace
-
     from gateway.cli.send_outcome import Outcome
     from gateway.client.rejects import Attempt
 
@@ -267,7 +316,9 @@ def _outcome(login: Login, *terms: Any, **more: Any) -> "Outcome":
         raise InputError("that is a market data port; `ouchgate send watch` reads it")
     if login.port and login.port.drop_copy:
         raise InputError("that is a drop copy port; `ouchgate send watch` reads it")
-    return Outcome(replace(Attempt(*terms, **more), settings=login.settings, port=login.port))
+    return Outcome(
+        dataclasses.replace(Attempt(*terms, **more), settings=login.settings, port=login.port)
+    )
 
 
 def _order_name(login: Login, name: str) -> str:
@@ -287,6 +338,23 @@ def _price(price: str) -> int:
     if (limit := options.dollars(price)) == MARKET_PRICE:  # a limit must never lose its limit
         raise InputError(f"the price {price!r} is too high; for a market order, write market")
     return limit
+
+
+def _peg_and_reserve(peg: Peg | None, offset: str | None, max_floor: int | None) -> "PegAndReserve":
+    from gateway.client.peg_and_reserve import PegAndReserve, to_offset
+
+    with _as_input_errors():
+        units = None if offset is None else to_offset(offset)
+    return PegAndReserve(peg.value if peg else None, units, max_floor)
+
+
+@contextmanager
+def _as_input_errors() -> Iterator[None]:
+    """For terms that cannot be put in the port's protocol."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def _lifetime(tif: str) -> int:

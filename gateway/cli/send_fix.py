@@ -12,6 +12,7 @@ from gateway.cli.send_outcome import Outcome, after_sending
 from gateway.client import ConnectionLost
 from gateway.client.describe import describe_fix
 from gateway.client.fix_visit import FixVisit, visit_fix
+from gateway.client.meanings import with_meaning
 from gateway.tasks import background
 from protocol.fix import tags
 from protocol.fix.dictionary import VERSIONS
@@ -87,4 +88,4 @@ def _take_and_print(take: Callable[[object], None], reply: FixMessage) -> None:
 
 
 def _print(message: FixMessage) -> None:
-    print(describe_fix(message), flush=True)
+    print(with_meaning(describe_fix(message), message), flush=True)

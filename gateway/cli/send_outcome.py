@@ -25,7 +25,7 @@ class Outcome:
 
     def take(self, reply: object) -> None:
         kind = type(reply).__name__
-        if kind != "PriorityUpdate":  # it comes unasked when a price band moves
+        if kind not in ("PriorityUpdate", "Restated"):  # they come unasked, as the market moves
             self.kinds.add(kind)
         is_fix_pending = isinstance(reply, FixMessage) and reply["exec_type"] == _PENDING_CANCEL
         self.is_pending |= kind == "CancelPending" or is_fix_pending

@@ -13,6 +13,7 @@ from gateway.client import Client, ConnectionLost, ProtocolError, SessionEnded, 
 from gateway.client.describe import describe, show_value
 from gateway.client.errors import ClosedByVenue
 from gateway.client.head import connect_at_head
+from gateway.client.meanings import with_meaning
 from gateway.client.orders import numbered
 from gateway.client.soup import CATALOGUES, RECONNECT_SECONDS
 from gateway.errors import GatewayError, InputError
@@ -111,7 +112,7 @@ async def _print_replies(client: Client, seconds: float, take: Callable[[object]
             take(reply)
             timestamp = getattr(reply, "timestamp", None)  # an unknown type has none
             when = "-" if timestamp is None else show_value("timestamp", timestamp)
-            print(when, describe(reply), flush=True)
+            print(when, with_meaning(describe(reply), reply), flush=True)
 
 
 def _raise_if_refused(login: Login, client: Client) -> None:

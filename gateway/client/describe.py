@@ -3,7 +3,9 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from gateway.client.options import decode_options
 from gateway.client.orders import AnyMessage
+from gateway.client.peg_and_reserve import format_offset
 from gateway.client.terms import MARKET
 from gateway.prices import format_dollars
 from gateway.text import printable
@@ -34,7 +36,15 @@ def is_a_price(field: str) -> bool:
     return field == "price" or field.endswith("_price")
 
 
+def is_an_offset(field: str) -> bool:
+    return field.endswith("peg_offset")
+
+
 def show_value(name: str, value: object) -> str:
+    if isinstance(value, dict) and name == "options":
+        return "{" + show_fields("", decode_options(value)).lstrip() + "}"
+    if isinstance(value, int) and is_an_offset(name):
+        return format_offset(value)
     if isinstance(value, int) and is_a_price(name):
         return MARKET if value == MARKET_PRICE else f"${format_dollars(value)}"
     if isinstance(value, int) and name == "timestamp":
@@ -74,5 +84,5 @@ def describe(message: AnyMessage | UnknownMessage, only: Collection[str] = ()) -
     }
     shown = {name: value for name, value in shown.items() if not only or name in only}
     if options := shown.pop("options", None):
-        shown["options"] = {int(tag): value for tag, value in options.items()}
+        shown["options"] = options  # last, as on the wire
     return show_fields(name_of(message), shown)

@@ -4,12 +4,13 @@ import time
 
 from engine.terms import SECOND
 from gateway.client.orders import FIX_SIDES, Change
+from gateway.client.peg_and_reserve import PEGGED, PegAndReserve
 from gateway.client.terms import LIFETIMES
 from gateway.errors import InputError
 from gateway.prices import format_dollars
 from protocol import ouch42
 from protocol.fix import tags
-from protocol.fix.message import FixMessage
+from protocol.fix.message import TAGS, FixMessage
 from protocol.fix.values import Timestamps
 
 Fields = dict[int | str, object]
@@ -19,10 +20,13 @@ _NAMES_THE_ORDER = (tags.SYMBOL, tags.SIDE, tags.ORDER_QTY)
 _OTHER_TERMS = (
     *(tags.ACCOUNT, tags.RULE_80A, tags.ORDER_CAPACITY, tags.GROUP_ID),
     *(tags.TIME_IN_FORCE, tags.EXPIRE_TIME, tags.DISPLAY),
+    *(tags.EXEC_INST, tags.PEG_DIFFERENCE, tags.MAX_FLOOR),
 )
 
 
-def as_fix(order: ouch42.EnterOrder, route: str, protocol: str) -> FixMessage:
+def as_fix(
+    order: ouch42.EnterOrder, route: str, peg_and_reserve: PegAndReserve, protocol: str
+) -> FixMessage:
     fields: Fields = {
         tags.CL_ORD_ID: order.token,
         tags.SYMBOL: order.symbol,
@@ -35,6 +39,7 @@ def as_fix(order: ouch42.EnterOrder, route: str, protocol: str) -> FixMessage:
         tags.LOCATE_REQD: "N" if order.side in "TE" else None,
         tags.EXEC_BROKER: route or None,
         **_firm(order.firm, protocol),
+        **_by_tag(peg_and_reserve),
     }
     return _request("NewOrderSingle", fields)
 
@@ -48,7 +53,9 @@ def fix_cancel(order: str, token: str, report: FixMessage | None, protocol: str)
 def fix_replace(change: Change, report: FixMessage | None, protocol: str) -> FixMessage:
     fields: Fields = {tags.ORIG_CL_ORD_ID: change.order, tags.CL_ORD_ID: change.token}
     fields |= _repeat(report, _NAMES_THE_ORDER + _OTHER_TERMS, protocol)
-    fields |= _size_and_price(change.shares, change.price)
+    fields |= _size_and_price(change.shares, change.price) | _by_tag(change.peg_and_reserve)
+    if report is not None and report[tags.ORD_TYPE] == PEGGED:
+        fields[tags.ORD_TYPE] = PEGGED
     if change.lifetime is not None:
         fields |= _lifetime(change.lifetime)
     if change.display is not None:
@@ -60,6 +67,10 @@ def _size_and_price(shares: int, price: int) -> Fields:
     limit = None if price == ouch42.MARKET_PRICE else format_dollars(price)
     kind: Fields = {tags.HANDL_INST: 1, tags.ORD_TYPE: 1 if limit is None else 2}
     return kind | {tags.ORDER_QTY: shares, tags.PRICE: limit}
+
+
+def _by_tag(peg_and_reserve: PegAndReserve) -> Fields:
+    return {TAGS[name]: value for name, value in peg_and_reserve.fix_fields().items()}
 
 
 def _lifetime(seconds: int) -> Fields:

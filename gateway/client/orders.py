@@ -1,11 +1,12 @@
 """An order or a cancel, said the same way whatever the port's protocol."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from gateway.client.peg_and_reserve import MIDPOINT_DISPLAY, PegAndReserve
 from gateway.client.soup import Client
-from gateway.client.terms import IMBALANCE_ONLY, LIFETIMES, own_fields
+from gateway.client.terms import IMBALANCE_ONLY, LIFETIMES, SLID, own_fields
 from gateway.errors import InputError
 from gateway.prices import format_dollars
 from protocol import ouch42, ouch50
@@ -30,6 +31,7 @@ class Change:
     price: int
     lifetime: int | None = None
     display: str | None = None
+    peg_and_reserve: PegAndReserve = field(default_factory=PegAndReserve)
 
 
 class OrderWriter:
@@ -81,7 +83,9 @@ class OrderWriter:
             self._fix_orders.setdefault(message[tags.CL_ORD_ID] or "", {**before, **terms})
 
 
-def as_ouch50(order: ouch42.EnterOrder, route: str) -> ouch50.EnterOrder:
+def as_ouch50(
+    order: ouch42.EnterOrder, route: str, peg_and_reserve: PegAndReserve | None = None
+) -> ouch50.EnterOrder:
     """With UserRefNum 0, for `numbered` to fill in."""
     lifetime = LIFETIMES.get(order.time_in_force, "6")
     if len(order.firm) > 4 or len(route) > 4 or not (order.firm + route).isascii():
@@ -95,6 +99,7 @@ def as_ouch50(order: ouch42.EnterOrder, route: str) -> ouch50.EnterOrder:
         Tag.EXPIRE_TIME: order.time_in_force.to_bytes(4) if lifetime == "6" else b"",
         Tag.POST_ONLY: b"P" if order.display == "P" else b"",
         Tag.HANDLE_INST: b"I" if order.display == IMBALANCE_ONLY else b"",
+        **(peg_and_reserve.ouch50_options() if peg_and_reserve else {}),
     }
     return ouch50.EnterOrder(
         0,
@@ -114,15 +119,29 @@ def ouch42_replace(change: Change, old: ouch42.Accepted | ouch42.Replaced | None
     order = ouch42.ReplaceOrder(change.order, change.token, change.shares, change.price)
     if old is not None:
         order = replace(order, time_in_force=old.time_in_force, display=old.display)
+    if order.display == SLID and change.display is None:
+        raise ValueError(
+            f"the order {change.order!a} has slid, and OUCH 4.2 does not then say whether it is"
+            " post-only; give --display anonymous or --display post-only"
+        )
+    if order.display == MIDPOINT_DISPLAY and change.display is not None:
+        raise ValueError(
+            f"the order {change.order!a} is a fixed midpoint, and on OUCH 4.2 another display"
+            " would make it trade up to its limit; leave out --display, or enter a new order"
+        )
     if change.lifetime is not None:
         order = replace(order, time_in_force=change.lifetime)
-    return replace(order, display=change.display or order.display)
+    return replace(
+        order, display=change.peg_and_reserve.ouch42_display(change.display or order.display)
+    )
 
 
 def ouch50_replace(change: Change, old: ouch50.Accepted | ouch50.Replaced | None) -> Message:
     """With UserRefNum 0, for `numbered` to fill in. The venue carries the old options over."""
     lifetime, display = (old.time_in_force, old.display) if old else ("0", "Y")
-    options: dict[int, bytes] = {}
+    if display == SLID:  # an attributed or a hidden order has only one price, so it was neither
+        display = "Y"
+    options = change.peg_and_reserve.ouch50_options()
     if change.lifetime is not None:
         if change.lifetime >= 1 << 32:
             raise InputError("the lifetime is out of range")

@@ -1,10 +1,11 @@
 """A reject's code in words, with the values of the order that it answers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 
 from engine.terms import DOLLAR, MAX_PRICE, MAX_SHARES, RejectReason
+from gateway.client.peg_and_reserve import PegAndReserve
 from gateway.config.settings import PortSettings, Settings
 from gateway.prices import format_dollars
 from gateway.venue.translators.codes import REJECT_CODES, REJECT_NUMBERS
@@ -28,6 +29,7 @@ class Attempt:
     min_quantity: int = 0
     route: str = ""
     cross: str = ""  # by its name
+    peg_and_reserve: PegAndReserve = field(default_factory=PegAndReserve)
     is_a_replace: bool = False
     settings: Settings | None = None
     port: PortSettings | None = None
@@ -37,6 +39,9 @@ def explain_reject(reply: object, attempt: Attempt) -> str | None:
     """None if the reply is no reject."""
     if isinstance(reply, ouch42.Rejected):
         words = _by_code(REJECT_CODES, reply.reason.encode("latin-1"), attempt)
+        if reply.reason == "O" and attempt.peg_and_reserve.peg:  # 4.2 has no codes for pegs
+            needs = "a fixed midpoint needs a bid and an offer, market hours and no route"
+            return f"{_unlisted_code(reply.reason, True)}: {needs}"
         return words or _unlisted_code(reply.reason, reply.reason == "O")
     if isinstance(reply, ouch50.Rejected):
         words = _by_code(REJECT_NUMBERS, reply.reason, attempt)
@@ -54,10 +59,12 @@ def explain_invalid_terms(attempt: Attempt) -> str:
     """For an OUCH replace, which is not rejected but ends the order, and gives no reason."""
     if not 0 < attempt.shares <= MAX_SHARES:
         return _in_words(RejectReason.SHARES, attempt)
-    return _fault_in_price(attempt) or (
-        f"is {_trimmed(attempt.price)} a multiple of the tick, and is the order within the"
-        " port's limits?"
-    )
+    if fault := _fault_in_price(attempt):
+        return fault
+    doubts = [f"is {_trimmed(attempt.price)} a multiple of the tick"]
+    doubts += ["is the max floor at least a round lot"] * bool(attempt.peg_and_reserve.max_floor)
+    doubts += ["is it a primary or a market peg"] * bool(attempt.peg_and_reserve.peg_offset)
+    return f"{', '.join(doubts)}, and is the order within the port's limits?"
 
 
 def _explain_fix(reply: FixMessage, attempt: Attempt) -> str:
@@ -101,8 +108,18 @@ def _may_apply(reason: RejectReason, attempt: Attempt) -> bool:
     venue, port = attempt.settings.venue if attempt.settings else None, attempt.port
     has_schedule = venue is None or bool(venue.schedule)
     is_for_open_or_close = attempt.cross in ("open", "close")
-    is_market = attempt.price == ouch42.MARKET_PRICE
+    peg, offset = attempt.peg_and_reserve.peg, attempt.peg_and_reserve.peg_offset
+    is_market = attempt.price == ouch42.MARKET_PRICE and not peg
+    may_be_pegged = bool(peg) or attempt.is_a_replace
     match reason:
+        case RejectReason.PEG_OFFSET:
+            return bool(offset) and peg not in ("primary", "market")
+        case RejectReason.PEG_HOURS:
+            return has_schedule and may_be_pegged
+        case RejectReason.ROUTED_PEG | RejectReason.NO_QUOTE:
+            return may_be_pegged
+        case RejectReason.ROUTING_TERMS | RejectReason.NO_REFERENCE:
+            return not peg
         case RejectReason.ROUTING_CLOSED:
             return bool(attempt.route or port is None or port.route)
         case RejectReason.AFTER_CLOSE:
@@ -156,6 +173,10 @@ def _in_words(reason: RejectReason, attempt: Attempt) -> str:
             too_many = attempt.min_quantity > attempt.shares
             why = f"is above the order's {shares} shares" if too_many else "is not in round lots"
             return f"the minimum quantity of {attempt.min_quantity:,} {why}"
+        case RejectReason.MAX_FLOOR if max_floor := attempt.peg_and_reserve.max_floor:
+            return f"a max floor of {max_floor:,} is not from one round lot to {MAX_SHARES:,}"
+        case RejectReason.NO_QUOTE if symbol and attempt.peg_and_reserve.peg:
+            return f"{symbol} has no quote that gives a {attempt.peg_and_reserve.peg} peg a price"
         case RejectReason.CROSS:
             return _fault_in_cross(attempt) or describe_reject(reason)
         case RejectReason.TOO_LATE if attempt.cross:
@@ -183,6 +204,8 @@ def _fault_in_cross(attempt: Attempt) -> str | None:
 def _fault_in_price(attempt: Attempt) -> str | None:
     price, shown = attempt.price, format_dollars(attempt.price)
     if price == ouch42.MARKET_PRICE:
+        if attempt.peg_and_reserve.peg:  # it has no limit
+            return None
         return "on OUCH, only an order for a cross may be at the market"
     if not 0 < price <= MAX_PRICE:
         return f"{shown} is not a price from 0.0001 to {format_dollars(MAX_PRICE)}"

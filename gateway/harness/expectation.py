@@ -5,8 +5,17 @@ from dataclasses import fields
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from gateway.client.describe import describe, is_a_price, name_of, show_fields, show_value
+from gateway.client.describe import (
+    describe,
+    is_a_price,
+    is_an_offset,
+    name_of,
+    show_fields,
+    show_value,
+)
+from gateway.client.options import encode_options
 from gateway.client.orders import AnyMessage
+from gateway.client.peg_and_reserve import to_offset
 from gateway.client.soup import CATALOGUES
 from gateway.client.terms import MARKET
 from gateway.suggest import suggest
@@ -17,11 +26,34 @@ from protocol.ouch42 import MARKET_PRICE
 from pytest_ouchgate.errors import ExpectationFailed
 from pytest_ouchgate.seeding import Price, to_price
 
-__all__ = ["Expectation", "ExpectationFailed", "Price", "message_class", "wire_price"]
+__all__ = [
+    "Expectation",
+    "ExpectationFailed",
+    "Price",
+    "message_class",
+    "wire_options",
+    "wire_price",
+]
+
+_DECIMAL_TAGS = (tags.PRICE, tags.LAST_PX, tags.AVG_PX, tags.PEG_DIFFERENCE)
 
 
 def wire_price(price: Price) -> int:
     return MARKET_PRICE if price == MARKET else to_price(price)
+
+
+def wire_options(options: Mapping[Any, Any]) -> dict[int, bytes]:
+    """Each is a tag with its bytes, or a name with a number, a price or text."""
+    named = {
+        name: to_price(value)
+        if is_a_price(name)
+        else to_offset(value)
+        if is_an_offset(name)
+        else value
+        for name, value in options.items()
+        if isinstance(name, str)
+    }
+    return {tag: raw for tag, raw in options.items() if tag not in named} | encode_options(named)
 
 
 def message_class(
@@ -40,11 +72,17 @@ def message_class(
 class Expectation:
     def __init__(self, protocol: str, kind: type[Message] | str, wanted: Mapping[str, Any]) -> None:
         self.name = kind if isinstance(kind, str) else kind.__name__
+        # Options that are given by name need not be all that the message has.
+        self._allows_more_options = False
+        self.wanted: dict[str, Any]
         if protocol in CATALOGUES:
             kinds = {k.__name__: k for k in CATALOGUES[protocol].by_type.values()}
             if message_class(kinds, self.name, wanted) is not kind and not isinstance(kind, str):
                 raise TypeError(f"this port speaks {protocol}, not {kind.__module__}")
             self.wanted = {k: wire_price(v) if is_a_price(k) else v for k, v in wanted.items()}
+            if options := wanted.get("options"):
+                self._allows_more_options = any(isinstance(name, str) for name in options)
+                self.wanted["options"] = wire_options(options)
             return
         if self.name not in TYPES:
             raise TypeError(f"FIX has no message {self.name}; {suggest(self.name, TYPES)}")
@@ -64,24 +102,22 @@ class Expectation:
             differences = [
                 f"{name}: expected {show_value(name, value)}, got {show_value(name, got)}"
                 for name, value in self.wanted.items()
-                if not _same(name, got := _field_of(message, name), value)
+                if not _same(name, got := self._field_of(message, name), value)
             ]
         if not differences:
             return []
         lines = [f"expected  {self}", f"arrived   {describe(message)}"]
         return lines + [f"differs   {difference}" for difference in differences]
 
-
-def _field_of(message: AnyMessage, name: str) -> Any:
-    return message[name] if isinstance(message, FixMessage) else getattr(message, name)
+    def _field_of(self, message: AnyMessage, name: str) -> Any:
+        value: Any = message[name] if isinstance(message, FixMessage) else getattr(message, name)
+        if name == "options" and self._allows_more_options:
+            return {tag: raw for tag, raw in (value or {}).items() if tag in self.wanted[name]}
+        return value
 
 
 def _same(name: str, got: Any, wanted: Any) -> bool:
-    if (
-        tag_of(name) in (tags.PRICE, tags.LAST_PX, tags.AVG_PX)
-        and isinstance(got, str)
-        and wanted is not None
-    ):
+    if tag_of(name) in _DECIMAL_TAGS and isinstance(got, str) and wanted is not None:
         try:
             return Decimal(got) == Decimal(wanted)
         except InvalidOperation:

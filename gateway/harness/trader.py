@@ -15,7 +15,13 @@ from gateway.client.fix import Numbers, connect_fix
 from gateway.client.orders import AnyMessage, OrderWriter
 from gateway.config.client_tls import context_for_port
 from gateway.config.settings import Config
-from gateway.harness.expectation import Expectation, ExpectationFailed, Price, wire_price
+from gateway.harness.expectation import (
+    Expectation,
+    ExpectationFailed,
+    Price,
+    wire_options,
+    wire_price,
+)
 from gateway.harness.loop import Loop
 from protocol.fix.dictionary import VERSIONS
 from protocol.fix.wire import Sender
@@ -83,6 +89,8 @@ class Trader:
     def enter(self, token: str, side: str, shares: int, price: Price, **fields: Any) -> None:
         self.resume_numbering()
         symbol = fields.pop("symbol", self._venue.loaded.settings.venue.symbols[0])
+        if fields.get("options"):
+            fields["options"] = wire_options(fields["options"])
         self.send(self.orders.enter(token, side, shares, symbol, wire_price(price), fields))
 
     def resume_numbering(self) -> None:

@@ -184,9 +184,10 @@ class _Player:
         elif act == "fault":
             self.venue.fault(port, **fields)
             self.faulty_ports.add(port)
-        elif act == "seed":
+        elif act in ("seed", "quote"):
             at = fields.pop("at", None)
-            (self.own.aways[at] if at else self.own).seed(**fields)
+            getattr(self.own.aways[at] if at else self.own, act)(**fields)
+            self._settle()  # so that the next step sees what the new prices have caused
         elif act == "configure":
             self.own.config["ports"][port] |= fields
             self.own.reload()

@@ -7,8 +7,10 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from gateway.client.describe import is_a_price
+from gateway.client.describe import is_a_price, is_an_offset
+from gateway.client.options import encode_options
 from gateway.client.orders import AnyMessage, OrderWriter
+from gateway.client.peg_and_reserve import to_offset
 from gateway.client.terms import MARKET, own_fields
 from gateway.config import keys, values
 from gateway.config.document import Document, Table
@@ -25,7 +27,7 @@ _REQUESTS = {"ouch42": ouch42.INBOUND, "ouch50": ouch50.INBOUND}
 _PHASES = ("pre_market", "market", "post_market", "closed")
 _VERBS = ("send", "expect", "act")
 # These need a venue that the scenario has started itself.
-OWN_VENUE_ACTS = ("restart", "seed", "configure")
+OWN_VENUE_ACTS = ("restart", "seed", "quote", "configure")
 
 
 @dataclass(frozen=True)
@@ -86,15 +88,23 @@ def _check_fault(port: str, protocol: str, kind: str, value: str | None = None) 
         amount_of(Fault(port, kind, value))
 
 
+_SEEDS: dict[str, Parser] = {
+    "symbol": values.symbol,
+    "at": values.name,
+    "bids": _levels,
+    "offers": _levels,
+}
+_CONFIGURABLE = ("mpid", "group_id", "aiq", "aiq_level", "price_slide")
 # Each act's keys, and those that it needs.
 _ACTS: dict[str, tuple[dict[str, Parser], list[str]]] = {
-    "seed": ({"symbol": values.symbol, "at": values.name, "bids": _levels, "offers": _levels}, []),
+    "seed": (_SEEDS, []),
+    "quote": (_SEEDS, []),
     "halt": ({"symbol": values.symbol}, ["symbol"]),
     "resume": ({"symbol": values.symbol, "cross": values.flag}, ["symbol"]),
     "break_trade": ({"match": values.whole_number(1, 10**18)}, []),
     "advance_clock": ({"seconds": _seconds, "to": _time_or_phase}, []),
     "fault": ({"kind": _fault_kind, "value": _fault_value}, ["kind"]),
-    "configure": ({key: keys.PORT[key] for key in ("mpid", "group_id", "aiq", "aiq_level")}, []),
+    "configure": ({key: keys.PORT[key] for key in _CONFIGURABLE}, []),
     **{act: ({}, []) for act in ("drop", "reconnect", "log_in", "kick", "restart", "end_day")},
 }
 _PORT_ACTS = ("configure", "fault", "drop", "reconnect", "log_in", "kick")
@@ -129,6 +139,8 @@ def read_step(
                 raise ValueError(f"that symbol is not listed; {suggest(fields['symbol'], symbols)}")
             if what == "advance_clock" and not {"seconds", "to"} & set(raw):
                 raise ValueError("advance_clock needs seconds or to")
+            if what == "quote" and not {"bids", "offers"} & set(raw):
+                raise ValueError("quote needs bids or offers")
             if fields.get("to") in _PHASES and not settings.venue.schedule:
                 raise ValueError('a venue has phases only with venue.schedule = "nasdaq"')
             if what == "fault" and "kind" in fields and set(fields) >= {"value"} & set(raw):
@@ -156,27 +168,25 @@ def _checked_message(verb: str, what: str, written: Table, protocol: str) -> Tab
 
 
 def _wire_value(key: str, value: Any, protocol: str, what: str) -> Any:
-    """In a scenario, a price is always in dollars."""
-    if is_a_price(key) and (what == "order" or not protocol.startswith("fix")):
-        try:
-            return ouch42.MARKET_PRICE if value == MARKET else values.dollars(value)
-        except ValueError as error:
-            raise ValueError(f"{key} {error}") from None
     if key == "options":
         if not isinstance(value, dict):
             raise ValueError('options must be a table, such as { route = "MOPB" }')
-        return dict(_option(name, option) for name, option in value.items())
-    return str(value) if key in ("token", "previous_token", "existing_token") else value
+        return {name: _from_dollars(name, option) for name, option in value.items()}
+    if key in ("token", "previous_token", "existing_token"):
+        return str(value)
+    return _from_dollars(key, value) if what == "order" or not protocol.startswith("fix") else value
 
 
-def _option(name: str, value: Any) -> tuple[int, bytes]:
-    known = {tag.name.lower(): tag for tag in ouch50.Tag}
-    if name not in known:
-        raise ValueError(f"there is no option {name!a}; {suggest(name, known)}")
-    size = {"group_id": 2, "user_ref_index": 1, "discretion_price": 8}.get(name, 4)
-    if isinstance(value, int) and not 0 <= value < 256**size:
-        raise ValueError(f"option {name} is out of range")
-    return known[name], value.to_bytes(size) if isinstance(value, int) else str(value).encode()
+def _from_dollars(key: str, value: Any) -> Any:
+    """In a scenario, a price or an offset is always in dollars."""
+    if is_an_offset(key):
+        return to_offset(str(value))
+    if not is_a_price(key):
+        return value
+    try:
+        return ouch42.MARKET_PRICE if value == MARKET else values.dollars(value)
+    except ValueError as error:
+        raise ValueError(f"{key} {error}") from None
 
 
 def build_message(
@@ -187,6 +197,8 @@ def build_message(
     take = partial(_take, rest, what)
     if writer.protocol == "itch50":
         raise ValueError("a market data port takes no messages")
+    if "options" in rest:
+        rest["options"] = encode_options(rest["options"])
     if what == "order":
         terms = (
             take("token"),

@@ -1,66 +1,21 @@
 """QuickFIX, with its dictionary validation on, accepts every kind of message that we send."""
 
-import importlib.util
-import queue
-import subprocess
-import sys
-import threading
 from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
 import trustme
 
 from gateway.venue.record.commands import SetSwitch
 from gateway.venue.record.notes import Switch
+from tests.outside.quickfix_driver import Initiator, require_quickfix
 from tests.support.certificates import Certificates
 from tests.support.day import nasdaq_day
-from tests.support.environment import unavailable
 from tests.support.firms import place
-from tests.support.fix_wire import fields_of, now
-
-
-class Initiator:
-    def __init__(self, stack, venue, port, version, tls_settings=""):
-        dictionary = Path(sys.prefix, "share/quickfix", f"FIX{version.replace('.', '')}.xml")
-        settings = venue.config_path.with_name(f"{port}.cfg")
-        settings.write_text(
-            f"[DEFAULT]\nConnectionType=initiator\nReconnectInterval=1\n{tls_settings}[SESSION]\n"
-            f"BeginString=FIX.{version}\nSenderCompID={venue.credentials(port)[0]}\n"
-            f"TargetCompID=INET\nSocketConnectHost=127.0.0.1\nHeartBtInt=30\n"
-            f"SocketConnectPort={venue.address(port).split(':')[1]}\n"
-            f"StartTime=00:00:00\nEndTime=00:00:00\nUseDataDictionary=Y\n"
-            f"DataDictionary={dictionary}\nValidateUserDefinedFields=N\n"
-        )
-        command = [sys.executable, Path(__file__).with_name("quickfix_initiator.py"), settings]
-        command += ["tls"] if tls_settings else []
-        self.child = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-        )
-        stack.callback(self.child.wait)
-        stack.callback(self.child.kill)
-        self.lines = queue.SimpleQueue()
-        threading.Thread(
-            target=lambda: list(map(self.lines.put, self.child.stdout)), daemon=True
-        ).start()
-
-    def send(self, fields):
-        print(f"{fields}|55=AAPL|60={now()}", file=self.child.stdin, flush=True)
-
-    def expect_logon(self):
-        assert self.lines.get(timeout=20) == "logon\n"
-
-    def expect(self, wanted):
-        kind, _, text = self.lines.get(timeout=20).strip().partition(" ")
-        assert kind == "app", text
-        got, wanted = (fields_of(t.replace("|", "\x01").encode()) for t in (text, wanted))
-        assert wanted.items() <= got.items(), text
 
 
 @pytest.mark.parametrize(("version", "fill"), [("4.2", "1"), ("4.4", "F")])
 def test_a_days_trading(ouchgate, version, fill):
-    if not importlib.util.find_spec("quickfix"):
-        unavailable("quickfix-ssl has no wheel for this Python")
+    require_quickfix()
     fix_port = {"protocol": f"fix{version.replace('.', '')}", "password": None}
     ports = {
         "fix": fix_port | {"mpid": "ABCD"},
@@ -113,8 +68,7 @@ def test_a_days_trading(ouchgate, version, fill):
 
 
 def test_trading_over_tls_with_a_client_certificate(ouchgate, tmp_path):
-    if not importlib.util.find_spec("quickfix"):
-        unavailable("quickfix-ssl has no wheel for this Python")
+    require_quickfix()
     files = Certificates(tmp_path, key_type=trustme.KeyType.RSA)  # QuickFIX takes no EC key
     port = {"protocol": "fix42", "password": None, "mpid": "ABCD"}
     port |= {"tls_cert": files.venue, "tls_client_ca": files.ca}
@@ -133,8 +87,7 @@ def test_trading_over_tls_with_a_client_certificate(ouchgate, tmp_path):
 
 
 def test_the_nasdaq_dialect(ouchgate):
-    if not importlib.util.find_spec("quickfix"):
-        unavailable("quickfix-ssl has no wheel for this Python")
+    require_quickfix()
     port = {"protocol": "fix42", "password": None, "mpid": "ABCD", "dialect": "nasdaq"}
     venue = ouchgate.start({"fix": port, "other": {"mpid": "EFGH"}})
     with ExitStack() as stack:
@@ -159,8 +112,7 @@ def test_the_nasdaq_dialect(ouchgate):
     [("4.2", "standard", "9355=C"), ("4.2", "nasdaq", "9355=C"), ("4.4", "standard", "59=7")],
 )
 def test_both_crosses(ouchgate, version, dialect, on_close):
-    if not importlib.util.find_spec("quickfix"):
-        unavailable("quickfix-ssl has no wheel for this Python")
+    require_quickfix()
     port = {"protocol": f"fix{version.replace('.', '')}", "password": None, "dialect": dialect}
     ports = {"fix": port | {"mpid": "ABCD"}, "copy": port | {"drop_copy": ["ABCD", "EFGH"]}}
     venue = ouchgate.start(ports | {"other": {"mpid": "EFGH", "protocol": "fix44"}}, **nasdaq_day())

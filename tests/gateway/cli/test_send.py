@@ -1,13 +1,11 @@
-"""`send` on every protocol. It runs in this process, since starting one for each line is slow."""
+"""`send` on every protocol."""
 
 import shutil
 
 import pytest
 import trio
 
-from gateway.cli import send as commands
 from gateway.client.fix import Numbers, connect_fix
-from gateway.errors import GatewayError
 from protocol.fix.message import FixMessage
 from protocol.fix.wire import Sender
 from tests.support.day import nasdaq_day
@@ -26,20 +24,6 @@ def venue(ouchgate):
     firm = {"mpid": "ABCD", "extra_mpids": ["EFGH"], "max_shares": 500}
     ports = {name: firm | port for name, port in PORTS.items()}
     return ouchgate.start(ports, venue={"fault_injection": True})
-
-
-@pytest.fixture
-def send(venue, capsys):
-    def run(words, port=None):
-        where = ["--config", str(venue.config_path), "--port", port] if port else []
-        failure = ""
-        try:
-            commands.app([*words.split(), *where], standalone_mode=False)
-        except GatewayError as error:
-            failure = f"FAILED {error}"
-        return "".join(capsys.readouterr()) + failure
-
-    return run
 
 
 @pytest.mark.slow
