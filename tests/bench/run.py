@@ -8,6 +8,7 @@ import latency
 import load
 import long_day
 import neighbours
+import pegs
 import scale
 import standby
 import throughput
@@ -20,6 +21,7 @@ SECTIONS = [
     *(latency.round_trip, latency.tails, long_day.start_up, long_day.long_day),
     connections.connections,
     neighbours.neighbours,
+    pegs.pegs,
     whole_day.whole_day,
     *(scale.config_size, scale.status_page),
     standby.standby,

@@ -57,6 +57,8 @@ class Oracle:
             last, self.model = self.model, ModelVenue(now, _port_for)
             if last:
                 self.model.day.follow(last.day)
+            for note in () if last else command.carried:
+                self.model.day.fell_before |= set(getattr(note, "fallen", ()))
             switches = [note for note in command.carried if getattr(note, "on", False)]
             self.model.switches = {(switch.kind, switch.name) for switch in switches}
             self.model.not_before = command.not_before

@@ -5,6 +5,7 @@ from datetime import date
 from random import Random
 
 from gateway.venue.record import commands
+from gateway.venue.record.notes import LastDay
 from gateway.venue.recovery.restore import Restorer
 from gateway.venue.venue import Venue
 from tests.engine.checked import CheckedVenue
@@ -12,6 +13,7 @@ from tests.engine.configs import CLOSED_NOW, START, TRADERS, random_settings
 from tests.engine.outside import from_away, from_the_operator
 from tests.engine.state import state_of
 from tests.engine.whole_days import DATES, LOW_PRICES, PRICES, Scene
+from tests.model.flow import SYMBOLS
 from tests.model.flow_by_protocol import AnyFlow
 from tests.model.schedule import MINUTE, SECOND, instant
 
@@ -74,8 +76,8 @@ class Story:
     def venue(self):
         return self.checked.venue
 
-    def begin_day(self, session, settings):
-        carried = self.venue.lasting_notes() if self.checked else ()
+    def begin_day(self, session, settings, carried=()):
+        carried = self.venue.lasting_notes() if self.checked else carried
         self.checked, self.batches = CheckedVenue(self.checked), []
         self.run(commands.BeginDay(session, settings, carried))
 
@@ -126,9 +128,23 @@ def whole_days(seed):
     return story.kinds
 
 
+def lively_day(seed):
+    """Market hours in one busy symbol, with or without the day's rules. Returns the same."""
+    day = date.fromisoformat(DATES[0])
+    story = Story(seed, instant(day, "10:50"))
+    kind = story.random.choice(("scheduled", "protected", "protected", "reopened", "reopened"))
+    scene = Scene(story.random, kind, (10_000, *PRICES), is_steady=True, is_lively=True)
+    has_fallen = LastDay({}, SYMBOLS[: story.random.randrange(2)])
+    story.begin_day("2026010501", scene.settings(), (has_fallen,))
+    _live_through(story, scene, day, {"10:55": 500, "11:00": 300, "15:58": 100, "16:00": 40})
+    return story.kinds
+
+
 def _live_through(story, scene, day, times):
     random = story.random
-    is_calm = random.random() < 0.5  # so that books grow deep, and orders stay for long
+    is_calm = (
+        scene.is_lively or random.random() < 0.5
+    )  # so that books grow deep, and orders stay for long
     for text, steps in times.items():
         moment = instant(day, text) - (180 * MINUTE if scene.is_short and text > "15" else 0)
         if random.random() < 0.08:  # it is jumped over
@@ -142,7 +158,9 @@ def _live_through(story, scene, day, times):
             scene.look_at(story.venue)
             is_halted = any(security.halted for security in story.venue.state.securities.values())
             command = story.next_command(scene.flow)
-            if random.random() < (0.1 if is_halted else 0.006):
+            if scene.is_lively and random.random() < 0.25:
+                command = scene.news_from_away(story.venue)
+            if random.random() < (0.1 if is_halted else 0.002 if scene.is_lively else 0.006):
                 command = scene.halt_or_reopen(story.venue)
             if is_halted or not (
                 is_calm and isinstance(command, _UPSETS) and random.random() < 0.8

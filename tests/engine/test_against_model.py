@@ -1,6 +1,7 @@
 """On every protocol, the venue says exactly what the naive model says, over restarts too.
 
-MODEL_SEEDS=start:end chooses the seeds. Even ones are plain days; odd ones have the day's rules.
+MODEL_SEEDS=start:end chooses the seeds. Odd ones have the day's rules. Even ones are by turns plain
+days, and lively ones, full of orders that follow the quotes.
 """
 
 import os
@@ -8,7 +9,7 @@ from functools import cache
 
 import pytest
 
-from tests.engine.stories import plain_day, whole_days
+from tests.engine.stories import lively_day, plain_day, whole_days
 
 SEEDS = range(*map(int, os.environ.get("MODEL_SEEDS", "0:16").split(":")))
 MORE_SEEDS = [] if "MODEL_SEEDS" in os.environ else range(17, 25, 2)
@@ -16,7 +17,7 @@ MORE_SEEDS = [] if "MODEL_SEEDS" in os.environ else range(17, 25, 2)
 
 @cache
 def run_day(seed):
-    return whole_days(seed) if seed % 2 else plain_day(seed // 2)
+    return (plain_day, whole_days, lively_day, whole_days)[seed % 4](seed)
 
 
 def never_seen(expected, seeds):

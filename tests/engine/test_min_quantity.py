@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine.aiq import Method
+from engine.rare_terms import RareTerms
 from engine.terms import Display, Side
 from tests.engine.bare import OURS, THEIRS, BareEngine, ours
 
@@ -13,6 +14,7 @@ OFFERS = st.lists(
         st.sampled_from([100_000, 100_100, 100_200]),
         st.sampled_from([OURS, THEIRS]),
         st.sampled_from(Display),
+        st.sampled_from([None, RareTerms(max_floor=1), RareTerms(max_floor=2)]),
     ),
     max_size=6,
 )
@@ -22,8 +24,9 @@ OFFERS = st.lists(
 def test_an_order_trades_exactly_when_it_would_have_filled_its_minimum(offers, method, shares):
     def filled(minimum):
         bare = BareEngine()
-        for size, price, stamp, display in offers:
-            bare.enter(Side.SELL, size, price, stamp, display=display)
+        bare.security.round_lot = 1
+        for size, price, stamp, display, rare in offers:
+            bare.enter(Side.SELL, size, price, stamp, display=display, rare=rare)
         return bare.enter(Side.BUY, shares, 100_100, ours(method), min_quantity=minimum).filled
 
     possible = filled(0)

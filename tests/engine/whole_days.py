@@ -8,7 +8,8 @@ from gateway.config.settings import SymbolSettings
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
 from tests.engine.configs import random_settings
-from tests.model.day_flow import DayFlow
+from tests.engine.outside import from_away
+from tests.model.day_flow import DayFlow, LivelyFlow
 from tests.model.flow import EXTRA_MPID, SYMBOLS
 from tests.model.flow_by_protocol import AnyFlow
 from tests.model.schedule import MINUTE, SECOND
@@ -23,15 +24,18 @@ LOW_PRICES = (7_000, 10_500)
 class Scene:
     """`kind` is scheduled; protected, with no schedule; or reopened, plain until a halt cross."""
 
-    def __init__(self, random, kind, prices=PRICES, is_steady=False):
+    def __init__(self, random, kind, prices=PRICES, is_steady=False, is_lively=None):
         self.random, self.kind = random, kind
         self.is_steady = is_steady  # reloads leave its times alone
-        self.orders = DayFlow(random, random.choice(prices))
-        self.flow = AnyFlow(random, self.orders)
+        self.is_lively = random.random() < 0.4 if is_lively is None else is_lively
+        self.orders = (LivelyFlow if self.is_lively else DayFlow)(random, random.choice(prices))
+        self.flow = AnyFlow(random, self.orders, 0.6 if self.is_lively else 0.15)
         self.hours = "09:30-16:00" if kind == "protected" and random.random() < 0.6 else "always"
         self.away_spread = random.choice(
             ((-3, -2, -1, -1), (-2, -1, -1, 0, 1), (-6, -4, -2), (-30, -25))
         )
+        if self.is_lively:
+            self.away_spread = (-4, -3, -3, -2, -2, -2, -1, -1, -1, 0, 1)
         self.is_short = not is_steady and random.random() < 0.25
         self.symbols = {symbol: self._symbol_settings() for symbol in SYMBOLS}
 
@@ -88,6 +92,9 @@ class Scene:
             return replace(command, quotes=quotes)
         return command
 
+    def news_from_away(self, venue):
+        return self.adapt(from_away(self.random, venue, answering=0.5))
+
     def halt_or_reopen(self, venue):
         halted = [symbol for symbol in SYMBOLS if venue.state.is_on("halt", symbol)]
         symbol = self.random.choice(halted or SYMBOLS)
@@ -105,6 +112,11 @@ class Scene:
             return port
         scale = self.orders.usual_price // 10_000 + 1
         port = replace(port, max_notional=port.max_notional and port.max_notional * scale)
+        if self.is_lively:
+            limits = dict.fromkeys(["max_shares", "max_messages_per_second"])
+            keys = limits | {"max_open_orders": 1000, "order_level_aiq": True}
+            keys |= {"route": None, "max_notional": port.max_notional and port.max_notional * 4}
+            return replace(port, extra_mpids=(EXTRA_MPID,), price_slide=True, **keys)
         if self.random.random() < 0.6:
             return replace(port, aiq="off", route=None, extra_mpids=(EXTRA_MPID,), max_shares=None)
         return port

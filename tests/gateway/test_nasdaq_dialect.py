@@ -57,8 +57,10 @@ def message(kind, client_id, symbol="S0", more=None):
         ({110: 50}, "K", 0x0D),
         ({109: "EFGH"}, "L", 0x0C),
         ({40: 3}, "V", 0x0F),
-        ({40: "P", 18: "M"}, "P", 0x11),
-        ({111: 100}, "D", 0x04),
+        ({40: "P", 18: "Q"}, "P", 0x11),
+        ({40: "P", 18: "M R"}, "E", 0x05),
+        ({111: 99}, "D", 0x04),
+        ({111: 100, 8020: 100}, "D", 0x04),
         ({9355: "O"}, "A", 0x0F),
         ({59: 4}, "O", 0x0F),
         ({59: 6, 126: "20260106-15:00:00"}, "O", 0x0F),
@@ -141,7 +143,7 @@ def test_the_session_layers_own_rules(venue):
 
 def test_an_ouch_50_replace_with_a_bad_option_cancels_and_leaves_its_number_free(venue, symbol):
     client = venue.client("ouch50")
-    for number, options in (1, {Tag.MAX_FLOOR: b"\0\0\0d"}), (2, {Tag.AIQ_STRATEGY: b"?"}):
+    for number, options in (1, {Tag.MAX_FLOOR: b"\0\0\0c"}), (2, {Tag.AIQ_STRATEGY: b"?"}):
         client.send(ouch50.EnterOrder(number, "B", 100, symbol, 100_000))
         client.expect(ouch50.Accepted, user_ref=number)
         client.send(ouch50.ReplaceOrder(number, number + 1, 100, 100_000, options=options))

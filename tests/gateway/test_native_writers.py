@@ -150,8 +150,8 @@ def test_itch50(terms, time, fill, reason):
     translator.state.market.rest(order)
     for each in order, other:
         translator.rested(each)
-    for liquidity in Liquidity.ADDED, Liquidity.ADDED_HIDDEN:
-        translator.executed(order, shares, price, liquidity, match)
+    translator.executed(order, shares, price, Liquidity.ADDED, match)
+    translator.executed(other, shares, price, Liquidity.ADDED_HIDDEN, match)  # it is in no level
     translator.canceled(order, shares, reason)
     translator.withdrawn(order)
     other.display, other.chain = order.display, order.chain
@@ -219,7 +219,7 @@ def test_itch50_crosses(terms, time, fill, shares, prices, crosses):
 def test_facts(terms, time, fill, reason):
     _, o, resting = start("ouch42", terms, time)
     o.echo, o.expires_at, writer = resting.token * 20, resting.ref, facts.FactWriter()
-    shares, prevention = fill[0], Prevention(o, resting, fill[1])
+    shares, prevention = fill[0], Prevention(o, resting, fill[1], fill[2], Liquidity.REMOVED)
     writer.time(time)
     writer.new_order(o)
     writer.image(facts.REPLACED, o, resting.ref)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from tests.model.flow import Flow
+from tests.model.flow import SYMBOLS, Flow
 
 _MARKET_PRICES = (0x7FFF_FFFF, 2_000_000_000)
 
@@ -62,3 +62,24 @@ class DayFlow(Flow):
         if self.crosses and random.random() < 0.02:
             terms |= random.choice(({"display": "I"}, {"price": _MARKET_PRICES[0]}))
         return terms
+
+
+class LivelyFlow(DayFlow):
+    """Valid orders in one symbol, most of which stay, so that many are there when quotes move."""
+
+    def price(self, side, spread=(-3, -2, -2, -1, -1, 0, 0, 1, 3)):
+        return super().price(side, spread)
+
+    def chance_of_a_route(self, message):
+        return 0.15 if message.cross_type == "N" and message.display in "YAN" else 0
+
+    def _enter(self, port, mpid):
+        return replace(super()._enter(port, mpid), symbol=SYMBOLS[0])
+
+    def _terms(self, side):
+        choice, terms = self.random.choice, super()._terms(side)
+        terms |= {"price": self.price(side), "display": choice("YYYYYYYAANNPPLM")}
+        return terms | {"time_in_force": choice((99_999,) * 8 + (99_998, 0))}
+
+    def _sometimes_spoiled(self, message, faults):
+        return message

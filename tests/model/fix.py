@@ -81,7 +81,7 @@ class FixPort(FixReports):
         order = Order(self.name, m[11], SIDES[m[54]], previous.symbol, size, 0)
         order.stamp = venue.stamp(self.name, previous.stamp.mpid)
         order.sent = {1: m.get(1, previous.sent[1]), 20107: m.get(20107), **_mirrored(m)}
-        fixed = (1, 59, 76, 110, 126, 9140) if self.nasdaq else ()
+        fixed = (1, 59, 76, 110, 126, 8020, 9140) if self.nasdaq else ()
         fault = self._read_terms(order, {tag: m[tag] for tag in m if tag not in fixed})
         order.market = m[40] == "1"
         fault = fault or self._read_peg_and_reserve(order, m, previous if self.nasdaq else None)

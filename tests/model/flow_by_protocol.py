@@ -16,8 +16,9 @@ _ROUTES = ("MOPP", "MOPP", "MOPP", "MOPB", "MOPB", "SCAN", "SCAN", "SCAN", "SKIP
 class AnyFlow:
     """OUCH messages come as bytes, and FIX messages as text by tag."""
 
-    def __init__(self, random, flow=None):
+    def __init__(self, random, flow=None, chance_of_a_reserve=0.25):
         self.random = random
+        self._chance_of_a_reserve = chance_of_a_reserve
         self._flow = flow or Flow(random)
         self._channels = defaultdict(int)  # by port and token
         self._fix_orders = {}  # the same
@@ -51,7 +52,7 @@ class AnyFlow:
         )
         peg = random.choice("RRPMM") if random.random() < (0.3 if could_be_pegged else 0.02) else ""
         offset = self._flow.offset() if peg in ("R", "P") or random.random() < 0.02 else 0
-        if random.random() > 0.25:
+        if random.random() > self._chance_of_a_reserve:
             return peg, offset, None, m.shares
         max_floor = random.choice((100, 100, 100, 100, 150, 200, 200, 0, 50))
         return peg, offset, max_floor, m.shares + (0 if m.min_quantity else random.choice((0, 250)))

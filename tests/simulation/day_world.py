@@ -15,14 +15,14 @@ class DayWorld(World):
         self.flow = self.scene.flow
         day = date_of(self.starts_at)
         assert str(day) == DATES[0]
-        self.starts_at = instant(day, self.random.choice(_STARTS))
+        self.starts_at = instant(day, self.random.choice(_STARTS[2 * self.scene.is_lively :]))
 
     def random_settings(self):
         return self.scene.settings()
 
     def actions(self):
         return super().actions() | {
-            self._hear_from_away: 10,
+            self._hear_from_away: 30 if self.scene.is_lively else 10,
             self._near_what_is_next: 5,
             self._crash_in_a_cross: 2,
             self._be_down_for_a_cross: 0.7,
@@ -38,7 +38,7 @@ class DayWorld(World):
         await super()._trade()
 
     def _news_from_away(self):
-        return self.scene.adapt(super()._news_from_away())
+        return self.scene.news_from_away(self.server.venue)
 
     async def _change_mood(self):
         self.scene.change_mood(self.server.venue)

@@ -9,6 +9,8 @@ import trio
 from structlog.testing import capture_logs
 from trio.testing import MockClock, wait_all_tasks_blocked
 
+from engine.rare_terms import NO_RARE_TERMS
+from engine.terms import Route
 from gateway.venue.record import commands
 from tests.engine.configs import START, TRADERS, random_settings
 from tests.engine.outside import from_away, from_the_operator
@@ -243,6 +245,9 @@ class World:
         if recovered := self.server.recovered:
             self.recoveries.append(recovered)
             self.seen["recovery with legs out"] += bool(recovered[2]["sweeps"])
+            start = "snapshot" if self.server.snapshotted_before else "journal"
+            for kind in _kinds_in(recovered[2]):
+                self.seen[f"{kind} from a {start}"] += 1
         for port in self.settings.ports:
             self._connect(port, sequence).write()
 
@@ -317,3 +322,12 @@ class World:
             await trio.lowlevel.checkpoint()
         self.disk.check_alive()
         return function(*args)
+
+
+def _kinds_in(state):
+    for order in state["orders"].values():
+        rare = order["rare"] or NO_RARE_TERMS
+        has_a_later_slice = any(part[0] != order["priority"] for part in order["reserve"] or ())
+        yield from ["a refilled reserve"] * has_a_later_slice + ["a peg"] * bool(rare.peg)
+        yield from ["a slid order"] * bool(rare.slide and rare.slide.shown)
+        yield from ["a SCAN"] * (order["route"] is Route.SCAN)

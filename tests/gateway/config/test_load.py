@@ -81,7 +81,7 @@ def test_every_problem_comes_at_once(problems):
         'ports.b.mpid = "AB": must be four letters',
         'ports.b.group_id = 1: must be in quotes, because "01" and "1" are different groups',
         'ports.b.aiq = "oldest": must be one of off, decrement, cancel_oldest, cancel_newest,'
-        " cancel_both, cancel_smallest",
+        " cancel_both, cancel_smallest, decrement_no_details, use_remover",
         "ports.b.username is missing",
         "ports.b.password: SoupBinTCP allows at most 10 characters",
     ]

@@ -13,26 +13,26 @@ from gateway.config.pairs import changed_pairs, who_trades_with_whom
 from tests.support.environment import run_on
 
 MPIDS = st.sampled_from(["AAAA", "BBBB", "CCCC"])
-PORTS = st.dictionaries(
-    st.sampled_from("abcdef"),
-    st.fixed_dictionaries(
-        {
-            "mpid": MPIDS,
-            "extra_mpids": st.lists(MPIDS, max_size=1),
-            "group_id": st.sampled_from(["", "1", "2"]),
-            "aiq": st.sampled_from(["off", "decrement", "cancel_both"]),
-            "aiq_level": st.sampled_from(["mpid", "organization"]),
-        }
-    ),
-    min_size=3,
-)
 
 
-def configured(ports, organizations="XXY"):
-    login = {"listen": 0, "username": "U", "password": "x"}
-    firms = {c * 4: {"organization": name} for c, name in zip("ABC", organizations, strict=True)}
-    venue = {"symbols": ["A"], "hours": "00:00-24:00"}
-    ports = {name: login | port for name, port in ports.items()}
+@st.composite
+def configs(draw):
+    rules = draw(st.sampled_from(["2013", "2024"]))
+    levels = ["mpid", "organization", "affiliate", "any"][: 2 if rules == "2013" else 4]
+    methods = ["off", "decrement", "cancel_both", "use_remover"][: 3 if rules == "2013" else 4]
+    port = {"listen": st.just(0), "username": st.just("U"), "password": st.just("x")}
+    port |= {"mpid": MPIDS, "extra_mpids": st.lists(MPIDS, max_size=1)}
+    port |= {"group_id": st.sampled_from(["", "", "1", "2"])}
+    port |= {"aiq": st.sampled_from(methods), "aiq_level": st.sampled_from(levels)}
+    ports = draw(
+        st.dictionaries(st.sampled_from("abcdef"), st.fixed_dictionaries(port), min_size=3)
+    )
+    owners = [draw(st.sampled_from(["XXY", "XYY", "XYZ"])) for _ in range(2)]
+    firms = {
+        letter * 4: {"organization": organization, "affiliate": affiliate}
+        for letter, organization, affiliate in zip("ABC", *owners, strict=True)
+    }
+    venue = {"symbols": ["A"], "hours": "00:00-24:00", "aiq_rules": rules}
     return parse_config(Path("gateway.toml"), {"venue": venue, "firms": firms, "ports": ports})
 
 
@@ -50,9 +50,10 @@ def prevented(settings):
     }
 
 
-@given(PORTS, PORTS, st.sampled_from(["XXY", "XYY"]))
-def test_changed_pairs(ports, edits, organizations):
-    before, after = configured(ports).settings, configured(edits, organizations).settings
+@given(configs(), configs())
+def test_changed_pairs(one, other):
+    before, after = one.settings, other.settings
+    ports, edits = before.ports, after.ports
     old, new = prevented(before), prevented(after)
     pairs, cut_short = changed_pairs(before, after)
     assert not cut_short
@@ -63,9 +64,16 @@ def test_changed_pairs(ports, edits, organizations):
     ]
 
 
-@given(PORTS)
-def test_one_way_protection(ports):
-    config, expected = configured(ports), []
+@given(configs())
+def test_every_prevented_pair_is_in_some_firms_table(config):
+    tables = who_trades_with_whom(config.settings)["firms"].values()
+    cells = [cell for table in tables for row in table.values() for cell in row.values()]
+    assert len(cells) - cells.count("trade") == len(prevented(config.settings))
+
+
+@given(configs())
+def test_one_way_protection(config):
+    expected = []
     for table in who_trades_with_whom(config.settings)["firms"].values():
         for incoming, row in table.items():
             if others := [name for name in row if row[name] != "trade" == table[name][incoming]]:

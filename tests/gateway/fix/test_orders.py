@@ -87,7 +87,7 @@ def test_market_fill_or_kill_and_what_is_not_offered(venue):
     refused = [
         *({tag: "1"} for tag in ("111", "211", "65")),
         *({"exec_inst": "M"}, {"ord_type": "P"}, {"time_in_force": 2}, {"time_in_force": 6}),
-        *({"display": "M"}, {"exec_broker": "SCAN"}, {"client_id": "EFGH"}, {"symbol": "NONE"}),
+        *({"display": "M"}, {"exec_broker": "DOTI"}, {"client_id": "EFGH"}, {"symbol": "NONE"}),
         *({"order_qty": "1.5"}, {"order_qty": 999_999}, {"order_qty": "9" * 20}),
     ]
     for number, fields in enumerate(refused):

@@ -77,8 +77,9 @@ def test_replace_modify_mass_cancel_and_disable(venue):
 def test_options_are_honoured_or_rejected_with_their_code(venue):
     client, one = venue.client("a"), (1).to_bytes(4)
     cases = [
-        *[(Tag.MAX_FLOOR, one, 0x04), (Tag.PRICE_TYPE, b"M", 0x11), (Tag.HANDLE_INST, b"O", 0x1A)],
-        *[(Tag.ROUTE, b"SCAN", 0x1C), (Tag.TRADE_NOW, b"Y", 0x0F), (99, b"?", 0x0F)],
+        *[(Tag.MAX_FLOOR, one, 0x04), (Tag.PRICE_TYPE, b"Q", 0x11), (Tag.HANDLE_INST, b"O", 0x1A)],
+        *[(Tag.PRICE_TYPE, b"M", 0x01), (Tag.PEG_OFFSET, one, 0x11)],
+        *[(Tag.ROUTE, b"DOTI", 0x1C), (Tag.TRADE_NOW, b"Y", 0x0F), (99, b"?", 0x0F)],
         *[(Tag.MIN_QUANTITY, b"\1", 0x0F), (Tag.EXPIRE_TIME, one, 0x0F)],
         *[(Tag.AIQ_STRATEGY, letter, 0x40) for letter in (b"N", b"O", b"Y", b"d")],
         (Tag.AIQ_GROUP_ID, b"B1", 0x40),

@@ -174,7 +174,7 @@ def test_what_is_not_offered_is_rejected(venue):
         *(({"shares": shares}, "Z") for shares in (0, 1_000_000)),
         ({"min_quantity": 101}, "N"),
         ({"firm": "EFGH"}, "L"),
-        ({"display": "M"}, "D"),
+        ({"display": "W"}, "D"),
         ({"cross_type": "O"}, "R"),
         ({"side": "?"}, "O"),
         ({"iso": "y"}, "O"),

@@ -126,3 +126,15 @@ def test_a_port_whose_messages_are_all_rejected_is_slowed_and_no_other_is(ouchga
     venue.reload()
     sender.join()
     assert venue.settle()
+
+
+@pytest.mark.slow
+def test_quotes_that_move_many_pegs_let_others_in_after_each_move(venue):
+    pegs, quoter, count = Wire.logged_in(venue, "ouch50"), Wire.logged_in(venue, "ouch42"), 3000
+    exchange(quoter, data(ouch42.EnterOrder("bid", "B", 100, "AAPL", 90_000)), 1)
+    primary = {"options": {ouch50.Tag.PRICE_TYPE: b"R"}}
+    exchange(pegs, data(*(bid50(n, **primary) for n in range(1, count + 1))), count)
+    quotes = [ouch42.EnterOrder(str(n), "B", 100, "AAPL", 90_100 + 100 * n) for n in range(6)]
+    ref = ref_of_a_quiet_order_sent_after(venue, lambda: quoter.send(data(*quotes)))
+    assert ref <= 2 * (count + 1) + 1
+    assert {pegs.read()[1:2] for _ in range(len(quotes) * count)} == {b"T"}
