@@ -178,4 +178,4 @@ def test_an_invalid_replace_is_explained_by_its_own_terms():
     day.enter("loo", "B", 100_000, ouch42.MARKET_HOURS, cross_type="O")
     day.send(ouch42.ReplaceOrder("loo", "next", 100, 100_000, ouch42.MARKET_HOURS, display="P"))
     [(_, _, words)] = day.venue.problems
-    assert words.endswith("an order for a cross cannot be post-only, or have a MinQty")
+    assert words.endswith("an order for a cross cannot be post-only or pegged, or have a MinQty")
