@@ -4,9 +4,12 @@ An *entry* in a level is an order, or one part of a reserve order.
 """
 
 from collections.abc import Iterator
+from typing import Final
 
 from engine.order import Level, Order, Security
-from engine.terms import Display, Peg, Side
+from engine.terms import MAX_PRICE, Display, Peg, Side
+
+_BEYOND: Final[int] = MAX_PRICE + 1
 
 
 class BookSide:
@@ -20,15 +23,23 @@ class BookSide:
         # By the price shown: the shares of orders that rank at another, and the shares of pegs.
         self.slid: dict[int, int] = {}
         self._pegged: dict[int, int] = {}
+        # No price above these, times `sign`, shows a round lot: with pegs, and without them. They
+        # spare a search through all the levels that hold only pegs or hidden orders.
+        self._round_lot = 0
+        self._ceiling = self._unpegged_ceiling = _BEYOND
 
     def add(self, order: Order) -> None:
         displayed = order.display is not Display.HIDDEN
+        height = self.sign * order.price
         if displayed and order.rare is not None:
-            displayed = not order.ranks_as_hidden()
-            if not displayed or order.peg() is not Peg.NONE:
+            displayed, is_a_peg = not order.ranks_as_hidden(), order.peg() is not Peg.NONE
+            self._raise_ceilings(self.sign * order.shown_price(), is_a_peg)
+            if not displayed or is_a_peg:
                 order.counted_at = order.shown_price()
                 self.count(order, order.open)
-        rank = 2 * self.sign * order.price + (1 if displayed else 0)
+        elif displayed:
+            self._raise_ceilings(height, False)
+        rank = 2 * height + (1 if displayed else 0)
         level = self._by_rank.get(rank)
         if level is None:
             level = self._by_rank[rank] = Level(rank, order.price, displayed)
@@ -75,23 +86,30 @@ class BookSide:
         return self._best_price
 
     def best_displayed_price(self) -> int:
-        return self.best_showing(1, True, 0)
+        return self._search(1, True, 0)
 
-    def best_showing(self, shares: int, with_pegs: bool, to_beat: int) -> int:
-        """The best price that shows so many shares, if it betters `to_beat`. Else `to_beat`."""
-        best = to_beat
-        for price in self.slid:
-            if self._betters(price, best) and self.shown_at(price, with_pegs) >= shares:
-                best = price
-        is_ordinary = not self.slid and (with_pegs or not self._pegged)
-        for level in reversed(self.levels):
-            if not self._betters(level.price, best):
-                break
-            if level.displayed:
-                shown = level.shares if is_ordinary else self.shown_at(level.price, with_pegs)
-                if shown >= shares:
-                    return level.price
+    def best_showing(self, round_lot: int, with_pegs: bool, to_beat: int) -> int:
+        """The best price that shows a round lot, if it betters `to_beat`. Else `to_beat`."""
+        if round_lot != self._round_lot:
+            self._round_lot, self._ceiling, self._unpegged_ceiling = round_lot, _BEYOND, _BEYOND
+        ceiling = self._ceiling if with_pegs else self._unpegged_ceiling
+        if ceiling <= (self.sign * to_beat or -_BEYOND):
+            return to_beat
+        if self.shown_at(self.sign * ceiling, with_pegs) >= round_lot:
+            return self.sign * ceiling
+        best = self._search(round_lot, with_pegs, to_beat)
+        if with_pegs:
+            self._ceiling = self.sign * best or -_BEYOND
+        else:
+            self._unpegged_ceiling = self.sign * best or -_BEYOND
         return best
+
+    def count_as_pegged(self, order: Order, times: int) -> None:
+        """1 leaves a resting order out of the quote that pegs follow, and -1 puts it back."""
+        if order.display is not Display.HIDDEN and order.peg() is Peg.NONE:
+            shown = order.open - order.hidden_in_reserve()
+            _add_to(self._pegged, order.shown_price(), times * shown)
+            self._raise_ceilings(self.sign * order.shown_price(), False)
 
     def shown_at(self, price: int, with_pegs: bool = True) -> int:
         level = self._by_rank.get(2 * self.sign * price + 1)
@@ -124,6 +142,27 @@ class BookSide:
             while entry is not None:
                 yield entry
                 entry = entry.behind
+
+    def _raise_ceilings(self, height: int, is_a_peg: bool) -> None:
+        if height > self._ceiling:
+            self._ceiling = height
+        if height > self._unpegged_ceiling and not is_a_peg:
+            self._unpegged_ceiling = height
+
+    def _search(self, shares: int, with_pegs: bool, to_beat: int) -> int:
+        best = to_beat
+        for price in self.slid:
+            if self._betters(price, best) and self.shown_at(price, with_pegs) >= shares:
+                best = price
+        is_ordinary = not self.slid and (with_pegs or not self._pegged)
+        for level in reversed(self.levels):
+            if not self._betters(level.price, best):
+                break
+            if level.displayed:
+                shown = level.shares if is_ordinary else self.shown_at(level.price, with_pegs)
+                if shown >= shares:
+                    return level.price
+        return best
 
     def _betters(self, price: int, other: int) -> bool:
         return not other or (price > other if self.sign > 0 else price < other)

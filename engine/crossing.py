@@ -160,7 +160,7 @@ def limit_in_cross(order: Order, cross: Cross, quotes: Quotes) -> int:
         if inside:
             limit = min(order.price, inside) if is_buy else max(order.price, inside)
     # A short sale that was displayed above the bid may keep its price.
-    is_displayed = order.waiting() is None and not order.ranks_as_hidden()
+    is_displayed = order.waiting() is None and order.is_wholly_shown()
     return (
         max(limit, quotes.lowest_short) if order.side is Side.SHORT and not is_displayed else limit
     )
@@ -198,7 +198,9 @@ def _within_reach(side: BookSide, shares: int, tick: int) -> list[Order]:
         level.add_entries_to(orders)
         last_price = level.price
         # A hidden short sale may be repriced, and so may not be there to use those shares up.
-        shares -= sum(
-            [o.open for o in orders[before:] if level.displayed or o.whole().side is not Side.SHORT]
-        )
+        shares -= sum([o.open for o in orders[before:] if _keeps_its_price(o.whole())])
     return orders
+
+
+def _keeps_its_price(order: Order) -> bool:
+    return order.side is not Side.SHORT or order.is_wholly_shown()

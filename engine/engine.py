@@ -53,7 +53,7 @@ class Engine:
         fault = None if previous.route is Route.NONE else RejectReason.LEGS_OUT
         if self.is_locked(previous):
             fault = RejectReason.LOCKED
-        if not self._admit(order, total, previous, fault):
+        if not self._admit_in_place_of(previous, order, total, fault):
             return
         order.filled = previous.filled
         order.decremented = previous.decremented
@@ -178,6 +178,18 @@ class Engine:
         if not self._is_plain(order):
             self.placer.prepare(order)
         return True
+
+    def _admit_in_place_of(
+        self, previous: Order, order: Order, total: int, fault: RejectReason | None
+    ) -> bool:
+        """A peg must not take its price from the order that it replaces."""
+        if order.peg() is Peg.NONE or (previous.level is None and previous.reserve is None):
+            return self._admit(order, total, previous, fault)
+        side = self.market.book_of(previous).own(previous.side)
+        side.count_as_pegged(previous, 1)
+        is_admitted = self._admit(order, total, previous, fault)
+        side.count_as_pegged(previous, -1)
+        return is_admitted
 
     def _is_plain(self, order: Order) -> bool:
         """Can it skip all that concerns the day's rules and the prices that the venue sets?"""

@@ -26,7 +26,7 @@ def out_of_place(market: Market, security: Security) -> dict[Order, CancelReason
     look = _Look(market, security, followers)
     bands = bands_of(market, security)
     lower, upper = (0, 0) if bands is None else (bands.lower, bands.upper)
-    conditions = lower, upper, market.tick, look.nbbo.is_stopped
+    conditions = lower, upper, market.tick, look.nbbo.is_stopped, bool(market.awaited)
     if conditions != followers.conditions:
         followers.conditions, followers.due = conditions, followers.orders.copy()
     for watching in followers.alarms:
@@ -44,6 +44,8 @@ def out_of_place(market: Market, security: Security) -> dict[Order, CancelReason
 
 def must_move_again(market: Market, order: Order) -> bool:
     """For a peg that has just come to rest."""
+    if market.awaited:
+        return False
     pegged = pegged_price(market, order, Nbbo(market, order.security))
     wanted = pegged and allowed_price(market, order, pegged)
     return wanted != 0 and _is_misplaced(market, order, wanted, market.away_price_facing(order))
@@ -87,20 +89,29 @@ class _Look:
     def _judge_slid(self, order: Order, sign: int) -> CancelReason | None:
         terms, away = order.slide(), self.value_of(_AWAY, sign)
         assert terms is not None
-        follows = terms.slid_at != 0 and order.is_managed()
-        if (follows and away > sign * terms.slid_at) or (
-            terms.yields_at and away < sign * terms.yields_at
-        ):
+        follows = terms.slid_at != 0 and order.is_managed() and not self.market.awaited
+        is_crossed = terms.yields_at != 0 and away < sign * order.price
+        is_excused = away == sign * terms.yields_at
+        if (follows and away > sign * terms.slid_at) or (is_crossed and not is_excused):
             return CancelReason.AWAY_QUOTE_MOVED
-        if follows:
-            self._alarm_above(order, _AWAY, sign, sign * terms.slid_at)
+        if follows or is_crossed:
+            self._alarm_above(order, _AWAY, sign, away if is_crossed else sign * terms.slid_at)
         if terms.yields_at:
-            self._alarm_below(order, _AWAY, sign, sign * terms.yields_at)
+            self._alarm_below(order, _AWAY, sign, min(away, sign * order.price))
         return None
+
+    def _may_await_quotes(self, peg: Order) -> bool:
+        """Without the away quotes it might trade through them, so it stays if the rules allow."""
+        if self.nbbo.is_stopped:
+            return not is_midpoint(peg.peg())
+        return allowed_price(self.market, peg, peg.price) == peg.price
 
     def _judge_peg(self, order: Order, sign: int) -> CancelReason | None:
         market, rare = self.market, order.rare
         assert rare is not None
+        if market.awaited and self._may_await_quotes(order):
+            self._alarm_for_a_short_sale(order, sign)
+            return None
         pegged = pegged_price(market, order, self.nbbo)
         if not pegged:
             return CancelReason.NO_QUOTE
@@ -125,12 +136,15 @@ class _Look:
             self._alarm_above(order, _AWAY, sign, self.value_of(_AWAY, sign))
         if order.display is Display.HIDDEN:
             self._alarm_below(order, _AWAY, sign, price)
-        if order.side is Side.SHORT:
-            bid = self.value_of(_SHORT_SALE_BID, sign)
-            self._alarm_below(order, _SHORT_SALE_BID, sign, min(bid, price + 1))
-            if self._short_sale_bid >= max(pegged, order.entered_price()):
-                self._alarm_above(order, _SHORT_SALE_BID, sign, bid)
+        self._alarm_for_a_short_sale(order, sign)
+        if order.side is Side.SHORT and self._short_sale_bid >= max(pegged, order.entered_price()):
+            self._alarm_above(order, _SHORT_SALE_BID, sign, self.value_of(_SHORT_SALE_BID, sign))
         return None
+
+    def _alarm_for_a_short_sale(self, order: Order, sign: int) -> None:
+        if order.side is Side.SHORT:
+            least = min(self.value_of(_SHORT_SALE_BID, sign), sign * order.price + 1)
+            self._alarm_below(order, _SHORT_SALE_BID, sign, least)
 
     def _alarm_below(self, order: Order, what: int, sign: int, least: int) -> None:
         self.followers.set_alarm(order, what << 2 | (2 if sign > 0 else 0), least)

@@ -45,6 +45,7 @@ class Market:
         self.routing_is_open = True
         self.away: dict[str, AwayVenue] = {}
         self.accessible: list[AwayVenue] = []
+        self.awaited: set[str] = set()  # away venues whose links are being made afresh
         # For each routing option, the accessible venues that it may use, in the order to try them.
         self.routing_tables: dict[Route, list[AwayVenue]] = {route: [] for route in Route}
         self.sweeps: dict[int, Sweep] = {}  # those with legs out, by their order's ref

@@ -214,6 +214,9 @@ class Order:
     def ranks_as_hidden(self) -> bool:
         return self.display is Display.HIDDEN or self.shown_price() != self.price
 
+    def is_wholly_shown(self) -> bool:
+        return not (self.ranks_as_hidden() or self.hidden_in_reserve())
+
     def follows_quotes(self) -> bool:
         slide = self.slide()
         return self.peg() is not Peg.NONE or (

@@ -14,6 +14,7 @@ from engine.pricing import set_price
 from engine.protections import bands_of, limit_within, lowest_short_price, reprice
 from engine.rare_terms import NO_RARE_TERMS, Waiting
 from engine.routing import Sweeper
+from engine.sliding import yet_to_slide
 from engine.terms import CancelReason, Cross, Peg, Phase, Route, Side, TimeInForce, Trading
 
 
@@ -102,8 +103,8 @@ class Placer:
         reasons = out_of_place(market, security) if security.has_followers else {}
         if not market.is_plain and security.trades():
             self._add_those_outside_the_rules(book, reasons)
-        must_uncross = self._must_uncross(book)
-        if not (reasons or released or must_uncross):
+        has_just_crossed = bool(self.just_crossed) and security.number in self.just_crossed
+        if not (reasons or released or has_just_crossed):
             return False
         moving = [*released]
         for order in by_priority(list(reasons)):
@@ -111,17 +112,12 @@ class Placer:
                 moving.append(order)
             else:
                 self.matcher.cancel(order, order.open, reasons[order])
-        if must_uncross:
-            moving += [order for order in book.crossed_orders() if order not in reasons]
+        if has_just_crossed:
+            self.just_crossed.remove(security.number)
+            left = {*book.crossed_orders(), *yet_to_slide(market, security)}
+            moving += [order for order in left if order not in reasons]
         self._move(by_priority(moving))
         return bool(moving or reasons)
-
-    def _must_uncross(self, book: Book) -> bool:
-        security = book.security
-        if not (self.just_crossed and security.number in self.just_crossed):
-            return False
-        self.just_crossed.remove(security.number)
-        return book.is_crossed()
 
     def _add_those_outside_the_rules(self, book: Book, found: dict[Order, CancelReason]) -> None:
         """Each with the reason for which it is cancelled, if it is not managed."""
@@ -136,7 +132,7 @@ class Placer:
         lowest = lowest_short_price(market, security)
         if lowest and security.state.trading is Trading.CONTINUOUS:
             for order in book.offers.orders_within(lowest - 1):
-                if order.side is Side.SHORT and order.ranks_as_hidden() and not order.peg():
+                if order.side is Side.SHORT and not (order.is_wholly_shown() or order.peg()):
                     found.setdefault(order, CancelReason.SHORT_SALE)
 
     def _move(self, orders: list[Order]) -> None:

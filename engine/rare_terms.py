@@ -29,7 +29,7 @@ class Slide(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True,
     shown: int = 0  # if that is not where it ranks
     slid_at: int = 0  # the away quote that held it back
     reach: int = 0  # up to which it traded, if that is not simply its price
-    yields_at: int = 0  # a hidden order gives way to an away quote that betters this
+    yields_at: int = 0  # a hidden order gives way to any away quote that crosses it but this
 
 
 class RareTerms(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):

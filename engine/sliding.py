@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from engine import ticks
 from engine.book import BookSide
 from engine.market import Market
-from engine.order import Order
+from engine.order import Order, Security
 from engine.rare_terms import NO_RARE_TERMS, Slide
 from engine.terms import DOLLAR, Display, Peg, Side, TimeInForce, Trading
 
@@ -46,28 +46,45 @@ def slide(market: Market, order: Order, limit: int, away: int) -> None:
     side, wanted = market.book_of(order).opposite(order.side), order.price
     price = shown = wanted
     slid_at = reach = yields_at = 0
-    if order.security.state.trading is Trading.CONTINUOUS:
+    is_trading = order.security.state.trading is Trading.CONTINUOUS
+    if is_trading:
         if order.time_in_force is not TimeInForce.IOC:
             price, shown = prices_against(away, order, wanted, market.tick)
             slid_at = reach = away if shown != wanted else 0
         if order.post_only:
-            reach = _reach_of_post_only(order, away, side)
+            own_reach = reach_of_post_only(wanted, order.side)
+            reach = away if away and side.reaches(own_reach, away) else own_reach
             if order.time_in_force is not TimeInForce.IOC:
+                if slid_at and side.reaches(shown, _clear_of(side, wanted, own_reach, market.tick)):
+                    slid_at = 0  # our own book holds it, so following would only lose its place
                 price = _clear_of(side, price, reach, market.tick)
                 shown = shown if side.reaches(price, shown) else price
     if not 0 < shown <= ticks.highest(market.tick):  # there is no such price, so it is cancelled
         price, shown, slid_at, reach = wanted, wanted, 0, 0
     if order.display is Display.HIDDEN and order.peg() is Peg.NONE:
-        passed = market.away_price_facing(order)  # beyond its price only if it may ignore that
+        # That quote is beyond its price only if it may ignore it.
+        passed = market.away_price_facing(order) if is_trading else 0
         yields_at = passed if passed and side.reaches(price, passed) else price
     terms = Slide(shown if shown != price else 0, slid_at, reach, yields_at)
     _adopt(order, price, limit, terms if slid_at or reach or yields_at else None)
 
 
-def _reach_of_post_only(order: Order, away: int, opposite: BookSide) -> int:
+def yet_to_slide(market: Market, security: Security) -> list[Order]:
+    """After a cross: the displayed orders that lock or cross an away quote, and may slide."""
+    book, found = market.books[security.number], []
+    for side in book.bids, book.offers:
+        away = market.away_price(security, side is book.offers)
+        for order in side.orders_within(away) if away else []:
+            is_shown = order.display is not Display.HIDDEN and order.peg() is Peg.NONE
+            if is_shown and order.account.slides and side.reaches(away, order.shown_price()):
+                found.append(order)
+    return found
+
+
+def reach_of_post_only(limit: int, side: Side) -> int:
     """It takes only orders that better its limit by a cent, or by a tick under $1."""
-    reach = order.price + opposite.sign * (_CENT if order.price >= DOLLAR else 1)
-    return away if away and opposite.reaches(reach, away) else reach
+    better_by = _CENT if limit >= DOLLAR else 1
+    return limit - better_by if side is Side.BUY else limit + better_by
 
 
 def _clear_of(opposite: BookSide, price: int, reach: int, tick: int) -> int:

@@ -104,13 +104,15 @@ def _compare_with_file(
     changes = config_difference(running, config)
     if fixed := [change for change in changes if change.startswith(_NEEDS_A_RESTART)]:
         raise FileProblems(config.path, [f"{change}: this needs a restart" for change in fixed])
-    pairs, cut_short = changed_pairs(running.settings, config.settings)
+    pairs, notices = changed_pairs(running.settings, config.settings)
+    if (rule := running.settings.venue.aiq_rules) != config.settings.venue.aiq_rules:
+        notices.append(f"orders that are open keep the {rule} rule, also when they are repriced")
     warnings = warnings_for(config)
     report = {
         "applied": False,
         "changes": changes,
         "pairs": pairs,
-        "warnings": [warning for warning in warnings if warning not in warned] + cut_short,
+        "warnings": [warning for warning in warnings if warning not in warned] + notices,
         "orders_canceled": 0,
     }
     return config, report, warnings

@@ -25,7 +25,7 @@ CANCEL_REASONS = {
     CancelReason.HALTED: "because its symbol was not trading at the opening cross",
     CancelReason.AFTER_CLOSE: "because it is a day order, and came after the close",
     CancelReason.OUTSIDE_BAND: "because a price band moved past it",
-    CancelReason.SHORT_SALE: "because it is a hidden short sale, and the best bid reached it",
+    CancelReason.SHORT_SALE: "because the best bid reached this hidden short sale or its reserve",
     CancelReason.AWAY_QUOTE_MOVED: "because it is hidden and fixed, and an away quote crossed it",
     CancelReason.NO_QUOTE: "because it is a peg, and had no quote or midpoint left to follow",
     CancelReason.MIDPOINT_MOVED: "because it is a fixed midpoint order, and the midpoint moved",
@@ -89,7 +89,7 @@ def describe_kind(order: Order) -> list[str]:
         kinds.append(
             f"{rare.peg.name.lower().replace('_', ' ')} peg{offset * bool(rare.peg_offset)}"
         )
-    if rare.max_floor:
+    if rare.max_floor and order.display is not Display.HIDDEN:
         kinds.append(f"showing {rare.max_floor} at a time")
     if order.shown_price() != order.price:
         kinds.append(f"shown at {dollars(order.shown_price())}")

@@ -128,7 +128,10 @@ class _Narrator(MatchReader):
             self.tell(order, *lines)
         else:
             place = "keeping its place" if kind == facts.MODIFIED else "at the back of the queue"
-            place = "back from routing" if order.route is not Route.NONE else place
+            if kind != facts.MODIFIED and self.orders[order.ref].route is not Route.NONE:
+                place = "with nothing more to route"
+            elif order.route is not Route.NONE:
+                place = "back from routing"
             self.tell(order, f"Now {terms}, {place}.", *[f"Stamped {stamp}."] * restamped)
         self.latest[order.chain] = self.orders[order.ref] if kind == facts.MODIFIED else order
 

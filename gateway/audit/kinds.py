@@ -2,7 +2,8 @@
 
 from engine.order import Order
 from engine.pegs import is_midpoint
-from engine.terms import Display, Peg, Side
+from engine.sliding import reach_of_post_only
+from engine.terms import Display, Peg, Side, TimeInForce
 from gateway.audit.describe import dollars
 from gateway.venue.record.tagged_facts import Sliced
 
@@ -36,13 +37,21 @@ def describe_slide(order: Order) -> list[str]:
             where += ", as hidden," * bool(slide.shown)
             where += f" and is shown at {dollars(order.shown_price())}"
         lines.append(f"Slid for the away {facing} of {dollars(slide.slid_at)}: {where}.")
-    elif order.post_only and order.price != order.entered_price():
+    elif has_stepped_back(order):
         lines.append(f"Priced at {dollars(order.price)}, so as not to lock or cross our {facing}.")
     if order.post_only:
         lines.append(
             f"As it is post-only, it takes only {facing}s that reach {dollars(slide.reach)}."
         )
     return lines
+
+
+def has_stepped_back(order: Order) -> bool:
+    """Is it a post-only order that rests short of its price, for an order on the other side?"""
+    slide = order.slide()
+    if slide is None or not slide.reach or slide.slid_at or order.time_in_force is TimeInForce.IOC:
+        return False
+    return slide.reach != reach_of_post_only(order.price, order.side)
 
 
 def describe_parts(before: Sliced | None, sliced: Sliced) -> list[str]:

@@ -6,7 +6,7 @@ from engine.protections import bands_of, short_sale_test_of
 from engine.symbol_state import SymbolState
 from engine.terms import CancelReason, Cross, RejectReason, Route, Side, TimeInForce
 from gateway.audit.describe import describe_cross, dollars
-from gateway.audit.kinds import describe_peg, describe_slide
+from gateway.audit.kinds import describe_peg, describe_slide, has_stepped_back
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.notes import SymbolNote
 from gateway.venue.translators.untimely import why_not_now
@@ -148,4 +148,4 @@ class Placings:
 
 def _is_priced_by_a_quote(order: Order) -> bool:
     slide = order.slide()
-    return bool(order.peg() or (slide is not None and slide.reach))
+    return bool(order.peg() or (slide is not None and slide.slid_at) or has_stepped_back(order))

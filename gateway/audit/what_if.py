@@ -5,9 +5,11 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from engine.away import Sweep
 from engine.order import Order
 from gateway.audit.days import run_again
 from gateway.audit.matches import MatchReader, Prevented
+from gateway.audit.twins import Twins, guessed_reports
 from gateway.config.settings import Settings
 from gateway.journal.day import read_batches
 from gateway.text import Row
@@ -45,6 +47,9 @@ class _Outcomes(MatchReader):
     def on_image(self, kind: int, order: Order, detail: int) -> None:
         self.rejects += kind == facts.REJECTED
 
+    def on_sweep(self, sweep: Sweep) -> None:
+        self.market.track(sweep)
+
     def on_trade(
         self, incoming: Order, resting: Order, shares: int, price: int, match: int
     ) -> None:
@@ -77,16 +82,20 @@ def _measures(counts: Counter[str]) -> Row:
 
 def what_if(day: Path, other: Settings) -> Row:
     actual, imagined = _Outcomes(), _Outcomes()
-    venue = Venue()
+    venue, guessed_legs = Venue(), 0
     for stored in read_batches(day):
+        twins = Twins(actual, venue, [command for _, command in stored.asked])
         actual.read(stored)
         # The trade that was broken may never happen here, and a break changes no order.
         asked = [
-            (now, _under(other, command))
+            (now, _under(other, twins.renumbered(command)))
             for now, command in stored.asked
             if not isinstance(command, commands.BreakTrade)
         ]
         imagined.read(run_again(venue, asked))
+        while reports := guessed_reports(actual.venue, venue):
+            guessed_legs += len(reports)
+            imagined.read(run_again(venue, [(venue.state.clock.now, r) for r in reports]))
     return {
         "session": day.name,
         "actual": actual.totals(),
@@ -100,6 +109,7 @@ def what_if(day: Path, other: Settings) -> Row:
             for pair in sorted(actual.pairs.keys() | imagined.pairs.keys())
             if actual.pairs[pair] != imagined.pairs[pair]
         ],
+        "guessed_legs": guessed_legs,
         "ports_unchanged": [
             port.name for port in actual.venue.ports if port.name not in other.ports
         ],

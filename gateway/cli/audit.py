@@ -183,6 +183,8 @@ def what_if(
         if pair is result or was != would
     ]
     print_table(["incoming", "resting", "measure", "actual", "what if"], rows)
+    if result["guessed_legs"]:
+        print(f"Legs that were never sent, and are taken to fill: {result['guessed_legs']}")
     if result["ports_unchanged"]:
         print(f"Not in {other}, so run as they were: {', '.join(result['ports_unchanged'])}")
 

@@ -36,9 +36,10 @@ def choice(options: Iterable[str]) -> Parser:
     by_spelling = {_squeeze(option): option for option in options}
 
     def parse(value: Any) -> str:
-        if not isinstance(value, str) or _squeeze(value) not in by_spelling:
+        spelling = _squeeze(value) if isinstance(value, str) else str(value)  # such as 2024
+        if spelling not in by_spelling:
             raise ValueError(f"must be one of {', '.join(by_spelling.values())}")
-        return by_spelling[_squeeze(value)]
+        return by_spelling[spelling]
 
     return parse
 

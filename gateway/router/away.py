@@ -52,6 +52,7 @@ class Away:
         self._engine_told = trio.Event()
         self._told: dict[str, TwoSidedQuote] = {}
         away, timeout = config.settings.away[name], config.settings.routing.timeout_ms / 1000
+        self._patience = timeout  # 0 once the links have had their time to come up
         for_orders, for_quotes = config.away_passwords(name)
         self.orders = OrderLink(name, sequencer, away.orders, for_orders, timeout, self.wake)
         self.feed = FeedLink(away.quotes, for_quotes, timeout, self.wake)
@@ -81,10 +82,16 @@ class Away:
                 async with trio.open_nursery() as nursery:
                     nursery.start_soon(self.orders.run)
                     nursery.start_soon(self.feed.run)
+                    nursery.start_soon(self._lose_patience)
                     await self._keep_the_engine_told()
         finally:
-            self._sequencer.post(AwayStatus(self.name, False, 0, []))
+            self._sequencer.post(AwayStatus(self.name, False, 0, [], is_awaited=True))
             self.stopped.set()
+
+    async def _lose_patience(self) -> None:
+        await trio.sleep(self._patience)
+        self._patience = 0
+        self.wake()
 
     async def _keep_the_engine_told(self) -> None:
         """One command at a time, so a fast feed's changes merge and never queue up."""
@@ -95,7 +102,9 @@ class Away:
             self._changed = trio.Event()
             venue, trouble = self._sequencer.venue, self.trouble
             situation = venue, venue.directory.configured.revision, not trouble, self.orders.epoch
-            if situation != told:
+            # Orders that follow the quotes stay where they are until the engine's first news.
+            is_too_early = told is None and trouble and self._patience
+            if situation != told and not is_too_early:
                 self._told = {}
                 quotes = [] if trouble else self._news(set(venue.state.securities))
                 status = AwayStatus(self.name, not trouble, self.orders.epoch, quotes)

@@ -31,6 +31,7 @@ class AwayMarket:
         """After a change of config, of a switch or of a link."""
         market, settings = self.market, self.state.settings
         self.reachable &= set(settings.away)
+        market.awaited &= set(settings.away)
         self._closes_at = 0
         market.accessible = [
             self._venue(name)
@@ -51,6 +52,7 @@ class AwayMarket:
 
     def forget_links(self) -> None:
         self.reachable.clear()
+        self.market.awaited = set(self.state.settings.away)
         self.refresh()
 
     def take_status(self, status: commands.AwayStatus) -> None:
@@ -61,6 +63,10 @@ class AwayMarket:
             self.reachable.add(status.venue)
         else:
             self.reachable.discard(status.venue)
+        if status.is_awaited:
+            self.market.awaited.add(status.venue)
+        else:
+            self.market.awaited.discard(status.venue)
         self.refresh()
 
     def take_quotes(self, news: commands.AwayQuotes) -> None:

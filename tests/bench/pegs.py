@@ -12,7 +12,7 @@ from gateway.admin import requests
 from protocol import ouch50
 from protocol.ouch50 import Tag
 
-PEGS, BID, ABOVE_THE_BID, QUOTES = 10_000, 1_500_000, 1_510_000, 100_000
+PEGS, BID, QUOTES = 10_000, 1_500_000, 100_000
 PORTS = {
     "pegs": {"mpid": "ABCD", "protocol": "ouch50"},
     "quoter": {"mpid": "WXYZ"},
@@ -23,12 +23,15 @@ VENUE = {"symbols": ["AAPL", "MSFT"]}
 numbers = count(1)
 
 
-def rest(venue, limits, price_type=b"R"):
-    """A plain bid, and a displayed primary peg for each limit."""
+def peg(limit, price_type=b"R", offset=0):
+    options = {Tag.PRICE_TYPE: price_type, Tag.PEG_OFFSET: offset.to_bytes(4, signed=True)}
+    return packet(ouch50.EnterOrder(next(numbers), "B", 100, "AAPL", limit, options=options))
+
+
+def rest(venue, pegs):
+    """After a plain bid."""
     flood_ports(venue, {"quoter": as_ouch42(Order(next(numbers), True, 100, b"AAPL", BID))})
-    options = {Tag.PRICE_TYPE: price_type}
-    pegs = [ouch50.EnterOrder(next(numbers), "B", 100, "AAPL", p, options=options) for p in limits]
-    flood_ports(venue, {"pegs": b"".join(map(packet, pegs))})
+    flood_ports(venue, {"pegs": b"".join(pegs)})
     assert venue.ask(requests.Status())["open_orders"] == PEGS + 1
 
 
@@ -41,21 +44,22 @@ def quotes(how_many):
 def rate_beside(price_type):
     """Their limits hold them below the bid, each at a price of its own."""
     with serving(PORTS, venue=VENUE) as venue:
-        rest(venue, range(BID - 100, BID - 100 * (PEGS + 1), -100), price_type)
+        rest(venue, [peg(BID - 100 * n, price_type) for n in range(1, PEGS + 1)])
         return QUOTES / flood_ports(venue, {"quoter": quotes(QUOTES)})
 
 
-def moving():
+def moving(where, offsets):
     with serving(PORTS, venue=VENUE) as venue:
-        rest(venue, [ABOVE_THE_BID] * PEGS)
+        rest(venue, [peg(2 * BID, offset=offset) for offset in offsets])
         started = time.perf_counter()
         flood_ports(venue, {"quoter": quotes(20)})
         each = (time.perf_counter() - started) / 20
-        print(f"A quote that moves {PEGS:,} pegs takes {each * 1e3:.0f} ms, with a feed")
+        print(f"A quote that moves {PEGS:,} pegs {where} takes {each * 1e3:.0f} ms, with a feed")
         measure(venue, "Quotes that move 10,000 pegs", {log_in(venue, "quoter", 0): quotes(2000)})
 
 
 def pegs():
     rates = interleaved(5, pegs=lambda: rate_beside(b"R"), plain=lambda: rate_beside(b"L"))
     ratio("Quotes beside 10,000 pegs that stay, against limits", rates["pegs"], rates["plain"])
-    moving()
+    moving("shown at one price", [0] * PEGS)
+    moving("hidden at as many prices", range(200, 100 * (PEGS + 2), 100))

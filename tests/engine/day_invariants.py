@@ -69,5 +69,5 @@ class DayInvariants:
             offers = list(book.offers.orders())
             assert not bands or all(order.price <= bands.upper for order in book.bids.orders())
             assert not bands or all(order.price >= bands.lower for order in offers)
-            unseen = [o for o in offers if o.side is Side.SHORT and o.ranks_as_hidden()]
+            unseen = [o for o in offers if o.side is Side.SHORT and not o.is_wholly_shown()]
             assert all(order.price > bid for order in unseen)

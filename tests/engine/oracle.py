@@ -102,8 +102,8 @@ class Oracle:
                     model.ports[port].rejects_next = reason
             case commands.BreakTrade():
                 model.break_trade(command.match)
-            case commands.AwayStatus(name, reachable, _, quotes):
-                routing.take_status(name, reachable, quotes)
+            case commands.AwayStatus(name, reachable, _, quotes, is_awaited):
+                routing.take_status(name, reachable, quotes, is_awaited)
             case commands.AwayQuotes(name, quotes):
                 routing.take_quotes(name, quotes)
             case commands.LegReports(_, reports):

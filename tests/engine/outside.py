@@ -22,7 +22,8 @@ def from_away(random, venue, answering=0.7):
     quotes = [(symbol, *map(random.choice, (bids, sizes, offers, sizes))) for symbol in SYMBOLS]
     if name in venue.away_market.reachable and random.random() < 0.8:
         return commands.AwayQuotes(name, quotes)
-    return commands.AwayStatus(name, random.random() < 0.85, 0, quotes)
+    roll = random.random()
+    return commands.AwayStatus(name, roll < 0.85, 0, quotes, is_awaited=roll > 0.95)
 
 
 def from_the_operator(random, venue, batches, may_disable=True):

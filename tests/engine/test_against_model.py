@@ -61,7 +61,7 @@ def test_the_random_days_reach_every_kind_of_reply():
 def test_the_whole_days_reach_every_kind_of_reply():
     ouch = ["CancelPending", "CancelReject", "PriorityUpdate", "Canceled H", "Canceled E"]
     ouch += [f"Executed {flag}" for flag in "OMCLK"]
-    feed = ["OrderExecutedWithPrice", "LuldAuctionCollar", "LuldAuctionCollar +"]
+    feed = ["OrderExecutedWithPrice N", "LuldAuctionCollar", "LuldAuctionCollar +"]
     feed += ["TradingAction Q", "TradingAction LUDPP", "RegShoRestriction 1", "RegShoRestriction 2"]
     feed += [f"CrossTrade {cross}" for cross in "OCH"]
     feed += [f"NetOrderImbalance {direction}{cross}" for direction in "BSNO" for cross in "OCH"]
@@ -75,3 +75,17 @@ def test_the_whole_days_reach_every_kind_of_reply():
         "itch50": feed,
     }
     assert not never_seen(expected, [1, 5, 15, 31, 39, 47, *range(1, 200, 2)])
+
+
+def test_the_random_days_reach_every_reply_about_reserves_pegs_and_slid_orders():
+    fills = [f"fill {flag}" for flag in "ukm"]
+    rejects = [f"Rejected {number}" for number in (0x01, 0x05, 0x11, 0x12)]
+    expected = {
+        "ouch42": ["Executed k", "Executed m", "Canceled Q", "Rejected q"],
+        "ouch50": ["Restated R", "Executed u", "Canceled Q", "AiqCanceled Qu", *rejects],
+        "fix42": fills,
+        "fix44": fills,
+        "fix42 drop copy": fills,
+        "itch50": ["OrderExecutedWithPrice Y"],
+    }
+    assert not never_seen(expected, range(200))

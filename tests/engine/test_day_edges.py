@@ -179,3 +179,13 @@ def test_an_invalid_replace_is_explained_by_its_own_terms():
     day.send(ouch42.ReplaceOrder("loo", "next", 100, 100_000, ouch42.MARKET_HOURS, display="P"))
     [(_, _, words)] = day.venue.problems
     assert words.endswith("an order for a cross cannot be post-only or pegged, or have a MinQty")
+
+
+def test_a_symbol_that_is_listed_after_the_close_has_no_closing_price():
+    day = Script("16:30", replace(SCHEDULED, venue=replace(SCHEDULED.venue, symbols=("AAPL",))))
+    day.run(commands.Configure(SCHEDULED))
+    for side in "BS":
+        day.enter(side, side, 200_000, symbol="MSFT")
+    assert len(day.all_of("ouch", ouch42.Executed)) == 2
+    day.go_to("20:00", commands.EndDay())
+    assert LastDay({}, ()) in day.venue.lasting_notes()

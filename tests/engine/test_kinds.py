@@ -1,6 +1,7 @@
 """Where slid orders, reserves, pegs and SCAN meet prevention and the other rules."""
 
 import pytest
+from msgspec.structs import replace
 
 from gateway.venue.record import commands
 from gateway.venue.record.notes import LastDay, Switch
@@ -220,3 +221,68 @@ def test_a_market_peg_that_takes_many_prices_moves_the_others_only_twice():
     day.order("them", "B", 100, 12, price_type="M")
     day.order("us", "B", 1900, 12, price_type="P")
     assert sum(line.startswith("PriorityUpdate") for line in day.news("them")) == 2
+
+
+@pytest.mark.parametrize("display", "PL")
+def test_a_post_only_order_that_our_own_offer_holds_back_keeps_its_place(display):
+    day = KindsDay()
+    ports = day.venue.state.settings.ports
+    ports = ports | {"fix": replace(ports["fix"], price_slide=True)}
+    day.run(commands.Configure(replace(day.venue.state.settings, ports=ports)))
+    day.quote(10.00, 10.04)
+    day.order("them", "S", 100, 10.04)
+    day.buy_on_fix("held", f"40=2|44=10.04|9140={display}")
+    assert day.news("feed")[-1].endswith("100 10.03")
+    day.quote(10.00, 10.05)
+    assert day.news("feed") == []
+
+
+def test_after_a_restart_orders_wait_for_the_away_quotes_that_they_follow():
+    day = KindsDay()
+    day.quote(9.98, 10.00)
+    day.order("them", "S", 100, 10.50)
+    day.order("us", "B", 100, 11, price_type="P")
+    day.order("us", "B", 100, 11, price_type="R")
+    day.news("us")
+    day.run(commands.Restart())
+    day.quote(0, 0, "B")
+    assert day.news("us") == []
+    day.quote(9.98, 10.01)
+    assert day.news("us") == ["PriorityUpdate 10.01 Z"]
+
+
+def test_orders_that_came_while_it_was_quoting_slide_when_it_reopens():
+    day = KindsDay()
+    day.quote(9.90, 10.00)
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", True)))
+    day.run(commands.Reopen("AAPL"))
+    day.order("us", "B", 100, 10.05, display="N")
+    day.order("us", "B", 100, 10.03)
+    day.go_to("10:06")
+    assert day.news("us")[2:] == ["Canceled 100 D", "PriorityUpdate 10.0 Z"]
+
+
+def test_a_peg_is_not_priced_from_the_order_that_it_replaces():
+    day = KindsDay()
+    day.quote(10.00, 10.06)
+    number = day.order("us", "B", 100, 10.04)
+    fixed_midpoint = {ouch50.Tag.PRICE_TYPE: b"m"}
+    day.send_on("us", ouch50.ReplaceOrder(number, 9, 100, 101_000, options=fixed_midpoint))
+    assert day.news("us")[1:] == ["Replaced 100 10.03 N"]
+
+
+def test_a_hidden_sweep_order_may_ignore_only_the_quote_that_it_swept():
+    day = KindsDay()
+    day.quote(9.90, 10.00)
+    day.send_on("us", ouch50.EnterOrder(1, "B", 100, "AAPL", 100_500, "5", "N", iso="Y"))
+    assert day.news("us") == ["Accepted 100 10.05 N"]
+    day.quote(9.90, 10.02)
+    assert day.news("us") == ["Canceled 100 D"]
+
+
+def test_a_short_sale_with_a_reserve_is_tested_as_a_hidden_one():
+    day = KindsDay(**UNDER_THE_TEST)
+    day.quote(9.90, 10.10)
+    day.order("us", "T", 1000, 9.95, max_floor=100)
+    day.quote(10.00, 10.10)
+    assert day.news("us")[1:] == ["Canceled 1000 D"]

@@ -89,7 +89,7 @@ def _entry(order, piece, cross, bid, offer, lowest_short):
     if role == "io":
         limits = filter(None, [limit, bid if order.buys else offer])
         limit = (min if order.buys else max)(limits, default=None)
-    if order.side == "T" and lowest_short and (order.waits or order.ranks_hidden):
+    if order.side == "T" and lowest_short and (order.waits or order.hides_shares):
         limit = max(limit or 0, lowest_short)
     hidden, time = order.place_of(piece)
     shares = order.size_of(piece)

@@ -86,6 +86,10 @@ class Order:
         return self.hidden or bool(self.shown)
 
     @property
+    def hides_shares(self):
+        return self.ranks_hidden or (self.in_parts and self.size_of(None) > 0)
+
+    @property
     def shown_price(self):
         return self.shown or self.price
 

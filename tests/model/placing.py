@@ -125,6 +125,7 @@ def settle_book(symbol, released=()):
     bid = max((order.price for order in book if order.buys), default=0)
     offer = min((order.price for order in book if not order.buys), default=bid + 1)
     crossed = [order for order in book if just_crossed and offer <= order.price <= bid]
+    crossed += [o for o in book if just_crossed and quotes.crosses_an_away_quote(symbol, o)]
     moving = _oldest_first({*released, *crossed, *(order for order in misplaced if order.open)})
     for order in moving:
         _withdraw(venue, order)
@@ -145,7 +146,7 @@ def _why_misplaced(symbol, order):
         return by_quotes
     allowed = _within(symbol.bands(), order)
     is_off_the_band = order.worse(order.price, allowed) if order.slid_at else allowed != order.price
-    is_tested = order.side == "T" and order.ranks_hidden and symbol.state == "T"
+    is_tested = order.side == "T" and order.hides_shares and symbol.state == "T"
     is_too_low = is_tested and order.price < symbol.lowest_short()
     return "price not allowed" if is_off_the_band or is_too_low else None
 

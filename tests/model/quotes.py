@@ -81,12 +81,15 @@ def slide(symbol, order, quotes):
     if symbol.state == "T" and order.post_only:
         better = (100 if wanted >= DOLLAR else 1) * (-1 if order.buys else 1)
         order.reach = away if away and order.worse(wanted + better, away) else wanted + better
-        left = [o for o in facing(order, venue.book) if order.worse(o.price, order.reach)]
-        while may_rest and any(_is_in_the_way(order, other) for other in left):
-            order.price = _a_tick_back(symbol, order, order.price)
+        if may_rest:
+            without_the_quote = _out_of_the_way(symbol, order, wanted, wanted + better)
+            if not order.worse(without_the_quote, order.shown):
+                order.slid_at = 0
+            order.price = _out_of_the_way(symbol, order, order.price, order.reach)
             order.shown = (min if order.buys else max)(order.shown, order.price)
     if order.hidden and not order.peg:
-        nearest = away_price(order, venue.routing.facing(order)) or order.price
+        passed = venue.routing.facing(order) if symbol.state == "T" else []
+        nearest = away_price(order, passed) or order.price
         order.yields_at = (min if order.buys else max)(order.price, nearest)
     order.shown = 0 if order.shown == order.price else order.shown
     if order.price != wanted and not order.slid_at:
@@ -96,7 +99,9 @@ def slide(symbol, order, quotes):
 def why_misplaced(symbol, order, is_managed):
     """The reason for which it is cancelled if it cannot move, or None if it may stay."""
     away = away_price(order, symbol.venue.routing.facing(order))
-    wanted = order.peg and pegged(symbol, order)
+    wanted, is_waiting = order.peg and pegged(symbol, order), symbol.venue.routing.awaited
+    if order.peg and is_waiting and _may_stay(symbol, order):
+        return None
     if order.peg and not wanted:
         return "no quote"
     if not symbol.trades() or symbol.state != "T":
@@ -107,13 +112,33 @@ def why_misplaced(symbol, order, is_managed):
         must_retreat = order.worse(order.price, best[0] if order.hidden else wanted)
         return "midpoint moved" if can_improve or must_retreat else None
     is_freed = is_managed and order.slid_at and (not away or order.worse(away, order.slid_at))
-    is_crossed = order.yields_at and away and order.worse(order.yields_at, away)
-    return "price not allowed" if is_freed or is_crossed else None
+    is_crossed = order.yields_at and away not in (0, order.yields_at)
+    is_crossed = is_crossed and order.worse(order.price, away)
+    return "price not allowed" if (is_freed and not is_waiting) or is_crossed else None
 
 
-def _is_in_the_way(order, other):
-    locks_a_displayed_order = other.price == order.price and not other.ranks_hidden
-    return locks_a_displayed_order or order.worse(order.price, other.price)
+def crosses_an_away_quote(symbol, order):
+    """For a displayed order that would have slid, had it come now."""
+    slides = symbol.venue.ports[order.port].rules.price_slide and not (order.peg or order.hidden)
+    quotes = symbol.venue.routing.facing(order) if slides else []
+    return any(not order.worse(quote.price, order.shown_price) for quote in quotes)
+
+
+def _may_stay(symbol, peg):
+    if not symbol.trades() or symbol.state != "T":
+        return peg.peg not in MIDPOINTS
+    band = (symbol.bands() or (peg.price,) * 2)[peg.buys]
+    is_too_low = peg.side == "T" and symbol.lowest_short() and peg.price <= symbol.best(True)
+    return not (is_too_low or peg.worse(peg.price, band))
+
+
+def _out_of_the_way(symbol, order, price, reach):
+    """It may not cross an order that it leaves, nor lock a displayed one."""
+    left = [o for o in facing(order, symbol.venue.book) if order.worse(o.price, reach)]
+    shown = {o.price for o in left if not o.ranks_hidden}
+    while price in shown or any(order.worse(price, o.price) for o in left):
+        price = _a_tick_back(symbol, order, price)
+    return price
 
 
 def _a_tick_back(symbol, order, price):

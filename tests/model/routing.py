@@ -42,6 +42,7 @@ class Routing:
     def __init__(self, venue):
         self.venue = venue
         self.reachable = set()
+        self.awaited = set()
         self.known = {}  # by venue and symbol: the bid and its shares, the offer and its shares
         self.sweeps = []  # with legs out
         self.sent = []  # every leg, with its order
@@ -49,7 +50,9 @@ class Routing:
     def take_quotes(self, name, quotes):
         self.known |= {(name, symbol): sides for symbol, *sides in quotes}
 
-    def take_status(self, name, reachable, quotes):
+    def take_status(self, name, reachable, quotes, is_awaited):
+        is_awaited = is_awaited and name in self.venue.settings.away
+        (self.awaited.add if is_awaited else self.awaited.discard)(name)
         self.known = {key: sides for key, sides in self.known.items() if key[0] != name}
         self.take_quotes(name, quotes)
         reachable = reachable and name in self.venue.settings.away

@@ -56,7 +56,7 @@ class Symbol:
         """The shares that the feed shows on that side, by price."""
         shown = Counter()
         for order in self.book():
-            if order.buys == buys and (pegs or not order.peg):
+            if order.buys == buys and (pegs or not (order.peg or order is self.venue.leaving)):
                 shown[order.shown_price] += sum(order.shown_parts().values())
         return shown
 

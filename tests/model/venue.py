@@ -30,6 +30,7 @@ class ModelVenue:
         self.ports = {}  # all that the day has had, by name
         self.book = []
         self.waiting = []  # for a cross
+        self.leaving = None  # while its replacement is priced
         self.day = Day(self)
         self.schedule = None
         self.phase = "market"  # or closed, pre, post
@@ -115,6 +116,7 @@ class ModelVenue:
         for name, rules in settings.ports.items():
             self.ports.setdefault(name, self._port_for(rules)(self, name)).rules = rules
         self.routing.reachable &= set(settings.away)
+        self.routing.awaited &= set(settings.away)
         for name, symbol in self.day.symbols.items():
             is_new = tiers.get(name) != self.tier_of(name)
             if is_new or symbol.trades() != was_trading[name]:
@@ -159,6 +161,7 @@ class ModelVenue:
 
     def restart(self):
         self.routing.reachable.clear()
+        self.routing.awaited = set(self.settings.away)
         for name, port in self.ports.items():
             port.busy_until = 0
             self.disconnect(name)
@@ -193,7 +196,9 @@ class ModelVenue:
         """Its token is new. Its terms are valid, unless it is too late anyway."""
         order.chain, order.routed_by = previous.chain, previous.routed_by
         fault = "locked" if self.is_locked(previous) else "legs out" if previous.route else None
-        if not self._admit(order, previous, fault):
+        self.leaving = previous
+        is_admitted, self.leaving = self._admit(order, previous, fault), None
+        if not is_admitted:
             return
         order.open, order.filled = previous.left_of(order.size), previous.filled
         order.decremented, order.notional = previous.decremented, previous.notional

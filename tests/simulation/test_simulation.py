@@ -17,8 +17,6 @@ SEEDS = range(*map(int, os.environ.get("SIMULATION_SEEDS", "0:32").split(":")))
 CHUNKS = [SEEDS[start : start + 16] for start in range(0, len(SEEDS), 16)]
 if "SIMULATION_SEEDS" not in os.environ:
     CHUNKS.append(pytest.param(range(33, 43, 2), marks=pytest.mark.slow))
-    CHUNKS.append(range(1975, 1976))  # a delay is cleared just as the day ends
-    CHUNKS.append(range(5425, 5426))  # a symbol is listed, and trades, only after the close
 
 
 def simulate(seed, tmp_path):
@@ -100,3 +98,10 @@ def test_the_scheduled_stories_crash_in_and_around_the_crosses(tmp_path):
         "recovery while paused",
     }
     assert not never_seen(missing, range(1, 400, 2), tmp_path)
+
+
+@pytest.mark.slow
+def test_the_stories_recover_each_kind_of_order(tmp_path):
+    kinds = "a refilled reserve", "a peg", "a slid order", "a SCAN"
+    missing = {f"{kind} from a {start}" for kind in kinds for start in ("snapshot", "journal")}
+    assert not never_seen(missing, range(600), tmp_path)

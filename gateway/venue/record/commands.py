@@ -197,6 +197,7 @@ class AwayStatus(_Command, frozen=True):
     reachable: bool
     epoch: int
     quotes: list[TwoSidedQuote]  # every quote that it has now
+    is_awaited: bool = False  # we closed its links ourselves, and may soon hear from it again
 
 
 class AwayQuotes(_Command, frozen=True):

@@ -180,3 +180,28 @@ def test_a_fill_that_contradicts_a_settlement_is_reported_and_not_passed_on(mark
     market.proxy.heal()
     market.home.wait_for_log("fill_for_no_open_leg", shares=200)
     market.expect_outcome(0)
+
+
+@pytest.mark.parametrize("how", ["kill", "stop", "reload"])
+def test_a_peg_does_not_pass_an_away_quote_while_the_links_are_made_afresh(ouchgate, how):
+    ports = {"a": {"mpid": "ABCD", "protocol": "ouch50"}}
+    home = ouchgate.create(ports, routing={"timeout_ms": 1500})
+    away = home.add_away("X")
+    home.start()
+    away.seed(offers=[(100, "10")])
+    home.wait_for_quotes()
+    home.seed(offers=[(100, "10.50")])
+    home.client("a").enter("1", "B", 100, "11", peg="market")
+    home.client("a").expect("Accepted")
+    if how == "reload":
+        home.config["routing"]["timeout_ms"] = 2000
+        home.reload()
+    else:
+        getattr(home, how)()
+        home.start()
+    home.wait_for_quotes()
+    assert [order["price"] for order in home.orders(port="a")] == ["10.00"]
+    home.kill()
+    away.kill()
+    home.start()
+    assert home.client("a").expect("PriorityUpdate").price == 105_000

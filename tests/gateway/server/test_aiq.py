@@ -142,12 +142,14 @@ def test_an_operator_can_see_what_a_move_to_the_2024_rule_would_change(ouchgate)
             venue.client(port).expect(outcome)
 
     meet("1", "AiqCanceled")
-    venue.config["venue"]["aiq_rules"] = "2024"
+    venue.config["venue"]["aiq_rules"] = 2024
     venue.write_config()
     check = run_on(venue, "check --json")
     assert check["firms"]["organization Acme"]["on"] == {"off": "trade", "on": "decrement"}
     assert "has prevention off on off. By the 2024 rule" in " ".join(check["warnings"])
-    assert run_on(venue, "ctl reload --dry-run --json")["pairs"] == [
+    dry_run = run_on(venue, "ctl reload --dry-run --json")
+    assert dry_run["warnings"][-1].startswith("orders that are open keep the 2013 rule")
+    assert dry_run["pairs"] == [
         {"incoming": "on", "resting": "off", "before": "decrement", "after": "trade"}
     ]
     what_if = run_on(venue, f"audit what-if --config {venue.config_path} --json")

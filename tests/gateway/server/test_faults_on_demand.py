@@ -3,6 +3,7 @@
 import json
 import socket
 import threading
+from unittest.mock import Mock
 
 import pytest
 import trio
@@ -11,6 +12,7 @@ import trio.testing
 from gateway.admin.channel import socket_address
 from gateway.admin.requests import Status
 from gateway.errors import GatewayError
+from gateway.server.faults import Due, WireFaults
 from gateway.venue.record.commands import CancelOrders, Fault
 from protocol import ouch42
 from tests.support.environment import run_on, run_ouchgate
@@ -49,6 +51,17 @@ async def test_a_delay_holds_replies_back_while_heartbeats_go_on(tmp_path, autoj
         await peer.send(data(order("C")))
         assert (await peer.message()).token == "C"
         assert trio.current_time() - sent_at == pytest.approx(5, abs=0.01)
+
+
+def test_a_connection_that_begins_to_close_follows_a_delay_that_was_just_cleared():
+    faults, delays = WireFaults(), []
+    faults.arm(Fault("a", "delay", "2500"))
+    line = Mock(due=Due(), set_delay=delays.append, finish=trio.lowlevel.checkpoint)
+    with faults.on("a", line):
+        line.change.assert_called_once_with(Due(delay=2.5), silence_too=True)
+    faults.arm(Fault("a", "clear"))
+    trio.run(faults.finish, "a", line)
+    assert delays == [0]
 
 
 async def test_a_silence_stops_heartbeats_and_replies(tmp_path, autojump_clock):

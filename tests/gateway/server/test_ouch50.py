@@ -118,7 +118,10 @@ def test_send_speaks_it(venue):
 
 
 RICH = {Tag.EXPIRE_TIME: (5).to_bytes(4), Tag.AIQ_STRATEGY: b"O", Tag.AIQ_GROUP_ID: b"B1"}
+PEG = {Tag.PRICE_TYPE: b"P", Tag.PEG_OFFSET: (500).to_bytes(4), Tag.MAX_FLOOR: (200).to_bytes(4)}
 REQUESTS = [
+    order(2, shares=1000, options=PEG),
+    ouch50.ReplaceOrder(1, 2, 1000, 100_000, options=PEG),
     order(2, options=RICH, time_in_force="6"),
     ouch50.ReplaceOrder(1, 2, 100, 100_000, "6", options=RICH),
     ouch50.ModifyOrder(1, "T", 50, options={Tag.USER_REF_INDEX: b"\0"}),

@@ -1,14 +1,16 @@
 """Where FIX engines are known to go wrong."""
 
 import math
+import re
 from contextlib import suppress
+from fractions import Fraction
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from protocol.errors import ProtocolError
-from protocol.fix.values import format_scaled, parse_scaled
+from protocol.fix.values import format_scaled, parse_scaled, parse_signed
 from protocol.fix.wire import Framer
 from tests.protocol.fix.acceptor import Clock, EchoConnection
 from tests.support.fix_wire import fields_of, framed, split_frames
@@ -111,6 +113,14 @@ def test_a_message_that_is_too_long_is_an_error():
 def test_prices_are_exact(text, number):
     assert (parse_scaled(text + b"000", 4), format_scaled(number, 4)) == (number, text)
     assert parse_scaled(b"0.00001", 4) is parse_scaled(b"-1", 4) is None
+
+
+@settings(max_examples=300)
+@given(st.sampled_from([b"-0.05", b"12.3456", b"-.5"]).flatmap(mutated).filter(bool))
+def test_a_signed_decimal_is_read_exactly_or_not_at_all(text):
+    is_a_number = re.fullmatch(rb"-?(\d+\.?\d*|\.\d+)", text)
+    units = Fraction(text.decode()) * 10_000 if is_a_number else None
+    assert parse_signed(text, 4) == (None if units is None or units % 1 else units)
 
 
 @settings(max_examples=300)

@@ -1,0 +1,61 @@
+"""Matches a stored day's legs and orders with their twins in a run under other settings.
+
+The venue numbers both as it goes, so one more slice or repricing shifts every later number.
+"""
+
+from msgspec.structs import replace
+
+from engine.away import Leg, Sweep
+from gateway.audit.days import DayReader
+from gateway.venue.record import commands
+from gateway.venue.venue import Venue
+
+_LegKey = tuple[int, bytes, str, int]
+
+
+class Twins:
+    """It is made before each batch, when the two venues have run the same commands."""
+
+    def __init__(self, actual: DayReader, imagined: Venue, stored: list[commands.Command]) -> None:
+        self._tokens: dict[str, str] = {}
+        self._refs: dict[int | None, int] = {}
+        if any(isinstance(command, commands.LegReports | commands.SettleLeg) for command in stored):
+            real, twins = _legs_out(actual.venue), _legs_out(imagined)
+            self._tokens = {token: twins.get(key, "") for key, token in real.items()}
+        for cancel in [c for c in stored if isinstance(c, commands.CancelOrders)]:
+            if (order := actual.orders.get(cancel.ref or 0)) is not None:
+                twin = imagined.ports[order.account.number].account.orders.get(order.token)
+                self._refs[order.ref] = 0 if twin is None else twin.ref
+
+    def renumbered(self, command: commands.Command) -> commands.Command:
+        if isinstance(command, commands.LegReports):
+            reports = [replace(r, token=self._tokens.get(r.token, "")) for r in command.reports]
+            return replace(command, reports=reports)
+        if isinstance(command, commands.SettleLeg):
+            return replace(command, token=self._tokens.get(command.token, ""))
+        if isinstance(command, commands.CancelOrders) and command.ref in self._refs:
+            return replace(command, ref=self._refs[command.ref])
+        return command
+
+
+def guessed_reports(actual: Venue, imagined: Venue) -> list[commands.LegReports]:
+    """A leg that was never sent in fact gets no answer, so it is taken to fill at its quote."""
+    if not imagined.state.market.sweeps:
+        return []
+    real, away = _legs_out(actual), imagined.away_market
+    return [
+        commands.LegReports(
+            away.cursor(leg.venue), [commands.LegReport(away.token_of(leg), leg.out, leg.price)]
+        )
+        for sweep, leg in away.legs_out()
+        if _key_of(sweep, leg) not in real
+    ]
+
+
+def _legs_out(venue: Venue) -> dict[_LegKey, str]:
+    away = venue.away_market
+    return {_key_of(sweep, leg): away.token_of(leg) for sweep, leg in away.legs_out()}
+
+
+def _key_of(sweep: Sweep, leg: Leg) -> _LegKey:
+    return sweep.order.account.number, sweep.order.token, leg.venue, leg.price
