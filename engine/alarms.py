@@ -49,8 +49,9 @@ class Followers:
         alarm = self.alarms.get(watching)
         if alarm is None:
             alarm = self.alarms[watching] = _Alarm()
-        alarm.add(order, threshold)
-        self._set_for.setdefault(order.ref, []).append((alarm, threshold))
+        if order.ref not in alarm.orders.get(threshold, ()):
+            alarm.add(order, threshold)
+            self._set_for.setdefault(order.ref, []).append((alarm, threshold))
 
     def clear_alarms(self, order: Order) -> None:
         alarms = self._set_for.pop(order.ref, None)

@@ -139,6 +139,8 @@ class _Look:
         self._alarm_for_a_short_sale(order, sign)
         if order.side is Side.SHORT and self._short_sale_bid >= max(pegged, order.entered_price()):
             self._alarm_above(order, _SHORT_SALE_BID, sign, self.value_of(_SHORT_SALE_BID, sign))
+            if is_midpoint(rare.peg):  # which may rise to between the bid and the next tick
+                self._alarm_below(order, peg, sign, quote)
         return None
 
     def _alarm_for_a_short_sale(self, order: Order, sign: int) -> None:

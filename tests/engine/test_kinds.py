@@ -286,3 +286,11 @@ def test_a_short_sale_with_a_reserve_is_tested_as_a_hidden_one():
     day.order("us", "T", 1000, 9.95, max_floor=100)
     day.quote(10.00, 10.10)
     assert day.news("us")[1:] == ["Canceled 1000 D"]
+
+
+def test_a_short_midpoint_peg_comes_down_when_a_locked_market_opens_by_a_tick():
+    day = KindsDay(**UNDER_THE_TEST)
+    day.quote(10.00, 10.00)
+    day.order("us", "T", 100, 9, price_type="M")
+    day.quote(10.00, 10.01)
+    assert day.news("us") == ["Accepted 100 10.01 N", "PriorityUpdate 10.005 N"]
