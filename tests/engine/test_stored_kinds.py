@@ -40,7 +40,8 @@ def test_each_kind_opens_whole_and_the_operator_sees_it(tmp_path, with_snapshot)
     assert (sweep.route.name, leg.venue, leg.shares) == ("SCAN", "A", 100)
 
     venue.run(at("10:01"), commands.Restart())
-    venue.run(at("10:01"), commands.AwayStatus("A", True, 0, [("AAPL", 110_700, 100, 0, 0)]))
+    for name in "AB":
+        venue.run(at("10:01"), commands.AwayStatus(name, True, 0, [("AAPL", 110_700, 100, 0, 0)]))
     assert orders[2].price == 110_200
 
 
