@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import islice
+from unicodedata import normalize
 
 from engine.aiq import AiqLevel, Stamp
 from gateway import limits
@@ -32,6 +33,7 @@ def warnings_for(config: Config) -> list[str]:
         found += _similar_groups(firm, stamps)
         found += _one_way(stamps)
         found += _never_agreeing(firm, stamps)
+    found += _similar_owners(settings)
     used = {mpid for port in settings.ports.values() for mpid in port.mpids}
     found += [f"firms.{mpid} applies to no port" for mpid in settings.firms if mpid not in used]
     # A test's venue is short-lived, and its day should not end at whatever time the test runs.
@@ -72,6 +74,19 @@ def _similar_groups(firm: str, stamps: dict[str, Stamp]) -> Iterator[str]:
                 f"{firm} has groups {one!r} and {other!r}, which differ only by case or padding;"
                 " they trade with each other"
             )
+
+
+def _similar_owners(settings: Settings) -> Iterator[str]:
+    """A name that was pasted may hold another kind of space or accent, and look the same."""
+    for key in "organization", "affiliate":
+        first_spelling: dict[str, str] = {}
+        for name in dict.fromkeys(getattr(firm, key) for firm in settings.firms.values()):
+            plain = "".join(normalize("NFKC", name).casefold().split())
+            if (first := first_spelling.setdefault(plain, name)) != name:
+                yield (
+                    f"the {key}s {first!a} and {name!a} differ only by case, spacing or encoding;"
+                    " their firms trade with each other"
+                )
 
 
 def _never_agreeing(firm: str, stamps: dict[str, Stamp]) -> Iterator[str]:

@@ -33,3 +33,17 @@ def test_likely_mistakes(ouchgate):
         " whose incoming orders do trade with upper",
         "firms.ABDC applies to no port",
     ]
+
+
+def test_owners_whose_names_only_look_the_same(ouchgate):
+    firms = {
+        "ABCD": {"affiliate": "Acme Group", "organization": "Caf\u00e9"},
+        "EFGH": {"affiliate": "Acme\u00a0group", "organization": "Cafe\u0301"},
+    }
+    venue = ouchgate.create({mpid: {"mpid": mpid} for mpid in firms}, firms=firms)
+    assert [
+        warning.split(" differ")[0] for warning in run_on(venue, "check --json")["warnings"]
+    ] == [
+        r"the organizations 'Caf\xe9' and 'Cafe\u0301'",
+        r"the affiliates 'Acme Group' and 'Acme\xa0group'",
+    ]
