@@ -96,6 +96,8 @@ class Auctioneer:
             self._finish(*self._price(security, cross))
             return
         self.events.crossed(security, cross, 0, 0)
+        if may_trade:
+            self.placer.note_opening(security)
         if has_orders:
             halted = CancelReason.HALTED if cross is Cross.OPENING else CancelReason.LEFT_BY_CROSS
             self._let_go(security, cross, halted)
@@ -125,6 +127,7 @@ class Auctioneer:
         collars = security.state.collars
         has_bands = market.has_bands and market.phase is Phase.MARKET
         self.events.priced(crossing, False)
+        self.placer.note_opening(security)
         if outcome is not None and outcome.shares:
             for buy, sell, shares in trades:
                 match = market.next_match()

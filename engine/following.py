@@ -100,16 +100,18 @@ class _Look:
             self._alarm_below(order, _AWAY, sign, min(away, sign * order.price))
         return None
 
-    def _may_await_quotes(self, peg: Order) -> bool:
+    def _may_await_quotes(self, peg: Order, sign: int) -> bool:
         """Without the away quotes it might trade through them, so it stays if the rules allow."""
         if self.nbbo.is_stopped:
             return not is_midpoint(peg.peg())
-        return allowed_price(self.market, peg, peg.price) == peg.price
+        is_crossed = self.value_of(_AWAY, sign) < sign * peg.price
+        return not is_crossed and allowed_price(self.market, peg, peg.price) == peg.price
 
     def _judge_peg(self, order: Order, sign: int) -> CancelReason | None:
         market, rare = self.market, order.rare
         assert rare is not None
-        if market.awaited and self._may_await_quotes(order):
+        if market.awaited and self._may_await_quotes(order, sign):
+            self._alarm_below(order, _AWAY, sign, sign * order.price)
             self._alarm_for_a_short_sale(order, sign)
             return None
         pegged = pegged_price(market, order, self.nbbo)

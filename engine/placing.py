@@ -28,6 +28,8 @@ class Placer:
         self._followed: dict[int, tuple[int, int]] = {}
         # Books that a cross may have left locked. In any other, a lock is a post-only order's.
         self.just_crossed: set[int] = set()
+        # Books that have opened or reopened, until they have met every away venue's quotes.
+        self.just_opened: set[int] = set()
 
     def prepare(self, order: Order) -> None:
         """Settle a new order's terms, before it is acknowledged."""
@@ -104,7 +106,8 @@ class Placer:
         if not market.is_plain and security.trades():
             self._add_those_outside_the_rules(book, reasons)
         has_just_crossed = bool(self.just_crossed) and security.number in self.just_crossed
-        if not (reasons or released or has_just_crossed):
+        misplaced = self._yet_to_slide(security) if self.just_opened else []
+        if not (reasons or released or has_just_crossed or misplaced):
             return False
         moving = [*released]
         for order in by_priority(list(reasons)):
@@ -114,10 +117,24 @@ class Placer:
                 self.matcher.cancel(order, order.open, reasons[order])
         if has_just_crossed:
             self.just_crossed.remove(security.number)
-            left = {*book.crossed_orders(), *yet_to_slide(market, security)}
-            moving += [order for order in left if order not in reasons]
+            misplaced += book.crossed_orders()
+        moving += [order for order in set(misplaced) if order not in reasons]
         self._move(by_priority(moving))
         return bool(moving or reasons)
+
+    def note_opening(self, security: Security) -> None:
+        market = self.market
+        if security.number in market.waiting or not market.books[security.number].is_empty():
+            self.just_opened.add(security.number)
+            market.touch(security)
+
+    def _yet_to_slide(self, security: Security) -> list[Order]:
+        is_trading = security.trades() and security.state.trading is Trading.CONTINUOUS
+        if not (is_trading and security.number in self.just_opened):
+            return []
+        if not self.market.awaited:
+            self.just_opened.remove(security.number)
+        return yet_to_slide(self.market, security)
 
     def _add_those_outside_the_rules(self, book: Book, found: dict[Order, CancelReason]) -> None:
         """Each with the reason for which it is cancelled, if it is not managed."""

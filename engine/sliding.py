@@ -70,7 +70,7 @@ def slide(market: Market, order: Order, limit: int, away: int) -> None:
 
 
 def yet_to_slide(market: Market, security: Security) -> list[Order]:
-    """After a cross: the displayed orders that lock or cross an away quote, and may slide."""
+    """The displayed orders that lock or cross an away quote, and may slide."""
     book, found = market.books[security.number], []
     for side in book.bids, book.offers:
         away = market.away_price(security, side is book.offers)

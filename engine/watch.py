@@ -31,7 +31,7 @@ class Watch:
 
     def touch_all(self) -> None:
         market = self.market
-        for number in market.followers:
+        for number in *market.followers, *self.placer.just_opened:
             market.touch(market.books[number].security)
         for book in [] if market.is_plain else market.books[1:]:
             security = book.security

@@ -224,6 +224,7 @@ class Venue:
         # These two must hold before the orders that are due expire.
         if isinstance(command, commands.Restart):
             state.last_ref_before_restart = state.market.last_ref
+            self.engine.placer.just_opened.clear()  # since it is not journalled
             self._set_clock_gap(command.clock_gap)
         elif isinstance(command, commands.SetClockGap):
             self._set_clock_gap(command.nanoseconds)
@@ -301,6 +302,7 @@ class Venue:
             self._note(note)
         first = commands.Configure(command.settings, (), "the first start", command.calendar)
         self.directory.configure(first, command.not_before)
+        self.state.market.awaited.clear()  # no order follows their quotes yet
 
     def _restart(self, command: commands.Restart) -> None:
         self.away_market.forget_links()

@@ -36,8 +36,8 @@ def kinds_settings(ours=None, **venue):
 class KindsDay(Script):
     """Prices are in dollars."""
 
-    def __init__(self, ours=None, carried=(), *release, **venue):
-        super().__init__("10:00", kinds_settings(ours, **venue), carried, *release)
+    def __init__(self, ours=None, carried=(), *release, time="10:00", **venue):
+        super().__init__(time, kinds_settings(ours, **venue), carried, *release)
         self.numbers = count(1)
 
     def quote(self, bid, offer, venue="A", shares=100):

@@ -65,6 +65,8 @@ class Oracle:
             self.model.configure(command.settings, command.calendar)
             return
         model, routing, ports = self.model, self.model.routing, list(self.model.ports.values())
+        for symbol in model.day.symbols.values() if isinstance(command, commands.Restart) else ():
+            symbol.just_opened = False
         if isinstance(command, commands.Restart) and not model.day.is_plain:
             model.restart()  # the connections ended before all that was due meanwhile
         if isinstance(command, commands.EndDay) and model.schedule:

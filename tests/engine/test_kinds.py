@@ -294,3 +294,36 @@ def test_a_short_midpoint_peg_comes_down_when_a_locked_market_opens_by_a_tick():
     day.order("us", "T", 100, 9, price_type="M")
     day.quote(10.00, 10.01)
     assert day.news("us") == ["Accepted 100 10.01 N", "PriorityUpdate 10.005 N"]
+
+
+def test_a_waiting_peg_gives_way_to_a_quote_that_is_known():
+    day = KindsDay()
+    day.quote(10.00, 10.06)
+    day.order("us", "B", 100, 11, price_type="M")
+    day.run(commands.Restart())
+    day.quote(9.90, 9.96)
+    day.quote(9.92, 9.96)
+    assert day.news("us")[1:] == ["PriorityUpdate 9.93 N"]
+    day.run(commands.SetSwitch(Switch("away", "B", True)))
+    assert day.news("us") == ["PriorityUpdate 9.94 N"]
+
+
+def test_a_venue_that_a_reload_adds_is_awaited():
+    day = KindsDay()
+    day.quote(10.00, 10.06)
+    day.order("them", "S", 100, 10.10)
+    day.order("us", "B", 100, 11, price_type="P")
+    settings = day.venue.state.settings
+    day.run(commands.Configure(replace(settings, away={"Z": settings.away["A"]})))
+    day.quote(10.00, 10.06, "Z")
+    assert day.news("us") == ["Accepted 100 10.06 Z"]
+
+
+@pytest.mark.parametrize("command", [None, commands.Restart()])
+def test_an_order_from_before_the_open_slides_then_even_if_the_server_was_down(command):
+    day = KindsDay(schedule="nasdaq", time="09:00")
+    day.quote(10.00, 10.06)
+    day.order("us", "B", 100, 10.09)
+    day.go_to("09:31", command)
+    day.quote(10.00, 10.06)
+    assert day.news("us") == ["Accepted 100 10.09 Y", "PriorityUpdate 10.06 Z"]

@@ -113,6 +113,7 @@ def _price_within_risk_limits(symbol, cross):
 
 
 def _trade(symbol, cross, result):
+    symbol.just_opened |= bool(symbol.book() or symbol.waiting())
     venue, number = symbol.venue, 0
     for *entries, shares in pairs(result) if result else ():
         number = venue.next_match()

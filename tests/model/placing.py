@@ -125,7 +125,9 @@ def settle_book(symbol, released=()):
     bid = max((order.price for order in book if order.buys), default=0)
     offer = min((order.price for order in book if not order.buys), default=bid + 1)
     crossed = [order for order in book if just_crossed and offer <= order.price <= bid]
-    crossed += [o for o in book if just_crossed and quotes.crosses_an_away_quote(symbol, o)]
+    if symbol.just_opened and symbol.trades() and symbol.state == "T":
+        crossed += [order for order in book if quotes.crosses_an_away_quote(symbol, order)]
+        symbol.just_opened = bool(venue.routing.awaited)
     moving = _oldest_first({*released, *crossed, *(order for order in misplaced if order.open)})
     for order in moving:
         _withdraw(venue, order)

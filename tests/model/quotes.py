@@ -100,7 +100,7 @@ def why_misplaced(symbol, order, is_managed):
     """The reason for which it is cancelled if it cannot move, or None if it may stay."""
     away = away_price(order, symbol.venue.routing.facing(order))
     wanted, is_waiting = order.peg and pegged(symbol, order), symbol.venue.routing.awaited
-    if order.peg and is_waiting and _may_stay(symbol, order):
+    if order.peg and is_waiting and _may_stay(symbol, order, away):
         return None
     if order.peg and not wanted:
         return "no quote"
@@ -124,12 +124,12 @@ def crosses_an_away_quote(symbol, order):
     return any(not order.worse(quote.price, order.shown_price) for quote in quotes)
 
 
-def _may_stay(symbol, peg):
+def _may_stay(symbol, peg, away):
     if not symbol.trades() or symbol.state != "T":
         return peg.peg not in MIDPOINTS
     band = (symbol.bands() or (peg.price,) * 2)[peg.buys]
     is_too_low = peg.side == "T" and symbol.lowest_short() and peg.price <= symbol.best(True)
-    return not (is_too_low or peg.worse(peg.price, band))
+    return not (is_too_low or peg.worse(peg.price, band) or peg.worse(peg.price, away or band))
 
 
 def _out_of_the_way(symbol, order, price, reach):

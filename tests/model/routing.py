@@ -47,12 +47,16 @@ class Routing:
         self.sweeps = []  # with legs out
         self.sent = []  # every leg, with its order
 
+    def wait_for(self, names):
+        venue = self.venue
+        switched_on = {name for name in venue.settings.away if ("away", name) not in venue.switches}
+        self.awaited = switched_on & set(names)
+
     def take_quotes(self, name, quotes):
         self.known |= {(name, symbol): sides for symbol, *sides in quotes}
 
     def take_status(self, name, reachable, quotes, is_awaited):
-        is_awaited = is_awaited and name in self.venue.settings.away
-        (self.awaited.add if is_awaited else self.awaited.discard)(name)
+        self.wait_for(self.awaited | {name} if is_awaited else self.awaited - {name})
         self.known = {key: sides for key, sides in self.known.items() if key[0] != name}
         self.take_quotes(name, quotes)
         reachable = reachable and name in self.venue.settings.away

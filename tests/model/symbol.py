@@ -33,6 +33,7 @@ class Symbol:
         self.reference = self.reference_since = 0
         self.at_band, self.at_band_since = "", 0
         self.has_fallen = False
+        self.just_opened = False
         self.just_crossed = False
         self.caps = {}  # by cross
 

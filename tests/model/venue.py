@@ -116,7 +116,8 @@ class ModelVenue:
         for name, rules in settings.ports.items():
             self.ports.setdefault(name, self._port_for(rules)(self, name)).rules = rules
         self.routing.reachable &= set(settings.away)
-        self.routing.awaited &= set(settings.away)
+        added = settings.away.keys() - (before or settings).away.keys()
+        self.routing.wait_for(self.routing.awaited | added)
         for name, symbol in self.day.symbols.items():
             is_new = tiers.get(name) != self.tier_of(name)
             if is_new or symbol.trades() != was_trading[name]:
@@ -144,6 +145,7 @@ class ModelVenue:
     def switch(self, kind, name, on):
         was_trading = self.trades_in(name)
         (self.switches.add if on else self.switches.discard)((kind, name))
+        self.routing.wait_for(self.routing.awaited)
         if self.trades_in(name) != was_trading:
             self.publish("symbol_changed", name, False)
         if kind == "halt" and name in self.symbols:
@@ -161,7 +163,7 @@ class ModelVenue:
 
     def restart(self):
         self.routing.reachable.clear()
-        self.routing.awaited = set(self.settings.away)
+        self.routing.wait_for(self.settings.away)
         for name, port in self.ports.items():
             port.busy_until = 0
             self.disconnect(name)

@@ -41,9 +41,8 @@ def test_owners_whose_names_only_look_the_same(ouchgate):
         "EFGH": {"affiliate": "Acme\u00a0group", "organization": "Cafe\u0301"},
     }
     venue = ouchgate.create({mpid: {"mpid": mpid} for mpid in firms}, firms=firms)
-    assert [
-        warning.split(" differ")[0] for warning in run_on(venue, "check --json")["warnings"]
-    ] == [
+    warnings = run_on(venue, "check --json")["warnings"]
+    assert [warning.split(" differ")[0] for warning in warnings] == [
         r"the organizations 'Caf\xe9' and 'Cafe\u0301'",
         r"the affiliates 'Acme Group' and 'Acme\xa0group'",
     ]
