@@ -7,7 +7,7 @@ from engine.terms import SECOND, Liquidity, Side
 from gateway.venue.clock import Clock
 from gateway.venue.tally import TRADES_KEPT, Tally
 
-STAMP = Stamp(0, "ABCD", "", Method.OFF, "", False)
+STAMP = Stamp(0, "ABCD", "", Method.OFF)
 SECURITIES = [Security(number, f"S{number}") for number in range(1, 60)]
 
 
