@@ -92,7 +92,9 @@ class Auctioneer:
 
     def _cross(self, security: Security, cross: Cross, may_trade: bool) -> None:
         has_orders = security.number in self.market.waiting
-        if may_trade and (has_orders or security.state.trading is not Trading.CONTINUOUS):
+        is_stopped = security.state.trading is not Trading.CONTINUOUS
+        is_locked = self.market.books[security.number].is_crossed()  # as by a post-only order
+        if may_trade and (has_orders or is_stopped or is_locked):
             self._finish(*self._price(security, cross))
             return
         self.events.crossed(security, cross, 0, 0)

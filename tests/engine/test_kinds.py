@@ -327,3 +327,11 @@ def test_an_order_from_before_the_open_slides_then_even_if_the_server_was_down(c
     day.go_to("09:31", command)
     day.quote(10.00, 10.06)
     assert day.news("us") == ["Accepted 100 10.09 Y", "PriorityUpdate 10.06 Z"]
+
+
+def test_a_book_that_a_post_only_order_has_locked_trades_in_the_close():
+    day = KindsDay(schedule="nasdaq")
+    day.order("them", "S", 100, 10, display="N")
+    day.order("us", "B", 100, 10, post_only="P")
+    day.go_to("16:00")
+    assert day.news("us") == ["Accepted 100 10.0 Y", "Executed 100 10.0 C"]
