@@ -159,11 +159,7 @@ def limit_in_cross(order: Order, cross: Cross, quotes: Quotes) -> int:
         inside = quotes.bid if is_buy else quotes.offer
         if inside:
             limit = min(order.price, inside) if is_buy else max(order.price, inside)
-    # A short sale that was displayed above the bid may keep its price.
-    is_displayed = order.waiting() is None and order.is_wholly_shown()
-    return (
-        max(limit, quotes.lowest_short) if order.side is Side.SHORT and not is_displayed else limit
-    )
+    return max(limit, quotes.lowest_short) if order.is_a_hidden_short_sale() else limit
 
 
 def imbalance_of(market: Market, security: Security, cross: Cross, is_early: bool) -> Imbalance:
@@ -198,9 +194,5 @@ def _within_reach(side: BookSide, shares: int, tick: int) -> list[Order]:
         level.add_entries_to(orders)
         last_price = level.price
         # A hidden short sale may be repriced, and so may not be there to use those shares up.
-        shares -= sum([o.open for o in orders[before:] if _keeps_its_price(o.whole())])
+        shares -= sum([o.open for o in orders[before:] if not o.whole().is_a_hidden_short_sale()])
     return orders
-
-
-def _keeps_its_price(order: Order) -> bool:
-    return order.side is not Side.SHORT or order.is_wholly_shown()

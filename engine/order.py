@@ -214,8 +214,11 @@ class Order:
     def ranks_as_hidden(self) -> bool:
         return self.display is Display.HIDDEN or self.shown_price() != self.price
 
-    def is_wholly_shown(self) -> bool:
-        return not (self.ranks_as_hidden() or self.hidden_in_reserve())
+    def is_a_hidden_short_sale(self) -> bool:
+        """Only a short sale that was wholly displayed above the bid may keep its price."""
+        return self.side is Side.SHORT and (
+            self.waiting() is not None or self.ranks_as_hidden() or self.hidden_in_reserve() > 0
+        )
 
     def follows_quotes(self) -> bool:
         slide = self.slide()

@@ -149,7 +149,7 @@ class Placer:
         lowest = lowest_short_price(market, security)
         if lowest and security.state.trading is Trading.CONTINUOUS:
             for order in book.offers.orders_within(lowest - 1):
-                if order.side is Side.SHORT and not (order.is_wholly_shown() or order.peg()):
+                if order.is_a_hidden_short_sale() and order.peg() is Peg.NONE:
                     found.setdefault(order, CancelReason.SHORT_SALE)
 
     def _move(self, orders: list[Order]) -> None:

@@ -69,5 +69,4 @@ class DayInvariants:
             offers = list(book.offers.orders())
             assert not bands or all(order.price <= bands.upper for order in book.bids.orders())
             assert not bands or all(order.price >= bands.lower for order in offers)
-            unseen = [o for o in offers if o.side is Side.SHORT and not o.is_wholly_shown()]
-            assert all(order.price > bid for order in unseen)
+            assert all(order.price > bid for order in offers if order.is_a_hidden_short_sale())
