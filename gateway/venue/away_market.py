@@ -24,7 +24,6 @@ class AwayMarket:
         self.sweeper = engine.sweeper
         self._engine = engine
         self.reachable: set[str] = set()  # as the links last reported
-        self._configured: set[str] = set()
         self._opens_at = 0
         self._closes_at = 0
 
@@ -32,9 +31,7 @@ class AwayMarket:
         """After a change of config, of a switch or of a link."""
         market, settings = self.market, self.state.settings
         self.reachable &= set(settings.away)
-        awaited = market.awaited | (settings.away.keys() - self._configured)
-        self._configured = set(settings.away)
-        market.awaited = {n for n in awaited & self._configured if not self.state.is_on("away", n)}
+        market.awaited &= {name for name in settings.away if not self.state.is_on("away", name)}
         self._closes_at = 0
         market.accessible = [
             self._venue(name)

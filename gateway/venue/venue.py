@@ -302,7 +302,6 @@ class Venue:
             self._note(note)
         first = commands.Configure(command.settings, (), "the first start", command.calendar)
         self.directory.configure(first, command.not_before)
-        self.state.market.awaited.clear()  # no order follows their quotes yet
 
     def _restart(self, command: commands.Restart) -> None:
         self.away_market.forget_links()
