@@ -1,7 +1,7 @@
 """Settings that are valid, but probably not what was meant."""
 
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator
+from itertools import combinations, islice
 from unicodedata import normalize
 
 from engine.aiq import AiqLevel, Stamp
@@ -64,29 +64,35 @@ def _missing_closes(settings: Settings) -> Iterator[str]:
 
 
 def _similar_groups(firm: str, stamps: dict[str, Stamp]) -> Iterator[str]:
-    groups = {s.group: s.group.lower().lstrip(" 0") for s in stamps.values() if s.group}
-    spellings: dict[str, list[str]] = {}
-    for group, plain in groups.items():
-        spellings.setdefault(plain, []).append(group)
-    for one, plain in groups.items():
-        for other in spellings[plain][spellings[plain].index(one) + 1 :]:
-            yield (
-                f"{firm} has groups {one!r} and {other!r}, which differ only by case or padding;"
-                " they trade with each other"
-            )
+    groups = [stamp.group for stamp in stamps.values() if stamp.group]
+    for one, other in _look_alikes(groups, lambda group: group.lower().lstrip(" 0")):
+        yield (
+            f"{firm} has groups {one!r} and {other!r}, which differ only by case or padding;"
+            " they trade with each other"
+        )
 
 
 def _similar_owners(settings: Settings) -> Iterator[str]:
-    """A name that was pasted may hold another kind of space or accent, and look the same."""
     for key in "organization", "affiliate":
-        first_spelling: dict[str, str] = {}
-        for name in dict.fromkeys(getattr(firm, key) for firm in settings.firms.values()):
-            plain = "".join(normalize("NFKC", name).casefold().split())
-            if (first := first_spelling.setdefault(plain, name)) != name:
-                yield (
-                    f"the {key}s {first!a} and {name!a} differ only by case, spacing or encoding;"
-                    " their firms trade with each other"
-                )
+        names = [getattr(firm, key) for firm in settings.firms.values()]
+        for one, other in _look_alikes(names, _plain_name):
+            yield (
+                f"the {key}s {one!a} and {other!a} differ only by case, spacing or encoding;"
+                " their firms trade with each other"
+            )
+
+
+def _plain_name(name: str) -> str:
+    """A name that was pasted may hold another kind of space or accent, and look the same."""
+    return "".join(normalize("NFKC", name).casefold().split())
+
+
+def _look_alikes(names: list[str], plain: Callable[[str], str]) -> Iterator[tuple[str, str]]:
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        spellings.setdefault(plain(name), []).append(name)
+    for alike in spellings.values():
+        yield from combinations(alike, 2)
 
 
 def _never_agreeing(firm: str, stamps: dict[str, Stamp]) -> Iterator[str]:
