@@ -25,7 +25,9 @@ MpidFilter = Annotated[str | None, typer.Option("--mpid", help="Only this firm's
 OnlyCrosses = Annotated[bool, typer.Option("--cross", help="Only those in a cross.")]
 OnlySameFirm = Annotated[
     bool,
-    typer.Option("--same-firm", help="Only those with one MPID or organization on both sides."),
+    typer.Option(
+        "--same-firm", help="Only those with one MPID, organization or affiliate on both sides."
+    ),
 ]
 
 _TEXT_COLUMNS = ("token", "group", "port", "symbol")
@@ -164,7 +166,7 @@ def what_if(
         typer.Option(help="The journal; by default that config's, else gateway.toml's."),
     ] = None,
 ) -> None:
-    """Run the same orders under another config's ports and firms, and show what differs."""
+    """Run the same orders under another config's ports, firms and AIQ rule; show what differs."""
     from gateway.audit.what_if import what_if
     from gateway.config.load import load_config
 

@@ -37,6 +37,7 @@ app = typer.Typer(help="Operate a running venue.", no_args_is_help=True)
 PortFilter = Annotated[str | None, typer.Option("--port", help="Only this port's.")]
 SymbolFilter = Annotated[str | None, typer.Option("--symbol", help="Only in this symbol.")]
 Reason = StrEnum("Reason", [reason.name for reason in BreakReason])  # type: ignore[misc]
+_USUAL_REASON = Reason("erroneous")
 
 # The columns that a narrow terminal can do without, the most useful first.
 _OPTIONAL_IN_A_PORT = (
@@ -98,7 +99,7 @@ def ports(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson =
 @app.command()
 def book(
     symbol: str,
-    levels: Annotated[int, typer.Option(min=1, max=10_000)] = 10,
+    levels: Annotated[int, typer.Option(min=1, max=10_000, help="Prices on each side.")] = 10,
     config: ConfigFile = None,
     data_dir: DataDir = None,
     as_json: AsJson = False,
@@ -312,7 +313,7 @@ def fault(
 @app.command("break")
 def break_trade(
     match: Annotated[int, typer.Argument(help="The trade's match number.")],
-    reason: Reason = Reason("erroneous"),  # noqa: B008
+    reason: Annotated[Reason, typer.Option(help="What the clients are told.")] = _USUAL_REASON,
     config: ConfigFile = None,
     data_dir: DataDir = None,
     as_json: AsJson = False,

@@ -91,7 +91,9 @@ def enter(
     imbalance_only: Annotated[
         bool, typer.Option("--imbalance-only", help="It only offsets other orders for the cross.")
     ] = False,
-    min_quantity: int = 0,
+    min_quantity: Annotated[
+        int, typer.Option(help="It trades only if this many shares can trade at once.")
+    ] = 0,
     firm: Annotated[str, typer.Option(help="By default the port's own MPID.")] = "",
     route: Annotated[str, typer.Option(help="SCAN, SKIP, MOPP or MOPB; not on OUCH 4.2.")] = "",
     max_floor: MaxFloor = None,
