@@ -46,6 +46,8 @@ class Market:
         self.away: dict[str, AwayVenue] = {}
         self.accessible: list[AwayVenue] = []
         self.awaited: set[str] = set()  # away venues whose links are being made afresh
+        # Books that have opened or reopened, until they have met every away venue's quotes.
+        self.just_opened: set[int] = set()
         # For each routing option, the accessible venues that it may use, in the order to try them.
         self.routing_tables: dict[Route, list[AwayVenue]] = {route: [] for route in Route}
         self.sweeps: dict[int, Sweep] = {}  # those with legs out, by their order's ref
@@ -146,8 +148,12 @@ class Market:
         return next(orders[ref] for orders in self.waiting.values() if ref in orders)
 
     def touch(self, security: Security) -> None:
-        if (security.has_followers or not self.is_plain) and security.number not in self.touched:
+        is_watched = security.has_followers or not self.is_plain or self.has_just_opened(security)
+        if is_watched and security.number not in self.touched:
             self.touched[security.number] = []
+
+    def has_just_opened(self, security: Security) -> bool:
+        return len(self.just_opened) > 0 and security.number in self.just_opened
 
     def note_trade(self, security: Security, price: int) -> None:
         security.last_price = price

@@ -28,8 +28,6 @@ class Placer:
         self._followed: dict[int, tuple[int, int]] = {}
         # Books that a cross may have left locked. In any other, a lock is a post-only order's.
         self.just_crossed: set[int] = set()
-        # Books that have opened or reopened, until they have met every away venue's quotes.
-        self.just_opened: set[int] = set()
 
     def prepare(self, order: Order) -> None:
         """Settle a new order's terms, before it is acknowledged."""
@@ -106,7 +104,7 @@ class Placer:
         if not market.is_plain and security.trades():
             self._add_those_outside_the_rules(book, reasons)
         has_just_crossed = bool(self.just_crossed) and security.number in self.just_crossed
-        misplaced = self._yet_to_slide(security) if self.just_opened else []
+        misplaced = self._yet_to_slide(security) if market.just_opened else []
         if not (reasons or released or has_just_crossed or misplaced):
             return False
         moving = [*released]
@@ -125,16 +123,17 @@ class Placer:
     def note_opening(self, security: Security) -> None:
         market = self.market
         if security.number in market.waiting or not market.books[security.number].is_empty():
-            self.just_opened.add(security.number)
+            market.just_opened.add(security.number)
             market.touch(security)
 
     def _yet_to_slide(self, security: Security) -> list[Order]:
+        market = self.market
         is_trading = security.trades() and security.state.trading is Trading.CONTINUOUS
-        if not (is_trading and security.number in self.just_opened):
+        if not (is_trading and market.has_just_opened(security)):
             return []
-        if not self.market.awaited:
-            self.just_opened.remove(security.number)
-        return yet_to_slide(self.market, security)
+        if not market.awaited:
+            market.just_opened.remove(security.number)
+        return yet_to_slide(market, security)
 
     def _add_those_outside_the_rules(self, book: Book, found: dict[Order, CancelReason]) -> None:
         """Each with the reason for which it is cancelled, if it is not managed."""

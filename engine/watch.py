@@ -31,7 +31,7 @@ class Watch:
 
     def touch_all(self) -> None:
         market = self.market
-        for number in *market.followers, *self.placer.just_opened:
+        for number in *market.followers, *market.just_opened:
             market.touch(market.books[number].security)
         for book in [] if market.is_plain else market.books[1:]:
             security = book.security
@@ -83,8 +83,10 @@ class Watch:
         self.auctioneer.begin_quoting(security, Trading.QUOTING, collars)
         self.market.touch(security)
 
-    def resume(self, security: Security) -> None:
+    def resume(self, security: Security, was_halted: bool) -> None:
         """At once. Orders that have gathered meanwhile need a cross."""
+        if was_halted:
+            self.placer.note_opening(security)
         waiting = [order.waiting() for order in self.market.waiting_in(security)]
         has_gathered = any(each is not None and each.cross is Cross.HALT for each in waiting)
         is_stopped = security.state.trading is not Trading.CONTINUOUS

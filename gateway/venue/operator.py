@@ -29,9 +29,10 @@ class Operator:
 
     def set_switch(self, action: commands.SetSwitch) -> int:
         switch = action.switch
+        was_on = self.state.is_on(switch.kind, switch.name)
         self.directory.set_switch(switch)
         if switch.kind == "halt" and switch.name in self.state.securities:
-            self.engine.watch.resume(self.state.securities[switch.name])
+            self.engine.watch.resume(self.state.securities[switch.name], was_halted=was_on)
         if switch.kind != "block" or not switch.on:
             return 0
         orders = [order for order in self.select() if order.stamp.mpid == switch.name]

@@ -224,7 +224,7 @@ class Venue:
         # These two must hold before the orders that are due expire.
         if isinstance(command, commands.Restart):
             state.last_ref_before_restart = state.market.last_ref
-            self.engine.placer.just_opened.clear()  # since it is not journalled
+            state.market.just_opened.clear()  # since it is not journalled
             self._set_clock_gap(command.clock_gap)
         elif isinstance(command, commands.SetClockGap):
             self._set_clock_gap(command.nanoseconds)

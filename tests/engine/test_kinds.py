@@ -262,6 +262,37 @@ def test_orders_that_came_while_it_was_quoting_slide_when_it_reopens():
     assert day.news("us")[2:] == ["Canceled 100 D", "PriorityUpdate 10.0 Z"]
 
 
+@pytest.mark.parametrize("schedule", [{}, {"schedule": "nasdaq"}])
+@pytest.mark.parametrize(("halted", "heard"), [(True, ["PriorityUpdate 10.0 Z"]), (False, [])])
+def test_a_resume_slides_displayed_orders_if_it_ends_a_halt(schedule, halted, heard):
+    day = KindsDay(**schedule)
+    day.order("us", "B", 100, 10.05)
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", halted)))
+    day.quote(9.90, 10.00)
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", False)))
+    assert day.news("us") == ["Accepted 100 10.05 Y", *heard]
+
+
+def test_after_a_resume_a_displayed_order_slides_from_a_quote_that_was_awaited():
+    day = KindsDay()
+    day.order("us", "B", 100, 10.05)
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", True)))
+    day.run(commands.Restart())
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", False)))
+    day.quote(9.90, 10.00)
+    assert day.news("us") == ["Accepted 100 10.05 Y", "PriorityUpdate 10.0 Z"]
+
+
+def test_an_order_from_before_the_open_slides_when_a_halt_over_the_open_ends():
+    day = KindsDay(schedule="nasdaq", time="09:00")
+    day.quote(9.90, 10.00)
+    day.order("us", "B", 100, 10.50)
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", True)))
+    day.go_to("09:31")
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", False)))
+    assert day.news("us") == ["Accepted 100 10.5 Y", "PriorityUpdate 10.0 Z"]
+
+
 def test_a_peg_is_not_priced_from_the_order_that_it_replaces():
     day = KindsDay()
     day.quote(10.00, 10.06)

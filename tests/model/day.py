@@ -39,7 +39,8 @@ class Day:
             for cross in "OC" if venue.schedule else ():
                 self._prepare_for(cross, until)
 
-    def resume(self, symbol):
+    def resume(self, symbol, was_halted):
+        symbol.just_opened |= was_halted and bool(symbol.book() or symbol.waiting())
         has_gathered = symbol.state != "T" or auction.waiting_for(symbol, "H")
         if symbol.trades() and has_gathered and self.venue.phase != "closed":
             placing.settle_book(symbol, auction.run(symbol, "H"))

@@ -143,13 +143,13 @@ class ModelVenue:
         self.publish("symbol_changed", symbol, False)
 
     def switch(self, kind, name, on):
-        was_trading = self.trades_in(name)
+        was_trading, was_on = self.trades_in(name), (kind, name) in self.switches
         (self.switches.add if on else self.switches.discard)((kind, name))
         self.routing.wait_for(self.routing.awaited)
         if self.trades_in(name) != was_trading:
             self.publish("symbol_changed", name, False)
         if kind == "halt" and name in self.symbols:
-            self.day.resume(self.day.symbols[name])
+            self.day.resume(self.day.symbols[name], was_on)
         if (kind, on) == ("block", True):
             self.cancel_all("operator", lambda order: order.stamp.mpid == name)
 
