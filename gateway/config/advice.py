@@ -78,7 +78,7 @@ def _similar_owners(settings: Settings) -> Iterator[str]:
         for one, other in _look_alikes(names, _plain_name):
             yield (
                 f"the {key}s {one!a} and {other!a} differ only by case, spacing or encoding;"
-                " their firms trade with each other"
+                " they count as two owners"
             )
 
 
