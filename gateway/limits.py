@@ -89,7 +89,7 @@ LONGEST_FAREWELL_SECONDS: Final = 900.0
 CLOSING_CONNECTIONS: Final = 8
 # Never given to clients, so that a snapshot, a new day or an operator can always open a file.
 RESERVED_DESCRIPTORS: Final = 24
-# The default of a port's `max_open_orders`: about 1 GB.
+# The default of a port's `max_open_orders`: under 1 GB.
 OPEN_ORDERS: Final = 2_000_000
 # The default of a feed's `max_subscribers`. Each costs a write for every batch.
 SUBSCRIBERS: Final = 256
