@@ -73,5 +73,5 @@ $(BUILT)/.installed-for-tests: pyproject.toml | $(BUILT)/.installed
 	touch $@
 
 %/.installed-for-bench: %/.installed
-	$*/python -m pip install --quiet liquibook matplotlib
+	$*/python -m pip install --quiet liquibook matplotlib pytest
 	touch $@
