@@ -105,6 +105,7 @@ class Site:
         self.nodes = [ouchgate.create(PORTS, journal=journal) for _ in range(2)]
         self.nodes[0].start()
         self.rejoin(self.nodes[1])
+        self.loads = OuchLoad(self.nodes), FixLoad(self.nodes)
 
     def rejoin(self, node):
         node.launch()
@@ -144,12 +145,14 @@ async def lose_and_regain_the_quorum(site, advance):
     leader = site.leader()
     outages = [entry["event"] for entry in leader.process.log].count("journal_unavailable")
     site.nats.kill(0, 1)
+    # One of these may be stored already, with only NATS's answer lost, and so yet be accepted.
+    sent_in_time = [{*load.accepted, *load.unanswered} for load in site.loads]
     await in_thread(partial(leader.wait_for_log, "journal_unavailable", count=outages + 1))
-    sent = leader.port_row("ouch")["sent"]
     refusal = await in_thread(partial(run_on, leader, "ctl halt AAPL", code=1))
     assert "nothing can be journalled" in refusal
     assert leader.ask(requests.Status())["journal"] != "ok"
-    assert leader.port_row("ouch")["sent"] == sent
+    for load, tokens in zip(site.loads, sent_in_time, strict=True):
+        assert tokens.issuperset(load.accepted)
     site.nats.start(0, 1)
 
 
@@ -172,7 +175,7 @@ def said_by(node, port):
 )
 async def test_nothing_heard_is_lost_repeated_or_changed(ouchgate, faults):
     site = Site(ouchgate)
-    ouch, fix = loads = OuchLoad(site.nodes), FixLoad(site.nodes)
+    ouch, fix = loads = site.loads
 
     async def advance():
         for load in loads:
