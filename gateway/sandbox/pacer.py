@@ -39,7 +39,7 @@ class Pacer:
         seconds: float,
         ask: Callable[[requests.Request], Awaitable[Any]],
         commentary: Commentary,
-        wait_for_traders: Callable[[], Awaitable[None]],
+        wait_for_traders: Callable[[str], Awaitable[None]],
     ) -> None:
         self.own_move = ""  # the log's words for the latest
         self._config = config
@@ -47,7 +47,8 @@ class Pacer:
         self._ask = ask
         self._commentary = commentary
         self._wait_for_traders = wait_for_traders
-        self._version: tuple[str, int] | None = None  # of the config: a session, and its revision
+        self._session = ""
+        self._revision = 0  # of the config, in that session
         self._is_config_stale = False
         self._span: Span | None = None
         self._stages: list[Stage] = []
@@ -91,7 +92,7 @@ class Pacer:
             if is_first:
                 await self._move(stage.ends_at - _FIRST_NIGHT - now)
         elif not self._has_waited_for_traders:
-            await self._wait_for_traders()
+            await self._wait_for_traders(self._session)
             self._has_waited_for_traders = True
 
     async def _look(self) -> tuple[int, bool]:
@@ -106,9 +107,10 @@ class Pacer:
 
     async def _follow_reloads(self, session: str, revision: int) -> None:
         """Each day counts its revisions from 1."""
-        if self._version not in (None, (session, revision)) and revision > 1:
+        has_changed = (session, revision) != (self._session, self._revision)
+        if self._session and has_changed and revision > 1:
             self._is_config_stale = True
-        self._version = session, revision
+        self._session, self._revision = session, revision
         if self._is_config_stale:
             config = await trio.to_thread.run_sync(load_config, self._config.path)
             require_fit_for_a_day(config)

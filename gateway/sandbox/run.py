@@ -132,11 +132,15 @@ class Sandbox:
         await self._wait_for_the_venue()
         await pacer.run()
 
-    async def _wait_for_traders(self) -> None:
+    async def _wait_for_traders(self, session: str) -> None:
         """So that even a very short day has its crosses, and does not start without the user."""
         await self._welcomed.wait()
+        simulator = self._simulator
         with trio.move_on_after(_JOIN_SECONDS):  # the user may have disabled them
-            await self._wait_until(lambda: self._simulator.traders.is_in_the_crosses)
+            # Until they log in again, they know only of yesterday, which has no cross to come.
+            await self._wait_until(
+                lambda: simulator.session == session and simulator.traders.is_in_the_crosses
+            )
 
     async def _wait_until(self, is_so: Callable[[], bool]) -> None:
         while not is_so():  # noqa: ASYNC110 (a file and the traders have no events)

@@ -76,7 +76,7 @@ class PortTraders:
     def is_built(self) -> bool:
         """Whether each symbol that can trade has a bid and an offer of ours."""
         return self.rules.schedule.awaits_the_day or all(
-            symbol.listing.is_two_sided or symbol.stopped_by for symbol in self.symbols
+            symbol.listing.is_two_sided or symbol.is_surely_stopped for symbol in self.symbols
         )
 
     @property
@@ -84,7 +84,7 @@ class PortTraders:
         """Whether each symbol that can trade has its orders for the crosses that are to come."""
         schedule = self.rules.schedule
         return not schedule.awaits_the_day and all(
-            symbol.stopped_by
+            symbol.is_surely_stopped
             or not schedule.crosses_ahead()
             or len({order.side for order in symbol.listing.cross_orders() if order.accepted}) > 1
             for symbol in self.symbols
@@ -98,7 +98,7 @@ class PortTraders:
         self.rules.schedule.start_afresh(has_opened=has_opened)
         numbers = count()
         for symbol in self.symbols:
-            symbol.listing.start_afresh(numbers)
+            symbol.start_afresh(numbers)
 
     def turn(self) -> list[Request]:
         if self.rules.schedule.awaits_the_day:

@@ -40,6 +40,7 @@ class Simulator:
         self.rate = rate  # turns a second; it may be changed at any time
         self.built = trio.Event()
         self.has_left_orders = False
+        self.session = ""  # the one that the traders' state is about
         self._connect = connect
         self._protocol = protocol
         self._tell = tell
@@ -133,6 +134,7 @@ class Simulator:
                 user_ref, passed = await _next_user_ref(client)
                 has_opened |= any(map(opens_the_day, passed))
             self.traders.start_afresh(has_opened=has_opened)
+            self.session = session
             yield client, Wire(client.sequence, user_ref)
 
     async def _sleep(self, seconds: float) -> None:

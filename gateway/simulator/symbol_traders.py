@@ -1,6 +1,6 @@
 """Runs one symbol's traders, and draws the lessons from the replies to them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import gcd
 
 from engine.terms import DOLLAR, Cross
@@ -43,6 +43,16 @@ class SymbolTraders:
         self._fair_unbounced = listing.fair  # the last at which no quote bounced
         self._turns_refused = 0
         self._rest = 0
+        self._is_stop_fresh = False
+
+    @property
+    def is_surely_stopped(self) -> bool:
+        """What stopped it on an earlier connection, such as yesterday's halt, may be over."""
+        return self.stopped_by is not None and self._is_stop_fresh
+
+    def start_afresh(self, numbers: Iterator[int]) -> None:
+        self.listing.start_afresh(numbers)
+        self._is_stop_fresh = False
 
     def turn(self) -> list[Request]:
         listing = self.listing
@@ -173,7 +183,7 @@ class SymbolTraders:
         if why is not self.stopped_by:
             news = f"waits, since {why.value}" if why else "trades again"
             self._tell(f"{self.listing.symbol} {news}")
-        self.stopped_by = why
+        self.stopped_by, self._is_stop_fresh = why, True
 
     def _review(self) -> None:
         self.listing.has_just_traded, self._has_traded = self._has_traded, False

@@ -108,8 +108,9 @@ def run_printed_commands(child):
 
 
 @pytest.mark.slow
-def test_days_go_by_with_both_crosses_and_a_quiet_log(tmp_path):
-    with sandbox(tmp_path, "--day", "0.02") as child:
+@pytest.mark.parametrize("minutes", ["0.02", "0.001"])  # less than the traders take to log in again
+def test_days_go_by_with_both_crosses_and_a_quiet_log(tmp_path, minutes):
+    with sandbox(tmp_path, "--day", minutes) as child:
         told = lines_until(child, "Wednesday 7 January")
         child.terminate()
         assert [json.loads(line)["event"] for line in child.stderr] == ["stopping", "stopped"]

@@ -6,6 +6,7 @@ from engine.crossing import imbalance_of
 from engine.terms import Cross, Trading
 from gateway.audit.trades import TradeFilter, latest_trades
 from gateway.prices import parse_dollars
+from gateway.simulator.wire import Wire
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
 from protocol.ouch42 import IOC, MARKET_PRICE
@@ -147,6 +148,19 @@ def test_limit_order_protection_leads_it_to_the_book(protocol, dollars):
 
 
 @pytest.mark.slow
+def test_a_halt_excuses_it_from_the_crosses_only_until_it_logs_in_again():
+    rig = day()
+    rig.do(commands.SetSwitch(Switch("halt", "AAPL", True)))
+    assert rig.run(10, lambda: rig.traders.is_in_the_crosses)
+    assert not rig.traders.symbols[0].listing.cross_orders()
+    rig.do(commands.SetSwitch(Switch("halt", "AAPL", False)))
+    rig.traders.start_afresh()
+    rig.wire = Wire(1000, None)
+    assert not rig.traders.is_in_the_crosses
+    assert rig.run(10, lambda: rig.traders.is_in_the_crosses)
+    assert crossed_at(rig, "09:30") == {"AAPL"}
+
+
 @BOTH
 def test_it_quotes_through_a_halt_a_pause_and_their_crosses(protocol):
     rig = day(protocol, "10:00", prices={"AAPL": parse_dollars("150")})
