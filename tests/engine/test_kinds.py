@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from gateway.venue.record import commands
 from gateway.venue.record.notes import LastDay, Switch
 from protocol import ouch50
-from tests.engine.kinds_day import KindsDay
+from tests.engine.kinds_day import KindsDay, kinds_settings
 
 UNDER_THE_TEST = {"protections": ("reg_sho",), "carried": (LastDay({}, ("AAPL",)),)}
 
@@ -281,6 +281,42 @@ def test_after_a_resume_a_displayed_order_slides_from_a_quote_that_was_awaited()
     day.run(commands.SetSwitch(Switch("halt", "AAPL", False)))
     day.quote(9.90, 10.00)
     assert day.news("us") == ["Accepted 100 10.05 Y", "PriorityUpdate 10.0 Z"]
+
+
+def test_a_slid_order_slides_again_after_a_halt_though_its_port_no_longer_does():
+    day = KindsDay()
+    day.quote(9.90, 10.10)
+    day.order("us", "B", 100, 10.20)
+    day.run(commands.Configure(kinds_settings({"price_slide": False})))
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", True)))
+    day.quote(9.90, 10.00)
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", False)))
+    assert day.news("us") == ["Accepted 100 10.1 Z", "PriorityUpdate 10.0 Z"]
+
+
+@pytest.mark.parametrize("offer", [10.00, 10.05])
+def test_a_displayed_peg_slides_after_a_halt_though_its_quote_stays(offer):
+    day = KindsDay({"price_slide": False})
+    day.quote(9.90, 10.10)
+    day.order("us", "B", 100, 10.05)
+    day.order("us", "B", 100, 10.50, price_type="R")
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", True)))
+    day.quote(9.90, offer)
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", False)))
+    assert day.news("us")[2:] == [f"PriorityUpdate {offer} Z"]
+
+
+def test_a_peg_that_locks_a_quote_after_a_halt_waits_for_the_other_quotes():
+    day = KindsDay()
+    day.quote(10.05, 10.10, "B")
+    day.order("us", "B", 100, 10.50, price_type="R")
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", True)))
+    day.run(commands.Restart())
+    day.run(commands.SetSwitch(Switch("halt", "AAPL", False)))
+    day.quote(9.90, 10.05)
+    assert day.news("us") == ["Accepted 100 10.05 Y"]
+    day.quote(10.05, 10.10, "B")
+    assert day.news("us") == ["PriorityUpdate 10.05 Z"]
 
 
 def test_an_order_from_before_the_open_slides_when_a_halt_over_the_open_ends():

@@ -70,8 +70,7 @@ def against(symbol, order, price, away):
 def slide(symbol, order, quotes):
     """`quotes` are the away quotes that it must respect, whatever their prices."""
     venue, wanted, away = symbol.venue, order.price, away_price(order, quotes)
-    has_slid = order.slid_at or order.reach or order.yields_at
-    if order.route or not (venue.ports[order.port].rules.price_slide or order.peg or has_slid):
+    if order.route or not _may_slide(venue, order):
         return
     order.shown = order.slid_at = order.reach = order.yields_at = 0
     may_rest = order.lifetime != "ioc"
@@ -119,9 +118,15 @@ def why_misplaced(symbol, order, is_managed):
 
 def crosses_an_away_quote(symbol, order):
     """For a displayed order that would have slid, had it come now."""
-    slides = symbol.venue.ports[order.port].rules.price_slide and not (order.peg or order.hidden)
-    quotes = symbol.venue.routing.facing(order) if slides else []
+    venue = symbol.venue
+    is_left_alone = order.hidden or (order.peg and venue.routing.awaited)
+    quotes = venue.routing.facing(order) if _may_slide(venue, order) and not is_left_alone else []
     return any(not order.worse(quote.price, order.shown_price) for quote in quotes)
+
+
+def _may_slide(venue, order):
+    has_slid = order.slid_at or order.reach or order.yields_at
+    return venue.ports[order.port].rules.price_slide or order.peg or has_slid
 
 
 def _may_stay(symbol, peg, away):
