@@ -55,7 +55,7 @@ class Pacer:
         self._stage: Stage | None = None
         self._jump_at = 0.0  # by trio's clock
         self._most_lead: int | None = None  # of the venue's clock over trio's
-        self._has_waited_for_traders = False
+        self._session_waited_in = ""  # each new one cancels the traders' orders
 
     async def run(self) -> None:
         trouble = ""
@@ -77,6 +77,10 @@ class Pacer:
         if was_moved or stage is not self._stage:
             await self._begin(stage, now)
             return 0  # since `now` may be old by this time
+        if stage is not self._stages[0] and self._session_waited_in != self._session:
+            self._session_waited_in = self._session
+            await self._wait_for_traders(self._session)
+            return 0
         if now >= stage.last_stretch:
             return min(_LOOK_SECONDS, (stage.ends_at - now) / SECOND)
         if (wait := self._jump_at - trio.current_time()) > 0:
@@ -88,12 +92,8 @@ class Pacer:
         """A stage that the user has moved into, or within, gets its full time from there."""
         is_first, self._stage = self._stage is None, stage
         self._jump_at = trio.current_time() + stage.seconds / 2
-        if stage is self._stages[0]:
-            if is_first:
-                await self._move(stage.ends_at - _FIRST_NIGHT - now)
-        elif not self._has_waited_for_traders:
-            await self._wait_for_traders(self._session)
-            self._has_waited_for_traders = True
+        if is_first and stage is self._stages[0]:
+            await self._move(stage.ends_at - _FIRST_NIGHT - now)
 
     async def _look(self) -> tuple[int, bool]:
         """The venue's time, and whether someone else has moved it since the last look."""
@@ -127,7 +127,6 @@ class Pacer:
             venue = self._config.settings.venue
             self._span = next_span(venue, calendar_for(venue, now), now)
             self._stages = stages_of(self._span, self._seconds)
-            self._has_waited_for_traders = False
             self._commentary.day_begins(self._span)
             if now < self._span.opens_at:
                 self._commentary.say(None, self._stages[0].news)

@@ -137,9 +137,9 @@ class Sandbox:
         await self._welcomed.wait()
         simulator = self._simulator
         with trio.move_on_after(_JOIN_SECONDS):  # the user may have disabled them
-            # Until they log in again, they know only of yesterday, which has no cross to come.
+            # Until they log in again, they know only of an earlier session. The names sort by age.
             await self._wait_until(
-                lambda: simulator.session == session and simulator.traders.is_in_the_crosses
+                lambda: simulator.session >= session and simulator.traders.is_in_the_crosses
             )
 
     async def _wait_until(self, is_so: Callable[[], bool]) -> None:

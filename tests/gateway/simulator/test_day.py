@@ -147,7 +147,6 @@ def test_limit_order_protection_leads_it_to_the_book(protocol, dollars):
     assert rig.traders.totals.rejected < 40
 
 
-@pytest.mark.slow
 def test_a_halt_excuses_it_from_the_crosses_only_until_it_logs_in_again():
     rig = day()
     rig.do(commands.SetSwitch(Switch("halt", "AAPL", True)))
@@ -161,6 +160,7 @@ def test_a_halt_excuses_it_from_the_crosses_only_until_it_logs_in_again():
     assert crossed_at(rig, "09:30") == {"AAPL"}
 
 
+@pytest.mark.slow
 @BOTH
 def test_it_quotes_through_a_halt_a_pause_and_their_crosses(protocol):
     rig = day(protocol, "10:00", prices={"AAPL": parse_dollars("150")})
