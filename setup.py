@@ -32,8 +32,8 @@ NOT_HOT = [
     # It defines an exception. Compiled, one with a Python base class crashes when it is collected.
     "gateway/venue/record/decoding.py",
     # These define msgspec structs, which mypyc cannot compile.
-    "engine/rare_terms.py",
-    "engine/symbol_state.py",
+    "engine/state/rare_terms.py",
+    "engine/state/symbol_state.py",
     "gateway/venue/record/batch.py",
     "gateway/venue/record/commands.py",
     "gateway/venue/record/notes.py",

@@ -2,17 +2,14 @@
 
 from typing import Final
 
-from engine.auction import Auctioneer
-from engine.checks import fault_in, objection_to_growth, refusal_of
-from engine.cut_offs import is_locked
+from engine.day.auction import Auctioneer
+from engine.day.band_reference import Tape
+from engine.day.review import Watch
 from engine.events import EventHandler
-from engine.market import Market
-from engine.matching import Matcher
-from engine.order import Order, by_ref
-from engine.placing import Placer
-from engine.routing import Sweeper
-from engine.tape import Tape
-from engine.terms import (
+from engine.prices.cut_offs import is_locked
+from engine.state.market import Market
+from engine.state.order import Order, by_ref
+from engine.state.terms import (
     MAX_SHARES,
     CancelReason,
     Peg,
@@ -21,7 +18,10 @@ from engine.terms import (
     Side,
     TimeInForce,
 )
-from engine.watch import Watch
+from engine.trading.checks import fault_in, objection_to_growth, refusal_of
+from engine.trading.matching import Matcher
+from engine.trading.placing import Placer
+from engine.trading.routing import Sweeper
 
 _REFS_A_RUN: Final = 16_384
 

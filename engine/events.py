@@ -1,11 +1,11 @@
 """What the engine reports."""
 
-from engine.aiq import Method
-from engine.away import Leg, Sweep
-from engine.crossing import Crossing, Imbalance
-from engine.order import Order, Security
-from engine.symbol_state import SymbolState
-from engine.terms import CancelReason, Cross, Liquidity, RejectReason
+from engine.cross.participants import Crossing, Imbalance
+from engine.state.aiq import Method
+from engine.state.away import Leg, Sweep
+from engine.state.order import Order, Security
+from engine.state.symbol_state import SymbolState
+from engine.state.terms import CancelReason, Cross, Liquidity, RejectReason
 
 
 class EventHandler:

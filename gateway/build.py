@@ -1,6 +1,6 @@
 from importlib.metadata import version
 
-from engine import matching
+from engine.trading import matching
 
 VERSION = version("ouchgate")
 # Journals record this, so that `audit verify` can tell a changed rule from damage. Raise it when

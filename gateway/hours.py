@@ -5,7 +5,7 @@ import re
 from typing import Final
 from zoneinfo import ZoneInfo
 
-from engine.terms import NEVER, SECOND
+from engine.state.terms import NEVER, SECOND
 
 EASTERN: Final = "America/New_York"
 ALWAYS: Final = "always"

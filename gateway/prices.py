@@ -3,7 +3,7 @@
 import re
 from typing import Final
 
-from engine.terms import DOLLAR
+from engine.state.terms import DOLLAR
 
 _DOLLARS: Final = re.compile(r"\$?(?=\.?\d)(\d{0,15})(?:\.(\d{0,4})0*)?", re.ASCII)
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import islice
 
-from engine.terms import Display
+from engine.state.terms import Display
 from gateway.admin import views
 from gateway.audit.trades import TradeFilter, trade_row
 from gateway.prices import format_dollars

@@ -7,7 +7,7 @@ from typing import Any
 import structlog
 import trio
 
-from engine.order import Order
+from engine.state.order import Order
 from gateway.admin import clock_targets, day_views, requests, views
 from gateway.admin.reload import Reloader
 from gateway.admin.settle import settle

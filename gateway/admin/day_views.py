@@ -5,11 +5,11 @@ Each view is empty for a day that has had no schedule, protection or halt cross.
 
 from collections.abc import Iterable
 
-from engine.crossing import Imbalance, imbalance_of
-from engine.market import Market
-from engine.order import Order, Security
-from engine.protections import bands_of, lowest_short_price, short_sale_test_of
-from engine.terms import Cross, Phase, Trading
+from engine.cross.participants import Imbalance, imbalance_of
+from engine.prices.protections import bands_of, lowest_short_price, short_sale_test_of
+from engine.state.market import Market
+from engine.state.order import Order, Security
+from engine.state.terms import Cross, Phase, Trading
 from gateway.audit.describe import describe_cross
 from gateway.prices import format_dollars
 from gateway.text import Row

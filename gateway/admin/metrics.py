@@ -7,8 +7,8 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, ge
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from engine.aiq import Method
-from engine.terms import Phase, RejectReason
+from engine.state.aiq import Method
+from engine.state.terms import Phase, RejectReason
 from gateway.admin import views
 from gateway.admin.answers import Admin
 from gateway.server.logs import repeats

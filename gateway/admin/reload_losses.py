@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import trio
 
-from engine.day import is_stranded
-from engine.order import Order
+from engine.clock import is_stranded
+from engine.state.order import Order
 from gateway.config.settings import Settings
 from gateway.server.calendar import calendar_for
 from gateway.server.context import ServerContext

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from engine.book import BookSide
-from engine.order import Order
-from engine.terms import SECOND, Route
+from engine.state.book import BookSide
+from engine.state.order import Order
+from engine.state.terms import SECOND, Route
 from gateway.admin import day_views
 from gateway.audit.describe import describe_kind
 from gateway.prices import format_dollars

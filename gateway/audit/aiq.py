@@ -1,6 +1,6 @@
 """Why self-trade prevention did or did not act on two orders, in plain words."""
 
-from engine.aiq import AiqLevel, Method, Stamp, level_in_force, share_an_owner
+from engine.state.aiq import AiqLevel, Method, Stamp, level_in_force, share_an_owner
 
 
 def why_prevented(incoming: Stamp, resting: Stamp) -> str:

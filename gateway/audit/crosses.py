@@ -6,12 +6,12 @@ The price and the fills are the stored ones. Nothing here matches again.
 from collections import Counter
 from collections.abc import Iterable
 
-from engine import ticks
-from engine.cross import AT_MARKET, BOOK_ORDER, CROSS_ORDER, IMBALANCE_ONLY
-from engine.crossing import Quotes, limit_in_cross, role_of, takes_part
-from engine.market import Market
-from engine.order import Order
-from engine.terms import Cross, Route, Side
+from engine.cross.participants import Quotes, limit_in_cross, role_of, takes_part
+from engine.cross.price import AT_MARKET, BOOK_ORDER, CROSS_ORDER, IMBALANCE_ONLY
+from engine.prices import ticks
+from engine.state.market import Market
+from engine.state.order import Order
+from engine.state.terms import Cross, Route, Side
 from gateway.audit.describe import describe_cross, dollars
 from gateway.venue.record.tagged_facts import Priced
 

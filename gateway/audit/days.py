@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from engine.order import Order
+from engine.state.order import Order
 from gateway.errors import InputError
 from gateway.journal.store import day_folders
 from gateway.text import token_text

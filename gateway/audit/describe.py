@@ -2,10 +2,10 @@
 
 from msgspec import to_builtins
 
-from engine.aiq import Stamp
-from engine.order import Order
-from engine.rare_terms import NO_RARE_TERMS
-from engine.terms import SECOND, CancelReason, Cross, Display, TimeInForce
+from engine.state.aiq import Stamp
+from engine.state.order import Order
+from engine.state.rare_terms import NO_RARE_TERMS
+from engine.state.terms import SECOND, CancelReason, Cross, Display, TimeInForce
 from gateway.prices import format_dollars
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch

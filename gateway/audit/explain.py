@@ -3,10 +3,10 @@
 from collections import defaultdict
 from pathlib import Path
 
-from engine.away import Sweep
-from engine.crossing import takes_part
-from engine.order import Order
-from engine.terms import CancelReason, Cross, Liquidity, RejectReason, Route
+from engine.cross.participants import takes_part
+from engine.state.away import Sweep
+from engine.state.order import Order
+from engine.state.terms import CancelReason, Cross, Liquidity, RejectReason, Route
 from gateway.audit import describe, kinds
 from gateway.audit.aiq import why_allowed, why_prevented
 from gateway.audit.crosses import StoredCross

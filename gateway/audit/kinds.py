@@ -1,9 +1,9 @@
 """Why a peg or a slid order has its price, and how a reserve order rests, in plain words."""
 
-from engine.order import Order
-from engine.pegs import is_midpoint
-from engine.sliding import reach_of_post_only
-from engine.terms import Display, Peg, Side, TimeInForce
+from engine.prices.pegs import is_midpoint
+from engine.prices.sliding import reach_of_post_only
+from engine.state.order import Order
+from engine.state.terms import Display, Peg, Side, TimeInForce
 from gateway.audit.describe import dollars
 from gateway.venue.record.tagged_facts import Sliced
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from engine.aiq import AiqLevel, Stamp, share_an_owner
-from engine.order import Order
-from engine.terms import Cross, Liquidity, is_removal
+from engine.state.aiq import AiqLevel, Stamp, share_an_owner
+from engine.state.order import Order
+from engine.state.terms import Cross, Liquidity, is_removal
 from gateway.audit.days import DayReader
 
 CROSS_OF = {

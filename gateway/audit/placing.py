@@ -1,10 +1,10 @@
 """Why the venue held, released or repriced an order, in plain words."""
 
-from engine import ticks
-from engine.order import Order, Security
-from engine.protections import bands_of, short_sale_test_of
-from engine.symbol_state import SymbolState
-from engine.terms import CancelReason, Cross, RejectReason, Route, Side, TimeInForce
+from engine.prices import ticks
+from engine.prices.protections import bands_of, short_sale_test_of
+from engine.state.order import Order, Security
+from engine.state.symbol_state import SymbolState
+from engine.state.terms import CancelReason, Cross, RejectReason, Route, Side, TimeInForce
 from gateway.audit.describe import describe_cross, dollars
 from gateway.audit.kinds import describe_peg, describe_slide, has_stepped_back
 from gateway.venue.record.batch import Batch

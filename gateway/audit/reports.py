@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from engine.order import Order
-from engine.terms import BreakReason, Liquidity
+from engine.state.order import Order
+from engine.state.terms import BreakReason, Liquidity
 from gateway.audit.days import DayReader
 from gateway.audit.describe import describe_action
 from gateway.audit.matches import MatchReader, Prevented

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from engine.away import Leg, Sweep
-from engine.terms import Route, looks_here_first
+from engine.state.away import Leg, Sweep
+from engine.state.terms import Route, looks_here_first
 from gateway.prices import format_dollars
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from engine.aiq import Stamp
-from engine.order import Order
-from engine.terms import Liquidity, Side
+from engine.state.aiq import Stamp
+from engine.state.order import Order
+from engine.state.terms import Liquidity, Side
 from gateway.audit.days import DayReader
 from gateway.audit.matches import CROSS_OF, is_one_firm
 from gateway.journal.day import read_batches

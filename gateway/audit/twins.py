@@ -5,7 +5,7 @@ The venue numbers both as it goes, so one more slice or repricing shifts every l
 
 from msgspec.structs import replace
 
-from engine.away import Leg, Sweep
+from engine.state.away import Leg, Sweep
 from gateway.audit.days import DayReader
 from gateway.venue.record import commands
 from gateway.venue.venue import Venue

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from engine.away import Sweep
-from engine.order import Order
+from engine.state.away import Sweep
+from engine.state.order import Order
 from gateway.audit.days import run_again
 from gateway.audit.matches import MatchReader, Prevented
 from gateway.audit.twins import Twins, guessed_reports

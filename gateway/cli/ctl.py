@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from engine.terms import MAX_SHARES, NEVER, SECOND, BreakReason
+from engine.state.terms import MAX_SHARES, NEVER, SECOND, BreakReason
 from gateway.admin import requests
 from gateway.admin.channel import ask
 from gateway.cli.audit import OnlyCrosses, OnlySameFirm

@@ -199,7 +199,7 @@ async def _run_until_stopped(simulator: "Simulator", seconds: float, where: str)
 
 
 def _symbol_and_price(written: str) -> tuple[str, int | None]:
-    from engine.terms import MAX_PRICE
+    from engine.state.terms import MAX_PRICE
     from gateway.config import values
 
     symbol, price = written.rsplit("=", 1) if "=" in written else (written, "")

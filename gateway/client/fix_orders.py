@@ -2,7 +2,7 @@
 
 import time
 
-from engine.terms import SECOND
+from engine.state.terms import SECOND
 from gateway.client.orders import FIX_SIDES, Change
 from gateway.client.peg_and_reserve import PEGGED, PegAndReserve
 from gateway.client.terms import LIFETIMES

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
-from engine.terms import DOLLAR, MAX_PRICE, MAX_SHARES, RejectReason
+from engine.state.terms import DOLLAR, MAX_PRICE, MAX_SHARES, RejectReason
 from gateway.client.peg_and_reserve import PegAndReserve
 from gateway.config.settings import PortSettings, Settings
 from gateway.prices import format_dollars

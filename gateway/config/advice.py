@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import combinations, islice
 from unicodedata import normalize
 
-from engine.aiq import AiqLevel, Stamp
+from engine.state.aiq import AiqLevel, Stamp
 from gateway import limits
 from gateway.config.exposure import exposed_secrets
 from gateway.config.pairs import alike_ports, stamps_by_firm

@@ -1,6 +1,6 @@
 """The keys that each table of a config may hold."""
 
-from engine.terms import MAX_SHARES, ROUTING_OPTIONS
+from engine.state.terms import MAX_SHARES, ROUTING_OPTIONS
 from gateway.config import values
 from gateway.config.document import anything
 from gateway.config.values import Parser

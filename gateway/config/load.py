@@ -8,7 +8,7 @@ from pathlib import Path
 
 import msgspec
 
-from engine.terms import ROUTING_OPTIONS
+from engine.state.terms import ROUTING_OPTIONS
 from gateway import limits
 from gateway.config import keys, values
 from gateway.config.client_tls import client_certificate

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import Any
 
-from engine.aiq import Stamp, prevents
+from engine.state.aiq import Stamp, prevents
 from gateway import limits
 from gateway.config.reach import Reach
 from gateway.config.settings import Settings

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from engine.aiq import AiqLevel, Method, Stamp
+from engine.state.aiq import AiqLevel, Method, Stamp
 
 # A set of resting orders: a kind of owner, its name, their level if that matters, and their group
 # if that does.

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from engine.aiq import AiqLevel, Method, Stamp
-from engine.terms import DOLLAR, Route, looks_here_first
+from engine.state.aiq import AiqLevel, Method, Stamp
+from engine.state.terms import DOLLAR, Route, looks_here_first
 from gateway import limits
 from gateway.config.paths import path_in
 from gateway.config.tls import Certificate

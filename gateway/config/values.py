@@ -8,7 +8,7 @@ from ipaddress import ip_network
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from engine.terms import DOLLAR, MAX_PRICE
+from engine.state.terms import DOLLAR, MAX_PRICE
 from gateway.address import parse_address
 from gateway.config.settings import AIQ_LEVELS, METHODS
 from gateway.hours import ALWAYS, ROUND_THE_CLOCK, parse_hours

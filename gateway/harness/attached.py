@@ -5,7 +5,7 @@ from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 from typing import Any
 
-from engine.terms import BreakReason
+from engine.state.terms import BreakReason
 from gateway.address import Address, reachable_host
 from gateway.admin import channel, requests
 from gateway.audit.days import find_day

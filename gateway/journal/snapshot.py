@@ -6,7 +6,7 @@ from pathlib import Path
 
 from msgspec import Struct, msgpack
 
-from engine.order import Order
+from engine.state.order import Order
 from gateway.journal.blocks import StreamIndex
 from gateway.journal.records import Damaged, RecordFile, StorageError, read_records
 from gateway.journal.streams import Streams

@@ -2,7 +2,7 @@
 
 import trio
 
-from engine.terms import SECOND
+from engine.state.terms import SECOND
 from gateway.client import Client, ClientError
 from gateway.router.link import AwayLink
 from gateway.router.quotes import QuoteBook

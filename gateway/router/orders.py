@@ -6,8 +6,8 @@ from collections.abc import Callable
 import structlog
 import trio
 
-from engine.away import Leg, Sweep
-from engine.terms import MAX_SHARES
+from engine.state.away import Leg, Sweep
+from engine.state.terms import MAX_SHARES
 from gateway.client import Client, ClientError
 from gateway.client.head import connect_at_head
 from gateway.config.settings import AwayLogin

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-from engine.terms import MINUTE, SECOND
-from engine.timetable import Timetable
+from engine.state.terms import MINUTE, SECOND
+from engine.state.timetable import Timetable
 from gateway.venue.span import Span
 
 _NIGHT = 8 * 60 * MINUTE

@@ -4,7 +4,7 @@ import sys
 from collections import Counter
 from datetime import datetime
 
-from engine.terms import SECOND
+from engine.state.terms import SECOND
 from gateway.hours import EASTERN, local_time
 from gateway.sandbox.agenda import Stage
 from gateway.server.outlet import Destination, Outlet

@@ -11,7 +11,7 @@ from typing import Any
 
 import trio
 
-from engine.terms import SECOND
+from engine.state.terms import SECOND
 from gateway.admin import requests
 from gateway.audit.describe import describe_action
 from gateway.config.load import load_config

@@ -1,6 +1,6 @@
 """Which symbols a sandbox's traders take, and at what prices."""
 
-from engine.terms import DOLLAR
+from engine.state.terms import DOLLAR
 from gateway.config.settings import Settings
 from gateway.simulator.listing import closes_that_matter
 

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
-from engine.terms import DOLLAR
+from engine.state.terms import DOLLAR
 from gateway.address import Address, reachable_host
 from gateway.config.settings import Config
 from gateway.prices import format_dollars

@@ -9,7 +9,7 @@ import structlog
 import trio
 from msgspec.structs import replace
 
-from engine.terms import NEVER, SECOND
+from engine.state.terms import NEVER, SECOND
 from gateway import build
 from gateway.config.difference import difference
 from gateway.config.settings import Settings

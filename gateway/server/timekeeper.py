@@ -5,7 +5,7 @@ from collections.abc import Callable
 import structlog
 import trio
 
-from engine.terms import SECOND
+from engine.state.terms import SECOND
 from gateway import limits
 
 log = structlog.get_logger()

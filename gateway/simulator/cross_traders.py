@@ -5,8 +5,8 @@ They enter their orders as soon as they can, so a cross trades however far the c
 
 from functools import partial
 
-from engine.terms import MINUTE, Cross
-from engine.timetable import CutOffs
+from engine.state.terms import MINUTE, Cross
+from engine.state.timetable import CutOffs
 from gateway.simulator.listing import Listing
 from gateway.simulator.orders import Kind, OwnOrder, Side
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from random import Random
 
-from engine.terms import DOLLAR, MAX_PRICE, MAX_SHARES, Cross
+from engine.state.terms import DOLLAR, MAX_PRICE, MAX_SHARES, Cross
 from gateway.config.settings import Settings
 from gateway.simulator.orders import LOT, Cancel, Kind, OwnOrder, Request, Side
 from gateway.simulator.repertoire import Repertoire

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
 
-from engine.terms import Cross
+from engine.state.terms import Cross
 
 
 class Side(IntEnum):

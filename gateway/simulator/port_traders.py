@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from engine.terms import Cross
+from engine.state.terms import Cross
 from gateway.simulator.listing import Listing
 from gateway.simulator.orders import (
     RARE_KINDS,

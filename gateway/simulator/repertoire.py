@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from engine.terms import Route
+from engine.state.terms import Route
 from gateway.config.settings import Settings
 from gateway.simulator.orders import Kind
 

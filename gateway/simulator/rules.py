@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Collection
 
-from engine.terms import DOLLAR
+from engine.state.terms import DOLLAR
 from gateway.simulator.orders import Kind
 from gateway.simulator.schedule import Schedule
 

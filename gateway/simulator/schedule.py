@@ -1,7 +1,7 @@
 """What the replies have taught us about a venue's day: its time, and whether it has crosses."""
 
-from engine.terms import MINUTE, Cross
-from engine.timetable import CutOffs, Timetable
+from engine.state.terms import MINUTE, Cross
+from engine.state.timetable import CutOffs, Timetable
 from gateway.simulator.orders import Kind, OwnOrder
 
 # In nanoseconds since midnight, as OUCH's timestamps are.

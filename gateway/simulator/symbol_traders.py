@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from math import gcd
 
-from engine.terms import DOLLAR, Cross
+from engine.state.terms import DOLLAR, Cross
 from gateway.simulator.listing import Listing, Stranger
 from gateway.simulator.orders import (
     RARE_KINDS,

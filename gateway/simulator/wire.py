@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from engine.terms import Peg, RejectReason
+from engine.state.terms import Peg, RejectReason
 from gateway.client.orders import as_ouch50
 from gateway.simulator.orders import (
     LOT,

@@ -2,9 +2,9 @@
 
 from typing import Final
 
-from engine.away import AwayVenue, Leg, Quote, Sweep
 from engine.engine import Engine
-from engine.terms import MAX_PRICE, MAX_SHARES, ROUTING_OPTIONS, Side
+from engine.state.away import AwayVenue, Leg, Quote, Sweep
+from engine.state.terms import MAX_PRICE, MAX_SHARES, ROUTING_OPTIONS, Side
 from gateway.hours import EASTERN, next_opening
 from gateway.prices import format_dollars
 from gateway.venue.record import commands

@@ -3,7 +3,7 @@
 import datetime
 from typing import Final
 
-from engine.terms import SECOND
+from engine.state.terms import SECOND
 from gateway.hours import local_time
 
 _DAY: Final = 86_400 * SECOND

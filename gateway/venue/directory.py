@@ -1,9 +1,9 @@
 """The day's ports and symbols, and how a config or the operator's switches change them."""
 
-from engine.day import Day
+from engine.clock import Day
 from engine.engine import Engine
-from engine.protections import short_sale_test_of
-from engine.terms import NEVER, CancelReason, ShortSaleTest
+from engine.prices.protections import short_sale_test_of
+from engine.state.terms import NEVER, CancelReason, ShortSaleTest
 from gateway import limits
 from gateway.config.settings import PortSettings, Settings, VenueSettings
 from gateway.hours import last_midnight

@@ -3,7 +3,7 @@
 import re
 from typing import Final
 
-from engine.terms import RejectReason
+from engine.state.terms import RejectReason
 from gateway.suggest import suggest
 from gateway.venue.directory import Directory
 from gateway.venue.operator import require

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection
 
-from engine.order import Order
-from engine.terms import SECOND, CancelReason, Trading
+from engine.state.order import Order
+from engine.state.terms import SECOND, CancelReason, Trading
 from gateway import limits
 from gateway.suggest import suggest
 from gateway.venue.directory import Directory

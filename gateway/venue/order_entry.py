@@ -2,15 +2,24 @@
 
 from msgspec.structs import replace
 
-from engine import ticks
-from engine.aiq import Stamp
-from engine.checks import fault_in
 from engine.engine import Engine
-from engine.order import Order
-from engine.pegs import fault_in_offset, is_midpoint
-from engine.rare_terms import RareTerms, with_swept
-from engine.reserve import fault_in_max_floor
-from engine.terms import CancelReason, Cross, Display, Peg, Phase, RejectReason, Side, TimeInForce
+from engine.prices import ticks
+from engine.prices.pegs import fault_in_offset, is_midpoint
+from engine.state.aiq import Stamp
+from engine.state.order import Order
+from engine.state.rare_terms import RareTerms, with_swept
+from engine.state.terms import (
+    CancelReason,
+    Cross,
+    Display,
+    Peg,
+    Phase,
+    RejectReason,
+    Side,
+    TimeInForce,
+)
+from engine.trading.checks import fault_in
+from engine.trading.reserve import fault_in_max_floor
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.port import Port
 

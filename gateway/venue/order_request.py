@@ -3,11 +3,11 @@
 from msgspec.structs import replace
 from mypy_extensions import mypyc_attr
 
-from engine.aiq import AiqLevel, Method
-from engine.order import Order, Security
-from engine.rare_terms import NO_RARE_TERMS, RareTerms
-from engine.reserve import in_round_lots
-from engine.terms import Cross, Display, Peg, RejectReason, Route, Side, TimeInForce
+from engine.state.aiq import AiqLevel, Method
+from engine.state.order import Order, Security
+from engine.state.rare_terms import NO_RARE_TERMS, RareTerms
+from engine.state.terms import Cross, Display, Peg, RejectReason, Route, Side, TimeInForce
+from engine.trading.reserve import in_round_lots
 
 
 class AiqChoice:

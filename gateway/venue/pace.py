@@ -1,6 +1,6 @@
 """How long a port must wait, because too many of its messages have changed no order."""
 
-from engine.terms import SECOND
+from engine.state.terms import SECOND
 from gateway import limits
 
 

@@ -1,8 +1,8 @@
 """A port's place in the day, whatever its protocol: its settings, its orders and its stamps."""
 
-from engine.aiq import AiqLevel, Stamp
-from engine.order import Order
-from engine.terms import ROUTING_OPTIONS, Route
+from engine.state.aiq import AiqLevel, Stamp
+from engine.state.order import Order
+from engine.state.terms import ROUTING_OPTIONS, Route
 from gateway.config.settings import PortSettings
 from gateway.venue.order_request import AiqChoice
 from gateway.venue.pace import Pace

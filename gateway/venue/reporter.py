@@ -1,11 +1,11 @@
 """Hands each of the engine's events to the journal, the order's port, and the ports that watch."""
 
-from engine.away import Leg, Sweep
-from engine.crossing import Crossing, Imbalance
+from engine.cross.participants import Crossing, Imbalance
 from engine.events import EventHandler, Prevention
-from engine.order import Order, Security
-from engine.symbol_state import SymbolState
-from engine.terms import CancelReason, Cross, Liquidity, RejectReason
+from engine.state.away import Leg, Sweep
+from engine.state.order import Order, Security
+from engine.state.symbol_state import SymbolState
+from engine.state.terms import CancelReason, Cross, Liquidity, RejectReason
 from gateway.venue.record import facts
 from gateway.venue.record.notes import SymbolNote, TradesInASecond
 from gateway.venue.record.tagged_facts import Priced

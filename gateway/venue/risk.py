@@ -2,10 +2,10 @@
 
 from msgspec.structs import replace
 
-from engine.order import Account, Order
-from engine.pegs import Nbbo, allowed_price, pegged_price
-from engine.sliding import may_slide
-from engine.terms import MAX_SHARES, SECOND, Cross, Peg, RejectReason, Side, TimeInForce
+from engine.prices.pegs import Nbbo, allowed_price, pegged_price
+from engine.prices.sliding import may_slide
+from engine.state.order import Account, Order
+from engine.state.terms import MAX_SHARES, SECOND, Cross, Peg, RejectReason, Side, TimeInForce
 from gateway.config.settings import PortSettings
 from gateway.venue.record.notes import ChosenReject
 from gateway.venue.state import State

@@ -3,8 +3,8 @@
 from itertools import islice
 from typing import Final
 
-from engine.order import Account, Order, Security
-from engine.terms import Route, Side
+from engine.state.order import Account, Order, Security
+from engine.state.terms import Route, Side
 from gateway.venue.state import State
 
 _SMALL_BOOK: Final = 2000

@@ -3,7 +3,7 @@
 import datetime
 from typing import Final
 
-from engine.timetable import Timetable
+from engine.state.timetable import Timetable
 from gateway.config.settings import VenueSettings
 from gateway.hours import EASTERN, instant_at, local_time, next_opening
 from gateway.venue.record.commands import Calendar

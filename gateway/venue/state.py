@@ -4,11 +4,11 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from engine.aiq import AiqLevel, Method, Stamp
-from engine.market import Market
-from engine.order import Security
-from engine.terms import NEVER
-from engine.token_table import TokenTable
+from engine.state.aiq import AiqLevel, Method, Stamp
+from engine.state.market import Market
+from engine.state.order import Security
+from engine.state.terms import NEVER
+from engine.state.token_table import TokenTable
 from gateway.config.settings import PortSettings, Settings, VenueSettings
 from gateway.venue.clock import Clock
 from gateway.venue.record.facts import FactWriter

@@ -4,11 +4,11 @@ from array import array
 from collections import Counter, deque
 from typing import Final
 
-from engine.aiq import Method, Stamp
-from engine.crossing import Imbalance
+from engine.cross.participants import Imbalance
 from engine.events import EventHandler, Prevention
-from engine.order import Order, Security
-from engine.terms import SECOND, Cross, Liquidity, RejectReason, Side, is_removal
+from engine.state.aiq import Method, Stamp
+from engine.state.order import Order, Security
+from engine.state.terms import SECOND, Cross, Liquidity, RejectReason, Side, is_removal
 from gateway.venue.clock import Clock
 
 TRADES_KEPT: Final = 1000

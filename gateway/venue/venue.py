@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from engine.engine import Engine
-from engine.order import Order
-from engine.terms import NEVER, CancelReason
+from engine.state.order import Order
+from engine.state.terms import NEVER, CancelReason
 from gateway import limits
 from gateway.hours import local_time
 from gateway.venue.directory import Directory

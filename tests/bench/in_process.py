@@ -6,8 +6,8 @@ from pathlib import Path
 import liquibook
 from flows import Cancel, aapl_hour
 
-from engine.order import Order
-from engine.terms import CancelReason, Side, TimeInForce
+from engine.state.order import Order
+from engine.state.terms import CancelReason, Side, TimeInForce
 from gateway.config.load import parse_config
 from gateway.venue.record.commands import BeginDay
 from gateway.venue.translators.translator import Translator

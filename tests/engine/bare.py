@@ -2,11 +2,11 @@
 
 from itertools import count
 
-from engine.aiq import Method, Stamp
 from engine.engine import Engine
 from engine.events import EventHandler
-from engine.market import Market
-from engine.order import Account, Order
+from engine.state.aiq import Method, Stamp
+from engine.state.market import Market
+from engine.state.order import Account, Order
 
 OURS = Stamp(0, "ABCD", "", Method.OFF)
 THEIRS = Stamp(1, "EFGH", "", Method.OFF)

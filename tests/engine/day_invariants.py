@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from engine.protections import bands_of, short_sale_test_of
-from engine.terms import Cross, Liquidity, Side, Trading
+from engine.prices.protections import bands_of, short_sale_test_of
+from engine.state.terms import Cross, Liquidity, Side, Trading
 from protocol import itch50
 
 

@@ -5,7 +5,7 @@ None of it depends on the model's matching, so a mistake that the two share stil
 
 from collections import defaultdict
 
-from engine.terms import Display, Phase, Side, Trading, is_of_a_cross
+from engine.state.terms import Display, Phase, Side, Trading, is_of_a_cross
 from gateway.audit.matches import MatchReader
 from gateway.venue.record import facts
 from protocol import itch50, ouch42, ouch50

@@ -2,7 +2,7 @@
 
 from operator import attrgetter
 
-from engine.terms import BreakReason, Side
+from engine.state.terms import BreakReason, Side
 from gateway.audit.reports import break_in
 from gateway.venue.record import commands
 from gateway.venue.record.notes import AwayCursor, Switch

@@ -1,8 +1,8 @@
 """All that a restart must bring back, as plain data. A field that is added is compared too."""
 
-from engine.order import Level, Order, Reserve
-from engine.symbol_state import WINDOW_SECONDS
-from engine.terms import SECOND
+from engine.state.order import Level, Order, Reserve
+from engine.state.symbol_state import WINDOW_SECONDS
+from engine.state.terms import SECOND
 
 
 def fields_of(thing, *left_out):

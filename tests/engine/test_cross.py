@@ -4,11 +4,11 @@ from random import Random
 
 import pytest
 
-from engine import cross
-from engine.crossing import Crossing, limit_in_cross, role_of
-from engine.rare_terms import RareTerms, Waiting
-from engine.symbol_state import SymbolState
-from engine.terms import Cross, Display, Side, Trading
+from engine.cross import price as cross
+from engine.cross.participants import Crossing, limit_in_cross, role_of
+from engine.state.rare_terms import RareTerms, Waiting
+from engine.state.symbol_state import SymbolState
+from engine.state.terms import Cross, Display, Side, Trading
 from tests.engine.bare import BareEngine
 from tests.model import cross as naive
 

@@ -3,7 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
-from engine.terms import SECOND
+from engine.state.terms import SECOND
 from gateway.admin.day_views import reopening_of
 from gateway.venue.record import commands
 from gateway.venue.record.batch import encode_batch

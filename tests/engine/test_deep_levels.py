@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from engine.terms import CancelReason, Side
+from engine.state.terms import CancelReason, Side
 from gateway.build import is_compiled
 from tests.engine.bare import BareEngine
 

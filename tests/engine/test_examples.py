@@ -2,8 +2,8 @@
 
 import pytest
 
-from engine.aiq import Method, Stamp
-from engine.terms import CancelReason, Display, Side
+from engine.state.aiq import Method, Stamp
+from engine.state.terms import CancelReason, Display, Side
 from tests.engine.bare import OURS, BareEngine, ours, totals
 
 BUY, SELL = Side.BUY, Side.SELL

@@ -3,9 +3,9 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from engine.aiq import Method
-from engine.rare_terms import RareTerms
-from engine.terms import Display, Side
+from engine.state.aiq import Method
+from engine.state.rare_terms import RareTerms
+from engine.state.terms import Display, Side
 from tests.engine.bare import OURS, THEIRS, BareEngine, ours
 
 OFFERS = st.lists(

@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from engine.terms import CancelReason, Cross, Trading
+from engine.state.terms import CancelReason, Cross, Trading
 from gateway.journal.store import Store, day_folders
 from gateway.venue.record import commands
 from protocol import itch50, ouch42

@@ -2,7 +2,7 @@
 
 import pytest
 
-from engine.aiq import AiqLevel
+from engine.state.aiq import AiqLevel
 from gateway.admin.views import book_of, order_rows
 from gateway.audit.explain import explain
 from gateway.venue.record import commands

@@ -1,7 +1,7 @@
 import pytest
 
-from engine.order import Account
-from engine.token_table import TokenTable
+from engine.state.order import Account
+from engine.state.token_table import TokenTable
 
 ACCOUNT = Account(0x4142)  # its key reads "AB", which a token can hold too
 

@@ -2,8 +2,8 @@
 
 from msgspec.structs import replace
 
-from engine.protections import bands_of
-from engine.terms import Phase, Trading
+from engine.prices.protections import bands_of
+from engine.state.terms import Phase, Trading
 from gateway.config.settings import SymbolSettings
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch

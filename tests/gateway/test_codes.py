@@ -2,7 +2,7 @@
 
 import pytest
 
-from engine import terms
+from engine.state import terms
 from gateway.audit.describe import CANCEL_REASONS
 from gateway.venue.translators import codes
 from gateway.venue.translators.fix import summary

@@ -3,10 +3,10 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from engine.crossing import Imbalance
+from engine.cross.participants import Imbalance
 from engine.events import Prevention
-from engine.order import Order
-from engine.terms import CancelReason, Cross, Display, Liquidity, Side, TimeInForce
+from engine.state.order import Order
+from engine.state.terms import CancelReason, Cross, Display, Liquidity, Side, TimeInForce
 from gateway.venue.record import commands, facts
 from gateway.venue.translators import codes
 from gateway.venue.translators.fix.history import History

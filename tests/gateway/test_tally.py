@@ -1,9 +1,9 @@
 import random
 from collections import Counter
 
-from engine.aiq import Method, Stamp
-from engine.order import Account, Order, Security
-from engine.terms import SECOND, Liquidity, Side
+from engine.state.aiq import Method, Stamp
+from engine.state.order import Account, Order, Security
+from engine.state.terms import SECOND, Liquidity, Side
 from gateway.venue.clock import Clock
 from gateway.venue.tally import TRADES_KEPT, Tally
 

@@ -1,6 +1,6 @@
 """A story with a schedule and protections, whose crashes and snapshots fall around the crosses."""
 
-from engine.terms import Trading
+from engine.state.terms import Trading
 from gateway.venue.record import commands
 from tests.engine.whole_days import DATES, Scene
 from tests.model.schedule import SECOND, date_of, instant

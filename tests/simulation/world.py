@@ -9,8 +9,8 @@ import trio
 from structlog.testing import capture_logs
 from trio.testing import MockClock, wait_all_tasks_blocked
 
-from engine.rare_terms import NO_RARE_TERMS
-from engine.terms import Route
+from engine.state.rare_terms import NO_RARE_TERMS
+from engine.state.terms import Route
 from gateway.venue.record import commands
 from tests.engine.configs import START, TRADERS, random_settings
 from tests.engine.outside import from_away, from_the_operator

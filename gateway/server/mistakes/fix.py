@@ -2,7 +2,7 @@
 
 import re
 
-from engine.terms import SECOND
+from engine.state.terms import SECOND
 from gateway.server.masking import Secrets
 from gateway.server.mistakes import protocols
 from protocol.fix import dictionary as fix

@@ -9,7 +9,7 @@ from operator import attrgetter
 from msgspec import Struct, field, msgpack
 from msgspec.structs import replace
 
-from engine.terms import BreakReason, Liquidity, Route, Side
+from engine.state.terms import BreakReason, Liquidity, Route, Side
 from gateway.config.settings import Settings
 from gateway.errors import GatewayError
 from gateway.venue.record.notes import AwayCursor, Lasting, Switch

@@ -5,7 +5,7 @@ at the same book. Each fact gives totals, not differences: applying one twice is
 lets a snapshot be taken piece by piece while trading goes on.
 
 The layouts here are frozen, because `audit verify` compares an old day's facts byte for byte. A new
-kind of fact goes in tagged_facts.py, and a new order term in engine/rare_terms.py.
+kind of fact goes in tagged_facts.py, and a new order term in engine/state/rare_terms.py.
 """
 
 from struct import Struct
@@ -15,10 +15,10 @@ from librt.strings import BytesWriter, write_u16_le, write_u32_le, write_u64_le
 from msgspec import msgpack
 from mypy_extensions import i64, u8
 
-from engine.away import Sweep
 from engine.events import Prevention
-from engine.order import Order
-from engine.terms import CancelReason, Liquidity
+from engine.state.away import Sweep
+from engine.state.order import Order
+from engine.state.terms import CancelReason, Liquidity
 from gateway.venue.record.sweeps import encode_sweep
 from gateway.venue.record.tagged_facts import MoreTerms, Sliced, TaggedFact
 

@@ -7,9 +7,9 @@ from typing import Literal
 
 from msgspec import Struct, field
 
-from engine.aiq import AiqLevel
-from engine.symbol_state import WINDOW_SECONDS, SymbolState
-from engine.terms import RejectReason
+from engine.state.aiq import AiqLevel
+from engine.state.symbol_state import WINDOW_SECONDS, SymbolState
+from engine.state.terms import RejectReason
 from gateway.config.settings import PortSettings, Settings
 
 SwitchKind = Literal["halt", "disable", "block", "away"]  # a symbol, a port, an MPID, a venue

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from msgspec import Struct, msgpack
 
-from engine.away import Leg, Quote, Sweep
-from engine.order import Order
-from engine.terms import CancelReason, Route, Side
+from engine.state.away import Leg, Quote, Sweep
+from engine.state.order import Order
+from engine.state.terms import CancelReason, Route, Side
 from gateway.venue.record.decoding import decoder_of
 
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from engine.rare_terms import RareTerms
-from engine.terms import Cross, Display, Route, Side, TimeInForce
+from engine.state.rare_terms import RareTerms
+from engine.state.terms import Cross, Display, Route, Side, TimeInForce
 from gateway.venue.record.decoding import decoder_of
 
 
@@ -35,7 +35,7 @@ class Priced(_Fact, frozen=True):
     price: int = 0  # 0 if there was nothing to take one from
     shares: int = 0
     imbalance: int = 0  # above 0 for buys, below for sells
-    deciding_step: int = 0  # of the four in engine/cross.py
+    deciding_step: int = 0  # of the four in engine/cross/price.py
     leaves_a_market_order: bool = False
     low: int = 0
     high: int = 0

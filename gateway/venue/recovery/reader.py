@@ -4,9 +4,17 @@ from typing import Final, TypeVar, assert_never
 
 from mypy_extensions import mypyc_attr
 
-from engine.away import Sweep
-from engine.order import Order
-from engine.terms import CancelReason, Display, Liquidity, RejectReason, Route, Side, TimeInForce
+from engine.state.away import Sweep
+from engine.state.order import Order
+from engine.state.terms import (
+    CancelReason,
+    Display,
+    Liquidity,
+    RejectReason,
+    Route,
+    Side,
+    TimeInForce,
+)
 from gateway.venue.record import facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.decoding import UnknownRecord

@@ -1,8 +1,8 @@
 """Brings a venue back to the state that its journal's facts describe."""
 
-from engine.away import Sweep
-from engine.order import Order, by_priority
-from engine.terms import NEVER, Liquidity, Route
+from engine.state.away import Sweep
+from engine.state.order import Order, by_priority
+from engine.state.terms import NEVER, Liquidity, Route
 from gateway.venue.record import facts
 from gateway.venue.record.tagged_facts import Sliced
 from gateway.venue.recovery.reader import FactReader

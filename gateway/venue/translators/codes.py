@@ -2,9 +2,9 @@
 
 from typing import Final
 
-from engine.aiq import AiqLevel, Method, Stamp
-from engine.order import Order
-from engine.terms import (
+from engine.state.aiq import AiqLevel, Method, Stamp
+from engine.state.order import Order
+from engine.state.terms import (
     ROUTING_OPTIONS,
     BreakReason,
     CancelReason,

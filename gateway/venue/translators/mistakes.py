@@ -3,8 +3,8 @@
 import re
 from typing import Any, Final
 
-from engine.order import Order
-from engine.terms import MAX_PRICE, MAX_SHARES, RejectReason
+from engine.state.order import Order
+from engine.state.terms import MAX_PRICE, MAX_SHARES, RejectReason
 from gateway.prices import format_dollars
 from gateway.text import quoted
 from gateway.venue.port import Port

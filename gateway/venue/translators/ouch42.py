@@ -4,10 +4,18 @@ from typing import Final
 
 from librt.strings import BytesWriter, write_u32_be, write_u64_be
 
-from engine.aiq import Method
 from engine.events import Prevention
-from engine.order import Order
-from engine.terms import SECOND, CancelReason, Liquidity, Peg, RejectReason, Route, TimeInForce
+from engine.state.aiq import Method
+from engine.state.order import Order
+from engine.state.terms import (
+    SECOND,
+    CancelReason,
+    Liquidity,
+    Peg,
+    RejectReason,
+    Route,
+    TimeInForce,
+)
 from gateway.text import quoted
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.record.commands import BreakTrade, Party

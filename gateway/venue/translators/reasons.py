@@ -1,6 +1,6 @@
 """Why an order was rejected, in plain words."""
 
-from engine.terms import RejectReason
+from engine.state.terms import RejectReason
 
 _REJECT_REASONS = {
     RejectReason.OTHER: "it asks for something that is not offered",

@@ -5,8 +5,8 @@ from typing import Final
 from librt.strings import BytesWriter
 
 from engine.events import EventHandler
-from engine.order import Order, Security
-from engine.terms import Phase, RejectReason
+from engine.state.order import Order, Security
+from engine.state.terms import Phase, RejectReason
 from gateway.text import quoted
 from gateway.venue.order_entry import OrderEntry
 from gateway.venue.record.batch import Said

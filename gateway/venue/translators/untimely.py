@@ -1,10 +1,10 @@
 """Why the day's rules refused an order, in words. None of it goes on the wire."""
 
-from engine import cut_offs
-from engine.order import Order
-from engine.pegs import Nbbo
-from engine.protections import furthest_limit
-from engine.terms import Cross, RejectReason, Side, Trading
+from engine.prices import cut_offs
+from engine.prices.pegs import Nbbo
+from engine.prices.protections import furthest_limit
+from engine.state.order import Order
+from engine.state.terms import Cross, RejectReason, Side, Trading
 from gateway.hours import EASTERN, local_time
 from gateway.prices import format_dollars
 from gateway.venue.state import State

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from engine.terms import BreakReason
+from engine.state.terms import BreakReason
 from gateway.admin import requests
 from gateway.audit.days import find_day
 from gateway.audit.explain import explain

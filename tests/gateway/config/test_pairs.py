@@ -5,7 +5,7 @@ from pathlib import Path
 from hypothesis import given
 from hypothesis import strategies as st
 
-from engine.aiq import prevents
+from engine.state.aiq import prevents
 from gateway import limits
 from gateway.config.advice import warnings_for
 from gateway.config.load import parse_config

@@ -13,8 +13,8 @@ import pytest
 from hypothesis import given
 from msgspec import msgpack
 
-from engine.rare_terms import RareTerms
-from engine.terms import Route, Side, TimeInForce
+from engine.state.rare_terms import RareTerms
+from engine.state.terms import Route, Side, TimeInForce
 from gateway.journal.records import RecordFile
 from gateway.journal.store import Store
 from gateway.venue.record import commands, facts
@@ -131,13 +131,13 @@ def test_the_commands_stop_at_a_later_releases_batch_and_leave_the_journal(ouchg
 
 # A copy of the source with a new term and a new time in force, which OUCH 4.2's ISO flag asks for.
 A_LATER_RELEASE = {
-    "engine/rare_terms.py": ('    none may be renamed.\n    """\n', "    colour: str = ''\n"),
-    "engine/terms.py": ("    TIMED = 3\n", "    AT_TEA_TIME = 200\n"),
+    "engine/state/rare_terms.py": ('    none may be renamed.\n    """\n', "    colour: str = ''\n"),
+    "engine/state/terms.py": ("    TIMED = 3\n", "    AT_TEA_TIME = 200\n"),
     "gateway/venue/translators/ouch42.py": (
         "        request.min_quantity = minimum\n",
         """\
         if iso == b"Y":
-            from engine.rare_terms import RareTerms
+            from engine.state.rare_terms import RareTerms
             request.rare, request.time_in_force = RareTerms(colour="red"), TimeInForce.AT_TEA_TIME
             return None
 """,

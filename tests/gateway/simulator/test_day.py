@@ -2,8 +2,8 @@
 
 import pytest
 
-from engine.crossing import imbalance_of
-from engine.terms import Cross, Trading
+from engine.cross.participants import imbalance_of
+from engine.state.terms import Cross, Trading
 from gateway.audit.trades import TradeFilter, latest_trades
 from gateway.prices import parse_dollars
 from gateway.simulator.wire import Wire

@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 from msgspec.structs import replace
 
-from engine.terms import Trading
+from engine.state.terms import Trading
 from gateway.config.settings import AwayLogin, AwaySettings
 from gateway.prices import parse_dollars
 from gateway.simulator.orders import PEGS, RARE_KINDS, Heard, Kind, Reduced

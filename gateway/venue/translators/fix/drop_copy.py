@@ -1,8 +1,8 @@
 """A read-only copy of some MPIDs' fills and cancels, from all of their ports."""
 
 from engine.events import Prevention
-from engine.order import Order
-from engine.terms import CancelReason, Liquidity
+from engine.state.order import Order
+from engine.state.terms import CancelReason, Liquidity
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.fix.history import History
 from gateway.venue.translators.fix.reports import FixReports

@@ -5,8 +5,8 @@ from typing import Final
 
 from librt.strings import BytesWriter, write_u32_le, write_u64_le
 
-from engine.order import Order
-from engine.terms import Route
+from engine.state.order import Order
+from engine.state.terms import Route
 from gateway.venue.port import Port
 from gateway.venue.state import FINISHED_ORDER_BYTES
 from gateway.venue.translators.fix.summary import CANCELED, REPLACED, Summary

@@ -1,6 +1,6 @@
 """A FIX request as the client wrote it, to say what is wrong with it."""
 
-from engine.terms import RejectReason
+from engine.state.terms import RejectReason
 from gateway.text import quoted
 from gateway.venue.translators.codes import ROUTES
 from gateway.venue.translators.fix import nasdaq, options

@@ -3,9 +3,9 @@
 import datetime
 from typing import Final
 
-from engine.away import Sweep
-from engine.order import Order
-from engine.terms import MAX_SHARES, NEVER, CancelReason, RejectReason, Side
+from engine.state.away import Sweep
+from engine.state.order import Order
+from engine.state.terms import MAX_SHARES, NEVER, CancelReason, RejectReason, Side
 from gateway.hours import next_time_of_day
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.state import State

@@ -2,9 +2,18 @@
 
 from typing import Final
 
-from engine.order import Order
-from engine.rare_terms import NO_RARE_TERMS, RareTerms
-from engine.terms import MAX_PRICE, MAX_SHARES, NEVER, Cross, Peg, RejectReason, Side, TimeInForce
+from engine.state.order import Order
+from engine.state.rare_terms import NO_RARE_TERMS, RareTerms
+from engine.state.terms import (
+    MAX_PRICE,
+    MAX_SHARES,
+    NEVER,
+    Cross,
+    Peg,
+    RejectReason,
+    Side,
+    TimeInForce,
+)
 from gateway.venue.clock import Clock
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.translators.codes import CROSSES, LIFETIMES, MIDPOINT, PEGS, read_display

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from engine.order import Order
+from engine.state.order import Order
 from gateway.venue.search import Search
 from gateway.venue.state import State
 from gateway.venue.translators.fix.echo import unpack_echo

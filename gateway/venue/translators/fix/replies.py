@@ -2,8 +2,8 @@
 
 from typing import Final
 
-from engine.order import Order
-from engine.terms import MAX_SHARES, RejectReason, Route
+from engine.state.order import Order
+from engine.state.terms import MAX_SHARES, RejectReason, Route
 from gateway.text import quoted
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import capacity_of

@@ -4,11 +4,11 @@ from typing import Final
 
 from librt.strings import BytesWriter
 
-from engine.aiq import Method
 from engine.events import Prevention
-from engine.order import Order
-from engine.rare_terms import RareTerms
-from engine.terms import CancelReason, Cross, Liquidity, Peg, Side, is_of_a_cross
+from engine.state.aiq import Method
+from engine.state.order import Order
+from engine.state.rare_terms import RareTerms
+from engine.state.terms import CancelReason, Cross, Liquidity, Peg, Side, is_of_a_cross
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import (
     BREAK_CODES,

@@ -2,9 +2,9 @@
 
 from typing import Final
 
-from engine.order import Order
-from engine.rare_terms import NO_RARE_TERMS, RareTerms
-from engine.terms import RejectReason, Route
+from engine.state.order import Order
+from engine.state.rare_terms import NO_RARE_TERMS, RareTerms
+from engine.state.terms import RejectReason, Route
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.translators.codes import ROUTE_CODES, ROUTES
 from gateway.venue.translators.fix import nasdaq, options

@@ -4,8 +4,8 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
-from engine.order import Order
-from engine.terms import Route, Side
+from engine.state.order import Order
+from engine.state.terms import Route, Side
 
 SIDE_CODES: Final = {Side.BUY: b"1", Side.SELL: b"2", Side.SHORT: b"5", Side.SHORT_EXEMPT: b"6"}
 

@@ -5,8 +5,8 @@ from typing import Final
 from librt.strings import BytesWriter, write_u32_be, write_u64_be
 
 from engine.events import Prevention
-from engine.order import Order, Security
-from engine.terms import (
+from engine.state.order import Order, Security
+from engine.state.terms import (
     CancelReason,
     Display,
     Liquidity,

@@ -4,11 +4,11 @@ from typing import Final
 
 from librt.strings import BytesWriter, write_u16_be, write_u32_be, write_u64_be
 
-from engine.crossing import Imbalance
-from engine.order import Security
-from engine.protections import short_sale_test_of
-from engine.symbol_state import SymbolState
-from engine.terms import Cross, Phase, ShortSaleTest, Trading
+from engine.cross.participants import Imbalance
+from engine.prices.protections import short_sale_test_of
+from engine.state.order import Security
+from engine.state.symbol_state import SymbolState
+from engine.state.terms import Cross, Phase, ShortSaleTest, Trading
 from gateway.venue.translators.codes import CROSS_CODES
 from gateway.venue.translators.translator import Translator
 from protocol import itch50

@@ -1,6 +1,6 @@
 """An OUCH 5.0 request as the client wrote it, to say what is wrong with it."""
 
-from engine.terms import RejectReason
+from engine.state.terms import RejectReason
 from gateway.text import quoted
 from gateway.venue.port import Port
 from gateway.venue.translators.codes import LIFETIMES, ROUTES

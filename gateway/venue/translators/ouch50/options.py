@@ -3,9 +3,9 @@
 import re
 from typing import Final
 
-from engine.aiq import AiqLevel
-from engine.rare_terms import NO_RARE_TERMS, RareTerms
-from engine.terms import Route
+from engine.state.aiq import AiqLevel
+from engine.state.rare_terms import NO_RARE_TERMS, RareTerms
+from engine.state.terms import Route
 from gateway.text import quoted
 from gateway.venue.order_request import AiqChoice, OrderRequest
 from gateway.venue.translators.codes import (

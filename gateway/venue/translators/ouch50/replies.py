@@ -5,10 +5,10 @@ from typing import Final
 from librt.strings import BytesWriter, read_u32_be, write_u32_be, write_u64_be
 from mypy_extensions import u8
 
-from engine.aiq import Method
 from engine.events import Prevention
-from engine.order import Order
-from engine.terms import CancelReason, Liquidity, RejectReason
+from engine.state.aiq import Method
+from engine.state.order import Order
+from engine.state.terms import CancelReason, Liquidity, RejectReason
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import (
     BREAK_CODES,

@@ -4,8 +4,8 @@ from typing import Final
 
 from librt.strings import BytesWriter
 
-from engine.order import Order, Security
-from engine.terms import SECOND, RejectReason, TimeInForce
+from engine.state.order import Order, Security
+from engine.state.terms import SECOND, RejectReason, TimeInForce
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.record.notes import Note, Ouch50Memory
 from gateway.venue.search import Search

@@ -1,0 +1,1 @@
+"""A cross's participants and price. Nothing here changes an order."""

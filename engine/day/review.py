@@ -1,0 +1,162 @@
+"""Keeps each symbol within the rules as its orders, its quotes and the time change."""
+
+from heapq import heappop, heappush
+from typing import Final
+
+from msgspec.structs import replace
+
+from engine.cross.participants import imbalance_of
+from engine.day.auction import Auctioneer
+from engine.prices.bands import collars_of_a_halt, collars_of_a_pause
+from engine.prices.protections import band_reference_of, bands_of
+from engine.state.order import Security
+from engine.state.symbol_state import UNTOUCHED
+from engine.state.terms import NEVER, SECOND, Cross, Trading
+
+_LONGEST_AT_A_BAND: Final = 15 * SECOND
+
+
+class Watch:
+    """A review looks only at how things stand, so one too many changes nothing. That is why the
+    timers need not be stored: after a restart, a review of every symbol sets them again."""
+
+    def __init__(self, auctioneer: Auctioneer) -> None:
+        self.auctioneer = auctioneer
+        self.placer = auctioneer.placer
+        self.tape = auctioneer.tape
+        self.market = auctioneer.market
+        self.events = auctioneer.events
+        self._timers: dict[int, int] = {}  # by security number
+        self._soonest: list[tuple[int, int]] = []  # a heap, with timers that have been changed too
+
+    def touch_all(self) -> None:
+        market = self.market
+        for number in *market.followers, *market.just_opened:
+            market.touch(market.books[number].security)
+        for book in [] if market.is_plain else market.books[1:]:
+            security = book.security
+            is_idle = book.is_empty() and security.state is UNTOUCHED
+            is_quoted = any(
+                security.symbol in v.bids or security.symbol in v.offers for v in market.accessible
+            )
+            if is_quoted or not is_idle or security.number in self.tape.windows:
+                market.touch(security)
+
+    def review(self) -> None:
+        market = self.market
+        self.placer.matcher.reserves.refill()
+        for number in sorted(market.touched):
+            security = market.books[number].security
+            while self._acts_on(security):
+                market.pulse.step()
+            self._set_timer(security, self._next_change(security))
+
+    def next_time(self) -> int:
+        soonest = self._soonest
+        while soonest and self._timers.get(soonest[0][1]) != soonest[0][0]:
+            heappop(soonest)
+        return soonest[0][0] if soonest else NEVER
+
+    def touch_those_due(self) -> None:
+        while self.next_time() <= self.market.now:
+            number = heappop(self._soonest)[1]
+            del self._timers[number]
+            self.market.touch(self.market.books[number].security)
+
+    def publish_imbalance(self, security: Security, until: int) -> None:
+        """Once a second, for a coming halt cross. A clock that jumps gets only the last."""
+        now, timetable = self.market.now, self.market.timetable
+        if now % SECOND or not self._awaits_a_halt_cross(security):
+            return
+        last = min(until, security.state.reopens_at - 1, self.market.closes_at - 1)
+        if timetable is not None and now < timetable.closing.changes:
+            last = min(last, timetable.closing.changes - 1)
+        if last >= now + SECOND:
+            self._set_timer(security, last - last % SECOND)
+        else:
+            imbalance = imbalance_of(self.market, security, Cross.HALT, False)
+            self.events.imbalance(security, Cross.HALT, imbalance)
+
+    def begin_quoting(self, security: Security) -> None:
+        reference = security.last_price or security.previous_close
+        collars = collars_of_a_halt(reference, self.market.tick) if reference else None
+        self.auctioneer.begin_quoting(security, Trading.QUOTING, collars)
+        self.market.touch(security)
+
+    def resume(self, security: Security, was_halted: bool) -> None:
+        """At once. Orders that have gathered meanwhile need a cross."""
+        if was_halted:
+            self.placer.note_opening(security)
+        waiting = [order.waiting() for order in self.market.waiting_in(security)]
+        has_gathered = any(each is not None and each.cross is Cross.HALT for each in waiting)
+        is_stopped = security.state.trading is not Trading.CONTINUOUS
+        if self._may_act_on(security) and (has_gathered or is_stopped):
+            self.auctioneer.reopen_now(security)
+
+    def _acts_on(self, security: Security) -> bool:
+        """Do the first thing that is due. True if there was one."""
+        if self.tape.take_trades(security):
+            return True
+        if not self._may_act_on(security):
+            may_lose_pegs = security.has_followers and self.market.is_open
+            has_acted = may_lose_pegs and self.placer.conform_book(security, [])
+            return has_acted or self._note_band(security, 0)
+        if self._awaits_a_halt_cross(security) and self.market.now >= security.state.reopens_at:
+            self.auctioneer.try_to_reopen(security)
+            return True
+        return self.placer.conform_book(security, []) or self._watch_bands(security)
+
+    def _watch_bands(self, security: Security) -> bool:
+        market, state = self.market, security.state
+        bands = bands_of(market, security)
+        if bands is None:
+            return self._note_band(security, 0)
+        if market.best_quote(security, True) >= bands.upper:
+            at_band = 1
+        else:
+            at_band = -1 if 0 < market.best_quote(security, False) <= bands.lower else 0
+        if self._note_band(security, at_band):
+            return True
+        if not at_band:
+            return self.tape.move_reference(security)
+        if market.now < state.at_band_since + _LONGEST_AT_A_BAND:
+            return False
+        collars = collars_of_a_pause(bands, at_band > 0, market.tick)
+        self.auctioneer.begin_quoting(security, Trading.PAUSED, collars)
+        return True
+
+    def _note_band(self, security: Security, at_band: int) -> bool:
+        if security.state.at_band == at_band:
+            return False
+        since = self.market.now if at_band else 0
+        self.tape.change(security, replace(security.state, at_band=at_band, at_band_since=since))
+        return True
+
+    def _awaits_a_halt_cross(self, security: Security) -> bool:
+        timetable = self.market.timetable
+        if timetable is not None and timetable.leaves_reopening_to_the_close(self.market.now):
+            return False
+        return security.state.trading is not Trading.CONTINUOUS and self._may_act_on(security)
+
+    def _may_act_on(self, security: Security) -> bool:
+        """Not once the venue has closed, when the orders only wait for the day to be ended."""
+        return self.market.is_open and security.trades()
+
+    def _next_change(self, security: Security) -> int:
+        state, now = security.state, self.market.now
+        if self._awaits_a_halt_cross(security):
+            return min(state.reopens_at, now - now % SECOND + SECOND)
+        if not security.trades() or not band_reference_of(self.market, security):
+            return NEVER
+        return (
+            state.at_band_since + _LONGEST_AT_A_BAND
+            if state.at_band
+            else self.tape.next_change(security)
+        )
+
+    def _set_timer(self, security: Security, time: int) -> None:
+        if time == NEVER:
+            self._timers.pop(security.number, None)
+        elif self._timers.get(security.number) != time:
+            self._timers[security.number] = time
+            heappush(self._soonest, (time, security.number))

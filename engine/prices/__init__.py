@@ -1,0 +1,1 @@
+"""The prices and the times that the rules allow an order."""

@@ -1,0 +1,90 @@
+"""When an order may be entered for a cross, and until when it may be changed."""
+
+from engine.prices import ticks
+from engine.state.market import Market
+from engine.state.order import Order
+from engine.state.terms import Cross, Phase, RejectReason, Route, Side, TimeInForce, Trading
+from engine.state.timetable import Timetable
+
+
+def fault_in_cross_terms(order: Order) -> RejectReason | None:
+    cross = order.asked_cross()
+    if order.is_imbalance_only() and (order.at_market or not _is_scheduled(cross)):
+        return RejectReason.CROSS
+    if cross is Cross.NONE:
+        return None
+    if order.post_only or order.min_quantity or (cross is Cross.HALT and not order.at_market):
+        return RejectReason.CROSS
+    return None if order.route is Route.NONE else RejectReason.ROUTING_TERMS
+
+
+def refusal_by_the_clock(market: Market, order: Order) -> RejectReason | None:
+    cross, timetable = order.asked_cross(), market.timetable
+    is_continuous = order.security.state.trading is Trading.CONTINUOUS
+    if cross is Cross.HALT:
+        return RejectReason.CROSS if is_continuous else None
+    if cross is Cross.NONE:
+        if is_a_day_order(order) and market.phase is Phase.POST_MARKET and order.account.is_fix:
+            return RejectReason.AFTER_CLOSE
+        needs_a_cross = order.at_market and not (is_continuous or is_a_day_order(order))
+        return RejectReason.CROSS if needs_a_cross else None
+    if timetable is None:
+        return RejectReason.CROSS
+    if market.now >= last_time_for(timetable, order):
+        return RejectReason.TOO_LATE
+    return (
+        RejectReason.NO_REFERENCE if is_late(market, order) and not cap_of(market, order) else None
+    )
+
+
+def last_time_for(timetable: Timetable, order: Order) -> int:
+    cut_offs = timetable.cut_offs(order.asked_cross())
+    if order.is_imbalance_only():
+        return cut_offs.at
+    return cut_offs.plain_orders if order.at_market else cut_offs.late_orders
+
+
+def is_late(market: Market, order: Order) -> bool:
+    """Is it a late limit-on-open or limit-on-close order, whose price is capped?"""
+    rare, timetable = order.rare, market.timetable
+    if rare is None or timetable is None or rare.imbalance_only or not _is_scheduled(rare.cross):
+        return False
+    return market.now >= timetable.cut_offs(rare.cross).plain_orders
+
+
+def cap_of(market: Market, order: Order) -> int:
+    """0 if there is no price to take it from."""
+    security = order.security
+    caps = security.state.closing_caps
+    if order.asked_cross() is Cross.OPENING:
+        without_a_reference = caps_from([security.previous_close], 0, market.tick)
+        opening_caps = security.state.opening_caps
+        caps = without_a_reference if opening_caps is None else opening_caps
+    return max(caps, default=0) if order.side is Side.BUY else min(caps, default=0)
+
+
+def caps_from(prices: list[int], imbalance: int, tick: int) -> tuple[int, ...]:
+    """A price between two ticks goes towards the side that has shares left."""
+    return tuple([_rounded(price, imbalance, tick) for price in prices if price])
+
+
+def is_locked(market: Market, order: Order) -> bool:
+    """Is it too late for its client to cancel or change it?"""
+    waiting, timetable = order.waiting(), market.timetable
+    if waiting is None or timetable is None or not _is_scheduled(waiting.cross):
+        return False
+    return market.now >= timetable.cut_offs(waiting.cross).changes
+
+
+def is_a_day_order(order: Order) -> bool:
+    return order.time_in_force is TimeInForce.DAY and not order.min_quantity
+
+
+def _is_scheduled(cross: Cross) -> bool:
+    return cross is Cross.OPENING or cross is Cross.CLOSING
+
+
+def _rounded(price: int, imbalance: int, tick: int) -> int:
+    if imbalance:
+        return ticks.round_up(price, tick) if imbalance > 0 else ticks.round_down(price, tick)
+    return ticks.nearest(100 * price, tick)

@@ -1,0 +1,157 @@
+"""Which pegged and slid orders must move, or be cancelled, now that the market has changed.
+
+The comments speak of a buy. Prices are multiplied by `sign`, so that a sell reads the same.
+"""
+
+from typing import Final
+
+from engine.prices import ticks
+from engine.prices.pegs import Nbbo, allowed_price, is_midpoint, pegged_price
+from engine.prices.protections import bands_of, short_sale_bid
+from engine.prices.sliding import prices_against
+from engine.state.alarms import Followers
+from engine.state.market import Market
+from engine.state.order import Order, Security
+from engine.state.terms import NEVER, CancelReason, Display, Peg, Side
+
+# What an alarm may watch, besides the quote of each kind of peg.
+_PEGS: Final = list(Peg)
+_AWAY: Final[int] = len(_PEGS)
+_SHORT_SALE_BID: Final[int] = _AWAY + 1
+
+
+def out_of_place(market: Market, security: Security) -> dict[Order, CancelReason]:
+    """Each with the reason for which it is cancelled, if it cannot move."""
+    followers = market.followers[security.number]
+    look = _Look(market, security, followers)
+    bands = bands_of(market, security)
+    lower, upper = (0, 0) if bands is None else (bands.lower, bands.upper)
+    conditions = lower, upper, market.tick, look.nbbo.is_stopped, bool(market.awaited)
+    if conditions != followers.conditions:
+        followers.conditions, followers.due = conditions, followers.orders.copy()
+    for watching in followers.alarms:
+        value = look.value_of(watching >> 2, 1 if watching & 2 else -1)
+        followers.ring(watching, -value if watching & 1 else value)
+    due, followers.due = followers.due, {}
+    found: dict[Order, CancelReason] = {}
+    for order in due.values():
+        market.pulse.step()
+        followers.clear_alarms(order)
+        if (reason := look.judge(order)) is not None:
+            found[order] = reason
+    return found
+
+
+def must_move_again(market: Market, order: Order) -> bool:
+    """For a peg that has just come to rest."""
+    if market.awaited:
+        return False
+    pegged = pegged_price(market, order, Nbbo(market, order.security))
+    wanted = pegged and allowed_price(market, order, pegged)
+    return wanted != 0 and _is_misplaced(market, order, wanted, market.away_price_facing(order))
+
+
+def _is_misplaced(market: Market, peg: Order, wanted: int, away: int) -> bool:
+    price, shown = prices_against(away, peg, wanted, market.tick)
+    if peg.display is Display.HIDDEN:
+        return price != peg.price
+    # A displayed order stays where it is when the away quote comes to it.
+    sign = 1 if peg.side is Side.BUY else -1
+    gain = sign * (price - peg.price) or sign * (shown - peg.shown_price())
+    return gain > 0 or sign * wanted < sign * peg.price
+
+
+class _Look:
+    """One look at a symbol. An order that may stay gets alarms for all that could move it."""
+
+    def __init__(self, market: Market, security: Security, followers: Followers) -> None:
+        self.market = market
+        self.followers = followers
+        self.nbbo = Nbbo(market, security)
+        self._away_bid = market.away_price(security, True)
+        self._away_offer = market.away_price(security, False)
+        self._short_sale_bid = short_sale_bid(market, security)
+
+    def value_of(self, what: int, sign: int) -> int:
+        """A peg with no quote must go, while an order with no cap is free."""
+        if what == _AWAY:
+            return sign * (self._away_offer if sign > 0 else self._away_bid) or NEVER
+        if what == _SHORT_SALE_BID:
+            return sign * self._short_sale_bid or NEVER
+        return sign * self.nbbo.followed_by(_PEGS[what], sign > 0) or -NEVER
+
+    def judge(self, order: Order) -> CancelReason | None:
+        sign = 1 if order.side is Side.BUY else -1
+        if order.peg() is not Peg.NONE:
+            return self._judge_peg(order, sign)
+        return None if self.nbbo.is_stopped else self._judge_slid(order, sign)
+
+    def _judge_slid(self, order: Order, sign: int) -> CancelReason | None:
+        terms, away = order.slide(), self.value_of(_AWAY, sign)
+        assert terms is not None
+        follows = terms.slid_at != 0 and order.is_managed() and not self.market.awaited
+        is_crossed = terms.yields_at != 0 and away < sign * order.price
+        is_excused = away == sign * terms.yields_at
+        if (follows and away > sign * terms.slid_at) or (is_crossed and not is_excused):
+            return CancelReason.AWAY_QUOTE_MOVED
+        if follows or is_crossed:
+            self._alarm_above(order, _AWAY, sign, away if is_crossed else sign * terms.slid_at)
+        if terms.yields_at:
+            self._alarm_below(order, _AWAY, sign, min(away, sign * order.price))
+        return None
+
+    def _may_await_quotes(self, peg: Order, sign: int) -> bool:
+        """Without the away quotes it might trade through them, so it stays if the rules allow."""
+        if self.nbbo.is_stopped:
+            return not is_midpoint(peg.peg())
+        is_crossed = self.value_of(_AWAY, sign) < sign * peg.price
+        return not is_crossed and allowed_price(self.market, peg, peg.price) == peg.price
+
+    def _judge_peg(self, order: Order, sign: int) -> CancelReason | None:
+        market, rare = self.market, order.rare
+        assert rare is not None
+        if market.awaited and self._may_await_quotes(order, sign):
+            self._alarm_below(order, _AWAY, sign, sign * order.price)
+            self._alarm_for_a_short_sale(order, sign)
+            return None
+        pegged = pegged_price(market, order, self.nbbo)
+        if not pegged:
+            return CancelReason.NO_QUOTE
+        peg, offset = int(rare.peg), sign * rare.peg_offset
+        quote = self.value_of(peg, sign)
+        if self.nbbo.is_stopped:  # it stays where it is, for as long as it has a price
+            lowest = 1 if sign > 0 else -ticks.highest(market.tick)
+            self._alarm_below(order, peg, sign, lowest - offset)
+            return None
+        wanted = allowed_price(market, order, pegged)
+        away = self._away_offer if sign > 0 else self._away_bid
+        if _is_misplaced(market, order, wanted, away):
+            return CancelReason.MIDPOINT_MOVED
+        price = sign * order.price
+        is_exact = is_midpoint(rare.peg) or order.price == ticks.round_down(
+            order.price, market.tick
+        )
+        self._alarm_below(order, peg, sign, price - offset if is_exact else quote)
+        if pegged == order.price != order.entered_price():
+            self._alarm_above(order, peg, sign, quote)
+        if wanted != order.shown_price():
+            self._alarm_above(order, _AWAY, sign, self.value_of(_AWAY, sign))
+        if order.display is Display.HIDDEN:
+            self._alarm_below(order, _AWAY, sign, price)
+        self._alarm_for_a_short_sale(order, sign)
+        if order.side is Side.SHORT and self._short_sale_bid >= max(pegged, order.entered_price()):
+            self._alarm_above(order, _SHORT_SALE_BID, sign, self.value_of(_SHORT_SALE_BID, sign))
+            if is_midpoint(rare.peg):  # which may rise to between the bid and the next tick
+                self._alarm_below(order, peg, sign, quote)
+        return None
+
+    def _alarm_for_a_short_sale(self, order: Order, sign: int) -> None:
+        if order.side is Side.SHORT:
+            least = min(self.value_of(_SHORT_SALE_BID, sign), sign * order.price + 1)
+            self._alarm_below(order, _SHORT_SALE_BID, sign, least)
+
+    def _alarm_below(self, order: Order, what: int, sign: int, least: int) -> None:
+        self.followers.set_alarm(order, what << 2 | (2 if sign > 0 else 0), least)
+
+    def _alarm_above(self, order: Order, what: int, sign: int, most: int) -> None:
+        self.followers.set_alarm(order, what << 2 | (3 if sign > 0 else 1), -most)

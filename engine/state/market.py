@@ -1,0 +1,252 @@
+"""Everything that the engine remembers. Matching and recovery both change it by these methods."""
+
+from engine.state.alarms import Followers
+from engine.state.away import AwayVenue, Sweep
+from engine.state.book import Book
+from engine.state.expiry import Expiries
+from engine.state.order import Account, Order, Reserve, Security
+from engine.state.pulse import Pulse
+from engine.state.terms import DOLLAR, NEVER, Display, Phase, Route, Side
+from engine.state.timetable import Timetable
+from engine.state.token_table import TokenTable
+
+
+class Market:
+    def __init__(self) -> None:
+        self.now = 0
+        self.is_open = True
+        self.closes_at = NEVER
+        self.tick = DOLLAR // 100
+        self.unlisted = Security(0, "")  # stands for any unknown symbol
+        self.books = [Book(self.unlisted)]  # by security number
+        self.used_tokens = TokenTable()
+        self.expiries = Expiries()
+        self.pulse = Pulse()
+        self.last_ref = 0  # priorities and legs' numbers come from this counter too
+        self.last_match = 0
+        # A snapshot is written piece by piece while trading goes on. Meanwhile, orders that leave
+        # their account are listed here, so that it still finds every order that was open.
+        self.departed: list[Order] | None = None
+
+        # It is plain until it has had a schedule, a protection or a halt cross. Orders then skip
+        # all that concerns those.
+        self.is_plain = True
+        self.timetable: Timetable | None = None
+        self.phase = Phase.MARKET
+        self.has_bands = False
+        self.bands_since = 0
+        self.tests_short_sales = False
+        self.protects_limit_orders = False
+        self.waiting: dict[int, dict[int, Order]] = {}  # for a cross: by security number and ref
+        self.followers: dict[int, Followers] = {}  # by security number
+        # The symbols that are yet to be reviewed, each with its new trades' prices.
+        self.touched: dict[int, list[int]] = {}
+
+        self.routing_is_open = True
+        self.away: dict[str, AwayVenue] = {}
+        self.accessible: list[AwayVenue] = []
+        self.awaited: set[str] = set()  # away venues whose links are being made afresh
+        # Books that have opened or reopened, until they have met every away venue's quotes.
+        self.just_opened: set[int] = set()
+        # For each routing option, the accessible venues that it may use, in the order to try them.
+        self.routing_tables: dict[Route, list[AwayVenue]] = {route: [] for route in Route}
+        self.sweeps: dict[int, Sweep] = {}  # those with legs out, by their order's ref
+        self.sweep_of_leg: dict[int, Sweep] = {}
+
+    def add_security(self, symbol: str) -> Security:
+        security = Security(len(self.books), symbol)
+        security.listed = True
+        self.books.append(Book(security))
+        return security
+
+    def book_of(self, order: Order) -> Book:
+        return self.books[order.security.number]
+
+    def next_ref(self) -> int:
+        self.last_ref += 1
+        return self.last_ref
+
+    def next_match(self) -> int:
+        self.last_match += 1
+        return self.last_match
+
+    def orders_of(self, account: Account) -> list[Order]:
+        orders: list[Order] = []
+        for shard in account.orders.shards:
+            orders.extend(shard.values())
+            self.pulse.step(len(shard))
+        return orders
+
+    def rest(self, order: Order) -> None:
+        """A reserve order's parts are yet to be added."""
+        if order.rare is not None and order.max_floor() and order.display is not Display.HIDDEN:
+            order.reserve = Reserve(order)
+        else:
+            self.book_of(order).own(order.side).add(order)
+        order.account.orders.add(order)
+        if order.expires_at:
+            self.expiries.add(order)
+        if order.rare is not None and order.follows_quotes():
+            self.follow(order)
+
+    def follow(self, order: Order) -> None:
+        """Have the next review look at a resting order whose price follows the quotes."""
+        security = order.security
+        if not security.has_followers:
+            security.has_followers, self.followers[security.number] = True, Followers()
+        self.followers[security.number].add(order)
+        self.touch(security)
+
+    def add_slice(self, order: Order, priority: int, shares: int) -> Order:
+        reserve = order.reserve
+        assert reserve is not None
+        part = reserve.new_part(priority, shares, order.display)
+        reserve.slices.append(part)
+        self.book_of(order).own(order.side).add(part)
+        return part
+
+    def set_hidden(self, order: Order, shares: int) -> None:
+        """The size of a resting order's reserve, which has the order's own time."""
+        reserve = order.reserve
+        assert reserve is not None
+        if reserve.hidden is None and shares:
+            reserve.hidden = reserve.new_part(order.priority, shares, Display.HIDDEN)
+            self.book_of(order).own(order.side).add(reserve.hidden)
+        elif reserve.hidden is not None and shares:
+            self.resize(reserve.hidden, shares)
+        elif reserve.hidden is not None:
+            self.drop_part(reserve.hidden)
+
+    def drop_part(self, part: Order) -> None:
+        reserve, part.reserve = part.reserve, None
+        assert reserve is not None
+        self.book_of(part).own(part.side).remove(part)
+        if part is reserve.hidden:
+            reserve.hidden = None
+        else:
+            reserve.slices.remove(part)
+
+    def hold(self, order: Order) -> None:
+        """Keep an order that is out at other venues: in its account, and in no book."""
+        order.account.orders.add(order)
+
+    def keep_waiting(self, order: Order) -> None:
+        self.waiting.setdefault(order.security.number, {})[order.ref] = order
+        self.hold(order)
+        if order.expires_at:
+            self.expiries.add(order)
+
+    def waiting_in(self, security: Security) -> list[Order]:
+        return (
+            list(self.waiting[security.number].values()) if security.number in self.waiting else []
+        )
+
+    def out_of_book(self, ref: int) -> Order:
+        """An order that has legs out, or waits for a cross."""
+        if ref in self.sweeps:
+            return self.sweeps[ref].order
+        return next(orders[ref] for orders in self.waiting.values() if ref in orders)
+
+    def touch(self, security: Security) -> None:
+        is_watched = security.has_followers or not self.is_plain or self.has_just_opened(security)
+        if is_watched and security.number not in self.touched:
+            self.touched[security.number] = []
+
+    def has_just_opened(self, security: Security) -> bool:
+        return len(self.just_opened) > 0 and security.number in self.just_opened
+
+    def note_trade(self, security: Security, price: int) -> None:
+        security.last_price = price
+        if not self.is_plain:
+            self.touched.setdefault(security.number, []).append(price)
+
+    def best_quote(self, security: Security, is_bid: bool, with_pegs: bool = True) -> int:
+        """The national best bid or offer: the best protected quote, ours included. 0 for none."""
+        book = self.books[security.number]
+        side = book.bids if is_bid else book.offers
+        return side.best_showing(security.round_lot, with_pegs, self._best_away(security, is_bid))
+
+    def away_price(
+        self, security: Security, is_bid: bool, swept: set[tuple[str, int]] | None = None
+    ) -> int:
+        """The best away quote that Rule 611 protects, which it does in market hours only, or 0.
+
+        A quote does not count if `swept` has its venue and price.
+        """
+        return self._best_away(security, is_bid, swept) if self.phase is Phase.MARKET else 0
+
+    def away_price_facing(self, order: Order, swept: set[tuple[str, int]] | None = None) -> int:
+        return self.away_price(order.security, order.side is not Side.BUY, swept)
+
+    def _best_away(
+        self, security: Security, is_bid: bool, swept: set[tuple[str, int]] | None = None
+    ) -> int:
+        best = 0
+        for venue in self.accessible:
+            quote = (venue.bids if is_bid else venue.offers).get(security.symbol)
+            if quote is None or (swept is not None and (venue.name, quote.price) in swept):
+                continue
+            if not best or (quote.price > best if is_bid else quote.price < best):
+                best = quote.price
+        return best
+
+    def track(self, sweep: Sweep) -> None:
+        self.sweeps.pop(sweep.order.ref, None)
+        for leg in sweep.legs:
+            self.sweep_of_leg.pop(leg.number, None)
+            if leg.out:
+                self.sweeps[sweep.order.ref] = self.sweep_of_leg[leg.number] = sweep
+
+    def total_of(self, order: Order) -> int:
+        """The chain's size, as it will be once any changes that wait for its legs are made."""
+        if order.route is Route.NONE:
+            return order.total()
+        sweep = self.sweeps[order.ref]
+        return min(sweep.cancel_to, sweep.modify_to[1] if sweep.modify_to else order.total())
+
+    def resize(self, order: Order, shares: int) -> None:
+        """Set the open shares, keeping the order's place."""
+        level = order.level
+        if level is not None:
+            level.shares += shares - order.open
+            if order.counted_at:
+                self.book_of(order).own(order.side).count(order, shares - order.open)
+        order.open = shares
+
+    def rename(self, order: Order, token: bytes) -> None:
+        was_held = self._release(order)
+        order.token = token
+        if was_held:
+            self.hold(order)
+
+    def retire(self, order: Order) -> None:
+        """Take the order out of its book and its account, if it ever got there."""
+        self.pulse.step()
+        self.book_of(order).own(order.side).remove(order)
+        self._release(order)
+        if order.expires_at:
+            self.expiries.discard(order)
+        if order.reserve is not None:
+            for part in order.parts():
+                self.drop_part(part)
+            order.reserve = None
+        if order.security.has_followers:
+            self._unfollow(order)
+        if order.rare is not None and (waiting := self.waiting.get(order.security.number)):
+            waiting.pop(order.ref, None)
+            if not waiting:
+                del self.waiting[order.security.number]
+
+    def _unfollow(self, order: Order) -> None:
+        security = order.security
+        followers = self.followers[security.number]
+        followers.discard(order)
+        if not followers.orders:
+            security.has_followers = False
+            del self.followers[security.number]
+
+    def _release(self, order: Order) -> bool:
+        was_held = order.account.orders.discard(order)
+        if was_held and self.departed is not None:
+            self.departed.append(order)
+        return was_held

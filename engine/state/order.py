@@ -1,0 +1,356 @@
+"""An order, and the things that it belongs to."""
+
+from __future__ import annotations
+
+from typing import Final
+
+from librt.strings import read_i64_le
+from mypy_extensions import i64, mypyc_attr
+
+from engine.state.aiq import Stamp
+from engine.state.rare_terms import RareTerms, Slide, Swept, Waiting, kind_of
+from engine.state.symbol_state import UNTOUCHED, SymbolState
+from engine.state.terms import Cross, Display, Peg, RejectReason, Route, Side, TimeInForce
+
+_SHARDS: Final = 64
+# It differs from run to run, so that a client cannot choose tokens that all share a shard.
+_MIXER: Final[i64] = hash(b"shard") | 1
+
+
+class OrderIndex:
+    """Orders by token, in no set order.
+
+    It is many small dicts, since growing or listing one of a million would stop trading for longer
+    than a client should wait.
+    """
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.shards: list[dict[bytes, Order]] = [{} for _ in range(_SHARDS)]
+
+    def get(self, token: bytes) -> Order | None:
+        return self._shard(token).get(token)
+
+    def add(self, order: Order) -> None:
+        shard = self._shard(order.token)
+        before = len(shard)
+        shard[order.token] = order
+        self.count += len(shard) - before
+
+    def discard(self, order: Order) -> bool:
+        """False if it was not there."""
+        shard = self._shard(order.token)
+        if order.token not in shard:
+            return False
+        del shard[order.token]
+        self.count -= 1
+        return True
+
+    def values(self) -> list[Order]:
+        return [order for shard in self.shards for order in shard.values()]
+
+    def _shard(self, token: bytes) -> dict[bytes, Order]:
+        """It mixes with native integers, since `hash` gives a number that must be boxed."""
+        size: i64 = len(token)
+        mixed: i64 = 0
+        word: i64
+        at: i64 = 0
+        while at < size:
+            if size < 8:
+                word, at = token[at], at + 1
+            else:
+                word, at = read_i64_le(token, min(at, size - 8)), at + 8
+            mixed = (mixed + word) * _MIXER
+        return self.shards[mixed >> 58 & (_SHARDS - 1)]
+
+
+class Account:
+    """One port's open orders, by token."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+        self.key = number.to_bytes(2, "big")
+        self.orders = OrderIndex()
+        self.is_fix = False
+        self.slides = False
+
+    def refusal_of(self, order: Order, total: int, chain: Order) -> RejectReason | None:
+        """The risk check: why the port may not have this order for `total` shares, if so.
+
+        `chain` is the order with the chain's totals so far: this one, or the one that it replaces.
+        """
+        return None
+
+    def is_within_notional(self, order: Order, total: int, chain: Order) -> bool:
+        """The one part of the risk check whose answer moves with the market."""
+        return True
+
+    def may_cross(self, order: Order, shares: int, price: int) -> bool:
+        """The same, at a price that nobody could know when the order came."""
+        return True
+
+
+class Security:
+    def __init__(self, number: int, symbol: str) -> None:
+        self.number = number
+        self.symbol = symbol
+        self.symbol_bytes = symbol.encode()
+        self.listed = False
+        self.halted = False
+        self.previous_close = 0
+        self.luld_tier = 2
+        self.fell_yesterday = False
+        self.last_price = 0  # of a trade here, today
+        self.state: SymbolState = UNTOUCHED
+        self.round_lot = 100
+        self.has_followers = False  # resting orders whose prices follow the quotes
+
+    def trades(self) -> bool:
+        return self.listed and not self.halted
+
+
+# Orders and levels are always unlinked by hand. Hiding them from the cycle collector keeps its
+# pauses independent of the size of the book.
+@mypyc_attr(acyclic=True)
+class Order:
+    def __init__(
+        self,
+        account: Account,
+        token: bytes,
+        stamp: Stamp,
+        security: Security,
+        side: Side,
+        shares: int,
+        price: int,
+        time_in_force: TimeInForce = TimeInForce.DAY,
+        display: Display = Display.ANONYMOUS,
+    ) -> None:
+        self.account = account
+        self.token = token
+        self.stamp = stamp
+        self.security = security
+        self.side = side
+        self.price = price
+        self.time_in_force = time_in_force
+        self.display = display
+        self.expires_at = 0
+        self.min_quantity = 0
+        self.post_only = False
+        self.iso = False
+        self.at_market = False  # a market order; `price` is then the worst price that is allowed
+        self.route = Route.NONE  # set only until its sweep is over; it is in no book meanwhile
+        self.rare: RareTerms | None = None
+        self.echo = b""  # what the client sent that replies must repeat; the engine never reads it
+
+        self.open = shares
+        # An order and its replacements are a chain. These three are the whole chain's totals.
+        self.filled = 0
+        self.decremented = 0  # shares lost to anti-internalization
+        self.notional = 0  # the value of the fills
+
+        self.ref = 0  # the order reference number, given when it is accepted
+        self.chain = 0  # the ref of the chain's first order
+        self.priority = 0  # its ref, or a later number if it has since gone to the back
+        self.level: Level | None = None
+        self.ahead: Order | None = None
+        self.behind: Order | None = None
+        self.expiry_place = -1  # in `Expiries`, while it is there
+        self.reserve: Reserve | None = None  # while it rests in parts, or is one of them
+        self.counted_at = 0  # the price that it shows, if its level alone does not tell the quote
+
+    def open_within(self, total: int) -> int:
+        """The open shares that keep the whole chain within `total`."""
+        return max(0, total - self.filled - self.decremented)
+
+    def total(self) -> int:
+        return self.open + self.filled + self.decremented
+
+    def swept(self) -> Swept | None:
+        return None if self.rare is None else self.rare.swept
+
+    def waiting(self) -> Waiting | None:
+        return None if self.rare is None else self.rare.waiting
+
+    def asked_cross(self) -> Cross:
+        """The cross that the client entered it for, until that is over."""
+        rare = self.rare
+        return Cross.NONE if rare is None or rare.first_priority else rare.cross
+
+    def entered_price(self) -> int:
+        return self.price if self.rare is None else self.rare.entered_price or self.price
+
+    def given_limit(self) -> int:
+        """0 if its client gave none."""
+        if self.at_market or (self.rare is not None and self.rare.has_no_limit):
+            return 0
+        return self.entered_price()
+
+    def chain_route(self) -> Route:
+        """How its chain is being routed, was, or will be."""
+        rare = self.rare
+        if rare is None:
+            return self.route
+        if rare.swept is not None:
+            return rare.swept.route
+        return self.route if rare.waiting is None else rare.waiting.route
+
+    def is_managed(self) -> bool:
+        """Does the venue reprice it as the market moves? The other kind is called fixed."""
+        peg = self.peg()
+        if peg is not Peg.NONE:
+            return peg is not Peg.FIXED_MIDPOINT
+        return self.account.is_fix or self.chain_route() is not Route.NONE
+
+    def peg(self) -> Peg:
+        return Peg.NONE if self.rare is None else self.rare.peg
+
+    def slide(self) -> Slide | None:
+        return None if self.rare is None else self.rare.slide
+
+    def shown_price(self) -> int:
+        slide = self.slide()
+        return self.price if slide is None else slide.shown or self.price
+
+    def ranks_as_hidden(self) -> bool:
+        return self.display is Display.HIDDEN or self.shown_price() != self.price
+
+    def is_a_hidden_short_sale(self) -> bool:
+        """Only a short sale that was wholly displayed above the bid may keep its price."""
+        return self.side is Side.SHORT and (
+            self.waiting() is not None or self.ranks_as_hidden() or self.hidden_in_reserve() > 0
+        )
+
+    def follows_quotes(self) -> bool:
+        slide = self.slide()
+        return self.peg() is not Peg.NONE or (
+            slide is not None
+            and (slide.yields_at != 0 or (slide.slid_at != 0 and self.is_managed()))
+        )
+
+    def max_floor(self) -> int:
+        return 0 if self.rare is None else self.rare.max_floor
+
+    def whole(self) -> Order:
+        return self if self.reserve is None else self.reserve.whole
+
+    def parts(self) -> list[Order]:
+        """A resting reserve order's slices, oldest first, and then its reserve."""
+        reserve = self.reserve
+        if reserve is None:
+            return []
+        return (
+            reserve.slices.copy() if reserve.hidden is None else [*reserve.slices, reserve.hidden]
+        )
+
+    def hidden_in_reserve(self) -> int:
+        reserve = self.reserve
+        return 0 if reserve is None or reserve.hidden is None else reserve.hidden.open
+
+    def feed_ref(self) -> int:
+        """Its reference in market data: its own, unless it has gone to the back of a level."""
+        rare = self.rare
+        if rare is None:
+            return self.priority
+        has_come_back = rare.swept is not None and rare.swept.priority == self.priority
+        return self.ref if has_come_back or rare.first_priority == self.priority else self.priority
+
+    def only_reduces(self, previous: Order) -> bool:
+        """As a replacement, does it leave all of `previous` alone but for lowering its size?"""
+        return (
+            previous.route is Route.NONE
+            and self.open <= previous.open
+            and (self.price, self.side, self.display)
+            == (previous.entered_price(), previous.side, previous.display)
+            and (self.time_in_force, self.expires_at)
+            == (previous.time_in_force, previous.expires_at)
+            and self.post_only == previous.post_only
+            and kind_of(self.rare) == kind_of(previous.rare)
+            and not self.min_quantity
+        )
+
+    def is_imbalance_only(self) -> bool:
+        return self.rare is not None and self.rare.imbalance_only
+
+
+@mypyc_attr(acyclic=True)
+class Reserve:
+    """A resting reserve order is in no level itself. Its parts are, each as an order of its own."""
+
+    def __init__(self, whole: Order) -> None:
+        self.whole = whole
+        self.slices: list[Order] = []
+        self.hidden: Order | None = None
+
+    def new_part(self, priority: int, shares: int, display: Display) -> Order:
+        whole = self.whole
+        part = Order(
+            whole.account, whole.token, whole.stamp, whole.security, whole.side, shares, whole.price
+        )
+        part.ref, part.chain, part.priority = whole.ref, whole.chain, priority
+        part.display, part.rare, part.reserve = display, whole.rare, self
+        return part
+
+    def first_part(self) -> Order | None:
+        return self.slices[0] if self.slices else self.hidden
+
+
+@mypyc_attr(acyclic=True)
+class Level:
+    """The displayed, or the hidden, orders at one price: a queue linked through the orders."""
+
+    def __init__(self, rank: int, price: int, displayed: bool) -> None:
+        self.rank = rank
+        self.price = price
+        self.displayed = displayed
+        self.shares = 0
+        self.first: Order | None = None
+        self.last: Order | None = None
+
+    def append(self, order: Order) -> None:
+        last = self.last
+        if last is None:
+            self.first = order
+        else:
+            last.behind = order
+        order.ahead = last
+        order.level = self
+        self.last = order
+        self.shares += order.open
+
+    def add_entries_to(self, orders: list[Order]) -> None:
+        order = self.first
+        while order is not None:
+            orders.append(order)
+            order = order.behind
+
+    def unlink(self, order: Order) -> None:
+        ahead, behind = order.ahead, order.behind
+        if ahead is None:
+            self.first = behind
+        else:
+            ahead.behind = behind
+        if behind is None:
+            self.last = ahead
+        else:
+            behind.ahead = ahead
+        order.ahead = None
+        order.behind = None
+        order.level = None
+        self.shares -= order.open
+
+
+def by_priority(orders: list[Order]) -> list[Order]:
+    """Oldest first. An order that has gone to the back counts from then."""
+    return sorted(orders, key=_priority_of)
+
+
+def by_ref(orders: list[Order]) -> list[Order]:
+    return sorted(orders, key=_ref_of)
+
+
+def _priority_of(order: Order) -> int:
+    return order.priority
+
+
+def _ref_of(order: Order) -> int:
+    return order.ref

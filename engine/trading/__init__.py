@@ -1,0 +1,1 @@
+"""How an order meets the book or goes to other venues."""

@@ -1,0 +1,236 @@
+"""Where an order goes under the day's rules: to wait for a cross, or to a book at a price that it
+may have. And how resting orders move when those prices do."""
+
+from msgspec.structs import replace
+
+from engine.prices import cut_offs
+from engine.prices.bands import Bands
+from engine.prices.pegs import Nbbo, pegged_price
+from engine.prices.pricing import set_price
+from engine.prices.protections import bands_of, limit_within, lowest_short_price, reprice
+from engine.prices.repricing import must_move_again, out_of_place
+from engine.prices.sliding import yet_to_slide
+from engine.state.book import Book
+from engine.state.order import Order, Security, by_priority
+from engine.state.rare_terms import NO_RARE_TERMS, Waiting
+from engine.state.terms import CancelReason, Cross, Peg, Phase, Route, Side, TimeInForce, Trading
+from engine.trading.matching import Matcher
+from engine.trading.routing import Sweeper
+
+
+class Placer:
+    def __init__(self, matcher: Matcher, sweeper: Sweeper) -> None:
+        self.matcher = matcher
+        self.sweeper = sweeper
+        self.market = matcher.market
+        self.events = matcher.events
+        # The bands that each book last followed. Following them again would change nothing.
+        self._followed: dict[int, tuple[int, int]] = {}
+        # Books that a cross may have left locked. In any other, a lock is a post-only order's.
+        self.just_crossed: set[int] = set()
+
+    def prepare(self, order: Order) -> None:
+        """Settle a new order's terms, before it is acknowledged."""
+        market, cross = self.market, order.asked_cross()
+        if cross is not Cross.NONE:
+            if cut_offs.is_late(market, order):
+                cap = cut_offs.cap_of(market, order)
+                reprice(
+                    order,
+                    min(order.price, cap) if order.side is Side.BUY else max(order.price, cap),
+                )
+            _mark_waiting(order, cross, False)
+        elif order.time_in_force is TimeInForce.DAY and market.phase is Phase.PRE_MARKET:
+            assert market.timetable is not None
+            _mark_waiting(order, Cross.OPENING, market.now >= market.timetable.opening.plain_orders)
+        elif self._must_wait_to_reopen(order) and not self._is_after_its_close(order):
+            _mark_waiting(order, Cross.HALT, False)
+        else:
+            set_price(market, order, 0 if order.iso else market.away_price_facing(order))
+
+    def place(self, order: Order, is_excused_from_611: bool) -> None:
+        market, matcher = self.market, self.matcher
+        market.touch(order.security)
+        if order.waiting() is not None:
+            market.keep_waiting(order)
+            self.events.held(order)
+        elif self._is_after_its_close(order):
+            matcher.cancel(order, order.open, CancelReason.AFTER_CLOSE)
+        elif not order.account.is_within_notional(order, order.total(), order):
+            matcher.cancel(order, order.open, CancelReason.RISK_LIMIT)  # prices have moved
+        elif order.route is not Route.NONE and self._may_route(order):
+            self.sweeper.route(order)
+        else:
+            matcher.work_within(
+                order, 0 if is_excused_from_611 else matcher.away_price_reached(order)
+            )
+
+    def place_again(self, order: Order) -> None:
+        """An order that its client has sent to the back."""
+        rare = order.rare
+        if order.waiting() is None and self._set_price(order):
+            self.events.repriced(order)
+        elif order.rare is not rare:
+            self.events.returned(order)
+        self.place(order, False)
+
+    def test_new_short_sale(self, order: Order) -> None:
+        """A resting sale that its client has just marked short has not passed the price test."""
+        market = self.market
+        if order.waiting() is None and order.price < lowest_short_price(market, order.security):
+            self._withdraw(order)
+            self._bring_back(order)
+
+    def defer_cancel(self, order: Order, reason: CancelReason, total: int) -> None:
+        """Each answer is given once."""
+        rare, waiting = order.rare or NO_RARE_TERMS, order.waiting()
+        assert waiting is not None
+        if not total and waiting.cancel is None:
+            order.rare = replace(rare, waiting=replace(waiting, cancel=reason))
+            self.events.cancel_pended(order)
+        elif total and not waiting.has_refused_a_cancel:
+            order.rare = replace(rare, waiting=replace(waiting, has_refused_a_cancel=True))
+            self.events.cancel_refused(order)
+
+    def conform_book(self, security: Security, released: list[Order]) -> bool:
+        """Cancel or move the resting orders that may not stay as they are, and add those that a
+        cross has released. All leave before any comes back, so none trades at a stale price.
+
+        True if there were any.
+        """
+        market, book = self.market, self.market.books[security.number]
+        self.matcher.reserves.refill()
+        reasons = out_of_place(market, security) if security.has_followers else {}
+        if not market.is_plain and security.trades():
+            self._add_those_outside_the_rules(book, reasons)
+        has_just_crossed = bool(self.just_crossed) and security.number in self.just_crossed
+        misplaced = self._yet_to_slide(security) if market.just_opened else []
+        if not (reasons or released or has_just_crossed or misplaced):
+            return False
+        moving = [*released]
+        for order in by_priority(list(reasons)):
+            if order.is_managed() and reasons[order] is not CancelReason.NO_QUOTE:
+                moving.append(order)
+            else:
+                self.matcher.cancel(order, order.open, reasons[order])
+        if has_just_crossed:
+            self.just_crossed.remove(security.number)
+            misplaced += book.crossed_orders()
+        moving += [order for order in set(misplaced) if order not in reasons]
+        self._move(by_priority(moving))
+        return bool(moving or reasons)
+
+    def note_opening(self, security: Security) -> None:
+        market = self.market
+        if security.number in market.waiting or not market.books[security.number].is_empty():
+            market.just_opened.add(security.number)
+            market.touch(security)
+
+    def _yet_to_slide(self, security: Security) -> list[Order]:
+        market = self.market
+        is_trading = security.trades() and security.state.trading is Trading.CONTINUOUS
+        if not (is_trading and market.has_just_opened(security)):
+            return []
+        if not market.awaited:
+            market.just_opened.remove(security.number)
+        return yet_to_slide(market, security)
+
+    def _add_those_outside_the_rules(self, book: Book, found: dict[Order, CancelReason]) -> None:
+        """Each with the reason for which it is cancelled, if it is not managed."""
+        market, security = self.market, book.security
+        bands = bands_of(market, security)
+        edges = (0, 0) if bands is None else (bands.lower, bands.upper)
+        if self._followed.get(security.number) != edges:
+            self._followed[security.number] = edges
+            for order in _near_the_bands(book, bands):
+                if _must_follow_the_band(order, bands):
+                    found[order] = CancelReason.OUTSIDE_BAND
+        lowest = lowest_short_price(market, security)
+        if lowest and security.state.trading is Trading.CONTINUOUS:
+            for order in book.offers.orders_within(lowest - 1):
+                if order.is_a_hidden_short_sale() and order.peg() is Peg.NONE:
+                    found.setdefault(order, CancelReason.SHORT_SALE)
+
+    def _move(self, orders: list[Order]) -> None:
+        """Pegs come back last, since the others may change the quotes that they follow."""
+        for order in orders:
+            self._withdraw(order)
+        for order in orders:
+            if order.peg() is Peg.NONE:
+                self._bring_back(order)
+        for order in orders:
+            if order.peg() is not Peg.NONE:
+                self._bring_back_a_peg(order)
+
+    def _bring_back_a_peg(self, order: Order) -> None:
+        """A market peg that has taken its quote goes straight on to the next. Otherwise every
+        other peg would move once for each price that it takes."""
+        market = self.market
+        if not pegged_price(market, order, Nbbo(market, order.security)):
+            self.matcher.cancel(order, order.open, CancelReason.NO_QUOTE)
+            return
+        self._bring_back(order)
+        while order.peg() is Peg.MARKET and order.open and must_move_again(market, order):
+            self._withdraw(order)
+            self._bring_back(order)
+
+    def _withdraw(self, order: Order) -> None:
+        self.events.withdrawn(order)
+        self.market.retire(order)
+
+    def _bring_back(self, order: Order) -> None:
+        order.priority, rare = self.market.next_ref(), order.rare
+        is_released = False
+        if rare is not None and rare.waiting is not None:
+            order.route, is_released = rare.waiting.route, True
+            order.rare = replace(rare, waiting=None, first_priority=order.priority)
+        if self._must_wait_to_reopen(order):
+            _mark_waiting(order, Cross.HALT, False)
+            self.events.returned(order)
+        elif self._set_price(order) or not is_released:
+            self.events.repriced(order)
+        else:
+            self.events.returned(order)
+        self.place(order, False)
+        self.matcher.reserves.refill()
+
+    def _set_price(self, order: Order) -> bool:
+        return set_price(self.market, order, self.market.away_price_facing(order))
+
+    def _must_wait_to_reopen(self, order: Order) -> bool:
+        """Nothing joins a halted book, and nothing is routed while its symbol does not trade."""
+        is_continuous = order.security.state.trading is Trading.CONTINUOUS
+        would_route = order.route is not Route.NONE and order.time_in_force is not TimeInForce.IOC
+        return order.security.halted or (would_route and not is_continuous)
+
+    def _is_after_its_close(self, order: Order) -> bool:
+        return order.time_in_force is TimeInForce.DAY and self.market.phase is Phase.POST_MARKET
+
+    def _may_route(self, order: Order) -> bool:
+        """If not, it is an IOC, which stays here."""
+        security = order.security
+        is_too_low = order.side is Side.SHORT and order.price < lowest_short_price(
+            self.market, security
+        )
+        return security.state.trading is Trading.CONTINUOUS and not is_too_low
+
+
+def _mark_waiting(order: Order, cross: Cross, is_late: bool) -> None:
+    waiting = Waiting(cross, is_late, order.route)
+    order.rare, order.route = replace(order.rare or NO_RARE_TERMS, waiting=waiting), Route.NONE
+
+
+def _must_follow_the_band(order: Order, bands: Bands | None) -> bool:
+    """A peg minds the bands itself, and a slid order is held back by something nearer."""
+    allowed, slide = limit_within(order, bands), order.slide()
+    if order.peg() is not Peg.NONE or allowed == order.price:
+        return False
+    return slide is None or not slide.slid_at or (allowed < order.price) == (order.side is Side.BUY)
+
+
+def _near_the_bands(book: Book, bands: Bands | None) -> list[Order]:
+    """Those beyond a band, and those at the best price, where any that a band held back are."""
+    bid, offer = book.bids.best_price(), book.offers.best_price()
+    if bands is not None:
+        bid, offer = min(bid, bands.upper), max(offer, bands.lower)
+    return book.bids.orders_within(bid) + book.offers.orders_within(offer)
