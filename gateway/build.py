@@ -5,7 +5,7 @@ from engine.trading import matching
 VERSION = version("ouchgate")
 # Journals record this, so that `audit verify` can tell a changed rule from damage. Raise it when
 # the same commands would give other messages or facts than in the last release.
-RULES = 3
+RULES = 4
 
 
 def is_compiled() -> bool:

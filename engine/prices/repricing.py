@@ -26,7 +26,7 @@ def out_of_place(market: Market, security: Security) -> dict[Order, CancelReason
     look = _Look(market, security, followers)
     bands = bands_of(market, security)
     lower, upper = (0, 0) if bands is None else (bands.lower, bands.upper)
-    conditions = lower, upper, market.tick, look.nbbo.is_stopped, bool(market.awaited)
+    conditions = lower, upper, market.tick, look.nbbo.is_stopped
     if conditions != followers.conditions:
         followers.conditions, followers.due = conditions, followers.orders.copy()
     for watching in followers.alarms:
@@ -44,8 +44,6 @@ def out_of_place(market: Market, security: Security) -> dict[Order, CancelReason
 
 def must_move_again(market: Market, order: Order) -> bool:
     """For a peg that has just come to rest."""
-    if market.awaited:
-        return False
     pegged = pegged_price(market, order, Nbbo(market, order.security))
     wanted = pegged and allowed_price(market, order, pegged)
     return wanted != 0 and _is_misplaced(market, order, wanted, market.away_price_facing(order))
@@ -89,7 +87,7 @@ class _Look:
     def _judge_slid(self, order: Order, sign: int) -> CancelReason | None:
         terms, away = order.slide(), self.value_of(_AWAY, sign)
         assert terms is not None
-        follows = terms.slid_at != 0 and order.is_managed() and not self.market.awaited
+        follows = terms.slid_at != 0 and order.is_managed()
         is_crossed = terms.yields_at != 0 and away < sign * order.price
         is_excused = away == sign * terms.yields_at
         if (follows and away > sign * terms.slid_at) or (is_crossed and not is_excused):
@@ -100,20 +98,9 @@ class _Look:
             self._alarm_below(order, _AWAY, sign, min(away, sign * order.price))
         return None
 
-    def _may_await_quotes(self, peg: Order, sign: int) -> bool:
-        """Without the away quotes it might trade through them, so it stays if the rules allow."""
-        if self.nbbo.is_stopped:
-            return not is_midpoint(peg.peg())
-        is_crossed = self.value_of(_AWAY, sign) < sign * peg.price
-        return not is_crossed and allowed_price(self.market, peg, peg.price) == peg.price
-
     def _judge_peg(self, order: Order, sign: int) -> CancelReason | None:
         market, rare = self.market, order.rare
         assert rare is not None
-        if market.awaited and self._may_await_quotes(order, sign):
-            self._alarm_below(order, _AWAY, sign, sign * order.price)
-            self._alarm_for_a_short_sale(order, sign)
-            return None
         pegged = pegged_price(market, order, self.nbbo)
         if not pegged:
             return CancelReason.NO_QUOTE

@@ -70,15 +70,12 @@ def slide(market: Market, order: Order, limit: int, away: int) -> None:
 
 
 def yet_to_slide(market: Market, security: Security) -> list[Order]:
-    """The displayed orders that lock or cross an away quote, and may slide.
-
-    A peg would be priced afresh, so it waits until all the quotes are known.
-    """
+    """The displayed orders that lock or cross an away quote, and may slide."""
     book, found = market.books[security.number], []
     for side in book.bids, book.offers:
         away = market.away_price(security, side is book.offers)
         for order in side.orders_within(away) if away else []:
-            if order.display is Display.HIDDEN or (market.awaited and order.peg() is not Peg.NONE):
+            if order.display is Display.HIDDEN:
                 continue
             if may_slide(order) and side.reaches(away, order.shown_price()):
                 found.append(order)

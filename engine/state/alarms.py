@@ -34,7 +34,7 @@ class Followers:
         self.orders: dict[int, Order] = {}  # by ref
         self.due: dict[int, Order] = {}
         self.alarms: dict[int, _Alarm] = {}  # by a number for the value that it watches
-        self.conditions: tuple[int, int, int, bool, bool] | None = None  # the alarms assume them
+        self.conditions: tuple[int, int, int, bool] | None = None  # the alarms assume them
         self._set_for: dict[int, list[tuple[_Alarm, int]]] = {}  # by ref
 
     def add(self, order: Order) -> None:

@@ -45,8 +45,7 @@ class Market:
         self.routing_is_open = True
         self.away: dict[str, AwayVenue] = {}
         self.accessible: list[AwayVenue] = []
-        self.awaited: set[str] = set()  # away venues whose links are being made afresh
-        # Books that have opened or reopened, until they have met every away venue's quotes.
+        # Books that have opened or reopened, until they have met the away quotes.
         self.just_opened: set[int] = set()
         # For each routing option, the accessible venues that it may use, in the order to try them.
         self.routing_tables: dict[Route, list[AwayVenue]] = {route: [] for route in Route}

@@ -112,6 +112,8 @@ class CancelReason(IntEnum):
     AWAY_QUOTE_MOVED = 15
     NO_QUOTE = 16
     MIDPOINT_MOVED = 17
+    MARKET_COLLAR = 18
+    OPENING_PRICE = 19
 
 
 class RejectReason(IntEnum):

@@ -131,8 +131,7 @@ class Placer:
         is_trading = security.trades() and security.state.trading is Trading.CONTINUOUS
         if not (is_trading and market.has_just_opened(security)):
             return []
-        if not market.awaited:
-            market.just_opened.remove(security.number)
+        market.just_opened.remove(security.number)
         return yet_to_slide(market, security)
 
     def _add_those_outside_the_rules(self, book: Book, found: dict[Order, CancelReason]) -> None:

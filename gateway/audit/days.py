@@ -33,6 +33,8 @@ def find_day(data_dir: Path, session: str | None) -> Path:
 
 def run_again(venue: Venue, asked: list[tuple[int, Command]]) -> Batch:
     for now, command in asked:
+        if venue.away_market.holds_back(command):  # an earlier release did not wait
+            venue.away_market.awaited.clear()
         with suppress(Refused):
             venue.run(now, command)
     venue.reporter.new_legs.clear()

@@ -26,9 +26,11 @@ CANCEL_REASONS = {
     CancelReason.AFTER_CLOSE: "because it is a day order, and came after the close",
     CancelReason.OUTSIDE_BAND: "because a price band moved past it",
     CancelReason.SHORT_SALE: "because the best bid reached this hidden short sale or its reserve",
-    CancelReason.AWAY_QUOTE_MOVED: "because it is hidden and fixed, and an away quote crossed it",
+    CancelReason.AWAY_QUOTE_MOVED: "because an away quote crossed it, and it is a fixed order",
     CancelReason.NO_QUOTE: "because it is a peg, and had no quote or midpoint left to follow",
     CancelReason.MIDPOINT_MOVED: "because it is a fixed midpoint order, and the midpoint moved",
+    CancelReason.MARKET_COLLAR: "because it is a market order, and the next price was too far away",
+    CancelReason.OPENING_PRICE: "because the opening cross failed its price tests",
 }
 
 _SWITCH_VERBS = {

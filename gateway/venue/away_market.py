@@ -15,6 +15,13 @@ from gateway.venue.state import State
 _DIGITS: Final = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 _PREFIX_SIZE: Final = 8
 _NUMBER_SIZE: Final = 6
+_MAY_TRADE: Final = (
+    commands.Traffic,
+    commands.FixTraffic,
+    commands.Reopen,
+    commands.SettleLeg,
+    commands.AdvanceClock,
+)
 
 
 class AwayMarket:
@@ -24,6 +31,7 @@ class AwayMarket:
         self.sweeper = engine.sweeper
         self._engine = engine
         self.reachable: set[str] = set()  # as the links last reported
+        self.awaited: set[str] = set()  # those that have neither answered nor had their time to
         self._opens_at = 0
         self._closes_at = 0
 
@@ -31,7 +39,7 @@ class AwayMarket:
         """After a change of config, of a switch or of a link."""
         market, settings = self.market, self.state.settings
         self.reachable &= set(settings.away)
-        market.awaited &= {name for name in settings.away if not self.state.is_on("away", name)}
+        self.awaited &= {name for name in settings.away if not self.state.is_on("away", name)}
         self._closes_at = 0
         market.accessible = [
             self._venue(name)
@@ -52,8 +60,20 @@ class AwayMarket:
 
     def forget_links(self) -> None:
         self.reachable.clear()
-        self.market.awaited = set(self.state.settings.away)
+        self.awaited = set(self.state.settings.away)
         self.refresh()
+
+    def holds_back(self, command: commands.Command) -> bool:
+        """Nothing that could trade may run until every away venue's quotes are known."""
+        if not self.awaited:
+            return False
+        if isinstance(command, commands.LegReports):
+            return bool(command.reports)
+        if isinstance(command, commands.SetSwitch):
+            return command.switch.kind == "halt" and not command.switch.on
+        if isinstance(command, commands.EndDay):  # today's quotes say nothing of a day that is over
+            return command.by_operator
+        return isinstance(command, _MAY_TRADE)
 
     def take_status(self, status: commands.AwayStatus) -> None:
         venue = self._venue(status.venue)
@@ -64,9 +84,9 @@ class AwayMarket:
         else:
             self.reachable.discard(status.venue)
         if status.is_awaited:
-            self.market.awaited.add(status.venue)
+            self.awaited.add(status.venue)
         else:
-            self.market.awaited.discard(status.venue)
+            self.awaited.discard(status.venue)
         self.refresh()
 
     def take_quotes(self, news: commands.AwayQuotes) -> None:

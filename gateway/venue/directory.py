@@ -63,8 +63,7 @@ class Directory:
         known, trading, tests = self.translators.copy(), self._trading(), self._short_sale_tests()
         if venue.schedule or venue.protections:
             self.stop_being_plain()
-        if self.configured.revision:  # on a new day, no order follows an away quote yet
-            self.state.market.awaited |= command.settings.away.keys() - before.away.keys()
+        self.away_market.awaited |= command.settings.away.keys() - before.away.keys()
         self.state.write(planned)
         self.adopt(planned)
         self._announce(known, trading, tests, before)

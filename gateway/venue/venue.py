@@ -90,12 +90,20 @@ class Venue:
 
         Raises `Refused`, with nothing changed, for a command that cannot be done.
         """
+        away = self.away_market
+        if away.awaited and away.holds_back(command):
+            names = ", ".join(sorted(away.awaited))
+            raise commands.Refused(f"nothing trades until these away venues answer: {names}")
         check, carry_out = self.steps[type(command)]
         if check is not None:
             check(command)
-        self._begin(now, command)
+        has_caught_up = self._begin(now, command)
         count = 0 if carry_out is None else carry_out(command) or 0
-        self.engine.review()
+        if not away.awaited:
+            self.engine.review()
+            if not has_caught_up:
+                self._pass_time(now)
+                self.engine.review()
         return count
 
     def take_turn(
@@ -135,6 +143,8 @@ class Venue:
 
     def next_deadline(self) -> int:
         state = self.state
+        if self.away_market.awaited:
+            return NEVER
         closes_at = NEVER if state.market.sweeps else state.closes_at
         bell = state.opens_at if state.clock.now < state.opens_at else closes_at
         if not state.market.is_plain:
@@ -217,8 +227,11 @@ class Venue:
         self.state.write(note)
         self.recall(note)
 
-    def _begin(self, now: int, command: Command) -> None:
-        state, clock = self.state, self.state.clock
+    def _begin(self, now: int, command: Command) -> bool:
+        """False if the day's clock stands still, because a cross may be due and the away quotes
+        are not known."""
+        state, clock, away = self.state, self.state.clock, self.away_market
+        is_restart, is_plain = isinstance(command, commands.Restart), state.market.is_plain
         # Recovery does not restore `is_open`, and `keep_hours` needs it to notice an opening.
         state.market.is_open = state.is_open_at(clock.now)
         # These two must hold before the orders that are due expire.
@@ -226,29 +239,35 @@ class Venue:
             state.last_ref_before_restart = state.market.last_ref
             state.market.just_opened.clear()  # since it is not journalled
             self._set_clock_gap(command.clock_gap)
+            away.forget_links()
         elif isinstance(command, commands.SetClockGap):
             self._set_clock_gap(command.nanoseconds)
-        if not state.market.is_plain:
+        elif isinstance(command, commands.EndDay):
+            away.awaited.clear()
+        if not is_plain:
             clock.on_its_way_to = max(now, clock.now)
             if isinstance(command, commands.EndDay) and state.market.timetable is not None:
                 now = min(now, state.closes_at)  # it too has the time at which it was due
-            self._catch_up(max(now, clock.now), command)
-        self._move_to(now)
-        self._asked.append((max(clock.now, clock.on_its_way_to), command))
-        if not isinstance(command, commands.Restart):  # whose cancels come before any repricing
-            self.engine.review()
-
-    def _catch_up(self, until: int, command: Command) -> None:
-        """Do what has become due, each thing at its own time."""
-        if isinstance(command, commands.Restart):
-            # What was known of away venues is gone, and so are the connections.
-            self.away_market.forget_links()
-            for port in self.ports:
+            for port in self.ports if is_restart else ():  # they went before all that was due
                 self._cancel_on_disconnect(port)
+            if not away.awaited:
+                self.engine.review()
+        stands_still = bool(away.awaited) and not is_plain
+        if not stands_still:
+            self._pass_time(now)
+        self._asked.append((max(clock.now, clock.on_its_way_to), command))
+        if not (is_restart or away.awaited):  # a restart's cancels come before any repricing
             self.engine.review()
-        while (stop := self._next_stop(until)) <= until:
-            self._move_to(stop)
-            self.directory.day.do_what_is_due(until)
+        return not stands_still
+
+    def _pass_time(self, now: int) -> None:
+        """Do what has become due, each thing at its own time."""
+        if not self.state.market.is_plain:
+            until = max(now, self.state.clock.now)
+            while (stop := self._next_stop(until)) <= until:
+                self._move_to(stop)
+                self.directory.day.do_what_is_due(until)
+        self._move_to(now)
 
     def _next_stop(self, until: int) -> int:
         state, now = self.state, self.state.clock.now
@@ -304,7 +323,6 @@ class Venue:
         self.directory.configure(first, command.not_before)
 
     def _restart(self, command: commands.Restart) -> None:
-        self.away_market.forget_links()
         for port in self.ports:
             port.account.reset_rate()  # it is not journalled, so `audit verify` must forget it too
             self.translators[port.number].restarted()

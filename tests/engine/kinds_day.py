@@ -39,6 +39,11 @@ class KindsDay(Script):
     def __init__(self, ours=None, carried=(), *release, time="10:00", **venue):
         super().__init__(time, kinds_settings(ours, **venue), carried, *release)
         self.numbers = count(1)
+        self.hear_nothing_from(*self.venue.away_market.awaited)
+
+    def hear_nothing_from(self, *venues):
+        for venue in sorted(venues):
+            self.run(commands.AwayStatus(venue, False, 0, []))
 
     def quote(self, bid, offer, venue="A", shares=100):
         quote = "AAPL", units(bid), shares * bool(bid), units(offer), shares * bool(offer)

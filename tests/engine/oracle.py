@@ -67,6 +67,11 @@ class Oracle:
         model, routing, ports = self.model, self.model.routing, list(self.model.ports.values())
         for symbol in model.day.symbols.values() if isinstance(command, commands.Restart) else ():
             symbol.just_opened = False
+        if isinstance(command, commands.Restart):
+            model.forget_links()
+        if isinstance(command, commands.EndDay):
+            routing.wait_for(())
+        stands_still = bool(routing.awaited) and not model.day.is_plain
         if isinstance(command, commands.Restart) and not model.day.is_plain:
             model.restart()  # the connections ended before all that was due meanwhile
         if isinstance(command, commands.EndDay) and model.schedule:
@@ -117,6 +122,8 @@ class Oracle:
             case _:
                 only_time = commands.Tick | commands.AdvanceClock
                 assert isinstance(command, only_time), f"the model knows nothing of {command}"
+        if stands_still:
+            model.advance(now)
         model.day.review()
 
     def check(self, said, new_legs):

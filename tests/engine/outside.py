@@ -14,8 +14,9 @@ _JUMPED = (10_000, 10_100, 10_200), (9_999, 10_000, 10_300)  # so that markets l
 
 
 def from_away(random, venue, answering=0.7):
-    name, legs = random.choice(AWAY), venue.away_market.legs_out()
-    if legs and random.random() < answering:
+    awaited, legs = sorted(venue.away_market.awaited), venue.away_market.legs_out()
+    name = random.choice(awaited or AWAY)
+    if legs and not awaited and random.random() < answering:
         return _leg_result(random, venue, *random.choice(legs))
     sizes = (0, 100, 100, 200)
     bids, offers = _JUMPED if random.random() < 0.1 else (_BIDS, _OFFERS)

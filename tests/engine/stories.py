@@ -29,6 +29,8 @@ _UPSETS = commands.SetSwitch, commands.CancelOrders, commands.Configure, command
 def next_command(random, flow, venue, batches, now):
     traders = [port for port in venue.port_named.values() if port.name in TRADERS]
     port, roll = random.choice(traders), random.random()
+    if venue.away_market.awaited and random.random() < 0.6:  # else what comes may have to wait
+        return from_away(random, venue)
     if roll < 0.8:
         message = flow.message(port.name, port.settings, now)
         if isinstance(message, bytes):

@@ -273,16 +273,6 @@ def test_a_resume_slides_displayed_orders_if_it_ends_a_halt(schedule, halted, he
     assert day.news("us") == ["Accepted 100 10.05 Y", *heard]
 
 
-def test_after_a_resume_a_displayed_order_slides_from_a_quote_that_was_awaited():
-    day = KindsDay()
-    day.order("us", "B", 100, 10.05)
-    day.run(commands.SetSwitch(Switch("halt", "AAPL", True)))
-    day.run(commands.Restart())
-    day.run(commands.SetSwitch(Switch("halt", "AAPL", False)))
-    day.quote(9.90, 10.00)
-    assert day.news("us") == ["Accepted 100 10.05 Y", "PriorityUpdate 10.0 Z"]
-
-
 def test_a_slid_order_slides_again_after_a_halt_though_its_port_no_longer_does():
     day = KindsDay()
     day.quote(9.90, 10.10)
@@ -304,19 +294,6 @@ def test_a_displayed_peg_slides_after_a_halt_though_its_quote_stays(offer):
     day.quote(9.90, offer)
     day.run(commands.SetSwitch(Switch("halt", "AAPL", False)))
     assert day.news("us")[2:] == [f"PriorityUpdate {offer} Z"]
-
-
-def test_a_peg_that_locks_a_quote_after_a_halt_waits_for_the_other_quotes():
-    day = KindsDay()
-    day.quote(10.05, 10.10, "B")
-    day.order("us", "B", 100, 10.50, price_type="R")
-    day.run(commands.SetSwitch(Switch("halt", "AAPL", True)))
-    day.run(commands.Restart())
-    day.run(commands.SetSwitch(Switch("halt", "AAPL", False)))
-    day.quote(9.90, 10.05)
-    assert day.news("us") == ["Accepted 100 10.05 Y"]
-    day.quote(10.05, 10.10, "B")
-    assert day.news("us") == ["PriorityUpdate 10.05 Z"]
 
 
 def test_an_order_from_before_the_open_slides_when_a_halt_over_the_open_ends():
@@ -363,18 +340,6 @@ def test_a_short_midpoint_peg_comes_down_when_a_locked_market_opens_by_a_tick():
     assert day.news("us") == ["Accepted 100 10.01 N", "PriorityUpdate 10.005 N"]
 
 
-def test_a_waiting_peg_gives_way_to_a_quote_that_is_known():
-    day = KindsDay()
-    day.quote(10.00, 10.06)
-    day.order("us", "B", 100, 11, price_type="M")
-    day.run(commands.Restart())
-    day.quote(9.90, 9.96)
-    day.quote(9.92, 9.96)
-    assert day.news("us")[1:] == ["PriorityUpdate 9.93 N"]
-    day.run(commands.SetSwitch(Switch("away", "B", True)))
-    assert day.news("us") == ["PriorityUpdate 9.94 N"]
-
-
 def test_a_venue_that_a_reload_adds_is_awaited():
     day = KindsDay()
     day.quote(10.00, 10.06)
@@ -392,6 +357,7 @@ def test_an_order_from_before_the_open_slides_then_even_if_the_server_was_down(c
     day.quote(10.00, 10.06)
     day.order("us", "B", 100, 10.09)
     day.go_to("09:31", command)
+    day.hear_nothing_from("B")
     day.quote(10.00, 10.06)
     assert day.news("us") == ["Accepted 100 10.09 Y", "PriorityUpdate 10.06 Z"]
 

@@ -21,6 +21,8 @@ class Day:
                 self.fell_before.add(name)
 
     def review(self):
+        if self.venue.routing.awaited:
+            return
         self.venue.refill()
         for symbol in self.symbols.values():
             while self._acts_on(symbol):

@@ -127,7 +127,7 @@ def settle_book(symbol, released=()):
     crossed = [order for order in book if just_crossed and offer <= order.price <= bid]
     if symbol.just_opened and symbol.trades() and symbol.state == "T":
         crossed += [order for order in book if quotes.crosses_an_away_quote(symbol, order)]
-        symbol.just_opened = bool(venue.routing.awaited)
+        symbol.just_opened = False
     moving = _oldest_first({*released, *crossed, *(order for order in misplaced if order.open)})
     for order in moving:
         _withdraw(venue, order)

@@ -98,9 +98,7 @@ def slide(symbol, order, quotes):
 def why_misplaced(symbol, order, is_managed):
     """The reason for which it is cancelled if it cannot move, or None if it may stay."""
     away = away_price(order, symbol.venue.routing.facing(order))
-    wanted, is_waiting = order.peg and pegged(symbol, order), symbol.venue.routing.awaited
-    if order.peg and is_waiting and _may_stay(symbol, order, away):
-        return None
+    wanted = order.peg and pegged(symbol, order)
     if order.peg and not wanted:
         return "no quote"
     if not symbol.trades() or symbol.state != "T":
@@ -113,28 +111,19 @@ def why_misplaced(symbol, order, is_managed):
     is_freed = is_managed and order.slid_at and (not away or order.worse(away, order.slid_at))
     is_crossed = order.yields_at and away not in (0, order.yields_at)
     is_crossed = is_crossed and order.worse(order.price, away)
-    return "price not allowed" if (is_freed and not is_waiting) or is_crossed else None
+    return "price not allowed" if is_freed or is_crossed else None
 
 
 def crosses_an_away_quote(symbol, order):
     """For a displayed order that would have slid, had it come now."""
     venue = symbol.venue
-    is_left_alone = order.hidden or (order.peg and venue.routing.awaited)
-    quotes = venue.routing.facing(order) if _may_slide(venue, order) and not is_left_alone else []
+    quotes = venue.routing.facing(order) if _may_slide(venue, order) and not order.hidden else []
     return any(not order.worse(quote.price, order.shown_price) for quote in quotes)
 
 
 def _may_slide(venue, order):
     has_slid = order.slid_at or order.reach or order.yields_at
     return venue.ports[order.port].rules.price_slide or order.peg or has_slid
-
-
-def _may_stay(symbol, peg, away):
-    if not symbol.trades() or symbol.state != "T":
-        return peg.peg not in MIDPOINTS
-    band = (symbol.bands() or (peg.price,) * 2)[peg.buys]
-    is_too_low = peg.side == "T" and symbol.lowest_short() and peg.price <= symbol.best(True)
-    return not (is_too_low or peg.worse(peg.price, band) or peg.worse(peg.price, away or band))
 
 
 def _out_of_the_way(symbol, order, price, reach):

@@ -49,6 +49,9 @@ class ModelVenue:
 
     def advance(self, now, is_a_restart=False):
         if not self.day.is_plain:
+            if self.routing.awaited:  # the day's clock stands still
+                return
+            self.day.review()
             self.day.pass_time(now)
         self.move_to(now)
         if not is_a_restart:
@@ -116,7 +119,7 @@ class ModelVenue:
         for name, rules in settings.ports.items():
             self.ports.setdefault(name, self._port_for(rules)(self, name)).rules = rules
         self.routing.reachable &= set(settings.away)
-        added = settings.away.keys() - (before or settings).away.keys()
+        added = settings.away.keys() - (before.away.keys() if before else set())
         self.routing.wait_for(self.routing.awaited | added)
         for name, symbol in self.day.symbols.items():
             is_new = tiers.get(name) != self.tier_of(name)
@@ -161,9 +164,11 @@ class ModelVenue:
         if self.ports[port].rules.cancel_on_disconnect:
             self.cancel_all("disconnect", lambda order: order.port == port)
 
-    def restart(self):
+    def forget_links(self):
         self.routing.reachable.clear()
         self.routing.wait_for(self.settings.away)
+
+    def restart(self):
         for name, port in self.ports.items():
             port.busy_until = 0
             self.disconnect(name)

@@ -176,6 +176,10 @@ class BreakTrade(_Command, frozen=True):
     shares: int
     price: int
     parties: tuple[Party, ...]
+    # Its symbol's last unbroken trade once this one is broken, and the last of market hours. Each
+    # is 0 if there is none, and None if this break leaves it alone.
+    last_price: int | None = None
+    last_in_market_hours: int | None = None
 
 
 class AdvanceClock(_Command, frozen=True):
@@ -212,6 +216,8 @@ class LegReport(Struct, frozen=True, omit_defaults=True):
     returned: int = 0
     remark: str = ""
     failed: bool = False  # shares came back for another reason than that the quote was gone
+    # The price and shares of that venue's next protected price after the leg's, as its feed has it
+    next_quote: tuple[int, int] | None = None
 
 
 class LegReports(_Command, frozen=True):

@@ -78,6 +78,8 @@ CANCEL_CODES: Final = {
     CancelReason.AWAY_QUOTE_MOVED: b"D",
     CancelReason.NO_QUOTE: b"Z",
     CancelReason.MIDPOINT_MOVED: b"Z",
+    CancelReason.MARKET_COLLAR: b"K",
+    CancelReason.OPENING_PRICE: b"X",
 }
 
 # OUCH 4.2's; they also lead the text of a FIX reject.
