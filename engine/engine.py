@@ -7,11 +7,13 @@ from engine.day.band_reference import Tape
 from engine.day.review import Watch
 from engine.events import EventHandler
 from engine.prices.cut_offs import is_locked
+from engine.state.aiq import Stamp
 from engine.state.market import Market
 from engine.state.order import Order, by_ref
 from engine.state.terms import (
     MAX_SHARES,
     CancelReason,
+    Display,
     Peg,
     RejectReason,
     Route,
@@ -108,10 +110,12 @@ class Engine:
                 canceled += 0 if order.open else 1
         return canceled
 
-    def modify(self, order: Order, side: Side, total: int) -> RejectReason | None:
+    def modify(
+        self, order: Order, side: Side, total: int, stamp: Stamp | None = None
+    ) -> RejectReason | None:
         """Change the chain's size, or the kind of sale, or return why not.
 
-        More shares cost priority.
+        More shares cost priority, and the order then has the new `stamp`.
         """
         change = order.open_within(total) - order.open
         if not 0 < total <= MAX_SHARES:
@@ -125,6 +129,10 @@ class Engine:
             objection = objection_to_growth(self.market, order, total)
             if objection is not None:
                 return objection
+            if stamp is not None and stamp is not order.stamp:
+                order.stamp = stamp
+                if order.route is not Route.NONE:
+                    self.events.restamped(order)
         if order.route is not Route.NONE:
             self.sweeper.modify_on_return(order, side, total)
         elif change <= 0:
@@ -135,13 +143,11 @@ class Engine:
             elif turns_short and order.open:
                 self.placer.test_new_short_sale(order)
         else:
-            self.events.withdrawn(order)
-            self.market.retire(order)
+            self.matcher.withdraw(order)
             order.priority = self.market.next_ref()
             self.matcher.modify(order, side, change)
-            # Even if it was an intermarket sweep order: that excused only its arrival.
             if self._is_plain(order):
-                self.matcher.work_within(order, self.matcher.away_price_reached(order))
+                self.matcher.work(order)
             else:
                 self.placer.place_again(order)
         return None
@@ -175,6 +181,9 @@ class Engine:
         if order.min_quantity:
             order.time_in_force = TimeInForce.IOC
             order.expires_at = 0
+        if order.iso:
+            quotes = self.market.away_quotes(order.security, order.side is not Side.BUY)
+            order.swept_quotes = dict.fromkeys(quotes)
         if not self._is_plain(order):
             self.placer.prepare(order)
         return True
@@ -193,15 +202,17 @@ class Engine:
 
     def _is_plain(self, order: Order) -> bool:
         """Can it skip all that concerns the day's rules and the prices that the venue sets?"""
+        security = order.security
         return (
             self.market.is_plain
             and order.rare is None
-            and not (order.account.slides or order.security.has_followers)
+            and not (order.account.slides or security.has_followers or security.is_crossed)
+            and not (order.display is Display.HIDDEN and self.market.accessible)
         )
 
     def _work(self, order: Order) -> None:
         if not self._is_plain(order):
-            self.placer.place(order, order.iso)
+            self.placer.place(order)
         elif order.route is Route.NONE:
             self.matcher.work(order)
         else:

@@ -34,6 +34,9 @@ class EventHandler:
     def renaming(self, order: Order) -> None:
         """The order is about to take a new token, and keep its place. `modified` follows."""
 
+    def restamped(self, order: Order) -> None:
+        """It has a new stamp, from a Modify that waits for its legs."""
+
     def rested(self, order: Order) -> None:
         """The order has joined the back of its level."""
 

@@ -11,7 +11,7 @@ from engine.prices.bands import collars_of_a_halt, collars_of_a_pause
 from engine.prices.protections import band_reference_of, bands_of
 from engine.state.order import Security
 from engine.state.symbol_state import UNTOUCHED
-from engine.state.terms import NEVER, SECOND, Cross, Trading
+from engine.state.terms import NEVER, SECOND, Cross, Phase, Trading
 
 _LONGEST_AT_A_BAND: Final = 15 * SECOND
 
@@ -31,20 +31,25 @@ class Watch:
 
     def touch_all(self) -> None:
         market = self.market
-        for number in *market.followers, *market.just_opened:
+        for number in market.followers:
             market.touch(market.books[number].security)
-        for book in [] if market.is_plain else market.books[1:]:
+        for book in market.books[1:] if market.away or not market.is_plain else []:
             security = book.security
             is_idle = book.is_empty() and security.state is UNTOUCHED
             is_quoted = any(
                 security.symbol in v.bids or security.symbol in v.offers for v in market.accessible
             )
             if is_quoted or not is_idle or security.number in self.tape.windows:
-                market.touch(security)
+                market.review_next(security)
+
+    def follow_new_phase(self) -> None:
+        for book in self.market.books if self.market.phase is Phase.MARKET else []:
+            self.placer.note_opening(book.security)
+        self.touch_all()
 
     def review(self) -> None:
         market = self.market
-        self.placer.matcher.reserves.refill()
+        self.placer.matcher.refill()
         for number in sorted(market.touched):
             security = market.books[number].security
             while self._acts_on(security):

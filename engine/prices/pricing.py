@@ -5,20 +5,34 @@ from engine.prices.protections import conform, limit_of
 from engine.prices.sliding import may_slide, slide
 from engine.state.market import Market
 from engine.state.order import Order
-from engine.state.terms import Peg, Route
+from engine.state.terms import CancelReason, Display, Peg, Route
 
 
-def set_price(market: Market, order: Order, away: int) -> bool:
-    """For an order in no book. True if it has a new price, ranked or shown.
-
-    `away` is the away quote that it must respect, or 0. A peg must have a quote to follow.
-    """
+def set_price(market: Market, order: Order) -> bool:
+    """For an order in no book, which `has_a_price`. True if that is a new one, ranked or shown."""
     price, shown = order.price, order.shown_price()
     if order.peg() is Peg.NONE:
         conform(market, order)
     else:
         pegged = pegged_price(market, order, Nbbo(market, order.security))
         order.price = allowed_price(market, order, pegged)
-    if order.route is Route.NONE and may_slide(order):
-        slide(market, order, limit_of(order), away)
+    if order.route is Route.NONE and (order.display is Display.HIDDEN or may_slide(order)):
+        slide(market, order, limit_of(order))
     return order.price != price or order.shown_price() != shown
+
+
+def has_a_price(market: Market, order: Order) -> bool:
+    """A peg needs a quote to follow."""
+    return order.peg() is Peg.NONE or pegged_price(market, order, Nbbo(market, order.security)) > 0
+
+
+def may_move(market: Market, order: Order, reason: CancelReason) -> bool:
+    """If not, a resting order that may not stay as it is gets cancelled for that reason."""
+    is_by_a_quote = reason is CancelReason.REGULATORY or reason is CancelReason.AWAY_QUOTE_MOVED
+    if not is_by_a_quote or order.display is Display.HIDDEN:
+        is_final = reason is CancelReason.NO_QUOTE or reason is CancelReason.RISK_LIMIT
+        return order.is_managed() and not is_final
+    # Even a fixed order slides if it is to be shown afresh, or may still trade at what it shows.
+    is_afresh = reason is CancelReason.REGULATORY or order.reserve is not None
+    is_stranded = not is_afresh and market.passes_a_quote(order, order.shown_price())
+    return may_slide(order) and (order.is_managed() or not is_stranded)

@@ -10,9 +10,10 @@ from engine.prices.bands import Bands, bands_around
 from engine.state.market import Market
 from engine.state.order import Order, Security
 from engine.state.rare_terms import NO_RARE_TERMS
-from engine.state.terms import Phase, ShortSaleTest, Side, TimeInForce, Trading
+from engine.state.terms import Peg, Phase, ShortSaleTest, Side, TimeInForce, Trading
 
 _FIFTY_CENTS: Final = 5000
+_LEAST_COLLAR: Final = 2500
 
 
 def band_reference_of(market: Market, security: Security) -> int:
@@ -65,26 +66,35 @@ def limit_within(order: Order, bands: Bands | None) -> int:
     return min(limit, bands.upper) if order.side is Side.BUY else max(limit, bands.lower)
 
 
-def conform(market: Market, order: Order) -> bool:
-    """Give an order that is in no book the price that it may have. True if that is a new one."""
+def conform(market: Market, order: Order) -> None:
+    """Give an order that is in no book the price that it may have."""
     limit, price = limit_of(order), limit_within(order, bands_of(market, order.security))
     follows_up_to = limit if price != limit and order.is_managed() else 0
     if order.side is Side.SHORT and order.time_in_force is not TimeInForce.IOC:
         lowest = lowest_short_price(market, order.security)
         if price < lowest:
             price, follows_up_to = lowest, 0
-    return reprice(order, price, follows_up_to)
+    reprice(order, price, follows_up_to)
 
 
-def reprice(order: Order, price: int, follows_up_to: int = 0) -> bool:
+def reprice(order: Order, price: int, follows_up_to: int = 0) -> None:
     if price == order.price:
         if order.rare is not None and order.rare.limit != follows_up_to:
             order.rare = replace(order.rare, limit=follows_up_to)
-        return False
+        return
     rare = order.rare or NO_RARE_TERMS
     order.rare = replace(rare, entered_price=order.entered_price(), limit=follows_up_to)
     order.price = price
-    return True
+
+
+def set_collar(market: Market, order: Order) -> None:
+    """Limit order protection spares market orders and these pegs, so they have this instead."""
+    if order.at_market or order.peg() is Peg.MARKET or order.peg() is Peg.PRIMARY:
+        opposite = market.book_of(order).opposite(order.side)
+        best = market.best_quote(order.security, opposite.sign > 0) or opposite.best_price()
+        if best:
+            collar = max(1, best - opposite.sign * max(best // 20, _LEAST_COLLAR))
+            order.rare = replace(order.rare or NO_RARE_TERMS, collar=collar)
 
 
 def furthest_limit(market: Market, order: Order) -> int:

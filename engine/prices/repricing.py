@@ -1,4 +1,4 @@
-"""Which pegged and slid orders must move, or be cancelled, now that the market has changed.
+"""Which resting orders must move, or be cancelled, now that the market has changed.
 
 The comments speak of a buy. Prices are multiplied by `sign`, so that a sell reads the same.
 """
@@ -9,15 +9,20 @@ from engine.prices import ticks
 from engine.prices.pegs import Nbbo, allowed_price, is_midpoint, pegged_price
 from engine.prices.protections import bands_of, short_sale_bid
 from engine.prices.sliding import prices_against
-from engine.state.alarms import Followers
+from engine.state.alarms import Followers, Trigger
 from engine.state.market import Market
 from engine.state.order import Order, Security
-from engine.state.terms import NEVER, CancelReason, Display, Peg, Side
+from engine.state.terms import NEVER, CancelReason, Peg, Side
 
 # What an alarm may watch, besides the quote of each kind of peg.
 _PEGS: Final = list(Peg)
 _AWAY: Final[int] = len(_PEGS)
 _SHORT_SALE_BID: Final[int] = _AWAY + 1
+# By what is watched, and then by `sign`: for its fall, and for its rise.
+_TRIGGERS: Final = [
+    {sign: (Trigger(what, sign, 1), Trigger(what, sign, -1)) for sign in (1, -1)}
+    for what in range(_SHORT_SALE_BID + 1)
+]
 
 
 def out_of_place(market: Market, security: Security) -> dict[Order, CancelReason]:
@@ -29,9 +34,8 @@ def out_of_place(market: Market, security: Security) -> dict[Order, CancelReason
     conditions = lower, upper, market.tick, look.nbbo.is_stopped
     if conditions != followers.conditions:
         followers.conditions, followers.due = conditions, followers.orders.copy()
-    for watching in followers.alarms:
-        value = look.value_of(watching >> 2, 1 if watching & 2 else -1)
-        followers.ring(watching, -value if watching & 1 else value)
+    for trigger in followers.alarms:
+        followers.ring(trigger, trigger.direction * look.value_of(trigger.what, trigger.sign))
     due, followers.due = followers.due, {}
     found: dict[Order, CancelReason] = {}
     for order in due.values():
@@ -51,9 +55,7 @@ def must_move_again(market: Market, order: Order) -> bool:
 
 def _is_misplaced(market: Market, peg: Order, wanted: int, away: int) -> bool:
     price, shown = prices_against(away, peg, wanted, market.tick)
-    if peg.display is Display.HIDDEN:
-        return price != peg.price
-    # A displayed order stays where it is when the away quote comes to it.
+    # An away quote that comes to a peg moves it only as it would any other order.
     sign = 1 if peg.side is Side.BUY else -1
     gain = sign * (price - peg.price) or sign * (shown - peg.shown_price())
     return gain > 0 or sign * wanted < sign * peg.price
@@ -82,20 +84,12 @@ class _Look:
         sign = 1 if order.side is Side.BUY else -1
         if order.peg() is not Peg.NONE:
             return self._judge_peg(order, sign)
-        return None if self.nbbo.is_stopped else self._judge_slid(order, sign)
-
-    def _judge_slid(self, order: Order, sign: int) -> CancelReason | None:
-        terms, away = order.slide(), self.value_of(_AWAY, sign)
+        terms = order.slide()
         assert terms is not None
-        follows = terms.slid_at != 0 and order.is_managed()
-        is_crossed = terms.yields_at != 0 and away < sign * order.price
-        is_excused = away == sign * terms.yields_at
-        if (follows and away > sign * terms.slid_at) or (is_crossed and not is_excused):
-            return CancelReason.AWAY_QUOTE_MOVED
-        if follows or is_crossed:
-            self._alarm_above(order, _AWAY, sign, away if is_crossed else sign * terms.slid_at)
-        if terms.yields_at:
-            self._alarm_below(order, _AWAY, sign, min(away, sign * order.price))
+        if not self.nbbo.is_stopped:
+            if self.value_of(_AWAY, sign) > sign * terms.slid_at:
+                return CancelReason.AWAY_QUOTE_MOVED
+            self._alarm_above(order, _AWAY, sign, sign * terms.slid_at)
         return None
 
     def _judge_peg(self, order: Order, sign: int) -> CancelReason | None:
@@ -123,8 +117,6 @@ class _Look:
             self._alarm_above(order, peg, sign, quote)
         if wanted != order.shown_price():
             self._alarm_above(order, _AWAY, sign, self.value_of(_AWAY, sign))
-        if order.display is Display.HIDDEN:
-            self._alarm_below(order, _AWAY, sign, price)
         self._alarm_for_a_short_sale(order, sign)
         if order.side is Side.SHORT and self._short_sale_bid >= max(pegged, order.entered_price()):
             self._alarm_above(order, _SHORT_SALE_BID, sign, self.value_of(_SHORT_SALE_BID, sign))
@@ -138,7 +130,7 @@ class _Look:
             self._alarm_below(order, _SHORT_SALE_BID, sign, least)
 
     def _alarm_below(self, order: Order, what: int, sign: int, least: int) -> None:
-        self.followers.set_alarm(order, what << 2 | (2 if sign > 0 else 0), least)
+        self.followers.set_alarm(order, _TRIGGERS[what][sign][0], least)
 
     def _alarm_above(self, order: Order, what: int, sign: int, most: int) -> None:
-        self.followers.set_alarm(order, what << 2 | (3 if sign > 0 else 1), -most)
+        self.followers.set_alarm(order, _TRIGGERS[what][sign][1], -most)

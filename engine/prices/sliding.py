@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from engine.prices import ticks
 from engine.state.book import BookSide
 from engine.state.market import Market
-from engine.state.order import Order, Security
+from engine.state.order import Order
 from engine.state.rare_terms import NO_RARE_TERMS, Slide
 from engine.state.terms import DOLLAR, Display, Peg, Side, TimeInForce, Trading
 
@@ -22,11 +22,10 @@ _CENT: Final = DOLLAR // 100
 
 
 def may_slide(order: Order) -> bool:
-    """One that has begun to slide goes on, whatever its port now says."""
-    rare = order.rare
-    return order.account.slides or (
-        rare is not None and (rare.peg is not Peg.NONE or rare.slide is not None)
-    )
+    """Hidden orders aside, which always may. One that has begun goes on, whatever its port says."""
+    terms = order.slide()
+    has_begun = terms is not None and terms.reach != 0
+    return order.account.slides or has_begun or order.peg() is not Peg.NONE
 
 
 def prices_against(away: int, order: Order, price: int, tick: int) -> tuple[int, int]:
@@ -40,18 +39,19 @@ def prices_against(away: int, order: Order, price: int, tick: int) -> tuple[int,
     return (short_of_it if order.display is Display.ATTRIBUTED else away), short_of_it
 
 
-def slide(market: Market, order: Order, limit: int, away: int) -> None:
-    """For an order in no book, at the price that the other rules allow. `away` is the quote that it
-    must respect, and `limit` how far it may follow that quote later."""
+def slide(market: Market, order: Order, limit: int) -> None:
+    """For an order in no book, at the price that the other rules allow. `limit` is how far it may
+    follow the away quote later."""
     side, wanted = market.book_of(order).opposite(order.side), order.price
     price = shown = wanted
-    slid_at = reach = yields_at = 0
-    is_trading = order.security.state.trading is Trading.CONTINUOUS
-    if is_trading:
+    slid_at = reach = 0
+    if order.security.state.trading is Trading.CONTINUOUS:
+        away = market.away_price_facing(order)
         if order.time_in_force is not TimeInForce.IOC:
             price, shown = prices_against(away, order, wanted, market.tick)
-            slid_at = reach = away if shown != wanted else 0
-        if order.post_only:
+            slid_at = away if shown != wanted else 0
+            reach = 0 if order.display is Display.HIDDEN else slid_at
+        if order.post_only and may_slide(order):
             own_reach = reach_of_post_only(wanted, order.side)
             reach = away if away and side.reaches(own_reach, away) else own_reach
             if order.time_in_force is not TimeInForce.IOC:
@@ -61,25 +61,8 @@ def slide(market: Market, order: Order, limit: int, away: int) -> None:
                 shown = shown if side.reaches(price, shown) else price
     if not 0 < shown <= ticks.highest(market.tick):  # there is no such price, so it is cancelled
         price, shown, slid_at, reach = wanted, wanted, 0, 0
-    if order.display is Display.HIDDEN and order.peg() is Peg.NONE:
-        # That quote is beyond its price only if it may ignore it.
-        passed = market.away_price_facing(order) if is_trading else 0
-        yields_at = passed if passed and side.reaches(price, passed) else price
-    terms = Slide(shown if shown != price else 0, slid_at, reach, yields_at)
-    _adopt(order, price, limit, terms if slid_at or reach or yields_at else None)
-
-
-def yet_to_slide(market: Market, security: Security) -> list[Order]:
-    """The displayed orders that lock or cross an away quote, and may slide."""
-    book, found = market.books[security.number], []
-    for side in book.bids, book.offers:
-        away = market.away_price(security, side is book.offers)
-        for order in side.orders_within(away) if away else []:
-            if order.display is Display.HIDDEN:
-                continue
-            if may_slide(order) and side.reaches(away, order.shown_price()):
-                found.append(order)
-    return found
+    terms = Slide(shown if shown != price else 0, slid_at, reach) if slid_at or reach else None
+    _adopt(order, price, limit, terms)
 
 
 def reach_of_post_only(limit: int, side: Side) -> int:

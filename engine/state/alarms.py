@@ -6,6 +6,15 @@ from bisect import bisect_left, insort
 from engine.state.order import Order
 
 
+class Trigger:
+    """A quote, as one side sees it. `direction` is 1 to watch for its fall, and -1 for its rise."""
+
+    def __init__(self, what: int, sign: int, direction: int) -> None:
+        self.what = what
+        self.sign = sign
+        self.direction = direction
+
+
 class _Alarm:
     """Orders to look at once some value is below each one's threshold."""
 
@@ -33,7 +42,7 @@ class Followers:
     def __init__(self) -> None:
         self.orders: dict[int, Order] = {}  # by ref
         self.due: dict[int, Order] = {}
-        self.alarms: dict[int, _Alarm] = {}  # by a number for the value that it watches
+        self.alarms: dict[Trigger, _Alarm] = {}
         self.conditions: tuple[int, int, int, bool] | None = None  # the alarms assume them
         self._set_for: dict[int, list[tuple[_Alarm, int]]] = {}  # by ref
 
@@ -45,10 +54,10 @@ class Followers:
             self.due.pop(order.ref, None)
             self.clear_alarms(order)
 
-    def set_alarm(self, order: Order, watching: int, threshold: int) -> None:
-        alarm = self.alarms.get(watching)
+    def set_alarm(self, order: Order, trigger: Trigger, threshold: int) -> None:
+        alarm = self.alarms.get(trigger)
         if alarm is None:
-            alarm = self.alarms[watching] = _Alarm()
+            alarm = self.alarms[trigger] = _Alarm()
         if order.ref not in alarm.orders.get(threshold, ()):
             alarm.add(order, threshold)
             self._set_for.setdefault(order.ref, []).append((alarm, threshold))
@@ -59,8 +68,8 @@ class Followers:
             for alarm, threshold in alarms:
                 alarm.remove(order, threshold)
 
-    def ring(self, watching: int, value: int) -> None:
-        alarm = self.alarms[watching]
+    def ring(self, trigger: Trigger, value: int) -> None:
+        alarm = self.alarms[trigger]
         for threshold in reversed(alarm.thresholds):
             if threshold <= value:
                 break

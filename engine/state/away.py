@@ -1,16 +1,7 @@
 """Other venues, their protected quotes, and the sweeps that are out at them."""
 
-from engine.state.order import Order
+from engine.state.order import Order, Quote
 from engine.state.terms import MAX_SHARES, CancelReason, Route, Side
-
-
-class Quote:
-    """A protected quote. `venue` is empty for our own."""
-
-    def __init__(self, venue: str, price: int, shares: int) -> None:
-        self.venue = venue
-        self.price = price
-        self.shares = shares
 
 
 class AwayVenue:
@@ -21,7 +12,10 @@ class AwayVenue:
         self.offers: dict[str, Quote] = {}
 
     def quote_facing(self, order: Order) -> Quote | None:
-        return (self.offers if order.side is Side.BUY else self.bids).get(order.security.symbol)
+        """If the order has swept it, whatever is known to be behind it stands in."""
+        quote = (self.offers if order.side is Side.BUY else self.bids).get(order.security.symbol)
+        swept = order.swept_quotes
+        return quote if quote is None or swept is None else swept.get(quote, quote)
 
 
 class Leg:
@@ -35,6 +29,7 @@ class Leg:
         self.returned = 0
         self.remark = ""  # why shares came back
         self.failed = False  # they came back for another reason than that the quote was gone
+        self.next_quote: tuple[int, int] | None = None  # the price and shares behind that quote
 
     @property
     def out(self) -> int:
@@ -56,11 +51,22 @@ class Sweep:
     def is_out(self) -> bool:
         return any(leg.out for leg in self.legs)
 
-    def cleared(self) -> set[tuple[str, int]]:
-        """The quotes that the legs have taken whole or found gone: each one's venue and price."""
+    def note_swept_quotes(self, venues: list[AwayVenue]) -> None:
+        """Those that the legs have taken whole or found gone, and that the feeds still show."""
         sizes = {(target.venue, target.price): target.shares for target in self.targets}
-        return {
-            (leg.venue, leg.price)
+        cleared = {
+            (leg.venue, leg.price): leg
             for leg in self.legs
             if not leg.failed and (leg.returned or leg.shares == sizes[leg.venue, leg.price])
         }
+        self.order.swept_quotes = None
+        swept: dict[Quote, Quote | None] = {}
+        for venue in venues:
+            shown = quote = venue.quote_facing(self.order)
+            while shown and quote and quote.shares <= sizes.get((venue.name, quote.price), 0):
+                if (leg := cleared.pop((venue.name, quote.price), None)) is None:
+                    break
+                swept[shown] = quote = (
+                    Quote(venue.name, *leg.next_quote) if leg.next_quote else None
+                )
+        self.order.swept_quotes = swept

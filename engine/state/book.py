@@ -6,7 +6,7 @@ An *entry* in a level is an order, or one part of a reserve order.
 from collections.abc import Iterator
 from typing import Final
 
-from engine.state.order import Level, Order, Security
+from engine.state.order import Level, Order, Quote, Security
 from engine.state.terms import MAX_PRICE, Display, Peg, Side
 
 _BEYOND: Final[int] = MAX_PRICE + 1
@@ -27,6 +27,7 @@ class BookSide:
         # spare a search through all the levels that hold only pegs or hidden orders.
         self._round_lot = 0
         self._ceiling = self._unpegged_ceiling = _BEYOND
+        self.crossed_by: list[Quote] = []  # the away quotes that its hidden orders have met
 
     def add(self, order: Order) -> None:
         displayed = order.display is not Display.HIDDEN
@@ -123,13 +124,16 @@ class BookSide:
             level.add_entries_to(entries)
         return level.shares - sum([entry.open for entry in entries if entry.counted_at])
 
-    def orders_within(self, limit: int) -> list[Order]:
+    def entries_within(self, limit: int) -> list[Order]:
         entries: list[Order] = []
         for level in reversed(self.levels):
             if not self.reaches(limit, level.price):
                 break
             level.add_entries_to(entries)
-        return [entry.whole() for entry in entries if _stands_for_its_order(entry)]
+        return entries
+
+    def orders_within(self, limit: int) -> list[Order]:
+        return [each.whole() for each in self.entries_within(limit) if _stands_for_its_order(each)]
 
     def orders(self) -> Iterator[Order]:
         for entry in self.entries():

@@ -1,12 +1,12 @@
 """Everything that the engine remembers. Matching and recovery both change it by these methods."""
 
 from engine.state.alarms import Followers
-from engine.state.away import AwayVenue, Sweep
+from engine.state.away import AwayVenue, Leg, Sweep
 from engine.state.book import Book
 from engine.state.expiry import Expiries
-from engine.state.order import Account, Order, Reserve, Security
+from engine.state.order import Account, Order, Quote, Reserve, Security
 from engine.state.pulse import Pulse
-from engine.state.terms import DOLLAR, NEVER, Display, Phase, Route, Side
+from engine.state.terms import DOLLAR, NEVER, Display, Phase, Route
 from engine.state.timetable import Timetable
 from engine.state.token_table import TokenTable
 
@@ -147,12 +147,13 @@ class Market:
         return next(orders[ref] for orders in self.waiting.values() if ref in orders)
 
     def touch(self, security: Security) -> None:
-        is_watched = security.has_followers or not self.is_plain or self.has_just_opened(security)
-        if is_watched and security.number not in self.touched:
-            self.touched[security.number] = []
+        """Its orders have changed, which matters only if others depend on them."""
+        if security.has_followers or security.is_crossed or not self.is_plain:
+            self.review_next(security)
 
-    def has_just_opened(self, security: Security) -> bool:
-        return len(self.just_opened) > 0 and security.number in self.just_opened
+    def review_next(self, security: Security) -> None:
+        if security.number not in self.touched:
+            self.touched[security.number] = []
 
     def note_trade(self, security: Security, price: int) -> None:
         security.last_price = price
@@ -165,29 +166,40 @@ class Market:
         side = book.bids if is_bid else book.offers
         return side.best_showing(security.round_lot, with_pegs, self._best_away(security, is_bid))
 
-    def away_price(
-        self, security: Security, is_bid: bool, swept: set[tuple[str, int]] | None = None
-    ) -> int:
-        """The best away quote that Rule 611 protects, which it does in market hours only, or 0.
+    def away_price(self, security: Security, is_bid: bool) -> int:
+        """The best away quote that Rule 611 protects, which it does in market hours only, or 0."""
+        return self._best_away(security, is_bid) if self.phase is Phase.MARKET else 0
 
-        A quote does not count if `swept` has its venue and price.
-        """
-        return self._best_away(security, is_bid, swept) if self.phase is Phase.MARKET else 0
+    def away_price_facing(self, order: Order) -> int:
+        """The same, less those that the order has swept."""
+        best = 0
+        if self.accessible and self.phase is Phase.MARKET:
+            for venue in self.accessible:
+                quote = venue.quote_facing(order)
+                if quote is not None and (not best or order.is_worse(best, quote.price)):
+                    best = quote.price
+        return best
 
-    def away_price_facing(self, order: Order, swept: set[tuple[str, int]] | None = None) -> int:
-        return self.away_price(order.security, order.side is not Side.BUY, swept)
+    def passes_a_quote(self, order: Order, price: int) -> bool:
+        away = self.away_price_facing(order)
+        return away != 0 and order.is_worse(price, away)
 
-    def _best_away(
-        self, security: Security, is_bid: bool, swept: set[tuple[str, int]] | None = None
-    ) -> int:
+    def away_quotes(self, security: Security, is_bid: bool) -> list[Quote]:
+        sides = [venue.bids if is_bid else venue.offers for venue in self.accessible]
+        return [side[security.symbol] for side in sides if security.symbol in side]
+
+    def _best_away(self, security: Security, is_bid: bool) -> int:
         best = 0
         for venue in self.accessible:
             quote = (venue.bids if is_bid else venue.offers).get(security.symbol)
-            if quote is None or (swept is not None and (venue.name, quote.price) in swept):
-                continue
-            if not best or (quote.price > best if is_bid else quote.price < best):
+            if quote and (not best or (quote.price > best if is_bid else quote.price < best)):
                 best = quote.price
         return best
+
+    def leg_numbered(self, number: int) -> Leg | None:
+        """None unless it is out."""
+        sweep = self.sweep_of_leg.get(number)
+        return None if sweep is None else next(leg for leg in sweep.legs if leg.number == number)
 
     def track(self, sweep: Sweep) -> None:
         self.sweeps.pop(sweep.order.ref, None)

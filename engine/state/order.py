@@ -73,6 +73,7 @@ class Account:
         self.orders = OrderIndex()
         self.is_fix = False
         self.slides = False
+        self.max_notional = 0  # for one chain; 0 for no limit
 
     def refusal_of(self, order: Order, total: int, chain: Order) -> RejectReason | None:
         """The risk check: why the port may not have this order for `total` shares, if so.
@@ -81,13 +82,22 @@ class Account:
         """
         return None
 
-    def is_within_notional(self, order: Order, total: int, chain: Order) -> bool:
-        """The one part of the risk check whose answer moves with the market."""
-        return True
-
     def may_cross(self, order: Order, shares: int, price: int) -> bool:
-        """The same, at a price that nobody could know when the order came."""
-        return True
+        """May it fill so in a cross, and keep the rest open?"""
+        rest = 0 if order.at_market else (order.open - shares) * order.price
+        return order.may_fill(shares, price, rest)
+
+
+class Quote:
+    """A protected quote. `venue` is empty for our own."""
+
+    def __init__(self, venue: str, price: int, shares: int) -> None:
+        self.venue = venue
+        self.price = price
+        self.shares = shares
+
+    def copy(self) -> Quote:
+        return Quote(self.venue, self.price, self.shares)
 
 
 class Security:
@@ -104,6 +114,7 @@ class Security:
         self.state: SymbolState = UNTOUCHED
         self.round_lot = 100
         self.has_followers = False  # resting orders whose prices follow the quotes
+        self.is_crossed = False  # an away quote is beyond the price of an order that rests here
 
     def trades(self) -> bool:
         return self.listed and not self.halted
@@ -157,6 +168,22 @@ class Order:
         self.expiry_place = -1  # in `Expiries`, while it is there
         self.reserve: Reserve | None = None  # while it rests in parts, or is one of them
         self.counted_at = 0  # the price that it shows, if its level alone does not tell the quote
+        # The away quotes that it may ignore until it next goes to the back, each with the one that
+        # stands in for it. A restart forgets them, with the quotes themselves.
+        self.swept_quotes: dict[Quote, Quote | None] | None = None
+
+    def is_worse(self, price: int, than: int) -> bool:
+        """For this order, as the one that pays or is paid."""
+        return price > than if self.side is Side.BUY else price < than
+
+    def is_beyond_its_collar(self, price: int) -> bool:
+        rare = self.rare
+        return rare is not None and rare.collar != 0 and self.is_worse(price, rare.collar)
+
+    def may_fill(self, shares: int, price: int, set_aside: int) -> bool:
+        """Would its chain stay within its port's `max_notional`, with that much more to come?"""
+        most = self.account.max_notional
+        return not most or self.notional + shares * price + set_aside <= most
 
     def open_within(self, total: int) -> int:
         """The open shares that keep the whole chain within `total`."""
@@ -223,8 +250,7 @@ class Order:
     def follows_quotes(self) -> bool:
         slide = self.slide()
         return self.peg() is not Peg.NONE or (
-            slide is not None
-            and (slide.yields_at != 0 or (slide.slid_at != 0 and self.is_managed()))
+            slide is not None and slide.slid_at != 0 and self.is_managed()
         )
 
     def max_floor(self) -> int:

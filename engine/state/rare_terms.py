@@ -29,7 +29,7 @@ class Slide(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True,
     shown: int = 0  # if that is not where it ranks
     slid_at: int = 0  # the away quote that held it back
     reach: int = 0  # up to which it traded, if that is not simply its price
-    yields_at: int = 0  # a hidden order gives way to any away quote that crosses it but this
+    yields_at: int = 0  # unused, but stored days have it
 
 
 class RareTerms(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
@@ -53,6 +53,7 @@ class RareTerms(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=T
     peg: Peg = Peg.NONE  # its limit is then `entered_price`
     peg_offset: int = 0
     has_no_limit: bool = False  # a peg, whose `entered_price` is then the worst that is allowed
+    collar: int = 0  # the worst price at which a market order or a peg may take shares
 
 
 NO_RARE_TERMS = RareTerms()

@@ -2,13 +2,26 @@
 
 from engine.events import EventHandler, Prevention
 from engine.prices.pegs import is_at_the_midpoint, is_midpoint
-from engine.prices.protections import short_sale_bid
+from engine.prices.pricing import has_a_price, may_move, set_price
 from engine.state.aiq import losses, prevents
 from engine.state.book import BookSide
 from engine.state.market import Market
-from engine.state.order import Order
-from engine.state.terms import CancelReason, Display, Liquidity, Side, TimeInForce, Trading
+from engine.state.order import Level, Order
+from engine.state.terms import CancelReason, Display, Liquidity, Route, Side, TimeInForce, Trading
+from engine.trading.gate import PREVENTED, is_a_quote, may_rest, stop_for
 from engine.trading.reserve import Reserves
+
+
+class HeldBack:
+    """The shares that a routed order keeps for other venues while it trades here."""
+
+    def __init__(self) -> None:
+        self.shares = 0
+        # Those for better quotes than ours. Once it has traded through one, they must be sent.
+        self.owed = 0
+        self.value = 0
+        self.best_price = 0
+        self.is_due = False
 
 
 class Matcher:
@@ -18,78 +31,85 @@ class Matcher:
         self.reserves = Reserves(market, events)
 
     def work(self, order: Order) -> None:
-        self.work_within(order, 0 if order.iso else self.away_price_reached(order))
-
-    def work_within(self, order: Order, away_price: int) -> None:
-        """Rule 611: no trade at a price worse than `away_price`, and no displayed lock of it."""
-        opposite = self.market.book_of(order).opposite(order.side)
-        limit, slide = away_price or order.price, order.slide()
-        if slide is not None and slide.reach:  # it has been priced so that it may rest
-            limit, away_price = slide.reach, 0
-        elif order.post_only and opposite.first_within(order.price) is not None:
-            self.cancel(order, order.open, CancelReason.POST_ONLY)
-            return
-        if not self.market.is_plain:
-            if order.security.state.trading is not Trading.CONTINUOUS:
-                self._rest_without_trading(order)
-                return
-            if order.side is Side.SHORT:  # only an IOC can be below it, since that keeps its price
-                limit = max(limit, short_sale_bid(self.market, order.security) + 1)
-        if order.min_quantity and not _meets_min_quantity(order, opposite, limit):
-            self.cancel(order, order.open, CancelReason.IOC)
-            return
-        self.take(order, opposite, limit)
+        market, slide = self.market, order.slide()
+        opposite = market.book_of(order).opposite(order.side)
+        reach, stop = 0 if slide is None else slide.reach, None
+        if order.post_only and not reach and opposite.first_within(order.price) is not None:
+            stop = CancelReason.POST_ONLY
+        elif market.is_plain or order.security.state.trading is Trading.CONTINUOUS:
+            if not order.min_quantity or self._meets_minimum(order, opposite, reach or order.price):
+                stop = self.take(order, opposite, reach or order.price)
+            if order.post_only and stop is None and order.time_in_force is not TimeInForce.IOC:
+                self._prevent_locks(order, opposite)
         if not order.open:
             return
-        if away_price and opposite.first_within(order.price) is not None:
-            self.cancel(order, order.open, CancelReason.REGULATORY)
-        elif order.time_in_force is TimeInForce.IOC:
-            self.cancel(order, order.open, CancelReason.IOC)
-        elif away_price and order.display is not Display.HIDDEN:
-            self.cancel(order, order.open, CancelReason.REGULATORY)
-        else:
+        if order.time_in_force is TimeInForce.IOC and stop in (None, CancelReason.SHORT_SALE):
+            away = market.away_price_facing(order)
+            is_routed = away != 0 and order.chain_route() is not Route.NONE
+            is_collared = is_routed and order.is_beyond_its_collar(away)
+            stop = CancelReason.MARKET_COLLAR if is_collared else CancelReason.IOC
+        if stop is None:
             self.rest(order)
+        else:
+            self.cancel(order, order.open, stop)
 
     def take(
-        self,
-        incoming: Order,
-        opposite: BookSide,
-        limit: int,
-        keep: int = 0,
-        away_price: int = 0,
-        must_route: bool = False,
-    ) -> bool:
-        """Trade up to `limit`.
-
-        A routed order holds `keep` shares back for other venues, whose best price is `away_price`.
-        Once it has traded here at a worse price, Rule 611 requires that those shares be sent, so
-        a prevention no longer takes them. Returns `must_route`, which says whether that is so.
-        """
-        while incoming.open > keep:
-            resting = opposite.first_within(limit)
-            if resting is None:
-                break
-            shares, price = min(incoming.open - keep, resting.open), resting.price
-            added, removed = _flag_of(resting), Liquidity.REMOVED
-            if resting.rare is not None or incoming.rare is not None:
-                added, removed = self._rare_flags(incoming, resting)
-            if prevents(incoming.stamp, resting.whole().stamp):
-                prevention = Prevention(incoming, resting.whole(), shares, added, removed)
-                self._prevent(prevention, resting, keep if must_route else 0)
-            else:
-                match = self.market.next_match()
-                self.market.note_trade(resting.security, price)
-                self.fill(resting, shares, price, added, match)
+        self, incoming: Order, opposite: BookSide, limit: int, held: HeldBack | None = None
+    ) -> CancelReason | None:
+        """Trade up to `limit`. Returns what stopped the incoming order, if the gate did."""
+        market, keep, set_aside = self.market, 0, 0
+        if held is not None:
+            keep, set_aside = held.shares, held.value
+        level: Level | None = None
+        is_quoted = False
+        while incoming.open > keep and (entry := opposite.first_within(limit)) is not None:
+            if entry.level is not level:  # a quote stays one while the order is taking it
+                level, is_quoted = entry.level, is_a_quote(entry.level, entry.security.round_lot)
+            shares, price = min(incoming.open - keep, entry.open), entry.price
+            stop = stop_for(market, incoming, entry, shares, is_quoted, set_aside)
+            if stop is None:
+                added, removed = self._flags(incoming, entry)
+                match = market.next_match()
+                market.note_trade(entry.security, price)
+                self.fill(entry, shares, price, added, match)
                 self.fill(incoming, shares, price, removed, match)
-                if away_price and not opposite.reaches(away_price, price):
-                    must_route = True
-        return must_route
+                if held is not None and held.owed and incoming.is_worse(price, held.best_price):
+                    held.is_due = True
+            elif stop is PREVENTED:
+                owed = held.owed if held is not None and held.is_due else 0
+                self._prevent(incoming, entry, shares, owed)
+            elif stop.is_resting:
+                self._step_back(entry.whole(), stop.reason)
+            else:
+                return stop.reason
+        return None
 
     def rest(self, order: Order) -> None:
-        self.market.rest(order)
-        if order.reserve is not None:
-            self.reserves.split(order)
-        self.events.rested(order)
+        if not may_rest(self.market, order):
+            self.cancel(order, order.open, CancelReason.REGULATORY)
+        elif not order.may_fill(order.open, order.price, 0):
+            self.cancel(order, order.open, CancelReason.RISK_LIMIT)
+        else:
+            self.market.rest(order)
+            if order.reserve is not None:
+                self.reserves.split(order)
+            self.events.rested(order)
+
+    def refill(self) -> None:
+        """A reserve order's new slice is checked as a new order is."""
+        if not self.reserves.depleted:
+            return
+        for order in self.reserves.take_depleted():
+            order.swept_quotes = None
+            if may_rest(self.market, order):
+                self.reserves.add_slice(order)
+            else:
+                self._step_back(order, CancelReason.REGULATORY)
+
+    def withdraw(self, order: Order) -> None:
+        self.events.withdrawn(order)
+        self.market.retire(order)
+        order.swept_quotes = None
 
     def fill(self, entry: Order, shares: int, price: int, liquidity: Liquidity, match: int) -> None:
         order = entry.whole()
@@ -101,14 +121,14 @@ class Matcher:
             self.market.resize(entry, entry.open - shares)
             self.events.part_executed(entry, shares, price, liquidity, match)
             self.reserves.note_use_of(entry)
-        self.retire_if_done(order)
+        self._retire_if_done(order)
 
     def cancel(self, order: Order, shares: int, reason: CancelReason) -> None:
         self.market.resize(order, order.open - shares)
         self.events.canceled(order, shares, reason)
         if order.reserve is not None:
             self.reserves.reduce(order, shares)
-        self.retire_if_done(order)
+        self._retire_if_done(order)
 
     def modify(self, order: Order, side: Side, change: int) -> None:
         order.side = side
@@ -116,28 +136,64 @@ class Matcher:
         self.events.modified(order, change)
         if order.reserve is not None and change:
             self.reserves.reduce(order, -change)
-        self.retire_if_done(order)
+        self._retire_if_done(order)
 
-    def retire_if_done(self, order: Order) -> None:
+    def _retire_if_done(self, order: Order) -> None:
         if not order.open:
             self.market.retire(order)
 
-    def away_price_reached(self, order: Order, swept: set[tuple[str, int]] | None = None) -> int:
-        """The best away quote that the order must respect, if its price reaches that. Else 0."""
-        if not self.market.accessible:
-            return 0
-        away = self.market.away_price_facing(order, swept)
-        return (
-            away if (order.price >= away if order.side is Side.BUY else order.price <= away) else 0
-        )
+    def _step_back(self, order: Order, reason: CancelReason) -> None:
+        """It only retreats, so it can meet nothing on the other side."""
+        market = self.market
+        if may_move(market, order, reason):
+            self.withdraw(order)
+            if has_a_price(market, order) and set_price(market, order):
+                order.priority = market.next_ref()
+                self.events.repriced(order)
+                self.rest(order)
+                return
+        self.cancel(order, order.open, reason)
 
-    def _rest_without_trading(self, order: Order) -> None:
-        if order.time_in_force is TimeInForce.IOC:
-            self.cancel(order, order.open, CancelReason.IOC)
-        else:
-            self.rest(order)
+    def _meets_minimum(self, incoming: Order, opposite: BookSide, limit: int) -> bool:
+        """A dry run of `take`, as far as the first order that the gate stops."""
+        # A replacement's minimum may count the chain's fills. It cannot need more than is open.
+        left, needed, value = incoming.open, min(incoming.min_quantity, incoming.open), 0
+        if not opposite.holds(needed, limit):
+            return False
+        canceled: set[Order] = set()  # reserve orders, whose other parts would go too
+        for level in reversed(opposite.levels):
+            if left < needed or not opposite.reaches(limit, level.price):
+                break
+            entry, is_quoted = level.first, is_a_quote(level, incoming.security.round_lot)
+            while entry is not None and left >= needed:
+                order, shares = entry.whole(), min(left, entry.open)
+                stop = stop_for(self.market, incoming, entry, shares, is_quoted, value)
+                if stop is None:
+                    if shares >= needed:
+                        return True
+                    left, needed = left - shares, needed - shares
+                    value += shares * level.price
+                elif order.reserve is None or order not in canceled:
+                    if stop is not PREVENTED:
+                        return False
+                    lost, resting_lost = losses(incoming.stamp.method, left, order.open, shares)
+                    left -= lost
+                    if order.reserve is not None and resting_lost == order.open:
+                        canceled.add(order)
+                entry = entry.behind
+        return False
 
-    def _rare_flags(self, incoming: Order, resting: Order) -> tuple[Liquidity, Liquidity]:
+    def _prevent_locks(self, order: Order, opposite: BookSide) -> None:
+        """A cross would make a trade of a lock, so locking counts as one."""
+        for entry in opposite.entries_within(order.price) if order.stamp.acts else []:
+            self.market.pulse.step()
+            if order.open and entry.open and prevents(order.stamp, entry.whole().stamp):
+                self._prevent(order, entry, min(order.open, entry.open), 0)
+
+    def _flags(self, incoming: Order, resting: Order) -> tuple[Liquidity, Liquidity]:
+        if resting.rare is None and incoming.rare is None:
+            is_hidden = resting.display is Display.HIDDEN
+            return Liquidity.ADDED_HIDDEN if is_hidden else Liquidity.ADDED, Liquidity.REMOVED
         added = Liquidity.ADDED_HIDDEN if resting.ranks_as_hidden() else Liquidity.ADDED
         if resting.reserve is not None and resting is resting.reserve.hidden:
             added = Liquidity.ADDED_RESERVE
@@ -146,14 +202,12 @@ class Matcher:
         added = Liquidity.ADDED_AT_MIDPOINT if is_midpoint(resting.peg()) else added
         return added, Liquidity.REMOVED_AT_MIDPOINT
 
-    def _prevent(self, prevention: Prevention, met: Order, owed: int) -> None:
-        """A routed order keeps the shares that it has `owed` to other venues."""
-        incoming, resting = prevention.incoming, prevention.resting
-        incoming_loss, resting_loss = losses(
-            prevention.method, incoming.open - owed, resting.open, prevention.shares
-        )
-        self._decrement(resting, met, resting_loss, prevention)
-        self._decrement(incoming, incoming, incoming_loss, prevention)
+    def _prevent(self, incoming: Order, met: Order, shares: int, owed: int) -> None:
+        resting, (added, removed) = met.whole(), self._flags(incoming, met)
+        prevention = Prevention(incoming, resting, shares, added, removed)
+        lost, resting_lost = losses(prevention.method, incoming.open - owed, resting.open, shares)
+        self._decrement(resting, met, resting_lost, prevention)
+        self._decrement(incoming, incoming, lost, prevention)
 
     def _decrement(self, order: Order, met: Order, shares: int, prevention: Prevention) -> None:
         if not shares:
@@ -167,40 +221,4 @@ class Matcher:
             self.reserves.note_use_of(met)
         elif met is not order:
             self.reserves.reduce(order, shares)
-        self.retire_if_done(order)
-
-
-def _flag_of(resting: Order) -> Liquidity:
-    return Liquidity.ADDED_HIDDEN if resting.display is Display.HIDDEN else Liquidity.ADDED
-
-
-def _meets_min_quantity(incoming: Order, opposite: BookSide, limit: int) -> bool:
-    """A dry run of `take`, in which only shares that would really trade count.
-
-    A change to one of the two needs the same change to the other. A test holds them equal.
-    """
-    # A replacement's minimum may count the chain's earlier fills. It cannot need more than is open.
-    left, needed = incoming.open, min(incoming.min_quantity, incoming.open)
-    if not opposite.holds(needed, limit):
-        return False
-    canceled: set[Order] = set()  # reserve orders, whose other parts would go too
-    for level in reversed(opposite.levels):
-        if left < needed or not opposite.reaches(limit, level.price):
-            break
-        resting = level.first
-        while resting is not None and left >= needed:
-            order = resting.whole()
-            if prevents(incoming.stamp, order.stamp):
-                if order.reserve is None or order not in canceled:
-                    met = min(left, resting.open)
-                    lost, resting_lost = losses(incoming.stamp.method, left, order.open, met)
-                    left -= lost
-                    if order.reserve is not None and resting_lost == order.open:
-                        canceled.add(order)
-            elif resting.open >= needed:
-                return True
-            else:
-                left -= resting.open
-                needed -= resting.open
-            resting = resting.behind
-    return False
+        self._retire_if_done(order)

@@ -1,21 +1,40 @@
 """Where an order goes under the day's rules: to wait for a cross, or to a book at a price that it
 may have. And how resting orders move when those prices do."""
 
+from typing import Final
+
 from msgspec.structs import replace
 
 from engine.prices import cut_offs
 from engine.prices.bands import Bands
-from engine.prices.pegs import Nbbo, pegged_price
-from engine.prices.pricing import set_price
-from engine.prices.protections import bands_of, limit_within, lowest_short_price, reprice
+from engine.prices.pricing import has_a_price, may_move, set_price
+from engine.prices.protections import (
+    bands_of,
+    limit_within,
+    lowest_short_price,
+    reprice,
+    set_collar,
+)
 from engine.prices.repricing import must_move_again, out_of_place
-from engine.prices.sliding import yet_to_slide
-from engine.state.book import Book
+from engine.state.book import Book, BookSide
 from engine.state.order import Order, Security, by_priority
 from engine.state.rare_terms import NO_RARE_TERMS, Waiting
-from engine.state.terms import CancelReason, Cross, Peg, Phase, Route, Side, TimeInForce, Trading
+from engine.state.terms import (
+    CancelReason,
+    Cross,
+    Display,
+    Peg,
+    Phase,
+    Route,
+    Side,
+    TimeInForce,
+    Trading,
+)
+from engine.trading.gate import is_a_quote, may_rest
 from engine.trading.matching import Matcher
 from engine.trading.routing import Sweeper
+
+_CROSSED: Final = CancelReason.AWAY_QUOTE_MOVED
 
 
 class Placer:
@@ -46,39 +65,36 @@ class Placer:
         elif self._must_wait_to_reopen(order) and not self._is_after_its_close(order):
             _mark_waiting(order, Cross.HALT, False)
         else:
-            set_price(market, order, 0 if order.iso else market.away_price_facing(order))
+            if market.protects_limit_orders:
+                set_collar(market, order)
+            set_price(market, order)
 
-    def place(self, order: Order, is_excused_from_611: bool) -> None:
-        market, matcher = self.market, self.matcher
-        market.touch(order.security)
+    def place(self, order: Order) -> None:
+        self.market.touch(order.security)
         if order.waiting() is not None:
-            market.keep_waiting(order)
+            self.market.keep_waiting(order)
             self.events.held(order)
         elif self._is_after_its_close(order):
-            matcher.cancel(order, order.open, CancelReason.AFTER_CLOSE)
-        elif not order.account.is_within_notional(order, order.total(), order):
-            matcher.cancel(order, order.open, CancelReason.RISK_LIMIT)  # prices have moved
-        elif order.route is not Route.NONE and self._may_route(order):
+            self.matcher.cancel(order, order.open, CancelReason.AFTER_CLOSE)
+        elif order.route is not Route.NONE and self.sweeper.may_route(order):
             self.sweeper.route(order)
-        else:
-            matcher.work_within(
-                order, 0 if is_excused_from_611 else matcher.away_price_reached(order)
-            )
+        else:  # one that may not be routed now is an IOC, and stays here
+            self.matcher.work(order)
 
     def place_again(self, order: Order) -> None:
         """An order that its client has sent to the back."""
         rare = order.rare
-        if order.waiting() is None and self._set_price(order):
+        if order.waiting() is None and set_price(self.market, order):
             self.events.repriced(order)
         elif order.rare is not rare:
             self.events.returned(order)
-        self.place(order, False)
+        self.place(order)
 
     def test_new_short_sale(self, order: Order) -> None:
         """A resting sale that its client has just marked short has not passed the price test."""
         market = self.market
         if order.waiting() is None and order.price < lowest_short_price(market, order.security):
-            self._withdraw(order)
+            self.matcher.withdraw(order)
             self._bring_back(order)
 
     def defer_cancel(self, order: Order, reason: CancelReason, total: int) -> None:
@@ -99,40 +115,55 @@ class Placer:
         True if there were any.
         """
         market, book = self.market, self.market.books[security.number]
-        self.matcher.reserves.refill()
+        self.matcher.refill()
         reasons = out_of_place(market, security) if security.has_followers else {}
         if not market.is_plain and security.trades():
             self._add_those_outside_the_rules(book, reasons)
+        if market.away and security.trades() and security.state.trading is Trading.CONTINUOUS:
+            self._add_those_beyond_a_quote(book, reasons)
         has_just_crossed = bool(self.just_crossed) and security.number in self.just_crossed
-        misplaced = self._yet_to_slide(security) if market.just_opened else []
-        if not (reasons or released or has_just_crossed or misplaced):
+        if not (reasons or released or has_just_crossed):
             return False
         moving = [*released]
         for order in by_priority(list(reasons)):
-            if order.is_managed() and reasons[order] is not CancelReason.NO_QUOTE:
+            if may_move(market, order, reasons[order]):
                 moving.append(order)
             else:
                 self.matcher.cancel(order, order.open, reasons[order])
         if has_just_crossed:
             self.just_crossed.remove(security.number)
-            misplaced += book.crossed_orders()
-        moving += [order for order in set(misplaced) if order not in reasons]
+            moving += [order for order in book.crossed_orders() if order not in reasons]
         self._move(by_priority(moving))
         return bool(moving or reasons)
 
     def note_opening(self, security: Security) -> None:
-        market = self.market
-        if security.number in market.waiting or not market.books[security.number].is_empty():
-            market.just_opened.add(security.number)
-            market.touch(security)
+        if self.market.away and not self.market.books[security.number].is_empty():
+            self.market.just_opened.add(security.number)
+            self.market.review_next(security)
 
-    def _yet_to_slide(self, security: Security) -> list[Order]:
-        market = self.market
-        is_trading = security.trades() and security.state.trading is Trading.CONTINUOUS
-        if not (is_trading and market.has_just_opened(security)):
-            return []
-        market.just_opened.remove(security.number)
-        return yet_to_slide(market, security)
+    def _add_those_beyond_a_quote(self, book: Book, found: dict[Order, CancelReason]) -> None:
+        market, security = self.market, book.security
+        has_just_opened = security.number in market.just_opened
+        market.just_opened.discard(security.number)
+        security.is_crossed = False
+        for side in book.bids, book.offers:
+            away = market.away_price(security, side.sign < 0)
+            for order in side.orders_within(away) if away and has_just_opened else []:
+                order.swept_quotes = None  # none of these was there before the quote
+                if not may_rest(market, order):
+                    is_hidden = order.display is Display.HIDDEN
+                    found.setdefault(order, _CROSSED if is_hidden else CancelReason.REGULATORY)
+            best, met, side.crossed_by = side.best_price(), side.crossed_by, []
+            if best and away and not side.reaches(best, away):
+                quotes = market.away_quotes(security, side.sign < 0)
+                side.crossed_by = [quote for quote in quotes if not side.reaches(best, quote.price)]
+                security.is_crossed = True
+                has_news = any(quote not in met for quote in side.crossed_by)
+                for entry in _unquoted_beyond(side, away, security.round_lot, has_news):
+                    market.pulse.step()
+                    is_a_reserve = entry.display is not entry.whole().display  # its slices decide
+                    if not is_a_reserve and market.passes_a_quote(entry.whole(), entry.price):
+                        found.setdefault(entry.whole(), _CROSSED)
 
     def _add_those_outside_the_rules(self, book: Book, found: dict[Order, CancelReason]) -> None:
         """Each with the reason for which it is cancelled, if it is not managed."""
@@ -153,7 +184,7 @@ class Placer:
     def _move(self, orders: list[Order]) -> None:
         """Pegs come back last, since the others may change the quotes that they follow."""
         for order in orders:
-            self._withdraw(order)
+            self.matcher.withdraw(order)
         for order in orders:
             if order.peg() is Peg.NONE:
                 self._bring_back(order)
@@ -165,17 +196,13 @@ class Placer:
         """A market peg that has taken its quote goes straight on to the next. Otherwise every
         other peg would move once for each price that it takes."""
         market = self.market
-        if not pegged_price(market, order, Nbbo(market, order.security)):
+        if not has_a_price(market, order):
             self.matcher.cancel(order, order.open, CancelReason.NO_QUOTE)
             return
         self._bring_back(order)
         while order.peg() is Peg.MARKET and order.open and must_move_again(market, order):
-            self._withdraw(order)
+            self.matcher.withdraw(order)
             self._bring_back(order)
-
-    def _withdraw(self, order: Order) -> None:
-        self.events.withdrawn(order)
-        self.market.retire(order)
 
     def _bring_back(self, order: Order) -> None:
         order.priority, rare = self.market.next_ref(), order.rare
@@ -186,15 +213,12 @@ class Placer:
         if self._must_wait_to_reopen(order):
             _mark_waiting(order, Cross.HALT, False)
             self.events.returned(order)
-        elif self._set_price(order) or not is_released:
+        elif set_price(self.market, order) or not is_released:
             self.events.repriced(order)
         else:
             self.events.returned(order)
-        self.place(order, False)
-        self.matcher.reserves.refill()
-
-    def _set_price(self, order: Order) -> bool:
-        return set_price(self.market, order, self.market.away_price_facing(order))
+        self.place(order)
+        self.matcher.refill()
 
     def _must_wait_to_reopen(self, order: Order) -> bool:
         """Nothing joins a halted book, and nothing is routed while its symbol does not trade."""
@@ -204,14 +228,6 @@ class Placer:
 
     def _is_after_its_close(self, order: Order) -> bool:
         return order.time_in_force is TimeInForce.DAY and self.market.phase is Phase.POST_MARKET
-
-    def _may_route(self, order: Order) -> bool:
-        """If not, it is an IOC, which stays here."""
-        security = order.security
-        is_too_low = order.side is Side.SHORT and order.price < lowest_short_price(
-            self.market, security
-        )
-        return security.state.trading is Trading.CONTINUOUS and not is_too_low
 
 
 def _mark_waiting(order: Order, cross: Cross, is_late: bool) -> None:
@@ -233,3 +249,14 @@ def _near_the_bands(book: Book, bands: Bands | None) -> list[Order]:
     if bands is not None:
         bid, offer = min(bid, bands.upper), max(offer, bands.lower)
     return book.bids.orders_within(bid) + book.offers.orders_within(offer)
+
+
+def _unquoted_beyond(side: BookSide, away: int, round_lot: int, with_hidden: bool) -> list[Order]:
+    """A quote may dwindle at any time, but hidden orders need a look only when there is news."""
+    entries: list[Order] = []
+    for level in reversed(side.levels):
+        if side.reaches(level.price, away):
+            break
+        if (level.displayed or with_hidden) and not is_a_quote(level, round_lot):
+            level.add_entries_to(entries)
+    return entries

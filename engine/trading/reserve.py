@@ -28,7 +28,7 @@ class Reserves:
             self.events.sliced(order)
             if _needs_a_slice(order):
                 self.depleted.append(order)
-                self.market.touched.setdefault(order.security.number, [])
+                self.market.review_next(order.security)
 
     def reduce(self, order: Order, shares: int) -> None:
         """The reserve goes first, and then the newest slice."""
@@ -42,20 +42,19 @@ class Reserves:
         if order.open:
             self.events.sliced(order)
 
-    def refill(self) -> None:
-        """A new slice joins the back of the queue. An odd lot that is left keeps its place."""
-        if not self.depleted:
-            return
+    def take_depleted(self) -> list[Order]:
         depleted, self.depleted = by_priority(list(set(self.depleted))), []
-        for order in depleted:
-            if _needs_a_slice(order):
-                hidden = order.hidden_in_reserve()
-                shares = min(hidden, order.max_floor())
-                part = self.market.add_slice(order, self.market.next_ref(), shares)
-                self.market.set_hidden(order, hidden - shares)
-                self.market.touch(order.security)
-                self.events.sliced(order)
-                self.events.refilled(order, part)
+        return [order for order in depleted if _needs_a_slice(order)]
+
+    def add_slice(self, order: Order) -> None:
+        """It joins the back of the queue. An odd lot that is left keeps its place."""
+        hidden = order.hidden_in_reserve()
+        shares = min(hidden, order.max_floor())
+        part = self.market.add_slice(order, self.market.next_ref(), shares)
+        self.market.set_hidden(order, hidden - shares)
+        self.market.touch(order.security)
+        self.events.sliced(order)
+        self.events.refilled(order, part)
 
 
 def _needs_a_slice(order: Order) -> bool:

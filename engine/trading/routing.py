@@ -1,16 +1,25 @@
-"""Routed orders and their legs, and the options MOPP and MOPB: Nasdaq Rule 4758(a)(1)(A).
+"""Routed orders and their legs: Nasdaq Rule 4758(a)(1)(A).
 
-A leg is the part of an order that goes to one venue. These two options send one at once to each
-venue that shows a price within the limit. scan.py has the options that send one at a time.
+A leg is the part of an order that goes to one venue. MOPP and MOPB send one at once to each venue
+that shows a price within the limit. SCAN and SKIP take one price at a time, best first: our own
+book, and then each away quote at that price.
 """
 
 from engine.prices.pricing import set_price
-from engine.state.away import Leg, Quote, Sweep
-from engine.state.order import Order
+from engine.prices.protections import bands_of, limit_within, lowest_short_price
+from engine.state.away import Leg, Sweep
+from engine.state.order import Order, Quote
 from engine.state.rare_terms import Swept, with_swept
-from engine.state.terms import MAX_SHARES, CancelReason, Liquidity, Route, Side, looks_here_first
-from engine.trading.matching import Matcher
-from engine.trading.scan import may_scan, scan
+from engine.state.terms import (
+    MAX_SHARES,
+    CancelReason,
+    Liquidity,
+    Route,
+    Side,
+    Trading,
+    looks_here_first,
+)
+from engine.trading.matching import HeldBack, Matcher
 
 
 class Sweeper:
@@ -19,34 +28,33 @@ class Sweeper:
         self.market = matcher.market
         self.events = matcher.events
 
+    def may_route(self, order: Order) -> bool:
+        """Not while its symbol is stopped, or at a price that the protections do not allow."""
+        market, security = self.market, order.security
+        allowed = limit_within(order, bands_of(market, security))
+        is_too_low = order.side is Side.SHORT and order.price < lowest_short_price(market, security)
+        is_trading = security.state.trading is Trading.CONTINUOUS
+        return is_trading and not (is_too_low or order.is_worse(order.price, allowed))
+
     def route(self, order: Order) -> None:
-        sweep = Sweep(
-            order, order.route, [] if looks_here_first(order.route) else self._targets(order)
-        )
-        self.events.swept(sweep)
-        if order.route is Route.MOPB and order.open < sum([q.shares for q in sweep.targets]):
-            self.matcher.cancel(order, order.open, CancelReason.UNDERSIZED)
-            return
-        away = [target for target in sweep.targets if target.venue]
-        blocked = self._take_our_own(order, sweep.targets, away)
-        if not order.open:
-            return
-        # Shared out afresh, since shares that found nothing to trade with here can go elsewhere.
-        for target in _share_out(order.open - blocked, away):
-            self._add_leg(sweep, target, target.shares)
-        self.market.hold(order)
-        self._advance(sweep)
+        sweep = Sweep(order, order.route, [])
+        if looks_here_first(order.route):
+            self.events.swept(sweep)
+        else:
+            self._send_to_all(sweep)
+        if order.open:
+            self.market.hold(order)
+            self._advance(sweep)
 
     def report(
         self, leg_number: int, filled: int, price: int, returned: int, remark: str, failed: bool
     ) -> int:
         """Take in a leg's result. Returns the filled shares that no open leg accounts for."""
-        sweep = self.market.sweep_of_leg.get(leg_number)
-        if sweep is None:
+        leg = self.market.leg_numbered(leg_number)
+        if leg is None:
             return filled
-        leg = next(leg for leg in sweep.legs if leg.number == leg_number)
+        sweep, shares = self.market.sweep_of_leg[leg_number], min(filled, leg.out)
         self.market.touch(sweep.order.security)
-        shares = min(filled, leg.out)
         if shares:
             leg.filled += shares
             sweep.filling, match = leg, self.market.next_match()
@@ -72,45 +80,97 @@ class Sweeper:
             sweep.modify_to, sweep.cancel_to = (side, total), MAX_SHARES
             self.events.swept(sweep)
 
+    def _send_to_all(self, sweep: Sweep) -> None:
+        """A leg tells its venue that every better quote is swept, so none may pass one that is
+        not: at a venue outside the routing table, or our own."""
+        market, order = self.market, sweep.order
+        routable = self._routable(order)
+        order.swept_quotes = dict.fromkeys(routable)
+        limit = self._limit_of(order)
+        away = [q.copy() for q in routable if self._is_within(order, limit, q.price)]
+        targets = sweep.targets = self._with_our_own(order, limit, away)
+        self.events.swept(sweep)
+        if order.route is Route.MOPB and order.open < sum([q.shares for q in targets]):
+            self.matcher.cancel(order, order.open, CancelReason.UNDERSIZED)
+            return
+        opposite, held = market.book_of(order).opposite(order.side), HeldBack()
+        while (plan := _share_out(order.open, targets)) and (ours := _hold_back(held, plan)):
+            held.shares = order.open - ours.shares
+            stop = self.matcher.take(order, opposite, ours.price, held)
+            if stop is not None:
+                self.matcher.cancel(order, order.open - held.owed, stop)
+            is_taken = opposite.best_showing(order.security.round_lot, True, 0) != ours.price
+            if stop is not None or (is_taken and order.open <= held.shares):
+                break
+            # Better prices that were hidden have used its shares up, or it has gone untraded.
+            targets = self._with_our_own(order, limit, away)
+        value = 0
+        for target in _share_out(order.open, _best_first(order, away)):
+            if not order.may_fill(target.shares, target.price, value):
+                left = order.open - sum([leg.shares for leg in sweep.legs])
+                self.matcher.cancel(order, left, CancelReason.RISK_LIMIT)
+                break
+            value += target.shares * target.price
+            self._add_leg(sweep, target, target.shares)
+
+    def _with_our_own(self, order: Order, limit: int, away: list[Quote]) -> list[Quote]:
+        """At one price our own book comes first, and then the routing table's order."""
+        opposite = self.market.book_of(order).opposite(order.side)
+        own = opposite.best_showing(order.security.round_lot, True, 0)
+        is_a_target = own and self._is_within(order, limit, own)
+        ours = [Quote("", own, opposite.shown_at(own))] if is_a_target else []
+        return _best_first(order, ours + away)
+
+    def _scan(self, sweep: Sweep) -> None:
+        """Trade here up to the best away quote that is yet to be tried, and then send it a leg."""
+        order, target, sweep.modify_to = sweep.order, None, None
+        limit, tried = self._limit_of(order), {(leg.venue, leg.price) for leg in sweep.legs}
+        for quote in reversed(self._routable(order)):
+            if (quote.venue, quote.price) not in tried and not order.is_worse(quote.price, limit):
+                target, limit = quote, quote.price
+        stop = self.matcher.take(order, self.market.book_of(order).opposite(order.side), limit)
+        if not order.open:
+            return
+        if stop is None and target is not None:
+            shares = min(order.open, target.shares)
+            if order.is_beyond_its_collar(limit):
+                stop = CancelReason.MARKET_COLLAR
+            elif not order.may_fill(shares, limit, 0):
+                stop = CancelReason.RISK_LIMIT
+            else:
+                sweep.targets.append(target.copy())
+                self._add_leg(sweep, target, shares)
+                self._advance(sweep)
+                return
+        if stop is None:
+            self._come_back(sweep)
+        else:
+            self.matcher.cancel(order, order.open, stop)
+
+    def _routable(self, order: Order) -> list[Quote]:
+        quotes = [venue.quote_facing(order) for venue in self.market.routing_tables[order.route]]
+        return [quote for quote in quotes if quote is not None]
+
+    def _limit_of(self, order: Order) -> int:
+        """Nothing may pass a protected quote, even one that has failed or cannot be routed to."""
+        away = self.market.away_price_facing(order)
+        return away if away and order.is_worse(order.price, away) else order.price
+
+    def _is_within(self, order: Order, limit: int, price: int) -> bool:
+        return not (order.is_worse(price, limit) or order.is_beyond_its_collar(price))
+
     def _add_leg(self, sweep: Sweep, target: Quote, shares: int) -> None:
         number, epoch = self.market.next_ref(), self.market.away[target.venue].epoch
         sweep.legs.append(Leg(number, target.venue, epoch, target.price, shares))
         self.events.routed(sweep, sweep.legs[-1])
 
-    def _take_our_own(self, order: Order, targets: list[Quote], away: list[Quote]) -> int:
-        """Returns the shares kept from trading by a better quote at a venue that gets no leg."""
-        opposite, must_route = self.market.book_of(order).opposite(order.side), False
-        unswept = self.matcher.away_price_reached(order, {(q.venue, q.price) for q in away})
-        best_away = away[0].price if away else 0
-        while ours := [target for target in _share_out(order.open, targets) if not target.venue]:
-            price, keep = ours[0].price, order.open - ours[0].shares
-            is_blocked = unswept != 0 and not opposite.reaches(unswept, price)
-            limit = unswept if is_blocked else price
-            must_route = self.matcher.take(order, opposite, limit, keep, best_away, must_route)
-            if is_blocked or order.open <= keep:
-                return max(0, order.open - keep)
-            targets = self._targets(order)  # a prevention took our quote away, so we have a new one
-        return 0
-
-    def _targets(self, order: Order) -> list[Quote]:
-        """Best price first; at one price our own book, then the routing table's order."""
-        opposite = self.market.book_of(order).opposite(order.side)
-        own = opposite.best_showing(order.security.round_lot, True, 0)
-        quotes = [Quote("", own, opposite.shown_at(own))] if own else []
-        for venue in self.market.routing_tables[order.route]:
-            quote = venue.quote_facing(order)
-            if quote is not None:
-                quotes.append(quote)
-        within_limit = [quote for quote in quotes if opposite.reaches(order.price, quote.price)]
-        return sorted(within_limit, key=lambda quote: -opposite.sign * quote.price)
-
     def _advance(self, sweep: Sweep) -> None:
-        self.market.track(sweep)
+        market, order = self.market, sweep.order
+        market.track(sweep)
         if sweep.legs:
             self.events.swept(sweep)
         if sweep.is_out():
             return
-        order = sweep.order
         if sweep.modify_to is not None and order.open:
             side, total = sweep.modify_to
             self.matcher.modify(order, side, order.open_within(total) - order.open)
@@ -119,41 +179,24 @@ class Sweeper:
             self.matcher.cancel(order, unwanted, sweep.cancel_reason)
         if not order.open:
             return
+        sweep.note_swept_quotes(market.accessible)
         reason = self._reason_to_cancel_the_rest(order)
         if reason is not None:
             self.matcher.cancel(order, order.open, reason)
-        elif looks_here_first(sweep.route) and may_scan(self.market, order):
-            self._scan_on(sweep)
+        elif looks_here_first(sweep.route) and market.routing_is_open and self.may_route(order):
+            self._scan(sweep)
         else:
-            self._come_back(sweep)
-
-    def _scan_on(self, sweep: Sweep) -> None:
-        order, sweep.modify_to = sweep.order, None
-        target = scan(self.matcher, sweep) if self._is_within_notional(order) else None
-        if target is not None:
-            sweep.targets.append(target)
-            self._add_leg(sweep, target, min(order.open, target.shares))
-            self._advance(sweep)
-        elif order.open:
             self._come_back(sweep)
 
     def _come_back(self, sweep: Sweep) -> None:
-        """It may ignore the quotes that its legs have cleared, which the feeds may still show."""
-        market, order, cleared = self.market, sweep.order, sweep.cleared()
+        market, order = self.market, sweep.order
         order.route, order.priority = Route.NONE, market.next_ref()
         order.rare = with_swept(order.rare, Swept(sweep.route, order.priority))
-        if set_price(market, order, market.away_price_facing(order, cleared)):
+        if set_price(market, order):
             self.events.repriced(order)
         else:
             self.events.returned(order)
-        if self._is_within_notional(order):
-            self.matcher.work_within(order, self.matcher.away_price_reached(order, cleared))
-
-    def _is_within_notional(self, order: Order) -> bool:
-        """Prices may have moved. If it is not, it has been cancelled."""
-        if not order.account.is_within_notional(order, order.total(), order):
-            self.matcher.cancel(order, order.open, CancelReason.RISK_LIMIT)
-        return order.open > 0
+        self.matcher.work(order)
 
     def _reason_to_cancel_the_rest(self, order: Order) -> CancelReason | None:
         if order.route is Route.MOPB:
@@ -167,6 +210,10 @@ class Sweeper:
         return None
 
 
+def _best_first(order: Order, quotes: list[Quote]) -> list[Quote]:
+    return sorted(quotes, key=lambda quote: quote.price if order.side is Side.BUY else -quote.price)
+
+
 def _share_out(shares: int, targets: list[Quote]) -> list[Quote]:
     plan = []
     for target in targets:
@@ -174,3 +221,14 @@ def _share_out(shares: int, targets: list[Quote]) -> list[Quote]:
             plan.append(Quote(target.venue, target.price, min(shares, target.shares)))
         shares -= target.shares
     return plan
+
+
+def _hold_back(held: HeldBack, plan: list[Quote]) -> Quote | None:
+    """Note what is owed to the quotes ahead of our own, and return that."""
+    held.owed, held.value, held.best_price = 0, 0, plan[0].price
+    for target in plan:
+        if not target.venue:
+            return target
+        held.owed += target.shares
+        held.value += target.shares * target.price
+    return None

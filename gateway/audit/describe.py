@@ -20,16 +20,16 @@ CANCEL_REASONS = {
     CancelReason.END_OF_DAY: "at the end of the day",
     CancelReason.UNDERSIZED: "because an MOPB must be large enough for every protected quote",
     CancelReason.REGULATORY: "so as not to trade through, lock or cross an away quote (Rule 611)",
-    CancelReason.RISK_LIMIT: "because, at the prices here now, it would exceed max_notional",
+    CancelReason.RISK_LIMIT: "because more fills would take it past max_notional",
     CancelReason.LEFT_BY_CROSS: "because it was only for the cross",
     CancelReason.HALTED: "because its symbol was not trading at the opening cross",
     CancelReason.AFTER_CLOSE: "because it is a day order, and came after the close",
     CancelReason.OUTSIDE_BAND: "because a price band moved past it",
     CancelReason.SHORT_SALE: "because the best bid reached this hidden short sale or its reserve",
-    CancelReason.AWAY_QUOTE_MOVED: "because an away quote crossed it, and it is a fixed order",
+    CancelReason.AWAY_QUOTE_MOVED: "because an away quote crossed it, and it may not move",
     CancelReason.NO_QUOTE: "because it is a peg, and had no quote or midpoint left to follow",
     CancelReason.MIDPOINT_MOVED: "because it is a fixed midpoint order, and the midpoint moved",
-    CancelReason.MARKET_COLLAR: "because it is a market order, and the next price was too far away",
+    CancelReason.MARKET_COLLAR: "because the next price was beyond its collar",
     CancelReason.OPENING_PRICE: "because the opening cross failed its price tests",
 }
 
@@ -45,7 +45,16 @@ _ASKED_CROSSES = {Cross.OPENING: "on open", Cross.CLOSING: "on close", Cross.HAL
 # The rare terms that have words of their own, here or in the order's story.
 _WORDED_TERMS = (
     *("swept", "cross", "cross_by_lifetime", "imbalance_only", "waiting", "first_priority"),
-    *("entered_price", "limit", "slide", "max_floor", "peg", "peg_offset", "has_no_limit"),
+    *(
+        "entered_price",
+        "limit",
+        "slide",
+        "max_floor",
+        "peg",
+        "peg_offset",
+        "has_no_limit",
+        "collar",
+    ),
 )
 
 

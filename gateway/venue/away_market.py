@@ -3,7 +3,8 @@
 from typing import Final
 
 from engine.engine import Engine
-from engine.state.away import AwayVenue, Leg, Quote, Sweep
+from engine.state.away import AwayVenue, Leg, Sweep
+from engine.state.order import Quote
 from engine.state.terms import MAX_PRICE, MAX_SHARES, ROUTING_OPTIONS, Side
 from gateway.hours import EASTERN, next_opening
 from gateway.prices import format_dollars
@@ -60,6 +61,8 @@ class AwayMarket:
 
     def forget_links(self) -> None:
         self.reachable.clear()
+        for venue in self.market.away.values():
+            venue.bids, venue.offers = {}, {}
         self.awaited = set(self.state.settings.away)
         self.refresh()
 
@@ -77,7 +80,10 @@ class AwayMarket:
 
     def take_status(self, status: commands.AwayStatus) -> None:
         venue = self._venue(status.venue)
-        venue.epoch, venue.bids, venue.offers = status.epoch, {}, {}
+        venue.epoch = status.epoch
+        for symbol in {*venue.bids, *venue.offers} - {quote[0] for quote in status.quotes}:
+            venue.bids.pop(symbol, None)
+            venue.offers.pop(symbol, None)
         self.take_quotes(commands.AwayQuotes(status.venue, status.quotes))
         if status.reachable:
             self.reachable.add(status.venue)
@@ -95,7 +101,7 @@ class AwayMarket:
             _set_quote(venue.bids, symbol, Quote(name, bid, bid_shares))
             _set_quote(venue.offers, symbol, Quote(name, offer, offer_shares))
             if symbol in self.state.securities:
-                self.market.touch(self.state.securities[symbol])
+                self.market.review_next(self.state.securities[symbol])
 
     def take_reports(self, reports: commands.LegReports) -> int:
         """Returns the filled shares that belong to no open leg."""
@@ -103,6 +109,8 @@ class AwayMarket:
         stray = 0
         for report in reports.reports:
             number = self._number_of(report.token)
+            if (leg := self.market.leg_numbered(number)) is not None:
+                leg.next_quote = report.next_quote
             stray += self.sweeper.report(
                 number, report.filled, report.price, report.returned, report.remark, report.failed
             )
@@ -155,10 +163,14 @@ class AwayMarket:
 
 
 def _set_quote(quotes: dict[str, Quote], symbol: str, quote: Quote) -> None:
-    if quote.shares:
-        quotes[symbol] = quote
-    else:
+    """One that only loses shares is still the quote that an order may have swept."""
+    known = quotes.get(symbol)
+    if not quote.shares:
         quotes.pop(symbol, None)
+    elif known is not None and known.price == quote.price and known.shares >= quote.shares:
+        known.shares = quote.shares
+    else:
+        quotes[symbol] = quote
 
 
 def _base36(number: int, width: int) -> str:

@@ -133,7 +133,7 @@ class Directory:
             market.now = now
             before, market.phase = market.phase, self.day.phase_at(now, market.is_open)
             if market.phase is not before:
-                self.engine.watch.touch_all()
+                self.engine.watch.follow_new_phase()
                 for translator in translators:
                     translator.phase_changed(before)
 

@@ -94,9 +94,10 @@ class OrderEntry:
     def modify(self, order: Order, side: Side, total: int) -> RejectReason | None:
         """Returns why it was ignored, if it was."""
         adds_shares = total > self.total_of(order)
-        if adds_shares and self.port.mpid_for(order.stamp.mpid_bytes) is None:
+        stamp = self.port.stamp_for(order.stamp.mpid_bytes) if adds_shares else order.stamp
+        if stamp is None:
             return RejectReason.FIRM
-        objection = self._engine.modify(order, side, total)
+        objection = self._engine.modify(order, side, total, stamp)
         self._engine.review()
         return objection
 

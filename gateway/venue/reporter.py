@@ -56,6 +56,9 @@ class Reporter(EventHandler):
         for watcher in self.watchers:
             watcher.renaming(order)
 
+    def restamped(self, order: Order) -> None:
+        self.facts.image(facts.MODIFIED, order)
+
     def rested(self, order: Order) -> None:
         for watcher in self.watchers:
             watcher.rested(order)

@@ -3,7 +3,6 @@
 from msgspec.structs import replace
 
 from engine.prices.pegs import Nbbo, allowed_price, pegged_price
-from engine.prices.sliding import may_slide
 from engine.state.order import Account, Order
 from engine.state.terms import MAX_SHARES, SECOND, Cross, Peg, RejectReason, Side, TimeInForce
 from gateway.config.settings import PortSettings
@@ -21,7 +20,6 @@ class RiskAccount(Account):
         self._rejects_next = False
         self._max_open_orders = 0
         self._max_shares = MAX_SHARES
-        self._max_notional = 0
         self._rate = 0
         self._busy_until = 0
 
@@ -30,7 +28,7 @@ class RiskAccount(Account):
         self.slides = settings.price_slide
         self._max_open_orders = settings.max_open_orders
         self._max_shares = settings.max_shares or MAX_SHARES
-        self._max_notional = settings.max_notional or 0
+        self.max_notional = settings.max_notional or 0
         self._rate = settings.max_messages_per_second or 0
 
     def reset_rate(self) -> None:
@@ -52,7 +50,7 @@ class RiskAccount(Account):
             return RejectReason.BLOCKED
         if total > self._max_shares:
             return RejectReason.MAX_SHARES
-        if not self.is_within_notional(order, total, chain):
+        if self.max_notional and self._value_of(order, total, chain) > self.max_notional:
             return RejectReason.MAX_NOTIONAL
         if self.orders.count >= self._max_open_orders and _could_add_an_order(order):
             return RejectReason.OPEN_ORDERS
@@ -60,34 +58,19 @@ class RiskAccount(Account):
             return RejectReason.MESSAGE_RATE
         return None
 
-    def is_within_notional(self, order: Order, total: int, chain: Order) -> bool:
-        if not self._max_notional:
-            return True
-        at_worst = chain.notional + chain.open_within(total) * self._highest_price_for(order)
-        return at_worst <= self._max_notional
-
-    def may_cross(self, order: Order, shares: int, price: int) -> bool:
-        rest = 0 if order.at_market else (order.open - shares) * order.price
-        return (
-            not self._max_notional or order.notional + shares * price + rest <= self._max_notional
-        )
-
-    def _highest_price_for(self, order: Order) -> int:
-        """A buy pays no more than its limit, but a sell can get far more than it asks."""
-        market, price, slide = self.state.market, order.price, order.slide()
-        if order.peg() is not Peg.NONE:  # it is valued again each time that it moves
+    def _value_of(self, order: Order, total: int, chain: Order) -> int:
+        """By what its client can see. The gate stops it if hidden or further prices cost more."""
+        market, is_buy, price = self.state.market, order.side is Side.BUY, order.price
+        if order.peg() is not Peg.NONE:
             pegged = pegged_price(market, order, Nbbo(market, order.security))
             price = allowed_price(market, order, pegged)
-        if not order.at_market and order.side is Side.BUY:
-            return price if slide is None else max(price, slide.reach)
-        if not order.at_market and order.post_only and not may_slide(order):
-            return price
-        price = max(price, order.price)
-        levels = market.book_of(order).opposite(order.side).levels
-        prices = [level.price for level in levels[:1] + levels[-1:]]
-        quotes = [venue.quote_facing(order) for venue in market.routing_tables[order.route]]
-        prices += [quote.price for quote in quotes if quote is not None]
-        return max([0 if order.at_market else price, *prices])
+        if order.at_market or not is_buy:  # a sell can get more than it asks
+            quotes = [venue.quote_facing(order) for venue in market.routing_tables[order.route]]
+            prices = [quote.price for quote in quotes if quote is not None]
+            if ours := market.book_of(order).opposite(order.side).best_displayed_price():
+                prices.append(ours)
+            price = min(prices, default=0) if is_buy else max([price, *prices])
+        return chain.notional + chain.open_within(total) * price
 
     def _within_rate(self) -> bool:
         """Each message uses up 1/rate of a second. A port may be up to a second ahead of the clock,

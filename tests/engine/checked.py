@@ -9,7 +9,7 @@ class CheckedVenue:
     def __init__(self, last_day=None):
         self.venue = Venue()
         self.oracle = Oracle(last_day and last_day.oracle)
-        self.invariants = Invariants(lambda *side: self.oracle.model.routing.protected(*side))
+        self.invariants = Invariants(lambda: self.oracle.model)
         self.preventions = 0
 
     def run(self, now, command):

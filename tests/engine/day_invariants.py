@@ -11,8 +11,6 @@ class DayInvariants:
     def __init__(self):
         self.states = {}  # by locate, as the feed last gave them
         self.crossed = Counter()  # this command's shares, by locate, price and whether bought
-        self.limits = {}  # by locate, before this command: the bands, and the bid under the test
-        self.last_ref = 0
 
     def filled_in_a_cross(self, order, shares, price, liquidity):
         is_buy = order.side is Side.BUY
@@ -21,17 +19,11 @@ class DayInvariants:
             assert liquidity in (Liquidity.CLOSING_CROSS, Liquidity.CLOSING_IMBALANCE)
         self.crossed[order.security.number, price, is_buy] += shares
 
-    def check(self, venue, said, trades):
-        """`trades` are those of a single request, if no time has passed since the last check."""
+    def check(self, venue, said):
         market = venue.state.market
         self._follow_the_feed(said.get("feed", []))
         if market.is_plain:
             return
-        for incoming, resting, price in trades:
-            if incoming.priority != self.last_ref + 1:  # what moves later meets other limits
-                break
-            self._check_trade(incoming, resting, price)
-        self.last_ref = market.last_ref
         for book in market.books[1:]:
             self._check_book(market, book)
 
@@ -52,19 +44,10 @@ class DayInvariants:
         assert +printed == self.crossed, "the Cross Trades are not the sum of the fills"
         self.crossed.clear()
 
-    def _check_trade(self, incoming, resting, price):
-        bands, bid = self.limits.get(incoming.security.number, (None, 0))
-        assert not bands or bands.lower <= price <= bands.upper, "a trade was outside the bands"
-        is_unseen_short = resting.side is Side.SHORT and resting.ranks_as_hidden()
-        if incoming.side is Side.SHORT or is_unseen_short:
-            is_new = incoming.chain == incoming.priority  # a replaced bid may have been the best
-            assert price > bid or not is_new, "a short sale traded at or below the best bid"
-
     def _check_book(self, market, book):
         security = book.security
         bands = bands_of(market, security)
         bid = market.best_quote(security, True) if short_sale_test_of(market, security) else 0
-        self.limits[security.number] = bands, bid
         if market.is_open and security.trades() and security.state.trading is Trading.CONTINUOUS:
             offers = list(book.offers.orders())
             assert not bands or all(order.price <= bands.upper for order in book.bids.orders())

@@ -4,49 +4,42 @@ None of it depends on the model's matching, so a mistake that the two share stil
 """
 
 from collections import defaultdict
+from itertools import product
 
-from engine.state.terms import Display, Phase, Side, Trading, is_of_a_cross
+from engine.state.terms import Display, Liquidity, Side, Trading, is_of_a_cross
 from gateway.audit.matches import MatchReader
 from gateway.venue.record import facts
 from protocol import itch50, ouch42, ouch50
 from protocol.ouch50 import Tag
 from tests.engine.day_invariants import DayInvariants
+from tests.engine.trade_invariants import TradeInvariants
 from tests.model.book import Stamp, prevented
 
 
 class Invariants(MatchReader):
     """It reads the facts as the audit does, so its `orders` are what the audit last said."""
 
-    def __init__(self, protected_quotes):
+    def __init__(self, model):
         super().__init__()
-        self.protected_quotes = protected_quotes
         self.last_said = defaultdict(dict)  # by port, then by each order's name there
         self.feed_refs = set()
         self.limits = {}  # by chain: the highest that its port has had since it was entered
-        self.sweeps = {}  # by chain
-        self.new_sweeps = []  # whose legs have just been sent
-        self.trades = []
+        self.stamps = {}  # by priority: that with which each order took its place
+        self.trading = TradeInvariants(model)
+        self.notional_limits = {}  # by port number, before this command
+        self.has_fills = False
         self.preventions = 0
         self.day = DayInvariants()
 
     def check(self, venue, batch, said):
         """Call after each command."""
-        [(now, command)], market = batch.asked, venue.state.market
-        # If the clock moved, the day's rules may have acted on another market than the one now.
-        is_one_moment = market.is_plain or now == self.state.clock.now
+        [(_, command)], self.has_fills = batch.asked, False
         self.read(batch)
         for order in self.orders.values():
             self._note_limits(order)
-        for trade in self.trades:
-            self._check_trade(*trade)
-            if is_one_moment:
-                self._check_market_allows(market, *trade)
-        is_one_request = is_one_moment and _message_count(command) == 1
-        self.day.check(venue, said, self.trades if is_one_request else [])
-        # After several messages, the book is no longer the one that the legs left behind.
-        for sweep in self.new_sweeps if is_one_request and market.phase is Phase.MARKET else ():
-            self._check_legs(venue, sweep)
-        self.trades, self.new_sweeps = [], []
+        self.notional_limits = {port.number: port.settings.max_notional for port in venue.ports}
+        self.trading.check(command, said.get("feed", []), self.has_fills)
+        self.day.check(venue, said)
         for port, messages in said.items():
             for message in messages:
                 self._hear(self.last_said[port], message)
@@ -59,11 +52,12 @@ class Invariants(MatchReader):
     def on_image(self, kind, order, detail):
         if kind == facts.ACCEPTED:
             self._note_limits(order)
+        if kind not in (facts.REJECTED, facts.MODIFIED):
+            self.trading.orders[order.feed_ref()] = order
+            self.stamps[order.priority] = _stamp_of(order)
 
     def on_sweep(self, sweep):
-        if sweep.legs and not getattr(self.sweeps.get(sweep.order.chain), "legs", None):
-            self.new_sweeps.append(sweep)
-        self.sweeps[sweep.order.chain] = sweep
+        self.trading.note_sweep(sweep)
 
     def on_executed(self, order, shares, price, liquidity, match):
         self.is_in_a_cross = is_of_a_cross(liquidity)
@@ -74,13 +68,21 @@ class Invariants(MatchReader):
         most_shares, most_notional = self.limits[order.chain]
         assert order.filled <= most_shares, "an order traded more than max_shares"
         assert order.notional <= most_notional, "an order traded more than max_notional"
+        self.has_fills = True
+        if liquidity is not Liquidity.ROUTED:  # a leg may have left before the limit was lowered
+            number = order.account.number
+            now = self.venue.ports[number].settings.max_notional
+            limits = now, self.notional_limits.get(number, now)
+            assert not all(limits) or order.notional <= max(limits), "it passed a lowered limit"
 
     def on_trade(self, incoming, resting, shares, price, match):
         if not self.is_in_a_cross:
-            self.trades.append((incoming, resting, price))
+            self._check_trade(incoming, resting, price)
+            self.trading.note_trade(incoming, resting, price, match)
 
     def on_prevention(self, prevented):
         self.preventions += 1
+        self.trading.preventions.append(prevented)
 
     def _note_limits(self, order):
         settings = self.venue.ports[order.account.number].settings
@@ -95,33 +97,6 @@ class Invariants(MatchReader):
         assert price == resting.price
         assert incoming.security is resting.security
         assert not prevented(_stamp_of(incoming), _stamp_of(resting)), "a prevented pair traded"
-
-    def _check_market_allows(self, market, incoming, resting, price):
-        assert incoming.security.trades(), "a halted symbol traded"
-        if market.phase is not Phase.MARKET:
-            return
-        buy = incoming if incoming.side is Side.BUY else resting
-        sweep = self.sweeps.get(incoming.ref)
-        quoted = [(q.venue, q.price, q.shares) for q in sweep.targets] if sweep else []
-        legs = [leg for leg in sweep.legs if not leg.failed] if sweep else []
-        swept = [
-            (x.venue, x.price) for x in legs if x.returned or (x.venue, x.price, x.shares) in quoted
-        ]
-        for quote in self.protected_quotes(incoming.security.symbol, incoming is buy):
-            is_better = quote.price < price if incoming is buy else quote.price > price
-            is_excused = incoming.iso or (quote.venue, quote.price) in swept
-            assert is_excused or not is_better, f"a trade at {price} went through {quote}"
-
-    def _check_legs(self, venue, sweep):
-        """Our own quote is protected too: no leg passes it by untouched, if it could be taken."""
-        order, market = sweep.order, venue.state.market
-        facing = market.book_of(order).opposite(order.side)
-        ours = facing.best_showing(order.security.round_lot, False, 0)
-        sign, sent_to = -1 if order.side else 1, [leg.venue for leg in sweep.legs]
-        if ours and not order.filled + order.decremented:
-            quotes = self.protected_quotes(order.security.symbol, order.side is Side.BUY)
-            blocked = [q for q in quotes if q.venue not in sent_to and sign * (q.price - ours) < 0]
-            assert blocked or all(sign * (leg.price - ours) <= 0 for leg in sweep.legs)
 
     def _hear(self, known, m):
         if isinstance(m, dict):
@@ -180,7 +155,7 @@ class Invariants(MatchReader):
             may_trade = market.is_open and book.security.trades()
             is_stopped = not may_trade or book.security.state.trading is not Trading.CONTINUOUS
             if bids and offers and (market.is_plain or not is_stopped):
-                _check_not_crossed(bids, offers)
+                _check_not_crossed(bids, offers, self.stamps)
             for side, queue in (book.bids, bids), (book.offers, offers):
                 assert sum(level.shares for level in side.levels) == sum(o.open for o in queue)
             resting += bids + offers
@@ -194,18 +169,18 @@ class Invariants(MatchReader):
         assert {*resting, *elsewhere} == set(orders)
 
 
-def _check_not_crossed(bids, offers):
-    """Only a post-only order may lock the book, and never in plain sight."""
+def _check_not_crossed(bids, offers, stamps):
+    """Only a post-only order may lock the book: never in plain sight, nor against an order that
+    prevention keeps it from."""
     bid, offer = bids[0], offers[0]
     assert bid.price <= offer.price
     if bid.price == offer.price:
         at_the_lock = [[o for o in side if o.price == bid.price] for side in (bids, offers)]
         assert any(all(order.post_only for order in side) for side in at_the_lock)
         assert bid.ranks_as_hidden() or offer.ranks_as_hidden()
-
-
-def _message_count(command):
-    return len(getattr(command, "messages", None) or getattr(command, "steps", ()))
+        for pair in product(*at_the_lock):
+            earlier, later = (stamps[priority] for priority in sorted(o.priority for o in pair))
+            assert not prevented(later, earlier), "a prevented pair is locked"
 
 
 def _name_in(message, user_ref=None):

@@ -29,7 +29,7 @@ def kinds_settings(ours=None, **venue):
         settings,
         ports=settings.ports | ports,
         away={name: AwaySettings(orders=_LOGIN, quotes=_LOGIN) for name in "AB"},
-        routing=RoutingSettings(tables={"MOPB": ("A", "B")}),
+        routing=RoutingSettings(tables=dict.fromkeys(("MOPP", "MOPB"), ("A", "B"))),
     )
 
 
@@ -59,11 +59,12 @@ class KindsDay(Script):
     def send_on(self, port, message):
         self.run(commands.Traffic(self.venue.port_named[port].number, [message.encode()]))
 
-    def leg_comes_back(self, filled=0):
-        """Returns the leg's venue, price and shares."""
+    def leg_comes_back(self, filled=0, behind=None):
+        """Returns the leg's venue, price and shares. `behind` is that venue's next price."""
         [(_, leg)] = self.venue.away_market.legs_out()
         token = self.venue.away_market.token_of(leg)
         report = commands.LegReport(token, filled, leg.price, leg.shares - filled)
+        report = replace(report, next_quote=behind and (units(behind), 100))
         self.run(commands.LegReports(AwayCursor(leg.venue, "S", 1, 0), [report]))
         return leg.venue, leg.price / 10_000, leg.shares
 

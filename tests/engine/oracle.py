@@ -115,10 +115,18 @@ class Oracle:
                 routing.take_quotes(name, quotes)
             case commands.LegReports(_, reports):
                 for r in reports:
-                    routing.report(_leg_number(r.token), r.filled, r.price, r.returned, r.failed)
+                    result = r.filled, r.price, r.returned, r.failed, r.next_quote
+                    routing.report(_leg_number(r.token), *result)
             case commands.SettleLeg(token, filled):
                 _, leg = routing.leg(_leg_number(token))
-                routing.report(leg.number, filled - leg.filled, leg.quote.price, leg.out, True)
+                routing.report(
+                    leg.number,
+                    filled - leg.filled,
+                    leg.quote.price,
+                    leg.out,
+                    True,
+                    leg.behind and (leg.behind.price, leg.behind.shares),
+                )
             case _:
                 only_time = commands.Tick | commands.AdvanceClock
                 assert isinstance(command, only_time), f"the model knows nothing of {command}"

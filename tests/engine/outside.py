@@ -53,5 +53,8 @@ def _leg_result(random, venue, sweep, leg):
     # Only a buy gets a better price. A sell's would be beyond what any limit of ours can bound.
     price = leg.price - (random.choice((0, 0, 1)) if sweep.order.side is Side.BUY else 0)
     returned, failed = random.choice((0, 50, 999_999, 999_999)), random.random() < 0.4
-    report = commands.LegReport(token, filled, price, returned, "as it chose", failed)
+    # The feed has yet to show that the quote has gone, but it may know of a price behind it.
+    step = random.choice((100, 100, 200)) * (1 if sweep.order.side is Side.BUY else -1)
+    behind = random.choice((None, (leg.price // 100 * 100 + step, random.choice((100, 200)))))
+    report = commands.LegReport(token, filled, price, returned, "as it chose", failed, behind)
     return commands.LegReports(AwayCursor(leg.venue, "S", 1, 0), [report])

@@ -288,12 +288,12 @@ def test_a_slid_order_slides_again_after_a_halt_though_its_port_no_longer_does()
 def test_a_displayed_peg_slides_after_a_halt_though_its_quote_stays(offer):
     day = KindsDay({"price_slide": False})
     day.quote(9.90, 10.10)
-    day.order("us", "B", 100, 10.05)
+    day.quote(10.05, 10.10, "B")
     day.order("us", "B", 100, 10.50, price_type="R")
     day.run(commands.SetSwitch(Switch("halt", "AAPL", True)))
     day.quote(9.90, offer)
     day.run(commands.SetSwitch(Switch("halt", "AAPL", False)))
-    assert day.news("us")[2:] == [f"PriorityUpdate {offer} Z"]
+    assert day.news("us")[1:] == [f"PriorityUpdate {offer} Z"]
 
 
 def test_an_order_from_before_the_open_slides_when_a_halt_over_the_open_ends():

@@ -4,6 +4,8 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 
+from tests.model import gate
+
 
 @dataclass(frozen=True)
 class Stamp:
@@ -71,7 +73,8 @@ class Order:
     shown: int = 0  # if that is not its price
     slid_at: int = 0
     reach: int = 0  # how far it may trade, if sliding has set that
-    yields_at: int = 0  # to an away quote that is better than this
+    best_at_arrival: int = 0  # from which its collar is measured, if it has one
+    swept: dict = field(default_factory=dict)  # by an away quote's serial: the one behind it
 
     @property
     def buys(self):
@@ -179,42 +182,75 @@ def losses(method, resting, incoming, met):
     }[method]
 
 
-def match(incoming, venue, limit, for_legs=0, away_prices=(), prices=None):
-    """Trade as far as possible. `for_legs` are held back."""
-    prices = [] if prices is None else prices  # those that it has paid
-    for resting, piece in reachable(incoming, venue.book, limit):
-        shares = min(resting.size_of(piece), incoming.open - for_legs)
-        if shares <= 0 or not resting.open:
+@dataclass
+class ForLegs:
+    """What a routed order holds back while it trades here."""
+
+    shares: int = 0
+    better: list = field(default_factory=list)  # each quote that betters ours, with its shares
+    prices_paid: list = field(default_factory=list)
+
+    def owed(self, order):
+        is_due = any(
+            order.worse(p, quote.price) for p in self.prices_paid for quote, _ in self.better
+        )
+        return sum(shares for _, shares in self.better) * is_due
+
+
+def match(incoming, venue, limit, legs=None):
+    """Trade as far as possible. Returns what stopped the order, if a rule did."""
+    legs, quoted = legs or ForLegs(), {}
+    while incoming.open > legs.shares and (parts := reachable(incoming, venue.book, limit)):
+        (resting, piece), price = parts[0], parts[0][0].price
+        shares = min(resting.size_of(piece), incoming.open - legs.shares)
+        is_quoted = not resting.place_of(piece)[0] and quoted.setdefault(
+            price, gate.shows_a_round_lot(venue, resting)
+        )
+        stop = gate.obstacle(venue, incoming, resting, is_quoted)
+        if not stop and prevented(incoming.stamp, resting.stamp):
+            prevent(incoming, venue, resting, piece, shares, legs.owed(incoming))
             continue
-        flags = "u" if resting.in_parts and not piece else "J" if resting.ranks_hidden else "A", "R"
-        has_a_midpoint_peg = {incoming.peg, resting.peg} & {"M", "m"}
-        if has_a_midpoint_peg and resting.price in venue.midpoints(resting.symbol):
-            flags = "k" if resting.peg in ("M", "m") else flags[0], "m"
-        sides = [(resting, piece, flags[0]), (incoming, None, flags[1])]
-        if prevented(incoming.stamp, resting.stamp):
-            must_route = any(incoming.worse(p, away) for p in prices for away in away_prices)
-            exposed = incoming.open - for_legs * must_route
-            lost_by_each = losses(incoming.stamp.method, resting.open, exposed, shares)
-            for (order, part, flag), lost in zip(sides, lost_by_each, strict=True):
-                if lost:
-                    order.lose(lost, part if lost < order.open else None)
-                    order.decremented, order.was_met = order.decremented + lost, True
-                    details = lost, shares, resting.price, flag, incoming.stamp
-                    venue.tell("prevented", order, *details)
-        else:
-            prices.append(resting.price)
-            number = venue.next_match()
-            for order, part, flag in sides:
-                order.fill(shares, resting.price, part)
-                venue.tell("executed", order, shares, resting.price, flag, number, "")
+        promised = sum(quote.price * each for quote, each in legs.better)
+        for order, value in (incoming, shares * price + promised), (resting, resting.open * price):
+            stop = stop or ((order, "risk") if gate.is_too_large(venue, order, value) else None)
+        if stop and (stop[0] is incoming or not venue.step_back):
+            return stop[1]
+        if stop:
+            venue.step_back(*stop)
+            continue
+        legs.prices_paid.append(price)
+        number = venue.next_match()
+        for order, part, flag in _sides(incoming, venue, resting, piece):
+            order.fill(shares, price, part)
+            venue.tell("executed", order, shares, price, flag, number, "")
         if not resting.open:
             venue.book.remove(resting)
+    return None
 
 
-def would_execute(incoming, book, limit):
-    trial, book = deepcopy(incoming), deepcopy(facing(incoming, book))
-    nowhere = SimpleNamespace(
-        book=book, tell=lambda *_: None, next_match=int, midpoints=lambda _: ()
-    )
-    match(trial, nowhere, limit)
+def prevent(incoming, venue, resting, piece, shares, owed=0):
+    sides = _sides(incoming, venue, resting, piece)
+    lost_by_each = losses(incoming.stamp.method, resting.open, incoming.open - owed, shares)
+    for (order, part, flag), lost in zip(sides, lost_by_each, strict=True):
+        if lost:
+            order.lose(lost, part if lost < order.open else None)
+            order.decremented, order.was_met = order.decremented + lost, True
+            venue.tell("prevented", order, lost, shares, resting.price, flag, incoming.stamp)
+    if not resting.open:
+        venue.book.remove(resting)
+
+
+def would_execute(incoming, venue, limit):
+    """As far as the first resting order that a rule stops."""
+    trial, book = deepcopy(incoming), deepcopy(facing(incoming, venue.book))
+    unheard = {"book": book, "tell": lambda *_: None, "next_match": int, "step_back": None}
+    match(trial, SimpleNamespace(**vars(venue) | unheard, midpoints=lambda _: ()), limit)
     return trial.filled - incoming.filled
+
+
+def _sides(incoming, venue, resting, piece):
+    flags = "u" if resting.in_parts and not piece else "J" if resting.ranks_hidden else "A", "R"
+    has_a_midpoint_peg = {incoming.peg, resting.peg} & {"M", "m"}
+    if has_a_midpoint_peg and resting.price in venue.midpoints(resting.symbol):
+        flags = "k" if resting.peg in ("M", "m") else flags[0], "m"
+    return [(resting, piece, flags[0]), (incoming, None, flags[1])]

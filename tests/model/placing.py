@@ -1,6 +1,7 @@
 """Whether the day's rules let an order in, where it goes, and at what price it may rest."""
 
-from tests.model import quotes, risk
+from tests.model import gate, quotes
+from tests.model.book import reachable
 
 
 def fault_in_cross_terms(order):
@@ -72,35 +73,35 @@ def prepare(venue, order):
     elif _waits_to_reopen(symbol, order) and (order.lifetime, venue.phase) != ("day", "post"):
         _hold(order, "H")
     else:
-        reprice(venue, order, [] if order.iso else None)
+        if venue.protects("limit_order") and (order.market or order.peg in ("R", "P")):
+            here = [each.price for each, _ in reachable(order, venue.book, _any_price(order))]
+            order.best_at_arrival = symbol.best(not order.buys) or [*here, 0][0]
+        reprice(venue, order)
 
 
-def place(venue, order, is_excused=False):
+def place(venue, order):
     symbol = venue.day.symbols[order.symbol]
     is_too_low = order.side == "T" and order.price < symbol.lowest_short()
-    size = order.open + order.filled + order.decremented
     if order.waits:
         venue.waiting.append(order)
         venue.tell("held", order)
     elif (order.lifetime, venue.phase) == ("day", "post"):
         venue.cancel_now(order, "after close")
-    elif risk.exceeds_notional(venue, order, size, order):
-        venue.cancel_now(order, "risk")
     elif order.route and symbol.state == "T" and not is_too_low:
         venue.routing.route(order)
     else:
         order.routed_by, order.route = order.routed_by or order.route, ""
-        venue.meet_the_book(order, [] if is_excused else venue.routing.quotes(order))
+        venue.meet_the_book(order)
 
 
-def reprice(venue, order, away_quotes=None):
-    """True if its price changed. By default it must respect all away quotes."""
+def reprice(venue, order):
+    """True if its price changed."""
     symbol, before = venue.day.symbols[order.symbol], (order.price, order.shown_price)
     order.price = quotes.pegged(symbol, order) if order.peg else _within(symbol.bands(), order)
     is_tested = order.side == "T" and order.lifetime != "ioc" and not order.peg
     if is_tested and order.price < symbol.lowest_short():
         order.price = order.limit = symbol.lowest_short()
-    quotes.slide(symbol, order, venue.routing.facing(order) if away_quotes is None else away_quotes)
+    quotes.slide(symbol, order)
     if not _is_managed(venue, order):
         order.limit = order.price
     return (order.price, order.shown_price) != before
@@ -116,18 +117,22 @@ def settle_book(symbol, released=()):
     """Move or cancel what may not stay as it is, and add the released. True if there was any."""
     venue = symbol.venue
     venue.refill()
-    reasons = {order: _why_misplaced(symbol, order) for order in _oldest_first(symbol.book())}
+    has_just_opened = symbol.just_opened and symbol.trades() and symbol.state == "T"
+    symbol.just_opened &= not has_just_opened
+    for order in symbol.book() if has_just_opened else ():
+        order.swept = {}
+    reasons = {
+        order: _why_misplaced(symbol, order) or _why_beyond_a_quote(symbol, order, has_just_opened)
+        for order in _oldest_first(symbol.book())
+    }
     misplaced = [order for order in reasons if reasons[order]]
     for order in misplaced:
-        if not _is_managed(venue, order) or reasons[order] == "no quote":
+        if not _may_move(venue, order, reasons[order]):
             venue.cancel_now(order, reasons[order])
     book, just_crossed, symbol.just_crossed = symbol.book(), symbol.just_crossed, False
     bid = max((order.price for order in book if order.buys), default=0)
     offer = min((order.price for order in book if not order.buys), default=bid + 1)
     crossed = [order for order in book if just_crossed and offer <= order.price <= bid]
-    if symbol.just_opened and symbol.trades() and symbol.state == "T":
-        crossed += [order for order in book if quotes.crosses_an_away_quote(symbol, order)]
-        symbol.just_opened = False
     moving = _oldest_first({*released, *crossed, *(order for order in misplaced if order.open)})
     for order in moving:
         _withdraw(venue, order)
@@ -140,6 +145,47 @@ def settle_book(symbol, released=()):
             _withdraw(venue, order)
             _bring_back(symbol, order)
     return bool(misplaced or moving)
+
+
+def step_back(symbol, order, reason):
+    """A resting order is in the way of a trade, or of its own next slice."""
+    venue = symbol.venue
+    if _may_move(venue, order, reason):
+        _withdraw(venue, order)
+        if (not order.peg or quotes.pegged(symbol, order)) and reprice(venue, order):
+            order.arrival = order.feed_ref = venue.next_ref()
+            venue.tell("repriced", order)
+            venue.rest(order)
+            return
+    venue.cancel_now(order, reason)
+
+
+def _may_move(venue, order, reason):
+    if reason in ("no quote", "risk"):
+        return False
+    if order.hidden or reason not in ("rule 611", "crossed by a quote"):
+        return _is_managed(venue, order)
+    is_shown_afresh = reason == "rule 611" or order.in_parts
+    may_trade_as_shown = not gate.passes_a_quote(venue, order, order.shown_price)
+    return quotes.may_slide(venue, order) and (
+        _is_managed(venue, order) or is_shown_afresh or may_trade_as_shown
+    )
+
+
+def _why_beyond_a_quote(symbol, order, has_just_opened):
+    venue = symbol.venue
+    if not symbol.trades() or symbol.state != "T":
+        return None
+    if has_just_opened and not order.hidden and not gate.may_rest(venue, order):
+        return "rule 611"
+    if not gate.passes_a_quote(venue, order, order.price):
+        return None
+    is_quoted = not order.ranks_hidden and gate.shows_a_round_lot(venue, order)
+    return None if is_quoted else "crossed by a quote"
+
+
+def _any_price(order):
+    return 2**62 if order.buys else 0
 
 
 def _why_misplaced(symbol, order):
@@ -156,6 +202,7 @@ def _why_misplaced(symbol, order):
 def _withdraw(venue, order):
     venue.tell("withdrawn", order)
     venue.drop(order)
+    order.swept = {}
 
 
 def _bring_back(symbol, order):

@@ -49,6 +49,8 @@ CANCELS = {
     "risk": "Z",
     "undersized": "q",
     "rule 611": "D",
+    "crossed by a quote": "D",
+    "collar": "K",
     "left by cross": "C",
     "halted": "H",
     "after close": "E",

@@ -67,17 +67,18 @@ def against(symbol, order, price, away):
     return {"Y": (away, back), "A": (back, back), "N": (away, away)}[order.display]
 
 
-def slide(symbol, order, quotes):
-    """`quotes` are the away quotes that it must respect, whatever their prices."""
-    venue, wanted, away = symbol.venue, order.price, away_price(order, quotes)
-    if order.route or not _may_slide(venue, order):
+def slide(symbol, order):
+    venue, wanted = symbol.venue, order.price
+    away, slides = away_price(order, venue.routing.facing(order)), may_slide(venue, order)
+    if order.route or not (slides or order.hidden):
         return
-    order.shown = order.slid_at = order.reach = order.yields_at = 0
+    order.shown = order.slid_at = order.reach = 0
     may_rest = order.lifetime != "ioc"
     if symbol.state == "T" and may_rest:
         order.price, order.shown = against(symbol, order, wanted, away)
-        order.slid_at = order.reach = away if order.shown != wanted else 0
-    if symbol.state == "T" and order.post_only:
+        order.slid_at = away if order.shown != wanted else 0
+        order.reach = 0 if order.hidden else order.slid_at
+    if symbol.state == "T" and order.post_only and slides:
         better = (100 if wanted >= DOLLAR else 1) * (-1 if order.buys else 1)
         order.reach = away if away and order.worse(wanted + better, away) else wanted + better
         if may_rest:
@@ -86,10 +87,6 @@ def slide(symbol, order, quotes):
                 order.slid_at = 0
             order.price = _out_of_the_way(symbol, order, order.price, order.reach)
             order.shown = (min if order.buys else max)(order.shown, order.price)
-    if order.hidden and not order.peg:
-        passed = venue.routing.facing(order) if symbol.state == "T" else []
-        nearest = away_price(order, passed) or order.price
-        order.yields_at = (min if order.buys else max)(order.price, nearest)
     order.shown = 0 if order.shown == order.price else order.shown
     if order.price != wanted and not order.slid_at:
         order.limit = order.price
@@ -97,7 +94,10 @@ def slide(symbol, order, quotes):
 
 def why_misplaced(symbol, order, is_managed):
     """The reason for which it is cancelled if it cannot move, or None if it may stay."""
-    away = away_price(order, symbol.venue.routing.facing(order))
+    is_protected = symbol.venue.phase == "market"
+    away = away_price(
+        order, symbol.venue.routing.protected(order.symbol, order.buys) * is_protected
+    )
     wanted = order.peg and pegged(symbol, order)
     if order.peg and not wanted:
         return "no quote"
@@ -106,24 +106,14 @@ def why_misplaced(symbol, order, is_managed):
     if order.peg:
         now, best = (order.price, order.shown_price), against(symbol, order, wanted, away)
         can_improve = best > now if order.buys else best < now
-        must_retreat = order.worse(order.price, best[0] if order.hidden else wanted)
+        must_retreat = order.worse(order.price, wanted)
         return "midpoint moved" if can_improve or must_retreat else None
     is_freed = is_managed and order.slid_at and (not away or order.worse(away, order.slid_at))
-    is_crossed = order.yields_at and away not in (0, order.yields_at)
-    is_crossed = is_crossed and order.worse(order.price, away)
-    return "price not allowed" if is_freed or is_crossed else None
+    return "price not allowed" if is_freed else None
 
 
-def crosses_an_away_quote(symbol, order):
-    """For a displayed order that would have slid, had it come now."""
-    venue = symbol.venue
-    quotes = venue.routing.facing(order) if _may_slide(venue, order) and not order.hidden else []
-    return any(not order.worse(quote.price, order.shown_price) for quote in quotes)
-
-
-def _may_slide(venue, order):
-    has_slid = order.slid_at or order.reach or order.yields_at
-    return venue.ports[order.port].rules.price_slide or order.peg or has_slid
+def may_slide(venue, order):
+    return venue.ports[order.port].rules.price_slide or order.peg or order.reach
 
 
 def _out_of_the_way(symbol, order, price, reach):

@@ -1,7 +1,6 @@
 """Why a valid order cannot be taken now."""
 
 from tests.model import quotes
-from tests.model.book import facing
 
 SECOND = 10**9
 
@@ -39,13 +38,14 @@ def refusal(venue, order, size, chain, by_the_day):
 
 
 def exceeds_notional(venue, order, size, chain):
-    prices = [] if order.market else [order.price, order.reach if order.buys else 0]
-    if order.peg:
-        pegged = quotes.pegged(venue.day.symbols[order.symbol], order)
-        prices = [pegged, order.reach if order.buys else order.price]
-    slides = venue.ports[order.port].rules.price_slide or order.reach or order.yields_at
-    if order.market or not (order.buys or (order.post_only and not slides)):
-        prices += [resting.price for resting in facing(order, venue.book)]
-        prices += [quote.price for quote in venue.routing.routable_quotes(order)]
+    """By its own price, and the best quote that its client could see."""
+    symbol = venue.day.symbols[order.symbol]
+    price = quotes.pegged(symbol, order) if order.peg else order.price
+    shown = [symbol.inside(not order.buys)]
+    shown += [quote.price for quote in venue.routing.routable_quotes(order)]
+    if not order.buys:
+        price = max(price, *shown)
+    elif order.market:
+        price = min(filter(None, shown), default=0)
     limit = venue.ports[order.port].rules.max_notional
-    return bool(limit) and chain.notional + chain.left_of(size) * max(prices, default=0) > limit
+    return bool(limit) and chain.notional + chain.left_of(size) * price > limit

@@ -1,9 +1,10 @@
 """The routing options, and the away venues' quotes."""
 
 from dataclasses import dataclass, field
+from itertools import count
 
-from tests.model import placing, risk
-from tests.model.book import match
+from tests.model import gate, placing
+from tests.model.book import ForLegs, match
 
 SCANS = ("SCAN", "SKIP")
 OPTIONS = ("MOPP", "MOPB", *SCANS)
@@ -14,6 +15,7 @@ class Quote:
     venue: str  # empty for our own
     price: int
     shares: int
+    serial: int = 0  # it is the same quote while its price stays and no shares are added
 
 
 @dataclass
@@ -24,6 +26,7 @@ class Leg:
     filled: int = 0
     returned: int = 0
     failed: bool = False
+    behind: Quote | None = None  # the next price at its venue
 
     @property
     def out(self):
@@ -43,7 +46,8 @@ class Routing:
         self.venue = venue
         self.reachable = set()
         self.awaited = set()
-        self.known = {}  # by venue and symbol: the bid and its shares, the offer and its shares
+        self.known = {}  # by venue, symbol and whether a buy would meet it
+        self.next_serial = count(1).__next__
         self.sweeps = []  # with legs out
         self.sent = []  # every leg, with its order
 
@@ -53,73 +57,85 @@ class Routing:
         self.awaited = switched_on & set(names)
 
     def take_quotes(self, name, quotes):
-        self.known |= {(name, symbol): sides for symbol, *sides in quotes}
+        for symbol, *sides in quotes:
+            for buys, (price, shares) in (False, sides[:2]), (True, sides[2:]):
+                old = self.known.pop((name, symbol, buys), None)
+                is_the_same = old and old.price == price and old.shares >= shares
+                serial = old.serial if is_the_same else self.next_serial()
+                if shares:
+                    self.known[name, symbol, buys] = Quote(name, price, shares, serial)
 
     def take_status(self, name, reachable, quotes, is_awaited):
         self.wait_for(self.awaited | {name} if is_awaited else self.awaited - {name})
-        self.known = {key: sides for key, sides in self.known.items() if key[0] != name}
+        listed = [quote[0] for quote in quotes]
+        self.known = {k: q for k, q in self.known.items() if k[0] != name or k[1] in listed}
         self.take_quotes(name, quotes)
         reachable = reachable and name in self.venue.settings.away
         (self.reachable.add if reachable else self.reachable.discard)(name)
 
     def protected(self, symbol, buys):
         """What a buy, or a sell, would meet at each accessible venue."""
-        quotes = []
-        for name in sorted(self.reachable):
-            sides = self.known.get((name, symbol), [0] * 4)
-            quote = Quote(name, *(sides[2:] if buys else sides[:2]))
-            quotes += [quote] if quote.shares and ("away", name) not in self.venue.switches else []
-        return quotes
+        names = [
+            name for name in sorted(self.reachable) if ("away", name) not in self.venue.switches
+        ]
+        return [self.known[n, symbol, buys] for n in names if (n, symbol, buys) in self.known]
 
-    def facing(self, order, cleared=()):
+    def seen_by(self, order):
+        """The same, with what is behind any that it has swept."""
+        quotes = self.protected(order.symbol, order.buys)
+        return [seen for quote in quotes if (seen := order.swept.get(quote.serial, quote))]
+
+    def facing(self, order):
         """Those that it must respect."""
-        quotes = self.protected(order.symbol, order.buys) if self.venue.phase == "market" else []
-        return [quote for quote in quotes if (quote.venue, quote.price) not in cleared]
-
-    def quotes(self, order, cleared=()):
-        """Those of them that its price reaches."""
-        return [q for q in self.facing(order, cleared) if not order.worse(q.price, order.price)]
+        return self.seen_by(order) if self.venue.phase == "market" else []
 
     def routable_quotes(self, order):
-        settings, quotes = self.venue.settings, self.protected(order.symbol, order.buys)
+        settings, quotes = self.venue.settings, self.seen_by(order)
         table = settings.routing.tables.get(order.route, settings.away if order.route else ())
         banned = [n for n, away in settings.away.items() if away.affiliate > away.affiliate_exempt]
         allowed = [name for name in table if order.route in SCANS or name not in banned]
         return [quote for name in allowed for quote in quotes if quote.venue == name]
 
     def route(self, order):
-        venue = self.venue
-        targets = self._targets(order)
         order.routed_by = order.route
-        if order.route in SCANS:
-            self.sweeps.append(Sweep(order))
-            self._finish_if_back(self.sweeps[-1])
-            return
-        if order.route == "MOPB" and order.open < sum(quote.shares for quote in targets):
-            venue.cancel_now(order, "undersized")
-            return
-        away, stuck, prices_paid = [quote for quote in targets if quote.venue], 0, []
-        unswept = [quote.price for quote in self.quotes(order) if quote not in away]
-        while ours := [
-            (q, n) for q, n in _share_out(order.open, self._targets(order)) if not q.venue
-        ]:
-            [(own, shares)] = ours
-            for_legs, limit = (
-                order.open - shares,
-                (min if order.buys else max)([own.price, *unswept]),
-            )
-            held = for_legs, [quote.price for quote in away], prices_paid
-            match(order, venue, limit, *held)
-            if limit != own.price:
-                stuck = max(0, order.open - for_legs)
-            if limit != own.price or order.open <= for_legs:
-                break
+        self.venue.note_moment("route", order.ref, order)
         sweep = Sweep(order)
-        for quote, shares in _share_out(order.open - stuck, away):
-            sweep.legs.append(Leg(venue.next_ref(), quote, shares))
-            self.sent.append((order, sweep.legs[-1]))
+        if order.route not in SCANS:
+            self._send_to_all(sweep)
         self.sweeps.append(sweep)
         self._finish_if_back(sweep)
+
+    def _send_to_all(self, sweep):
+        venue, order = self.venue, sweep.order
+        routable = self.routable_quotes(order)
+        out_of_reach = [quote.price for quote in self.facing(order) if quote not in routable]
+        limit = (min if order.buys else max)([order.price, *out_of_reach])
+        order.swept = {quote.serial: None for quote in routable}
+
+        def targets(with_our_own=True):
+            quotes = [*self._own_quote(order) * with_our_own, *routable]
+            quotes = [q for q in quotes if not order.worse(q.price, limit)]
+            quotes = [q for q in quotes if not gate.is_beyond_the_collar(order, q.price)]
+            return sorted(quotes, key=lambda quote: quote.price if order.buys else -quote.price)
+
+        if order.route == "MOPB" and order.open < sum(quote.shares for quote in targets()):
+            venue.cancel_now(order, "undersized")
+        legs = ForLegs()
+        while ours := [(q, n) for q, n in _share_out(order.open, targets()) if not q.venue]:
+            [(own, shares)] = ours
+            legs.shares = order.open - shares
+            legs.better = [(q, q.shares) for q in targets() if order.worse(own.price, q.price)]
+            if stop := match(order, venue, own.price, legs):
+                _keep_only(venue, order, sum(each for _, each in legs.better), stop)
+            is_taken = own.price not in [quote.price for quote in self._own_quote(order)]
+            if stop or (is_taken and order.open <= legs.shares):
+                break
+        for quote, shares in list(_share_out(order.open, targets(False))):
+            value = sum(leg.shares * leg.quote.price for leg in sweep.legs) + shares * quote.price
+            if gate.is_too_large(venue, order, value):
+                _keep_only(venue, order, sum(leg.shares for leg in sweep.legs), "risk")
+                break
+            self._send(sweep, quote, shares)
 
     def leg(self, number):
         found = [
@@ -127,10 +143,11 @@ class Routing:
         ]
         return found[0] if found else (None, None)
 
-    def report(self, number, filled, price, returned, failed):
+    def report(self, number, filled, price, returned, failed, behind=None):
         sweep, leg = self.leg(number)
         if leg is None:
             return
+        leg.behind = behind and Quote(leg.quote.venue, *behind)
         if shares := min(filled, leg.out):
             leg.filled += shares
             sweep.order.fill(shares, price)
@@ -159,10 +176,10 @@ class Routing:
         sweep = self._sweep_of(order)
         return min([sweep.modify[1] if sweep.modify else size, *(n for n, _ in sweep.cancels)])
 
-    def _targets(self, order):
-        quotes = [*self._own_quote(order), *self.routable_quotes(order)]
-        quotes = [quote for quote in quotes if not order.worse(quote.price, order.price)]
-        return sorted(quotes, key=lambda quote: quote.price if order.buys else -quote.price)
+    def _send(self, sweep, quote, shares):
+        sweep.legs.append(Leg(self.venue.next_ref(), quote, shares))
+        self.sent.append((sweep.order, sweep.legs[-1]))
+        self.venue.note_moment("leg", sweep.legs[-1].number, sweep.order)
 
     def _sweep_of(self, order):
         return next(sweep for sweep in self.sweeps if sweep.order is order)
@@ -182,6 +199,9 @@ class Routing:
         if sweep.cancels:
             size, reason = min(sweep.cancels, key=lambda cancel: cancel[0])
             venue.cancel_now(order, reason, size)
+        quotes = self.protected(order.symbol, order.buys)
+        order.swept = {quote.serial: _behind(quote, sweep.legs) for quote in quotes}
+        order.swept = {k: v for k, v in order.swept.items() if v is None or v.serial != k}
         if order.route == "MOPB":
             venue.cancel_now(order, "ioc")
         elif (order.expires and order.expires <= venue.now) or not venue.is_open():
@@ -206,17 +226,21 @@ class Routing:
 
     def _scan(self, sweep):
         venue, order, sweep.modify = self.venue, sweep.order, None
-        if not self._is_within_notional(order):
-            return
         tried = [(leg.quote.venue, leg.quote.price) for leg in sweep.legs]
         untried = [q for q in self.routable_quotes(order) if (q.venue, q.price) not in tried]
-        prices = [quote.price for quote in untried + self.quotes(order, _cleared(sweep))]
+        prices = [quote.price for quote in untried + self.facing(order)]
         best = (min if order.buys else max)([order.price, *prices])
-        match(order, venue, best)
+        stop = match(order, venue, best)
         target = next((quote for quote in untried if quote.price == best), None)
-        if order.open and target:
-            sweep.legs.append(Leg(venue.next_ref(), target, min(order.open, target.shares)))
-            self.sent.append((order, sweep.legs[-1]))
+        shares = min(order.open, target.shares) if target else 0
+        if shares and gate.is_beyond_the_collar(order, best):
+            stop = stop or "collar"
+        if shares and gate.is_too_large(venue, order, shares * best):
+            stop = stop or "risk"
+        if stop:
+            venue.cancel_now(order, stop)
+        elif shares:
+            self._send(sweep, target, shares)
             self.sweeps.append(sweep)
         elif order.open:
             self._come_back(sweep)
@@ -224,24 +248,23 @@ class Routing:
     def _come_back(self, sweep):
         venue, order = self.venue, sweep.order
         order.route, order.arrival = "", venue.next_ref()
-        if placing.reprice(venue, order, self.facing(order, _cleared(sweep))):
+        if placing.reprice(venue, order):
             venue.tell("repriced", order)
-        if self._is_within_notional(order):
-            venue.meet_the_book(order, self.quotes(order, _cleared(sweep)))
-
-    def _is_within_notional(self, order):
-        size = order.open + order.filled + order.decremented
-        if risk.exceeds_notional(self.venue, order, size, order):
-            self.venue.cancel_now(order, "risk")
-        return order.open > 0
+        venue.meet_the_book(order)
 
 
-def _cleared(sweep):
-    return [
-        (leg.quote.venue, leg.quote.price)
-        for leg in sweep.legs
-        if not leg.failed and (leg.filled == leg.quote.shares or leg.returned)
-    ]
+def _behind(quote, legs):
+    """What is left at that quote's venue, once the legs that cleared a price there are counted."""
+    for leg in legs if quote else ():
+        is_cleared = not leg.failed and (leg.filled == leg.quote.shares or leg.returned)
+        is_its_own = (leg.quote.venue, leg.quote.price) == (quote.venue, quote.price)
+        if is_cleared and is_its_own and quote.shares <= leg.quote.shares:
+            return _behind(leg.behind, legs)
+    return quote
+
+
+def _keep_only(venue, order, shares, reason):
+    venue.cancel_now(order, reason, order.filled + order.decremented + shares)
 
 
 def _share_out(shares, targets):

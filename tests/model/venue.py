@@ -9,9 +9,10 @@ from datetime import datetime, time, timedelta
 from itertools import count
 from zoneinfo import ZoneInfo
 
-from tests.model import placing, quotes, risk
-from tests.model.book import Slice, Stamp, match, reachable, would_execute
+from tests.model import gate, placing, quotes, risk
+from tests.model.book import Slice, Stamp, match, prevent, prevented, reachable, would_execute
 from tests.model.day import Day
+from tests.model.moment import Moment
 from tests.model.routing import Routing
 from tests.model.schedule import Schedule, date_of, instant
 from tests.model.symbol import Symbol
@@ -38,6 +39,7 @@ class ModelVenue:
         self.switches = set()  # of (kind, name)
         self.trades = {}  # by match number: each side's order as it was then, and its flag
         self.newest = {}  # by chain
+        self.moments = {}  # for the invariants: by what happened, and its number
         self.used_tokens = []
         self.next_ref = count(1).__next__
         self.next_match = count(1).__next__
@@ -166,6 +168,7 @@ class ModelVenue:
 
     def forget_links(self):
         self.routing.reachable.clear()
+        self.routing.known.clear()
         self.routing.wait_for(self.settings.away)
 
     def restart(self):
@@ -197,7 +200,7 @@ class ModelVenue:
             order.chain, order.open = order.ref, order.size
             self.newest[order.chain] = order
             self.tell("accepted", order)
-            placing.place(self, order, order.iso)
+            placing.place(self, order)
 
     def replace(self, previous, order):
         """Its token is new. Its terms are valid, unless it is too late anyway."""
@@ -213,7 +216,7 @@ class ModelVenue:
         self.newest[order.chain] = order
         self.tell("replaced", order, previous)
         if order.open:
-            placing.place(self, order, order.iso)
+            placing.place(self, order)
 
     def modify(self, order, side, size):
         if not 0 < size <= MOST_SHARES or (side == "B") != order.buys or self.is_locked(order):
@@ -221,6 +224,8 @@ class ModelVenue:
         grows = size > self.routing.size_to_be(order)
         if grows and not (self.stamp(order.port, order.stamp.mpid) and self.may_grow(order, size)):
             return
+        if grows:
+            order.stamp = self.stamp(order.port, order.stamp.mpid)
         if order.route:
             self.routing.modify_later(order, side, size)
         elif not grows:
@@ -230,6 +235,7 @@ class ModelVenue:
                 placing.move_if_too_low(self.day.symbols[order.symbol], order)
         else:
             self.drop(order)
+            order.swept = {}
             self.resize(order, side, size, self.next_ref())
             if not order.waits and placing.reprice(self, order):
                 self.tell("repriced", order)
@@ -290,7 +296,12 @@ class ModelVenue:
         for order in sorted(self.book, key=lambda order: order.arrival):
             hidden, was_met, order.was_met = order.size_of(None), order.was_met, False
             is_low = order.open - hidden < self.settings.venue.round_lot
-            if order.in_parts and was_met and hidden and is_low:
+            if not (order.in_parts and was_met and hidden and is_low):
+                continue
+            order.swept = {}
+            if not gate.may_rest(self, order):
+                self.step_back(order, "rule 611")
+            else:
                 ref = self.next_ref()
                 order.slices.append(Slice(min(hidden, order.max_floor), ref, ref))
                 self.tell("refilled", order, order.slices[-1])
@@ -299,38 +310,37 @@ class ModelVenue:
         for order in sorted(filter(chosen, self.open_orders()), key=lambda order: order.ref):
             self.cancel(order, reason)
 
-    def meet_the_book(self, order, away_quotes):
-        prices = [order.price, *(quote.price for quote in away_quotes)]
-        limit = order.reach or (min(prices) if order.buys else max(prices))
-        away_quotes = [] if order.reach else away_quotes
+    def meet_the_book(self, order):
+        limit, stop = order.reach or order.price, None
         symbol, minimum = self.day.symbols[order.symbol], min(order.minimum, order.open)
-        if order.side == "T" and symbol.lowest_short():
-            limit = max(limit, symbol.best(True) + 1)
         if order.post_only and not order.reach and reachable(order, self.book, order.price):
-            self.cancel(order, "post-only")
-        elif symbol.state != "T" and order.lifetime == "ioc":
-            self.cancel(order, "ioc")
-        elif symbol.state != "T":
-            self._rest(order)
-        elif minimum and would_execute(order, self.book, limit) < minimum:
-            self.cancel(order, "ioc")
-        else:
-            match(order, self, limit)
-            if away_quotes and reachable(order, self.book, order.price):
-                self.cancel(order, "rule 611")
-            elif order.lifetime == "ioc":
-                self.cancel(order, "ioc")
-            elif away_quotes and not order.hidden:
-                self.cancel(order, "rule 611")
-            elif order.open:
-                self._rest(order)
+            stop = "post-only"
+        elif symbol.state == "T" and not (minimum and would_execute(order, self, limit) < minimum):
+            stop = match(order, self, limit)
+        if not stop and order.lifetime == "ioc":
+            stop = "ioc"
+        if stop == "ioc" and order.routed_by:
+            away = quotes.away_price(order, self.routing.facing(order))
+            stop = "collar" if away and gate.is_beyond_the_collar(order, away) else stop
+        may_lock = not stop and symbol.state == "T"
+        for resting, piece in reachable(order, self.book, order.price) if may_lock else ():
+            shares = min(order.open, resting.size_of(piece))
+            if shares > 0 and resting.open and prevented(order.stamp, resting.stamp):
+                prevent(order, self, resting, piece, shares)
+        if stop:
+            self.cancel_now(order, stop)
+        elif order.open:
+            self.rest(order)
+
+    def step_back(self, order, reason):
+        placing.step_back(self.day.symbols[order.symbol], order, reason)
 
     def fault_in(self, order, size):
         if order.symbol not in self.settings.venue.symbols:
             return "symbol"
         if not 0 < size <= MOST_SHARES:
             return "shares"
-        is_from_a_quote = order.peg or order.reach or order.yields_at
+        is_from_a_quote = order.peg or order.reach or order.slid_at
         price = (order.entered or order.price) if is_from_a_quote else order.price
         if not 0 < price <= HIGHEST_PRICE or (price >= DOLLAR and price % self.settings.venue.tick):
             return "price"
@@ -365,11 +375,24 @@ class ModelVenue:
     def trades_in(self, symbol):
         return symbol in self.settings.venue.symbols and ("halt", symbol) not in self.switches
 
+    def note_moment(self, what, number, order):
+        self.moments[what, number] = Moment(self.day.symbols[order.symbol], what, order)
+
+    def moment_of(self, what, number, symbol):
+        """The present stands in for what has happened only in the product."""
+        return self.moments.get((what, number)) or Moment(self.day.symbols[symbol], what)
+
     def tell(self, event, order, *details):
+        has_arrived = event in ("accepted", "replaced") or (event == "rested" and order.routed_by)
+        if has_arrived and ("arrival", order.arrival) not in self.moments:
+            self.note_moment("arrival", order.arrival, order)
+        if event in ("rested", "refilled"):
+            self.note_moment("display", (*details, order)[0].feed_ref, order)
         if event == "executed":
             shares, price, flag, number, _ = details
             self.trades.setdefault(number, []).append((copy(order), shares, price, flag))
             if flag in "Rm":
+                self.note_moment("trade", number, order)
                 self.day.symbols[order.symbol].note_trade(price)
         for name, port in self.ports.items():
             if name == order.port or port.watches:
@@ -379,7 +402,13 @@ class ModelVenue:
         for port in self.ports.values() if ports is None else ports:
             getattr(port, event, lambda *_: None)(*details)
 
-    def _rest(self, order):
+    def rest(self, order):
+        if not gate.may_rest(self, order):
+            self.cancel_now(order, "rule 611")
+            return
+        if gate.is_too_large(self, order, order.open * order.price):
+            self.cancel_now(order, "risk")
+            return
         self.book.append(order)
         order.in_parts, order.was_met = bool(order.max_floor) and not order.hidden, False
         if order.in_parts:
@@ -401,6 +430,8 @@ class ModelVenue:
         if order.minimum:
             order.lifetime, order.expires = "ioc", None
         order.limit, order.entered = order.price, order.entered or order.price
+        if order.iso:
+            order.swept = {q.serial: None for q in self.routing.protected(order.symbol, order.buys)}
         placing.prepare(self, order)
         return True
 
@@ -417,6 +448,8 @@ class ModelVenue:
         if not (self.is_open() or self.day.is_plain):
             self.phase = "closed"
         if self.phase != before:
+            for symbol in self.day.symbols.values():
+                symbol.just_opened |= self.phase == "market"
             self.publish("phase_changed", before, ports=ports)
 
     def _schedule_under(self, rules, calendar):

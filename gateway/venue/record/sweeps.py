@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from msgspec import Struct, msgpack
 
-from engine.state.away import Leg, Quote, Sweep
-from engine.state.order import Order
+from engine.state.away import Leg, Sweep
+from engine.state.order import Order, Quote
 from engine.state.terms import CancelReason, Route, Side
 from gateway.venue.record.decoding import decoder_of
 
@@ -18,6 +18,7 @@ class _Record(Struct, array_like=True, forbid_unknown_fields=True):
     cancel_reason: CancelReason
     failed_legs: list[int] = []
     modify_to: tuple[Side, int] | None = None
+    next_quotes: dict[int, tuple[int, int]] = {}  # by leg
 
 
 _decode: Callable[[bytes], _Record] = decoder_of(_Record)
@@ -30,7 +31,8 @@ def encode_sweep(sweep: Sweep) -> bytes:
         for x in sweep.legs
     ]
     fields = sweep.route, targets, legs, sweep.cancel_to, sweep.cancel_reason
-    later_fields = [leg.number for leg in sweep.legs if leg.failed], sweep.modify_to
+    next_quotes = {leg.number: leg.next_quote for leg in sweep.legs if leg.next_quote}
+    later_fields = [leg.number for leg in sweep.legs if leg.failed], sweep.modify_to, next_quotes
     # Left out when unused, so that an ordinary sweep keeps the bytes that it always had.
     return msgpack.encode(fields + later_fields if any(later_fields) else fields)
 
@@ -44,5 +46,6 @@ def decode_sweep(order: Order, data: bytes) -> Sweep:
         leg = Leg(*fields[:5])
         leg.filled, leg.returned, leg.remark = fields[5:]
         leg.failed = leg.number in record.failed_legs
+        leg.next_quote = record.next_quotes.get(leg.number)
         sweep.legs.append(leg)
     return sweep
