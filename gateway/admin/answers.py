@@ -48,7 +48,11 @@ class Admin:
 
     def status(self) -> Row:
         routing = views.routing_of(self.sequencer.venue, self.router)
-        return views.status_of(self.listeners) | self._faults() | self.role.summary() | routing
+        status = views.status_of(self.listeners) | self._faults() | self.role.summary()
+        # A standby follows the journal's facts, and hears from no away venue.
+        if self.role.leading and (awaited := self.sequencer.venue.away_market.awaited):
+            status["trading_waits_for"] = sorted(awaited)
+        return status | routing
 
     def _faults(self) -> Row:
         venue = self.sequencer.venue

@@ -23,14 +23,17 @@ async def settle(
         while True:
             links = [(port, link) for port, links in context.holders.items() for link in links]
             is_read = all(_is_idle(link, sent.get(port)) for port, link in links)
-            if is_read and not sequencer.rota.waiting:
+            is_held = any(lane.is_held for lane in sequencer.rota.lanes.values())
+            if is_read and not (sequencer.rota.waiting or is_held):
                 await sequencer.submit(Tick())
                 legs = views.routing_of(sequencer.venue, router)["legs"]
                 if not any(leg["state"] == "out" for leg in legs):
                     ports = sequencer.venue.port_named
                     return {name: _last_number(sequencer, port) for name, port in ports.items()}
             await trio.sleep(_POLL_SECONDS)
-    raise Refused(f"the venue was still busy after {seconds:g} s")
+    awaited = ", ".join(sorted(sequencer.venue.away_market.awaited))
+    state = f"waiting for away venue {awaited}" if awaited else "busy"
+    raise Refused(f"the venue was still {state} after {seconds:g} s")
 
 
 def _last_number(sequencer: Sequencer, port: Port) -> int:

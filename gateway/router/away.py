@@ -1,8 +1,13 @@
 """One away venue: its two links, and what the engine has been told about them."""
 
+import math
+from contextlib import suppress
+
 import structlog
 import trio
+from msgspec.structs import replace
 
+from engine.state.terms import Side
 from gateway.config.client_tls import client_certificate
 from gateway.config.settings import AwayLogin, Config
 from gateway.config.tls import Certificate
@@ -10,9 +15,19 @@ from gateway.errors import InputError
 from gateway.router.feed import FeedLink
 from gateway.router.orders import OrderLink
 from gateway.server.sequencer import Sequencer
-from gateway.venue.record.commands import AwayQuotes, AwayStatus, TwoSidedQuote
+from gateway.venue.record.commands import (
+    AwayQuotes,
+    AwayStatus,
+    LegReport,
+    LegReports,
+    Refused,
+    TwoSidedQuote,
+)
 
 log = structlog.get_logger()
+
+# How long the quotes of a broken feed stand: enough for a few tries, but they grow stale.
+_FEED_GRACE_SECONDS = 1.0
 
 
 def link_settings(config: Config, name: str) -> object:
@@ -52,9 +67,15 @@ class Away:
         self._engine_told = trio.Event()
         self._told: dict[str, TwoSidedQuote] = {}
         away, timeout = config.settings.away[name], config.settings.routing.timeout_ms / 1000
-        self._patience = timeout  # 0 once the links have had their time to come up
+        self._timeout = timeout
+        self._situation: tuple[object, ...] | None = None  # of which the last status told
+        self._is_accessible = False
+        self._looked_at = trio.current_time()
+        self._well_until = self._looked_at  # infinite while both links are well
         for_orders, for_quotes = config.away_passwords(name)
-        self.orders = OrderLink(name, sequencer, away.orders, for_orders, timeout, self.wake)
+        self.orders = OrderLink(
+            name, sequencer, away.orders, for_orders, timeout, self.wake, self._deliver
+        )
         self.feed = FeedLink(away.quotes, for_quotes, timeout, self.wake)
         for link, loaded in zip((self.orders, self.feed), _certificates(config, name), strict=True):
             if link.tls and loaded:
@@ -82,44 +103,89 @@ class Away:
                 async with trio.open_nursery() as nursery:
                     nursery.start_soon(self.orders.run)
                     nursery.start_soon(self.feed.run)
-                    nursery.start_soon(self._lose_patience)
                     await self._keep_the_engine_told()
         finally:
             self._sequencer.post(AwayStatus(self.name, False, 0, [], is_awaited=True))
             self.stopped.set()
 
-    async def _lose_patience(self) -> None:
-        await trio.sleep(self._patience)
-        self._patience = 0
-        self.wake()
-
     async def _keep_the_engine_told(self) -> None:
         """One command at a time, so a fast feed's changes merge and never queue up."""
-        told: object = None
         logged = None
         while True:
-            await self._changed.wait()
+            with trio.move_on_at(self._next_deadline()):
+                await self._changed.wait()
             self._changed = trio.Event()
-            venue, trouble = self._sequencer.venue, self.trouble
-            situation = venue, venue.directory.configured.revision, not trouble, self.orders.epoch
-            # Orders that follow the quotes stay where they are until the engine's first news.
-            is_too_early = told is None and trouble and self._patience
-            if situation != told and not is_too_early:
-                self._told = {}
-                quotes = [] if trouble else self._news(set(venue.state.securities))
-                status = AwayStatus(self.name, not trouble, self.orders.epoch, quotes)
-                await self._sequencer.submit(status, venue)
-                told = situation
-            elif not trouble and (quotes := self._news(self.feed.book.changed)):
-                await self._sequencer.submit(AwayQuotes(self.name, quotes), venue)
-            if logged != (not trouble):
-                logged = not trouble
-                if trouble:
-                    log.warning("away_inaccessible", away=self.name, cause=trouble)
-                else:
+            if news := self._news_for_the_engine():
+                await self._sequencer.submit(news, self._sequencer.venue)
+            if self._situation is not None and logged != self._is_accessible:
+                logged = self._is_accessible
+                if logged:
                     log.info("away_accessible", away=self.name)
+                else:
+                    log.warning("away_inaccessible", away=self.name, cause=self.trouble)
             self._engine_told.set()
             self._engine_told = trio.Event()
+
+    async def _deliver(self, results: LegReports, connected_at: float) -> int:
+        """What a leg leaves may trade here at once, so the engine hears of the quotes first."""
+        sequencer = self._sequencer
+        while True:
+            await sequencer.wait_for_away_venues()
+            # Links that broke together come back together, and the feed may be the slower.
+            while self.feed.trouble:
+                with trio.move_on_at(max(connected_at + self._timeout, self._accessible_until())):
+                    await self._engine_told.wait()
+                    continue
+                break
+            if news := self._news_for_the_engine():
+                sequencer.post(news, sequencer.venue)
+            reports = [replace(r, next_quote=self._next_quote(r)) for r in results.reports]
+            with suppress(Refused):  # another wait has begun meanwhile
+                return await sequencer.submit(replace(results, reports=reports))
+
+    def _next_quote(self, report: LegReport) -> tuple[int, int] | None:
+        found = self._sequencer.venue.away_market.sweep_and_leg(report.token)
+        if found is None or self.feed.trouble:
+            return None
+        order, price = found[0].order, found[1].price
+        return self.feed.book.next_quote(order.security.symbol, order.side is Side.BUY, price)
+
+    def _accessible_until(self) -> float:
+        """Its quotes outlast a link that breaks, since that is often back at once."""
+        return self._well_until + (_FEED_GRACE_SECONDS if self.feed.trouble else self._timeout)
+
+    def _next_deadline(self) -> float:
+        deadlines = self._accessible_until(), self._well_until + self._timeout
+        return min([at for at in deadlines if at > self._looked_at], default=math.inf)
+
+    def _news_for_the_engine(self) -> AwayStatus | AwayQuotes | None:
+        """The caller must post it before it awaits anything."""
+        venue, is_well = self._sequencer.venue, not self.trouble
+        self._looked_at = now = trio.current_time()
+        self._well_until = math.inf if is_well else min(self._well_until, now)
+        is_awaited = self.name in venue.away_market.awaited
+        is_first = self._situation is None or self._situation[0] is not venue
+        if not is_well and (is_first or is_awaited) and now < self._well_until + self._timeout:
+            return None
+        self._is_accessible = is_accessible = now < self._accessible_until()
+        revision, epoch = venue.directory.configured.revision, self.orders.epoch
+        book = None if self.feed.trouble else self.feed.book
+        situation = venue, revision, is_accessible, is_well, book, epoch
+        if situation != self._situation or is_awaited:
+            self._situation = situation
+            if not (is_accessible and self.feed.trouble):  # else its last quotes stand
+                self._told = {}
+            if is_accessible and not self.feed.trouble:
+                self._news(set(venue.state.securities))
+            quotes = list(self._told.values())
+            return AwayStatus(self.name, is_accessible, epoch, quotes, takes_legs=is_well)
+        if (
+            is_accessible
+            and not self.feed.trouble
+            and (quotes := self._news(self.feed.book.changed))
+        ):
+            return AwayQuotes(self.name, quotes)
+        return None
 
     def _news(self, symbols: set[str]) -> list[TwoSidedQuote]:
         book, ours = self.feed.book, self._sequencer.venue.state.securities

@@ -1,7 +1,7 @@
 """The link that sends legs to an away venue, and accounts for every one of them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
 import structlog
 import trio
@@ -35,11 +35,16 @@ class OrderLink(AwayLink):
         password: str,
         timeout: float,
         on_change: Callable[[], None],
+        deliver: Callable[[LegReports, float], Awaitable[int]],
     ) -> None:
         super().__init__(login, password, timeout, on_change)
         self.name = name
         self.epoch = 0
         self._sequencer = sequencer
+        self._deliver = deliver
+        self._connected_at = 0.0
+        self._is_delivering = False
+        self._has_missed_a_deadline = False
         self._unsent: list[ouch42.EnterOrder] = []
         self._to_send = trio.Event()
         self._awaited: dict[int, float] = {}  # by leg number, when an answer is overdue
@@ -65,14 +70,11 @@ class OrderLink(AwayLink):
         async with self.connect(cursor.session, cursor.sequence) as client, background() as nursery:
             if client.sequence != cursor.sequence:
                 raise ClientError(f"the venue does not replay from message {cursor.sequence}")
-            self.epoch = cursor.epoch
+            self.epoch, self._connected_at = cursor.epoch, trio.current_time()
             self._ask_about_legs_out()
             nursery.start_soon(self._keep_sending, client)
             nursery.start_soon(self._watch_deadlines)
             while True:
-                self._forget_answered()
-                if self.trouble and not self._awaited:
-                    self.set_trouble(None)
                 await self._report(client, await client.receive_batch())
 
     def _ask_about_legs_out(self) -> None:
@@ -93,8 +95,17 @@ class OrderLink(AwayLink):
                     leg=token,
                     cause="its session cannot be resumed",
                 )
-        if self._awaited:
+        # Only a venue that has left a leg unanswered must answer before it counts. Two that start
+        # together, with legs out at each other, would else each wait for the other's answer.
+        if self._awaited and self._has_missed_a_deadline:
             self.set_trouble("asking about legs that are out")
+        else:
+            self._be_well()
+
+    def _be_well(self) -> None:
+        self._has_missed_a_deadline = False
+        if self.trouble:
+            self.set_trouble(None)
 
     def _queue(self, sweep: Sweep, leg: Leg, shares: int) -> None:
         venue, order = self._sequencer.venue, sweep.order
@@ -115,10 +126,13 @@ class OrderLink(AwayLink):
         while True:
             self._forget_answered()
             due, now = min(self._awaited.values(), default=math.inf), trio.current_time()
-            if due <= now:
+            if self._is_delivering:  # the answers may be there, unread
+                due = math.inf
+            elif due <= now:
+                self._has_missed_a_deadline = True
                 raise ClientError(f"a leg had no answer for {self.timeout:g} seconds")
-            if self.trouble and not self._awaited:  # the operator has settled the last one
-                self.set_trouble(None)
+            if not self._awaited:  # the operator may have settled the last one
+                self._be_well()
             await trio.sleep_until(min(due, now + self.timeout))
 
     def _forget_answered(self) -> None:
@@ -131,7 +145,9 @@ class OrderLink(AwayLink):
         cursor = AwayCursor(
             self.name, client.session, client.sequence, self.epoch, self.identity, messages[-1]
         )
-        if stray := await self._sequencer.submit(LegReports(cursor, reports)):
+        if not reports:
+            await self._sequencer.submit(LegReports(cursor, []))
+        elif stray := await self._deliver_off_the_clock(LegReports(cursor, reports)):
             legs = [report.token for report in reports if report.filled]
             log.error("fill_for_no_open_leg", away=self.name, shares=stray, among=legs)
         for reply in replies:
@@ -146,6 +162,17 @@ class OrderLink(AwayLink):
                     shares=reply.shares,
                     price=format_dollars(reply.price),
                 )
+
+    async def _deliver_off_the_clock(self, results: LegReports) -> int:
+        """Nothing is read meanwhile, so the time does not count against the other legs."""
+        self._be_well()
+        began, self._is_delivering = trio.current_time(), True
+        try:
+            return await self._deliver(results, self._connected_at)
+        finally:
+            now, self._is_delivering = trio.current_time(), False
+            latest = now + self.timeout
+            self._awaited = {n: min(due + now - began, latest) for n, due in self._awaited.items()}
 
 
 def _report_of(reply: Message) -> LegReport | None:

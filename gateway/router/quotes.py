@@ -70,12 +70,31 @@ class QuoteBook:
             self.changed.update(self._stocks)
 
     def quote(self, symbol: str) -> TwoSidedQuote:
-        stock = self._stocks.get(symbol)
-        if stock is None or not stock.trading or stock.halted_at or self._closed:
+        stock = self._quoting(symbol)
+        if stock is None:
             return symbol, 0, 0, 0, 0
         bid = max(_protected_prices(stock.bids, stock.round_lot), default=0)
         offer = min(_protected_prices(stock.offers, stock.round_lot), default=0)
         return symbol, bid, stock.bids.get(bid, 0), offer, stock.offers.get(offer, 0)
+
+    def next_quote(self, symbol: str, is_offer: bool, price: int) -> tuple[int, int] | None:
+        """The best protected price that is worse than `price`, with its shares."""
+        stock = self._quoting(symbol)
+        if stock is None:
+            return None
+        side, sign = (stock.offers, 1) if is_offer else (stock.bids, -1)
+        best = 0
+        for other, shares in side.items():
+            is_nearer = sign * price < sign * other and (not best or sign * other < sign * best)
+            if is_nearer and shares >= stock.round_lot:
+                best = other
+        return (best, side[best]) if best else None
+
+    def _quoting(self, symbol: str) -> _Stock | None:
+        stock = self._stocks.get(symbol)
+        if stock is None or not stock.trading or stock.halted_at or self._closed:
+            return None
+        return stock
 
     def _list(self, entry: itch50.StockDirectory) -> None:
         stock = self._stocks.setdefault(entry.symbol, _Stock(entry.symbol, 0))

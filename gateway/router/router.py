@@ -40,7 +40,7 @@ class Router:
             if leg.venue in self.aways:
                 self.aways[leg.venue].orders.send(sweep, leg)
         new_legs.clear()
-        if venue is not self._venue:  # a new day knows no quotes
+        if venue is not self._venue or venue.away_market.awaited:  # a new day knows no quotes
             self._venue = venue
             for away in self.aways.values():
                 away.wake()

@@ -103,6 +103,8 @@ class Connection:
         try:
             data = self.link.read(limits.READ_BYTES)
             must_wait = self.port.pace.seconds_to_wait(self.venue.state.clock.now)
+            if must_wait:  # unless the day's clock has only been standing still
+                must_wait = self.port.pace.seconds_to_wait(self.sequencer.clock())
             return (not data or self.take(data)) and not must_wait
         except Exception as ending:
             self._ending = ending

@@ -43,13 +43,18 @@ class ServerContext:
 
     async def wait_until_free(self, port: str) -> None:
         """Give a connection that its client has just dropped the time to be noticed and to end."""
-        with trio.move_on_after(limits.BUSY_HANDOVER_SECONDS):
-            while self.holders[port]:
-                holder = self.holders[port][0]
-                with trio.move_on_after(limits.HANDOVER_SECONDS):
-                    await holder.gone.wait()
-                if not holder.gone.is_set() and holder.is_listening and not holder.has_input():
-                    return
+        rota, patience = self.sequencer.rota, limits.BUSY_HANDOVER_SECONDS
+        while self.holders[port] and patience > 0:
+            holder = self.holders[port][0]
+            with trio.move_on_after(limits.HANDOVER_SECONDS):
+                await holder.gone.wait()
+                continue
+            if holder.is_listening and not holder.has_input():
+                return
+            patience -= limits.HANDOVER_SECONDS
+            if rota.lanes[port].is_held:  # it cannot end until the away venues have answered
+                with self.lobby.off_the_clock():
+                    await rota.barrier(port)
 
     def kept_for_traders(self) -> int:
         """How many of the last file descriptors no subscriber or browser may keep."""

@@ -1,6 +1,7 @@
 """Connections that hold no port: how many, for how long, and with how many tries."""
 
 import hmac
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -20,14 +21,28 @@ class Lobby:
         self._links: dict[str, list[Link]] = defaultdict(list)  # by port, oldest first
         self._leaving: dict[str, list[Link]] = defaultdict(list)
         self._failures: dict[object, tuple[float, int]] = {}
+        self._deadlines: dict[trio.lowlevel.Task, trio.CancelScope] = {}
 
     @contextmanager
     def waiting(self, port: str, link: Link, seconds: float) -> Iterator[None]:
         place = _among(self._links[port], link, limits.WAITING_CONNECTIONS, "await login")
         with place, trio.move_on_after(seconds) as deadline:
-            yield
+            task = trio.lowlevel.current_task()
+            self._deadlines[task] = deadline
+            try:
+                yield
+            finally:
+                del self._deadlines[task]
         if deadline.cancelled_caught:
             raise Closed(f"no login within {seconds:g} seconds")
+
+    @contextmanager
+    def off_the_clock(self) -> Iterator[None]:
+        """For a login that is `waiting`, while the delay is ours."""
+        scope = self._deadlines[trio.lowlevel.current_task()]
+        left, scope.deadline = scope.deadline - trio.current_time(), math.inf
+        yield
+        scope.deadline = trio.current_time() + left
 
     def leaving(self, port: str, link: Link, most: int) -> AbstractContextManager[None]:
         """One that was logged in reads its last messages, and strangers cannot push it out."""

@@ -35,6 +35,7 @@ class Lane:
         self.reader: Reader | None = None
         self.reader_stopped = trio.Event()
         self.has_input = False
+        self.is_held = False  # its next command waits for away venues, and its socket is not read
         self.slow_until = 0.0
 
 
@@ -81,6 +82,7 @@ class Rota:
     async def read_from(self, port: str, reader: Reader) -> None:
         """Have the engine task call `reader.read` whenever there is input, until that says stop."""
         lane = self.lanes[port]
+        self._release(lane)
         lane.reader, lane.reader_stopped = reader, trio.Event()
         self._selector.register(reader.link.sock, selectors.EVENT_READ, lane)
         reader.link.is_listening = lane.has_input = True  # TLS may hold some that no poll shows
@@ -90,6 +92,10 @@ class Rota:
             await lane.reader_stopped.wait()
         finally:
             self._stop_reading(lane)
+
+    def release_all(self) -> None:
+        for lane in self.lanes.values():
+            self._release(lane)
 
     def wake(self) -> None:
         if self._asleep:
@@ -128,7 +134,7 @@ class Rota:
         for lane in lanes:
             ended = self._take_turn(lane, venue, now, began, began + share)
             del self.waiting[lane]
-            if lane.queue or lane.has_input:
+            if (lane.queue or lane.has_input) and not lane.is_held:
                 self.waiting[lane] = None
             if ended - began > limits.SLOW_TURN_SECONDS:
                 self._mark_slow(lane, ended - began, ended)
@@ -155,7 +161,9 @@ class Rota:
         return len(self.waiting) > before
 
     def _take_turn(self, lane: Lane, venue: Venue, now: int, time: float, until: float) -> float:
-        queue, has_read = lane.queue, False
+        queue, has_read, away = lane.queue, False, venue.away_market
+        if lane.is_held:  # something has been posted, perhaps ahead of what waits
+            self._release(lane)
         while True:
             if not queue and lane.has_input and (reader := lane.reader) is not None:
                 # One that has much to say goes on only while nobody new is waiting.
@@ -173,6 +181,10 @@ class Rota:
                 if not isinstance(item, tuple):
                     self._reached.append(item)
                 elif item[1] is venue:
+                    if away.awaited and away.holds_back(item[0]):
+                        queue.appendleft(item)
+                        self._hold(lane)
+                        return time
                     rest = venue.take_turn(now, item[0], perf_counter, until)
                     if rest is not None:
                         queue.appendleft((rest, venue))
@@ -200,9 +212,22 @@ class Rota:
                 if other.reader is not None and other.reader.firm == lane.reader.firm:
                     other.slow_until = max(other.slow_until, (time + lane.slow_until) / 2)
 
-    def _stop_reading(self, lane: Lane) -> None:
+    def _hold(self, lane: Lane) -> None:
+        lane.is_held = True
         if lane.reader is not None:
             self._selector.unregister(lane.reader.link.sock)
+
+    def _release(self, lane: Lane) -> None:
+        if lane.is_held:
+            lane.is_held = False
+            self.waiting[lane] = None
+            if lane.reader is not None:
+                self._selector.register(lane.reader.link.sock, selectors.EVENT_READ, lane)
+
+    def _stop_reading(self, lane: Lane) -> None:
+        if lane.reader is not None:
+            if not lane.is_held:
+                self._selector.unregister(lane.reader.link.sock)
             lane.reader.link.is_listening = lane.has_input = False
             lane.reader = None
             lane.reader_stopped.set()

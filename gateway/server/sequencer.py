@@ -22,7 +22,7 @@ from gateway.server.timekeeper import STEP, Timekeeper
 from gateway.tasks import background
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Command, Refused
-from gateway.venue.record.notes import ClockOffset
+from gateway.venue.record.notes import ClockOffset, Switch
 from gateway.venue.span import next_span
 from gateway.venue.venue import Venue
 
@@ -63,6 +63,8 @@ class Sequencer:
         self.on_new_venue: Callable[[], None] = lambda: None
         self.uncommitted = False  # memory is ahead of the journal
         self._taken: list[_Request] = []
+        self._held: list[_Request] = []  # until every away venue has answered
+        self._wait_is_over = trio.Event()
         self._has_run_ahead = False
         self._deadline = 0
         self._alarm = trio.CancelScope()
@@ -78,10 +80,10 @@ class Sequencer:
         self._replace_venue(venue)
 
     def abandon_queue(self) -> None:
-        for request in *self._taken, *self.queue:
+        for request in *self._taken, *self._held, *self.queue:
             request.outcome = Refused("this node has stopped leading; that may not have been done")
             request.done.set()
-        self._taken = []
+        self._taken, self._held = [], []
         self.queue.clear()
 
     async def open(self, settings: Settings, cause: str) -> None:
@@ -130,8 +132,15 @@ class Sequencer:
         return request.outcome
 
     async def barrier(self) -> None:
-        """Return once all that has been run, and all that was posted here before, is durable."""
+        """Return once all that has been run, and all that was posted here before, is durable.
+
+        It overtakes commands that wait for away venues.
+        """
         await self.post(None).done.wait()
+
+    async def wait_for_away_venues(self) -> None:
+        while self.venue.away_market.awaited:
+            await self._wait_is_over.wait()
 
     async def run(self) -> None:
         async with background() as nursery:
@@ -154,6 +163,7 @@ class Sequencer:
         venue, now = self.venue, self.clock()
         if venue.is_past_its_close(now):
             venue.run(now, commands.EndDay())
+            self._stop_waiting()
         may_go_on = not self.queue or self._run_queue(now)
         if may_go_on and self.rota.waiting and not venue.ended:
             self.rota.take_turns(venue, now)
@@ -206,17 +216,46 @@ class Sequencer:
         venue, alone = self.venue, False
         while self.queue and not (alone or venue.ended):
             request = self.queue[0]
+            if self._must_wait(request):
+                self._held.append(self.queue.popleft())
+                continue
             if isinstance(request.command, _BY_THE_OPERATOR):
                 if self._taken:
                     break
                 alone = True
             self._taken.append(self.queue.popleft())
             if request.command is not None and request.venue in (None, venue):
+                was_waiting = bool(venue.away_market.awaited)
                 try:
                     request.outcome = venue.run(now, request.command)
                 except Refused as refusal:
                     request.outcome = refusal
+                self._drop_resumes_undone_by(request.command)
+                if was_waiting and not venue.away_market.awaited:
+                    self._stop_waiting()
         return not alone
+
+    def _must_wait(self, request: _Request) -> bool:
+        """Legs' results are refused instead: their link offers them again, after fresh quotes."""
+        command = request.command
+        return isinstance(command, commands.Action) and self.venue.away_market.holds_back(command)
+
+    def _drop_resumes_undone_by(self, command: Command) -> None:
+        """A halt that overtakes a resume is still the operator's last word."""
+        match command:
+            case commands.SetSwitch(Switch("halt", symbol, True)):
+                resumes = commands.SetSwitch(Switch("halt", symbol, False)), commands.Reopen(symbol)
+                for request in [held for held in self._held if held.command in resumes]:
+                    request.outcome = Refused(f"{symbol} was halted again while this waited")
+                    self._held.remove(request)
+                    self._taken.append(request)
+
+    def _stop_waiting(self) -> None:
+        self.queue.extendleft(reversed(self._held))
+        self._held = []
+        self.rota.release_all()
+        self._wait_is_over.set()
+        self._wait_is_over = trio.Event()
 
     async def _commit(self) -> bool:
         batch = self.venue.drain()

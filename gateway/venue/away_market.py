@@ -17,7 +17,6 @@ _PREFIX_SIZE: Final = 8
 _NUMBER_SIZE: Final = 6
 _MAY_TRADE: Final = (
     commands.Traffic,
-    commands.FixTraffic,
     commands.Reopen,
     commands.SettleLeg,
     commands.AdvanceClock,
@@ -32,6 +31,8 @@ class AwayMarket:
         self._engine = engine
         self.reachable: set[str] = set()  # as the links last reported
         self.awaited: set[str] = set()  # those that have neither answered nor had their time to
+        self._awaited_once_on: set[str] = set()  # likewise, but switched off
+        self._taking_no_legs: set[str] = set()
         self._opens_at = 0
         self._closes_at = 0
 
@@ -39,17 +40,19 @@ class AwayMarket:
         """After a change of config, of a switch or of a link."""
         market, settings = self.market, self.state.settings
         self.reachable &= set(settings.away)
-        self.awaited &= {name for name in settings.away if not self.state.is_on("away", name)}
+        unheard = (self.awaited | self._awaited_once_on) & set(settings.away)
+        self.awaited = {name for name in unheard if not self.state.is_on("away", name)}
+        self._awaited_once_on = unheard - self.awaited
         self._closes_at = 0
         market.accessible = [
             self._venue(name)
             for name in settings.away
             if name in self.reachable and not self.state.is_on("away", name)
         ]
-        accessible = {venue.name: venue for venue in market.accessible}
+        routable = {v.name: v for v in market.accessible if v.name not in self._taking_no_legs}
         for route in ROUTING_OPTIONS.values():
             table = settings.routing_table(route)
-            market.routing_tables[route] = [accessible[n] for n in table if n in accessible]
+            market.routing_tables[route] = [routable[n] for n in table if n in routable]
         self._engine.watch.touch_all()
 
     def keep_hours(self, now: int) -> None:
@@ -67,6 +70,8 @@ class AwayMarket:
         """Nothing that could trade may run until every away venue's quotes are known."""
         if not self.awaited:
             return False
+        if isinstance(command, commands.FixTraffic):  # logons and heartbeats go on
+            return not all(isinstance(step, tuple) for step in command.steps)
         if isinstance(command, commands.LegReports):
             return bool(command.reports)
         if isinstance(command, commands.SetSwitch):
@@ -79,14 +84,10 @@ class AwayMarket:
         venue = self._venue(status.venue)
         venue.epoch, venue.bids, venue.offers = status.epoch, {}, {}
         self.take_quotes(commands.AwayQuotes(status.venue, status.quotes))
-        if status.reachable:
-            self.reachable.add(status.venue)
-        else:
-            self.reachable.discard(status.venue)
-        if status.is_awaited:
-            self.awaited.add(status.venue)
-        else:
-            self.awaited.discard(status.venue)
+        _set_member(self.reachable, status.venue, status.reachable)
+        _set_member(self._taking_no_legs, status.venue, not status.takes_legs)
+        _set_member(self.awaited, status.venue, status.is_awaited)
+        self._awaited_once_on.discard(status.venue)
         self.refresh()
 
     def take_quotes(self, news: commands.AwayQuotes) -> None:
@@ -127,6 +128,14 @@ class AwayMarket:
         sweeps = self.market.sweeps.values()
         return [(sweep, leg) for sweep in sweeps for leg in sweep.legs if leg.out]
 
+    def sweep_and_leg(self, token: str) -> tuple[Sweep, Leg] | None:
+        """None unless that leg is out."""
+        number = self._number_of(token)
+        sweep = self.market.sweep_of_leg.get(number)
+        if sweep is None:
+            return None
+        return next(((sweep, leg) for leg in sweep.legs if leg.number == number and leg.out), None)
+
     def cursor(self, name: str) -> AwayCursor:
         cursor = self.state.notes.get((AwayCursor, name))
         return cursor if isinstance(cursor, AwayCursor) else AwayCursor(name, "", 0, 0)
@@ -145,13 +154,20 @@ class AwayMarket:
         return int(digits, 36) if ours else 0
 
     def _leg(self, token: str) -> tuple[Sweep, Leg]:
-        for sweep, leg in self.legs_out():
-            if self.token_of(leg) == token:
-                return sweep, leg
-        raise Refused(f"no leg {token!a} is out; `ctl status` lists those that are")
+        found = self.sweep_and_leg(token)
+        if found is None or self.token_of(found[1]) != token:
+            raise Refused(f"no leg {token!a} is out; `ctl status` lists those that are")
+        return found
 
     def _venue(self, name: str) -> AwayVenue:
         return self.market.away.setdefault(name, AwayVenue(name))
+
+
+def _set_member(names: set[str], name: str, is_in: bool) -> None:
+    if is_in:
+        names.add(name)
+    else:
+        names.discard(name)
 
 
 def _set_quote(quotes: dict[str, Quote], symbol: str, quote: Quote) -> None:

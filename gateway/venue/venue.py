@@ -120,7 +120,7 @@ class Venue:
             command, rest = command.split(taken)
         elif isinstance(command, commands.FixTraffic) and taken < len(command.steps):
             command, rest = command.split(taken, cast(FixSequence, translator).next_in)
-        now = self.state.clock.now
+        now = self._asked[-1][0]
         self._asked[-1] = now, command
         fruitful = min(taken, self.reporter.changes - changes)
         fruitless = max(1, taken) - fruitful

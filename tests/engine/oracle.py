@@ -109,8 +109,8 @@ class Oracle:
                     model.ports[port].rejects_next = reason
             case commands.BreakTrade():
                 model.break_trade(command.match)
-            case commands.AwayStatus(name, reachable, _, quotes, is_awaited):
-                routing.take_status(name, reachable, quotes, is_awaited)
+            case commands.AwayStatus(name, reachable, _, quotes, is_awaited, takes_legs):
+                routing.take_status(name, reachable, quotes, is_awaited, takes_legs)
             case commands.AwayQuotes(name, quotes):
                 routing.take_quotes(name, quotes)
             case commands.LegReports(_, reports):

@@ -24,7 +24,9 @@ def from_away(random, venue, answering=0.7):
     if name in venue.away_market.reachable and random.random() < 0.8:
         return commands.AwayQuotes(name, quotes)
     roll = random.random()
-    return commands.AwayStatus(name, roll < 0.85, 0, quotes, is_awaited=roll > 0.95)
+    return commands.AwayStatus(
+        name, roll < 0.85, 0, quotes, is_awaited=roll > 0.95, takes_legs=roll > 0.07
+    )
 
 
 def from_the_operator(random, venue, batches, may_disable=True):

@@ -43,6 +43,8 @@ class Routing:
         self.venue = venue
         self.reachable = set()
         self.awaited = set()
+        self.awaited_once_on = set()
+        self.takes_legs = {}
         self.known = {}  # by venue and symbol: the bid and its shares, the offer and its shares
         self.sweeps = []  # with legs out
         self.sent = []  # every leg, with its order
@@ -50,12 +52,15 @@ class Routing:
     def wait_for(self, names):
         venue = self.venue
         switched_on = {name for name in venue.settings.away if ("away", name) not in venue.switches}
-        self.awaited = switched_on & set(names)
+        unheard = {*names, *self.awaited_once_on} & set(venue.settings.away)
+        self.awaited, self.awaited_once_on = unheard & switched_on, unheard - switched_on
 
     def take_quotes(self, name, quotes):
         self.known |= {(name, symbol): sides for symbol, *sides in quotes}
 
-    def take_status(self, name, reachable, quotes, is_awaited):
+    def take_status(self, name, reachable, quotes, is_awaited, takes_legs):
+        self.takes_legs[name] = takes_legs
+        self.awaited_once_on.discard(name)
         self.wait_for(self.awaited | {name} if is_awaited else self.awaited - {name})
         self.known = {key: sides for key, sides in self.known.items() if key[0] != name}
         self.take_quotes(name, quotes)
@@ -85,7 +90,12 @@ class Routing:
         table = settings.routing.tables.get(order.route, settings.away if order.route else ())
         banned = [n for n, away in settings.away.items() if away.affiliate > away.affiliate_exempt]
         allowed = [name for name in table if order.route in SCANS or name not in banned]
-        return [quote for name in allowed for quote in quotes if quote.venue == name]
+        return [
+            quote
+            for name in allowed
+            for quote in quotes
+            if quote.venue == name and self.takes_legs[name]
+        ]
 
     def route(self, order):
         venue = self.venue

@@ -71,6 +71,7 @@ def test_the_stories_reach_every_kind_of_trouble(tmp_path):
         "crash during recovery",
         "recovery from a snapshot",
         "recovery with legs out",
+        "orders wait for away venues",
         "login straight after a hang-up",
         "unsynced bytes lost",
         "unsynced bytes torn",

@@ -99,6 +99,9 @@ class Process:
     def faults(self):
         return self._server.context.faults
 
+    def holds_orders(self):
+        return any(lane.is_held for lane in self._server.sequencer.rota.lanes.values())
+
     def batches(self):
         return read_batches(self._server.store.day.folder)
 

@@ -100,6 +100,8 @@ class World:
             for action in self.random.choices(list(actions), list(actions.values()), k=STEPS):
                 await action()
                 await self._shuffle_along()
+                if self.server.venue.away_market.awaited and self.random.random() < 0.5:
+                    self.server.post(self._news_from_away())
                 if self.disk.crashed:
                     await self._restart()
             await self._finish()
@@ -200,6 +202,7 @@ class World:
     async def _shuffle_along(self):
         """A few turns of the scheduler, so that the next action finds work half done."""
         random = self.random
+        self.seen["orders wait for away venues"] += self.server.holds_orders()
         for client in self.newest.values():
             client.write(random.choice((None, None, None, 1, 17, 60)))
         for _ in range(random.choice((0, 1, 2, 3, 5))):
@@ -304,6 +307,9 @@ class World:
             await wait_all_tasks_blocked()
             reads = [client.read() for client in self.newest.values()]
             busy = any(reads)
+            if self.server.ready and self.server.venue.away_market.awaited:
+                self.server.post(self._news_from_away())
+                busy = True
 
     def _close_sockets(self):
         for client in self.clients:

@@ -202,6 +202,7 @@ class AwayStatus(_Command, frozen=True):
     epoch: int
     quotes: list[TwoSidedQuote]  # every quote that it has now
     is_awaited: bool = False  # we closed its links ourselves, and may soon hear from it again
+    takes_legs: bool = True  # False while its quotes outlast a link that has broken
 
 
 class AwayQuotes(_Command, frozen=True):

@@ -18,6 +18,7 @@ from tests.support.in_process import PORT, nanoseconds
 
 LOGIN = {"address": "127.0.0.1:1", "username": "U", "password": "pw"}  # never dialled
 PLAIN, MOPP, MOPB, FEED = range(4)
+NO_ANSWERS = [commands.AwayStatus(name, False, 0, []) for name in "AB"]
 
 
 def settings(method="off", **routing):
@@ -58,7 +59,8 @@ def test_fills_never_exceed_the_parent_and_an_undersized_mopb_changes_nothing(me
     def price():
         return 100_000 + 100 * rng.randint(0, 4)
 
-    run(commands.BeginDay("1", settings(method)))
+    for command in commands.BeginDay("1", settings(method)), *NO_ANSWERS:
+        run(command)
     for number in range(1500):
         legs, choice = venue.away_market.legs_out(), rng.random()
         if legs and choice < 0.45:
@@ -103,7 +105,8 @@ def test_fills_never_exceed_the_parent_and_an_undersized_mopb_changes_nothing(me
 @pytest.mark.parametrize(("time", "reply"), [("03:59", b"J"), ("04:00", b"A"), ("20:00", b"J")])
 def test_routing_hours_are_us_eastern(time, reply):
     venue, now = Venue(), nanoseconds(f"2026-07-06T{time}-04:00")
-    venue.run(now, commands.BeginDay("1", settings()))
+    for command in commands.BeginDay("1", settings()), *NO_ANSWERS:
+        venue.run(now, command)
     venue.drain()
     venue.run(now, commands.Traffic(MOPP, [ouch42.EnterOrder("T", "B", 1, "X", 1).encode()]))
     assert venue.drain().said[0].data[3:4] == reply
@@ -114,6 +117,7 @@ def test_the_day_waits_for_its_legs_and_a_reload_meanwhile_does_not_put_off_its_
     venue, late = Venue(), nanoseconds("2026-01-05T16:01-05:00")
     for command in [
         commands.BeginDay("1", hours),
+        *NO_ANSWERS,
         commands.AwayStatus("A", True, 0, [("X", 0, 0, 1, 100)]),
         commands.Traffic(MOPP, [ouch42.EnterOrder("T", "B", 1, "X", 1).encode()]),
     ]:
