@@ -22,6 +22,7 @@ class TradeInvariants:
         self.trading = set()
         self.under_the_test = set()
         self.unheard = set()  # away venues
+        self.is_waiting = False  # for one of those that is switched on
         self.orders = {}  # by their references on the feed
         self.sweeps = {}  # by their order's ref
         self.next_quotes = {}  # by leg: the price behind the one that it was sent to
@@ -57,7 +58,7 @@ class TradeInvariants:
         for sweep, leg in self.legs:
             self._check_leg(sweep, leg)
         self.legs, self.preventions, self._taker = [], [], None
-        if not self.unheard:
+        if not self.is_waiting:
             self._check_openings()
 
     def _check_openings(self):
@@ -72,7 +73,7 @@ class TradeInvariants:
         }
 
     def _check_all_have_answered(self, command, has_traded):
-        before, away = bool(self.unheard), set(self.model().settings.away)
+        before, away = self.is_waiting, set(self.model().settings.away)
         match command:
             case commands.BeginDay() | commands.Restart():
                 before, self.unheard = True, away.copy()
@@ -81,8 +82,9 @@ class TradeInvariants:
             case commands.EndDay(by_operator=False):  # today's quotes say nothing of a past day
                 self.unheard = set()
         off = {name for kind, name in self.model().switches if kind == "away"}
-        self.unheard, self._away = (self.unheard | away - self._away) & away - off, away
-        assert not (has_traded and before and self.unheard), "it did not wait for the away quotes"
+        self.unheard, self._away = (self.unheard | away - self._away) & away, away
+        self.is_waiting = bool(self.unheard - off)
+        assert not (has_traded and before and self.is_waiting), "it did not wait for the away quotes"
 
     def _check_trade(self, message, incoming, resting, price, before):
         """`before` is how many preventions this command had had by then."""

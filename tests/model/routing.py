@@ -48,13 +48,16 @@ class Routing:
         self.awaited = set()
         self.known = {}  # by venue, symbol and whether a buy would meet it
         self.next_serial = count(1).__next__
+        self.awaited_once_on = set()
+        self.takes_legs = {}
         self.sweeps = []  # with legs out
         self.sent = []  # every leg, with its order
 
     def wait_for(self, names):
         venue = self.venue
         switched_on = {name for name in venue.settings.away if ("away", name) not in venue.switches}
-        self.awaited = switched_on & set(names)
+        unheard = {*names, *self.awaited_once_on} & set(venue.settings.away)
+        self.awaited, self.awaited_once_on = unheard & switched_on, unheard - switched_on
 
     def take_quotes(self, name, quotes):
         for symbol, *sides in quotes:
@@ -65,7 +68,9 @@ class Routing:
                 if shares:
                     self.known[name, symbol, buys] = Quote(name, price, shares, serial)
 
-    def take_status(self, name, reachable, quotes, is_awaited):
+    def take_status(self, name, reachable, quotes, is_awaited, takes_legs):
+        self.takes_legs[name] = takes_legs
+        self.awaited_once_on.discard(name)
         self.wait_for(self.awaited | {name} if is_awaited else self.awaited - {name})
         listed = [quote[0] for quote in quotes]
         self.known = {k: q for k, q in self.known.items() if k[0] != name or k[1] in listed}
@@ -94,7 +99,12 @@ class Routing:
         table = settings.routing.tables.get(order.route, settings.away if order.route else ())
         banned = [n for n, away in settings.away.items() if away.affiliate > away.affiliate_exempt]
         allowed = [name for name in table if order.route in SCANS or name not in banned]
-        return [quote for name in allowed for quote in quotes if quote.venue == name]
+        return [
+            quote
+            for name in allowed
+            for quote in quotes
+            if quote.venue == name and self.takes_legs[name]
+        ]
 
     def route(self, order):
         order.routed_by = order.route
