@@ -1,6 +1,7 @@
 """Anti-internalization (AIQ), also called self-trade prevention: Nasdaq Rule 4757(a)(4)."""
 
 from enum import IntEnum
+from unicodedata import category, normalize
 
 
 class Method(IntEnum):
@@ -47,9 +48,17 @@ def share_an_owner(one: "Stamp", other: "Stamp", level: AiqLevel | None) -> bool
         return level is not None and one.mpid == other.mpid
     return (
         one.mpid == other.mpid
-        or (level is not AiqLevel.AFFILIATE and one.organization == other.organization != "")
-        or (level is not AiqLevel.ORGANIZATION and one.affiliate == other.affiliate != "")
+        or (
+            level is not AiqLevel.AFFILIATE and one.organization_key == other.organization_key != ""
+        )
+        or (level is not AiqLevel.ORGANIZATION and one.affiliate_key == other.affiliate_key != "")
     )
+
+
+def owner_key(name: str) -> str:
+    """The same for names that differ only by case, spacing, Unicode form or invisible marks."""
+    folded = normalize("NFKC", normalize("NFKD", name).casefold())
+    return "".join([c for c in folded if not c.isspace() and category(c) != "Cf"]) or name
 
 
 def losses(method: Method, incoming: int, resting: int, met: int) -> tuple[int, int]:
@@ -85,13 +94,20 @@ class Stamp:
         self.group = group
         self.method = method
         self.acts = method is not Method.OFF and method is not Method.USE_REMOVER  # when incoming
-        self.organization = organization
+        self.organization = organization  # as it was spelled, for people
+        self.organization_key = organization and owner_key(organization)
         self.level = level
         self.affiliate = affiliate
+        self.affiliate_key = affiliate and owner_key(affiliate)
         self.by_2024_rule = by_2024_rule
 
     def owner_at(self, level: AiqLevel) -> str:
-        """Empty if its firm has none."""
+        """That owner's key; empty if its firm has none."""
         if level is AiqLevel.ORGANIZATION:
-            return self.organization
-        return self.affiliate if level is AiqLevel.AFFILIATE else self.mpid
+            return self.organization_key
+        return self.affiliate_key if level is AiqLevel.AFFILIATE else self.mpid
+
+    def terms(self) -> object:
+        """Equal for two stamps that the rule cannot tell apart."""
+        owners = self.mpid, self.organization_key, self.affiliate_key
+        return owners, self.group, self.method, self.level, self.by_2024_rule

@@ -4,14 +4,14 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import Any
 
-from engine.state.aiq import Stamp, prevents
+from engine.state.aiq import AiqLevel, Stamp, owner_key, prevents
 from gateway import limits
 from gateway.config.reach import Reach
 from gateway.config.settings import Settings
 from gateway.config.wording import some_of
 
 TRADE = "trade"
-_WIDER_OWNERS = "organization", "affiliate"
+WIDER_OWNERS = AiqLevel.ORGANIZATION, AiqLevel.AFFILIATE
 
 # incoming port, then resting port, to TRADE or the method that prevents it
 FirmTable = dict[str, dict[str, str]]
@@ -29,8 +29,13 @@ def stamps_by_firm(settings: Settings) -> dict[str, dict[str, Stamp]]:
 
 def _firm_names(settings: Settings) -> dict[str, str]:
     """By MPID, for those that have a wider owner. Owners that share an MPID are one firm."""
+    spellings: dict[tuple[str, str], str] = {}  # the first of each owner's
     owners = {
-        mpid: [f"{kind} {name}" for kind in _WIDER_OWNERS if (name := getattr(firm, kind))]
+        mpid: [
+            spellings.setdefault((kind, owner_key(name)), f"{kind} {name}")
+            for kind in (level.name.lower() for level in WIDER_OWNERS)
+            if (name := getattr(firm, kind))
+        ]
         for mpid, firm in settings.firms.items()
     }
     joined: dict[str, list[str]] = {}

@@ -10,17 +10,17 @@ from engine.state.aiq import AiqLevel, Method, Stamp
 Circle = tuple[AiqLevel, str, AiqLevel | None, str]
 Circles = frozenset[Circle]
 
-_OWNERS = AiqLevel.MPID, AiqLevel.ORGANIZATION, AiqLevel.AFFILIATE
+OWNERS = AiqLevel.MPID, AiqLevel.ORGANIZATION, AiqLevel.AFFILIATE
 
 
 def kept_from(incoming: Stamp) -> Circles:
     """`prevents(incoming, resting)` exactly if one of these is among `circles_of(resting)`."""
     wanted: list[tuple[AiqLevel, AiqLevel | None]] = [(incoming.level, None)]
     if incoming.by_2024_rule:
-        owners = _OWNERS if incoming.level is AiqLevel.ANY else [incoming.level]
+        owners = OWNERS if incoming.level is AiqLevel.ANY else [incoming.level]
         wanted = [(owner, level) for owner in owners for level in (owner, AiqLevel.ANY)]
     return frozenset(
-        (*_owner_of(incoming, owner), level, incoming.group)
+        (*owner_of(incoming, owner), level, incoming.group)
         for owner, level in wanted
         if incoming.acts
     )
@@ -31,13 +31,13 @@ def circles_of(resting: Stamp) -> set[Circle]:
         return set()
     level = resting.level if resting.by_2024_rule else None
     return {
-        (*_owner_of(resting, owner), level, group)
-        for owner in _OWNERS
+        (*owner_of(resting, owner), level, group)
+        for owner in OWNERS
         for group in ("", resting.group)
     }
 
 
-def _owner_of(stamp: Stamp, level: AiqLevel) -> tuple[AiqLevel, str]:
+def owner_of(stamp: Stamp, level: AiqLevel) -> tuple[AiqLevel, str]:
     """An MPID with no wider owner is its own."""
     return (level, name) if (name := stamp.owner_at(level)) else (AiqLevel.MPID, stamp.mpid)
 

@@ -1,5 +1,7 @@
 """Seeded configs: every protocol and dialect, with random groups, methods, limits and routes."""
 
+from itertools import count
+
 from gateway.config.settings import (
     AIQ_LEVELS,
     METHODS,
@@ -25,6 +27,7 @@ TRADERS = {
     "e": ("fix44", "EFGH"),
 }
 _OWNERS = {"ABCD": ("ORG", "ONE"), "EFGH": ("ORG", "TWO"), EXTRA_MPID: ("OTHER", "ONE")}
+_SPELLINGS = str, str.lower, " ".join, "\u00a0".join, lambda name: name.replace("O", "\uff2f")
 _LOGIN = AwayLogin(address="127.0.0.1:1", username="U")  # never dialled
 
 
@@ -35,8 +38,14 @@ def random_settings(random, hours="always"):
     levels = [name for name in AIQ_LEVELS if rules == "2024" or name not in ONLY_SINCE_2024]
     absent = random.choice([*TRADERS, *SYMBOLS[1:], *[None] * 12])
 
+    turns = count([*TRADERS, *SYMBOLS, None].index(absent) + int(rules))
+
     def perhaps(chance, *values, otherwise=None):
         return random.choice(values) if random.random() < chance else otherwise
+
+    def respelled(name):
+        """It takes no random number, so that a seed's day does not depend on it."""
+        return _SPELLINGS[next(turns) % len(_SPELLINGS)](name)
 
     def port(name, protocol, **keys):
         dialect = "standard" if protocol == "fix44" else random.choice(("standard", "nasdaq"))
@@ -76,7 +85,11 @@ def random_settings(random, hours="always"):
             tick=perhaps(0.1, 200, otherwise=100),
         ),
         firms={
-            mpid: FirmSettings(aiq=random.choice(methods), organization=name, affiliate=affiliate)
+            mpid: FirmSettings(
+                aiq=random.choice(methods),
+                organization=respelled(name),
+                affiliate=respelled(affiliate),
+            )
             for mpid, (name, affiliate) in _OWNERS.items()
         },
         ports=ports,

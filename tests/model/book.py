@@ -1,5 +1,6 @@
 """The matching rules, as plainly as they can be put: one list, sorted whenever it is needed."""
 
+import unicodedata
 from copy import deepcopy
 from dataclasses import dataclass, field
 from types import SimpleNamespace
@@ -152,6 +153,10 @@ def reachable(incoming, book, limit):
     return sorted(parts, key=lambda part: (sign * part[0].price, *part[0].place_of(part[1])))
 
 
+def owner(stamp, level):
+    return "".join(unicodedata.normalize("NFKC", getattr(stamp, level)).lower().split())
+
+
 def prevented(incoming, resting):
     owners = ["mpid", "organization", "affiliate"]
     if incoming.rules == "2013":
@@ -160,7 +165,7 @@ def prevented(incoming, resting):
         asked = [owners if s.level == "any" else [s.level] for s in (incoming, resting)]
         levels = [level for level in asked[0] if level in asked[1] and resting.method != "off"]
     one_firm = any(
-        incoming.mpid == resting.mpid or getattr(incoming, level) == getattr(resting, level) != ""
+        incoming.mpid == resting.mpid or owner(incoming, level) == owner(resting, level) != ""
         for level in levels
     )
     acts = incoming.method not in ("off", "use_remover")
