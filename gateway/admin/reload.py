@@ -1,17 +1,20 @@
 """Applies an edited config file, whole or not at all."""
 
+from functools import partial
 from typing import Any
 
 import structlog
 import trio
 
 from gateway.admin.reload_losses import orders_lost, shut_out
+from gateway.admin.reload_stamps import log_old_stamps, old_stamps
 from gateway.config.advice import warnings_for
 from gateway.config.difference import config_difference
 from gateway.config.document import FileProblems
 from gateway.config.load import load_config
 from gateway.config.pairs import changed_pairs
 from gateway.config.settings import Config, Settings
+from gateway.config.wording import some_of
 from gateway.errors import GatewayError
 from gateway.router.router import Router
 from gateway.server.listeners import ListenerByPort, Listeners, bind_ports, discard_unused
@@ -53,21 +56,30 @@ class Reloader:
         self.role.require_ready_to_lead()
         losses = await orders_lost(self.context, config.settings)
         self.role.require_ready_to_lead()
+        settings = self.context.config.settings, config.settings
+        count_old_stamps = partial(old_stamps, self.context, *settings, losses.includes)
         command = Configure(config.settings, report["changes"], source)
         planned = bind_ports(config.settings, self.listeners.by_port, destinations)
         try:
             if dry_run:
                 self.context.sequencer.venue.directory.check(command)
-                return report | {"orders_canceled": sum(losses)}
+                canceled = losses.at_once + losses.afterwards
+                return report | {
+                    "orders_canceled": canceled,
+                    "old_stamps": await count_old_stamps(),
+                }
             if self.role.before_reload is not None:
                 await self.role.before_reload(config)
                 self.role.require_ready_to_lead()
             if report["changes"]:
                 at_once = await self._apply(config, command, planned)
                 report["orders_canceled"] = at_once + losses.afterwards
+                # Only now, since orders got the old stamp up to the last moment.
+                report["old_stamps"] = await count_old_stamps()
         finally:
             discard_unused(planned)
         self.warned = set(warnings)
+        log_old_stamps(report["old_stamps"])
         log.info(
             "reloaded",
             source=source,
@@ -104,9 +116,8 @@ def _compare_with_file(
     changes = config_difference(running, config)
     if fixed := [change for change in changes if change.startswith(_NEEDS_A_RESTART)]:
         raise FileProblems(config.path, [f"{change}: this needs a restart" for change in fixed])
+    _require_whole_symbols_file(running, config)
     pairs, notices = changed_pairs(running.settings, config.settings)
-    if (rule := running.settings.venue.aiq_rules) != config.settings.venue.aiq_rules:
-        notices.append(f"orders that are open keep the {rule} rule, also when they are repriced")
     warnings = warnings_for(config)
     report = {
         "applied": False,
@@ -114,5 +125,17 @@ def _compare_with_file(
         "pairs": pairs,
         "warnings": [warning for warning in warnings if warning not in warned] + notices,
         "orders_canceled": 0,
+        "old_stamps": [],
     }
     return config, report, warnings
+
+
+def _require_whole_symbols_file(running: Config, new: Config) -> None:
+    """A download that broke off must not cancel the orders of all the symbols after the break."""
+    gone = set(running.settings.venue.symbols) - set(new.settings.venue.symbols)
+    if gone and new.symbols_seem_cut_short and not running.symbols_seem_cut_short:
+        problem = (
+            f"venue.symbols_file: {new.symbols_file} may have been cut short, and would remove"
+            f" {some_of(sorted(gone))}; fetch it again, or end it with a File Creation Time line"
+        )
+        raise FileProblems(new.path, [problem])

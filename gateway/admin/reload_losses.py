@@ -19,6 +19,7 @@ _ORDERS_BETWEEN_PAUSES = 10_000
 class Losses(NamedTuple):
     at_once: int  # their port or symbol has gone, or a change of schedule has left them no time
     afterwards: int  # by the end of the day, or by cancel_on_disconnect
+    includes: Callable[[Order], bool]
 
 
 def shut_out(context: ServerContext, after: Settings) -> Iterator[tuple[str, Link, str]]:
@@ -54,19 +55,22 @@ async def orders_lost(context: ServerContext, after: Settings) -> Losses:
 
     disconnected = {name for name, _, _ in shut_out(context, after)}
     at_once = afterwards = 0
+    emptied = set()
     for name, port in list(venue.directory.port_named.items()):
         new, total = after.ports.get(name), port.account.orders.count
         if new is None or new.kind != port.settings.kind:
             at_once += total
+            emptied.add(port.account)
             continue
-        going = await _count_in(port, goes_at_once) if delisted or has_moved else 0
+        going = await count_in(port, goes_at_once) if delisted or has_moved else 0
         at_once += going
         if day_ends or (name in disconnected and new.cancel_on_disconnect):
             afterwards += max(0, total - going)
-    return Losses(at_once, afterwards)
+            emptied.add(port.account)
+    return Losses(at_once, afterwards, lambda o: o.account in emptied or goes_at_once(o))
 
 
-async def _count_in(port: Port, counts: Callable[[Order], bool]) -> int:
+async def count_in(port: Port, counts: Callable[[Order], bool]) -> int:
     count = unpaused = 0
     for shard in port.account.orders.shards:
         count += sum(map(counts, shard.values()))

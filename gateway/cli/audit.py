@@ -170,7 +170,9 @@ def what_if(
     from gateway.audit.what_if import what_if
     from gateway.config.load import load_config
 
-    config = load_config(other, need_passwords=False)
+    config = load_config(other, to_serve=False)
+    for problem in config.aiq_problems:
+        print(f"warning: {printable(problem)}", file=sys.stderr)
     data_dir = data_dir or (config.data_dir if config.data_dir.is_dir() else None)
     result = what_if(_day(None, data_dir, day), config.settings)
     if as_json:

@@ -191,6 +191,12 @@ def reload(
                 f"incoming {pair['incoming']} {verb.get('trade', 'is still kept from')}"
                 f" resting {pair['resting']} ({pair['before']} -> {pair['after']})"
             )
+        for kept in result.get("old_stamps", ()):
+            print(
+                f"Open orders of {kept['port']} that keep the old stamp, and so trade as before:"
+                f" {kept['orders']:,}. To cancel them{' after the reload' * dry_run}:"
+                f"\n  {printable(kept['command'])}"
+            )
         for warning in result["warnings"]:
             print(f"warning: {warning}", file=sys.stderr)
         if not result["changes"]:

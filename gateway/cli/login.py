@@ -173,7 +173,7 @@ def _port_of_config(config_file: Path | None, name: str | None) -> tuple["Config
     from gateway.config.load import load_config
     from gateway.suggest import suggest
 
-    config = load_config(config_path(config_file), need_passwords=False)
+    config = load_config(config_path(config_file), to_serve=False)
     ports = config.settings.ports
     by_number = {str(port.listen): port_name for port_name, port in ports.items()}
     name = name or next(iter(ports))

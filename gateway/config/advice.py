@@ -1,13 +1,13 @@
 """Settings that are valid, but probably not what was meant."""
 
-from collections.abc import Callable, Iterator
-from itertools import combinations, islice
-from unicodedata import normalize
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
 
 from engine.state.aiq import AiqLevel, Stamp
 from gateway import limits
 from gateway.config.exposure import exposed_secrets
-from gateway.config.pairs import alike_ports, stamps_by_firm
+from gateway.config.pairs import WIDER_OWNERS, alike_ports, stamps_by_firm
 from gateway.config.reach import Reach
 from gateway.config.settings import Config, Settings
 from gateway.config.wording import some_of
@@ -23,17 +23,10 @@ _WITHOUT_A_CLOSE = {
 
 def warnings_for(config: Config) -> list[str]:
     settings, found = config.settings, [*exposed_secrets(config), *config.symbol_warnings]
-    for name, port in settings.ports.items():
-        if port.group_id and all(settings.method_of(port, mpid) == "off" for mpid in port.mpids):
-            found.append(
-                f"ports.{name} has group_id {port.group_id!r} but its method is off,"
-                " so nothing stops its incoming orders"
-            )
     for firm, stamps in stamps_by_firm(settings).items():
-        found += _similar_groups(firm, stamps)
         found += _one_way(stamps)
+        found += _lone_owners(stamps)
         found += _never_agreeing(firm, stamps)
-    found += _similar_owners(settings)
     used = {mpid for port in settings.ports.values() for mpid in port.mpids}
     found += [f"firms.{mpid} applies to no port" for mpid in settings.firms if mpid not in used]
     # A test's venue is short-lived, and its day should not end at whatever time the test runs.
@@ -63,40 +56,21 @@ def _missing_closes(settings: Settings) -> Iterator[str]:
         )
 
 
-def _similar_groups(firm: str, stamps: dict[str, Stamp]) -> Iterator[str]:
-    groups = [stamp.group for stamp in stamps.values() if stamp.group]
-    for one, other in _look_alikes(groups, lambda group: group.lower().lstrip(" 0")):
-        yield (
-            f"{firm} has groups {one!r} and {other!r}, which differ only by case or padding;"
-            " they trade with each other"
-        )
-
-
-def _similar_owners(settings: Settings) -> Iterator[str]:
-    for key in "organization", "affiliate":
-        names = [getattr(firm, key) for firm in settings.firms.values()]
-        for one, other in _look_alikes(names, _plain_name):
+def _lone_owners(stamps: dict[str, Stamp]) -> Iterator[str]:
+    """The name may be misspelled, or the firm's other MPIDs may have no port yet."""
+    by_mpid = {stamp.mpid: stamp for stamp in stamps.values()}.values()
+    mpids = Counter((level, stamp.owner_at(level)) for stamp in by_mpid for level in WIDER_OWNERS)
+    for stamp in stamps.values():
+        if stamp.method and mpids[stamp.level, stamp.owner_at(stamp.level)] == 1:
+            key = stamp.level.name.lower()
             yield (
-                f"the {key}s {one!a} and {other!a} differ only by case, spacing or encoding;"
-                " they count as two owners"
+                f"no other MPID with a port has {stamp.mpid}'s {key}, {getattr(stamp, key)!a}, so"
+                " that aiq_level keeps it only from itself"
             )
 
 
-def _plain_name(name: str) -> str:
-    """A name that was pasted may hold another kind of space or accent, and look the same."""
-    return "".join(normalize("NFKC", name).casefold().split())
-
-
-def _look_alikes(names: list[str], plain: Callable[[str], str]) -> Iterator[tuple[str, str]]:
-    spellings: dict[str, list[str]] = {}
-    for name in dict.fromkeys(names):
-        spellings.setdefault(plain(name), []).append(name)
-    for alike in spellings.values():
-        yield from combinations(alike, 2)
-
-
 def _never_agreeing(firm: str, stamps: dict[str, Stamp]) -> Iterator[str]:
-    """What the 2024 rule lets trade, although one side asks that it should not."""
+    """What the 2024 rule lets trade by keys that were written, perhaps for the 2013 rule."""
     asking = {label: s for label, s in stamps.items() if s.by_2024_rule and s.method}
     if asking and (off := [label for label in stamps if label not in asking]):
         yield (

@@ -19,6 +19,7 @@ class Listing(NamedTuple):
     settings: dict[str, Table]  # only what differs from the venue's defaults
     file: Path | None
     warnings: tuple[str, ...]
+    seems_cut_short: bool
 
 
 def read_listing(document: Document, top: Table, venue: Table) -> Listing:
@@ -48,7 +49,9 @@ def read_listing(document: Document, top: Table, venue: Table) -> Listing:
         else:
             unlisted.append(symbol)
     warnings += [f"symbols.{symbol} has no effect: {symbol} is not listed" for symbol in unlisted]
-    return Listing(tuple(terms), _unusual(terms, venue), path, tuple(warnings))
+    return Listing(
+        tuple(terms), _unusual(terms, venue), path, tuple(warnings), file.seems_cut_short
+    )
 
 
 def _tables(document: Document, raw: Any) -> dict[str, Table]:

@@ -11,6 +11,7 @@ import msgspec
 from engine.state.terms import ROUTING_OPTIONS
 from gateway import limits
 from gateway.config import keys, values
+from gateway.config.aiq_problems import aiq_problems
 from gateway.config.client_tls import client_certificate
 from gateway.config.document import Document, FileProblems, Table, read_toml
 from gateway.config.listing import read_listing
@@ -28,13 +29,17 @@ _SOUP_WIDTHS = {"username": 6, "password": 10}
 _PASSWORD_KEYS = ("password", "password_env", "password_file")
 
 
-def load_config(path: Path, *, need_passwords: bool = True) -> Config:
-    """Commands that log nobody in pass `need_passwords=False`: a secret may be out of reach."""
-    return parse_config(path, read_toml(path), need_passwords=need_passwords)
+def load_config(path: Path, *, to_serve: bool = True) -> Config:
+    """Commands that start no venue pass `to_serve=False`. A secret may be out of their reach, and
+    the file may be that of a venue which an earlier release began, with `aiq_problems`."""
+    return parse_config(path, read_toml(path), to_serve=to_serve)
 
 
-def parse_config(path: Path, raw: Table, *, need_passwords: bool = True) -> Config:
-    return _Loader(path, need_passwords).load(raw)
+def parse_config(path: Path, raw: Table, *, to_serve: bool = True) -> Config:
+    config = _Loader(path, need_passwords=to_serve).load(raw)
+    if to_serve and config.aiq_problems:
+        raise FileProblems(path, list(config.aiq_problems))
+    return config
 
 
 def data_dir_of(path: Path) -> Path:
@@ -93,15 +98,18 @@ class _Loader(Document):
         self.raise_problems()
         tables = {"journal": journal, "firms": self.firms, "ports": ports, "away": away}
         tables |= {"venue": self.venue | {"symbols": listing.symbols}, "symbols": listing.settings}
+        settings = msgspec.convert({"routing": routing, **tables}, Settings)
         return Config(
             self.path.absolute(),
-            msgspec.convert({"routing": routing, **tables}, Settings),
+            settings,
             self.passwords,
             self.certificates,
             self.secret_files,
             names_hours="hours" in self.venue,
             symbols_file=listing.file,
             symbol_warnings=listing.warnings,
+            symbols_seem_cut_short=listing.seems_cut_short,
+            aiq_problems=aiq_problems(settings, self.firms),
         )
 
     def _journal(self, raw: Table) -> Table:

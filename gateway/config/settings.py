@@ -210,6 +210,9 @@ class Settings(Struct, frozen=True, kw_only=True):
         owners = firm.organization, level, firm.affiliate
         return Stamp(0, mpid, port.group_id, method, *owners, is_2024)
 
+    def stamp_terms_of(self, port: PortSettings) -> set[object]:
+        return {self.stamp_of(port, mpid).terms() for mpid in port.mpids}
+
     def routing_table(self, route: Route) -> list[str]:
         """The away venues that it may use, in the order to try them."""
         table = self.routing.tables.get(route.name, self.away if looks_here_first(route) else ())
@@ -226,6 +229,8 @@ class Config:
     names_hours: bool = False  # and does not just take the default
     symbols_file: Path | None = None  # its symbols are in `settings`; where it is, is this node's
     symbol_warnings: tuple[str, ...] = ()
+    symbols_seem_cut_short: bool = False
+    aiq_problems: tuple[str, ...] = ()  # no venue starts or reloads with any
 
     @property
     def data_dir(self) -> Path:

@@ -94,6 +94,7 @@ class SymbolsFile:
     symbols: dict[str, dict[str, Any]] = field(default_factory=dict)  # by symbol, as it is spelt
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    seems_cut_short: bool = False
 
 
 def read_symbols(path: Path, has_day_rules: bool) -> SymbolsFile:
@@ -137,7 +138,8 @@ class _Reader:
             found.problems[_MAX_PROBLEMS:] = [f"{self.path} has {more:,} more bad lines"]
         if not (found.symbols or found.problems):
             found.problems.append(f"{self.path} has no symbols")
-        if self.is_nasdaqs and not has_ended:
+        found.seems_cut_short = self.is_nasdaqs and not has_ended
+        if found.seems_cut_short:
             found.warnings.append(
                 f"{self.path} lacks the File Creation Time line that ends Nasdaq's files,"
                 " so it may have been cut short"

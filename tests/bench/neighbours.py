@@ -19,7 +19,7 @@ from protocol.soup import packets
 
 RESTING, SECONDS, AIM_MS = 300_000, 2, 100
 ATTACKERS = [f"x{number}" for number in range(4)]
-UNSLOWED = {"mpid": "ABCD", "max_rejects_per_second": 10**8}
+UNSLOWED = {"mpid": "ABCD", "aiq": "off", "max_rejects_per_second": 10**8}
 PORTS = {
     "quiet": {"mpid": "EFGH"},
     "feed": {"protocol": "itch50"},
@@ -27,7 +27,7 @@ PORTS = {
     "fix": UNSLOWED | {"protocol": "fix42", "dialect": "nasdaq"},
     **{name: UNSLOWED | {"aiq": "cancel_oldest"} for name in ATTACKERS},
 }
-VENUE = {"symbols": ["AAPL", "MSFT"]}
+VENUE = {"symbols": ["AAPL", "MSFT"], "fix_port_aiq": True}
 numbers = count(1)
 
 

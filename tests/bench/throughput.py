@@ -55,7 +55,10 @@ def spread_rate(ports, flow, **tables):
 
 
 def aiq():
-    off = {f"p{n}": {"mpid": ["ABCD", "EFGH"][n // 4], "group_id": f"G{n % 2}"} for n in range(8)}
+    off = {
+        f"p{n}": {"mpid": ["ABCD", "EFGH"][n // 4], "group_id": f"G{n % 2}", "aiq": "off"}
+        for n in range(8)
+    }
     on = {name: port | {"aiq": METHODS[n % 4]} for n, (name, port) in enumerate(off.items())}
     rates = interleaved(
         off=lambda: spread_rate(off, aapl_hour()), on=lambda: spread_rate(on, aapl_hour())

@@ -46,7 +46,7 @@ def test_a_leader_whose_main_thread_is_blocked_loses_the_lease(ouchgate, nats):
     place(leader.client("a"), "kept")
     # A reload writes this file. As a pipe with no reader, it is like a disk that has stopped.
     os.mkfifo(stuck := leader.data_dir / "config-seen.new")
-    leader.config["ports"]["b"]["group_id"] = "Z9"
+    leader.config["ports"]["b"] |= {"group_id": "Z9", "aiq": "off"}
     leader.write_config()
     leader.process.child.send_signal(signal.SIGHUP)
 

@@ -89,7 +89,7 @@ def test_past_days_may_be_purged_and_a_restart_applies_the_file(ouchgate, nats):
     venue.stop()
     nats.call(lambda js: js.purge_stream("VENUE", seq=last))
     shutil.rmtree(venue.data_dir)
-    venue.config["ports"]["b"]["group_id"] = "Z9"
+    venue.config["ports"]["b"] |= {"group_id": "Z9", "aiq": "off"}
     venue.start()
     assert (venue.port_row("b")["open_orders"], venue.port_row("b")["group_id"]) == (1, "Z9")
 

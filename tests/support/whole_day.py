@@ -10,7 +10,7 @@ DAY = {"time_in_force": 99998}
 def start_day(harness, symbols, at="09:00", **venue):
     """`symbols` gives each one's previous close. Ports `a` and `a2` are of one organization."""
     ports = {
-        "a": {"mpid": "ABCD", "aiq": "cancel_oldest"},
+        "a": {"mpid": "ABCD", "aiq": "cancel_oldest", "aiq_level": "mpid"},
         "a2": {"mpid": "ABCE"},
         "b": {"mpid": "EFGH"},
         "fix": {"mpid": "IJKL", "protocol": "fix42"},

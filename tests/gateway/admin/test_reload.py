@@ -84,7 +84,7 @@ def test_reloads_under_load_lose_no_message(venue):
     sender = send_in_background(wire, data(*(order(number) for number in range(count))))
     for number in range(count):
         if number % 1000 == 0:
-            venue.config["ports"]["other"]["group_id"] = str(number // 1000)
+            venue.config["ports"]["other"] |= {"group_id": str(number // 1000), "aiq": "off"}
             venue.config["ports"][f"p{number}"] = {"mpid": "WXYZ"}
             venue.reload()
         assert wire.message().token == str(number)

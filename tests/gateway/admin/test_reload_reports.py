@@ -2,6 +2,7 @@ import pytest
 
 from gateway.admin.requests import Reload
 from protocol.itch50 import StockDirectory
+from tests.support.environment import run_on
 from tests.support.firms import place
 
 
@@ -34,6 +35,18 @@ def test_a_dry_run_counts_the_orders_that_would_go_and_old_warnings_are_not_repe
     own["hours"] = "09:30-11:00"
     assert reload(dry_run=False) == (1, [])
     venue.wait_for_log("day_ended")
+
+
+def test_a_symbols_file_that_broke_off_cancels_no_order(ouchgate, tmp_path):
+    file, end = tmp_path / "nasdaqlisted.txt", "File Creation Time: 0105202603:01||\n"
+    start = "Symbol|Security Name|Test Issue|Round Lot Size\nA|A Inc|N|100\n"
+    file.write_text(start + "B|B Inc|N|100\n" + end)
+    venue = ouchgate.start({"a": {"mpid": "ABCD"}}, venue={"symbols_file": str(file)})
+    place(venue.client("a"), "T", symbol="B")
+    file.write_text(start)
+    assert "cut short, and would remove B" in run_on(venue, "ctl reload", code=2)
+    file.write_text(start + end)
+    assert "Orders cancelled: 1." in run_on(venue, "ctl reload")
 
 
 @pytest.mark.slow

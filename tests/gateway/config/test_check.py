@@ -15,8 +15,8 @@ def test_the_table_of_outcomes(ouchgate):
 def test_likely_mistakes(ouchgate):
     ports = {
         "upper": {"mpid": "ABCD", "group_id": "A", "aiq": "decrement", "password": "secret"},
-        "lower": {"mpid": "ABCD", "group_id": " a", "aiq": "decrement", "password": "q7"},
-        "off": {"mpid": "ABCD", "group_id": "A", "password": "q8"},
+        "lower": {"mpid": "ABCD", "group_id": "B", "aiq": "decrement", "password": "q7"},
+        "off": {"mpid": "ABCD", "group_id": "A", "aiq": "off", "password": "q8"},
     }
     venue = ouchgate.create(ports, venue={"host": "0.0.0.0"}, firms={"ABDC": {}})  # never started
     assert run_on(venue, "check --json")["warnings"] == [
@@ -26,23 +26,30 @@ def test_likely_mistakes(ouchgate):
             " set tls_cert to use TLS"
             for name in ports
         ),
-        "ports.off has group_id 'A' but its method is off, so nothing stops its incoming orders",
-        "ABCD has groups 'A' and ' a', which differ only by case or padding;"
-        " they trade with each other",
         "protection works one way only: incoming orders of upper are kept from off,"
         " whose incoming orders do trade with upper",
         "firms.ABDC applies to no port",
     ]
 
 
-def test_owners_whose_names_only_look_the_same(ouchgate):
+def test_owners_whose_names_look_the_same_have_one_table(ouchgate):
     firms = {
         "ABCD": {"affiliate": "Acme Group", "organization": "Caf\u00e9"},
-        "EFGH": {"affiliate": "Acme\u00a0group", "organization": "Cafe\u0301"},
+        "EFGH": {"affiliate": "Acme\u00a0group"},
+        "IJKL": {"organization": "Cafe\u0301"},
     }
     venue = ouchgate.create({mpid: {"mpid": mpid} for mpid in firms}, firms=firms)
-    warnings = run_on(venue, "check --json")["warnings"]
-    assert [warning.split(" differ")[0] for warning in warnings] == [
-        r"the organizations 'Caf\xe9' and 'Cafe\u0301'",
-        r"the affiliates 'Acme Group' and 'Acme\xa0group'",
-    ]
+    report = run_on(venue, "check --json")
+    assert report["warnings"] == []
+    assert {name: list(table) for name, table in report["firms"].items()} == {
+        "organization Caf\u00e9, affiliate Acme Group": list(firms)
+    }
+
+
+def test_an_owner_of_one_mpid_may_be_misspelled(ouchgate):
+    wide = {"aiq": "decrement", "aiq_level": "organization"}
+    names = {"ABCD": "Acme", "EFGH": "Acme", "IJKL": "Amce"}
+    firms = {mpid: wide | {"organization": name} for mpid, name in names.items()}
+    venue = ouchgate.create({mpid: {"mpid": mpid} for mpid in firms}, firms=firms)
+    [warning] = run_on(venue, "check --json")["warnings"]
+    assert warning.startswith("no other MPID with a port has IJKL's organization, 'Amce'")

@@ -27,13 +27,14 @@ def configs(draw):
     ports = draw(
         st.dictionaries(st.sampled_from("abcdef"), st.fixed_dictionaries(port), min_size=3)
     )
-    owners = [draw(st.sampled_from(["XXY", "XYY", "XYZ"])) for _ in range(2)]
+    owners = [draw(st.sampled_from(["XXY", "XxY", "XYy", "XYZ"])) for _ in range(2)]
     firms = {
         letter * 4: {"organization": organization, "affiliate": affiliate}
         for letter, organization, affiliate in zip("ABC", *owners, strict=True)
     }
     venue = {"symbols": ["A"], "hours": "00:00-24:00", "aiq_rules": rules}
-    return parse_config(Path("gateway.toml"), {"venue": venue, "firms": firms, "ports": ports})
+    raw = {"venue": venue, "firms": firms, "ports": ports}
+    return parse_config(Path("gateway.toml"), raw, to_serve=False)
 
 
 def prevented(settings):

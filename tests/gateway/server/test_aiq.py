@@ -8,13 +8,14 @@ from gateway.config.document import FileProblems
 from gateway.harness.venue import Harness
 from protocol.fix.message import FixMessage
 from tests.support.environment import run_on
+from tests.support.firms import place
 from tests.support.in_process import make_config
 
 PROTOCOLS = ["ouch42", "ouch50", "fix42", "fix44"]
 METHODS = ["decrement", "cancel_oldest", "cancel_newest", "cancel_both", "cancel_smallest"]
 STAMPS = {
     **{method: {"mpid": "ABCD", "group_id": "A1", "aiq": method} for method in METHODS},
-    "A1": {"mpid": "ABCD", "group_id": "A1"},
+    "A1": {"mpid": "ABCD", "group_id": "A1", "aiq": "off"},
     "B1": {"mpid": "ABCD", "group_id": "B1", "aiq": "decrement"},
     "ungrouped": {"mpid": "ABCD", "aiq": "decrement"},
     "sister": {"mpid": "SIST", "aiq": "decrement", "aiq_level": "organization"},
@@ -28,8 +29,8 @@ STAMPS_SINCE_2024 = {
     "use_remover": {"mpid": "ABCD", "aiq": "use_remover"},
     "no_details": {"mpid": "ABCD", "aiq": "decrement_no_details"},
 }
-FIRMS = {mpid: {"organization": "Acme"} for mpid in ("ABCD", "SIST")}
-AFFILIATES = {"ABCD": {"organization": "Acme", "affiliate": "Joe"}, "SPON": {"affiliate": "Joe"}}
+FIRMS = {"ABCD": {"organization": "Acme", "aiq_level": "mpid"}, "SIST": {"organization": "ACME"}}
+AFFILIATES = {"ABCD": FIRMS["ABCD"] | {"affiliate": "Joe Co"}, "SPON": {"affiliate": "joe\u00a0co"}}
 # An incoming 100 meets a resting 300: what happens to the one, and to the other.
 TRADE = [("filled", 100)], [("filled", 100)]
 DECREMENT = [("lost", 100)], [("lost", 100)]
@@ -76,9 +77,8 @@ def venue(request, tmp_path_factory):
     }
     keys = {"symbols": [f"S{n}" for n in range(420)], "fix_port_aiq": True}
     with Harness(tmp_path_factory.mktemp("aiq")) as harness:
-        venue = harness.start(
-            ports, venue=keys | {"aiq_rules": request.param}, firms=FIRMS | AFFILIATES
-        )
+        firms = FIRMS | (AFFILIATES if is_2024 else {})
+        venue = harness.start(ports, venue=keys | {"aiq_rules": request.param}, firms=firms)
         venue.symbols, venue.rules = (f"S{n}" for n in count()), request.param
         yield venue
 
@@ -125,14 +125,14 @@ def test_check_and_explain_show_the_organization(ouchgate):
         venue.client(port).enter(port, side, 100, "10")
         venue.client(port).expect("Accepted")
     venue.client("s").expect("AiqCanceled", strategy="d")
-    assert "SIST of organization Acme, no group, method decrement, organization-wide" in run_on(
+    assert "SIST of organization ACME, no group, method decrement, organization-wide" in run_on(
         venue, "audit explain a"
     )
 
 
 def test_an_operator_can_see_what_a_move_to_the_2024_rule_would_change(ouchgate):
     ports = {"off": STAMPS["A1"], "on": STAMPS["ungrouped"]}
-    venue = ouchgate.start(ports, firms=FIRMS)
+    venue = ouchgate.start(ports)
 
     def meet(suffix, outcome):
         for port, side in ("off", "S"), ("on", "B"):
@@ -145,10 +145,9 @@ def test_an_operator_can_see_what_a_move_to_the_2024_rule_would_change(ouchgate)
     venue.config["venue"]["aiq_rules"] = 2024
     venue.write_config()
     check = run_on(venue, "check --json")
-    assert check["firms"]["organization Acme"]["on"] == {"off": "trade", "on": "decrement"}
+    assert check["firms"]["ABCD"]["on"] == {"off": "trade", "on": "decrement"}
     assert "has prevention off on off. By the 2024 rule" in " ".join(check["warnings"])
     dry_run = run_on(venue, "ctl reload --dry-run --json")
-    assert dry_run["warnings"][-1].startswith("orders that are open keep the 2013 rule")
     assert dry_run["pairs"] == [
         {"incoming": "on", "resting": "off", "before": "decrement", "after": "trade"}
     ]
@@ -159,6 +158,27 @@ def test_an_operator_can_see_what_a_move_to_the_2024_rule_would_change(ouchgate)
     story = run_on(venue, "audit explain on2")
     assert "the resting method is off, and by the 2024 rule both must carry AIQ" in story
     assert 'venue.aiq_rules: "2013" -> "2024"' in story
+
+
+def test_an_owner_stays_one_when_its_name_is_respelled(ouchgate):
+    wide = {"aiq": "cancel_newest", "aiq_level": "organization"}
+    firms = {mpid: wide | {"organization": "Caf\u00e9 Corp"} for mpid in ("ABCD", "SIST")}
+    venue = ouchgate.start({"a": {"mpid": "ABCD"}, "s": {"mpid": "SIST"}}, firms=firms)
+    place(venue.client("a"), "rests")
+    for firm in venue.config["firms"].values():
+        firm["organization"] = "CAFE\u0301\u200b  corp"
+    venue.write_config()
+    report = run_on(venue, "ctl reload --json")
+    assert (report["pairs"], report["old_stamps"]) == ([], [])
+    for token in "reloaded", "restored":
+        place(venue.client("s"), token, "B")
+        venue.client("s").expect("AiqCanceled")
+        venue.restart()
+    venue.config["ports"]["s"]["aiq"] = "off"
+    venue.reload()
+    place(venue.client("s"), "allowed", "B")
+    venue.client("s").expect("Executed")
+    assert len(run_on(venue, "audit trades --same-firm --json")) == 1
 
 
 @pytest.mark.parametrize(

@@ -19,14 +19,14 @@ RESTING, REQUESTS = 8000, 60
 
 @pytest.fixture
 def venue(ouchgate):
-    busy = {"mpid": "ABCD"}
+    busy = {"mpid": "ABCD", "aiq": "off"}
     ports = {
         "ouch42": busy | {"aiq": "cancel_oldest"},
         "ouch50": busy | {"protocol": "ouch50", "cancel_on_disconnect": True},
         "fix": busy | {"protocol": "fix42", "dialect": "nasdaq"},
         "quiet": {"mpid": "EFGH"},
     }
-    return ouchgate.start(ports, venue={"symbols": ["AAPL", "MSFT"]})
+    return ouchgate.start(ports, venue={"symbols": ["AAPL", "MSFT"], "fix_port_aiq": True})
 
 
 def exchange(wire, flow, replies):
