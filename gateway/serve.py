@@ -14,6 +14,8 @@ import trio
 
 from gateway.admin.answers import Admin
 from gateway.admin.control import serve_control
+from gateway.admin.reload_losses import require_whole_symbols_file
+from gateway.admin.reload_stamps import log_old_stamps, old_stamps
 from gateway.build import version_line
 from gateway.config.advice import warnings_for
 from gateway.config.settings import Config
@@ -55,13 +57,20 @@ class Server:
 
     def recover(self) -> None:
         if self.store.recover():
-            self.sequencer.adopt(self.store.day.venue)
+            self.sequencer.adopt(venue := self.store.day.venue)
+            market = venue.state.market
+            busy = [
+                b for b in market.books if b.security.number in market.waiting or not b.is_empty()
+            ]
+            require_whole_symbols_file(self.context.config, [book.security.symbol for book in busy])
 
     async def lead(self, listening: ListenerByPort, cause: str = "a restart") -> None:
         """Trade until cancelled, or until the journal fails."""
         sequencer, config = self.sequencer, self.context.config
         bookmark = self.listeners.bookmark(listening)
+        stored = sequencer.venue.state.settings
         await sequencer.open(config.settings, cause)
+        log_old_stamps(await old_stamps(self.context, stored, config.settings))
         try:
             with sequencer.rota.open():
                 async with background() as nursery:

@@ -6,7 +6,7 @@ from typing import Any
 import structlog
 import trio
 
-from gateway.admin.reload_losses import orders_lost, shut_out
+from gateway.admin.reload_losses import orders_lost, require_whole_symbols_file, shut_out
 from gateway.admin.reload_stamps import log_old_stamps, old_stamps
 from gateway.config.advice import warnings_for
 from gateway.config.difference import config_difference
@@ -14,7 +14,6 @@ from gateway.config.document import FileProblems
 from gateway.config.load import load_config
 from gateway.config.pairs import changed_pairs
 from gateway.config.settings import Config, Settings
-from gateway.config.wording import some_of
 from gateway.errors import GatewayError
 from gateway.router.router import Router
 from gateway.server.listeners import ListenerByPort, Listeners, bind_ports, discard_unused
@@ -116,7 +115,8 @@ def _compare_with_file(
     changes = config_difference(running, config)
     if fixed := [change for change in changes if change.startswith(_NEEDS_A_RESTART)]:
         raise FileProblems(config.path, [f"{change}: this needs a restart" for change in fixed])
-    _require_whole_symbols_file(running, config)
+    if not running.symbols_seem_cut_short:
+        require_whole_symbols_file(config, running.settings.venue.symbols)
     pairs, notices = changed_pairs(running.settings, config.settings)
     warnings = warnings_for(config)
     report = {
@@ -128,14 +128,3 @@ def _compare_with_file(
         "old_stamps": [],
     }
     return config, report, warnings
-
-
-def _require_whole_symbols_file(running: Config, new: Config) -> None:
-    """A download that broke off must not cancel the orders of all the symbols after the break."""
-    gone = set(running.settings.venue.symbols) - set(new.settings.venue.symbols)
-    if gone and new.symbols_seem_cut_short and not running.symbols_seem_cut_short:
-        problem = (
-            f"venue.symbols_file: {new.symbols_file} may have been cut short, and would remove"
-            f" {some_of(sorted(gone))}; fetch it again, or end it with a File Creation Time line"
-        )
-        raise FileProblems(new.path, [problem])

@@ -1,13 +1,15 @@
 """The clients that a reload would disconnect, and the orders that it would cancel."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import trio
 
 from engine.clock import is_stranded
 from engine.state.order import Order
-from gateway.config.settings import Settings
+from gateway.config.document import FileProblems
+from gateway.config.settings import Config, Settings
+from gateway.config.wording import some_of
 from gateway.server.calendar import calendar_for
 from gateway.server.context import ServerContext
 from gateway.server.link import Link
@@ -20,6 +22,18 @@ class Losses(NamedTuple):
     at_once: int  # their port or symbol has gone, or a change of schedule has left them no time
     afterwards: int  # by the end of the day, or by cancel_on_disconnect
     includes: Callable[[Order], bool]
+
+
+def require_whole_symbols_file(config: Config, symbols: Iterable[str]) -> None:
+    """A download that broke off must not cancel the orders of all the symbols after the break."""
+    if config.symbols_seem_cut_short and (
+        gone := set(symbols) - set(config.settings.venue.symbols)
+    ):
+        problem = (
+            f"venue.symbols_file: {config.symbols_file} may have been cut short, and would remove"
+            f" {some_of(sorted(gone))}; fetch it again, or end it with a File Creation Time line"
+        )
+        raise FileProblems(config.path, [problem])
 
 
 def shut_out(context: ServerContext, after: Settings) -> Iterator[tuple[str, Link, str]]:

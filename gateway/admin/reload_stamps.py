@@ -32,7 +32,7 @@ async def old_stamps(
         if not (old and new and port.account.orders.count and _changes(before, old, after, new)):
             continue
         if orders := await count_in(port, partial(counts, after.stamp_terms_of(new))):
-            cancel = ["ouchgate", "ctl", "cancel", "--port", name]
+            cancel = ["ouchgate", "ctl", "cancel", "--port", name, "--old-stamps"]
             command = shlex.join([*cancel, "--data-dir", str(context.config.data_dir)])
             rows.append({"port": name, "orders": orders, "command": command})
     return rows

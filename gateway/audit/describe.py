@@ -130,6 +130,8 @@ def describe_action(action: commands.Action | commands.Configure) -> str:
             scope = [f"of port {port}" if port else "", f"in {symbol}" if symbol else ""]
             what = "cancelled the order" if any(one) else "cancelled the orders"
             return " ".join([what, *filter(None, one + scope)])
+        case commands.CancelOldStamps(port):
+            return f"cancelled the orders of port {port} that had an old stamp"
         case commands.Fault(port, "clear"):
             return f"cleared the faults of port {port}"
         case commands.Fault(port, kind, value):

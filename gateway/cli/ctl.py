@@ -267,11 +267,20 @@ def cancel(
         int | None,
         typer.Option(min=1, max=NEVER, help="Only this order, as ctl orders numbers it."),
     ] = None,
+    old_stamps: Annotated[
+        bool,
+        typer.Option("--old-stamps", help="Only those whose stamp the port no longer gives."),
+    ] = False,
     config: ConfigFile = None,
     data_dir: DataDir = None,
     as_json: AsJson = False,
 ) -> None:
     """Cancel one order, or the open orders of a port, in a symbol, or both."""
+    if old_stamps:
+        if port is None or (symbol, token, ref) != (None, None, None):
+            raise InputError("--old-stamps goes with --port, and with no other filter")
+        _run(commands.CancelOldStamps(port), config, data_dir, as_json)
+        return
     kind = commands.CancelOrders if token is None and ref is None else requests.CancelOneOrder
     _run(kind(port, symbol and symbol.upper(), token, ref), config, data_dir, as_json)
 

@@ -73,12 +73,12 @@ def _unused_firms(senders: list[_Sender], firms: dict[str, Table]) -> Iterator[s
 
 
 def _missing_methods(senders: list[_Sender]) -> Iterator[str]:
-    # By the 2013 rule, a port in a group asks nothing of those outside it.
+    # By the 2013 rule, a method acts whatever the resting order has.
     asking = {
         owner_of(stamp, level): where
         for where, _, stamp, *_ in reversed(senders)
         for level in (OWNERS if stamp.level is AiqLevel.ANY else [stamp.level])
-        if stamp.method and (stamp.by_2024_rule or not stamp.group)
+        if stamp.method and stamp.by_2024_rule
     }
     for sender in senders:
         port, stamp = sender.port, sender.stamp

@@ -7,6 +7,7 @@ from typing import ClassVar
 import structlog
 import trio
 
+from engine.state.aiq import owner_key
 from gateway import limits
 from gateway.journal.records import StorageError
 from gateway.journal.streams import Stream
@@ -145,7 +146,7 @@ class Connection:
     @property
     def firm(self) -> str:
         mpid = self.port.settings.mpid
-        return self.venue.state.settings.firm(mpid).organization or mpid
+        return owner_key(self.venue.state.settings.firm(mpid).organization) or mpid
 
     async def serve(self) -> None:
         link, lobby = self.link, self.context.lobby

@@ -50,7 +50,7 @@ class Operator:
         self.engine.watch.begin_quoting(security)
         self.directory.set_switch(Switch("halt", action.symbol, False))
 
-    def check_kick(self, action: commands.Kick) -> None:
+    def check_port(self, action: commands.Kick | commands.CancelOldStamps) -> None:
         self._require("disable", action.port)
 
     def check_cancel(self, action: commands.CancelOrders) -> None:
@@ -70,6 +70,12 @@ class Operator:
 
     def cancel(self, action: commands.CancelOrders) -> int:
         return self.engine.cancel_all(self._named_by(action), CancelReason.SUPERVISORY)
+
+    def cancel_old_stamps(self, action: commands.CancelOldStamps) -> int:
+        settings = self.state.settings
+        given = settings.stamp_terms_of(settings.ports[action.port])
+        orders = [order for order in self.select(action.port) if order.stamp.terms() not in given]
+        return self.engine.cancel_all(orders, CancelReason.SUPERVISORY)
 
     def _named_by(self, action: commands.CancelOrders) -> list[Order]:
         if action.token is None:

@@ -84,7 +84,9 @@ class TradeInvariants:
         off = {name for kind, name in self.model().switches if kind == "away"}
         self.unheard, self._away = (self.unheard | away - self._away) & away, away
         self.is_waiting = bool(self.unheard - off)
-        assert not (has_traded and before and self.is_waiting), "it did not wait for the away quotes"
+        assert not (has_traded and before and self.is_waiting), (
+            "it did not wait for the away quotes"
+        )
 
     def _check_trade(self, message, incoming, resting, price, before):
         """`before` is how many preventions this command had had by then."""

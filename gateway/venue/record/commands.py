@@ -141,6 +141,12 @@ class CancelOrders(_Command, frozen=True):
     ref: int | None = None
 
 
+class CancelOldStamps(_Command, frozen=True):
+    """The port's orders whose stamp is not one that its config now gives."""
+
+    port: str
+
+
 class Fault(_Command, frozen=True):
     """A chosen reject is the venue's to make. The others are the server's, and only recorded."""
 
@@ -232,6 +238,7 @@ Action = (
     | Reopen
     | Kick
     | CancelOrders
+    | CancelOldStamps
     | Fault
     | BreakTrade
     | SettleLeg

@@ -29,8 +29,23 @@ def test_a_corrected_group_gives_the_command_that_cancels_the_old_orders(ouchgat
         *_, count, command, _ = run_on(venue, words).splitlines()
         assert "Open orders of b that keep the old stamp, and so trade as before: 2." in count
     venue.wait_for_log("orders_keep_old_stamp", port="b", orders=2, command=command.strip())
+    place(venue.client("b"), "new")
     assert "orders cancelled: 2" in run(command)
-    assert [row["token"] for row in venue.orders()] == ["other"]
+    venue.restart()
+    assert [row["token"] for row in venue.orders()] == ["other", "new"]
+    assert "that had an old stamp" in run_on(venue, "audit explain old1")
+    assert run_on(venue, "audit verify --json")["verdict"] == "same"
+    assert "goes with --port" in run_on(venue, "ctl cancel --old-stamps", code=2)
+    assert "there is no port" in run_on(venue, "ctl cancel --old-stamps --port c", code=1)
+
+
+def test_a_restart_with_a_changed_file_logs_them(ouchgate):
+    venue = ouchgate.start(PORTS)
+    place(venue.client("b"), "old")
+    venue.config["ports"]["b"]["group_id"] = "A1"
+    venue.restart()
+    logged = venue.wait_for_log("orders_keep_old_stamp", port="b", orders=1)
+    assert "orders cancelled: 1" in run(logged["command"])
 
 
 def test_every_cause_counts_and_only_orders_that_stay(ouchgate):

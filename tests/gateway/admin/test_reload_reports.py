@@ -45,6 +45,10 @@ def test_a_symbols_file_that_broke_off_cancels_no_order(ouchgate, tmp_path):
     place(venue.client("a"), "T", symbol="B")
     file.write_text(start)
     assert "cut short, and would remove B" in run_on(venue, "ctl reload", code=2)
+    venue.kill()
+    assert "cut short, and would remove B" in run_on(venue, "serve", code=2)
+    file.write_text(start + "B|B Inc|N|100\n" + end)
+    venue.restart()
     file.write_text(start + end)
     assert "Orders cancelled: 1." in run_on(venue, "ctl reload")
 

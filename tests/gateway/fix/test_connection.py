@@ -84,7 +84,7 @@ async def test_heartbeats_then_a_test_request_then_the_end(tmp_path, autojump_cl
 
 
 def test_port_level_aiq_on_fix_needs_the_venues_consent():
-    ports = {"a": {"protocol": "fix42", "group_id": "A1"}}
+    ports = {"a": {"protocol": "fix42", "group_id": "A1", "aiq": "off"}}
     with pytest.raises(FileProblems, match=r"needs OUCH.*fix_port_aiq = true"):
         make_config(ports=ports)
     assert make_config(ports=ports, fix_port_aiq=True).settings.ports["a"].group_id == "A1"
