@@ -258,7 +258,10 @@ class Session:
             return fix.SENDING_TIME_PROBLEM, tags.SENDING_TIME
         if tags.POSS_DUP_FLAG in frame and frame[tags.POSS_DUP_FLAG] == b"Y":
             if tags.ORIG_SENDING_TIME in frame:
-                if (self._timestamps.parse(frame[tags.ORIG_SENDING_TIME]) or 0) > sent_at:
+                first, again = frame[tags.ORIG_SENDING_TIME], frame[tags.SENDING_TIME]
+                if self._timestamps.parse(first) is None:
+                    return fix.BAD_FORMAT, tags.ORIG_SENDING_TIME
+                if first[: len(again)] > again:  # as text, so that it may have more decimals
                     return fix.SENDING_TIME_PROBLEM, tags.ORIG_SENDING_TIME
             elif frame[tags.MSG_TYPE] != fix.SEQUENCE_RESET:
                 return fix.TAG_MISSING, tags.ORIG_SENDING_TIME

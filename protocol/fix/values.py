@@ -14,7 +14,7 @@ from protocol.digits import THREE_DIGITS, write_digits
 
 _SECOND: Final = 1_000_000_000
 _UNSAFE: Final = re.compile(rb"[^ -~]")
-_TIMESTAMP_SHAPE: Final = b"00000000-00:00:00.000000000"
+_TIMESTAMP_SHAPE: Final = b"00000000-00:00:00.000000000000"  # down to picoseconds
 _SECOND_SIZE: Final = 17
 _TOO_LARGE: Final = 100_000_000_000_000_000  # for any field; it keeps the arithmetic native
 
@@ -144,17 +144,20 @@ class Timestamps:
         is_same_second = text.startswith(self._text)
         if not (is_timestamp(text, _SECOND_SIZE) if is_same_second else is_timestamp(text)):
             return None
+        began = self._second_began
         if not is_same_second:
             try:
                 minute = datetime.datetime.strptime(text[:14].decode() + "Z", "%Y%m%d-%H:%M%z")
             except ValueError:
                 return None
-            if int(text[15:17]) > 60:
+            second = int(text[15:17])
+            if second > 60:
                 return None
-            second = int(minute.timestamp()) + int(text[15:17])
-            self._second_began, self._text = second * _SECOND, text[:_SECOND_SIZE]
+            began = (int(minute.timestamp()) + second) * _SECOND
+            if second < 60:  # or `format` would write a leap second for the one after it
+                self._second_began, self._text = began, text[:_SECOND_SIZE]
         nanoseconds: int = _fraction_in(text, _SECOND_SIZE + 1, 9, 0)
-        return self._second_began + nanoseconds
+        return began + nanoseconds
 
 
 def safe_text(text: bytes) -> bytes:
