@@ -194,6 +194,11 @@ class Order:
             return rare.swept.route
         return self.route if rare.waiting is None else rare.waiting.route
 
+    def later_route(self) -> Route:
+        """The route that it has yet to take, when its wait is over."""
+        waiting = self.waiting()
+        return Route.NONE if waiting is None else waiting.route
+
     def is_managed(self) -> bool:
         """Does the venue reprice it as the market moves? The other kind is called fixed."""
         peg = self.peg()
@@ -258,6 +263,7 @@ class Order:
         """As a replacement, does it leave all of `previous` alone but for lowering its size?"""
         return (
             previous.route is Route.NONE
+            and self.route is previous.later_route()
             and self.open <= previous.open
             and (self.price, self.side, self.display)
             == (previous.entered_price(), previous.side, previous.display)

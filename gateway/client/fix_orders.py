@@ -55,7 +55,8 @@ def fix_replace(change: Change, report: FixMessage | None, protocol: str) -> Fix
     fields |= _repeat(report, _NAMES_THE_ORDER + _OTHER_TERMS, protocol)
     fields |= _size_and_price(change.shares, change.price) | _by_tag(change.peg_and_reserve)
     if report is not None and report[tags.ORD_TYPE] == PEGGED:
-        fields[tags.ORD_TYPE] = PEGGED
+        # A peg that is given no Price would keep its limit.
+        fields |= {tags.ORD_TYPE: PEGGED, tags.PRICE: fields[tags.PRICE] or 0}
     if change.lifetime is not None:
         fields |= _lifetime(change.lifetime)
     if change.display is not None:

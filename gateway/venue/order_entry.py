@@ -7,7 +7,7 @@ from engine.prices import ticks
 from engine.prices.pegs import fault_in_offset, is_midpoint
 from engine.state.aiq import Stamp
 from engine.state.order import Order
-from engine.state.rare_terms import RareTerms, with_swept
+from engine.state.rare_terms import NO_RARE_TERMS, RareTerms, with_swept
 from engine.state.terms import (
     CancelReason,
     Cross,
@@ -15,6 +15,7 @@ from engine.state.terms import (
     Peg,
     Phase,
     RejectReason,
+    Route,
     Side,
     TimeInForce,
 )
@@ -38,10 +39,7 @@ class OrderEntry:
     def enter(self, request: OrderRequest) -> None:
         stamp = self.port.stamp_for(request.firm)
         order = self._order_for(request, stamp or self.port.own_stamp(), request.shares)
-        if request.route is not None:
-            order.route = request.route
-        elif request.rare is None or (request.cross() is Cross.NONE and not request.peg()):
-            order.route = self.port.route
+        order.route = _route_of(request, self.port.route)
         self._engine.enter(order, _first_fault(request, stamp is not None))
         self._engine.review()
 
@@ -66,6 +64,7 @@ class OrderEntry:
         engine, total, mpid = self._engine, request.shares, previous.stamp.mpid_bytes
         stamp = self.port.stamp_for(mpid)
         order = self._order_for(request, stamp or previous.stamp, previous.open_within(total))
+        order.route = _route_of(request, previous.later_route())
         if (swept := previous.swept()) is not None:
             order.rare = with_swept(order.rare, swept)
         if engine.is_locked(previous):  # it is rejected, whatever its terms
@@ -81,6 +80,8 @@ class OrderEntry:
             fault = RejectReason.SIDE
         if fault is None:
             fault = fault_in(engine.market, order, total)
+        if request.keeps_reserve:  # after the checks, since the round lot may have changed
+            order.rare = replace(order.rare or NO_RARE_TERMS, max_floor=previous.max_floor())
         if fault is not None:
             if not keep_if_invalid and not self.port.has_used(order.token):
                 self.cancel(previous)
@@ -171,6 +172,14 @@ class OrderEntry:
         is_held = is_out_of_hours and order.time_in_force is TimeInForce.DAY
         if not is_held and order.asked_cross() is Cross.NONE:
             order.time_in_force, order.expires_at = TimeInForce.IOC, 0
+
+
+def _route_of(request: OrderRequest, usual: Route) -> Route:
+    if request.route is not None:
+        return request.route
+    if request.rare is None or (request.cross() is Cross.NONE and not request.peg()):
+        return usual
+    return Route.NONE
 
 
 def _fault_in_options(request: OrderRequest, order: Order) -> RejectReason | None:

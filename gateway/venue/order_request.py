@@ -40,7 +40,8 @@ class OrderRequest:
         self.post_only = False
         self.iso = False
         self.at_market = False
-        self.route: Route | None = None  # None for the port's own
+        self.route: Route | None = None  # None for the port's own, or the replaced order's
+        self.keeps_reserve = False  # a replacement has its order's MaxFloor
         self.aiq: AiqChoice | None = None
         self.rare: RareTerms | None = None
         self.echo = b""
@@ -65,8 +66,10 @@ class OrderRequest:
             rare = self.rare or NO_RARE_TERMS
             self.rare = replace(rare, peg=peg, peg_offset=offset, has_no_limit=has_no_limit)
 
-    def ask_for_reserve(self, max_floor: int) -> None:
-        if max_floor:
+    def ask_for_reserve(self, max_floor: int, before: int) -> None:
+        if max_floor and max_floor == before:
+            self.keeps_reserve = True
+        elif max_floor:
             max_floor = in_round_lots(max_floor, self.security.round_lot)
             self.rare = replace(self.rare or NO_RARE_TERMS, max_floor=max_floor)
 

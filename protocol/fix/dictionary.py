@@ -61,7 +61,8 @@ HEADER: Final = frozenset(
 )  # fmt: skip
 # These may appear only once; any other might be part of a repeating group.
 SINGLE: Final = (HEADER - {628, 629, 630}) | {
-    1, 7, 11, 16, 18, 21, 36, 38, 40, 41, 44, 54, 55, 59, 60, 76, 108, 109, 110, 112, 126, 9140,
+    1, 7, 11, 16, 18, 21, 36, 38, 40, 41, 44, 54, 55, 59, 60, 76, 108, 109, 110, 111, 112, 126, 211,
+    9140, 9355,
 }  # fmt: skip
 ORDER_ONLY: Final = (11, 38, 40, 44, 54, 55)
 # Each repeating group of an order: its count, and the tag that starts an entry.

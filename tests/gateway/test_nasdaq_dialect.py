@@ -174,3 +174,13 @@ def test_the_feed_has_reg_sho_states_before_the_open_and_shows_replaces(venue, s
 def test_nasdaq_has_no_fix_44():
     with pytest.raises(FileProblems, match=r"Nasdaq has no FIX 4\.4"):
         make_config(ports={"a": {"protocol": "fix44", **NASDAQ}})
+
+
+def test_a_purge_of_group_0_takes_only_the_orders_with_no_group(ouchgate):
+    venue = ouchgate.start({"fix": {"protocol": "fix42", "mpid": "ABCD", "dialect": "nasdaq"}})
+    fix = venue.client("fix")
+    for name, group in ("none", {}), ("seven", {20107: 7}), ("zero", {20107: 0}):
+        fix.send(message("D", name, "AAPL", group))
+    fix.send(FixMessage("PQ", {11: "P", 1: "any", 109: "ABCD", 22202: 1, 20107: 0}))
+    fix.skip_to("ExecutionReport", cl_ord_id="zero", exec_type="4")
+    assert [order["token"] for order in venue.orders()] == ["seven"]

@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 from decimal import Decimal
 
 from tests.model.book import Order
-from tests.model.fix_reports import LIFETIMES, SIDES, FixReports
-from tests.model.port import REJECTS, read_display
+from tests.model.fix_reports import LIFETIMES, SIDES, FixReports, dollars
+from tests.model.port import REJECTS, fault_in_replacement, read_display, route_kept_by
 from tests.model.routing import OPTIONS
 
 SECOND = 10**9
@@ -27,6 +27,8 @@ class FixPort(FixReports):
         m = self.message = {tag: value.decode() for tag, value in fields.items()}
         if m[35] not in (("D", "F", "G", "PQ") if self.nasdaq else "DFGH"):
             self.replies.append({35: "j", 380: "3", 379: m[11], **_mirrored(m)})
+        elif self._is_of_an_earlier_day(m):
+            self.replies.append({35: "j", 380: "0", 379: m[11], **_mirrored(m)})
         elif m[35] == "D":
             self._enter(m)
         elif m[35] == "H":
@@ -54,12 +56,17 @@ class FixPort(FixReports):
                 self.report(order, "6", {39: "6", **self._answering_cancel(order)})
             self.venue.cancel(order, "user")
 
+    def _is_of_an_earlier_day(self, m):
+        """The flows send no time that is near the day's beginning, where clocks may differ."""
+        times = m.get(122), m.get(60) if m.get(97) == "Y" else None
+        return any(_instant(time) < self.venue.began_at for time in times if time)
+
     def _enter(self, m):
         if self.nasdaq and self._is_used(m[11]):
             return
         order = Order(self.name, m[11], SIDES.get(m[54]), m[55], int(m[38]), 0)
         order.stamp = self.venue.stamp(self.name, m.get(109))
-        order.sent = {1: m.get(1), 20107: m.get(20107), **_mirrored(m)}
+        order.sent = {1: m.get(1), 20107: m.get(20107), 9140: m.get(9140), **_mirrored(m)}
         fault = self._read_terms(order, m)
         self._read_order_type(order, m)
         fault = fault or self._read_peg_and_reserve(order, m)
@@ -80,20 +87,26 @@ class FixPort(FixReports):
         venue, size = self.venue, int(m[38]) and int(m[38]) + previous.decremented
         order = Order(self.name, m[11], SIDES[m[54]], previous.symbol, size, 0)
         order.stamp = venue.stamp(self.name, previous.stamp.mpid)
-        order.sent = {1: m.get(1, previous.sent[1]), 20107: m.get(20107), **_mirrored(m)}
-        fixed = (1, 59, 76, 110, 126, 8020, 9140) if self.nasdaq else ()
-        fault = self._read_terms(order, {tag: m[tag] for tag in m if tag not in fixed})
+        fixed = (1, 59, 76, 110, 126, 211, 8020, 9140, 9355, 20107) if self.nasdaq else ()
+        m = {tag: m[tag] for tag in m if tag not in fixed}
+        m.setdefault(40, "P" if previous.peg else "2")
+        if m[40] == "P" and not (previous.no_limit or previous.market):
+            m.setdefault(44, dollars(previous.entered))
+        is_another_kind = m[40] == "1" or {"R", "P"} & set(m.get(18, "").split())
+        if previous.sent[9140] == "M" and (self.nasdaq or not is_another_kind):
+            m.setdefault(9140, "M")
+        order.sent = {tag: m.get(tag, previous.sent[tag]) for tag in (1, 20107)}
+        order.sent |= {9140: m.get(9140), **_mirrored(m)}
+        fault = self._read_terms(order, m, previous)
         order.market = m[40] == "1"
-        fault = fault or self._read_peg_and_reserve(order, m, previous if self.nasdaq else None)
+        fault = fault or self._read_peg_and_reserve(order, m, previous)
         fault = "cross" if order.cross not in ("", previous.named_cross) else fault
         order.inherit_cross(previous)
         if order.by_lifetime:
             order.lifetime, order.expires = "ioc", None
-        if self.nasdaq:
-            order.sent |= {1: previous.sent[1], 20107: previous.sent[20107]}
-            order.display, order.post_only = previous.display, previous.post_only
-            order.lifetime, order.expires = previous.lifetime, previous.expires
-        elif m.get(76, "INET") not in ("INET", previous.routed_by or previous.later_route):
+        if m.get(76) != "INET":
+            order.route = route_kept_by(order, previous)
+        if m.get(76, "INET") not in ("INET", previous.routed_by or previous.later_route):
             fault = "destination"
         self._read_order_type(order, m)
         if not order.stamp or m.get(109, previous.stamp.mpid) != previous.stamp.mpid:
@@ -102,7 +115,7 @@ class FixPort(FixReports):
             fault = "side"
         if venue.is_locked(previous):
             venue.replace(previous, order)
-        elif fault := fault or venue.fault_in(order, size):
+        elif fault := fault or fault_in_replacement(venue, order, previous):
             self._refuse("2", self._letter(fault))
         elif self._only_reduces(previous, order):
             venue.used_tokens.append((self.name, order.token))
@@ -113,41 +126,54 @@ class FixPort(FixReports):
             venue.replace(previous, order)
 
     def _only_reduces(self, previous, order):
-        terms = ["io", "side", "display", "lifetime", "expires", "post_only", "route", "minimum"]
+        terms = ["io", "side", "display", "lifetime", "expires", "post_only", "minimum"]
         terms += ["peg", "offset", "max_floor", "no_limit"]
         terms += ["iso"] if self.nasdaq else []
         same = all(getattr(previous, term) == getattr(order, term) for term in terms)
         same = same and order.price == previous.entered
+        same = same and not previous.route and order.route == previous.later_route
         return same and previous.left_of(order.size) <= previous.open
 
-    def _read_terms(self, order, m):
+    def _read_terms(self, order, m, previous=None):
         code = m.get(59, "0")
         order.lifetime = {"1": "extended", "A": "extended", "4": "ioc", **LIFETIMES}.get(code)
         order.iso = "f" in m.get(18, "").split()
         order.minimum = order.size if code == "4" else int(m.get(110, 0))
         order.price = int(Decimal(m.get(44, 0)) * 10_000)
-        if code == "6":
-            expiry = datetime.strptime(m[126], "%Y%m%d-%H:%M:%S").replace(tzinfo=UTC)
-            order.expires = int(expiry.timestamp()) * SECOND + self.venue.clock_gap
-        is_stale = order.expires and order.expires <= self.venue.now
+        if previous and 59 not in m:
+            order.lifetime = previous.lifetime
+        if 126 in m:
+            order.expires = _instant(m[126]) + self.venue.clock_gap
+        elif previous and order.lifetime == "timed":
+            order.expires = previous.expires
+        is_stale = 126 in m and order.expires <= self.venue.now
+        is_stale = is_stale or (order.lifetime == "timed") != bool(order.expires)
         if Decimal(m.get(8020, 0)):
             return "random reserve"
         fault = read_display(self.venue, order, m.get(9140, "Y")) or self._read_cross(order, m)
+        if previous and 9140 not in m:
+            order.display, order.post_only = previous.display, previous.post_only
         return fault or ("other" if is_stale else None)
 
-    def _read_peg_and_reserve(self, order, m, inherited=None):
+    def _read_peg_and_reserve(self, order, m, previous=None):
         named = [letter for letter in m.get(18, "").split() if letter in "RPM"]
         peg, offset = "".join(named), int(Decimal(m.get(211, 0)) * 10_000)
-        max_floor = int(Decimal(m.get(111, inherited.max_floor if inherited else 0)))
-        if inherited:
-            peg, offset = inherited.peg, inherited.offset
+        max_floor = int(Decimal(m.get(111, previous.max_floor if previous else 0)))
+        if previous and self.nasdaq:
+            peg = previous.peg
         elif m.get(9140) == "M":
             peg = "M" if peg in ("", "M") else None
         elif named and (m[40] != "P" or len(named) > 1 or "N" in m[18]):
             peg = None
+        elif previous and not named and m[40] == "P" and "N" not in m.get(18, ""):
+            peg = previous.peg
+        if previous and peg == previous.peg and 211 not in m:
+            offset = previous.offset
         if peg is None or (m[40] == "P" and not peg):
             return "peg terms"
         self.venue.peg_and_reserve(order, peg, offset, max_floor, m[40] == "P" and not order.price)
+        if previous and max_floor == previous.max_floor:
+            order.max_floor = max_floor
         return None
 
     def _read_cross(self, order, m):
@@ -174,7 +200,7 @@ class FixPort(FixReports):
                     and order.sent[1] in (None, m[1])
                     and m.get(55, order.symbol) == order.symbol
                     and SIDES.get(m.get(54), order.side) == order.side
-                    and m.get(20107) in (None, order.sent[20107])
+                    and m.get(20107) in (None, order.sent[20107] or "0")
                 ),
             )
         elif allowed:
@@ -272,6 +298,12 @@ class FixPort(FixReports):
                 more = self._answering_cancel(order)
                 self.cancel_ids.setdefault(self.waiting.pop(order.chain)[11], order.chain)
         super().lost(order, shares, letter, more)
+
+
+def _instant(text):
+    whole, _, fraction = text.partition(".")
+    moment = datetime.strptime(whole, "%Y%m%d-%H:%M:%S").replace(tzinfo=UTC)
+    return int(moment.timestamp()) * SECOND + int(fraction.ljust(9, "0")[:9])
 
 
 def _mirrored(m):

@@ -11,6 +11,14 @@ from tests.model.flow import EXTRA_MPID, SYMBOLS, Flow
 _LIFETIMES = {0: "3", 99_998: "0", 99_999: "5", 100_000: "5"}
 _FIX_SIDES = {"B": "1", "S": "2", "T": "5", "E": "6", "?": "9"}
 _ROUTES = ("MOPP", "MOPP", "MOPP", "MOPB", "MOPB", "SCAN", "SCAN", "SCAN", "SKIP", "INET", "DOTI")
+_GROUPS = (b"\0\7", b"\0\7", b"\0\0")
+_RESENT = (
+    {43: "Y", 122: "20010102-15:00:00"},
+    {97: "Y", 60: "20010102-15:00:00.000000000001"},
+    {97: "Y", 60: "20990102-15:00:00.000"},
+    {97: "Y"},
+)
+_MAY_BE_LEFT_OUT = (18, 40, 44, 59, 76, 111, 126, 211, 9140, 20107)
 
 
 class AnyFlow:
@@ -38,6 +46,8 @@ class AnyFlow:
             return self._as_ouch50(port, rules, message).encode()
         fields = self._as_fix(port, rules, now, message)
         fields |= self._some(0.15, {115: ["FUND"], 50: ["DESK", "ROOM"]})
+        if self.random.random() < 0.03:
+            fields = self.random.choice(_RESENT) | fields  # first, since most are of the header
         return {tag: str(value) for tag, value in fields.items()}
 
     def _some(self, chance, choices):
@@ -78,7 +88,7 @@ class AnyFlow:
             options[Tag.EXPIRE_TIME] = min(m.time_in_force, 80_000).to_bytes(4)
         options |= {Tag.MIN_QUANTITY: m.min_quantity.to_bytes(4)} if m.min_quantity else {}
         options |= {Tag.POST_ONLY: b"P"} if m.display in "PL" else {}
-        options |= self._some(0.2, {Tag.GROUP_ID: [b"\0\7"]})
+        options |= self._some(0.2, {Tag.GROUP_ID: _GROUPS})
         if len(options.get(Tag.USER_REF_INDEX, b"")) < 2:
             options |= self._some(0.01, {Tag.RANDOM_RESERVES: [b"\0\0\0d"]})
         peg, offset, max_floor, shares = self._peg_and_reserve(m)
@@ -109,7 +119,7 @@ class AnyFlow:
     def _ouch50_firm_request(self, number, rules, options):
         firm, roll = self.random.choice(("", rules.mpid, EXTRA_MPID)), self.random.random()
         if roll < 0.4:
-            options |= self._some(0.4, {Tag.GROUP_ID: [b"\0\7"], Tag.SIDE: [b"B", b"S"]})
+            options |= self._some(0.4, {Tag.GROUP_ID: _GROUPS, Tag.SIDE: [b"B", b"S"]})
             symbol = self.random.choice(("", SYMBOLS[0]))
             return ouch50.MassCancel(number, firm, symbol, options=options)
         if roll < 0.55:
@@ -123,7 +133,7 @@ class AnyFlow:
             fields = {35: "D", 11: m.token, 21: 1, 55: m.symbol, 54: _FIX_SIDES[m.side]}
             fields |= self._fix_terms(m, now) | ({109: m.firm} if m.firm else {})
             fields |= self._some(self._flow.chance_of_a_route(m), {76: _ROUTES})
-            fields |= self._some(0.3, {1: ["one", "two"], 20107: [7]})
+            fields |= self._some(0.3, {1: ["one", "two"], 20107: [7, 7, 0]})
             fields |= self._some(0.9, {114: "N"})
             fields = self._flow.with_fix_cross(fields, m)
             self._fix_orders.setdefault((port, m.token), fields)
@@ -150,11 +160,15 @@ class AnyFlow:
                     {21: 1} | self._fix_terms(m, now) | self._some(0.1, {76: _ROUTES, 1: ["two"]})
                 )
             self._fix_orders.setdefault((port, m.token), fields)
+            if random.random() < 0.5:
+                left_out = {tag for tag in _MAY_BE_LEFT_OUT if random.random() < 0.6}
+                left_out -= {40} if rules.dialect == "nasdaq" else set()  # which requires it
+                fields = {tag: fields[tag] for tag in fields if tag not in left_out}
             return {**fields, 35: "G", 11: m.token}
         if rules.dialect == "nasdaq" and random.random() < 0.5:
             purge = {35: "PQ", 11: "P", 1: "one", 22202: random.choice("111233333")}
             purge |= {109: random.choice((rules.mpid, EXTRA_MPID))}
-            return purge | self._some(0.5, {55: SYMBOLS[:1], 54: "12", 20107: [7]})
+            return purge | self._some(0.5, {55: SYMBOLS[:1], 54: "12", 20107: [7, 0]})
         name = random.choice((named, named, random.choice(self._cancel_ids[-5:])))
         return {35: "H", 11: name, 55: fields[55], 54: fields[54]}
 

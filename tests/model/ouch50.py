@@ -7,7 +7,15 @@ from protocol import ouch50
 from protocol.ouch50 import Tag
 from tests.model import quotes
 from tests.model.book import Order
-from tests.model.port import CANCELS, REJECTS, SIDES, OuchPort, ouch_price
+from tests.model.port import (
+    CANCELS,
+    REJECTS,
+    SIDES,
+    OuchPort,
+    fault_in_replacement,
+    ouch_price,
+    route_kept_by,
+)
 from tests.model.routing import OPTIONS
 
 SECOND = 10**9
@@ -94,7 +102,9 @@ class Ouch50Port(OuchPort):
         order.inherit_cross(previous)
         self.read_market_price(order)
         self._read_peg_and_reserve(order, options, previous)
-        in_options = quotes.fault_in_terms(order, self.venue.settings.venue.round_lot)
+        order.route = route_kept_by(order, previous)
+        lot = 1 if order.max_floor == previous.max_floor else self.venue.settings.venue.round_lot
+        in_options = quotes.fault_in_terms(order, lot)
         if in_options in ("reserve", "offset") and fault not in ("random reserve", "aiq"):
             fault = in_options
         if self.venue.is_locked(previous) and fault == "random reserve":
@@ -107,7 +117,7 @@ class Ouch50Port(OuchPort):
             fault
             or not allowed
             or order.buys != previous.buys
-            or self.venue.fault_in(order, m.shares)
+            or fault_in_replacement(self.venue, order, previous)
         ):
             self.venue.cancel(previous, "user")
         else:
@@ -142,6 +152,8 @@ class Ouch50Port(OuchPort):
         if Tag.MAX_FLOOR in options:
             max_floor = int.from_bytes(options[Tag.MAX_FLOOR])
         self.venue.peg_and_reserve(order, peg, offset, max_floor)
+        if max_floor == previous.max_floor:
+            order.max_floor = max_floor
 
     def _choose_stamp(self, order, options):
         chosen = order.stamp
@@ -180,7 +192,7 @@ class Ouch50Port(OuchPort):
                     (order.port, order.stamp.mpid) == (self.name, stamp.mpid)
                     and m.symbol in ("", order.symbol)
                     and side in ("", order.side)
-                    and group in (None, order.sent["kept"].get(Tag.GROUP_ID))
+                    and group in (None, order.sent["kept"].get(Tag.GROUP_ID, b"\0\0"))
                 ),
             )
 

@@ -1,5 +1,7 @@
 """What the model's ports share. Each hears an event if it has a method of that name."""
 
+from dataclasses import replace
+
 from protocol import ouch42
 
 # Each reject reason on OUCH 4.2, on OUCH 5.0, and on Nasdaq's FIX.
@@ -119,6 +121,17 @@ class OuchPort(Port):
 
     def _system_event(self, code):
         self.replies.append(ouch42.SystemEvent(self.venue.timestamp(), code))
+
+
+def route_kept_by(order, previous):
+    """A replacement takes the route that its order has yet to take, unless it is a peg."""
+    return "" if order.peg else previous.later_route
+
+
+def fault_in_replacement(venue, order, previous):
+    """The MaxFloor that the order has is valid, whatever the round lot is now."""
+    is_kept = order.max_floor == previous.max_floor
+    return venue.fault_in(replace(order, max_floor=0) if is_kept else order, order.size)
 
 
 def ouch_price(order):

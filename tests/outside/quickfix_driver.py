@@ -17,7 +17,7 @@ def require_quickfix():
 
 
 class Initiator:
-    def __init__(self, stack, venue, port, version, tls_settings=""):
+    def __init__(self, stack, venue, port, version, tls_settings="", store=None):
         dictionary = Path(sys.prefix, "share/quickfix", f"FIX{version.replace('.', '')}.xml")
         settings = venue.config_path.with_name(f"{port}.cfg")
         settings.write_text(
@@ -27,6 +27,7 @@ class Initiator:
             f"SocketConnectPort={venue.address(port).split(':')[1]}\n"
             f"StartTime=00:00:00\nEndTime=00:00:00\nUseDataDictionary=Y\n"
             f"DataDictionary={dictionary}\nValidateUserDefinedFields=N\n"
+            + (f"FileStorePath={store}\n" if store else "")
         )
         command = [sys.executable, Path(__file__).with_name("quickfix_initiator.py"), settings]
         command += ["tls"] if tls_settings else []

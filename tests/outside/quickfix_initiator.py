@@ -2,6 +2,7 @@
 
 import os
 import sys
+from pathlib import Path
 
 import quickfix
 
@@ -44,7 +45,8 @@ class Application(quickfix.Application):
 
 
 application, settings = Application(), quickfix.SessionSettings(sys.argv[1])
-store = quickfix.MemoryStoreFactory()
+has_files = "FileStorePath=" in Path(sys.argv[1]).read_text()
+store = quickfix.FileStoreFactory(settings) if has_files else quickfix.MemoryStoreFactory()
 kind = quickfix.SSLSocketInitiator if sys.argv[2:] == ["tls"] else quickfix.SocketInitiator
 initiator = kind(application, store, settings)
 initiator.start()

@@ -169,3 +169,13 @@ def test_a_replace_inherits_post_only_and_its_group(ouchgate):
     client.send(ouch50.MassCancel(5, options=group))
     client.expect_in_any_order(Canceled, user_ref=2, reason="G")
     client.expect_in_any_order(Canceled, user_ref=4, reason="U")
+
+
+def test_a_mass_cancel_of_group_0_takes_only_the_orders_with_no_group(ouchgate):
+    venue = ouchgate.start({"a": {"mpid": "ABCD", "protocol": "ouch50"}})
+    client, none = venue.client("a"), {Tag.GROUP_ID: b"\0\0"}
+    for number, options in enumerate(({}, {Tag.GROUP_ID: b"\0\7"}, none), 1):
+        client.send(ouch50.EnterOrder(number, "B", 100, "AAPL", 80_000, options=options))
+    client.send(ouch50.MassCancel(4, options=none))
+    client.skip_to(Canceled, user_ref=3)
+    assert [order["token"] for order in venue.orders()] == ["2"]

@@ -4,7 +4,6 @@ import datetime
 from typing import Final
 
 from engine.state.away import Sweep
-from engine.state.order import Order
 from engine.state.terms import MAX_SHARES, NEVER, CancelReason, RejectReason, Side
 from gateway.hours import next_time_of_day
 from gateway.venue.order_request import OrderRequest
@@ -104,14 +103,6 @@ def fault_in_new_order(request: OrderRequest, message: Frame, state: State) -> R
     if len(message.get(tags.ACCOUNT)) > LONGEST_NAME or group_in(message) is None:
         return RejectReason.OTHER
     return None if is_zero(message.get(MARKETABILITY, b"0")) else RejectReason.OTHER
-
-
-def inherit_terms(request: OrderRequest, previous: Order) -> None:
-    """A replace changes only the price, the size, MaxFloor and whether it is an ISO."""
-    request.time_in_force, request.expires_at = previous.time_in_force, previous.expires_at
-    request.display, request.post_only = previous.display, previous.post_only
-    if request.side is not previous.side:
-        request.side = None
 
 
 def group_in(message: Frame) -> int | None:

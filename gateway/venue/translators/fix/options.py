@@ -19,7 +19,7 @@ from gateway.venue.order_request import OrderRequest
 from gateway.venue.translators.codes import CROSSES, LIFETIMES, MIDPOINT, PEGS, read_display
 from gateway.venue.translators.fix.summary import SIDE_CODES
 from protocol.fix import tags
-from protocol.fix.frame import Frame, TagSet
+from protocol.fix.frame import Frame, TagSet, tag_in
 from protocol.fix.values import Timestamps, is_zero, parse_count, parse_scaled, parse_signed
 
 SIDES: Final = {code: side for side, code in SIDE_CODES.items()}
@@ -31,7 +31,8 @@ _LIFETIMES: Final = LIFETIMES | {
 }
 CROSS_LIFETIMES: Final = {b"2": Cross.OPENING, b"7": Cross.CLOSING}
 _ISO: Final = b"f"
-_PEGGED: Final = b"P"
+MARKET: Final = b"1"
+PEGGED: Final = b"P"
 _NO_PEG: Final = b"N"
 _PEG_INSTRUCTIONS: Final = frozenset([b"R", b"P", b"M"])
 _INSTRUCTIONS: Final = _PEG_INSTRUCTIONS | {_ISO, _NO_PEG, b"b"}  # the last says "no Trade Now"
@@ -41,6 +42,7 @@ _PEG_AND_RESERVE_TAGS: Final = TagSet([tags.EXEC_INST, tags.MAX_FLOOR, tags.PEG_
 _ZERO: Final = b"0"
 _NOT_OFFERED: Final[dict[int, bytes]] = {
     tags.SECURITY_TYPE: b"CS",
+    15: b"USD",  # Currency
     65: b"",  # SymbolSfx
     99: _ZERO,  # StopPx
     152: _ZERO,  # CashOrderQty
@@ -48,7 +50,16 @@ _NOT_OFFERED: Final[dict[int, bytes]] = {
     210: _ZERO,  # MaxShow
     388: b"",  # DiscretionInst
     389: _ZERO,  # DiscretionOffset
+    423: b"2",  # PriceType: per share
     432: b"",  # ExpireDate
+    835: _ZERO,  # PegMoveType: floating
+    836: _ZERO,  # PegOffsetType: in dollars
+    847: b"",  # TargetStrategy
+    1084: b"",  # DisplayMethod
+    1138: b"",  # DisplayQty
+    2362: b"",  # SelfMatchPreventionID
+    2964: b"",  # SelfMatchPreventionInstruction
+    7928: b"",  # the same ID, before FIX had a tag for it
     8020: _ZERO,  # DisplayRange
     tags.CROSS_TRADE_FLAG: b"N",
     9391: b"N",  # DisplayExecInst
@@ -73,9 +84,16 @@ def tag_not_offered(message: Frame, has_crosses: bool) -> int:
 
 
 def firm_in(message: Frame) -> bytes:
-    """ClientID, or else the first of FIX 4.4's parties if that is the executing firm."""
-    is_firm = tags.PARTY_ROLE in message and parse_count(message[tags.PARTY_ROLE]) == 1
-    return message.get(tags.CLIENT_ID, message.get(tags.PARTY_ID) if is_firm else b"")
+    """ClientID, or else the one of FIX 4.4's parties that is the executing firm."""
+    if tags.PARTY_ROLE in message and tags.CLIENT_ID not in message:
+        party = b""
+        for place in range(message.count):
+            tag = tag_in(message.entry_at(place))
+            if tag == tags.PARTY_ID:
+                party = message.value_at(place)
+            elif tag == tags.PARTY_ROLE and parse_count(message.value_at(place)) == 1:
+                return party
+    return message.get(tags.CLIENT_ID)
 
 
 def describes(message: Frame, order: Order) -> bool:
@@ -95,6 +113,7 @@ def shares_in(message: Frame, tag: int) -> int:
 def read_terms(
     request: OrderRequest, message: Frame, clock: Clock, timestamps: Timestamps, has_crosses: bool
 ) -> RejectReason | None:
+    """A replacement that keeps its order's expiry comes with that as its `expires_at`."""
     if tag_not_offered(message, has_crosses):
         return RejectReason.OTHER
     if not read_display(request, message.get(tags.DISPLAY, b"Y"), has_crosses):
@@ -109,20 +128,21 @@ def read_terms(
         if not _read_cross(request, message, lifetime):
             return RejectReason.CROSS
         time_in_force = TimeInForce.IOC if lifetime in CROSS_LIFETIMES else time_in_force
-    if time_in_force is None or (time_in_force is TimeInForce.TIMED) != (
-        tags.EXPIRE_TIME in message
-    ):
+    is_timed = time_in_force is TimeInForce.TIMED
+    if time_in_force is None or (tags.EXPIRE_TIME in message and not is_timed):
         return RejectReason.TIME_IN_FORCE
     request.time_in_force = time_in_force
-    if time_in_force is TimeInForce.TIMED:
-        expires_at = (timestamps.parse(message[tags.EXPIRE_TIME]) or 0) + clock.gap
+    if not is_timed:
+        request.expires_at = 0
+    elif not request.expires_at:
+        expires_at = (timestamps.parse(message.get(tags.EXPIRE_TIME)) or 0) + clock.gap
         if not clock.now < expires_at < NEVER:
             return RejectReason.TIME_IN_FORCE
         request.expires_at = expires_at
     order_type = message.get(tags.ORD_TYPE, b"2")
-    if order_type == b"2" or order_type == _PEGGED:
+    if order_type == b"2" or order_type == PEGGED:
         request.price = min(parse_scaled(message.get(tags.PRICE, b"0"), 4) or 0, MAX_PRICE + 1)
-    elif order_type == b"1":
+    elif order_type == MARKET:
         request.at_market = True
     else:
         return RejectReason.ORDER_TYPE
@@ -130,23 +150,25 @@ def read_terms(
 
 
 def read_peg_and_reserve(
-    request: OrderRequest, message: Frame, inherited: RareTerms | None
+    request: OrderRequest, message: Frame, inherited: RareTerms | None, peg_is_fixed: bool
 ) -> RejectReason | None:
-    """After `read_terms`. A replace in Nasdaq's dialect passes the terms that it `inherited`."""
-    is_pegged = message.get(tags.ORD_TYPE) == _PEGGED
+    """After `read_terms`. A replacement keeps what it does not give, but not the offset of another
+    kind of peg."""
+    is_pegged = message.get(tags.ORD_TYPE) == PEGGED
     if not (is_pegged or inherited or request.rare or message.has_any(_PEG_AND_RESERVE_TAGS)):
         return None
     before = inherited or NO_RARE_TERMS
     max_floor = _amount_in(message, tags.MAX_FLOOR, 0, before.max_floor)
-    offset = _amount_in(message, tags.PEG_DIFFERENCE, 4, before.peg_offset)
-    peg = before.peg if inherited else _peg_in(message, is_pegged)
+    peg = before.peg if peg_is_fixed else _peg_in(message, is_pegged, before.peg)
+    kept_offset = before.peg_offset if peg is before.peg else 0
+    offset = _amount_in(message, tags.PEG_DIFFERENCE, 4, kept_offset)
     if max_floor is None or not 0 <= max_floor <= MAX_SHARES:
         return RejectReason.MAX_FLOOR
     if offset is None or abs(offset) > MAX_PRICE:
         return RejectReason.PEG_OFFSET
     if peg is None or (is_pegged and peg is Peg.NONE):
         return RejectReason.PEG_TERMS
-    request.ask_for_reserve(max_floor)
+    request.ask_for_reserve(max_floor, before.max_floor)
     request.ask_for_peg(peg, offset, is_pegged and is_zero(message.get(tags.PRICE, _ZERO)))
     return None
 
@@ -155,16 +177,20 @@ def _amount_in(message: Frame, tag: int, decimals: int, otherwise: int) -> int |
     return parse_signed(message[tag], decimals) if tag in message else otherwise
 
 
-def _peg_in(message: Frame, is_pegged: bool) -> Peg | None:
+def pegs_named_in(message: Frame) -> set[bytes]:
+    return set(message.get(tags.EXEC_INST).split()) & _PEG_INSTRUCTIONS
+
+
+def _peg_in(message: Frame, is_pegged: bool, kept: Peg) -> Peg | None:
     """None if it names two, or its ExecInst and OrdType disagree."""
-    instructions = set(message.get(tags.EXEC_INST).split())
-    named = instructions & _PEG_INSTRUCTIONS
+    named = pegs_named_in(message)
     if message.get(tags.DISPLAY) == MIDPOINT:
         return Peg.MIDPOINT if named <= {MIDPOINT} else None
-    if not named:
-        return Peg.NONE
-    is_clear = is_pegged and len(named) == 1 and _NO_PEG not in instructions
-    return PEGS[named.pop()] if is_clear else None
+    if not is_pegged:
+        return None if named else Peg.NONE
+    if len(named) > 1 or _NO_PEG in message.get(tags.EXEC_INST).split():
+        return None
+    return PEGS[named.pop()] if named else kept
 
 
 def _read_cross(request: OrderRequest, message: Frame, lifetime: bytes) -> bool:

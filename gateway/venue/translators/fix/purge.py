@@ -25,12 +25,13 @@ class _PurgeSearch(Search):
     def __init__(self, mpid: str, message: Frame, state: State) -> None:
         security = state.securities.get(message.get(tags.SYMBOL).decode("latin-1"))
         super().__init__(mpid, security, SIDES.get(message.get(tags.SIDE)))
-        self._account, self._group = message[tags.ACCOUNT], group_in(message)
+        self._account = message[tags.ACCOUNT]
+        self._group = group_in(message) if tags.GROUP_ID in message else None
 
     def has_labels(self, order: Order) -> bool:
         echo = unpack_echo(order.echo)
         return echo.account in (b"", self._account) and (
-            not self._group or parse_count(echo.value_of(tags.GROUP_ID)) == self._group
+            self._group is None or parse_count(echo.value_of(tags.GROUP_ID) or b"0") == self._group
         )
 
 

@@ -3,7 +3,7 @@
 from typing import Final
 
 from engine.state.order import Order
-from engine.state.rare_terms import NO_RARE_TERMS, RareTerms
+from engine.state.rare_terms import RareTerms
 from engine.state.terms import RejectReason, Route
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.translators.codes import ROUTE_CODES, ROUTES
@@ -15,6 +15,7 @@ from gateway.venue.translators.fix.echo import (
     echo_of,
     unpack_echo,
 )
+from gateway.venue.translators.fix.kept_terms import with_kept_terms
 from gateway.venue.translators.fix.purge import purge
 from gateway.venue.translators.fix.replies import (
     ALREADY_PENDING,
@@ -24,6 +25,7 @@ from gateway.venue.translators.fix.replies import (
     VENUE_OPTION,
     FixReplies,
 )
+from gateway.venue.translators.fix.resent import MARKS_OF_A_RESEND, sign_of_an_earlier_day
 from gateway.venue.translators.fix.summary import SIDE_CODES
 from protocol.fix import tags
 from protocol.fix.frame import Frame
@@ -35,12 +37,23 @@ _NASDAQ_TYPES: Final = frozenset([b"D", b"F", b"G", PURGE_REQUEST])
 
 
 class FixTranslator(FixReplies):
+    def restarted(self) -> None:
+        super().restarted()
+        self.is_in_step = False  # it is not journalled, so `audit verify` must forget it too
+
     def handle(self, message: Frame) -> None:
         kind, is_nasdaq = message.kind, self.port.follows_nasdaq
         taken = _NASDAQ_TYPES if is_nasdaq else _STANDARD_TYPES
         if kind not in taken:
             detail = b"; the requests of this port are of types " + b", ".join(sorted(taken))
             self.business_reject(message, b"3", b"Unsupported Message Type", detail)
+            return
+        if message.has_any(MARKS_OF_A_RESEND) and (
+            sign := sign_of_an_earlier_day(message, self.state, self.is_in_step)
+        ):
+            text = b"it was first sent before this trading day began: "
+            advice = b". A client must start its sequence numbers afresh each day"
+            self.business_reject(message, b"0", text + sign, advice)
             return
         message = self.message = without_ignored_tags(message) if is_nasdaq else message
         if max(len(message[tags.CL_ORD_ID]), len(message.get(tags.ACCOUNT))) > _LONGEST_ID:
@@ -121,21 +134,23 @@ class FixTranslator(FixReplies):
             0,
         )
         request.firm = options.firm_in(message)
-        inherited = (previous.rare or NO_RARE_TERMS) if self.port.follows_nasdaq else None
-        request.fault = self._read_terms(request, message, inherited)
+        if tags.EXPIRE_TIME not in message:
+            request.expires_at = previous.expires_at
+        before, is_nasdaq = unpack_echo(previous.echo), self.port.follows_nasdaq
+        message = with_kept_terms(message, previous, before)
+        request.fault = self._read_terms(request, message, previous.rare, is_nasdaq)
         if request.rare is not None or previous.rare is not None:
             options.keep_the_cross(request, previous)
-        # A replacement is never routed, but clients repeat the route that they first gave.
-        if message.get(tags.EXEC_BROKER) not in (
-            b"",
-            b"INET",
-            ROUTE_CODES[previous.chain_route()],
-        ):
+        # Clients repeat the route that they first gave, which asks for nothing new.
+        route = message.get(tags.EXEC_BROKER)
+        if route == ROUTE_CODES[Route.NONE]:
+            request.route = Route.NONE
+        elif route and route != ROUTE_CODES[previous.chain_route()]:
             request.fault = RejectReason.DESTINATION
-        echo, before, keep_priority = self._echo_of(message), unpack_echo(previous.echo), True
+        echo, keep_priority = self._echo_of(message), True
         echo.account, echo.is_replacement = echo.account or before.account, True
-        if self.port.follows_nasdaq:
-            nasdaq.inherit_terms(request, previous)
+        if is_nasdaq:
+            request.side = request.side if request.side is previous.side else None
             echo.body, keep_priority = before.body, request.iso == previous.iso
         request.echo = echo.pack()
         invalid = self.entry.replace(
@@ -145,12 +160,18 @@ class FixTranslator(FixReplies):
             self.refuse_change_for(invalid.fault, invalid.order)
 
     def _read_terms(
-        self, request: OrderRequest, message: Frame, inherited: RareTerms | None = None
+        self,
+        request: OrderRequest,
+        message: Frame,
+        inherited: RareTerms | None = None,
+        peg_is_fixed: bool = False,
     ) -> RejectReason | None:
         fault = options.read_terms(
             request, message, self.clock, self.timestamps, self.has_crosses()
         )
-        return options.read_peg_and_reserve(request, message, inherited) if fault is None else fault
+        if fault is not None:
+            return fault
+        return options.read_peg_and_reserve(request, message, inherited, peg_is_fixed)
 
     def _echo_of(self, message: Frame) -> Echo:
         if self.port.follows_nasdaq:

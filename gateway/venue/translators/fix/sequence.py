@@ -22,6 +22,7 @@ class FixSequence(Translator):
         self.sent = 0  # in the whole day
         self.base = 0  # of those, before the numbers were last reset
         self.sent_before_connection = 0
+        self.is_in_step = False  # a Logon of today had no gap before it
         self.pending_cancels = PendingCancels(self.port)
         self.timestamps = Timestamps()
 
@@ -47,9 +48,10 @@ class FixSequence(Translator):
 
     def take_steps(self, traffic: FixTraffic) -> int:
         """Returns how many it took before the turn ended."""
-        self.next_in = traffic.next_in
         if traffic.opening:
             self.sent_before_connection = self.sent
+            self.is_in_step = self.is_in_step or traffic.reset or traffic.next_in > self.next_in
+        self.next_in = traffic.next_in
         if traffic.reset:
             self.base = self.sent
         steps: list[Any] = traffic.steps

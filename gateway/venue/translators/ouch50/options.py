@@ -129,7 +129,7 @@ def read_peg_and_reserve(
     if Tag.MAX_FLOOR in values:
         max_floor = int.from_bytes(values[Tag.MAX_FLOOR], "big")
     request.ask_for_peg(peg, offset)
-    request.ask_for_reserve(max_floor)
+    request.ask_for_reserve(max_floor, before.max_floor)
 
 
 def read_aiq(request: OrderRequest, values: dict[int, bytes]) -> bool:

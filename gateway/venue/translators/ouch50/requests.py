@@ -287,10 +287,10 @@ class Ouch50Translator(Ouch50Replies):
 class _MassCancelSearch(Search):
     def __init__(self, mpid: str, security: Security | None, options: Options) -> None:
         super().__init__(mpid, security, SIDES.get(options.values.get(Tag.SIDE, b"")))
-        self._group = options.number(Tag.GROUP_ID)
+        self._group = options.number(Tag.GROUP_ID) if Tag.GROUP_ID in options.values else None
 
     def has_labels(self, order: Order) -> bool:
-        return not self._group or _kept_options(order).number(Tag.GROUP_ID) == self._group
+        return self._group is None or _kept_options(order).number(Tag.GROUP_ID) == self._group
 
 
 def _kept_options(order: Order) -> Options:
