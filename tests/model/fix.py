@@ -37,7 +37,9 @@ class FixPort(FixReports):
             self._purge(m)
         elif not (order := self.venue.find(self.name, m[41])):
             chain = self._chain_named(m[41])
-            self._refuse("2" if chain and chain.open else "0" if self._is_used(m[41]) else "1")
+            reason = "2" if chain and chain.open else "0" if self._is_used(m[41]) else "1"
+            if not (_is_resent(m) and self._is_used(m[11])):
+                self._refuse(reason)
         elif order.chain in self.waiting:
             self._refuse("3")
         elif m[55] != order.symbol or m[54] not in SIDES or (m[54] == "1") != order.buys:
@@ -47,7 +49,8 @@ class FixPort(FixReports):
             if self.nasdaq
             else m[35] == "G" and self.venue.is_used(self.name, m[11])
         ):
-            self._refuse("2")
+            if not _is_resent(m):
+                self._refuse("2")
         elif m[35] == "G":
             self._replace(order, m)
         else:
@@ -298,6 +301,10 @@ class FixPort(FixReports):
                 more = self._answering_cancel(order)
                 self.cancel_ids.setdefault(self.waiting.pop(order.chain)[11], order.chain)
         super().lost(order, shares, letter, more)
+
+
+def _is_resent(m):
+    return "Y" in (m.get(43), m.get(97))
 
 
 def _instant(text):

@@ -88,7 +88,7 @@ class AnyFlow:
             options[Tag.EXPIRE_TIME] = min(m.time_in_force, 80_000).to_bytes(4)
         options |= {Tag.MIN_QUANTITY: m.min_quantity.to_bytes(4)} if m.min_quantity else {}
         options |= {Tag.POST_ONLY: b"P"} if m.display in "PL" else {}
-        options |= self._some(0.2, {Tag.GROUP_ID: _GROUPS})
+        options |= self._some(0.5, {Tag.GROUP_ID: _GROUPS})
         if len(options.get(Tag.USER_REF_INDEX, b"")) < 2:
             options |= self._some(0.01, {Tag.RANDOM_RESERVES: [b"\0\0\0d"]})
         peg, offset, max_floor, shares = self._peg_and_reserve(m)
@@ -119,7 +119,8 @@ class AnyFlow:
     def _ouch50_firm_request(self, number, rules, options):
         firm, roll = self.random.choice(("", rules.mpid, EXTRA_MPID)), self.random.random()
         if roll < 0.4:
-            options |= self._some(0.4, {Tag.GROUP_ID: _GROUPS, Tag.SIDE: [b"B", b"S"]})
+            options |= self._some(0.4, {Tag.SIDE: [b"B", b"S"]})
+            options |= self._some(0.7, {Tag.GROUP_ID: [b"\0\7", b"\0\0", b"\0\0"]})
             symbol = self.random.choice(("", SYMBOLS[0]))
             return ouch50.MassCancel(number, firm, symbol, options=options)
         if roll < 0.55:
@@ -133,7 +134,7 @@ class AnyFlow:
             fields = {35: "D", 11: m.token, 21: 1, 55: m.symbol, 54: _FIX_SIDES[m.side]}
             fields |= self._fix_terms(m, now) | ({109: m.firm} if m.firm else {})
             fields |= self._some(self._flow.chance_of_a_route(m), {76: _ROUTES})
-            fields |= self._some(0.3, {1: ["one", "two"], 20107: [7, 7, 0]})
+            fields |= self._some(0.3, {1: ["one", "two"]}) | self._some(0.6, {20107: [7, 7, 0]})
             fields |= self._some(0.9, {114: "N"})
             fields = self._flow.with_fix_cross(fields, m)
             self._fix_orders.setdefault((port, m.token), fields)
@@ -154,7 +155,7 @@ class AnyFlow:
             }
         if isinstance(m, ouch42.ReplaceOrder):
             if random.random() < 0.5:  # as clients do: all as it was, but for the size
-                fields = first | fields | {38: m.shares}
+                fields = first | fields | {38: m.shares} | self._some(0.25, {76: ["INET"]})
             else:
                 fields |= (
                     {21: 1} | self._fix_terms(m, now) | self._some(0.1, {76: _ROUTES, 1: ["two"]})
@@ -168,7 +169,8 @@ class AnyFlow:
         if rules.dialect == "nasdaq" and random.random() < 0.5:
             purge = {35: "PQ", 11: "P", 1: "one", 22202: random.choice("111233333")}
             purge |= {109: random.choice((rules.mpid, EXTRA_MPID))}
-            return purge | self._some(0.5, {55: SYMBOLS[:1], 54: "12", 20107: [7, 0]})
+            purge |= self._some(0.7, {20107: [7, 0, 0]})
+            return purge | self._some(0.3, {55: SYMBOLS[:1], 54: "12"})
         name = random.choice((named, named, random.choice(self._cancel_ids[-5:])))
         return {35: "H", 11: name, 55: fields[55], 54: fields[54]}
 
