@@ -2,7 +2,15 @@
 
 from protocol import ouch42
 from tests.model.book import Order
-from tests.model.port import CANCELS, REJECTS, SIDES, OuchPort, ouch_price, read_display
+from tests.model.port import (
+    CANCELS,
+    REJECTS,
+    SIDES,
+    OuchPort,
+    ouch_price,
+    read_display,
+    route_kept_by,
+)
 
 SECOND = 10**9
 
@@ -42,6 +50,7 @@ class Ouch42Port(OuchPort):
         order.inherit_cross(previous)
         self.read_market_price(order)
         self.venue.peg_and_reserve(order, order.peg)
+        order.route = route_kept_by(order, previous)
         is_invalid = fault or not order.stamp or self.venue.fault_in(order, m.shares)
         if is_invalid and not self.venue.is_locked(previous):
             self.venue.cancel(previous, "user")
