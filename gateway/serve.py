@@ -14,6 +14,7 @@ import trio
 
 from gateway.admin.answers import Admin
 from gateway.admin.control import serve_control
+from gateway.audit.away_changes import search_journal
 from gateway.build import version_line
 from gateway.config.advice import warnings_for
 from gateway.config.settings import Config
@@ -49,7 +50,7 @@ class Server:
         self.context = ServerContext(config, self.sequencer)
         self.listeners = Listeners(self.context)
         self.sequencer.on_new_venue = self.listeners.molds.follow_the_day
-        self.router = Router(self.sequencer)
+        self.router = Router(self.sequencer, search_journal)
         self.admin = Admin(self.listeners, self.router, self.role)
         self.on_ready: Callable[[], None] = lambda: None
 

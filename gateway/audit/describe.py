@@ -8,7 +8,7 @@ from engine.state.rare_terms import NO_RARE_TERMS
 from engine.state.terms import SECOND, CancelReason, Cross, Display, TimeInForce
 from gateway.prices import format_dollars
 from gateway.venue.record import commands
-from gateway.venue.record.notes import Switch
+from gateway.venue.record.notes import AwayChange, Switch
 
 CANCEL_REASONS = {
     CancelReason.USER: "at the client's request, or by an invalid replace",
@@ -125,6 +125,12 @@ def describe_action(action: commands.Action | commands.Configure) -> str:
             return f"cleared the faults of port {port}"
         case commands.Fault(port, kind, value):
             return f"set a fault on port {port}: {kind} {value or ''}".rstrip()
+        case commands.BreakTrade(away=AwayChange(venue=venue, corrected_to=(shares, price))):
+            return (
+                f"away venue {venue} corrected trade {action.match} to {shares} at {dollars(price)}"
+            )
+        case commands.BreakTrade(away=AwayChange(venue=venue)):
+            return f"away venue {venue} broke trade {action.match} ({action.reason.name.lower()})"
         case commands.BreakTrade():
             return f"broke trade {action.match} ({action.reason.name.lower()})"
         case commands.AdvanceClock(nanoseconds):

@@ -92,7 +92,8 @@ class _Narrator(MatchReader):
             self.halts |= dict.fromkeys(trading - self._symbols_trading(), self.action)
         if isinstance(command, commands.BreakTrade):
             for order in self.matches[command.match]:
-                self.tell(order, f"The operator {describe.describe_action(command)}.")
+                who = "The operator" if command.away is None else "The"
+                self.tell(order, f"{who} {describe.describe_action(command)}.")
 
     def tell(self, order: Order, line: str, *details: str) -> None:
         self._tell_of_halted_crosses()

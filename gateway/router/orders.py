@@ -7,7 +7,7 @@ import structlog
 import trio
 
 from engine.state.away import Leg, Sweep
-from engine.state.terms import MAX_SHARES
+from engine.state.terms import MAX_SHARES, BreakReason
 from gateway.client import Client, ClientError
 from gateway.client.head import connect_at_head
 from gateway.config.settings import AwayLogin
@@ -16,12 +16,14 @@ from gateway.router.link import AwayLink
 from gateway.server.sequencer import Sequencer
 from gateway.tasks import background
 from gateway.venue.record.commands import LegReport, LegReports
-from gateway.venue.record.notes import AwayCursor
-from gateway.venue.translators.codes import SIDE_CODES
+from gateway.venue.record.notes import AwayChange, AwayCursor
+from gateway.venue.translators.codes import BREAK_CODES, SIDE_CODES
 from protocol import ouch42
 from protocol.layout import Message
 
 log = structlog.get_logger()
+
+_BREAK_REASONS = {code.decode(): reason for reason, code in BREAK_CODES.items()}
 
 
 class OrderLink(AwayLink):
@@ -140,28 +142,39 @@ class OrderLink(AwayLink):
         self._awaited = {number: due for number, due in self._awaited.items() if number in out}
 
     async def _report(self, client: Client, messages: list[bytes]) -> None:
-        replies = [ouch42.OUTBOUND.decode(m) for m in messages if m[:1] in ouch42.OUTBOUND.by_type]
-        reports = [report for reply in replies if (report := _report_of(reply))]
+        replies = {
+            sequence: ouch42.OUTBOUND.decode(message)
+            for sequence, message in enumerate(messages, client.sequence - len(messages))
+            if message[:1] in ouch42.OUTBOUND.by_type
+        }
+        reports = [report for reply in replies.values() if (report := _report_of(reply))]
+        changes = [change for item in replies.items() if (change := self._change_in(*item))]
         cursor = AwayCursor(
             self.name, client.session, client.sequence, self.epoch, self.identity, messages[-1]
         )
+        results = LegReports(cursor, reports, tuple(changes))
         if not reports:
-            await self._sequencer.submit(LegReports(cursor, []))
-        elif stray := await self._deliver_off_the_clock(LegReports(cursor, reports)):
+            await self._sequencer.submit(results)
+        elif stray := await self._deliver_off_the_clock(results):
             legs = [report.token for report in reports if report.filled]
             log.error("fill_for_no_open_leg", away=self.name, shares=stray, among=legs)
-        for reply in replies:
-            if isinstance(reply, ouch42.BrokenTrade):
-                log.error("away_trade_broken", away=self.name, leg=reply.token, match=reply.match)
-            elif isinstance(reply, ouch42.TradeCorrection):
-                log.error(
-                    "away_trade_corrected",
-                    away=self.name,
-                    leg=reply.token,
-                    match=reply.match,
-                    shares=reply.shares,
-                    price=format_dollars(reply.price),
+        for change in changes:
+            fill = {"away": self.name, "leg": change.token, "match": change.match}
+            if change.corrected_to is None:
+                log.warning("away_trade_broken", **fill)
+            else:
+                shares, price = change.corrected_to
+                log.warning(
+                    "away_trade_corrected", **fill, shares=shares, price=format_dollars(price)
                 )
+
+    def _change_in(self, sequence: int, reply: Message) -> AwayChange | None:
+        if not isinstance(reply, ouch42.BrokenTrade | ouch42.TradeCorrection):
+            return None
+        fill = self.name, self.epoch, sequence, reply.token, reply.match
+        if isinstance(reply, ouch42.TradeCorrection) and reply.shares:
+            return AwayChange(*fill, BreakReason.EXTERNAL, (reply.shares, reply.price))
+        return AwayChange(*fill, _BREAK_REASONS.get(reply.reason, BreakReason.EXTERNAL))
 
     async def _deliver_off_the_clock(self, results: LegReports) -> int:
         """Nothing is read meanwhile, so the time does not count against the other legs."""
@@ -178,7 +191,7 @@ class OrderLink(AwayLink):
 def _report_of(reply: Message) -> LegReport | None:
     match reply:
         case ouch42.Executed():
-            return LegReport(reply.token, filled=reply.shares, price=reply.price)
+            return LegReport(reply.token, filled=reply.shares, price=reply.price, match=reply.match)
         case ouch42.Canceled() | ouch42.AiqCanceled():
             remark = f"cancelled there, reason {reply.reason!a}"
             failed = reply.reason != "I"  # only an IOC's cancel shows that the quote had gone

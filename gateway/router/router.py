@@ -4,20 +4,23 @@ import trio
 
 from gateway.config.settings import Config
 from gateway.router.away import Away, link_settings
+from gateway.router.changes import Changes, Search
 from gateway.server.sequencer import Sequencer
 
 
 class Router:
     _nursery: trio.Nursery
 
-    def __init__(self, sequencer: Sequencer) -> None:
+    def __init__(self, sequencer: Sequencer, search: Search) -> None:
         self.aways: dict[str, Away] = {}
         self._sequencer = sequencer
+        self._changes = Changes(sequencer, search)
         self._venue = sequencer.venue
         sequencer.after_commit = self._after_commit
 
     async def open(self, nursery: trio.Nursery, config: Config) -> None:
         self._nursery = nursery
+        nursery.start_soon(self._changes.run)
         await self.configure(config)
 
     async def configure(self, config: Config) -> None:
@@ -40,6 +43,8 @@ class Router:
             if leg.venue in self.aways:
                 self.aways[leg.venue].orders.send(sweep, leg)
         new_legs.clear()
+        if venue.away_market.pending_changes:
+            self._changes.wake()
         if venue is not self._venue or venue.away_market.awaited:  # a new day knows no quotes
             self._venue = venue
             for away in self.aways.values():

@@ -9,7 +9,7 @@ from gateway.hours import EASTERN, next_opening
 from gateway.prices import format_dollars
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Refused
-from gateway.venue.record.notes import AwayCursor
+from gateway.venue.record.notes import AwayChange, AwayCursor, RoutedFill
 from gateway.venue.state import State
 
 _DIGITS: Final = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
@@ -33,6 +33,7 @@ class AwayMarket:
         self.awaited: set[str] = set()  # those that have neither answered nor had their time to
         self._awaited_once_on: set[str] = set()  # likewise, but switched off
         self._taking_no_legs: set[str] = set()
+        self.pending_changes: dict[object, AwayChange] = {}  # by key, oldest first
         self._opens_at = 0
         self._closes_at = 0
 
@@ -101,14 +102,32 @@ class AwayMarket:
     def take_reports(self, reports: commands.LegReports) -> int:
         """Returns the filled shares that belong to no open leg."""
         self.state.write(reports.cursor)
+        for change in reports.changes:
+            self.write_change(change)
         stray = 0
         for report in reports.reports:
+            if report.filled and report.match is not None and self.sweep_and_leg(report.token):
+                self.state.write(RoutedFill(report.token, report.match, self.market.last_match + 1))
             number = self._number_of(report.token)
             stray += self.sweeper.report(
                 number, report.filled, report.price, report.returned, report.remark, report.failed
             )
             self._engine.review()  # so that the next order to come back meets no stale price
         return stray
+
+    def write_change(self, change: AwayChange) -> None:
+        self.state.write(change)
+        self.recall(change)
+
+    def recall(self, change: AwayChange) -> None:
+        if change.is_pending:
+            self.pending_changes[change.key] = change
+        else:
+            self.pending_changes.pop(change.key, None)
+            del self.state.notes[change.key]
+
+    def is_todays(self, token: str) -> bool:
+        return self._number_of(token) != 0
 
     def check_settlement(self, settle: commands.SettleLeg) -> None:
         sweep, leg = self._leg(settle.token)

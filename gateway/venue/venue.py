@@ -8,6 +8,7 @@ from engine.state.order import Order
 from engine.state.terms import NEVER, CancelReason
 from gateway import limits
 from gateway.hours import local_time
+from gateway.venue.breaks import Breaks
 from gateway.venue.directory import Directory
 from gateway.venue.faults import Faults
 from gateway.venue.operator import Operator
@@ -16,6 +17,7 @@ from gateway.venue.record import commands
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import Command
 from gateway.venue.record.notes import (
+    AwayChange,
     AwayCursor,
     CancelAwaitingACross,
     ChosenReject,
@@ -55,7 +57,7 @@ class Venue:
         self.translators = directory.translators
         self.ended = False
         self.problems: list[Problem] = []  # those of the batch that was last drained
-        faults = Faults(directory)
+        faults, breaks = Faults(directory), Breaks(operator)
         self._asked: list[tuple[int, Command]] = []
         self.steps: dict[type, _Steps] = {
             commands.Traffic: (None, self._take_traffic),
@@ -72,7 +74,8 @@ class Venue:
             commands.Kick: (operator.check_kick, None),
             commands.CancelOrders: (operator.check_cancel, operator.cancel),
             commands.Fault: (faults.check, faults.arm),
-            commands.BreakTrade: (operator.check_break, operator.break_trade),
+            commands.BreakTrade: (breaks.check, breaks.carry_out),
+            commands.DropAwayChange: (breaks.check_drop, breaks.drop),
             commands.AdvanceClock: (operator.check_clock, operator.advance_clock),
             commands.SettleLeg: (away.check_settlement, away.settle),
             commands.AwayStatus: (None, away.take_status),
@@ -166,7 +169,7 @@ class Venue:
         notes: list[Lasting] = [
             note
             for note in self.state.notes.values()
-            if isinstance(note, StampOrigin | AwayCursor | ClockOffset)
+            if isinstance(note, StampOrigin | AwayCursor | AwayChange | ClockOffset)
             or (isinstance(note, Switch) and note.on)
         ]
         return tuple(notes if self.state.market.is_plain else [*notes, self._last_day()])
@@ -212,6 +215,8 @@ class Venue:
             self.translators[note.port_number].recall(note)
         elif isinstance(note, Switch):
             self.directory.apply_switch(note)
+        elif isinstance(note, AwayChange):
+            self.away_market.recall(note)
 
     def _last_day(self) -> LastDay:
         closes: dict[str, tuple[int, int]] = {}

@@ -107,20 +107,23 @@ class Oracle:
             case commands.Fault(port, kind, reason):
                 if kind in ("reject", "clear"):
                     model.ports[port].rejects_next = reason
-            case commands.BreakTrade():
+            case commands.BreakTrade(away=None):
                 model.break_trade(command.match)
+            case commands.BreakTrade(away=change):
+                routing.change_fill(_leg_number(change.token), change.match, change.corrected_to)
             case commands.AwayStatus(name, reachable, _, quotes, is_awaited, takes_legs):
                 routing.take_status(name, reachable, quotes, is_awaited, takes_legs)
             case commands.AwayQuotes(name, quotes):
                 routing.take_quotes(name, quotes)
             case commands.LegReports(_, reports):
                 for r in reports:
+                    routing.note_fill(_leg_number(r.token), r.filled, r.match)
                     routing.report(_leg_number(r.token), r.filled, r.price, r.returned, r.failed)
             case commands.SettleLeg(token, filled):
                 _, leg = routing.leg(_leg_number(token))
                 routing.report(leg.number, filled - leg.filled, leg.quote.price, leg.out, True)
             case _:
-                only_time = commands.Tick | commands.AdvanceClock
+                only_time = commands.Tick | commands.AdvanceClock | commands.DropAwayChange
                 assert isinstance(command, only_time), f"the model knows nothing of {command}"
         if stands_still:
             model.advance(now)

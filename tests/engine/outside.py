@@ -3,9 +3,10 @@
 from operator import attrgetter
 
 from engine.state.terms import BreakReason, Side
+from gateway.audit.away_changes import command_for
 from gateway.audit.reports import break_in
 from gateway.venue.record import commands
-from gateway.venue.record.notes import AwayCursor, Switch
+from gateway.venue.record.notes import AwayChange, AwayCursor, Switch
 from tests.engine.configs import AWAY, TRADERS
 from tests.model.flow import EXTRA_MPID, SYMBOLS
 
@@ -31,6 +32,8 @@ def from_away(random, venue, answering=0.7):
 
 def from_the_operator(random, venue, batches, may_disable=True):
     roll, state = random.random(), venue.state
+    if (pending := list(venue.away_market.pending_changes.values())) and random.random() < 0.5:
+        return command_for(pending[0], batches)  # as the router does
     if roll < 0.15 and state.market.last_match:
         match = random.randint(1, state.market.last_match)
         return break_in(batches(), match, BreakReason.ERRONEOUS)
@@ -55,5 +58,13 @@ def _leg_result(random, venue, sweep, leg):
     # Only a buy gets a better price. A sell's would be beyond what any limit of ours can bound.
     price = leg.price - (random.choice((0, 0, 1)) if sweep.order.side is Side.BUY else 0)
     returned, failed = random.choice((0, 50, 999_999, 999_999)), random.random() < 0.4
-    report = commands.LegReport(token, filled, price, returned, "as it chose", failed)
-    return commands.LegReports(AwayCursor(leg.venue, "S", 1, 0), [report])
+    match = random.randrange(1 << 32)
+    report = commands.LegReport(token, filled, price, returned, "as it chose", failed, match=match)
+    # On OUCH 5.0 a corrected fill is an Executed, which the invariants would count a second time.
+    is_ouch50 = venue.ports[sweep.order.account.number].settings.protocol == "ouch50"
+    terms = [None] if is_ouch50 else [None, (filled or 1, price + 1), (10, price)]
+    changes = [
+        AwayChange(leg.venue, 0, match + n, token, match, corrected_to=random.choice(terms))
+        for n in range(random.choice((0, 0, 0, 0, 0, 1, 1, 2)))
+    ]
+    return commands.LegReports(AwayCursor(leg.venue, "S", 1, 0), [report], tuple(changes))

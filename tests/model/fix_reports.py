@@ -59,8 +59,8 @@ class FixReports(Port):
         for tag in 31, 32:
             reply.setdefault(tag, 0 if self.is_42 else None)
         if self.is_42:
-            reply |= {76: route or "INET", 20: {"H": "1", "I": "3"}.get(kind, "0")}
-            reply |= {150: reply[39] if kind in "FHI" else kind}
+            reply |= {76: route or "INET", 20: {"H": "1", "G": "2", "I": "3"}.get(kind, "0")}
+            reply |= {150: reply[39] if kind in "FGHI" else kind}
         self.replies.append(reply)
 
     def executed(self, order, shares, price, flag, number, away):
@@ -79,11 +79,14 @@ class FixReports(Port):
         else:
             self.report(order, "4", {58: letter, 39: "4", 38: order.filled + shares, **dict(more)})
 
-    def broken(self, order, shares, price, flag, number):
+    def corrected(self, order, *details):
+        self.broken(order, *details, "G")
+
+    def broken(self, order, shares, price, flag, number, kind="H"):
         newest = self.venue.newest[order.chain]
         trade = {19: _exec_id(order, number, flag), 32: shares, 31: dollars(price)}
         if newest.open:
-            self.report(newest, "H", trade | {39: self.status_of(newest)})
+            self.report(newest, kind, trade | {39: self.status_of(newest)})
         else:
             self.replies.append({35: "8", 37: order.chain, 151: 0} | trade)
 

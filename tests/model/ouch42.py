@@ -98,6 +98,9 @@ class Ouch42Port(OuchPort):
     def broken(self, order, shares, price, flag, number):
         self.say(ouch42.BrokenTrade, order.token, number, "E")
 
+    def corrected(self, order, shares, price, flag, number):
+        self.say(ouch42.TradeCorrection, order.token, shares, price, flag, number, "N")
+
     def _terms(self, order):
         seconds = {"ioc": 0, "day": 99_998, "extended": 99_999}.get(order.lifetime)
         seconds = (order.expires - self.venue.now) // SECOND if seconds is None else seconds

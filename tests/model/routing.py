@@ -48,6 +48,7 @@ class Routing:
         self.known = {}  # by venue and symbol: the bid and its shares, the offer and its shares
         self.sweeps = []  # with legs out
         self.sent = []  # every leg, with its order
+        self.fills = {}  # by leg and the away venue's match: how many trades there were before it
 
     def wait_for(self, names):
         venue = self.venue
@@ -151,6 +152,20 @@ class Routing:
             leg.failed |= failed
         self._finish_if_back(sweep)
         self.venue.day.review()
+
+    def note_fill(self, number, filled, away_match):
+        if filled and self.leg(number)[1]:
+            self.fills.setdefault((number, away_match), len(self.venue.trades))
+
+    def change_fill(self, number, away_match, corrected_to):
+        trades = self.venue.trades
+        ours = list(trades)[self.fills[number, away_match]]
+        if corrected_to is None:
+            self.venue.break_trade(ours)
+            return
+        [(order, _, _, flag)] = trades[ours]
+        trades[ours] = [(order, *corrected_to, flag)]
+        self.venue.tell("corrected", order, *corrected_to, flag, ours)
 
     def cancel_later(self, order, reason, size):
         self._sweep_of(order).cancels.append((size, reason))

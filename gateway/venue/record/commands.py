@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from engine.state.terms import BreakReason, Liquidity, Route, Side
 from gateway.config.settings import Settings
 from gateway.errors import GatewayError
-from gateway.venue.record.notes import AwayCursor, Lasting, Switch
+from gateway.venue.record.notes import AwayChange, AwayCursor, Lasting, Switch
 
 stored_form = attrgetter("body")  # of a FIX request
 
@@ -180,6 +180,11 @@ class BreakTrade(_Command, frozen=True):
     # is 0 if there is none, and None if this break leaves it alone.
     last_price: int | None = None
     last_in_market_hours: int | None = None
+    away: AwayChange | None = None  # if it is an away venue's doing, and not the operator's
+
+    def corrected_to(self) -> tuple[int, int] | None:
+        """The shares and price that take the trade's place, if any do."""
+        return None if self.away is None else self.away.corrected_to
 
 
 class AdvanceClock(_Command, frozen=True):
@@ -219,11 +224,20 @@ class LegReport(Struct, frozen=True, omit_defaults=True):
     failed: bool = False  # shares came back for another reason than that the quote was gone
     # The price and shares of that venue's next protected price after the leg's, as its feed has it
     next_quote: tuple[int, int] | None = None
+    match: int | None = None  # that venue's number for the fill
 
 
 class LegReports(_Command, frozen=True):
     cursor: AwayCursor
     reports: list[LegReport]
+    changes: tuple[AwayChange, ...] = ()
+
+
+class DropAwayChange(_Command, frozen=True):
+    """No client can be told of it."""
+
+    change: AwayChange
+    why: str
 
 
 Action = (
@@ -237,6 +251,6 @@ Action = (
     | SettleLeg
     | AdvanceClock
 )
-FromAway = AwayStatus | AwayQuotes | LegReports
+FromAway = AwayStatus | AwayQuotes | LegReports | DropAwayChange
 FromClient = Traffic | FixTraffic | Disconnect
 Command = FromClient | Tick | SetClockGap | BeginDay | Restart | Configure | Action | FromAway

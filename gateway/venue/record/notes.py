@@ -9,7 +9,7 @@ from msgspec import Struct, field
 
 from engine.state.aiq import AiqLevel
 from engine.state.symbol_state import WINDOW_SECONDS, SymbolState
-from engine.state.terms import RejectReason
+from engine.state.terms import BreakReason, RejectReason
 from gateway.config.settings import PortSettings, Settings
 
 SwitchKind = Literal["halt", "disable", "block", "away"]  # a symbol, a port, an MPID, a venue
@@ -110,6 +110,44 @@ class AwayCursor(_Note, frozen=True):
         return AwayCursor, self.venue
 
 
+class AwayChange(_Note, frozen=True):
+    """An away venue has broken or corrected a leg's fill. While pending, it outlasts the day."""
+
+    venue: str
+    epoch: int
+    sequence: int  # of its message
+    token: str
+    match: int  # that venue's number
+    reason: BreakReason = BreakReason.ERRONEOUS
+    corrected_to: tuple[int, int] | None = None  # shares and price
+    is_pending: bool = True  # the client has yet to be told
+
+    @property
+    def key(self) -> object:
+        return AwayChange, self.venue, self.epoch, self.sequence
+
+
+class RoutedFill(_Note, frozen=True):
+    """Our number for a leg's fill. It is looked up in the journal, so all share one key."""
+
+    token: str
+    away_match: int
+    match: int
+
+    def is_changed_by(self, change: AwayChange) -> bool:
+        return (self.token, self.away_match) == (change.token, change.match)
+
+
+class Corrected(_Note, frozen=True):
+    match: int
+    shares: int
+    price: int
+
+    @property
+    def key(self) -> object:
+        return Corrected, self.match
+
+
 class ClockOffset(_Note, frozen=True):
     """How far a test has moved the venue's clock from the real one. It outlasts the day."""
 
@@ -204,13 +242,15 @@ class CancelAwaitingACross(_Note, frozen=True):
         return CancelAwaitingACross, self.ref
 
 
-Lasting = Switch | StampOrigin | AwayCursor | ClockOffset | LastDay
+Lasting = Switch | StampOrigin | AwayCursor | AwayChange | ClockOffset | LastDay
 DayNote = NoLongerPlain | SymbolNote | TradesInASecond | CancelAwaitingACross
 Note = (
     DayState
     | Configured
     | Stamped
     | Broken
+    | Corrected
+    | RoutedFill
     | ClockGap
     | ChosenReject
     | Ouch50Memory

@@ -61,6 +61,7 @@ _REPLACED: Final = start_of(ouch42.Replaced)
 _CANCELED: Final = start_of(ouch42.Canceled)
 _AIQ_CANCELED: Final = codec_of(ouch42.AiqCanceled).fast.pack
 _EXECUTED: Final = start_of(ouch42.Executed)
+_CORRECTION: Final = sequenced(ouch42.TradeCorrection)
 _BROKEN: Final = sequenced(ouch42.BrokenTrade)
 _REJECTED: Final = sequenced(ouch42.Rejected)
 _MODIFIED: Final = sequenced(ouch42.Modified)
@@ -251,8 +252,12 @@ class Ouch42Translator(OuchTranslator):
         write_u64_be(out, match)
 
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
-        reason = BREAK_CODES[trade.reason]
-        self.say(_BROKEN(self.clock.since_midnight, party.token, trade.match, reason))
+        now, corrected_to = self.clock.since_midnight, trade.corrected_to()
+        if corrected_to is None:
+            self.say(_BROKEN(now, party.token, trade.match, BREAK_CODES[trade.reason]))
+        else:
+            fill = corrected_to[0], corrected_to[1], LIQUIDITY_CODES[party.liquidity], trade.match
+            self.say(_CORRECTION(now, party.token, *fill, b"N"))  # OUCH has no other reason
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
         if prevention.method is Method.DECREMENT_NO_DETAILS:

@@ -93,7 +93,7 @@ class Translator(EventHandler):
         """The day has ended, and the port's orders have been cancelled."""
 
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
-        """The operator has broken a trade. `order` is its chain's open order, if it has one."""
+        """A trade is broken, or corrected. `order` is its chain's open order, if it has one."""
 
     def say(self, message: bytes) -> BytesWriter:
         """A whole message, or the start of one whose other fields the caller then writes.

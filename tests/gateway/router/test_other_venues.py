@@ -84,15 +84,6 @@ def test_a_new_login_does_not_count_an_old_fill(start, reading):
     market.client.expect_nothing()
 
 
-def test_a_trade_correction_is_logged_and_is_not_a_fill(start):
-    market = start()
-    token = market.sweep_and_fill(50)
-    market.orders.publish(ouch42.TradeCorrection(0, token, 50, 99_900, "R", 7, "N"))
-    logged = {"away": "X", "leg": token, "match": 7, "shares": 50, "price": "9.99"}
-    market.home.wait_for_log("away_trade_corrected", **logged)
-    market.client.expect_nothing()
-
-
 @pytest.mark.parametrize(
     "stop",
     [itch50.OperationalHalt(1, 0, 0, "AAPL", "Q", "H"), itch50.SystemEvent(0, 0, 0, "E")],

@@ -30,6 +30,7 @@ from gateway.venue.translators.fix.summary import (
     SIDE_CODES,
     TRADE,
     TRADE_CANCEL,
+    TRADE_CORRECT,
     Summary,
     status_of,
 )
@@ -38,7 +39,7 @@ from protocol.fix.values import format_scaled, safe_text
 from protocol.fix.wire import write_count, write_field, write_price
 
 # FIX 4.2 says these with ExecTransType, and repeats the status as the ExecType.
-_TRANSACTIONS: Final = {TRADE: b"0", TRADE_CANCEL: b"1", ORDER_STATUS: b"3"}
+_TRANSACTIONS: Final = {TRADE: b"0", TRADE_CANCEL: b"1", TRADE_CORRECT: b"2", ORDER_STATUS: b"3"}
 _NO_FILL: Final = b"32=0\x0131=0\x01"  # FIX 4.2 clients read these two from every report
 _PARTIAL_DECLINE: Final = b"378=5\x01"
 _CANCEL_TEXTS: Final = {
@@ -159,10 +160,15 @@ class FixReports(FixSequence):
         return summary
 
     def report_break(self, trade: BreakTrade, party: Party, summary: Summary) -> None:
-        text = b"58=" + BREAK_CODES[trade.reason] + b" broken trade\x01"
         broken = b"19=" + _exec_id(trade.match, party.liquidity, party.side) + b"\x01"
-        fill = _fill(trade.shares, trade.price, party.liquidity)
-        self.report(summary, TRADE_CANCEL, broken + text, fill=fill)
+        corrected_to = trade.corrected_to()
+        if corrected_to is None:
+            text = b"58=" + BREAK_CODES[trade.reason] + b" broken trade\x01"
+            fill = _fill(trade.shares, trade.price, party.liquidity)
+            self.report(summary, TRADE_CANCEL, broken + text, fill=fill)
+        else:
+            fill = _fill(corrected_to[0], corrected_to[1], party.liquidity)
+            self.report(summary, TRADE_CORRECT, broken, fill=fill)
 
 
 def _add_peg_and_reserve(summary: Summary, rare: RareTerms) -> None:

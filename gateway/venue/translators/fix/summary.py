@@ -19,6 +19,7 @@ PENDING_CANCEL: Final = b"6"
 REJECTED: Final = b"8"
 RESTATED: Final = b"D"
 TRADE: Final = b"F"
+TRADE_CORRECT: Final = b"G"
 TRADE_CANCEL: Final = b"H"
 ORDER_STATUS: Final = b"I"
 

@@ -44,6 +44,7 @@ _REPLACED: Final = _starts_of(ouch50.Replaced)
 _CANCELED: Final = _starts_of(ouch50.Canceled)
 _AIQ_CANCELED: Final = packer(ouch50.AiqCanceled)
 _EXECUTED: Final = _starts_of(ouch50.Executed)
+_CORRECTED_FILL: Final = packer(ouch50.Executed)
 _BROKEN: Final = packer(ouch50.BrokenTrade)
 _REJECTED: Final = packer(ouch50.Rejected)
 _CANCEL_PENDING: Final = packer(ouch50.CancelPending)
@@ -198,6 +199,11 @@ class Ouch50Replies(OuchTranslator):
         now, echo, reason = self.clock.since_midnight, party.echo, BREAK_CODES[trade.reason]
         message = _BROKEN(now, user_ref_in(echo), trade.match, reason, client_id_in(echo))
         self.reply(message, channel_option(echo[0]))
+        corrected_to = trade.corrected_to()
+        if corrected_to is not None:  # this version has no message for a correction
+            fill = corrected_to[0], corrected_to[1], LIQUIDITY_CODES[party.liquidity], trade.match
+            message = _CORRECTED_FILL(now, user_ref_in(echo), *fill)
+            self.reply(message, channel_option(echo[0]) or _NO_OPTIONS)
 
     def _say_about(self, starts: list[bytes], order: Order, appendage: bytes) -> BytesWriter:
         out = self.say(starts[len(appendage)])

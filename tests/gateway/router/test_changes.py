@@ -1,0 +1,116 @@
+"""An away venue breaks or corrects a routed fill."""
+
+import pytest
+
+from engine.state.terms import BreakReason
+from gateway.audit.away_changes import command_for
+from gateway.journal.day import read_batches
+from gateway.journal.store import day_folders
+from protocol import ouch42
+from tests.engine.test_stored_day import opened
+from tests.gateway.router.test_other_venues import DAY, OFFER, fill
+from tests.support.environment import run_on
+from tests.support.soup_mock import SoupMock
+
+REPORT = "ExecutionReport"
+PORTS = {
+    name: {"mpid": "ABCD", "protocol": name, "route": "MOPP"}
+    for name in ("ouch42", "ouch50", "fix42", "fix44")
+} | {"copy": {"protocol": "fix44", "drop_copy": ["ABCD"]}}
+
+
+@pytest.fixture
+def home(ouchgate):
+    """Each leg fills at once, as the away venue's match 7."""
+
+    def answer(raw):
+        leg = ouch42.EnterOrder.decode(raw)
+        return [fill(leg.token, leg.shares)] if leg.shares else []
+
+    with SoupMock(messages=DAY, answer=answer) as orders, SoupMock(messages=OFFER) as feed:
+        home = ouchgate.start(PORTS, away={"X": {"orders": orders.login, "quotes": feed.login}})
+        home.mock = orders
+        yield home
+
+
+def route(home, port):
+    """Returns the leg's token."""
+    home.client(port).enter("T", "B", 100, "10")
+    while not home.trades(port):
+        pass
+    return ouch42.EnterOrder.decode(home.mock.heard[-1]).token
+
+
+def correction(token):
+    return ouch42.TradeCorrection(0, token, 90, 99_900, "R", 7, "N")
+
+
+@pytest.mark.slow
+def test_each_protocol_hears_of_a_correction_and_then_of_a_break(home):
+    copy = home.client("copy")
+    tokens = [route(home, port) for port in list(PORTS)[:4]]
+    for token in tokens:
+        home.mock.publish(correction(token), ouch42.BrokenTrade(0, token, 7, "C"))
+    old, new, fix42, fix44 = map(home.client, list(PORTS)[:4])
+    for client in old, new:
+        client.expect("Accepted")
+        client.expect("Executed")
+    old.expect("TradeCorrection", token="T", shares=90, price=99_900, liquidity="X", match=1)
+    old.expect("BrokenTrade", token="T", match=1, reason="C")
+    new.expect("BrokenTrade", match=2, reason="X")
+    new.expect("Executed", shares=90, price=99_900, liquidity="X", match=2)
+    new.expect("BrokenTrade", match=2, reason="C")
+    for client, match, tag, kinds in (
+        (fix42, 3, "exec_trans_type", "21"),
+        (fix44, 4, "exec_type", "GH"),
+    ):
+        for status in "02":
+            client.expect(REPORT, ord_status=status)
+        for kind in kinds:
+            client.expect(REPORT, **{tag: kind}, exec_ref_id=f"{match}X", last_px="9.99")
+    for _ in tokens:
+        copy.expect(REPORT, exec_type="F")
+    for match in range(1, 5):
+        for kind in "GH":
+            copy.expect(REPORT, exec_type=kind, exec_ref_id=f"{match}X", last_px="9.99")
+    assert [trade["broken"] for trade in home.trades()] == [True] * 4
+    assert "away venue X broke trade 1 (consent)" in run_on(home, "audit actions")
+    assert "X corrected trade 1 to 90 at $9.99" in run_on(home, "audit explain T --port ouch42")
+    run_on(home, "audit verify")
+
+
+@pytest.mark.slow
+def test_a_break_is_passed_on_once_though_the_venue_is_killed(home):
+    token, client = route(home, "ouch42"), home.client("ouch42")
+    client.expect("Accepted")
+    client.expect("Executed")
+    home.kill()
+    home.mock.publish(correction(token))
+    home.start()
+    home.wait_for_log("away_trade_corrected")  # it is stored, and its fill is being looked for
+    home.restart()
+    client.expect("TradeCorrection")
+    home.restart()
+    home.mock.publish(ouch42.BrokenTrade(0, token, 7, "E"))
+    client.expect("BrokenTrade")
+
+
+@pytest.mark.slow
+def test_a_break_for_a_day_that_has_ended_is_a_problem(home):
+    token = route(home, "ouch42")
+    home.end_day()
+    home.mock.publish(ouch42.BrokenTrade(0, token, 7, "E"))
+    home.wait_for_log("problem", port="away.X")
+    assert "not of this trading day" in run_on(home, "ctl problems --json")[0]["problem"]
+
+
+@pytest.mark.parametrize("with_snapshot", [True, False])
+def test_a_stored_break_that_was_pending_is_passed_on(tmp_path, with_snapshot):
+    venue = opened(tmp_path / "data", with_snapshot, "away-changes")
+    [change], [day] = venue.away_market.pending_changes.values(), day_folders(tmp_path / "data")
+    assert change in venue.lasting_notes()
+    trade = command_for(change, lambda: read_batches(day))
+    assert (trade.match, trade.reason) == (1, BreakReason.ERRONEOUS)
+    venue.run(venue.state.clock.now, trade)
+    assert ouch42.BrokenTrade.decode(venue.drain().said[0].data[3:]).token == "routed"
+    assert not venue.away_market.pending_changes
