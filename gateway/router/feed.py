@@ -12,6 +12,7 @@ _HOUR = 3600.0
 
 class FeedLink(AwayLink):
     book: QuoteBook
+    market_code = "Q"
     session = ""
     sequence = 1
     _last_message = b""
@@ -21,7 +22,7 @@ class FeedLink(AwayLink):
         session, head = await self.find_head()
         if not await self.continues(session, head, self.session, self.sequence, self._last_message):
             self.book, self.session, self.sequence, self._last_message = (
-                QuoteBook(),
+                QuoteBook(self.market_code),
                 session,
                 1,
                 b"",

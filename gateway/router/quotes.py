@@ -13,11 +13,11 @@ _CODECS: Final = {
 
 
 class _Stock:
-    def __init__(self, symbol: str, round_lot: int) -> None:
+    def __init__(self, symbol: str) -> None:
         self.symbol = symbol
-        self.round_lot = round_lot
+        self.round_lot = 100  # until the directory says
         self.trading = False  # until the feed says so
-        self.halted_at: set[str] = set()  # the markets that have an operational halt
+        self.has_operational_halt = False
         self.bids: dict[int, int] = {}  # shares by price
         self.offers: dict[int, int] = {}
 
@@ -31,11 +31,12 @@ class _Order:
 
 
 class QuoteBook:
-    def __init__(self) -> None:
+    def __init__(self, market_code: str = "Q") -> None:
+        self._market_code = market_code  # a feed tells of its sister markets' halts too
         self.changed: set[str] = set()
         self._closed = False
         self._stocks: dict[str, _Stock] = {}
-        self._by_locate: dict[int, _Stock] = {}
+        self._by_wire_symbol: dict[bytes, _Stock] = {}
         self._orders: dict[int, _Order] = {}
 
     def apply(self, message: bytes) -> None:
@@ -46,10 +47,12 @@ class QuoteBook:
             raise ProtocolError(f"ITCH message {message[:1]!r} has {len(message)} bytes")
         kind, fields = message[0], codec.unpack(message)
         if kind in b"AF":
-            stock = self._by_locate.get(fields[1])
-            if stock is not None:
-                side = stock.bids if fields[5] == b"B" else stock.offers
-                self._add(fields[4], _Order(stock, side, fields[8]), fields[6])
+            stock = self._by_wire_symbol.get(fields[7])
+            if stock is None:
+                stock = self._stock(fields[7].decode("latin-1").strip(" "))
+                self._by_wire_symbol[fields[7]] = stock
+            side = stock.bids if fields[5] == b"B" else stock.offers
+            self._add(fields[4], _Order(stock, side, fields[8]), fields[6])
         elif kind in b"ECX":
             self._take(fields[4], fields[5])
         elif kind in b"DU":
@@ -57,14 +60,15 @@ class QuoteBook:
             if old is not None and kind == ord("U"):
                 self._add(fields[5], _Order(old.stock, old.side, fields[7]), fields[6])
         elif kind == ord("R"):
-            self._list(itch50.StockDirectory.decode(message))
+            entry = itch50.StockDirectory.decode(message)
+            self._stock(entry.symbol).round_lot = entry.round_lot
         elif kind == ord("H"):
             action = itch50.TradingAction.decode(message)
-            if action.symbol in self._stocks:
-                self._stocks[action.symbol].trading = action.state == "T"
-                self.changed.add(action.symbol)
+            self._stock(action.symbol).trading = action.state == "T"
         elif kind == ord("h"):
-            self._halt(itch50.OperationalHalt.decode(message))
+            halt = itch50.OperationalHalt.decode(message)
+            if halt.market == self._market_code:
+                self._stock(halt.symbol).has_operational_halt = halt.action != "T"
         elif kind == ord("S") and fields[4] in b"SEC":  # system hours start or end; last message
             self._closed = fields[4] != b"S"
             self.changed.update(self._stocks)
@@ -92,24 +96,16 @@ class QuoteBook:
 
     def _quoting(self, symbol: str) -> _Stock | None:
         stock = self._stocks.get(symbol)
-        if stock is None or not stock.trading or stock.halted_at or self._closed:
+        if stock is None or not stock.trading or stock.has_operational_halt or self._closed:
             return None
         return stock
 
-    def _list(self, entry: itch50.StockDirectory) -> None:
-        stock = self._stocks.setdefault(entry.symbol, _Stock(entry.symbol, 0))
-        stock.round_lot = entry.round_lot
-        self._by_locate[entry.locate] = stock
-        self.changed.add(entry.symbol)
-
-    def _halt(self, halt: itch50.OperationalHalt) -> None:
-        """The feed does not say which market is its own, so a halt at any of them counts."""
-        stock = self._stocks.setdefault(halt.symbol, _Stock(halt.symbol, 0))
-        if halt.action == "T":
-            stock.halted_at.discard(halt.market)
-        else:
-            stock.halted_at.add(halt.market)
-        self.changed.add(halt.symbol)
+    def _stock(self, symbol: str) -> _Stock:
+        """One that is about to change. Any message may be the first to name it."""
+        if symbol not in self._stocks:
+            self._stocks[symbol] = _Stock(symbol)
+        self.changed.add(symbol)
+        return self._stocks[symbol]
 
     def _add(self, ref: int, order: _Order, shares: int) -> None:
         if order.price and shares:

@@ -47,6 +47,7 @@ def test_there_is_no_quote_during_an_operational_halt_or_after_the_close():
         book.apply(message.encode())
     for message, bid in [
         (halt("Q", "H", "MSFT"), 9),
+        (halt("X", "H"), 9),
         (halt("Q", "H"), 0),
         (LISTING[1], 0),
         (halt("X", "T"), 0),
@@ -65,6 +66,28 @@ def test_there_is_no_quote_during_an_operational_halt_or_after_the_close():
         assert book.quote("AAPL")[1] == bid
         assert bid == shown or "AAPL" in book.changed
         shown = bid
+
+
+def test_a_quote_counts_though_the_directory_comes_late_or_never():
+    book = QuoteBook()
+    for message in LISTING[1], itch50.AddOrder(1, 0, 0, 1, "B", 100, "AAPL", 9):
+        book.apply(message.encode())
+    assert book.quote("AAPL")[1] == 9
+    book.apply(itch50.StockDirectory(1, 0, 0, "AAPL", round_lot=200).encode())
+    assert book.quote("AAPL")[1] == 0
+
+
+def test_the_next_quote_is_the_nearest_worse_price_with_a_round_lot():
+    book = QuoteBook()
+    levels = [("B", 100, 9), ("B", 99, 8), ("B", 300, 7), ("B", 100, 6)]
+    levels += [("S", 100, 14), ("S", 100, 11), ("S", 99, 12), ("S", 200, 13)]
+    orders = [itch50.AddOrder(1, 0, 0, p, side, n, "AAPL", p) for side, n, p in levels]
+    for message in LISTING + orders:
+        book.apply(message.encode())
+    assert [book.next_quote("AAPL", False, price) for price in (9, 6)] == [(7, 300), None]
+    assert [book.next_quote("AAPL", True, price) for price in (11, 14)] == [(13, 200), None]
+    book.apply(itch50.TradingAction(1, 0, 0, "AAPL", "H").encode())
+    assert book.next_quote("AAPL", True, 11) is None
 
 
 async def test_a_newest_message_that_is_sent_again_is_no_measure_of_lag(nursery):

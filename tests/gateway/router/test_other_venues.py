@@ -102,6 +102,30 @@ def test_a_venue_that_has_stopped_gets_no_leg_and_protects_no_quote(start, stop)
     assert market.orders.heard == []
 
 
+def test_an_operational_halt_of_another_market_leaves_the_quote_protected(start):
+    market = start()
+    market.feed.publish(itch50.OperationalHalt(1, 0, 0, "AAPL", "X", "H"))
+    assert market.away_prices() == ["10.00"]
+    local = market.home.client("b")
+    place(local, "through", "B", 100, "10.01")
+    local.expect(ouch42.Canceled, reason="D")
+
+
+def test_a_scan_takes_a_venues_second_price_though_its_feed_lags(start):
+    market = start()
+    market.home.config["ports"]["a"]["route"] = "SCAN"
+    market.home.reload()
+    market.feed.publish(itch50.AddOrder(1, 0, 0, 2, "S", 100, "AAPL", 100_100))
+    assert market.away_prices() == ["10.00"]  # and the feed never shows the fills
+    market.home.seed(offers=[(100, "10.50")])
+    market.orders.answer = lambda raw: [
+        ouch42.Executed(0, leg.token, leg.shares, leg.price, "R", leg.price)
+        for leg in [ouch42.EnterOrder.decode(raw)]
+    ]
+    place(market.client, "T", "B", 300, "10.50")
+    assert [market.client.expect(ouch42.Executed).price for _ in "12"] == [100_000, 100_100]
+
+
 async def continues(mock, sequence, last_message):
     link = AwayLink(AwayLogin(address=mock.address, username="U"), "pw", 1.5, lambda: None)
     return await link.continues(*await link.find_head(), "MOCK", sequence, last_message)
