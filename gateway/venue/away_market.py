@@ -1,6 +1,6 @@
 """Keeps the engine's picture of the away venues, from the config and the router's commands."""
 
-from typing import Final
+from typing import Any, Final
 
 from engine.engine import Engine
 from engine.state.away import AwayVenue, Leg, Quote, Sweep
@@ -72,7 +72,8 @@ class AwayMarket:
         if not self.awaited:
             return False
         if isinstance(command, commands.FixTraffic):  # logons and heartbeats go on
-            return not all(isinstance(step, tuple) for step in command.steps)
+            steps: list[Any] = command.steps  # compiled, a `Frame` would fail the stored type
+            return not all(isinstance(step, tuple) for step in steps)
         if isinstance(command, commands.LegReports):
             return bool(command.reports)
         if isinstance(command, commands.SetSwitch):
