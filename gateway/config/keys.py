@@ -114,6 +114,7 @@ AWAY: dict[str, Parser] = {
     "quotes": anything,
     "affiliate": values.flag,
     "affiliate_exempt": values.flag,
+    "market_code": values.choice(["Q", "B", "X"]),
 }
 
 AWAY_LOGIN: dict[str, Parser] = {

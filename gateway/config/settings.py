@@ -153,6 +153,7 @@ class AwaySettings(Struct, frozen=True, kw_only=True):
     quotes: AwayLogin
     affiliate: bool = False
     affiliate_exempt: bool = False
+    market_code: str = ""  # in its feed's Operational Halts; if empty, its name decides
 
     def takes(self, route: Route) -> bool:
         """An option that does not check our book first may not go to an affiliate."""

@@ -1,6 +1,7 @@
 """One away venue: its two links, and what the engine has been told about them."""
 
 import math
+import re
 from contextlib import suppress
 
 import structlog
@@ -28,13 +29,20 @@ log = structlog.get_logger()
 
 # How long the quotes of a broken feed stand: enough for a few tries, but they grow stale.
 _FEED_GRACE_SECONDS = 1.0
+_MARKET_CODES = {"BX": "B", "PSX": "X"}  # by a word in the venue's name; any other is as Nasdaq
 
 
 def link_settings(config: Config, name: str) -> object:
     """The settings whose change means that the links must be made afresh."""
     away, passwords = config.settings.away[name], config.away_passwords(name)
     certificates = _certificates(config, name)
-    return away.orders, away.quotes, passwords, certificates, config.settings.routing.timeout_ms
+    logins = away.orders, away.quotes, passwords, certificates
+    return logins, _market_code(config, name), config.settings.routing.timeout_ms
+
+
+def _market_code(config: Config, name: str) -> str:
+    named = [_MARKET_CODES[w] for w in re.findall("[A-Z]+", name.upper()) if w in _MARKET_CODES]
+    return config.settings.away[name].market_code or (named[0] if named else "Q")
 
 
 def _certificates(config: Config, name: str) -> list[Certificate | None]:
@@ -77,6 +85,7 @@ class Away:
             name, sequencer, away.orders, for_orders, timeout, self.wake, self._deliver
         )
         self.feed = FeedLink(away.quotes, for_quotes, timeout, self.wake)
+        self.feed.market_code = _market_code(config, name)
         for link, loaded in zip((self.orders, self.feed), _certificates(config, name), strict=True):
             if link.tls and loaded:
                 link.tls = loaded.context

@@ -109,6 +109,9 @@ def test_an_operational_halt_of_another_market_leaves_the_quote_protected(start)
     local = market.home.client("b")
     place(local, "through", "B", 100, "10.01")
     local.expect(ouch42.Canceled, reason="D")
+    market.home.config["away"]["X"]["market_code"] = "X"
+    market.home.reload()
+    assert market.away_prices() == []
 
 
 def test_a_scan_takes_a_venues_second_price_though_its_feed_lags(start):
