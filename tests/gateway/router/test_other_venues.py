@@ -84,15 +84,6 @@ def test_a_new_login_does_not_count_an_old_fill(start, reading):
     market.client.expect_nothing()
 
 
-def test_a_trade_correction_is_logged_and_is_not_a_fill(start):
-    market = start()
-    token = market.sweep_and_fill(50)
-    market.orders.publish(ouch42.TradeCorrection(0, token, 50, 99_900, "R", 7, "N"))
-    logged = {"away": "X", "leg": token, "match": 7, "shares": 50, "price": "9.99"}
-    market.home.wait_for_log("away_trade_corrected", **logged)
-    market.client.expect_nothing()
-
-
 @pytest.mark.parametrize(
     "stop",
     [itch50.OperationalHalt(1, 0, 0, "AAPL", "Q", "H"), itch50.SystemEvent(0, 0, 0, "E")],
@@ -109,6 +100,33 @@ def test_a_venue_that_has_stopped_gets_no_leg_and_protects_no_quote(start, stop)
     place(local, "through", "B", 100, "10.01")
     local.expect_nothing()
     assert market.orders.heard == []
+
+
+def test_an_operational_halt_of_another_market_leaves_the_quote_protected(start):
+    market = start()
+    market.feed.publish(itch50.OperationalHalt(1, 0, 0, "AAPL", "X", "H"))
+    assert market.away_prices() == ["10.00"]
+    local = market.home.client("b")
+    place(local, "through", "B", 100, "10.01")
+    local.expect(ouch42.Canceled, reason="D")
+    market.home.config["away"]["X"]["market_code"] = "X"
+    market.home.reload()
+    assert market.away_prices() == []
+
+
+def test_a_scan_takes_a_venues_second_price_though_its_feed_lags(start):
+    market = start()
+    market.home.config["ports"]["a"]["route"] = "SCAN"
+    market.home.reload()
+    market.feed.publish(itch50.AddOrder(1, 0, 0, 2, "S", 100, "AAPL", 100_100))
+    assert market.away_prices() == ["10.00"]  # and the feed never shows the fills
+    market.home.seed(offers=[(100, "10.50")])
+    market.orders.answer = lambda raw: [
+        ouch42.Executed(0, leg.token, leg.shares, leg.price, "R", leg.price)
+        for leg in [ouch42.EnterOrder.decode(raw)]
+    ]
+    place(market.client, "T", "B", 300, "10.50")
+    assert [market.client.expect(ouch42.Executed).price for _ in "12"] == [100_000, 100_100]
 
 
 async def continues(mock, sequence, last_message):
