@@ -13,7 +13,7 @@ from gateway.journal.day import read_batches
 from gateway.prices import format_dollars
 from gateway.text import Row, token_text
 from gateway.venue.operator import require
-from gateway.venue.record.notes import Broken
+from gateway.venue.record.notes import Broken, Corrected
 from gateway.venue.tally import AWAY, Trade
 from gateway.venue.venue import Venue
 
@@ -66,9 +66,11 @@ def trade_row(venue: Venue, trade: Trade) -> Row:
             return "", "", ""
         return venue.ports[port].name, token_text(token), stamp.mpid
 
+    corrected = venue.state.notes.get((Corrected, trade.match))
+    terms = corrected if isinstance(corrected, Corrected) else trade
     values = (
-        *(venue.time_text(trade.now), trade.match, trade.symbol, trade.shares),
-        format_dollars(trade.price),
+        *(venue.time_text(trade.now), trade.match, trade.symbol, terms.shares),
+        format_dollars(terms.price),
         *party(trade.buy_port, trade.buy_token, trade.buy_stamp),
         *party(trade.sell_port, trade.sell_token, trade.sell_stamp),
         "" if trade.incoming is None else "buy" if trade.incoming is Side.BUY else "sell",

@@ -207,7 +207,14 @@ class FixConnection(Connection):
             self.drop_for(cause)
 
     async def _take_steps(self) -> None:
-        if self.session.steps:
+        session = self.session
+        if session.steps and not session.ending and self.sequencer.rota.lanes[self.name].is_held:
+            # Heartbeats go ahead of requests that wait for away venues, lest the client give up.
+            steps: list[Any] = session.steps
+            session.steps = []
+            beats = FixTraffic(self.port.number, self.translator.next_in, steps)
+            await self.sequencer.submit(beats, self.venue)
+        elif session.steps:
             self._post_steps()
             await self.sequencer.rota.barrier(self.name)
 

@@ -73,7 +73,7 @@ def test_each_protocol_hears_of_a_correction_and_then_of_a_break(home):
     for match in range(1, 5):
         for kind in "GH":
             copy.expect(REPORT, exec_type=kind, exec_ref_id=f"{match}X", last_px="9.99")
-    assert [trade["broken"] for trade in home.trades()] == [True] * 4
+    assert [(t["price"], t["broken"]) for t in home.trades()] == [("9.99", True)] * 4
     assert "away venue X broke trade 1 (consent)" in run_on(home, "audit actions")
     assert "X corrected trade 1 to 90 at $9.99" in run_on(home, "audit explain T --port ouch42")
     run_on(home, "audit verify")

@@ -1,8 +1,10 @@
 """Nothing trades until every away venue has answered, or has had its time."""
 
 import signal
+import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from datetime import UTC, datetime
 
 import pytest
 
@@ -10,6 +12,7 @@ from gateway.admin import requests
 from pytest_ouchgate.errors import VenueError
 from tests.support.environment import run_on
 from tests.support.firms import place
+from tests.support.fix_wire import framed
 from tests.support.proxy import Proxy
 
 pytestmark = pytest.mark.slow
@@ -76,6 +79,20 @@ def test_a_client_logs_in_during_the_wait_and_its_order_runs_after_it(home, port
     home.quotes.refusing = False
     assert (home.trades(), len(home.orders())) == ([], 1)
     assert "Rule 611" in run_on(home, "audit explain T")
+
+
+def test_fix_heartbeats_go_on_while_an_order_waits(home):
+    restart_without_the_feed(home)
+    (username, password), now = home.credentials("fix"), f"{datetime.now(UTC):%Y%m%d-%H:%M:%S}"
+    header = f"49={username}|56=INET|52={now}"
+    logon = f"35=A|34=1|{header}|98=0|108=1|554={password}|"
+    order = f"35=D|34=2|{header}|11=T|21=1|55=AAPL|54=1|60={now}|38=100|40=2|44=11|"
+    with socket.create_connection(home.endpoint("fix"), 10) as sock:
+        sock.sendall(framed(logon, "FIX.4.2") + framed(order, "FIX.4.2"))
+        heard = b""
+        while heard.count(b"\x0135=") < 2:
+            heard += sock.recv(4096) or pytest.fail("the venue hung up")
+    assert b"\x0135=8" not in heard
 
 
 def test_the_operator_can_end_the_wait_and_begin_it_again(home):
