@@ -100,13 +100,19 @@ class Security:
         self.previous_close = 0
         self.luld_tier = 2
         self.fell_yesterday = False
-        self.last_price = 0  # of a trade here, today
+        self.last_price = 0  # of today's last unbroken trade here
+        self.last_trade = (0, 0)  # its match number and time
+        self.closing_trade = (0, 0)  # the match number and price of the last in market hours
         self.state: SymbolState = UNTOUCHED
         self.round_lot = 100
         self.has_followers = False  # resting orders whose prices follow the quotes
 
     def trades(self) -> bool:
         return self.listed and not self.halted
+
+    def closing_price(self) -> int:
+        """As things stand. 0 if there is none."""
+        return self.closing_trade[1] or self.previous_close
 
 
 # Orders and levels are always unlinked by hand. Hiding them from the cycle collector keeps its
