@@ -215,10 +215,9 @@ class Venue:
 
     def _last_day(self) -> LastDay:
         closes: dict[str, tuple[int, int]] = {}
-        securities, has_closed = self.state.securities, self.directory.day.is_after_the_close()
+        securities = self.state.securities
         for symbol, security in securities.items():
-            traded_at = security.state.closing_price if has_closed else security.last_price
-            close = traded_at or security.previous_close
+            close = security.closing_price()
             if close != (given := self.state.settings.previous_close_of(symbol)):
                 closes[symbol] = close, given
         return LastDay(closes, tuple([s for s in securities if securities[s].state.has_fallen]))
