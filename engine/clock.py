@@ -4,8 +4,9 @@ from typing import Final
 
 from engine.cross.participants import imbalance_of
 from engine.engine import Engine
+from engine.prices.cut_offs import is_for_market_hours
 from engine.state.order import Order, Security
-from engine.state.terms import NEVER, CancelReason, Cross, Peg, Phase, TimeInForce
+from engine.state.terms import NEVER, CancelReason, Cross, Phase
 from engine.state.timetable import CutOffs, Timetable
 
 # Of the symbols that have no order for a cross, so many get an imbalance message each time.
@@ -32,19 +33,16 @@ class Day:
         by_timetable = NEVER if timetable is None else timetable.next_stop(self.market.now, until)
         return min(by_timetable, self.watch.next_time())
 
-    def is_after_the_close(self) -> bool:
-        timetable = self.market.timetable
-        return timetable is not None and self.market.now >= timetable.closing.at
-
     def do_what_is_due(self, until: int) -> None:
         timetable = self.market.timetable
         self.watch.touch_those_due()
         if timetable is not None:
             if self.market.now == timetable.opening.at:
-                self._open()
+                for security in self._listed():
+                    self.auctioneer.open(security)
             elif self.market.now == timetable.closing.at:
                 self._close()
-            elif self.market.now == timetable.bands_double_at:
+            elif self.market.now in (timetable.bands_double_at, timetable.closing.changes):
                 self.watch.touch_all()
         due = sorted(self.market.touched)
         self.watch.review()
@@ -57,10 +55,7 @@ class Day:
     def follow_new_timetable(self) -> int:
         """After a reload, cancel the orders whose time has gone. Returns how many."""
         market = self.market
-        for book in market.books:  # the close itself may have been skipped, or be yet to come
-            security = book.security
-            price = security.state.closing_price or security.last_price
-            self.auctioneer.note_closing_price(security, price if self.is_after_the_close() else 0)
+        self.engine.expire(market.now)  # those that are no longer locked
         is_market_hours = market.phase is Phase.MARKET
         stranded = [
             order
@@ -69,23 +64,13 @@ class Day:
         ]
         return self.engine.cancel_all(stranded, CancelReason.SUPERVISORY)
 
-    def _open(self) -> None:
-        for security in self._listed():
-            self.auctioneer.open(security)
-
     def _close(self) -> None:
         for security in self._listed():
             self.auctioneer.close(security)
-        for book in self.market.books:
-            self.auctioneer.note_closing_price(book.security, book.security.last_price)
-        day_orders = [o for o in self._open_orders() if _is_for_market_hours(o)]
+        day_orders = [order for order in self._open_orders() if is_for_market_hours(order)]
         self.engine.cancel_all(day_orders, CancelReason.EXPIRED)
-        released, self.auctioneer.released_by_the_close = self.auctioneer.released_by_the_close, []
-        by_symbol: dict[Security, list[Order]] = {}
-        for order in released:
-            by_symbol.setdefault(order.security, []).append(order)
-        for security, orders in by_symbol.items():
-            self.auctioneer.placer.conform_book(security, orders)
+        for number in sorted(self.market.waiting):
+            self.auctioneer.release(self.market.books[number].security, Cross.CLOSING)
 
     def _prepare_for(self, cut_offs: CutOffs, until: int) -> None:
         market, cross, now = self.market, cut_offs.cross, self.market.now
@@ -97,7 +82,8 @@ class Day:
             rounds = -(-len(listed) // _IDLE_SYMBOLS_A_TIME)
             turn, is_early = cut_offs.imbalances_before(now), now < cut_offs.plain_orders
             for security in listed:
-                if security.number in market.waiting or (security.number - turn) % rounds == 0:
+                is_busy = security.number in market.waiting or security.state.collars is not None
+                if is_busy or (security.number - turn) % rounds == 0:
                     imbalance = imbalance_of(market, security, cross, is_early)
                     self.events.imbalance(security, cross, imbalance)
 
@@ -124,8 +110,4 @@ def is_stranded(order: Order, timetable: Timetable | None, now: int, is_market_h
             return True
         cut_offs = timetable.cut_offs(waiting.cross)
         return now >= cut_offs.at or (waiting.cancel is not None and now < cut_offs.changes)
-    return _is_for_market_hours(order) and not is_market_hours
-
-
-def _is_for_market_hours(order: Order) -> bool:
-    return order.time_in_force is TimeInForce.DAY or order.peg() is not Peg.NONE
+    return is_for_market_hours(order) and not is_market_hours

@@ -16,12 +16,13 @@ from engine.cross.price import (
 )
 from engine.prices import ticks
 from engine.prices.protections import lowest_short_price
-from engine.state.book import Book, BookSide
+from engine.state.book import BookSide
 from engine.state.market import Market
 from engine.state.order import Order, Security
+from engine.state.symbol_state import Collars
 from engine.state.terms import Cross, Side, Trading
 
-_LEAST_WIDTH: Final = 5000
+_LEAST_LEEWAY: Final = 5000
 
 
 class Quotes:
@@ -34,8 +35,6 @@ class Quotes:
 
 
 class Imbalance:
-    """With no shares paired and none left, there is too little to tell, and no price."""
-
     def __init__(self, paired: int, left: int, reference: int, near: int, far: int) -> None:
         self.paired = paired
         self.left = left  # above 0 for buys, below for sells
@@ -55,19 +54,48 @@ class Crossing:
         self.security = security
         self.cross = cross
         self._tick = market.tick
-        book = market.books[security.number]
+        self._book = book = market.books[security.number]
         bid, offer = book.bids.best_displayed_price(), book.offers.best_displayed_price()
         self.quotes = Quotes(bid, offer, lowest_short_price(market, security))
         self.waiting = [order for order in market.waiting_in(security) if takes_part(order, cross)]
-        self.range, self._inside = self._ranges(book.bids, book.offers)
+        self.left_out: set[Order] = set()
+        self.resting: list[Order] = []
+        self.range: PriceRange | None = None  # None if there is no price at all
+        self.no_range: PriceRange | None = None
+        self._inside: PriceRange | None = None  # that of the reference price
+        self._find_ranges()
+        self.collars: Collars | None = None  # if they are its range
+        if cross is Cross.CLOSING:
+            self.keep_within_the_collars()
         self._buys, self._sells = self._queue_of(self.waiting, 1), self._queue_of(self.waiting, -1)
-        self.resting = self._resting_within_reach(book) if with_the_book else []
         self.outcome: Outcome | None = None
-        if with_the_book:
-            buys = self._queue_of(self.resting, 1, self._buys)
-            self.outcome = self._best(
-                buys, self._queue_of(self.resting, -1, self._sells), self.range
-            )
+        if with_the_book or self.collars is not None:
+            self.find_price()
+
+    def keep_within_the_collars(self) -> None:
+        collars, within = self.security.state.collars, self.range
+        if collars is not None and within is not None:
+            midpoint = min(max(collars.lower, within.midpoint), collars.upper)
+            self.collars, self.range = collars, PriceRange(collars.lower, collars.upper, midpoint)
+
+    def leave_out(self, orders: list[Order]) -> None:
+        """The quotes and the range stay as they were."""
+        self.left_out.update(orders)
+        self.waiting = [order for order in self.waiting if order not in self.left_out]
+        self._buys, self._sells = self._queue_of(self.waiting, 1), self._queue_of(self.waiting, -1)
+        self.find_price()
+
+    def find_price(self) -> None:
+        book, orders = self._book, self.waiting + self._book.crossed_orders()
+        buying = sum([order.open for order in orders if order.side is Side.BUY])
+        selling = sum([order.open for order in orders]) - buying
+        bids = _within_reach(book.bids, selling, self._tick, self.left_out)
+        self.resting = bids + _within_reach(book.offers, buying, self._tick, self.left_out)
+        self.outcome = self.outcome_in(self.range)
+
+    def outcome_in(self, within: PriceRange | None) -> Outcome | None:
+        buys = self._queue_of(self.resting, 1, self._buys)
+        return self._best(buys, self._queue_of(self.resting, -1, self._sells), within)
 
     def trades(self) -> list[tuple[Order, Order, int]]:
         """Each one's buy, sell and shares. A reserve order trades part by part."""
@@ -76,26 +104,22 @@ class Crossing:
         return [(orders[buy], orders[sell], shares) for buy, sell, shares in pairs]
 
     def imbalance(self) -> Imbalance:
-        is_halt, near = self.cross is Cross.HALT, self.outcome
-        reference = near if is_halt else self._best(self._buys, self._sells, self._inside)
-        if reference is None or not (reference.shares or reference.imbalance()):
+        near = reference = self.outcome
+        if self.collars is not None:
+            far = _far_price(self.outcome_in(self.no_range))
+        elif self.cross is Cross.HALT:
+            far = 0 if near is None or not (near.shares or near.imbalance()) else near.price
+        else:
+            reference, far = self._best(self._buys, self._sells, self._inside), 0
+        if reference is None or not (reference.shares or reference.imbalance() or far):
             return NO_IMBALANCE
-        imbalance = Imbalance(reference.shares, reference.imbalance(), reference.price, 0, 0)
-        if is_halt:
-            imbalance.near = imbalance.far = reference.price
+        imbalance = Imbalance(reference.shares, reference.imbalance(), reference.price, 0, far)
+        if near is reference:
+            imbalance.near = reference.price
         elif near is not None:
             imbalance.near = near.price if near.shares else 0
-            far = self._best(self._buys, self._sells, self.range)
-            if far is not None and far.shares and not far.leaves_a_market_order_short():
-                imbalance.far = far.price
+            imbalance.far = _far_price(self._best(self._buys, self._sells, self.range))
         return imbalance
-
-    def _resting_within_reach(self, book: Book) -> list[Order]:
-        orders = self.waiting + book.crossed_orders()
-        buying = sum([order.open for order in orders if order.side is Side.BUY])
-        selling = sum([order.open for order in orders]) - buying
-        bids = _within_reach(book.bids, selling, self._tick)
-        return bids + _within_reach(book.offers, buying, self._tick)
 
     def _queue_of(self, orders: list[Order], sign: int, others: Queue | None = None) -> Queue:
         interest = [self._interest_of(o) for o in orders if (o.side is Side.BUY) == (sign > 0)]
@@ -112,28 +136,38 @@ class Crossing:
         is_hidden = order.ranks_as_hidden() and order.asked_cross() is Cross.NONE
         return Interest(_key_of(order), role, order.open, limit, is_hidden, order.priority)
 
-    def _ranges(
-        self, bids: BookSide, offers: BookSide
-    ) -> tuple[PriceRange | None, PriceRange | None]:
-        """The cross's own, and that of its reference price. None if there is no price at all."""
+    def _find_ranges(self) -> None:
         # The book of a symbol that is not trading may be crossed.
         bid, offer = sorted([self.quotes.bid, self.quotes.offer])
-        security = self.security
         if self.cross is Cross.HALT or not bid:
-            bid = offer = security.last_price or security.previous_close
+            # A trade from before the open must not set the close in this way either.
+            close = self.security.closing_price() if self.cross is Cross.CLOSING else 0
+            bid = offer = close or self.security.last_price or self.security.previous_close
         highest, midpoint = ticks.highest(self._tick), (bid + offer) // 2
-        if bid and self.cross is not Cross.HALT:
-            width = max(_LEAST_WIDTH, (bid + offer) // 20)
-            whole = PriceRange(max(1, bid - width), min(highest, offer + width), midpoint)
-            return whole, PriceRange(bid, offer, midpoint)
         if not bid:
             limits = [limit_in_cross(order, self.cross, self.quotes) for order in self.waiting]
-            limits += [level.price for side in (bids, offers) for level in side.levels]
+            limits += [level.price for level in self._book.bids.levels + self._book.offers.levels]
             limits = [limit for limit in limits if limit != AT_MARKET]
             if not limits:
-                return None, None
+                return
             midpoint = (min(limits) + max(limits)) // 2
-        return PriceRange(1, highest, midpoint), PriceRange(1, highest, midpoint)
+        self.range = self._inside = self.no_range = PriceRange(1, highest, midpoint)
+        if bid and self.cross is not Cross.HALT:
+            width = _leeway(midpoint)
+            self.range = PriceRange(max(1, bid - width), min(highest, offer + width), midpoint)
+            self._inside = PriceRange(bid, offer, midpoint)
+
+
+def opening_tests(market: Market, security: Security, quotes: Quotes, price: int) -> list[int]:
+    """The previous close, a recent trade and our quote, each 0 if there is none."""
+    close, timetable = security.previous_close, market.timetable
+    is_recent = timetable is not None and security.last_trade[1] >= timetable.recent_trades_from
+    quote = quotes.bid if price > close else quotes.offer
+    return [close, security.last_price if is_recent else 0, quote]
+
+
+def passes(price: int, tests: list[int]) -> bool:
+    return not any(tests) or any(abs(price - test) <= _leeway(test) for test in tests if test)
 
 
 def takes_part(order: Order, cross: Cross) -> bool:
@@ -163,10 +197,23 @@ def limit_in_cross(order: Order, cross: Cross, quotes: Quotes) -> int:
 
 
 def imbalance_of(market: Market, security: Security, cross: Cross, is_early: bool) -> Imbalance:
-    is_open = security.trades() and (cross is not Cross.OPENING or _is_continuous(security))
-    if not is_open or (cross is not Cross.HALT and security.number not in market.waiting):
+    if security.state.trading is Trading.CONTINUOUS:
+        has_a_cross = cross is Cross.HALT or security.number in market.waiting
+    else:
+        has_a_cross = cross is not Cross.OPENING
+    if not (has_a_cross and security.trades()):
         return NO_IMBALANCE
     return Crossing(market, security, cross, cross is Cross.HALT or not is_early).imbalance()
+
+
+def _leeway(price: int) -> int:
+    return max(_LEAST_LEEWAY, price // 10)
+
+
+def _far_price(outcome: Outcome | None) -> int:
+    if outcome is None or not outcome.shares or outcome.leaves_a_market_order_short():
+        return 0
+    return outcome.price
 
 
 def _key_of(entry: Order) -> int:
@@ -174,25 +221,24 @@ def _key_of(entry: Order) -> int:
     return -entry.priority if is_a_slice else entry.ref
 
 
-def _is_continuous(security: Security) -> bool:
-    return security.state.trading is Trading.CONTINUOUS
-
-
-def _within_reach(side: BookSide, shares: int, tick: int) -> list[Order]:
+def _within_reach(side: BookSide, shares: int, tick: int, left_out: set[Order]) -> list[Order]:
     """The best prices' orders, to a tick at which they hold more than so many shares, and one price
     more. Any further price trades no more and leaves more short, so the rest of a deep book cannot
     change the outcome."""
     orders: list[Order] = []
     last_price = short_at_a_tick = 0
     for level in reversed(side.levels):
+        entries: list[Order] = []
+        level.add_entries_to(entries)
+        if left_out and not (entries := [o for o in entries if o.whole() not in left_out]):
+            continue
         if level.price != last_price and shares < 0:
             if shares < short_at_a_tick < 0:
                 break
             if ticks.round_down(last_price, tick) == last_price:  # a reload may change the tick
                 short_at_a_tick = shares
-        before = len(orders)
-        level.add_entries_to(orders)
+        orders += entries
         last_price = level.price
         # A hidden short sale may be repriced, and so may not be there to use those shares up.
-        shares -= sum([o.open for o in orders[before:] if not o.whole().is_a_hidden_short_sale()])
+        shares -= sum([o.open for o in entries if not o.whole().is_a_hidden_short_sale()])
     return orders

@@ -1,16 +1,34 @@
 """Carries out a symbol's cross: its fills, and what becomes of the orders that waited for it."""
 
+from collections.abc import Callable
 from typing import Final
 
 from msgspec.structs import replace
 
-from engine.cross.participants import Crossing, imbalance_of, role_of, takes_part
+from engine.cross.participants import (
+    Crossing,
+    imbalance_of,
+    opening_tests,
+    passes,
+    role_of,
+    takes_part,
+)
 from engine.cross.price import IMBALANCE_ONLY
 from engine.day.band_reference import Tape
 from engine.prices import bands, cut_offs
+from engine.prices.protections import limit_of
 from engine.state.order import Order, Security, by_priority, by_ref
 from engine.state.symbol_state import Collars
-from engine.state.terms import MINUTE, CancelReason, Cross, Liquidity, Phase, TimeInForce, Trading
+from engine.state.terms import (
+    MINUTE,
+    CancelReason,
+    Cross,
+    Liquidity,
+    Phase,
+    Side,
+    TimeInForce,
+    Trading,
+)
 from engine.trading.placing import Placer
 
 _QUOTING_PERIOD: Final = 5 * MINUTE
@@ -21,8 +39,6 @@ _LIQUIDITY: Final = {
     Cross.HALT: (Liquidity.HALT_CROSS, Liquidity.HALT_CROSS),
 }
 
-_Trades = list[tuple[Order, Order, int]]
-
 
 class Auctioneer:
     def __init__(self, placer: Placer, tape: Tape) -> None:
@@ -31,8 +47,6 @@ class Auctioneer:
         self.matcher = placer.matcher
         self.market = placer.market
         self.events = placer.events
-        # These join their books only when the day orders have gone, so as not to trade with them.
-        self.released_by_the_close: list[Order] = []
 
     def note_caps(self, security: Security, cross: Cross) -> None:
         """Take the reference price now as a cap for late limit orders."""
@@ -48,15 +62,37 @@ class Auctioneer:
             self.tape.change(security, replace(state, closing_caps=state.closing_caps + caps))
 
     def open(self, security: Security) -> None:
-        may_trade = security.trades() and security.state.trading is Trading.CONTINUOUS
-        self._cross(security, Cross.OPENING, may_trade)
+        if not security.trades() or security.state.trading is not Trading.CONTINUOUS:
+            self._call_off(security, Cross.OPENING, CancelReason.HALTED)
+            return
+        if self._has_orders(security):
+            crossing = Crossing(self.market, security, Cross.OPENING)
+            if self._run(crossing, self._passes_the_opening_tests):
+                return
+            self.events.priced(crossing, True)
+        self.placer.note_opening(security)
+        self._call_off(security, Cross.OPENING, CancelReason.OPENING_PRICE)
 
     def close(self, security: Security) -> None:
-        self._cross(security, Cross.CLOSING, security.trades())
+        """What it releases waits on, for `release` once the day orders have gone."""
+        if security.trades() and self._has_orders(security):
+            self._run(Crossing(self.market, security, Cross.CLOSING), None)
+        else:
+            self._call_off(security, Cross.CLOSING, CancelReason.LEFT_BY_CROSS)
 
-    def note_closing_price(self, security: Security, price: int) -> None:
-        if price != security.state.closing_price:
-            self.tape.change(security, replace(security.state, closing_price=price))
+    def release(self, security: Security, cross: Cross) -> None:
+        """Those that still wait for that cross meet the book as incoming orders."""
+        self.placer.conform_book(security, self._waiting_for(security, cross))
+        self.market.touch(security)
+
+    def widen_for_the_close(self, security: Security) -> bool:
+        """Once. True if this was it."""
+        collars = security.state.collars
+        if collars is None or collars.for_the_close:
+            return False
+        wider = bands.widened_for_the_close(collars, self.market.tick)
+        self.tape.change(security, replace(security.state, collars=wider))
+        return True
 
     def begin_quoting(self, security: Security, trading: Trading, collars: Collars | None) -> None:
         reopens_at = self.market.now + _QUOTING_PERIOD
@@ -65,69 +101,66 @@ class Auctioneer:
 
     def try_to_reopen(self, security: Security) -> None:
         """A price outside the collars, or a market order that would be left, adds five minutes."""
-        crossing, trades = self._price(security, Cross.HALT)
-        outcome, collars = crossing.outcome, security.state.collars
-        if outcome is None:  # there is no limit order, and no price to go by
-            below = above = bool(crossing.waiting)
-        else:
-            below = outcome.sells.leaves_a_market_order_short()
-            above = outcome.buys.leaves_a_market_order_short()
-            if outcome.shares and collars is not None:
-                below, above = (
-                    below or outcome.price < collars.lower,
-                    above or outcome.price > collars.upper,
-                )
-        if below or above:
+        crossing, collars = Crossing(self.market, security, Cross.HALT), security.state.collars
+        if not self._run(crossing, _may_reopen):
             self.events.priced(crossing, True)
-            wider = (
-                None if collars is None else bands.widened(collars, below, above, self.market.tick)
-            )
+            below, above = _sides_that_fail(crossing)
+            wider = collars and bands.widened(collars, below, above, self.market.tick)
             self.begin_quoting(security, security.state.trading, wider)
-        else:
-            self._finish(crossing, trades)
 
     def reopen_now(self, security: Security) -> None:
-        """Whatever the collars."""
-        self._finish(*self._price(security, Cross.HALT))
+        if not self._run(Crossing(self.market, security, Cross.HALT), _is_within_the_collars):
+            crossing = Crossing(self.market, security, Cross.HALT, False)
+            crossing.keep_within_the_collars()
+            crossing.find_price()
+            self._run(crossing, None)
 
-    def _cross(self, security: Security, cross: Cross, may_trade: bool) -> None:
-        has_orders = security.number in self.market.waiting
-        is_stopped = security.state.trading is not Trading.CONTINUOUS
-        is_locked = self.market.books[security.number].is_crossed()  # as by a post-only order
-        if may_trade and (has_orders or is_stopped or is_locked):
-            self._finish(*self._price(security, cross))
-            return
-        self.events.crossed(security, cross, 0, 0)
-        if may_trade:
-            self.placer.note_opening(security)
-        if has_orders:
-            halted = CancelReason.HALTED if cross is Cross.OPENING else CancelReason.LEFT_BY_CROSS
-            self._let_go(security, cross, halted)
+    def _has_orders(self, security: Security) -> bool:
+        return (
+            security.number in self.market.waiting
+            or security.state.trading is not Trading.CONTINUOUS
+            or self.market.books[security.number].is_crossed()  # as by a post-only order
+        )
 
-    def _price(self, security: Security, cross: Cross) -> tuple[Crossing, _Trades]:
-        """An order whose fill would break its port's limit is cancelled, and we price again."""
-        while True:
-            crossing = Crossing(self.market, security, cross)
-            trades, price = (
-                crossing.trades(),
-                0 if crossing.outcome is None else crossing.outcome.price,
-            )
+    def _passes_the_opening_tests(self, crossing: Crossing) -> bool:
+        """Orders that meet only outside the range are tested too, or they would trade next."""
+        outcome, within = crossing.outcome, crossing.range
+        if outcome is not None and not outcome.shares:
+            outcome, within = crossing.outcome_in(crossing.no_range), crossing.no_range
+        if outcome is None or not outcome.shares:
+            return True
+        price = outcome.price
+        if passes(price, opening_tests(self.market, crossing.security, crossing.quotes, price)):
+            return True
+        crossing.outcome, crossing.range = outcome, within  # for the record
+        return False
+
+    def _run(self, crossing: Crossing, may_take_place: Callable[[Crossing], bool] | None) -> bool:
+        """False, with nothing changed, if it may not take place. An order whose fill would break
+        its port's limit is left out, and we price again."""
+        while may_take_place is None or may_take_place(crossing):
+            trades = crossing.trades()
+            price = 0 if crossing.outcome is None else crossing.outcome.price
             fills: dict[Order, int] = {}
             for buy, sell, shares in trades:
                 for order in buy.whole(), sell.whole():
                     fills[order] = fills.get(order, 0) + shares
             too_large = [o for o in fills if not o.account.may_cross(o, fills[o], price)]
             if not too_large:
-                return crossing, trades
-            for order in by_ref(too_large):
-                self.matcher.cancel(order, order.open, CancelReason.RISK_LIMIT)
+                self._finish(crossing, trades)
+                return True
+            crossing.leave_out(too_large)
+            self.market.pulse.step(len(crossing.waiting) + len(crossing.resting))
+        return False
 
-    def _finish(self, crossing: Crossing, trades: _Trades) -> None:
+    def _finish(self, crossing: Crossing, trades: list[tuple[Order, Order, int]]) -> None:
         """Anti-internalization does not apply here."""
         market, outcome = self.market, crossing.outcome
         security, cross = crossing.security, crossing.cross
         collars = security.state.collars
         has_bands = market.has_bands and market.phase is Phase.MARKET
+        for order in by_ref(list(crossing.left_out)):
+            self.matcher.cancel(order, order.open, CancelReason.RISK_LIMIT)
         self.events.priced(crossing, False)
         self.placer.note_opening(security)
         if outcome is not None and outcome.shares:
@@ -137,6 +170,8 @@ class Auctioneer:
                     liquidity = _LIQUIDITY[cross][role_of(order, cross) == IMBALANCE_ONLY]
                     self.matcher.fill(order, shares, outcome.price, liquidity, match)
             market.note_trade(security, outcome.price)
+            if cross is Cross.CLOSING:  # market hours have just ended
+                security.closing_trade = market.last_match, outcome.price
             self.events.crossed(security, cross, outcome.shares, outcome.price)
             if has_bands:
                 self.tape.set_reference(security, outcome.price)
@@ -149,30 +184,76 @@ class Auctioneer:
         self.tape.change(security, state)
         self.tape.take_trades(security)
         self.placer.just_crossed.add(security.number)
-        self._let_go(security, cross, CancelReason.LEFT_BY_CROSS)
+        self._let_go(security, cross, CancelReason.LEFT_BY_CROSS, crossing.collars)
 
-    def _let_go(self, security: Security, cross: Cross, leftover: CancelReason) -> None:
-        """Cancel what cannot outlast the cross, oldest first, and send the rest to the book."""
-        waiting = [order for order in self.market.waiting_in(security) if takes_part(order, cross)]
-        released: list[Order] = []
-        for order in by_priority(waiting):
-            reason = _reason_to_cancel(order, cross, leftover)
-            if reason is None:
-                released.append(order)
-            else:
+    def _call_off(self, security: Security, cross: Cross, reason: CancelReason) -> None:
+        self.events.crossed(security, cross, 0, 0)
+        if security.number in self.market.waiting:
+            self._let_go(security, cross, reason, None)
+
+    def _let_go(
+        self, security: Security, cross: Cross, leftover: CancelReason, collars: Collars | None
+    ) -> None:
+        """Cancel what cannot outlast the cross, oldest first. If collars held its price back, that
+        includes the orders beyond them, which would otherwise trade there at once."""
+        market = self.market
+        for order in by_priority(self._waiting_for(security, cross)):
+            if (reason := _reason_to_cancel(order, cross, leftover, market.now)) is not None:
                 self.matcher.cancel(order, order.open, reason)
-        if cross is Cross.CLOSING:
-            self.released_by_the_close += released
-        else:
-            self.placer.conform_book(security, released)
-        self.market.touch(security)
+        if collars is not None:
+            orders = market.books[security.number].orders() + self._waiting_for(security, cross)
+            for order in by_priority([o for o in orders if _is_beyond(o, collars)]):
+                if cross is Cross.HALT or not cut_offs.is_for_market_hours(
+                    order
+                ):  # else it expires
+                    self.matcher.cancel(order, order.open, CancelReason.OUTSIDE_BAND)
+        if cross is not Cross.CLOSING:
+            self.release(security, cross)
+        market.touch(security)
+
+    def _waiting_for(self, security: Security, cross: Cross) -> list[Order]:
+        return [order for order in self.market.waiting_in(security) if takes_part(order, cross)]
 
 
-def _reason_to_cancel(order: Order, cross: Cross, leftover: CancelReason) -> CancelReason | None:
+def _is_within_the_collars(crossing: Crossing) -> bool:
+    outcome, collars = crossing.outcome, crossing.security.state.collars
+    if outcome is None or collars is None or not outcome.shares:
+        return True
+    return collars.lower <= outcome.price <= collars.upper
+
+
+def _may_reopen(crossing: Crossing) -> bool:
+    return _sides_that_fail(crossing) == (False, False)
+
+
+def _sides_that_fail(crossing: Crossing) -> tuple[bool, bool]:
+    """Below, and above."""
+    outcome, collars = crossing.outcome, crossing.security.state.collars
+    if outcome is None:  # there is no limit order, and no price to go by
+        return bool(crossing.waiting), bool(crossing.waiting)
+    below = outcome.sells.leaves_a_market_order_short()
+    above = outcome.buys.leaves_a_market_order_short()
+    if outcome.shares and collars is not None:
+        return below or outcome.price < collars.lower, above or outcome.price > collars.upper
+    return below, above
+
+
+def _is_beyond(order: Order, collars: Collars) -> bool:
+    limit = limit_of(order)
+    return limit > collars.upper if order.side is Side.BUY else limit < collars.lower
+
+
+def _reason_to_cancel(
+    order: Order, cross: Cross, leftover: CancelReason, now: int
+) -> CancelReason | None:
     waiting, asked = order.waiting(), order.asked_cross()
     if waiting is not None and waiting.cancel is not None:
         return waiting.cancel
-    if asked is Cross.CLOSING or (asked is Cross.OPENING and leftover is CancelReason.HALTED):
+    if 0 < order.expires_at <= now:
+        return CancelReason.EXPIRED
+    if asked is Cross.CLOSING or leftover is CancelReason.OPENING_PRICE:
+        return leftover
+    if asked is Cross.OPENING and leftover is CancelReason.HALTED:
         return leftover
     if order.at_market or order.is_imbalance_only() or order.time_in_force is TimeInForce.IOC:
         return leftover

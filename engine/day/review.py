@@ -84,14 +84,13 @@ class Watch:
         self.market.touch(security)
 
     def resume(self, security: Security, was_halted: bool) -> None:
-        """At once. Orders that have gathered meanwhile need a cross."""
+        """At once. Only a pause or a quoting period ends in a cross."""
         if was_halted:
             self.placer.note_opening(security)
-        waiting = [order.waiting() for order in self.market.waiting_in(security)]
-        has_gathered = any(each is not None and each.cross is Cross.HALT for each in waiting)
-        is_stopped = security.state.trading is not Trading.CONTINUOUS
-        if self._may_act_on(security) and (has_gathered or is_stopped):
+        if self._may_act_on(security) and security.state.trading is not Trading.CONTINUOUS:
             self.auctioneer.reopen_now(security)
+        elif self._may_act_on(security) and security.number in self.market.waiting:
+            self.auctioneer.release(security, Cross.HALT)
 
     def _acts_on(self, security: Security) -> bool:
         """Do the first thing that is due. True if there was one."""
@@ -103,6 +102,8 @@ class Watch:
             return has_acted or self._note_band(security, 0)
         if self._awaits_a_halt_cross(security) and self.market.now >= security.state.reopens_at:
             self.auctioneer.try_to_reopen(security)
+            return True
+        if self._is_left_to_the_close() and self.auctioneer.widen_for_the_close(security):
             return True
         return self.placer.conform_book(security, []) or self._watch_bands(security)
 
@@ -133,10 +134,12 @@ class Watch:
         return True
 
     def _awaits_a_halt_cross(self, security: Security) -> bool:
+        is_stopped = security.state.trading is not Trading.CONTINUOUS
+        return is_stopped and self._may_act_on(security) and not self._is_left_to_the_close()
+
+    def _is_left_to_the_close(self) -> bool:
         timetable = self.market.timetable
-        if timetable is not None and timetable.leaves_reopening_to_the_close(self.market.now):
-            return False
-        return security.state.trading is not Trading.CONTINUOUS and self._may_act_on(security)
+        return timetable is not None and timetable.leaves_reopening_to_the_close(self.market.now)
 
     def _may_act_on(self, security: Security) -> bool:
         """Not once the venue has closed, when the orders only wait for the day to be ended."""

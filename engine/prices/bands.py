@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from msgspec.structs import replace
+
 from engine.prices import ticks
 from engine.state.symbol_state import Collars
 from engine.state.terms import DOLLAR
@@ -40,7 +42,7 @@ def collars_of_a_pause(bands: Bands, is_at_upper: bool, tick: int) -> Collars:
 
 
 def collars_of_a_halt(reference: int, tick: int) -> Collars:
-    step = max(reference * 10, 100 * DOLLAR if reference > DOLLAR else 50 * DOLLAR)
+    step = _tenth_of(reference)
     lower, upper = _moved(reference, -step, tick), _moved(reference, step, tick)
     return Collars(reference, lower, upper, step, True)
 
@@ -50,6 +52,18 @@ def widened(collars: Collars, failed_below: bool, failed_above: bool, tick: int)
     lower = _moved(lower, -step, tick) if failed_below or both else lower
     upper = _moved(upper, step, tick) if failed_above or both else upper
     return Collars(collars.reference, lower, upper, step, both, collars.extensions + 1)
+
+
+def widened_for_the_close(collars: Collars, tick: int) -> Collars:
+    lower = _moved(collars.lower, -_tenth_of(collars.lower), tick)
+    upper = _moved(collars.upper, _tenth_of(collars.upper), tick)
+    extensions = collars.extensions + 1
+    return replace(collars, lower=lower, upper=upper, extensions=extensions, for_the_close=True)
+
+
+def _tenth_of(price: int) -> int:
+    """In hundredths, and at least $1, or $0.50 for a price of $1 or less."""
+    return max(price * 10, 100 * DOLLAR if price > DOLLAR else 50 * DOLLAR)
 
 
 def _moved(price: int, hundredths: int, tick: int) -> int:

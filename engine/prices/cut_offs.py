@@ -3,7 +3,7 @@
 from engine.prices import ticks
 from engine.state.market import Market
 from engine.state.order import Order
-from engine.state.terms import Cross, Phase, RejectReason, Route, Side, TimeInForce, Trading
+from engine.state.terms import Cross, Peg, Phase, RejectReason, Route, Side, TimeInForce, Trading
 from engine.state.timetable import Timetable
 
 
@@ -71,9 +71,11 @@ def caps_from(prices: list[int], imbalance: int, tick: int) -> tuple[int, ...]:
 def is_locked(market: Market, order: Order) -> bool:
     """Is it too late for its client to cancel or change it?"""
     waiting, timetable = order.waiting(), market.timetable
-    if waiting is None or timetable is None or not _is_scheduled(waiting.cross):
-        return False
-    return market.now >= timetable.cut_offs(waiting.cross).changes
+    return bool(waiting and timetable and timetable.locks(waiting.cross, market.now))
+
+
+def is_for_market_hours(order: Order) -> bool:
+    return order.time_in_force is TimeInForce.DAY or order.peg() is not Peg.NONE
 
 
 def is_a_day_order(order: Order) -> bool:

@@ -132,7 +132,14 @@ class Market:
     def keep_waiting(self, order: Order) -> None:
         self.waiting.setdefault(order.security.number, {})[order.ref] = order
         self.hold(order)
-        if order.expires_at:
+        self.time_expiry(order)
+
+    def time_expiry(self, order: Order) -> None:
+        """A waiting order that will be locked by then has no timer: it expires after its cross."""
+        waiting, timetable = order.waiting(), self.timetable
+        if waiting and timetable and timetable.locks(waiting.cross, order.expires_at):
+            self.expiries.discard(order)
+        elif order.expires_at:
             self.expiries.add(order)
 
     def waiting_in(self, security: Security) -> list[Order]:
@@ -155,7 +162,10 @@ class Market:
         return len(self.just_opened) > 0 and security.number in self.just_opened
 
     def note_trade(self, security: Security, price: int) -> None:
-        security.last_price = price
+        """Of the trade that has the last match number."""
+        security.last_price, security.last_trade = price, (self.last_match, self.now)
+        if self.phase is Phase.MARKET:
+            security.closing_trade = self.last_match, price
         if not self.is_plain:
             self.touched.setdefault(security.number, []).append(price)
 

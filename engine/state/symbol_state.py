@@ -10,7 +10,7 @@ WINDOW_SECONDS: Final = 300  # of the trades whose mean price the bands follow
 
 
 class Collars(Struct, frozen=True, forbid_unknown_fields=True, gc=False):
-    """The prices between which a halt cross may take place."""
+    """The prices between which a paused or quoting symbol's cross may take place."""
 
     reference: int
     lower: int
@@ -18,6 +18,7 @@ class Collars(Struct, frozen=True, forbid_unknown_fields=True, gc=False):
     step: int  # in hundredths of a price's unit, so that it is exact
     widen_together: bool
     extensions: int = 0
+    for_the_close: bool = False  # they have had the last widening, for the closing cross
 
 
 class SymbolState(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
@@ -34,7 +35,7 @@ class SymbolState(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields
     # What caps a late limit order for each cross, already rounded to a tick.
     opening_caps: tuple[int, ...] | None = None
     closing_caps: tuple[int, ...] = ()
-    closing_price: int = 0
+    closing_price: int = 0  # never read: earlier releases stored it
 
 
 UNTOUCHED = SymbolState()

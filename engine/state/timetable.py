@@ -41,6 +41,7 @@ class Timetable:
         self.opens_at = opens_at
         self.opening = CutOffs(Cross.OPENING, market_opens_at, 5 * MINUTE, 2 * MINUTE, 30 * SECOND)
         self.closing = CutOffs(Cross.CLOSING, market_closes_at, 10 * MINUTE, 5 * MINUTE, 2 * MINUTE)
+        self.recent_trades_from = market_opens_at - 15 * MINUTE  # for the opening price tests
         self.bands_double_at = market_closes_at - 25 * MINUTE
         self._bells = [
             opens_at,
@@ -54,6 +55,10 @@ class Timetable:
 
     def cut_offs(self, cross: Cross) -> CutOffs:
         return self.opening if cross is Cross.OPENING else self.closing
+
+    def locks(self, cross: Cross, time: int) -> bool:
+        """Must an order that waits for that cross stay as it is, at that time?"""
+        return cross is not Cross.HALT and time >= self.cut_offs(cross).changes
 
     def leaves_reopening_to_the_close(self, time: int) -> bool:
         """In the last ten minutes of market hours there is no halt cross."""

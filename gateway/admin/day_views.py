@@ -6,6 +6,7 @@ Each view is empty for a day that has had no schedule, protection or halt cross.
 from collections.abc import Iterable
 
 from engine.cross.participants import Imbalance, imbalance_of
+from engine.prices.bands import widened_for_the_close
 from engine.prices.protections import bands_of, lowest_short_price, short_sale_test_of
 from engine.state.market import Market
 from engine.state.order import Order, Security
@@ -80,8 +81,9 @@ def reopening_of(venue: Venue, security: Security) -> Row | None:
     cross, at, collars = Cross.HALT, max(state.reopens_at, venue.state.opens_at), state.collars
     why = "" if collars else f"{security.symbol} has no last trade and no previous close"
     if timetable and timetable.closing.changes <= at and market.now < timetable.closing.at:
-        cross, at, collars = Cross.CLOSING, timetable.closing.at, None
-        why = "the closing cross has a range instead"
+        cross, at = Cross.CLOSING, timetable.closing.at
+        if collars and not collars.for_the_close:
+            collars = widened_for_the_close(collars, market.tick)
     return {
         "cross": cross.name.lower(),
         "at": venue.time_text(at) if at < venue.state.closes_at else None,

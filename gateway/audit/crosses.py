@@ -6,7 +6,7 @@ The price and the fills are the stored ones. Nothing here matches again.
 from collections import Counter
 from collections.abc import Iterable
 
-from engine.cross.participants import Quotes, limit_in_cross, role_of, takes_part
+from engine.cross.participants import Quotes, limit_in_cross, opening_tests, role_of, takes_part
 from engine.cross.price import AT_MARKET, BOOK_ORDER, CROSS_ORDER, IMBALANCE_ONLY
 from engine.prices import ticks
 from engine.state.market import Market
@@ -46,6 +46,8 @@ class StoredCross:
             ticks.round_down(priced.high, market.tick),
         )
         self._quotes = Quotes(priced.bid, priced.offer, priced.lowest_short)
+        self._tests = opening_tests(market, security, self._quotes, priced.price)
+        self._is_collared = priced.collars == (priced.low, priced.high)
         self._fills: Counter[int] = Counter()  # by ref
         # Shares, by whether they are buys and by their orders' role.
         self._filled: Counter[tuple[bool, int]] = Counter()
@@ -64,6 +66,8 @@ class StoredCross:
     def describe_price(self) -> list[str]:
         """Call it before the fills, which change the last trade."""
         priced, title = self.priced, f"The {self.name} in {self.security.symbol}"
+        if priced.is_postponed and priced.cross is Cross.OPENING:
+            return self._describe_failure(title)
         if priced.is_postponed:
             return self._describe_postponement(title)
         if not priced.price:
@@ -81,7 +85,25 @@ class StoredCross:
             return [f"It filled in full: {why}, and there were shares left at its turn.", *moved]
         outcome = f"It filled {filled} of {filled + order.open}" if filled else "It did not fill"
         why, *details = self._why_short(order)
+        beyond = self.priced.high + 1 if _is_buy(order) else self.priced.low - 1
+        if self._is_collared and self._reaches(order, beyond):
+            details.append("It is priced beyond the collars, so it cannot outlast the cross.")
         return [f"{outcome}: {why}.", *moved, *details]
+
+    def _describe_failure(self, title: str) -> list[str]:
+        priced = self.priced
+        quote = "bid" if priced.price > self.security.previous_close else "offer"
+        names = "the previous close", "our last trade after 09:15", f"our best {quote}"
+        tests = [
+            f"{name}, {dollars(test)}"
+            for name, test in zip(names, self._tests, strict=True)
+            if test
+        ]
+        return [
+            f"{title} did not take place: it failed the opening price tests.",
+            f"It would have traded {priced.shares} at {dollars(priced.price)}.",
+            f"That is more than 10% and $0.50 from {'; and from '.join(tests)}.",
+        ]
 
     def _describe_postponement(self, title: str) -> list[str]:
         priced, causes = self.priced, []
@@ -114,13 +136,16 @@ class StoredCross:
     def _range(self) -> str:
         priced, security = self.priced, self.security
         is_halt = priced.cross is Cross.HALT
-        if not is_halt and 0 < priced.bid <= priced.offer:
+        if not is_halt and priced.bid and priced.offer:
             source = f"that of the inside, {dollars(priced.bid)} by {dollars(priced.offer)}"
         elif security.last_price or security.previous_close:
-            source = "the last trade" if security.last_price else "the previous close"
+            is_a_trade = priced.midpoint == security.last_price
+            source = "the last trade" if is_a_trade else "the previous close"
             source += "" if is_halt else ", since the inside lacked a side or was crossed"
         else:
             source = "halfway between the limits, since there was no last trade or previous close"
+        if self._is_collared:
+            return f"The range was the collars, {_span(*self._edges)}."
         within = f"The range was {_span(*self._edges)}"
         within = within if self._has_a_range else "There was no range"
         return f"{within}. The midpoint, {dollars(priced.midpoint)}, was {source}."

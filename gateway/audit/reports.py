@@ -14,6 +14,7 @@ from gateway.text import Row, token_text
 from gateway.venue.record import commands, facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import BreakTrade, Party, Refused
+from gateway.venue.recovery.trade_log import TradeLog
 
 PREVENTED_COLUMNS = [
     *("time", "symbol", "price", "shares", "method"),
@@ -73,6 +74,7 @@ class _TradeFinder(DayReader):
     def __init__(self, match: int) -> None:
         super().__init__()
         self.match = match
+        self.trade_log = TradeLog()
         self.terms = ("", 0, 0)
         self.sides: list[tuple[Order, bytes, Liquidity]] = []  # with the token at the time
         self.latest: dict[int, Order] = {}  # of those sides' chains
@@ -118,4 +120,6 @@ def break_in(batches: Iterable[Batch], match: int, reason: BreakReason) -> Break
         hint = "" if finder.market.is_plain else hint
         raise Refused(f"there is no trade {match} in session {finder.venue.session}{hint}")
     parties = tuple(finder.party(*side) for side in finder.sides)
-    return BreakTrade(finder.venue.session, match, reason, *finder.terms, parties)
+    action = BreakTrade(finder.venue.session, match, reason, *finder.terms, parties)
+    assert finder.trade_log is not None
+    return finder.trade_log.with_trades_before(action, finder.state)

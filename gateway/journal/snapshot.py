@@ -10,10 +10,14 @@ from engine.state.order import Order
 from gateway.journal.blocks import StreamIndex
 from gateway.journal.records import Damaged, RecordFile, StorageError, read_records
 from gateway.journal.streams import Streams
+from gateway.venue.record.batch import decode_batch
 from gateway.venue.record.decoding import decoder_of
 from gateway.venue.record.facts import snapshot_images, snapshot_sweeps
 from gateway.venue.record.notes import Note
+from gateway.venue.record.tagged_facts import LastTrades, last_trades_of
+from gateway.venue.recovery.reader import FactReader
 from gateway.venue.recovery.restore import Restorer
+from gateway.venue.recovery.trade_log import TradeLog
 from gateway.venue.venue import Venue
 
 _ORDERS_A_PIECE = 512
@@ -34,7 +38,7 @@ class Head(Struct, tag=True):
     last_ref: int
     last_match: int
     sweeps: bytes
-    last_prices: dict[str, int] = {}
+    last_trades: list[LastTrades] | None = None  # earlier releases did not store them
 
 
 class Buckets(Struct, tag=True):
@@ -67,7 +71,7 @@ def take_snapshot(venue: Venue, journal: RecordFile, streams: Streams) -> Iterat
         state.market.last_ref,
         state.market.last_match,
         snapshot_sweeps(list(state.market.sweeps.values())),
-        {symbol: s.last_price for symbol, s in state.securities.items() if s.last_price},
+        [last_trades_of(security) for security in state.securities.values() if security.last_price],
     )
     departed: list[Order] = []
     state.market.departed = departed
@@ -105,6 +109,20 @@ def read_head(path: Path) -> Head | None:
     return None
 
 
+def _last_trades(head: Head, journal: Path, restorer: Restorer) -> list[LastTrades]:
+    """For an earlier release's snapshot, only the journal before it can tell."""
+    if head.last_trades is not None:
+        return head.last_trades
+    reader = FactReader(Venue())
+    with suppress(StorageError):  # the journal's own check comes next, and names the right file
+        for end, payload in read_records(journal, "journal") if head.last_match else ():
+            reader.read(decode_batch(payload))
+            if end >= head.journal.size:
+                break
+    restorer.trade_log = reader.trade_log or TradeLog()
+    return [last_trades_of(each) for each in reader.state.securities.values() if each.last_price]
+
+
 def load_snapshot(path: Path, restorer: Restorer) -> Head:
     state, head, end = restorer.state, None, 0
     for end, payload in read_records(path, "snapshot"):  # noqa: B007
@@ -115,8 +133,8 @@ def load_snapshot(path: Path, restorer: Restorer) -> Head:
                 state.market.last_ref, state.market.last_match = head.last_ref, head.last_match
                 for note in head.notes:
                     restorer.venue.recall(note)
-                for symbol, price in head.last_prices.items():
-                    state.securities[symbol].last_price = price
+                for trades in _last_trades(head, path.with_name("journal"), restorer):
+                    restorer.take_last_trades(trades)
                 restorer.venue.directory.recall_the_time()
             case Buckets(table, start, buckets):
                 state.tables[table].buckets[start : start + len(buckets)] = buckets

@@ -12,6 +12,7 @@ from gateway.venue.order_entry import OrderEntry
 from gateway.venue.port import Port
 from gateway.venue.record.commands import Calendar, Configure, Refused
 from gateway.venue.record.notes import Configured, LastDay, NoLongerPlain, StampOrigin, Switch
+from gateway.venue.record.tagged_facts import last_trades_of
 from gateway.venue.reporter import Reporter
 from gateway.venue.span import Span, next_span
 from gateway.venue.state import State
@@ -82,6 +83,12 @@ class Directory:
         for translator in self.translators[known_ports:]:
             translator.day_began()
         self.engine.cancel_all(orphans, CancelReason.SUPERVISORY)
+        # Recovery reads the new hours first, so it would misjudge the trades that were just due.
+        for security in (
+            self.state.securities.values() if venue.timing != before.venue.timing else ()
+        ):
+            if security.last_price:
+                self.state.facts.tagged(last_trades_of(security))
         has_moved = market_hours != (planned.market_opens_at, planned.market_closes_at)
         return len(orphans) + (self.day.follow_new_timetable() if has_moved else 0)
 
@@ -187,6 +194,9 @@ class Directory:
     def _adopt_the_days_rules(self, configured: Configured) -> None:
         state, market, settings = self.state, self.state.market, configured.settings
         market.timetable = _span_of(configured).timetable()
+        for waiting in market.waiting.values():
+            for order in waiting.values():
+                market.time_expiry(order)
         market.bands_since = max(state.began_at, configured.opens_at, configured.market_opens_at)
         protections = settings.venue.protections
         market.has_bands, market.tests_short_sales = "luld" in protections, "reg_sho" in protections

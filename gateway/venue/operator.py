@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from engine.state.order import Order
+from engine.state.order import Order, Security
 from engine.state.terms import SECOND, CancelReason, Trading
 from gateway import limits
 from gateway.suggest import suggest
@@ -85,9 +85,15 @@ class Operator:
             raise Refused(f"session {action.session} has ended")
         if (Broken, action.match) in self.state.notes:
             raise Refused(f"trade {action.match} is broken already")
+        before = action.trade_before or (0, 0, 0)
+        if any(
+            (Broken, t) in self.state.notes for t in (before[0], action.closing_trade_before[0])
+        ):
+            raise Refused(f"another trade in {action.symbol} has just been broken; ask again")
 
     def break_trade(self, action: commands.BreakTrade) -> None:
         self.state.write(Broken(action.match))
+        fall_back(self.state.securities[action.symbol], action)
         for party in action.parties:
             owner = self.directory.translators[party.port_number]
             order = owner.orders.get(party.last_token)
@@ -136,6 +142,15 @@ class Operator:
         else:  # resting orders may carry an MPID that the config no longer has
             mpids = [mpid for port in settings.ports.values() for mpid in port.mpids]
             require("MPID", name, sorted({*mpids, *(stamp.mpid for stamp in self.state.stamps)}))
+
+
+def fall_back(security: Security, action: commands.BreakTrade) -> None:
+    """A broken trade is no longer the last one, nor the close."""
+    if security.last_trade[0] == action.match:
+        match, security.last_price, at = action.trade_before or (0, 0, 0)
+        security.last_trade = match, at
+    if security.closing_trade[0] == action.match:
+        security.closing_trade = action.closing_trade_before
 
 
 def require(what: str, name: str, known: Collection[str]) -> None:

@@ -1,30 +1,17 @@
 """What the day's rules must never allow, judged from the feed, the facts and the book."""
 
-from collections import Counter
-
 from engine.prices.protections import bands_of, short_sale_test_of
-from engine.state.terms import Cross, Liquidity, Side, Trading
-from protocol import itch50
+from engine.state.terms import Side, Trading
 
 
 class DayInvariants:
     def __init__(self):
-        self.states = {}  # by locate, as the feed last gave them
-        self.crossed = Counter()  # this command's shares, by locate, price and whether bought
         self.limits = {}  # by locate, before this command: the bands, and the bid under the test
         self.last_ref = 0
-
-    def filled_in_a_cross(self, order, shares, price, liquidity):
-        is_buy = order.side is Side.BUY
-        assert price <= order.price if is_buy else price >= order.price
-        if order.asked_cross() is Cross.CLOSING:
-            assert liquidity in (Liquidity.CLOSING_CROSS, Liquidity.CLOSING_IMBALANCE)
-        self.crossed[order.security.number, price, is_buy] += shares
 
     def check(self, venue, said, trades):
         """`trades` are those of a single request, if no time has passed since the last check."""
         market = venue.state.market
-        self._follow_the_feed(said.get("feed", []))
         if market.is_plain:
             return
         for incoming, resting, price in trades:
@@ -34,23 +21,6 @@ class DayInvariants:
         self.last_ref = market.last_ref
         for book in market.books[1:]:
             self._check_book(market, book)
-
-    def _follow_the_feed(self, messages):
-        printed, prices = Counter(), set()
-        for m in messages:
-            if isinstance(m, itch50.TradingAction):
-                self.states[m.locate] = m.state
-            elif isinstance(m, itch50.OrderExecutedWithPrice) and m.printable == "N":
-                prices.add((m.locate, m.price))
-            elif isinstance(m, itch50.OrderExecuted | itch50.OrderExecutedWithPrice | itch50.Trade):
-                assert self.states[m.locate] == "T", "a symbol traded while it was stopped"
-            elif isinstance(m, itch50.CrossTrade):
-                assert prices <= {(m.locate, m.price)}, "a cross had two prices"
-                assert not m.shares or self.states[m.locate] != "H", "a halted symbol crossed"
-                printed.update({(m.locate, m.price, is_buy): m.shares for is_buy in (True, False)})
-                prices = set()
-        assert +printed == self.crossed, "the Cross Trades are not the sum of the fills"
-        self.crossed.clear()
 
     def _check_trade(self, incoming, resting, price):
         bands, bid = self.limits.get(incoming.security.number, (None, 0))

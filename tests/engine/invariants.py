@@ -10,6 +10,7 @@ from gateway.audit.matches import MatchReader
 from gateway.venue.record import facts
 from protocol import itch50, ouch42, ouch50
 from protocol.ouch50 import Tag
+from tests.engine.cross_invariants import CrossInvariants
 from tests.engine.day_invariants import DayInvariants
 from tests.model.book import Stamp, prevented
 
@@ -28,6 +29,7 @@ class Invariants(MatchReader):
         self.trades = []
         self.preventions = 0
         self.day = DayInvariants()
+        self.crosses = CrossInvariants()
 
     def check(self, venue, batch, said):
         """Call after each command."""
@@ -35,6 +37,7 @@ class Invariants(MatchReader):
         # If the clock moved, the day's rules may have acted on another market than the one now.
         is_one_moment = market.is_plain or now == self.state.clock.now
         self.read(batch)
+        self.crosses.check(venue, batch, said.get("feed", []))
         for order in self.orders.values():
             self._note_limits(order)
         for trade in self.trades:
@@ -68,8 +71,6 @@ class Invariants(MatchReader):
     def on_executed(self, order, shares, price, liquidity, match):
         self.is_in_a_cross = is_of_a_cross(liquidity)
         super().on_executed(order, shares, price, liquidity, match)
-        if self.is_in_a_cross:
-            self.day.filled_in_a_cross(order, shares, price, liquidity)
         self._note_limits(order)
         most_shares, most_notional = self.limits[order.chain]
         assert order.filled <= most_shares, "an order traded more than max_shares"

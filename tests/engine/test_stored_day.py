@@ -6,8 +6,10 @@ from contextlib import closing
 import pytest
 
 from engine.state.terms import CancelReason, Cross, Trading
+from gateway.journal.records import Damaged
 from gateway.journal.store import Store, day_folders
 from gateway.venue.record import commands
+from gateway.venue.record.notes import LastDay
 from protocol import itch50, ouch42
 from tests.engine.oracle import replies_in
 from tests.engine.scripted import at
@@ -64,3 +66,25 @@ def test_a_stored_fix_cancel_is_answered_after_its_cross(tmp_path, with_snapshot
     [said] = [words.data for words in venue.drain().said if words.port_number == 1]
     [report] = map(fields_of, split_frames(said)[0])
     assert (report["150"], report["11"], report["41"]) == ("4", "cancel-loc", "loc")
+
+
+@pytest.mark.parametrize("with_snapshot", [True, False])
+@pytest.mark.parametrize("rules", [3, 4])
+def test_a_day_stored_in_mid_day_closes_at_its_last_unbroken_trade_of_market_hours(
+    tmp_path, rules, with_snapshot
+):
+    venue = opened(tmp_path / "data", with_snapshot, f"last-trades-{rules}")
+    assert [security.last_price for security in venue.state.securities.values()] == [
+        101_000,
+        15_000,
+    ]
+    venue.run(at("13:01"), commands.Restart())
+    assert LastDay({"AAPL": (101_000, 100_000)}, ()) in venue.lasting_notes()
+
+
+def test_damage_before_an_earlier_releases_snapshot_is_not_blamed_on_the_snapshot(tmp_path):
+    data_dir = shutil.copytree(ROOT / "tests/fixtures/last-trades-3", tmp_path / "data")
+    journal = day_folders(data_dir)[-1] / "journal"
+    journal.write_bytes(journal.read_bytes().replace(b"B15000", b"B15001"))
+    with closing(Store(data_dir, sync=False)) as store, pytest.raises(Damaged, match="journal"):
+        store.recover()

@@ -37,6 +37,9 @@ class Scene:
         if self.is_lively:
             self.away_spread = (-4, -3, -3, -2, -2, -2, -1, -1, -1, 0, 1)
         self.is_short = not is_steady and random.random() < 0.25
+        self.wild_percent = random.choice((0, 0, 0, 0, 60, 150))  # of the usual price
+        self.upset = None  # a halt or a resume that the wild prices call for
+        self.is_halted_at_the_open = random.random() < 0.3
         self.symbols = {symbol: self._symbol_settings() for symbol in SYMBOLS}
 
     def settings(self):
@@ -71,6 +74,29 @@ class Scene:
         self.orders.crosses = "" if market.is_plain else crosses
         if self.random.random() < 0.04:
             self.change_mood(venue)
+        if self.wild_percent:
+            self._run_wild(market, venue.state.securities[SYMBOLS[0]])
+
+    def _run_wild(self, market, security):
+        """Far from every price that a cross is tested against, while orders gather for it."""
+        orders, usual, timetable = self.orders, self.orders.usual_price, market.timetable
+        is_early, collars = market.phase is Phase.PRE_MARKET, security.state.collars
+        orders.centre = usual * (self.wild_percent if is_early else 100) // 100
+        if collars and collars.reference > usual * 5 // 4:
+            orders.centre = max(collars.lower * 9 // 10, usual * 3 // 5)
+        elif collars:
+            orders.centre = min(collars.upper * 11 // 10, usual * 3)
+        orders.spares_the_book = is_early
+        halt, resume = (commands.SetSwitch(Switch("halt", SYMBOLS[0], on)) for on in (True, False))
+        roll, self.upset = self.random.random(), None
+        if timetable and timetable.leaves_reopening_to_the_close(market.now):
+            if not collars:
+                self.upset = commands.Reopen(SYMBOLS[0]) if security.halted else halt
+        elif is_early:
+            if self.is_halted_at_the_open and market.now >= timetable.opening.plain_orders:
+                self.upset = halt
+        elif security.halted or (market.books[security.number].is_crossed() and roll < 0.3):
+            self.upset = resume
 
     def change_mood(self, venue):
         """Run to a band, or between the two, or back to the usual price."""
@@ -84,6 +110,8 @@ class Scene:
         """A command that was meant for a plain day."""
         if isinstance(command, commands.Configure):
             return commands.Configure(self.settings())
+        if isinstance(command, commands.AwayQuotes) and self.upset:
+            return self.upset
         if isinstance(command, commands.AwayQuotes | commands.AwayStatus):
             bid, offer = (self.orders.price(side, self.away_spread) for side in "BS")
             quotes = [
@@ -96,6 +124,8 @@ class Scene:
         return self.adapt(from_away(self.random, venue, answering=0.5))
 
     def halt_or_reopen(self, venue):
+        if self.upset:
+            return self.upset
         halted = [symbol for symbol in SYMBOLS if venue.state.is_on("halt", symbol)]
         symbol = self.random.choice(halted or SYMBOLS)
         if halted and self.random.random() < 0.7:

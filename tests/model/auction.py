@@ -2,7 +2,10 @@
 
 from tests.model import placing
 from tests.model.cross import Entry, best, pairs
+from tests.model.port import CANCELS
+from tests.model.schedule import MINUTE
 
+CANCELS["opening price"] = "X"
 _FLAGS = {"O": "OM", "C": "CL", "H": "KK"}  # the second is an IO's
 
 
@@ -10,8 +13,8 @@ def waiting_for(symbol, cross):
     return [o for o in symbol.waiting() if o.waits == cross or (o.waits, cross) == ("H", "C")]
 
 
-def price(symbol, cross, with_the_book=True, within_the_inside=False):
-    """None if there is nothing to take a price from."""
+def price(symbol, cross, with_the_book=True, within="range", without=()):
+    """`within` is range, inside, collars or nothing. None if there is nothing to take it from."""
     bid, offer, lowest_short = symbol.inside(True), symbol.inside(False), symbol.lowest_short()
     waiting, book = (
         tuple(
@@ -21,29 +24,40 @@ def price(symbol, cross, with_the_book=True, within_the_inside=False):
     )
     bid, offer = min(bid, offer), max(bid, offer)
     if cross == "H" or not bid:
-        bid = offer = symbol.last_price or symbol.previous_close()
-    width = 0 if within_the_inside else max(5_000, (bid + offer) // 20)
-    bounds = (bid - width, offer + width) if bid and cross != "H" else None
+        close = symbol.closing_price() if cross == "C" else 0
+        bid = offer = close or symbol.last_price or symbol.previous_close()
+    width = 0 if within == "inside" else max(5_000, (bid + offer) // 20)
+    bounds = (bid - width, offer + width) if bid and cross != "H" and within != "nothing" else None
     if not bid:
         if not (limits := [entry.limit for entry in waiting + book if entry.limit]):
             return None
         bid, offer = min(limits), max(limits)
+    midpoint = (bid + offer) // 2
+    if within == "collars":
+        bounds = symbol.collars.lower, symbol.collars.upper
+        midpoint = sorted([midpoint, *bounds])[1]
     entries = waiting + book if with_the_book else waiting
-    return best(entries, bounds, (bid + offer) // 2, symbol.venue.settings.venue.tick)
+    entries = tuple(entry for entry in entries if entry.ref[0] not in without)
+    return best(entries, bounds, midpoint, symbol.venue.settings.venue.tick)
 
 
 def imbalance(symbol, cross, is_early=False):
     """The shares paired and left, and the reference, near and far prices."""
-    reference = None
-    if _may_trade(symbol, cross):
-        reference = price(symbol, cross, with_the_book=cross == "H", within_the_inside=True)
-    if not reference or not (reference.shares() or reference.imbalance()):
+    reference, far = None, 0
+    is_collared = cross == "C" and symbol.collars
+    if _may_trade(symbol, cross) and is_collared:
+        reference = price(symbol, cross, within="collars")
+        far = _far(price(symbol, cross, within="nothing"))
+    elif _may_trade(symbol, cross):
+        reference = price(symbol, cross, with_the_book=cross == "H", within="inside")
+    if not reference or not (reference.shares() or reference.imbalance() or far):
         return 0, 0, 0, 0, 0
-    near = far = reference.price if cross == "H" else 0
-    if cross != "H" and not is_early:
-        whole, alone = price(symbol, cross), price(symbol, cross, with_the_book=False)
+    near = reference.price if cross == "H" or is_collared else 0
+    if cross == "H":
+        far = near
+    elif not (is_collared or is_early):
+        whole, far = price(symbol, cross), _far(price(symbol, cross, with_the_book=False))
         near = whole.price if whole.shares() else 0
-        far = alone.price if alone.shares() and not alone.market_orders_left() else 0
     return reference.shares(), reference.imbalance(), reference.price, near, far
 
 
@@ -60,22 +74,57 @@ def note_caps(symbol, cross):
 
 def run(symbol, cross):
     """Returns the orders that it releases, which are yet to meet the book."""
+    leftover = "halted" if cross == "O" else "left by cross"
     if _may_trade(symbol, cross):
-        return _trade(symbol, cross, _price_within_risk_limits(symbol, cross))
+        within = "collars" if symbol.collars else "range"
+        attempts = list(_attempts(symbol, cross, within))
+        if cross == "C" or all(_may_open(symbol, *attempt) for attempt in attempts):
+            return _trade(symbol, cross, *attempts[-1], symbol.collars)
+        symbol.just_opened, leftover = True, "opening price"
     symbol.venue.publish("crossed", symbol.name, cross, 0, 0, 0)
-    return _release(symbol, cross, "halted" if cross == "O" else "left by cross")
+    return _release(symbol, cross, leftover)
 
 
 def try_to_reopen(symbol):
-    result, collars = _price_within_risk_limits(symbol, "H"), symbol.collars
-    stuck = result.market_orders_left() if result else waiting_for(symbol, "H")
-    below, above = any(not each.buys for each in stuck), any(each.buys for each in stuck)
-    if result and result.shares() and collars:
-        below, above = below or result.price < collars.lower, above or result.price > collars.upper
-    if below or above:
-        symbol.extend(below, above)
-    else:
-        placing.settle_book(symbol, _trade(symbol, "H", result))
+    attempts = list(_attempts(symbol, "H"))
+    for result, _ in attempts:
+        stuck = result.market_orders_left() if result else waiting_for(symbol, "H")
+        below, above = _outside_the_collars(symbol, result)
+        below |= any(not each.buys for each in stuck)
+        above |= any(each.buys for each in stuck)
+        if below or above:
+            symbol.extend(below, above)
+            return
+    placing.settle_book(symbol, _trade(symbol, "H", *attempts[-1]))
+
+
+def reopen_now(symbol):
+    attempts = list(_attempts(symbol, "H"))
+    if not any(any(_outside_the_collars(symbol, result)) for result, _ in attempts):
+        return _trade(symbol, "H", *attempts[-1])
+    return _trade(symbol, "H", *list(_attempts(symbol, "H", "collars"))[-1], symbol.collars)
+
+
+def _outside_the_collars(symbol, result):
+    if not (result and result.shares() and symbol.collars):
+        return False, False
+    return result.price < symbol.collars.lower, result.price > symbol.collars.upper
+
+
+def _may_open(symbol, result, without):
+    if result and not result.shares():
+        result = price(symbol, "O", within="nothing", without=without)
+    if not (result and result.shares()):
+        return True
+    since, close = symbol.venue.schedule.cross["O"] - 15 * MINUTE, symbol.previous_close()
+    recent = [traded for _, traded, at, _ in symbol.unbroken if at >= since]
+    known = list(filter(None, [close, *recent[-1:], symbol.inside(result.price > close)]))
+    gaps = [(abs(result.price - each), each) for each in known]
+    return not known or any(gap <= 5_000 or 10 * gap <= each for gap, each in gaps)
+
+
+def _far(result):
+    return result.price if result and result.shares() and not result.market_orders_left() else 0
 
 
 def _may_trade(symbol, cross):
@@ -96,23 +145,26 @@ def _entry(order, piece, cross, bid, offer, lowest_short):
     return Entry((order, piece), order.buys, role, shares, limit, hidden and not order.cross, time)
 
 
-def _price_within_risk_limits(symbol, cross):
-    venue = symbol.venue
-    while result := price(symbol, cross):
-        too_large = []
-        for order in symbol.book() + symbol.waiting():
+def _attempts(symbol, cross, within="range"):
+    """Each result, and the orders that it does without since they would break their limits."""
+    venue, without = symbol.venue, []
+    while True:
+        result, too_large = price(symbol, cross, within=within, without=without), []
+        yield result, without
+        for order in symbol.book() + symbol.waiting() if result else ():
             shares = sum(filled for entry, filled in result.fills.items() if entry.ref[0] is order)
             most = venue.ports[order.port].rules.max_notional
             rest = 0 if order.market else (order.open - shares) * order.price
             if shares and most and order.notional + shares * result.price + rest > most:
                 too_large.append(order)
         if not too_large:
-            break
-        venue.cancel_all("risk", too_large.__contains__)
-    return result
+            return
+        without = without + too_large
 
 
-def _trade(symbol, cross, result):
+def _trade(symbol, cross, result, without, collars=None):
+    """`collars` are those that held its price back."""
+    symbol.venue.cancel_all("risk", without.__contains__)
     symbol.just_opened |= bool(symbol.book() or symbol.waiting())
     venue, number = symbol.venue, 0
     for *entries, shares in pairs(result) if result else ():
@@ -136,14 +188,23 @@ def _trade(symbol, cross, result):
         venue.publish("symbol_changed", symbol.name, False)
     symbol.look_at_new_trades()
     symbol.just_crossed = True
-    return _release(symbol, cross, "left by cross")
+    left = _release(symbol, cross, "left by cross") + symbol.book()
+    for order in sorted(left, key=lambda order: order.arrival) if collars and result else ():
+        limit = order.limit if order.slid_at and not order.peg else order.price
+        expires = cross == "C" and (order.lifetime == "day" or order.peg)
+        if order.worse(limit, collars.upper if order.buys else collars.lower) and not expires:
+            venue.cancel_now(order, "price not allowed")
+    return waiting_for(symbol, cross)
 
 
 def _release(symbol, cross, leftover):
     for order in sorted(waiting_for(symbol, cross), key=lambda order: order.arrival):
         ends_here = order.cross == "C" or (order.cross and leftover == "halted")
+        ends_here = ends_here or leftover == "opening price"
         if order.pending_cancel:
             symbol.venue.cancel_now(order, order.pending_cancel)
+        elif order.expires and order.expires <= symbol.venue.now:
+            symbol.venue.cancel_now(order, "expired")
         elif ends_here or order.market or order.io or order.lifetime == "ioc":
             symbol.venue.cancel_now(order, leftover)
         elif cross == "C" and order.lifetime == "day":

@@ -14,8 +14,7 @@ class Day:
 
     def follow(self, last):
         for name, symbol in {} if last.is_plain else last.symbols.items():
-            traded = symbol.last_price if symbol.closing_price is None else symbol.closing_price
-            if (close := traded or symbol.previous_close()) != symbol.given_close():
+            if (close := symbol.closing_price()) != symbol.given_close():
                 self.last_closes[name] = close, symbol.given_close()
             if symbol.has_fallen:
                 self.fell_before.add(name)
@@ -43,9 +42,12 @@ class Day:
 
     def resume(self, symbol, was_halted):
         symbol.just_opened |= was_halted and bool(symbol.book() or symbol.waiting())
-        has_gathered = symbol.state != "T" or auction.waiting_for(symbol, "H")
-        if symbol.trades() and has_gathered and self.venue.phase != "closed":
-            placing.settle_book(symbol, auction.run(symbol, "H"))
+        if not symbol.trades() or self.venue.phase == "closed":
+            return
+        if symbol.state != "T":
+            placing.settle_book(symbol, auction.reopen_now(symbol))
+        elif symbol.waiting():
+            placing.settle_book(symbol, auction.waiting_for(symbol, "H"))
 
     def follow_new_schedule(self):
         venue, schedule = self.venue, self.venue.schedule
@@ -56,17 +58,15 @@ class Day:
                 return may_go or not schedule or venue.now >= schedule.cross[order.waits]
             return (order.lifetime == "day" or order.peg) and venue.phase != "market"
 
+        venue.expire()
         venue.cancel_all("operator", is_stranded)
-        is_after_the_close = schedule and venue.now >= schedule.cross["C"]
-        for symbol in self.symbols.values():
-            closed_at = symbol.closing_price or symbol.last_price
-            symbol.closing_price = closed_at if is_after_the_close else None
 
     def _acts_on(self, symbol):
         symbol.look_at_new_trades()
         if symbol.awaits_a_halt_cross() and self.venue.now >= symbol.reopens_at:
             auction.try_to_reopen(symbol)
             return True
+        symbol.widen_for_the_close()
         is_open = self.venue.is_open()
         return (is_open and placing.settle_book(symbol)) or symbol.watch_bands()
 
@@ -102,8 +102,6 @@ class Day:
                     placing.settle_book(symbol, released)
         elif venue.now == venue.schedule.cross["C"]:
             released = {symbol: auction.run(symbol, "C") for symbol in self._listed()}
-            for symbol in self.symbols.values():
-                symbol.closing_price = symbol.last_price
             venue.cancel_all("expired", lambda order: order.lifetime == "day" or order.peg)
             for symbol, orders in released.items():
                 if orders:

@@ -14,6 +14,7 @@ class DayFlow(Flow):
         self.centre = usual_price  # of the prices that it sends
         self.tick = 100
         self.crosses = ""  # those that new orders may ask for, and N for none
+        self.spares_the_book = False  # then orders before the open are all held for its cross
 
     def price(self, side, spread=(-2, -1, -1, 0, 0, 1, 1, 2, 4)):
         percent = self.random.choice(spread) * (1 if side == "B" else -1)
@@ -59,6 +60,8 @@ class DayFlow(Flow):
         if random.random() < 0.75:  # or too few would get as far as the day's rules
             terms |= {"display": random.choice("YYYYYAANNNNPM"), "iso": "N", "min_quantity": 0}
             terms["time_in_force"] = random.choice((99_998, 99_998, 99_999, 99_999, 0, 20, 400))
+        if self.spares_the_book:
+            terms["time_in_force"] = 99_998
         if self.crosses and random.random() < 0.02:
             terms |= random.choice(({"display": "I"}, {"price": _MARKET_PRICES[0]}))
         return terms

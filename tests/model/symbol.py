@@ -16,6 +16,11 @@ class Collars:
     upper: int
     step: Fraction
     extensions: int = 0
+    for_the_close: bool = False
+
+
+def _tenth(price):
+    return max(Fraction(price, 10), DOLLAR if price > DOLLAR else DOLLAR // 2)
 
 
 class Symbol:
@@ -25,9 +30,7 @@ class Symbol:
         self.state = "T"  # or Q or P; a halt is a switch
         self.reopens_at = 0
         self.collars = None
-        self.last_price = 0
-        is_after_the_close = venue.schedule and venue.now >= venue.schedule.cross["C"]
-        self.closing_price = 0 if is_after_the_close else None  # None until the close
+        self.unbroken = []  # each trade's number, price, time, and whether in market hours
         self.new_prices = []  # of trades that the rules have yet to look at
         self.tape = []  # each second and price that counts for the bands
         self.reference = self.reference_since = 0
@@ -45,6 +48,14 @@ class Symbol:
 
     def waiting(self):
         return [order for order in self.venue.waiting if order.symbol == self.name]
+
+    @property
+    def last_price(self):
+        return self.unbroken[-1][1] if self.unbroken else 0
+
+    def closing_price(self):
+        prices = [price for _, price, _, in_market_hours in self.unbroken if in_market_hours]
+        return prices[-1] if prices else self.previous_close()
 
     def given_close(self):
         return self.venue.settings.previous_close_of(self.name)
@@ -115,7 +126,6 @@ class Symbol:
         return self.nearest_tick(reference - width), self.nearest_tick(reference + width)
 
     def note_trade(self, price):
-        self.last_price = price
         self.new_prices += [] if self.venue.day.is_plain else [price]
 
     def look_at_new_trades(self):
@@ -167,7 +177,7 @@ class Symbol:
     def begin_quoting(self):
         reference, self.collars = self.last_price or self.previous_close(), None
         if reference:
-            step = max(Fraction(reference, 10), DOLLAR if reference > DOLLAR else DOLLAR // 2)
+            step = _tenth(reference)
             edges = self.nearest_tick(reference - step), self.nearest_tick(reference + step)
             self.collars = Collars(reference, *edges, step)
         self._stop_trading("Q")
@@ -179,8 +189,17 @@ class Symbol:
                 collars.lower = self.nearest_tick(collars.lower - collars.step)
             if failed_above or self.state == "Q":
                 collars.upper = self.nearest_tick(collars.upper + collars.step)
-            collars.extensions += 1
+            collars.extensions, collars.for_the_close = collars.extensions + 1, False
             self.venue.publish("collars_changed", self.name)
+
+    def widen_for_the_close(self):
+        venue, schedule, collars = self.venue, self.venue.schedule, self.collars
+        is_time = schedule and schedule.no_changes["C"] <= venue.now < schedule.cross["C"]
+        if is_time and collars and self.trades() and not collars.for_the_close:
+            collars.lower = self.nearest_tick(collars.lower - _tenth(collars.lower))
+            collars.upper = self.nearest_tick(collars.upper + _tenth(collars.upper))
+            collars.extensions, collars.for_the_close = collars.extensions + 1, True
+            venue.publish("collars_changed", self.name)
 
     def awaits_a_halt_cross(self):
         venue, schedule = self.venue, self.venue.schedule

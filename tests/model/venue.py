@@ -60,9 +60,15 @@ class ModelVenue:
     def move_to(self, now):
         was_open, self.now = self.is_open(), max(self.now, now)
         self._announce_open(was_open, self.ports.values())
+        self.expire()
+
+    def expire(self):
+        """Not an order that was locked for its cross by then."""
+        locks = self.schedule.no_changes if self.schedule else {}
         due = [o for o in self.book + self.waiting if o.expires and o.expires <= self.now]
         for order in sorted(due, key=lambda order: (order.expires, order.ref)):
-            self.cancel(order, "expired")
+            if order.waits not in locks or order.expires < locks[order.waits]:
+                self.cancel(order, "expired")
 
     def wall_clock(self):
         return datetime.fromtimestamp(self.now // SECOND, ZoneInfo("America/New_York"))
@@ -159,6 +165,8 @@ class ModelVenue:
     def break_trade(self, number):
         for order, shares, price, flag in self.trades[number]:
             self.tell("broken", order, shares, price, flag, number)
+            symbol = self.day.symbols[order.symbol]
+            symbol.unbroken = [trade for trade in symbol.unbroken if trade[0] != number]
 
     def disconnect(self, port):
         if self.ports[port].rules.cancel_on_disconnect:
@@ -369,6 +377,9 @@ class ModelVenue:
         if event == "executed":
             shares, price, flag, number, _ = details
             self.trades.setdefault(number, []).append((copy(order), shares, price, flag))
+            if flag in "RmOMCLK":
+                trade = number, price, self.now, self.phase == "market" or flag in "CL"
+                self.day.symbols[order.symbol].unbroken.append(trade)
             if flag in "Rm":
                 self.day.symbols[order.symbol].note_trade(price)
         for name, port in self.ports.items():

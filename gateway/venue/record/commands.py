@@ -176,10 +176,11 @@ class BreakTrade(_Command, frozen=True):
     shares: int
     price: int
     parties: tuple[Party, ...]
-    # Its symbol's last unbroken trade once this one is broken, and the last of market hours. Each
-    # is 0 if there is none, and None if this break leaves it alone.
-    last_price: int | None = None
-    last_in_market_hours: int | None = None
+    # What its symbol falls back to: the last unbroken trade before it (match number, price and
+    # time), and the last of market hours (match number and price). Zeros if there is none, and
+    # None from a release that did not fall back.
+    trade_before: tuple[int, int, int] | None = None
+    closing_trade_before: tuple[int, int] = (0, 0)
 
 
 class AdvanceClock(_Command, frozen=True):

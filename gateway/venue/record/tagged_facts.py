@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
+from engine.state.order import Security
 from engine.state.rare_terms import RareTerms
 from engine.state.terms import Cross, Display, Route, Side, TimeInForce
 from gateway.venue.record.decoding import decoder_of
@@ -31,7 +32,7 @@ class Priced(_Fact, frozen=True):
 
     security: int
     cross: Cross
-    is_postponed: bool = False
+    is_postponed: bool = False  # or, for an opening cross, failed
     price: int = 0  # 0 if there was nothing to take one from
     shares: int = 0
     imbalance: int = 0  # above 0 for buys, below for sells
@@ -54,5 +55,19 @@ class Sliced(_Fact, frozen=True):
     hidden: int
 
 
-TaggedFact = MoreTerms | Priced | Sliced
+class LastTrades(_Fact, frozen=True):
+    """A symbol's fields of these names, in a snapshot or after a change of hours."""
+
+    security: int
+    last_price: int
+    last_trade: tuple[int, int]
+    closing_trade: tuple[int, int]
+
+
+def last_trades_of(security: Security) -> LastTrades:
+    trades = security.last_trade, security.closing_trade
+    return LastTrades(security.number, security.last_price, *trades)
+
+
+TaggedFact = MoreTerms | Priced | Sliced | LastTrades
 decode_tagged_fact: Callable[[bytes], TaggedFact] = decoder_of(TaggedFact)

@@ -5,21 +5,30 @@ from typing import Final, TypeVar, assert_never
 from mypy_extensions import mypyc_attr
 
 from engine.state.away import Sweep
-from engine.state.order import Order
+from engine.state.order import Order, Security
 from engine.state.terms import (
     CancelReason,
     Display,
     Liquidity,
+    Phase,
     RejectReason,
     Route,
     Side,
     TimeInForce,
 )
-from gateway.venue.record import facts
+from gateway.venue.operator import fall_back
+from gateway.venue.record import commands, facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.decoding import UnknownRecord
 from gateway.venue.record.sweeps import decode_sweep
-from gateway.venue.record.tagged_facts import MoreTerms, Priced, Sliced, decode_tagged_fact
+from gateway.venue.record.tagged_facts import (
+    LastTrades,
+    MoreTerms,
+    Priced,
+    Sliced,
+    decode_tagged_fact,
+)
+from gateway.venue.recovery.trade_log import TradeLog
 from gateway.venue.venue import Venue
 
 _SIDES: Final = list(Side)[: facts.SIDES]
@@ -31,6 +40,7 @@ _REJECT_REASONS: Final = list(RejectReason)
 _LIQUIDITIES: Final = list(Liquidity)
 _NEW_ORDER_SIZE: Final[int] = facts.NEW_ORDER_FACT.size
 _IMAGE_SIZE: Final[int] = facts.IMAGE.size
+_FIRST_RULES_TO_FALL_BACK: Final = 4
 
 _Value = TypeVar("_Value")
 
@@ -44,6 +54,7 @@ class FactReader:
         self.state = venue.state
         self.market = venue.state.market
         self.orders: dict[int, Order] = {}  # by ref
+        self.trade_log: TradeLog | None = None  # kept only while there is a use for it
         self._finished: Order | None = None
         self._more_terms: MoreTerms | None = None  # for the order in the next fact
 
@@ -80,6 +91,17 @@ class FactReader:
             self.venue.recall(note)
         self.read_facts(batch.facts)
         self.venue.directory.recall_the_time()
+        for _, command in batch.asked:
+            if isinstance(command, commands.BeginDay):
+                if command.release.rules < _FIRST_RULES_TO_FALL_BACK:
+                    self.trade_log = TradeLog()
+            elif isinstance(command, commands.BreakTrade):
+                self._fall_back(command)
+
+    def take_last_trades(self, fact: LastTrades) -> None:
+        security = self.market.books[fact.security].security
+        security.last_price, security.last_trade = fact.last_price, fact.last_trade
+        security.closing_trade = fact.closing_trade
 
     def read_facts(self, data: bytes) -> None:
         at = 0
@@ -118,9 +140,29 @@ class FactReader:
             self.on_priced(fact)
         elif isinstance(fact, Sliced):
             self.on_sliced(self.orders[fact.ref], fact)
+        elif isinstance(fact, LastTrades):
+            self.take_last_trades(fact)
         else:
             assert_never(fact)
         return end
+
+    def _fall_back(self, action: commands.BreakTrade) -> None:
+        if action.trade_before is None and self.trade_log is not None:  # an earlier release's
+            action = self.trade_log.with_trades_before(action, self.state)
+        fall_back(self.state.securities[action.symbol], action)
+
+    def _note_trade(self, security: Security, price: int, flag: Liquidity, match: int) -> None:
+        now = self.state.clock.now
+        sets_the_close = (
+            self.venue.directory.day.phase_at(now, self.state.is_open_at(now)) is Phase.MARKET
+            or flag is Liquidity.CLOSING_CROSS
+            or flag is Liquidity.CLOSING_IMBALANCE
+        )
+        security.last_price, security.last_trade = price, (match, now)
+        if sets_the_close:
+            security.closing_trade = match, price
+        if self.trade_log is not None:
+            self.trade_log.add(security.symbol, match, price, now, sets_the_close)
 
     def _new_order(self, data: bytes, at: int) -> int:
         (
@@ -206,9 +248,10 @@ class FactReader:
         )
         order = self._resized(ref, still_open)
         order.filled, order.notional = filled, notional
-        self.on_executed(
-            order, shares, price, _known(_LIQUIDITIES, liquidity, "liquidity flag"), match
-        )
+        flag = _known(_LIQUIDITIES, liquidity, "liquidity flag")
+        if flag is not Liquidity.ROUTED and match != order.security.last_trade[0]:
+            self._note_trade(order.security, price, flag, match)
+        self.on_executed(order, shares, price, flag, match)
         self._finish_if_done(order)
         return at + facts.EXECUTED_FACT.size
 

@@ -69,8 +69,6 @@ class Restorer(FactReader):
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
         self.market.last_match = max(self.market.last_match, match)
-        if liquidity is not Liquidity.ROUTED:
-            order.security.last_price = price
 
     def on_sweep(self, sweep: Sweep) -> None:
         self.market.track(sweep)
