@@ -161,9 +161,7 @@ class _Narrator(MatchReader):
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
         super().on_executed(order, shares, price, liquidity, match)
-        if liquidity is not Liquidity.ROUTED:
-            order.security.last_price = price
-        elif order.chain in self.subjects:
+        if liquidity is Liquidity.ROUTED and order.chain in self.subjects:
             self.matches[match].append(order)
             fill = f"{shares} at ${format_dollars(price)}"
             self.tell(order, f"A leg filled {fill}, match {match}; {order.open} left.")

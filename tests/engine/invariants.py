@@ -6,12 +6,13 @@ None of it depends on the model's matching, so a mistake that the two share stil
 from collections import defaultdict
 from itertools import product
 
+from engine.prices.protections import bands_of, short_sale_bid
 from engine.state.terms import Display, Liquidity, Side, Trading, is_of_a_cross
 from gateway.audit.matches import MatchReader
 from gateway.venue.record import facts
 from protocol import itch50, ouch42, ouch50
 from protocol.ouch50 import Tag
-from tests.engine.day_invariants import DayInvariants
+from tests.engine.cross_invariants import CrossInvariants
 from tests.engine.trade_invariants import TradeInvariants
 from tests.model.book import Stamp, prevented
 
@@ -29,17 +30,17 @@ class Invariants(MatchReader):
         self.notional_limits = {}  # by port number, before this command
         self.has_fills = False
         self.preventions = 0
-        self.day = DayInvariants()
+        self.crosses = CrossInvariants()
 
     def check(self, venue, batch, said):
         """Call after each command."""
         [(_, command)], self.has_fills = batch.asked, False
         self.read(batch)
+        self.crosses.check(venue, batch, said.get("feed", []))
         for order in self.orders.values():
             self._note_limits(order)
         self.notional_limits = {port.number: port.settings.max_notional for port in venue.ports}
         self.trading.check(command, said.get("feed", []), self.has_fills)
-        self.day.check(venue, said)
         for port, messages in said.items():
             for message in messages:
                 self._hear(self.last_said[port], message)
@@ -62,8 +63,6 @@ class Invariants(MatchReader):
     def on_executed(self, order, shares, price, liquidity, match):
         self.is_in_a_cross = is_of_a_cross(liquidity)
         super().on_executed(order, shares, price, liquidity, match)
-        if self.is_in_a_cross:
-            self.day.filled_in_a_cross(order, shares, price, liquidity)
         self._note_limits(order)
         most_shares, most_notional = self.limits[order.chain]
         assert order.filled <= most_shares, "an order traded more than max_shares"
@@ -156,6 +155,8 @@ class Invariants(MatchReader):
             is_stopped = not may_trade or book.security.state.trading is not Trading.CONTINUOUS
             if bids and offers and (market.is_plain or not is_stopped):
                 _check_not_crossed(bids, offers, self.stamps)
+            if not (is_stopped or self.trading.is_waiting):
+                _check_within_the_protections(market, book.security, bids, offers)
             for side, queue in (book.bids, bids), (book.offers, offers):
                 assert sum(level.shares for level in side.levels) == sum(o.open for o in queue)
             resting += bids + offers
@@ -167,6 +168,13 @@ class Invariants(MatchReader):
         elsewhere += [order for waiting in market.waiting.values() for order in waiting.values()]
         assert len(resting + elsewhere) == len(orders)
         assert {*resting, *elsewhere} == set(orders)
+
+
+def _check_within_the_protections(market, security, bids, offers):
+    bands, bid = bands_of(market, security), short_sale_bid(market, security)
+    assert not bands or all(order.price <= bands.upper for order in bids)
+    assert not bands or all(order.price >= bands.lower for order in offers)
+    assert all(order.price > bid for order in offers if order.is_a_hidden_short_sale())
 
 
 def _check_not_crossed(bids, offers, stamps):

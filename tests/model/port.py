@@ -53,6 +53,7 @@ CANCELS = {
     "rule 611": "D",
     "crossed by a quote": "D",
     "collar": "K",
+    "opening price": "X",
     "left by cross": "C",
     "halted": "H",
     "after close": "E",
