@@ -20,6 +20,8 @@ _LIQUIDITY = {
 _CANCELS = {
     "D": "another venue's quote, a price band or the short-sale test is in its way",
     "Z": "by the venue: its peg's quote moved or went, or for a disconnect or a risk limit",
+    "K": "the next price was beyond its collar",
+    "X": "the opening cross failed its price tests",
     "Q": "self-trade prevention",
 }
 

@@ -45,6 +45,11 @@ class KindsDay(Script):
         for venue in sorted(venues):
             self.run(commands.AwayStatus(venue, False, 0, []))
 
+    def configure_port(self, name, **keys):
+        settings = self.venue.state.settings
+        ports = settings.ports | {name: replace(settings.ports[name], **keys)}
+        self.run(commands.Configure(replace(settings, ports=ports)))
+
     def quote(self, bid, offer, venue="A", shares=100):
         quote = "AAPL", units(bid), shares * bool(bid), units(offer), shares * bool(offer)
         self.run(commands.AwayStatus(venue, True, 0, [quote]))

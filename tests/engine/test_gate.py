@@ -12,12 +12,6 @@ FIXED = {"price_slide": False}
 COLLARED = {"protections": ("limit_order",)}
 
 
-def with_port(day, name, **keys):
-    settings = day.venue.state.settings
-    ports = settings.ports | {name: replace(settings.ports[name], **keys)}
-    day.run(commands.Configure(replace(settings, ports=ports)))
-
-
 def fix_news(day):
     """Each fill's shares and price, and each cancel's letter."""
     heard, day.heard["fix"] = day.heard["fix"], []
@@ -51,7 +45,7 @@ def test_a_fixed_order_that_is_no_protected_quote_goes_when_crossed(shares, disp
 @pytest.mark.parametrize("terms", ["38=100|9140=N", "38=99"])
 def test_a_managed_one_moves_and_comes_back(terms):
     day = KindsDay()
-    with_port(day, "fix", price_slide="N" not in terms)
+    day.configure_port("fix", price_slide="N" not in terms)
     day.send_on_fix("D", "buy", f"21=1|40=2|44=10.05|{terms}")
     day.quote(9.00, 10.00)
     day.order("them", "S", 10, 9.50)
@@ -211,10 +205,10 @@ def test_a_post_only_order_is_prevented_from_locking_its_own_firms_hidden_order(
 @pytest.mark.parametrize("route", [None, "SCAN"])
 def test_a_modify_that_adds_shares_is_stamped_afresh(route):
     day = KindsDay({"aiq": "cancel_newest", "group_id": "B1"})
-    with_port(day, "ouch", aiq="cancel_newest", group_id="A1", route=route)
+    day.configure_port("ouch", aiq="cancel_newest", group_id="A1", route=route)
     day.quote(9.00, 10.00 if route else 0)
     day.send(ouch42.EnterOrder("ONE", "B", 1, "AAPL", units(10), ouch42.SYSTEM_HOURS))
-    with_port(day, "ouch", group_id="B1")
+    day.configure_port("ouch", group_id="B1")
     day.send(ouch42.ModifyOrder("ONE", "B", 5000))
     if route:
         day.leg_comes_back()
@@ -254,7 +248,7 @@ def test_odd_lots_and_market_pegs_do_not_escape_the_collar(shares, terms):
 
 def test_max_notional_does_not_reveal_a_hidden_price():
     day = KindsDay()
-    with_port(day, "fix", max_notional=units(5000))
+    day.configure_port("fix", max_notional=units(5000))
     day.order("them", "S", 1000, 10)
     day.order("them", "S", 1, 100, display="N")
     day.buy_on_fix("small", "40=1")
@@ -265,7 +259,7 @@ def test_max_notional_does_not_reveal_a_hidden_price():
 @pytest.mark.parametrize("route", ["INET", "SCAN", "MOPP"])
 def test_an_order_stops_before_the_fill_that_would_pass_max_notional(route):
     day = KindsDay()
-    with_port(day, "fix", max_notional=units(2500))
+    day.configure_port("fix", max_notional=units(2500))
     day.order("them", "S", 100, 10)
     day.quote(9, 20) if route != "INET" else day.order("them", "S", 100, 20)
     day.send_on_fix("D", "buy", f"21=1|38=200|40=1|76={route}")
@@ -290,7 +284,7 @@ def test_a_minimum_is_not_met_by_fills_that_max_notional_would_stop():
 def test_a_lowered_max_notional_holds_for_a_resting_order():
     day = KindsDay()
     day.order("us", "B", 200, 10)
-    with_port(day, "us", max_notional=units(1999))
+    day.configure_port("us", max_notional=units(1999))
     day.order("them", "S", 200, 10)
     assert day.news("us")[1:] == ["Canceled 200 Z"]
 

@@ -226,9 +226,7 @@ def test_a_market_peg_that_takes_many_prices_moves_the_others_only_twice():
 @pytest.mark.parametrize("display", "PL")
 def test_a_post_only_order_that_our_own_offer_holds_back_keeps_its_place(display):
     day = KindsDay()
-    ports = day.venue.state.settings.ports
-    ports = ports | {"fix": replace(ports["fix"], price_slide=True)}
-    day.run(commands.Configure(replace(day.venue.state.settings, ports=ports)))
+    day.configure_port("fix", price_slide=True)
     day.quote(10.00, 10.04)
     day.order("them", "S", 100, 10.04)
     day.buy_on_fix("held", f"40=2|44=10.04|9140={display}")

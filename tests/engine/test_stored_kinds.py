@@ -61,3 +61,13 @@ def test_each_kind_opens_whole_and_the_operator_sees_it(tmp_path, with_snapshot)
 def test_the_audit_explains_each_kind(token, words):
     [story] = explain(DAY, token, None)
     assert words in "\n".join(story)
+
+
+@pytest.mark.parametrize("with_snapshot", [True, False])
+def test_a_collar_a_next_quote_and_a_new_stamp_open_whole(tmp_path, with_snapshot):
+    venue = opened(tmp_path / "data", with_snapshot, "gate")
+    market, grown = venue.state.market.sweeps.values()
+    assert {market.order, grown.order} == set(venue.open_orders())
+    assert market.order.rare.collar == 105_000
+    assert [leg.next_quote for leg in market.legs] == [(100_100, 100), None]
+    assert (grown.order.stamp.group, grown.modify_to[1]) == ("A1", 5000)
