@@ -83,35 +83,46 @@ class Sweeper:
     def _send_to_all(self, sweep: Sweep) -> None:
         """A leg tells its venue that every better quote is swept, so none may pass one that is
         not: at a venue outside the routing table, or our own."""
-        market, order = self.market, sweep.order
+        order = sweep.order
         routable = self._routable(order)
         order.swept_quotes = dict.fromkeys(routable)
         limit = self._limit_of(order)
         away = [q.copy() for q in routable if self._is_within(order, limit, q.price)]
-        targets = sweep.targets = self._with_our_own(order, limit, away)
+        away, value = _best_first(order, away), 0
+        sweep.targets = self._with_our_own(order, limit, away)
         self.events.swept(sweep)
-        if order.route is Route.MOPB and order.open < sum([q.shares for q in targets]):
+        if order.route is Route.MOPB and order.open < sum([q.shares for q in sweep.targets]):
             self.matcher.cancel(order, order.open, CancelReason.UNDERSIZED)
-            return
-        opposite, held = market.book_of(order).opposite(order.side), HeldBack()
-        while (plan := _share_out(order.open, targets)) and (ours := _hold_back(held, plan)):
-            held.shares = order.open - ours.shares
-            stop = self.matcher.take(order, opposite, ours.price, held)
-            if stop is not None:
-                self.matcher.cancel(order, order.open - held.owed, stop)
-            is_taken = opposite.best_showing(order.security.round_lot, True, 0) != ours.price
-            if stop is not None or (is_taken and order.open <= held.shares):
-                break
-            # Better prices that were hidden have used its shares up, or it has gone untraded.
-            targets = self._with_our_own(order, limit, away)
-        value = 0
-        for target in _share_out(order.open, _best_first(order, away)):
+        self._take_our_own(order, limit, away)
+        for target in _share_out(order.open, away):
             if not order.may_fill(target.shares, target.price, value):
                 left = order.open - sum([leg.shares for leg in sweep.legs])
                 self.matcher.cancel(order, left, CancelReason.RISK_LIMIT)
                 break
             value += target.shares * target.price
             self._add_leg(sweep, target, target.shares)
+
+    def _take_our_own(self, order: Order, limit: int, away: list[Quote]) -> None:
+        """It goes round again if a prevention has taken our quote away, or if better prices have
+        used up the shares that were meant for that quote and a leg would pass it."""
+        opposite, held, price = self.market.book_of(order).opposite(order.side), HeldBack(), 0
+        while ours := _hold_back(
+            held, _share_out(order.open, self._with_our_own(order, limit, away))
+        ):
+            held.shares = order.open - ours.shares
+            if ours.price == price:
+                as_good = [quote.shares for quote in away if not order.is_worse(quote.price, price)]
+                held.shares = sum(as_good)
+            price = ours.price
+            if (stop := self.matcher.take(order, opposite, price, held)) is not None:
+                self.matcher.cancel(order, order.open - held.owed, stop)
+                return
+            stands = opposite.best_showing(order.security.round_lot, True, 0) == price
+            is_passed = any(
+                order.is_worse(leg.price, price) for leg in _share_out(order.open, away)
+            )
+            if order.open <= held.shares and not (stands and is_passed):
+                return
 
     def _with_our_own(self, order: Order, limit: int, away: list[Quote]) -> list[Quote]:
         """At one price our own book comes first, and then the routing table's order."""
@@ -225,7 +236,7 @@ def _share_out(shares: int, targets: list[Quote]) -> list[Quote]:
 
 def _hold_back(held: HeldBack, plan: list[Quote]) -> Quote | None:
     """Note what is owed to the quotes ahead of our own, and return that."""
-    held.owed, held.value, held.best_price = 0, 0, plan[0].price
+    held.owed, held.value, held.best_price = 0, 0, plan[0].price if plan else 0
     for target in plan:
         if not target.venue:
             return target

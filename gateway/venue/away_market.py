@@ -117,7 +117,7 @@ class AwayMarket:
                 self.state.write(RoutedFill(report.token, report.match, self.market.last_match + 1))
             number = self._number_of(report.token)
             if (leg := self.market.leg_numbered(number)) is not None:
-                leg.next_quote = report.next_quote
+                leg.next_quote = report.next_quote or leg.next_quote
             stray += self.sweeper.report(
                 number, report.filled, report.price, report.returned, report.remark, report.failed
             )

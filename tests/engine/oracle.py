@@ -1,6 +1,5 @@
 """Gives the product's commands to the naive model, and compares what the two said."""
 
-from dataclasses import astuple
 from decimal import Decimal
 from itertools import zip_longest
 
@@ -123,8 +122,7 @@ class Oracle:
                     routing.report(_leg_number(r.token), *result)
             case commands.SettleLeg(token, filled):
                 _, leg = routing.leg(_leg_number(token))
-                result = filled - leg.filled, leg.quote.price, leg.out, True
-                routing.report(leg.number, *result, leg.behind and astuple(leg.behind)[1:3])
+                routing.report(leg.number, filled - leg.filled, leg.quote.price, leg.out, True)
             case _:
                 only_time = commands.Tick | commands.AdvanceClock | commands.DropAwayChange
                 assert isinstance(command, only_time), f"the model knows nothing of {command}"

@@ -131,15 +131,22 @@ class Routing:
 
         if order.route == "MOPB" and order.open < sum(quote.shares for quote in targets()):
             venue.cancel_now(order, "undersized")
-        legs = ForLegs()
+        legs, last = ForLegs(), None
         while ours := [(q, n) for q, n in _share_out(order.open, targets()) if not q.venue]:
             [(own, shares)] = ours
             legs.shares = order.open - shares
+            if own.price == last:  # hidden shares took its place, and a leg would pass it
+                legs.shares = sum(
+                    q.shares for q in targets(False) if not order.worse(q.price, last)
+                )
+            last = own.price
             legs.better = [(q, q.shares) for q in targets() if order.worse(own.price, q.price)]
             if stop := match(order, venue, own.price, legs):
                 _keep_only(venue, order, sum(each for _, each in legs.better), stop)
-            is_taken = own.price not in [quote.price for quote in self._own_quote(order)]
-            if stop or (is_taken and order.open <= legs.shares):
+            stands = last in [quote.price for quote in self._own_quote(order)]
+            sent_to = [quote.price for quote, _ in _share_out(order.open, targets(False))]
+            is_passed = stands and any(order.worse(price, last) for price in sent_to)
+            if stop or (order.open <= legs.shares and not is_passed):
                 break
         for quote, shares in list(_share_out(order.open, targets(False))):
             value = sum(leg.shares * leg.quote.price for leg in sweep.legs) + shares * quote.price
@@ -158,7 +165,7 @@ class Routing:
         sweep, leg = self.leg(number)
         if leg is None:
             return
-        leg.behind = behind and Quote(leg.quote.venue, *behind)
+        leg.behind = Quote(leg.quote.venue, *behind) if behind else leg.behind
         if shares := min(filled, leg.out):
             leg.filled += shares
             sweep.order.fill(shares, price)

@@ -140,7 +140,7 @@ def test_a_remainder_whose_time_ran_out_does_not_trade(venue, symbol):
 
 
 def test_a_modify_does_not_grow_across_an_away_quote(venue, symbol):
-    client = entered(venue, "own", symbol, "B", 1, "10.00")
+    client = entered(venue, "own", symbol, "B", 100, "10.00")
     quote(venue, "A", symbol, offers=[(100, "9.90")])
     client.send(ModifyOrder(symbol, "B", 900_000))
     client.expect(Modified, shares=900_000)

@@ -126,8 +126,14 @@ def test_tables_affiliates_and_the_operator_decide_who_counts(home, symbol):
     place(client, "nobody", "B", 1, "10.02", symbol=symbol)
     client.expect(Canceled, reason="I")
     run_on(home, "ctl away-on C")
+    place(client, "not past A", "B", 100, "10.02", symbol=symbol)
+    client.expect(Canceled, reason="I")
+    for name in "AB":
+        run_on(home, f"ctl away-off {name}")
     place(client, "only C", "B", 100, "10.02", symbol=symbol)
     client.expect(Executed, price="10.02")
+    for name in "AB":
+        run_on(home, f"ctl away-on {name}")
     del home.config["routing"]["tables"], home.config["away"]["A"]["affiliate"]
     home.reload()
 
