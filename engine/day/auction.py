@@ -70,7 +70,6 @@ class Auctioneer:
             if self._run(crossing, self._passes_the_opening_tests):
                 return
             self.events.priced(crossing, True)
-        self.placer.note_opening(security)
         self._call_off(security, Cross.OPENING, CancelReason.OPENING_PRICE)
 
     def close(self, security: Security) -> None:
@@ -203,9 +202,8 @@ class Auctioneer:
         if collars is not None:
             orders = market.books[security.number].orders() + self._waiting_for(security, cross)
             for order in by_priority([o for o in orders if _is_beyond(o, collars)]):
-                if cross is Cross.HALT or not cut_offs.is_for_market_hours(
-                    order
-                ):  # else it expires
+                expires_now = cross is not Cross.HALT and cut_offs.is_for_market_hours(order)
+                if not expires_now:
                     self.matcher.cancel(order, order.open, CancelReason.OUTSIDE_BAND)
         if cross is not Cross.CLOSING:
             self.release(security, cross)

@@ -1,4 +1,4 @@
-"""Which resting orders must move, or be cancelled, now that the market has changed.
+"""Which pegged and slid orders must move, or be cancelled, now that the market has changed.
 
 The comments speak of a buy. Prices are multiplied by `sign`, so that a sell reads the same.
 """

@@ -1,7 +1,7 @@
 """Everything that the engine remembers. Matching and recovery both change it by these methods."""
 
 from engine.state.alarms import Followers
-from engine.state.away import AwayVenue, Leg, Sweep
+from engine.state.away import AwayVenue, Sweep
 from engine.state.book import Book
 from engine.state.expiry import Expiries
 from engine.state.order import Account, Order, Quote, Reserve, Security
@@ -205,11 +205,6 @@ class Market:
             if quote and (not best or (quote.price > best if is_bid else quote.price < best)):
                 best = quote.price
         return best
-
-    def leg_numbered(self, number: int) -> Leg | None:
-        """None unless it is out."""
-        sweep = self.sweep_of_leg.get(number)
-        return None if sweep is None else next(leg for leg in sweep.legs if leg.number == number)
 
     def track(self, sweep: Sweep) -> None:
         self.sweeps.pop(sweep.order.ref, None)

@@ -1,40 +1,18 @@
 """Where an order goes under the day's rules: to wait for a cross, or to a book at a price that it
 may have. And how resting orders move when those prices do."""
 
-from typing import Final
-
 from msgspec.structs import replace
 
 from engine.prices import cut_offs
-from engine.prices.bands import Bands
 from engine.prices.pricing import has_a_price, may_move, set_price
-from engine.prices.protections import (
-    bands_of,
-    limit_within,
-    lowest_short_price,
-    reprice,
-    set_collar,
-)
-from engine.prices.repricing import must_move_again, out_of_place
-from engine.state.book import Book, BookSide
+from engine.prices.protections import lowest_short_price, reprice, set_collar
+from engine.prices.repricing import must_move_again
 from engine.state.order import Order, Security, by_priority
 from engine.state.rare_terms import NO_RARE_TERMS, Waiting
-from engine.state.terms import (
-    CancelReason,
-    Cross,
-    Display,
-    Peg,
-    Phase,
-    Route,
-    Side,
-    TimeInForce,
-    Trading,
-)
-from engine.trading.gate import is_a_quote, may_rest
+from engine.state.terms import CancelReason, Cross, Peg, Phase, Route, Side, TimeInForce, Trading
 from engine.trading.matching import Matcher
+from engine.trading.misplaced import Misplaced
 from engine.trading.routing import Sweeper
-
-_CROSSED: Final = CancelReason.AWAY_QUOTE_MOVED
 
 
 class Placer:
@@ -43,8 +21,7 @@ class Placer:
         self.sweeper = sweeper
         self.market = matcher.market
         self.events = matcher.events
-        # The bands that each book last followed. Following them again would change nothing.
-        self._followed: dict[int, tuple[int, int]] = {}
+        self._misplaced = Misplaced(self.market)
         # Books that a cross may have left locked. In any other, a lock is a post-only order's.
         self.just_crossed: set[int] = set()
 
@@ -116,11 +93,7 @@ class Placer:
         """
         market, book = self.market, self.market.books[security.number]
         self.matcher.refill()
-        reasons = out_of_place(market, security) if security.has_followers else {}
-        if not market.is_plain and security.trades():
-            self._add_those_outside_the_rules(book, reasons)
-        if market.away and security.trades() and security.state.trading is Trading.CONTINUOUS:
-            self._add_those_beyond_a_quote(book, reasons)
+        reasons = self._misplaced.in_book(book)
         has_just_crossed = bool(self.just_crossed) and security.number in self.just_crossed
         if not (reasons or released or has_just_crossed):
             return False
@@ -140,46 +113,6 @@ class Placer:
         if self.market.away and not self.market.books[security.number].is_empty():
             self.market.just_opened.add(security.number)
             self.market.review_next(security)
-
-    def _add_those_beyond_a_quote(self, book: Book, found: dict[Order, CancelReason]) -> None:
-        market, security = self.market, book.security
-        has_just_opened = security.number in market.just_opened
-        market.just_opened.discard(security.number)
-        security.is_crossed = False
-        for side in book.bids, book.offers:
-            away = market.away_price(security, side.sign < 0)
-            for order in side.orders_within(away) if away and has_just_opened else []:
-                order.swept_quotes = None  # none of these was there before the quote
-                if not may_rest(market, order):
-                    is_hidden = order.display is Display.HIDDEN
-                    found.setdefault(order, _CROSSED if is_hidden else CancelReason.REGULATORY)
-            best, met, side.crossed_by = side.best_price(), side.crossed_by, []
-            if best and away and not side.reaches(best, away):
-                quotes = market.away_quotes(security, side.sign < 0)
-                side.crossed_by = [quote for quote in quotes if not side.reaches(best, quote.price)]
-                security.is_crossed = True
-                has_news = any(quote not in met for quote in side.crossed_by)
-                for entry in _unquoted_beyond(side, away, security.round_lot, has_news):
-                    market.pulse.step()
-                    is_a_reserve = entry.display is not entry.whole().display  # its slices decide
-                    if not is_a_reserve and market.passes_a_quote(entry.whole(), entry.price):
-                        found.setdefault(entry.whole(), _CROSSED)
-
-    def _add_those_outside_the_rules(self, book: Book, found: dict[Order, CancelReason]) -> None:
-        """Each with the reason for which it is cancelled, if it is not managed."""
-        market, security = self.market, book.security
-        bands = bands_of(market, security)
-        edges = (0, 0) if bands is None else (bands.lower, bands.upper)
-        if self._followed.get(security.number) != edges:
-            self._followed[security.number] = edges
-            for order in _near_the_bands(book, bands):
-                if _must_follow_the_band(order, bands):
-                    found[order] = CancelReason.OUTSIDE_BAND
-        lowest = lowest_short_price(market, security)
-        if lowest and security.state.trading is Trading.CONTINUOUS:
-            for order in book.offers.orders_within(lowest - 1):
-                if order.is_a_hidden_short_sale() and order.peg() is Peg.NONE:
-                    found.setdefault(order, CancelReason.SHORT_SALE)
 
     def _move(self, orders: list[Order]) -> None:
         """Pegs come back last, since the others may change the quotes that they follow."""
@@ -233,30 +166,3 @@ class Placer:
 def _mark_waiting(order: Order, cross: Cross, is_late: bool) -> None:
     waiting = Waiting(cross, is_late, order.route)
     order.rare, order.route = replace(order.rare or NO_RARE_TERMS, waiting=waiting), Route.NONE
-
-
-def _must_follow_the_band(order: Order, bands: Bands | None) -> bool:
-    """A peg minds the bands itself, and a slid order is held back by something nearer."""
-    allowed, slide = limit_within(order, bands), order.slide()
-    if order.peg() is not Peg.NONE or allowed == order.price:
-        return False
-    return slide is None or not slide.slid_at or (allowed < order.price) == (order.side is Side.BUY)
-
-
-def _near_the_bands(book: Book, bands: Bands | None) -> list[Order]:
-    """Those beyond a band, and those at the best price, where any that a band held back are."""
-    bid, offer = book.bids.best_price(), book.offers.best_price()
-    if bands is not None:
-        bid, offer = min(bid, bands.upper), max(offer, bands.lower)
-    return book.bids.orders_within(bid) + book.offers.orders_within(offer)
-
-
-def _unquoted_beyond(side: BookSide, away: int, round_lot: int, with_hidden: bool) -> list[Order]:
-    """A quote may dwindle at any time, but hidden orders need a look only when there is news."""
-    entries: list[Order] = []
-    for level in reversed(side.levels):
-        if side.reaches(level.price, away):
-            break
-        if (level.displayed or with_hidden) and not is_a_quote(level, round_lot):
-            level.add_entries_to(entries)
-    return entries

@@ -46,24 +46,15 @@ class Sweeper:
             self.market.hold(order)
             self._advance(sweep)
 
-    def report(
-        self, leg_number: int, filled: int, price: int, returned: int, remark: str, failed: bool
-    ) -> int:
-        """Take in a leg's result. Returns the filled shares that no open leg accounts for."""
-        leg = self.market.leg_numbered(leg_number)
-        if leg is None:
-            return filled
-        sweep, shares = self.market.sweep_of_leg[leg_number], min(filled, leg.out)
+    def report(self, sweep: Sweep, leg: Leg, shares: int, price: int, returned: int) -> None:
+        """Take in a leg's result. It must have at least the filled `shares` out."""
         self.market.touch(sweep.order.security)
         if shares:
             leg.filled += shares
             sweep.filling, match = leg, self.market.next_match()
             self.matcher.fill(sweep.order, shares, price, Liquidity.ROUTED, match)
-        if returned and leg.out:
-            leg.returned += min(returned, leg.out)
-            leg.remark, leg.failed = remark, leg.failed or failed
+        leg.returned += min(returned, leg.out)
         self._advance(sweep)
-        return filled - shares
 
     def cancel_on_return(self, order: Order, reason: CancelReason, total: int) -> None:
         sweep = self.market.sweeps[order.ref]

@@ -113,16 +113,23 @@ class AwayMarket:
             self.write_change(change)
         stray = 0
         for report in reports.reports:
-            if report.filled and report.match is not None and self.sweep_and_leg(report.token):
-                self.state.write(RoutedFill(report.token, report.match, self.market.last_match + 1))
-            number = self._number_of(report.token)
-            if (leg := self.market.leg_numbered(number)) is not None:
-                leg.next_quote = report.next_quote or leg.next_quote
-            stray += self.sweeper.report(
-                number, report.filled, report.price, report.returned, report.remark, report.failed
-            )
+            stray += report.filled - self._take(report)
             self._engine.review()  # so that the next order to come back meets no stale price
         return stray
+
+    def _take(self, report: commands.LegReport) -> int:
+        """Returns the filled shares that its leg accounts for."""
+        found = self.sweep_and_leg(report.token)
+        if found is None:
+            return 0
+        (sweep, leg), shares = found, min(report.filled, found[1].out)
+        if shares and report.match is not None:
+            self.state.write(RoutedFill(report.token, report.match, self.market.last_match + 1))
+        if report.returned and shares < leg.out:
+            leg.remark, leg.failed = report.remark, leg.failed or report.failed
+        leg.next_quote = report.next_quote or leg.next_quote
+        self.sweeper.report(sweep, leg, shares, report.price, report.returned)
+        return shares
 
     def write_change(self, change: AwayChange) -> None:
         self.state.write(change)
@@ -150,7 +157,8 @@ class AwayMarket:
     def settle(self, settle: commands.SettleLeg) -> None:
         _, leg = self._leg(settle.token)
         price, remark = settle.price or leg.price, "settled by the operator"
-        self.sweeper.report(leg.number, settle.filled - leg.filled, price, MAX_SHARES, remark, True)
+        filled = settle.filled - leg.filled
+        self._take(commands.LegReport(settle.token, filled, price, MAX_SHARES, remark, True))
 
     def legs_out(self) -> list[tuple[Sweep, Leg]]:
         sweeps = self.market.sweeps.values()
