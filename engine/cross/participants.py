@@ -15,14 +15,11 @@ from engine.cross.price import (
     trades_of,
 )
 from engine.prices import ticks
-from engine.prices.protections import lowest_short_price
+from engine.prices.protections import leeway, lowest_short_price
 from engine.state.book import BookSide
 from engine.state.market import Market
 from engine.state.order import Order, Security
-from engine.state.symbol_state import Collars
 from engine.state.terms import Cross, Side, Trading
-
-_LEAST_LEEWAY: Final = 5000
 
 
 class Quotes:
@@ -48,9 +45,15 @@ NO_IMBALANCE: Final = Imbalance(0, 0, 0, 0, 0)
 
 class Crossing:
     def __init__(
-        self, market: Market, security: Security, cross: Cross, with_the_book: bool = True
+        self,
+        market: Market,
+        security: Security,
+        cross: Cross,
+        with_the_book: bool = True,
+        is_collared: bool = False,
     ) -> None:
-        """Without the book it has no `outcome`, and gives only an early imbalance."""
+        """Without the book it has no `outcome`, and gives only an early imbalance. Any collars
+        are its range at the close, and if it `is_collared`."""
         self.security = security
         self.cross = cross
         self._tick = market.tick
@@ -63,29 +66,21 @@ class Crossing:
         self.range: PriceRange | None = None  # None if there is no price at all
         self.no_range: PriceRange | None = None
         self._inside: PriceRange | None = None  # that of the reference price
-        self._find_ranges()
-        self.collars: Collars | None = None  # if they are its range
-        if cross is Cross.CLOSING:
-            self.keep_within_the_collars()
+        self.collars = security.state.collars if is_collared or cross is Cross.CLOSING else None
+        self._find_ranges(market)
         self._buys, self._sells = self._queue_of(self.waiting, 1), self._queue_of(self.waiting, -1)
         self.outcome: Outcome | None = None
         if with_the_book or self.collars is not None:
-            self.find_price()
-
-    def keep_within_the_collars(self) -> None:
-        collars, within = self.security.state.collars, self.range
-        if collars is not None and within is not None:
-            midpoint = min(max(collars.lower, within.midpoint), collars.upper)
-            self.collars, self.range = collars, PriceRange(collars.lower, collars.upper, midpoint)
+            self._find_price()
 
     def leave_out(self, orders: list[Order]) -> None:
         """The quotes and the range stay as they were."""
         self.left_out.update(orders)
         self.waiting = [order for order in self.waiting if order not in self.left_out]
         self._buys, self._sells = self._queue_of(self.waiting, 1), self._queue_of(self.waiting, -1)
-        self.find_price()
+        self._find_price()
 
-    def find_price(self) -> None:
+    def _find_price(self) -> None:
         book, orders = self._book, self.waiting + self._book.crossed_orders()
         buying = sum([order.open for order in orders if order.side is Side.BUY])
         selling = sum([order.open for order in orders]) - buying
@@ -136,13 +131,12 @@ class Crossing:
         is_hidden = order.ranks_as_hidden() and order.asked_cross() is Cross.NONE
         return Interest(_key_of(order), role, order.open, limit, is_hidden, order.priority)
 
-    def _find_ranges(self) -> None:
+    def _find_ranges(self, market: Market) -> None:
         # The book of a symbol that is not trading may be crossed.
         bid, offer = sorted([self.quotes.bid, self.quotes.offer])
         if self.cross is Cross.HALT or not bid:
-            # A trade from before the open must not set the close in this way either.
-            close = self.security.closing_price() if self.cross is Cross.CLOSING else 0
-            bid = offer = close or self.security.last_price or self.security.previous_close
+            recent = _recent_trade(market, self.security) if self.cross is Cross.OPENING else 0
+            bid = offer = recent or self.security.known_price()
         highest, midpoint = ticks.highest(self._tick), (bid + offer) // 2
         if not bid:
             limits = [limit_in_cross(order, self.cross, self.quotes) for order in self.waiting]
@@ -153,21 +147,22 @@ class Crossing:
             midpoint = (min(limits) + max(limits)) // 2
         self.range = self._inside = self.no_range = PriceRange(1, highest, midpoint)
         if bid and self.cross is not Cross.HALT:
-            width = _leeway(midpoint)
+            width = leeway(midpoint)
             self.range = PriceRange(max(1, bid - width), min(highest, offer + width), midpoint)
             self._inside = PriceRange(bid, offer, midpoint)
+        if self.collars is not None:
+            low, high = self.collars.lower, self.collars.upper
+            self.range = PriceRange(low, high, min(max(low, midpoint), high))
 
 
 def opening_tests(market: Market, security: Security, quotes: Quotes, price: int) -> list[int]:
     """The previous close, a recent trade and our quote, each 0 if there is none."""
-    close, timetable = security.previous_close, market.timetable
-    is_recent = timetable is not None and security.last_trade[1] >= timetable.recent_trades_from
-    quote = quotes.bid if price > close else quotes.offer
-    return [close, security.last_price if is_recent else 0, quote]
+    close = security.previous_close
+    return [close, _recent_trade(market, security), quotes.bid if price > close else quotes.offer]
 
 
 def passes(price: int, tests: list[int]) -> bool:
-    return not any(tests) or any(abs(price - test) <= _leeway(test) for test in tests if test)
+    return not any(tests) or any(abs(price - test) <= leeway(test) for test in tests if test)
 
 
 def takes_part(order: Order, cross: Cross) -> bool:
@@ -206,8 +201,10 @@ def imbalance_of(market: Market, security: Security, cross: Cross, is_early: boo
     return Crossing(market, security, cross, cross is Cross.HALT or not is_early).imbalance()
 
 
-def _leeway(price: int) -> int:
-    return max(_LEAST_LEEWAY, price // 10)
+def _recent_trade(market: Market, security: Security) -> int:
+    timetable = market.timetable
+    is_recent = timetable is not None and security.last_trade[1] >= timetable.recent_trades_from
+    return security.last_price if is_recent else 0
 
 
 def _far_price(outcome: Outcome | None) -> int:

@@ -20,6 +20,7 @@ from engine.prices.protections import limit_of
 from engine.state.order import Order, Security, by_priority, by_ref
 from engine.state.symbol_state import Collars
 from engine.state.terms import (
+    MAX_PRICE,
     MINUTE,
     CancelReason,
     Cross,
@@ -109,10 +110,7 @@ class Auctioneer:
 
     def reopen_now(self, security: Security) -> None:
         if not self._run(Crossing(self.market, security, Cross.HALT), _is_within_the_collars):
-            crossing = Crossing(self.market, security, Cross.HALT, False)
-            crossing.keep_within_the_collars()
-            crossing.find_price()
-            self._run(crossing, None)
+            self._run(Crossing(self.market, security, Cross.HALT, is_collared=True), None)
 
     def _has_orders(self, security: Security) -> bool:
         return (
@@ -144,7 +142,7 @@ class Auctioneer:
             for buy, sell, shares in trades:
                 for order in buy.whole(), sell.whole():
                     fills[order] = fills.get(order, 0) + shares
-            too_large = [o for o in fills if not o.account.may_cross(o, fills[o], price)]
+            too_large = [o for o in fills if not _may_fill(o, fills[o], price)]
             if not too_large:
                 self._finish(crossing, trades)
                 return True
@@ -183,7 +181,13 @@ class Auctioneer:
         self.tape.change(security, state)
         self.tape.take_trades(security)
         self.placer.just_crossed.add(security.number)
+        if cross is Cross.OPENING:  # or one share in the cross would free the rest of the tests
+            market.opening_tests = [
+                crossing.quotes.offer,
+                *opening_tests(market, security, crossing.quotes, MAX_PRICE),
+            ]
         self._let_go(security, cross, CancelReason.LEFT_BY_CROSS, crossing.collars)
+        market.opening_tests = []
 
     def _call_off(self, security: Security, cross: Cross, reason: CancelReason) -> None:
         self.events.crossed(security, cross, 0, 0)
@@ -211,6 +215,11 @@ class Auctioneer:
 
     def _waiting_for(self, security: Security, cross: Cross) -> list[Order]:
         return [order for order in self.market.waiting_in(security) if takes_part(order, cross)]
+
+
+def _may_fill(order: Order, shares: int, price: int) -> bool:
+    rest = 0 if order.at_market else (order.open - shares) * order.price
+    return order.may_fill(shares, price, rest)
 
 
 def _is_within_the_collars(crossing: Crossing) -> bool:

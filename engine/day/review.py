@@ -35,6 +35,8 @@ class Watch:
             market.touch(market.books[number].security)
         for book in market.books[1:] if market.away or not market.is_plain else []:
             security = book.security
+            if security.is_crossed:  # its round lot may have changed
+                book.bids.crossed_by, book.offers.crossed_by = [], []
             is_idle = book.is_empty() and security.state is UNTOUCHED
             is_quoted = any(
                 security.symbol in v.bids or security.symbol in v.offers for v in market.accessible
@@ -83,7 +85,7 @@ class Watch:
             self.events.imbalance(security, Cross.HALT, imbalance)
 
     def begin_quoting(self, security: Security) -> None:
-        reference = security.last_price or security.previous_close
+        reference = security.known_price()
         collars = collars_of_a_halt(reference, self.market.tick) if reference else None
         self.auctioneer.begin_quoting(security, Trading.QUOTING, collars)
         self.market.touch(security)

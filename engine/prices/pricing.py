@@ -1,11 +1,15 @@
 """The price at which an order meets the book: its peg, then the protections, then sliding."""
 
+from typing import Final
+
 from engine.prices.pegs import Nbbo, allowed_price, pegged_price
 from engine.prices.protections import conform, limit_of
 from engine.prices.sliding import may_slide, slide
 from engine.state.market import Market
 from engine.state.order import Order
 from engine.state.terms import CancelReason, Display, Peg, Route
+
+_FINAL: Final = CancelReason.NO_QUOTE, CancelReason.RISK_LIMIT, CancelReason.OPENING_PRICE
 
 
 def set_price(market: Market, order: Order) -> bool:
@@ -30,8 +34,7 @@ def may_move(market: Market, order: Order, reason: CancelReason) -> bool:
     """If not, a resting order that may not stay as it is gets cancelled for that reason."""
     is_by_a_quote = reason is CancelReason.REGULATORY or reason is CancelReason.AWAY_QUOTE_MOVED
     if not is_by_a_quote or order.display is Display.HIDDEN:
-        is_final = reason is CancelReason.NO_QUOTE or reason is CancelReason.RISK_LIMIT
-        return order.is_managed() and not is_final
+        return order.is_managed() and reason not in _FINAL
     # Even a fixed order slides if it is to be shown afresh, or may still trade at what it shows.
     is_afresh = reason is CancelReason.REGULATORY or order.reserve is not None
     is_stranded = not is_afresh and market.passes_a_quote(order, order.shown_price())

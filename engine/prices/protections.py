@@ -91,8 +91,11 @@ def set_collar(market: Market, order: Order) -> None:
     """Limit order protection spares market orders and these pegs, so they have this instead."""
     if order.at_market or order.peg() is Peg.MARKET or order.peg() is Peg.PRIMARY:
         opposite = market.book_of(order).opposite(order.side)
-        best = market.best_quote(order.security, opposite.sign > 0) or opposite.best_price()
-        if best:
+        # Odd lots count, or the first round lot behind them could be at any price.
+        away = market.away_quotes(order.security, opposite.sign > 0)
+        shown = [quote.price for quote in away] + [opposite.best_displayed_price()]
+        heights = [opposite.sign * price for price in shown if price]
+        if best := opposite.sign * max(heights, default=0) or opposite.best_price():
             collar = max(1, best - opposite.sign * max(best // 20, _LEAST_COLLAR))
             order.rare = replace(order.rare or NO_RARE_TERMS, collar=collar)
 
@@ -104,5 +107,9 @@ def furthest_limit(market: Market, order: Order) -> int:
     facing = market.best_quote(order.security, not is_buy)
     if not facing or (not is_buy and facing <= _FIFTY_CENTS):
         return 0
-    room = max(facing // 10, _FIFTY_CENTS)
-    return facing + room if is_buy else facing - room
+    return facing + leeway(facing) if is_buy else facing - leeway(facing)
+
+
+def leeway(price: int) -> int:
+    """How far from a known price another may be, here and in the crosses."""
+    return max(price // 10, _FIFTY_CENTS)

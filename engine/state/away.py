@@ -64,7 +64,8 @@ class Sweep:
         for venue in venues:
             shown = quote = venue.quote_facing(self.order)
             while shown and quote and quote.shares <= sizes.get((venue.name, quote.price), 0):
-                if (leg := cleared.pop((venue.name, quote.price), None)) is None:
+                leg = cleared.pop((venue.name, quote.price), None)
+                if leg is None or leg.number <= quote.added_at:
                     break
                 swept[shown] = quote = (
                     Quote(venue.name, *leg.next_quote) if leg.next_quote else None

@@ -27,7 +27,9 @@ class BookSide:
         # spare a search through all the levels that hold only pegs or hidden orders.
         self._round_lot = 0
         self._ceiling = self._unpegged_ceiling = _BEYOND
-        self.crossed_by: list[Quote] = []  # the away quotes that its hidden orders have met
+        # While away quotes cross it: those that it has met, and the levels that have shrunk since.
+        self.crossed_by: list[Quote] = []
+        self.dwindled: set[Level] = set()
 
     def add(self, order: Order) -> None:
         displayed = order.display is not Display.HIDDEN
@@ -52,6 +54,8 @@ class BookSide:
         level = order.level
         if level is not None:
             level.unlink(order)
+            if order.security.is_crossed:
+                self.dwindled.add(level)
             if order.counted_at:
                 self.count(order, -order.open)
                 order.counted_at = 0

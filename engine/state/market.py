@@ -37,6 +37,7 @@ class Market:
         self.bands_since = 0
         self.tests_short_sales = False
         self.protects_limit_orders = False
+        self.opening_tests: list[int] = []  # while what an opening cross has left meets the book
         self.waiting: dict[int, dict[int, Order]] = {}  # for a cross: by security number and ref
         self.followers: dict[int, Followers] = {}  # by security number
         # The symbols that are yet to be reviewed, each with its new trades' prices.
@@ -45,6 +46,7 @@ class Market:
         self.routing_is_open = True
         self.away: dict[str, AwayVenue] = {}
         self.accessible: list[AwayVenue] = []
+        self.lacks_quotes = False  # the day is ending, and its away venues were never heard from
         # Books that have opened or reopened, until they have met the away quotes.
         self.just_opened: set[int] = set()
         # For each routing option, the accessible venues that it may use, in the order to try them.
@@ -225,6 +227,8 @@ class Market:
         level = order.level
         if level is not None:
             level.shares += shares - order.open
+            if order.security.is_crossed:
+                self.book_of(order).own(order.side).dwindled.add(level)
             if order.counted_at:
                 self.book_of(order).own(order.side).count(order, shares - order.open)
         order.open = shares

@@ -82,11 +82,6 @@ class Account:
         """
         return None
 
-    def may_cross(self, order: Order, shares: int, price: int) -> bool:
-        """May it fill so in a cross, and keep the rest open?"""
-        rest = 0 if order.at_market else (order.open - shares) * order.price
-        return order.may_fill(shares, price, rest)
-
 
 class Quote:
     """A protected quote. `venue` is empty for our own."""
@@ -95,6 +90,7 @@ class Quote:
         self.venue = venue
         self.price = price
         self.shares = shares
+        self.added_at = 0  # the last ref when it was shown or gained shares; 0 if it was depth
 
     def copy(self) -> Quote:
         return Quote(self.venue, self.price, self.shares)
@@ -124,6 +120,10 @@ class Security:
     def closing_price(self) -> int:
         """As things stand. 0 if there is none."""
         return self.closing_trade[1] or self.previous_close
+
+    def known_price(self) -> int:
+        """One share outside market hours can have any price, so that is the last resort."""
+        return self.closing_price() or self.last_price
 
 
 # Orders and levels are always unlinked by hand. Hiding them from the cycle collector keeps its

@@ -53,7 +53,7 @@ class RareTerms(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=T
     peg: Peg = Peg.NONE  # its limit is then `entered_price`
     peg_offset: int = 0
     has_no_limit: bool = False  # a peg, whose `entered_price` is then the worst that is allowed
-    collar: int = 0  # the worst price at which a market order or a peg may take shares
+    collar: int = 0  # the worst price at which a market order or a peg may trade
 
 
 NO_RARE_TERMS = RareTerms()

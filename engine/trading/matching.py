@@ -80,6 +80,7 @@ class Matcher:
                 self._prevent(incoming, entry, shares, owed)
             elif stop.is_resting:
                 self._step_back(entry.whole(), stop.reason)
+                level = None  # what is left there may be no quote
             else:
                 return stop.reason
         return None
@@ -87,6 +88,8 @@ class Matcher:
     def rest(self, order: Order) -> None:
         if not may_rest(self.market, order):
             self.cancel(order, order.open, CancelReason.REGULATORY)
+        elif order.is_beyond_its_collar(order.price):
+            self.cancel(order, order.open, CancelReason.MARKET_COLLAR)
         elif not order.may_fill(order.open, order.price, 0):
             self.cancel(order, order.open, CancelReason.RISK_LIMIT)
         else:

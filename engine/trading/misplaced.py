@@ -7,7 +7,7 @@ from engine.prices.protections import bands_of, limit_within, lowest_short_price
 from engine.prices.repricing import out_of_place
 from engine.state.book import Book, BookSide
 from engine.state.market import Market
-from engine.state.order import Order
+from engine.state.order import Order, Quote, Security
 from engine.state.terms import CancelReason, Display, Peg, Side, Trading
 from engine.trading.gate import is_a_quote, may_rest
 
@@ -42,17 +42,32 @@ class Misplaced:
                 if not may_rest(market, order):
                     is_hidden = order.display is Display.HIDDEN
                     found.setdefault(order, _CROSSED if is_hidden else CancelReason.REGULATORY)
-            best, met, side.crossed_by = side.best_price(), side.crossed_by, []
-            if best and away and not side.reaches(best, away):
-                quotes = market.away_quotes(security, side.sign < 0)
-                side.crossed_by = [quote for quote in quotes if not side.reaches(best, quote.price)]
-                security.is_crossed = True
-                has_news = any(quote not in met for quote in side.crossed_by)
-                for entry in _unquoted_beyond(side, away, security.round_lot, has_news):
-                    market.pulse.step()
-                    is_a_reserve = entry.display is not entry.whole().display  # its slices decide
-                    if not is_a_reserve and market.passes_a_quote(entry.whole(), entry.price):
-                        found.setdefault(entry.whole(), _CROSSED)
+            for entry in self._entries_to_check(side, away, security):
+                market.pulse.step()
+                order = entry.whole()
+                is_a_reserve = entry.display is not order.display  # its slices decide
+                is_quoted = is_a_quote(entry.level, security.round_lot)
+                if is_a_reserve or (is_quoted and not _came_after(order, side.crossed_by)):
+                    continue
+                if market.passes_a_quote(order, entry.price):
+                    found.setdefault(order, _CROSSED)
+
+    def _entries_to_check(self, side: BookSide, away: int, security: Security) -> list[Order]:
+        """All that are beyond a new quote, or else those of our own quotes that have dwindled."""
+        best, met, dwindled = side.best_price(), side.crossed_by, side.dwindled
+        side.crossed_by, side.dwindled = [], set()
+        if not best or not away or side.reaches(best, away):
+            return []
+        security.is_crossed = True
+        quotes = self.market.away_quotes(security, side.sign < 0)
+        side.crossed_by = [q for q in quotes if q in met or not side.reaches(best, q.price)]
+        if any(quote not in met for quote in side.crossed_by):
+            return side.entries_within(away + side.sign)
+        entries: list[Order] = []
+        for level in dwindled:
+            if level.displayed and not is_a_quote(level, security.round_lot):
+                level.add_entries_to(entries)
+        return entries
 
     def _add_those_outside_the_rules(self, book: Book, found: dict[Order, CancelReason]) -> None:
         market, security = self.market, book.security
@@ -86,12 +101,10 @@ def _near_the_bands(book: Book, bands: Bands | None) -> list[Order]:
     return book.bids.orders_within(bid) + book.offers.orders_within(offer)
 
 
-def _unquoted_beyond(side: BookSide, away: int, round_lot: int, with_hidden: bool) -> list[Order]:
-    """A quote may dwindle at any time, but hidden orders need a look only when there is news."""
-    entries: list[Order] = []
-    for level in reversed(side.levels):
-        if side.reaches(level.price, away):
-            break
-        if (level.displayed or with_hidden) and not is_a_quote(level, round_lot):
-            level.add_entries_to(entries)
-    return entries
+def _came_after(order: Order, quotes: list[Quote]) -> bool:
+    """A quote that its leg took may have been refilled before the order rested. The feed lags."""
+    swept = order.swept_quotes
+    if not swept or order.swept() is None:
+        return False
+    places = {(quote.venue, quote.price) for quote in swept}
+    return any(q not in swept and (q.venue, q.price) in places for q in quotes)

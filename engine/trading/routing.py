@@ -5,6 +5,8 @@ that shows a price within the limit. SCAN and SKIP take one price at a time, bes
 book, and then each away quote at that price.
 """
 
+from typing import Final
+
 from engine.prices.pricing import set_price
 from engine.prices.protections import bands_of, limit_within, lowest_short_price
 from engine.state.away import Leg, Sweep
@@ -20,6 +22,8 @@ from engine.state.terms import (
     looks_here_first,
 )
 from engine.trading.matching import HeldBack, Matcher
+
+_MOST_LEGS: Final = 100  # for one SCAN, whose legs are all stored again at each step
 
 
 class Sweeper:
@@ -127,7 +131,7 @@ class Sweeper:
         """Trade here up to the best away quote that is yet to be tried, and then send it a leg."""
         order, target, sweep.modify_to = sweep.order, None, None
         limit, tried = self._limit_of(order), {(leg.venue, leg.price) for leg in sweep.legs}
-        for quote in reversed(self._routable(order)):
+        for quote in self._routable(order)[::-1] if len(sweep.legs) < _MOST_LEGS else []:
             if (quote.venue, quote.price) not in tried and not order.is_worse(quote.price, limit):
                 target, limit = quote, quote.price
         stop = self.matcher.take(order, self.market.book_of(order).opposite(order.side), limit)

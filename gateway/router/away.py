@@ -184,9 +184,9 @@ class Away:
             self._situation = situation
             if not (is_accessible and self.feed.trouble):  # else its last quotes stand
                 self._told = {}
-            if is_accessible and not self.feed.trouble:
-                self._news(set(venue.state.securities))
             quotes = list(self._told.values())
+            if is_accessible and not self.feed.trouble:
+                quotes = self._news(set(venue.state.securities))
             return AwayStatus(self.name, is_accessible, epoch, quotes, takes_legs=is_well)
         if (
             is_accessible
@@ -197,11 +197,17 @@ class Away:
         return None
 
     def _news(self, symbols: set[str]) -> list[TwoSidedQuote]:
+        """A quote that has been refilled may look the same, so it is first said to have gone."""
         book, ours = self.feed.book, self._sequencer.venue.state.securities
-        book.changed = set()
-        quotes = [book.quote(symbol) for symbol in sorted(symbols) if symbol in ours]
-        news = [
-            quote for quote in quotes if quote != self._told.get(quote[0], (quote[0], 0, 0, 0, 0))
-        ]
+        added, book.changed, book.added = book.added, set(), set()
+        news: list[TwoSidedQuote] = []
+        for symbol in sorted(symbols & ours.keys()):
+            _, bid, bids, offer, offers = quote = book.quote(symbol)
+            old_bids = 0 if (symbol, True, bid) in added else bids
+            old_offers = 0 if (symbol, False, offer) in added else offers
+            if (old_bids, old_offers) != (bids, offers):
+                news += (symbol, bid, old_bids, offer, old_offers), quote
+            elif quote != self._told.get(symbol, (symbol, 0, 0, 0, 0)):
+                news.append(quote)
         self._told.update((quote[0], quote) for quote in news)
         return news

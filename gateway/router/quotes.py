@@ -34,6 +34,7 @@ class QuoteBook:
     def __init__(self, market_code: str = "Q") -> None:
         self._market_code = market_code  # a feed tells of its sister markets' halts too
         self.changed: set[str] = set()
+        self.added: set[tuple[str, bool, int]] = set()  # each symbol, whether a bid, and price
         self._closed = False
         self._stocks: dict[str, _Stock] = {}
         self._by_wire_symbol: dict[bytes, _Stock] = {}
@@ -111,6 +112,7 @@ class QuoteBook:
         if order.price and shares:
             self._orders[ref] = order
             self._change(order, shares)
+            self.added.add((order.stock.symbol, order.side is order.stock.bids, order.price))
 
     def _take(self, ref: int, shares: int) -> _Order | None:
         order = self._orders.get(ref)

@@ -101,10 +101,21 @@ class AwayMarket:
     def take_quotes(self, news: commands.AwayQuotes) -> None:
         name, venue = news.venue, self._venue(news.venue)
         for symbol, bid, bid_shares, offer, offer_shares in news.quotes:
-            _set_quote(venue.bids, symbol, Quote(name, bid, bid_shares))
-            _set_quote(venue.offers, symbol, Quote(name, offer, offer_shares))
+            self._set_quote(venue.bids, symbol, Quote(name, bid, bid_shares), 1)
+            self._set_quote(venue.offers, symbol, Quote(name, offer, offer_shares), -1)
             if symbol in self.state.securities:
                 self.market.review_next(self.state.securities[symbol])
+
+    def _set_quote(self, quotes: dict[str, Quote], symbol: str, quote: Quote, sign: int) -> None:
+        """One that only loses shares is still the quote that an order may have swept."""
+        known = quotes.get(symbol)
+        if not quote.shares:
+            quotes.pop(symbol, None)
+        elif known is not None and known.price == quote.price and known.shares >= quote.shares:
+            known.shares = quote.shares
+        else:
+            was_depth = known is not None and sign * quote.price < sign * known.price
+            quote.added_at, quotes[symbol] = 0 if was_depth else self.market.last_ref, quote
 
     def take_reports(self, reports: commands.LegReports) -> int:
         """Returns the filled shares that belong to no open leg."""
@@ -204,17 +215,6 @@ def _set_member(names: set[str], name: str, is_in: bool) -> None:
         names.add(name)
     else:
         names.discard(name)
-
-
-def _set_quote(quotes: dict[str, Quote], symbol: str, quote: Quote) -> None:
-    """One that only loses shares is still the quote that an order may have swept."""
-    known = quotes.get(symbol)
-    if not quote.shares:
-        quotes.pop(symbol, None)
-    elif known is not None and known.price == quote.price and known.shares >= quote.shares:
-        known.shares = quote.shares
-    else:
-        quotes[symbol] = quote
 
 
 def _base36(number: int, width: int) -> str:

@@ -248,6 +248,7 @@ class Venue:
         elif isinstance(command, commands.SetClockGap):
             self._set_clock_gap(command.nanoseconds)
         elif isinstance(command, commands.EndDay):
+            state.market.lacks_quotes = bool(away.awaited)
             away.awaited.clear()
         if not is_plain:
             clock.on_its_way_to = max(now, clock.now)

@@ -70,6 +70,7 @@ class Oracle:
         if isinstance(command, commands.Restart):
             model.forget_links()
         if isinstance(command, commands.EndDay):
+            model.lacks_quotes = bool(routing.awaited)
             routing.wait_for(())
         stands_still = bool(routing.awaited) and not model.day.is_plain
         if isinstance(command, commands.Restart) and not model.day.is_plain:

@@ -23,6 +23,11 @@ def from_away(random, venue, answering=0.7):
     bids, offers = _JUMPED if random.random() < 0.1 else (_BIDS, _OFFERS)
     quotes = [(symbol, *map(random.choice, (bids, sizes, offers, sizes))) for symbol in SYMBOLS]
     if name in venue.away_market.reachable and random.random() < 0.8:
+        if random.random() < 0.1:  # its quotes have traded, and been refilled
+            known = venue.state.market.away[name]
+            sides = [side.get(SYMBOLS[0]) for side in (known.bids, known.offers)]
+            same = [n for q in sides for n in ((q.price, q.shares) if q else (0, 0))]
+            quotes = [(SYMBOLS[0], 0, 0, 0, 0), (SYMBOLS[0], *same)]
         return commands.AwayQuotes(name, quotes)
     roll = random.random()
     return commands.AwayStatus(

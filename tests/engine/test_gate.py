@@ -162,6 +162,47 @@ def test_a_scan_goes_on_to_the_price_behind_a_quote_that_the_feed_still_shows():
     assert [line.split()[2] for line in day.news("us")[1:]] == ["10.0", "10.01", "10.5"]
 
 
+def refill(day, offer):
+    sides = [("AAPL", 0, 0, units(offer), shares) for shares in (0, 100)]
+    day.run(commands.AwayQuotes("A", sides))
+
+
+@pytest.mark.parametrize("display", "YN")
+@pytest.mark.parametrize("feed_lags", [False, True])
+def test_a_leg_has_not_swept_the_shares_that_refill_its_quote(display, feed_lags):
+    day = KindsDay()
+    day.quote(0, 10.00)
+    day.order("us", "B", 500, 12, display=display, route="SCAN")
+    if not feed_lags:
+        refill(day, 10.00)
+    day.leg_comes_back(100)
+    if feed_lags:
+        refill(day, 10.00)
+    day.order("them", "S", 100, 9)
+    assert day.news("them")[1:] == ["Executed 100 10.0 R"]
+
+
+def test_a_scan_sends_a_hundred_legs_at_most():
+    day = KindsDay(FIXED)
+    day.quote(0, 10.00)
+    day.order("us", "B", 20_000, 12, route="SCAN")
+    for cents in range(1, 101):
+        day.leg_comes_back(100, behind=10 + cents / 100)
+    assert day.news("us")[-1] == "Canceled 10000 D"
+
+
+def test_a_day_that_ended_while_the_server_was_down_has_only_its_crosses():
+    day = KindsDay(schedule="nasdaq")
+    day.configure_port("fix", price_slide=True)
+    day.quote(9.00, 10.00)
+    day.order("them", "S", 200, 10.50)
+    day.buy_on_fix("slid", "40=2|44=11")
+    day.order("us", "B", 100, 10.50, "3", cross="C")
+    day.go_to("21:00", commands.Restart())
+    day.run(commands.EndDay())
+    assert (fix_news(day), day.news("us")[1:]) == (["canceled D"], ["Executed 100 10.5 C"])
+
+
 def test_what_an_mopp_has_left_respects_that_price_too():
     day = KindsDay()
     day.quote(9.00, 10.00)
@@ -246,6 +287,33 @@ def test_odd_lots_and_market_pegs_do_not_escape_the_collar(shares, terms):
     assert fix_news(day) == [f"{shares} at 10.00", "canceled K"]
 
 
+def test_the_collar_starts_from_an_odd_lot_that_betters_the_quote():
+    day = KindsDay(**COLLARED)
+    day.order("them", "S", 99, 10.00)
+    day.order("them", "S", 100, 19.00)
+    day.send_on_fix("D", "buy", "21=1|38=200|40=1")
+    assert fix_news(day) == ["99 at 10.00", "canceled K"]
+
+
+@pytest.mark.parametrize("kind", "PR")
+def test_a_resting_peg_does_not_follow_its_quote_beyond_its_collar(kind):
+    day = KindsDay(**COLLARED)
+    day.quote(9.99, 10.00)
+    day.buy_on_fix("peg", f"40=P|18={kind}")
+    day.quote(10.49, 10.50)
+    assert fix_news(day) == []
+    day.quote(18.99, 19.00)
+    assert fix_news(day) == ["canceled K"]
+
+
+def test_a_post_only_order_is_not_lost_to_a_replace_at_the_market():
+    day = KindsDay()
+    day.buy_on_fix("old", "40=2|44=9|9140=P")
+    day.send_on_fix("G", "new", "41=old|21=1|38=100|40=1")
+    assert (day.heard["fix"][-1][35], len(day.venue.open_orders())) == ("9", 1)
+    assert "cannot be post-only" in day.venue.problems[0][2]
+
+
 def test_max_notional_does_not_reveal_a_hidden_price():
     day = KindsDay()
     day.configure_port("fix", max_notional=units(5000))
@@ -289,15 +357,22 @@ def test_a_lowered_max_notional_holds_for_a_resting_order():
     assert day.news("us")[1:] == ["Canceled 200 Z"]
 
 
-def test_hidden_sweep_orders_that_rest_beyond_a_quote_cost_later_requests_nothing():
+@pytest.mark.parametrize("display", "YN")
+def test_sweep_orders_that_rest_beyond_a_quote_cost_later_requests_nothing(display):
     day, beats = KindsDay(), []
     day.quote(9.00, 10.00)
     day.run = lambda command: day.venue.run(day.now, command)
     for number in range(1, 301):
-        day.send_on("us", ouch50.EnterOrder(number, "B", 100, "AAPL", units(11), "5", "N", iso="Y"))
+        day.send_on(
+            "us",
+            ouch50.EnterOrder(
+                number, "B", 1, "AAPL", units(11 + number % 9 / 100), "5", display, iso="Y"
+            ),
+        )
+    day.run(commands.AwayQuotes("A", [("AAPL", 0, 0, units(10), 100)]))
     day.venue.state.market.pulse.on_beat = lambda: beats.append(1)
     for _ in range(100):
-        day.quote(9.00, 10.00)
+        day.run(commands.AwayQuotes("A", [("AAPL", 0, 0, units(10), 100)]))
         day.order("them", "S", 100, 12)
     assert len(beats) <= 1  # a thousand steps; a look at all of them each time would be 60,000
     assert len(day.venue.open_orders()) == 400

@@ -275,6 +275,45 @@ def test_a_pre_market_trade_does_not_price_the_closing_cross(begin):
     assert day.fills() == {(150, "C")}
 
 
+def test_a_pre_market_trade_gives_no_collars(begin):
+    day = begin("05:00", close=150)
+    day.trade(1.5)
+    day.go_to("10:00")
+    day.quote()
+    assert day.collars() == (135, 165)
+
+
+def test_an_early_trade_does_not_give_the_opening_cross_its_range(begin):
+    day = begin("05:00", close=150)
+    day.trade(1.5)
+    day.order("loo", "B", 150, cross_type="O")
+    day.order("moo", "S", None, cross_type="O")
+    day.go_to("09:31")
+    assert day.fills() == {(150, "O")}
+
+
+@pytest.mark.parametrize("order", [("buy", "sell"), ("sell", "buy")])
+def test_a_small_cross_does_not_free_the_rest_from_the_opening_tests(begin, order):
+    day, terms = (
+        begin("09:00"),
+        {"buy": ("B", 500, 30), "sell": ("S", 500, 29), "one": ("S", 1, 10)},
+    )
+    for token in *order, "one":
+        side, shares, price = terms[token]
+        day.send(ouch42.EnterOrder(token, side, shares, "AAPL", units(price), DAY))
+    day.go_to("09:31")
+    assert ([price < 11.5 for price, _ in day.fills()], day.cancels()) == ([True], {"buy": "X"})
+
+
+def test_a_paused_symbol_has_its_early_imbalance(begin):
+    day = begin("15:49")
+    day.quote()
+    day.order("buy", "B", 10)
+    day.order("sell", "S", 10)
+    day.go_to("15:50:10")
+    assert day.all_of("feed", itch50.NetOrderImbalance)[-2].near_price == 100_000
+
+
 def test_a_broken_trade_gives_no_collars(begin):
     day = begin("10:00")
     day.trade(20)

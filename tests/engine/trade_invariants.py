@@ -79,8 +79,8 @@ class TradeInvariants:
                 before, self.unheard = True, away.copy()
             case commands.AwayStatus(name, is_awaited=is_awaited):
                 (self.unheard.add if is_awaited else self.unheard.discard)(name)
-            case commands.EndDay(by_operator=False):  # today's quotes say nothing of a past day
-                self.unheard = set()
+            case commands.EndDay():  # a day that is over still has its crosses, and nothing else
+                has_traded = self.trades or self.legs
         off = {name for kind, name in self.model().switches if kind == "away"}
         self.unheard, self._away = (self.unheard | away - self._away) & away, away
         self.is_waiting = bool(self.unheard - off)
@@ -110,7 +110,8 @@ class TradeInvariants:
         if symbol in self.under_the_test and price <= max(bids, default=0):
             assert incoming.side is not Side.SHORT, "a short sale traded at or below the best bid"
             assert resting.side is not Side.SHORT or is_displayed, "a hidden short sale did"
-        self._check_collar(incoming, price)
+        for order in incoming, resting:
+            self._check_collar(order, price)
 
     def _check_collar(self, order, price):
         if order.at_market or order.peg() in (Peg.MARKET, Peg.PRIMARY):
@@ -157,16 +158,17 @@ class TradeInvariants:
                 prices.append(quote.price)
             elif is_routed:
                 shares = next(each.shares for each in met if each.serial == quote.serial)
-                prices += self._left_by_the_legs(order, quote.venue, quote.price, shares)
+                legs = self.sweeps[order.ref].legs if order.ref in self.sweeps else []
+                legs = [leg for leg in legs if leg.number > quote.added_after]
+                prices += self._left_by(legs, quote.venue, quote.price, shares)
         return prices
 
-    def _left_by_the_legs(self, order, venue, price, shares):
-        sweep = self.sweeps.get(order.ref)
-        for leg in sweep.legs if sweep else ():
+    def _left_by(self, legs, venue, price, shares):
+        for leg in legs:
             has_swept = not leg.failed and (leg.returned or leg.shares >= shares)
             if (leg.venue, leg.price) == (venue, price) and has_swept:
                 behind = self.next_quotes.get(leg.number)
-                return self._left_by_the_legs(order, venue, *behind) if behind else []
+                return self._left_by(legs, venue, *behind) if behind else []
         return [price]
 
     def _was_first(self, ref, symbol, buys, price):

@@ -112,7 +112,8 @@ class Scene:
             return commands.Configure(self.settings())
         if isinstance(command, commands.AwayQuotes) and self.upset:
             return self.upset
-        if isinstance(command, commands.AwayQuotes | commands.AwayStatus):
+        is_a_refill = len({quote[0] for quote in getattr(command, "quotes", ())}) == 1
+        if isinstance(command, commands.AwayQuotes | commands.AwayStatus) and not is_a_refill:
             bid, offer = (self.orders.price(side, self.away_spread) for side in "BS")
             quotes = [
                 (name, bid, bids, offer, offers) for name, _, bids, _, offers in command.quotes

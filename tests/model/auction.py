@@ -1,6 +1,6 @@
 """The three crosses, by their letters O, C and H, and what the imbalance feed says of them."""
 
-from tests.model import placing
+from tests.model import gate, placing
 from tests.model.cross import Entry, best, pairs
 from tests.model.schedule import MINUTE
 
@@ -22,8 +22,8 @@ def price(symbol, cross, with_the_book=True, within="range", without=()):
     )
     bid, offer = min(bid, offer), max(bid, offer)
     if cross == "H" or not bid:
-        close = symbol.closing_price() if cross == "C" else 0
-        bid = offer = close or symbol.last_price or symbol.previous_close()
+        recent = _recent_trade(symbol) if cross == "O" else 0
+        bid = offer = recent or symbol.closing_price() or symbol.last_price
     width = 0 if within == "inside" else max(5_000, (bid + offer) // 20)
     bounds = (bid - width, offer + width) if bid and cross != "H" and within != "nothing" else None
     if not bid:
@@ -114,11 +114,14 @@ def _may_open(symbol, result, without):
         result = price(symbol, "O", within="nothing", without=without)
     if not (result and result.shares()):
         return True
-    since, close = symbol.venue.schedule.cross["O"] - 15 * MINUTE, symbol.previous_close()
-    recent = [traded for _, traded, at, _ in symbol.unbroken if at >= since]
-    known = list(filter(None, [close, *recent[-1:], symbol.inside(result.price > close)]))
-    gaps = [(abs(result.price - each), each) for each in known]
-    return not known or any(gap <= 5_000 or 10 * gap <= each for gap, each in gaps)
+    close = symbol.previous_close()
+    known = close, _recent_trade(symbol), symbol.inside(result.price > close)
+    return gate.is_near(result.price, known)
+
+
+def _recent_trade(symbol):
+    since = symbol.venue.schedule.cross["O"] - 15 * MINUTE
+    return [0, *(traded for _, traded, at, _ in symbol.unbroken if at >= since)][-1]
 
 
 def _far(result):
@@ -162,6 +165,7 @@ def _attempts(symbol, cross, within="range"):
 
 def _trade(symbol, cross, result, without, collars=None):
     """`collars` are those that held its price back."""
+    inside = symbol.inside(True), symbol.inside(False)
     symbol.venue.cancel_all("risk", without.__contains__)
     symbol.just_opened |= bool(symbol.book() or symbol.waiting())
     venue, number = symbol.venue, 0
@@ -186,6 +190,8 @@ def _trade(symbol, cross, result, without, collars=None):
         venue.publish("symbol_changed", symbol.name, False)
     symbol.look_at_new_trades()
     symbol.just_crossed = True
+    if cross == "O":
+        symbol.opening_tests = symbol.previous_close(), _recent_trade(symbol), *inside
     left = _release(symbol, cross, "left by cross") + symbol.book()
     for order in sorted(left, key=lambda order: order.arrival) if collars and result else ():
         limit = order.limit if order.slid_at and not order.peg else order.price

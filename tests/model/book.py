@@ -75,7 +75,7 @@ class Order:
     slid_at: int = 0
     reach: int = 0  # how far it may trade, if sliding has set that
     best_at_arrival: int = 0  # from which its collar is measured, if it has one
-    swept: dict = field(default_factory=dict)  # by an away quote's serial: the one behind it
+    swept: dict = field(default_factory=dict)  # by an away quote's identity: the one behind it
 
     @property
     def buys(self):
@@ -222,6 +222,7 @@ def match(incoming, venue, limit, legs=None):
             return stop[1]
         if stop:
             venue.step_back(*stop)
+            quoted.clear()
             continue
         legs.prices_paid.append(price)
         number = venue.next_match()

@@ -100,6 +100,7 @@ class Day:
                 had_orders, released = symbol.waiting(), auction.run(symbol, "O")
                 if had_orders:
                     placing.settle_book(symbol, released)
+                symbol.opening_tests = ()
         elif venue.now == venue.schedule.cross["C"]:
             released = {symbol: auction.run(symbol, "C") for symbol in self._listed()}
             venue.cancel_all("expired", lambda order: order.lifetime == "day" or order.peg)

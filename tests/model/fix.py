@@ -103,6 +103,7 @@ class FixPort(FixReports):
         fault = self._read_terms(order, m, previous)
         order.market = m[40] == "1"
         fault = fault or self._read_peg_and_reserve(order, m, previous)
+        fault = fault or ("display" if order.market and order.post_only else None)
         fault = "cross" if order.cross not in ("", previous.named_cross) else fault
         order.inherit_cross(previous)
         if order.by_lifetime:

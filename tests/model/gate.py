@@ -6,7 +6,7 @@ def obstacle(venue, incoming, resting, is_quoted):
     symbol, price = venue.day.symbols[resting.symbol], resting.price
     if is_beyond_the_collar(incoming, price):
         return incoming, "collar"
-    if passes_a_quote(venue, incoming, price):
+    if venue.lacks_quotes or passes_a_quote(venue, incoming, price):
         return incoming, "rule 611"
     if passes_a_quote(venue, resting, price) and not is_quoted:
         return resting, "crossed by a quote"
@@ -14,10 +14,17 @@ def obstacle(venue, incoming, resting, is_quoted):
     lower, upper = symbol.bands() or (price, price)
     if not lower <= price <= upper:
         return buy if price > upper else sell, "price not allowed"
+    if not is_near(price, symbol.opening_tests):
+        return buy if price > min(filter(None, symbol.opening_tests)) else sell, "opening price"
     is_tested = sell.side == "T" and (sell is incoming or sell.hides_shares)
     if is_tested and symbol.lowest_short() and price <= symbol.best(True):
         return sell, "ioc" if sell.lifetime == "ioc" else "price not allowed"
     return None
+
+
+def is_near(price, known):
+    gaps = [(abs(price - each), each) for each in known if each]
+    return not gaps or any(gap <= 5_000 or 10 * gap <= each for gap, each in gaps)
 
 
 def is_beyond_the_collar(order, price):

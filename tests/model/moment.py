@@ -14,7 +14,7 @@ class Moment:
             self.ours = {buys: symbol.inside(not buys, lot) for buys in sides}
         follows_the_market = what == "arrival" and order and (order.market or order.peg)
         is_collared = follows_the_market and venue.protects("limit_order")
-        self.collared_from = symbol.best(not order.buys, pegs=True) if is_collared else 0
+        self.collared_from = symbol.best_shown(not order.buys) if is_collared else 0
 
     def protected(self, buys):
         return self.quotes[buys] if self.is_open else []

@@ -1,5 +1,7 @@
 """Whether the day's rules let an order in, where it goes, and at what price it may rest."""
 
+from itertools import product
+
 from tests.model import gate, quotes
 from tests.model.book import reachable
 
@@ -75,7 +77,7 @@ def prepare(venue, order):
     else:
         if venue.protects("limit_order") and (order.market or order.peg in ("R", "P")):
             here = [each.price for each, _ in reachable(order, venue.book, _any_price(order))]
-            order.best_at_arrival = symbol.best(not order.buys) or [*here, 0][0]
+            order.best_at_arrival = symbol.best_shown(not order.buys) or [*here, 0][0]
         reprice(venue, order)
 
 
@@ -161,7 +163,7 @@ def step_back(symbol, order, reason):
 
 
 def _may_move(venue, order, reason):
-    if reason in ("no quote", "risk"):
+    if reason in ("no quote", "risk", "opening price"):
         return False
     if order.hidden or reason not in ("rule 611", "crossed by a quote"):
         return _is_managed(venue, order)
@@ -181,6 +183,9 @@ def _why_beyond_a_quote(symbol, order, has_just_opened):
     if not gate.passes_a_quote(venue, order, order.price):
         return None
     is_quoted = not order.ranks_hidden and gate.shows_a_round_lot(venue, order)
+    quotes_now = venue.routing.protected(order.symbol, order.buys)
+    for (serial, *place), quote in product(order.swept if order.routed_by else (), quotes_now):
+        is_quoted &= place != [quote.venue, quote.price] or serial == quote.serial  # a refill
     return None if is_quoted else "crossed by a quote"
 
 

@@ -16,6 +16,11 @@ class Quote:
     price: int
     shares: int
     serial: int = 0  # it is the same quote while its price stays and no shares are added
+    added_after: int = 0  # this ref, unless it is only what was behind a better price
+
+    @property
+    def identity(self):
+        return self.serial, self.venue, self.price
 
 
 @dataclass
@@ -66,8 +71,10 @@ class Routing:
                 old = self.known.pop((name, symbol, buys), None)
                 is_the_same = old and old.price == price and old.shares >= shares
                 serial = old.serial if is_the_same else self.next_serial()
+                was_behind = old and (price > old.price if buys else price < old.price)
+                ref = old.added_after if is_the_same else 0 if was_behind else self.venue.last_ref
                 if shares:
-                    self.known[name, symbol, buys] = Quote(name, price, shares, serial)
+                    self.known[name, symbol, buys] = Quote(name, price, shares, serial, ref)
 
     def take_status(self, name, reachable, quotes, is_awaited, takes_legs):
         self.takes_legs[name] = takes_legs
@@ -89,7 +96,7 @@ class Routing:
     def seen_by(self, order):
         """The same, with what is behind any that it has swept."""
         quotes = self.protected(order.symbol, order.buys)
-        return [seen for quote in quotes if (seen := order.swept.get(quote.serial, quote))]
+        return [seen for quote in quotes if (seen := order.swept.get(quote.identity, quote))]
 
     def facing(self, order):
         """Those that it must respect."""
@@ -121,7 +128,7 @@ class Routing:
         routable = self.routable_quotes(order)
         out_of_reach = [quote.price for quote in self.facing(order) if quote not in routable]
         limit = (min if order.buys else max)([order.price, *out_of_reach])
-        order.swept = {quote.serial: None for quote in routable}
+        order.swept = {quote.identity: None for quote in routable}
 
         def targets(with_our_own=True):
             quotes = [*self._own_quote(order) * with_our_own, *routable]
@@ -232,8 +239,8 @@ class Routing:
             size, reason = min(sweep.cancels, key=lambda cancel: cancel[0])
             venue.cancel_now(order, reason, size)
         quotes = self.protected(order.symbol, order.buys)
-        order.swept = {quote.serial: _behind(quote, sweep.legs) for quote in quotes}
-        order.swept = {k: v for k, v in order.swept.items() if v is None or v.serial != k}
+        order.swept = {quote.identity: _behind(quote, sweep.legs) for quote in quotes}
+        order.swept = {k: v for k, v in order.swept.items() if v is None or v.identity != k}
         if order.route == "MOPB":
             venue.cancel_now(order, "ioc")
         elif (order.expires and order.expires <= venue.now) or not venue.is_open():
@@ -260,6 +267,7 @@ class Routing:
         venue, order, sweep.modify = self.venue, sweep.order, None
         tried = [(leg.quote.venue, leg.quote.price) for leg in sweep.legs]
         untried = [q for q in self.routable_quotes(order) if (q.venue, q.price) not in tried]
+        untried = untried if len(sweep.legs) < 100 else []
         prices = [quote.price for quote in untried + self.facing(order)]
         best = (min if order.buys else max)([order.price, *prices])
         stop = match(order, venue, best)
@@ -290,7 +298,12 @@ def _behind(quote, legs):
     for leg in legs if quote else ():
         is_cleared = not leg.failed and (leg.filled == leg.quote.shares or leg.returned)
         is_its_own = (leg.quote.venue, leg.quote.price) == (quote.venue, quote.price)
-        if is_cleared and is_its_own and quote.shares <= leg.quote.shares:
+        if (
+            is_cleared
+            and is_its_own
+            and quote.added_after < leg.number
+            and quote.shares <= leg.quote.shares
+        ):
             return _behind(leg.behind, legs)
     return quote
 

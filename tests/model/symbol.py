@@ -38,6 +38,7 @@ class Symbol:
         self.has_fallen = False
         self.just_opened = False
         self.just_crossed = False
+        self.opening_tests = ()  # the prices, until what the opening cross left has met the book
         self.caps = {}  # by cross
 
     def trades(self):
@@ -82,6 +83,11 @@ class Symbol:
         prices = [quote.price for quote in self.venue.routing.protected(self.name, not buys)]
         prices.append(self.inside(buys, self.venue.settings.round_lot_of(self.name), pegs))
         return (max if buys else min)(filter(None, prices), default=0)
+
+    def best_shown(self, buys):
+        """The same, with our odd lots."""
+        prices = filter(None, [self.best(buys), self.inside(buys)])
+        return (max if buys else min)(prices, default=0)
 
     def nearest_tick(self, price):
         step = self.venue.settings.venue.tick if price >= DOLLAR else 1
@@ -175,7 +181,7 @@ class Symbol:
     # Pauses and quoting
 
     def begin_quoting(self):
-        reference, self.collars = self.last_price or self.previous_close(), None
+        reference, self.collars = self.closing_price() or self.last_price, None
         if reference:
             step = _tenth(reference)
             edges = self.nearest_tick(reference - step), self.nearest_tick(reference + step)

@@ -36,16 +36,21 @@ class ModelVenue:
         self.schedule = None
         self.phase = "market"  # or closed, pre, post
         self.routing = Routing(self)
+        self.lacks_quotes = False  # it is ending, and never heard from its away venues
         self.switches = set()  # of (kind, name)
         self.trades = {}  # by match number: each side's order as it was then, and its flag
         self.newest = {}  # by chain
         self.moments = {}  # for the invariants: by what happened, and its number
         self.used_tokens = []
-        self.next_ref = count(1).__next__
+        self.last_ref = 0
         self.next_match = count(1).__next__
         self._port_for = port_for
         self._closes = None
         self.not_before = 0  # the last day closed at this time, which has yet to come
+
+    def next_ref(self):
+        self.last_ref += 1
+        return self.last_ref
 
     # Time
 
@@ -417,6 +422,9 @@ class ModelVenue:
         if not gate.may_rest(self, order):
             self.cancel_now(order, "rule 611")
             return
+        if gate.is_beyond_the_collar(order, order.price):
+            self.cancel_now(order, "collar")
+            return
         if gate.is_too_large(self, order, order.open * order.price):
             self.cancel_now(order, "risk")
             return
@@ -442,7 +450,9 @@ class ModelVenue:
             order.lifetime, order.expires = "ioc", None
         order.limit, order.entered = order.price, order.entered or order.price
         if order.iso:
-            order.swept = {q.serial: None for q in self.routing.protected(order.symbol, order.buys)}
+            order.swept = {
+                q.identity: None for q in self.routing.protected(order.symbol, order.buys)
+            }
         placing.prepare(self, order)
         return True
 

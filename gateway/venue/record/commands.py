@@ -204,7 +204,8 @@ class SettleLeg(_Command, frozen=True):
     price: int | None = None
 
 
-# symbol, then the bid's price and shares, then the offer's; no shares means no quote
+# symbol, then the bid's price and shares, then the offer's; no shares means no quote. A symbol
+# comes twice if shares were added at a quote's price: first without that quote, which is a new one
 TwoSidedQuote = tuple[str, int, int, int, int]
 
 

@@ -129,6 +129,17 @@ def test_a_scan_takes_a_venues_second_price_though_its_feed_lags(start):
     assert [market.client.expect(ouch42.Executed).price for _ in "12"] == [100_000, 100_100]
 
 
+def test_a_quote_that_is_refilled_at_its_price_is_a_new_one(start):
+    market = start()
+    assert market.away_prices() == ["10.00"]
+    client = market.home.client("b")
+    client.enter("T", "B", 100, "12.00", display="N", iso="Y")
+    client.expect(ouch42.Accepted, price="12.00")
+    refill = itch50.AddOrder(1, 0, 0, 2, "S", 200, "AAPL", 100_000)
+    market.feed.publish(itch50.OrderExecuted(1, 0, 0, 1, 200, 1), refill)
+    client.expect(ouch42.Canceled, reason="D")
+
+
 async def continues(mock, sequence, last_message):
     link = AwayLink(AwayLogin(address=mock.address, username="U"), "pw", 1.5, lambda: None)
     return await link.continues(*await link.find_head(), "MOCK", sequence, last_message)

@@ -46,7 +46,9 @@ def as_sent(message: Frame, follows_nasdaq: bool, has_crosses: bool) -> AsSent:
     if message.kind != b"D" and sent.firm:
         sent.wanted(RejectReason.FIRM, "the firm", sent.firm, "the order's, and one of the port's")
     wanted(RejectReason.ORDER_TYPE, tags.ORD_TYPE, TAKEN[tags.ORD_TYPE])
-    wanted(RejectReason.DISPLAY, tags.DISPLAY, "Y, A, N, P, L or M")
+    is_at_market = message.kind == b"G" and message.get(tags.ORD_TYPE) == options.MARKET
+    displays = "Y, A or N, as a market order cannot be post-only"
+    wanted(RejectReason.DISPLAY, tags.DISPLAY, displays if is_at_market else "Y, A, N, P, L or M")
     wanted(RejectReason.LOCATE, tags.LOCATE_REQD, "N on a short sale")
     routes = "one of " + ", ".join(route.decode() for route in ROUTES)
     wanted(

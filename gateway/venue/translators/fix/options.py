@@ -55,7 +55,7 @@ _NOT_OFFERED: Final[dict[int, bytes]] = {
     835: _ZERO,  # PegMoveType: floating
     836: _ZERO,  # PegOffsetType: in dollars
     847: b"",  # TargetStrategy
-    1084: b"",  # DisplayMethod
+    1084: b"1",  # DisplayMethod: slices of one size
     1138: b"",  # DisplayQty
     2362: b"",  # SelfMatchPreventionID
     2964: b"",  # SelfMatchPreventionInstruction

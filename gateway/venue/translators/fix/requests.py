@@ -139,6 +139,8 @@ class FixTranslator(FixReplies):
         before, is_nasdaq = unpack_echo(previous.echo), self.port.follows_nasdaq
         message = with_kept_terms(message, previous, before)
         request.fault = self._read_terms(request, message, previous.rare, is_nasdaq)
+        if request.at_market and request.post_only and request.fault is None:  # it would be lost
+            request.fault = RejectReason.DISPLAY
         if request.rare is not None or previous.rare is not None:
             options.keep_the_cross(request, previous)
         # Clients repeat the route that they first gave, which asks for nothing new.
