@@ -144,6 +144,7 @@ class FixConnection(Connection):
     async def keep_alive(self) -> None:
         link, session = self.link, self.session
         await self._opened.wait()
+        link.restart_clocks()
         while not session.ending:
             now = trio.current_time()
             due = session.keep_alive(now, link.last_sent, link.last_heard())

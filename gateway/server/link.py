@@ -111,6 +111,10 @@ class Link:
             pass
         return True
 
+    def restart_clocks(self) -> None:
+        """A client says nothing until its login is answered, however long we take over that."""
+        self.last_sent = self.last_read = self._now()
+
     def last_heard(self) -> float:
         """Input that waits for its turn counts too: the client is not to blame for that."""
         return self._now() if self.has_input() else self.last_read

@@ -92,6 +92,7 @@ class SoupConnection(Connection):
 
     async def keep_alive(self) -> None:
         link, timeout = self.link, self._timeout_asked or packets.SILENCE_SECONDS
+        link.restart_clocks()
         while True:
             now = trio.current_time()
             deadline = link.last_heard() + timeout

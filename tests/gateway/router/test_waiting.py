@@ -2,6 +2,7 @@
 
 import signal
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime
@@ -9,11 +10,15 @@ from datetime import UTC, datetime
 import pytest
 
 from gateway.admin import requests
+from gateway.venue.record.commands import SetSwitch
+from gateway.venue.record.notes import Switch
+from protocol import ouch42
 from pytest_ouchgate.errors import VenueError
 from tests.support.environment import run_on
 from tests.support.firms import place
 from tests.support.fix_wire import framed
 from tests.support.proxy import Proxy
+from tests.support.wire import packet
 
 pytestmark = pytest.mark.slow
 
@@ -174,3 +179,35 @@ def test_quotes_stay_protected_and_get_no_leg_while_the_order_link_is_away(home)
     place(home.client("scan"), "T", "B", 100, "11")
     home.client("scan").expect("Canceled", reason="D")
     assert home.ask(requests.Status())["legs"] == []
+
+
+@pytest.mark.parametrize("port", ["a", "fix"])
+def test_silence_is_timed_from_the_answer_to_a_login_that_waited(home, port):
+    restart_without_the_feed(home)
+    (username, password), now = home.credentials(port), f"{datetime.now(UTC):%Y%m%d-%H:%M:%S}"
+    if port == "fix":
+        header = f"49={username}|56=INET|52={now}"
+        login, again = (
+            framed(f"35=A|34={n}|{header}|98=0|108=1|554={password}|", "FIX.4.2") for n in (1, 3)
+        )
+        terms = f"11=T|21=1|55=AAPL|54=1|60={now}|38=100|40=2|44=9|"
+        order, complaint = framed(f"35=D|34=2|{header}|{terms}", "FIX.4.2"), b"\x0135=1\x01"
+    else:
+        fields = f"{username:6}{password:10}{'':10}{0:20}"
+        login, again = packet(b"L", fields.encode()), packet(b"L", f"{fields} 1000".encode())
+        order = packet(b"U", ouch42.EnterOrder("T", "B", 100, "AAPL", 90_000).encode())
+        complaint = b"silent for 1 seconds"
+    with socket.create_connection(home.endpoint(port), 20) as first:
+        first.sendall(login + order)
+        first.shutdown(socket.SHUT_WR)
+        first.recv(4096)
+        with socket.create_connection(home.endpoint(port), 20) as second:
+            second.sendall(again)
+            sent = time.monotonic()
+            while time.monotonic() < sent + 1.5:  # by the venue's heartbeats
+                assert first.recv(4096)
+            released, heard = time.monotonic(), b""
+            home.ask(SetSwitch(Switch("away", "X", True)))
+            while complaint not in heard:
+                heard += second.recv(4096) or pytest.fail(f"the venue hung up: {heard}")
+    assert time.monotonic() - released >= 1
