@@ -41,6 +41,15 @@ def _subject_of(order: Order) -> Subject:
     return order.chain or (order.account.number, order.token)
 
 
+def _describe_place(kind: int, before: Order, order: Order) -> str:
+    was_routing = before.route is not Route.NONE
+    if order.route is not Route.NONE:
+        return "by the Modify that waited for its legs" if was_routing else "to be routed"
+    if kind == facts.MODIFIED:
+        return "keeping its place"
+    return "with nothing more to route" if was_routing else "at the back of the queue"
+
+
 class _Finder(DayReader):
     def __init__(self, token: str, port: str | None) -> None:
         super().__init__()
@@ -107,7 +116,8 @@ class _Narrator(MatchReader):
             story += f"{self.time(now)[11:]}  {line}", *(f"{'':25}{detail}" for detail in details)
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
-        restamped = kind == facts.MODIFIED and order.stamp is not self.orders[order.ref].stamp
+        is_changed = kind in (facts.MODIFIED, facts.REQUEUED)
+        restamped = is_changed and order.stamp is not self.orders[order.ref].stamp
         if kind in (facts.REQUEUED, facts.REPLACED):
             self.parts.pop(detail or order.ref, None)
         if restamped or kind in (facts.ACCEPTED, facts.REPLACED):
@@ -125,15 +135,14 @@ class _Narrator(MatchReader):
             what = what if kind == facts.ACCEPTED else f"Replaced by {self.label(order)}"
             placing = self.placings.describe_arrival(order) if order.open else []
             self.tell(order, f"{what}: {terms}.", f"Stamped {stamp}.", *placing)
-        elif lines := self._change_by_the_rules(kind, self.orders[order.ref], order):
-            self.tell(order, *lines)
+        elif restamped and order.route is not Route.NONE:
+            line = "A Modify that adds shares restamps it at once, while its legs are out."
+            self.tell(order, line, f"Stamped {stamp}.")
         else:
-            place = "keeping its place" if kind == facts.MODIFIED else "at the back of the queue"
-            if kind != facts.MODIFIED and self.orders[order.ref].route is not Route.NONE:
-                place = "with nothing more to route"
-            elif order.route is not Route.NONE:
-                place = "back from routing"
-            self.tell(order, f"Now {terms}, {place}.", *[f"Stamped {stamp}."] * restamped)
+            before = self.orders[order.ref]
+            lines = self._change_by_the_rules(kind, before, order)
+            lines = lines or [f"Now {terms}, {_describe_place(kind, before, order)}."]
+            self.tell(order, *lines, *[f"Stamped {stamp}."] * restamped)
         self.latest[order.chain] = self.orders[order.ref] if kind == facts.MODIFIED else order
 
     def on_sliced(self, order: Order, sliced: Sliced) -> None:

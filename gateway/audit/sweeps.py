@@ -6,6 +6,12 @@ from engine.state.away import Leg, Sweep
 from engine.state.terms import Route, looks_here_first
 from gateway.prices import format_dollars
 
+# The journal has only the targets, so which of these applied is not known.
+_NOT_TARGETS = (
+    "Not counted: any quote beyond its limit or collar, one that it may not route to,"
+    " and any at a worse price than that one."
+)
+
 
 def describe_sweep(sweep: Sweep, before: Sweep | None, token_of: Callable[[Leg], str]) -> list[str]:
     """What is new since `before`."""
@@ -16,13 +22,15 @@ def describe_sweep(sweep: Sweep, before: Sweep | None, token_of: Callable[[Leg],
         needs = (
             f"needs at least {total} shares" if sweep.route is Route.MOPB else f"can take {total}"
         )
+        count = len(sweep.targets)
         return [
-            f"{sweep.route.name} sees {len(sweep.targets)} protected quotes within its limit;"
+            f"{sweep.route.name} may sweep {count} protected quote{'s' * (count != 1)};"
             f" it {needs}, and has {sweep.order.open}.",
             *(
                 f"{q.venue or 'Here'}: {q.shares} at ${format_dollars(q.price)}."
                 for q in sweep.targets
             ),
+            _NOT_TARGETS,
         ]
     if len(sweep.legs) > len(before.legs) or not sweep.legs:
         return [
