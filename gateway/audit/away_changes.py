@@ -1,4 +1,4 @@
-"""Finds the routed fill that an away venue has broken or corrected.
+"""Finds the routed fills that an away venue has broken or corrected.
 
 The server keeps no list of trades, so the journal is searched. That is done in a process of its
 own, since a thread would share the interpreter with trading.
@@ -6,19 +6,24 @@ own, since a thread would share the interpreter with trading.
 
 import os
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
 import trio
 from msgspec import msgpack
-from msgspec.structs import replace
 
-from gateway.audit.reports import break_in
+from engine.state.away import Leg, Sweep
+from engine.state.order import Order
+from engine.state.terms import MAX_PRICE, Liquidity, Side
+from gateway.audit.describe import dollars
+from gateway.audit.reports import PartyReader
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
 from gateway.venue.record.batch import Batch
-from gateway.venue.record.commands import BreakTrade, DropAwayChange
-from gateway.venue.record.notes import AwayChange, RoutedFill
+from gateway.venue.record.commands import BreakTrade, DropAwayChange, SettleLeg
+from gateway.venue.record.notes import AwayChange, Broken, Corrected, RoutedFill
 
 Outcome = BreakTrade | DropAwayChange
 
@@ -26,19 +31,111 @@ _ROOT = str(Path(__file__).absolute().parents[2])  # this copy of ouchgate, what
 _RUN_MAIN = f"import sys; sys.path.insert(0, {_ROOT!r}); import {__name__} as m; m.main()"
 
 
-def command_for(change: AwayChange, batches: Callable[[], Iterable[Batch]]) -> Outcome:
-    for batch in batches():
+@dataclass
+class _Fill:
+    match: int
+    shares: int
+    price: int
+    order: Order
+    token: bytes  # the order's, at the time
+
+
+class _FillFinder(PartyReader):
+    def __init__(self, tokens: set[str]) -> None:
+        super().__init__()
+        self.tokens = tokens  # of the legs that are wanted
+        self.legs: dict[str, Leg] = {}
+        self.fills: dict[str, list[_Fill]] = defaultdict(list)
+        self.away_matches: dict[int, int] = {}  # by our number
+        self.shares_now: dict[int, int] = {}  # of the trades that were broken or corrected
+        self.settled: set[str] = set()
+        self._last_fill: _Fill | None = None  # the next sweep shows which leg it was of
+        self._filled: dict[int, int] = {}  # by leg number
+
+    def read(self, batch: Batch) -> None:
+        super().read(batch)
+        self.settled.update(c.token for _, c in batch.asked if isinstance(c, SettleLeg))
         for note in batch.notes:
-            if isinstance(note, RoutedFill) and note.is_changed_by(change):
-                return replace(break_in(batches(), note.match, change.reason), away=change)
-    return DropAwayChange(change, "today's journal has no such fill")
+            if isinstance(note, RoutedFill) and note.token in self.tokens:
+                self.away_matches[note.match] = note.away_match
+            elif isinstance(note, Broken | Corrected):
+                self.shares_now[note.match] = note.shares if isinstance(note, Corrected) else 0
+
+    def on_executed(
+        self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
+    ) -> None:
+        super().on_executed(order, shares, price, liquidity, match)
+        if liquidity is Liquidity.ROUTED:
+            self._last_fill = _Fill(match, shares, price, order, order.token)
+
+    def on_sweep(self, sweep: Sweep) -> None:
+        fill, self._last_fill = self._last_fill, None
+        if fill is None:
+            return
+        leg = next(leg for leg in sweep.legs if leg.filled > self._filled.get(leg.number, 0))
+        self._filled[leg.number] = leg.filled
+        if (token := self.venue.away_market.token_of(leg)) in self.tokens:
+            self.legs[token] = leg
+            self.fills[token].append(fill)
+            self.latest[fill.order.chain] = fill.order
+            if not fill.order.open:
+                self.all_filled.add(fill.order.chain)
+
+    def outcome_of(self, change: AwayChange) -> Outcome:
+        """Call in the order of the changes, since each may alter what the leg has room for."""
+        fills = self.fills[change.token]
+        found = [f for f in fills if self.away_matches.get(f.match) == change.match][:1]
+        if not found and change.token in self.settled:
+            return DropAwayChange(change, "that leg's result was entered by hand")
+        # Earlier releases did not store the away venue's number.
+        found = found or [fill for fill in fills if fill.match not in self.away_matches]
+        if not found:
+            return DropAwayChange(change, "today's journal has no such fill")
+        if len(found) > 1:
+            ours = ", ".join(str(fill.match) for fill in found)
+            why = f"an earlier release did not store which of our matches {ours} that is"
+            return DropAwayChange(change, why)
+        [fill] = found
+        if why := self._objection_to(change, fill):
+            return DropAwayChange(change, why)
+        if self.shares_now.get(fill.match) != 0:  # a broken trade stays broken
+            self.shares_now[fill.match] = change.corrected_to[0] if change.corrected_to else 0
+        return BreakTrade(
+            *(self.venue.session, fill.match, change.reason, fill.order.security.symbol),
+            *(fill.shares, fill.price, (self.party(fill.order, fill.token, Liquidity.ROUTED),)),
+            trade_before=(0, 0, 0),  # a routed fill is never our last trade, so nothing falls back
+            away=change,
+        )
+
+    def _objection_to(self, change: AwayChange, fill: _Fill) -> str:
+        if change.corrected_to is None:
+            return ""
+        (shares, price), leg = change.corrected_to, self.legs[change.token]
+        others = [other for other in self.fills[change.token] if other is not fill]
+        most = leg.shares - sum(self.shares_now.get(o.match, o.shares) for o in others)
+        low, high = (1, leg.price) if fill.order.side is Side.BUY else (leg.price, MAX_PRICE)
+        given = f"it gave {shares} at {dollars(price)}, but that leg"
+        if shares > most:
+            return f"{given} had room for only {most} shares"
+        if not low <= price <= high:
+            return f"{given} could fill only from {dollars(low)} to {dollars(high)}"
+        return ""
 
 
-async def search_journal(day: Path, change: AwayChange) -> Outcome:
+def commands_for(changes: list[AwayChange], batches: Iterable[Batch]) -> list[Outcome]:
+    finder = _FillFinder({change.token for change in changes}).read_all(batches)
+    return [finder.outcome_of(change) for change in changes]
+
+
+def command_for(change: AwayChange, batches: Callable[[], Iterable[Batch]]) -> Outcome:
+    return commands_for([change], batches())[0]
+
+
+async def search_journal(day: Path, changes: list[AwayChange]) -> list[Outcome]:
     try:
         child = await trio.run_process(
             [sys.executable, "-P", "-c", _RUN_MAIN, day],
-            stdin=msgpack.encode(change),
+            stdin=msgpack.encode(changes),
             capture_stdout=True,
             capture_stderr=True,
             check=False,
@@ -48,12 +145,10 @@ async def search_journal(day: Path, change: AwayChange) -> Outcome:
     if child.returncode:
         last_words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise GatewayError(f"the search ended with code {child.returncode}: {last_words}")
-    outcome: Outcome = msgpack.decode(child.stdout, type=Outcome)
-    return outcome
+    return msgpack.decode(child.stdout, type=list[Outcome])
 
 
 def main() -> None:
     os.nice(10)
-    change = msgpack.decode(sys.stdin.buffer.read(), type=AwayChange)
-    outcome = command_for(change, lambda: read_batches(Path(sys.argv[1])))
-    sys.stdout.buffer.write(msgpack.encode(outcome))
+    changes = msgpack.decode(sys.stdin.buffer.read(), type=list[AwayChange])
+    sys.stdout.buffer.write(msgpack.encode(commands_for(changes, read_batches(Path(sys.argv[1])))))

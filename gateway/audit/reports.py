@@ -70,14 +70,12 @@ def operator_actions(day: Path) -> list[Row]:
     return rows
 
 
-class _TradeFinder(DayReader):
-    def __init__(self, match: int) -> None:
+class PartyReader(DayReader):
+    """Follows the chains in `latest` to the journal's end."""
+
+    def __init__(self) -> None:
         super().__init__()
-        self.match = match
-        self.trade_log = TradeLog()
-        self.terms = ("", 0, 0)
-        self.sides: list[tuple[Order, bytes, Liquidity]] = []  # with the token at the time
-        self.latest: dict[int, Order] = {}  # of those sides' chains
+        self.latest: dict[int, Order] = {}
         self.all_filled: set[int] = set()
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
@@ -90,10 +88,6 @@ class _TradeFinder(DayReader):
     def on_executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
-        if match == self.match:
-            self.terms = order.security.symbol, shares, price
-            self.sides.append((order, order.token, liquidity))
-            self.latest[order.chain] = order
         if order.chain in self.latest and not order.open:
             self.all_filled.add(order.chain)
 
@@ -106,6 +100,24 @@ class _TradeFinder(DayReader):
             last.given_limit(),
             last.chain_route(),
         )
+
+
+class _TradeFinder(PartyReader):
+    def __init__(self, match: int) -> None:
+        super().__init__()
+        self.match = match
+        self.trade_log = TradeLog()
+        self.terms = ("", 0, 0)
+        self.sides: list[tuple[Order, bytes, Liquidity]] = []  # with the token at the time
+
+    def on_executed(
+        self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
+    ) -> None:
+        if match == self.match:
+            self.terms = order.security.symbol, shares, price
+            self.sides.append((order, order.token, liquidity))
+            self.latest[order.chain] = order
+        super().on_executed(order, shares, price, liquidity, match)
 
 
 def command_to_break(day: Path, match: int, reason: BreakReason) -> BreakTrade:

@@ -30,7 +30,8 @@ class Twins:
     def renumbered(self, command: commands.Command) -> commands.Command:
         if isinstance(command, commands.LegReports):
             reports = [replace(r, token=self._tokens.get(r.token, "")) for r in command.reports]
-            return replace(command, reports=reports)
+            # Breaks are not run again, so one that was pending would keep the day from ending.
+            return replace(command, reports=reports, changes=())
         if isinstance(command, commands.SettleLeg):
             return replace(command, token=self._tokens.get(command.token, ""))
         if isinstance(command, commands.CancelOrders) and command.ref in self._refs:

@@ -14,9 +14,12 @@ from gateway.venue.record.notes import AwayChange
 
 log = structlog.get_logger()
 
-Search = Callable[[Path, AwayChange], Awaitable[BreakTrade | DropAwayChange]]
+Outcome = BreakTrade | DropAwayChange
+Search = Callable[[Path, list[AwayChange]], Awaitable[list[Outcome]]]
 
-_RETRY_SECONDS = 5.0
+# The day cannot end meanwhile, so neither the tries nor any one search may go on for ever.
+_PAUSES_BEFORE_TRIES = (0, 1, 2, 4, 8, 15)
+_LONGEST_SEARCH_SECONDS = 1800
 
 
 class Changes:
@@ -31,25 +34,38 @@ class Changes:
     async def run(self) -> None:
         while True:
             self._has_work = trio.Event()
-            while change := next(
-                iter(self._sequencer.venue.away_market.pending_changes.values()), None
-            ):
-                try:
-                    await self._pass_on(change)
-                except GatewayError as error:
-                    log.error("away_change_waits", leg=change.token, cause=str(error))
-                    await trio.sleep(_RETRY_SECONDS)
+            while pending := self._sequencer.venue.away_market.pending_changes:
+                await self._pass_on(list(pending.values()))
             await self._has_work.wait()
 
-    async def _pass_on(self, change: AwayChange) -> None:
-        sequencer, why = self._sequencer, "that leg is not of this trading day"
-        await sequencer.barrier()  # its fill may have come with it
-        if sequencer.venue.away_market.is_todays(change.token):
-            command = await self._search(sequencer.store.day.folder, change)
+    async def _pass_on(self, changes: list[AwayChange]) -> None:
+        await self._sequencer.barrier()  # their fills may have come with them
+        todays = []
+        for change in changes:
+            if self._sequencer.venue.away_market.is_todays(change.token):
+                todays.append(change)
+            else:
+                await self._drop(change, "that leg is not of this trading day")
+        for change, outcome in zip(todays, await self._look_up(todays), strict=True):
             try:
-                await sequencer.submit(command)
-                return
+                await self._sequencer.submit(outcome)
             except Refused as refusal:
-                why = str(refusal)
+                await self._drop(change, str(refusal))
+
+    async def _look_up(self, changes: list[AwayChange]) -> list[Outcome]:
+        if not changes:
+            return []
+        cause = f"it took more than {_LONGEST_SEARCH_SECONDS} seconds"
+        with trio.move_on_after(_LONGEST_SEARCH_SECONDS):
+            for pause in _PAUSES_BEFORE_TRIES:
+                await trio.sleep(pause)
+                try:
+                    return await self._search(self._sequencer.store.day.folder, changes)
+                except GatewayError as error:
+                    cause = str(error)
+                    log.error("away_change_waits", leg=changes[0].token, cause=cause)
+        return [DropAwayChange(c, f"its fill could not be looked up: {cause}") for c in changes]
+
+    async def _drop(self, change: AwayChange, why: str) -> None:
         with suppress(Refused):
-            await sequencer.submit(DropAwayChange(change, why))
+            await self._sequencer.submit(DropAwayChange(change, why))

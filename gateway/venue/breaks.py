@@ -10,7 +10,6 @@ from gateway.venue.record.notes import AwayChange, Corrected
 class Breaks:
     def __init__(self, operator: Operator) -> None:
         self._operator = operator
-        self._directory = operator.directory
         self._state = operator.state
         self._away = operator.directory.away_market
 
@@ -30,13 +29,7 @@ class Breaks:
             self._operator.break_trade(trade)
             return
         self._state.write(Corrected(trade.match, corrected_to[0], corrected_to[1]))
-        party = trade.parties[0]  # the other is the away venue's
-        owner = self._directory.translators[party.port_number]
-        order = owner.orders.get(party.last_token)
-        if order is None and not party.all_filled:  # it may just have been replaced
-            order = next((o for o in owner.orders.values() if o.chain == party.chain), None)
-        for translator in [owner, *self._directory.watchers]:
-            translator.broken(trade, party, order)
+        self._operator.tell_parties(trade)
 
     def check_drop(self, command: DropAwayChange) -> None:
         self._require_pending(command.change)

@@ -100,6 +100,9 @@ class Operator:
     def break_trade(self, action: commands.BreakTrade) -> None:
         self.state.write(Broken(action.match))
         fall_back(self.state.securities[action.symbol], action)
+        self.tell_parties(action)
+
+    def tell_parties(self, action: commands.BreakTrade) -> None:
         for party in action.parties:
             owner = self.directory.translators[party.port_number]
             order = owner.orders.get(party.last_token)

@@ -149,15 +149,14 @@ class Venue:
         state = self.state
         if self.away_market.awaited:
             return NEVER
-        closes_at = NEVER if state.market.sweeps else state.closes_at
+        closes_at = NEVER if self._is_unsettled() else state.closes_at
         bell = state.opens_at if state.clock.now < state.opens_at else closes_at
         if not state.market.is_plain:
             bell = min(bell, self.directory.day.next_stop(state.clock.now))
         return min(bell, state.market.expiries.next_time())
 
     def is_past_its_close(self, now: int) -> bool:
-        """A day cannot end while it may still be owed fills."""
-        return now >= self.state.closes_at and not self.state.market.sweeps
+        return now >= self.state.closes_at and not self._is_unsettled()
 
     def time_text(self, now: int) -> str:
         moment = local_time(now, self.state.settings.venue.timezone)
@@ -218,6 +217,10 @@ class Venue:
             self.directory.apply_switch(note)
         elif isinstance(note, AwayChange):
             self.away_market.recall(note)
+
+    def _is_unsettled(self) -> bool:
+        """A day cannot end while it may still be owed fills, or owes a client news of one."""
+        return bool(self.state.market.sweeps) or bool(self.away_market.pending_changes)
 
     def _last_day(self) -> LastDay:
         closes: dict[str, tuple[int, int]] = {}
@@ -336,6 +339,10 @@ class Venue:
     def _check_end_of_day(self, command: commands.EndDay) -> None:
         if self.state.market.sweeps:
             raise commands.Refused("legs are out at away venues; wait for them, or settle them")
+        if self.away_market.pending_changes:
+            raise commands.Refused(
+                "an away venue's breaks or corrections are being passed on; try again shortly"
+            )
 
     def _end_day(self, command: commands.EndDay) -> int:
         canceled = self.engine.cancel_all(self.open_orders(), CancelReason.END_OF_DAY)

@@ -4,6 +4,7 @@ from contextlib import suppress
 from datetime import date
 from random import Random
 
+from gateway.audit.away_changes import commands_for
 from gateway.venue.record import commands
 from gateway.venue.record.notes import LastDay
 from gateway.venue.recovery.restore import Restorer
@@ -100,6 +101,11 @@ class Story:
     def end_day(self):
         while self.venue.state.market.sweeps:
             self.run(from_away(self.random, self.venue))
+        pending = self.venue.away_market.pending_changes
+        for outcome in commands_for(list(pending.values()), self.batches) if pending else ():
+            self.run(outcome)
+        for change in list(pending.values()):  # those refused
+            self.run(commands.DropAwayChange(change, "as the router does"))
         self.run(commands.EndDay())
         assert self.venue.ended
 

@@ -111,7 +111,7 @@ class AwayCursor(_Note, frozen=True):
 
 
 class AwayChange(_Note, frozen=True):
-    """An away venue has broken or corrected a leg's fill. While pending, it outlasts the day."""
+    """An away venue has broken or corrected a leg's fill. The day waits while it is pending."""
 
     venue: str
     epoch: int
@@ -133,9 +133,6 @@ class RoutedFill(_Note, frozen=True):
     token: str
     away_match: int
     match: int
-
-    def is_changed_by(self, change: AwayChange) -> bool:
-        return (self.token, self.away_match) == (change.token, change.match)
 
 
 class Corrected(_Note, frozen=True):

@@ -1,12 +1,22 @@
 """An away venue breaks or corrects a routed fill."""
 
-import pytest
+from unittest.mock import Mock
 
-from engine.state.terms import BreakReason
+import pytest
+import trio
+
+from engine.state.terms import SECOND, BreakReason
+from gateway.admin import requests
 from gateway.audit.away_changes import command_for
+from gateway.audit.describe import dollars
+from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
 from gateway.journal.store import day_folders
+from gateway.router.changes import Changes
+from gateway.tasks import background
+from gateway.venue.record.notes import RoutedFill
 from protocol import ouch42
+from pytest_ouchgate.errors import VenueError
 from tests.engine.test_stored_day import opened
 from tests.gateway.router.test_other_venues import DAY, OFFER, fill
 from tests.support.environment import run_on
@@ -28,7 +38,11 @@ def home(ouchgate):
         return [fill(leg.token, leg.shares)] if leg.shares else []
 
     with SoupMock(messages=DAY, answer=answer) as orders, SoupMock(messages=OFFER) as feed:
-        home = ouchgate.start(PORTS, away={"X": {"orders": orders.login, "quotes": feed.login}})
+        home = ouchgate.start(
+            PORTS,
+            venue={"hours": "04:00-20:00", "clock_start": "2026-01-05 10:00"},
+            away={"X": {"orders": orders.login, "quotes": feed.login}},
+        )
         home.mock = orders
         yield home
 
@@ -114,3 +128,93 @@ def test_a_stored_break_that_was_pending_is_passed_on(tmp_path, with_snapshot):
     venue.run(venue.state.clock.now, trade)
     assert ouch42.BrokenTrade.decode(venue.drain().said[0].data[3:]).token == "routed"
     assert not venue.away_market.pending_changes
+
+
+@pytest.mark.slow
+def test_a_correction_that_the_leg_could_not_have_had_is_a_problem(home):
+    home.mock.answer = lambda raw: [
+        ouch42.Executed(0, ouch42.EnterOrder.decode(raw).token, 50, 100_000, "R", match)
+        for match in (7, 8)
+    ]
+    token, client = route(home, "ouch42"), home.client("ouch42")
+    wild = {
+        (51, 100_000): "room for only 50 shares",
+        (2**32 - 1, 100_000): "room for only 50 shares",
+        (50, 100_001): "to $10.00",
+        (50, 0): "from $0.0001",
+    }
+    home.mock.publish(
+        *(ouch42.TradeCorrection(0, token, *terms, "R", 7, "N") for terms in wild),
+        ouch42.BrokenTrade(0, token, 8, "E"),  # which makes room
+        correction(token),
+    )
+    for kind in "Accepted", "Executed", "Executed", "BrokenTrade":
+        client.expect(kind)
+    client.expect("TradeCorrection", shares=90)
+    problems = [row["problem"] for row in run_on(home, "ctl problems --json")]
+    for (shares, price), why in wild.items():
+        assert any(f"{shares} at {dollars(price)}," in p and why in p for p in problems)
+    assert run_on(home, "audit actions").count("corrected") == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("by", ["the operator", "the clock", "a restart"])
+def test_the_day_waits_for_breaks_that_are_pending(home, by):
+    client, session = home.client("ouch42"), home.ask(requests.Status())["session"]
+    for number in range(20):
+        client.enter(f"T{number}", "B", 100, "10")
+    home.settle()
+    tokens = [ouch42.EnterOrder.decode(raw).token for raw in home.mock.heard]
+    journal = day_folders(home.data_dir)[-1] / "journal"
+    hidden = journal.rename(journal.with_name("hidden"))  # so that the search fails for now
+    home.mock.publish(*(ouch42.BrokenTrade(0, token, 7, "E") for token in tokens))
+    home.wait_for_log("away_trade_broken", leg=tokens[-1])
+    with pytest.raises(VenueError, match="being passed on"):
+        home.end_day()
+    if by != "the operator":
+        home.ask(requests.AdvanceClock(11 * 3600 * SECOND, None))
+        assert home.ask(requests.Status())["session"] == session
+    if by == "a restart":
+        home.kill()
+    hidden.rename(journal)
+    if by == "a restart":
+        home.start()
+    if by != "the operator":
+        home.wait_for_log("day_ended")
+    else:
+        while not all(trade["broken"] for trade in home.trades()):
+            pass
+        home.end_day()
+    assert run_on(home, f"audit actions --day {session}").count("X broke trade") == 20
+
+
+async def test_a_search_that_keeps_failing_lets_the_day_end(tmp_path, autojump_clock):
+    venue, done = opened(tmp_path / "data", True, "away-changes"), trio.Event()
+
+    async def submit(command):
+        venue.run(venue.state.clock.now, command)
+        done.set()
+
+    async def search(day, changes):
+        raise GatewayError("no memory")
+
+    sequencer = Mock(venue=venue, submit=submit, barrier=trio.lowlevel.checkpoint)
+    assert not venue.is_past_its_close(venue.state.closes_at)
+    async with background() as nursery:
+        nursery.start_soon(Changes(sequencer, search).run)
+        await done.wait()
+    assert venue.is_past_its_close(venue.state.closes_at)
+    assert "could not be looked up: no memory" in venue.state.new_problems[0][2]
+
+
+@pytest.mark.parametrize(("unnumbered", "match"), [({1}, 1), ({1, 2}, None)])
+def test_a_fill_stored_without_its_away_number_is_found_if_no_other_fits(
+    tmp_path, unnumbered, match
+):
+    venue = opened(tmp_path / "data", True, "away-changes")
+    [change], [day] = venue.away_market.pending_changes.values(), day_folders(tmp_path / "data")
+    batches = list(read_batches(day))
+    for notes in (batch.notes for batch in batches):
+        notes[:] = [n for n in notes if not (isinstance(n, RoutedFill) and n.match in unnumbered)]
+    outcome = command_for(change, lambda: batches)
+    assert outcome.match == match if match else "which of our matches 1, 2" in outcome.why
