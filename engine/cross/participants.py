@@ -19,7 +19,7 @@ from engine.prices.protections import leeway, lowest_short_price
 from engine.state.book import BookSide
 from engine.state.market import Market
 from engine.state.order import Order, Security
-from engine.state.terms import Cross, Side, Trading
+from engine.state.terms import NEVER, Cross, Side, Trading
 
 
 class Quotes:
@@ -84,6 +84,8 @@ class Crossing:
         book, orders = self._book, self.waiting + self._book.crossed_orders()
         buying = sum([order.open for order in orders if order.side is Side.BUY])
         selling = sum([order.open for order in orders]) - buying
+        if self.collars is not None and self.cross is Cross.HALT:
+            buying = selling = NEVER  # held away from its own price, it may reach any order
         bids = _within_reach(book.bids, selling, self._tick, self.left_out)
         self.resting = bids + _within_reach(book.offers, buying, self._tick, self.left_out)
         self.outcome = self.outcome_in(self.range)

@@ -136,6 +136,8 @@ class Directory:
         if market.is_open and not was_open:
             for translator in translators:
                 translator.market_opened()
+            if market.is_plain:
+                self.engine.watch.follow_new_phase()
         if not market.is_plain:
             market.now = now
             before, market.phase = market.phase, self.day.phase_at(now, market.is_open)

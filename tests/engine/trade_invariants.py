@@ -180,7 +180,8 @@ class TradeInvariants:
         return all(price < quote.price if buys else price > quote.price for quote in stood)
 
     def _is_open(self, symbol):
-        return symbol in self.trading and self.model().phase == "market"
+        model = self.model()
+        return symbol in self.trading and model.phase == "market" and model.is_open()
 
     def _quoted(self, symbol, buys, preventions=()):
         """The prices at which we show a round lot, or did before those preventions."""

@@ -460,8 +460,11 @@ class ModelVenue:
         return {symbol: self.trades_in(symbol) for symbol in self.symbols}
 
     def _announce_open(self, was_open, ports):
-        for port in ports if self.is_open() and not was_open else ():
+        has_opened = self.is_open() and not was_open
+        for port in ports if has_opened else ():
             port.market_opened()
+        for symbol in self.day.symbols.values():
+            symbol.just_opened |= has_opened and self.day.is_plain
         before, self.phase = (
             self.phase,
             self.schedule.phase(self.now) if self.schedule else "market",
