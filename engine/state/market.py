@@ -14,6 +14,7 @@ from engine.state.token_table import TokenTable
 class Market:
     def __init__(self) -> None:
         self.now = 0
+        self.catching_up_to = 0  # the present, while `now` stops at the times that were due
         self.is_open = True
         self.closes_at = NEVER
         self.tick = DOLLAR // 100

@@ -14,10 +14,12 @@ from engine.state.order import Order, Quote
 from engine.state.rare_terms import Swept, with_swept
 from engine.state.terms import (
     MAX_SHARES,
+    NEVER,
     CancelReason,
     Liquidity,
     Route,
     Side,
+    TimeInForce,
     Trading,
     looks_here_first,
 )
@@ -154,7 +156,12 @@ class Sweeper:
             self.matcher.cancel(order, order.open, stop)
 
     def _routable(self, order: Order) -> list[Quote]:
-        quotes = [venue.quote_facing(order) for venue in self.market.routing_tables[order.route]]
+        """A leg leaves in the present, so none goes for an order that will have expired by then."""
+        market, ends_at = self.market, order.expires_at or NEVER
+        if market.timetable is not None and order.time_in_force is TimeInForce.DAY:
+            ends_at = market.timetable.closing.at
+        table = market.routing_tables[order.route] if market.catching_up_to < ends_at else []
+        quotes = [venue.quote_facing(order) for venue in table]
         return [quote for quote in quotes if quote is not None]
 
     def _limit_of(self, order: Order) -> int:

@@ -272,7 +272,7 @@ class Venue:
     def _pass_time(self, now: int) -> None:
         """Do what has become due, each thing at its own time."""
         if not self.state.market.is_plain:
-            until = max(now, self.state.clock.now)
+            until = self.state.market.catching_up_to = max(now, self.state.clock.now)
             while (stop := self._next_stop(until)) <= until:
                 self._move_to(stop)
                 self.directory.day.do_what_is_due(until)

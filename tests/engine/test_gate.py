@@ -182,6 +182,16 @@ def test_a_leg_has_not_swept_the_shares_that_refill_its_quote(display, feed_lags
     assert day.news("them")[1:] == ["Executed 100 10.0 R"]
 
 
+@pytest.mark.parametrize(("back_at", "legs"), [("15:00", 1), ("17:00", 0)])
+def test_no_leg_leaves_for_a_day_order_that_expired_while_the_server_was_down(back_at, legs):
+    day = KindsDay(schedule="nasdaq", time="09:00")
+    day.order("us", "B", 100, 10, "0", route="SCAN")
+    day.go_to(back_at, commands.Restart())
+    day.quote(9.00, 10.00)
+    day.hear_nothing_from("B")
+    assert len(day.venue.away_market.legs_out()) == legs
+
+
 def test_a_scan_sends_a_hundred_legs_at_most():
     day = KindsDay(FIXED)
     day.quote(0, 10.00)

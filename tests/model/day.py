@@ -9,6 +9,7 @@ class Day:
         self.venue = venue
         self.is_plain = True  # until it has had a schedule, a protection or a quoting period
         self.symbols = {}
+        self.until = 0  # where the clock is going
         self.last_closes = {}  # by symbol: the last day's, and the config's at that time
         self.fell_before = set()
 
@@ -28,7 +29,7 @@ class Day:
                 pass
 
     def pass_time(self, until):
-        venue = self.venue
+        venue, self.until = self.venue, until
         while moments := [moment for moment in self._moments(until) if venue.now < moment <= until]:
             venue.move_to(min(moments))
             if venue.schedule:

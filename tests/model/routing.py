@@ -125,7 +125,7 @@ class Routing:
 
     def _send_to_all(self, sweep):
         venue, order = self.venue, sweep.order
-        routable = self.routable_quotes(order)
+        routable = self._still_routable(order)
         out_of_reach = [quote.price for quote in self.facing(order) if quote not in routable]
         limit = (min if order.buys else max)([order.price, *out_of_reach])
         order.swept = {quote.identity: None for quote in routable}
@@ -215,6 +215,12 @@ class Routing:
         sweep = self._sweep_of(order)
         return min([sweep.modify[1] if sweep.modify else size, *(n for n, _ in sweep.cancels)])
 
+    def _still_routable(self, order):
+        """When the clock jumps, a leg leaves only at its end."""
+        schedule = self.venue.schedule
+        ends = schedule.cross["C"] if schedule and order.lifetime == "day" else order.expires
+        return [] if ends and ends <= self.venue.day.until else self.routable_quotes(order)
+
     def _send(self, sweep, quote, shares):
         sweep.legs.append(Leg(self.venue.next_ref(), quote, shares))
         self.sent.append((sweep.order, sweep.legs[-1]))
@@ -266,7 +272,7 @@ class Routing:
     def _scan(self, sweep):
         venue, order, sweep.modify = self.venue, sweep.order, None
         tried = [(leg.quote.venue, leg.quote.price) for leg in sweep.legs]
-        untried = [q for q in self.routable_quotes(order) if (q.venue, q.price) not in tried]
+        untried = [q for q in self._still_routable(order) if (q.venue, q.price) not in tried]
         untried = untried if len(sweep.legs) < 100 else []
         prices = [quote.price for quote in untried + self.facing(order)]
         best = (min if order.buys else max)([order.price, *prices])
