@@ -163,6 +163,14 @@ def opening_tests(market: Market, security: Security, quotes: Quotes, price: int
     return [close, _recent_trade(market, security), quotes.bid if price > close else quotes.offer]
 
 
+def range_after_the_open(market: Market, security: Security, quotes: Quotes) -> tuple[int, int]:
+    """From the lowest price that would pass the tests to the highest."""
+    known = security.previous_close, _recent_trade(market, security)
+    low = min([price for price in (*known, quotes.offer) if price], default=0)
+    high = max(*known, quotes.bid) or NEVER
+    return low - leeway(low), high + leeway(high)
+
+
 def passes(price: int, tests: list[int]) -> bool:
     return not any(tests) or any(abs(price - test) <= leeway(test) for test in tests if test)
 

@@ -10,6 +10,7 @@ from engine.cross.participants import (
     imbalance_of,
     opening_tests,
     passes,
+    range_after_the_open,
     role_of,
     takes_part,
 )
@@ -20,7 +21,6 @@ from engine.prices.protections import limit_of
 from engine.state.order import Order, Security, by_priority, by_ref
 from engine.state.symbol_state import Collars
 from engine.state.terms import (
-    MAX_PRICE,
     MINUTE,
     CancelReason,
     Cross,
@@ -182,12 +182,9 @@ class Auctioneer:
         self.tape.take_trades(security)
         self.placer.just_crossed.add(security.number)
         if cross is Cross.OPENING:  # or one share in the cross would free the rest of the tests
-            market.opening_tests = [
-                crossing.quotes.offer,
-                *opening_tests(market, security, crossing.quotes, MAX_PRICE),
-            ]
+            market.opening_range = range_after_the_open(market, security, crossing.quotes)
         self._let_go(security, cross, CancelReason.LEFT_BY_CROSS, crossing.collars)
-        market.opening_tests = []
+        market.opening_range = None
 
     def _call_off(self, security: Security, cross: Cross, reason: CancelReason) -> None:
         self.events.crossed(security, cross, 0, 0)

@@ -95,7 +95,10 @@ def set_collar(market: Market, order: Order) -> None:
         away = market.away_quotes(order.security, opposite.sign > 0)
         shown = [quote.price for quote in away] + [opposite.best_displayed_price()]
         heights = [opposite.sign * price for price in shown if price]
-        if best := opposite.sign * max(heights, default=0) or opposite.best_price():
+        best = opposite.sign * max(heights, default=0) or opposite.best_price()
+        if not best and order.peg() is Peg.PRIMARY:
+            best = market.best_quote(order.security, opposite.sign < 0)
+        if best:
             collar = max(1, best - opposite.sign * max(best // 20, _LEAST_COLLAR))
             order.rare = replace(order.rare or NO_RARE_TERMS, collar=collar)
 

@@ -38,7 +38,7 @@ class Market:
         self.bands_since = 0
         self.tests_short_sales = False
         self.protects_limit_orders = False
-        self.opening_tests: list[int] = []  # while what an opening cross has left meets the book
+        self.opening_range: tuple[int, int] | None = None  # while a cross's leftovers meet the book
         self.waiting: dict[int, dict[int, Order]] = {}  # for a cross: by security number and ref
         self.followers: dict[int, Followers] = {}  # by security number
         # The symbols that are yet to be reviewed, each with its new trades' prices.

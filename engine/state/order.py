@@ -91,6 +91,7 @@ class Quote:
         self.price = price
         self.shares = shares
         self.added_at = 0  # the last ref when it was shown or gained shares; 0 if it was depth
+        self.was_refilled = False  # another quote at its price has taken its place
 
     def copy(self) -> Quote:
         return Quote(self.venue, self.price, self.shares)

@@ -5,7 +5,6 @@ Pricing puts orders where they will pass. What it misses is stopped here.
 
 from typing import Final
 
-from engine.cross.participants import passes
 from engine.prices.protections import bands_of, short_sale_bid
 from engine.state.aiq import prevents
 from engine.state.market import Market
@@ -45,9 +44,8 @@ def stop_for(
             return Stop(is_buy, CancelReason.OUTSIDE_BAND)
         if bands is not None and price < bands.lower:
             return Stop(not is_buy, CancelReason.OUTSIDE_BAND)
-        if market.opening_tests and not passes(price, market.opening_tests):
-            is_too_high = any(0 < test < price for test in market.opening_tests)
-            return Stop(is_buy == is_too_high, CancelReason.OPENING_PRICE)
+        if (within := market.opening_range) is not None and not within[0] <= price <= within[1]:
+            return Stop(is_buy == (price > within[1]), CancelReason.OPENING_PRICE)
         is_tested = incoming.side is Side.SHORT or resting.is_a_hidden_short_sale()
         if is_tested and price <= short_sale_bid(market, resting.security):
             return Stop(not is_buy, CancelReason.SHORT_SALE)

@@ -106,5 +106,5 @@ def _came_after(order: Order, quotes: list[Quote]) -> bool:
     swept = order.swept_quotes
     if not swept or order.swept() is None:
         return False
-    places = {(quote.venue, quote.price) for quote in swept}
+    places = {(quote.venue, quote.price) for quote in swept if quote.was_refilled}
     return any(q not in swept and (q.venue, q.price) in places for q in quotes)

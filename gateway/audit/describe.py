@@ -30,7 +30,7 @@ CANCEL_REASONS = {
     CancelReason.NO_QUOTE: "because it is a peg, and had no quote or midpoint left to follow",
     CancelReason.MIDPOINT_MOVED: "because it is a fixed midpoint order, and the midpoint moved",
     CancelReason.MARKET_COLLAR: "because the next price was beyond its collar",
-    CancelReason.OPENING_PRICE: "because the opening cross failed its price tests",
+    CancelReason.OPENING_PRICE: "because its price at the open failed the price tests",
 }
 
 _SWITCH_VERBS = {

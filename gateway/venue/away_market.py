@@ -100,11 +100,17 @@ class AwayMarket:
 
     def take_quotes(self, news: commands.AwayQuotes) -> None:
         name, venue = news.venue, self._venue(news.venue)
+        before = [
+            (side, q[0], side.get(q[0])) for q in news.quotes for side in (venue.bids, venue.offers)
+        ]
         for symbol, bid, bid_shares, offer, offer_shares in news.quotes:
             self._set_quote(venue.bids, symbol, Quote(name, bid, bid_shares), 1)
             self._set_quote(venue.offers, symbol, Quote(name, offer, offer_shares), -1)
             if symbol in self.state.securities:
                 self.market.review_next(self.state.securities[symbol])
+        for side, symbol, old in before:
+            if old is not None and (new := side.get(symbol, old)) is not old:
+                old.was_refilled = new.price == old.price
 
     def _set_quote(self, quotes: dict[str, Quote], symbol: str, quote: Quote, sign: int) -> None:
         """One that only loses shares is still the quote that an order may have swept."""

@@ -1,3 +1,5 @@
 import pytest
 
-pytest.register_assert_rewrite("tests.engine.invariants", "tests.engine.day_invariants")
+pytest.register_assert_rewrite(
+    *(f"tests.engine.{kind}invariants" for kind in ("", "cross_", "trade_"))
+)

@@ -192,6 +192,16 @@ def test_no_leg_leaves_for_a_day_order_that_expired_while_the_server_was_down(ba
     assert len(day.venue.away_market.legs_out()) == legs
 
 
+def test_a_quote_that_comes_after_the_swept_one_has_gone_is_no_refill():
+    day = KindsDay(FIXED)
+    day.quote(0, 10.00)
+    day.order("us", "B", 500, 10.05, route="SCAN")
+    day.leg_comes_back(100)
+    day.quote(0, 0)
+    day.quote(0, 10.00)
+    assert day.news("us")[1:] == ["Executed 100 10.0 X"]
+
+
 def test_a_scan_sends_a_hundred_legs_at_most():
     day = KindsDay(FIXED)
     day.quote(0, 10.00)
@@ -313,6 +323,14 @@ def test_a_resting_peg_does_not_follow_its_quote_beyond_its_collar(kind):
     day.quote(10.49, 10.50)
     assert fix_news(day) == []
     day.quote(18.99, 19.00)
+    assert fix_news(day) == ["canceled K"]
+
+
+def test_a_primary_peg_that_faces_no_quote_has_its_collar_from_its_own():
+    day = KindsDay(**COLLARED)
+    day.quote(9.99, 0)
+    day.buy_on_fix("peg", "40=P|18=R")
+    day.quote(18.99, 0)
     assert fix_news(day) == ["canceled K"]
 
 

@@ -293,16 +293,28 @@ def test_an_early_trade_does_not_give_the_opening_cross_its_range(begin):
 
 
 @pytest.mark.parametrize("order", [("buy", "sell"), ("sell", "buy")])
-def test_a_small_cross_does_not_free_the_rest_from_the_opening_tests(begin, order):
+@pytest.mark.parametrize("sells_for", [DAY, EXTENDED])
+def test_a_small_cross_does_not_free_the_rest_from_the_opening_tests(begin, order, sells_for):
     day, terms = (
         begin("09:00"),
         {"buy": ("B", 500, 30), "sell": ("S", 500, 29), "one": ("S", 1, 10)},
     )
     for token in *order, "one":
         side, shares, price = terms[token]
-        day.send(ouch42.EnterOrder(token, side, shares, "AAPL", units(price), DAY))
+        lifetime = sells_for if token == "sell" else DAY
+        day.send(ouch42.EnterOrder(token, side, shares, "AAPL", units(price), lifetime))
     day.go_to("09:31")
     assert ([price < 11.5 for price, _ in day.fills()], day.cancels()) == ([True], {"buy": "X"})
+
+
+def test_what_the_open_leaves_trades_anywhere_between_the_close_and_the_cross(begin):
+    day = begin("09:00")
+    for price in 15, 12, 10.5:
+        day.order(f"bid-{price}", "B", price)
+    day.order("offer", "S", 15.02)
+    day.send(ouch42.EnterOrder("sell", "S", 300, "AAPL", units(10), DAY))
+    day.go_to("09:31")
+    assert (sorted({price for price, _ in day.fills()})[:2], day.cancels()) == ([10.5, 12], {})
 
 
 def test_a_paused_symbol_has_its_early_imbalance(begin):

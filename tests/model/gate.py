@@ -14,8 +14,13 @@ def obstacle(venue, incoming, resting, is_quoted):
     lower, upper = symbol.bands() or (price, price)
     if not lower <= price <= upper:
         return buy if price > upper else sell, "price not allowed"
-    if not is_near(price, symbol.opening_tests):
-        return buy if price > min(filter(None, symbol.opening_tests)) else sell, "opening price"
+    if symbol.opening_tests:
+        *known, bid, offer = symbol.opening_tests
+        if price > max(*known, bid) and not is_near(price, [max(*known, bid)]):
+            return buy, "opening price"
+        lowest = min(filter(None, [*known, offer]), default=0)
+        if price < lowest and not is_near(price, [lowest]):
+            return sell, "opening price"
     is_tested = sell.side == "T" and (sell is incoming or sell.hides_shares)
     if is_tested and symbol.lowest_short() and price <= symbol.best(True):
         return sell, "ioc" if sell.lifetime == "ioc" else "price not allowed"

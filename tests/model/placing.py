@@ -77,7 +77,8 @@ def prepare(venue, order):
     else:
         if venue.protects("limit_order") and (order.market or order.peg in ("R", "P")):
             here = [each.price for each, _ in reachable(order, venue.book, _any_price(order))]
-            order.best_at_arrival = symbol.best_shown(not order.buys) or [*here, 0][0]
+            ours = symbol.best(order.buys) if order.peg == "R" else 0
+            order.best_at_arrival = symbol.best_shown(not order.buys) or [*here, ours][0]
         reprice(venue, order)
 
 
@@ -185,7 +186,7 @@ def _why_beyond_a_quote(symbol, order, has_just_opened):
     is_quoted = not order.ranks_hidden and gate.shows_a_round_lot(venue, order)
     quotes_now = venue.routing.protected(order.symbol, order.buys)
     for (serial, *place), quote in product(order.swept if order.routed_by else (), quotes_now):
-        is_quoted &= place != [quote.venue, quote.price] or serial == quote.serial  # a refill
+        is_quoted &= place != [quote.venue, quote.price] or serial not in venue.routing.refilled
     return None if is_quoted else "crossed by a quote"
 
 

@@ -52,6 +52,7 @@ class Routing:
         self.reachable = set()
         self.awaited = set()
         self.known = {}  # by venue, symbol and whether a buy would meet it
+        self.refilled = set()  # the serials of quotes that gave way to another at their price
         self.next_serial = count(1).__next__
         self.awaited_once_on = set()
         self.takes_legs = {}
@@ -66,6 +67,7 @@ class Routing:
         self.awaited, self.awaited_once_on = unheard & switched_on, unheard - switched_on
 
     def take_quotes(self, name, quotes):
+        before = self.known.copy()
         for symbol, *sides in quotes:
             for buys, (price, shares) in (False, sides[:2]), (True, sides[2:]):
                 old = self.known.pop((name, symbol, buys), None)
@@ -75,6 +77,11 @@ class Routing:
                 ref = old.added_after if is_the_same else 0 if was_behind else self.venue.last_ref
                 if shares:
                     self.known[name, symbol, buys] = Quote(name, price, shares, serial, ref)
+        for key, old in before.items():
+            new = self.known.get(key, old)
+            self.refilled |= (
+                {old.serial} if new.price == old.price and new.serial != old.serial else set()
+            )
 
     def take_status(self, name, reachable, quotes, is_awaited, takes_legs):
         self.takes_legs[name] = takes_legs
