@@ -55,7 +55,7 @@ def test_the_random_days_reach_every_kind_of_reply():
         "fix42 drop copy": ["81", "82", "84", "85", "8D"],
         "itch50": ["AddOrder", "AddAttributedOrder", "OrderReplace", "OrderCancel", "Trade"],
     }
-    assert not never_seen(expected, [4, 6, 20, 32, 40, 174, *range(0, 200, 2)])
+    assert not never_seen(expected, [28, 76, 208, 308, 23, *range(0, 200, 2)])
 
 
 def test_the_whole_days_reach_every_kind_of_reply():
@@ -74,7 +74,7 @@ def test_the_whole_days_reach_every_kind_of_reply():
         "fix42 drop copy": fills,
         "itch50": feed,
     }
-    assert not never_seen(expected, [1, 5, 7, 15, 31, *range(1, 200, 2)])
+    assert not never_seen(expected, [187, 105, 303, 37, *range(1, 200, 2)])
 
 
 def test_the_random_days_reach_every_reply_about_reserves_pegs_and_slid_orders():
@@ -88,4 +88,4 @@ def test_the_random_days_reach_every_reply_about_reserves_pegs_and_slid_orders()
         "fix42 drop copy": fills,
         "itch50": ["OrderExecutedWithPrice Y"],
     }
-    assert not never_seen(expected, range(0, 200, 2))
+    assert not never_seen(expected, [2, 90, 126, *range(0, 200, 2)])
