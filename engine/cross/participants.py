@@ -166,7 +166,8 @@ def opening_tests(market: Market, security: Security, quotes: Quotes, price: int
 def range_after_the_open(market: Market, security: Security, quotes: Quotes) -> tuple[int, int]:
     """From the lowest price that would pass the tests to the highest."""
     known = security.previous_close, _recent_trade(market, security)
-    low = min([price for price in (*known, quotes.offer) if price], default=0)
+    quote = quotes.offer if security.previous_close else quotes.bid  # as for a low price
+    low = min([price for price in (*known, quote) if price], default=0)
     high = max(*known, quotes.bid) or NEVER
     return low - leeway(low), high + leeway(high)
 

@@ -317,6 +317,18 @@ def test_what_the_open_leaves_trades_anywhere_between_the_close_and_the_cross(be
     assert (sorted({price for price, _ in day.fills()})[:2], day.cancels()) == ([10.5, 12], {})
 
 
+@pytest.mark.parametrize("offer", [None, 11.5])
+def test_with_no_close_a_late_sell_trades_at_the_bid_and_not_far_below(begin, offer):
+    day = begin("09:29", close=None)
+    day.order("bid", "B", 10)
+    day.order("low", "B", 1)
+    if offer:
+        day.order("offer", "S", offer)
+    day.send(ouch42.EnterOrder("sell", "S", 200, "AAPL", units(1), DAY))
+    day.go_to("09:31")
+    assert ({price for price, _ in day.fills()}, day.cancels()) == ({10}, {"sell": "X"})
+
+
 def test_a_paused_symbol_has_its_early_imbalance(begin):
     day = begin("15:49")
     day.quote()

@@ -18,7 +18,7 @@ def obstacle(venue, incoming, resting, is_quoted):
         *known, bid, offer = symbol.opening_tests
         if price > max(*known, bid) and not is_near(price, [max(*known, bid)]):
             return buy, "opening price"
-        lowest = min(filter(None, [*known, offer]), default=0)
+        lowest = min(filter(None, [*known, offer if known[0] else bid]), default=0)
         if price < lowest and not is_near(price, [lowest]):
             return sell, "opening price"
     is_tested = sell.side == "T" and (sell is incoming or sell.hides_shares)
