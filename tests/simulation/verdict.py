@@ -51,7 +51,7 @@ class RecordedDay:
                 self.conversations[ports[number].name][-1] += messages
             case commands.FixTraffic(number, _, steps):
                 requests = [_as_sent(fields_in(step)) for step in steps if isinstance(step, bytes)]
-                self.conversations[ports[number].name][-1] += _without_purges(requests)
+                self.conversations[ports[number].name][-1] += _of_both_dialects(requests)
             case commands.Disconnect(number, early=False):
                 self.conversations[ports[number].name].append([])
             case commands.Restart():
@@ -119,7 +119,7 @@ def _check_heard_it_all(client, said):
 
 def _check_recorded_was_sent(conversations, clients):
     """Each is a prefix of what one connection sent, and connections keep their order."""
-    remaining = (_without_purges(client.sent) for client in clients)
+    remaining = (_of_both_dialects(client.sent) for client in clients)
     for messages in filter(None, conversations):
         assert any(sent[: len(messages)] == messages for sent in remaining), messages
 
@@ -127,7 +127,7 @@ def _check_recorded_was_sent(conversations, clients):
 def _check_caught_up(client, days):
     """A connection that lasted until all was quiet lost nothing in either direction."""
     day = next(day for day in reversed(days) if day.said_before_last_restart)
-    said, sent = day.said_before_last_restart[client.port], _without_purges(client.sent)
+    said, sent = day.said_before_last_restart[client.port], _of_both_dialects(client.sent)
     if isinstance(client, FixClient):
         assert said.endswith(b"".join(client.runs[-1]))
         owed = _reports(split_frames(said[said.index(client.heard[0]) :])[0])
@@ -148,6 +148,11 @@ def _as_sent(fields):
     return {tag: value.decode() for tag, value in fields.items() if tag not in _FIX_ENVELOPE}
 
 
-def _without_purges(messages):
-    """If a reload has just changed the dialect, the session layer rejects a purge."""
-    return [m for m in messages if not (isinstance(m, dict) and m[35] == "PQ")]
+def _of_both_dialects(messages):
+    """If a reload has just changed the dialect, the session layer rejects a purge, or a replace
+    that leaves out its OrdType."""
+
+    def is_of_one(m):
+        return isinstance(m, dict) and (m[35] == "PQ" or (m[35] == "G" and 40 not in m))
+
+    return [m for m in messages if not is_of_one(m)]
