@@ -14,6 +14,7 @@ PAGE = (ROOT / "docs/connect.md").read_text()
 TABLE = PAGE.split("## First-day mistakes")[1].split("\n## ")[0]
 ROWS = dict(re.findall(r"^\| (.+?) \| .+? \| `([^`]+)` \|$", TABLE, re.MULTILINE))
 LOGIN = login_packet("OUCH42", "secret")
+RESENT_ORDER = "43=Y|122=20200102-15:00:00|11=OLD|55=AAPL|54=1|38=100|40=2|44=10|"
 
 
 def logon(old="", new="", version="FIX.4.4"):
@@ -47,6 +48,9 @@ MISTAKES = {
         ("fix44", logon() + logon("35=A.34=1(.*)98=.*", r"35=5|34=2\1")),
         ("fix44", logon()),
     ],
+    "Sequence numbers that are kept overnight": lambda: [
+        ("fix44", logon("34=1", "34=2") + logon("35=A(.*)98=.*", rf"35=D\g<1>{RESENT_ORDER}"))
+    ],
 }
 
 
@@ -71,7 +75,8 @@ def test_the_page_has_the_venues_words(venue, mistake):
         wires[-1].send(sent)
         wires[-1].sock.recv(1)
         venue.settle()
-    [problem] = venue.problems()
+    # The gap that sets off a resend is a problem of its own.
+    [problem] = [p for p in venue.problems() if "a resend was asked for" not in p["problem"]]
     for wire in wires:
         wire.close()
     assert re.search(".*".join(map(re.escape, ROWS[mistake].split("..."))), problem["problem"])
