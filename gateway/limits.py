@@ -91,6 +91,8 @@ CLOSING_CONNECTIONS: Final = 8
 RESERVED_DESCRIPTORS: Final = 24
 # The default of a port's `max_open_orders`: under 1 GB.
 OPEN_ORDERS: Final = 2_000_000
+# The default of a firm's `max_moving_orders`, in one symbol. Any client's order may move them all.
+MOVING_ORDERS: Final = 1000
 # The default of a feed's `max_subscribers`. Each costs a write for every batch.
 SUBSCRIBERS: Final = 256
 # The default of a port's `max_rejects_per_second`. A message that changes nothing is still stored.

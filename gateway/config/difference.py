@@ -14,6 +14,7 @@ from gateway.prices import format_dollars
 
 _IN_DOLLARS = (".tick", ".max_notional", ".previous_close")
 _UNREMARKABLE = {
+    "max_moving_orders": limits.MOVING_ORDERS,
     "max_subscribers": limits.SUBSCRIBERS,
     "max_rejects_per_second": limits.REJECTS_PER_SECOND,
 }

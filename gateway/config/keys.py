@@ -61,6 +61,7 @@ FIRM: dict[str, Parser] = {
     "aiq_level": values.level,
     "organization": values.title,
     "affiliate": values.title,
+    "max_moving_orders": values.whole_number(0, 10**9),
 }
 
 LOGIN: dict[str, Parser] = {

@@ -80,6 +80,7 @@ class FirmSettings(Struct, frozen=True, kw_only=True):
     aiq_level: str = "mpid"
     organization: str = ""
     affiliate: str = ""
+    max_moving_orders: int = limits.MOVING_ORDERS
 
 
 class MoldSettings(Struct, frozen=True, kw_only=True):
