@@ -2,7 +2,6 @@
 
 from typing import Final
 
-from engine.cross.participants import imbalance_of
 from engine.engine import Engine
 from engine.prices.cut_offs import is_for_market_hours
 from engine.state.order import Order, Security
@@ -17,7 +16,7 @@ class Day:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.market = engine.market
-        self.events = engine.events
+        self.backlog = engine.backlog
         self.watch = engine.watch
         self.auctioneer = engine.watch.auctioneer
 
@@ -33,28 +32,32 @@ class Day:
         by_timetable = NEVER if timetable is None else timetable.next_stop(self.market.now, until)
         return min(by_timetable, self.watch.next_time())
 
-    def do_what_is_due(self, until: int) -> None:
+    def has_a_cross_at(self, time: int) -> bool:
         timetable = self.market.timetable
+        return timetable is not None and time == timetable.coming(self.market.now).at
+
+    def do_what_is_due(self, until: int) -> None:
+        """A cross is done whole. The rest only adds to the backlog."""
+        timetable, now = self.market.timetable, self.market.now
         self.watch.touch_those_due()
-        if timetable is not None:
-            if self.market.now == timetable.opening.at:
-                for security in self._listed():
-                    self.auctioneer.open(security)
-            elif self.market.now == timetable.closing.at:
-                self._close()
-            elif self.market.now in (timetable.bands_double_at, timetable.closing.changes):
-                self.watch.touch_all()
-        due = sorted(self.market.touched)
-        self.watch.review()
-        for number in due:
-            self.watch.publish_imbalance(self.market.books[number].security, until)
-        if timetable is not None:
-            self._prepare_for(timetable.opening, until)
-            self._prepare_for(timetable.closing, until)
+        if timetable is None:
+            return
+        if now == timetable.opening.at:
+            for security in self._listed():
+                self.auctioneer.open(security)
+            self.backlog.attend_to_all()
+        elif now == timetable.closing.at:
+            self._close()
+            self.backlog.attend_to_all()
+        elif now in (timetable.bands_double_at, timetable.closing.changes):
+            self.watch.touch_all()
+        self._prepare_for(timetable.coming(now), until)
 
     def follow_new_timetable(self) -> int:
         """After a reload, cancel the orders whose time has gone. Returns how many."""
         market = self.market
+        self.backlog.caps.clear()
+        self.backlog.imbalances.clear()
         self.engine.expire(market.now)  # those that are no longer locked
         is_market_hours = market.phase is Phase.MARKET
         stranded = [
@@ -75,17 +78,15 @@ class Day:
     def _prepare_for(self, cut_offs: CutOffs, until: int) -> None:
         market, cross, now = self.market, cut_offs.cross, self.market.now
         if now == cut_offs.plain_orders or (now == cut_offs.changes and cross is Cross.CLOSING):
-            for number in sorted(market.waiting):
-                self.auctioneer.note_caps(market.books[number].security, cross)
+            self.backlog.caps.update(market.waiting)
         if now == cut_offs.last_imbalance_by(until):
             listed = self._listed()
             rounds = -(-len(listed) // _IDLE_SYMBOLS_A_TIME)
-            turn, is_early = cut_offs.imbalances_before(now), now < cut_offs.plain_orders
+            turn = cut_offs.imbalances_before(now)
             for security in listed:
                 is_busy = security.number in market.waiting or security.state.collars is not None
                 if is_busy or (security.number - turn) % rounds == 0:
-                    imbalance = imbalance_of(market, security, cross, is_early)
-                    self.events.imbalance(security, cross, imbalance)
+                    self.backlog.imbalances.add(security.number)
 
     def _listed(self) -> list[Security]:
         return [book.security for book in self.market.books if book.security.listed]

@@ -3,13 +3,14 @@
 from typing import Final
 
 from engine.day.auction import Auctioneer
+from engine.day.backlog import Backlog
 from engine.day.band_reference import Tape
 from engine.day.review import Watch
 from engine.events import EventHandler
 from engine.prices.cut_offs import is_locked
 from engine.state.aiq import Stamp
 from engine.state.market import Market
-from engine.state.order import Order, by_ref
+from engine.state.order import Order, Security, by_ref
 from engine.state.terms import (
     MAX_SHARES,
     CancelReason,
@@ -38,6 +39,7 @@ class Engine:
         self.sweeper = Sweeper(self.matcher)
         self.placer = Placer(self.matcher, self.sweeper)
         self.watch = Watch(Auctioneer(self.placer, Tape(market, events)))
+        self.backlog = Backlog(self.watch)
 
     def enter(self, order: Order, fault: RejectReason | None = None) -> None:
         """A caller that has already found a `fault` in the order passes it, to have it rejected."""
@@ -90,10 +92,10 @@ class Engine:
     def is_locked(self, order: Order) -> bool:
         return order.rare is not None and is_locked(self.market, order)
 
-    def review(self) -> None:
-        """Call after each request, to bring the books that it has changed within the rules."""
-        if self.market.touched:
-            self.watch.review()
+    def attend_to(self, security: Security) -> None:
+        """Call before and after each request, to bring its symbol within the rules."""
+        if self.market.touched or not self.market.is_plain:
+            self.backlog.attend_to(security)
 
     def cancel_all(self, orders: list[Order], reason: CancelReason) -> int:
         """Returns how many are cancelled now; others may wait for their legs or their cross."""

@@ -1,6 +1,6 @@
 """Every limit, with its reason. docs/limits.md gives the same table to operators.
 
-Compiled code keeps a `Final` as a constant. Two are not `Final`, for the simulation to vary.
+Compiled code keeps a `Final` as a constant. Some are not `Final`, for the simulation to vary.
 """
 
 from typing import Final
@@ -59,6 +59,9 @@ SHORTEST_TURN_SECONDS: Final = 0.00025
 SLOW_TURN_SECONDS: Final = 0.002
 SLOW_PORT_SHARE: Final = 0.02
 LONGEST_SLOW_SECONDS: Final = 10.0
+# After a restart, the venue does what came due meanwhile, each thing at its own time, for this long.
+# Then it goes straight to the present.
+CATCH_UP_SECONDS = 2.0
 # After a round, the engine task waits this long for the next order before it lets other tasks run.
 LINGER_SECONDS = 0.001
 # Writing to feeds and to clients that are behind, between two rounds.

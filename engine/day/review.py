@@ -28,6 +28,11 @@ class Watch:
         self.events = auctioneer.events
         self._timers: dict[int, int] = {}  # by security number
         self._soonest: list[tuple[int, int]] = []  # a heap, with timers that have been changed too
+        # For each symbol that awaits a halt cross, the second in which it was last reviewed.
+        self._last_seconds: dict[int, int] = {}
+
+    def forget_timers(self) -> None:
+        self._timers, self._soonest, self._last_seconds = {}, [], {}
 
     def touch_all(self) -> None:
         market = self.market
@@ -49,14 +54,16 @@ class Watch:
             self.placer.note_opening(book.security)
         self.touch_all()
 
-    def review(self) -> None:
-        market = self.market
+    def review(self, security: Security) -> None:
+        self.market.pulse.step()
         self.placer.matcher.refill()
-        for number in sorted(market.touched):
-            security = market.books[number].security
-            while self._acts_on(security):
-                market.pulse.step()
-            self._set_timer(security, self._next_change(security))
+        while self._acts_on(security):
+            self.market.pulse.step()
+        self._set_timer(security, self._next_change(security))
+        if self._awaits_a_halt_cross(security):
+            self._publish_imbalance(security)
+        elif self._last_seconds:
+            self._last_seconds.pop(security.number, None)
 
     def next_time(self) -> int:
         soonest = self._soonest
@@ -69,20 +76,6 @@ class Watch:
             number = heappop(self._soonest)[1]
             del self._timers[number]
             self.market.touch(self.market.books[number].security)
-
-    def publish_imbalance(self, security: Security, until: int) -> None:
-        """Once a second, for a coming halt cross. A clock that jumps gets only the last."""
-        now, timetable = self.market.now, self.market.timetable
-        if now % SECOND or not self._awaits_a_halt_cross(security):
-            return
-        last = min(until, security.state.reopens_at - 1, self.market.closes_at - 1)
-        if timetable is not None and now < timetable.closing.changes:
-            last = min(last, timetable.closing.changes - 1)
-        if last >= now + SECOND:
-            self._set_timer(security, last - last % SECOND)
-        else:
-            imbalance = imbalance_of(self.market, security, Cross.HALT, False)
-            self.events.imbalance(security, Cross.HALT, imbalance)
 
     def begin_quoting(self, security: Security) -> None:
         reference = security.known_price()
@@ -113,6 +106,23 @@ class Watch:
         if self._is_left_to_the_close() and self.auctioneer.widen_for_the_close(security):
             return True
         return self.placer.conform_book(security, []) or self._watch_bands(security)
+
+    def _publish_imbalance(self, security: Security) -> None:
+        """Once a second, for a coming halt cross. A clock that jumps gets only the last."""
+        market, now, timetable = self.market, self.market.now, self.market.timetable
+        second = now // SECOND
+        is_due = second > self._last_seconds.get(security.number, second)
+        self._last_seconds[security.number] = second
+        if not is_due:
+            return
+        last = min(market.catching_up_to, security.state.reopens_at - 1, market.closes_at - 1)
+        if timetable is not None and now < timetable.closing.changes:
+            last = min(last, timetable.closing.changes - 1)
+        if last // SECOND > second:
+            self._set_timer(security, last - last % SECOND)
+        else:
+            imbalance = imbalance_of(market, security, Cross.HALT, False)
+            self.events.imbalance(security, Cross.HALT, imbalance)
 
     def _watch_bands(self, security: Security) -> bool:
         market, state = self.market, security.state

@@ -56,6 +56,9 @@ class Timetable:
     def cut_offs(self, cross: Cross) -> CutOffs:
         return self.opening if cross is Cross.OPENING else self.closing
 
+    def coming(self, now: int) -> CutOffs:
+        return self.opening if now < self.opening.at else self.closing
+
     def locks(self, cross: Cross, time: int) -> bool:
         """Must an order that waits for that cross stay as it is, at that time?"""
         return cross is not Cross.HALT and time >= self.cut_offs(cross).changes
@@ -74,7 +77,7 @@ class Timetable:
 
         A clock that jumps to `until` stops only for the last imbalance message that it passes.
         """
-        coming = self.opening if now < self.opening.at else self.closing
+        coming = self.coming(now)
         imbalance = coming.last_imbalance_by(until)
         if imbalance <= now:
             imbalance = coming.next_imbalance_after(now)

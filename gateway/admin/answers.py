@@ -119,7 +119,7 @@ class Admin:
         elif request.to is not None:
             step += clock_targets.next_time(settings, request.to, now) - now
         result = await self._act(commands.AdvanceClock(step))
-        await self.sequencer.submit(commands.Tick())
+        await self.sequencer.catch_up()
         return result
 
     async def _await_feed(self, request: requests.AwaitFeed) -> None:

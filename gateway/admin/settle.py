@@ -8,7 +8,7 @@ from gateway.server.context import ServerContext
 from gateway.server.link import Link
 from gateway.server.sequencer import Sequencer
 from gateway.venue.port import Port
-from gateway.venue.record.commands import Refused, Tick
+from gateway.venue.record.commands import Refused
 from gateway.venue.translators.fix.sequence import FixSequence
 
 _POLL_SECONDS = 0.001
@@ -25,7 +25,7 @@ async def settle(
             is_read = all(_is_idle(link, sent.get(port)) for port, link in links)
             is_held = any(lane.is_held for lane in sequencer.rota.lanes.values())
             if is_read and not (sequencer.rota.waiting or is_held):
-                await sequencer.submit(Tick())
+                await sequencer.catch_up()
                 legs = views.routing_of(sequencer.venue, router)["legs"]
                 if not any(leg["state"] == "out" for leg in legs):
                     ports = sequencer.venue.port_named

@@ -89,7 +89,8 @@ class _Narrator(MatchReader):
         return list(self.stories.values())
 
     def read(self, batch: Batch) -> None:
-        command = batch.asked[0][1]  # an operator's command is alone in its batch
+        # An operator's command shares its batch only with the venue's own work.
+        command = next((c for _, c in batch.asked if not isinstance(c, commands.Step)), None)
         self.action = ""
         if isinstance(command, commands.Action | commands.Configure):
             self.action = f", who {describe.describe_action(command)}"

@@ -20,6 +20,8 @@ _MEASURES = ("trades", "shares_traded", "preventions", "shares_prevented")
 
 
 def _under(other: Settings, command: commands.Command) -> commands.Command:
+    if isinstance(command, commands.BeginDay | commands.Restart):
+        command = replace(command, in_steps=False)  # other symbols may be owed work here
     if isinstance(command, commands.BeginDay | commands.Configure):
         return replace(command, settings=_with_ports_of(other, command.settings))
     return command

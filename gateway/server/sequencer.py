@@ -10,7 +10,7 @@ import trio
 from msgspec.structs import replace
 
 from engine.state.terms import NEVER, SECOND
-from gateway import build
+from gateway import build, limits
 from gateway.config.difference import difference
 from gateway.config.settings import Settings
 from gateway.hours import instant_of, local_time
@@ -66,7 +66,10 @@ class Sequencer:
         self._held: list[_Request] = []  # until every away venue has answered
         self._wait_is_over = trio.Event()
         self._has_run_ahead = False
-        self._deadline = 0
+        self._deadline = 0  # that which the timer is set for
+        self._due_at = 0  # when the venue next has work of its own, as of the last round
+        self._jumps_to = 0  # where a test has put the clock
+        self._behind_since: float | None = None  # of a restart, or of a wait for away venues
         self._alarm = trio.CancelScope()
         self._snapshotting = False
         self.snapshot_wanted = False
@@ -101,9 +104,11 @@ class Sequencer:
             gap = venue.state.clock.now - self.clock()
             self.timekeeper.gap = gap if gap >= STEP else 0
             self._log_gap()
-            venue.run(self.clock(), commands.Restart(_RELEASE, self.timekeeper.gap))
-            if venue.is_past_its_close(self.clock()):
-                venue.run(self.clock(), commands.EndDay())
+            venue.run(self.clock(), commands.Restart(_RELEASE, self.timekeeper.gap, True))
+            self._behind_since = perf_counter()
+            while not self._take_own_turn(self.clock()):
+                await self._commit()
+                await trio.lowlevel.checkpoint()
             await self._commit()
         if venue.ended:
             await self._begin_day(venue.state.settings)
@@ -138,6 +143,13 @@ class Sequencer:
         """
         await self.post(None).done.wait()
 
+    async def catch_up(self) -> None:
+        """Return once the venue has done all that is due, and that is durable."""
+        await self.submit(commands.Tick())
+        while self.venue.own_work.is_behind() and not self.venue.away_market.awaited:
+            await self.barrier()
+        await self.barrier()
+
     async def wait_for_away_venues(self) -> None:
         while self.venue.away_market.awaited:
             await self._wait_is_over.wait()
@@ -151,7 +163,8 @@ class Sequencer:
                         await self.rota.wait_for_work(bool(self.queue))
                     self._run_commands()
                 await self._store_and_answer()
-                if self.venue.next_deadline() < self._deadline:
+                self._due_at = self.venue.next_deadline()
+                if self._due_at < self._deadline:
                     self._alarm.cancel()
                 if self.store.claim_a_sync_of_streams():
                     nursery.start_soon(self.store.sync_streams)
@@ -161,12 +174,40 @@ class Sequencer:
 
     def _run_commands(self) -> None:
         venue, now = self.venue, self.clock()
-        if venue.is_past_its_close(now):
-            venue.run(now, commands.EndDay())
-            self._stop_waiting()
+        is_due = now >= self._due_at or venue.is_past_its_close(now)
+        if is_due and not self._take_own_turn(now):
+            return
+        was_behind = is_due and venue.own_work.is_behind()
         may_go_on = not self.queue or self._run_queue(now)
         if may_go_on and self.rota.waiting and not venue.ended:
             self.rota.take_turns(venue, now)
+        if not was_behind and venue.own_work.is_behind():
+            self._take_own_turn(now)
+
+    def _take_own_turn(self, now: int) -> bool:
+        """The venue has a turn, as a port does. False if nobody else may have one yet."""
+        venue, own = self.venue, self.venue.own_work
+        is_over = venue.is_past_its_close(now)
+        if venue.ended or (venue.away_market.awaited and not is_over):
+            return True
+        began = perf_counter()
+        if venue.away_market.awaited:
+            self._behind_since = began
+        if venue.next_deadline() <= now or is_over:
+            venue.take_own_turn(now, perf_counter, began + limits.ROUND_SECONDS)
+        if own.holds_the_clock:
+            if self._behind_since is not None:
+                if began < self._behind_since + limits.CATCH_UP_SECONDS:
+                    return False
+            elif venue.state.clock.now < self._jumps_to:
+                return True  # requests have the time that the clock has reached
+            # Nobody may hold real time back, so what is left of the backlog is done late.
+            venue.run(now, commands.Step(now, []))
+        self._behind_since = None
+        if venue.is_past_its_close(now):
+            venue.run(now, commands.EndDay())
+            self._stop_waiting()
+        return True
 
     async def _store_and_answer(self) -> None:
         venue, started = self.venue, perf_counter()
@@ -196,7 +237,7 @@ class Sequencer:
         """Only if nothing is waiting for the venue to be just as its journal has it."""
         venue = self.venue
         must_wait = self.queue or venue.ended or venue.reporter.new_legs or self._wants_a_snapshot()
-        return not (must_wait or venue.is_past_its_close(now))
+        return not (must_wait or venue.is_past_its_close(now) or venue.next_deadline() <= now)
 
     async def _run_ahead(self) -> None:
         """Run the next round while this one is being replicated. It is answered in its turn."""
@@ -212,7 +253,7 @@ class Sequencer:
 
     def _run_queue(self, now: int) -> bool:
         """False if an operator's command has the batch to itself, so that the audit can tell its
-        effects."""
+        effects; or if the venue must first catch up."""
         venue, alone = self.venue, False
         while self.queue and not (alone or venue.ended):
             request = self.queue[0]
@@ -230,9 +271,12 @@ class Sequencer:
                     request.outcome = venue.run(now, request.command)
                 except Refused as refusal:
                     request.outcome = refusal
+                if isinstance(request.command, commands.AdvanceClock):
+                    self._jumps_to = self.clock()
                 self._drop_resumes_undone_by(request.command)
                 if was_waiting and not venue.away_market.awaited:
                     self._stop_waiting()
+                    self._behind_since, alone = perf_counter(), True
         return not alone
 
     def _must_wait(self, request: _Request) -> bool:
@@ -277,7 +321,7 @@ class Sequencer:
         # A day that closed by a clock that was ahead must not open again for its last minutes.
         closed_at, calendar = self.venue.state.closes_at, calendar_for(settings.venue, now)
         is_over = clock.now >= closed_at == next_span(settings.venue, calendar, now).closes_at
-        terms = _RELEASE, real_time, closed_at if is_over else 0, calendar
+        terms = _RELEASE, real_time, closed_at if is_over else 0, calendar, True
         venue.run(now, commands.BeginDay(session, settings, carried, *terms))
         batch = venue.drain()
         assert batch is not None
@@ -290,6 +334,7 @@ class Sequencer:
     def _replace_venue(self, venue: Venue) -> None:
         venue.state.market.pulse.on_beat = lambda: self.on_progress()
         replaced, self.venue = self.venue, venue
+        self._due_at, self._jumps_to, self._behind_since = 0, 0, None
         if replaced.session and replaced is not venue:
             replaced.dismantle()
             del replaced
@@ -306,7 +351,7 @@ class Sequencer:
             self._deadline = self.venue.next_deadline()
             wait = (self._deadline - self.clock()) / SECOND
             if wait <= 0:
-                await self.submit(commands.Tick())
+                await self.barrier()  # each round starts with what is due
             else:
                 with trio.CancelScope() as self._alarm:
                     await trio.sleep(min(wait, _LONGEST_SLEEP_SECONDS))

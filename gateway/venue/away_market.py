@@ -131,7 +131,6 @@ class AwayMarket:
         stray = 0
         for report in reports.reports:
             stray += report.filled - self._take(report)
-            self._engine.review()  # so that the next order to come back meets no stale price
         return stray
 
     def _take(self, report: commands.LegReport) -> int:
@@ -140,12 +139,14 @@ class AwayMarket:
         if found is None:
             return 0
         (sweep, leg), shares = found, min(report.filled, found[1].out)
+        self._engine.attend_to(sweep.order.security)
         if shares and report.match is not None:
             self.state.write(RoutedFill(report.token, report.match, self.market.last_match + 1))
         if report.returned and shares < leg.out:
             leg.remark, leg.failed = report.remark, leg.failed or report.failed
         leg.next_quote = report.next_quote or leg.next_quote
         self.sweeper.report(sweep, leg, shares, report.price, report.returned)
+        self._engine.attend_to(sweep.order.security)
         return shares
 
     def write_change(self, change: AwayChange) -> None:

@@ -30,9 +30,14 @@ class Operator:
     def set_switch(self, action: commands.SetSwitch) -> int:
         switch = action.switch
         was_on = self.state.is_on(switch.kind, switch.name)
+        if switch.kind == "halt" and not switch.on and switch.name in self.state.securities:
+            security = self.state.securities[switch.name]
+            self.engine.attend_to(security)
+            self.directory.set_switch(switch)
+            self.engine.watch.resume(security, was_halted=was_on)
+            self.engine.attend_to(security)
+            return 0
         self.directory.set_switch(switch)
-        if switch.kind == "halt" and switch.name in self.state.securities:
-            self.engine.watch.resume(self.state.securities[switch.name], was_halted=was_on)
         if switch.kind != "block" or not switch.on:
             return 0
         orders = [order for order in self.select() if order.stamp.mpid == switch.name]
@@ -45,8 +50,9 @@ class Operator:
 
     def reopen(self, action: commands.Reopen) -> None:
         """While it is still halted, so that the feed goes straight to quoting."""
-        self.directory.stop_being_plain()
         security = self.state.securities[action.symbol]
+        self.engine.attend_to(security)
+        self.directory.stop_being_plain()
         self.engine.watch.begin_quoting(security)
         self.directory.set_switch(Switch("halt", action.symbol, False))
 

@@ -36,12 +36,22 @@ class OrderEntry:
         self.port = port
         self._engine = engine
 
+    def find(self, token: bytes) -> Order | None:
+        """The open order that a request is about, once its symbol is owed no work."""
+        orders = self.port.account.orders
+        order = orders.get(token)
+        if order is None or self._engine.backlog.is_empty():
+            return order
+        self._engine.attend_to(order.security)
+        return orders.get(token)
+
     def enter(self, request: OrderRequest) -> None:
+        self._engine.attend_to(request.security)
         stamp = self.port.stamp_for(request.firm)
         order = self._order_for(request, stamp or self.port.own_stamp(), request.shares)
         order.route = _route_of(request, self.port.route)
         self._engine.enter(order, _first_fault(request, stamp is not None))
-        self._engine.review()
+        self._engine.attend_to(order.security)
 
     def reject(self, request: OrderRequest, reason: RejectReason) -> None:
         order = self._order_for(request, self.port.own_stamp(), request.shares)
@@ -89,7 +99,7 @@ class OrderEntry:
             engine.amend(previous, order, total)
         else:
             engine.replace(previous, order, total)
-        engine.review()
+        engine.attend_to(previous.security)
         return None if fault is None else InvalidReplacement(fault, order)
 
     def modify(self, order: Order, side: Side, total: int) -> RejectReason | None:
@@ -99,7 +109,7 @@ class OrderEntry:
         if stamp is None:
             return RejectReason.FIRM
         objection = self._engine.modify(order, side, total, stamp)
-        self._engine.review()
+        self._engine.attend_to(order.security)
         return objection
 
     def is_locked(self, order: Order) -> bool:
@@ -110,11 +120,10 @@ class OrderEntry:
 
     def cancel(self, order: Order, total: int = 0) -> None:
         self._engine.cancel(order, CancelReason.USER, total)
-        self._engine.review()
+        self._engine.attend_to(order.security)
 
     def cancel_all(self, orders: list[Order]) -> None:
         self._engine.cancel_all(orders, CancelReason.USER)
-        self._engine.review()
 
     def disable(self, mpid: str) -> None:
         """The client asks that this MPID's new orders on its port be rejected."""

@@ -12,6 +12,7 @@ from gateway.venue.breaks import Breaks
 from gateway.venue.directory import Directory
 from gateway.venue.faults import Faults
 from gateway.venue.operator import Operator
+from gateway.venue.own_work import OwnWork
 from gateway.venue.port import Port
 from gateway.venue.record import commands
 from gateway.venue.record.batch import Batch
@@ -20,6 +21,7 @@ from gateway.venue.record.notes import (
     AwayChange,
     AwayCursor,
     CancelAwaitingACross,
+    CapsOwed,
     ChosenReject,
     ClockGap,
     ClockOffset,
@@ -51,6 +53,7 @@ class Venue:
         self.engine = Engine(self.state.market, self.reporter)
         self.directory = directory = Directory(self.state, self.engine, self.reporter)
         self.operator = operator = Operator(directory)
+        self.own_work = OwnWork(directory)
         self.away_market = away = directory.away_market
         self.ports = directory.ports
         self.port_named = directory.port_named
@@ -64,6 +67,7 @@ class Venue:
             commands.FixTraffic: (None, self._take_fix_traffic),
             commands.Disconnect: (None, self._disconnect),
             commands.Tick: (None, None),
+            commands.Step: (None, self._take_step),
             commands.SetClockGap: (None, None),
             commands.BeginDay: (None, self._begin_day),
             commands.Restart: (None, self._restart),
@@ -101,14 +105,27 @@ class Venue:
         check, carry_out = self.steps[type(command)]
         if check is not None:
             check(command)
-        has_caught_up = self._begin(now, command)
+        self._begin(now, command)
         count = 0 if carry_out is None else carry_out(command) or 0
-        if not away.awaited:
-            self.engine.review()
-            if not has_caught_up:
-                self._pass_time(now)
-                self.engine.review()
+        own = self.own_work
+        if not (own.in_steps or away.awaited):
+            if own.holds_the_clock:
+                own.catch_up(now)
+            own.backlog.attend_to_all()
         return count
+
+    def take_own_turn(self, now: int, stopwatch: Callable[[], float], until: float) -> bool:
+        """Do what is due, each thing at its own time, until `stopwatch` shows `until`. True if
+        that was all."""
+        own = self.own_work
+        while True:
+            step = commands.Step(own.time_of_next_step(now), [])
+            self.run(now, step)
+            step.symbols.extend(own.attend_until(stopwatch, until))
+            if not own.is_behind():
+                return True
+            if stopwatch() >= until:
+                return False
 
     def take_turn(
         self, now: int, command: commands.FromClient, stopwatch: Callable[[], float], until: float
@@ -138,6 +155,7 @@ class Venue:
         if not self._asked:
             return None
         state, active = self.state, self.directory.active
+        self.own_work.store_what_is_owed()
         said = [words for translator in active if (words := translator.drain()).count]
         batch = Batch(state.session, self._asked, state.new_notes, state.facts.drain(), said)
         active.clear()
@@ -146,14 +164,10 @@ class Venue:
         return batch
 
     def next_deadline(self) -> int:
-        state = self.state
         if self.away_market.awaited:
             return NEVER
-        closes_at = NEVER if self._is_unsettled() else state.closes_at
-        bell = state.opens_at if state.clock.now < state.opens_at else closes_at
-        if not state.market.is_plain:
-            bell = min(bell, self.directory.day.next_stop(state.clock.now))
-        return min(bell, state.market.expiries.next_time())
+        closes_at = NEVER if self._is_unsettled() else self.state.closes_at
+        return min(closes_at, self.own_work.next_time())
 
     def is_past_its_close(self, now: int) -> bool:
         return now >= self.state.closes_at and not self._is_unsettled()
@@ -209,6 +223,8 @@ class Venue:
         elif isinstance(note, TradesInASecond):
             security = self.state.securities[note.symbol]
             self.engine.watch.tape.recall(security, note.second, note.trades, note.total)
+        elif isinstance(note, CapsOwed):
+            self.own_work.recall(note)
         elif isinstance(note, ChosenReject):
             self.ports[note.port_number].account.recall(note)
         elif isinstance(note, (PortMemory, CancelAwaitingACross)):
@@ -235,61 +251,49 @@ class Venue:
         self.state.write(note)
         self.recall(note)
 
-    def _begin(self, now: int, command: Command) -> bool:
-        """False if the day's clock stands still, because a cross may be due and the away quotes
-        are not known."""
+    def _begin(self, now: int, command: Command) -> None:
         state, clock, away = self.state, self.state.clock, self.away_market
         is_restart, is_plain = isinstance(command, commands.Restart), state.market.is_plain
         # Recovery does not restore `is_open`, and `keep_hours` needs it to notice an opening.
         state.market.is_open = state.is_open_at(clock.now)
-        # These two must hold before the orders that are due expire.
-        if isinstance(command, commands.Restart):
-            state.last_ref_before_restart = state.market.last_ref
-            state.market.just_opened.clear()  # since it is not journalled
-            self._set_clock_gap(command.clock_gap)
-            away.forget_links()
-        elif isinstance(command, commands.SetClockGap):
-            self._set_clock_gap(command.nanoseconds)
-        elif isinstance(command, commands.EndDay):
-            state.market.lacks_quotes = bool(away.awaited)
-            away.awaited.clear()
         if not is_plain:
             clock.on_its_way_to = max(now, clock.now)
-            if isinstance(command, commands.EndDay) and state.market.timetable is not None:
-                now = min(now, state.closes_at)  # it too has the time at which it was due
-            for port in self.ports if is_restart else ():  # they went before all that was due
+        # These must hold before the orders that are due expire.
+        if isinstance(command, commands.Restart):
+            state.last_ref_before_restart = state.market.last_ref
+            self.own_work.restart(command.in_steps)
+            self._set_clock_gap(command.clock_gap)
+            away.forget_links()
+            for port in () if is_plain else self.ports:  # they went before all that was due
                 self._cancel_on_disconnect(port)
-            if not away.awaited:
-                self.engine.review()
-        stands_still = bool(away.awaited) and not is_plain
-        if not stands_still:
-            self._pass_time(now)
+        elif isinstance(command, commands.SetClockGap):
+            self._set_clock_gap(command.nanoseconds)
+        elif isinstance(command, commands.EndDay) or (
+            isinstance(command, commands.Step) and self.is_past_its_close(now)
+        ):
+            state.market.lacks_quotes |= bool(away.awaited)
+            away.awaited.clear()
+            if state.market.timetable is not None:
+                now = min(now, state.closes_at)  # it too has the time at which it was due
+        self._follow_the_time(now, command, is_restart)
         self._asked.append((max(clock.now, clock.on_its_way_to), command))
-        if not (is_restart or away.awaited):  # a restart's cancels come before any repricing
-            self.engine.review()
-        return not stands_still
 
-    def _pass_time(self, now: int) -> None:
-        """Do what has become due, each thing at its own time."""
-        if not self.state.market.is_plain:
-            until = self.state.market.catching_up_to = max(now, self.state.clock.now)
-            while (stop := self._next_stop(until)) <= until:
-                self._move_to(stop)
-                self.directory.day.do_what_is_due(until)
-        self._move_to(now)
+    def _follow_the_time(self, now: int, command: Command, is_restart: bool) -> None:
+        own, is_waiting = self.own_work, bool(self.away_market.awaited)
+        if is_waiting and not self.state.market.is_plain:
+            own.holds_the_clock = True  # a cross may be due, and the away quotes are not known
+        elif not own.in_steps:
+            own.catch_up(now)
+            if not (is_restart or is_waiting):  # a restart's cancels come before any repricing
+                own.backlog.attend_to_all()
+        elif isinstance(command, commands.Step):
+            own.pass_time(min(command.at, now), now)
+        elif not own.holds_the_clock:
+            own.pass_time(now, now)
 
-    def _next_stop(self, until: int) -> int:
-        state, now = self.state, self.state.clock.now
-        stop = min(self.directory.day.next_stop(until), state.market.expiries.next_time())
-        bell = state.opens_at if now < state.opens_at else state.closes_at
-        return min(stop, bell) if now < bell else stop
-
-    def _move_to(self, now: int) -> None:
-        clock = self.state.clock
-        clock.advance(now)
-        self.state.facts.time(clock.now)
-        self.directory.keep_hours(self.translators)
-        self.engine.expire(clock.now)
+    def _take_step(self, step: commands.Step) -> None:
+        for number in step.symbols:
+            self.engine.attend_to(self.state.market.books[number].security)
 
     def _set_clock_gap(self, nanoseconds: int) -> None:
         if nanoseconds != self.state.clock.gap:
@@ -325,6 +329,7 @@ class Venue:
             self.engine.cancel_all(orders, CancelReason.DISCONNECT)
 
     def _begin_day(self, command: commands.BeginDay) -> None:
+        self.own_work.in_steps = command.in_steps
         began = DayState(command.session, self.state.clock.now, False, command.real_time)
         for note in began, *command.carried:
             self._note(note)

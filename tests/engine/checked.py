@@ -23,7 +23,7 @@ class CheckedVenue:
             for words in batch.said:
                 port = venue.ports[words.port_number]
                 said[port.name] = replies_in(words.data, port.settings.protocol)
-            self.oracle.run(now, command)
+            self.oracle.run(now, command, venue.own_work.is_behind())
             self.invariants.check(venue, batch, said)
             assert self.invariants.preventions == self.preventions, (
                 "the audit miscounts preventions"

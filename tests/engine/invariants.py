@@ -155,7 +155,8 @@ class Invariants(MatchReader):
             is_stopped = not may_trade or book.security.state.trading is not Trading.CONTINUOUS
             if bids and offers and (market.is_plain or not is_stopped):
                 _check_not_crossed(bids, offers, self.stamps)
-            if not (is_stopped or self.trading.is_waiting):
+            is_owed_a_review = book.security.number in market.touched
+            if not (is_stopped or is_owed_a_review or self.trading.is_waiting):
                 _check_within_the_protections(market, book.security, bids, offers)
             for side, queue in (book.bids, bids), (book.offers, offers):
                 assert sum(level.shares for level in side.levels) == sum(o.open for o in queue)

@@ -52,7 +52,8 @@ class Oracle:
     def __init__(self, last_day=None):
         self.model = last_day and last_day.model
 
-    def run(self, now, command):
+    def run(self, now, command, is_behind=False):
+        """Unless the venue says that it `is_behind`, no symbol may be owed any work."""
         if isinstance(command, commands.BeginDay):
             last, self.model = self.model, ModelVenue(now, _port_for)
             if last:
@@ -61,23 +62,25 @@ class Oracle:
                 self.model.day.fell_before |= set(getattr(note, "fallen", ()))
             switches = [note for note in command.carried if getattr(note, "on", False)]
             self.model.switches = {(switch.kind, switch.name) for switch in switches}
+            self.model.day.in_steps = command.in_steps
             self.model.not_before = command.not_before
             self.model.configure(command.settings, command.calendar)
             return
         model, routing, ports = self.model, self.model.routing, list(self.model.ports.values())
-        for symbol in model.day.symbols.values() if isinstance(command, commands.Restart) else ():
-            symbol.just_opened = False
+        is_a_step = isinstance(command, commands.Step)
         if isinstance(command, commands.Restart):
+            model.day.restart(command.in_steps)
             model.forget_links()
-        if isinstance(command, commands.EndDay):
-            model.lacks_quotes = bool(routing.awaited)
+        is_over = is_a_step and now >= model.span()[1] and not routing.sweeps
+        if isinstance(command, commands.EndDay) or is_over:
+            model.lacks_quotes |= bool(routing.awaited)
             routing.wait_for(())
-        stands_still = bool(routing.awaited) and not model.day.is_plain
+            now = min(now, model.schedule.ends) if model.schedule else now
         if isinstance(command, commands.Restart) and not model.day.is_plain:
             model.restart()  # the connections ended before all that was due meanwhile
-        if isinstance(command, commands.EndDay) and model.schedule:
-            now = min(now, model.schedule.ends)
-        model.advance(now, isinstance(command, commands.Restart))
+        model.advance(
+            now, isinstance(command, commands.Restart), is_a_step and min(command.at, now)
+        )
         match command:
             case commands.Traffic(number, messages) | commands.FixTraffic(number, _, messages):
                 for message in messages if ports[number].name in model.settings.ports else ():
@@ -85,7 +88,10 @@ class Oracle:
                         ports[number].receive(message)
                     elif not isinstance(message, tuple):  # a session message for the port to send
                         ports[number].receive(fields_in(message))
-                    model.day.review()
+                    model.finish_request()
+            case commands.Step(_, numbers):
+                for number in numbers:
+                    model.day.attend_to(model.symbols[number - 1] if number else None)
             case commands.Configure(settings):
                 model.configure(settings, command.calendar)
             case commands.Reopen(symbol):
@@ -127,9 +133,10 @@ class Oracle:
             case _:
                 only_time = commands.Tick | commands.AdvanceClock | commands.DropAwayChange
                 assert isinstance(command, only_time), f"the model knows nothing of {command}"
-        if stands_still:
+        if model.day.stands_still and not model.day.in_steps:
             model.advance(now)
-        model.day.review()
+        if not is_behind:
+            model.day.review()
 
     def check(self, said, new_legs):
         """`said` has each port's replies since the last call."""

@@ -40,6 +40,7 @@ def state_of(venue):
         "followers": {number: sorted(each.orders) for number, each in market.followers.items()},
         "slid": [(book.bids.slid.copy(), book.offers.slid.copy()) for book in market.books],
         "waiting": {number: sorted(orders) for number, orders in market.waiting.items()},
+        "caps owed": set(venue.engine.backlog.caps),
         "windows": _windows_of(venue),
         "rules": [market.is_plain, market.phase, market.bands_since, venue.directory.configured],
         "hours": (venue.state.opens_at, venue.state.closes_at, venue.ended),

@@ -10,6 +10,8 @@ class Day:
         self.is_plain = True  # until it has had a schedule, a protection or a quoting period
         self.symbols = {}
         self.until = 0  # where the clock is going
+        self.in_steps = False  # symbols are looked at only when a step or a request names them
+        self.stands_still = False  # until the next step
         self.last_closes = {}  # by symbol: the last day's, and the config's at that time
         self.fell_before = set()
 
@@ -21,25 +23,49 @@ class Day:
                 self.fell_before.add(name)
 
     def review(self):
-        if self.venue.routing.awaited:
-            return
-        self.venue.refill()
-        for symbol in self.symbols.values():
-            while self._acts_on(symbol):
-                pass
+        for name in self.symbols:
+            self.attend_to(name)
 
-    def pass_time(self, until):
-        venue, self.until = self.venue, until
-        while moments := [moment for moment in self._moments(until) if venue.now < moment <= until]:
+    def attend_to(self, name):
+        venue, symbol = self.venue, self.symbols.get(name)
+        if venue.routing.awaited or not symbol:
+            return
+        venue.refill()
+        while self._acts_on(symbol):
+            pass
+        second, before = venue.now // SECOND, symbol.looked_at
+        symbol.looked_at = second if symbol.awaits_a_halt_cross() else None
+        is_new = symbol.looked_at and before and second > before
+        if is_new and second >= self._last_word(symbol, self.until) // SECOND:
+            venue.publish("imbalance", name, "H", *auction.imbalance(symbol, "H"))
+        if cross := symbol.owed.pop("caps", None):
+            auction.note_caps(symbol, cross)
+        if cross := symbol.owed.pop("imbalance", None):
+            figures = auction.imbalance(symbol, cross, venue.now < venue.schedule.late[cross])
+            venue.publish("imbalance", name, cross, *figures)
+
+    def pass_time(self, to, until):
+        venue, self.until = self.venue, max(until, self.venue.now)
+        self.stands_still = max(to, venue.now) < self.until
+        while moments := [moment for moment in self._moments(until) if venue.now < moment <= to]:
+            is_a_cross = venue.schedule and min(moments) in venue.schedule.cross.values()
+            if is_a_cross and self.in_steps:
+                venue.move_to(min(moments) - 1)
+                self.review()
             venue.move_to(min(moments))
-            if venue.schedule:
+            if is_a_cross:
                 self._run_crosses()
-            self.review()
-            for symbol in self.symbols.values():
-                if symbol.awaits_a_halt_cross() and venue.now == self._last_word(symbol, until):
-                    venue.publish("imbalance", symbol.name, "H", *auction.imbalance(symbol, "H"))
+                self.review()
             for cross in "OC" if venue.schedule else ():
                 self._prepare_for(cross, until)
+            if not self.in_steps:
+                self.review()
+
+    def restart(self, in_steps):
+        self.in_steps, self.stands_still = in_steps, not self.is_plain
+        for symbol in self.symbols.values():
+            symbol.just_opened, symbol.looked_at = False, None
+            symbol.owed.pop("imbalance", None)
 
     def resume(self, symbol, was_halted):
         symbol.just_opened |= was_halted and bool(symbol.book() or symbol.waiting())
@@ -59,6 +85,8 @@ class Day:
                 return may_go or not schedule or venue.now >= schedule.cross[order.waits]
             return (order.lifetime == "day" or order.peg) and venue.phase != "market"
 
+        for symbol in self.symbols.values():
+            symbol.owed.clear()
         venue.expire()
         venue.cancel_all("operator", is_stranded)
 
@@ -112,8 +140,8 @@ class Day:
     def _prepare_for(self, cross, until):
         venue, schedule = self.venue, self.venue.schedule
         takes_caps = [schedule.late[cross], cross == "C" and schedule.no_changes[cross]]
-        for symbol in self._listed() if venue.now in takes_caps else ():
-            auction.note_caps(symbol, cross)
-        for symbol in self._listed() if venue.now == schedule.last_imbalance(cross, until) else ():
-            figures = auction.imbalance(symbol, cross, is_early=venue.now < schedule.late[cross])
-            venue.publish("imbalance", symbol.name, cross, *figures)
+        for symbol in self._listed():
+            if venue.now in takes_caps and symbol.waiting():
+                symbol.owed["caps"] = cross
+            if venue.now == schedule.last_imbalance(cross, until):
+                symbol.owed["imbalance"] = cross

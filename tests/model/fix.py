@@ -35,7 +35,7 @@ class FixPort(FixReports):
             self._answer_status(m)
         elif m[35] == "PQ":
             self._purge(m)
-        elif not (order := self.venue.find(self.name, m[41])):
+        elif not (order := self.venue.find_for_a_request(self.name, m[41])):
             chain = self._chain_named(m[41])
             reason = "2" if chain and chain.open else "0" if self._is_used(m[41]) else "1"
             if not (_is_resent(m) and self._is_used(m[11])):

@@ -20,11 +20,11 @@ class Ouch42Port(OuchPort):
         venue, message = self.venue, ouch42.INBOUND.decode(data)
         if isinstance(message, ouch42.EnterOrder):
             self._enter(message)
-        elif not (
-            order := venue.find(self.name, getattr(message, "existing_token", message.token))
-        ):
             return
-        elif isinstance(message, ouch42.ReplaceOrder):
+        token = getattr(message, "existing_token", message.token)
+        if not (order := venue.find_for_a_request(self.name, token)):
+            return
+        if isinstance(message, ouch42.ReplaceOrder):
             self._replace(order, message)
         elif isinstance(message, ouch42.CancelOrder):
             venue.cancel(order, "user", message.shares)

@@ -48,7 +48,8 @@ class Ouch50Port(OuchPort):
                 self.say(ouch50.Rejected, (0, m.user_ref), 0x0F, m.client_order_id)
             return
         token = written[0], getattr(m, "user_ref", 0)
-        order, is_new = venue.find(self.name, token), token[1] > self.last[token[0]]
+        is_new, is_a_change = token[1] > self.last[token[0]], data[:1] in b"XM"
+        order = is_a_change and venue.find_for_a_request(self.name, token)
         match m:
             case ouch50.AccountQuery():
                 self.say(ouch50.AccountQueryResponse, (token[0], self.last[token[0]] + 1))
@@ -62,7 +63,7 @@ class Ouch50Port(OuchPort):
             case ouch50.EnterOrder() if is_new:
                 self._enter(token, m)
             case ouch50.ReplaceOrder() if is_new:
-                if previous := venue.find(self.name, (token[0], m.previous_user_ref)):
+                if previous := venue.find_for_a_request(self.name, (token[0], m.previous_user_ref)):
                     self._replace(previous, token, m)
             case ouch50.MassCancel() | ouch50.DisableOrderEntry() | ouch50.EnableOrderEntry():
                 if is_new:

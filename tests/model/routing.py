@@ -179,6 +179,7 @@ class Routing:
         sweep, leg = self.leg(number)
         if leg is None:
             return
+        self.venue.day.attend_to(sweep.order.symbol)
         leg.behind = Quote(leg.quote.venue, *behind) if behind else leg.behind
         if shares := min(filled, leg.out):
             leg.filled += shares
@@ -189,7 +190,7 @@ class Routing:
             leg.returned += shares
             leg.failed |= failed
         self._finish_if_back(sweep)
-        self.venue.day.review()
+        self.venue.day.attend_to(sweep.order.symbol)
 
     def note_fill(self, number, filled, away_match):
         if filled and self.leg(number)[1]:

@@ -40,6 +40,8 @@ class Symbol:
         self.just_crossed = False
         self.opening_tests = ()  # the prices, until what the opening cross left has met the book
         self.caps = {}  # by cross
+        self.owed = {}  # its "caps" and its "imbalance", each for which cross
+        self.looked_at = None  # in which second, while it awaits a halt cross
 
     def trades(self):
         return self.venue.trades_in(self.name)

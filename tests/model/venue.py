@@ -46,6 +46,7 @@ class ModelVenue:
         self.next_match = count(1).__next__
         self._port_for = port_for
         self._closes = None
+        self._symbol_in_hand = None
         self.not_before = 0  # the last day closed at this time, which has yet to come
 
     def next_ref(self):
@@ -54,15 +55,19 @@ class ModelVenue:
 
     # Time
 
-    def advance(self, now, is_a_restart=False):
-        if not self.day.is_plain:
-            if self.routing.awaited:  # the day's clock stands still
+    def advance(self, now, is_a_restart=False, step_to=None):
+        day = self.day
+        if not day.is_plain:
+            if self.routing.awaited:
+                day.stands_still = True
+            if self.routing.awaited or (day.in_steps and day.stands_still and not step_to):
                 return
-            self.day.review()
-            self.day.pass_time(now)
-        self.move_to(now)
-        if not is_a_restart:
-            self.day.review()
+            if not day.in_steps:
+                day.review()
+            day.pass_time(step_to or now, now)
+        self.move_to(step_to or now)
+        if not (is_a_restart or day.in_steps):
+            day.review()
 
     def move_to(self, now):
         was_open, self.now = self.is_open(), max(self.now, now)
@@ -153,19 +158,24 @@ class ModelVenue:
             self.day.follow_new_schedule()
 
     def reopen(self, symbol):
+        self.day.attend_to(symbol)
         self.day.is_plain = False
         self.day.symbols[symbol].begin_quoting()
         self.switches.discard(("halt", symbol))
         self.publish("symbol_changed", symbol, False)
 
     def switch(self, kind, name, on):
+        resumes = (kind, on) == ("halt", False) and name in self.symbols
+        if resumes:
+            self.day.attend_to(name)
         was_trading, was_on = self.trades_in(name), (kind, name) in self.switches
         (self.switches.add if on else self.switches.discard)((kind, name))
         self.routing.wait_for(self.routing.awaited)
         if self.trades_in(name) != was_trading:
             self.publish("symbol_changed", name, False)
-        if kind == "halt" and name in self.symbols:
+        if resumes:
             self.day.resume(self.day.symbols[name], was_on)
+            self.day.attend_to(name)
         if (kind, on) == ("block", True):
             self.cancel_all("operator", lambda order: order.stamp.mpid == name)
 
@@ -188,7 +198,6 @@ class ModelVenue:
         for name, port in self.ports.items():
             port.busy_until = 0
             self.disconnect(name)
-        self.day.review()
 
     def end_day(self):
         self.cancel_all("expired", lambda order: True)
@@ -209,6 +218,7 @@ class ModelVenue:
         return Stamp(mpid, rules.group_id, method, *owners, self.settings.venue.aiq_rules)
 
     def enter(self, order, fault=None):
+        self._turn_to(order.symbol)
         if not self.is_used(order.port, order.token) and self._admit(order, order, fault):
             order.chain, order.open = order.ref, order.size
             self.newest[order.chain] = order
@@ -381,6 +391,20 @@ class ModelVenue:
 
     def open_orders(self):
         return [*self.book, *self.waiting, *(sweep.order for sweep in self.routing.sweeps)]
+
+    def find_for_a_request(self, port, token):
+        if order := self.find(port, token):
+            self._turn_to(order.symbol)
+        return self.find(port, token)
+
+    def finish_request(self):
+        self._turn_to(self._symbol_in_hand)
+        self._symbol_in_hand = None
+
+    def _turn_to(self, symbol):
+        """A request's symbol is attended to before it and after it."""
+        self.day.attend_to(symbol)
+        self._symbol_in_hand = symbol
 
     def find(self, port, token):
         return next((o for o in self.open_orders() if (o.port, o.token) == (port, token)), None)

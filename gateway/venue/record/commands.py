@@ -72,6 +72,16 @@ class Tick(_Command, frozen=True):
     """Only time has passed."""
 
 
+class Step(_Command, frozen=True):
+    """Some of the venue's own work: time passes to `at`, and then these symbols are attended to.
+
+    If `at` is before the command's own time, the clock stays there until the next step.
+    """
+
+    at: int
+    symbols: list[int]
+
+
 class SetClockGap(_Command, frozen=True):
     nanoseconds: int
 
@@ -98,6 +108,7 @@ class BeginDay(_Command, frozen=True):
     real_time: int = 0  # if a test has moved the clock
     not_before: int = 0  # the last day's close, if the clock has been put back to before that
     calendar: Calendar = Calendar()
+    in_steps: bool = False  # the venue's own work is left to `Step`s; else each command does it all
 
 
 class Restart(_Command, frozen=True):
@@ -105,6 +116,7 @@ class Restart(_Command, frozen=True):
 
     release: Release = Release()
     clock_gap: int = 0
+    in_steps: bool = False
 
 
 class Configure(_Command, frozen=True):
@@ -262,4 +274,6 @@ Action = (
 )
 FromAway = AwayStatus | AwayQuotes | LegReports | DropAwayChange
 FromClient = Traffic | FixTraffic | Disconnect
-Command = FromClient | Tick | SetClockGap | BeginDay | Restart | Configure | Action | FromAway
+Command = (
+    FromClient | Tick | Step | SetClockGap | BeginDay | Restart | Configure | Action | FromAway
+)

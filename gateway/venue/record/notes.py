@@ -184,6 +184,12 @@ class TradesInASecond(_Note, frozen=True):
         return TradesInASecond, self.symbol, self.second % WINDOW_SECONDS
 
 
+class CapsOwed(_Note, frozen=True):
+    """The symbols, by number, whose caps for late orders are due and not yet taken."""
+
+    symbols: list[int]
+
+
 class LastDay(_Note, frozen=True):
     """What a day hands on to the next."""
 
@@ -240,7 +246,7 @@ class CancelAwaitingACross(_Note, frozen=True):
 
 
 Lasting = Switch | StampOrigin | AwayCursor | AwayChange | ClockOffset | LastDay
-DayNote = NoLongerPlain | SymbolNote | TradesInASecond | CancelAwaitingACross
+DayNote = NoLongerPlain | SymbolNote | TradesInASecond | CapsOwed | CancelAwaitingACross
 Note = (
     DayState
     | Configured

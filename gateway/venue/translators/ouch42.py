@@ -93,7 +93,7 @@ class Ouch42Translator(OuchTranslator):
         elif kind == ord("X"):
             fields = Cursor(message)
             token = fields.text(_TOKEN_SIZE)
-            if (order := self.orders.get(token)) is None:
+            if (order := self.entry.find(token)) is None:
                 self.ignore_unknown("CancelOrder", token)
             else:
                 self.cancel_down_to(order, fields.u32())
@@ -122,7 +122,7 @@ class Ouch42Translator(OuchTranslator):
 
     def _replace(self, message: bytes) -> None:
         _, existing, token, shares, price, lifetime, display, iso, minimum = _REPLACE(message)
-        previous = self.orders.get(existing)
+        previous = self.entry.find(existing)
         if previous is None:
             self.ignore_unknown("ReplaceOrder", existing)
             return
@@ -140,7 +140,7 @@ class Ouch42Translator(OuchTranslator):
 
     def _modify(self, message: bytes) -> None:
         _, token, side_code, shares = _MODIFY(message)
-        order, side = self.orders.get(token), SIDES.get(side_code)
+        order, side = self.entry.find(token), SIDES.get(side_code)
         if order is None:
             self.ignore_unknown("ModifyOrder", token)
             return

@@ -64,7 +64,7 @@ class FixTranslator(FixReplies):
             self.report_status()
         elif kind == PURGE_REQUEST:
             purge(self, message)
-        elif (order := self.orders.get(message[tags.ORIG_CL_ORD_ID])) is None:
+        elif (order := self.entry.find(message[tags.ORIG_CL_ORD_ID])) is None:
             self._refuse_change_by_old_name(message)
         elif self.pending_cancels.has(order.ref):
             self.refuse_change(

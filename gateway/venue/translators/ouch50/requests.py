@@ -122,7 +122,7 @@ class Ouch50Translator(Ouch50Replies):
             self.ignore(options.describe_objection())
             return None
         token = _token(options.channel, user_ref)
-        order = self.orders.get(token)
+        order = self.entry.find(token)
         if order is None:
             self.ignore_unknown(request, token)
         return order
