@@ -3,13 +3,19 @@
 import select
 import selectors
 import socket
+import sys
 import time
+import types
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from gateway.harness.venue import Harness
 from protocol.soup import packets
+
+# As in tests/conftest.py: the project's root on sys.path would hide the installed package.
+sys.modules["tests"] = types.ModuleType("tests")
+sys.modules["tests"].__path__ = [str(Path(__file__).parents[1])]
 
 busy_shares = []  # of one core, that the generator took in each flood
 

@@ -20,6 +20,7 @@ PORTS = {
     "feed": {"protocol": "itch50"},
 }
 VENUE = {"symbols": ["AAPL", "MSFT"]}
+FIRMS = {"ABCD": {"max_moving_orders": PEGS}}
 numbers = count(1)
 
 
@@ -43,13 +44,13 @@ def quotes(how_many):
 
 def rate_beside(price_type):
     """Their limits hold them below the bid, each at a price of its own."""
-    with serving(PORTS, venue=VENUE) as venue:
+    with serving(PORTS, venue=VENUE, firms=FIRMS) as venue:
         rest(venue, [peg(BID - 100 * n, price_type) for n in range(1, PEGS + 1)])
         return QUOTES / flood_ports(venue, {"quoter": quotes(QUOTES)})
 
 
 def moving(where, offsets):
-    with serving(PORTS, venue=VENUE) as venue:
+    with serving(PORTS, venue=VENUE, firms=FIRMS) as venue:
         rest(venue, [peg(2 * BID, offset=offset) for offset in offsets])
         started = time.perf_counter()
         flood_ports(venue, {"quoter": quotes(20)})

@@ -1,4 +1,4 @@
-"""`make bench`, or `make bench ONLY="protocols tails"`."""
+"""`make bench`, or `make bench ONLY="protocols tails own_work.expiring_bids"`."""
 
 import gc
 import sys
@@ -8,6 +8,7 @@ import latency
 import load
 import long_day
 import neighbours
+import own_work
 import pegs
 import scale
 import standby
@@ -21,6 +22,7 @@ SECTIONS = [
     *(latency.round_trip, latency.tails, long_day.start_up, long_day.long_day),
     connections.connections,
     neighbours.neighbours,
+    own_work.own_work,
     pegs.pegs,
     whole_day.whole_day,
     *(scale.config_size, scale.status_page),
@@ -28,11 +30,12 @@ SECTIONS = [
 ]
 
 by_name = {section.__name__: section for section in SECTIONS}
+by_name |= {f"own_work.{row.__name__}": row for row in own_work.ROWS}
 if unknown := set(sys.argv[1:]) - set(by_name):
     sys.exit(f"no section {', '.join(unknown)}; there are {', '.join(by_name)}")
 print(version_line(), "on Python", sys.version.split()[0])
 gc.disable()  # the generator's own pauses would count against the venue
-for name in sys.argv[1:] or by_name:
+for name in sys.argv[1:] or [section.__name__ for section in SECTIONS]:
     by_name[name]()
     gc.collect()
 if load.busy_shares:

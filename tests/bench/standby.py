@@ -1,9 +1,6 @@
 """The replicated journal, on three NATS servers that sync every write and share this machine."""
 
-import sys
 import time
-import types
-from pathlib import Path
 from statistics import median
 
 from flows import aapl_hour, as_ouch42
@@ -11,10 +8,7 @@ from load import flood_ports, scratch_harness
 from report import interleaved, ratio
 from throughput import checked_rate, soup_rate
 
-# As in tests/conftest.py: the project's root on sys.path would hide the installed package.
-sys.modules["tests"] = types.ModuleType("tests")
-sys.modules["tests"].__path__ = [str(Path(__file__).parents[1])]
-from tests.support.nats_cluster import NatsCluster  # noqa: E402
+from tests.support.nats_cluster import NatsCluster
 
 PORTS = {"a": {"mpid": "ABCD"}}
 
