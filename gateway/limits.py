@@ -59,9 +59,11 @@ SHORTEST_TURN_SECONDS: Final = 0.00025
 SLOW_TURN_SECONDS: Final = 0.002
 SLOW_PORT_SHARE: Final = 0.02
 LONGEST_SLOW_SECONDS: Final = 10.0
-# After a restart, the venue does what came due meanwhile, each thing at its own time, for this long.
-# Then it goes straight to the present.
-CATCH_UP_SECONDS = 2.0
+# The venue's own turn is as long as a round, or has this much work: orders and symbols looked at.
+OWN_TURN_WORK = 2000
+# After a restart, the venue does what came due meanwhile, each thing at its own time, up to this
+# much work. Then it goes straight to the present.
+CATCH_UP_WORK = 1_000_000
 # After a round, the engine task waits this long for the next order before it lets other tasks run.
 LINGER_SECONDS = 0.001
 # Writing to feeds and to clients that are behind, between two rounds.

@@ -69,7 +69,7 @@ class Sequencer:
         self._deadline = 0  # that which the timer is set for
         self._due_at = 0  # when the venue next has work of its own, as of the last round
         self._jumps_to = 0  # where a test has put the clock
-        self._behind_since: float | None = None  # of a restart, or of a wait for away venues
+        self._catches_up_until = 0  # a count of work; 0 unless the venue comes before all else
         self._alarm = trio.CancelScope()
         self._snapshotting = False
         self.snapshot_wanted = False
@@ -105,7 +105,7 @@ class Sequencer:
             self.timekeeper.gap = gap if gap >= STEP else 0
             self._log_gap()
             venue.run(self.clock(), commands.Restart(_RELEASE, self.timekeeper.gap, True))
-            self._behind_since = perf_counter()
+            self._begin_catching_up()
             while not self._take_own_turn(self.clock()):
                 await self._commit()
                 await trio.lowlevel.checkpoint()
@@ -186,28 +186,29 @@ class Sequencer:
 
     def _take_own_turn(self, now: int) -> bool:
         """The venue has a turn, as a port does. False if nobody else may have one yet."""
-        venue, own = self.venue, self.venue.own_work
-        is_over = venue.is_past_its_close(now)
+        venue, is_over = self.venue, self.venue.is_past_its_close(now)
         if venue.ended or (venue.away_market.awaited and not is_over):
             return True
-        began = perf_counter()
         if venue.away_market.awaited:
-            self._behind_since = began
-        if venue.next_deadline() <= now or is_over:
-            venue.take_own_turn(now, perf_counter, began + limits.ROUND_SECONDS)
-        if own.holds_the_clock:
-            if self._behind_since is not None:
-                if began < self._behind_since + limits.CATCH_UP_SECONDS:
-                    return False
-            elif venue.state.clock.now < self._jumps_to:
-                return True  # requests have the time that the clock has reached
-            # Nobody may hold real time back, so what is left of the backlog is done late.
+            self._begin_catching_up()
+        if is_over or venue.next_deadline() <= now:
+            venue.take_own_turn(now, perf_counter, perf_counter() + limits.ROUND_SECONDS)
+        if venue.own_work.holds_the_clock:
+            if venue.state.market.pulse.count < self._catches_up_until:
+                return False
+            if venue.state.clock.now < self._jumps_to and not self._catches_up_until:
+                return True  # requests get the time that the clock has reached
+            # No work may hold real time back, so the rest of the backlog is done late.
             venue.run(now, commands.Step(now, []))
-        self._behind_since = None
+        self._catches_up_until = 0
         if venue.is_past_its_close(now):
             venue.run(now, commands.EndDay())
             self._stop_waiting()
         return True
+
+    def _begin_catching_up(self) -> None:
+        """The day's clock has stood still, and no request may have so old a time."""
+        self._catches_up_until = self.venue.state.market.pulse.count + limits.CATCH_UP_WORK
 
     async def _store_and_answer(self) -> None:
         venue, started = self.venue, perf_counter()
@@ -276,7 +277,8 @@ class Sequencer:
                 self._drop_resumes_undone_by(request.command)
                 if was_waiting and not venue.away_market.awaited:
                     self._stop_waiting()
-                    self._behind_since, alone = perf_counter(), True
+                    self._begin_catching_up()
+                    alone = True
         return not alone
 
     def _must_wait(self, request: _Request) -> bool:
@@ -334,7 +336,7 @@ class Sequencer:
     def _replace_venue(self, venue: Venue) -> None:
         venue.state.market.pulse.on_beat = lambda: self.on_progress()
         replaced, self.venue = self.venue, venue
-        self._due_at, self._jumps_to, self._behind_since = 0, 0, None
+        self._due_at = self._jumps_to = self._catches_up_until = 0
         if replaced.session and replaced is not venue:
             replaced.dismantle()
             del replaced

@@ -73,13 +73,13 @@ class OwnWork:
                 self._stop_at(stop, until)
         self._move_to(to)
 
-    def attend_until(self, stopwatch: Callable[[], float], ends_at: float) -> list[int]:
+    def attend_until(self, is_over: Callable[[], bool]) -> list[int]:
         """Returns the symbols that there was time for: at least one, if there are any."""
         symbols = self.backlog.symbols()
         first = bisect_left(symbols, self._next_symbol)
         symbols, self._next_symbol = symbols[first:] + symbols[:first], 0
         for place, number in enumerate(symbols):
-            if place and stopwatch() >= ends_at:
+            if place and is_over():
                 self._next_symbol = number
                 return symbols[:place]
             self.backlog.attend_to(self.market.books[number].security)
@@ -102,6 +102,7 @@ class OwnWork:
         return min(stop, bell) if now < bell else stop
 
     def _stop_at(self, stop: int, until: int) -> None:
+        self.market.pulse.step()
         self._move_to(stop)
         self.day.do_what_is_due(until)
 

@@ -114,18 +114,20 @@ class Venue:
             own.backlog.attend_to_all()
         return count
 
-    def take_own_turn(self, now: int, stopwatch: Callable[[], float], until: float) -> bool:
-        """Do what is due, each thing at its own time, until `stopwatch` shows `until`. True if
-        that was all."""
-        own = self.own_work
+    def take_own_turn(self, now: int, stopwatch: Callable[[], float], until: float) -> None:
+        """Do what is due, each thing at its own time, until `stopwatch` shows `until`."""
+        own, pulse = self.own_work, self.state.market.pulse
+        most = pulse.count + limits.OWN_TURN_WORK
+
+        def is_over() -> bool:
+            return pulse.count >= most or stopwatch() >= until
+
         while True:
             step = commands.Step(own.time_of_next_step(now), [])
             self.run(now, step)
-            step.symbols.extend(own.attend_until(stopwatch, until))
-            if not own.is_behind():
-                return True
-            if stopwatch() >= until:
-                return False
+            step.symbols.extend(own.attend_until(is_over))
+            if not own.is_behind() or is_over():
+                return
 
     def take_turn(
         self, now: int, command: commands.FromClient, stopwatch: Callable[[], float], until: float

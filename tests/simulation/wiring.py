@@ -28,7 +28,7 @@ PASSWORD = "secret"
 def miniature(random, disk):
     """Put the journal on `disk`, and shrink its sizes until a short day crosses them all."""
     # Each look at the stopwatch takes time, so that turns end everywhere, in mid-search too.
-    stopwatch = count(0, random.choice((1e-6, 1e-4, 1e-3, 3e-3, 2e-2))).__next__
+    stopwatch = count(0, random.choice((1e-6, 1e-4, 1e-3, 3e-3))).__next__
     with (
         patch.multiple(records, os=disk, sync_descriptor=disk.fsync),
         patch.multiple(records, _WORTH_ALLOCATING=random.choice((1, 8192))),
@@ -38,7 +38,8 @@ def miniature(random, disk):
             SNAPSHOT_AFTER_BYTES=random.choice((2_000, 5_000, 20_000)),
             STREAM_BLOCK_BYTES=random.choice((1, 300, 6_000)),
             LINGER_SECONDS=0,
-            CATCH_UP_SECONDS=random.choice((0.03, 2)),
+            OWN_TURN_WORK=random.choice((1, 6, 2000)),
+            CATCH_UP_WORK=random.choice((5, 10**6)),
             READ_BYTES=random.choice((30, 200, 4_096)),
         ),
         patch.multiple(sequencer, _HEAD_START_SECONDS=0, perf_counter=stopwatch),
