@@ -1,25 +1,28 @@
 """Who takes part in a symbol's cross, and within what range. It changes nothing."""
 
+from bisect import bisect_left, bisect_right
 from typing import Final
 
-from engine.cross.price import (
-    AT_MARKET,
+from engine.cross.price import Outcome, PriceRange, best_outcome
+from engine.cross.queue import (
     BOOK_ORDER,
     CROSS_ORDER,
     IMBALANCE_ONLY,
+    Group,
     Interest,
-    Outcome,
-    PriceRange,
     Queue,
-    best_outcome,
-    trades_of,
+    orders_of,
+    shares_of,
 )
 from engine.prices import ticks
 from engine.prices.protections import leeway, lowest_short_price
 from engine.state.book import BookSide
 from engine.state.market import Market
-from engine.state.order import Order, Security
+from engine.state.order import Level, Order, Security, in_runs, priority_of
+from engine.state.pool import ANY_BUY, ANY_SELL, Pool
 from engine.state.terms import NEVER, Cross, Side, Trading
+
+AT_MARKET: Final = 0  # in place of a limit
 
 
 class Quotes:
@@ -43,6 +46,12 @@ class Imbalance:
 NO_IMBALANCE: Final = Imbalance(0, 0, 0, 0, 0)
 
 
+class _LastImbalance:
+    def __init__(self, terms: object, imbalance: Imbalance) -> None:
+        self.terms = terms  # all that it depends on, but the orders
+        self.imbalance = imbalance
+
+
 class Crossing:
     def __init__(
         self,
@@ -57,48 +66,38 @@ class Crossing:
         self.security = security
         self.cross = cross
         self._tick = market.tick
+        self._pulse = market.pulse
         self._book = book = market.books[security.number]
         bid, offer = book.bids.best_displayed_price(), book.offers.best_displayed_price()
         self.quotes = Quotes(bid, offer, lowest_short_price(market, security))
-        self.waiting = [order for order in market.waiting_in(security) if takes_part(order, cross)]
         self.left_out: set[Order] = set()
-        self.resting: list[Order] = []
+        self._buys, self._sells = Queue([], 1, market.pulse), Queue([], -1, market.pulse)
+        for pool in _pools_for(market, security, cross):
+            self._add_waiting(pool)
         self.range: PriceRange | None = None  # None if there is no price at all
         self.no_range: PriceRange | None = None
         self._inside: PriceRange | None = None  # that of the reference price
         self.collars = security.state.collars if is_collared or cross is Cross.CLOSING else None
         self._find_ranges(market)
-        self._buys, self._sells = self._queue_of(self.waiting, 1), self._queue_of(self.waiting, -1)
-        self.outcome: Outcome | None = None
-        if with_the_book or self.collars is not None:
-            self._find_price()
+        with_the_book = with_the_book or self.collars is not None
+        self.outcome = self.outcome_in(self.range) if with_the_book else None
+
+    def has_waiting_orders(self) -> bool:
+        return bool(self._buys.interest or self._sells.interest)
 
     def leave_out(self, orders: list[Order]) -> None:
         """The quotes and the range stay as they were."""
         self.left_out.update(orders)
-        self.waiting = [order for order in self.waiting if order not in self.left_out]
-        self._buys, self._sells = self._queue_of(self.waiting, 1), self._queue_of(self.waiting, -1)
-        self._find_price()
-
-    def _find_price(self) -> None:
-        book, orders = self._book, self.waiting + self._book.crossed_orders()
-        buying = sum([order.open for order in orders if order.side is Side.BUY])
-        selling = sum([order.open for order in orders]) - buying
-        if self.collars is not None and self.cross is Cross.HALT:
-            buying = selling = NEVER  # held away from its own price, it may reach any order
-        bids = _within_reach(book.bids, selling, self._tick, self.left_out)
-        self.resting = bids + _within_reach(book.offers, buying, self._tick, self.left_out)
+        self._buys = Queue(self._less_left_out(self._buys.interest), 1, self._pulse)
+        self._sells = Queue(self._less_left_out(self._sells.interest), -1, self._pulse)
         self.outcome = self.outcome_in(self.range)
 
     def outcome_in(self, within: PriceRange | None) -> Outcome | None:
-        buys = self._queue_of(self.resting, 1, self._buys)
-        return self._best(buys, self._queue_of(self.resting, -1, self._sells), within)
-
-    def trades(self) -> list[tuple[Order, Order, int]]:
-        """Each one's buy, sell and shares. A reserve order trades part by part."""
-        orders = {_key_of(order): order for order in self.waiting + self.resting}
-        pairs = [] if self.outcome is None else trades_of(self.outcome)
-        return [(orders[buy], orders[sell], shares) for buy, sell, shares in pairs]
+        if within is None:
+            return None
+        buys = self._with_the_book(self._buys, self._book.bids, within.low)
+        sells = self._with_the_book(self._sells, self._book.offers, within.high)
+        return self._best(buys, sells, within)
 
     def imbalance(self) -> Imbalance:
         near = reference = self.outcome
@@ -115,23 +114,102 @@ class Crossing:
             imbalance.near = reference.price
         elif near is not None:
             imbalance.near = near.price if near.shares else 0
-            imbalance.far = _far_price(self._best(self._buys, self._sells, self.range))
+            if self._buys.interest and self._sells.interest:
+                imbalance.far = _far_price(self._best(self._buys, self._sells, self.range))
         return imbalance
-
-    def _queue_of(self, orders: list[Order], sign: int, others: Queue | None = None) -> Queue:
-        interest = [self._interest_of(o) for o in orders if (o.side is Side.BUY) == (sign > 0)]
-        if others is None:
-            return Queue(interest, sign)
-        return Queue(others.interest + interest, sign) if interest else others
 
     def _best(self, buys: Queue, sells: Queue, within: PriceRange | None) -> Outcome | None:
         return None if within is None else best_outcome(buys, sells, within, self._tick)
 
-    def _interest_of(self, order: Order) -> Interest:
-        role = role_of(order, self.cross)
-        limit = limit_in_cross(order.whole(), self.cross, self.quotes)
-        is_hidden = order.ranks_as_hidden() and order.asked_cross() is Cross.NONE
-        return Interest(_key_of(order), role, order.open, limit, is_hidden, order.priority)
+    def _add_waiting(self, pool: Pool) -> None:
+        """The orders that a quote holds back all take part at one price: see `limit_in_cross`."""
+        _, side, is_imbalance_only, is_hidden, at_market = pool.kind
+        role = IMBALANCE_ONLY if is_imbalance_only and self.cross is not Cross.HALT else CROSS_ORDER
+        quotes, prices, bound = self.quotes, pool.prices, 0
+        if role == IMBALANCE_ONLY:
+            bound = quotes.bid if side is Side.BUY else quotes.offer
+        if side is Side.BUY:
+            interest, at = self._buys.interest, bisect_right(prices, bound or ANY_BUY)
+            free, held = slice(at), slice(at, None)
+        else:
+            bound = max(bound, quotes.lowest_short if side is Side.SHORT else 0)
+            interest, at = self._sells.interest, bisect_left(prices, bound)
+            free, held = slice(at, None), slice(at)
+        if shares := pool.shares[held]:
+            interest.append(Interest(role, is_hidden, [bound], [sum(shares)], pool.levels[held]))
+        if shares := pool.shares[free]:
+            is_hidden = is_hidden and not at_market
+            interest.append(Interest(role, is_hidden, prices[free], shares, pool.levels[free]))
+        self._pulse.step(len(prices))
+
+    def _with_the_book(self, waiting: Queue, side: BookSide, furthest: int) -> Queue:
+        levels = self._within_reach(side, furthest)
+        interest = self._interest_in(side, [level for level in levels if level.displayed])
+        interest += self._interest_in(side, [level for level in levels if not level.displayed])
+        if not interest:
+            return waiting
+        return Queue(waiting.interest + self._less_left_out(interest), side.sign, self._pulse)
+
+    def _within_reach(self, side: BookSide, furthest: int) -> list[Level]:
+        """The best levels, to a tick at which they hold more than all that they face, and one price
+        more. Any further price trades no more and leaves more short, so the rest of a deep book
+        cannot change the outcome."""
+        facing = self._sells if side.sign > 0 else self._buys
+        shares = sum([each.totals[-1] for each in facing.interest])
+        is_held = self.collars is not None and self.cross is Cross.HALT  # away from its own price
+        if self.left_out or self._book.is_crossed() or is_held:
+            shares = NEVER
+        levels: list[Level] = []
+        last_price = short_at_a_tick = 0
+        for level in reversed(side.levels):
+            if not side.reaches(furthest, level.price):
+                break
+            if level.price != last_price and shares < 0:
+                if shares < short_at_a_tick < 0:
+                    break
+                if ticks.round_down(last_price, self._tick) == last_price:  # a reload may change it
+                    short_at_a_tick = shares
+            self._pulse.step()
+            levels.append(level)
+            last_price = level.price
+            if not self._may_hold_back(side, level):
+                shares -= level.shares
+        return levels
+
+    def _interest_in(self, side: BookSide, levels: list[Level]) -> list[Interest]:
+        """They are all displayed, or all hidden."""
+        if not levels:
+            return []
+        role = CROSS_ORDER if self.cross is Cross.HALT else BOOK_ORDER
+        is_hidden = not levels[0].displayed
+        prices, shares = [], []
+        groups: list[Group] = []
+        held: list[Order] = []
+        for level in levels[:: -side.sign]:
+            free = self._hold_back(level, held) if self._may_hold_back(side, level) else None
+            prices.append(level.price)
+            shares.append(level.shares if free is None else shares_of(free))
+            groups.append(level if free is None else free)
+        interest = [Interest(role, is_hidden, prices, shares, groups)]
+        if held:
+            lowest = [self.quotes.lowest_short]
+            interest.append(Interest(role, is_hidden, lowest, [shares_of(held)], [held]))
+        return interest
+
+    def _may_hold_back(self, side: BookSide, level: Level) -> bool:
+        return side.sign < 0 and level.price < self.quotes.lowest_short
+
+    def _hold_back(self, level: Level, held: list[Order]) -> list[Order]:
+        """Add its hidden short sales to `held`, and return the rest."""
+        free: list[Order] = []
+        for entry in orders_of([level], self._pulse):
+            (held if entry.whole().is_a_hidden_short_sale() else free).append(entry)
+        return free
+
+    def _less_left_out(self, interest: list[Interest]) -> list[Interest]:
+        if not self.left_out:
+            return interest
+        return [each.without(self.left_out, self._pulse) for each in interest]
 
     def _find_ranges(self, market: Market) -> None:
         # The book of a symbol that is not trading may be crossed.
@@ -141,9 +219,11 @@ class Crossing:
             bid = offer = recent or self.security.known_price()
         highest, midpoint = ticks.highest(self._tick), (bid + offer) // 2
         if not bid:
-            limits = [limit_in_cross(order, self.cross, self.quotes) for order in self.waiting]
-            limits += [level.price for level in self._book.bids.levels + self._book.offers.levels]
-            limits = [limit for limit in limits if limit != AT_MARKET]
+            interest = self._buys.interest + self._sells.interest
+            limits = [each.prices[end] for each in interest for end in (0, -1)]
+            for levels in self._book.bids.levels, self._book.offers.levels:
+                limits += [level.price for level in levels[:1] + levels[-1:]]
+            limits = [limit for limit in limits if ANY_SELL < limit < ANY_BUY]
             if not limits:
                 return
             midpoint = (min(limits) + max(limits)) // 2
@@ -177,11 +257,24 @@ def passes(price: int, tests: list[int]) -> bool:
 
 
 def takes_part(order: Order, cross: Cross) -> bool:
-    """A symbol that is still paused at the close reopens in the closing cross."""
     waiting = order.waiting()
-    if waiting is None or waiting.cross is cross:
-        return True
-    return cross is Cross.CLOSING and waiting.cross is Cross.HALT
+    return waiting is None or _is_met_by(waiting.cross, cross)
+
+
+def waiting_for(market: Market, security: Security, cross: Cross) -> list[Order]:
+    """Oldest first."""
+    levels = [level for pool in _pools_for(market, security, cross) for level in pool.levels]
+    return in_runs(orders_of(levels, market.pulse), priority_of, market.pulse)
+
+
+def _pools_for(market: Market, security: Security, cross: Cross) -> list[Pool]:
+    pools = market.pools.get(security.number, [])
+    return [pool for pool in pools if _is_met_by(pool.kind[0], cross)]
+
+
+def _is_met_by(awaited: Cross, cross: Cross) -> bool:
+    """A symbol that is still paused at the close reopens in the closing cross."""
+    return awaited is cross or (cross is Cross.CLOSING and awaited is Cross.HALT)
 
 
 def role_of(order: Order, cross: Cross) -> int:
@@ -209,7 +302,14 @@ def imbalance_of(market: Market, security: Security, cross: Cross, is_early: boo
         has_a_cross = cross is not Cross.OPENING
     if not (has_a_cross and security.trades()):
         return NO_IMBALANCE
-    return Crossing(market, security, cross, cross is Cross.HALT or not is_early).imbalance()
+    prices = security.known_price(), _recent_trade(market, security), market.tick
+    terms = cross, is_early, prices, lowest_short_price(market, security), security.state.collars
+    last = security.last_imbalance
+    if isinstance(last, _LastImbalance) and last.terms == terms:
+        return last.imbalance
+    imbalance = Crossing(market, security, cross, cross is Cross.HALT or not is_early).imbalance()
+    security.last_imbalance = _LastImbalance(terms, imbalance)
+    return imbalance
 
 
 def _recent_trade(market: Market, security: Security) -> int:
@@ -222,31 +322,3 @@ def _far_price(outcome: Outcome | None) -> int:
     if outcome is None or not outcome.shares or outcome.leaves_a_market_order_short():
         return 0
     return outcome.price
-
-
-def _key_of(entry: Order) -> int:
-    is_a_slice = entry.reserve is not None and entry is not entry.reserve.hidden
-    return -entry.priority if is_a_slice else entry.ref
-
-
-def _within_reach(side: BookSide, shares: int, tick: int, left_out: set[Order]) -> list[Order]:
-    """The best prices' orders, to a tick at which they hold more than so many shares, and one price
-    more. Any further price trades no more and leaves more short, so the rest of a deep book cannot
-    change the outcome."""
-    orders: list[Order] = []
-    last_price = short_at_a_tick = 0
-    for level in reversed(side.levels):
-        entries: list[Order] = []
-        level.add_entries_to(entries)
-        if left_out and not (entries := [o for o in entries if o.whole() not in left_out]):
-            continue
-        if level.price != last_price and shares < 0:
-            if shares < short_at_a_tick < 0:
-                break
-            if ticks.round_down(last_price, tick) == last_price:  # a reload may change the tick
-                short_at_a_tick = shares
-        orders += entries
-        last_price = level.price
-        # A hidden short sale may be repriced, and so may not be there to use those shares up.
-        shares -= sum([o.open for o in entries if not o.whole().is_a_hidden_short_sale()])
-    return orders

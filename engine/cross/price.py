@@ -6,149 +6,41 @@ Of the prices in range, keep in turn those that:
 2. leave the fewest willing shares of cross orders unmatched;
 3. leave no better-priced limit order short, if any price does so;
 4. are nearest the midpoint; and then take the lower.
+
+As the price rises, fewer buys are left short and more sells. So each step bisects.
 """
 
 from bisect import bisect_left, bisect_right
 from collections import deque
-from typing import Final
+from collections.abc import Callable
 
+from engine.cross.queue import CROSS_ORDER, IMBALANCE_ONLY, ROLES, Fill, Queue, filled, total
 from engine.prices import ticks
+from engine.state.order import Order
 from engine.state.terms import NEVER
-
-# An order's role. One that is imbalance-only trades only with cross orders.
-CROSS_ORDER: Final = 0
-BOOK_ORDER: Final = 1
-IMBALANCE_ONLY: Final = 2
-_ROLES: Final = (CROSS_ORDER, BOOK_ORDER, IMBALANCE_ONLY)
-
-AT_MARKET: Final = 0  # in place of a limit
-_AFTER_ANY_TIME: Final = 1 << 48
-
-
-class Interest:
-    """One order's part in a cross."""
-
-    def __init__(
-        self, ref: int, role: int, shares: int, limit: int, is_hidden: bool, time: int
-    ) -> None:
-        self.ref = ref
-        self.role = role
-        self.shares = shares
-        self.limit = limit
-        self.is_hidden = is_hidden
-        self.time = time
-        self.rank = 0  # by price, best first; its queue sets it
-
-
-class Queue:
-    """One side's interest in the order in which it is filled: market orders by time, and then by
-    price, displayed before hidden, and time. Running totals make each question quick."""
-
-    def __init__(self, interest: list[Interest], sign: int) -> None:
-        """`sign` is 1 for buys and -1 for sells."""
-        self.sign = sign
-        for entry in interest:
-            entry.rank = -NEVER if entry.limit == AT_MARKET else -sign * entry.limit
-        # A sort keeps the order of equals, and two on small numbers are quicker than one on pairs.
-        self.interest = sorted(sorted(interest, key=_place_at_its_price), key=_rank_of)
-        self._ranks = [entry.rank for entry in self.interest]
-        self.market_orders = bisect_right(self._ranks, -NEVER)
-        # By role: the shares before each place.
-        self.totals = [_running_totals(self.interest, role) for role in _ROLES]
-
-    def willing_at(self, price: int) -> int:
-        return bisect_right(self._ranks, -self.sign * price)
-
-    def better_than(self, price: int) -> int:
-        return bisect_left(self._ranks, -self.sign * price)
-
-
-def _rank_of(entry: Interest) -> int:
-    return entry.rank
-
-
-def _place_at_its_price(entry: Interest) -> int:
-    return entry.time + (_AFTER_ANY_TIME if entry.is_hidden and entry.limit != AT_MARKET else 0)
-
-
-def _running_totals(interest: list[Interest], role: int) -> list[int]:
-    totals, total = [0], 0
-    for entry in interest:
-        if entry.role == role:
-            total += entry.shares
-        totals.append(total)
-    return totals
-
-
-class SideAtPrice:
-    """What one side would get at a price. Each order takes all that those before it leave."""
-
-    def __init__(self, queue: Queue, facing: Queue, price: int) -> None:
-        self.queue = queue
-        self.price = price
-        self.willing = queue.willing_at(price)
-        against = facing.willing_at(price)
-        # The most that imbalance-only orders can get; those and book orders; and all.
-        self._for_imbalance_only = facing.totals[CROSS_ORDER][against]
-        self._for_book_too = self._for_imbalance_only + facing.totals[BOOK_ORDER][against]
-        self._for_all = self._for_book_too + facing.totals[IMBALANCE_ONLY][against]
-        self.shares = self._filled_before(self.willing)
-
-    def fill_of(self, place: int) -> int:
-        return self._filled_before(place + 1) - self._filled_before(place)
-
-    def orders_reached(self) -> int:
-        """How many there are, up to the last that gets any shares."""
-        low, high = 0, self.willing
-        while low < high:
-            middle = (low + high) // 2
-            if self._filled_before(middle) < self.shares:
-                low = middle + 1
-            else:
-                high = middle
-        return low
-
-    def cross_shares_left(self) -> int:
-        totals, last = self.queue.totals[CROSS_ORDER], self.orders_reached() - 1
-        if last < 0:
-            return totals[self.willing]
-        is_cross_order = self.queue.interest[last].role == CROSS_ORDER
-        return totals[self.willing] - totals[last] - (self.fill_of(last) if is_cross_order else 0)
-
-    def leaves_a_market_order_short(self) -> bool:
-        return self._is_last_short(CROSS_ORDER, 0, self.queue.market_orders)
-
-    def leaves_a_better_limit_short(self) -> bool:
-        first, end = self.queue.market_orders, self.queue.better_than(self.price)
-        return any(self._is_last_short(role, first, end) for role in (CROSS_ORDER, BOOK_ORDER))
-
-    def _is_last_short(self, role: int, first: int, end: int) -> bool:
-        """If any order of that role between the two places is short, the last of them is."""
-        totals = self.queue.totals[role]
-        last = bisect_left(totals, totals[end]) - 1
-        return last >= first and self.fill_of(last) < self.queue.interest[last].shares
-
-    def _filled_before(self, place: int) -> int:
-        totals = self.queue.totals
-        shares = min(totals[IMBALANCE_ONLY][place], self._for_imbalance_only)
-        shares = min(shares + totals[BOOK_ORDER][place], self._for_book_too)
-        return min(shares + totals[CROSS_ORDER][place], self._for_all)
 
 
 class Outcome:
     def __init__(self, buys: Queue, sells: Queue, price: int) -> None:
         self.price = price
-        self.buys = SideAtPrice(buys, sells, price)
-        self.sells = SideAtPrice(sells, buys, price)
-        self.shares = self.buys.shares
+        self.buys, self.sells = buys, sells
+        self.buying, self.selling = buys.willing_at(price), sells.willing_at(price)
+        self.shares = filled(self.buying, self.selling)
         self.deciding_step = 1
 
     def imbalance(self) -> int:
         """The willing shares of cross orders that are left: above 0 for buys, below for sells."""
-        return self.buys.cross_shares_left() - self.sells.cross_shares_left()
+        buys = self.buying[0] - self.buys.cross_shares_filled(self.buying, self.selling)
+        return buys - self.selling[0] + self.sells.cross_shares_filled(self.selling, self.buying)
 
     def leaves_a_market_order_short(self) -> bool:
-        return self.buys.leaves_a_market_order_short() or self.sells.leaves_a_market_order_short()
+        return self.leaves_a_market_buy_short() or self.leaves_a_market_sell_short()
+
+    def leaves_a_market_buy_short(self) -> bool:
+        return self.buys.leaves_a_market_order_short(self.buying, self.selling)
+
+    def leaves_a_market_sell_short(self) -> bool:
+        return self.sells.leaves_a_market_order_short(self.selling, self.buying)
 
 
 class PriceRange:
@@ -159,78 +51,168 @@ class PriceRange:
 
 
 def best_outcome(buys: Queue, sells: Queue, within: PriceRange, tick: int) -> Outcome:
-    prices = _candidates(buys, sells, within, tick)
-    shares = {price: SideAtPrice(buys, sells, price).shares for price in prices}
-    step, most = 1, max(shares.values())
-    outcomes = [Outcome(buys, sells, price) for price in prices if shares[price] == most]
-    if len(outcomes) > 1:
-        step, unmatched = 2, [abs(outcome.imbalance()) for outcome in outcomes]
-        fewest = min(unmatched)
-        outcomes = [outcomes[at] for at in range(len(outcomes)) if unmatched[at] == fewest]
-    if len(outcomes) > 1:
-        step, outcomes = 3, [outcome for outcome in outcomes if _is_fair(outcome)] or outcomes
-    if len(outcomes) > 1:
-        step = 4
-    best = min(outcomes, key=lambda outcome: (abs(outcome.price - within.midpoint), outcome.price))
-    best.deciding_step = step
+    if within.low == within.high:
+        return Outcome(buys, sells, within.midpoint)
+    prices, step = _Prices(buys, sells, within, tick), 1
+    prices.keep_the_most_shares()
+    if prices.low < prices.high:
+        step = 2
+        prices.keep_the_least_imbalance()
+    if prices.low < prices.high:
+        step = 3
+        prices.keep(_is_fair_to_buys, _is_unfair_to_sells)
+    below, above = prices.around(within.midpoint)
+    best = below if within.midpoint - below.price <= above.price - within.midpoint else above
+    best.deciding_step = 4 if prices.low < prices.high else step
     return best
 
 
-def _is_fair(outcome: Outcome) -> bool:
-    buys, sells = outcome.buys, outcome.sells
-    return not (buys.leaves_a_better_limit_short() or sells.leaves_a_better_limit_short())
+def _is_fair_to_buys(at: Outcome) -> bool:
+    return not at.buys.leaves_a_better_limit_short(at.price, at.buying, at.selling)
 
 
-def _candidates(buys: Queue, sells: Queue, within: PriceRange, tick: int) -> set[int]:
-    """Any tick may be the price, but nothing changes between two of these."""
-    prices = {ticks.round_up(within.low, tick), ticks.round_down(within.high, tick)}
-    for limit in {entry.limit for queue in (buys, sells) for entry in queue.interest}:
-        prices.add(ticks.round_down(limit - 1, tick))
-        prices.add(ticks.round_down(limit, tick))
-        prices.add(ticks.round_up(limit + 1, tick))
-    return {price for price in prices if within.low <= price <= within.high} | {within.midpoint}
+def _is_unfair_to_sells(at: Outcome) -> bool:
+    return at.sells.leaves_a_better_limit_short(at.price, at.selling, at.buying)
 
 
-class _Fill:
-    def __init__(self, interest: Interest, place: int, shares: int) -> None:
-        self.interest = interest
-        self.place = place
-        self.shares = shares
+class _Prices:
+    """Those that are still kept: the ticks and the midpoint from `low` to `high`, less any gaps."""
+
+    def __init__(self, buys: Queue, sells: Queue, within: PriceRange, tick: int) -> None:
+        self._buys, self._sells, self._tick, self._midpoint = buys, sells, tick, within.midpoint
+        self._outcomes: dict[int, Outcome] = {}
+        # The first and last prices of the stretches between the gaps.
+        self._starts = [self._tick_from(within.low)]
+        self._ends = [self._tick_to(max(within.high, within.midpoint))]
+        self.low, self.high = self._starts[0], self._ends[0]
+        self._limits = [self.low, self.high]  # nothing changes between two of these
+        for each in buys.interest + sells.interest:
+            limits = each.prices
+            self._limits += limits[bisect_right(limits, self.low) : bisect_left(limits, self.high)]
+        self._limits.sort()  # which only merges
+
+    def keep_the_most_shares(self) -> None:
+        if not filled(self._at(self.low).buying, self._at(self.high).selling):
+            return
+        below, above = self.around(self._first(lambda at: total(at.selling) >= total(at.buying)))
+        shares = max(below.shares, above.shares)
+        self.keep(lambda at: total(at.selling) >= shares, lambda at: total(at.buying) < shares)
+        # Without imbalance-only orders that is all, since the smaller side trades in full.
+        low, high = self._at(self.low), self._at(self.high)
+        if low.buying[2] or high.selling[2]:
+            at_most = max(min(total(at.buying), total(at.selling)) for at in (below, above))
+            if filled(high.buying, low.selling) < at_most:
+                self._try_every_limit()
+
+    def keep_the_least_imbalance(self) -> None:
+        if self._at(self.low).imbalance() == self._at(self.high).imbalance():
+            return
+        below, above = self.around(self._first(lambda at: at.imbalance() <= 0))
+        least = min(abs(below.imbalance()), abs(above.imbalance()))
+        self.keep(lambda at: at.imbalance() <= least, lambda at: at.imbalance() < -least)
+
+    def keep(
+        self, is_high_enough: Callable[[Outcome], bool], is_too_high: Callable[[Outcome], bool]
+    ) -> None:
+        """Or all, if none would be left."""
+        low, beyond = self._first(is_high_enough), self._first(is_too_high)
+        if low < beyond:
+            self.low, self.high = low, self._kept_to(beyond - 1)
+
+    def around(self, price: int) -> tuple[Outcome, Outcome]:
+        """The nearest below it, and the nearest from it on. Either stands in for the other."""
+        below, above = max(self.low, min(price - 1, self.high)), max(self.low, price)
+        return self._at(self._kept_to(below)), self._at(self._kept_from(min(above, self.high)))
+
+    def _first(self, holds: Callable[[Outcome], bool]) -> int:
+        """From which it holds, or one more than the highest."""
+        if holds(self._at(self.low)):
+            return self.low
+        if not holds(self._at(self.high)):
+            return self.high + 1
+        limits = self._limits
+        low, high = bisect_right(limits, self.low), bisect_left(limits, self.high)
+        while low < high:
+            middle = (low + high) // 2
+            if holds(self._at(self._kept_from(limits[middle]))):
+                high = middle
+            else:
+                low = middle + 1
+        price = self._kept_from(max(self.low, limits[low - 1]) + 1)
+        return price if holds(self._at(price)) else self._kept_from(min(limits[low], self.high))
+
+    def _try_every_limit(self) -> None:
+        buys, sells, limits = self._buys, self._sells, self._limits
+        buys.start_walk(self.low)
+        sells.start_walk(self.low)
+        starts: list[int] = []
+        ends: list[int] = []
+        most, start, at, was_the_most = 0, self.low, bisect_left(limits, self.low), False
+        while start <= self.high:
+            while limits[at] < start:
+                at += 1
+            end = start if limits[at] == start else self._tick_to(min(limits[at] - 1, self.high))
+            shares = filled(buys.walk_to(start), sells.walk_to(start))
+            if shares > most:
+                starts, ends, most = [start], [end], shares
+            elif shares == most and was_the_most:
+                ends[-1] = end
+            elif shares == most:
+                starts.append(start)
+                ends.append(end)
+            start, was_the_most = self._tick_from(end + 1), shares == most
+            buys.pulse.step()
+        self._starts, self._ends, self.low, self.high = starts, ends, starts[0], ends[-1]
+
+    def _at(self, price: int) -> Outcome:
+        outcome = self._outcomes.get(price)
+        if outcome is None:
+            outcome = self._outcomes[price] = Outcome(self._buys, self._sells, price)
+        return outcome
+
+    def _kept_from(self, price: int) -> int:
+        return max(self._tick_from(price), self._starts[bisect_left(self._ends, price)])
+
+    def _kept_to(self, price: int) -> int:
+        return min(self._tick_to(price), self._ends[bisect_right(self._starts, price) - 1])
+
+    def _tick_from(self, price: int) -> int:
+        tick = ticks.round_up(price, self._tick)
+        return self._midpoint if price <= self._midpoint < tick else tick
+
+    def _tick_to(self, price: int) -> int:
+        tick = ticks.round_down(price, self._tick)
+        return self._midpoint if tick < self._midpoint <= price else tick
 
 
-def trades_of(outcome: Outcome) -> list[tuple[int, int, int]]:
-    """Each trade's buy, sell and shares. Both sides go in their order, as far as that leaves a
-    cross order for every imbalance-only share."""
-    buys, sells = _fills_of(outcome.buys), _fills_of(outcome.sells)
+def trades_of(outcome: Outcome) -> list[tuple[Order, Order, int]]:
+    """Each trade's buy, sell and shares. A reserve order trades part by part. Both sides go in
+    their order, as far as that leaves a cross order for every imbalance-only share."""
+    buys = outcome.buys.fills(outcome.shares, outcome.selling)
+    sells = outcome.sells.fills(outcome.shares, outcome.buying)
     spare_buys = _shares_of(buys, CROSS_ORDER) - _shares_of(sells, IMBALANCE_ONLY)
     spare_sells = _shares_of(sells, CROSS_ORDER) - _shares_of(buys, IMBALANCE_ONLY)
-    queues = [deque([fill for fill in sells if fill.interest.role == role]) for role in _ROLES]
+    queues = [deque([fill for fill in sells if fill.role == role]) for role in ROLES]
     trades = []
     for buy in buys:
         while buy.shares:
-            role = buy.interest.role
+            outcome.buys.pulse.step()
             heads = [queue[0] for queue in queues if queue]
-            most = [_most(role, sell.interest.role, spare_buys, spare_sells) for sell in heads]
+            most = [_most(buy.role, sell.role, spare_buys, spare_sells) for sell in heads]
             _, at = min([(heads[at].place, at) for at in range(len(heads)) if most[at]])
             sell = heads[at]
             shares = min(buy.shares, sell.shares, most[at])
-            spare_buys -= shares if _uses_a_spare(role, sell.interest.role) else 0
-            spare_sells -= shares if _uses_a_spare(sell.interest.role, role) else 0
+            spare_buys -= shares if _uses_a_spare(buy.role, sell.role) else 0
+            spare_sells -= shares if _uses_a_spare(sell.role, buy.role) else 0
             buy.shares, sell.shares = buy.shares - shares, sell.shares - shares
             if not sell.shares:
-                queues[sell.interest.role].popleft()
-            trades.append((buy.interest.ref, sell.interest.ref, shares))
+                queues[sell.role].popleft()
+            trades.append((buy.entry, sell.entry, shares))
     return trades
 
 
-def _fills_of(side: SideAtPrice) -> list[_Fill]:
-    interest = side.queue.interest
-    fills = [_Fill(interest[at], at, side.fill_of(at)) for at in range(side.orders_reached())]
-    return [fill for fill in fills if fill.shares]
-
-
-def _shares_of(fills: list[_Fill], role: int) -> int:
-    return sum([fill.shares for fill in fills if fill.interest.role == role])
+def _shares_of(fills: list[Fill], role: int) -> int:
+    return sum([fill.shares for fill in fills if fill.role == role])
 
 
 def _uses_a_spare(role: int, other: int) -> bool:

@@ -1,6 +1,7 @@
 """Carries out a symbol's cross: its fills, and what becomes of the orders that waited for it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import chain
 from typing import Final
 
 from msgspec.structs import replace
@@ -12,13 +13,14 @@ from engine.cross.participants import (
     passes,
     range_after_the_open,
     role_of,
-    takes_part,
+    waiting_for,
 )
-from engine.cross.price import IMBALANCE_ONLY
+from engine.cross.price import Outcome, trades_of
+from engine.cross.queue import IMBALANCE_ONLY
 from engine.day.band_reference import Tape
 from engine.prices import bands, cut_offs
 from engine.prices.protections import limit_of
-from engine.state.order import Order, Security, by_priority, by_ref
+from engine.state.order import Order, Security, in_runs, priority_of, ref_of
 from engine.state.symbol_state import Collars
 from engine.state.terms import (
     MINUTE,
@@ -33,6 +35,10 @@ from engine.state.terms import (
 from engine.trading.placing import Placer
 
 _QUOTING_PERIOD: Final = 5 * MINUTE
+# So that a cross is priced a bounded number of times for its ports' limits. From these pricings on,
+# all the orders are left out that might break theirs: at that price, and at any.
+_PRICING_FOR_ALL_AT_ITS_PRICE: Final = 3
+_PRICING_FOR_ALL_AT_ANY_PRICE: Final = 6
 # For an order that is not imbalance-only, and for one that is.
 _LIQUIDITY: Final = {
     Cross.OPENING: (Liquidity.OPENING_CROSS, Liquidity.OPENING_IMBALANCE),
@@ -82,7 +88,7 @@ class Auctioneer:
 
     def release(self, security: Security, cross: Cross) -> None:
         """Those that still wait for that cross meet the book as incoming orders."""
-        self.placer.conform_book(security, self._waiting_for(security, cross))
+        self.placer.conform_book(security, waiting_for(self.market, security, cross))
         self.market.touch(security)
 
     def widen_for_the_close(self, security: Security) -> bool:
@@ -135,20 +141,57 @@ class Auctioneer:
     def _run(self, crossing: Crossing, may_take_place: Callable[[Crossing], bool] | None) -> bool:
         """False, with nothing changed, if it may not take place. An order whose fill would break
         its port's limit is left out, and we price again."""
+        pricings = 1
         while may_take_place is None or may_take_place(crossing):
-            trades = crossing.trades()
-            price = 0 if crossing.outcome is None else crossing.outcome.price
-            fills: dict[Order, int] = {}
-            for buy, sell, shares in trades:
-                for order in buy.whole(), sell.whole():
-                    fills[order] = fills.get(order, 0) + shares
-            too_large = [o for o in fills if not _may_fill(o, fills[o], price)]
-            if not too_large:
+            outcome = crossing.outcome
+            trades = [] if outcome is None else trades_of(outcome)
+            too_large = [] if outcome is None else self._too_large(trades, outcome.price)
+            if outcome is None or not too_large:
                 self._finish(crossing, trades)
                 return True
+            if pricings >= _PRICING_FOR_ALL_AT_ANY_PRICE:
+                too_large = self._at_risk_anywhere(crossing)
+            elif pricings >= _PRICING_FOR_ALL_AT_ITS_PRICE:
+                too_large = self._at_risk_in(outcome)
             crossing.leave_out(too_large)
-            self.market.pulse.step(len(crossing.waiting) + len(crossing.resting))
+            pricings += 1
         return False
+
+    def _too_large(self, trades: list[tuple[Order, Order, int]], price: int) -> list[Order]:
+        fills: dict[Order, int] = {}
+        for buy, sell, shares in trades:
+            self.market.pulse.step()
+            for order in buy.whole(), sell.whole():
+                if order.account.max_notional:
+                    fills[order] = fills.get(order, 0) + shares
+        return self._those(fills, lambda order: not _may_fill(order, fills[order], price))
+
+    def _at_risk_in(self, outcome: Outcome) -> list[Order]:
+        price = outcome.price
+        willing = outcome.buys.orders_willing_at(price) + outcome.sells.orders_willing_at(price)
+        return self._those([each.whole() for each in willing], lambda o: _is_at_risk(o, price))
+
+    def _at_risk_anywhere(self, crossing: Crossing) -> list[Order]:
+        collars, within = crossing.security.state.collars, crossing.range
+        assert within is not None
+        top = max(within.high, within.midpoint) if collars is None else collars.upper
+        orders = self._all_in(crossing.security, crossing.cross)
+        return self._those(orders, lambda order: _is_at_risk(order, top))
+
+    def _all_in(self, security: Security, cross: Cross) -> Iterable[Order]:
+        book, waiting = (
+            self.market.books[security.number],
+            waiting_for(self.market, security, cross),
+        )
+        return chain(book.bids.orders(), book.offers.orders(), waiting)
+
+    def _those(self, orders: Iterable[Order], is_chosen: Callable[[Order], bool]) -> list[Order]:
+        chosen = []
+        for order in orders:
+            self.market.pulse.step()
+            if is_chosen(order):
+                chosen.append(order)
+        return chosen
 
     def _finish(self, crossing: Crossing, trades: list[tuple[Order, Order, int]]) -> None:
         """Anti-internalization does not apply here."""
@@ -156,12 +199,13 @@ class Auctioneer:
         security, cross = crossing.security, crossing.cross
         collars = security.state.collars
         has_bands = market.has_bands and market.phase is Phase.MARKET
-        for order in by_ref(list(crossing.left_out)):
+        for order in in_runs(list(crossing.left_out), ref_of, market.pulse):
             self.matcher.cancel(order, order.open, CancelReason.RISK_LIMIT)
         self.events.priced(crossing, False)
         self.placer.note_opening(security)
         if outcome is not None and outcome.shares:
             for buy, sell, shares in trades:
+                market.pulse.step()
                 match = market.next_match()
                 for order in buy, sell:
                     liquidity = _LIQUIDITY[cross][role_of(order, cross) == IMBALANCE_ONLY]
@@ -197,12 +241,13 @@ class Auctioneer:
         """Cancel what cannot outlast the cross, oldest first. If collars held its price back, that
         includes the orders beyond them, which would otherwise trade there at once."""
         market = self.market
-        for order in by_priority(self._waiting_for(security, cross)):
+        for order in waiting_for(market, security, cross):
+            market.pulse.step()
             if (reason := _reason_to_cancel(order, cross, leftover, market.now)) is not None:
                 self.matcher.cancel(order, order.open, reason)
         if collars is not None:
-            orders = market.books[security.number].orders() + self._waiting_for(security, cross)
-            for order in by_priority([o for o in orders if _is_beyond(o, collars)]):
+            beyond = self._those(self._all_in(security, cross), lambda o: _is_beyond(o, collars))
+            for order in in_runs(beyond, priority_of, market.pulse):
                 expires_now = cross is not Cross.HALT and cut_offs.is_for_market_hours(order)
                 if not expires_now:
                     self.matcher.cancel(order, order.open, CancelReason.OUTSIDE_BAND)
@@ -210,13 +255,17 @@ class Auctioneer:
             self.release(security, cross)
         market.touch(security)
 
-    def _waiting_for(self, security: Security, cross: Cross) -> list[Order]:
-        return [order for order in self.market.waiting_in(security) if takes_part(order, cross)]
-
 
 def _may_fill(order: Order, shares: int, price: int) -> bool:
     rest = 0 if order.at_market else (order.open - shares) * order.price
     return order.may_fill(shares, price, rest)
+
+
+def _is_at_risk(order: Order, price: int) -> bool:
+    """Might some fill at that price, or less, break its limit? One share, or all, is the worst."""
+    if order.side is Side.BUY and not order.at_market:
+        price = min(price, order.price)
+    return not (_may_fill(order, 1, price) and _may_fill(order, order.open, price))
 
 
 def _is_within_the_collars(crossing: Crossing) -> bool:
@@ -234,9 +283,8 @@ def _sides_that_fail(crossing: Crossing) -> tuple[bool, bool]:
     """Below, and above."""
     outcome, collars = crossing.outcome, crossing.security.state.collars
     if outcome is None:  # there is no limit order, and no price to go by
-        return bool(crossing.waiting), bool(crossing.waiting)
-    below = outcome.sells.leaves_a_market_order_short()
-    above = outcome.buys.leaves_a_market_order_short()
+        return crossing.has_waiting_orders(), crossing.has_waiting_orders()
+    below, above = outcome.leaves_a_market_sell_short(), outcome.leaves_a_market_buy_short()
     if outcome.shares and collars is not None:
         return below or outcome.price < collars.lower, above or outcome.price > collars.upper
     return below, above

@@ -5,6 +5,7 @@ from engine.state.away import AwayVenue, Sweep
 from engine.state.book import Book
 from engine.state.expiry import Expiries
 from engine.state.order import Account, Order, Quote, Reserve, Security
+from engine.state.pool import Pool, kind_in_a_cross
 from engine.state.pulse import Pulse
 from engine.state.terms import DOLLAR, NEVER, Display, Phase, Route
 from engine.state.timetable import Timetable
@@ -40,6 +41,8 @@ class Market:
         self.protects_limit_orders = False
         self.opening_range: tuple[int, int] | None = None  # while a cross's leftovers meet the book
         self.waiting: dict[int, dict[int, Order]] = {}  # for a cross: by security number and ref
+        self.pools: dict[int, list[Pool]] = {}  # of those orders, by security number
+        self._pool_of: dict[int, Pool] = {}  # by ref
         self.followers: dict[int, Followers] = {}  # by security number
         # The symbols that are yet to be reviewed, each with its new trades' prices.
         self.touched: dict[int, list[int]] = {}
@@ -81,6 +84,7 @@ class Market:
 
     def rest(self, order: Order) -> None:
         """A reserve order's parts are yet to be added."""
+        order.security.last_imbalance = None
         if order.rare is not None and order.max_floor() and order.display is not Display.HIDDEN:
             order.reserve = Reserve(order)
         else:
@@ -104,6 +108,7 @@ class Market:
         assert reserve is not None
         part = reserve.new_part(priority, shares, order.display)
         reserve.slices.append(part)
+        order.security.last_imbalance = None
         self.book_of(order).own(order.side).add(part)
         return part
 
@@ -111,6 +116,7 @@ class Market:
         """The size of a resting order's reserve, which has the order's own time."""
         reserve = order.reserve
         assert reserve is not None
+        order.security.last_imbalance = None
         if reserve.hidden is None and shares:
             reserve.hidden = reserve.new_part(order.priority, shares, Display.HIDDEN)
             self.book_of(order).own(order.side).add(reserve.hidden)
@@ -122,6 +128,7 @@ class Market:
     def drop_part(self, part: Order) -> None:
         reserve, part.reserve = part.reserve, None
         assert reserve is not None
+        part.security.last_imbalance = None
         self.book_of(part).own(part.side).remove(part)
         if part is reserve.hidden:
             reserve.hidden = None
@@ -134,8 +141,18 @@ class Market:
 
     def keep_waiting(self, order: Order) -> None:
         self.waiting.setdefault(order.security.number, {})[order.ref] = order
+        order.security.last_imbalance = None
+        self._add_to_a_pool(order)
         self.hold(order)
         self.time_expiry(order)
+
+    def adopt(self, timetable: Timetable | None) -> None:
+        before, self.timetable = self.timetable, timetable
+        if _crosses_of(before) != _crosses_of(timetable):
+            for waiting in self.waiting.values():
+                for order in waiting.values():
+                    self.pulse.step()
+                    self.time_expiry(order)
 
     def time_expiry(self, order: Order) -> None:
         """A waiting order that will be locked by then has no timer: it expires after its cross."""
@@ -154,7 +171,7 @@ class Market:
         """An order that has legs out, or waits for a cross."""
         if ref in self.sweeps:
             return self.sweeps[ref].order
-        return next(orders[ref] for orders in self.waiting.values() if ref in orders)
+        return self.waiting[self._pool_of[ref].security_number][ref]
 
     def touch(self, security: Security) -> None:
         """Its orders have changed, which matters only if others depend on them."""
@@ -225,6 +242,7 @@ class Market:
 
     def resize(self, order: Order, shares: int) -> None:
         """Set the open shares, keeping the order's place."""
+        order.security.last_imbalance = None
         level = order.level
         if level is not None:
             level.shares += shares - order.open
@@ -232,6 +250,11 @@ class Market:
                 self.book_of(order).own(order.side).dwindled.add(level)
             if order.counted_at:
                 self.book_of(order).own(order.side).count(order, shares - order.open)
+        elif order.rare is not None and order.ref in self._pool_of:
+            if self._pool_of[order.ref].kind[1] is not order.side:  # a Modify has marked it anew
+                self._take_off_its_pool(order)
+                self._add_to_a_pool(order)
+            self._pool_of[order.ref].count(order, shares - order.open)
         order.open = shares
 
     def rename(self, order: Order, token: bytes) -> None:
@@ -243,6 +266,7 @@ class Market:
     def retire(self, order: Order) -> None:
         """Take the order out of its book and its account, if it ever got there."""
         self.pulse.step()
+        order.security.last_imbalance = None
         self.book_of(order).own(order.side).remove(order)
         self._release(order)
         if order.expires_at:
@@ -253,10 +277,28 @@ class Market:
             order.reserve = None
         if order.security.has_followers:
             self._unfollow(order)
-        if order.rare is not None and (waiting := self.waiting.get(order.security.number)):
-            waiting.pop(order.ref, None)
-            if not waiting:
-                del self.waiting[order.security.number]
+        if order.rare is not None and order.ref in self._pool_of:
+            self._take_off_its_pool(order)
+            number = order.security.number
+            del self.waiting[number][order.ref]
+            if not self.waiting[number]:
+                del self.waiting[number], self.pools[number]
+
+    def _add_to_a_pool(self, order: Order) -> None:
+        number, kind = order.security.number, kind_in_a_cross(order)
+        pools = self.pools.setdefault(number, [])
+        pool = next((each for each in pools if each.kind == kind), None)
+        if pool is None:
+            pool = Pool(number, kind)
+            pools.append(pool)
+        pool.add(order)
+        self._pool_of[order.ref] = pool
+
+    def _take_off_its_pool(self, order: Order) -> None:
+        pool = self._pool_of.pop(order.ref)
+        pool.remove(order)
+        if not pool.prices:
+            self.pools[pool.security_number].remove(pool)
 
     def _unfollow(self, order: Order) -> None:
         security = order.security
@@ -271,3 +313,7 @@ class Market:
         if was_held and self.departed is not None:
             self.departed.append(order)
         return was_held
+
+
+def _crosses_of(timetable: Timetable | None) -> tuple[int, int] | None:
+    return None if timetable is None else (timetable.opening.at, timetable.closing.at)

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Final
 
 from librt.strings import read_i64_le
 from mypy_extensions import i64, mypyc_attr
 
 from engine.state.aiq import Stamp
+from engine.state.pulse import Pulse
 from engine.state.rare_terms import RareTerms, Slide, Swept, Waiting, kind_of
 from engine.state.symbol_state import UNTOUCHED, SymbolState
 from engine.state.terms import Cross, Display, Peg, RejectReason, Route, Side, TimeInForce
 
 _SHARDS: Final = 64
+_ORDERS_A_SORT: Final = 4096
 # It differs from run to run, so that a client cannot choose tokens that all share a shard.
 _MIXER: Final[i64] = hash(b"shard") | 1
 
@@ -114,6 +117,7 @@ class Security:
         self.round_lot = 100
         self.has_followers = False  # resting orders whose prices follow the quotes
         self.is_crossed = False  # an away quote is beyond the price of an order that rests here
+        self.last_imbalance: object = None  # `imbalance_of` keeps it, until an order changes
 
     def trades(self) -> bool:
         return self.listed and not self.halted
@@ -380,16 +384,31 @@ class Level:
 
 def by_priority(orders: list[Order]) -> list[Order]:
     """Oldest first. An order that has gone to the back counts from then."""
-    return sorted(orders, key=_priority_of)
+    return sorted(orders, key=priority_of)
+
+
+def in_runs(orders: list[Order], key: Callable[[Order], int], pulse: Pulse) -> list[Order]:
+    """Sorts a run at a time, since the pulse would stop during one sort of a million orders."""
+    if len(orders) <= _ORDERS_A_SORT:
+        return sorted(orders, key=key)
+    runs: dict[int, list[Order]] = {}
+    for order in orders:
+        runs.setdefault(key(order) // _ORDERS_A_SORT, []).append(order)
+        pulse.step()
+    in_order: list[Order] = []
+    for run in sorted(runs):
+        in_order += sorted(runs[run], key=key)
+        pulse.step(len(runs[run]))
+    return in_order
 
 
 def by_ref(orders: list[Order]) -> list[Order]:
-    return sorted(orders, key=_ref_of)
+    return sorted(orders, key=ref_of)
 
 
-def _priority_of(order: Order) -> int:
+def priority_of(order: Order) -> int:
     return order.priority
 
 
-def _ref_of(order: Order) -> int:
+def ref_of(order: Order) -> int:
     return order.ref

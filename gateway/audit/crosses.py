@@ -6,8 +6,15 @@ The price and the fills are the stored ones. Nothing here matches again.
 from collections import Counter
 from collections.abc import Iterable
 
-from engine.cross.participants import Quotes, limit_in_cross, opening_tests, role_of, takes_part
-from engine.cross.price import AT_MARKET, BOOK_ORDER, CROSS_ORDER, IMBALANCE_ONLY
+from engine.cross.participants import (
+    AT_MARKET,
+    Quotes,
+    limit_in_cross,
+    opening_tests,
+    role_of,
+    takes_part,
+)
+from engine.cross.queue import BOOK_ORDER, CROSS_ORDER, IMBALANCE_ONLY
 from engine.prices import ticks
 from engine.state.market import Market
 from engine.state.order import Order

@@ -36,7 +36,9 @@ def state_of(venue):
             for ref, sweep in market.sweeps.items()
         },
         "counters": (market.last_ref, market.last_match, market.expiries.next_time()),
-        "symbols": [fields_of(book.security, "is_crossed") for book in market.books],
+        "symbols": [
+            fields_of(book.security, "is_crossed", "last_imbalance") for book in market.books
+        ],
         "followers": {number: sorted(each.orders) for number, each in market.followers.items()},
         "slid": [(book.bids.slid.copy(), book.offers.slid.copy()) for book in market.books],
         "waiting": {number: sorted(orders) for number, orders in market.waiting.items()},

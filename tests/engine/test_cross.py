@@ -1,39 +1,49 @@
 """The engine's cross, which tries a few prices on running totals, against brute force."""
 
+from functools import partial
 from random import Random
 
 import pytest
 
 from engine.cross import price as cross
-from engine.cross.participants import Crossing, limit_in_cross, role_of
+from engine.cross import queue
+from engine.cross.participants import Crossing, imbalance_of, limit_in_cross, role_of
+from engine.state.order import Account
+from engine.state.pool import ANY_BUY, ANY_SELL, SPAN
 from engine.state.rare_terms import RareTerms, Waiting
 from engine.state.symbol_state import SymbolState
-from engine.state.terms import Cross, Display, Side, Trading
+from engine.state.terms import CancelReason, Cross, Display, Side, Trading
+from tests.engine import stories
 from tests.engine.bare import BareEngine
+from tests.model import auction
 from tests.model import cross as naive
 
-ROLES = {"cross": cross.CROSS_ORDER, "book": cross.BOOK_ORDER, "io": cross.IMBALANCE_ONLY}
+ROLES = {"cross": queue.CROSS_ORDER, "book": queue.BOOK_ORDER, "io": queue.IMBALANCE_ONLY}
 SEEDS = [range(300), pytest.param(range(300, 3000), marks=pytest.mark.slow)]
 
 
 def engines_outcome(entries, bounds, midpoint, tick):
-    def queue(buys):
-        interest = [
-            cross.Interest(e.ref, ROLES[e.role], e.shares, e.limit or 0, e.hidden, e.time)
-            for e in entries
-            if e.buys == buys
-        ]
-        return cross.Queue(interest, 1 if buys else -1)
+    bare = BareEngine()
+
+    def interest(e):
+        order = bare.order(Side.BUY if e.buys else Side.SELL, e.shares, ref=e.ref, priority=e.time)
+        limit, is_hidden = e.limit or (ANY_BUY if e.buys else ANY_SELL), bool(e.hidden and e.limit)
+        return queue.Interest(ROLES[e.role], is_hidden, [limit], [e.shares], [[order]])
+
+    def side(sign):
+        own = [interest(e) for e in entries if e.buys == (sign > 0)]
+        return queue.Queue(own, sign, bare.engine.market.pulse)
 
     within = cross.PriceRange(*(bounds or (1, naive.HIGHEST_PRICE)), midpoint)
-    return cross.best_outcome(queue(True), queue(False), within, tick)
+    return cross.best_outcome(side(1), side(-1), within, tick)
 
 
 def assert_agree(outcome, result):
     assert (outcome.price, outcome.shares) == (result.price, result.shares())
     assert outcome.imbalance() == result.imbalance()
     assert outcome.leaves_a_market_order_short() == bool(result.market_orders_left())
-    assert cross.trades_of(outcome) == [(b.ref, s.ref, n) for b, s, n in naive.pairs(result)]
+    trades = [(buy.ref, sell.ref, shares) for buy, sell, shares in cross.trades_of(outcome)]
+    assert trades == [(buy.ref, sell.ref, shares) for buy, sell, shares in naive.pairs(result)]
 
 
 @pytest.mark.parametrize("seeds", SEEDS, ids=str)
@@ -96,15 +106,121 @@ def entry_of(order, kind, quotes):
 @pytest.mark.parametrize(
     "seeds", [range(40), pytest.param(range(40, 600), marks=pytest.mark.slow)], ids=str
 )
-def test_leaving_out_the_depths_of_a_book_changes_nothing(seeds):
-    left_out = 0
+def test_a_deep_books_levels_give_what_its_orders_do(seeds):
     for seed in seeds:
         kind = Cross.HALT if seed % 2 else Cross.CLOSING
-        bare = deep_book(Random(seed), kind)
-        crossing = Crossing(bare.engine.market, bare.security, kind)
-        entries = tuple(entry_of(order, kind, crossing.quotes) for order in bare.resting())
-        bounds = None if kind is Cross.HALT else (crossing.range.low, crossing.range.high)
-        tick = bare.engine.market.tick
-        assert_agree(crossing.outcome, naive.best(entries, bounds, crossing.range.midpoint, tick))
-        left_out += len(entries) - len(crossing.waiting + crossing.resting)
-    assert left_out > 10 * len(seeds)
+        assert_is_priced_as_by_brute_force(deep_book(Random(seed), kind), kind)
+
+
+def assert_is_priced_as_by_brute_force(bare, kind):
+    crossing = Crossing(bare.engine.market, bare.security, kind)
+    entries = tuple(entry_of(order, kind, crossing.quotes) for order in bare.resting())
+    bounds = None if kind is Cross.HALT else (crossing.range.low, crossing.range.high)
+    tick = bare.engine.market.tick
+    assert_agree(crossing.outcome, naive.best(entries, bounds, crossing.range.midpoint, tick))
+
+
+def add(bare, side, shares, price, waits=True, is_io=False, at_market=False):
+    market = bare.engine.market
+    order = bare.order(side, shares, price, at_market=at_market)
+    order.ref = order.priority = market.next_ref()
+    if waits:
+        order.rare = RareTerms(
+            cross=Cross.CLOSING, imbalance_only=is_io, waiting=Waiting(Cross.CLOSING)
+        )
+    (market.keep_waiting if waits else market.rest)(order)
+    return order
+
+
+def quoted_book():
+    bare = BareEngine()
+    add(bare, Side.BUY, 100, 100_000, waits=False)
+    add(bare, Side.SELL, 100, 100_200, waits=False)
+    return bare
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_time_decides_among_the_roles_in_a_crowd_at_one_price(seed):
+    random, bare = Random(seed), quoted_book()
+    for _ in range(4 * SPAN):
+        role = random.choice(("cross", "cross", "cross", "book", "io"))
+        add(bare, Side.SELL, random.randint(1, 300), 100_200, role != "book", role == "io")
+    for _ in range(3):
+        for order in random.sample(bare.resting()[2:], 60):
+            if order.side is not Side.BUY and random.random() < 0.5:
+                bare.engine.matcher.modify(order, Side.SHORT, 0)
+            else:
+                bare.engine.cancel(order, CancelReason.SUPERVISORY, random.choice((0, 50)))
+        add(bare, Side.BUY, random.randint(1, 50_000), 100_300)
+        assert_is_priced_as_by_brute_force(bare, Cross.CLOSING)
+
+
+def steps_of(market, work):
+    steps = []
+    market.pulse.on_beat = lambda: steps.append(1000)
+    work()
+    return sum(steps)
+
+
+@pytest.mark.parametrize("is_io", [False, True])
+def test_an_imbalance_does_not_walk_the_orders_and_is_kept_until_one_changes(is_io):
+    bare = quoted_book()
+    market, security = bare.engine.market, bare.security
+    for number in range(20_000):
+        add(bare, Side.SELL, 100, 100_200, is_io=is_io and number % 2 == 0)
+    add(bare, Side.BUY, 1_000_000, 100_200)
+
+    def imbalance():
+        return imbalance_of(market, security, Cross.CLOSING, False)
+
+    def price_often():
+        for _ in range(20):
+            add(bare, Side.BUY, 1, 100_200)
+            imbalance()
+
+    assert steps_of(market, price_often) < 2 * 20_000
+    assert imbalance() is imbalance()
+    assert imbalance().paired == 1_000_020
+
+
+def enter_capped_sells(bare, prices):
+    """None may fill whole at 10.00."""
+    bare.account, uncapped = Account(1), bare.account
+    bare.account.max_notional = 500 * 10_000
+    sells = [add(bare, Side.SELL, 100, price) for price in prices]
+    bare.account = uncapped
+    return sells
+
+
+@pytest.mark.parametrize("apart", [0, 1])
+def test_a_cross_leaves_out_many_orders_in_steps_that_are_in_line_with_them(apart):
+    bare = quoted_book()
+    sells = enter_capped_sells(bare, [5_000 + apart * number for number in range(4000)])
+    buy, sell = add(bare, Side.BUY, 100, 100_100), add(bare, Side.SELL, 100, 100_100)
+    close = partial(bare.engine.watch.auctioneer.close, bare.security)
+    assert steps_of(bare.engine.market, close) < 40 * len(sells)
+    assert {(order.open, order.filled) for order in sells} == {(0, 0)}
+    assert (buy.filled, sell.filled) == (100, 100)
+
+
+@pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (3, 5))])
+def test_the_kept_imbalance_is_the_models_after_every_command(seed, monkeypatch):
+    run, seen = stories.Story.run, set()
+
+    def run_and_compare(story, command):
+        run(story, command)
+        market, model = story.venue.state.market, story.checked.oracle.model
+        for name, security in story.venue.state.securities.items():
+            is_stopped = security.state.trading is not Trading.CONTINUOUS
+            kind, letter = (Cross.HALT, "H") if is_stopped else (Cross.CLOSING, "C")
+            if market.timetable and market.now < market.timetable.opening.at and not is_stopped:
+                kind, letter = Cross.OPENING, "O"
+            if is_stopped or security.number in market.waiting:
+                quick = imbalance_of(market, security, kind, False)
+                figures = quick.paired, quick.left, quick.reference, quick.near, quick.far
+                assert figures == auction.imbalance(model.day.symbols[name], letter)
+                seen.add(figures)
+
+    monkeypatch.setattr(stories.Story, "run", run_and_compare)
+    stories.whole_days(seed)
+    assert len(seen) > 10

@@ -239,6 +239,22 @@ def test_a_halt_cross_that_is_put_off_cancels_nothing_for_max_notional(begin, si
     assert day.cancels() == {"sell": "Z"}
 
 
+@pytest.mark.parametrize(("sells", "reason"), [(5, "C"), (6, "Z")])
+def test_a_cross_is_priced_a_bounded_number_of_times_for_max_notional(begin, sells, reason):
+    """Each sell that is left out raises the price to the next one's limit."""
+    day = begin("15:00", port={"max_notional": units(2000)})
+    for number in range(sells):
+        day.order(f"sell-{number}", "S", 10.01 + number / 100, cross_type="C")
+    day.order("unreached", "S", 10.6, cross_type="C")
+    day.run(commands.Configure(scheduled(port={"max_notional": units(900)})))
+    day.buy_on_fix("moc", "40=1|59=7")
+    body = "35=D|34=1|11=loc|55=AAPL|54=2|21=1|38=100|40=2|44=10.5|59=7|"
+    day.run(commands.FixTraffic(1, 1, [body.replace("|", "\x01").encode()]))
+    day.go_to("16:00")
+    assert day.all_of("feed", itch50.CrossTrade)[-2].price == units(10.5)
+    assert day.cancels() == {f"sell-{n}": "Z" for n in range(sells)} | {"unreached": reason}
+
+
 def test_a_failed_opening_cross_cancels_nothing_for_max_notional(begin):
     day = begin("09:00", close=None, port={"max_notional": units(1500)})
     day.order("bid", "B", 10)

@@ -1,7 +1,10 @@
 """The three crosses, by their letters O, C and H, and what the imbalance feed says of them."""
 
+from collections import Counter
+from itertools import count
+
 from tests.model import gate, placing
-from tests.model.cross import Entry, best, pairs
+from tests.model.cross import HIGHEST_PRICE, Entry, best, pairs
 from tests.model.schedule import MINUTE
 
 _FLAGS = {"O": "OM", "C": "CL", "H": "KK"}  # the second is an IO's
@@ -20,12 +23,7 @@ def price(symbol, cross, with_the_book=True, within="range", without=()):
         )
         for orders in (waiting_for(symbol, cross), symbol.book())
     )
-    bid, offer = min(bid, offer), max(bid, offer)
-    if cross == "H" or not bid:
-        recent = _recent_trade(symbol) if cross == "O" else 0
-        bid = offer = recent or symbol.closing_price() or symbol.last_price
-    width = 0 if within == "inside" else max(5_000, (bid + offer) // 20)
-    bounds = (bid - width, offer + width) if bid and cross != "H" and within != "nothing" else None
+    bid, offer, bounds = _inside_and_range(symbol, cross, within)
     if not bid:
         if not (limits := [entry.limit for entry in waiting + book if entry.limit]):
             return None
@@ -37,6 +35,16 @@ def price(symbol, cross, with_the_book=True, within="range", without=()):
     entries = waiting + book if with_the_book else waiting
     entries = tuple(entry for entry in entries if entry.ref[0] not in without)
     return best(entries, bounds, midpoint, symbol.venue.settings.venue.tick)
+
+
+def _inside_and_range(symbol, cross, within):
+    bid, offer = sorted([symbol.inside(True), symbol.inside(False)])
+    if cross == "H" or not bid:
+        recent = _recent_trade(symbol) if cross == "O" else 0
+        bid = offer = recent or symbol.closing_price() or symbol.last_price
+    width = 0 if within == "inside" else max(5_000, (bid + offer) // 20)
+    bounds = (bid - width, offer + width) if bid and cross != "H" and within != "nothing" else None
+    return bid, offer, bounds
 
 
 def imbalance(symbol, cross, is_early=False):
@@ -148,19 +156,30 @@ def _entry(order, piece, cross, bid, offer, lowest_short):
 
 def _attempts(symbol, cross, within="range"):
     """Each result, and the orders that it does without since they would break their limits."""
-    venue, without = symbol.venue, []
-    while True:
-        result, too_large = price(symbol, cross, within=within, without=without), []
+    without = []
+    for attempt in count(1):
+        result, fills = price(symbol, cross, within=within, without=without), Counter()
         yield result, without
-        for order in symbol.book() + symbol.waiting() if result else ():
-            shares = sum(filled for entry, filled in result.fills.items() if entry.ref[0] is order)
-            most = venue.ports[order.port].rules.max_notional
-            rest = 0 if order.market else (order.open - shares) * order.price
-            if shares and most and order.notional + shares * result.price + rest > most:
-                too_large.append(order)
+        for entry, shares in result.fills.items() if result else ():
+            fills[entry.ref[0]] += shares
+        too_large = [o for o in fills if fills[o] and _breaks(symbol, o, fills[o], result.price)]
         if not too_large:
             return
+        if attempt >= 3:
+            orders, top = fills, result.price
+            if attempt == 6:
+                bounds = _inside_and_range(symbol, cross, within)[2] or (1, HIGHEST_PRICE)
+                top = symbol.collars.upper if symbol.collars else bounds[1]
+                orders = symbol.book() + waiting_for(symbol, cross)
+            too_large = [o for o in orders if any(_breaks(symbol, o, n, top) for n in (1, o.open))]
         without = without + too_large
+
+
+def _breaks(symbol, order, shares, price):
+    most = symbol.venue.ports[order.port].rules.max_notional
+    price = min(price, order.price) if order.buys and not order.market else price
+    rest = 0 if order.market else (order.open - shares) * order.price
+    return most and order.notional + shares * price + rest > most
 
 
 def _trade(symbol, cross, result, without, collars=None):

@@ -1,0 +1,298 @@
+"""One side of a cross, in the order in which it is filled: market orders by time, and then by
+price, displayed before hidden, and time.
+
+It works from totals by price. A *tier* is the displayed, or the hidden, orders at one price, and a
+lower one is filled sooner. Time matters only if the shares run out in a tier of mixed roles.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Sequence
+from itertools import accumulate
+from typing import Final
+
+from engine.state.order import Level, Order, in_runs, priority_of
+from engine.state.pool import ANY_BUY, ANY_SELL, SPAN, WaitingLevel
+from engine.state.pulse import Pulse
+from engine.state.terms import NEVER
+
+# An order's role. One that is imbalance-only trades only with cross orders.
+CROSS_ORDER: Final = 0
+BOOK_ORDER: Final = 1
+IMBALANCE_ONLY: Final = 2
+ROLES: Final = (CROSS_ORDER, BOOK_ORDER, IMBALANCE_ONLY)
+
+Shares = tuple[int, int, int]  # by role
+Group = WaitingLevel | Level | list[Order]
+
+
+class Interest:
+    """Orders that differ only in price and time. Each of its `prices`, lowest first, has a group of
+    them, but a single price may have many."""
+
+    def __init__(
+        self,
+        role: int,
+        is_hidden: bool,
+        prices: list[int],
+        shares: list[int],
+        groups: Sequence[Group],
+    ) -> None:
+        self.role = role
+        self.is_hidden = is_hidden
+        self.prices = prices
+        self.totals = list(accumulate(shares, initial=0))  # before each price
+        self.groups = groups
+        self.passed = 0  # how many prices a walk up them has passed
+
+    def groups_at(self, at: int) -> Sequence[Group]:
+        return self.groups if len(self.prices) == 1 else self.groups[at : at + 1]
+
+    def without(self, left_out: set[Order], pulse: Pulse) -> "Interest":
+        groups: list[list[Order]] = []
+        for at in range(len(self.prices)):
+            groups.append([])
+            for order in orders_of(self.groups_at(at), pulse):
+                pulse.step()
+                if order.whole() not in left_out:
+                    groups[at].append(order)
+        shares = [shares_of(group) for group in groups]
+        return Interest(self.role, self.is_hidden, self.prices, shares, groups)
+
+
+def orders_of(groups: Sequence[Group], pulse: Pulse) -> list[Order]:
+    orders: list[Order] = []
+    for group in groups:
+        before = len(orders)
+        if isinstance(group, Level):
+            group.add_entries_to(orders)
+        else:
+            orders.extend(group.orders.values() if isinstance(group, WaitingLevel) else group)
+        pulse.step(len(orders) - before)
+    return orders
+
+
+def shares_of(orders: list[Order]) -> int:
+    return sum([order.open for order in orders])
+
+
+class Fill:
+    def __init__(self, entry: Order, role: int, place: int, shares: int) -> None:
+        self.entry = entry
+        self.role = role
+        self.place = place
+        self.shares = shares
+
+
+def filled(own: Shares, facing: Shares) -> int:
+    """What the first orders of a queue get, if these are their shares and those that they face."""
+    return min(_filled_of_others(own, facing) + own[0], total(facing))
+
+
+def total(shares: Shares) -> int:
+    return shares[0] + shares[1] + shares[2]
+
+
+def _filled_of_others(own: Shares, facing: Shares) -> int:
+    """What all but the cross orders among them would get, if those took none."""
+    return min(min(own[2], facing[0]) + own[1], facing[0] + facing[1])
+
+
+def _plus(shares: Shares, role: int, more: int) -> Shares:
+    if role == CROSS_ORDER:
+        return shares[0] + more, shares[1], shares[2]
+    if role == BOOK_ORDER:
+        return shares[0], shares[1] + more, shares[2]
+    return shares[0], shares[1], shares[2] + more
+
+
+class Queue:
+    def __init__(self, interest: list[Interest], sign: int, pulse: Pulse) -> None:
+        """`sign` is 1 for buys and -1 for sells."""
+        self.interest = interest
+        self.sign = sign
+        self.pulse = pulse
+        self._cross_fills: dict[Shares, int] = {}  # by the shares faced
+        self._to_last_book_order: dict[int, Shares] = {}  # by tier
+
+    def willing_at(self, price: int) -> Shares:
+        return self._through(-2 * self.sign * price + 1)
+
+    def walk_to(self, price: int) -> Shares:
+        """The same, but quicker for prices that rise. `start_walk` comes first."""
+        shares, is_buy = (0, 0, 0), self.sign > 0
+        below = price if is_buy else price + 1
+        for each in self.interest:
+            at, prices, totals = each.passed, each.prices, each.totals
+            while at < len(prices) and prices[at] < below:
+                at += 1
+            each.passed = at
+            shares = _plus(shares, each.role, totals[-1] - totals[at] if is_buy else totals[at])
+        return shares
+
+    def start_walk(self, price: int) -> None:
+        for each in self.interest:
+            each.passed = bisect_left(each.prices, price)
+
+    def orders_willing_at(self, price: int) -> list[Order]:
+        tiers = self._tiers_through(-2 * self.sign * price + 1)
+        groups = [group for tier in tiers for _, some in self._in(tier) for group in some]
+        return orders_of(groups, self.pulse)
+
+    def cross_shares_filled(self, own: Shares, facing: Shares) -> int:
+        """`own` are all the shares that are willing."""
+        others = _filled_of_others(own, facing)
+        if not (others and own[0]) or others + own[0] <= total(facing):
+            return min(own[0], total(facing))
+        if facing not in self._cross_fills:
+            self._cross_fills[facing] = self._cross_share_of(facing)
+        return self._cross_fills[facing]
+
+    def leaves_a_market_order_short(self, own: Shares, facing: Shares) -> bool:
+        at_market = self._at_market()
+        return at_market > 0 and self.cross_shares_filled(own, facing) < at_market
+
+    def leaves_a_better_limit_short(self, price: int, own: Shares, facing: Shares) -> bool:
+        """If any order of a role is short, the last of them is."""
+        better = self.willing_at(price + self.sign)
+        if better[0] > self._at_market() and self.cross_shares_filled(own, facing) < better[0]:
+            return True
+        if not (better[1] and _leaves_the_book_short(better, facing)):
+            return False
+        tier = self._first_tier(lambda shares: shares[1] >= better[1])
+        before, after = self._through(tier - 1), self._through(tier)
+        if not _leaves_the_book_short(after, facing):
+            return False
+        if _leaves_the_book_short((before[0], after[1], before[2]), facing):
+            return True
+        if tier not in self._to_last_book_order:
+            self._to_last_book_order[tier] = self._turn_in(tier, lambda own: own[1] == after[1])[1]
+        return _leaves_the_book_short(self._to_last_book_order[tier], facing)
+
+    def fills(self, shares: int, facing: Shares) -> list[Fill]:
+        """Each order takes all that those before it leave, of the `shares` that trade."""
+        fills: list[Fill] = []
+        so_far, given = (0, 0, 0), 0
+        last = self._first_tier(lambda own: filled(own, facing) >= shares)
+        for tier in self._tiers_through(last) if shares else []:
+            roles: dict[Order, int] = {}
+            for role, groups in self._in(tier):
+                for order in orders_of(groups, self.pulse):
+                    self.pulse.step()
+                    roles[order] = role
+            for order in in_runs(list(roles), priority_of, self.pulse):
+                self.pulse.step()
+                so_far = _plus(so_far, roles[order], order.open)
+                if gets := filled(so_far, facing) - given:
+                    fills.append(Fill(order, roles[order], len(fills), gets))
+                    given += gets
+        return fills
+
+    def _at_market(self) -> int:
+        return self.willing_at(ANY_BUY if self.sign > 0 else ANY_SELL)[0]
+
+    def _cross_share_of(self, facing: Shares) -> int:
+        """What the cross orders get, when all that they face is taken."""
+        tier = self._first_tier(lambda own: filled(own, facing) == total(facing))
+        before, after = self._through(tier - 1), self._through(tier)
+        others = _filled_of_others(before, facing)
+        if before[0] != after[0] and others != _filled_of_others(after, facing):
+            before, after = self._turn_in(tier, lambda own: filled(own, facing) == total(facing))
+        return min(after[0], total(facing) - _filled_of_others(before, facing))
+
+    def _turn_in(self, tier: int, is_enough: Callable[[Shares], bool]) -> tuple[Shares, Shares]:
+        """The queue's shares before the order that makes them enough, and with it."""
+        spans: list[dict[int, int]] = [{}, {}, {}]  # by role
+        counted: list[tuple[int, WaitingLevel]] = []
+        loose: list[tuple[int, list[Order]]] = []
+        for role, groups in self._in(tier):
+            others: list[Group] = []
+            for group in groups:
+                if isinstance(group, WaitingLevel) and (its_spans := group.spans) is not None:
+                    counted.append((role, group))
+                    for span, more in its_spans.items():
+                        spans[role][span] = spans[role].get(span, 0) + more
+                    self.pulse.step(len(its_spans))
+                else:
+                    others.append(group)
+            loose.append((role, orders_of(others, self.pulse)))
+            _add_by_span(loose[-1][1], spans[role])
+        before = after = self._through(tier - 1)
+        for span in sorted({*spans[0], *spans[1], *spans[2]}):
+            for role in ROLES:
+                after = _plus(after, role, spans[role].get(span, 0))
+            if is_enough(after):
+                break
+            before = after
+        found = [(role, level.orders_in(span)) for role, level in counted]
+        found += [(role, [o for o in some if o.priority // SPAN == span]) for role, some in loose]
+        self.pulse.step(SPAN * len(counted))
+        for _, role, more in sorted([(o.priority, r, o.open) for r, some in found for o in some]):
+            after = _plus(before, role, more)
+            if is_enough(after):
+                break
+            before = after
+        return before, after
+
+    def _through(self, tier: int) -> Shares:
+        shares = (0, 0, 0)
+        for each in self.interest:
+            rank, totals = (tier - 1 if each.is_hidden else tier) >> 1, each.totals
+            if self.sign > 0:
+                more = totals[-1] - totals[bisect_left(each.prices, -rank)]
+            else:
+                more = totals[bisect_right(each.prices, rank)]
+            shares = _plus(shares, each.role, more)
+        return shares
+
+    def _tier_of(self, interest: Interest, place: int) -> int:
+        """`place` counts from its best price."""
+        rank = -interest.prices[-1 - place] if self.sign > 0 else interest.prices[place]
+        return 2 * rank + (1 if interest.is_hidden else 0)
+
+    def _first_tier(self, is_enough: Callable[[Shares], bool]) -> int:
+        first = NEVER
+        for each in self.interest:
+            low, high = 0, len(each.prices)
+            while low < high:
+                middle = (low + high) // 2
+                tier = self._tier_of(each, middle)
+                if tier >= first or is_enough(self._through(tier)):
+                    first, high = min(first, tier), middle
+                else:
+                    low = middle + 1
+        return first
+
+    def _tiers_through(self, last: int) -> list[int]:
+        tiers: dict[int, None] = {}
+        for each in self.interest:
+            for place in range(len(each.prices)):
+                self.pulse.step()
+                if (tier := self._tier_of(each, place)) > last:
+                    break
+                tiers[tier] = None
+        return sorted(tiers)  # which only merges
+
+    def _in(self, tier: int) -> list[tuple[int, Sequence[Group]]]:
+        """Its groups, with their roles."""
+        price, groups = -self.sign * (tier >> 1), []
+        for each in self.interest:
+            at = bisect_left(each.prices, price)
+            if each.is_hidden == bool(tier & 1) and each.prices[at : at + 1] == [price]:
+                groups.append((each.role, each.groups_at(at)))
+        return groups
+
+
+def _leaves_the_book_short(own: Shares, facing: Shares) -> bool:
+    """If the last of these shares are a book order's."""
+    return filled(own, facing) < own[0] + own[1] + min(own[2], facing[0])
+
+
+def _add_by_span(orders: list[Order], spans: dict[int, int]) -> None:
+    """Neighbours mostly share a span, and are added up first."""
+    span = shares = 0
+    for order in orders:
+        if order.priority // SPAN != span:
+            spans[span] = spans.get(span, 0) + shares
+            span, shares = order.priority // SPAN, 0
+        shares += order.open
+    spans[span] = spans.get(span, 0) + shares
