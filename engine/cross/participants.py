@@ -61,7 +61,7 @@ class Crossing:
         with_the_book: bool = True,
         is_collared: bool = False,
     ) -> None:
-        """Without the book it has no `outcome`, and gives only an early imbalance. Any collars
+        """Without the book it may have no `outcome`, and gives only an imbalance. Any collars
         are its range at the close, and if it `is_collared`."""
         self.security = security
         self.cross = cross
@@ -99,7 +99,7 @@ class Crossing:
         sells = self._with_the_book(self._sells, self._book.offers, within.high)
         return self._best(buys, sells, within)
 
-    def imbalance(self) -> Imbalance:
+    def imbalance(self, is_early: bool) -> Imbalance:
         near = reference = self.outcome
         if self.collars is not None:
             far = _far_price(self.outcome_in(self.no_range))
@@ -112,7 +112,7 @@ class Crossing:
         imbalance = Imbalance(reference.shares, reference.imbalance(), reference.price, 0, far)
         if near is reference:
             imbalance.near = reference.price
-        elif near is not None:
+        elif not is_early and (near := self.outcome_in(self.range)) is not None:
             imbalance.near = near.price if near.shares else 0
             if self._buys.interest and self._sells.interest:
                 imbalance.far = _far_price(self._best(self._buys, self._sells, self.range))
@@ -307,7 +307,7 @@ def imbalance_of(market: Market, security: Security, cross: Cross, is_early: boo
     last = security.last_imbalance
     if isinstance(last, _LastImbalance) and last.terms == terms:
         return last.imbalance
-    imbalance = Crossing(market, security, cross, cross is Cross.HALT or not is_early).imbalance()
+    imbalance = Crossing(market, security, cross, cross is Cross.HALT).imbalance(is_early)
     security.last_imbalance = _LastImbalance(terms, imbalance)
     return imbalance
 
