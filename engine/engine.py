@@ -1,7 +1,5 @@
 """The commands that every protocol is translated into."""
 
-from typing import Final
-
 from engine.day.auction import Auctioneer
 from engine.day.backlog import Backlog
 from engine.day.band_reference import Tape
@@ -10,7 +8,7 @@ from engine.events import EventHandler
 from engine.prices.cut_offs import is_locked
 from engine.state.aiq import Stamp
 from engine.state.market import Market
-from engine.state.order import Order, Security, by_ref
+from engine.state.order import Order, Security, in_runs, ref_of
 from engine.state.terms import (
     MAX_SHARES,
     CancelReason,
@@ -25,8 +23,6 @@ from engine.trading.checks import fault_in, objection_to_growth, refusal_of
 from engine.trading.matching import Matcher
 from engine.trading.placing import Placer
 from engine.trading.routing import Sweeper
-
-_REFS_A_RUN: Final = 16_384
 
 
 class Engine:
@@ -99,17 +95,11 @@ class Engine:
 
     def cancel_all(self, orders: list[Order], reason: CancelReason) -> int:
         """Returns how many are cancelled now; others may wait for their legs or their cross."""
-        # Sorted, so that the replies come in the same order before and after a restart. That is
-        # done in runs, since the pulse would stop during one sort of a million orders.
-        runs: dict[int, list[Order]] = {}
-        for order in orders:
-            runs.setdefault(order.ref // _REFS_A_RUN, []).append(order)
-            self.market.pulse.step()
         canceled = 0
-        for run in sorted(runs):
-            for order in by_ref(runs[run]):
-                self.cancel(order, reason)
-                canceled += 0 if order.open else 1
+        # Sorted, so that the replies come in the same order before and after a restart.
+        for order in in_runs(orders, ref_of, self.market.pulse):
+            self.cancel(order, reason)
+            canceled += 0 if order.open else 1
         return canceled
 
     def modify(

@@ -195,10 +195,7 @@ class Directory:
 
     def _adopt_the_days_rules(self, configured: Configured) -> None:
         state, market, settings = self.state, self.state.market, configured.settings
-        market.timetable = _span_of(configured).timetable()
-        for waiting in market.waiting.values():
-            for order in waiting.values():
-                market.time_expiry(order)
+        market.adopt(_span_of(configured).timetable())
         market.bands_since = max(state.began_at, configured.opens_at, configured.market_opens_at)
         protections = settings.venue.protections
         market.has_bands, market.tests_short_sales = "luld" in protections, "reg_sho" in protections
