@@ -402,10 +402,6 @@ def in_runs(orders: list[Order], key: Callable[[Order], int], pulse: Pulse) -> l
     return in_order
 
 
-def by_ref(orders: list[Order]) -> list[Order]:
-    return sorted(orders, key=ref_of)
-
-
 def priority_of(order: Order) -> int:
     return order.priority
 
