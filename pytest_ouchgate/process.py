@@ -13,6 +13,7 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
+from pytest_ouchgate.child import Child
 from pytest_ouchgate.errors import VenueError
 
 LogEntry = dict[str, Any]
@@ -56,7 +57,7 @@ class ServerProcess:
         self._changed = threading.Condition()
         self._ended = False
         serve = [*OUCHGATE, "serve", "--config", str(config), *["--trace", "-"] * trace]
-        self.child = subprocess.Popen(
+        self.child = Child(
             [*wrapper, *serve, *options],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE if trace else None,

@@ -7,6 +7,7 @@ import sys
 import threading
 from pathlib import Path
 
+from pytest_ouchgate.child import Child
 from tests.support.environment import unavailable
 from tests.support.fix_wire import fields_of, now
 
@@ -31,9 +32,7 @@ class Initiator:
         )
         command = [sys.executable, Path(__file__).with_name("quickfix_initiator.py"), settings]
         command += ["tls"] if tls_settings else []
-        self.child = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-        )
+        self.child = Child(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
         stack.callback(self.child.wait)
         stack.callback(self.child.kill)
         self.lines = queue.SimpleQueue()
