@@ -10,19 +10,24 @@ class Pace:
     """
 
     def __init__(self) -> None:
-        self._cost = SECOND
-        self._allowed = 0
-        self._busy_until = 0
+        self._rate = 1
+        self._owed = 0  # in billionths of a message, so that a change of rate does not alter it
+        self._counted_at = 0
+        self._rate_since = 1  # the highest since then
 
     def set_rate(self, per_second: int) -> None:
-        self._cost = SECOND // per_second
-        self._allowed, self._busy_until = limits.REJECTS_IN_A_BURST * self._cost, 0
+        self._rate, self._rate_since = per_second, max(self._rate_since, per_second)
 
     def count(self, now: int, fruitless: int, fruitful: int) -> None:
-        if fruitless or self._busy_until > now:
-            self._busy_until = max(self._busy_until, now) + (fruitless - fruitful) * self._cost
+        if fruitless or self._owed:
+            self._owed = max(0, self._owed_at(now) + (fruitless - fruitful) * SECOND)
+            self._counted_at, self._rate_since = now, self._rate
 
     def seconds_to_wait(self, now: int) -> float:
-        if self._busy_until <= now:
+        if not self._owed:
             return 0.0
-        return max(0, self._busy_until - now - self._allowed) / SECOND
+        excess = self._owed_at(now) - limits.REJECTS_IN_A_BURST * SECOND
+        return max(0, excess) / self._rate_since / SECOND
+
+    def _owed_at(self, now: int) -> int:
+        return max(0, self._owed - max(0, now - self._counted_at) * self._rate_since)
