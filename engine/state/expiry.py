@@ -27,7 +27,7 @@ class Expiries:
         return self._heap[0].expires_at if self._heap else NEVER
 
     def pop_due(self, now: int) -> Order | None:
-        if self.next_time() > now:
+        if not self._heap or self._heap[0].expires_at > now:
             return None
         order = self._heap[0]
         self.discard(order)

@@ -18,7 +18,7 @@ def calendar_for(venue: VenueSettings, now: int) -> Calendar:
 
     def dates(category: str) -> tuple[str, ...]:
         found = holidays.financial_holidays(
-            "XNAS", years=[first.year, last.year], categories=category
+            "XNAS", years=range(first.year, last.year + 1), categories=category
         )
         return tuple(date.isoformat() for date in sorted(found) if first <= date <= last)
 

@@ -1,16 +1,20 @@
 """The time, as far as the machine's clock can be trusted."""
 
 from collections.abc import Callable
+from datetime import UTC, datetime
 
 import structlog
 import trio
 
 from engine.state.terms import SECOND
 from gateway import limits
+from gateway.errors import GatewayError
 
 log = structlog.get_logger()
 
 STEP = int(limits.CLOCK_STEP_SECONDS * SECOND)
+# Nasdaq's calendar in `holidays` ends with 2100, and in 2116 the time would be `NEVER`.
+_YEAR_2101 = 4_133_980_800 * SECOND
 
 
 class Timekeeper:
@@ -18,14 +22,17 @@ class Timekeeper:
 
     So `real_time() + gap` never jumps. A step of the clock is first doubted, as it may be a mistake
     that is soon put right. If it lasts, `real_time` follows it and `gap` takes up the difference.
+    A step to a time at which the venue cannot run is doubted for ever.
     """
 
     def __init__(self, wall_clock: Callable[[], int]) -> None:
         self.gap = 0
         self.doubted_step = 0
+        self.ahead_by: Callable[[], int] = lambda: 0  # a test venue's time, of real time
         self._wall_clock = wall_clock
         self._offset: int | None = None  # real time, less elapsed time
         self._doubted_since = 0.0
+        self._can_be_believed()
 
     def real_time(self) -> int:
         wall, elapsed = self._wall_clock(), trio.current_time()
@@ -46,12 +53,28 @@ class Timekeeper:
         """Believe a step that has lasted, and close the gap if that only moves time forward."""
         self.real_time()
         doubted_for = trio.current_time() - self._doubted_since
-        if self.doubted_step and doubted_for >= limits.CLOCK_DOUBT_SECONDS:
+        has_lasted = self.doubted_step and doubted_for >= limits.CLOCK_DOUBT_SECONDS
+        if has_lasted and self._can_be_believed():
             self.believe(self.gap - self.doubted_step)
         if self.gap < STEP and (may_jump_ahead or self.gap > -STEP):
             self.gap = 0
 
     def believe(self, gap: int) -> None:
         """Take the machine's clock as it is now."""
-        self._offset, self.doubted_step, self.gap = None, 0, gap
+        if self._can_be_believed():
+            self._offset, self.doubted_step = None, 0
+        self.gap = gap
         self.real_time()
+
+    def _can_be_believed(self) -> bool:
+        """Raises if it cannot, and there is no earlier time to run on from."""
+        wall, ahead_by = self._wall_clock(), self.ahead_by()
+        if 0 <= wall + ahead_by < _YEAR_2101:
+            return True
+        if self._offset is not None and 0 <= self.real_time() + ahead_by < _YEAR_2101:
+            return False
+        date = datetime.fromtimestamp((wall + ahead_by) // SECOND, UTC).date()
+        raise GatewayError(
+            f"by the machine's clock the venue's date is {date}, and a venue runs only from 1970"
+            " to 2100; put that clock right"
+        )

@@ -54,10 +54,6 @@ class Peer:
 class Running:
     clock_error = 0
 
-    def __init__(self, server):
-        self.context = server.context
-        self.listeners = server.listeners
-
     def connect(self, port="a", host="127.0.0.1"):
         ours, theirs = socket.socketpair()
         self.listeners.nursery.start_soon(self.listeners.serve, port, Link(theirs, host))
@@ -79,8 +75,9 @@ async def running(config, at="2026-01-05T10:00-05:00"):
         def clock():
             return start + round(trio.current_time() * 10**9) + 1 + handle.clock_error
 
+        handle = Running()
         server = Server(config, store, clock)
-        handle = Running(server)
+        handle.context, handle.listeners = server.context, server.listeners
         ready = trio.Event()
         server.on_ready = ready.set
         server.recover()

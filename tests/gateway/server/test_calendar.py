@@ -3,10 +3,12 @@
 import pytest
 
 import pytest_ouchgate
+from gateway.server.calendar import calendar_for
 from gateway.testing import ExpectationFailed
 from protocol import itch50
 from tests.support.day import FEED, TRADERS, nasdaq_day, on_the_feed
 from tests.support.firms import place
+from tests.support.in_process import make_config, nanoseconds
 
 pytestmark = pytest.mark.slow
 
@@ -87,3 +89,8 @@ def test_a_reset_forgets_the_closing_price(ouchgate):
     assert len(venue.trades()) == 1
     venue.reset()
     assert place(venue.client("buyer"), "band", "B", price="20").price == 110_000
+
+
+def test_a_calendar_that_touches_three_years_has_the_middle_ones_holidays():
+    settings = make_config(schedule="nasdaq").settings.venue
+    assert "2027-01-18" in calendar_for(settings, nanoseconds("2027-01-07T12:00Z")).holidays

@@ -8,13 +8,16 @@ import trio
 
 from gateway import limits
 from gateway.admin import requests
+from gateway.errors import GatewayError
+from gateway.venue.record.commands import EndDay
 from protocol import ouch42
+from tests.support.environment import run_on
 from tests.support.fix_wire import FixWire
 from tests.support.in_process import make_config, running
 from tests.support.machine import Machine
 from tests.support.wire import Wire, data, order, packet
 
-SECOND, MONTH = 10**9, 30 * 86_400
+SECOND, MONTH, YEAR = 10**9, 30 * 86_400, 365 * 86_400
 
 
 def seconds_ahead(venue):
@@ -121,3 +124,44 @@ def test_leg_tokens_differ_when_a_test_clock_starts_at_the_same_time_twice(ouchg
         venue.client("a").expect("Accepted")
         venue.client("a").expect("Executed", shares=100)
         venue.stop()
+
+
+def test_a_start_100_years_ahead_is_refused_and_stores_nothing(ouchgate, tmp_path):
+    machine, venue = Machine(tmp_path), ouchgate.create({"a": {"mpid": "ABCD"}})
+    machine.set_error(100 * YEAR)
+    with pytest.raises(GatewayError, match="runs only from 1970 to 2100; put that clock right"):
+        venue.start(machine.wrapper)
+    assert venue.process.wait() == 1
+    assert not list(venue.data_dir.glob("days/*"))
+    machine.set_error(0)
+    venue.start(machine.wrapper)
+    assert abs(seconds_ahead(venue)) < 30
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("at", ["1970-01-01T00:00:05Z", "2100-12-31T12:00Z"])
+@pytest.mark.parametrize("timing", [{}, {"hours": "00:00-24:00"}, {"schedule": "nasdaq"}])
+def test_a_venue_trades_at_both_ends_of_its_years(ouchgate, tmp_path, at, timing):
+    venue = ouchgate.create({"a": {"mpid": "ABCD"}}, venue=timing)
+    machine = Machine(tmp_path)
+    machine.set_error(int(datetime.fromisoformat(at).timestamp() - time.time()))
+    venue.start(machine.wrapper)
+    client = venue.client("a")
+    client.send(order("S", "S", time_in_force=3600), order("B", "B", 40))
+    for kind in "Accepted", "Accepted", "Executed", "Executed":
+        client.expect(kind)
+    venue.restart()
+    assert "gives the same" in run_on(venue, "audit verify")
+
+
+async def test_a_step_of_100_years_is_never_believed(tmp_path, autojump_clock):
+    async with running(make_config(tmp_path)) as server:
+        sequencer = server.context.sequencer
+        began = sequencer.clock()
+        server.clock_error = 100 * YEAR * SECOND
+        await trio.sleep(3 * limits.CLOCK_DOUBT_SECONDS)
+        await sequencer.submit(EndDay(by_operator=True))
+        peer = await server.log_in()
+        await peer.send(data(order("T", time_in_force=1)))
+        assert [type(await peer.message()) for _ in "12"] == [ouch42.Accepted, ouch42.Canceled]
+        assert sequencer.clock() - began < 60 * SECOND
