@@ -24,7 +24,7 @@ test-compiled: $(BUILT)/.installed-for-tests
 test-standby: $(BUILT)/.installed-for-tests
 	$(BUILT)/$(PYTEST) tests/standby
 
-test-install: $(DEV)/.installed
+test-install: $(DEV)/.installed-for-lint
 	$(DEV)/$(PYTEST) --dist=loadgroup tests/install
 
 lint: $(DEV)/.installed-for-lint
