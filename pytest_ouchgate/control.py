@@ -27,7 +27,7 @@ def socket_address(data_dir: Path) -> Iterator[str]:
         os.close(descriptor)
 
 
-def ask(data_dir: Path, request: bytes, timeout: float) -> Any:
+def ask(data_dir: Path, request: bytes, timeout: float | None) -> Any:
     with socket.socket(socket.AF_UNIX) as sock:
         sock.settimeout(timeout)
         try:

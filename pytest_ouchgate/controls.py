@@ -1,14 +1,15 @@
 """What a test can ask of any running venue, over its control socket."""
 
 import json
-import subprocess
 from collections.abc import Collection
 from datetime import time
 from difflib import get_close_matches
 from pathlib import Path
+from subprocess import PIPE
 from typing import Any
 
 from pytest_ouchgate import control
+from pytest_ouchgate.child import Child
 from pytest_ouchgate.errors import VenueError
 from pytest_ouchgate.in_flight import wait_until_read
 from pytest_ouchgate.process import OUCHGATE
@@ -90,7 +91,9 @@ class Controls:
     def break_trade(self, match: int | None = None) -> None:
         """By default, the latest."""
         self.settle()
-        self._break(self.request("Status")["last_match"] if match is None else match)
+        match = self.request("Status")["last_match"] if match is None else match
+        request = json.dumps({"type": "BreakTrade", "match": match}).encode()
+        control.ask(self.data_dir, request, 10 * self.timeout)  # the journal is searched
 
     def end_day(self) -> None:
         self.request("EndDay", by_operator=True)
@@ -140,21 +143,23 @@ class Controls:
     def _switch(self, kind: str, name: str, on: bool) -> None:
         self.request("SetSwitch", switch={"type": "Switch", "kind": kind, "name": name, "on": on})
 
-    def _break(self, match: int) -> None:
-        self._run("ctl", "break", str(match))
-
     def _run(self, *words: str) -> str:
         """An `ouchgate` command, for what takes reading the journal."""
         command = [*OUCHGATE, *words, "--data-dir", str(self.data_dir)]
-        result = subprocess.run(command, capture_output=True, text=True, timeout=10 * self.timeout)
-        if result.returncode:
-            raise VenueError(result.stderr.strip().removeprefix("ouchgate: "))
-        return result.stdout
+        with Child(command, stdout=PIPE, stderr=PIPE, text=True) as child:
+            try:
+                output, errors = child.communicate(timeout=10 * self.timeout)
+            finally:
+                child.kill()
+        if child.returncode:
+            raise VenueError(errors.strip().removeprefix("ouchgate: "))
+        return str(output)
 
 
 def require_port(port: str, known: Collection[str]) -> str:
     if port not in known:
         close = get_close_matches(port.lower(), known, n=1)
-        hint = f"did you mean {close[0]}?" if close else f"allowed: {', '.join(list(known)[:40])}"
+        allowed = ", ".join(list(known)[:40]) + f" and {len(known) - 40:,} more" * (len(known) > 40)
+        hint = f"did you mean {close[0]}?" if close else f"allowed: {allowed}"
         raise ValueError(f"there is no port {port!r}; {hint}")
     return port

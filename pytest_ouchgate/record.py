@@ -36,11 +36,14 @@ class Record:
 
     def new_among(self, problems: list[Row]) -> list[Row]:
         """The server counts a repeat of a port's latest problem in that problem's row."""
-        latest = {old["port"]: old for old in self._old_problems}
-        repeated = {port: old for port, old in latest.items() if old not in problems}
-        new = [dict(row) for row in problems if row not in self._old_problems]
-        for row in new:
-            old = repeated.pop(row["port"], None)
-            if old and old["problem"] == row["problem"] and old["count"] < row["count"]:
-                row["count"] -= old["count"]
+        old, new = Counter[str](), []
+        for row in self._old_problems:
+            old[row["port"]] += row["left_out"] + row["count"]
+        for row in map(dict, problems):
+            for key in "left_out", "count":  # in the order in which they happened
+                seen = min(row[key], old[row["port"]])
+                row[key] -= seen
+                old[row["port"]] -= seen
+            if row["count"]:
+                new.append(row)
         return new

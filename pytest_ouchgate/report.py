@@ -2,7 +2,7 @@
 
 from pytest_ouchgate import control
 from pytest_ouchgate.errors import VenueError
-from pytest_ouchgate.process import text_of
+from pytest_ouchgate.process import TRACE_LINES, text_of
 from pytest_ouchgate.venue import Venue
 
 _LOG_LINES = 40
@@ -16,9 +16,9 @@ def sections_of(venue: Venue) -> dict[str, str]:
     problems = _problems_of(venue)  # first, since the server writes its log before it answers
     log, trace = venue.record.output()
     sections = {
-        "problems": problems[-_PROBLEMS:],
-        "log": [text_of(entry) for entry in log[-_LOG_LINES:]],
-        "trace": trace,
+        "problems": problems,
+        "log": _left_out(len(log) - _LOG_LINES) + [text_of(entry) for entry in log[-_LOG_LINES:]],
+        "trace": [f"(only the last {TRACE_LINES} lines)"] * (len(trace) == TRACE_LINES) + trace,
     }
     return {title: "\n".join(map(_shorten, lines)) for title, lines in sections.items() if lines}
 
@@ -32,11 +32,17 @@ def _problems_of(venue: Venue) -> list[str]:
         )
     except VenueError as error:
         return [f"unknown: {error}"]
-    return [
+    rows = venue.record.new_among(rows)
+    left_out = sum(row["left_out"] for row in rows) + sum(row["count"] for row in rows[:-_PROBLEMS])
+    return _left_out(left_out) + [
         f"{row['time'][11:23]} {row['port']} {row['kind']}: {row['problem']}"
         + f" ({row['count']} times)" * (row["count"] > 1)
-        for row in venue.record.new_among(rows)
+        for row in rows[-_PROBLEMS:]
     ]
+
+
+def _left_out(count: int) -> list[str]:
+    return [f"({count:,} earlier ones are left out)"] if count > 0 else []
 
 
 def _shorten(line: str) -> str:

@@ -11,6 +11,7 @@ from engine.state.order import Order
 from gateway.admin import clock_targets, day_views, requests, views
 from gateway.admin.reload import Reloader
 from gateway.admin.settle import settle
+from gateway.audit.away_changes import search_for_break
 from gateway.audit.describe import describe_action
 from gateway.audit.trades import TradeFilter, latest_trades
 from gateway.router.router import Router
@@ -70,7 +71,7 @@ class Admin:
             case requests.ListPorts():
                 return views.port_rows(self.listeners)
             case requests.ShowBook(symbol, levels):
-                return views.book_of(self.sequencer.venue, symbol, levels, hidden=True)
+                return self._book(symbol, levels)
             case requests.ListOrders():
                 return await self._list_orders(request)
             case requests.ListTrades(port, symbol, limit, cross, same_firm):
@@ -82,6 +83,11 @@ class Admin:
                 return self.context.problems.rows(port)
             case requests.CancelOneOrder(port, symbol, token, ref):
                 return await self._act(commands.CancelOrders(port, symbol, token, ref))
+            case requests.BreakTrade(match, reason):
+                day = self.sequencer.store.day.folder
+                command = await search_for_break(day, match, reason)
+                self.role.require_ready_to_lead()
+                return await self._act(command)
             case requests.Reload(dry_run):
                 return await self.reloader.reload("ctl reload", dry_run=dry_run)
             case requests.Settle(bytes_sent, seconds):
@@ -102,6 +108,11 @@ class Admin:
                 return await self._await_feed(request)
             case _:
                 return await self._act(request)
+
+    def _book(self, symbol: str, levels: int) -> Row:
+        book = views.book_of(self.sequencer.venue, symbol, levels + 1, hidden=True)
+        shown = {side: book[side][:levels] for side in ("bids", "offers")}
+        return book | shown | {f"more_{side}": len(book[side]) > levels for side in shown}
 
     def _last_user_ref(self, name: str) -> int:
         venue = self.sequencer.venue

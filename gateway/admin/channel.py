@@ -22,8 +22,10 @@ class _BadInput(InputError, VenueError):
     bad_input = True
 
 
-def ask(data_dir: Path, request: Request | dict[str, Any], timeout: float = 60.0) -> Any:
+def ask(data_dir: Path, request: Request | dict[str, Any], timeout: float | None = 60.0) -> Any:
     try:
         return control.ask(data_dir, json.encode(request), timeout)
+    except UnicodeEncodeError as error:
+        raise _BadInput(f"{error.object!a} is not valid text") from None
     except VenueError as error:
         raise (_BadInput if error.bad_input else _Failed)(str(error)) from None

@@ -5,19 +5,22 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import structlog
 import trio
-from msgspec import DecodeError, json
+from msgspec import json
 
 from gateway import limits
 from gateway.admin.channel import SOCKET_NAME, socket_address
-from gateway.admin.requests import Reply, Request
+from gateway.admin.requests import AwaitFeed, Reply, Request, Settle, read_request
 from gateway.errors import GatewayError, InputError
 from gateway.journal.records import storage_errors
+from gateway.tasks import background
+
+log = structlog.get_logger()
 
 Answer = Callable[[Request], Awaitable[Any]]
 
 _BACKLOG = 1024
-_decode = json.Decoder(Request).decode
 
 
 async def serve_control(data_dir: Path, answer: Answer, task_status: trio.TaskStatus[Any]) -> None:
@@ -69,15 +72,34 @@ class _Control:
                     while not line.endswith(b"\n") and len(line) < limits.CONFIG_BYTES:
                         line += await stream.receive_some(limits.PACKET_BYTES) or b"\n"
                 if not asking.cancelled_caught:
-                    reply = await self._reply_to(line)
+                    reply = await self._reply_to(line, stream)
                     with trio.move_on_after(limits.LOGIN_SECONDS):
-                        await stream.send_all(json.encode(reply))
+                        await stream.send_all(reply)
         finally:
             self._yet_to_ask.remove(asking)
             self._room.release()
 
-    async def _reply_to(self, line: bytearray) -> Reply:
+    async def _reply_to(self, line: bytearray, stream: trio.SocketStream) -> bytes:
+        """An error of the venue or its journal is raised in the engine task, and never here."""
         try:
-            return Reply(await self._answer(_decode(line)))
-        except (GatewayError, DecodeError, UnicodeError) as error:
-            return Reply(error=str(error), bad_input=isinstance(error, InputError))
+            request = read_request(line)
+            async with background() as nursery:
+                if isinstance(request, Settle | AwaitFeed):  # they wait for as long as they like
+                    nursery.start_soon(_fail_once_gone, stream)
+                return json.encode(Reply(await self._answer(request)))
+        except GatewayError as error:
+            words = str(error).encode(errors="backslashreplace").decode()  # as a path may need
+            reply = Reply(error=words, bad_input=isinstance(error, InputError))
+        except Exception as error:
+            log.exception("request_failed")
+            reply = Reply(error=f"the request failed with {type(error).__name__}; see the log")
+        return json.encode(reply)
+
+
+async def _fail_once_gone(stream: trio.SocketStream) -> None:
+    """Reading would not do: a client may shut its sending side, and still wait for the reply."""
+    with suppress(OSError):
+        while True:
+            await trio.sleep(limits.CROWDED_CONTROL_SECONDS)
+            await stream.socket.send(b"")
+    raise GatewayError("the client has gone")

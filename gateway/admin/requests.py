@@ -3,9 +3,15 @@
 from datetime import time
 from typing import Annotated, Any
 
-from msgspec import Meta, Struct
+from msgspec import DecodeError, Meta, Struct, json, to_builtins
 
-from gateway.venue.record.commands import Action
+from engine.state.terms import BreakReason
+from gateway import limits
+from gateway.errors import GatewayError, InputError
+from gateway.venue.record import commands
+
+_Count = Annotated[int, Meta(ge=0)]
+_Seconds = Annotated[float, Meta(ge=0)]
 
 
 class Status(Struct, tag=True):
@@ -18,19 +24,19 @@ class ListPorts(Struct, tag=True):
 
 class ShowBook(Struct, tag=True):
     symbol: str
-    levels: int
+    levels: _Count
 
 
 class ListOrders(Struct, tag=True):
     port: str | None
     symbol: str | None
-    limit: int
+    limit: _Count
 
 
 class ListTrades(Struct, tag=True):
     port: str | None = None
     symbol: str | None = None
-    limit: Annotated[int, Meta(ge=0)] = 100
+    limit: _Count = 100
     cross: bool = False
     same_firm: bool = False
 
@@ -48,6 +54,13 @@ class CancelOneOrder(Struct, tag=True):
     ref: int | None
 
 
+class BreakTrade(Struct, tag=True):
+    """The server looks the trade up itself, since the venue takes its terms on trust."""
+
+    match: int
+    reason: BreakReason = BreakReason.ERRONEOUS
+
+
 class Reload(Struct, tag=True):
     dry_run: bool
 
@@ -56,12 +69,12 @@ class AwaitFeed(Struct, tag=True):
     venue: str
     session: str
     count: int
-    seconds: float
+    seconds: _Seconds
 
 
 class Settle(Struct, tag=True):
     bytes_sent: dict[str, int]
-    seconds: float
+    seconds: _Seconds
 
 
 class LastUserRef(Struct, tag=True):
@@ -82,28 +95,41 @@ class ShowStream(Struct, tag=True):
     pass
 
 
+# A command is among these only if the venue checks each of its fields before it carries it out.
 Request = (
-    Snapshot
-    | ShowStream
-    | ListProblems
-    | CancelOneOrder
-    | AdvanceClock
-    | (
-        LastUserRef
-        | Settle
-        | AwaitFeed
-        | Status
-        | ListPorts
-        | ShowBook
-        | ListOrders
-        | ListTrades
-        | Reload
-        | Action
-    )
+    (Status | ListPorts | ShowBook | ListOrders | ListTrades | ListProblems | ShowStream)
+    | (LastUserRef | Settle | AwaitFeed)
+    | (Snapshot | Reload | CancelOneOrder | BreakTrade | AdvanceClock)
+    | (commands.EndDay | commands.SetSwitch | commands.Reopen | commands.Kick | commands.Fault)
+    | (commands.CancelOrders | commands.CancelOldStamps | commands.SettleLeg)
+    | commands.AdvanceClock
 )
+_decode = json.Decoder(Request).decode
 
 
 class Reply(Struct):
     result: Any = None
     error: str | None = None
     bad_input: bool = False
+
+
+def read_request(line: bytes | bytearray) -> Request:
+    try:
+        request: Request = _decode(line)
+    except (DecodeError, UnicodeError) as error:
+        raise GatewayError(str(error)) from None
+    except RecursionError:
+        raise InputError("the request is nested too deeply") from None
+    _require_modest("request", to_builtins(request))
+    return request
+
+
+def _require_modest(name: str, value: object) -> None:
+    """The venue could not store a larger number, and longer text would hold up trading."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            _require_modest(key, inner)
+    elif isinstance(value, int) and value.bit_length() > 63:
+        raise InputError(f"the number given for {name} is too large")
+    elif isinstance(value, str) and len(value) > limits.PACKET_BYTES:
+        raise InputError(f"the text given for {name} is over {limits.PACKET_BYTES} characters")

@@ -1,4 +1,4 @@
-"""Finds the routed fills that an away venue has broken or corrected.
+"""Finds the fills that an away venue has broken or corrected, and a trade to be broken.
 
 The server keeps no list of trades, so the journal is searched. That is done in a process of its
 own, since a thread would share the interpreter with trading.
@@ -10,25 +10,33 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from subprocess import PIPE
+from typing import cast
 
 import trio
-from msgspec import msgpack
+from msgspec import Struct, msgpack
 
 from engine.state.away import Leg, Sweep
 from engine.state.order import Order
-from engine.state.terms import MAX_PRICE, Liquidity, Side
+from engine.state.terms import MAX_PRICE, BreakReason, Liquidity, Side
 from gateway.audit.describe import dollars
-from gateway.audit.reports import PartyReader
+from gateway.audit.reports import PartyReader, command_to_break
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
 from gateway.venue.record.batch import Batch
-from gateway.venue.record.commands import BreakTrade, DropAwayChange, SettleLeg
+from gateway.venue.record.commands import BreakTrade, DropAwayChange, Refused, SettleLeg
 from gateway.venue.record.notes import AwayChange, Broken, Corrected, RoutedFill
+from pytest_ouchgate.child import Child
 
 Outcome = BreakTrade | DropAwayChange
 
 _ROOT = str(Path(__file__).absolute().parents[2])  # this copy of ouchgate, whatever is on the path
 _RUN_MAIN = f"import sys; sys.path.insert(0, {_ROOT!r}); import {__name__} as m; m.main()"
+
+
+class _Break(Struct):
+    match: int
+    reason: BreakReason
 
 
 @dataclass
@@ -132,23 +140,46 @@ def command_for(change: AwayChange, batches: Callable[[], Iterable[Batch]]) -> O
 
 
 async def search_journal(day: Path, changes: list[AwayChange]) -> list[Outcome]:
+    return await _search(day, changes)
+
+
+async def search_for_break(day: Path, match: int, reason: BreakReason) -> BreakTrade:
+    return cast(BreakTrade, (await _search(day, _Break(match, reason)))[0])
+
+
+async def _search(day: Path, wanted: list[AwayChange] | _Break) -> list[Outcome]:
+    command = sys.executable, "-P", "-c", _RUN_MAIN, day
     try:
-        child = await trio.run_process(
-            [sys.executable, "-P", "-c", _RUN_MAIN, day],
-            stdin=msgpack.encode(changes),
-            capture_stdout=True,
-            capture_stderr=True,
-            check=False,
+        child = await trio.to_thread.run_sync(
+            lambda: Child(command, stdin=PIPE, stdout=PIPE, stderr=PIPE)
         )
     except OSError as error:
         raise GatewayError(f"cannot start the search: {error}") from None
+    try:
+        output, errors = await trio.to_thread.run_sync(
+            child.communicate, msgpack.encode(wanted), abandon_on_cancel=True
+        )
+    finally:
+        child.kill()
     if child.returncode:
-        last_words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        last_words = errors.decode(errors="replace").strip().rpartition("\n")[2]
         raise GatewayError(f"the search ended with code {child.returncode}: {last_words}")
-    return msgpack.decode(child.stdout, type=list[Outcome])
+    found: list[Outcome] | str = msgpack.decode(output, type=list[Outcome] | str)
+    if isinstance(found, str):
+        raise Refused(found)
+    return found
 
 
 def main() -> None:
     os.nice(10)
-    changes = msgpack.decode(sys.stdin.buffer.read(), type=list[AwayChange])
-    sys.stdout.buffer.write(msgpack.encode(commands_for(changes, read_batches(Path(sys.argv[1])))))
+    day = Path(sys.argv[1])
+    wanted = msgpack.decode(sys.stdin.buffer.read(), type=list[AwayChange] | _Break)
+    found: list[Outcome] | str
+    try:
+        if isinstance(wanted, _Break):
+            found = [command_to_break(day, wanted.match, wanted.reason)]
+        else:
+            found = commands_for(wanted, read_batches(day))
+    except Refused as refusal:
+        found = str(refusal)
+    sys.stdout.buffer.write(msgpack.encode(found))

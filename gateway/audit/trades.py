@@ -89,9 +89,10 @@ def latest_trades(venue: Venue, wanted: TradeFilter, limit: int) -> Row:
     wanted.check(venue)
     total = venue.state.market.last_match
     kept = venue.reporter.tally.recent_trades.back_from(total)
-    found = [trade for trade in kept if wanted.takes(venue, trade)][:limit]
-    rows = [trade_row(venue, trade) for trade in reversed(found)]
-    return {"total": total, "in_memory": len(kept), "trades": rows}
+    found = [trade for trade in kept if wanted.takes(venue, trade)]
+    rows = [trade_row(venue, trade) for trade in reversed(found[:limit])]
+    left_out = len(found) - len(rows)
+    return {"total": total, "in_memory": len(kept), "left_out": left_out, "trades": rows}
 
 
 class _TradeReader(DayReader):

@@ -1,5 +1,6 @@
 """`ctl`: operate a running venue."""
 
+import math
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -69,8 +70,9 @@ def _run(
     data_dir: Path | None,
     as_json: bool,
     show: Callable[[Any], None] = _show_action,
+    timeout: float | None = 60.0,
 ) -> None:
-    (print_json if as_json else show)(ask(find_data_dir(config, data_dir), request))
+    (print_json if as_json else show)(ask(find_data_dir(config, data_dir), request, timeout))
 
 
 @app.command()
@@ -117,6 +119,8 @@ def book(
             ["hidden", "shares", "bid", "offer", "shares", "hidden"],
             [[*reversed(bid.values()), *offer.values()] for bid, offer in levels],
         )
+        if cut := [side for side in ("bids", "offers") if result.get(f"more_{side}")]:
+            print(f"There are more {' and '.join(cut)} than these; --levels shows them.")
         if result["away"]:
             print("\nProtected quotes at away venues")
             print_records(result["away"])
@@ -163,6 +167,8 @@ def trades(
         if shown or kept == total:
             print_trades(result["trades"])
         print(f"{shown:,} of the day's {total:,} trades")
+        if result.get("left_out") and (port or symbol or cross or same_firm):
+            print(f"At least {result['left_out']:,} earlier ones fit too; --limit shows them.")
         if shown < limit and kept < total:
             print_wrapped(
                 f"The server has {f'only the last {kept:,}' if kept else 'none of them'} in memory;"
@@ -300,6 +306,8 @@ def problems(
             times = f" ({row['count']:,} times)" if row["count"] > 1 else ""
             print(printable(f"{time}  {row['port']}  from {row['peer']}{times}"))
             print_wrapped(f"  {printable(row['problem'])}", indent=2)
+        if left_out := sum(row.get("left_out", 0) for row in rows):
+            print_wrapped(f"{left_out:,} earlier problems are not listed; the log has more.")
         if not rows:
             print("None.")
 
@@ -334,12 +342,8 @@ def break_trade(
     as_json: AsJson = False,
 ) -> None:
     """Break one of today's trades. The shares do not return to the orders."""
-    from gateway.audit.days import find_day
-    from gateway.audit.reports import command_to_break
-
-    data_dir = find_data_dir(config, data_dir)
-    action = command_to_break(find_day(data_dir, None), match, BreakReason[reason.name])
-    _run(action, config, data_dir, as_json)
+    request = requests.BreakTrade(match, BreakReason[reason.name])
+    _run(request, config, data_dir, as_json, timeout=None)  # the day's journal is searched
 
 
 @app.command()
@@ -371,6 +375,8 @@ def advance_clock(
     as_json: AsJson = False,
 ) -> None:
     """Move a test venue's clock forward. It needs venue.clock_control."""
+    if math.isnan(seconds):
+        raise InputError("SECONDS must be a number")
     phase = to.lower().replace("-", "_") if to and not to[0].isdigit() else None
     time_of_day = None if not to or phase else _time_of_day(to)
     _run(

@@ -30,6 +30,7 @@ CATALOGUES: dict[str, Catalogue[Message]] = {
     "ouch50": ouch50.OUTBOUND,
     "itch50": itch50.OUTBOUND,
 }
+_HIGHEST_SEQUENCE = 1 << 62  # a login has room for 20 digits, which a journal could not store
 
 RECONNECT_SECONDS = 30.0
 _RETRY_SECONDS = 0.1
@@ -221,6 +222,8 @@ class Client:
             if isinstance(reply, packets.LoginRejected):
                 raise LoginRejected(reply.reason)
             sequence = max(1, packets.sequence_number(reply.sequence))  # no message is number 0
+            if sequence > _HIGHEST_SEQUENCE:
+                raise ClientError(f"the venue gives an impossible sequence number, {sequence}")
             if self.logins and sequence != self._wanted():
                 raise ClientError(f"the venue resumes at message {sequence}, not {self._wanted()}")
         except BaseException:

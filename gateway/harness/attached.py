@@ -5,11 +5,8 @@ from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 from typing import Any
 
-from engine.state.terms import BreakReason
 from gateway.address import Address, reachable_host
 from gateway.admin import channel, requests
-from gateway.audit.days import find_day
-from gateway.audit.reports import command_to_break
 from gateway.client import Client, connect
 from gateway.config.client_tls import context_for_port
 from gateway.config.settings import Config
@@ -67,9 +64,6 @@ class AttachedVenue(Controls):
 
     def ask(self, request: requests.Request | dict[str, Any]) -> Any:
         return channel.ask(self.data_dir, request, self.timeout + 1)
-
-    def _break(self, match: int) -> None:
-        self.ask(command_to_break(find_day(self.data_dir, None), match, BreakReason.ERRONEOUS))
 
     def _bytes_sent(self) -> dict[str, int]:
         return {name: t.bytes_sent for name, t in self.traders.items() if t.is_logged_in}

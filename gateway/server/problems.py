@@ -54,10 +54,21 @@ class Problems:
             trace.note_problem(port, words)
 
     def rows(self, port: str | None = None, most: int = limits.PROBLEMS_LISTED) -> list[Row]:
-        """Oldest first. If there are too many, each port gets an equal share."""
+        """Oldest first. If there are too many, each port gets an equal share.
+
+        A port's first row says how many of its problems are `left_out`. The first of all also
+        counts those of the ports that have no row.
+        """
         ports = [latest for name, latest in self._latest.items() if port in (None, name)]
         share = max(1, most // max(1, len(ports)))
         chosen = [problem for latest in ports for problem in islice(reversed(latest), share)]
+        chosen = sorted(chosen, key=attrgetter("place"))[-most:]
+        left_out, listed = Counter[str](), {problem.port for problem in chosen}
+        for (name, _kind), total in self.counts.items():
+            if port in (None, name):
+                left_out[name if name in listed else chosen[0].port] += total
+        for problem in chosen:
+            left_out[problem.port] -= problem.count
         return [
             {
                 "time": self._sequencer.venue.time_text(problem.time),
@@ -66,8 +77,9 @@ class Problems:
                 "kind": problem.kind,
                 "problem": problem.words,
                 "count": problem.count,
+                "left_out": left_out.pop(problem.port, 0),
             }
-            for problem in sorted(chosen, key=attrgetter("place"))[-most:]
+            for problem in chosen
         ]
 
     def _log(self, problem: _Problem) -> None:

@@ -102,3 +102,27 @@ def test_cancel_kick_and_break(venue):
         "disconnected port port1",
     ]
     assert "gives the same" in run_on(venue, "audit verify")
+
+
+@pytest.mark.slow
+def test_every_list_that_is_cut_says_so(venue):
+    one, other = venue.client("port1"), venue.client("other")
+    for number in range(151):
+        one.enter(f"bad{number}", "B", 0, "10")
+    for cents in range(3):
+        other.enter(f"bid{cents}", "B", 100, f"9.0{cents}")
+    venue.settle()
+    for number in range(3):
+        one.enter(f"sell{number}", "S", 1, "9")
+    rows = venue.problems()
+    assert [row["left_out"] for row in rows] == [51] + [0] * 99
+    assert run_on(venue, "ctl problems --json") == rows
+    assert "51 earlier problems are not listed" in run_on(venue, "ctl problems")
+    assert "There are more bids than these" in run_on(venue, "ctl book AAPL --levels 2")
+    book = run_on(venue, "ctl book AAPL --levels 3 --json")
+    assert (len(book["bids"]), book["more_bids"], book["more_offers"]) == (3, False, False)
+    assert "2 earlier ones fit too" in run_on(venue, "ctl trades --port port1 --limit 1")
+    assert run_on(venue, "ctl trades --limit 2 --json")["left_out"] == 1
+    venue.reset()
+    venue.client("port1").enter("new", "B", 0, "10")
+    assert [(row["count"], row["left_out"]) for row in venue.problems()] == [(1, 0)]
