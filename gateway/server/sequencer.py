@@ -49,6 +49,7 @@ class Sequencer:
         self.store = store
         self.journal = journal
         self.timekeeper = Timekeeper(clock)
+        self.timekeeper.ahead_by = lambda: self.venue.state.clock.ahead_by
         self.real_time = self.timekeeper.real_time
         self.venue = Venue()
         self.day_over = trio.Event()
