@@ -1,9 +1,14 @@
 # NASDAQ, routing to BX and ARCA.
-# OUCHGATE_PASSWORD=... docker compose -f docker/compose.market.yaml up --build
+# Each firm has a password of its own, NSDQ being NASDAQ's router, and so have the feeds:
+# ABCD_PASSWORD=... EFGH_PASSWORD=... NSDQ_PASSWORD=... FEED_PASSWORD=... \
+#   docker compose -f docker/compose.market.yaml up --build
 x-venue: &venue
   build: { context: .., dockerfile: docker/Dockerfile }
   environment:
-    OUCHGATE_PASSWORD: ${OUCHGATE_PASSWORD:?set a password of up to 10 characters}
+    ABCD_PASSWORD: ${ABCD_PASSWORD:?set a password of up to 10 characters}
+    EFGH_PASSWORD: ${EFGH_PASSWORD:?set a password of up to 10 characters}
+    NSDQ_PASSWORD: ${NSDQ_PASSWORD:?set a password of up to 10 characters}
+    FEED_PASSWORD: ${FEED_PASSWORD:?set a password of up to 10 characters}
   read_only: true
   cap_drop: [ALL]
   restart: unless-stopped

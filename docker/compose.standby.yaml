@@ -1,16 +1,23 @@
 # A leader and a hot standby on three NATS servers. Clients try 127.0.0.1:15001 and 127.0.0.1:25001.
-# OUCHGATE_PASSWORD=... docker compose -f docker/compose.standby.yaml up --build
+# ABCD_PASSWORD=... NATS_PASSWORD=... docker compose -f docker/compose.standby.yaml up --build
 x-node: &node
   build: { context: .., dockerfile: docker/Dockerfile }
   environment:
-    OUCHGATE_PASSWORD: ${OUCHGATE_PASSWORD:?set a password of up to 10 characters}
+    ABCD_PASSWORD: ${ABCD_PASSWORD:?set a password of up to 10 characters}
+    NATS_PASSWORD: ${NATS_PASSWORD:?set a password of letters and digits}
   read_only: true
   cap_drop: [ALL]
   restart: unless-stopped
 
 x-nats: &nats
   image: nats:2.12
-  command: [--config, /etc/nats.conf]
+  # Whoever can log in to NATS, as a client or as a server, can read and write the journal.
+  command:
+    - --config=/etc/nats.conf
+    - --user=ouchgate
+    - --pass=${NATS_PASSWORD}
+    - --cluster=nats://peer:${NATS_PASSWORD}@0.0.0.0:6222
+    - --routes=nats://peer:${NATS_PASSWORD}@nats1:6222,nats://peer:${NATS_PASSWORD}@nats2:6222,nats://peer:${NATS_PASSWORD}@nats3:6222
   restart: unless-stopped
 
 services:

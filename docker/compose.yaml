@@ -1,9 +1,10 @@
-# OUCHGATE_PASSWORD=... docker compose -f docker/compose.yaml up --build
+# ABCD_PASSWORD=... EFGH_PASSWORD=... docker compose -f docker/compose.yaml up --build
 services:
   venue:
     build: { context: .., dockerfile: docker/Dockerfile }
     environment:
-      OUCHGATE_PASSWORD: ${OUCHGATE_PASSWORD:?set a password of up to 10 characters}
+      ABCD_PASSWORD: ${ABCD_PASSWORD:?set a password of up to 10 characters}
+      EFGH_PASSWORD: ${EFGH_PASSWORD:?set a password of up to 10 characters}
     ports:
       - 127.0.0.1:15001:15001
       - 127.0.0.1:15002:15002
