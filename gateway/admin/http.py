@@ -40,6 +40,8 @@ class Request(NamedTuple):
     query: str
     host: str  # the Host header
     server: str  # the address at which it reached us
+    client: str  # the address from which it came
+    authorization: bytes
 
 
 class Response(NamedTuple):
@@ -102,9 +104,10 @@ class _Connection:
     def _read(self, event: h11.Request) -> Request:
         self._http.next_event()  # its end; one that has a body is answered, and then closed
         path, _, query = event.target.decode("latin-1").partition("?")
-        host = dict(event.headers).get(b"host", b"").decode("latin-1")
-        method = event.method.decode("latin-1").upper()
-        return Request(method, unquote(path), query, host, self.sock.getsockname()[0])
+        headers, method = dict(event.headers), event.method.decode("latin-1").upper()
+        host, login = headers.get(b"host", b"").decode("latin-1"), headers.get(b"authorization")
+        ends = self.sock.getsockname()[0], self.host
+        return Request(method, unquote(path), query, host, *ends, login or b"")
 
     async def _send(self, response: Response, *, head_only: bool = False) -> None:
         lanes = self._lanes
@@ -121,6 +124,8 @@ class _Connection:
         status, kind, body = response
         headers = [("content-type", kind), ("content-length", str(len(body))), *_HEADERS]
         headers.append(("date", formatdate(usegmt=True)))
+        if status == HTTPStatus.UNAUTHORIZED:
+            headers.append(("www-authenticate", 'Basic realm="ouchgate"'))
         if self._http.their_state is not h11.DONE:
             headers.append(("connection", "close"))
         head = h11.Response(status_code=status, headers=headers, reason=HTTPStatus(status).phrase)

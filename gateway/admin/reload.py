@@ -6,14 +6,20 @@ from typing import Any
 import structlog
 import trio
 
-from gateway.admin.reload_losses import orders_lost, require_whole_symbols_file, shut_out
+from gateway.admin.reload_losses import (
+    orders_lost,
+    ports_lost,
+    require_whole_symbols_file,
+    shut_out,
+    why_shut_out,
+)
 from gateway.admin.reload_stamps import log_old_stamps, old_stamps
 from gateway.config.advice import warnings_for
 from gateway.config.difference import config_difference
 from gateway.config.document import FileProblems
 from gateway.config.load import load_config
 from gateway.config.pairs import changed_pairs
-from gateway.config.settings import Config, Settings
+from gateway.config.settings import Config
 from gateway.errors import GatewayError
 from gateway.router.router import Router
 from gateway.server.listeners import ListenerByPort, Listeners, bind_ports, discard_unused
@@ -53,11 +59,17 @@ class Reloader:
         molds = self.listeners.molds.sockets.values()
         destinations = await look_up_in_a_thread(config.settings, molds)
         self.role.require_ready_to_lead()
-        losses = await orders_lost(self.context, config.settings)
+        command = Configure(config.settings, report["changes"], source)
+        lost = ports_lost(self.context.sequencer.venue, command)
+        report["warnings"] += [
+            f"ports.{name} becomes a new port, and keeps none of the old one's orders or messages"
+            for name in sorted(lost & config.settings.ports.keys())
+        ]
+        why = partial(why_shut_out, self.context.config, config, lost)
+        losses = await orders_lost(self.context, config.settings, lost, why)
         self.role.require_ready_to_lead()
         settings = self.context.config.settings, config.settings
         count_old_stamps = partial(old_stamps, self.context, *settings, losses.includes)
-        command = Configure(config.settings, report["changes"], source)
         planned = bind_ports(config.settings, self.listeners.by_port, destinations)
         try:
             if dry_run:
@@ -91,20 +103,18 @@ class Reloader:
     async def _apply(self, config: Config, command: Configure, planned: ListenerByPort) -> int:
         """Returns how many orders it cancels."""
         bookmark = self.listeners.bookmark(planned)
-        canceled: int = await self.context.sequencer.submit(command)
-        for _, link, cause in shut_out(self.context, config.settings):
+        lost = ports_lost(self.context.sequencer.venue, command)  # the day may have changed
+        why = partial(why_shut_out, self.context.config, config, lost)
+        with self.context.lobby.shutting_out(why):
+            canceled: int = await self.context.sequencer.submit(command)
+        for _, link, cause in shut_out(self.context, why):
             link.drop(cause)
-        self._clear_faults(config.settings)
+        lasting = config.settings.ports.keys() - lost
+        self.context.faults.clear(but_for=lasting if config.settings.venue.fault_injection else ())
         self.context.config = config
         self.listeners.switch_to(planned, bookmark)
         await self.router.configure(config)
         return canceled
-
-    def _clear_faults(self, new: Settings) -> None:
-        """Only those of ports that stay what they were can go on."""
-        old = self.context.config.settings.ports
-        same = {n for n, port in new.ports.items() if n in old and port.kind == old[n].kind}
-        self.context.faults.clear(but_for=same if new.venue.fault_injection else ())
 
 
 def _compare_with_file(

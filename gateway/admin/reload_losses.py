@@ -13,7 +13,10 @@ from gateway.config.wording import some_of
 from gateway.server.calendar import calendar_for
 from gateway.server.context import ServerContext
 from gateway.server.link import Link
+from gateway.server.lobby import WhyShutOut
 from gateway.venue.port import Port
+from gateway.venue.record.commands import Configure
+from gateway.venue.venue import Venue
 
 _ORDERS_BETWEEN_PAUSES = 10_000
 
@@ -36,22 +39,49 @@ def require_whole_symbols_file(config: Config, symbols: Iterable[str]) -> None:
         raise FileProblems(config.path, [problem])
 
 
-def shut_out(context: ServerContext, after: Settings) -> Iterator[tuple[str, Link, str]]:
-    """Each connection that must end: its port, its link, and why."""
-    before = context.config.settings
-    renamed = after.venue.comp_id != before.venue.comp_id
-    for name, old in before.ports.items():
-        new = after.ports.get(name)
-        for link in context.holders[name]:
-            if new is None or new.kind != old.kind:
-                yield name, link, "the port has been removed"
-            elif old.protocol.startswith("fix") and (renamed or new.username != old.username):
-                yield name, link, "a CompID has changed"
-            elif not new.admits(link.host):
-                yield name, link, f"{link.host} is no longer among the port's allowed addresses"
+def ports_lost(venue: Venue, command: Configure) -> set[str]:
+    """Those that it removes, or that begin afresh."""
+    kept = venue.directory.ports_kept(command)
+    return {name for name, port in venue.port_named.items() if kept.get(name) != port.number}
 
 
-async def orders_lost(context: ServerContext, after: Settings) -> Losses:
+def why_shut_out(before: Config, after: Config, lost: set[str], name: str, host: str) -> str:
+    """Why a connection to that port from that address must end. Empty if it may go on."""
+    old, new = before.settings.ports.get(name), after.settings.ports.get(name)
+    if old is None:
+        return ""
+    if new is None or new.kind != old.kind:
+        return "the port has been removed"
+    if name in lost:
+        return "the port's firms have changed"
+    is_fix = old.protocol.startswith("fix")
+    spelling = str if is_fix else str.upper
+    if is_fix and after.settings.venue.comp_id != before.settings.venue.comp_id:
+        return "a CompID has changed"
+    if spelling(new.username) != spelling(old.username):
+        return "a CompID has changed" if is_fix else "the username has changed"
+    if spelling(after.password_of(name)) not in ("", spelling(before.password_of(name))):
+        return "the password has changed"
+    trusted, still_trusted = (_authorities_of(config, name) for config in (before, after))
+    if still_trusted and not (trusted and trusted <= still_trusted):
+        return "the port's client authorities have changed"
+    return "" if new.admits(host) else f"{host} is no longer among the port's allowed addresses"
+
+
+def _authorities_of(config: Config, port: str) -> frozenset[bytes]:
+    certificate = config.certificates.get(f"ports.{port}")
+    return certificate.authorities if certificate else frozenset()
+
+
+def shut_out(context: ServerContext, why: WhyShutOut) -> Iterator[tuple[str, Link, str]]:
+    """Each logged-in connection that must end: its port, its link, and why."""
+    for name, links in context.holders.items():
+        yield from ((name, link, cause) for link in links if (cause := why(name, link.host)))
+
+
+async def orders_lost(
+    context: ServerContext, after: Settings, lost: set[str], why: WhyShutOut
+) -> Losses:
     """Trading goes on during the count, so on a busy venue it is close and not exact."""
     sequencer, venue = context.sequencer, context.sequencer.venue
     delisted = set(venue.state.settings.venue.symbols) - set(after.venue.symbols)
@@ -67,12 +97,12 @@ async def orders_lost(context: ServerContext, after: Settings) -> Losses:
         has_no_time = has_moved and is_stranded(order, timetable, now, is_market_hours)
         return has_no_time or order.security.symbol in delisted
 
-    disconnected = {name for name, _, _ in shut_out(context, after)}
+    disconnected = {name for name, _, _ in shut_out(context, why)}
     at_once = afterwards = 0
     emptied = set()
     for name, port in list(venue.directory.port_named.items()):
         new, total = after.ports.get(name), port.account.orders.count
-        if new is None or new.kind != port.settings.kind:
+        if new is None or name in lost:
             at_once += total
             emptied.add(port.account)
             continue

@@ -1,8 +1,10 @@
 """`/healthz`, `/metrics` and the status page. Read-only."""
 
+from base64 import b64decode
 from importlib.resources import files
 from urllib.parse import parse_qs, urlsplit
 
+import structlog
 import trio
 from msgspec import Raw, json
 from prometheus_client import CONTENT_TYPE_LATEST
@@ -13,10 +15,14 @@ from gateway.admin.answers import Admin
 from gateway.admin.http import TEXT, HttpServer, Request, Response
 from gateway.admin.metrics import Metrics
 from gateway.admin.pace import Lanes, SharedAnswer
+from gateway.config.exposure import is_loopback
 from gateway.config.pairs import who_trades_with_whom
 from gateway.config.settings import Settings
+from gateway.server.lobby import WRONG_CREDENTIALS
 from gateway.server.sockets import bind
 from gateway.text import Row
+
+log = structlog.get_logger()
 
 _JSON = "application/json"
 _FILE_KINDS = {"html": "text/html; charset=utf-8", "css": "text/css", "js": "text/javascript"}
@@ -43,6 +49,8 @@ class Site:
     async def respond(self, request: Request) -> Response:
         if not self._is_our_name(request):
             return Response(421, TEXT, b"unknown Host; add the name to venue.http_names\n")
+        if request.path != "/healthz" and (refusal := self._refusal(request)):
+            return refusal
         if request.method not in ("GET", "HEAD"):
             return Response(405, TEXT, b"this site is read-only\n")
         match request.path:
@@ -58,6 +66,20 @@ class Site:
                     state = self._state(parse_qs(request.query), ports, problems)
                     return Response(200, _JSON, json.encode(state))
         return self._files.get(request.path, Response(404, TEXT, b"not found\n"))
+
+    def _refusal(self, request: Request) -> Response | None:
+        context = self.admin.context
+        if not (password := context.config.http_password):
+            if request.path == "/metrics" or is_loopback(context.config.settings.venue.http_host):
+                return None
+            return Response(403, TEXT, b"off loopback, the page needs venue.http_password\n")
+        if not request.authorization:  # a browser's first try, which is no guess
+            return Response(401, TEXT, b"this needs the venue's http_password\n")
+        given = "", _password_in(request.authorization)
+        if cause := context.lobby.check_login("", request.client, given, ("", password)):
+            log.info("http_login_failed", peer=request.client, cause=cause)
+            return Response(401 if cause == WRONG_CREDENTIALS else 429, TEXT, f"{cause}\n".encode())
+        return None
 
     def _health(self, must_lead: bool) -> Response:
         role = self.admin.role
@@ -110,6 +132,15 @@ class Site:
         venue = self.admin.context.config.settings.venue
         ours = "localhost", "127.0.0.1", "::1", request.server, venue.http_host, *venue.http_names
         return name in [known.lower() for known in ours]
+
+
+def _password_in(authorization: bytes) -> str:
+    scheme, _, encoded = authorization.partition(b" ")
+    try:
+        login = b64decode(encoded) if scheme.lower() == b"basic" else b""
+    except ValueError:
+        return ""
+    return login.partition(b":")[2].decode("latin-1")
 
 
 async def serve_web(admin: Admin, task_status: trio.TaskStatus[int]) -> None:

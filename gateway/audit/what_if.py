@@ -83,6 +83,7 @@ def _measures(counts: Counter[str]) -> Row:
 def what_if(day: Path, other: Settings) -> Row:
     actual, imagined = _Outcomes(), _Outcomes()
     venue, guessed_legs = Venue(), 0
+    venue.directory.numbered_as = actual.venue.port_named
     for stored in read_batches(day):
         twins = Twins(actual, venue, [command for _, command in stored.asked])
         actual.read(stored)
@@ -111,6 +112,6 @@ def what_if(day: Path, other: Settings) -> Row:
         ],
         "guessed_legs": guessed_legs,
         "ports_unchanged": [
-            port.name for port in actual.venue.ports if port.name not in other.ports
+            *dict.fromkeys(port.name for port in actual.venue.ports if port.name not in other.ports)
         ],
     }

@@ -1,15 +1,18 @@
 """TLS for our own clients: the router's links, `send`, `replay` and the test harness."""
 
-import re
 import ssl
 from functools import lru_cache
 from pathlib import Path
 
 from gateway.config.settings import Config
-from gateway.config.tls import Certificate, load_authorities, load_identity, read_files
+from gateway.config.tls import (
+    PEM_CERTIFICATE,
+    Certificate,
+    load_authorities,
+    load_identity,
+    read_files,
+)
 from gateway.errors import InputError
-
-_PEM_CERTIFICATE = re.compile(rb"-----BEGIN CERTIFICATE-----[\w\s+/=]+-----END CERTIFICATE-----")
 
 
 def client_certificate(folder: Path, ca: str, cert: str, key: str) -> Certificate:
@@ -41,7 +44,7 @@ def context_for_port(
     context = _new_context(own.get("tls_cert"), own.get("tls_key"))
     context.check_hostname = False
     path = read_files(config.path.parent, tls_cert=written)[1]["tls_cert"]
-    first = _PEM_CERTIFICATE.search(path.read_bytes())
+    first = PEM_CERTIFICATE.search(path.read_bytes())
     try:
         context.load_verify_locations(cadata=first[0].decode() if first else "")
     except (OSError, ValueError):

@@ -8,6 +8,7 @@ import msgspec
 from msgspec.structs import replace
 
 from gateway import limits
+from gateway.config.keys import password_key
 from gateway.config.settings import Config, Settings, SymbolSettings
 from gateway.config.wording import some_of
 from gateway.prices import format_dollars
@@ -28,7 +29,7 @@ def difference(before: Settings, after: Settings) -> tuple[str, ...]:
 def config_difference(before: Config, after: Config) -> tuple[str, ...]:
     lasting = _logins(before.settings) & _logins(after.settings)
     passwords = [
-        f"{table}.password: changed"
+        password_change(table)
         for table in before.passwords | after.passwords
         if before.passwords.get(table) != after.passwords.get(table) and table in lasting
     ]
@@ -40,9 +41,14 @@ def config_difference(before: Config, after: Config) -> tuple[str, ...]:
     return *difference(before.settings, after.settings), *passwords, *renewed
 
 
+def password_change(table: str) -> str:
+    """Journals hold these words, and `audit verify` acts on them again."""
+    return f"{table}.{password_key(table)}: changed"
+
+
 def _logins(settings: Settings) -> set[str]:
     away = {f"away.{name}.{link}" for name in settings.away for link in ("orders", "quotes")}
-    return {f"ports.{name}" for name in settings.ports} | away | {"journal"}
+    return {f"ports.{name}" for name in settings.ports} | away | {"journal", "venue"}
 
 
 def _differences(key: str, old: Any, new: Any) -> Iterator[str]:

@@ -18,6 +18,9 @@ VENUE: dict[str, Parser] = {
     "http_port": values.tcp_port,
     "http_host": values.host,
     "http_names": values.list_of(values.host),
+    "http_password": values.credential,
+    "http_password_env": values.variable,
+    "http_password_file": values.path,
     "max_http_connections": values.whole_number(1, 100_000),
     "timezone": values.timezone,
     "hours": values.hours,
@@ -131,3 +134,7 @@ ROUTING: dict[str, Parser] = {
     # A quiet venue sends a heartbeat only each second.
     "timeout_ms": values.whole_number(1200, 60_000),
 }
+
+
+def password_key(table: str) -> str:
+    return "http_password" if table == "venue" else "password"

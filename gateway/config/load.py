@@ -14,6 +14,7 @@ from gateway.config import keys, values
 from gateway.config.aiq_problems import aiq_problems
 from gateway.config.client_tls import client_certificate
 from gateway.config.document import Document, FileProblems, Table, read_toml
+from gateway.config.exposure import open_doors
 from gateway.config.listing import read_listing
 from gateway.config.mold import check_molds
 from gateway.config.password_file import read_password
@@ -26,19 +27,18 @@ from gateway.textfile import read_text
 
 _NEEDS_2024 = 'needs venue.aiq_rules = "2024"'
 _SOUP_WIDTHS = {"username": 6, "password": 10}
-_PASSWORD_KEYS = ("password", "password_env", "password_file")
 
 
 def load_config(path: Path, *, to_serve: bool = True) -> Config:
     """Commands that start no venue pass `to_serve=False`. A secret may be out of their reach, and
-    the file may be that of a venue which an earlier release began, with `aiq_problems`."""
+    the file may be that of a venue which an earlier release began, with settings now refused."""
     return parse_config(path, read_toml(path), to_serve=to_serve)
 
 
 def parse_config(path: Path, raw: Table, *, to_serve: bool = True) -> Config:
     config = _Loader(path, need_passwords=to_serve).load(raw)
-    if to_serve and config.aiq_problems:
-        raise FileProblems(path, list(config.aiq_problems))
+    if to_serve and (problems := [*open_doors(config), *config.aiq_problems]):
+        raise FileProblems(path, problems)
     return config
 
 
@@ -71,6 +71,7 @@ class _Loader(Document):
         top = self.table("", raw, keys.TOP)
         self.venue = self.table("venue", top.get("venue", {}), keys.VENUE)
         listing = read_listing(self, top, self.venue)
+        self._take_password("venue", dict(self.venue), self.venue, optional=True)
         self._claim("venue", "http_port", self.venue.get("http_port", 0))
         if "clock_start" in self.venue and not self.venue.get("clock_control"):
             self.refuse(
@@ -145,8 +146,7 @@ class _Loader(Document):
             where, port, filter(None, [port.get("mpid"), *port.get("extra_mpids", ())])
         )
         self._claim(where, "listen", port.get("listen", 0))
-        self._take_password(where, raw, port, optional=is_fix)
-        port["has_password"] = any(key in raw for key in _PASSWORD_KEYS)
+        port["has_password"] = self._take_password(where, raw, port, optional=is_fix)
         self._load_certificate(where, raw, port)
         if is_fix:
             self._check_fix_port_aiq(where, {key: port[key] for key in port if key in allowed})
@@ -252,28 +252,30 @@ class _Loader(Document):
             why = f"{self.listeners[number]} listens there too; each needs its own number"
             self.refuse(where, key, number, why)
 
-    def _take_password(self, where: str, raw: Table, table: Table, optional: bool = False) -> None:
-        """Move the password out of the settings, which are journalled."""
-        password, variable, file = (table.pop(key, None) for key in _PASSWORD_KEYS)
-        given = [key for key in _PASSWORD_KEYS if key in raw]
+    def _take_password(self, where: str, raw: Table, table: Table, optional: bool = False) -> bool:
+        """Move the password out of the settings, which are journalled. False if there is none."""
+        named = _, env_key, file_key = [keys.password_key(where) + e for e in ("", "_env", "_file")]
+        password, variable, file = (table.pop(key, None) for key in named)
+        given = [key for key in named if key in raw]
         if len(given) > 1 or not (given or optional):
-            one, other, *_ = given or _PASSWORD_KEYS
+            one, other, *_ = given or named
             self.problems.append(f"{where} needs either {one} or {other}, and not both")
         elif file is not None:
-            path = self.secret_files[f"{where}.password_file"] = path_in(self.path.parent, file)
+            path = self.secret_files[f"{where}.{file_key}"] = path_in(self.path.parent, file)
             try:
                 password = read_password(path)
             except InputError as error:
                 if self.need_passwords:
-                    self.problems.append(f"{where}.password_file: {error}")
+                    self.problems.append(f"{where}.{file_key}: {error}")
         elif variable is not None and (self.need_passwords or variable in os.environ):
             try:
                 password = values.credential(os.environ.get(variable, ""))
             except ValueError as error:
                 why = str(error) if variable in os.environ else "is not set"
-                self.refuse(where, "password_env", variable, f"that environment variable {why}")
+                self.refuse(where, env_key, variable, f"that environment variable {why}")
         if password is not None:
             self.passwords[where] = password
+        return bool(given)
 
     def _check_soup_login(self, where: str, table: Table) -> None:
         login = {"username": table.get("username", ""), "password": self.passwords.get(where, "")}

@@ -135,6 +135,11 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     def mpids(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(filter(None, [self.mpid, *self.extra_mpids])))
 
+    @property
+    def firms(self) -> frozenset[str]:
+        """The MPIDs of whose orders it hears."""
+        return frozenset(self.mpids + self.drop_copy)
+
     def admits(self, host: str) -> bool:
         networks = map(ip_network, self.allowed_addresses)
         return not self.allowed_addresses or any(ip_address(host) in net for net in networks)
@@ -240,6 +245,10 @@ class Config:
 
     def password_of(self, port: str) -> str:
         return self.passwords.get(f"ports.{port}", "")
+
+    @property
+    def http_password(self) -> str:
+        return self.passwords.get("venue", "")
 
     def away_passwords(self, name: str) -> tuple[str, str]:
         """For its orders, and for its quotes."""

@@ -1,5 +1,6 @@
 """The TLS files that a config names, loaded."""
 
+import re
 import ssl
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -10,6 +11,8 @@ from gateway import limits
 from gateway.config.paths import path_in
 from gateway.errors import InputError
 
+PEM_CERTIFICATE = re.compile(rb"-----BEGIN [\w ]*CERTIFICATE-----[\w\s+/=]+-----END [\w ]+-----")
+
 
 @dataclass(frozen=True)
 class Certificate:
@@ -17,6 +20,7 @@ class Certificate:
 
     digest: str
     context: ssl.SSLContext = field(compare=False)
+    authorities: frozenset[bytes] = frozenset()  # of a port's clients
 
 
 def server_certificate(folder: Path, cert: str, key: str, client_ca: str) -> Certificate:
@@ -31,10 +35,13 @@ def _load(digest: str, cert: Path, key: Path, client_ca: Path | None = None) -> 
     context.options |= ssl.OP_NO_RENEGOTIATION  # it would let a client make us repeat the work
     context.num_tickets = 0
     load_identity(context, cert, key)
-    if client_ca is not None:
-        context.verify_mode = ssl.CERT_REQUIRED
-        load_authorities(context, "tls_client_ca", client_ca)
-    return Certificate(digest, context)
+    if client_ca is None:
+        return Certificate(digest, context)
+    context.verify_mode = ssl.CERT_REQUIRED
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # an authority need not be a root
+    load_authorities(context, "tls_client_ca", client_ca)
+    written = PEM_CERTIFICATE.findall(client_ca.read_bytes())
+    return Certificate(digest, context, frozenset(b"".join(pem.split()) for pem in written))
 
 
 def read_files(folder: Path, **named: str) -> tuple[str, dict[str, Path]]:

@@ -3,7 +3,7 @@
 import hmac
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from hashlib import sha256
 
@@ -15,6 +15,8 @@ from gateway.server.link import Link
 
 WRONG_CREDENTIALS = "wrong username or password"
 
+WhyShutOut = Callable[[str, str], str]  # of a port and a client's address; empty if it may stay
+
 
 class Lobby:
     def __init__(self) -> None:
@@ -22,6 +24,7 @@ class Lobby:
         self._leaving: dict[str, list[Link]] = defaultdict(list)
         self._failures: dict[object, tuple[float, int]] = {}
         self._deadlines: dict[trio.lowlevel.Task, trio.CancelScope] = {}
+        self._why_shut_out: WhyShutOut | None = None
 
     @contextmanager
     def waiting(self, port: str, link: Link, seconds: float) -> Iterator[None]:
@@ -48,6 +51,18 @@ class Lobby:
         """One that was logged in reads its last messages, and strangers cannot push it out."""
         return _among(self._leaving[port], link, most, "are closing")
 
+    @contextmanager
+    def shutting_out(self, why: WhyShutOut) -> Iterator[None]:
+        """While a reload is being stored, the venue has the new config and logins have the old."""
+        _drop_all(self._leaving, why)
+        _drop_all(self._links, why)
+        self._why_shut_out = why
+        try:
+            yield
+        finally:
+            self._why_shut_out = None
+            _drop_all(self._links, why)  # those that have shown a certificate meanwhile
+
     async def free_a_descriptor(self) -> bool:
         """False if there is no connection to take one from."""
         links = max(self._links.values(), key=len, default=[])
@@ -60,9 +75,16 @@ class Lobby:
         self, port: str, link: Link, given: tuple[str, str], expected: tuple[str, str]
     ) -> str | None:
         """Why this username and password do not get in, if they do not."""
+        if self._why_shut_out is not None and self._why_shut_out(port, link.host):
+            return "the port's login is being changed; try again"
+        return self.check_login(port, link.host, given, expected)
+
+    def check_login(
+        self, door: str, host: str, given: tuple[str, str], expected: tuple[str, str]
+    ) -> str | None:
         right_user, right_password = map(_same, given, expected)
         # Strangers who do not even know the username must not lock its owner out.
-        source, now = (port, link.host, right_user), trio.current_time()
+        source, now = (door, host, right_user), trio.current_time()
         until, count = self._failures.get(source, (0.0, 0))
         if now >= until:
             until, count = now + limits.FAILED_LOGIN_SECONDS, 0
@@ -87,6 +109,13 @@ def _among(links: list[Link], link: Link, most: int, what_they_do: str) -> Itera
     finally:
         if link in links:
             links.remove(link)
+
+
+def _drop_all(by_port: dict[str, list[Link]], why: WhyShutOut) -> None:
+    for port, links in by_port.items():
+        for link in links:
+            if cause := why(port, link.host):
+                link.drop(cause)
 
 
 def _evict_one(links: list[Link], cause: str) -> Link:

@@ -5,6 +5,7 @@ from engine.engine import Engine
 from engine.prices.protections import short_sale_test_of
 from engine.state.terms import NEVER, CancelReason, ShortSaleTest
 from gateway import limits
+from gateway.config.difference import password_change
 from gateway.config.settings import PortSettings, Settings, VenueSettings
 from gateway.hours import last_midnight
 from gateway.venue.away_market import AwayMarket
@@ -46,6 +47,8 @@ class Directory:
         self.away_market = AwayMarket(state, engine)
         self.port_named: dict[str, Port] = {}
         self._ports_ever_named: dict[str, list[Port]] = {}
+        # For `audit what-if`, whose commands name ports by the numbers of the real day.
+        self.numbered_as: dict[str, Port] | None = None
         self.active: list[Translator] = []
         self.configured = Configured(state.settings, 0, 0, NEVER, (), ())
 
@@ -91,6 +94,21 @@ class Directory:
                 self.state.facts.tagged(last_trades_of(security))
         has_moved = market_hours != (planned.market_opens_at, planned.market_closes_at)
         return len(orphans) + (self.day.follow_new_timetable() if has_moved else 0)
+
+    def ports_kept(self, command: Configure) -> dict[str, int]:
+        """The numbers of the command's ports that the day has had. The others begin afresh."""
+        if self.numbered_as is not None:
+            known = len(self.ports)
+            return {name: p.number for name, p in self.numbered_as.items() if p.number < known}
+        kept, changes = {}, set(command.changes)
+        for name, new in command.settings.ports.items():
+            has_new_password = password_change(f"ports.{name}") in changes
+            for port in self._ports_ever_named.get(name, []):
+                if port.may_pass_to(new, has_new_password):
+                    kept[name] = port.number
+                    if port.configured:
+                        break
+        return kept
 
     def stop_being_plain(self) -> None:
         if self.state.market.is_plain:
@@ -167,13 +185,13 @@ class Directory:
             security.round_lot = settings.round_lot_of(security.symbol)
         self._adopt_the_days_rules(configured)
         self.port_named.clear()
-        for number, (name, kind) in enumerate(configured.ports):
-            current = _settings_of(settings, name, kind)
-            last_known = current or configured.former_ports[number]
+        for number, (name, _) in enumerate(configured.ports):
+            last_known = configured.former_ports.get(number) or settings.ports[name]
             if number == len(self.ports):
                 self._add_port(name, last_known)
             port = self.ports[number]
-            port.configured = current is not None
+            port.configured = number not in configured.former_ports
+            port.firms = last_known.firms.union(configured.former_firms.get(number, ()))
             port.configure(last_known)
             self.translators[number].configure()
             if port.configured:
@@ -257,7 +275,10 @@ class Directory:
 
     def _plan(self, command: Configure, not_before: int = 0) -> Configured:
         before, settings, venue = self.configured, command.settings, command.settings.venue
-        ports = [(name, port.kind) for name, port in settings.ports.items()]
+        kept = self.ports_kept(command)
+        added = [(name, port.kind) for name, port in settings.ports.items() if name not in kept]
+        gone = {p.number: p.settings for p in self.ports if kept.get(p.name) != p.number}
+        lost = [p.firms - (gone.get(p.number) or settings.ports[p.name]).firms for p in self.ports]
         if not_before:
             span = next_span(venue, command.calendar, not_before)
         else:
@@ -268,14 +289,11 @@ class Directory:
             span.opens_at,
             span.closes_at,
             tuple(dict.fromkeys([*before.symbols, *venue.symbols])),
-            tuple(dict.fromkeys([*before.ports, *ports])),
-            {
-                port.number: port.settings
-                for port in self.ports
-                if _settings_of(settings, port.name, port.settings.kind) is None
-            },
+            (*before.ports, *added),
+            gone,
             span.market_opens_at,
             span.market_closes_at,
+            {number: tuple(sorted(firms)) for number, firms in enumerate(lost) if firms},
         )
 
     def _note_origins(self, command: Configure) -> None:
@@ -301,11 +319,6 @@ class Directory:
 
 def _span_of(day: Configured) -> Span:
     return Span(day.opens_at, day.closes_at, day.market_opens_at, day.market_closes_at)
-
-
-def _settings_of(settings: Settings, name: str, kind: str) -> PortSettings | None:
-    port = settings.ports.get(name)
-    return port if port is not None and port.kind == kind else None
 
 
 def _entry_of(symbol: str, settings: Settings) -> tuple[int, int]:

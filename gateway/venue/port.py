@@ -19,6 +19,7 @@ class Port:
         self.account = RiskAccount(number, state)
         self.settings = PortSettings(listen=0, username="")
         self.configured = False  # false once the port has left the config
+        self.firms: frozenset[str] = frozenset()  # all that it has had today
         self.received = 0
         self.pace = Pace()
         # While there is one, the message that began it is still to be answered.
@@ -35,6 +36,18 @@ class Port:
         self.follows_nasdaq = settings.dialect == "nasdaq"
         self.search = None  # its request may now mean something else
         self._stamps = {}
+
+    def may_pass_to(self, new: PortSettings, has_new_password: bool) -> bool:
+        """May the client that `new` lets in have this port's messages, tokens and orders?"""
+        old = self.settings
+        if new.kind != old.kind:
+            return False
+        if self.firms <= new.firms:
+            return True
+        # A client that merely loses one of its `extra_mpids` entered all those orders itself.
+        is_same_login = (new.mpid, new.username) == (old.mpid, old.username)
+        is_same_client = is_same_login and self.configured and not has_new_password
+        return is_same_client and new.firms <= self.firms and not new.drop_copy
 
     def find(self, search: Search) -> list[Order] | None:
         """None if the turn has ended. The translator must then do nothing, and is given the same

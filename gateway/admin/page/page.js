@@ -15,7 +15,9 @@ let shownConfig = "";
 let chosenSymbol = ""; // while there is none, the venue picks a busy one
 
 async function get(path) {
-  return (await fetch(path, { signal: AbortSignal.timeout(5 * REFRESH_MS) })).json();
+  const url = new URL(path, location.href);
+  url.username = url.password = ""; // fetch refuses an address that holds a login
+  return (await fetch(url, { signal: AbortSignal.timeout(5 * REFRESH_MS) })).json();
 }
 
 async function keepConfigFresh({ session, config_revision }) {

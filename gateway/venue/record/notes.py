@@ -34,7 +34,7 @@ class Configured(_Note, frozen=True):
     opens_at: int
     closes_at: int
     # Every symbol and port that the day has had, in the order of their numbers in the journal.
-    # A port is known by its name and its `kind`.
+    # A port is known by its name and its `kind`, which recur if it has gone to another firm.
     symbols: tuple[str, ...]
     ports: tuple[tuple[str, str], ...]
     # The last settings of ports that have left the config, by number. They can still get messages,
@@ -43,6 +43,8 @@ class Configured(_Note, frozen=True):
     # With a schedule: when market hours begin and end.
     market_opens_at: int = 0
     market_closes_at: int = 0
+    # The MPIDs that ports have had today and have lost, by number.
+    former_firms: dict[int, tuple[str, ...]] = {}
 
 
 class Stamped(_Note, frozen=True):

@@ -17,10 +17,11 @@ def venue(ouchgate):
 
 def test_a_dry_run_shows_the_effect_and_sighup_applies_it(venue):
     one, two = venue.client("port1"), venue.client("port2")
-    venue.config["ports"]["port2"] |= {"group_id": "B1", "password": "hunter2"}
+    venue.config["ports"]["port2"]["group_id"] = "B1"
+    venue.config["ports"]["port3"]["password"] = "hunter2"
     venue.write_config()
     shown = run_on(venue, "ctl reload --dry-run")
-    assert 'ports.port2.group_id: "A1" -> "B1"\nports.port2.password: changed' in shown
+    assert 'ports.port2.group_id: "A1" -> "B1"\nports.port3.password: changed' in shown
     assert "incoming port1 starts trading with resting port2 (decrement -> trade)" in shown
     assert "incoming port2 stops trading with resting port3 (trade -> cancel_oldest)" in shown
     assert run_on(venue, "ctl status --json")["config_revision"] == 1
@@ -30,7 +31,7 @@ def test_a_dry_run_shows_the_effect_and_sighup_applies_it(venue):
     place(two, "rest")
     place(one, "take", "B")
     two.expect(Executed)
-    two.reconnect()  # with the new password
+    venue.client("port3").expect_nothing()  # with the new password
     assert "by SIGHUP: ports.port2.group_id" in run_on(venue, "audit actions")
     assert b"hunter2" not in next(venue.data_dir.glob("days/*/journal")).read_bytes()
     assert "hunter2" not in shown + str(venue.process.log)

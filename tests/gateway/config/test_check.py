@@ -14,13 +14,12 @@ def test_the_table_of_outcomes(ouchgate):
 
 def test_likely_mistakes(ouchgate):
     ports = {
-        "upper": {"mpid": "ABCD", "group_id": "A", "aiq": "decrement", "password": "secret"},
+        "upper": {"mpid": "ABCD", "group_id": "A", "aiq": "decrement", "password": "q6"},
         "lower": {"mpid": "ABCD", "group_id": "B", "aiq": "decrement", "password": "q7"},
         "off": {"mpid": "ABCD", "group_id": "A", "aiq": "off", "password": "q8"},
     }
     venue = ouchgate.create(ports, venue={"host": "0.0.0.0"}, firms={"ABDC": {}})  # never started
     assert run_on(venue, "check --json")["warnings"] == [
-        "ports.upper has a sample password, and venue.host 0.0.0.0 is not loopback",
         *(
             f"ports.{name} takes its password in clear, and venue.host 0.0.0.0 is not loopback;"
             " set tls_cert to use TLS"

@@ -1,6 +1,7 @@
 """The venue's side of TLS, against Python's own client."""
 
 import ssl
+from contextlib import suppress
 
 import pytest
 import trustme
@@ -28,7 +29,7 @@ def venue(tmp_path_factory):
     write_certificate(folder, AUTHORITY)
     AUTHORITY.cert_pem.write_to_path(folder / "ca.pem")
     tls = {"mpid": "ABCD", "tls_cert": f"{folder}/venue.pem", "tls_key": f"{folder}/venue.key"}
-    ports = dict.fromkeys(["bulk", "plain-client", "idle", "renewed"], tls) | {
+    ports = dict.fromkeys(["bulk", "plain-client", "idle", "renewed", "changing"], tls) | {
         "mutual": tls | {"tls_client_ca": f"{folder}/ca.pem"},
         "fix": tls | {"protocol": "fix42"},
     }
@@ -75,6 +76,33 @@ def test_a_port_that_asks_for_client_certificates_refuses_any_other(venue, ident
     wire = Wire.logged_in(venue, "mutual", tls=trusting(identity=AUTHORITY))
     wire.send(packet(b"O"))
     assert wire.read() == b""
+
+
+def test_an_intermediate_authority_admits_its_own_clients_until_it_is_withdrawn(venue):
+    ours, sibling = AUTHORITY.create_child_ca(), AUTHORITY.create_child_ca()
+
+    def trust(*authorities):
+        pems = b"".join(authority.cert_pem.bytes() for authority in authorities)
+        (venue.folder / "changing.pem").write_bytes(pems)
+        venue.config["ports"]["changing"]["tls_client_ca"] = f"{venue.folder}/changing.pem"
+        venue.reload()
+
+    anyone = Wire.logged_in(venue, "changing", tls=trusting())
+    trust(ours)
+    assert anyone.read_to_end() == [b"+the port's client authorities have changed"]
+    for identity in sibling, AUTHORITY:
+        with pytest.raises(ssl.SSLError, match="ALERT"):
+            Wire(venue.address("changing"), tls=trusting(identity=identity)).read()
+    wire = Wire.logged_in(venue, "changing", tls=trusting(identity=ours))
+    trust(sibling, ours)
+    wire.send(data(order("T")))
+    assert isinstance(wire.message(), ouch42.Accepted)
+    yet_to_log_in = Wire(venue.address("changing"), tls=trusting(identity=ours))
+    trust(sibling)
+    assert wire.read_to_end() == [b"+the port's client authorities have changed"]
+    with suppress(OSError):
+        yet_to_log_in.send(login_packet(*venue.credentials("changing")))
+        assert yet_to_log_in.read()[:1] != b"A"
 
 
 def test_a_fix_clients_answer_to_our_logout_still_counts(venue):

@@ -1,0 +1,149 @@
+"""A port goes to another firm, or its login is withdrawn."""
+
+import pytest
+
+from protocol import ouch42
+from tests.support.environment import run_on
+from tests.support.firms import place
+from tests.support.fix_wire import FixWire, now
+from tests.support.wire import Wire, data, login_packet, order, packet, whole_day
+
+OLD = {"mpid": "ABCD", "extra_mpids": ["WXYZ"], "username": "OLD", "password": "oldword"}
+NEW = {"mpid": "IJKL", "extra_mpids": [], "username": "NEW", "password": "newword"}
+
+
+def by_reload(venue, keys):
+    venue.config["ports"]["a"] |= keys
+    venue.reload()
+
+
+def by_restart(venue, keys):
+    venue.config["ports"]["a"] |= keys
+    venue.restart()
+
+
+def by_adding_it_back(venue, keys):
+    port = venue.config["ports"].pop("a")
+    venue.reload()
+    venue.config["ports"]["a"] = port | keys
+    venue.reload()
+
+
+def key_by_key(venue, keys):
+    for key, value in keys.items():
+        by_reload(venue, {key: value})
+        assert venue.stop() == 0  # so that a snapshot has to remember the port's firms
+        venue.start()
+
+
+def with_a_hidden_order(ouchgate):
+    venue = ouchgate.start({"a": dict(OLD), "other": {"mpid": "EFGH"}})
+    wire = Wire.logged_in(venue, "a")
+    wire.send(data(order("HIDDEN", display="N", firm="WXYZ")))
+    assert isinstance(wire.message(), ouch42.Accepted)
+    return venue, wire
+
+
+@pytest.mark.parametrize(
+    ("change", "keys"),
+    [
+        (by_reload, NEW),
+        (by_restart, NEW),
+        (by_adding_it_back, NEW),
+        (by_reload, {"mpid": "IJKL"}),
+        (by_reload, {"mpid": "WXYZ"}),
+        (by_restart, {"extra_mpids": ["IJKL"]}),
+        (by_adding_it_back, {"extra_mpids": [], "password": "newword"}),
+        (key_by_key, {"extra_mpids": [], "username": "NEW"}),
+        (key_by_key, {"extra_mpids": [], "password": "newword"}),
+    ],
+)
+def test_the_next_firm_gets_no_message_token_or_order_of_the_last(ouchgate, change, keys):
+    venue, old = with_a_hidden_order(ouchgate)
+    change(venue, keys)
+    old.read_to_end()
+    assert venue.orders() == []
+    assert [message[:2] for message in whole_day(venue, "a")] == [b"SS"]
+    new = Wire.logged_in(venue, "a")
+    new.send(data(ouch42.CancelOrder("HIDDEN", 0), order("HIDDEN", shares=7)))
+    assert (accepted := new.message()).shares == 7, accepted
+
+
+def test_the_old_firm_hears_its_cancels_and_has_its_messages_again_if_it_is_put_back(ouchgate):
+    venue, old = with_a_hidden_order(ouchgate)
+    venue.config["ports"]["a"] |= NEW
+    venue.write_config()
+    report = run_on(venue, "ctl reload --dry-run --json")
+    assert (report["orders_canceled"], report["old_stamps"]) == (1, [])
+    assert report["warnings"][0].startswith("ports.a becomes a new port")
+    venue.reload()
+    assert old.message().token == "HIDDEN"
+    assert old.read_to_end() == [b"+the port's firms have changed"]
+    for port, side in ("a", "S"), ("other", "B"):
+        wire = Wire.logged_in(venue, port)
+        wire.send(data(order("THEIRS", side)))
+        wire.message()
+    by_restart(venue, OLD)
+    assert [message[:2] for message in whole_day(venue, "a")] == [b"SS", b"SA", b"SC"]
+    assert run_on(venue, "audit verify --json")["verdict"] == "same"
+    what_if = run_on(venue, "audit what-if -c gateway.toml --json")
+    assert what_if["actual"]["trades"] == what_if["what_if"]["trades"] == 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"password": "newword"}, "the password has changed"),
+        ({"username": "NEW"}, "the username has changed"),
+        ({"username": "old", "password": "OLDWORD"}, ""),
+        ({"extra_mpids": []}, ""),
+        ({"mpid": "IJKL", "extra_mpids": ["ABCD", "WXYZ"]}, ""),
+    ],
+)
+def test_the_same_firm_keeps_its_orders_and_a_withdrawn_login_ends(ouchgate, keys, cause):
+    venue, wire = with_a_hidden_order(ouchgate)
+    by_reload(venue, keys)
+    if cause:
+        assert wire.read_to_end() == [b"+" + cause.encode()]
+        wire = Wire.logged_in(venue, "a")
+    wire.send(data(ouch42.CancelOrder("HIDDEN", 0)))
+    assert (wire.message().reason, len(venue.orders())) == ("U", 0)
+
+
+def test_a_login_that_waits_for_the_port_does_not_outlast_its_password(ouchgate):
+    venue, holder = with_a_hidden_order(ouchgate)
+    waiting = Wire(venue.address("a"))
+    waiting.send(login_packet("OLD", "oldword"))
+    by_reload(venue, {"password": "newword"})
+    holder.send(packet(b"O"))
+    assert waiting.read()[:1] != b"A"
+
+
+def test_a_fix_session_ends_when_its_port_gets_a_password(ouchgate):
+    venue = ouchgate.start({"a": {"protocol": "fix42", "mpid": "ABCD", "password": None}})
+    wire = FixWire(venue, "a")
+    wire.send("A", 1, "98=0|108=30|")
+    wire.expect("35=A")
+    by_reload(venue, {"password": "newword"})
+    wire.expect("35=5|58=the password has changed")
+
+
+@pytest.mark.parametrize("key", ["mpid", "drop_copy"])
+def test_a_fix_resend_has_nothing_of_the_last_firm(ouchgate, key):
+    old, new = ("ABCD", "IJKL") if key == "mpid" else (["ABCD", "EFGH"], ["EFGH"])
+    venue = ouchgate.start({"a": {"protocol": "fix42", key: old}, "b": {"mpid": "ABCD"}})
+    wire = FixWire(venue, "a")
+    wire.log_on()
+    if key == "mpid":
+        wire.send("D", 2, f"11=HIDDEN|21=1|55=AAPL|54=1|60={now()}|38=100|40=2|44=10|")
+    else:
+        place(venue.client("b"), "HIDDEN")
+        venue.cancel("b", "HIDDEN")
+    wire.expect("35=8|11=HIDDEN")
+    by_reload(venue, {key: new})
+    wire = FixWire(venue, "a")
+    assert wire.log_on()["34"] == "1"
+    wire.send("2", 2, "7=1|16=0|")
+    wire.expect("35=4|36=2")
+    wire.send("1", 3, "112=END|")
+    wire.expect("35=0|112=END")
