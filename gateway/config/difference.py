@@ -29,7 +29,7 @@ def difference(before: Settings, after: Settings) -> tuple[str, ...]:
 def config_difference(before: Config, after: Config) -> tuple[str, ...]:
     lasting = _logins(before.settings) & _logins(after.settings)
     passwords = [
-        password_change(table)
+        f"{table}.{password_key(table)}: changed"
         for table in before.passwords | after.passwords
         if before.passwords.get(table) != after.passwords.get(table) and table in lasting
     ]
@@ -39,11 +39,6 @@ def config_difference(before: Config, after: Config) -> tuple[str, ...]:
         if before.certificates.get(table, certificate) != certificate
     ]
     return *difference(before.settings, after.settings), *passwords, *renewed
-
-
-def password_change(table: str) -> str:
-    """Journals hold these words, and `audit verify` acts on them again."""
-    return f"{table}.{password_key(table)}: changed"
 
 
 def _logins(settings: Settings) -> set[str]:

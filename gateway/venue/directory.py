@@ -5,7 +5,6 @@ from engine.engine import Engine
 from engine.prices.protections import short_sale_test_of
 from engine.state.terms import NEVER, CancelReason, ShortSaleTest
 from gateway import limits
-from gateway.config.difference import password_change
 from gateway.config.settings import PortSettings, Settings, VenueSettings
 from gateway.hours import last_midnight
 from gateway.venue.away_market import AwayMarket
@@ -100,11 +99,10 @@ class Directory:
         if self.numbered_as is not None:
             known = len(self.ports)
             return {name: p.number for name, p in self.numbered_as.items() if p.number < known}
-        kept, changes = {}, set(command.changes)
+        kept, changes = {}, {change.partition(":")[0] for change in command.changes}
         for name, new in command.settings.ports.items():
-            has_new_password = password_change(f"ports.{name}") in changes
             for port in self._ports_ever_named.get(name, []):
-                if port.may_pass_to(new, has_new_password):
+                if port.may_pass_to(new, f"ports.{name}.password" in changes):
                     kept[name] = port.number
                     if port.configured:
                         break

@@ -45,9 +45,9 @@ class Port:
         if self.firms <= new.firms:
             return True
         # A client that merely loses one of its `extra_mpids` entered all those orders itself.
-        is_same_login = (new.mpid, new.username) == (old.mpid, old.username)
-        is_same_client = is_same_login and self.configured and not has_new_password
-        return is_same_client and new.firms <= self.firms and not new.drop_copy
+        is_same_client = (new.mpid, new.username) == (old.mpid, old.username)
+        has_only_lost = new.firms <= self.firms and not new.drop_copy
+        return is_same_client and has_only_lost and not has_new_password
 
     def find(self, search: Search) -> list[Order] | None:
         """None if the turn has ended. The translator must then do nothing, and is given the same
