@@ -1,5 +1,6 @@
 """What a test's few lines of settings leave out."""
 
+import os
 import socket
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -15,11 +16,12 @@ def fill_in(config: dict[str, Any], free_port: Callable[[], int]) -> dict[str, A
     venue.setdefault("clock_control", True)
     # Or else the test would pass only at some hours of the day.
     config.setdefault("routing", {}).setdefault("hours", "always")
+    is_local = venue.get("host", "127.0.0.1") in ("127.0.0.1", "::1", "localhost")
     for number, port in enumerate(config["ports"].values(), 1):
         port["listen"] = port.get("listen") or free_port()
         port.setdefault("username", f"U{number}")
         if not port.keys() & {"password_env", "password_file"}:
-            port.setdefault("password", "test")
+            port.setdefault("password", "test" if is_local else os.urandom(5).hex())
         # A fixed number, so that the test can read it here and a restart keeps it.
         if isinstance(mold := port.get("mold"), dict) and not mold.get("requests"):
             mold["requests"] = _free_udp_port(free_port)
