@@ -66,6 +66,8 @@ class Engine:
         self.market.touch(order.security)
         if order.open:
             self._work(order)
+        else:
+            self.market.book_of(order).count_as_moving(order, False)
 
     def reject(self, order: Order, total: int, reason: RejectReason) -> None:
         """Reject a request for `total` shares, and use up its token."""

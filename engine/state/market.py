@@ -2,7 +2,7 @@
 
 from engine.state.alarms import Followers
 from engine.state.away import AwayVenue, Sweep
-from engine.state.book import Book
+from engine.state.book import Book, is_moving
 from engine.state.expiry import Expiries
 from engine.state.order import Account, Order, Quote, Reserve, Security
 from engine.state.pulse import Pulse
@@ -19,10 +19,10 @@ class Market:
         self.closes_at = NEVER
         self.tick = DOLLAR // 100
         self.unlisted = Security(0, "")  # stands for any unknown symbol
-        self.books = [Book(self.unlisted)]  # by security number
+        self.pulse = Pulse()
+        self.books = [Book(self.unlisted, self.pulse)]  # by security number
         self.used_tokens = TokenTable()
         self.expiries = Expiries()
-        self.pulse = Pulse()
         self.last_ref = 0  # priorities and legs' numbers come from this counter too
         self.last_match = 0
         # A snapshot is written piece by piece while trading goes on. Meanwhile, orders that leave
@@ -58,7 +58,7 @@ class Market:
     def add_security(self, symbol: str) -> Security:
         security = Security(len(self.books), symbol)
         security.listed = True
-        self.books.append(Book(security))
+        self.books.append(Book(security, self.pulse))
         return security
 
     def book_of(self, order: Order) -> Book:
@@ -81,10 +81,13 @@ class Market:
 
     def rest(self, order: Order) -> None:
         """A reserve order's parts are yet to be added."""
+        book = self.book_of(order)
+        if order.rare is not None or book.moving:
+            book.count_as_moving(order, is_moving(order))
         if order.rare is not None and order.max_floor() and order.display is not Display.HIDDEN:
             order.reserve = Reserve(order)
         else:
-            self.book_of(order).own(order.side).add(order)
+            book.own(order.side).add(order)
         order.account.orders.add(order)
         if order.expires_at:
             self.expiries.add(order)
@@ -130,6 +133,7 @@ class Market:
 
     def hold(self, order: Order) -> None:
         """Keep an order that is out at other venues: in its account, and in no book."""
+        self.book_of(order).count_as_moving(order, False)
         order.account.orders.add(order)
 
     def keep_waiting(self, order: Order) -> None:
@@ -227,23 +231,25 @@ class Market:
         """Set the open shares, keeping the order's place."""
         level = order.level
         if level is not None:
-            level.shares += shares - order.open
-            if order.security.is_crossed:
-                self.book_of(order).own(order.side).dwindled.add(level)
-            if order.counted_at:
-                self.book_of(order).own(order.side).count(order, shares - order.open)
+            self.book_of(order).own(order.side).resize(order, level, shares - order.open)
         order.open = shares
 
     def rename(self, order: Order, token: bytes) -> None:
-        was_held = self._release(order)
+        """In recovery, its stamp and its kind of sale may have changed too."""
+        was_held, book = self._release(order), self.book_of(order)
         order.token = token
         if was_held:
-            self.hold(order)
+            order.account.orders.add(order)
+        book.own(order.side).refile(order)
+        book.count_as_moving(order, order.chain in book.moving)
 
     def retire(self, order: Order) -> None:
         """Take the order out of its book and its account, if it ever got there."""
         self.pulse.step()
-        self.book_of(order).own(order.side).remove(order)
+        book = self.book_of(order)
+        book.own(order.side).remove(order)
+        if book.moving and not order.open:
+            book.count_as_moving(order, False)
         self._release(order)
         if order.expires_at:
             self.expiries.discard(order)

@@ -82,6 +82,10 @@ class Account:
         """
         return None
 
+    def max_moving_orders(self, mpid: str) -> int:
+        """For that firm, over all its ports, in one symbol."""
+        return 1 << 30
+
 
 class Quote:
     """A protected quote. `venue` is empty for our own."""
