@@ -5,9 +5,10 @@ from typing import Final
 from engine.prices.pegs import Nbbo, allowed_price, pegged_price
 from engine.prices.protections import conform, limit_of
 from engine.prices.sliding import may_slide, slide
+from engine.state.book import is_moving
 from engine.state.market import Market
 from engine.state.order import Order
-from engine.state.terms import CancelReason, Display, Peg, Route
+from engine.state.terms import CancelReason, Display, Peg, Route, Side, Trading
 
 _FINAL: Final = CancelReason.NO_QUOTE, CancelReason.RISK_LIMIT, CancelReason.OPENING_PRICE
 
@@ -23,6 +24,20 @@ def set_price(market: Market, order: Order) -> bool:
     if order.route is Route.NONE and (order.display is Display.HIDDEN or may_slide(order)):
         slide(market, order, limit_of(order))
     return order.price != price or order.shown_price() != shown
+
+
+def would_rest_moving(market: Market, order: Order) -> bool:
+    """Would a new order trade with nothing, and rest as a moving one? It is left as it was."""
+    price, rare = order.price, order.rare
+    if order.iso:
+        quotes = market.away_quotes(order.security, order.side is not Side.BUY)
+        order.swept_quotes = dict.fromkeys(quotes)
+    set_price(market, order)
+    terms, opposite = order.slide(), market.book_of(order).opposite(order.side)
+    met = opposite.first_within((0 if terms is None else terms.reach) or order.price)
+    moves = is_moving(order)
+    order.price, order.rare, order.swept_quotes = price, rare, None
+    return moves and (met is None or order.security.state.trading is not Trading.CONTINUOUS)
 
 
 def has_a_price(market: Market, order: Order) -> bool:

@@ -73,15 +73,12 @@ def reach_of_post_only(limit: int, side: Side) -> int:
 
 def _clear_of(opposite: BookSide, price: int, reach: int, tick: int) -> int:
     """A post-only order may lock a hidden order that it leaves, but not a displayed one."""
-    is_buy = opposite.sign < 0
-    for level in reversed(opposite.levels):
-        if not opposite.reaches(price, level.price):
-            break
-        if not opposite.reaches(reach, level.price):
-            is_on_a_tick = level.price == ticks.round_down(level.price, tick)
-            may_lock = not level.displayed and (is_on_a_tick or level.price == price)
-            return level.price if may_lock else ticks.short_of(level.price, is_buy, tick)
-    return price
+    level = opposite.best_beyond(reach)
+    if level is None or not opposite.reaches(price, level.price):
+        return price
+    is_on_a_tick = level.price == ticks.round_down(level.price, tick)
+    may_lock = not level.displayed and (is_on_a_tick or level.price == price)
+    return level.price if may_lock else ticks.short_of(level.price, opposite.sign < 0, tick)
 
 
 def _adopt(order: Order, price: int, limit: int, terms: Slide | None) -> None:

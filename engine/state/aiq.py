@@ -100,6 +100,7 @@ class Stamp:
         self.affiliate = affiliate
         self.affiliate_key = affiliate and owner_key(affiliate)
         self.by_2024_rule = by_2024_rule
+        self.owners = f"{mpid} {self.organization_key} {self.affiliate_key}"
 
     def owner_at(self, level: AiqLevel) -> str:
         """That owner's key; empty if its firm has none."""

@@ -3,18 +3,25 @@
 An *entry* in a level is an order, or one part of a reserve order.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from typing import Final
 
-from engine.state.order import Level, Order, Quote, Security
-from engine.state.terms import MAX_PRICE, Display, Peg, Side
+from engine.state.aiq import Stamp, share_an_owner
+from engine.state.indexes import BLOCK, BlockTotals, SortedOrders, add_to
+from engine.state.order import Level, Order, Quote, Security, by_priority
+from engine.state.pulse import Pulse
+from engine.state.terms import Display, Peg, Side
 
-_BEYOND: Final[int] = MAX_PRICE + 1
+_SHORT_WALK: Final = 16  # levels
 
 
 class BookSide:
-    def __init__(self, sign: int) -> None:
-        self.sign = sign  # times a price, so that higher is better on both sides
+    """A *height* is a price times `sign`, so that higher is better on both sides."""
+
+    def __init__(self, sign: int, pulse: Pulse) -> None:
+        self.sign = sign
+        self._pulse = pulse
         self.levels: list[Level] = []  # best last, since a list changes most cheaply at its end
         # With these two, most orders need not search `levels`. In a large market that search is
         # slow, because the levels are seldom in the CPU's cache.
@@ -23,52 +30,85 @@ class BookSide:
         # By the price shown: the shares of orders that rank at another, and the shares of pegs.
         self.slid: dict[int, int] = {}
         self._pegged: dict[int, int] = {}
-        # No price above these, times `sign`, shows a round lot: with pegs, and without them. They
-        # spare a search through all the levels that hold only pegs or hidden orders.
-        self._round_lot = 0
-        self._ceiling = self._unpegged_ceiling = _BEYOND
+        self._slid_by_ranked_price: dict[int, int] = {}
+        # The entries that a rule may look for, so that it need not look through the rest.
+        self.held_back: dict[Order, None] = {}  # from their limits, by a band or an away quote
+        self.short_sales = SortedOrders()  # by height: those that rank as hidden, but for pegs
+        self._exposed = (
+            SortedOrders()
+        )  # by height: those that no round lot shields from an away quote
+        self._hidden: dict[int, dict[str, dict[Order, None]]] = {}  # by price and owners
+        # Shortlists of heights, best last, which may hold some too many. Keeping one up takes time,
+        # so it is made only when a search has passed more than `_SHORT_WALK` levels.
+        self._has_shortlists = False
+        self._showing: dict[int, list[int]] = {}  # by the shares shown; negative without pegs
+        self._odd_lots: list[int] | None = None
+        self._totals: BlockTotals | None = None  # likewise, after a `BLOCK` of levels
         # While away quotes cross it: those that it has met, and the levels that have shrunk since.
+        self.round_lot = 0  # by which it met them
         self.crossed_by: list[Quote] = []
         self.dwindled: set[Level] = set()
 
     def add(self, order: Order) -> None:
         displayed = order.display is not Display.HIDDEN
-        height = self.sign * order.price
         if displayed and order.rare is not None:
-            displayed, is_a_peg = not order.ranks_as_hidden(), order.peg() is not Peg.NONE
-            self._raise_ceilings(self.sign * order.shown_price(), is_a_peg)
-            if not displayed or is_a_peg:
+            displayed = not order.ranks_as_hidden()
+            if not displayed or order.peg() is not Peg.NONE:
                 order.counted_at = order.shown_price()
-                self.count(order, order.open)
-        elif displayed:
-            self._raise_ceilings(height, False)
-        rank = 2 * height + (1 if displayed else 0)
+                self._count(order, order.open)
+        rank = 2 * self.sign * order.price + (1 if displayed else 0)
         level = self._by_rank.get(rank)
         if level is None:
             level = self._by_rank[rank] = Level(rank, order.price, displayed)
             self.levels.insert(self._place_of(rank), level)
             self._best_price = self.levels[-1].price
         level.append(order)
+        if not displayed or order.rare is not None:
+            self._file(order, level)
+        if self._totals is not None:
+            self._totals.add(self.sign * level.price, order.open)
+        if self._has_shortlists and order.display is not Display.HIDDEN:
+            self._note_shown(order.shown_price())
+            if level.shares < order.security.round_lot:
+                self._note_odd_lot(level, False)
 
     def remove(self, order: Order) -> None:
         level = order.level
         if level is not None:
             level.unlink(order)
-            if order.security.is_crossed:
-                self.dwindled.add(level)
+            if self._totals is not None:
+                self._totals.add(self.sign * level.price, -order.open)
+            if not level.displayed or order.rare is not None:
+                self._unfile(order, level)
             if order.counted_at:
-                self.count(order, -order.open)
+                self._count(order, -order.open)
                 order.counted_at = 0
             if level.first is None:
                 del self._by_rank[level.rank]
                 self.levels.pop(self._place_of(level.rank))
                 self._best_price = self.levels[-1].price if self.levels else 0
+            elif level.shares < order.security.round_lot:
+                self._note_odd_lot(level, order.security.is_crossed)
 
-    def count(self, order: Order, shares: int) -> None:
-        if order.counted_at != order.price:
-            _add_to(self.slid, order.counted_at, shares)
-        if order.peg() is not Peg.NONE:
-            _add_to(self._pegged, order.counted_at, shares)
+    def resize(self, entry: Order, level: Level, change: int) -> None:
+        level.shares += change
+        if 0 < level.shares < entry.security.round_lot:
+            self._note_odd_lot(level, entry.security.is_crossed)
+        if entry.counted_at:
+            self._count(entry, change)
+        if self._totals is not None:
+            self._totals.add(self.sign * level.price, change)
+
+    def refile(self, order: Order) -> None:
+        """Its stamp or its kind of sale may have changed, while it kept its place."""
+        for entry in order.parts() or [order]:
+            level = entry.level
+            if level is not None and not level.displayed:
+                self._unfile(entry, level)
+                self._file(entry, level)
+
+    def forget_quotes(self, round_lot: int) -> None:
+        self.round_lot, self.crossed_by, self._odd_lots = round_lot, [], None
 
     def reaches(self, limit: int, price: int) -> bool:
         """Would an order from the other side, limited at `limit`, trade at `price`?"""
@@ -79,42 +119,58 @@ class BookSide:
             return self.levels[-1].first
         return None
 
+    def best_beyond(self, limit: int) -> Level | None:
+        """The best level that an order with that limit does not reach."""
+        place = self._place_of(2 * self.sign * limit)
+        return self.levels[place - 1] if place else None
+
     def holds(self, shares: int, limit: int) -> bool:
         """Do at least that many shares rest within `limit`?"""
-        for level in reversed(self.levels):
-            if shares <= 0 or not self.reaches(limit, level.price):
-                break
-            shares -= level.shares
+        first, end = self._place_of(2 * self.sign * limit), len(self.levels)
+        top = self.levels[max(first, end - _SHORT_WALK) :]
+        if sum([level.shares for level in top]) >= shares:
+            return True
+        if end - first > BLOCK:
+            block = self.sign * limit // BLOCK + 1
+            shares -= self._block_totals().from_block(block)
+            end = self._place_of(2 * BLOCK * block)
+        while shares > 0 and end > first:
+            self._pulse.step()
+            end -= 1
+            shares -= self.levels[end].shares
         return shares <= 0
 
     def best_price(self) -> int:
         return self._best_price
 
     def best_displayed_price(self) -> int:
-        return self._search(1, True, 0)
+        return self.best_showing(1, True, 0)
 
-    def best_showing(self, round_lot: int, with_pegs: bool, to_beat: int) -> int:
-        """The best price that shows a round lot, if it betters `to_beat`. Else `to_beat`."""
-        if round_lot != self._round_lot:
-            self._round_lot, self._ceiling, self._unpegged_ceiling = round_lot, _BEYOND, _BEYOND
-        ceiling = self._ceiling if with_pegs else self._unpegged_ceiling
-        if ceiling <= (self.sign * to_beat or -_BEYOND):
-            return to_beat
-        if self.shown_at(self.sign * ceiling, with_pegs) >= round_lot:
-            return self.sign * ceiling
-        best = self._search(round_lot, with_pegs, to_beat)
-        if with_pegs:
-            self._ceiling = self.sign * best or -_BEYOND
-        else:
-            self._unpegged_ceiling = self.sign * best or -_BEYOND
-        return best
+    def best_showing(self, shares: int, with_pegs: bool, to_beat: int) -> int:
+        """The best price that shows so many shares, if it betters `to_beat`. Else `to_beat`."""
+        key = shares if with_pegs else -shares
+        heights = self._showing.get(key) if self._has_shortlists else None
+        if heights is None:
+            if (best := self._search_the_top(shares, with_pegs, to_beat)) >= 0:
+                return best
+            self._pulse.step(len(self.levels) + len(self.slid))
+            prices = [level.price for level in self.levels if level.displayed] + list(self.slid)
+            heights = [self.sign * p for p in prices if self.shown_at(p, with_pegs) >= shares]
+            heights.sort()
+            self._has_shortlists, self._showing[key] = True, heights
+        while heights and self._betters(self.sign * heights[-1], to_beat):
+            if self.shown_at(self.sign * heights[-1], with_pegs) >= shares:
+                return self.sign * heights[-1]
+            self._pulse.step()
+            heights.pop()
+        return to_beat
 
     def count_as_pegged(self, order: Order, times: int) -> None:
         """1 leaves a resting order out of the quote that pegs follow, and -1 puts it back."""
         if order.display is not Display.HIDDEN and order.peg() is Peg.NONE:
             shown = order.open - order.hidden_in_reserve()
-            _add_to(self._pegged, order.shown_price(), times * shown)
-            self._raise_ceilings(self.sign * order.shown_price(), False)
+            add_to(self._pegged, order.shown_price(), times * shown)
+            self._note_shown(order.shown_price())
 
     def shown_at(self, price: int, with_pegs: bool = True) -> int:
         level = self._by_rank.get(2 * self.sign * price + 1)
@@ -123,17 +179,47 @@ class BookSide:
 
     def unseen_in(self, level: Level) -> int:
         """A hidden level's shares, less those that are shown at another price."""
+        return level.shares - self._slid_by_ranked_price.get(level.price, 0)
+
+    def exposed_to(self, away: int) -> list[Order]:
+        """The entries beyond that away price that it may dislodge: hidden orders, odd lots, and
+        routed orders that may have come after it."""
+        height = self.sign * away
+        entries = self._exposed.above(height)
+        for level in self._levels_for_odd_lots_above(height):
+            if self._is_odd(level):
+                level.add_entries_to(entries)
+        return entries
+
+    def shield(self, entry: Order) -> None:
+        """A displayed entry is now known to have come before any away quote that may cross it."""
+        self._exposed.discard(entry, self.sign * entry.price)
+
+    def entries_of_the_owners(self, stamp: Stamp, limit: int) -> list[Order]:
+        """Those within `limit`, in priority, less hidden ones that share no owner with it."""
         entries: list[Order] = []
-        if self.slid:
-            level.add_entries_to(entries)
-        return level.shares - sum([entry.open for entry in entries if entry.counted_at])
+        for level in reversed(self.levels):
+            if not self.reaches(limit, level.price):
+                break
+            if level.displayed:
+                level.add_entries_to(entries)
+                continue
+            own: list[Order] = []
+            for orders in self._hidden[level.price].values():
+                self._pulse.step()
+                if share_an_owner(stamp, next(iter(orders)).whole().stamp, stamp.level):
+                    own.extend(orders)
+            entries += by_priority(own)
+        return entries
 
     def entries_within(self, limit: int) -> list[Order]:
         entries: list[Order] = []
         for level in reversed(self.levels):
             if not self.reaches(limit, level.price):
                 break
+            before = len(entries)
             level.add_entries_to(entries)
+            self._pulse.step(len(entries) - before)
         return entries
 
     def orders_within(self, limit: int) -> list[Order]:
@@ -151,14 +237,94 @@ class BookSide:
                 yield entry
                 entry = entry.behind
 
-    def _raise_ceilings(self, height: int, is_a_peg: bool) -> None:
-        if height > self._ceiling:
-            self._ceiling = height
-        if height > self._unpegged_ceiling and not is_a_peg:
-            self._unpegged_ceiling = height
+    def _count(self, order: Order, shares: int) -> None:
+        if order.counted_at != order.price:
+            add_to(self.slid, order.counted_at, shares)
+            add_to(self._slid_by_ranked_price, order.price, shares)
+        if order.peg() is not Peg.NONE:
+            add_to(self._pegged, order.counted_at, shares)
 
-    def _search(self, shares: int, with_pegs: bool, to_beat: int) -> int:
-        best = to_beat
+    def _file(self, entry: Order, level: Level) -> None:
+        order, height = entry.whole(), self.sign * level.price
+        if entry.rare is not None and entry.rare.limit:
+            self.held_back[entry] = None
+        is_a_reserve = entry.display is not order.display  # its slices decide
+        if not (is_a_reserve or (level.displayed and not (order.swept_quotes and order.swept()))):
+            self._exposed.add(entry, height)
+        if not level.displayed:
+            by_owners = self._hidden.setdefault(level.price, {})
+            by_owners.setdefault(order.stamp.owners, {})[entry] = None
+            if order.side is Side.SHORT and order.peg() is Peg.NONE:
+                self.short_sales.add(entry, height)
+
+    def _unfile(self, entry: Order, level: Level) -> None:
+        self.held_back.pop(entry, None)
+        self._exposed.discard(entry, self.sign * level.price)
+        if not level.displayed:
+            self.short_sales.discard(entry, self.sign * level.price)
+            by_owners, owners = self._hidden[level.price], entry.stamp.owners
+            if entry not in by_owners.get(owners, ()):  # it has been stamped afresh
+                [owners] = [each for each in by_owners if entry in by_owners[each]]
+            del by_owners[owners][entry]
+            if not by_owners[owners]:
+                del by_owners[owners]
+            if not by_owners:
+                del self._hidden[level.price]
+
+    def _note_odd_lot(self, level: Level, has_dwindled: bool) -> None:
+        if level.displayed and has_dwindled:
+            self.dwindled.add(level)
+        if level.displayed and self._odd_lots is not None:
+            self._enlist(self._odd_lots, self.sign * level.price)
+
+    def _note_shown(self, price: int) -> None:
+        for key, heights in self._showing.items():
+            if self.shown_at(price, key > 0) >= abs(key):
+                self._enlist(heights, self.sign * price)
+
+    def _enlist(self, heights: list[int], height: int) -> None:
+        place = bisect_left(heights, height)
+        if place == len(heights) or heights[place] != height:
+            heights.insert(place, height)
+            if len(heights) > 2 * (len(self.levels) + len(self.slid)) + _SHORT_WALK:
+                self._pulse.step(len(heights))
+                heights[:] = [each for each in heights if self.shown_at(self.sign * each)]
+
+    def _levels_for_odd_lots_above(self, height: int) -> list[Level]:
+        heights = self._odd_lots
+        if heights is None:
+            place = self._place_of(2 * height + 2)
+            if len(self.levels) - place <= _SHORT_WALK:
+                return self.levels[place:]
+            self._pulse.step(len(self.levels))
+            heights = [self.sign * level.price for level in self.levels if self._is_odd(level)]
+            self._has_shortlists, self._odd_lots = True, heights
+        levels: list[Level] = []
+        while heights and heights[-1] > height:
+            self._pulse.step()
+            level = self._by_rank.get(2 * heights.pop() + 1)
+            if level is not None and self._is_odd(level):
+                levels.append(level)
+        heights += [self.sign * level.price for level in reversed(levels)]
+        return levels
+
+    def _block_totals(self) -> BlockTotals:
+        totals = self._totals
+        if totals is None:
+            totals = self._totals = BlockTotals()
+            for level in self.levels:
+                self._pulse.step()
+                totals.add(self.sign * level.price, level.shares)
+        return totals
+
+    def _is_odd(self, level: Level) -> bool:
+        return level.displayed and level.shares < self.round_lot
+
+    def _search_the_top(self, shares: int, with_pegs: bool, to_beat: int) -> int:
+        """-1 if that does not settle it."""
+        best, steps = to_beat, len(self.slid)
+        if steps > _SHORT_WALK:
+            return -1
         for price in self.slid:
             if self._betters(price, best) and self.shown_at(price, with_pegs) >= shares:
                 best = price
@@ -170,6 +336,9 @@ class BookSide:
                 shown = level.shares if is_ordinary else self.shown_at(level.price, with_pegs)
                 if shown >= shares:
                     return level.price
+            steps += 1
+            if steps > _SHORT_WALK:
+                return -1
         return best
 
     def _betters(self, price: int, other: int) -> bool:
@@ -191,22 +360,46 @@ class BookSide:
         return low
 
 
-def _add_to(shares_by_price: dict[int, int], price: int, shares: int) -> None:
-    if total := shares_by_price.get(price, 0) + shares:
-        shares_by_price[price] = total
-    else:
-        shares_by_price.pop(price, None)
-
-
 def _stands_for_its_order(entry: Order) -> bool:
     return entry.reserve is None or entry is entry.reserve.first_part()
 
 
+def is_moving(order: Order) -> bool:
+    """Is it a peg, or one that a quote or a band holds from its price and may move again?"""
+    rare = order.rare
+    if rare is None:
+        return False
+    if rare.peg is not Peg.NONE or rare.limit or (rare.slide is not None and rare.slide.slid_at):
+        return True
+    # As by the short-sale test. A Modify can change the kind of sale, so any kind counts.
+    was_raised = order.side is not Side.BUY and order.price > order.entered_price()
+    hides_shares = order.display is Display.HIDDEN or rare.max_floor != 0
+    return was_raised and hides_shares and order.is_managed()
+
+
 class Book:
-    def __init__(self, security: Security) -> None:
+    def __init__(self, security: Security, pulse: Pulse) -> None:
         self.security = security
-        self.bids = BookSide(1)
-        self.offers = BookSide(-1)
+        self.bids = BookSide(1, pulse)
+        self.offers = BookSide(-1, pulse)
+        # The MPID of each chain that rests as a moving order. One that has left the book to be
+        # repriced or replaced still counts, so that no other takes its place meanwhile.
+        self.moving: dict[int, str] = {}
+        self._moving_by_mpid: dict[str, int] = {}
+
+    def count_as_moving(self, order: Order, counts: bool) -> None:
+        if (mpid := self.moving.pop(order.chain, None)) is not None:
+            self._moving_by_mpid[mpid] -= 1
+        if counts:
+            mpid = self.moving[order.chain] = order.stamp.mpid
+            self._moving_by_mpid[mpid] = self._moving_by_mpid.get(mpid, 0) + 1
+
+    def has_room_to_move(self, order: Order) -> bool:
+        """One that counts already may stay, even where the limit has been lowered."""
+        mpid = order.stamp.mpid
+        return order.chain in self.moving or (
+            self._moving_by_mpid.get(mpid, 0) < order.account.max_moving_orders(mpid)
+        )
 
     def orders(self) -> list[Order]:
         return [*self.bids.orders(), *self.offers.orders()]

@@ -114,6 +114,7 @@ class CancelReason(IntEnum):
     MIDPOINT_MOVED = 17
     MARKET_COLLAR = 18
     OPENING_PRICE = 19
+    MOVING_ORDERS = 20
 
 
 class RejectReason(IntEnum):
@@ -154,6 +155,7 @@ class RejectReason(IntEnum):
     CROSSED_MARKET = 34
     PEG_OFFSET = 35
     ROUTED_PEG = 36
+    MOVING_ORDERS = 37
 
 
 class BreakReason(IntEnum):

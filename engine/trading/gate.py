@@ -58,6 +58,21 @@ def stop_for(
     return None
 
 
+def furthest_price(market: Market, incoming: Order, limit: int) -> int:
+    """Beyond it, `stop_for` stops that order whatever it meets."""
+    is_buy, bands = incoming.side is Side.BUY, bands_of(market, incoming.security)
+    bid = short_sale_bid(market, incoming.security) if incoming.side is Side.SHORT else 0
+    for price in (
+        market.away_price_facing(incoming),
+        0 if incoming.rare is None else incoming.rare.collar,
+        0 if bands is None else bands.upper if is_buy else bands.lower,
+        bid and bid + 1,
+    ):
+        if price and incoming.is_worse(limit, price):
+            limit = price
+    return limit
+
+
 def is_a_quote(level: Level | None, round_lot: int) -> bool:
     return level is not None and level.displayed and level.shares >= round_lot
 

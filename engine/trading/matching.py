@@ -4,11 +4,11 @@ from engine.events import EventHandler, Prevention
 from engine.prices.pegs import is_at_the_midpoint, is_midpoint
 from engine.prices.pricing import has_a_price, may_move, set_price
 from engine.state.aiq import losses, prevents
-from engine.state.book import BookSide
+from engine.state.book import BookSide, is_moving
 from engine.state.market import Market
 from engine.state.order import Level, Order
 from engine.state.terms import CancelReason, Display, Liquidity, Route, Side, TimeInForce, Trading
-from engine.trading.gate import PREVENTED, is_a_quote, may_rest, stop_for
+from engine.trading.gate import PREVENTED, furthest_price, is_a_quote, may_rest, stop_for
 from engine.trading.reserve import Reserves
 
 
@@ -92,6 +92,8 @@ class Matcher:
             self.cancel(order, order.open, CancelReason.MARKET_COLLAR)
         elif not order.may_fill(order.open, order.price, 0):
             self.cancel(order, order.open, CancelReason.RISK_LIMIT)
+        elif is_moving(order) and not self.market.book_of(order).has_room_to_move(order):
+            self.cancel(order, order.open, CancelReason.MOVING_ORDERS)
         else:
             self.market.rest(order)
             if order.reserve is not None:
@@ -103,6 +105,7 @@ class Matcher:
         if not self.reserves.depleted:
             return
         for order in self.reserves.take_depleted():
+            self.market.pulse.step()
             order.swept_quotes = None
             if may_rest(self.market, order):
                 self.reserves.add_slice(order)
@@ -135,6 +138,7 @@ class Matcher:
 
     def modify(self, order: Order, side: Side, change: int) -> None:
         order.side = side
+        self.market.book_of(order).own(side).refile(order)
         self.market.resize(order, order.open + change)
         self.events.modified(order, change)
         if order.reserve is not None and change:
@@ -161,7 +165,7 @@ class Matcher:
         """A dry run of `take`, as far as the first order that the gate stops."""
         # A replacement's minimum may count the chain's fills. It cannot need more than is open.
         left, needed, value = incoming.open, min(incoming.min_quantity, incoming.open), 0
-        if not opposite.holds(needed, limit):
+        if not opposite.holds(needed, furthest_price(self.market, incoming, limit)):
             return False
         canceled: set[Order] = set()  # reserve orders, whose other parts would go too
         for level in reversed(opposite.levels):
@@ -169,6 +173,7 @@ class Matcher:
                 break
             entry, is_quoted = level.first, is_a_quote(level, incoming.security.round_lot)
             while entry is not None and left >= needed:
+                self.market.pulse.step()
                 order, shares = entry.whole(), min(left, entry.open)
                 stop = stop_for(self.market, incoming, entry, shares, is_quoted, value)
                 if stop is None:
@@ -188,7 +193,9 @@ class Matcher:
 
     def _prevent_locks(self, order: Order, opposite: BookSide) -> None:
         """A cross would make a trade of a lock, so locking counts as one."""
-        for entry in opposite.entries_within(order.price) if order.stamp.acts else []:
+        if not order.stamp.acts:
+            return
+        for entry in opposite.entries_of_the_owners(order.stamp, order.price):
             self.market.pulse.step()
             if order.open and entry.open and prevents(order.stamp, entry.whole().stamp):
                 self._prevent(order, entry, min(order.open, entry.open), 0)

@@ -37,6 +37,8 @@ class Misplaced:
         security.is_crossed = False
         for side in book.bids, book.offers:
             away = market.away_price(security, side.sign < 0)
+            if has_just_opened or side.round_lot != security.round_lot:
+                side.forget_quotes(security.round_lot)
             for order in side.orders_within(away) if away and has_just_opened else []:
                 order.swept_quotes = None  # none of these was there before the quote
                 if not may_rest(market, order):
@@ -45,15 +47,24 @@ class Misplaced:
             for entry in self._entries_to_check(side, away, security):
                 market.pulse.step()
                 order = entry.whole()
-                is_a_reserve = entry.display is not order.display  # its slices decide
                 is_quoted = is_a_quote(entry.level, security.round_lot)
-                if is_a_reserve or (is_quoted and not _came_after(order, side.crossed_by)):
-                    continue
-                if market.passes_a_quote(order, entry.price):
+                if is_quoted and not _came_after(order, side.crossed_by):
+                    if not self._may_yet_have_come_after(order):
+                        side.shield(entry)
+                elif market.passes_a_quote(order, entry.price):
                     found.setdefault(order, _CROSSED)
 
+    def _may_yet_have_come_after(self, order: Order) -> bool:
+        """Not once each quote that it swept has gone without being refilled."""
+        for quote in order.swept_quotes or {}:
+            venue = self.market.away[quote.venue]
+            shown = venue.offers if order.side is Side.BUY else venue.bids
+            if quote.was_refilled or shown.get(order.security.symbol) is quote:
+                return True
+        return False
+
     def _entries_to_check(self, side: BookSide, away: int, security: Security) -> list[Order]:
-        """All that are beyond a new quote, or else those of our own quotes that have dwindled."""
+        """Those that a new quote may dislodge, and those of our own quotes that have dwindled."""
         best, met, dwindled = side.best_price(), side.crossed_by, side.dwindled
         side.crossed_by, side.dwindled = [], set()
         if not best or not away or side.reaches(best, away):
@@ -61,11 +72,10 @@ class Misplaced:
         security.is_crossed = True
         quotes = self.market.away_quotes(security, side.sign < 0)
         side.crossed_by = [q for q in quotes if q in met or not side.reaches(best, q.price)]
-        if any(quote not in met for quote in side.crossed_by):
-            return side.entries_within(away + side.sign)
-        entries: list[Order] = []
+        new = [side.sign * quote.price for quote in side.crossed_by if quote not in met]
+        entries = side.exposed_to(side.sign * min(new)) if new else []
         for level in dwindled:
-            if level.displayed and not is_a_quote(level, security.round_lot):
+            if not is_a_quote(level, security.round_lot):
                 level.add_entries_to(entries)
         return entries
 
@@ -76,13 +86,14 @@ class Misplaced:
         if self._followed.get(security.number) != edges:
             self._followed[security.number] = edges
             for order in _near_the_bands(book, bands):
+                market.pulse.step()
                 if _must_follow_the_band(order, bands):
                     found[order] = CancelReason.OUTSIDE_BAND
         lowest = lowest_short_price(market, security)
         if lowest and security.state.trading is Trading.CONTINUOUS:
-            for order in book.offers.orders_within(lowest - 1):
-                if order.is_a_hidden_short_sale() and order.peg() is Peg.NONE:
-                    found.setdefault(order, CancelReason.SHORT_SALE)
+            for entry in book.offers.short_sales.above(-lowest):
+                market.pulse.step()
+                found.setdefault(entry.whole(), CancelReason.SHORT_SALE)
 
 
 def _must_follow_the_band(order: Order, bands: Bands | None) -> bool:
@@ -94,11 +105,12 @@ def _must_follow_the_band(order: Order, bands: Bands | None) -> bool:
 
 
 def _near_the_bands(book: Book, bands: Bands | None) -> list[Order]:
-    """Those beyond a band, and those at the best price, where any that a band held back are."""
-    bid, offer = book.bids.best_price(), book.offers.best_price()
+    """Those that are held back from their limits, and those beyond a band."""
+    orders = [entry.whole() for entry in [*book.bids.held_back, *book.offers.held_back]]
     if bands is not None:
-        bid, offer = min(bid, bands.upper), max(offer, bands.lower)
-    return book.bids.orders_within(bid) + book.offers.orders_within(offer)
+        orders += book.bids.orders_within(bands.upper + 1)
+        orders += book.offers.orders_within(bands.lower - 1)
+    return orders
 
 
 def _came_after(order: Order, quotes: list[Quote]) -> bool:

@@ -138,6 +138,7 @@ class Placer:
             self._bring_back(order)
 
     def _bring_back(self, order: Order) -> None:
+        self.market.pulse.step()
         order.priority, rare = self.market.next_ref(), order.rare
         is_released = False
         if rare is not None and rare.waiting is not None:

@@ -31,6 +31,7 @@ CANCEL_REASONS = {
     CancelReason.MIDPOINT_MOVED: "because it is a fixed midpoint order, and the midpoint moved",
     CancelReason.MARKET_COLLAR: "because the next price was beyond its collar",
     CancelReason.OPENING_PRICE: "because its price at the open failed the price tests",
+    CancelReason.MOVING_ORDERS: "because it would have taken its firm past max_moving_orders",
 }
 
 _SWITCH_VERBS = {

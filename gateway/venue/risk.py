@@ -1,10 +1,22 @@
-"""A port's own limits, and the operator's blocks."""
+"""A port's and its firms' limits, and the operator's blocks."""
 
 from msgspec.structs import replace
 
 from engine.prices.pegs import Nbbo, allowed_price, pegged_price
+from engine.prices.pricing import would_rest_moving
 from engine.state.order import Account, Order
-from engine.state.terms import MAX_SHARES, SECOND, Cross, Peg, RejectReason, Side, TimeInForce
+from engine.state.terms import (
+    MAX_SHARES,
+    SECOND,
+    Cross,
+    Peg,
+    Phase,
+    RejectReason,
+    Route,
+    Side,
+    TimeInForce,
+)
+from gateway import limits
 from gateway.config.settings import PortSettings
 from gateway.venue.record.notes import ChosenReject
 from gateway.venue.state import State
@@ -19,6 +31,7 @@ class RiskAccount(Account):
         self.chosen_reject = ChosenReject(number)
         self._rejects_next = False
         self._max_open_orders = 0
+        self._least_moving_limit = 0  # of its firms: a book with fewer needs no closer look
         self._max_shares = MAX_SHARES
         self._rate = 0
         self._busy_until = 0
@@ -27,9 +40,14 @@ class RiskAccount(Account):
         self.is_fix = settings.protocol.startswith("fix")
         self.slides = settings.price_slide
         self._max_open_orders = settings.max_open_orders
+        self._least_moving_limit = min(map(self.max_moving_orders, settings.mpids), default=0)
         self._max_shares = settings.max_shares or MAX_SHARES
         self.max_notional = settings.max_notional or 0
         self._rate = settings.max_messages_per_second or 0
+
+    def max_moving_orders(self, mpid: str) -> int:
+        firm = self.state.settings.firms.get(mpid)
+        return limits.MOVING_ORDERS if firm is None else firm.max_moving_orders
 
     def reset_rate(self) -> None:
         self._busy_until = 0
@@ -54,9 +72,25 @@ class RiskAccount(Account):
             return RejectReason.MAX_NOTIONAL
         if self.orders.count >= self._max_open_orders and _could_add_an_order(order):
             return RejectReason.OPEN_ORDERS
+        if self._is_a_moving_order_too_many(order):
+            return RejectReason.MOVING_ORDERS
         if self._rate and not self._within_rate():
             return RejectReason.MESSAGE_RATE
         return None
+
+    def _is_a_moving_order_too_many(self, order: Order) -> bool:
+        """One that first trades, waits or is routed is judged when it comes to rest."""
+        market = self.state.market
+        book = market.book_of(order)
+        if len(book.moving) < self._least_moving_limit or book.has_room_to_move(order):
+            return False
+        lifetime = order.time_in_force
+        if order.ref or not order.open or order.min_quantity or lifetime is TimeInForce.IOC:
+            return False
+        if order.route is not Route.NONE or order.asked_cross() is not Cross.NONE:
+            return False
+        is_in_its_hours = lifetime is not TimeInForce.DAY or market.phase is Phase.MARKET
+        return is_in_its_hours and would_rest_moving(market, order)
 
     def _value_of(self, order: Order, total: int, chain: Order) -> int:
         """By what its client can see. The gate stops it if hidden or further prices cost more."""

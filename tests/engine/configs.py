@@ -1,6 +1,7 @@
 """Seeded configs: every protocol and dialect, with random groups, methods, limits and routes."""
 
 from itertools import count
+from random import Random
 
 from gateway.config.settings import (
     AIQ_LEVELS,
@@ -39,6 +40,8 @@ def random_settings(random, hours="always"):
     absent = random.choice([*TRADERS, *SYMBOLS[1:], *[None] * 12])
 
     turns = count([*TRADERS, *SYMBOLS, None].index(absent) + int(rules))
+
+    aside = Random(hash(random.getstate()[1]))  # which leaves the seed's own numbers as they are
 
     def perhaps(chance, *values, otherwise=None):
         return random.choice(values) if random.random() < chance else otherwise
@@ -89,6 +92,7 @@ def random_settings(random, hours="always"):
                 aiq=random.choice(methods),
                 organization=respelled(name),
                 affiliate=respelled(affiliate),
+                max_moving_orders=aside.choice((0, 1, 2, 3, 5, 8, 1000, 1000)),
             )
             for mpid, (name, affiliate) in _OWNERS.items()
         },

@@ -3,10 +3,11 @@
 None of it depends on the model's matching, so a mistake that the two share still shows here.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import product
 
 from engine.prices.protections import bands_of, short_sale_bid
+from engine.state.book import is_moving
 from engine.state.terms import Display, Liquidity, Side, Trading, is_of_a_cross
 from gateway.audit.matches import MatchReader
 from gateway.venue.record import facts
@@ -28,6 +29,8 @@ class Invariants(MatchReader):
         self.stamps = {}  # by priority: that with which each order took its place
         self.trading = TradeInvariants(model)
         self.notional_limits = {}  # by port number, before this command
+        self.moving = {}  # by chain: its symbol and firm, before this command
+        self.settings = None  # likewise
         self.has_fills = False
         self.preventions = 0
         self.crosses = CrossInvariants()
@@ -46,6 +49,7 @@ class Invariants(MatchReader):
                 self._hear(self.last_said[port], message)
         orders = venue.open_orders()
         self._check_books(venue, orders)
+        self._check_moving_orders(venue)
         assert _totals(self.orders.values()) == _totals(orders), "the audit is wrong"
         for port in venue.ports:
             self._check_last_words(port, orders)
@@ -146,6 +150,19 @@ class Invariants(MatchReader):
         else:
             truth = {order.token.decode().rstrip(): order.open for order in own}
         assert known == truth, f"what port {port.name} last heard is not what the book holds"
+
+    def _check_moving_orders(self, venue):
+        """A firm is above its limit only with orders that it had before that was lowered."""
+        books, settings = venue.state.market.books, venue.state.settings
+        resting = [order for book in books for order in book.orders() if is_moving(order)]
+        moving = {order.chain: (order.security.number, order.stamp.mpid) for order in resting}
+        counted = {c: (b.security.number, mpid) for b in books for c, mpid in b.moving.items()}
+        assert counted == moving, "the moving orders are miscounted"
+        counts = Counter(moving.values())
+        for chain in moving.keys() - self.moving.keys():
+            limits = [s.firm(moving[chain][1]).max_moving_orders for s in (settings, self.settings)]
+            assert counts[moving[chain]] <= max(limits), "a firm passed its max_moving_orders"
+        self.moving, self.settings = moving, settings
 
     def _check_books(self, venue, orders):
         market, resting = venue.state.market, []

@@ -74,6 +74,7 @@ class Order:
     shown: int = 0  # if that is not its price
     slid_at: int = 0
     reach: int = 0  # how far it may trade, if sliding has set that
+    counts_as_moving: bool = False  # also while it is being repriced or replaced
     best_at_arrival: int = 0  # from which its collar is measured, if it has one
     swept: dict = field(default_factory=dict)  # by an away quote's identity: the one behind it
 

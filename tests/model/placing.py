@@ -86,6 +86,7 @@ def place(venue, order):
     symbol = venue.day.symbols[order.symbol]
     is_too_low = order.side == "T" and order.price < symbol.lowest_short()
     if order.waits:
+        order.counts_as_moving = False
         venue.waiting.append(order)
         venue.tell("held", order)
     elif (order.lifetime, venue.phase) == ("day", "post"):
@@ -108,6 +109,12 @@ def reprice(venue, order):
     if not _is_managed(venue, order):
         order.limit = order.price
     return (order.price, order.shown_price) != before
+
+
+def is_moving(venue, order):
+    is_raised = not order.buys and order.price > order.entered and (order.hidden or order.max_floor)
+    is_held = _is_managed(venue, order) and (order.price != order.limit or is_raised)
+    return bool(order.peg or order.slid_at or is_held)
 
 
 def move_if_too_low(symbol, order):

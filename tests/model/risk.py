@@ -1,6 +1,9 @@
 """Why a valid order cannot be taken now."""
 
-from tests.model import quotes
+from copy import copy
+
+from tests.model import placing, quotes
+from tests.model.book import reachable
 
 SECOND = 10**9
 
@@ -29,12 +32,36 @@ def refusal(venue, order, size, chain, by_the_day):
     open_orders = sum(other.port == order.port for other in venue.open_orders())
     if could_rest and open_orders >= port.rules.max_open_orders:
         return "open orders"
+    if not has_room_to_move(venue, chain) and _would_only_rest_moving(venue, order, size, chain):
+        return "moving orders"
     if rate := port.rules.max_messages_per_second:
         busy_until = max(port.busy_until, venue.now) + SECOND // rate
         if busy_until > venue.now + SECOND:
             return "rate"
         port.busy_until = busy_until
     return None
+
+
+def has_room_to_move(venue, order):
+    mpid = order.stamp.mpid
+    moving = [o for o in venue.newest.values() if o.counts_as_moving and o.open]
+    count = sum((o.stamp.mpid, o.symbol) == (mpid, order.symbol) for o in moving)
+    return order.counts_as_moving or count < venue.settings.firm(mpid).max_moving_orders
+
+
+def _would_only_rest_moving(venue, order, size, chain):
+    is_new = not order.ref and chain.left_of(size)
+    waits = order.cross or order.route or (order.lifetime == "day" and venue.phase != "market")
+    if not is_new or waits or order.minimum or order.lifetime == "ioc":
+        return False
+    trial = copy(order)
+    trial.limit, trial.entered = order.price, order.entered or order.price
+    if order.iso:
+        trial.swept = {q.identity: None for q in venue.routing.protected(order.symbol, order.buys)}
+    placing.reprice(venue, trial)
+    is_trading = venue.day.symbols[order.symbol].state == "T"
+    trades = is_trading and reachable(trial, venue.book, trial.reach or trial.price)
+    return placing.is_moving(venue, trial) and not trades
 
 
 def exceeds_notional(venue, order, size, chain):

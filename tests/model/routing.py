@@ -122,7 +122,7 @@ class Routing:
         ]
 
     def route(self, order):
-        order.routed_by = order.route
+        order.routed_by, order.counts_as_moving = order.route, False
         self.venue.note_moment("route", order.ref, order)
         sweep = Sweep(order)
         if order.route not in SCANS:

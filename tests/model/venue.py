@@ -225,6 +225,7 @@ class ModelVenue:
             return
         order.open, order.filled = previous.left_of(order.size), previous.filled
         order.decremented, order.notional = previous.decremented, previous.notional
+        order.counts_as_moving = previous.counts_as_moving
         self.drop(previous)
         self.newest[order.chain] = order
         self.tell("replaced", order, previous)
@@ -428,6 +429,10 @@ class ModelVenue:
         if gate.is_too_large(self, order, order.open * order.price):
             self.cancel_now(order, "risk")
             return
+        if placing.is_moving(self, order) and not risk.has_room_to_move(self, order):
+            self.cancel_now(order, "moving orders")
+            return
+        order.counts_as_moving = placing.is_moving(self, order)
         self.book.append(order)
         order.in_parts, order.was_met = bool(order.max_floor) and not order.hidden, False
         if order.in_parts:

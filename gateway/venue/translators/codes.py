@@ -80,6 +80,7 @@ CANCEL_CODES: Final = {
     CancelReason.MIDPOINT_MOVED: b"Z",
     CancelReason.MARKET_COLLAR: b"K",
     CancelReason.OPENING_PRICE: b"X",
+    CancelReason.MOVING_ORDERS: b"Z",
 }
 
 # OUCH 4.2's; they also lead the text of a FIX reject.

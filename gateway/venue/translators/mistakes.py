@@ -86,6 +86,12 @@ def explain(reason: RejectReason, sent: AsSent, port: Port, order: Order | None)
             return f"routing is closed; {_hours(state.settings.routing.hours, port)}"
         case RejectReason.OPEN_ORDERS:
             return f"the port has {settings.max_open_orders} open orders, its max_open_orders"
+        case RejectReason.MOVING_ORDERS:
+            mpid = order.stamp.mpid if order is not None else settings.mpid
+            most = port.account.max_moving_orders(mpid)
+            symbol = order.security.symbol if order is not None else sent.symbol
+            limit = f"its max_moving_orders of {most} in {symbol}"
+            return f"it would rest as a peg or away from its own price, and {mpid} is at {limit}"
         case RejectReason.MAX_SHARES:
             return f"{shares} shares are above the port's max_shares of {settings.max_shares}"
         case RejectReason.MAX_NOTIONAL:

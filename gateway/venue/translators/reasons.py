@@ -20,6 +20,7 @@ _REJECT_REASONS = {
     RejectReason.HALTED: "the symbol is halted",
     RejectReason.CLOSED: "the venue is closed",
     RejectReason.OPEN_ORDERS: "the port is at its max_open_orders",
+    RejectReason.MOVING_ORDERS: "the firm is at its max_moving_orders in that symbol",
     RejectReason.MAX_SHARES: "it is above the port's max_shares",
     RejectReason.MAX_NOTIONAL: "it is above the port's max_notional",
     RejectReason.MESSAGE_RATE: "the port is above its max_messages_per_second",

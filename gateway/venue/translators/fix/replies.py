@@ -37,6 +37,7 @@ _ORDER_REJECT_CODES: Final = {
     RejectReason.MAX_NOTIONAL: 3,
     RejectReason.MESSAGE_RATE: 3,
     RejectReason.OPEN_ORDERS: 3,
+    RejectReason.MOVING_ORDERS: 3,
 }
 # CxlRejReason
 TOO_LATE: Final = b"0"
