@@ -92,7 +92,7 @@ class Matcher:
             self.cancel(order, order.open, CancelReason.MARKET_COLLAR)
         elif not order.may_fill(order.open, order.price, 0):
             self.cancel(order, order.open, CancelReason.RISK_LIMIT)
-        elif is_moving(order) and not self.market.book_of(order).has_room_to_move(order):
+        elif order.rare is not None and self._is_a_moving_order_too_many(order):
             self.cancel(order, order.open, CancelReason.MOVING_ORDERS)
         else:
             self.market.rest(order)
@@ -144,6 +144,9 @@ class Matcher:
         if order.reserve is not None and change:
             self.reserves.reduce(order, -change)
         self._retire_if_done(order)
+
+    def _is_a_moving_order_too_many(self, order: Order) -> bool:
+        return is_moving(order) and not self.market.book_of(order).has_room_to_move(order)
 
     def _retire_if_done(self, order: Order) -> None:
         if not order.open:

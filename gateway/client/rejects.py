@@ -41,6 +41,7 @@ def explain_reject(reply: object, attempt: Attempt) -> str | None:
         words = _by_code(REJECT_CODES, reply.reason.encode("latin-1"), attempt)
         if reply.reason == "O" and attempt.peg_and_reserve.peg:  # 4.2 has no codes for pegs
             needs = "a fixed midpoint needs a bid and an offer, market hours and no route"
+            needs += ", and room under the firm's max_moving_orders"
             return f"{_unlisted_code(reply.reason, True)}: {needs}"
         return words or _unlisted_code(reply.reason, reply.reason == "O")
     if isinstance(reply, ouch50.Rejected):

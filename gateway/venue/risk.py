@@ -72,7 +72,8 @@ class RiskAccount(Account):
             return RejectReason.MAX_NOTIONAL
         if self.orders.count >= self._max_open_orders and _could_add_an_order(order):
             return RejectReason.OPEN_ORDERS
-        if self._is_a_moving_order_too_many(order):
+        moving = len(self.state.market.books[order.security.number].moving)
+        if moving >= self._least_moving_limit and self._is_a_moving_order_too_many(order):
             return RejectReason.MOVING_ORDERS
         if self._rate and not self._within_rate():
             return RejectReason.MESSAGE_RATE
@@ -81,8 +82,7 @@ class RiskAccount(Account):
     def _is_a_moving_order_too_many(self, order: Order) -> bool:
         """One that first trades, waits or is routed is judged when it comes to rest."""
         market = self.state.market
-        book = market.book_of(order)
-        if len(book.moving) < self._least_moving_limit or book.has_room_to_move(order):
+        if market.book_of(order).has_room_to_move(order):
             return False
         lifetime = order.time_in_force
         if order.ref or not order.open or order.min_quantity or lifetime is TimeInForce.IOC:

@@ -1,4 +1,4 @@
-"""A long queue at one price costs nothing extra. Work is counted in lines run, never timed."""
+"""A deep book costs nothing extra. Work is counted in lines run, never timed."""
 
 import sys
 
@@ -7,6 +7,7 @@ import pytest
 from engine.state.terms import CancelReason, Side
 from gateway.build import is_compiled
 from tests.engine.bare import BareEngine
+from tests.engine.deep_books import CASES, DeepBook
 
 pytestmark = pytest.mark.skipif(is_compiled(), reason="compiled code has no lines to count")
 
@@ -43,3 +44,13 @@ def test_cancelling_in_the_middle_and_filling_at_the_head_ignore_depth():
     shallow = work_in_a_level_of(10)
     assert all(shallow)
     assert work_in_a_level_of(100_000) == shallow
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_one_firms_deep_book_does_not_make_anothers_request_costly(case):
+    def work_at(depth):
+        act = case(DeepBook(), depth)
+        act()  # which may make an index
+        return lines_run(act)
+
+    assert 0 < work_at(3000) < work_at(1000) + 200
