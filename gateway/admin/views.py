@@ -43,6 +43,7 @@ def status_of(listeners: Listeners) -> Row:
         **day_views.awaiting_a_cross(venue, stopped),
         "disabled": [switch.name for switch in switches if switch.kind == "disable"],
         "blocked": [switch.name for switch in switches if switch.kind == "block"],
+        **({"damage": damage} if (damage := sequencer.store.mender.describe()) else {}),
     }
 
 

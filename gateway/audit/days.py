@@ -7,6 +7,7 @@ from typing import Self
 
 from engine.state.order import Order
 from gateway.errors import InputError
+from gateway.journal.evidence import check_journal, check_no_day_is_missing
 from gateway.journal.store import day_folders
 from gateway.text import token_text
 from gateway.venue.record.batch import Batch
@@ -22,13 +23,19 @@ def find_days(data_dir: Path) -> list[Path]:
     return folders
 
 
-def find_day(data_dir: Path, session: str | None) -> Path:
+def find_day(data_dir: Path, session: str | None, *, check: bool = True) -> Path:
+    """With `check`, it refuses a day of which a report could tell only a part."""
     days = {folder.name: folder for folder in find_days(data_dir)}
     if session is not None and session not in days:
         raise InputError(
             f"there is no day {session!a}; the latest are {', '.join(list(days)[-10:])}"
         )
-    return days[session or max(days)]
+    day = days[session or max(days)]
+    if check:
+        if session is None:
+            check_no_day_is_missing(data_dir, list(days.values()))
+        check_journal(day)
+    return day
 
 
 def run_again(venue: Venue, asked: list[tuple[int, Command]]) -> Batch:

@@ -1,16 +1,14 @@
 """Lists the days on disk, without reading any of them through."""
 
-from collections import deque
 from contextlib import suppress
 from pathlib import Path
 
 from gateway.errors import GatewayError
 from gateway.hours import local_time
+from gateway.journal.batch_views import view_batches
 from gateway.journal.day import JOURNAL, SNAPSHOT, read_batches
-from gateway.journal.records import TornTail, read_records
 from gateway.journal.snapshot import read_head
 from gateway.text import Row
-from gateway.venue.record.batch import decode_batch
 from gateway.venue.record.notes import Configured, DayState, Note
 
 
@@ -57,8 +55,7 @@ def _beginning_of(folder: Path) -> Row:
 def _has_ended(folder: Path) -> bool:
     """The newest day may have, if the server stopped before it could begin the next."""
     head = read_head(folder / SNAPSHOT)
-    last: deque[tuple[int, bytes]] = deque(maxlen=1)
-    with suppress(TornTail):
-        last.extend(read_records(folder / JOURNAL, JOURNAL, head.journal.size if head else 0))
-    notes: list[Note] = decode_batch(last[0][1]).notes if last else head.notes if head else []
+    notes: list[Note] = head.notes if head else []
+    for _, batch in view_batches(folder / JOURNAL, head.journal.size if head else 0):
+        notes = batch.notes
     return any(isinstance(note, DayState) and note.ended for note in notes)

@@ -1,31 +1,55 @@
-"""Runs a day's commands again, and compares the result with what was stored."""
+"""Checks a day's files, runs its commands again, and compares the result with what was stored."""
 
 from itertools import islice
 from pathlib import Path
 
 from gateway import build
-from gateway.audit.days import run_again
-from gateway.journal.day import read_batches, verify_up_to_snapshot
-from gateway.journal.records import Damaged
+from gateway.audit.days import find_day, find_days, run_again
+from gateway.journal.acknowledged import read_acknowledged
+from gateway.journal.batch_views import BatchView, is_same, view_batches
+from gateway.journal.day import JOURNAL
+from gateway.journal.ended import has_ended
+from gateway.journal.evidence import check_journal, check_no_day_is_missing
+from gateway.journal.rebuild import damage_to_derived_files
+from gateway.journal.records import Damaged, StorageError
 from gateway.journal.store import day_folders
 from gateway.text import Row
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import BeginDay, Release, Restart
-from gateway.venue.record.notes import DayState
 from gateway.venue.recovery.restore import Restorer
 from gateway.venue.venue import Venue
+
+_MEND = "{}. The journal is whole, so `ouchgate repair` can rebuild it"
+
+
+def verify_days(data_dir: Path, session: str | None) -> list[Row]:
+    """Oldest first."""
+    if session is not None:
+        return [verify(find_day(data_dir, session, check=False))]
+    try:
+        check_no_day_is_missing(data_dir, folders := day_folders(data_dir))
+    except Damaged as damage:
+        return [*map(verify, folders), _result(damage.path.name, str(damage))]
+    results = [verify(day) for day in find_days(data_dir)]
+    try:
+        read_acknowledged(data_dir)
+    except StorageError as damage:
+        if not results[-1]["difference"]:
+            results[-1] |= {"difference": _MEND.format(damage), "verdict": "damaged"}
+    return results
 
 
 def verify(day: Path) -> Row:
     """`difference` tells of damage, and `changed_rule` of a difference that is to be expected."""
-    result: Row = {"session": day.name, "commands": 0, "messages": 0, "not_compared": 0}
-    result |= {"releases": [], "changed_rule": None, "difference": None}
+    result = _result(day.name, None)
     try:
-        verify_up_to_snapshot(day)
+        check_journal(day)
         _compare(day, result)
         if result["changed_rule"] or result["difference"]:
             _restored(day, None)  # the stored facts must be known to us, and fit together
-    except Damaged as damage:
+        if not result["difference"] and (found := damage_to_derived_files(day)):
+            result["difference"] = _MEND.format(found)
+    except StorageError as damage:
         result["difference"] = str(damage)
     except LookupError:
         result["difference"] = "its facts contradict each other"
@@ -33,18 +57,28 @@ def verify(day: Path) -> Row:
     return result | {"verdict": "damaged" if result["difference"] else changed}
 
 
+def _result(session: str, difference: str | None) -> Row:
+    result: Row = {"session": session, "commands": 0, "messages": 0, "not_compared": 0}
+    return result | {
+        "releases": [],
+        "changed_rule": None,
+        "difference": difference,
+        "verdict": "damaged",
+    }
+
+
 def _compare(day: Path, result: Row) -> None:
-    has_a_later_day = any(other.name > day.name for other in day_folders(day.parent.parent))
+    is_over = has_ended(day)
     venue: Venue | None = Venue()  # None once it has parted from what was stored
     writer, ended = Release(), False
-    for count, stored in enumerate(read_batches(day)):
+    for count, (_, stored) in enumerate(view_batches(day / JOURNAL)):
         first = stored.asked[0][1]
         if isinstance(first, BeginDay | Restart):
             if count and first.release.rules != writer.rules:
                 venue = _restored(day, count)  # as the release that took over did
             writer = first.release
             result["releases"] = list(dict.fromkeys([*result["releases"], writer.version]))
-        ended = ended or any(isinstance(n, DayState) and n.ended for n in stored.notes)
+        ended = ended or stored.ends_the_day
         messages = sum(said.count for said in stored.said)
         difference = venue and _difference(venue, stored, run_again(venue, stored.asked))
         if difference and writer.rules == build.RULES:
@@ -58,26 +92,30 @@ def _compare(day: Path, result: Row) -> None:
         else:
             result["commands"] += len(stored.asked)
             result["messages"] += messages
-    if has_a_later_day and not ended:
-        result["difference"] = "a later day exists, but its journal stops before its end"
+    if is_over and not ended:
+        result["difference"] = "the day has ended, but its journal stops before that"
 
 
 def _restored(day: Path, batches: int | None) -> Venue:
     restorer = Restorer(Venue())
-    for batch in islice(read_batches(day), batches):
-        restorer.read(batch)
+    for _, batch in islice(view_batches(day / JOURNAL), batches):
+        batch.read_into(restorer)
     return restorer.venue
 
 
-def _difference(venue: Venue, stored: Batch, again: Batch) -> str:
-    if stored.said == again.said and stored.facts == again.facts:
-        return ""
-    when = f"in the batch of {venue.time_text(stored.asked[0][0])}"
-    old, new = ({said.port_number: said.data for said in batch.said} for batch in (stored, again))
+def _difference(venue: Venue, stored: BatchView, again: Batch) -> str:
+    old = {said.port_number: said.data for said in stored.said}
+    new = {said.port_number: said.data for said in again.said}
     for number in old | new:
         was, now = old.get(number, b""), new.get(number, b"")
-        if was != now:
+        if not is_same(was, now):
             at = next((i for i, (a, b) in enumerate(zip(was, now, strict=False)) if a != b), 0)
             near, name = slice(max(0, at - 24), at + 40), venue.ports[number].name
-            return f"{when}, port {name} was sent {was[near]!r}, not {now[near]!r}"
-    return f"{when}, the messages are the same but the orders' state is not"
+            what = f"port {name} was sent {bytes(was[near])!r}, not {now[near]!r}"
+            break
+    else:
+        same_counts = [said.count for said in stored.said] == [said.count for said in again.said]
+        if same_counts and is_same(stored.facts, again.facts):
+            return ""
+        what = "the messages are the same but the orders' state is not"
+    return f"in the batch of {venue.time_text(stored.asked[0][0])}, {what}"

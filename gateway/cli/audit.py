@@ -133,27 +133,32 @@ def actions(
 @app.command()
 def verify(
     as_json: AsJson = False,
-    day: Session = None,
+    day: Annotated[str | None, typer.Option(help="Only this session; by default all.")] = None,
     config: ConfigFile = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Run the day again, and confirm that it gives the same messages. Exit 1 for damage."""
-    from gateway.audit.verify import verify
+    """Check every file, and that each day gives the same messages again. Exit 1 for damage."""
+    from gateway.audit.verify import verify_days
 
-    result = verify(_day(config, data_dir, day))
+    results = verify_days(find_data_dir(config, data_dir), day)
+    damaged = [result for result in results if result["difference"]]
     if as_json:
-        print_json(result)
-    elif result["difference"]:
-        print(f"Session {result['session']} differs, so it is damaged: {result['difference']}")
-    elif result["changed_rule"]:
-        print(
+        print_json((damaged or results)[-1] | {"days": results})
+    else:
+        print("\n".join(map(_verdict_in_words, results)))
+    raise typer.Exit(1 if damaged else 0)
+
+
+def _verdict_in_words(result: dict[str, Any]) -> str:
+    if result["difference"]:
+        return f"Session {result['session']} differs, so it is damaged: {result['difference']}"
+    if result["changed_rule"]:
+        return (
             f"Session {result['session']} is intact, but a rule has changed since it was written."
             f" {result['messages']:,} messages are the same again, and {result['not_compared']:,}"
             f" could not be compared, because {result['changed_rule']}"
         )
-    else:
-        print(f"Session {result['session']} gives the same {result['messages']:,} messages again.")
-    raise typer.Exit(1 if result["difference"] else 0)
+    return f"Session {result['session']} gives the same {result['messages']:,} messages again."
 
 
 @app.command()

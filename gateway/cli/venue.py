@@ -1,4 +1,4 @@
-"""`serve`, `migrate`, `backup`, `init` and `check`."""
+"""`serve`, `migrate`, `backup`, `repair`, `init` and `check`."""
 
 from collections import Counter
 from importlib.resources import files
@@ -17,7 +17,7 @@ from gateway.cli.options import (
     find_data_dir,
 )
 from gateway.cli.output import print_json, print_records, print_table
-from gateway.errors import InputError, sole_exception
+from gateway.errors import GatewayError, InputError, sole_exception
 
 
 def serve(
@@ -77,11 +77,35 @@ def backup(
     config: ConfigFile = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Copy the stored days, with the server running or not."""
+    """Check and copy the stored days, with the server running or not. Exit 1 for damage."""
     from gateway.journal.backup import back_up
 
-    days = back_up(find_data_dir(config, data_dir), target)
-    print(f"Copied {', '.join(days) or 'nothing new'} to {target}")
+    outcome = back_up(find_data_dir(config, data_dir), target)
+    for damage in outcome.replaced:
+        print(f"Copied again, since {damage}")
+    print(f"Copied {', '.join(outcome.copied) or 'nothing new'} to {target}")
+    if outcome.damage:
+        raise GatewayError("\n".join(outcome.damage))
+
+
+def repair(
+    accept_loss: Annotated[
+        bool,
+        typer.Option("--accept-loss", help="Cut the newest journal back to what is whole."),
+    ] = False,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Rebuild damaged files from the journal. Exit 1 if any damage is left."""
+    from gateway.journal.repair import repair
+    from gateway.server import logs
+
+    logs.configure_logging(None, Level.error)
+    line = ""
+    for line in repair(find_data_dir(config, data_dir), accept_loss=accept_loss):
+        print(line)
+    if not line:
+        print("No day needed rebuilding")
 
 
 def init(directory: Annotated[Path, typer.Argument(help="Where to write it.")] = Path()) -> None:

@@ -1,71 +1,119 @@
 """A copy of `data_dir` that is whole, even if the server is writing meanwhile."""
 
+import os
 import shutil
-from contextlib import closing
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from gateway.errors import InputError
-from gateway.journal.day import JOURNAL, STREAMS, verify_up_to_snapshot
-from gateway.journal.ended import ENDED
-from gateway.journal.records import (
-    RecordFile,
-    TornTail,
-    checksum_of,
-    read_records,
-    storage_errors,
-    sync_path,
-)
+from gateway.journal.acknowledged import Acknowledged
+from gateway.journal.day import JOURNAL, STREAMS
+from gateway.journal.ended import ENDED, has_ended
+from gateway.journal.evidence import acknowledged_in, check_journal, check_no_day_is_missing
+from gateway.journal.rebuild import damage_to_derived_files, mend_ended_day
+from gateway.journal.records import Damaged, StorageError, checksum_of, storage_errors, sync_path
+from gateway.journal.snapshot import Extent
 from gateway.journal.store import day_folders
 
 
-def back_up(data_dir: Path, target: Path) -> list[str]:
-    """Returns the days that it copied. It skips the ended days that `target` has already."""
-    if not day_folders(data_dir):
+@dataclass
+class Outcome:
+    copied: list[str] = field(default_factory=list)  # sessions
+    replaced: list[str] = field(default_factory=list)  # damage in the backup that is gone now
+    damage: list[str] = field(default_factory=list)  # that is still there, on either side
+
+
+def back_up(data_dir: Path, target: Path) -> Outcome:
+    """It reads every day on both sides. Damage to one day does not keep it from the others."""
+    days, outcome = day_folders(data_dir), Outcome()
+    if not days:
         raise InputError(f"there is no journal in {data_dir}")
     with storage_errors("create", target):
         target.mkdir(0o700, parents=True, exist_ok=True)
     for newest in day_folders(target)[-1:]:  # a backup has only the journal of a day in progress
         if (newest / STREAMS).exists() and not (newest / ENDED).exists():
             raise InputError(f"{target} is a venue's own data_dir; back up to another folder")
-    copied = []
-    for day in day_folders(data_dir):
-        copy = target / "days" / day.name
-        if not (copy / ENDED).exists():
-            _copy_day(day, copy)
-            copied.append(day.name)
-    return copied
+    unread = set(day_folders(target))
+    for day in days:
+        is_over, copy = has_ended(day), target / "days" / day.name
+        try:
+            whole = check_journal(day)
+        except StorageError as error:
+            outcome.damage.append(str(error))
+            continue
+        if damage := damage_to_derived_files(day):
+            outcome.damage.append(f"{damage}. The backup does not need it; run `ouchgate repair`")
+        unread.discard(copy)
+        _bring_up_to_date(copy, day, whole, is_over, outcome)
+    outcome.damage += filter(None, map(_damage_in, sorted(unread)))
+    for folder in data_dir, target:
+        try:
+            check_no_day_is_missing(folder, day_folders(folder))
+        except Damaged as error:
+            outcome.damage.append(str(error))
+    return outcome
 
 
-def _copy_day(day: Path, copy: Path) -> None:
-    has_ended = (day / ENDED).exists()
-    verify_up_to_snapshot(day)
-    with storage_errors("write", copy):
-        copy.mkdir(parents=True, exist_ok=True)
-        _copy_journal(day / JOURNAL, copy / JOURNAL, may_be_torn=not has_ended)
-        if has_ended and (day / STREAMS).exists():
-            for name in STREAMS, ENDED:
-                sync_path(Path(shutil.copy(day / name, copy / f"{name}.new")))
-            for name in STREAMS, ENDED:
-                (copy / f"{name}.new").replace(copy / name)
-    sync_path(copy)
-    sync_path(copy.parent)
-
-
-def _copy_journal(source: Path, target: Path, *, may_be_torn: bool) -> None:
-    """Record by record: a plain copy can pass a place just before the server writes there."""
-    draft, copied = target.with_suffix(".new"), 0
+def _damage_in(day: Path) -> str:
     try:
-        with closing(RecordFile.create(draft, JOURNAL)) as journal:
-            try:
-                for _, payload in read_records(source, JOURNAL):
-                    copied = journal.append(payload)
-            except TornTail:
-                if not (may_be_torn and copied):
-                    raise
-            journal.sync()
-        size = target.stat().st_size if target.exists() else 0
-        if size and checksum_of(draft, 0, size) != checksum_of(target, 0, size):
-            raise InputError(f"{target} holds something that {source} does not, so it is kept")
+        check_journal(day)
+    except StorageError as error:
+        return str(error)
+    return damage_to_derived_files(day)
+
+
+def _bring_up_to_date(
+    copy: Path, day: Path, whole: Extent, is_over: bool, outcome: Outcome
+) -> None:
+    target = copy.parent.parent
+    damage = _damage_in(copy) if copy.exists() else ""
+    session, acknowledged = acknowledged_in(target)
+    held = [acknowledged] if session == day.name else []
+    if copy.exists():
+        with suppress(StorageError):
+            held.append(check_journal(copy))
+    has_less = any(checksum_of(day / JOURNAL, 0, each.size) != each.checksum for each in held)
+    if has_less or (has_ended(copy) and not is_over):
+        raise InputError(f"{copy} holds something that {day} does not, so it is kept")
+    if damage or whole not in held or not (copy / ENDED).exists():
+        with storage_errors("write", copy):
+            copy.mkdir(parents=True, exist_ok=True)
+            _copy_journal(day / JOURNAL, copy / JOURNAL, whole)
+            for path in set(copy.iterdir()) - {copy / JOURNAL} if damage else ():
+                path.unlink()
+        if is_over:
+            _copy_streams(day, copy)
+        sync_path(copy)
+        sync_path(copy.parent)
+        outcome.copied.append(day.name)
+        outcome.replaced += filter(None, [damage])
+    if day.name >= session:
+        with closing(Acknowledged(target)) as file:
+            file.write(day.name, whole.size, whole.checksum)
+
+
+def _copy_journal(source: Path, target: Path, whole: Extent) -> None:
+    """Only what was checked: a copy can pass a place just before the server writes there."""
+    draft = target.with_suffix(".new")
+    try:
+        draft.touch(0o600)
+        shutil.copyfile(source, draft)
+        os.truncate(draft, whole.size)
+        sync_path(draft)
+        if checksum_of(draft, 0, whole.size) != whole.checksum:
+            raise StorageError(f"{source} changed while it was copied")
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _copy_streams(day: Path, copy: Path) -> None:
+    names = [STREAMS, ENDED] if (day / STREAMS).exists() and (day / ENDED).exists() else []
+    with storage_errors("write", copy):
+        for name in names:
+            sync_path(Path(shutil.copy(day / name, copy / f"{name}.new")))
+        for name in names:
+            (copy / f"{name}.new").replace(copy / name)
+    if not names or damage_to_derived_files(copy):
+        mend_ended_day(copy)

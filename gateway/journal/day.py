@@ -1,15 +1,18 @@
 """One trading day's folder: its journal, and the two files derived from that."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 import structlog
 
 from gateway.journal import records
+from gateway.journal.batch_views import view_batches
+from gateway.journal.ended import ENDED
 from gateway.journal.records import Damaged, RecordFile, StorageError, TornTail, storage_errors
-from gateway.journal.snapshot import Extent, Head, load_snapshot, read_head
+from gateway.journal.snapshot import Extent, Head, check_snapshot, load_snapshot, read_head
 from gateway.journal.streams import Streams
 from gateway.venue.record.batch import Batch, decode_batch
 from gateway.venue.recovery.restore import Restorer
@@ -58,73 +61,72 @@ def create_day(folder: Path, venue: Venue, first_batch: bytes) -> Day:
 def read_batches(folder: Path) -> Iterator[Batch]:
     """For readers beside a running server, whose last record may be half written."""
     with suppress(TornTail):
-        for _, payload in records.read_records(folder / JOURNAL, JOURNAL):
-            yield decode_batch(payload)
+        for _, payload in records.view_records(folder / JOURNAL, JOURNAL):
+            yield decode_batch(cast(bytes, payload))  # any buffer will do
 
 
-def verify_up_to_snapshot(folder: Path) -> None:
-    """`read_batches` takes a damaged last record for a torn one. A snapshot may know better."""
-    if (head := read_head(folder / SNAPSHOT)) is not None:
-        records.verify_prefix(folder / JOURNAL, JOURNAL, head.journal.size, head.journal.checksum)
-
-
-def recover_day(folder: Path) -> tuple[Day, Restorer]:
-    """Nothing on disk changes until every file has passed its checks."""
+def recover_day(
+    folder: Path, whole: Extent, on_damage: Callable[[StorageError], None]
+) -> tuple[Day, Restorer]:
+    """`whole` is what `check_journal` has returned. Damaged derived files are made again."""
     restorer, path = Restorer(Venue()), folder / JOURNAL
-    head = _load_derived_files(folder, restorer)
-    covered = head.journal if head else Extent(0, 0)
-    records.verify_prefix(path, JOURNAL, covered.size, covered.checksum)
-    size = _last_good_offset(path, covered.size)
+    head = None
+    try:
+        head = check_snapshot_and_its_streams(folder)
+        check_later_streams(folder, head)
+    except StorageError as error:
+        on_damage(error)
+    if head:
+        load_snapshot(folder / SNAPSHOT, head, restorer)
 
-    _set_aside_torn_tail(path, size)
-    journal = RecordFile(
-        path, size, records.checksum_of(path, covered.size, size, covered.checksum)
-    )
+    _set_aside_torn_tail(path, whole.size)
+    journal = RecordFile(path, whole.size, whole.checksum)
     journal.sync()  # a killed process may have left its last batch unsynced
     records.sync_path(folder.parent)  # or the entry for the day's folder
+    with storage_errors("remove", folder / ENDED):  # it is written again before the next day begins
+        (folder / ENDED).unlink(missing_ok=True)
     if head:
         file = RecordFile(folder / STREAMS, head.streams.size, head.streams.checksum)
         day = Day(folder, restorer.venue, journal, Streams(file, head.indexes))
-        day.snapshot_at, day.snapshot_size = covered.size, (folder / SNAPSHOT).stat().st_size
+        day.snapshot_at, day.snapshot_size = head.journal.size, (folder / SNAPSHOT).stat().st_size
     else:
         with storage_errors("remove", folder / SNAPSHOT):
             (folder / SNAPSHOT).unlink(missing_ok=True)
         file = RecordFile.create(folder / STREAMS, STREAMS)
         day = Day(folder, restorer.venue, journal, Streams(file, []))
-    for _, payload in records.read_records(path, JOURNAL, covered.size):
-        batch = decode_batch(payload)
-        restorer.read(batch)
-        day.publish(batch)
+    for _, batch in view_batches(path, day.snapshot_at):
+        batch.read_into(restorer)
+        for port, count, data in batch.messages():
+            day.streams[port].append(count, data)
     return day, restorer
 
 
-def _load_derived_files(folder: Path, restorer: Restorer) -> Head | None:
-    if not ((folder / SNAPSHOT).exists() and (folder / STREAMS).exists()):
+def check_snapshot_and_its_streams(folder: Path) -> Head | None:
+    """What a start would use of a day in progress: the snapshot, and `streams` up to there."""
+    snapshot, streams = folder / SNAPSHOT, folder / STREAMS
+    if not snapshot.exists():
         return None
-    try:
-        head = load_snapshot(folder / SNAPSHOT, restorer)
-        records.verify_prefix(folder / STREAMS, STREAMS, head.streams.size, head.streams.checksum)
-    except Damaged as error:
-        raise StorageError(f"{error}. Delete it, and it is rebuilt from the journal") from None
+    check_snapshot(snapshot)
+    head = read_head(snapshot)
+    if head and records.checksum_of(streams, 0, head.streams.size) != head.streams.checksum:
+        for _ in records.view_records(streams, STREAMS):  # which may name the place
+            pass
+        raise Damaged(streams, 0, "it is not what the snapshot saw")
     return head
 
 
-def _last_good_offset(path: Path, start: int) -> int:
-    good = start
-    with suppress(TornTail):
-        for end, _ in records.read_records(path, JOURNAL, start):
-            good = end
-    if not good:  # the first record was durable before the folder existed
-        raise Damaged(path, len(records.first_line(JOURNAL)))
-    return good
+def check_later_streams(folder: Path, head: Head | None) -> None:
+    """A start makes that part again in any case."""
+    if (folder / STREAMS).exists():
+        records.check_records(folder / STREAMS, STREAMS, head.streams.size if head else 0)
 
 
 def _set_aside_torn_tail(path: Path, offset: int) -> None:
     with storage_errors("read", path), path.open("rb") as file:
+        if records.is_only_room(file.fileno(), offset):
+            return
         file.seek(offset)
-        tail = b"" if records.is_only_room(file.fileno(), offset) else file.read()
-    if tail:
         copy = path.with_name(f"torn-{offset}")
-        with storage_errors("write", copy):
-            copy.write_bytes(tail)
-        log.warning("torn_record_dropped", file=str(path), offset=offset, kept_in=str(copy))
+        with storage_errors("write", copy), copy.open("wb") as kept:
+            shutil.copyfileobj(file, kept)
+    log.warning("torn_record_dropped", file=str(path), offset=offset, kept_in=str(copy))

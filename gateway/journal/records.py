@@ -1,11 +1,13 @@
 """Append-only files of checksummed records. All of the journal's disk access is here."""
 
+import mmap
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from struct import Struct
+from typing import BinaryIO
 
 from zlib_ng.zlib_ng import crc32  # zlib's checksum, several times as fast
 
@@ -21,7 +23,10 @@ _HEADER = Struct("<4sIII")  # mark, length, checksum of the payload, checksum of
 # The header's checksum covers its offset, so bytes that only look like a record do not pass.
 _HEADER_CHECKED = Struct("<QII")
 _CHUNK = 1 << 20
+_WORTH_MAPPING = 4 * _CHUNK
 _WORTH_ALLOCATING = 8192
+
+Payload = bytes | memoryview
 
 sync_descriptor = getattr(os, "fdatasync", os.fsync)
 
@@ -35,6 +40,14 @@ class Damaged(StorageError):
         super().__init__(f"{path} is damaged at offset {offset}: {what}")
         self.path = path
         self.offset = offset
+
+
+class Unreadable(StorageError):
+    """All that a client may be told of damage. `mended` waits for the repair, or raises this."""
+
+    def __init__(self, mended: Callable[[], Awaitable[None]]) -> None:
+        super().__init__("the venue cannot read these messages now")
+        self.mended = mended
 
 
 class TornTail(Damaged):
@@ -150,6 +163,13 @@ def _read_record(descriptor: int, path: Path, offset: int) -> bytes:
     raise Damaged(path, offset)
 
 
+def write_in_place(descriptor: int, path: Path, offset: int, data: bytes) -> None:
+    with storage_errors("write", path):
+        while data:
+            written = os.pwrite(descriptor, data, offset)
+            data, offset = data[written:], offset + written
+
+
 def sync_path(path: Path) -> None:
     """Make a file, or a directory's entries, durable. Safe in any thread."""
     with storage_errors("sync", path):
@@ -162,6 +182,12 @@ def sync_path(path: Path) -> None:
 
 def read_records(path: Path, kind: str, start: int = 0) -> Iterator[tuple[int, bytes]]:
     """Each payload from `start` on, with the offset at which its record ends."""
+    for end, payload in view_records(path, kind, start):
+        yield end, payload if isinstance(payload, bytes) else b"".join(pieces_of(payload))
+
+
+def view_records(path: Path, kind: str, start: int = 0) -> Iterator[tuple[int, Payload]]:
+    """As `read_records`, but a large payload stays in its file. Read that with `pieces_of`."""
     with storage_errors("read", path), path.open("rb", _CHUNK) as file:
         _check_first_line(path, kind, file.readline(64))
         offset = file.seek(max(start, file.tell()))
@@ -169,12 +195,70 @@ def read_records(path: Path, kind: str, start: int = 0) -> Iterator[tuple[int, b
         while offset < size:
             header = _parse_header(file.read(_HEADER.size), offset)
             end = offset + _HEADER.size + (header[0] if header else 0)
-            payload = file.read(header[0]) if header and end <= size else None
-            if header is None or payload is None or crc32(payload) != header[1]:
+            payload = _checked_payload(file, *header) if header and end <= size else None
+            if payload is None:
                 _explain_bad_record(file.fileno(), path, offset, end if header else None)
                 return
             offset = end
             yield end, payload
+
+
+def _checked_payload(file: BinaryIO, length: int, checksum: int) -> Payload | None:
+    if length < _WORTH_MAPPING:
+        data = file.read(length)
+        return data if crc32(data) == checksum else None
+    start, found = file.tell(), 0
+    for at in range(0, length, _CHUNK):
+        found = crc32(file.read(min(_CHUNK, length - at)), found)
+    if found != checksum:
+        return None
+    before = start % mmap.ALLOCATIONGRANULARITY
+    mapped = mmap.mmap(file.fileno(), before + length, prot=mmap.PROT_READ, offset=start - before)
+    return memoryview(mapped)[before:]
+
+
+def pieces_of(data: Payload) -> Iterator[bytes]:
+    for at in range(0, len(data), _CHUNK):
+        yield bytes(data[at : at + _CHUNK])
+        if isinstance(data, memoryview) and isinstance(data.obj, mmap.mmap):
+            data.obj.madvise(mmap.MADV_DONTNEED)  # or what has been read would stay resident
+
+
+def check_records(path: Path, kind: str, start: int) -> None:
+    """Of a file that takes no room ahead. A write that is under way can only leave it short."""
+    try:
+        for _ in view_records(path, kind, start):
+            pass
+    except TornTail as torn:
+        with storage_errors("read", path), path.open("rb", 0) as file:
+            file.seek(torn.offset)
+            raw = file.read(_HEADER.size)
+            header = _parse_header(raw, torn.offset)
+            length = header[0] if header else 0
+            if len(raw + file.read(length)) == _HEADER.size + length:
+                _read_record(file.fileno(), path, torn.offset)
+
+
+def last_record(path: Path) -> bytes:
+    """The last whole payload near the end of a file, whatever damage comes before. Else empty."""
+    with suppress(OSError), path.open("rb", 0) as file:
+        start = file.seek(max(0, os.fstat(file.fileno()).st_size - _CHUNK))
+        tail = file.read(_CHUNK)
+        at = len(tail)
+        while (at := tail.rfind(_MARK, 0, at)) >= 0:
+            with suppress(Damaged):
+                return _read_record(file.fileno(), path, start + at)
+    return b""
+
+
+def holds(path: Path, data: bytes, end: int) -> bool:
+    """Are these bytes anywhere before `end`? It looks from there backwards."""
+    with storage_errors("read", path), path.open("rb", 0) as file:
+        for until in range(end, 0, -_CHUNK):
+            start = file.seek(max(0, until - _CHUNK - len(data)))
+            if data in file.read(until - start):
+                return True
+    return False
 
 
 def _explain_bad_record(descriptor: int, path: Path, offset: int, end: int | None) -> None:
@@ -209,20 +293,6 @@ def checksum_of(path: Path, start: int, end: int, checksum: int = 0) -> int:
             checksum = crc32(chunk, checksum)
             start += len(chunk)
     return checksum
-
-
-def verify_prefix(path: Path, kind: str, size: int, checksum: int) -> None:
-    """Raise `Damaged` unless the file starts with the `size` bytes that a snapshot saw."""
-    if checksum_of(path, 0, size) == checksum:
-        return
-    end = 0
-    try:
-        for end, _ in read_records(path, kind):
-            if end >= size:
-                raise Damaged(path, 0, "it is not the file that the snapshot was made from")
-    except TornTail as torn:
-        raise Damaged(path, torn.offset) from None
-    raise Damaged(path, end, f"it ends there, but the snapshot saw {size} bytes")
 
 
 def _check_first_line(path: Path, kind: str, line: bytes) -> None:

@@ -1,7 +1,8 @@
-"""Removes the days that `keep_days` no longer keeps."""
+"""Removes what is no longer kept. Freeing its space can take seconds, so a thread does that."""
 
 import shutil
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 import structlog
@@ -10,8 +11,7 @@ log = structlog.get_logger()
 
 
 def remove_days(folders: list[Path], days: Path) -> None:
-    """Each vanishes at once, by a rename. Freeing its space can take seconds, so a thread does
-    that, and also finishes what an earlier process left."""
+    """Each vanishes at once, by a rename. It also finishes what an earlier process left."""
     for folder in folders:
         try:
             folder.rename(folder.with_suffix(".old"))
@@ -20,6 +20,16 @@ def remove_days(folders: list[Path], days: Path) -> None:
             log.error("day_not_removed", session=folder.name, cause=error.strerror)
     if doomed := list(days.glob("[0-9]" * 10 + ".old")):
         threading.Thread(target=_delete, args=[doomed], name="keep_days", daemon=True).start()
+
+
+def discard(path: Path) -> None:
+    """The space of a file that is open is freed only when it is closed."""
+    with suppress(OSError):
+        file = path.open("rb", 0)
+        try:
+            path.unlink()
+        finally:
+            threading.Thread(target=file.close, name="discard", daemon=True).start()
 
 
 def _delete(folders: list[Path]) -> None:

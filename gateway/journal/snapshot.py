@@ -7,10 +7,10 @@ from pathlib import Path
 from msgspec import Struct, msgpack
 
 from engine.state.order import Order
+from gateway.journal.batch_views import view_batches
 from gateway.journal.blocks import StreamIndex
 from gateway.journal.records import Damaged, RecordFile, StorageError, read_records
 from gateway.journal.streams import Streams
-from gateway.venue.record.batch import decode_batch
 from gateway.venue.record.decoding import decoder_of
 from gateway.venue.record.facts import snapshot_images, snapshot_sweeps
 from gateway.venue.record.notes import Note
@@ -109,26 +109,33 @@ def read_head(path: Path) -> Head | None:
     return None
 
 
+def check_snapshot(path: Path) -> None:
+    end, last = 0, b""
+    for end, last in read_records(path, "snapshot"):  # noqa: B007
+        pass
+    if not (last and isinstance(_decode(last), End)):
+        raise Damaged(path, end, "it ends too soon")
+
+
 def _last_trades(head: Head, journal: Path, restorer: Restorer) -> list[LastTrades]:
     """For an earlier release's snapshot, only the journal before it can tell."""
     if head.last_trades is not None:
         return head.last_trades
     reader = FactReader(Venue())
-    with suppress(StorageError):  # the journal's own check comes next, and names the right file
-        for end, payload in read_records(journal, "journal") if head.last_match else ():
-            reader.read(decode_batch(payload))
-            if end >= head.journal.size:
-                break
+    for end, batch in view_batches(journal) if head.last_match else ():
+        batch.read_into(reader)
+        if end >= head.journal.size:
+            break
     restorer.trade_log = reader.trade_log or TradeLog()
     return [last_trades_of(each) for each in reader.state.securities.values() if each.last_price]
 
 
-def load_snapshot(path: Path, restorer: Restorer) -> Head:
-    state, head, end = restorer.state, None, 0
-    for end, payload in read_records(path, "snapshot"):  # noqa: B007
-        match piece := _decode(payload):
+def load_snapshot(path: Path, head: Head, restorer: Restorer) -> None:
+    """One that has passed `check_snapshot`."""
+    state = restorer.state
+    for _, payload in read_records(path, "snapshot"):
+        match _decode(payload):
             case Head():
-                head = piece
                 state.clock.advance(head.now)
                 state.market.last_ref, state.market.last_match = head.last_ref, head.last_match
                 for note in head.notes:
@@ -140,8 +147,6 @@ def load_snapshot(path: Path, restorer: Restorer) -> Head:
                 state.tables[table].buckets[start : start + len(buckets)] = buckets
             case Orders(images):
                 restorer.read_facts(images)
-            case End() if head is not None:
+            case End():
                 restorer.queue_snapshot_orders()
                 restorer.read_facts(head.sweeps)
-                return head
-    raise Damaged(path, end, "it ends too soon")

@@ -3,8 +3,8 @@
 import fcntl
 import os
 from collections.abc import Awaitable, Callable, Iterator
-from contextlib import suppress
 from pathlib import Path
+from shlex import quote
 from typing import Protocol
 
 import structlog
@@ -13,11 +13,15 @@ import trio
 from gateway import limits
 from gateway.config.settings import Settings
 from gateway.journal import records
-from gateway.journal.day import SNAPSHOT, STREAMS, Day, create_day, recover_day
-from gateway.journal.ended import EndedDays
+from gateway.journal.acknowledged import Acknowledged
+from gateway.journal.day import JOURNAL, SNAPSHOT, STREAMS, Day, create_day, recover_day
+from gateway.journal.ended import ENDED
+from gateway.journal.ended_days import EndedDays
+from gateway.journal.evidence import check_journal, check_no_day_is_missing
+from gateway.journal.mender import Mender
 from gateway.journal.position import Position
-from gateway.journal.records import RecordFile, StorageError, storage_errors
-from gateway.journal.retention import remove_days
+from gateway.journal.records import Damaged, RecordFile, StorageError, storage_errors
+from gateway.journal.retention import discard, remove_days
 from gateway.journal.snapshot import take_snapshot
 from gateway.venue.record.batch import Batch, encode_batch
 from gateway.venue.recovery.restore import Restorer
@@ -27,6 +31,14 @@ log = structlog.get_logger()
 
 # Other files are synced in steps of this size, so that no long flush delays the journal's syncs.
 _SYNC_STEP_BYTES = 4 * 1024 * 1024
+_HOW_TO_GO_ON = (
+    "Nothing was changed. Restore data_dir from a backup, or run `ouchgate repair --accept-loss"
+    " --data-dir {}` to go on from what is whole"
+)
+
+
+class InUse(StorageError):
+    pass
 
 
 class Journal(Protocol):
@@ -48,7 +60,10 @@ class Store:
         self.data_dir = data_dir
         self.sync = sync
         self._day: Day | None = None
-        self.ended_days = EndedDays(data_dir / "days")
+        self.mender = Mender(data_dir)
+        self.ended_days = EndedDays(data_dir / "days", self.mender)
+        self._acknowledged = Acknowledged(data_dir)
+        self._unsynced: list[Path] = []  # of the day that has just ended
         self._tidied_under: Settings | None = None
         self._lock = _lock(data_dir)
 
@@ -66,12 +81,25 @@ class Store:
             else Position(day.folder.name, day.journal.size, day.journal.checksum)
         )
 
-    def recover(self) -> Restorer | None:
-        """Open the newest day, if there is one."""
+    def recover(self, *, is_a_copy: bool = False) -> Restorer | None:
+        """Open the newest day, if there is one. Nothing changes unless its journal is whole.
+
+        A copy of a NATS stream may have lost its end, since that is fetched again.
+        """
         folders = day_folders(self.data_dir)
-        if not folders:
-            return None
-        self._day, restorer = recover_day(folders[-1])
+        try:
+            if not is_a_copy:
+                check_no_day_is_missing(self.data_dir, folders)
+            if not folders:
+                return None
+            whole = check_journal(folders[-1], is_a_copy=is_a_copy)
+        except Damaged as damage:
+            advice = _HOW_TO_GO_ON.format(quote(str(self.data_dir.absolute())))
+            damage.args = (f"{damage}. {advice}",)
+            raise
+        self._day, restorer = recover_day(folders[-1], whole, self.mender.note_rebuilt)
+        self.mender.watch(self._day.streams)
+        self._acknowledge(self._day)
         return restorer
 
     async def commit(self, venue: Venue, batch: Batch) -> None:
@@ -88,6 +116,7 @@ class Store:
                 day.journal.sync()
         else:
             day = self._begin_day(venue, payload)
+        self._acknowledge(day)
         day.publish(batch)
         if venue.state.settings is not self._tidied_under:  # a start, a new day or a reload
             self._tidied_under = venue.state.settings
@@ -95,17 +124,20 @@ class Store:
                 remove_days(day_folders(self.data_dir)[: -kept - 1], day.folder.parent)
 
     def claim_a_sync_of_streams(self) -> bool:
-        """True once for each step that the streams' file has grown. Then call `sync_streams`."""
+        """True once for each step that the streams' file has grown, and when a day has ended.
+        Then call `sync_streams`."""
         day = self.day
         is_due = self.sync and day.streams.file.size - day.streams_synced > _SYNC_STEP_BYTES
         if is_due:
             day.streams_synced = day.streams.file.size
-        return is_due
+            self._unsynced.append(day.streams.file.path)
+        return bool(self._unsynced)
 
     async def sync_streams(self) -> None:
         """Or else the next snapshot would have to sync it all at once."""
+        paths, self._unsynced = self._unsynced, []
         try:
-            await _sync(self.day.streams.file.path)
+            await _sync(*paths)
         except StorageError as error:  # they can be rebuilt from the journal
             log.error("streams_not_synced", cause=str(error))
 
@@ -147,8 +179,7 @@ class Store:
             log.error("snapshot_failed", cause=str(error))
         finally:
             day.venue.state.market.departed = None
-            with suppress(OSError):
-                draft.unlink()
+            discard(draft)
 
     def close_days(self) -> None:
         self.ended_days.close()
@@ -158,16 +189,26 @@ class Store:
 
     def close(self) -> None:
         self.close_days()
+        self._acknowledged.close()
         os.close(self._lock)
 
     def _begin_day(self, venue: Venue, payload: bytes) -> Day:
         self._tidied_under = None
-        if self._day is not None:
-            self._day.journal.close()
-            records.sync_path(self._day.journal.path)
-            self.ended_days.add(self._day)
+        if (ended := self._day) is not None:
+            ended.journal.close()
+            self.ended_days.add(ended)
+            paths = [*(ended.folder / name for name in (JOURNAL, STREAMS, ENDED)), ended.folder]
+            if self.sync:  # then at most a step of `streams` is left
+                for path in paths:
+                    records.sync_path(path)
+            else:
+                self._unsynced = paths
         self._day = create_day(self.data_dir / "days" / venue.session, venue, payload)
+        self.mender.watch(self._day.streams)
         return self._day
+
+    def _acknowledge(self, day: Day) -> None:
+        self._acknowledged.write(day.folder.name, day.journal.size, day.journal.checksum)
 
 
 def _lock(data_dir: Path) -> int:
@@ -183,7 +224,7 @@ def _lock(data_dir: Path) -> int:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError:
         os.close(descriptor)
-        raise StorageError(f"another ouchgate is running on data_dir {data_dir}") from None
+        raise InUse(f"another ouchgate is running on data_dir {data_dir}") from None
     return descriptor
 
 

@@ -6,16 +6,16 @@ from operator import attrgetter
 
 from gateway import limits
 from gateway.journal.blocks import Block, StreamIndex
-from gateway.journal.records import RecordFile
+from gateway.journal.records import RecordFile, StorageError
 from protocol.frames import frame_end, frames_up_to, skip_frames
 
 
 class Stream:
-    def __init__(self, file: RecordFile, index: StreamIndex) -> None:
+    def __init__(self, streams: "Streams", index: StreamIndex) -> None:
         self.count = index.count
         self.end = index.end
         self.followers: list[Callable[[bytes], None]] = []
-        self._file = file
+        self._streams = streams
         self._blocks = [*index.blocks, Block(index.count, index.end, 0)]
         self._tail = bytearray()
 
@@ -34,7 +34,7 @@ class Stream:
         start = position - self._blocks[place].position
         if place == len(self._blocks) - 1:
             return bytes(self._tail[start:])
-        return self._file.read(self._blocks[place].offset)[start:]
+        return self._streams.read_block(self._blocks[place].offset)[start:]
 
     def position_after(self, count: int) -> int:
         """Where the stream goes on after its first `count` messages."""
@@ -54,7 +54,11 @@ class Stream:
 
     def index(self) -> StreamIndex:
         self._flush()
-        return StreamIndex(self.count, self.end, self._blocks[:-1])
+        return self.index_of_the_file()
+
+    def index_of_the_file(self) -> StreamIndex:
+        """Without what is still in memory."""
+        return StreamIndex(self._blocks[-1].first, self._blocks[-1].position, self._blocks[:-1])
 
     def _flush(self) -> None:
         """A bulk cancel is cut into many blocks, since each reader holds a whole one."""
@@ -65,7 +69,7 @@ class Stream:
                 end, count = len(data), self.count - block.first
             else:
                 end, count = frames_up_to(data, start, start + size)
-            block.offset = self._file.append(data[start:end])
+            block.offset = self._streams.file.append(data[start:end])
             self._blocks.append(Block(block.first + count, block.position + end - start, 0))
             del self._tail[: end - start]  # at once, so that it reads right if the next write fails
             start = end
@@ -76,15 +80,26 @@ class Streams:
 
     def __init__(self, file: RecordFile, indexes: list[StreamIndex]) -> None:
         self.file = file
-        self._streams = [Stream(file, index) for index in indexes]
+        # Given a failure to read, it returns what to raise instead.
+        self.on_damage: Callable[[StorageError], StorageError] = lambda error: error
+        self._streams = [Stream(self, index) for index in indexes]
 
     def __getitem__(self, port: int) -> Stream:
         while port >= len(self._streams):
-            self._streams.append(Stream(self.file, StreamIndex(0, 0, [])))
+            self._streams.append(Stream(self, StreamIndex(0, 0, [])))
         return self._streams[port]
+
+    def read_block(self, offset: int) -> bytes:
+        try:
+            return self.file.read(offset)
+        except StorageError as error:
+            raise self.on_damage(error) from None
 
     def followed(self) -> bool:
         return any(stream.followers for stream in self._streams)
 
     def indexes(self) -> list[StreamIndex]:
         return [stream.index() for stream in self._streams]
+
+    def indexes_of_the_file(self) -> list[StreamIndex]:
+        return [stream.index_of_the_file() for stream in self._streams]

@@ -7,6 +7,7 @@ import trio
 from gateway import limits
 from gateway.client.fix_visit import FAR_AHEAD
 from gateway.journal.ended import is_session_name
+from gateway.journal.records import Unreadable
 from gateway.server.closed import CLOSED_BY_CLIENT, Closed
 from gateway.server.connection import Connection
 from gateway.server.context import ServerContext
@@ -63,6 +64,9 @@ class FixConnection(Connection):
         self.session.on_fault = self._explain_fault
         self._check_logon(logon)
         named = logon.get(tags.TARGET_SUB_ID).decode("latin-1")
+        with self.context.lobby.off_the_clock():
+            await self.sequencer.store.ended_days.make_ready(named)
+        self.take_port()
         if ended := self.find_ended(named):
             self.ended_session = named
             if cause := self.why_unavailable():
@@ -87,7 +91,11 @@ class FixConnection(Connection):
         self._post_steps(opening=True, reset=self.session.asks_for_reset(self.logon))
         await self.sequencer.rota.barrier(self.name)
         # Send only new messages. The client asks for those it missed, with a ResendRequest.
-        position = stream.position_after(translator.sent_before_connection)
+        try:
+            position = stream.position_after(translator.sent_before_connection)
+        except Unreadable as unreadable:
+            await unreadable.mended()
+            position = stream.position_after(translator.sent_before_connection)
         self.outbox.follow(stream, position, prompt=True)
         self._stream = stream
         self._opened.set()

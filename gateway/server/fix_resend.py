@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from itertools import islice
 
+from gateway.journal.records import StorageError
 from gateway.journal.streams import Stream
 from gateway.server.connection import Connection
 from protocol.fix import dictionary, tags
@@ -18,15 +19,36 @@ def resent(
     sender: Sender, stream: Stream, base: int, first: int, last: int, clock: Callable[[], int]
 ) -> Iterator[bytes]:
     """`first` and `last` are as in a ResendRequest. Numbers start after `base` stored messages."""
-    first, timestamps = max(first, 1), Timestamps()
-    until = min(base + last, stream.count) if last else stream.count
-    stored = stream.messages(base + first - 1, until)
-    return _chunks(resend(sender, first, stored, lambda: timestamps.format(clock())))
+    until, timestamps = min(base + last, stream.count) if last else stream.count, Timestamps()
+
+    def frames_from(number: int) -> Iterator[bytes]:
+        stored = stream.messages(base + number - 1, until)
+        return resend(sender, number, stored, lambda: timestamps.format(clock()))
+
+    return _Chunks(frames_from, max(first, 1))
 
 
-def _chunks(frames: Iterator[bytes]) -> Iterator[bytes]:
-    while chunk := list(islice(frames, _FRAMES_A_CHUNK)):
-        yield b"".join(chunk)
+class _Chunks(Iterator[bytes]):
+    """Unlike a generator, it can go on after a block of the stream could not be read."""
+
+    def __init__(self, frames_from: Callable[[int], Iterator[bytes]], first: int) -> None:
+        self._frames_from, self._frames = frames_from, frames_from(first)
+        self._next_stored = self._first_unsent = first
+
+    def __next__(self) -> bytes:
+        try:
+            chunk = list(islice(self._frames, _FRAMES_A_CHUNK))
+        except StorageError:
+            self._frames = self._frames_from(self._first_unsent)
+            self._next_stored = self._first_unsent
+            raise
+        if not chunk:
+            raise StopIteration
+        for frame in chunk:
+            self._next_stored += 1
+            if frame:  # else a gap fill is still growing
+                self._first_unsent = self._next_stored
+        return b"".join(chunk)
 
 
 class EndedFixSession:

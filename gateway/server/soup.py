@@ -3,6 +3,7 @@
 import trio
 
 from gateway import limits
+from gateway.journal.records import Unreadable
 from gateway.server.closed import CLOSED_BY_CLIENT, Closed
 from gateway.server.connection import Connection
 from gateway.server.context import ServerContext
@@ -45,6 +46,7 @@ class SoupConnection(Connection):
         wanted = packets.sequence_number(request.sequence)
         self._timeout_asked = packets.timeout_asked(request)
         self._authenticate(request)
+        await self._wait_for_any_repair(request.session, wanted)
         if not self.is_feed and request.session in ("", self.venue.session):
             await self.context.wait_until_free(self.name)
         self.take_port()
@@ -125,6 +127,18 @@ class SoupConnection(Connection):
             raise Closed(self.mistake) from None
         self._has_read_login = True
         return request
+
+    async def _wait_for_any_repair(self, session: str, wanted: int) -> None:
+        store = self.sequencer.store
+        today = store.day.streams[self.port.number]
+        with self.context.lobby.off_the_clock():
+            await store.ended_days.make_ready(session)
+            stream = ended[0] if (ended := self.find_ended(session)) else today
+            try:
+                if wanted > 0:
+                    stream.position_after(wanted - 1)
+            except Unreadable as unreadable:
+                await unreadable.mended()
 
     def _authenticate(self, request: packets.LoginRequest) -> None:
         self.take_port()

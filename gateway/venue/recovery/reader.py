@@ -1,5 +1,6 @@
 """Reads the journal's facts back, for recovery and for the audit."""
 
+from collections.abc import Iterable
 from typing import Final, TypeVar, assert_never
 
 from mypy_extensions import mypyc_attr
@@ -20,6 +21,7 @@ from gateway.venue.operator import fall_back
 from gateway.venue.record import commands, facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.decoding import UnknownRecord
+from gateway.venue.record.notes import Note
 from gateway.venue.record.sweeps import decode_sweep
 from gateway.venue.record.tagged_facts import (
     LastTrades,
@@ -41,6 +43,7 @@ _LIQUIDITIES: Final = list(Liquidity)
 _NEW_ORDER_SIZE: Final[int] = facts.NEW_ORDER_FACT.size
 _IMAGE_SIZE: Final[int] = facts.IMAGE.size
 _FIRST_RULES_TO_FALL_BACK: Final = 4
+_MORE_THAN_ANY_FACT = 4 << 20  # bytes
 
 _Value = TypeVar("_Value")
 
@@ -87,11 +90,20 @@ class FactReader:
         """The order has left `orders`."""
 
     def read(self, batch: Batch) -> None:
-        for note in batch.notes:
+        self.read_in_pieces(batch.asked, batch.notes, [batch.facts])
+
+    def read_in_pieces(
+        self, asked: list[tuple[int, commands.Command]], notes: list[Note], pieces: Iterable[bytes]
+    ) -> None:
+        """A batch, whose facts may be cut anywhere."""
+        for note in notes:
             self.venue.recall(note)
-        self.read_facts(batch.facts)
+        data = b""
+        for piece in pieces:
+            data = data[self._read_until(data, len(data) - _MORE_THAN_ANY_FACT) :] + piece
+        self.read_facts(data)
         self.venue.directory.recall_the_time()
-        for _, command in batch.asked:
+        for _, command in asked:
             if isinstance(command, commands.BeginDay):
                 if command.release.rules < _FIRST_RULES_TO_FALL_BACK:
                     self.trade_log = TradeLog()
@@ -104,8 +116,12 @@ class FactReader:
         security.closing_trade = fact.closing_trade
 
     def read_facts(self, data: bytes) -> None:
+        self._read_until(data, len(data))
+
+    def _read_until(self, data: bytes, limit: int) -> int:
+        """The facts that start before `limit`. Returns where the next does."""
         at = 0
-        while at < len(data):
+        while at < limit:
             self.market.pulse.step()
             kind = data[at]
             if kind == facts.NEW_ORDER:
@@ -129,6 +145,7 @@ class FactReader:
                 at = self._tagged(data, at)
             else:
                 raise UnknownRecord(f"a fact of kind {kind}")
+        return at
 
     def _tagged(self, data: bytes, at: int) -> int:
         start = at + facts.TAGGED_FACT.size

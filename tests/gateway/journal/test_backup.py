@@ -44,6 +44,5 @@ def test_a_backup_never_replaces_more_with_less(ouchgate, tmp_path):
             back_up(stale, target)
     assert journal.read_bytes() == whole
     journal.write_bytes(whole[:-1] + b"?")
-    with pytest.raises(GatewayError, match="damaged"):
-        back_up(venue.data_dir, backup)
+    assert "journal is damaged" in run_on(venue, f"backup {backup}", code=1)
     assert copy.read_bytes() == whole

@@ -5,6 +5,7 @@ import pytest
 from structlog.testing import capture_logs
 
 from gateway.journal import records
+from gateway.journal.acknowledged import Acknowledged
 from gateway.journal.records import StorageError
 from gateway.journal.store import Store, day_folders
 from gateway.journal.streams import Streams
@@ -29,6 +30,14 @@ def recovered_tokens(config):
         return sorted(order.token.strip().decode() for order in store.day.venue.open_orders())
 
 
+def forget_the_last_acknowledgement(config):
+    """As a crash in the middle of the last write would have left it."""
+    journal = day_folders(config.data_dir)[-1] / "journal"
+    size = record_ends(journal)[-2]
+    with closing(Acknowledged(config.data_dir)) as file:
+        file.write(journal.parent.name, size, records.checksum_of(journal, 0, size))
+
+
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
@@ -45,6 +54,7 @@ def config(tmp_path):
 async def test_a_torn_last_record_is_dropped_and_logged_and_writing_resumes(config):
     journal = await trade(config, "123") / "journal"
     whole, start = journal.read_bytes(), record_ends(journal)[-2]
+    forget_the_last_acknowledgement(config)
     for cut in range(start + 1, len(whole), 13):
         for filler in b"", bytes(len(whole) - cut):
             journal.write_bytes(whole[:cut] + filler)
@@ -55,14 +65,13 @@ async def test_a_torn_last_record_is_dropped_and_logged_and_writing_resumes(conf
     assert recovered_tokens(config) == ["1", "2", "4"]
 
 
-@pytest.mark.parametrize("name", ["journal", "snapshot", "streams"])
-async def test_damage_anywhere_else_is_refused_by_file_and_offset_and_nothing_changes(config, name):
+async def test_damage_anywhere_else_is_refused_by_file_and_offset_and_nothing_changes(config):
     await trade(config, "12", snapshot=True)
     folder = await trade(config, "34")
-    path = folder / name
+    path = folder / "journal"
     whole = path.read_bytes()
-    starts = [0, len(records.first_line(name)), *record_ends(path)]
-    for at in range(0, starts[-2] if name == "journal" else len(whole), 41):
+    starts = [0, len(records.first_line("journal")), *record_ends(path)]
+    for at in range(0, len(whole), 41):
         path.write_bytes(whole[:at] + bytes([whole[at] ^ 0x40]) + whole[at + 1 :])
         before = contents(folder)
         offset = max(start for start in starts if start <= at)
@@ -73,6 +82,8 @@ async def test_damage_anywhere_else_is_refused_by_file_and_offset_and_nothing_ch
 
 async def test_a_journal_shorter_than_its_snapshot_says_is_not_taken_for_torn(config):
     journal = await trade(config, "12", snapshot=True) / "journal"
+    for witness in config.data_dir / "acknowledged", journal.with_name("streams"):
+        witness.unlink()
     whole = journal.read_bytes()
     for size in len(whole) - 1, record_ends(journal)[-2]:
         journal.write_bytes(whole[:size])
@@ -127,6 +138,8 @@ async def test_zeros_after_the_last_record_are_no_fault_but_a_hole_is(config, mo
         assert (recovered_tokens(config), log) == (["1", "2", "3"], [])
     # A power cut may keep any part of the record that was being written.
     for lost in slice(ends[-2], ends[-2] + 20), slice(ends[-1] - 20, ends[-1]):
+        journal.write_bytes(whole)
+        forget_the_last_acknowledgement(config)
         torn = bytearray(whole + zeros)
         torn[lost] = bytes(20)
         journal.write_bytes(torn)

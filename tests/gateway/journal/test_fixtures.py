@@ -13,8 +13,10 @@ from gateway.audit.days import run_again
 from gateway.audit.explain import explain
 from gateway.audit.verify import verify
 from gateway.config.settings import PortSettings
+from gateway.journal.acknowledged import read_acknowledged
 from gateway.journal.day import read_batches
-from gateway.journal.ended import EndedDays
+from gateway.journal.ended_days import EndedDays
+from gateway.journal.mender import Mender
 from gateway.journal.position import Position
 from gateway.journal.records import FORMAT_VERSION, read_records
 from gateway.journal.store import Store, day_folders
@@ -88,7 +90,13 @@ def test_a_stored_day_keeps_the_positions_by_which_a_nats_stream_names_it(day):
     assert position == (day.name, len(stored), crc32(stored))
 
 
+def test_a_stored_acknowledgement_still_names_its_journal():
+    journal = (ROOT / "tests/fixtures/whole-day/days/2026010501/journal").read_bytes()
+    session, extent = read_acknowledged(ROOT / "tests/fixtures/acknowledged")
+    assert (session, extent.size, extent.checksum) == ("2026010501", len(journal), crc32(journal))
+
+
 def test_a_stored_ended_day_still_gives_a_ports_messages():
-    days = EndedDays(ROOT / "tests/fixtures/ended-day")
+    days = EndedDays(ROOT / "tests/fixtures/ended-day", Mender(ROOT))
     stream, _ = days.stream_of("2026010501", "a", PortSettings(listen=0, username="U"))
     assert [packet[3:4] for packet in stream.messages(0, stream.count)] == [b"S", b"A", b"C", b"S"]

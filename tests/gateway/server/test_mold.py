@@ -277,7 +277,7 @@ async def test_a_stream_that_cannot_be_read_leaves_a_gap(venue, handler, autojum
         async with venue.running():
             assert heads(await handler.during(0.1)) == [(DAY, 6, 0)]
             assert await venue.replies_to(request(DAY, 1, 1)) == []
-            assert "cannot read it" in venue.last_problem()
+            assert "cannot read these messages" in venue.last_problem()
             await venue.publish_one()
             assert heads(await handler.during(0.01)) == [(DAY, 6, 1)]
 
