@@ -1,17 +1,15 @@
 """The file that says how far the journal has come, since a journal that is cut short cannot."""
 
-import os
 from contextlib import suppress
 from pathlib import Path
 from struct import Struct
 
 from gateway.journal.records import (
     Damaged,
+    InPlaceFile,
     first_line,
     read_records,
     record_at,
-    storage_errors,
-    write_in_place,
 )
 from gateway.journal.snapshot import Extent
 
@@ -26,21 +24,17 @@ class Acknowledged:
 
     def __init__(self, data_dir: Path) -> None:
         self._path = data_dir / ACKNOWLEDGED
-        self._descriptor = -1
+        self._file: InPlaceFile | None = None
 
     def write(self, session: str, size: int, checksum: int) -> None:
         position = _POSITION.pack(session.encode(), size, checksum)
         data = _FIRST_LINE + record_at(len(_FIRST_LINE), position)
-        if self._descriptor < 0:
-            with storage_errors("open", self._path):
-                self._descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT, 0o600)
-                os.ftruncate(self._descriptor, len(data))
-        write_in_place(self._descriptor, self._path, 0, data)
+        self._file = self._file or InPlaceFile(self._path, len(data))
+        self._file.write(0, data)
 
     def close(self) -> None:
-        if self._descriptor >= 0:
-            os.close(self._descriptor)
-            self._descriptor = -1
+        if self._file is not None:
+            self._file.close()
 
 
 def read_acknowledged(data_dir: Path) -> tuple[str, Extent] | None:

@@ -3,7 +3,7 @@ from typing import NamedTuple, Self
 from zlib_ng.zlib_ng import crc32
 
 from gateway.journal.day import JOURNAL
-from gateway.journal.records import first_line, record_at
+from gateway.journal.records import first_line, header_at
 
 
 class Position(NamedTuple):
@@ -17,8 +17,9 @@ class Position(NamedTuple):
         size, checksum = self.size, self.checksum
         if session != self.session:
             size, checksum = len(first_line(JOURNAL)), crc32(first_line(JOURNAL))
-        record = record_at(size, payload)
-        return Position(session, size + len(record), crc32(record, checksum))
+        header = header_at(size, payload)
+        size += len(header) + len(payload)
+        return Position(session, size, crc32(payload, crc32(header, checksum)))
 
     def __str__(self) -> str:
         return f"{self.session}:{self.size}:{self.checksum}"

@@ -50,14 +50,10 @@ def damage_to_derived_files(folder: Path) -> str:
 def mend_streams(folder: Path, indexes: list[StreamIndex]) -> bool:
     """Put the very same bytes back, so a server can go on using the file. False if none differ."""
     path, has_written = folder / STREAMS, False
-    with storage_errors("write", path):
-        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o600)
-    try:
+    with closing(records.InPlaceFile(path)) as file:
         for offset, data in _wrong_blocks(folder, indexes):
-            records.write_in_place(descriptor, path, offset, data)
+            file.write(offset, data)
             has_written = True
-    finally:
-        os.close(descriptor)
     records.sync_path(path)
     return has_written
 

@@ -66,10 +66,14 @@ def first_line(kind: str) -> bytes:
     return f"ouchgate {kind} {FORMAT_VERSION}\n".encode()
 
 
-def record_at(offset: int, payload: bytes) -> bytes:
+def header_at(offset: int, payload: bytes) -> bytes:
     checksum = crc32(payload)
     checked = _HEADER_CHECKED.pack(offset, len(payload), checksum)
-    return _HEADER.pack(_MARK, len(payload), checksum, crc32(checked)) + payload
+    return _HEADER.pack(_MARK, len(payload), checksum, crc32(checked))
+
+
+def record_at(offset: int, payload: bytes) -> bytes:
+    return header_at(offset, payload) + payload
 
 
 class RecordFile:
@@ -95,7 +99,10 @@ class RecordFile:
 
     def append(self, payload: bytes) -> int:
         offset = self.size
-        self._write(record_at(offset, payload))
+        if len(payload) < _CHUNK:
+            self._write(record_at(offset, payload))
+        else:  # a copy would cost more than a second write
+            self._write(header_at(offset, payload), payload)
         return offset
 
     def allocate_ahead(self) -> None:
@@ -124,15 +131,15 @@ class RecordFile:
             os.close(self._descriptor)
             self._descriptor = -1
 
-    def _write(self, data: bytes) -> None:
+    def _write(self, *parts: bytes) -> None:
+        size, checksum = self.size, self.checksum
         try:
-            written = os.pwrite(self._descriptor, data, self.size)
-            while written < len(data):
-                written += os.pwrite(self._descriptor, data[written:], self.size + written)
+            for data in parts:
+                _write_all(self._descriptor, data, size)
+                size, checksum = size + len(data), crc32(data, checksum)
         except OSError as error:
             raise self._failed("write", error, self.size) from error
-        self.size += written
-        self.checksum = crc32(data, self.checksum)
+        self.size, self.checksum = size, checksum
 
     def _failed(self, doing: str, error: OSError, good_size: int) -> StorageError:
         with suppress(OSError):
@@ -163,11 +170,30 @@ def _read_record(descriptor: int, path: Path, offset: int) -> bytes:
     raise Damaged(path, offset)
 
 
-def write_in_place(descriptor: int, path: Path, offset: int, data: bytes) -> None:
-    with storage_errors("write", path):
-        while data:
-            written = os.pwrite(descriptor, data, offset)
-            data, offset = data[written:], offset + written
+class InPlaceFile:
+    """For writing over what is there. With a `size`, it is cut or filled to that."""
+
+    def __init__(self, path: Path, size: int | None = None) -> None:
+        self._path = path
+        with storage_errors("open", path):
+            self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o600)
+            if size is not None:
+                os.ftruncate(self._descriptor, size)
+
+    def write(self, offset: int, data: bytes) -> None:
+        try:
+            _write_all(self._descriptor, data, offset)
+        except OSError as error:
+            raise StorageError(f"cannot write {self._path}: {error.strerror}") from error
+
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+
+def _write_all(descriptor: int, data: bytes, offset: int) -> None:
+    written = os.pwrite(descriptor, data, offset)
+    while written < len(data):
+        written += os.pwrite(descriptor, data[written:], offset + written)
 
 
 def sync_path(path: Path) -> None:

@@ -3,11 +3,14 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from operator import attrgetter
+from typing import Final
 
 from gateway import limits
 from gateway.journal.blocks import Block, StreamIndex
 from gateway.journal.records import RecordFile, StorageError
 from protocol.frames import frame_end, frames_up_to, skip_frames
+
+_TELLS_A_FRAMES_SIZE: Final = 64  # bytes from its start
 
 
 class Stream:
@@ -62,17 +65,16 @@ class Stream:
 
     def _flush(self) -> None:
         """A bulk cancel is cut into many blocks, since each reader holds a whole one."""
-        data, start, size = bytes(self._tail), 0, limits.STREAM_BLOCK_BYTES
-        while start < len(data):
+        tail, size = self._tail, limits.STREAM_BLOCK_BYTES
+        while tail:
             block = self._blocks[-1]
-            if len(data) - start < size + size // 2:
-                end, count = len(data), self.count - block.first
+            if len(tail) < size + size // 2:
+                end, count = len(tail), self.count - block.first
             else:
-                end, count = frames_up_to(data, start, start + size)
-            block.offset = self._streams.file.append(data[start:end])
-            self._blocks.append(Block(block.first + count, block.position + end - start, 0))
-            del self._tail[: end - start]  # at once, so that it reads right if the next write fails
-            start = end
+                end, count = frames_up_to(bytes(tail[: size + _TELLS_A_FRAMES_SIZE]), 0, size)
+            block.offset = self._streams.file.append(bytes(tail[:end]))
+            self._blocks.append(Block(block.first + count, block.position + end, 0))
+            del tail[:end]  # at once, so that it reads right if the next write fails
 
 
 class Streams:

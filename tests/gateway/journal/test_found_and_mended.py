@@ -88,6 +88,7 @@ def test_an_ended_day_that_is_overwritten_in_a_backup_is_found_and_copied_again(
     assert f"{journal} is damaged" in run_on(venue, f"backup {backup}", code=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("witness", ["acknowledged", "streams"])
 def test_a_journal_that_was_longer_is_refused_until_the_loss_is_accepted(ouchgate, witness):
     venue = ouchgate.start(PORTS)
@@ -121,6 +122,7 @@ def test_a_newest_day_that_is_missing_is_refused_until_the_loss_is_accepted(ouch
     assert venue.ask(requests.Status())["open_orders"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_ended", [False, True])
 def test_a_flipped_bit_in_streams_is_found_and_rebuilt(ouchgate, tmp_path, has_ended):
     venue = ouchgate.start(PORTS)
