@@ -40,8 +40,6 @@ class Watch:
             market.touch(market.books[number].security)
         for book in market.books[1:] if market.away or not market.is_plain else []:
             security = book.security
-            if security.is_crossed:  # its round lot may have changed
-                book.bids.crossed_by, book.offers.crossed_by = [], []
             is_idle = book.is_empty() and security.state is UNTOUCHED
             is_quoted = any(
                 security.symbol in v.bids or security.symbol in v.offers for v in market.accessible

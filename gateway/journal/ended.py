@@ -26,6 +26,7 @@ class EndedPort(Struct, frozen=True):
     kind: str
     username: str
     base: int  # on FIX, the messages before the last reset of its numbers
+    firms: tuple[str, ...] | None = None  # all that it had that day; earlier releases stored none
 
 
 class Contents(Struct):
@@ -47,8 +48,8 @@ def has_ended(folder: Path) -> bool:
 
 def write_ended(folder: Path, venue: Venue, streams: Streams) -> list[EndedPort]:
     ports = [
-        EndedPort(port.name, port.settings.kind, port.settings.username, _base_of(translator))
-        for port, translator in zip(venue.ports, venue.translators, strict=True)
+        EndedPort(p.name, p.settings.kind, p.settings.username, _base_of(t), tuple(sorted(p.firms)))
+        for p, t in zip(venue.ports, venue.translators, strict=True)
     ]
     indexes = [streams[number].index() for number in range(len(ports))]
     with closing(RecordFile.create(folder / ENDED, ENDED)) as file:

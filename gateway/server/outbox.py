@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import trio
 
 from gateway import limits
-from gateway.journal.records import StorageError
+from gateway.journal.records import Unreadable
 from gateway.journal.streams import Stream
 from gateway.server.link import Link
 from gateway.server.writer import Writer
@@ -34,6 +34,7 @@ class Outbox:
         self._sent_all = trio.lowlevel.ParkingLot()
         self._interjections: deque[tuple[int, Iterator[bytes]]] = deque()
         self._is_full = False  # the socket takes no more for now
+        self._unreadable: Unreadable | None = None  # or the stream is being rebuilt
         self._changed = trio.lowlevel.ParkingLot()
 
     def follow(self, stream: Stream, position: int, *, prompt: bool) -> None:
@@ -116,8 +117,9 @@ class Outbox:
         try:
             if self.behind:
                 self._write_next()
-        except StorageError as error:
-            self._link.fail(str(error))
+        except Unreadable as unreadable:
+            self._unreadable, self._is_full = unreadable, True
+            self._changed.unpark()
         if self.behind:
             return not self._is_full
         if self._stop_at != _NO_END:  # `flush` is waiting
@@ -140,6 +142,13 @@ class Outbox:
         if not self._is_full:
             await self._changed.park()
             return
+        unreadable = self._unreadable
+        if unreadable is not None:
+            try:
+                await unreadable.mended()
+            except Unreadable as error:
+                self._link.fail(str(error))
+            self._unreadable = None
         with trio.move_on_after(limits.NOT_READING_SECONDS) as waiting:
             await trio.lowlevel.wait_writable(self._link.sock)
         if waiting.cancelled_caught:

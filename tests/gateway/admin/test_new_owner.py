@@ -1,7 +1,10 @@
 """A port goes to another firm, or its login is withdrawn."""
 
 import pytest
+from msgspec import msgpack
 
+from gateway.journal.ended import ENDED
+from gateway.journal.records import RecordFile, read_records
 from protocol import ouch42
 from tests.support.environment import run_on
 from tests.support.firms import place
@@ -108,6 +111,40 @@ def test_the_same_firm_keeps_its_orders_and_a_withdrawn_login_ends(ouchgate, key
         wire = Wire.logged_in(venue, "a")
     wire.send(data(ouch42.CancelOrder("HIDDEN", 0)))
     assert (wire.message().reason, len(venue.orders())) == ("U", 0)
+
+
+def fetched(venue, session):
+    wire = Wire(venue.address("a"))
+    wire.send(login_packet(*venue.credentials("a"), session))
+    return [packet[:2] for packet in wire.read_to_end()[1:-1]]
+
+
+def test_each_firm_gets_only_its_own_part_of_an_ended_session(ouchgate):
+    venue, wire = with_a_hidden_order(ouchgate)
+    by_reload(venue, NEW | {"username": "OLD"})
+    venue.end_day()
+    assert fetched(venue, wire.session) == [b"SS", b"SS"]
+    by_restart(venue, OLD)
+    assert fetched(venue, wire.session) == [b"SS", b"SA", b"SC", b"SS"]
+    by_reload(venue, {"extra_mpids": []})
+    assert fetched(venue, wire.session) == []
+
+
+def test_so_it_is_with_a_session_that_ended_before_its_firms_were_stored(ouchgate):
+    venue, wire = with_a_hidden_order(ouchgate)
+    venue.end_day()
+    assert venue.stop() == 0
+    path = venue.data_dir / "days" / wire.session / ENDED
+    [contents] = [msgpack.decode(payload) for _, payload in read_records(path, ENDED)]
+    for port in contents["ports"]:
+        del port["firms"]
+    file = RecordFile.create(path, ENDED)
+    file.append(msgpack.encode(contents))
+    file.close()
+    venue.start()
+    assert fetched(venue, wire.session) == [b"SS", b"SA", b"SC", b"SS"]
+    by_reload(venue, {"mpid": "IJKL"})
+    assert fetched(venue, wire.session) == []
 
 
 def test_a_login_that_waits_for_the_port_does_not_outlast_its_password(ouchgate):

@@ -130,6 +130,8 @@ def test_a_port_whose_messages_are_all_rejected_is_slowed_and_no_other_is(ouchga
 
 @pytest.mark.slow
 def test_quotes_that_move_many_pegs_let_others_in_after_each_move(venue):
+    venue.config["firms"] = {"ABCD": {"max_moving_orders": 3000}}
+    venue.reload()
     pegs, quoter, count = Wire.logged_in(venue, "ouch50"), Wire.logged_in(venue, "ouch42"), 3000
     exchange(quoter, data(ouch42.EnterOrder("bid", "B", 100, "AAPL", 90_000)), 1)
     primary = {"options": {ouch50.Tag.PRICE_TYPE: b"R"}}
