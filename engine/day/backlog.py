@@ -29,6 +29,7 @@ class Backlog:
 
     def attend_to(self, security: Security) -> None:
         market, number, timetable = self.market, security.number, self.market.timetable
+        market.pulse.step()
         if number in market.touched:
             self.watch.review(security)
         if timetable is None:
@@ -40,7 +41,6 @@ class Backlog:
                 self.watch.auctioneer.note_caps(security, coming.cross)
         if number in self.imbalances:
             self.imbalances.remove(number)
-            market.pulse.step()
             is_early = market.now < coming.plain_orders
             imbalance = imbalance_of(market, security, coming.cross, is_early)
             self.watch.events.imbalance(security, coming.cross, imbalance)

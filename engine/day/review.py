@@ -53,7 +53,6 @@ class Watch:
         self.touch_all()
 
     def review(self, security: Security) -> None:
-        self.market.pulse.step()
         self.placer.matcher.refill()
         while self._acts_on(security):
             self.market.pulse.step()

@@ -1,5 +1,7 @@
 """An incoming order meets the book: trades, preventions and what is left."""
 
+from typing import Final
+
 from engine.events import EventHandler, Prevention
 from engine.prices.pegs import is_at_the_midpoint, is_midpoint
 from engine.prices.pricing import has_a_price, may_move, set_price
@@ -10,6 +12,9 @@ from engine.state.order import Level, Order
 from engine.state.terms import CancelReason, Display, Liquidity, Route, Side, TimeInForce, Trading
 from engine.trading.gate import PREVENTED, furthest_price, is_a_quote, may_rest, stop_for
 from engine.trading.reserve import Reserves
+
+# A dry run that fails changes nothing, so it can be asked for again and again.
+_MOST_MET_FOR_A_MINIMUM: Final = 100_000
 
 
 class HeldBack:
@@ -171,12 +176,16 @@ class Matcher:
         if not opposite.holds(needed, furthest_price(self.market, incoming, limit)):
             return False
         canceled: set[Order] = set()  # reserve orders, whose other parts would go too
+        met = 0
         for level in reversed(opposite.levels):
             if left < needed or not opposite.reaches(limit, level.price):
                 break
             entry, is_quoted = level.first, is_a_quote(level, incoming.security.round_lot)
             while entry is not None and left >= needed:
                 self.market.pulse.step()
+                met += 1
+                if met > _MOST_MET_FOR_A_MINIMUM:
+                    return False
                 order, shares = entry.whole(), min(left, entry.open)
                 stop = stop_for(self.market, incoming, entry, shares, is_quoted, value)
                 if stop is None:

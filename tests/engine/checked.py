@@ -11,12 +11,15 @@ class CheckedVenue:
         self.oracle = Oracle(last_day and last_day.oracle)
         self.invariants = Invariants(lambda: self.oracle.model)
         self.preventions = 0
+        self.work = 0  # that of the last command
 
     def run(self, now, command):
         """Returns the batch, and its replies by port. A refused command raises, as in `Venue`."""
         venue, tally = self.venue, self.venue.reporter.tally
         before = tally.preventions.total()
+        worked = venue.state.market.pulse.count
         venue.run(now, command)
+        self.work = venue.state.market.pulse.count - worked
         batch, said = venue.drain(), {}
         self.preventions += tally.preventions.total() - before
         try:

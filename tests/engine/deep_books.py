@@ -24,7 +24,7 @@ class DeepBook(BareEngine):
 
     def enter(self, *args, **terms):
         order = super().enter(*args, **terms)
-        self.engine.review()
+        self.engine.attend_to(self.security)
         return order
 
     def fill(self, depth, side, shares, price=PRICE, step=0, **terms):
@@ -35,12 +35,12 @@ class DeepBook(BareEngine):
         order = self.enter(side, 100, price, stamp, **terms)
         assert order.open == 100
         self.engine.cancel(order, CancelReason.USER)
-        self.engine.review()
+        self.engine.attend_to(self.security)
 
     def quote(self, side, price, venue="A"):
         getattr(self.market.away[venue], side)["AAPL"] = Quote(venue, price, 100)
         self.market.review_next(self.security)
-        self.engine.review()
+        self.engine.attend_to(self.security)
 
 
 def a_post_only_order_locks_hidden_ones(book, depth):

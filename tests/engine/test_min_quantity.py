@@ -32,3 +32,11 @@ def test_an_order_trades_exactly_when_it_would_have_filled_its_minimum(offers, m
     possible = filled(0)
     for minimum in range(1, shares + 1):
         assert filled(minimum) == (possible if minimum <= possible else 0)
+
+
+def test_a_minimum_must_be_met_by_the_first_100_000_orders():
+    bare = BareEngine()
+    for _ in range(100_001):
+        bare.enter(Side.SELL, 1)
+    assert bare.enter(Side.BUY, 100_001, min_quantity=100_001).filled == 0
+    assert bare.enter(Side.BUY, 100_001, min_quantity=100_000).filled == 100_001

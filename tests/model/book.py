@@ -249,7 +249,9 @@ def prevent(incoming, venue, resting, piece, shares, owed=0):
 
 def would_execute(incoming, venue, limit):
     """As far as the first resting order that a rule stops."""
-    trial, book = deepcopy(incoming), deepcopy(facing(incoming, venue.book))
+    unmet = [order for order, _ in reachable(incoming, venue.book, limit)[100_000:]]
+    book = [order for order in facing(incoming, venue.book) if order not in unmet]
+    trial, book = deepcopy(incoming), deepcopy(book)
     unheard = {"book": book, "tell": lambda *_: None, "next_match": int, "step_back": None}
     match(trial, SimpleNamespace(**vars(venue) | unheard, midpoints=lambda _: ()), limit)
     return trial.filled - incoming.filled

@@ -1,5 +1,7 @@
 """A story with a schedule and protections, whose crashes and snapshots fall around the crosses."""
 
+from dataclasses import replace
+
 from engine.state.terms import Trading
 from gateway.venue.record import commands
 from tests.engine.whole_days import DATES, Scene
@@ -29,6 +31,10 @@ class DayWorld(World):
             self._halt_or_reopen: 1.5,
             self._change_mood: 4,
         }
+
+    def order_for_a_crowd(self):
+        order = super().order_for_a_crowd()
+        return replace(order, price=self.scene.orders.usual_price, cross_type=self.random.choice("NC"))
 
     def venue_time(self):
         return self._now() + self.server.venue.state.clock.ahead_by

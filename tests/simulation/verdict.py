@@ -12,6 +12,7 @@ from tests.engine.checked import CheckedVenue
 from tests.engine.oracle import FIX_SESSION_TYPES, fields_in, split_packets
 from tests.engine.state import state_of
 from tests.simulation.client import FixClient
+from tests.simulation.work import check_turns, run_within_its_bound
 from tests.support.fix_wire import fields_of, split_frames
 
 _FIX_ENVELOPE = (34, 49, 52, 56)
@@ -20,7 +21,8 @@ _FIX_ENVELOPE = (34, 49, 52, 56)
 class RecordedDay:
     """Runs the journal's commands one by one, on a venue that never crashes."""
 
-    def __init__(self, folder, recoveries, last_day):
+    def __init__(self, world, folder, recoveries, last_day):
+        self.world = world
         self.checked = CheckedVenue(last_day and last_day.checked)
         self.said = defaultdict(bytes)  # by port
         self.said_before_last_restart = {}
@@ -35,8 +37,10 @@ class RecordedDay:
 
     def _run_again(self, stored):
         facts, said, ports = b"", defaultdict(bytes), self.checked.venue.ports
+        check_turns(stored, self.world.work_a_turn)
         for now, command in stored.asked:
-            batch, _ = self.checked.run(now, command)
+            self._note_what_it_meets(command)
+            batch = run_within_its_bound(self.checked, now, command)
             facts += batch.facts
             for words in batch.said:
                 said[words.port_number] += words.data
@@ -44,6 +48,15 @@ class RecordedDay:
         assert (facts, said) == (stored.facts, {s.port_number: s.data for s in stored.said})
         for number, data in said.items():
             self.said[ports[number].name] += data
+
+    def _note_what_it_meets(self, command):
+        own, seen = self.checked.venue.own_work, self.world.seen
+        if isinstance(command, commands.Traffic):
+            seen["a request while work is owed"] += not own.backlog.is_empty()
+            seen["a request during a jump"] += own.holds_the_clock
+        seen["a restart with caps owed"] += isinstance(command, commands.Restart) and bool(
+            own.backlog.caps
+        )
 
     def _follow(self, command, ports):
         match command:
@@ -65,7 +78,7 @@ def judge(world):
     folders, recoveries = day_folders(world.data_dir), world.recoveries.copy()
     days, last_day = {}, None
     for folder in folders:
-        last_day = days[folder.name] = RecordedDay(folder, recoveries, last_day)
+        last_day = days[folder.name] = RecordedDay(world, folder, recoveries, last_day)
     assert not recoveries, "a recovery ended at no record of the journal"
     for client in world.clients:
         if isinstance(client, FixClient):  # it is not told which day it is

@@ -25,7 +25,7 @@ PASSWORD = "secret"
 
 
 @contextmanager
-def miniature(random, disk):
+def miniature(random, disk, work_a_turn):
     """Put the journal on `disk`, and shrink its sizes until a short day crosses them all."""
     # Each look at the stopwatch takes time, so that turns end everywhere, in mid-search too.
     stopwatch = count(0, random.choice((1e-6, 1e-4, 1e-3, 3e-3))).__next__
@@ -38,7 +38,7 @@ def miniature(random, disk):
             SNAPSHOT_AFTER_BYTES=random.choice((2_000, 5_000, 20_000)),
             STREAM_BLOCK_BYTES=random.choice((1, 300, 6_000)),
             LINGER_SECONDS=0,
-            OWN_TURN_WORK=random.choice((1, 6, 2000)),
+            OWN_TURN_WORK=work_a_turn,
             CATCH_UP_WORK=random.choice((5, 10**6)),
             READ_BYTES=random.choice((30, 200, 4_096)),
         ),

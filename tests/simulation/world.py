@@ -2,6 +2,7 @@
 
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from random import Random
 from unittest.mock import patch
 
@@ -12,12 +13,15 @@ from trio.testing import MockClock, wait_all_tasks_blocked
 from engine.state.rare_terms import NO_RARE_TERMS
 from engine.state.terms import Route
 from gateway.venue.record import commands
+from protocol import ouch42
 from tests.engine.configs import START, TRADERS, random_settings
 from tests.engine.outside import from_away, from_the_operator
+from tests.model.flow import PRICES, SYMBOLS
 from tests.model.flow_by_protocol import AnyFlow
 from tests.simulation.client import FixClient, SoupClient
 from tests.simulation.disk import Crash, Disk
 from tests.simulation.wiring import PASSWORD, Process, miniature
+from tests.simulation.work import CROWD
 
 STEPS = 90
 SHUT_FOR_A_SECOND = "10:00:04-10:00:03"
@@ -37,6 +41,7 @@ class World:
         self.settings = self.random_settings()
         # Without syncs only a process's death is survivable, so those stories have no power cuts.
         self.sync = random.random() < 0.9
+        self.work_a_turn = random.choice((1, 1, 6, 2000))
         self.server = None
         self.clients = []  # all that there have been
         self.newest = {}  # by port
@@ -57,7 +62,7 @@ class World:
     def run(self):
         self.disk.root.mkdir()
         with (
-            miniature(self.random, self.disk),
+            miniature(self.random, self.disk, self.work_a_turn),
             patch("trio.to_thread.run_sync", self._run_without_a_thread),
             # As under Hypothesis: trio then orders its tasks by this generator alone.
             patch.multiple(
@@ -97,6 +102,8 @@ class World:
             await self._start()
             for _ in range(3):
                 await self._hear_from_away()
+            if self.seed % 4 == 1:
+                await self._gather_a_crowd()
             for action in self.random.choices(list(actions), list(actions.values()), k=STEPS):
                 await action()
                 await self._shuffle_along()
@@ -106,6 +113,19 @@ class World:
                     await self._restart()
             await self._finish()
             self._nursery.cancel_scope.cancel()
+
+    async def _gather_a_crowd(self):
+        """So many alike that a walk of them would break the bound on a command's work."""
+        await self._settle()
+        client = self.newest.get("a") or self.newest["d"]
+        order = self.order_for_a_crowd()
+        for number in range(CROWD * client.logged_in):
+            client.queue(replace(order, token=f"CROWD{number}").encode())
+        await self._settle()
+
+    def order_for_a_crowd(self):
+        side, price, display = map(self.random.choice, ("BST", PRICES, "YN"))
+        return ouch42.EnterOrder("", side, 200, SYMBOLS[0], price, display=display)
 
     async def _trade(self):
         client = self._some_client()
