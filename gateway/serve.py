@@ -27,7 +27,7 @@ from gateway.server.context import ServerContext
 from gateway.server.listeners import ListenerByPort, Listeners, bind_ports
 from gateway.server.notify import notify, reloading
 from gateway.server.ready import ReadyFile
-from gateway.server.role import Role
+from gateway.server.role import TAKEOVER, Role
 from gateway.server.sequencer import Sequencer
 from gateway.server.sockets import raise_descriptor_limit
 from gateway.server.trace import open_trace
@@ -49,10 +49,10 @@ class Server:
             _join_cluster(config, store, self.role) if config.settings.journal.nats else None
         )
         self.sequencer = Sequencer(store, self.node or store, clock)
-        self.context = ServerContext(config, self.sequencer)
+        self.context = ServerContext(config, self.sequencer, self.role.term)
         self.listeners = Listeners(self.context)
         self.sequencer.on_new_venue = self.listeners.molds.follow_the_day
-        self.router = Router(self.sequencer, search_journal)
+        self.router = Router(self.sequencer, search_journal, self.role.term)
         self.admin = Admin(self.listeners, self.router, self.role)
         self.on_ready: Callable[[], None] = lambda: None
 
@@ -77,7 +77,7 @@ class Server:
                 async with background() as nursery:
                     nursery.start_soon(self.context.writer.run)
                     self.listeners.open(nursery, listening, bookmark)
-                    await self.router.open(nursery, config)
+                    await self.router.open(nursery, config, is_a_takeover=cause == TAKEOVER)
                     self.role.leading = True
                     self.on_ready()
                     await sequencer.run()

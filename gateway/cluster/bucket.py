@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from nats.js import JetStreamContext
-from nats.js.errors import KeyNotFoundError, NotFoundError
-from nats.js.kv import KeyValue
+from nats.js import JetStreamContext, api
+from nats.js.errors import NotFoundError
 
 from gateway.cluster.connection import Connection
 from gateway.cluster.jetstream import JetStream
+from gateway.cluster.suitability import require_fit_for_a_bucket
 from gateway.config.settings import Config
 
 
@@ -17,34 +17,43 @@ class Entry(NamedTuple):
 
 
 class Bucket:
-    """`get` and `put` are one try each, and run on `thread`."""
+    """`get` and `put` are one try each, and run on `thread`.
 
-    _keys: KeyValue
+    They use the bucket's stream. The client's own `get` would ask any replica, if the bucket allows
+    that, and so could give a stale lease.
+    """
 
     def __init__(self, config: Config, jetstream: JetStream) -> None:
         self.name = f"{jetstream.name}-lease"
         self.thread = jetstream.thread
         self._jetstream = jetstream
+        self._stream, self._prefix = f"KV_{self.name}", f"$KV.{self.name}."
         # Not the stream's connection, where a renewal could wait behind a large batch.
         self._connection = Connection(config, self._set_up)
 
     async def get(self, key: str) -> Entry:
-        async def get(_: JetStreamContext) -> Entry:
+        async def get(context: JetStreamContext) -> Entry:
             try:
-                entry = await self._keys.get(key)
-            except KeyNotFoundError as absent:
-                return Entry(getattr(absent.entry, "revision", None) or 0, b"")
-            return Entry(entry.revision or 0, entry.value or b"")
+                message = await context.get_msg(self._stream, subject=self._prefix + key)
+            except NotFoundError:
+                return Entry(0, b"")
+            return Entry(message.seq or 0, message.data or b"")
 
         return await self._connection.ask(get)
 
     async def put(self, key: str, value: bytes, revision: int) -> int:
         """Only if the key is still at `revision`. Returns the new one."""
-        return await self._connection.ask(lambda _: self._keys.update(key, value, revision))
+        headers = {api.Header.EXPECTED_LAST_SUBJECT_SEQUENCE.value: str(revision)}
+        answer = await self._connection.ask(
+            lambda context: context.publish(self._prefix + key, value, headers=headers)
+        )
+        return answer.seq
 
     async def _set_up(self, context: JetStreamContext) -> None:
         try:
-            self._keys = await context.key_value(self.name)
+            found = await context.stream_info(self._stream)
         except NotFoundError:
             replicas = (await self._jetstream.find_or_create(context)).num_replicas
-            self._keys = await context.create_key_value(bucket=self.name, replicas=replicas)
+            await context.create_key_value(bucket=self.name, replicas=replicas)
+        else:
+            require_fit_for_a_bucket(found.config, self.name, f"{self._prefix}>")

@@ -10,7 +10,7 @@ import nats
 import nats.errors
 from nats.aio.client import Client
 from nats.js import JetStreamContext
-from nats.js.errors import APIError, KeyWrongLastSequenceError
+from nats.js.errors import APIError
 
 from gateway.cluster.bridge import within
 from gateway.cluster.login import connection_options
@@ -30,6 +30,7 @@ _UNANSWERED_PINGS = 2
 _MOST_UNANSWERED_PINGS = 32
 _WRONG_LAST_SEQUENCE = (10071, 10164)
 _NO_LEADER = 10008
+_SUBJECT_IS_TAKEN = 10065
 
 
 class Unavailable(GatewayError):
@@ -52,7 +53,7 @@ class Connection:
         self._connecting = asyncio.Lock()
         self._opened = self._ready = False
         self._last_error = ""
-        self._slow_at = 0.0
+        self._slow_at = self._denied_at = 0.0
         self._failing_since = math.inf
 
     @property
@@ -60,6 +61,7 @@ class Connection:
         return self._client.max_payload
 
     async def ask(self, call: Callable[[JetStreamContext], Awaitable[T]]) -> T:
+        began = monotonic()
         try:
             await self._ensure_connected()
             answer = asyncio.ensure_future(call(self._context))
@@ -73,12 +75,12 @@ class Connection:
                 return result
             finally:
                 answer.cancel()
-        except KeyWrongLastSequenceError:
-            raise Conflict from None
         except (nats.errors.Error, OSError, TimeoutError) as error:
             if isinstance(error, APIError) and error.err_code in _WRONG_LAST_SEQUENCE:
                 raise Conflict from None
-            cause = self._explain(error)
+            cause = self._explain(error, began)
+            if isinstance(error, APIError) and error.err_code == _SUBJECT_IS_TAKEN:
+                raise GatewayError(f"cannot create the stream or its bucket: {cause}") from None
             if not isinstance(error, APIError) or error.err_code in (None, _NO_LEADER):
                 await self._leave_a_silent_server()
             raise Unavailable(cause) from None
@@ -118,11 +120,13 @@ class Connection:
     def _allow_unanswered_pings(self, count: int) -> None:
         self._client.options["max_outstanding_pings"] = min(count, _MOST_UNANSWERED_PINGS)
 
-    def _explain(self, error: Exception) -> str:
+    def _explain(self, error: Exception, began: float) -> str:
         if not self._client.is_connected:
             return f"cannot connect to NATS: {self._last_error or 'no answer'}"
         if isinstance(error, APIError) and error.err_code not in (None, _NO_LEADER):
             return f"JetStream refuses: {error.description}"
+        if self._denied_at >= began:  # NATS says so aside, and leaves the request unanswered
+            return f"this NATS user lacks a right: {self._last_error}"
         detail = getattr(error, "description", None) or str(error) or "no answer"
         return f"JetStream has no quorum, or is not answering ({detail})"
 
@@ -156,3 +160,5 @@ class Connection:
             error, BrokenPipeError | ConnectionResetError | nats.errors.UnexpectedEOF
         ):
             self._last_error = str(error) or type(error).__name__
+            if "permissions violation" in self._last_error:
+                self._denied_at = monotonic()

@@ -11,8 +11,8 @@ from nats.js.errors import APIError, NotFoundError
 
 from gateway.cluster.bridge import AsyncioThread
 from gateway.cluster.connection import Connection, Unavailable
+from gateway.cluster.suitability import require_fit_for_a_journal
 from gateway.config.settings import Config
-from gateway.errors import GatewayError
 
 _NOT_CLUSTERED = 10074
 _MESSAGE_TOO_LARGE = 10054
@@ -130,20 +130,6 @@ class JetStream:
 
     async def _set_up(self, context: JetStreamContext) -> None:
         stream = await self.find_or_create(context)
-        _refuse_if_lossy(stream)
+        require_fit_for_a_journal(stream, self._subject)
         if stream.max_msg_size is not None and stream.max_msg_size > 0:
             self._largest_message = stream.max_msg_size
-
-
-def _refuse_if_lossy(stream: api.StreamConfig) -> None:
-    counted = max(stream.max_msgs or 0, stream.max_bytes or 0, stream.max_msgs_per_subject or 0) > 0
-    faults = {
-        "is kept in memory": stream.storage != api.StorageType.FILE,
-        "acknowledges before it writes": stream.persist_mode == api.PersistMode.ASYNC,
-        "drops what has been read": stream.retention != api.RetentionPolicy.LIMITS,
-        "drops messages by age": bool(stream.max_age),
-        "drops old messages when full": counted and stream.discard != api.DiscardPolicy.NEW,
-        "has a limit for each subject": (stream.max_msgs_per_subject or 0) > 0,
-    }
-    if found := [fault for fault, present in faults.items() if present]:
-        raise GatewayError(f"stream {stream.name} cannot be a journal: it {' and '.join(found)}")

@@ -23,6 +23,7 @@ from gateway.cluster.bucket import Bucket
 from gateway.cluster.connection import Conflict, Unavailable
 from gateway.cluster.progress import Progress
 from gateway.cluster.stream import Fenced
+from gateway.server.lease_term import LeaseTerm
 from gateway.tasks import background
 
 _KEY = "leader"
@@ -31,9 +32,9 @@ _RENEWALS_A_TERM = 8
 
 
 class Lease:
-    """A lease runs out when it has not been renewed for its length, by the standby's own clock."""
+    """A lease runs out when it has not been renewed for its length, by each node's own clock."""
 
-    def __init__(self, bucket: Bucket, node: str, seconds: float) -> None:
+    def __init__(self, bucket: Bucket, node: str, seconds: float, term: LeaseTerm) -> None:
         self.seconds = seconds
         self.progress = Progress()
         self.holder = ""
@@ -42,6 +43,7 @@ class Lease:
         self.saw_a_leader = False
         self.free_at: int | None = None  # the revision, if it is free or has run out
         self._bucket = bucket
+        self._term = term
         self._node = f"{node} pid "
         self._name = f"{self._node}{os.getpid()} {token_hex(4)}, for {seconds:g} s"
         self._revision = 0
@@ -57,9 +59,11 @@ class Lease:
 
     async def take(self, revision: int) -> bool:
         try:
-            taking = self._bucket.put(_KEY, self._name.encode(), revision)
-            self._revision = await self._bucket.thread.run(taking)
-        except (Conflict, Unavailable):
+            await self._bucket.thread.run(self._put(self._name, revision))
+        except Conflict:
+            return False
+        except Unavailable as error:
+            self.trouble = str(error)
             return False
         self.holder, self.trouble = self._name, ""
         return True
@@ -94,7 +98,9 @@ class Lease:
                     seen, since = revision, math.inf
                 since = min(since, monotonic())
                 is_free = holder in ("", self._name) or asked_at - since >= self._term_of(holder)
-                self.holder, self.trouble = holder, ""
+                self.holder = holder
+                if not (is_free and self.free_at is not None):  # else it is why `take` has failed
+                    self.trouble = ""
                 self.free_at = revision if is_free else None
             await asyncio.sleep(_POLL_SECONDS)
 
@@ -130,7 +136,12 @@ class Lease:
     async def _write(self, holder: str) -> None:
         while True:
             try:
-                self._revision = await self._bucket.put(_KEY, holder.encode(), self._revision)
-                return
+                return await self._put(holder, self._revision)
             except Conflict:  # perhaps only with a write of our own whose answer was lost
                 self._revision = await self._our_revision()
+
+    async def _put(self, holder: str, revision: int) -> None:
+        """The term counts from the asking, since a standby counts from later: when it sees this."""
+        asked_at = monotonic()
+        self._revision = await self._bucket.put(_KEY, holder.encode(), revision)
+        self._term.ends_at = asked_at + self.seconds if holder else -math.inf

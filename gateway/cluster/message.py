@@ -11,6 +11,9 @@ _FORMAT, _WRITER, _PART, _UNTIL = (
     f"Ouchgate-{name}" for name in ("Format", "Writer", "Part", "Until")
 )
 
+# `migrate` starts its name as a writer with this, in all but the message that ends its work.
+MIGRATING = "migrate-"
+
 
 class Mismatch(GatewayError):
     """This data_dir and this stream do not hold the same journal."""
@@ -30,7 +33,9 @@ class Label(NamedTuple):
     def of(cls, message: Stored) -> Self:
         headers = message.headers
         version = headers.get(_FORMAT, "")
-        if not version.isdigit() or int(version) > FORMAT_VERSION:
+        if not version.isdigit():
+            raise Mismatch("the stream has a message that ouchgate did not write")
+        if int(version) > FORMAT_VERSION:
             raise Mismatch("the stream has a message that this release cannot read")
         part, parts = map(int, headers[_PART].split("/"))
         return cls(headers[_WRITER], part, parts, Position.parse(headers[_UNTIL]))

@@ -6,7 +6,7 @@ import trio
 
 from gateway.cluster.file_memory import FileMemory
 from gateway.cluster.jetstream import JetStream
-from gateway.cluster.message import Mismatch
+from gateway.cluster.message import MIGRATING, Label, Mismatch
 from gateway.cluster.stream import Fenced, StreamLog
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
@@ -27,30 +27,38 @@ async def migrate(config: Config) -> int:
         store.recover()  # checks the newest day, and sets a torn last record aside
         stream = StreamLog(JetStream(config), Role())
         with trio.move_on_after(_CONNECT_SECONDS) as waiting:
-            stream.sequence = (await stream.bounds())[1]
+            first, stream.sequence = await stream.bounds()
         if waiting.cancelled_caught:
             raise GatewayError(stream.role.trouble or "NATS did not answer")
-        copied_until = await stream.position_at(stream.sequence) if stream.sequence else Position()
+        if 0 < stream.sequence < first:
+            raise Mismatch(
+                f"stream {stream.jetstream.name} has been used and purged; name a new one"
+            )
+        last = Label("", 0, 0, Position())
+        if stream.sequence:
+            last = await stream.label_at(stream.sequence)
         FileMemory(config.data_dir).keep(store.day.venue.state.settings)
         try:
-            return await _copy(config, stream, copied_until)
+            return await _copy(config, stream, last)
         except Fenced:
             raise GatewayError("a node is writing to the stream; stop them all first") from None
 
 
-async def _copy(config: Config, stream: StreamLog, copied_until: Position) -> int:
-    position, copying, count = Position(), copied_until == Position(), 0
+async def _copy(config: Config, stream: StreamLog, last: Label) -> int:
+    position, copying, count = Position(), last.until == Position(), 0
     for folder in day_folders(config.data_dir):
         for _, payload in read_records(folder / JOURNAL, JOURNAL):
             before, position = position, position.after(folder.name, payload)
             if copying:
                 if not count:
-                    await stream.fence(before)
+                    await stream.fence(before, MIGRATING)
                 await stream.append(payload, before, position)
                 count += 1
-            copying = copying or position == copied_until
+            copying = copying or position == last.until
     if not copying:
         raise Mismatch(
             f"stream {stream.jetstream.name} already holds another journal, or more of it"
         )
+    if count or last.writer.startswith(MIGRATING):
+        await stream.fence(position)  # only now may a node lead
     return count

@@ -1,8 +1,8 @@
 """A node's life: follow the stream, lead when the lease comes free, and follow again if fenced."""
 
-import socket
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from typing import NoReturn
 
 import structlog
@@ -16,7 +16,7 @@ from gateway.cluster.lease import Lease
 from gateway.cluster.own_file import OwnFile
 from gateway.cluster.passwords import Passwords
 from gateway.cluster.retention import Retention
-from gateway.cluster.roster import Roster
+from gateway.cluster.roster import Roster, node_name
 from gateway.cluster.stream import Fenced, StreamLog
 from gateway.config.settings import Config, Settings
 from gateway.errors import GatewayError
@@ -25,7 +25,7 @@ from gateway.journal.store import Store
 from gateway.server.context import ServerContext
 from gateway.server.listeners import ListenerByPort, bind_ports, discard_unused
 from gateway.server.mold.sockets import look_up_in_a_thread
-from gateway.server.role import Role
+from gateway.server.role import TAKEOVER, Role
 from gateway.tasks import background
 from gateway.venue.record.batch import Batch, encode_batch
 from gateway.venue.venue import Venue
@@ -43,11 +43,11 @@ class Node:
     def __init__(self, config: Config, store: Store, role: Role) -> None:
         self.store = store
         self.role = role
-        name = f"{socket.gethostname()}:{config.data_dir.resolve()}"
+        name = node_name(config.data_dir)
         jetstream = JetStream(config)
         bucket = Bucket(config, jetstream)
         self.stream = StreamLog(jetstream, role)
-        self.lease = Lease(bucket, name, config.settings.journal.lease_ms / 1000)
+        self.lease = Lease(bucket, name, config.settings.journal.lease_ms / 1000, role.term)
         self.retention = Retention(jetstream, Roster(bucket, name), store)
         self.own_file = OwnFile(config, Passwords(bucket, self.lease.confirm), self.stream)
         role.before_reload = self.own_file.before_reload
@@ -57,6 +57,7 @@ class Node:
         payload, before = encode_batch(batch), self.store.position
         if before.session not in ("", batch.session):
             await self._sync_the_ended_day()
+        await self.role.term.wait_until_held()
         await self.stream.append(payload, before, before.after(batch.session, payload))
         self.store.keep(venue, batch, payload)
 
@@ -79,10 +80,12 @@ class Node:
         with self.lease.watched():
             follower = Follower(self.stream, self.store, context.sequencer)
             await self.stream.seek(self.store.position)
+            await self.stream.patiently(partial(self.own_file.guard_the_web_server, context))
             await self._follow_until_the_lease_is_ours(context, follower)
         try:
             async with background() as nursery:
                 nursery.start_soon(self.lease.keep)
+                nursery.start_soon(self._log_lapses)
                 nursery.start_soon(self._step_down_if_stuck)
                 nursery.start_soon(self.retention.keep_reporting)
                 await self._fence(follower)
@@ -108,7 +111,7 @@ class Node:
                 if free_at is not None and follower.is_whole and await self.lease.take(free_at):
                     return
                 if self.lease.saw_a_leader and not is_comparing:
-                    nursery.start_soon(self.own_file.keep_comparing, context.sequencer)
+                    nursery.start_soon(self.own_file.keep_comparing, context)
                     is_comparing = True
                 follower.snapshot_if_due(nursery)
                 await trio.sleep(_POLL_SECONDS)
@@ -124,6 +127,7 @@ class Node:
 
     async def _fence(self, follower: Follower) -> None:
         while follower.is_whole:
+            self.stream.require_whole_migration()
             with suppress(Fenced):  # the last leader's last batch landed meanwhile
                 await self.stream.fence(self.store.position)
                 return
@@ -140,9 +144,16 @@ class Node:
             raise GatewayError(f"cannot take over: {error}") from None
         try:
             self.own_file.note_ports_are_bound()
-            await lead(listeners, "a takeover" if saw_a_leader else "a restart")
+            await lead(listeners, TAKEOVER if saw_a_leader else "a restart")
         finally:
             discard_unused(listeners)
+
+    async def _log_lapses(self) -> NoReturn:
+        while True:
+            await self.role.term.wait_until_run_out()
+            log.warning("lease_ran_out")
+            await self.role.term.wait_until_held()
+            log.info("lease_regained")
 
     async def _step_down_if_stuck(self) -> NoReturn:
         """The lease has a connection of its own, so it can be renewed while no batch is stored."""

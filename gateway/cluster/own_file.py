@@ -1,6 +1,7 @@
 """Decides how much of a node's own config file applies when the node comes to lead."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NoReturn
@@ -17,7 +18,7 @@ from gateway.config.difference import difference
 from gateway.config.load import load_config
 from gateway.config.settings import Config, Settings
 from gateway.errors import GatewayError
-from gateway.server.sequencer import Sequencer
+from gateway.server.context import ServerContext
 
 log = structlog.get_logger()
 
@@ -28,6 +29,7 @@ class OwnFile:
     def __init__(self, config: Config, passwords: Passwords, stream: StreamLog) -> None:
         self.config = config  # as it was last read without a fault
         self._passwords = passwords
+        self._authorities = passwords.authorities_of(config)
         self._stream = stream
         self._memory = FileMemory(config.data_dir)
         self._is_applied = False
@@ -59,14 +61,20 @@ class OwnFile:
             self._memory.keep(self.config.settings)
 
     async def before_reload(self, config: Config) -> None:
-        is_a_change = config.passwords != self.config.passwords
+        authorities = self._passwords.authorities_of(config)
+        is_a_change = (config.passwords, authorities) != (self.config.passwords, self._authorities)
         await self._passwords.put_in_force(config, is_a_change=is_a_change)
         self._memory.keep(config.settings)
-        self.config = config
+        self.config, self._authorities = config, authorities
 
-    async def keep_comparing(self, sequencer: Sequencer) -> NoReturn:
+    async def guard_the_web_server(self, context: ServerContext) -> None:
+        """A standby's page shows as much as the leader's does."""
+        passwords = await self._passwords.for_a_standby(self.config)
+        context.config = replace(context.config, passwords=passwords)
+
+    async def keep_comparing(self, context: ServerContext) -> NoReturn:
         """On a standby: say ahead of a takeover what it would not take from the file."""
-        compared, said = None, None
+        compared, said, sequencer = None, None, context.sequencer
         while True:
             journalled = sequencer.venue.state.settings
             own = self.config
@@ -77,6 +85,7 @@ class OwnFile:
             if sequencer.venue.session and state != compared:
                 with suppress(Unavailable):
                     differences = await self._compare(journalled)
+                    await self.guard_the_web_server(context)
                     if differences != said:
                         _say(differences)
                     compared, said = state, differences
@@ -89,15 +98,16 @@ class OwnFile:
             return [str(error)]
         own = self.config
         self._memory.compare(own.settings, journalled)
-        passwords = await self._passwords.outdated(own)
+        keys = await self._passwords.outdated(own)
         return [
             *difference(shared_part(journalled), shared_part(own.settings)),
-            *(f"ports.{port}.password: not the leader's" for port in passwords),
+            *(f"{key}: not the leader's" for key in keys),
         ]
 
     async def _read(self) -> None:
         path = self.config.path
         self.config = await trio.to_thread.run_sync(load_config, path, abandon_on_cancel=True)
+        self._authorities = self._passwords.authorities_of(self.config)
 
 
 def _stamp_of(path: Path) -> object:

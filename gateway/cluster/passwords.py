@@ -1,13 +1,18 @@
-"""Tells a node whether the passwords in its file are the ones that the last leader had.
+"""Tells a node whether what its files let in is what the last leader let in.
 
-The bucket holds a salted scrypt hash of each port's password, and of a few that it had before.
+That is all that the journal's settings leave out: passwords, and the authorities of clients'
+certificates. The bucket holds a hash of each, and of a few that it had before.
 """
 
 import asyncio
 import hashlib
+import re
+from collections import defaultdict
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from secrets import token_bytes, token_hex
+from typing import NamedTuple
 from zlib import crc32
 
 import structlog
@@ -17,38 +22,62 @@ from msgspec import DecodeError, Struct, field, msgpack
 from gateway.cluster.bucket import Bucket
 from gateway.cluster.connection import Conflict, Unavailable
 from gateway.cluster.stream import Fenced
+from gateway.config.exposure import _is_loopback
+from gateway.config.paths import path_in
 from gateway.config.settings import Config
 
 log = structlog.get_logger()
 
 # Ports are spread over this many keys, so that thousands fit under a small `max_payload`.
 _PAGES = 16
+_OTHER_PAGE = "passwords-other"
 # About 3 ms each. Every node hashes every port's password once after it starts.
 _SCRYPT_COST = 1024
 _HASH_BYTES = 8
 _FORMER_PASSWORDS = 32
+_PEM_BODY = re.compile(rb"CERTIFICATE-----([\w\s+/=]+)-----END")
 
 
 class _Page(Struct):
     salt: bytes = field(default_factory=lambda: token_bytes(16))
-    hashes: dict[str, list[bytes]] = {}  # by port: of the password in force, then of former ones
+    # By name: what is in force, then what was. Several authorities' hashes are joined.
+    hashes: dict[str, list[bytes]] = {}
+
+
+class _Guard(NamedTuple):
+    """One key of this node's file."""
+
+    table: str
+    key: str
+    value: str | bytes  # a password; or hashes, where there is no secret
 
 
 @dataclass
 class _Reading:
-    """A page, and the hashes of our own passwords for the ports that belong on it."""
+    """A page, and this node's own guards that belong on it, with their hashes."""
 
     key: str
     revision: int
     page: _Page
+    guards: dict[str, _Guard]
     ours: dict[str, bytes]
     is_changed: bool = False
 
-    def put_in_force(self, port: str) -> None:
-        hashes = [self.ours[port], *self.page.hashes.get(port, [])]
-        hashes = list(dict.fromkeys(hashes))[: 1 + _FORMER_PASSWORDS]
-        self.is_changed |= hashes != self.page.hashes.get(port)
-        self.page.hashes[port] = hashes
+    def history(self, name: str) -> list[bytes]:
+        return self.page.hashes.get(name, [self.ours[name]])
+
+    def fault_in(self, name: str) -> str:
+        ours, (in_force, *former) = self.ours[name], self.history(name)
+        if in_force and not ours:
+            return f"this node's file has no {self.guards[name].key} for it"
+        if _split(ours) & (_split(b"".join(former)) - _split(in_force)):
+            return f"its {self.guards[name].key} in this node's file has been replaced"
+        return ""
+
+    def put_in_force(self, name: str) -> None:
+        hashes = list(dict.fromkeys([self.ours[name], *self.history(name)]))
+        self.is_changed |= hashes != self.page.hashes.get(name)
+        self.page.hashes[name] = hashes[: 1 + _FORMER_PASSWORDS]
 
 
 class Passwords:
@@ -57,77 +86,111 @@ class Passwords:
     def __init__(self, bucket: Bucket, confirm_lease: Callable[[], Awaitable[None]]) -> None:
         self._bucket = bucket
         self._confirm_lease = confirm_lease
-        self._hashed: dict[str, tuple[str, bytes, bytes]] = {}  # by port: password, salt and hash
+        self._hashed: dict[str, tuple[str, bytes, bytes]] = {}  # by name: password, salt and hash
+        self._authorities: dict[str, bytes] = {}  # by the digest of a port's TLS files
+
+    def authorities_of(self, config: Config) -> dict[str, bytes]:
+        """By port. Call it when the config has just been loaded, since the files may change."""
+        found = {}
+        for name, port in config.settings.ports.items():
+            if port.tls_client_ca and (loaded := config.certificates.get(f"ports.{name}")):
+                if loaded.digest not in self._authorities:
+                    with suppress(OSError):
+                        pem = path_in(config.path.parent, port.tls_client_ca).read_bytes()
+                        self._authorities[loaded.digest] = _hash_certificates(pem)
+                found[name] = self._authorities.get(loaded.digest, b"")
+        return found
 
     async def outdated(self, config: Config) -> list[str]:
-        """The ports whose password is not the leader's. Asking early saves it the hashing."""
+        """The keys that are not as the leader's. Asking early saves a takeover the hashing."""
         return [
-            port
-            for reading in await self._read(config)
-            for port, ours in reading.ours.items()
-            if reading.page.hashes.get(port, [ours])[0] != ours
+            f"{guard.table}.{guard.key}"
+            for reading in await self._read(self._guards(config))
+            for name, guard in reading.guards.items()
+            if reading.history(name)[0] != reading.ours[name]
         ]
 
     async def vet(self, config: Config) -> Config:
-        """Lock each port whose password is an old one. One that it never had counts as a change."""
-        readings, causes = await self._read(config), {}
+        """Lock each table whose guard is an old one. One that it never had counts as a change."""
+        readings, causes = await self._read(self._guards(config)), {}
         for reading in readings:
-            for port, ours in reading.ours.items():
-                in_force, *former = reading.page.hashes.get(port, [ours])
-                if ours in former:
-                    causes[port] = "its password in this node's file has been replaced"
-                    continue
-                if ours != in_force:
-                    log.warning("password_changed", port=port, cause="this node has another")
-                reading.put_in_force(port)
+            for name, guard in reading.guards.items():
+                history = reading.history(name)
+                if fault := reading.fault_in(name):
+                    causes[guard.table] = fault
+                elif reading.ours[name] not in history[1:]:  # else it only lacks a new authority
+                    if reading.ours[name] != history[0]:
+                        cause = f"this node has another {guard.key}"
+                        log.warning("password_changed", port=_name_of(guard.table), cause=cause)
+                    reading.put_in_force(name)
         await self._write(readings, is_a_change=False)
-        for port, settings in config.settings.ports.items():
-            if settings.has_password and not config.password_of(port):
-                causes[port] = "this node's file has no password for it"
-        for port, cause in causes.items():
-            log.warning("port_locked", port=port, cause=cause, until="ouchgate ctl reload")
-        locks = {f"ports.{port}": token_hex(16) for port in causes}
-        return replace(config, passwords=config.passwords | locks)
+        causes |= _unguarded_ports(config)
+        for table, cause in causes.items():
+            log.warning(
+                "port_locked", port=_name_of(table), cause=cause, until="ouchgate ctl reload"
+            )
+        return replace(config, passwords=config.passwords | {t: token_hex(16) for t in causes})
+
+    async def for_a_standby(self, config: Config) -> dict[str, str]:
+        """Its passwords, with a lock for any old one of those that it asks for while it waits."""
+        [reading] = await self._read({_OTHER_PAGE: self._guards(config)[_OTHER_PAGE]})
+        return config.passwords | {t: token_hex(16) for t in reading.guards if reading.fault_in(t)}
 
     async def put_in_force(self, config: Config, *, is_a_change: bool) -> None:
         """Call before the passwords take effect, so that no takeover can miss a change."""
-        readings = await self._read(config)
+        readings = await self._read(self._guards(config))
         for reading in readings:
-            for port in reading.ours:
-                reading.put_in_force(port)
+            for name in reading.ours:
+                reading.put_in_force(name)
         await self._write(readings, is_a_change=is_a_change)
 
-    async def _read(self, config: Config) -> list[_Reading]:
-        by_key: dict[str, dict[str, str]] = {}
+    def _guards(self, config: Config) -> dict[str, dict[str, _Guard]]:
+        """By page and name."""
+        pages: dict[str, dict[str, _Guard]] = defaultdict(dict)
+        authorities = self.authorities_of(config)
         for port, settings in config.settings.ports.items():
+            table, key = f"ports.{port}", f"passwords-{crc32(port.encode()) % _PAGES}"
             if password := config.password_of(port):
                 if not settings.protocol.startswith("fix"):  # SoupBinTCP ignores case
                     password = password.upper()
-                key = f"passwords-{crc32(port.encode()) % _PAGES}"
-                by_key.setdefault(key, {})[port] = password
+                pages[key][port] = _Guard(table, "password", password)
+            if port in authorities:
+                pages[key][f"{port} CA"] = _Guard(table, "tls_client_ca", authorities[port])
+        pages[_OTHER_PAGE] = {
+            table: _Guard(table, "password", password)
+            for table, password in config.passwords.items()
+            # With the last two, this node logs in elsewhere.
+            if table.partition(".")[0] not in ("ports", "away", "journal")
+        }
+        return pages
 
+    async def _read(self, pages: dict[str, dict[str, _Guard]]) -> list[_Reading]:
         async def get_all() -> list[tuple[int, bytes]]:
-            return list(await asyncio.gather(*map(self._bucket.get, by_key)))
+            return list(await asyncio.gather(*map(self._bucket.get, pages)))
 
         readings, entries = [], await self._bucket.thread.run(get_all())
-        for (key, passwords), (revision, value) in zip(by_key.items(), entries, strict=True):
+        for (key, guards), (revision, value) in zip(pages.items(), entries, strict=True):
             try:
                 page = msgpack.decode(value, type=_Page)
             except (DecodeError, UnicodeError):  # there is none yet
                 page = _Page()
+            if key == _OTHER_PAGE:  # only a port's settings say whether it has a password
+                guards = {name: _Guard(name, "password", b"") for name in page.hashes} | guards
             ours = await trio.to_thread.run_sync(
-                self._hash_all, passwords, page.salt, abandon_on_cancel=True
+                self._hash_all, guards, page.salt, abandon_on_cancel=True
             )
-            readings.append(_Reading(key, revision, page, ours))
+            readings.append(_Reading(key, revision, page, guards, ours))
         return readings
 
-    def _hash_all(self, passwords: dict[str, str], salt: bytes) -> dict[str, bytes]:
+    def _hash_all(self, guards: dict[str, _Guard], salt: bytes) -> dict[str, bytes]:
         hashes = {}
-        for port, password in passwords.items():
-            hashed = self._hashed.get(port)
-            if hashed is None or hashed[:2] != (password, salt):
-                hashed = self._hashed[port] = password, salt, _hash(password, salt + port.encode())
-            hashes[port] = hashed[2]
+        for name, (_, _, value) in guards.items():
+            if isinstance(value, str):
+                hashed = self._hashed.get(name)
+                if hashed is None or hashed[:2] != (value, salt):
+                    hashed = self._hashed[name] = value, salt, _hash(value, salt + name.encode())
+                value = hashed[2]
+            hashes[name] = value
         return hashes
 
     async def _write(self, readings: list[_Reading], *, is_a_change: bool) -> None:
@@ -154,3 +217,29 @@ class Passwords:
 
 def _hash(password: str, salt: bytes) -> bytes:
     return hashlib.scrypt(password.encode(), salt=salt, n=_SCRYPT_COST, r=8, p=1, dklen=_HASH_BYTES)
+
+
+def _hash_certificates(pem: bytes) -> bytes:
+    """Each by itself, so that one that is withdrawn is known among any others."""
+    bodies = (b"".join(body.split()) for body in _PEM_BODY.findall(pem))
+    return b"".join(sorted({hashlib.sha256(body).digest()[:_HASH_BYTES] for body in bodies}))
+
+
+def _split(hashes: bytes) -> set[bytes]:
+    return {hashes[at : at + _HASH_BYTES] for at in range(0, len(hashes), _HASH_BYTES)}
+
+
+def _name_of(table: str) -> str:
+    return table.removeprefix("ports.")
+
+
+def _unguarded_ports(config: Config) -> dict[str, str]:
+    """Where the journal's settings and this node's own do not fit together. By table, why not."""
+    host, causes = config.settings.venue.host, {}
+    for name, port in config.settings.ports.items():
+        if port.has_password:
+            if not config.password_of(name):
+                causes[f"ports.{name}"] = "this node's file has no password for it"
+        elif not (port.tls_client_ca or port.allowed_addresses or _is_loopback(host)):
+            causes[f"ports.{name}"] = f"it has no password, and this node listens on {host}"
+    return causes

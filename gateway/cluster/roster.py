@@ -1,6 +1,8 @@
 """Which day each node is copying, so that no day is purged from under it."""
 
+import socket
 import time
+from pathlib import Path
 
 from msgspec import DecodeError, Struct, json
 
@@ -8,6 +10,10 @@ from gateway import limits
 from gateway.cluster.bucket import Bucket
 
 _KEY = "nodes"
+
+
+def node_name(data_dir: Path) -> str:
+    return f"{socket.gethostname()}:{data_dir.resolve()}"
 
 
 class Report(Struct):

@@ -10,7 +10,7 @@ import trio
 
 from gateway.cluster.connection import Conflict, Unavailable
 from gateway.cluster.jetstream import JetStream, Missing, Stored, TooLarge
-from gateway.cluster.message import Label, Mismatch
+from gateway.cluster.message import MIGRATING, Label, Mismatch
 from gateway.cluster.search import first_to_reach, label_at, start_of_day
 from gateway.journal.position import Position
 from gateway.server.role import Role
@@ -34,6 +34,7 @@ class StreamLog:
         # Messages have been left out, so the next batch may not follow on from this node's copy.
         self.has_skipped = False
         self._parts: list[bytes] = []
+        self._last_writer = ""  # of the newest message that this node has seen
 
     async def patiently(self, call: Callable[[], Awaitable[T]]) -> T:
         while True:
@@ -51,8 +52,16 @@ class StreamLog:
     async def bounds(self) -> tuple[int, int]:
         return await self.patiently(self.jetstream.bounds)
 
-    async def position_at(self, sequence: int) -> Position:
-        return (await self.patiently(partial(label_at, self.jetstream, sequence))).until
+    async def label_at(self, sequence: int) -> Label:
+        return await self.patiently(partial(label_at, self.jetstream, sequence))
+
+    def require_whole_migration(self) -> None:
+        if self._last_writer.startswith(MIGRATING):
+            raise Mismatch(
+                f"stream {self.jetstream.name} holds only a part of a journal, since `ouchgate"
+                " migrate` has not finished. Run that again where it was begun, and then start"
+                " this node"
+            )
 
     async def seek(self, position: Position) -> None:
         """Go on from just after the batch that brought a journal to `position`.
@@ -67,6 +76,7 @@ class StreamLog:
         batches = []
         for message in await self.patiently(self._read_some):
             label = Label.of(message)
+            self._last_writer = label.writer
             # A leader may have died between two parts, or a purge have taken the first ones.
             if label.part <= 1:
                 self._parts = []
@@ -78,9 +88,9 @@ class StreamLog:
             self.role.lag -= 1
         return batches
 
-    async def fence(self, position: Position) -> None:
+    async def fence(self, position: Position, prefix: str = "") -> None:
         """Write an empty message, after which an earlier writer's next one cannot land."""
-        self.writer = token_hex(8)
+        self.writer = prefix + token_hex(8)
         await self._publish(Label(self.writer, 0, 0, position), b"")
 
     async def append(self, payload: bytes, before: Position, after: Position) -> None:
@@ -111,8 +121,11 @@ class StreamLog:
             )
         if first > last:
             return last, last > 0
+        newest = await label_at(jetstream, last)
+        self._last_writer = newest.writer
+        self.require_whole_migration()
         if position == Position():
-            if not (session := (await label_at(jetstream, last)).until.session):
+            if not (session := newest.until.session):
                 return first - 1, False
             return await start_of_day(jetstream, session, first, last) - 1, True
         sequence = await first_to_reach(jetstream, position, first, last)

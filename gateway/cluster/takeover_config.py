@@ -58,31 +58,6 @@ def shared_part(settings: Settings) -> Settings:
     return replace(settings, venue=venue, journal=JournalSettings(), ports=ports)
 
 
-def is_harmless(file: Settings, journalled: Settings) -> bool:
-    """Even if stale, would the file cancel no order, allow nothing more and remove no day?"""
-    return (
-        _admissions(file) == _admissions(journalled)
-        and set(file.venue.symbols) >= set(journalled.venue.symbols)
-        and all(
-            getattr(file.venue, key) == getattr(journalled.venue, key)
-            for key in ("hours", "timezone", "schedule", "holidays", "early_closes", "keep_days")
-        )
-    )
-
-
-def _admissions(settings: Settings) -> dict[str, object]:
-    return {
-        name: (
-            (port.kind, port.username, port.has_password, port.allowed_addresses),
-            (bool(port.tls_cert), bool(port.tls_client_ca), port.cancel_on_disconnect),
-            port.mold and port.mold.to,
-            (port.mpids, port.drop_copy, port.max_open_orders),
-            (port.max_shares, port.max_notional, port.max_messages_per_second),
-        )
-        for name, port in settings.ports.items()
-    }
-
-
 def _with_requests_of(ours: PortSettings | None, mold: MoldSettings | None) -> MoldSettings | None:
     """Like `listen`, the re-request port is each node's own."""
     return mold and replace(mold, requests=ours.mold.requests if ours and ours.mold else 0)

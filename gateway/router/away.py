@@ -15,7 +15,9 @@ from gateway.config.tls import Certificate
 from gateway.errors import InputError
 from gateway.router.feed import FeedLink
 from gateway.router.orders import OrderLink
+from gateway.server.lease_term import LeaseTerm
 from gateway.server.sequencer import Sequencer
+from gateway.tasks import background
 from gateway.venue.record.commands import (
     AwayQuotes,
     AwayStatus,
@@ -24,6 +26,7 @@ from gateway.venue.record.commands import (
     Refused,
     TwoSidedQuote,
 )
+from protocol.soup.packets import SILENCE_SECONDS
 
 log = structlog.get_logger()
 
@@ -65,12 +68,13 @@ def _inherited_certificate(config: Config, login: AwayLogin) -> Certificate | No
 
 
 class Away:
-    def __init__(self, name: str, config: Config, sequencer: Sequencer) -> None:
+    def __init__(self, name: str, config: Config, sequencer: Sequencer, term: LeaseTerm) -> None:
         self.name = name
         self.settings = link_settings(config, name)
         self.scope = trio.CancelScope()
         self.stopped = trio.Event()
         self._sequencer = sequencer
+        self._term = term
         self._changed = trio.Event()
         self._engine_told = trio.Event()
         self._told: dict[str, TwoSidedQuote] = {}
@@ -80,9 +84,10 @@ class Away:
         self._is_accessible = False
         self._looked_at = trio.current_time()
         self._well_until = self._looked_at  # infinite while both links are well
+        self._old_logins_end_at = -math.inf
         for_orders, for_quotes = config.away_passwords(name)
         self.orders = OrderLink(
-            name, sequencer, away.orders, for_orders, timeout, self.wake, self._deliver
+            name, sequencer, term, away.orders, for_orders, timeout, self.wake, self._deliver
         )
         self.feed = FeedLink(away.quotes, for_quotes, timeout, self.wake)
         self.feed.market_code = _market_code(config, name)
@@ -98,6 +103,10 @@ class Away:
     def wake(self) -> None:
         self._changed.set()
 
+    def allow_for_old_logins(self) -> None:
+        """A leader that has hung or lost its power keeps them until the away venue gives it up."""
+        self._old_logins_end_at = trio.current_time() + SILENCE_SECONDS
+
     async def wait_for_feed(self, session: str, count: int) -> None:
         """Until both links are well, and the engine has that many of the feed's messages."""
         while self.trouble or self.feed.session != session or self.feed.sequence <= count:
@@ -109,13 +118,25 @@ class Away:
     async def run(self) -> None:
         try:
             with self.scope:
-                async with trio.open_nursery() as nursery:
-                    nursery.start_soon(self.orders.run)
-                    nursery.start_soon(self.feed.run)
-                    await self._keep_the_engine_told()
+                while True:
+                    await self._run_for_a_term()
         finally:
-            self._sequencer.post(AwayStatus(self.name, False, 0, [], is_awaited=True))
             self.stopped.set()
+
+    async def _run_for_a_term(self) -> None:
+        """The logins go with the lease, since the next leader needs them."""
+        try:
+            await self._term.wait_until_held()
+            self._situation, self._well_until = None, trio.current_time()
+            async with background() as nursery:
+                nursery.start_soon(self.orders.run)
+                nursery.start_soon(self.feed.run)
+                nursery.start_soon(self._keep_the_engine_told)
+                await self._term.wait_until_run_out()
+        finally:
+            for link in self.orders, self.feed:
+                link.set_trouble("not connected")
+            self._sequencer.post(AwayStatus(self.name, False, 0, [], is_awaited=True))
 
     async def _keep_the_engine_told(self) -> None:
         """One command at a time, so a fast feed's changes merge and never queue up."""
@@ -172,9 +193,18 @@ class Away:
         venue, is_well = self._sequencer.venue, not self.trouble
         self._looked_at = now = trio.current_time()
         self._well_until = math.inf if is_well else min(self._well_until, now)
+        is_in_use = self.orders.is_in_use or self.feed.is_in_use
+        if is_well:
+            self._old_logins_end_at = -math.inf
+        elif is_in_use and now < self._old_logins_end_at:
+            self._well_until = now  # the venue is not at fault, so its quotes are still protected
         is_awaited = self.name in venue.away_market.awaited
         is_first = self._situation is None or self._situation[0] is not venue
-        if not is_well and (is_first or is_awaited) and now < self._well_until + self._timeout:
+        # Trading can do without legs for as long as an old login lasts, but not without quotes.
+        is_known = is_well or (
+            is_in_use and now < self._old_logins_end_at and not self.feed.trouble
+        )
+        if not is_known and (is_first or is_awaited) and now < self._well_until + self._timeout:
             return None
         self._is_accessible = is_accessible = now < self._accessible_until()
         revision, epoch = venue.directory.configured.revision, self.orders.epoch

@@ -8,7 +8,7 @@ import trio
 
 from gateway.client import Client, ClientError, LoginRejected, ProtocolError, connect
 from gateway.config.settings import AwayLogin
-from protocol.soup.packets import HEARTBEAT_SECONDS, NOT_AUTHORIZED
+from protocol.soup.packets import HEARTBEAT_SECONDS, NOT_AUTHORIZED, SESSION_UNAVAILABLE
 
 _RETRY_SECONDS = 0.2
 # Slow enough not to be shut out for failed logins once the password is put right.
@@ -21,6 +21,7 @@ class AwayLink:
     ) -> None:
         self.timeout = timeout
         self.trouble: str | None = "not connected yet"
+        self.is_in_use = False  # as far as its trouble tells, someone else has the login
         self.on_change = on_change
         self.identity = f"{login.username.upper()}@{login.address}"
         # This trusts nobody until it is replaced, so missing files never mean a link in clear.
@@ -38,13 +39,14 @@ class AwayLink:
                 await self.run_once()
             except* (ClientError, ProtocolError) as group:
                 error = group.exceptions[0]
-                self.set_trouble(str(error))
-                if isinstance(error, LoginRejected) and error.reason == NOT_AUTHORIZED:
+                reason = error.reason if isinstance(error, LoginRejected) else None
+                self.set_trouble(str(error), is_in_use=reason == SESSION_UNAVAILABLE)
+                if reason == NOT_AUTHORIZED:
                     pause = _RETRY_CREDENTIALS_SECONDS
             await trio.sleep(pause)
 
-    def set_trouble(self, trouble: str | None) -> None:
-        self.trouble = trouble
+    def set_trouble(self, trouble: str | None, *, is_in_use: bool = False) -> None:
+        self.trouble, self.is_in_use = trouble, is_in_use
         self.on_change()
 
     async def find_head(self) -> tuple[str, int]:

@@ -13,6 +13,7 @@ from gateway.client.head import connect_at_head
 from gateway.config.settings import AwayLogin
 from gateway.prices import format_dollars
 from gateway.router.link import AwayLink
+from gateway.server.lease_term import LeaseTerm
 from gateway.server.sequencer import Sequencer
 from gateway.tasks import background
 from gateway.venue.record.commands import LegReport, LegReports
@@ -33,6 +34,7 @@ class OrderLink(AwayLink):
         self,
         name: str,
         sequencer: Sequencer,
+        term: LeaseTerm,
         login: AwayLogin,
         password: str,
         timeout: float,
@@ -43,6 +45,7 @@ class OrderLink(AwayLink):
         self.name = name
         self.epoch = 0
         self._sequencer = sequencer
+        self._term = term
         self._deliver = deliver
         self._connected_at = 0.0
         self._is_delivering = False
@@ -121,6 +124,7 @@ class OrderLink(AwayLink):
     async def _keep_sending(self, client: Client) -> None:
         while True:
             await self._to_send.wait()
+            await self._term.wait_until_held()
             orders, self._unsent, self._to_send = self._unsent, [], trio.Event()
             await client.send(*orders)
 

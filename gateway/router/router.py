@@ -5,23 +5,28 @@ import trio
 from gateway.config.settings import Config
 from gateway.router.away import Away, link_settings
 from gateway.router.changes import Changes, Search
+from gateway.server.lease_term import LeaseTerm
 from gateway.server.sequencer import Sequencer
 
 
 class Router:
     _nursery: trio.Nursery
 
-    def __init__(self, sequencer: Sequencer, search: Search) -> None:
+    def __init__(self, sequencer: Sequencer, search: Search, term: LeaseTerm) -> None:
         self.aways: dict[str, Away] = {}
         self._sequencer = sequencer
+        self._term = term
         self._changes = Changes(sequencer, search)
         self._venue = sequencer.venue
         sequencer.after_commit = self._after_commit
 
-    async def open(self, nursery: trio.Nursery, config: Config) -> None:
+    async def open(self, nursery: trio.Nursery, config: Config, *, is_a_takeover: bool) -> None:
         self._nursery = nursery
         nursery.start_soon(self._changes.run)
         await self.configure(config)
+        if is_a_takeover:
+            for away in self.aways.values():
+                away.allow_for_old_logins()
 
     async def configure(self, config: Config) -> None:
         for name, away in list(self.aways.items()):
@@ -31,7 +36,7 @@ class Router:
                 del self.aways[name]
         for name in config.settings.away:
             if name not in self.aways:
-                self.aways[name] = Away(name, config, self._sequencer)
+                self.aways[name] = Away(name, config, self._sequencer, self._term)
                 self._nursery.start_soon(self.aways[name].run)
             else:
                 self.aways[name].wake()

@@ -9,6 +9,7 @@ import trio
 from gateway import limits
 from gateway.config.settings import Config
 from gateway.server.faults import WireFaults
+from gateway.server.lease_term import LeaseTerm
 from gateway.server.link import Link
 from gateway.server.lobby import Lobby
 from gateway.server.masking import mask_run_on_fields
@@ -21,12 +22,13 @@ from gateway.venue.record.commands import Disconnect
 
 
 class ServerContext:
-    def __init__(self, config: Config, sequencer: Sequencer) -> None:
+    def __init__(self, config: Config, sequencer: Sequencer, term: LeaseTerm) -> None:
         self.trace: Trace | None = None
         self.config = config
         self.sequencer = sequencer
         self.lobby = Lobby()
-        self.writer = Writer()
+        self.term = term
+        self.writer = Writer(term)
         self.handshakes = trio.CapacityLimiter(1)  # so that TLS leaves trading a processor
         self.holders: dict[str, list[Link]] = defaultdict(list)  # logged in, by port
         # Each FIX port's last connection, on which the client may yet answer our Logout.

@@ -131,7 +131,10 @@ class Listeners:
             await accept_forever(listener.sock, self.context.lobby, self.nursery, serve)
 
     async def _serve(self, listener: Listener, link: Link) -> None:
-        await self.serve(listener.port, link)
+        if self.context.term.has_run_out():
+            link.release()  # so that the client tries the next node
+        else:
+            await self.serve(listener.port, link)
 
     async def serve(self, name: str, link: Link) -> None:
         """Serve one connection to the port `name`, until it ends."""

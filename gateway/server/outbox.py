@@ -175,6 +175,9 @@ class Outbox:
             self._position += self._write(self._stream.read(self._position)[:wanted])
 
     def _write(self, data: bytes) -> int:
+        if self._writer.term.has_run_out():
+            self._go_on()  # the writer waits for the lease
+            return 0
         sent = self._link.write(data)
         if sent < len(data) or self._link.holds_output:
             self._is_full = True

@@ -5,16 +5,20 @@ from collections.abc import Awaitable, Callable
 import structlog
 
 from gateway.config.settings import Config
+from gateway.server.lease_term import LeaseTerm
 from gateway.text import Row
 from gateway.venue.record.commands import Refused
 
 log = structlog.get_logger()
+
+TAKEOVER = "a takeover"  # as the cause of a start
 
 
 class Role:
     def __init__(self) -> None:
         self.leading = False
         self.leader = ""  # who holds the lease, with a replicated journal
+        self.term = LeaseTerm()
         self.lag = 0  # the stream's messages not yet applied
         # A node of a replicated journal sets these two.
         self.before_reload: Callable[[Config], Awaitable[None]] | None = None
@@ -23,7 +27,8 @@ class Role:
 
     @property
     def trouble(self) -> str:
-        return next(iter(self._troubles.values()), "")
+        is_out = self.leading and self.term.has_run_out()
+        return next(iter(self._troubles.values()), "this node's lease has run out" * is_out)
 
     def set_trouble(self, source: str, cause: str) -> None:
         if cause and not self._troubles:

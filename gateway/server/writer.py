@@ -6,6 +6,7 @@ from typing import Protocol
 import trio
 
 from gateway import limits
+from gateway.server.lease_term import LeaseTerm
 
 
 class Owed(Protocol):
@@ -16,7 +17,8 @@ class Owed(Protocol):
 class Writer:
     """However many are owed something, trading waits no longer for them than `WRITE_SECONDS`."""
 
-    def __init__(self) -> None:
+    def __init__(self, term: LeaseTerm) -> None:
+        self.term = term
         self._owed: dict[Owed, None] = {}  # longest waiting first
         self._work = trio.lowlevel.ParkingLot()
 
@@ -32,8 +34,9 @@ class Writer:
                 await trio.lowlevel.checkpoint()
             else:
                 await self._work.park()
+            await self.term.wait_until_held()
             until = perf_counter() + limits.WRITE_SECONDS
-            while owed:
+            while owed and not self.term.has_run_out():
                 link = next(iter(owed))
                 has_more = link.write_some()
                 del owed[link]

@@ -19,6 +19,8 @@ class Proxy:
         self.refusing = False
         self.gate = threading.Event()  # requests wait while it is clear
         self.gate.set()
+        self.passing = threading.Event()  # both directions wait while it is clear, and so do closes
+        self.passing.set()
         self.held_back = None  # requests that hold these bytes wait for `let_through`
         self.holding = threading.Event()
         self.bytes_per_second = None  # for each direction of each connection
@@ -40,10 +42,16 @@ class Proxy:
         self.held_back = None
         self._released.set()
 
+    def partition(self):
+        """Neither end is told. What they send meanwhile arrives after `heal`."""
+        self.passing.clear()
+
     def heal(self):
+        self.passing.set()
         self.losing, self.refusing = dict.fromkeys(self.losing), False
 
     def close(self):
+        self.passing.set()
         self.sockets.append(self.listener)
         self.cut()
         for sock in self.sockets:
@@ -90,6 +98,8 @@ class Proxy:
                     self.reply_bytes += len(chunk)
                 if rate := self.bytes_per_second:
                     time.sleep(len(chunk) / rate)  # the time that it takes on the link
+                self.passing.wait()
                 sink.sendall(chunk)
+        self.passing.wait()
         with suppress(OSError):
             sink.shutdown(socket.SHUT_RDWR)

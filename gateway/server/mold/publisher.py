@@ -66,6 +66,7 @@ class Publisher:
                     self._is_full = False
                 else:
                     await trio.sleep_until(self._beat_at)
+            await self._context.term.wait_until_held()
             self.wake()
 
     def write_some(self) -> bool:

@@ -54,7 +54,7 @@ class RequestServer:
             return False
         try:
             reply = self._reply_to(data, asker[0])
-            while not _send(sock, reply, asker):
+            while not self._send(sock, reply, asker):
                 await trio.lowlevel.wait_writable(sock)
                 began = perf_counter()
             self.outcomes["answered"] += 1
@@ -105,13 +105,14 @@ class RequestServer:
             )
         return session
 
-
-def _send(sock: socket.socket, reply: bytes, asker: SocketAddress) -> bool:
-    """False if there is no room yet."""
-    try:
-        sock.sendto(reply, asker)
-    except BlockingIOError:
-        return False
-    except OSError as error:
-        raise _Unanswered(f"the reply could not be sent: {error.strerror}", "failed") from None
-    return True
+    def _send(self, sock: socket.socket, reply: bytes, asker: SocketAddress) -> bool:
+        """False if there is no room yet."""
+        if self._context.term.has_run_out():
+            raise _Unanswered("this node's lease has run out")
+        try:
+            sock.sendto(reply, asker)
+        except BlockingIOError:
+            return False
+        except OSError as error:
+            raise _Unanswered(f"the reply could not be sent: {error.strerror}", "failed") from None
+        return True

@@ -1,6 +1,6 @@
 import pytest
 
-from gateway.cluster.takeover_config import is_harmless, shared_part, takeover_config
+from gateway.cluster.takeover_config import shared_part, takeover_config
 from gateway.config.advice import warnings_for
 from gateway.config.difference import difference
 from gateway.config.document import FileProblems
@@ -61,4 +61,3 @@ def test_a_standby_takes_the_leaders_destination_and_its_own_request_port():
     assert difference(shared_part(leader), shared_part(own.settings)) == (
         'ports.a.mold.to: "127.0.0.1:17000" -> "127.0.0.1:9"',
     )
-    assert not is_harmless(own.settings, without.settings)
