@@ -1,4 +1,4 @@
-"""Takeover after takeover under mixed flow. Each round ends with the other node leading.
+"""Takeover after takeover under mixed flow. Most rounds end with the other node leading.
 
 TAKEOVER_ROUNDS says how many, and TAKEOVER_SEED picks the faults and the orders.
 """
@@ -17,11 +17,21 @@ from gateway.journal.day import read_batches
 from gateway.tasks import background
 from tests.engine.oracle import split_packets
 from tests.support.environment import run_on
+from tests.support.firms import place
 from tests.support.fix_wire import fields_of, split_frames
-from tests.support.mixed_flow import BURST, FixTrader, Subscriber, Trader
-from tests.support.nodes import STREAM_READ, gets_in, logged, stand_by, status_of
+from tests.support.mixed_flow import BURST, FixTrader, Prober, Subscriber, Trader
+from tests.support.mold import Handler
+from tests.support.nodes import (
+    STREAM_READ,
+    away_venue,
+    behind_proxies,
+    gets_in,
+    logged,
+    stand_by,
+    status_of,
+)
 
-ROUNDS = int(os.environ.get("TAKEOVER_ROUNDS", "8"))
+ROUNDS = int(os.environ.get("TAKEOVER_ROUNDS", "11"))
 SEED = int(os.environ.get("TAKEOVER_SEED", "0"))
 PATIENCE = 120
 PORTS = {
@@ -29,6 +39,7 @@ PORTS = {
     "ouch50": {"mpid": "BBBB", "protocol": "ouch50"},
     "fix": {"mpid": "CCCC", "protocol": "fix42"},
     "feed": {"protocol": "itch50"},
+    "probe": {"mpid": "FFFF"},
     "vault": {"mpid": "DDDD", "password": "word0"},
     "guest0": {"mpid": "EEEE"},
 }
@@ -38,9 +49,15 @@ in_thread = trio.to_thread.run_sync
 class Site:
     def __init__(self, ouchgate, nats):
         self.nats, self.random = nats, Random(SEED)
-        self.symbols, self.reloads = ["AAPL", "MSFT"], 0
+        self.symbols, self.reloads = ["AWAY", "AAPL", "MSFT"], 0
+        self.away = away_venue(ouchgate, "AWAY")
+        self.handler = ouchgate.cleanup.enter_context(Handler())
+        self.packets, self.stale_packets = [], []
+        self._mold_came = trio.lowlevel.ParkingLot()
         self.nodes = self.leader, self.standby = [self._node(ouchgate) for _ in range(2)]
         self.leader.start()
+        place(self.leader.client("vault"), "worse", symbol="AWAY", price="11")
+        self.leader.client("vault").drop()
         stand_by(self.standby)
         terms = self.nodes, SEED, self.symbols
         self.traders = [
@@ -49,12 +66,31 @@ class Site:
             FixTrader("fix", *terms),
         ]
         self.feed = Subscriber("feed", self.nodes)
+        self.prober = Prober("probe", self.nodes, "AWAY", 110_000)
+        self.clients = *self.traders, self.feed, self.prober
 
     def _node(self, ouchgate):
-        link = self.nats.link()
-        node = ouchgate.create(PORTS, journal=self.nats.journal(nats=link.urls, lease_ms=500))
-        node.link = link
-        return node
+        ports = PORTS | {"feed": PORTS["feed"] | {"mold": {"to": self.handler.to}}}
+        venue, routing = {"symbols": self.symbols}, {"timeout_ms": 5000}
+        return behind_proxies(
+            ouchgate, self.nats, self.away, ports, 500, venue=venue, routing=routing
+        )
+
+    async def listen_to_mold(self):
+        """A packet is stale if it goes back on one that came before it."""
+        reached = 0
+        while True:
+            await trio.lowlevel.wait_readable(self.handler)
+            for packet in self.handler.arrived():
+                (self.stale_packets if packet.sequence < reached else self.packets).append(packet)
+                reached = max(reached, packet.sequence + packet.count)
+            self._mold_came.unpark_all()
+
+    async def until_mold_beats(self, times):
+        """A node that is still sending would by then have sent a heartbeat too."""
+        start = len(self.packets)
+        while sum(not packet.count for packet in self.packets[start:]) < times:
+            await self._mold_came.park()
 
     async def trade(self, bursts=1):
         for trader in self.traders:
@@ -94,6 +130,13 @@ class Site:
         await in_thread(self.leader.reload)
         self.symbols.append(f"S{number}")
         self.reloads = number
+
+    async def check_mold_and_the_away_quote(self, fault):
+        # A process can be stopped between looking at its lease and sending one packet.
+        assert len(self.stale_packets) <= (fault is pause), self.stale_packets
+        self.stale_packets.clear()
+        heard = len(self.prober.heard)
+        await self.prober.until(lambda: len(self.prober.heard) > heard)
 
     def check_the_config_in_force(self):
         leader, guest = self.leader, f"guest{self.reloads}"
@@ -174,6 +217,38 @@ async def kill_with_nats(site):
     await in_thread(stand_by, site.leader)
 
 
+async def cut_the_leader_off_from_nats(site, also=()):
+    old, new = site.leader, site.standby
+    stepped_down = site.next_log(old, "stepped_down")
+    has_away_quotes = site.next_log(new, "away_accessible")
+    await site.get_busy()
+    for link in old.link, *also:
+        link.partition()
+    await has_away_quotes()
+    for client in site.clients:
+        client.move_on()
+    await site.trade()
+    await site.until_mold_beats(2)
+    for link in old.link, *also:
+        link.heal()
+    await stepped_down()
+
+
+async def cut_the_leader_off_from_the_away_venue_too(site):
+    """That goes on keeping the login for it."""
+    await cut_the_leader_off_from_nats(site, site.leader.away_links)
+
+
+async def cut_both_off_and_let_either_back_first(site):
+    ran_out = site.next_log(site.leader, "lease_ran_out")
+    await site.get_busy()
+    for node in site.nodes:
+        node.link.partition()
+    await ran_out()
+    for node in site.random.sample(site.nodes, 2):
+        node.link.heal()
+
+
 WEIGHTS = {
     kill: 6,
     pause: 8,
@@ -183,6 +258,9 @@ WEIGHTS = {
     kill_as_an_empty_node_catches_up: 1,
     end_both_and_start_the_standby_first: 2,
     kill_with_nats: 1,
+    cut_the_leader_off_from_nats: 3,
+    cut_the_leader_off_from_the_away_venue_too: 2,
+    cut_both_off_and_let_either_back_first: 2,
 }
 
 
@@ -211,6 +289,13 @@ async def check_all_that_was_heard(site):
         said = split_packets(said_on(site.leader, client.port))[0]
         await client.until(lambda client=client, said=said: len(client.heard) >= len(said))
         assert [b"S" + message.encode() for message in client.heard] == said, client.port
+    said = split_packets(said_on(site.leader, "feed"))[0]
+    for packet in site.packets:
+        assert [b"S" + m for m in packet.messages] == said[packet.sequence - 1 :][: packet.count]
+    probes = [b"S" + message.encode() for message in site.prober.heard]
+    said = split_packets(said_on(site.leader, "probe"))[0]
+    assert probes == said[: len(probes)]
+    assert not [message for message in said if message[:2] == b"SE"]
     said = reports_in(said_on(site.leader, fix.port))
     await fix.until(lambda: len(fix.heard) >= len(said))
     keys = "34", "11", "17", "37", "150", "14", "151", "31", "32", "60"
@@ -228,7 +313,8 @@ async def test_nothing_heard_is_lost_or_changed_and_no_order_goes_without_cause(
     site = Site(ouchgate, nats)
     rounds = plan(site.random)
     async with background() as nursery:
-        for client in *site.traders, site.feed:
+        nursery.start_soon(site.listen_to_mold)
+        for client in site.clients:
             nursery.start_soon(client.run)
         for number, (fault, after_a_reload) in enumerate(rounds, 1):
             print(f"round {number}: {fault.__name__}" + ", after a reload" * after_a_reload)
@@ -240,10 +326,11 @@ async def test_nothing_heard_is_lost_or_changed_and_no_order_goes_without_cause(
                 await site.trade()
                 await site.find_the_leader()
                 await in_thread(site.check_the_config_in_force)
+                await site.check_mold_and_the_away_quote(fault)
         with trio.fail_after(PATIENCE):
             await check_all_that_was_heard(site)
 
     for node in site.nodes:
         assert "gives the same" in run_on(node, "audit verify")
     print(f"seed {SEED}:", dict(Counter(fault.__name__ for fault, _ in rounds)))
-    print("messages heard:", {c.port: len(c.heard) for c in (*site.traders, site.feed)})
+    print("messages heard:", {c.port: len(c.heard) for c in site.clients})

@@ -1,13 +1,20 @@
 """What a new leader takes from its own config file, and what it must not."""
 
+import dataclasses
 import shutil
 import socket
 import ssl
 
 import pytest
+import trio
 import trustme
+from msgspec.structs import replace
 
 from gateway.admin import requests
+from gateway.cluster.bucket import Bucket
+from gateway.cluster.jetstream import JetStream
+from gateway.cluster.passwords import Passwords
+from protocol import ouch42
 from tests.support.firms import place
 from tests.support.nodes import (
     PORTS,
@@ -18,6 +25,7 @@ from tests.support.nodes import (
     stand_by,
     standby_of,
     status_of,
+    wait_until,
 )
 from tests.support.wire import login_packet
 
@@ -153,18 +161,58 @@ def test_a_standby_may_bring_a_password_that_the_port_never_had(ouchgate, nats):
     assert [entry["port"] for entry in logged(standby, "password_changed")] == ["a"]
 
 
-def test_an_edit_made_at_the_upgrade_applies_and_a_stale_limit_does_not(ouchgate, nats):
-    node = ouchgate.start(PORTS, journal=nats.journal())
-    node.stop()
-    (node.data_dir / "config-seen").unlink()  # the first release kept none
-    node.config["ports"]["a"]["max_shares"] = 10
-    node.start()
-    assert not logged(node, "config_file_not_applied")
-    node.stop()
-    stale = ouchgate.start(PORTS, journal=nats.journal())
-    assert stale.wait_for_log("config_file_not_applied")["changes"] == [
-        "ports.a.max_shares: 10 -> unset"
-    ]
+@pytest.mark.parametrize("folder", ["empty", "a copy of the leader's"])
+def test_the_journals_settings_hold_whatever_differs(ouchgate, nats, folder):
+    leader = ouchgate.start(PORTS, journal=nats.journal())
+    leader.config["ports"]["a"] |= {"aiq": "decrement", "price_slide": True}
+    leader.config["venue"]["round_lot"] = 10
+    leader.reload()
+    leader.stop()
+    stale = ouchgate.create(PORTS, journal=nats.journal())
+    if folder != "empty":
+        shutil.copytree(leader.data_dir, stale.data_dir)
+    stale.start()
+
+    assert len(stale.wait_for_log("config_file_not_applied")["changes"]) >= 3
+    client = stale.client("a")
+    place(client, "rests")
+    place(client, "meets it", "B")
+    client.expect(ouch42.AiqCanceled)
+
+
+def test_a_port_that_was_open_on_loopback_is_not_opened_to_the_network(ouchgate, nats):
+    ports = {"fix": {"mpid": "ABCD", "protocol": "fix44", "password": None}}
+    own = ouchgate.create(ports, journal=nats.journal()).loaded
+    venue = replace(own.settings.venue, host="192.0.2.1")  # only compared, never bound
+    assert not vetted(own).password_of("fix")
+    assert vetted(
+        dataclasses.replace(own, settings=replace(own.settings, venue=venue))
+    ).password_of("fix")
+
+
+def test_a_password_of_any_other_table_is_guarded_too(ouchgate, nats):
+    config = ouchgate.create(PORTS, journal=nats.journal()).loaded
+
+    def file_with(word):
+        ours = {"venue": word, "journal": "", "away.A.orders": word or "another"}
+        passwords = config.passwords | {table: word for table, word in ours.items() if word}
+        return dataclasses.replace(config, passwords=passwords)
+
+    def is_locked(word):
+        passwords = vetted(own := file_with(word)).passwords
+        assert passwords | {"venue": ""} == own.passwords | {"venue": ""}
+        return passwords.get("venue") != word
+
+    words = [None, "first", "first", None, "second", "first", "second"]
+    assert [*map(is_locked, words)] == [False, False, False, True, False, True, False]
+
+
+def vetted(config):
+    async def confirm_lease():
+        pass
+
+    passwords = Passwords(Bucket(config, JetStream(config)), confirm_lease)
+    return trio.run(passwords.vet, config)
 
 
 @pytest.fixture
@@ -214,3 +262,44 @@ def test_a_takeover_uses_its_own_certificates_and_asks_no_less(ouchgate, nats, a
         clients = None, anonymous, certified
         assert [logs_in(standby, name, context) for context in clients] == expected, name
     assert [entry["port"] for entry in logged(standby, "port_locked")] == ["no_tls", "no_ca"]
+
+
+def test_a_withdrawn_client_authority_never_gets_in_again(ouchgate, nats, authority, tmp_path):
+    issuers = {name: trustme.CA() for name in ("old", "new", "other")}
+    clients = {name: ssl.create_default_context() for name in issuers}
+    for name, context in clients.items():
+        authority.configure_trust(context)
+        issuers[name].issue_cert("client").configure_cert(context)
+
+    def trust(node, port, names):
+        path = tmp_path / f"{node}-{port}.pem"
+        path.write_bytes(b"\n".join(issuers[name].cert_pem.bytes() for name in names.split()))
+        return {"mpid": "ABCD", "tls_cert": f"{tmp_path}/{node}.pem", "tls_client_ca": str(path)}
+
+    def admitted(port):
+        return " ".join(name for name in clients if logs_in(standby, port, clients[name]))
+
+    # The leader's authorities at first and after a reload, the standby's, and who then logs in.
+    cases = {
+        "stale": ("old", "new", "old", ""),
+        "among_others": ("old", "new", "new old other", ""),
+        "one_of_two": ("old new", "new", "old new", ""),
+        "updated": ("old", "new", "new", "new"),
+        "reordered": ("old new", "old new", "new old", "old new"),
+        "lacks_one": ("old", "old new", "old", "old"),
+    }
+    ports = {port: trust("leader", port, case[0]) for port, case in cases.items()}
+    leader = ouchgate.start(ports, journal=nats.journal())
+    ports = {port: trust("standby", port, case[2]) for port, case in cases.items()}
+    standby = standby_of(ouchgate, nats, ports)
+    for port, case in cases.items():
+        trust("leader", port, case[1])
+    leader.reload()
+    warning = "ports.stale.tls_client_ca: not the leader's"
+    wait_until(lambda: warning in str(logged(standby, "config_file_differs")))
+    hand_over(leader, standby)
+
+    assert {port: admitted(port) for port in cases} == {p: case[3] for p, case in cases.items()}
+    trust("standby", "stale", "new")
+    standby.reload()
+    assert admitted("stale") == "new"

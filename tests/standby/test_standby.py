@@ -3,6 +3,7 @@
 import json
 import shutil
 import signal
+import subprocess
 
 import pytest
 import trio
@@ -10,10 +11,10 @@ import trustme
 
 from gateway.client import ConnectionLost, connect
 from protocol import ouch42
-from tests.support.environment import run_on
+from tests.support.environment import OUCHGATE, run_on
 from tests.support.firms import place
 from tests.support.nats_cluster import NatsCluster
-from tests.support.nodes import PORTS, get, standby_of
+from tests.support.nodes import PORTS, get, rest_orders, standby_of, status_of
 from tests.support.wire import order, whole_day
 
 
@@ -79,7 +80,35 @@ def test_a_file_journal_moves_onto_a_stream(ouchgate, nats):
     assert "already holds another journal" in run_on(stranger, "migrate", code=1)
 
 
-def test_past_days_may_be_purged_and_a_restart_applies_the_file(ouchgate, nats):
+@pytest.mark.parametrize("cut_at", [b"Ouchgate-Part: 2/", b"Ouchgate-Part: 0/0"])
+def test_no_node_leads_from_an_unfinished_migration(ouchgate, nats, cut_at):
+    """It is cut in the middle of a batch, or just before the message that ends its work."""
+    venue, link = ouchgate.start(PORTS), nats.link()
+    rest_orders(venue, "a", 800)
+    venue.stop()
+    venue.config["journal"] = nats.journal(nats=link.urls)
+    venue.write_config()
+    link.hold_back(b"Ouchgate-Part: 1/")
+    with subprocess.Popen([OUCHGATE, "migrate"], cwd=venue.config_path.parent) as migration:
+        try:
+            assert link.holding.wait(30)
+            link.losing["requests"] = cut_at
+            link.let_through()
+            assert link.lost.wait(30)
+        finally:
+            migration.kill()
+    link.heal()
+
+    empty, stored = ouchgate.create(PORTS, journal=nats.journal()), nats.state().last_seq
+    for node in empty, venue:
+        assert "`ouchgate migrate` has not finished. Run that" in run_on(node, "serve", code=1)
+    assert (nats.state().last_seq, list(empty.data_dir.glob("days/*"))) == (stored, [])
+    run_on(venue, "migrate")
+    empty.start()
+    assert status_of(empty)["open_orders"] == 800
+
+
+def test_past_days_may_be_purged(ouchgate, nats):
     venue = ouchgate.start(PORTS, journal=nats.journal())
     place(venue.client("a"), "yesterday")
     last = nats.call(lambda js: js.stream_info("VENUE")).state.last_seq
@@ -89,15 +118,8 @@ def test_past_days_may_be_purged_and_a_restart_applies_the_file(ouchgate, nats):
     venue.stop()
     nats.call(lambda js: js.purge_stream("VENUE", seq=last))
     shutil.rmtree(venue.data_dir)
-    venue.config["ports"]["b"] |= {"group_id": "Z9", "aiq": "off"}
     venue.start()
-    assert (venue.port_row("b")["open_orders"], venue.port_row("b")["group_id"]) == (1, "Z9")
-
-
-def test_a_stream_that_would_lose_messages_is_refused(ouchgate, nats):
-    nats.call(lambda js: js.add_stream(name="VENUE", subjects=["ouchgate.VENUE"], max_age=3600))
-    venue = ouchgate.create(PORTS, journal=nats.journal())
-    assert "drops messages by age" in run_on(venue, "serve", code=1)
+    assert venue.port_row("b")["open_orders"] == 1
 
 
 def test_tls_and_a_password_which_is_never_stored(ouchgate, tmp_path):

@@ -10,12 +10,13 @@ from gateway.client import ConnectionLost, LoginRejected
 from gateway.client.fix import Numbers, connect_fix
 from gateway.client.orders import OrderWriter
 from gateway.tasks import background
-from protocol import itch50
+from protocol import itch50, ouch42
 from protocol.fix.wire import Sender
 from protocol.soup.packets import SESSION_UNAVAILABLE
 
 BURST = 5
 _SILENCE_SECONDS = 10
+_PROBE_SECONDS = 0.1
 
 
 class Listener:
@@ -26,17 +27,23 @@ class Listener:
         self.protocol = nodes[0].loaded.settings.ports[port].protocol
         self.heard = []
         self._changed = trio.lowlevel.ParkingLot()
+        self._connection = trio.CancelScope()
 
     async def run(self):
         while True:
             for node in self.nodes:
                 try:
-                    with suppress(ConnectionLost, trio.TooSlowError):
+                    self._connection = trio.CancelScope()
+                    with self._connection, suppress(ConnectionLost, trio.TooSlowError):
                         await self._converse(node)
                 except LoginRejected as rejection:
                     if rejection.reason != SESSION_UNAVAILABLE:
                         raise
             await trio.sleep(0.03)  # between rounds of connection attempts
+
+    def move_on(self):
+        """As when its venue has been silent for too long."""
+        self._connection.cancel()
 
     async def until(self, condition):
         while not condition():
@@ -68,6 +75,29 @@ class Subscriber(Listener):
             self.open[message.order_ref] -= message.shares
         elif isinstance(message, itch50.OrderDelete):
             self.open[message.order_ref] = 0
+
+
+class Prober(Listener):
+    """From the first moment of each login, it tries to buy at a price that must never trade."""
+
+    def __init__(self, port, nodes, symbol, price):
+        super().__init__(port, nodes)
+        self._orders = (
+            ouch42.EnterOrder(str(n), "B", 1, symbol, price, ouch42.IOC) for n in count()
+        )
+
+    async def _talk(self, client):
+        async with background() as nursery:
+            nursery.start_soon(self._send, client)
+            await super()._talk(client)
+
+    async def _send(self, client):
+        while True:
+            await client.send(next(self._orders))
+            await trio.sleep(_PROBE_SECONDS)
+
+    def _take(self, message):
+        assert not isinstance(message, ouch42.Executed | ouch42.Rejected), message
 
 
 class Trader(Listener):

@@ -1,5 +1,6 @@
 """A MoldUDP64 handler's socket, built by hand from the specification. It stays on loopback."""
 
+import select
 import socket
 import struct
 from typing import NamedTuple
@@ -47,6 +48,13 @@ class Handler(socket.socket):
     def read_until(self, is_last):
         packets = [self.read()]
         while not is_last(packets[-1]):
+            packets.append(self.read())
+        return packets
+
+    def arrived(self):
+        """What is waiting to be read."""
+        packets = []
+        while select.select([self], [], [], 0)[0]:
             packets.append(self.read())
         return packets
 

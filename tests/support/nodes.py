@@ -6,6 +6,7 @@ import urllib.error
 import urllib.request
 
 from gateway.admin import requests
+from tests.support.proxy import Proxy
 from tests.support.wire import Wire, data, login_packet, order, packet, send_in_background
 
 PORTS = {"a": {"mpid": "ABCD"}, "b": {"mpid": "EFGH"}}
@@ -15,6 +16,27 @@ STREAM_READ = b"$JS.API.STREAM.MSG.GET.VENUE "
 def standby_of(ouchgate, nats, ports=PORTS, journal=None, **tables):
     node = ouchgate.create(ports, journal=journal or nats.journal(), **tables)
     return stand_by(node)
+
+
+def away_venue(ouchgate, symbol):
+    """It offers the symbol at 10.00."""
+    ports = {"orders": {"mpid": "RTER"}, "feed": {"protocol": "itch50"}}
+    away = ouchgate.start(ports, venue={"symbols": [symbol]})
+    away.seed(symbol, offers=[(100_000, "10.00")])
+    return away
+
+
+def behind_proxies(ouchgate, nats, away, ports, lease_ms, **tables):
+    """A node that reaches NATS through `link`, and the away venue through `away_links`."""
+    link, logins = nats.link(), away.as_away("orders", "feed")
+    away_links = [Proxy(login["address"]) for login in logins.values()]
+    for login, proxy in zip(logins.values(), away_links, strict=True):
+        login["address"] = proxy.address
+        ouchgate.cleanup.callback(proxy.close)
+    journal = nats.journal(nats=link.urls, lease_ms=lease_ms)
+    node = ouchgate.create(ports, journal=journal, away={"A": logins}, **tables)
+    node.link, node.away_links = link, away_links
+    return node
 
 
 def stand_by(node):
