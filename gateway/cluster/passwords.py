@@ -22,7 +22,6 @@ from msgspec import DecodeError, Struct, field, msgpack
 from gateway.cluster.bucket import Bucket
 from gateway.cluster.connection import Conflict, Unavailable
 from gateway.cluster.stream import Fenced
-from gateway.config.exposure import _is_loopback
 from gateway.config.paths import path_in
 from gateway.config.settings import Config
 
@@ -124,7 +123,9 @@ class Passwords:
                         log.warning("password_changed", port=_name_of(guard.table), cause=cause)
                     reading.put_in_force(name)
         await self._write(readings, is_a_change=False)
-        causes |= _unguarded_ports(config)
+        for port, settings in config.settings.ports.items():
+            if settings.has_password and not config.password_of(port):
+                causes[f"ports.{port}"] = "this node's file has no password for it"
         for table, cause in causes.items():
             log.warning(
                 "port_locked", port=_name_of(table), cause=cause, until="ouchgate ctl reload"
@@ -231,15 +232,3 @@ def _split(hashes: bytes) -> set[bytes]:
 
 def _name_of(table: str) -> str:
     return table.removeprefix("ports.")
-
-
-def _unguarded_ports(config: Config) -> dict[str, str]:
-    """Where the journal's settings and this node's own do not fit together. By table, why not."""
-    host, causes = config.settings.venue.host, {}
-    for name, port in config.settings.ports.items():
-        if port.has_password:
-            if not config.password_of(name):
-                causes[f"ports.{name}"] = "this node's file has no password for it"
-        elif not (port.tls_client_ca or port.allowed_addresses or _is_loopback(host)):
-            causes[f"ports.{name}"] = f"it has no password, and this node listens on {host}"
-    return causes

@@ -217,26 +217,27 @@ async def kill_with_nats(site):
     await in_thread(stand_by, site.leader)
 
 
-async def cut_the_leader_off_from_nats(site, also=()):
+async def cut_the_leader_off_from_nats(site, away_links=()):
     old, new = site.leader, site.standby
     stepped_down = site.next_log(old, "stepped_down")
     has_away_quotes = site.next_log(new, "away_accessible")
     await site.get_busy()
-    for link in old.link, *also:
-        link.partition()
+    old.link.partition()
+    for link in away_links:
+        link.partition(new_ones_too=False)
     await has_away_quotes()
     for client in site.clients:
         client.move_on()
     await site.trade()
     await site.until_mold_beats(2)
-    for link in old.link, *also:
+    for link in old.link, *away_links:
         link.heal()
     await stepped_down()
 
 
 async def cut_the_leader_off_from_the_away_venue_too(site):
     """That goes on keeping the login for it."""
-    await cut_the_leader_off_from_nats(site, site.leader.away_links)
+    await cut_the_leader_off_from_nats(site, site.away.links)
 
 
 async def cut_both_off_and_let_either_back_first(site):

@@ -8,7 +8,6 @@ import ssl
 import pytest
 import trio
 import trustme
-from msgspec.structs import replace
 
 from gateway.admin import requests
 from gateway.cluster.bucket import Bucket
@@ -178,16 +177,6 @@ def test_the_journals_settings_hold_whatever_differs(ouchgate, nats, folder):
     place(client, "rests")
     place(client, "meets it", "B")
     client.expect(ouch42.AiqCanceled)
-
-
-def test_a_port_that_was_open_on_loopback_is_not_opened_to_the_network(ouchgate, nats):
-    ports = {"fix": {"mpid": "ABCD", "protocol": "fix44", "password": None}}
-    own = ouchgate.create(ports, journal=nats.journal()).loaded
-    venue = replace(own.settings.venue, host="192.0.2.1")  # only compared, never bound
-    assert not vetted(own).password_of("fix")
-    assert vetted(
-        dataclasses.replace(own, settings=replace(own.settings, venue=venue))
-    ).password_of("fix")
 
 
 def test_a_password_of_any_other_table_is_guarded_too(ouchgate, nats):

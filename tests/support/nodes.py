@@ -19,23 +19,24 @@ def standby_of(ouchgate, nats, ports=PORTS, journal=None, **tables):
 
 
 def away_venue(ouchgate, symbol):
-    """It offers the symbol at 10.00."""
+    """It offers the symbol at 10.00. Its `logins` go through its `links`."""
     ports = {"orders": {"mpid": "RTER"}, "feed": {"protocol": "itch50"}}
     away = ouchgate.start(ports, venue={"symbols": [symbol]})
     away.seed(symbol, offers=[(100_000, "10.00")])
+    away.logins, away.links = away.as_away("orders", "feed"), []
+    for login in away.logins.values():
+        away.links.append(link := Proxy(login["address"]))
+        login["address"] = link.address
+        ouchgate.cleanup.callback(link.close)
     return away
 
 
 def behind_proxies(ouchgate, nats, away, ports, lease_ms, **tables):
-    """A node that reaches NATS through `link`, and the away venue through `away_links`."""
-    link, logins = nats.link(), away.as_away("orders", "feed")
-    away_links = [Proxy(login["address"]) for login in logins.values()]
-    for login, proxy in zip(logins.values(), away_links, strict=True):
-        login["address"] = proxy.address
-        ouchgate.cleanup.callback(proxy.close)
+    """A node that routes to `away`, and reaches NATS through a `link` of its own."""
+    link = nats.link()
     journal = nats.journal(nats=link.urls, lease_ms=lease_ms)
-    node = ouchgate.create(ports, journal=journal, away={"A": logins}, **tables)
-    node.link, node.away_links = link, away_links
+    node = ouchgate.create(ports, journal=journal, away={"A": away.logins}, **tables)
+    node.link = link
     return node
 
 

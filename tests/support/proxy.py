@@ -19,8 +19,8 @@ class Proxy:
         self.refusing = False
         self.gate = threading.Event()  # requests wait while it is clear
         self.gate.set()
-        self.passing = threading.Event()  # both directions wait while it is clear, and so do closes
-        self.passing.set()
+        self._healed = threading.Event()
+        self._is_cut_off = lambda sock: False
         self.held_back = None  # requests that hold these bytes wait for `let_through`
         self.holding = threading.Event()
         self.bytes_per_second = None  # for each direction of each connection
@@ -42,16 +42,17 @@ class Proxy:
         self.held_back = None
         self._released.set()
 
-    def partition(self):
-        """Neither end is told. What they send meanwhile arrives after `heal`."""
-        self.passing.clear()
+    def partition(self, *, new_ones_too=True):
+        """Neither end is told. What they send meanwhile, or a close, arrives after `heal`."""
+        self._healed, present = threading.Event(), set(self.sockets)
+        self._is_cut_off = lambda sock: new_ones_too or sock in present
 
     def heal(self):
-        self.passing.set()
+        self._healed.set()
         self.losing, self.refusing = dict.fromkeys(self.losing), False
 
     def close(self):
-        self.passing.set()
+        self._healed.set()
         self.sockets.append(self.listener)
         self.cut()
         for sock in self.sockets:
@@ -80,6 +81,10 @@ class Proxy:
             self.holding.set()
             self._released.wait(60)
 
+    def _wait_out_a_partition(self, sock):
+        if self._is_cut_off(sock):
+            self._healed.wait()
+
     def _relay(self, source, sink, direction):
         with suppress(OSError):
             while chunk := source.recv(1 << 16):
@@ -98,8 +103,8 @@ class Proxy:
                     self.reply_bytes += len(chunk)
                 if rate := self.bytes_per_second:
                     time.sleep(len(chunk) / rate)  # the time that it takes on the link
-                self.passing.wait()
+                self._wait_out_a_partition(source)
                 sink.sendall(chunk)
-        self.passing.wait()
+        self._wait_out_a_partition(source)
         with suppress(OSError):
             sink.shutdown(socket.SHUT_RDWR)
