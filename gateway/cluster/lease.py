@@ -107,6 +107,8 @@ class Lease:
     async def _renew(self) -> None:
         failing_since = math.inf
         while monotonic() - failing_since < limits.LEAD_WITHOUT_QUORUM_SECONDS:
+            # From now and not from the answer: a slow renewal has used up much of its term.
+            next_at = monotonic() + self.seconds / _RENEWALS_A_TERM
             try:
                 if self.progress.was_made():
                     await self._write(self._name)
@@ -115,7 +117,7 @@ class Lease:
                 self.trouble, failing_since = str(error), min(failing_since, monotonic())
                 await asyncio.sleep(_POLL_SECONDS)
             else:
-                await asyncio.sleep(self.seconds / _RENEWALS_A_TERM)
+                await asyncio.sleep(next_at - monotonic())
         raise Fenced("the lease could not be renewed, and another node may have it")
 
     def _term_of(self, holder: str) -> float:

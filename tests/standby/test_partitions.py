@@ -16,6 +16,7 @@ from tests.support.nodes import (
     get,
     logged,
     stand_by,
+    status_of,
     wait_until,
 )
 from tests.support.wire import Wire, data, login_packet, order
@@ -114,6 +115,7 @@ def test_a_leader_that_nobody_has_replaced_goes_on(site):
 
     leader.wait_for_log("lease_regained")
     assert wire.message().token == "meanwhile"
+    wait_until(lambda: status_of(leader)["journal"] == "ok")
     leader.settle()
     assert leader.port_row("b")["open_orders"] == 0  # it would cross the new offer
     site.handler.arrived()
