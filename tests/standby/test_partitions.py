@@ -147,3 +147,19 @@ def test_a_paused_leader_keeps_its_login_but_costs_no_trade_through_and_wakes_si
     assert what_has_come(wire.sock) == b""
     assert not logged(new, "away_inaccessible")
     wire.close()
+
+
+def test_trading_waits_while_a_paused_leader_has_the_only_login_to_the_feed(site):
+    old, new = site.leader, stand_by(site.standby)
+    site.away.config["ports"]["feed"]["max_subscribers"] = 1
+    site.away.reload()
+    old.process.child.send_signal(signal.SIGSTOP)
+    new.wait_for_log("ready")
+    wire = Wire.logged_in(new, "b")
+    wire.send(data(order("through", price=110_000)))
+    assert [wire.read(heartbeats=True) for _ in range(3)] == [b"H"] * 3  # over `timeout_ms`
+
+    old.process.child.send_signal(signal.SIGCONT)
+    assert wire.message().token == "through"
+    assert new.port_row("a")["open_orders"] == 1
+    wire.close()
