@@ -6,6 +6,7 @@ import urllib.error
 import urllib.request
 
 from gateway.admin import requests
+from tests.support.proxy import Proxy
 from tests.support.wire import Wire, data, login_packet, order, packet, send_in_background
 
 PORTS = {"a": {"mpid": "ABCD"}, "b": {"mpid": "EFGH"}}
@@ -15,6 +16,28 @@ STREAM_READ = b"$JS.API.STREAM.MSG.GET.VENUE "
 def standby_of(ouchgate, nats, ports=PORTS, journal=None, **tables):
     node = ouchgate.create(ports, journal=journal or nats.journal(), **tables)
     return stand_by(node)
+
+
+def away_venue(ouchgate, symbol):
+    """It offers the symbol at 10.00. Its `logins` go through its `links`."""
+    ports = {"orders": {"mpid": "RTER"}, "feed": {"protocol": "itch50"}}
+    away = ouchgate.start(ports, venue={"symbols": [symbol]})
+    away.seed(symbol, offers=[(100_000, "10.00")])
+    away.logins, away.links = away.as_away("orders", "feed"), []
+    for login in away.logins.values():
+        away.links.append(link := Proxy(login["address"]))
+        login["address"] = link.address
+        ouchgate.cleanup.callback(link.close)
+    return away
+
+
+def behind_proxies(ouchgate, nats, away, ports, lease_ms, **tables):
+    """A node that routes to `away`, and reaches NATS through a `link` of its own."""
+    link = nats.link()
+    journal = nats.journal(nats=link.urls, lease_ms=lease_ms)
+    node = ouchgate.create(ports, journal=journal, away={"A": away.logins}, **tables)
+    node.link = link
+    return node
 
 
 def stand_by(node):
