@@ -113,7 +113,7 @@ JUMP_IN_A_PAUSE_DAYS: Final = 7
 CONFIG_BYTES: Final = 4 * 1024 * 1024
 # The journal, like ITCH, numbers symbols in two bytes; and ports too.
 SYMBOLS_OR_PORTS_A_DAY: Final = 65_000
-# A leader that is cut off cannot tell that it has been replaced, and must let its clients go.
+# A leader that is cut off is silent once its lease has run out, and must let its clients go.
 LEAD_WITHOUT_QUORUM_SECONDS: Final = 30.0
 # Space that the journal takes before it needs it; at most an eighth of its size.
 ALLOCATED_AHEAD_BYTES: Final = 1024 * 1024

@@ -4,7 +4,7 @@ import gc
 import signal
 import time
 from collections.abc import Callable, Collection
-from contextlib import closing, suppress
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -186,5 +186,10 @@ async def _start_web(admin: Admin, nursery: trio.Nursery) -> int | None:
 
 
 async def _reload(admin: Admin) -> None:
-    with reloading(), suppress(GatewayError):  # it has been logged
-        await admin.reloader.reload("SIGHUP")
+    with reloading():
+        try:
+            await admin.reloader.reload("SIGHUP")
+        except GatewayError:
+            pass  # it has been logged
+        except Exception:
+            log.exception("request_failed", source="SIGHUP")

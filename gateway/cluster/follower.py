@@ -6,6 +6,7 @@ import trio
 from gateway.cluster.message import Mismatch
 from gateway.cluster.stream import StreamLog
 from gateway.journal.position import Position
+from gateway.journal.records import sync_path
 from gateway.journal.store import Store
 from gateway.server.sequencer import Sequencer
 from gateway.venue.record.batch import decode_batch
@@ -24,7 +25,7 @@ class Follower:
         self._store = store
         self._sequencer = sequencer
         self._snapshot: trio.CancelScope | None = None
-        self._restorer = store.recover()
+        self._restorer = store.recover(is_a_copy=True)
         if self._restorer is not None:
             sequencer.adopt(self._restorer.venue)
 
@@ -73,6 +74,8 @@ class Follower:
         last = self._store.position.session
         if last and self._stream.has_skipped and not self._sequencer.venue.ended:
             log.warning("purged_before_copied", after=last, resumed_at=session)
+        if last:  # the stream may drop that day once this node has left it
+            sync_path(self._store.day.journal.path)
         if self._snapshot is not None:
             self._snapshot.cancel()  # its venue is about to be taken apart
         self._restorer = Restorer(Venue())

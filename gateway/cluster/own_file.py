@@ -11,7 +11,7 @@ import trio
 
 from gateway.cluster.connection import Unavailable
 from gateway.cluster.file_memory import FileMemory
-from gateway.cluster.passwords import Passwords
+from gateway.cluster.passwords import Passwords, authorities_of
 from gateway.cluster.stream import StreamLog
 from gateway.cluster.takeover_config import shared_part, takeover_config
 from gateway.config.difference import difference
@@ -29,7 +29,6 @@ class OwnFile:
     def __init__(self, config: Config, passwords: Passwords, stream: StreamLog) -> None:
         self.config = config  # as it was last read without a fault
         self._passwords = passwords
-        self._authorities = passwords.authorities_of(config)
         self._stream = stream
         self._memory = FileMemory(config.data_dir)
         self._is_applied = False
@@ -61,11 +60,10 @@ class OwnFile:
             self._memory.keep(self.config.settings)
 
     async def before_reload(self, config: Config) -> None:
-        authorities = self._passwords.authorities_of(config)
-        is_a_change = (config.passwords, authorities) != (self.config.passwords, self._authorities)
-        await self._passwords.put_in_force(config, is_a_change=is_a_change)
+        old, new = ((each.passwords, authorities_of(each)) for each in (self.config, config))
+        await self._passwords.put_in_force(config, is_a_change=new != old)
         self._memory.keep(config.settings)
-        self.config, self._authorities = config, authorities
+        self.config = config
 
     async def guard_the_web_server(self, context: ServerContext) -> None:
         """A standby's page shows as much as the leader's does."""
@@ -107,7 +105,6 @@ class OwnFile:
     async def _read(self) -> None:
         path = self.config.path
         self.config = await trio.to_thread.run_sync(load_config, path, abandon_on_cancel=True)
-        self._authorities = self._passwords.authorities_of(self.config)
 
 
 def _stamp_of(path: Path) -> object:

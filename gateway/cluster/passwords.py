@@ -6,10 +6,8 @@ certificates. The bucket holds a hash of each, and of a few that it had before.
 
 import asyncio
 import hashlib
-import re
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from secrets import token_bytes, token_hex
 from typing import NamedTuple
@@ -22,7 +20,8 @@ from msgspec import DecodeError, Struct, field, msgpack
 from gateway.cluster.bucket import Bucket
 from gateway.cluster.connection import Conflict, Unavailable
 from gateway.cluster.stream import Fenced
-from gateway.config.paths import path_in
+from gateway.config.exposure import open_port
+from gateway.config.keys import password_key
 from gateway.config.settings import Config
 
 log = structlog.get_logger()
@@ -34,7 +33,6 @@ _OTHER_PAGE = "passwords-other"
 _SCRYPT_COST = 1024
 _HASH_BYTES = 8
 _FORMER_PASSWORDS = 32
-_PEM_BODY = re.compile(rb"CERTIFICATE-----([\w\s+/=]+)-----END")
 
 
 class _Page(Struct):
@@ -86,19 +84,6 @@ class Passwords:
         self._bucket = bucket
         self._confirm_lease = confirm_lease
         self._hashed: dict[str, tuple[str, bytes, bytes]] = {}  # by name: password, salt and hash
-        self._authorities: dict[str, bytes] = {}  # by the digest of a port's TLS files
-
-    def authorities_of(self, config: Config) -> dict[str, bytes]:
-        """By port. Call it when the config has just been loaded, since the files may change."""
-        found = {}
-        for name, port in config.settings.ports.items():
-            if port.tls_client_ca and (loaded := config.certificates.get(f"ports.{name}")):
-                if loaded.digest not in self._authorities:
-                    with suppress(OSError):
-                        pem = path_in(config.path.parent, port.tls_client_ca).read_bytes()
-                        self._authorities[loaded.digest] = _hash_certificates(pem)
-                found[name] = self._authorities.get(loaded.digest, b"")
-        return found
 
     async def outdated(self, config: Config) -> list[str]:
         """The keys that are not as the leader's. Asking early saves a takeover the hashing."""
@@ -126,6 +111,8 @@ class Passwords:
         for port, settings in config.settings.ports.items():
             if settings.has_password and not config.password_of(port):
                 causes[f"ports.{port}"] = "this node's file has no password for it"
+            elif cause := open_port(config, port):  # the last leader may have been on loopback
+                causes[f"ports.{port}"] = cause
         for table, cause in causes.items():
             log.warning(
                 "port_locked", port=_name_of(table), cause=cause, until="ouchgate ctl reload"
@@ -148,17 +135,17 @@ class Passwords:
     def _guards(self, config: Config) -> dict[str, dict[str, _Guard]]:
         """By page and name."""
         pages: dict[str, dict[str, _Guard]] = defaultdict(dict)
-        authorities = self.authorities_of(config)
+        authorities = authorities_of(config)
         for port, settings in config.settings.ports.items():
             table, key = f"ports.{port}", f"passwords-{crc32(port.encode()) % _PAGES}"
             if password := config.password_of(port):
                 if not settings.protocol.startswith("fix"):  # SoupBinTCP ignores case
                     password = password.upper()
                 pages[key][port] = _Guard(table, "password", password)
-            if port in authorities:
-                pages[key][f"{port} CA"] = _Guard(table, "tls_client_ca", authorities[port])
+            if table in authorities:
+                pages[key][f"{port} CA"] = _Guard(table, "tls_client_ca", authorities[table])
         pages[_OTHER_PAGE] = {
-            table: _Guard(table, "password", password)
+            table: _Guard(table, password_key(table), password)
             for table, password in config.passwords.items()
             # With the last two, this node logs in elsewhere.
             if table.partition(".")[0] not in ("ports", "away", "journal")
@@ -176,7 +163,9 @@ class Passwords:
             except (DecodeError, UnicodeError):  # there is none yet
                 page = _Page()
             if key == _OTHER_PAGE:  # only a port's settings say whether it has a password
-                guards = {name: _Guard(name, "password", b"") for name in page.hashes} | guards
+                guards = {
+                    name: _Guard(name, password_key(name), b"") for name in page.hashes
+                } | guards
             ours = await trio.to_thread.run_sync(
                 self._hash_all, guards, page.salt, abandon_on_cancel=True
             )
@@ -220,10 +209,13 @@ def _hash(password: str, salt: bytes) -> bytes:
     return hashlib.scrypt(password.encode(), salt=salt, n=_SCRYPT_COST, r=8, p=1, dklen=_HASH_BYTES)
 
 
-def _hash_certificates(pem: bytes) -> bytes:
-    """Each by itself, so that one that is withdrawn is known among any others."""
-    bodies = (b"".join(body.split()) for body in _PEM_BODY.findall(pem))
-    return b"".join(sorted({hashlib.sha256(body).digest()[:_HASH_BYTES] for body in bodies}))
+def authorities_of(config: Config) -> dict[str, bytes]:
+    """By table. Each is hashed by itself, so that one that is withdrawn is known among others."""
+    return {
+        table: b"".join(sorted(hashlib.sha256(a).digest()[:_HASH_BYTES] for a in tls.authorities))
+        for table, tls in config.certificates.items()
+        if tls.authorities
+    }
 
 
 def _split(hashes: bytes) -> set[bytes]:

@@ -4,6 +4,7 @@ import ssl
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
 
+import structlog
 import trio
 
 from gateway.client import Client, ClientError, LoginRejected, ProtocolError, connect
@@ -43,6 +44,10 @@ class AwayLink:
                 self.set_trouble(str(error), is_in_use=reason == SESSION_UNAVAILABLE)
                 if reason == NOT_AUTHORIZED:
                     pause = _RETRY_CREDENTIALS_SECONDS
+            except* Exception as group:  # nothing that another venue says may end ours
+                structlog.get_logger().exception("away_link_failed", login=self.identity)
+                self.set_trouble(f"it failed with {type(group.exceptions[0]).__name__}")
+                pause = _RETRY_CREDENTIALS_SECONDS
             await trio.sleep(pause)
 
     def set_trouble(self, trouble: str | None, *, is_in_use: bool = False) -> None:

@@ -8,6 +8,7 @@ import ssl
 import pytest
 import trio
 import trustme
+from msgspec.structs import replace
 
 from gateway.admin import requests
 from gateway.cluster.bucket import Bucket
@@ -18,6 +19,7 @@ from tests.support.firms import place
 from tests.support.nodes import (
     PORTS,
     STREAM_READ,
+    get,
     gets_in,
     hand_over,
     logged,
@@ -194,6 +196,31 @@ def test_a_password_of_any_other_table_is_guarded_too(ouchgate, nats):
 
     words = [None, "first", "first", None, "second", "first", "second"]
     assert [*map(is_locked, words)] == [False, False, False, True, False, True, False]
+
+
+def test_a_replaced_http_password_opens_no_nodes_page(ouchgate, nats):
+    venue = {"http_port": 0, "http_password": "firstword"}
+    leader = ouchgate.start(PORTS, journal=nats.journal(), venue=venue)
+    standby = standby_of(ouchgate, nats, venue=venue)
+    assert get(standby, "/", "firstword")[0] == 200
+    leader.config["venue"]["http_password"] = "secondword"
+    leader.reload()
+    standby.wait_for_log("config_file_differs", changes=["venue.http_password: not the leader's"])
+    wait_until(lambda: get(standby, "/", "firstword")[0] == 401)
+
+    hand_over(leader, standby)
+    assert get(standby, "/", "firstword")[0] == 401
+    standby.config["venue"]["http_password"] = "secondword"
+    standby.reload()
+    assert get(standby, "/", "secondword")[0] == 200
+
+
+def test_a_port_that_was_open_on_loopback_is_not_opened_to_the_network(ouchgate, nats):
+    ports = {"fix": {"mpid": "ABCD", "protocol": "fix44", "password": None}}
+    own = ouchgate.create(ports, journal=nats.journal()).loaded
+    venue = replace(own.settings.venue, host="192.0.2.1")  # only compared, never bound
+    exposed = dataclasses.replace(own, settings=replace(own.settings, venue=venue))
+    assert [bool(vetted(config).password_of("fix")) for config in (own, exposed)] == [False, True]
 
 
 def vetted(config):

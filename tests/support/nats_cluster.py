@@ -8,6 +8,7 @@ from tempfile import mkdtemp
 
 import nats
 
+from pytest_ouchgate.child import Child
 from tests.support.environment import outside_tool, unavailable
 from tests.support.proxy import Proxy
 
@@ -43,9 +44,7 @@ class NatsCluster:
     def start(self, *numbers):
         for number in numbers:
             stem = self.folder / str(number)
-            self.children[number] = subprocess.Popen(
-                [self.program, "-c", f"{stem}.conf", "-l", f"{stem}.log"]
-            )
+            self.children[number] = Child([self.program, "-c", f"{stem}.conf", "-l", f"{stem}.log"])
 
     def kill(self, *numbers):
         for number in numbers:

@@ -4,6 +4,7 @@ import threading
 import time
 import urllib.error
 import urllib.request
+from base64 import b64encode
 
 from gateway.admin import requests
 from tests.support.proxy import Proxy
@@ -86,8 +87,11 @@ def gets_in(node, port, password):
     return replies[0][:1] == b"A"
 
 
-def get(node, path):
+def get(node, path, password=None):
     url = f"http://127.0.0.1:{node.wait_for_log('joining')['http_port']}{path}"
+    if password:
+        login = "Basic " + b64encode(f"anyone:{password}".encode()).decode()
+        url = urllib.request.Request(url, headers={"Authorization": login})
     try:
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as response:
             return response.status, response.read().decode()

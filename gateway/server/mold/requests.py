@@ -5,9 +5,11 @@ from collections import Counter
 from collections.abc import Mapping
 from time import perf_counter
 
+import structlog
 import trio
 
 from gateway import limits
+from gateway.config.exposure import open_requests
 from gateway.journal.records import StorageError
 from gateway.server.context import ServerContext
 from gateway.server.mold.allowance import Allowance
@@ -62,6 +64,9 @@ class RequestServer:
             self.outcomes[why.outcome] += 1
             words = f"a MoldUDP64 re-request got no reply: {why}"
             self._context.complain(self._port, "ignored", words, asker[0])
+        except Exception:  # a fault in one request must not end the others
+            self.outcomes["failed"] += 1
+            structlog.get_logger().exception("request_failed", port=self._port)
         self._worked += perf_counter() - began
         return True
 
@@ -90,6 +95,8 @@ class RequestServer:
             raise _Unanswered("the port no longer has MoldUDP64")
         if not port.settings.admits(host):
             raise _Unanswered(f"{host} is not among the port's allowed addresses")
+        if open_requests(self._context.config, self._port):  # after a takeover
+            raise _Unanswered("the port has no allowed_addresses, and the venue is off loopback")
         if port.account.disabled:
             raise _Unanswered("the port is disabled")
 

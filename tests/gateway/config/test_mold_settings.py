@@ -48,7 +48,6 @@ def test_what_goes_beyond_loopback_is_warned_of():
 
     assert warnings(TO) == warnings("[::1]:1") == warnings("localhost:1") == ""
     assert "in clear to 239.1.1.1" in warnings("239.1.1.1:1")
-    assert "answers anyone's re-requests" in warnings(TO, "0.0.0.0")
     assert warnings("192.0.2.1:1", "0.0.0.0", allowed_addresses=["192.0.2.0/24"]) == ""
 
 

@@ -332,6 +332,24 @@ def test_an_away_venues_absurd_login_is_only_that_links_trouble(ouchgate):
 
 
 @pytest.mark.slow
+def test_a_bug_in_a_re_request_a_sighup_or_an_away_link_ends_only_that(ouchgate):
+    with mold.Handler() as handler, ExitStack() as stack:
+        venue, address = start_with_mold(ouchgate, handler, "protocol.mold.Request.decode")
+        handler.sendto(b"?", address)
+        venue.wait_for_log("request_failed", port="feed")
+        place(venue.client("b"), "T")
+
+        start_with_a_bug(venue := ouchgate.create(PORTS), "gateway.admin.reload.load_config")
+        venue.process.child.send_signal(signal.SIGHUP)
+        venue.wait_for_log("request_failed", source="SIGHUP")
+        place(venue.client("b"), "T")
+
+        venue, *_ = start_with_an_away_venue(ouchgate, stack, "gateway.router.feed.FeedLink._read")
+        venue.wait_for_log("away_link_failed")
+        place(venue.client("b"), "T")
+
+
+@pytest.mark.slow
 def test_absurd_files_are_refused_by_ctl_and_by_sighup(ouchgate, rng):
     venue = ouchgate.start(PORTS)
     good = venue.config_path.read_text()

@@ -154,6 +154,15 @@ def test_a_venue_trades_at_both_ends_of_its_years(ouchgate, tmp_path, at, timing
     assert "gives the same" in run_on(venue, "audit verify")
 
 
+@pytest.mark.slow
+def test_a_test_venues_own_lead_counts_towards_its_last_year(ouchgate, tmp_path):
+    venue = ouchgate.start({"a": {"mpid": "ABCD"}}, venue={"clock_start": "2099-01-05 09:30"})
+    venue.kill()
+    (machine := Machine(tmp_path)).set_error(20 * YEAR)
+    with pytest.raises(GatewayError, match="the venue's date is 211"):
+        venue.start(machine.wrapper)
+
+
 async def test_a_step_of_100_years_is_never_believed(tmp_path, autojump_clock):
     async with running(make_config(tmp_path)) as server:
         sequencer = server.context.sequencer
