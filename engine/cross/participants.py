@@ -74,11 +74,9 @@ class Crossing:
         self._buys, self._sells = Queue([], 1, market.pulse), Queue([], -1, market.pulse)
         for pool in _pools_for(market, security, cross):
             self._add_waiting(pool)
-        self.range: PriceRange | None = None  # None if there is no price at all
-        self.no_range: PriceRange | None = None
-        self._inside: PriceRange | None = None  # that of the reference price
         self.collars = security.state.collars if is_collared or cross is Cross.CLOSING else None
-        self._find_ranges(market)
+        # Each is None if there is no price at all. `_inside` is that of the reference price.
+        self.range, self._inside, self.no_range = self._find_ranges(market)
         with_the_book = with_the_book or self.collars is not None
         self.outcome = self.outcome_in(self.range) if with_the_book else None
 
@@ -211,7 +209,9 @@ class Crossing:
             return interest
         return [each.without(self.left_out, self._pulse) for each in interest]
 
-    def _find_ranges(self, market: Market) -> None:
+    def _find_ranges(
+        self, market: Market
+    ) -> tuple[PriceRange | None, PriceRange | None, PriceRange | None]:
         # The book of a symbol that is not trading may be crossed.
         bid, offer = sorted([self.quotes.bid, self.quotes.offer])
         if self.cross is Cross.HALT or not bid:
@@ -225,16 +225,17 @@ class Crossing:
                 limits += [level.price for level in levels[:1] + levels[-1:]]
             limits = [limit for limit in limits if ANY_SELL < limit < ANY_BUY]
             if not limits:
-                return
+                return None, None, None
             midpoint = (min(limits) + max(limits)) // 2
-        self.range = self._inside = self.no_range = PriceRange(1, highest, midpoint)
+        within = inside = anywhere = PriceRange(1, highest, midpoint)
         if bid and self.cross is not Cross.HALT:
             width = leeway(midpoint)
-            self.range = PriceRange(max(1, bid - width), min(highest, offer + width), midpoint)
-            self._inside = PriceRange(bid, offer, midpoint)
+            within = PriceRange(max(1, bid - width), min(highest, offer + width), midpoint)
+            inside = PriceRange(bid, offer, midpoint)
         if self.collars is not None:
             low, high = self.collars.lower, self.collars.upper
-            self.range = PriceRange(low, high, min(max(low, midpoint), high))
+            within = PriceRange(low, high, min(max(low, midpoint), high))
+        return within, inside, anywhere
 
 
 def opening_tests(market: Market, security: Security, quotes: Quotes, price: int) -> list[int]:

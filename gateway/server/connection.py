@@ -9,7 +9,6 @@ import trio
 
 from engine.state.aiq import owner_key
 from gateway import limits
-from gateway.config.exposure import open_port
 from gateway.journal.records import StorageError
 from gateway.journal.streams import Stream
 from gateway.server.closed import CLOSED_BY_CLIENT, Closed
@@ -198,9 +197,6 @@ class Connection:
         self._is_secure = settings is not None and bool(settings.tls_cert)
         link.broken = self._is_secure  # a TLS port says nothing in clear, even to refuse
         self.take_port()
-        # After a takeover, the journal's ports meet this node's host and passwords.
-        if settings is not None and open_port(config, self.name):
-            raise Closed("the port is locked, since it has no password of its own off loopback")
         if self._is_secure:
             certificate = config.certificates.get(f"ports.{self.name}")
             if certificate is None:

@@ -34,7 +34,9 @@ class DayWorld(World):
 
     def order_for_a_crowd(self):
         order = super().order_for_a_crowd()
-        return replace(order, price=self.scene.orders.usual_price, cross_type=self.random.choice("NC"))
+        return replace(
+            order, price=self.scene.orders.usual_price, cross_type=self.random.choice("NC")
+        )
 
     def venue_time(self):
         return self._now() + self.server.venue.state.clock.ahead_by

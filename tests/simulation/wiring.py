@@ -25,7 +25,7 @@ PASSWORD = "secret"
 
 
 @contextmanager
-def miniature(random, disk, work_a_turn):
+def miniature(random, disk, work_a_turn=1):
     """Put the journal on `disk`, and shrink its sizes until a short day crosses them all."""
     # Each look at the stopwatch takes time, so that turns end everywhere, in mid-search too.
     stopwatch = count(0, random.choice((1e-6, 1e-4, 1e-3, 3e-3))).__next__

@@ -6,6 +6,7 @@ from contextlib import closing
 from zlib import crc32
 
 import pytest
+from msgspec.structs import replace
 
 from gateway import build
 from gateway.admin.views import order_rows
@@ -14,14 +15,16 @@ from gateway.audit.explain import explain
 from gateway.audit.verify import verify
 from gateway.config.settings import PortSettings
 from gateway.journal.acknowledged import read_acknowledged
-from gateway.journal.day import read_batches
+from gateway.journal.day import create_day, read_batches
 from gateway.journal.ended_days import EndedDays
 from gateway.journal.mender import Mender
 from gateway.journal.position import Position
 from gateway.journal.records import FORMAT_VERSION, read_records
 from gateway.journal.store import Store, day_folders
 from gateway.venue.record import commands
+from gateway.venue.record.batch import encode_batch
 from gateway.venue.venue import Venue
+from tests.engine.scripted import settings_with
 from tests.support.environment import ROOT
 
 DAYS = sorted(ROOT.glob("tests/fixtures/*/days/*"))
@@ -96,7 +99,11 @@ def test_a_stored_acknowledgement_still_names_its_journal():
     assert (session, extent.size, extent.checksum) == ("2026010501", len(journal), crc32(journal))
 
 
-def test_a_stored_ended_day_still_gives_a_ports_messages():
-    days = EndedDays(ROOT / "tests/fixtures/ended-day", Mender(ROOT))
-    stream, _ = days.stream_of("2026010501", "a", PortSettings(listen=0, username="U"))
+def test_a_stored_ended_day_still_gives_a_ports_messages(tmp_path):
+    """It does not name the port's firm, so the next day's settings must."""
+    shutil.copytree(ROOT / "tests/fixtures/ended-day", tmp_path / "days")
+    port, venue = PortSettings(listen=0, username="U", mpid="ABCD"), Venue()
+    venue.run(1, commands.BeginDay("2026010601", replace(settings_with(), ports={"a": port})))
+    create_day(tmp_path / "days/2026010601", venue, encode_batch(venue.drain())).close()
+    stream, _ = EndedDays(tmp_path / "days", Mender(tmp_path)).stream_of("2026010501", "a", port)
     assert [packet[3:4] for packet in stream.messages(0, stream.count)] == [b"S", b"A", b"C", b"S"]
