@@ -179,6 +179,8 @@ class Sequencer:
         if is_due and not self._take_own_turn(now):
             return
         was_behind = is_due and venue.own_work.is_behind()
+        if was_behind:  # what came during that turn need not wait through another
+            self.rota.poll()
         may_go_on = not self.queue or self._run_queue(now)
         if may_go_on and self.rota.waiting and not venue.ended:
             self.rota.take_turns(venue, now)

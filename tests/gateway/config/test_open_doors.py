@@ -5,7 +5,10 @@ import pytest
 from gateway.config.document import FileProblems
 from tests.support.certificates import Certificates
 from tests.support.environment import run_on
+from tests.support.fix_wire import FixWire
 from tests.support.in_process import make_config
+from tests.support.nats_cluster import NatsCluster
+from tests.support.nodes import hand_over, standby_of
 
 SEEMS_PUBLIC = "127.1"  # the system reads it as loopback, and a config does not
 OPEN = {"protocol": "fix42", "mpid": "ABCD", "password": None}
@@ -64,3 +67,19 @@ def test_check_serve_and_reload_refuse_it_and_ctl_still_works(ouchgate):
     for command in "check", "serve", "ctl reload":
         assert "ports.a has no password" in run_on(venue, command, code=2)
     assert run_on(venue, "ctl status --json")["config_revision"] == 1
+
+
+def test_a_takeover_does_not_bring_an_open_port_off_loopback(ouchgate):
+    ouchgate.timeout = 30
+    nats = NatsCluster(ouchgate, 1, "max_payload: 1MB")
+    leader = ouchgate.start({"a": dict(OPEN)}, journal=nats.journal())
+    ports = {"a": OPEN | {"password": "q7"}}
+    standby = standby_of(ouchgate, nats, ports, venue={"host": SEEMS_PUBLIC})
+    hand_over(leader, standby)
+    assert "no password" in standby.wait_for_log("port_locked", port="a")["cause"]
+    stranger = FixWire(standby, "a")
+    stranger.send("A", 1, "98=0|108=30|")
+    assert stranger.read().get("35") != "A"
+    assert standby.wait_for_log("login_failed", port="a")
+    standby.reload()
+    assert FixWire(standby, "a").log_on()["35"] == "A"
