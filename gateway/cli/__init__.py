@@ -55,7 +55,9 @@ def _options(
 
 
 def main() -> None:
-    gc.set_threshold(20_000)  # the default spends a fifth of start-up looking for garbage
+    # The default spends a fifth of start-up looking for garbage. The middle generation stays small,
+    # since trading waits while it is searched.
+    gc.set_threshold(20_000, 1, 60)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a title or a path may not fit the locale
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
