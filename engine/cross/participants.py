@@ -12,13 +12,12 @@ from engine.cross.queue import (
     Interest,
     Queue,
     orders_of,
-    shares_of,
 )
 from engine.prices import ticks
 from engine.prices.protections import leeway, lowest_short_price
 from engine.state.book import BookSide
 from engine.state.market import Market
-from engine.state.order import Level, Order, Security, in_runs, priority_of
+from engine.state.order import Crowd, Level, Order, Security, in_runs, priority_of
 from engine.state.pool import ANY_BUY, ANY_SELL, Pool
 from engine.state.terms import NEVER, Cross, Side, Trading
 
@@ -134,10 +133,10 @@ class Crossing:
             interest, at = self._sells.interest, bisect_left(prices, bound)
             free, held = slice(at, None), slice(at)
         if shares := pool.shares[held]:
-            interest.append(Interest(role, is_hidden, [bound], [sum(shares)], pool.levels[held]))
+            interest.append(Interest(role, is_hidden, [bound], [sum(shares)], pool.crowds[held]))
         if shares := pool.shares[free]:
             is_hidden = is_hidden and not at_market
-            interest.append(Interest(role, is_hidden, prices[free], shares, pool.levels[free]))
+            interest.append(Interest(role, is_hidden, prices[free], shares, pool.crowds[free]))
         self._pulse.step(len(prices))
 
     def _with_the_book(self, waiting: Queue, side: BookSide, furthest: int) -> Queue:
@@ -182,27 +181,24 @@ class Crossing:
         is_hidden = not levels[0].displayed
         prices, shares = [], []
         groups: list[Group] = []
-        held: list[Order] = []
+        held: list[Crowd] = []
         for level in levels[:: -side.sign]:
-            free = self._hold_back(level, held) if self._may_hold_back(side, level) else None
             prices.append(level.price)
-            shares.append(level.shares if free is None else shares_of(free))
-            groups.append(level if free is None else free)
+            if self._may_hold_back(side, level):
+                crowds = level.as_crowds(self._pulse)
+                held.append(crowds.hidden_short_sales)
+                shares.append(crowds.others.shares)
+                groups.append(crowds.others)
+            else:
+                shares.append(level.shares)
+                groups.append(level)
         interest = [Interest(role, is_hidden, prices, shares, groups)]
-        if held:
-            lowest = [self.quotes.lowest_short]
-            interest.append(Interest(role, is_hidden, lowest, [shares_of(held)], [held]))
+        if short := sum([crowd.shares for crowd in held]):
+            interest.append(Interest(role, is_hidden, [self.quotes.lowest_short], [short], held))
         return interest
 
     def _may_hold_back(self, side: BookSide, level: Level) -> bool:
         return side.sign < 0 and level.price < self.quotes.lowest_short
-
-    def _hold_back(self, level: Level, held: list[Order]) -> list[Order]:
-        """Add its hidden short sales to `held`, and return the rest."""
-        free: list[Order] = []
-        for entry in orders_of([level], self._pulse):
-            (held if entry.whole().is_a_hidden_short_sale() else free).append(entry)
-        return free
 
     def _less_left_out(self, interest: list[Interest]) -> list[Interest]:
         if not self.left_out:
@@ -264,8 +260,8 @@ def takes_part(order: Order, cross: Cross) -> bool:
 
 def waiting_for(market: Market, security: Security, cross: Cross) -> list[Order]:
     """Oldest first."""
-    levels = [level for pool in _pools_for(market, security, cross) for level in pool.levels]
-    return in_runs(orders_of(levels, market.pulse), priority_of, market.pulse)
+    crowds = [crowd for pool in _pools_for(market, security, cross) for crowd in pool.crowds]
+    return in_runs(orders_of(crowds, market.pulse), priority_of, market.pulse)
 
 
 def _pools_for(market: Market, security: Security, cross: Cross) -> list[Pool]:

@@ -7,11 +7,12 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from typing import Final
 
-from engine.state.aiq import Stamp, share_an_owner
-from engine.state.indexes import BLOCK, BlockTotals, SortedOrders, add_to
-from engine.state.order import Level, Order, Quote, Security, by_priority
+from engine.state.aiq import Stamp, prevents
+from engine.state.indexes import BLOCK, BlockTotals, OwnersEntries, SortedOrders, oldest_of
+from engine.state.order import Level, Order, Quote, Security, regroup
 from engine.state.pulse import Pulse
 from engine.state.terms import Display, Peg, Side
+from engine.state.timeline import add_to
 
 _SHORT_WALK: Final = 16  # levels
 
@@ -34,10 +35,8 @@ class BookSide:
         # The entries that a rule may look for, so that it need not look through the rest.
         self.held_back: dict[Order, None] = {}  # from their limits, by a band or an away quote
         self.short_sales = SortedOrders()  # by height: those that rank as hidden, but for pegs
-        self._exposed = (
-            SortedOrders()
-        )  # by height: those that no round lot shields from an away quote
-        self._hidden: dict[int, dict[str, dict[Order, None]]] = {}  # by price and owners
+        self._exposed = SortedOrders()  # by height: no round lot shields them from an away quote
+        self.hidden: dict[int, dict[str, OwnersEntries]] = {}  # by price and owners
         # Shortlists of heights, best last, which may hold some too many. Keeping one up takes time,
         # so it is made only when a search has passed more than `_SHORT_WALK` levels.
         self._has_shortlists = False
@@ -65,6 +64,8 @@ class BookSide:
         level.append(order)
         if not displayed or order.rare is not None:
             self._file(order, level)
+            if not displayed:
+                self._file_by_owners(order)
         if self._totals is not None:
             self._totals.add(self.sign * level.price, order.open)
         if self._has_shortlists and order.display is not Display.HIDDEN:
@@ -80,6 +81,8 @@ class BookSide:
                 self._totals.add(self.sign * level.price, -order.open)
             if not level.displayed or order.rare is not None:
                 self._unfile(order, level)
+                if not level.displayed:
+                    self._unfile_by_owners(order)
             if order.counted_at:
                 self._count(order, -order.open)
                 order.counted_at = 0
@@ -91,7 +94,7 @@ class BookSide:
                 self._note_odd_lot(level, order.security.is_crossed)
 
     def resize(self, entry: Order, level: Level, change: int) -> None:
-        level.shares += change
+        level.count(entry, change)
         if 0 < level.shares < entry.security.round_lot:
             self._note_odd_lot(level, entry.security.is_crossed)
         if entry.counted_at:
@@ -106,6 +109,10 @@ class BookSide:
             if level is not None and not level.displayed:
                 self._unfile(entry, level)
                 self._file(entry, level)
+                if self._filed_with(entry).stamps[entry] is not order.stamp:
+                    self._unfile_by_owners(entry)
+                    self._file_by_owners(entry)
+        regroup(order)
 
     def forget_quotes(self, round_lot: int) -> None:
         self.round_lot, self.crossed_by, self._odd_lots = round_lot, [], None
@@ -195,22 +202,21 @@ class BookSide:
         """A displayed entry is now known to have come before any away quote that may cross it."""
         self._exposed.discard(entry, self.sign * entry.price)
 
-    def entries_of_the_owners(self, stamp: Stamp, limit: int) -> list[Order]:
-        """Those within `limit`, in priority, less hidden ones that share no owner with it."""
-        entries: list[Order] = []
-        for level in reversed(self.levels):
-            if not self.reaches(limit, level.price):
-                break
+    def prevented_by(self, stamp: Stamp, limit: int) -> Iterator[Order]:
+        """The entries within `limit` that an order with that stamp may not meet, in priority.
+        Each must have left the book before the next is asked for."""
+        for level in reversed(self.levels[self._place_of(2 * self.sign * limit) :]):
             if level.displayed:
+                entries: list[Order] = []
                 level.add_entries_to(entries)
-                continue
-            own: list[Order] = []
-            for orders in self._hidden[level.price].values():
-                self._pulse.step()
-                if share_an_owner(stamp, next(iter(orders)).whole().stamp, stamp.level):
-                    own.extend(orders)
-            entries += by_priority(own)
-        return entries
+                for entry in entries:
+                    self._pulse.step()
+                    if entry.open and prevents(stamp, entry.whole().stamp):
+                        yield entry
+            elif level.first is not None:
+                owners = self.hidden[level.price].values()
+                queues = [each for own in owners for each in own.prevented_by(stamp, self._pulse)]
+                yield from oldest_of(queues)
 
     def entries_within(self, limit: int) -> list[Order]:
         entries: list[Order] = []
@@ -251,25 +257,35 @@ class BookSide:
         is_a_reserve = entry.display is not order.display  # its slices decide
         if not (is_a_reserve or (level.displayed and not (order.swept_quotes and order.swept()))):
             self._exposed.add(entry, height)
-        if not level.displayed:
-            by_owners = self._hidden.setdefault(level.price, {})
-            by_owners.setdefault(order.stamp.owners, {})[entry] = None
-            if order.side is Side.SHORT and order.peg() is Peg.NONE:
-                self.short_sales.add(entry, height)
+        if not level.displayed and order.side is Side.SHORT and order.peg() is Peg.NONE:
+            self.short_sales.add(entry, height)
 
     def _unfile(self, entry: Order, level: Level) -> None:
         self.held_back.pop(entry, None)
         self._exposed.discard(entry, self.sign * level.price)
         if not level.displayed:
             self.short_sales.discard(entry, self.sign * level.price)
-            by_owners, owners = self._hidden[level.price], entry.stamp.owners
-            if entry not in by_owners.get(owners, ()):  # it has been stamped afresh
-                [owners] = [each for each in by_owners if entry in by_owners[each]]
-            del by_owners[owners][entry]
-            if not by_owners[owners]:
-                del by_owners[owners]
-            if not by_owners:
-                del self._hidden[level.price]
+
+    def _file_by_owners(self, entry: Order) -> None:
+        by_owners, stamp = self.hidden.setdefault(entry.price, {}), entry.whole().stamp
+        if stamp.owners not in by_owners:
+            by_owners[stamp.owners] = OwnersEntries(stamp)
+        by_owners[stamp.owners].add(entry)
+
+    def _unfile_by_owners(self, entry: Order) -> None:
+        own = self._filed_with(entry)
+        own.remove(entry)
+        if not own.stamps:
+            del self.hidden[entry.price][own.stamp.owners]
+            if not self.hidden[entry.price]:
+                del self.hidden[entry.price]
+
+    def _filed_with(self, entry: Order) -> OwnersEntries:
+        by_owners = self.hidden[entry.price]
+        own = by_owners.get(entry.stamp.owners)
+        if own is None or entry not in own.stamps:  # it has been stamped afresh
+            [own] = [each for each in by_owners.values() if entry in each.stamps]
+        return own
 
     def _note_odd_lot(self, level: Level, has_dwindled: bool) -> None:
         if level.displayed and has_dwindled:

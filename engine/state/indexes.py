@@ -1,11 +1,20 @@
 """What spares a search through a deep book."""
 
 from bisect import bisect_left, insort
+from collections import OrderedDict
+from collections.abc import Iterator
+from heapq import heapify, heappop, heapreplace
 from typing import Final
 
-from engine.state.order import Order
+from engine.state.aiq import Stamp, prevents, share_an_owner
+from engine.state.order import Order, in_runs, priority_of
+from engine.state.pulse import Pulse
+from engine.state.timeline import add_to
 
 BLOCK: Final = 256
+
+# Unlike a dict's, its first key is quick to find when many before it have gone.
+OldestFirst = OrderedDict[Order, None]
 
 
 class SortedOrders:
@@ -60,8 +69,65 @@ class BlockTotals:
         return total
 
 
-def add_to(totals: dict[int, int], key: int, shares: int) -> None:
-    if total := totals.get(key, 0) + shares:
-        totals[key] = total
-    else:
-        totals.pop(key, None)
+class OwnersEntries:
+    """The entries in a hidden level that have the same owners."""
+
+    def __init__(self, stamp: Stamp) -> None:
+        self.stamp = stamp  # any one of theirs
+        self.stamps: dict[Order, Stamp] = {}  # as they were filed
+        # By their stamps' terms. It is made when first needed, and kept up while they come in turn.
+        self.queues: dict[object, OldestFirst] | None = None
+        self._newest = 0
+
+    def add(self, entry: Order) -> None:
+        self.stamps[entry] = entry.whole().stamp
+        if entry.priority < self._newest:
+            self.queues = None
+        elif self.queues is not None:
+            self._enqueue(entry, self.queues)
+
+    def remove(self, entry: Order) -> None:
+        stamp, queues = self.stamps.pop(entry), self.queues
+        if queues is not None:
+            terms = stamp.terms()
+            queues[terms].pop(entry)
+            if not queues[terms]:
+                del queues[terms]
+
+    def prevented_by(self, stamp: Stamp, pulse: Pulse) -> list[OldestFirst]:
+        pulse.step()
+        if not share_an_owner(stamp, self.stamp, stamp.level):
+            return []
+        queues = self.queues
+        if queues is None:
+            queues = {}
+            for entry in in_runs(list(self.stamps), priority_of, pulse):
+                pulse.step()
+                self._enqueue(entry, queues)
+            self.queues = queues
+        pulse.step(len(queues))
+        return [each for each in queues.values() if prevents(stamp, self.stamps[_head_of(each)])]
+
+    def _enqueue(self, entry: Order, queues: dict[object, OldestFirst]) -> None:
+        terms, self._newest = self.stamps[entry].terms(), entry.priority
+        if terms not in queues:
+            queues[terms] = OrderedDict()
+        queues[terms][entry] = None
+
+
+def oldest_of(queues: list[OldestFirst]) -> Iterator[Order]:
+    """The oldest entry that is left in any of them, until none is."""
+    heads = [(_head_of(queue).priority, at) for at, queue in enumerate(queues)]
+    heapify(heads)
+    while heads:
+        priority, at = heads[0]
+        if not queues[at]:
+            heappop(heads)
+        elif (head := _head_of(queues[at])).priority == priority:
+            yield head
+        else:
+            heapreplace(heads, (head.priority, at))
+
+
+def _head_of(queue: OldestFirst) -> Order:
+    return next(iter(queue))

@@ -4,7 +4,7 @@ from engine.state.alarms import Followers
 from engine.state.away import AwayVenue, Sweep
 from engine.state.book import Book, is_moving
 from engine.state.expiry import Expiries
-from engine.state.order import Account, Order, Quote, Reserve, Security
+from engine.state.order import Account, Order, Quote, Reserve, Security, regroup
 from engine.state.pool import Pool, kind_in_a_cross
 from engine.state.pulse import Pulse
 from engine.state.terms import DOLLAR, NEVER, Display, Phase, Route
@@ -123,6 +123,7 @@ class Market:
         if reserve.hidden is None and shares:
             reserve.hidden = reserve.new_part(order.priority, shares, Display.HIDDEN)
             self.book_of(order).own(order.side).add(reserve.hidden)
+            regroup(order)
         elif reserve.hidden is not None and shares:
             self.resize(reserve.hidden, shares)
         elif reserve.hidden is not None:
@@ -135,6 +136,7 @@ class Market:
         self.book_of(part).own(part.side).remove(part)
         if part is reserve.hidden:
             reserve.hidden = None
+            regroup(reserve.whole)
         else:
             reserve.slices.remove(part)
 

@@ -13,7 +13,9 @@ from engine.state.pulse import Pulse
 from engine.state.rare_terms import RareTerms, Slide, Swept, Waiting, kind_of
 from engine.state.symbol_state import UNTOUCHED, SymbolState
 from engine.state.terms import Cross, Display, Peg, RejectReason, Route, Side, TimeInForce
+from engine.state.timeline import Timeline
 
+_FEW: Final = 16  # orders, which are quicker to walk than to index
 _SHARDS: Final = 64
 _ORDERS_A_SORT: Final = 4096
 # It differs from run to run, so that a client cannot choose tokens that all share a shard.
@@ -342,6 +344,50 @@ class Reserve:
 
 
 @mypyc_attr(acyclic=True)
+class Crowd:
+    """Orders that a cross treats alike but for their time, with running totals of their shares."""
+
+    def __init__(self) -> None:
+        self.orders: dict[Order, None] = {}
+        self.shares = 0
+        self.timeline: Timeline | None = None  # once they are more than a few
+
+    def add(self, order: Order) -> None:
+        if self.timeline is None and len(self.orders) == _FEW:
+            timeline = Timeline()
+            for each in self.orders:
+                timeline.add(each.priority, each.open)
+            self.timeline = timeline
+        self.orders[order] = None
+        self.count(order, order.open)
+
+    def count(self, order: Order, change: int) -> None:
+        self.shares += change
+        if self.timeline is not None:
+            self.timeline.add(order.priority, change)
+
+    def remove(self, order: Order) -> None:
+        self.count(order, -order.open)
+        del self.orders[order]
+
+
+@mypyc_attr(acyclic=True)
+class Crowds:
+    """A level's entries, as a cross sees them: the short-sale test may hold some back."""
+
+    def __init__(self) -> None:
+        self.hidden_short_sales = Crowd()
+        self.others = Crowd()
+
+    def add(self, entry: Order) -> None:
+        is_short = entry.whole().is_a_hidden_short_sale()
+        (self.hidden_short_sales if is_short else self.others).add(entry)
+
+    def holding(self, entry: Order) -> Crowd:
+        return self.others if entry in self.others.orders else self.hidden_short_sales
+
+
+@mypyc_attr(acyclic=True)
 class Level:
     """The displayed, or the hidden, orders at one price: a queue linked through the orders."""
 
@@ -352,6 +398,7 @@ class Level:
         self.shares = 0
         self.first: Order | None = None
         self.last: Order | None = None
+        self.crowds: Crowds | None = None  # kept up once a cross has needed them
 
     def append(self, order: Order) -> None:
         last = self.last
@@ -363,6 +410,24 @@ class Level:
         order.level = self
         self.last = order
         self.shares += order.open
+        if self.crowds is not None:
+            self.crowds.add(order)
+
+    def count(self, order: Order, change: int) -> None:
+        self.shares += change
+        if self.crowds is not None:
+            self.crowds.holding(order).count(order, change)
+
+    def as_crowds(self, pulse: Pulse) -> Crowds:
+        crowds = self.crowds
+        if crowds is None:
+            crowds, order = Crowds(), self.first
+            while order is not None:
+                pulse.step()
+                crowds.add(order)
+                order = order.behind
+            self.crowds = crowds
+        return crowds
 
     def add_entries_to(self, orders: list[Order]) -> None:
         order = self.first
@@ -384,6 +449,17 @@ class Level:
         order.behind = None
         order.level = None
         self.shares -= order.open
+        if self.crowds is not None:
+            self.crowds.holding(order).remove(order)
+
+
+def regroup(order: Order) -> None:
+    """A resting order may have become a hidden short sale, or ceased to be one."""
+    for entry in order.parts() or [order]:
+        crowds = None if entry.level is None else entry.level.crowds
+        if crowds is not None:
+            crowds.holding(entry).remove(entry)
+            crowds.add(entry)
 
 
 def by_priority(orders: list[Order]) -> list[Order]:

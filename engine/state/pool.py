@@ -3,15 +3,12 @@
 from bisect import bisect_left
 from typing import Final
 
-from mypy_extensions import mypyc_attr
-
-from engine.state.order import Order
+from engine.state.order import Crowd, Order
 from engine.state.terms import MAX_PRICE, Cross, Side
 
 # In place of a market order's limit.
 ANY_BUY: Final[int] = MAX_PRICE + 1
 ANY_SELL: Final = 0
-SPAN: Final = 256  # of priorities
 
 # Their cross and side, and whether they are imbalance-only, hidden, and at the market.
 Kind = tuple[Cross, Side, bool, bool, bool]
@@ -25,44 +22,15 @@ def kind_in_a_cross(order: Order) -> Kind:
     return waiting.cross, order.side, is_imbalance_only, is_hidden, order.at_market
 
 
-@mypyc_attr(acyclic=True)
-class WaitingLevel:
-    """Those at one limit. Once they are many, it also has their shares in each span of time."""
-
-    def __init__(self) -> None:
-        self.orders: dict[int, Order] = {}  # by priority
-        self.spans: dict[int, int] | None = None
-
-    def add(self, order: Order) -> None:
-        self.orders[order.priority] = order
-        if self.spans is None and len(self.orders) > SPAN:
-            self.spans = {}
-            for each in self.orders.values():
-                self.count(each, each.open)
-        else:
-            self.count(order, order.open)
-
-    def count(self, order: Order, shares: int) -> None:
-        spans, span = self.spans, order.priority // SPAN
-        if spans is not None:
-            spans[span] = spans.get(span, 0) + shares
-            if not spans[span]:
-                del spans[span]
-
-    def orders_in(self, span: int) -> list[Order]:
-        times = range(span * SPAN, (span + 1) * SPAN)
-        return [self.orders[time] for time in times if time in self.orders]
-
-
 class Pool:
-    """One symbol's waiting orders of one kind, with a level for each limit, lowest first."""
+    """One symbol's waiting orders of one kind, with a crowd for each limit, lowest first."""
 
     def __init__(self, security_number: int, kind: Kind) -> None:
         self.security_number = security_number
         self.kind = kind
         self.prices: list[int] = []
-        self.shares: list[int] = []
-        self.levels: list[WaitingLevel] = []
+        self.shares: list[int] = []  # the crowds', in a list that is quick to add up
+        self.crowds: list[Crowd] = []
 
     def add(self, order: Order) -> None:
         price = _limit_of(order)
@@ -70,22 +38,21 @@ class Pool:
         if at == len(self.prices) or self.prices[at] != price:
             self.prices.insert(at, price)
             self.shares.insert(at, 0)
-            self.levels.insert(at, WaitingLevel())
+            self.crowds.insert(at, Crowd())
         self.shares[at] += order.open
-        self.levels[at].add(order)
+        self.crowds[at].add(order)
 
-    def count(self, order: Order, shares: int) -> int:
-        """Returns the place of its level."""
+    def count(self, order: Order, change: int) -> None:
         at = bisect_left(self.prices, _limit_of(order))
-        self.shares[at] += shares
-        self.levels[at].count(order, shares)
-        return at
+        self.shares[at] += change
+        self.crowds[at].count(order, change)
 
     def remove(self, order: Order) -> None:
-        at = self.count(order, -order.open)
-        del self.levels[at].orders[order.priority]
-        if not self.levels[at].orders:
-            del self.prices[at], self.shares[at], self.levels[at]
+        at = bisect_left(self.prices, _limit_of(order))
+        self.shares[at] -= order.open
+        self.crowds[at].remove(order)
+        if not self.crowds[at].orders:
+            del self.prices[at], self.shares[at], self.crowds[at]
 
 
 def _limit_of(order: Order) -> int:

@@ -5,7 +5,7 @@ from typing import Final
 from engine.events import EventHandler, Prevention
 from engine.prices.pegs import is_at_the_midpoint, is_midpoint
 from engine.prices.pricing import has_a_price, may_move, set_price
-from engine.state.aiq import losses, prevents
+from engine.state.aiq import losses
 from engine.state.book import BookSide, is_moving
 from engine.state.market import Market
 from engine.state.order import Level, Order
@@ -205,12 +205,13 @@ class Matcher:
 
     def _prevent_locks(self, order: Order, opposite: BookSide) -> None:
         """A cross would make a trade of a lock, so locking counts as one."""
-        if not order.stamp.acts:
+        if not (order.stamp.acts and order.open):
             return
-        for entry in opposite.entries_of_the_owners(order.stamp, order.price):
+        for entry in opposite.prevented_by(order.stamp, order.price):
             self.market.pulse.step()
-            if order.open and entry.open and prevents(order.stamp, entry.whole().stamp):
-                self._prevent(order, entry, min(order.open, entry.open), 0)
+            self._prevent(order, entry, min(order.open, entry.open), 0)
+            if not order.open:
+                return
 
     def _flags(self, incoming: Order, resting: Order) -> tuple[Liquidity, Liquidity]:
         if resting.rare is None and incoming.rare is None:

@@ -48,6 +48,21 @@ def a_post_only_order_locks_hidden_ones(book, depth):
     return lambda: book.come_and_go(Side.BUY, PRICE, ours(Method.DECREMENT), post_only=True)
 
 
+def a_post_only_order_locks_its_own_in_another_group(book, depth):
+    book.fill(depth, Side.SELL, 100, stamp=ours(Method.DECREMENT, "A"), **HIDDEN)
+    return lambda: book.come_and_go(Side.BUY, PRICE, ours(Method.DECREMENT, "B"), post_only=True)
+
+
+def a_post_only_order_is_ended_by_the_first_of_its_own(book, depth):
+    book.fill(depth, Side.SELL, 100, stamp=OURS, **HIDDEN)
+
+    def lock():
+        order = book.enter(Side.BUY, 100, PRICE, ours(Method.DECREMENT), post_only=True)
+        assert order.decremented == 100
+
+    return lock
+
+
 def a_post_only_order_reaches_over_many_prices(book, depth):
     book.fill(depth, Side.SELL, 1000, step=100)
     return lambda: book.enter(Side.BUY, 1, 10**9, OURS, post_only=True)
@@ -118,6 +133,8 @@ def a_minimum_is_met_only_beyond_an_away_quote(book, depth):
 
 CASES = [
     a_post_only_order_locks_hidden_ones,
+    a_post_only_order_locks_its_own_in_another_group,
+    a_post_only_order_is_ended_by_the_first_of_its_own,
     a_post_only_order_reaches_over_many_prices,
     a_quote_crosses_a_long_queue,
     a_quote_crosses_reserves_at_many_prices,

@@ -9,7 +9,7 @@ from engine.cross import price as cross
 from engine.cross import queue
 from engine.cross.participants import Crossing, imbalance_of, limit_in_cross, role_of
 from engine.state.order import Account
-from engine.state.pool import ANY_BUY, ANY_SELL, SPAN
+from engine.state.pool import ANY_BUY, ANY_SELL
 from engine.state.rare_terms import RareTerms, Waiting
 from engine.state.symbol_state import SymbolState
 from engine.state.terms import CancelReason, Cross, Display, Side, Trading
@@ -142,7 +142,8 @@ def quoted_book():
 @pytest.mark.parametrize("seed", range(6))
 def test_time_decides_among_the_roles_in_a_crowd_at_one_price(seed):
     random, bare = Random(seed), quoted_book()
-    for _ in range(4 * SPAN):
+    for _ in range(1000):
+        bare.engine.market.last_ref += random.choice((0, 0, 300 ** (seed % 3)))
         role = random.choice(("cross", "cross", "cross", "book", "io"))
         add(bare, Side.SELL, random.randint(1, 300), 100_200, role != "book", role == "io")
     for _ in range(3):

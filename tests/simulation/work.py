@@ -11,14 +11,17 @@ _LISTS = "messages", "steps", "symbols", "reports"
 
 def run_within_its_bound(checked, now, command):
     """A command may look at what it was asked about, what it changes, the orders that may move, and
-    the prices of a coming cross. Only a cross itself, or a bulk cancel, may look at every order."""
+    the prices of a coming cross. Only a cross itself, or a bulk cancel, may look at every order.
+    An index that is then kept up may look once at each entry that goes into it."""
     venue, market = checked.venue, checked.venue.state.market
     orders, stages = venue.open_orders(), _stages(venue)
     moving = max(len(book.moving) for book in market.books)
     prices = 0 if market.is_plain else len({(order.side, order.price) for order in orders})
+    indexes = _indexes(market)
     batch, _ = checked.run(now, command)
     asked = sum(len(getattr(command, name, ())) for name in _LISTS)
     bound = (1 + asked) * (_EACH + 2 * moving + 4 * prices) + _EACH * len(batch.facts) // IMAGE.size
+    bound += sum(size for index, size in _indexes(market).items() if index not in indexes)
     if stages != _stages(venue) or _may_cancel_in_bulk(command):
         bound += _EACH * len(orders)
     assert checked.work <= bound, f"{command} did {checked.work} units of work, of {bound}"
@@ -30,6 +33,18 @@ def check_turns(batch, work_a_turn):
     steps = [command for _, command in batch.asked if isinstance(command, commands.Step)]
     assert sum(len(step.symbols) for step in steps) <= 2 * work_a_turn
     assert len(steps) <= 2 * (work_a_turn + 2)
+
+
+def _indexes(market):
+    """Those that are made when first needed, each with its number of entries."""
+    sizes = {}
+    for side in [side for book in market.books for side in (book.bids, book.offers)]:
+        for level in side.levels:
+            if crowds := level.crowds:
+                sizes[level] = len(crowds.others.orders) + len(crowds.hidden_short_sales.orders)
+        for by_owners in side.hidden.values():
+            sizes |= {own: len(own.stamps) for own in by_owners.values() if own.queues}
+    return sizes
 
 
 def _stages(venue):
