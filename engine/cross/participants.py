@@ -60,8 +60,8 @@ class Crossing:
         with_the_book: bool = True,
         is_collared: bool = False,
     ) -> None:
-        """Without the book it may have no `outcome`, and gives only an imbalance. Any collars
-        are its range at the close, and if it `is_collared`."""
+        """One that is only asked for its `imbalance` need not be priced `with_the_book` at first.
+        The symbol's collars bound its price at the close, and if it `is_collared`."""
         self.security = security
         self.cross = cross
         self._tick = market.tick
@@ -74,7 +74,8 @@ class Crossing:
         for pool in _pools_for(market, security, cross):
             self._add_waiting(pool)
         self.collars = security.state.collars if is_collared or cross is Cross.CLOSING else None
-        # Each is None if there is no price at all. `_inside` is that of the reference price.
+        # The ranges of its price, of the reference price, and of every price that there is.
+        # Each is None if there is no price to go by.
         self.range, self._inside, self.no_range = self._find_ranges(market)
         with_the_book = with_the_book or self.collars is not None
         self.outcome = self.outcome_in(self.range) if with_the_book else None
@@ -120,10 +121,11 @@ class Crossing:
 
     def _add_waiting(self, pool: Pool) -> None:
         """The orders that a quote holds back all take part at one price: see `limit_in_cross`."""
-        _, side, is_imbalance_only, is_hidden, at_market = pool.kind
-        role = IMBALANCE_ONLY if is_imbalance_only and self.cross is not Cross.HALT else CROSS_ORDER
+        kind, side = pool.kind, pool.kind.side
+        is_imbalance_only = kind.is_imbalance_only and self.cross is not Cross.HALT
+        role, is_hidden = IMBALANCE_ONLY if is_imbalance_only else CROSS_ORDER, kind.is_hidden
         quotes, prices, bound = self.quotes, pool.prices, 0
-        if role == IMBALANCE_ONLY:
+        if is_imbalance_only:
             bound = quotes.bid if side is Side.BUY else quotes.offer
         if side is Side.BUY:
             interest, at = self._buys.interest, bisect_right(prices, bound or ANY_BUY)
@@ -135,7 +137,7 @@ class Crossing:
         if shares := pool.shares[held]:
             interest.append(Interest(role, is_hidden, [bound], [sum(shares)], pool.crowds[held]))
         if shares := pool.shares[free]:
-            is_hidden = is_hidden and not at_market
+            is_hidden = is_hidden and not kind.at_market
             interest.append(Interest(role, is_hidden, prices[free], shares, pool.crowds[free]))
         self._pulse.step(len(prices))
 
@@ -153,19 +155,19 @@ class Crossing:
         cannot change the outcome."""
         facing = self._sells if side.sign > 0 else self._buys
         shares = sum([each.totals[-1] for each in facing.interest])
-        is_held = self.collars is not None and self.cross is Cross.HALT  # away from its own price
-        if self.left_out or self._book.is_crossed() or is_held:
+        may_be_collared = self.collars is not None and self.cross is Cross.HALT
+        if self.left_out or self._book.is_crossed() or may_be_collared:
             shares = NEVER
         levels: list[Level] = []
-        last_price = short_at_a_tick = 0
+        last_price = left_at_a_tick = 0
         for level in reversed(side.levels):
             if not side.reaches(furthest, level.price):
                 break
             if level.price != last_price and shares < 0:
-                if shares < short_at_a_tick < 0:
+                if shares < left_at_a_tick < 0:
                     break
                 if ticks.round_down(last_price, self._tick) == last_price:  # a reload may change it
-                    short_at_a_tick = shares
+                    left_at_a_tick = shares
             self._pulse.step()
             levels.append(level)
             last_price = level.price
@@ -266,7 +268,7 @@ def waiting_for(market: Market, security: Security, cross: Cross) -> list[Order]
 
 def _pools_for(market: Market, security: Security, cross: Cross) -> list[Pool]:
     pools = market.pools.get(security.number, [])
-    return [pool for pool in pools if _is_met_by(pool.kind[0], cross)]
+    return [pool for pool in pools if _is_met_by(pool.kind.cross, cross)]
 
 
 def _is_met_by(awaited: Cross, cross: Cross) -> bool:

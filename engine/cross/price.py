@@ -114,18 +114,18 @@ class _Prices:
     def keep(
         self, is_high_enough: Callable[[Outcome], bool], is_too_high: Callable[[Outcome], bool]
     ) -> None:
-        """Or all, if none would be left."""
+        """Those that are high enough and not too high; or all, if that would leave none."""
         low, beyond = self._first(is_high_enough), self._first(is_too_high)
         if low < beyond:
             self.low, self.high = low, self._kept_to(beyond - 1)
 
     def around(self, price: int) -> tuple[Outcome, Outcome]:
-        """The nearest below it, and the nearest from it on. Either stands in for the other."""
+        """At the nearest kept price below it, and from it on. One may serve as both."""
         below, above = max(self.low, min(price - 1, self.high)), max(self.low, price)
         return self._at(self._kept_to(below)), self._at(self._kept_from(min(above, self.high)))
 
     def _first(self, holds: Callable[[Outcome], bool]) -> int:
-        """From which it holds, or one more than the highest."""
+        """The lowest kept price at which it holds, or one more than the highest."""
         if holds(self._at(self.low)):
             return self.low
         if not holds(self._at(self.high)):
@@ -142,6 +142,7 @@ class _Prices:
         return price if holds(self._at(price)) else self._kept_from(min(limits[low], self.high))
 
     def _try_every_limit(self) -> None:
+        """With imbalance-only orders, the prices that trade the most may have gaps between them."""
         buys, sells, limits = self._buys, self._sells, self._limits
         buys.start_walk(self.low)
         sells.start_walk(self.low)
@@ -216,6 +217,7 @@ def _shares_of(fills: list[Fill], role: int) -> int:
 
 
 def _uses_a_spare(role: int, other: int) -> bool:
+    """A *spare* is a cross order's share that no imbalance-only share needs."""
     return role == CROSS_ORDER and other != IMBALANCE_ONLY
 
 

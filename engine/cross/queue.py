@@ -3,6 +3,7 @@ price, displayed before hidden, and time.
 
 It works from totals by price. A *tier* is the displayed, or the hidden, orders at one price, and a
 lower one is filled sooner. Time matters only if the shares run out in a tier of mixed roles.
+In the code, `own` are shares of this side, and `facing` are the other side's that are willing.
 """
 
 from bisect import bisect_left, bisect_right
@@ -14,7 +15,7 @@ from engine.state.order import Crowd, Level, Order, in_runs, priority_of
 from engine.state.pool import ANY_BUY, ANY_SELL
 from engine.state.pulse import Pulse
 from engine.state.terms import NEVER
-from engine.state.timeline import DEPTHS, Timeline
+from engine.state.totals import DEPTHS, Totals
 
 # An order's role. One that is imbalance-only trades only with cross orders.
 CROSS_ORDER: Final = 0
@@ -22,7 +23,7 @@ BOOK_ORDER: Final = 1
 IMBALANCE_ONLY: Final = 2
 ROLES: Final = (CROSS_ORDER, BOOK_ORDER, IMBALANCE_ONLY)
 
-Shares = tuple[int, int, int]  # by role: [0] is cross orders', [1] the book's, [2] imbalance-only
+Shares = tuple[int, int, int]  # by role
 Group = Crowd | Level | list[Order]
 
 
@@ -81,7 +82,7 @@ class Fill:
 
 
 def filled(own: Shares, facing: Shares) -> int:
-    """What the first orders of a queue get, if these are their shares and those that they face."""
+    """What the first orders of a queue get, if `own` are their shares."""
     return min(_filled_of_others(own, facing) + own[0], total(facing))
 
 
@@ -206,38 +207,38 @@ class Queue:
     ) -> tuple[Shares, Shares]:
         """The queue's shares before the order in that tier that makes them enough, and with it."""
         groups = self._groups_in(tier)
-        timelines = [(role, each) for role, some in groups for each in self._timelines_of(some)]
+        by_time = [(role, each) for role, some in groups for each in self._by_time(some)]
         before = after = self._through(tier - 1)
-        span = 0
+        block = 0
         for depth in range(DEPTHS):
-            spans: dict[int, Shares] = {}
-            for role, timeline in timelines:
-                for inner, shares in timeline.spans_in(span, depth):
-                    spans[inner] = _plus(spans.get(inner, (0, 0, 0)), role, shares)
-            for span in sorted(spans):
-                more = spans[span]
+            blocks: dict[int, Shares] = {}
+            for role, totals in by_time:
+                for inner, shares in totals.blocks_in(block, depth):
+                    blocks[inner] = _plus(blocks.get(inner, (0, 0, 0)), role, shares)
+            for block in sorted(blocks):
+                more = blocks[block]
                 after = before[0] + more[0], before[1] + more[1], before[2] + more[2]
                 if is_enough(after):
                     break
                 before = after
         return before, after
 
-    def _timelines_of(self, groups: Sequence[Group]) -> list[Timeline]:
-        """The first is made now, of the orders that are in none."""
-        timelines = [Timeline()]
+    def _by_time(self, groups: Sequence[Group]) -> list[Totals]:
+        """Their shares. The first totals are made now, of the orders that have none kept up."""
+        by_time = [Totals()]
         for group in groups:
             parts: list[Group] = [group]
             if isinstance(group, Level):
                 crowds = group.as_crowds(self.pulse)
                 parts = [crowds.hidden_short_sales, crowds.others]
             for part in parts:
-                if isinstance(part, Crowd) and part.timeline is not None:
+                if isinstance(part, Crowd) and part.by_time is not None:
                     self.pulse.step()
-                    timelines.append(part.timeline)
+                    by_time.append(part.by_time)
                 else:
                     for order in orders_of([part], self.pulse):
-                        timelines[0].add(order.priority, order.open)
-        return timelines
+                        by_time[0].add(order.priority, order.open)
+        return by_time
 
     def _last_tier_at(self, price: int) -> int:
         return -2 * self.sign * price + 1
@@ -255,11 +256,12 @@ class Queue:
         return shares
 
     def _tier_of(self, interest: Interest, place: int) -> int:
-        """`place` counts from its best price."""
+        """That of its price which is `place` from the best."""
         rank = -interest.prices[-1 - place] if self.sign > 0 else interest.prices[place]
         return 2 * rank + (1 if interest.is_hidden else 0)
 
     def _first_tier(self, is_enough: Callable[[Shares], bool]) -> int:
+        """The first with which the queue's shares are enough, or `NEVER`."""
         first = NEVER
         for each in self.interest:
             low, high = 0, len(each.prices)

@@ -8,24 +8,25 @@ from collections.abc import Iterator
 from typing import Final
 
 from engine.state.aiq import Stamp, prevents
-from engine.state.indexes import BLOCK, BlockTotals, OwnersEntries, SortedOrders, oldest_of
+from engine.state.indexes import OwnersEntries, SortedOrders, oldest_of
 from engine.state.order import Level, Order, Quote, Security, regroup
 from engine.state.pulse import Pulse
 from engine.state.terms import Display, Peg, Side
-from engine.state.timeline import add_to
+from engine.state.totals import Totals, add_to
 
 _SHORT_WALK: Final = 16  # levels
+_LONG_WALK: Final = 256
 
 
 class BookSide:
-    """A *height* is a price times `sign`, so that higher is better on both sides."""
+    """A *height* is a price times `sign`, so that higher is better on both sides.
+    A level's *rank* is twice its height, and one more if it is displayed."""
 
     def __init__(self, sign: int, pulse: Pulse) -> None:
         self.sign = sign
         self._pulse = pulse
         self.levels: list[Level] = []  # best last, since a list changes most cheaply at its end
-        # With these two, most orders need not search `levels`. In a large market that search is
-        # slow, because the levels are seldom in the CPU's cache.
+        # These two spare most orders a search of `levels`, which are seldom in the CPU's cache.
         self._by_rank: dict[int, Level] = {}
         self._best_price = 0
         # By the price shown: the shares of orders that rank at another, and the shares of pegs.
@@ -42,7 +43,7 @@ class BookSide:
         self._has_shortlists = False
         self._showing: dict[int, list[int]] = {}  # by the shares shown; negative without pegs
         self._odd_lots: list[int] | None = None
-        self._totals: BlockTotals | None = None  # likewise, after a `BLOCK` of levels
+        self._totals: Totals | None = None  # by height; made only in place of a `_LONG_WALK`
         # While away quotes cross it: those that it has met, and the levels that have shrunk since.
         self.round_lot = 0  # by which it met them
         self.crossed_by: list[Quote] = []
@@ -137,10 +138,8 @@ class BookSide:
         top = self.levels[max(first, end - _SHORT_WALK) :]
         if sum([level.shares for level in top]) >= shares:
             return True
-        if end - first > BLOCK:
-            block = self.sign * limit // BLOCK + 1
-            shares -= self._block_totals().from_block(block)
-            end = self._place_of(2 * BLOCK * block)
+        if end - first > _LONG_WALK:
+            return self._totals_by_height().at_or_above(self.sign * limit) >= shares
         while shares > 0 and end > first:
             self._pulse.step()
             end -= 1
@@ -205,7 +204,7 @@ class BookSide:
     def prevented_by(self, stamp: Stamp, limit: int) -> Iterator[Order]:
         """The entries within `limit` that an order with that stamp may not meet, in priority.
         Each must have left the book before the next is asked for."""
-        for level in reversed(self.levels[self._place_of(2 * self.sign * limit) :]):
+        for level in self._levels_within(limit):
             if level.displayed:
                 entries: list[Order] = []
                 level.add_entries_to(entries)
@@ -218,18 +217,13 @@ class BookSide:
                 queues = [each for own in owners for each in own.prevented_by(stamp, self._pulse)]
                 yield from oldest_of(queues)
 
-    def entries_within(self, limit: int) -> list[Order]:
+    def orders_within(self, limit: int) -> list[Order]:
         entries: list[Order] = []
-        for level in reversed(self.levels):
-            if not self.reaches(limit, level.price):
-                break
+        for level in self._levels_within(limit):
             before = len(entries)
             level.add_entries_to(entries)
             self._pulse.step(len(entries) - before)
-        return entries
-
-    def orders_within(self, limit: int) -> list[Order]:
-        return [each.whole() for each in self.entries_within(limit) if _stands_for_its_order(each)]
+        return [each.whole() for each in entries if _stands_for_its_order(each)]
 
     def orders(self) -> Iterator[Order]:
         for entry in self.entries():
@@ -243,7 +237,12 @@ class BookSide:
                 yield entry
                 entry = entry.behind
 
+    def _levels_within(self, limit: int) -> list[Level]:
+        """Best first."""
+        return self.levels[self._place_of(2 * self.sign * limit) :][::-1]
+
     def _count(self, order: Order, shares: int) -> None:
+        """Towards the quote, for an order that is slid or pegged."""
         if order.counted_at != order.price:
             add_to(self.slid, order.counted_at, shares)
             add_to(self._slid_by_ranked_price, order.price, shares)
@@ -251,11 +250,13 @@ class BookSide:
             add_to(self._pegged, order.counted_at, shares)
 
     def _file(self, entry: Order, level: Level) -> None:
+        """Among the entries that a rule may look for."""
         order, height = entry.whole(), self.sign * level.price
         if entry.rare is not None and entry.rare.limit:
             self.held_back[entry] = None
         is_a_reserve = entry.display is not order.display  # its slices decide
-        if not (is_a_reserve or (level.displayed and not (order.swept_quotes and order.swept()))):
+        has_swept = bool(order.swept_quotes and order.swept())
+        if not is_a_reserve and (has_swept or not level.displayed):
             self._exposed.add(entry, height)
         if not level.displayed and order.side is Side.SHORT and order.peg() is Peg.NONE:
             self.short_sales.add(entry, height)
@@ -324,10 +325,10 @@ class BookSide:
         heights += [self.sign * level.price for level in reversed(levels)]
         return levels
 
-    def _block_totals(self) -> BlockTotals:
+    def _totals_by_height(self) -> Totals:
         totals = self._totals
         if totals is None:
-            totals = self._totals = BlockTotals()
+            totals = self._totals = Totals()
             for level in self.levels:
                 self._pulse.step()
                 totals.add(self.sign * level.price, level.shares)

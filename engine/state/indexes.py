@@ -4,14 +4,10 @@ from bisect import bisect_left, insort
 from collections import OrderedDict
 from collections.abc import Iterator
 from heapq import heapify, heappop, heapreplace
-from typing import Final
 
 from engine.state.aiq import Stamp, prevents, share_an_owner
 from engine.state.order import Order, in_runs, priority_of
 from engine.state.pulse import Pulse
-from engine.state.timeline import add_to
-
-BLOCK: Final = 256
 
 # Unlike a dict's, its first key is quick to find when many before it have gone.
 OldestFirst = OrderedDict[Order, None]
@@ -46,27 +42,6 @@ class SortedOrders:
                 break
             found.extend(self._orders[key])
         return found
-
-
-class BlockTotals:
-    """Shares by height, added up in blocks, in blocks of those, and once more."""
-
-    def __init__(self) -> None:
-        self._tiers: list[dict[int, int]] = [{}, {}, {}]
-
-    def add(self, height: int, shares: int) -> None:
-        for tier in self._tiers:
-            height //= BLOCK
-            add_to(tier, height, shares)
-
-    def from_block(self, block: int) -> int:
-        """In that block and all above it. Heights on one side have one sign."""
-        total = 0
-        for tier in self._tiers:
-            while block % BLOCK:
-                total, block = total + tier.get(block, 0), block + 1
-            block //= BLOCK
-        return total
 
 
 class OwnersEntries:

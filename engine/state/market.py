@@ -253,7 +253,7 @@ class Market:
         if level is not None:
             self.book_of(order).own(order.side).resize(order, level, shares - order.open)
         elif order.rare is not None and order.ref in self._pool_of:
-            if self._pool_of[order.ref].kind[1] is not order.side:  # a Modify has marked it anew
+            if self._pool_of[order.ref].kind.side is not order.side:  # a Modify has marked it anew
                 self._take_off_its_pool(order)
                 self._add_to_a_pool(order)
             self._pool_of[order.ref].count(order, shares - order.open)

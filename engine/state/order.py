@@ -13,7 +13,7 @@ from engine.state.pulse import Pulse
 from engine.state.rare_terms import RareTerms, Slide, Swept, Waiting, kind_of
 from engine.state.symbol_state import UNTOUCHED, SymbolState
 from engine.state.terms import Cross, Display, Peg, RejectReason, Route, Side, TimeInForce
-from engine.state.timeline import Timeline
+from engine.state.totals import Totals
 
 _FEW: Final = 16  # orders, which are quicker to walk than to index
 _SHARDS: Final = 64
@@ -350,21 +350,21 @@ class Crowd:
     def __init__(self) -> None:
         self.orders: dict[Order, None] = {}
         self.shares = 0
-        self.timeline: Timeline | None = None  # once they are more than a few
+        self.by_time: Totals | None = None  # once they are more than a few
 
     def add(self, order: Order) -> None:
-        if self.timeline is None and len(self.orders) == _FEW:
-            timeline = Timeline()
+        if self.by_time is None and len(self.orders) == _FEW:
+            by_time = Totals()
             for each in self.orders:
-                timeline.add(each.priority, each.open)
-            self.timeline = timeline
+                by_time.add(each.priority, each.open)
+            self.by_time = by_time
         self.orders[order] = None
         self.count(order, order.open)
 
     def count(self, order: Order, change: int) -> None:
         self.shares += change
-        if self.timeline is not None:
-            self.timeline.add(order.priority, change)
+        if self.by_time is not None:
+            self.by_time.add(order.priority, change)
 
     def remove(self, order: Order) -> None:
         self.count(order, -order.open)

@@ -1,7 +1,7 @@
 """Running totals of the orders that wait for a cross, so that pricing one need not walk them."""
 
 from bisect import bisect_left
-from typing import Final
+from typing import Final, NamedTuple
 
 from engine.state.order import Crowd, Order
 from engine.state.terms import MAX_PRICE, Cross, Side
@@ -10,8 +10,13 @@ from engine.state.terms import MAX_PRICE, Cross, Side
 ANY_BUY: Final[int] = MAX_PRICE + 1
 ANY_SELL: Final = 0
 
-# Their cross and side, and whether they are imbalance-only, hidden, and at the market.
-Kind = tuple[Cross, Side, bool, bool, bool]
+
+class Kind(NamedTuple):
+    cross: Cross
+    side: Side
+    is_imbalance_only: bool
+    is_hidden: bool
+    at_market: bool
 
 
 def kind_in_a_cross(order: Order) -> Kind:
@@ -19,7 +24,7 @@ def kind_in_a_cross(order: Order) -> Kind:
     assert waiting is not None
     is_hidden = order.ranks_as_hidden() and order.asked_cross() is Cross.NONE
     is_imbalance_only = order.is_imbalance_only() or waiting.is_late
-    return waiting.cross, order.side, is_imbalance_only, is_hidden, order.at_market
+    return Kind(waiting.cross, order.side, is_imbalance_only, is_hidden, order.at_market)
 
 
 class Pool:

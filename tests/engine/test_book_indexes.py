@@ -2,13 +2,16 @@
 to have most of them."""
 
 from collections import Counter
+from itertools import islice
 from random import Random
 
 import pytest
 
+from engine.state.aiq import Method, prevents
 from engine.state.rare_terms import RareTerms
 from engine.state.terms import CancelReason, Display, Peg, Side
-from tests.engine.deep_books import DeepBook
+from tests.engine.bare import THEIRS, ours
+from tests.engine.deep_books import PRICE, DeepBook
 
 _PEG = RareTerms(peg=Peg.PRIMARY)
 
@@ -50,3 +53,51 @@ def test_a_deep_book_that_keeps_changing(seed):
             if entry.price != limit
             and (entry.level.shares < 100 if entry.level.displayed else entry is entry.whole())
         }
+
+
+def change_a_sale(random, book, stamps):
+    """At one price: a new one, and then a trade, a cancel, or another kind of sale and stamp."""
+    side, stamp = random.choice((Side.SELL, Side.SHORT)), random.choice(stamps)
+    rare = random.choice((None, RareTerms(max_floor=100)))
+    book.enter(side, 300, PRICE, stamp, display=random.choice(list(Display)), rare=rare)
+    order, change = random.choice(book.resting()), random.randrange(4)
+    if change == 0:
+        book.enter(Side.BUY, 130)
+    elif change == 1:
+        book.engine.cancel(order, CancelReason.USER, random.choice((0, 60, 150)))
+    elif change == 2:
+        order.stamp = stamp
+        book.engine.modify(order, side, order.total())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_levels_crowds_follow_its_entries(seed):
+    random, book = Random(seed), DeepBook()
+    for _ in range(200):
+        change_a_sale(random, book, [THEIRS])
+        for level in book.market.books[1].offers.levels:
+            crowds, entries = level.as_crowds(book.market.pulse), []
+            level.add_entries_to(entries)
+            for crowd, is_short in (crowds.hidden_short_sales, True), (crowds.others, False):
+                own = [e for e in entries if e.whole().is_a_hidden_short_sale() == is_short]
+                assert (set(crowd.orders), crowd.shares) == (set(own), sum(e.open for e in own))
+                time = random.choice(entries).priority
+                later = sum(entry.open for entry in own if entry.priority >= time)
+                assert crowd.by_time is None or crowd.by_time.at_or_above(time) == later
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_entries_that_an_order_may_not_meet_come_in_priority(seed):
+    random, book = Random(seed), DeepBook()
+    stamps = [ours(Method.DECREMENT, group) for group in ("", "A", "B")]
+    side = book.market.books[1].offers
+    for _ in range(40):
+        for _ in range(10):
+            change_a_sale(random, book, [THEIRS, *stamps])
+        stamp = random.choice(stamps)
+        for entry in islice(side.prevented_by(stamp, PRICE), random.randint(1, 12)):
+            assert entry is next(e for e in side.entries() if prevents(stamp, e.whole().stamp))
+            book.engine.cancel(entry.whole(), CancelReason.USER)
+    for entry in side.prevented_by(stamps[1], PRICE):
+        book.engine.cancel(entry.whole(), CancelReason.USER)
+    assert {order.stamp for order in book.resting()} == {THEIRS, stamps[0], stamps[2]}

@@ -184,6 +184,23 @@ def test_an_imbalance_does_not_walk_the_orders_and_is_kept_until_one_changes(is_
     assert imbalance().paired == 1_000_020
 
 
+@pytest.mark.parametrize("is_held_back", [False, True])
+def test_an_imbalance_walks_a_level_of_the_book_only_once(is_held_back):
+    bare = quoted_book()
+    market, security = bare.engine.market, bare.security
+    market.tests_short_sales = security.fell_yesterday = is_held_back
+    price, kind = (100_000, Cross.HALT) if is_held_back else (100_200, Cross.CLOSING)
+    for number in range(5000):
+        market.last_ref += 300  # as other symbols' orders come between
+        add(bare, Side.SHORT, 100, price, waits=number % 2 == 0 and not is_held_back)
+    add(bare, Side.BUY, 250_000, 100_200, waits=not is_held_back)
+    imbalance_of(market, security, kind, False)
+    add(bare, Side.SHORT, 100, price, waits=False)
+    before = market.pulse.count
+    assert imbalance_of(market, security, kind, False).near == price
+    assert market.pulse.count - before < 30
+
+
 def enter_capped_sells(bare, prices):
     """None may fill whole at 10.00."""
     bare.account, uncapped = Account(1), bare.account
