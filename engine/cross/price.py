@@ -30,8 +30,10 @@ class Outcome:
 
     def imbalance(self) -> int:
         """The willing shares of cross orders that are left: above 0 for buys, below for sells."""
-        buys = self.buying[0] - self.buys.cross_shares_filled(self.buying, self.selling)
-        return buys - self.selling[0] + self.sells.cross_shares_filled(self.selling, self.buying)
+        buying, selling = self.buying, self.selling
+        buys = buying[CROSS_ORDER] - self.buys.cross_shares_filled(buying, selling)
+        sells = selling[CROSS_ORDER] - self.sells.cross_shares_filled(selling, buying)
+        return buys - sells
 
     def leaves_a_market_order_short(self) -> bool:
         return self.leaves_a_market_buy_short() or self.leaves_a_market_sell_short()
@@ -99,7 +101,7 @@ class _Prices:
         self.keep(lambda at: total(at.selling) >= shares, lambda at: total(at.buying) < shares)
         # Without imbalance-only orders that is all, since the smaller side trades in full.
         low, high = self._at(self.low), self._at(self.high)
-        if low.buying[2] or high.selling[2]:
+        if low.buying[IMBALANCE_ONLY] or high.selling[IMBALANCE_ONLY]:
             at_most = max(min(total(at.buying), total(at.selling)) for at in (below, above))
             if filled(high.buying, low.selling) < at_most:
                 self._try_every_limit()

@@ -83,7 +83,7 @@ class Fill:
 
 def filled(own: Shares, facing: Shares) -> int:
     """What the first orders of a queue get, if `own` are their shares."""
-    return min(_filled_of_others(own, facing) + own[0], total(facing))
+    return min(_filled_of_others(own, facing) + own[CROSS_ORDER], total(facing))
 
 
 def total(shares: Shares) -> int:
@@ -92,7 +92,8 @@ def total(shares: Shares) -> int:
 
 def _filled_of_others(own: Shares, facing: Shares) -> int:
     """What all but the cross orders among them would get, if those took none."""
-    return min(min(own[2], facing[0]) + own[1], facing[0] + facing[1])
+    imbalance_only = min(own[IMBALANCE_ONLY], facing[CROSS_ORDER])
+    return min(imbalance_only + own[BOOK_ORDER], facing[CROSS_ORDER] + facing[BOOK_ORDER])
 
 
 def _plus(shares: Shares, role: int, more: int) -> Shares:
@@ -139,8 +140,9 @@ class Queue:
     def cross_shares_filled(self, own: Shares, facing: Shares) -> int:
         """`own` are all the shares that are willing."""
         others = _filled_of_others(own, facing)
-        if not (others and own[0]) or others + own[0] <= total(facing):
-            return min(own[0], total(facing))
+        willing = own[CROSS_ORDER]
+        if not (others and willing) or others + willing <= total(facing):
+            return min(willing, total(facing))
         if facing not in self._cross_fills:
             self._cross_fills[facing] = self._cross_share_of(facing)
         return self._cross_fills[facing]
@@ -152,18 +154,19 @@ class Queue:
     def leaves_a_better_limit_short(self, price: int, own: Shares, facing: Shares) -> bool:
         """If any order of a role is short, the last of them is."""
         better = self.willing_at(price + self.sign)
-        if better[0] > self._at_market() and self.cross_shares_filled(own, facing) < better[0]:
+        cross, book = better[CROSS_ORDER], better[BOOK_ORDER]
+        if cross > self._at_market() and self.cross_shares_filled(own, facing) < cross:
             return True
-        if not (better[1] and _leaves_the_book_short(better, facing)):
+        if not (book and _leaves_the_book_short(better, facing)):
             return False
-        tier = self._first_tier(lambda shares: shares[1] >= better[1])
+        tier = self._first_tier(lambda shares: shares[BOOK_ORDER] >= book)
         before, after = self._through(tier - 1), self._through(tier)
         if not _leaves_the_book_short(after, facing):
             return False
-        if _leaves_the_book_short((before[0], after[1], before[2]), facing):
+        if _leaves_the_book_short(_plus(before, BOOK_ORDER, book - before[BOOK_ORDER]), facing):
             return True
         if tier not in self._to_last_book_order:
-            _, with_it = self._turning_point(tier, lambda own: own[1] == after[1])
+            _, with_it = self._turning_point(tier, lambda own: own[BOOK_ORDER] == book)
             self._to_last_book_order[tier] = with_it
         return _leaves_the_book_short(self._to_last_book_order[tier], facing)
 
@@ -187,7 +190,7 @@ class Queue:
         return fills
 
     def _at_market(self) -> int:
-        return self.willing_at(ANY_BUY if self.sign > 0 else ANY_SELL)[0]
+        return self.willing_at(ANY_BUY if self.sign > 0 else ANY_SELL)[CROSS_ORDER]
 
     def _cross_share_of(self, facing: Shares) -> int:
         """What the cross orders get, when all that they face is taken."""
@@ -198,9 +201,9 @@ class Queue:
         tier = self._first_tier(takes_all)
         before, after = self._through(tier - 1), self._through(tier)
         others = _filled_of_others(before, facing)
-        if before[0] != after[0] and others != _filled_of_others(after, facing):
+        if before[CROSS_ORDER] != after[CROSS_ORDER] and others != _filled_of_others(after, facing):
             before, after = self._turning_point(tier, takes_all)
-        return min(after[0], total(facing) - _filled_of_others(before, facing))
+        return min(after[CROSS_ORDER], total(facing) - _filled_of_others(before, facing))
 
     def _turning_point(
         self, tier: int, is_enough: Callable[[Shares], bool]
@@ -296,4 +299,5 @@ class Queue:
 
 def _leaves_the_book_short(own: Shares, facing: Shares) -> bool:
     """If the last of these shares are a book order's."""
-    return filled(own, facing) < own[0] + own[1] + min(own[2], facing[0])
+    imbalance_only = min(own[IMBALANCE_ONLY], facing[CROSS_ORDER])
+    return filled(own, facing) < own[CROSS_ORDER] + own[BOOK_ORDER] + imbalance_only
