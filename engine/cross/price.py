@@ -30,8 +30,10 @@ class Outcome:
 
     def imbalance(self) -> int:
         """The willing shares of cross orders that are left: above 0 for buys, below for sells."""
-        buys = self.buying[0] - self.buys.cross_shares_filled(self.buying, self.selling)
-        return buys - self.selling[0] + self.sells.cross_shares_filled(self.selling, self.buying)
+        buying, selling = self.buying, self.selling
+        buys = buying[CROSS_ORDER] - self.buys.cross_shares_filled(buying, selling)
+        sells = selling[CROSS_ORDER] - self.sells.cross_shares_filled(selling, buying)
+        return buys - sells
 
     def leaves_a_market_order_short(self) -> bool:
         return self.leaves_a_market_buy_short() or self.leaves_a_market_sell_short()
@@ -99,7 +101,7 @@ class _Prices:
         self.keep(lambda at: total(at.selling) >= shares, lambda at: total(at.buying) < shares)
         # Without imbalance-only orders that is all, since the smaller side trades in full.
         low, high = self._at(self.low), self._at(self.high)
-        if low.buying[2] or high.selling[2]:
+        if low.buying[IMBALANCE_ONLY] or high.selling[IMBALANCE_ONLY]:
             at_most = max(min(total(at.buying), total(at.selling)) for at in (below, above))
             if filled(high.buying, low.selling) < at_most:
                 self._try_every_limit()
@@ -114,18 +116,18 @@ class _Prices:
     def keep(
         self, is_high_enough: Callable[[Outcome], bool], is_too_high: Callable[[Outcome], bool]
     ) -> None:
-        """Or all, if none would be left."""
+        """Those that are high enough and not too high; or all, if that would leave none."""
         low, beyond = self._first(is_high_enough), self._first(is_too_high)
         if low < beyond:
             self.low, self.high = low, self._kept_to(beyond - 1)
 
     def around(self, price: int) -> tuple[Outcome, Outcome]:
-        """The nearest below it, and the nearest from it on. Either stands in for the other."""
+        """At the nearest kept price below it, and from it on. One may serve as both."""
         below, above = max(self.low, min(price - 1, self.high)), max(self.low, price)
         return self._at(self._kept_to(below)), self._at(self._kept_from(min(above, self.high)))
 
     def _first(self, holds: Callable[[Outcome], bool]) -> int:
-        """From which it holds, or one more than the highest."""
+        """The lowest kept price at which it holds, or one more than the highest."""
         if holds(self._at(self.low)):
             return self.low
         if not holds(self._at(self.high)):
@@ -142,6 +144,7 @@ class _Prices:
         return price if holds(self._at(price)) else self._kept_from(min(limits[low], self.high))
 
     def _try_every_limit(self) -> None:
+        """With imbalance-only orders, the prices that trade the most may have gaps between them."""
         buys, sells, limits = self._buys, self._sells, self._limits
         buys.start_walk(self.low)
         sells.start_walk(self.low)
@@ -216,6 +219,7 @@ def _shares_of(fills: list[Fill], role: int) -> int:
 
 
 def _uses_a_spare(role: int, other: int) -> bool:
+    """A *spare* is a cross order's share that no imbalance-only share needs."""
     return role == CROSS_ORDER and other != IMBALANCE_ONLY
 
 

@@ -3,6 +3,7 @@ price, displayed before hidden, and time.
 
 It works from totals by price. A *tier* is the displayed, or the hidden, orders at one price, and a
 lower one is filled sooner. Time matters only if the shares run out in a tier of mixed roles.
+In the code, `own` are shares of this side, and `facing` are the other side's that are willing.
 """
 
 from bisect import bisect_left, bisect_right
@@ -10,10 +11,11 @@ from collections.abc import Callable, Sequence
 from itertools import accumulate
 from typing import Final
 
-from engine.state.order import Level, Order, in_runs, priority_of
-from engine.state.pool import ANY_BUY, ANY_SELL, SPAN, WaitingLevel
+from engine.state.order import Crowd, Level, Order, in_runs, priority_of
+from engine.state.pool import ANY_BUY, ANY_SELL
 from engine.state.pulse import Pulse
 from engine.state.terms import NEVER
+from engine.state.totals import DEPTHS, Totals
 
 # An order's role. One that is imbalance-only trades only with cross orders.
 CROSS_ORDER: Final = 0
@@ -22,7 +24,7 @@ IMBALANCE_ONLY: Final = 2
 ROLES: Final = (CROSS_ORDER, BOOK_ORDER, IMBALANCE_ONLY)
 
 Shares = tuple[int, int, int]  # by role
-Group = WaitingLevel | Level | list[Order]
+Group = Crowd | Level | list[Order]
 
 
 class Interest:
@@ -55,7 +57,7 @@ class Interest:
                 pulse.step()
                 if order.whole() not in left_out:
                     groups[at].append(order)
-        shares = [shares_of(group) for group in groups]
+        shares = [sum([order.open for order in group]) for group in groups]
         return Interest(self.role, self.is_hidden, self.prices, shares, groups)
 
 
@@ -66,13 +68,9 @@ def orders_of(groups: Sequence[Group], pulse: Pulse) -> list[Order]:
         if isinstance(group, Level):
             group.add_entries_to(orders)
         else:
-            orders.extend(group.orders.values() if isinstance(group, WaitingLevel) else group)
+            orders.extend(group.orders if isinstance(group, Crowd) else group)
         pulse.step(len(orders) - before)
     return orders
-
-
-def shares_of(orders: list[Order]) -> int:
-    return sum([order.open for order in orders])
 
 
 class Fill:
@@ -84,8 +82,8 @@ class Fill:
 
 
 def filled(own: Shares, facing: Shares) -> int:
-    """What the first orders of a queue get, if these are their shares and those that they face."""
-    return min(_filled_of_others(own, facing) + own[0], total(facing))
+    """What the first orders of a queue get, if `own` are their shares."""
+    return min(_filled_of_others(own, facing) + own[CROSS_ORDER], total(facing))
 
 
 def total(shares: Shares) -> int:
@@ -94,7 +92,8 @@ def total(shares: Shares) -> int:
 
 def _filled_of_others(own: Shares, facing: Shares) -> int:
     """What all but the cross orders among them would get, if those took none."""
-    return min(min(own[2], facing[0]) + own[1], facing[0] + facing[1])
+    imbalance_only = min(own[IMBALANCE_ONLY], facing[CROSS_ORDER])
+    return min(imbalance_only + own[BOOK_ORDER], facing[CROSS_ORDER] + facing[BOOK_ORDER])
 
 
 def _plus(shares: Shares, role: int, more: int) -> Shares:
@@ -115,7 +114,7 @@ class Queue:
         self._to_last_book_order: dict[int, Shares] = {}  # by tier
 
     def willing_at(self, price: int) -> Shares:
-        return self._through(-2 * self.sign * price + 1)
+        return self._through(self._last_tier_at(price))
 
     def walk_to(self, price: int) -> Shares:
         """The same, but quicker for prices that rise. `start_walk` comes first."""
@@ -134,15 +133,16 @@ class Queue:
             each.passed = bisect_left(each.prices, price)
 
     def orders_willing_at(self, price: int) -> list[Order]:
-        tiers = self._tiers_through(-2 * self.sign * price + 1)
-        groups = [group for tier in tiers for _, some in self._in(tier) for group in some]
+        tiers = self._tiers_through(self._last_tier_at(price))
+        groups = [group for tier in tiers for _, some in self._groups_in(tier) for group in some]
         return orders_of(groups, self.pulse)
 
     def cross_shares_filled(self, own: Shares, facing: Shares) -> int:
         """`own` are all the shares that are willing."""
         others = _filled_of_others(own, facing)
-        if not (others and own[0]) or others + own[0] <= total(facing):
-            return min(own[0], total(facing))
+        willing = own[CROSS_ORDER]
+        if not (others and willing) or others + willing <= total(facing):
+            return min(willing, total(facing))
         if facing not in self._cross_fills:
             self._cross_fills[facing] = self._cross_share_of(facing)
         return self._cross_fills[facing]
@@ -154,18 +154,20 @@ class Queue:
     def leaves_a_better_limit_short(self, price: int, own: Shares, facing: Shares) -> bool:
         """If any order of a role is short, the last of them is."""
         better = self.willing_at(price + self.sign)
-        if better[0] > self._at_market() and self.cross_shares_filled(own, facing) < better[0]:
+        cross, book = better[CROSS_ORDER], better[BOOK_ORDER]
+        if cross > self._at_market() and self.cross_shares_filled(own, facing) < cross:
             return True
-        if not (better[1] and _leaves_the_book_short(better, facing)):
+        if not (book and _leaves_the_book_short(better, facing)):
             return False
-        tier = self._first_tier(lambda shares: shares[1] >= better[1])
+        tier = self._first_tier(lambda shares: shares[BOOK_ORDER] >= book)
         before, after = self._through(tier - 1), self._through(tier)
         if not _leaves_the_book_short(after, facing):
             return False
-        if _leaves_the_book_short((before[0], after[1], before[2]), facing):
+        if _leaves_the_book_short(_plus(before, BOOK_ORDER, book - before[BOOK_ORDER]), facing):
             return True
         if tier not in self._to_last_book_order:
-            self._to_last_book_order[tier] = self._turn_in(tier, lambda own: own[1] == after[1])[1]
+            _, with_it = self._turning_point(tier, lambda own: own[BOOK_ORDER] == book)
+            self._to_last_book_order[tier] = with_it
         return _leaves_the_book_short(self._to_last_book_order[tier], facing)
 
     def fills(self, shares: int, facing: Shares) -> list[Fill]:
@@ -175,7 +177,7 @@ class Queue:
         last = self._first_tier(lambda own: filled(own, facing) >= shares)
         for tier in self._tiers_through(last) if shares else []:
             roles: dict[Order, int] = {}
-            for role, groups in self._in(tier):
+            for role, groups in self._groups_in(tier):
                 for order in orders_of(groups, self.pulse):
                     self.pulse.step()
                     roles[order] = role
@@ -188,52 +190,64 @@ class Queue:
         return fills
 
     def _at_market(self) -> int:
-        return self.willing_at(ANY_BUY if self.sign > 0 else ANY_SELL)[0]
+        return self.willing_at(ANY_BUY if self.sign > 0 else ANY_SELL)[CROSS_ORDER]
 
     def _cross_share_of(self, facing: Shares) -> int:
         """What the cross orders get, when all that they face is taken."""
-        tier = self._first_tier(lambda own: filled(own, facing) == total(facing))
+
+        def takes_all(own: Shares) -> bool:
+            return filled(own, facing) == total(facing)
+
+        tier = self._first_tier(takes_all)
         before, after = self._through(tier - 1), self._through(tier)
         others = _filled_of_others(before, facing)
-        if before[0] != after[0] and others != _filled_of_others(after, facing):
-            before, after = self._turn_in(tier, lambda own: filled(own, facing) == total(facing))
-        return min(after[0], total(facing) - _filled_of_others(before, facing))
+        if before[CROSS_ORDER] != after[CROSS_ORDER] and others != _filled_of_others(after, facing):
+            before, after = self._turning_point(tier, takes_all)
+        return min(after[CROSS_ORDER], total(facing) - _filled_of_others(before, facing))
 
-    def _turn_in(self, tier: int, is_enough: Callable[[Shares], bool]) -> tuple[Shares, Shares]:
-        """The queue's shares before the order that makes them enough, and with it."""
-        spans: list[dict[int, int]] = [{}, {}, {}]  # by role
-        counted: list[tuple[int, WaitingLevel]] = []
-        loose: list[tuple[int, list[Order]]] = []
-        for role, groups in self._in(tier):
-            others: list[Group] = []
-            for group in groups:
-                if isinstance(group, WaitingLevel) and (its_spans := group.spans) is not None:
-                    counted.append((role, group))
-                    for span, more in its_spans.items():
-                        spans[role][span] = spans[role].get(span, 0) + more
-                    self.pulse.step(len(its_spans))
-                else:
-                    others.append(group)
-            loose.append((role, orders_of(others, self.pulse)))
-            _add_by_span(loose[-1][1], spans[role])
+    def _turning_point(
+        self, tier: int, is_enough: Callable[[Shares], bool]
+    ) -> tuple[Shares, Shares]:
+        """The queue's shares before the order in that tier that makes them enough, and with it."""
+        groups = self._groups_in(tier)
+        by_time = [(role, each) for role, some in groups for each in self._by_time(some)]
         before = after = self._through(tier - 1)
-        for span in sorted({*spans[0], *spans[1], *spans[2]}):
-            for role in ROLES:
-                after = _plus(after, role, spans[role].get(span, 0))
-            if is_enough(after):
-                break
-            before = after
-        found = [(role, level.orders_in(span)) for role, level in counted]
-        found += [(role, [o for o in some if o.priority // SPAN == span]) for role, some in loose]
-        self.pulse.step(SPAN * len(counted))
-        for _, role, more in sorted([(o.priority, r, o.open) for r, some in found for o in some]):
-            after = _plus(before, role, more)
-            if is_enough(after):
-                break
-            before = after
+        block = 0
+        for depth in range(DEPTHS):
+            blocks: dict[int, Shares] = {}
+            for role, totals in by_time:
+                for inner, shares in totals.blocks_in(block, depth):
+                    blocks[inner] = _plus(blocks.get(inner, (0, 0, 0)), role, shares)
+            for block in sorted(blocks):
+                more = blocks[block]
+                after = before[0] + more[0], before[1] + more[1], before[2] + more[2]
+                if is_enough(after):
+                    break
+                before = after
         return before, after
 
+    def _by_time(self, groups: Sequence[Group]) -> list[Totals]:
+        """Their shares. The first totals are made now, of the orders that have none kept up."""
+        by_time = [Totals()]
+        for group in groups:
+            parts: list[Group] = [group]
+            if isinstance(group, Level):
+                crowds = group.as_crowds(self.pulse)
+                parts = [crowds.hidden_short_sales, crowds.others]
+            for part in parts:
+                if isinstance(part, Crowd) and part.by_time is not None:
+                    self.pulse.step()
+                    by_time.append(part.by_time)
+                else:
+                    for order in orders_of([part], self.pulse):
+                        by_time[0].add(order.priority, order.open)
+        return by_time
+
+    def _last_tier_at(self, price: int) -> int:
+        return -2 * self.sign * price + 1
+
     def _through(self, tier: int) -> Shares:
+        """The shares in that tier and all before it."""
         shares = (0, 0, 0)
         for each in self.interest:
             rank, totals = (tier - 1 if each.is_hidden else tier) >> 1, each.totals
@@ -245,11 +259,12 @@ class Queue:
         return shares
 
     def _tier_of(self, interest: Interest, place: int) -> int:
-        """`place` counts from its best price."""
+        """That of its price which is `place` from the best."""
         rank = -interest.prices[-1 - place] if self.sign > 0 else interest.prices[place]
         return 2 * rank + (1 if interest.is_hidden else 0)
 
     def _first_tier(self, is_enough: Callable[[Shares], bool]) -> int:
+        """The first with which the queue's shares are enough, or `NEVER`."""
         first = NEVER
         for each in self.interest:
             low, high = 0, len(each.prices)
@@ -272,8 +287,8 @@ class Queue:
                 tiers[tier] = None
         return sorted(tiers)  # which only merges
 
-    def _in(self, tier: int) -> list[tuple[int, Sequence[Group]]]:
-        """Its groups, with their roles."""
+    def _groups_in(self, tier: int) -> list[tuple[int, Sequence[Group]]]:
+        """With their roles."""
         price, groups = -self.sign * (tier >> 1), []
         for each in self.interest:
             at = bisect_left(each.prices, price)
@@ -284,15 +299,5 @@ class Queue:
 
 def _leaves_the_book_short(own: Shares, facing: Shares) -> bool:
     """If the last of these shares are a book order's."""
-    return filled(own, facing) < own[0] + own[1] + min(own[2], facing[0])
-
-
-def _add_by_span(orders: list[Order], spans: dict[int, int]) -> None:
-    """Neighbours mostly share a span, and are added up first."""
-    span = shares = 0
-    for order in orders:
-        if order.priority // SPAN != span:
-            spans[span] = spans.get(span, 0) + shares
-            span, shares = order.priority // SPAN, 0
-        shares += order.open
-    spans[span] = spans.get(span, 0) + shares
+    imbalance_only = min(own[IMBALANCE_ONLY], facing[CROSS_ORDER])
+    return filled(own, facing) < own[CROSS_ORDER] + own[BOOK_ORDER] + imbalance_only

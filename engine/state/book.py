@@ -7,24 +7,26 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from typing import Final
 
-from engine.state.aiq import Stamp, share_an_owner
-from engine.state.indexes import BLOCK, BlockTotals, SortedOrders, add_to
-from engine.state.order import Level, Order, Quote, Security, by_priority
+from engine.state.aiq import Stamp, prevents
+from engine.state.indexes import OwnersEntries, SortedOrders, oldest_of
+from engine.state.order import Level, Order, Quote, Security, regroup
 from engine.state.pulse import Pulse
 from engine.state.terms import Display, Peg, Side
+from engine.state.totals import Totals, add_to
 
 _SHORT_WALK: Final = 16  # levels
+_LONG_WALK: Final = 256
 
 
 class BookSide:
-    """A *height* is a price times `sign`, so that higher is better on both sides."""
+    """A *height* is a price times `sign`, so that higher is better on both sides.
+    A level's *rank* is twice its height, and one more if it is displayed."""
 
     def __init__(self, sign: int, pulse: Pulse) -> None:
         self.sign = sign
         self._pulse = pulse
         self.levels: list[Level] = []  # best last, since a list changes most cheaply at its end
-        # With these two, most orders need not search `levels`. In a large market that search is
-        # slow, because the levels are seldom in the CPU's cache.
+        # These two spare most orders a search of `levels`, which are seldom in the CPU's cache.
         self._by_rank: dict[int, Level] = {}
         self._best_price = 0
         # By the price shown: the shares of orders that rank at another, and the shares of pegs.
@@ -34,16 +36,14 @@ class BookSide:
         # The entries that a rule may look for, so that it need not look through the rest.
         self.held_back: dict[Order, None] = {}  # from their limits, by a band or an away quote
         self.short_sales = SortedOrders()  # by height: those that rank as hidden, but for pegs
-        self._exposed = (
-            SortedOrders()
-        )  # by height: those that no round lot shields from an away quote
-        self._hidden: dict[int, dict[str, dict[Order, None]]] = {}  # by price and owners
+        self._exposed = SortedOrders()  # by height: no round lot shields them from an away quote
+        self.hidden: dict[int, dict[str, OwnersEntries]] = {}  # by price and owners
         # Shortlists of heights, best last, which may hold some too many. Keeping one up takes time,
         # so it is made only when a search has passed more than `_SHORT_WALK` levels.
         self._has_shortlists = False
         self._showing: dict[int, list[int]] = {}  # by the shares shown; negative without pegs
         self._odd_lots: list[int] | None = None
-        self._totals: BlockTotals | None = None  # likewise, after a `BLOCK` of levels
+        self._totals: Totals | None = None  # by height; made only in place of a `_LONG_WALK`
         # While away quotes cross it: those that it has met, and the levels that have shrunk since.
         self.round_lot = 0  # by which it met them
         self.crossed_by: list[Quote] = []
@@ -65,6 +65,8 @@ class BookSide:
         level.append(order)
         if not displayed or order.rare is not None:
             self._file(order, level)
+            if not displayed:
+                self._file_by_owners(order)
         if self._totals is not None:
             self._totals.add(self.sign * level.price, order.open)
         if self._has_shortlists and order.display is not Display.HIDDEN:
@@ -80,6 +82,8 @@ class BookSide:
                 self._totals.add(self.sign * level.price, -order.open)
             if not level.displayed or order.rare is not None:
                 self._unfile(order, level)
+                if not level.displayed:
+                    self._unfile_by_owners(order)
             if order.counted_at:
                 self._count(order, -order.open)
                 order.counted_at = 0
@@ -91,7 +95,7 @@ class BookSide:
                 self._note_odd_lot(level, order.security.is_crossed)
 
     def resize(self, entry: Order, level: Level, change: int) -> None:
-        level.shares += change
+        level.count(entry, change)
         if 0 < level.shares < entry.security.round_lot:
             self._note_odd_lot(level, entry.security.is_crossed)
         if entry.counted_at:
@@ -106,6 +110,10 @@ class BookSide:
             if level is not None and not level.displayed:
                 self._unfile(entry, level)
                 self._file(entry, level)
+                if self._filed_with(entry).stamps[entry] is not order.stamp:
+                    self._unfile_by_owners(entry)
+                    self._file_by_owners(entry)
+        regroup(order)
 
     def forget_quotes(self, round_lot: int) -> None:
         self.round_lot, self.crossed_by, self._odd_lots = round_lot, [], None
@@ -130,10 +138,8 @@ class BookSide:
         top = self.levels[max(first, end - _SHORT_WALK) :]
         if sum([level.shares for level in top]) >= shares:
             return True
-        if end - first > BLOCK:
-            block = self.sign * limit // BLOCK + 1
-            shares -= self._block_totals().from_block(block)
-            end = self._place_of(2 * BLOCK * block)
+        if end - first > _LONG_WALK:
+            return self._totals_by_height().at_or_above(self.sign * limit) >= shares
         while shares > 0 and end > first:
             self._pulse.step()
             end -= 1
@@ -195,35 +201,29 @@ class BookSide:
         """A displayed entry is now known to have come before any away quote that may cross it."""
         self._exposed.discard(entry, self.sign * entry.price)
 
-    def entries_of_the_owners(self, stamp: Stamp, limit: int) -> list[Order]:
-        """Those within `limit`, in priority, less hidden ones that share no owner with it."""
-        entries: list[Order] = []
-        for level in reversed(self.levels):
-            if not self.reaches(limit, level.price):
-                break
+    def prevented_by(self, stamp: Stamp, limit: int) -> Iterator[Order]:
+        """The entries within `limit` that an order with that stamp may not meet, in priority.
+        Each must have left the book before the next is asked for."""
+        for level in self._levels_within(limit):
             if level.displayed:
+                entries: list[Order] = []
                 level.add_entries_to(entries)
-                continue
-            own: list[Order] = []
-            for orders in self._hidden[level.price].values():
-                self._pulse.step()
-                if share_an_owner(stamp, next(iter(orders)).whole().stamp, stamp.level):
-                    own.extend(orders)
-            entries += by_priority(own)
-        return entries
+                for entry in entries:
+                    self._pulse.step()
+                    if entry.open and prevents(stamp, entry.whole().stamp):
+                        yield entry
+            elif level.first is not None:
+                owners = self.hidden[level.price].values()
+                queues = [each for own in owners for each in own.prevented_by(stamp, self._pulse)]
+                yield from oldest_of(queues)
 
-    def entries_within(self, limit: int) -> list[Order]:
+    def orders_within(self, limit: int) -> list[Order]:
         entries: list[Order] = []
-        for level in reversed(self.levels):
-            if not self.reaches(limit, level.price):
-                break
+        for level in self._levels_within(limit):
             before = len(entries)
             level.add_entries_to(entries)
             self._pulse.step(len(entries) - before)
-        return entries
-
-    def orders_within(self, limit: int) -> list[Order]:
-        return [each.whole() for each in self.entries_within(limit) if _stands_for_its_order(each)]
+        return [each.whole() for each in entries if _stands_for_its_order(each)]
 
     def orders(self) -> Iterator[Order]:
         for entry in self.entries():
@@ -237,7 +237,12 @@ class BookSide:
                 yield entry
                 entry = entry.behind
 
+    def _levels_within(self, limit: int) -> list[Level]:
+        """Best first."""
+        return self.levels[self._place_of(2 * self.sign * limit) :][::-1]
+
     def _count(self, order: Order, shares: int) -> None:
+        """Towards the quote, for an order that is slid or pegged."""
         if order.counted_at != order.price:
             add_to(self.slid, order.counted_at, shares)
             add_to(self._slid_by_ranked_price, order.price, shares)
@@ -245,31 +250,43 @@ class BookSide:
             add_to(self._pegged, order.counted_at, shares)
 
     def _file(self, entry: Order, level: Level) -> None:
+        """Among the entries that a rule may look for."""
         order, height = entry.whole(), self.sign * level.price
         if entry.rare is not None and entry.rare.limit:
             self.held_back[entry] = None
         is_a_reserve = entry.display is not order.display  # its slices decide
-        if not (is_a_reserve or (level.displayed and not (order.swept_quotes and order.swept()))):
+        has_swept = bool(order.swept_quotes and order.swept())
+        if not is_a_reserve and (has_swept or not level.displayed):
             self._exposed.add(entry, height)
-        if not level.displayed:
-            by_owners = self._hidden.setdefault(level.price, {})
-            by_owners.setdefault(order.stamp.owners, {})[entry] = None
-            if order.side is Side.SHORT and order.peg() is Peg.NONE:
-                self.short_sales.add(entry, height)
+        if not level.displayed and order.side is Side.SHORT and order.peg() is Peg.NONE:
+            self.short_sales.add(entry, height)
 
     def _unfile(self, entry: Order, level: Level) -> None:
         self.held_back.pop(entry, None)
         self._exposed.discard(entry, self.sign * level.price)
         if not level.displayed:
             self.short_sales.discard(entry, self.sign * level.price)
-            by_owners, owners = self._hidden[level.price], entry.stamp.owners
-            if entry not in by_owners.get(owners, ()):  # it has been stamped afresh
-                [owners] = [each for each in by_owners if entry in by_owners[each]]
-            del by_owners[owners][entry]
-            if not by_owners[owners]:
-                del by_owners[owners]
-            if not by_owners:
-                del self._hidden[level.price]
+
+    def _file_by_owners(self, entry: Order) -> None:
+        by_owners, stamp = self.hidden.setdefault(entry.price, {}), entry.whole().stamp
+        if stamp.owners not in by_owners:
+            by_owners[stamp.owners] = OwnersEntries(stamp)
+        by_owners[stamp.owners].add(entry)
+
+    def _unfile_by_owners(self, entry: Order) -> None:
+        own = self._filed_with(entry)
+        own.remove(entry)
+        if not own.stamps:
+            del self.hidden[entry.price][own.stamp.owners]
+            if not self.hidden[entry.price]:
+                del self.hidden[entry.price]
+
+    def _filed_with(self, entry: Order) -> OwnersEntries:
+        by_owners = self.hidden[entry.price]
+        own = by_owners.get(entry.stamp.owners)
+        if own is None or entry not in own.stamps:  # it has been stamped afresh
+            [own] = [each for each in by_owners.values() if entry in each.stamps]
+        return own
 
     def _note_odd_lot(self, level: Level, has_dwindled: bool) -> None:
         if level.displayed and has_dwindled:
@@ -308,10 +325,10 @@ class BookSide:
         heights += [self.sign * level.price for level in reversed(levels)]
         return levels
 
-    def _block_totals(self) -> BlockTotals:
+    def _totals_by_height(self) -> Totals:
         totals = self._totals
         if totals is None:
-            totals = self._totals = BlockTotals()
+            totals = self._totals = Totals()
             for level in self.levels:
                 self._pulse.step()
                 totals.add(self.sign * level.price, level.shares)

@@ -4,7 +4,7 @@ from engine.state.alarms import Followers
 from engine.state.away import AwayVenue, Sweep
 from engine.state.book import Book, is_moving
 from engine.state.expiry import Expiries
-from engine.state.order import Account, Order, Quote, Reserve, Security
+from engine.state.order import Account, Order, Quote, Reserve, Security, regroup
 from engine.state.pool import Pool, kind_in_a_cross
 from engine.state.pulse import Pulse
 from engine.state.terms import DOLLAR, NEVER, Display, Phase, Route
@@ -123,6 +123,7 @@ class Market:
         if reserve.hidden is None and shares:
             reserve.hidden = reserve.new_part(order.priority, shares, Display.HIDDEN)
             self.book_of(order).own(order.side).add(reserve.hidden)
+            regroup(order)
         elif reserve.hidden is not None and shares:
             self.resize(reserve.hidden, shares)
         elif reserve.hidden is not None:
@@ -135,6 +136,7 @@ class Market:
         self.book_of(part).own(part.side).remove(part)
         if part is reserve.hidden:
             reserve.hidden = None
+            regroup(reserve.whole)
         else:
             reserve.slices.remove(part)
 
@@ -251,7 +253,7 @@ class Market:
         if level is not None:
             self.book_of(order).own(order.side).resize(order, level, shares - order.open)
         elif order.rare is not None and order.ref in self._pool_of:
-            if self._pool_of[order.ref].kind[1] is not order.side:  # a Modify has marked it anew
+            if self._pool_of[order.ref].kind.side is not order.side:  # a Modify has marked it anew
                 self._take_off_its_pool(order)
                 self._add_to_a_pool(order)
             self._pool_of[order.ref].count(order, shares - order.open)

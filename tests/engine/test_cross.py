@@ -9,7 +9,7 @@ from engine.cross import price as cross
 from engine.cross import queue
 from engine.cross.participants import Crossing, imbalance_of, limit_in_cross, role_of
 from engine.state.order import Account
-from engine.state.pool import ANY_BUY, ANY_SELL, SPAN
+from engine.state.pool import ANY_BUY, ANY_SELL
 from engine.state.rare_terms import RareTerms, Waiting
 from engine.state.symbol_state import SymbolState
 from engine.state.terms import CancelReason, Cross, Display, Side, Trading
@@ -142,7 +142,8 @@ def quoted_book():
 @pytest.mark.parametrize("seed", range(6))
 def test_time_decides_among_the_roles_in_a_crowd_at_one_price(seed):
     random, bare = Random(seed), quoted_book()
-    for _ in range(4 * SPAN):
+    for _ in range(1000):
+        bare.engine.market.last_ref += random.choice((0, 0, 300 ** (seed % 3)))
         role = random.choice(("cross", "cross", "cross", "book", "io"))
         add(bare, Side.SELL, random.randint(1, 300), 100_200, role != "book", role == "io")
     for _ in range(3):
@@ -181,6 +182,23 @@ def test_an_imbalance_does_not_walk_the_orders_and_is_kept_until_one_changes(is_
     assert steps_of(market, price_often) < 2 * 20_000
     assert imbalance() is imbalance()
     assert imbalance().paired == 1_000_020
+
+
+@pytest.mark.parametrize("is_held_back", [False, True])
+def test_an_imbalance_walks_a_level_of_the_book_only_once(is_held_back):
+    bare = quoted_book()
+    market, security = bare.engine.market, bare.security
+    market.tests_short_sales = security.fell_yesterday = is_held_back
+    price, kind = (100_000, Cross.HALT) if is_held_back else (100_200, Cross.CLOSING)
+    for number in range(5000):
+        market.last_ref += 300  # as other symbols' orders come between
+        add(bare, Side.SHORT, 100, price, waits=number % 2 == 0 and not is_held_back)
+    add(bare, Side.BUY, 250_000, 100_200, waits=not is_held_back)
+    imbalance_of(market, security, kind, False)
+    add(bare, Side.SHORT, 100, price, waits=False)
+    before = market.pulse.count
+    assert imbalance_of(market, security, kind, False).near == price
+    assert market.pulse.count - before < 30
 
 
 def enter_capped_sells(bare, prices):
