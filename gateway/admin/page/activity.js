@@ -1,5 +1,5 @@
 // What has just happened: trades, problems and preventions, and the most active symbols.
-import { Table } from "./table.js";
+import { Table, setText } from "./table.js";
 import { byId, count, timeOf } from "./text.js";
 
 const ROWS = matchMedia("(min-width: 1000px)").matches ? 10 : 5;
@@ -72,5 +72,7 @@ export function showActivity(state) {
   trades.show(state.trades);
   mostActive.show(state.most_active);
   problems.show([...state.problems].reverse());
+  const leftOut = state.problems.reduce((sum, row) => sum + row.left_out, 0);
+  setText(byId("problems-left-out"), leftOut ? `${count(leftOut)} earlier not listed` : "");
   preventions.show(state.preventions);
 }

@@ -82,6 +82,26 @@ def test_the_page_in_a_browser(venue):
 
 
 @pytest.mark.slow
+def test_the_page_says_how_many_problems_it_leaves_out(ouchgate):
+    venue = ouchgate.start({"a": {"mpid": "ABCD"}}, venue={"http_port": 0})
+    client = venue.client("a")
+
+    def get_rejected(tokens):
+        for token in tokens:
+            client.enter(f"bad{token}", "B", 0, "1")
+            client.expect(Rejected)
+
+    get_rejected(range(50))
+    with page_of(venue) as page:
+        expect(page.locator("#problems")).to_contain_text("bad49")
+        expect(page.locator("#problems-left-out")).to_be_empty()
+        get_rejected(range(50, 151))
+        expect(page.locator("#problems-left-out")).to_have_text("101 earlier not listed")
+        page.set_viewport_size({"width": 420, "height": 760})
+        page.wait_for_function(f"() => ({CUT_OFF})().length === 0")
+
+
+@pytest.mark.slow
 def test_a_large_venue_fits_a_phone_and_a_laptop_and_can_be_searched(ouchgate):
     buyer, seller = "b" * 32, "s" * 32
     ports = {name: {"mpid": "ABCD"} for name in [*(f"idle{n}" for n in range(38)), buyer]}
