@@ -59,13 +59,8 @@ class Reloader:
         molds = self.listeners.molds.sockets.values()
         destinations = await look_up_in_a_thread(config.settings, molds)
         self.role.require_ready_to_lead()
-        venue = self.context.sequencer.venue
-        # A removed port's password is forgotten, so the one that it comes back with counts as new.
-        removed = {port.name for port in venue.ports} - venue.port_named.keys()
-        back = sorted(removed & config.settings.ports.keys())
-        report["changes"] += tuple(f"ports.{name}.password: set anew" for name in back)
         command = Configure(config.settings, report["changes"], source)
-        lost = ports_lost(venue, command)
+        lost = ports_lost(self.context.sequencer.venue, command)
         report["warnings"] += [
             f"ports.{name} becomes a new port, and keeps none of the old one's orders or messages"
             for name in sorted(lost & config.settings.ports.keys())

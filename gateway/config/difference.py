@@ -26,6 +26,16 @@ def difference(before: Settings, after: Settings) -> tuple[str, ...]:
     return *_differences("", old, new), *_symbol_differences(before, after)
 
 
+def difference_at_a_start(before: Settings, after: Settings) -> tuple[str, ...]:
+    """The old passwords are not known. That matters only to a port that loses an MPID."""
+    doubts = [
+        f"ports.{name}.password: counts as new, since a start cannot compare it"
+        for name, port in after.ports.items()
+        if port.has_password and before.ports.get(name, port).firms - port.firms
+    ]
+    return *difference(before, after), *doubts
+
+
 def config_difference(before: Config, after: Config) -> tuple[str, ...]:
     lasting = _logins(before.settings) & _logins(after.settings)
     passwords = [

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from engine.state.terms import NEVER, SECOND
 from gateway import build, limits
-from gateway.config.difference import difference
+from gateway.config.difference import difference_at_a_start
 from gateway.config.settings import Settings
 from gateway.hours import instant_of, local_time
 from gateway.journal.day import Day
@@ -114,11 +114,12 @@ class Sequencer:
         if venue.ended:
             await self._begin_day(venue.state.settings)
         if settings != venue.state.settings:
-            changes = difference(venue.state.settings, settings)
+            changes = difference_at_a_start(venue.state.settings, settings)
             calendar = calendar_for(settings.venue, self.clock())
-            self.venue.run(self.clock(), commands.Configure(settings, changes, cause, calendar))
+            command = commands.Configure(settings, changes, cause, calendar)
+            canceled = self.venue.run(self.clock(), command)
             await self._commit()
-            log.info("config_changed", changes=changes)
+            log.info("config_changed", changes=changes, orders_canceled=canceled)
 
     def post(self, command: Command | None, venue: Venue | None = None) -> _Request:
         """Queue a command. One meant for `venue` is dropped if that day has ended by its turn."""

@@ -45,9 +45,15 @@ class Port:
         if self.firms <= new.firms:
             return True
         # A client that merely loses one of its `extra_mpids` entered all those orders itself.
-        is_same_client = (new.mpid, new.username) == (old.mpid, old.username)
-        has_only_lost = new.firms <= self.firms and not new.drop_copy
-        return is_same_client and has_only_lost and not has_new_password
+        if not self.configured or new.drop_copy or not new.firms <= self.firms:
+            return False
+        if (new.mpid, new.username, new.has_password) != (old.mpid, old.username, old.has_password):
+            return False
+        if new.has_password:
+            return not has_new_password
+        # Whom a `tls_client_ca` lets in is not in the settings.
+        is_by_certificate = old.tls_client_ca or new.tls_client_ca
+        return not is_by_certificate and new.allowed_addresses == old.allowed_addresses
 
     def find(self, search: Search) -> list[Order] | None:
         """None if the turn has ended. The translator must then do nothing, and is given the same

@@ -6,6 +6,7 @@ from msgspec import msgpack
 from gateway.journal.ended import ENDED
 from gateway.journal.records import RecordFile, read_records
 from protocol import ouch42
+from tests.support.certificates import Certificates
 from tests.support.environment import run_on
 from tests.support.firms import place
 from tests.support.fix_wire import FixWire, now
@@ -32,6 +33,13 @@ def by_adding_it_back(venue, keys):
     venue.reload()
 
 
+def by_adding_it_back_at_a_start(venue, keys):
+    port = venue.config["ports"].pop("a")
+    venue.reload()
+    venue.config["ports"]["a"] = port
+    by_restart(venue, keys)
+
+
 def key_by_key(venue, keys):
     for key, value in keys.items():
         by_reload(venue, {key: value})
@@ -56,7 +64,9 @@ def with_a_hidden_order(ouchgate):
         (by_reload, {"mpid": "IJKL"}),
         (by_reload, {"mpid": "WXYZ"}),
         (by_restart, {"extra_mpids": ["IJKL"]}),
+        (by_restart, {"extra_mpids": [], "password": "newword"}),
         (by_adding_it_back, {"extra_mpids": [], "password": "newword"}),
+        (by_adding_it_back_at_a_start, {"extra_mpids": [], "password": "newword"}),
         (key_by_key, {"extra_mpids": [], "username": "NEW"}),
         (key_by_key, {"extra_mpids": [], "password": "newword"}),
     ],
@@ -111,6 +121,34 @@ def test_the_same_firm_keeps_its_orders_and_a_withdrawn_login_ends(ouchgate, key
         wire = Wire.logged_in(venue, "a")
     wire.send(data(ouch42.CancelOrder("HIDDEN", 0)))
     assert (wire.message().reason, len(venue.orders())) == ("U", 0)
+
+
+def test_a_restart_keeps_a_port_that_a_reload_let_carry_on_and_logs_what_it_cancels(ouchgate):
+    venue, _ = with_a_hidden_order(ouchgate)
+    by_reload(venue, {"extra_mpids": []})
+    by_restart(venue, {"max_shares": 500})
+    assert len(venue.orders()) == 1
+    by_restart(venue, NEW)
+    assert venue.wait_for_log("config_changed")["orders_canceled"] == 1
+
+
+@pytest.mark.parametrize("guard", ["", "password", "allowed_addresses", "tls_client_ca"])
+def test_a_fix_port_with_no_password_knows_its_client_by_its_guard(ouchgate, tmp_path, guard):
+    venue = ouchgate.start({"a": OLD | {"protocol": "fix42", "password": None}})
+    wire = FixWire(venue, "a")
+    wire.send("A", 1, "98=0|108=30|")
+    wire.expect("35=A")
+    wire.send("D", 2, f"11=HIDDEN|21=1|55=AAPL|54=1|60={now()}|38=100|40=2|44=10|109=WXYZ|")
+    wire.expect("35=8|39=0")
+    files = Certificates(tmp_path)
+    keys = {
+        "password": {"password": "newword"},
+        "allowed_addresses": {"allowed_addresses": ["127.0.0.2"]},
+        "tls_client_ca": {"tls_cert": files.venue, "tls_client_ca": files.ca},
+    }
+    by_reload(venue, {"extra_mpids": []})
+    by_restart(venue, keys.get(guard, {}))
+    assert len(venue.orders()) == (0 if guard else 1)
 
 
 def fetched(venue, session):
