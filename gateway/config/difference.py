@@ -27,11 +27,11 @@ def difference(before: Settings, after: Settings) -> tuple[str, ...]:
 
 
 def difference_at_a_start(before: Settings, after: Settings) -> tuple[str, ...]:
-    """The old passwords are not known. That matters only to a port that loses an MPID."""
+    """The old passwords are not known. That matters only to a port that loses an extra MPID."""
     doubts = [
         f"ports.{name}.password: counts as new, since a start cannot compare it"
         for name, port in after.ports.items()
-        if port.has_password and before.ports.get(name, port).firms - port.firms
+        if port.has_password and set(before.ports.get(name, port).extra_mpids) - port.firms
     ]
     return *difference(before, after), *doubts
 
