@@ -59,7 +59,7 @@ class Admin:
         venue = self.sequencer.venue
         if not venue.state.settings.venue.fault_injection:
             return {}
-        rejecting = [port.name for port in venue.ports if port.account.chosen_reject.is_due]
+        rejecting = [n for n, port in venue.port_named.items() if port.account.chosen_reject.is_due]
         return {"faults": self.context.faults.describe() + [f"{n} reject" for n in rejecting]}
 
     async def answer(self, request: requests.Request) -> Any:

@@ -151,6 +151,13 @@ def test_a_fix_port_with_no_password_knows_its_client_by_its_guard(ouchgate, tmp
     assert len(venue.orders()) == (0 if guard else 1)
 
 
+def test_the_last_firms_faults_are_gone(ouchgate):
+    venue, _ = with_a_hidden_order(ouchgate)
+    venue.fault("a", "reject", "halted")
+    by_reload(venue, NEW)
+    assert venue.request("Status")["faults"] == []
+
+
 def fetched(venue, session):
     wire = Wire(venue.address("a"))
     wire.send(login_packet(*venue.credentials("a"), session))
