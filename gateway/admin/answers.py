@@ -66,8 +66,9 @@ class Admin:
         if not isinstance(request, _ONLY_LOOKS):
             self.role.require_ready_to_lead()
         match request:
-            case requests.Status():
-                return self.status()
+            case requests.Status(reads_the_files):
+                is_damaged = reads_the_files and await self.sequencer.store.look_for_damage()
+                return self.status() | ({"journal": "damaged"} if is_damaged else {})
             case requests.ListPorts():
                 return views.port_rows(self.listeners)
             case requests.ShowBook(symbol, levels):

@@ -15,7 +15,7 @@ _Seconds = Annotated[float, Meta(ge=0)]
 
 
 class Status(Struct, tag=True):
-    pass
+    reads_the_files: bool = False
 
 
 class ListPorts(Struct, tag=True):

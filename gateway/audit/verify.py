@@ -30,7 +30,9 @@ def verify_days(data_dir: Path, session: str | None) -> list[Row]:
         check_no_day_is_missing(data_dir, folders := day_folders(data_dir))
     except Damaged as damage:
         return [*map(verify, folders), _result(damage.path.name, str(damage))]
-    results = [verify(day) for day in find_days(data_dir)]
+    *past, newest = find_days(data_dir)
+    checked = [(verify(day), day.exists()) for day in past]  # `keep_days` may remove one meanwhile
+    results = [*(result for result, is_stored in checked if is_stored), verify(newest)]
     try:
         read_acknowledged(data_dir)
     except StorageError as damage:
@@ -49,7 +51,7 @@ def verify(day: Path) -> Row:
             _restored(day, None)  # the stored facts must be known to us, and fit together
         if not result["difference"] and (found := damage_to_derived_files(day)):
             result["difference"] = _MEND.format(found)
-    except StorageError as damage:
+    except (StorageError, OSError) as damage:
         result["difference"] = str(damage)
     except LookupError:
         result["difference"] = "its facts contradict each other"

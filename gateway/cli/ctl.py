@@ -88,7 +88,7 @@ def status(config: ConfigFile = None, data_dir: DataDir = None, as_json: AsJson 
                 text = ", ".join(value) or "none" if isinstance(value, list) else value
                 print_labelled({key.replace("_", " "): text})
 
-    _run(requests.Status(), config, data_dir, as_json, show)
+    _run(requests.Status(reads_the_files=True), config, data_dir, as_json, show)
 
 
 @app.command()

@@ -11,6 +11,7 @@ from gateway.cluster.stream import Fenced, StreamLog
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
 from gateway.journal.day import JOURNAL
+from gateway.journal.evidence import check_journal
 from gateway.journal.position import Position
 from gateway.journal.records import read_records
 from gateway.journal.store import Store, day_folders
@@ -25,6 +26,8 @@ async def migrate(config: Config) -> int:
         raise GatewayError(f"there is no journal in {config.data_dir}")
     with closing(Store(config.data_dir, sync=True)) as store:
         store.recover()  # checks the newest day, and sets a torn last record aside
+        for folder in day_folders(config.data_dir)[:-1]:
+            check_journal(folder)
         stream = StreamLog(JetStream(config), Role())
         with trio.move_on_after(_CONNECT_SECONDS) as waiting:
             first, stream.sequence = await stream.bounds()

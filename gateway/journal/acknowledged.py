@@ -10,6 +10,8 @@ from gateway.journal.records import (
     first_line,
     read_records,
     record_at,
+    storage_errors,
+    sync_path,
 )
 from gateway.journal.snapshot import Extent
 
@@ -20,7 +22,7 @@ _POSITION = Struct("<10sQI")  # the session, and its journal's size and checksum
 
 
 class Acknowledged:
-    """Written after the journal and never synced, so a power cut can only leave it behind."""
+    """Written after the journal and with no sync, so a power cut can only leave it behind."""
 
     def __init__(self, data_dir: Path) -> None:
         self._path = data_dir / ACKNOWLEDGED
@@ -29,8 +31,18 @@ class Acknowledged:
     def write(self, session: str, size: int, checksum: int) -> None:
         position = _POSITION.pack(session.encode(), size, checksum)
         data = _FIRST_LINE + record_at(len(_FIRST_LINE), position)
-        self._file = self._file or InPlaceFile(self._path, len(data))
+        self._file = self._file or self._create(data)
         self._file.write(0, data)
+
+    def _create(self, data: bytes) -> InPlaceFile:
+        """By a draft, or a crash could leave it empty, which is damage."""
+        draft = self._path.with_suffix(".new")
+        with storage_errors("write", self._path):
+            draft.touch(0o600)
+            draft.write_bytes(data)
+            sync_path(draft)
+            draft.replace(self._path)
+        return InPlaceFile(self._path)
 
     def close(self) -> None:
         if self._file is not None:

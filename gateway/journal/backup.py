@@ -16,6 +16,8 @@ from gateway.journal.records import Damaged, StorageError, checksum_of, storage_
 from gateway.journal.snapshot import Extent
 from gateway.journal.store import day_folders
 
+_NOT_NEEDED = "The backup does not need it; run `ouchgate repair`"
+
 
 @dataclass
 class Outcome:
@@ -36,16 +38,19 @@ def back_up(data_dir: Path, target: Path) -> Outcome:
             raise InputError(f"{target} is a venue's own data_dir; back up to another folder")
     unread = set(day_folders(target))
     for day in days:
-        is_over, copy = has_ended(day), target / "days" / day.name
+        is_over, copy, whole = has_ended(day), target / "days" / day.name, None
         try:
             whole = check_journal(day)
-        except StorageError as error:
+            if (damage := damage_to_derived_files(day)) and day.exists():
+                outcome.damage.append(f"{damage}. {_NOT_NEEDED}")
+            _bring_up_to_date(copy, day, whole, is_over, outcome)
+            unread.discard(copy)
+        except (StorageError, OSError) as error:
+            if not day.exists():  # `keep_days` has removed it meanwhile
+                continue
+            if whole:  # it is the copy that failed
+                raise
             outcome.damage.append(str(error))
-            continue
-        if damage := damage_to_derived_files(day):
-            outcome.damage.append(f"{damage}. The backup does not need it; run `ouchgate repair`")
-        unread.discard(copy)
-        _bring_up_to_date(copy, day, whole, is_over, outcome)
     outcome.damage += filter(None, map(_damage_in, sorted(unread)))
     for folder in data_dir, target:
         try:
@@ -75,11 +80,12 @@ def _bring_up_to_date(
             held.append(check_journal(copy))
     has_less = any(checksum_of(day / JOURNAL, 0, each.size) != each.checksum for each in held)
     if has_less or (has_ended(copy) and not is_over):
-        raise InputError(f"{copy} holds something that {day} does not, so it is kept")
+        raise InputError(
+            f"{copy} holds something that {day} does not, so it is kept; use another folder"
+        )
     if damage or whole not in held or not (copy / ENDED).exists():
         with storage_errors("write", copy):
-            copy.mkdir(parents=True, exist_ok=True)
-            _copy_journal(day / JOURNAL, copy / JOURNAL, whole)
+            _copy_journal(day / JOURNAL, copy, whole)
             for path in set(copy.iterdir()) - {copy / JOURNAL} if damage else ():
                 path.unlink()
         if is_over:
@@ -93,9 +99,10 @@ def _bring_up_to_date(
             file.write(day.name, whole.size, whole.checksum)
 
 
-def _copy_journal(source: Path, target: Path, whole: Extent) -> None:
+def _copy_journal(source: Path, copy: Path, whole: Extent) -> None:
     """Only what was checked: a copy can pass a place just before the server writes there."""
-    draft = target.with_suffix(".new")
+    draft = copy.with_suffix(".new") / JOURNAL  # a day appears with its journal, or not at all
+    draft.parent.mkdir(parents=True, exist_ok=True)
     try:
         draft.touch(0o600)
         shutil.copyfile(source, draft)
@@ -103,13 +110,16 @@ def _copy_journal(source: Path, target: Path, whole: Extent) -> None:
         sync_path(draft)
         if checksum_of(draft, 0, whole.size) != whole.checksum:
             raise StorageError(f"{source} changed while it was copied")
-        draft.replace(target)
+        if copy.exists():
+            draft.replace(copy / JOURNAL)
+        else:
+            draft.parent.rename(copy)
     finally:
-        draft.unlink(missing_ok=True)
+        shutil.rmtree(draft.parent, ignore_errors=True)
 
 
 def _copy_streams(day: Path, copy: Path) -> None:
-    names = [STREAMS, ENDED] if (day / STREAMS).exists() and (day / ENDED).exists() else []
+    names = [ENDED, STREAMS] if (day / STREAMS).exists() and (day / ENDED).exists() else []
     with storage_errors("write", copy):
         for name in names:
             sync_path(Path(shutil.copy(day / name, copy / f"{name}.new")))

@@ -11,7 +11,7 @@ import structlog
 from gateway.journal import records
 from gateway.journal.batch_views import view_batches
 from gateway.journal.ended import ENDED
-from gateway.journal.records import Damaged, RecordFile, StorageError, TornTail, storage_errors
+from gateway.journal.records import RecordFile, StorageError, TornTail, storage_errors
 from gateway.journal.snapshot import Extent, Head, check_snapshot, load_snapshot, read_head
 from gateway.journal.streams import Streams
 from gateway.venue.record.batch import Batch, decode_batch
@@ -107,17 +107,14 @@ def check_snapshot_and_its_streams(folder: Path) -> Head | None:
     if not snapshot.exists():
         return None
     check_snapshot(snapshot)
-    head = read_head(snapshot)
-    if head and records.checksum_of(streams, 0, head.streams.size) != head.streams.checksum:
-        for _ in records.view_records(streams, STREAMS):  # which may name the place
-            pass
-        raise Damaged(streams, 0, "it is not what the snapshot saw")
+    if head := read_head(snapshot):
+        records.check_start(streams, head.streams.size, head.streams.checksum, "the snapshot saw")
     return head
 
 
 def check_later_streams(folder: Path, head: Head | None) -> None:
-    """A start makes that part again in any case."""
-    if (folder / STREAMS).exists():
+    """A start makes that part again in any case. A crash can leave the file empty."""
+    if (folder / STREAMS).exists() and (folder / STREAMS).stat().st_size:
         records.check_records(folder / STREAMS, STREAMS, head.streams.size if head else 0)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from msgspec import Struct, msgpack
 
 from gateway.journal.blocks import StreamIndex
-from gateway.journal.records import Damaged, RecordFile, read_records
+from gateway.journal.records import Damaged, RecordFile, read_records, storage_errors
 from gateway.journal.streams import Streams
 from gateway.venue.record.decoding import decoder_of
 from gateway.venue.translators.fix.sequence import FixSequence
@@ -52,8 +52,10 @@ def write_ended(folder: Path, venue: Venue, streams: Streams) -> list[EndedPort]
         for p, t in zip(venue.ports, venue.translators, strict=True)
     ]
     indexes = [streams[number].index() for number in range(len(ports))]
-    with closing(RecordFile.create(folder / ENDED, ENDED)) as file:
+    draft = folder / f"{ENDED}.new"  # a reader, or a crash, must not meet half of it
+    with closing(RecordFile.create(draft, ENDED)) as file, storage_errors("write", draft):
         file.append(msgpack.encode(Contents(ports, indexes, streams.file.size)))
+        draft.replace(folder / ENDED)
     return ports
 
 

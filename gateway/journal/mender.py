@@ -49,6 +49,10 @@ class Mender:
         self._outcomes[str(damage)] = "rebuilt from the journal"
         log.warning("damage_rebuilt", damage=str(damage))
 
+    def note_lost(self, damage: StorageError) -> None:
+        self._outcomes[str(damage)] = "a start will refuse it"
+        log.error("damage_found", damage=str(damage))
+
     def watch(self, streams: Streams) -> None:
         folder = streams.file.path.parent
         streams.on_damage = lambda damage: self._begin(

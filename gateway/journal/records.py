@@ -171,14 +171,12 @@ def _read_record(descriptor: int, path: Path, offset: int) -> bytes:
 
 
 class InPlaceFile:
-    """For writing over what is there. With a `size`, it is cut or filled to that."""
+    """For writing over what is there."""
 
-    def __init__(self, path: Path, size: int | None = None) -> None:
+    def __init__(self, path: Path) -> None:
         self._path = path
         with storage_errors("open", path):
             self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o600)
-            if size is not None:
-                os.ftruncate(self._descriptor, size)
 
     def write(self, offset: int, data: bytes) -> None:
         try:
@@ -263,6 +261,14 @@ def check_records(path: Path, kind: str, start: int) -> None:
             length = header[0] if header else 0
             if len(raw + file.read(length)) == _HEADER.size + length:
                 _read_record(file.fileno(), path, torn.offset)
+
+
+def check_start(path: Path, size: int, checksum: int, known_as: str) -> None:
+    """That the first `size` bytes are as they were. The file is named for its kind."""
+    if checksum_of(path, 0, size) != checksum:
+        for _ in view_records(path, path.name):  # which may name the place
+            pass
+        raise Damaged(path, 0, f"it is not what {known_as}")
 
 
 def last_record(path: Path) -> bytes:

@@ -9,16 +9,21 @@ from pathlib import Path
 
 from gateway.errors import InputError
 from gateway.journal import records
-from gateway.journal.acknowledged import ACKNOWLEDGED
+from gateway.journal.acknowledged import ACKNOWLEDGED, Acknowledged, read_acknowledged
 from gateway.journal.batch_views import view_batches
 from gateway.journal.day import JOURNAL
+from gateway.journal.ended import ENDED, has_ended
 from gateway.journal.evidence import acknowledged_in, check_journal, check_no_day_is_missing
 from gateway.journal.rebuild import damage_to_derived_files, mend_ended_day
 from gateway.journal.records import Damaged, StorageError, storage_errors
-from gateway.journal.store import InUse, Store, day_folders
+from gateway.journal.store import InUse, Store, check_newest_day, day_folders
 
 _AFTER_A_LOSS = (
     "Clients may have heard of what is lost, so run `ouchgate ctl end-day` before they return"
+)
+_BESIDE_A_SERVER = (
+    "The running server rebuilds `streams` for `ouchgate ctl status`, and `snapshot` for"
+    " `ouchgate ctl snapshot`"
 )
 
 
@@ -35,37 +40,49 @@ def repair(data_dir: Path, *, accept_loss: bool) -> Iterator[str]:
                 raise
         while accept_loss and (done := _give_up_what_is_lost(data_dir)):
             yield f"{done}. {_AFTER_A_LOSS}"
-        folders = day_folders(data_dir)
-        for folder in folders or [data_dir]:
+        past = [_mend_ended(folder, store) for folder in day_folders(data_dir)[:-1]]
+        for mending in *past, _mend_newest(data_dir, store):
             try:
-                is_past = folder in folders[:-1]
-                yield from _mend_past(folder, store) if is_past else _mend_newest(folder, store)
+                yield from mending
             except StorageError as error:
                 left.append(str(error))
         if left:
             raise StorageError("\n".join(left))
 
 
-def _mend_past(folder: Path, store: Store | None) -> Iterator[str]:
+def _mend_ended(folder: Path, store: Store | None) -> Iterator[str]:
     try:
         check_journal(folder)
     except Damaged as damage:
         raise StorageError(f"{damage}. Restore that day from a backup, or remove it") from None
     if damage_found := damage_to_derived_files(folder):
         mend_ended_day(folder, may_be_in_use=store is None)
-        yield f"Rebuilt from the journal: {damage_found}"
+        is_rebuilt = (folder / ENDED).exists()
+        done = "Rebuilt from the journal" if is_rebuilt else "Removed, for the server to rebuild"
+        yield f"{done}: {damage_found}"
 
 
-def _mend_newest(folder: Path, store: Store | None) -> Iterator[str]:
-    damage = damage_to_derived_files(folder)
-    if store is None:
-        check_journal(folder)
-        if damage:
-            raise StorageError(f"{damage}. The server rebuilds it when it needs it, or restarts")
-    elif store.recover() and (damage or store.mender.describe()):
-        if store.day.venue.ended:
-            store.ended_days.add(store.day)
-        yield f"Rebuilt from the journal: {damage or store.mender.describe()[0]}"
+def _mend_newest(data_dir: Path, store: Store | None) -> Iterator[str]:
+    """It writes only what is damaged: a backup that gained `streams` would look like a venue."""
+    if (newest := check_newest_day(data_dir)) is None:
+        return
+    folder, whole = newest
+    try:
+        read_acknowledged(data_dir)
+    except StorageError as error:
+        if store is None:
+            raise StorageError(f"{error}. The server writes it again with its next batch") from None
+        records.sync_path(folder / JOURNAL)
+        with closing(Acknowledged(data_dir)) as file:
+            file.write(folder.name, whole.size, whole.checksum)
+        yield f"Rebuilt from the journal: {error}"
+    if has_ended(folder):
+        yield from _mend_ended(folder, store)
+    elif damage := damage_to_derived_files(folder):
+        if store is None:
+            raise StorageError(f"{damage}. {_BESIDE_A_SERVER}")
+        store.recover()
+        yield f"Rebuilt from the journal: {damage}"
 
 
 def _give_up_what_is_lost(data_dir: Path) -> str:

@@ -3,6 +3,8 @@
 import fcntl
 import os
 from collections.abc import Awaitable, Callable, Iterator
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from shlex import quote
 from typing import Protocol
@@ -20,9 +22,9 @@ from gateway.journal.ended_days import EndedDays
 from gateway.journal.evidence import check_journal, check_no_day_is_missing
 from gateway.journal.mender import Mender
 from gateway.journal.position import Position
-from gateway.journal.records import Damaged, RecordFile, StorageError, storage_errors
+from gateway.journal.records import Damaged, RecordFile, StorageError, Unreadable, storage_errors
 from gateway.journal.retention import discard, remove_days
-from gateway.journal.snapshot import take_snapshot
+from gateway.journal.snapshot import Extent, take_snapshot
 from gateway.venue.record.batch import Batch, encode_batch
 from gateway.venue.recovery.restore import Restorer
 from gateway.venue.venue import Venue
@@ -53,6 +55,18 @@ def day_folders(data_dir: Path) -> list[Path]:
     return sorted((data_dir / "days").glob("[0-9]" * 10))
 
 
+def check_newest_day(data_dir: Path, *, is_a_copy: bool = False) -> tuple[Path, Extent] | None:
+    """Its folder, and the part of its journal that is whole."""
+    folders = day_folders(data_dir)
+    try:
+        if not is_a_copy:
+            check_no_day_is_missing(data_dir, folders)
+        return (folders[-1], check_journal(folders[-1], is_a_copy=is_a_copy)) if folders else None
+    except Damaged as damage:
+        damage.args = (f"{damage}. {_HOW_TO_GO_ON.format(quote(str(data_dir.absolute())))}",)
+        raise
+
+
 class Store:
     """The file journal. Only one process at a time can have a `data_dir` open."""
 
@@ -65,6 +79,7 @@ class Store:
         self._acknowledged = Acknowledged(data_dir)
         self._unsynced: list[Path] = []  # of the day that has just ended
         self._tidied_under: Settings | None = None
+        self._looking = trio.Lock()
         self._lock = _lock(data_dir)
 
     @property
@@ -86,18 +101,9 @@ class Store:
 
         A copy of a NATS stream may have lost its end, since that is fetched again.
         """
-        folders = day_folders(self.data_dir)
-        try:
-            if not is_a_copy:
-                check_no_day_is_missing(self.data_dir, folders)
-            if not folders:
-                return None
-            whole = check_journal(folders[-1], is_a_copy=is_a_copy)
-        except Damaged as damage:
-            advice = _HOW_TO_GO_ON.format(quote(str(self.data_dir.absolute())))
-            damage.args = (f"{damage}. {advice}",)
-            raise
-        self._day, restorer = recover_day(folders[-1], whole, self.mender.note_rebuilt)
+        if (newest := check_newest_day(self.data_dir, is_a_copy=is_a_copy)) is None:
+            return None
+        self._day, restorer = recover_day(*newest, self.mender.note_rebuilt)
         self.mender.watch(self._day.streams)
         self._acknowledge(self._day)
         return restorer
@@ -122,6 +128,24 @@ class Store:
             self._tidied_under = venue.state.settings
             if kept := venue.state.settings.venue.keep_days:
                 remove_days(day_folders(self.data_dir)[: -kept - 1], day.folder.parent)
+
+    async def look_for_damage(self) -> bool:
+        """Read the current day's `journal` and `streams`. True if the journal is damaged."""
+        async with self._looking:
+            if (day := self._day) is None:
+                return False
+            to_journal, to_streams = (
+                await _damage_to(day.journal),
+                await _damage_to(day.streams.file),
+            )
+            if day is not self._day:  # a standby has made its files again meanwhile
+                return False
+            if to_journal:
+                self.mender.note_lost(to_journal)
+            if to_streams and isinstance(found := day.streams.on_damage(to_streams), Unreadable):
+                with suppress(Unreadable):
+                    await found.mended()
+            return to_journal is not None
 
     def claim_a_sync_of_streams(self) -> bool:
         """True once for each step that the streams' file has grown, and when a day has ended.
@@ -240,6 +264,17 @@ async def _write_pieces(path: Path, pieces: Iterator[bytes]) -> int:
     finally:
         file.close()
     return file.size
+
+
+async def _damage_to(file: RecordFile) -> StorageError | None:
+    try:
+        check = partial(
+            records.check_start, file.path, file.size, file.checksum, "the server wrote"
+        )
+        await trio.to_thread.run_sync(check, abandon_on_cancel=True)
+    except StorageError as damage:
+        return damage
+    return None
 
 
 async def _sync(*paths: Path) -> None:

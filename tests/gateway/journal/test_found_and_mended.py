@@ -1,5 +1,6 @@
 """Damage to a real venue's files: who finds it, and how the venue goes on."""
 
+import os
 import re
 import shlex
 import shutil
@@ -12,6 +13,8 @@ import pytest
 import trio
 
 from gateway.admin import requests
+from gateway.cluster.migrate import migrate
+from gateway.config.load import load_config
 from gateway.journal import records
 from gateway.journal.records import RecordFile, StorageError
 from gateway.journal.store import day_folders
@@ -20,7 +23,9 @@ from gateway.server.fix_resend import resent
 from gateway.venue.record import commands
 from protocol.fix.wire import Sender
 from tests.support.environment import run_on, run_ouchgate
+from tests.support.fix_wire import FixWire, now
 from tests.support.in_process import make_config, running
+from tests.support.mold import Handler, request
 from tests.support.wire import Wire, data, login_packet, order, send_in_background
 
 PORTS = {"a": {"mpid": "ABCD"}}
@@ -209,3 +214,62 @@ def test_a_fix_resend_goes_on_after_the_rebuilding(tmp_path):
                 with pytest.raises(StorageError):
                     sent.extend(chunks)
                 assert b"".join([*sent, *chunks]) == whole
+
+
+def test_status_reads_the_days_files_before_it_calls_them_ok(ouchgate):
+    venue = ouchgate.start(PORTS)
+    session, _ = trade(venue)
+    streams = venue.data_dir / "days" / session / "streams"
+    whole = streams.read_bytes()
+    flip(streams, 100_000)
+    assert "`ouchgate ctl status`" in run_on(venue, "repair", code=1)
+    status = run_on(venue, "ctl status --json")
+    assert (status["journal"], streams.read_bytes()) == ("ok", whole)
+    assert status["damage"][0].endswith("(rebuilt from the journal)")
+    streams.with_name("journal").write_bytes(b"")
+    assert run_on(venue, "ctl status --json")["journal"] == "damaged"
+    venue.end_day()
+    venue.restart()
+    assert run_on(venue, "ctl status --json")["journal"] == "ok"
+
+
+def test_migrate_refuses_a_past_day_that_has_lost_its_last_record(ouchgate):
+    venue = ouchgate.start(PORTS)
+    session, _ = trade(venue, 1)
+    venue.end_day()
+    venue.stop()
+    journal = venue.data_dir / "days" / session / "journal"
+    os.truncate(journal, [end for end, _ in records.read_records(journal, "journal")][-2])
+    with pytest.raises(StorageError, match=f"{session}/journal is damaged"):
+        trio.run(migrate, load_config(venue.config_path))
+
+
+@pytest.mark.slow
+def test_a_fix_resend_and_a_mold_request_get_the_true_messages(ouchgate):
+    def damage_every_block():
+        for end, _ in list(records.read_records(streams, "streams")):
+            flip(streams, end - 1)
+
+    with Handler() as handler, Handler() as asker:
+        feed = {"protocol": "itch50", "mold": {"to": handler.to}}
+        venue = ouchgate.start(PORTS | {"fix": {"protocol": "fix42", "mpid": "WXYZ"}, "feed": feed})
+        fix = FixWire(venue, "fix")
+        fix.log_on()
+        for number in range(2, 600):
+            fix.send("D", number, f"11={number}|21=1|55=AAPL|54=1|38=1|40=2|44=1|60={now()}|")
+            fix.expect(f"35=8|11={number}|150=0")
+        session, _ = trade(venue)
+        streams = venue.data_dir / "days" / session / "streams"
+        damage_every_block()
+        fix.send("2", 600, "7=2|16=0|")
+        for number in range(2, 600):
+            fix.expect(f"35=8|11={number}|43=Y")
+        fix.sock.close()
+        address = "127.0.0.1", venue.config["ports"]["feed"]["mold"]["requests"]
+        asker.sendto(request(session, 1, 9), address)
+        whole = asker.read()
+        damage_every_block()
+        asker.sendto(request(session, 1, 9), address)  # which gets no reply, and is asked again
+        venue.wait_for_log("damage_rebuilt", count=2)
+        asker.sendto(request(session, 1, 9), address)
+        assert asker.read() == whole

@@ -1,5 +1,6 @@
 """Whatever befalls a stored file, a start gives the same days, or refuses and changes nothing."""
 
+import errno
 import os
 import shutil
 from contextlib import closing
@@ -9,8 +10,10 @@ import pytest
 import trio
 
 from gateway import limits
+from gateway.audit import verify
 from gateway.audit.verify import verify_days
 from gateway.errors import GatewayError
+from gateway.journal import backup as backup_module
 from gateway.journal import batch_views, records
 from gateway.journal.backup import back_up
 from gateway.journal.records import Damaged, Unreadable
@@ -180,4 +183,72 @@ async def test_a_batch_that_is_read_in_pieces_gives_the_same_day(tmp_path, monke
     monkeypatch.setattr(batch_views, "_MORE_THAN_ANY_MESSAGE", 100)
     monkeypatch.setattr(reader, "_MORE_THAN_ANY_FACT", 200)
     assert await days_in(config.data_dir) == days
+    assert not is_called_damaged(config.data_dir)
+
+
+@pytest.mark.parametrize("name", [None, "acknowledged", f"{PAST}/streams"])
+def test_a_repaired_backup_is_as_it_was_and_takes_the_next_one(stored, tmp_path, name):
+    back_up(stored[0], tmp_path)
+    whole = files_in(tmp_path)
+    if name:
+        spoil(tmp_path / name, "flip", Random(1))
+    assert len(list(repair(tmp_path, accept_loss=False))) == bool(name)
+    assert files_in(tmp_path) == whole
+    assert back_up(stored[0], tmp_path).damage == []
+
+
+async def test_a_backup_that_fills_its_disk_can_still_be_restored(stored, tmp_path, monkeypatch):
+    def copy_only_the_past(source, target, **options):
+        if TODAY in str(source):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return copy(source, target, **options)
+
+    copy = shutil.copyfile
+    monkeypatch.setattr(shutil, "copyfile", copy_only_the_past)
+    with pytest.raises(GatewayError, match="No space"):
+        back_up(stored[0], tmp_path)
+    assert not is_called_damaged(tmp_path)
+    with closing(Store(tmp_path, sync=False)) as store:
+        assert store.recover().venue.ended
+
+
+@pytest.mark.parametrize("step", ["check_journal", "damage_to_derived_files"])
+@pytest.mark.parametrize("module", [verify, backup_module])
+def test_a_day_that_is_removed_meanwhile_is_no_damage(stored, tmp_path, monkeypatch, module, step):
+    def remove_the_past_first(day):
+        shutil.rmtree(data_dir / PAST, ignore_errors=True)
+        return read(day)
+
+    data_dir, read = shutil.copytree(stored[0], tmp_path / "data"), getattr(module, step)
+    monkeypatch.setattr(module, step, remove_the_past_first)
+    if module is verify:
+        assert [day["verdict"] for day in verify_days(data_dir, None)] == ["same"]
+    else:
+        assert back_up(data_dir, tmp_path / "backup") == backup_module.Outcome([TODAY[-10:]])
+
+
+def test_streams_that_a_power_cut_left_empty_are_no_damage(stored, tmp_path):
+    data_dir = shutil.copytree(stored[0], tmp_path / "data")
+    (data_dir / TODAY / "streams").write_bytes(b"")
+    assert is_called_damaged(data_dir)  # a snapshot has synced it
+    (data_dir / TODAY / "snapshot").unlink()
+    assert not is_called_damaged(data_dir)
+
+
+@pytest.mark.parametrize("name", ["acknowledged", "ended"])
+async def test_a_full_disk_leaves_no_file_half_made(tmp_path, monkeypatch, name):
+    def write(descriptor, data, offset):
+        if name in os.readlink(f"/proc/self/fd/{descriptor}"):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return pwrite(descriptor, data, offset)
+
+    async def end_a_day():
+        async with running(config) as server:
+            await server.context.sequencer.submit(commands.EndDay())
+            await trio.sleep_forever()
+
+    config, pwrite = make_config(tmp_path, PORTS), os.pwrite
+    monkeypatch.setattr(os, "pwrite", write)
+    with pytest.raises((GatewayError, ExceptionGroup)):
+        await end_a_day()
     assert not is_called_damaged(config.data_dir)
