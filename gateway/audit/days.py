@@ -38,7 +38,7 @@ def find_day(data_dir: Path, session: str | None, *, check: bool = True) -> Path
     return day
 
 
-def run_again(venue: Venue, asked: list[tuple[int, Command]]) -> Batch:
+def run_again(venue: Venue, asked: Iterable[tuple[int, Command]]) -> Batch:
     for now, command in asked:
         if venue.away_market.holds_back(command):  # an earlier release did not wait
             venue.away_market.awaited.clear()

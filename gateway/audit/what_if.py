@@ -1,6 +1,7 @@
 """Runs a day's commands again under other settings for ports, firms and AIQ."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -17,14 +18,30 @@ from gateway.venue.record import commands, facts
 from gateway.venue.venue import Venue
 
 _MEASURES = ("trades", "shares_traded", "preventions", "shares_prevented")
+_Asked = tuple[int, commands.Command]
 
 
 def _under(other: Settings, command: commands.Command) -> commands.Command:
-    if isinstance(command, commands.BeginDay | commands.Restart):
-        command = replace(command, in_steps=False)  # other symbols may be owed work here
     if isinstance(command, commands.BeginDay | commands.Configure):
         return replace(command, settings=_with_ports_of(other, command.settings))
     return command
+
+
+def _with_its_own_work(venue: Venue, asked: list[_Asked]) -> Iterator[_Asked]:
+    """The stored steps name only the real day's work. Whatever else is owed here is done wherever
+    the real day owed nothing, so that under the same settings it is the same day."""
+    own, state = venue.own_work, venue.state
+    for place, (now, command) in enumerate(asked):
+        if isinstance(command, commands.Step):
+            until = command.at - 1
+            was_idle = not state.market.is_plain and state.clock.now <= until < now
+        else:  # a round begins with a step if there is work
+            until = now
+            was_idle = not (place or own.holds_the_clock or isinstance(command, commands.Restart))
+        if was_idle and own.in_steps and not venue.away_market.awaited:
+            own.backlog.attend_to_all()
+            own.catch_up(until)
+        yield now, command
 
 
 def _with_ports_of(other: Settings, stored: Settings) -> Settings:
@@ -95,10 +112,13 @@ def what_if(day: Path, other: Settings) -> Row:
             for now, command in stored.asked
             if not isinstance(command, commands.BreakTrade)
         ]
-        imagined.read(run_again(venue, asked))
+        imagined.read(run_again(venue, _with_its_own_work(venue, asked)))
         while reports := guessed_reports(actual.venue, venue):
             guessed_legs += len(reports)
             imagined.read(run_again(venue, [(venue.state.clock.now, r) for r in reports]))
+    if not (venue.ended or venue.away_market.awaited):
+        last = commands.Step(venue.state.clock.now, venue.own_work.backlog.symbols())
+        imagined.read(run_again(venue, [(last.at, last)]))
     return {
         "session": day.name,
         "actual": actual.totals(),

@@ -75,7 +75,8 @@ class Tick(_Command, frozen=True):
 class Step(_Command, frozen=True):
     """Some of the venue's own work: time passes to `at`, and then these symbols are attended to.
 
-    If `at` is before the command's own time, the clock stays there until the next step.
+    If `at` is before the command's own time, the clock stays there until the next step. It is
+    `NEVER` for a step that goes straight to that time, whatever is owed.
     """
 
     at: int

@@ -5,10 +5,13 @@ from contextlib import closing
 import pytest
 from msgspec.structs import replace
 
+from engine.state.terms import NEVER, SECOND
 from gateway.audit.explain import explain
 from gateway.audit.what_if import what_if
 from gateway.journal.store import Store
 from gateway.venue.record import commands
+from protocol import ouch42
+from tests.engine.test_steps import AAPL, IN_STEPS, MSFT
 from tests.fixtures.order_kinds import RecordingKinds
 
 
@@ -70,3 +73,43 @@ def test_a_hidden_order_shows_nothing_and_an_ioc_joins_no_queue(store, tmp_path)
     scan = day.order("them", "B", 100, 9, "3", route="SCAN")
     assert "showing" not in story_of(tmp_path, hidden)
     assert "IOC, with nothing more to route." in story_of(tmp_path, scan)
+
+
+def test_what_if_gives_a_request_during_a_jump_the_time_that_it_really_had(store, tmp_path):
+    day = RecordingKinds(store, None, (), *IN_STEPS, protections=("luld",))
+    day.enter("timed", "B", 100_000, 2)
+    began, day.now = day.now, day.now + 5 * SECOND
+    day.run(commands.Step(began + SECOND, [AAPL, MSFT]))
+    day.enter("sell", "S", 100_000, ouch42.IOC)
+    report = with_aiq_off(tmp_path, day)
+    assert (report["actual"]["trades"], report["pairs"]) == (1, [])
+
+
+def test_what_if_moves_a_peg_only_as_often_as_a_venue_that_was_behind_did(store, tmp_path):
+    day = RecordingKinds(store, None, (), *IN_STEPS, protections=("luld",))
+    for lifetime, price in (1, 100_000), (2, 100_500):
+        day.enter(str(price), "S", price, lifetime)
+    day.enter("bid", "B", 99_000)
+    day.order("them", "S", 100, 10.02, display="N")
+    day.order("us", "B", 100, 11, price_type="P", peg_offset=-0.01)
+    day.now += 5 * SECOND
+    day.run(commands.Step(NEVER, [AAPL]))
+    report = with_aiq_off(tmp_path, day)
+    assert (report["actual"]["trades"], report["pairs"]) == (0, [])
+
+
+@pytest.mark.parametrize("comes_next", [commands.Tick(), None])
+def test_what_if_does_work_that_the_real_day_never_owed(store, tmp_path, comes_next):
+    """Only without AIQ is the peg still there when the offer that it follows has gone."""
+    day = RecordingKinds(store, {"aiq": "cancel_both"}, (), *IN_STEPS)
+    day.enter("near", "S", 100_000)
+    day.order("them", "S", 100, 10.05)
+    day.order("them", "S", 100, 10.02, display="N")
+    day.order("us", "B", 200, 11, price_type="P", peg_offset=-0.01)
+    day.order("us", "S", 100, 9.99, "3")
+    day.run(commands.CancelOrders("ouch"))
+    if comes_next:
+        day.run(comes_next)
+        day.run(commands.CancelOrders("us"))
+    report = with_aiq_off(tmp_path, day)
+    assert (report["actual"]["trades"], report["what_if"]["trades"]) == (0, 2)
