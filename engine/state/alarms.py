@@ -14,15 +14,25 @@ class Trigger:
         self.direction = direction
 
 
+class _Alarm:
+    """An order rings at a value below its threshold."""
+
+    def __init__(self) -> None:
+        self.orders = SortedOrders()
+        self.thresholds: dict[int, int] = {}  # by ref
+
+
 class Followers:
-    """One symbol's. Each is either due for a look, or has alarms that say when it will be."""
+    """One symbol's. Each is either due for a look, or has alarms that say when it will be.
+
+    A move makes nothing that the cycle collector tracks. It does not count what takes another
+    object's place, so such objects would pile up, and it would search them all in one pause."""
 
     def __init__(self) -> None:
         self.orders: dict[int, Order] = {}  # by ref
         self.due: dict[int, Order] = {}
-        self.alarms: dict[Trigger, SortedOrders] = {}  # an order rings at a value below its key
+        self.alarms: dict[Trigger, _Alarm] = {}
         self.conditions: tuple[int, int, int, bool] | None = None  # the alarms assume them
-        self._set_for: dict[int, list[tuple[SortedOrders, int]]] = {}  # by ref
 
     def add(self, order: Order) -> None:
         self.orders[order.ref] = self.due[order.ref] = order
@@ -35,16 +45,18 @@ class Followers:
     def set_alarm(self, order: Order, trigger: Trigger, threshold: int) -> None:
         alarm = self.alarms.get(trigger)
         if alarm is None:
-            alarm = self.alarms[trigger] = SortedOrders()
-        alarm.add(order, threshold)
-        self._set_for.setdefault(order.ref, []).append((alarm, threshold))
+            alarm = self.alarms[trigger] = _Alarm()
+        if (known := alarm.thresholds.get(order.ref)) is not None:
+            alarm.orders.discard(order, known)
+            threshold = max(threshold, known)
+        alarm.orders.add(order, threshold)
+        alarm.thresholds[order.ref] = threshold
 
     def clear_alarms(self, order: Order) -> None:
-        alarms = self._set_for.pop(order.ref, None)
-        if alarms is not None:
-            for alarm, threshold in alarms:
-                alarm.discard(order, threshold)
+        for alarm in self.alarms.values():
+            if (threshold := alarm.thresholds.pop(order.ref, None)) is not None:
+                alarm.orders.discard(order, threshold)
 
     def ring(self, trigger: Trigger, value: int) -> None:
-        for order in self.alarms[trigger].above(value):
+        for order in self.alarms[trigger].orders.above(value):
             self.due[order.ref] = order

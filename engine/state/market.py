@@ -101,8 +101,9 @@ class Market:
     def follow(self, order: Order) -> None:
         """Have the next review look at a resting order whose price follows the quotes."""
         security = order.security
-        if not security.has_followers:
-            security.has_followers, self.followers[security.number] = True, Followers()
+        if security.number not in self.followers:
+            self.followers[security.number] = Followers()
+        security.has_followers = True
         self.followers[security.number].add(order)
         self.touch(security)
 
@@ -312,9 +313,7 @@ class Market:
         security = order.security
         followers = self.followers[security.number]
         followers.discard(order)
-        if not followers.orders:
-            security.has_followers = False
-            del self.followers[security.number]
+        security.has_followers = bool(followers.orders)
 
     def _release(self, order: Order) -> bool:
         was_held = order.account.orders.discard(order)

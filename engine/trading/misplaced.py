@@ -66,7 +66,8 @@ class Misplaced:
     def _entries_to_check(self, side: BookSide, away: int, security: Security) -> list[Order]:
         """Those that a new quote may dislodge, and those of our own quotes that have dwindled."""
         best, met, dwindled = side.best_price(), side.crossed_by, side.dwindled
-        side.crossed_by, side.dwindled = [], set()
+        if met or dwindled:  # else the collector would meet new ones for every symbol at once
+            side.crossed_by, side.dwindled = [], set()
         if not best or not away or side.reaches(best, away):
             return []
         security.is_crossed = True

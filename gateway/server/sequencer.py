@@ -203,7 +203,7 @@ class Sequencer:
             if venue.state.clock.now < self._jumps_to and not self._catches_up_until:
                 return True  # requests get the time that the clock has reached
             # No work may hold real time back, so the rest of the backlog is done late.
-            venue.run(now, commands.Step(now, []))
+            venue.run(now, commands.Step(NEVER, []))
         self._catches_up_until = 0
         if venue.is_past_its_close(now):
             venue.run(now, commands.EndDay())

@@ -39,7 +39,9 @@ def state_of(venue):
         "symbols": [
             fields_of(book.security, "is_crossed", "last_imbalance") for book in market.books
         ],
-        "followers": {number: sorted(each.orders) for number, each in market.followers.items()},
+        "followers": {
+            n: sorted(each.orders) for n, each in market.followers.items() if each.orders
+        },
         "moving": [book.moving.copy() for book in market.books],
         "slid": [(book.bids.slid.copy(), book.offers.slid.copy()) for book in market.books],
         "waiting": {number: sorted(orders) for number, orders in market.waiting.items()},

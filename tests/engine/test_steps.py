@@ -1,9 +1,11 @@
 """A venue that leaves its own work to steps, while requests come between them."""
 
+import gc
 from itertools import count
 
 import pytest
 
+from engine.state.order import Order
 from engine.state.terms import SECOND
 from gateway import limits
 from gateway.venue.record import commands
@@ -65,6 +67,28 @@ def test_a_request_between_the_steps_of_a_jump_has_the_time_that_the_clock_has_r
     day.enter("sell", "S", 99_900, ouch42.IOC)
     fill, _ = day.all_of("ouch", ouch42.Executed)
     assert (fill.price, fill.timestamp % (60 * SECOND)) == (99_900, SECOND)
+
+
+def test_pegs_that_move_leave_the_collector_nothing_new_to_search():
+    day = KindsDay()
+    day.quote(10.00, 10.50)
+    for _ in range(20):
+        day.order("us", "B", 100, 11, price_type="R")
+    market = day.venue.state.market
+    bids = market.books[AAPL].bids
+
+    def containers():
+        found, reached = {}, [market.followers, bids.crossed_by, bids.dwindled]
+        while reached:
+            if id(each := reached.pop()) not in found and not isinstance(each, Order | type):
+                found[id(each)] = each
+                reached += gc.get_referents(each)
+        return {key: each for key, each in found.items() if isinstance(each, list | set)}
+
+    before = containers()
+    day.quote(10.01, 10.50)
+    assert prices_heard(day) == ["10.01"] * 20
+    assert containers().keys() == before.keys()
 
 
 def test_a_cross_comes_after_all_that_is_owed():
