@@ -49,6 +49,7 @@ class Server:
             _join_cluster(config, store, self.role) if config.settings.journal.nats else None
         )
         self.sequencer = Sequencer(store, self.node or store, clock)
+        config = self.node.first_config if self.node else config
         self.context = ServerContext(config, self.sequencer, self.role.term)
         self.listeners = Listeners(self.context)
         self.sequencer.on_new_venue = self.listeners.molds.follow_the_day

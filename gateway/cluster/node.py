@@ -14,7 +14,7 @@ from gateway.cluster.follower import Follower
 from gateway.cluster.jetstream import JetStream
 from gateway.cluster.lease import Lease
 from gateway.cluster.own_file import OwnFile
-from gateway.cluster.passwords import Passwords
+from gateway.cluster.passwords import Passwords, locked_until_compared
 from gateway.cluster.retention import Retention
 from gateway.cluster.roster import Roster, node_name
 from gateway.cluster.stream import Fenced, StreamLog
@@ -43,6 +43,7 @@ class Node:
     def __init__(self, config: Config, store: Store, role: Role) -> None:
         self.store = store
         self.role = role
+        self.first_config = locked_until_compared(config)
         name = node_name(config.data_dir)
         jetstream = JetStream(config)
         bucket = Bucket(config, jetstream)

@@ -147,8 +147,7 @@ class Passwords:
         pages[_OTHER_PAGE] = {
             table: _Guard(table, password_key(table), password)
             for table, password in config.passwords.items()
-            # With the last two, this node logs in elsewhere.
-            if table.partition(".")[0] not in ("ports", "away", "journal")
+            if _is_asked_by_a_standby(table)
         }
         return pages
 
@@ -203,6 +202,16 @@ class Passwords:
                 raise Unavailable(cause) from None
             # A NATS user that may write only the lease can still lead.
             log.warning("passwords_not_shared", cause=cause)
+
+
+def locked_until_compared(config: Config) -> Config:
+    """For a standby that has not read the bucket yet, and so cannot tell which are old."""
+    locks = {t: token_hex(16) for t in config.passwords if _is_asked_by_a_standby(t)}
+    return replace(config, passwords=config.passwords | locks)
+
+
+def _is_asked_by_a_standby(table: str) -> bool:
+    return table.partition(".")[0] not in ("ports", "away", "journal")
 
 
 def _hash(password: str, salt: bytes) -> bytes:

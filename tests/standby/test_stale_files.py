@@ -208,6 +208,15 @@ def test_a_replaced_http_password_opens_no_nodes_page(ouchgate, nats):
     standby.wait_for_log("config_file_differs", changes=["venue.http_password: not the leader's"])
     wait_until(lambda: get(standby, "/", "firstword")[0] == 401)
 
+    standby.stop()
+    link = nats.link()
+    link.partition()
+    standby.config["journal"]["nats"] = link.urls
+    standby.launch()
+    assert get(standby, "/", "firstword")[0] == 401
+    link.heal()
+    standby.wait_for_log("standing_by")
+
     hand_over(leader, standby)
     assert get(standby, "/", "firstword")[0] == 401
     standby.config["venue"]["http_password"] = "secondword"
