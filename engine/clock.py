@@ -62,7 +62,7 @@ class Day:
         is_market_hours = market.phase is Phase.MARKET
         stranded = [
             order
-            for order in self._open_orders()
+            for order in self.engine.one_by_one(self._open_orders())
             if is_stranded(order, market.timetable, market.now, is_market_hours)
         ]
         return self.engine.cancel_all(stranded, CancelReason.SUPERVISORY)
@@ -70,7 +70,8 @@ class Day:
     def _close(self) -> None:
         for security in self._listed():
             self.auctioneer.close(security)
-        day_orders = [order for order in self._open_orders() if is_for_market_hours(order)]
+        orders = self.engine.one_by_one(self._open_orders())
+        day_orders = [order for order in orders if is_for_market_hours(order)]
         self.engine.cancel_all(day_orders, CancelReason.EXPIRED)
         for number in sorted(self.market.waiting):
             self.auctioneer.release(self.market.books[number].security, Cross.CLOSING)

@@ -1,5 +1,7 @@
 """The commands that every protocol is translated into."""
 
+from collections.abc import Iterator
+
 from engine.day.auction import Auctioneer
 from engine.day.backlog import Backlog
 from engine.day.band_reference import Tape
@@ -95,11 +97,21 @@ class Engine:
         if self.market.touched or not self.market.is_plain:
             self.backlog.attend_to(security)
 
+    def one_by_one(self, orders: list[Order]) -> Iterator[Order]:
+        """Empties the list as it goes, since the pulse would stop while it was freed at once."""
+        orders.reverse()
+        while orders:
+            self.market.pulse.step()
+            yield orders.pop()
+
     def cancel_all(self, orders: list[Order], reason: CancelReason) -> int:
-        """Returns how many are cancelled now; others may wait for their legs or their cross."""
+        """Empties `orders`. Returns how many are cancelled now; others may wait for their legs or
+        their cross."""
         canceled = 0
         # Sorted, so that the replies come in the same order before and after a restart.
-        for order in in_runs(orders, ref_of, self.market.pulse):
+        in_order = in_runs(orders, ref_of, self.market.pulse)
+        orders.clear()
+        for order in self.one_by_one(in_order):
             self.cancel(order, reason)
             canceled += 0 if order.open else 1
         return canceled

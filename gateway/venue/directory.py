@@ -79,7 +79,7 @@ class Directory:
             order
             for port in self.ports
             if unlisted or not port.configured
-            for order in self.state.market.orders_of(port.account)
+            for order in self.engine.one_by_one(self.state.market.orders_of(port.account))
             if not (port.configured and order.security.listed)
         ]
         for translator in self.translators[known_ports:]:

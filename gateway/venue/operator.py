@@ -40,7 +40,7 @@ class Operator:
         self.directory.set_switch(switch)
         if switch.kind != "block" or not switch.on:
             return 0
-        orders = [order for order in self.select() if order.stamp.mpid == switch.name]
+        orders = [o for o in self.engine.one_by_one(self.select()) if o.stamp.mpid == switch.name]
         return self.engine.cancel_all(orders, CancelReason.SUPERVISORY)
 
     def check_reopen(self, action: commands.Reopen) -> None:
@@ -80,7 +80,8 @@ class Operator:
     def cancel_old_stamps(self, action: commands.CancelOldStamps) -> int:
         settings = self.state.settings
         given = settings.stamp_terms_of(settings.ports[action.port])
-        orders = [order for order in self.select(action.port) if order.stamp.terms() not in given]
+        its_own = self.engine.one_by_one(self.select(action.port))
+        orders = [order for order in its_own if order.stamp.terms() not in given]
         return self.engine.cancel_all(orders, CancelReason.SUPERVISORY)
 
     def _named_by(self, action: commands.CancelOrders) -> list[Order]:
@@ -90,7 +91,9 @@ class Operator:
             ports = [port for port in self.directory.ports if action.port in (None, port.name)]
             found = [port.order_named(action.token) for port in ports]
             orders = [o for o in found if o and action.symbol in (None, o.security.symbol)]
-        return orders if action.ref is None else [o for o in orders if o.ref == action.ref]
+        if action.ref is None:
+            return orders
+        return [order for order in self.engine.one_by_one(orders) if order.ref == action.ref]
 
     def check_break(self, action: commands.BreakTrade) -> None:
         if action.session != self.state.session:
@@ -135,7 +138,9 @@ class Operator:
         for port in self.directory.ports:
             if port_name is None or port.name == port_name:
                 orders += self.state.market.orders_of(port.account)
-        return orders if symbol is None else [o for o in orders if o.security.symbol == symbol]
+        if symbol is None:
+            return orders
+        return [o for o in self.engine.one_by_one(orders) if o.security.symbol == symbol]
 
     def _require_no_halt_cross_ahead(self) -> None:
         """It may be put off every five minutes for ever, and the venue would play each time."""

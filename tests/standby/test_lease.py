@@ -4,6 +4,7 @@ import os
 import re
 import signal
 from pathlib import Path
+from time import monotonic
 
 from gateway.build import version_line
 from gateway.venue.record import commands
@@ -25,9 +26,13 @@ LEASE_READ = b"$KV.VENUE-lease.leader"
 def test_a_command_longer_than_the_lease_costs_nobody_anything(ouchgate, roomy_nats):
     count = 600_000 if "compiled" in version_line() else 120_000  # longer to cancel than the lease
     ports = {"a": {"mpid": "ABCD"}, "b": {"mpid": "EFGH", "cancel_on_disconnect": True}}
-    journal = roomy_nats.journal(lease_ms=600)
-    leader = ouchgate.start(ports, journal=journal)
+    leader, began = ouchgate.start(ports, journal=roomy_nats.journal()), monotonic()
     rest_orders(leader, "a", count)
+    # A busy machine stretches the command and each pause in it alike, so the lease stretches too.
+    journal = roomy_nats.journal(lease_ms=max(600, int((monotonic() - began) * 1000 / 10)))
+    leader.stop()
+    leader.config["journal"] = journal
+    leader.start()
     standby = standby_of(ouchgate, roomy_nats, ports, journal)
     place(leader.client("b"), "bystander")
 
