@@ -1,7 +1,7 @@
 """Tells a node whether what its files let in is what the last leader let in.
 
-That is all that the journal's settings leave out: passwords, and the authorities of clients'
-certificates. The bucket holds a hash of each, and of a few that it had before.
+That is all that the journal's settings leave out: passwords, and the authorities of the other
+side's certificates. The bucket holds a hash of each, and of a few that it had before.
 """
 
 import asyncio
@@ -9,6 +9,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, replace
+from itertools import product
 from secrets import token_bytes, token_hex
 from typing import NamedTuple
 from zlib import crc32
@@ -95,12 +96,21 @@ class Passwords:
         ]
 
     async def vet(self, config: Config) -> Config:
-        """Lock each table whose guard is an old one. One that it never had counts as a change."""
-        readings, causes = await self._read(self._guards(config)), {}
+        """Lock each table whose guard is an old one. One that it never had counts as a change.
+
+        An away link is only doubted, since the away venue is the judge of it.
+        """
+        readings, causes, doubted = await self._read(self._guards(config)), {}, set()
         for reading in readings:
             for name, guard in reading.guards.items():
                 history = reading.history(name)
-                if fault := reading.fault_in(name):
+                if guard.table.startswith("away."):
+                    if reading.ours[name] != history[0]:
+                        log.warning("away_login_differs", key=f"{guard.table}.{guard.key}")
+                        doubted.add(guard.table)
+                    if reading.ours[name] not in history[1:]:
+                        reading.put_in_force(name)
+                elif fault := reading.fault_in(name):
                     causes[guard.table] = fault
                 elif reading.ours[name] not in history[1:]:  # else it only lacks a new authority
                     if reading.ours[name] != history[0]:
@@ -117,7 +127,8 @@ class Passwords:
             log.warning(
                 "port_locked", port=_name_of(table), cause=cause, until="ouchgate ctl reload"
             )
-        return replace(config, passwords=config.passwords | {t: token_hex(16) for t in causes})
+        passwords = config.passwords | {table: token_hex(16) for table in causes}
+        return replace(config, passwords=passwords, doubted=frozenset(doubted))
 
     async def for_a_standby(self, config: Config) -> dict[str, str]:
         """Its passwords, with a lock for any old one of those that it asks for while it waits."""
@@ -137,13 +148,17 @@ class Passwords:
         pages: dict[str, dict[str, _Guard]] = defaultdict(dict)
         authorities = authorities_of(config)
         for port, settings in config.settings.ports.items():
-            table, key = f"ports.{port}", f"passwords-{crc32(port.encode()) % _PAGES}"
+            table, key = f"ports.{port}", _page_of(port)
             if password := config.password_of(port):
                 if not settings.protocol.startswith("fix"):  # SoupBinTCP ignores case
                     password = password.upper()
                 pages[key][port] = _Guard(table, "password", password)
             if table in authorities:
                 pages[key][f"{port} CA"] = _Guard(table, "tls_client_ca", authorities[table])
+        for away, link in product(config.settings.away, ("orders", "quotes")):
+            table, page = f"away.{away}.{link}", pages[_page_of(away)]
+            page[table] = _Guard(table, "password", config.passwords.get(table, "").upper())
+            page[f"{table} CA"] = _Guard(table, "tls_ca", authorities.get(table, b""))
         pages[_OTHER_PAGE] = {
             table: _Guard(table, password_key(table), password)
             for table, password in config.passwords.items()
@@ -212,6 +227,10 @@ def locked_until_compared(config: Config) -> Config:
 
 def _is_asked_by_a_standby(table: str) -> bool:
     return table.partition(".")[0] not in ("ports", "away", "journal")
+
+
+def _page_of(name: str) -> str:
+    return f"passwords-{crc32(name.encode()) % _PAGES}"
 
 
 def _hash(password: str, salt: bytes) -> bytes:

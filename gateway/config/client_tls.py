@@ -26,9 +26,8 @@ def _load(digest: str, ca: Path | None, cert: Path | None, key: Path | None) -> 
     context = _new_context(cert, key)
     if ca is None:
         context.load_default_certs()
-    else:
-        load_authorities(context, "tls_ca", ca)
-    return Certificate(digest, context)
+        return Certificate(digest, context)
+    return Certificate(digest, context, load_authorities(context, "tls_ca", ca))
 
 
 def context_for_port(

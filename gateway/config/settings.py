@@ -238,6 +238,8 @@ class Config:
     symbol_warnings: tuple[str, ...] = ()
     symbols_seem_cut_short: bool = False
     aiq_problems: tuple[str, ...] = ()  # no venue starts or reloads with any
+    # Away links, by table, for which the last leader had another password or `tls_ca`.
+    doubted: frozenset[str] = frozenset()
 
     @property
     def data_dir(self) -> Path:

@@ -20,7 +20,7 @@ class Certificate:
 
     digest: str
     context: ssl.SSLContext = field(compare=False)
-    authorities: frozenset[bytes] = frozenset()  # of a port's clients
+    authorities: frozenset[bytes] = frozenset()  # that the other side must be vouched for by
 
 
 def server_certificate(folder: Path, cert: str, key: str, client_ca: str) -> Certificate:
@@ -39,9 +39,7 @@ def _load(digest: str, cert: Path, key: Path, client_ca: Path | None = None) -> 
         return Certificate(digest, context)
     context.verify_mode = ssl.CERT_REQUIRED
     context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # an authority need not be a root
-    load_authorities(context, "tls_client_ca", client_ca)
-    written = PEM_CERTIFICATE.findall(client_ca.read_bytes())
-    return Certificate(digest, context, frozenset(b"".join(pem.split()) for pem in written))
+    return Certificate(digest, context, load_authorities(context, "tls_client_ca", client_ca))
 
 
 def read_files(folder: Path, **named: str) -> tuple[str, dict[str, Path]]:
@@ -74,8 +72,9 @@ def load_identity(context: ssl.SSLContext, cert: Path, key: Path) -> None:
         ) from None
 
 
-def load_authorities(context: ssl.SSLContext, name: str, path: Path) -> None:
+def load_authorities(context: ssl.SSLContext, name: str, path: Path) -> frozenset[bytes]:
     try:
         context.load_verify_locations(path)
     except OSError:
         raise InputError(f"{name}: {path} holds no PEM certificate") from None
+    return frozenset(b"".join(pem.split()) for pem in PEM_CERTIFICATE.findall(path.read_bytes()))

@@ -94,6 +94,8 @@ class Away:
         for link, loaded in zip((self.orders, self.feed), _certificates(config, name), strict=True):
             if link.tls and loaded:
                 link.tls = loaded.context
+        self.orders.is_doubted = f"away.{name}.orders" in config.doubted
+        self.feed.is_doubted = f"away.{name}.quotes" in config.doubted
 
     @property
     def trouble(self) -> str:
@@ -188,22 +190,26 @@ class Away:
         deadlines = self._accessible_until(), self._well_until + self._timeout
         return min([at for at in deadlines if at > self._looked_at], default=math.inf)
 
+    def _is_our_fault(self, now: float) -> bool:
+        """The last leader still has a login, or this node's file may be stale."""
+        if (self.orders.is_in_use or self.feed.is_in_use) and now < self._old_logins_end_at:
+            return True
+        return self.feed.is_doubted or (self.orders.is_doubted and not self.feed.trouble)
+
     def _news_for_the_engine(self) -> AwayStatus | AwayQuotes | None:
         """The caller must post it before it awaits anything."""
         venue, is_well = self._sequencer.venue, not self.trouble
         self._looked_at = now = trio.current_time()
         self._well_until = math.inf if is_well else min(self._well_until, now)
-        is_in_use = self.orders.is_in_use or self.feed.is_in_use
+        is_our_fault = self._is_our_fault(now)
         if is_well:
             self._old_logins_end_at = -math.inf
-        elif is_in_use and now < self._old_logins_end_at:
+        elif is_our_fault:
             self._well_until = now  # the venue is not at fault, so its quotes are still protected
         is_awaited = self.name in venue.away_market.awaited
         is_first = self._situation is None or self._situation[0] is not venue
-        # Trading can do without legs for as long as an old login lasts, but not without quotes.
-        is_known = is_well or (
-            is_in_use and now < self._old_logins_end_at and not self.feed.trouble
-        )
+        # Trading can do without legs meanwhile, but not without quotes.
+        is_known = is_well or (is_our_fault and not self.feed.trouble)
         if not is_known and (is_first or is_awaited) and now < self._well_until + self._timeout:
             return None
         self._is_accessible = is_accessible = now < self._accessible_until()

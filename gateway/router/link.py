@@ -23,6 +23,7 @@ class AwayLink:
         self.timeout = timeout
         self.trouble: str | None = "not connected yet"
         self.is_in_use = False  # as far as its trouble tells, someone else has the login
+        self.is_doubted = False  # it has never worked, and this node's file may be why
         self.on_change = on_change
         self.identity = f"{login.username.upper()}@{login.address}"
         # This trusts nobody until it is replaced, so missing files never mean a link in clear.
@@ -52,6 +53,7 @@ class AwayLink:
 
     def set_trouble(self, trouble: str | None, *, is_in_use: bool = False) -> None:
         self.trouble, self.is_in_use = trouble, is_in_use
+        self.is_doubted &= trouble is not None
         self.on_change()
 
     async def find_head(self) -> tuple[str, int]:

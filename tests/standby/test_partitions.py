@@ -5,8 +5,10 @@ import signal
 from contextlib import suppress
 
 import pytest
+import trustme
 
 from protocol import ouch42
+from tests.support.environment import run_on
 from tests.support.firms import place
 from tests.support.mold import Handler, request
 from tests.support.nodes import (
@@ -162,4 +164,59 @@ def test_trading_waits_while_a_paused_leader_has_the_only_login_to_the_feed(site
     old.process.child.send_signal(signal.SIGCONT)
     assert wire.message().token == "through"
     assert new.port_row("a")["open_orders"] == 1
+    wire.close()
+
+
+def test_a_stale_password_for_the_away_order_port_costs_only_the_legs(site):
+    old, new = site.leader, stand_by(site.standby)
+    site.away.config["ports"]["orders"]["password"] = "changed"
+    site.away.reload()
+    change = {"password": "changed"}
+    old.config["away"]["A"]["orders"] |= change
+    old.reload()
+    new.wait_for_log("config_file_differs", changes=["away.A.orders.password: not the leader's"])
+    old.kill()
+    new.wait_for_log("ready")
+    wire = Wire.logged_in(new, "a")
+    for _ in range(3):  # longer than `timeout_ms`
+        while wire.read(heartbeats=True) != b"H":
+            pass
+    wire.close()
+    assert_protects_the_away_offer(new)
+
+    new.config["away"]["A"]["orders"] |= change
+    new.reload()
+    assert_routes(new)
+
+
+@pytest.mark.parametrize("mend", ["reload", "away-off"])
+def test_trading_waits_while_a_stale_authority_keeps_the_away_feed_out(site, tmp_path, mend):
+    def trust(node, authority):
+        authority.cert_pem.write_to_path(node.config_path.parent / "ca.pem")
+        node.config["away"]["A"]["quotes"] |= {"tls": True, "tls_ca": "ca.pem"}
+
+    old, new, authority = site.leader, site.standby, trustme.CA()
+    pem = tmp_path / "away.pem"
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
+    site.away.config["ports"]["feed"]["tls_cert"] = str(pem)
+    site.away.reload()
+    trust(old, authority)
+    old.reload()
+    trust(new, trustme.CA())
+    stand_by(new)
+    new.wait_for_log("config_file_differs", changes=["away.A.quotes.tls_ca: not the leader's"])
+    old.stop()
+    new.wait_for_log("away_login_differs")
+    new.wait_for_log("ready")
+    wire = Wire.logged_in(new, "b")
+    wire.send(data(order("through", price=110_000)))
+    assert [wire.read(heartbeats=True) for _ in range(3)] == [b"H"] * 3  # over `timeout_ms`
+
+    if mend == "reload":
+        trust(new, authority)
+        new.reload()
+    else:
+        run_on(new, "ctl away-off A")
+    assert wire.message().token == "through"
+    assert new.port_row("a")["open_orders"] == (mend == "reload")
     wire.close()
