@@ -106,7 +106,7 @@ class Away:
         self._changed.set()
 
     def allow_for_old_logins(self) -> None:
-        """A leader that has hung or lost its power keeps them until the away venue gives it up."""
+        """A leader that has hung, or is cut off, keeps them until the away venue gives it up."""
         self._old_logins_end_at = trio.current_time() + SILENCE_SECONDS
 
     async def wait_for_feed(self, session: str, count: int) -> None:
@@ -122,6 +122,8 @@ class Away:
             with self.scope:
                 while True:
                     await self._run_for_a_term()
+                    await self._term.wait_until_held()
+                    self.allow_for_old_logins()
         finally:
             self.stopped.set()
 
@@ -191,7 +193,7 @@ class Away:
         return min([at for at in deadlines if at > self._looked_at], default=math.inf)
 
     def _is_our_fault(self, now: float) -> bool:
-        """The last leader still has a login, or this node's file may be stale."""
+        """An old login of ours still stands, or this node's file may be stale."""
         if (self.orders.is_in_use or self.feed.is_in_use) and now < self._old_logins_end_at:
             return True
         return self.feed.is_doubted or (self.orders.is_doubted and not self.feed.trouble)

@@ -40,6 +40,11 @@ class Site:
         place(self.leader.client("a"), "ours", price="11")
         self.leader.client("a").drop()
 
+    def outlast_the_timeout(self):
+        self.handler.arrived()
+        for _ in range(3):
+            self.handler.read_until(lambda packet: not packet.count)
+
     def logins_away(self):
         return [self.away.port_row(port)["state"] for port in ("orders", "feed")]
 
@@ -127,6 +132,18 @@ def test_a_leader_that_nobody_has_replaced_goes_on(site):
     wire.close()
 
 
+def test_a_leader_that_could_not_log_out_costs_itself_no_trade_through(site):
+    leader = site.leader
+    for link in site.away.links:
+        link.partition(new_ones_too=False)
+    leader.link.partition()
+    leader.wait_for_log("lease_ran_out")
+    leader.link.heal()
+    leader.wait_for_log("lease_regained")
+    site.outlast_the_timeout()
+    assert_protects_the_away_offer(leader)
+
+
 def test_a_paused_leader_keeps_its_login_but_costs_no_trade_through_and_wakes_silent(site):
     old, new = site.leader, stand_by(site.standby)
     wire = Wire.logged_in(old, "b")
@@ -136,9 +153,7 @@ def test_a_paused_leader_keeps_its_login_but_costs_no_trade_through_and_wakes_si
     place(new.client("a", sequence=0), "newer", price="12")
     new.client("a").cancel("newer")
     new.client("a").expect(ouch42.Canceled)
-    site.handler.arrived()
-    for _ in range(3):  # longer than `timeout_ms`
-        site.handler.read_until(lambda packet: not packet.count)
+    site.outlast_the_timeout()
     assert_protects_the_away_offer(new)
     what_has_come(wire.sock)
 
@@ -177,11 +192,7 @@ def test_a_stale_password_for_the_away_order_port_costs_only_the_legs(site):
     new.wait_for_log("config_file_differs", changes=["away.A.orders.password: not the leader's"])
     old.kill()
     new.wait_for_log("ready")
-    wire = Wire.logged_in(new, "a")
-    for _ in range(3):  # longer than `timeout_ms`
-        while wire.read(heartbeats=True) != b"H":
-            pass
-    wire.close()
+    site.outlast_the_timeout()
     assert_protects_the_away_offer(new)
 
     new.config["away"]["A"]["orders"] |= change
