@@ -137,7 +137,7 @@ class Operator:
         orders: list[Order] = []
         for port in self.directory.ports:
             if port_name is None or port.name == port_name:
-                orders += self.state.market.orders_of(port.account)
+                orders.extend(self.engine.one_by_one(self.state.market.orders_of(port.account)))
         if symbol is None:
             return orders
         return [o for o in self.engine.one_by_one(orders) if o.security.symbol == symbol]
