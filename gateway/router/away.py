@@ -94,6 +94,8 @@ class Away:
         for link, loaded in zip((self.orders, self.feed), _certificates(config, name), strict=True):
             if link.tls and loaded:
                 link.tls = loaded.context
+        self.orders.is_doubted = f"away.{name}.orders" in config.doubted
+        self.feed.is_doubted = f"away.{name}.quotes" in config.doubted
 
     @property
     def trouble(self) -> str:
@@ -104,7 +106,7 @@ class Away:
         self._changed.set()
 
     def allow_for_old_logins(self) -> None:
-        """A leader that has hung or lost its power keeps them until the away venue gives it up."""
+        """A leader that has hung, or is cut off, keeps them until the away venue gives it up."""
         self._old_logins_end_at = trio.current_time() + SILENCE_SECONDS
 
     async def wait_for_feed(self, session: str, count: int) -> None:
@@ -120,6 +122,8 @@ class Away:
             with self.scope:
                 while True:
                     await self._run_for_a_term()
+                    await self._term.wait_until_held()
+                    self.allow_for_old_logins()
         finally:
             self.stopped.set()
 
@@ -188,22 +192,26 @@ class Away:
         deadlines = self._accessible_until(), self._well_until + self._timeout
         return min([at for at in deadlines if at > self._looked_at], default=math.inf)
 
+    def _is_our_fault(self, now: float) -> bool:
+        """An old login of ours still stands, or this node's file may be stale."""
+        if (self.orders.is_in_use or self.feed.is_in_use) and now < self._old_logins_end_at:
+            return True
+        return self.feed.is_doubted or (self.orders.is_doubted and not self.feed.trouble)
+
     def _news_for_the_engine(self) -> AwayStatus | AwayQuotes | None:
         """The caller must post it before it awaits anything."""
         venue, is_well = self._sequencer.venue, not self.trouble
         self._looked_at = now = trio.current_time()
         self._well_until = math.inf if is_well else min(self._well_until, now)
-        is_in_use = self.orders.is_in_use or self.feed.is_in_use
+        is_our_fault = self._is_our_fault(now)
         if is_well:
             self._old_logins_end_at = -math.inf
-        elif is_in_use and now < self._old_logins_end_at:
+        elif is_our_fault:
             self._well_until = now  # the venue is not at fault, so its quotes are still protected
         is_awaited = self.name in venue.away_market.awaited
         is_first = self._situation is None or self._situation[0] is not venue
-        # Trading can do without legs for as long as an old login lasts, but not without quotes.
-        is_known = is_well or (
-            is_in_use and now < self._old_logins_end_at and not self.feed.trouble
-        )
+        # Trading can do without legs meanwhile, but not without quotes.
+        is_known = is_well or (is_our_fault and not self.feed.trouble)
         if not is_known and (is_first or is_awaited) and now < self._well_until + self._timeout:
             return None
         self._is_accessible = is_accessible = now < self._accessible_until()
