@@ -82,6 +82,15 @@ class Market:
             self.pulse.step(len(shard))
         return orders
 
+    def orders_in(self, security: Security) -> list[Order]:
+        book, orders = self.books[security.number], self.waiting_in(security)
+        orders += [each.order for each in self.sweeps.values() if each.order.security is security]
+        for side in book.bids, book.offers:
+            for order in side.orders():
+                self.pulse.step()
+                orders.append(order)
+        return orders
+
     def rest(self, order: Order) -> None:
         """A reserve order's parts are yet to be added."""
         order.security.last_imbalance = None

@@ -18,7 +18,7 @@ from gateway.router.router import Router
 from gateway.server.listeners import Listeners
 from gateway.server.role import Role
 from gateway.text import Row
-from gateway.venue.operator import require
+from gateway.venue.operator import NO_SUCH_ORDER, require
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Action, Refused
 from gateway.venue.record.notes import Switch
@@ -83,6 +83,8 @@ class Admin:
                     require("port", port, self.context.config.settings.ports)
                 return self.context.problems.rows(port)
             case requests.CancelOneOrder(port, symbol, token, ref):
+                if token is None and ref is not None:
+                    token = await self._token_of(ref)
                 return await self._act(commands.CancelOrders(port, symbol, token, ref))
             case requests.BreakTrade(match, reason):
                 day = self.sequencer.store.day.folder
@@ -168,6 +170,15 @@ class Admin:
                 result["session"] = self.sequencer.venue.session
         log.info("operator_action", action=describe_action(action), **result)
         return {"action": describe_action(action), **result}
+
+    async def _token_of(self, ref: int) -> str:
+        """The venue finds an order at once only by its token. Trading goes on meanwhile."""
+        for account in [port.account for port in self.sequencer.venue.ports]:
+            for shard in filter(None, account.orders.shards):
+                for token in [order.token for order in shard.values() if order.ref == ref]:
+                    return (token if account.is_fix else token.rstrip(b" ")).decode("latin-1")
+                await trio.lowlevel.checkpoint()
+        raise Refused(NO_SUCH_ORDER)
 
     async def _list_orders(self, request: requests.ListOrders) -> Row:
         """A turn at a time, so that trading goes on beside a long list."""

@@ -37,6 +37,7 @@ _HOW_TO_GO_ON = (
     "Nothing was changed. Restore data_dir from a backup, or run `ouchgate repair --accept-loss"
     " --data-dir {}` to go on from what is whole"
 )
+_FOR_A_COPY = "data_dir is only a copy of the stream, so move it aside and start the node again"
 
 
 class InUse(StorageError):
@@ -63,7 +64,8 @@ def check_newest_day(data_dir: Path, *, is_a_copy: bool = False) -> tuple[Path, 
             check_no_day_is_missing(data_dir, folders)
         return (folders[-1], check_journal(folders[-1], is_a_copy=is_a_copy)) if folders else None
     except Damaged as damage:
-        damage.args = (f"{damage}. {_HOW_TO_GO_ON.format(quote(str(data_dir.absolute())))}",)
+        advice = _FOR_A_COPY if is_a_copy else _HOW_TO_GO_ON.format(quote(str(data_dir.absolute())))
+        damage.args = (f"{damage}. {advice}",)
         raise
 
 

@@ -3,6 +3,7 @@
 from engine.clock import Day
 from engine.engine import Engine
 from engine.prices.protections import short_sale_test_of
+from engine.state.order import Order
 from engine.state.terms import NEVER, CancelReason, ShortSaleTest
 from gateway import limits
 from gateway.config.settings import PortSettings, Settings, VenueSettings
@@ -74,16 +75,17 @@ class Directory:
             for translator in known:
                 translator.opening_called_off()
         self.keep_hours(known)
-        unlisted = not set(before.venue.symbols) <= set(command.settings.venue.symbols)
-        orphans = [
-            order
-            for port in self.ports
-            if unlisted or not port.configured
-            for order in self.engine.one_by_one(self.state.market.orders_of(port.account))
-            if not (port.configured and order.security.listed)
-        ]
+        market = self.state.market
+        orphans: list[Order] = []
+        for port in self.ports:
+            if not port.configured:
+                orphans += market.orders_of(port.account)
+        for symbol in set(before.venue.symbols) - set(venue.symbols):
+            in_it = self.engine.one_by_one(market.orders_in(self.state.securities[symbol]))
+            orphans += [order for order in in_it if self.ports[order.account.number].configured]
         for translator in self.translators[known_ports:]:
             translator.day_began()
+        lost = len(orphans)
         self.engine.cancel_all(orphans, CancelReason.SUPERVISORY)
         # Recovery reads the new hours first, so it would misjudge the trades that were just due.
         for security in (
@@ -92,7 +94,7 @@ class Directory:
             if security.last_price:
                 self.state.facts.tagged(last_trades_of(security))
         has_moved = market_hours != (planned.market_opens_at, planned.market_closes_at)
-        return len(orphans) + (self.day.follow_new_timetable() if has_moved else 0)
+        return lost + (self.day.follow_new_timetable() if has_moved else 0)
 
     def ports_kept(self, command: Configure) -> dict[str, int]:
         """The numbers of the command's ports that the day has had. The others begin afresh."""

@@ -13,6 +13,8 @@ from gateway.venue.record.notes import Broken, ClockOffset, Switch
 
 _DAY = 24 * 3600 * SECOND
 _YEAR_2100 = 4_102_444_800 * SECOND
+_FEW_ORDERS = 100  # a port with no more is searched, and not the symbol's book
+NO_SUCH_ORDER = "no open order fits that; `ouchgate ctl orders` lists them"
 
 
 class Operator:
@@ -40,7 +42,13 @@ class Operator:
         self.directory.set_switch(switch)
         if switch.kind != "block" or not switch.on:
             return 0
-        orders = [o for o in self.engine.one_by_one(self.select()) if o.stamp.mpid == switch.name]
+        orders = [
+            order
+            for port in self.directory.ports
+            if switch.name in port.account.orders.mpids
+            for order in self.engine.one_by_one(self.state.market.orders_of(port.account))
+            if order.stamp.mpid == switch.name
+        ]
         return self.engine.cancel_all(orders, CancelReason.SUPERVISORY)
 
     def check_reopen(self, action: commands.Reopen) -> None:
@@ -71,7 +79,7 @@ class Operator:
             raise Refused(
                 f"several ports have an order with that token ({ports}); name one"
                 if orders
-                else "no open order fits that; `ouchgate ctl orders` lists them"
+                else NO_SUCH_ORDER
             )
 
     def cancel(self, action: commands.CancelOrders) -> int:
@@ -134,13 +142,15 @@ class Operator:
         self.state.write(ClockOffset(self.state.clock.ahead_by))
 
     def select(self, port_name: str | None = None, symbol: str | None = None) -> list[Order]:
+        market, walk = self.state.market, self.engine.one_by_one
+        accounts = [p.account for p in self.directory.ports if port_name in (None, p.name)]
+        if symbol is not None and sum([each.orders.count for each in accounts]) > _FEW_ORDERS:
+            in_it = market.orders_in(self.state.securities[symbol])
+            return in_it if port_name is None else [o for o in walk(in_it) if o.account in accounts]
         orders: list[Order] = []
-        for port in self.directory.ports:
-            if port_name is None or port.name == port_name:
-                orders.extend(self.engine.one_by_one(self.state.market.orders_of(port.account)))
-        if symbol is None:
-            return orders
-        return [o for o in self.engine.one_by_one(orders) if o.security.symbol == symbol]
+        for account in accounts:
+            orders.extend(walk(market.orders_of(account)))
+        return orders if symbol is None else [o for o in orders if o.security.symbol == symbol]
 
     def _require_no_halt_cross_ahead(self) -> None:
         """It may be put off every five minutes for ever, and the venue would play each time."""

@@ -10,7 +10,7 @@ import trio
 import trio.testing
 
 from gateway.admin.channel import socket_address
-from gateway.admin.requests import Status
+from gateway.admin.requests import CancelOneOrder, Status
 from gateway.errors import GatewayError
 from gateway.server.faults import Due, WireFaults
 from gateway.venue.record.commands import CancelOrders, Fault
@@ -188,7 +188,9 @@ def test_what_cannot_be_asked_for_and_cancelling_one_order(ouchgate):
     ]:
         with pytest.raises(GatewayError, match=words):
             venue.ask(request)
-    for request in CancelOrders("fix", token="A"), CancelOrders(ref=2):
+    with pytest.raises(GatewayError, match="no open order"):
+        venue.ask(CancelOneOrder(None, None, None, 99))
+    for request in CancelOrders("fix", token="A"), CancelOneOrder(None, None, None, 2):
         assert venue.ask(request)["orders_canceled"] == 1
     fix.expect("ExecutionReport", cl_ord_id="A", ord_status="4")
     four.expect(ouch42.Canceled, token="B")
