@@ -4,6 +4,8 @@ from contextlib import suppress
 from datetime import date
 from random import Random
 
+from msgspec.structs import replace
+
 from gateway.audit.away_changes import commands_for
 from gateway.venue.record import commands
 from gateway.venue.record.notes import LastDay
@@ -69,6 +71,15 @@ def restored(batches):
     return restorer.venue
 
 
+def with_the_same_ports(command, venue):
+    """A port that came back without one of its MPIDs would be a new port. The model has none."""
+    ports = dict(command.settings.ports)
+    for port in venue.ports:
+        if not port.configured and (new := ports.get(port.name)) and port.firms - new.firms:
+            ports[port.name] = replace(new, extra_mpids=tuple(sorted(port.firms - {new.mpid})))
+    return replace(command, settings=replace(command.settings, ports=ports))
+
+
 class Story:
     def __init__(self, seed, now):
         self.random, self.now = Random(seed), now
@@ -88,6 +99,8 @@ class Story:
         return next_command(self.random, flow, self.venue, self.batches, self.now)
 
     def run(self, command):
+        if isinstance(command, commands.Configure):
+            command = with_the_same_ports(command, self.venue)
         if isinstance(command, commands.Restart):
             before, self.checked.venue = self.venue, restored(self.batches)
             assert state_of(self.venue) == state_of(before)
