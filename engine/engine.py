@@ -138,6 +138,7 @@ class Engine:
             if stamp is not None and stamp is not order.stamp:
                 order.stamp = stamp
                 if order.route is not Route.NONE:
+                    order.account.orders.stamps.add(stamp)
                     self.events.restamped(order)
         if order.route is not Route.NONE:
             self.sweeper.modify_on_return(order, side, total)
@@ -164,8 +165,8 @@ class Engine:
             self.events.repeated(replacement)
             return
         self.events.renaming(order)
-        self.market.rename(order, replacement.token)
         order.echo, order.stamp = replacement.echo, replacement.stamp
+        self.market.rename(order, replacement.token)
         self.modify(order, order.side, total)
 
     def expire(self, now: int) -> None:

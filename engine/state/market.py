@@ -270,7 +270,7 @@ class Market:
         order.open = shares
 
     def rename(self, order: Order, token: bytes) -> None:
-        """In recovery, its stamp and its kind of sale may have changed too."""
+        """Its stamp and its kind of sale may have changed too."""
         was_held, book = self._release(order), self.book_of(order)
         order.token = token
         if was_held:

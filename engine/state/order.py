@@ -32,7 +32,7 @@ class OrderIndex:
     def __init__(self) -> None:
         self.count = 0
         self.shards: list[dict[bytes, Order]] = [{} for _ in range(_SHARDS)]
-        self.mpids: set[str] = set()  # of all the orders that it has had
+        self.stamps: set[Stamp] = set()  # of all the orders that it has had
         self._last_stamp: Stamp | None = None
 
     def get(self, token: bytes) -> Order | None:
@@ -45,7 +45,7 @@ class OrderIndex:
         self.count += len(shard) - before
         if order.stamp is not self._last_stamp:
             self._last_stamp = order.stamp
-            self.mpids.add(order.stamp.mpid)
+            self.stamps.add(order.stamp)
 
     def discard(self, order: Order) -> bool:
         """False if it was not there."""

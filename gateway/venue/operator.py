@@ -45,7 +45,7 @@ class Operator:
         orders = [
             order
             for port in self.directory.ports
-            if switch.name in port.account.orders.mpids
+            if any(stamp.mpid == switch.name for stamp in port.account.orders.stamps)
             for order in self.engine.one_by_one(self.state.market.orders_of(port.account))
             if order.stamp.mpid == switch.name
         ]
@@ -88,8 +88,10 @@ class Operator:
     def cancel_old_stamps(self, action: commands.CancelOldStamps) -> int:
         settings = self.state.settings
         given = settings.stamp_terms_of(settings.ports[action.port])
-        its_own = self.engine.one_by_one(self.select(action.port))
-        orders = [order for order in its_own if order.stamp.terms() not in given]
+        had = self.directory.port_named[action.port].account.orders.stamps
+        old = {stamp for stamp in had if stamp.terms() not in given}
+        its_own = self.engine.one_by_one(self.select(action.port) if old else [])
+        orders = [order for order in its_own if order.stamp in old]
         return self.engine.cancel_all(orders, CancelReason.SUPERVISORY)
 
     def _named_by(self, action: commands.CancelOrders) -> list[Order]:

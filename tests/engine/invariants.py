@@ -50,6 +50,7 @@ class Invariants(MatchReader):
         orders = venue.open_orders()
         self._check_books(venue, orders)
         self._check_moving_orders(venue)
+        assert all(order.stamp in order.account.orders.stamps for order in orders)
         assert _totals(self.orders.values()) == _totals(orders), "the audit is wrong"
         for port in venue.ports:
             self._check_last_words(port, orders)

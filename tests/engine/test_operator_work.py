@@ -31,3 +31,26 @@ def test_the_operator_cancels_a_few_orders_without_a_look_at_the_crowd(action):
     day.run(action(day.venue.state.settings))
     assert day.checked.work < 10
     assert [order.security.symbol for order in day.venue.open_orders()] == ["MSFT"] * crowd
+
+
+def test_old_stamps_are_not_looked_for_on_a_port_that_has_had_none():
+    day = Script("10:00", settings_with())
+    bids = [ouch42.EnterOrder(str(n), "B", 100, "MSFT", 100_000).encode() for n in range(120)]
+    day.run(commands.Traffic(0, bids))
+    pulse = day.venue.state.market.pulse
+    before = pulse.count
+    assert day.venue.run(day.now, commands.CancelOldStamps("ouch")) == 0
+    assert pulse.count - before < 10
+
+
+def test_a_stamp_that_only_a_reduction_gave_can_become_an_old_one():
+    def reload_with(group):
+        ports = settings.ports | {"fix": replace(settings.ports["fix"], group_id=group)}
+        day.run(commands.Configure(replace(settings, ports=ports)))
+
+    day = Script("10:00", settings := settings_with())
+    day.buy_on_fix("one", "40=2|44=10")
+    reload_with("B")
+    day.send_on_fix("G", "less", "41=one|21=1|38=50|40=2|44=10")
+    reload_with("")
+    assert day.venue.run(day.now, commands.CancelOldStamps("fix")) == 1
