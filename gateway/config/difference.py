@@ -26,12 +26,13 @@ def difference(before: Settings, after: Settings) -> tuple[str, ...]:
     return *_differences("", old, new), *_symbol_differences(before, after)
 
 
-def difference_at_a_start(before: Settings, after: Settings) -> tuple[str, ...]:
-    """The old passwords are not known. That matters only to a port that loses an extra MPID."""
+def difference_at_a_start(before: Settings, after: Settings, used: set[str]) -> tuple[str, ...]:
+    """The old passwords are not known. That matters only to a port that loses an extra MPID which
+    the day's orders have `used`."""
     doubts = [
         f"ports.{name}.password: counts as new, since a start cannot compare it"
         for name, port in after.ports.items()
-        if port.has_password and set(before.ports.get(name, port).extra_mpids) - port.firms
+        if port.has_password and (used - port.firms) & set(before.ports.get(name, port).extra_mpids)
     ]
     return *difference(before, after), *doubts
 

@@ -114,7 +114,8 @@ class Sequencer:
         if venue.ended:
             await self._begin_day(venue.state.settings)
         if settings != venue.state.settings:
-            changes = difference_at_a_start(venue.state.settings, settings)
+            used = {stamp.mpid for stamp in self.venue.state.stamps}
+            changes = difference_at_a_start(venue.state.settings, settings, used)
             calendar = calendar_for(settings.venue, self.clock())
             command = commands.Configure(settings, changes, cause, calendar)
             canceled = self.venue.run(self.clock(), command)

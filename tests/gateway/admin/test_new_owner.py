@@ -132,6 +132,17 @@ def test_a_restart_keeps_a_port_that_a_reload_let_carry_on_and_logs_what_it_canc
     assert venue.wait_for_log("config_changed")["orders_canceled"] == 1
 
 
+def test_a_restart_may_drop_an_extra_mpid_that_no_order_has_had(ouchgate):
+    venue = ouchgate.start({"a": OLD | {"extra_mpids": ["WXYZ", "IDLE"]}})
+    wire = Wire.logged_in(venue, "a")
+    wire.send(data(order("KEPT", firm="WXYZ")))
+    assert isinstance(wire.message(), ouch42.Accepted)
+    by_restart(venue, {"extra_mpids": ["WXYZ"]})
+    assert len(venue.orders()) == 1
+    by_restart(venue, {"extra_mpids": []})
+    assert len(venue.orders()) == 0
+
+
 @pytest.mark.parametrize("guard", ["", "password", "allowed_addresses", "tls_client_ca"])
 def test_a_fix_port_with_no_password_knows_its_client_by_its_guard(ouchgate, tmp_path, guard):
     venue = ouchgate.start({"a": OLD | {"protocol": "fix42", "password": None}})
