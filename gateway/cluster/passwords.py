@@ -108,7 +108,8 @@ class Passwords:
                     if reading.ours[name] != history[0]:
                         log.warning("away_login_differs", key=f"{guard.table}.{guard.key}")
                         doubted.add(guard.table)
-                    if reading.ours[name] not in history[1:]:
+                    # A file that lacks the login has not changed it.
+                    if reading.ours[name] not in history[1:] and guard.table in config.passwords:
                         reading.put_in_force(name)
                 elif fault := reading.fault_in(name):
                     causes[guard.table] = fault

@@ -181,6 +181,15 @@ def test_the_journals_settings_hold_whatever_differs(ouchgate, nats, folder):
     client.expect(ouch42.AiqCanceled)
 
 
+def test_a_file_that_lacks_an_away_venue_never_becomes_the_true_one(ouchgate, nats):
+    login = {"address": "127.0.0.1:1", "username": "US", "password": "secret"}
+    away = {"A": {"orders": login, "quotes": login | {"username": "FEED"}}}
+    whole = ouchgate.create(PORTS, journal=nats.journal(), away=away).loaded
+    ours = {table: word for table, word in whole.passwords.items() if "away" not in table}
+    stale = dataclasses.replace(whole, passwords=ours)
+    assert [len(vetted(each).doubted) for each in (whole, stale, stale, whole)] == [0, 2, 2, 0]
+
+
 def test_a_password_of_any_other_table_is_guarded_too(ouchgate, nats):
     config = ouchgate.create(PORTS, journal=nats.journal()).loaded
 
