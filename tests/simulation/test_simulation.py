@@ -83,6 +83,7 @@ def test_the_stories_reach_every_kind_of_trouble(tmp_path):
         "cut on demand",
         "gap on c",
         "silent for 15 seconds",
+        "a request while work is owed",
     }
     assert not never_seen(missing, range(0, 200, 2), tmp_path)
 
@@ -97,6 +98,8 @@ def test_the_scheduled_stories_crash_in_and_around_the_crosses(tmp_path):
         "bands' window from a snapshot",
         "recovery while quoting",
         "recovery while paused",
+        "a request during a jump",
+        "a restart with caps owed",
     }
     assert not never_seen(missing, range(1, 400, 2), tmp_path)
 

@@ -7,6 +7,7 @@ from random import Random
 from unittest.mock import patch
 
 import trio
+from msgspec import structs
 from structlog.testing import capture_logs
 from trio.testing import MockClock, wait_all_tasks_blocked
 
@@ -16,7 +17,7 @@ from gateway.venue.record import commands
 from protocol import ouch42
 from tests.engine.configs import START, TRADERS, random_settings
 from tests.engine.outside import from_away, from_the_operator
-from tests.model.flow import PRICES, SYMBOLS
+from tests.model.flow import EXTRA_MPID, PRICES, SYMBOLS
 from tests.model.flow_by_protocol import AnyFlow
 from tests.simulation.client import FixClient, SoupClient
 from tests.simulation.disk import Crash, Disk
@@ -38,7 +39,8 @@ class World:
         self.clock_error = 0  # of the server's machine
         self.starts_at = START
         self.set_the_scene()
-        self.settings = self.random_settings()
+        self._have_been_absent = set()
+        self.settings = self._next_settings()
         # Without syncs only a process's death is survivable, so those stories have no power cuts.
         self.sync = random.random() < 0.9
         self.work_a_turn = random.choice((1, 1, 6, 2000))
@@ -95,6 +97,14 @@ class World:
             self._stop: 0.4,
             self._end_day: 0.5,
         }
+
+    def _next_settings(self):
+        """A port that came back without one of its MPIDs would be a new one. The model has none."""
+        settings = self.random_settings()
+        self._have_been_absent |= TRADERS.keys() - settings.ports.keys()
+        for name in self._have_been_absent & settings.ports.keys():
+            settings.ports[name] = structs.replace(settings.ports[name], extra_mpids=(EXTRA_MPID,))
+        return settings
 
     async def _story(self):
         actions = self.actions()
@@ -159,7 +169,7 @@ class World:
 
     async def _reload(self):
         """Ports come and go only at restarts: dropping their clients is the reloader's job."""
-        settings = self.random_settings()
+        settings = self._next_settings()
         if settings.ports.keys() == self.settings.ports.keys():
             self.settings = settings
             self.server.reload(settings)
@@ -298,7 +308,7 @@ class World:
         await self._bury()
         self.clock.jump(self.random.choice((0, 0.1, 1.5)))
         if self.random.random() < 0.25:
-            self.settings = self.random_settings()
+            self.settings = self._next_settings()
         if self.random.random() < 0.3:
             self.disk.crash_later(self.random.randint(0, 5))
         await self._start()
