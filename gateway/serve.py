@@ -2,6 +2,7 @@
 
 import gc
 import signal
+import sys
 import time
 from collections.abc import Callable, Collection
 from contextlib import closing
@@ -103,6 +104,8 @@ async def serve(
     config: Config, ready_path: Path | None, trace_path: Path | None, untraced: Collection[str] = ()
 ) -> None:
     raise_descriptor_limit()
+    # While a thread reads a config or rebuilds a file, each system call of a round waits this long.
+    sys.setswitchinterval(0.001)
     warnings = warnings_for(config)
     for warning in warnings:
         log.warning("config_warning", warning=warning)
