@@ -25,7 +25,7 @@ PASSWORD = "secret"
 
 
 @contextmanager
-def miniature(random, disk, work_a_turn=1):
+def miniature(random, disk, work_a_turn=1, takes_snapshots=True):
     """Put the journal on `disk`, and shrink its sizes until a short day crosses them all."""
     # Each look at the stopwatch takes time, so that turns end everywhere, in mid-search too.
     stopwatch = count(0, random.choice((1e-6, 1e-4, 1e-3, 3e-3))).__next__
@@ -35,7 +35,8 @@ def miniature(random, disk, work_a_turn=1):
         patch.multiple(snapshot, _ORDERS_A_PIECE=random.choice((1, 3))),
         patch.multiple(
             limits,
-            SNAPSHOT_AFTER_BYTES=random.choice((2_000, 5_000, 20_000)),
+            SNAPSHOT_AFTER_BYTES=random.choice((2_000, 5_000, 20_000))
+            * (1 if takes_snapshots else 1000),
             STREAM_BLOCK_BYTES=random.choice((1, 300, 6_000)),
             LINGER_SECONDS=0,
             OWN_TURN_WORK=work_a_turn,

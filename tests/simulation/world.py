@@ -44,6 +44,7 @@ class World:
         # Without syncs only a process's death is survivable, so those stories have no power cuts.
         self.sync = random.random() < 0.9
         self.work_a_turn = random.choice((1, 1, 6, 2000))
+        self.takes_snapshots = seed % 10 != 7  # or few recoveries would be from a journal alone
         self.server = None
         self.clients = []  # all that there have been
         self.newest = {}  # by port
@@ -64,7 +65,7 @@ class World:
     def run(self):
         self.disk.root.mkdir()
         with (
-            miniature(self.random, self.disk, self.work_a_turn),
+            miniature(self.random, self.disk, self.work_a_turn, self.takes_snapshots),
             patch("trio.to_thread.run_sync", self._run_without_a_thread),
             # As under Hypothesis: trio then orders its tasks by this generator alone.
             patch.multiple(

@@ -26,7 +26,7 @@ from tests.support.environment import run_on, run_ouchgate
 from tests.support.fix_wire import FixWire, now
 from tests.support.in_process import make_config, running
 from tests.support.mold import Handler, request
-from tests.support.wire import Wire, data, login_packet, order, send_in_background
+from tests.support.wire import Wire, data, login_packet, order
 
 PORTS = {"a": {"mpid": "ABCD"}}
 ORDERS = 3000  # their replies fill several blocks of `streams`
@@ -35,9 +35,11 @@ ORDERS = 3000  # their replies fill several blocks of `streams`
 def trade(venue, count=ORDERS):
     """Returns the session, and all that the client has heard of it."""
     wire = Wire.logged_in(venue, "a", sequence=1)
-    sender = send_in_background(wire, data(*map(order, range(count))))
-    heard = [wire.read() for _ in range(count + 1)]
-    sender.join()
+    heard = [wire.read()]
+    for first in range(0, count, 250):  # so that the journal has many batches on any machine
+        some = range(first, min(count, first + 250))
+        wire.send(data(*map(order, some)))
+        heard += [wire.read() for _ in some]
     wire.close()
     return wire.session, heard
 
