@@ -41,6 +41,7 @@ def trade(venue, count=ORDERS):
         wire.send(data(*map(order, some)))
         heard += [wire.read() for _ in some]
     wire.close()
+    venue.ask(requests.Status())  # a block of `streams` is written after its messages are sent
     return wire.session, heard
 
 
