@@ -5,7 +5,7 @@ CONFIG ?= config/gateway.toml
 DEV := .venv/bin
 BUILT := .venv-compiled/bin
 CODE := engine gateway protocol pytest_ouchgate ouchgate_command.py
-SOURCE := $(shell find $(CODE) tests/scenarios -type f -not -name '*.pyc')
+SOURCE := $(shell find $(CODE) -type f -not -name '*.pyc')
 PYTEST := pytest --numprocesses=auto --maxprocesses=4
 
 .PHONY: run test test-compiled test-standby test-install lint soak bench bench-interpreted clean

@@ -23,16 +23,16 @@ HOT = [
     "gateway/router/quotes.py",
     # What each order passes through on its way in and out.
     "gateway/journal/streams.py",
-    "gateway/server/link.py",
-    "gateway/server/outbox.py",
-    "gateway/server/rota.py",
+    "gateway/server/net/client_socket.py",
+    "gateway/server/net/outbox.py",
+    "gateway/server/scheduler.py",
 ]
 NOT_HOT = [
     "protocol/fix/message.py",  # off the hot path
     # It defines an exception. Compiled, one with a Python base class crashes when it is collected.
     "gateway/venue/record/decoding.py",
     # These define msgspec structs, which mypyc cannot compile.
-    "engine/state/rare_terms.py",
+    "engine/state/extra_terms.py",
     "engine/state/symbol_state.py",
     "gateway/venue/record/batch.py",
     "gateway/venue/record/commands.py",
@@ -79,9 +79,8 @@ def extensions():
 
 
 setup(
-    packages=[*find_packages(include=PACKAGES), "gateway.scenarios"],
+    packages=find_packages(include=PACKAGES),
     py_modules=["ouchgate_command"],
-    package_dir={"gateway.scenarios": "tests/scenarios"},
     ext_modules=extensions(),
     cmdclass={"build_ext": AllOrNothing},
     # One folder a mode, so that a compiled build's leftovers never reach an interpreted one.

@@ -7,7 +7,6 @@ COPY engine engine
 COPY gateway gateway
 COPY protocol protocol
 COPY pytest_ouchgate pytest_ouchgate
-COPY tests/scenarios tests/scenarios
 RUN python3 -m venv /opt/ouchgate
 RUN OUCHGATE_BUILD=compiled /opt/ouchgate/bin/pip install --no-cache-dir ".[nats]"
 

@@ -100,7 +100,7 @@ class Day:
         for book in market.books:
             if not book.is_empty():
                 orders += book.orders()
-                market.pulse.step(len(book.bids.levels))
+                market.progress.step(len(book.bids.levels))
         return orders
 
 

@@ -90,7 +90,7 @@ class Engine:
                 self.market.touch(order.security)
 
     def is_locked(self, order: Order) -> bool:
-        return order.rare is not None and is_locked(self.market, order)
+        return order.extra is not None and is_locked(self.market, order)
 
     def attend_to(self, security: Security) -> None:
         """Call before and after each request, to bring its symbol within the rules."""
@@ -98,10 +98,10 @@ class Engine:
             self.backlog.attend_to(security)
 
     def one_by_one(self, orders: list[Order]) -> Iterator[Order]:
-        """Empties the list as it goes, since the pulse would stop while it was freed at once."""
+        """Empties the list as it goes, since no progress would show while it was freed at once."""
         orders.reverse()
         while orders:
-            self.market.pulse.step()
+            self.market.progress.step()
             yield orders.pop()
 
     def cancel_all(self, orders: list[Order], reason: CancelReason) -> int:
@@ -109,7 +109,7 @@ class Engine:
         their cross."""
         canceled = 0
         # Sorted, so that the replies come in the same order before and after a restart.
-        in_order = in_runs(orders, ref_of, self.market.pulse)
+        in_order = in_runs(orders, ref_of, self.market.progress)
         orders.clear()
         for order in self.one_by_one(in_order):
             self.cancel(order, reason)
@@ -212,7 +212,7 @@ class Engine:
         security = order.security
         return (
             self.market.is_plain
-            and order.rare is None
+            and order.extra is None
             and not (order.account.slides or security.has_followers or security.is_crossed)
             and not (order.display is Display.HIDDEN and self.market.accessible)
         )

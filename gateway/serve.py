@@ -24,14 +24,14 @@ from gateway.config.settings import Config
 from gateway.errors import GatewayError
 from gateway.journal.store import Store
 from gateway.router.router import Router
-from gateway.server.context import ServerContext
 from gateway.server.listeners import ListenerByPort, Listeners, bind_ports
+from gateway.server.net.sockets import raise_descriptor_limit
 from gateway.server.notify import notify, reloading
+from gateway.server.output.trace import open_trace
 from gateway.server.ready import ReadyFile
 from gateway.server.role import TAKEOVER, Role
 from gateway.server.sequencer import Sequencer
-from gateway.server.sockets import raise_descriptor_limit
-from gateway.server.trace import open_trace
+from gateway.server.sessions.context import ServerContext
 from gateway.tasks import background
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class Server:
         await sequencer.open(config.settings, cause)
         log_old_stamps(await old_stamps(self.context, stored, config.settings))
         try:
-            with sequencer.rota.open():
+            with sequencer.scheduler.open():
                 async with background() as nursery:
                     nursery.start_soon(self.context.writer.run)
                     self.listeners.open(nursery, listening, bookmark)

@@ -1,8 +1,8 @@
 """`pytest_ouchgate`, with our own clients added: `pytest_plugins = ["gateway.testing"]`."""
 
-from gateway.harness.expectation import ExpectationFailed
-from gateway.harness.trader import Trader
-from gateway.harness.venue import Harness, Venue
+from gateway.tools.harness.expectation import ExpectationFailed
+from gateway.tools.harness.trader import Trader
+from gateway.tools.harness.venue import Harness, Venue
 from protocol.fix.message import FixMessage
 from pytest_ouchgate.plugin import harness_fixture
 

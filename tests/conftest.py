@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 # Shared test code is imported as `tests.…`. Putting the project's root on sys.path would do that
 # too, but would then test the source tree in place of the installed, compiled package.
 sys.modules.setdefault("tests", types.ModuleType("tests")).__path__ = [str(Path(__file__).parent)]
-pytest.register_assert_rewrite("tests.support")
+pytest.register_assert_rewrite("tests.support", "tests.model.checks")
 
 pytest_plugins = ["gateway.testing"]
 

@@ -65,12 +65,12 @@ class Crossing:
         self.security = security
         self.cross = cross
         self._tick = market.tick
-        self._pulse = market.pulse
+        self._progress = market.progress
         self._book = book = market.books[security.number]
         bid, offer = book.bids.best_displayed_price(), book.offers.best_displayed_price()
         self.quotes = Quotes(bid, offer, lowest_short_price(market, security))
         self.left_out: set[Order] = set()
-        self._buys, self._sells = Queue([], 1, market.pulse), Queue([], -1, market.pulse)
+        self._buys, self._sells = Queue([], 1, market.progress), Queue([], -1, market.progress)
         for pool in _pools_for(market, security, cross):
             self._add_waiting(pool)
         self.collars = security.state.collars if is_collared or cross is Cross.CLOSING else None
@@ -86,8 +86,8 @@ class Crossing:
     def leave_out(self, orders: list[Order]) -> None:
         """The quotes and the range stay as they were."""
         self.left_out.update(orders)
-        self._buys = Queue(self._less_left_out(self._buys.interest), 1, self._pulse)
-        self._sells = Queue(self._less_left_out(self._sells.interest), -1, self._pulse)
+        self._buys = Queue(self._less_left_out(self._buys.interest), 1, self._progress)
+        self._sells = Queue(self._less_left_out(self._sells.interest), -1, self._progress)
         self.outcome = self.outcome_in(self.range)
 
     def outcome_in(self, within: PriceRange | None) -> Outcome | None:
@@ -139,7 +139,7 @@ class Crossing:
         if shares := pool.shares[free]:
             is_hidden = is_hidden and not kind.at_market
             interest.append(Interest(role, is_hidden, prices[free], shares, pool.crowds[free]))
-        self._pulse.step(len(prices))
+        self._progress.step(len(prices))
 
     def _with_the_book(self, waiting: Queue, side: BookSide, furthest: int) -> Queue:
         levels = self._within_reach(side, furthest)
@@ -147,7 +147,7 @@ class Crossing:
         interest += self._interest_in(side, [level for level in levels if not level.displayed])
         if not interest:
             return waiting
-        return Queue(waiting.interest + self._less_left_out(interest), side.sign, self._pulse)
+        return Queue(waiting.interest + self._less_left_out(interest), side.sign, self._progress)
 
     def _within_reach(self, side: BookSide, furthest: int) -> list[Level]:
         """The best levels, to a tick at which they hold more than all that they face, and one price
@@ -168,7 +168,7 @@ class Crossing:
                     break
                 if ticks.round_down(last_price, self._tick) == last_price:  # a reload may change it
                     left_at_a_tick = shares
-            self._pulse.step()
+            self._progress.step()
             levels.append(level)
             last_price = level.price
             if not self._may_hold_back(side, level):
@@ -187,7 +187,7 @@ class Crossing:
         for level in levels[:: -side.sign]:
             prices.append(level.price)
             if self._may_hold_back(side, level):
-                crowds = level.as_crowds(self._pulse)
+                crowds = level.as_crowds(self._progress)
                 held.append(crowds.hidden_short_sales)
                 shares.append(crowds.others.shares)
                 groups.append(crowds.others)
@@ -205,7 +205,7 @@ class Crossing:
     def _less_left_out(self, interest: list[Interest]) -> list[Interest]:
         if not self.left_out:
             return interest
-        return [each.without(self.left_out, self._pulse) for each in interest]
+        return [each.without(self.left_out, self._progress) for each in interest]
 
     def _find_ranges(
         self, market: Market
@@ -263,7 +263,7 @@ def takes_part(order: Order, cross: Cross) -> bool:
 def waiting_for(market: Market, security: Security, cross: Cross) -> list[Order]:
     """Oldest first."""
     crowds = [crowd for pool in _pools_for(market, security, cross) for crowd in pool.crowds]
-    return in_runs(orders_of(crowds, market.pulse), priority_of, market.pulse)
+    return in_runs(orders_of(crowds, market.progress), priority_of, market.progress)
 
 
 def _pools_for(market: Market, security: Security, cross: Cross) -> list[Pool]:
@@ -277,12 +277,12 @@ def _is_met_by(awaited: Cross, cross: Cross) -> bool:
 
 
 def role_of(order: Order, cross: Cross) -> int:
-    rare = order.rare
+    extra = order.extra
     if cross is Cross.HALT:
         return CROSS_ORDER
-    if rare is None or rare.waiting is None:
+    if extra is None or extra.waiting is None:
         return BOOK_ORDER
-    return IMBALANCE_ONLY if rare.imbalance_only or rare.waiting.is_late else CROSS_ORDER
+    return IMBALANCE_ONLY if extra.imbalance_only or extra.waiting.is_late else CROSS_ORDER
 
 
 def limit_in_cross(order: Order, cross: Cross, quotes: Quotes) -> int:

@@ -164,7 +164,7 @@ class _Prices:
                 starts.append(start)
                 ends.append(end)
             start, was_the_most = self._tick_from(end + 1), shares == most
-            buys.pulse.step()
+            buys.progress.step()
         self._starts, self._ends, self.low, self.high = starts, ends, starts[0], ends[-1]
 
     def _at(self, price: int) -> Outcome:
@@ -199,7 +199,7 @@ def trades_of(outcome: Outcome) -> list[tuple[Order, Order, int]]:
     trades = []
     for buy in buys:
         while buy.shares:
-            outcome.buys.pulse.step()
+            outcome.buys.progress.step()
             heads = [queue[0] for queue in queues if queue]
             most = [_most(buy.role, sell.role, spare_buys, spare_sells) for sell in heads]
             _, at = min([(heads[at].place, at) for at in range(len(heads)) if most[at]])

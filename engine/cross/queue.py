@@ -13,7 +13,7 @@ from typing import Final
 
 from engine.state.order import Crowd, Level, Order, in_runs, priority_of
 from engine.state.pool import ANY_BUY, ANY_SELL
-from engine.state.pulse import Pulse
+from engine.state.progress import Progress
 from engine.state.terms import NEVER
 from engine.state.totals import DEPTHS, Totals
 
@@ -49,19 +49,19 @@ class Interest:
     def groups_at(self, at: int) -> Sequence[Group]:
         return self.groups if len(self.prices) == 1 else self.groups[at : at + 1]
 
-    def without(self, left_out: set[Order], pulse: Pulse) -> "Interest":
+    def without(self, left_out: set[Order], progress: Progress) -> "Interest":
         groups: list[list[Order]] = []
         for at in range(len(self.prices)):
             groups.append([])
-            for order in orders_of(self.groups_at(at), pulse):
-                pulse.step()
+            for order in orders_of(self.groups_at(at), progress):
+                progress.step()
                 if order.whole() not in left_out:
                     groups[at].append(order)
         shares = [sum([order.open for order in group]) for group in groups]
         return Interest(self.role, self.is_hidden, self.prices, shares, groups)
 
 
-def orders_of(groups: Sequence[Group], pulse: Pulse) -> list[Order]:
+def orders_of(groups: Sequence[Group], progress: Progress) -> list[Order]:
     orders: list[Order] = []
     for group in groups:
         before = len(orders)
@@ -69,7 +69,7 @@ def orders_of(groups: Sequence[Group], pulse: Pulse) -> list[Order]:
             group.add_entries_to(orders)
         else:
             orders.extend(group.orders if isinstance(group, Crowd) else group)
-        pulse.step(len(orders) - before)
+        progress.step(len(orders) - before)
     return orders
 
 
@@ -105,11 +105,11 @@ def _plus(shares: Shares, role: int, more: int) -> Shares:
 
 
 class Queue:
-    def __init__(self, interest: list[Interest], sign: int, pulse: Pulse) -> None:
+    def __init__(self, interest: list[Interest], sign: int, progress: Progress) -> None:
         """`sign` is 1 for buys and -1 for sells."""
         self.interest = interest
         self.sign = sign
-        self.pulse = pulse
+        self.progress = progress
         self._cross_fills: dict[Shares, int] = {}  # by the shares faced
         self._to_last_book_order: dict[int, Shares] = {}  # by tier
 
@@ -135,7 +135,7 @@ class Queue:
     def orders_willing_at(self, price: int) -> list[Order]:
         tiers = self._tiers_through(self._last_tier_at(price))
         groups = [group for tier in tiers for _, some in self._groups_in(tier) for group in some]
-        return orders_of(groups, self.pulse)
+        return orders_of(groups, self.progress)
 
     def cross_shares_filled(self, own: Shares, facing: Shares) -> int:
         """`own` are all the shares that are willing."""
@@ -178,11 +178,11 @@ class Queue:
         for tier in self._tiers_through(last) if shares else []:
             roles: dict[Order, int] = {}
             for role, groups in self._groups_in(tier):
-                for order in orders_of(groups, self.pulse):
-                    self.pulse.step()
+                for order in orders_of(groups, self.progress):
+                    self.progress.step()
                     roles[order] = role
-            for order in in_runs(list(roles), priority_of, self.pulse):
-                self.pulse.step()
+            for order in in_runs(list(roles), priority_of, self.progress):
+                self.progress.step()
                 so_far = _plus(so_far, roles[order], order.open)
                 if gets := filled(so_far, facing) - given:
                     fills.append(Fill(order, roles[order], len(fills), gets))
@@ -232,14 +232,14 @@ class Queue:
         for group in groups:
             parts: list[Group] = [group]
             if isinstance(group, Level):
-                crowds = group.as_crowds(self.pulse)
+                crowds = group.as_crowds(self.progress)
                 parts = [crowds.hidden_short_sales, crowds.others]
             for part in parts:
                 if isinstance(part, Crowd) and part.by_time is not None:
-                    self.pulse.step()
+                    self.progress.step()
                     by_time.append(part.by_time)
                 else:
-                    for order in orders_of([part], self.pulse):
+                    for order in orders_of([part], self.progress):
                         by_time[0].add(order.priority, order.open)
         return by_time
 
@@ -281,7 +281,7 @@ class Queue:
         tiers: dict[int, None] = {}
         for each in self.interest:
             for place in range(len(each.prices)):
-                self.pulse.step()
+                self.progress.step()
                 if (tier := self._tier_of(each, place)) > last:
                     break
                 tiers[tier] = None

@@ -160,7 +160,7 @@ class Auctioneer:
     def _too_large(self, trades: list[tuple[Order, Order, int]], price: int) -> list[Order]:
         fills: dict[Order, int] = {}
         for buy, sell, shares in trades:
-            self.market.pulse.step()
+            self.market.progress.step()
             for order in buy.whole(), sell.whole():
                 if order.account.max_notional:
                     fills[order] = fills.get(order, 0) + shares
@@ -188,7 +188,7 @@ class Auctioneer:
     def _those(self, orders: Iterable[Order], is_chosen: Callable[[Order], bool]) -> list[Order]:
         chosen = []
         for order in orders:
-            self.market.pulse.step()
+            self.market.progress.step()
             if is_chosen(order):
                 chosen.append(order)
         return chosen
@@ -199,13 +199,13 @@ class Auctioneer:
         security, cross = crossing.security, crossing.cross
         collars = security.state.collars
         has_bands = market.has_bands and market.phase is Phase.MARKET
-        for order in in_runs(list(crossing.left_out), ref_of, market.pulse):
+        for order in in_runs(list(crossing.left_out), ref_of, market.progress):
             self.matcher.cancel(order, order.open, CancelReason.RISK_LIMIT)
         self.events.priced(crossing, False)
         self.placer.note_opening(security)
         if outcome is not None and outcome.shares:
             for buy, sell, shares in trades:
-                market.pulse.step()
+                market.progress.step()
                 match = market.next_match()
                 for order in buy, sell:
                     liquidity = _LIQUIDITY[cross][role_of(order, cross) == IMBALANCE_ONLY]
@@ -242,12 +242,12 @@ class Auctioneer:
         includes the orders beyond them, which would otherwise trade there at once."""
         market = self.market
         for order in waiting_for(market, security, cross):
-            market.pulse.step()
+            market.progress.step()
             if (reason := _reason_to_cancel(order, cross, leftover, market.now)) is not None:
                 self.matcher.cancel(order, order.open, reason)
         if collars is not None:
             beyond = self._those(self._all_in(security, cross), lambda o: _is_beyond(o, collars))
-            for order in in_runs(beyond, priority_of, market.pulse):
+            for order in in_runs(beyond, priority_of, market.progress):
                 expires_now = cross is not Cross.HALT and cut_offs.is_for_market_hours(order)
                 if not expires_now:
                     self.matcher.cancel(order, order.open, CancelReason.OUTSIDE_BAND)

@@ -29,7 +29,7 @@ class Backlog:
 
     def attend_to(self, security: Security) -> None:
         market, number, timetable = self.market, security.number, self.market.timetable
-        market.pulse.step()
+        market.progress.step()
         if number in market.touched:
             self.watch.review(security)
         if timetable is None:

@@ -55,7 +55,7 @@ class Watch:
     def review(self, security: Security) -> None:
         self.placer.matcher.refill()
         while self._acts_on(security):
-            self.market.pulse.step()
+            self.market.progress.step()
         self._set_timer(security, self._next_change(security))
         if self._awaits_a_halt_cross(security):
             self._publish_imbalance(security)

@@ -46,10 +46,10 @@ def last_time_for(timetable: Timetable, order: Order) -> int:
 
 def is_late(market: Market, order: Order) -> bool:
     """Is it a late limit-on-open or limit-on-close order, whose price is capped?"""
-    rare, timetable = order.rare, market.timetable
-    if rare is None or timetable is None or rare.imbalance_only or not _is_scheduled(rare.cross):
+    extra, timetable = order.extra, market.timetable
+    if extra is None or timetable is None or extra.imbalance_only or not _is_scheduled(extra.cross):
         return False
-    return market.now >= timetable.cut_offs(rare.cross).plain_orders
+    return market.now >= timetable.cut_offs(extra.cross).plain_orders
 
 
 def cap_of(market: Market, order: Order) -> int:

@@ -35,12 +35,12 @@ def is_midpoint(peg: Peg) -> bool:
 
 def pegged_price(market: Market, order: Order, nbbo: Nbbo) -> int:
     """The quote plus the offset, before any limit. 0 if that gives no price."""
-    rare, is_buy = order.rare, order.side is Side.BUY
-    assert rare is not None
-    price = nbbo.followed_by(rare.peg, is_buy)
-    if not price or is_midpoint(rare.peg):
+    extra, is_buy = order.extra, order.side is Side.BUY
+    assert extra is not None
+    price = nbbo.followed_by(extra.peg, is_buy)
+    if not price or is_midpoint(extra.peg):
         return price
-    price, highest = price + rare.peg_offset, ticks.highest(market.tick)
+    price, highest = price + extra.peg_offset, ticks.highest(market.tick)
     if is_buy:
         return max(0, min(ticks.round_down(price, market.tick), highest))
     return max(1, ticks.round_up(price, market.tick)) if price <= highest else 0
@@ -68,8 +68,8 @@ def is_at_the_midpoint(market: Market, one: Order, other: Order, price: int) -> 
 
 
 def fault_in_offset(order: Order) -> RejectReason | None:
-    rare = order.rare
-    is_valid = rare is None or not rare.peg_offset or rare.peg in (Peg.PRIMARY, Peg.MARKET)
+    extra = order.extra
+    is_valid = extra is None or not extra.peg_offset or extra.peg in (Peg.PRIMARY, Peg.MARKET)
     return None if is_valid else RejectReason.PEG_OFFSET
 
 

@@ -28,7 +28,7 @@ def set_price(market: Market, order: Order) -> bool:
 
 def would_rest_moving(market: Market, order: Order) -> bool:
     """Would a new order trade with nothing, and rest as a moving one? It is left as it was."""
-    price, rare = order.price, order.rare
+    price, extra = order.price, order.extra
     if order.iso:
         quotes = market.away_quotes(order.security, order.side is not Side.BUY)
         order.swept_quotes = dict.fromkeys(quotes)
@@ -36,7 +36,7 @@ def would_rest_moving(market: Market, order: Order) -> bool:
     terms, opposite = order.slide(), market.book_of(order).opposite(order.side)
     met = opposite.first_within((0 if terms is None else terms.reach) or order.price)
     moves = is_moving(order)
-    order.price, order.rare, order.swept_quotes = price, rare, None
+    order.price, order.extra, order.swept_quotes = price, extra, None
     return moves and (met is None or order.security.state.trading is not Trading.CONTINUOUS)
 
 

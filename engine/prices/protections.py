@@ -7,9 +7,9 @@ from msgspec.structs import replace
 
 from engine.prices import ticks
 from engine.prices.bands import Bands, bands_around
+from engine.state.extra_terms import NO_EXTRA_TERMS
 from engine.state.market import Market
 from engine.state.order import Order, Security
-from engine.state.rare_terms import NO_RARE_TERMS
 from engine.state.terms import Peg, Phase, ShortSaleTest, Side, TimeInForce, Trading
 
 _FIFTY_CENTS: Final = 5000
@@ -56,7 +56,7 @@ def lowest_short_price(market: Market, security: Security) -> int:
 
 
 def limit_of(order: Order) -> int:
-    return order.price if order.rare is None else order.rare.limit or order.price
+    return order.price if order.extra is None else order.extra.limit or order.price
 
 
 def limit_within(order: Order, bands: Bands | None) -> int:
@@ -79,11 +79,11 @@ def conform(market: Market, order: Order) -> None:
 
 def reprice(order: Order, price: int, follows_up_to: int = 0) -> None:
     if price == order.price:
-        if order.rare is not None and order.rare.limit != follows_up_to:
-            order.rare = replace(order.rare, limit=follows_up_to)
+        if order.extra is not None and order.extra.limit != follows_up_to:
+            order.extra = replace(order.extra, limit=follows_up_to)
         return
-    rare = order.rare or NO_RARE_TERMS
-    order.rare = replace(rare, entered_price=order.entered_price(), limit=follows_up_to)
+    extra = order.extra or NO_EXTRA_TERMS
+    order.extra = replace(extra, entered_price=order.entered_price(), limit=follows_up_to)
     order.price = price
 
 
@@ -100,7 +100,7 @@ def set_collar(market: Market, order: Order) -> None:
             best = market.best_quote(order.security, opposite.sign < 0)
         if best:
             collar = max(1, best - opposite.sign * max(best // 20, _LEAST_COLLAR))
-            order.rare = replace(order.rare or NO_RARE_TERMS, collar=collar)
+            order.extra = replace(order.extra or NO_EXTRA_TERMS, collar=collar)
 
 
 def furthest_limit(market: Market, order: Order) -> int:

@@ -39,7 +39,7 @@ def out_of_place(market: Market, security: Security) -> dict[Order, CancelReason
     due, followers.due = followers.due, {}
     found: dict[Order, CancelReason] = {}
     for order in due.values():
-        market.pulse.step()
+        market.progress.step()
         followers.clear_alarms(order)
         if (reason := look.judge(order)) is not None:
             found[order] = reason
@@ -93,12 +93,12 @@ class _Look:
         return None
 
     def _judge_peg(self, order: Order, sign: int) -> CancelReason | None:
-        market, rare = self.market, order.rare
-        assert rare is not None
+        market, extra = self.market, order.extra
+        assert extra is not None
         pegged = pegged_price(market, order, self.nbbo)
         if not pegged:
             return CancelReason.NO_QUOTE
-        peg, offset = int(rare.peg), sign * rare.peg_offset
+        peg, offset = int(extra.peg), sign * extra.peg_offset
         quote = self.value_of(peg, sign)
         if self.nbbo.is_stopped:  # it stays where it is, for as long as it has a price
             lowest = 1 if sign > 0 else -ticks.highest(market.tick)
@@ -109,7 +109,7 @@ class _Look:
         if _is_misplaced(market, order, wanted, away):
             return CancelReason.MIDPOINT_MOVED
         price = sign * order.price
-        is_exact = is_midpoint(rare.peg) or order.price == ticks.round_down(
+        is_exact = is_midpoint(extra.peg) or order.price == ticks.round_down(
             order.price, market.tick
         )
         self._alarm_below(order, peg, sign, price - offset if is_exact else quote)
@@ -120,7 +120,7 @@ class _Look:
         self._alarm_for_a_short_sale(order, sign)
         if order.side is Side.SHORT and self._short_sale_bid >= max(pegged, order.entered_price()):
             self._alarm_above(order, _SHORT_SALE_BID, sign, self.value_of(_SHORT_SALE_BID, sign))
-            if is_midpoint(rare.peg):  # which may rise to between the bid and the next tick
+            if is_midpoint(extra.peg):  # which may rise to between the bid and the next tick
                 self._alarm_below(order, peg, sign, quote)
         return None
 

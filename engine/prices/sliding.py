@@ -13,9 +13,9 @@ from msgspec.structs import replace
 
 from engine.prices import ticks
 from engine.state.book import BookSide
+from engine.state.extra_terms import NO_EXTRA_TERMS, Slide
 from engine.state.market import Market
 from engine.state.order import Order
-from engine.state.rare_terms import NO_RARE_TERMS, Slide
 from engine.state.terms import DOLLAR, Display, Peg, Side, TimeInForce, Trading
 
 _CENT: Final = DOLLAR // 100
@@ -82,12 +82,12 @@ def _clear_of(opposite: BookSide, price: int, reach: int, tick: int) -> int:
 
 
 def _adopt(order: Order, price: int, limit: int, terms: Slide | None) -> None:
-    rare = order.rare or NO_RARE_TERMS
+    extra = order.extra or NO_EXTRA_TERMS
     if terms is not None and terms.slid_at:
-        limit = limit if order.is_managed() and rare.peg is Peg.NONE else 0
+        limit = limit if order.is_managed() and extra.peg is Peg.NONE else 0
     else:
-        limit = rare.limit if price == order.price else 0
-    entered = rare.entered_price if price == order.price else order.entered_price()
-    if terms != rare.slide or limit != rare.limit or entered != rare.entered_price:
-        order.rare = replace(rare, slide=terms, limit=limit, entered_price=entered)
+        limit = extra.limit if price == order.price else 0
+    entered = extra.entered_price if price == order.price else order.entered_price()
+    if terms != extra.slide or limit != extra.limit or entered != extra.entered_price:
+        order.extra = replace(extra, slide=terms, limit=limit, entered_price=entered)
     order.price = price

@@ -10,7 +10,7 @@ from typing import Final
 from engine.state.aiq import Stamp, prevents
 from engine.state.indexes import OwnersEntries, SortedOrders, oldest_of
 from engine.state.order import Level, Order, Quote, Security, regroup
-from engine.state.pulse import Pulse
+from engine.state.progress import Progress
 from engine.state.terms import Display, Peg, Side
 from engine.state.totals import Totals, add_to
 
@@ -22,9 +22,9 @@ class BookSide:
     """A *height* is a price times `sign`, so that higher is better on both sides.
     A level's *rank* is twice its height, and one more if it is displayed."""
 
-    def __init__(self, sign: int, pulse: Pulse) -> None:
+    def __init__(self, sign: int, progress: Progress) -> None:
         self.sign = sign
-        self._pulse = pulse
+        self._progress = progress
         self.levels: list[Level] = []  # best last, since a list changes most cheaply at its end
         # These two spare most orders a search of `levels`, which are seldom in the CPU's cache.
         self._by_rank: dict[int, Level] = {}
@@ -51,7 +51,7 @@ class BookSide:
 
     def add(self, order: Order) -> None:
         displayed = order.display is not Display.HIDDEN
-        if displayed and order.rare is not None:
+        if displayed and order.extra is not None:
             displayed = not order.ranks_as_hidden()
             if not displayed or order.peg() is not Peg.NONE:
                 order.counted_at = order.shown_price()
@@ -63,7 +63,7 @@ class BookSide:
             self.levels.insert(self._place_of(rank), level)
             self._best_price = self.levels[-1].price
         level.append(order)
-        if not displayed or order.rare is not None:
+        if not displayed or order.extra is not None:
             self._file(order, level)
             if not displayed:
                 self._file_by_owners(order)
@@ -80,7 +80,7 @@ class BookSide:
             level.unlink(order)
             if self._totals is not None:
                 self._totals.add(self.sign * level.price, -order.open)
-            if not level.displayed or order.rare is not None:
+            if not level.displayed or order.extra is not None:
                 self._unfile(order, level)
                 if not level.displayed:
                     self._unfile_by_owners(order)
@@ -141,7 +141,7 @@ class BookSide:
         if end - first > _LONG_WALK:
             return self._totals_by_height().at_or_above(self.sign * limit) >= shares
         while shares > 0 and end > first:
-            self._pulse.step()
+            self._progress.step()
             end -= 1
             shares -= self.levels[end].shares
         return shares <= 0
@@ -159,7 +159,7 @@ class BookSide:
         if heights is None:
             if (best := self._search_the_top(shares, with_pegs, to_beat)) >= 0:
                 return best
-            self._pulse.step(len(self.levels) + len(self.slid))
+            self._progress.step(len(self.levels) + len(self.slid))
             prices = [level.price for level in self.levels if level.displayed] + list(self.slid)
             heights = [self.sign * p for p in prices if self.shown_at(p, with_pegs) >= shares]
             heights.sort()
@@ -167,7 +167,7 @@ class BookSide:
         while heights and self._betters(self.sign * heights[-1], to_beat):
             if self.shown_at(self.sign * heights[-1], with_pegs) >= shares:
                 return self.sign * heights[-1]
-            self._pulse.step()
+            self._progress.step()
             heights.pop()
         return to_beat
 
@@ -209,12 +209,14 @@ class BookSide:
                 entries: list[Order] = []
                 level.add_entries_to(entries)
                 for entry in entries:
-                    self._pulse.step()
+                    self._progress.step()
                     if entry.open and prevents(stamp, entry.whole().stamp):
                         yield entry
             elif level.first is not None:
                 owners = self.hidden[level.price].values()
-                queues = [each for own in owners for each in own.prevented_by(stamp, self._pulse)]
+                queues = [
+                    each for own in owners for each in own.prevented_by(stamp, self._progress)
+                ]
                 yield from oldest_of(queues)
 
     def orders_within(self, limit: int) -> list[Order]:
@@ -222,7 +224,7 @@ class BookSide:
         for level in self._levels_within(limit):
             before = len(entries)
             level.add_entries_to(entries)
-            self._pulse.step(len(entries) - before)
+            self._progress.step(len(entries) - before)
         return [each.whole() for each in entries if _stands_for_its_order(each)]
 
     def orders(self) -> Iterator[Order]:
@@ -252,7 +254,7 @@ class BookSide:
     def _file(self, entry: Order, level: Level) -> None:
         """Among the entries that a rule may look for."""
         order, height = entry.whole(), self.sign * level.price
-        if entry.rare is not None and entry.rare.limit:
+        if entry.extra is not None and entry.extra.limit:
             self.held_back[entry] = None
         is_a_reserve = entry.display is not order.display  # its slices decide
         has_swept = bool(order.swept_quotes and order.swept())
@@ -304,7 +306,7 @@ class BookSide:
         if place == len(heights) or heights[place] != height:
             heights.insert(place, height)
             if len(heights) > 2 * (len(self.levels) + len(self.slid)) + _SHORT_WALK:
-                self._pulse.step(len(heights))
+                self._progress.step(len(heights))
                 heights[:] = [each for each in heights if self.shown_at(self.sign * each)]
 
     def _levels_for_odd_lots_above(self, height: int) -> list[Level]:
@@ -313,12 +315,12 @@ class BookSide:
             place = self._place_of(2 * height + 2)
             if len(self.levels) - place <= _SHORT_WALK:
                 return self.levels[place:]
-            self._pulse.step(len(self.levels))
+            self._progress.step(len(self.levels))
             heights = [self.sign * level.price for level in self.levels if self._is_odd(level)]
             self._has_shortlists, self._odd_lots = True, heights
         levels: list[Level] = []
         while heights and heights[-1] > height:
-            self._pulse.step()
+            self._progress.step()
             level = self._by_rank.get(2 * heights.pop() + 1)
             if level is not None and self._is_odd(level):
                 levels.append(level)
@@ -330,7 +332,7 @@ class BookSide:
         if totals is None:
             totals = self._totals = Totals()
             for level in self.levels:
-                self._pulse.step()
+                self._progress.step()
                 totals.add(self.sign * level.price, level.shares)
         return totals
 
@@ -383,22 +385,26 @@ def _stands_for_its_order(entry: Order) -> bool:
 
 def is_moving(order: Order) -> bool:
     """Is it a peg, or one that a quote or a band holds from its price and may move again?"""
-    rare = order.rare
-    if rare is None:
+    extra = order.extra
+    if extra is None:
         return False
-    if rare.peg is not Peg.NONE or rare.limit or (rare.slide is not None and rare.slide.slid_at):
+    if (
+        extra.peg is not Peg.NONE
+        or extra.limit
+        or (extra.slide is not None and extra.slide.slid_at)
+    ):
         return True
     # As by the short-sale test. A Modify can change the kind of sale, so any kind counts.
     was_raised = order.side is not Side.BUY and order.price > order.entered_price()
-    hides_shares = order.display is Display.HIDDEN or rare.max_floor != 0
+    hides_shares = order.display is Display.HIDDEN or extra.max_floor != 0
     return was_raised and hides_shares and order.is_managed()
 
 
 class Book:
-    def __init__(self, security: Security, pulse: Pulse) -> None:
+    def __init__(self, security: Security, progress: Progress) -> None:
         self.security = security
-        self.bids = BookSide(1, pulse)
-        self.offers = BookSide(-1, pulse)
+        self.bids = BookSide(1, progress)
+        self.offers = BookSide(-1, progress)
         # The MPID of each chain that rests as a moving order. One that has left the book to be
         # repriced or replaced still counts, so that no other takes its place meanwhile.
         self.moving: dict[int, str] = {}

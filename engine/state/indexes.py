@@ -7,7 +7,7 @@ from heapq import heapify, heappop, heapreplace
 
 from engine.state.aiq import Stamp, prevents, share_an_owner
 from engine.state.order import Order, in_runs, priority_of
-from engine.state.pulse import Pulse
+from engine.state.progress import Progress
 
 # Unlike a dict's, its first key is quick to find when many before it have gone.
 OldestFirst = OrderedDict[Order, None]
@@ -69,18 +69,18 @@ class OwnersEntries:
             if not queues[terms]:
                 del queues[terms]
 
-    def prevented_by(self, stamp: Stamp, pulse: Pulse) -> list[OldestFirst]:
-        pulse.step()
+    def prevented_by(self, stamp: Stamp, progress: Progress) -> list[OldestFirst]:
+        progress.step()
         if not share_an_owner(stamp, self.stamp, stamp.level):
             return []
         queues = self.queues
         if queues is None:
             queues = {}
-            for entry in in_runs(list(self.stamps), priority_of, pulse):
-                pulse.step()
+            for entry in in_runs(list(self.stamps), priority_of, progress):
+                progress.step()
                 self._enqueue(entry, queues)
             self.queues = queues
-        pulse.step(len(queues))
+        progress.step(len(queues))
         return [each for each in queues.values() if prevents(stamp, self.stamps[_head_of(each)])]
 
     def _enqueue(self, entry: Order, queues: dict[object, OldestFirst]) -> None:

@@ -6,7 +6,7 @@ from engine.state.book import Book, is_moving
 from engine.state.expiry import Expiries
 from engine.state.order import Account, Order, Quote, Reserve, Security, regroup
 from engine.state.pool import Pool, kind_in_a_cross
-from engine.state.pulse import Pulse
+from engine.state.progress import Progress
 from engine.state.terms import DOLLAR, NEVER, Display, Phase, Route
 from engine.state.timetable import Timetable
 from engine.state.token_table import TokenTable
@@ -20,8 +20,8 @@ class Market:
         self.closes_at = NEVER
         self.tick = DOLLAR // 100
         self.unlisted = Security(0, "")  # stands for any unknown symbol
-        self.pulse = Pulse()
-        self.books = [Book(self.unlisted, self.pulse)]  # by security number
+        self.progress = Progress()
+        self.books = [Book(self.unlisted, self.progress)]  # by security number
         self.used_tokens = TokenTable()
         self.expiries = Expiries()
         self.last_ref = 0  # priorities and legs' numbers come from this counter too
@@ -61,7 +61,7 @@ class Market:
     def add_security(self, symbol: str) -> Security:
         security = Security(len(self.books), symbol)
         security.listed = True
-        self.books.append(Book(security, self.pulse))
+        self.books.append(Book(security, self.progress))
         return security
 
     def book_of(self, order: Order) -> Book:
@@ -79,7 +79,7 @@ class Market:
         orders: list[Order] = []
         for shard in account.orders.shards:
             orders.extend(shard.values())
-            self.pulse.step(len(shard))
+            self.progress.step(len(shard))
         return orders
 
     def orders_in(self, security: Security) -> list[Order]:
@@ -87,7 +87,7 @@ class Market:
         orders += [each.order for each in self.sweeps.values() if each.order.security is security]
         for side in book.bids, book.offers:
             for order in side.orders():
-                self.pulse.step()
+                self.progress.step()
                 orders.append(order)
         return orders
 
@@ -95,16 +95,16 @@ class Market:
         """A reserve order's parts are yet to be added."""
         order.security.last_imbalance = None
         book = self.book_of(order)
-        if order.rare is not None or book.moving:
+        if order.extra is not None or book.moving:
             book.count_as_moving(order, is_moving(order))
-        if order.rare is not None and order.max_floor() and order.display is not Display.HIDDEN:
+        if order.extra is not None and order.max_floor() and order.display is not Display.HIDDEN:
             order.reserve = Reserve(order)
         else:
             book.own(order.side).add(order)
         order.account.orders.add(order)
         if order.expires_at:
             self.expiries.add(order)
-        if order.rare is not None and order.follows_quotes():
+        if order.extra is not None and order.follows_quotes():
             self.follow(order)
 
     def follow(self, order: Order) -> None:
@@ -167,7 +167,7 @@ class Market:
         if _crosses_of(before) != _crosses_of(timetable):
             for waiting in self.waiting.values():
                 for order in waiting.values():
-                    self.pulse.step()
+                    self.progress.step()
                     self.time_expiry(order)
 
     def time_expiry(self, order: Order) -> None:
@@ -262,7 +262,7 @@ class Market:
         level = order.level
         if level is not None:
             self.book_of(order).own(order.side).resize(order, level, shares - order.open)
-        elif order.rare is not None and order.ref in self._pool_of:
+        elif order.extra is not None and order.ref in self._pool_of:
             if self._pool_of[order.ref].kind.side is not order.side:  # a Modify has marked it anew
                 self._take_off_its_pool(order)
                 self._add_to_a_pool(order)
@@ -280,7 +280,7 @@ class Market:
 
     def retire(self, order: Order) -> None:
         """Take the order out of its book and its account, if it ever got there."""
-        self.pulse.step()
+        self.progress.step()
         order.security.last_imbalance = None
         book = self.book_of(order)
         book.own(order.side).remove(order)
@@ -295,7 +295,7 @@ class Market:
             order.reserve = None
         if order.security.has_followers:
             self._unfollow(order)
-        if order.rare is not None and order.ref in self._pool_of:
+        if order.extra is not None and order.ref in self._pool_of:
             self._take_off_its_pool(order)
             number = order.security.number
             del self.waiting[number][order.ref]

@@ -9,8 +9,8 @@ from librt.strings import read_i64_le
 from mypy_extensions import i64, mypyc_attr
 
 from engine.state.aiq import Stamp
-from engine.state.pulse import Pulse
-from engine.state.rare_terms import RareTerms, Slide, Swept, Waiting, kind_of
+from engine.state.extra_terms import ExtraTerms, Slide, Swept, Waiting, kind_of
+from engine.state.progress import Progress
 from engine.state.symbol_state import UNTOUCHED, SymbolState
 from engine.state.terms import Cross, Display, Peg, RejectReason, Route, Side, TimeInForce
 from engine.state.totals import Totals
@@ -172,7 +172,7 @@ class Order:
         self.iso = False
         self.at_market = False  # a market order; `price` is then the worst price that is allowed
         self.route = Route.NONE  # set only until its sweep is over; it is in no book meanwhile
-        self.rare: RareTerms | None = None
+        self.extra: ExtraTerms | None = None
         self.echo = b""  # what the client sent that replies must repeat; the engine never reads it
 
         self.open = shares
@@ -199,8 +199,8 @@ class Order:
         return price > than if self.side is Side.BUY else price < than
 
     def is_beyond_its_collar(self, price: int) -> bool:
-        rare = self.rare
-        return rare is not None and rare.collar != 0 and self.is_worse(price, rare.collar)
+        extra = self.extra
+        return extra is not None and extra.collar != 0 and self.is_worse(price, extra.collar)
 
     def may_fill(self, shares: int, price: int, set_aside: int) -> bool:
         """Would its chain stay within its port's `max_notional`, with that much more to come?"""
@@ -215,33 +215,33 @@ class Order:
         return self.open + self.filled + self.decremented
 
     def swept(self) -> Swept | None:
-        return None if self.rare is None else self.rare.swept
+        return None if self.extra is None else self.extra.swept
 
     def waiting(self) -> Waiting | None:
-        return None if self.rare is None else self.rare.waiting
+        return None if self.extra is None else self.extra.waiting
 
     def asked_cross(self) -> Cross:
         """The cross that the client entered it for, until that is over."""
-        rare = self.rare
-        return Cross.NONE if rare is None or rare.first_priority else rare.cross
+        extra = self.extra
+        return Cross.NONE if extra is None or extra.first_priority else extra.cross
 
     def entered_price(self) -> int:
-        return self.price if self.rare is None else self.rare.entered_price or self.price
+        return self.price if self.extra is None else self.extra.entered_price or self.price
 
     def given_limit(self) -> int:
         """0 if its client gave none."""
-        if self.at_market or (self.rare is not None and self.rare.has_no_limit):
+        if self.at_market or (self.extra is not None and self.extra.has_no_limit):
             return 0
         return self.entered_price()
 
     def chain_route(self) -> Route:
         """How its chain is being routed, was, or will be."""
-        rare = self.rare
-        if rare is None:
+        extra = self.extra
+        if extra is None:
             return self.route
-        if rare.swept is not None:
-            return rare.swept.route
-        return self.route if rare.waiting is None else rare.waiting.route
+        if extra.swept is not None:
+            return extra.swept.route
+        return self.route if extra.waiting is None else extra.waiting.route
 
     def later_route(self) -> Route:
         """The route that it has yet to take, when its wait is over."""
@@ -256,10 +256,10 @@ class Order:
         return self.account.is_fix or self.chain_route() is not Route.NONE
 
     def peg(self) -> Peg:
-        return Peg.NONE if self.rare is None else self.rare.peg
+        return Peg.NONE if self.extra is None else self.extra.peg
 
     def slide(self) -> Slide | None:
-        return None if self.rare is None else self.rare.slide
+        return None if self.extra is None else self.extra.slide
 
     def shown_price(self) -> int:
         slide = self.slide()
@@ -281,7 +281,7 @@ class Order:
         )
 
     def max_floor(self) -> int:
-        return 0 if self.rare is None else self.rare.max_floor
+        return 0 if self.extra is None else self.extra.max_floor
 
     def whole(self) -> Order:
         return self if self.reserve is None else self.reserve.whole
@@ -301,11 +301,11 @@ class Order:
 
     def feed_ref(self) -> int:
         """Its reference in market data: its own, unless it has gone to the back of a level."""
-        rare = self.rare
-        if rare is None:
+        extra = self.extra
+        if extra is None:
             return self.priority
-        has_come_back = rare.swept is not None and rare.swept.priority == self.priority
-        return self.ref if has_come_back or rare.first_priority == self.priority else self.priority
+        has_come_back = extra.swept is not None and extra.swept.priority == self.priority
+        return self.ref if has_come_back or extra.first_priority == self.priority else self.priority
 
     def only_reduces(self, previous: Order) -> bool:
         """As a replacement, does it leave all of `previous` alone but for lowering its size?"""
@@ -318,12 +318,12 @@ class Order:
             and (self.time_in_force, self.expires_at)
             == (previous.time_in_force, previous.expires_at)
             and self.post_only == previous.post_only
-            and kind_of(self.rare) == kind_of(previous.rare)
+            and kind_of(self.extra) == kind_of(previous.extra)
             and not self.min_quantity
         )
 
     def is_imbalance_only(self) -> bool:
-        return self.rare is not None and self.rare.imbalance_only
+        return self.extra is not None and self.extra.imbalance_only
 
 
 @mypyc_attr(acyclic=True)
@@ -341,7 +341,7 @@ class Reserve:
             whole.account, whole.token, whole.stamp, whole.security, whole.side, shares, whole.price
         )
         part.ref, part.chain, part.priority = whole.ref, whole.chain, priority
-        part.display, part.rare, part.reserve = display, whole.rare, self
+        part.display, part.extra, part.reserve = display, whole.extra, self
         return part
 
     def first_part(self) -> Order | None:
@@ -423,12 +423,12 @@ class Level:
         if self.crowds is not None:
             self.crowds.holding(order).count(order, change)
 
-    def as_crowds(self, pulse: Pulse) -> Crowds:
+    def as_crowds(self, progress: Progress) -> Crowds:
         crowds = self.crowds
         if crowds is None:
             crowds, order = Crowds(), self.first
             while order is not None:
-                pulse.step()
+                progress.step()
                 crowds.add(order)
                 order = order.behind
             self.crowds = crowds
@@ -472,18 +472,18 @@ def by_priority(orders: list[Order]) -> list[Order]:
     return sorted(orders, key=priority_of)
 
 
-def in_runs(orders: list[Order], key: Callable[[Order], int], pulse: Pulse) -> list[Order]:
-    """Sorts a run at a time, since the pulse would stop during one sort of a million orders."""
+def in_runs(orders: list[Order], key: Callable[[Order], int], progress: Progress) -> list[Order]:
+    """Sorts a run at a time, since no progress would show during one sort of a million orders."""
     if len(orders) <= _ORDERS_A_SORT:
         return sorted(orders, key=key)
     runs: dict[int, list[Order]] = {}
     for order in orders:
         runs.setdefault(key(order) // _ORDERS_A_SORT, []).append(order)
-        pulse.step()
+        progress.step()
     in_order: list[Order] = []
     for run in sorted(runs):
         in_order += sorted(runs[run], key=key)
-        pulse.step(len(runs[run]))
+        progress.step(len(runs[run]))
     return in_order
 
 

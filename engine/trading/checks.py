@@ -32,7 +32,7 @@ def fault_in(market: Market, order: Order, total: int) -> RejectReason | None:
         return RejectReason.MIN_QUANTITY
     if order.route is not Route.NONE and (order.post_only or order.min_quantity or order.iso):
         return RejectReason.ROUTING_TERMS
-    if order.rare is None:
+    if order.extra is None:
         return None
     return (
         fault_in_max_floor(order)
@@ -69,14 +69,14 @@ def objection_to_growth(market: Market, order: Order, total: int) -> RejectReaso
 
 def _limit_to_check(order: Order) -> int:
     """A price that a quote has given need not be on a tick."""
-    rare = order.rare
-    is_from_a_quote = rare is not None and (rare.peg is not Peg.NONE or rare.slide is not None)
+    extra = order.extra
+    is_from_a_quote = extra is not None and (extra.peg is not Peg.NONE or extra.slide is not None)
     return order.entered_price() if is_from_a_quote else order.price
 
 
 def _is_too_far_through(market: Market, order: Order) -> bool:
-    rare = order.rare
-    if rare is not None and rare.peg and (rare.has_no_limit or not is_midpoint(rare.peg)):
+    extra = order.extra
+    if extra is not None and extra.peg and (extra.has_no_limit or not is_midpoint(extra.peg)):
         return False
     timetable = market.timetable
     is_held = timetable is not None and market.now < timetable.opening.plain_orders

@@ -64,7 +64,7 @@ def furthest_price(market: Market, incoming: Order, limit: int) -> int:
     bid = short_sale_bid(market, incoming.security) if incoming.side is Side.SHORT else 0
     for price in (
         market.away_price_facing(incoming),
-        0 if incoming.rare is None else incoming.rare.collar,
+        0 if incoming.extra is None else incoming.extra.collar,
         0 if bands is None else bands.upper if is_buy else bands.lower,
         bid and bid + 1,
     ):

@@ -97,7 +97,7 @@ class Matcher:
             self.cancel(order, order.open, CancelReason.MARKET_COLLAR)
         elif not order.may_fill(order.open, order.price, 0):
             self.cancel(order, order.open, CancelReason.RISK_LIMIT)
-        elif order.rare is not None and self._is_a_moving_order_too_many(order):
+        elif order.extra is not None and self._is_a_moving_order_too_many(order):
             self.cancel(order, order.open, CancelReason.MOVING_ORDERS)
         else:
             self.market.rest(order)
@@ -110,7 +110,7 @@ class Matcher:
         if not self.reserves.depleted:
             return
         for order in self.reserves.take_depleted():
-            self.market.pulse.step()
+            self.market.progress.step()
             order.swept_quotes = None
             if may_rest(self.market, order):
                 self.reserves.add_slice(order)
@@ -182,7 +182,7 @@ class Matcher:
                 break
             entry, is_quoted = level.first, is_a_quote(level, incoming.security.round_lot)
             while entry is not None and left >= needed:
-                self.market.pulse.step()
+                self.market.progress.step()
                 met += 1
                 if met > _MOST_MET_FOR_A_MINIMUM:
                     return False
@@ -208,13 +208,13 @@ class Matcher:
         if not (order.stamp.acts and order.open):
             return
         for entry in opposite.prevented_by(order.stamp, order.price):
-            self.market.pulse.step()
+            self.market.progress.step()
             self._prevent(order, entry, min(order.open, entry.open), 0)
             if not order.open:
                 return
 
     def _flags(self, incoming: Order, resting: Order) -> tuple[Liquidity, Liquidity]:
-        if resting.rare is None and incoming.rare is None:
+        if resting.extra is None and incoming.extra is None:
             is_hidden = resting.display is Display.HIDDEN
             return Liquidity.ADDED_HIDDEN if is_hidden else Liquidity.ADDED, Liquidity.REMOVED
         added = Liquidity.ADDED_HIDDEN if resting.ranks_as_hidden() else Liquidity.ADDED

@@ -45,7 +45,7 @@ class Misplaced:
                     is_hidden = order.display is Display.HIDDEN
                     found.setdefault(order, _CROSSED if is_hidden else CancelReason.REGULATORY)
             for entry in self._entries_to_check(side, away, security):
-                market.pulse.step()
+                market.progress.step()
                 order = entry.whole()
                 is_quoted = is_a_quote(entry.level, security.round_lot)
                 if is_quoted and not _came_after(order, side.crossed_by):
@@ -87,13 +87,13 @@ class Misplaced:
         if self._followed.get(security.number) != edges:
             self._followed[security.number] = edges
             for order in _near_the_bands(book, bands):
-                market.pulse.step()
+                market.progress.step()
                 if _must_follow_the_band(order, bands):
                     found[order] = CancelReason.OUTSIDE_BAND
         lowest = lowest_short_price(market, security)
         if lowest and security.state.trading is Trading.CONTINUOUS:
             for entry in book.offers.short_sales.above(-lowest):
-                market.pulse.step()
+                market.progress.step()
                 found.setdefault(entry.whole(), CancelReason.SHORT_SALE)
 
 

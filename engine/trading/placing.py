@@ -7,8 +7,8 @@ from engine.prices import cut_offs
 from engine.prices.pricing import has_a_price, may_move, set_price
 from engine.prices.protections import lowest_short_price, reprice, set_collar
 from engine.prices.repricing import must_move_again
+from engine.state.extra_terms import NO_EXTRA_TERMS, Waiting
 from engine.state.order import Order, Security, by_priority
-from engine.state.rare_terms import NO_RARE_TERMS, Waiting
 from engine.state.terms import CancelReason, Cross, Peg, Phase, Route, Side, TimeInForce, Trading
 from engine.trading.matching import Matcher
 from engine.trading.misplaced import Misplaced
@@ -60,10 +60,10 @@ class Placer:
 
     def place_again(self, order: Order) -> None:
         """An order that its client has sent to the back."""
-        rare = order.rare
+        extra = order.extra
         if order.waiting() is None and set_price(self.market, order):
             self.events.repriced(order)
-        elif order.rare is not rare:
+        elif order.extra is not extra:
             self.events.returned(order)
         self.place(order)
 
@@ -76,13 +76,13 @@ class Placer:
 
     def defer_cancel(self, order: Order, reason: CancelReason, total: int) -> None:
         """Each answer is given once."""
-        rare, waiting = order.rare or NO_RARE_TERMS, order.waiting()
+        extra, waiting = order.extra or NO_EXTRA_TERMS, order.waiting()
         assert waiting is not None
         if not total and waiting.cancel is None:
-            order.rare = replace(rare, waiting=replace(waiting, cancel=reason))
+            order.extra = replace(extra, waiting=replace(waiting, cancel=reason))
             self.events.cancel_pended(order)
         elif total and not waiting.has_refused_a_cancel:
-            order.rare = replace(rare, waiting=replace(waiting, has_refused_a_cancel=True))
+            order.extra = replace(extra, waiting=replace(waiting, has_refused_a_cancel=True))
             self.events.cancel_refused(order)
 
     def conform_book(self, security: Security, released: list[Order]) -> bool:
@@ -138,12 +138,12 @@ class Placer:
             self._bring_back(order)
 
     def _bring_back(self, order: Order) -> None:
-        self.market.pulse.step()
-        order.priority, rare = self.market.next_ref(), order.rare
+        self.market.progress.step()
+        order.priority, extra = self.market.next_ref(), order.extra
         is_released = False
-        if rare is not None and rare.waiting is not None:
-            order.route, is_released = rare.waiting.route, True
-            order.rare = replace(rare, waiting=None, first_priority=order.priority)
+        if extra is not None and extra.waiting is not None:
+            order.route, is_released = extra.waiting.route, True
+            order.extra = replace(extra, waiting=None, first_priority=order.priority)
         if self._must_wait_to_reopen(order):
             _mark_waiting(order, Cross.HALT, False)
             self.events.returned(order)
@@ -166,4 +166,4 @@ class Placer:
 
 def _mark_waiting(order: Order, cross: Cross, is_late: bool) -> None:
     waiting = Waiting(cross, is_late, order.route)
-    order.rare, order.route = replace(order.rare or NO_RARE_TERMS, waiting=waiting), Route.NONE
+    order.extra, order.route = replace(order.extra or NO_EXTRA_TERMS, waiting=waiting), Route.NONE

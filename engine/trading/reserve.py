@@ -22,7 +22,7 @@ class Reserves:
     def note_use_of(self, part: Order) -> None:
         """A part has lost shares to an incoming order or a cross, and that has been reported."""
         order = part.whole()
-        self.market.pulse.step()
+        self.market.progress.step()
         if not part.open:
             self.market.drop_part(part)
         if order.open:

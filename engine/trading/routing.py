@@ -10,8 +10,8 @@ from typing import Final
 from engine.prices.pricing import set_price
 from engine.prices.protections import bands_of, limit_within, lowest_short_price
 from engine.state.away import Leg, Sweep
+from engine.state.extra_terms import Swept, with_swept
 from engine.state.order import Order, Quote
-from engine.state.rare_terms import Swept, with_swept
 from engine.state.terms import (
     MAX_SHARES,
     NEVER,
@@ -204,7 +204,7 @@ class Sweeper:
     def _come_back(self, sweep: Sweep) -> None:
         market, order = self.market, sweep.order
         order.route, order.priority = Route.NONE, market.next_ref()
-        order.rare = with_swept(order.rare, Swept(sweep.route, order.priority))
+        order.extra = with_swept(order.extra, Swept(sweep.route, order.priority))
         if set_price(market, order):
             self.events.repriced(order)
         else:

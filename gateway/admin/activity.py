@@ -9,14 +9,14 @@ from gateway.audit.trades import TradeFilter, trade_row
 from gateway.prices import format_dollars
 from gateway.text import Row, token_text
 from gateway.venue.tally import Activity, Trade
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 _DEPTH = 10
 _TRADES = 20
 _ORDERS_SAMPLED = 300
 
 
-def symbol_in_view(venue: Venue, symbol: str) -> Row:
+def symbol_in_view(venue: VenueCore, symbol: str) -> Row:
     """The book and the prices of that symbol, or of a busy one if it is not listed."""
     if not views.is_listed(venue, symbol):
         symbol = _busy_symbol(venue)
@@ -30,7 +30,7 @@ def symbol_in_view(venue: Venue, symbol: str) -> Row:
     return {"book": views.book_of(venue, symbol, _DEPTH, hidden=False), "prices": prices}
 
 
-def recent_events(venue: Venue, port: str) -> Row:
+def recent_events(venue: VenueCore, port: str) -> Row:
     """If there is such a port, only its trades."""
     tally, last_match = venue.reporter.tally, venue.state.market.last_match
     if port in venue.port_named:
@@ -56,12 +56,12 @@ def recent_events(venue: Venue, port: str) -> Row:
     }
 
 
-def _most_active(venue: Venue) -> list[Activity]:
+def _most_active(venue: VenueCore) -> list[Activity]:
     listed = [each for each in venue.reporter.tally.most_active if each.security.listed]
     return sorted(listed, key=lambda activity: -activity.shares)
 
 
-def _busy_symbol(venue: Venue) -> str:
+def _busy_symbol(venue: VenueCore) -> str:
     """The most traded that has displayed shares; else one in which orders rest; else any."""
     traded = [activity.security for activity in _most_active(venue)]
     for security in traded:
@@ -94,7 +94,7 @@ def _activity_row(activity: Activity) -> Row:
     }
 
 
-def _trade_row(venue: Venue, trade: Trade) -> Row:
+def _trade_row(venue: VenueCore, trade: Trade) -> Row:
     """On the page, as for a prevention, `incoming` is that order's port and token."""
     row = trade_row(venue, trade)
     side = row["incoming"]

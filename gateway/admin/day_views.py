@@ -14,10 +14,10 @@ from engine.state.terms import Cross, Phase, Trading
 from gateway.audit.describe import describe_cross
 from gateway.prices import format_dollars
 from gateway.text import Row
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 
-def phase_of(venue: Venue, now: int) -> Row:
+def phase_of(venue: VenueCore, now: int) -> Row:
     state, timetable = venue.state, venue.state.market.timetable
     if timetable is None:
         return {}
@@ -34,7 +34,7 @@ def phase_of(venue: Venue, now: int) -> Row:
     }
 
 
-def awaiting_a_cross(venue: Venue, symbols: Iterable[str]) -> Row:
+def awaiting_a_cross(venue: VenueCore, symbols: Iterable[str]) -> Row:
     """Those of `symbols` that are paused, and those that are quoting."""
     if venue.state.market.is_plain:
         return {}
@@ -47,7 +47,7 @@ def awaiting_a_cross(venue: Venue, symbols: Iterable[str]) -> Row:
     }
 
 
-def standing_of(venue: Venue, security: Security, *, hidden: bool) -> Row:
+def status_of(venue: VenueCore, security: Security, *, hidden: bool) -> Row:
     """Without `hidden`, it tells no more of the orders that wait than the feed has."""
     market, state = venue.state.market, security.state
     if market.is_plain:
@@ -73,7 +73,7 @@ def standing_of(venue: Venue, security: Security, *, hidden: bool) -> Row:
     return row
 
 
-def reopening_of(venue: Venue, security: Security) -> Row | None:
+def reopening_of(venue: VenueCore, security: Security) -> Row | None:
     """None unless the symbol is paused or quoting."""
     market, state, timetable = venue.state.market, security.state, venue.state.market.timetable
     if security.halted or state.trading is Trading.CONTINUOUS:
@@ -94,7 +94,7 @@ def reopening_of(venue: Venue, security: Security) -> Row | None:
     }
 
 
-def wait_of(venue: Venue, order: Order) -> Row:
+def wait_of(venue: VenueCore, order: Order) -> Row:
     """What to add to an order's row."""
     if venue.state.market.is_plain:
         return {}
@@ -122,7 +122,7 @@ def _coming_cross(market: Market, security: Security) -> Cross:
     return Cross.OPENING if now < timetable.opening.at else Cross.CLOSING
 
 
-def _imbalance_now(venue: Venue, security: Security) -> Row | None:
+def _imbalance_now(venue: VenueCore, security: Security) -> Row | None:
     market = venue.state.market
     cross = _coming_cross(market, security)
     if cross is Cross.NONE:
@@ -130,7 +130,7 @@ def _imbalance_now(venue: Venue, security: Security) -> Row | None:
     return _imbalance_row(cross, imbalance_of(market, security, cross, False))
 
 
-def _imbalance_published(venue: Venue, security: Security) -> Row | None:
+def _imbalance_published(venue: VenueCore, security: Security) -> Row | None:
     """Working it out afresh would show orders that have come since the feed last spoke."""
     cross = _coming_cross(venue.state.market, security)
     last = venue.reporter.tally.last_imbalances.get((security.number, cross))

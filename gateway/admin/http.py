@@ -16,8 +16,8 @@ import trio
 
 from gateway import limits
 from gateway.admin.pace import Lanes
-from gateway.server.context import ServerContext
-from gateway.server.sockets import is_among_the_last
+from gateway.server.net.sockets import is_among_the_last
+from gateway.server.sessions.context import ServerContext
 
 log = structlog.get_logger()
 

@@ -11,8 +11,8 @@ from engine.state.aiq import Method
 from engine.state.terms import Phase, RejectReason
 from gateway.admin import views
 from gateway.admin.answers import Admin
-from gateway.server.logs import repeats
-from gateway.server.outlet import dropped_lines
+from gateway.server.output.log_sink import dropped_lines
+from gateway.server.output.logs import repeats
 from gateway.text import Row
 
 _SECONDS = [scale * 10.0**power for power in range(-5, 1) for scale in (1, 2.5, 5)]

@@ -105,7 +105,7 @@ class Reloader:
         bookmark = self.listeners.bookmark(planned)
         lost = ports_lost(self.context.sequencer.venue, command)  # the day may have changed
         why = partial(why_shut_out, self.context.config, config, lost)
-        with self.context.lobby.shutting_out(why):
+        with self.context.pending_logins.shutting_out(why):
             canceled: int = await self.context.sequencer.submit(command)
         for _, link, cause in shut_out(self.context, why):
             link.drop(cause)

@@ -11,12 +11,12 @@ from gateway.config.document import FileProblems
 from gateway.config.settings import Config, Settings
 from gateway.config.wording import some_of
 from gateway.server.calendar import calendar_for
-from gateway.server.context import ServerContext
-from gateway.server.link import Link
-from gateway.server.lobby import WhyShutOut
+from gateway.server.net.client_socket import Link
+from gateway.server.net.pending_logins import WhyShutOut
+from gateway.server.sessions.context import ServerContext
 from gateway.venue.port import Port
 from gateway.venue.record.commands import Configure
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 _ORDERS_BETWEEN_PAUSES = 10_000
 
@@ -39,7 +39,7 @@ def require_whole_symbols_file(config: Config, symbols: Iterable[str]) -> None:
         raise FileProblems(config.path, [problem])
 
 
-def ports_lost(venue: Venue, command: Configure) -> set[str]:
+def ports_lost(venue: VenueCore, command: Configure) -> set[str]:
     """Those that it removes, or that begin afresh."""
     kept = venue.directory.ports_kept(command)
     return {name for name, port in venue.port_named.items() if kept.get(name) != port.number}

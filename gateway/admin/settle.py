@@ -4,9 +4,9 @@ import trio
 
 from gateway.admin import views
 from gateway.router.router import Router
-from gateway.server.context import ServerContext
-from gateway.server.link import Link
+from gateway.server.net.client_socket import Link
 from gateway.server.sequencer import Sequencer
+from gateway.server.sessions.context import ServerContext
 from gateway.venue.port import Port
 from gateway.venue.record.commands import Refused
 from gateway.venue.translators.fix.sequence import FixSequence
@@ -23,8 +23,8 @@ async def settle(
         while True:
             links = [(port, link) for port, links in context.holders.items() for link in links]
             is_read = all(_is_idle(link, sent.get(port)) for port, link in links)
-            is_held = any(lane.is_held for lane in sequencer.rota.lanes.values())
-            if is_read and not (sequencer.rota.waiting or is_held):
+            is_held = any(lane.is_held for lane in sequencer.scheduler.lanes.values())
+            if is_read and not (sequencer.scheduler.waiting or is_held):
                 await sequencer.catch_up()
                 legs = views.routing_of(sequencer.venue, router)["legs"]
                 if not any(leg["state"] == "out" for leg in legs):

@@ -14,7 +14,7 @@ from gateway.server.listeners import Listeners
 from gateway.text import Row, token_text
 from gateway.venue.operator import require
 from gateway.venue.record.notes import Switch, SymbolNote
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 
 def status_of(listeners: Listeners) -> Row:
@@ -37,7 +37,7 @@ def status_of(listeners: Listeners) -> Row:
         "connections": sum(map(len, listeners.context.holders.values())),
         "open_orders": sum(port.account.orders.count for port in venue.ports),
         "last_match": state.market.last_match,
-        "queue_depth": len(sequencer.queue) + len(sequencer.rota.waiting),
+        "queue_depth": len(sequencer.queue) + len(sequencer.scheduler.waiting),
         "clock_gap": round((timekeeper.gap - timekeeper.doubted_step) / SECOND, 3),
         "halted": [switch.name for switch in switches if switch.kind == "halt"],
         **day_views.awaiting_a_cross(venue, stopped),
@@ -47,7 +47,7 @@ def status_of(listeners: Listeners) -> Row:
     }
 
 
-def routing_of(venue: Venue, router: Router) -> Row:
+def routing_of(venue: VenueCore, router: Router) -> Row:
     market, away, legs = venue.state.market, [], []
     for name, settings in venue.state.settings.away.items():
         link = router.aways.get(name)
@@ -102,19 +102,19 @@ def port_rows(listeners: Listeners) -> list[Row]:
     return rows
 
 
-def is_listed(venue: Venue, symbol: str) -> bool:
+def is_listed(venue: VenueCore, symbol: str) -> bool:
     security = venue.state.securities.get(symbol)
     return security is not None and security.listed
 
 
-def book_of(venue: Venue, symbol: str, levels: int, *, hidden: bool) -> Row:
+def book_of(venue: VenueCore, symbol: str, levels: int, *, hidden: bool) -> Row:
     if not is_listed(venue, symbol):
         require("symbol", symbol, venue.state.settings.venue.symbols)
     book = venue.state.market.books[venue.state.securities[symbol].number]
     return {
         "symbol": symbol,
         "halted": book.security.halted,
-        **day_views.standing_of(venue, book.security, hidden=hidden),
+        **day_views.status_of(venue, book.security, hidden=hidden),
         "bids": _depth(book.bids, levels, hidden),
         "offers": _depth(book.offers, levels, hidden),
         "away": [
@@ -144,7 +144,7 @@ def _depth(side: BookSide, count: int, hidden: bool) -> list[Row]:
     ]
 
 
-def order_rows(venue: Venue, orders: Iterable[Order]) -> list[Row]:
+def order_rows(venue: VenueCore, orders: Iterable[Order]) -> list[Row]:
     remarks = {order: _remarks_on(order) for order in orders}
     has_remarks = any(remarks.values()) or not venue.state.market.is_plain
     return [

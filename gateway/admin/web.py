@@ -18,8 +18,8 @@ from gateway.admin.pace import Lanes, SharedAnswer
 from gateway.config.exposure import is_loopback
 from gateway.config.pairs import who_trades_with_whom
 from gateway.config.settings import Settings
-from gateway.server.lobby import WRONG_CREDENTIALS
-from gateway.server.sockets import bind
+from gateway.server.net.pending_logins import WRONG_CREDENTIALS
+from gateway.server.net.sockets import bind
 from gateway.text import Row
 
 log = structlog.get_logger()
@@ -76,7 +76,7 @@ class Site:
         if not request.authorization:  # a browser's first try, which is no guess
             return Response(401, TEXT, b"this needs the venue's http_password\n")
         given = "", _password_in(request.authorization)
-        if cause := context.lobby.check_login("", request.client, given, ("", password)):
+        if cause := context.pending_logins.check_login("", request.client, given, ("", password)):
             log.info("http_login_failed", peer=request.client, cause=cause)
             return Response(401 if cause == WRONG_CREDENTIALS else 429, TEXT, f"{cause}\n".encode())
         return None

@@ -13,7 +13,7 @@ from gateway.text import token_text
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import Command, Refused
 from gateway.venue.recovery.reader import FactReader
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 
 def find_days(data_dir: Path) -> list[Path]:
@@ -38,7 +38,7 @@ def find_day(data_dir: Path, session: str | None, *, check: bool = True) -> Path
     return day
 
 
-def run_again(venue: Venue, asked: Iterable[tuple[int, Command]]) -> Batch:
+def run_again(venue: VenueCore, asked: Iterable[tuple[int, Command]]) -> Batch:
     for now, command in asked:
         if venue.away_market.holds_back(command):  # an earlier release did not wait
             venue.away_market.awaited.clear()
@@ -50,7 +50,7 @@ def run_again(venue: Venue, asked: Iterable[tuple[int, Command]]) -> Batch:
 
 class DayReader(FactReader):
     def __init__(self) -> None:
-        super().__init__(Venue())
+        super().__init__(VenueCore())
 
     def read_all(self, batches: Iterable[Batch]) -> Self:
         for batch in batches:

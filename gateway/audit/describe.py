@@ -3,8 +3,8 @@
 from msgspec import to_builtins
 
 from engine.state.aiq import Stamp
+from engine.state.extra_terms import NO_EXTRA_TERMS
 from engine.state.order import Order
-from engine.state.rare_terms import NO_RARE_TERMS
 from engine.state.terms import SECOND, CancelReason, Cross, Display, TimeInForce
 from gateway.prices import format_dollars
 from gateway.venue.record import commands
@@ -43,7 +43,7 @@ _SWITCH_VERBS = {
 
 
 _ASKED_CROSSES = {Cross.OPENING: "on open", Cross.CLOSING: "on close", Cross.HALT: "on reopening"}
-# The rare terms that have words of their own, here or in the order's story.
+# The extra terms that have words of their own, here or in the order's story.
 _WORDED_TERMS = (
     *("swept", "cross", "cross_by_lifetime", "imbalance_only", "waiting", "first_priority"),
     *(
@@ -71,9 +71,9 @@ def describe_terms(order: Order) -> str:
     symbol = order.security.symbol or "of an unknown symbol"
     side = order.side.name.lower().replace("_", " ")
     price = "the market" if order.at_market else dollars(order.price)
-    rare = to_builtins(order.rare) or {}
+    extra = to_builtins(order.extra) or {}
     waiting, entered, slide = order.waiting(), order.given_limit(), order.slide()
-    follows_a_band = order.rare and order.rare.limit and not (slide and slide.slid_at)
+    follows_a_band = order.extra and order.extra.limit and not (slide and slide.slid_at)
     route = order.route if waiting is None else waiting.route
     terms = [
         f"{side} {order.open} {symbol} at {price}",
@@ -88,21 +88,21 @@ def describe_terms(order: Order) -> str:
         *describe_kind(order),
         "" if entered in (0, order.price) else f"entered at {dollars(entered)}",
         "following the band" if follows_a_band and not order.at_market else "",
-        *(f"{name.replace('_', ' ')} {rare[name]}" for name in rare if name not in _WORDED_TERMS),
+        *(f"{name.replace('_', ' ')} {extra[name]}" for name in extra if name not in _WORDED_TERMS),
     ]
     return ", ".join(filter(None, terms))
 
 
 def describe_kind(order: Order) -> list[str]:
     """Its peg, its reserve and how it has slid."""
-    rare, kinds = order.rare or NO_RARE_TERMS, []
-    if rare.peg:
-        offset = f" {'+' if rare.peg_offset > 0 else '-'}{dollars(abs(rare.peg_offset))}"
+    extra, kinds = order.extra or NO_EXTRA_TERMS, []
+    if extra.peg:
+        offset = f" {'+' if extra.peg_offset > 0 else '-'}{dollars(abs(extra.peg_offset))}"
         kinds.append(
-            f"{rare.peg.name.lower().replace('_', ' ')} peg{offset * bool(rare.peg_offset)}"
+            f"{extra.peg.name.lower().replace('_', ' ')} peg{offset * bool(extra.peg_offset)}"
         )
-    if rare.max_floor and order.display is not Display.HIDDEN:
-        kinds.append(f"showing {rare.max_floor} at a time")
+    if extra.max_floor and order.display is not Display.HIDDEN:
+        kinds.append(f"showing {extra.max_floor} at a time")
     if order.shown_price() != order.price:
         kinds.append(f"shown at {dollars(order.shown_price())}")
     return kinds

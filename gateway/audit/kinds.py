@@ -9,19 +9,19 @@ from gateway.venue.record.tagged_facts import Sliced
 
 
 def describe_peg(order: Order) -> list[str]:
-    rare = order.rare
-    if rare is None or rare.peg is Peg.NONE:
+    extra = order.extra
+    if extra is None or extra.peg is Peg.NONE:
         return []
-    follows_bids = (rare.peg is Peg.PRIMARY) == (order.side is Side.BUY)
+    follows_bids = (extra.peg is Peg.PRIMARY) == (order.side is Side.BUY)
     quote = f"the best {'bid' if follows_bids else 'offer'}"
     quote = (
         "the midpoint"
-        if is_midpoint(rare.peg)
-        else quote + " and its offset" * bool(rare.peg_offset)
+        if is_midpoint(extra.peg)
+        else quote + " and its offset" * bool(extra.peg_offset)
     )
     if order.price == order.given_limit():
         return [f"Priced at {dollars(order.price)}, its limit, which {quote} had reached."]
-    if rare.slide is not None:
+    if extra.slide is not None:
         return [f"Priced from {quote}."]
     return [f"Priced at {dollars(order.price)}, from {quote}, within any band or short-sale test."]
 

@@ -10,7 +10,7 @@ from gateway.audit.kinds import describe_peg, describe_slide, has_stepped_back
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.notes import SymbolNote
 from gateway.venue.translators.untimely import why_not_now
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 # Those that can be told without the book, which the audit does not rebuild.
 _BY_THE_CLOCK = (
@@ -23,7 +23,7 @@ _BY_THE_CLOCK = (
 
 
 class Placings:
-    def __init__(self, venue: Venue) -> None:
+    def __init__(self, venue: VenueCore) -> None:
         self.venue = venue
         self.market = venue.state.market
         # A batch's notes are read before its facts, so a symbol's own state may be ahead of them.
@@ -107,7 +107,7 @@ class Placings:
     def _describe_repricing(self, before: Order, order: Order) -> str:
         if order.price != before.price and (order.price < before.price) == (order.side is Side.BUY):
             return self._describe_limit(order)
-        if order.rare is not None and order.rare.limit:
+        if order.extra is not None and order.extra.limit:
             return f"Repriced to {dollars(order.price)}, following the price band."
         if order.side is Side.SHORT and order.price != order.entered_price():
             return self._describe_limit(order)
@@ -125,7 +125,7 @@ class Placings:
         if order.side is not Side.SHORT or order.time_in_force is TimeInForce.IOC:
             return False
         if order.is_managed():  # a band would have left it a limit to follow up to
-            return not (order.rare and order.rare.limit)
+            return not (order.extra and order.extra.limit)
         is_on = short_sale_test_of(self.market, order.security)
         return bool(is_on) and order.price not in self._lower_bands(order.security)
 

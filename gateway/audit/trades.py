@@ -15,7 +15,7 @@ from gateway.text import Row, token_text
 from gateway.venue.operator import require
 from gateway.venue.record.notes import Broken, Corrected
 from gateway.venue.tally import AWAY, Trade
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 TRADE_COLUMNS = [
     *("time", "match", "symbol", "shares", "price"),
@@ -34,14 +34,14 @@ class TradeFilter(NamedTuple):
     cross: bool = False  # only those in a cross
     same_firm: bool = False  # only those with one firm on both sides
 
-    def check(self, venue: Venue) -> None:
+    def check(self, venue: VenueCore) -> None:
         """Names that have left the config are good, since they may have traded earlier today."""
         if self.port is not None:
             require("port", self.port, [port.name for port in venue.ports])
         if self.symbol is not None:
             require("symbol", self.symbol, venue.state.securities)
 
-    def takes(self, venue: Venue, trade: Trade) -> bool:
+    def takes(self, venue: VenueCore, trade: Trade) -> bool:
         if self.cross and trade.liquidity not in CROSS_OF:
             return False
         if self.same_firm and not _has_one_firm(trade):
@@ -60,7 +60,7 @@ def _has_one_firm(trade: Trade) -> bool:
     return are_both_ours and is_one_firm(trade.buy_stamp, trade.sell_stamp)
 
 
-def trade_row(venue: Venue, trade: Trade) -> Row:
+def trade_row(venue: VenueCore, trade: Trade) -> Row:
     def party(port: int, token: bytes, stamp: Stamp) -> tuple[str, str, str]:
         if port == AWAY:
             return "", "", ""
@@ -84,7 +84,7 @@ def trade_row(venue: Venue, trade: Trade) -> Row:
     return row
 
 
-def latest_trades(venue: Venue, wanted: TradeFilter, limit: int) -> Row:
+def latest_trades(venue: VenueCore, wanted: TradeFilter, limit: int) -> Row:
     """Oldest first. `total` and `in_memory` count all trades, wanted or not."""
     wanted.check(venue)
     total = venue.state.market.last_match

@@ -17,7 +17,7 @@ from gateway.text import Row
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import BeginDay, Release, Restart
 from gateway.venue.recovery.restore import Restorer
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 _MEND = "{}. The journal is whole, so `ouchgate repair` can rebuild it"
 
@@ -71,7 +71,7 @@ def _result(session: str, difference: str | None) -> Row:
 
 def _compare(day: Path, result: Row) -> None:
     is_over = has_ended(day)
-    venue: Venue | None = Venue()  # None once it has parted from what was stored
+    venue: VenueCore | None = VenueCore()  # None once it has parted from what was stored
     writer, ended = Release(), False
     for count, (_, stored) in enumerate(view_batches(day / JOURNAL)):
         first = stored.asked[0][1]
@@ -98,14 +98,14 @@ def _compare(day: Path, result: Row) -> None:
         result["difference"] = "the day has ended, but its journal stops before that"
 
 
-def _restored(day: Path, batches: int | None) -> Venue:
-    restorer = Restorer(Venue())
+def _restored(day: Path, batches: int | None) -> VenueCore:
+    restorer = Restorer(VenueCore())
     for _, batch in islice(view_batches(day / JOURNAL), batches):
         batch.read_into(restorer)
     return restorer.venue
 
 
-def _difference(venue: Venue, stored: BatchView, again: Batch) -> str:
+def _difference(venue: VenueCore, stored: BatchView, again: Batch) -> str:
     old = {said.port_number: said.data for said in stored.said}
     new = {said.port_number: said.data for said in again.said}
     for number in old | new:

@@ -10,12 +10,12 @@ from engine.state.away import Sweep
 from engine.state.order import Order
 from gateway.audit.days import run_again
 from gateway.audit.matches import MatchReader, Prevented
-from gateway.audit.twins import Twins, guessed_reports
+from gateway.audit.renumbering import Renumbering, guessed_reports
 from gateway.config.settings import Settings
 from gateway.journal.day import read_batches
 from gateway.text import Row
 from gateway.venue.record import commands, facts
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 _MEASURES = ("trades", "shares_traded", "preventions", "shares_prevented")
 _Asked = tuple[int, commands.Command]
@@ -27,7 +27,7 @@ def _under(other: Settings, command: commands.Command) -> commands.Command:
     return command
 
 
-def _with_its_own_work(venue: Venue, asked: list[_Asked]) -> Iterator[_Asked]:
+def _with_its_own_work(venue: VenueCore, asked: list[_Asked]) -> Iterator[_Asked]:
     """The stored steps name only the real day's work. Whatever else is owed here is done wherever
     the real day owed nothing, so that under the same settings it is the same day."""
     own, state = venue.own_work, venue.state
@@ -101,14 +101,14 @@ def _measures(counts: Counter[str]) -> Row:
 
 def what_if(day: Path, other: Settings) -> Row:
     actual, imagined = _Outcomes(), _Outcomes()
-    venue, guessed_legs = Venue(), 0
+    venue, guessed_legs = VenueCore(), 0
     venue.directory.numbered_as = actual.venue.port_named
     for stored in read_batches(day):
-        twins = Twins(actual, venue, [command for _, command in stored.asked])
+        renumbering = Renumbering(actual, venue, [command for _, command in stored.asked])
         actual.read(stored)
         # The trade that was broken may never happen here, and a break changes no order.
         asked = [
-            (now, _under(other, twins.renumbered(command)))
+            (now, _under(other, renumbering.renumbered(command)))
             for now, command in stored.asked
             if not isinstance(command, commands.BreakTrade)
         ]

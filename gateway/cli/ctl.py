@@ -27,7 +27,7 @@ from gateway.cli.output import (
     print_wrapped,
     without_blank,
 )
-from gateway.cli.standing import describe_reopening, describe_standing
+from gateway.cli.symbol_status import describe_reopening, describe_status
 from gateway.errors import InputError
 from gateway.text import printable
 from gateway.venue.record import commands
@@ -112,8 +112,8 @@ def book(
         blank = dict.fromkeys("abc", "")
         levels = zip_longest(result["bids"], result["offers"], fillvalue=blank)
         print(symbol.upper(), "(halted)" if result["halted"] else "")
-        if standing := describe_standing(result):
-            print_labelled(standing)
+        if status := describe_status(result):
+            print_labelled(status)
             print()
         print_table(
             ["hidden", "shares", "bid", "offer", "shares", "hidden"],

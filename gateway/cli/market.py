@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from contextlib import AbstractAsyncContextManager
 
     from gateway.client import Client
-    from gateway.simulator.run import Simulator
+    from gateway.tools.simulator.run import Simulator
 
 Seed = Annotated[int, typer.Option(help="The same seed and replies give the same orders.")]
 AllKinds = Annotated[
@@ -76,10 +76,10 @@ def sandbox(
 
     import trio
 
-    from gateway.sandbox.folder import open_sandbox
-    from gateway.sandbox.quiet import quieten_log
-    from gateway.sandbox.run import Sandbox
-    from gateway.server import logs
+    from gateway.server.output import logs
+    from gateway.tools.sandbox.folder import open_sandbox
+    from gateway.tools.sandbox.quiet import quieten_log
+    from gateway.tools.sandbox.run import Sandbox
 
     # Until the server takes the signal over, so that a temporary folder is still removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -120,11 +120,11 @@ def simulate(
     import trio
 
     from gateway.client import connect
-    from gateway.simulator.listing import closes_that_matter
-    from gateway.simulator.port_traders import PortTraders
-    from gateway.simulator.repertoire import rare_kinds_on
-    from gateway.simulator.run import Simulator
-    from gateway.simulator.wire import PROTOCOLS
+    from gateway.tools.simulator.listing import closes_that_matter
+    from gateway.tools.simulator.port_traders import PortTraders
+    from gateway.tools.simulator.repertoire import extra_kinds_on
+    from gateway.tools.simulator.run import Simulator
+    from gateway.tools.simulator.wire import PROTOCOLS
 
     def log_in(session: str, sequence: int) -> "AbstractAsyncContextManager[Client]":
         return connect(
@@ -149,9 +149,9 @@ def simulate(
         raise InputError(f"one simulator trades at most {_MOST_SYMBOLS} symbols")
     has_schedule = bool(login.settings.venue.schedule) if login.settings else None
     closes = closes_that_matter(login.settings, prices) if login.settings else None
-    kinds = rare_kinds_on(login.protocol, login.settings) if all_kinds else ()
+    kinds = extra_kinds_on(login.protocol, login.settings) if all_kinds else ()
     traders = PortTraders(
-        prices, seed, _tell, has_schedule=has_schedule, closes=closes, rare_kinds=kinds
+        prices, seed, _tell, has_schedule=has_schedule, closes=closes, extra_kinds=kinds
     )
     simulator = Simulator(traders, log_in, login.protocol, _tell, rate)
     try:

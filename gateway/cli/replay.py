@@ -13,7 +13,7 @@ from gateway.cli.output import print_json
 from gateway.errors import GatewayError, InputError
 
 if TYPE_CHECKING:
-    from gateway.replay.run import Summary
+    from gateway.tools.replay.run import Summary
     from protocol.layout import Message
 
 _DEAD_SHARE_TO_WARN_OF = 0.02  # even a deep file has a few
@@ -42,8 +42,8 @@ def replay(
     import trio
 
     from gateway.config import values
-    from gateway.replay.lobster import messages_by_row, read_flow
-    from gateway.replay.run import UnknownSymbol
+    from gateway.tools.replay.lobster import messages_by_row, read_flow
+    from gateway.tools.replay.run import UnknownSymbol
 
     if login.protocol != "ouch42":
         raise InputError(f"replay needs an ouch42 port, not {login.protocol}")
@@ -85,7 +85,7 @@ async def _run(
     from rich.progress import Progress
 
     from gateway.client import connect
-    from gateway.replay import run
+    from gateway.tools.replay import run
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:

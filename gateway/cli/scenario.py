@@ -22,9 +22,9 @@ def scenario(
 ) -> None:
     """Run TOML scenarios. Exit 0 for a pass, 1 for a failed expectation, 2 for a bad file."""
     from gateway.config.load import load_config
-    from gateway.scenario.junit import write_junit
-    from gateway.scenario.load import load_scenario
-    from gateway.scenario.play import check_fits, play
+    from gateway.tools.scenario.junit import write_junit
+    from gateway.tools.scenario.load import load_scenario
+    from gateway.tools.scenario.play import check_fits, play
 
     def say(text: str) -> None:
         if verbose:
@@ -58,6 +58,6 @@ def scenario(
 
 def demo() -> None:
     """Play the rules' examples over TCP, on real servers at free loopback ports."""
-    folder = Path(str(files("gateway.scenarios")))
+    folder = Path(str(files("gateway.tools.scenario") / "examples"))
     print(f"Playing the scenarios in {folder}")
     scenario(sorted(folder.glob("*.toml")), verbose=True)

@@ -43,7 +43,7 @@ def serve(
 
     from gateway import serve as server
     from gateway.config.load import load_config
-    from gateway.server import logs
+    from gateway.server.output import logs
 
     loaded = load_config(config_path(config))
     logs.configure_logging(log, log_level)
@@ -60,7 +60,7 @@ def migrate(config: ConfigFile = None) -> None:
     import trio
 
     from gateway.config.load import load_config
-    from gateway.server import logs
+    from gateway.server.output import logs
 
     loaded = load_config(config_path(config))
     if not loaded.settings.journal.nats:
@@ -98,7 +98,7 @@ def repair(
 ) -> None:
     """Rebuild damaged files from the journal. Exit 1 if any damage is left."""
     from gateway.journal.repair import repair
-    from gateway.server import logs
+    from gateway.server.output import logs
 
     logs.configure_logging(None, Level.error)
     line = ""

@@ -12,7 +12,7 @@ from gateway.server.sequencer import Sequencer
 from gateway.venue.record.batch import decode_batch
 from gateway.venue.record.commands import BeginDay
 from gateway.venue.recovery.restore import Restorer
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 log = structlog.get_logger()
 
@@ -78,7 +78,7 @@ class Follower:
             sync_path(self._store.day.journal.path)
         if self._snapshot is not None:
             self._snapshot.cancel()  # its venue is about to be taken apart
-        self._restorer = Restorer(Venue())
+        self._restorer = Restorer(VenueCore())
         self._sequencer.adopt(self._restorer.venue)
 
     def _report_any_gap(self) -> None:

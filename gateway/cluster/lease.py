@@ -21,8 +21,8 @@ import trio
 from gateway import limits
 from gateway.cluster.bucket import Bucket
 from gateway.cluster.connection import Conflict, Unavailable
-from gateway.cluster.progress import Progress
 from gateway.cluster.stream import Fenced
+from gateway.cluster.watchdog import Watchdog
 from gateway.server.lease_term import LeaseTerm
 from gateway.tasks import background
 
@@ -36,7 +36,7 @@ class Lease:
 
     def __init__(self, bucket: Bucket, node: str, seconds: float, term: LeaseTerm) -> None:
         self.seconds = seconds
-        self.progress = Progress()
+        self.watchdog = Watchdog()
         self.holder = ""
         self.trouble = ""
         # Another node held it when this process looked, whether or not that node was still alive.
@@ -70,7 +70,7 @@ class Lease:
 
     async def keep(self) -> None:
         async with background() as nursery:
-            nursery.start_soon(self.progress.note_every, self.seconds / _RENEWALS_A_TERM / 2)
+            nursery.start_soon(self.watchdog.note_every, self.seconds / _RENEWALS_A_TERM / 2)
             await self._bucket.thread.run(self._renew())
 
     async def confirm(self) -> None:
@@ -110,7 +110,7 @@ class Lease:
             # From now and not from the answer: a slow renewal has used up much of its term.
             next_at = monotonic() + self.seconds / _RENEWALS_A_TERM
             try:
-                if self.progress.was_made():
+                if self.watchdog.was_made():
                     await self._write(self._name)
                     self.trouble, failing_since = "", math.inf
             except Unavailable as error:

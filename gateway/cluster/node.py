@@ -22,13 +22,13 @@ from gateway.config.settings import Config, Settings
 from gateway.errors import GatewayError
 from gateway.journal.records import sync_path
 from gateway.journal.store import Store
-from gateway.server.context import ServerContext
 from gateway.server.listeners import ListenerByPort, bind_ports, discard_unused
 from gateway.server.mold.sockets import look_up_in_a_thread
 from gateway.server.role import TAKEOVER, Role
+from gateway.server.sessions.context import ServerContext
 from gateway.tasks import background
 from gateway.venue.record.batch import Batch, encode_batch
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 log = structlog.get_logger()
 
@@ -54,7 +54,7 @@ class Node:
         role.before_reload = self.own_file.before_reload
         role.describe_stream = self.retention.describe
 
-    async def commit(self, venue: Venue, batch: Batch) -> None:
+    async def commit(self, venue: VenueCore, batch: Batch) -> None:
         payload, before = encode_batch(batch), self.store.position
         if before.session not in ("", batch.session):
             await self._sync_the_ended_day()
@@ -63,7 +63,7 @@ class Node:
         self.store.keep(venue, batch, payload)
 
     async def run(self, context: ServerContext, lead: Lead) -> None:
-        context.sequencer.on_progress = self.lease.progress.note
+        context.sequencer.on_progress = self.lease.watchdog.note
         async with background() as nursery:
             nursery.start_soon(self._show_the_lease)
             while True:
@@ -75,7 +75,7 @@ class Node:
                 # Memory may hold a batch that the stream never took. It goes before the books are
                 # read again, so that there are never two.
                 self.store.close_days()
-                context.sequencer.adopt(Venue())
+                context.sequencer.adopt(VenueCore())
 
     async def _follow_then_lead(self, context: ServerContext, lead: Lead) -> None:
         with self.lease.watched():

@@ -18,7 +18,7 @@ from gateway.config.difference import difference
 from gateway.config.load import load_config
 from gateway.config.settings import Config, Settings
 from gateway.errors import GatewayError
-from gateway.server.context import ServerContext
+from gateway.server.sessions.context import ServerContext
 
 log = structlog.get_logger()
 

@@ -6,9 +6,9 @@ from itertools import islice
 
 from engine.state.aiq import AiqLevel, Stamp
 from gateway import limits
+from gateway.config.aiq_index import AiqIndex
 from gateway.config.exposure import exposed_secrets
 from gateway.config.pairs import WIDER_OWNERS, alike_ports, stamps_by_firm
-from gateway.config.reach import Reach
 from gateway.config.settings import Config, Settings
 from gateway.config.wording import some_of
 from gateway.hours import ALWAYS, ROUND_THE_CLOCK
@@ -91,7 +91,7 @@ def _one_way(stamps: dict[str, Stamp]) -> Iterator[str]:
     is_large = len(stamps) > limits.TABLE_PORTS
     alike = alike_ports(stamps) if is_large else {label: [] for label in stamps}
     place = {label: number for number, label in enumerate(stamps)}
-    for incoming, count, others in Reach(stamps).one_way():
+    for incoming, count, others in AiqIndex(stamps).one_way():
         if incoming in alike:
             named = sorted(islice(others, _EXAMPLES if is_large else None), key=place.__getitem__)
             more = f" and {count - len(named):,} more" if count > len(named) else ""

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from engine.state.aiq import AiqLevel, Method, Stamp, owner_key
+from gateway.config.aiq_index import OWNERS, circles_of, kept_from, owner_of
 from gateway.config.document import Table
 from gateway.config.pairs import WIDER_OWNERS
-from gateway.config.reach import OWNERS, circles_of, kept_from, owner_of
 from gateway.config.settings import PortSettings, Settings
 from gateway.suggest import suggest
 

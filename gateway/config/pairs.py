@@ -6,7 +6,7 @@ from typing import Any
 
 from engine.state.aiq import AiqLevel, Stamp, owner_key, prevents
 from gateway import limits
-from gateway.config.reach import Reach
+from gateway.config.aiq_index import AiqIndex
 from gateway.config.settings import Settings
 from gateway.config.wording import some_of
 
@@ -78,14 +78,14 @@ def who_trades_with_whom(settings: Settings) -> dict[str, Any]:
 def changed_pairs(before: Settings, after: Settings) -> tuple[list[dict[str, str]], list[str]]:
     """The pairs of ports, present in both, whose outcome differs; and a warning if not all fit."""
     kept, most = before.ports.keys() & after.ports.keys(), limits.REPORTED_PAIRS
-    changes = list(islice(_changes(_reach(before, kept), _reach(after, kept)), most + 1))
+    changes = list(islice(_changes(_index(before, kept), _index(after, kept)), most + 1))
     keys = "incoming", "resting", "before", "after"
     pairs = [dict(zip(keys, change, strict=True)) for change in changes[:most]]
     cut_short = f"more pairs of ports change than the {most:,} that are listed"
     return pairs, [cut_short] if len(changes) > most else []
 
 
-def _changes(old: Reach, new: Reach) -> Iterator[tuple[str, str, str, str]]:
+def _changes(old: AiqIndex, new: AiqIndex) -> Iterator[tuple[str, str, str, str]]:
     for incoming, stamp in old.stamps.items():
         was, now = _method(stamp), _method(new.stamps.get(incoming, stamp))
         still = new.of(incoming)
@@ -97,8 +97,8 @@ def _changes(old: Reach, new: Reach) -> Iterator[tuple[str, str, str, str]]:
             yield incoming, resting, TRADE, _method(stamp)
 
 
-def _reach(settings: Settings, among: Collection[str]) -> Reach:
-    return Reach(
+def _index(settings: Settings, among: Collection[str]) -> AiqIndex:
+    return AiqIndex(
         {
             name if mpid == port.mpid else f"{name}/{mpid}": settings.stamp_of(port, mpid)
             for name, port in settings.ports.items()

@@ -16,7 +16,7 @@ from gateway.journal.snapshot import Extent, Head, check_snapshot, load_snapshot
 from gateway.journal.streams import Streams
 from gateway.venue.record.batch import Batch, decode_batch
 from gateway.venue.recovery.restore import Restorer
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 log = structlog.get_logger()
 
@@ -24,7 +24,9 @@ JOURNAL, STREAMS, SNAPSHOT = "journal", "streams", "snapshot"
 
 
 class Day:
-    def __init__(self, folder: Path, venue: Venue, journal: RecordFile, streams: Streams) -> None:
+    def __init__(
+        self, folder: Path, venue: VenueCore, journal: RecordFile, streams: Streams
+    ) -> None:
         self.folder = folder
         self.venue = venue
         self.journal = journal
@@ -42,7 +44,7 @@ class Day:
         self.streams.file.close()
 
 
-def create_day(folder: Path, venue: Venue, first_batch: bytes) -> Day:
+def create_day(folder: Path, venue: VenueCore, first_batch: bytes) -> Day:
     """The folder appears with its first batch in it, or not at all."""
     draft = folder.with_suffix(".new")
     with storage_errors("create", folder):
@@ -69,7 +71,7 @@ def recover_day(
     folder: Path, whole: Extent, on_damage: Callable[[StorageError], None]
 ) -> tuple[Day, Restorer]:
     """`whole` is what `check_journal` has returned. Damaged derived files are made again."""
-    restorer, path = Restorer(Venue()), folder / JOURNAL
+    restorer, path = Restorer(VenueCore()), folder / JOURNAL
     head = None
     try:
         head = check_snapshot_and_its_streams(folder)

@@ -12,7 +12,7 @@ from gateway.journal.records import Damaged, RecordFile, read_records, storage_e
 from gateway.journal.streams import Streams
 from gateway.venue.record.decoding import decoder_of
 from gateway.venue.translators.fix.sequence import FixSequence
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 ENDED = "ended"
 
@@ -46,7 +46,7 @@ def has_ended(folder: Path) -> bool:
     return is_past or (folder / ENDED).exists()
 
 
-def write_ended(folder: Path, venue: Venue, streams: Streams) -> list[EndedPort]:
+def write_ended(folder: Path, venue: VenueCore, streams: Streams) -> list[EndedPort]:
     ports = [
         EndedPort(p.name, p.settings.kind, p.settings.username, _base_of(t), tuple(sorted(p.firms)))
         for p, t in zip(venue.ports, venue.translators, strict=True)

@@ -22,7 +22,7 @@ from gateway.journal.evidence import check_journal, describes_the_journal
 from gateway.journal.records import Damaged, RecordFile, StorageError, storage_errors
 from gateway.journal.snapshot import check_snapshot
 from gateway.journal.streams import Streams
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 
 def damage_to_derived_files(folder: Path) -> str:
@@ -83,7 +83,7 @@ def _checked_contents(folder: Path) -> Contents:
 
 
 def _lay_out_afresh(folder: Path) -> None:
-    venue = Venue()
+    venue = VenueCore()
     with closing(RecordFile.create(folder / STREAMS, STREAMS)) as file:
         streams = Streams(file, [])
         for _, batch in view_batches(folder / JOURNAL):

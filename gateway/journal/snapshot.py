@@ -18,7 +18,7 @@ from gateway.venue.record.tagged_facts import LastTrades, last_trades_of
 from gateway.venue.recovery.reader import FactReader
 from gateway.venue.recovery.restore import Restorer
 from gateway.venue.recovery.trade_log import TradeLog
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 _ORDERS_A_PIECE = 512
 _BUCKETS_A_PIECE = 1024
@@ -59,7 +59,7 @@ Piece = Head | Buckets | Orders | End
 _decode: Callable[[bytes], Piece] = decoder_of(Piece)
 
 
-def take_snapshot(venue: Venue, journal: RecordFile, streams: Streams) -> Iterator[bytes]:
+def take_snapshot(venue: VenueCore, journal: RecordFile, streams: Streams) -> Iterator[bytes]:
     """Call between batches. The pieces may then be drawn at leisure."""
     state, indexes = venue.state, streams.indexes()
     head = Head(
@@ -78,7 +78,7 @@ def take_snapshot(venue: Venue, journal: RecordFile, streams: Streams) -> Iterat
     return map(msgpack.encode, _pieces(head, venue, departed))
 
 
-def _pieces(head: Head, venue: Venue, departed: list[Order]) -> Iterator[Piece]:
+def _pieces(head: Head, venue: VenueCore, departed: list[Order]) -> Iterator[Piece]:
     """Nothing is copied in advance, so a piece may be newer than the head. The journal that
     follows the head puts that right, as long as no order that was open then is left out."""
     yield head
@@ -121,7 +121,7 @@ def _last_trades(head: Head, journal: Path, restorer: Restorer) -> list[LastTrad
     """For an earlier release's snapshot, only the journal before it can tell."""
     if head.last_trades is not None:
         return head.last_trades
-    reader = FactReader(Venue())
+    reader = FactReader(VenueCore())
     for end, batch in view_batches(journal) if head.last_match else ():
         batch.read_into(reader)
         if end >= head.journal.size:

@@ -27,7 +27,7 @@ from gateway.journal.retention import discard, remove_days
 from gateway.journal.snapshot import Extent, take_snapshot
 from gateway.venue.record.batch import Batch, encode_batch
 from gateway.venue.recovery.restore import Restorer
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 log = structlog.get_logger()
 
@@ -47,7 +47,7 @@ class InUse(StorageError):
 class Journal(Protocol):
     """All that the engine task asks of storage."""
 
-    async def commit(self, venue: Venue, batch: Batch) -> None:
+    async def commit(self, venue: VenueCore, batch: Batch) -> None:
         """Make the batch durable, then pass what it said to the ports' streams."""
 
 
@@ -110,12 +110,12 @@ class Store:
         self._acknowledge(self._day)
         return restorer
 
-    async def commit(self, venue: Venue, batch: Batch) -> None:
+    async def commit(self, venue: VenueCore, batch: Batch) -> None:
         # This blocks on purpose: a thread would cost more than the sync, and the next batch
         # gathers in the sockets meanwhile.
         self.keep(venue, batch, encode_batch(batch))
 
-    def keep(self, venue: Venue, batch: Batch, payload: bytes) -> None:
+    def keep(self, venue: VenueCore, batch: Batch, payload: bytes) -> None:
         day = self._day
         if day is not None and day.venue is venue:
             day.journal.append(payload)
@@ -218,7 +218,7 @@ class Store:
         self._acknowledged.close()
         os.close(self._lock)
 
-    def _begin_day(self, venue: Venue, payload: bytes) -> Day:
+    def _begin_day(self, venue: VenueCore, payload: bytes) -> Day:
         self._tidied_under = None
         if (ended := self._day) is not None:
             ended.journal.close()

@@ -12,14 +12,14 @@ import trio
 from gateway.address import Address
 from gateway.config.settings import Settings
 from gateway.errors import GatewayError
-from gateway.server.context import ServerContext
-from gateway.server.fix import FixConnection
-from gateway.server.link import Link
 from gateway.server.mold.feeds import MoldFeeds
 from gateway.server.mold.sessions import Bookmark, bookmark_of
 from gateway.server.mold.sockets import Destinations, MoldSockets, bind_molds, close_unused, look_up
-from gateway.server.sockets import accept_forever, bind
-from gateway.server.soup import SoupConnection
+from gateway.server.net.client_socket import Link
+from gateway.server.net.sockets import accept_forever, bind
+from gateway.server.sessions.context import ServerContext
+from gateway.server.sessions.fix import FixConnection
+from gateway.server.sessions.soup import SoupConnection
 
 
 @dataclass(eq=False)
@@ -128,7 +128,7 @@ class Listeners:
     async def _listen(self, listener: Listener) -> None:
         with listener.sock, listener.scope:
             serve = partial(self._serve, listener)
-            await accept_forever(listener.sock, self.context.lobby, self.nursery, serve)
+            await accept_forever(listener.sock, self.context.pending_logins, self.nursery, serve)
 
     async def _serve(self, listener: Listener, link: Link) -> None:
         if self.context.term.has_run_out():

@@ -17,14 +17,14 @@ from gateway.hours import instant_of, local_time
 from gateway.journal.day import Day
 from gateway.journal.store import Journal, Store
 from gateway.server.calendar import calendar_for
-from gateway.server.rota import Rota
+from gateway.server.scheduler import Scheduler
 from gateway.server.timekeeper import STEP, Timekeeper
 from gateway.tasks import background
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Command, Refused
 from gateway.venue.record.notes import ClockOffset, Switch
 from gateway.venue.span import next_span
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 log = structlog.get_logger()
 
@@ -39,7 +39,7 @@ _RELEASE = commands.Release(build.VERSION, build.RULES)
 @dataclass(slots=True)
 class _Request:
     command: Command | None
-    venue: Venue | None
+    venue: VenueCore | None
     done: trio.Event = field(default_factory=trio.Event)
     outcome: int | Refused = 0
 
@@ -51,9 +51,9 @@ class Sequencer:
         self.timekeeper = Timekeeper(clock)
         self.timekeeper.ahead_by = lambda: self.venue.state.clock.ahead_by
         self.real_time = self.timekeeper.real_time
-        self.venue = Venue()
+        self.venue = VenueCore()
         self.day_over = trio.Event()
-        self.rota = Rota()  # clients' commands
+        self.scheduler = Scheduler()  # clients' commands
         self.queue: deque[_Request] = deque()  # all others
         # Told how long a commit took, and how long each read in it waited for its replies.
         self.on_batch: Callable[[float, list[float]], None] | None = None
@@ -78,7 +78,7 @@ class Sequencer:
     def clock(self) -> int:
         return self.real_time() + self.timekeeper.gap + self.venue.state.clock.ahead_by
 
-    def adopt(self, venue: Venue) -> None:
+    def adopt(self, venue: VenueCore) -> None:
         """Take a venue that is just as its journal has it."""
         self.uncommitted = self._has_run_ahead = self._snapshotting = False
         self._replace_venue(venue)
@@ -122,16 +122,16 @@ class Sequencer:
             await self._commit()
             log.info("config_changed", changes=changes, orders_canceled=canceled)
 
-    def post(self, command: Command | None, venue: Venue | None = None) -> _Request:
+    def post(self, command: Command | None, venue: VenueCore | None = None) -> _Request:
         """Queue a command. One meant for `venue` is dropped if that day has ended by its turn."""
         if isinstance(command, commands.Configure):
             command = replace(command, calendar=calendar_for(command.settings.venue, self.clock()))
         request = _Request(command, venue)
         self.queue.append(request)
-        self.rota.wake()
+        self.scheduler.wake()
         return request
 
-    async def submit(self, command: Command, venue: Venue | None = None) -> int:
+    async def submit(self, command: Command, venue: VenueCore | None = None) -> int:
         """Return what `Venue.run` did, once that is durable and its messages are on their way."""
         request = self.post(command, venue)
         await request.done.wait()
@@ -162,8 +162,8 @@ class Sequencer:
             nursery.start_soon(self._keep_time)
             while True:
                 if not self._has_run_ahead:
-                    if self.queue or not self.rota.finds_work_at_once():
-                        await self.rota.wait_for_work(bool(self.queue))
+                    if self.queue or not self.scheduler.finds_work_at_once():
+                        await self.scheduler.wait_for_work(bool(self.queue))
                     self._run_commands()
                 await self._store_and_answer()
                 self._due_at = self.venue.next_deadline()
@@ -182,10 +182,10 @@ class Sequencer:
             return
         was_behind = is_due and venue.own_work.is_behind()
         if was_behind:  # what came during that turn need not wait through another
-            self.rota.poll()
+            self.scheduler.poll()
         may_go_on = not self.queue or self._run_queue(now)
-        if may_go_on and self.rota.waiting and not venue.ended:
-            self.rota.take_turns(venue, now)
+        if may_go_on and self.scheduler.waiting and not venue.ended:
+            self.scheduler.take_turns(venue, now)
         if not was_behind and venue.own_work.is_behind():
             self._take_own_turn(now)
 
@@ -199,7 +199,7 @@ class Sequencer:
         if is_over or venue.next_deadline() <= now:
             venue.take_own_turn(now, perf_counter, perf_counter() + limits.ROUND_SECONDS)
         if venue.own_work.holds_the_clock:
-            if venue.state.market.pulse.count < self._catches_up_until:
+            if venue.state.market.progress.count < self._catches_up_until:
                 return False
             if venue.state.clock.now < self._jumps_to and not self._catches_up_until:
                 return True  # requests get the time that the clock has reached
@@ -213,11 +213,11 @@ class Sequencer:
 
     def _begin_catching_up(self) -> None:
         """The day's clock has stood still, and no request may have so old a time."""
-        self._catches_up_until = self.venue.state.market.pulse.count + limits.CATCH_UP_WORK
+        self._catches_up_until = self.venue.state.market.progress.count + limits.CATCH_UP_WORK
 
     async def _store_and_answer(self) -> None:
         venue, started = self.venue, perf_counter()
-        reached, read_at = self.rota.end_round()
+        reached, read_at = self.scheduler.end_round()
         self._has_run_ahead = False
         if self.journal is not self.store and len(read_at) > 1:  # replicated, and busy
             async with background() as nursery:
@@ -249,10 +249,10 @@ class Sequencer:
         """Run the next round while this one is being replicated. It is answered in its turn."""
         await trio.sleep(_HEAD_START_SECONDS)
         now = self.clock()
-        self.rota.poll()
-        if self.rota.waiting and self._may_run_ahead(now):
+        self.scheduler.poll()
+        if self.scheduler.waiting and self._may_run_ahead(now):
             self._has_run_ahead = self.uncommitted = True
-            self.rota.take_turns(self.venue, now)
+            self.scheduler.take_turns(self.venue, now)
 
     def _wants_a_snapshot(self) -> bool:
         return (self.snapshot_wanted or self.store.snapshot_is_due()) and not self._snapshotting
@@ -304,7 +304,7 @@ class Sequencer:
     def _stop_waiting(self) -> None:
         self.queue.extendleft(reversed(self._held))
         self._held = []
-        self.rota.release_all()
+        self.scheduler.release_all()
         self._wait_is_over.set()
         self._wait_is_over = trio.Event()
 
@@ -324,7 +324,7 @@ class Sequencer:
         now = clock.now if now < clock.now < now + STEP else now
         session = _next_session(self.venue.session, now, settings.venue.timezone)
         real_time = now - clock.ahead_by if clock.ahead_by else 0
-        venue, carried = Venue(), self.venue.lasting_notes()
+        venue, carried = VenueCore(), self.venue.lasting_notes()
         # A day that closed by a clock that was ahead must not open again for its last minutes.
         closed_at, calendar = self.venue.state.closes_at, calendar_for(settings.venue, now)
         is_over = clock.now >= closed_at == next_span(settings.venue, calendar, now).closes_at
@@ -338,8 +338,8 @@ class Sequencer:
         self._replace_venue(venue)
         log.info("day_began", session=session)
 
-    def _replace_venue(self, venue: Venue) -> None:
-        venue.state.market.pulse.on_beat = lambda: self.on_progress()
+    def _replace_venue(self, venue: VenueCore) -> None:
+        venue.state.market.progress.on_beat = lambda: self.on_progress()
         replaced, self.venue = self.venue, venue
         self._due_at = self._jumps_to = self._catches_up_until = 0
         if replaced.session and replaced is not venue:

@@ -6,8 +6,8 @@ from engine.engine import Engine
 from engine.prices import ticks
 from engine.prices.pegs import fault_in_offset, is_midpoint
 from engine.state.aiq import Stamp
+from engine.state.extra_terms import NO_EXTRA_TERMS, ExtraTerms, with_swept
 from engine.state.order import Order
-from engine.state.rare_terms import NO_RARE_TERMS, RareTerms, with_swept
 from engine.state.terms import (
     CancelReason,
     Cross,
@@ -76,7 +76,7 @@ class OrderEntry:
         order = self._order_for(request, stamp or previous.stamp, previous.open_within(total))
         order.route = _route_of(request, previous.later_route())
         if (swept := previous.swept()) is not None:
-            order.rare = with_swept(order.rare, swept)
+            order.extra = with_swept(order.extra, swept)
         if engine.is_locked(previous):  # it is rejected, whatever its terms
             engine.replace(previous, order, total)
             return None
@@ -91,7 +91,7 @@ class OrderEntry:
         if fault is None:
             fault = fault_in(engine.market, order, total)
         if request.keeps_reserve:  # after the checks, since the round lot may have changed
-            order.rare = replace(order.rare or NO_RARE_TERMS, max_floor=previous.max_floor())
+            order.extra = replace(order.extra or NO_EXTRA_TERMS, max_floor=previous.max_floor())
         if fault is not None:
             if not keep_if_invalid and not self.port.has_used(order.token):
                 self.cancel(previous)
@@ -155,19 +155,19 @@ class OrderEntry:
         order.min_quantity = request.shares if request.fill_or_kill else request.min_quantity
         order.post_only = request.post_only
         order.iso = request.iso
-        order.rare = request.rare
+        order.extra = request.extra
         order.echo = request.echo
         if request.at_market:
             self._put_at_market(order)
-        elif request.rare is not None and request.rare.peg:
-            self._peg(order, request.rare)
+        elif request.extra is not None and request.extra.peg:
+            self._peg(order, request.extra)
         return order
 
-    def _peg(self, order: Order, rare: RareTerms) -> None:
-        if rare.has_no_limit:
+    def _peg(self, order: Order, extra: ExtraTerms) -> None:
+        if extra.has_no_limit:
             order.price = self._worst_price_for(order)
-        order.rare = replace(rare, entered_price=order.price)
-        if is_midpoint(rare.peg) or (rare.peg is Peg.PRIMARY and rare.peg_offset):
+        order.extra = replace(extra, entered_price=order.price)
+        if is_midpoint(extra.peg) or (extra.peg is Peg.PRIMARY and extra.peg_offset):
             order.display = Display.HIDDEN
 
     def _worst_price_for(self, order: Order) -> int:
@@ -187,7 +187,7 @@ class OrderEntry:
 def _route_of(request: OrderRequest, usual: Route) -> Route:
     if request.route is not None:
         return request.route
-    if request.rare is None or (request.cross() is Cross.NONE and not request.peg()):
+    if request.extra is None or (request.cross() is Cross.NONE and not request.peg()):
         return usual
     return Route.NONE
 

@@ -4,8 +4,8 @@ from msgspec.structs import replace
 from mypy_extensions import mypyc_attr
 
 from engine.state.aiq import AiqLevel, Method
+from engine.state.extra_terms import NO_EXTRA_TERMS, ExtraTerms
 from engine.state.order import Order, Security
-from engine.state.rare_terms import NO_RARE_TERMS, RareTerms
 from engine.state.terms import Cross, Display, Peg, RejectReason, Route, Side, TimeInForce
 from engine.trading.reserve import in_round_lots
 
@@ -43,45 +43,47 @@ class OrderRequest:
         self.route: Route | None = None  # None for the port's own, or the replaced order's
         self.keeps_reserve = False  # a replacement has its order's MaxFloor
         self.aiq: AiqChoice | None = None
-        self.rare: RareTerms | None = None
+        self.extra: ExtraTerms | None = None
         self.echo = b""
         self.fault: RejectReason | None = None  # a field that could not be decoded
         # An OUCH 5.0 option that we do not take. Its translator remembers which, for the reply.
         self.has_bad_option = False
 
     def cross(self) -> Cross:
-        return Cross.NONE if self.rare is None else self.rare.cross
+        return Cross.NONE if self.extra is None else self.extra.cross
 
     def ask_for_cross(self, cross: Cross, by_lifetime: bool = False) -> None:
-        self.rare = replace(self.rare or NO_RARE_TERMS, cross=cross, cross_by_lifetime=by_lifetime)
+        self.extra = replace(
+            self.extra or NO_EXTRA_TERMS, cross=cross, cross_by_lifetime=by_lifetime
+        )
 
     def ask_for_imbalance_only(self) -> None:
-        self.rare = replace(self.rare or NO_RARE_TERMS, imbalance_only=True)
+        self.extra = replace(self.extra or NO_EXTRA_TERMS, imbalance_only=True)
 
     def peg(self) -> Peg:
-        return Peg.NONE if self.rare is None else self.rare.peg
+        return Peg.NONE if self.extra is None else self.extra.peg
 
     def ask_for_peg(self, peg: Peg, offset: int = 0, has_no_limit: bool = False) -> None:
         if peg is not Peg.NONE or offset:
-            rare = self.rare or NO_RARE_TERMS
-            self.rare = replace(rare, peg=peg, peg_offset=offset, has_no_limit=has_no_limit)
+            extra = self.extra or NO_EXTRA_TERMS
+            self.extra = replace(extra, peg=peg, peg_offset=offset, has_no_limit=has_no_limit)
 
     def ask_for_reserve(self, max_floor: int, before: int) -> None:
         if max_floor and max_floor == before:
             self.keeps_reserve = True
         elif max_floor:
             max_floor = in_round_lots(max_floor, self.security.round_lot)
-            self.rare = replace(self.rare or NO_RARE_TERMS, max_floor=max_floor)
+            self.extra = replace(self.extra or NO_EXTRA_TERMS, max_floor=max_floor)
 
     def ask_for_the_market_price(self) -> None:
         """By a price that stands for it, which the replies then repeat."""
-        self.rare = replace(self.rare or NO_RARE_TERMS, entered_price=self.price)
+        self.extra = replace(self.extra or NO_EXTRA_TERMS, entered_price=self.price)
         self.at_market = True
 
     def inherit_cross(self, previous: Order) -> None:
         """A replacement is for the same cross."""
-        rare = previous.rare
-        if rare is not None and previous.asked_cross() is not Cross.NONE:
-            self.ask_for_cross(rare.cross, rare.cross_by_lifetime)
-            if rare.imbalance_only:
+        extra = previous.extra
+        if extra is not None and previous.asked_cross() is not Cross.NONE:
+            self.ask_for_cross(extra.cross, extra.cross_by_lifetime)
+            if extra.imbalance_only:
                 self.ask_for_imbalance_only()

@@ -102,7 +102,7 @@ class OwnWork:
         return min(stop, bell) if now < bell else stop
 
     def _stop_at(self, stop: int, until: int) -> None:
-        self.market.pulse.step()
+        self.market.progress.step()
         self._move_to(stop)
         self.day.do_what_is_due(until)
 

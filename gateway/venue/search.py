@@ -56,7 +56,7 @@ class Search:
         return orders if len(orders) < _SMALL_BOOK else None
 
     def _still_wants(self, order: Order, state: State) -> bool:
-        state.market.pulse.step()
+        state.market.progress.step()
         return order.open > 0 and self._wants(order)
 
     def _wants(self, order: Order) -> bool:

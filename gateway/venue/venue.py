@@ -46,7 +46,7 @@ from gateway.venue.translators.fix.sequence import FixSequence
 _Steps = tuple[Callable[[Any], None] | None, Callable[[Any], int | None] | None]
 
 
-class Venue:
+class VenueCore:
     def __init__(self) -> None:
         self.state = State()
         self.reporter = Reporter(self.state)
@@ -116,11 +116,11 @@ class Venue:
 
     def take_own_turn(self, now: int, stopwatch: Callable[[], float], until: float) -> None:
         """Do what is due, each thing at its own time, until `stopwatch` shows `until`."""
-        own, pulse = self.own_work, self.state.market.pulse
-        most = pulse.count + limits.OWN_TURN_WORK
+        own, progress = self.own_work, self.state.market.progress
+        most = progress.count + limits.OWN_TURN_WORK
 
         def is_over() -> bool:
-            return pulse.count >= most or stopwatch() >= until
+            return progress.count >= most or stopwatch() >= until
 
         while True:
             step = commands.Step(own.time_of_next_step(now), [])

@@ -31,7 +31,7 @@ MAX_CLOCK_ERROR: Final = 120 * 1_000_000_000
 _TEST_AFTER: Final = 1.2
 _GIVE_UP_AFTER: Final = 2.4
 _SECRETS: Final = TagSet(fix.SECRETS)
-_PARTING_TYPES: Final = (fix.LOGOUT, fix.HEARTBEAT, fix.TEST_REQUEST, fix.RESEND_REQUEST)
+_CLOSING_TYPES: Final = (fix.LOGOUT, fix.HEARTBEAT, fix.TEST_REQUEST, fix.RESEND_REQUEST)
 
 
 class Session:
@@ -116,15 +116,15 @@ class Session:
             else:
                 self._take(queued, 0)
 
-    def count_parting_messages(self, framer: Framer) -> None:
+    def count_messages_while_closing(self, framer: Framer) -> None:
         """After our Logout, count the client's answer, so that its next Logon finds no gap.
 
         Anything that we would have had to act on is left to be sent again.
         """
         with suppress(ProtocolError):
             while (frame := framer.next_frame()) is not None:
-                parting = frame.kind in _PARTING_TYPES
-                if parting and _number_of(frame) == self.next_in:
+                is_closing = frame.kind in _CLOSING_TYPES
+                if is_closing and _number_of(frame) == self.next_in:
                     self.next_in += 1
 
     def log_out(self, cause: str) -> None:

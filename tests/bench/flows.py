@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gateway.prices import format_dollars
-from gateway.replay.lobster import read_rows, to_messages
+from gateway.tools.replay.lobster import read_rows, to_messages
 from protocol import ouch42
 from protocol.fix.values import Timestamps
 from protocol.fix.wire import Sender

@@ -11,7 +11,7 @@ from engine.state.terms import CancelReason, Side, TimeInForce
 from gateway.config.load import parse_config
 from gateway.venue.record.commands import BeginDay
 from gateway.venue.translators.translator import Translator
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 SHARES_TRADED = 349_752
 
@@ -20,7 +20,7 @@ def engine_rate():
     """Each event is produced as the journal stores it, but not as a wire message."""
     port = {"listen": 0, "username": "U", "password": "pw", "mpid": "ABCD"}
     config = parse_config(Path(), {"venue": {"symbols": ["AAPL"]}, "ports": {"a": port}})
-    venue = Venue()
+    venue = VenueCore()
     venue.run(1, BeginDay("1", config.settings))
     account, stamp = venue.ports[0].account, venue.ports[0].own_stamp()
     venue.translators[0] = Translator(venue.translators[0].entry, [])  # it encodes nothing

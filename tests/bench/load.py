@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from gateway.harness.venue import Harness
+from gateway.tools.harness.venue import Harness
 from protocol.soup import packets
 
 # As in tests/conftest.py: the project's root on sys.path would hide the installed package.

@@ -8,12 +8,12 @@ from random import Random
 import pytest
 
 from engine.state.aiq import Method, prevents
-from engine.state.rare_terms import RareTerms
+from engine.state.extra_terms import ExtraTerms
 from engine.state.terms import CancelReason, Display, Peg, Side
-from tests.engine.bare import THEIRS, ours
-from tests.engine.deep_books import PRICE, DeepBook
+from tests.model.days.bare import THEIRS, ours
+from tests.model.days.deep_books import PRICE, DeepBook
 
-_PEG = RareTerms(peg=Peg.PRIMARY)
+_PEG = ExtraTerms(peg=Peg.PRIMARY)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -26,8 +26,8 @@ def test_a_deep_book_that_keeps_changing(seed):
     def add():
         shares = random.choice([*[1, 30, 60] * 20, 100, 150])
         display = random.choice([*Display, Display.ANONYMOUS])
-        rare = random.choice([*[None] * 20, _PEG, RareTerms(max_floor=100)])
-        book.enter(kind, shares, random.choice(prices), display=display, rare=rare)
+        extra = random.choice([*[None] * 20, _PEG, ExtraTerms(max_floor=100)])
+        book.enter(kind, shares, random.choice(prices), display=display, extra=extra)
 
     for _ in range(600):
         add()
@@ -58,8 +58,8 @@ def test_a_deep_book_that_keeps_changing(seed):
 def change_a_sale(random, book, stamps):
     """At one price: a new one, and then a trade, a cancel, or another kind of sale and stamp."""
     side, stamp = random.choice((Side.SELL, Side.SHORT)), random.choice(stamps)
-    rare = random.choice((None, RareTerms(max_floor=100)))
-    book.enter(side, 300, PRICE, stamp, display=random.choice(list(Display)), rare=rare)
+    extra = random.choice((None, ExtraTerms(max_floor=100)))
+    book.enter(side, 300, PRICE, stamp, display=random.choice(list(Display)), extra=extra)
     order, change = random.choice(book.resting()), random.randrange(4)
     if change == 0:
         book.enter(Side.BUY, 130)
@@ -76,7 +76,7 @@ def test_a_levels_crowds_follow_its_entries(seed):
     for _ in range(200):
         change_a_sale(random, book, [THEIRS])
         for level in book.market.books[1].offers.levels:
-            crowds, entries = level.as_crowds(book.market.pulse), []
+            crowds, entries = level.as_crowds(book.market.progress), []
             level.add_entries_to(entries)
             for crowd, is_short in (crowds.hidden_short_sales, True), (crowds.others, False):
                 own = [e for e in entries if e.whole().is_a_hidden_short_sale() == is_short]

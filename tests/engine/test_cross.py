@@ -8,15 +8,15 @@ import pytest
 from engine.cross import price as cross
 from engine.cross import queue
 from engine.cross.participants import Crossing, imbalance_of, limit_in_cross, role_of
+from engine.state.extra_terms import ExtraTerms, Waiting
 from engine.state.order import Account
 from engine.state.pool import ANY_BUY, ANY_SELL
-from engine.state.rare_terms import RareTerms, Waiting
 from engine.state.symbol_state import SymbolState
 from engine.state.terms import CancelReason, Cross, Display, Side, Trading
-from tests.engine import stories
-from tests.engine.bare import BareEngine
 from tests.model import auction
 from tests.model import cross as naive
+from tests.model.checks import stories
+from tests.model.days.bare import BareEngine
 
 ROLES = {"cross": queue.CROSS_ORDER, "book": queue.BOOK_ORDER, "io": queue.IMBALANCE_ONLY}
 SEEDS = [range(300), pytest.param(range(300, 3000), marks=pytest.mark.slow)]
@@ -32,7 +32,7 @@ def engines_outcome(entries, bounds, midpoint, tick):
 
     def side(sign):
         own = [interest(e) for e in entries if e.buys == (sign > 0)]
-        return queue.Queue(own, sign, bare.engine.market.pulse)
+        return queue.Queue(own, sign, bare.engine.market.progress)
 
     within = cross.PriceRange(*(bounds or (1, naive.HIGHEST_PRICE)), midpoint)
     return cross.best_outcome(side(1), side(-1), within, tick)
@@ -89,7 +89,7 @@ def deep_book(random, kind):
         order.ref = order.priority = market.next_ref()
         if waits:
             is_io = kind is Cross.CLOSING and random.random() < 0.3
-            order.rare = RareTerms(cross=kind, imbalance_only=is_io, waiting=Waiting(kind))
+            order.extra = ExtraTerms(cross=kind, imbalance_only=is_io, waiting=Waiting(kind))
             order.at_market = not is_io and random.random() < 0.4
         (market.keep_waiting if waits else market.rest)(order)
     return bare
@@ -98,7 +98,7 @@ def deep_book(random, kind):
 def entry_of(order, kind, quotes):
     roles = {number: name for name, number in ROLES.items()}
     role, limit = roles[role_of(order, kind)], limit_in_cross(order, kind, quotes) or None
-    hidden = order.display is Display.HIDDEN and order.rare is None
+    hidden = order.display is Display.HIDDEN and order.extra is None
     is_buy = order.side is Side.BUY
     return naive.Entry(order.ref, is_buy, role, order.open, limit, hidden, order.priority)
 
@@ -125,7 +125,7 @@ def add(bare, side, shares, price, waits=True, is_io=False, at_market=False):
     order = bare.order(side, shares, price, at_market=at_market)
     order.ref = order.priority = market.next_ref()
     if waits:
-        order.rare = RareTerms(
+        order.extra = ExtraTerms(
             cross=Cross.CLOSING, imbalance_only=is_io, waiting=Waiting(Cross.CLOSING)
         )
     (market.keep_waiting if waits else market.rest)(order)
@@ -158,7 +158,7 @@ def test_time_decides_among_the_roles_in_a_crowd_at_one_price(seed):
 
 def steps_of(market, work):
     steps = []
-    market.pulse.on_beat = lambda: steps.append(1000)
+    market.progress.on_beat = lambda: steps.append(1000)
     work()
     return sum(steps)
 
@@ -196,9 +196,9 @@ def test_an_imbalance_walks_a_level_of_the_book_only_once(is_held_back):
     add(bare, Side.BUY, 250_000, 100_200, waits=not is_held_back)
     imbalance_of(market, security, kind, False)
     add(bare, Side.SHORT, 100, price, waits=False)
-    before = market.pulse.count
+    before = market.progress.count
     assert imbalance_of(market, security, kind, False).near == price
-    assert market.pulse.count - before < 30
+    assert market.progress.count - before < 30
 
 
 def enter_capped_sells(bare, prices):

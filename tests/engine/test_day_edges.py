@@ -9,7 +9,7 @@ from gateway.venue.record import commands
 from gateway.venue.record.batch import encode_batch
 from gateway.venue.record.notes import LastDay, Switch
 from protocol import itch50, ouch42
-from tests.engine.scripted import MARKET, Script, at, settings_with
+from tests.model.days.scripted import MARKET, Script, at, settings_with
 
 SCHEDULED = settings_with(schedule="nasdaq")
 

@@ -6,8 +6,8 @@ import pytest
 
 from engine.state.terms import CancelReason, Side
 from gateway.build import is_compiled
-from tests.engine.bare import BareEngine
-from tests.engine.deep_books import CASES, DeepBook
+from tests.model.days.bare import BareEngine
+from tests.model.days.deep_books import CASES, DeepBook
 
 pytestmark = pytest.mark.skipif(is_compiled(), reason="compiled code has no lines to count")
 

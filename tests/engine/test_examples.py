@@ -4,7 +4,7 @@ import pytest
 
 from engine.state.aiq import Method, Stamp
 from engine.state.terms import CancelReason, Display, Side
-from tests.engine.bare import OURS, BareEngine, ours, totals
+from tests.model.days.bare import OURS, BareEngine, ours, totals
 
 BUY, SELL = Side.BUY, Side.SELL
 

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
 from protocol import ouch42, ouch50
-from tests.engine.kinds_day import KindsDay, kinds_settings, units
+from tests.model.days.kinds_day import KindsDay, kinds_settings, units
 
 FIXED = {"price_slide": False}
 COLLARED = {"protections": ("limit_order",)}
@@ -398,7 +398,7 @@ def test_sweep_orders_that_rest_beyond_a_quote_cost_later_requests_nothing(displ
             ),
         )
     day.run(commands.AwayQuotes("A", [("AAPL", 0, 0, units(10), 100)]))
-    day.venue.state.market.pulse.on_beat = lambda: beats.append(1)
+    day.venue.state.market.progress.on_beat = lambda: beats.append(1)
     for _ in range(100):
         day.run(commands.AwayQuotes("A", [("AAPL", 0, 0, units(10), 100)]))
         day.order("them", "S", 100, 12)

@@ -6,8 +6,8 @@ from msgspec.structs import replace
 from engine.state.away import AwayVenue
 from engine.state.order import Quote
 from engine.state.terms import Display, Side
-from tests.engine.bare import BareEngine
-from tests.engine.kinds_day import units
+from tests.model.days.bare import BareEngine
+from tests.model.days.kinds_day import units
 
 
 class Unreviewed(BareEngine):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.engine.kinds_day import KindsDay
+from tests.model.days.kinds_day import KindsDay
 
 
 @pytest.mark.parametrize("change", ["38=400|44=10", "38=100|44=10.01"])

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from gateway.venue.record import commands
 from gateway.venue.record.notes import LastDay, Switch
 from protocol import ouch50
-from tests.engine.kinds_day import KindsDay, kinds_settings
+from tests.model.days.kinds_day import KindsDay, kinds_settings
 
 UNDER_THE_TEST = {"protections": ("reg_sho",), "carried": (LastDay({}, ("AAPL",)),)}
 
@@ -205,7 +205,7 @@ def test_a_quote_costs_nothing_for_the_orders_that_it_does_not_move(monkeypatch)
         day.order("us", "B", 100, 5 + n / 100, display="N")
         day.order("us", "B", 100, 12, price_type="R", peg_offset=1 + n / 100)
     day.order("us", "B", 100, 12, price_type="M")
-    day.venue.state.market.pulse.on_beat = lambda: beats.append(1)
+    day.venue.state.market.progress.on_beat = lambda: beats.append(1)
     for n in range(100):
         day.venue.run(
             day.now, commands.AwayQuotes("A", [("AAPL", 110_000 + n % 2 * 200, 100, 110_600, 100)])

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine.state.aiq import Method
-from engine.state.rare_terms import RareTerms
+from engine.state.extra_terms import ExtraTerms
 from engine.state.terms import Display, Side
-from tests.engine.bare import OURS, THEIRS, BareEngine, ours
+from tests.model.days.bare import OURS, THEIRS, BareEngine, ours
 
 OFFERS = st.lists(
     st.tuples(
@@ -14,7 +14,7 @@ OFFERS = st.lists(
         st.sampled_from([100_000, 100_100, 100_200]),
         st.sampled_from([OURS, THEIRS]),
         st.sampled_from(Display),
-        st.sampled_from([None, RareTerms(max_floor=1), RareTerms(max_floor=2)]),
+        st.sampled_from([None, ExtraTerms(max_floor=1), ExtraTerms(max_floor=2)]),
     ),
     max_size=6,
 )
@@ -25,8 +25,8 @@ def test_an_order_trades_exactly_when_it_would_have_filled_its_minimum(offers, m
     def filled(minimum):
         bare = BareEngine()
         bare.security.round_lot = 1
-        for size, price, stamp, display, rare in offers:
-            bare.enter(Side.SELL, size, price, stamp, display=display, rare=rare)
+        for size, price, stamp, display, extra in offers:
+            bare.enter(Side.SELL, size, price, stamp, display=display, extra=extra)
         return bare.enter(Side.BUY, shares, 100_100, ours(method), min_quantity=minimum).filled
 
     possible = filled(0)

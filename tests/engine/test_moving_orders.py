@@ -8,7 +8,7 @@ from gateway.venue.record import commands
 from gateway.venue.record.notes import LastDay
 from protocol import ouch50
 from protocol.ouch50 import Tag
-from tests.engine.kinds_day import KindsDay, units
+from tests.model.days.kinds_day import KindsDay, units
 
 REJECTED = "Rejected 15"
 

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
 from protocol import ouch42
-from tests.engine.scripted import Script, settings_with
+from tests.model.days.scripted import Script, settings_with
 
 
 def without_apple(settings):
@@ -37,10 +37,10 @@ def test_old_stamps_are_not_looked_for_on_a_port_that_has_had_none():
     day = Script("10:00", settings_with())
     bids = [ouch42.EnterOrder(str(n), "B", 100, "MSFT", 100_000).encode() for n in range(120)]
     day.run(commands.Traffic(0, bids))
-    pulse = day.venue.state.market.pulse
-    before = pulse.count
+    progress = day.venue.state.market.progress
+    before = progress.count
     assert day.venue.run(day.now, commands.CancelOldStamps("ouch")) == 0
-    assert pulse.count - before < 10
+    assert progress.count - before < 10
 
 
 def test_a_stamp_that_only_a_reduction_gave_can_become_an_old_one():

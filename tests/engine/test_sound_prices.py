@@ -14,9 +14,9 @@ from gateway.venue.record import commands
 from gateway.venue.record.batch import encode_batch
 from gateway.venue.record.notes import LastDay, Switch
 from protocol import itch50, ouch42
-from tests.engine.kinds_day import units
-from tests.engine.scripted import MARKET, Script, at, settings_with
-from tests.engine.state import state_of
+from tests.model.checks.state import state_of
+from tests.model.days.kinds_day import units
+from tests.model.days.scripted import MARKET, Script, at, settings_with
 
 DAY, EXTENDED = ouch42.MARKET_HOURS, ouch42.SYSTEM_HOURS
 HALT, RESUME = (commands.SetSwitch(Switch("halt", "AAPL", on)) for on in (True, False))

@@ -11,9 +11,9 @@ from gateway import limits
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Calendar, Release, Step
 from protocol import itch50, ouch42
-from tests.engine.kinds_day import KindsDay
-from tests.engine.scripted import MARKET, Script, at, settings_with
-from tests.engine.test_stored_day import opened
+from tests.gateway.journal.test_stored_day import opened
+from tests.model.days.kinds_day import KindsDay
+from tests.model.days.scripted import MARKET, Script, at, settings_with
 
 IN_STEPS = Release(), 0, 0, Calendar(), True
 AAPL, MSFT = 1, 2

@@ -3,7 +3,7 @@
 import pytest
 
 from gateway.config.document import FileProblems
-from gateway.harness.venue import Harness
+from gateway.tools.harness.venue import Harness
 from protocol import itch50, ouch42, ouch50
 from protocol.fix.message import FixMessage
 from protocol.ouch50 import Tag

@@ -12,12 +12,12 @@ from gateway.venue.translators import codes
 from gateway.venue.translators.fix.history import History
 from gateway.venue.translators.fix.summary import Summary
 from gateway.venue.translators.ouch50.replies import echo_of
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 from protocol import itch50, ouch42, ouch50
 from protocol.cursor import Cursor
 from protocol.fix.values import format_scaled, parse_scaled
 from protocol.layout import codec_of
-from tests.engine.oracle import split_packets
+from tests.model.checks.oracle import split_packets
 from tests.support.in_process import make_config
 
 PORTS = {
@@ -50,7 +50,7 @@ quick = settings(max_examples=40)
 def start(protocol, terms, time):
     """A port's translator, and an order for each of `terms`."""
     port = PORTS[protocol] | ({"mpid": None} if protocol == "itch50" else {})
-    venue = Venue()
+    venue = VenueCore()
     venue.run(1, commands.BeginDay("1", make_config(ports={"a": {}, "b": port}).settings))
     venue.drain()
     venue.state.clock.since_midnight = time

@@ -8,8 +8,8 @@ import pytest
 from gateway.admin.requests import AwaitFeed
 from gateway.client import ConnectionLost, SessionEnded, connect
 from gateway.errors import GatewayError
-from gateway.harness.venue import Harness
 from gateway.router.away import link_settings
+from gateway.tools.harness.venue import Harness
 from tests.support.certificates import Certificates
 from tests.support.environment import run_on
 from tests.support.firms import place

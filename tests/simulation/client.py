@@ -4,7 +4,7 @@ import socket
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from tests.engine.oracle import split_packets
+from tests.model.checks.oracle import split_packets
 from tests.support.fix_wire import fields_of, framed, split_frames
 from tests.support.wire import login_packet, packet
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from engine.state.terms import Trading
 from gateway.venue.record import commands
-from tests.engine.whole_days import DATES, Scene
+from tests.model.days.whole_days import DATES, Scene
 from tests.model.schedule import SECOND, date_of, instant
 from tests.simulation.world import World
 

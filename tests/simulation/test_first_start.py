@@ -8,7 +8,7 @@ import pytest
 import trio
 from trio.testing import wait_all_tasks_blocked
 
-from tests.engine.configs import START, random_settings
+from tests.model.days.configs import START, random_settings
 from tests.simulation.disk import Crash, Disk
 from tests.simulation.wiring import Process, miniature
 

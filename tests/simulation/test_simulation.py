@@ -108,5 +108,5 @@ def test_the_scheduled_stories_crash_in_and_around_the_crosses(tmp_path):
 def test_the_stories_recover_each_kind_of_order(tmp_path):
     kinds = "a refilled reserve", "a peg", "a slid order", "a SCAN"
     missing = {f"{kind} from a {start}" for kind in kinds for start in ("snapshot", "journal")}
-    rare_finds = 215, 235  # first, since a search from 0 takes minutes and gigabytes
-    assert not never_seen(missing, [*rare_finds, *range(600)], tmp_path)
+    extra_finds = 215, 235  # first, since a search from 0 takes minutes and gigabytes
+    assert not never_seen(missing, [*extra_finds, *range(600)], tmp_path)

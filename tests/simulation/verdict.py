@@ -8,9 +8,9 @@ from gateway.journal.records import read_records
 from gateway.journal.store import day_folders
 from gateway.venue.record import commands
 from gateway.venue.record.batch import decode_batch
-from tests.engine.checked import CheckedVenue
-from tests.engine.oracle import FIX_SESSION_TYPES, fields_in, split_packets
-from tests.engine.state import state_of
+from tests.model.checks.checked import CheckedVenue
+from tests.model.checks.oracle import FIX_SESSION_TYPES, fields_in, split_packets
+from tests.model.checks.state import state_of
 from tests.simulation.client import FixClient
 from tests.simulation.work import check_turns, run_within_its_bound
 from tests.support.fix_wire import fields_of, split_frames

@@ -16,10 +16,11 @@ from gateway.journal import records, snapshot
 from gateway.journal.day import read_batches
 from gateway.journal.store import Store
 from gateway.serve import Server
-from gateway.server import rota, sequencer, writer
-from gateway.server.link import Link
+from gateway.server import scheduler, sequencer
+from gateway.server.net import writer
+from gateway.server.net.client_socket import Link
 from gateway.venue.record import commands
-from tests.engine.state import state_of
+from tests.model.checks.state import state_of
 
 PASSWORD = "secret"
 
@@ -44,7 +45,7 @@ def miniature(random, disk, work_a_turn=1, takes_snapshots=True):
             READ_BYTES=random.choice((30, 200, 4_096)),
         ),
         patch.multiple(sequencer, _HEAD_START_SECONDS=0, perf_counter=stopwatch),
-        patch.multiple(rota, perf_counter=stopwatch),
+        patch.multiple(scheduler, perf_counter=stopwatch),
         patch.multiple(writer, perf_counter=stopwatch),
     ):
         yield
@@ -103,7 +104,7 @@ class Process:
         return self._server.context.faults
 
     def holds_orders(self):
-        return any(lane.is_held for lane in self._server.sequencer.rota.lanes.values())
+        return any(lane.is_held for lane in self._server.sequencer.scheduler.lanes.values())
 
     def batches(self):
         return read_batches(self._server.store.day.folder)

@@ -11,14 +11,14 @@ from msgspec import structs
 from structlog.testing import capture_logs
 from trio.testing import MockClock, wait_all_tasks_blocked
 
-from engine.state.rare_terms import NO_RARE_TERMS
+from engine.state.extra_terms import NO_EXTRA_TERMS
 from engine.state.terms import Route
 from gateway.venue.record import commands
 from protocol import ouch42
-from tests.engine.configs import START, TRADERS, random_settings
-from tests.engine.outside import from_away, from_the_operator
-from tests.model.flow import EXTRA_MPID, PRICES, SYMBOLS
-from tests.model.flow_by_protocol import AnyFlow
+from tests.model.checks.outside import from_away, from_the_operator
+from tests.model.days.configs import START, TRADERS, random_settings
+from tests.model.days.flow import EXTRA_MPID, PRICES, SYMBOLS
+from tests.model.days.flow_by_protocol import AnyFlow
 from tests.simulation.client import FixClient, SoupClient
 from tests.simulation.disk import Crash, Disk
 from tests.simulation.wiring import PASSWORD, Process, miniature
@@ -363,8 +363,8 @@ class World:
 
 def _kinds_in(state):
     for order in state["orders"].values():
-        rare = order["rare"] or NO_RARE_TERMS
+        extra = order["extra"] or NO_EXTRA_TERMS
         has_a_later_slice = any(part[0] != order["priority"] for part in order["reserve"] or ())
-        yield from ["a refilled reserve"] * has_a_later_slice + ["a peg"] * bool(rare.peg)
-        yield from ["a slid order"] * bool(rare.slide and rare.slide.shown)
+        yield from ["a refilled reserve"] * has_a_later_slice + ["a peg"] * bool(extra.peg)
+        yield from ["a slid order"] * bool(extra.slide and extra.slide.shown)
         yield from ["a SCAN"] * (order["route"] is Route.SCAN)

@@ -15,7 +15,7 @@ from gateway.journal.day import read_batches
 from protocol import ouch42
 from protocol.fix.message import FixMessage
 from protocol.fix.wire import Sender
-from tests.engine.oracle import split_packets
+from tests.model.checks.oracle import split_packets
 from tests.support.environment import run_on
 from tests.support.fix_wire import fields_of, split_frames
 from tests.support.nats_cluster import NatsCluster
@@ -32,7 +32,7 @@ class Load:
     def __init__(self, nodes):
         self.nodes = nodes
         self.heard, self.accepted, self.unanswered = [], [], set()
-        self.tokens, self.progress, self.stopping = count(), trio.Event(), False
+        self.tokens, self.watchdog, self.stopping = count(), trio.Event(), False
 
     async def trade(self, client):
         await client.send(*map(self.order, sorted(self.unanswered)))
@@ -43,7 +43,7 @@ class Load:
             if (token := self.take(await client.receive())) is not None:
                 self.unanswered.remove(token)  # a second Accepted fails here
                 self.accepted.append(token)
-                self.progress.set()
+                self.watchdog.set()
 
     async def run(self):
         while self.unanswered or not self.stopping:
@@ -56,8 +56,8 @@ class Load:
         target = len(self.accepted) + 100
         with trio.fail_after(PATIENCE):
             while len(self.accepted) < target:
-                self.progress = trio.Event()
-                await self.progress.wait()
+                self.watchdog = trio.Event()
+                await self.watchdog.wait()
 
 
 class OuchLoad(Load):

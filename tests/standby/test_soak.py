@@ -15,7 +15,7 @@ import trio
 from gateway.admin import requests
 from gateway.journal.day import read_batches
 from gateway.tasks import background
-from tests.engine.oracle import split_packets
+from tests.model.checks.oracle import split_packets
 from tests.support.environment import run_on
 from tests.support.firms import place
 from tests.support.fix_wire import fields_of, split_frames

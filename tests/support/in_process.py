@@ -10,7 +10,7 @@ import trio
 from gateway.config.load import parse_config
 from gateway.journal.store import Store
 from gateway.serve import Server
-from gateway.server.link import Link
+from gateway.server.net.client_socket import Link
 from gateway.tasks import background
 from protocol import ouch42
 from tests.support.wire import login_packet

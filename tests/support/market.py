@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack, closing, contextmanager
 
-from gateway.harness.venue import Harness
+from gateway.tools.harness.venue import Harness
 from tests.support.proxy import Proxy
 
 

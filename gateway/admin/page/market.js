@@ -1,6 +1,6 @@
 // One symbol: its prices and its displayed book.
 import { drawDepth, drawPrices } from "./charts.js";
-import { limitsOf, showStanding } from "./standing.js";
+import { limitsOf, showSymbolStatus } from "./symbol_status.js";
 import { Table, setText } from "./table.js";
 import { byId, counted } from "./text.js";
 
@@ -27,7 +27,7 @@ export function showMarket(state, symbols) {
   const { book, prices, status } = state;
   showMenu(state, symbols);
   byId("halted").hidden = !book.halted;
-  showStanding(book);
+  showSymbolStatus(book);
   const facts = prices
     ? [`last ${prices.last}`, `low ${prices.low}`, `high ${prices.high}`, counted(prices.shares, "share"), counted(prices.trades, "trade")]
     : [];

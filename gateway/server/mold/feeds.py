@@ -7,11 +7,11 @@ import trio
 
 from gateway.journal.store import day_folders
 from gateway.journal.streams import Stream
-from gateway.server.context import ServerContext
 from gateway.server.mold.publisher import Publisher
 from gateway.server.mold.requests import RequestServer
 from gateway.server.mold.sessions import Bookmark, Session
 from gateway.server.mold.sockets import MoldSockets, UdpSocket
+from gateway.server.sessions.context import ServerContext
 
 log = structlog.get_logger()
 

@@ -8,9 +8,9 @@ import trio
 
 from gateway import limits
 from gateway.journal.records import StorageError
-from gateway.server.context import ServerContext
 from gateway.server.mold.sessions import Cursor, Session
 from gateway.server.mold.sockets import MoldSockets
+from gateway.server.sessions.context import ServerContext
 from protocol import mold
 
 log = structlog.get_logger()

@@ -11,10 +11,10 @@ import trio
 from gateway import limits
 from gateway.config.exposure import open_requests
 from gateway.journal.records import StorageError
-from gateway.server.context import ServerContext
 from gateway.server.mold.allowance import Allowance
 from gateway.server.mold.sessions import Cursor, Session
 from gateway.server.mold.sockets import SocketAddress
+from gateway.server.sessions.context import ServerContext
 from gateway.text import quoted
 from protocol import mold
 from protocol.errors import ProtocolError

@@ -5,7 +5,7 @@ at the same book. Each fact gives totals, not differences: applying one twice is
 lets a snapshot be taken piece by piece while trading goes on.
 
 The layouts here are frozen, because `audit verify` compares an old day's facts byte for byte. A new
-kind of fact goes in tagged_facts.py, and a new order term in engine/state/rare_terms.py.
+kind of fact goes in tagged_facts.py, and a new order term in engine/state/extra_terms.py.
 """
 
 from struct import Struct
@@ -170,10 +170,10 @@ class FactWriter:
         flags: i64 = (POST_ONLY if order.post_only else 0) | (ISO if order.iso else 0)
         flags |= AT_MARKET if order.at_market else 0
         fit = side < SIDES and display < DISPLAYS and time_in_force < TIMES_IN_FORCE
-        if fit and route < ROUTES and order.rare is None:
+        if fit and route < ROUTES and order.extra is None:
             return side | display << 2 | time_in_force << 4 | route << 6 | flags
         self.tagged(
-            MoreTerms(order.side, order.display, order.time_in_force, order.route, order.rare)
+            MoreTerms(order.side, order.display, order.time_in_force, order.route, order.extra)
         )
         return flags
 

@@ -5,10 +5,10 @@ Journals store these by class and field name: rename nothing, and give a new fie
 
 from collections.abc import Callable
 
-from msgspec import Struct
+from msgspec import Struct, field
 
+from engine.state.extra_terms import ExtraTerms
 from engine.state.order import Security
-from engine.state.rare_terms import RareTerms
 from engine.state.terms import Cross, Display, Route, Side, TimeInForce
 from gateway.venue.record.decoding import decoder_of
 
@@ -24,7 +24,7 @@ class MoreTerms(_Fact, frozen=True):
     display: Display
     time_in_force: TimeInForce
     route: Route
-    rare: RareTerms | None = None
+    extra: ExtraTerms | None = field(default=None, name="rare")
 
 
 class Priced(_Fact, frozen=True):

@@ -31,7 +31,7 @@ from gateway.venue.record.tagged_facts import (
     decode_tagged_fact,
 )
 from gateway.venue.recovery.trade_log import TradeLog
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 _SIDES: Final = list(Side)[: facts.SIDES]
 _DISPLAYS: Final = list(Display)[: facts.DISPLAYS]
@@ -52,7 +52,7 @@ _Value = TypeVar("_Value")
 class FactReader:
     """Keeps the open orders up to date, and calls an `on_` method for each fact."""
 
-    def __init__(self, venue: Venue) -> None:
+    def __init__(self, venue: VenueCore) -> None:
         self.venue = venue
         self.state = venue.state
         self.market = venue.state.market
@@ -122,7 +122,7 @@ class FactReader:
         """The facts that start before `limit`. Returns where the next does."""
         at = 0
         while at < limit:
-            self.market.pulse.step()
+            self.market.progress.step()
             kind = data[at]
             if kind == facts.NEW_ORDER:
                 at = self._new_order(data, at)
@@ -233,14 +233,14 @@ class FactReader:
         more, self._more_terms = self._more_terms, None
         if more is not None:
             order.side, order.display, order.route = more.side, more.display, more.route
-            order.time_in_force, order.rare = more.time_in_force, more.rare
+            order.time_in_force, order.extra = more.time_in_force, more.extra
         return order
 
     def _take_image(self, kind: int, order: Order, detail: int) -> None:
         self.on_image(kind, order, detail)
         if kind == facts.MODIFIED:
             known = self.orders[order.ref]
-            known.side, known.echo, known.rare = order.side, order.echo, order.rare
+            known.side, known.echo, known.extra = order.side, order.echo, order.extra
             known.stamp = order.stamp
             self.market.rename(known, order.token)
             self.market.resize(known, order.open)

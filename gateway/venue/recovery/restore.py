@@ -6,14 +6,14 @@ from engine.state.terms import NEVER, Liquidity, Route
 from gateway.venue.record import facts
 from gateway.venue.record.tagged_facts import Sliced
 from gateway.venue.recovery.reader import FactReader
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 
 
 class Restorer(FactReader):
     """A snapshot is written while trading goes on, so it may show an order in a later state than
     the facts that follow it. Facts give totals, so applying them all still ends right."""
 
-    def __init__(self, venue: Venue) -> None:
+    def __init__(self, venue: VenueCore) -> None:
         super().__init__(venue)
         self._unplaced: dict[int, Sliced] = {}  # by ref: the parts of a snapshot's orders
 
@@ -84,7 +84,7 @@ class Restorer(FactReader):
             self.market.add_slice(self.orders[ref], own_priority, shares)
 
     def _place(self, order: Order) -> None:
-        if order.rare is not None and order.waiting() is not None:
+        if order.extra is not None and order.waiting() is not None:
             self.market.keep_waiting(order)
         elif order.route is Route.NONE:
             self.market.rest(order)

@@ -129,7 +129,7 @@ class Ouch42Translator(OuchTranslator):
         request = OrderRequest(token, previous.security, previous.side, shares, price)
         request.echo = previous.echo
         request.fault = self._read_terms(request, lifetime, display, iso, minimum)
-        if previous.rare is not None:
+        if previous.extra is not None:
             request.inherit_cross(previous)
             read_market_price(request)
         invalid = self.entry.replace(previous, request)
@@ -207,7 +207,7 @@ class Ouch42Translator(OuchTranslator):
         out.write(order.echo)
         out.write(b"Y" if order.iso else b"N")
         write_u32_be(out, order.min_quantity)
-        out.write(b"N" if order.rare is None else CROSS_CODES[order.asked_cross()])
+        out.write(b"N" if order.extra is None else CROSS_CODES[order.asked_cross()])
         return out
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
@@ -278,7 +278,7 @@ class Ouch42Translator(OuchTranslator):
 
 
 def _display_of(order: Order) -> bytes:
-    if order.rare is not None:
+    if order.extra is not None:
         if order.is_imbalance_only():
             return IMBALANCE_ONLY
         if order.peg() is not Peg.NONE:

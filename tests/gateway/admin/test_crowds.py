@@ -13,7 +13,7 @@ from gateway import limits
 from gateway.admin import requests
 from gateway.admin.channel import socket_address
 from gateway.admin.pace import CpuShare, SharedAnswer
-from gateway.harness.venue import Harness
+from gateway.tools.harness.venue import Harness
 from tests.support.environment import outside_tool
 from tests.support.firms import place
 from tests.support.http import get, http_address, metrics_at

@@ -170,6 +170,6 @@ def test_the_page_shows_the_day_and_no_more_than_the_feed(ouchgate):
         assert (shown["shares"], shown["near"], shown["at"][11:19]) == (300, None, "15:50:00")
         venue.advance_clock(to="15:55")
         page.select_option("#symbol", "AAPL")
-        expect(page.locator("#standing")).to_contain_text("1,300 to buy")
-        expect(page.locator("#standing")).to_contain_text("Near price")
+        expect(page.locator("#symbol-status")).to_contain_text("1,300 to buy")
+        expect(page.locator("#symbol-status")).to_contain_text("Near price")
         assert page.evaluate(CUT_OFF) == []

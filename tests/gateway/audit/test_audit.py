@@ -4,9 +4,9 @@ import re
 import pytest
 
 from gateway.audit.verify import verify
-from gateway.harness.venue import Harness
 from gateway.journal.day import read_batches
 from gateway.journal.records import RecordFile
+from gateway.tools.harness.venue import Harness
 from gateway.venue.record.batch import encode_batch
 from protocol import ouch42
 from tests.support.environment import run_on

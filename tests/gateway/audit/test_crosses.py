@@ -11,7 +11,7 @@ from gateway.audit.days import find_day
 from gateway.audit.explain import explain
 from gateway.audit.reports import command_to_break
 from gateway.audit.trades import TradeFilter, trades_of_day
-from gateway.harness.venue import Harness
+from gateway.tools.harness.venue import Harness
 from protocol.ouch42 import BrokenTrade
 from tests.support.environment import run_on
 from tests.support.whole_day import DAY, IO, MARKET, MOC, MOO, entering, start_day

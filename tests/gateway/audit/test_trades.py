@@ -13,7 +13,7 @@ from gateway.audit.stored_days import day_rows
 from gateway.audit.trades import TradeFilter, latest_trades, trades_of_day
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 from protocol.ouch42 import Executed
 from tests.support.environment import ROOT, run_on, run_ouchgate
 from tests.support.firms import FILINGS, place
@@ -82,7 +82,7 @@ def test_a_stored_day_has_a_row_for_each_match(day):
 
 
 def test_a_seeded_day_with_routing_is_remembered_as_it_is_stored():
-    day, venue = max(FIXTURES.glob("rules-*/days/*")), Venue()
+    day, venue = max(FIXTURES.glob("rules-*/days/*")), VenueCore()
     for batch in read_batches(day):
         run_again(venue, batch.asked)
     stored = list(trades_of_day(day, TradeFilter()))

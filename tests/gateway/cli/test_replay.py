@@ -7,8 +7,8 @@ import trio
 from hypothesis import given, settings
 
 from gateway.errors import InputError
-from gateway.replay import packed, run
-from gateway.replay.lobster import Row, read_flow, read_rows
+from gateway.tools.replay import packed, run
+from gateway.tools.replay.lobster import Row, read_flow, read_rows
 from protocol import ouch42
 from tests.support.environment import run_on, run_ouchgate
 from tests.support.mutation import mutated

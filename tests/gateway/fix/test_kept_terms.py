@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from gateway.harness.venue import Harness
+from gateway.tools.harness.venue import Harness
 from protocol import ouch50
 from protocol.fix.message import FixMessage
 from protocol.ouch50 import Tag

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.harness.venue import Harness
+from gateway.tools.harness.venue import Harness
 from protocol.fix.message import FixMessage
 from tests.support.environment import run_on
 from tests.support.firms import place

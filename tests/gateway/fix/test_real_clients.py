@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.harness.venue import Harness
+from gateway.tools.harness.venue import Harness
 from protocol import ouch42
 from protocol.fix.message import FixMessage
 from tests.support.environment import run_on

@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from gateway.errors import GatewayError
-from gateway.harness.process import ServerProcess
 from gateway.testing import ExpectationFailed
+from gateway.tools.harness.process import ServerProcess
 from protocol import ouch42, ouch50
 from tests.support.environment import run_on
 from tests.support.firms import place

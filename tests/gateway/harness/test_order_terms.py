@@ -3,8 +3,8 @@
 import pytest
 
 from gateway.config.document import FileProblems
-from gateway.scenario.load import load_scenario
 from gateway.testing import ExpectationFailed
+from gateway.tools.scenario.load import load_scenario
 from protocol.ouch50 import Tag
 from tests.support.environment import ROOT, run_ouchgate
 
@@ -56,7 +56,7 @@ def test_the_terms_on_each_protocol_and_a_quote_that_moves(ouchgate):
 
 
 def test_a_scenario_can_check_options(tmp_path):
-    text = (ROOT / "tests/scenarios/8c-reserve.toml").read_text()
+    text = (ROOT / "gateway/tools/scenario/examples/8c-reserve.toml").read_text()
     (tmp_path / "wrong.toml").write_text(text.replace('y_price = "10.00"', "y_price = 11"))
     said = run_ouchgate("scenario", "wrong.toml", cwd=tmp_path).stdout
     assert "display_price=$11.00}, got {display_quantity=200 display_price=$10.00}" in said

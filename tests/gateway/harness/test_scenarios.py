@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 import pytest
 
 from gateway.config.document import FileProblems
-from gateway.scenario.load import load_scenario
+from gateway.tools.scenario.load import load_scenario
 from tests.support.environment import ROOT, run_on, run_ouchgate
 
 MIXED = """
@@ -30,7 +30,11 @@ fix = { mpid = "EFGH", protocol = "fix44" }
 def test_demo_plays_every_scenario():
     result = run_ouchgate("demo")
     assert result.returncode == 0, result.stdout
-    assert result.stdout.count("\npass  ") == len(list(ROOT.glob("tests/scenarios/*.toml"))) > 0
+    assert (
+        result.stdout.count("\npass  ")
+        == len(list(ROOT.glob("gateway/tools/scenario/examples/*.toml")))
+        > 0
+    )
     assert "MOPB: Canceled shares=599 reason='q'" in result.stdout
 
 

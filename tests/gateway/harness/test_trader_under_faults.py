@@ -2,8 +2,8 @@ import pytest
 
 from gateway.config.document import FileProblems
 from gateway.config.load import load_config
-from gateway.scenario.load import load_scenario
-from gateway.scenario.play import check_fits
+from gateway.tools.scenario.load import load_scenario
+from gateway.tools.scenario.play import check_fits
 from tests.support.environment import ROOT
 
 PROTOCOLS = ["ouch42", "ouch50", "fix42", "fix44"]
@@ -60,6 +60,6 @@ def test_a_scenarios_faults_are_checked_before_it_runs(tmp_path):
         load_scenario(tmp_path / "bad.toml")
     for cause, problem in zip(causes.values(), caught.value.problems, strict=True):
         assert cause in problem
-    scenario = load_scenario(ROOT / "tests/scenarios/5-faults.toml")
+    scenario = load_scenario(ROOT / "gateway/tools/scenario/examples/5-faults.toml")
     with pytest.raises(FileProblems, match=r"needs venue\.fault_injection"):
         check_fits(scenario, load_config(ROOT / "config/gateway.toml"))

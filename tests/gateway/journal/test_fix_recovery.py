@@ -9,9 +9,9 @@ from gateway.audit.verify import verify
 from gateway.config.settings import FirmSettings
 from gateway.journal.store import Store
 from gateway.venue.record import commands
-from gateway.venue.venue import Venue
-from tests.engine.configs import START
-from tests.engine.state import state_of
+from gateway.venue.venue import VenueCore
+from tests.model.checks.state import state_of
+from tests.model.days.configs import START
 from tests.support.in_process import make_config
 
 SETTINGS = make_config(ports={"a": {"protocol": "fix42"}}).settings
@@ -25,7 +25,7 @@ async def run(store, venue, command, now=START):
 
 
 async def day_with(store, order):
-    venue = Venue()
+    venue = VenueCore()
     await run(store, venue, commands.BeginDay("2026010501", SETTINGS, (), RELEASE))
     await run(store, venue, commands.FixTraffic(0, 2, [order]))
     return venue

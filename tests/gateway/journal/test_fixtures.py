@@ -23,8 +23,8 @@ from gateway.journal.records import FORMAT_VERSION, read_records
 from gateway.journal.store import Store, day_folders
 from gateway.venue.record import commands
 from gateway.venue.record.batch import encode_batch
-from gateway.venue.venue import Venue
-from tests.engine.scripted import settings_with
+from gateway.venue.venue import VenueCore
+from tests.model.days.scripted import settings_with
 from tests.support.environment import ROOT
 
 DAYS = sorted(ROOT.glob("tests/fixtures/*/days/*"))
@@ -71,7 +71,7 @@ def test_the_rules_number_rises_with_any_change_in_what_commands_give():
 
 def test_a_format_1_day_gives_the_same_bytes_where_no_rule_has_changed():
     """Only FIX's reports, and an order that comes back from routing, have been corrected since."""
-    venue, compared = Venue(), 0
+    venue, compared = VenueCore(), 0
     for stored in read_batches(ROOT / "tests/fixtures/format-1/days/2026121902"):
         again, asked = run_again(venue, stored.asked), {type(c) for _, c in stored.asked}
         if not asked & {commands.FixTraffic, commands.LegReports}:
@@ -102,7 +102,7 @@ def test_a_stored_acknowledgement_still_names_its_journal():
 def test_a_stored_ended_day_still_gives_a_ports_messages(tmp_path):
     """It does not name the port's firm, so the next day's settings must."""
     shutil.copytree(ROOT / "tests/fixtures/ended-day", tmp_path / "days")
-    port, venue = PortSettings(listen=0, username="U", mpid="ABCD"), Venue()
+    port, venue = PortSettings(listen=0, username="U", mpid="ABCD"), VenueCore()
     venue.run(1, commands.BeginDay("2026010601", replace(settings_with(), ports={"a": port})))
     create_day(tmp_path / "days/2026010601", venue, encode_batch(venue.drain())).close()
     stream, _ = EndedDays(tmp_path / "days", Mender(tmp_path)).stream_of("2026010501", "a", port)

@@ -19,7 +19,7 @@ from gateway.journal import records
 from gateway.journal.records import RecordFile, StorageError
 from gateway.journal.store import day_folders
 from gateway.journal.streams import Streams
-from gateway.server.fix_resend import resent
+from gateway.server.sessions.fix_resend import resent
 from gateway.venue.record import commands
 from protocol.fix.wire import Sender
 from tests.support.environment import run_on, run_ouchgate

@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given
 from msgspec import msgpack
 
-from engine.state.rare_terms import RareTerms
+from engine.state.extra_terms import ExtraTerms
 from engine.state.terms import Route, Side, TimeInForce
 from gateway.journal.records import RecordFile
 from gateway.journal.store import Store
@@ -21,7 +21,7 @@ from gateway.venue.record import commands, facts
 from gateway.venue.record.decoding import UnknownRecord
 from gateway.venue.record.tagged_facts import decode_tagged_fact
 from gateway.venue.recovery.reader import FactReader
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 from tests.support.environment import ROOT, run_on
 from tests.support.in_process import make_config
 from tests.support.mutation import mutated
@@ -32,7 +32,7 @@ UNKNOWN = "this release does not know"
 
 
 def venue_with_an_order():
-    venue = Venue()
+    venue = VenueCore()
     venue.run(1, commands.BeginDay("2026010501", make_config().settings))
     venue.run(2, commands.Traffic(0, [order(1, "S", 300).encode()]))
     return venue
@@ -60,19 +60,19 @@ def test_the_fixed_layouts_are_frozen():
 
 
 def test_every_command_has_its_steps():
-    assert set(Venue().steps) == set(get_args(commands.Command))
+    assert set(VenueCore().steps) == set(get_args(commands.Command))
 
 
 def test_more_terms_are_written_and_read_as_they_were_first_stored():
     venue = venue_with_an_order()
     [written] = venue.open_orders()
-    written.rare = RareTerms()
+    written.extra = ExtraTerms()
     assert facts.snapshot_images([written], written.ref) == MORE_TERMS
     reader = FactReader(venue)
     reader.read_facts(MORE_TERMS)
     [read] = reader.orders.values()
     assert (read.side, read.time_in_force) == (Side.SELL, TimeInForce.EXTENDED)
-    assert (read.route, read.rare, read.open) == (Route.NONE, RareTerms(), 300)
+    assert (read.route, read.extra, read.open) == (Route.NONE, ExtraTerms(), 300)
 
 
 @given(mutated(MORE_TERMS[facts.TAGGED_FACT.size : -facts.IMAGE.size - 15]))
@@ -131,14 +131,17 @@ def test_the_commands_stop_at_a_later_releases_batch_and_leave_the_journal(ouchg
 
 # A copy of the source with a new term and a new time in force, which OUCH 4.2's ISO flag asks for.
 A_LATER_RELEASE = {
-    "engine/state/rare_terms.py": ('    none may be renamed.\n    """\n', "    colour: str = ''\n"),
+    "engine/state/extra_terms.py": (
+        '    none may be renamed.\n    """\n',
+        "    colour: str = ''\n",
+    ),
     "engine/state/terms.py": ("    TIMED = 3\n", "    AT_TEA_TIME = 200\n"),
     "gateway/venue/translators/ouch42.py": (
         "        request.min_quantity = minimum\n",
         """\
         if iso == b"Y":
-            from engine.state.rare_terms import RareTerms
-            request.rare, request.time_in_force = RareTerms(colour="red"), TimeInForce.AT_TEA_TIME
+            from engine.state.extra_terms import ExtraTerms
+            request.extra, request.time_in_force = ExtraTerms(colour="red"), TimeInForce.AT_TEA_TIME
             return None
 """,
     ),
@@ -148,7 +151,7 @@ RECOVER = """
 import json, sys, pathlib
 from gateway.journal.store import Store
 orders = Store(pathlib.Path(sys.argv[1]), sync=False).recover().venue.open_orders()
-print(json.dumps(sorted([o.ref, o.time_in_force.name, o.rare and o.rare.colour] for o in orders)))
+print(json.dumps(sorted([o.ref, o.time_in_force.name, o.extra and o.extra.colour] for o in orders)))
 """
 
 

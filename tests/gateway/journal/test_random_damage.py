@@ -21,7 +21,7 @@ from gateway.journal.repair import repair
 from gateway.journal.store import Store, day_folders
 from gateway.venue.record import commands
 from gateway.venue.recovery import reader
-from tests.engine.state import state_of
+from tests.model.checks.state import state_of
 from tests.support.in_process import make_config, running
 from tests.support.wire import order
 

@@ -17,7 +17,7 @@ from gateway.tasks import background
 from gateway.venue.record.notes import RoutedFill
 from protocol import ouch42
 from pytest_ouchgate.errors import VenueError
-from tests.engine.test_stored_day import opened
+from tests.gateway.journal.test_stored_day import opened
 from tests.gateway.router.test_other_venues import DAY, OFFER, fill
 from tests.support.environment import run_on
 from tests.support.soup_mock import SoupMock

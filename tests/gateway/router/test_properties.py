@@ -11,9 +11,9 @@ from gateway.config.load import parse_config
 from gateway.venue.record import commands
 from gateway.venue.record.notes import AwayCursor
 from gateway.venue.recovery.restore import Restorer
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 from protocol import ouch42
-from tests.engine.oracle import split_packets
+from tests.model.checks.oracle import split_packets
 from tests.support.in_process import PORT, nanoseconds
 
 LOGIN = {"address": "127.0.0.1:1", "username": "U", "password": "pw"}  # never dialled
@@ -40,7 +40,7 @@ def state_of(venue):
 
 @pytest.mark.parametrize("method", ["off", "decrement", "cancel_oldest", "cancel_smallest"])
 def test_fills_never_exceed_the_parent_and_an_undersized_mopb_changes_nothing(method):
-    rng, venue, copy, seen = random.Random(method), Venue(), Restorer(Venue()), Counter()
+    rng, venue, copy, seen = random.Random(method), VenueCore(), Restorer(VenueCore()), Counter()
     left, quotes = {}, {}
 
     def run(command):
@@ -104,7 +104,7 @@ def test_fills_never_exceed_the_parent_and_an_undersized_mopb_changes_nothing(me
 
 @pytest.mark.parametrize(("time", "reply"), [("03:59", b"J"), ("04:00", b"A"), ("20:00", b"J")])
 def test_routing_hours_are_us_eastern(time, reply):
-    venue, now = Venue(), nanoseconds(f"2026-07-06T{time}-04:00")
+    venue, now = VenueCore(), nanoseconds(f"2026-07-06T{time}-04:00")
     for command in commands.BeginDay("1", settings()), *NO_ANSWERS:
         venue.run(now, command)
     venue.drain()
@@ -114,7 +114,7 @@ def test_routing_hours_are_us_eastern(time, reply):
 
 def test_the_day_waits_for_its_legs_and_a_reload_meanwhile_does_not_put_off_its_end():
     hours = replace(settings(), venue=replace(settings().venue, hours="09:30-16:00"))
-    venue, late = Venue(), nanoseconds("2026-01-05T16:01-05:00")
+    venue, late = VenueCore(), nanoseconds("2026-01-05T16:01-05:00")
     for command in [
         commands.BeginDay("1", hours),
         *NO_ANSWERS,

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from gateway.admin import requests
-from gateway.harness.venue import Harness
+from gateway.tools.harness.venue import Harness
 from protocol.ouch42 import Accepted, AiqCanceled, Canceled, Executed, Rejected
 from tests.support.environment import run_on
 from tests.support.firms import place

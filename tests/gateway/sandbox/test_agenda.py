@@ -1,7 +1,7 @@
 import pytest
 
 from gateway.config.settings import VenueSettings
-from gateway.sandbox.agenda import stages_of
+from gateway.tools.sandbox.agenda import stages_of
 from gateway.venue.record.commands import Calendar
 from gateway.venue.span import next_span
 from tests.support.in_process import nanoseconds

@@ -13,7 +13,7 @@ import pytest
 from gateway.admin import requests
 from gateway.admin.channel import ask
 from gateway.config.load import load_config
-from gateway.harness.attached import AttachedVenue
+from gateway.tools.harness.attached import AttachedVenue
 from protocol.ouch42 import MARKET_PRICE, Accepted, Executed
 from tests.support.environment import OUCHGATE, run_ouchgate
 

@@ -4,7 +4,7 @@ import tempfile
 import pytest
 
 from gateway.errors import GatewayError, InputError
-from gateway.sandbox.folder import open_sandbox
+from gateway.tools.sandbox.folder import open_sandbox
 
 REAL = '[venue]\nsymbols = ["AAPL"]\n[ports.a]\nlisten = 0\nusername = "A"\npassword = "p"\n'
 REAL += 'mpid = "ABCD"\n'

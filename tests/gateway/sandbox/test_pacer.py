@@ -5,8 +5,8 @@ import trio
 
 from gateway.admin import requests
 from gateway.config.load import load_config
-from gateway.sandbox.commentary import Commentary
-from gateway.sandbox.pacer import Pacer
+from gateway.tools.sandbox.commentary import Commentary
+from gateway.tools.sandbox.pacer import Pacer
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ from itertools import count, product
 import pytest
 
 from gateway.config.document import FileProblems
-from gateway.harness.venue import Harness
+from gateway.tools.harness.venue import Harness
 from protocol.fix.message import FixMessage
 from tests.support.environment import run_on
 from tests.support.firms import place

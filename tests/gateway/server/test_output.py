@@ -13,9 +13,9 @@ from contextlib import ExitStack, contextmanager, suppress
 import pytest
 
 from gateway import limits
-from gateway.harness.process import ServerProcess
-from gateway.server.outlet import Destination, Outlet
-from gateway.server.repeats import Repeats
+from gateway.server.output.log_sink import Destination, LogSink
+from gateway.server.output.repeats import Repeats
+from gateway.tools.harness.process import ServerProcess
 from tests.support.environment import ROOT, outside_tool
 from tests.support.firms import place
 from tests.support.http import metrics_at
@@ -125,12 +125,12 @@ def test_a_flood_whose_lines_all_differ_is_merged_too():
 
 def test_a_full_backlog_drops_only_the_floods_lines_and_says_so_later():
     with full_pipe() as (reader, pipe):
-        outlet = Outlet("log", Destination(pipe.fileno()), "dropped {}\n".format)
+        sink = LogSink("log", Destination(pipe.fileno()), "dropped {}\n".format)
         line, fitting = "a" * 1023 + "\n", limits.UNREAD_PORT_OUTPUT_BYTES // 1024
         for _ in range(fitting + 5):
-            outlet.write(line, "a")
-        outlet.write("other port\n", "b")
-        outlet.write("operator\n")
+            sink.write(line, "a")
+        sink.write("other port\n", "b")
+        sink.write("operator\n")
         heard = (text.decode() for text in reader if text.strip())
         expected = [*[line] * fitting, "other port\n", "operator\n", "dropped 5\n"]
         assert [next(heard) for _ in expected] == expected

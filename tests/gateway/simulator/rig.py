@@ -7,14 +7,14 @@ from msgspec.structs import replace
 from gateway.admin.views import book_of
 from gateway.config.settings import SymbolSettings
 from gateway.prices import parse_dollars
-from gateway.simulator.port_traders import PortTraders
-from gateway.simulator.repertoire import rare_kinds_on
-from gateway.simulator.run import DEFAULT_RATE
-from gateway.simulator.wire import Wire
+from gateway.tools.simulator.port_traders import PortTraders
+from gateway.tools.simulator.repertoire import extra_kinds_on
+from gateway.tools.simulator.run import DEFAULT_RATE
+from gateway.tools.simulator.wire import Wire
 from gateway.venue.record import commands
-from gateway.venue.venue import Venue
+from gateway.venue.venue import VenueCore
 from protocol import ouch42, ouch50
-from tests.engine.oracle import replies_in
+from tests.model.checks.oracle import replies_in
 from tests.support.in_process import make_config, nanoseconds
 
 
@@ -43,15 +43,15 @@ class Rig:
             )
             self.settings = replace(self.settings, symbols=closes)
         self.date = date
-        self.venue, self.now = Venue(), nanoseconds(f"{date}T{at}-05:00")
+        self.venue, self.now = VenueCore(), nanoseconds(f"{date}T{at}-05:00")
         self.news, self.sent, self.fills, self.tokens = [], [], [], count()
         self.problems, self.requests, self.replies = [], [], []
         has_schedule = bool(self.settings.venue.schedule) if knows else None
-        kinds = rare_kinds_on(self.settings.ports["sim"].protocol, self.settings)
+        kinds = extra_kinds_on(self.settings.ports["sim"].protocol, self.settings)
         self.traders = PortTraders(
             *(prices or {"AAPL": None}, seed, self.news.append),
             has_schedule=has_schedule,
-            rare_kinds=kinds if all_kinds is True else all_kinds or (),
+            extra_kinds=kinds if all_kinds is True else all_kinds or (),
         )
         self.traders.start_afresh(has_opened=False)
         self.wire = Wire(1, 1 if self.settings.ports["sim"].protocol == "ouch50" else None)

@@ -9,8 +9,8 @@ import trio
 
 from gateway.admin import requests
 from gateway.client import ConnectionLost
-from gateway.simulator.port_traders import PortTraders
-from gateway.simulator.run import Simulator
+from gateway.tools.simulator.port_traders import PortTraders
+from gateway.tools.simulator.run import Simulator
 from tests.support.environment import OUCHGATE, run_on
 
 pytestmark = pytest.mark.slow
@@ -21,7 +21,7 @@ def open_orders(venue):
 
 
 async def test_it_outlasts_a_kick_a_restart_and_the_day(ouchgate, monkeypatch):
-    monkeypatch.setattr("gateway.simulator.run._RETRY_SECONDS", 0.05)
+    monkeypatch.setattr("gateway.tools.simulator.run._RETRY_SECONDS", 0.05)
     venue = ouchgate.start({"sim": {"mpid": "SIMU", "protocol": "ouch50"}})
     news = []
 

@@ -6,7 +6,7 @@ from engine.cross.participants import imbalance_of
 from engine.state.terms import Cross, Trading
 from gateway.audit.trades import TradeFilter, latest_trades
 from gateway.prices import parse_dollars
-from gateway.simulator.wire import Wire
+from gateway.tools.simulator.wire import Wire
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
 from protocol.ouch42 import IOC, MARKET_PRICE

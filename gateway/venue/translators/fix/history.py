@@ -35,7 +35,7 @@ class History:
         market = self._port.state.market
         for order in market.orders_of(self._port.account):
             self.renamed(order)
-            market.pulse.step()
+            market.progress.step()
 
     def add(self, client_id: bytes, summary: Summary) -> None:
         """The order has finished, or been replaced."""

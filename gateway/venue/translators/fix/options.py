@@ -2,8 +2,8 @@
 
 from typing import Final
 
+from engine.state.extra_terms import NO_EXTRA_TERMS, ExtraTerms
 from engine.state.order import Order
-from engine.state.rare_terms import NO_RARE_TERMS, RareTerms
 from engine.state.terms import (
     MAX_PRICE,
     MAX_SHARES,
@@ -150,14 +150,14 @@ def read_terms(
 
 
 def read_peg_and_reserve(
-    request: OrderRequest, message: Frame, inherited: RareTerms | None, peg_is_fixed: bool
+    request: OrderRequest, message: Frame, inherited: ExtraTerms | None, peg_is_fixed: bool
 ) -> RejectReason | None:
     """After `read_terms`. A replacement keeps what it does not give, but not the offset of another
     kind of peg."""
     is_pegged = message.get(tags.ORD_TYPE) == PEGGED
-    if not (is_pegged or inherited or request.rare or message.has_any(_PEG_AND_RESERVE_TAGS)):
+    if not (is_pegged or inherited or request.extra or message.has_any(_PEG_AND_RESERVE_TAGS)):
         return None
-    before = inherited or NO_RARE_TERMS
+    before = inherited or NO_EXTRA_TERMS
     max_floor = _amount_in(message, tags.MAX_FLOOR, 0, before.max_floor)
     peg = before.peg if peg_is_fixed else _peg_in(message, is_pegged, before.peg)
     kept_offset = before.peg_offset if peg is before.peg else 0
@@ -207,10 +207,10 @@ def _read_cross(request: OrderRequest, message: Frame, lifetime: bytes) -> bool:
 def keep_the_cross(request: OrderRequest, previous: Order) -> None:
     """A replace may repeat its order's cross, even once that is over, but not name another."""
     named = request.cross()
-    if named is not Cross.NONE and (previous.rare is None or named is not previous.rare.cross):
+    if named is not Cross.NONE and (previous.extra is None or named is not previous.extra.cross):
         request.fault = RejectReason.CROSS
     elif named is not Cross.NONE:
         request.ask_for_cross(Cross.NONE)
     request.inherit_cross(previous)
-    if request.rare is not None and request.rare.cross_by_lifetime:
+    if request.extra is not None and request.extra.cross_by_lifetime:
         request.time_in_force, request.expires_at = TimeInForce.IOC, 0

@@ -6,8 +6,8 @@ from librt.strings import BytesWriter
 
 from engine.events import Prevention
 from engine.state.aiq import Method
+from engine.state.extra_terms import ExtraTerms
 from engine.state.order import Order
-from engine.state.rare_terms import RareTerms
 from engine.state.terms import CancelReason, Cross, Liquidity, Peg, Side, is_of_a_cross
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import (
@@ -57,10 +57,10 @@ class FixReports(FixSequence):
         summary.route, summary.mpid = order.chain_route(), order.stamp.mpid_bytes
         summary.lifetime = LIFETIME_CODES[order.time_in_force]
         summary.price = order.given_limit()
-        if order.rare is not None:
-            _add_peg_and_reserve(summary, order.rare)
-            if order.rare.cross is not Cross.NONE:
-                self._add_cross(summary, order.rare.cross, order.rare.cross_by_lifetime)
+        if order.extra is not None:
+            _add_peg_and_reserve(summary, order.extra)
+            if order.extra.cross is not Cross.NONE:
+                self._add_cross(summary, order.extra.cross, order.extra.cross_by_lifetime)
         return summary
 
     def _add_cross(self, summary: Summary, cross: Cross, by_lifetime: bool) -> None:
@@ -171,15 +171,15 @@ class FixReports(FixSequence):
             self.report(summary, TRADE_CORRECT, broken, fill=fill)
 
 
-def _add_peg_and_reserve(summary: Summary, rare: RareTerms) -> None:
-    if rare.peg is not Peg.NONE:
+def _add_peg_and_reserve(summary: Summary, extra: ExtraTerms) -> None:
+    if extra.peg is not Peg.NONE:
         summary.is_pegged = True
-        summary.terms += b"18=%b\x01" % PEG_CODES[rare.peg].upper()
-    if rare.peg_offset:
-        sign = b"-" if rare.peg_offset < 0 else b""
-        summary.terms += b"211=%b%b\x01" % (sign, format_scaled(abs(rare.peg_offset), 4))
-    if rare.max_floor:
-        summary.terms += b"111=%d\x01" % rare.max_floor
+        summary.terms += b"18=%b\x01" % PEG_CODES[extra.peg].upper()
+    if extra.peg_offset:
+        sign = b"-" if extra.peg_offset < 0 else b""
+        summary.terms += b"211=%b%b\x01" % (sign, format_scaled(abs(extra.peg_offset), 4))
+    if extra.max_floor:
+        summary.terms += b"111=%d\x01" % extra.max_floor
 
 
 def _write_quantities(out: BytesWriter, summary: Summary) -> None:

@@ -2,8 +2,8 @@
 
 from typing import Final
 
+from engine.state.extra_terms import ExtraTerms
 from engine.state.order import Order
-from engine.state.rare_terms import RareTerms
 from engine.state.terms import RejectReason, Route
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.translators.codes import ROUTE_CODES, ROUTES
@@ -138,10 +138,10 @@ class FixTranslator(FixReplies):
             request.expires_at = previous.expires_at
         before, is_nasdaq = unpack_echo(previous.echo), self.port.follows_nasdaq
         message = with_kept_terms(message, previous, before)
-        request.fault = self._read_terms(request, message, previous.rare, is_nasdaq)
+        request.fault = self._read_terms(request, message, previous.extra, is_nasdaq)
         if request.at_market and request.post_only and request.fault is None:  # it would be lost
             request.fault = RejectReason.DISPLAY
-        if request.rare is not None or previous.rare is not None:
+        if request.extra is not None or previous.extra is not None:
             options.keep_the_cross(request, previous)
         # Clients repeat the route that they first gave, which asks for nothing new.
         route = message.get(tags.EXEC_BROKER)
@@ -165,7 +165,7 @@ class FixTranslator(FixReplies):
         self,
         request: OrderRequest,
         message: Frame,
-        inherited: RareTerms | None = None,
+        inherited: ExtraTerms | None = None,
         peg_is_fixed: bool = False,
     ) -> RejectReason | None:
         fault = options.read_terms(

@@ -4,7 +4,7 @@ import re
 from typing import Final
 
 from engine.state.aiq import AiqLevel
-from engine.state.rare_terms import NO_RARE_TERMS, RareTerms
+from engine.state.extra_terms import NO_EXTRA_TERMS, ExtraTerms
 from engine.state.terms import Route
 from gateway.text import quoted
 from gateway.venue.order_request import AiqChoice, OrderRequest
@@ -118,10 +118,10 @@ def read_route(request: OrderRequest, values: dict[int, bytes]) -> bool:
 
 
 def read_peg_and_reserve(
-    request: OrderRequest, values: dict[int, bytes], inherited: RareTerms | None
+    request: OrderRequest, values: dict[int, bytes], inherited: ExtraTerms | None
 ) -> None:
     """A replacement keeps what it does not give, but not the offset of another kind of peg."""
-    before = inherited or NO_RARE_TERMS
+    before = inherited or NO_EXTRA_TERMS
     peg = PEGS.get(values.get(Tag.PRICE_TYPE, b""), before.peg)
     offset, max_floor = before.peg_offset if peg is before.peg else 0, before.max_floor
     if Tag.PEG_OFFSET in values:

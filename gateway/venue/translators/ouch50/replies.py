@@ -223,7 +223,7 @@ class Ouch50Replies(OuchTranslator):
         write_u64_be(out, order.ref)
         out.write(capacity_in(order.echo))
         out.write(b"Y" if order.iso else b"N")
-        out.write(b"N" if order.rare is None else CROSS_CODES[order.asked_cross()])
+        out.write(b"N" if order.extra is None else CROSS_CODES[order.asked_cross()])
         out.write(b"L" if order.open else b"D")
         out.write(client_id_in(order.echo))
         out.write(appendage)
@@ -240,5 +240,5 @@ class Ouch50Replies(OuchTranslator):
 
 
 def _display_of(order: Order) -> bytes:
-    is_slid = order.rare is not None and order.shown_price() != order.price
+    is_slid = order.extra is not None and order.shown_price() != order.price
     return SLID if is_slid else DISPLAY_CODES[order.display]

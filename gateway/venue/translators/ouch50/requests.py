@@ -190,9 +190,9 @@ class Ouch50Translator(Ouch50Replies):
         if request.time_in_force is TimeInForce.TIMED:
             request.expires_at = previous.expires_at
         self._read_options(request, values)
-        if values or previous.rare is not None:
-            read_peg_and_reserve(request, values, previous.rare)
-        if previous.rare is not None:
+        if values or previous.extra is not None:
+            read_peg_and_reserve(request, values, previous.extra)
+        if previous.extra is not None:
             request.inherit_cross(previous)
             read_market_price(request)
         if (invalid := self.entry.replace(previous, request)) is not None:

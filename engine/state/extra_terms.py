@@ -1,0 +1,69 @@
+"""Where a new order term goes. docs/development.md has the steps."""
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from engine.state.terms import CancelReason, Cross, Peg, Route
+
+
+class Swept(Struct, frozen=True, forbid_unknown_fields=True, gc=False):
+    """How a chain was routed, once what was left of it has come back to the book."""
+
+    route: Route
+    priority: int  # that it came back with
+
+
+class Waiting(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+    """An order that is in no book, because it waits for a cross."""
+
+    cross: Cross
+    is_late: bool = False  # a day order that came after the cut-off, and so acts as imbalance-only
+    route: Route = Route.NONE  # which it takes after the cross
+    cancel: CancelReason | None = None  # one that came too late, and acts after the cross
+    has_refused_a_cancel: bool = False
+
+
+class Slide(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+    """What price sliding made of an order when it last met the book. Each is a price, or 0."""
+
+    shown: int = 0  # if that is not where it ranks
+    slid_at: int = 0  # the away quote that held it back
+    reach: int = 0  # up to which it traded, if that is not simply its price
+    yields_at: int = 0  # unused, but stored days have it
+
+
+class ExtraTerms(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+    """The terms that most orders do not have. An ordinary order has None in place of this.
+
+    A new term is one field here, with a default that asks for nothing. The journal, snapshots and
+    `audit explain` then carry it with no further change. Journals store the fields by name, so
+    none may be renamed.
+    """
+
+    swept: Swept | None = None
+    cross: Cross = Cross.NONE  # that the client asked for
+    cross_by_lifetime: bool = False  # FIX can ask for it with TimeInForce
+    imbalance_only: bool = False
+    waiting: Waiting | None = None
+    first_priority: int = 0  # with which it joined the book, after waiting
+    entered_price: int = 0  # as the client gave it, if the order's price is another
+    limit: int = 0  # up to which it follows the band or the away quote that holds it back
+    slide: Slide | None = None
+    max_floor: int = 0
+    peg: Peg = Peg.NONE  # its limit is then `entered_price`
+    peg_offset: int = 0
+    has_no_limit: bool = False  # a peg, whose `entered_price` is then the worst that is allowed
+    collar: int = 0  # the worst price at which a market order or a peg may trade
+
+
+NO_EXTRA_TERMS = ExtraTerms()
+
+
+def with_swept(terms: ExtraTerms | None, swept: Swept) -> ExtraTerms:
+    return replace(terms or NO_EXTRA_TERMS, swept=swept)
+
+
+def kind_of(terms: ExtraTerms | None) -> tuple[object, ...]:
+    """The extra terms that a replacement cannot change and still keep its place."""
+    terms = terms or NO_EXTRA_TERMS
+    return terms.imbalance_only, terms.max_floor, terms.peg, terms.peg_offset, terms.has_no_limit

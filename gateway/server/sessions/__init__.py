@@ -1,0 +1,1 @@
+"""A client's connection, from its login to its close."""

@@ -1,0 +1,89 @@
+"""What all connections share: the config, the engine task, and who holds which port."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import trio
+
+from gateway import limits
+from gateway.config.settings import Config
+from gateway.server.lease_term import LeaseTerm
+from gateway.server.net.client_socket import Link
+from gateway.server.net.pending_logins import PendingLogins
+from gateway.server.net.writer import Writer
+from gateway.server.output.masking import mask_run_on_fields
+from gateway.server.output.trace import Trace
+from gateway.server.sequencer import Sequencer
+from gateway.server.sessions.faults import WireFaults
+from gateway.server.sessions.problems import Problems
+from gateway.venue.port import Port
+from gateway.venue.record.commands import Disconnect
+
+
+class ServerContext:
+    def __init__(self, config: Config, sequencer: Sequencer, term: LeaseTerm) -> None:
+        self.trace: Trace | None = None
+        self.config = config
+        self.sequencer = sequencer
+        self.pending_logins = PendingLogins()
+        self.term = term
+        self.writer = Writer(term)
+        self.handshakes = trio.CapacityLimiter(1)  # so that TLS leaves trading a processor
+        self.holders: dict[str, list[Link]] = defaultdict(list)  # logged in, by port
+        # Each FIX port's last connection, on which the client may yet answer our Logout.
+        self.closing: dict[str, Link] = {}
+        self.faults = WireFaults()
+        self.problems = Problems(sequencer)
+        self._last_peer: dict[str, str] = {}  # a request may outlast its connection
+        sequencer.on_problem = self.complain
+
+    def complain(self, port: str, kind: str, words: str, peer: str = "") -> None:
+        self.problems.add(
+            port, peer or self._last_peer.get(port, ""), kind, mask_run_on_fields(words), self.trace
+        )
+
+    async def wait_until_free(self, port: str) -> None:
+        """Give a connection that its client has just dropped the time to be noticed and to end."""
+        scheduler, patience = self.sequencer.scheduler, limits.BUSY_HANDOVER_SECONDS
+        while self.holders[port] and patience > 0:
+            holder = self.holders[port][0]
+            with trio.move_on_after(limits.HANDOVER_SECONDS):
+                await holder.gone.wait()
+                continue
+            if holder.is_listening and not holder.has_input():
+                return
+            patience -= limits.HANDOVER_SECONDS
+            if scheduler.lanes[port].is_held:  # it cannot end until the away venues have answered
+                with self.pending_logins.off_the_clock():
+                    await scheduler.barrier(port)
+
+    def kept_for_traders(self) -> int:
+        """How many of the last file descriptors no subscriber or browser may keep."""
+        trading = sum(not port.is_feed for port in self.config.settings.ports.values())
+        return trading + limits.CLOSING_CONNECTIONS
+
+    async def disconnect(self, port: str, cause: str) -> None:
+        for link in self.holders[port].copy():
+            link.drop(cause)
+            await link.gone.wait()
+
+    @contextmanager
+    def holding(self, port: Port, link: Link) -> Iterator[None]:
+        venue = self.sequencer.venue
+        self.holders[port.name].append(link)
+        self._last_peer[port.name] = link.host
+        try:
+            yield
+        finally:
+            # Queued before the port is free, so it runs ahead of the next connection's orders.
+            if not port.settings.watches:
+                scheduler = self.sequencer.scheduler
+                # Its orders must not go on trading while slow requests are still being answered.
+                if port.settings.cancel_on_disconnect and (
+                    queue := scheduler.lanes[port.name].queue
+                ):
+                    queue.appendleft((Disconnect(port.number, early=True), venue))
+                scheduler.post(port.name, (Disconnect(port.number), venue))
+            self.holders[port.name].remove(link)
+            link.gone.set()

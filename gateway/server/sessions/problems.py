@@ -1,0 +1,95 @@
+"""What clients have got wrong, in words: for `ctl problems`, the log, the trace and the metrics."""
+
+from collections import Counter, defaultdict, deque
+from dataclasses import dataclass
+from itertools import count, islice
+from operator import attrgetter
+
+import structlog
+import trio
+
+from gateway import limits
+from gateway.server.output.trace import Trace
+from gateway.server.sequencer import Sequencer
+from gateway.text import Row
+
+log = structlog.get_logger()
+
+_LINE_SECONDS = 1 / limits.PROBLEM_LINES_A_SECOND
+_BURST_SECONDS = limits.PROBLEM_LINES_IN_A_BURST * _LINE_SECONDS
+
+
+@dataclass(slots=True)
+class _Problem:
+    port: str
+    peer: str
+    kind: str
+    words: str
+    count: int = 0
+    time: int = 0
+    place: int = 0  # among all ports' problems
+
+
+class Problems:
+    def __init__(self, sequencer: Sequencer) -> None:
+        self.counts: Counter[tuple[str, str]] = Counter()  # by port and kind
+        self._sequencer = sequencer
+        self._latest: dict[str, deque[_Problem]] = defaultdict(
+            lambda: deque(maxlen=limits.PROBLEMS_A_PORT)
+        )
+        self._places = count()
+        self._log_is_busy_until: dict[str, float] = defaultdict(float)
+        self._not_logged: Counter[str] = Counter()
+
+    def add(self, port: str, peer: str, kind: str, words: str, trace: Trace | None) -> None:
+        self.counts[port, kind] += 1
+        latest = self._latest[port]
+        if not latest or (latest[-1].words, latest[-1].peer) != (words, peer):
+            latest.append(_Problem(port, peer, kind, words))
+        problem = latest[-1]
+        problem.count += 1
+        problem.time, problem.place = self._sequencer.clock(), next(self._places)
+        self._log(problem)
+        if trace is not None:
+            trace.note_problem(port, words)
+
+    def rows(self, port: str | None = None, most: int = limits.PROBLEMS_LISTED) -> list[Row]:
+        """Oldest first. If there are too many, each port gets an equal share.
+
+        A port's first row says how many of its problems are `left_out`. The first of all also
+        counts those of the ports that have no row.
+        """
+        ports = [latest for name, latest in self._latest.items() if port in (None, name)]
+        share = max(1, most // max(1, len(ports)))
+        chosen = [problem for latest in ports for problem in islice(reversed(latest), share)]
+        chosen = sorted(chosen, key=attrgetter("place"))[-most:]
+        left_out, listed = Counter[str](), {problem.port for problem in chosen}
+        for (name, _kind), total in self.counts.items():
+            if port in (None, name):
+                left_out[name if name in listed else chosen[0].port] += total
+        for problem in chosen:
+            left_out[problem.port] -= problem.count
+        return [
+            {
+                "time": self._sequencer.venue.time_text(problem.time),
+                "port": problem.port,
+                "peer": problem.peer,
+                "kind": problem.kind,
+                "problem": problem.words,
+                "count": problem.count,
+                "left_out": left_out.pop(problem.port, 0),
+            }
+            for problem in chosen
+        ]
+
+    def _log(self, problem: _Problem) -> None:
+        """The log merges floods too, but only after work that costs as much as ten orders."""
+        port, now = problem.port, trio.current_time()
+        busy_until = max(self._log_is_busy_until[port], now) + _LINE_SECONDS
+        if busy_until > now + _BURST_SECONDS:
+            self._not_logged[port] += 1
+            return
+        self._log_is_busy_until[port] = busy_until
+        more = {"not_logged": self._not_logged.pop(port)} if port in self._not_logged else {}
+        fields = {"peer": problem.peer, "kind": problem.kind, "problem": problem.words}
+        log.warning("problem", port=port, **fields, **more)

@@ -1,0 +1,159 @@
+"""A SoupBinTCP connection."""
+
+import trio
+
+from gateway import limits
+from gateway.journal.records import Unreadable
+from gateway.server.net.client_socket import Link
+from gateway.server.net.closed import CLOSED_BY_CLIENT, Closed
+from gateway.server.net.pending_logins import WRONG_CREDENTIALS
+from gateway.server.sessions.connection import Connection
+from gateway.server.sessions.context import ServerContext
+from gateway.server.sessions.mistakes import soup as mistakes
+from gateway.venue.record.commands import Traffic
+from gateway.venue.translators.ouch42 import check_message as check_ouch42
+from gateway.venue.translators.ouch50.requests import check_message as check_ouch50
+from protocol.errors import ProtocolError
+from protocol.soup import packets
+from protocol.soup.session import ServerSession
+
+_LOGGED_OUT = "logged out"
+
+
+def _refuse_message(message: bytes) -> None:
+    raise ProtocolError("this is a market data port, and takes no messages")
+
+
+_CHECKS = {
+    "ouch42": check_ouch42,
+    "ouch50": check_ouch50,
+    "itch50": _refuse_message,
+}
+
+
+class SoupConnection(Connection):
+    PROTOCOLS = _CHECKS.keys()
+
+    def __init__(self, context: ServerContext, name: str, link: Link) -> None:
+        super().__init__(context, name, link)
+        self.session = ServerSession(limits.PACKET_BYTES)
+        self._rejected = self._has_read_login = False
+        self._last_words = ""  # for the client, where the log has others
+        self._timeout_asked: float | None = None
+
+    async def log_in(self) -> None:
+        request = await self._read_login()
+        wanted = packets.sequence_number(request.sequence)
+        self._timeout_asked = packets.timeout_asked(request)
+        self._authenticate(request)
+        await self._wait_for_any_repair(request.session, wanted)
+        if not self.is_feed and request.session in ("", self.venue.session):
+            await self.context.wait_until_free(self.name)
+        self.take_port()
+        stream, session = self.sequencer.store.day.streams[self.port.number], self.venue.session
+        if request.session not in ("", session):
+            if (ended := self.find_ended(request.session)) is None:
+                # What was asked for is not shown: it may be a password in the wrong field.
+                cause = f"the session is {session}, and the one asked for is not stored"
+                raise self._rejection(packets.SESSION_UNAVAILABLE, cause)
+            stream, session = ended[0], request.session
+            if not 0 < wanted <= stream.count:  # else a client could come back to it for ever
+                cause = f"session {session} has ended, and has no message that was asked for"
+                raise self._rejection(packets.SESSION_UNAVAILABLE, cause)
+            self.ended_session = session
+        if cause := self.why_unavailable():
+            raise self._rejection(packets.SESSION_UNAVAILABLE, cause)
+        sequence = wanted if 0 < wanted <= stream.count else stream.count + 1
+        position = stream.position_after(sequence - 1)
+        self.outbox.send(packets.frame(packets.LoginAccepted(session, str(sequence)).encode()))
+        self.outbox.follow(stream, position, prompt=not self.is_feed)
+        self._check = _CHECKS[self.port.settings.protocol]
+        self.log.info("logged_in", sequence=sequence, session=session)
+
+    def take(self, data: bytes) -> bool:
+        session = self.session
+        session.framer.feed(data)
+        if messages := session.messages(self._check):
+            self.post(Traffic(self.port.number, messages))
+        return session.fault is None and not session.logged_out
+
+    def attend(self) -> None:
+        session, protocol = self.session, self.port.settings.protocol
+        if session.fault is not None:
+            self._last_words = str(session.fault)
+            self.drop_for(mistakes.in_message(session.last_payload, protocol, str(session.fault)))
+            raise session.fault
+        if session.logged_out:
+            raise Closed(_LOGGED_OUT)
+
+    def describe_unfinished(self) -> str:
+        if not self.logged_in:
+            return "" if self._has_read_login else mistakes.in_unfinished_login(self.link.greeting)
+        is_partial = self.session.framer.has_partial_packet()
+        return "a packet had fewer bytes than its length says" if is_partial else ""
+
+    async def keep_alive(self) -> None:
+        link, timeout = self.link, self._timeout_asked or packets.SILENCE_SECONDS
+        link.restart_clocks()
+        while True:
+            now = trio.current_time()
+            deadline = link.last_heard() + timeout
+            if now >= deadline:
+                advice = (
+                    self.describe_unfinished() or "an idle client sends a heartbeat each second"
+                )
+                self.drop_for(f"silent for {timeout:g} seconds", advice)
+            due = link.last_sent + packets.HEARTBEAT_SECONDS
+            if now >= due:
+                due = now + packets.HEARTBEAT_SECONDS
+                if self.outbox.is_idle:
+                    self.outbox.send(packets.SERVER_HEARTBEAT)
+            # The default can wait for the next heartbeat; one that was asked for may be too short.
+            await trio.sleep_until(min(due, deadline) if self._timeout_asked else due)
+
+    async def farewell(self) -> bytes:
+        if self.logged_in and (self.ended_session or self.venue is not self.sequencer.venue):
+            return packets.END_OF_SESSION
+        silent = self.link.cause in (_LOGGED_OUT, CLOSED_BY_CLIENT) or self._rejected
+        return b"" if silent else packets.debug(self._last_words or self.link.cause)
+
+    async def _read_login(self) -> packets.LoginRequest:
+        try:
+            while (request := self.session.login_request()) is None:
+                self.session.framer.feed(await self.link.receive_login())
+        except ProtocolError as fault:
+            protocol, self._last_words = self.port.settings.protocol, str(fault)
+            self.mistake = mistakes.in_greeting(self.link.greeting, protocol, str(fault))
+            raise Closed(self.mistake) from None
+        self._has_read_login = True
+        return request
+
+    async def _wait_for_any_repair(self, session: str, wanted: int) -> None:
+        store = self.sequencer.store
+        today = store.day.streams[self.port.number]
+        with self.context.pending_logins.off_the_clock():
+            await store.ended_days.make_ready(session)
+            stream = ended[0] if (ended := self.find_ended(session)) else today
+            try:
+                if wanted > 0:
+                    stream.position_after(wanted - 1)
+            except Unreadable as unreadable:
+                await unreadable.mended()
+
+    def _authenticate(self, request: packets.LoginRequest) -> None:
+        self.take_port()
+        given = request.username.strip(" ").upper(), request.password.strip(" ").upper()
+        expected = (
+            self.port.settings.username.upper(),
+            self.context.config.password_of(self.name).upper(),
+        )
+        if refusal := self.context.pending_logins.refusal(self.name, self.link, given, expected):
+            if refusal == WRONG_CREDENTIALS:
+                username = self.port.settings.username
+                self.mistake = mistakes.in_credentials(request, username, self.secrets)
+            raise self._rejection(packets.NOT_AUTHORIZED, refusal)
+
+    def _rejection(self, code: str, cause: str) -> Closed:
+        self.outbox.send(packets.frame(packets.LoginRejected(code).encode()))
+        self._rejected = True
+        return Closed(cause)

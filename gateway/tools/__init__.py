@@ -1,0 +1,1 @@
+"""What runs beside a venue: the sandbox, simulated traders, replays, scenarios and test clients."""

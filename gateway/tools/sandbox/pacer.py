@@ -1,0 +1,158 @@
+"""Moves a sandbox's clock, so that a trading day takes minutes.
+
+The clock always runs at its real speed, and jumps once in each stage. So each phase and cut-off is
+passed as on a real day. Each step starts from the venue's own time, whoever last moved it.
+"""
+
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+
+import trio
+
+from engine.state.terms import SECOND
+from gateway.admin import requests
+from gateway.audit.describe import describe_action
+from gateway.config.load import load_config
+from gateway.config.settings import Config
+from gateway.errors import GatewayError
+from gateway.server.calendar import calendar_for
+from gateway.tools.sandbox.agenda import Stage, stages_of
+from gateway.tools.sandbox.commentary import Commentary
+from gateway.tools.sandbox.day_config import require_fit_for_a_day
+from gateway.venue.record import commands
+from gateway.venue.span import Span, next_span
+from gateway.venue.tally import TRADES_KEPT
+
+_LOOK_SECONDS = 0.25
+_RETRY_SECONDS = 1.0
+_SETTLE_SECONDS = 1.0
+_FIRST_NIGHT = SECOND // 10  # the user is waiting for a market
+_LEAST_MOVE_BY_HAND = SECOND
+
+
+class Pacer:
+    def __init__(
+        self,
+        config: Config,
+        seconds: float,
+        ask: Callable[[requests.Request], Awaitable[Any]],
+        commentary: Commentary,
+        wait_for_traders: Callable[[str], Awaitable[None]],
+    ) -> None:
+        self.own_move = ""  # the log's words for the latest
+        self._config = config
+        self._seconds = seconds
+        self._ask = ask
+        self._commentary = commentary
+        self._wait_for_traders = wait_for_traders
+        self._session = ""
+        self._revision = 0  # of the config, in that session
+        self._is_config_stale = False
+        self._span: Span | None = None
+        self._stages: list[Stage] = []
+        self._stage: Stage | None = None
+        self._jump_at = 0.0  # by trio's clock
+        self._most_lead: int | None = None  # of the venue's clock over trio's
+        self._session_waited_in = ""  # each new one cancels the traders' orders
+
+    async def run(self) -> None:
+        trouble = ""
+        while True:
+            try:
+                wait, trouble = await self._step(), ""
+            except GatewayError as error:
+                if trouble != str(error):
+                    self._commentary.say(None, f"The clock is not being moved: {error}")
+                wait, trouble = _RETRY_SECONDS, str(error)
+            await trio.sleep(wait)
+
+    async def _step(self) -> float:
+        """Returns the seconds until the next."""
+        now, was_moved = await self._look()
+        stage = await self._follow(now)
+        if was_moved:
+            self._commentary.say(now, "The clock was moved by hand; going on from here")
+        if was_moved or stage is not self._stage:
+            await self._begin(stage, now)
+            return 0  # since `now` may be old by this time
+        if stage is not self._stages[0] and self._session_waited_in != self._session:
+            self._session_waited_in = self._session
+            await self._wait_for_traders(self._session)
+            return 0
+        if now >= stage.last_stretch:
+            return min(_LOOK_SECONDS, (stage.ends_at - now) / SECOND)
+        if (wait := self._jump_at - trio.current_time()) > 0:
+            return min(_LOOK_SECONDS, wait)
+        await self._move(stage.last_stretch - now)
+        return 0
+
+    async def _begin(self, stage: Stage, now: int) -> None:
+        """A stage that the user has moved into, or within, gets its full time from there."""
+        is_first, self._stage = self._stage is None, stage
+        self._jump_at = trio.current_time() + stage.seconds / 2
+        if is_first and stage is self._stages[0]:
+            await self._move(stage.ends_at - _FIRST_NIGHT - now)
+
+    async def _look(self) -> tuple[int, bool]:
+        """The venue's time, and whether someone else has moved it since the last look."""
+        asked_at = _elapsed()
+        status = await self._ask(requests.Status())
+        now = round(datetime.fromisoformat(status["time"]).timestamp() * SECOND)
+        lead, self._most_lead = self._most_lead, now - asked_at
+        was_moved = lead is not None and now - _elapsed() >= lead + _LEAST_MOVE_BY_HAND
+        await self._follow_reloads(status["session"], status["config_revision"])
+        return now, was_moved
+
+    async def _follow_reloads(self, session: str, revision: int) -> None:
+        """Each day counts its revisions from 1."""
+        has_changed = (session, revision) != (self._session, self._revision)
+        if self._session and has_changed and revision > 1:
+            self._is_config_stale = True
+        self._session, self._revision = session, revision
+        if self._is_config_stale:
+            config = await trio.to_thread.run_sync(load_config, self._config.path)
+            require_fit_for_a_day(config)
+            if config.settings.venue.timing != self._config.settings.venue.timing:
+                self._span = self._stage = None
+            self._config, self._is_config_stale = config, False
+
+    async def _follow(self, now: int) -> Stage:
+        """Tell of all that has been passed, and return the stage that `now` is in."""
+        told_until = None if self._stage is None else self._stage.begins_at
+        if self._span is None or now >= self._span.closes_at:
+            if self._span is not None:
+                self._commentary.day_ends(self._span)
+            venue = self._config.settings.venue
+            self._span = next_span(venue, calendar_for(venue, now), now)
+            self._stages = stages_of(self._span, self._seconds)
+            self._commentary.day_begins(self._span)
+            if now < self._span.opens_at:
+                self._commentary.say(None, self._stages[0].news)
+        begun = [stage for stage in self._stages[1:] if stage.begins_at <= now]
+        if told_until is None and begun:  # in mid-day, where a stopped sandbox left off
+            self._commentary.say(now, f"Going on from here. {begun[-1].news}")
+        for stage in begun:
+            if told_until is not None and stage.begins_at > told_until:
+                await self._tell_of(stage)
+        return begun[-1] if begun else self._stages[0]
+
+    async def _tell_of(self, stage: Stage) -> None:
+        if stage.cross:
+            with suppress(GatewayError):  # which makes sure of the cross, unless a client floods us
+                await self._ask(requests.Settle({}, _SETTLE_SECONDS))
+            found = await self._ask(requests.ListTrades(limit=TRADES_KEPT))
+            self._commentary.cross_done(stage, found["trades"])
+        self._commentary.say(stage.begins_at, stage.news)
+
+    async def _move(self, nanoseconds: int) -> None:
+        if nanoseconds > 0:
+            self.own_move = describe_action(commands.AdvanceClock(nanoseconds))
+            await self._ask(requests.AdvanceClock(nanoseconds, None))
+            if self._most_lead is not None:
+                self._most_lead += nanoseconds
+
+
+def _elapsed() -> int:
+    return round(trio.current_time() * SECOND)

@@ -1,0 +1,72 @@
+"""TCP ports for a sandbox. They go in its config, so that `send --port NAME` can find them."""
+
+import re
+import socket
+import sys
+import tomllib
+from contextlib import ExitStack
+from pathlib import Path
+
+from gateway.address import Address
+from gateway.config.load import load_config, parse_config
+from gateway.errors import GatewayError
+from gateway.server.net.sockets import bind
+
+
+def with_usable_ports(
+    path: Path | None, text: bytes, reserved: ExitStack, *, free_ports: bool
+) -> bytes:
+    """The text of the config at `path`, or of a new one. Only port numbers are changed.
+
+    An old config keeps the numbers that are still free, since clients have been set up for them.
+    New numbers are kept from other programs until `reserved` is closed.
+    """
+    config = load_config(path) if path else parse_config(Path(), tomllib.loads(text.decode()))
+    venue = config.settings.venue
+    wanted = {
+        f"ports.{name}.listen": Address(venue.host, port.listen)
+        for name, port in config.settings.ports.items()
+    }
+    wanted["venue.http_port"] = Address(venue.http_host, venue.http_port or 0)
+    chosen = []
+    with ExitStack() as held:  # so that no number is handed out twice
+        unusable = {}
+        for key, address in wanted.items():
+            if free_ports and path is None and address.port:
+                unusable[key] = address
+            elif address.port and (sock := _bind_unless_in_use(key, address)):
+                held.enter_context(sock)
+            elif address.port:
+                unusable[key] = address
+        if unusable and not free_ports:
+            addresses = ", ".join(map(str, unusable.values()))
+            raise GatewayError(
+                f"cannot listen on {addresses}: in use, perhaps by another sandbox."
+                " Stop that, or pass --free-ports"
+            )
+        for key, address in unusable.items():
+            sock = held.enter_context(bind(key, Address(address.host, 0)))
+            chosen.append((sock.family, sock.getsockname()))
+            text = _renumber(text, key, address.port, sock.getsockname()[1])
+    # Linux lets the server bind beside a socket that does not listen.
+    for family, name in chosen if sys.platform == "linux" else ():
+        holder = reserved.enter_context(socket.socket(family))
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(name)
+    return text
+
+
+def _bind_unless_in_use(key: str, address: Address) -> socket.socket | None:
+    try:
+        return bind(key, address)
+    except GatewayError:
+        bind(key, Address(address.host, 0)).close()  # which fails too if the host is at fault
+        return None
+
+
+def _renumber(text: bytes, key: str, old: int, new: int) -> bytes:
+    setting = rb"(?m)^([^#\n]*\b(?:listen|http_port)\s*=\s*[\"']?)%d\b" % old
+    text, found = re.subn(setting, rb"\g<1>%d" % new, text)
+    if not found:
+        raise GatewayError(f"{key} = {old} is in use; change it in the sandbox's config")
+    return text

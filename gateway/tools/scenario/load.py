@@ -1,0 +1,50 @@
+"""From a file to a `Scenario`, or to every problem with it."""
+
+import copy
+from dataclasses import dataclass
+from pathlib import Path
+
+from gateway.config import values
+from gateway.config.document import Document, Table, anything, read_toml
+from gateway.config.load import parse_config
+from gateway.config.settings import Settings
+from gateway.tools.scenario.steps import Step, read_step
+from pytest_ouchgate.defaults import fill_in
+
+_CONFIG_TABLES = ("venue", "symbols", "journal", "firms", "ports", "routing")
+_TOP = {"title": values.title, **dict.fromkeys([*_CONFIG_TABLES, "away", "steps"], anything)}
+_AWAY = {"affiliate": values.flag, "affiliate_exempt": values.flag}
+_ANY_LOGIN = {"address": "127.0.0.1:1", "username": "U", "password": "test"}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    path: Path
+    title: str
+    tables: Table
+    aways: Table
+    settings: Settings
+    steps: list[Step]
+
+
+def load_scenario(path: Path) -> Scenario:
+    document = Document(path)
+    top = document.table("", read_toml(path), _TOP, ["ports", "steps"])
+    for name in "venue", "routing":
+        document.is_table(name, top.get(name, {}))
+    document.named_tables("ports", top.get("ports", {}), values.name)
+    aways = {
+        name: document.table(f"away.{name}", table, _AWAY)
+        for name, table in document.named_tables("away", top.get("away", {}), values.name).items()
+    }
+    if "steps" in top and not (isinstance(top["steps"], list) and top["steps"]):
+        document.problems.append("steps must be a list of at least one step")
+    document.raise_problems()
+
+    tables = {name: top[name] for name in _CONFIG_TABLES if name in top}
+    logins = {name: {"orders": _ANY_LOGIN, "quotes": _ANY_LOGIN} for name in aways}
+    settings = parse_config(path, fill_in(copy.deepcopy(tables) | {"away": logins}, int)).settings
+    steps = [read_step(document, n, raw, settings, aways) for n, raw in enumerate(top["steps"], 1)]
+    document.raise_problems()
+    title = top.get("title", path.stem)
+    return Scenario(path, title, tables, aways, settings, [step for step in steps if step])

@@ -1,0 +1,234 @@
+"""The steps of a scenario: checked when the file is read, and then played on a venue."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import time
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+from gateway.client.describe import is_a_price, is_an_offset
+from gateway.client.options import encode_options
+from gateway.client.orders import AnyMessage, OrderWriter
+from gateway.client.peg_and_reserve import to_offset
+from gateway.client.terms import MARKET, own_fields
+from gateway.config import keys, values
+from gateway.config.document import Document, Table
+from gateway.config.settings import Settings
+from gateway.config.values import Parser
+from gateway.suggest import suggest
+from gateway.tools.harness.expectation import Expectation, message_class
+from gateway.venue.faults import KINDS, amount_of
+from gateway.venue.record.commands import Fault, Refused
+from protocol import ouch42, ouch50
+from protocol.fix.message import TYPES, FixMessage
+
+_REQUESTS = {"ouch42": ouch42.INBOUND, "ouch50": ouch50.INBOUND}
+_PHASES = ("pre_market", "market", "post_market", "closed")
+_VERBS = ("send", "expect", "act")
+# These need a venue that the scenario has started itself.
+OWN_VENUE_ACTS = ("restart", "seed", "quote", "configure")
+
+
+@dataclass(frozen=True)
+class Step:
+    number: int
+    verb: str
+    what: str
+    port: str
+    fields: Table
+    note: str = ""
+    any_order: bool = False
+    skip: bool = False
+
+
+def _level(value: Any) -> tuple[int, int]:
+    if not (isinstance(value, list) and len(value) == 2):
+        raise ValueError('must be shares and a price, such as [100, "10.00"]')
+    return values.whole_number(1, 999_999)(value[0]), values.dollars(value[1])
+
+
+def _levels(value: Any) -> list[tuple[int, int]]:
+    return [_level(level) for level in (value if isinstance(value, list) else [value])]
+
+
+def _seconds(value: Any) -> float:
+    if type(value) not in (int, Decimal) or not 0 <= float(value) <= 10**9:
+        raise ValueError("must be a number of seconds")
+    return float(value)
+
+
+def _time_or_phase(value: Any) -> str:
+    try:
+        return str(value) if value in _PHASES else time.fromisoformat(str(value)).isoformat()
+    except ValueError:
+        phases = ", ".join(_PHASES)
+        raise ValueError(f'must be a time of day, such as "16:00", or one of {phases}') from None
+
+
+def _fault_kind(value: Any) -> str:
+    if value not in KINDS:
+        raise ValueError(f"is no fault; {suggest(str(value), KINDS)}")
+    return str(value)
+
+
+def _fault_value(value: Any) -> str:
+    if type(value) not in (int, Decimal, str):
+        raise ValueError("must be a number, or a reject code")
+    return str(value)
+
+
+def _check_fault(port: str, protocol: str, kind: str, value: str | None = None) -> None:
+    """All but a reject's code, which only the venue knows."""
+    if kind == "gap" and not protocol.startswith("fix"):
+        raise ValueError(f"only FIX has sequence gaps; {port} is {protocol}")
+    if (value is None) != (kind in ("cut", "clear")):
+        raise ValueError(f"{kind} {'needs a' if value is None else 'takes no'} value")
+    if value is not None and kind != "reject":
+        amount_of(Fault(port, kind, value))
+
+
+_SEEDS: dict[str, Parser] = {
+    "symbol": values.symbol,
+    "at": values.name,
+    "bids": _levels,
+    "offers": _levels,
+}
+_CONFIGURABLE = ("mpid", "group_id", "aiq", "aiq_level", "price_slide")
+# Each act's keys, and those that it needs.
+_ACTS: dict[str, tuple[dict[str, Parser], list[str]]] = {
+    "seed": (_SEEDS, []),
+    "quote": (_SEEDS, []),
+    "halt": ({"symbol": values.symbol}, ["symbol"]),
+    "resume": ({"symbol": values.symbol, "cross": values.flag}, ["symbol"]),
+    "break_trade": ({"match": values.whole_number(1, 10**18)}, []),
+    "advance_clock": ({"seconds": _seconds, "to": _time_or_phase}, []),
+    "fault": ({"kind": _fault_kind, "value": _fault_value}, ["kind"]),
+    "configure": ({key: keys.PORT[key] for key in _CONFIGURABLE}, []),
+    **{act: ({}, []) for act in ("drop", "reconnect", "log_in", "kick", "restart", "end_day")},
+}
+_PORT_ACTS = ("configure", "fault", "drop", "reconnect", "log_in", "kick")
+
+
+def read_step(
+    document: Document, number: int, raw: Any, settings: Settings, aways: Table
+) -> Step | None:
+    where = f"step {number}"
+    verbs = [verb for verb in _VERBS if isinstance(raw, dict) and verb in raw]
+    if isinstance(raw, dict) and list(raw) == ["note"]:
+        return Step(number, "note", "", "", {}, str(raw["note"]))
+    if len(verbs) != 1:
+        document.problems.append(f"{where} needs exactly one of {', '.join(_VERBS)}")
+        return None
+    fields, symbols = dict(raw), settings.venue.symbols
+    verb, what, port = verbs[0], str(fields.pop(verbs[0])), str(fields.pop("port", ""))
+    note, any_order = str(fields.pop("note", "")), fields.pop("any_order", False) is True
+    skip = verb == "expect" and fields.pop("skip", False) is True
+    try:
+        if skip and any_order:
+            raise ValueError("give skip or any_order, but not both")
+        if verb == "act" and what not in _ACTS:
+            raise ValueError(f"there is no act {what!a}; {suggest(what, _ACTS)}")
+        if (port or verb != "act" or what in _PORT_ACTS) and port not in settings.ports:
+            raise ValueError(f"it names no port of this scenario; {suggest(port, settings.ports)}")
+        if verb == "act":
+            fields = document.table(where, fields, *_ACTS[what])
+            if "at" in fields and fields["at"] not in aways:
+                raise ValueError(f"there is no [away.{fields['at']}]")
+            if fields.get("symbol", symbols[0]) not in symbols:
+                raise ValueError(f"that symbol is not listed; {suggest(fields['symbol'], symbols)}")
+            if what == "advance_clock" and not {"seconds", "to"} & set(raw):
+                raise ValueError("advance_clock needs seconds or to")
+            if what == "quote" and not {"bids", "offers"} & set(raw):
+                raise ValueError("quote needs bids or offers")
+            if fields.get("to") in _PHASES and not settings.venue.schedule:
+                raise ValueError('a venue has phases only with venue.schedule = "nasdaq"')
+            if what == "fault" and "kind" in fields and set(fields) >= {"value"} & set(raw):
+                _check_fault(port, settings.ports[port].protocol, **fields)
+        else:
+            fields = _checked_message(verb, what, fields, settings.ports[port].protocol)
+    except (Refused, TypeError, ValueError) as error:
+        document.problems.append(f"{where}: {str(error).replace('.__init__()', '')}")
+    return Step(number, verb, what, port, fields, note, any_order, skip)
+
+
+def _checked_message(verb: str, what: str, written: Table, protocol: str) -> Table:
+    fields = {key: _wire_value(key, value, protocol, what) for key, value in written.items()}
+    if verb == "send":
+        writer = OrderWriter(protocol)
+        if what == "cancel":
+            writer.enter(str(fields.get("token")), "B", 1, "A", 1, {})
+        message = build_message(writer, what, fields, "A")
+        message.body() if isinstance(message, FixMessage) else message.encode()
+    elif what not in ("nothing", "anything", "disconnect"):
+        Expectation(protocol, what, fields)
+    elif fields:
+        raise ValueError(f"expecting {what} takes no {', '.join(fields)}")
+    return fields
+
+
+def _wire_value(key: str, value: Any, protocol: str, what: str) -> Any:
+    if key == "options":
+        if not isinstance(value, dict):
+            raise ValueError('options must be a table, such as { route = "MOPB" }')
+        return {name: _from_dollars(name, option) for name, option in value.items()}
+    if key in ("token", "previous_token", "existing_token"):
+        return str(value)
+    return _from_dollars(key, value) if what == "order" or not protocol.startswith("fix") else value
+
+
+def _from_dollars(key: str, value: Any) -> Any:
+    """In a scenario, a price or an offset is always in dollars."""
+    if is_an_offset(key):
+        return to_offset(str(value))
+    if not is_a_price(key):
+        return value
+    try:
+        return ouch42.MARKET_PRICE if value == MARKET else values.dollars(value)
+    except ValueError as error:
+        raise ValueError(f"{key} {error}") from None
+
+
+def build_message(
+    writer: OrderWriter, what: str, fields: Mapping[str, Any], symbol: str
+) -> AnyMessage:
+    """`order` and `cancel` work on any port; other names are the protocol's own."""
+    rest = dict(fields)
+    take = partial(_take, rest, what)
+    if writer.protocol == "itch50":
+        raise ValueError("a market data port takes no messages")
+    if "options" in rest:
+        rest["options"] = encode_options(rest["options"])
+    if what == "order":
+        terms = (
+            take("token"),
+            take("side"),
+            take("shares"),
+            rest.pop("symbol", symbol),
+            take("price"),
+        )
+        if writer.protocol in _REQUESTS:
+            message_class(
+                _requests_of(writer.protocol), "EnterOrder", own_fields(writer.protocol, rest)
+            )
+        return writer.enter(*terms, rest)
+    if what == "cancel":
+        message = writer.cancel(take("token"), rest.pop("shares", 0))
+        if rest:
+            raise ValueError(f"a cancel takes no {', '.join(rest)}")
+        return message
+    if writer.protocol in _REQUESTS:
+        return message_class(_requests_of(writer.protocol), what, rest)(**rest)
+    if what not in TYPES:
+        raise ValueError(f"FIX has no message {what}; {suggest(what, [*TYPES, 'order', 'cancel'])}")
+    return FixMessage(what, **rest)
+
+
+def _requests_of(protocol: str) -> dict[str, Any]:
+    return {kind.__name__: kind for kind in _REQUESTS[protocol].by_type.values()}
+
+
+def _take(fields: Table, what: str, key: str) -> Any:
+    if key not in fields:
+        raise ValueError(f"to send {what}, give its {key}")
+    return fields.pop(key)

@@ -1,0 +1,137 @@
+"""The kinds of trader. Each is a function that has one go at a symbol in each turn.
+
+To add a kind, write such a function and list it in `TRADERS`. It must make its choices with
+`listing.random`. A new type of order also needs a `Kind`, and its terms in `wire.py`.
+"""
+
+from collections.abc import Callable
+
+from gateway.tools.simulator.cross_traders import investor, offsetter
+from gateway.tools.simulator.extra_traders import minder, pegger, scanner, slider
+from gateway.tools.simulator.listing import Listing
+from gateway.tools.simulator.orders import Kind, Side
+
+Trader = Callable[[Listing], None]
+
+# The makers keep one quote in each of these ranges of ticks behind the fair price. With ranges,
+# a move of one tick replaces only a few quotes.
+_RUNGS = (range(1, 2), range(2, 4), range(4, 9), range(9, 12), range(12, 15), range(15, 19))
+_SCOUT_TICKS = 8
+_SCOUT_EVERY_TURNS = 5
+_SWEEP_CHANCE = 0.5
+_SLICE_GROWTH, _GROWING_SLICES = 1.25, 28  # which ends at about 10,000 shares
+_PULL_TICKS = 400  # the price is seldom a twentieth of this away from home
+_FAR_TICKS = 50
+_STILL_TURNS = 90
+
+
+def taker(listing: Listing) -> None:
+    """Trades an odd lot at the best price, so that even one round lot there fills in parts."""
+    random = listing.random
+    if random.random() < 0.3 and not listing.rules.prevents_self_trades:
+        side = random.choice(list(Side))
+        listing.enter(side, random.randint(10, 90), listing.price_at(side.opposite, 1), Kind.IOC)
+
+
+def scout(listing: Listing) -> None:
+    """Looks for other people's orders behind the best price, on each side by turns."""
+    visit, wait = divmod(listing.turn, _SCOUT_EVERY_TURNS)
+    if listing.bounced is not None:
+        side = listing.bounced.opposite
+    elif wait == 0:
+        side = Side.BUY if visit % 2 else Side.SELL
+    else:
+        return
+    if side not in listing.strangers or listing.bounced is not None:
+        shares = listing.random.randint(10, 30)
+        listing.take_from_others(side, shares, listing.price_at(side, _SCOUT_TICKS))
+
+
+def sweeper(listing: Listing) -> None:
+    """Takes the best quote and an odd lot more, where the scout has just found nothing.
+
+    Only so is someone's primary peg reached, since it falls back whenever our quotes make way.
+    """
+    visit, wait = divmod(listing.turn, _SCOUT_EVERY_TURNS)
+    side, rules = Side.BUY if visit % 2 else Side.SELL, listing.rules
+    if wait != 1 or not rules.extra_kinds or rules.prevents_self_trades or listing.strangers:
+        return
+    price = listing.price_at(side, 1)
+    ahead = [quote for quote in listing.round_lots(side) if quote.price == price]
+    if ahead and ahead[0].kind is not Kind.RESERVE and listing.random.random() < _SWEEP_CHANCE:
+        ahead += [
+            o for o in listing.extras() if o.side is side and o.ranked_at * side >= price * side
+        ]
+        shares = sum(order.open for order in ahead) + listing.random.randint(30, 90)
+        listing.enter(side.opposite, shares, price, Kind.IOC)
+
+
+def finisher(listing: Listing) -> None:
+    """Comes back to an order that has been found, for ever larger slices, until it is gone."""
+    for side, stranger in listing.strangers.items():
+        if listing.random.random() < 0.6:
+            growth = _SLICE_GROWTH ** min(stranger.slices_taken, _GROWING_SLICES)
+            stranger.slices_taken += 1
+            shares = round(listing.random.randint(15, 25) * growth)
+            listing.take_from_others(side, shares, stranger.price)
+
+
+def drifter(listing: Listing) -> None:
+    """Moves the fair price, but not away from an order that is being filled."""
+    far = _FAR_TICKS
+    if listing.rules.schedule.exists:  # it may well have bands, so keep within 1%
+        far = max(4, min(far, listing.home // 100 // listing.tick))
+    if listing.random.random() < 0.12 and not (listing.strangers or _awaits_a_cross(listing)):
+        from_home = (listing.fair - listing.home) // listing.tick
+        ticks = 1 if listing.random.random() < 0.5 - from_home / _PULL_TICKS else -1
+        if abs(from_home) > far:  # someone's large order has pushed it there
+            ticks = -from_home // 4
+        listing.move_to(listing.fair + ticks * listing.tick)
+
+
+def maker(listing: Listing) -> None:
+    """Keeps a quote on each rung of both sides."""
+    rungs = _RUNGS[: listing.rules.depth]
+    # No quote gets old, so the next run finds a killed one's among the port's last messages.
+    renew = listing.random.random() < 0.05
+    empty = {side: _tidy(listing, side, rungs, renew) for side in Side}
+    for level, rung in enumerate(rungs):  # the best first, in case the port allows only a few
+        for side in Side:
+            if rung in empty[side] and not (level and side is listing.too_keen):
+                price = listing.price_at(side, listing.random.choice(rung))
+                if not _is_in_the_way(listing, side, price):
+                    listing.quote(side, 100 * listing.random.randint(1, 3 + level), price)
+
+
+def _awaits_a_cross(listing: Listing) -> bool:
+    """The price must then hold still. A late limit order is capped by that of some minutes ago,
+    and in a pause, a quote that drifts into another order is cancelled."""
+    schedule, since = listing.rules.schedule, listing.gave_ground_at
+    may_be_paused = since is not None and listing.turn - since < _STILL_TURNS
+    return bool(schedule.exists) and (schedule.is_before_a_cross or may_be_paused)
+
+
+def _tidy(listing: Listing, side: Side, rungs: tuple[range, ...], renew: bool) -> list[range]:
+    """Cancel the quotes that are not wanted. Returns the rungs that have none."""
+    empty = list(rungs)
+    for age, quote in enumerate(listing.quotes(side)):
+        behind = listing.ticks_behind(side, quote.price)
+        rung = next((rung for rung in empty if behind in rung), None)
+        if rung is None or _is_in_the_way(listing, side, quote.price) or (renew and age == 0):
+            listing.cancel(quote)
+        else:
+            empty.remove(rung)
+    return empty
+
+
+def _is_in_the_way(listing: Listing, side: Side, price: int) -> bool:
+    stranger = listing.strangers.get(side)
+    return stranger is not None and price * side >= stranger.price * side
+
+
+# The maker mends at once what those before it have done to the book. The taker comes after it, so
+# that no cancel is for a quote that has just been filled. Pegs and sliding orders need its quotes.
+TRADERS: tuple[Trader, ...] = (
+    *(scout, finisher, drifter, minder, maker),
+    *(pegger, slider, taker, sweeper, scanner, investor, offsetter),
+)

@@ -1,0 +1,91 @@
+"""On every protocol, the venue says exactly what the naive model says, over restarts too.
+
+MODEL_SEEDS=start:end chooses the seeds. Odd ones have the day's rules. Even ones are by turns plain
+days, and lively ones, full of orders that follow the quotes.
+"""
+
+import os
+from functools import cache
+
+import pytest
+
+from tests.model.checks.stories import lively_day, plain_day, whole_days
+
+SEEDS = range(*map(int, os.environ.get("MODEL_SEEDS", "0:16").split(":")))
+MORE_SEEDS = [] if "MODEL_SEEDS" in os.environ else range(17, 25, 2)
+
+
+@cache
+def run_day(seed):
+    return (plain_day, whole_days, lively_day, whole_days)[seed % 4](seed)
+
+
+def never_seen(expected, seeds):
+    """It stops once it has seen all, so a few seeds that are known to be enough come first."""
+    missing = {(port, kind) for port in expected for kind in expected[port]}
+    for seed in seeds:
+        if not (missing := missing - run_day(seed)):
+            break
+    return missing
+
+
+@pytest.mark.parametrize(
+    "seed", [*SEEDS, *(pytest.param(seed, marks=pytest.mark.slow) for seed in MORE_SEEDS)]
+)
+def test_a_random_day_matches_the_model_to_its_end(seed):
+    assert {kind for kind, _ in run_day(seed)} >= {"ouch42", "itch50", "fix42 drop copy"}
+
+
+def test_the_random_days_reach_every_kind_of_reply():
+    ouch = ["Accepted L", "Replaced L", "Modified", "BrokenTrade E"]
+    ouch += [f"Executed {flag}" for flag in "AJRX"] + [f"AiqCanceled Q{flag}" for flag in "AJR"]
+    ouch += [f"Canceled {reason}" for reason in "UITSGZqD"]
+    numbers = [2, 3, 4, 7, 9, 12, 13, 15, 19, 20, 21, 22, 23, 28, 29, 30, 31, 41, 64]
+    fix = ["80", "84", "85", "86", "88", "8D", "90", "91", "92", "93"]
+    expected = {
+        "ouch42": [
+            *ouch,
+            "PriorityUpdate",
+            "Replaced D",
+            *(f"Rejected {code}" for code in "SXZNLDRCOHmnx"),
+        ],
+        "ouch50": [*ouch, "MassCancelResponse", *(f"Rejected {number}" for number in numbers)],
+        "fix42": [*fix, "81", "82", "PR", "j"],
+        "fix44": [*fix, "8F", "8H", "8I"],
+        "fix42 drop copy": ["81", "82", "84", "85", "8D"],
+        "itch50": ["AddOrder", "AddAttributedOrder", "OrderReplace", "OrderCancel", "Trade"],
+    }
+    assert not never_seen(expected, [28, 76, 208, 308, 23, *range(0, 200, 2)])
+
+
+def test_the_whole_days_reach_every_kind_of_reply():
+    ouch = ["CancelPending", "CancelReject", "PriorityUpdate", "Canceled H", "Canceled E"]
+    ouch += [f"Executed {flag}" for flag in "OMCLK"]
+    feed = ["OrderExecutedWithPrice N", "LuldAuctionCollar", "LuldAuctionCollar +"]
+    feed += ["TradingAction Q", "TradingAction LUDPP", "RegShoRestriction 1", "RegShoRestriction 2"]
+    feed += [f"CrossTrade {cross}" for cross in "OCH"]
+    feed += [f"NetOrderImbalance {direction}{cross}" for direction in "BSNO" for cross in "OCH"]
+    fills = [f"fill {flag}" for flag in "OMCLK"]
+    expected = {
+        "ouch42": [*ouch, "Canceled C", "Rejected o"],
+        "ouch50": [*ouch, *(f"Rejected {number}" for number in (0x06, 0x0E, 0x14, 0x15))],
+        "fix42": fills,
+        "fix44": fills,
+        "fix42 drop copy": fills,
+        "itch50": feed,
+    }
+    assert not never_seen(expected, [187, 105, 303, 37, *range(1, 200, 2)])
+
+
+def test_the_random_days_reach_every_reply_about_reserves_pegs_and_slid_orders():
+    fills = [f"fill {flag}" for flag in "ukm"]
+    rejects = [f"Rejected {number}" for number in (0x01, 0x05, 0x11, 0x12)]
+    expected = {
+        "ouch42": ["Executed k", "Executed m", "Canceled Q", "Rejected q"],
+        "ouch50": ["Restated R", "Executed u", "Canceled Q", "AiqCanceled Qu", *rejects],
+        "fix42": fills,
+        "fix44": fills,
+        "fix42 drop copy": fills,
+        "itch50": ["OrderExecutedWithPrice Y"],
+    }
+    assert not never_seen(expected, [2, 90, 126, *range(0, 200, 2)])

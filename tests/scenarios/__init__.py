@@ -1,1 +1,0 @@
-"""The rules' examples. They ship as `gateway.scenarios`, which `ouchgate demo` plays."""
