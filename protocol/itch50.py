@@ -220,6 +220,7 @@ class DirectListing(_Header):
     upper_price: U32
 
 
+INBOUND: Final = Catalogue[Message]("ITCH 5.0", [])
 OUTBOUND: Final = Catalogue[Message](
     "ITCH 5.0",
     [

@@ -54,7 +54,7 @@ def why_shut_out(before: Config, after: Config, lost: set[str], name: str, host:
         return "the port has been removed"
     if name in lost:
         return "the port's firms have changed"
-    is_fix = old.protocol.startswith("fix")
+    is_fix = old.is_fix
     spelling = str if is_fix else str.upper
     if is_fix and after.settings.venue.comp_id != before.settings.venue.comp_id:
         return "a CompID has changed"

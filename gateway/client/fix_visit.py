@@ -20,10 +20,10 @@ from gateway.client.errors import SOCKET_ERRORS, ClosedByVenue, ConnectionLost, 
 from gateway.client.transport import Transport, open_transport
 from protocol.fix import tags
 from protocol.fix.message import FixMessage
+from protocol.fix.session import FAR_AHEAD
 from protocol.fix.values import Timestamps, parse_count
 from protocol.fix.wire import Framer, Sender
 
-FAR_AHEAD = 999_000_000
 _PATIENCE_SECONDS = 15
 _HOUSEKEEPING = ("Heartbeat", "TestRequest", "ResendRequest", "SequenceReset", "Logon")
 

@@ -124,7 +124,7 @@ def _may_apply(reason: RejectReason, attempt: Attempt) -> bool:
         case RejectReason.ROUTING_CLOSED:
             return bool(attempt.route or port is None or port.route)
         case RejectReason.AFTER_CLOSE:
-            return has_schedule and (port is None or port.protocol.startswith("fix"))
+            return has_schedule and (port is None or port.is_fix)
         case RejectReason.TOO_LATE:
             return has_schedule and is_for_open_or_close and not _fault_in_cross(attempt)
         case RejectReason.LOCKED:

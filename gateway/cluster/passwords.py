@@ -151,7 +151,7 @@ class Passwords:
         for port, settings in config.settings.ports.items():
             table, key = f"ports.{port}", _page_of(port)
             if password := config.password_of(port):
-                if not settings.protocol.startswith("fix"):  # SoupBinTCP ignores case
+                if not settings.is_fix:  # SoupBinTCP ignores case
                     password = password.upper()
                 pages[key][port] = _Guard(table, "password", password)
             if table in authorities:

@@ -46,7 +46,7 @@ def aiq_problems(settings: Settings, firms: dict[str, Table]) -> tuple[str, ...]
 
 def _senders(settings: Settings, firms: dict[str, Table]) -> Iterator[_Sender]:
     for name, port in settings.ports.items():
-        takes_aiq = settings.venue.fix_port_aiq or not port.protocol.startswith("fix")
+        takes_aiq = settings.venue.fix_port_aiq or not port.is_fix
         for mpid in port.mpids:
             firm = firms.get(mpid, {})
             yield _Sender(

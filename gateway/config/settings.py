@@ -15,6 +15,7 @@ from gateway import limits
 from gateway.config.paths import path_in
 from gateway.config.tls import Certificate
 from gateway.hours import ALWAYS
+from protocol.table import DEFAULT, PROTOCOLS, Protocol
 
 METHODS = {method.name.lower(): method for method in Method}
 AIQ_LEVELS = {level.name.lower(): level for level in AiqLevel}
@@ -90,7 +91,7 @@ class MoldSettings(Struct, frozen=True, kw_only=True):
 
 class PortSettings(Struct, frozen=True, kw_only=True):
     listen: int
-    protocol: str = "ouch42"
+    protocol: str = DEFAULT.name
     username: str
     has_password: bool = False
     mpid: str = ""
@@ -123,8 +124,16 @@ class PortSettings(Struct, frozen=True, kw_only=True):
         return f"{self.protocol} drop copy" if self.drop_copy else self.protocol
 
     @property
+    def speaks(self) -> Protocol:
+        return PROTOCOLS[self.protocol]
+
+    @property
+    def is_fix(self) -> bool:
+        return self.speaks.is_fix
+
+    @property
     def is_feed(self) -> bool:
-        return self.protocol == "itch50"
+        return self.speaks.is_feed
 
     @property
     def watches(self) -> bool:

@@ -34,7 +34,7 @@ class Faults:
         require("port", fault.port, self.directory.port_named)
         require("fault", fault.kind, KINDS)
         port = self.directory.port_named[fault.port]
-        if fault.kind == "gap" and not port.settings.protocol.startswith("fix"):
+        if fault.kind == "gap" and not port.settings.is_fix:
             raise Refused(f"only FIX has sequence gaps; {port.name} is {port.settings.protocol}")
         if fault.kind == "drop" and port.settings.mold is None:
             raise Refused(f"only MoldUDP64 has packets to drop; {port.name} has no mold key")

@@ -37,7 +37,7 @@ class RiskAccount(Account):
         self._busy_until = 0
 
     def configure(self, settings: PortSettings) -> None:
-        self.is_fix = settings.protocol.startswith("fix")
+        self.is_fix = settings.is_fix
         self.slides = settings.price_slide
         self._max_open_orders = settings.max_open_orders
         self._least_moving_limit = min(map(self.max_moving_orders, settings.mpids), default=0)

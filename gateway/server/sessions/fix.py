@@ -5,7 +5,6 @@ from typing import Any
 import trio
 
 from gateway import limits
-from gateway.client.fix_visit import FAR_AHEAD
 from gateway.journal.ended import is_session_name
 from gateway.journal.records import Unreadable
 from gateway.server.net.client_socket import Link
@@ -20,7 +19,7 @@ from gateway.venue.translators.fix.sequence import FixSequence
 from protocol.fix import tags
 from protocol.fix.dictionary import VERSIONS
 from protocol.fix.frame import Frame
-from protocol.fix.session import BEYOND_A_GAP, LOGGED_OUT, Session
+from protocol.fix.session import BEYOND_A_GAP, FAR_AHEAD, LOGGED_OUT, Session
 from protocol.fix.wire import Framer
 
 _CLOSING_BYTES = 64 * 1024  # heartbeats for the longest farewell; more would be a flood

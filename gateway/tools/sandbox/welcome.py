@@ -58,7 +58,7 @@ def _logins(config: Config, ports: Mapping[str, int]) -> list[str]:
     for name, port in config.settings.ports.items():
         if name == MARKET_PORT or name not in ports:
             continue
-        is_fix = port.protocol.startswith("fix")
+        is_fix = port.is_fix
         login = [f"username {port.username}"]
         if is_fix:
             login = [f"SenderCompID {port.username}", f"TargetCompID {venue.comp_id}"]
