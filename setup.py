@@ -4,7 +4,10 @@ OUCHGATE_BUILD=compiled makes a failure to compile an error; OUCHGATE_BUILD=inte
 """
 
 import os
+import shutil
 import sys
+import sysconfig
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from setuptools import find_packages, setup
@@ -45,7 +48,22 @@ PACKAGES = ["engine*", "gateway*", "protocol*", "pytest_ouchgate*"]
 MODE = os.environ.get("OUCHGATE_BUILD", "")
 
 
-class AllOrNothing(build_ext):
+class ParallelBuild(build_ext):
+    """All of the modules or none. Nearly all the C is in one extension, so its files are what
+    must be compiled side by side; setuptools does that only for whole extensions."""
+
+    def build_extensions(self):
+        compile_in_turn = self.compiler.compile
+        self.parallel = os.cpu_count()
+        with ThreadPoolExecutor(self.parallel) as pool:
+
+            def compile_together(sources, **options):
+                jobs = [pool.submit(compile_in_turn, [source], **options) for source in sources]
+                return [made for job in jobs for made in job.result()]
+
+            self.compiler.compile = compile_together
+            super().build_extensions()
+
     def run(self):
         try:
             super().run()
@@ -70,19 +88,29 @@ def modules_under(paths):
 def extensions():
     if MODE == "interpreted" or not {"bdist_wheel", "build", "build_ext"} & set(sys.argv):
         return []  # editable installs, source distributions and metadata
+    compiler = os.environ.get("CC", sysconfig.get_config_var("CC")).split()[0]
+    if MODE != "compiled" and not shutil.which(compiler):
+        print(f"warning: there is no {compiler}; installing interpreted", file=sys.stderr)
+        return []
     from mypyc.build import mypycify
 
     paths = sorted(map(str, modules_under(HOT) - modules_under(NOT_HOT)))
     # Only what is compiled need be checked, and the build has none of our other dependencies.
     flags = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
-    return mypycify([*flags, *paths], opt_level="2", debug_level="0", group_name="ouchgate")
+    built = mypycify(
+        [*flags, *paths], opt_level="2", debug_level="0", group_name="ouchgate", multi_file=True
+    )
+    for extension in built:
+        # Calls between our own C files are then direct, and need not go through the linker's table.
+        extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden"]
+    return built
 
 
 setup(
     packages=find_packages(include=PACKAGES),
     py_modules=["ouchgate_command"],
     ext_modules=extensions(),
-    cmdclass={"build_ext": AllOrNothing},
+    cmdclass={"build_ext": ParallelBuild},
     # One folder a mode, so that a compiled build's leftovers never reach an interpreted one.
     options={"build": {"build_base": f"build/{MODE or 'default'}"}},
 )

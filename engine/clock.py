@@ -17,8 +17,8 @@ class Day:
         self.engine = engine
         self.market = engine.market
         self.backlog = engine.backlog
-        self.watch = engine.watch
-        self.auctioneer = engine.watch.auctioneer
+        self.reviewer = engine.reviewer
+        self.auctioneer = engine.reviewer.auctioneer
 
     def phase_at(self, now: int, is_open: bool) -> Phase:
         market = self.market
@@ -30,7 +30,7 @@ class Day:
         """The next time at which something is to be done, for a clock on its way to `until`."""
         timetable = self.market.timetable
         by_timetable = NEVER if timetable is None else timetable.next_stop(self.market.now, until)
-        return min(by_timetable, self.watch.next_time())
+        return min(by_timetable, self.reviewer.next_time())
 
     def has_a_cross_at(self, time: int) -> bool:
         timetable = self.market.timetable
@@ -39,7 +39,7 @@ class Day:
     def do_what_is_due(self, until: int) -> None:
         """A cross is done whole. The rest only adds to the backlog."""
         timetable, now = self.market.timetable, self.market.now
-        self.watch.touch_those_due()
+        self.reviewer.touch_those_due()
         if timetable is None:
             return
         if now == timetable.opening.at:
@@ -50,7 +50,7 @@ class Day:
             self._close()
             self.backlog.attend_to_all()
         elif now in (timetable.bands_double_at, timetable.closing.changes):
-            self.watch.touch_all()
+            self.reviewer.touch_all()
         self._prepare_for(timetable.coming(now), until)
 
     def follow_new_timetable(self) -> int:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from engine.day.auction import Auctioneer
 from engine.day.backlog import Backlog
-from engine.day.band_reference import Tape
-from engine.day.review import Watch
+from engine.day.band_reference import BandReference
+from engine.day.review import Reviewer
 from engine.events import EventHandler
 from engine.prices.cut_offs import is_locked
 from engine.state.aiq import Stamp
@@ -36,8 +36,8 @@ class Engine:
         self.matcher = Matcher(market, events)
         self.sweeper = Sweeper(self.matcher)
         self.placer = Placer(self.matcher, self.sweeper)
-        self.watch = Watch(Auctioneer(self.placer, Tape(market, events)))
-        self.backlog = Backlog(self.watch)
+        self.reviewer = Reviewer(Auctioneer(self.placer, BandReference(market, events)))
+        self.backlog = Backlog(self.reviewer)
 
     def enter(self, order: Order, fault: RejectReason | None = None) -> None:
         """A caller that has already found a `fault` in the order passes it, to have it rejected."""

@@ -17,7 +17,7 @@ from engine.cross.participants import (
 )
 from engine.cross.price import Outcome, trades_of
 from engine.cross.queue import IMBALANCE_ONLY
-from engine.day.band_reference import Tape
+from engine.day.band_reference import BandReference
 from engine.prices import bands, cut_offs
 from engine.prices.protections import limit_of
 from engine.state.order import Order, Security, in_runs, priority_of, ref_of
@@ -48,9 +48,9 @@ _LIQUIDITY: Final = {
 
 
 class Auctioneer:
-    def __init__(self, placer: Placer, tape: Tape) -> None:
+    def __init__(self, placer: Placer, band_reference: BandReference) -> None:
         self.placer = placer
-        self.tape = tape
+        self.band_reference = band_reference
         self.matcher = placer.matcher
         self.market = placer.market
         self.events = placer.events
@@ -63,10 +63,12 @@ class Auctioneer:
             caps = cut_offs.caps_from(
                 [security.previous_close, *prices], imbalance.left, self.market.tick
             )
-            self.tape.change(security, replace(state, opening_caps=caps))
+            self.band_reference.change(security, replace(state, opening_caps=caps))
         else:
             caps = cut_offs.caps_from(prices, imbalance.left, self.market.tick)
-            self.tape.change(security, replace(state, closing_caps=state.closing_caps + caps))
+            self.band_reference.change(
+                security, replace(state, closing_caps=state.closing_caps + caps)
+            )
 
     def open(self, security: Security) -> None:
         if not security.trades() or security.state.trading is not Trading.CONTINUOUS:
@@ -97,13 +99,13 @@ class Auctioneer:
         if collars is None or collars.for_the_close:
             return False
         wider = bands.widened_for_the_close(collars, self.market.tick)
-        self.tape.change(security, replace(security.state, collars=wider))
+        self.band_reference.change(security, replace(security.state, collars=wider))
         return True
 
     def begin_quoting(self, security: Security, trading: Trading, collars: Collars | None) -> None:
         reopens_at = self.market.now + _QUOTING_PERIOD
         state = replace(security.state, trading=trading, collars=collars, reopens_at=reopens_at)
-        self.tape.change(security, replace(state, at_band=0, at_band_since=0))
+        self.band_reference.change(security, replace(state, at_band=0, at_band_since=0))
 
     def try_to_reopen(self, security: Security) -> None:
         """A price outside the collars, or a market order that would be left, adds five minutes."""
@@ -215,15 +217,15 @@ class Auctioneer:
                 security.closing_trade = market.last_match, outcome.price
             self.events.crossed(security, cross, outcome.shares, outcome.price)
             if has_bands:
-                self.tape.set_reference(security, outcome.price)
+                self.band_reference.set_reference(security, outcome.price)
         elif cross is not Cross.HALT:
             self.events.crossed(security, cross, 0, 0)
         elif has_bands and security.state.trading is Trading.PAUSED and collars is not None:
             # Under the old bands, the quote that began the pause would begin another.
-            self.tape.set_reference(security, collars.reference)
+            self.band_reference.set_reference(security, collars.reference)
         state = replace(security.state, trading=Trading.CONTINUOUS, reopens_at=0, collars=None)
-        self.tape.change(security, state)
-        self.tape.take_trades(security)
+        self.band_reference.change(security, state)
+        self.band_reference.take_trades(security)
         self.placer.just_crossed.add(security.number)
         if cross is Cross.OPENING:  # or one share in the cross would free the rest of the tests
             market.opening_range = range_after_the_open(market, security, crossing.quotes)

@@ -1,7 +1,7 @@
 """The work that the venue owes its symbols. One symbol's is done whole, and others' can wait."""
 
 from engine.cross.participants import imbalance_of
-from engine.day.review import Watch
+from engine.day.review import Reviewer
 from engine.state.order import Security
 
 
@@ -9,9 +9,9 @@ class Backlog:
     """A rule that concerns many symbols only lists them here. Each is attended to when the venue
     has its own turn, or sooner if a request comes for it, so no order meets a stale book."""
 
-    def __init__(self, watch: Watch) -> None:
-        self.watch = watch
-        self.market = watch.market  # its `touched` are owed a review
+    def __init__(self, reviewer: Reviewer) -> None:
+        self.reviewer = reviewer
+        self.market = reviewer.market  # its `touched` are owed a review
         # For the coming cross, by security number:
         self.caps: set[int] = set()
         self.imbalances: set[int] = set()
@@ -31,16 +31,16 @@ class Backlog:
         market, number, timetable = self.market, security.number, self.market.timetable
         market.progress.step()
         if number in market.touched:
-            self.watch.review(security)
+            self.reviewer.review(security)
         if timetable is None:
             return
         coming = timetable.coming(market.now)
         if number in self.caps:
             self.caps.remove(number)
             if number in market.waiting:
-                self.watch.auctioneer.note_caps(security, coming.cross)
+                self.reviewer.auctioneer.note_caps(security, coming.cross)
         if number in self.imbalances:
             self.imbalances.remove(number)
             is_early = market.now < coming.plain_orders
             imbalance = imbalance_of(market, security, coming.cross, is_early)
-            self.watch.events.imbalance(security, coming.cross, imbalance)
+            self.reviewer.events.imbalance(security, coming.cross, imbalance)

@@ -29,7 +29,7 @@ class _Window:
             self.seconds[second], self.oldest = (trades, total), min(self.oldest, second)
 
 
-class Tape:
+class BandReference:
     def __init__(self, market: Market, events: EventHandler) -> None:
         self.market = market
         self.events = events

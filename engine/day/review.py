@@ -16,14 +16,14 @@ from engine.state.terms import NEVER, SECOND, Cross, Phase, Trading
 _LONGEST_AT_A_BAND: Final = 15 * SECOND
 
 
-class Watch:
+class Reviewer:
     """A review looks only at how things stand, so one too many changes nothing. That is why the
     timers need not be stored: after a restart, a review of every symbol sets them again."""
 
     def __init__(self, auctioneer: Auctioneer) -> None:
         self.auctioneer = auctioneer
         self.placer = auctioneer.placer
-        self.tape = auctioneer.tape
+        self.band_reference = auctioneer.band_reference
         self.market = auctioneer.market
         self.events = auctioneer.events
         self._timers: dict[int, int] = {}  # by security number
@@ -44,7 +44,7 @@ class Watch:
             is_quoted = any(
                 security.symbol in v.bids or security.symbol in v.offers for v in market.accessible
             )
-            if is_quoted or not is_idle or security.number in self.tape.windows:
+            if is_quoted or not is_idle or security.number in self.band_reference.windows:
                 market.review_next(security)
 
     def follow_new_phase(self) -> None:
@@ -91,7 +91,7 @@ class Watch:
 
     def _acts_on(self, security: Security) -> bool:
         """Do the first thing that is due. True if there was one."""
-        if self.tape.take_trades(security):
+        if self.band_reference.take_trades(security):
             return True
         if not self._may_act_on(security):
             may_lose_pegs = security.has_followers and self.market.is_open
@@ -102,7 +102,7 @@ class Watch:
             return True
         if self._is_left_to_the_close() and self.auctioneer.widen_for_the_close(security):
             return True
-        return self.placer.conform_book(security, []) or self._watch_bands(security)
+        return self.placer.conform_book(security, []) or self._review_bands(security)
 
     def _publish_imbalance(self, security: Security) -> None:
         """Once a second, for a coming halt cross. A clock that jumps gets only the last."""
@@ -121,7 +121,7 @@ class Watch:
             imbalance = imbalance_of(market, security, Cross.HALT, False)
             self.events.imbalance(security, Cross.HALT, imbalance)
 
-    def _watch_bands(self, security: Security) -> bool:
+    def _review_bands(self, security: Security) -> bool:
         market, state = self.market, security.state
         bands = bands_of(market, security)
         if bands is None:
@@ -133,7 +133,7 @@ class Watch:
         if self._note_band(security, at_band):
             return True
         if not at_band:
-            return self.tape.move_reference(security)
+            return self.band_reference.move_reference(security)
         if market.now < state.at_band_since + _LONGEST_AT_A_BAND:
             return False
         collars = collars_of_a_pause(bands, at_band > 0, market.tick)
@@ -144,7 +144,9 @@ class Watch:
         if security.state.at_band == at_band:
             return False
         since = self.market.now if at_band else 0
-        self.tape.change(security, replace(security.state, at_band=at_band, at_band_since=since))
+        self.band_reference.change(
+            security, replace(security.state, at_band=at_band, at_band_since=since)
+        )
         return True
 
     def _awaits_a_halt_cross(self, security: Security) -> bool:
@@ -168,7 +170,7 @@ class Watch:
         return (
             state.at_band_since + _LONGEST_AT_A_BAND
             if state.at_band
-            else self.tape.next_change(security)
+            else self.band_reference.next_change(security)
         )
 
     def _set_timer(self, security: Security, time: int) -> None:

@@ -3,7 +3,7 @@
 from engine.state.alarms import Followers
 from engine.state.away import AwayVenue, Sweep
 from engine.state.book import Book, is_moving
-from engine.state.expiry import Expiries
+from engine.state.indexes import Expiries
 from engine.state.order import Account, Order, Quote, Reserve, Security, regroup
 from engine.state.pool import Pool, kind_in_a_cross
 from engine.state.progress import Progress

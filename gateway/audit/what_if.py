@@ -56,7 +56,7 @@ def _with_ports_of(other: Settings, stored: Settings) -> Settings:
     return replace(stored, venue=venue, ports=ports, firms=other.firms)
 
 
-class _Outcomes(MatchReader):
+class _Meetings(MatchReader):
     def __init__(self) -> None:
         super().__init__()
         # By whether they met in a cross, and then by the two ports.
@@ -100,7 +100,7 @@ def _measures(counts: Counter[str]) -> Row:
 
 
 def what_if(day: Path, other: Settings) -> Row:
-    actual, imagined = _Outcomes(), _Outcomes()
+    actual, imagined = _Meetings(), _Meetings()
     venue, guessed_legs = VenueCore(), 0
     venue.directory.numbered_as = actual.venue.port_named
     for stored in read_batches(day):

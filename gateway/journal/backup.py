@@ -20,15 +20,15 @@ _NOT_NEEDED = "The backup does not need it; run `ouchgate repair`"
 
 
 @dataclass
-class Outcome:
+class BackupReport:
     copied: list[str] = field(default_factory=list)  # sessions
     replaced: list[str] = field(default_factory=list)  # damage in the backup that is gone now
     damage: list[str] = field(default_factory=list)  # that is still there, on either side
 
 
-def back_up(data_dir: Path, target: Path) -> Outcome:
+def back_up(data_dir: Path, target: Path) -> BackupReport:
     """It reads every day on both sides. Damage to one day does not keep it from the others."""
-    days, outcome = day_folders(data_dir), Outcome()
+    days, report = day_folders(data_dir), BackupReport()
     if not days:
         raise InputError(f"there is no journal in {data_dir}")
     with storage_errors("create", target):
@@ -42,22 +42,22 @@ def back_up(data_dir: Path, target: Path) -> Outcome:
         try:
             whole = check_journal(day)
             if (damage := damage_to_derived_files(day)) and day.exists():
-                outcome.damage.append(f"{damage}. {_NOT_NEEDED}")
-            _bring_up_to_date(copy, day, whole, is_over, outcome)
+                report.damage.append(f"{damage}. {_NOT_NEEDED}")
+            _bring_up_to_date(copy, day, whole, is_over, report)
             unread.discard(copy)
         except (StorageError, OSError) as error:
             if not day.exists():  # `keep_days` has removed it meanwhile
                 continue
             if whole:  # it is the copy that failed
                 raise
-            outcome.damage.append(str(error))
-    outcome.damage += filter(None, map(_damage_in, sorted(unread)))
+            report.damage.append(str(error))
+    report.damage += filter(None, map(_damage_in, sorted(unread)))
     for folder in data_dir, target:
         try:
             check_no_day_is_missing(folder, day_folders(folder))
         except Damaged as error:
-            outcome.damage.append(str(error))
-    return outcome
+            report.damage.append(str(error))
+    return report
 
 
 def _damage_in(day: Path) -> str:
@@ -69,7 +69,7 @@ def _damage_in(day: Path) -> str:
 
 
 def _bring_up_to_date(
-    copy: Path, day: Path, whole: Extent, is_over: bool, outcome: Outcome
+    copy: Path, day: Path, whole: Extent, is_over: bool, report: BackupReport
 ) -> None:
     target = copy.parent.parent
     damage = _damage_in(copy) if copy.exists() else ""
@@ -92,8 +92,8 @@ def _bring_up_to_date(
             _copy_streams(day, copy)
         sync_path(copy)
         sync_path(copy.parent)
-        outcome.copied.append(day.name)
-        outcome.replaced += filter(None, [damage])
+        report.copied.append(day.name)
+        report.replaced += filter(None, [damage])
     if day.name >= session:
         with closing(Acknowledged(target)) as file:
             file.write(day.name, whole.size, whole.checksum)

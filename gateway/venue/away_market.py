@@ -55,7 +55,7 @@ class AwayMarket:
         for route in ROUTING_OPTIONS.values():
             table = settings.routing_table(route)
             market.routing_tables[route] = [routable[n] for n in table if n in routable]
-        self._engine.watch.touch_all()
+        self._engine.reviewer.touch_all()
 
     def keep_hours(self, now: int) -> None:
         if now >= self._closes_at:

@@ -155,12 +155,12 @@ class Directory:
             for translator in translators:
                 translator.market_opened()
             if market.is_plain:
-                self.engine.watch.follow_new_phase()
+                self.engine.reviewer.follow_new_phase()
         if not market.is_plain:
             market.now = now
             before, market.phase = market.phase, self.day.phase_at(now, market.is_open)
             if market.phase is not before:
-                self.engine.watch.follow_new_phase()
+                self.engine.reviewer.follow_new_phase()
                 for translator in translators:
                     translator.phase_changed(before)
 

@@ -36,7 +36,7 @@ class Operator:
             security = self.state.securities[switch.name]
             self.engine.attend_to(security)
             self.directory.set_switch(switch)
-            self.engine.watch.resume(security, was_halted=was_on)
+            self.engine.reviewer.resume(security, was_halted=was_on)
             self.engine.attend_to(security)
             return 0
         self.directory.set_switch(switch)
@@ -61,7 +61,7 @@ class Operator:
         security = self.state.securities[action.symbol]
         self.engine.attend_to(security)
         self.directory.stop_being_plain()
-        self.engine.watch.begin_quoting(security)
+        self.engine.reviewer.begin_quoting(security)
         self.directory.set_switch(Switch("halt", action.symbol, False))
 
     def check_port(self, action: commands.Kick | commands.CancelOldStamps) -> None:

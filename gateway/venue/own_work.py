@@ -28,7 +28,7 @@ class OwnWork:
         self.in_steps, self.holds_the_clock = in_steps, not self.market.is_plain
         self.market.just_opened.clear()
         self.backlog.imbalances.clear()
-        self.backlog.watch.forget_timers()
+        self.backlog.reviewer.forget_timers()
 
     def is_behind(self) -> bool:
         return self.holds_the_clock or not self.backlog.is_empty()

@@ -1,5 +1,6 @@
 """What the parts of a venue share."""
 
+from collections.abc import Callable
 from typing import Final
 
 from msgspec.structs import replace
@@ -13,11 +14,22 @@ from gateway.config.settings import PortSettings, Settings, VenueSettings
 from gateway.venue.clock import Clock
 from gateway.venue.record.facts import FactWriter
 from gateway.venue.record.notes import Note, Stamped, Switch
-from gateway.venue.turn import Turn
 
 FINISHED_ORDER_BYTES: Final = 34
 
 Problem = tuple[str, str, str]  # a port, "rejected" or "ignored", and the reason in words
+
+
+class Turn:
+    """How long a port may go on. It decides only how many messages a command takes, and the
+    journal stores those that were taken, so the same commands still give the same messages."""
+
+    def __init__(self) -> None:
+        self.stopwatch: Callable[[], float] | None = None  # None while there is no limit
+        self.ends_at = 0.0
+
+    def is_over(self) -> bool:
+        return self.stopwatch is not None and self.stopwatch() >= self.ends_at
 
 
 class State:

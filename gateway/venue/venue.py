@@ -224,7 +224,9 @@ class VenueCore:
             self.state.securities[note.symbol].state = note.state
         elif isinstance(note, TradesInASecond):
             security = self.state.securities[note.symbol]
-            self.engine.watch.tape.recall(security, note.second, note.trades, note.total)
+            self.engine.reviewer.band_reference.recall(
+                security, note.second, note.trades, note.total
+            )
         elif isinstance(note, CapsOwed):
             self.own_work.recall(note)
         elif isinstance(note, ChosenReject):

@@ -215,7 +215,7 @@ def test_a_cross_leaves_out_many_orders_in_steps_that_are_in_line_with_them(apar
     bare = quoted_book()
     sells = enter_capped_sells(bare, [5_000 + apart * number for number in range(4000)])
     buy, sell = add(bare, Side.BUY, 100, 100_100), add(bare, Side.SELL, 100, 100_100)
-    close = partial(bare.engine.watch.auctioneer.close, bare.security)
+    close = partial(bare.engine.reviewer.auctioneer.close, bare.security)
     assert steps_of(bare.engine.market, close) < 40 * len(sells)
     assert {(order.open, order.filled) for order in sells} == {(0, 0)}
     assert (buy.filled, sell.filled) == (100, 100)

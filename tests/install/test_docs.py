@@ -13,13 +13,13 @@ from tests.support.environment import ROOT, unavailable
 from tests.support.projects import shadow_our_names
 
 pytestmark = pytest.mark.xdist_group("fixed ports")
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 CONNECT, TESTING = ROOT / "docs/connect.md", ROOT / "docs/testing.md"
 # `make run` starts the venue for every page; the rest of CI is `make test`; Docker has no engine.
 NOT_RUN_HERE = re.compile(r"^make |docker compose", re.MULTILINE)
 # A reader leaves this running, and goes on in another terminal.
 SANDBOX = re.compile(r"^((?:\S*/)?ouchgate sandbox\b[^&\n]*)\n", re.MULTILINE)
-# `make run` has compiled and installed `.`, so pip need only add the extra.
+# `make run` has installed `.`, so pip need only add the extra.
 OWN_INSTALL = re.compile(r"(?<=^pip install )'?\.(\[[\w,]+\])?'?(?=\s)", re.MULTILINE)
 
 
@@ -36,6 +36,7 @@ def examples_of(markdown):
 def clone(tmp_path_factory):
     clone = tmp_path_factory.mktemp("docs") / "clone"
     subprocess.run(["git", "clone", "--quiet", ROOT, clone], check=True)
+    shutil.copytree(ROOT / "dist", clone / "dist", copy_function=shutil.copy)  # so, up to date
     return clone
 
 

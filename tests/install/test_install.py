@@ -1,4 +1,4 @@
-"""Each way to install, outside the checkout. Slow, so `make test-install` runs it apart."""
+"""Each way to install, outside the checkout. `make test-install` first builds what is in dist/."""
 
 import json
 import os
@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import zipfile
 
 import pytest
 
@@ -18,8 +19,9 @@ def run(*command, **options):
 
 
 def install(folder, source, **environment):
-    run(sys.executable, "-m", "venv", folder / "env")
-    run(folder / "env/bin/pip", "install", "--quiet", source, env=os.environ | environment)
+    run(sys.executable, "-m", "venv", "--without-pip", folder / "env")
+    pip = sys.executable, "-m", "pip", "--python", folder / "env/bin/python"
+    run(*pip, "install", "--quiet", source, env=os.environ | environment)
 
 
 def build_that_works_in(folder):
@@ -54,29 +56,43 @@ def test_the_editable_install_behind_a_projects_own_modules(tmp_path):
     assert "ouchgate_session" in run(sys.executable, "-m", "pytest", "--fixtures", **there)
 
 
-def test_a_wheel_built_from_the_sdist(tmp_path, clone):
-    run(sys.executable, "-m", "build", clone)
-    install(tmp_path, next(clone.glob("dist/*.whl")))
+def test_the_wheel_that_was_built_from_the_sdist(tmp_path):
+    install(tmp_path, next(ROOT.glob("dist/*.whl")))
     assert build_that_works_in(tmp_path) == "compiled"
 
 
 def test_a_git_url(tmp_path):
-    install(tmp_path, f"git+{ROOT.as_uri()}")
-    assert build_that_works_in(tmp_path) == "compiled"
-
-
-def test_the_sdist_with_no_c_compiler(tmp_path, clone):
-    run(sys.executable, "-m", "build", "--sdist", clone)
-    install(tmp_path, next(clone.glob("dist/*.tar.gz")), CC="/no/such/compiler")
+    install(tmp_path, f"git+{ROOT.as_uri()}", OUCHGATE_BUILD="interpreted")
     assert build_that_works_in(tmp_path) == "interpreted"
+
+
+def test_the_sdist_with_no_c_compiler(tmp_path):
+    install(tmp_path, next(ROOT.glob("dist/*.tar.gz")), CC="/no/such/compiler", OUCHGATE_BUILD="")
+    assert build_that_works_in(tmp_path) == "interpreted"
+
+
+def test_a_compiler_that_fails_leaves_plain_python(clone):
+    for module in clone.glob("*/**/*.py"):
+        module.write_text("")  # so that there is little to translate
+    failing = os.environ | {"CC": "false", "OUCHGATE_BUILD": ""}
+    run(sys.executable, "-m", "build", "--wheel", clone, env=failing)
+    names = zipfile.ZipFile(next(clone.glob("dist/*.whl"))).namelist()
+    assert "engine/engine.py" in names
+    assert not [name for name in names if name.endswith(".so")]
+
+
+def test_make_run_says_what_it_waits_for(clone):
+    assert "Compiling ouchgate" in run("make", "--dry-run", "run", cwd=clone)
 
 
 def test_the_build_stage_of_the_docker_image(tmp_path, clone):
     stage = (clone / "docker/Dockerfile").read_text().split("\nFROM ")[1]
+    assert "OUCHGATE_BUILD=compiled" in stage
     source = tmp_path / "src"
     source.mkdir()
     for verb, words in re.findall(r"^(COPY|RUN) (.*)", stage, re.MULTILINE):
         if verb == "RUN":
+            words = words.replace("OUCHGATE_BUILD=compiled", "OUCHGATE_BUILD=interpreted")
             run("sh", "-c", words.replace("/opt/ouchgate", str(tmp_path / "env")), cwd=source)
             continue
         *names, target = words.split()
@@ -84,4 +100,4 @@ def test_the_build_stage_of_the_docker_image(tmp_path, clone):
             (source / target).parent.mkdir(exist_ok=True)
             copy = shutil.copytree if (clone / name).is_dir() else shutil.copy
             copy(clone / name, source / target)
-    assert build_that_works_in(tmp_path) == "compiled"
+    assert build_that_works_in(tmp_path) == "interpreted"

@@ -224,7 +224,7 @@ def test_a_day_that_is_removed_meanwhile_is_no_damage(stored, tmp_path, monkeypa
     if module is verify:
         assert [day["verdict"] for day in verify_days(data_dir, None)] == ["same"]
     else:
-        assert back_up(data_dir, tmp_path / "backup") == backup_module.Outcome([TODAY[-10:]])
+        assert back_up(data_dir, tmp_path / "backup") == backup_module.BackupReport([TODAY[-10:]])
 
 
 def test_streams_that_a_power_cut_left_empty_are_no_damage(stored, tmp_path):

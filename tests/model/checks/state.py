@@ -66,7 +66,7 @@ def _windows_of(venue):
     too_old = venue.state.clock.now // SECOND - WINDOW_SECONDS
     return {
         (number, second): trades
-        for number, window in venue.engine.watch.tape.windows.items()
+        for number, window in venue.engine.reviewer.band_reference.windows.items()
         for second, trades in window.seconds.items()
         if second > too_old
     }
