@@ -1,5 +1,7 @@
 """The key-value bucket, which holds the lease and what else the nodes tell each other."""
 
+import socket
+from pathlib import Path
 from typing import NamedTuple
 
 from nats.js import JetStreamContext, api
@@ -9,6 +11,10 @@ from gateway.cluster.connection import Connection
 from gateway.cluster.jetstream import JetStream
 from gateway.cluster.suitability import require_fit_for_a_bucket
 from gateway.config.settings import Config
+
+
+def node_name(data_dir: Path) -> str:
+    return f"{socket.gethostname()}:{data_dir.resolve()}"
 
 
 class Entry(NamedTuple):
@@ -27,14 +33,14 @@ class Bucket:
         self.name = f"{jetstream.name}-lease"
         self.thread = jetstream.thread
         self._jetstream = jetstream
-        self._stream, self._prefix = f"KV_{self.name}", f"$KV.{self.name}."
+        self._nats_stream, self._prefix = f"KV_{self.name}", f"$KV.{self.name}."
         # Not the stream's connection, where a renewal could wait behind a large batch.
         self._connection = Connection(config, self._set_up)
 
     async def get(self, key: str) -> Entry:
         async def get(context: JetStreamContext) -> Entry:
             try:
-                message = await context.get_msg(self._stream, subject=self._prefix + key)
+                message = await context.get_msg(self._nats_stream, subject=self._prefix + key)
             except NotFoundError:
                 return Entry(0, b"")
             return Entry(message.seq or 0, message.data or b"")
@@ -51,7 +57,7 @@ class Bucket:
 
     async def _set_up(self, context: JetStreamContext) -> None:
         try:
-            found = await context.stream_info(self._stream)
+            found = await context.stream_info(self._nats_stream)
         except NotFoundError:
             replicas = (await self._jetstream.find_or_create(context)).num_replicas
             await context.create_key_value(bucket=self.name, replicas=replicas)

@@ -1,4 +1,4 @@
-"""The few things that we ask of the journal's stream. Each is one try, called from trio."""
+"""The few things that we ask of the NATS stream. Each is one try, called from trio."""
 
 import asyncio
 from contextlib import suppress
@@ -9,8 +9,7 @@ from typing import Any
 from nats.js import JetStreamContext, api
 from nats.js.errors import APIError, NotFoundError
 
-from gateway.cluster.bridge import AsyncioThread
-from gateway.cluster.connection import Connection, Unavailable
+from gateway.cluster.connection import AsyncioThread, Connection, Unavailable
 from gateway.cluster.suitability import require_fit_for_a_journal
 from gateway.config.settings import Config
 
@@ -78,7 +77,7 @@ class JetStream:
         return (await self.read_some(sequence, sequence))[0]
 
     async def read_some(self, first: int, last: int) -> list[Stored]:
-        """The first of these messages, and as many more as the link brings in a short time."""
+        """The first of these messages, and as many more as the network brings in a short time."""
         return await self.thread.run(self._read_some(first, min(last, first + self._window - 1)))
 
     async def purge_before(self, sequence: int) -> None:
@@ -129,7 +128,7 @@ class JetStream:
         return messages
 
     async def _set_up(self, context: JetStreamContext) -> None:
-        stream = await self.find_or_create(context)
-        require_fit_for_a_journal(stream, self._subject)
-        if stream.max_msg_size is not None and stream.max_msg_size > 0:
-            self._largest_message = stream.max_msg_size
+        nats_stream = await self.find_or_create(context)
+        require_fit_for_a_journal(nats_stream, self._subject)
+        if nats_stream.max_msg_size is not None and nats_stream.max_msg_size > 0:
+            self._largest_message = nats_stream.max_msg_size

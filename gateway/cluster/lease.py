@@ -3,7 +3,7 @@
 Safety does not depend on it: each append names the message that it must follow, so the stream
 refuses a leader that has been replaced.
 
-The lease is watched and renewed from the NATS thread, since the main thread may be busy for longer
+The lease is polled and renewed from the NATS thread, since the main thread may be busy for longer
 than the lease lasts.
 """
 
@@ -11,24 +11,58 @@ import asyncio
 import math
 import os
 import re
+import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from secrets import token_hex
 from time import monotonic
+from typing import NoReturn
 
 import trio
 
 from gateway import limits
 from gateway.cluster.bucket import Bucket
 from gateway.cluster.connection import Conflict, Unavailable
-from gateway.cluster.stream import Fenced
-from gateway.cluster.watchdog import Watchdog
-from gateway.server.lease_term import LeaseTerm
+from gateway.cluster.nats_journal import Fenced
+from gateway.server.role import LeaseTerm
 from gateway.tasks import background
 
 _KEY = "leader"
 _POLL_SECONDS = 0.1
 _RENEWALS_A_TERM = 8
+
+# More than a blocked thread uses in waking for a signal or two.
+_BUSY_CPU_SECONDS = 0.002
+
+
+class Watchdog:
+    """Lets another thread tell whether the main thread, which must make it, is working or hung."""
+
+    def __init__(self) -> None:
+        self._noted = False
+        self._last_noted_at = monotonic()
+        self._cpu_clock = time.pthread_getcpuclockid(threading.get_ident())
+        self._cpu_seconds = 0.0
+
+    def note(self) -> None:
+        """This must stay interpreted: a call from compiled code is what lets other threads run."""
+        self._noted = True
+
+    async def note_every(self, seconds: float) -> NoReturn:
+        while True:
+            self.note()
+            await trio.sleep(seconds)
+
+    def was_made(self) -> bool:
+        """Since the last call. Using the processor counts too, until it looks like a loop."""
+        noted, self._noted = self._noted, False
+        before, self._cpu_seconds = self._cpu_seconds, time.clock_gettime(self._cpu_clock)
+        if noted:
+            self._last_noted_at = monotonic()
+            return True
+        is_busy = self._cpu_seconds - before > _BUSY_CPU_SECONDS
+        return is_busy and monotonic() - self._last_noted_at < limits.SILENT_WORK_SECONDS
 
 
 class Lease:
@@ -49,13 +83,13 @@ class Lease:
         self._revision = 0
 
     @contextmanager
-    def watched(self) -> Iterator[None]:
+    def polled(self) -> Iterator[None]:
         self.free_at = None
-        watching = self._bucket.thread.start(self._watch())
+        polling = self._bucket.thread.start(self._poll())
         try:
             yield
         finally:
-            watching.cancel()
+            polling.cancel()
 
     async def take(self, revision: int) -> bool:
         try:
@@ -82,7 +116,7 @@ class Lease:
         with trio.move_on_after(2, shield=True), suppress(Unavailable, Fenced):
             await self._bucket.thread.run(self._write(""))
 
-    async def _watch(self) -> None:
+    async def _poll(self) -> None:
         seen, since = -1, math.inf
         while True:
             asked_at = monotonic()

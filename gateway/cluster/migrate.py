@@ -1,13 +1,13 @@
-"""Copies a file journal onto a stream. If it is interrupted, it goes on where it stopped."""
+"""Copies a file journal onto a NATS stream. If it is interrupted, it goes on where it stopped."""
 
 from contextlib import closing
 
 import trio
 
-from gateway.cluster.file_memory import FileMemory
 from gateway.cluster.jetstream import JetStream
-from gateway.cluster.message import MIGRATING, Label, Mismatch
-from gateway.cluster.stream import Fenced, StreamLog
+from gateway.cluster.labels import MIGRATING, Label, Mismatch
+from gateway.cluster.nats_journal import Fenced, NatsJournal
+from gateway.cluster.own_file import FileMemory
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
 from gateway.journal.day import JOURNAL
@@ -28,40 +28,40 @@ async def migrate(config: Config) -> int:
         store.recover()  # checks the newest day, and sets a torn last record aside
         for folder in day_folders(config.data_dir)[:-1]:
             check_journal(folder)
-        stream = StreamLog(JetStream(config), Role())
+        journal = NatsJournal(JetStream(config), Role())
         with trio.move_on_after(_CONNECT_SECONDS) as waiting:
-            first, stream.sequence = await stream.bounds()
+            first, journal.sequence = await journal.bounds()
         if waiting.cancelled_caught:
-            raise GatewayError(stream.role.trouble or "NATS did not answer")
-        if 0 < stream.sequence < first:
+            raise GatewayError(journal.role.trouble or "NATS did not answer")
+        if 0 < journal.sequence < first:
             raise Mismatch(
-                f"stream {stream.jetstream.name} has been used and purged; name a new one"
+                f"stream {journal.jetstream.name} has been used and purged; name a new one"
             )
         last = Label("", 0, 0, Position())
-        if stream.sequence:
-            last = await stream.label_at(stream.sequence)
+        if journal.sequence:
+            last = await journal.label_at(journal.sequence)
         FileMemory(config.data_dir).keep(store.day.venue.state.settings)
         try:
-            return await _copy(config, stream, last)
+            return await _copy(config, journal, last)
         except Fenced:
             raise GatewayError("a node is writing to the stream; stop them all first") from None
 
 
-async def _copy(config: Config, stream: StreamLog, last: Label) -> int:
+async def _copy(config: Config, journal: NatsJournal, last: Label) -> int:
     position, copying, count = Position(), last.until == Position(), 0
     for folder in day_folders(config.data_dir):
         for _, payload in read_records(folder / JOURNAL, JOURNAL):
             before, position = position, position.after(folder.name, payload)
             if copying:
                 if not count:
-                    await stream.fence(before, MIGRATING)
-                await stream.append(payload, before, position)
+                    await journal.fence(before, MIGRATING)
+                await journal.append(payload, before, position)
                 count += 1
             copying = copying or position == last.until
     if not copying:
         raise Mismatch(
-            f"stream {stream.jetstream.name} already holds another journal, or more of it"
+            f"stream {journal.jetstream.name} already holds another journal, or more of it"
         )
     if count or last.writer.startswith(MIGRATING):
-        await stream.fence(position)  # only now may a node lead
+        await journal.fence(position)  # only now may a node lead
     return count

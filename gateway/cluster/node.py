@@ -1,4 +1,4 @@
-"""A node's life: follow the stream, lead when the lease comes free, and follow again if fenced."""
+"""A node's life: follow the NATS stream, lead when the lease is free, follow again if fenced."""
 
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -9,23 +9,22 @@ import structlog
 import trio
 
 from gateway import limits
-from gateway.cluster.bucket import Bucket
+from gateway.cluster.bucket import Bucket, node_name
 from gateway.cluster.follower import Follower
 from gateway.cluster.jetstream import JetStream
 from gateway.cluster.lease import Lease
+from gateway.cluster.nats_journal import Fenced, NatsJournal
 from gateway.cluster.own_file import OwnFile
 from gateway.cluster.passwords import Passwords, locked_until_compared
-from gateway.cluster.retention import Retention
-from gateway.cluster.roster import Roster, node_name
-from gateway.cluster.stream import Fenced, StreamLog
+from gateway.cluster.retention import Retention, Roster
 from gateway.config.settings import Config, Settings
 from gateway.errors import GatewayError
 from gateway.journal.records import sync_path
 from gateway.journal.store import Store
+from gateway.server.context import ServerContext
 from gateway.server.listeners import ListenerByPort, bind_ports, discard_unused
 from gateway.server.mold.sockets import look_up_in_a_thread
-from gateway.server.role import TAKEOVER, Role
-from gateway.server.sessions.context import ServerContext
+from gateway.server.role import RESTART, TAKEOVER, Role
 from gateway.tasks import background
 from gateway.venue.record.batch import Batch, encode_batch
 from gateway.venue.venue import VenueCore
@@ -47,23 +46,20 @@ class Node:
         name = node_name(config.data_dir)
         jetstream = JetStream(config)
         bucket = Bucket(config, jetstream)
-        self.stream = StreamLog(jetstream, role)
+        self.journal = NatsJournal(jetstream, role)
         self.lease = Lease(bucket, name, config.settings.journal.lease_ms / 1000, role.term)
         self.retention = Retention(jetstream, Roster(bucket, name), store)
-        self.own_file = OwnFile(config, Passwords(bucket, self.lease.confirm), self.stream)
-        role.before_reload = self.own_file.before_reload
-        role.describe_stream = self.retention.describe
+        self.own_file = OwnFile(config, Passwords(bucket, self.lease.confirm), self.journal)
 
     async def commit(self, venue: VenueCore, batch: Batch) -> None:
         payload, before = encode_batch(batch), self.store.position
         if before.session not in ("", batch.session):
             await self._sync_the_ended_day()
         await self.role.term.wait_until_held()
-        await self.stream.append(payload, before, before.after(batch.session, payload))
+        await self.journal.append(payload, before, before.after(batch.session, payload))
         self.store.keep(venue, batch, payload)
 
     async def run(self, context: ServerContext, lead: Lead) -> None:
-        context.sequencer.on_progress = self.lease.watchdog.note
         async with background() as nursery:
             nursery.start_soon(self._show_the_lease)
             while True:
@@ -78,10 +74,10 @@ class Node:
                 context.sequencer.adopt(VenueCore())
 
     async def _follow_then_lead(self, context: ServerContext, lead: Lead) -> None:
-        with self.lease.watched():
-            follower = Follower(self.stream, self.store, context.sequencer)
-            await self.stream.seek(self.store.position)
-            await self.stream.patiently(partial(self.own_file.guard_the_web_server, context))
+        with self.lease.polled():
+            follower = Follower(self.journal, self.store, context.sequencer)
+            await self.journal.seek(self.store.position)
+            await self.journal.patiently(partial(self.own_file.guard_the_web_server, context))
             await self._follow_until_the_lease_is_ours(context, follower)
         try:
             async with background() as nursery:
@@ -124,13 +120,13 @@ class Node:
             log.warning("could_not_take_over_now", cause=str(error))
         await self.retention.report()
         self.role.leader = self.lease.holder
-        log.info("standing_by", stream=self.stream.jetstream.name, sequence=self.stream.sequence)
+        log.info("standing_by", stream=self.journal.jetstream.name, sequence=self.journal.sequence)
 
     async def _fence(self, follower: Follower) -> None:
         while follower.is_whole:
-            self.stream.require_whole_migration()
+            self.journal.require_whole_migration()
             with suppress(Fenced):  # the last leader's last batch landed meanwhile
-                await self.stream.fence(self.store.position)
+                await self.journal.fence(self.store.position)
                 return
             await follower.catch_up()
         raise Fenced("the stream has been purged past this node's copy")
@@ -145,7 +141,7 @@ class Node:
             raise GatewayError(f"cannot take over: {error}") from None
         try:
             self.own_file.note_ports_are_bound()
-            await lead(listeners, TAKEOVER if saw_a_leader else "a restart")
+            await lead(listeners, TAKEOVER if saw_a_leader else RESTART)
         finally:
             discard_unused(listeners)
 
@@ -159,7 +155,7 @@ class Node:
     async def _step_down_if_stuck(self) -> NoReturn:
         """The lease has a connection of its own, so it can be renewed while no batch is stored."""
         while True:
-            failing_for = trio.current_time() - self.stream.failing_since
+            failing_for = trio.current_time() - self.journal.failing_since
             if failing_for >= limits.LEAD_WITHOUT_QUORUM_SECONDS:
                 raise Fenced("the stream cannot be written, and another node may do better")
             await trio.sleep(1)

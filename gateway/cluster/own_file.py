@@ -8,28 +8,62 @@ from typing import NoReturn
 
 import structlog
 import trio
+from msgspec import DecodeError, convert, msgpack, structs
 
+from gateway.cluster.bucket import node_name
 from gateway.cluster.connection import Unavailable
-from gateway.cluster.file_memory import FileMemory
+from gateway.cluster.nats_journal import NatsJournal
 from gateway.cluster.passwords import Passwords, authorities_of
-from gateway.cluster.stream import StreamLog
 from gateway.cluster.takeover_config import shared_part, takeover_config
 from gateway.config.difference import difference
 from gateway.config.load import load_config
 from gateway.config.settings import Config, Settings
 from gateway.errors import GatewayError
-from gateway.server.sessions.context import ServerContext
+from gateway.journal.records import storage_errors
+from gateway.server.context import ServerContext
+from gateway.server.role import TAKEOVER
 
 log = structlog.get_logger()
 
 _CHECK_SECONDS = 0.5
 
 
+class FileMemory:
+    """What this node's config file said before. That tells an edited file from a stale one."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self._path = data_dir / "config-seen"
+        self._node = node_name(data_dir)
+        self._seen: Settings | None = None
+        with suppress(OSError, DecodeError, UnicodeError):
+            stored = msgpack.decode(self._path.read_bytes(), type=dict)
+            # In a copy of another node's data_dir, it tells of that node's file.
+            if stored.pop("node", self._node) == self._node:
+                self._seen = convert(stored, Settings)
+
+    def may_apply(self, file: Settings, journalled: Settings) -> bool:
+        """For a node that has started with no leader. True if the file is not stale."""
+        return shared_part(journalled) in (shared_part(file), self._seen)
+
+    def compare(self, file: Settings, journalled: Settings) -> None:
+        """Remember the file, unless it is only ahead: an edit of what is still in force."""
+        if self._seen != shared_part(journalled):
+            self.keep(file)
+
+    def keep(self, file: Settings) -> None:
+        if (seen := shared_part(file)) != self._seen:
+            draft = self._path.with_suffix(".new")
+            with storage_errors("write", self._path):
+                draft.write_bytes(msgpack.encode(structs.asdict(seen) | {"node": self._node}))
+                draft.replace(self._path)
+            self._seen = seen
+
+
 class OwnFile:
-    def __init__(self, config: Config, passwords: Passwords, stream: StreamLog) -> None:
-        self.config = config  # as it was last read without a fault
+    def __init__(self, config: Config, passwords: Passwords, journal: NatsJournal) -> None:
+        self.config = config  # as it was last read without an error
         self._passwords = passwords
-        self._stream = stream
+        self._journal = journal
         self._memory = FileMemory(config.data_dir)
         self._is_applied = False
 
@@ -37,7 +71,7 @@ class OwnFile:
         try:
             await self._read()
         except GatewayError as error:
-            log.error("reload_refused", source="a takeover", cause=str(error))
+            log.error("reload_refused", source=TAKEOVER, cause=str(error))
         own = config = self.config
         self._is_applied = True
         if journalled is not None and (
@@ -50,9 +84,9 @@ class OwnFile:
                 log.warning("config_file_not_applied", until="ouchgate ctl reload", changes=changes)
         if journalled is None:  # the stream may have been made anew beside an old bucket
             put = partial(self._passwords.put_in_force, config, is_a_change=False)
-            await self._stream.patiently(put)
+            await self._journal.patiently(put)
             return config
-        return await self._stream.patiently(partial(self._passwords.vet, config))
+        return await self._journal.patiently(partial(self._passwords.vet, config))
 
     def note_ports_are_bound(self) -> None:
         """Not sooner: an edit that fails to start would look stale at the next try."""

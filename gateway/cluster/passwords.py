@@ -20,7 +20,7 @@ from msgspec import DecodeError, Struct, field, msgpack
 
 from gateway.cluster.bucket import Bucket
 from gateway.cluster.connection import Conflict, Unavailable
-from gateway.cluster.stream import Fenced
+from gateway.cluster.nats_journal import Fenced
 from gateway.config.exposure import open_port
 from gateway.config.keys import password_key
 from gateway.config.settings import Config
@@ -64,7 +64,7 @@ class _Reading:
     def history(self, name: str) -> list[bytes]:
         return self.page.hashes.get(name, [self.ours[name]])
 
-    def fault_in(self, name: str) -> str:
+    def objection_to(self, name: str) -> str:
         ours, (in_force, *former) = self.ours[name], self.history(name)
         if in_force and not ours:
             return f"this node's file has no {self.guards[name].key} for it"
@@ -111,8 +111,8 @@ class Passwords:
                     # A file that lacks the login has not changed it.
                     if reading.ours[name] not in history[1:] and guard.table in config.passwords:
                         reading.put_in_force(name)
-                elif fault := reading.fault_in(name):
-                    causes[guard.table] = fault
+                elif cause := reading.objection_to(name):
+                    causes[guard.table] = cause
                 elif reading.ours[name] not in history[1:]:  # else it only lacks a new authority
                     if reading.ours[name] != history[0]:
                         cause = f"this node has another {guard.key}"
@@ -134,7 +134,9 @@ class Passwords:
     async def for_a_standby(self, config: Config) -> dict[str, str]:
         """Its passwords, with a lock for any old one of those that it asks for while it waits."""
         [reading] = await self._read({_OTHER_PAGE: self._guards(config)[_OTHER_PAGE]})
-        return config.passwords | {t: token_hex(16) for t in reading.guards if reading.fault_in(t)}
+        return config.passwords | {
+            t: token_hex(16) for t in reading.guards if reading.objection_to(t)
+        }
 
     async def put_in_force(self, config: Config, *, is_a_change: bool) -> None:
         """Call before the passwords take effect, so that no takeover can miss a change."""

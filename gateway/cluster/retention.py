@@ -1,16 +1,19 @@
-"""Which of the stream's days are still needed, and purging the others."""
+"""Which of the NATS stream's days are still needed, and purging the others."""
 
+import time
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import NoReturn
 
 import structlog
 import trio
+from msgspec import DecodeError, Struct, json
 
+from gateway import limits
+from gateway.cluster.bucket import Bucket
 from gateway.cluster.connection import Conflict, Unavailable
 from gateway.cluster.jetstream import JetStream, Missing
-from gateway.cluster.roster import Report, Roster
-from gateway.cluster.search import label_at, start_of_day
+from gateway.cluster.labels import label_at, start_of_day
 from gateway.journal.store import Store
 from gateway.text import Row
 
@@ -23,6 +26,39 @@ _TRIES_BEFORE_A_WARNING = 3  # a standby needs a moment to reach a new day
 _TRIES_A_WARNING = 3600
 
 Days = dict[str, int]  # each session's first message, newest first
+
+_ROSTER_KEY = "nodes"
+
+
+class Report(Struct):
+    session: str  # it has all that it needs of earlier days; empty if it has no day yet
+    at: float  # by its own wall clock
+
+
+class Roster:
+    """Which day each node is copying, so that none is purged from under it. A method is one try."""
+
+    def __init__(self, bucket: Bucket, node: str) -> None:
+        self._bucket = bucket
+        self._node = node
+
+    async def reports(self) -> dict[str, Report]:
+        """By node, without those that have been gone too long."""
+        return (await self._read())[1]
+
+    async def report(self, session: str) -> None:
+        revision, reports = await self._read()
+        reports[self._node] = Report(session, time.time())
+        await self._bucket.thread.run(self._bucket.put(_ROSTER_KEY, json.encode(reports), revision))
+
+    async def _read(self) -> tuple[int, dict[str, Report]]:
+        revision, value = await self._bucket.thread.run(self._bucket.get(_ROSTER_KEY))
+        try:
+            reports = json.decode(value, type=dict[str, Report])
+        except (DecodeError, UnicodeError):  # there are none yet
+            reports = {}
+        since = time.time() - limits.NODE_ABSENCE_DAYS * 24 * 3600
+        return revision, {node: report for node, report in reports.items() if report.at > since}
 
 
 class Retention:

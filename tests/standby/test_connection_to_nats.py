@@ -6,7 +6,7 @@ from contextlib import suppress
 import pytest
 import trustme
 
-from gateway.cluster.bridge import within
+from gateway.cluster.connection import within
 from protocol import ouch42
 from tests.support.environment import run_on
 from tests.support.firms import place

@@ -1,8 +1,10 @@
-"""The headers of a message in the stream. docs/standby.md describes them."""
+"""The headers of a message in the NATS stream, which docs/standby.md describes, and finding a
+message by them. Each search is one try, since a purge may overtake it.
+"""
 
 from typing import NamedTuple, Self
 
-from gateway.cluster.jetstream import Stored
+from gateway.cluster.jetstream import JetStream, Stored
 from gateway.errors import GatewayError
 from gateway.journal.position import Position
 from gateway.journal.records import FORMAT_VERSION
@@ -39,3 +41,26 @@ class Label(NamedTuple):
             raise Mismatch("the stream has a message that this release cannot read")
         part, parts = map(int, headers[_PART].split("/"))
         return cls(headers[_WRITER], part, parts, Position.parse(headers[_UNTIL]))
+
+
+async def label_at(jetstream: JetStream, sequence: int) -> Label:
+    return Label.of(await jetstream.read(sequence))
+
+
+async def first_to_reach(jetstream: JetStream, position: Position, first: int, last: int) -> int:
+    """The first message that brings the journal to `position` or beyond; or else the last."""
+    while first < last:
+        middle = (first + last) // 2
+        if (await label_at(jetstream, middle)).until < position:
+            first = middle + 1
+        else:
+            last = middle
+    return first
+
+
+async def start_of_day(jetstream: JetStream, session: str, first: int, last: int) -> int:
+    """The day's first message; or `first`, if that has been purged."""
+    sequence = await first_to_reach(jetstream, Position(session), first, last)
+    # Only the last part of the day's first batch names the day.
+    earlier_parts = max(0, (await label_at(jetstream, sequence)).part - 1)
+    return max(first, sequence - earlier_parts)

@@ -1,4 +1,4 @@
-"""The journal's batches as messages of a stream."""
+"""The journal's batches as messages of a NATS stream."""
 
 import math
 from collections.abc import Awaitable, Callable
@@ -10,8 +10,14 @@ import trio
 
 from gateway.cluster.connection import Conflict, Unavailable
 from gateway.cluster.jetstream import JetStream, Missing, Stored, TooLarge
-from gateway.cluster.message import MIGRATING, Label, Mismatch
-from gateway.cluster.search import first_to_reach, label_at, start_of_day
+from gateway.cluster.labels import (
+    MIGRATING,
+    Label,
+    Mismatch,
+    first_to_reach,
+    label_at,
+    start_of_day,
+)
 from gateway.journal.position import Position
 from gateway.server.role import Role
 
@@ -24,7 +30,7 @@ class Fenced(Exception):
     """Another node has written to the stream, or taken the lease."""
 
 
-class StreamLog:
+class NatsJournal:
     def __init__(self, jetstream: JetStream, role: Role) -> None:
         self.jetstream = jetstream
         self.role = role
@@ -106,7 +112,7 @@ class StreamLog:
             try:
                 await self._publish(label, payload[(part - 1) * size : part * size])
             except TooLarge:
-                # An earlier try may have landed, or yet land. Filling its place settles that.
+                # An earlier try may have landed, or yet land. Filling its place decides that.
                 if await self._publish(Label(self.writer, 0, 0, before), b"") != label:
                     return False
         return True
