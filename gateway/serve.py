@@ -4,8 +4,8 @@ import gc
 import signal
 import sys
 import time
-from collections.abc import Callable, Collection
-from contextlib import closing
+from collections.abc import AsyncIterator, Callable, Collection
+from contextlib import asynccontextmanager, closing
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,14 +24,13 @@ from gateway.config.settings import Config
 from gateway.errors import GatewayError
 from gateway.journal.store import Store
 from gateway.router.router import Router
+from gateway.server.context import ServerContext
 from gateway.server.listeners import ListenerByPort, Listeners, bind_ports
 from gateway.server.net.sockets import raise_descriptor_limit
-from gateway.server.notify import notify, reloading
 from gateway.server.output.trace import open_trace
-from gateway.server.ready import ReadyFile
-from gateway.server.role import TAKEOVER, Role
+from gateway.server.ready import ReadyFile, notify, reloading
+from gateway.server.role import RESTART, TAKEOVER, Role
 from gateway.server.sequencer import Sequencer
-from gateway.server.sessions.context import ServerContext
 from gateway.tasks import background
 
 if TYPE_CHECKING:
@@ -49,14 +48,38 @@ class Server:
         self.node = (
             _join_cluster(config, store, self.role) if config.settings.journal.nats else None
         )
-        self.sequencer = Sequencer(store, self.node or store, clock)
+        self.sequencer = sequencer = Sequencer(store, self.node or store, clock)
         config = self.node.first_config if self.node else config
-        self.context = ServerContext(config, self.sequencer, self.role.term)
+        self.context = ServerContext(config, sequencer, self.role.term)
         self.listeners = Listeners(self.context)
-        self.sequencer.on_new_venue = self.listeners.molds.follow_the_day
-        self.router = Router(self.sequencer, search_journal, self.role.term)
+        self.router = Router(sequencer, search_journal, self.role.term)
         self.admin = Admin(self.listeners, self.router, self.role)
-        self.on_ready: Callable[[], None] = lambda: None
+        self.http_port: int | None = None
+        self.has_led = trio.Event()
+        self.on_ready: Callable[[], None] = lambda: None  # each time that it comes to lead
+        self.on_new_day: Callable[[], None] = lambda: None
+
+        sequencer.on_problem = self.context.complain
+        sequencer.after_commit = self.router.after_commit
+        sequencer.on_new_venue = self._change_day
+        if self.node is not None:
+            sequencer.on_progress = self.node.lease.watchdog.note
+            self.role.before_reload = self.node.own_file.before_reload
+            self.role.describe_stream = self.node.retention.describe
+
+    async def start_web(self, nursery: trio.Nursery) -> None:
+        if self.context.config.settings.venue.http_port is not None:
+            from gateway.admin.web import Site, serve_web  # slow to import, and often not wanted
+
+            site = Site(self.admin)
+            self.sequencer.on_batch = site.metrics.observe_batch
+            self.http_port = await nursery.start(serve_web, site)
+
+    def addresses(self) -> dict[str, object]:
+        """For the log and the ready file."""
+        venue = self.context.config.settings.venue
+        fixed = {"venue": venue.name, "host": venue.host, "http_port": self.http_port}
+        return {**fixed, **self.listeners.port_numbers()}
 
     def recover(self) -> None:
         if self.store.recover():
@@ -67,7 +90,7 @@ class Server:
             ]
             require_whole_symbols_file(self.context.config, [book.security.symbol for book in busy])
 
-    async def lead(self, listening: ListenerByPort, cause: str = "a restart") -> None:
+    async def lead(self, listening: ListenerByPort, cause: str = RESTART) -> None:
         """Trade until cancelled, or until the journal fails."""
         sequencer, config = self.sequencer, self.context.config
         bookmark = self.listeners.bookmark(listening)
@@ -82,6 +105,7 @@ class Server:
                     await self.router.open(nursery, config, is_a_takeover=cause == TAKEOVER)
                     self.role.leading = True
                     self.on_ready()
+                    self.has_led.set()
                     await sequencer.run()
         finally:
             self.role.leading = False
@@ -94,77 +118,78 @@ class Server:
         if self.sequencer.venue.session and not self.sequencer.uncommitted:
             await self.store.write_snapshot(*self.store.begin_snapshot())
 
+    def _change_day(self) -> None:
+        self.listeners.molds.follow_the_day()
+        self.on_new_day()
 
-def open_store(config: Config) -> closing[Store]:
-    journal = config.settings.journal
-    return closing(Store(config.data_dir, sync=journal.sync == "always" and not journal.nats))
+
+async def serve(config: Config, ready_path: Path | None, trace_path: Path | None) -> None:
+    async with running(config, ready_path, trace_path):
+        await trio.sleep_forever()
 
 
-async def serve(
+@asynccontextmanager
+async def running(
     config: Config, ready_path: Path | None, trace_path: Path | None, untraced: Collection[str] = ()
-) -> None:
+) -> AsyncIterator[Server]:
+    """This process's server, whose ports may not be open yet. A signal to stop ends the block."""
     raise_descriptor_limit()
     # While a thread reads a config or rebuilds a file, each system call of a round waits this long.
     sys.setswitchinterval(0.001)
-    warnings = warnings_for(config)
+    warnings, journal = warnings_for(config), config.settings.journal
     for warning in warnings:
         log.warning("config_warning", warning=warning)
     with (
         trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals,
-        open_store(config) as store,
+        closing(
+            Store(config.data_dir, sync=journal.sync == "always" and not journal.nats)
+        ) as store,
         closing(ReadyFile(ready_path)) as ready_file,
         open_trace(trace_path, lambda: server.context.config, untraced) as trace,
     ):
         server: Server = Server(config, store, time.time_ns)
         server.context.trace = trace
         server.admin.reloader.warned = set(warnings)
-        server.sequencer.on_new_venue = partial(_change_day, server.sequencer.on_new_venue)
+        server.listeners.on_change = lambda: ready_file.write(**server.addresses())
+        server.on_ready = partial(_announce, server)
+        server.on_new_day = _collect_garbage
+
+        async def lead(listening: ListenerByPort, cause: str) -> None:
+            with closing(ready_file):
+                await server.lead(listening, cause)
+
         if server.node is None:
             listening = bind_ports(config.settings, {})
             server.recover()
         async with background() as nursery:
-            http_port = await _start_web(server.admin, nursery)
+            await server.start_web(nursery)
             await nursery.start(serve_control, config.data_dir, server.admin.answer)
-            lead = partial(_lead_and_announce, server, ready_file, http_port)
             if server.node is None:
-                nursery.start_soon(lead, listening, "a restart")
+                nursery.start_soon(lead, listening, RESTART)
             else:
-                log.info("joining", stream=config.settings.journal.stream, http_port=http_port)
+                log.info("joining", stream=journal.stream, http_port=server.http_port)
                 nursery.start_soon(server.node.run, server.context, lead)
                 notify("READY=1")  # a standby may never open its ports
-            while (received := await anext(signals)) == signal.SIGHUP:
-                nursery.start_soon(_reload, server.admin)
-            log.info("stopping", signal=signal.Signals(received).name)
-            notify("STOPPING=1")
+            nursery.start_soon(_obey, signals, server.admin, nursery)
+            yield server
         await server.save()
     log.info("stopped")
 
 
-async def _lead_and_announce(
-    server: Server,
-    ready_file: ReadyFile,
-    http_port: int | None,
-    listening: ListenerByPort,
-    cause: str,
-) -> None:
-    listeners, venue = server.listeners, server.context.config.settings.venue
-    facts = {"venue": venue.name, "host": venue.host, "http_port": http_port}
-
-    def announce() -> None:
-        gc.freeze()  # what is here now stays all day, so the collector need not look at it
-        session, ports = server.sequencer.venue.session, listeners.port_numbers()
-        log.info("ready", **facts, **ports, session=session, build=version_line())
-        notify("READY=1")
-
-    listeners.on_change = lambda: ready_file.write(**facts, **listeners.port_numbers())
-    server.on_ready = announce
-    with closing(ready_file):
-        await server.lead(listening, cause)
+def _announce(server: Server) -> None:
+    gc.freeze()  # what is here now stays all day, so the collector need not look at it
+    log.info(
+        "ready", **server.addresses(), session=server.sequencer.venue.session, build=version_line()
+    )
+    notify("READY=1")
 
 
-def _change_day(tell_the_feeds: Callable[[], None]) -> None:
-    tell_the_feeds()
-    _collect_garbage()
+async def _obey(signals: AsyncIterator[int], admin: Admin, nursery: trio.Nursery) -> None:
+    while (received := await anext(signals)) == signal.SIGHUP:
+        nursery.start_soon(_reload, admin)
+    log.info("stopping", signal=signal.Signals(received).name)
+    notify("STOPPING=1")
+    nursery.cancel_scope.cancel()
 
 
 def _collect_garbage() -> None:
@@ -178,15 +203,6 @@ def _join_cluster(config: Config, store: Store, role: Role) -> "Node":
     from gateway.cluster.node import Node  # an optional extra
 
     return Node(config, store, role)
-
-
-async def _start_web(admin: Admin, nursery: trio.Nursery) -> int | None:
-    if admin.context.config.settings.venue.http_port is None:
-        return None
-    from gateway.admin.web import serve_web  # slow to import, and often not wanted
-
-    port: int = await nursery.start(serve_web, admin)
-    return port
 
 
 async def _reload(admin: Admin) -> None:

@@ -1,9 +1,16 @@
+"""What our trio tasks share."""
+
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 import trio
 
 from gateway.errors import sole_exception
+
+
+def elapsed() -> int:
+    """Nanoseconds by trio's clock, which never jumps."""
+    return round(trio.current_time() * 1e9)
 
 
 @asynccontextmanager

@@ -1,11 +1,14 @@
-"""HTTP/1.1 for the status page: h11 on a bounded number of connections."""
+"""HTTP/1.1 for the status page: h11 on a bounded number of connections, and in a bounded share
+of the thread, which it has in common with trading."""
 
 import resource
 import socket
+import time
 from collections import Counter
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
 from email.utils import formatdate
+from functools import partial
 from http import HTTPStatus
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -14,10 +17,12 @@ import h11
 import structlog
 import trio
 
+from engine.state.terms import SECOND
 from gateway import limits
-from gateway.admin.pace import Lanes
-from gateway.server.net.sockets import is_among_the_last
-from gateway.server.sessions.context import ServerContext
+from gateway.server.context import ServerContext
+from gateway.server.net.sockets import accept_forever, is_among_the_last
+from gateway.tasks import elapsed
+from gateway.venue.rates import LeakyBucket
 
 log = structlog.get_logger()
 
@@ -27,11 +32,61 @@ _HEADERS = [
     ("x-content-type-options", "nosniff"),
     ("cache-control", "no-store"),
 ]
-_ACCEPT_RETRY_SECONDS = 0.1
 _SHORT_ANSWER_BYTES = 32 * 1024
 _SEND_BYTES = 256 * 1024
 # When clients have used up the descriptors, a health check may still have one of the reserved.
 _RESERVED_FOR_HTTP = 2
+_CREDIT = SECOND // 20  # so that a lone request need not wait between its steps
+
+
+class CpuShare:
+    def __init__(self, share: float, cpu_time: Callable[[], float] = time.thread_time) -> None:
+        self._cpu_time = cpu_time  # not elapsed time, which counts a paused process as working
+        self._share = share
+        self._queue = trio.Lock()
+        self._rest_owed = LeakyBucket(_CREDIT)
+
+    @asynccontextmanager
+    async def turn(self) -> AsyncIterator[None]:
+        """For a short piece of work that does not wait. The next must leave a pause after it."""
+        if self._queue.locked() or self._rest_owed.overflow(elapsed()):
+            async with self._queue:
+                if rest := self._rest_owed.overflow(elapsed()):
+                    await trio.sleep(rest / SECOND)
+        started, cpu_before = elapsed(), self._cpu_time()
+        try:
+            yield
+        finally:
+            worked = self._cpu_time() - cpu_before
+            self._rest_owed.add(started, round(worked / self._share * SECOND))
+
+
+class CpuShares:
+    """Each kind of work has its own queue and share, so a health check waits behind nothing big."""
+
+    def __init__(self) -> None:
+        self.small = CpuShare(limits.HTTP_SHARE / 2)  # connections, requests and short answers
+        self.metrics = CpuShare(limits.HTTP_SHARE / 4)  # rendering them
+        self.large = CpuShare(limits.HTTP_SHARE / 4)  # the page's state, and sending long answers
+
+
+class SharedAnswer:
+    """One that is costly to make. All who asked before it was begun get it, so none is stale."""
+
+    def __init__(self, make: Callable[[], Awaitable[bytes]]) -> None:
+        self._make = make
+        self._making = trio.Lock()
+        self._begun = 0
+        self._answer: tuple[int, bytes] = 0, b""
+
+    async def get(self) -> bytes:
+        wanted = self._begun + 1
+        async with self._making:
+            if self._answer[0] < wanted:
+                self._begun += 1
+                with trio.CancelScope(shield=True):  # others wait for it, even if this client goes
+                    self._answer = self._begun, await self._make()
+            return self._answer[1]
 
 
 class Request(NamedTuple):
@@ -54,17 +109,15 @@ Respond = Callable[[Request], Awaitable[Response]]
 
 
 class _Connection:
-    def __init__(self, sock: socket.socket, host: str, lanes: Lanes) -> None:
-        sock.setblocking(False)
+    def __init__(self, sock: socket.socket, host: str, shares: CpuShares) -> None:
         self.sock = sock
         self.host = host
         self.scope = trio.CancelScope()
         self.last_answered = trio.current_time()
-        self._lanes = lanes
+        self._shares = shares
         self._http = h11.Connection(h11.SERVER)
 
     async def converse(self, respond: Respond) -> None:
-        self.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         while True:
             try:
                 request = await self._next_request()
@@ -88,7 +141,7 @@ class _Connection:
     async def _next_request(self) -> Request | None:
         patience = limits.HTTP_IDLE_SECONDS  # the time spent waiting for our turn does not count
         while True:
-            async with self._lanes.small.turn():
+            async with self._shares.small.turn():
                 event = self._http.next_event()
                 if event is h11.NEED_DATA:
                     with suppress(BlockingIOError):
@@ -110,13 +163,13 @@ class _Connection:
         return Request(method, unquote(path), query, host, *ends, login or b"")
 
     async def _send(self, response: Response, *, head_only: bool = False) -> None:
-        lanes = self._lanes
-        pace = lanes.small if len(response.body) <= _SHORT_ANSWER_BYTES else lanes.large
-        async with pace.turn():
+        shares = self._shares
+        share = shares.small if len(response.body) <= _SHORT_ANSWER_BYTES else shares.large
+        async with share.turn():
             unsent = self._send_some(memoryview(self._encode(response, head_only)))
         while unsent:
             await trio.lowlevel.wait_writable(self.sock)
-            async with pace.turn():
+            async with share.turn():
                 unsent = self._send_some(unsent)
         await trio.lowlevel.checkpoint()
 
@@ -139,28 +192,21 @@ class _Connection:
 
 
 class HttpServer:
-    def __init__(self, respond: Respond, lanes: Lanes, context: ServerContext) -> None:
+    def __init__(self, respond: Respond, shares: CpuShares, context: ServerContext) -> None:
         self._respond = respond
-        self._lanes = lanes
+        self._shares = shares
         self._context = context
         self._connections: set[_Connection] = set()
 
     async def serve(self, listening: socket.socket) -> None:
         async with trio.open_nursery() as nursery:
-            while True:
-                await trio.lowlevel.wait_readable(listening)
-                try:
-                    async with self._lanes.small.turn():
-                        sock, peer = listening.accept()
-                        connection = _Connection(sock, peer[0], self._lanes)
-                        self._make_room(connection)
-                        self._connections.add(connection)
-                        nursery.start_soon(self._converse, connection)
-                except (BlockingIOError, ConnectionError):
-                    pass
-                except OSError as error:
-                    log.warning("accept_failed", cause=error.strerror)
-                    await trio.sleep(_ACCEPT_RETRY_SECONDS)
+            await accept_forever(listening, self._shares.small.turn, partial(self._admit, nursery))
+
+    def _admit(self, nursery: trio.Nursery, sock: socket.socket, host: str) -> None:
+        connection = _Connection(sock, host, self._shares)
+        self._make_room(connection)
+        self._connections.add(connection)
+        nursery.start_soon(self._converse, connection)
 
     def _make_room(self, new: _Connection) -> None:
         """A newcomer always gets in, so that idle connections cannot shut out a health check."""

@@ -12,14 +12,16 @@ import trio
 from gateway.address import Address
 from gateway.config.settings import Settings
 from gateway.errors import GatewayError
+from gateway.server.context import ServerContext
+from gateway.server.mold.days import Bookmark, bookmark_of
 from gateway.server.mold.feeds import MoldFeeds
-from gateway.server.mold.sessions import Bookmark, bookmark_of
 from gateway.server.mold.sockets import Destinations, MoldSockets, bind_molds, close_unused, look_up
-from gateway.server.net.client_socket import Link
-from gateway.server.net.sockets import accept_forever, bind
-from gateway.server.sessions.context import ServerContext
+from gateway.server.net.client_socket import ClientSocket
+from gateway.server.net.sockets import accept_forever, bind, is_among_the_last
 from gateway.server.sessions.fix import FixConnection
 from gateway.server.sessions.soup import SoupConnection
+
+log = structlog.get_logger()
 
 
 @dataclass(eq=False)
@@ -48,7 +50,7 @@ def bind_ports(
     if destinations is None:
         destinations = look_up(settings, _molds_of(current).values())
     planned: ListenerByPort = {}
-    spare, faults = {tcp.tcp_port: tcp for tcp, _ in current.values()}, []
+    spare, causes = {tcp.tcp_port: tcp for tcp, _ in current.values()}, []
     # Fixed numbers first, so that a port with `listen = 0` is not given one of them.
     for name, port in sorted(settings.ports.items(), key=lambda item: not item[1].listen):
         tcp_port = port.listen or (current[name].tcp.tcp_port if name in current else 0)
@@ -59,16 +61,16 @@ def bind_ports(
             sock = bind(f"ports.{name}.listen", Address(settings.venue.host, port.listen))
             planned[name] = PortSockets(Listener(sock, sock.getsockname()[1]))
         except GatewayError as error:
-            faults.append(str(error))
+            causes.append(str(error))
     molds: dict[str, MoldSockets] = {}
     try:
         molds = bind_molds(settings, _molds_of(current), destinations)
     except GatewayError as error:
-        faults.append(str(error))
-    if faults:
+        causes.append(str(error))
+    if causes:
         discard_unused(planned)
         close_unused(udp for mold in molds.values() for udp in mold.both)
-        raise GatewayError("\n".join(faults))
+        raise GatewayError("\n".join(causes))
     return {name: PortSockets(planned[name].tcp, molds.get(name)) for name in settings.ports}
 
 
@@ -127,22 +129,29 @@ class Listeners:
 
     async def _listen(self, listener: Listener) -> None:
         with listener.sock, listener.scope:
-            serve = partial(self._serve, listener)
-            await accept_forever(listener.sock, self.context.pending_logins, self.nursery, serve)
+            room = partial(self.context.pending_logins.room_on, listener.sock)
+            await accept_forever(listener.sock, room, partial(self._admit, listener))
 
-    async def _serve(self, listener: Listener, link: Link) -> None:
-        if self.context.term.has_run_out():
-            link.release()  # so that the client tries the next node
+    def _admit(self, listener: Listener, sock: socket.socket, host: str) -> None:
+        if is_among_the_last(sock):
+            log.warning("connection_refused", peer=host, cause="out of file descriptors")
+            sock.close()
         else:
-            await self.serve(listener.port, link)
+            self.nursery.start_soon(self._serve, listener, ClientSocket(sock, host))
 
-    async def serve(self, name: str, link: Link) -> None:
+    async def _serve(self, listener: Listener, client: ClientSocket) -> None:
+        if self.context.term.has_run_out():
+            client.release()  # so that the client tries the next node
+        else:
+            await self.serve(listener.port, client)
+
+    async def serve(self, name: str, client: ClientSocket) -> None:
         """Serve one connection to the port `name`, until it ends."""
         port = self.context.config.settings.ports.get(name)
-        is_fix = port is not None and port.protocol in FixConnection.PROTOCOLS
+        is_fix = port is not None and port.is_fix
         if self.context.trace is not None and port is not None:
-            link.taps = self.context.trace.taps(name, port.protocol)
+            client.taps = self.context.trace.taps(name)
         try:
-            await (FixConnection if is_fix else SoupConnection)(self.context, name, link).serve()
-        except Exception:  # a fault in one connection must not end the others
-            structlog.get_logger().exception("connection_failed", port=name)
+            await (FixConnection if is_fix else SoupConnection)(self.context, name, client).serve()
+        except Exception:  # an error in one connection must not end the others
+            log.exception("connection_failed", port=name)

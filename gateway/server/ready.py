@@ -1,13 +1,12 @@
-"""A file that exists, whole, exactly while the ports are open.
-
-Its server keeps it locked. That tells a killed server's file from a running one's, which a process
-id cannot, since ids are used again.
-"""
+"""Tells others when the venue is ready: scripts by a file, and systemd by sd_notify(3)."""
 
 import fcntl
 import json
 import os
-from contextlib import suppress
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -33,6 +32,12 @@ def _is_held(path: Path) -> bool:
 
 
 class ReadyFile:
+    """It exists, whole, exactly while the ports are open.
+
+    Its server keeps it locked. That tells a killed server's file from a running one's, which a
+    process id cannot, since ids are used again.
+    """
+
     def __init__(self, path: Path | None) -> None:
         self.path = path
         self._held: TextIO | None = None
@@ -58,3 +63,18 @@ class ReadyFile:
         if self._held is not None:
             self._held.close()
             self._held = None
+
+
+def notify(*assignments: str) -> None:
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        address = "\0" + address[1:] if address.startswith("@") else address
+        # A service manager that is gone or busy must not stop trading.
+        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
+            sock.sendto("\n".join(assignments).encode(), socket.MSG_DONTWAIT, address)
+
+
+@contextmanager
+def reloading() -> Iterator[None]:
+    notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+    yield
+    notify("READY=1")

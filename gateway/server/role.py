@@ -1,17 +1,43 @@
-"""Whether this process leads, and whether its journal is well."""
+"""Whether this process leads, for how long it may, and whether its journal is well."""
 
+import math
 from collections.abc import Awaitable, Callable
+from time import monotonic
 
 import structlog
+import trio
 
 from gateway.config.settings import Config
-from gateway.server.lease_term import LeaseTerm
 from gateway.text import Row
 from gateway.venue.record.commands import Refused
 
 log = structlog.get_logger()
 
-TAKEOVER = "a takeover"  # as the cause of a start
+RESTART, TAKEOVER = "a restart", "a takeover"  # the causes of a start
+
+_POLL_SECONDS = 0.01
+
+
+class LeaseTerm:
+    """How long a node may speak for the venue. It ends, by this node's own clock, before a standby
+    may take the lease.
+
+    Look just before each send. After a pause, any task may be the first to run.
+    """
+
+    def __init__(self) -> None:
+        self.ends_at = math.inf  # a venue with no standby needs no lease; the NATS thread sets it
+
+    def has_run_out(self) -> bool:
+        return monotonic() >= self.ends_at
+
+    async def wait_until_held(self) -> None:
+        while self.has_run_out():  # noqa: ASYNC110
+            await trio.sleep(_POLL_SECONDS)
+
+    async def wait_until_run_out(self) -> None:
+        while (left := self.ends_at - monotonic()) > 0:  # noqa: ASYNC110
+            await trio.sleep(left)
 
 
 class Role:
@@ -19,8 +45,8 @@ class Role:
         self.leading = False
         self.leader = ""  # who holds the lease, with a replicated journal
         self.term = LeaseTerm()
-        self.lag = 0  # the stream's messages not yet applied
-        # A node of a replicated journal sets these two.
+        self.lag = 0  # NATS messages not yet applied
+        # Only with a replicated journal. The second answers `ctl stream`.
         self.before_reload: Callable[[Config], Awaitable[None]] | None = None
         self.describe_stream: Callable[[], Awaitable[Row]] | None = None
         self._troubles: dict[str, str] = {}

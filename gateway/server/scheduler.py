@@ -1,4 +1,4 @@
-"""Whose turn it is. Each trading port has a lane, and one poll watches all of their sockets."""
+"""Whose turn it is. Each trading port has a lane, and one poll covers all of their sockets."""
 
 import selectors
 import socket
@@ -12,13 +12,13 @@ from typing import Protocol
 import trio
 
 from gateway import limits
-from gateway.server.net.client_socket import Link
+from gateway.server.net.client_socket import ClientSocket
 from gateway.venue.record.commands import FromClient
 from gateway.venue.venue import VenueCore
 
 
 class Reader(Protocol):
-    link: Link
+    client: ClientSocket
 
     @property
     def firm(self) -> str: ...
@@ -84,8 +84,8 @@ class Scheduler:
         lane = self.lanes[port]
         self._release(lane)
         lane.reader, lane.reader_stopped = reader, trio.Event()
-        self._selector.register(reader.link.sock, selectors.EVENT_READ, lane)
-        reader.link.is_listening = lane.has_input = True  # TLS may hold some that no poll shows
+        self._selector.register(reader.client.sock, selectors.EVENT_READ, lane)
+        reader.client.is_listening = lane.has_input = True  # TLS may hold some that no poll shows
         self.waiting[lane] = None
         self.wake()
         try:
@@ -144,10 +144,10 @@ class Scheduler:
 
     def end_round(self) -> tuple[list[trio.Event], list[float]]:
         """The events to set once the round is stored, and when each of its reads was made."""
-        outcome = self._reached, self._read_at
+        ended = self._reached, self._read_at
         self._has_read = bool(self._read_at)
         self._reached, self._read_at = [], []
-        return outcome
+        return ended
 
     def poll(self, seconds: float = 0) -> bool:
         """True if a port has begun to wait."""
@@ -173,7 +173,7 @@ class Scheduler:
                     return time
                 has_read = True
                 if reader.read():
-                    lane.has_input = reader.link.may_have_more
+                    lane.has_input = reader.client.may_have_more
                 else:
                     self._stop_reading(lane)
                 if queue:
@@ -217,19 +217,19 @@ class Scheduler:
     def _hold(self, lane: Lane) -> None:
         lane.is_held = True
         if lane.reader is not None:
-            self._selector.unregister(lane.reader.link.sock)
+            self._selector.unregister(lane.reader.client.sock)
 
     def _release(self, lane: Lane) -> None:
         if lane.is_held:
             lane.is_held = False
             self.waiting[lane] = None
             if lane.reader is not None:
-                self._selector.register(lane.reader.link.sock, selectors.EVENT_READ, lane)
+                self._selector.register(lane.reader.client.sock, selectors.EVENT_READ, lane)
 
     def _stop_reading(self, lane: Lane) -> None:
         if lane.reader is not None:
             if not lane.is_held:
-                self._selector.unregister(lane.reader.link.sock)
-            lane.reader.link.is_listening = lane.has_input = False
+                self._selector.unregister(lane.reader.client.sock)
+            lane.reader.client.is_listening = lane.has_input = False
             lane.reader = None
             lane.reader_stopped.set()

@@ -16,9 +16,8 @@ from gateway.config.settings import Settings
 from gateway.hours import instant_of, local_time
 from gateway.journal.day import Day
 from gateway.journal.store import Journal, Store
-from gateway.server.calendar import calendar_for
 from gateway.server.scheduler import Scheduler
-from gateway.server.timekeeper import STEP, Timekeeper
+from gateway.server.timekeeper import STEP, Timekeeper, calendar_for
 from gateway.tasks import background
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Command, Refused
@@ -41,7 +40,7 @@ class _Request:
     command: Command | None
     venue: VenueCore | None
     done: trio.Event = field(default_factory=trio.Event)
-    outcome: int | Refused = 0
+    result: int | Refused = 0
 
 
 class Sequencer:
@@ -55,6 +54,7 @@ class Sequencer:
         self.day_over = trio.Event()
         self.scheduler = Scheduler()  # clients' commands
         self.queue: deque[_Request] = deque()  # all others
+        # `Server`, in serve.py, sets these five.
         # Told how long a commit took, and how long each read in it waited for its replies.
         self.on_batch: Callable[[float, list[float]], None] | None = None
         self.on_problem: Callable[[str, str, str], None] = lambda port, kind, words: None
@@ -85,7 +85,7 @@ class Sequencer:
 
     def abandon_queue(self) -> None:
         for request in *self._taken, *self._held, *self.queue:
-            request.outcome = Refused("this node has stopped leading; that may not have been done")
+            request.result = Refused("this node has stopped leading; that may not have been done")
             request.done.set()
         self._taken, self._held = [], []
         self.queue.clear()
@@ -132,12 +132,12 @@ class Sequencer:
         return request
 
     async def submit(self, command: Command, venue: VenueCore | None = None) -> int:
-        """Return what `Venue.run` did, once that is durable and its messages are on their way."""
+        """Return what the venue did, once that is durable and its messages are on their way."""
         request = self.post(command, venue)
         await request.done.wait()
-        if isinstance(request.outcome, Refused):
-            raise request.outcome
-        return request.outcome
+        if isinstance(request.result, Refused):
+            raise request.result
+        return request.result
 
     async def barrier(self) -> None:
         """Return once all that has been run, and all that was posted here before, is durable.
@@ -274,9 +274,9 @@ class Sequencer:
             if request.command is not None and request.venue in (None, venue):
                 was_waiting = bool(venue.away_market.awaited)
                 try:
-                    request.outcome = venue.run(now, request.command)
+                    request.result = venue.run(now, request.command)
                 except Refused as refusal:
-                    request.outcome = refusal
+                    request.result = refusal
                 if isinstance(request.command, commands.AdvanceClock):
                     self._jumps_to = self.clock()
                 self._drop_resumes_undone_by(request.command)
@@ -287,7 +287,7 @@ class Sequencer:
         return not alone
 
     def _must_wait(self, request: _Request) -> bool:
-        """Legs' results are refused instead: their link offers them again, after fresh quotes."""
+        """Legs' results are refused instead: their client offers them again, after fresh quotes."""
         command = request.command
         return isinstance(command, commands.Action) and self.venue.away_market.holds_back(command)
 
@@ -297,7 +297,7 @@ class Sequencer:
             case commands.SetSwitch(Switch("halt", symbol, True)):
                 resumes = commands.SetSwitch(Switch("halt", symbol, False)), commands.Reopen(symbol)
                 for request in [held for held in self._held if held.command in resumes]:
-                    request.outcome = Refused(f"{symbol} was halted again while this waited")
+                    request.result = Refused(f"{symbol} was halted again while this waited")
                     self._held.remove(request)
                     self._taken.append(request)
 
@@ -351,7 +351,7 @@ class Sequencer:
         while True:
             state = self.venue.state
             # A jump ahead would cut timed orders' lives short.
-            self.timekeeper.settle(may_jump_ahead=state.market.expiries.next_time() == NEVER)
+            self.timekeeper.reconcile(may_jump_ahead=state.market.expiries.next_time() == NEVER)
             if self.timekeeper.gap != state.clock.gap and not self.venue.ended:
                 self._log_gap()
                 await self.submit(commands.SetClockGap(self.timekeeper.gap), self.venue)

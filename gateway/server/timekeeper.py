@@ -1,14 +1,17 @@
-"""The time, as far as the machine's clock can be trusted."""
+"""The time, as far as the machine's clock can be trusted, and the calendar."""
 
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import structlog
 import trio
 
 from engine.state.terms import SECOND
 from gateway import limits
+from gateway.config.settings import VenueSettings
 from gateway.errors import GatewayError
+from gateway.hours import EASTERN, local_time
+from gateway.venue.record.commands import Calendar
 
 log = structlog.get_logger()
 
@@ -49,7 +52,7 @@ class Timekeeper:
         self.doubted_step = step
         return wall - step
 
-    def settle(self, *, may_jump_ahead: bool) -> None:
+    def reconcile(self, *, may_jump_ahead: bool) -> None:
         """Believe a step that has lasted, and close the gap if that only moves time forward."""
         self.real_time()
         doubted_for = trio.current_time() - self._doubted_since
@@ -78,3 +81,22 @@ class Timekeeper:
             f"by the machine's clock the venue's date is {date}, and a venue runs only from 1970"
             " to 2100; put that clock right"
         )
+
+
+def calendar_for(venue: VenueSettings, now: int) -> Calendar:
+    """Nasdaq's holidays and early closes. They go into the journal, so that a later correction of
+    the `holidays` package cannot change a day that is stored."""
+    if not venue.schedule:
+        return Calendar()
+    import holidays  # slow to import, and most venues do not need it
+
+    first = local_time(now, EASTERN).date() - timedelta(days=7)
+    last = first + timedelta(days=366)
+
+    def dates(category: str) -> tuple[str, ...]:
+        found = holidays.financial_holidays(
+            "XNAS", years=range(first.year, last.year + 1), categories=category
+        )
+        return tuple(date.isoformat() for date in sorted(found) if first <= date <= last)
+
+    return Calendar(dates("public"), dates("half_day"))

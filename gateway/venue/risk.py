@@ -18,6 +18,7 @@ from engine.state.terms import (
 )
 from gateway import limits
 from gateway.config.settings import PortSettings
+from gateway.venue.rates import LeakyBucket
 from gateway.venue.record.notes import ChosenReject
 from gateway.venue.state import State
 
@@ -34,7 +35,7 @@ class RiskAccount(Account):
         self._least_moving_limit = 0  # of its firms: a book with fewer needs no closer look
         self._max_shares = MAX_SHARES
         self._rate = 0
-        self._busy_until = 0
+        self._sent = LeakyBucket(SECOND)
 
     def configure(self, settings: PortSettings) -> None:
         self.is_fix = settings.is_fix
@@ -50,7 +51,7 @@ class RiskAccount(Account):
         return limits.MOVING_ORDERS if firm is None else firm.max_moving_orders
 
     def reset_rate(self) -> None:
-        self._busy_until = 0
+        self._sent = LeakyBucket(SECOND)
 
     def recall(self, chosen: ChosenReject) -> None:
         self.chosen_reject, self._rejects_next = chosen, chosen.is_due
@@ -108,13 +109,8 @@ class RiskAccount(Account):
 
     def _within_rate(self) -> bool:
         """Each message uses up 1/rate of a second. A port may be up to a second ahead of the clock,
-        which allows a burst of one second's worth."""
-        now = self.state.clock.now
-        busy_until = max(self._busy_until, now) + SECOND // self._rate
-        if busy_until > now + SECOND:
-            return False
-        self._busy_until = busy_until
-        return True
+        which allows a burst of one second's worth. The rounding decides stored rejects."""
+        return self._sent.take(self.state.clock.now, SECOND // self._rate)
 
 
 def _could_add_an_order(order: Order) -> bool:

@@ -7,11 +7,11 @@ import trio
 
 from gateway.journal.store import day_folders
 from gateway.journal.streams import Stream
+from gateway.server.context import ServerContext
+from gateway.server.mold.days import Bookmark, FeedDay
 from gateway.server.mold.publisher import Publisher
 from gateway.server.mold.requests import RequestServer
-from gateway.server.mold.sessions import Bookmark, Session
 from gateway.server.mold.sockets import MoldSockets, UdpSocket
-from gateway.server.sessions.context import ServerContext
 
 log = structlog.get_logger()
 
@@ -20,15 +20,15 @@ class MoldFeed:
     def __init__(self, context: ServerContext, name: str, bookmark: Bookmark) -> None:
         """It publishes what comes after the bookmark. A handler asks for anything earlier."""
         self.name = name
-        self._sessions: dict[str, Session] = {}  # that can be asked for, oldest first
+        self._days: dict[str, FeedDay] = {}  # that can be asked for, by session, oldest first
         self.publisher = Publisher(context, name)
-        self.requests = RequestServer(context, name, self._sessions)
+        self.requests = RequestServer(context, name, self._days)
         self._sequencer = context.sequencer
         self._tasks = trio.CancelScope()
         after_bookmark = bookmark.counts.get(name, 0) + 1
-        previous = self._open_previous_session()
+        previous = self._open_previous_day()
         # A start may itself end the day, and handlers are still waiting to hear of that.
-        if previous is not None and previous.name == bookmark.session:
+        if previous is not None and previous.session == bookmark.session:
             self.publisher.add(previous, after_bookmark)
         self.follow_the_day(after_bookmark if self._today == bookmark.session else 1)
 
@@ -42,9 +42,9 @@ class MoldFeed:
             return
         stream = self._sequencer.store.day.streams[port.number]
         self.publisher.add(self._open(self._today, stream), sequence)
-        being_sent = {cursor.session.name for cursor in self.publisher.cursors}
-        for name in set(list(self._sessions)[:-2]) - being_sent:
-            self._sessions.pop(name).close()
+        being_sent = {cursor.day.session for cursor in self.publisher.cursors}
+        for session in set(list(self._days)[:-2]) - being_sent:
+            self._days.pop(session).close()
 
     def use(self, sockets: MoldSockets, nursery: trio.Nursery) -> None:
         self._tasks.cancel()
@@ -56,8 +56,8 @@ class MoldFeed:
     def close(self) -> None:
         self._tasks.cancel()
         self.publisher.send_through(None)
-        for session in self._sessions.values():
-            session.close()
+        for day in self._days.values():
+            day.close()
 
     async def _run(self, scope: trio.CancelScope, sockets: MoldSockets) -> None:
         with scope:
@@ -65,19 +65,17 @@ class MoldFeed:
                 nursery.start_soon(self.publisher.keep_sending, sockets)
                 nursery.start_soon(self.requests.serve, sockets.requests.sock)
 
-    def _open_previous_session(self) -> Session | None:
-        store, settings = (
-            self._sequencer.store,
-            self._sequencer.venue.port_named[self.name].settings,
-        )
+    def _open_previous_day(self) -> FeedDay | None:
+        store = self._sequencer.store
+        settings = self._sequencer.venue.port_named[self.name].settings
         for folder in day_folders(store.data_dir)[-2:-1]:
             if found := store.ended_days.stream_of(folder.name, self.name, settings):
                 return self._open(folder.name, found[0])
         return None
 
-    def _open(self, name: str, stream: Stream) -> Session:
-        self._sessions[name] = Session(name, stream, self.publisher.wake)
-        return self._sessions[name]
+    def _open(self, session: str, stream: Stream) -> FeedDay:
+        self._days[session] = FeedDay(session, stream, self.publisher.wake)
+        return self._days[session]
 
 
 class MoldFeeds:

@@ -8,9 +8,9 @@ import trio
 
 from gateway import limits
 from gateway.journal.records import StorageError
-from gateway.server.mold.sessions import Cursor, Session
+from gateway.server.context import ServerContext
+from gateway.server.mold.days import Cursor, FeedDay
 from gateway.server.mold.sockets import MoldSockets
-from gateway.server.sessions.context import ServerContext
 from protocol import mold
 
 log = structlog.get_logger()
@@ -42,11 +42,11 @@ class Publisher:
     def messages_behind(self) -> int:
         return sum(cursor.messages_left for cursor in self.cursors)
 
-    def add(self, session: Session, sequence: int) -> None:
-        """The session that was added before it has ended."""
+    def add(self, day: FeedDay, sequence: int) -> None:
+        """The day that was added before it has ended."""
         if len(self.cursors) == limits.MOLD_WAITING_SESSIONS:
             self._go_to_next_session()
-        self.cursors.append(Cursor(session, sequence))
+        self.cursors.append(Cursor(day, sequence))
         self.wake()
 
     def send_through(self, sockets: MoldSockets | None) -> None:
@@ -99,7 +99,7 @@ class Publisher:
         if now < self._beat_at:
             return None
         self._beat_at = now + (_END_REPEAT_SECONDS if has_ended else mold.HEARTBEAT_SECONDS)
-        packet = mold.Downstream(cursor.session.name, cursor.sequence, ends_session=has_ended)
+        packet = mold.Downstream(cursor.day.session, cursor.sequence, ends_session=has_ended)
         return "end_of_session" if has_ended else "heartbeat", packet.encode()
 
     def _next_messages(self, cursor: Cursor, now: float) -> tuple[str, bytes] | None:
@@ -107,7 +107,7 @@ class Publisher:
             packet = cursor.take_packet()
         except StorageError as error:  # trading goes on, and so does the feed, after a gap
             log.error("mold_messages_unreadable", port=self._port, cause=str(error))
-            self.cursors[0] = Cursor(cursor.session, cursor.session.stream.count + 1)
+            self.cursors[0] = Cursor(cursor.day, cursor.day.stream.count + 1)
             return self._next_packet()
         if self._context.faults.drops_packet(self._port):
             return "dropped", packet

@@ -49,7 +49,7 @@ class MoldSockets:
 
 def look_up(settings: Settings, current: Iterable[MoldSockets] = ()) -> Destinations:
     """It may wait for a name server. A name that is in use keeps its address."""
-    found, faults = {sockets.to: sockets.destination for sockets in current}, []
+    found, causes = {sockets.to: sockets.destination for sockets in current}, []
     # A name with both kinds of address, such as localhost, is taken as the venue's own kind.
     preferred = socket.AF_INET6 if ":" in settings.venue.host else socket.AF_INET
     for name, mold in settings.molds().items():
@@ -57,12 +57,12 @@ def look_up(settings: Settings, current: Iterable[MoldSockets] = ()) -> Destinat
             try:
                 choices = socket.getaddrinfo(*parse_address(mold.to), type=socket.SOCK_DGRAM)
             except (OSError, UnicodeError) as error:
-                faults.append(_cannot_send(name, mold.to, error))
+                causes.append(_cannot_send(name, mold.to, error))
                 continue
             family, _, _, _, address = min(choices, key=lambda choice: choice[0] != preferred)
             found[mold.to] = Destination(family, address)
-    if faults:
-        raise GatewayError("\n".join(faults))
+    if causes:
+        raise GatewayError("\n".join(causes))
     return found
 
 
@@ -78,7 +78,7 @@ def bind_molds(
     settings: Settings, current: Mapping[str, MoldSockets], destinations: Destinations
 ) -> dict[str, MoldSockets]:
     """Sockets for the ports with `mold`, reusing `current`; or nothing new, and every cause."""
-    host, molds, faults = settings.venue.host, settings.molds(), []
+    host, molds, causes = settings.venue.host, settings.molds(), []
     spare = {sockets.requests.port: sockets.requests for sockets in current.values()}
     requests: dict[str, UdpSocket] = {}
     senders: dict[str, UdpSocket] = {}
@@ -89,7 +89,7 @@ def bind_molds(
         try:
             requests[name] = spare.pop(number) if number in spare else _open_for_requests(address)
         except (OSError, UnicodeError) as error:
-            faults.append(_cannot_listen(name, address, error))
+            causes.append(_cannot_listen(name, address, error))
     for name, own in requests.items():
         to = molds[name].to
         try:
@@ -98,10 +98,10 @@ def bind_molds(
             else:
                 senders[name] = _open_sender(destinations[to], own.sock.getsockname()[0])
         except (OSError, GatewayError) as error:
-            faults.append(_cannot_send(name, to, error))
-    if faults:
+            causes.append(_cannot_send(name, to, error))
+    if causes:
         close_unused([*requests.values(), *senders.values()])
-        raise GatewayError("\n".join(faults))
+        raise GatewayError("\n".join(causes))
     return {
         name: MoldSockets(mold.to, destinations[mold.to], senders[name], requests[name])
         for name, mold in molds.items()

@@ -8,12 +8,13 @@ from contextlib import suppress
 import trio
 
 from gateway import limits
-from gateway.server.net.closed import CLOSED_BY_CLIENT, Closed
+from gateway.server.net.sockets import CLOSED_BY_CLIENT, Closed
 from gateway.server.net.tls import TlsLayer, explain
-from gateway.server.output.trace import Tap
+
+Tap = Callable[[bytes], None]
 
 
-class Link:
+class ClientSocket:
     def __init__(self, sock: socket.socket, host: str) -> None:
         sock.setblocking(False)
         self.sock = sock
@@ -73,7 +74,7 @@ class Link:
         self.bytes_received += len(data)
         self.last_read = self._now()
         if self.taps is not None:
-            self.taps[0].feed(data)
+            self.taps[0](data)
         return data
 
     async def receive(self) -> bytes:
@@ -131,7 +132,7 @@ class Link:
         self.last_sent = self._now()
         self.holds_output = self._tls is not None and bool(self._tls.unsent)
         if self.taps is not None:
-            self.taps[1].feed(data[:sent])
+            self.taps[1](data[:sent])
         return sent
 
     def end_tls(self) -> None:

@@ -3,22 +3,66 @@
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
+from time import perf_counter
+from typing import Protocol
 
 import trio
 
 from gateway import limits
 from gateway.journal.records import Unreadable
 from gateway.journal.streams import Stream
-from gateway.server.net.client_socket import Link
-from gateway.server.net.writer import Writer
+from gateway.server.net.client_socket import ClientSocket
+from gateway.server.role import LeaseTerm
 
 _NO_END = sys.maxsize
 
 
+class Owed(Protocol):
+    def write_some(self) -> bool:
+        """True if it could write more at once."""
+
+
+class Writer:
+    """Writes to feeds and to clients that are behind, a little at a time between rounds.
+
+    However many are owed something, trading waits no longer for them than `WRITE_SECONDS`.
+    """
+
+    def __init__(self, term: LeaseTerm) -> None:
+        self.term = term
+        self._owed: dict[Owed, None] = {}  # longest waiting first
+        self._work = trio.lowlevel.ParkingLot()
+
+    def add(self, receiver: Owed) -> None:
+        if not self._owed:
+            self._work.unpark()
+        self._owed[receiver] = None
+
+    async def run(self) -> None:
+        owed = self._owed
+        while True:
+            if owed:
+                await trio.lowlevel.checkpoint()
+            else:
+                await self._work.park()
+            await self.term.wait_until_held()
+            until = perf_counter() + limits.WRITE_SECONDS
+            while owed and not self.term.has_run_out():
+                receiver = next(iter(owed))
+                has_more = receiver.write_some()
+                del owed[receiver]
+                if has_more:
+                    owed[receiver] = None
+                if perf_counter() >= until:
+                    break
+
+
 class Outbox:
-    def __init__(self, link: Link, writer: Writer, on_stall: Callable[[int], None]) -> None:
+    def __init__(
+        self, client: ClientSocket, writer: Writer, on_stall: Callable[[int], None]
+    ) -> None:
         """`on_stall` is told how many bytes are owed when the client has stopped reading."""
-        self._link = link
+        self._client = client
         self._writer = writer
         self._on_stall = on_stall
         self._unsent = b""  # outside the stream
@@ -85,7 +129,7 @@ class Outbox:
     def send(self, data: bytes) -> None:
         """Send something outside the stream. Call only between two of its messages."""
         self._unsent += data
-        if self._unsent and not (self._link.broken or self._is_full):
+        if self._unsent and not (self._client.broken or self._is_full):
             self._unsent = self._unsent[self._write(self._unsent) :]
 
     def interject(self, chunks: Iterator[bytes]) -> None:
@@ -105,8 +149,8 @@ class Outbox:
     @property
     def behind(self) -> bool:
         may_interject = bool(self._interjections) and self._interjections[0][0] <= self._until
-        owed = self.undelivered or self._unsent or may_interject or self._link.holds_output
-        return bool(owed) and not self._link.broken
+        owed = self.undelivered or self._unsent or may_interject or self._client.holds_output
+        return bool(owed) and not self._client.broken
 
     @property
     def is_idle(self) -> bool:
@@ -147,20 +191,20 @@ class Outbox:
             try:
                 await unreadable.mended()
             except Unreadable as error:
-                self._link.fail(str(error))
+                self._client.fail(str(error))
             self._unreadable = None
         with trio.move_on_after(limits.NOT_READING_SECONDS) as waiting:
-            await trio.lowlevel.wait_writable(self._link.sock)
+            await trio.lowlevel.wait_writable(self._client.sock)
         if waiting.cancelled_caught:
             self._on_stall(self.undelivered)
-            await trio.lowlevel.wait_writable(self._link.sock)
+            await trio.lowlevel.wait_writable(self._client.sock)
         self._is_full = False
         self._go_on()
 
     def _appended(self, data: bytes) -> None:
         assert self._stream is not None
         is_next = self._position + len(data) == self._stream.end <= self._until
-        held_up = self._is_full or self._unsent or self._interjections or self._link.broken
+        held_up = self._is_full or self._unsent or self._interjections or self._client.broken
         if self._is_prompt and is_next and not held_up:
             self._position += self._write(data)
         else:
@@ -172,7 +216,7 @@ class Outbox:
 
     def _write_next(self) -> None:
         until, chunks = self._interjections[0] if self._interjections else (_NO_END, None)
-        if self._unsent or self._link.holds_output:
+        if self._unsent or self._client.holds_output:
             self._unsent = self._unsent[self._write(self._unsent) :]
         elif chunks is not None and self._position >= until:
             chunk = next(chunks, None)
@@ -187,8 +231,8 @@ class Outbox:
         if self._writer.term.has_run_out():
             self._go_on()  # the writer waits for the lease
             return 0
-        sent = self._link.write(data)
-        if sent < len(data) or self._link.holds_output:
+        sent = self._client.write(data)
+        if sent < len(data) or self._client.holds_output:
             self._is_full = True
             self._changed.unpark()
         return sent

@@ -2,16 +2,17 @@
 
 import hmac
 import math
+import socket
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import AbstractContextManager, asynccontextmanager, contextmanager
 from hashlib import sha256
 
 import trio
 
 from gateway import limits
-from gateway.server.net.client_socket import Link
-from gateway.server.net.closed import Closed
+from gateway.server.net.client_socket import ClientSocket
+from gateway.server.net.sockets import Closed, only_the_reserve_is_left
 
 WRONG_CREDENTIALS = "wrong username or password"
 
@@ -20,15 +21,15 @@ WhyShutOut = Callable[[str, str], str]  # of a port and a client's address; empt
 
 class PendingLogins:
     def __init__(self) -> None:
-        self._links: dict[str, list[Link]] = defaultdict(list)  # by port, oldest first
-        self._leaving: dict[str, list[Link]] = defaultdict(list)
+        self._clients: dict[str, list[ClientSocket]] = defaultdict(list)  # by port, oldest first
+        self._leaving: dict[str, list[ClientSocket]] = defaultdict(list)
         self._failures: dict[object, tuple[float, int]] = {}
         self._deadlines: dict[trio.lowlevel.Task, trio.CancelScope] = {}
         self._why_shut_out: WhyShutOut | None = None
 
     @contextmanager
-    def waiting(self, port: str, link: Link, seconds: float) -> Iterator[None]:
-        place = _among(self._links[port], link, limits.WAITING_CONNECTIONS, "await login")
+    def waiting(self, port: str, client: ClientSocket, seconds: float) -> Iterator[None]:
+        place = _among(self._clients[port], client, limits.WAITING_CONNECTIONS, "await login")
         with place, trio.move_on_after(seconds) as deadline:
             task = trio.lowlevel.current_task()
             self._deadlines[task] = deadline
@@ -47,37 +48,38 @@ class PendingLogins:
         yield
         scope.deadline = trio.current_time() + left
 
-    def leaving(self, port: str, link: Link, most: int) -> AbstractContextManager[None]:
+    def leaving(self, port: str, client: ClientSocket, most: int) -> AbstractContextManager[None]:
         """One that was logged in reads its last messages, and strangers cannot push it out."""
-        return _among(self._leaving[port], link, most, "are closing")
+        return _among(self._leaving[port], client, most, "are closing")
 
     @contextmanager
     def shutting_out(self, why: WhyShutOut) -> Iterator[None]:
         """While a reload is being stored, the venue has the new config and logins have the old."""
         _drop_all(self._leaving, why)
-        _drop_all(self._links, why)
+        _drop_all(self._clients, why)
         self._why_shut_out = why
         try:
             yield
         finally:
             self._why_shut_out = None
-            _drop_all(self._links, why)  # those that have shown a certificate meanwhile
+            _drop_all(self._clients, why)  # those that have shown a certificate meanwhile
 
-    async def free_a_descriptor(self) -> bool:
-        """False if there is no connection to take one from."""
-        links = max(self._links.values(), key=len, default=[])
-        if not links:
-            return False
-        await _evict_one(links, "the venue is out of file descriptors").closed.wait()
-        return True
+    @asynccontextmanager
+    async def room_on(self, listening: socket.socket) -> AsyncIterator[None]:
+        """Free a descriptor before accepting. Or else the newcomer would keep a reserved one, and
+        the next would get the descriptor that was freed for it."""
+        while only_the_reserve_is_left(listening) and any(self._clients.values()):
+            clients = max(self._clients.values(), key=len)
+            await _evict_one(clients, "the venue is out of file descriptors").closed.wait()
+        yield
 
     def refusal(
-        self, port: str, link: Link, given: tuple[str, str], expected: tuple[str, str]
+        self, port: str, client: ClientSocket, given: tuple[str, str], expected: tuple[str, str]
     ) -> str | None:
         """Why this username and password do not get in, if they do not."""
-        if self._why_shut_out is not None and self._why_shut_out(port, link.host):
+        if self._why_shut_out is not None and self._why_shut_out(port, client.host):
             return "the port's login is being changed; try again"
-        return self.check_login(port, link.host, given, expected)
+        return self.check_login(port, client.host, given, expected)
 
     def check_login(
         self, door: str, host: str, given: tuple[str, str], expected: tuple[str, str]
@@ -100,32 +102,34 @@ class PendingLogins:
 
 
 @contextmanager
-def _among(links: list[Link], link: Link, most: int, what_they_do: str) -> Iterator[None]:
-    links.append(link)
-    if len(links) > most:
-        _evict_one(links, f"more than {most} connections {what_they_do}")
+def _among(
+    clients: list[ClientSocket], client: ClientSocket, most: int, what_they_do: str
+) -> Iterator[None]:
+    clients.append(client)
+    if len(clients) > most:
+        _evict_one(clients, f"more than {most} connections {what_they_do}")
     try:
         yield
     finally:
-        if link in links:
-            links.remove(link)
+        if client in clients:
+            clients.remove(client)
 
 
-def _drop_all(by_port: dict[str, list[Link]], why: WhyShutOut) -> None:
-    for port, links in by_port.items():
-        for link in links:
-            if cause := why(port, link.host):
-                link.drop(cause)
+def _drop_all(by_port: dict[str, list[ClientSocket]], why: WhyShutOut) -> None:
+    for port, clients in by_port.items():
+        for client in clients:
+            if cause := why(port, client.host):
+                client.drop(cause)
 
 
-def _evict_one(links: list[Link], cause: str) -> Link:
+def _evict_one(clients: list[ClientSocket], cause: str) -> ClientSocket:
     """The oldest connection of the address that has the most."""
-    [(host, _)] = Counter(link.host for link in links).most_common(1)
-    link = next(link for link in links if link.host == host)
-    links.remove(link)
-    link.evicted = True
-    link.drop(cause)
-    return link
+    [(host, _)] = Counter(client.host for client in clients).most_common(1)
+    client = next(client for client in clients if client.host == host)
+    clients.remove(client)
+    client.evicted = True
+    client.drop(cause)
+    return client
 
 
 def _same(given: str, expected: str) -> bool:

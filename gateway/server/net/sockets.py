@@ -1,10 +1,11 @@
-"""A listening TCP socket."""
+"""Listening sockets, and the file descriptors that their connections take."""
 
 import errno
 import resource
 import socket
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, suppress
+from typing import NoReturn
 
 import structlog
 import trio
@@ -12,12 +13,16 @@ import trio
 from gateway import limits
 from gateway.address import Address
 from gateway.errors import GatewayError
-from gateway.server.net.client_socket import Link
-from gateway.server.net.pending_logins import PendingLogins
 
 log = structlog.get_logger()
 
 _ACCEPT_RETRY_SECONDS = 0.1
+
+CLOSED_BY_CLIENT = "closed by the client"
+
+
+class Closed(Exception):  # not in client_socket.py, since a compiled module cannot define one
+    """The connection is over; the text says why."""
 
 
 def bind(key: str, address: Address) -> socket.socket:
@@ -36,34 +41,29 @@ def bind(key: str, address: Address) -> socket.socket:
 
 async def accept_forever(
     listening: socket.socket,
-    pending_logins: PendingLogins,
-    nursery: trio.Nursery,
-    serve: Callable[[Link], Awaitable[None]],
-) -> None:
+    room: Callable[[], AbstractAsyncContextManager[None]],
+    admit: Callable[[socket.socket, str], None],
+) -> NoReturn:
+    """Once someone is waiting, enter `room`, and there give `admit` the socket and its host."""
     while True:
         await trio.lowlevel.wait_readable(listening)
-        # Room is made first. Or else the newcomer would keep a reserved descriptor, and the next
-        # one would get the descriptor that was freed for it.
-        while _only_the_reserve_is_left(listening) and await pending_logins.free_a_descriptor():
-            pass
         try:
-            sock, peer = listening.accept()
+            async with room():
+                sock, peer = listening.accept()
+                sock.setblocking(False)
+                is_tcp = sock.family != socket.AF_UNIX
+                if is_tcp:
+                    with suppress(OSError):  # the peer may have gone already
+                        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                admit(sock, peer[0] if is_tcp else "")
         except (BlockingIOError, ConnectionError):
-            continue
+            pass
         except OSError as error:
             log.warning("accept_failed", cause=error.strerror)
             await trio.sleep(_ACCEPT_RETRY_SECONDS)
-            continue
-        if is_among_the_last(sock):
-            log.warning("connection_refused", peer=peer[0], cause="out of file descriptors")
-            sock.close()
-            continue
-        with suppress(OSError):  # the peer may have gone already
-            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        nursery.start_soon(serve, Link(sock, peer[0]))
 
 
-def _only_the_reserve_is_left(listening: socket.socket) -> bool:
+def only_the_reserve_is_left(listening: socket.socket) -> bool:
     try:
         with listening.dup() as probe:
             return is_among_the_last(probe)

@@ -1,1 +1,1 @@
-"""The log and the trace."""
+"""The log, the trace and clients' problems."""

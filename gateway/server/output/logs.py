@@ -7,14 +7,59 @@ import os
 import sys
 import threading
 import time
+from collections import Counter
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
 import structlog
 from structlog.typing import EventDict, Processor
 
+from gateway import limits
 from gateway.server.output.log_sink import Destination, LogSink
-from gateway.server.output.repeats import Repeats, source_of
+
+Entry = Mapping[str, Any]
+
+
+def _source_of(entry: Entry) -> str:
+    """Whose doing a line is. Empty for the venue's and the operator's own."""
+    return str(entry.get("port") or ("(no port)" if "peer" in entry else ""))
+
+
+class Repeats:
+    """Merges a flood of log lines into one a second, which counts them."""
+
+    def __init__(self) -> None:
+        self.merged = 0
+        self._alike: Counter[Hashable] = Counter()
+        self._by_source: Counter[tuple[str, str]] = Counter()
+        self._held: dict[Hashable, dict[str, Any]] = {}
+
+    def admit(self, entry: Entry) -> bool:
+        """False if the line is to be merged."""
+        event, source = entry["event"], _source_of(entry)
+        kind: Hashable = (
+            (event, source, entry.get("peer"), str(entry.get("cause"))) if source else repr(entry)
+        )
+        if self._alike[kind] < limits.LOG_REPEATS:
+            if not source or self._by_source[event, source] < limits.LOG_LINES_A_PORT:
+                self._alike[kind] += 1
+                self._by_source[event, source] += 1
+                return True
+            kind = event, source  # a flood whose lines all differ
+        repeats = self._held[kind]["repeats"] if kind in self._held else 0
+        self._held[kind] = {**entry, "repeats": repeats + 1}
+        self.merged += 1
+        return False
+
+    def end_second(self) -> list[dict[str, Any]]:
+        """The last line of each flood, with the number of lines that it stands for."""
+        held, self._held = self._held, {}
+        self._by_source.clear()
+        # A flood that goes on gets no fresh allowance.
+        self._alike = Counter(dict.fromkeys(held, limits.LOG_REPEATS))
+        return list(held.values())
+
 
 repeats = Repeats()
 
@@ -49,7 +94,7 @@ class _Log:
                 self._write(entry)
 
     def _write(self, entry: EventDict) -> None:
-        source = source_of(entry)
+        source = _source_of(entry)
         self.sink.write(self._render(entry), source)
 
     def _tell_of_drops(self, count: int) -> str:

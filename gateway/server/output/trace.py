@@ -10,7 +10,6 @@ from gateway.client.describe import describe
 from gateway.config.settings import Config
 from gateway.server.output.log_sink import Destination, LogSink
 from gateway.server.output.masking import Secrets, mask_fix, mask_soup_login, mask_text
-from protocol import itch50, ouch42, ouch50
 from protocol.errors import ProtocolError
 from protocol.fix import tags, wire
 from protocol.fix.dictionary import LOGON
@@ -20,31 +19,17 @@ from protocol.layout import Catalogue, Message
 from protocol.soup import packets
 from protocol.soup.session import frame_end
 
-_CATALOGUES = {
-    "ouch42": (ouch42.INBOUND, ouch42.OUTBOUND),
-    "ouch50": (ouch50.INBOUND, ouch50.OUTBOUND),
-    "itch50": (Catalogue[Message]("ITCH 5.0", []), itch50.OUTBOUND),
-}
 _REPLIES = Catalogue[Message]("SoupBinTCP", [packets.LoginAccepted, packets.LoginRejected])
 _BARE = {b"H": "Heartbeat", b"R": "Heartbeat", b"O": "LogoutRequest", b"Z": "EndOfSession"}
 _ENVELOPE = (tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME)
 
 Write = Callable[[str], None]
+Tap = Callable[[bytes], None]  # on one direction of one connection
 
 
-class Tap:
-    """One direction of one connection."""
-
-    def __init__(self, write: Write) -> None:
-        self.write = write
-
-    def feed(self, data: bytes) -> None:
-        raise NotImplementedError
-
-
-class _SoupTap(Tap):
+class _SoupTap:
     def __init__(self, write: Write, catalogue: Catalogue[Message]) -> None:
-        super().__init__(write)
+        self.write = write
         self._catalogue = catalogue
         self._buffer = b""
 
@@ -83,9 +68,9 @@ class _SoupClientTap(_SoupTap):
         return super()._describe(packet)
 
 
-class _FixTap(Tap):
+class _FixTap:
     def __init__(self, write: Write, secrets: Secrets) -> None:
-        super().__init__(write)
+        self.write = write
         self._framer = wire.Framer(1 << 20)
         self._secrets = secrets
 
@@ -112,17 +97,18 @@ class Trace:
         self._untraced = untraced
         self._config_in_force = config_in_force
 
-    def taps(self, port: str, protocol: str) -> tuple[Tap, Tap] | None:
+    def taps(self, port: str) -> tuple[Tap, Tap] | None:
         if port in self._untraced:
             return None
         inward, outward = self._writer(port, "in "), self._writer(port, "out")
         config = self._config_in_force()
-        username, password = config.settings.ports[port].username, config.password_of(port)
-        if protocol not in _CATALOGUES:
+        settings = config.settings.ports[port]
+        if settings.is_fix:
             secrets = Secrets(config, port)
-            return _FixTap(inward, secrets), _FixTap(outward, secrets)
-        requests, replies = _CATALOGUES[protocol]
-        return _SoupClientTap(inward, requests, (username, password)), _SoupTap(outward, replies)
+            return _FixTap(inward, secrets).feed, _FixTap(outward, secrets).feed
+        protocol, login = settings.speaks, (settings.username, config.password_of(port))
+        requests = _SoupClientTap(inward, protocol.requests, login)
+        return requests.feed, _SoupTap(outward, protocol.replies).feed
 
     def note_problem(self, port: str, words: str) -> None:
         if port not in self._untraced:

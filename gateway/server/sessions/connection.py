@@ -1,7 +1,8 @@
 """The life of a client's connection, whatever its protocol."""
 
 import math
-from collections.abc import Collection
+import socket
+from contextlib import suppress
 from typing import ClassVar
 
 import structlog
@@ -11,15 +12,14 @@ from engine.state.aiq import owner_key
 from gateway import limits
 from gateway.journal.records import StorageError
 from gateway.journal.streams import Stream
-from gateway.server.net.client_socket import Link
-from gateway.server.net.closed import CLOSED_BY_CLIENT, Closed
-from gateway.server.net.graceful_close import part
+from gateway.server.context import ServerContext
+from gateway.server.net.client_socket import ClientSocket
+from gateway.server.net.faults import FaultyLine
 from gateway.server.net.outbox import Outbox
-from gateway.server.net.sockets import is_among_the_last
+from gateway.server.net.sockets import CLOSED_BY_CLIENT, Closed, is_among_the_last
 from gateway.server.output.masking import Secrets
-from gateway.server.sessions.context import ServerContext
-from gateway.server.sessions.faults import FaultyLine
-from gateway.server.sessions.mistakes import protocols
+from gateway.server.sessions.mistakes import in_handshake
+from gateway.tasks import background
 from gateway.venue.port import Port
 from gateway.venue.record.commands import FromClient
 from gateway.venue.venue import VenueCore
@@ -31,17 +31,18 @@ _PAUSE_AFTER_A_FLOOD_SECONDS = 0.1
 
 
 class Connection:
-    PROTOCOLS: ClassVar[Collection[str]]
+    IS_FIX: ClassVar[bool]
     port: Port
     venue: VenueCore
 
-    def __init__(self, context: ServerContext, name: str, link: Link) -> None:
+    def __init__(self, context: ServerContext, name: str, client: ClientSocket) -> None:
         self.context = context
         self.sequencer = context.sequencer
+        self.scheduler = context.sequencer.scheduler
         self.name = name
-        self.link = link
-        self.log = structlog.get_logger().bind(port=name, peer=link.host)
-        self.outbox = Outbox(link, context.writer, self._log_stall)
+        self.client = client
+        self.log = structlog.get_logger().bind(port=name, peer=client.host)
+        self.outbox = Outbox(client, context.writer, self._log_stall)
         self.logged_in = False
         self.ended_session = ""  # the one that it has logged in to read, if any
         self.was_slowed = False
@@ -72,7 +73,7 @@ class Connection:
         raise NotImplementedError
 
     async def farewell(self) -> bytes:
-        """The last bytes to send, once `link.cause` is known."""
+        """The last bytes to send, once `client.cause` is known."""
         raise NotImplementedError
 
     def describe_unfinished(self) -> str:
@@ -83,29 +84,29 @@ class Connection:
         """Only where they are numbered."""
 
     def complain(self, kind: str, words: str) -> None:
-        self.context.complain(self.name, kind, words, self.link.host)
+        self.context.complain(self.name, kind, words, self.client.host)
 
     def drop_for(self, cause: str, advice: str = "") -> None:
         """End the connection for what the client did."""
-        if not self.link.cause:
+        if not self.client.cause:
             words = filter(None, [f"the connection was closed: {cause}", advice])
             self.complain("connection", "; ".join(words))
-        self.link.drop(cause)
+        self.client.drop(cause)
 
     @property
     def secrets(self) -> Secrets:
         return Secrets(self.context.config, self.name)
 
     def post(self, command: FromClient) -> None:
-        self.sequencer.scheduler.post(self.name, (command, self.venue))
+        self.scheduler.post(self.name, (command, self.venue))
 
     def read(self) -> bool:
-        """Called by the engine task, which no fault of one connection may end."""
+        """Called by the engine task, which no error of one connection may end."""
         try:
-            data = self.link.read(limits.READ_BYTES)
-            must_wait = self.port.pace.seconds_to_wait(self.venue.state.clock.now)
+            data = self.client.read(limits.READ_BYTES)
+            must_wait = self.port.throttle.seconds_to_wait(self.venue.state.clock.now)
             if must_wait:  # unless the day's clock has only been standing still
-                must_wait = self.port.pace.seconds_to_wait(self.sequencer.clock())
+                must_wait = self.port.throttle.seconds_to_wait(self.sequencer.clock())
             return (not data or self.take(data)) and not must_wait
         except Exception as ending:
             self._ending = ending
@@ -114,10 +115,10 @@ class Connection:
     def take_port(self) -> None:
         self.venue = self.sequencer.venue
         port = self.venue.port_named.get(self.name)
-        if port is None or port.settings.protocol not in self.PROTOCOLS:
+        if port is None or port.settings.is_fix != self.IS_FIX:
             raise Closed("the port has been removed")
-        if not port.settings.admits(self.link.host):
-            raise Closed(f"{self.link.host} is not among the port's allowed addresses")
+        if not port.settings.admits(self.client.host):
+            raise Closed(f"{self.client.host} is not among the port's allowed addresses")
         if port.settings.tls_cert and not self._is_secure:
             raise Closed("the port needs TLS")
         self.port = port
@@ -130,7 +131,7 @@ class Connection:
             return "the port is in use" if holders and not self.ended_session else ""
         if len(holders) >= most:
             return f"the port has {most} subscribers, which is its max_subscribers"
-        if is_among_the_last(self.link.sock, self.context.kept_for_traders()):
+        if is_among_the_last(self.client.sock, self.context.kept_for_traders()):
             return "the file descriptors that are left are kept for trading ports"
         return ""
 
@@ -149,100 +150,95 @@ class Connection:
         return owner_key(self.venue.state.settings.firm(mpid).organization) or mpid
 
     async def serve(self) -> None:
-        link, pending_logins = self.link, self.context.pending_logins
+        client, pending_logins = self.client, self.context.pending_logins
         try:
-            with link.scope:
+            with client.scope:
                 try:
-                    with pending_logins.waiting(self.name, link, limits.LOGIN_SECONDS):
+                    with pending_logins.waiting(self.name, client, limits.LOGIN_SECONDS):
                         await self._secure()
                         await self.log_in()
-                    self.logged_in, link.greeting = True, b""
+                    self.logged_in, client.greeting = True, b""
                     if self.ended_session:
                         raise Closed(f"session {self.ended_session} has ended")
                     await self._hold_port()
                 except (Closed, ProtocolError, StorageError) as ending:
-                    link.drop(str(ending))
-            self.log.info("disconnected" if self.logged_in else "login_failed", cause=link.cause)
+                    client.drop(str(ending))
+            self.log.info("disconnected" if self.logged_in else "login_failed", cause=client.cause)
             self._explain_ending()
             await self._close()
         finally:
             if self._line is not None:
                 self._line.close()
             self.outbox.unfollow()
-            link.release()
+            client.release()
 
     def _explain_ending(self) -> None:
-        link, has_left = (
-            self.link,
-            self.link.cause.startswith((CLOSED_BY_CLIENT, "connection lost")),
-        )
+        client = self.client
+        has_left = client.cause.startswith((CLOSED_BY_CLIENT, "connection lost"))
         if self.logged_in:
             if has_left and (unfinished := self.describe_unfinished()):
                 self.complain("ignored", f"its last message was ignored: {unfinished}")
-        elif link.greeting or not has_left:  # else it was a health check
+        elif client.greeting or not has_left:  # else it was a health check
             self.complain("login", f"the login failed: {self.mistake or self._why_no_login()}")
 
     def _why_no_login(self) -> str:
-        link = self.link
+        client = self.client
         if self._is_secure and not self._has_shaken_hands:
-            came = protocols.looks_like(link.greeting)
-            is_plain = came not in ("", protocols.TLS)
-            return f"this looks like {came}, but the port needs TLS" if is_plain else link.cause
-        unfinished = self.describe_unfinished() if link.greeting else ""
-        return "; ".join(filter(None, [link.cause, unfinished]))
+            return in_handshake(client.greeting) or client.cause
+        unfinished = self.describe_unfinished() if client.greeting else ""
+        return "; ".join(filter(None, [client.cause, unfinished]))
 
     async def _secure(self) -> None:
-        config, link = self.context.config, self.link
+        config, client = self.context.config, self.client
         settings = config.settings.ports.get(self.name)
         self._is_secure = settings is not None and bool(settings.tls_cert)
-        link.broken = self._is_secure  # a TLS port says nothing in clear, even to refuse
+        client.broken = self._is_secure  # a TLS port says nothing in clear, even to refuse
         self.take_port()
         if self._is_secure:
             certificate = config.certificates.get(f"ports.{self.name}")
             if certificate is None:
                 raise Closed("this node has no certificate for the port")
-            link.broken = False
-            await link.start_tls(certificate.context, self.context.handshakes)
+            client.broken = False
+            await client.start_tls(certificate.context, self.context.handshakes)
             self._has_shaken_hands = True
 
     async def _close(self) -> None:
-        link, pending_logins = self.link, self.context.pending_logins
+        client, pending_logins = self.client, self.context.pending_logins
         farewell = await self.farewell()
-        if link.evicted:
+        if client.evicted:
             self.outbox.send(farewell)
             return
-        link.scope = trio.CancelScope()
+        client.scope = trio.CancelScope()
         if self.logged_in:
             subscribers = self.port.settings.max_subscribers
             most = 2 * subscribers if self.is_feed else limits.CLOSING_CONNECTIONS
-            place = pending_logins.leaving(self.name, link, most)
+            place = pending_logins.leaving(self.name, client, most)
         else:
-            place = pending_logins.waiting(self.name, link, math.inf)
-        with link.scope, place:
+            place = pending_logins.waiting(self.name, client, math.inf)
+        with client.scope, place:
             if self._line is not None:
                 await self.context.faults.finish(self.name, self._line)
-            await part(link, self.outbox, farewell, logged_in=self.logged_in)
+            await _close_gracefully(client, self.outbox, farewell, logged_in=self.logged_in)
         if self.outbox.undelivered > 0 and self.venue.ended:
             self.log.warning("day_ended_with_messages_unread", bytes=self.outbox.undelivered)
 
     async def _hold_port(self) -> None:
-        with self.context.holding(self.port, self.link):
+        with self.context.holding(self.port, self.client):
             async with trio.open_nursery() as nursery:
                 nursery.start_soon(self.outbox.keep_sending)
                 nursery.start_soon(self.keep_alive)
-                nursery.start_soon(self._watch, self.sequencer.day_over)
+                nursery.start_soon(self._end_with_the_day, self.sequencer.day_over)
                 try:
                     await self.open()
-                    self._line = FaultyLine(self.link, self.outbox, nursery, self.send_heartbeats)
+                    self._line = FaultyLine(self.client, self.outbox, nursery, self.send_heartbeats)
                     with self.context.faults.on(self.name, self._line):
                         await (self._listen() if self.is_feed else self._converse())
                 except (Closed, ProtocolError, StorageError) as ending:
-                    self.link.drop(str(ending))
+                    self.client.drop(str(ending))
 
     async def _converse(self) -> None:
-        scheduler = self.sequencer.scheduler
         while True:
-            while seconds := self.port.pace.seconds_to_wait(self.sequencer.clock()):
+            while seconds := self.port.throttle.seconds_to_wait(self.sequencer.clock()):
                 if not self.was_slowed:
                     rate = self.port.settings.max_rejects_per_second
                     self.log.warning("port_slowed", max_rejects_per_second=rate)
@@ -251,8 +247,8 @@ class Connection:
                 self.was_slowed = True
                 await trio.sleep(min(seconds, _LONGEST_PAUSE_SECONDS))
             if self.take(b""):  # some may have come with the login
-                await scheduler.read_from(self.name, self)
-            await scheduler.barrier(self.name)
+                await self.scheduler.read_from(self.name, self)
+            await self.scheduler.barrier(self.name)
             if self._ending is not None:
                 raise self._ending
             self.attend()
@@ -263,12 +259,49 @@ class Connection:
         while self.take(data):
             if len(data) > _A_FEW_HEARTBEATS:
                 await trio.sleep(_PAUSE_AFTER_A_FLOOD_SECONDS)
-            data = await self.link.receive()
+            data = await self.client.receive()
         self.attend()
 
     def _log_stall(self, undelivered: int) -> None:
         self.log.warning("client_not_reading", bytes_behind=undelivered)
 
-    async def _watch(self, day_over: trio.Event) -> None:
+    async def _end_with_the_day(self, day_over: trio.Event) -> None:
         await day_over.wait()
-        self.link.drop("the trading day has ended")
+        self.client.drop("the trading day has ended")
+
+
+async def _close_gracefully(
+    client: ClientSocket, outbox: Outbox, farewell: bytes, *, logged_in: bool
+) -> None:
+    """Send what is owed and then `farewell`, while the client shows signs of life."""
+    outbox.stop_at_the_end()
+    client.last_read = trio.current_time()
+    patience = limits.LONGEST_FAREWELL_SECONDS if logged_in else 0
+    with trio.move_on_after(patience + limits.FAREWELL_SECONDS) as limit:
+        async with background() as timer:
+            timer.start_soon(_give_up_when_idle, client, limit)
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(_discard_input, client, logged_in)
+                await outbox.flush()
+                outbox.send(farewell)
+                await outbox.flush()
+                client.end_tls()
+                await outbox.flush()
+                with suppress(OSError):
+                    client.sock.shutdown(socket.SHUT_WR)
+
+
+async def _discard_input(client: ClientSocket, logged_in: bool) -> None:
+    """Closing with unread input would reset the connection, and lose our last messages."""
+    with suppress(Closed):
+        while data := await (client.receive() if logged_in else client.receive_login()):
+            if client.on_input_while_closing is not None:
+                client.on_input_while_closing(data)
+
+
+async def _give_up_when_idle(client: ClientSocket, scope: trio.CancelScope) -> None:
+    active = -1.0
+    while active < max(client.last_read, client.last_sent):
+        active = max(client.last_read, client.last_sent)
+        await trio.sleep_until(active + limits.FAREWELL_SECONDS)
+    scope.cancel()

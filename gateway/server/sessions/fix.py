@@ -7,17 +7,16 @@ import trio
 from gateway import limits
 from gateway.journal.ended import is_session_name
 from gateway.journal.records import Unreadable
-from gateway.server.net.client_socket import Link
-from gateway.server.net.closed import CLOSED_BY_CLIENT, Closed
+from gateway.server.context import ServerContext
+from gateway.server.net.client_socket import ClientSocket
 from gateway.server.net.pending_logins import WRONG_CREDENTIALS
+from gateway.server.net.sockets import CLOSED_BY_CLIENT, Closed
 from gateway.server.sessions.connection import Connection
-from gateway.server.sessions.context import ServerContext
 from gateway.server.sessions.fix_resend import EndedFixSession, resent
-from gateway.server.sessions.mistakes.fix import FixMistakes, in_garbled
+from gateway.server.sessions.mistakes import FixMistakes, in_garbled
 from gateway.venue.record.commands import FixTraffic
 from gateway.venue.translators.fix.sequence import FixSequence
 from protocol.fix import tags
-from protocol.fix.dictionary import VERSIONS
 from protocol.fix.frame import Frame
 from protocol.fix.session import BEYOND_A_GAP, FAR_AHEAD, LOGGED_OUT, Session
 from protocol.fix.wire import Framer
@@ -28,12 +27,12 @@ _CLOSING_BYTES = 64 * 1024  # heartbeats for the longest farewell; more would be
 class FixConnection(Connection):
     """A refused Logon gets no reply: a Logout would use up one of the real client's numbers."""
 
-    PROTOCOLS = VERSIONS.keys()
+    IS_FIX = True
     session: Session
     logon: Frame
 
-    def __init__(self, context: ServerContext, name: str, link: Link) -> None:
-        super().__init__(context, name, link)
+    def __init__(self, context: ServerContext, name: str, client: ClientSocket) -> None:
+        super().__init__(context, name, client)
         self.framer = Framer(limits.PACKET_BYTES)
         self._opened = trio.Event()
         self._alarm = trio.CancelScope()
@@ -50,17 +49,15 @@ class FixConnection(Connection):
 
     async def log_in(self) -> None:
         while (logon := self.framer.next_frame()) is None and not self.framer.garbled:
-            self.framer.feed(await self.link.receive_login())
+            self.framer.feed(await self.client.receive_login())
         if logon is None or self.framer.garbled:
             raise Closed("the first message is garbled")
         self._has_read_logon = True
         self.take_port()
-        self.logon, self.session = (
-            logon,
-            Session(self.translator.sender, limits.FIX_QUEUED_MESSAGES, hides_secrets=True),
-        )
+        self.logon, sender = logon, self.translator.sender
+        self.session = Session(sender, limits.FIX_QUEUED_MESSAGES, hides_secrets=True)
         self.session.follow_nasdaq(self.port.follows_nasdaq)
-        self.session.on_fault = self._explain_fault
+        self.session.on_fault = self._explain_mistake
         self._check_logon(logon)
         named = logon.get(tags.TARGET_SUB_ID).decode("latin-1")
         with self.context.pending_logins.off_the_clock():
@@ -71,7 +68,7 @@ class FixConnection(Connection):
             if cause := self.why_unavailable():
                 raise Closed(cause)
             self.log.info("logged_in", session=named)
-            self._ended = EndedFixSession(self, self.translator.sender, *ended)
+            self._ended = EndedFixSession(self, sender, *ended)
             await self._ended.serve(logon, self.framer)
             return
         if is_session_name(named) and named < self.venue.session:
@@ -85,12 +82,10 @@ class FixConnection(Connection):
         stream, translator = self.sequencer.store.day.streams[self.port.number], self.translator
         if closing := self.context.closing.pop(self.name, None):
             closing.take_last_input()
-        await self.sequencer.scheduler.barrier(
-            self.name
-        )  # the last connection's may still be queued
+        await self.scheduler.barrier(self.name)  # the last connection's may still be queued
         self.session.log_on(self.logon, translator.next_in)
         self._post_steps(opening=True, reset=self.session.asks_for_reset(self.logon))
-        await self.sequencer.scheduler.barrier(self.name)
+        await self.scheduler.barrier(self.name)
         # Send only new messages. The client asks for those it missed, with a ResendRequest.
         try:
             position = stream.position_after(translator.sent_before_connection)
@@ -115,7 +110,7 @@ class FixConnection(Connection):
         if framer.garbled and not garbled:
             self.log.warning("garbled_input_skipped", before=session.next_in)
         while framer.skipped:
-            why = in_garbled(framer.skipped.pop(0), self.port.settings.protocol)
+            why = in_garbled(framer.skipped.pop(0), self.port.settings.speaks)
             self.complain("ignored", f"a garbled message was ignored: {why}")
         self._post_steps()
         return not (session.ending or session.resends)
@@ -126,7 +121,7 @@ class FixConnection(Connection):
         for first, last in requests:
             if self.outbox.interjections >= limits.FIX_WAITING_RESENDS:
                 self.drop_for(f"more than {limits.FIX_WAITING_RESENDS} resends are waiting")
-                raise Closed(self.link.cause)
+                raise Closed(self.client.cause)
             if first > (last_sent := self._stream.count - translator.base):
                 words = f"it asks from {first}, and the venue's last message was {last_sent}"
                 self.complain("ignored", f"a ResendRequest was ignored: {words}")
@@ -140,10 +135,10 @@ class FixConnection(Connection):
             raise Closed(self.session.ending)
 
     def describe_unfinished(self) -> str:
-        data = self.framer.unfinished() if self.logged_in else self.link.greeting
+        data = self.framer.unfinished() if self.logged_in else self.client.greeting
         if not data or (self._has_read_logon and not self.logged_in):
             return ""
-        return in_garbled(data, self.port.settings.protocol)
+        return in_garbled(data, self.port.settings.speaks)
 
     def send_heartbeats(self, count: int) -> None:
         for _ in range(count):
@@ -151,12 +146,12 @@ class FixConnection(Connection):
         self._post_steps()
 
     async def keep_alive(self) -> None:
-        link, session = self.link, self.session
+        client, session = self.client, self.session
         await self._opened.wait()
-        link.restart_clocks()
+        client.restart_clocks()
         while not session.ending:
             now = trio.current_time()
-            due = session.keep_alive(now, link.last_sent, link.last_heard())
+            due = session.keep_alive(now, client.last_sent, client.last_heard())
             if session.ending:
                 self._end()
             self._alarm = trio.CancelScope()
@@ -165,23 +160,23 @@ class FixConnection(Connection):
                 await trio.sleep_until(due)
 
     async def farewell(self) -> bytes:
-        link = self.link
+        client = self.client
         if self._ended is not None:
             return self._ended.logout()
-        if not self._opened.is_set() or self.venue.ended or link.cause == CLOSED_BY_CLIENT:
+        if not self._opened.is_set() or self.venue.ended or client.cause == CLOSED_BY_CLIENT:
             return b""
-        if not self.session.ending and not link.broken:
-            self.session.log_out(link.cause)
+        if not self.session.ending and not client.broken:
+            self.session.log_out(client.cause)
         if not self.context.holders[self.name]:
-            link.on_input_while_closing = self._count_input_while_closing
-            self.context.closing[self.name] = link
-        self._closing_from = link.bytes_received
+            client.on_input_while_closing = self._count_input_while_closing
+            self.context.closing[self.name] = client
+        self._closing_from = client.bytes_received
         self._post_steps()
-        await self.sequencer.scheduler.barrier(self.name)
+        await self.scheduler.barrier(self.name)
         return b""
 
     def _count_input_while_closing(self, data: bytes) -> None:
-        if self.link.bytes_received - self._closing_from < _CLOSING_BYTES:
+        if self.client.bytes_received - self._closing_from < _CLOSING_BYTES:
             self.framer.feed(data)
             self.session.count_messages_while_closing(self.framer)
             self._post_steps()
@@ -191,14 +186,14 @@ class FixConnection(Connection):
         given = fields.get(tags.PASSWORD) or fields.get(tags.RAW_DATA, b"") if password else b""
         attempt = fields.get(tags.SENDER_COMP_ID, b"").decode("latin-1"), given.decode("latin-1")
         expected, now = (self.port.settings.username, password), self.sequencer.real_time()
-        refusal = self.context.pending_logins.refusal(self.name, self.link, attempt, expected)
+        refusal = self.context.pending_logins.refusal(self.name, self.client, attempt, expected)
         if cause := refusal or self.session.objection_to_logon(logon, now):
             if refusal in (None, WRONG_CREDENTIALS):  # a guesser who is locked out learns nothing
                 mistakes, is_right = FixMistakes(self.session, self.secrets), attempt[1] == password
                 self.mistake = mistakes.in_logon(logon, now, password_is_right=is_right)
             raise Closed(cause)
 
-    def _explain_fault(self, frame: Frame, reason: int, tag: int) -> None:
+    def _explain_mistake(self, frame: Frame, reason: int, tag: int) -> None:
         if reason == BEYOND_A_GAP and int(frame[tags.MSG_SEQ_NUM]) == FAR_AHEAD:
             return  # that is how `ouchgate send` asks for the next number
         mistakes = FixMistakes(self.session, self.secrets)
@@ -207,7 +202,7 @@ class FixConnection(Connection):
     def _end(self) -> None:
         cause = self.session.ending
         if cause == LOGGED_OUT:
-            self.link.drop(cause)
+            self.client.drop(cause)
         elif cause.startswith("MsgSeqNum too low"):
             reset = ", or log on with ResetSeqNumFlag (141) = Y"
             if self.port.follows_nasdaq:
@@ -218,11 +213,7 @@ class FixConnection(Connection):
 
     async def _take_steps(self) -> None:
         session = self.session
-        if (
-            session.steps
-            and not session.ending
-            and self.sequencer.scheduler.lanes[self.name].is_held
-        ):
+        if session.steps and not session.ending and self.scheduler.lanes[self.name].is_held:
             # Heartbeats go ahead of requests that wait for away venues, lest the client give up.
             steps: list[Any] = session.steps
             session.steps = []
@@ -230,7 +221,7 @@ class FixConnection(Connection):
             await self.sequencer.submit(beats, self.venue)
         elif session.steps:
             self._post_steps()
-            await self.sequencer.scheduler.barrier(self.name)
+            await self.scheduler.barrier(self.name)
 
     def _post_steps(self, *, opening: bool = False, reset: bool = False) -> None:
         session = self.session

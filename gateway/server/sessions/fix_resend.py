@@ -58,7 +58,7 @@ class EndedFixSession:
     """
 
     def __init__(self, connection: Connection, sender: Sender, stream: Stream, base: int) -> None:
-        self._link, self._outbox = connection.link, connection.outbox
+        self._client, self._outbox = connection.client, connection.outbox
         self._clock = connection.sequencer.real_time
         self._sender, self._stream, self._base = sender, stream, base
         self._number = stream.count - base
@@ -70,7 +70,7 @@ class EndedFixSession:
         self._outbox.send(self._frame(dictionary.LOGON, dictionary.route_back(logon) | terms))
         self._outbox.send(self._frame(dictionary.TEST_REQUEST, {tags.TEST_REQ_ID: b"ENDED"}))
         while (frame := framer.next_frame()) is None:
-            framer.feed(await self._link.receive_login())
+            framer.feed(await self._client.receive_login())
         if frame.kind == dictionary.RESEND_REQUEST:
             first = parse_count(frame.get(tags.BEGIN_SEQ_NO))
             place = self._stream, self._base, first, 0

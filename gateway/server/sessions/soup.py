@@ -4,18 +4,19 @@ import trio
 
 from gateway import limits
 from gateway.journal.records import Unreadable
-from gateway.server.net.client_socket import Link
-from gateway.server.net.closed import CLOSED_BY_CLIENT, Closed
+from gateway.server.context import ServerContext
+from gateway.server.net.client_socket import ClientSocket
 from gateway.server.net.pending_logins import WRONG_CREDENTIALS
+from gateway.server.net.sockets import CLOSED_BY_CLIENT, Closed
+from gateway.server.sessions import mistakes
 from gateway.server.sessions.connection import Connection
-from gateway.server.sessions.context import ServerContext
-from gateway.server.sessions.mistakes import soup as mistakes
 from gateway.venue.record.commands import Traffic
 from gateway.venue.translators.ouch42 import check_message as check_ouch42
 from gateway.venue.translators.ouch50.requests import check_message as check_ouch50
 from protocol.errors import ProtocolError
 from protocol.soup import packets
 from protocol.soup.session import ServerSession
+from protocol.table import OUCH42, OUCH50
 
 _LOGGED_OUT = "logged out"
 
@@ -24,18 +25,14 @@ def _refuse_message(message: bytes) -> None:
     raise ProtocolError("this is a market data port, and takes no messages")
 
 
-_CHECKS = {
-    "ouch42": check_ouch42,
-    "ouch50": check_ouch50,
-    "itch50": _refuse_message,
-}
+_CHECKS = {OUCH42: check_ouch42, OUCH50: check_ouch50}
 
 
 class SoupConnection(Connection):
-    PROTOCOLS = _CHECKS.keys()
+    IS_FIX = False
 
-    def __init__(self, context: ServerContext, name: str, link: Link) -> None:
-        super().__init__(context, name, link)
+    def __init__(self, context: ServerContext, name: str, client: ClientSocket) -> None:
+        super().__init__(context, name, client)
         self.session = ServerSession(limits.PACKET_BYTES)
         self._rejected = self._has_read_login = False
         self._last_words = ""  # for the client, where the log has others
@@ -67,7 +64,7 @@ class SoupConnection(Connection):
         position = stream.position_after(sequence - 1)
         self.outbox.send(packets.frame(packets.LoginAccepted(session, str(sequence)).encode()))
         self.outbox.follow(stream, position, prompt=not self.is_feed)
-        self._check = _CHECKS[self.port.settings.protocol]
+        self._check = _refuse_message if self.is_feed else _CHECKS[self.port.settings.speaks]
         self.log.info("logged_in", sequence=sequence, session=session)
 
     def take(self, data: bytes) -> bool:
@@ -78,32 +75,34 @@ class SoupConnection(Connection):
         return session.fault is None and not session.logged_out
 
     def attend(self) -> None:
-        session, protocol = self.session, self.port.settings.protocol
+        session, protocol = self.session, self.port.settings.speaks
         if session.fault is not None:
             self._last_words = str(session.fault)
-            self.drop_for(mistakes.in_message(session.last_payload, protocol, str(session.fault)))
+            self.drop_for(mistakes.in_packet(session.last_payload, protocol, str(session.fault)))
             raise session.fault
         if session.logged_out:
             raise Closed(_LOGGED_OUT)
 
     def describe_unfinished(self) -> str:
         if not self.logged_in:
-            return "" if self._has_read_login else mistakes.in_unfinished_login(self.link.greeting)
+            return (
+                "" if self._has_read_login else mistakes.in_unfinished_login(self.client.greeting)
+            )
         is_partial = self.session.framer.has_partial_packet()
         return "a packet had fewer bytes than its length says" if is_partial else ""
 
     async def keep_alive(self) -> None:
-        link, timeout = self.link, self._timeout_asked or packets.SILENCE_SECONDS
-        link.restart_clocks()
+        client, timeout = self.client, self._timeout_asked or packets.SILENCE_SECONDS
+        client.restart_clocks()
         while True:
             now = trio.current_time()
-            deadline = link.last_heard() + timeout
+            deadline = client.last_heard() + timeout
             if now >= deadline:
                 advice = (
                     self.describe_unfinished() or "an idle client sends a heartbeat each second"
                 )
                 self.drop_for(f"silent for {timeout:g} seconds", advice)
-            due = link.last_sent + packets.HEARTBEAT_SECONDS
+            due = client.last_sent + packets.HEARTBEAT_SECONDS
             if now >= due:
                 due = now + packets.HEARTBEAT_SECONDS
                 if self.outbox.is_idle:
@@ -114,16 +113,16 @@ class SoupConnection(Connection):
     async def farewell(self) -> bytes:
         if self.logged_in and (self.ended_session or self.venue is not self.sequencer.venue):
             return packets.END_OF_SESSION
-        silent = self.link.cause in (_LOGGED_OUT, CLOSED_BY_CLIENT) or self._rejected
-        return b"" if silent else packets.debug(self._last_words or self.link.cause)
+        silent = self.client.cause in (_LOGGED_OUT, CLOSED_BY_CLIENT) or self._rejected
+        return b"" if silent else packets.debug(self._last_words or self.client.cause)
 
     async def _read_login(self) -> packets.LoginRequest:
         try:
             while (request := self.session.login_request()) is None:
-                self.session.framer.feed(await self.link.receive_login())
-        except ProtocolError as fault:
-            protocol, self._last_words = self.port.settings.protocol, str(fault)
-            self.mistake = mistakes.in_greeting(self.link.greeting, protocol, str(fault))
+                self.session.framer.feed(await self.client.receive_login())
+        except ProtocolError as error:
+            protocol, self._last_words = self.port.settings.speaks, str(error)
+            self.mistake = mistakes.in_greeting(self.client.greeting, protocol, str(error))
             raise Closed(self.mistake) from None
         self._has_read_login = True
         return request
@@ -147,7 +146,7 @@ class SoupConnection(Connection):
             self.port.settings.username.upper(),
             self.context.config.password_of(self.name).upper(),
         )
-        if refusal := self.context.pending_logins.refusal(self.name, self.link, given, expected):
+        if refusal := self.context.pending_logins.refusal(self.name, self.client, given, expected):
             if refusal == WRONG_CREDENTIALS:
                 username = self.port.settings.username
                 self.mistake = mistakes.in_credentials(request, username, self.secrets)

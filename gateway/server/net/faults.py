@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import trio
 
-from gateway.server.net.client_socket import Link
+from gateway.server.net.client_socket import ClientSocket
 from gateway.server.net.outbox import Outbox
 from gateway.venue.faults import amount_of
 from gateway.venue.record.commands import Fault
@@ -40,11 +40,15 @@ class FaultyLine:
     """One connection's faults. Until it has one, it stays out of the way of the messages."""
 
     def __init__(
-        self, link: Link, outbox: Outbox, nursery: trio.Nursery, beat: Callable[[int], None]
+        self,
+        client: ClientSocket,
+        outbox: Outbox,
+        nursery: trio.Nursery,
+        beat: Callable[[int], None],
     ) -> None:
         """`beat` sends that many FIX Heartbeats."""
         self.due = Due()
-        self._link, self._outbox, self._nursery, self._beat = link, outbox, nursery, beat
+        self._client, self._outbox, self._nursery, self._beat = client, outbox, nursery, beat
         self._stream = outbox.stream
         self._is_holding = False
         self._arrivals: deque[tuple[float, int]] = deque()  # when the stream grew, and to where
@@ -76,7 +80,7 @@ class FaultyLine:
         """The last replies of a connection that is closing are late too."""
         owed = self._stream.end
         self._outbox.mute(False)
-        while self._arrivals and not self._link.broken and self._arrivals[0][1] <= owed:
+        while self._arrivals and not self._client.broken and self._arrivals[0][1] <= owed:
             await self._wait_for_next()
             self._outbox.hold_at(self._arrivals.popleft()[1])
 
@@ -119,7 +123,7 @@ class FaultyLine:
                 await self._outbox.send_up_to(start + size // 2)
                 if self.due.cut:
                     self.due.cut = False
-                    self._link.fail("cut on demand")
+                    self._client.fail("cut on demand")
                     await trio.sleep_forever()
                 self._outbox.hold_at(start + size)
             elif self.due.gap and may_be_left_out:

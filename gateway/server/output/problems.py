@@ -1,22 +1,24 @@
 """What clients have got wrong, in words: for `ctl problems`, the log, the trace and the metrics."""
 
 from collections import Counter, defaultdict, deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count, islice
 from operator import attrgetter
 
 import structlog
-import trio
 
+from engine.state.terms import SECOND
 from gateway import limits
 from gateway.server.output.trace import Trace
-from gateway.server.sequencer import Sequencer
+from gateway.tasks import elapsed
 from gateway.text import Row
+from gateway.venue.rates import LeakyBucket
 
 log = structlog.get_logger()
 
-_LINE_SECONDS = 1 / limits.PROBLEM_LINES_A_SECOND
-_BURST_SECONDS = limits.PROBLEM_LINES_IN_A_BURST * _LINE_SECONDS
+_LINE_TIME = SECOND // limits.PROBLEM_LINES_A_SECOND
+_BURST_TIME = limits.PROBLEM_LINES_IN_A_BURST * _LINE_TIME
 
 
 @dataclass(slots=True)
@@ -31,14 +33,14 @@ class _Problem:
 
 
 class Problems:
-    def __init__(self, sequencer: Sequencer) -> None:
+    def __init__(self, clock: Callable[[], int], time_text: Callable[[int], str]) -> None:
         self.counts: Counter[tuple[str, str]] = Counter()  # by port and kind
-        self._sequencer = sequencer
+        self._clock, self._time_text = clock, time_text
         self._latest: dict[str, deque[_Problem]] = defaultdict(
             lambda: deque(maxlen=limits.PROBLEMS_A_PORT)
         )
         self._places = count()
-        self._log_is_busy_until: dict[str, float] = defaultdict(float)
+        self._logged: dict[str, LeakyBucket] = defaultdict(lambda: LeakyBucket(_BURST_TIME))
         self._not_logged: Counter[str] = Counter()
 
     def add(self, port: str, peer: str, kind: str, words: str, trace: Trace | None) -> None:
@@ -48,7 +50,7 @@ class Problems:
             latest.append(_Problem(port, peer, kind, words))
         problem = latest[-1]
         problem.count += 1
-        problem.time, problem.place = self._sequencer.clock(), next(self._places)
+        problem.time, problem.place = self._clock(), next(self._places)
         self._log(problem)
         if trace is not None:
             trace.note_problem(port, words)
@@ -71,7 +73,7 @@ class Problems:
             left_out[problem.port] -= problem.count
         return [
             {
-                "time": self._sequencer.venue.time_text(problem.time),
+                "time": self._time_text(problem.time),
                 "port": problem.port,
                 "peer": problem.peer,
                 "kind": problem.kind,
@@ -84,12 +86,10 @@ class Problems:
 
     def _log(self, problem: _Problem) -> None:
         """The log merges floods too, but only after work that costs as much as ten orders."""
-        port, now = problem.port, trio.current_time()
-        busy_until = max(self._log_is_busy_until[port], now) + _LINE_SECONDS
-        if busy_until > now + _BURST_SECONDS:
+        port = problem.port
+        if not self._logged[port].take(elapsed(), _LINE_TIME):
             self._not_logged[port] += 1
             return
-        self._log_is_busy_until[port] = busy_until
         more = {"not_logged": self._not_logged.pop(port)} if port in self._not_logged else {}
         fields = {"peer": problem.peer, "kind": problem.kind, "problem": problem.words}
         log.warning("problem", port=port, **fields, **more)

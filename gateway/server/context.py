@@ -8,15 +8,15 @@ import trio
 
 from gateway import limits
 from gateway.config.settings import Config
-from gateway.server.lease_term import LeaseTerm
-from gateway.server.net.client_socket import Link
+from gateway.server.net.client_socket import ClientSocket
+from gateway.server.net.faults import WireFaults
+from gateway.server.net.outbox import Writer
 from gateway.server.net.pending_logins import PendingLogins
-from gateway.server.net.writer import Writer
 from gateway.server.output.masking import mask_run_on_fields
+from gateway.server.output.problems import Problems
 from gateway.server.output.trace import Trace
+from gateway.server.role import LeaseTerm
 from gateway.server.sequencer import Sequencer
-from gateway.server.sessions.faults import WireFaults
-from gateway.server.sessions.problems import Problems
 from gateway.venue.port import Port
 from gateway.venue.record.commands import Disconnect
 
@@ -30,13 +30,12 @@ class ServerContext:
         self.term = term
         self.writer = Writer(term)
         self.handshakes = trio.CapacityLimiter(1)  # so that TLS leaves trading a processor
-        self.holders: dict[str, list[Link]] = defaultdict(list)  # logged in, by port
+        self.holders: dict[str, list[ClientSocket]] = defaultdict(list)  # logged in, by port
         # Each FIX port's last connection, on which the client may yet answer our Logout.
-        self.closing: dict[str, Link] = {}
+        self.closing: dict[str, ClientSocket] = {}
         self.faults = WireFaults()
-        self.problems = Problems(sequencer)
+        self.problems = Problems(sequencer.clock, lambda time: sequencer.venue.time_text(time))
         self._last_peer: dict[str, str] = {}  # a request may outlast its connection
-        sequencer.on_problem = self.complain
 
     def complain(self, port: str, kind: str, words: str, peer: str = "") -> None:
         self.problems.add(
@@ -64,15 +63,15 @@ class ServerContext:
         return trading + limits.CLOSING_CONNECTIONS
 
     async def disconnect(self, port: str, cause: str) -> None:
-        for link in self.holders[port].copy():
-            link.drop(cause)
-            await link.gone.wait()
+        for client in self.holders[port].copy():
+            client.drop(cause)
+            await client.gone.wait()
 
     @contextmanager
-    def holding(self, port: Port, link: Link) -> Iterator[None]:
+    def holding(self, port: Port, client: ClientSocket) -> Iterator[None]:
         venue = self.sequencer.venue
-        self.holders[port.name].append(link)
-        self._last_peer[port.name] = link.host
+        self.holders[port.name].append(client)
+        self._last_peer[port.name] = client.host
         try:
             yield
         finally:
@@ -85,5 +84,5 @@ class ServerContext:
                 ):
                     queue.appendleft((Disconnect(port.number, early=True), venue))
                 scheduler.post(port.name, (Disconnect(port.number), venue))
-            self.holders[port.name].remove(link)
-            link.gone.set()
+            self.holders[port.name].remove(client)
+            client.gone.set()

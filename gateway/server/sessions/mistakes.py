@@ -1,10 +1,10 @@
-"""Mistakes in a FIX session."""
+"""Why a login or a session failed, with what came and what was wanted, and never a secret."""
 
 import re
 
 from engine.state.terms import SECOND
 from gateway.server.output.masking import Secrets
-from gateway.server.sessions.mistakes import protocols
+from protocol.errors import ProtocolError
 from protocol.fix import dictionary as fix
 from protocol.fix import session as rules
 from protocol.fix import tags
@@ -12,18 +12,103 @@ from protocol.fix.frame import Frame
 from protocol.fix.message import name_of_tag, name_of_type
 from protocol.fix.session import Session
 from protocol.fix.values import Timestamps, parse_count
+from protocol.soup.packets import LoginRequest
+from protocol.table import PROTOCOLS, Protocol
 
 _OPENING = re.compile(rb"8=FIX[^\x01]{0,8}\x019=(\d{1,9})\x01")
 _TRAILER = re.compile(rb"\x0110=([^\x01]*)(\x01?)")
 
+_LOGIN = "a client starts with a Login Request, of type 'L' and length 47"
 
-def in_garbled(data: bytes, protocol: str) -> str:
+_FIX = "FIX"
+_TLS = "TLS"
+_SOUP = "a SoupBinTCP login, for OUCH or ITCH"
+_TEXT = "plain text"
+
+_SIGNS = {
+    rb"8=FIX": _FIX,
+    rb"\x16\x03": _TLS,
+    rb"(GET|HEAD|POST|PUT|OPTIONS|CONNECT|PRI) ": "HTTP",
+    rb"SSH-": "SSH",
+    rb"\0[/4]L": _SOUP,
+    rb"[/4]\0L": "a login whose length is little-endian, not big-endian",
+    rb"\0\0\0[/4]L": "a login whose length has four bytes, not two",
+    rb"L[ -~]{16}": "a login without the two bytes of its length in front",
+    rb"[OUX][ -~]{14}[BSTE\0]\0": "an OUCH message without SoupBinTCP's login and packets",
+    rb"[ -~]{2}": _TEXT,
+}
+
+
+def _looks_like(data: bytes) -> str:
+    """Names a connection's first bytes, which are never shown. Empty if we do not know them."""
+    return next((name for sign, name in _SIGNS.items() if re.match(sign, data)), "")
+
+
+def _wrong_protocol(came: str, protocol: Protocol) -> str:
+    return f"this looks like {came}, but the port speaks {protocol.title}"
+
+
+def in_handshake(greeting: bytes) -> str:
+    """Empty unless the client has plainly not tried TLS."""
+    came = _looks_like(greeting)
+    return "" if came in ("", _TLS) else f"this looks like {came}, but the port needs TLS"
+
+
+def in_greeting(greeting: bytes, protocol: Protocol, error: str) -> str:
+    came = _looks_like(greeting)
+    if came in ("", _SOUP):
+        # Another type is not shown, since it may be the first letter of a password.
+        shown = re.sub(r"of type (?!'[LURO]').*?,(?= length)", "of an unknown type,", error)
+        return f"{shown}; {_LOGIN}"
+    return f"{_wrong_protocol(came, protocol)} in SoupBinTCP packets"
+
+
+def in_unfinished_login(greeting: bytes) -> str:
+    length, came = int.from_bytes(greeting[:2]), len(greeting) - 2
+    if 0 <= came < length:
+        return f"its first packet's length is {length}, but only {came} bytes followed; {_LOGIN}"
+    return f"only {len(greeting)} bytes came; {_LOGIN}"
+
+
+def in_credentials(login: LoginRequest, username: str, secrets: Secrets) -> str:
+    if "\0" in login.username + login.password:
+        return "the username and the password are padded with zero bytes, and must have spaces"
+    if login.username.strip(" ").upper() != username.upper():
+        came = secrets.show_username(login, username)
+        return f"the username is {came}, and must be {username!a}, with spaces up to 6 characters"
+    return f"the password of {username!a} is {'wrong' if login.password else 'missing'}"
+
+
+def in_packet(message: bytes | None, protocol: Protocol, error: str) -> str:
+    if error.startswith("unexpected packet"):
+        return f"{error}; requests go in packets of type 'U', and a client's heartbeat is 'R'"
+    if error.startswith("packet length"):
+        return f"{error}; each request needs two big-endian bytes of length, then 'U', in front"
+    if message is None or protocol.is_feed:
+        return error
+    if "appendage length" in error:
+        error += "; its first two bytes must give the number that follow them"
+    fitting = [each for each in PROTOCOLS.values() if each.layouts and _is_request(each, message)]
+    if fitting and protocol not in fitting:
+        return f"{error}; {_wrong_protocol(fitting[0].title, protocol)}"
+    return error
+
+
+def _is_request(protocol: Protocol, message: bytes) -> bool:
+    try:
+        protocol.requests.decode(message)
+    except ProtocolError:
+        return False
+    return True
+
+
+def in_garbled(data: bytes, protocol: Protocol) -> str:
     """Only numbers are shown, since nothing says where a password is."""
-    came = protocols.looks_like(data)
-    if came in ("", protocols.TEXT):
+    came = _looks_like(data)
+    if came in ("", _TEXT):
         return "it does not start with 8=FIX"
-    if came != protocols.FIX:
-        return protocols.wrong_protocol(came, protocol)
+    if came != _FIX:
+        return _wrong_protocol(came, protocol)
     if separator := re.match(rb"8=FIX[.T\d]*(\||\^A|\^|;|,| |\\x01|\\u0001|\\001)9=", data):
         return f"its fields end with {separator[1].decode()!a}, and must end with SOH, the byte 1"
     if (opening := _OPENING.match(data)) is None:
@@ -58,15 +143,15 @@ class FixMistakes:
         sender = self._session.sender
         if logon.kind != fix.LOGON:
             return f"the first message is {self._name_of(logon)}, and must be a Logon (35=A)"
-        faults = [(rules.WRONG_VERSION, tags.BEGIN_STRING)] * (logon.version != sender.version)
+        flaws = [(rules.WRONG_VERSION, tags.BEGIN_STRING)] * (logon.version != sender.version)
         comp_ids = {tags.SENDER_COMP_ID: sender.them, tags.TARGET_COMP_ID: sender.us}
-        faults += [(fix.COMP_ID_PROBLEM, t) for t, ours in comp_ids.items() if logon.get(t) != ours]
+        flaws += [(fix.COMP_ID_PROBLEM, t) for t, ours in comp_ids.items() if logon.get(t) != ours]
         sent_at = Timestamps().parse(logon.get(tags.SENDING_TIME))
         if sent_at is not None and abs(sent_at - now) > rules.MAX_CLOCK_ERROR:
-            faults.append((fix.SENDING_TIME_PROBLEM, tags.SENDING_TIME))
-        if (fault := self._session.fault_in(logon, now)) and fault[1] not in [t for _, t in faults]:
-            faults.append(fault)
-        words = [self._describe(logon, *fault, now) for fault in faults]
+            flaws.append((fix.SENDING_TIME_PROBLEM, tags.SENDING_TIME))
+        if (flaw := self._session.fault_in(logon, now)) and flaw[1] not in [t for _, t in flaws]:
+            flaws.append(flaw)
+        words = [self._describe(logon, *flaw, now) for flaw in flaws]
         words += self._in_logon_terms(logon)
         if not password_is_right:
             is_there = tags.PASSWORD in logon or tags.RAW_DATA in logon

@@ -1,4 +1,4 @@
-"""A feed port's sessions, read from their stored streams as MoldUDP64 packets."""
+"""A feed port's days, read from their stored streams as MoldUDP64 packets."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
@@ -28,11 +28,11 @@ def bookmark_of(sequencer: Sequencer, names: Collection[str]) -> Bookmark:
     return Bookmark(venue.session, counts)
 
 
-class Session:
-    """While it is open, the stream's file stays open, even after its day has ended."""
+class FeedDay:
+    """One session's messages. Until it is closed their file stays open, even after the day."""
 
-    def __init__(self, name: str, stream: Stream, on_message: Callable[[bytes], None]) -> None:
-        self.name = name
+    def __init__(self, session: str, stream: Stream, on_message: Callable[[bytes], None]) -> None:
+        self.session = session
         self.stream = stream
         self._on_message = on_message
         stream.followers.append(on_message)
@@ -42,10 +42,10 @@ class Session:
 
 
 class Cursor:
-    """A place in a session. It holds one block of the stream, however far behind it is."""
+    """A place in a day. It holds one block of the stream, however far behind it is."""
 
-    def __init__(self, session: Session, sequence: int) -> None:
-        self.session = session
+    def __init__(self, day: FeedDay, sequence: int) -> None:
+        self.day = day
         self.sequence = sequence  # of the next message
         self._block = b""
         self._at = 0
@@ -53,7 +53,7 @@ class Cursor:
 
     @property
     def messages_left(self) -> int:
-        return self.session.stream.count + 1 - self.sequence
+        return self.day.stream.count + 1 - self.sequence
 
     def take_packet(self, most: int = mold.END_OF_SESSION - 1) -> bytes:
         """As many whole messages as fit. After a `StorageError`, the cursor is of no more use."""
@@ -68,12 +68,12 @@ class Cursor:
                 break
             messages.append(block[at + _SOUP_HEADER_BYTES : end])
             at = end
-        packet = mold.Downstream(self.session.name, self.sequence, messages).encode()
+        packet = mold.Downstream(self.day.session, self.sequence, messages).encode()
         self._block, self._at, self.sequence = block, at, self.sequence + len(messages)
         return packet
 
     def _next_block(self) -> bytes:
-        stream = self.session.stream
+        stream = self.day.stream
         if self._block_ends_at is None:
             self._block_ends_at = stream.position_after(self.sequence - 1)
         block = stream.read(self._block_ends_at)
