@@ -1,10 +1,13 @@
-"""A trading day in stages, and how many real seconds each one gets."""
+"""For `--day`: the stages, the real seconds that each gets, and what a config must have."""
 
 from dataclasses import dataclass
 from itertools import pairwise
 
 from engine.state.terms import MINUTE, SECOND
 from engine.state.timetable import Timetable
+from gateway.config.settings import Config
+from gateway.errors import InputError
+from gateway.hours import EASTERN
 from gateway.venue.span import Span
 
 _NIGHT = 8 * 60 * MINUTE
@@ -55,3 +58,19 @@ def _share_out(seconds: float, shares: list[int], lengths: list[float]) -> list[
         given[at] = min(lengths[at], seconds * shares[at] / shares_left)
         seconds, shares_left = seconds - given[at], shares_left - shares[at]
     return given
+
+
+def require_fit_for_a_day(config: Config) -> None:
+    """The config is the user's once it is written, so we only say what to change."""
+    venue = config.settings.venue
+    needs = {
+        'schedule = "nasdaq" in place of hours': venue.schedule,
+        "clock_control = true": venue.clock_control,
+        f'timezone = "{EASTERN}"': venue.timezone == EASTERN,
+    }
+    if missing := [need for need, is_met in needs.items() if not is_met]:
+        raise InputError(
+            f"--day needs {', and '.join(missing)}, under [venue] in {config.path}."
+            " That was left as it is. Edit it, leave out --day, or name a new folder, which also"
+            " gets the protections and previous closes"
+        )

@@ -9,16 +9,19 @@ from contextlib import ExitStack, contextmanager, suppress
 from importlib.resources import files
 from pathlib import Path
 
+import tomlkit
+
 from gateway.config.document import read_toml
 from gateway.config.load import load_config
 from gateway.config.settings import DEFAULT_DATA_DIR, Config
 from gateway.errors import GatewayError, InputError
 from gateway.journal.records import storage_errors
-from gateway.tools.sandbox.day_config import require_fit_for_a_day, with_a_schedule
+from gateway.tools.sandbox.agenda import require_fit_for_a_day
 from gateway.tools.sandbox.ports import with_usable_ports
 from gateway.tools.simulator.wire import PROTOCOLS
 
 MARKET_PORT = "market"
+USUAL_DOLLARS = {"AAPL": 150, "MSFT": 300, "AMZN": 120, "INTC": 30}
 
 _CONFIG = "gateway.toml"
 _MARK = ".ouchgate-sandbox"  # in the folder, and in its data_dir
@@ -55,7 +58,7 @@ def _prepare(folder: Path, reserved: ExitStack, free_ports: bool, day: bool) -> 
         else:
             _require_no_real_data(folder / DEFAULT_DATA_DIR)
             starter = (files("gateway.tools.sandbox") / "sandbox.toml").read_bytes()
-            starter = with_a_schedule(starter) if day else starter
+            starter = _with_a_schedule(starter) if day else starter
             text = with_usable_ports(None, starter, reserved, free_ports=free_ports)
             (folder / _MARK).touch()
             _write(path, text)
@@ -64,6 +67,21 @@ def _prepare(folder: Path, reserved: ExitStack, free_ports: bool, day: bool) -> 
         config.data_dir.mkdir(0o700, parents=True, exist_ok=True)
         (config.data_dir / _MARK).touch()
     return config
+
+
+def _with_a_schedule(starter: bytes) -> bytes:
+    document = tomlkit.parse(starter)
+    venue = document["venue"]
+    del venue["hours"]
+    venue["schedule"] = "nasdaq"
+    venue["protections"] = ["luld", "reg_sho", "limit_order"]
+    # The same Monday each time, so that the first day is never a holiday or a short one.
+    venue["clock_start"] = tomlkit.item("2026-01-05T03:59:00").comment("while data_dir is empty")
+    document["symbols"] = {
+        symbol: {"previous_close": f"{dollars}.00", "luld_tier": 1}
+        for symbol, dollars in USUAL_DOLLARS.items()
+    }
+    return document.as_string().encode()
 
 
 def _write(path: Path, text: bytes) -> None:

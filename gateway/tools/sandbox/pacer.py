@@ -4,57 +4,101 @@ The clock always runs at its real speed, and jumps once in each stage. So each p
 passed as on a real day. Each step starts from the venue's own time, whoever last moved it.
 """
 
+import sys
+from collections import Counter
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from datetime import datetime
-from typing import Any
 
 import trio
 
 from engine.state.terms import SECOND
-from gateway.admin import requests
-from gateway.audit.describe import describe_action
-from gateway.config.load import load_config
-from gateway.config.settings import Config
+from gateway.audit.trades import TradeFilter, latest_trades
 from gateway.errors import GatewayError
-from gateway.server.calendar import calendar_for
-from gateway.tools.sandbox.agenda import Stage, stages_of
-from gateway.tools.sandbox.commentary import Commentary
-from gateway.tools.sandbox.day_config import require_fit_for_a_day
+from gateway.hours import EASTERN, local_time
+from gateway.server.context import ServerContext
+from gateway.server.output.log_sink import Destination, LogSink
+from gateway.server.timekeeper import calendar_for
+from gateway.text import Row, printable
+from gateway.tools.sandbox.agenda import Stage, require_fit_for_a_day, stages_of
 from gateway.venue.record import commands
 from gateway.venue.span import Span, next_span
 from gateway.venue.tally import TRADES_KEPT
 
 _LOOK_SECONDS = 0.25
 _RETRY_SECONDS = 1.0
-_SETTLE_SECONDS = 1.0
+_CROSS_SECONDS = 1.0
 _FIRST_NIGHT = SECOND // 10  # the user is waiting for a market
 _LEAST_MOVE_BY_HAND = SECOND
+
+_USUAL_CLOSING_HOUR = 16
+_SYMBOLS_NAMED = 8
+
+
+class Commentary:
+    """What is printed as the day goes by. Its lines wait for `begin`, so that the welcome comes
+    first. They never hold up the venue."""
+
+    def __init__(self) -> None:
+        self._sink: LogSink | None = None
+        self._held: list[str] = []
+
+    def begin(self) -> None:
+        if sys.stdout is not None:
+            destination = Destination(sys.stdout.fileno())
+            self._sink = LogSink("log", destination, "({} lines were not read in time)\n".format)
+            self._sink.write("".join(self._held))
+
+    def day_begins(self, span: Span) -> None:
+        close = local_time(span.market_closes_at, EASTERN)
+        short = f", a short day that closes at {close:%H:%M}" * (close.hour != _USUAL_CLOSING_HOUR)
+        self._write(f"{close:%A} {close.day} {close:%B %Y}{short}")
+
+    def day_ends(self, span: Span) -> None:
+        self.say(span.closes_at, "The day ends: all orders expire, and clients are logged out")
+        self._write("")
+
+    def cross_done(self, stage: Stage, trades: list[Row]) -> None:
+        """Of the latest trades, the cross's are those at its time that no order came in for."""
+        shares: Counter[tuple[str, str]] = Counter()
+        for trade in trades:
+            second = int(datetime.fromisoformat(trade["time"]).timestamp())
+            if second == stage.begins_at // SECOND and not trade["incoming"]:
+                shares[trade["symbol"], trade["price"]] += trade["shares"]
+        results = [f"{symbol} {count:,} at {price}" for (symbol, price), count in shares.items()]
+        if len(results) > _SYMBOLS_NAMED:
+            results[_SYMBOLS_NAMED:] = [f"and {len(results) - _SYMBOLS_NAMED} more"]
+        self.say(stage.begins_at, f"{stage.cross}: {', '.join(results) or 'nothing traded'}")
+
+    def say(self, time: int | None, news: str) -> None:
+        when = "" if time is None else f"{local_time(time, EASTERN):%H:%M:%S}"
+        self._write(f"{when:8}  {news}")
+
+    def _write(self, line: str) -> None:
+        if self._sink is None:
+            self._held.append(f"{printable(line)}\n")
+        else:
+            self._sink.write(f"{printable(line)}\n")
 
 
 class Pacer:
     def __init__(
         self,
-        config: Config,
+        context: ServerContext,
         seconds: float,
-        ask: Callable[[requests.Request], Awaitable[Any]],
         commentary: Commentary,
         wait_for_traders: Callable[[str], Awaitable[None]],
     ) -> None:
-        self.own_move = ""  # the log's words for the latest
-        self._config = config
+        self._context = context
+        self._sequencer = context.sequencer
+        self._timing = context.config.settings.venue.timing
         self._seconds = seconds
-        self._ask = ask
         self._commentary = commentary
         self._wait_for_traders = wait_for_traders
-        self._session = ""
-        self._revision = 0  # of the config, in that session
-        self._is_config_stale = False
         self._span: Span | None = None
         self._stages: list[Stage] = []
         self._stage: Stage | None = None
         self._jump_at = 0.0  # by trio's clock
-        self._most_lead: int | None = None  # of the venue's clock over trio's
+        self._ahead_by = self._sequencer.venue.state.clock.ahead_by  # unless moved by hand
         self._session_waited_in = ""  # each new one cancels the traders' orders
 
     async def run(self) -> None:
@@ -70,16 +114,17 @@ class Pacer:
 
     async def _step(self) -> float:
         """Returns the seconds until the next."""
-        now, was_moved = await self._look()
+        now, was_moved = self._look()
         stage = await self._follow(now)
         if was_moved:
             self._commentary.say(now, "The clock was moved by hand; going on from here")
         if was_moved or stage is not self._stage:
             await self._begin(stage, now)
             return 0  # since `now` may be old by this time
-        if stage is not self._stages[0] and self._session_waited_in != self._session:
-            self._session_waited_in = self._session
-            await self._wait_for_traders(self._session)
+        session = self._sequencer.venue.session
+        if stage is not self._stages[0] and self._session_waited_in != session:
+            self._session_waited_in = session
+            await self._wait_for_traders(session)
             return 0
         if now >= stage.last_stretch:
             return min(_LOOK_SECONDS, (stage.ends_at - now) / SECOND)
@@ -95,28 +140,15 @@ class Pacer:
         if is_first and stage is self._stages[0]:
             await self._move(stage.ends_at - _FIRST_NIGHT - now)
 
-    async def _look(self) -> tuple[int, bool]:
+    def _look(self) -> tuple[int, bool]:
         """The venue's time, and whether someone else has moved it since the last look."""
-        asked_at = _elapsed()
-        status = await self._ask(requests.Status())
-        now = round(datetime.fromisoformat(status["time"]).timestamp() * SECOND)
-        lead, self._most_lead = self._most_lead, now - asked_at
-        was_moved = lead is not None and now - _elapsed() >= lead + _LEAST_MOVE_BY_HAND
-        await self._follow_reloads(status["session"], status["config_revision"])
-        return now, was_moved
-
-    async def _follow_reloads(self, session: str, revision: int) -> None:
-        """Each day counts its revisions from 1."""
-        has_changed = (session, revision) != (self._session, self._revision)
-        if self._session and has_changed and revision > 1:
-            self._is_config_stale = True
-        self._session, self._revision = session, revision
-        if self._is_config_stale:
-            config = await trio.to_thread.run_sync(load_config, self._config.path)
-            require_fit_for_a_day(config)
-            if config.settings.venue.timing != self._config.settings.venue.timing:
-                self._span = self._stage = None
-            self._config, self._is_config_stale = config, False
+        config = self._context.config
+        require_fit_for_a_day(config)  # a reload may have changed it
+        if config.settings.venue.timing != self._timing:
+            self._timing = config.settings.venue.timing
+            self._span = self._stage = None
+        expected, self._ahead_by = self._ahead_by, self._sequencer.venue.state.clock.ahead_by
+        return self._sequencer.clock(), self._ahead_by >= expected + _LEAST_MOVE_BY_HAND
 
     async def _follow(self, now: int) -> Stage:
         """Tell of all that has been passed, and return the stage that `now` is in."""
@@ -124,7 +156,7 @@ class Pacer:
         if self._span is None or now >= self._span.closes_at:
             if self._span is not None:
                 self._commentary.day_ends(self._span)
-            venue = self._config.settings.venue
+            venue = self._context.config.settings.venue
             self._span = next_span(venue, calendar_for(venue, now), now)
             self._stages = stages_of(self._span, self._seconds)
             self._commentary.day_begins(self._span)
@@ -140,19 +172,14 @@ class Pacer:
 
     async def _tell_of(self, stage: Stage) -> None:
         if stage.cross:
-            with suppress(GatewayError):  # which makes sure of the cross, unless a client floods us
-                await self._ask(requests.Settle({}, _SETTLE_SECONDS))
-            found = await self._ask(requests.ListTrades(limit=TRADES_KEPT))
+            with trio.move_on_after(_CROSS_SECONDS):  # unless a client floods us
+                await self._sequencer.catch_up()
+            found = latest_trades(self._sequencer.venue, TradeFilter(), TRADES_KEPT)
             self._commentary.cross_done(stage, found["trades"])
         self._commentary.say(stage.begins_at, stage.news)
 
     async def _move(self, nanoseconds: int) -> None:
         if nanoseconds > 0:
-            self.own_move = describe_action(commands.AdvanceClock(nanoseconds))
-            await self._ask(requests.AdvanceClock(nanoseconds, None))
-            if self._most_lead is not None:
-                self._most_lead += nanoseconds
-
-
-def _elapsed() -> int:
-    return round(trio.current_time() * SECOND)
+            await self._sequencer.submit(commands.AdvanceClock(nanoseconds))
+            self._ahead_by += nanoseconds
+            await self._sequencer.catch_up()

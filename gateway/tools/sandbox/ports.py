@@ -1,11 +1,13 @@
 """TCP ports for a sandbox. They go in its config, so that `send --port NAME` can find them."""
 
-import re
 import socket
 import sys
 import tomllib
 from contextlib import ExitStack
 from pathlib import Path
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
 
 from gateway.address import Address
 from gateway.config.load import load_config, parse_config
@@ -60,13 +62,18 @@ def _bind_unless_in_use(key: str, address: Address) -> socket.socket | None:
     try:
         return bind(key, address)
     except GatewayError:
-        bind(key, Address(address.host, 0)).close()  # which fails too if the host is at fault
+        bind(key, Address(address.host, 0)).close()  # which fails too if the host is to blame
         return None
 
 
 def _renumber(text: bytes, key: str, old: int, new: int) -> bytes:
-    setting = rb"(?m)^([^#\n]*\b(?:listen|http_port)\s*=\s*[\"']?)%d\b" % old
-    text, found = re.subn(setting, rb"\g<1>%d" % new, text)
-    if not found:
-        raise GatewayError(f"{key} = {old} is in use; change it in the sandbox's config")
-    return text
+    try:
+        # So that a comment in a legacy code page is written back as it was.
+        document = tomlkit.parse(text.decode("utf-8-sig", "surrogateescape"))
+        if key == "venue.http_port":
+            document["venue"]["http_port"] = new
+        else:
+            document["ports"][key.removeprefix("ports.").removesuffix(".listen")]["listen"] = new
+    except TOMLKitError:
+        raise GatewayError(f"{key} = {old} is in use; change it in the sandbox's config") from None
+    return document.as_string().encode(errors="surrogateescape")

@@ -14,13 +14,6 @@ from gateway.text import printable
 from gateway.tools.sandbox.folder import MARKET_PORT
 
 _SAMPLE_PASSWORD = "secret"
-_PROTOCOLS = {
-    "ouch42": "OUCH 4.2",
-    "ouch50": "OUCH 5.0",
-    "fix42": "FIX.4.2",
-    "fix44": "FIX.4.4",
-    "itch50": "ITCH 5.0",
-}
 
 
 def welcome(
@@ -58,15 +51,14 @@ def _logins(config: Config, ports: Mapping[str, int]) -> list[str]:
     for name, port in config.settings.ports.items():
         if name == MARKET_PORT or name not in ports:
             continue
-        is_fix = port.is_fix
         login = [f"username {port.username}"]
-        if is_fix:
+        if port.is_fix:
             login = [f"SenderCompID {port.username}", f"TargetCompID {venue.comp_id}"]
         if password := config.password_of(name):
             shown = password if password == _SAMPLE_PASSWORD else "as in the config"
-            login.append(f"{'Password (554)' if is_fix else 'password'} {shown}")
+            login.append(f"{'Password (554)' if port.is_fix else 'password'} {shown}")
         address = str(Address(reachable_host(venue.host), ports[name]))
-        protocol = _PROTOCOLS.get(port.protocol, port.protocol) + ", TLS" * bool(port.tls_cert)
+        protocol = port.speaks.title + ", TLS" * bool(port.tls_cert)
         rows.append([name, protocol, address, ", ".join(login)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
@@ -80,7 +72,7 @@ def _commands(config: Config, prices: Mapping[str, int], closed: bool) -> list[s
     senders = [
         name
         for name, port in config.settings.ports.items()
-        if port.protocol.startswith("ouch") and port.listen and name != MARKET_PORT
+        if not (port.is_fix or port.is_feed) and port.listen and name != MARKET_PORT
     ]
     commands = [["ctl", "book", symbol]]
     buy = ["send", "buy", "100", symbol, keen]
@@ -96,11 +88,11 @@ def _program() -> list[str]:
     """How another terminal can run us. It may not have our virtual environment on its path."""
     ours = Path(sys.executable).with_name("ouchgate")
     found = shutil.which("ouchgate")
-    if found and (sys.prefix == sys.base_prefix or _is_a_link_to(Path(found), ours)):
+    if found and (sys.prefix == sys.base_prefix or _is_a_symlink_to(Path(found), ours)):
         return ["ouchgate"]
     return [str(ours)] if ours.exists() else [sys.executable, "-m", "gateway"]
 
 
-def _is_a_link_to(path: Path, target: Path) -> bool:
+def _is_a_symlink_to(path: Path, target: Path) -> bool:
     """As pipx installs a command."""
     return path.is_symlink() and path.resolve() == target.resolve()

@@ -56,6 +56,19 @@ def test_edits_are_kept_and_only_a_port_in_use_is_changed(tmp_path):
     assert config.path.read_text() == edited.replace(str(old), str(new))
 
 
+@pytest.mark.parametrize("newline", [b"\n", b"\r\n"])
+def test_a_port_is_renumbered_however_it_is_written(tmp_path, newline):
+    config = prepare(tmp_path)
+    old = config.settings.ports["fix42"].listen
+    spelt = f'"listen" = {old:_}  # caf\xe9'.encode("cp1252")
+    edited = config.path.read_bytes().replace(b"listen = %d" % old, spelt).replace(b"\n", newline)
+    config.path.write_bytes(edited)
+    with socket.create_server(("127.0.0.1", old)):
+        new = prepare(tmp_path).settings.ports["fix42"].listen
+    assert new != old
+    assert config.path.read_bytes() == edited.replace(f"{old:_}".encode(), b"%d" % new)
+
+
 def test_only_the_traders_port_slides_and_an_earlier_one_is_kept(tmp_path):
     config = prepare(tmp_path)
     ports = config.settings.ports
