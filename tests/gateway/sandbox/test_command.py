@@ -47,6 +47,7 @@ def test_the_printed_commands_work_and_nothing_is_left(tmp_path):
         assert {"ouch42", "ouch50", "fix42", "fix44", "itch50"} < set(child.facts["ports"])
         assert child.facts["pid"] == child.pid
         assert min(len(book(child, "INTC")[side]) for side in ("bids", "offers")) >= 3
+        assert any(line.split()[:3] == ["fix44", "FIX", "4.4"] for line in child.welcome)
         assert "SenderCompID FIX44, TargetCompID INET" in "".join(child.welcome)
         commands = "".join(line for line in child.welcome if line.startswith("  "))
         assert "Executed" in subprocess.check_output(["sh", "-ec", commands], cwd="/", text=True)
@@ -92,6 +93,17 @@ def test_it_still_opens_when_its_market_has_been_disabled(tmp_path):
         run_ouchgate("ctl", "disable", "market", "-c", child.facts["config"], check=True)
     with sandbox(tmp_path, "box") as child:
         assert book(child)["bids"] == []
+
+
+@pytest.mark.slow
+def test_the_ready_file_has_a_new_port_once_the_reload_is_done(tmp_path):
+    with sandbox(tmp_path) as child:
+        with Path(child.facts["config"]).open("a") as config:
+            config.write('[ports.new]\nlisten = 0\nusername = "N"\npassword = "p"\nmpid = "NEWW"\n')
+        run_ouchgate("ctl", "reload", "-c", child.facts["config"], check=True)
+        facts = json.loads((tmp_path / "ready.json").read_text())
+        assert facts["ports"].pop("new")
+        assert facts == child.facts
 
 
 def lines_until(child, words):
