@@ -4,7 +4,7 @@ from datetime import time
 
 from gateway.config.settings import VenueSettings
 from gateway.hours import EASTERN, last_midnight, next_time_of_day
-from gateway.server.calendar import calendar_for
+from gateway.server.timekeeper import calendar_for
 from gateway.venue.operator import require
 from gateway.venue.record.commands import Calendar, Refused
 from gateway.venue.span import next_span

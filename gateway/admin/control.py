@@ -1,7 +1,9 @@
 """The control socket, which only the server's own user can open."""
 
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+import socket
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from gateway.admin.channel import SOCKET_NAME, socket_address
 from gateway.admin.requests import AwaitFeed, Reply, Request, Settle, read_request
 from gateway.errors import GatewayError, InputError
 from gateway.journal.records import storage_errors
+from gateway.server.net.sockets import accept_forever
 from gateway.tasks import background
 
 log = structlog.get_logger()
@@ -25,15 +28,16 @@ _BACKLOG = 1024
 
 async def serve_control(data_dir: Path, answer: Answer, task_status: trio.TaskStatus[Any]) -> None:
     path = data_dir / SOCKET_NAME
-    with trio.socket.socket(trio.socket.AF_UNIX) as sock:
+    with socket.socket(socket.AF_UNIX) as sock:
         with storage_errors("listen on", path), socket_address(data_dir) as address:
             path.unlink(missing_ok=True)  # we hold the data_dir's lock, so it is a dead server's
-            await sock.bind(address)
+            sock.bind(address)
             path.chmod(0o600)  # before anyone can connect
             sock.listen(_BACKLOG)
+            sock.setblocking(False)
         try:
             task_status.started()
-            await _Control(answer).accept_forever(trio.SocketListener(sock))
+            await _Control(answer).serve(sock)
         finally:
             with suppress(OSError):
                 path.unlink()
@@ -45,24 +49,26 @@ class _Control:
         self._room = trio.Semaphore(limits.CONTROL_CONNECTIONS)
         self._yet_to_ask: set[trio.CancelScope] = set()
 
-    async def accept_forever(self, listener: trio.SocketListener) -> None:
+    async def serve(self, listening: socket.socket) -> None:
         async with trio.open_nursery() as nursery:
-            while True:
-                await trio.lowlevel.wait_readable(listener.socket)
-                if not self._room.value:
-                    soon = trio.current_time() + limits.CROWDED_CONTROL_SECONDS
-                    for scope in self._yet_to_ask:
-                        scope.deadline = min(scope.deadline, soon)
-                await self._room.acquire()
-                try:
-                    stream = await listener.accept()
-                except OSError:  # out of descriptors
-                    self._room.release()
-                    await trio.sleep(limits.CROWDED_CONTROL_SECONDS)
-                    continue
-                asking = trio.move_on_at(trio.current_time() + limits.LOGIN_SECONDS)
-                self._yet_to_ask.add(asking)
-                nursery.start_soon(self._serve, stream, asking)
+            await accept_forever(listening, self._make_room, partial(self._admit, nursery))
+
+    @asynccontextmanager
+    async def _make_room(self) -> AsyncIterator[None]:
+        if not self._room.value:
+            soon = trio.current_time() + limits.CROWDED_CONTROL_SECONDS
+            for scope in self._yet_to_ask:
+                scope.deadline = min(scope.deadline, soon)
+        await self._room.acquire()
+        self._room.release()  # for `_admit` to take, if the client is still there
+        yield
+
+    def _admit(self, nursery: trio.Nursery, sock: socket.socket, _host: str) -> None:
+        stream = trio.SocketStream(trio.socket.from_stdlib_socket(sock))
+        self._room.acquire_nowait()
+        asking = trio.move_on_at(trio.current_time() + limits.LOGIN_SECONDS)
+        self._yet_to_ask.add(asking)
+        nursery.start_soon(self._serve, stream, asking)
 
     async def _serve(self, stream: trio.SocketStream, asking: trio.CancelScope) -> None:
         try:

@@ -107,8 +107,8 @@ class Reloader:
         why = partial(why_shut_out, self.context.config, config, lost)
         with self.context.pending_logins.shutting_out(why):
             canceled: int = await self.context.sequencer.submit(command)
-        for _, link, cause in shut_out(self.context, why):
-            link.drop(cause)
+        for _, client, cause in shut_out(self.context, why):
+            client.drop(cause)
         lasting = config.settings.ports.keys() - lost
         self.context.faults.clear(but_for=lasting if config.settings.venue.fault_injection else ())
         self.context.config = config

@@ -10,10 +10,10 @@ from engine.state.order import Order
 from gateway.config.document import FileProblems
 from gateway.config.settings import Config, Settings
 from gateway.config.wording import some_of
-from gateway.server.calendar import calendar_for
-from gateway.server.net.client_socket import Link
+from gateway.server.context import ServerContext
+from gateway.server.net.client_socket import ClientSocket
 from gateway.server.net.pending_logins import WhyShutOut
-from gateway.server.sessions.context import ServerContext
+from gateway.server.timekeeper import calendar_for
 from gateway.venue.port import Port
 from gateway.venue.record.commands import Configure
 from gateway.venue.venue import VenueCore
@@ -73,10 +73,12 @@ def _authorities_of(config: Config, port: str) -> frozenset[bytes]:
     return certificate.authorities if certificate else frozenset()
 
 
-def shut_out(context: ServerContext, why: WhyShutOut) -> Iterator[tuple[str, Link, str]]:
-    """Each logged-in connection that must end: its port, its link, and why."""
-    for name, links in context.holders.items():
-        yield from ((name, link, cause) for link in links if (cause := why(name, link.host)))
+def shut_out(context: ServerContext, why: WhyShutOut) -> Iterator[tuple[str, ClientSocket, str]]:
+    """Each logged-in connection that must end: its port, its socket, and why."""
+    for name, clients in context.holders.items():
+        yield from (
+            (name, client, cause) for client in clients if (cause := why(name, client.host))
+        )
 
 
 async def orders_lost(

@@ -9,7 +9,7 @@ import structlog
 from engine.state.order import Order
 from gateway.admin.reload_losses import count_in
 from gateway.config.settings import PortSettings, Settings
-from gateway.server.sessions.context import ServerContext
+from gateway.server.context import ServerContext
 from gateway.text import Row
 
 log = structlog.get_logger()

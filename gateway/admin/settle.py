@@ -4,9 +4,9 @@ import trio
 
 from gateway.admin import views
 from gateway.router.router import Router
-from gateway.server.net.client_socket import Link
+from gateway.server.context import ServerContext
+from gateway.server.net.client_socket import ClientSocket
 from gateway.server.sequencer import Sequencer
-from gateway.server.sessions.context import ServerContext
 from gateway.venue.port import Port
 from gateway.venue.record.commands import Refused
 from gateway.venue.translators.fix.sequence import FixSequence
@@ -21,8 +21,10 @@ async def settle(
     sequencer = context.sequencer
     with trio.move_on_after(seconds):
         while True:
-            links = [(port, link) for port, links in context.holders.items() for link in links]
-            is_read = all(_is_idle(link, sent.get(port)) for port, link in links)
+            clients = [
+                (port, client) for port, clients in context.holders.items() for client in clients
+            ]
+            is_read = all(_is_idle(client, sent.get(port)) for port, client in clients)
             is_held = any(lane.is_held for lane in sequencer.scheduler.lanes.values())
             if is_read and not (sequencer.scheduler.waiting or is_held):
                 await sequencer.catch_up()
@@ -42,7 +44,7 @@ def _last_number(sequencer: Sequencer, port: Port) -> int:
     return sequencer.store.day.streams[port.number].count - before_a_reset
 
 
-def _is_idle(link: Link, sent: int | None) -> bool:
+def _is_idle(client: ClientSocket, sent: int | None) -> bool:
     """`sent` is None for a client that is not the test's own; then the socket must be empty."""
-    arrived = not link.has_input() if sent is None else link.bytes_received >= sent
-    return arrived and link.is_listening
+    arrived = not client.has_input() if sent is None else client.bytes_received >= sent
+    return arrived and client.is_listening

@@ -81,8 +81,8 @@ def port_rows(listeners: Listeners) -> list[Row]:
     for (name, _kind), count in listeners.context.problems.counts.items():
         problems[name] += count
     for name, port in sequencer.venue.port_named.items():
-        settings, links = port.settings, listeners.context.holders[name]
-        state = "connected" if links else "listening" if name in tcp_ports else "closed"
+        settings, clients = port.settings, listeners.context.holders[name]
+        state = "connected" if clients else "listening" if name in tcp_ports else "closed"
         rows.append(
             {
                 "port": name,
@@ -95,7 +95,7 @@ def port_rows(listeners: Listeners) -> list[Row]:
                 "open_orders": port.account.orders.count,
                 "received": port.received,
                 "sent": sequencer.store.day.streams[port.number].count,
-                "peer": " ".join(dict.fromkeys(link.host for link in links)),
+                "peer": " ".join(dict.fromkeys(client.host for client in clients)),
                 "problems": problems.get(name, 0),
             }
         )

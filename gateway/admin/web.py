@@ -12,9 +12,8 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from gateway.address import Address
 from gateway.admin import activity, views
 from gateway.admin.answers import Admin
-from gateway.admin.http import TEXT, HttpServer, Request, Response
+from gateway.admin.http import TEXT, CpuShares, HttpServer, Request, Response, SharedAnswer
 from gateway.admin.metrics import Metrics
-from gateway.admin.pace import Lanes, SharedAnswer
 from gateway.config.exposure import is_loopback
 from gateway.config.pairs import who_trades_with_whom
 from gateway.config.settings import Settings
@@ -30,10 +29,10 @@ _PROBLEMS = 50
 
 
 class Site:
-    def __init__(self, admin: Admin, lanes: Lanes) -> None:
+    def __init__(self, admin: Admin) -> None:
         self.admin = admin
         self.metrics = Metrics(admin)
-        self._lanes = lanes
+        self.shares = CpuShares()
         self._files = {
             f"/{file.name.removesuffix('index.html')}": Response(200, kind, file.read_bytes())
             for file in (files("gateway.admin") / "page").iterdir()
@@ -62,7 +61,7 @@ class Site:
                 return Response(200, _JSON, await self._config.get())
             case "/state.json":
                 ports, problems = Raw(await self._ports.get()), Raw(await self._problems.get())
-                async with self._lanes.large.turn():
+                async with self.shares.large.turn():
                     state = self._state(parse_qs(request.query), ports, problems)
                     return Response(200, _JSON, json.encode(state))
         return self._files.get(request.path, Response(404, TEXT, b"not found\n"))
@@ -90,18 +89,18 @@ class Site:
     async def _render_metrics(self) -> bytes:
         pieces, done = self.metrics.render(), list[bytes]()
         while True:
-            async with self._lanes.metrics.turn():
+            async with self.shares.metrics.turn():
                 if (piece := next(pieces, None)) is None:
                     return b"".join(done)
                 done.append(piece)
 
     async def _render_ports(self) -> bytes:
-        async with self._lanes.large.turn():
+        async with self.shares.large.turn():
             return json.encode(views.port_rows(self.admin.listeners))
 
     async def _render_problems(self) -> bytes:
         problems = self.admin.context.problems
-        async with self._lanes.large.turn():
+        async with self.shares.large.turn():
             if (total := problems.counts.total()) != self._last_problems[0]:
                 self._last_problems = total, json.encode(problems.rows(most=_PROBLEMS))
         return self._last_problems[1]
@@ -143,11 +142,9 @@ def _password_in(authorization: bytes) -> str:
     return login.partition(b":")[2].decode("latin-1")
 
 
-async def serve_web(admin: Admin, task_status: trio.TaskStatus[int]) -> None:
-    context, lanes = admin.context, Lanes()
-    venue, site = context.config.settings.venue, Site(admin, lanes)
-    server = HttpServer(site.respond, lanes, context)
-    admin.sequencer.on_batch = site.metrics.observe_batch
+async def serve_web(site: Site, task_status: trio.TaskStatus[int]) -> None:
+    context = site.admin.context
+    venue, server = context.config.settings.venue, HttpServer(site.respond, site.shares, context)
     with bind("venue.http_port", Address(venue.http_host, venue.http_port or 0)) as sock:
         task_status.started(sock.getsockname()[1])
         await server.serve(sock)

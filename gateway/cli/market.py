@@ -78,7 +78,6 @@ def sandbox(
 
     from gateway.server.output import logs
     from gateway.tools.sandbox.folder import open_sandbox
-    from gateway.tools.sandbox.quiet import quieten_log
     from gateway.tools.sandbox.run import Sandbox
 
     # Until the server takes the signal over, so that a temporary folder is still removed.
@@ -88,7 +87,6 @@ def sandbox(
         box = Sandbox(
             config, seed, is_temporary=directory is None, day_minutes=day, all_kinds=all_kinds
         )
-        quieten_log(box.is_own_doing)
         trio.run(box.run, ready_file, trace)
 
 

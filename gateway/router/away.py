@@ -15,7 +15,7 @@ from gateway.config.tls import Certificate
 from gateway.errors import InputError
 from gateway.router.feed import FeedLink
 from gateway.router.orders import OrderLink
-from gateway.server.lease_term import LeaseTerm
+from gateway.server.role import LeaseTerm
 from gateway.server.sequencer import Sequencer
 from gateway.tasks import background
 from gateway.venue.record.commands import (

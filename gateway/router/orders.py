@@ -13,7 +13,7 @@ from gateway.client.head import connect_at_head
 from gateway.config.settings import AwayLogin
 from gateway.prices import format_dollars
 from gateway.router.link import AwayLink
-from gateway.server.lease_term import LeaseTerm
+from gateway.server.role import LeaseTerm
 from gateway.server.sequencer import Sequencer
 from gateway.tasks import background
 from gateway.venue.record.commands import LegReport, LegReports

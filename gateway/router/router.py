@@ -5,7 +5,7 @@ import trio
 from gateway.config.settings import Config
 from gateway.router.away import Away, link_settings
 from gateway.router.changes import Changes, Search
-from gateway.server.lease_term import LeaseTerm
+from gateway.server.role import LeaseTerm
 from gateway.server.sequencer import Sequencer
 
 
@@ -18,7 +18,6 @@ class Router:
         self._term = term
         self._changes = Changes(sequencer, search)
         self._venue = sequencer.venue
-        sequencer.after_commit = self._after_commit
 
     async def open(self, nursery: trio.Nursery, config: Config, *, is_a_takeover: bool) -> None:
         self._nursery = nursery
@@ -41,7 +40,7 @@ class Router:
             else:
                 self.aways[name].wake()
 
-    def _after_commit(self) -> None:
+    def after_commit(self) -> None:
         venue = self._sequencer.venue
         new_legs = venue.reporter.new_legs
         for sweep, leg in new_legs:

@@ -5,7 +5,7 @@ from engine.state.order import Order
 from engine.state.terms import ROUTING_OPTIONS, Route
 from gateway.config.settings import PortSettings
 from gateway.venue.order_request import AiqChoice
-from gateway.venue.pace import Pace
+from gateway.venue.rates import Throttle
 from gateway.venue.risk import RiskAccount
 from gateway.venue.search import Search
 from gateway.venue.state import State
@@ -21,7 +21,7 @@ class Port:
         self.configured = False  # false once the port has left the config
         self.firms: frozenset[str] = frozenset()  # all that it has had today
         self.received = 0
-        self.pace = Pace()
+        self.throttle = Throttle()
         # While there is one, the message that began it is still to be answered.
         self.search: Search | None = None
         self.route = Route.NONE
@@ -31,7 +31,7 @@ class Port:
     def configure(self, settings: PortSettings) -> None:
         self.settings = settings
         self.account.configure(settings)
-        self.pace.set_rate(settings.max_rejects_per_second)
+        self.throttle.set_rate(settings.max_rejects_per_second)
         self.route = ROUTING_OPTIONS.get(settings.route or "", Route.NONE)
         self.follows_nasdaq = settings.dialect == "nasdaq"
         self.search = None  # its request may now mean something else

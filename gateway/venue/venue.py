@@ -149,7 +149,7 @@ class VenueCore:
         fruitless = max(1, taken) - fruitful
         if fruitless and taken and not isinstance(command, commands.Disconnect):
             fruitless *= 1 + command.size() // taken // limits.REJECT_BYTES
-        translator.port.pace.count(now, fruitless, fruitful)
+        translator.port.throttle.count(now, fruitless, fruitful)
         return rest
 
     def drain(self) -> Batch | None:

@@ -17,8 +17,8 @@ from gateway.journal.day import read_batches
 from gateway.journal.store import Store
 from gateway.serve import Server
 from gateway.server import scheduler, sequencer
-from gateway.server.net import writer
-from gateway.server.net.client_socket import Link
+from gateway.server.net import outbox
+from gateway.server.net.client_socket import ClientSocket
 from gateway.venue.record import commands
 from tests.model.checks.state import state_of
 
@@ -46,7 +46,7 @@ def miniature(random, disk, work_a_turn=1, takes_snapshots=True):
         ),
         patch.multiple(sequencer, _HEAD_START_SECONDS=0, perf_counter=stopwatch),
         patch.multiple(scheduler, perf_counter=stopwatch),
-        patch.multiple(writer, perf_counter=stopwatch),
+        patch.multiple(outbox, perf_counter=stopwatch),
     ):
         yield
 
@@ -93,7 +93,7 @@ class Process:
 
     def accept(self, port, sock):
         listeners = self._server.listeners
-        listeners.nursery.start_soon(listeners.serve, port, Link(sock, "127.0.0.1"))
+        listeners.nursery.start_soon(listeners.serve, port, ClientSocket(sock, "127.0.0.1"))
 
     @property
     def venue(self):

@@ -10,7 +10,7 @@ import trio
 from gateway.config.load import parse_config
 from gateway.journal.store import Store
 from gateway.serve import Server
-from gateway.server.net.client_socket import Link
+from gateway.server.net.client_socket import ClientSocket
 from gateway.tasks import background
 from protocol import ouch42
 from tests.support.wire import login_packet
@@ -56,7 +56,7 @@ class Running:
 
     def connect(self, port="a", host="127.0.0.1"):
         ours, theirs = socket.socketpair()
-        self.listeners.nursery.start_soon(self.listeners.serve, port, Link(theirs, host))
+        self.listeners.nursery.start_soon(self.listeners.serve, port, ClientSocket(theirs, host))
         return Peer(ours)
 
     async def log_in(self, port="a", sequence=0):

@@ -12,7 +12,7 @@ from hypothesis import given
 from gateway import limits
 from gateway.admin import requests
 from gateway.admin.channel import socket_address
-from gateway.admin.pace import CpuShare, SharedAnswer
+from gateway.admin.http import CpuShare, SharedAnswer
 from gateway.tools.harness.venue import Harness
 from tests.support.environment import outside_tool
 from tests.support.firms import place
@@ -88,10 +88,10 @@ def test_silent_connections_do_not_shut_the_operator_out(venue):
 
 
 async def test_work_is_held_to_its_share_of_the_time(autojump_clock):
-    pace, step, turns = CpuShare(limits.HTTP_SHARE, trio.current_time), 0.005, 100
+    share, step, turns = CpuShare(limits.HTTP_SHARE, trio.current_time), 0.005, 100
 
     async def work():
-        async with pace.turn():
+        async with share.turn():
             autojump_clock.jump(step)
 
     async with trio.open_nursery() as nursery:

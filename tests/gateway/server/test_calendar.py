@@ -3,7 +3,7 @@
 import pytest
 
 import pytest_ouchgate
-from gateway.server.calendar import calendar_for
+from gateway.server.timekeeper import calendar_for
 from gateway.testing import ExpectationFailed
 from protocol import itch50
 from tests.support.day import FEED, TRADERS, nasdaq_day, on_the_feed

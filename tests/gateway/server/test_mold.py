@@ -19,7 +19,7 @@ from gateway.journal.records import RecordFile, StorageError
 from gateway.journal.store import Store
 from gateway.serve import Server
 from gateway.server.listeners import bind_ports, discard_unused
-from gateway.server.mold.allowance import Allowance
+from gateway.server.mold.requests import Allowance
 from gateway.tasks import background
 from gateway.venue.record.commands import EndDay, Fault, Refused, SetSwitch
 from gateway.venue.record.notes import Switch

@@ -3,7 +3,7 @@
 import pytest
 
 from gateway import limits
-from gateway.venue.pace import Pace
+from gateway.venue.rates import Throttle
 from tests.support.wire import Wire, data, order, send_in_background
 
 SECOND = 10**9
@@ -28,12 +28,12 @@ def test_no_reload_gives_a_flooding_port_a_new_burst(ouchgate):
 
 
 def test_what_is_owed_is_paid_at_the_new_rate_and_what_was_paid_stays_paid():
-    pace = Pace()
-    pace.set_rate(10)
-    pace.count(0, limits.REJECTS_IN_A_BURST + 100, 0)
-    assert pace.seconds_to_wait(0) == 10
-    pace.set_rate(100)
-    assert pace.seconds_to_wait(0) == 1
-    pace.set_rate(1)
-    pace.count(SECOND, 7, 0)
-    assert pace.seconds_to_wait(SECOND) == 7
+    throttle = Throttle()
+    throttle.set_rate(10)
+    throttle.count(0, limits.REJECTS_IN_A_BURST + 100, 0)
+    assert throttle.seconds_to_wait(0) == 10
+    throttle.set_rate(100)
+    assert throttle.seconds_to_wait(0) == 1
+    throttle.set_rate(1)
+    throttle.count(SECOND, 7, 0)
+    assert throttle.seconds_to_wait(SECOND) == 7

@@ -12,7 +12,7 @@ import trio.testing
 from gateway.admin.channel import socket_address
 from gateway.admin.requests import CancelOneOrder, Status
 from gateway.errors import GatewayError
-from gateway.server.sessions.faults import Due, WireFaults
+from gateway.server.net.faults import Due, WireFaults
 from gateway.venue.record.commands import CancelOrders, Fault
 from protocol import ouch42
 from tests.support.environment import run_on, run_ouchgate

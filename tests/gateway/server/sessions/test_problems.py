@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.admin.requests import ListProblems
-from gateway.server.sessions.mistakes.fix import in_garbled
+from gateway.server.sessions.mistakes import in_garbled
 from gateway.testing import FixMessage, Harness
 from gateway.tools.harness.process import ServerProcess
 from protocol import ouch42, ouch50
