@@ -11,6 +11,7 @@ from gateway.cli import options
 from gateway.cli.login import Login, logs_in
 from gateway.cli.output import print_json
 from gateway.errors import GatewayError, InputError
+from protocol.table import OUCH42
 
 if TYPE_CHECKING:
     from gateway.tools.replay.run import Summary
@@ -22,12 +23,16 @@ _DEAD_SHARE_TO_WARN_OF = 0.02  # even a deep file has a few
 @logs_in(any_protocol=False)
 def replay(
     login: Login,
-    file: Annotated[Path, typer.Argument(help="A LOBSTER message file, plain or gzipped.")],
+    file: Annotated[
+        Path, typer.Argument(help="A LOBSTER message file; gzipped if its name ends in .gz.")
+    ],
     symbol: Annotated[
-        str | None, typer.Option(help="By default the start of the file's name.")
+        str | None,
+        typer.Option(help="The symbol to trade; by default the start of the file's name."),
     ] = None,
     partial_cancels: Annotated[
-        bool, typer.Option("--partial-cancels", help="Apply partial cancels too.")
+        bool,
+        typer.Option("--partial-cancels", help="Send partial cancels (type 2) too, as reductions."),
     ] = False,
     speed: Annotated[
         float | None,
@@ -38,18 +43,21 @@ def replay(
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Send a LOBSTER message file through a live OUCH 4.2 port."""
+    """Send a LOBSTER message file through a live OUCH 4.2 port, and print a summary.
+
+    The flow is one firm's, so use a port whose aiq is off. A bad line is reported before anything
+    is sent.
+    """
     import trio
 
     from gateway.config import values
-    from gateway.tools.replay.lobster import messages_by_row, read_flow
+    from gateway.tools.replay.lobster import read_rows, to_messages
     from gateway.tools.replay.run import UnknownSymbol
 
-    if login.protocol != "ouch42":
-        raise InputError(f"replay needs an ouch42 port, not {login.protocol}")
+    if login.protocol != OUCH42.name:
+        raise InputError(f"replay needs an {OUCH42.name} port, not {login.protocol}")
     if speed is not None and not speed > 0:
         raise InputError("--speed must be above 0; leave it out to send as fast as possible")
-    rows, times = read_flow(file, timed=speed is not None)
     source = "" if symbol else ", which is the start of the file's name"
     unpacked = Path(file.stem) if file.suffix.lower() == ".gz" else file
     symbol = symbol or unpacked.stem.partition("_")[0]
@@ -59,10 +67,11 @@ def replay(
         raise InputError(f"the symbol {symbol!r} {error}; pass --symbol") from None
     prefix = secrets.token_hex(3)  # so that a second run on the same day has fresh tokens
     messages, due = [], []
-    for row, message in messages_by_row(rows, symbol, prefix, partial_cancels=partial_cancels):
+    rows = read_rows(file, timed=speed is not None)
+    for time, message in to_messages(rows, symbol, prefix, partial_cancels=partial_cancels):
         messages.append(message)
         if speed is not None:
-            due.append(times[row])
+            due.append(time)
     schedule = [(time - due[0]) / (speed or 1) for time in due]
     try:
         summary = trio.run(_run, login, messages, prefix, schedule)

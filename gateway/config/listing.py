@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import asdict
 
+from gateway import limits
 from gateway.config import keys, values
 from gateway.config.document import Document, Table
 from gateway.config.paths import path_in
 from gateway.config.settings import VenueSettings
 from gateway.config.symbols_file import SymbolsFile, read_symbols
-from gateway.config.wording import some_of
+from gateway.text import some_of
 
 
 class Listing(NamedTuple):
@@ -48,7 +49,10 @@ def read_listing(document: Document, top: Table, venue: Table) -> Listing:
             terms[symbol] = terms[symbol] | table
         else:
             unlisted.append(symbol)
-    warnings += [f"symbols.{symbol} has no effect: {symbol} is not listed" for symbol in unlisted]
+    if len(unlisted) > limits.FILE_PROBLEMS:
+        warnings.append(f"[symbols] has no effect on {some_of(unlisted)}, which are not listed")
+    else:
+        warnings += [f"symbols.{name} has no effect: {name} is not listed" for name in unlisted]
     return Listing(
         tuple(terms), _unusual(terms, venue), path, tuple(warnings), file.seems_cut_short
     )

@@ -5,11 +5,12 @@ from pathlib import Path
 from gateway import limits
 from gateway.config import values
 from gateway.errors import InputError
-from gateway.textfile import read_regular_file
+from gateway.textfile import read_text, require_regular_file
 
 
 def read_password(path: Path) -> str:
-    text = read_regular_file(path, limits.PASSWORD_FILE_BYTES).strip()
+    require_regular_file(path)
+    text = read_text(path, limits.PASSWORD_FILE_BYTES).strip()
     if not text:
         raise InputError(f"{path} is empty")
     if "\n" in text:

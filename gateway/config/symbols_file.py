@@ -1,28 +1,40 @@
 """Reads `venue.symbols_file`: Nasdaq's symbol directory, a spreadsheet's CSV, or a plain list."""
 
-import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gateway import limits
 from gateway.config import keys, values
 from gateway.errors import InputError
 from gateway.prices import format_dollars
-from gateway.textfile import read_regular_file
+from gateway.sheet import SPREADSHEET_ERROR, Cells, Sheet, names_in, plain, whole_number
+from gateway.textfile import require_regular_file
 
-_MAX_BYTES = 32 * 1024 * 1024
-_MAX_PROBLEMS = 10
-_TITLE_LINES = 20  # that may stand above the header
-_DELIMITERS = "|\t;,"
+_LINES_BLAMED = 10
+_MOST_BAD_LINES = 1000
 _LAST_LINE = "file creation time"
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|REF!|VALUE!|NULL!|DIV/0!|ERROR!)")
+_NO_SYMBOL = re.compile(r"[-\u2013\u2014]+|n/a", re.IGNORECASE)
+_NO_VALUE = re.compile(r"\$? *[-\u2013\u2014]*|#?n[/.]?a\.?|<na>|nan|null|none|\\n", re.IGNORECASE)
 _DATE = re.compile(r"\d\d?-(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
 _SUM = re.compile(r"(grand |sub)?totals?:?", re.IGNORECASE)
-_WRAPPED = re.compile(r'=?"(.*)"|\'(.*?)\'?')  # as spreadsheets keep a cell from being converted
+
+# How the tape, Nasdaq's screener and data vendors end a symbol, and how Nasdaq's protocols do.
+_SUFFIXES = {
+    r"(?:\$|[./ -]PR[./ -]?)([A-Z]?)": r"-\1",  # a preferred share
+    r"(?:\^|[./ -]P[./ -]?)([A-Z])": r"-\1",
+    r"(?:[./ -]W[ST]|[./ ]W$)[./ -]?([A-Z]?)": r"+\1",  # a warrant
+    r"[./ -]UN|[./ ]U": "=",  # a unit
+    r"[./ -]RT|[./ ]R": "^",  # a right
+    r"[/ ]([A-Z])": r".\1",  # a class
+}
+_SUFFIXED = re.compile(r"([A-Z]{1,5})([^A-Z].*)")
+# On the tape, p marks a preferred share and r a right. `Cp` may be only CP in another case.
+_SMALL_LETTER = re.compile(r"([A-Z]+)p([A-Z])|([A-Z]{2,})([pr])")
 
 # Headings are matched in lower case, with only their letters. The best comes first: Nasdaq's
 # protocols take its own symbology (ABR-D), and not that of its `Symbol` column (ABR$D).
@@ -35,38 +47,28 @@ _SYMBOL_HEADINGS = (
 _LONGEST_LOOKALIKE = 5  # a heading as short as SYM may be a real symbol
 
 
-def _whole_number(cell: str, delimiter: str) -> str:
-    """Without a spreadsheet's formatting. `1.000` may be 1 or 1000, so it is left to be refused."""
-    power = re.fullmatch(r"(\d)[.,](\d+)E\+?0?(\d)", cell, re.IGNORECASE)
-    if power and len(power[2]) >= (size := int(power[3])):  # or else digits have been rounded away
-        cell = f"{power[1]}{power[2][:size]}.{power[2][size:].rstrip('0') or 0}"
-    grouping = r"[\s'\u2019_,]" if delimiter == "," else r"[\s'\u2019_]"
-    plain = re.sub(rf"(?<=\d){grouping}(?=\d{{3}}(?!\d))", "", cell.removeprefix("+"))
-    return re.sub(r"[.,](0{1,2}|0{4,})$", "", plain)
-
-
 def _price(cell: str, delimiter: str) -> str:
     """Without a spreadsheet's formatting, whether its decimal mark is a point or a comma."""
-    plain = re.sub(r"^(US)?\$\s*|^USD\s*|\s*(\$|USD)$", "", cell).removeprefix("+")
+    bare = re.sub(r"^(US)?\$\s*|^USD\s*|\s*(\$|USD)$", "", cell).removeprefix("+")
     # A spreadsheet that groups digits with points parts its columns with semicolons or tabs.
-    either = re.fullmatch(r"([1-9]\d{0,2})([.,])(\d{3})", plain)
+    either = re.fullmatch(r"([1-9]\d{0,2})([.,])(\d{3})", bare)
     if either and (either[2] == "," or delimiter in ";\t"):
         raise ValueError(f"may mean {either[1]}{either[3]} or {either[1]}.{either[3]}0")
-    if power := re.fullmatch(r"(\d[.,]\d+)(E[+-]?0?\d)", plain, re.IGNORECASE):
+    if power := re.fullmatch(r"(\d[.,]\d+)(E[+-]?0?\d)", bare, re.IGNORECASE):
         exact = format(Decimal(power[1].replace(",", ".") + power[2]), "f")
         if len(exact.partition(".")[2]) < 2:
             raise ValueError("may have had its cents rounded away")
         return exact
     grouped = re.fullmatch(
-        r"([1-9]\d{0,2}([\s'\u2019_.,])\d{3})((?!\2)[.,]\d+)?", "" if either else plain
+        r"([1-9]\d{0,2}([\s'\u2019_.,])\d{3})((?!\2)[.,]\d+)?", "" if either else bare
     )
     if grouped:
-        plain = grouped[1].replace(grouped[2], "") + (grouped[3] or "")
-    return plain.replace(",", ".")
+        bare = grouped[1].replace(grouped[2], "") + (grouped[3] or "")
+    return bare.replace(",", ".")
 
 
 def _tier(cell: str, delimiter: str) -> str:
-    return _whole_number(re.sub(r"^t(ier)?\s*", "", cell, flags=re.IGNORECASE), delimiter)
+    return whole_number(re.sub(r"^t(ier)?\s*", "", cell, flags=re.IGNORECASE), delimiter)
 
 
 class _Column(NamedTuple):
@@ -78,7 +80,7 @@ class _Column(NamedTuple):
 # By the key of `[symbols.NAME]` that each stands for, whose parser then checks the value.
 _COLUMNS = {
     "round_lot": _Column(
-        ("roundlots?(size|shares|qty|quantity)?", "(board)?lot(size)?"), _whole_number, "100"
+        ("roundlots?(size|shares|qty|quantity)?", "(board)?lot(size)?"), whole_number, "100"
     ),
     "previous_close": _Column(
         ("(previous|prev|prior|last)(days?)?clos(e|ing)(price)?", "clos(e|ing)(price)?"),
@@ -100,82 +102,70 @@ class SymbolsFile:
 def read_symbols(path: Path, has_day_rules: bool) -> SymbolsFile:
     """Without a schedule or protections, a column such as `Close` is as idle as any other."""
     try:
-        text = read_regular_file(path, _MAX_BYTES)
+        require_regular_file(path)
+        sheet = Sheet(path, _fit_as_header, limits.SYMBOLS_FILE_BYTES, limits.SYMBOLS_FILE_LINES)
+        return _Reader(sheet, has_day_rules).read()
     except InputError as error:
         return SymbolsFile(problems=[str(error)])
-    if "\0" in text:
-        return SymbolsFile(problems=[f"{path} is not text; unpack it, or save it as CSV"])
-    return _Reader(path, text.split("\n"), has_day_rules).read()
 
 
 class _Reader:
-    def __init__(self, path: Path, lines: list[str], has_day_rules: bool) -> None:
-        self.path = path
+    def __init__(self, sheet: Sheet, has_day_rules: bool) -> None:
+        self.sheet, self.path, self.delimiter = sheet, sheet.path, sheet.delimiter
         self.has_day_rules = has_day_rules
-        self.lines = lines
         self.found = SymbolsFile()
-        self.start, self.delimiter = _find_header(lines)
-        self.header: list[str] = []
+        self.header: Cells = []
+        self.headings: list[str] = []
         self.symbol_places = [0]
         self.places: dict[str, int] = {}
         self.is_nasdaqs = False
         self.first_seen: dict[str, tuple[int, dict[str, Any]]] = {}
 
     def read(self) -> SymbolsFile:
-        found, has_ended = self.found, False
-        for number, cells in self._rows():
+        found, problems, has_ended = self.found, self.found.problems, False
+        for number, cells in self.sheet.rows():
             try:
-                if next(filter(None, cells)).lower().startswith(_LAST_LINE):
+                if _is_the_last_line(cells):
                     has_ended = True
-                elif number == self.start or self._is_another_header(cells, has_ended):
+                elif self._is_a_header(cells, has_ended):
                     self._take_header(cells)
                     has_ended = False
-                elif not cells[0].startswith("#") or _SPREADSHEET_ERROR.fullmatch(cells[0]):
+                else:
                     self._take_row(number, cells)
             except ValueError as error:
-                self._refuse(number, str(error))
-        if (more := len(found.problems) - _MAX_PROBLEMS) > 0:
-            found.problems[_MAX_PROBLEMS:] = [f"{self.path} has {more:,} more bad lines"]
-        if not (found.symbols or found.problems):
-            found.problems.append(f"{self.path} has no symbols")
+                problems.append(str(self.sheet.bad_line(number, error)))
+            if len(problems) > _MOST_BAD_LINES:
+                break
+            if len(self.first_seen) > (most := limits.SYMBOLS_OR_PORTS_A_DAY):
+                raise InputError(f"{self.path} has more than the limit of {most:,} symbols")
+        if problems and not (found.symbols or self.header):  # one cause, and not one for each line
+            del problems[1:]
+        elif (more := len(problems) - _LINES_BLAMED) > 0:
+            count = f"{'at least ' * (len(problems) > _MOST_BAD_LINES)}{more:,}"
+            problems[_LINES_BLAMED:] = [f"{self.path} has {count} more bad lines"]
+        if not (found.symbols or problems):
+            problems.append(f"{self.path} has no symbols")
+        has_ended |= any(_is_the_last_line(cells) for _, cells in self.sheet.footer)
         found.seems_cut_short = self.is_nasdaqs and not has_ended
         if found.seems_cut_short:
             found.warnings.append(
                 f"{self.path} lacks the File Creation Time line that ends Nasdaq's files,"
                 " so it may have been cut short"
             )
-        if preferred := next((symbol for symbol in found.symbols if "$" in symbol), None):
-            found.warnings.append(
-                f"{self.path} has symbols such as {preferred}, which Nasdaq's protocols write with"
-                " a dash; a column named NASDAQ Symbol is used if there is one"
-            )
+        found.warnings = list(dict.fromkeys(found.warnings))
         return found
 
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Those that are not empty, each with its line's number."""
-        skipped = max(0, self.start - 1)
-        lines = [*self.lines[skipped:], ""]  # only an open quote draws in this last line
-        if not self.start:
-            lines = [re.sub(r"(^|\s)#(\s.*|$)", "", line) for line in lines]
-        reader = _split(lines, self.delimiter)
-        number = skipped + 1
-        try:
-            for record in reader:
-                if reader.line_num == len(lines) and record:
-                    self._refuse(number, 'a quote (") is never closed; close it or remove it')
-                elif any(cells := list(map(_plain, record))):
-                    yield number, cells
-                number = skipped + reader.line_num + 1
-        except csv.Error as error:
-            self._refuse(number, f'{error}; is a quote (") never closed?')
-
-    def _is_another_header(self, cells: list[str], has_ended: bool) -> bool:
+    def _is_a_header(self, cells: Cells, has_ended: bool) -> bool:
         """Files may have been joined together."""
-        return cells == self.header or (has_ended and _is_header(cells))
+        if not self.header:
+            return bool(self.sheet.first)
+        return cells == self.header or (has_ended and _fit_as_header(names_in(cells)) > 0)
 
-    def _take_header(self, cells: list[str]) -> None:
-        headings = list(map(_heading, cells))
-        self.header, self.places = cells, {}
+    def _take_header(self, cells: Cells) -> None:
+        if cells == self.header:
+            return
+        self.header, self.places, names = cells, {}, names_in(cells)
+        self.headings = headings = list(map(_heading, names))
         self.is_nasdaqs = self.delimiter == "|" and {"testissue", "securityname"} <= set(headings)
         self.symbol_places = _places_of(_SYMBOL_HEADINGS[:2], headings) or _places_of(
             _SYMBOL_HEADINGS, headings
@@ -186,31 +176,29 @@ class _Reader:
                 self.places[key] = places[0]
             elif is_needed and (close := get_close_matches(_heading(key), headings, 1, 0.65)):
                 self.found.warnings.append(
-                    f"{self.path}: the column {cells[headings.index(close[0])][:40]!a} is ignored;"
+                    f"{self.path}: the column {names[headings.index(close[0])][:40]!a} is ignored;"
                     f" if it is meant as {key}, name it so"
                 )
-        for place in self.symbol_places[0], *self.places.values():
+        for place in *self.symbol_places[:1], *self.places.values():
             if headings.count(headings[place]) > 1:
-                raise ValueError(f"two columns are named {cells[place][:40]!a}; remove one")
+                raise ValueError(f"two columns are named {names[place][:40]!a}; remove one")
 
-    def _take_row(self, number: int, cells: list[str]) -> None:
+    def _take_row(self, number: int, cells: Cells) -> None:
+        if not self.header:  # a plain list may have a comment after a symbol
+            cells = re.split(r"\s#(?:\s|$)", self.delimiter.join(cells))[0].split(self.delimiter)
         self._check_width(cells)
         cells += [""] * (len(self.header) - len(cells))
-        written = next(filter(None, (cells[place] for place in self.symbol_places)), "")
-        if not written:
-            raise ValueError("the symbol is missing; fill it in, or remove the line")
-        if _SPREADSHEET_ERROR.fullmatch(written):
-            raise ValueError(f"{written!a} is a spreadsheet's error; put the symbol in its place")
-        if _DATE.fullmatch(written):
-            raise ValueError(f"a spreadsheet has made a date of {written!a}; write it again")
-        if _SUM.fullmatch(written) or not any(map(str.isalnum, written)):
-            raise ValueError(f"{written[:40]!a} does not look like a symbol; remove the line")
+        if not (written := self._symbol_in(cells)):
+            return
         try:
             symbol = values.symbol(written)
         except ValueError as error:
             fix = "correct it, or start the line with # to leave it out"
             raise ValueError(f"the symbol {written[:40]!a} {error}; {fix}") from None
-        terms = {key: self._value(key, cells[at]) for key, at in self.places.items() if cells[at]}
+        given = {key: plain(cells[place]) for key, place in self.places.items()}
+        terms = {
+            k: self._value(k, cell) for k, cell in given.items() if not _NO_VALUE.fullmatch(cell)
+        }
         first_line, first_terms = self.first_seen.setdefault(symbol, (number, terms))
         if terms != first_terms:
             key = next(key for key in _COLUMNS if terms.get(key) != first_terms.get(key))
@@ -220,9 +208,32 @@ class _Reader:
             )
         self.found.symbols[written] = terms
 
-    def _check_width(self, cells: list[str]) -> None:
+    def _symbol_in(self, cells: Cells) -> str:
+        """In Nasdaq's spelling. It is empty for a row that has none, such as a fund's cash."""
+        for place in self.symbol_places:
+            if written := plain(cells[place]):
+                break
+        else:
+            if any("weight" in heading for heading in self.headings):
+                return ""
+            raise ValueError("the symbol is missing; fill it in, or remove the line")
+        if _NO_SYMBOL.fullmatch(written) or (_SUM.fullmatch(written) and written.istitle()):
+            return ""
+        if SPREADSHEET_ERROR.fullmatch(written):
+            raise ValueError(f"{written!a} is a spreadsheet's error; put the symbol in its place")
+        if _DATE.fullmatch(written):
+            raise ValueError(f"a spreadsheet has made a date of {written!a}; write it again")
+        if _SUM.fullmatch(written) or not any(map(str.isalnum, written)):
+            raise ValueError(f"{written[:40]!a} does not look like a symbol; remove the line")
+        if self.headings[place : place + 1] == [_SYMBOL_HEADINGS[0]]:
+            return written
+        if written.endswith("^") and "lastsale" in self.headings:  # elsewhere it is a right
+            return written[:-1] + "-"
+        return _in_nasdaqs_spelling(written)
+
+    def _check_width(self, cells: Cells) -> None:
         width = len(self.header)
-        if any(cells[width or 1 :]):
+        if any(map(plain, filter(None, cells[width or 1 :]))):
             fix = f"the header has {width}; put quotes round a value that holds {self.delimiter!a}"
             if not width:
                 fix = "there is no header; give one symbol a line, or start with symbol,round_lot"
@@ -241,11 +252,8 @@ class _Reader:
             fix = f"write it plainly, such as {column.example}, or leave it blank for the default"
             raise ValueError(f"{key} {cell[:40]!a} {error}; {fix}") from None
 
-    def _shown(self, cells: list[str]) -> str:
+    def _shown(self, cells: Cells) -> str:
         return ascii(self.delimiter.join(cells)[:60])
-
-    def _refuse(self, number: int, why: str) -> None:
-        self.found.problems.append(f"{self.path}, line {number}: {why}")
 
 
 def _show(key: str, terms: dict[str, Any]) -> str:
@@ -254,49 +262,34 @@ def _show(key: str, terms: dict[str, Any]) -> str:
     return format_dollars(terms[key]) if key == "previous_close" else str(terms[key])
 
 
-def _find_header(lines: list[str]) -> tuple[int, str]:
-    """The header's line number, or 0 if there is none; and the delimiter."""
-    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
-    found = 0, _commonest_delimiter(lines)
-    for number, line in filled[:_TITLE_LINES]:
-        for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
-            cells = list(map(_plain, next(_split([line[:10_000]], delimiter))))
-            is_comment = line.lstrip().startswith("#") and len(cells) == 1
-            if _is_header(cells) and not is_comment:
-                found = number, delimiter if delimiter in line else _commonest_delimiter(lines)
-                if sum(map(bool, cells)) > 1:  # one cell may be a title, such as "Symbols"
-                    return found
-                break
-        else:
-            if found[0]:
-                break
-    return found
+def _in_nasdaqs_spelling(written: str) -> str:
+    if tape := _SMALL_LETTER.fullmatch(written):
+        return f"{tape[1]}-{tape[2]}" if tape[1] else tape[3] + {"p": "-", "r": "^"}[tape[4]]
+    if parts := _SUFFIXED.fullmatch(written.upper()):
+        for theirs, nasdaqs in _SUFFIXES.items():
+            if suffix := re.fullmatch(theirs, parts[2]):
+                return parts[1] + suffix.expand(nasdaqs)
+    return written
 
 
-def _commonest_delimiter(lines: list[str]) -> str:
-    sample = "".join(line for line in lines[:200] if not line.startswith("#"))
-    return max(reversed(_DELIMITERS), key=sample.count)
+def _is_the_last_line(cells: Cells) -> bool:
+    return next(filter(None, cells)).lstrip('"').lower().startswith(_LAST_LINE)
 
 
-def _is_header(cells: list[str]) -> bool:
-    headings = list(map(_heading, cells))
-    names = [cells[place] for place in _places_of(_SYMBOL_HEADINGS, headings)]
-    is_plainly_a_heading = any(len(n) > _LONGEST_LOOKALIKE or n.istitle() for n in names)
+def _fit_as_header(cells: Cells) -> int:
+    """A title may name a symbol too, as in `Symbols` or `Ticker,SPY`, but it names less else."""
+    headings = ["" if cell.endswith(":") else _heading(cell) for cell in cells]
+    places = _places_of(_SYMBOL_HEADINGS, headings)
+    if not places or (len(cells) == 1 and cells[0].startswith("#")):
+        return 0
+    name = cells[places[0]]
     has_another = any(_places_of(column.headings, headings) for column in _COLUMNS.values())
-    return bool(names) and (is_plainly_a_heading or has_another)
-
-
-def _split(lines: list[str], delimiter: str) -> Any:
-    # Nasdaq quotes nothing, so there a quote in a company's name is only a character.
-    if delimiter == "|":
-        return csv.reader(lines, delimiter=delimiter, quoting=csv.QUOTE_NONE)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
-def _plain(cell: str) -> str:
-    cell = cell.replace("\ufeff", "").replace("\u200b", "").strip()
-    wrapped = _WRAPPED.fullmatch(cell)
-    return (wrapped[1] or wrapped[2] or "").strip() if wrapped else cell
+    if not (has_another or len(name) > _LONGEST_LOOKALIKE or name.istitle()):
+        return 0
+    words = [cell for cell in cells if any(map(str.isalpha, cell))]
+    is_sure = has_another or bool(_places_of(_SYMBOL_HEADINGS[:-1], headings))
+    alike = sum(word.isupper() == name.isupper() for word in words)
+    return 2000 * (len(words) > 1) + 1000 * is_sure + alike
 
 
 def _heading(cell: str) -> str:

@@ -1,23 +1,32 @@
 """Reads LOBSTER message files, and maps their rows to OUCH 4.2."""
 
-import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from gateway import limits
 from gateway.errors import InputError
-from gateway.tools.replay.packed import read_maybe_packed
-from gateway.tools.replay.times import next_time
+from gateway.sheet import Cells, Sheet, names_in, plain, whole_number
 from protocol import ouch42
 from protocol.layout import Message
 
 _ADD, _PARTIAL_CANCEL, _DELETE, _EXECUTION, _LAST_TYPE = 1, 2, 3, 4, 7
 _COLUMNS = ("time", "type", "order id", "shares", "price", "side")
 _HEADINGS = ("time", "type|event", "id|ref", "size|shares|quantity|qty|vol", "price", "side|dir")
-_TIME = re.compile(r"\d[\d.,:]*(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_INTEGER = re.compile(r"([+-]?\d{1,18})([.,]0{1,2})?", re.ASCII)
-_TITLE_LINES = 10
+_NUMBERED_HEADING = re.compile(r"[a-z_ ]*(\d)", re.IGNORECASE)  # pandas writes 0, and R writes V1
+_WANTED = f"a row is {', '.join(_COLUMNS)}"
+_INTEGER = re.compile(r"[+-]?\d{1,18}", re.ASCII)
+_LOWEST_CLEAR_PRICE = 10_000  # with decimals, a lower one may be in dollars
+
+_TIME = re.compile(r"\d[-+\d.,:'\u2019\sETZAPM/]*", re.IGNORECASE)
+_CLOCK = re.compile(r"(?:\d{4}-\d\d-\d\d[ T])?(\d\d?):([0-5]\d):([0-5]\d(?:[.,]\d*)?)", re.ASCII)
+_SECONDS = re.compile(r"\d+([.,]\d*)?(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_GROUPED = re.compile(r"(\d\d?)([.,'\u2019\s])(\d{3})(?!\2)[.,](\d*)")
+_AMBIGUOUS = re.compile(r"[1-9]\d,\d{3}", re.ASCII)
+_DAY_SECONDS = 24 * 3600
+_ALLOWED_STEP_BACK_SECONDS = 1.0
 
 
 class Row(NamedTuple):
@@ -26,106 +35,149 @@ class Row(NamedTuple):
     shares: int
     price: int
     side: int
+    time: float = 0.0  # seconds after midnight
 
 
-def read_rows(path: Path) -> list[Row]:
-    return read_flow(path, timed=False)[0]
+def read_rows(path: Path, *, timed: bool = False) -> Iterator[Row]:
+    """Times matter only when a file is played at its own speed, and are read only if `timed`."""
+    sheet = Sheet(path, _begins_the_table, limits.REPLAY_BYTES, limits.REPLAY_LINES)
+    named = _places_named_by(sheet.first)
+    places = named or _places_in(sheet.first, sheet.delimiter)
+    row = None
+    for number, cells in sheet.rows() if sheet.first else ():
+        # Files that were joined each have the header.
+        if named and plain(cells[-1]) == sheet.first[-1] and _places_named_by(names_in(cells)):
+            continue
+        if row is None and _is_an_order_book(cells):
+            raise InputError(
+                f"{path} is LOBSTER's orderbook file, with prices and sizes; replay needs the"
+                " message file that came with it"
+            )
+        try:
+            earlier = (row.time if row else 0.0) if timed else None
+            row = _row(cells, places, sheet.delimiter, earlier)
+        except ValueError as error:
+            raise sheet.bad_line(number, error) from None
+        yield row
+    if row is None:
+        raise InputError(
+            f"{path} has no rows of a LOBSTER message file; {_WANTED}, with commas between them"
+        )
 
 
-def read_flow(path: Path, *, timed: bool) -> tuple[list[Row], list[float]]:
-    """The rows, and their times if `timed`.
-
-    It reads the whole file, so that a bad line is found before anything is sent.
-    """
-    lines = read_maybe_packed(path).split("\n")
-    delimiter = max("\t;|,", key=lambda mark: sum(line.count(mark) >= 5 for line in lines[:200]))
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    rows: list[Row] = []
-    times: list[float] = []
-    places = list(range(len(_COLUMNS)))
-    titles = 0
-    try:
-        for record in reader:
-            cells = [cell.strip() for cell in record]
-            if not any(cells) or (cells[0].startswith("#") and not _is_data(cells)):
-                continue
-            if _is_data(cells) or rows or titles == _TITLE_LINES:
-                rows.append(_row(cells, places))
-                if timed:
-                    times.append(next_time(cells[places[0]], times[-1] if times else 0))
-            else:
-                titles += 1
-                places = _places_named_by(cells) or places
-    except (ValueError, csv.Error) as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-    if not rows:
-        raise InputError(f"{path} has no rows of {', '.join(_COLUMNS)}")
-    return rows, times
+def _begins_the_table(cells: Cells) -> bool:
+    numbers = [cell for cell in cells if _INTEGER.fullmatch(whole_number(cell, ","))]
+    is_data = len(numbers) >= 3 and not cells[0].startswith("# ")
+    return is_data or bool(_places_named_by(cells))
 
 
-def _is_data(cells: list[str]) -> bool:
-    return sum(bool(_INTEGER.fullmatch(cell)) for cell in cells) >= 2
+def _is_an_order_book(cells: Cells) -> bool:
+    """Each of its levels is an offer's price and size, and then a bid's."""
+    cells = cells[len(cells) % 4 == 1 :]  # past an index
+    prices = [cell.lstrip("-") for cell in cells[::2]]
+    return bool(cells) and not len(cells) % 4 and all(p.isdigit() and len(p) > 2 for p in prices)
 
 
-def _places_named_by(header: list[str]) -> list[int] | None:
+def _places_named_by(header: Cells) -> list[int]:
+    digits = [match[1] if (match := _NUMBERED_HEADING.fullmatch(cell)) else "-" for cell in header]
+    if run := re.match("-?(0123(45|$)|123456)", "".join(digits)):
+        return list(range(run.start(1), run.start(1) + len(_COLUMNS)))
     places = [
         next((i for i, cell in enumerate(header) if re.search(rf"(?<!s)({name})", cell, re.I)), -1)
         for name in _HEADINGS
     ]
-    return places if min(places) >= 0 and len(set(places)) == len(places) else None
+    return places if min(places) >= 0 and len(set(places)) == len(places) else []
 
 
-def _row(cells: list[str], places: list[int]) -> Row:
+def _places_in(first: Cells, delimiter: str) -> list[int]:
+    """With no header. There may be an empty column, or a first one that numbers the rows."""
+    filled = [place for place, cell in enumerate(first) if cell]
+    usual = list(range(len(_COLUMNS)))
+    for places in usual, filled[: len(usual)], filled[1 : len(usual) + 1]:
+        with suppress(ValueError):
+            _row(first, places, delimiter, None)
+            return places
+    return usual
+
+
+def _row(cells: Cells, places: list[int], delimiter: str, earlier: float | None) -> Row:
+    """`earlier` is the time of the row above, or None if times are not wanted."""
     if len(cells) <= max(places):
-        raise ValueError(f"{len(cells)} columns; a row is {', '.join(_COLUMNS)}")
-    time, *numbers = (cells[place] for place in places)
-    if not _TIME.fullmatch(time):
+        raise ValueError(f"it has {len(cells)} of the {max(places) + 1} columns; {_WANTED}")
+    time, *numbers = [cells[place] for place in places]
+    if not _TIME.fullmatch(time) and not _TIME.fullmatch(time := plain(time)):
         raise ValueError(f"time {time[:40]!a} is not in seconds after midnight")
-    row = Row(*map(_integer, _COLUMNS[1:], numbers))
-    if not _ADD <= row.kind <= _LAST_TYPE:
-        raise ValueError(f"type {row.kind} is not from 1 to {_LAST_TYPE}")
-    if row.kind <= _EXECUTION:
-        if row.side not in (1, -1):
-            raise ValueError(f"side {row.side} is not 1 (buy) or -1 (sell)")
-        if not (0 < row.shares < 1 << 32 and 0 < row.price < 1 << 32):
-            raise ValueError(f"shares {row.shares} or price {row.price} is out of range")
-    return row
+    try:
+        kind, order_id, shares, price, side = map(int, numbers)
+    except ValueError:
+        kind, order_id, shares, price, side = (
+            _formatted(column, plain(cell), delimiter)
+            for column, cell in zip(_COLUMNS[1:], numbers, strict=True)
+        )
+    if not _ADD <= kind <= _LAST_TYPE:
+        raise ValueError(f"type {numbers[0][:40]} is not from 1 to {_LAST_TYPE}")
+    if kind <= _EXECUTION:
+        if side not in (1, -1):
+            raise ValueError(f"side {numbers[4][:40]} is not 1 (buy) or -1 (sell)")
+        if not (0 < shares < 1 << 32 and 0 < price < 1 << 32):
+            raise ValueError(f"shares {numbers[2][:40]} or price {numbers[3][:40]} is out of range")
+    seconds = 0.0 if earlier is None else _next_time(time, earlier)
+    return Row(kind, order_id, shares, price, side, seconds)
 
 
-def _integer(column: str, cell: str) -> int:
-    match = _INTEGER.fullmatch(cell)
-    if match is None or (column == "price" and match[2] and len(match[1]) < 5):  # 585.00: dollars?
+def _formatted(column: str, cell: str, delimiter: str) -> int:
+    if _INTEGER.fullmatch(cell):
+        return int(cell)
+    bare = whole_number(cell, delimiter)
+    if not _INTEGER.fullmatch(bare) or (column == "price" and 1 < int(bare) < _LOWEST_CLEAR_PRICE):
         unit = " of $0.0001" if column == "price" else ""
         raise ValueError(f"{column} {cell[:40]!a} must be a plain whole number{unit}")
-    return int(match[1])
+    return int(bare)
+
+
+def _next_time(cell: str, earlier: float) -> float:
+    """Seconds after midnight, and never less than `earlier`."""
+    seconds = _seconds(cell)
+    if seconds is None or seconds > _DAY_SECONDS:
+        raise ValueError(
+            f"time {cell[:40]!a} is not plainly in seconds after midnight, such as 34200.5, or a"
+            " time of day, such as 09:30:00.5; --speed needs one of those"
+        )
+    if seconds < earlier - _ALLOWED_STEP_BACK_SECONDS:
+        raise ValueError(f"time {cell[:40]!a} is before the row above; --speed needs them in order")
+    return max(seconds, earlier)
+
+
+def _seconds(cell: str) -> float | None:
+    if _SECONDS.fullmatch(cell) and not _AMBIGUOUS.fullmatch(cell):
+        return float(cell.replace(",", "."))
+    if clock := _CLOCK.fullmatch(cell):
+        return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+    if grouped := _GROUPED.fullmatch(cell):
+        return float(f"{grouped[1]}{grouped[3]}.{grouped[4]}")
+    return None
 
 
 def to_messages(
-    rows: list[Row], symbol: str, prefix: str, *, partial_cancels: bool = False
-) -> Iterator[Message]:
-    for _, message in messages_by_row(rows, symbol, prefix, partial_cancels=partial_cancels):
-        yield message
-
-
-def messages_by_row(
-    rows: list[Row], symbol: str, prefix: str, *, partial_cancels: bool = False
-) -> Iterator[tuple[int, Message]]:
-    """An execution becomes the IOC that would have caused it. Unknown orders are left out."""
+    rows: Iterable[Row], symbol: str, prefix: str, *, partial_cancels: bool = False
+) -> Iterator[tuple[float, Message]]:
+    """Each with its time. An execution becomes the IOC that would have caused it. Unknown orders
+    are left out."""
     known: dict[int, tuple[str, int]] = {}  # by order id: the token, and the order's size
-    for number, (kind, order_id, shares, price, side) in enumerate(rows):
+    for number, (kind, order_id, shares, price, side, time) in enumerate(rows):
         token = f"{prefix}{number}"
         if kind == _ADD:
             known[order_id] = token, shares
             code = "B" if side > 0 else "S"
-            yield number, ouch42.EnterOrder(token, code, shares, symbol, price, ouch42.MARKET_HOURS)
+            yield time, ouch42.EnterOrder(token, code, shares, symbol, price, ouch42.MARKET_HOURS)
         elif order_id not in known:
             continue
         elif kind == _DELETE:
-            yield number, ouch42.CancelOrder(known[order_id][0])
+            yield time, ouch42.CancelOrder(known[order_id][0])
         elif kind == _EXECUTION:
             code = "S" if side > 0 else "B"
-            yield number, ouch42.EnterOrder(token, code, shares, symbol, price, ouch42.IOC)
+            yield time, ouch42.EnterOrder(token, code, shares, symbol, price, ouch42.IOC)
         elif kind == _PARTIAL_CANCEL and partial_cancels:
             token, size = known[order_id]
             known[order_id] = token, size - shares
-            yield number, ouch42.CancelOrder(token, max(0, size - shares))
+            yield time, ouch42.CancelOrder(token, max(0, size - shares))

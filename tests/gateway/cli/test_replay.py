@@ -1,14 +1,16 @@
 import gzip
 import json
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 import trio
 from hypothesis import given, settings
 
+from gateway import limits
 from gateway.errors import InputError
-from gateway.tools.replay import packed, run
-from gateway.tools.replay.lobster import Row, read_flow, read_rows
+from gateway.tools.replay import run
+from gateway.tools.replay.lobster import Row, read_rows
 from protocol import ouch42
 from tests.support.environment import run_on, run_ouchgate
 from tests.support.mutation import mutated
@@ -20,6 +22,11 @@ FLOW = """\
 34200.4,3,99,100,1000000,1
 34200.5,7,0,0,-1,-1
 """
+NUMBERED = "".join(f"{number},{line}" for number, line in enumerate(FLOW.splitlines(True)))
+
+
+def read(path, timed=False):
+    return list(read_rows(path, timed=timed))
 
 
 def replay(venue, path, *options):
@@ -40,7 +47,15 @@ def test_partial_cancels_are_optional_and_a_day_may_have_many_runs(ouchgate, tmp
     "saved",
     [
         FLOW.encode("utf-16"),
-        gzip.compress(FLOW.encode("utf-16")),
+        f"0,1,2,3,4,5\n{FLOW}0,1,2,3,4,5\n{FLOW}".encode(),
+        f",0,1,2,3,4,5\n{NUMBERED}".encode(),
+        f'"","V1","V2","V3","V4","V5","V6"\n{NUMBERED}'.encode(),
+        NUMBERED.encode(),
+        FLOW.replace(",1000000", ",,1000000").replace(",-1,", ",,-1,").encode(),
+        FLOW.replace("\n", ",null\n").encode(),
+        FLOW.replace("1000000", '"1,000,000"').replace("-1", "-1.000000000e+00").encode(),
+        f"{FLOW}\nSource: LOBSTER, 2012\n".encode(),
+        FLOW.replace("\n", "\r" * 60_000).encode(),
         FLOW.replace("\n", "\r\n\r\n").encode("utf-8-sig"),
         FLOW.replace(",", ";").replace(".", ",").encode(),
         FLOW.replace(",", "\t").encode(),
@@ -49,12 +64,12 @@ def test_partial_cancels_are_optional_and_a_day_may_have_many_runs(ouchgate, tmp
         ),
         b"n,Time,Side,Type,Id,Size,Price\n0,1.5,-1,1,11,100,1000000\n1,2,-1,2,11,30,1000000\n",
     ],
-    ids=range(7),
+    ids=range(15),
 )
 def test_files_as_people_save_them(tmp_path, saved):
     (tmp_path / "flow.csv").write_bytes(saved)
     expected = [Row(1, 11, 100, 1_000_000, -1), Row(2, 11, 30, 1_000_000, -1)]
-    assert read_rows(tmp_path / "flow.csv")[:2] == expected
+    assert read(tmp_path / "flow.csv")[:2] == expected
 
 
 @pytest.mark.parametrize(
@@ -62,54 +77,76 @@ def test_files_as_people_save_them(tmp_path, saved):
     [
         (FLOW.replace("1000000", "100.00", 1), "line 1: price '100.00' must be"),
         (FLOW.replace("1000000", "1E+06", 1), "line 1: price"),
-        (FLOW + "oops\n", "line 6: 1 columns"),
+        (FLOW + "oops\n", "line 6: it has 1 of the 6 columns"),
         (FLOW.replace(",1\n", ",2\n"), "line 4: side 2"),
         (FLOW.replace("34200.2", "#N/A"), "line 2: time '#N/A'"),
+        (FLOW.replace("34200.2", "#####"), "line 2: time '#####'"),
+        (FLOW + "1" + " " * 60_000 + "x,1,1,1,1,1", "line 6: time"),
+        (FLOW + "1" + " " * 100_000 + "x", "line 6: it is longer than the limit"),
         ("", "has no rows"),
+        ("Symbol|Name\nA|An A\n", "has no rows of a LOBSTER message file"),
+        ("5859400,200,5853300,18\n", "is LOBSTER's orderbook file.*needs the message file"),
+        ("5859400,5,5853300,18,9999999999,0,-9999999999,0\n", "orderbook file"),
+        (",0,1,2,3,4,5,6,7\n0,5859400,200,5853300,18,5859800,200,5853000,150\n", "orderbook file"),
+        ("PK\3\4\0xl/workbook.xml", "is a spreadsheet's workbook; save the sheet as CSV"),
     ],
+    ids=lambda value: ascii(value[-30:]),
 )
 def test_a_bad_line_is_named(tmp_path, text, cause):
     (tmp_path / "flow.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
-        read_rows(tmp_path / "flow.csv")
+        read(tmp_path / "flow.csv")
 
 
-def test_a_bad_archive_is_named(tmp_path, monkeypatch):
-    path, whole = tmp_path / "flow.csv.gz", gzip.compress(FLOW.encode())
-    monkeypatch.setattr(packed, "UNPACKED_BYTES", 1000)
-    for data, cause in [
-        (whole[:-9], "damaged gzip"),
-        (whole[:12] + bytes(20) + whole[32:], "damaged gzip"),
-        (gzip.compress(FLOW.encode() * 100), "more than 1,000 bytes"),
-        (b"PK\x03\x04" + whole, "a zip file"),
+def test_an_archive_is_read_or_the_cause_is_named(tmp_path, monkeypatch):
+    path, whole = tmp_path / "flow.csv.gz", gzip.compress(FLOW.encode("utf-16"))
+    path.write_bytes(whole)
+    assert read(path)[0] == Row(1, 11, 100, 1_000_000, -1)
+    monkeypatch.setattr(limits, "REPLAY_BYTES", 1000)
+    for name, data, cause in [
+        ("a.gz", whole[:-9], "damaged gzip"),
+        ("a.gz", whole[:12] + bytes(20) + whole[32:], "damaged gzip"),
+        ("a.gz", gzip.compress(FLOW.encode() * 100), "the limit of 1,000 bytes"),
+        ("a.gz", FLOW.encode(), "take .gz off its name"),
+        ("a.csv", whole, "a gzip file; unpack it, or end its name with .gz"),
+        ("a.csv", b"PK\x03\x04" + whole, "a zip file"),
     ]:
-        path.write_bytes(data)
+        (tmp_path / name).write_bytes(data)
         with pytest.raises(InputError, match=cause):
-            read_rows(path)
+            read(tmp_path / name)
+
+
+def test_an_endless_file_is_refused_before_any_row_is_kept(tmp_path):
+    with pytest.raises(InputError, match="is not text"):
+        next(read_rows(Path("/dev/zero")))
+    (tmp_path / "a.gz").write_bytes(gzip.compress(FLOW.encode() + b"\n" * limits.REPLAY_LINES))
+    with pytest.raises(InputError, match="the limit of 10,000,000 lines"):
+        next(read_rows(tmp_path / "a.gz"))
 
 
 @settings(max_examples=60)
 @given(data=mutated(FLOW.encode()) | mutated(gzip.compress(FLOW.encode(), mtime=0)))
 def test_a_mutated_file_has_rising_times_or_is_refused(tmp_path, data):
-    (tmp_path / "flow").write_bytes(data)
+    path = tmp_path / ("flow.gz" if data.startswith(b"\x1f") else "flow")
+    path.write_bytes(data)
     with suppress(InputError):
-        rows, times = read_flow(tmp_path / "flow", timed=True)
-        assert len(rows) == len(times)
+        times = [row.time for row in read(path, timed=True)]
+        assert times
         assert times == sorted(times)
 
 
 @pytest.mark.parametrize("time", ["34200.5", "34200,5", "9:30:00.5", "3.42005E+04", "34,200.5"])
 def test_times_as_people_write_them(tmp_path, time):
     (tmp_path / "flow").write_text(f"{time};1;11;100;1000000;-1")
-    assert read_flow(tmp_path / "flow", timed=True)[1] == [34200.5]
+    assert read(tmp_path / "flow", timed=True)[0].time == 34200.5
 
 
 @pytest.mark.parametrize("time", ["30:00.5", "34200500", "34,200", "1.2.3", "1e999", "100"])
 def test_a_doubtful_time_matters_only_with_a_speed(tmp_path, time):
     (tmp_path / "flow").write_text(f"34000;1;10;100;1000000;-1\n{time};1;11;100;1000000;-1")
-    assert len(read_rows(tmp_path / "flow")) == 2
+    assert len(read(tmp_path / "flow")) == 2
     with pytest.raises(InputError, match=r"line 2: time .* --speed needs"):
-        read_flow(tmp_path / "flow", timed=True)
+        read(tmp_path / "flow", timed=True)
 
 
 class RejectingPort:
@@ -154,8 +191,8 @@ def test_dead_orders_and_a_missing_symbol_are_explained(ouchgate):
     venue = ouchgate.start({"a": {"mpid": "ABCD"}})
     # The offer's deletion is missing, so the later bid meets it.
     flow = b"1,1,11,100,1000000,-1\n2,1,12,300,1000100,1\n3,4,12,50,1000100,1\n"
-    for name in "message.csv", "MSFT.csv.gz":
-        (venue.config_path.parent / name).write_bytes(gzip.compress(flow))
+    (venue.config_path.parent / "message.csv").write_bytes(flow)
+    (venue.config_path.parent / "MSFT.csv.gz").write_bytes(gzip.compress(flow))
     assert "not list MESSAGE" in (text := run_on(venue, "replay message.csv", code=1))
     assert "--symbol" in text
     text = run_on(venue, "replay MSFT.csv.gz --speed 1000")

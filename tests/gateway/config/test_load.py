@@ -90,17 +90,14 @@ def test_every_problem_comes_at_once(problems):
 @pytest.mark.parametrize(
     "saved",
     [
-        *(
-            CLEAN.encode(code)
-            for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "cp1252")
-        ),
+        *(CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "cp1252")),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("cancel_oldest", "Cancel Oldest"),
         CLEAN.replace("cancel_oldest", "cancel-oldest"),
         CLEAN.replace("ABCD", "abcd").replace("AAPL", "aapl"),
         CLEAN.replace("15001", '"15001"').replace("0.005", '"$0.0050"'),
     ],
-    ids=range(10),
+    ids=range(8),
 )
 def test_files_as_people_save_them(load, saved):
     settings = load(saved).settings

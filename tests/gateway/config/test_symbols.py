@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gateway import limits
 from gateway.config.advice import warnings_for
 from gateway.config.difference import difference
 from gateway.config.document import FileProblems
@@ -26,6 +27,25 @@ OTHER = (
 )
 SHEET = 'Name,Round Lot,Ticker\n"True, Inc.",40,true\nNano,,NA\n'
 CLOSES = "Ticker;Close;Prev. Close ($);Tier\nA;1;1.234,50;Tier 1\nB;1;7;T2\nC;1;0,1234;\n"
+SCREENER = "Symbol,Name,Last Sale\n" + "".join(
+    f"{symbol},A name,$1.00\n" for symbol in ["XYZ/B  ", "XYZ^D", "XYZ^", "XYZ/WS", "NA"]
+)
+HOLDINGS = """\
+A Broad Fund
+Fund Holdings as of,"Dec 30, 2026"
+Stock,"-"
+Bond,"-"
+\xa0
+Ticker,Name,Sector
+"A","AN A INC","Energy"
+"-","CASH","Cash"
+"B","A B CORP","Energy"
+\xa0
+NOTES:
+"This list may change without notice, and is not advice.
+Read the prospectus."
+Neither the fund, its adviser, nor anyone else, promises anything.
+"""
 
 
 def load(folder, text=None, tables=None, **venue):
@@ -54,6 +74,17 @@ def lots(config):
         ("Symbol,Lots\nA,3\n", {"A": 100}),
         ("Symbol\nA\n", {"A": 100}),
         ("Code\nA\nCODE\n", {"A": 100, "CODE": 100}),
+        (SCREENER, dict.fromkeys(["XYZ.B", "XYZ-D", "XYZ-", "XYZ+", "NA"], 100)),
+        (HOLDINGS, {"A": 100, "B": 100}),
+        (HOLDINGS.replace(",", ";").replace("\n", "\r\r\n"), {"A": 100, "B": 100}),
+        ("Ticker Symbol:,SPY\nTicker,SPY\n\nName,Ticker\nAn A,A\nSource: the fund\n", {"A": 100}),
+        ("Name,Ticker,Weight\nAn A,A,1\nDollars,,2\n\nNotes\nAs of Dec 31, 2026", {"A": 100}),
+        ("symbol,lot\nA,40\n\nmsft\n", {"A": 40, "MSFT": 100}),
+        ("A\n\nB # The second of our two test symbols\n", {"A": 100, "B": 100}),
+        (",Symbol,lot\n0,A,40.0\n1,B,NaN\n", {"A": 40, "B": 100}),
+        pytest.param("A" + "\r" * 300_000 + "B", {"A": 100, "B": 100}, id="carriage returns"),
+        pytest.param("A" + " " * 60_000 + "\nB", {"A": 100, "B": 100}, id="spaces"),
+        ("```csv\nsymbol,lot\nA,40\nTotal,40\n```\n", {"A": 40}),
         ("Symbols (Dec 2026),,\n\nTicker,Name,Round lot\nA,An A,40\n", {"A": 40}),
     ],
 )
@@ -70,7 +101,7 @@ def test_each_kind_of_file(tmp_path, text, expected):
         ("symbol,round_lot\nA,1.000\n", "line 2: round_lot '1.000' must be a whole number"),
         ("symbol,round_lot\nA,1.2E+03\n", "line 2: round_lot '1.2E+03' must be"),
         ("symbol,round_lot\nA,1\na,2\n", "line 3: A has round_lot 2 here, and 1 on line 2"),
-        ("symbol,round_lot\nA,1\nTotal,1\n", "line 3: 'Total' does not look like a symbol"),
+        ("symbol,round_lot\nA,1\nTOTAL,1\n", "line 3: 'TOTAL' does not look like a symbol"),
         ("symbol,round_lot\n#N/A,1\n", "line 2: '#N/A' is a spreadsheet's error"),
         ("symbol\n1-Mar\n", "line 2: a spreadsheet has made a date of '1-Mar'"),
         ("symbol,round_lot\n,1\n", "line 2: the symbol is missing"),
@@ -78,16 +109,53 @@ def test_each_kind_of_file(tmp_path, text, expected):
         ('symbol,name\nA,"Big\nB,Small', 'line 2: a quote (") is never closed'),
         ("symbol,lot,lot\nA,1,2\n", "line 1: two columns are named 'lot'"),
         (TRADED.partition("0|N|XYpD")[0], "line 4: 'Y|XY$D|Preferred|1' has 4 of the header's 7"),
-        ("not one\n" * 500, "has 490 more bad lines"),
+        ("A\n" + "not one\n" * 500, "has 490 more bad lines"),
+        ("A\n" + "not one\n" * 5000, "has at least 991 more bad lines"),
+        ("1,2\n" * 500, "has 1 problem:"),
+        ("Name,Ticker,lot\nA,A,1\n\nThe Big Bee Company,B,x\n", "line 4: round_lot 'x'"),
+        ("Name,Ticker\nA,A\nThe Bee Comp", "line 3: the symbol is missing"),
+        ("Ticker,Name\nA,A\nThese are not advice of any kind.\nB,B", "line 3: the symbol 'These"),
+        ("A\n\nB C D E F G H\n", "line 3: the symbol 'B C D"),
+        ("A" + " " * 60_000 + "?\n", "line 1: the symbol 'A  "),
+        ("symbol\nA" + " " * 100_000 + "?\n", "line 2: it is longer than the limit of 65,536"),
+        ("A" + "\r" * 500_000, "longer than the limit of 400,000 lines"),
+        ("\n<!DOCTYPE html>\n<p>Sign in", "is a web page or XML, and a CSV file is wanted"),
+        ('["A", "B"]', "is JSON"),
+        ("A\nB\n".encode("utf-16-le"), "UTF-16 with no byte-order mark; save it as UTF-8"),
+        ("A\nB\n".encode("utf-32"), "is in UTF-32"),
         ("symbol\n", "has no symbols"),
-        (b"PK\3\4\0\0", "is not text"),
+        (b"\1\2\0\0", "is not text"),
+        (b"PK\3\4\0\0xl/workbook.xml", "is a spreadsheet's workbook; save the sheet as CSV"),
     ],
+    ids=lambda value: ascii(value[:30]),
 )
 def test_a_bad_file_is_refused_with_its_line(tmp_path, text, said):
     with pytest.raises(FileProblems) as caught:
         load(tmp_path, text)
     assert said in str(caught.value)
     assert len(caught.value.problems) <= 11
+
+
+def test_symbols_get_nasdaqs_spelling(tmp_path):
+    for nasdaqs, others in {
+        "XY.B": ["XY/B", "XY B", "xy/b"],
+        "XY-D": ["XY$D", "XY^D", "XYpD", "XY.PR.D", "XY PRD", "XY-PD"],
+        "XY-": ["XY$", "XYp", "XY.PR"],
+        "XY-P": ["XY$P", "XY^P"],
+        "XY+": ["XY.W", "XY.WS", "XY/WS", "XY-WT"],
+        "XY+A": ["XY.WS.A", "XY/WS/A"],
+        "XY=": ["XY.U", "XY/U", "XY-UN"],
+        "XY^": ["XY.R", "XYr", "XY.RT"],
+        "XY-U": [],
+        "BTC/USD": [],
+    }.items():
+        assert list(lots(load(tmp_path, "\n".join([*others, nasdaqs])))) == [nasdaqs]
+
+
+def test_too_many_symbols_are_refused_before_the_rest_is_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "SYMBOLS_OR_PORTS_A_DAY", 2)
+    with pytest.raises(FileProblems, match="has more than the limit of 2 symbols"):
+        load(tmp_path, 'A\nB\nC\n"')
 
 
 def test_a_fifo_is_not_waited_for(tmp_path):
@@ -102,7 +170,6 @@ def test_a_fifo_is_not_waited_for(tmp_path):
         ({"symbols": ["*"]}, "has '*', which is taken as a symbol's very name"),
         ({"symbols": ["ABRpD", "ABRPD"]}, "'ABRpD' and 'ABRPD' as one symbol, ABRPD"),
         ({"text": "Name\nA\n"}, "lists 'Name' as NAME"),
-        ({"text": "XY$D\n"}, "write with a dash"),
         ({"text": TRADED.removesuffix(END)}, "may have been cut short"),
         ({"text": "symbol,rnd lot\nA,1\n"}, "the column 'rnd lot' is ignored"),
         ({"symbols": ["A"], "tables": {"B": {"round_lot": 1}}}, "B is not listed"),
@@ -150,13 +217,13 @@ def test_a_close_is_read_as_people_write_it_or_else_refused(tmp_path, delimiter)
         12_345_670: ["1234,567", "1,234.567"],
         12_340: ["1.2340", "1,2340"],
         1_230: ["0,123", "0.123", ".123", "1.23E-01"],
-        0: [""],
+        0: ["", "n/a", "N/A", "#N/A", "NaN", "null", "-", "--", "$ -"],
     }.items():
         assert {with_a_close(tmp_path, delimiter, cell) for cell in cells} == {expected}
     for cell, why in {
         "1,234": "may mean 1234 or 1.2340",
         "5.000E+03": "cents rounded away",
-        **dict.fromkeys(["1 5", "1,23,4", "1.234.5", "n/a", "-1", "\u20ac5"], "must be dollars"),
+        **dict.fromkeys(["1 5", "1,23,4", "1.234.5", "soon", "-1", "\u20ac5"], "must be dollars"),
         **dict.fromkeys(["0", "712345.50"], "from 0.0001 to 199999.99"),
     }.items():
         with pytest.raises(FileProblems, match=f"line 2: previous_close .*{why}"):
@@ -188,7 +255,9 @@ def test_a_venue_with_no_use_for_them_ignores_columns_that_may_be_something_else
 
 @settings(max_examples=150)
 @given(
-    data=st.sampled_from([TRADED, SHEET, CLOSES, "A\nB\n"]).flatmap(lambda t: mutated(t.encode()))
+    data=st.sampled_from([TRADED, SHEET, CLOSES, HOLDINGS, "A\nB\n"]).flatmap(
+        lambda t: mutated(t.encode())
+    )
 )
 def test_a_damaged_file_is_read_or_refused(tmp_path_factory, data):
     try:
@@ -213,3 +282,16 @@ def test_nasdaqs_own_files(tmp_path):
     assert len(lots(load(tmp_path, symbols_file=str(listed)))) == 4_973
     [warning] = warnings_for(load(tmp_path, symbols_file=str(traded), protections=["luld"]))
     assert "and 12,619 more" in warning
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("column", ["Symbol", "CQS Symbol"])
+def test_each_other_spelling_in_nasdaqs_directory_leads_to_its_own(tmp_path, column):
+    [traded] = outside_data("symbols/nasdaqtraded.txt")
+    header, *rows, _ = (line.split("|") for line in traded.read_text().splitlines())
+    rows = [dict(zip(header, row, strict=True)) for row in rows]
+    spellings = {row[column]: row["NASDAQ Symbol"] for row in rows if row[column]}
+    found = lots(load(tmp_path, "\n".join(spellings)))
+    wrong = {ours for ours, theirs in zip(found, spellings.values(), strict=True) if ours != theirs}
+    # That column writes a warrant of a class just as it does a share of that class.
+    assert wrong == ({"NE.A"} if column == "Symbol" else set())
