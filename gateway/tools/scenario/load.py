@@ -44,7 +44,10 @@ def load_scenario(path: Path) -> Scenario:
     tables = {name: top[name] for name in _CONFIG_TABLES if name in top}
     logins = {name: {"orders": _ANY_LOGIN, "quotes": _ANY_LOGIN} for name in aways}
     settings = parse_config(path, fill_in(copy.deepcopy(tables) | {"away": logins}, int)).settings
-    steps = [read_step(document, n, raw, settings, aways) for n, raw in enumerate(top["steps"], 1)]
+    steps = []
+    for number, raw in enumerate(top["steps"], 1):
+        steps.append(read_step(document, number, raw, settings, aways))
+        document.give_up_if_hopeless()
     document.raise_problems()
     title = top.get("title", path.stem)
     return Scenario(path, title, tables, aways, settings, [step for step in steps if step])
