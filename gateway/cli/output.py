@@ -2,12 +2,13 @@
 
 import csv
 import json
+import re
 import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 
-from gateway.cli import tables
 from gateway.text import Row, printable
 
 _OPTIONAL_IN_A_TRADE = (
@@ -15,6 +16,29 @@ _OPTIONAL_IN_A_TRADE = (
     *("buy_token", "sell_token", "incoming", "buy_mpid", "sell_mpid"),
 )
 _LABEL_WIDTH = 17
+_GAP = 2
+_NARROWEST_PROSE = 24
+_MOST_ROWS_TO_WRAP = 200  # rich takes milliseconds over each
+_TIME = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d(?:\.\d{3})?)\d*([-+]\d\d:\d\d)")
+
+
+class _Column:
+    def __init__(self, name: str, cells: Sequence[str]) -> None:
+        self.name, self.cells = name, cells
+        self.heading = [name]  # its lines
+
+    @property
+    def width(self) -> int:
+        return max(map(len, [*self.heading, *self.cells]))
+
+    def tighten(self) -> None:
+        """Put the heading on two lines, and move into it a date and zone that all cells share."""
+        times = [time for cell in self.cells if (time := _TIME.fullmatch(cell))]
+        if len(times) == len(self.cells) and len({(time[1], time[3]) for time in times}) == 1:
+            self.heading = [self.name, times[0][1], f"UTC{times[0][3]}"]
+            self.cells = [time[2] for time in times]
+        elif len(self.name) > max(map(len, self.cells), default=0):
+            self.heading = self.name.split("_", 1)
 
 
 def _terminal_width() -> int | None:
@@ -27,10 +51,71 @@ def print_table(
     """In a pipe it is never wrapped or cut short, so that it can be searched. A terminal gets the
     `optional` columns, the most useful first, only as far as they fit."""
     lines = [[printable(cell) for cell in row] for row in [headings, *rows]]
-    columns = [tables.Column(name, cells) for name, *cells in zip(*lines, strict=True)]
+    columns = [_Column(name, cells) for name, *cells in zip(*lines, strict=True)]
     width = _terminal_width()
-    for line in tables.whole(columns) if width is None else tables.fitted(columns, width, optional):
-        print(line)
+    if width is None or _width_of(columns) <= width:
+        _print_a_line_a_row(columns)
+        return
+    for column in columns:
+        column.tighten()
+    kept = [column for column in columns if column.name not in optional]
+    for column in [column for name in optional for column in columns if column.name == name]:
+        if _width_of([*kept, column]) <= width:
+            kept.append(column)
+    kept.sort(key=columns.index)
+    widest = max(kept, key=lambda column: column.width)
+    can_spare = widest.width - _NARROWEST_PROSE if any(" " in c for c in widest.cells) else 0
+    if len(lines) > _MOST_ROWS_TO_WRAP:
+        _print_a_line_a_row(kept)
+    elif _width_of(kept) - max(can_spare, 0) <= width:
+        _print_fitted(kept, widest, width)
+    else:
+        _print_names_and_values(columns, width)
+        return
+    if left_out := [column.name for column in columns if column not in kept]:
+        print_wrapped(f"No room for {', '.join(left_out)}. A pipe or --json has every column.")
+
+
+def _width_of(columns: Sequence[_Column]) -> int:
+    return sum(column.width + _GAP for column in columns) - _GAP
+
+
+def _print_a_line_a_row(columns: Sequence[_Column]) -> None:
+    widths = [column.width for column in columns]
+    headings = zip_longest(*(column.heading for column in columns), fillvalue="")
+    rows = zip(*(column.cells for column in columns), strict=True)
+    for cells in [*headings, ["-" * width for width in widths], *rows]:
+        print((" " * _GAP).join(map(str.ljust, cells, widths)).rstrip())
+
+
+def _print_fitted(columns: Sequence[_Column], to_wrap: _Column, width: int) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text  # which, unlike a string, is never read as markup
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for column in columns:
+        heading = Text("\n".join(column.heading))
+        table.add_column(heading, no_wrap=column is not to_wrap, overflow="fold")
+    for row in zip(*(column.cells for column in columns), strict=True):
+        table.add_row(*map(Text, row))
+    Console(width=width, color_system=None).print(table)
+
+
+def _print_names_and_values(columns: Sequence[_Column], width: int) -> None:
+    from rich.columns import Columns
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(width=width, color_system=None)
+    names = [" ".join(column.heading) for column in columns]
+    if not columns[0].cells:
+        print("None.")
+    for row in zip(*(column.cells for column in columns), strict=True):
+        fields = [f"{name}: {cell}" for name, cell in zip(names, row, strict=True) if cell]
+        lines = [Text(line) for field in fields for line in textwrap.wrap(field, width)]
+        console.print(Columns(lines, padding=(0, _GAP)), "")
 
 
 def print_records(records: Sequence[Mapping[str, object]], optional: Sequence[str] = ()) -> None:
