@@ -56,7 +56,7 @@ def _with_ports_of(other: Settings, stored: Settings) -> Settings:
     return replace(stored, venue=venue, ports=ports, firms=other.firms)
 
 
-class _Outcomes(MatchReader):
+class _Totals(MatchReader):
     def __init__(self) -> None:
         super().__init__()
         # By whether they met in a cross, and then by the two ports.
@@ -92,7 +92,7 @@ class _Outcomes(MatchReader):
 def _parties(in_a_cross: bool, first: str, second: str) -> Row:
     if in_a_cross:
         return {"incoming": "", "resting": "", "buy": first, "sell": second}
-    return {"incoming": first, "resting": second}
+    return {"incoming": first, "resting": second, "buy": "", "sell": ""}
 
 
 def _measures(counts: Counter[str]) -> Row:
@@ -100,7 +100,7 @@ def _measures(counts: Counter[str]) -> Row:
 
 
 def what_if(day: Path, other: Settings) -> Row:
-    actual, imagined = _Outcomes(), _Outcomes()
+    actual, imagined = _Totals(), _Totals()
     venue, guessed_legs = VenueCore(), 0
     venue.directory.numbered_as = actual.venue.port_named
     for stored in read_batches(day):

@@ -19,9 +19,16 @@ from gateway.text import printable
 
 app = typer.Typer(help="Read the journal, with the server running or not.", no_args_is_help=True)
 
-Session = Annotated[str | None, typer.Option("--day", help="A session; by default the newest.")]
-AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV, for spreadsheets.")]
-MpidFilter = Annotated[str | None, typer.Option("--mpid", help="Only this firm's.")]
+Day = Annotated[
+    str | None,
+    typer.Option(
+        "--day", metavar="SESSION", help="A day, as `audit days` names it; by default the newest."
+    ),
+]
+AsCsv = Annotated[
+    bool, typer.Option("--csv", help="Print CSV, with clients' text escaped for spreadsheets.")
+]
+MpidFilter = Annotated[str | None, typer.Option("--mpid", help="Only this firm's, on either side.")]
 OnlyCrosses = Annotated[bool, typer.Option("--cross", help="Only those in a cross.")]
 OnlySameFirm = Annotated[
     bool,
@@ -33,15 +40,15 @@ OnlySameFirm = Annotated[
 _TEXT_COLUMNS = ("token", "group", "port", "symbol")
 
 
-def _day(config: Path | None, data_dir: Path | None, session: str | None) -> Path:
+def _day(config: Path | None, data_dir: Path | None, day: str | None) -> Path:
     from gateway.audit.days import find_day
 
-    return find_day(find_data_dir(config, data_dir), session)
+    return find_day(find_data_dir(config, data_dir), day)
 
 
 @app.command()
 def days(as_json: AsJson = False, config: ConfigFile = None, data_dir: DataDir = None) -> None:
-    """List the days on disk, oldest first."""
+    """List the days on disk, oldest first: session, start, whether ended, bytes, ports, symbols."""
     from gateway.audit.days import find_days
     from gateway.audit.stored_days import day_rows
 
@@ -57,26 +64,26 @@ def days(as_json: AsJson = False, config: ConfigFile = None, data_dir: DataDir =
 
 @app.command()
 def trades(
-    port: Annotated[str | None, typer.Option(help="Only this port's.")] = None,
+    port: Annotated[str | None, typer.Option(help="Only this port's, on either side.")] = None,
     symbol: Annotated[str | None, typer.Option(help="Only in this symbol.")] = None,
     mpid: MpidFilter = None,
     as_csv: AsCsv = False,
     as_json: AsJson = False,
-    day: Session = None,
+    day: Day = None,
     config: ConfigFile = None,
     data_dir: DataDir = None,
     cross: OnlyCrosses = False,
     same_firm: OnlySameFirm = False,
 ) -> None:
     """List a day's trades, each with its buyer and its seller."""
-    from gateway.audit.trades import TradeFilter, table_of_trades
+    from gateway.audit.trades import TRADE_COLUMNS, TradeFilter, trades_of_day
 
     wanted = TradeFilter(port, symbol and symbol.upper(), mpid and mpid.upper(), cross, same_firm)
-    columns, rows = table_of_trades(_day(config, data_dir, day), wanted)
+    rows = trades_of_day(_day(config, data_dir, day), wanted)
     if as_json:
         print_json_rows(rows)
     elif as_csv:
-        print_csv(columns, rows, _TEXT_COLUMNS)
+        print_csv(TRADE_COLUMNS, rows, _TEXT_COLUMNS)
     else:
         print_trades(rows)
 
@@ -85,11 +92,11 @@ def trades(
 def explain(
     token: Annotated[str, typer.Argument(help="Any token of the order's chain.")],
     port: Annotated[str | None, typer.Option(help="Only on this port.")] = None,
-    day: Session = None,
+    day: Day = None,
     config: ConfigFile = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Tell one order's life in plain words."""
+    """Tell what happened to one order, and why: each price, slice, leg, prevention and cross."""
     from gateway.audit.explain import explain
 
     stories = explain(_day(config, data_dir, day), token, port)
@@ -101,11 +108,11 @@ def prevented(
     mpid: MpidFilter = None,
     as_csv: AsCsv = False,
     as_json: AsJson = False,
-    day: Session = None,
+    day: Day = None,
     config: ConfigFile = None,
     data_dir: DataDir = None,
 ) -> None:
-    """List each prevented trade, with its time, price and size."""
+    """List each prevented self-trade, with its time, price and size."""
     from gateway.audit.reports import PREVENTED_COLUMNS, prevented_trades
 
     rows = prevented_trades(_day(config, data_dir, day), mpid and mpid.upper())
@@ -120,7 +127,7 @@ def prevented(
 @app.command()
 def actions(
     as_json: AsJson = False,
-    day: Session = None,
+    day: Day = None,
     config: ConfigFile = None,
     data_dir: DataDir = None,
 ) -> None:
@@ -133,7 +140,9 @@ def actions(
 @app.command()
 def verify(
     as_json: AsJson = False,
-    day: Annotated[str | None, typer.Option(help="Only this session; by default all.")] = None,
+    day: Annotated[
+        str | None, typer.Option(metavar="SESSION", help="Only this day; by default all.")
+    ] = None,
     config: ConfigFile = None,
     data_dir: DataDir = None,
 ) -> None:
@@ -163,12 +172,15 @@ def _verdict_in_words(result: dict[str, Any]) -> str:
 
 @app.command()
 def what_if(
-    other: Annotated[Path, typer.Option("--config", "-c", help="The other port settings.")],
+    other: Annotated[
+        Path,
+        typer.Option("--config", "-c", help="The config whose ports, firms and aiq_rules to try."),
+    ],
     as_json: AsJson = False,
-    day: Session = None,
+    day: Day = None,
     data_dir: Annotated[
         Path | None,
-        typer.Option(help="The journal; by default that config's, else gateway.toml's."),
+        typer.Option(help="The venue's data_dir; by default that config's, else gateway.toml's."),
     ] = None,
 ) -> None:
     """Run the same orders under another config's ports, firms and AIQ rule; show what differs."""
@@ -199,6 +211,6 @@ def what_if(
 
 
 def _parties_of(pair: dict[str, Any]) -> tuple[str, str]:
-    if "buy" in pair:
+    if pair.get("buy"):
         return f"{pair['buy']} (cross buy)", f"{pair['sell']} (cross sell)"
     return pair.get("incoming", "all"), pair.get("resting", "all")

@@ -80,6 +80,7 @@ def test_what_if(venue, tmp_path):
     assert list(report["actual"].values()) == [1, 50, 1, 100, 1]
     assert list(report["what_if"].values()) == [2, 150, 0, 0, 1]
     assert [(pair["incoming"], pair["resting"]) for pair in report["pairs"]] == [("port1", "port3")]
+    assert [(pair["buy"], pair["sell"]) for pair in report["pairs"]] == [("", "")]
     assert re.search(r"port1 +port3 +trades +0 +1", run_on(venue, "audit what-if --config", other))
 
 

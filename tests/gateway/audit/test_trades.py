@@ -40,10 +40,11 @@ def test_memory_and_the_journal_give_the_same_rows(venue):
     listed = run_on(venue, "ctl trades --json")
     assert (listed["total"], listed["trades"]) == (2, run_on(venue, "audit trades --json"))
     assert datetime.fromisoformat(listed["trades"][0]["time"]).tzinfo
-    assert [list(row.values())[1:] for row in listed["trades"]] == [
+    assert [list(row.values())[1:-2] for row in listed["trades"]] == [
         [1, "AAPL", 100, "10.01", "other", "buy", "EFGH", "port1", HOSTILE, "ABCD", "buy", 0, 1],
         [2, "MSFT", 70, "20.00", "port3", "bid", "ABCD", "other", "sell", "EFGH", "sell", 0, 0],
     ]
+    assert [(row["cross"], row["same_firm"]) for row in listed["trades"]] == [("", False)] * 2
 
     def matches(**terms):
         return [row["match"] for row in venue.ask(requests.ListTrades(**terms))["trades"]]
@@ -60,6 +61,7 @@ def test_memory_and_the_journal_give_the_same_rows(venue):
 def test_the_commands_keep_text_as_text_and_own_up_to_a_restart(venue):
     [row] = csv.DictReader(run_on(venue, "audit trades --csv --symbol aapl").splitlines())
     assert (row["sell_token"], row["broken"]) == ("'=1+1\\x3b\\x1b[0m", "True")
+    assert (row["cross"], row["same_firm"]) == ("", "False")
     for command in "ctl trades", "audit trades --mpid abcd":
         shown = run_on(venue, command)
         assert "\\x1b[0m" in shown
