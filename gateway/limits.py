@@ -111,6 +111,19 @@ CLOCK_DOUBT_SECONDS: Final = 10.0
 JUMP_IN_A_PAUSE_DAYS: Final = 7
 # Room for thousands of ports and every listed symbol.
 CONFIG_BYTES: Final = 4 * 1024 * 1024
+# In a config or a scenario. TOML's parser takes time or memory that grows faster than these do.
+TOML_DEPTH: Final = 16
+TOML_WORD_CHARACTERS: Final = 200
+# A file with more mistakes is the wrong file, and finding the rest would only take time.
+FILE_PROBLEMS: Final = 100
+# Thirty times Nasdaq's directory.
+SYMBOLS_FILE_BYTES: Final = 32 * 1024 * 1024
+SYMBOLS_FILE_LINES: Final = 400_000
+# A LOBSTER file, unpacked. All of it is read before any is sent, into about 200 bytes a line.
+REPLAY_BYTES: Final = 512 * 1024 * 1024
+REPLAY_LINES: Final = 10_000_000
+# A line of either file. It has room for a legal notice.
+LINE_CHARACTERS: Final = 65_536
 # The journal, like ITCH, numbers symbols in two bytes; and ports too.
 SYMBOLS_OR_PORTS_A_DAY: Final = 65_000
 # A leader that is cut off is silent once its lease has run out, and must let its clients go.

@@ -9,11 +9,11 @@ from engine.clock import is_stranded
 from engine.state.order import Order
 from gateway.config.document import FileProblems
 from gateway.config.settings import Config, Settings
-from gateway.config.wording import some_of
 from gateway.server.calendar import calendar_for
 from gateway.server.net.client_socket import Link
 from gateway.server.net.pending_logins import WhyShutOut
 from gateway.server.sessions.context import ServerContext
+from gateway.text import some_of
 from gateway.venue.port import Port
 from gateway.venue.record.commands import Configure
 from gateway.venue.venue import VenueCore

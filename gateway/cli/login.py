@@ -171,7 +171,7 @@ def _checked(name: str, value: str, parse: Callable[[str], str]) -> str:
 
 def _port_of_config(config_file: Path | None, name: str | None) -> tuple["Config", str]:
     from gateway.config.load import load_config
-    from gateway.suggest import suggest
+    from gateway.text import suggest
 
     config = load_config(config_path(config_file), to_serve=False)
     ports = config.settings.ports

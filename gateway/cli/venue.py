@@ -131,7 +131,7 @@ def check(
     from gateway.config.advice import warnings_for
     from gateway.config.load import load_config
     from gateway.config.pairs import who_trades_with_whom
-    from gateway.config.wording import some_of
+    from gateway.text import some_of
 
     try:
         loaded = load_config(config_path(file or config))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gateway.suggest import suggest
+from gateway.text import suggest
 from protocol.ouch50 import Tag
 
 TAGS = {tag.name.lower(): tag for tag in Tag}

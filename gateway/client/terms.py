@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from gateway.client.options import encode_options
 from gateway.client.peg_and_reserve import PEGS, PegAndReserve, to_offset
-from gateway.suggest import suggest
+from gateway.text import suggest
 from protocol import ouch42
 from protocol.fix import tags
 from protocol.fix.message import tag_of

@@ -10,8 +10,8 @@ from gateway.config.aiq_index import AiqIndex
 from gateway.config.exposure import exposed_secrets
 from gateway.config.pairs import WIDER_OWNERS, alike_ports, stamps_by_firm
 from gateway.config.settings import Config, Settings
-from gateway.config.wording import some_of
 from gateway.hours import ALWAYS, ROUND_THE_CLOCK
+from gateway.text import some_of
 
 _EXAMPLES = 5
 _WITHOUT_A_CLOSE = {

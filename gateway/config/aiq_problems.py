@@ -12,7 +12,7 @@ from gateway.config.aiq_index import OWNERS, circles_of, kept_from, owner_of
 from gateway.config.document import Table
 from gateway.config.pairs import WIDER_OWNERS
 from gateway.config.settings import PortSettings, Settings
-from gateway.suggest import suggest
+from gateway.text import suggest
 
 
 class _Sender(NamedTuple):

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from gateway import limits
 from gateway.config.keys import password_key
 from gateway.config.settings import Config, Settings, SymbolSettings
-from gateway.config.wording import some_of
 from gateway.prices import format_dollars
+from gateway.text import some_of
 
 _IN_DOLLARS = (".tick", ".max_notional", ".previous_close")
 _UNREMARKABLE = {

@@ -22,7 +22,7 @@ from gateway.config.paths import path_in
 from gateway.config.settings import DEFAULT_DATA_DIR, METHODS, ONLY_SINCE_2024, Config, Settings
 from gateway.config.tls import Certificate, server_certificate
 from gateway.errors import InputError
-from gateway.suggest import suggest
+from gateway.text import suggest
 from gateway.textfile import read_text
 
 _NEEDS_2024 = 'needs venue.aiq_rules = "2024"'
@@ -47,7 +47,8 @@ def data_dir_of(path: Path) -> Path:
     try:
         venue = read_toml(path).get("venue")
     except FileProblems as problems:
-        written = re.search(r"^\s*data_dir\s*=.*", read_text(path), re.MULTILINE)
+        text = read_text(path, limits.CONFIG_BYTES)
+        written = re.search(r"""^[ \t]*data_dir[ \t]*=[ \t]*["'].*""", text, re.MULTILINE)
         try:
             venue = tomllib.loads(written[0] if written else "")
         except ValueError:

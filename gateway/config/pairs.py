@@ -8,7 +8,7 @@ from engine.state.aiq import AiqLevel, Stamp, owner_key, prevents
 from gateway import limits
 from gateway.config.aiq_index import AiqIndex
 from gateway.config.settings import Settings
-from gateway.config.wording import some_of
+from gateway.text import some_of
 
 TRADE = "trade"
 WIDER_OWNERS = AiqLevel.ORGANIZATION, AiqLevel.AFFILIATE

@@ -4,7 +4,7 @@ import re
 from typing import Final
 
 from engine.state.terms import RejectReason
-from gateway.suggest import suggest
+from gateway.text import suggest
 from gateway.venue.directory import Directory
 from gateway.venue.operator import require
 from gateway.venue.port import Port

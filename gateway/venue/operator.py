@@ -5,7 +5,7 @@ from collections.abc import Collection
 from engine.state.order import Order, Security
 from engine.state.terms import SECOND, CancelReason, Trading
 from gateway import limits
-from gateway.suggest import suggest
+from gateway.text import suggest
 from gateway.venue.directory import Directory
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Refused

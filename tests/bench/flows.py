@@ -39,7 +39,7 @@ def aapl_hour():
         Cancel(int(m.token) + 1)
         if isinstance(m, ouch42.CancelOrder)
         else Order(int(m.token) + 1, m.side == "B", m.shares, b"AAPL", m.price, not m.time_in_force)
-        for m in to_messages(read_rows(paths[0]), "AAPL", "")
+        for _, m in to_messages(read_rows(paths[0]), "AAPL", "")
     ]
 
 

@@ -18,7 +18,7 @@ from gateway.client.orders import AnyMessage
 from gateway.client.peg_and_reserve import to_offset
 from gateway.client.soup import CATALOGUES
 from gateway.client.terms import MARKET
-from gateway.suggest import suggest
+from gateway.text import suggest
 from protocol.fix import tags
 from protocol.fix.message import TAGS, TYPES, FixMessage, tag_of
 from protocol.layout import Message

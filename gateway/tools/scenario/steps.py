@@ -16,7 +16,7 @@ from gateway.config import keys, values
 from gateway.config.document import Document, Table
 from gateway.config.settings import Settings
 from gateway.config.values import Parser
-from gateway.suggest import suggest
+from gateway.text import suggest
 from gateway.tools.harness.expectation import Expectation, message_class
 from gateway.venue.faults import KINDS, amount_of
 from gateway.venue.record.commands import Fault, Refused
