@@ -1,3 +1,4 @@
+import re
 from typing import NamedTuple
 
 
@@ -11,7 +12,7 @@ class Address(NamedTuple):
 
 def parse_address(text: str) -> Address:
     host, _, port = text.strip().rpartition(":")
-    if not (host and port.isascii() and port.isdigit() and 0 < int(port) < 65536):
+    if not (host and re.fullmatch("[0-9]{1,5}", port) and 0 < int(port) < 65536):
         raise ValueError("must be HOST:PORT, such as 127.0.0.1:15001")
     return Address(host.strip("[]"), int(port))
 

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from contextlib import suppress
 from typing import Final
 from zoneinfo import ZoneInfo
 
@@ -10,26 +11,31 @@ from engine.state.terms import NEVER, SECOND
 EASTERN: Final = "America/New_York"
 ALWAYS: Final = "always"
 ROUND_THE_CLOCK: Final = "00:00-24:00"  # always open, with a new trading day at each midnight
+_TIME: Final = re.compile(r"\s*(\d\d?)(:\d\d(?::\d\d)?)\s*")
+
+
+def parse_time(text: str) -> datetime.time:
+    """A time of day, as in a config's hours or where a test moves the clock to."""
+    # ISO 8601 needs the hour's 0. It also has forms such as 15 and 15:50Z, which would mislead.
+    if written := _TIME.fullmatch(text):
+        with suppress(ValueError):
+            return datetime.time.fromisoformat(written[1].zfill(2) + written[2])
+    raise ValueError("must be a time such as 15:50 or 15:49:30")
 
 
 def parse_hours(text: str) -> tuple[datetime.time, datetime.time]:
+    parts = [part.strip() for part in re.split("[-\u2013]", text)]
+    is_24 = [part in ("24:00", "24:00:00") for part in parts]
     try:
-        parts = re.split("[-\u2013]", text)
-        opens, closes = map(_time_of, parts)
+        opens, closes = (
+            datetime.time() if is_midnight else parse_time(part)
+            for part, is_midnight in zip(parts, is_24, strict=True)
+        )
     except ValueError:
         raise ValueError('must be "always" or 24-hour times such as "09:30-16:00"') from None
-    if opens == closes and [part.strip()[:2] == "24" for part in parts] != [False, True]:
+    if opens == closes and is_24 != [False, True]:
         raise ValueError(f'must open and close at different times, or be "{ROUND_THE_CLOCK}"')
     return opens, closes
-
-
-def _time_of(text: str) -> datetime.time:
-    match = re.fullmatch(r"\s*(\d\d?):(\d\d)(?::(\d\d))?\s*", text)
-    if match is None:
-        raise ValueError(text)
-    if match[0].strip() in ("24:00", "24:00:00"):
-        return datetime.time()
-    return datetime.time(int(match[1]), int(match[2]), int(match[3] or 0))
 
 
 def next_opening(hours: str, timezone: str, now: int) -> tuple[int, int]:
@@ -37,22 +43,22 @@ def next_opening(hours: str, timezone: str, now: int) -> tuple[int, int]:
     if hours == ALWAYS:
         return 0, NEVER
     opens, closes = parse_hours(hours)
-    zone = ZoneInfo(timezone)
     date = local_time(now, timezone).date()
-    if _instant(date, closes, zone) <= now:
+    if instant_at(date, closes, timezone) <= now:
         date += datetime.timedelta(days=1)
     opening_date = date if opens < closes else date - datetime.timedelta(days=1)
-    return _instant(opening_date, opens, zone), _instant(date, closes, zone)
+    return instant_at(opening_date, opens, timezone), instant_at(date, closes, timezone)
 
 
 def next_time_of_day(time: datetime.time, timezone: str, now: int) -> int:
-    date, zone = local_time(now, timezone).date(), ZoneInfo(timezone)
-    today = _instant(date, time, zone)
-    return today if today > now else _instant(date + datetime.timedelta(days=1), time, zone)
+    date = local_time(now, timezone).date()
+    if instant_at(date, time, timezone) <= now:
+        date += datetime.timedelta(days=1)
+    return instant_at(date, time, timezone)
 
 
 def last_midnight(timezone: str, now: int) -> int:
-    return _instant(local_time(now, timezone).date(), datetime.time(), ZoneInfo(timezone))
+    return instant_at(local_time(now, timezone).date(), datetime.time(), timezone)
 
 
 def instant_of(moment: str, timezone: str) -> int:
@@ -61,11 +67,7 @@ def instant_of(moment: str, timezone: str) -> int:
 
 
 def instant_at(date: datetime.date, time: datetime.time, timezone: str) -> int:
-    return _instant(date, time, ZoneInfo(timezone))
-
-
-def _instant(date: datetime.date, time: datetime.time, zone: ZoneInfo) -> int:
-    return int(datetime.datetime.combine(date, time, zone).timestamp()) * SECOND
+    return int(datetime.datetime.combine(date, time, ZoneInfo(timezone)).timestamp()) * SECOND
 
 
 def local_time(now: int, timezone: str) -> datetime.datetime:

@@ -109,10 +109,7 @@ def simulate(
         float, typer.Option(help="Turns a second. A turn is about 2 messages a symbol.")
     ] = 3,
     seconds: Annotated[
-        float,
-        typer.Option(
-            "--seconds", "--duration", show_default=False, help="By default, until Ctrl-C."
-        ),
+        float, typer.Option(show_default=False, help="How long to run; by default until Ctrl-C.")
     ] = math.inf,
     as_json: options.AsJson = False,
 ) -> None:

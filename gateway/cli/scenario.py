@@ -14,7 +14,10 @@ from gateway.text import printable
 def scenario(
     paths: Annotated[list[Path], typer.Argument(metavar="FILE...")],
     config: Annotated[
-        Path | None, typer.Option("--config", "-c", help="Use the venue running on this config.")
+        Path | None,
+        typer.Option(
+            "--config", "-c", help="Use the venue running on this config. It has no default."
+        ),
     ] = None,
     junit: Annotated[Path | None, typer.Option(help="Write JUnit XML here.")] = None,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show each message.")] = False,

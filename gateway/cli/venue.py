@@ -23,7 +23,11 @@ from gateway.errors import GatewayError, InputError, sole_exception
 def serve(
     config: ConfigFile = None,
     ready_file: Annotated[
-        Path | None, typer.Option(help="Write the ports here, as JSON, once they are open.")
+        Path | None,
+        typer.Option(
+            help="Write the ports here, as JSON, once they are open. A killed server leaves it"
+            " behind until the next start, so remove it before waiting for it, or check its pid."
+        ),
     ] = None,
     trace: Annotated[
         Path | None, typer.Option(help="Write each message here, decoded; - for standard output.")
@@ -56,7 +60,7 @@ def serve(
 
 
 def migrate(config: ConfigFile = None) -> None:
-    """Copy the file journal in data_dir onto the stream that the config names."""
+    """Copy the file journal in data_dir onto the config's NATS stream, for a hot standby."""
     import trio
 
     from gateway.config.load import load_config
@@ -109,7 +113,7 @@ def repair(
 
 
 def init(directory: Annotated[Path, typer.Argument(help="Where to write it.")] = Path()) -> None:
-    """Write a commented starter config, gateway.toml."""
+    """Write a commented starter config, gateway.toml. It never overwrites one."""
     path = directory / "gateway.toml"
     if path.exists():
         raise InputError(f"{path} exists already, and was left as it is")

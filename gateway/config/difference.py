@@ -8,12 +8,11 @@ import msgspec
 from msgspec.structs import replace
 
 from gateway import limits
-from gateway.config.keys import password_key
+from gateway.config.keys import IN_DOLLARS, password_key
 from gateway.config.settings import Config, Settings, SymbolSettings
 from gateway.config.wording import some_of
 from gateway.prices import format_dollars
 
-_IN_DOLLARS = (".tick", ".max_notional", ".previous_close")
 _UNREMARKABLE = {
     "max_moving_orders": limits.MOVING_ORDERS,
     "max_subscribers": limits.SUBSCRIBERS,
@@ -67,7 +66,7 @@ def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
         yield f"{key}: removed"
     elif isinstance(new, dict):
         settings = [
-            f"{name} = {_show(f'.{name}', value)}"
+            f"{name} = {_show(name, value)}"
             for name, value in new.items()
             if value and value != _UNREMARKABLE.get(name)
         ]
@@ -102,4 +101,4 @@ def _in_force(settings: Settings, symbol: str, name: str) -> Any:
 def _show(key: str, value: Any) -> str:
     if value is None:
         return "unset"
-    return format_dollars(value) if key.endswith(_IN_DOLLARS) else json.dumps(value)
+    return format_dollars(value) if key.rpartition(".")[2] in IN_DOLLARS else json.dumps(value)

@@ -1,140 +1,120 @@
-"""The keys that each table of a config may hold."""
+"""The tables of a config. A key is declared with its field in settings.py, or here if its value is
+never stored."""
 
-from engine.state.terms import MAX_SHARES, ROUTING_OPTIONS
-from gateway.config import values
-from gateway.config.document import anything
-from gateway.config.values import Parser
+from collections.abc import Iterator, Mapping
 
-TOP: dict[str, Parser] = dict.fromkeys(
-    ["venue", "symbols", "journal", "firms", "ports", "away", "routing"], anything
-)
+from msgspec import Struct
+from msgspec.structs import fields
 
-VENUE: dict[str, Parser] = {
-    "name": values.title,
-    "symbols": values.list_of(values.symbol, at_least=1),
-    "symbols_file": values.path,
-    "data_dir": values.path,
-    "host": values.host,
-    "http_port": values.tcp_port,
-    "http_host": values.host,
-    "http_names": values.list_of(values.host),
-    "http_password": values.credential,
-    "http_password_env": values.variable,
-    "http_password_file": values.path,
-    "max_http_connections": values.whole_number(1, 100_000),
-    "timezone": values.timezone,
-    "hours": values.hours,
-    "schedule": values.choice(["nasdaq"]),
-    "holidays": values.list_of(values.date),
-    "early_closes": values.list_of(values.date),
-    "protections": values.list_of(values.choice(["luld", "reg_sho", "limit_order"])),
-    "tick": values.tick,
-    "comp_id": values.credential,
-    "fix_port_aiq": values.flag,
-    "clock_control": values.flag,
-    "clock_start": values.moment,
-    "fault_injection": values.flag,
-    "round_lot": values.whole_number(1, MAX_SHARES),
-    "aiq_methods": values.list_of(values.method),
-    "aiq_rules": values.choice(["2013", "2024"]),
-    "keep_days": values.whole_number(1, 100_000),
-}
+from gateway.config import settings, values
+from gateway.config.settings import TRADING, Key
+from protocol.table import Protocol
 
-# Each is a field of `SymbolSettings`, and has a column in symbols_file.py.
-SYMBOL: dict[str, Parser] = {
-    "round_lot": VENUE["round_lot"],
-    "previous_close": values.price,
-    "luld_tier": values.whole_number(1, 2),
-}
 
-JOURNAL: dict[str, Parser] = {
-    "sync": values.choice(["always", "never"]),
-    "nats": values.nats_urls,
-    "stream": values.text(r"[\w-]{1,64}", "letters, digits, dashes or underscores"),
-    "lease_ms": values.whole_number(500, 20_000),
-    "username": values.credential,
-    "password": values.credential,
-    "password_env": values.variable,
-    "password_file": values.path,
-    **dict.fromkeys(["credentials", "tls_ca", "tls_cert", "tls_key"], values.path),
-}
+class Keys(Mapping[str, Key]):
+    """Those that one table may hold, by name."""
 
-FIRM: dict[str, Parser] = {
-    "aiq": values.method,
-    "aiq_level": values.level,
-    "organization": values.title,
-    "affiliate": values.title,
-    "max_moving_orders": values.whole_number(0, 10**9),
-}
+    def __init__(self, stored_in: type[Struct], help: str = "", /, **unstored: Key) -> None:
+        self.help = help
+        self._keys: dict[str, Key] = {
+            name: hint.__metadata__[0]
+            for name, hint in stored_in.__annotations__.items()
+            if hasattr(hint, "__metadata__")
+        }
+        self._keys |= unstored
+        self.fields = {field.name: field for field in fields(stored_in)}
+        self.required = [
+            name for name, field in self.fields.items() if field.required and not self[name].absent
+        ]
 
-LOGIN: dict[str, Parser] = {
-    "username": values.credential,
-    "password": values.credential,
-    "password_env": values.variable,
-    "password_file": values.path,
-}
+    def __getitem__(self, name: str) -> Key:
+        return self._keys[name]
 
-ANY_PORT: dict[str, Parser] = {
-    "listen": values.tcp_port,
-    "protocol": lambda written: values.choice(list(PORT_BY_PROTOCOL))(written),
-    "dialect": values.choice(["standard", "nasdaq"]),
-    **LOGIN,
-    "allowed_addresses": values.list_of(values.network, at_least=1),
-    "max_rejects_per_second": values.whole_number(1, 10**8),
-    **dict.fromkeys(["tls_cert", "tls_key", "tls_client_ca"], values.path),
-}
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
 
-ORDER_PORT: dict[str, Parser] = {
-    "mpid": values.mpid,
-    "extra_mpids": values.list_of(values.mpid),
-    "group_id": values.group_id,
-    "aiq": values.method,
-    "aiq_level": values.level,
-    "route": values.choice(tuple(ROUTING_OPTIONS)),
-    "price_slide": values.flag,
-    "cancel_on_disconnect": values.flag,
-    "max_open_orders": values.whole_number(1, 10**9),
-    "max_shares": values.whole_number(1, MAX_SHARES),
-    "max_notional": values.notional,
-    "max_messages_per_second": values.whole_number(1, 10**8),
-}
+    def __len__(self) -> int:
+        return len(self._keys)
 
-DROP_COPY: dict[str, Parser] = {"drop_copy": values.list_of(values.mpid, at_least=1)}
 
-PORT_BY_PROTOCOL: dict[str, dict[str, Parser]] = {
-    "ouch42": ANY_PORT | ORDER_PORT | {"aiq_strategy_byte": values.flag},
-    "ouch50": ANY_PORT | ORDER_PORT | {"order_level_aiq": values.flag},
-    "fix42": ANY_PORT | ORDER_PORT | DROP_COPY,
-    "fix44": ANY_PORT | ORDER_PORT | DROP_COPY,
-    "itch50": ANY_PORT | {"max_subscribers": values.whole_number(1, 100_000), "mold": anything},
-}
-
-MOLD: dict[str, Parser] = {"to": values.address, "requests": values.whole_number(0, 65535)}
-
-PORT = {key: parser for keys in PORT_BY_PROTOCOL.values() for key, parser in keys.items()}
-
-AWAY: dict[str, Parser] = {
-    "orders": anything,
-    "quotes": anything,
-    "affiliate": values.flag,
-    "affiliate_exempt": values.flag,
-    "market_code": values.choice(["Q", "B", "X"]),
-}
-
-AWAY_LOGIN: dict[str, Parser] = {
-    "address": values.address,
-    **LOGIN,
-    "tls": values.flag,
-    **dict.fromkeys(["tls_ca", "tls_cert", "tls_key"], values.path),
-}
-
-ROUTING: dict[str, Parser] = {
-    "hours": values.hours,
-    "tables": anything,
-    # A quiet venue sends a heartbeat only each second.
-    "timeout_ms": values.whole_number(1200, 60_000),
-}
+def _password(name: str, help: str, absent: str = "") -> dict[str, Key]:
+    """The two that have no help are shown with the first."""
+    return {
+        name: Key(values.credential, help, absent),
+        f"{name}_env": Key(values.variable, ""),
+        f"{name}_file": Key(values.path, ""),
+    }
 
 
 def password_key(table: str) -> str:
     return "http_password" if table == "venue" else "password"
+
+
+TOP = dict.fromkeys(settings.Settings.__struct_fields__, values.inner_table)
+
+VENUE = Keys(
+    settings.VenueSettings,
+    symbols_file=Key(
+        values.path,
+        "A file of symbols, listed after `symbols`: Nasdaq's directory, a CSV, or one a line",
+    ),
+    **_password(
+        password_key("venue"),
+        "For the status page and metrics, of up to 64 characters. Off loopback, the page is served"
+        " only with one",
+    ),
+)
+SYMBOL = Keys(  # each also has a column in symbols_file.py
+    settings.SymbolSettings,
+    "These win over the symbols file. A table does not list its symbol, and one for an unlisted"
+    " symbol gets a warning. A name with anything but letters, digits and dashes needs quotes:"
+    ' `[symbols."BRK.B"]`.',
+)
+JOURNAL = Keys(
+    settings.JournalSettings,
+    "All but `sync` are for a hot standby, which keeps the journal on NATS servers. A change needs"
+    " a restart.",
+    **_password("password", "For NATS. With no `username`, it is sent as a token"),
+)
+FIRM = Keys(settings.FirmSettings, "One firm, by its four-letter market participant identifier.")
+PORT = Keys(
+    settings.PortSettings,
+    "One client's account. Changing a port's name or protocol, or giving it to another firm,"
+    " removes it and makes a new one.",
+    **_password("password", "Up to 10 characters. On FIX, optional and up to 64", "required"),
+)
+MOLD = Keys(settings.MoldSettings)
+AWAY = Keys(settings.AwaySettings, "Another exchange, to which this one can route orders.")
+AWAY_LOGIN = Keys(
+    settings.AwayLogin,
+    "`quotes` has the same keys.",
+    **_password("password", "Up to 10 characters", "required"),
+)
+ROUTING = Keys(settings.RoutingSettings)
+
+BY_TABLE = {
+    "venue": VENUE,
+    "symbols.NAME": SYMBOL,
+    "journal": JOURNAL,
+    "firms.MPID": FIRM,
+    "ports.NAME": PORT,
+    "ports.NAME.mold": MOLD,
+    "away.NAME": AWAY,
+    "away.NAME.orders": AWAY_LOGIN,
+    "routing": ROUTING,
+}
+NEEDING_A_RESTART = ("journal", *(f"venue.{n}" for n, key in VENUE.items() if key.needs_a_restart))
+IN_DOLLARS = {
+    name
+    for keys in BY_TABLE.values()
+    for name, key in keys.items()
+    if key.parse in (values.tick, values.price, values.notional)
+}
+
+
+def of_port(protocol: Protocol, is_drop_copy: bool) -> set[str]:
+    return {
+        name
+        for name, key in PORT.items()
+        if not key.only or (protocol in key.only and not (is_drop_copy and key.only is TRADING))
+    }

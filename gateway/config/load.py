@@ -4,29 +4,34 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable
+from contextlib import suppress
+from ipaddress import ip_address
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 from engine.state.terms import ROUTING_OPTIONS
 from gateway import limits
+from gateway.address import parse_address
 from gateway.config import keys, values
 from gateway.config.aiq_problems import aiq_problems
 from gateway.config.client_tls import client_certificate
 from gateway.config.document import Document, FileProblems, Table, read_toml
-from gateway.config.exposure import open_doors
+from gateway.config.exposure import is_loopback, open_doors
 from gateway.config.listing import read_listing
-from gateway.config.mold import check_molds
 from gateway.config.password_file import read_password
-from gateway.config.paths import path_in
 from gateway.config.settings import DEFAULT_DATA_DIR, METHODS, ONLY_SINCE_2024, Config, Settings
 from gateway.config.tls import Certificate, server_certificate
+from gateway.config.values import path_in
 from gateway.errors import InputError
 from gateway.suggest import suggest
 from gateway.textfile import read_text
+from protocol.table import DEFAULT, FIX42, FIX44, PROTOCOLS
 
 _NEEDS_2024 = 'needs venue.aiq_rules = "2024"'
 _SOUP_WIDTHS = {"username": 6, "password": 10}
+_MOLD_EXAMPLE = '{ to = "127.0.0.1:17000", requests = 17001 }'
 
 
 def load_config(path: Path, *, to_serve: bool = True) -> Config:
@@ -65,20 +70,20 @@ class _Loader(Document):
         self.secret_files: dict[str, Path] = {}
         self.venue: Table = {}
         self.firms: dict[str, Table] = {}
-        self.listeners: dict[int, str] = {}
+        self.tcp_ports: dict[int, str] = {}  # the table that listens on each
 
     def load(self, raw: Table) -> Config:
         top = self.table("", raw, keys.TOP)
-        self.venue = self.table("venue", top.get("venue", {}), keys.VENUE)
+        self.venue = self._read("venue", top.get("venue", {}), keys.VENUE)
         listing = read_listing(self, top, self.venue)
         self._take_password("venue", dict(self.venue), self.venue, optional=True)
-        self._claim("venue", "http_port", self.venue.get("http_port", 0))
+        self._claim(self.tcp_ports, "venue", "http_port", self.venue.get("http_port", 0))
         if "clock_start" in self.venue and not self.venue.get("clock_control"):
             self.refuse(
                 "venue", "clock_start", self.venue["clock_start"], "needs clock_control = true"
             )
         self._check_schedule()
-        self._settle_aiq_methods()
+        self._offer_aiq_methods()
         journal = self._journal(top.get("journal", {}))
         for mpid, table in self.named_tables("firms", top.get("firms", {}), values.mpid).items():
             self._firm(mpid, table)
@@ -86,7 +91,7 @@ class _Loader(Document):
             name: self._port(f"ports.{name}", table)
             for name, table in self.named_tables("ports", top.get("ports", {}), values.name).items()
         }
-        check_molds(self, ports)
+        self._molds(ports)
         away = {
             name: self._away(f"away.{name}", table)
             for name, table in self.named_tables("away", top.get("away", {}), values.name).items()
@@ -113,8 +118,11 @@ class _Loader(Document):
             aiq_problems=aiq_problems(settings, self.firms),
         )
 
+    def _read(self, where: str, raw: Any, declared: keys.Keys) -> Table:
+        return self.table(where, raw, declared, declared.required)
+
     def _journal(self, raw: Table) -> Table:
-        journal = self.table("journal", raw, keys.JOURNAL)
+        journal = self._read("journal", raw, keys.JOURNAL)
         if journal and set(raw) & set(keys.JOURNAL) - {"sync"}:
             self.problems += [
                 f"journal.{key} is missing" for key in ("nats", "stream") if key not in raw
@@ -125,27 +133,31 @@ class _Loader(Document):
 
     def _firm(self, mpid: str, raw: Table) -> None:
         where = f"firms.{mpid}"
-        firm = self.firms[mpid] = self.table(where, raw, keys.FIRM)
+        firm = self.firms[mpid] = self._read(where, raw, keys.FIRM)
         self._check_offered(where, firm)
         self._check_level(where, firm, [mpid])
 
     def _port(self, where: str, raw: Table) -> Table:
-        port = self.table(where, raw, keys.PORT, ["listen", "username"])
-        protocol = port.get("protocol", "" if "protocol" in raw else "ouch42")
-        is_fix, allowed = protocol.startswith("fix"), keys.PORT_BY_PROTOCOL.get(protocol, keys.PORT)
-        if protocol == "fix44" and port.get("dialect") == "nasdaq":
-            self.refuse(where, "dialect", raw["dialect"], "Nasdaq has no FIX 4.4; use fix42")
-        if is_fix and "drop_copy" in raw:
-            protocol, allowed = "drop copy", keys.ANY_PORT | keys.DROP_COPY
-        for key in [key for key in port if key not in allowed]:
-            self.refuse(where, key, raw[key], f"does not apply to a port that is {protocol}")
-        if "mpid" in allowed and "mpid" not in raw and protocol:
-            self.problems.append(f"{where}.mpid is missing")
+        port = self._read(where, raw, keys.PORT)
+        # None if it is misspelled, and then nothing is said that depends on it.
+        protocol = PROTOCOLS.get(port.get("protocol", "")) if "protocol" in raw else DEFAULT
+        is_fix, allowed = protocol is not None and protocol.is_fix, set(keys.PORT)
+        if protocol is FIX44 and port.get("dialect") == "nasdaq":
+            why = f"Nasdaq has no {FIX44.title}; use {FIX42.name}"
+            self.refuse(where, "dialect", raw["dialect"], why)
+        if protocol:
+            is_drop_copy = is_fix and "drop_copy" in raw
+            allowed = keys.of_port(protocol, is_drop_copy)
+            kind = "drop copy" if is_drop_copy else protocol.name
+            for key in [key for key in port if key not in allowed]:
+                self.refuse(where, key, raw[key], f"does not apply to a port that is {kind}")
+            if "mpid" in allowed and "mpid" not in raw:
+                self.problems.append(f"{where}.mpid is missing")
         self._check_offered(where, port)
         self._check_level(
             where, port, filter(None, [port.get("mpid"), *port.get("extra_mpids", ())])
         )
-        self._claim(where, "listen", port.get("listen", 0))
+        self._claim(self.tcp_ports, where, "listen", port.get("listen", 0))
         port["has_password"] = self._take_password(where, raw, port, optional=is_fix)
         self._load_certificate(where, raw, port)
         if is_fix:
@@ -153,6 +165,27 @@ class _Loader(Document):
         elif protocol:
             self._check_soup_login(where, port)
         return port
+
+    def _molds(self, ports: dict[str, Table]) -> None:
+        """Parses each in place."""
+        molds: dict[str, Table] = {}
+        for name, port in ports.items():
+            where = f"ports.{name}.mold"
+            if isinstance(port.get("mold"), dict):
+                molds[where] = port["mold"] = self._read(where, port["mold"], keys.MOLD)
+            elif "mold" in port:
+                why = f"must be a table: {_MOLD_EXAMPLE}"
+                self.refuse(f"ports.{name}", "mold", port["mold"], why)
+        udp_ports: dict[int, str] = {}
+        for where, mold in molds.items():
+            self._claim(udp_ports, where, "requests", mold.get("requests", 0))
+        sending: dict[str, str] = {}
+        for where, mold in molds.items():
+            if "to" in mold and (why := _why_no_destination(mold["to"], udp_ports)):
+                self.refuse(where, "to", mold["to"], why)
+            elif "to" in mold and (first := sending.setdefault(mold["to"], where)) != where:
+                why = f"{first} sends there too, and a handler could not tell them apart"
+                self.refuse(where, "to", mold["to"], why)
 
     def _check_schedule(self) -> None:
         venue = self.venue
@@ -211,10 +244,10 @@ class _Loader(Document):
                 self.refuse(where, "aiq_level", level, f"firms.{mpid} has no {level}")
 
     def _away(self, where: str, raw: Table) -> Table:
-        away = self.table(where, raw, keys.AWAY, ["orders", "quotes"])
+        away = self._read(where, raw, keys.AWAY)
         for link in [link for link in ("orders", "quotes") if link in away]:
             written, inside = away[link], f"{where}.{link}"
-            away[link] = self.table(inside, written, keys.AWAY_LOGIN, ["address", "username"])
+            away[link] = self._read(inside, written, keys.AWAY_LOGIN)
             if isinstance(written, dict):
                 self._take_password(inside, written, away[link])
                 self._check_soup_login(inside, away[link])
@@ -227,13 +260,13 @@ class _Loader(Document):
                 raise ValueError(f"is no [away] venue; {suggest(str(name), away)}")
             return name
 
-        routing = self.table("routing", raw, keys.ROUTING)
+        routing = self._read("routing", raw, keys.ROUTING)
         parsers = dict.fromkeys(ROUTING_OPTIONS, values.list_of(known))
         tables = self.table("routing.tables", routing.get("tables", {}), parsers)
         # The others get their default when they are used, so that older configs read as before.
         return routing | {"tables": dict.fromkeys(["MOPP", "MOPB"], tuple(away)) | tables}
 
-    def _settle_aiq_methods(self) -> None:
+    def _offer_aiq_methods(self) -> None:
         if self.venue.get("aiq_rules") == "2024":
             self.venue.setdefault("aiq_methods", [name for name in METHODS if name != "off"])
         elif set(offered := self.venue.get("aiq_methods", ())) & set(ONLY_SINCE_2024):
@@ -247,9 +280,9 @@ class _Loader(Document):
             why = f"venue.aiq_methods offers only {', '.join(['off', *offered])}"
             self.refuse(where, "aiq", table["aiq"], why)
 
-    def _claim(self, where: str, key: str, number: int) -> None:
-        if number and self.listeners.setdefault(number, where) != where:
-            why = f"{self.listeners[number]} listens there too; each needs its own number"
+    def _claim(self, taken: dict[int, str], where: str, key: str, number: int) -> None:
+        if number and taken.setdefault(number, where) != where:
+            why = f"{taken[number]} listens there too; each needs its own number"
             self.refuse(where, key, number, why)
 
     def _take_password(self, where: str, raw: Table, table: Table, optional: bool = False) -> bool:
@@ -284,3 +317,13 @@ class _Loader(Document):
                 named = f"{key}_file" if f"{where}.{key}_file" in self.secret_files else key
                 why = f"SoupBinTCP allows at most {width} characters"
                 self.refuse(where, named, login[key], why)
+
+
+def _why_no_destination(to: str, udp_ports: dict[int, str]) -> str:
+    host, port = parse_address(to)
+    with suppress(ValueError):  # a host name
+        if ip_address(host).is_unspecified:
+            return "must be one host or a multicast group, such as 127.0.0.1:17000"
+    if is_loopback(host) and port in udp_ports:
+        return f"that is the re-request port of {udp_ports[port]}; give the handler's own port"
+    return ""

@@ -8,7 +8,7 @@ from hashlib import sha256
 from pathlib import Path
 
 from gateway import limits
-from gateway.config.paths import path_in
+from gateway.config.values import path_in
 from gateway.errors import InputError
 
 PEM_CERTIFICATE = re.compile(rb"-----BEGIN [\w ]*CERTIFICATE-----[\w\s+/=]+-----END [\w ]+-----")

@@ -5,17 +5,31 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from decimal import Decimal
 from ipaddress import ip_network
+from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from engine.state.terms import DOLLAR, MAX_PRICE
 from gateway.address import parse_address
-from gateway.config.settings import AIQ_LEVELS, METHODS
 from gateway.hours import ALWAYS, ROUND_THE_CLOCK, parse_hours
 from gateway.prices import format_dollars, parse_dollars
 from gateway.textfile import UNREADABLE
 
 Parser = Callable[[Any], Any]
+
+_MOST_NAMED = 10  # bad entries of one list
+_LONGEST_ZONE = 64
+
+
+class Described:
+    """A parser that can tell the manual what it takes."""
+
+    def __init__(self, parse: Parser, takes: str) -> None:
+        self.parse = parse
+        self.takes = takes
+
+    def __call__(self, value: Any) -> Any:
+        return self.parse(value)
 
 
 def text(pattern: str, allowed: str, *, upper: bool = False) -> Parser:
@@ -41,7 +55,7 @@ def choice(options: Iterable[str]) -> Parser:
             raise ValueError(f"must be one of {', '.join(by_spelling.values())}")
         return by_spelling[spelling]
 
-    return parse
+    return Described(parse, ", ".join(f'`"{option}"`' for option in by_spelling.values()))
 
 
 def _squeeze(name: str) -> str:
@@ -56,24 +70,31 @@ def whole_number(low: int, high: int) -> Parser:
             raise ValueError(f"must be a whole number from {low} to {high}")
         return value
 
-    return parse
+    return Described(parse, f"{low:,} to {high:,}")
 
 
 def list_of(item: Parser, *, at_least: int = 0) -> Parser:
     def parse(value: Any) -> tuple[Any, ...]:
         if not isinstance(value, list) or len(value) < at_least:
             raise ValueError(f"must be a list in [brackets]{', not empty' if at_least else ''}")
-        items, faults = [], []
+        items, mistakes = [], []
         for entry in value:
             try:
                 items.append(item(entry))
             except ValueError as error:
-                faults.append(f"{entry!r} {error}")
-        if faults:
-            raise ValueError("; ".join(faults))
+                if len(mistakes) == _MOST_NAMED:
+                    raise ValueError("; ".join([*mistakes, "and more"])) from None
+                mistakes.append(f"{entry!r:.80} {error}")
+        if mistakes:
+            raise ValueError("; ".join(mistakes))
         return tuple(dict.fromkeys(items))
 
-    return parse
+    return Described(parse, item.takes) if isinstance(item, Described) else parse
+
+
+def inner_table(value: Any) -> Any:
+    """The loader reads it by keys of its own."""
+    return value
 
 
 def flag(value: Any) -> bool:
@@ -94,7 +115,9 @@ def group_id(value: Any) -> str:
 
 
 def dollars(value: Any) -> int:
-    return parse_dollars(format(value, "f") if isinstance(value, Decimal) else str(value))
+    # 1e6 is written out. With a huge exponent that would fill the memory, and it is no price.
+    is_modest = isinstance(value, Decimal) and abs(value.adjusted()) < 20
+    return parse_dollars(format(value, "f") if is_modest else str(value))
 
 
 def notional(value: Any) -> int:
@@ -136,7 +159,7 @@ def nats_urls(value: Any) -> tuple[str, ...]:
     if any("@" in url for url in urls):
         raise ValueError("must hold no login, as it is journalled; use username and password")
     if not urls or not all(
-        re.fullmatch(r"(nats|tls)://[\w.:\[\]-]+", url, re.ASCII) for url in urls
+        re.fullmatch(r"(nats|tls)://[\w.:\[\]-]{1,261}", url, re.ASCII) for url in urls
     ):
         raise ValueError('must be a list such as ["nats://127.0.0.1:4222"], or of tls:// URLs')
     return urls
@@ -144,7 +167,7 @@ def nats_urls(value: Any) -> tuple[str, ...]:
 
 def timezone(value: Any) -> str:
     try:
-        return ZoneInfo(value.strip()).key
+        return ZoneInfo(value.strip()[:_LONGEST_ZONE]).key  # it recurses for each slash
     except (AttributeError, KeyError, OSError, ValueError):
         raise ValueError("must be an IANA time zone, such as America/New_York") from None
 
@@ -174,14 +197,19 @@ def hours(value: Any) -> str:
     return ROUND_THE_CLOCK if opens == closes else f"{opens.isoformat()}-{closes.isoformat()}"
 
 
+def path_in(folder: Path, written: str) -> Path:
+    try:
+        return folder / Path(written).expanduser()
+    except RuntimeError:  # no such user, so the ~ is only a character
+        return folder / written
+
+
 name = text(r"[\w.-]{1,32}", "1 to 32 letters, digits, dots, dashes or underscores")
 title = text(r"[^\x00-\x1f\x7f]{1,64}", "1 to 64 printable characters")
-path = text(r"[^\x00]+", "a path")
-host = text(r"[\w.:%-]+", "an IP address or a host name")
+path = text(r"[^\x00]{1,4096}", "a path")
+host = text(r"[\w.:%-]{1,255}", "an IP address or a host name")
 mpid = text(r"[A-Za-z]{4}", "four letters", upper=True)
 symbol = text(r"[!-~]{1,8}", "1 to 8 ASCII characters with no space", upper=True)
 credential = text(r"[ -~]{1,64}", "1 to 64 printable ASCII characters")
-variable = text(r"\w+", "the name of an environment variable")
-method = choice(METHODS)
+variable = text(r"\w{1,255}", "the name of an environment variable")
 tcp_port = whole_number(0, 65535)
-level = choice(AIQ_LEVELS)

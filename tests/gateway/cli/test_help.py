@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from typer.main import get_command
 
-from gateway.cli import app
+from gateway.cli import app_with
 from tests.support.environment import OUCHGATE, outside_tool, run_ouchgate
 
 
@@ -16,7 +16,7 @@ def paths_from(command, path=()):
 
 
 def test_every_command_has_short_help(capsys):
-    root = get_command(app)
+    root = get_command(app_with())
     for path in paths_from(root):
         assert root.main([*path, "-h"], "ouchgate", standalone_mode=False) == 0
         assert capsys.readouterr().out.startswith(" ".join(["Usage: ouchgate", *path]))
