@@ -151,6 +151,21 @@ REPORTED_PAIRS: Final = 10_000
 #: A larger file is refused.
 CONFIG_BYTES: Final = 4 * 1024 * 1024  # room for thousands of ports and every listed symbol
 PASSWORD_FILE_BYTES: Final = 1024  # room for the longest password in any encoding
+SYMBOLS_FILE_BYTES: Final = 32 * 1024 * 1024  # thirty times Nasdaq's directory
+SYMBOLS_FILE_LINES: Final = 400_000
+#: So is a larger LOBSTER file, once unpacked.
+# All of it is read before any is sent, into about 200 bytes a line.
+REPLAY_BYTES: Final = 512 * 1024 * 1024
+REPLAY_LINES: Final = 10_000_000
+#: In a symbols or LOBSTER file.
+LINE_CHARACTERS: Final = 65_536  # room for a legal notice
+#: In a config or scenario: nested brackets or a dotted key's parts, and one key or number.
+# TOML's parser takes time or memory that grows faster than these do.
+TOML_DEPTH: Final = 16
+TOML_WORD_CHARACTERS: Final = 200
+#: Only so many are reported.
+# A file with more mistakes is the wrong file, and finding the rest would only take time.
+FILE_PROBLEMS: Final = 100
 #: Of each. A config that needs more is refused.
 # The journal, like ITCH, numbers symbols in two bytes; and ports too.
 SYMBOLS_OR_PORTS_A_DAY: Final = 65_000

@@ -134,7 +134,7 @@ def simulate(
         )
 
     if login.protocol not in PROTOCOLS:
-        raise InputError(f"simulate needs an ouch42 or ouch50 port, not {login.protocol}")
+        raise InputError(f"simulate needs an {' or '.join(PROTOCOLS)} port, not {login.protocol}")
     if not 0 < rate <= _HIGHEST_RATE:
         raise InputError(f"--rate must be above 0, and at most {_HIGHEST_RATE}")
     if not seconds > 0:

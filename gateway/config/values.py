@@ -13,7 +13,6 @@ from engine.state.terms import DOLLAR, MAX_PRICE
 from gateway.address import parse_address
 from gateway.hours import ALWAYS, ROUND_THE_CLOCK, parse_hours
 from gateway.prices import format_dollars, parse_dollars
-from gateway.textfile import UNREADABLE
 
 Parser = Callable[[Any], Any]
 
@@ -36,7 +35,7 @@ def text(pattern: str, allowed: str, *, upper: bool = False) -> Parser:
     def parse(value: Any) -> str:
         if not isinstance(value, str):
             raise ValueError(f"must be text in quotes: {allowed}")
-        if UNREADABLE in value:
+        if "\N{REPLACEMENT CHARACTER}" in value:
             raise ValueError("is in an unknown encoding; save the file as UTF-8")
         if not re.fullmatch(pattern, value.strip(), re.ASCII):
             raise ValueError(f"must be {allowed}")
@@ -77,7 +76,8 @@ def list_of(item: Parser, *, at_least: int = 0) -> Parser:
     def parse(value: Any) -> tuple[Any, ...]:
         if not isinstance(value, list) or len(value) < at_least:
             raise ValueError(f"must be a list in [brackets]{', not empty' if at_least else ''}")
-        items, mistakes = [], []
+        items = []
+        mistakes: list[str] = []
         for entry in value:
             try:
                 items.append(item(entry))

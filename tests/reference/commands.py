@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from enum import EnumType
 from pathlib import Path
-from textwrap import indent
 from typing import Any, NamedTuple, get_args
 
 from typer.main import get_command
@@ -26,21 +25,21 @@ def page() -> str:
     uses = Counter(row for rows in dict.fromkeys(map(_rows, _leaves(root))) for row in rows)
     usual = {row.name: row for row, _ in reversed(uses.most_common())}
     shared = [r for r in uses if uses[r] >= _SHARED_BY and r.name[0] == "-" and usual[r.name] == r]
-    parts = ["# Commands", root.epilog, _list(_rows(root))]
-    parts += ["## Shared options", "Each command names those that it takes.", _list(shared)]
+    parts = ["# Commands", root.epilog, _table(_rows(root))]
+    parts += ["## Shared options", "Each command names those that it takes.", _table(shared)]
     for name, command in root.commands.items():
         parts += [f"## `{_usage(name, command)}`"]
         if hasattr(command, "commands"):
             parts += _group(command, shared)
         else:
             parts += [_summary(command, [row for row in _rows(command) if row in shared])]
-            parts += [_list(row for row in _rows(command) if row not in shared)]
+            parts += [_table(row for row in _rows(command) if row not in shared)]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
 def _group(group: Any, shared: list[Row]) -> list[str]:
     of_all = [row for row in shared if all(row in _rows(each) for each in _leaves(group))]
-    lines: list[str] = []
+    lines = ["|Command or option|Meaning|", "|-|-|"]
     first_with: dict[tuple[Row, ...], str] = {}
     for name, command in group.commands.items():
         rows = tuple(row for row in _rows(command) if row not in of_all)
@@ -49,8 +48,8 @@ def _group(group: Any, shared: list[Row]) -> list[str]:
             text, own = f"{_summary(command, [])} Options as for `{first_with[rows]}`.", []
         else:
             text = _summary(command, [row for row in rows if row in shared])
-        lines += [f"- **`{_usage(name, command)}`**: {text}", indent(_list(own), "  ")]
-    return [_summary(group, of_all, "Each takes"), "\n".join(filter(None, lines))]
+        lines += [f"|**`{_usage(name, command)}`**|{text}|", *(_line(row, "&emsp;") for row in own)]
+    return [_summary(group, of_all, "Each takes"), "\n".join(lines)]
 
 
 def _leaves(command: Any) -> Iterator[Any]:
@@ -79,7 +78,7 @@ def _rows(command: Any) -> tuple[Row, ...]:
 def _row(param: Any) -> Row:
     declared = param.type_descriptor.annotation
     kind = (get_args(declared) or [declared])[0]  # of `X | None` or `list[X]`
-    choices = "|".join(each.value for each in kind) if isinstance(kind, EnumType) else ""
+    choices = f"{{{','.join(each.value for each in kind)}}}" if isinstance(kind, EnumType) else ""
     meaning = param.help or ""
     if not _is_option(param):
         return Row(_name(param), "=".join(filter(None, [_name(param), choices])), meaning)
@@ -103,5 +102,11 @@ def _name(argument: Any) -> str:
     return str(argument.metavar or argument.name.upper()).strip("[]")
 
 
-def _list(rows: Iterable[Row]) -> str:
-    return "\n".join(f"- `{row.usage}`: {row.meaning}".removesuffix(": ") for row in rows)
+def _table(rows: Iterable[Row]) -> str:
+    lines = [_line(row) for row in rows]
+    return "\n".join(["|Option|Meaning|", "|-|-|", *lines]) if lines else ""
+
+
+def _line(row: Row, indent: str = "") -> str:
+    cells = (cell.replace("|", r"\|") for cell in (f"{indent}`{row.usage}`", row.meaning))
+    return f"|{'|'.join(cells)}|"

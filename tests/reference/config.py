@@ -2,10 +2,10 @@
 
 import json
 
+from engine.state.terms import DOLLAR
 from gateway.config import keys
 from gateway.config.settings import TRADING, Key
 from gateway.config.values import Described
-from gateway.prices import format_dollars
 
 _TOP = """\
 # Config keys
@@ -46,7 +46,7 @@ def _default(table: keys.Keys, name: str) -> str:
     default = table.fields[name].default if name in table.fields else None
     if default in (None, "", ()):
         return "none"
-    return f"`{format_dollars(default) if name in keys.IN_DOLLARS else json.dumps(default)}`"
+    return f"`{json.dumps(default / DOLLAR if name in keys.IN_DOLLARS else default)}`"
 
 
 def _meaning(key: Key) -> str:

@@ -1,5 +1,6 @@
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,28 @@ def test_every_command_has_short_help(capsys):
     for path in paths_from(root):
         assert root.main([*path, "-h"], "ouchgate", standalone_mode=False) == 0
         assert capsys.readouterr().out.startswith(" ".join(["Usage: ouchgate", *path]))
+
+
+def test_serve_loads_no_other_command():
+    script = """if True:
+        import atexit, sys
+        from gateway import cli
+        atexit.register(lambda: print(*sys.modules, file=sys.stderr))
+        cli.main()
+    """
+    ran = subprocess.run(
+        [sys.executable, "-c", script, "serve", "-h"], capture_output=True, text=True, check=True
+    )
+    loaded = ran.stderr.split()
+    assert "gateway.cli.venue" in loaded
+    unwanted = ("gateway.cli.ctl", "gateway.client", "gateway.tools", "pytest_ouchgate")
+    assert [module for module in loaded if module.startswith(unwanted)] == []
+
+
+def test_a_misspelled_command_is_told_the_right_one():
+    ran = run_ouchgate("serv")
+    assert ran.returncode == 2
+    assert "'serve'" in ran.stderr
 
 
 @pytest.mark.slow
