@@ -17,6 +17,7 @@ from gateway.admin.reload_stamps import log_old_stamps, old_stamps
 from gateway.config.advice import warnings_for
 from gateway.config.difference import config_difference
 from gateway.config.document import FileProblems
+from gateway.config.keys import NEEDING_A_RESTART
 from gateway.config.load import load_config
 from gateway.config.pairs import changed_pairs
 from gateway.config.settings import Config
@@ -28,8 +29,6 @@ from gateway.server.role import Role
 from gateway.venue.record.commands import Configure
 
 log = structlog.get_logger()
-
-_NEEDS_A_RESTART = ("venue.data_dir", "venue.host", "venue.http_port", "venue.http_host", "journal")
 
 
 class Reloader:
@@ -123,7 +122,7 @@ def _compare_with_file(
     """The file's config, the report on it, and all its warnings, old and new."""
     config = load_config(running.path)
     changes = config_difference(running, config)
-    if fixed := [change for change in changes if change.startswith(_NEEDS_A_RESTART)]:
+    if fixed := [change for change in changes if change.startswith(NEEDING_A_RESTART)]:
         raise FileProblems(config.path, [f"{change}: this needs a restart" for change in fixed])
     if not running.symbols_seem_cut_short:
         require_whole_symbols_file(config, running.settings.venue.symbols)

@@ -13,6 +13,7 @@ import typer
 from gateway.address import Address, parse_address, reachable_host
 from gateway.cli.options import ConfigFile, config_path
 from gateway.errors import InputError
+from protocol.table import PROTOCOLS
 
 if TYPE_CHECKING:
     from ssl import SSLContext
@@ -116,7 +117,7 @@ def _resolve(
     tls_key: TlsKey = "",
     comp_id: CompId = "",
 ) -> Login:
-    from gateway.config import keys, values
+    from gateway.config import values
     from gateway.config.client_tls import client_certificate, context_for_port
     from gateway.config.password_file import read_password
     from gateway.config.settings import DEFAULT_COMP_ID
@@ -140,7 +141,7 @@ def _resolve(
             context = context_for_port(loaded, name, tls_cert, tls_key)
     if context is None and (tls or tls_ca or tls_cert):
         context = client_certificate(Path(), tls_ca, tls_cert, tls_key).context
-    protocol = _checked("--protocol", protocol or "ouch42", values.choice(keys.PORT_BY_PROTOCOL))
+    protocol = _checked("--protocol", protocol or "ouch42", values.choice(PROTOCOLS))
     password = password or os.environ.get("OUCHGATE_PASSWORD") or ""
     try:
         parse_address(address)

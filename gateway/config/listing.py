@@ -8,7 +8,6 @@ from msgspec.structs import asdict
 
 from gateway.config import keys, values
 from gateway.config.document import Document, Table
-from gateway.config.paths import path_in
 from gateway.config.settings import VenueSettings
 from gateway.config.symbols_file import SymbolsFile, read_symbols
 from gateway.config.wording import some_of
@@ -29,7 +28,7 @@ def read_listing(document: Document, top: Table, venue: Table) -> Listing:
         document.problems.append("venue.symbols is missing; give it, or venue.symbols_file")
     path, file = None, SymbolsFile()
     if "symbols_file" in venue:
-        path = path_in(document.path.parent.absolute(), venue["symbols_file"])
+        path = values.path_in(document.path.parent.absolute(), venue["symbols_file"])
         file = read_symbols(path, bool(venue.get("schedule") or venue.get("protections")))
         document.problems += [f"venue.symbols_file: {problem}" for problem in file.problems]
     named = [written.strip() for written in raw["symbols"]] if "symbols" in venue else []

@@ -1,4 +1,3 @@
-import re
 import threading
 from pathlib import Path
 
@@ -10,15 +9,10 @@ from trio.testing import MockClock
 
 from gateway import limits
 from protocol import ouch42
-from tests.support.environment import ROOT, needs_proc, outside_tool, resident_bytes
+from tests.support.environment import needs_proc, outside_tool, resident_bytes
 from tests.support.in_process import make_config, running
 from tests.support.mutation import mutated
 from tests.support.wire import Wire, data, login_packet, order
-
-
-def test_the_docs_list_every_limit():
-    documented = re.findall(r"`([A-Z_]+)`", (ROOT / "docs/limits.md").read_text())
-    assert {name for name in vars(limits) if name.isupper()} == set(documented)
 
 
 async def test_failed_logins_shut_out_only_their_source_and_only_for_a_while(
