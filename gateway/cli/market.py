@@ -107,10 +107,7 @@ def simulate(
         float, typer.Option(help="Turns a second. A turn is about 2 messages a symbol.")
     ] = 3,
     seconds: Annotated[
-        float,
-        typer.Option(
-            "--seconds", "--duration", show_default=False, help="By default, until Ctrl-C."
-        ),
+        float, typer.Option(show_default=False, help="How long to run; by default until Ctrl-C.")
     ] = math.inf,
     as_json: options.AsJson = False,
 ) -> None:
@@ -135,7 +132,7 @@ def simulate(
         )
 
     if login.protocol not in PROTOCOLS:
-        raise InputError(f"simulate needs an ouch42 or ouch50 port, not {login.protocol}")
+        raise InputError(f"simulate needs an {' or '.join(PROTOCOLS)} port, not {login.protocol}")
     if not 0 < rate <= _HIGHEST_RATE:
         raise InputError(f"--rate must be above 0, and at most {_HIGHEST_RATE}")
     if not seconds > 0:
