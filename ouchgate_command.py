@@ -8,7 +8,7 @@ import os
 import sys
 from importlib.machinery import ModuleSpec, PathFinder
 
-_OURS = ("engine", "gateway", "protocol", "pytest_ouchgate")
+_OURS = ("engine", "gateway", "protocol", "pytest_ouchgate", "ouchgate_shared")
 _FOLDER = os.path.dirname(os.path.abspath(__file__))
 
 

@@ -1,9 +1,6 @@
-class GatewayError(Exception):
-    """A fault that a person can act on. The command line prints it without a traceback."""
+from ouchgate_shared.errors import GatewayError, InputError
 
-
-class InputError(GatewayError):
-    """A file or an argument is wrong."""
+__all__ = ["GatewayError", "InputError", "sole_exception"]
 
 
 def sole_exception(error: BaseException) -> BaseException:

@@ -7,14 +7,14 @@ import signal
 import subprocess
 import sys
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from pytest_ouchgate.child import Child
-from pytest_ouchgate.errors import VenueError
+from ouchgate_shared.child import Child
+from ouchgate_shared.errors import VenueError
 
 LogEntry = dict[str, Any]
 
@@ -39,8 +39,6 @@ def text_of(entry: LogEntry) -> str:
 
 
 class ServerProcess:
-    Error: type[VenueError] = VenueError
-
     def __init__(
         self,
         config: Path,
@@ -79,9 +77,9 @@ class ServerProcess:
 
         if self.wait_until(found):
             return found()[0]
-        outcome = "stopped" if self._ended else f"ran for {self.timeout:g} s"
+        how = "stopped" if self._ended else f"ran for {self.timeout:g} s"
         wanted = {"event": event, **fields}
-        raise self.Error(f"the server {outcome} without logging {wanted}:\n{self.tail()}")
+        raise VenueError(f"the server {how} without logging {wanted}:\n{self.tail()}")
 
     def wait_until(self, condition: Callable[[], object]) -> bool:
         """For a condition on the log. False after the time-out, or once the server has stopped."""
@@ -140,6 +138,35 @@ class ServerProcess:
                 pipe.close()
             self._ended = True
             self._changed.notify_all()
+
+
+class Record:
+    """What a venue's servers have said, over restarts, since it was made or last reset."""
+
+    def __init__(self) -> None:
+        self.stale_logins: Counter[str] = Counter()  # by port: those that the test has since ended
+        self._servers: list[ServerProcess] = []
+
+    def follow(self, server: ServerProcess) -> None:
+        self.stale_logins = self.logins()
+        self._servers.append(server)
+
+    def forget(self) -> None:
+        del self._servers[:-1]
+        self._servers[0].forget()
+        self.stale_logins = Counter()
+
+    def output(self) -> tuple[list[LogEntry], list[str]]:
+        """The log, and the end of the trace."""
+        outputs = [server.output() for server in self._servers]
+        trace = [line for _, lines in outputs for line in lines]
+        return [entry for log, _ in outputs for entry in log], trace[-TRACE_LINES:]
+
+    def logins(self) -> Counter[str]:
+        logins: Counter[str] = Counter()
+        for entry in matching(self.output()[0], "logged_in"):
+            logins[entry["port"]] += weight_of(entry)
+        return logins
 
 
 class _Pipe:

@@ -3,23 +3,25 @@
 import os
 import shutil
 import signal
-import socket
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import mkdtemp
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
-from pytest_ouchgate import seeding
-from pytest_ouchgate.controls import Controls, Row, require_port
+from ouchgate_shared.control import SEED_PORT
+from ouchgate_shared.errors import VenueError
+from pytest_ouchgate.controls import (
+    Controls,
+    ExpectationFailed,
+    Levels,
+    is_in_asyncio,
+    require_port,
+)
 from pytest_ouchgate.defaults import fill_in
-from pytest_ouchgate.errors import ExpectationFailed, VenueError
-from pytest_ouchgate.process import LogEntry, ServerProcess
-from pytest_ouchgate.record import Record
-from pytest_ouchgate.threaded import is_in_asyncio
+from pytest_ouchgate.process import LogEntry, Record, ServerProcess
 
 _LOGIN_KEYS = ("address", "username", "password")
-_SWITCHES = {"halt": "halted", "disable": "disabled", "block": "blocked"}  # and in a status
 _OUTLAST_A_DAY = {"hours", "clock_start", "schedule", "protections"}
 _NEEDS_OUR_CLIENTS = ("client", "connect", "traders")
 
@@ -35,7 +37,6 @@ class Owner(Protocol):
 
 class Venue(Controls):
     process: ServerProcess
-    _Process = ServerProcess
 
     def __init__(self, harness: Owner, config: dict[str, Any]) -> None:
         __tracebackhide__ = True  # or pytest would show the config, with its passwords
@@ -82,7 +83,7 @@ class Venue(Controls):
         """Start the server without waiting for its ports, which a standby does not open."""
         self.write_config()
         trace = self._harness.trace
-        self.process = self._Process(self.config_path, self.timeout, wrapper, trace=trace)
+        self.process = ServerProcess(self.config_path, self.timeout, wrapper, trace=trace)
         self.record.follow(self.process)
         self.is_running = True
 
@@ -106,7 +107,7 @@ class Venue(Controls):
     def reload(self) -> None:
         """Apply edits to `config` without a restart."""
         self.write_config()
-        self.request("Reload", dry_run=False)
+        self.request("reload")
 
     def reset(self) -> None:
         """Make a venue that tests share as good as new, with the same config and addresses."""
@@ -120,49 +121,17 @@ class Venue(Controls):
         ):
             self._start_afresh()
             return
-        self.last_numbers()  # so that none of the last test's orders lands in the next day
-        status = self.request("Status")
-        for kind, key in _SWITCHES.items():
-            for name in status[key]:
-                self._switch(kind, name, False)
-        for port in {fault.split()[0] for fault in status.get("faults", ())} & set(
-            self.config["ports"]
-        ):
-            self.request("Fault", port=port, kind="clear", value=None)
-        self.end_day()
-        self.last_numbers()
-        self.record.forget(self.request("ListProblems", port=None))
+        self.request("reset")
+        self.record.forget()
 
-    def seed(
-        self, symbol: str = "", *, bids: seeding.Levels = (), offers: seeding.Levels = ()
-    ) -> None:
-        """Rest displayed orders, each of (shares, price), from a port and an MPID of their own."""
-        if "seed" not in self.config["ports"]:
-            self.config["ports"]["seed"] = {"mpid": "SEED"}
-            self.reload()
-        self.settle()  # what a client has sent is ahead of these in time
-        self._rest(symbol or self._first_symbol(), seeding.seeds_of(bids, offers))
-
-    def quote(
-        self,
-        symbol: str = "",
-        *,
-        bids: seeding.Levels | None = None,
-        offers: seeding.Levels | None = None,
-    ) -> None:
-        """Like `seed`, but in place of the earlier seeds on each side that is given.
-
-        New orders come before old ones go, so that a peg is never left without a quote.
-        """
-        symbol = symbol or self._first_symbol()
-        for move in seeding.moves_to(self._open_seeds(symbol).values(), bids, offers):
-            self.seed(symbol, bids=move.bids, offers=move.offers)
-            for token in move.old_tokens:
-                if token in self._open_seeds(symbol):  # an order that has moved may have filled it
-                    self.cancel("seed", token)
-
-    def problems(self, port: str | None = None) -> list[Row]:
-        return self.record.new_among(super().problems(port))
+    def fault(self, port: str, kind: str, value: str | float | None = None) -> None:
+        self.settle()
+        logins = self._logins_so_far()[port]
+        super().fault(port, kind, value)
+        if kind == "cut":
+            self.record.stale_logins[port] = logins
+        elif kind == "clear" and self.port_row(port)["state"] == "connected":
+            self.record.stale_logins[port] = min(self.record.stale_logins[port], logins - 1)
 
     def kick(self, port: str) -> None:
         logins = self._logins_so_far()[port]
@@ -219,9 +188,9 @@ class Venue(Controls):
         """Until this venue knows the present quotes of its away venues that are running."""
         for name, away in self.aways.items():
             if away.is_running:
-                count, session = away.last_numbers()["feed"], away.request("Status")["session"]
+                count, session = away.last_numbers()["feed"], away.request("status")["session"]
                 terms = {"session": session, "count": count, "seconds": self.timeout}
-                self.request("AwaitFeed", venue=name, **terms)
+                self.request("await_feed", venue=name, **terms)
 
     def as_away(self, orders: str, quotes: str) -> dict[str, Any]:
         """An `[away]` table by which another venue routes to these two ports of this one."""
@@ -233,20 +202,9 @@ class Venue(Controls):
             hint = '; it needs pytest_plugins = ["gateway.testing"]' * (name in _NEEDS_OUR_CLIENTS)
             raise AttributeError(f"this venue has no {name!r}{hint}", name=name, obj=self)
 
-    def _open_seeds(self, symbol: str) -> dict[str, Row]:
-        return {row["token"]: row for row in self.orders(symbol=symbol) if row["port"] == "seed"}
-
     def _logins_so_far(self) -> Counter[str]:
-        self.request("ListPorts")  # the server answers a login just before it logs it
+        self.request("ports")  # the server answers a login just before it logs it
         return self.record.logins()
-
-    def _arm(self, port: str, kind: str, value: str | None) -> None:
-        logins = self._logins_so_far()[port]
-        super()._arm(port, kind, value)
-        if kind == "cut":
-            self.record.stale_logins[port] = logins
-        elif kind == "clear" and self.port_row(port)["state"] == "connected":
-            self.record.stale_logins[port] = min(self.record.stale_logins[port], logins - 1)
 
     def _start_afresh(self) -> None:
         if self.config_path.parent.resolve() not in self.data_dir.resolve().parents:
@@ -260,14 +218,12 @@ class Venue(Controls):
         self._clock_moved = False
         self.start()
 
-    def _rest(self, symbol: str, seeds: list[seeding.Seed]) -> None:
-        with socket.create_connection(self.endpoint("seed"), self.timeout) as sock:
-            seeding.rest(sock, self.credentials("seed"), symbol, seeds)
-
-    def _first_symbol(self) -> str:
-        if not (symbols := self._written["venue"].get("symbols")):
-            raise ValueError("name the symbol: this venue has only a symbols_file")
-        return str(symbols[0]).upper()
+    def _rest(self, verb: str, symbol: str, bids: Levels | None, offers: Levels | None) -> None:
+        __tracebackhide__ = True
+        if SEED_PORT not in self.config["ports"]:
+            self.config["ports"][SEED_PORT] = {"mpid": "SEED"}
+            self.reload()
+        super()._rest(verb, symbol, bids, offers)
 
     def _table_of(self, port: str) -> dict[str, Any]:
         return dict(self._written["ports"][require_port(port, self._written["ports"])])

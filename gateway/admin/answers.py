@@ -1,5 +1,8 @@
-"""Answers the operator's requests."""
+"""Carries out the verbs."""
 
+from collections import Counter
+from contextlib import aclosing
+from datetime import time
 from heapq import nsmallest
 from operator import attrgetter
 from typing import Any
@@ -8,10 +11,11 @@ import structlog
 import trio
 
 from engine.state.order import Order
-from gateway.admin import clock_targets, day_views, requests, views
+from engine.state.terms import NEVER, SECOND, BreakReason
+from gateway.admin import clock_targets, day_views, requests, seeding, views
 from gateway.admin.reload import Reloader
 from gateway.admin.settle import settle
-from gateway.audit.away_changes import search_for_break
+from gateway.audit.away_changes import search_for_break, search_for_trades
 from gateway.audit.describe import describe_action
 from gateway.audit.trades import TradeFilter, latest_trades
 from gateway.router.router import Router
@@ -23,19 +27,13 @@ from gateway.venue.record import commands
 from gateway.venue.record.commands import Action, Refused
 from gateway.venue.record.notes import Switch
 from gateway.venue.translators.ouch50.requests import Ouch50Translator
+from ouchgate_shared.control import SEED_PORT
 
 log = structlog.get_logger()
 
 _ORDERS_A_TURN = 2000
-_ONLY_LOOKS = (
-    requests.Status
-    | requests.ListPorts
-    | requests.ShowBook
-    | requests.ListOrders
-    | requests.ListTrades
-    | requests.ListProblems
-    | requests.ShowStream
-)
+_ALL = NEVER  # as a count
+_WHAT_HAS_ARRIVED = requests.Settle(in_flight=False)
 
 
 class Admin:
@@ -46,6 +44,7 @@ class Admin:
         self.context = listeners.context
         self.sequencer = listeners.context.sequencer
         self.reloader = Reloader(listeners, router, role)
+        self._forgotten_problems = Counter[str]()  # by port: how many came before the last reset
 
     def status(self) -> Row:
         routing = views.routing_of(self.sequencer.venue, self.router)
@@ -63,7 +62,7 @@ class Admin:
         return {"faults": self.context.faults.describe() + [f"{n} reject" for n in rejecting]}
 
     async def answer(self, request: requests.Request) -> Any:
-        if not isinstance(request, _ONLY_LOOKS):
+        if not request.only_looks:
             self.role.require_ready_to_lead()
         match request:
             case requests.Status(reads_the_files):
@@ -72,50 +71,110 @@ class Admin:
             case requests.ListPorts():
                 return views.port_rows(self.listeners)
             case requests.ShowBook(symbol, levels):
-                return self._book(symbol, levels)
+                return self._book(self._or_the_first(symbol), levels or _ALL)
+            case requests.Orders(port, symbol):
+                return (await self._list_orders(requests.ListOrders(port, symbol, _ALL)))["orders"]
             case requests.ListOrders():
                 return await self._list_orders(request)
+            case requests.Trades(port, symbol):
+                return await self._trades(TradeFilter(port, symbol))
             case requests.ListTrades(port, symbol, limit, cross, same_firm):
                 wanted = TradeFilter(port, symbol, cross=cross, same_firm=same_firm)
                 return latest_trades(self.sequencer.venue, wanted, limit)
             case requests.ListProblems(port):
-                if port is not None:
-                    require("port", port, self.context.config.settings.ports)
-                return self.context.problems.rows(port)
-            case requests.CancelOneOrder(port, symbol, token, ref):
-                if token is None and ref is not None:
-                    token = await self._token_of(ref)
-                return await self._act(commands.CancelOrders(port, symbol, token, ref))
-            case requests.BreakTrade(match, reason):
-                day = self.sequencer.store.day.folder
-                command = await search_for_break(day, match, reason)
-                self.role.require_ready_to_lead()
-                return await self._act(command)
+                return self._problems(port)
+            case requests.ShowNatsStream():
+                if self.role.describe_stream is None:
+                    raise Refused("this venue's journal is in files, not on a NATS stream")
+                return await self.role.describe_stream()
             case requests.Reload(dry_run):
                 return await self.reloader.reload("ctl reload", dry_run=dry_run)
-            case requests.Settle(bytes_sent, seconds):
-                return await settle(self.context, self.router, bytes_sent, seconds)
-            case requests.LastUserRef(name):
-                return self._last_user_ref(name)
-            case requests.AdvanceClock():
-                return await self._advance_clock(request)
+            case requests.Cancel(port, symbol, None, int(ref), False):
+                token = await self._token_of(ref)
+                return await self._act(commands.CancelOrders(port, symbol, token, ref))
+            case requests.BreakTrade(match, reason):
+                return await self._break_trade(match, BreakReason[reason.name])
             case requests.Snapshot():
                 self.sequencer.snapshot_wanted = True
                 await self.sequencer.barrier()
                 return {"action": "began a snapshot", "orders_canceled": 0}
-            case requests.ShowStream():
-                if self.role.describe_stream is None:
-                    raise Refused("this venue's journal is in files, not on a NATS stream")
-                return await self.role.describe_stream()
+            case requests.AdvanceClock():
+                return await self._advance_clock(request)
+            case requests.Seed(symbol, bids, offers):
+                return await seeding.seed(self.sequencer, self._or_the_first(symbol), bids, offers)
+            case requests.Quote():
+                return await self._quote(request)
+            case requests.Reset():
+                return await self._reset()
+            case requests.Settle():
+                return await settle(self.listeners, self.router, request)
             case requests.AwaitFeed():
                 return await self._await_feed(request)
+            case requests.LastUserRef(name):
+                return self._last_user_ref(name)
             case _:
-                return await self._act(request)
+                return await self._act(request.action())
+
+    def _or_the_first(self, symbol: str) -> str:
+        return symbol or next(iter(self.sequencer.venue.state.settings.venue.symbols), "")
 
     def _book(self, symbol: str, levels: int) -> Row:
         book = views.book_of(self.sequencer.venue, symbol, levels + 1, hidden=True)
         shown = {side: book[side][:levels] for side in ("bids", "offers")}
         return book | shown | {f"more_{side}": len(book[side]) > levels for side in shown}
+
+    async def _trades(self, wanted: TradeFilter) -> list[Row]:
+        latest = latest_trades(self.sequencer.venue, wanted, _ALL)
+        if latest["in_memory"] == latest["total"]:
+            return list(latest["trades"])
+        return await search_for_trades(self.sequencer.store.day.folder, wanted)
+
+    def _problems(self, port: str | None) -> list[Row]:
+        if port is not None:
+            require("port", port, self.context.config.settings.ports)
+        rows, old = self.context.problems.rows(port), self._forgotten_problems.copy()
+        for row in rows:  # a repeat of a port's latest problem is counted in that problem's row
+            for key in "left_out", "count":  # in the order in which they happened
+                forgotten = min(row[key], old[row["port"]])
+                row[key] -= forgotten
+                old[row["port"]] -= forgotten
+        return [row for row in rows if row["count"]]
+
+    async def _break_trade(self, match: int | None, reason: BreakReason) -> Row:
+        match = self.sequencer.venue.state.market.last_match if match is None else match
+        command = await search_for_break(self.sequencer.store.day.folder, match, reason)
+        self.role.require_ready_to_lead()
+        return await self._act(command)
+
+    async def _quote(self, request: requests.Quote) -> None:
+        terms = self._or_the_first(request.symbol), request.bids, request.offers
+        async with aclosing(seeding.quote(self.sequencer, *terms)) as old_tokens:
+            async for token in old_tokens:
+                await self.answer(_WHAT_HAS_ARRIVED)  # an order that has moved may fill that seed
+                port = self.sequencer.venue.port_named.get(SEED_PORT)
+                if port and port.order_named(token):
+                    await self._act(commands.CancelOrders(SEED_PORT, token=token))
+                    await self.answer(_WHAT_HAS_ARRIVED)
+
+    async def _reset(self) -> None:
+        await self.answer(_WHAT_HAS_ARRIVED)  # so that no order of this day lands in the next
+        status = self.status()
+        faulty = {fault.split()[0] for fault in status.get("faults", ())}
+        for request in (
+            *map(requests.Resume, status["halted"]),
+            *map(requests.Enable, status["disabled"]),
+            *map(requests.Unblock, status["blocked"]),
+            *(
+                requests.Fault(port, "clear")
+                for port in faulty & {*self.sequencer.venue.port_named}
+            ),
+            requests.EndDay(),
+            _WHAT_HAS_ARRIVED,
+        ):
+            await self.answer(request)
+        self._forgotten_problems.clear()
+        for (port, _kind), count in self.context.problems.counts.items():
+            self._forgotten_problems[port] += count
 
     def _last_user_ref(self, name: str) -> int:
         venue = self.sequencer.venue
@@ -126,12 +185,16 @@ class Admin:
         return translator.last_user_refs.get(0, 0)
 
     async def _advance_clock(self, request: requests.AdvanceClock) -> Row:
-        step, now = request.nanoseconds, self.sequencer.clock()
+        step, now, target = (
+            round(request.seconds * SECOND),
+            self.sequencer.clock(),
+            request.target(),
+        )
         settings = self.context.config.settings.venue
-        if request.phase is not None:
-            step += clock_targets.next_start_of(settings, request.phase, now) - now
-        elif request.to is not None:
-            step += clock_targets.next_time(settings, request.to, now) - now
+        if isinstance(target, time):
+            step += clock_targets.next_time(settings, target, now) - now
+        elif target is not None:
+            step += clock_targets.next_start_of(settings, target, now) - now
         result = await self._act(commands.AdvanceClock(step))
         await self.sequencer.catch_up()
         return result

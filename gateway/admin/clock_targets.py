@@ -2,6 +2,7 @@
 
 from datetime import time
 
+from gateway.admin.requests import PHASES
 from gateway.config.settings import VenueSettings
 from gateway.hours import EASTERN, last_midnight, next_time_of_day
 from gateway.server.calendar import calendar_for
@@ -9,12 +10,9 @@ from gateway.venue.operator import require
 from gateway.venue.record.commands import Calendar, Refused
 from gateway.venue.span import next_span
 
-_STARTS = {
-    "pre_market": "opens_at",
-    "market": "market_opens_at",
-    "post_market": "market_closes_at",
-    "closed": "closes_at",
-}
+_STARTS = dict(
+    zip(PHASES, ("opens_at", "market_opens_at", "market_closes_at", "closes_at"), strict=True)
+)
 
 
 def next_time(venue: VenueSettings, wanted: time, now: int) -> int:

@@ -7,20 +7,26 @@ from typing import Any
 
 import structlog
 import trio
-from msgspec import json
+from msgspec import Struct, json
 
 from gateway import limits
-from gateway.admin.channel import SOCKET_NAME, socket_address
-from gateway.admin.requests import AwaitFeed, Reply, Request, Settle, read_request
+from gateway.admin.requests import Request, read_requests
 from gateway.errors import GatewayError, InputError
 from gateway.journal.records import storage_errors
 from gateway.tasks import background
+from ouchgate_shared.control import SOCKET_NAME, socket_address
 
 log = structlog.get_logger()
 
 Answer = Callable[[Request], Awaitable[Any]]
 
 _BACKLOG = 1024
+
+
+class _Reply(Struct):
+    result: Any = None
+    error: str | None = None
+    bad_input: bool = False
 
 
 async def serve_control(data_dir: Path, answer: Answer, task_status: trio.TaskStatus[Any]) -> None:
@@ -82,17 +88,18 @@ class _Control:
     async def _reply_to(self, line: bytearray, stream: trio.SocketStream) -> bytes:
         """An error of the venue or its journal is raised in the engine task, and never here."""
         try:
-            request = read_request(line)
-            async with background() as nursery:
-                if isinstance(request, Settle | AwaitFeed):  # they wait for as long as they like
-                    nursery.start_soon(_fail_once_gone, stream)
-                return json.encode(Reply(await self._answer(request)))
+            for request in read_requests(line):
+                async with background() as nursery:
+                    if request.may_be_abandoned:
+                        nursery.start_soon(_fail_once_gone, stream)
+                    result = await self._answer(request)
+            return json.encode(_Reply(result))
         except GatewayError as error:
             words = str(error).encode(errors="backslashreplace").decode()  # as a path may need
-            reply = Reply(error=words, bad_input=isinstance(error, InputError))
+            reply = _Reply(error=words, bad_input=isinstance(error, InputError))
         except Exception as error:
             log.exception("request_failed")
-            reply = Reply(error=f"the request failed with {type(error).__name__}; see the log")
+            reply = _Reply(error=f"the request failed with {type(error).__name__}; see the log")
         return json.encode(reply)
 
 

@@ -1,6 +1,6 @@
 """The day's phase, and where a symbol stands under the day's rules, as plain data.
 
-Each view is empty for a day that has had no schedule, protection or halt cross.
+Each view has the same fields on every day. Those of a rule that is not in force are None.
 """
 
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ from gateway.venue.venue import VenueCore
 def phase_of(venue: VenueCore, now: int) -> Row:
     state, timetable = venue.state, venue.state.market.timetable
     if timetable is None:
-        return {}
+        return dict.fromkeys(("phase", "next_phase", "next_phase_at"))
     starts = (
         (state.opens_at, Phase.PRE_MARKET),
         (timetable.opening.at, Phase.MARKET),
@@ -36,8 +36,6 @@ def phase_of(venue: VenueCore, now: int) -> Row:
 
 def awaiting_a_cross(venue: VenueCore, symbols: Iterable[str]) -> Row:
     """Those of `symbols` that are paused, and those that are quoting."""
-    if venue.state.market.is_plain:
-        return {}
     securities = [venue.state.securities[symbol] for symbol in symbols]
     return {
         trading.name.lower(): sorted(
@@ -50,20 +48,19 @@ def awaiting_a_cross(venue: VenueCore, symbols: Iterable[str]) -> Row:
 def status_of(venue: VenueCore, security: Security, *, hidden: bool) -> Row:
     """Without `hidden`, it tells no more of the orders that wait than the feed has."""
     market, state = venue.state.market, security.state
-    if market.is_plain:
-        return {}
     row: Row = {
         "trading": "halted" if security.halted else state.trading.name.lower(),
         "previous_close": _price(security.previous_close),
         "last_trade": _price(security.last_price),
         "reopening": reopening_of(venue, security),
         "imbalance": (_imbalance_now if hidden else _imbalance_published)(venue, security),
+        **dict.fromkeys(("bands", "why_no_bands", "limit_state")),
+        **dict.fromkeys(("short_sale_test", "lowest_short_price")),
     }
     if market.has_bands:
         bands = bands_of(market, security)
         row["bands"] = bands and _limits(bands.reference, bands.lower, bands.upper)
         row["why_no_bands"] = "" if bands else _why_no_bands(market, security)
-        row["limit_state"] = None
         if bands and state.at_band:
             band = "upper" if state.at_band > 0 else "lower"
             row["limit_state"] = {"band": band, "since": venue.time_text(state.at_band_since)}
@@ -96,8 +93,6 @@ def reopening_of(venue: VenueCore, security: Security) -> Row | None:
 
 def wait_of(venue: VenueCore, order: Order) -> Row:
     """What to add to an order's row."""
-    if venue.state.market.is_plain:
-        return {}
     waiting = order.waiting()
     return ({"price": "market"} if order.at_market else {}) | {
         "waits_for": describe_cross(waiting.cross) if waiting else ""

@@ -111,12 +111,11 @@ class Metrics(Collector):
 
 
 def _gauges_of_the_day(status: Row) -> Iterator[Metric]:
-    if "phase" in status:
+    if status["phase"]:
         phases = {phase.name.lower(): phase.name.lower() == status["phase"] for phase in Phase}
         yield _gauge("phase", "1 for the phase that the day is in", "phase", phases)
-    if "paused" in status:
-        counts = {state: len(status[state]) for state in ("paused", "quoting")}
-        yield _gauge("paused_symbols", "Symbols that wait to reopen in a cross", "state", counts)
+    counts = {state: len(status[state]) for state in ("paused", "quoting")}
+    yield _gauge("paused_symbols", "Symbols that wait to reopen in a cross", "state", counts)
 
 
 def _counter(name: str, text: str, label: str, values: Mapping[str, float]) -> Metric:

@@ -1,30 +1,35 @@
 """Applies an edited config file, whole or not at all."""
 
+import shlex
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import structlog
 import trio
 
+from engine.state.order import Order
 from gateway.admin.reload_losses import (
+    count_in,
     orders_lost,
     ports_lost,
     require_whole_symbols_file,
     shut_out,
     why_shut_out,
 )
-from gateway.admin.reload_stamps import log_old_stamps, old_stamps
 from gateway.config.advice import warnings_for
 from gateway.config.difference import config_difference
 from gateway.config.document import FileProblems
 from gateway.config.load import load_config
 from gateway.config.pairs import changed_pairs
-from gateway.config.settings import Config
+from gateway.config.settings import Config, PortSettings, Settings
 from gateway.errors import GatewayError
 from gateway.router.router import Router
 from gateway.server.listeners import ListenerByPort, Listeners, bind_ports, discard_unused
 from gateway.server.mold.sockets import look_up_in_a_thread
 from gateway.server.role import Role
+from gateway.server.sessions.context import ServerContext
+from gateway.text import Row
 from gateway.venue.record.commands import Configure
 
 log = structlog.get_logger()
@@ -138,3 +143,38 @@ def _compare_with_file(
         "old_stamps": [],
     }
     return config, report, warnings
+
+
+async def old_stamps(
+    context: ServerContext,
+    before: Settings,
+    after: Settings,
+    is_lost: Callable[[Order], bool] = lambda order: False,
+) -> list[Row]:
+    """For each port whose stamp changes: how many orders keep another, and what cancels them."""
+
+    def counts(stamps: set[object], order: Order) -> bool:
+        return order.stamp.terms() not in stamps and not is_lost(order)
+
+    rows = []
+    for name, port in list(context.sequencer.venue.port_named.items()):
+        old, new = before.ports.get(name), after.ports.get(name)
+        if not (
+            old and new and port.account.orders.count and _changes_stamp(before, old, after, new)
+        ):
+            continue
+        if orders := await count_in(port, partial(counts, after.stamp_terms_of(new))):
+            cancel = ["ouchgate", "ctl", "cancel", "--port", name, "--old-stamps"]
+            command = shlex.join([*cancel, "--data-dir", str(context.config.data_dir)])
+            rows.append({"port": name, "orders": orders, "command": command})
+    return rows
+
+
+def log_old_stamps(rows: list[Row]) -> None:
+    for row in rows:
+        log.warning("orders_keep_old_stamp", **row)
+
+
+def _changes_stamp(before: Settings, old: PortSettings, after: Settings, new: PortSettings) -> bool:
+    ends_the_choice = old.order_level_aiq and not new.order_level_aiq
+    return ends_the_choice or not before.stamp_terms_of(old) <= after.stamp_terms_of(new)

@@ -1,127 +1,486 @@
-"""What may be asked over the control socket: one JSON request, then one JSON reply."""
+"""The table of verbs: all that can be asked of a running venue.
+
+A request is a JSON object with the verb's name as its `type`, and the verb's arguments. The names,
+arguments and results are the pytest fixture's, where it has the verb. `ctl` takes its help from
+the docstrings and descriptions here.
+"""
 
 from datetime import time
-from typing import Annotated, Any
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
 
-from msgspec import DecodeError, Meta, Struct, json, to_builtins
+from msgspec import DecodeError, Meta, Struct, ValidationError, convert, json, to_builtins
 
-from engine.state.terms import BreakReason
+from engine.state.terms import MAX_SHARES, NEVER, BreakReason
 from gateway import limits
-from gateway.errors import GatewayError, InputError
+from gateway.errors import InputError
+from gateway.prices import parse_dollars
+from gateway.suggest import suggest
 from gateway.venue.record import commands
+from gateway.venue.record.notes import Switch
+from ouchgate_shared import control
+from ouchgate_shared.errors import BadRequest
 
-_Count = Annotated[int, Meta(ge=0)]
+PHASES = ("pre_market", "market", "post_market", "closed")
+Reason = StrEnum("Reason", [reason.name for reason in BreakReason])  # type: ignore[misc]
+# Shares, and a price: dollars as text, or an integer in $0.0001.
+Level = tuple[int, int | str]
+
+_Port = Annotated[str, Meta(description="The port's name.")]
+_Symbol = Annotated[str, Meta(description="A listed symbol.")]
+_Mpid = Annotated[str, Meta(description="The firm's identifier.")]
+_Away = Annotated[str, Meta(description="The name of an [away] table.")]
+_OnlyPort = Annotated[str, Meta(description="Only this port's.")]
+_OnlySymbol = Annotated[str, Meta(description="Only in this symbol.")]
+_Limit = Annotated[int, Meta(ge=0, description="The most to list.")]
 _Seconds = Annotated[float, Meta(ge=0)]
+_PATIENCE = 10.0  # seconds
+_LONGEST_MOVE = 1e10  # seconds; the venue has a nearer limit, but this fits its integers
 
 
-class Status(Struct, tag=True):
+class Request(Struct, forbid_unknown_fields=True):
+    only_looks: ClassVar = False  # so a standby answers it too
+    settles_first: ClassVar = False  # if a test asks: it then follows all that clients have sent
+    may_be_abandoned: ClassVar = False  # it only waits, for as long as its caller does
+
+    def __post_init__(self) -> None:
+        for name in {"symbol", "mpid", "leg"}.intersection(self.__struct_fields__):
+            if written := getattr(self, name):
+                setattr(self, name, written.upper())
+
+    def action(self) -> commands.Action:
+        """For a verb that is one command. Any other has a case in `Admin.answer`.
+
+        The venue must check each field of that command before it carries it out.
+        """
+        raise NotImplementedError
+
+
+# Looking
+
+
+class Status(Request, tag="status"):
+    """Show the session, its phase, and what is halted, paused, disabled or blocked.
+
+    It also gives the node's role, the clock gap, the faults that are set, the away venues and the
+    legs that are out, and it reads the day's files for damage.
+    """
+
+    only_looks = True
     reads_the_files: bool = False
 
 
-class ListPorts(Struct, tag=True):
-    pass
+class ListPorts(Request, tag="ports"):
+    """List the ports, with their stamps and connections."""
+
+    only_looks = True
 
 
-class ShowBook(Struct, tag=True):
-    symbol: str
-    levels: _Count
+class ShowBook(Request, tag="book"):
+    """Show a symbol's depth, hidden shares included, and its bands and imbalance.
+
+    Orders that wait for a cross are not in the depth. The imbalance is worked out when you ask, so
+    it can show what is not public yet.
+    """
+
+    only_looks = settles_first = True
+    symbol: _Symbol = ""  # by default, the first
+    levels: Annotated[int, Meta(ge=1, le=10_000, description="Prices on each side.")] | None = None
 
 
-class ListOrders(Struct, tag=True):
-    port: str | None
-    symbol: str | None
-    limit: _Count
+class Orders(Request, tag="orders"):
+    """All the open orders, oldest first."""
+
+    only_looks = settles_first = True
+    port: _OnlyPort | None = None
+    symbol: _OnlySymbol | None = None
 
 
-class ListTrades(Struct, tag=True):
-    port: str | None = None
-    symbol: str | None = None
-    limit: _Count = 100
-    cross: bool = False
-    same_firm: bool = False
+class ListOrders(Request, tag="oldest_orders"):
+    """List open orders, oldest first, with remarks on pegs, reserves and slid orders."""
+
+    only_looks = True
+    port: _OnlyPort | None = None
+    symbol: _OnlySymbol | None = None
+    limit: _Limit = 1000
 
 
-class ListProblems(Struct, tag=True):
-    port: str | None = None
+class Trades(Request, tag="trades"):
+    """The whole day's trades, oldest first."""
+
+    only_looks = settles_first = True
+    port: _OnlyPort | None = None
+    symbol: _OnlySymbol | None = None
 
 
-class CancelOneOrder(Struct, tag=True):
-    """An earlier release would take `CancelOrders` with these fields, and cancel many."""
+class ListTrades(Request, tag="latest_trades"):
+    """List the latest trades with both sides, oldest first.
 
-    port: str | None
-    symbol: str | None
-    token: str | None
-    ref: int | None
+    The server holds the last 1,000 since it started or took over; `audit trades` has them all.
+    """
 
-
-class BreakTrade(Struct, tag=True):
-    """The server looks the trade up itself, since the venue takes its terms on trust."""
-
-    match: int
-    reason: BreakReason = BreakReason.ERRONEOUS
-
-
-class Reload(Struct, tag=True):
-    dry_run: bool
+    only_looks = True
+    port: _OnlyPort | None = None
+    symbol: _OnlySymbol | None = None
+    limit: _Limit = 100
+    cross: Annotated[bool, Meta(description="Only those in a cross.")] = False
+    same_firm: Annotated[
+        bool, Meta(description="Only those with one MPID, organization or affiliate on both sides.")
+    ] = False
 
 
-class AwaitFeed(Struct, tag=True):
-    venue: str
+class ListProblems(Request, tag="problems"):
+    """Show what each port's client last got wrong, oldest first."""
+
+    only_looks = settles_first = True
+    port: _OnlyPort | None = None
+
+
+class ShowNatsStream(Request, tag="nats_stream"):
+    """Show the NATS stream's days and nodes, and how far it is safe to purge."""
+
+    only_looks = True
+
+
+# Operating
+
+
+class Reload(Request, tag="reload"):
+    """Apply the server's config file, whole or not at all.
+
+    It lists the changes, the ports that start or stop trading with each other, and the open orders
+    that keep an old stamp.
+    """
+
+    dry_run: Annotated[
+        bool, Meta(description="Only show the effect, and count the orders that it would cancel.")
+    ] = False
+
+
+class Disable(Request, tag="disable"):
+    """Disconnect a port and refuse its logins, until `enable`, even on later days.
+
+    Its orders stay, unless it has cancel_on_disconnect.
+    """
+
+    port: _Port
+
+    def action(self) -> commands.Action:
+        return commands.SetSwitch(Switch("disable", self.port, True))
+
+
+class Enable(Request, tag="enable"):
+    """Let a disabled port log in again."""
+
+    port: _Port
+
+    def action(self) -> commands.Action:
+        return commands.SetSwitch(Switch("disable", self.port, False))
+
+
+class Kick(Request, tag="kick"):
+    """Disconnect a port's client, which may log in again."""
+
+    port: _Port
+
+    def action(self) -> commands.Action:
+        return commands.Kick(self.port)
+
+
+class Block(Request, tag="block"):
+    """Cancel a firm's orders on every port, and reject its new ones.
+
+    It lasts until `unblock`, even on later days.
+    """
+
+    mpid: _Mpid
+
+    def action(self) -> commands.Action:
+        return commands.SetSwitch(Switch("block", self.mpid, True))
+
+
+class Unblock(Request, tag="unblock"):
+    """Undo `kill`."""
+
+    mpid: _Mpid
+
+    def action(self) -> commands.Action:
+        return commands.SetSwitch(Switch("block", self.mpid, False))
+
+
+class Halt(Request, tag="halt"):
+    """Reject a symbol's new orders and replacements, until `resume`, even on later days.
+
+    Its orders stay, and can be cancelled.
+    """
+
+    symbol: _Symbol
+
+    def action(self) -> commands.Action:
+        return commands.SetSwitch(Switch("halt", self.symbol, True))
+
+
+class Resume(Request, tag="resume"):
+    """End a halt, a pause or a quoting period at once."""
+
+    settles_first = True  # so that a halt cross has the orders that were sent for it
+    symbol: _Symbol
+    cross: Annotated[
+        bool, Meta(description="End a halt with five minutes of quoting, and then a halt cross.")
+    ] = False
+
+    def action(self) -> commands.Action:
+        at_once = commands.SetSwitch(Switch("halt", self.symbol, False))
+        return commands.Reopen(self.symbol) if self.cross else at_once
+
+
+class Cancel(Request, tag="cancel"):
+    """Cancel one order, or the open orders of a port, in a symbol, or both.
+
+    It acts at once on orders that wait for a cross, even after the cut-off.
+    """
+
+    settles_first = True
+    port: _OnlyPort | None = None
+    symbol: _OnlySymbol | None = None
+    token: (
+        Annotated[str | int, Meta(description="Only this order: its token, UserRefNum or ClOrdID.")]
+        | None
+    ) = None
+    ref: (
+        Annotated[int, Meta(ge=1, le=NEVER, description="Only this order, as `orders` numbers it.")]
+        | None
+    ) = None
+    old_stamps: Annotated[
+        bool,
+        Meta(
+            description="With --port alone: only those whose stamp the port's config no longer"
+            " gives, including any that chose their own."
+        ),
+    ] = False
+
+    def action(self) -> commands.Action:
+        if not self.old_stamps:
+            return commands.CancelOrders(self.port, self.symbol, _text(self.token), self.ref)
+        if self.port is None or (self.symbol, self.token, self.ref) != (None, None, None):
+            raise InputError("--old-stamps goes with --port, and with no other filter")
+        return commands.CancelOldStamps(self.port)
+
+
+class BreakTrade(Request, tag="break_trade"):
+    """Annul one of today's trades, and tell both sides. The shares do not return to the orders.
+
+    Each buy and sell that a cross paired is one trade.
+    """
+
+    settles_first = True
+    # By default, the latest. The server finds the terms itself, as the venue takes those on trust.
+    match: Annotated[int, Meta(description="The trade's match number.")] | None = None
+    reason: Annotated[Reason, Meta(description="What the clients are told.")] = Reason("erroneous")
+
+
+class AwayOff(Request, tag="away_off"):
+    """Stop routing to an away venue, counting its quotes, and waiting for it."""
+
+    venue: _Away
+
+    def action(self) -> commands.Action:
+        return commands.SetSwitch(Switch("away", self.venue, True))
+
+
+class AwayOn(Request, tag="away_on"):
+    """Undo `away-off`."""
+
+    venue: _Away
+
+    def action(self) -> commands.Action:
+        return commands.SetSwitch(Switch("away", self.venue, False))
+
+
+class ResolveLeg(Request, tag="resolve_leg"):
+    """Say what became of a leg whose fate is unknown. Its other shares return to the order."""
+
+    leg: Annotated[str, Meta(description="As `status` shows it: its token at that venue.")]
+    filled: Annotated[int, Meta(ge=0, le=MAX_SHARES, description="What it filled, in all.")]
+    price: Annotated[str, Meta(description="In dollars; by default the leg's.")] | None = None
+
+    def action(self) -> commands.Action:
+        price = None if self.price is None else price_of(self.price)
+        return commands.SettleLeg(self.leg, self.filled, price)
+
+
+class Snapshot(Request, tag="snapshot"):
+    """Begin a snapshot now, to shorten the next recovery. The log says when it is written."""
+
+
+class EndDay(Request, tag="end_day"):
+    """Cancel all orders, end the session, and begin the next."""
+
+    def action(self) -> commands.Action:
+        return commands.EndDay(by_operator=True)
+
+
+# Testing
+
+
+class Fault(Request, tag="fault"):
+    """Make a port misbehave, to test its client. It needs venue.fault_injection."""
+
+    settles_first = True  # so that it spares what was sent before
+    port: _Port
+    kind: Annotated[
+        str,
+        Meta(
+            description="delay: send each message late. silence: send nothing, not even heartbeats."
+            " cut: close in mid-message. reject: reject the next order. gap: leave out FIX"
+            " messages. drop: leave out MoldUDP64 packets. clear: end the port's faults."
+        ),
+    ]
+    value: (
+        Annotated[
+            str | int | float,
+            Meta(
+                description="For delay, milliseconds, up to 60,000; silence, seconds, up to 3,600;"
+                " gap, messages, up to 1,000; drop, packets, up to 100,000; reject, a code or a"
+                " reason's name."
+            ),
+        ]
+        | None
+    ) = None
+
+    def action(self) -> commands.Action:
+        return commands.Fault(self.port, self.kind.lower(), _text(self.value))
+
+
+class AdvanceClock(Request, tag="advance_clock", kw_only=True):
+    """Move a test venue's clock forward. It needs venue.clock_control."""
+
+    settles_first = True
+    seconds: Annotated[float, Meta(description="By this long.")] = 0
+    to: (
+        Annotated[
+            str,
+            Meta(
+                description="To the next such time in the venue's zone, such as 15:50; or, with a"
+                f" schedule, to the next start of a phase: {', '.join(PHASES)}."
+            ),
+        ]
+        | None
+    ) = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.seconds <= _LONGEST_MOVE:
+            why = "the clock moves only forward, and not that far"
+            raise InputError(f"cannot move by {self.seconds} seconds: {why}")
+        self.target()
+
+    def target(self) -> time | str | None:
+        """A time of day, or a phase's name."""
+        if not self.to:
+            return None
+        if not self.to[0].isdigit():
+            return self.to.lower().replace("-", "_")
+        try:
+            return time.fromisoformat("0" * (self.to[1:2] == ":") + self.to)
+        except ValueError:
+            why = "must be a time such as 15:50 or 15:49:30, or a phase"
+            raise InputError(f"{self.to!a} {why}") from None
+
+
+class Seed(Request, tag="seed"):
+    """Rest displayed orders from the port named `seed`."""
+
+    settles_first = True  # what a client has sent is ahead of these in time
+    symbol: _Symbol = ""  # by default, the first
+    bids: list[Level] = []
+    offers: list[Level] = []
+
+
+class Quote(Request, tag="quote"):
+    """Like `seed`, but in place of the earlier seeds on each side that is given."""
+
+    settles_first = True
+    symbol: _Symbol = ""
+    bids: list[Level] | None = None
+    offers: list[Level] | None = None
+
+
+class Reset(Request, tag="reset"):
+    """Lift halts, blocks and faults, begin a new day, and forget the problems so far."""
+
+
+class Settle(Request, tag="settle"):
+    """Wait until all that was sent has been dealt with. Gives each port's last number."""
+
+    may_be_abandoned = True
+    bytes_sent: dict[str, int] = {}
+    seconds: _Seconds = _PATIENCE
+    in_flight: bool = True  # also for other clients' bytes that have not arrived, which is slower
+
+
+class AwaitFeed(Request, tag="await_feed"):
+    """Wait until that many messages of an away venue's feed have been taken in."""
+
+    may_be_abandoned = True
+    venue: _Away
     session: str
     count: int
-    seconds: _Seconds
+    seconds: _Seconds = _PATIENCE
 
 
-class Settle(Struct, tag=True):
-    bytes_sent: dict[str, int]
-    seconds: _Seconds
+class LastUserRef(Request, tag="last_user_ref"):
+    """The number from which an OUCH 5.0 port's next client must go on."""
+
+    port: _Port
 
 
-class LastUserRef(Struct, tag=True):
-    port: str
+VERBS = {str(verb.__struct_config__.tag): verb for verb in Request.__subclasses__()}
 
 
-class AdvanceClock(Struct, tag="MoveClock"):
-    nanoseconds: int
-    to: time | None
-    phase: str | None = None
-
-
-class Snapshot(Struct, tag=True):
-    pass
-
-
-class ShowStream(Struct, tag=True):
-    pass
-
-
-# A command is among these only if the venue checks each of its fields before it carries it out.
-Request = (
-    (Status | ListPorts | ShowBook | ListOrders | ListTrades | ListProblems | ShowStream)
-    | (LastUserRef | Settle | AwaitFeed)
-    | (Snapshot | Reload | CancelOneOrder | BreakTrade | AdvanceClock)
-    | (commands.EndDay | commands.SetSwitch | commands.Reopen | commands.Kick | commands.Fault)
-    | (commands.CancelOrders | commands.CancelOldStamps | commands.SettleLeg)
-    | commands.AdvanceClock
-)
-_decode = json.Decoder(Request).decode
-
-
-class Reply(Struct):
-    result: Any = None
-    error: str | None = None
-    bad_input: bool = False
-
-
-def read_request(line: bytes | bytearray) -> Request:
+def ask(data_dir: Path, request: Request, timeout: float | None = 60.0) -> Any:
     try:
-        request: Request = _decode(line)
+        return control.ask(data_dir, json.encode(request), timeout)
+    except UnicodeEncodeError as error:
+        raise BadRequest(f"{error.object!a} is not valid text") from None
+
+
+def read_requests(line: bytes | bytearray) -> list[Request]:
+    """Those to carry out, in order. A test adds `settle`, with the arguments of that verb."""
+    try:
+        arguments = json.decode(line, type=dict[str, Any])
     except (DecodeError, UnicodeError) as error:
-        raise GatewayError(str(error)) from None
+        raise InputError(str(error)) from None
     except RecursionError:
         raise InputError("the request is nested too deeply") from None
+    verb, settle = arguments.pop("type", ""), arguments.pop("settle", None)
+    request = request_of(verb if isinstance(verb, str) else "", arguments)
+    if request.settles_first and settle is not None:
+        return [request_of("settle", settle), request]
+    return [request]
+
+
+def request_of(verb: str, arguments: object) -> Request:
+    _require_modest("type", verb)
+    if verb not in VERBS:
+        raise InputError(f"there is no verb {verb!a}; {suggest(verb, VERBS)}")
+    try:
+        request = convert(arguments, VERBS[verb])
+    except ValidationError as error:
+        raise InputError(f"{verb}: {error}") from None
     _require_modest("request", to_builtins(request))
     return request
+
+
+def price_of(price: int | str) -> int:
+    try:
+        return price if isinstance(price, int) else parse_dollars(price)
+    except ValueError as error:
+        raise BadRequest(f"the price {price!r} {error}") from None
+
+
+def _text(value: object) -> str | None:
+    return None if value is None else str(value)
 
 
 def _require_modest(name: str, value: object) -> None:
@@ -129,6 +488,9 @@ def _require_modest(name: str, value: object) -> None:
     if isinstance(value, dict):
         for key, inner in value.items():
             _require_modest(key, inner)
+    elif isinstance(value, list | tuple):
+        for inner in value:
+            _require_modest(name, inner)
     elif isinstance(value, int) and value.bit_length() > 63:
         raise InputError(f"the number given for {name} is too large")
     elif isinstance(value, str) and len(value) > limits.PACKET_BYTES:

@@ -145,8 +145,6 @@ def _depth(side: BookSide, count: int, hidden: bool) -> list[Row]:
 
 
 def order_rows(venue: VenueCore, orders: Iterable[Order]) -> list[Row]:
-    remarks = {order: _remarks_on(order) for order in orders}
-    has_remarks = any(remarks.values()) or not venue.state.market.is_plain
     return [
         {
             "ref": order.ref,
@@ -163,8 +161,8 @@ def order_rows(venue: VenueCore, orders: Iterable[Order]) -> list[Row]:
             "aiq": order.stamp.method.name.lower(),
         }
         | day_views.wait_of(venue, order)
-        | ({"remarks": remarks[order]} if has_remarks else {})
-        for order in remarks
+        | {"remarks": _remarks_on(order)}
+        for order in orders
     ]
 
 

@@ -1,4 +1,4 @@
-"""Finds the fills that an away venue has broken or corrected, and a trade to be broken.
+"""Finds fills that an away venue has broken or corrected, a trade to be broken, or a day's trades.
 
 The server keeps no list of trades, so the journal is searched. That is done in a process of its
 own, since a thread would share the interpreter with trading.
@@ -7,11 +7,11 @@ own, since a thread would share the interpreter with trading.
 import os
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from subprocess import PIPE
-from typing import cast
+from typing import Any
 
 import trio
 from msgspec import Struct, msgpack
@@ -21,22 +21,31 @@ from engine.state.order import Order
 from engine.state.terms import MAX_PRICE, BreakReason, Liquidity, Side
 from gateway.audit.describe import dollars
 from gateway.audit.reports import PartyReader, command_to_break
+from gateway.audit.trades import TradeFilter, table_of_trades
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
+from gateway.text import Row
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import BreakTrade, DropAwayChange, Refused, SettleLeg
 from gateway.venue.record.notes import AwayChange, Broken, Corrected, RoutedFill
-from pytest_ouchgate.child import Child
+from ouchgate_shared.child import Child
 
-Outcome = BreakTrade | DropAwayChange
+ChangeCommand = BreakTrade | DropAwayChange
 
 _ROOT = str(Path(__file__).absolute().parents[2])  # this copy of ouchgate, whatever is on the path
 _RUN_MAIN = f"import sys; sys.path.insert(0, {_ROOT!r}); import {__name__} as m; m.main()"
 
 
-class _Break(Struct):
+class _Break(Struct, tag=True):
     match: int
     reason: BreakReason
+
+
+class _Trades(Struct, tag=True):
+    wanted: TradeFilter
+
+
+_Wanted = list[AwayChange] | _Break | _Trades
 
 
 @dataclass
@@ -89,7 +98,7 @@ class _FillFinder(PartyReader):
             if not fill.order.open:
                 self.all_filled.add(fill.order.chain)
 
-    def outcome_of(self, change: AwayChange) -> Outcome:
+    def command_for(self, change: AwayChange) -> ChangeCommand:
         """Call in the order of the changes, since each may alter what the leg has room for."""
         fills = self.fills[change.token]
         found = [f for f in fills if self.away_matches.get(f.match) == change.match][:1]
@@ -130,24 +139,25 @@ class _FillFinder(PartyReader):
         return ""
 
 
-def commands_for(changes: list[AwayChange], batches: Iterable[Batch]) -> list[Outcome]:
+def commands_for(changes: list[AwayChange], batches: Iterable[Batch]) -> list[ChangeCommand]:
     finder = _FillFinder({change.token for change in changes}).read_all(batches)
-    return [finder.outcome_of(change) for change in changes]
+    return [finder.command_for(change) for change in changes]
 
 
-def command_for(change: AwayChange, batches: Callable[[], Iterable[Batch]]) -> Outcome:
-    return commands_for([change], batches())[0]
-
-
-async def search_journal(day: Path, changes: list[AwayChange]) -> list[Outcome]:
-    return await _search(day, changes)
+async def search_journal(day: Path, changes: list[AwayChange]) -> list[ChangeCommand]:
+    return await _search(day, changes, ChangeCommand)
 
 
 async def search_for_break(day: Path, match: int, reason: BreakReason) -> BreakTrade:
-    return cast(BreakTrade, (await _search(day, _Break(match, reason)))[0])
+    command: BreakTrade = (await _search(day, _Break(match, reason), BreakTrade))[0]
+    return command
 
 
-async def _search(day: Path, wanted: list[AwayChange] | _Break) -> list[Outcome]:
+async def search_for_trades(day: Path, wanted: TradeFilter) -> list[Row]:
+    return await _search(day, _Trades(wanted), Row)
+
+
+async def _search(day: Path, wanted: _Wanted, kind: Any) -> list[Any]:
     command = sys.executable, "-P", "-c", _RUN_MAIN, day
     try:
         child = await trio.to_thread.run_sync(
@@ -164,7 +174,7 @@ async def _search(day: Path, wanted: list[AwayChange] | _Break) -> list[Outcome]
     if child.returncode:
         last_words = errors.decode(errors="replace").strip().rpartition("\n")[2]
         raise GatewayError(f"the search ended with code {child.returncode}: {last_words}")
-    found: list[Outcome] | str = msgpack.decode(output, type=list[Outcome] | str)
+    found: list[Any] | str = msgpack.decode(output, type=list[kind] | str)
     if isinstance(found, str):
         raise Refused(found)
     return found
@@ -173,13 +183,15 @@ async def _search(day: Path, wanted: list[AwayChange] | _Break) -> list[Outcome]
 def main() -> None:
     os.nice(10)
     day = Path(sys.argv[1])
-    wanted = msgpack.decode(sys.stdin.buffer.read(), type=list[AwayChange] | _Break)
-    found: list[Outcome] | str
+    found: object
     try:
-        if isinstance(wanted, _Break):
-            found = [command_to_break(day, wanted.match, wanted.reason)]
-        else:
-            found = commands_for(wanted, read_batches(day))
+        match msgpack.decode(sys.stdin.buffer.read(), type=_Wanted):
+            case _Break(match, reason):
+                found = [command_to_break(day, match, reason)]
+            case _Trades(wanted):
+                found = list(table_of_trades(day, wanted)[1])
+            case changes:
+                found = commands_for(changes, read_batches(day))
     except Refused as refusal:
         found = str(refusal)
     sys.stdout.buffer.write(msgpack.encode(found))

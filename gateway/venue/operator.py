@@ -12,7 +12,9 @@ from gateway.venue.record.commands import Refused
 from gateway.venue.record.notes import Broken, ClockOffset, Switch
 
 _DAY = 24 * 3600 * SECOND
-_YEAR_2100 = 4_102_444_800 * SECOND
+# The start of 2101. Nasdaq's calendar in `holidays` ends there, and in 2116 the time is `NEVER`.
+END_OF_THE_CALENDAR = 4_133_980_800 * SECOND
+_LATEST_MOVE = END_OF_THE_CALENDAR - 365 * _DAY  # a clock that was moved must have time to run on
 _FEW_ORDERS = 100  # a port with no more is searched, and not the symbol's book
 NO_SUCH_ORDER = "no open order fits that; `ouchgate ctl orders` lists them"
 
@@ -133,7 +135,7 @@ class Operator:
     def check_clock(self, action: commands.AdvanceClock) -> None:
         if not self.state.settings.venue.clock_control:
             raise Refused("clock control is off; a test venue sets venue.clock_control = true")
-        if not 0 <= action.nanoseconds < _YEAR_2100 - self.state.clock.now:
+        if not 0 <= action.nanoseconds < _LATEST_MOVE - self.state.clock.now:
             raise Refused("the clock moves only forward, and not that far")
         left_of_the_day = self.state.closes_at - self.state.clock.now
         if min(action.nanoseconds, left_of_the_day) > limits.JUMP_IN_A_PAUSE_DAYS * _DAY:

@@ -20,9 +20,8 @@ function imbalanceFacts({ cross, at, paired, shares, side, reference, near, far 
 }
 
 function factsOf(book) {
-  if (!book.trading) return [];
-  const facts = [["Previous close", book.previous_close ?? "none"]];
-  if ("bands" in book && !book.reopening) facts.push(["Bands", rangeOf(book.bands, book.why_no_bands)]);
+  const facts = book.previous_close ? [["Previous close", book.previous_close]] : [];
+  if ((book.bands || book.why_no_bands) && !book.reopening) facts.push(["Bands", rangeOf(book.bands, book.why_no_bands)]);
   if (book.limit_state) facts.push([`At the ${book.limit_state.band} band`, `since ${timeOf(book.limit_state.since)}`]);
   if (book.reopening) facts.push(...reopeningFacts(book.reopening));
   if (book.imbalance) facts.push(...imbalanceFacts(book.imbalance));

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gateway.address import Address, reachable_host
-from gateway.admin import channel, requests
+from gateway.admin import requests
 from gateway.client import Client, connect
 from gateway.config.client_tls import context_for_port
 from gateway.config.settings import Config
@@ -44,9 +44,9 @@ class AttachedVenue(Controls):
         return connect(self.address(port), *self.credentials(port), **options)
 
     def advance_clock(self, seconds: float = 0, *, to: str | None = None) -> None:
-        session = self.loaded.settings.venue.schedule and self.request("Status")["session"]
+        session = self.loaded.settings.venue.schedule and self.request("status")["session"]
         super().advance_clock(seconds, to=to)
-        if session and session != self.request("Status")["session"]:
+        if session and session != self.request("status")["session"]:
             for trader in self.traders.values():
                 trader.day_has_ended = True
 
@@ -62,14 +62,12 @@ class AttachedVenue(Controls):
         """An OUCH 5.0 client's numbers must go on from those of the port's earlier clients."""
         return int(self.ask(requests.LastUserRef(port)))
 
-    def ask(self, request: requests.Request | dict[str, Any]) -> Any:
-        return channel.ask(self.data_dir, request, self.timeout + 1)
+    def ask(self, request: requests.Request) -> Any:
+        """Unlike `request`, it never settles first."""
+        return requests.ask(self.data_dir, request, self.timeout + 1)
 
     def _bytes_sent(self) -> dict[str, int]:
         return {name: t.bytes_sent for name, t in self.traders.items() if t.is_logged_in}
-
-    def _first_symbol(self) -> str:
-        return self.loaded.settings.venue.symbols[0]
 
     def _known(self, port: str) -> str:
         return require_port(port, self.loaded.settings.ports)

@@ -6,16 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import pytest_ouchgate
-from gateway.client.describe import describe
 from gateway.config.load import load_config
 from gateway.errors import InputError
 from gateway.tools.harness.attached import AttachedVenue
 from gateway.tools.harness.loop import Loop
-from gateway.tools.harness.process import ServerProcess
 from gateway.tools.harness.trader import Trader
-from protocol.ouch42 import Accepted
 from pytest_ouchgate.harness import BaseHarness
-from pytest_ouchgate.seeding import Seed, refusal
 
 
 class Harness(BaseHarness["Venue"]):
@@ -32,8 +28,6 @@ class Harness(BaseHarness["Venue"]):
 
 
 class Venue(AttachedVenue, pytest_ouchgate.Venue):
-    _Process = ServerProcess
-
     def __init__(self, harness: Harness, config: dict[str, Any]) -> None:
         __tracebackhide__ = True
         self._interrupted: list[Trader] = []
@@ -64,13 +58,3 @@ class Venue(AttachedVenue, pytest_ouchgate.Venue):
             trader.drop()
         self.traders.clear()
         super().reset()
-
-    def _rest(self, symbol: str, seeds: list[Seed]) -> None:
-        """Through a trader, from which a test can then read the seeds' fills."""
-        client = self.client("seed")
-        for seed in seeds:
-            client.enter(*seed, symbol=symbol)
-            while getattr(reply := client.receive(), "token", "") != seed.token:
-                pass  # about earlier seeds
-            if not isinstance(reply, Accepted):
-                raise refusal(seed, describe(reply), reply.reason)

@@ -3,21 +3,21 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 from gateway.journal.records import storage_errors
 from gateway.text import printable
-from gateway.tools.scenario.play import Outcome
+from gateway.tools.scenario.play import ScenarioResult
 
 
-def write_junit(path: Path, outcomes: list[Outcome], bad_files: dict[Path, str]) -> None:
+def write_junit(path: Path, results: list[ScenarioResult], bad_files: dict[Path, str]) -> None:
     counts = {
-        "tests": len(outcomes) + len(bad_files),
-        "failures": sum(bool(outcome.failure) for outcome in outcomes),
+        "tests": len(results) + len(bad_files),
+        "failures": sum(bool(result.failure) for result in results),
         "errors": len(bad_files),
     }
     root = Element("testsuites")
     suite = SubElement(root, "testsuite", {k: str(n) for k, n in counts.items()}, name="ouchgate")
-    for outcome in outcomes:
-        case = _case(suite, outcome.scenario.path, outcome.scenario.title, outcome.seconds)
-        if outcome.failure:
-            _trouble(case, "failure", outcome.failure)
+    for result in results:
+        case = _case(suite, result.scenario.path, result.scenario.title, result.seconds)
+        if result.failure:
+            _trouble(case, "failure", result.failure)
     for file, problems in bad_files.items():
         _trouble(_case(suite, file, file.stem, 0), "error", problems)
     with storage_errors("write", path):

@@ -31,7 +31,7 @@ _TOKEN_FIELDS = (
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ScenarioResult:
     scenario: Scenario
     seconds: float
     failure: str  # empty for a pass
@@ -80,7 +80,7 @@ def _terms(settings: Settings, name: str) -> str:
 
 def play(
     scenario: Scenario, running: Config | None, timeout: float, say: Callable[[str], None]
-) -> Outcome:
+) -> ScenarioResult:
     started, failure, place = time.monotonic(), "", "at the start"
     with TemporaryDirectory() as folder, Harness(Path(folder), timeout) as harness:
         player, note = None, ""
@@ -97,7 +97,7 @@ def play(
             failure = f"{place}: {error}"
         if player is not None and running is not None:
             player.clean_up()
-    return Outcome(scenario, time.monotonic() - started, failure)
+    return ScenarioResult(scenario, time.monotonic() - started, failure)
 
 
 class _Player:
@@ -154,7 +154,7 @@ class _Player:
         return client
 
     def _send(self, client: Trader, what: str, fields: dict[str, Any]) -> None:
-        self._settle()  # so that steps on different ports happen in the order written
+        self._catch_up()  # so that steps on different ports happen in the order written
         client.resume_numbering()
         client.send(build_message(client.orders, what, fields, self.symbol))
         self.entered += [(client, fields[k]) for k in ("token", "cl_ord_id") if k in fields]
@@ -172,29 +172,27 @@ class _Player:
             self.say(f"    {client.name}: {describe(message, only=fields)}")
 
     def _act(self, act: str, port: str, fields: dict[str, Any]) -> None:
-        self._settle()
+        self._catch_up()
         if act == "log_in":
             self.clients[port].expect_nothing()
             self.clients[port].drop()
             self.clients[port] = self._log_in(port)
         elif act in ("drop", "reconnect"):
             getattr(self.clients[port], act)()
-        elif act == "kick":
-            self.venue.kick(port)
-        elif act == "fault":
-            self.venue.fault(port, **fields)
-            self.faulty_ports.add(port)
-        elif act in ("seed", "quote"):
-            at = fields.pop("at", None)
-            getattr(self.own.aways[at] if at else self.own, act)(**fields)
-            self._settle()  # so that the next step sees what the new prices have caused
         elif act == "configure":
             self.own.config["ports"][port] |= fields
             self.own.reload()
+        elif act == "restart":
+            self.own.restart()
         else:
-            getattr(self.venue, act)(**fields)
+            at = fields.pop("at", None)
+            getattr(self.own.aways[at] if at else self.venue, act)(**fields)
+            if act == "fault":
+                self.faulty_ports.add(port)
+            elif act in ("seed", "quote"):
+                self._catch_up()  # so that the next step sees what the new prices have caused
 
-    def _settle(self) -> None:
+    def _catch_up(self) -> None:
         self.venue.last_numbers()
         if isinstance(self.venue, Venue):
             self.venue.wait_for_quotes()

@@ -1,12 +1,16 @@
 """The steps of a scenario: checked when the file is read, and then played on a venue."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import time
 from decimal import Decimal
 from functools import partial
 from typing import Any
 
+from msgspec import structs
+
+from gateway.admin.requests import PHASES, VERBS, AdvanceClock
 from gateway.client.describe import is_a_price, is_an_offset
 from gateway.client.options import encode_options
 from gateway.client.orders import AnyMessage, OrderWriter
@@ -16,16 +20,17 @@ from gateway.config import keys, values
 from gateway.config.document import Document, Table
 from gateway.config.settings import Settings
 from gateway.config.values import Parser
+from gateway.errors import InputError
 from gateway.suggest import suggest
 from gateway.tools.harness.expectation import Expectation, message_class
 from gateway.venue.faults import KINDS, amount_of
 from gateway.venue.record.commands import Fault, Refused
 from protocol import ouch42, ouch50
 from protocol.fix.message import TYPES, FixMessage
+from protocol.table import PROTOCOLS
 
 _REQUESTS = {"ouch42": ouch42.INBOUND, "ouch50": ouch50.INBOUND}
-_PHASES = ("pre_market", "market", "post_market", "closed")
-_VERBS = ("send", "expect", "act")
+_STEP_KEYS = ("send", "expect", "act")
 # These need a venue that the scenario has started itself.
 OWN_VENUE_ACTS = ("restart", "seed", "quote", "configure")
 
@@ -59,11 +64,10 @@ def _seconds(value: Any) -> float:
 
 
 def _time_or_phase(value: Any) -> str:
-    try:
-        return str(value) if value in _PHASES else time.fromisoformat(str(value)).isoformat()
-    except ValueError:
-        phases = ", ".join(_PHASES)
-        raise ValueError(f'must be a time of day, such as "16:00", or one of {phases}') from None
+    with suppress(InputError):
+        if value in PHASES or isinstance(AdvanceClock(to=str(value)).target(), time):
+            return str(value)
+    raise ValueError(f'must be a time of day, such as "16:00", or one of {", ".join(PHASES)}')
 
 
 def _fault_kind(value: Any) -> str:
@@ -80,7 +84,7 @@ def _fault_value(value: Any) -> str:
 
 def _check_fault(port: str, protocol: str, kind: str, value: str | None = None) -> None:
     """All but a reject's code, which only the venue knows."""
-    if kind == "gap" and not protocol.startswith("fix"):
+    if kind == "gap" and not PROTOCOLS[protocol].is_fix:
         raise ValueError(f"only FIX has sequence gaps; {port} is {protocol}")
     if (value is None) != (kind in ("cut", "clear")):
         raise ValueError(f"{kind} {'needs a' if value is None else 'takes no'} value")
@@ -88,37 +92,48 @@ def _check_fault(port: str, protocol: str, kind: str, value: str | None = None) 
         amount_of(Fault(port, kind, value))
 
 
-_SEEDS: dict[str, Parser] = {
+# How a scenario writes each argument of a verb. Any other argument is not offered.
+_ARGUMENTS: dict[str, Parser] = {
     "symbol": values.symbol,
-    "at": values.name,
     "bids": _levels,
     "offers": _levels,
+    "cross": values.flag,
+    "match": values.whole_number(1, 10**18),
+    "seconds": _seconds,
+    "to": _time_or_phase,
+    "kind": _fault_kind,
+    "value": _fault_value,
 }
+
+
+def _keys_of(verb: str, **more: Parser) -> tuple[dict[str, Parser], list[str]]:
+    offered = [field for field in structs.fields(VERBS[verb]) if field.name in _ARGUMENTS]
+    parsers = {field.name: _ARGUMENTS[field.name] for field in offered}
+    return parsers | more, [field.name for field in offered if field.required]
+
+
+_PLAIN_VERBS = ("halt", "resume", "break_trade", "advance_clock", "fault", "kick", "end_day")
 _CONFIGURABLE = ("mpid", "group_id", "aiq", "aiq_level", "price_slide")
+_VERBS_OF_A_PORT = [verb for verb in _PLAIN_VERBS if "port" in VERBS[verb].__struct_fields__]
+_PORT_ACTS = (*_VERBS_OF_A_PORT, "configure", "drop", "reconnect", "log_in")
 # Each act's keys, and those that it needs.
 _ACTS: dict[str, tuple[dict[str, Parser], list[str]]] = {
-    "seed": (_SEEDS, []),
-    "quote": (_SEEDS, []),
-    "halt": ({"symbol": values.symbol}, ["symbol"]),
-    "resume": ({"symbol": values.symbol, "cross": values.flag}, ["symbol"]),
-    "break_trade": ({"match": values.whole_number(1, 10**18)}, []),
-    "advance_clock": ({"seconds": _seconds, "to": _time_or_phase}, []),
-    "fault": ({"kind": _fault_kind, "value": _fault_value}, ["kind"]),
+    **{verb: _keys_of(verb, at=values.name) for verb in ("seed", "quote")},
+    **{verb: _keys_of(verb) for verb in _PLAIN_VERBS},
     "configure": ({key: keys.PORT[key] for key in _CONFIGURABLE}, []),
-    **{act: ({}, []) for act in ("drop", "reconnect", "log_in", "kick", "restart", "end_day")},
+    **{act: ({}, []) for act in ("drop", "reconnect", "log_in", "restart")},
 }
-_PORT_ACTS = ("configure", "fault", "drop", "reconnect", "log_in", "kick")
 
 
 def read_step(
     document: Document, number: int, raw: Any, settings: Settings, aways: Table
 ) -> Step | None:
     where = f"step {number}"
-    verbs = [verb for verb in _VERBS if isinstance(raw, dict) and verb in raw]
+    verbs = [verb for verb in _STEP_KEYS if isinstance(raw, dict) and verb in raw]
     if isinstance(raw, dict) and list(raw) == ["note"]:
         return Step(number, "note", "", "", {}, str(raw["note"]))
     if len(verbs) != 1:
-        document.problems.append(f"{where} needs exactly one of {', '.join(_VERBS)}")
+        document.problems.append(f"{where} needs exactly one of {', '.join(_STEP_KEYS)}")
         return None
     fields, symbols = dict(raw), settings.venue.symbols
     verb, what, port = verbs[0], str(fields.pop(verbs[0])), str(fields.pop("port", ""))
@@ -141,10 +156,12 @@ def read_step(
                 raise ValueError("advance_clock needs seconds or to")
             if what == "quote" and not {"bids", "offers"} & set(raw):
                 raise ValueError("quote needs bids or offers")
-            if fields.get("to") in _PHASES and not settings.venue.schedule:
+            if fields.get("to") in PHASES and not settings.venue.schedule:
                 raise ValueError('a venue has phases only with venue.schedule = "nasdaq"')
             if what == "fault" and "kind" in fields and set(fields) >= {"value"} & set(raw):
                 _check_fault(port, settings.ports[port].protocol, **fields)
+            if what in _VERBS_OF_A_PORT:
+                fields["port"] = port
         else:
             fields = _checked_message(verb, what, fields, settings.ports[port].protocol)
     except (Refused, TypeError, ValueError) as error:

@@ -11,9 +11,9 @@ from hypothesis import given
 
 from gateway import limits
 from gateway.admin import requests
-from gateway.admin.channel import socket_address
 from gateway.admin.pace import CpuShare, SharedAnswer
 from gateway.tools.harness.venue import Harness
+from ouchgate_shared.control import socket_address
 from tests.support.environment import outside_tool
 from tests.support.firms import place
 from tests.support.http import get, http_address, metrics_at

@@ -9,8 +9,6 @@ from playwright.sync_api import expect
 from gateway.admin import requests, views
 from gateway.audit.verify import verify
 from gateway.journal.store import Store
-from gateway.venue.record.commands import Reopen, SetSwitch
-from gateway.venue.record.notes import Switch
 from tests.support.browser import CUT_OFF, page_of
 from tests.support.environment import run_on
 from tests.support.firms import place
@@ -32,7 +30,7 @@ def test_the_status_the_book_and_the_orders_follow_the_day(ouchgate):
     enter = entering(venue)
 
     def phases():
-        status = venue.request("Status")
+        status = venue.request("status")
         return status["phase"], status["next_phase"], status["next_phase_at"][11:16]
 
     assert phases() == ("closed", "pre_market", "04:00")
@@ -60,8 +58,11 @@ def test_the_status_the_book_and_the_orders_follow_the_day(ouchgate):
     reopening = venue.book("UP")["reopening"]
     assert (reopening["at"][11:16], reopening["collars"]["upper"]) == ("09:35", "11.55")
     venue.halt("NEW")
-    assert "no previous close" in venue.ask(Reopen("NEW"))["reopening"]["why_no_collars"]
-    status, samples = venue.request("Status"), metrics_at(venue)
+    assert (
+        "no previous close"
+        in venue.ask(requests.Resume("NEW", cross=True))["reopening"]["why_no_collars"]
+    )
+    status, samples = venue.request("status"), metrics_at(venue)
     assert (status["paused"], status["quoting"]) == (["UP"], ["NEW"])
     assert (samples["ouchgate_phase", "market"], samples["ouchgate_phase", "closed"]) == (1, 0)
     assert samples["ouchgate_paused_symbols", "paused"] == 1
@@ -69,7 +70,7 @@ def test_the_status_the_book_and_the_orders_follow_the_day(ouchgate):
     enter("a2", "AAPL-io", "S", 100, "10", **IO)
     venue.advance_clock(to="15:47")
     venue.halt("DOWN")
-    reopening = venue.ask(Reopen("DOWN"))["reopening"]
+    reopening = venue.ask(requests.Resume("DOWN", cross=True))["reopening"]
     assert (reopening["cross"], reopening["at"][11:16]) == ("closing", "16:00")
     venue.advance_clock(to="15:51")
     venue.client("a2").cancel("AAPL-io")
@@ -81,7 +82,7 @@ def test_the_status_the_book_and_the_orders_follow_the_day(ouchgate):
         ("10.00", "closing cross", "imbalance-only, cancel pending"),
     ]
     venue.cancel("a2", "AAPL-io")
-    assert venue.ask(SetSwitch(Switch("block", "ABCD", True)))["orders_canceled"] == 3
+    assert venue.ask(requests.Block("ABCD"))["orders_canceled"] == 3
     assert {order["port"] for order in venue.orders()} == {"b"}
 
     books = [venue.book(symbol) for symbol in SYMBOLS]
@@ -115,8 +116,11 @@ def test_ctl_words_it_and_a_plain_venue_shows_none_of_it(ouchgate):
 
     plain = ouchgate.start({"a": {"mpid": "ABCD"}})
     place(plain.client("a"), "rests")
-    assert list(plain.book())[:-2] == ["symbol", "halted", "bids", "offers", "away"]
-    assert not {"phase", "paused", "waits_for"} & {*plain.request("Status"), *plain.orders()[0]}
+    assert list(plain.book()) == list(venue.book())
+    assert list(plain.request("status")) == list(venue.request("status"))
+    assert (plain.request("status")["phase"], plain.book()["bands"]) == (None, None)
+    assert (plain.orders()[0]["waits_for"], plain.orders()[0]["remarks"]) == ("", "")
+    assert "None" not in run_on(plain, "ctl status") + run_on(plain, "ctl book AAPL")
 
 
 @pytest.mark.slow

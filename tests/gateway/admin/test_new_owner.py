@@ -166,7 +166,7 @@ def test_the_last_firms_faults_are_gone(ouchgate):
     venue, _ = with_a_hidden_order(ouchgate)
     venue.fault("a", "reject", "halted")
     by_reload(venue, NEW)
-    assert venue.request("Status")["faults"] == []
+    assert venue.request("status")["faults"] == []
 
 
 def fetched(venue, session):

@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from gateway.venue.record.commands import CancelOrders
+from gateway.admin import requests
 from protocol.ouch42 import AiqCanceled, Executed, Rejected
 from tests.support.browser import CUT_OFF, page_of
 from tests.support.firms import FILINGS, place
@@ -59,7 +59,7 @@ def test_the_state_keeps_its_keys_and_opens_on_a_symbol_that_shows_orders(venue)
     place(client, "shown", symbol="MSFT")
     for token in "hidden", "too":
         place(client, token, price="200", display="N")
-    venue.ask(CancelOrders("port2"))
+    venue.ask(requests.Cancel("port2"))
     assert state()["book"]["offers"] == [{"price": "10.00", "shares": 100}]
 
 

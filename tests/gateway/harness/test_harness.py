@@ -7,8 +7,8 @@ import pytest
 
 from gateway.errors import GatewayError
 from gateway.testing import ExpectationFailed
-from gateway.tools.harness.process import ServerProcess
 from protocol import ouch42, ouch50
+from pytest_ouchgate.process import ServerProcess
 from tests.support.environment import run_on
 from tests.support.firms import place
 from tests.support.fix_wire import FixWire

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from pytest_ouchgate.child import Child
+from ouchgate_shared.child import Child
 from pytest_ouchgate.process import OUCHGATE
 from tests.support.environment import needs_proc
 

@@ -1,16 +1,13 @@
 """`pytest_ouchgate`'s venue, with clients that it knows nothing of."""
 
 import asyncio
-import random
 import socket
 
 import pytest
 
-from gateway.prices import parse_dollars
 from gateway.testing import ExpectationFailed
 from protocol.soup.packets import LoginRequest, frame
 from pytest_ouchgate import Harness, VenueError
-from pytest_ouchgate.seeding import to_price
 from tests.support.wire import data, order, packet
 
 PORTS = {"one": {"mpid": "ABCD"}, "two": {"mpid": "EFGH"}}
@@ -149,7 +146,7 @@ def test_a_reset_leaves_nothing_of_the_last_test(venue):
             venue.fault("one", "delay", 60_000)
             venue.reset()
     assert venue.process is server
-    assert not venue.request("Status")["faults"]
+    assert not venue.request("status")["faults"]
 
 
 @pytest.mark.parametrize("fault", [("delay", 60_000), ("silence", 60)])
@@ -172,23 +169,10 @@ def test_trades_outlast_a_restart_and_a_moved_clock_does_not_outlast_a_reset(ven
     venue.restart()
     assert venue.trades() == before
     venue.advance_clock(100 * 86_400)
-    moved, address = venue.request("Status")["time"], venue.address("one")
+    moved, address = venue.request("status")["time"], venue.address("one")
     venue.reset()
-    assert venue.request("Status")["time"][:10] < moved[:10]
+    assert venue.request("status")["time"][:10] < moved[:10]
     assert (venue.orders(), venue.address("one")) == ([], address)
-
-
-def test_a_price_is_read_as_the_venue_reads_it():
-    def outcome(read, text):
-        try:
-            return read(text)
-        except ValueError:
-            return None
-
-    rng = random.Random(1)
-    for _ in range(3000):
-        text = "".join(rng.choices("0001259..$ -e٣", k=rng.randrange(9)))
-        assert outcome(to_price, text) == outcome(parse_dollars, text), text
 
 
 @pytest.mark.slow
@@ -200,5 +184,4 @@ def test_a_symbols_file_takes_the_place_of_the_default_symbols(tmp_path):
         assert [row["symbol"] for row in venue.orders()] == ["TSLA"]
         with pytest.raises(VenueError, match="no symbol 'AAPL'"):
             venue.book("AAPL")
-        with pytest.raises(ValueError, match="name the symbol"):
-            venue.book()
+        assert venue.book()["symbol"] == "TSLA"

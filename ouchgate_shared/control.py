@@ -8,9 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pytest_ouchgate.errors import VenueError
+from ouchgate_shared.errors import BadRequest, VenueError
 
 SOCKET_NAME = "control.sock"
+SEED_PORT = "seed"
+SEED_REFUSED = "cannot seed"  # how the refusal of one of its orders begins
 
 
 @contextlib.contextmanager
@@ -46,9 +48,5 @@ def ask(data_dir: Path, request: bytes, timeout: float | None) -> Any:
                 "the venue did not answer; `ouchgate audit actions` shows whether it acted"
             ) from None
     if reply.get("error") is not None:
-        is_unknown = reply["error"].endswith("at `$.type`")
-        hint = "; the running server may be of an earlier release, which lacks that request"
-        refusal = VenueError(reply["error"] + hint * is_unknown)
-        refusal.bad_input = bool(reply.get("bad_input"))
-        raise refusal
+        raise (BadRequest if reply.get("bad_input") else VenueError)(reply["error"])
     return reply.get("result")
