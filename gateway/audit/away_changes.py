@@ -21,7 +21,7 @@ from engine.state.order import Order
 from engine.state.terms import MAX_PRICE, BreakReason, Liquidity, Side
 from gateway.audit.describe import dollars
 from gateway.audit.reports import PartyReader, command_to_break
-from gateway.audit.trades import TradeFilter, table_of_trades
+from gateway.audit.trades import TradeFilter, trades_of_day
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
 from gateway.text import Row
@@ -189,7 +189,7 @@ def main() -> None:
             case _Break(match, reason):
                 found = [command_to_break(day, match, reason)]
             case _Trades(wanted):
-                found = list(table_of_trades(day, wanted)[1])
+                found = list(trades_of_day(day, wanted))
             case changes:
                 found = commands_for(changes, read_batches(day))
     except Refused as refusal:

@@ -191,7 +191,7 @@ def _wire_value(key: str, value: Any, protocol: str, what: str) -> Any:
         return {name: _from_dollars(name, option) for name, option in value.items()}
     if key in ("token", "previous_token", "existing_token"):
         return str(value)
-    return _from_dollars(key, value) if what == "order" or not protocol.startswith("fix") else value
+    return value if what != "order" and PROTOCOLS[protocol].is_fix else _from_dollars(key, value)
 
 
 def _from_dollars(key: str, value: Any) -> Any:
