@@ -4,7 +4,7 @@ CONFIG ?= config/gateway.toml
 # .venv holds an editable, interpreted install; .venv-compiled the product as users get it.
 DEV := .venv/bin
 BUILT := .venv-compiled/bin
-CODE := engine gateway protocol pytest_ouchgate ouchgate_command.py
+CODE := engine gateway protocol pytest_ouchgate ouchgate_shared ouchgate_command.py
 SOURCE := $(shell find $(CODE) -type f -not -name '*.pyc')
 PYTEST := pytest --numprocesses=auto --maxprocesses=4
 

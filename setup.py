@@ -41,7 +41,7 @@ NOT_HOT = [
     "gateway/venue/record/tagged_facts.py",
 ]
 
-PACKAGES = ["engine*", "gateway*", "protocol*", "pytest_ouchgate*"]
+PACKAGES = ["engine*", "gateway*", "ouchgate_shared*", "protocol*", "pytest_ouchgate*"]
 MODE = os.environ.get("OUCHGATE_BUILD", "")
 
 

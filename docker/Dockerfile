@@ -5,6 +5,7 @@ WORKDIR /src
 COPY pyproject.toml setup.py README.md ouchgate_command.py ./
 COPY engine engine
 COPY gateway gateway
+COPY ouchgate_shared ouchgate_shared
 COPY protocol protocol
 COPY pytest_ouchgate pytest_ouchgate
 RUN python3 -m venv /opt/ouchgate

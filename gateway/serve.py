@@ -15,8 +15,8 @@ import trio
 
 from gateway.admin.answers import Admin
 from gateway.admin.control import serve_control
+from gateway.admin.reload import log_old_stamps, old_stamps
 from gateway.admin.reload_losses import require_whole_symbols_file
-from gateway.admin.reload_stamps import log_old_stamps, old_stamps
 from gateway.audit.away_changes import search_journal
 from gateway.build import version_line
 from gateway.config.advice import warnings_for

@@ -20,9 +20,8 @@ from gateway.venue.venue import VenueCore
 TRADE_COLUMNS = [
     *("time", "match", "symbol", "shares", "price"),
     *(f"{side}_{column}" for side in ("buy", "sell") for column in ("port", "token", "mpid")),
-    *("incoming", "routed", "broken"),
+    *("incoming", "routed", "broken", "cross", "same_firm"),
 ]
-_CROSS_COLUMNS = ["cross", "same_firm"]
 
 
 class TradeFilter(NamedTuple):
@@ -76,12 +75,10 @@ def trade_row(venue: VenueCore, trade: Trade) -> Row:
         "" if trade.incoming is None else "buy" if trade.incoming is Side.BUY else "sell",
         trade.liquidity is Liquidity.ROUTED,
         (Broken, trade.match) in venue.state.notes,
+        CROSS_OF[trade.liquidity].name.lower() if trade.liquidity in CROSS_OF else "",
+        _has_one_firm(trade),
     )
-    row = dict(zip(TRADE_COLUMNS, values, strict=True))
-    if not venue.state.market.is_plain:
-        cross = CROSS_OF[trade.liquidity].name.lower() if trade.liquidity in CROSS_OF else ""
-        row.update(zip(_CROSS_COLUMNS, (cross, _has_one_firm(trade)), strict=True))
-    return row
+    return dict(zip(TRADE_COLUMNS, values, strict=True))
 
 
 def latest_trades(venue: VenueCore, wanted: TradeFilter, limit: int) -> Row:
@@ -115,13 +112,7 @@ class _TradeReader(DayReader):
 
 
 def trades_of_day(day: Path, wanted: TradeFilter) -> Iterator[Row]:
-    return table_of_trades(day, wanted)[1]
-
-
-def table_of_trades(day: Path, wanted: TradeFilter) -> tuple[list[str], Iterator[Row]]:
-    """The columns and the rows. The whole day is read first, since its last command may break its
-    first trade."""
+    """The whole day is read first, since its last command may break its first trade."""
     reader = _TradeReader(wanted).read_all(read_batches(day))
     wanted.check(reader.venue)
-    columns = TRADE_COLUMNS + ([] if reader.market.is_plain else _CROSS_COLUMNS)
-    return columns, (trade_row(reader.venue, trade) for trade in reader.found)
+    return (trade_row(reader.venue, trade) for trade in reader.found)

@@ -69,14 +69,14 @@ def trades(
     same_firm: OnlySameFirm = False,
 ) -> None:
     """List a day's trades, each with its buyer and its seller."""
-    from gateway.audit.trades import TradeFilter, table_of_trades
+    from gateway.audit.trades import TRADE_COLUMNS, TradeFilter, trades_of_day
 
     wanted = TradeFilter(port, symbol and symbol.upper(), mpid and mpid.upper(), cross, same_firm)
-    columns, rows = table_of_trades(_day(config, data_dir, day), wanted)
+    rows = trades_of_day(_day(config, data_dir, day), wanted)
     if as_json:
         print_json_rows(rows)
     elif as_csv:
-        print_csv(columns, rows, _TEXT_COLUMNS)
+        print_csv(TRADE_COLUMNS, rows, _TEXT_COLUMNS)
     else:
         print_trades(rows)
 

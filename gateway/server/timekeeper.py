@@ -9,12 +9,11 @@ import trio
 from engine.state.terms import SECOND
 from gateway import limits
 from gateway.errors import GatewayError
+from gateway.venue.operator import END_OF_THE_CALENDAR
 
 log = structlog.get_logger()
 
 STEP = int(limits.CLOCK_STEP_SECONDS * SECOND)
-# Nasdaq's calendar in `holidays` ends with 2100, and in 2116 the time would be `NEVER`.
-_YEAR_2101 = 4_133_980_800 * SECOND
 
 
 class Timekeeper:
@@ -69,9 +68,9 @@ class Timekeeper:
     def _can_be_believed(self) -> bool:
         """Raises if it cannot, and there is no earlier time to run on from."""
         wall, ahead_by = self._wall_clock(), self.ahead_by()
-        if 0 <= wall + ahead_by < _YEAR_2101:
+        if 0 <= wall + ahead_by < END_OF_THE_CALENDAR:
             return True
-        if self._offset is not None and 0 <= self.real_time() + ahead_by < _YEAR_2101:
+        if self._offset is not None and 0 <= self.real_time() + ahead_by < END_OF_THE_CALENDAR:
             return False
         date = datetime.fromtimestamp((wall + ahead_by) // SECOND, UTC).date()
         raise GatewayError(

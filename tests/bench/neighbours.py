@@ -11,7 +11,6 @@ from load import dial, drain, flood_ports, log_in, serving
 from report import percentile
 
 from gateway.admin import requests
-from gateway.venue.record import commands
 from protocol import ouch42, ouch50
 from protocol.fix.values import Timestamps
 from protocol.fix.wire import Sender
@@ -116,7 +115,7 @@ def bulk_cancel_and_replay(book):
     with serving(PORTS, venue=VENUE) as venue:
         flood_ports(venue, {"x0": book})
         started = time.perf_counter()
-        assert venue.ask(commands.CancelOrders("x0"))["orders_canceled"] == RESTING
+        assert venue.ask(requests.Cancel("x0"))["orders_canceled"] == RESTING
         each = (time.perf_counter() - started) / RESTING * 1e6
         subscribers = {log_in(venue, "feed", 1): b"" for _ in range(200)}
         measure(venue, "200 subscribers replaying the day", subscribers)

@@ -23,7 +23,7 @@ def test_a_scheduled_day(ouchgate):
     day = {"schedule": "nasdaq", "clock_start": "2026-11-26 01:00", "http_port": 0}
     venue = ouchgate.start({"one": {"mpid": "ABCD"}}, venue=day)
     venue.advance_clock(to="post_market")
-    assert venue.request("Status")["time"].startswith("2026-11-27T13:00")  # after Thanksgiving
+    assert venue.request("status")["time"].startswith("2026-11-27T13:00")  # after Thanksgiving
     venue.seed(bids=[(100, "10")])
     port = venue.wait_for_log("ready")["http_port"]
     assert b"ouchgate_" in urllib.request.urlopen(f"http://127.0.0.1:{port}/metrics").read()

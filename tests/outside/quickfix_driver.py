@@ -7,7 +7,7 @@ import sys
 import threading
 from pathlib import Path
 
-from pytest_ouchgate.child import Child
+from ouchgate_shared.child import Child
 from tests.support.environment import unavailable
 from tests.support.fix_wire import fields_of, now
 

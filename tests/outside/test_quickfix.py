@@ -5,8 +5,7 @@ from contextlib import ExitStack
 import pytest
 import trustme
 
-from gateway.venue.record.commands import SetSwitch
-from gateway.venue.record.notes import Switch
+from gateway.admin import requests
 from tests.outside.quickfix_driver import Initiator, require_quickfix
 from tests.support.certificates import Certificates
 from tests.support.day import nasdaq_day
@@ -50,12 +49,12 @@ def test_a_days_trading(ouchgate, version, fill):
         fix.expect("19=1A")
         copy.expect("19=1R")
 
-        venue.ask(SetSwitch(Switch("disable", "fix", True)))  # so that it must miss the next fill
+        venue.ask(requests.Disable("fix"))  # so that it must miss the next fill
         venue.restart()
         venue.client("other").enter("missed", "B", 25, "10")
         venue.settle()
         venue.restart()
-        venue.ask(SetSwitch(Switch("disable", "fix", False)))
+        venue.ask(requests.Enable("fix"))
         fix.expect_logon()
         fix.expect(f"150={fill}|32=25|43=Y")
         for token, reply in ("C", "150=4|14=125"), ("D", "35=9|102=0"):

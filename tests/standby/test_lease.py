@@ -6,9 +6,8 @@ import signal
 from pathlib import Path
 from time import monotonic
 
+from gateway.admin import requests
 from gateway.build import version_line
-from gateway.venue.record import commands
-from gateway.venue.record.notes import Switch
 from tests.support.firms import place
 from tests.support.nodes import (
     PORTS,
@@ -36,7 +35,7 @@ def test_a_command_longer_than_the_lease_costs_nobody_anything(ouchgate, roomy_n
     standby = standby_of(ouchgate, roomy_nats, ports, journal)
     place(leader.client("b"), "bystander")
 
-    killed = leader.ask(commands.SetSwitch(Switch("block", "ABCD", True)))
+    killed = leader.ask(requests.Block("ABCD"))
 
     assert killed["orders_canceled"] == count
     place(leader.client("b"), "afterwards")

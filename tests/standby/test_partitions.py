@@ -71,7 +71,7 @@ def assert_protects_the_away_offer(node):
 
 
 def assert_routes(node):
-    wait_until(lambda: not node.request("Status")["away"][0]["cause"])
+    wait_until(lambda: not node.request("status")["away"][0]["cause"])
     client = node.client("routed", sequence=0)
     place(client, "routed", "B", price="11")
     assert client.expect(ouch42.Executed).price == 100_000

@@ -36,7 +36,7 @@ def end_days(leader, count):
 
 
 def days_on_the_stream(node):
-    return [day["session"] for day in node.ask(requests.ShowStream())["days"]]
+    return [day["session"] for day in node.ask(requests.ShowNatsStream())["days"]]
 
 
 def days_on_disk(node):
@@ -45,7 +45,7 @@ def days_on_disk(node):
 
 def wait_until_it_reports(node, session):
     def copying():
-        nodes = node.ask(requests.ShowStream())["nodes"]
+        nodes = node.ask(requests.ShowNatsStream())["nodes"]
         return [row["copying"] for row in nodes if row["node"].endswith(str(node.data_dir))]
 
     wait_until(lambda: copying() == [session])
@@ -108,7 +108,7 @@ def test_a_purge_may_overtake_a_running_standby_and_a_paused_leader(ouchgate, na
     client.enter("late", "B", 1, "1")
     leader.wait_for_log("ready")
     [today] = end_days(leader, 1)
-    purge_before(nats, leader.ask(requests.ShowStream())["days"][-1]["first_message"])
+    purge_before(nats, leader.ask(requests.ShowNatsStream())["days"][-1]["first_message"])
 
     for node in behind, paused:
         node.process.child.send_signal(signal.SIGCONT)
@@ -147,7 +147,7 @@ def test_a_command_says_how_far_is_safe_and_further_is_unhealthy_at_once(ouchgat
 def test_a_purge_may_overtake_the_command_that_lists_the_days(ouchgate, nats):
     leader, link = ouchgate.start(PORTS, journal=nats.journal()), nats.link()
     *_, today = end_days(leader, 2)
-    start_of_today = leader.ask(requests.ShowStream())["days"][-1]["first_message"]
+    start_of_today = leader.ask(requests.ShowNatsStream())["days"][-1]["first_message"]
     standby = standby_of(ouchgate, nats, journal=nats.journal(nats=link.urls))
 
     link.hold_back(STREAM_READ)

@@ -184,7 +184,7 @@ def narrow_the_bands(venue):
 def move_clock(venue, to, seconds=0):
     """To so long after a time of day, or hardly at all if that has passed."""
     ahead = (_today_at(venue, to) - _time_of(venue)).total_seconds() + seconds
-    venue.ask(requests.AdvanceClock(max(1, round(ahead * 1e9)), None))
+    venue.ask(requests.AdvanceClock(seconds=max(1e-9, ahead)))
 
 
 def follow_journal(venue):

@@ -8,7 +8,7 @@ from tempfile import mkdtemp
 
 import nats
 
-from pytest_ouchgate.child import Child
+from ouchgate_shared.child import Child
 from tests.support.environment import outside_tool, unavailable
 from tests.support.proxy import Proxy
 

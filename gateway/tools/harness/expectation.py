@@ -5,6 +5,7 @@ from dataclasses import fields
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
+from gateway.admin.requests import price_of
 from gateway.client.describe import (
     describe,
     is_a_price,
@@ -23,8 +24,7 @@ from protocol.fix import tags
 from protocol.fix.message import TAGS, TYPES, FixMessage, tag_of
 from protocol.layout import Message
 from protocol.ouch42 import MARKET_PRICE
-from pytest_ouchgate.errors import ExpectationFailed
-from pytest_ouchgate.seeding import Price, to_price
+from pytest_ouchgate.controls import ExpectationFailed, Price, require_exact
 
 __all__ = [
     "Expectation",
@@ -36,6 +36,11 @@ __all__ = [
 ]
 
 _DECIMAL_TAGS = (tags.PRICE, tags.LAST_PX, tags.AVG_PX, tags.PEG_DIFFERENCE)
+
+
+def to_price(price: Price) -> int:
+    require_exact(price)
+    return price_of(price if isinstance(price, int) else str(price))
 
 
 def wire_price(price: Price) -> int:

@@ -141,7 +141,7 @@ class Pacer:
     async def _tell_of(self, stage: Stage) -> None:
         if stage.cross:
             with suppress(GatewayError):  # which makes sure of the cross, unless a client floods us
-                await self._ask(requests.Settle({}, _SETTLE_SECONDS))
+                await self._ask(requests.Settle(seconds=_SETTLE_SECONDS, in_flight=False))
             found = await self._ask(requests.ListTrades(limit=TRADES_KEPT))
             self._commentary.cross_done(stage, found["trades"])
         self._commentary.say(stage.begins_at, stage.news)
@@ -149,7 +149,7 @@ class Pacer:
     async def _move(self, nanoseconds: int) -> None:
         if nanoseconds > 0:
             self.own_move = describe_action(commands.AdvanceClock(nanoseconds))
-            await self._ask(requests.AdvanceClock(nanoseconds, None))
+            await self._ask(requests.AdvanceClock(seconds=nanoseconds / SECOND))
             if self._most_lead is not None:
                 self._most_lead += nanoseconds
 

@@ -16,7 +16,7 @@ from structlog.typing import EventDict
 
 from gateway.address import Address, reachable_host
 from gateway.admin import requests
-from gateway.admin.channel import ask
+from gateway.admin.requests import ask
 from gateway.client import Client, LoginRejected, connect
 from gateway.config.client_tls import context_for_port
 from gateway.config.load import load_config

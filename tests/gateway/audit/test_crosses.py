@@ -5,11 +5,9 @@ import re
 
 import pytest
 
-from engine.state.terms import BreakReason
 from gateway.admin import requests
 from gateway.audit.days import find_day
 from gateway.audit.explain import explain
-from gateway.audit.reports import command_to_break
 from gateway.audit.trades import TradeFilter, trades_of_day
 from gateway.tools.harness.venue import Harness
 from protocol.ouch42 import BrokenTrade
@@ -167,7 +165,7 @@ def test_trades_show_their_cross_and_where_one_firm_was_on_both_sides(venue):
 
 def test_a_trade_in_a_cross_can_be_broken(venue):
     [trade] = venue.trades(symbol="FAR")
-    venue.ask(command_to_break(find_day(venue.data_dir, None), trade["match"], BreakReason.CONSENT))
+    venue.ask(requests.BreakTrade(trade["match"], "consent"))
     for token in "FAR-buy", "FAR-offer":
         assert f"The operator broke trade {trade['match']} (consent)." in story_of(venue, token)
     for port in "a", "b":

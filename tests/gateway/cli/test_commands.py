@@ -3,7 +3,7 @@ import signal
 
 import pytest
 
-from gateway.tools.harness.process import ServerProcess
+from pytest_ouchgate.process import ServerProcess
 from tests.support.environment import run_on, run_ouchgate
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from gateway.cli.options import config_path
 from gateway.errors import InputError
-from gateway.tools.harness.process import ServerProcess
+from pytest_ouchgate.process import ServerProcess
 from tests.support.environment import OUCHGATE, run_ouchgate
 
 

@@ -5,9 +5,9 @@ from unittest.mock import Mock
 import pytest
 import trio
 
-from engine.state.terms import SECOND, BreakReason
+from engine.state.terms import BreakReason
 from gateway.admin import requests
-from gateway.audit.away_changes import command_for
+from gateway.audit.away_changes import commands_for
 from gateway.audit.describe import dollars
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
@@ -16,7 +16,7 @@ from gateway.router.changes import Changes
 from gateway.tasks import background
 from gateway.venue.record.notes import RoutedFill
 from protocol import ouch42
-from pytest_ouchgate.errors import VenueError
+from pytest_ouchgate import VenueError
 from tests.gateway.journal.test_stored_day import opened
 from tests.gateway.router.test_other_venues import DAY, OFFER, fill
 from tests.support.environment import run_on
@@ -123,7 +123,7 @@ def test_a_stored_break_that_was_pending_is_passed_on(tmp_path, with_snapshot):
     venue = opened(tmp_path / "data", with_snapshot, "away-changes")
     [change], [day] = venue.away_market.pending_changes.values(), day_folders(tmp_path / "data")
     assert change in venue.lasting_notes()
-    trade = command_for(change, lambda: read_batches(day))
+    trade = commands_for([change], read_batches(day))[0]
     assert (trade.match, trade.reason) == (1, BreakReason.ERRONEOUS)
     venue.run(venue.state.clock.now, trade)
     assert ouch42.BrokenTrade.decode(venue.drain().said[0].data[3:]).token == "routed"
@@ -172,7 +172,7 @@ def test_the_day_waits_for_breaks_that_are_pending(home, by):
     with pytest.raises(VenueError, match="being passed on"):
         home.end_day()
     if by != "the operator":
-        home.ask(requests.AdvanceClock(11 * 3600 * SECOND, None))
+        home.ask(requests.AdvanceClock(seconds=11 * 3600))
         assert home.ask(requests.Status())["session"] == session
     if by == "a restart":
         home.kill()
@@ -216,5 +216,5 @@ def test_a_fill_stored_without_its_away_number_is_found_if_no_other_fits(
     batches = list(read_batches(day))
     for notes in (batch.notes for batch in batches):
         notes[:] = [n for n in notes if not (isinstance(n, RoutedFill) and n.match in unnumbered)]
-    outcome = command_for(change, lambda: batches)
+    outcome = commands_for([change], batches)[0]
     assert outcome.match == match if match else "which of our matches 1, 2" in outcome.why

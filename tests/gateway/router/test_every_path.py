@@ -5,7 +5,6 @@ import pytest
 from gateway.admin import requests
 from gateway.journal.day import read_batches
 from gateway.venue.record import commands
-from gateway.venue.record.notes import Switch
 from protocol import itch50, ouch42
 from protocol.fix.message import FixMessage
 from protocol.ouch42 import AiqCanceled, Canceled, Executed, Modified, ModifyOrder
@@ -123,10 +122,10 @@ def test_a_quote_whose_leg_was_rejected_has_not_been_swept(venue, symbol):
     quote(venue, "A", symbol, offers=[(100, "10.00")])
     entered(venue, "other", symbol, "S", 50, "10.05")
     mpid = away.config["ports"]["orders"]["mpid"]
-    away.ask(commands.SetSwitch(Switch("block", mpid, True)))
+    away.ask(requests.Block(mpid))
     client = entered(venue, "oldest", symbol, "B", 100, "10.05")
     client.expect(Canceled, shares=100, reason="D")
-    away.ask(commands.SetSwitch(Switch("block", mpid, False)))
+    away.ask(requests.Unblock(mpid))
 
 
 def test_a_remainder_whose_time_ran_out_does_not_trade(venue, symbol):
@@ -134,7 +133,7 @@ def test_a_remainder_whose_time_ran_out_does_not_trade(venue, symbol):
     with legs_held(venue):
         client = entered(venue, "oldest", symbol, "B", 300, "10", time_in_force=5)
         entered(venue, "other", symbol, "S", 100, "10", iso="Y")
-        venue.ask(commands.AdvanceClock(6 * 10**9))
+        venue.ask(requests.AdvanceClock(seconds=6))
     client.expect(Executed, liquidity="X")
     client.expect(Canceled, shares=200, reason="T")
 

@@ -10,10 +10,8 @@ from datetime import UTC, datetime
 import pytest
 
 from gateway.admin import requests
-from gateway.venue.record.commands import SetSwitch
-from gateway.venue.record.notes import Switch
 from protocol import ouch42
-from pytest_ouchgate.errors import VenueError
+from pytest_ouchgate import VenueError
 from tests.support.environment import run_on
 from tests.support.firms import place
 from tests.support.fix_wire import framed
@@ -80,7 +78,7 @@ def test_a_client_logs_in_during_the_wait_and_its_order_runs_after_it(home, port
     home.client(port).enter("T", "B", 100, "11")
     assert "trading waits for" in run_on(home, "ctl status")
     with pytest.raises(VenueError, match="waiting for away venue X"):
-        home.request("Settle", bytes_sent={port: 1 << 30}, seconds=0.1)
+        home.request("settle", bytes_sent={port: 1 << 30}, seconds=0.1)
     home.quotes.refusing = False
     assert (home.trades(), len(home.orders())) == ([], 1)
     assert "Rule 611" in run_on(home, "audit explain T")
@@ -207,7 +205,7 @@ def test_silence_is_timed_from_the_answer_to_a_login_that_waited(home, port):
             while time.monotonic() < sent + 1.5:  # by the venue's heartbeats
                 assert first.recv(4096)
             released, heard = time.monotonic(), b""
-            home.ask(SetSwitch(Switch("away", "X", True)))
+            home.ask(requests.AwayOff("X"))
             while complaint not in heard:
                 heard += second.recv(4096) or pytest.fail(f"the venue hung up: {heard}")
     assert time.monotonic() - released >= 1

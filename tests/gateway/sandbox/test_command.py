@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from gateway.admin import requests
-from gateway.admin.channel import ask
+from gateway.admin.requests import ask
 from gateway.config.load import load_config
 from gateway.tools.harness.attached import AttachedVenue
 from protocol.ouch42 import MARKET_PRICE, Accepted, Executed
@@ -141,7 +141,7 @@ def test_a_day_follows_the_users_clock_and_config_and_resumes(tmp_path, ouchgate
         config.write_text(text)
     with sandbox(tmp_path, "box", "--day", "60") as child:
         assert "09:30:" in lines_until(child, "Going on from here. Market hours")
-        ask(Path(child.facts["data_dir"]), requests.AdvanceClock(0, None, "closed"))
+        ask(Path(child.facts["data_dir"]), requests.AdvanceClock(to="closed"))
         assert "The day ends" in lines_until(child, "Tuesday")
     with sandbox(tmp_path, "box") as child:  # at night, and in real time
         assert "The venue is closed at present" in "".join(child.welcome)

@@ -23,7 +23,7 @@ def test_weekends_holidays_short_days_and_the_operators_own(ouchgate):
         for phase in "pre_market", "market":
             venue.advance_clock(to=phase)
             venue.seed(bids=[(100, "9.00")])
-        assert venue.request("Status")["time"].startswith(f"2026-{date}")
+        assert venue.request("status")["time"].startswith(f"2026-{date}")
         buyer = venue.client("buyer")
         place(buyer, "day", "B", price="9.50", tif="day")
         place(buyer, "extended", "B", price="9.50", tif="extended")

@@ -21,8 +21,7 @@ from gateway.serve import Server
 from gateway.server.listeners import bind_ports, discard_unused
 from gateway.server.mold.allowance import Allowance
 from gateway.tasks import background
-from gateway.venue.record.commands import EndDay, Fault, Refused, SetSwitch
-from gateway.venue.record.notes import Switch
+from gateway.venue.record.commands import Refused
 from tests.support.in_process import PORT, nanoseconds
 from tests.support.mold import END, Handler, messages_in, request
 
@@ -77,7 +76,7 @@ class Venue:
 
     async def publish_one(self):
         self.halted = not self.halted
-        await self.ask(SetSwitch(Switch("halt", "AAPL", self.halted)))
+        await self.ask((requests.Halt if self.halted else requests.Resume)("AAPL"))
         await trio.sleep(0.001)
 
     def stored(self):
@@ -129,7 +128,7 @@ async def test_packets_are_full_and_any_of_it_can_be_had_again(
 
 async def test_a_session_ends_on_the_wire_before_the_next_begins(venue, handler, autojump_clock):
     async with venue.running():
-        await venue.ask(EndDay())
+        await venue.ask(requests.EndDay())
         packets = await handler.during(1.9)
         old = messages_in(packets)
         assert [message[-1:] for message in old[-3:]] == [b"M", b"E", b"C"]
@@ -148,12 +147,12 @@ async def test_days_that_end_in_a_row_are_all_sent_and_do_not_add_up_their_waits
     async with venue.running():
         async with trio.open_nursery() as nursery:
             for _ in range(4):
-                nursery.start_soon(venue.ask, EndDay())
+                nursery.start_soon(venue.ask, requests.EndDay())
         packets = await handler.during(2.6)
         assert [p.session for p in packets] == sorted(p.session for p in packets)
         assert len({p.session for p in packets if p.count == END}) == 4
         assert heads(packets[-1:]) == [("2026010505", 1, 5)]
-        await venue.ask(EndDay())
+        await venue.ask(requests.EndDay())
         assert await venue.replies_to(request("2026010504", 1, 1)) == []
         assert "must be 2026010506 or 2026010505" in venue.last_problem()
 
@@ -213,24 +212,24 @@ def test_many_addresses_share_one_allowance_and_little_memory():
 async def test_dropped_packets_leave_a_gap_that_a_heartbeat_shows(venue, handler, autojump_clock):
     async with venue.running():
         await handler.during(0.1)
-        await venue.ask(Fault("feed", "drop", "2"))
+        await venue.ask(requests.Fault("feed", "drop", "2"))
         await venue.publish_one()
         assert venue.server.admin.status()["faults"] == ["feed drop 1"]
         assert heads(await handler.during(1)) == [(DAY, 7, 0)]
         await venue.publish_one()
         await venue.publish_one()
         assert heads(await handler.during(0.1)) == [(DAY, 8, 1)]
-        await venue.ask(Fault("feed", "drop", "9"))
+        await venue.ask(requests.Fault("feed", "drop", "9"))
         assert messages_in(await venue.replies_to(request(DAY, 6, 2)), 6) == venue.stored()[5:7]
-        await venue.ask(Fault("feed", "clear"))
+        await venue.ask(requests.Fault("feed", "clear"))
         await venue.publish_one()
         assert heads(await handler.during(0.1)) == [(DAY, 9, 1)]
         assert venue.metric("packets_total", kind="dropped") == 2
 
         for port, value, words in [("a", "1", "has no mold key"), ("feed", "1.5", "from 1 to")]:
             with pytest.raises(Refused, match=words):
-                await venue.ask(Fault(port, "drop", value))
-        await venue.ask(Fault("feed", "drop", "9"))
+                await venue.ask(requests.Fault(port, "drop", value))
+        await venue.ask(requests.Fault("feed", "drop", "9"))
         venue.settings["fault_injection"] = False
         await venue.reload()
         await venue.publish_one()
@@ -240,10 +239,10 @@ async def test_dropped_packets_leave_a_gap_that_a_heartbeat_shows(venue, handler
 async def test_a_disabled_port_is_silent(venue, handler, autojump_clock):
     async with venue.running():
         await handler.during(0.1)
-        await venue.ask(SetSwitch(Switch("disable", "feed", True)))
+        await venue.ask(requests.Disable("feed"))
         await venue.publish_one()
         assert await venue.replies_to(request(DAY, 1, 1)) == await handler.during(3) == []
-        await venue.ask(SetSwitch(Switch("disable", "feed", False)))
+        await venue.ask(requests.Enable("feed"))
         assert heads(await handler.during(1)) == [(DAY, 7, 0)]
 
 
@@ -316,7 +315,7 @@ async def test_a_reload_adds_changes_and_removes_it(venue, handler, autojump_clo
             assert (venue.request_port(), venue.request_port("late")) == (swapped, number)
             assert len(await venue.replies_to(request(DAY, 1, 1), port="late")) == 1
 
-            await venue.ask(Fault("feed", "drop", "5"))
+            await venue.ask(requests.Fault("feed", "drop", "5"))
             await handler.during(0.1), await other.during(0.1)
             del venue.feed["mold"], venue.ports["late"]
             await venue.reload()

@@ -15,7 +15,7 @@ import pytest
 from gateway import limits
 from gateway.server.output.log_sink import Destination, LogSink
 from gateway.server.output.repeats import Repeats
-from gateway.tools.harness.process import ServerProcess
+from pytest_ouchgate.process import ServerProcess
 from tests.support.environment import ROOT, outside_tool
 from tests.support.firms import place
 from tests.support.http import metrics_at

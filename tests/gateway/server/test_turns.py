@@ -8,8 +8,6 @@ from gateway import limits
 from gateway.admin import requests
 from gateway.audit.verify import verify
 from gateway.journal.store import day_folders
-from gateway.venue.record import commands
-from gateway.venue.record.notes import Switch
 from protocol import ouch42, ouch50
 from tests.support.fix_wire import FixWire
 from tests.support.wire import Wire, data, order, send_in_background, whole_day
@@ -114,7 +112,7 @@ def test_purges_cut_short_by_a_kill_are_asked_for_again_from_the_first_that_was_
 def test_a_port_whose_messages_are_all_rejected_is_slowed_and_no_other_is(ouchgate):
     ports = {"killed": {"mpid": "ABCD", "max_rejects_per_second": 1}, "b": {"mpid": "EFGH"}}
     venue = ouchgate.start(ports)
-    venue.ask(commands.SetSwitch(Switch("block", "ABCD", True)))
+    venue.ask(requests.Block("ABCD"))
     killed, other = Wire.logged_in(venue, "killed"), Wire.logged_in(venue, "b")
     flood = data(order("same")) * (limits.REJECTS_IN_A_BURST + 5000)
     sender = send_in_background(killed, flood)

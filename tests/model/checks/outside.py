@@ -3,7 +3,7 @@
 from operator import attrgetter
 
 from engine.state.terms import BreakReason, Side
-from gateway.audit.away_changes import command_for
+from gateway.audit.away_changes import commands_for
 from gateway.audit.reports import break_in
 from gateway.venue.record import commands
 from gateway.venue.record.notes import AwayChange, AwayCursor, Switch
@@ -38,7 +38,7 @@ def from_away(random, venue, answering=0.7):
 def from_the_operator(random, venue, batches, may_disable=True):
     roll, state = random.random(), venue.state
     if (pending := list(venue.away_market.pending_changes.values())) and random.random() < 0.5:
-        return command_for(pending[0], batches)  # as the router does
+        return commands_for([pending[0]], batches())[0]  # as the router does
     if roll < 0.15 and state.market.last_match:
         match = random.randint(1, state.market.last_match)
         return break_in(batches(), match, BreakReason.ERRONEOUS)

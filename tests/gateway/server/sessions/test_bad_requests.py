@@ -13,10 +13,10 @@ import pytest
 
 from gateway import limits
 from gateway.errors import GatewayError
+from ouchgate_shared.control import socket_address
 from protocol import itch50, ouch42, ouch50
 from protocol.fix import tags
 from protocol.ouch50 import Tag
-from pytest_ouchgate.control import socket_address
 from tests.support import mold
 from tests.support.environment import run_on
 from tests.support.firms import place
@@ -69,39 +69,48 @@ def control(venue, line):
 
 
 CONTROL = [
-    {"type": "ShowBook", "symbol": "AAPL", "levels": 1},
-    {"type": "ListOrders", "port": "a", "symbol": "AAPL", "limit": 1},
-    {"type": "ListTrades", "port": "a", "symbol": "AAPL", "limit": 1},
-    {"type": "ListProblems", "port": "a"},
-    {"type": "LastUserRef", "port": "a"},
-    {"type": "Settle", "bytes_sent": {}, "seconds": 1},
-    {"type": "AwaitFeed", "venue": "X", "session": "1", "count": 1, "seconds": 1},
-    {"type": "CancelOrders", "port": "a", "symbol": "AAPL", "token": "T", "ref": 1},
-    {"type": "SetSwitch", "switch": {"type": "Switch", "kind": "halt", "name": "AAPL", "on": True}},
-    {"type": "Reopen", "symbol": "AAPL"},
-    {"type": "Kick", "port": "a"},
-    {"type": "CancelOldStamps", "port": "a"},
-    {"type": "Fault", "port": "a", "kind": "delay", "value": "1"},
-    {"type": "Fault", "port": "a", "kind": "reject", "value": "1"},
-    {"type": "SettleLeg", "token": "T", "filled": 1, "price": 1},
-    {"type": "MoveClock", "nanoseconds": 1, "to": "23:59:59.999999+23:59", "phase": None},
-    {"type": "AdvanceClock", "nanoseconds": 1},
+    {"type": "book", "symbol": "AAPL", "levels": 1},
+    {"type": "orders", "port": "a", "settle": {"seconds": 1}},
+    {"type": "oldest_orders", "port": "a", "symbol": "AAPL", "limit": 1},
+    {"type": "trades", "port": "a", "symbol": "AAPL"},
+    {"type": "latest_trades", "port": "a", "symbol": "AAPL", "limit": 1},
+    {"type": "problems", "port": "a"},
+    {"type": "last_user_ref", "port": "a"},
+    {"type": "settle", "bytes_sent": {}, "seconds": 1},
+    {"type": "await_feed", "venue": "X", "session": "1", "count": 1, "seconds": 1},
+    {"type": "cancel", "port": "a", "symbol": "AAPL", "token": "T", "ref": 1},
+    {"type": "cancel", "port": "a", "old_stamps": True},
+    {"type": "halt", "symbol": "AAPL"},
+    {"type": "resume", "symbol": "AAPL", "cross": True},
+    {"type": "block", "mpid": "ABCD"},
+    {"type": "disable", "port": "a"},
+    {"type": "away_off", "venue": "X"},
+    {"type": "kick", "port": "a"},
+    {"type": "fault", "port": "a", "kind": "delay", "value": "1"},
+    {"type": "fault", "port": "a", "kind": "reject", "value": 1},
+    {"type": "resolve_leg", "leg": "T", "filled": 1, "price": "1"},
+    {"type": "advance_clock", "seconds": 0, "to": "23:59:59"},
+    {"type": "seed", "symbol": "AAPL", "bids": [[1, 100]]},
+    {"type": "quote", "symbol": "AAPL", "offers": [[1, "99"]]},
 ]
 
 
 @pytest.mark.slow
 def test_a_control_request_of_any_depth_or_with_any_value_is_answered(ouchgate, rng):
-    venue = ouchgate.start(PORTS)
+    venue = ouchgate.start(PORTS | {"seed": {"mpid": "SEED"}})
     place(venue.client("a"), "T")
     for depth in 2000, 100_000:
-        deep = f'{{"x": {"[" * depth}{"]" * depth}, "type": "Status"}}'
+        deep = f'{{"x": {"[" * depth}{"]" * depth}, "type": "status"}}'
         assert "nested too deeply" in control(venue, deep)["error"]
 
-    def spoil(request):
-        key = rng.choice([key for key in request if key != "type"])
-        value = request[key]
-        odd = NUMBERS if isinstance(value, int) else [*TEXTS, None, [], 1e308]
-        return request | {key: spoil(value) if key == "switch" else rng.choice(odd)}
+    def spoil(value):
+        if isinstance(value, dict) and value:
+            key = rng.choice([key for key in value if key != "type"])
+            return value | {key: spoil(value[key])}
+        if isinstance(value, list):
+            at = rng.randrange(len(value))
+            return [*value[:at], spoil(value[at]), *value[at + 1 :]]
+        return rng.choice(NUMBERS if isinstance(value, int) else [*TEXTS, None, [], 1e308])
 
     replies = [control(venue, json.dumps(spoil(rng.choice(CONTROL)))) for _ in range(400)]
     assert {reply["error"] is None for reply in replies} == {True, False}
@@ -115,11 +124,13 @@ def test_a_break_takes_only_the_match_number_on_trust(ouchgate):
     place(venue.client("b"), "bought", "B")
     party = dict.fromkeys(["stamp", "chain", "side", "liquidity", "filled", "notional"], 0)
     party |= dict.fromkeys(["token", "memo", "last_token"], "") | {"port": 9, "all_filled": True}
-    terms = {"session": venue.request("Status")["session"], "reason": 0, "symbol": "NONE"}
+    terms = {"session": venue.request("status")["session"], "reason": 0, "symbol": "NONE"}
     terms |= {"shares": -1, "price": 2**64, "parties": [party]}
     with pytest.raises(GatewayError, match="there is no trade 2"):
-        venue.request("BreakTrade", match=2, **terms)
-    venue.request("BreakTrade", match=1, **terms)
+        venue.request("break_trade", match=2)
+    with pytest.raises(GatewayError, match="unknown field"):
+        venue.request("break_trade", match=1, **terms)
+    venue.request("break_trade", match=1)
     for port in PORTS:
         venue.client(port).expect("Executed")
         venue.client(port).expect("BrokenTrade", match=1)
@@ -131,11 +142,11 @@ def test_a_break_takes_only_the_match_number_on_trust(ouchgate):
 def test_endless_waits_whose_clients_have_gone_do_not_shut_the_operator_out(ouchgate):
     venue = ouchgate.start(PORTS)
     venue.client("a")
-    endless = {"type": "Settle", "bytes_sent": {"a": 10**9}, "seconds": 1e300}
+    endless = {"type": "settle", "bytes_sent": {"a": 10**9}, "seconds": 1e300}
     for _ in range(limits.CONTROL_CONNECTIONS):
         with connect_to_control(venue) as sock:
             sock.sendall(json.dumps(endless).encode() + b"\n")
-    assert venue.request("Status")["connections"] == 1
+    assert venue.request("status")["connections"] == 1
 
 
 WITH_A_BUG = """
@@ -163,7 +174,7 @@ def test_a_bug_in_an_answer_is_logged_and_ends_only_that_request(ouchgate):
 def test_a_bug_in_the_journal_still_stops_the_server(ouchgate):
     start_with_a_bug(venue := ouchgate.create(PORTS), "gateway.journal.store.Store.begin_snapshot")
     with suppress(GatewayError):
-        venue.request("Snapshot")
+        venue.request("snapshot")
     assert venue.process.wait() == 1
     assert "ZeroDivisionError" in "".join(map(str, venue.process.log))
 
@@ -256,10 +267,10 @@ def start_with_mold(ouchgate, handler, bug=None):
 def test_mutated_re_requests(ouchgate, rng):
     with mold.Handler() as handler, mold.Handler() as asker:
         venue, address = start_with_mold(ouchgate, handler)
-        good = mold.request(venue.request("Status")["session"], 1, 1)
+        good = mold.request(venue.request("status")["session"], 1, 1)
         for _ in range(100):
             asker.sendto(mutate(rng, good)[: rng.choice([0, 19, 20, 20, 20])], address)
-        asker.sendto(mold.request(venue.request("Status")["session"], 2, 1), address)
+        asker.sendto(mold.request(venue.request("status")["session"], 2, 1), address)
         assert asker.read_until(lambda reply: reply.sequence == 2)[-1].count == 1
     assert_is_whole(venue)
 
@@ -307,7 +318,7 @@ def test_mutated_replies_and_quotes_of_an_away_venue(ouchgate, rng):
             gone = [itch50.OrderDelete(1, 0, 0, 2 * n - back) for back in (1, 2)]
             feed.publish(*[spoiled(quote, 19) for quote in quotes], *gone)
             home.request(
-                "AwaitFeed", venue="X", session="MOCK", count=len(feed.messages), seconds=9
+                "await_feed", venue="X", session="MOCK", count=len(feed.messages), seconds=9
             )
             side, peg = rng.choice("BS"), {Tag.PRICE_TYPE: rng.choice([b"P", b"R", b"M"])}
             price = rng.choice([100, 100_000, 1_999_999_900])
@@ -370,7 +381,7 @@ def test_absurd_files_are_refused_by_ctl_and_by_sighup(ouchgate, rng):
     refused = 0
     for text in files:
         venue.config_path.write_text(text)
-        if control(venue, '{"type": "Reload", "dry_run": false}')["error"]:
+        if control(venue, '{"type": "reload", "dry_run": false}')["error"]:
             refused += 1
             if refused <= 10:
                 venue.process.child.send_signal(signal.SIGHUP)

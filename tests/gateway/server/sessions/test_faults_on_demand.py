@@ -1,21 +1,18 @@
 """Each fault does what it says, and loses nothing."""
 
-import json
-import socket
-import threading
 from unittest.mock import Mock
 
 import pytest
 import trio
 import trio.testing
 
-from gateway.admin.channel import socket_address
-from gateway.admin.requests import CancelOneOrder, Status
+from gateway.admin import requests
+from gateway.admin.requests import Cancel, Status
 from gateway.errors import GatewayError
 from gateway.server.sessions.faults import Due, WireFaults
-from gateway.venue.record.commands import CancelOrders, Fault
+from gateway.venue.record.commands import Fault
 from protocol import ouch42
-from tests.support.environment import run_on, run_ouchgate
+from tests.support.environment import run_on
 from tests.support.fix_wire import FixWire, now
 from tests.support.in_process import make_config, running
 from tests.support.wire import Wire, data, order, packet
@@ -86,7 +83,7 @@ def test_cuts_gaps_and_rejects(ouchgate):
 def check_cuts(venue):
     wire, feeds = Wire.logged_in(venue, "four"), [Wire.logged_in(venue, "feed") for _ in range(2)]
     for port in "four", "feed":
-        venue.ask(Fault(port, "cut"))
+        venue.ask(requests.Fault(port, "cut"))
     wire.send(data(order("CUT")))
     part = wire.file.read().replace(b"\0\x01H", b"")
     again = Wire.logged_in(venue, "four", sequence=wire.sequence)
@@ -95,7 +92,7 @@ def check_cuts(venue):
     assert [feed.read_to_end() for feed in feeds] == [[], []]
     again.close()
 
-    venue.ask(Fault("fix", "cut"))  # it waits for a connection, and spares the Logon
+    venue.ask(requests.Fault("fix", "cut"))  # it waits for a connection, and spares the Logon
     fix = FixWire(venue, "fix")
     assert fix.log_on()["35"] == "A"
     fix.send("D", 2, fix_order("CUT"))
@@ -111,7 +108,7 @@ def check_cuts(venue):
 def check_a_gap(venue):
     fix = FixWire(venue, "fix")
     fix.log_on(more="141=Y|")
-    venue.ask(Fault("fix", "gap", "3"))
+    venue.ask(requests.Fault("fix", "gap", "3"))
     fix.send("D", 2, fix_order("GAP"))
     fix.expect("35=0|34=5")
     fix.send("2", 3, "7=2|16=0|")
@@ -133,7 +130,7 @@ def check_rejects(venue):
         ("nasdaq", "price", {"text": "X", "extended_reason_code": 0x1D}),
     ]):  # fmt: skip
         client, is_fix = venue.client(port), port in ("fix", "nasdaq")
-        venue.ask(Fault(port, "reject", code))
+        venue.ask(requests.Fault(port, "reject", code))
         client.enter(f"R{number}", "B", 100, "1.00")
         client.expect("ExecutionReport" if is_fix else "Rejected", **fields)
         client.enter(f"A{number}", "B", 100, "1.00")
@@ -156,7 +153,7 @@ def test_from_the_command_line_and_over_a_restart(ouchgate):
     assert "on demand" in run_on(venue, "audit explain A")
     assert "cancelled: 1" in run_on(venue, "ctl cancel --token B")
     client.expect("Canceled", token="B", reason="S")
-    venue.ask(Fault("four", "silence", "600"))
+    venue.ask(requests.Fault("four", "silence", "600"))
     venue.config["venue"]["fault_injection"] = False
     venue.reload()
     client.enter("C", "B", 100, "1.00")
@@ -171,26 +168,26 @@ def test_what_cannot_be_asked_for_and_cancelling_one_order(ouchgate):
         client.enter(token, "B", 100, "1.00")
         client.receive()
     for request, words in [
-        (Fault("for", "cut"), "did you mean four"),
-        (Fault("four", "cuts"), "did you mean cut"),
-        (Fault("four", "cut", "1"), "takes no value"),
-        (Fault("four", "gap", "1"), "only FIX"),
-        (Fault("fix", "gap", "1.5"), "from 1 to 1000"),
-        (Fault("four", "delay"), "milliseconds"),
-        (Fault("four", "silence", "nan"), "not 'nan'"),
-        (Fault("four", "reject", "23"), "needs a letter or"),
-        (Fault("five", "reject", "T"), "give the number"),
-        (Fault("feed", "reject", "H"), "takes no orders"),
-        (CancelOrders(token="A"), r"several ports .* \(four, fix\)"),
-        (CancelOrders("fix", token="B"), "no open order"),
-        (CancelOrders(token="\u20ac"), "no open order"),
-        (CancelOrders(symbol="MSFT", ref=1), "no open order"),
+        (requests.Fault("for", "cut"), "did you mean four"),
+        (requests.Fault("four", "cuts"), "did you mean cut"),
+        (requests.Fault("four", "cut", "1"), "takes no value"),
+        (requests.Fault("four", "gap", "1"), "only FIX"),
+        (requests.Fault("fix", "gap", "1.5"), "from 1 to 1000"),
+        (requests.Fault("four", "delay"), "milliseconds"),
+        (requests.Fault("four", "silence", "nan"), "not 'nan'"),
+        (requests.Fault("four", "reject", "23"), "needs a letter or"),
+        (requests.Fault("five", "reject", "T"), "give the number"),
+        (requests.Fault("feed", "reject", "H"), "takes no orders"),
+        (Cancel(token="A"), r"several ports .* \(four, fix\)"),
+        (Cancel("fix", token="B"), "no open order"),
+        (Cancel(token="\u20ac"), "no open order"),
+        (Cancel(symbol="MSFT", ref=1), "no open order"),
     ]:
         with pytest.raises(GatewayError, match=words):
             venue.ask(request)
     with pytest.raises(GatewayError, match="no open order"):
-        venue.ask(CancelOneOrder(None, None, None, 99))
-    for request in CancelOrders("fix", token="A"), CancelOneOrder(None, None, None, 2):
+        venue.ask(Cancel(ref=99))
+    for request in Cancel("fix", token="A"), Cancel(ref=2):
         assert venue.ask(request)["orders_canceled"] == 1
     fix.expect("ExecutionReport", cl_ord_id="A", ord_status="4")
     four.expect(ouch42.Canceled, token="B")
@@ -214,21 +211,3 @@ async def test_clear_ends_what_is_under_way_and_a_gap_spares_ouch(tmp_path, auto
         arm(Fault("a", "delay", "0"))
         assert (await peer.message()).token == "B"
         assert trio.current_time() - began < 1
-
-
-@pytest.mark.slow
-def test_a_server_that_cannot_cancel_one_order_is_not_asked_to_cancel_many(tmp_path):
-    def serve_as_format_1_did():
-        with listener.accept()[0] as sock:
-            kind = json.loads(sock.makefile().readline())["type"]
-            refusal = {"error": f"Invalid value {kind!r} - at `$.type`"}
-            done = {"result": {"action": "cancelled the orders", "orders_canceled": 2}}
-            sock.sendall(json.dumps(done if kind == "CancelOrders" else refusal).encode())
-
-    with socket.socket(socket.AF_UNIX) as listener, socket_address(tmp_path) as address:
-        listener.bind(address)
-        listener.listen()
-        threading.Thread(target=serve_as_format_1_did, daemon=True).start()
-        result = run_ouchgate("ctl", "cancel", "--port=a", "--token=A", "--data-dir", tmp_path)
-    assert result.returncode == 1
-    assert "of an earlier release" in " ".join(result.stderr.split())

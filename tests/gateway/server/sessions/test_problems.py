@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from gateway.admin.requests import ListProblems
 from gateway.server.sessions.mistakes.fix import in_garbled
 from gateway.testing import FixMessage, Harness
-from gateway.tools.harness.process import ServerProcess
 from protocol import ouch42, ouch50
 from protocol.fix.wire import Framer
 from protocol.ouch50 import Tag
+from pytest_ouchgate.process import ServerProcess
 from tests.support.environment import run_on
 from tests.support.fix_wire import FixWire, framed, now
 from tests.support.http import metrics_at

@@ -3,7 +3,7 @@
 import pytest
 
 from gateway import limits
-from gateway.venue.record import commands
+from gateway.admin import requests
 from tests.support.environment import needs_proc, outside_tool, resident_bytes
 from tests.support.firms import place
 from tests.support.fix_wire import FixWire
@@ -67,7 +67,7 @@ def test_slow_subscribers_of_a_bulk_cancel_hold_no_copy_of_it_and_are_logged(ouc
     count, trader = 25_000, Wire.logged_in(venue, "a")
     rest(trader, count)
     first = Wire.logged_in(venue, "feed").sequence
-    venue.ask(commands.CancelOrders("a"))
+    venue.ask(requests.Cancel("a"))
     before = resident_bytes(venue)
     subscribers = [Wire.logged_in(venue, "feed", first + n, receive_buffer=2048) for n in range(60)]
     refs = [int.from_bytes(subscriber.read()[12:20]) for subscriber in subscribers]

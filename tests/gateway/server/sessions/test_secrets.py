@@ -7,7 +7,7 @@ import pytest
 from gateway.admin.requests import Reload
 from gateway.client import LoginRejected
 from gateway.errors import GatewayError
-from gateway.tools.harness.process import ServerProcess
+from pytest_ouchgate.process import ServerProcess
 from tests.support.environment import run_on
 from tests.support.fix_wire import FixWire, framed, now
 from tests.support.wire import Wire, packet
