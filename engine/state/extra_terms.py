@@ -1,5 +1,8 @@
 """Where a new order term goes. docs/development.md has the steps."""
 
+from operator import attrgetter
+from typing import Annotated, TypeVar, get_args
+
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -32,38 +35,47 @@ class Slide(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True,
     yields_at: int = 0  # unused, but stored days have it
 
 
-class ExtraTerms(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
-    """The terms that most orders do not have. An ordinary order has None in place of this.
+_T = TypeVar("_T")
+# Marks a field that the venue keeps as it works the order. Any other is a term that a client gave.
+Working = Annotated[_T, "working"]
 
-    A new term is one field here, with a default that asks for nothing. The journal, snapshots and
-    `audit explain` then carry it with no further change. Journals store the fields by name, so
+
+class ExtraTerms(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+    """What most orders do not have. An ordinary order has None in place of this.
+
+    A new field goes at the end, with a default that asks for nothing. The journal, snapshots and
+    `audit explain` then carry it. Journals store the fields in this order, and by name, so
     none may be renamed.
     """
 
-    swept: Swept | None = None
-    cross: Cross = Cross.NONE  # that the client asked for
+    swept: Working[Swept | None] = None
+    cross: Cross = Cross.NONE
     cross_by_lifetime: bool = False  # FIX can ask for it with TimeInForce
     imbalance_only: bool = False
-    waiting: Waiting | None = None
-    first_priority: int = 0  # with which it joined the book, after waiting
-    entered_price: int = 0  # as the client gave it, if the order's price is another
-    limit: int = 0  # up to which it follows the band or the away quote that holds it back
-    slide: Slide | None = None
+    waiting: Working[Waiting | None] = None
+    first_priority: Working[int] = 0  # with which it joined the book, after waiting
+    entered_price: Working[int] = 0  # as the client gave it, if the order's price is another
+    limit: Working[int] = 0  # up to which it follows the band or the away quote that holds it back
+    slide: Working[Slide | None] = None
     max_floor: int = 0
     peg: Peg = Peg.NONE  # its limit is then `entered_price`
     peg_offset: int = 0
     has_no_limit: bool = False  # a peg, whose `entered_price` is then the worst that is allowed
-    collar: int = 0  # the worst price at which a market order or a peg may trade
+    collar: Working[int] = 0  # the worst price at which a market order or a peg may trade
 
 
 NO_EXTRA_TERMS = ExtraTerms()
+ASKED_TERMS = tuple(
+    name for name, hint in ExtraTerms.__annotations__.items() if "working" not in get_args(hint)
+)
+# A replacement cannot change the cross, and lacks it once that is over.
+_kind_of = attrgetter(*(name for name in ASKED_TERMS if name not in ("cross", "cross_by_lifetime")))
 
 
 def with_swept(terms: ExtraTerms | None, swept: Swept) -> ExtraTerms:
     return replace(terms or NO_EXTRA_TERMS, swept=swept)
 
 
-def kind_of(terms: ExtraTerms | None) -> tuple[object, ...]:
-    """The extra terms that a replacement cannot change and still keep its place."""
-    terms = terms or NO_EXTRA_TERMS
-    return terms.imbalance_only, terms.max_floor, terms.peg, terms.peg_offset, terms.has_no_limit
+def kind_of(terms: ExtraTerms | None) -> object:
+    """What a replacement cannot change and still keep its place: all that the client asked for."""
+    return _kind_of(terms or NO_EXTRA_TERMS)

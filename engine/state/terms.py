@@ -118,6 +118,8 @@ class CancelReason(IntEnum):
 
 
 class RejectReason(IntEnum):
+    """Each has a row in protocol/rejects.py. A new one takes the next number."""
+
     OTHER = 0
     SYMBOL = 1
     PRICE = 2

@@ -1,7 +1,7 @@
 """What an order must pass, by whichever way its shares are about to reach a book."""
 
 from engine.prices import cut_offs
-from engine.prices.pegs import fault_in_offset, fault_in_peg_terms, is_midpoint, refusal_of_a_peg
+from engine.prices.pegs import flaw_in_offset, flaw_in_peg_terms, is_midpoint, refusal_of_a_peg
 from engine.prices.protections import furthest_limit
 from engine.state.market import Market
 from engine.state.order import Order
@@ -16,10 +16,10 @@ from engine.state.terms import (
     Side,
     Trading,
 )
-from engine.trading.reserve import fault_in_max_floor
+from engine.trading.reserve import flaw_in_max_floor
 
 
-def fault_in(market: Market, order: Order, total: int) -> RejectReason | None:
+def flaw_in(market: Market, order: Order, total: int) -> RejectReason | None:
     """What is invalid in an order for `total` shares over its whole chain, if anything."""
     if not order.security.listed:
         return RejectReason.SYMBOL
@@ -34,12 +34,13 @@ def fault_in(market: Market, order: Order, total: int) -> RejectReason | None:
         return RejectReason.ROUTING_TERMS
     if order.extra is None:
         return None
-    return (
-        fault_in_max_floor(order)
-        or fault_in_offset(order)
-        or fault_in_peg_terms(order)
-        or cut_offs.fault_in_cross_terms(order)
-    )
+    return flaw_in_numbers(order) or flaw_in_peg_terms(order) or cut_offs.flaw_in_cross_terms(order)
+
+
+def flaw_in_numbers(order: Order) -> RejectReason | None:
+    """In the extra terms that are numbers. An OUCH 5.0 replace is rejected for these, where any
+    other flaw cancels its order."""
+    return flaw_in_max_floor(order) or flaw_in_offset(order)
 
 
 def refusal_of(market: Market, order: Order, total: int, chain: Order) -> RejectReason | None:
@@ -63,8 +64,8 @@ def refusal_of(market: Market, order: Order, total: int, chain: Order) -> Reject
 
 def objection_to_growth(market: Market, order: Order, total: int) -> RejectReason | None:
     """More shares must pass all that a replacement would."""
-    fault = fault_in(market, order, total)
-    return refusal_of(market, order, total, order) if fault is None else fault
+    flaw = flaw_in(market, order, total)
+    return refusal_of(market, order, total, order) if flaw is None else flaw
 
 
 def _limit_to_check(order: Order) -> int:

@@ -3,7 +3,7 @@
 from msgspec import to_builtins
 
 from engine.state.aiq import Stamp
-from engine.state.extra_terms import NO_EXTRA_TERMS
+from engine.state.extra_terms import ASKED_TERMS, NO_EXTRA_TERMS
 from engine.state.order import Order
 from engine.state.terms import SECOND, CancelReason, Cross, Display, TimeInForce
 from gateway.prices import format_dollars
@@ -43,20 +43,10 @@ _SWITCH_VERBS = {
 
 
 _ASKED_CROSSES = {Cross.OPENING: "on open", Cross.CLOSING: "on close", Cross.HALT: "on reopening"}
-# The extra terms that have words of their own, here or in the order's story.
-_WORDED_TERMS = (
-    *("swept", "cross", "cross_by_lifetime", "imbalance_only", "waiting", "first_priority"),
-    *(
-        "entered_price",
-        "limit",
-        "slide",
-        "max_floor",
-        "peg",
-        "peg_offset",
-        "has_no_limit",
-        "collar",
-    ),
-)
+_WORDED_TERMS = {"cross", "cross_by_lifetime", "imbalance_only", "max_floor"}
+_WORDED_TERMS |= {"peg", "peg_offset", "has_no_limit"}
+# Any other is given by its name and its value.
+_UNWORDED_TERMS = [name for name in ASKED_TERMS if name not in _WORDED_TERMS]
 
 
 def dollars(price: int) -> str:
@@ -88,7 +78,7 @@ def describe_terms(order: Order) -> str:
         *describe_kind(order),
         "" if entered in (0, order.price) else f"entered at {dollars(entered)}",
         "following the band" if follows_a_band and not order.at_market else "",
-        *(f"{name.replace('_', ' ')} {extra[name]}" for name in extra if name not in _WORDED_TERMS),
+        *(f"{name.replace('_', ' ')} {extra[name]}" for name in extra if name in _UNWORDED_TERMS),
     ]
     return ", ".join(filter(None, terms))
 

@@ -10,6 +10,7 @@ from gateway.venue.operator import require
 from gateway.venue.port import Port
 from gateway.venue.record.commands import Fault, Refused
 from gateway.venue.record.notes import ChosenReject
+from protocol.table import OUCH42, OUCH50
 
 KINDS: Final = ("delay", "silence", "cut", "reject", "gap", "drop", "clear")
 # What each kind's number counts, the least and the most.
@@ -56,21 +57,21 @@ class Faults:
         """A letter or a number brings its reason's other code with it, if we have that reason."""
         if port.settings.watches:
             raise Refused(f"{port.name} takes no orders")
-        translator, protocol = self.directory.translators[port.number], port.settings.protocol
+        translator, protocol = self.directory.translators[port.number], port.settings.speaks
         codes = {reason: translator.usual_codes(reason) for reason in RejectReason}
         if code.lower() in _REASONS:
             return ChosenReject(port.number, True, _REASONS[code.lower()])
-        if protocol != "ouch42" and re.fullmatch(r"[0-9]{1,9}|0[xX][0-9a-fA-F]{1,8}", code):
+        if protocol is not OUCH42 and re.fullmatch(r"[0-9]{1,9}|0[xX][0-9a-fA-F]{1,8}", code):
             if (number := int(code, 16 if "x" in code.lower() else 10)) > _LARGEST_CODE:
                 raise Refused(f"a reject's number is at most {_LARGEST_CODE}, not {code}")
             alike = [reason for reason in codes if codes[reason][1] == number]
             return ChosenReject(port.number, True, min(alike, default=_OTHER), number=number)
         if not re.fullmatch(r"[0-9A-Za-z]", code):
-            form = "a letter" if protocol == "ouch42" else "a letter, a number"
+            form = "a letter" if protocol is OUCH42 else "a letter, a number"
             hint = suggest(code, _REASONS)
             raise Refused(f"reject needs {form} or a reason's name, not {code!a}; {hint}")
         alike = [reason for reason in codes if codes[reason][0] == code.encode()]
-        if protocol == "ouch50" and not alike:
+        if protocol is OUCH50 and not alike:
             raise Refused(f"OUCH 5.0 has no number for {code!a}; give the number")
         return ChosenReject(port.number, True, min(alike, default=_OTHER), code.encode())
 

@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from engine.engine import Engine
 from engine.prices import ticks
-from engine.prices.pegs import fault_in_offset, is_midpoint
+from engine.prices.pegs import is_midpoint
 from engine.state.aiq import Stamp
 from engine.state.extra_terms import NO_EXTRA_TERMS, ExtraTerms, with_swept
 from engine.state.order import Order
@@ -19,15 +19,14 @@ from engine.state.terms import (
     Side,
     TimeInForce,
 )
-from engine.trading.checks import fault_in
-from engine.trading.reserve import fault_in_max_floor
+from engine.trading.checks import flaw_in, flaw_in_numbers
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.port import Port
 
 
 class InvalidReplacement:
-    def __init__(self, fault: RejectReason, order: Order) -> None:
-        self.fault = fault
+    def __init__(self, flaw: RejectReason, order: Order) -> None:
+        self.flaw = flaw
         self.order = order
 
 
@@ -50,7 +49,7 @@ class OrderEntry:
         stamp = self.port.stamp_for(request.firm)
         order = self._order_for(request, stamp or self.port.own_stamp(), request.shares)
         order.route = _route_of(request, self.port.route)
-        self._engine.enter(order, _first_fault(request, stamp is not None))
+        self._engine.enter(order, _first_flaw(request, stamp is not None))
         self._engine.attend_to(order.security)
 
     def reject(self, request: OrderRequest, reason: RejectReason) -> None:
@@ -80,19 +79,19 @@ class OrderEntry:
         if engine.is_locked(previous):  # it is rejected, whatever its terms
             engine.replace(previous, order, total)
             return None
-        bad_option = None if keep_if_invalid else _fault_in_options(request, order)
+        bad_option = None if keep_if_invalid else _flaw_in_options(request, order)
         if bad_option is not None and not self.port.follows_nasdaq:
             # The client must learn why, which a cancel of the original would not tell it.
             engine.reject(order, total, bad_option)
             return None
-        fault = _first_fault(request, stamp is not None and request.firm in (b"", mpid))
+        flaw = _first_flaw(request, stamp is not None and request.firm in (b"", mpid))
         if (order.side is Side.BUY) != (previous.side is Side.BUY):
-            fault = RejectReason.SIDE
-        if fault is None:
-            fault = fault_in(engine.market, order, total)
+            flaw = RejectReason.SIDE
+        if flaw is None:
+            flaw = flaw_in(engine.market, order, total)
         if request.keeps_reserve:  # after the checks, since the round lot may have changed
             order.extra = replace(order.extra or NO_EXTRA_TERMS, max_floor=previous.max_floor())
-        if fault is not None:
+        if flaw is not None:
             if not keep_if_invalid and not self.port.has_used(order.token):
                 self.cancel(previous)
         elif keep_priority and order.only_reduces(previous):
@@ -100,7 +99,7 @@ class OrderEntry:
         else:
             engine.replace(previous, order, total)
         engine.attend_to(previous.security)
-        return None if fault is None else InvalidReplacement(fault, order)
+        return None if flaw is None else InvalidReplacement(flaw, order)
 
     def modify(self, order: Order, side: Side, total: int) -> RejectReason | None:
         """Returns why it was ignored, if it was."""
@@ -133,13 +132,13 @@ class OrderEntry:
         self.port.account.disabled_mpids.discard(mpid)
 
     def _order_for(self, request: OrderRequest, stamp: Stamp, open_shares: int) -> Order:
-        """Even a faulty request becomes an order, so that its reject can be recorded."""
+        """Even a flawed request becomes an order, so that its reject can be recorded."""
         if request.aiq is not None:
             chosen = self.port.stamp_as_chosen(stamp, request.aiq)
             if chosen is not None:
                 stamp = chosen
-            elif request.fault is None:
-                request.fault = RejectReason.AIQ
+            elif request.flaw is None:
+                request.flaw = RejectReason.AIQ
         order = Order(
             self.port.account,
             request.token,
@@ -192,19 +191,19 @@ def _route_of(request: OrderRequest, usual: Route) -> Route:
     return Route.NONE
 
 
-def _fault_in_options(request: OrderRequest, order: Order) -> RejectReason | None:
+def _flaw_in_options(request: OrderRequest, order: Order) -> RejectReason | None:
     """In the terms that only OUCH 5.0's options can give."""
     if request.has_bad_option:
         return RejectReason.OTHER
-    if request.fault is RejectReason.AIQ:
+    if request.flaw is RejectReason.AIQ:
         return RejectReason.AIQ
-    return fault_in_max_floor(order) or fault_in_offset(order)
+    return flaw_in_numbers(order)
 
 
-def _first_fault(request: OrderRequest, firm_is_allowed: bool) -> RejectReason | None:
-    """A request may have several faults, and its reject can name only one."""
+def _first_flaw(request: OrderRequest, firm_is_allowed: bool) -> RejectReason | None:
+    """A request may have several flaws, and its reject can name only one."""
     if request.has_bad_option:
         return RejectReason.OTHER
     if request.side is None:
         return RejectReason.SIDE
-    return request.fault if firm_is_allowed else RejectReason.FIRM
+    return request.flaw if firm_is_allowed else RejectReason.FIRM

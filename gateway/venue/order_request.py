@@ -7,7 +7,6 @@ from engine.state.aiq import AiqLevel, Method
 from engine.state.extra_terms import NO_EXTRA_TERMS, ExtraTerms
 from engine.state.order import Order, Security
 from engine.state.terms import Cross, Display, Peg, RejectReason, Route, Side, TimeInForce
-from engine.trading.reserve import in_round_lots
 
 
 class AiqChoice:
@@ -41,11 +40,11 @@ class OrderRequest:
         self.iso = False
         self.at_market = False
         self.route: Route | None = None  # None for the port's own, or the replaced order's
-        self.keeps_reserve = False  # a replacement has its order's MaxFloor
+        self.keeps_reserve = False  # a replacement shows as many shares at a time as its order
         self.aiq: AiqChoice | None = None
         self.extra: ExtraTerms | None = None
         self.echo = b""
-        self.fault: RejectReason | None = None  # a field that could not be decoded
+        self.flaw: RejectReason | None = None  # a field that could not be decoded
         # An OUCH 5.0 option that we do not take. Its translator remembers which, for the reply.
         self.has_bad_option = False
 
@@ -63,17 +62,13 @@ class OrderRequest:
     def peg(self) -> Peg:
         return Peg.NONE if self.extra is None else self.extra.peg
 
-    def ask_for_peg(self, peg: Peg, offset: int = 0, has_no_limit: bool = False) -> None:
-        if peg is not Peg.NONE or offset:
-            extra = self.extra or NO_EXTRA_TERMS
-            self.extra = replace(extra, peg=peg, peg_offset=offset, has_no_limit=has_no_limit)
+    def ask_for_peg(self, peg: Peg, has_no_limit: bool = False) -> None:
+        if peg is not Peg.NONE:
+            self.extra = replace(self.extra or NO_EXTRA_TERMS, peg=peg, has_no_limit=has_no_limit)
 
-    def ask_for_reserve(self, max_floor: int, before: int) -> None:
-        if max_floor and max_floor == before:
-            self.keeps_reserve = True
-        elif max_floor:
-            max_floor = in_round_lots(max_floor, self.security.round_lot)
-            self.extra = replace(self.extra or NO_EXTRA_TERMS, max_floor=max_floor)
+    def ask_for(self, field: str, value: int) -> None:
+        """`field` is one of `ExtraTerms`."""
+        self.extra = replace(self.extra or NO_EXTRA_TERMS, **{field: value})
 
     def ask_for_the_market_price(self) -> None:
         """By a price that stands for it, which the replies then repeat."""

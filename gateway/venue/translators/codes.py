@@ -3,7 +3,6 @@
 from typing import Final
 
 from engine.state.aiq import AiqLevel, Method, Stamp
-from engine.state.order import Order
 from engine.state.terms import (
     ROUTING_OPTIONS,
     BreakReason,
@@ -18,6 +17,7 @@ from engine.state.terms import (
     TimeInForce,
 )
 from gateway.venue.order_request import OrderRequest
+from protocol import rejects
 
 SIDES: Final = {b"B": Side.BUY, b"S": Side.SELL, b"T": Side.SHORT, b"E": Side.SHORT_EXEMPT}
 SIDE_CODES: Final = {side: code for code, side in SIDES.items()}
@@ -57,7 +57,6 @@ LIQUIDITY_CODES: Final = {
 CROSS_CODES: Final = {Cross.NONE: b"N", Cross.OPENING: b"O", Cross.CLOSING: b"C", Cross.HALT: b"H"}
 CROSSES: Final = {code: cross for cross, code in CROSS_CODES.items()}
 IMBALANCE_ONLY: Final = b"I"
-_MARKET_PRICES: Final = (0x7FFF_FFFF, 2_000_000_000)
 
 CANCEL_CODES: Final = {
     CancelReason.USER: b"U",
@@ -83,68 +82,9 @@ CANCEL_CODES: Final = {
     CancelReason.MOVING_ORDERS: b"Z",
 }
 
-# OUCH 4.2's; they also lead the text of a FIX reject.
-REJECT_CODES: Final = {
-    RejectReason.SYMBOL: b"S",
-    RejectReason.PRICE: b"X",
-    RejectReason.SHARES: b"Z",
-    RejectReason.MIN_QUANTITY: b"N",
-    RejectReason.FIRM: b"L",
-    RejectReason.DISPLAY: b"D",
-    RejectReason.CROSS: b"R",
-    RejectReason.HALTED: b"H",
-    RejectReason.CLOSED: b"C",
-    RejectReason.ROUTING_CLOSED: b"C",
-    RejectReason.BLOCKED: b"L",
-    RejectReason.MAX_SHARES: b"m",
-    RejectReason.MAX_NOTIONAL: b"n",
-    RejectReason.MESSAGE_RATE: b"x",
-    RejectReason.TOO_LATE: b"R",
-    RejectReason.NO_REFERENCE: b"o",
-    RejectReason.LOCKED: b"R",
-    RejectReason.AFTER_CLOSE: b"C",
-    RejectReason.LIMIT_PROTECTION: b"X",
-    RejectReason.CROSSED_MARKET: b"q",
-}
-
-# OUCH 5.0's; Nasdaq's FIX gives them too.
-OTHER: Final = 0x0F
-BAD_MAX_FLOOR: Final = 0x04
-NO_PEGGING: Final = 0x11
-REJECT_NUMBERS: Final = {
-    RejectReason.SYMBOL: 0x17,
-    RejectReason.PRICE: 0x1D,
-    RejectReason.SHARES: 0x13,
-    RejectReason.MIN_QUANTITY: 0x0D,
-    RejectReason.FIRM: 0x0C,
-    RejectReason.BLOCKED: 0x0C,
-    RejectReason.DISPLAY: 0x03,
-    RejectReason.CROSS: 0x14,
-    RejectReason.HALTED: 0x07,
-    RejectReason.CLOSED: 0x02,
-    RejectReason.SIDE: 0x09,
-    RejectReason.MAX_SHARES: 0x1E,
-    RejectReason.MAX_NOTIONAL: 0x1F,
-    RejectReason.MESSAGE_RATE: 0x29,
-    RejectReason.ROUTING_TERMS: 0x16,
-    RejectReason.ROUTING_CLOSED: 0x02,
-    RejectReason.LEGS_OUT: 0x15,
-    RejectReason.AIQ: 0x40,
-    RejectReason.DESTINATION: 0x1C,
-    RejectReason.LOCATE: 0x27,
-    RejectReason.TOO_LATE: 0x14,
-    RejectReason.NO_REFERENCE: 0x0E,
-    RejectReason.LOCKED: 0x15,
-    RejectReason.AFTER_CLOSE: 0x02,
-    RejectReason.LIMIT_PROTECTION: 0x06,
-    RejectReason.MAX_FLOOR: BAD_MAX_FLOOR,
-    RejectReason.PEG_TERMS: 0x05,
-    RejectReason.PEG_HOURS: NO_PEGGING,
-    RejectReason.PEG_OFFSET: NO_PEGGING,
-    RejectReason.ROUTED_PEG: 0x16,
-    RejectReason.NO_QUOTE: 0x01,
-    RejectReason.CROSSED_MARKET: 0x12,
-}
+REJECTS: Final = {reason: rejects.REJECTS[reason.name.lower()] for reason in RejectReason}
+REJECT_CODES: Final = {reason: row.letter for reason, row in REJECTS.items()}
+REJECT_NUMBERS: Final = {reason: row.number for reason, row in REJECTS.items()}
 
 ROUTES: Final = {b"INET": Route.NONE} | {
     name.encode(): route for name, route in ROUTING_OPTIONS.items()
@@ -207,24 +147,6 @@ def read_display(request: OrderRequest, code: bytes, has_crosses: bool) -> bool:
         request.post_only = True
     request.display = display
     return True
-
-
-def read_cross(request: OrderRequest, code: bytes, has_crosses: bool) -> bool:
-    """For an OUCH order whose Cross Type is not N. False if that is not one that we offer."""
-    if not has_crosses or code not in CROSSES:
-        return False
-    request.ask_for_cross(CROSSES[code])
-    read_market_price(request)
-    return True
-
-
-def read_market_price(request: OrderRequest) -> None:
-    if request.cross() is not Cross.NONE and request.price in _MARKET_PRICES:
-        request.ask_for_the_market_price()
-
-
-def ouch_price_of(order: Order) -> int:
-    return order.entered_price() if order.at_market else order.price
 
 
 def capacity_of(code: bytes) -> bytes:

@@ -1,15 +1,20 @@
 """Why a request was refused, with what came and what was wanted. None of it goes on the wire."""
 
 import re
-from typing import Any, Final
+from typing import Final
 
+from engine.prices import cut_offs
+from engine.prices.pegs import Nbbo
+from engine.prices.protections import furthest_limit
 from engine.state.order import Order
-from engine.state.terms import MAX_PRICE, MAX_SHARES, RejectReason
+from engine.state.terms import MAX_PRICE, MAX_SHARES, Cross, RejectReason, Side, Trading
+from gateway.hours import EASTERN, local_time
 from gateway.prices import format_dollars
 from gateway.text import quoted
 from gateway.venue.port import Port
-from gateway.venue.translators.reasons import describe_reject
-from gateway.venue.translators.untimely import why_not_now
+from gateway.venue.state import State
+from gateway.venue.translators.codes import REJECTS
+from gateway.venue.translators.terms import Term
 from protocol.fix.values import is_decimal, parse_scaled
 
 _PLAIN: Final = re.compile(r"[!-~]{1,40}")
@@ -24,10 +29,10 @@ class AsSent:
         self.shares = ""
         self.price = ""  # in dollars
         self.minimum = ""
-        self.max_floor = ""
         self.peg_rule = ""  # what its protocol asks of a peg
         self.firm = ""
-        self.words: dict[RejectReason, str] = {}  # for faults that only its protocol can describe
+        self.words: dict[RejectReason, str] = {}  # for flaws that only its protocol can describe
+        self.terms: dict[RejectReason, tuple[Term, str, bytes]] = {}  # with its name and its value
 
     def wanted(self, reason: RejectReason, field: str, value: object, allowed: str) -> None:
         """If `reason` is why it is refused, that is because of this field."""
@@ -36,26 +41,17 @@ class AsSent:
         self.words.setdefault(reason, f"{field} is {came}, and must be {allowed}")
 
 
-def ouch_as_sent(name: str, fields: dict[str, Any]) -> AsSent:
-    """From a decoded request's fields, as far as both versions of OUCH have them."""
-    sent = AsSent(name)
-    sent.symbol, sent.firm = fields.get("symbol", ""), fields.get("firm", "")
-    sent.shares, sent.price = str(fields.get("shares")), format_dollars(fields.get("price", 0))
-    if fields.get("side", "B") not in ("B", "S", "T", "E"):
-        sent.wanted(RejectReason.SIDE, "the side", fields["side"], "B, S, T or E")
-    if fields.get("iso", "N") not in ("Y", "N"):
-        sent.wanted(RejectReason.OTHER, "Intermarket Sweep Eligibility", fields["iso"], "Y or N")
-    allowed = 'N; O and C need venue.schedule = "nasdaq", and H a pause or a quoting period'
-    sent.wanted(RejectReason.CROSS, "Cross Type", fields.get("cross_type"), allowed)
-    return sent
-
-
 def explain(reason: RejectReason, sent: AsSent, port: Port, order: Order | None) -> str:
     if order is not None and (words := why_not_now(reason, order, port.state)):
         return words
     if reason in sent.words:
         return sent.words[reason]
     settings, state, shares = port.settings, port.state, _bare(sent.shares)
+    if reason in sent.terms:
+        term, name, value = sent.terms[reason]
+        came = _bare(value.decode()) if is_decimal(value) else quoted(value)
+        wanted = term.wanted.format(lot=state.settings.round_lot_of(sent.symbol))
+        return f"{name} is {came}, and must be {wanted}"
     match reason:
         case RejectReason.SYMBOL:
             return _why_not_the_symbol(sent.symbol, port)
@@ -67,13 +63,8 @@ def explain(reason: RejectReason, sent: AsSent, port: Port, order: Order | None)
             lot = state.settings.round_lot_of(sent.symbol)
             lots = f", and a multiple of {lot}" if port.follows_nasdaq else ""
             return f"MinQty is {_bare(sent.minimum)}, and must be at most its {shares} shares{lots}"
-        case RejectReason.MAX_FLOOR:
-            lot, came = state.settings.round_lot_of(sent.symbol), _bare(sent.max_floor)
-            return f"MaxFloor is {came}, and must be from a round lot of {lot} to {MAX_SHARES}"
         case RejectReason.PEG_TERMS:
-            return describe_reject(reason) + sent.peg_rule
-        case RejectReason.PEG_OFFSET | RejectReason.PEG_HOURS | RejectReason.ROUTED_PEG:
-            return describe_reject(reason)
+            return REJECTS[reason].sentence + sent.peg_rule
         case RejectReason.FIRM:
             return f"the firm is {quoted(sent.firm)}, and must be {' or '.join(settings.mpids)}"
         case RejectReason.SIDE:
@@ -105,11 +96,9 @@ def explain(reason: RejectReason, sent: AsSent, port: Port, order: Order | None)
         case RejectReason.ROUTING_TERMS:
             default = f" (the port's route is {settings.route})" if settings.route else ""
             return f"a routed order{default} cannot be post-only or an ISO, or have a MinQty"
-        case RejectReason.LEGS_OUT:
-            return "the order has legs out at other venues, so it cannot be replaced yet"
         case RejectReason.ON_DEMAND:
             return "`ctl fault` asked for that"
-    return f"its {reason.name.lower().replace('_', ' ')} is not offered"
+    return REJECTS[reason].meaning
 
 
 def _why_not_the_symbol(symbol: str, port: Port) -> str:
@@ -146,3 +135,67 @@ def _hours(hours: str, port: Port) -> str:
 def _bare(text: str) -> str:
     """Without quotes, where none are needed to see what came."""
     return text if _PLAIN.fullmatch(text) else quoted(text) if text else "missing"
+
+
+def why_not_now(reason: RejectReason, order: Order, state: State) -> str:
+    """Why the quotes or the day's rules refused it. Empty if it was for some other reason."""
+    market, timetable, symbol = state.market, state.market.timetable, order.security.symbol
+    now = f"it is {_time(market.now)}"
+    if reason is RejectReason.CROSS:
+        return _why_not_that_cross(order, state)
+    if reason is RejectReason.LIMIT_PROTECTION:
+        is_buy, furthest = order.side is Side.BUY, format_dollars(furthest_limit(market, order))
+        best = format_dollars(market.best_quote(order.security, not is_buy))
+        quote, bound = ("offer", "at most") if is_buy else ("bid", "at least")
+        limit = format_dollars(order.price)
+        return f"its limit is {limit}, and must be {bound} {furthest}: the best {quote} is {best}"
+    if reason is RejectReason.NO_QUOTE or reason is RejectReason.CROSSED_MARKET:
+        nbbo = Nbbo(market, order.security)
+        bid, offer = [format_dollars(p) if p else "missing" for p in (nbbo.bid, nbbo.offer)]
+        quotes = f"the best bid is {bid} and the best offer {offer}, apart from pegs and odd lots"
+        return f"{REJECTS[reason].sentence}: {quotes}"
+    if reason is RejectReason.HALTED and not order.security.halted:
+        return f"{symbol} is {order.security.state.trading.name.lower()}, so it has no midpoint"
+    if timetable is None:
+        return ""
+    if reason is RejectReason.CLOSED:
+        opening = local_time(timetable.opens_at, EASTERN)
+        return f"the venue is closed; {now}, and it opens on {opening:%A %Y-%m-%d at %H:%M}"
+    if reason is RejectReason.TOO_LATE:
+        last = _time(cut_offs.last_time_for(timetable, order))
+        return f"{now}, and such an order must come before {last}"
+    if reason is RejectReason.LOCKED:
+        times = timetable.opening if market.now < timetable.opening.at else timetable.closing
+        return f"{now}, and an order for that cross cannot be changed from {_time(times.changes)}"
+    if reason is RejectReason.AFTER_CLOSE:
+        close = _time(timetable.closing.at)
+        return f"{now}, and a day order ends at {close}; TimeInForce 5 lasts longer"
+    if reason is RejectReason.NO_REFERENCE:
+        close = "no previous close, and " if order.asked_cross() is Cross.OPENING else ""
+        return f"it is late, and {symbol} has {close}no reference price that paired shares"
+    return ""
+
+
+def _why_not_that_cross(order: Order, state: State) -> str:
+    cross, is_continuous = order.asked_cross(), order.security.state.trading is Trading.CONTINUOUS
+    if order.is_imbalance_only() and (
+        order.at_market or cross not in (Cross.OPENING, Cross.CLOSING)
+    ):
+        return "an imbalance-only order needs a limit, and the opening or the closing cross"
+    if cross is Cross.NONE:
+        needs_h = order.at_market and not is_continuous
+        return (
+            f"{order.security.symbol} is not trading, so a market order needs cross type H"
+            * needs_h
+        )
+    if order.post_only or order.min_quantity or order.peg():
+        return "an order for a cross cannot be post-only or pegged, or have a MinQty"
+    if cross is Cross.HALT:
+        return "cross type H is for a market order, while its symbol is paused or quoting"
+    return 'the opening and closing crosses need venue.schedule = "nasdaq"' * (
+        state.market.timetable is None
+    )
+
+
+def _time(now: int) -> str:
+    return f"{local_time(now, EASTERN):%H:%M:%S %Z}"

@@ -1,12 +1,19 @@
 """What both versions of OUCH have in common."""
 
-from typing import Final
+from typing import Any, Final
 
+from engine.state.order import Order
+from engine.state.terms import Cross, RejectReason
+from gateway.prices import format_dollars
+from gateway.venue.order_request import OrderRequest
+from gateway.venue.translators.codes import CROSSES
+from gateway.venue.translators.mistakes import AsSent
 from gateway.venue.translators.translator import Translator
 from protocol import ouch42
 from protocol.soup.packets import sequenced
 
 _SYSTEM_EVENT: Final = sequenced(ouch42.SystemEvent)
+_MARKET_PRICES: Final = (0x7FFF_FFFF, 2_000_000_000)
 
 
 class OuchTranslator(Translator):
@@ -23,3 +30,35 @@ class OuchTranslator(Translator):
 
     def day_ended(self) -> None:
         self.say(_SYSTEM_EVENT(self.clock.since_midnight, b"E"))
+
+
+def read_cross(request: OrderRequest, code: bytes, has_crosses: bool) -> bool:
+    """For an OUCH order whose Cross Type is not N. False if that is not one that we offer."""
+    if not has_crosses or code not in CROSSES:
+        return False
+    request.ask_for_cross(CROSSES[code])
+    read_market_price(request)
+    return True
+
+
+def read_market_price(request: OrderRequest) -> None:
+    if request.cross() is not Cross.NONE and request.price in _MARKET_PRICES:
+        request.ask_for_the_market_price()
+
+
+def ouch_price_of(order: Order) -> int:
+    return order.entered_price() if order.at_market else order.price
+
+
+def ouch_as_sent(name: str, fields: dict[str, Any]) -> AsSent:
+    """From a decoded request's fields, as far as both versions of OUCH have them."""
+    sent = AsSent(name)
+    sent.symbol, sent.firm = fields.get("symbol", ""), fields.get("firm", "")
+    sent.shares, sent.price = str(fields.get("shares")), format_dollars(fields.get("price", 0))
+    if fields.get("side", "B") not in ("B", "S", "T", "E"):
+        sent.wanted(RejectReason.SIDE, "the side", fields["side"], "B, S, T or E")
+    if fields.get("iso", "N") not in ("Y", "N"):
+        sent.wanted(RejectReason.OTHER, "Intermarket Sweep Eligibility", fields["iso"], "Y or N")
+    allowed = 'N; O and C need venue.schedule = "nasdaq", and H a pause or a quoting period'
+    sent.wanted(RejectReason.CROSS, "Cross Type", fields.get("cross_type"), allowed)
+    return sent

@@ -32,14 +32,17 @@ from gateway.venue.translators.codes import (
     SIDES,
     SLID,
     capacity_of,
-    ouch_price_of,
-    read_cross,
     read_display,
-    read_market_price,
     strategy_code,
 )
-from gateway.venue.translators.mistakes import AsSent, ouch_as_sent
-from gateway.venue.translators.ouch import OuchTranslator
+from gateway.venue.translators.mistakes import AsSent
+from gateway.venue.translators.ouch import (
+    OuchTranslator,
+    ouch_as_sent,
+    ouch_price_of,
+    read_cross,
+    read_market_price,
+)
 from protocol import ouch42
 from protocol.cursor import Cursor
 from protocol.layout import codec_of
@@ -114,10 +117,10 @@ class Ouch42Translator(OuchTranslator):
         request = OrderRequest(token, security, side, shares, price)
         request.firm, display = fields.text(4), fields.code()
         request.echo, iso, minimum = capacity_of(fields.code()), fields.code(), fields.u32()
-        request.fault = self._read_terms(request, lifetime, display, iso, minimum)
+        request.flaw = self._read_terms(request, lifetime, display, iso, minimum)
         cross = fields.code()
         if cross != b"N" and not read_cross(request, cross, self.has_crosses()):
-            request.fault = RejectReason.CROSS
+            request.flaw = RejectReason.CROSS
         self.entry.enter(request)
 
     def _replace(self, message: bytes) -> None:
@@ -128,7 +131,7 @@ class Ouch42Translator(OuchTranslator):
             return
         request = OrderRequest(token, previous.security, previous.side, shares, price)
         request.echo = previous.echo
-        request.fault = self._read_terms(request, lifetime, display, iso, minimum)
+        request.flaw = self._read_terms(request, lifetime, display, iso, minimum)
         if previous.extra is not None:
             request.inherit_cross(previous)
             read_market_price(request)
@@ -136,7 +139,7 @@ class Ouch42Translator(OuchTranslator):
         if invalid is not None and self.port.has_used(token):
             self.repeated(previous)
         elif invalid is not None:
-            self.explain_invalid_replace(invalid.fault, invalid.order)
+            self.explain_invalid_replace(invalid.flaw, invalid.order)
 
     def _modify(self, message: bytes) -> None:
         _, token, side_code, shares = _MODIFY(message)

@@ -12,7 +12,7 @@ from gateway.venue.order_entry import OrderEntry
 from gateway.venue.record.batch import Said
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.record.notes import Note
-from gateway.venue.translators.codes import OTHER, REJECT_CODES, REJECT_NUMBERS
+from gateway.venue.translators.codes import REJECT_CODES, REJECT_NUMBERS
 from gateway.venue.translators.mistakes import AsSent, explain
 
 _NO_SUCH_ORDER: Final = "no order of this port has had that name today"
@@ -65,7 +65,7 @@ class Translator(EventHandler):
         return chosen.letter or letter, number if chosen.number is None else chosen.number
 
     def usual_codes(self, reason: RejectReason) -> tuple[bytes, int]:
-        return REJECT_CODES.get(reason, b"O"), REJECT_NUMBERS.get(reason, OTHER)
+        return REJECT_CODES[reason], REJECT_NUMBERS[reason]
 
     def capacity_of(self, order: Order) -> bytes:
         """One of its orders' capacity, as OUCH's letter, for the legs that are routed."""
@@ -120,20 +120,23 @@ class Translator(EventHandler):
         return said
 
     def has_crosses(self) -> bool:
-        """If not, an order that asks for one is rejected as for any term that is not offered."""
+        """If not, an order that asks for one is rejected as for any term that is not offered.
+
+        That is before its other terms are checked, and stored days have the codes that this gives.
+        """
         return not self.state.market.is_plain
 
     def security_named(self, wire_symbol: bytes) -> Security:
         return self.state.by_wire_symbol.get(wire_symbol) or self.state.market.unlisted
 
     def explain_reject(self, reason: RejectReason, order: Order | None = None) -> None:
-        self._explain_fault("rejected", "was rejected", reason, order)
+        self._explain_flaw("rejected", "was rejected", reason, order)
 
     def explain_ignoring(self, reason: RejectReason, order: Order) -> None:
-        self._explain_fault("ignored", "was ignored", reason, order)
+        self._explain_flaw("ignored", "was ignored", reason, order)
 
     def explain_invalid_replace(self, reason: RejectReason, order: Order) -> None:
-        self._explain_fault("rejected", "was invalid, which cancels the order", reason, order)
+        self._explain_flaw("rejected", "was invalid, which cancels the order", reason, order)
 
     def ignore(self, why: str) -> None:
         self.port.complain("ignored", f"{self.as_sent().name} was ignored: {why}")
@@ -163,7 +166,7 @@ class Translator(EventHandler):
         elif total:
             self.explain_reject(RejectReason.LOCKED, order)
 
-    def _explain_fault(
+    def _explain_flaw(
         self, kind: str, outcome: str, reason: RejectReason, order: Order | None
     ) -> None:
         sent = self.as_sent()

@@ -5,6 +5,7 @@ from gateway.text import quoted
 from gateway.venue.translators.codes import ROUTES
 from gateway.venue.translators.fix import nasdaq, options
 from gateway.venue.translators.mistakes import AsSent
+from gateway.venue.translators.terms import TERMS
 from protocol.fix import tags
 from protocol.fix.dictionary import TAKEN
 from protocol.fix.frame import Frame
@@ -37,9 +38,9 @@ def as_sent(message: Frame, follows_nasdaq: bool, has_crosses: bool) -> AsSent:
         wanted(RejectReason.SIDE, tags.SIDE, TAKEN[tags.SIDE])
     elif follows_nasdaq:
         wanted(RejectReason.SIDE, tags.SIDE, "the same as the order's")
-    sent.max_floor = text_of(tags.MAX_FLOOR)
-    offsets = "dollars with at most four decimals, on a primary or a market peg"
-    wanted(RejectReason.PEG_OFFSET, tags.PEG_DIFFERENCE, offsets)
+    for term in TERMS:
+        if term.tag in message:
+            sent.terms[term.reason] = term, term.fix_name, message[term.tag]
     sent.peg_rule = ". It needs OrdType (40) = P and one of R, P and M in ExecInst (18)"
     if not sent.price:
         wanted(RejectReason.PRICE, tags.PRICE, "there on a limit order")

@@ -8,15 +8,10 @@ from engine.state.terms import MAX_SHARES, NEVER, CancelReason, RejectReason, Si
 from gateway.hours import next_time_of_day
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.state import State
-from gateway.venue.translators.codes import (
-    BAD_MAX_FLOOR,
-    CANCEL_CODES,
-    NO_PEGGING,
-    OTHER,
-    REJECT_NUMBERS,
-)
+from gateway.venue.translators.codes import CANCEL_CODES, REJECTS
 from gateway.venue.translators.fix.echo import ECHOED_IN_42, Echoed
 from gateway.venue.translators.fix.options import tag_not_offered
+from protocol import rejects
 from protocol.fix import tags
 from protocol.fix.frame import Frame
 from protocol.fix.nasdaq import LONGEST_NAME
@@ -29,58 +24,23 @@ MARKETABILITY: Final = 9395
 _RANDOM_RESERVE: Final = 8020
 _PEG_TAGS: Final = (9391, 9392, 9396)
 _PEG_INSTRUCTIONS: Final = frozenset([b"Q", b"I"])
-_NOT_SUPPORTED: Final = b"A"
-
-REJECT_LETTERS: Final = {
-    RejectReason.SYMBOL: b"S",
-    RejectReason.PRICE: b"X",
-    RejectReason.SHARES: b"Q",
-    RejectReason.MIN_QUANTITY: b"K",
-    RejectReason.FIRM: b"L",
-    RejectReason.BLOCKED: b"L",
-    RejectReason.DISPLAY: _NOT_SUPPORTED,
-    RejectReason.HALTED: b"H",
-    RejectReason.CLOSED: b"C",
-    RejectReason.SIDE: b"I",
-    RejectReason.MAX_SHARES: b"Z",
-    RejectReason.MAX_NOTIONAL: b"n",
-    RejectReason.MESSAGE_RATE: b"u",
-    RejectReason.ROUTING_TERMS: b"N",
-    RejectReason.ROUTING_CLOSED: b"R",
-    RejectReason.DESTINATION: b"W",
-    RejectReason.ORDER_TYPE: b"V",
-    RejectReason.LOCATE: b"Y",
-    RejectReason.CROSS: _NOT_SUPPORTED,
-    RejectReason.TOO_LATE: _NOT_SUPPORTED,
-    RejectReason.NO_REFERENCE: b"B",
-    RejectReason.AFTER_CLOSE: b"C",
-    RejectReason.LIMIT_PROTECTION: b"X",
-    RejectReason.MAX_FLOOR: b"D",
-    RejectReason.PEG_TERMS: b"E",
-    RejectReason.PEG_HOURS: b"P",
-    RejectReason.PEG_OFFSET: b"P",
-    RejectReason.ROUTED_PEG: b"N",
-    RejectReason.NO_QUOTE: b"B",
-    RejectReason.CROSSED_MARKET: b"q",
-}
 
 
-def reject_codes(reason: RejectReason, message: Frame, has_crosses: bool) -> tuple[bytes, int]:
-    """The letter for Text, and the number for ExtendedReasonCode."""
-    number = REJECT_NUMBERS.get(reason, OTHER)
+def reject_for(reason: RejectReason, message: Frame, has_crosses: bool) -> rejects.Reject:
+    """The dialect tells apart some cases that have one reason."""
     tag = tag_not_offered(message, has_crosses) if reason is RejectReason.OTHER else 0
     instructions = message.get(tags.EXEC_INST).split() if tag == tags.EXEC_INST else []
     if tag in _PEG_TAGS or _PEG_INSTRUCTIONS.intersection(instructions):
-        return b"P", NO_PEGGING
+        return rejects.UNOFFERED_PEG
     if tag == _RANDOM_RESERVE:
-        return b"D", BAD_MAX_FLOOR
+        return rejects.RANDOM_RESERVE
     is_for_a_cross = message.get(tags.TIME_IN_FORCE) in (b"2", b"7", b"E")
     if tag or (reason is RejectReason.TIME_IN_FORCE and is_for_a_cross):
-        return _NOT_SUPPORTED, number
+        return rejects.UNOFFERED_TAG
     shares = parse_scaled(message.get(tags.ORDER_QTY, b"0"), 0) or 0
     if reason is RejectReason.SHARES and shares > MAX_SHARES:
-        return b"Z", number
-    return REJECT_LETTERS.get(reason, b"O"), number
+        return rejects.TOO_MANY_SHARES
+    return REJECTS[reason]
 
 
 def cancel_text(reason: CancelReason) -> bytes:
@@ -92,7 +52,7 @@ def contra_broker(sweep: Sweep) -> bytes:
     return b"382=1\x01375=%b\x01" % safe_text(sweep.filling.venue.encode())
 
 
-def fault_in_new_order(request: OrderRequest, message: Frame, state: State) -> RejectReason | None:
+def flaw_in_new_order(request: OrderRequest, message: Frame, state: State) -> RejectReason | None:
     """What Nasdaq refuses in an order that the standard dialect takes."""
     if request.side in (Side.SHORT, Side.SHORT_EXEMPT) and message.get(tags.LOCATE_REQD) != b"N":
         return RejectReason.LOCATE

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from engine.state.extra_terms import NO_EXTRA_TERMS, ExtraTerms
+from engine.state.extra_terms import ExtraTerms
 from engine.state.order import Order
 from engine.state.terms import (
     MAX_PRICE,
@@ -18,9 +18,10 @@ from gateway.venue.clock import Clock
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.translators.codes import CROSSES, LIFETIMES, MIDPOINT, PEGS, read_display
 from gateway.venue.translators.fix.summary import SIDE_CODES
+from gateway.venue.translators.terms import TERMS
 from protocol.fix import tags
 from protocol.fix.frame import Frame, TagSet, tag_in
-from protocol.fix.values import Timestamps, is_zero, parse_count, parse_scaled, parse_signed
+from protocol.fix.values import Timestamps, is_zero, parse_count, parse_scaled
 
 SIDES: Final = {code: side for side, code in SIDE_CODES.items()}
 _FILL_OR_KILL: Final = b"4"
@@ -36,7 +37,7 @@ PEGGED: Final = b"P"
 _NO_PEG: Final = b"N"
 _PEG_INSTRUCTIONS: Final = frozenset([b"R", b"P", b"M"])
 _INSTRUCTIONS: Final = _PEG_INSTRUCTIONS | {_ISO, _NO_PEG, b"b"}  # the last says "no Trade Now"
-_PEG_AND_RESERVE_TAGS: Final = TagSet([tags.EXEC_INST, tags.MAX_FLOOR, tags.PEG_DIFFERENCE])
+_EXTRA_TAGS: Final = TagSet([tags.EXEC_INST, *[term.tag for term in TERMS]])
 
 # Instructions that we know and do not offer, each with any value that asks for nothing.
 _ZERO: Final = b"0"
@@ -67,6 +68,7 @@ _NOT_OFFERED: Final[dict[int, bytes]] = {
     9396: _ZERO,  # DisplayPegDifference
 }
 _NOT_OFFERED_TAGS: Final = TagSet(_NOT_OFFERED)
+assert not any(term.tag in _NOT_OFFERED for term in TERMS), "a term is in _NOT_OFFERED"
 
 
 def tag_not_offered(message: Frame, has_crosses: bool) -> int:
@@ -149,32 +151,31 @@ def read_terms(
     return None
 
 
-def read_peg_and_reserve(
-    request: OrderRequest, message: Frame, inherited: ExtraTerms | None, peg_is_fixed: bool
+def read_extra_terms(
+    request: OrderRequest, message: Frame, before: ExtraTerms | None, peg_is_fixed: bool
 ) -> RejectReason | None:
-    """After `read_terms`. A replacement keeps what it does not give, but not the offset of another
-    kind of peg."""
+    """After `read_terms`. `before` are those of the order that it replaces."""
     is_pegged = message.get(tags.ORD_TYPE) == PEGGED
-    if not (is_pegged or inherited or request.extra or message.has_any(_PEG_AND_RESERVE_TAGS)):
+    if not (is_pegged or before or request.extra or message.has_any(_EXTRA_TAGS)):
         return None
-    before = inherited or NO_EXTRA_TERMS
-    max_floor = _amount_in(message, tags.MAX_FLOOR, 0, before.max_floor)
-    peg = before.peg if peg_is_fixed else _peg_in(message, is_pegged, before.peg)
-    kept_offset = before.peg_offset if peg is before.peg else 0
-    offset = _amount_in(message, tags.PEG_DIFFERENCE, 4, kept_offset)
-    if max_floor is None or not 0 <= max_floor <= MAX_SHARES:
-        return RejectReason.MAX_FLOOR
-    if offset is None or abs(offset) > MAX_PRICE:
-        return RejectReason.PEG_OFFSET
+    given: dict[int, int] = {}
+    for term in reversed(TERMS):  # of several bad values, the reject names the last
+        if term.tag in message:
+            value = term.from_text(message[term.tag])
+            if value is None:
+                return term.reason
+            given[term.tag] = value
+    kept_peg = Peg.NONE if before is None else before.peg
+    peg = kept_peg if peg_is_fixed else _peg_in(message, is_pegged, kept_peg)
     if peg is None or (is_pegged and peg is Peg.NONE):
         return RejectReason.PEG_TERMS
-    request.ask_for_reserve(max_floor, before.max_floor)
-    request.ask_for_peg(peg, offset, is_pegged and is_zero(message.get(tags.PRICE, _ZERO)))
+    request.ask_for_peg(peg, is_pegged and is_zero(message.get(tags.PRICE, _ZERO)))
+    for term in TERMS:
+        if term.tag in given:
+            term.ask(request, given[term.tag], before)
+        elif before is not None:
+            term.inherit(request, before)
     return None
-
-
-def _amount_in(message: Frame, tag: int, decimals: int, otherwise: int) -> int | None:
-    return parse_signed(message[tag], decimals) if tag in message else otherwise
 
 
 def pegs_named_in(message: Frame) -> set[bytes]:
@@ -208,7 +209,7 @@ def keep_the_cross(request: OrderRequest, previous: Order) -> None:
     """A replace may repeat its order's cross, even once that is over, but not name another."""
     named = request.cross()
     if named is not Cross.NONE and (previous.extra is None or named is not previous.extra.cross):
-        request.fault = RejectReason.CROSS
+        request.flaw = RejectReason.CROSS
     elif named is not Cross.NONE:
         request.ask_for_cross(Cross.NONE)
     request.inherit_cross(previous)

@@ -6,7 +6,7 @@ from engine.state.order import Order
 from engine.state.terms import MAX_SHARES, RejectReason, Route
 from gateway.text import quoted
 from gateway.venue.record.commands import BreakTrade, Party
-from gateway.venue.translators.codes import capacity_of
+from gateway.venue.translators.codes import REJECTS, capacity_of
 from gateway.venue.translators.fix import mistakes, nasdaq, options
 from gateway.venue.translators.fix.echo import header_for, unpack_echo
 from gateway.venue.translators.fix.history import History
@@ -21,24 +21,10 @@ from gateway.venue.translators.fix.summary import (
     Summary,
 )
 from gateway.venue.translators.mistakes import AsSent
-from gateway.venue.translators.reasons import describe_reject
 from protocol.fix import tags
 from protocol.fix.frame import frame_of
 from protocol.fix.wire import SOH, join_fields
 
-_ORDER_REJECT_CODES: Final = {
-    RejectReason.SYMBOL: 1,
-    RejectReason.CLOSED: 2,
-    RejectReason.HALTED: 2,
-    RejectReason.ROUTING_CLOSED: 2,
-    RejectReason.AFTER_CLOSE: 2,
-    RejectReason.TOO_LATE: 4,
-    RejectReason.MAX_SHARES: 3,
-    RejectReason.MAX_NOTIONAL: 3,
-    RejectReason.MESSAGE_RATE: 3,
-    RejectReason.OPEN_ORDERS: 3,
-    RejectReason.MOVING_ORDERS: 3,
-}
 # CxlRejReason
 TOO_LATE: Final = b"0"
 UNKNOWN_ORDER: Final = b"1"
@@ -62,10 +48,10 @@ class FixReplies(FixReports):
 
     def usual_codes(self, reason: RejectReason) -> tuple[bytes, int]:
         """The start of Text, and OrdRejReason or Nasdaq's ExtendedReasonCode."""
-        letter, number = super().usual_codes(reason)
+        row = REJECTS[reason]
         if self.port.follows_nasdaq:
-            return nasdaq.REJECT_LETTERS.get(reason, b"O"), number
-        return letter, _ORDER_REJECT_CODES.get(reason, 0)
+            return row.nasdaq_letter, row.number
+        return row.letter, row.fix_reason
 
     def capacity_of(self, order: Order) -> bytes:
         echo = unpack_echo(order.echo)
@@ -132,7 +118,8 @@ class FixReplies(FixReports):
         letter, number = self.reject_codes(reason)
         if self.port.follows_nasdaq:
             if reason is not RejectReason.ON_DEMAND:
-                letter, number = nasdaq.reject_codes(reason, message, self.has_crosses())
+                row = nasdaq.reject_for(reason, message, self.has_crosses())
+                letter, number = row.nasdaq_letter, row.number
             why = {tags.TEXT: letter, tags.EXTENDED_REASON_CODE: b"%d" % number}
         else:
             why = {tags.ORD_REJ_REASON: b"%d" % number, tags.TEXT: self._text_for(reason)}
@@ -200,13 +187,10 @@ class FixReplies(FixReports):
                 summary.filled, summary.notional = found.filled, found.notional
         self.report_break(trade, party, summary)
 
-    def refuse_change_for(self, fault: RejectReason, order: Order) -> None:
-        is_nasdaq = self.port.follows_nasdaq
-        letter = (
-            nasdaq.reject_codes(fault, self.message, self.has_crosses())[0] if is_nasdaq else b""
-        )
-        self._refuse_change(VENUE_OPTION, self._text_for(fault), letter)
-        self.explain_reject(fault, order)
+    def refuse_change_for(self, flaw: RejectReason, order: Order) -> None:
+        letter = nasdaq.reject_for(flaw, self.message, self.has_crosses()).nasdaq_letter
+        self._refuse_change(VENUE_OPTION, self._text_for(flaw), letter)
+        self.explain_reject(flaw, order)
 
     def refuse_change(
         self, reason: bytes, text: bytes, nasdaq_letter: bytes = b"O", detail: bytes = b""
@@ -274,7 +258,7 @@ class FixReplies(FixReports):
             if reason is RejectReason.OTHER
             else 0
         )
-        text = f"tag {tag} asks for what is not offered" if tag else describe_reject(reason)
+        text = f"tag {tag} asks for what is not offered" if tag else REJECTS[reason].sentence
         return self.reject_codes(reason)[0] + b" " + text.encode()
 
 

@@ -34,6 +34,7 @@ from gateway.venue.translators.fix.summary import (
     Summary,
     status_of,
 )
+from gateway.venue.translators.terms import TERMS
 from protocol.digits import digits, write_digits
 from protocol.fix.values import format_scaled, safe_text
 from protocol.fix.wire import write_count, write_field, write_price
@@ -58,7 +59,7 @@ class FixReports(FixSequence):
         summary.lifetime = LIFETIME_CODES[order.time_in_force]
         summary.price = order.given_limit()
         if order.extra is not None:
-            _add_peg_and_reserve(summary, order.extra)
+            _add_extra_terms(summary, order.extra)
             if order.extra.cross is not Cross.NONE:
                 self._add_cross(summary, order.extra.cross, order.extra.cross_by_lifetime)
         return summary
@@ -171,15 +172,13 @@ class FixReports(FixSequence):
             self.report(summary, TRADE_CORRECT, broken, fill=fill)
 
 
-def _add_peg_and_reserve(summary: Summary, extra: ExtraTerms) -> None:
+def _add_extra_terms(summary: Summary, extra: ExtraTerms) -> None:
     if extra.peg is not Peg.NONE:
         summary.is_pegged = True
         summary.terms += b"18=%b\x01" % PEG_CODES[extra.peg].upper()
-    if extra.peg_offset:
-        sign = b"-" if extra.peg_offset < 0 else b""
-        summary.terms += b"211=%b%b\x01" % (sign, format_scaled(abs(extra.peg_offset), 4))
-    if extra.max_floor:
-        summary.terms += b"111=%d\x01" % extra.max_floor
+    for term in TERMS:
+        if value := term.value_in(extra):
+            summary.terms += b"%d=%b\x01" % (term.tag, term.as_text(value))
 
 
 def _write_quantities(out: BytesWriter, summary: Summary) -> None:

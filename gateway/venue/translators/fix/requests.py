@@ -4,9 +4,17 @@ from typing import Final
 
 from engine.state.extra_terms import ExtraTerms
 from engine.state.order import Order
-from engine.state.terms import RejectReason, Route
+from engine.state.terms import Display, Peg, RejectReason, Route, TimeInForce
 from gateway.venue.order_request import OrderRequest
-from gateway.venue.translators.codes import ROUTE_CODES, ROUTES
+from gateway.venue.translators.codes import (
+    DISPLAY_CODES,
+    IMBALANCE_ONLY,
+    LIFETIME_CODES,
+    MIDPOINT,
+    POST_ONLY_CODES,
+    ROUTE_CODES,
+    ROUTES,
+)
 from gateway.venue.translators.fix import nasdaq, options
 from gateway.venue.translators.fix.echo import (
     ECHOED_IN_42,
@@ -15,7 +23,6 @@ from gateway.venue.translators.fix.echo import (
     echo_of,
     unpack_echo,
 )
-from gateway.venue.translators.fix.kept_terms import with_kept_terms
 from gateway.venue.translators.fix.purge import purge
 from gateway.venue.translators.fix.replies import (
     ALREADY_PENDING,
@@ -25,15 +32,17 @@ from gateway.venue.translators.fix.replies import (
     VENUE_OPTION,
     FixReplies,
 )
-from gateway.venue.translators.fix.resent import MARKS_OF_A_RESEND, sign_of_an_earlier_day
+from gateway.venue.translators.fix.sequence import MARKS_OF_A_RESEND
 from gateway.venue.translators.fix.summary import SIDE_CODES
 from protocol.fix import tags
-from protocol.fix.frame import Frame
+from protocol.fix.frame import Frame, frame_of
 from protocol.fix.nasdaq import PURGE_REQUEST, without_ignored_tags
+from protocol.fix.values import format_scaled
 
 _LONGEST_ID: Final = 64
 _STANDARD_TYPES: Final = frozenset([b"D", b"F", b"G", b"H"])
 _NASDAQ_TYPES: Final = frozenset([b"D", b"F", b"G", PURGE_REQUEST])
+_LABELS: Final = (tags.RULE_80A, tags.ORDER_CAPACITY, tags.GROUP_ID)
 
 
 class FixTranslator(FixReplies):
@@ -48,9 +57,7 @@ class FixTranslator(FixReplies):
             detail = b"; the requests of this port are of types " + b", ".join(sorted(taken))
             self.business_reject(message, b"3", b"Unsupported Message Type", detail)
             return
-        if message.has_any(MARKS_OF_A_RESEND) and (
-            sign := sign_of_an_earlier_day(message, self.state, self.is_in_step)
-        ):
+        if message.has_any(MARKS_OF_A_RESEND) and (sign := self.sign_of_an_earlier_day(message)):
             text = b"it was first sent before this trading day began: "
             advice = b". A client must start its sequence numbers afresh each day"
             self.business_reject(message, b"0", text + sign, advice)
@@ -100,13 +107,13 @@ class FixTranslator(FixReplies):
             0,
         )
         request.firm, request.echo = options.firm_in(message), self._echo_of(message).pack()
-        request.fault = self._read_terms(request, message)
-        if is_nasdaq and request.fault is None:
-            request.fault = nasdaq.fault_in_new_order(request, message, self.state)
+        request.flaw = self._read_terms(request, message)
+        if is_nasdaq and request.flaw is None:
+            request.flaw = nasdaq.flaw_in_new_order(request, message, self.state)
         if tags.EXEC_BROKER in message:
             request.route = ROUTES.get(message[tags.EXEC_BROKER])
             if request.route is None:
-                request.route, request.fault = Route.NONE, RejectReason.DESTINATION
+                request.route, request.flaw = Route.NONE, RejectReason.DESTINATION
         self.entry.enter(request)
 
     def _cancel(self, order: Order, message: Frame) -> None:
@@ -137,10 +144,10 @@ class FixTranslator(FixReplies):
         if tags.EXPIRE_TIME not in message:
             request.expires_at = previous.expires_at
         before, is_nasdaq = unpack_echo(previous.echo), self.port.follows_nasdaq
-        message = with_kept_terms(message, previous, before)
-        request.fault = self._read_terms(request, message, previous.extra, is_nasdaq)
-        if request.at_market and request.post_only and request.fault is None:  # it would be lost
-            request.fault = RejectReason.DISPLAY
+        message = _with_kept_terms(message, previous, before)
+        request.flaw = self._read_terms(request, message, previous.extra, is_nasdaq)
+        if request.at_market and request.post_only and request.flaw is None:  # it would be lost
+            request.flaw = RejectReason.DISPLAY
         if request.extra is not None or previous.extra is not None:
             options.keep_the_cross(request, previous)
         # Clients repeat the route that they first gave, which asks for nothing new.
@@ -148,7 +155,7 @@ class FixTranslator(FixReplies):
         if route == ROUTE_CODES[Route.NONE]:
             request.route = Route.NONE
         elif route and route != ROUTE_CODES[previous.chain_route()]:
-            request.fault = RejectReason.DESTINATION
+            request.flaw = RejectReason.DESTINATION
         echo, keep_priority = self._echo_of(message), True
         echo.account, echo.is_replacement = echo.account or before.account, True
         if is_nasdaq:
@@ -159,7 +166,7 @@ class FixTranslator(FixReplies):
             previous, request, keep_if_invalid=True, keep_priority=keep_priority
         )
         if invalid is not None:
-            self.refuse_change_for(invalid.fault, invalid.order)
+            self.refuse_change_for(invalid.flaw, invalid.order)
 
     def _read_terms(
         self,
@@ -168,12 +175,10 @@ class FixTranslator(FixReplies):
         inherited: ExtraTerms | None = None,
         peg_is_fixed: bool = False,
     ) -> RejectReason | None:
-        fault = options.read_terms(
-            request, message, self.clock, self.timestamps, self.has_crosses()
-        )
-        if fault is not None:
-            return fault
-        return options.read_peg_and_reserve(request, message, inherited, peg_is_fixed)
+        flaw = options.read_terms(request, message, self.clock, self.timestamps, self.has_crosses())
+        if flaw is not None:
+            return flaw
+        return options.read_extra_terms(request, message, inherited, peg_is_fixed)
 
     def _echo_of(self, message: Frame) -> Echo:
         if self.port.follows_nasdaq:
@@ -205,3 +210,37 @@ class FixTranslator(FixReplies):
 
 def _may_be_a_repeat(message: Frame) -> bool:
     return b"Y" in (message.get(tags.POSS_DUP_FLAG), message.get(tags.POSS_RESEND))
+
+
+def _with_kept_terms(message: Frame, previous: Order, echo: Echo) -> Frame:
+    """The replace as if it had repeated them, so that no order is shown or exposed by an omission.
+
+    `options` adds the extra terms and the moment of expiry, which it takes from the order itself.
+    """
+    kept: dict[int, bytes] = {}
+    if previous.time_in_force is not TimeInForce.DAY:
+        kept[tags.TIME_IN_FORCE] = LIFETIME_CODES[previous.time_in_force]
+    if previous.peg() is not Peg.NONE:
+        kept[tags.ORD_TYPE] = options.PEGGED
+    if message.get(tags.ORD_TYPE, kept.get(tags.ORD_TYPE, b"")) == options.PEGGED:
+        kept[tags.PRICE] = format_scaled(previous.given_limit(), 4)
+    if echo.body or previous.post_only or previous.display is not Display.ANONYMOUS:
+        kept[tags.DISPLAY] = _display_of(previous, echo.value_of(tags.DISPLAY), message)
+        kept.update({tag: echo.value_of(tag) for tag in _LABELS})
+        if message.get(tags.TIME_IN_FORCE, b"6") == b"6" and previous.expires_at:
+            kept[tags.EXPIRE_TIME] = echo.value_of(tags.EXPIRE_TIME)
+    if not kept:
+        return message
+    missing = {tag: value for tag, value in kept.items() if value and tag not in message}
+    return frame_of(message.fields | missing) if missing else message
+
+
+def _display_of(order: Order, as_sent: bytes, message: Frame) -> bytes:
+    """DisplayInst `M` makes a peg whatever OrdType says, so OrdType `2` does not end that peg."""
+    other_pegs = options.pegs_named_in(message) - {MIDPOINT}
+    is_another_kind = message.get(tags.ORD_TYPE) == options.MARKET or other_pegs
+    if as_sent == IMBALANCE_ONLY or (as_sent == MIDPOINT and not is_another_kind):
+        return as_sent
+    if order.post_only:
+        return POST_ONLY_CODES[order.display]
+    return as_sent if order.display is Display.ANONYMOUS else DISPLAY_CODES[order.display]

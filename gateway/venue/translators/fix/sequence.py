@@ -1,17 +1,23 @@
 """A FIX port's sequence numbers. They are journalled, so every message to the client comes here."""
 
-from typing import Any
+from typing import Any, Final
 
+from engine.state.terms import SECOND
 from gateway.venue.record.commands import FixTraffic
 from gateway.venue.record.notes import CancelAwaitingACross, FixMemory, Note
+from gateway.venue.translators.fix.history import PendingCancels
 from gateway.venue.translators.fix.mistakes import name_of
-from gateway.venue.translators.fix.pending_cancels import PendingCancels
 from gateway.venue.translators.translator import Translator
 from protocol.fix import tags
-from protocol.fix.dictionary import LOGON, LOGOUT, VERSIONS, route_back
-from protocol.fix.frame import Frame, frame_of, parse_frame
+from protocol.fix.dictionary import LOGON, LOGOUT, route_back
+from protocol.fix.frame import Frame, TagSet, frame_of, parse_frame
+from protocol.fix.message import name_of_tag
 from protocol.fix.values import Timestamps, safe_text
 from protocol.fix.wire import Sender, join_fields
+from protocol.table import FIX42
+
+MARKS_OF_A_RESEND: Final = TagSet([tags.ORIG_SENDING_TIME, tags.POSS_RESEND])
+_USUAL_LAG: Final = 2 * SECOND  # of a SendingTime; more means a slow clock
 
 
 class FixSequence(Translator):
@@ -29,9 +35,9 @@ class FixSequence(Translator):
     def configure(self) -> None:
         settings, comp_id = self.port.settings, self.state.settings.venue.comp_id
         self.sender = Sender(
-            VERSIONS[settings.protocol], comp_id.encode(), settings.username.encode()
+            settings.speaks.begin_string, comp_id.encode(), settings.username.encode()
         )
-        self.is_42 = settings.protocol == "fix42"
+        self.is_42 = settings.speaks is FIX42
 
     def memory(self) -> Note | None:
         cancels = self.pending_cancels.brief.copy()
@@ -74,6 +80,30 @@ class FixSequence(Translator):
     def handle(self, message: Frame) -> None:
         raise NotImplementedError
 
+    def sign_of_an_earlier_day(self, message: Frame) -> bytes:
+        """In words; empty if there is none. Numbers and ClOrdIDs start afresh each day, so the
+        venue would take an earlier day's request, sent again, for new.
+
+        A client that `is_in_step` gets the benefit of the doubt that a slow clock, or a time in
+        whole seconds, leaves.
+        """
+        timestamps, now = Timestamps(), self.clock.real_time()
+        began_at = self.state.really_began_at - self.clock.gap  # by the machine's clock as it is
+        lag = now - (timestamps.parse(message.get(tags.SENDING_TIME)) or now)
+        for tag in _tags_that_date(message):
+            text = message.get(tag)
+            first_sent_at = timestamps.parse(text)
+            if first_sent_at is None:
+                continue
+            first_sent_at += min(lag, 0)  # the client's clock is ahead
+            if self.is_in_step:
+                first_sent_at += lag if lag > _USUAL_LAG else 0
+                first_sent_at += 0 if b"." in text else SECOND
+            if first_sent_at < began_at:
+                name, began = name_of_tag(tag).encode(), timestamps.format(began_at)
+                return b"%b is %b, and the day began at %b UTC" % (name, text, began)
+        return b""
+
     def business_reject(
         self, message: Frame, reason: bytes, text: bytes, detail: bytes = b""
     ) -> None:
@@ -108,3 +138,12 @@ def _read_back(stored: bytes | dict[int, bytes]) -> Frame:
     message = parse_frame(stored) if isinstance(stored, bytes) else frame_of(stored)
     assert message is not None, "the session read it before it was stored"
     return message
+
+
+def _tags_that_date(message: Frame) -> list[int]:
+    """OrigSendingTime dates only this sequence number, and a client that has lost it repeats
+    SendingTime there."""
+    is_older = message.get(tags.POSS_RESEND) == b"Y" or (
+        message.get(tags.ORIG_SENDING_TIME) == message.get(tags.SENDING_TIME)
+    )
+    return [tags.ORIG_SENDING_TIME, tags.TRANSACT_TIME] if is_older else [tags.ORIG_SENDING_TIME]

@@ -4,30 +4,28 @@ import re
 from typing import Final
 
 from engine.state.aiq import AiqLevel
-from engine.state.extra_terms import NO_EXTRA_TERMS, ExtraTerms
-from engine.state.terms import Route
+from engine.state.extra_terms import ExtraTerms
+from engine.state.terms import Peg, Route
 from gateway.text import quoted
 from gateway.venue.order_request import AiqChoice, OrderRequest
 from gateway.venue.translators.codes import (
-    BAD_MAX_FLOOR,
     IMBALANCE_ONLY,
-    NO_PEGGING,
-    OTHER,
     PEGS,
     ROUTES,
     STRATEGIES,
 )
+from gateway.venue.translators.terms import OPTION_SIZE, TERMS
 from protocol.ouch50 import Tag, read_options
+from protocol.rejects import OTHER, RANDOM_RESERVE, RETAIL, UNOFFERED_PEG, Reject
 
-_RETAIL: Final = 0x1A
 _PORT_DEFAULT: Final = b"*"
 
 # Options that we do not offer: the one value that asks for nothing, and the code for any other.
-_NOT_OFFERED: Final[dict[int, tuple[bytes, int]]] = {
-    Tag.RANDOM_RESERVES: (bytes(4), BAD_MAX_FLOOR),
+_NOT_OFFERED: Final[dict[int, tuple[bytes, Reject]]] = {
+    Tag.RANDOM_RESERVES: (bytes(4), RANDOM_RESERVE),
     Tag.DISCRETION_PRICE: (bytes(8), OTHER),
-    Tag.DISCRETION_PRICE_TYPE: (b"L", NO_PEGGING),
-    Tag.DISCRETION_PEG_OFFSET: (bytes(4), NO_PEGGING),
+    Tag.DISCRETION_PRICE_TYPE: (b"L", UNOFFERED_PEG),
+    Tag.DISCRETION_PEG_OFFSET: (bytes(4), UNOFFERED_PEG),
     Tag.HANDLE_INST: (b" ", OTHER),
 }
 _LETTERS: Final[dict[int, bytes]] = {
@@ -42,10 +40,11 @@ _SIZES: Final[dict[int, int]] = {
     **dict.fromkeys([Tag.GROUP_ID, Tag.AIQ_GROUP_ID], 2),
     **dict.fromkeys([*_LETTERS, Tag.USER_REF_INDEX, Tag.AIQ_STRATEGY], 1),
     **dict.fromkeys([Tag.PRICE_TYPE, Tag.DISCRETION_PRICE_TYPE, Tag.HANDLE_INST], 1),
-    **dict.fromkeys([Tag.MAX_FLOOR, Tag.RANDOM_RESERVES, Tag.PEG_OFFSET], 4),
-    Tag.DISCRETION_PEG_OFFSET: 4,
+    **dict.fromkeys([Tag.RANDOM_RESERVES, Tag.DISCRETION_PEG_OFFSET], 4),
     Tag.DISCRETION_PRICE: 8,
+    **{term.option: OPTION_SIZE for term in TERMS},
 }
+assert not any(term.option in _NOT_OFFERED for term in TERMS), "a term is in _NOT_OFFERED"
 
 ON_ENTER: Final = frozenset(_SIZES) - {Tag.SIDE}
 ON_REPLACE: Final = frozenset(_SIZES) - {Tag.FIRM, Tag.ROUTE}
@@ -62,7 +61,7 @@ class Options:
         self.channel_is_known = True  # false if the option that names the channel is malformed
         for tag, value in read_options(appendage) if appendage else []:
             if tag not in allowed or tag in self.values or len(value) != _SIZES[tag]:
-                code = OTHER
+                code = OTHER.number
                 self.channel_is_known &= tag != Tag.USER_REF_INDEX
             else:
                 self.values[tag] = value
@@ -91,12 +90,12 @@ class Options:
 
 def _objection_to(tag: int, value: bytes) -> int:
     if tag == Tag.HANDLE_INST and value in b"OTQR":
-        return _RETAIL
+        return RETAIL.number
     if tag == Tag.PRICE_TYPE and value not in PEGS:
-        return NO_PEGGING
+        return UNOFFERED_PEG.number
     if tag in _NOT_OFFERED and value != _NOT_OFFERED[tag][0]:
-        return _NOT_OFFERED[tag][1]
-    return OTHER if tag in _LETTERS and value not in _LETTERS[tag] else 0
+        return _NOT_OFFERED[tag][1].number
+    return OTHER.number if tag in _LETTERS and value not in _LETTERS[tag] else 0
 
 
 _NONE: Final = Options(b"", ON_OTHERS, False)
@@ -117,19 +116,17 @@ def read_route(request: OrderRequest, values: dict[int, bytes]) -> bool:
     return not name or name in ROUTES
 
 
-def read_peg_and_reserve(
-    request: OrderRequest, values: dict[int, bytes], inherited: ExtraTerms | None
+def read_extra_terms(
+    request: OrderRequest, values: dict[int, bytes], before: ExtraTerms | None
 ) -> None:
-    """A replacement keeps what it does not give, but not the offset of another kind of peg."""
-    before = inherited or NO_EXTRA_TERMS
-    peg = PEGS.get(values.get(Tag.PRICE_TYPE, b""), before.peg)
-    offset, max_floor = before.peg_offset if peg is before.peg else 0, before.max_floor
-    if Tag.PEG_OFFSET in values:
-        offset = int.from_bytes(values[Tag.PEG_OFFSET], "big", signed=True)
-    if Tag.MAX_FLOOR in values:
-        max_floor = int.from_bytes(values[Tag.MAX_FLOOR], "big")
-    request.ask_for_peg(peg, offset)
-    request.ask_for_reserve(max_floor, before.max_floor)
+    """`before` are those of the order that it replaces."""
+    kept_peg = Peg.NONE if before is None else before.peg
+    request.ask_for_peg(PEGS.get(values.get(Tag.PRICE_TYPE, b""), kept_peg))
+    for term in TERMS:
+        if term.option in values:
+            term.ask(request, term.from_option(values[term.option]), before)
+        elif before is not None:
+            term.inherit(request, before)
 
 
 def read_aiq(request: OrderRequest, values: dict[int, bytes]) -> bool:

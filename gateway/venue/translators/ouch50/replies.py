@@ -9,6 +9,8 @@ from engine.events import Prevention
 from engine.state.aiq import Method
 from engine.state.order import Order
 from engine.state.terms import CancelReason, Liquidity, RejectReason
+from gateway.text import quoted
+from gateway.venue.port import Port
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import (
     BREAK_CODES,
@@ -16,16 +18,17 @@ from gateway.venue.translators.codes import (
     CROSS_CODES,
     DISPLAY_CODES,
     LIFETIME_CODES,
+    LIFETIMES,
     LIQUIDITY_CODES,
+    ROUTES,
     SIDE_CODES,
     SLID,
-    ouch_price_of,
     strategy_code,
 )
 from gateway.venue.translators.mistakes import AsSent
-from gateway.venue.translators.ouch import OuchTranslator
-from gateway.venue.translators.ouch50 import mistakes
+from gateway.venue.translators.ouch import OuchTranslator, ouch_as_sent, ouch_price_of
 from gateway.venue.translators.ouch50.options import Options, options_in
+from gateway.venue.translators.terms import TERMS
 from protocol import ouch50
 from protocol.layout import Message, packer
 from protocol.ouch50 import Tag, write_options
@@ -95,7 +98,7 @@ class Ouch50Replies(OuchTranslator):
         self.options: Options = options_in(b"", 0, frozenset())  # and its options
 
     def as_sent(self) -> AsSent:
-        return mistakes.as_sent(self.message, self.options, self.port)
+        return _as_sent(self.message, self.options, self.port)
 
     def capacity_of(self, order: Order) -> bytes:
         return capacity_in(order.echo)
@@ -229,16 +232,59 @@ class Ouch50Replies(OuchTranslator):
         out.write(appendage)
 
     def _echoed_options(self, order: Order) -> bytes:
-        """The request's options, with the MPID and the MaxFloor that the order was given."""
+        """The request's options, with the MPID and the terms as the order was given them."""
         mpid = order.stamp.mpid_bytes
         if not self.options.values:
             return _FIRM_ONLY + mpid
         values = {**self.options.values, Tag.FIRM: mpid}
-        if Tag.MAX_FLOOR in values:
-            values[Tag.MAX_FLOOR] = order.max_floor().to_bytes(4, "big")
+        if order.extra is not None:
+            for term in TERMS:
+                if term.option in values:
+                    values[term.option] = term.as_option(term.value_in(order.extra))
         return write_options(values)
 
 
 def _display_of(order: Order) -> bytes:
     is_slid = order.extra is not None and order.shown_price() != order.price
     return SLID if is_slid else DISPLAY_CODES[order.display]
+
+
+def _as_sent(data: bytes, options: Options, port: Port) -> AsSent:
+    message = ouch50.INBOUND.decode(data)
+    fields, values = vars(message), options.values
+    name = f"{type(message).__name__} {fields.get('user_ref', '')}".rstrip()
+    if fields.get("client_order_id"):
+        name += f" ({quoted(fields['client_order_id'])})"
+    sent = ouch_as_sent(name, fields)
+    sent.firm = sent.firm or values.get(Tag.FIRM, b"").decode("latin-1").strip(" ")
+    sent.minimum = str(options.number(Tag.MIN_QUANTITY))
+    for term in TERMS:
+        if term.option in values:
+            came = term.as_text(term.from_option(values[term.option]))
+            sent.terms[term.reason] = term, term.name, came
+    if options.reject_code:
+        sent.words[RejectReason.OTHER] = options.describe_objection()
+    sent.wanted(RejectReason.DISPLAY, "Display", fields.get("display"), "Y, A or N")
+    routes = ", ".join(route.decode() for route in ROUTES)
+    sent.wanted(RejectReason.DESTINATION, "Route", values.get(Tag.ROUTE), f"one of {routes}")
+    lifetime, seconds = fields.get("time_in_force", ""), options.number(Tag.EXPIRE_TIME)
+    if lifetime.encode("latin-1") not in LIFETIMES:
+        sent.wanted(RejectReason.TIME_IN_FORCE, "Time in Force", lifetime, "0, 3, 5 or 6")
+    allowed = "from 1 to 86399" if lifetime == "6" else "0 unless Time in Force is 6"
+    sent.wanted(RejectReason.TIME_IN_FORCE, "ExpireTime", seconds, allowed)
+    asked = values.get(Tag.AIQ_STRATEGY, b"*"), values.get(Tag.AIQ_GROUP_ID, b"")
+    sent.words[RejectReason.AIQ] = _why_not_the_aiq(*asked, port)
+    return sent
+
+
+def _why_not_the_aiq(strategy: bytes, group: bytes, port: Port) -> str:
+    came = f"it asks for AIQ strategy {quoted(strategy)} and group {quoted(group)}"
+    if not port.settings.order_level_aiq:
+        return f"{came}, and the port's config does not have order_level_aiq = true"
+    venue = port.state.settings.venue
+    wider = "an affiliate in the config" if venue.aiq_rules == "2024" else 'aiq_rules = "2024"'
+    return (
+        f"{came}; the methods on offer are {', '.join(venue.aiq_methods)}, a lower-case letter"
+        f" needs an organization, the affiliate level needs {wider}, and a group is letters and"
+        " digits"
+    )

@@ -16,9 +16,8 @@ from gateway.venue.translators.codes import (
     REJECT_NUMBERS,
     SIDES,
     capacity_of,
-    read_cross,
-    read_market_price,
 )
+from gateway.venue.translators.ouch import read_cross, read_market_price
 from gateway.venue.translators.ouch50.options import (
     ON_ENTER,
     ON_MASS_CANCEL,
@@ -28,7 +27,7 @@ from gateway.venue.translators.ouch50.options import (
     Options,
     options_in,
     read_aiq,
-    read_peg_and_reserve,
+    read_extra_terms,
     read_route,
 )
 from gateway.venue.translators.ouch50.replies import (
@@ -162,11 +161,11 @@ class Ouch50Translator(Ouch50Replies):
         request.echo = echo_of(options.channel, capacity_of(capacity), user_ref, client_id)
         if options.values:
             request.firm = options.values.get(Tag.FIRM, b"")
-            read_peg_and_reserve(request, options.values, None)
-        request.fault = _read_terms(request, lifetime, display, iso)
+            read_extra_terms(request, options.values, None)
+        request.flaw = _read_terms(request, lifetime, display, iso)
         self._read_options(request, options.values)
         if cross != b"N" and not read_cross(request, cross, has_crosses):
-            request.fault = RejectReason.CROSS
+            request.flaw = RejectReason.CROSS
         if options.channel_is_known:
             self.entry.enter(request)
         else:  # under a token that no channel has
@@ -186,17 +185,17 @@ class Ouch50Translator(Ouch50Replies):
         token = _token(options.channel, user_ref)
         request = OrderRequest(token, previous.security, side, shares, price)
         request.echo = echo_of(options.channel, capacity_in(previous.echo), user_ref, client_id)
-        request.fault = _read_terms(request, lifetime, display, iso)
+        request.flaw = _read_terms(request, lifetime, display, iso)
         if request.time_in_force is TimeInForce.TIMED:
             request.expires_at = previous.expires_at
         self._read_options(request, values)
         if values or previous.extra is not None:
-            read_peg_and_reserve(request, values, previous.extra)
+            read_extra_terms(request, values, previous.extra)
         if previous.extra is not None:
             request.inherit_cross(previous)
             read_market_price(request)
         if (invalid := self.entry.replace(previous, request)) is not None:
-            self.explain_invalid_replace(invalid.fault, invalid.order)
+            self.explain_invalid_replace(invalid.flaw, invalid.order)
 
     def _modify(self, message: bytes) -> None:
         _, user_ref, side_code, shares = _MODIFY.unpack_from(message)
@@ -263,7 +262,7 @@ class Ouch50Translator(Ouch50Replies):
         """`values` are the request's own options, and those that a replacement inherits."""
         request.has_bad_option = self.options.reject_code != 0
         timed = request.time_in_force is TimeInForce.TIMED
-        if request.fault is not None or not (values or timed):
+        if request.flaw is not None or not (values or timed):
             return
         if kept := {int(tag): values[tag] for tag in _INHERITED if tag in values}:
             request.echo += write_options(kept)
@@ -275,13 +274,13 @@ class Ouch50Translator(Ouch50Replies):
         if seconds:
             request.expires_at = self.clock.now + seconds * SECOND
         if timed != bool(request.expires_at) or seconds > _LONGEST_LIFETIME:
-            request.fault = RejectReason.TIME_IN_FORCE
+            request.flaw = RejectReason.TIME_IN_FORCE
         elif self.port.follows_nasdaq and request.min_quantity % request.security.round_lot:
-            request.fault = RejectReason.MIN_QUANTITY
+            request.flaw = RejectReason.MIN_QUANTITY
         elif not read_route(request, values):
-            request.fault = RejectReason.DESTINATION
+            request.flaw = RejectReason.DESTINATION
         elif not read_aiq(request, values):
-            request.fault = RejectReason.AIQ
+            request.flaw = RejectReason.AIQ
 
 
 class _MassCancelSearch(Search):
