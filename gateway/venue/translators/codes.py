@@ -57,6 +57,7 @@ LIQUIDITY_CODES: Final = {
 CROSS_CODES: Final = {Cross.NONE: b"N", Cross.OPENING: b"O", Cross.CLOSING: b"C", Cross.HALT: b"H"}
 CROSSES: Final = {code: cross for cross, code in CROSS_CODES.items()}
 IMBALANCE_ONLY: Final = b"I"
+OUCH_MARKET_PRICES: Final = (0x7FFF_FFFF, 2_000_000_000)
 
 CANCEL_CODES: Final = {
     CancelReason.USER: b"U",

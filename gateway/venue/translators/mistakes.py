@@ -13,10 +13,13 @@ from gateway.prices import format_dollars
 from gateway.text import quoted
 from gateway.venue.port import Port
 from gateway.venue.state import State
-from gateway.venue.translators.codes import REJECTS
+from gateway.venue.translators.codes import OUCH_MARKET_PRICES, REJECTS
 from gateway.venue.translators.terms import Term
 from protocol.fix.values import is_decimal, parse_scaled
 
+CROSSES_ON_OFFER: Final = (
+    'N; O and C need venue.schedule = "nasdaq", and H a pause or a quoting period'
+)
 _PLAIN: Final = re.compile(r"[!-~]{1,40}")
 
 
@@ -56,7 +59,7 @@ def explain(reason: RejectReason, sent: AsSent, port: Port, order: Order | None)
         case RejectReason.SYMBOL:
             return _why_not_the_symbol(sent.symbol, port)
         case RejectReason.PRICE:
-            return _why_not_the_price(sent.price, state.market.tick)
+            return _why_not_the_price(sent.price, port)
         case RejectReason.SHARES:
             return f"the shares are {shares}, and must be a whole number from 1 to {MAX_SHARES}"
         case RejectReason.MIN_QUANTITY:
@@ -108,11 +111,13 @@ def _why_not_the_symbol(symbol: str, port: Port) -> str:
     return f"{quoted(symbol)} is not listed, but {meant.symbol} is: in capitals, spaces after it"
 
 
-def _why_not_the_price(price: str, tick: int) -> str:
-    written = price.encode("latin-1")
+def _why_not_the_price(price: str, port: Port) -> str:
+    written, tick = price.encode("latin-1"), port.state.market.tick
     units = parse_scaled(written, 4)
     if units is None and is_decimal(written) and not price.startswith("-"):
         return f"{price} is not a multiple of {format_dollars(tick if float(price) >= 1 else 1)}"
+    if units and units in OUCH_MARKET_PRICES and not port.settings.is_fix:
+        return f"{price} is OUCH's market price, and only an order for a cross may be at the market"
     if units and units <= MAX_PRICE:
         return f"{price} is not a multiple of {format_dollars(tick)}"
     return f"the price is {_bare(price)}, and must be from 0.0001 to {format_dollars(MAX_PRICE)}"

@@ -6,14 +6,13 @@ from engine.state.order import Order
 from engine.state.terms import Cross, RejectReason
 from gateway.prices import format_dollars
 from gateway.venue.order_request import OrderRequest
-from gateway.venue.translators.codes import CROSSES
-from gateway.venue.translators.mistakes import AsSent
+from gateway.venue.translators.codes import CROSSES, OUCH_MARKET_PRICES
+from gateway.venue.translators.mistakes import CROSSES_ON_OFFER, AsSent
 from gateway.venue.translators.translator import Translator
 from protocol import ouch42
 from protocol.soup.packets import sequenced
 
 _SYSTEM_EVENT: Final = sequenced(ouch42.SystemEvent)
-_MARKET_PRICES: Final = (0x7FFF_FFFF, 2_000_000_000)
 
 
 class OuchTranslator(Translator):
@@ -42,7 +41,7 @@ def read_cross(request: OrderRequest, code: bytes, has_crosses: bool) -> bool:
 
 
 def read_market_price(request: OrderRequest) -> None:
-    if request.cross() is not Cross.NONE and request.price in _MARKET_PRICES:
+    if request.cross() is not Cross.NONE and request.price in OUCH_MARKET_PRICES:
         request.ask_for_the_market_price()
 
 
@@ -59,6 +58,5 @@ def ouch_as_sent(name: str, fields: dict[str, Any]) -> AsSent:
         sent.wanted(RejectReason.SIDE, "the side", fields["side"], "B, S, T or E")
     if fields.get("iso", "N") not in ("Y", "N"):
         sent.wanted(RejectReason.OTHER, "Intermarket Sweep Eligibility", fields["iso"], "Y or N")
-    allowed = 'N; O and C need venue.schedule = "nasdaq", and H a pause or a quoting period'
-    sent.wanted(RejectReason.CROSS, "Cross Type", fields.get("cross_type"), allowed)
+    sent.wanted(RejectReason.CROSS, "Cross Type", fields.get("cross_type"), CROSSES_ON_OFFER)
     return sent

@@ -4,7 +4,7 @@ from engine.state.terms import RejectReason
 from gateway.text import quoted
 from gateway.venue.translators.codes import ROUTES
 from gateway.venue.translators.fix import nasdaq, options
-from gateway.venue.translators.mistakes import AsSent
+from gateway.venue.translators.mistakes import CROSSES_ON_OFFER, AsSent
 from gateway.venue.translators.terms import TERMS
 from protocol.fix import tags
 from protocol.fix.dictionary import TAKEN
@@ -68,7 +68,10 @@ def as_sent(message: Frame, follows_nasdaq: bool, has_crosses: bool) -> AsSent:
     wanted(
         RejectReason.CROSS, tags.CROSS_TRADE_FLAG, "the cross that the order is for, or left out"
     )
-    if tag := options.tag_not_offered(message, has_crosses):
+    tag = options.tag_not_offered(message, has_crosses)
+    if tag == tags.CROSS_TRADE_FLAG:
+        wanted(RejectReason.OTHER, tag, CROSSES_ON_OFFER)
+    elif tag:
         wanted(RejectReason.OTHER, tag, "left out, since it asks for what is not offered")
     elif len(message.get(tags.ACCOUNT)) > LONGEST_NAME:
         wanted(RejectReason.OTHER, tags.ACCOUNT, f"at most {LONGEST_NAME} characters")
