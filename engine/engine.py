@@ -21,7 +21,7 @@ from engine.state.terms import (
     Side,
     TimeInForce,
 )
-from engine.trading.checks import fault_in, objection_to_growth, refusal_of
+from engine.trading.checks import flaw_in, objection_to_growth, refusal_of
 from engine.trading.matching import Matcher
 from engine.trading.placing import Placer
 from engine.trading.routing import Sweeper
@@ -39,11 +39,11 @@ class Engine:
         self.watch = Watch(Auctioneer(self.placer, Tape(market, events)))
         self.backlog = Backlog(self.watch)
 
-    def enter(self, order: Order, fault: RejectReason | None = None) -> None:
-        """A caller that has already found a `fault` in the order passes it, to have it rejected."""
-        if fault is None:
-            fault = fault_in(self.market, order, order.open)
-        if not self._admit(order, order.open, order, fault):
+    def enter(self, order: Order, flaw: RejectReason | None = None) -> None:
+        """A caller that has already found a `flaw` in the order passes it, to have it rejected."""
+        if flaw is None:
+            flaw = flaw_in(self.market, order, order.open)
+        if not self._admit(order, order.open, order, flaw):
             return
         order.chain = order.ref
         self.events.accepted(order)
@@ -52,10 +52,10 @@ class Engine:
     def replace(self, previous: Order, order: Order, total: int) -> None:
         """Put a valid `order` in place of `previous`, for `total` shares over the whole chain."""
         order.chain = previous.chain
-        fault = None if previous.route is Route.NONE else RejectReason.LEGS_OUT
+        flaw = None if previous.route is Route.NONE else RejectReason.LEGS_OUT
         if self.is_locked(previous):
-            fault = RejectReason.LOCKED
-        if not self._admit_in_place_of(previous, order, total, fault):
+            flaw = RejectReason.LOCKED
+        if not self._admit_in_place_of(previous, order, total, flaw):
             return
         order.filled = previous.filled
         order.decremented = previous.decremented
@@ -174,13 +174,13 @@ class Engine:
         while (order := self.market.expiries.pop_due(now)) is not None:
             self.cancel(order, CancelReason.EXPIRED)
 
-    def _admit(self, order: Order, total: int, chain: Order, fault: RejectReason | None) -> bool:
+    def _admit(self, order: Order, total: int, chain: Order, flaw: RejectReason | None) -> bool:
         """Use up the order's token, and then give it a ref or reject it."""
         if not self.market.used_tokens.add(order.account, order.token):
             # A client may send a message twice, so a repeat must do nothing.
             self.events.repeated(order)
             return False
-        reason = fault if fault is not None else refusal_of(self.market, order, total, chain)
+        reason = flaw if flaw is not None else refusal_of(self.market, order, total, chain)
         if reason is not None:
             self.reject(order, total, reason)
             return False
@@ -196,14 +196,14 @@ class Engine:
         return True
 
     def _admit_in_place_of(
-        self, previous: Order, order: Order, total: int, fault: RejectReason | None
+        self, previous: Order, order: Order, total: int, flaw: RejectReason | None
     ) -> bool:
         """A peg must not take its price from the order that it replaces."""
         if order.peg() is Peg.NONE or (previous.level is None and previous.reserve is None):
-            return self._admit(order, total, previous, fault)
+            return self._admit(order, total, previous, flaw)
         side = self.market.book_of(previous).own(previous.side)
         side.count_as_pegged(previous, 1)
-        is_admitted = self._admit(order, total, previous, fault)
+        is_admitted = self._admit(order, total, previous, flaw)
         side.count_as_pegged(previous, -1)
         return is_admitted
 

@@ -7,7 +7,7 @@ from engine.state.terms import Cross, Peg, Phase, RejectReason, Route, Side, Tim
 from engine.state.timetable import Timetable
 
 
-def fault_in_cross_terms(order: Order) -> RejectReason | None:
+def flaw_in_cross_terms(order: Order) -> RejectReason | None:
     cross = order.asked_cross()
     if order.is_imbalance_only() and (order.at_market or not _is_scheduled(cross)):
         return RejectReason.CROSS

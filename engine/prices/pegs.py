@@ -67,13 +67,13 @@ def is_at_the_midpoint(market: Market, one: Order, other: Order, price: int) -> 
     return price in (nbbo.followed_by(Peg.MIDPOINT, True), nbbo.followed_by(Peg.MIDPOINT, False))
 
 
-def fault_in_offset(order: Order) -> RejectReason | None:
+def flaw_in_offset(order: Order) -> RejectReason | None:
     extra = order.extra
     is_valid = extra is None or not extra.peg_offset or extra.peg in (Peg.PRIMARY, Peg.MARKET)
     return None if is_valid else RejectReason.PEG_OFFSET
 
 
-def fault_in_peg_terms(order: Order) -> RejectReason | None:
+def flaw_in_peg_terms(order: Order) -> RejectReason | None:
     if order.peg() is Peg.NONE:
         return None
     if order.asked_cross() is not Cross.NONE or order.is_imbalance_only():

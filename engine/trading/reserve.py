@@ -68,6 +68,6 @@ def in_round_lots(max_floor: int, round_lot: int) -> int:
     return max_floor - max_floor % round_lot if round_lot <= max_floor <= MAX_SHARES else max_floor
 
 
-def fault_in_max_floor(order: Order) -> RejectReason | None:
+def flaw_in_max_floor(order: Order) -> RejectReason | None:
     is_valid = not order.max_floor() or order.security.round_lot <= order.max_floor() <= MAX_SHARES
     return None if is_valid else RejectReason.MAX_FLOOR

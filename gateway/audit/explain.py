@@ -22,7 +22,7 @@ from gateway.venue.record import commands, facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.notes import StampOrigin
 from gateway.venue.record.tagged_facts import Priced, Sliced
-from gateway.venue.translators.reasons import describe_reject
+from gateway.venue.translators.codes import REJECTS
 
 # A chain's number; or, for a rejected order, which has none, its port and token.
 Subject = int | tuple[int, bytes]
@@ -127,7 +127,7 @@ class _Narrator(MatchReader):
             return
         terms, stamp = describe.describe_terms(order), describe.describe_stamp(order.stamp)
         if kind == facts.REJECTED:
-            why = describe_reject(RejectReason(detail))
+            why = REJECTS[RejectReason(detail)].sentence
             more = self.placings.describe_reject(order, RejectReason(detail))
             self.tell(order, f"Rejected {self.label(order)} ({terms}): {why}.", *more)
             return

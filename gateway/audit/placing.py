@@ -9,7 +9,7 @@ from gateway.audit.describe import describe_cross, dollars
 from gateway.audit.kinds import describe_peg, describe_slide, has_stepped_back
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.notes import SymbolNote
-from gateway.venue.translators.untimely import why_not_now
+from gateway.venue.translators.mistakes import why_not_now
 from gateway.venue.venue import VenueCore
 
 # Those that can be told without the book, which the audit does not rebuild.

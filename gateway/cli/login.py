@@ -4,7 +4,7 @@ import inspect
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,7 +12,7 @@ import typer
 
 from gateway.address import Address, parse_address, reachable_host
 from gateway.cli.options import ConfigFile, config_path
-from gateway.errors import InputError
+from gateway.errors import GatewayError, InputError
 
 if TYPE_CHECKING:
     from ssl import SSLContext
@@ -70,6 +70,7 @@ class Login:
     # These two are known only if the port was named in a config.
     settings: "Settings | None" = field(default=None, repr=False)
     port: "PortSettings | None" = field(default=None, repr=False)
+    problems: Callable[[], list[Any]] = list  # the port's, if its venue can be asked
 
     @property
     def is_fix(self) -> bool:
@@ -126,9 +127,11 @@ def _resolve(
     if password_file is not None:
         password = password or read_password(password_file)
     context = configured = settings = None
+    problems: Callable[[], list[Any]] = list
     if address is None:
         loaded, name = _port_of_config(config, port)
         configured, settings = loaded.settings, loaded.settings.ports[name]
+        problems = partial(_problems_of, loaded.data_dir, name)
         address = str(Address(reachable_host(loaded.settings.venue.host), settings.listen))
         protocol, username = protocol or settings.protocol, username or settings.username
         password = password or loaded.password_of(name) or os.environ.get("OUCHGATE_PASSWORD")
@@ -159,7 +162,19 @@ def _resolve(
         raise InputError("pass --username, and --password, --password-file or OUCHGATE_PASSWORD")
     elif len(username) > 6 or len(password) > 10 or not (username + password).isascii():
         raise InputError("a username has at most 6 ASCII characters, and a password 10")
-    return Login(address, username, password, protocol, context, comp_id, configured, settings)
+    return Login(
+        address, username, password, protocol, context, comp_id, configured, settings, problems
+    )
+
+
+def _problems_of(data_dir: Path, port: str) -> list[Any]:
+    """Empty if the venue is on another machine, or is not ours to ask."""
+    from gateway.admin import channel, requests
+
+    try:
+        return list(channel.ask(data_dir, requests.ListProblems(port), 2.0))
+    except GatewayError:
+        return []
 
 
 def _checked(name: str, value: str, parse: Callable[[str], str]) -> str:

@@ -138,10 +138,7 @@ def enter(
         min_quantity=min_quantity,
         cross_type=CROSSES[cross] if cross else "N",
     )
-    terms = order.symbol, shares, limit, order.firm, min_quantity, route
-    outcome = _outcome(
-        login, *terms, cross=cross.value if cross else "", peg_and_reserve=peg_and_reserve
-    )
+    outcome = _outcome(login, order.symbol)
     if login.is_fix:
         with _as_input_errors():
             request = as_fix(order, route, peg_and_reserve, login.protocol)
@@ -196,9 +193,7 @@ def replace(
         None if display is None else _DISPLAYS[display],
         _peg_and_reserve(None, peg_offset, max_floor),
     )
-    outcome = _outcome(
-        login, "", shares, change.price, peg_and_reserve=change.peg_and_reserve, is_a_replace=True
-    )
+    outcome = _outcome(login)
     (_replace_on_fix if login.is_fix else _replace_on_ouch)(login, change, watch, outcome)
 
 
@@ -309,8 +304,7 @@ def watch_port(
     trio.run(send_fix.watch if login.is_fix else send_soup.watch, login, sequence, seconds)
 
 
-def _outcome(login: Login, *terms: Any, **more: Any) -> "Outcome":
-    """`terms` and `more` are those of an `Attempt`."""
+def _outcome(login: Login, symbol: str = "") -> "Outcome":
     from gateway.cli.send_outcome import Outcome
     from gateway.client.rejects import Attempt
 
@@ -318,9 +312,7 @@ def _outcome(login: Login, *terms: Any, **more: Any) -> "Outcome":
         raise InputError("that is a market data port; `ouchgate send watch` reads it")
     if login.port and login.port.drop_copy:
         raise InputError("that is a drop copy port; `ouchgate send watch` reads it")
-    return Outcome(
-        dataclasses.replace(Attempt(*terms, **more), settings=login.settings, port=login.port)
-    )
+    return Outcome(Attempt(symbol, login.problems))
 
 
 def _order_name(login: Login, name: str) -> str:

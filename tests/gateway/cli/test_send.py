@@ -40,14 +40,14 @@ def test_an_orders_life_and_its_rejects_on_each_protocol(send):
         assert "FAILED" not in entered + replaced + canceled + watched
         for words, why in [
             ("buy 1 TSLA 1", "rejected: TSLA is not listed"),
-            ("buy 1 AAPL 150.005", "rejected: 150.005 is not a multiple of 0.01"),
-            ("buy 501 AAPL 1", "rejected: 501 shares is above the port's max_shares of 500"),
-            ("buy 1 AAPL 1 --firm WXYZ", "rejected: the port may not use the MPID 'WXYZ'"),
+            ("buy 1 AAPL 150.0051", "rejected: 150.0051 is not a multiple of 0.01"),
+            ("buy 501 AAPL 1", "rejected: 501 shares are above the port's max_shares of 500"),
+            ("buy 1 AAPL 1 --firm WXYZ", "rejected: the firm is 'WXYZ', and must be ABCD or EFGH"),
             ("replace 99 1 1", "FAILED the port's messages show no order '99'"),
         ]:
             assert why in send(words, port), port
     send("buy 1 AAPL 1 --token C", "ouch42")
-    assert "cancelled: 1.005 is not a multiple" in send("replace C 1 1.005", "ouch42")
+    assert "cancelled: 1.0050 is not a multiple" in send("replace C 1 1.005", "ouch42")
 
 
 def test_a_gap_is_filled_and_a_cut_is_not_blamed_on_the_protocol(venue, send):
@@ -121,14 +121,14 @@ def test_cross_orders_and_their_rejects_on_each_protocol(venue, send):
         said += send("sell 200 AAPL 9.40 --cross close --imbalance-only --token IO", port)
         assert "FAILED" not in said
         for words, why in [
-            ("buy 1 AAPL 10.46", "10.46 is too far through the best quote, by limit order"),
-            ("buy 1 AAPL 1.005", "1.005 is not a multiple of 0.01"),
-            ("buy 1 AAPL 1 --cross open", "it is too late for such an order to join the open"),
-            ("buy 1 AAPL market --cross halt", "the halt cross takes only market orders, while"),
+            ("buy 1 AAPL 10.46", "its limit is 10.46, and must be at most 10.45: the best offer"),
+            ("buy 1 AAPL 1.0051", "1.0051 is not a multiple of 0.01"),
+            ("buy 1 AAPL 1 --cross open", "and such an order must come before 09:29:30"),
+            ("buy 1 AAPL market --cross halt", "cross type H is for a market order, while its"),
         ]:
             said = send(words, port).partition("FAILED the order was rejected: ")[2]
-            assert said.startswith(why), (port, said)
-            assert ", or " not in said
+            assert why in said, (port, said)
+            assert "; or " not in said
     assert "only an order for a cross may be at the" in send("buy 1 AAPL market", "ouch42")
     assert "needs a limit" in send("buy 1 AAPL market --cross close --imbalance-only", "fix42")
 
@@ -136,7 +136,7 @@ def test_cross_orders_and_their_rejects_on_each_protocol(venue, send):
     for port in PORTS:
         name = "2" if port == "ouch50" else "B"
         said = send(f"replace {name} 300 market", port).partition("was rejected: ")[2]
-        assert said.startswith("it is too late" if port == "nasdaq" else "it is too close"), port
+        assert "an order for that cross cannot be changed from 15:50:00" in said, port
         if port.startswith("ouch"):
             assert "only a full cancel can wait" in send(f"cancel {name} --shares 50", port)
         assert send(f"cancel {name}", port).endswith("which may fill it.\n")
@@ -144,5 +144,5 @@ def test_cross_orders_and_their_rejects_on_each_protocol(venue, send):
     venue.advance_clock(to="post_market")
     assert sum(trade["shares"] for trade in venue.trades()) == 200 * len(PORTS)
     for port in "fix42", "nasdaq":
-        assert "market hours are over" in send("buy 1 AAPL 9", port)
+        assert "a day order ends at 16:00:00" in send("buy 1 AAPL 9", port)
         assert "FAILED" not in send("buy 1 AAPL 9 --tif extended", port)

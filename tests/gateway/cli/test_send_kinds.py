@@ -82,17 +82,17 @@ def test_replies_and_refusals_are_in_plain_words(venue, send):
         ("ouch42", "--max-floor 100", "OUCH 4.2 has no field for a max floor"),
         ("ouch42", "--peg midpoint", "OUCH 4.2 has no midpoint peg, only fixed-midpoint"),
         ("ouch42", "--peg fixed-midpoint --display attributed", "takes the place of the display"),
-        ("ouch42", "--peg fixed-midpoint", "a fixed midpoint needs a bid and an offer"),
+        ("ouch42", "--peg fixed-midpoint", "there is no quote that gives the peg a price"),
         ("fix44", "--peg fixed-midpoint", "FIX has no fixed midpoint"),
         ("fix44", "--peg market", "there is no quote that gives the peg a price"),
         ("fix44", "--peg midpoint --peg-offset 0.01", "needs --peg primary or --peg market"),
         ("fix44", "--peg primary --route SCAN", "a peg cannot be post-only, routed or for a"),
         ("fix44", "--peg primary --peg-offset --1", "the offset '--1' must be dollars"),
         ("ouch50", "--peg primary --peg-offset 300000", "option peg_offset is out of range"),
-        ("ouch50", "--peg market", "rejected: AAPL has no quote that gives a market peg a price"),
-        ("nasdaq", "--peg market", "rejected: AAPL has no quote that gives a market peg a price"),
-        ("ouch50", "--max-floor 50", "rejected: a max floor of 50 is not from one round lot"),
-        ("nasdaq", "--max-floor 50", "rejected: a max floor of 50 is not from one round lot"),
+        ("ouch50", "--peg market", "rejected: there is no quote that gives the peg a price"),
+        ("nasdaq", "--peg market", "rejected: there is no quote that gives the peg a price"),
+        ("ouch50", "--max-floor 50", "rejected: MaxFloor is 50, and must be from a round lot"),
+        ("nasdaq", "--max-floor 50", "rejected: MaxFloor is 50, and must be from a round lot"),
     ]:
         assert why in send(f"buy 500 AAPL 10 {words}", port).partition("FAILED")[2], (port, words)
     assert "a peg needs a limit price" in send("buy 1 AAPL market --peg market", "ouch50")
