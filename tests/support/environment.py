@@ -9,14 +9,23 @@ from pathlib import Path
 
 import pytest
 
+from pytest_ouchgate.child import Child
+
 ROOT = Path(__file__).parents[2]
 OUCHGATE = str(Path(sys.executable).with_name("ouchgate"))
 
 
-def run_ouchgate(*arguments, **options):
+def run_ouchgate(*arguments, input=None, check=False, **options):
     command = [OUCHGATE, *map(str, arguments)]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+    pipes = dict.fromkeys(["stdout", "stderr", *["stdin"] * (input is not None)], subprocess.PIPE)
+    with Child(command, text=True, **pipes | options) as child:
+        try:
+            output = child.communicate(input, timeout=120)
+        finally:
+            child.kill()
+    result = subprocess.CompletedProcess(command, child.returncode, *output)
     assert "Traceback" not in result.stderr, result.stderr
+    assert not (check and result.returncode), result.stderr
     return result
 
 
