@@ -10,7 +10,7 @@ from pytest_ouchgate import child, process
 # Shared test code is imported as `tests.…`. Putting the project's root on sys.path would do that
 # too, but would then test the source tree in place of the installed, compiled package.
 sys.modules.setdefault("tests", types.ModuleType("tests")).__path__ = [str(Path(__file__).parent)]
-pytest.register_assert_rewrite("tests.support", "tests.model.checks")
+pytest.register_assert_rewrite("tests.support", "tests.model.checks", "tests.standby.mixed_flow")
 
 pytest_plugins = ["gateway.testing"]
 

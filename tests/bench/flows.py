@@ -4,16 +4,12 @@ import os
 import random
 import struct
 import sys
-import time
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.prices import format_dollars
 from gateway.tools.replay.lobster import read_rows, to_messages
 from protocol import ouch42
-from protocol.fix.values import Timestamps
-from protocol.fix.wire import Sender
 
 
 class Order(NamedTuple):
@@ -127,27 +123,6 @@ def as_ouch50(item):
         b"%-14d" % number,
         0,
     )
-
-
-def fix_session(flow, username):
-    """Logon, the flow, and Logout."""
-    sender = Sender(b"FIX.4.2", username.encode(), b"INET")
-    now = Timestamps().format(time.time_ns())
-    messages = [(b"A", "98=0|108=30|554=test|")]
-    sides = {item.number: 2 - item.buy for item in flow if isinstance(item, Order)}
-    for item in flow:
-        if isinstance(item, Cancel):
-            order = f"41={item.number}|55=AAPL|54={sides[item.number]}|60={now.decode()}|"
-            messages.append((b"F", f"11=C{len(messages)}|{order}"))
-        else:
-            terms = f"38={item.shares}|40=2|44={format_dollars(item.price)}|59={3 * item.ioc}|"
-            order = f"11={item.number}|21=1|55=AAPL|54={2 - item.buy}|60={now.decode()}|"
-            messages.append((b"D", order + terms))
-    messages.append((b"5", ""))
-    return [
-        sender.frame(kind, number, now, body.replace("|", "\x01").encode())
-        for number, (kind, body) in enumerate(messages, 1)
-    ]
 
 
 def dealt(flow, hands):

@@ -16,7 +16,7 @@ from load import dial, drain, flood_ports, log_in, paced, round_trips, serving
 from report import distribution, interleaved, plot, ratio
 
 from gateway.admin import requests
-from protocol.soup import packets
+from tests.support.wire import login_packet
 
 WATCH_PAUSES = [sys.executable, str(Path(__file__).with_name("pauses.py"))]
 ROUND_TRIPS = 3000
@@ -80,8 +80,7 @@ class Disturbance:
         if elapsed > 0.5 and self.replay is None:
             threading.Thread(target=self.venue.ask, args=[requests.Snapshot()]).start()
             self.replay = dial(self.venue.address("book"))
-            login = packets.LoginRequest(*self.venue.credentials("book"), "", "1")
-            self.replay.sendall(packets.frame(login.encode()))
+            self.replay.sendall(login_packet(*self.venue.credentials("book")))
         if elapsed * 10 > self.pages:
             self.pages += 1
             path = ["/state.json", "/metrics"][self.pages % 2]

@@ -11,11 +11,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from gateway.tools.harness.venue import Harness
-from protocol.soup import packets
 
 # As in tests/conftest.py: the project's root on sys.path would hide the installed package.
 sys.modules["tests"] = types.ModuleType("tests")
 sys.modules["tests"].__path__ = [str(Path(__file__).parents[1])]
+
+from tests.support.wire import login_packet, packet, split_packets  # noqa: E402
 
 busy_shares = []  # of one core, that the generator took in each flood
 
@@ -46,8 +47,7 @@ def dial(address):
 
 def log_in(venue, port, sequence=0):
     sock = dial(venue.address(port))
-    login = packets.LoginRequest(*venue.credentials(port), "", str(sequence))
-    sock.sendall(packets.frame(login.encode()))
+    sock.sendall(login_packet(*venue.credentials(port), sequence=sequence))
     assert sock.recv(33, socket.MSG_WAITALL)[2:3] == b"A"
     return sock
 
@@ -77,7 +77,7 @@ def flood(payloads):
 
 
 def flood_ports(venue, payloads):
-    socks = {log_in(venue, port): data + packets.LOGOUT_REQUEST for port, data in payloads.items()}
+    socks = {log_in(venue, port): data + packet(b"O") for port, data in payloads.items()}
     return flood(socks)
 
 
@@ -109,12 +109,11 @@ def paced(sock, requests, rate, meanwhile=lambda elapsed: None):
         )
         if select.select([sock], [], [], wait)[0]:
             unread += sock.recv(1 << 16)
-        elapsed, at = time.perf_counter() - started, 0
-        while at + 2 <= len(unread) >= (end := at + 2 + int.from_bytes(unread[at : at + 2])):
-            if unread[at + 2 : at + 4] in (b"SA", b"UO"):  # an Accepted, or an echo
+        elapsed = time.perf_counter() - started
+        packets, unread = split_packets(unread)
+        for body in packets:
+            if body[:2] in (b"SA", b"UO"):  # an Accepted, or an echo
                 times.append(elapsed - len(times) / rate)
-            at = end
-        unread = unread[at:]
     return times
 
 

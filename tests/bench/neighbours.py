@@ -13,9 +13,8 @@ from report import percentile
 from gateway.admin import requests
 from gateway.venue.record import commands
 from protocol import ouch42, ouch50
-from protocol.fix.values import Timestamps
-from protocol.fix.wire import Sender
-from protocol.soup import packets
+from tests.support.fix_wire import Fix
+from tests.support.wire import data
 
 RESTING, SECONDS, AIM_MS = 300_000, 2, 100
 ATTACKERS = [f"x{number}" for number in range(4)]
@@ -31,10 +30,6 @@ VENUE = {"symbols": ["AAPL", "MSFT"], "fix_port_aiq": True}
 numbers = count(1)
 
 
-def packet(message):
-    return packets.frame(b"U" + message.encode())
-
-
 def bids(prices):
     """Neighbours in a queue are far apart in memory, which makes a walk of it slowest."""
     return [
@@ -44,14 +39,14 @@ def bids(prices):
 
 def sales(shares, minimum):
     return b"".join(
-        packet(ouch42.EnterOrder(str(next(numbers)), "S", shares, "AAPL", 1, min_quantity=minimum))
+        data(ouch42.EnterOrder(str(next(numbers)), "S", shares, "AAPL", 1, min_quantity=minimum))
         for _ in range(20_000)
     )
 
 
 def mass_cancels(**options):
     messages = (ouch50.MassCancel(next(numbers), "", "", **options) for _ in range(5000))
-    return b"".join(map(packet, messages))
+    return b"".join(map(data, messages))
 
 
 def measure(venue, name, floods):
@@ -86,29 +81,26 @@ def beside(name, book_port, book, floods):
 
 
 def fix_floods():
-    now, sequence = Timestamps(), count(1)
-
     def frame(kind, body):
-        fields = body.replace("|", "\x01").encode()
-        return sender.frame(kind, next(sequence), now.format(time.time_ns()), fields)
+        return fix.frame(kind, next(sequence), body)
 
     with serving(PORTS, venue=VENUE) as venue:
-        sender = Sender(b"FIX.4.2", venue.credentials("fix")[0].encode(), b"INET")
+        fix, sequence = Fix(*venue.credentials("fix")), count(2)
         sock = dial(venue.address("fix"))
-        sock.sendall(frame(b"A", "98=0|108=30|554=test|"))
+        sock.sendall(fix.logon())
         terms = "21=1|55=AAPL|54=1|38=1|40=2|44=1|9140=Y|47=A|20107=1|60=20260105-10:00:00|"
         for start in range(0, RESTING, 1000):
-            sock.sendall(b"".join(frame(b"D", f"11={start + n}|{terms}") for n in range(1000)))
+            sock.sendall(b"".join(frame("D", f"11={start + n}|{terms}") for n in range(1000)))
             while drain(sock):
                 pass
         venue.settle()
         assert venue.ask(requests.Status())["open_orders"] == RESTING
         purge = "1=A|109=ABCD|22202=1|20107=2|60=20260105-10:00:00|"
-        purges = b"".join(frame(b"PQ", f"11=P{n}|{purge}") for n in range(2000))
+        purges = b"".join(frame("PQ", f"11=P{n}|{purge}") for n in range(2000))
         measure(venue, "FIX purges of a group that has no order", {sock: purges})
     with serving(PORTS, venue=VENUE) as venue:
-        sock, sequence = dial(venue.address("fix")), count(1)
-        sock.sendall(frame(b"A", "98=0|108=30|554=test|"))
+        sock = dial(venue.address("fix"))
+        sock.sendall(fix.logon())
         measure(venue, "Garbled FIX", {sock: b"8=FIX.4.2\x019=4000\x01" * 2_000_000})
 
 
@@ -130,7 +122,7 @@ def neighbours():
     side, group = {ouch50.Tag.SIDE: b"S"}, {ouch50.Tag.GROUP_ID: b"\0\1"}
     beside("Mass Cancels of the other side", "ouch50", own, {"ouch50": mass_cancels(options=side)})
     beside("Mass Cancels of an empty group", "ouch50", own, {"ouch50": mass_cancels(options=group)})
-    queries = packet(ouch50.AccountQuery()) * 2_000_000
+    queries = data(ouch50.AccountQuery()) * 2_000_000
     beside("Account Queries", "ouch50", own, {"ouch50": queries})
     too_large = {port: sales(400_000, 400_000) for port in ATTACKERS}
     beside("Fill-or-kills too large for 300,000 prices, 4 ports", "x0", ladder, too_large)

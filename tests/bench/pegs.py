@@ -5,12 +5,13 @@ from itertools import count
 
 from flows import Cancel, Order, as_ouch42
 from load import flood_ports, log_in, serving
-from neighbours import measure, packet
+from neighbours import measure
 from report import interleaved, ratio
 
 from gateway.admin import requests
 from protocol import ouch50
 from protocol.ouch50 import Tag
+from tests.support.wire import data
 
 PEGS, BID, QUOTES = 10_000, 1_500_000, 100_000
 PORTS = {
@@ -26,7 +27,7 @@ numbers = count(1)
 
 def peg(limit, price_type=b"R", offset=0):
     options = {Tag.PRICE_TYPE: price_type, Tag.PEG_OFFSET: offset.to_bytes(4, signed=True)}
-    return packet(ouch50.EnterOrder(next(numbers), "B", 100, "AAPL", limit, options=options))
+    return data(ouch50.EnterOrder(next(numbers), "B", 100, "AAPL", limit, options=options))
 
 
 def rest(venue, pegs):

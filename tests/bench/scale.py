@@ -17,7 +17,7 @@ from report import distribution
 from gateway import limits
 from gateway.admin.requests import Reload
 from protocol.ouch42 import IOC, EnterOrder
-from protocol.soup.packets import frame
+from tests.support.wire import data
 
 SIZES = (200, 1200), (2000, 12_000)  # ports, all of one firm, and symbols
 
@@ -74,9 +74,7 @@ def config_size():
 def round_trips(sock, prefix, seconds=3):
     times, deadline = [], time.perf_counter() + seconds
     while (started := time.perf_counter()) < deadline:
-        sock.sendall(
-            frame(b"U" + EnterOrder(f"{prefix}{len(times)}", "B", 1, "S1", 100, IOC).encode())
-        )
+        sock.sendall(data(EnterOrder(f"{prefix}{len(times)}", "B", 1, "S1", 100, IOC)))
         while b"\x00\x43SA" not in sock.recv(4096):  # Accepted
             pass
         times.append(time.perf_counter() - started)

@@ -2,12 +2,14 @@
 
 from functools import cache
 
-from flows import Churn, aapl_hour, as_ouch42, as_ouch50, dealt, fix_session, symbols
+from flows import Cancel, Churn, Order, aapl_hour, as_ouch42, as_ouch50, dealt, symbols
 from in_process import engine_rate, liquibook_rate
 from load import dial, flood, flood_ports, serving
 from report import interleaved, ratio
 
 from gateway.admin import requests
+from gateway.prices import format_dollars
+from tests.support.fix_wire import Fix, now
 
 METHODS = ["decrement", "cancel_oldest", "cancel_newest", "cancel_both"]
 TRADES = 4134
@@ -25,8 +27,23 @@ def soup_rate(protocol, encode, **tables):
         return checked_rate(venue, flood_ports(venue, {"a": payload}))
 
 
+def fix_session(flow):
+    """Logon, the flow, and Logout."""
+    fix, sent_at, messages = Fix("U1", "test"), f"{now()}.000", []
+    sides = {item.number: 2 - item.buy for item in flow if isinstance(item, Order)}
+    for number, item in enumerate(flow, 1):
+        order = f"55=AAPL|54={sides[item.number]}|60={sent_at}|"
+        if isinstance(item, Cancel):
+            messages.append(("F", f"11=C{number}|41={item.number}|{order}"))
+        else:
+            terms = f"38={item.shares}|40=2|44={format_dollars(item.price)}|59={3 * item.ioc}|"
+            messages.append(("D", f"11={item.number}|21=1|{order}{terms}"))
+    numbered = enumerate([*messages, ("5", "")], 2)
+    return [fix.logon(), *(fix.frame(kind, n, body, sent_at) for n, (kind, body) in numbered)]
+
+
 def fix_rate():
-    logon, *rest = fix_session(aapl_hour(), "U1")
+    logon, *rest = fix_session(aapl_hour())
     with serving({"a": {"mpid": "ABCD", "protocol": "fix42"}}) as venue:
         sock = dial(venue.address("a"))
         sock.sendall(logon)

@@ -6,10 +6,10 @@ from itertools import count
 
 from flows import aapl_hour, as_ouch42
 from load import flood_ports, serving
-from neighbours import packet
 from report import interleaved, ratio
 
 from protocol import ouch42
+from tests.support.wire import data
 
 RULES = {"schedule": "nasdaq", "protections": ["luld", "reg_sho", "limit_order"]}
 PORTS = {"busy": {"mpid": "ABCD"}, "feed": {"protocol": "itch50"}}
@@ -22,7 +22,7 @@ def opening_orders(how_many):
     for _ in range(how_many):
         side, price = choose.choice("BS"), 1_000_000 + 100 * choose.randint(-50, 50)
         terms = str(next(tokens)), side, 100, "S0", price, ouch42.IOC
-        packets.append(packet(ouch42.EnterOrder(*terms, cross_type="O")))
+        packets.append(data(ouch42.EnterOrder(*terms, cross_type="O")))
     return b"".join(packets)
 
 

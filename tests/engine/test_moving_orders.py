@@ -32,8 +32,7 @@ def replace_order(day, number, price, shares=100, options=None):
 
 
 def on_fix(day, name, side, terms):
-    body = f"35=D|34=1|11={name}|55=AAPL|54={side}|21=1|38=100|40=2|{terms}|".replace("|", "\x01")
-    day.run(commands.FixTraffic(1, 1, [body.encode()]))
+    day.send_on_fix("D", name, f"21=1|38=100|40=2|{terms}", side)
 
 
 def prices(day):

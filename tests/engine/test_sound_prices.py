@@ -231,8 +231,7 @@ def test_a_halt_cross_that_is_put_off_cancels_nothing_for_max_notional(begin, si
     day.quote()
     day.order("sell", "S", 8)
     day.buy_on_fix("buy", "40=2|44=12")
-    body = f"35=D|34=1|11=other|55=AAPL|54={side}|21=1|38=100|40=2|44=12|"
-    day.run(commands.FixTraffic(1, 1, [body.replace("|", "\x01").encode()]))
+    day.send_on_fix("D", "other", "21=1|38=100|40=2|44=12", side)
     day.go_to("10:05")
     assert (day.collars(), day.cancels()) == ((8, 12), {})
     day.go_to("10:10")
@@ -248,8 +247,7 @@ def test_a_cross_is_priced_a_bounded_number_of_times_for_max_notional(begin, sel
     day.order("unreached", "S", 10.6, cross_type="C")
     day.run(commands.Configure(scheduled(port={"max_notional": units(900)})))
     day.buy_on_fix("moc", "40=1|59=7")
-    body = "35=D|34=1|11=loc|55=AAPL|54=2|21=1|38=100|40=2|44=10.5|59=7|"
-    day.run(commands.FixTraffic(1, 1, [body.replace("|", "\x01").encode()]))
+    day.send_on_fix("D", "loc", "21=1|38=100|40=2|44=10.5|59=7", side=2)
     day.go_to("16:00")
     assert day.all_of("feed", itch50.CrossTrade)[-2].price == units(10.5)
     assert day.cancels() == {f"sell-{n}": "Z" for n in range(sells)} | {"unreached": reason}

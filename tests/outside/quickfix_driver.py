@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pytest_ouchgate.child import Child
 from tests.support.environment import unavailable
-from tests.support.fix_wire import fields_of, now
+from tests.support.fix_wire import fields_of, now, with_soh
 
 
 def require_quickfix():
@@ -62,5 +62,5 @@ class Initiator:
 
 
 def _has(text, wanted):
-    got, wanted = (fields_of(t.replace("|", "\x01").encode()) for t in (text, wanted))
+    got, wanted = (fields_of(with_soh(t)) for t in (text, wanted))
     return wanted.items() <= got.items()

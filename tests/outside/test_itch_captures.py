@@ -8,10 +8,10 @@ from gateway.prices import format_dollars
 from gateway.router.quotes import QuoteBook
 from protocol import itch50
 from protocol.layout import codec_of
+from tests.outside.book import OutsideBook
 from tests.support.day import FEED, TRADERS, nasdaq_day, on_the_feed
 from tests.support.environment import outside_data
 from tests.support.firms import place
-from tests.support.outside_book import OutsideBook
 from tests.support.soup_mock import SoupMock
 
 

@@ -8,9 +8,9 @@ import pytest
 from itch.parser import MessageParser
 
 from gateway.prices import parse_dollars
+from tests.outside.book import OutsideBook
 from tests.support.day import TRADERS, nasdaq_day
 from tests.support.environment import outside_data, run_on
-from tests.support.outside_book import OutsideBook
 from tests.support.wire import whole_day
 
 LIFETIMES = ["day", "extended", "extended", "ioc"]

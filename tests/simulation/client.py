@@ -2,14 +2,16 @@
 
 import socket
 from contextlib import suppress
-from datetime import UTC, datetime
 
-from tests.model.checks.oracle import split_packets
-from tests.support.fix_wire import fields_of, framed, split_frames
-from tests.support.wire import login_packet, packet
+from tests.support.fix_wire import Fix, fields_of, text_of
+from tests.support.wire import Soup, login_packet, packet
+
+_VERSIONS = {"fix42": "FIX.4.2", "fix44": "FIX.4.4"}
 
 
 class Client:
+    """The socket, for a subclass that also has its protocol's `feed` and `unread`."""
+
     def __init__(self, port):
         self.port = port
         self.sock, self.servers_end = socket.socketpair()
@@ -21,7 +23,6 @@ class Client:
         self.accepted = False
         self.sent = []  # orders and the like
         self.heard = []  # sequenced messages
-        self.unfinished = b""  # the start of a message
         self.unsent = b""
 
     @property
@@ -45,9 +46,9 @@ class Client:
             data = b""
         if not data:
             self.close()
-        messages, self.unfinished = self.split(self.unfinished + data)
-        for message in messages:
-            self.take(message)
+        self.feed(data)
+        while self.unread:
+            self._hear_next()
         return bool(data)
 
     def close(self):
@@ -55,14 +56,11 @@ class Client:
         self.sock.close()
 
 
-class SoupClient(Client):
-    split = staticmethod(split_packets)
-
+class SoupClient(Client, Soup):
     def __init__(self, port, password, sequence):
-        super().__init__(port)
+        Client.__init__(self, port)
+        Soup.__init__(self)
         self.asked_for = sequence
-        self.session = None  # until Login Accepted
-        self.first_sequence = None
         self.heard_the_end = False
         self.unsent = login_packet(port, password, sequence=sequence)
 
@@ -73,13 +71,13 @@ class SoupClient(Client):
     def queue_logout(self):
         self.unsent += packet(b"O")
 
-    def take(self, body):
+    def _hear_next(self):
+        body = self.take(heartbeats=True)
         kind = body[:1]
         assert not self.heard_the_end
         # A port has one client here, which hangs up before it logs in again: it must get in.
-        assert kind in ((b"S", b"H", b"Z", b"+") if self.session else (b"A", b"+"))
+        assert kind in ((b"S", b"H", b"Z", b"+") if self.accepted else (b"A", b"+"))
         if kind == b"A":
-            self.session, self.first_sequence = body[1:11].decode(), int(body[11:])
             self.accepted = True
         elif kind == b"S":
             self.heard.append(body)
@@ -87,20 +85,17 @@ class SoupClient(Client):
             self.heard_the_end = True
 
 
-class FixClient(Client):
+class FixClient(Client, Fix):
     """It never sends an order twice: it answers a ResendRequest with a gap fill."""
-
-    split = staticmethod(split_frames)
 
     def __init__(self, port, password, protocol, number, wanted, interval, clock):
         """`number` is its Logon's, and `wanted` the first message that it asks to have again."""
-        super().__init__(port)
-        self.next_number = self._logon_number = number
+        Client.__init__(self, port)
+        Fix.__init__(self, port, password, _VERSIONS[protocol], clock)
+        self._logon_number, self.next_number = number, number + 1
         self.heard_again = []
         self.runs = [[]]  # of `heard`, between gaps in its numbers
-        self._version = {"fix42": "FIX.4.2", "fix44": "FIX.4.4"}[protocol]
-        self._clock = clock
-        self._queue({35: "A", 98: 0, 108: interval, 554: password})
+        self.unsent = self.logon(number, interval=interval)
         if wanted:
             self._queue({35: "2", 7: wanted, 16: 0})
 
@@ -111,7 +106,8 @@ class FixClient(Client):
     def queue_logout(self):
         self._queue({35: "5"})
 
-    def take(self, frame):
+    def _hear_next(self):
+        frame = self.unread.popleft()
         fields = fields_of(frame)
         (self.heard_again if "43" in fields else self.heard).append(frame)
         if "43" not in fields:
@@ -131,14 +127,5 @@ class FixClient(Client):
         self.next_number += 1
 
     def _write(self, message, number):
-        now = datetime.fromtimestamp(self._clock() // 10**9, UTC)
-        header = {
-            35: message[35],
-            34: number,
-            49: self.port,
-            56: "INET",
-            52: f"{now:%Y%m%d-%H:%M:%S}",
-        }
-        header |= {tag: message[tag] for tag in (43, 50, 115) if tag in message}
-        fields = "".join(f"{tag}={value}|" for tag, value in (header | message).items())
-        self.unsent += framed(fields, self._version)
+        fields = {tag: message[tag] for tag in (43, 50, 115) if tag in message} | message
+        self.unsent += self.frame(fields.pop(35), number, text_of(fields))

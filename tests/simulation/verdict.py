@@ -9,11 +9,12 @@ from gateway.journal.store import day_folders
 from gateway.venue.record import commands
 from gateway.venue.record.batch import decode_batch
 from tests.model.checks.checked import CheckedVenue
-from tests.model.checks.oracle import FIX_SESSION_TYPES, fields_in, split_packets
+from tests.model.checks.oracle import FIX_SESSION_TYPES, fields_in
 from tests.model.checks.state import state_of
 from tests.simulation.client import FixClient
 from tests.simulation.work import check_turns, run_within_its_bound
 from tests.support.fix_wire import fields_of, split_frames
+from tests.support.wire import split_packets
 
 _FIX_ENVELOPE = (34, 49, 52, 56)
 
@@ -102,12 +103,12 @@ def judge(world):
 
 def _check_heard(client, packets):
     """Byte for byte, and at the sequence numbers that the day's replay gives them."""
-    start = client.first_sequence - 1
+    start = client.sequence - 1
     end = start + len(client.heard)
     assert start <= len(packets)
     assert client.heard == packets[start:end]
     if client.asked_for:
-        assert client.first_sequence <= client.asked_for
+        assert client.sequence <= client.asked_for
     if client.unfinished[2:3] == b"S":
         assert b"".join(packets[end : end + 1]).startswith(client.unfinished[2:])
     if client.heard_the_end:
@@ -146,7 +147,7 @@ def _check_caught_up(client, days):
         owed = _reports(split_frames(said[said.index(client.heard[0]) :])[0])
         assert owed.items() <= _reports(client.heard + client.heard_again).items()
     else:
-        assert client.first_sequence - 1 + len(client.heard) == len(split_packets(said)[0])
+        assert client.sequence - 1 + len(client.heard) == len(split_packets(said)[0])
     assert not sent or sent in day.conversations[client.port]
 
 

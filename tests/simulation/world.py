@@ -254,7 +254,7 @@ class World:
             client = FixClient(port, PASSWORD, protocol, number, wanted, interval, self._now)
         else:
             if sequence is None:
-                resume = last.first_sequence + len(last.heard) if last and last.session else 1
+                resume = last.sequence + len(last.heard) if last and last.session else 1
                 anywhere = self.random.randint(1, resume)
                 sequence = self.random.choice((resume, resume, resume, 1, anywhere, 0))
             client = SoupClient(port, PASSWORD, sequence)

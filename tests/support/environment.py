@@ -56,3 +56,10 @@ needs_proc = pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="n
 
 def resident_bytes(venue):
     return int(Path(f"/proc/{venue.process.child.pid}/statm").read_text().split()[1]) * 4096
+
+
+def shadow_our_names(folder):
+    """Give someone else's project an `engine`, a `protocol` and a `gateway` of its own."""
+    (folder / "gateway").mkdir()
+    for name in "engine.py", "protocol.py", "gateway/__init__.py":
+        (folder / name).write_text("THEIRS = True\n")

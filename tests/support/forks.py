@@ -36,11 +36,10 @@ def use_for(popen, command):
     def start(self, *arguments):
         args, _, _, _, pass_fds, cwd, env, _, _, _, *pipes = arguments[:16]
         words = _after([SCRIPT], args) or _after(command, args)
-        if not words or env is not None or _environment() != usual:
-            return start_afresh(self, *arguments)
-        if words[0] not in used:
-            used.add(words[0])
-            return start_afresh(self, *arguments)
+        if not words or words[0] not in used or env is not None or _environment() != usual:
+            used.update(words[:1])
+            start_afresh(self, *arguments)
+            return
         theirs = pipes[0], pipes[3], pipes[5]
         standard = [number if pipe == -1 else pipe for number, pipe in enumerate(theirs)]
         self.pid = _fork(words, os.path.abspath(cwd or "."), [*standard, *pass_fds])

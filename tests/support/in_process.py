@@ -12,8 +12,7 @@ from gateway.journal.store import Store
 from gateway.serve import Server
 from gateway.server.net.client_socket import Link
 from gateway.tasks import background
-from protocol import ouch42
-from tests.support.wire import login_packet
+from tests.support.wire import Soup, login_packet, message_in
 
 PORT = {"listen": 0, "username": "U", "password": "pw", "mpid": "ABCD"}
 
@@ -29,26 +28,21 @@ def make_config(folder=Path(), ports=None, **venue):
     return parse_config(folder / "gateway.toml", raw)
 
 
-class Peer:
+class Peer(Soup):
     def __init__(self, sock):
+        super().__init__()
         self.stream = trio.SocketStream(trio.socket.from_stdlib_socket(sock))
         self.send = self.stream.send_all
-        self.buffer = b""
 
     async def read(self, heartbeats=False):
-        while True:
-            end = 2 + int.from_bytes(self.buffer[:2])
-            if len(self.buffer) >= end:
-                body, self.buffer = self.buffer[2:end], self.buffer[end:]
-                if heartbeats or body != b"H":
-                    return body
-            elif more := await self.stream.receive_some():
-                self.buffer += more
-            else:
+        while (body := self.take(heartbeats)) is None:
+            if not (data := await self.stream.receive_some()):
                 return b""
+            self.feed(data)
+        return body
 
     async def message(self):
-        return ouch42.OUTBOUND.decode((await self.read())[1:])
+        return message_in(await self.read())
 
 
 class Running:

@@ -4,8 +4,8 @@ import trio
 from gateway.config.document import FileProblems
 from tests.support.environment import run_on
 from tests.support.firms import place
-from tests.support.fix_wire import FixWire, fields_of, framed, split_frames
-from tests.support.in_process import make_config, running
+from tests.support.fix_wire import Fix, FixWire, fields_of, split_frames
+from tests.support.in_process import make_config, nanoseconds, running
 
 ORDER = "54=2|55=AAPL|38=100|40=2|44=10|"
 
@@ -76,8 +76,8 @@ def test_a_long_resend_comes_in_order_between_the_live_messages(venue):
 async def test_heartbeats_then_a_test_request_then_the_end(tmp_path, autojump_clock):
     async with running(make_config(tmp_path, {"a": {"protocol": "fix44"}})) as server:
         peer, heard = server.connect(), []
-        logon = "35=A|34=1|49=U|56=INET|52=20260105-15:00:00|98=0|108=10|554=pw|"
-        await peer.send(framed(logon, "FIX.4.4"))
+        fix = Fix("U", "pw", "FIX.4.4", lambda: nanoseconds("2026-01-05T15:00Z"))
+        await peer.send(fix.logon(interval=10))
         async for data in peer.stream:
             heard += [(fields_of(f)["35"], trio.current_time()) for f in split_frames(data)[0]]
         assert (heard, trio.current_time()) == ([("A", 0), ("0", 10), ("1", 12)], 24)

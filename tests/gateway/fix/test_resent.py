@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.support.day import verdict_of
-from tests.support.fix_wire import FixWire, framed
+from tests.support.fix_wire import FixWire
 
 ORDER = "11=A|21=1|55=AAPL|54=1|38=100|40=2|44=10|"
 PORTS = {"fix": {"protocol": "fix42", "mpid": "ABCD"}}
@@ -18,8 +18,7 @@ def time(seconds=0, digits=6):
 
 
 def send(wire, kind, number, body, sent_at=None):
-    header = f"35={kind}|34={number}|49={wire.username}|56=INET|52={sent_at or time()}|"
-    wire.sock.sendall(framed(header + body))
+    wire.send(kind, number, body, sent_at or time())
 
 
 def logged_on(venue):

@@ -1,16 +1,19 @@
 """Rule 611, risk limits and true reports, on the paths that routing opens."""
 
+from contextlib import ExitStack, closing, contextmanager
+
 import pytest
 
 from gateway.admin import requests
 from gateway.journal.day import read_batches
+from gateway.tools.harness.venue import Harness
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
 from protocol import itch50, ouch42
 from protocol.fix.message import FixMessage
 from protocol.ouch42 import AiqCanceled, Canceled, Executed, Modified, ModifyOrder
 from tests.support.environment import run_on
-from tests.support.market import legs_held, market
+from tests.support.proxy import Proxy
 
 PORTS = {
     "oldest": {"mpid": "ABCD", "route": "MOPP", "aiq": "cancel_oldest"},
@@ -28,9 +31,27 @@ REPORT = "ExecutionReport"
 
 @pytest.fixture(scope="module")
 def venue(tmp_path_factory):
-    with market(tmp_path_factory.mktemp("market"), PORTS) as venue:
+    """Each test takes a symbol of its own. Legs to the away venue A go through `proxy`."""
+    with Harness(tmp_path_factory.mktemp("market")) as harness, ExitStack() as stack:
+        symbols = [f"S{number}" for number in range(40)]
+        venue = harness.create(PORTS, venue={"symbols": symbols})
+        for name in "AB":
+            venue.add_away(name)
+        venue.proxy = stack.enter_context(closing(Proxy(venue.aways["A"].address("orders"))))
+        venue.config["away"]["A"]["orders"]["address"] = venue.proxy.address
+        venue.start()
+        venue.unused = iter(symbols)
         yield venue
         assert "gives the same" in run_on(venue, "audit verify")
+
+
+@contextmanager
+def legs_held(venue):
+    venue.proxy.gate.clear()
+    try:
+        yield
+    finally:
+        venue.proxy.gate.set()
 
 
 @pytest.fixture

@@ -13,8 +13,8 @@ from gateway.venue.record.notes import AwayCursor
 from gateway.venue.recovery.restore import Restorer
 from gateway.venue.venue import VenueCore
 from protocol import ouch42
-from tests.model.checks.oracle import split_packets
 from tests.support.in_process import PORT, nanoseconds
+from tests.support.wire import split_packets
 
 LOGIN = {"address": "127.0.0.1:1", "username": "U", "password": "pw"}  # never dialled
 PLAIN, MOPP, MOPB, FEED = range(4)

@@ -5,7 +5,6 @@ import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from datetime import UTC, datetime
 
 import pytest
 
@@ -16,9 +15,9 @@ from protocol import ouch42
 from pytest_ouchgate.errors import VenueError
 from tests.support.environment import run_on
 from tests.support.firms import place
-from tests.support.fix_wire import framed
+from tests.support.fix_wire import Fix, FixWire, fields_of, now
 from tests.support.proxy import Proxy
-from tests.support.wire import packet
+from tests.support.wire import data, login_packet, packet
 
 pytestmark = pytest.mark.slow
 
@@ -86,18 +85,17 @@ def test_a_client_logs_in_during_the_wait_and_its_order_runs_after_it(home, port
     assert "Rule 611" in run_on(home, "audit explain T")
 
 
+def fix_order(fix, price):
+    return fix.frame("D", 2, f"11=T|21=1|55=AAPL|54=1|60={now()}|38=100|40=2|44={price}|")
+
+
 def test_fix_heartbeats_go_on_while_an_order_waits(home):
     restart_without_the_feed(home)
-    (username, password), now = home.credentials("fix"), f"{datetime.now(UTC):%Y%m%d-%H:%M:%S}"
-    header = f"49={username}|56=INET|52={now}"
-    logon = f"35=A|34=1|{header}|98=0|108=1|554={password}|"
-    order = f"35=D|34=2|{header}|11=T|21=1|55=AAPL|54=1|60={now}|38=100|40=2|44=11|"
-    with socket.create_connection(home.endpoint("fix"), 10) as sock:
-        sock.sendall(framed(logon, "FIX.4.2") + framed(order, "FIX.4.2"))
-        heard = b""
-        while heard.count(b"\x0135=") < 2:
-            heard += sock.recv(4096) or pytest.fail("the venue hung up")
-    assert b"\x0135=8" not in heard
+    fix = FixWire(home, "fix")
+    with fix.sock:
+        fix.sock.sendall(fix.logon(interval=1) + fix_order(fix, price=11))
+        assert [fix.read()["35"] != "8" for _ in range(2)] == [True, True]
+        assert not [frame for frame in fix.unread if fields_of(frame)["35"] == "8"]
 
 
 def test_the_operator_can_end_the_wait_and_begin_it_again(home):
@@ -184,18 +182,14 @@ def test_quotes_stay_protected_and_get_no_leg_while_the_order_link_is_away(home)
 @pytest.mark.parametrize("port", ["a", "fix"])
 def test_silence_is_timed_from_the_answer_to_a_login_that_waited(home, port):
     restart_without_the_feed(home)
-    (username, password), now = home.credentials(port), f"{datetime.now(UTC):%Y%m%d-%H:%M:%S}"
     if port == "fix":
-        header = f"49={username}|56=INET|52={now}"
-        login, again = (
-            framed(f"35=A|34={n}|{header}|98=0|108=1|554={password}|", "FIX.4.2") for n in (1, 3)
-        )
-        terms = f"11=T|21=1|55=AAPL|54=1|60={now}|38=100|40=2|44=9|"
-        order, complaint = framed(f"35=D|34=2|{header}|{terms}", "FIX.4.2"), b"\x0135=1\x01"
+        fix = Fix(*home.credentials(port))
+        login, again = (fix.logon(number, interval=1) for number in (1, 3))
+        order, complaint = fix_order(fix, price=9), b"\x0135=1\x01"
     else:
-        fields = f"{username:6}{password:10}{'':10}{0:20}"
-        login, again = packet(b"L", fields.encode()), packet(b"L", f"{fields} 1000".encode())
-        order = packet(b"U", ouch42.EnterOrder("T", "B", 100, "AAPL", 90_000).encode())
+        login = login_packet(*home.credentials(port), sequence=0)
+        again = packet(b"L", login[3:] + b" 1000")
+        order = data(ouch42.EnterOrder("T", "B", 100, "AAPL", 90_000))
         complaint = b"silent for 1 seconds"
     with socket.create_connection(home.endpoint(port), 20) as first:
         first.sendall(login + order)

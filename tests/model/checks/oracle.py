@@ -12,19 +12,11 @@ from tests.model.protocols.ouch42 import Ouch42Port
 from tests.model.protocols.ouch50 import Ouch50Port
 from tests.model.venue import ModelVenue
 from tests.support.fix_wire import fields_of, split_frames
+from tests.support.wire import split_packets
 
 _PORTS = {"ouch42": Ouch42Port, "ouch50": Ouch50Port, "itch50": ItchPort}
 _CATALOGUES = {"ouch42": ouch42.OUTBOUND, "ouch50": ouch50.OUTBOUND, "itch50": itch50.OUTBOUND}
 FIX_SESSION_TYPES = ("0", "1", "2", "3", "4", "5", "A")
-
-
-def split_packets(data):
-    """The whole SoupBinTCP packets without their lengths, and the bytes left over."""
-    packets, at = [], 0
-    while (end := at + 2 + int.from_bytes(data[at : at + 2])) <= len(data):
-        packets.append(data[at + 2 : end])
-        at = end
-    return packets, data[at:]
 
 
 def replies_in(data, protocol):

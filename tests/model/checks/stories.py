@@ -19,6 +19,7 @@ from tests.model.days.flow import SYMBOLS
 from tests.model.days.flow_by_protocol import AnyFlow
 from tests.model.days.whole_days import DATES, LOW_PRICES, PRICES, Scene
 from tests.model.schedule import MINUTE, SECOND, instant
+from tests.support.fix_wire import text_of, with_soh
 
 STEPS = 1200
 # What a day's clock makes for, and about how many steps it spends there.
@@ -39,8 +40,7 @@ def next_command(random, flow, venue, batches, now):
         if isinstance(message, bytes):
             return commands.Traffic(port.number, [message])
         fields = {35: message[35], 34: "1"} | message
-        body = "".join(f"{tag}={value}\x01" for tag, value in fields.items())
-        return commands.FixTraffic(port.number, 1, [body.encode()])
+        return commands.FixTraffic(port.number, 1, [with_soh(text_of(fields))])
     if roll < 0.95:
         return from_away(random, venue, answering=0.3)
     if roll < 0.975:

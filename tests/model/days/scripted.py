@@ -8,6 +8,7 @@ from gateway.venue.record import commands
 from protocol import ouch42
 from tests.model.checks.checked import CheckedVenue
 from tests.model.schedule import instant
+from tests.support.fix_wire import with_soh
 
 MARKET = 0x7FFF_FFFF
 PORTS = {"ouch": ("ouch42", "ABCD"), "fix": ("fix42", "EFGH"), "feed": ("itch50", "")}
@@ -53,9 +54,9 @@ class Script:
     def enter(self, token, side, price, lifetime=ouch42.SYSTEM_HOURS, symbol="AAPL", **terms):
         self.send(ouch42.EnterOrder(token, side, 100, symbol, price, lifetime, **terms))
 
-    def send_on_fix(self, kind, name, terms):
-        body = f"35={kind}|34=1|11={name}|55=AAPL|54=1|{terms}|".replace("|", "\x01")
-        return self.run(commands.FixTraffic(1, 1, [body.encode()]))
+    def send_on_fix(self, kind, name, terms, side=1):
+        body = with_soh(f"35={kind}|34=1|11={name}|55=AAPL|54={side}|{terms}|")
+        return self.run(commands.FixTraffic(1, 1, [body]))
 
     def buy_on_fix(self, name, terms):
         return self.send_on_fix("D", name, f"21=1|38=100|{terms}")

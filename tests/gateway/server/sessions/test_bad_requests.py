@@ -20,7 +20,7 @@ from pytest_ouchgate.control import socket_address
 from tests.support import mold
 from tests.support.environment import run_on
 from tests.support.firms import place
-from tests.support.fix_wire import FixWire, now
+from tests.support.fix_wire import FixWire, now, text_of
 from tests.support.soup_mock import SoupMock
 from tests.support.wire import Wire, data, order, packet
 
@@ -237,7 +237,7 @@ def test_mutated_fix(ouchgate, rng):
             )
             if rng.random() < 0.7:
                 fields = fields | {rng.choice([*fields] * 20 + known): rng.choice(odd)}
-            frames.append(wire.frame(kind, number, "".join(f"{t}={v}|" for t, v in fields.items())))
+            frames.append(wire.frame(kind, number, text_of(fields)))
         with wire.sock, suppress(ConnectionError):
             wire.sock.sendall(b"".join(frames))
             wire.sock.shutdown(socket.SHUT_WR)

@@ -88,10 +88,10 @@ def check_cuts(venue):
     for port in "four", "feed":
         venue.ask(Fault(port, "cut"))
     wire.send(data(order("CUT")))
-    part = wire.file.read().replace(b"\0\x01H", b"")
+    assert wire.read_to_end() == []
     again = Wire.logged_in(venue, "four", sequence=wire.sequence)
     whole = packet(b"S", again.message().encode())
-    assert part == whole[: len(whole) // 2]
+    assert wire.unfinished == whole[: len(whole) // 2]
     assert [feed.read_to_end() for feed in feeds] == [[], []]
     again.close()
 
@@ -100,7 +100,7 @@ def check_cuts(venue):
     assert fix.log_on()["35"] == "A"
     fix.send("D", 2, fix_order("CUT"))
     assert fix.read() == {}
-    assert fix.rest.startswith(b"8=FIX.4.2")
+    assert fix.unfinished.startswith(b"8=FIX.4.2")
     fix = FixWire(venue, "fix")
     assert fix.log_on(3)["34"] == "3"
     fix.send("2", 4, "7=2|16=2|")

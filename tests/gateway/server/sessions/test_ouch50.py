@@ -9,10 +9,10 @@ from gateway.venue.venue import VenueCore
 from protocol import ouch50
 from protocol.errors import ProtocolError
 from protocol.ouch50 import Accepted, AiqCanceled, Canceled, Executed, Rejected, Tag
-from tests.model.checks.oracle import split_packets
 from tests.support.environment import run_on
 from tests.support.in_process import make_config
 from tests.support.mutation import mutated
+from tests.support.wire import split_packets
 
 PORT = {"protocol": "ouch50", "mpid": "ABCD", "group_id": "A1", "aiq": "decrement"}
 

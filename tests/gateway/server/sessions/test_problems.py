@@ -16,7 +16,7 @@ from protocol import ouch42, ouch50
 from protocol.fix.wire import Framer
 from protocol.ouch50 import Tag
 from tests.support.environment import run_on
-from tests.support.fix_wire import FixWire, framed, now
+from tests.support.fix_wire import FixWire, framed, now, text_of
 from tests.support.http import metrics_at
 from tests.support.mutation import mutated
 from tests.support.wire import Wire, data, login_packet, order, packet
@@ -49,7 +49,7 @@ def problem_with(venue, port, sent):
         wire.send(sent)
         wire.sock.shutdown(1)
         with suppress(OSError):
-            wire.file.read()
+            wire.read_to_end()
         wire.close()
 
     words = problems_after(venue, port, send)
@@ -60,7 +60,7 @@ def problem_with(venue, port, sent):
 def logon(version="FIX.4.2", **changes):
     fields = {35: "A", 34: 1, 49: "FIRM", 56: "INET", 52: now(), 98: 0, 108: 30, 141: "Y"}
     fields |= {554: "hunter2"} | {int(tag[1:]): value for tag, value in changes.items()}
-    return framed("".join(f"{t}={v}|" for t, v in fields.items() if v is not None), version)
+    return framed(text_of({t: v for t, v in fields.items() if v is not None}), version)
 
 
 def client_hello():
