@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from pytest_ouchgate import child, process
+from pytest_ouchgate import process
 
 # Shared test code is imported as `tests.…`. Putting the project's root on sys.path would do that
 # too, but would then test the source tree in place of the installed, compiled package.
@@ -23,7 +23,7 @@ settings.load_profile("seeded")
 def pytest_configure():
     from tests.support import forks
 
-    forks.use_for(child.Child, process.OUCHGATE)
+    forks.use_for(process.Child, process.OUCHGATE)
 
 
 @pytest.fixture

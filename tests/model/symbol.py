@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from math import floor
 
 from tests.model.cross import DOLLAR, ticks_between
@@ -21,6 +22,24 @@ class Collars:
 
 def _tenth(price):
     return max(Fraction(price, 10), DOLLAR if price > DOLLAR else DOLLAR // 2)
+
+
+def _nearest_tick(price, tick):
+    step = tick if price >= DOLLAR else 1
+    return max(1, (2 * price + step) // (2 * step) * step)
+
+
+@lru_cache  # fractions are slow, and every order asks after every command
+def _bands(reference, close, tier, is_late, tick):
+    if close > 3 * DOLLAR:
+        width = Fraction(reference * (5 if tier == 1 else 10), 100)
+    elif close >= 7_500:
+        width = Fraction(reference, 5)
+    else:
+        width = min(1_500, Fraction(reference * 3, 4))
+    if is_late and (tier == 1 or close <= 3 * DOLLAR):
+        width *= 2
+    return _nearest_tick(reference - width, tick), _nearest_tick(reference + width, tick)
 
 
 class Symbol:
@@ -92,8 +111,7 @@ class Symbol:
         return (max if buys else min)(prices, default=0)
 
     def nearest_tick(self, price):
-        step = self.venue.settings.venue.tick if price >= DOLLAR else 1
-        return max(1, (2 * price + step) // (2 * step) * step)
+        return _nearest_tick(price, self.venue.settings.venue.tick)
 
     def tick_from(self, price, upwards):
         """That price if it is a tick, and else the next."""
@@ -117,21 +135,13 @@ class Symbol:
 
     def bands(self):
         venue, schedule = self.venue, self.venue.schedule
-        reference = self.reference or self.previous_close()
         applies = venue.protects("luld") and venue.phase == "market" and self.state == "T"
-        if not (applies and reference):
+        if not (applies and (reference := self.reference or self.previous_close())):
             return None
         close, tier = self.previous_close() or reference, venue.settings.luld_tier_of(self.name)
-        if close > 3 * DOLLAR:
-            width = Fraction(reference * (5 if tier == 1 else 10), 100)
-        elif close >= 7_500:
-            width = Fraction(reference, 5)
-        else:
-            width = min(1_500, Fraction(reference * 3, 4))
         as_of = self.at_band_since if self.at_band else venue.now
-        if schedule and as_of >= schedule.bands_double and (tier == 1 or close <= 3 * DOLLAR):
-            width *= 2
-        return self.nearest_tick(reference - width), self.nearest_tick(reference + width)
+        is_late = bool(schedule) and as_of >= schedule.bands_double
+        return _bands(reference, close, tier, is_late, venue.settings.venue.tick)
 
     def note_trade(self, price):
         self.new_prices += [] if self.venue.day.is_plain else [price]

@@ -11,8 +11,8 @@ import pytest
 
 from tests.model.checks.stories import lively_day, plain_day, whole_days
 
-SEEDS = range(*map(int, os.environ.get("MODEL_SEEDS", "0:16").split(":")))
-MORE_SEEDS = [] if "MODEL_SEEDS" in os.environ else range(17, 25, 2)
+SEEDS = range(*map(int, os.environ.get("MODEL_SEEDS", "0:2").split(":")))
+MORE_SEEDS = [] if "MODEL_SEEDS" in os.environ else [*range(2, 16), *range(17, 25, 2)]
 
 
 @cache
@@ -36,6 +36,7 @@ def test_a_random_day_matches_the_model_to_its_end(seed):
     assert {kind for kind, _ in run_day(seed)} >= {"ouch42", "itch50", "fix42 drop copy"}
 
 
+@pytest.mark.slow
 def test_the_random_days_reach_every_kind_of_reply():
     ouch = ["Accepted L", "Replaced L", "Modified", "BrokenTrade E"]
     ouch += [f"Executed {flag}" for flag in "AJRX"] + [f"AiqCanceled Q{flag}" for flag in "AJR"]
@@ -58,6 +59,7 @@ def test_the_random_days_reach_every_kind_of_reply():
     assert not never_seen(expected, [28, 76, 208, 308, 23, *range(0, 200, 2)])
 
 
+@pytest.mark.slow
 def test_the_whole_days_reach_every_kind_of_reply():
     ouch = ["CancelPending", "CancelReject", "PriorityUpdate", "Canceled H", "Canceled E"]
     ouch += [f"Executed {flag}" for flag in "OMCLK"]
@@ -77,6 +79,7 @@ def test_the_whole_days_reach_every_kind_of_reply():
     assert not never_seen(expected, [187, 105, 303, 37, *range(1, 200, 2)])
 
 
+@pytest.mark.slow
 def test_the_random_days_reach_every_reply_about_reserves_pegs_and_slid_orders():
     fills = [f"fill {flag}" for flag in "ukm"]
     rejects = [f"Rejected {number}" for number in (0x01, 0x05, 0x11, 0x12)]

@@ -318,9 +318,12 @@ class ModelVenue:
 
     def refill(self):
         for order in sorted(self.book, key=lambda order: order.arrival):
-            hidden, was_met, order.was_met = order.size_of(None), order.was_met, False
+            was_met, order.was_met = order.was_met, False
+            if not (order.in_parts and was_met):
+                continue
+            hidden = order.size_of(None)
             is_low = order.open - hidden < self.settings.venue.round_lot
-            if not (order.in_parts and was_met and hidden and is_low):
+            if not (hidden and is_low):
                 continue
             order.swept = {}
             if not gate.may_rest(self, order):

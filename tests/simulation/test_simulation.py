@@ -13,10 +13,11 @@ from tests.simulation.day_world import DayWorld
 from tests.simulation.verdict import judge
 from tests.simulation.world import World
 
-SEEDS = range(*map(int, os.environ.get("SIMULATION_SEEDS", "0:32").split(":")))
+SEEDS = range(*map(int, os.environ.get("SIMULATION_SEEDS", "0:4").split(":")))
 CHUNKS = [SEEDS[start : start + 16] for start in range(0, len(SEEDS), 16)]
 if "SIMULATION_SEEDS" not in os.environ:
-    CHUNKS.append(pytest.param(range(33, 43, 2), marks=pytest.mark.slow))
+    MORE = range(4, 18), range(18, 32), range(33, 43, 2)
+    CHUNKS += [pytest.param(seeds, marks=pytest.mark.slow) for seeds in MORE]
 
 
 def simulate(seed, tmp_path):
@@ -62,6 +63,7 @@ def test_a_seed_gives_the_same_bytes_twice(seed, tmp_path):
     assert outcome() == outcome()
 
 
+@pytest.mark.slow
 def test_the_stories_reach_every_kind_of_trouble(tmp_path):
     missing = {
         "crash in a write of journal",

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from pytest_ouchgate.child import Child
+from pytest_ouchgate.process import Child
 
 ROOT = Path(__file__).parents[2]
 OUCHGATE = str(Path(sys.executable).with_name("ouchgate"))

@@ -210,7 +210,7 @@ def test_the_audit_blames_the_action_that_ended_a_routed_order(venue, symbol, ac
     with legs_held(venue):
         client = entered(venue, "oldest", symbol, "B", 300, "10")
         run_on(venue, f"ctl {action} {symbol}")
-        venue.resume("S39")
+        run_on(venue, "ctl resume S39")  # the fixture's would wait for the legs
     client.expect(Executed)
     client.expect(Canceled, reason="S")
     assert f"200 shares cancelled by the operator, who {blamed}" in run_on(
