@@ -17,8 +17,8 @@ from protocol import itch50, ouch42, ouch50
 from protocol.cursor import Cursor
 from protocol.fix.values import format_scaled, parse_scaled
 from protocol.layout import codec_of
-from tests.model.checks.oracle import split_packets
 from tests.support.in_process import make_config
+from tests.support.wire import split_packets
 
 PORTS = {
     "ouch42": {},

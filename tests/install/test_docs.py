@@ -9,8 +9,7 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from tests.support.environment import ROOT, unavailable
-from tests.support.projects import shadow_our_names
+from tests.support.environment import ROOT, shadow_our_names, unavailable
 
 pytestmark = pytest.mark.xdist_group("fixed ports")
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

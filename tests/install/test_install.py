@@ -9,8 +9,7 @@ import sys
 
 import pytest
 
-from tests.support.environment import OUCHGATE, ROOT
-from tests.support.projects import shadow_our_names
+from tests.support.environment import OUCHGATE, ROOT, shadow_our_names
 
 
 def run(*command, **options):

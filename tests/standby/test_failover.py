@@ -15,11 +15,10 @@ from gateway.journal.day import read_batches
 from protocol import ouch42
 from protocol.fix.message import FixMessage
 from protocol.fix.wire import Sender
-from tests.model.checks.oracle import split_packets
 from tests.support.environment import run_on
 from tests.support.fix_wire import fields_of, split_frames
 from tests.support.nats_cluster import NatsCluster
-from tests.support.wire import order
+from tests.support.wire import order, split_packets
 
 PORTS = {"ouch": {"mpid": "ABCD"}, "fix": {"mpid": "EFGH", "protocol": "fix42"}}
 PATIENCE = 60

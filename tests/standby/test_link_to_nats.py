@@ -8,9 +8,9 @@ import trustme
 
 from gateway.cluster.bridge import within
 from protocol import ouch42
+from tests.standby.nats_accounts import Operator
 from tests.support.environment import run_on
 from tests.support.firms import place
-from tests.support.nats_accounts import Operator
 from tests.support.nats_cluster import NatsCluster
 from tests.support.nodes import (
     PORTS,

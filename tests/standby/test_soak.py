@@ -15,11 +15,10 @@ import trio
 from gateway.admin import requests
 from gateway.journal.day import read_batches
 from gateway.tasks import background
-from tests.model.checks.oracle import split_packets
+from tests.standby.mixed_flow import BURST, FixTrader, Prober, Subscriber, Trader
 from tests.support.environment import run_on
 from tests.support.firms import place
 from tests.support.fix_wire import fields_of, split_frames
-from tests.support.mixed_flow import BURST, FixTrader, Prober, Subscriber, Trader
 from tests.support.mold import Handler
 from tests.support.nodes import (
     STREAM_READ,
@@ -30,6 +29,7 @@ from tests.support.nodes import (
     stand_by,
     status_of,
 )
+from tests.support.wire import split_packets
 
 ROUNDS = int(os.environ.get("TAKEOVER_ROUNDS", "11"))
 SEED = int(os.environ.get("TAKEOVER_SEED", "0"))

@@ -12,10 +12,10 @@ from gateway.journal.store import Store
 from gateway.venue.record.commands import Reopen, SetSwitch
 from gateway.venue.record.notes import Switch
 from tests.support.browser import CUT_OFF, page_of
+from tests.support.day import DAY, IO, MARKET, MOC, MOO, entering, start_day
 from tests.support.environment import run_on
 from tests.support.firms import place
 from tests.support.http import get, metrics_at
-from tests.support.whole_day import DAY, IO, MARKET, MOC, MOO, entering, start_day
 
 SYMBOLS = {"AAPL": "10", "UP": "10", "DOWN": "10", "NEW": None}
 

@@ -13,8 +13,8 @@ from gateway.audit.reports import command_to_break
 from gateway.audit.trades import TradeFilter, trades_of_day
 from gateway.tools.harness.venue import Harness
 from protocol.ouch42 import BrokenTrade
+from tests.support.day import DAY, IO, MARKET, MOC, MOO, entering, start_day
 from tests.support.environment import run_on
-from tests.support.whole_day import DAY, IO, MARKET, MOC, MOO, entering, start_day
 
 pytestmark = pytest.mark.slow
 

@@ -9,7 +9,7 @@ import pytest
 
 import pytest_ouchgate
 from pytest_ouchgate.process import OUCHGATE
-from tests.support.projects import shadow_our_names
+from tests.support.environment import shadow_our_names
 
 OURS = str(Path(pytest_ouchgate.__file__).parents[1])
 FAILING = """

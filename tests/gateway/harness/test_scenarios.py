@@ -1,7 +1,9 @@
 from xml.etree import ElementTree
 
 import pytest
+from typer.testing import CliRunner
 
+from gateway.cli import app
 from gateway.config.document import FileProblems
 from gateway.tools.scenario.load import load_scenario
 from tests.support.environment import ROOT, run_on, run_ouchgate
@@ -28,8 +30,8 @@ fix = { mpid = "EFGH", protocol = "fix44" }
 
 @pytest.mark.slow
 def test_demo_plays_every_scenario():
-    result = run_ouchgate("demo")
-    assert result.returncode == 0, result.stdout
+    result = CliRunner().invoke(app, ["demo"])  # in this process, whose servers start quickly
+    assert result.exit_code == 0, result.stdout
     assert (
         result.stdout.count("\npass  ")
         == len(list(ROOT.glob("gateway/tools/scenario/examples/*.toml")))
