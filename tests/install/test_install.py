@@ -10,8 +10,7 @@ import zipfile
 
 import pytest
 
-from tests.support.environment import OUCHGATE, ROOT
-from tests.support.projects import shadow_our_names
+from tests.support.environment import OUCHGATE, ROOT, shadow_our_names
 
 
 def run(*command, **options):

@@ -9,14 +9,23 @@ from pathlib import Path
 
 import pytest
 
+from pytest_ouchgate.process import Child
+
 ROOT = Path(__file__).parents[2]
 OUCHGATE = str(Path(sys.executable).with_name("ouchgate"))
 
 
-def run_ouchgate(*arguments, **options):
+def run_ouchgate(*arguments, input=None, check=False, **options):
     command = [OUCHGATE, *map(str, arguments)]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+    pipes = dict.fromkeys(["stdout", "stderr", *["stdin"] * (input is not None)], subprocess.PIPE)
+    with Child(command, text=True, **pipes | options) as child:
+        try:
+            output = child.communicate(input, timeout=120)
+        finally:
+            child.kill()
+    result = subprocess.CompletedProcess(command, child.returncode, *output)
     assert "Traceback" not in result.stderr, result.stderr
+    assert not (check and result.returncode), result.stderr
     return result
 
 
@@ -47,3 +56,10 @@ needs_proc = pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="n
 
 def resident_bytes(venue):
     return int(Path(f"/proc/{venue.process.child.pid}/statm").read_text().split()[1]) * 4096
+
+
+def shadow_our_names(folder):
+    """Give someone else's project an `engine`, a `protocol` and a `gateway` of its own."""
+    (folder / "gateway").mkdir()
+    for name in "engine.py", "protocol.py", "gateway/__init__.py":
+        (folder / name).write_text("THEIRS = True\n")

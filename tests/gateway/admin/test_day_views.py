@@ -10,10 +10,10 @@ from gateway.admin import requests, views
 from gateway.audit.verify import verify
 from gateway.journal.store import Store
 from tests.support.browser import CUT_OFF, page_of
+from tests.support.day import DAY, IO, MARKET, MOC, MOO, entering, start_day
 from tests.support.environment import run_on
 from tests.support.firms import place
 from tests.support.http import get, metrics_at
-from tests.support.whole_day import DAY, IO, MARKET, MOC, MOO, entering, start_day
 
 SYMBOLS = {"AAPL": "10", "UP": "10", "DOWN": "10", "NEW": None}
 

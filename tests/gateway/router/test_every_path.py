@@ -1,15 +1,18 @@
 """Rule 611, risk limits and true reports, on the paths that routing opens."""
 
+from contextlib import ExitStack, closing, contextmanager
+
 import pytest
 
 from gateway.admin import requests
 from gateway.journal.day import read_batches
+from gateway.tools.harness.venue import Harness
 from gateway.venue.record import commands
 from protocol import itch50, ouch42
 from protocol.fix.message import FixMessage
 from protocol.ouch42 import AiqCanceled, Canceled, Executed, Modified, ModifyOrder
 from tests.support.environment import run_on
-from tests.support.market import legs_held, market
+from tests.support.proxy import Proxy
 
 PORTS = {
     "oldest": {"mpid": "ABCD", "route": "MOPP", "aiq": "cancel_oldest"},
@@ -27,9 +30,27 @@ REPORT = "ExecutionReport"
 
 @pytest.fixture(scope="module")
 def venue(tmp_path_factory):
-    with market(tmp_path_factory.mktemp("market"), PORTS) as venue:
+    """Each test takes a symbol of its own. Legs to the away venue A go through `proxy`."""
+    with Harness(tmp_path_factory.mktemp("market")) as harness, ExitStack() as stack:
+        symbols = [f"S{number}" for number in range(40)]
+        venue = harness.create(PORTS, venue={"symbols": symbols})
+        for name in "AB":
+            venue.add_away(name)
+        venue.proxy = stack.enter_context(closing(Proxy(venue.aways["A"].address("orders"))))
+        venue.config["away"]["A"]["orders"]["address"] = venue.proxy.address
+        venue.start()
+        venue.unused = iter(symbols)
         yield venue
         assert "gives the same" in run_on(venue, "audit verify")
+
+
+@contextmanager
+def legs_held(venue):
+    venue.proxy.gate.clear()
+    try:
+        yield
+    finally:
+        venue.proxy.gate.set()
 
 
 @pytest.fixture
@@ -188,7 +209,7 @@ def test_the_audit_blames_the_action_that_ended_a_routed_order(venue, symbol, ac
     with legs_held(venue):
         client = entered(venue, "oldest", symbol, "B", 300, "10")
         run_on(venue, f"ctl {action} {symbol}")
-        venue.resume("S39")
+        run_on(venue, "ctl resume S39")  # the fixture's would wait for the legs
     client.expect(Executed)
     client.expect(Canceled, reason="S")
     assert f"200 shares cancelled by the operator, who {blamed}" in run_on(
