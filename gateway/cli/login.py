@@ -173,7 +173,7 @@ def _problems_of(data_dir: Path, port: str) -> list[Any]:
     from gateway.admin import requests
 
     try:
-        return list(channel.ask(data_dir, requests.ListProblems(port), 2.0))
+        return list(requests.ask(data_dir, requests.ListProblems(port), 2.0))
     except GatewayError:
         return []
 
