@@ -2,9 +2,9 @@
 
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,7 +12,8 @@ import typer
 
 from gateway.address import Address, parse_address, reachable_host
 from gateway.cli.options import ConfigFile, config_path
-from gateway.errors import InputError
+from gateway.errors import GatewayError, InputError
+from protocol.table import DEFAULT, PROTOCOLS, Protocol
 
 if TYPE_CHECKING:
     from ssl import SSLContext
@@ -25,15 +26,18 @@ PortName = Annotated[
 VenueAddress = Annotated[
     str | None, typer.Option("--address", help="HOST:PORT, in place of a config.")
 ]
-Username = Annotated[str | None, typer.Option("--username", help="Goes with --address.")]
+Username = Annotated[
+    str | None,
+    typer.Option("--username", help="Goes with --address. On FIX, your SenderCompID (49)."),
+]
 Password = Annotated[
-    str | None, typer.Option("--password", help="Goes with --address; or set OUCHGATE_PASSWORD.")
+    str | None, typer.Option("--password", help="The port's; or set OUCHGATE_PASSWORD.")
 ]
 WireProtocol = Annotated[
     str | None,
     typer.Option(
         "--protocol",
-        help="Goes with --address: ouch42 (the default), ouch50, fix42, fix44 or itch50.",
+        help=f"Goes with --address: {', '.join(PROTOCOLS)}. By default {DEFAULT.name}.",
     ),
 ]
 PasswordFile = Annotated[
@@ -64,16 +68,17 @@ class Login:
     address: str
     username: str
     password: str = field(repr=False)
-    protocol: str = "ouch42"
+    protocol: str = DEFAULT.name
     tls: "SSLContext | None" = None
     comp_id: str = ""
     # These two are known only if the port was named in a config.
     settings: "Settings | None" = field(default=None, repr=False)
     port: "PortSettings | None" = field(default=None, repr=False)
+    problems: Callable[[], list[Any]] = list  # the port's, if its venue can be asked
 
     @property
-    def is_fix(self) -> bool:
-        return self.protocol.startswith("fix")
+    def speaks(self) -> Protocol:
+        return PROTOCOLS[self.protocol]
 
 
 def logs_in(*, any_protocol: bool = True, fix: bool = False) -> Callable[[Command], Command]:
@@ -88,18 +93,22 @@ def logs_in(*, any_protocol: bool = True, fix: bool = False) -> Callable[[Comman
         @wraps(command)
         def with_login(**arguments: Any) -> None:
             login = _resolve(**{name: arguments.pop(name) for name in shared})
-            if login.is_fix and not fix:
+            if login.speaks.is_fix and not fix:
                 raise InputError(f"this command needs an OUCH port, not a {login.protocol} one")
             command(login=login, **arguments)
 
-        # typer finds a command's options in its signature and its annotations.
-        own = [p for p in inspect.signature(command).parameters.values() if p.name != "login"]
-        parameters = [*own, *shared.values()]
-        with_login.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        with_login.__annotations__ = {p.name: p.annotation for p in parameters}
-        return with_login
+        return with_options(with_login, "login", shared.values())
 
     return decorate
+
+
+def with_options(wrapper: Command, instead_of: str, more: Iterable[inspect.Parameter]) -> Command:
+    """typer finds a command's options in its signature and its annotations."""
+    own = [p for p in inspect.signature(wrapper).parameters.values() if p.name != instead_of]
+    parameters = [*own, *more]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
+    return wrapper
 
 
 def _resolve(
@@ -116,7 +125,7 @@ def _resolve(
     tls_key: TlsKey = "",
     comp_id: CompId = "",
 ) -> Login:
-    from gateway.config import keys, values
+    from gateway.config import values
     from gateway.config.client_tls import client_certificate, context_for_port
     from gateway.config.password_file import read_password
     from gateway.config.settings import DEFAULT_COMP_ID
@@ -126,9 +135,11 @@ def _resolve(
     if password_file is not None:
         password = password or read_password(password_file)
     context = configured = settings = None
+    problems: Callable[[], list[Any]] = list
     if address is None:
         loaded, name = _port_of_config(config, port)
         configured, settings = loaded.settings, loaded.settings.ports[name]
+        problems = partial(_problems_of, loaded.data_dir, name)
         address = str(Address(reachable_host(loaded.settings.venue.host), settings.listen))
         protocol, username = protocol or settings.protocol, username or settings.username
         password = password or loaded.password_of(name) or os.environ.get("OUCHGATE_PASSWORD")
@@ -140,13 +151,13 @@ def _resolve(
             context = context_for_port(loaded, name, tls_cert, tls_key)
     if context is None and (tls or tls_ca or tls_cert):
         context = client_certificate(Path(), tls_ca, tls_cert, tls_key).context
-    protocol = _checked("--protocol", protocol or "ouch42", values.choice(keys.PORT_BY_PROTOCOL))
+    protocol = _checked("--protocol", protocol or DEFAULT.name, values.choice(PROTOCOLS))
     password = password or os.environ.get("OUCHGATE_PASSWORD") or ""
     try:
         parse_address(address)
     except ValueError as error:
         raise InputError(f"the address {address!r} {error}") from None
-    if protocol.startswith("fix"):
+    if PROTOCOLS[protocol].is_fix:
         if not username:
             raise InputError("pass --username, which on FIX is your SenderCompID (49)")
         if settings is not None and settings.has_password and not password:
@@ -159,7 +170,19 @@ def _resolve(
         raise InputError("pass --username, and --password, --password-file or OUCHGATE_PASSWORD")
     elif len(username) > 6 or len(password) > 10 or not (username + password).isascii():
         raise InputError("a username has at most 6 ASCII characters, and a password 10")
-    return Login(address, username, password, protocol, context, comp_id, configured, settings)
+    return Login(
+        address, username, password, protocol, context, comp_id, configured, settings, problems
+    )
+
+
+def _problems_of(data_dir: Path, port: str) -> list[Any]:
+    """Empty if the venue is on another machine, or is not ours to ask."""
+    from gateway.admin import channel, requests
+
+    try:
+        return list(channel.ask(data_dir, requests.ListProblems(port), 2.0))
+    except GatewayError:
+        return []
 
 
 def _checked(name: str, value: str, parse: Callable[[str], str]) -> str:

@@ -1,27 +1,29 @@
 """`send`: a client by hand."""
 
-import dataclasses
+import inspect
 import math
 import re
 import secrets
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
+from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from gateway.cli import options
-from gateway.cli.login import Login, logs_in
+from gateway.cli.login import Command, Login, logs_in, with_options
 from gateway.errors import GatewayError, InputError
+from gateway.order_terms import TERMS, Fields, OrderTerms, Term
+from protocol import table
+from protocol.prices import MARKET
 
 if TYPE_CHECKING:
-    from gateway.cli.send_outcome import Outcome
-    from gateway.client.orders import Change
-    from gateway.client.peg_and_reserve import PegAndReserve
-    from protocol.fix.message import FixMessage
-    from protocol.layout import Message
+    from gateway.cli.send_replies import Replies
+    from gateway.client.orders import Requests
+    from protocol.describe import AnyMessage
 
 app = typer.Typer(
     help="Enter, replace or cancel an order by hand, and watch the replies.", no_args_is_help=True
@@ -40,215 +42,131 @@ NewToken = Annotated[
 Watch = Annotated[
     float, typer.Option(min=0, help="Seconds to stay and print replies; inf to stay until Ctrl-C.")
 ]
-MaxFloor = Annotated[
-    int | None,
-    typer.Option(min=0, help="Show only this many shares at a time; 0 for all. Not on OUCH 4.2."),
-]
-PegOffset = Annotated[
-    str | None,
-    typer.Option(metavar="DOLLARS", help="Added to a primary or market peg's quote, as in -0.05."),
-]
-
-
-class Display(StrEnum):
-    anonymous = "anonymous"
-    attributed = "attributed"
-    hidden = "hidden"
-    post_only = "post-only"
-
-
-class Cross(StrEnum):
-    open = "open"
-    close = "close"
-    halt = "halt"
-
-
-class Peg(StrEnum):
-    primary = "primary"
-    market = "market"
-    midpoint = "midpoint"
-    fixed_midpoint = "fixed-midpoint"
-
 
 _SIDES = {"buy": "B", "sell": "S", "short": "T", "short-exempt": "E"}
-_DISPLAYS = {"anonymous": "Y", "attributed": "A", "hidden": "N", "post-only": "P"}
+
+
+def _takes_terms(*, of_a_replace: bool = False) -> Callable[[Command], Command]:
+    """Gives a command an option for each term, and passes it those that were used as `given`."""
+    terms = {name: term for name, term in TERMS.items() if term.in_a_replace or not of_a_replace}
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def with_terms(**arguments: Any) -> None:
+            given = {name: _plain(term, arguments.pop(name)) for name, term in terms.items()}
+            command(given=given, **arguments)
+
+        return with_options(with_terms, "given", [_option(*each) for each in terms.items()])
+
+    return decorate
+
+
+def _option(name: str, term: Term) -> inspect.Parameter:
+    choices = {each: each for each in term.choices}
+    kind: Any = StrEnum(name, choices) if choices else term.kind
+    flag, least = "--" + name.replace("_", "-"), 0 if kind is int else None
+    option = typer.Option(flag, help=term.help, metavar=term.metavar, min=least)
+    return inspect.Parameter(
+        name,
+        inspect.Parameter.POSITIONAL_OR_KEYWORD,
+        default=None,
+        annotation=Annotated[kind | None, option],
+    )
+
+
+def _plain(term: Term, value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    return value.upper() if term.in_capitals else str(value)
 
 
 @logs_in(fix=True)
+@_takes_terms()
 def enter(
     login: Login,
+    given: Fields,
     context: typer.Context,
-    shares: int,
-    symbol: str,
+    shares: Annotated[int, typer.Argument(help="The order's size.")],
+    symbol: Annotated[str, typer.Argument(help="Such as AAPL.")],
     price: Price,
     token: NewToken = None,
-    tif: Annotated[
-        str | None,
-        typer.Option(help="day, extended, ioc, or seconds; by default day, or ioc with --cross."),
-    ] = None,
-    display: Display = Display.anonymous,
-    cross: Annotated[Cross | None, typer.Option(help="The auction that it is for.")] = None,
-    imbalance_only: Annotated[
-        bool, typer.Option("--imbalance-only", help="It only offsets other orders for the cross.")
-    ] = False,
-    min_quantity: Annotated[
-        int, typer.Option(help="It trades only if this many shares can trade at once.")
-    ] = 0,
-    firm: Annotated[str, typer.Option(help="By default the port's own MPID.")] = "",
-    route: Annotated[str, typer.Option(help="SCAN, SKIP, MOPP or MOPB; not on OUCH 4.2.")] = "",
-    max_floor: MaxFloor = None,
-    peg: Annotated[
-        Peg | None,
-        typer.Option(help="The quote that prices it. OUCH 4.2 has only the last; FIX the rest."),
-    ] = None,
-    peg_offset: PegOffset = None,
     watch: Watch = 0,
 ) -> None:
-    import trio
-
-    from gateway.cli import send_fix, send_soup
-    from gateway.client.fix_orders import as_fix
-    from gateway.client.orders import as_ouch50
-    from gateway.client.terms import CROSSES, IMBALANCE_ONLY
-    from protocol import ouch42
-
-    route, limit = route.upper(), _price(price)
-    if imbalance_only and (cross in (None, Cross.halt) or limit == ouch42.MARKET_PRICE):
-        raise InputError("--imbalance-only needs a limit price, and --cross open or --cross close")
-    if imbalance_only and display is not Display.anonymous:
-        raise InputError("--imbalance-only takes the place of --display")
-    if cross and (min_quantity or route or display is Display.post_only):
-        raise InputError("an order for a cross cannot be post-only or routed, or have a minimum")
-    if peg and (cross or route or display is Display.post_only):
-        raise InputError("a peg cannot be post-only, routed or for a cross")
-    if peg and limit == ouch42.MARKET_PRICE and not login.is_fix:
-        raise InputError("on OUCH, a peg needs a limit price")
-    peg_and_reserve = _peg_and_reserve(peg, peg_offset, max_floor)
-    if peg_and_reserve.peg_offset and peg not in (Peg.primary, Peg.market):
-        raise InputError("--peg-offset needs --peg primary or --peg market")
-    order = ouch42.EnterOrder(
-        token or _new_token(),
-        _SIDES[context.info_name or ""],
-        shares,
-        symbol.upper(),
-        limit,
-        _lifetime(("ioc" if cross else "day") if tif is None else tif),
-        firm.upper(),
-        IMBALANCE_ONLY if imbalance_only else _DISPLAYS[display],
-        min_quantity=min_quantity,
-        cross_type=CROSSES[cross] if cross else "N",
-    )
-    terms = order.symbol, shares, limit, order.firm, min_quantity, route
-    outcome = _outcome(
-        login, *terms, cross=cross.value if cross else "", peg_and_reserve=peg_and_reserve
-    )
-    if login.is_fix:
-        with _as_input_errors():
-            request = as_fix(order, route, peg_and_reserve, login.protocol)
-        trio.run(send_fix.exchange, login, None, lambda _: request, watch, outcome)
-    elif login.protocol == "ouch50":
-        with _as_input_errors():
-            message = as_ouch50(order, route, peg_and_reserve)
-        trio.run(send_soup.exchange, login, message, watch, outcome)
-    elif route:
-        raise InputError("OUCH 4.2 has no field for --route; use a port that has `route` set")
-    else:
-        with _as_input_errors():
-            order = dataclasses.replace(
-                order, display=peg_and_reserve.ouch42_display(order.display)
-            )
-        trio.run(send_soup.exchange, login, order, watch, outcome)
-    outcome.require_success("order", f"the token {order.token!a} has been used today")
+    if given["tif"] is None and not given["cross"]:
+        given["tif"] = "day"  # OUCH 4.2's own default lasts longer
+    side = _SIDES[context.info_name or ""]
+    with _as_input_errors():
+        terms = OrderTerms.read(
+            token or _new_token(), side, shares, symbol.upper(), _price(price), given
+        )
+    _require_sense(login, terms, is_at_market=price.lower() == MARKET)
+    replies = _expect_replies(login, terms.symbol)
+    order = _written(login, lambda requests: requests.enter(terms))  # refused before any login
+    _exchange(login, None, lambda _: order, watch, replies)
+    replies.require_success("order", f"the token {terms.token!a} has been used today")
 
 
 for _side in _SIDES:
     app.command(_side, help=f"Enter a {_side} order, such as: {_side} 100 AAPL 150.25")(enter)
 
 
+def _require_sense(login: Login, terms: OrderTerms, *, is_at_market: bool) -> None:
+    """A venue's reject would not say which two terms clash."""
+    if terms.imbalance_only and (terms.cross in (None, "halt") or is_at_market):
+        raise InputError("--imbalance-only needs a limit price, and --cross open or --cross close")
+    if terms.imbalance_only and terms.display not in (None, "anonymous"):
+        raise InputError("--imbalance-only takes the place of --display")
+    if terms.cross and (terms.min_quantity or terms.route or terms.is_post_only):
+        raise InputError("an order for a cross cannot be post-only or routed, or have a minimum")
+    if terms.peg and (terms.cross or terms.route or terms.is_post_only):
+        raise InputError("a peg cannot be post-only, routed or for a cross")
+    if terms.peg and is_at_market and not login.speaks.is_fix:
+        raise InputError("on OUCH, a peg needs a limit price")
+    if terms.peg_offset and terms.peg not in ("primary", "market"):
+        raise InputError("--peg-offset needs --peg primary or --peg market")
+
+
 @app.command()
 @logs_in(fix=True)
+@_takes_terms(of_a_replace=True)
 def replace(
     login: Login,
+    given: Fields,
     order: OrderName,
     shares: Annotated[int, typer.Argument(help="The new size, fills included.")],
     price: Price,
     token: NewToken = None,
-    tif: Annotated[
-        str | None, typer.Option(help="day, extended, ioc, or seconds; by default the order's.")
-    ] = None,
-    display: Annotated[Display | None, typer.Option(help="By default the order's.")] = None,
-    max_floor: MaxFloor = None,
-    peg_offset: PegOffset = None,
     watch: Watch = 0,
 ) -> None:
     """Give an order a new size and price, such as: replace B1 200 150.30
 
-    It keeps its peg, and its reserve and offset unless you give new ones.
+    It keeps each term that you do not give.
     """
-    from gateway.client.orders import Change
-
-    change = Change(
-        _order_name(login, order),
-        token or _new_token(),
-        shares,
-        _price(price),
-        None if tif is None else _lifetime(tif),
-        None if display is None else _DISPLAYS[display],
-        _peg_and_reserve(None, peg_offset, max_floor),
-    )
-    outcome = _outcome(
-        login, "", shares, change.price, peg_and_reserve=change.peg_and_reserve, is_a_replace=True
-    )
-    (_replace_on_fix if login.is_fix else _replace_on_ouch)(login, change, watch, outcome)
-
-
-def _replace_on_fix(login: Login, change: "Change", watch: float, outcome: "Outcome") -> None:
-    import trio
-
-    from gateway.cli import send_fix
-    from gateway.client.fix_orders import fix_replace
-
-    def request(report: "FixMessage | None") -> "FixMessage":
-        _require_terms(change, report)
-        outcome.note_symbol((report["symbol"] if report else None) or "")
-        return fix_replace(change, report, login.protocol)
-
-    inherited = change.lifetime, change.display, change.peg_and_reserve.peg_offset
-    if login.port and login.port.dialect == "nasdaq" and inherited != (None, None, None):
+    name = _order_name(login, order)
+    with _as_input_errors():
+        terms = OrderTerms.read(token or _new_token(), "", shares, "", _price(price), given)
+    replies = _expect_replies(login)
+    if _is_nasdaqs_fix(login) and (terms.tif, terms.display, terms.peg_offset) != (None,) * 3:
         raise InputError(
             "in Nasdaq's dialect of FIX, a replace cannot change --tif, --display or --peg-offset"
         )
-    trio.run(send_fix.exchange, login, change.order, request, watch, outcome)
-    outcome.require_success("replace", "the venue has ignored the replace")
 
+    def write(old: Any) -> "AnyMessage":
+        if old is not None:
+            replies.note_symbol((old["symbol"] if login.speaks.is_fix else old.symbol) or "")
+        elif terms.tif is None or terms.display is None:
+            raise GatewayError(  # defaults could put a hidden order on display
+                f"the port's messages show no order {name!a}."
+                " To send the replace anyway, give --tif and --display"
+            )
+        return _written(login, lambda requests: requests.replace(name, terms, old))
 
-def _replace_on_ouch(login: Login, change: "Change", watch: float, outcome: "Outcome") -> None:
-    import trio
-
-    from gateway.cli import send_soup
-    from gateway.client.orders import ouch42_replace, ouch50_replace
-    from gateway.client.rejects import explain_invalid_terms
-
-    old: Any = trio.run(send_soup.find_order, login, change.order)
-    _require_terms(change, old)
-    outcome.note_symbol(old.symbol if old else "")
-    with _as_input_errors():
-        message = (ouch42_replace if login.protocol == "ouch42" else ouch50_replace)(change, old)
-    trio.run(send_soup.exchange, login, message, watch, outcome)
-    silence = f"the order {change.order!a} is not open, or the token {change.token!a} has been used"
-    outcome.require_success("replace", silence)
-    if "Canceled" in outcome.kinds and "Replaced" not in outcome.kinds:
-        why = explain_invalid_terms(outcome.attempt)
-        raise GatewayError(f"the replace was invalid, so the order was cancelled: {why}")
-
-
-def _require_terms(change: "Change", old: object) -> None:
-    """Defaults would not do: they could put a hidden order on display."""
-    if old is None and (change.lifetime is None or change.display is None):
-        raise GatewayError(
-            f"the port's messages show no order {change.order!a}."
-            " To send the replace anyway, give --tif and --display"
-        )
+    _exchange(login, name, write, watch, replies)
+    silence = f"the order {name!a} is not open, or the token {terms.token!a} has been used"
+    if login.speaks.is_fix:
+        silence = "the venue has ignored the replace"
+    replies.require_success("replace", silence)
+    replies.require_order_kept()
 
 
 @app.command()
@@ -262,35 +180,24 @@ def cancel(
     watch: Watch = 0,
 ) -> None:
     """Cancel or reduce an order."""
-    import trio
-
-    from gateway.cli import send_fix, send_soup
-    from gateway.client.fix_orders import fix_cancel
-    from protocol import ouch42, ouch50
-
-    def request(report: "FixMessage | None") -> "FixMessage":
-        # That dialect has no resets, so its reports are complete, and it needs the order's terms.
-        if report is None and login.port and login.port.dialect == "nasdaq":
-            raise GatewayError(f"the port's messages show no order {token!a}")
-        return fix_cancel(token, _new_token(), report, login.protocol)
-
-    token, outcome = _order_name(login, token), _outcome(login)
-    if not login.is_fix:
-        message: Message = ouch42.CancelOrder(token, shares)
-        if login.protocol == "ouch50":
-            message = ouch50.CancelOrder(int(token), shares)
-        trio.run(send_soup.exchange, login, message, watch, outcome)
-    elif shares:
+    name, replies = _order_name(login, token), _expect_replies(login)
+    if shares and login.speaks.is_fix:
         raise InputError(
             "a FIX cancel has no size; to reduce an order, use `ouchgate send replace`"
         )
-    else:
-        trio.run(send_fix.exchange, login, token, request, watch, outcome)
+
+    def write(old: Any) -> "AnyMessage":
+        # That dialect has no resets, so its reports are complete, and it needs the order's terms.
+        if old is None and _is_nasdaqs_fix(login):
+            raise GatewayError(f"the port's messages show no order {name!a}")
+        return _written(login, lambda requests: requests.cancel(name, shares, old, _new_token()))
+
+    _exchange(login, name if login.speaks.is_fix else None, write, watch, replies)
     silence = "this port has no such open order, it is that small already, or its legs are out"
     if login.settings is None or login.settings.venue.schedule:
         silence += "; or it waits for a cross, and such a cancel has been answered once"
-    outcome.require_success("cancel", silence)
-    if outcome.is_pending:
+    replies.require_success("cancel", silence)
+    if replies.is_pending:
         print("The cancel waits for the order's cross or legs, which may fill it.", file=sys.stderr)
 
 
@@ -306,25 +213,48 @@ def watch_port(
 
     from gateway.cli import send_fix, send_soup
 
-    trio.run(send_fix.watch if login.is_fix else send_soup.watch, login, sequence, seconds)
+    trio.run((send_fix if login.speaks.is_fix else send_soup).watch, login, sequence, seconds)
 
 
-def _outcome(login: Login, *terms: Any, **more: Any) -> "Outcome":
-    """`terms` and `more` are those of an `Attempt`."""
-    from gateway.cli.send_outcome import Outcome
+def _exchange(
+    login: Login, about: str | None, write: Callable[[Any], Any], seconds: float, replies: "Replies"
+) -> None:
+    import trio
+
+    from gateway.cli import send_fix, send_soup
+
+    exchange = send_fix.exchange if login.speaks.is_fix else send_soup.exchange
+    trio.run(exchange, login, about, write, seconds, replies)
+
+
+def _written(login: Login, write: Callable[["Requests"], "AnyMessage"]) -> "AnyMessage":
+    from gateway.client.orders import requests_of
+    from protocol.layout import Message
+
+    with _as_input_errors():
+        request = write(requests_of(login.speaks))
+        if isinstance(request, Message):
+            request.encode()  # for its error, if a field does not fit
+    return request
+
+
+def _expect_replies(login: Login, symbol: str = "") -> "Replies":
+    from gateway.cli.send_replies import Replies
     from gateway.client.rejects import Attempt
 
-    if login.protocol == "itch50":
+    if login.speaks.is_feed:
         raise InputError("that is a market data port; `ouchgate send watch` reads it")
     if login.port and login.port.drop_copy:
         raise InputError("that is a drop copy port; `ouchgate send watch` reads it")
-    return Outcome(
-        dataclasses.replace(Attempt(*terms, **more), settings=login.settings, port=login.port)
-    )
+    return Replies(Attempt(symbol, login.problems))
+
+
+def _is_nasdaqs_fix(login: Login) -> bool:
+    return login.speaks.is_fix and login.port is not None and login.port.dialect == "nasdaq"
 
 
 def _order_name(login: Login, name: str) -> str:
-    if login.protocol != "ouch50":
+    if login.speaks is not table.OUCH50:
         return name
     if not (re.fullmatch(r"[0-9]{1,10}", name) and int(name) < 1 << 32):
         raise InputError(f"OUCH 5.0 names an order by its UserRefNum, and {name!r} is not one")
@@ -332,7 +262,6 @@ def _order_name(login: Login, name: str) -> str:
 
 
 def _price(price: str) -> int:
-    from gateway.client.terms import MARKET
     from protocol.ouch42 import MARKET_PRICE
 
     if price.lower() == MARKET:
@@ -342,14 +271,6 @@ def _price(price: str) -> int:
     return limit
 
 
-def _peg_and_reserve(peg: Peg | None, offset: str | None, max_floor: int | None) -> "PegAndReserve":
-    from gateway.client.peg_and_reserve import PegAndReserve, to_offset
-
-    with _as_input_errors():
-        units = None if offset is None else to_offset(offset)
-    return PegAndReserve(peg.value if peg else None, units, max_floor)
-
-
 @contextmanager
 def _as_input_errors() -> Iterator[None]:
     """For terms that cannot be put in the port's protocol."""
@@ -357,15 +278,6 @@ def _as_input_errors() -> Iterator[None]:
         yield
     except ValueError as error:
         raise InputError(str(error)) from None
-
-
-def _lifetime(tif: str) -> int:
-    from gateway.client.terms import NAMED_LIFETIMES
-
-    named = NAMED_LIFETIMES.get(tif.lower())
-    if named is None and not re.fullmatch(r"[0-9]{1,10}", tif):
-        raise InputError(f"--tif {tif!r} must be day, extended, ioc, or a number of seconds")
-    return int(tif) if named is None else named
 
 
 def _new_token() -> str:

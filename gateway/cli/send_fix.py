@@ -1,91 +1,78 @@
-"""`send` on a FIX port."""
+"""`send` on a FIX port, with the sequence numbers of the port's real client."""
 
 import sys
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, aclosing, suppress
-from functools import partial
+from typing import Any
 
 import trio
 
 from gateway.cli.login import Login
-from gateway.cli.send_outcome import Outcome, after_sending
+from gateway.cli.send_replies import Replies, after_sending, print_reply
 from gateway.client import ConnectionLost
-from gateway.client.describe import describe_fix
-from gateway.client.fix_visit import FixVisit, visit_fix
-from gateway.client.meanings import with_meaning
+from gateway.client.fix import FixClient, Numbers, connect_fix
 from gateway.tasks import background
 from protocol.fix import tags
-from protocol.fix.dictionary import VERSIONS
 from protocol.fix.message import FixMessage
 from protocol.fix.wire import Sender
 
+Take = Callable[[FixMessage], None]
+
 
 async def watch(login: Login, sequence: int, seconds: float) -> None:
-    async with _log_on(login) as visit:
-        await visit.read_history(sequence, _print)
-        await _print_replies(visit, seconds, lambda reply: None)
-    await _print_missed(login, visit.missed, lambda reply: None)
+    numbers = Numbers(sequence, are_borrowed=True)
+    async with _log_on(login, numbers) as client:
+        await _stay(client, seconds, print_reply)
+    await _fill_any_gap(login, client, numbers, print_reply)
 
 
 async def exchange(
-    login: Login,
-    about: str | None,
-    make_request: Callable[[FixMessage | None], FixMessage],
-    seconds: float,
-    outcome: Outcome,
+    login: Login, about: str | None, write: Callable[[Any], Any], seconds: float, replies: Replies
 ) -> None:
-    """`make_request` gets the venue's last report on the order whose ClOrdID is `about`."""
-    report = None
+    """`write` gets the venue's last report on the order whose ClOrdID is `about`."""
+    report, numbers = None, Numbers(0 if about is None else 1, are_borrowed=True)
 
     def remember(message: FixMessage) -> None:
         nonlocal report
         if message.name == "ExecutionReport" and message[tags.CL_ORD_ID] == about:
             report = message
 
-    async with _log_on(login) as visit:
-        if about is not None:
-            await visit.read_history(1, remember)
-        request = make_request(report)
+    def take(reply: FixMessage) -> None:
+        replies.take(reply)
+        print_reply(reply)
+
+    async with _log_on(login, numbers) as client:
+        await client.read_history(remember)
+        request = write(report)
         with after_sending():
-            await visit.send(request)
+            await client.send(request)
             try:
-                await _print_replies(visit, seconds, outcome.take)
+                await _stay(client, seconds, take)
             finally:
-                print(f"The port's next MsgSeqNum (34) is {visit.next_out}.", file=sys.stderr)
+                print(f"The port's next MsgSeqNum (34) is {numbers.next_out}.", file=sys.stderr)
     with after_sending():
-        await _print_missed(login, visit.missed, outcome.take)
+        await _fill_any_gap(login, client, numbers, take)
 
 
-def _log_on(login: Login) -> AbstractAsyncContextManager[FixVisit]:
-    sender = Sender(VERSIONS[login.protocol], login.username.encode(), login.comp_id.encode())
-    return visit_fix(login.address, sender, login.password, login.tls)
+def _log_on(login: Login, numbers: Numbers) -> AbstractAsyncContextManager[FixClient]:
+    sender = Sender(login.speaks.begin_string, login.username.encode(), login.comp_id.encode())
+    return connect_fix(login.address, sender, login.password, numbers, login.tls)
 
 
-async def _print_replies(visit: FixVisit, seconds: float, take: Callable[[object], None]) -> None:
+async def _stay(client: FixClient, seconds: float, take: Take) -> None:
     async def leave() -> None:
         await trio.sleep(seconds)
         with suppress(ConnectionLost):  # the reader hears why
-            await visit.log_out()
+            await client.log_out()
 
-    async with background() as nursery, aclosing(visit.news()) as news:
+    await client.read_history(take)
+    async with background() as nursery, aclosing(client.news()) as news:
         nursery.start_soon(leave)
         async for reply in news:
-            _take_and_print(take, reply)
+            take(reply)
 
 
-async def _print_missed(login: Login, gaps: list[range], take: Callable[[object], None]) -> None:
-    """A gap that shows after our Logout can be filled only on another visit."""
-    if gaps:
-        async with _log_on(login) as visit:
-            for gap in gaps:
-                await visit.read_history(gap[0], partial(_take_and_print, take), gap[-1])
-            await _print_replies(visit, 0, take)
-
-
-def _take_and_print(take: Callable[[object], None], reply: FixMessage) -> None:
-    take(reply)
-    _print(reply)
-
-
-def _print(message: FixMessage) -> None:
-    print(with_meaning(describe_fix(message), message), flush=True)
+async def _fill_any_gap(login: Login, gone: FixClient, numbers: Numbers, take: Take) -> None:
+    if gone.has_left_a_gap:
+        async with _log_on(login, numbers) as client:
+            await _stay(client, 0, take)

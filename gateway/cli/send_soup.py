@@ -3,23 +3,21 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractAsyncContextManager, contextmanager, suppress
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import trio
 
 from gateway.cli.login import Login
-from gateway.cli.send_outcome import Outcome, after_sending
+from gateway.cli.send_replies import Replies, after_sending, print_reply
 from gateway.client import Client, ConnectionLost, ProtocolError, SessionEnded, connect
-from gateway.client.describe import describe, show_value
-from gateway.client.errors import ClosedByVenue
-from gateway.client.head import connect_at_head
-from gateway.client.meanings import with_meaning
-from gateway.client.orders import numbered
-from gateway.client.soup import CATALOGUES, RECONNECT_SECONDS
-from gateway.errors import GatewayError, InputError
+from gateway.client.orders import ask_next_user_ref
+from gateway.errors import GatewayError
+from gateway.initiator.errors import ClosedByVenue
+from gateway.initiator.soup import RECONNECT_SECONDS, connect_at_head
 from gateway.tasks import background
-from protocol import ouch42, ouch50
-from protocol.layout import Message
+from protocol import ouch42, ouch50, table
 from protocol.soup.packets import SILENCE_SECONDS
 
 Terms = ouch42.Accepted | ouch42.Replaced | ouch50.Accepted | ouch50.Replaced
@@ -33,17 +31,18 @@ async def watch(login: Login, sequence: int, seconds: float) -> None:
             await _print_replies(client, seconds, lambda reply: None)
 
 
-async def exchange(login: Login, message: Message, seconds: float, outcome: Outcome) -> None:
-    try:
-        message.encode()
-    except ValueError as error:
-        raise InputError(str(error)) from None
+async def exchange(
+    login: Login, about: str | None, write: Callable[[Any], Any], seconds: float, replies: Replies
+) -> None:
+    """`write` gets the Accepted or Replaced of the order whose token or UserRefNum is `about`."""
+    message = write(None if about is None else await _find_order(login, about))
     _name_the_zone(login)
     with _naming_the_protocol(login):
         async with _log_in(login, 0) as client:
             try:
-                with trio.fail_after(SILENCE_SECONDS):
-                    message = await numbered(client, message)
+                if isinstance(message, ouch50.EnterOrder | ouch50.ReplaceOrder):
+                    with trio.fail_after(SILENCE_SECONDS):
+                        message = replace(message, user_ref=(await ask_next_user_ref(client))[0])
             except trio.TooSlowError:
                 raise GatewayError("no answer to an Account Query; is it an ouch50 port?") from None
             except ClosedByVenue:
@@ -51,7 +50,7 @@ async def exchange(login: Login, message: Message, seconds: float, outcome: Outc
                 raise
 
             def take(reply: object) -> None:
-                outcome.take(reply)
+                replies.take(reply)
                 client.reconnect_for = RECONNECT_SECONDS  # the venue understands us
 
             with after_sending():
@@ -59,17 +58,16 @@ async def exchange(login: Login, message: Message, seconds: float, outcome: Outc
                     await client.send(message)
                     await _print_replies(client, seconds, take)
                 finally:
-                    if not outcome.kinds:
+                    if not replies.kinds:
                         _raise_if_refused(login, client)
-        if not outcome.kinds:  # ignored, unless the venue went down: its replay settles which
+        if not replies.kinds:  # ignored, unless the venue went down: its replay settles which
             with after_sending():
                 async with _log_in(login, client.sequence) as client:
-                    await _print_replies(client, 0, outcome.take)
+                    await _print_replies(client, 0, replies.take)
 
 
-async def find_order(login: Login, name: str) -> Terms | None:
-    """The Accepted or Replaced of the order with that token or UserRefNum."""
-    is_42, found = login.protocol == "ouch42", None
+async def _find_order(login: Login, name: str) -> Terms | None:
+    is_42, found = login.speaks is table.OUCH42, None
     with _naming_the_protocol(login), suppress(ClosedByVenue, SessionEnded):
         async with _log_in(login, 1) as client:
             await client.log_out()
@@ -78,7 +76,7 @@ async def find_order(login: Login, name: str) -> Terms | None:
             while True:
                 for raw in await client.receive_batch():
                     if raw[:1] in (b"A", b"U") and mark in raw:
-                        reply = CATALOGUES[login.protocol].decode(raw)
+                        reply = login.speaks.replies.decode(raw)
                         if isinstance(reply, Terms) and _name_of(reply) == name:
                             found = reply
     return found
@@ -110,9 +108,7 @@ async def _print_replies(client: Client, seconds: float, take: Callable[[object]
         nursery.start_soon(leave)
         async for reply in client:
             take(reply)
-            timestamp = getattr(reply, "timestamp", None)  # an unknown type has none
-            when = "-" if timestamp is None else show_value("timestamp", timestamp)
-            print(when, with_meaning(describe(reply), reply), flush=True)
+            print_reply(reply)
 
 
 def _raise_if_refused(login: Login, client: Client) -> None:

@@ -1,7 +1,7 @@
 """A trio client for this venue's SoupBinTCP ports, or Nasdaq's. Public; its modules are not."""
 
-from gateway.client.errors import ClientError, ConnectionLost, LoginRejected, SessionEnded
-from gateway.client.soup import Client, connect
+from gateway.initiator.errors import ClientError, ConnectionLost, LoginRejected, SessionEnded
+from gateway.initiator.soup import Client, connect
 from protocol.errors import ProtocolError
 from protocol.layout import UnknownMessage
 

@@ -192,7 +192,7 @@ class Away:
         deadlines = self._accessible_until(), self._well_until + self._timeout
         return min([at for at in deadlines if at > self._looked_at], default=math.inf)
 
-    def _is_our_fault(self, now: float) -> bool:
+    def _are_we_to_blame(self, now: float) -> bool:
         """An old login of ours still stands, or this node's file may be stale."""
         if (self.orders.is_in_use or self.feed.is_in_use) and now < self._old_logins_end_at:
             return True
@@ -203,15 +203,15 @@ class Away:
         venue, is_well = self._sequencer.venue, not self.trouble
         self._looked_at = now = trio.current_time()
         self._well_until = math.inf if is_well else min(self._well_until, now)
-        is_our_fault = self._is_our_fault(now)
+        we_are_to_blame = self._are_we_to_blame(now)
         if is_well:
             self._old_logins_end_at = -math.inf
-        elif is_our_fault:
-            self._well_until = now  # the venue is not at fault, so its quotes are still protected
+        elif we_are_to_blame:
+            self._well_until = now  # the venue is not to blame, so its quotes are still protected
         is_awaited = self.name in venue.away_market.awaited
         is_first = self._situation is None or self._situation[0] is not venue
         # Trading can do without legs meanwhile, but not without quotes.
-        is_known = is_well or (is_our_fault and not self.feed.trouble)
+        is_known = is_well or (we_are_to_blame and not self.feed.trouble)
         if not is_known and (is_first or is_awaited) and now < self._well_until + self._timeout:
             return None
         self._is_accessible = is_accessible = now < self._accessible_until()

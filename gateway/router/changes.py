@@ -14,8 +14,8 @@ from gateway.venue.record.notes import AwayChange
 
 log = structlog.get_logger()
 
-Outcome = BreakTrade | DropAwayChange
-Search = Callable[[Path, list[AwayChange]], Awaitable[list[Outcome]]]
+Remedy = BreakTrade | DropAwayChange
+Search = Callable[[Path, list[AwayChange]], Awaitable[list[Remedy]]]
 
 # The day cannot end meanwhile, so neither the tries nor any one search may go on for ever.
 _PAUSES_BEFORE_TRIES = (0, 1, 2, 4, 8, 15)
@@ -46,13 +46,13 @@ class Changes:
                 todays.append(change)
             else:
                 await self._drop(change, "that leg is not of this trading day")
-        for change, outcome in zip(todays, await self._look_up(todays), strict=True):
+        for change, remedy in zip(todays, await self._look_up(todays), strict=True):
             try:
-                await self._sequencer.submit(outcome)
+                await self._sequencer.submit(remedy)
             except Refused as refusal:
                 await self._drop(change, str(refusal))
 
-    async def _look_up(self, changes: list[AwayChange]) -> list[Outcome]:
+    async def _look_up(self, changes: list[AwayChange]) -> list[Remedy]:
         if not changes:
             return []
         cause = f"it took more than {_LONGEST_SEARCH_SECONDS} seconds"

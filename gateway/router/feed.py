@@ -3,7 +3,8 @@
 import trio
 
 from engine.state.terms import SECOND
-from gateway.client import Client, ClientError
+from gateway.initiator.errors import ClientError
+from gateway.initiator.soup import Client, find_head
 from gateway.router.link import AwayLink
 from gateway.router.quotes import QuoteBook
 
@@ -19,7 +20,7 @@ class FeedLink(AwayLink):
 
     async def run_once(self) -> None:
         # SoupBinTCP does not mark the end of a replay, but a login for new messages tells it.
-        session, head = await self.find_head()
+        session, head = await find_head(self.connect)
         if not await self.continues(session, head, self.session, self.sequence, self._last_message):
             self.book, self.session, self.sequence, self._last_message = (
                 QuoteBook(self.market_code),
@@ -37,18 +38,14 @@ class FeedLink(AwayLink):
                 await self._read(client)
             if trio.current_time() - started <= self.timeout:  # else it is behind again: start over
                 self.set_trouble(None)
-                await self._follow(client, head)
+                await self._follow(client)
 
-    async def _follow(self, client: Client, head: int) -> None:
+    async def _follow(self, client: Client) -> None:
         """Lag is measured against the quickest message so far, so the two clocks need not agree."""
         quickest = None
         while True:
-            # Message `head` may be a replay of any age, which a quicker one must always replace.
-            after_replay = self.sequence == head + 1
             newest = await self._read(client)
             age = trio.current_time() - int.from_bytes(newest[5:11]) / SECOND
-            if after_replay and quickest is not None:
-                quickest = min(quickest, age)
             # Ignore whole hours, by which timestamps jump at midnight and for daylight saving.
             lag = 0 if quickest is None else (age - quickest + _HOUR / 2) % _HOUR - _HOUR / 2
             if lag > self.timeout:

@@ -7,8 +7,10 @@ from contextlib import AbstractAsyncContextManager
 import structlog
 import trio
 
-from gateway.client import Client, ClientError, LoginRejected, ProtocolError, connect
 from gateway.config.settings import AwayLogin
+from gateway.initiator.errors import ClientError, LoginRejected
+from gateway.initiator.soup import Client, connect
+from protocol.errors import ProtocolError
 from protocol.soup.packets import HEARTBEAT_SECONDS, NOT_AUTHORIZED, SESSION_UNAVAILABLE
 
 _RETRY_SECONDS = 0.2
@@ -56,29 +58,21 @@ class AwayLink:
         self.is_doubted &= trouble is not None
         self.on_change()
 
-    async def find_head(self) -> tuple[str, int]:
-        """The present session, and the number of its next message or, at some venues, its last."""
-        async with self.connect("", 0) as client:
-            return client.session, client.sequence
-
     async def continues(
         self, session: str, head: int, known_session: str, sequence: int, last_message: bytes
     ) -> bool:
         """Is this the stream that we have read up to `sequence`, and not another of that name?"""
-        if session != known_session or head < sequence - 1:
+        if session != known_session or head < sequence:
             return False
-        if head >= sequence and not last_message:
+        if not last_message:
             return True
         async with self.connect(session, sequence - 1) as client:
             if client.sequence != sequence - 1:
                 return False
             # Longer than the time-out, so that a dead link is an error and not an answer.
             with trio.move_on_after(self.timeout + HEARTBEAT_SECONDS):
-                message = await client.receive_bytes()
-                return not last_message or message == last_message
-        if head >= sequence:
-            raise ClientError(f"the venue does not replay message {sequence - 1}")
-        return False  # `head` was its next message, so this stream is one shorter than ours
+                return await client.receive_bytes() == last_message
+        raise ClientError(f"the venue does not replay message {sequence - 1}")
 
     def connect(self, session: str, sequence: int) -> AbstractAsyncContextManager[Client]:
         return connect(

@@ -8,10 +8,9 @@ import trio
 
 from engine.state.away import Leg, Sweep
 from engine.state.terms import MAX_SHARES, BreakReason
-from gateway.client import Client, ClientError
-from gateway.client.head import connect_at_head
 from gateway.config.settings import AwayLogin
-from gateway.prices import format_dollars
+from gateway.initiator.errors import ClientError
+from gateway.initiator.soup import Client, find_head
 from gateway.router.link import AwayLink
 from gateway.server.lease_term import LeaseTerm
 from gateway.server.sequencer import Sequencer
@@ -21,6 +20,7 @@ from gateway.venue.record.notes import AwayChange, AwayCursor
 from gateway.venue.translators.codes import BREAK_CODES, SIDE_CODES
 from protocol import ouch42
 from protocol.layout import Message
+from protocol.prices import format_dollars
 
 log = structlog.get_logger()
 
@@ -62,11 +62,10 @@ class OrderLink(AwayLink):
     async def run_once(self) -> None:
         await self._sequencer.barrier()  # an earlier connection may have results queued
         cursor = self._sequencer.venue.away_market.cursor(self.name)
-        session, head = await self.find_head()
+        session, head = await find_head(self.connect)
         place = cursor.session, cursor.sequence, cursor.last_message
         if cursor.login != self.identity or not await self.continues(session, head, *place):
-            async with connect_at_head(self.connect) as client:  # no old reply may count
-                session, head = client.session, client.sequence
+            # It starts at the head, since no old reply may count.
             cursor = AwayCursor(self.name, session, head, cursor.epoch + 1, self.identity)
             await self._sequencer.submit(LegReports(cursor, []))
         await self._converse(cursor)
@@ -78,7 +77,7 @@ class OrderLink(AwayLink):
             self.epoch, self._connected_at = cursor.epoch, trio.current_time()
             self._ask_about_legs_out()
             nursery.start_soon(self._keep_sending, client)
-            nursery.start_soon(self._watch_deadlines)
+            nursery.start_soon(self._enforce_deadlines)
             while True:
                 await self._report(client, await client.receive_batch())
 
@@ -128,7 +127,7 @@ class OrderLink(AwayLink):
             orders, self._unsent, self._to_send = self._unsent, [], trio.Event()
             await client.send(*orders)
 
-    async def _watch_deadlines(self) -> None:
+    async def _enforce_deadlines(self) -> None:
         while True:
             self._forget_answered()
             due, now = min(self._awaited.values(), default=math.inf), trio.current_time()

@@ -11,10 +11,9 @@ from mypy_extensions import i64
 from protocol.fix import tags
 from protocol.fix.frame import DATA_FIELDS, Frame, TagSet, data_length_in, size_in, tag_in
 from protocol.fix.values import is_decimal, is_timestamp, parse_count
+from protocol.table import FIX42
 
-Fault = tuple[int, int]  # a SessionRejectReason, and the tag to blame
-
-VERSIONS: Final = {"fix42": b"FIX.4.2", "fix44": b"FIX.4.4"}
+Flaw = tuple[int, int]  # a SessionRejectReason, and the tag to blame
 
 HEARTBEAT: Final = b"0"
 TEST_REQUEST: Final = b"1"
@@ -178,19 +177,19 @@ def route_back(frame: Frame) -> dict[int, bytes]:
 
 class Dictionary:
     def __init__(self, version: bytes) -> None:
-        is_42 = version == VERSIONS["fix42"]
+        is_42 = version == FIX42.begin_string
         self.required: dict[bytes, list[int]] = _REQUIRED
         self.last_reject_reason = INVALID_MSG_TYPE if is_42 else WRONG_GROUP_COUNT
         standard = rb"[0-9A-HJ-NP-TV-Za-m]" if is_42 else rb"[0-9A-HJ-NP-TV-Za-z]|A[A-Z]|B[A-H]"
         self._message_type = re.compile(standard + rb"|U[0-9A-Za-z]+")
         self._letters = _LETTERS_IN_42 if is_42 else _LETTERS_IN_44
 
-    def fault_in(self, frame: Frame) -> Fault | None:
-        return self.fault_among(frame, None)
+    def flaw_in(self, frame: Frame) -> Flaw | None:
+        return self.flaw_among(frame, None)
 
-    def fault_among(self, frame: Frame, heeded: TagSet | None) -> Fault | None:
+    def flaw_among(self, frame: Frame, heeded: TagSet | None) -> Flaw | None:
         """Tags that are not `heeded` are ignored. None means all."""
-        bad_value: Fault | None = None
+        bad_value: Flaw | None = None
         in_body = False
         all_roles: i64 = 0
         for place in range(frame.count):
@@ -210,14 +209,14 @@ class Dictionary:
                 elif in_body and roles & _IN_HEADER:
                     return OUT_OF_ORDER, tag
                 elif roles & _HAS_A_FORMAT and bad_value is None:
-                    bad_value = self._fault_in_value(tag, roles, frame.value_at(place))
+                    bad_value = self._flaw_in_value(tag, roles, frame.value_at(place))
                 all_roles |= roles
             in_body = in_body or (not roles & _IN_HEADER and tag > 0 and size_in(entry) > 0)
-        if all_roles & _IS_GROUP_COUNT and (fault := _fault_in_groups(frame)):
-            return fault
-        return self._fault_in_type(frame) or bad_value or _order_tag_in_session(frame, heeded)
+        if all_roles & _IS_GROUP_COUNT and (flaw := _flaw_in_groups(frame)):
+            return flaw
+        return self._flaw_in_type(frame) or bad_value or _order_tag_in_session(frame, heeded)
 
-    def _fault_in_type(self, frame: Frame) -> Fault | None:
+    def _flaw_in_type(self, frame: Frame) -> Flaw | None:
         required = self.required.get(frame.kind)
         if required is None and not self._message_type.fullmatch(frame.kind):
             return INVALID_MSG_TYPE, 0
@@ -226,7 +225,7 @@ class Dictionary:
                 return TAG_MISSING, tag
         return None
 
-    def _fault_in_value(self, tag: i64, roles: i64, value: bytes) -> Fault | None:
+    def _flaw_in_value(self, tag: i64, roles: i64, value: bytes) -> Flaw | None:
         if roles & _IS_LETTER:
             is_allowed = len(value) == 1 and value[0] in self._letters[tag]
             return None if is_allowed else (OUT_OF_RANGE, tag)
@@ -237,7 +236,7 @@ class Dictionary:
         return None if is_well_formed else (BAD_FORMAT, tag)
 
 
-def _order_tag_in_session(frame: Frame, heeded: TagSet | None) -> Fault | None:
+def _order_tag_in_session(frame: Frame, heeded: TagSet | None) -> Flaw | None:
     if heeded is None and frame.kind in SESSION_TYPES:
         for tag in ORDER_ONLY:
             if tag in frame:
@@ -252,7 +251,7 @@ def _has_its_length(frame: Frame, place: i64) -> bool:
     return not is_data or size_in(entry) == length
 
 
-def _fault_in_groups(frame: Frame) -> Fault | None:
+def _flaw_in_groups(frame: Frame) -> Flaw | None:
     for tag, first in GROUPS.items():
         entries = b"%d" % frame.body.count(b"\x01%d=" % first)
         if frame.get(tag, entries).lstrip(b"0") != entries.lstrip(b"0"):

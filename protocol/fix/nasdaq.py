@@ -7,11 +7,11 @@ from protocol.fix.dictionary import (
     HEADER,
     OUT_OF_RANGE,
     REQUIRED_HEADER,
-    VERSIONS,
     Dictionary,
-    Fault,
+    Flaw,
 )
 from protocol.fix.frame import Frame, TagSet
+from protocol.table import FIX42
 
 PURGE_REQUEST: Final = b"PQ"
 PURGE_RESPONSE: Final = b"PR"
@@ -48,13 +48,13 @@ def _heeded_in(frame: Frame) -> TagSet:
 
 class NasdaqDictionary(Dictionary):
     def __init__(self) -> None:
-        super().__init__(VERSIONS["fix42"])
+        super().__init__(FIX42.begin_string)
         self.required = self.required | {
             kind: REQUIRED_HEADER + needed for kind, (needed, _) in _TAGS.items()
         }
         del self.required[b"H"]  # a status request is refused whatever it holds
 
-    def fault_in(self, frame: Frame) -> Fault | None:
+    def flaw_in(self, frame: Frame) -> Flaw | None:
         if len(frame.get(tags.SENDER_SUB_ID)) > LONGEST_NAME:
             return OUT_OF_RANGE, tags.SENDER_SUB_ID
-        return self.fault_among(frame, _heeded_in(frame))
+        return self.flaw_among(frame, _heeded_in(frame))

@@ -43,8 +43,8 @@ class Session:
         self.ending = ""  # why the connection must close, once the steps have been taken
         self.steps: list[Step] = []
         self.resends: list[tuple[int, int]] = []  # ranges asked of us; 0 means to the end
-        # Told of each faulty message, with the reason and the tag to blame.
-        self.on_fault: Callable[[Frame, int, int], None] | None = None
+        # Told of each flawed message, with the reason and the tag to blame.
+        self.on_flaw: Callable[[Frame, int, int], None] | None = None
         self._dictionary = fix.Dictionary(sender.version)
         self._follows_nasdaq = False
         self._route_back: dict[int, bytes] = {}  # as the Logon asked
@@ -74,8 +74,8 @@ class Session:
             return "the first message is not a Logon"
         if frame.version != self.sender.version:
             return f"BeginString is not {self.sender.version.decode()}"
-        if fault := self.fault_in(frame, now):
-            return f"{fix.REJECT_TEXTS[fault[0]].decode()} (tag {fault[1]})"
+        if flaw := self.flaw_in(frame, now):
+            return f"{fix.REJECT_TEXTS[flaw[0]].decode()} (tag {flaw[1]})"
         if parse_count(frame[tags.ENCRYPT_METHOD]) != 0:
             return "EncryptMethod must be 0"
         if _number_of(frame) < 1:
@@ -104,8 +104,8 @@ class Session:
         try:
             while not self.ending and (frame := framer.next_frame()) is not None:
                 self.receive(frame, now)
-        except ProtocolError as fault:
-            self.log_out(str(fault))
+        except ProtocolError as error:
+            self.log_out(str(error))
 
     def receive(self, frame: Frame, now: int) -> None:
         self._testing = False
@@ -172,8 +172,8 @@ class Session:
             self._await_gap(frame, is_handled=False)
         elif number < self.next_in and not at_once and frame.get(tags.POSS_DUP_FLAG) != b"Y":
             self._too_low(number)
-        elif (fault := self.fault_in(frame, now)) is not None:
-            self._reject(frame, *fault)
+        elif (flaw := self.flaw_in(frame, now)) is not None:
+            self._reject(frame, *flaw)
         elif is_reset:
             self._skip_to(frame, self.next_in)
         elif number == self.next_in or at_once:
@@ -244,10 +244,10 @@ class Session:
             self.next_in = following
             self._queued = {n: queued for n, queued in self._queued.items() if n >= following}
 
-    def fault_in(self, frame: Frame, now: int) -> tuple[int, int] | None:
-        fault = self._dictionary.fault_in(frame)
-        if fault is not None:
-            return fault
+    def flaw_in(self, frame: Frame, now: int) -> tuple[int, int] | None:
+        flaw = self._dictionary.flaw_in(frame)
+        if flaw is not None:
+            return flaw
         if frame[tags.SENDER_COMP_ID] != self.sender.them:
             return fix.COMP_ID_PROBLEM, tags.SENDER_COMP_ID
         if frame[tags.TARGET_COMP_ID] != self.sender.us:
@@ -285,8 +285,8 @@ class Session:
             self.log_out(fix.REJECT_TEXTS[reason].decode())
 
     def _tell(self, frame: Frame, reason: int, tag: int) -> None:
-        if self.on_fault is not None:
-            self.on_fault(frame, reason, tag)
+        if self.on_flaw is not None:
+            self.on_flaw(frame, reason, tag)
 
     def _too_low(self, number: int) -> None:
         self.log_out(f"MsgSeqNum too low, expecting {self.next_in} but received {number}")

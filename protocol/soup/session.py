@@ -61,8 +61,8 @@ class ServerSession:
     def __init__(self, max_packet: int) -> None:
         self.framer = Framer(max_packet)
         self.logged_out = False
-        self.fault: ProtocolError | None = None
-        self.last_payload: bytes | None = None  # once there is a fault
+        self.error: ProtocolError | None = None
+        self.last_payload: bytes | None = None  # once there is an error
 
     def login_request(self) -> LoginRequest | None:
         payload = self.framer.next_payload()
@@ -73,7 +73,7 @@ class ServerSession:
         return read_login(b"L" + payload)
 
     def messages(self, check: Callable[[bytes], None]) -> list[bytes]:
-        """The messages so far that pass `check`. A fault ends them, and is left in `fault`."""
+        """The messages so far that pass `check`. An error ends them, and is left in `error`."""
         framer, messages, payload = self.framer, [], None
         try:
             while not self.logged_out and (payload := framer.next_payload()) is not None:
@@ -84,8 +84,8 @@ class ServerSession:
                     raise framer.unexpected(payload, "after login")
                 else:
                     self.logged_out = framer.kind == ord("O")
-        except ProtocolError as fault:
-            self.fault, self.last_payload = fault, payload
+        except ProtocolError as error:
+            self.error, self.last_payload = error, payload
         return messages
 
 

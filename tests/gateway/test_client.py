@@ -1,3 +1,4 @@
+import re
 from functools import partial
 
 import pytest
@@ -11,8 +12,13 @@ from gateway.client import (
     UnknownMessage,
     connect,
 )
+from gateway.client.fix import Numbers, connect_fix
+from gateway.initiator.soup import find_head
+from gateway.tasks import background
 from protocol import ouch42
-from tests.support.soup_mock import SoupMock
+from protocol.fix.session import FAR_AHEAD
+from protocol.fix.wire import Sender
+from tests.support.soup_mock import READINGS, SoupMock
 from tests.support.wire import order, packet
 
 ACCEPTED = packet(b"A", b"S".rjust(10) + b"1".rjust(20))
@@ -103,3 +109,37 @@ async def test_it_decodes_a_trade_correction_and_a_trade_now():
         async with connect(mock.address, "U", "pw") as client:
             assert await client.receive() == ouch42.TradeCorrection(5, "T", 100, 9, "R", 7, "N")
             assert await client.receive() == ouch42.TradeNowResponse(5, "T")
+
+
+@pytest.mark.parametrize("reading", READINGS, ids="-".join)
+@pytest.mark.parametrize("count", [0, 1, 3])
+async def test_the_head_is_exact_however_a_venue_reads_a_login(reading, count):
+    def at(session, sequence):
+        return connect(mock.address, "U", "pw", session=session, sequence=sequence, reconnect_for=0)
+
+    with SoupMock(*reading, messages=[ouch42.SystemEvent(0, "S")] * count) as mock:
+        assert await find_head(at) == ("MOCK", count + 1)
+
+
+async def test_with_borrowed_numbers_fix_shows_a_strange_message_and_counts_none_of_its_own():
+    heard = []
+
+    async def venue(stream):
+        theirs, now = Sender(b"FIX.4.2", b"INET", b"U"), b"20260105-15:00:00"
+        said = (b"A", b"98=0\x01108=0\x01"), (b"2", b"7=5\x0116=0\x01"), (b"?", b"58=odd\x01")
+        for number, (kind, body) in enumerate(said, 8):
+            await stream.send_all(theirs.frame(kind, number, now, body))
+        async for data in stream:
+            heard.extend(map(int, re.findall(rb"\x0134=(\d+)", data)))
+            if b"\x0135=5\x01" in data:
+                await stream.send_all(theirs.frame(b"5", 11, now, b""))
+
+    async with background() as nursery:
+        [listener] = await nursery.start(partial(trio.serve_tcp, venue, 0, host="127.0.0.1"))
+        address = f"127.0.0.1:{listener.socket.getsockname()[1]}"
+        numbers = Numbers(0, are_borrowed=True)
+        async with connect_fix(address, Sender(b"FIX.4.2", b"U", b"INET"), "", numbers) as client:
+            await client.log_out()
+            assert [message["text"] async for message in client.news()] == ["odd"]
+    assert numbers.next_out == 5
+    assert min(heard) == FAR_AHEAD

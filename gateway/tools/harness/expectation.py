@@ -1,39 +1,21 @@
 """What a test waits for, and how a mismatch reads."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from gateway.client.describe import (
-    describe,
-    is_a_price,
-    is_an_offset,
-    name_of,
-    show_fields,
-    show_value,
-)
-from gateway.client.options import encode_options
-from gateway.client.orders import AnyMessage
-from gateway.client.peg_and_reserve import to_offset
-from gateway.client.soup import CATALOGUES
-from gateway.client.terms import MARKET
+from gateway.client.orders import require_fields, wire_options
 from gateway.suggest import suggest
+from protocol.describe import AnyMessage, describe, is_a_price, name_of, show_fields, show_value
 from protocol.fix import tags
 from protocol.fix.message import TAGS, TYPES, FixMessage, tag_of
 from protocol.layout import Message
 from protocol.ouch42 import MARKET_PRICE
+from protocol.prices import MARKET, Price, to_price
+from protocol.table import PROTOCOLS
 from pytest_ouchgate.errors import ExpectationFailed
-from pytest_ouchgate.seeding import Price, to_price
 
-__all__ = [
-    "Expectation",
-    "ExpectationFailed",
-    "Price",
-    "message_class",
-    "wire_options",
-    "wire_price",
-]
+__all__ = ["Expectation", "ExpectationFailed", "message_class", "wire_price"]
 
 _DECIMAL_TAGS = (tags.PRICE, tags.LAST_PX, tags.AVG_PX, tags.PEG_DIFFERENCE)
 
@@ -42,30 +24,13 @@ def wire_price(price: Price) -> int:
     return MARKET_PRICE if price == MARKET else to_price(price)
 
 
-def wire_options(options: Mapping[Any, Any]) -> dict[int, bytes]:
-    """Each is a tag with its bytes, or a name with a number, a price or text."""
-    named = {
-        name: to_price(value)
-        if is_a_price(name)
-        else to_offset(value)
-        if is_an_offset(name)
-        else value
-        for name, value in options.items()
-        if isinstance(name, str)
-    }
-    return {tag: raw for tag, raw in options.items() if tag not in named} | encode_options(named)
-
-
 def message_class(
     kinds: Mapping[str, type[Message]], name: str, given: Mapping[str, Any]
 ) -> type[Message]:
     """Raises TypeError for a misspelt message or field, which could otherwise never match."""
     if name not in kinds:
         raise TypeError(f"this port has no message {name}; {suggest(name, kinds)}")
-    known = [field.name for field in fields(kinds[name])]
-    for field in given:
-        if field not in known:
-            raise TypeError(f"{name} has no field {field}; {suggest(field, known)}")
+    require_fields(kinds[name], given)
     return kinds[name]
 
 
@@ -75,8 +40,8 @@ class Expectation:
         # Options that are given by name need not be all that the message has.
         self._allows_more_options = False
         self.wanted: dict[str, Any]
-        if protocol in CATALOGUES:
-            kinds = {k.__name__: k for k in CATALOGUES[protocol].by_type.values()}
+        if not PROTOCOLS[protocol].is_fix:
+            kinds = {k.__name__: k for k in PROTOCOLS[protocol].replies.by_type.values()}
             if message_class(kinds, self.name, wanted) is not kind and not isinstance(kind, str):
                 raise TypeError(f"this port speaks {protocol}, not {kind.__module__}")
             self.wanted = {k: wire_price(v) if is_a_price(k) else v for k, v in wanted.items()}

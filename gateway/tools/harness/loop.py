@@ -25,16 +25,16 @@ class Loop:
 
     def call(self, function: Callable[[], Awaitable[T]]) -> T:
         """Unlike `trio.from_thread.run`, this may be called from inside another trio loop."""
-        outcome: Future[T] = Future()
+        future: Future[T] = Future()
 
         async def run() -> None:
             try:
-                outcome.set_result(await function())
+                future.set_result(await function())
             except Exception as error:
-                outcome.set_exception(error)
+                future.set_exception(error)
 
         self._token.run_sync_soon(self.nursery.start_soon, run)
-        return outcome.result()
+        return future.result()
 
     def close(self) -> None:
         self._token.run_sync_soon(self.nursery.cancel_scope.cancel)

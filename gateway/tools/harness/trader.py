@@ -10,22 +10,17 @@ from typing import Any, NoReturn, Protocol, TypeVar, overload
 import trio
 
 from gateway.client import ClientError, ProtocolError, SessionEnded, connect
-from gateway.client.describe import describe, name_of
 from gateway.client.fix import Numbers, connect_fix
-from gateway.client.orders import AnyMessage, OrderWriter
+from gateway.client.orders import OrderWriter
 from gateway.config.client_tls import context_for_port
 from gateway.config.settings import Config
-from gateway.tools.harness.expectation import (
-    Expectation,
-    ExpectationFailed,
-    Price,
-    wire_options,
-    wire_price,
-)
+from gateway.tools.harness.expectation import Expectation, ExpectationFailed, wire_price
 from gateway.tools.harness.loop import Loop
-from protocol.fix.dictionary import VERSIONS
+from protocol.describe import AnyMessage, describe, name_of
 from protocol.fix.wire import Sender
 from protocol.layout import Message
+from protocol.prices import Price
+from protocol.table import OUCH50
 
 M = TypeVar("M", bound=Message)
 
@@ -60,6 +55,7 @@ class Trader:
         self.day_has_ended = False  # known before `ending`, which follows the day's last messages
         self.ignored: set[str] = set()  # kinds of message that need not be expected
         self.orders = OrderWriter(self.protocol)
+        self._speaks = venue.loaded.settings.ports[name].speaks
         self._venue = venue
         self._loop = loop
         self._tls = tls
@@ -89,12 +85,13 @@ class Trader:
     def enter(self, token: str, side: str, shares: int, price: Price, **fields: Any) -> None:
         self.resume_numbering()
         symbol = fields.pop("symbol", self._venue.loaded.settings.venue.symbols[0])
-        if fields.get("options"):
-            fields["options"] = wire_options(fields["options"])
         self.send(self.orders.enter(token, side, shares, symbol, wire_price(price), fields))
 
+    def replace(self, existing: str, token: str, shares: int, price: Price, **fields: Any) -> None:
+        self.send(self.orders.replace(existing, token, shares, wire_price(price), fields))
+
     def resume_numbering(self) -> None:
-        if self.protocol == "ouch50" and not self.orders.last_user_ref:
+        if self._speaks is OUCH50 and not self.orders.last_user_ref:
             self.orders.last_user_ref = self._venue.last_user_ref(self.name)
 
     def cancel(self, token: str, shares: int = 0) -> None:
@@ -190,9 +187,9 @@ class Trader:
             config.password_of(self.name),
         )
         tls = self._tls or context_for_port(config, self.name)
-        if self.protocol in VERSIONS:
+        if self._speaks.is_fix:
             names = username.encode(), config.settings.venue.comp_id.encode()
-            sender = Sender(VERSIONS[self.protocol], *names)
+            sender = Sender(self._speaks.begin_string, *names)
             return connect_fix(address, sender, password, self._fix_numbers, tls)
         return connect(
             address,

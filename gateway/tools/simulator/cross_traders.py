@@ -7,8 +7,8 @@ from functools import partial
 
 from engine.state.terms import MINUTE, Cross
 from engine.state.timetable import CutOffs
-from gateway.tools.simulator.listing import Listing
 from gateway.tools.simulator.orders import Kind, OwnOrder, Side
+from gateway.tools.simulator.view import View
 
 _KEEN_TICKS = -10  # behind the fair price, so through it
 _LIGHT_LOTS, _HEAVY_LOTS = 10, 25
@@ -19,45 +19,43 @@ _FIRST_TICKS = 4
 _MOST_OFFSETS = 4  # on each side. They pile up only while they cannot be cancelled
 
 
-def investor(listing: Listing) -> None:
+def investor(view: View) -> None:
     """Has a market order and a limit order on each side of each cross, with one side heavier."""
-    schedule, random = listing.rules.schedule, listing.random
-    for cross in [cut_offs.cross for cut_offs in _crosses_to_join(listing)]:
+    schedule, random = view.rules.schedule, view.random
+    for cross in [cut_offs.cross for cut_offs in _crosses_to_join(view)]:
         for kind in Kind.MARKET_IN_CROSS, Kind.LIMIT_IN_CROSS:
             for side in Side:
-                if schedule.is_in_time(cross, kind) and not listing.waiting(cross, kind, side):
+                if schedule.is_in_time(cross, kind) and not view.waiting(cross, kind, side):
                     lots = random.randint(2, 6)
                     if kind is Kind.MARKET_IN_CROSS:
-                        lots += (
-                            _HEAVY_LOTS if side is _heavier_side(listing, cross) else _LIGHT_LOTS
-                        )
-                    listing.enter_for_cross(cross, kind, side, 100 * lots, _KEEN_TICKS)
+                        lots += _HEAVY_LOTS if side is _heavier_side(view, cross) else _LIGHT_LOTS
+                    view.enter_for_cross(cross, kind, side, 100 * lots, _KEEN_TICKS)
 
 
-def offsetter(listing: Listing) -> None:
+def offsetter(view: View) -> None:
     """Takes up whatever is left over, with imbalance-only orders on both sides.
 
     They stay just outside the best prices, and join them after the last cut-off.
     """
-    for cut_offs in _crosses_to_join(listing):
+    for cut_offs in _crosses_to_join(view):
         for side in Side:
-            _keep_an_offset(listing, cut_offs, side)
+            _keep_an_offset(view, cut_offs, side)
 
 
-def _keep_an_offset(listing: Listing, cut_offs: CutOffs, side: Side) -> None:
+def _keep_an_offset(view: View, cut_offs: CutOffs, side: Side) -> None:
     def behind(order: OwnOrder) -> int:
-        return listing.ticks_behind(side, order.price)
+        return view.ticks_behind(side, order.price)
 
-    now, cross = listing.rules.schedule.now, cut_offs.cross
-    orders = listing.waiting(cross, Kind.IMBALANCE_ONLY, side)
+    now, cross = view.rules.schedule.now, cut_offs.cross
+    orders = view.waiting(cross, Kind.IMBALANCE_ONLY, side)
     if now < cut_offs.changes - MINUTE:  # so that a cancel does not meet the cut-off
         for order in orders:
             if behind(order) not in _OUTSIDE_TICKS and not order.cancelling:
-                listing.cancel(order)
+                view.cancel(order)
         orders = [order for order in orders if not order.cancelling]
     if len(orders) >= _MOST_OFFSETS:
         return
-    enter = partial(listing.enter_for_cross, cross, Kind.IMBALANCE_ONLY, side)
+    enter = partial(view.enter_for_cross, cross, Kind.IMBALANCE_ONLY, side)
     at_the_best = sum(behind(order) <= 1 for order in orders)
     if now >= cut_offs.late_orders:
         if at_the_best < 2:  # one may be the small one
@@ -69,13 +67,13 @@ def _keep_an_offset(listing: Listing, cut_offs: CutOffs, side: Side) -> None:
         enter(_SMALL_SHARES, _KEEN_TICKS)
 
 
-def _crosses_to_join(listing: Listing) -> list[CutOffs]:
+def _crosses_to_join(view: View) -> list[CutOffs]:
     """The book comes first. Its quotes also show that we know the time, the tick and the price."""
-    return listing.rules.schedule.crosses_ahead() if listing.is_two_sided else []
+    return view.rules.schedule.crosses_ahead() if view.is_two_sided else []
 
 
-def _heavier_side(listing: Listing, cross: Cross) -> Side:
+def _heavier_side(view: View, cross: Cross) -> Side:
     for side in Side:
-        for order in listing.waiting(cross, Kind.MARKET_IN_CROSS, side):
+        for order in view.waiting(cross, Kind.MARKET_IN_CROSS, side):
             return side if order.shares > 100 * _HEAVY_LOTS else side.opposite
-    return listing.random.choice(list(Side))
+    return view.random.choice(list(Side))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import count
 
 from engine.state.terms import Cross
-from gateway.tools.simulator.listing import Listing
 from gateway.tools.simulator.orders import (
     EXTRA_KINDS,
     Accepted,
@@ -19,10 +18,10 @@ from gateway.tools.simulator.orders import (
     Reply,
     Request,
 )
-from gateway.tools.simulator.rules import FULL_DEPTH, Rules
-from gateway.tools.simulator.schedule import Schedule
+from gateway.tools.simulator.rules import FULL_DEPTH, Rules, Schedule
 from gateway.tools.simulator.symbol_traders import SymbolTraders
 from gateway.tools.simulator.traders import TRADERS, Trader
+from gateway.tools.simulator.view import View
 
 _FORGET_LIMITS_EVERY_TURNS = 1000  # the operator may have raised them
 
@@ -55,7 +54,7 @@ class PortTraders:
         self.totals = Totals()
         self.symbols = [
             SymbolTraders(
-                Listing(symbol, price, seed, self.rules, (closes or {}).get(symbol, 0)),
+                View(symbol, price, seed, self.rules, (closes or {}).get(symbol, 0)),
                 traders,
                 tell,
             )
@@ -70,13 +69,13 @@ class PortTraders:
     @property
     def is_answered(self) -> bool:
         """Whether all that was asked has been answered, so that the next turn may begin."""
-        return not any(o.awaits_reply for s in self.symbols for o in s.listing.orders.values())
+        return not any(o.awaits_reply for s in self.symbols for o in s.view.orders.values())
 
     @property
     def is_built(self) -> bool:
         """Whether each symbol that can trade has a bid and an offer of ours."""
         return self.rules.schedule.awaits_the_day or all(
-            symbol.listing.is_two_sided or symbol.is_surely_stopped for symbol in self.symbols
+            symbol.view.is_two_sided or symbol.is_surely_stopped for symbol in self.symbols
         )
 
     @property
@@ -86,12 +85,12 @@ class PortTraders:
         return not schedule.awaits_the_day and all(
             symbol.is_surely_stopped
             or not schedule.crosses_ahead()
-            or len({order.side for order in symbol.listing.cross_orders() if order.accepted}) > 1
+            or len({order.side for order in symbol.view.cross_orders() if order.accepted}) > 1
             for symbol in self.symbols
         )
 
     def locked_orders(self) -> list[OwnOrder]:
-        return [o for symbol in self.symbols for o in symbol.listing.orders.values() if o.locked]
+        return [o for symbol in self.symbols for o in symbol.view.orders.values() if o.locked]
 
     def start_afresh(self, *, has_opened: bool = True) -> None:
         """For a new connection: we have no orders, and their numbers start again from 0."""
@@ -109,14 +108,14 @@ class PortTraders:
         if self._turns % _FORGET_LIMITS_EVERY_TURNS == 0:
             self.rules.depth = FULL_DEPTH
             for symbol in self.symbols:
-                symbol.listing.forget_limits()
+                symbol.view.forget_limits()
         return [request for symbol in self.symbols for request in symbol.turn()]
 
     def withdraw(self) -> list[Request]:
         for symbol in self.symbols:
-            symbol.listing.withdraw()
-            symbol.listing.leave_crosses()
-        return [request for symbol in self.symbols for request in symbol.listing.requests()]
+            symbol.view.withdraw()
+            symbol.view.leave_crosses()
+        return [request for symbol in self.symbols for request in symbol.view.requests()]
 
     def hear(self, heard: Heard) -> None:
         schedule, reply = self.rules.schedule, heard.reply
@@ -124,7 +123,7 @@ class PortTraders:
         if heard.opens_the_day:
             schedule.note_opening()
         for symbol in self.symbols:
-            if reply and (order := symbol.listing.orders.get(reply.number)):
+            if reply and (order := symbol.view.orders.get(reply.number)):
                 self._note(order, reply)
                 symbol.hear(order, reply)
 

@@ -6,13 +6,14 @@ from contextlib import asynccontextmanager, suppress
 import trio
 
 from gateway.client import Client, ClientError, ConnectionLost, LoginRejected, SessionEnded
-from gateway.client.head import Connector
+from gateway.client.orders import ask_next_user_ref
 from gateway.errors import InputError
+from gateway.initiator.soup import Connector, find_head
 from gateway.tasks import background
 from gateway.tools.simulator.orders import Refusal, Request
 from gateway.tools.simulator.port_traders import PortTraders
 from gateway.tools.simulator.wire import Leftovers, Wire, opens_the_day
-from protocol import ouch50
+from protocol import table
 from protocol.soup.packets import NOT_AUTHORIZED
 
 DEFAULT_RATE = 3.0
@@ -35,14 +36,13 @@ class Simulator:
         tell: Callable[[str], None],
         rate: float = DEFAULT_RATE,
     ) -> None:
-        """`connect` must give a client that does not reconnect by itself."""
         self.traders = traders
         self.rate = rate  # turns a second; it may be changed at any time
         self.built = trio.Event()
         self.has_left_orders = False
         self.session = ""  # the one that the traders' state is about
         self._connect = connect
-        self._protocol = protocol
+        self._protocol = table.PROTOCOLS[protocol]
         self._tell = tell
         self._stopping = False
         self._pause = trio.CancelScope()
@@ -55,7 +55,7 @@ class Simulator:
         self._pause.cancel()
 
     async def run(self) -> None:
-        """A fault before the first answer is raised, since waiting is unlikely to mend it."""
+        """An error before the first answer is raised, since waiting is unlikely to mend it."""
         while True:
             is_last_try = self._stopping
             try:
@@ -80,25 +80,25 @@ class Simulator:
             self._trouble, self.has_left_orders = "", True
             if self.traders.rules.schedule.awaits_the_day:
                 self._tell(NOT_OPEN_YET)
-            link = _Link(client, wire, self.traders)
-            nursery.start_soon(link.listen)
+            connection = _Connection(client, wire, self.traders)
+            nursery.start_soon(connection.listen)
             while not self._stopping:
                 began = trio.current_time()
-                await link.exchange(self.traders.turn())
+                await connection.exchange(self.traders.turn())
                 self._has_been_answered = True
                 self._require_a_listed_symbol()
                 if self.traders.is_built:
                     self.built.set()
                 while not self._stopping and (wait := self._time_left(began)) > 0:
                     await self._sleep(min(wait, _LOOK_AT_RATE_SECONDS))
-            await link.exchange(self.traders.withdraw())
+            await connection.exchange(self.traders.withdraw())
             self.has_left_orders = False
             if locked := len(self.traders.locked_orders()):
                 self._tell(
                     f"It was too late to cancel {locked} orders for a cross."
                     " They take part in it, and the venue then cancels what is left"
                 )
-            await link.leave()
+            await connection.leave()
 
     def _time_left(self, began: float) -> float:
         wait = began + 1 / self.rate - trio.current_time()
@@ -109,19 +109,14 @@ class Simulator:
         if not self.built.is_set() and all(
             symbol.stopped_by is Refusal.UNLISTED for symbol in symbols
         ):
-            names = ", ".join(symbol.listing.symbol for symbol in symbols)
+            names = ", ".join(symbol.view.symbol for symbol in symbols)
             self.has_left_orders = False
             raise InputError(f"the venue does not list {names}; pass --symbol")
 
     @asynccontextmanager
     async def _log_in(self) -> AsyncIterator[tuple[Client, Wire]]:
         """Also cancels what an earlier run or connection has left open."""
-        async with self._connect("", 0) as client:  # only to learn where the messages end
-            with trio.move_on_after(_CLOSING_SECONDS):
-                await client.log_out()
-                async for _ in client:
-                    pass
-        session, head = client.session, client.sequence
+        session, head = await find_head(self._connect)
         first = max(1, head - _PAST_MESSAGES_A_SYMBOL * len(self.traders.symbols))
         async with self._connect(session, first) as client:
             leftovers, has_opened = Leftovers(), first > 1
@@ -130,7 +125,7 @@ class Simulator:
                 has_opened |= opens_the_day(message)
             await client.send(*leftovers.cancels())
             user_ref = None
-            if self._protocol == "ouch50":
+            if self._protocol is table.OUCH50:
                 user_ref, passed = await _next_user_ref(client)
                 has_opened |= any(map(opens_the_day, passed))
             self.traders.start_afresh(has_opened=has_opened)
@@ -143,7 +138,7 @@ class Simulator:
                 await trio.sleep(seconds)
 
 
-class _Link:
+class _Connection:
     """Each turn waits for the last one's answers, so a slow venue cannot change the choices."""
 
     def __init__(self, client: Client, wire: Wire, traders: PortTraders) -> None:
@@ -168,7 +163,7 @@ class _Link:
     async def exchange(self, requests: list[Request]) -> None:
         with trio.move_on_after(_ANSWER_SECONDS):
             if requests:
-                with suppress(ClientError):  # `listen` meets the fault too, and knows its cause
+                with suppress(ClientError):  # `listen` meets the error too, and knows its cause
                     await self._client.send(*map(self._wire.encode, requests))
             await trio.lowlevel.checkpoint()
             while not self._traders.is_answered:
@@ -186,11 +181,6 @@ class _Link:
 
 
 async def _next_user_ref(client: Client) -> tuple[int, list[object]]:
-    """Also returns the messages that came before the answer."""
-    passed: list[object] = []
-    await client.send(ouch50.AccountQuery())
     with trio.move_on_after(_ANSWER_SECONDS):
-        while not isinstance(reply := await client.receive(), ouch50.AccountQueryResponse):
-            passed.append(reply)
-        return reply.next_user_ref, passed
+        return await ask_next_user_ref(client)
     raise ConnectionLost(f"an Account Query had no answer for {_ANSWER_SECONDS:g} seconds")

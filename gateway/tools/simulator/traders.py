@@ -1,17 +1,17 @@
 """The kinds of trader. Each is a function that has one go at a symbol in each turn.
 
 To add a kind, write such a function and list it in `TRADERS`. It must make its choices with
-`listing.random`. A new type of order also needs a `Kind`, and its terms in `wire.py`.
+`view.random`. A new type of order also needs a `Kind`, and its terms in `wire.py`.
 """
 
 from collections.abc import Callable
 
 from gateway.tools.simulator.cross_traders import investor, offsetter
 from gateway.tools.simulator.extra_traders import minder, pegger, scanner, slider
-from gateway.tools.simulator.listing import Listing
 from gateway.tools.simulator.orders import Kind, Side
+from gateway.tools.simulator.view import View
 
-Trader = Callable[[Listing], None]
+Trader = Callable[[View], None]
 
 # The makers keep one quote in each of these ranges of ticks behind the fair price. With ranges,
 # a move of one tick replaces only a few quotes.
@@ -25,107 +25,105 @@ _FAR_TICKS = 50
 _STILL_TURNS = 90
 
 
-def taker(listing: Listing) -> None:
+def taker(view: View) -> None:
     """Trades an odd lot at the best price, so that even one round lot there fills in parts."""
-    random = listing.random
-    if random.random() < 0.3 and not listing.rules.prevents_self_trades:
+    random = view.random
+    if random.random() < 0.3 and not view.rules.prevents_self_trades:
         side = random.choice(list(Side))
-        listing.enter(side, random.randint(10, 90), listing.price_at(side.opposite, 1), Kind.IOC)
+        view.enter(side, random.randint(10, 90), view.price_at(side.opposite, 1), Kind.IOC)
 
 
-def scout(listing: Listing) -> None:
+def scout(view: View) -> None:
     """Looks for other people's orders behind the best price, on each side by turns."""
-    visit, wait = divmod(listing.turn, _SCOUT_EVERY_TURNS)
-    if listing.bounced is not None:
-        side = listing.bounced.opposite
+    visit, wait = divmod(view.turn, _SCOUT_EVERY_TURNS)
+    if view.bounced is not None:
+        side = view.bounced.opposite
     elif wait == 0:
         side = Side.BUY if visit % 2 else Side.SELL
     else:
         return
-    if side not in listing.strangers or listing.bounced is not None:
-        shares = listing.random.randint(10, 30)
-        listing.take_from_others(side, shares, listing.price_at(side, _SCOUT_TICKS))
+    if side not in view.strangers or view.bounced is not None:
+        shares = view.random.randint(10, 30)
+        view.take_from_others(side, shares, view.price_at(side, _SCOUT_TICKS))
 
 
-def sweeper(listing: Listing) -> None:
+def sweeper(view: View) -> None:
     """Takes the best quote and an odd lot more, where the scout has just found nothing.
 
     Only so is someone's primary peg reached, since it falls back whenever our quotes make way.
     """
-    visit, wait = divmod(listing.turn, _SCOUT_EVERY_TURNS)
-    side, rules = Side.BUY if visit % 2 else Side.SELL, listing.rules
-    if wait != 1 or not rules.extra_kinds or rules.prevents_self_trades or listing.strangers:
+    visit, wait = divmod(view.turn, _SCOUT_EVERY_TURNS)
+    side, rules = Side.BUY if visit % 2 else Side.SELL, view.rules
+    if wait != 1 or not rules.extra_kinds or rules.prevents_self_trades or view.strangers:
         return
-    price = listing.price_at(side, 1)
-    ahead = [quote for quote in listing.round_lots(side) if quote.price == price]
-    if ahead and ahead[0].kind is not Kind.RESERVE and listing.random.random() < _SWEEP_CHANCE:
-        ahead += [
-            o for o in listing.extras() if o.side is side and o.ranked_at * side >= price * side
-        ]
-        shares = sum(order.open for order in ahead) + listing.random.randint(30, 90)
-        listing.enter(side.opposite, shares, price, Kind.IOC)
+    price = view.price_at(side, 1)
+    ahead = [quote for quote in view.round_lots(side) if quote.price == price]
+    if ahead and ahead[0].kind is not Kind.RESERVE and view.random.random() < _SWEEP_CHANCE:
+        ahead += [o for o in view.extras() if o.side is side and o.ranked_at * side >= price * side]
+        shares = sum(order.open for order in ahead) + view.random.randint(30, 90)
+        view.enter(side.opposite, shares, price, Kind.IOC)
 
 
-def finisher(listing: Listing) -> None:
+def finisher(view: View) -> None:
     """Comes back to an order that has been found, for ever larger slices, until it is gone."""
-    for side, stranger in listing.strangers.items():
-        if listing.random.random() < 0.6:
+    for side, stranger in view.strangers.items():
+        if view.random.random() < 0.6:
             growth = _SLICE_GROWTH ** min(stranger.slices_taken, _GROWING_SLICES)
             stranger.slices_taken += 1
-            shares = round(listing.random.randint(15, 25) * growth)
-            listing.take_from_others(side, shares, stranger.price)
+            shares = round(view.random.randint(15, 25) * growth)
+            view.take_from_others(side, shares, stranger.price)
 
 
-def drifter(listing: Listing) -> None:
+def drifter(view: View) -> None:
     """Moves the fair price, but not away from an order that is being filled."""
     far = _FAR_TICKS
-    if listing.rules.schedule.exists:  # it may well have bands, so keep within 1%
-        far = max(4, min(far, listing.home // 100 // listing.tick))
-    if listing.random.random() < 0.12 and not (listing.strangers or _awaits_a_cross(listing)):
-        from_home = (listing.fair - listing.home) // listing.tick
-        ticks = 1 if listing.random.random() < 0.5 - from_home / _PULL_TICKS else -1
+    if view.rules.schedule.exists:  # it may well have bands, so keep within 1%
+        far = max(4, min(far, view.home // 100 // view.tick))
+    if view.random.random() < 0.12 and not (view.strangers or _awaits_a_cross(view)):
+        from_home = (view.fair - view.home) // view.tick
+        ticks = 1 if view.random.random() < 0.5 - from_home / _PULL_TICKS else -1
         if abs(from_home) > far:  # someone's large order has pushed it there
             ticks = -from_home // 4
-        listing.move_to(listing.fair + ticks * listing.tick)
+        view.move_to(view.fair + ticks * view.tick)
 
 
-def maker(listing: Listing) -> None:
+def maker(view: View) -> None:
     """Keeps a quote on each rung of both sides."""
-    rungs = _RUNGS[: listing.rules.depth]
+    rungs = _RUNGS[: view.rules.depth]
     # No quote gets old, so the next run finds a killed one's among the port's last messages.
-    renew = listing.random.random() < 0.05
-    empty = {side: _tidy(listing, side, rungs, renew) for side in Side}
+    renew = view.random.random() < 0.05
+    empty = {side: _tidy(view, side, rungs, renew) for side in Side}
     for level, rung in enumerate(rungs):  # the best first, in case the port allows only a few
         for side in Side:
-            if rung in empty[side] and not (level and side is listing.too_keen):
-                price = listing.price_at(side, listing.random.choice(rung))
-                if not _is_in_the_way(listing, side, price):
-                    listing.quote(side, 100 * listing.random.randint(1, 3 + level), price)
+            if rung in empty[side] and not (level and side is view.too_keen):
+                price = view.price_at(side, view.random.choice(rung))
+                if not _is_in_the_way(view, side, price):
+                    view.quote(side, 100 * view.random.randint(1, 3 + level), price)
 
 
-def _awaits_a_cross(listing: Listing) -> bool:
+def _awaits_a_cross(view: View) -> bool:
     """The price must then hold still. A late limit order is capped by that of some minutes ago,
     and in a pause, a quote that drifts into another order is cancelled."""
-    schedule, since = listing.rules.schedule, listing.gave_ground_at
-    may_be_paused = since is not None and listing.turn - since < _STILL_TURNS
+    schedule, since = view.rules.schedule, view.gave_ground_at
+    may_be_paused = since is not None and view.turn - since < _STILL_TURNS
     return bool(schedule.exists) and (schedule.is_before_a_cross or may_be_paused)
 
 
-def _tidy(listing: Listing, side: Side, rungs: tuple[range, ...], renew: bool) -> list[range]:
+def _tidy(view: View, side: Side, rungs: tuple[range, ...], renew: bool) -> list[range]:
     """Cancel the quotes that are not wanted. Returns the rungs that have none."""
     empty = list(rungs)
-    for age, quote in enumerate(listing.quotes(side)):
-        behind = listing.ticks_behind(side, quote.price)
+    for age, quote in enumerate(view.quotes(side)):
+        behind = view.ticks_behind(side, quote.price)
         rung = next((rung for rung in empty if behind in rung), None)
-        if rung is None or _is_in_the_way(listing, side, quote.price) or (renew and age == 0):
-            listing.cancel(quote)
+        if rung is None or _is_in_the_way(view, side, quote.price) or (renew and age == 0):
+            view.cancel(quote)
         else:
             empty.remove(rung)
     return empty
 
 
-def _is_in_the_way(listing: Listing, side: Side, price: int) -> bool:
-    stranger = listing.strangers.get(side)
+def _is_in_the_way(view: View, side: Side, price: int) -> bool:
+    stranger = view.strangers.get(side)
     return stranger is not None and price * side >= stranger.price * side
 
 

@@ -2,9 +2,12 @@
 
 import re
 from dataclasses import replace
+from typing import cast
 
-from engine.state.terms import Peg, RejectReason
-from gateway.client.orders import as_ouch50
+from engine.state.terms import Cross, RejectReason, Route
+from gateway.client.orders import requests_of
+from gateway.config.settings import Settings
+from gateway.order_terms import SLID, OrderTerms
 from gateway.tools.simulator.orders import (
     LOT,
     Accepted,
@@ -13,7 +16,6 @@ from gateway.tools.simulator.orders import (
     Heard,
     Kind,
     Locked,
-    OwnOrder,
     Reduced,
     Refusal,
     Refused,
@@ -22,45 +24,30 @@ from gateway.tools.simulator.orders import (
     Request,
     Side,
 )
-from gateway.venue.translators.codes import (
-    CROSS_CODES,
-    PEG_CODES,
-    REJECT_CODES,
-    REJECT_NUMBERS,
-    SLID,
-)
-from protocol import ouch42, ouch50
+from gateway.venue.translators.codes import REJECT_CODES, REJECT_NUMBERS
+from protocol import ouch42, ouch50, table
 from protocol.layout import Message
-from protocol.ouch50 import Tag
 
-PROTOCOLS = ("ouch42", "ouch50")
+PROTOCOLS = (table.OUCH42.name, table.OUCH50.name)
 
 _PREFIX = "SIM"
 _OUR_TOKEN = re.compile(rf"{_PREFIX}(\d+)", re.ASCII)
-# Time in force, and display.
 _TERMS = {
-    Kind.POST_ONLY: (ouch42.SYSTEM_HOURS, "P"),
-    Kind.LIMIT: (ouch42.SYSTEM_HOURS, "Y"),
-    Kind.IOC: (ouch42.IOC, "Y"),
-    # What a cross leaves of an IOC is cancelled.
-    Kind.MARKET_IN_CROSS: (ouch42.IOC, "Y"),
-    Kind.LIMIT_IN_CROSS: (ouch42.IOC, "Y"),
-    Kind.IMBALANCE_ONLY: (ouch42.IOC, "I"),
-    Kind.RESERVE: (ouch42.SYSTEM_HOURS, "P"),
-    Kind.SLIDING: (ouch42.SYSTEM_HOURS, "P"),
-    Kind.PRIMARY_PEG: (ouch42.MARKET_HOURS, "Y"),
-    Kind.MARKET_PEG: (ouch42.MARKET_HOURS, "Y"),
-    Kind.MIDPOINT_PEG: (ouch42.MARKET_HOURS, "M"),
-    Kind.SCAN: (ouch42.IOC, "Y"),
+    Kind.POST_ONLY: OrderTerms(tif="extended", post_only=True),
+    Kind.LIMIT: OrderTerms(tif="extended"),
+    Kind.IOC: OrderTerms(tif="ioc"),
+    Kind.MARKET_IN_CROSS: OrderTerms(price=ouch42.MARKET_PRICE),
+    Kind.LIMIT_IN_CROSS: OrderTerms(),
+    Kind.IMBALANCE_ONLY: OrderTerms(imbalance_only=True),
+    Kind.RESERVE: OrderTerms(tif="extended", post_only=True, max_floor=LOT),
+    Kind.SLIDING: OrderTerms(tif="extended", post_only=True),
+    Kind.PRIMARY_PEG: OrderTerms(tif="day", peg="primary"),
+    Kind.MARKET_PEG: OrderTerms(tif="day", peg="market"),
+    Kind.MIDPOINT_PEG: OrderTerms(tif="day", peg="midpoint", display="hidden"),
+    Kind.SCAN: OrderTerms(tif="ioc", route="SCAN"),
 }
-_OUCH50_OPTIONS: dict[Kind, dict[int, bytes]] = {
-    Kind.RESERVE: {Tag.MAX_FLOOR: LOT.to_bytes(4)},
-    Kind.PRIMARY_PEG: {Tag.PRICE_TYPE: PEG_CODES[Peg.PRIMARY]},
-    Kind.MARKET_PEG: {Tag.PRICE_TYPE: PEG_CODES[Peg.MARKET]},
-    Kind.MIDPOINT_PEG: {Tag.PRICE_TYPE: PEG_CODES[Peg.MIDPOINT]},
-    Kind.SCAN: {Tag.ROUTE: b"SCAN"},
-}
-_SLID = SLID.decode()
+_TERMS_ON_OUCH42 = _TERMS | {Kind.MIDPOINT_PEG: OrderTerms(tif="day", peg="fixed-midpoint")}
+_CROSSES = {Cross.OPENING: "open", Cross.CLOSING: "close"}
 _SELF_TRADE = "Q"
 _REASONS = {
     RejectReason.SYMBOL: Refusal.UNLISTED,
@@ -98,16 +85,23 @@ class Wire:
 
     def encode(self, request: Request) -> Message:
         token = f"{_PREFIX}{self._first_token + request.number}"
-        user_ref = None if self._first_user_ref is None else self._first_user_ref + request.number
+        user_ref = (self._first_user_ref or 0) + request.number
+        is_42 = self._first_user_ref is None
+        requests = requests_of(table.OUCH42 if is_42 else table.OUCH50)
         if isinstance(request, Cancel):
-            return ouch42.CancelOrder(token) if user_ref is None else ouch50.CancelOrder(user_ref)
-        side = "B" if request.side is Side.BUY else "S"
-        lifetime, display = _TERMS[request.kind]
-        price = ouch42.MARKET_PRICE if request.kind is Kind.MARKET_IN_CROSS else request.price
-        terms = token, side, request.shares, request.symbol, price, lifetime
-        cross = CROSS_CODES[request.cross].decode()
-        order = ouch42.EnterOrder(*terms, display=display, cross_type=cross)
-        return order if user_ref is None else _on_ouch50(order, request, user_ref)
+            return cast(Message, requests.cancel(token if is_42 else str(user_ref)))
+        of_its_kind = (_TERMS_ON_OUCH42 if is_42 else _TERMS)[request.kind]
+        terms = replace(
+            of_its_kind,
+            token=token,
+            side="B" if request.side is Side.BUY else "S",
+            shares=request.shares,
+            symbol=request.symbol,
+            price=of_its_kind.price or request.price,
+            cross=_CROSSES.get(request.cross),
+            peg_offset=request.peg_offset or None,
+        )
+        return cast(Message, requests.enter(terms, user_ref))
 
     def decode(self, message: object) -> Heard | None:
         if (time := getattr(message, "timestamp", None)) is None:
@@ -150,18 +144,20 @@ def opens_the_day(message: object) -> bool:
     return isinstance(message, ouch42.SystemEvent) and message.event == "S"
 
 
-def _on_ouch50(order: ouch42.EnterOrder, own: OwnOrder, user_ref: int) -> ouch50.EnterOrder:
-    plain = as_ouch50(replace(order, display="N") if own.kind is Kind.MIDPOINT_PEG else order, "")
-    options = (plain.options or {}) | _OUCH50_OPTIONS.get(own.kind, {})
-    if own.peg_offset:
-        options[Tag.PEG_OFFSET] = own.peg_offset.to_bytes(4, signed=True)
-    return replace(plain, user_ref=user_ref, options=options)
+def extra_kinds_on(protocol: str, settings: Settings | None) -> set[Kind]:
+    """Those that the protocol has fields for. SCAN also needs a venue to be routed to."""
+    kinds = {Kind.SLIDING, Kind.MIDPOINT_PEG}
+    if table.PROTOCOLS[protocol] is table.OUCH50:
+        kinds |= {Kind.RESERVE, Kind.PRIMARY_PEG, Kind.MARKET_PEG}
+        if settings is not None and settings.routing_table(Route.SCAN):
+            kinds.add(Kind.SCAN)
+    return kinds
 
 
 def _reply(message: object, number: int) -> Reply | None:
     match message:
         case ouch42.Accepted() | ouch50.Accepted():
-            return Accepted(number, message.state != "D", message.price, message.display == _SLID)
+            return Accepted(number, message.state != "D", message.price, message.display == SLID)
         case ouch42.Rejected() | ouch50.Rejected():
             return Refused(number, _REFUSALS.get(message.reason, Refusal.OTHER))
         case ouch42.Executed() | ouch50.Executed():
@@ -171,7 +167,7 @@ def _reply(message: object, number: int) -> Reply | None:
         case ouch42.AiqCanceled() | ouch50.AiqCanceled():
             return Reduced(number, message.shares, was_self_trade=True)
         case ouch42.PriorityUpdate() | ouch50.PriorityUpdate():
-            return Repriced(number, message.price, message.display == _SLID)
+            return Repriced(number, message.price, message.display == SLID)
         case ouch42.CancelPending() | ouch50.CancelPending():
             return Locked(number)
         case ouch42.CancelReject() | ouch50.CancelReject():

@@ -48,11 +48,18 @@ def test_the_terms_on_each_protocol_and_a_quote_that_moves(ouchgate):
         (old, {"post_only": True, "display": "N"}, "cannot go with the display 'N'"),
         (fix, {"peg": "fixed-midpoint"}, "FIX has no fixed midpoint"),
         (fix, {"peg": "primary", "ord_type": 2}, "ord_type is given twice"),
+        (fix, {"display": "hiden"}, "did you mean hidden"),
+        (fix, {"post_only": True, "9140": "N"}, "cannot go with the display 'N'"),
+        (old, {"tif": "soon"}, "day, extended, ioc, or a number"),
         (new, {"peg": "midpiont"}, "did you mean midpoint"),
         (new, {"max_floor": 100, "options": {Tag.MAX_FLOOR: bytes(4)}}, "given twice"),
     ]:
         with pytest.raises(ValueError, match=why):
             client.enter("BAD", "B", 100, "1", **terms)
+    with pytest.raises(TypeError, match="did you mean max_floor"):
+        new.enter("BAD", "B", 100, "1", max_flor=100)
+    with pytest.raises(ValueError, match="a replace cannot change peg"):
+        new.replace("PEG", "BAD", 100, "1", peg="market")
 
 
 def test_a_scenario_can_check_options(tmp_path):

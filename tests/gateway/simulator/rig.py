@@ -6,14 +6,13 @@ from msgspec.structs import replace
 
 from gateway.admin.views import book_of
 from gateway.config.settings import SymbolSettings
-from gateway.prices import parse_dollars
 from gateway.tools.simulator.port_traders import PortTraders
-from gateway.tools.simulator.repertoire import extra_kinds_on
 from gateway.tools.simulator.run import DEFAULT_RATE
-from gateway.tools.simulator.wire import Wire
+from gateway.tools.simulator.wire import Wire, extra_kinds_on
 from gateway.venue.record import commands
 from gateway.venue.venue import VenueCore
 from protocol import ouch42, ouch50
+from protocol.prices import parse_dollars
 from tests.model.checks.oracle import replies_in
 from tests.support.in_process import make_config, nanoseconds
 

@@ -62,10 +62,7 @@ async def test_a_port_that_ignores_it_is_not_waited_for_for_ever(autojump_clock)
         async def receive(self):
             await trio.sleep_forever()
 
-        def __aiter__(self):
-            return self
-
-        __anext__ = receive
+        receive_batch = receive
 
     simulator = Simulator(PortTraders({"AAPL": None}, 1, print), lambda *_: Deaf(), "ouch42", print)
     with pytest.raises(ConnectionLost, match="no answer for 30 seconds"):

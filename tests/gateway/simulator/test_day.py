@@ -5,11 +5,11 @@ import pytest
 from engine.cross.participants import imbalance_of
 from engine.state.terms import Cross, Trading
 from gateway.audit.trades import TradeFilter, latest_trades
-from gateway.prices import parse_dollars
 from gateway.tools.simulator.wire import Wire
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
 from protocol.ouch42 import IOC, MARKET_PRICE
+from protocol.prices import parse_dollars
 from tests.gateway.simulator.rig import Rig
 
 PROTECTIONS = ["luld", "reg_sho", "limit_order"]
@@ -151,7 +151,7 @@ def test_a_halt_excuses_it_from_the_crosses_only_until_it_logs_in_again():
     rig = day()
     rig.do(commands.SetSwitch(Switch("halt", "AAPL", True)))
     assert rig.run(10, lambda: rig.traders.is_in_the_crosses)
-    assert not rig.traders.symbols[0].listing.cross_orders()
+    assert not rig.traders.symbols[0].view.cross_orders()
     rig.do(commands.SetSwitch(Switch("halt", "AAPL", False)))
     rig.traders.start_afresh()
     rig.wire = Wire(1000, None)

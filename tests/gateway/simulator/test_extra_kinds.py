@@ -7,13 +7,12 @@ from msgspec.structs import replace
 
 from engine.state.terms import Trading
 from gateway.config.settings import AwayLogin, AwaySettings
-from gateway.prices import parse_dollars
 from gateway.tools.simulator.orders import EXTRA_KINDS, PEGS, Heard, Kind, Reduced
-from gateway.tools.simulator.repertoire import extra_kinds_on
-from gateway.tools.simulator.wire import Wire
+from gateway.tools.simulator.wire import Wire, extra_kinds_on
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
 from protocol import ouch42, ouch50
+from protocol.prices import parse_dollars
 from tests.gateway.simulator.rig import Rig
 from tests.gateway.simulator.test_day import BOTH, aapl, crossed_at, day
 
@@ -22,7 +21,7 @@ SLIDES = {"protocol": "ouch50", "price_slide": True}
 
 
 def own_orders(rig):
-    return list(rig.traders.symbols[0].listing.orders.values())
+    return list(rig.traders.symbols[0].view.orders.values())
 
 
 def watch(rig, seconds):

@@ -4,9 +4,9 @@ import pytest
 from msgspec.structs import replace
 
 from gateway.config.settings import AwayLogin, AwaySettings
-from gateway.prices import parse_dollars
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
+from protocol.prices import parse_dollars
 from tests.gateway.simulator.rig import Rig
 
 CENT = 100
@@ -24,7 +24,7 @@ def test_the_book_stays_deep_and_bounded_while_it_trades_and_drifts():
     assert (rig.traders.totals.rejected, rig.problems, rig.news) == (0, [], [])
     rig.send(rig.traders.withdraw())
     assert not rig.venue.open_orders()
-    assert not rig.traders.symbols[0].listing.orders
+    assert not rig.traders.symbols[0].view.orders
 
 
 def test_the_seed_decides():

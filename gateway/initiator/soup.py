@@ -1,15 +1,15 @@
-"""Login, heartbeats, and reconnection from the last message received."""
+"""Login, heartbeats, reconnection from the last message received, and finding the next one."""
 
 import ssl
 from collections import deque
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
 from typing import Self
 
 import trio
 
 from gateway.address import parse_address
-from gateway.client.errors import (
+from gateway.initiator.errors import (
     SOCKET_ERRORS,
     ClientError,
     ClosedByVenue,
@@ -18,22 +18,18 @@ from gateway.client.errors import (
     SessionEnded,
     cause_of,
 )
-from gateway.client.transport import Transport, open_transport
+from gateway.initiator.transport import Transport, open_transport
 from gateway.tasks import background
-from protocol import itch50, ouch42, ouch50
+from protocol import table
 from protocol.layout import Catalogue, Message, UnknownMessage
 from protocol.soup import packets
 from protocol.soup.session import ClientSession
 
-CATALOGUES: dict[str, Catalogue[Message]] = {
-    "ouch42": ouch42.OUTBOUND,
-    "ouch50": ouch50.OUTBOUND,
-    "itch50": itch50.OUTBOUND,
-}
 _HIGHEST_SEQUENCE = 1 << 62  # a login has room for 20 digits, which a journal could not store
 
 RECONNECT_SECONDS = 30.0
 _RETRY_SECONDS = 0.1
+_LOGOUT_SECONDS = 1.0
 
 
 @asynccontextmanager
@@ -42,7 +38,7 @@ async def connect(
     username: str,
     password: str,
     *,
-    protocol: str = "ouch42",
+    protocol: str = table.DEFAULT.name,
     session: str = "",
     sequence: int = 1,
     reconnect_for: float = RECONNECT_SECONDS,
@@ -56,11 +52,12 @@ async def connect(
     seconds, is made again for up to `reconnect_for`. With `tls`, the connection is encrypted, and
     the venue's certificate is checked as that context says.
     """
-    if protocol not in CATALOGUES:
-        raise ValueError(f"protocol {protocol!r} is not one of {', '.join(CATALOGUES)}")
+    spoken = {name: each for name, each in table.PROTOCOLS.items() if not each.is_fix}
+    if protocol not in spoken:
+        raise ValueError(f"protocol {protocol!r} is not one of {', '.join(spoken)}")
     addresses = [address] if isinstance(address, str) else list(address)
     credentials = username, password
-    client = Client(addresses, credentials, CATALOGUES[protocol], reconnect_for, silence, tls)
+    client = Client(addresses, credentials, spoken[protocol].replies, reconnect_for, silence, tls)
     client.session, client.sequence = session, sequence
     try:
         await client._log_in()
@@ -93,7 +90,7 @@ class Client:
         self.reconnect_for = reconnect_for
         self._silence = silence
         self._tls = tls
-        self._stream: Transport | None = None
+        self._transport: Transport | None = None
         self._soup = ClientSession()
         self._arrived: deque[bytes] = deque()
         self._sending = trio.Lock()
@@ -148,7 +145,7 @@ class Client:
             self._raise_if_ended()
             logins = self.logins
             try:
-                await self._read(self._stream, self._soup, self._silence)
+                await self._read(self._transport, self._soup, self._silence)
             except ConnectionLost as loss:
                 await self._reconnect(logins, loss)
 
@@ -171,25 +168,25 @@ class Client:
 
     async def _write(self, data: bytes) -> None:
         async with self._sending:
-            stream = self._stream
-            if stream is None:
+            transport = self._transport
+            if transport is None:
                 raise ConnectionLost("the connection is closed")
             try:
-                await stream.send_all(data)
+                await transport.send_all(data)
             except SOCKET_ERRORS as error:
                 raise ConnectionLost(f"the connection was lost: {cause_of(error)}") from None
             except trio.Cancelled:
-                stream.close()  # half a packet may have gone, so nothing can follow it
+                transport.close()  # half a packet may have gone, so nothing can follow it
                 raise
             self._last_sent = trio.current_time()
             self.bytes_sent += len(data)
 
     @staticmethod
-    async def _read(stream: Transport | None, soup: ClientSession, seconds: float) -> None:
+    async def _read(transport: Transport | None, soup: ClientSession, seconds: float) -> None:
         data = b""
         with trio.move_on_after(seconds) as deadline:
             try:
-                data = await stream.receive_some() if stream else b""
+                data = await transport.receive_some() if transport else b""
             except SOCKET_ERRORS as error:
                 raise ConnectionLost(f"the connection was lost: {cause_of(error)}") from None
         if deadline.cancelled_caught:
@@ -201,7 +198,7 @@ class Client:
 
     async def _log_in(self) -> None:
         login = packets.LoginRequest(*self._credentials, self.session, str(self._wanted()))
-        request, faults = packets.frame(login.encode()), []
+        request, causes = packets.frame(login.encode()), []
         for address in self._addresses:
             try:
                 with trio.fail_after(self._silence):
@@ -210,15 +207,15 @@ class Client:
                 self._addresses.sort(key=lambda other: other == address)
                 return
             except (*SOCKET_ERRORS, ConnectionLost, trio.TooSlowError, UnicodeError) as error:
-                faults.append(f"{address}: {cause_of(error)}")
-        raise ConnectionLost(f"cannot log in at {'; '.join(faults)}")
+                causes.append(f"{address}: {cause_of(error)}")
+        raise ConnectionLost(f"cannot log in at {'; '.join(causes)}")
 
-    async def _greet(self, stream: Transport, request: bytes) -> None:
+    async def _greet(self, transport: Transport, request: bytes) -> None:
         soup = ClientSession()
         try:
-            await stream.send_all(request)
+            await transport.send_all(request)
             while (reply := soup.login_reply()) is None:
-                await self._read(stream, soup, self._silence)
+                await self._read(transport, soup, self._silence)
             if isinstance(reply, packets.LoginRejected):
                 raise LoginRejected(reply.reason)
             sequence = max(1, packets.sequence_number(reply.sequence))  # no message is number 0
@@ -227,9 +224,9 @@ class Client:
             if self.logins and sequence != self._wanted():
                 raise ClientError(f"the venue resumes at message {sequence}, not {self._wanted()}")
         except BaseException:
-            stream.close()
+            transport.close()
             raise
-        self._stream, self._soup, self._last_sent = stream, soup, trio.current_time()
+        self._transport, self._soup, self._last_sent = transport, soup, trio.current_time()
         self.session, self.sequence = reply.session, sequence - len(self._arrived)
         self.logins += 1
         self.bytes_sent = len(request)
@@ -269,12 +266,54 @@ class Client:
 
     def _salvage(self) -> None:
         """Keep what has reached us: if the day has ended, it cannot be asked for again."""
-        if self._stream is not None:
-            self._soup.framer.feed(self._stream.leftovers())
+        if self._transport is not None:
+            self._soup.framer.feed(self._transport.leftovers())
         self._hang_up()
         self._collect()
 
     def _hang_up(self) -> None:
-        if self._stream is not None:
-            self._stream.close()
-            self._stream = None
+        if self._transport is not None:
+            self._transport.close()
+            self._transport = None
+
+
+# From a session and a sequence number to a client that does not reconnect by itself.
+Connector = Callable[[str, int], AbstractAsyncContextManager[Client]]
+
+
+@asynccontextmanager
+async def connect_at_head(connect: Connector) -> AsyncIterator[Client]:
+    """A client whose first message is one that did not exist when this was called.
+
+    A login for 0 starts at the newest message on some venues, and after it on others, and its reply
+    does not say which. So we ask for one message later. If that is past the end, the venue either
+    starts at the end or rejects the login.
+    """
+    async with connect("", 0) as client:
+        session, offered = client.session, client.sequence
+        await _leave(client)
+    head = client.sequence
+    async with AsyncExitStack() as stack:
+        try:
+            client = await stack.enter_async_context(connect(session, max(head, offered + 1)))
+        except LoginRejected as rejection:
+            if rejection.reason != packets.SESSION_UNAVAILABLE:
+                raise
+            client = await stack.enter_async_context(connect(session, head))
+        yield client
+
+
+async def find_head(connect: Connector) -> tuple[str, int]:
+    """The present session, and the number of its next message."""
+    async with connect_at_head(connect) as client:
+        found = client.session, client.sequence
+        await _leave(client)
+    return found
+
+
+async def _leave(client: Client) -> None:
+    """Wait for the close, so that the next login is not rejected because the port is in use."""
+    with trio.move_on_after(_LOGOUT_SECONDS), suppress(ConnectionLost, SessionEnded):
+        await client.log_out()
+        while True:
+            await client.receive_batch()

@@ -7,8 +7,7 @@ from random import Random
 from engine.state.terms import DOLLAR, MAX_PRICE, MAX_SHARES, Cross
 from gateway.config.settings import Settings
 from gateway.tools.simulator.orders import LOT, Cancel, Kind, OwnOrder, Request, Side
-from gateway.tools.simulator.repertoire import Repertoire
-from gateway.tools.simulator.rules import FULL_DEPTH, Rules
+from gateway.tools.simulator.rules import FULL_DEPTH, Repertoire, Rules
 
 DEFAULT_PRICE = 150 * DOLLAR
 _ANY_NUMBER = 100
@@ -31,7 +30,7 @@ class Stranger:
     slices_taken: int = 0
 
 
-class Listing:
+class View:
     def __init__(
         self, symbol: str, price: int | None, seed: int, rules: Rules, close: int = 0
     ) -> None:

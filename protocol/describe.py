@@ -3,33 +3,15 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from gateway.client.options import decode_options
-from gateway.client.orders import AnyMessage
-from gateway.client.peg_and_reserve import format_offset
-from gateway.client.terms import MARKET
-from gateway.prices import format_dollars
-from gateway.text import printable
-from protocol.fix import tags
-from protocol.fix.message import FixMessage, tag_of
-from protocol.layout import UnknownMessage
+from protocol.fix.message import FixMessage
+from protocol.layout import Message, UnknownMessage
 from protocol.ouch42 import MARKET_PRICE
+from protocol.ouch50 import decode_options
+from protocol.prices import MARKET, format_dollars, format_offset
+
+AnyMessage = Message | FixMessage
 
 _LEFT_OUT = ("timestamp", "transact_time")
-_FIX_NOISE = (tags.POSS_DUP_FLAG, tags.ORIG_SENDING_TIME)
-_EXEC_TYPES = {
-    "0": "new",
-    "1": "partial fill",
-    "2": "fill",
-    "4": "canceled",
-    "5": "replaced",
-    "6": "pending cancel",
-    "8": "rejected",
-    "D": "restated",
-    "F": "trade",
-    "H": "trade cancel",
-    "I": "status",
-}
-_EXEC_TYPES_OF_42 = {"1": "H", "3": "I"}  # by ExecTransType
 
 
 def is_a_price(field: str) -> bool:
@@ -59,20 +41,6 @@ def show_fields(kind: str, fields: Mapping[str, object]) -> str:
 
 def name_of(message: AnyMessage) -> str:
     return message.name if isinstance(message, FixMessage) else type(message).__name__
-
-
-def describe_fix(message: FixMessage) -> str:
-    """With the time first, and a report's ExecType in a word."""
-    stamp = (message[tags.TRANSACT_TIME] or "").partition("-")[2]
-    when = f"{printable(stamp)} UTC " if stamp else ""
-    kind = _EXEC_TYPES_OF_42.get(message[tags.EXEC_TRANS_TYPE] or "", message[tags.EXEC_TYPE])
-    word = f" ({_EXEC_TYPES[kind]})" if kind in _EXEC_TYPES else ""
-    fields = {
-        name: value
-        for name, value in message.named_fields().items()
-        if name not in _LEFT_OUT and tag_of(name) not in _FIX_NOISE
-    }
-    return show_fields(f"{when}{printable(message.name)}{word}", fields)
 
 
 def describe(message: AnyMessage | UnknownMessage, only: Collection[str] = ()) -> str:

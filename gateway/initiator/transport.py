@@ -14,32 +14,32 @@ _READ_BYTES = 1 << 16
 class Transport:
     """One task may send while another receives."""
 
-    def __init__(self, stream: trio.SocketStream) -> None:
-        self._stream = stream
+    def __init__(self, tcp: trio.SocketStream) -> None:
+        self._tcp = tcp
 
     async def send_all(self, data: bytes) -> None:
-        await self._stream.send_all(data)
+        await self._tcp.send_all(data)
 
     async def receive_some(self) -> bytes:
-        return bytes(await self._stream.receive_some())
+        return bytes(await self._tcp.receive_some())
 
     def leftovers(self) -> bytes:
         """What has reached us and is still unread, even if the connection has broken."""
         data = bytearray()
         with suppress(OSError):
-            while more := os.read(self._stream.socket.fileno(), _READ_BYTES):
+            while more := os.read(self._tcp.socket.fileno(), _READ_BYTES):
                 data += more
         return bytes(data)
 
     def close(self) -> None:
-        self._stream.socket.close()
+        self._tcp.socket.close()
 
 
 class _TlsTransport(Transport):
     """Not `trio.SSLStream`, which gives up what is still unread once a write has failed."""
 
-    def __init__(self, stream: trio.SocketStream, context: ssl.SSLContext, host: str) -> None:
-        super().__init__(stream)
+    def __init__(self, tcp: trio.SocketStream, context: ssl.SSLContext, host: str) -> None:
+        super().__init__(tcp)
         self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
         self._tls = context.wrap_bio(self._incoming, self._outgoing, server_hostname=host)
 
@@ -78,19 +78,19 @@ class _TlsTransport(Transport):
         except (ssl.SSLWantReadError, ssl.SSLZeroReturnError):
             pass
         except ssl.SSLError:
-            if not data:  # otherwise the next read meets the fault, or the end
+            if not data:  # otherwise the next read meets the error, or the end
                 raise
         return bytes(data)
 
 
 async def open_transport(address: Address, tls: ssl.SSLContext | None) -> Transport:
-    stream = await trio.open_tcp_stream(*address)
+    tcp = await trio.open_tcp_stream(*address)
     if tls is None:
-        return Transport(stream)
+        return Transport(tcp)
     try:
-        transport = _TlsTransport(stream, tls, address.host)
+        transport = _TlsTransport(tcp, tls, address.host)
         await transport.shake_hands()
     except BaseException:
-        stream.socket.close()
+        tcp.socket.close()
         raise
     return transport

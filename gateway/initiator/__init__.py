@@ -1,0 +1,1 @@
+"""The trio client of SoupBinTCP, which `gateway.client` and the router share."""
