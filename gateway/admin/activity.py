@@ -6,10 +6,10 @@ from itertools import islice
 from engine.state.terms import Display
 from gateway.admin import views
 from gateway.audit.trades import TradeFilter, trade_row
-from gateway.prices import format_dollars
 from gateway.text import Row, token_text
 from gateway.venue.tally import Activity, Trade
 from gateway.venue.venue import VenueCore
+from protocol.prices import format_dollars
 
 _DEPTH = 10
 _TRADES = 20

@@ -12,9 +12,9 @@ from engine.state.market import Market
 from engine.state.order import Order, Security
 from engine.state.terms import Cross, Phase, Trading
 from gateway.audit.describe import describe_cross
-from gateway.prices import format_dollars
 from gateway.text import Row
 from gateway.venue.venue import VenueCore
+from protocol.prices import format_dollars
 
 
 def phase_of(venue: VenueCore, now: int) -> Row:

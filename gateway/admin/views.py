@@ -8,13 +8,13 @@ from engine.state.order import Order
 from engine.state.terms import SECOND, Route
 from gateway.admin import day_views
 from gateway.audit.describe import describe_kind
-from gateway.prices import format_dollars
 from gateway.router.router import Router
 from gateway.server.listeners import Listeners
 from gateway.text import Row, token_text
 from gateway.venue.operator import require
 from gateway.venue.record.notes import Switch, SymbolNote
 from gateway.venue.venue import VenueCore
+from protocol.prices import format_dollars
 
 
 def status_of(listeners: Listeners) -> Row:

@@ -6,9 +6,9 @@ from engine.state.aiq import Stamp
 from engine.state.extra_terms import NO_EXTRA_TERMS
 from engine.state.order import Order
 from engine.state.terms import SECOND, CancelReason, Cross, Display, TimeInForce
-from gateway.prices import format_dollars
 from gateway.venue.record import commands
 from gateway.venue.record.notes import AwayChange, Switch
+from protocol.prices import format_dollars
 
 CANCEL_REASONS = {
     CancelReason.USER: "at the client's request, or by an invalid replace",

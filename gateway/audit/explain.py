@@ -16,13 +16,13 @@ from gateway.audit.placing import Placings
 from gateway.audit.sweeps import describe_sweep
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
-from gateway.prices import format_dollars
 from gateway.text import token_text
 from gateway.venue.record import commands, facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.notes import StampOrigin
 from gateway.venue.record.tagged_facts import Priced, Sliced
 from gateway.venue.translators.reasons import describe_reject
+from protocol.prices import format_dollars
 
 # A chain's number; or, for a rejected order, which has none, its port and token.
 Subject = int | tuple[int, bytes]

@@ -9,12 +9,12 @@ from gateway.audit.days import DayReader
 from gateway.audit.describe import describe_action
 from gateway.audit.matches import MatchReader, Prevented
 from gateway.journal.day import read_batches
-from gateway.prices import format_dollars
 from gateway.text import Row, token_text
 from gateway.venue.record import commands, facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import BreakTrade, Party, Refused
 from gateway.venue.recovery.trade_log import TradeLog
+from protocol.prices import format_dollars
 
 PREVENTED_COLUMNS = [
     *("time", "symbol", "price", "shares", "method"),

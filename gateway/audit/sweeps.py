@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from engine.state.away import Leg, Sweep
 from engine.state.terms import Route, looks_here_first
-from gateway.prices import format_dollars
+from protocol.prices import format_dollars
 
 # The journal has only the targets, so which of these applied is not known.
 _NOT_TARGETS = (

@@ -10,12 +10,12 @@ from engine.state.terms import Liquidity, Side
 from gateway.audit.days import DayReader
 from gateway.audit.matches import CROSS_OF, is_one_firm
 from gateway.journal.day import read_batches
-from gateway.prices import format_dollars
 from gateway.text import Row, token_text
 from gateway.venue.operator import require
 from gateway.venue.record.notes import Broken, Corrected
 from gateway.venue.tally import AWAY, Trade
 from gateway.venue.venue import VenueCore
+from protocol.prices import format_dollars
 
 TRADE_COLUMNS = [
     *("time", "match", "symbol", "shares", "price"),

@@ -120,11 +120,10 @@ def simulate(
     import trio
 
     from gateway.client import connect
-    from gateway.tools.simulator.listing import closes_that_matter
     from gateway.tools.simulator.port_traders import PortTraders
-    from gateway.tools.simulator.repertoire import extra_kinds_on
     from gateway.tools.simulator.run import Simulator
-    from gateway.tools.simulator.wire import PROTOCOLS
+    from gateway.tools.simulator.view import closes_that_matter
+    from gateway.tools.simulator.wire import PROTOCOLS, extra_kinds_on
 
     def log_in(session: str, sequence: int) -> "AbstractAsyncContextManager[Client]":
         return connect(

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from gateway.errors import InputError
-from gateway.prices import parse_dollars
+from protocol.prices import parse_dollars
 
 _DEFAULT_CONFIGS = [Path("gateway.toml"), Path("config/gateway.toml")]
 

@@ -11,7 +11,7 @@ from gateway import limits
 from gateway.config.keys import password_key
 from gateway.config.settings import Config, Settings, SymbolSettings
 from gateway.config.wording import some_of
-from gateway.prices import format_dollars
+from protocol.prices import format_dollars
 
 _IN_DOLLARS = (".tick", ".max_notional", ".previous_close")
 _UNREMARKABLE = {

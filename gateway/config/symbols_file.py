@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from gateway.config import keys, values
 from gateway.errors import InputError
-from gateway.prices import format_dollars
 from gateway.textfile import read_regular_file
+from protocol.prices import format_dollars
 
 _MAX_BYTES = 32 * 1024 * 1024
 _MAX_PROBLEMS = 10

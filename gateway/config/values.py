@@ -12,8 +12,8 @@ from engine.state.terms import DOLLAR, MAX_PRICE
 from gateway.address import parse_address
 from gateway.config.settings import AIQ_LEVELS, METHODS
 from gateway.hours import ALWAYS, ROUND_THE_CLOCK, parse_hours
-from gateway.prices import format_dollars, parse_dollars
 from gateway.textfile import UNREADABLE
+from protocol.prices import format_dollars, parse_dollars
 
 Parser = Callable[[Any], Any]
 

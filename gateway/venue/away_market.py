@@ -7,11 +7,11 @@ from engine.state.away import AwayVenue, Leg, Sweep
 from engine.state.order import Quote
 from engine.state.terms import MAX_PRICE, MAX_SHARES, ROUTING_OPTIONS, Side
 from gateway.hours import EASTERN, next_opening
-from gateway.prices import format_dollars
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Refused
 from gateway.venue.record.notes import AwayChange, AwayCursor, RoutedFill
 from gateway.venue.state import State
+from protocol.prices import format_dollars
 
 _DIGITS: Final = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 _PREFIX_SIZE: Final = 8

@@ -9,11 +9,11 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.prices import format_dollars
 from gateway.tools.replay.lobster import read_rows, to_messages
 from protocol import ouch42
 from protocol.fix.values import Timestamps
 from protocol.fix.wire import Sender
+from protocol.prices import format_dollars
 
 
 class Order(NamedTuple):

@@ -4,10 +4,10 @@ import pytest
 from itch.parser import MessageParser
 
 from gateway.client import UnknownMessage, connect
-from gateway.prices import format_dollars
 from gateway.router.quotes import QuoteBook
 from protocol import itch50
 from protocol.layout import codec_of
+from protocol.prices import format_dollars
 from tests.support.day import FEED, TRADERS, nasdaq_day, on_the_feed
 from tests.support.environment import outside_data
 from tests.support.firms import place

@@ -7,7 +7,7 @@ from itertools import count
 import pytest
 from itch.parser import MessageParser
 
-from gateway.prices import parse_dollars
+from protocol.prices import parse_dollars
 from tests.support.day import TRADERS, nasdaq_day
 from tests.support.environment import outside_data, run_on
 from tests.support.outside_book import OutsideBook

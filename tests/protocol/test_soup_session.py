@@ -24,8 +24,8 @@ def as_server(chunks):
                 heard.append(request.username)
             if heard:
                 heard += session.messages(len)
-            if session.fault:
-                raise session.fault
+            if session.error:
+                raise session.error
     except ProtocolError as error:
         heard.append(str(error))
     return heard

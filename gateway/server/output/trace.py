@@ -6,11 +6,11 @@ from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
-from gateway.client.describe import describe
 from gateway.config.settings import Config
 from gateway.server.output.log_sink import Destination, LogSink
 from gateway.server.output.masking import Secrets, mask_fix, mask_soup_login, mask_text
 from protocol import itch50, ouch42, ouch50
+from protocol.describe import describe
 from protocol.errors import ProtocolError
 from protocol.fix import tags, wire
 from protocol.fix.dictionary import LOGON

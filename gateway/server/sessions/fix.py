@@ -16,8 +16,8 @@ from gateway.server.sessions.fix_resend import EndedFixSession, resent
 from gateway.server.sessions.mistakes.fix import FixMistakes, in_garbled
 from gateway.venue.record.commands import FixTraffic
 from gateway.venue.translators.fix.sequence import FixSequence
+from protocol import table
 from protocol.fix import tags
-from protocol.fix.dictionary import VERSIONS
 from protocol.fix.frame import Frame
 from protocol.fix.session import BEYOND_A_GAP, FAR_AHEAD, LOGGED_OUT, Session
 from protocol.fix.wire import Framer
@@ -28,7 +28,7 @@ _CLOSING_BYTES = 64 * 1024  # heartbeats for the longest farewell; more would be
 class FixConnection(Connection):
     """A refused Logon gets no reply: a Logout would use up one of the real client's numbers."""
 
-    PROTOCOLS = VERSIONS.keys()
+    PROTOCOLS = (table.FIX42.name, table.FIX44.name)
     session: Session
     logon: Frame
 
@@ -60,7 +60,7 @@ class FixConnection(Connection):
             Session(self.translator.sender, limits.FIX_QUEUED_MESSAGES, hides_secrets=True),
         )
         self.session.follow_nasdaq(self.port.follows_nasdaq)
-        self.session.on_fault = self._explain_fault
+        self.session.on_flaw = self._explain_fault
         self._check_logon(logon)
         named = logon.get(tags.TARGET_SUB_ID).decode("latin-1")
         with self.context.pending_logins.off_the_clock():

@@ -75,14 +75,14 @@ class SoupConnection(Connection):
         session.framer.feed(data)
         if messages := session.messages(self._check):
             self.post(Traffic(self.port.number, messages))
-        return session.fault is None and not session.logged_out
+        return session.error is None and not session.logged_out
 
     def attend(self) -> None:
         session, protocol = self.session, self.port.settings.protocol
-        if session.fault is not None:
-            self._last_words = str(session.fault)
-            self.drop_for(mistakes.in_message(session.last_payload, protocol, str(session.fault)))
-            raise session.fault
+        if session.error is not None:
+            self._last_words = str(session.error)
+            self.drop_for(mistakes.in_message(session.last_payload, protocol, str(session.error)))
+            raise session.error
         if session.logged_out:
             raise Closed(_LOGGED_OUT)
 

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import pytest_ouchgate
-from gateway.client.describe import describe
 from gateway.config.load import load_config
 from gateway.errors import InputError
 from gateway.tools.harness.attached import AttachedVenue
 from gateway.tools.harness.loop import Loop
 from gateway.tools.harness.process import ServerProcess
 from gateway.tools.harness.trader import Trader
+from protocol.describe import describe
 from protocol.ouch42 import Accepted
 from pytest_ouchgate.harness import BaseHarness
 from pytest_ouchgate.seeding import Seed, refusal

@@ -2,7 +2,7 @@
 
 from engine.state.terms import DOLLAR
 from gateway.config.settings import Settings
-from gateway.tools.simulator.listing import closes_that_matter
+from gateway.tools.simulator.view import closes_that_matter
 
 USUAL_DOLLARS = {"AAPL": 150, "MSFT": 300, "AMZN": 120, "INTC": 30}
 

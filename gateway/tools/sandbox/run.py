@@ -31,8 +31,8 @@ from gateway.tools.sandbox.pacer import Pacer
 from gateway.tools.sandbox.prices import prices_for
 from gateway.tools.sandbox.welcome import welcome
 from gateway.tools.simulator.port_traders import PortTraders
-from gateway.tools.simulator.repertoire import extra_kinds_on
 from gateway.tools.simulator.run import DAY_ENDED, DEFAULT_RATE, NOT_OPEN_YET, Simulator
+from gateway.tools.simulator.wire import extra_kinds_on
 
 log = structlog.get_logger()
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from engine.state.terms import DOLLAR
 from gateway.address import Address, reachable_host
 from gateway.config.settings import Config
-from gateway.prices import format_dollars
 from gateway.text import printable
 from gateway.tools.sandbox.folder import MARKET_PORT
+from protocol.prices import format_dollars
 
 _SAMPLE_PASSWORD = "secret"
 _PROTOCOLS = {

@@ -9,7 +9,6 @@ from secrets import token_hex
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from gateway.client.describe import describe
 from gateway.config.document import FileProblems
 from gateway.config.settings import Config, Settings
 from gateway.errors import GatewayError
@@ -19,6 +18,7 @@ from gateway.tools.harness.trader import Trader
 from gateway.tools.harness.venue import Harness, Venue
 from gateway.tools.scenario.load import Scenario
 from gateway.tools.scenario.steps import OWN_VENUE_ACTS, Step, build_message
+from protocol.describe import describe
 
 _TOKEN_FIELDS = (
     "token",

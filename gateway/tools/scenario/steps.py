@@ -7,11 +7,7 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from gateway.client.describe import is_a_price, is_an_offset
-from gateway.client.options import encode_options
-from gateway.client.orders import AnyMessage, OrderWriter
-from gateway.client.peg_and_reserve import to_offset
-from gateway.client.terms import MARKET, own_fields
+from gateway.client.orders import OrderWriter, wire_options
 from gateway.config import keys, values
 from gateway.config.document import Document, Table
 from gateway.config.settings import Settings
@@ -21,7 +17,9 @@ from gateway.tools.harness.expectation import Expectation, message_class
 from gateway.venue.faults import KINDS, amount_of
 from gateway.venue.record.commands import Fault, Refused
 from protocol import ouch42, ouch50
+from protocol.describe import AnyMessage, is_a_price, is_an_offset
 from protocol.fix.message import TYPES, FixMessage
+from protocol.prices import MARKET, to_offset
 
 _REQUESTS = {"ouch42": ouch42.INBOUND, "ouch50": ouch50.INBOUND}
 _PHASES = ("pre_market", "market", "post_market", "closed")
@@ -198,7 +196,7 @@ def build_message(
     if writer.protocol == "itch50":
         raise ValueError("a market data port takes no messages")
     if "options" in rest:
-        rest["options"] = encode_options(rest["options"])
+        rest["options"] = wire_options(rest["options"])
     if what == "order":
         terms = (
             take("token"),
@@ -207,10 +205,6 @@ def build_message(
             rest.pop("symbol", symbol),
             take("price"),
         )
-        if writer.protocol in _REQUESTS:
-            message_class(
-                _requests_of(writer.protocol), "EnterOrder", own_fields(writer.protocol, rest)
-            )
         return writer.enter(*terms, rest)
     if what == "cancel":
         message = writer.cancel(take("token"), rest.pop("shares", 0))

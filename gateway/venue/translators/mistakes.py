@@ -5,12 +5,12 @@ from typing import Any, Final
 
 from engine.state.order import Order
 from engine.state.terms import MAX_PRICE, MAX_SHARES, RejectReason
-from gateway.prices import format_dollars
 from gateway.text import quoted
 from gateway.venue.port import Port
 from gateway.venue.translators.reasons import describe_reject
 from gateway.venue.translators.untimely import why_not_now
 from protocol.fix.values import is_decimal, parse_scaled
+from protocol.prices import format_dollars
 
 _PLAIN: Final = re.compile(r"[!-~]{1,40}")
 

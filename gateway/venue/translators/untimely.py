@@ -6,9 +6,9 @@ from engine.prices.protections import furthest_limit
 from engine.state.order import Order
 from engine.state.terms import Cross, RejectReason, Side, Trading
 from gateway.hours import EASTERN, local_time
-from gateway.prices import format_dollars
 from gateway.venue.state import State
 from gateway.venue.translators.reasons import describe_reject
+from protocol.prices import format_dollars
 
 
 def why_not_now(reason: RejectReason, order: Order, state: State) -> str:

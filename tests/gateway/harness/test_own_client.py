@@ -6,8 +6,8 @@ import socket
 
 import pytest
 
-from gateway.prices import parse_dollars
 from gateway.testing import ExpectationFailed
+from protocol.prices import parse_dollars
 from protocol.soup.packets import LoginRequest, frame
 from pytest_ouchgate import Harness, VenueError
 from pytest_ouchgate.seeding import to_price

@@ -1,3 +1,4 @@
+from contextlib import suppress
 from functools import partial
 
 import pytest
@@ -109,11 +110,14 @@ async def test_a_newest_message_that_is_sent_again_is_no_measure_of_lag(nursery)
 async def test_a_feed_that_falls_behind_is_dropped_and_caught_up(nursery, mock_clock):
     async def feed(stream):
         wanted = int((await stream.receive_some())[-20:])
-        await stream.send_all(packet(b"A", b"S".rjust(10) + b"%20d" % (wanted or len(sent) + 1)))
-        if wanted:
-            await stream.send_all(b"".join(sent[wanted - 1 :]))
-            live.append(stream)
-        await trio.sleep_forever()
+        first = min(wanted or len(sent) + 1, len(sent) + 1)
+        await stream.send_all(packet(b"A", b"S".rjust(10) + b"%20d" % first))
+        await stream.send_all(b"".join(sent[first - 1 :]))
+        live.append(stream)
+        with suppress(trio.BrokenResourceError):
+            async for data in stream:
+                if packet(b"O") in data:
+                    break
 
     async def publish(seconds):
         sent.append(packet(b"S", itch50.SystemEvent(0, 0, seconds * 10**9, "S").encode()))

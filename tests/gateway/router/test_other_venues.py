@@ -7,6 +7,7 @@ import pytest
 from gateway.admin import requests
 from gateway.client import ClientError
 from gateway.config.settings import AwayLogin
+from gateway.initiator.soup import find_head
 from gateway.router.link import AwayLink
 from protocol import itch50, ouch42
 from tests.support.firms import place
@@ -142,7 +143,7 @@ def test_a_quote_that_is_refilled_at_its_price_is_a_new_one(start):
 
 async def continues(mock, sequence, last_message):
     link = AwayLink(AwayLogin(address=mock.address, username="U"), "pw", 1.5, lambda: None)
-    return await link.continues(*await link.find_head(), "MOCK", sequence, last_message)
+    return await link.continues(*await find_head(link.connect), "MOCK", sequence, last_message)
 
 
 @pytest.mark.parametrize("reading", READINGS, ids="-".join)

@@ -35,15 +35,15 @@ def test_a_mutated_message_is_garbled_or_reads_the_same_once_it_is_stored(body):
     if frame is None:
         assert body != ORDER.replace(b"|", b"\x01")
         return
-    faults = [rules.fault_in(frame) for rules in (Dictionary(b"FIX.4.2"), NasdaqDictionary())]
+    faults = [rules.flaw_in(frame) for rules in (Dictionary(b"FIX.4.2"), NasdaqDictionary())]
     frame.hide(TagSet([96]))
     stored = parse_frame(frame.body)
     assert stored.fields == frame.fields
     assert set(stored.get(96)) <= set(b"*")
-    assert faults[0] == Dictionary(b"FIX.4.2").fault_in(stored)
+    assert faults[0] == Dictionary(b"FIX.4.2").flaw_in(stored)
 
 
 def test_an_empty_field_is_named_whatever_its_tag_and_is_no_fault_where_it_is_ignored():
     frame = parse_frame(b"35=0|123456789=|34=2|49=U|56=V|52=now|".replace(b"|", b"\x01"))
-    assert Dictionary(b"FIX.4.2").fault_in(frame) == (4, 123456789)
-    assert NasdaqDictionary().fault_in(frame) is None
+    assert Dictionary(b"FIX.4.2").flaw_in(frame) == (4, 123456789)
+    assert NasdaqDictionary().flaw_in(frame) is None

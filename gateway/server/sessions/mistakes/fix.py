@@ -64,7 +64,7 @@ class FixMistakes:
         sent_at = Timestamps().parse(logon.get(tags.SENDING_TIME))
         if sent_at is not None and abs(sent_at - now) > rules.MAX_CLOCK_ERROR:
             faults.append((fix.SENDING_TIME_PROBLEM, tags.SENDING_TIME))
-        if (fault := self._session.fault_in(logon, now)) and fault[1] not in [t for _, t in faults]:
+        if (fault := self._session.flaw_in(logon, now)) and fault[1] not in [t for _, t in faults]:
             faults.append(fault)
         words = [self._describe(logon, *fault, now) for fault in faults]
         words += self._in_logon_terms(logon)

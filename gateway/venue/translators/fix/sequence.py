@@ -8,7 +8,7 @@ from gateway.venue.translators.fix.mistakes import name_of
 from gateway.venue.translators.fix.pending_cancels import PendingCancels
 from gateway.venue.translators.translator import Translator
 from protocol.fix import tags
-from protocol.fix.dictionary import LOGON, LOGOUT, VERSIONS, route_back
+from protocol.fix.dictionary import LOGON, LOGOUT, route_back
 from protocol.fix.frame import Frame, frame_of, parse_frame
 from protocol.fix.values import Timestamps, safe_text
 from protocol.fix.wire import Sender, join_fields
@@ -29,7 +29,7 @@ class FixSequence(Translator):
     def configure(self) -> None:
         settings, comp_id = self.port.settings, self.state.settings.venue.comp_id
         self.sender = Sender(
-            VERSIONS[settings.protocol], comp_id.encode(), settings.username.encode()
+            settings.speaks.begin_string, comp_id.encode(), settings.username.encode()
         )
         self.is_42 = settings.protocol == "fix42"
 
