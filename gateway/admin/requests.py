@@ -16,12 +16,12 @@ from engine.state.terms import MAX_SHARES, NEVER, BreakReason
 from gateway import limits
 from gateway.errors import InputError
 from gateway.hours import parse_time
-from gateway.prices import parse_dollars
 from gateway.text import suggest
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
 from ouchgate_shared import control
 from ouchgate_shared.errors import BadRequest
+from protocol.prices import parse_dollars
 
 PHASES = ("pre_market", "market", "post_market", "closed")
 Reason = StrEnum("Reason", [reason.name for reason in BreakReason])  # type: ignore[misc]

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from gateway import limits
 from gateway.config.keys import IN_DOLLARS, password_key
 from gateway.config.settings import Config, Settings, SymbolSettings
-from gateway.prices import format_dollars
 from gateway.text import some_of
+from protocol.prices import format_dollars
 
 _UNREMARKABLE = {
     "max_moving_orders": limits.MOVING_ORDERS,

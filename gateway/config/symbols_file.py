@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from gateway import limits
 from gateway.config import keys, values
 from gateway.errors import InputError
-from gateway.prices import format_dollars
 from gateway.sheet import SPREADSHEET_ERROR, Cells, Sheet, names_in, plain, whole_number
 from gateway.textfile import require_regular_file
+from protocol.prices import format_dollars
 
 _LINES_BLAMED = 10
 _MOST_BAD_LINES = 1000

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from engine.state.terms import DOLLAR, MAX_PRICE
 from gateway.address import parse_address
 from gateway.hours import ALWAYS, ROUND_THE_CLOCK, parse_hours
-from gateway.prices import format_dollars, parse_dollars
+from protocol.prices import format_dollars, parse_dollars
 
 Parser = Callable[[Any], Any]
 

@@ -8,7 +8,7 @@ from load import dial, flood, flood_ports, serving
 from report import interleaved, ratio
 
 from gateway.admin import requests
-from gateway.prices import format_dollars
+from protocol.prices import format_dollars
 from tests.support.fix_wire import Fix, now
 
 METHODS = ["decrement", "cancel_oldest", "cancel_newest", "cancel_both"]

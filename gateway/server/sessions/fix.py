@@ -57,7 +57,7 @@ class FixConnection(Connection):
         self.logon, sender = logon, self.translator.sender
         self.session = Session(sender, limits.FIX_QUEUED_MESSAGES, hides_secrets=True)
         self.session.follow_nasdaq(self.port.follows_nasdaq)
-        self.session.on_fault = self._explain_mistake
+        self.session.on_flaw = self._explain_mistake
         self._check_logon(logon)
         named = logon.get(tags.TARGET_SUB_ID).decode("latin-1")
         with self.context.pending_logins.off_the_clock():

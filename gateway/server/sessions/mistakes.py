@@ -149,7 +149,7 @@ class FixMistakes:
         sent_at = Timestamps().parse(logon.get(tags.SENDING_TIME))
         if sent_at is not None and abs(sent_at - now) > rules.MAX_CLOCK_ERROR:
             flaws.append((fix.SENDING_TIME_PROBLEM, tags.SENDING_TIME))
-        if (flaw := self._session.fault_in(logon, now)) and flaw[1] not in [t for _, t in flaws]:
+        if (flaw := self._session.flaw_in(logon, now)) and flaw[1] not in [t for _, t in flaws]:
             flaws.append(flaw)
         words = [self._describe(logon, *flaw, now) for flaw in flaws]
         words += self._in_logon_terms(logon)

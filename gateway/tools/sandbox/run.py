@@ -23,10 +23,10 @@ from gateway.tasks import background
 from gateway.tools.sandbox.folder import MARKET_PORT, USUAL_DOLLARS
 from gateway.tools.sandbox.pacer import Commentary, Pacer
 from gateway.tools.sandbox.welcome import welcome
-from gateway.tools.simulator.listing import closes_that_matter
 from gateway.tools.simulator.port_traders import PortTraders
-from gateway.tools.simulator.repertoire import extra_kinds_on
 from gateway.tools.simulator.run import DAY_ENDED, DEFAULT_RATE, NOT_OPEN_YET, Simulator
+from gateway.tools.simulator.view import closes_that_matter
+from gateway.tools.simulator.wire import extra_kinds_on
 
 log = structlog.get_logger()
 

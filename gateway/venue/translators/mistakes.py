@@ -9,13 +9,13 @@ from engine.prices.protections import furthest_limit
 from engine.state.order import Order
 from engine.state.terms import MAX_PRICE, MAX_SHARES, Cross, RejectReason, Side, Trading
 from gateway.hours import EASTERN, local_time
-from gateway.prices import format_dollars
 from gateway.text import quoted
 from gateway.venue.port import Port
 from gateway.venue.state import State
 from gateway.venue.translators.codes import OUCH_MARKET_PRICES, REJECTS
 from gateway.venue.translators.terms import Term
 from protocol.fix.values import is_decimal, parse_scaled
+from protocol.prices import format_dollars
 
 CROSSES_ON_OFFER: Final = (
     'N; O and C need venue.schedule = "nasdaq", and H a pause or a quoting period'

@@ -4,12 +4,12 @@ from typing import Any, Final
 
 from engine.state.order import Order
 from engine.state.terms import Cross, RejectReason
-from gateway.prices import format_dollars
 from gateway.venue.order_request import OrderRequest
 from gateway.venue.translators.codes import CROSSES, OUCH_MARKET_PRICES
 from gateway.venue.translators.mistakes import CROSSES_ON_OFFER, AsSent
 from gateway.venue.translators.translator import Translator
 from protocol import ouch42
+from protocol.prices import format_dollars
 from protocol.soup.packets import sequenced
 
 _SYSTEM_EVENT: Final = sequenced(ouch42.SystemEvent)

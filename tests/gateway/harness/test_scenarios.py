@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 import pytest
 from typer.testing import CliRunner
 
-from gateway.cli import app
+from gateway.cli import app_with
 from gateway.config.document import FileProblems
 from gateway.tools.scenario.load import load_scenario
 from tests.support.environment import ROOT, run_on, run_ouchgate
@@ -30,7 +30,9 @@ fix = { mpid = "EFGH", protocol = "fix44" }
 
 @pytest.mark.slow
 def test_demo_plays_every_scenario():
-    result = CliRunner().invoke(app, ["demo"])  # in this process, whose servers start quickly
+    result = CliRunner().invoke(
+        app_with(), ["demo"]
+    )  # in this process, whose servers start quickly
     assert result.exit_code == 0, result.stdout
     assert (
         result.stdout.count("\npass  ")
