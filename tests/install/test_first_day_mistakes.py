@@ -12,7 +12,7 @@ from tests.support.wire import Wire, data, login_packet, order
 
 PAGE = (ROOT / "docs/connect.md").read_text()
 TABLE = PAGE.split("## First-day mistakes")[1].split("\n## ")[0]
-ROWS = dict(re.findall(r"^\| (.+?) \| .+? \| `([^`]+)` \|$", TABLE, re.MULTILINE))
+ROWS = dict(re.findall(r"^\|(.+?)\|.+?\|`([^`]+)`\|$", TABLE, re.MULTILINE))
 LOGIN = login_packet("OUCH42", "secret")
 RESENT_ORDER = "43=Y|122=20200102-15:00:00|11=OLD|55=AAPL|54=1|38=100|40=2|44=10|"
 

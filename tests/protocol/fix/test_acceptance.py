@@ -56,6 +56,6 @@ def test_every_script_passes_but_those_that_the_docs_excuse():
             play(path.read_bytes())
         except (AssertionError, IndexError) as error:
             failures[path.stem] = error
-    excused = re.findall(r"`(\w+)\.def`", (ROOT / "docs/fix.md").read_text())
+    excused = re.findall(r"`(\w+)\.def`", (ROOT / "docs/protocols/fix.md").read_text())
     assert sorted(failures) == sorted(excused), failures
     assert (len(scripts), len(scripts) - len(failures)) == (58, 55)
