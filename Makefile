@@ -13,7 +13,7 @@ WHEEL = $$(echo dist/*.whl)
 export PIP_COMPILE := false
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-compiled test-standby test-install lint soak bench bench-interpreted clean
+.PHONY: run test test-compiled test-standby test-install lint reference soak bench bench-interpreted clean
 
 run: $(BUILT)/.installed
 	exec $(BUILT)/ouchgate serve --config $(CONFIG)
@@ -36,6 +36,9 @@ lint: $(DEV)/.installed-for-lint
 	$(DEV)/ruff format --check .
 	$(DEV)/mypy
 	$(DEV)/lint-imports
+
+reference: $(DEV)/.installed
+	WRITE_REFERENCE=1 $(DEV)/pytest -q tests/reference/test_reference.py
 
 # In fresh processes: compiled orders are hidden from the cycle collector, so each simulated crash
 # leaves its book in memory.
