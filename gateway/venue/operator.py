@@ -2,14 +2,16 @@
 
 from collections.abc import Collection
 
+from msgspec.structs import replace
+
 from engine.state.order import Order, Security
 from engine.state.terms import SECOND, CancelReason, Trading
 from gateway import limits
 from gateway.text import suggest
 from gateway.venue.directory import Directory
 from gateway.venue.record import commands
-from gateway.venue.record.commands import Refused
-from gateway.venue.record.notes import Broken, ClockOffset, Switch
+from gateway.venue.record.commands import BreakTrade, DropAwayChange, Refused
+from gateway.venue.record.notes import AwayChange, Broken, ClockOffset, Corrected, Switch
 
 _DAY = 24 * 3600 * SECOND
 # The start of 2101. Nasdaq's calendar in `holidays` ends there, and in 2116 the time is `NEVER`.
@@ -190,3 +192,45 @@ def fall_back(security: Security, action: commands.BreakTrade) -> None:
 def require(what: str, name: str, known: Collection[str]) -> None:
     if name not in known:
         raise Refused(f"there is no {what} {name!a}; {suggest(name, known)}")
+
+
+class Breaks:
+    """Trades that are broken or corrected afterwards, by the operator or by an away venue."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+        self._state = operator.state
+        self._away = operator.directory.away_market
+
+    def check(self, trade: BreakTrade) -> None:
+        self._operator.check_break(trade)
+        if trade.away is not None:
+            self._require_pending(trade.away)
+
+    def carry_out(self, trade: BreakTrade) -> None:
+        earlier = self._state.notes.get((Corrected, trade.match))
+        if isinstance(earlier, Corrected):
+            trade = replace(trade, shares=earlier.shares, price=earlier.price)
+        if trade.away is not None:
+            self._away.write_change(replace(trade.away, is_pending=False))
+        corrected_to = trade.corrected_to()
+        if corrected_to is None:
+            self._operator.break_trade(trade)
+            return
+        self._state.write(Corrected(trade.match, corrected_to[0], corrected_to[1]))
+        self._operator.tell_parties(trade)
+
+    def check_drop(self, command: DropAwayChange) -> None:
+        self._require_pending(command.change)
+
+    def drop(self, command: DropAwayChange) -> None:
+        change = command.change
+        self._away.write_change(replace(change, is_pending=False))
+        what = "broke" if change.corrected_to is None else "corrected"
+        words = f"{change.venue} {what} its match {change.match} of leg {change.token!a}"
+        problem = f"{words}, and no client was told: {command.why}"
+        self._state.new_problems.append((f"away.{change.venue}", "ignored", problem))
+
+    def _require_pending(self, change: AwayChange) -> None:
+        if change.key not in self._away.pending_changes:
+            raise Refused("that has been passed on already")

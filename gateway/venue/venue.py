@@ -8,10 +8,9 @@ from engine.state.order import Order
 from engine.state.terms import NEVER, CancelReason
 from gateway import limits
 from gateway.hours import local_time
-from gateway.venue.breaks import Breaks
 from gateway.venue.directory import Directory
 from gateway.venue.faults import Faults
-from gateway.venue.operator import Operator
+from gateway.venue.operator import Breaks, Operator
 from gateway.venue.own_work import OwnWork
 from gateway.venue.port import Port
 from gateway.venue.record import commands
