@@ -35,13 +35,7 @@ class OwnWork:
 
     def next_time(self) -> int:
         """When there is next something to do, apart from ending the day."""
-        state, now = self.state, self.state.clock.now
-        if self.is_behind():
-            return 0
-        bell = state.opens_at if now < state.opens_at else NEVER
-        if not self.market.is_plain:
-            bell = min(bell, self.day.next_stop(now))
-        return min(bell, self.market.expiries.next_time())
+        return 0 if self.is_behind() else self._next_work(self.state.clock.now)
 
     def time_of_next_step(self, until: int) -> int:
         if self.market.is_plain:
@@ -53,24 +47,23 @@ class OwnWork:
     def catch_up(self, until: int) -> None:
         """All that is due, each thing at its own time. A plain day's backlog is left."""
         if not self.market.is_plain:
-            self.holds_the_clock = False
             self.backlog.attend_to_all()
-            until = self.market.catching_up_to = max(until, self.state.clock.now)
-            while (stop := self._next_stop(until)) <= until:
-                self._stop_at(stop, until)
-                self.backlog.attend_to_all()
-        self._move_to(until)
+        self.pass_time(max(until, self.state.clock.now), until, clears_backlog=True)
 
-    def pass_time(self, to: int, until: int) -> None:
-        """For a clock that is on its way to `until`."""
+    def pass_time(self, to: int, until: int, clears_backlog: bool = False) -> None:
+        """For a clock that is on its way to `until`. A cross always finds the backlog cleared."""
         if not self.market.is_plain:
             until = self.market.catching_up_to = max(until, self.state.clock.now)
             self.holds_the_clock = max(to, self.state.clock.now) < until
             while (stop := self._next_stop(until)) <= to:
-                if self.day.has_a_cross_at(stop):
+                if not clears_backlog and self.day.has_a_cross_at(stop):
                     self._move_to(stop - 1)
                     self.backlog.attend_to_all()
-                self._stop_at(stop, until)
+                self.market.progress.step()
+                self._move_to(stop)
+                self.day.do_what_is_due(until)
+                if clears_backlog:
+                    self.backlog.attend_to_all()
         self._move_to(to)
 
     def attend_until(self, is_over: Callable[[], bool]) -> list[int]:
@@ -95,16 +88,15 @@ class OwnWork:
     def recall(self, note: CapsOwed) -> None:
         self.backlog.caps, self._has_stored_caps = set(note.symbols), bool(note.symbols)
 
-    def _next_stop(self, until: int) -> int:
-        state, now = self.state, self.state.clock.now
-        stop = min(self.day.next_stop(until), self.market.expiries.next_time())
-        bell = state.opens_at if now < state.opens_at else state.closes_at
-        return min(stop, bell) if now < bell else stop
+    def _next_work(self, until: int) -> int:
+        soonest = min(self._if_ahead(self.state.opens_at), self.market.expiries.next_time())
+        return soonest if self.market.is_plain else min(soonest, self.day.next_stop(until))
 
-    def _stop_at(self, stop: int, until: int) -> None:
-        self.market.progress.step()
-        self._move_to(stop)
-        self.day.do_what_is_due(until)
+    def _next_stop(self, until: int) -> int:
+        return min(self._next_work(until), self._if_ahead(self.state.closes_at))
+
+    def _if_ahead(self, time: int) -> int:
+        return time if self.state.clock.now < time else NEVER
 
     def _move_to(self, now: int) -> None:
         clock = self.state.clock
