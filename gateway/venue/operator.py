@@ -109,31 +109,6 @@ class Operator:
             return orders
         return [order for order in self.engine.one_by_one(orders) if order.ref == action.ref]
 
-    def check_break(self, action: commands.BreakTrade) -> None:
-        if action.session != self.state.session:
-            raise Refused(f"session {action.session} has ended")
-        if (Broken, action.match) in self.state.notes:
-            raise Refused(f"trade {action.match} is broken already")
-        before = action.trade_before or (0, 0, 0)
-        if any(
-            (Broken, t) in self.state.notes for t in (before[0], action.closing_trade_before[0])
-        ):
-            raise Refused(f"another trade in {action.symbol} has just been broken; ask again")
-
-    def break_trade(self, action: commands.BreakTrade) -> None:
-        self.state.write(Broken(action.match))
-        fall_back(self.state.securities[action.symbol], action)
-        self.tell_parties(action)
-
-    def tell_parties(self, action: commands.BreakTrade) -> None:
-        for party in action.parties:
-            owner = self.directory.translators[party.port_number]
-            order = owner.orders.get(party.last_token)
-            if order is None and not party.all_filled:  # it may just have been replaced
-                order = next((o for o in owner.orders.values() if o.chain == party.chain), None)
-            for translator in [owner, *self.directory.watchers]:
-                translator.broken(action, party, order)
-
     def check_clock(self, action: commands.AdvanceClock) -> None:
         if not self.state.settings.venue.clock_control:
             raise Refused("clock control is off; a test venue sets venue.clock_control = true")
@@ -180,7 +155,7 @@ class Operator:
             require("MPID", name, sorted({*mpids, *(stamp.mpid for stamp in self.state.stamps)}))
 
 
-def fall_back(security: Security, action: commands.BreakTrade) -> None:
+def fall_back(security: Security, action: BreakTrade) -> None:
     """A broken trade is no longer the last one, nor the close."""
     if security.last_trade[0] == action.match:
         match, security.last_price, at = action.trade_before or (0, 0, 0)
@@ -197,13 +172,19 @@ def require(what: str, name: str, known: Collection[str]) -> None:
 class Breaks:
     """Trades that are broken or corrected afterwards, by the operator or by an away venue."""
 
-    def __init__(self, operator: Operator) -> None:
-        self._operator = operator
-        self._state = operator.state
-        self._away = operator.directory.away_market
+    def __init__(self, directory: Directory) -> None:
+        self._directory = directory
+        self._state = directory.state
+        self._away = directory.away_market
 
     def check(self, trade: BreakTrade) -> None:
-        self._operator.check_break(trade)
+        if trade.session != self._state.session:
+            raise Refused(f"session {trade.session} has ended")
+        if (Broken, trade.match) in self._state.notes:
+            raise Refused(f"trade {trade.match} is broken already")
+        earlier = (trade.trade_before or (0, 0, 0))[0], trade.closing_trade_before[0]
+        if any((Broken, match) in self._state.notes for match in earlier):
+            raise Refused(f"another trade in {trade.symbol} has just been broken; ask again")
         if trade.away is not None:
             self._require_pending(trade.away)
 
@@ -215,10 +196,17 @@ class Breaks:
             self._away.write_change(replace(trade.away, is_pending=False))
         corrected_to = trade.corrected_to()
         if corrected_to is None:
-            self._operator.break_trade(trade)
-            return
-        self._state.write(Corrected(trade.match, corrected_to[0], corrected_to[1]))
-        self._operator.tell_parties(trade)
+            self._state.write(Broken(trade.match))
+            fall_back(self._state.securities[trade.symbol], trade)
+        else:
+            self._state.write(Corrected(trade.match, corrected_to[0], corrected_to[1]))
+        for party in trade.parties:
+            owner = self._directory.translators[party.port_number]
+            order = owner.orders.get(party.last_token)
+            if order is None and not party.all_filled:  # it may just have been replaced
+                order = next((o for o in owner.orders.values() if o.chain == party.chain), None)
+            for translator in [owner, *self._directory.watchers]:
+                translator.broken(trade, party, order)
 
     def check_drop(self, command: DropAwayChange) -> None:
         self._require_pending(command.change)

@@ -59,7 +59,7 @@ class VenueCore:
         self.translators = directory.translators
         self.ended = False
         self.problems: list[Problem] = []  # those of the batch that was last drained
-        faults, breaks = Faults(directory), Breaks(operator)
+        faults, breaks = Faults(directory), Breaks(directory)
         self._asked: list[tuple[int, Command]] = []
         self.steps: dict[type, _Steps] = {
             commands.Traffic: (None, self._take_traffic),
@@ -256,7 +256,7 @@ class VenueCore:
 
     def _begin(self, now: int, command: Command) -> None:
         state, clock, away = self.state, self.state.clock, self.away_market
-        is_restart, is_plain = isinstance(command, commands.Restart), state.market.is_plain
+        is_plain = state.market.is_plain
         # Recovery does not restore `is_open`, and `keep_hours` needs it to notice an opening.
         state.market.is_open = state.is_open_at(clock.now)
         if not is_plain:
@@ -278,16 +278,17 @@ class VenueCore:
             away.awaited.clear()
             if state.market.timetable is not None:
                 now = min(now, state.closes_at)  # it too has the time at which it was due
-        self._follow_the_time(now, command, is_restart)
+        self._follow_the_time(now, command)
         self._asked.append((max(clock.now, clock.on_its_way_to), command))
 
-    def _follow_the_time(self, now: int, command: Command, is_restart: bool) -> None:
+    def _follow_the_time(self, now: int, command: Command) -> None:
         own, is_waiting = self.own_work, bool(self.away_market.awaited)
         if is_waiting and not self.state.market.is_plain:
             own.holds_the_clock = True  # a cross may be due, and the away quotes are not known
         elif not own.in_steps:
             own.catch_up(now)
-            if not (is_restart or is_waiting):  # a restart's cancels come before any repricing
+            # A restart's cancels come before any repricing.
+            if not (is_waiting or isinstance(command, commands.Restart)):
                 own.backlog.attend_to_all()
         elif isinstance(command, commands.Step):
             own.pass_time(min(command.at, now), now)
