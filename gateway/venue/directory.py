@@ -23,15 +23,14 @@ from gateway.venue.translators.itch50.book import Itch50Translator
 from gateway.venue.translators.ouch42 import Ouch42Translator
 from gateway.venue.translators.ouch50.requests import Ouch50Translator
 from gateway.venue.translators.translator import Translator
+from protocol import table
 
-_TRANSLATORS: dict[str, type[Translator]] = {
-    "ouch42": Ouch42Translator,
-    "ouch50": Ouch50Translator,
-    "fix42": FixTranslator,
-    "fix44": FixTranslator,
-    "fix42 drop copy": DropCopyTranslator,
-    "fix44 drop copy": DropCopyTranslator,
-    "itch50": Itch50Translator,
+_TRANSLATORS: dict[table.Protocol, type[Translator]] = {
+    table.OUCH42: Ouch42Translator,
+    table.OUCH50: Ouch50Translator,
+    table.FIX42: FixTranslator,
+    table.FIX44: FixTranslator,
+    table.ITCH50: Itch50Translator,
 }
 _STAMP_KEYS = ("mpid", "extra_mpids", "group_id", "aiq", "aiq_level")
 
@@ -88,11 +87,10 @@ class Directory:
         lost = len(orphans)
         self.engine.cancel_all(orphans, CancelReason.SUPERVISORY)
         # Recovery reads the new hours first, so it would misjudge the trades that were just due.
-        for security in (
-            self.state.securities.values() if venue.timing != before.venue.timing else ()
-        ):
-            if security.last_price:
-                self.state.facts.tagged(last_trades_of(security))
+        if venue.timing != before.venue.timing:
+            for security in self.state.securities.values():
+                if security.last_price:
+                    self.state.facts.tagged(last_trades_of(security))
         has_moved = market_hours != (planned.market_opens_at, planned.market_closes_at)
         return lost + (self.day.follow_new_timetable() if has_moved else 0)
 
@@ -226,14 +224,15 @@ class Directory:
             close, given_then = closes.get(symbol, (0, -1))
             # The operator has the last word, by changing the one in the config.
             security.previous_close = close if given in (given_then, 0) else given
-            security.luld_tier, security.fell_yesterday = (
-                settings.luld_tier_of(symbol),
-                symbol in fallen,
-            )
+            security.luld_tier = settings.luld_tier_of(symbol)
+            security.fell_yesterday = symbol in fallen
 
     def _add_port(self, name: str, settings: PortSettings) -> None:
         port = Port(len(self.ports), name, self.state)
-        translator = _TRANSLATORS[settings.kind](OrderEntry(port, self.engine), self.active)
+        kind: type[Translator] = (
+            DropCopyTranslator if settings.drop_copy else _TRANSLATORS[settings.speaks]
+        )
+        translator = kind(OrderEntry(port, self.engine), self.active)
         port.account.disabled = self.state.is_on("disable", name)
         self.ports.append(port)
         self._ports_ever_named.setdefault(name, []).append(port)
