@@ -83,3 +83,13 @@ def test_a_client_that_can_ask_gives_the_venues_own_words(ouchgate):
         assert explain_invalid_terms(attempt) == why
         client.enter("C", "B", 100, "150")
         assert explain_reject(client.receive(), attempt) is None
+
+
+def test_a_peg_difference_that_is_too_large_is_given_the_limit(ouchgate):
+    venue = ouchgate.start(PORTS)
+    fields = {11: "A", 21: 1, 55: "AAPL", 54: 1, 38: 100, 40: "P", 18: "R", 211: -200_000}
+    venue.client("fix44").send(FixMessage("D", fields))
+    venue.client("fix44").expect("ExecutionReport", exec_type="8")
+    problem = venue.problems("fix44")[-1]["problem"]
+    assert "is -200000," in problem
+    assert problem.endswith("FIX takes up to 199999.99 either way")

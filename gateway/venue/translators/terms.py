@@ -12,6 +12,7 @@ from gateway.venue.order_request import OrderRequest
 from protocol.fix import tags
 from protocol.fix.values import format_scaled, parse_signed
 from protocol.ouch50 import Tag
+from protocol.prices import format_dollars
 
 OPTION_SIZE: Final = 4
 
@@ -29,7 +30,6 @@ class Term:
         reason: RejectReason,
         wanted: str,
         fix_name: str = "",
-        is_inherited: bool = True,
         decimals: int = 0,
         is_signed: bool = False,
         most: int = 0xFFFF_FFFF,
@@ -41,7 +41,6 @@ class Term:
         self.reason = reason  # for a bad value; no other term has the same
         self.wanted = wanted  # "... must be" this; {lot} stands for the symbol's round lot
         self.fix_name = fix_name or name
-        self.is_inherited = is_inherited  # by a replacement that leaves it out
         self.decimals = decimals  # with which FIX writes it
         self.is_signed = is_signed
         self.most = most  # that is read from FIX, whose numbers have no size
@@ -56,8 +55,8 @@ class Term:
             request.ask_for(self.field, value)
 
     def inherit(self, request: OrderRequest, before: ExtraTerms) -> None:
-        if self.is_inherited:
-            self.ask(request, self.value_in(before), before)
+        """For a replacement that leaves it out."""
+        self.ask(request, self.value_in(before), before)
 
     def from_option(self, written: bytes) -> int:
         return int.from_bytes(written, "big", signed=self.is_signed)
@@ -99,7 +98,8 @@ TERMS: Final[list[Term]] = [
         option=Tag.PEG_OFFSET,
         tag=tags.PEG_DIFFERENCE,
         reason=RejectReason.PEG_OFFSET,
-        wanted="dollars with at most four decimals, on a primary or a market peg",
+        wanted="dollars with at most four decimals, on a primary or a market peg;"
+        f" FIX takes up to {format_dollars(MAX_PRICE)} either way",
         fix_name="PegDifference (211)",
         decimals=4,
         is_signed=True,
