@@ -15,12 +15,10 @@ HEARTBEAT_SECONDS: Final = 1.0
 END_OF_SESSION: Final = 0xFFFF
 
 _SESSION = Text(10)
-# A request is a header and nothing else.
-_HEADER = construct.Struct(
-    "session" / _SESSION, "sequence" / construct.Int64ub, "count" / construct.Int16ub
-)
-_DOWNSTREAM = construct.Struct(
-    *_HEADER.subcons,
+DOWNSTREAM = construct.Struct(
+    "session" / _SESSION,
+    "sequence" / construct.Int64ub,
+    "count" / construct.Int16ub,
     "messages"
     / construct.Array(
         lambda packet: 0 if packet["count"] == END_OF_SESSION else packet["count"],
@@ -47,26 +45,14 @@ class Downstream:
         header = _FAST_HEADER.pack(_SESSION.pack(self.session), self.sequence, count)
         return header + b"".join([len(m).to_bytes(LENGTH_BYTES) + m for m in self.messages])
 
-    @classmethod
-    def decode(cls, data: bytes) -> Self:
-        try:
-            packet = _DOWNSTREAM.parse(data)
-        except construct.ConstructError:
-            raise ProtocolError(
-                f"these {len(data)} bytes are not a MoldUDP64 header and the messages it counts"
-            ) from None
-        ends_session = packet["count"] == END_OF_SESSION
-        return cls(packet["session"], packet["sequence"], tuple(packet["messages"]), ends_session)
-
 
 @dataclass(frozen=True)
 class Request:
+    """A header and nothing else."""
+
     session: str
     sequence: int
     count: int
-
-    def encode(self) -> bytes:
-        return bytes(_HEADER.build(vars(self)))
 
     @classmethod
     def decode(cls, data: bytes) -> Self:

@@ -24,8 +24,9 @@ def datagrams(capture):
 def test_nasdaqs_packets_are_decoded_and_encoded_again_byte_for_byte():
     paths = outside_data("itch50-captures/undated-*.pcap")
     sent = [raw for path in paths for raw in datagrams(path.read_bytes())]
-    packets = list(map(mold.Downstream.decode, sent))
-    assert [packet.encode() for packet in packets] == sent
+    packets = list(map(mold.DOWNSTREAM.parse, sent))
+    again = [mold.Downstream(p.session, p.sequence, p.messages, p["count"] == END) for p in packets]
+    assert [packet.encode() for packet in again] == sent
     messages = [itch50.OUTBOUND.decode(raw) for packet in packets for raw in packet.messages]
     assert {message.TYPE for message in messages} >= {b"A", b"L", b"I", b"D", b"E", b"U", b"H"}
 
