@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Final
 
 from protocol.layout import U16, U32, U48, U64, Catalogue, Code, Message, Mpid, Symbol, Text
+from protocol.table import ITCH50
 
 
 @dataclass(frozen=True)
@@ -220,9 +221,9 @@ class DirectListing(_Header):
     upper_price: U32
 
 
-INBOUND: Final = Catalogue[Message]("ITCH 5.0", [])
+INBOUND: Final = Catalogue[Message](ITCH50.title, [])
 OUTBOUND: Final = Catalogue[Message](
-    "ITCH 5.0",
+    ITCH50.title,
     [
         SystemEvent,
         StockDirectory,

@@ -15,6 +15,7 @@ from protocol.layout import (
     Token,
     codec_of,
 )
+from protocol.table import OUCH42
 
 IOC: Final = 0
 EXTENDED_TRADING_CLOSE: Final = 99_996
@@ -197,14 +198,6 @@ class PriorityUpdate(_OrderMessage):
     order_ref: U64
 
 
-# This venue never sends the next three, but the client must understand one that does.
-@dataclass(frozen=True)
-class ExecutedWithReferencePrice(Executed):
-    TYPE = b"G"
-    reference_price: U32
-    reference_price_type: Code
-
-
 @dataclass(frozen=True)
 class TradeCorrection(_OrderMessage):
     """Not a kind of `Executed`: it restates a fill, and adds none."""
@@ -217,6 +210,14 @@ class TradeCorrection(_OrderMessage):
     reason: Code
 
 
+# This venue never sends the next two, but the client must understand one that does.
+@dataclass(frozen=True)
+class ExecutedWithReferencePrice(Executed):
+    TYPE = b"G"
+    reference_price: U32
+    reference_price_type: Code
+
+
 @dataclass(frozen=True)
 class TradeNowResponse(_OrderMessage):
     TYPE = b"N"
@@ -227,10 +228,10 @@ def _with_optional_last_byte(message: type[Message], data: bytes) -> bytes:
 
 
 INBOUND: Final = Catalogue[Message](
-    "OUCH 4.2", [EnterOrder, ReplaceOrder, CancelOrder, ModifyOrder, TradeNow]
+    OUCH42.title, [EnterOrder, ReplaceOrder, CancelOrder, ModifyOrder, TradeNow]
 )
 OUTBOUND: Final = Catalogue[Message](
-    "OUCH 4.2",
+    OUCH42.title,
     [
         SystemEvent,
         Accepted,

@@ -20,6 +20,7 @@ from protocol.layout import (
     codec_of,
 )
 from protocol.ouch42 import SystemEvent
+from protocol.table import OUCH50
 
 
 class Tag(IntEnum):
@@ -61,6 +62,12 @@ _SIZES: dict[int, int] = {
     **dict.fromkeys([Tag.EXPIRE_TIME, Tag.DISPLAY_QUANTITY], 4),
     Tag.GROUP_ID: 2,
     Tag.USER_REF_INDEX: 1,
+}
+OPTION_SIZES: dict[int, int] = {
+    **dict.fromkeys(Tag, 1),  # most are a letter
+    **dict.fromkeys([Tag.FIRM, Tag.ROUTE, Tag.LOCATE_BROKER], 4),
+    Tag.AIQ_GROUP_ID: 2,
+    **_SIZES,
 }
 
 
@@ -351,14 +358,14 @@ class Restated(_Reply):
 
 
 INBOUND: Final = Catalogue[Message](
-    "OUCH 5.0",
+    OUCH50.title,
     [
         *(EnterOrder, ReplaceOrder, CancelOrder, ModifyOrder),
         *(MassCancel, DisableOrderEntry, EnableOrderEntry, AccountQuery),
     ],
 )
 OUTBOUND: Final = Catalogue[Message](
-    "OUCH 5.0",
+    OUCH50.title,
     [
         *(SystemEvent, Accepted, Replaced, Canceled, AiqCanceled, Executed, BrokenTrade, Rejected),
         *(Modified, MassCancelResponse, DisableResponse, EnableResponse, AccountQueryResponse),

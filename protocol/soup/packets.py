@@ -43,6 +43,10 @@ class LoginRejected(RareMessage):
     reason: Code
 
 
+# No version is sent: only the length tells 4.10 from 3.0.
+LOGINS: Final = {codec_of(kind).fast.size: kind for kind in (LoginRequest, LoginRequest410)}
+
+
 def frame(packet: bytes) -> bytes:
     return len(packet).to_bytes(2, "big") + packet
 
@@ -52,9 +56,7 @@ def debug(text: str) -> bytes:
 
 
 def read_login(packet: bytes) -> LoginRequest:
-    """No version is sent: only the length tells 4.10 from 3.0."""
-    is_410 = len(packet) == codec_of(LoginRequest410).fast.size
-    return (LoginRequest410 if is_410 else LoginRequest).decode(packet)
+    return LOGINS.get(len(packet), LoginRequest).decode(packet)
 
 
 def timeout_asked(login: LoginRequest) -> float | None:

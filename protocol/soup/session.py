@@ -5,13 +5,11 @@ from typing import Final
 
 from protocol.errors import ProtocolError
 from protocol.layout import show_type
-from protocol.soup.packets import LoginAccepted, LoginRejected, LoginRequest, read_login
+from protocol.soup.packets import LOGINS, LoginAccepted, LoginRejected, LoginRequest, read_login
 
 _DEBUG: Final = ord("+")
 _UNSEQUENCED: Final = ord("U")
 _SEQUENCED: Final = ord("S")
-_LOGIN_SIZE: Final = 46
-_LOGIN_SIZE_4_10: Final = 51  # adds a heartbeat time-out
 
 
 def frame_end(data: bytes, start: int) -> int:
@@ -68,7 +66,7 @@ class ServerSession:
         payload = self.framer.next_payload()
         if payload is None:
             return None
-        if self.framer.kind != ord("L") or len(payload) not in (_LOGIN_SIZE, _LOGIN_SIZE_4_10):
+        if self.framer.kind != ord("L") or 1 + len(payload) not in LOGINS:
             raise self.framer.unexpected(payload, "before login")
         return read_login(b"L" + payload)
 

@@ -18,6 +18,7 @@ from engine.state.terms import (
 )
 from gateway.venue.order_request import OrderRequest
 from protocol import rejects
+from protocol.ouch42 import MARKET_PRICE
 
 SIDES: Final = {b"B": Side.BUY, b"S": Side.SELL, b"T": Side.SHORT, b"E": Side.SHORT_EXEMPT}
 SIDE_CODES: Final = {side: code for code, side in SIDES.items()}
@@ -57,7 +58,7 @@ LIQUIDITY_CODES: Final = {
 CROSS_CODES: Final = {Cross.NONE: b"N", Cross.OPENING: b"O", Cross.CLOSING: b"C", Cross.HALT: b"H"}
 CROSSES: Final = {code: cross for cross, code in CROSS_CODES.items()}
 IMBALANCE_ONLY: Final = b"I"
-OUCH_MARKET_PRICES: Final = (0x7FFF_FFFF, 2_000_000_000)
+OUCH_MARKET_PRICES: Final = (MARKET_PRICE, 2_000_000_000)
 
 CANCEL_CODES: Final = {
     CancelReason.USER: b"U",

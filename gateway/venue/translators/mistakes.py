@@ -12,7 +12,7 @@ from gateway.hours import EASTERN, local_time
 from gateway.text import quoted
 from gateway.venue.port import Port
 from gateway.venue.state import State
-from gateway.venue.translators.codes import OUCH_MARKET_PRICES, REJECTS
+from gateway.venue.translators.codes import OUCH_MARKET_PRICES, REJECTS, ROUTES
 from gateway.venue.translators.terms import Term
 from protocol.fix.values import is_decimal, parse_scaled
 from protocol.prices import format_dollars
@@ -20,6 +20,7 @@ from protocol.prices import format_dollars
 CROSSES_ON_OFFER: Final = (
     'N; O and C need venue.schedule = "nasdaq", and H a pause or a quoting period'
 )
+ROUTES_ON_OFFER: Final = "one of " + b", ".join(ROUTES).decode()
 _PLAIN: Final = re.compile(r"[!-~]{1,40}")
 
 

@@ -30,14 +30,13 @@ class OuchTranslator(Translator):
     def day_ended(self) -> None:
         self.say(_SYSTEM_EVENT(self.clock.since_midnight, b"E"))
 
-
-def read_cross(request: OrderRequest, code: bytes, has_crosses: bool) -> bool:
-    """For an OUCH order whose Cross Type is not N. False if that is not one that we offer."""
-    if not has_crosses or code not in CROSSES:
-        return False
-    request.ask_for_cross(CROSSES[code])
-    read_market_price(request)
-    return True
+    def read_cross(self, request: OrderRequest, code: bytes) -> None:
+        """For a Cross Type other than N. A bad one takes the place of any earlier flaw."""
+        if self.has_crosses() and code in CROSSES:
+            request.ask_for_cross(CROSSES[code])
+            read_market_price(request)
+        else:
+            request.flaw = RejectReason.CROSS
 
 
 def read_market_price(request: OrderRequest) -> None:

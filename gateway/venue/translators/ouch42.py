@@ -40,12 +40,11 @@ from gateway.venue.translators.ouch import (
     OuchTranslator,
     ouch_as_sent,
     ouch_price_of,
-    read_cross,
     read_market_price,
 )
 from protocol import ouch42
 from protocol.cursor import Cursor
-from protocol.layout import codec_of
+from protocol.layout import codec_of, packer
 from protocol.soup.packets import frame, sequenced, start_of
 
 _TOKEN_SIZE: Final = 14
@@ -62,7 +61,7 @@ _SYSTEM_HOURS: Final[int] = ouch42.SYSTEM_HOURS
 _ACCEPTED: Final = start_of(ouch42.Accepted)
 _REPLACED: Final = start_of(ouch42.Replaced)
 _CANCELED: Final = start_of(ouch42.Canceled)
-_AIQ_CANCELED: Final = codec_of(ouch42.AiqCanceled).fast.pack
+_AIQ_CANCELED: Final = packer(ouch42.AiqCanceled)
 _EXECUTED: Final = start_of(ouch42.Executed)
 _CORRECTION: Final = sequenced(ouch42.TradeCorrection)
 _BROKEN: Final = sequenced(ouch42.BrokenTrade)
@@ -108,7 +107,15 @@ class Ouch42Translator(OuchTranslator):
             self.ignore("Trade Now is not offered")
 
     def as_sent(self) -> AsSent:
-        return _as_sent(self._message)
+        message = ouch42.INBOUND.decode(self._message)
+        fields = vars(message)
+        sent = ouch_as_sent(f"{type(message).__name__} {quoted(fields['token'])}", fields)
+        sent.minimum = str(fields.get("min_quantity", 0))
+        sent.wanted(RejectReason.DISPLAY, "Display", fields.get("display"), "Y, A, N, P, L or M")
+        lifetime = fields.get("time_in_force")
+        allowed = "0, a number of seconds, 99998 or 99999"
+        sent.wanted(RejectReason.TIME_IN_FORCE, "Time in Force", lifetime, allowed)
+        return sent
 
     def _enter(self, message: bytes) -> None:
         fields = Cursor(message)
@@ -118,9 +125,8 @@ class Ouch42Translator(OuchTranslator):
         request.firm, display = fields.text(4), fields.code()
         request.echo, iso, minimum = capacity_of(fields.code()), fields.code(), fields.u32()
         request.flaw = self._read_terms(request, lifetime, display, iso, minimum)
-        cross = fields.code()
-        if cross != b"N" and not read_cross(request, cross, self.has_crosses()):
-            request.flaw = RejectReason.CROSS
+        if (cross := fields.code()) != b"N":
+            self.read_cross(request, cross)
         self.entry.enter(request)
 
     def _replace(self, message: bytes) -> None:
@@ -267,7 +273,6 @@ class Ouch42Translator(OuchTranslator):
             self._say_canceled(order, shares, b"Q")
             return
         message = _AIQ_CANCELED(
-            ouch42.AiqCanceled.TYPE,
             self.clock.since_midnight,
             order.token,
             shares,
@@ -289,15 +294,3 @@ def _display_of(order: Order) -> bytes:
         if order.shown_price() != order.price:
             return SLID
     return (POST_ONLY_CODES if order.post_only else DISPLAY_CODES)[order.display]
-
-
-def _as_sent(data: bytes) -> AsSent:
-    message = ouch42.INBOUND.decode(data)
-    fields = vars(message)
-    sent = ouch_as_sent(f"{type(message).__name__} {quoted(fields['token'])}", fields)
-    sent.minimum = str(fields.get("min_quantity", 0))
-    sent.wanted(RejectReason.DISPLAY, "Display", fields.get("display"), "Y, A, N, P, L or M")
-    lifetime = fields.get("time_in_force")
-    allowed = "0, a number of seconds, 99998 or 99999"
-    sent.wanted(RejectReason.TIME_IN_FORCE, "Time in Force", lifetime, allowed)
-    return sent

@@ -12,7 +12,7 @@ from gateway.venue.order_entry import OrderEntry
 from gateway.venue.record.batch import Said
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.record.notes import Note
-from gateway.venue.translators.codes import REJECT_CODES, REJECT_NUMBERS
+from gateway.venue.translators.codes import REJECTS
 from gateway.venue.translators.mistakes import AsSent, explain
 
 _NO_SUCH_ORDER: Final = "no order of this port has had that name today"
@@ -65,7 +65,7 @@ class Translator(EventHandler):
         return chosen.letter or letter, number if chosen.number is None else chosen.number
 
     def usual_codes(self, reason: RejectReason) -> tuple[bytes, int]:
-        return REJECT_CODES[reason], REJECT_NUMBERS[reason]
+        return REJECTS[reason].letter, REJECTS[reason].number
 
     def capacity_of(self, order: Order) -> bytes:
         """One of its orders' capacity, as OUCH's letter, for the legs that are routed."""
@@ -122,7 +122,8 @@ class Translator(EventHandler):
     def has_crosses(self) -> bool:
         """If not, an order that asks for one is rejected as for any term that is not offered.
 
-        That is before its other terms are checked, and stored days have the codes that this gives.
+        The engine would take it, since a plain market skips the checks by the clock. It is refused
+        before its other terms are checked, and stored days have the codes that this gives.
         """
         return not self.state.market.is_plain
 

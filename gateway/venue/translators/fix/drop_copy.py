@@ -4,7 +4,6 @@ from engine.events import Prevention
 from engine.state.order import Order
 from engine.state.terms import CancelReason, Liquidity
 from gateway.venue.record.commands import BreakTrade, Party
-from gateway.venue.translators.fix.history import History
 from gateway.venue.translators.fix.reports import FixReports
 from gateway.venue.translators.fix.summary import REPLACED, Summary
 from protocol.fix.frame import Frame
@@ -17,7 +16,6 @@ class DropCopyTranslator(FixReports):
 
     def begin(self) -> None:
         super().begin()
-        self._history = History(self.port)
         self._original = b""  # the OrigClOrdID field, while a replace is being reported
 
     def handle(self, message: Frame) -> None:
@@ -38,15 +36,11 @@ class DropCopyTranslator(FixReports):
         if self._covers(order.stamp.mpid):
             super().canceled(order, shares, reason)
             if order.open and not self._has_reported(order):
-                self._history.add_chain(self.summary_of(order))
+                self.history.add_chain(self.summary_of(order))
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
         if self._covers(order.stamp.mpid):
             super().prevented(order, shares, prevention)
-
-    def replaced(self, order: Order, previous: Order) -> None:
-        self.renaming(previous)
-        self.modified(order, 0)
 
     def renaming(self, order: Order) -> None:
         self._original = b"41=%b\x01" % _name_of(order)
@@ -67,7 +61,7 @@ class DropCopyTranslator(FixReports):
             self.report_break(trade, party, summary)
 
     def _has_reported(self, order: Order) -> bool:
-        return order.filled + order.decremented > 0 or self._history.has_chain(order.chain)
+        return order.filled + order.decremented > 0 or self.history.has_chain(order.chain)
 
     def _covers(self, mpid: str) -> bool:
         return self.port.configured and mpid in self.port.settings.drop_copy

@@ -2,9 +2,8 @@
 
 from engine.state.terms import RejectReason
 from gateway.text import quoted
-from gateway.venue.translators.codes import ROUTES
 from gateway.venue.translators.fix import nasdaq, options
-from gateway.venue.translators.mistakes import CROSSES_ON_OFFER, AsSent
+from gateway.venue.translators.mistakes import CROSSES_ON_OFFER, ROUTES_ON_OFFER, AsSent
 from gateway.venue.translators.terms import TERMS
 from protocol.fix import tags
 from protocol.fix.dictionary import TAKEN
@@ -22,7 +21,7 @@ def name_of(message: Frame) -> str:
     return name
 
 
-def as_sent(message: Frame, follows_nasdaq: bool, has_crosses: bool) -> AsSent:
+def as_sent(message: Frame, follows_nasdaq: bool, not_offered: int) -> AsSent:
     sent = AsSent(name_of(message))
 
     def text_of(tag: int) -> str:
@@ -51,12 +50,8 @@ def as_sent(message: Frame, follows_nasdaq: bool, has_crosses: bool) -> AsSent:
     displays = "Y, A or N, as a market order cannot be post-only"
     wanted(RejectReason.DISPLAY, tags.DISPLAY, displays if is_at_market else "Y, A, N, P, L or M")
     wanted(RejectReason.LOCATE, tags.LOCATE_REQD, "N on a short sale")
-    routes = "one of " + ", ".join(route.decode() for route in ROUTES)
-    wanted(
-        RejectReason.DESTINATION,
-        tags.EXEC_BROKER,
-        routes if message.kind == b"D" else "INET or the order's own",
-    )
+    routes = ROUTES_ON_OFFER if message.kind == b"D" else "INET or the order's own"
+    wanted(RejectReason.DESTINATION, tags.EXEC_BROKER, routes)
     if message.get(tags.TIME_IN_FORCE) == b"6":
         today = ", and today" if follows_nasdaq else ""
         wanted(RejectReason.TIME_IN_FORCE, tags.EXPIRE_TIME, f"a time to come, in UTC{today}")
@@ -68,11 +63,10 @@ def as_sent(message: Frame, follows_nasdaq: bool, has_crosses: bool) -> AsSent:
     wanted(
         RejectReason.CROSS, tags.CROSS_TRADE_FLAG, "the cross that the order is for, or left out"
     )
-    tag = options.tag_not_offered(message, has_crosses)
-    if tag == tags.CROSS_TRADE_FLAG:
-        wanted(RejectReason.OTHER, tag, CROSSES_ON_OFFER)
-    elif tag:
-        wanted(RejectReason.OTHER, tag, "left out, since it asks for what is not offered")
+    if not_offered == tags.CROSS_TRADE_FLAG:
+        wanted(RejectReason.OTHER, not_offered, CROSSES_ON_OFFER)
+    elif not_offered:
+        wanted(RejectReason.OTHER, not_offered, "left out, since it asks for what is not offered")
     elif len(message.get(tags.ACCOUNT)) > LONGEST_NAME:
         wanted(RejectReason.OTHER, tags.ACCOUNT, f"at most {LONGEST_NAME} characters")
     elif nasdaq.group_in(message) is None:

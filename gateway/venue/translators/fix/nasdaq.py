@@ -10,7 +10,6 @@ from gateway.venue.order_request import OrderRequest
 from gateway.venue.state import State
 from gateway.venue.translators.codes import CANCEL_CODES, REJECTS
 from gateway.venue.translators.fix.echo import ECHOED_IN_42, Echoed
-from gateway.venue.translators.fix.options import tag_not_offered
 from protocol import rejects
 from protocol.fix import tags
 from protocol.fix.frame import Frame
@@ -26,9 +25,8 @@ _PEG_TAGS: Final = (9391, 9392, 9396)
 _PEG_INSTRUCTIONS: Final = frozenset([b"Q", b"I"])
 
 
-def reject_for(reason: RejectReason, message: Frame, has_crosses: bool) -> rejects.Reject:
-    """The dialect tells apart some cases that have one reason."""
-    tag = tag_not_offered(message, has_crosses) if reason is RejectReason.OTHER else 0
+def reject_for(reason: RejectReason, message: Frame, tag: int) -> rejects.Reject:
+    """The dialect tells apart some cases that have one reason. `tag` is the one to blame, or 0."""
     instructions = message.get(tags.EXEC_INST).split() if tag == tags.EXEC_INST else []
     if tag in _PEG_TAGS or _PEG_INSTRUCTIONS.intersection(instructions):
         return rejects.UNOFFERED_PEG

@@ -9,7 +9,6 @@ from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.codes import REJECTS, capacity_of
 from gateway.venue.translators.fix import mistakes, nasdaq, options
 from gateway.venue.translators.fix.echo import header_for, unpack_echo
-from gateway.venue.translators.fix.history import History
 from gateway.venue.translators.fix.reports import FixReports
 from gateway.venue.translators.fix.summary import (
     CANCELED,
@@ -38,13 +37,13 @@ class FixReplies(FixReports):
     def begin(self) -> None:
         super().begin()
         self.message = frame_of({})  # the one being handled
-        self.history = History(self.port)
 
     def restarted(self) -> None:
         self.history.index_open_orders()
 
     def as_sent(self) -> AsSent:
-        return mistakes.as_sent(self.message, self.port.follows_nasdaq, self.has_crosses())
+        not_offered = self._tag_to_blame(RejectReason.OTHER)
+        return mistakes.as_sent(self.message, self.port.follows_nasdaq, not_offered)
 
     def usual_codes(self, reason: RejectReason) -> tuple[bytes, int]:
         """The start of Text, and OrdRejReason or Nasdaq's ExtendedReasonCode."""
@@ -118,7 +117,7 @@ class FixReplies(FixReports):
         letter, number = self.reject_codes(reason)
         if self.port.follows_nasdaq:
             if reason is not RejectReason.ON_DEMAND:
-                row = nasdaq.reject_for(reason, message, self.has_crosses())
+                row = nasdaq.reject_for(reason, message, self._tag_to_blame(reason))
                 letter, number = row.nasdaq_letter, row.number
             why = {tags.TEXT: letter, tags.EXTENDED_REASON_CODE: b"%d" % number}
         else:
@@ -132,10 +131,6 @@ class FixReplies(FixReports):
 
     def ignore_repeat(self) -> None:
         self.ignore("that ClOrdID has been used today, and each request needs a new one")
-
-    def replaced(self, order: Order, previous: Order) -> None:
-        self.renaming(previous)
-        self.modified(order, 0)
 
     def renaming(self, order: Order) -> None:
         summary = self.summary_of(order)
@@ -188,7 +183,7 @@ class FixReplies(FixReports):
         self.report_break(trade, party, summary)
 
     def refuse_change_for(self, flaw: RejectReason, order: Order) -> None:
-        letter = nasdaq.reject_for(flaw, self.message, self.has_crosses()).nasdaq_letter
+        letter = nasdaq.reject_for(flaw, self.message, self._tag_to_blame(flaw)).nasdaq_letter
         self._refuse_change(VENUE_OPTION, self._text_for(flaw), letter)
         self.explain_reject(flaw, order)
 
@@ -206,8 +201,7 @@ class FixReplies(FixReports):
         summary.header = header_for(message)
         summary.account = summary.account or message.get(tags.ACCOUNT)
         summary.mpid = summary.mpid or message.get(tags.CLIENT_ID)
-        kind = message.kind
-        self._send_cancel_reject(summary, original, kind, reason, text, nasdaq_letter)
+        self._send_cancel_reject(summary, original, message.kind, reason, text, nasdaq_letter)
 
     def _send_cancel_reject(
         self,
@@ -252,12 +246,13 @@ class FixReplies(FixReports):
             summary.status = PENDING_CANCEL
         return summary
 
+    def _tag_to_blame(self, reason: RejectReason) -> int:
+        """The one that asks for what is not offered, if that is the reason. Otherwise 0."""
+        is_other = reason is RejectReason.OTHER
+        return options.tag_not_offered(self.message, self.has_crosses()) if is_other else 0
+
     def _text_for(self, reason: RejectReason) -> bytes:
-        tag = (
-            options.tag_not_offered(self.message, self.has_crosses())
-            if reason is RejectReason.OTHER
-            else 0
-        )
+        tag = self._tag_to_blame(reason)
         text = f"tag {tag} asks for what is not offered" if tag else REJECTS[reason].sentence
         return self.reject_codes(reason)[0] + b" " + text.encode()
 

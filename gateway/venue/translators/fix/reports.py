@@ -114,6 +114,10 @@ class FixReports(FixSequence):
     def ended(self, order: Order, summary: Summary) -> None:
         """The order is finished, and its last report has been sent."""
 
+    def replaced(self, order: Order, previous: Order) -> None:
+        self.renaming(previous)
+        self.modified(order, 0)
+
     def executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:

@@ -117,10 +117,8 @@ class FixTranslator(FixReplies):
         self.entry.enter(request)
 
     def _cancel(self, order: Order, message: Frame) -> None:
-        if self.port.follows_nasdaq and options.firm_in(message) not in (
-            b"",
-            order.stamp.mpid_bytes,
-        ):
+        firms = b"", order.stamp.mpid_bytes
+        if self.port.follows_nasdaq and options.firm_in(message) not in firms:
             self.refuse_change_for(RejectReason.FIRM, order)
         else:
             self.expect_cancel(order)

@@ -5,7 +5,7 @@ from typing import Any, Final
 from engine.state.terms import SECOND
 from gateway.venue.record.commands import FixTraffic
 from gateway.venue.record.notes import CancelAwaitingACross, FixMemory, Note
-from gateway.venue.translators.fix.history import PendingCancels
+from gateway.venue.translators.fix.history import History, PendingCancels
 from gateway.venue.translators.fix.mistakes import name_of
 from gateway.venue.translators.translator import Translator
 from protocol.fix import tags
@@ -29,6 +29,7 @@ class FixSequence(Translator):
         self.base = 0  # of those, before the numbers were last reset
         self.sent_before_connection = 0
         self.is_in_step = False  # a Logon of today had no gap before it
+        self.history = History(self.port)
         self.pending_cancels = PendingCancels(self.port)
         self.timestamps = Timestamps()
 

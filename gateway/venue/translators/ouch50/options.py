@@ -8,14 +8,9 @@ from engine.state.extra_terms import ExtraTerms
 from engine.state.terms import Peg, Route
 from gateway.text import quoted
 from gateway.venue.order_request import AiqChoice, OrderRequest
-from gateway.venue.translators.codes import (
-    IMBALANCE_ONLY,
-    PEGS,
-    ROUTES,
-    STRATEGIES,
-)
+from gateway.venue.translators.codes import IMBALANCE_ONLY, PEGS, ROUTES, STRATEGIES
 from gateway.venue.translators.terms import OPTION_SIZE, TERMS
-from protocol.ouch50 import Tag, read_options
+from protocol.ouch50 import OPTION_SIZES, Tag, read_options
 from protocol.rejects import OTHER, RANDOM_RESERVE, RETAIL, UNOFFERED_PEG, Reject
 
 _PORT_DEFAULT: Final = b"*"
@@ -35,19 +30,14 @@ _LETTERS: Final[dict[int, bytes]] = {
     Tag.SHARES_LOCATED: b"YN",
     Tag.SIDE: b"BSTE",
 }
-_SIZES: Final[dict[int, int]] = {
-    **dict.fromkeys([Tag.FIRM, Tag.MIN_QUANTITY, Tag.ROUTE, Tag.EXPIRE_TIME, Tag.LOCATE_BROKER], 4),
-    **dict.fromkeys([Tag.GROUP_ID, Tag.AIQ_GROUP_ID], 2),
-    **dict.fromkeys([*_LETTERS, Tag.USER_REF_INDEX, Tag.AIQ_STRATEGY], 1),
-    **dict.fromkeys([Tag.PRICE_TYPE, Tag.DISCRETION_PRICE_TYPE, Tag.HANDLE_INST], 1),
-    **dict.fromkeys([Tag.RANDOM_RESERVES, Tag.DISCRETION_PEG_OFFSET], 4),
-    Tag.DISCRETION_PRICE: 8,
-    **{term.option: OPTION_SIZE for term in TERMS},
-}
+_SIZES: Final[dict[int, int]] = OPTION_SIZES | {term.option: OPTION_SIZE for term in TERMS}
 assert not any(term.option in _NOT_OFFERED for term in TERMS), "a term is in _NOT_OFFERED"
 
-ON_ENTER: Final = frozenset(_SIZES) - {Tag.SIDE}
-ON_REPLACE: Final = frozenset(_SIZES) - {Tag.FIRM, Tag.ROUTE}
+_IN_REPLIES_ONLY: Final = frozenset(
+    [Tag.SECONDARY_ORDER_REF, Tag.BBO_WEIGHT, Tag.DISPLAY_QUANTITY, Tag.DISPLAY_PRICE]
+)
+ON_ENTER: Final = frozenset(_SIZES) - _IN_REPLIES_ONLY - {Tag.SIDE}
+ON_REPLACE: Final = frozenset(_SIZES) - _IN_REPLIES_ONLY - {Tag.FIRM, Tag.ROUTE}
 ON_MODIFY: Final = frozenset([Tag.SHARES_LOCATED, Tag.LOCATE_BROKER, Tag.USER_REF_INDEX])
 ON_MASS_CANCEL: Final = frozenset([Tag.GROUP_ID, Tag.SIDE, Tag.USER_REF_INDEX])
 ON_OTHERS: Final = frozenset([Tag.USER_REF_INDEX])

@@ -1,5 +1,6 @@
 """The engine's events, as OUCH 5.0 messages."""
 
+from collections.abc import Callable
 from typing import Final
 
 from librt.strings import BytesWriter, read_u32_be, write_u32_be, write_u64_be
@@ -20,12 +21,11 @@ from gateway.venue.translators.codes import (
     LIFETIME_CODES,
     LIFETIMES,
     LIQUIDITY_CODES,
-    ROUTES,
     SIDE_CODES,
     SLID,
     strategy_code,
 )
-from gateway.venue.translators.mistakes import AsSent
+from gateway.venue.translators.mistakes import ROUTES_ON_OFFER, AsSent
 from gateway.venue.translators.ouch import OuchTranslator, ouch_as_sent, ouch_price_of
 from gateway.venue.translators.ouch50.options import Options, options_in
 from gateway.venue.translators.terms import TERMS
@@ -133,14 +133,10 @@ class Ouch50Replies(OuchTranslator):
         self.ignore("that UserRefNum has been used today")
 
     def modified(self, order: Order, change: int) -> None:
-        now, echo = self.clock.since_midnight, order.echo
-        message = _MODIFIED(now, user_ref_in(echo), SIDE_CODES[order.side], order.open)
-        self.reply(message, channel_option(echo[0]))
+        self._tell(order.echo, _MODIFIED, SIDE_CODES[order.side], order.open)
 
     def repriced(self, order: Order) -> None:
-        now, user_ref = self.clock.since_midnight, user_ref_in(order.echo)
-        message = _PRIORITY_UPDATE(now, user_ref, order.price, _display_of(order), order.feed_ref())
-        self.reply(message, channel_option(order.echo[0]))
+        self._tell(order.echo, _PRIORITY_UPDATE, order.price, _display_of(order), order.feed_ref())
 
     def refilled(self, order: Order, part: Order) -> None:
         options: dict[int, bytes] = {
@@ -154,12 +150,10 @@ class Ouch50Replies(OuchTranslator):
         self.reply(message, write_options(options))
 
     def cancel_pended(self, order: Order) -> None:
-        message = _CANCEL_PENDING(self.clock.since_midnight, user_ref_in(order.echo))
-        self.reply(message, channel_option(order.echo[0]))
+        self._tell(order.echo, _CANCEL_PENDING)
 
     def cancel_refused(self, order: Order) -> None:
-        message = _CANCEL_REJECT(self.clock.since_midnight, user_ref_in(order.echo))
-        self.reply(message, channel_option(order.echo[0]))
+        self._tell(order.echo, _CANCEL_REJECT)
 
     def canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
         self._say_canceled(order, shares, _CANCEL_CODES[reason])
@@ -186,9 +180,9 @@ class Ouch50Replies(OuchTranslator):
         if prevention.method is Method.DECREMENT_NO_DETAILS:
             self._say_canceled(order, shares, b"Q")
             return
-        message = _AIQ_CANCELED(
-            self.clock.since_midnight,
-            user_ref_in(order.echo),
+        self._tell(
+            order.echo,
+            _AIQ_CANCELED,
             shares,
             b"Q",
             prevention.shares,
@@ -196,17 +190,20 @@ class Ouch50Replies(OuchTranslator):
             LIQUIDITY_CODES[prevention.forgone_liquidity(order)],
             strategy_code(prevention.incoming.stamp),
         )
-        self.reply(message, channel_option(order.echo[0]))
 
     def broken(self, trade: BreakTrade, party: Party, order: Order | None) -> None:
-        now, echo, reason = self.clock.since_midnight, party.echo, BREAK_CODES[trade.reason]
-        message = _BROKEN(now, user_ref_in(echo), trade.match, reason, client_id_in(echo))
-        self.reply(message, channel_option(echo[0]))
+        now, echo = self.clock.since_midnight, party.echo
+        self._tell(echo, _BROKEN, trade.match, BREAK_CODES[trade.reason], client_id_in(echo))
         corrected_to = trade.corrected_to()
         if corrected_to is not None:  # this version has no message for a correction
             fill = corrected_to[0], corrected_to[1], LIQUIDITY_CODES[party.liquidity], trade.match
             message = _CORRECTED_FILL(now, user_ref_in(echo), *fill)
             self.reply(message, channel_option(echo[0]) or _NO_OPTIONS)
+
+    def _tell(self, echo: bytes, pack: Callable[..., bytes], *fields: object) -> None:
+        """A reply about an order, whose only option is its channel."""
+        message = pack(self.clock.since_midnight, user_ref_in(echo), *fields)
+        self.reply(message, channel_option(echo[0]))
 
     def _say_about(self, starts: list[bytes], order: Order, appendage: bytes) -> BytesWriter:
         out = self.say(starts[len(appendage)])
@@ -265,8 +262,7 @@ def _as_sent(data: bytes, options: Options, port: Port) -> AsSent:
     if options.reject_code:
         sent.words[RejectReason.OTHER] = options.describe_objection()
     sent.wanted(RejectReason.DISPLAY, "Display", fields.get("display"), "Y, A or N")
-    routes = ", ".join(route.decode() for route in ROUTES)
-    sent.wanted(RejectReason.DESTINATION, "Route", values.get(Tag.ROUTE), f"one of {routes}")
+    sent.wanted(RejectReason.DESTINATION, "Route", values.get(Tag.ROUTE), ROUTES_ON_OFFER)
     lifetime, seconds = fields.get("time_in_force", ""), options.number(Tag.EXPIRE_TIME)
     if lifetime.encode("latin-1") not in LIFETIMES:
         sent.wanted(RejectReason.TIME_IN_FORCE, "Time in Force", lifetime, "0, 3, 5 or 6")

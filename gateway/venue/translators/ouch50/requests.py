@@ -13,11 +13,11 @@ from gateway.venue.translators.codes import (
     DISPLAYS,
     IMBALANCE_ONLY,
     LIFETIMES,
-    REJECT_NUMBERS,
+    REJECTS,
     SIDES,
     capacity_of,
 )
-from gateway.venue.translators.ouch import read_cross, read_market_price
+from gateway.venue.translators.ouch import read_market_price
 from gateway.venue.translators.ouch50.options import (
     ON_ENTER,
     ON_MASS_CANCEL,
@@ -100,8 +100,8 @@ class Ouch50Translator(Ouch50Replies):
         elif kind == ord("X"):
             fields = Cursor(message)
             user_ref, shares = fields.u32(), fields.u32()
-            options = options_in(message, _CANCEL_SIZE, ON_OTHERS)
-            if (order := self._order_for("CancelOrder", user_ref, options)) is not None:
+            self._take_options(_CANCEL_SIZE, ON_OTHERS)
+            if (order := self._order_for("CancelOrder", user_ref)) is not None:
                 self.cancel_down_to(order, shares)
         elif kind == ord("U"):
             self._replace(message)
@@ -110,13 +110,17 @@ class Ouch50Translator(Ouch50Replies):
         elif kind == ord("C"):
             self._mass_cancel(message)
         elif kind == ord("Q"):
-            self._answer_query(options_in(message, 1, ON_OTHERS))
+            self._answer_query()
         else:
             self._switch_entry(message)
 
-    def _order_for(self, request: str, user_ref: int, options: Options) -> Order | None:
+    def _take_options(self, start: int, allowed: frozenset[int]) -> Options:
+        self.options = options_in(self.message, start, allowed, self.has_crosses())
+        return self.options
+
+    def _order_for(self, request: str, user_ref: int) -> Order | None:
         """The open order that a request is about. Without one, the request is ignored."""
-        self.options = options
+        options = self.options
         if not options.channel_is_known:
             self.ignore(options.describe_objection())
             return None
@@ -126,8 +130,8 @@ class Ouch50Translator(Ouch50Replies):
             self.ignore_unknown(request, token)
         return order
 
-    def _answer_query(self, options: Options) -> None:
-        self.options = options
+    def _answer_query(self) -> None:
+        options = self._take_options(1, ON_OTHERS)
         if options.channel_is_known:
             following = min(self.last_user_refs.get(options.channel, 0) + 1, _LAST_USER_REF)
             response = _QUERY_RESPONSE(self.clock.since_midnight, following)
@@ -135,10 +139,10 @@ class Ouch50Translator(Ouch50Replies):
         else:
             self.ignore(options.describe_objection())
 
-    def _is_new(self, user_ref: int, options: Options) -> bool:
+    def _is_new(self, user_ref: int) -> bool:
         """A UserRefNum that does not rise marks a message that the client has sent before."""
-        self.options, last = options, self.last_user_refs.get(options.channel, 0)
-        if user_ref > last or not options.channel_is_known:
+        last = self.last_user_refs.get(self.options.channel, 0)
+        if user_ref > last or not self.options.channel_is_known:
             return True
         self.ignore(
             f"its UserRefNum is {user_ref}, and must be above {last}, the last one used today;"
@@ -152,9 +156,8 @@ class Ouch50Translator(Ouch50Replies):
         symbol, price, lifetime = fields.text(8), fields.u64(), fields.code()
         display, capacity, iso = fields.code(), fields.code(), fields.code()
         cross, client_id = fields.code(), fields.text(14)
-        has_crosses = self.has_crosses()
-        options = options_in(message, _ENTER_SIZE, ON_ENTER, has_crosses)
-        if not self._is_new(user_ref, options):
+        options = self._take_options(_ENTER_SIZE, ON_ENTER)
+        if not self._is_new(user_ref):
             return
         token = _token(options.channel, user_ref)
         request = OrderRequest(token, self.security_named(symbol), side, shares, price)
@@ -164,8 +167,8 @@ class Ouch50Translator(Ouch50Replies):
             read_extra_terms(request, options.values, None)
         request.flaw = _read_terms(request, lifetime, display, iso)
         self._read_options(request, options.values)
-        if cross != b"N" and not read_cross(request, cross, has_crosses):
-            request.flaw = RejectReason.CROSS
+        if cross != b"N":
+            self.read_cross(request, cross)
         if options.channel_is_known:
             self.entry.enter(request)
         else:  # under a token that no channel has
@@ -176,9 +179,9 @@ class Ouch50Translator(Ouch50Replies):
         _, existing, user_ref, shares, price, lifetime, display, iso, client_id = (
             _REPLACE.unpack_from(message)
         )
-        options = options_in(message, _REPLACE.size, ON_REPLACE, self.has_crosses())
-        previous = self._order_for("ReplaceOrder", existing, options)
-        if previous is None or not self._is_new(user_ref, options):
+        options = self._take_options(_REPLACE.size, ON_REPLACE)
+        previous = self._order_for("ReplaceOrder", existing)
+        if previous is None or not self._is_new(user_ref):
             return
         values = {**_kept_options(previous).values, **options.values}
         side = SIDES.get(values.get(Tag.SIDE, b""), previous.side)
@@ -199,8 +202,8 @@ class Ouch50Translator(Ouch50Replies):
 
     def _modify(self, message: bytes) -> None:
         _, user_ref, side_code, shares = _MODIFY.unpack_from(message)
-        options = options_in(message, _MODIFY.size, ON_MODIFY)
-        order, side = self._order_for("ModifyOrder", user_ref, options), SIDES.get(side_code)
+        options = self._take_options(_MODIFY.size, ON_MODIFY)
+        order, side = self._order_for("ModifyOrder", user_ref), SIDES.get(side_code)
         if order is None:
             return
         if side is None or options.reject_code:
@@ -214,8 +217,8 @@ class Ouch50Translator(Ouch50Replies):
 
     def _mass_cancel(self, message: bytes) -> None:
         _, user_ref, firm, symbol = _MASS_CANCEL.unpack_from(message)
-        options = options_in(message, _MASS_CANCEL.size, ON_MASS_CANCEL)
-        if not self._is_new(user_ref, options):
+        options = self._take_options(_MASS_CANCEL.size, ON_MASS_CANCEL)
+        if not self._is_new(user_ref):
             return
         security = self.state.by_wire_symbol.get(symbol)
         unknown_symbol = security is None and bool(symbol.strip(b" "))
@@ -223,17 +226,15 @@ class Ouch50Translator(Ouch50Replies):
         orders: list[Order] | None = []
         if mpid and not (unknown_symbol or options.reject_code):
             orders = self.port.find(_MassCancelSearch(mpid, security, options))
-        if orders is not None and self._firm_of_request(user_ref, firm, options, unknown_symbol):
+        if orders is not None and self._firm_of_request(user_ref, firm, unknown_symbol):
             response = _MASS_CANCELED(self.clock.since_midnight, user_ref, firm, symbol)
             self.reply(response, write_options(options.values))
             self.entry.cancel_all(orders)
 
     def _switch_entry(self, message: bytes) -> None:
         kind, user_ref, firm = _SWITCH.unpack_from(message)
-        options = options_in(message, _SWITCH.size, ON_OTHERS)
-        if not self._is_new(user_ref, options):
-            return
-        mpid = self._firm_of_request(user_ref, firm, options, False)
+        options = self._take_options(_SWITCH.size, ON_OTHERS)
+        mpid = self._firm_of_request(user_ref, firm, False) if self._is_new(user_ref) else None
         if mpid is None:
             return
         if kind == ouch50.DisableOrderEntry.TYPE:
@@ -244,14 +245,12 @@ class Ouch50Translator(Ouch50Replies):
             response = _ENABLED(self.clock.since_midnight, user_ref, firm)
         self.reply(response, write_options(options.values))
 
-    def _firm_of_request(
-        self, user_ref: int, firm: bytes, options: Options, unknown_symbol: bool
-    ) -> str | None:
+    def _firm_of_request(self, user_ref: int, firm: bytes, unknown_symbol: bool) -> str | None:
         """It uses up the UserRefNum. None if the request has been rejected."""
-        stamp = self.port.stamp_for(firm)
+        stamp, options = self.port.stamp_for(firm), self.options
         if stamp is None or options.reject_code or unknown_symbol:
             reason = RejectReason.FIRM if stamp is None else RejectReason.SYMBOL
-            code = options.reject_code or REJECT_NUMBERS[reason]
+            code = options.reject_code or REJECTS[reason].number
             self.reject(options.channel, user_ref, code, _NO_CLIENT_ID)
             self.explain_reject(RejectReason.OTHER if options.reject_code else reason)
             return None
