@@ -20,7 +20,7 @@ from engine.state.away import Leg, Sweep
 from engine.state.order import Order
 from engine.state.terms import MAX_PRICE, BreakReason, Liquidity, Side
 from gateway.audit.describe import dollars
-from gateway.audit.reports import PartyReader, command_to_break
+from gateway.audit.reports import PartyReader, break_in
 from gateway.audit.trades import TradeFilter, trades_of_day
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
@@ -187,7 +187,7 @@ def main() -> None:
     try:
         match msgpack.decode(sys.stdin.buffer.read(), type=_Wanted):
             case _Break(match, reason):
-                found = [command_to_break(day, match, reason)]
+                found = [break_in(read_batches(day), match, reason)]
             case _Trades(wanted):
                 found = list(trades_of_day(day, wanted))
             case changes:

@@ -1,4 +1,4 @@
-"""Finds a day's journal, and gives the audit's readers what they share."""
+"""Finds and lists the days on disk, and gives the audit's readers what they share."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -6,21 +6,19 @@ from pathlib import Path
 from typing import Self
 
 from engine.state.order import Order
-from gateway.errors import InputError
+from gateway.errors import GatewayError, InputError
+from gateway.hours import local_time
+from gateway.journal.batch_views import view_batches
+from gateway.journal.day import JOURNAL, SNAPSHOT, read_batches
 from gateway.journal.evidence import check_journal, check_no_day_is_missing
-from gateway.journal.store import day_folders
-from gateway.text import token_text
+from gateway.journal.snapshot import read_head
+from gateway.journal.store import find_days
+from gateway.text import Row, token_text
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import Command, Refused
+from gateway.venue.record.notes import Configured, DayState, Note
 from gateway.venue.recovery.reader import FactReader
 from gateway.venue.venue import VenueCore
-
-
-def find_days(data_dir: Path) -> list[Path]:
-    folders = day_folders(data_dir)
-    if not folders:
-        raise InputError(f"there is no journal in {data_dir}")
-    return folders
 
 
 def find_day(data_dir: Path, session: str | None, *, check: bool = True) -> Path:
@@ -36,6 +34,55 @@ def find_day(data_dir: Path, session: str | None, *, check: bool = True) -> Path
             check_no_day_is_missing(data_dir, list(days.values()))
         check_journal(day)
     return day
+
+
+def day_rows(folders: list[Path]) -> list[Row]:
+    """It reads no day through. One that cannot be read has a `problem`, and hides no other."""
+    rows = []
+    for folder in folders:
+        row: Row = {
+            "session": folder.name,
+            "began": None,
+            "ended": folder != folders[-1],  # a day begins only when the one before has ended
+            "bytes": _size_of(folder),
+            "ports": None,
+            "symbols": None,
+            "problem": "",
+        }
+        try:
+            row |= _beginning_of(folder)
+            row["ended"] = row["ended"] or _has_ended(folder)
+        except GatewayError as error:
+            row["problem"] = str(error)
+        rows.append(row)
+    return rows
+
+
+def _size_of(folder: Path) -> int:
+    size = 0
+    for file in folder.glob("*"):
+        with suppress(FileNotFoundError):  # a running server renames its drafts
+            size += file.stat().st_size
+    return size
+
+
+def _beginning_of(folder: Path) -> Row:
+    first = next(read_batches(folder), None)
+    for note in first.notes if first else ():
+        if first and isinstance(note, Configured):
+            venue = note.settings.venue
+            began = local_time(first.asked[0][0], venue.timezone).isoformat(timespec="seconds")
+            return {"began": began, "ports": len(note.ports), "symbols": len(note.symbols)}
+    raise GatewayError(f"{folder / JOURNAL} has lost its first record")
+
+
+def _has_ended(folder: Path) -> bool:
+    """The newest day may have, if the server stopped before it could begin the next."""
+    head = read_head(folder / SNAPSHOT)
+    notes: list[Note] = head.notes if head else []
+    for _, batch in view_batches(folder / JOURNAL, head.journal.size if head else 0):
+        notes = batch.notes
+    return any(isinstance(note, DayState) and note.ended for note in notes)
 
 
 def run_again(venue: VenueCore, asked: Iterable[tuple[int, Command]]) -> Batch:

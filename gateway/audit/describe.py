@@ -1,13 +1,25 @@
 """The journal's contents in plain words."""
 
+from collections.abc import Callable
+
 from msgspec import to_builtins
 
-from engine.state.aiq import Stamp
+from engine.state.aiq import AiqLevel, Method, Stamp, level_in_force, share_an_owner
+from engine.state.away import Leg, Sweep
 from engine.state.extra_terms import ASKED_TERMS, NO_EXTRA_TERMS
 from engine.state.order import Order
-from engine.state.terms import SECOND, CancelReason, Cross, Display, TimeInForce
+from engine.state.terms import (
+    SECOND,
+    CancelReason,
+    Cross,
+    Display,
+    Route,
+    TimeInForce,
+    looks_here_first,
+)
 from gateway.venue.record import commands
 from gateway.venue.record.notes import AwayChange, Switch
+from gateway.venue.record.tagged_facts import Sliced
 from protocol.prices import format_dollars
 
 CANCEL_REASONS = {
@@ -41,6 +53,11 @@ _SWITCH_VERBS = {
     "away": ("switched on away venue", "switched off away venue"),
 }
 
+# The journal has only the targets, so which of these applied is not known.
+_NOT_TARGETS = (
+    "Not counted: any quote beyond its limit or collar, one that it may not route to,"
+    " and any at a worse price than that one."
+)
 
 _ASKED_CROSSES = {Cross.OPENING: "on open", Cross.CLOSING: "on close", Cross.HALT: "on reopening"}
 _WORDED_TERMS = {"cross", "cross_by_lifetime", "imbalance_only", "max_floor"}
@@ -87,10 +104,8 @@ def describe_kind(order: Order) -> list[str]:
     """Its peg, its reserve and how it has slid."""
     extra, kinds = order.extra or NO_EXTRA_TERMS, []
     if extra.peg:
-        offset = f" {'+' if extra.peg_offset > 0 else '-'}{dollars(abs(extra.peg_offset))}"
-        kinds.append(
-            f"{extra.peg.name.lower().replace('_', ' ')} peg{offset * bool(extra.peg_offset)}"
-        )
+        peg, offset = f"{extra.peg.name.lower().replace('_', ' ')} peg", extra.peg_offset
+        kinds.append(f"{peg} {'+' if offset > 0 else '-'}{dollars(abs(offset))}" if offset else peg)
     if extra.max_floor and order.display is not Display.HIDDEN:
         kinds.append(f"showing {extra.max_floor} at a time")
     if order.shown_price() != order.price:
@@ -143,3 +158,86 @@ def describe_action(action: commands.Action | commands.Configure) -> str:
             return f"changed the config by {source}: {'; '.join(changes)}"
         case _:
             return "ended the day"
+
+
+def why_prevented(incoming: Stamp, resting: Stamp) -> str:
+    groups = "they share a Group ID" if incoming.group else "the incoming has no group"
+    level = level_in_force(incoming, resting)
+    if not incoming.by_2024_rule or level is None:
+        return f"one firm's orders met, and {groups}"
+    owner = "an owner" if level is AiqLevel.ANY else f"an {_name_of(level)}"
+    return f"both carry AIQ, their levels meet, they share {owner}, and {groups}"
+
+
+def why_allowed(incoming: Stamp, resting: Stamp) -> str:
+    """For two orders of one firm that have traded."""
+    level = level_in_force(incoming, resting)
+    if incoming.method is Method.OFF:
+        return "the incoming method is off"
+    if incoming.method is Method.USE_REMOVER:
+        return "the incoming method is use_remover, which protects an order only while it rests"
+    if level is None and resting.method is Method.OFF:
+        return "the resting method is off, and by the 2024 rule both must carry AIQ"
+    if level is None:
+        return "their levels differ, and by the 2024 rule they must agree"
+    if share_an_owner(incoming, resting, level):
+        return "the groups differ"
+    acts = "their levels meet" if incoming.by_2024_rule else "the incoming acts"
+    return f"{acts} only {_name_of(level)}-wide"
+
+
+def _name_of(level: AiqLevel) -> str:
+    return level.name if level is AiqLevel.MPID else level.name.lower()
+
+
+def describe_sweep(sweep: Sweep, before: Sweep | None, token_of: Callable[[Leg], str]) -> list[str]:
+    """What is new since `before`."""
+    route, count = sweep.route, len(sweep.targets)
+    if looks_here_first(route) and before is None:
+        return [f"{route.name} takes one price at a time: our book, and then away quotes."]
+    if before is None:
+        total = sum(quote.shares for quote in sweep.targets)
+        needs = f"needs at least {total} shares" if route is Route.MOPB else f"can take {total}"
+        return [
+            f"{route.name} may sweep {count} protected quote{'s' * (count != 1)};"
+            f" it {needs}, and has {sweep.order.open}.",
+            *(f"{q.venue or 'Here'}: {q.shares} at {dollars(q.price)}." for q in sweep.targets),
+            _NOT_TARGETS,
+        ]
+    if len(sweep.legs) > len(before.legs) or not sweep.legs:
+        return [
+            f"Leg {token_of(leg)} to {leg.venue}: {leg.shares} at {dollars(leg.price)}."
+            for leg in sweep.legs[len(before.legs) :]
+        ]
+    if sweep.cancel_to < before.cancel_to:
+        return ["A cancel has come, and waits for the legs."]
+    if (sweep.modify_to, sweep.cancel_to) != (before.modify_to, before.cancel_to):
+        return ["A Modify has come, and waits for the legs."]
+    return [
+        f"Leg {token_of(leg)} at {leg.venue} is done: {leg.filled} filled"
+        + (f", {leg.returned} returned ({leg.remark})." if leg.returned else ".")
+        for leg, was in zip(sweep.legs, before.legs, strict=True)
+        if was.out and not leg.out
+    ]
+
+
+def describe_parts(before: Sliced | None, sliced: Sliced) -> list[str]:
+    """Empty unless it has just been split, or has a new slice."""
+    shown = " and ".join(str(shares) for _, shares in sliced.slices)
+    parts = f"{shown} shown, and {sliced.hidden} in reserve"
+    if before is None:
+        return [f"It rests with {parts}."]
+    if dict(sliced.slices).keys() <= dict(before.slices).keys():
+        return []
+    priority, shares = sliced.slices[-1]
+    return [f"A new slice of {shares} joins the back of the queue, as ref {priority}: {parts}."]
+
+
+def describe_part_met(order: Order, sliced: Sliced | None) -> list[str]:
+    """`sliced` is how the resting order stood before the prevention."""
+    if sliced is None:
+        return []
+    # Once it has slid, its reserve ranks ahead of all slices but the first.
+    ahead = [p for p, _ in sliced.slices if p == order.priority or not order.ranks_as_hidden()]
+    part = "a shown slice" if ahead or not sliced.hidden else "the hidden reserve"
+    return [f"It met {part} of a reserve order. A decrement takes that part, and a cancel all."]

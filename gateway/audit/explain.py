@@ -1,19 +1,19 @@
 """One order's life in plain words."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 from engine.cross.participants import takes_part
 from engine.state.away import Sweep
 from engine.state.order import Order
 from engine.state.terms import CancelReason, Cross, Liquidity, RejectReason, Route
-from gateway.audit import describe, kinds
-from gateway.audit.aiq import why_allowed, why_prevented
+from gateway.audit import describe
 from gateway.audit.crosses import StoredCross
 from gateway.audit.days import DayReader
+from gateway.audit.describe import dollars
 from gateway.audit.matches import MatchReader, Prevented, is_one_firm
 from gateway.audit.placing import Placings
-from gateway.audit.sweeps import describe_sweep
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
 from gateway.text import token_text
@@ -22,7 +22,6 @@ from gateway.venue.record.batch import Batch
 from gateway.venue.record.notes import StampOrigin
 from gateway.venue.record.tagged_facts import Priced, Sliced
 from gateway.venue.translators.codes import REJECTS
-from protocol.prices import format_dollars
 
 # A chain's number; or, for a rejected order, which has none, its port and token.
 Subject = int | tuple[int, bytes]
@@ -116,6 +115,10 @@ class _Narrator(MatchReader):
             story = self.stories.setdefault(subject, [title])
             story += f"{self.time(now)[11:]}  {line}", *(f"{'':25}{detail}" for detail in details)
 
+    def _tell_of_a_fill(self, order: Order, match: int, what: str, *details: str) -> None:
+        self.matches[match].append(order)
+        self.tell(order, f"{what}, match {match}; {order.open} left.", *details)
+
     def on_image(self, kind: int, order: Order, detail: int) -> None:
         is_changed = kind in (facts.MODIFIED, facts.REQUEUED)
         restamped = is_changed and order.stamp is not self.orders[order.ref].stamp
@@ -148,7 +151,7 @@ class _Narrator(MatchReader):
 
     def on_sliced(self, order: Order, sliced: Sliced) -> None:
         before, self.parts[order.ref] = self.parts.get(order.ref), sliced
-        for line in kinds.describe_parts(before, sliced):
+        for line in describe.describe_parts(before, sliced):
             self.tell(order, line)
 
     def on_finished(self, order: Order) -> None:
@@ -157,14 +160,11 @@ class _Narrator(MatchReader):
     def on_sweep(self, sweep: Sweep) -> None:
         order = sweep.order
         if order.chain in self.subjects:
-            lines = describe_sweep(
-                sweep, self.sweeps.get(order.ref), self.venue.away_market.token_of
-            )
             before, self.sweeps[order.ref] = self.sweeps.get(order.ref), sweep
             changed = before is not None and before.cancel_to != sweep.cancel_to
             if changed and sweep.cancel_reason is CancelReason.SUPERVISORY:
                 self.waiting_actions[order.ref] = self.action
-            if lines:
+            if lines := describe.describe_sweep(sweep, before, self.venue.away_market.token_of):
                 self.tell(order, *lines)
 
     def on_executed(
@@ -172,9 +172,7 @@ class _Narrator(MatchReader):
     ) -> None:
         super().on_executed(order, shares, price, liquidity, match)
         if liquidity is Liquidity.ROUTED and order.chain in self.subjects:
-            self.matches[match].append(order)
-            fill = f"{shares} at ${format_dollars(price)}"
-            self.tell(order, f"A leg filled {fill}, match {match}; {order.open} left.")
+            self._tell_of_a_fill(order, match, f"A leg filled {shares} at {dollars(price)}")
 
     def on_canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
         why = describe.CANCEL_REASONS[reason]
@@ -191,13 +189,8 @@ class _Narrator(MatchReader):
     ) -> None:
         for order, other, role in (incoming, resting, "resting"), (resting, incoming, "incoming"):
             if order.chain in self.subjects:
-                self.matches[match].append(order)
-                self.tell(
-                    order,
-                    f"Traded {shares} at ${format_dollars(price)} with {role} {self.label(other)},"
-                    f" match {match}; {order.open} left.",
-                    *self._why_allowed(incoming, resting),
-                )
+                what = f"Traded {shares} at {dollars(price)} with {role} {self.label(other)}"
+                self._tell_of_a_fill(order, match, what, *self._why_allowed(incoming, resting))
 
     def on_priced(self, priced: Priced) -> None:
         self.crosses_held.add((priced.security, priced.cross))
@@ -213,31 +206,26 @@ class _Narrator(MatchReader):
     def on_cross_trade(self, buy: Order, sell: Order, shares: int, price: int, match: int) -> None:
         if (cross := self.cross) is None:
             return
+        traded = f"Traded {shares} at {dollars(price)} in the {cross.name}"
         for order, other in (buy, sell), (sell, buy):
             if order.chain in self.subjects:
-                self.matches[match].append(order)
-                self.tell(
-                    order,
-                    f"Traded {shares} at ${format_dollars(price)} in the {cross.name} with"
-                    f" {self.label(other)}, match {match}; {order.open} left.",
-                    *self._why_allowed_in_a_cross(buy, sell),
-                )
+                why = self._why_allowed_in_a_cross(buy, sell)
+                self._tell_of_a_fill(order, match, f"{traded} with {self.label(other)}", *why)
         cross.add_trade(buy, sell, shares)
         self._end_cross_if_over(cross)
 
     def on_prevention(self, prevented: Prevented) -> None:
         incoming, resting = prevented.incoming, prevented.resting
-        why = why_prevented(incoming.stamp, resting.stamp)
-        trade = f"{prevented.shares} at ${format_dollars(prevented.price)}"
+        why = describe.why_prevented(incoming.stamp, resting.stamp)
+        trade = f"{prevented.shares} at {dollars(prevented.price)}"
         for order in incoming, resting:
             if order.chain in self.subjects:
                 self.tell(
                     order,
                     f"Prevented from trading {trade}: {why}.",
-                    *self._party("Incoming", incoming),
-                    *self._party("Resting", resting),
+                    *self._parties(incoming, resting),
                     f"The incoming order's method applies: {incoming.stamp.method.name.lower()}.",
-                    *kinds.describe_part_met(resting, self.parts.get(resting.ref)),
+                    *describe.describe_part_met(resting, self.parts.get(resting.ref)),
                 )
 
     def on_prevented(
@@ -284,24 +272,18 @@ class _Narrator(MatchReader):
         return {symbol for symbol, security in self.state.securities.items() if security.trades()}
 
     def _why_allowed(self, incoming: Order, resting: Order) -> list[str]:
-        ours, theirs = incoming.stamp, resting.stamp
-        if not is_one_firm(ours, theirs):
+        if not is_one_firm(incoming.stamp, resting.stamp):
             return []
-        return [
-            f"Both are one firm's, but {why_allowed(ours, theirs)}.",
-            *self._party("Incoming", incoming),
-            *self._party("Resting", resting),
-        ]
+        why = describe.why_allowed(incoming.stamp, resting.stamp)
+        return [f"Both are one firm's, but {why}.", *self._parties(incoming, resting)]
 
     def _why_allowed_in_a_cross(self, buy: Order, sell: Order) -> list[str]:
         if not is_one_firm(buy.stamp, sell.stamp):
             return []
         return [
             "One firm was on both sides: self-trade prevention does not apply in a cross.",
-            *(
-                f"{role}: {self.label(order)}, {describe.describe_stamp(order.stamp)}."
-                for role, order in (("Buy", buy), ("Sell", sell))
-            ),
+            self._party("Buy", buy),
+            self._party("Sell", sell),
         ]
 
     def _origin_of(self, order: Order) -> object:
@@ -313,12 +295,14 @@ class _Narrator(MatchReader):
                 return None
         return self.state.notes.get((StampOrigin, port.name))
 
-    def _party(self, role: str, order: Order) -> list[str]:
-        lines = [f"{role}: {self.label(order)}, {describe.describe_stamp(order.stamp)}."]
-        origin = self.origins.get(order.ref)
-        if isinstance(origin, StampOrigin):
-            changes = "".join(f"; {change}" for change in origin.changes)
-            lines.append(f"  Set by {origin.source} at {self.time(origin.at)}{changes}.")
-        else:
-            lines.append("  Set by the order itself, as its port allows.")
-        return lines
+    def _party(self, role: str, order: Order) -> str:
+        return f"{role}: {self.label(order)}, {describe.describe_stamp(order.stamp)}."
+
+    def _parties(self, incoming: Order, resting: Order) -> Iterator[str]:
+        for role, order in ("Incoming", incoming), ("Resting", resting):
+            yield self._party(role, order)
+            if isinstance(origin := self.origins.get(order.ref), StampOrigin):
+                changes = "".join(f"; {change}" for change in origin.changes)
+                yield f"  Set by {origin.source} at {self.time(origin.at)}{changes}."
+            else:
+                yield "  Set by the order itself, as its port allows."

@@ -1,12 +1,22 @@
-"""Why the venue held, released or repriced an order, in plain words."""
+"""Why the venue held, released, pegged, slid or repriced an order, in plain words."""
 
 from engine.prices import ticks
+from engine.prices.pegs import is_midpoint
 from engine.prices.protections import bands_of, short_sale_test_of
+from engine.prices.sliding import reach_of_post_only
 from engine.state.order import Order, Security
 from engine.state.symbol_state import SymbolState
-from engine.state.terms import CancelReason, Cross, RejectReason, Route, Side, TimeInForce
+from engine.state.terms import (
+    CancelReason,
+    Cross,
+    Display,
+    Peg,
+    RejectReason,
+    Route,
+    Side,
+    TimeInForce,
+)
 from gateway.audit.describe import describe_cross, dollars
-from gateway.audit.kinds import describe_peg, describe_slide, has_stepped_back
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.notes import SymbolNote
 from gateway.venue.translators.mistakes import why_not_now
@@ -49,7 +59,7 @@ class Placings:
         is_repriced = order.price != (worst if order.at_market else order.entered_price())
         if is_repriced and not _is_priced_by_a_quote(order):
             lines.append(self._describe_cap(order) if waiting else self._describe_limit(order))
-        lines += describe_peg(order) + describe_slide(order)
+        lines += _describe_peg(order) + _describe_slide(order)
         if waiting is not None:
             held = f"Held, unseen, for the {describe_cross(waiting.cross)}"
             late = "; it came after the cut-off, so it acts as imbalance-only" * waiting.is_late
@@ -82,7 +92,7 @@ class Placings:
             return []
         if order.waiting() is not None:
             return [f"Held, unseen, until {order.security.symbol} reopens."]
-        repriced = describe_peg(order) + describe_slide(order)
+        repriced = _describe_peg(order) + _describe_slide(order)
         if (order.price, order.shown_price()) != (before.price, before.shown_price()):
             own = not _is_priced_by_a_quote(order)
             repriced = [self._describe_repricing(before, order), *repriced] if own else repriced
@@ -148,4 +158,47 @@ class Placings:
 
 def _is_priced_by_a_quote(order: Order) -> bool:
     slide = order.slide()
-    return bool(order.peg() or (slide is not None and slide.slid_at) or has_stepped_back(order))
+    return bool(order.peg() or (slide is not None and slide.slid_at) or _has_stepped_back(order))
+
+
+def _describe_peg(order: Order) -> list[str]:
+    extra = order.extra
+    if extra is None or extra.peg is Peg.NONE:
+        return []
+    follows_bids = (extra.peg is Peg.PRIMARY) == (order.side is Side.BUY)
+    best = f"the best {'bid' if follows_bids else 'offer'}"
+    best += " and its offset" if extra.peg_offset else ""
+    quote = "the midpoint" if is_midpoint(extra.peg) else best
+    if order.price == order.given_limit():
+        return [f"Priced at {dollars(order.price)}, its limit, which {quote} had reached."]
+    if extra.slide is not None:
+        return [f"Priced from {quote}."]
+    return [f"Priced at {dollars(order.price)}, from {quote}, within any band or short-sale test."]
+
+
+def _describe_slide(order: Order) -> list[str]:
+    slide, lines = order.slide(), []
+    if slide is None:
+        return []
+    facing = "offer" if order.side is Side.BUY else "bid"
+    if slide.slid_at:
+        where = f"it ranks at {dollars(order.price)}"
+        if order.display is not Display.HIDDEN:
+            where += ", as hidden," * bool(slide.shown)
+            where += f" and is shown at {dollars(order.shown_price())}"
+        lines.append(f"Slid for the away {facing} of {dollars(slide.slid_at)}: {where}.")
+    elif _has_stepped_back(order):
+        lines.append(f"Priced at {dollars(order.price)}, so as not to lock or cross our {facing}.")
+    if order.post_only:
+        lines.append(
+            f"As it is post-only, it takes only {facing}s that reach {dollars(slide.reach)}."
+        )
+    return lines
+
+
+def _has_stepped_back(order: Order) -> bool:
+    """Is it a post-only order that rests short of its price, for an order on the other side?"""
+    slide = order.slide()
+    if slide is None or not slide.reach or slide.slid_at or order.time_in_force is TimeInForce.IOC:
+        return False
+    return slide.reach != reach_of_post_only(order.price, order.side)

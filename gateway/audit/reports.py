@@ -35,14 +35,8 @@ class _Preventions(MatchReader):
         self.found.append(prevented)
 
     def row(self, p: Prevented) -> Row:
-        method = p.incoming.stamp.method.name.lower()
-        values = [
-            self.time(p.now),
-            p.incoming.security.symbol,
-            format_dollars(p.price),
-            p.shares,
-            method,
-        ]
+        symbol, method = p.incoming.security.symbol, p.incoming.stamp.method.name.lower()
+        values = [self.time(p.now), symbol, format_dollars(p.price), p.shares, method]
         for order, lost in (p.incoming, p.incoming_lost), (p.resting, p.resting_lost):
             values += self.port_of(order), token_text(order.token), order.side.name.lower()
             values += order.stamp.mpid, order.stamp.group, lost
@@ -120,12 +114,8 @@ class _TradeFinder(PartyReader):
         super().on_executed(order, shares, price, liquidity, match)
 
 
-def command_to_break(day: Path, match: int, reason: BreakReason) -> BreakTrade:
-    """The venue keeps no list of trades in memory, so its journal is searched from outside."""
-    return break_in(read_batches(day), match, reason)
-
-
 def break_in(batches: Iterable[Batch], match: int, reason: BreakReason) -> BreakTrade:
+    """The venue keeps no list of trades in memory, so its journal is searched from outside."""
     finder = _TradeFinder(match).read_all(batches)
     if not finder.sides:
         hint = "; `ouchgate audit trades --cross` numbers each trade of a cross"

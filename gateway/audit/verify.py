@@ -4,7 +4,7 @@ from itertools import islice
 from pathlib import Path
 
 from gateway import build
-from gateway.audit.days import find_day, find_days, run_again
+from gateway.audit.days import find_day, run_again
 from gateway.journal.acknowledged import read_acknowledged
 from gateway.journal.batch_views import BatchView, is_same, view_batches
 from gateway.journal.day import JOURNAL
@@ -12,7 +12,7 @@ from gateway.journal.ended import has_ended
 from gateway.journal.evidence import check_journal, check_no_day_is_missing
 from gateway.journal.rebuild import damage_to_derived_files
 from gateway.journal.records import Damaged, StorageError
-from gateway.journal.store import day_folders
+from gateway.journal.store import day_folders, find_days
 from gateway.text import Row
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import BeginDay, Release, Restart

@@ -6,11 +6,10 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from engine.state.away import Sweep
+from engine.state.away import Leg, Sweep
 from engine.state.order import Order
-from gateway.audit.days import run_again
+from gateway.audit.days import DayReader, run_again
 from gateway.audit.matches import MatchReader, Prevented
-from gateway.audit.renumbering import Renumbering, guessed_reports
 from gateway.config.settings import Settings
 from gateway.journal.day import read_batches
 from gateway.text import Row
@@ -18,6 +17,7 @@ from gateway.venue.record import commands, facts
 from gateway.venue.venue import VenueCore
 
 _MEASURES = ("trades", "shares_traded", "preventions", "shares_prevented")
+_LegKey = tuple[int, bytes, str, int]
 _Asked = tuple[int, commands.Command]
 
 
@@ -99,12 +99,67 @@ def _measures(counts: Counter[str]) -> Row:
     return {measure: counts[measure] for measure in _MEASURES}
 
 
+class _Renumbering:
+    """Matches the stored legs and orders with the imagined ones. The venue numbers both as it goes,
+    so one more slice or repricing shifts every later number.
+
+    It is made before each batch, when the two venues have run the same commands.
+    """
+
+    def __init__(
+        self, actual: DayReader, imagined: VenueCore, stored: list[commands.Command]
+    ) -> None:
+        self._tokens: dict[str, str] = {}
+        self._refs: dict[int | None, int] = {}
+        if any(isinstance(command, commands.LegReports | commands.SettleLeg) for command in stored):
+            real, others = _legs_out(actual.venue), _legs_out(imagined)
+            self._tokens = {token: others.get(key, "") for key, token in real.items()}
+        for cancel in [c for c in stored if isinstance(c, commands.CancelOrders)]:
+            if (order := actual.orders.get(cancel.ref or 0)) is not None:
+                other = imagined.ports[order.account.number].account.orders.get(order.token)
+                self._refs[order.ref] = 0 if other is None else other.ref
+
+    def renumbered(self, command: commands.Command) -> commands.Command:
+        if isinstance(command, commands.LegReports):
+            reports = [replace(r, token=self._tokens.get(r.token, "")) for r in command.reports]
+            # Breaks are not run again, so one that was pending would keep the day from ending.
+            return replace(command, reports=reports, changes=())
+        if isinstance(command, commands.SettleLeg):
+            return replace(command, token=self._tokens.get(command.token, ""))
+        if isinstance(command, commands.CancelOrders) and command.ref in self._refs:
+            return replace(command, ref=self._refs[command.ref])
+        return command
+
+
+def _guessed_reports(actual: VenueCore, imagined: VenueCore) -> list[commands.LegReports]:
+    """A leg that was never sent in fact gets no answer, so it is taken to fill at its quote."""
+    if not imagined.state.market.sweeps:
+        return []
+    real, away = _legs_out(actual), imagined.away_market
+    return [
+        commands.LegReports(
+            away.cursor(leg.venue), [commands.LegReport(away.token_of(leg), leg.out, leg.price)]
+        )
+        for sweep, leg in away.legs_out()
+        if _key_of(sweep, leg) not in real
+    ]
+
+
+def _legs_out(venue: VenueCore) -> dict[_LegKey, str]:
+    away = venue.away_market
+    return {_key_of(sweep, leg): away.token_of(leg) for sweep, leg in away.legs_out()}
+
+
+def _key_of(sweep: Sweep, leg: Leg) -> _LegKey:
+    return sweep.order.account.number, sweep.order.token, leg.venue, leg.price
+
+
 def what_if(day: Path, other: Settings) -> Row:
     actual, imagined = _Totals(), _Totals()
     venue, guessed_legs = VenueCore(), 0
     venue.directory.numbered_as = actual.venue.port_named
     for stored in read_batches(day):
-        renumbering = Renumbering(actual, venue, [command for _, command in stored.asked])
+        renumbering = _Renumbering(actual, venue, [command for _, command in stored.asked])
         actual.read(stored)
         # The trade that was broken may never happen here, and a break changes no order.
         asked = [
@@ -113,7 +168,7 @@ def what_if(day: Path, other: Settings) -> Row:
             if not isinstance(command, commands.BreakTrade)
         ]
         imagined.read(run_again(venue, _with_its_own_work(venue, asked)))
-        while reports := guessed_reports(actual.venue, venue):
+        while reports := _guessed_reports(actual.venue, venue):
             guessed_legs += len(reports)
             imagined.read(run_again(venue, [(venue.state.clock.now, r) for r in reports]))
     if not (venue.ended or venue.away_market.awaited):

@@ -49,8 +49,8 @@ def _day(config: Path | None, data_dir: Path | None, day: str | None) -> Path:
 @app.command()
 def days(as_json: AsJson = False, config: ConfigFile = None, data_dir: DataDir = None) -> None:
     """List the days on disk, oldest first: session, start, whether ended, bytes, ports, symbols."""
-    from gateway.audit.days import find_days
-    from gateway.audit.stored_days import day_rows
+    from gateway.audit.days import day_rows
+    from gateway.journal.store import find_days
 
     rows = day_rows(find_days(find_data_dir(config, data_dir)))
     if as_json:

@@ -14,7 +14,7 @@ from gateway.journal.evidence import acknowledged_in, check_journal, check_no_da
 from gateway.journal.rebuild import damage_to_derived_files, mend_ended_day
 from gateway.journal.records import Damaged, StorageError, checksum_of, storage_errors, sync_path
 from gateway.journal.snapshot import Extent
-from gateway.journal.store import day_folders
+from gateway.journal.store import day_folders, find_days
 
 _NOT_NEEDED = "The backup does not need it; run `ouchgate repair`"
 
@@ -28,9 +28,7 @@ class BackupReport:
 
 def back_up(data_dir: Path, target: Path) -> BackupReport:
     """It reads every day on both sides. Damage to one day does not keep it from the others."""
-    days, report = day_folders(data_dir), BackupReport()
-    if not days:
-        raise InputError(f"there is no journal in {data_dir}")
+    days, report = find_days(data_dir), BackupReport()
     with storage_errors("create", target):
         target.mkdir(0o700, parents=True, exist_ok=True)
     for newest in day_folders(target)[-1:]:  # a backup has only the journal of a day in progress

@@ -14,6 +14,7 @@ import trio
 
 from gateway import limits
 from gateway.config.settings import Settings
+from gateway.errors import InputError
 from gateway.journal import records
 from gateway.journal.acknowledged import Acknowledged
 from gateway.journal.day import JOURNAL, SNAPSHOT, STREAMS, Day, create_day, recover_day
@@ -54,6 +55,13 @@ class Journal(Protocol):
 def day_folders(data_dir: Path) -> list[Path]:
     """Oldest first."""
     return sorted((data_dir / "days").glob("[0-9]" * 10))
+
+
+def find_days(data_dir: Path) -> list[Path]:
+    folders = day_folders(data_dir)
+    if not folders:
+        raise InputError(f"there is no journal in {data_dir}")
+    return folders
 
 
 def check_newest_day(data_dir: Path, *, is_a_copy: bool = False) -> tuple[Path, Extent] | None:

@@ -8,11 +8,11 @@ from datetime import datetime
 import pytest
 
 from gateway.admin import requests
-from gateway.audit.days import find_days, run_again
-from gateway.audit.stored_days import day_rows
+from gateway.audit.days import day_rows, run_again
 from gateway.audit.trades import TradeFilter, latest_trades, trades_of_day
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
+from gateway.journal.store import find_days
 from gateway.venue.venue import VenueCore
 from protocol.ouch42 import Executed
 from tests.support.environment import ROOT, run_on, run_ouchgate
