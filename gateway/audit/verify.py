@@ -9,7 +9,7 @@ from gateway.journal.acknowledged import read_acknowledged
 from gateway.journal.batch_views import BatchView, is_same, view_batches
 from gateway.journal.day import JOURNAL
 from gateway.journal.ended import has_ended
-from gateway.journal.evidence import check_journal, check_no_day_is_missing
+from gateway.journal.evidence import STOPS_SHORT, check_journal, check_no_day_is_missing
 from gateway.journal.rebuild import damage_to_derived_files
 from gateway.journal.records import Damaged, StorageError
 from gateway.journal.store import day_folders, find_days
@@ -94,8 +94,8 @@ def _compare(day: Path, result: Row) -> None:
         else:
             result["commands"] += len(stored.asked)
             result["messages"] += messages
-    if is_over and not ended:
-        result["difference"] = "the day has ended, but its journal stops before that"
+    if is_over and not ended:  # a standby's part of a day can be served, but is not the whole day
+        result["difference"] = STOPS_SHORT
 
 
 def _restored(day: Path, batches: int | None) -> VenueCore:

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -49,7 +49,7 @@ def back_up(data_dir: Path, target: Path) -> BackupReport:
             if whole:  # it is the copy that failed
                 raise
             report.damage.append(str(error))
-    report.damage += filter(None, map(_damage_in, sorted(unread)))
+    report.damage += [damage for _, damage in map(_examine, sorted(unread)) if damage]
     for folder in data_dir, target:
         try:
             check_no_day_is_missing(folder, day_folders(folder))
@@ -58,24 +58,21 @@ def back_up(data_dir: Path, target: Path) -> BackupReport:
     return report
 
 
-def _damage_in(day: Path) -> str:
+def _examine(copy: Path) -> tuple[Extent | None, str]:
+    """Its journal, if that is whole, and the damage to any of its files."""
     try:
-        check_journal(day)
+        return check_journal(copy), damage_to_derived_files(copy)
     except StorageError as error:
-        return str(error)
-    return damage_to_derived_files(day)
+        return None, str(error)
 
 
 def _bring_up_to_date(
     copy: Path, day: Path, whole: Extent, is_over: bool, report: BackupReport
 ) -> None:
     target = copy.parent.parent
-    damage = _damage_in(copy) if copy.exists() else ""
+    copied, damage = _examine(copy) if copy.exists() else (None, "")
     session, acknowledged = acknowledged_in(target)
-    held = [acknowledged] if session == day.name else []
-    if copy.exists():
-        with suppress(StorageError):
-            held.append(check_journal(copy))
+    held = [each for each in (acknowledged if session == day.name else None, copied) if each]
     has_less = any(checksum_of(day / JOURNAL, 0, each.size) != each.checksum for each in held)
     if has_less or (has_ended(copy) and not is_over):
         raise InputError(

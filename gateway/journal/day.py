@@ -35,10 +35,6 @@ class Day:
         self.snapshot_size = 0
         self.streams_synced = streams.file.size
 
-    def publish(self, batch: Batch) -> None:
-        for said in batch.said:
-            self.streams[said.port_number].append(said.count, said.data)
-
     def close(self) -> None:
         self.journal.close()
         self.streams.file.close()

@@ -15,6 +15,7 @@ from gateway.venue.translators.fix.sequence import FixSequence
 from gateway.venue.venue import VenueCore
 
 ENDED = "ended"
+ANY_DAY = "[0-9]" * 10  # as a glob
 
 
 def is_session_name(text: str) -> bool:
@@ -42,7 +43,7 @@ _decode: Callable[[bytes], Contents] = decoder_of(Contents)
 
 def has_ended(folder: Path) -> bool:
     """By the files around its journal. A day begins only when the one before has ended."""
-    is_past = any(other.name > folder.name for other in folder.parent.glob("[0-9]" * 10))
+    is_past = any(other.name > folder.name for other in folder.parent.glob(ANY_DAY))
     return is_past or (folder / ENDED).exists()
 
 

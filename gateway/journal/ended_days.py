@@ -9,7 +9,14 @@ from msgspec.structs import replace
 from gateway.config.settings import PortSettings
 from gateway.errors import GatewayError
 from gateway.journal.day import STREAMS, Day, read_batches
-from gateway.journal.ended import EndedPort, has_ended, is_session_name, read_ended, write_ended
+from gateway.journal.ended import (
+    ANY_DAY,
+    EndedPort,
+    has_ended,
+    is_session_name,
+    read_ended,
+    write_ended,
+)
 from gateway.journal.mender import Mender
 from gateway.journal.records import (
     Damaged,
@@ -87,7 +94,7 @@ class EndedDays:
         if all(port.firms is not None for port in ports):
             return ports
         firms = defaultdict[str, set[str]](set)
-        for folder in sorted(f for f in self._days.glob("[0-9]" * 10) if f.name >= session)[:2]:
+        for folder in sorted(f for f in self._days.glob(ANY_DAY) if f.name >= session)[:2]:
             with suppress(GatewayError, StopIteration):
                 for _, command in next(read_batches(folder)).asked:
                     if isinstance(command, BeginDay):

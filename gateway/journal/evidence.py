@@ -13,6 +13,8 @@ from gateway.journal.records import Damaged, StorageError, TornTail
 from gateway.journal.snapshot import Extent, read_head
 from protocol.frames import frame_end
 
+STOPS_SHORT = "the day has ended, but its journal stops before that"
+
 
 def check_no_day_is_missing(data_dir: Path, folders: list[Path]) -> None:
     """Any but the newest may have been archived."""
@@ -99,13 +101,12 @@ def _disagreement(path: Path, witness: str, extent: Extent) -> Damaged:
 
 def _check_its_end(folder: Path, size: int) -> None:
     path = folder / JOURNAL
-    if path.stat().st_size > size:
-        with path.open("rb", 0) as file:
-            if not records.is_only_room(file.fileno(), size):
-                raise Damaged(path, size)
+    with path.open("rb", 0) as file:
+        if not records.is_only_room(file.fileno(), size):
+            raise Damaged(path, size)
     if any(batch.ends_the_day for _, batch in view_batches(path)):
         return
     with suppress(StorageError):  # a standby may have had no more of the day than this
         if describes_the_journal(read_ended(folder), folder):
             return
-    raise Damaged(path, size, "the day has ended, but its journal stops before that")
+    raise Damaged(path, size, STOPS_SHORT)

@@ -2,8 +2,10 @@
 
 import fcntl
 import os
+import shutil
+import threading
 from collections.abc import Awaitable, Callable, Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 from shlex import quote
@@ -18,13 +20,12 @@ from gateway.errors import InputError
 from gateway.journal import records
 from gateway.journal.acknowledged import Acknowledged
 from gateway.journal.day import JOURNAL, SNAPSHOT, STREAMS, Day, create_day, recover_day
-from gateway.journal.ended import ENDED
+from gateway.journal.ended import ANY_DAY, ENDED
 from gateway.journal.ended_days import EndedDays
 from gateway.journal.evidence import check_journal, check_no_day_is_missing
 from gateway.journal.mender import Mender
 from gateway.journal.position import Position
 from gateway.journal.records import Damaged, RecordFile, StorageError, Unreadable, storage_errors
-from gateway.journal.retention import discard, remove_days
 from gateway.journal.snapshot import Extent, take_snapshot
 from gateway.venue.record.batch import Batch, encode_batch
 from gateway.venue.recovery.restore import Restorer
@@ -54,7 +55,7 @@ class Journal(Protocol):
 
 def day_folders(data_dir: Path) -> list[Path]:
     """Oldest first."""
-    return sorted((data_dir / "days").glob("[0-9]" * 10))
+    return sorted((data_dir / "days").glob(ANY_DAY))
 
 
 def find_days(data_dir: Path) -> list[Path]:
@@ -99,12 +100,9 @@ class Store:
 
     @property
     def position(self) -> Position:
-        day = self._day
-        return (
-            Position()
-            if day is None
-            else Position(day.folder.name, day.journal.size, day.journal.checksum)
-        )
+        if (day := self._day) is None:
+            return Position()
+        return Position(day.folder.name, day.journal.size, day.journal.checksum)
 
     def recover(self, *, is_a_copy: bool = False) -> Restorer | None:
         """Open the newest day, if there is one. Nothing changes unless its journal is whole.
@@ -133,21 +131,20 @@ class Store:
         else:
             day = self._begin_day(venue, payload)
         self._acknowledge(day)
-        day.publish(batch)
+        for said in batch.said:
+            day.streams[said.port_number].append(said.count, said.data)
         if venue.state.settings is not self._tidied_under:  # a start, a new day or a reload
             self._tidied_under = venue.state.settings
             if kept := venue.state.settings.venue.keep_days:
-                remove_days(day_folders(self.data_dir)[: -kept - 1], day.folder.parent)
+                _remove_days(day_folders(self.data_dir)[: -kept - 1], day.folder.parent)
 
     async def look_for_damage(self) -> bool:
         """Read the current day's `journal` and `streams`. True if the journal is damaged."""
         async with self._looking:
             if (day := self._day) is None:
                 return False
-            to_journal, to_streams = (
-                await _damage_to(day.journal),
-                await _damage_to(day.streams.file),
-            )
+            to_journal = await _damage_to(day.journal)
+            to_streams = await _damage_to(day.streams.file)
             if day is not self._day:  # a standby has made its files again meanwhile
                 return False
             if to_journal:
@@ -161,8 +158,7 @@ class Store:
         """True once for each step that the streams' file has grown, and when a day has ended.
         Then call `sync_streams`."""
         day = self.day
-        is_due = self.sync and day.streams.file.size - day.streams_synced > _SYNC_STEP_BYTES
-        if is_due:
+        if self.sync and day.streams.file.size - day.streams_synced > _SYNC_STEP_BYTES:
             day.streams_synced = day.streams.file.size
             self._unsynced.append(day.streams.file.path)
         return bool(self._unsynced)
@@ -213,7 +209,7 @@ class Store:
             log.error("snapshot_failed", cause=str(error))
         finally:
             day.venue.state.market.departed = None
-            discard(draft)
+            _discard(draft)
 
     def close_days(self) -> None:
         self.ended_days.close()
@@ -263,24 +259,20 @@ def _lock(data_dir: Path) -> int:
 
 
 async def _write_pieces(path: Path, pieces: Iterator[bytes]) -> int:
-    file, synced = RecordFile.create(path, SNAPSHOT), 0
-    try:
+    synced = 0
+    with closing(RecordFile.create(path, SNAPSHOT)) as file:
         for piece in pieces:
             file.append(piece)
             await trio.lowlevel.checkpoint()
             if file.size - synced > _SYNC_STEP_BYTES:
                 await _sync(path)
                 synced = file.size
-    finally:
-        file.close()
     return file.size
 
 
 async def _damage_to(file: RecordFile) -> StorageError | None:
+    check = partial(records.check_start, file.path, file.size, file.checksum, "the server wrote")
     try:
-        check = partial(
-            records.check_start, file.path, file.size, file.checksum, "the server wrote"
-        )
         await trio.to_thread.run_sync(check, abandon_on_cancel=True)
     except StorageError as damage:
         return damage
@@ -290,3 +282,31 @@ async def _damage_to(file: RecordFile) -> StorageError | None:
 async def _sync(*paths: Path) -> None:
     for path in paths:
         await trio.to_thread.run_sync(records.sync_path, path)
+
+
+def _remove_days(folders: list[Path], days: Path) -> None:
+    """Each vanishes at once, by a rename. Freeing its space can take seconds, so a thread does
+    that, and also finishes what an earlier process left."""
+    for folder in folders:
+        try:
+            folder.rename(folder.with_suffix(".old"))
+            log.info("day_removed", session=folder.name)
+        except OSError as error:
+            log.error("day_not_removed", session=folder.name, cause=error.strerror)
+    if doomed := list(days.glob(f"{ANY_DAY}.old")):
+        threading.Thread(target=_delete, args=[doomed], name="keep_days", daemon=True).start()
+
+
+def _delete(folders: list[Path]) -> None:
+    for folder in folders:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _discard(path: Path) -> None:
+    """The space of a file that is open is freed only when it is closed."""
+    with suppress(OSError):
+        file = path.open("rb", 0)
+        try:
+            path.unlink()
+        finally:
+            threading.Thread(target=file.close, name="discard", daemon=True).start()

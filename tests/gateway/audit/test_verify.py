@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import closing
 
 import pytest
 
@@ -9,7 +10,9 @@ from gateway import build
 from gateway.audit.verify import verify
 from gateway.audit.what_if import what_if
 from gateway.journal.day import read_batches
+from gateway.journal.evidence import check_journal
 from gateway.journal.records import RecordFile
+from gateway.journal.store import Store
 from gateway.venue.record.batch import encode_batch
 from protocol.fix.message import FixMessage
 from tests.fixtures.record import PORTS
@@ -82,3 +85,13 @@ def test_a_finished_day_whose_end_is_missing_is_damaged(tmp_path, lost):
     assert verify(day)["difference"] is None
     (day / "journal").write_bytes((day / "journal").read_bytes()[:-lost])
     assert verify(day)["verdict"] == "damaged"
+
+
+def test_the_part_of_a_day_that_a_standby_had_can_be_used_but_does_not_verify(tmp_path):
+    data_dir = shutil.copytree(OLD, tmp_path / "data")
+    with closing(Store(data_dir, sync=False)) as store:
+        store.recover()
+        day = store.day.folder
+        store.ended_days.add(store.day)  # as when the stream goes on with a later day
+    assert check_journal(day).size == (day / "journal").stat().st_size
+    assert verify(day)["difference"] == "the day has ended, but its journal stops before that"
