@@ -81,9 +81,8 @@ class Engine:
         if order.route is not Route.NONE:
             self.sweeper.cancel_on_return(order, reason, total)
         elif shares > 0:
-            if (
-                reason is CancelReason.USER or reason is CancelReason.DISCONNECT
-            ) and self.is_locked(order):
+            is_the_clients = reason is CancelReason.USER or reason is CancelReason.DISCONNECT
+            if is_the_clients and self.is_locked(order):
                 self.placer.defer_cancel(order, reason, total)
             else:
                 self.matcher.cancel(order, shares, reason)
@@ -189,8 +188,7 @@ class Engine:
             order.time_in_force = TimeInForce.IOC
             order.expires_at = 0
         if order.iso:
-            quotes = self.market.away_quotes(order.security, order.side is not Side.BUY)
-            order.swept_quotes = dict.fromkeys(quotes)
+            self.market.note_iso(order)
         if not self._is_plain(order):
             self.placer.prepare(order)
         return True

@@ -166,7 +166,7 @@ class Crossing:
             if level.price != last_price and shares < 0:
                 if shares < left_at_a_tick < 0:
                     break
-                if ticks.round_down(last_price, self._tick) == last_price:  # a reload may change it
+                if ticks.is_on_a_tick(last_price, self._tick):  # a reload may change it
                     left_at_a_tick = shares
             self._progress.step()
             levels.append(level)

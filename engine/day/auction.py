@@ -23,10 +23,10 @@ from engine.prices.protections import limit_of
 from engine.state.order import Order, Security, in_runs, priority_of, ref_of
 from engine.state.symbol_state import Collars
 from engine.state.terms import (
+    CROSS_LIQUIDITY,
     MINUTE,
     CancelReason,
     Cross,
-    Liquidity,
     Phase,
     Side,
     TimeInForce,
@@ -39,12 +39,6 @@ _QUOTING_PERIOD: Final = 5 * MINUTE
 # all the orders are left out that might break theirs: at that price, and at any.
 _PRICING_FOR_ALL_AT_ITS_PRICE: Final = 3
 _PRICING_FOR_ALL_AT_ANY_PRICE: Final = 6
-# For an order that is not imbalance-only, and for one that is.
-_LIQUIDITY: Final = {
-    Cross.OPENING: (Liquidity.OPENING_CROSS, Liquidity.OPENING_IMBALANCE),
-    Cross.CLOSING: (Liquidity.CLOSING_CROSS, Liquidity.CLOSING_IMBALANCE),
-    Cross.HALT: (Liquidity.HALT_CROSS, Liquidity.HALT_CROSS),
-}
 
 
 class Auctioneer:
@@ -58,17 +52,14 @@ class Auctioneer:
     def note_caps(self, security: Security, cross: Cross) -> None:
         """Take the reference price now as a cap for late limit orders."""
         imbalance, state = imbalance_of(self.market, security, cross, True), security.state
-        prices = [imbalance.reference] if imbalance.paired else []
+        close = security.previous_close if cross is Cross.OPENING else 0
+        reference = imbalance.reference if imbalance.paired else 0
+        caps = cut_offs.caps_from([close, reference], imbalance.left, self.market.tick)
         if cross is Cross.OPENING:
-            caps = cut_offs.caps_from(
-                [security.previous_close, *prices], imbalance.left, self.market.tick
-            )
-            self.band_reference.change(security, replace(state, opening_caps=caps))
+            state = replace(state, opening_caps=caps)
         else:
-            caps = cut_offs.caps_from(prices, imbalance.left, self.market.tick)
-            self.band_reference.change(
-                security, replace(state, closing_caps=state.closing_caps + caps)
-            )
+            state = replace(state, closing_caps=state.closing_caps + caps)
+        self.band_reference.change(security, state)
 
     def open(self, security: Security) -> None:
         if not security.trades() or security.state.trading is not Trading.CONTINUOUS:
@@ -181,10 +172,8 @@ class Auctioneer:
         return self._those(orders, lambda order: _is_at_risk(order, top))
 
     def _all_in(self, security: Security, cross: Cross) -> Iterable[Order]:
-        book, waiting = (
-            self.market.books[security.number],
-            waiting_for(self.market, security, cross),
-        )
+        book = self.market.books[security.number]
+        waiting = waiting_for(self.market, security, cross)
         return chain(book.bids.orders(), book.offers.orders(), waiting)
 
     def _those(self, orders: Iterable[Order], is_chosen: Callable[[Order], bool]) -> list[Order]:
@@ -210,7 +199,7 @@ class Auctioneer:
                 market.progress.step()
                 match = market.next_match()
                 for order in buy, sell:
-                    liquidity = _LIQUIDITY[cross][role_of(order, cross) == IMBALANCE_ONLY]
+                    liquidity = CROSS_LIQUIDITY[cross][role_of(order, cross) == IMBALANCE_ONLY]
                     self.matcher.fill(order, shares, outcome.price, liquidity, match)
             market.note_trade(security, outcome.price)
             if cross is Cross.CLOSING:  # market hours have just ended
@@ -271,10 +260,7 @@ def _is_at_risk(order: Order, price: int) -> bool:
 
 
 def _is_within_the_collars(crossing: Crossing) -> bool:
-    outcome, collars = crossing.outcome, crossing.security.state.collars
-    if outcome is None or collars is None or not outcome.shares:
-        return True
-    return collars.lower <= outcome.price <= collars.upper
+    return _sides_beyond_the_collars(crossing) == (False, False)
 
 
 def _may_reopen(crossing: Crossing) -> bool:
@@ -283,13 +269,18 @@ def _may_reopen(crossing: Crossing) -> bool:
 
 def _sides_that_fail(crossing: Crossing) -> tuple[bool, bool]:
     """Below, and above."""
-    outcome, collars = crossing.outcome, crossing.security.state.collars
+    outcome = crossing.outcome
     if outcome is None:  # there is no limit order, and no price to go by
         return crossing.has_waiting_orders(), crossing.has_waiting_orders()
-    below, above = outcome.leaves_a_market_sell_short(), outcome.leaves_a_market_buy_short()
-    if outcome.shares and collars is not None:
-        return below or outcome.price < collars.lower, above or outcome.price > collars.upper
-    return below, above
+    low, high = _sides_beyond_the_collars(crossing)
+    return low or outcome.leaves_a_market_sell_short(), high or outcome.leaves_a_market_buy_short()
+
+
+def _sides_beyond_the_collars(crossing: Crossing) -> tuple[bool, bool]:
+    outcome, collars = crossing.outcome, crossing.security.state.collars
+    if outcome is None or collars is None or not outcome.shares:
+        return False, False
+    return outcome.price < collars.lower, outcome.price > collars.upper
 
 
 def _is_beyond(order: Order, collars: Collars) -> bool:

@@ -58,10 +58,8 @@ class BandReference:
         if market.has_bands:
             if not (security.state.band_reference or security.previous_close):
                 self.set_reference(security, prices[0])
-            window, second = (
-                self.windows.setdefault(security.number, _Window()),
-                market.now // SECOND,
-            )
+            window = self.windows.setdefault(security.number, _Window())
+            second = market.now // SECOND
             trades, total = window.seconds.get(second, (0, 0))
             window.set(second, trades + len(prices), total + sum(prices))
             self.events.second_changed(security, second, trades + len(prices), total + sum(prices))
@@ -87,21 +85,16 @@ class BandReference:
         window = self.windows.get(security.number)
         if window is None:
             return NEVER
-        has_stood_at = self._has_stood_at(security)
-        return (
-            has_stood_at
-            if has_stood_at > self.market.now
-            else (window.oldest + WINDOW_SECONDS) * SECOND
-        )
+        if (has_stood_at := self._has_stood_at(security)) > self.market.now:
+            return has_stood_at
+        return (window.oldest + WINDOW_SECONDS) * SECOND
 
     def _has_stood_at(self, security: Security) -> int:
         return (security.state.reference_since or self.market.bands_since) + _LEAST_STANDING
 
     def _forget_the_old(self, security: Security) -> None:
-        window, last_old = (
-            self.windows.get(security.number),
-            self.market.now // SECOND - WINDOW_SECONDS,
-        )
+        window = self.windows.get(security.number)
+        last_old = self.market.now // SECOND - WINDOW_SECONDS
         if window is None or window.oldest > last_old:
             return
         for second in [second for second in window.seconds if second <= last_old]:

@@ -144,9 +144,8 @@ class Reviewer:
         if security.state.at_band == at_band:
             return False
         since = self.market.now if at_band else 0
-        self.band_reference.change(
-            security, replace(security.state, at_band=at_band, at_band_since=since)
-        )
+        state = replace(security.state, at_band=at_band, at_band_since=since)
+        self.band_reference.change(security, state)
         return True
 
     def _awaits_a_halt_cross(self, security: Security) -> bool:
@@ -167,11 +166,9 @@ class Reviewer:
             return min(state.reopens_at, now - now % SECOND + SECOND)
         if not security.trades() or not band_reference_of(self.market, security):
             return NEVER
-        return (
-            state.at_band_since + _LONGEST_AT_A_BAND
-            if state.at_band
-            else self.band_reference.next_change(security)
-        )
+        if state.at_band:
+            return state.at_band_since + _LONGEST_AT_A_BAND
+        return self.band_reference.next_change(security)
 
     def _set_timer(self, security: Security, time: int) -> None:
         if time == NEVER:

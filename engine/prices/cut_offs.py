@@ -32,9 +32,8 @@ def refusal_by_the_clock(market: Market, order: Order) -> RejectReason | None:
         return RejectReason.CROSS
     if market.now >= last_time_for(timetable, order):
         return RejectReason.TOO_LATE
-    return (
-        RejectReason.NO_REFERENCE if is_late(market, order) and not cap_of(market, order) else None
-    )
+    lacks_a_cap = is_late(market, order) and not cap_of(market, order)
+    return RejectReason.NO_REFERENCE if lacks_a_cap else None
 
 
 def last_time_for(timetable: Timetable, order: Order) -> int:

@@ -1,7 +1,7 @@
 """Pegged orders, whose price follows the best quotes: Nasdaq Rule 4703(d)."""
 
 from engine.prices import ticks
-from engine.prices.protections import bands_of, short_sale_bid
+from engine.prices.protections import bands_of, lowest_short_price, short_sale_bid
 from engine.state.market import Market
 from engine.state.order import Order, Security
 from engine.state.terms import Cross, Peg, Phase, RejectReason, Route, Side, TimeInForce, Trading
@@ -52,10 +52,9 @@ def allowed_price(market: Market, order: Order, pegged: int) -> int:
     if order.side is Side.BUY:
         return min(pegged, limit, limit if bands is None else bands.upper)
     price = max(pegged, limit, limit if bands is None else bands.lower)
-    if order.side is Side.SHORT and order.time_in_force is not TimeInForce.IOC:
-        bid = short_sale_bid(market, order.security)
-        if price <= bid:
-            return ticks.within_limits(ticks.above(bid, market.tick), market.tick)
+    is_tested = order.side is Side.SHORT and order.time_in_force is not TimeInForce.IOC
+    if is_tested and price <= short_sale_bid(market, order.security):
+        return lowest_short_price(market, order.security)
     return price
 
 

@@ -8,7 +8,7 @@ from engine.prices.sliding import may_slide, slide
 from engine.state.book import is_moving
 from engine.state.market import Market
 from engine.state.order import Order
-from engine.state.terms import CancelReason, Display, Peg, Route, Side, Trading
+from engine.state.terms import CancelReason, Display, Peg, Route, Trading
 
 _FINAL: Final = CancelReason.NO_QUOTE, CancelReason.RISK_LIMIT, CancelReason.OPENING_PRICE
 
@@ -30,8 +30,7 @@ def would_rest_moving(market: Market, order: Order) -> bool:
     """Would a new order trade with nothing, and rest as a moving one? It is left as it was."""
     price, extra = order.price, order.extra
     if order.iso:
-        quotes = market.away_quotes(order.security, order.side is not Side.BUY)
-        order.swept_quotes = dict.fromkeys(quotes)
+        market.note_iso(order)
     set_price(market, order)
     terms, opposite = order.slide(), market.book_of(order).opposite(order.side)
     met = opposite.first_within((0 if terms is None else terms.reach) or order.price)

@@ -9,7 +9,7 @@ from engine.prices import ticks
 from engine.prices.pegs import Nbbo, allowed_price, is_midpoint, pegged_price
 from engine.prices.protections import bands_of, short_sale_bid
 from engine.prices.sliding import prices_against
-from engine.state.alarms import Followers, Trigger
+from engine.state.indexes import Followers, Trigger
 from engine.state.market import Market
 from engine.state.order import Order, Security
 from engine.state.terms import NEVER, CancelReason, Peg, Side
@@ -109,25 +109,20 @@ class _Look:
         if _is_misplaced(market, order, wanted, away):
             return CancelReason.MIDPOINT_MOVED
         price = sign * order.price
-        is_exact = is_midpoint(extra.peg) or order.price == ticks.round_down(
-            order.price, market.tick
-        )
+        is_exact = is_midpoint(extra.peg) or ticks.is_on_a_tick(order.price, market.tick)
         self._alarm_below(order, peg, sign, price - offset if is_exact else quote)
         if pegged == order.price != order.entered_price():
             self._alarm_above(order, peg, sign, quote)
         if wanted != order.shown_price():
             self._alarm_above(order, _AWAY, sign, self.value_of(_AWAY, sign))
-        self._alarm_for_a_short_sale(order, sign)
-        if order.side is Side.SHORT and self._short_sale_bid >= max(pegged, order.entered_price()):
-            self._alarm_above(order, _SHORT_SALE_BID, sign, self.value_of(_SHORT_SALE_BID, sign))
-            if is_midpoint(extra.peg):  # which may rise to between the bid and the next tick
-                self._alarm_below(order, peg, sign, quote)
-        return None
-
-    def _alarm_for_a_short_sale(self, order: Order, sign: int) -> None:
         if order.side is Side.SHORT:
-            least = min(self.value_of(_SHORT_SALE_BID, sign), sign * order.price + 1)
-            self._alarm_below(order, _SHORT_SALE_BID, sign, least)
+            bid = self.value_of(_SHORT_SALE_BID, sign)
+            self._alarm_below(order, _SHORT_SALE_BID, sign, min(bid, price + 1))
+            if self._short_sale_bid >= max(pegged, order.entered_price()):
+                self._alarm_above(order, _SHORT_SALE_BID, sign, bid)
+                if is_midpoint(extra.peg):  # which may rise to between the bid and the next tick
+                    self._alarm_below(order, peg, sign, quote)
+        return None
 
     def _alarm_below(self, order: Order, what: int, sign: int, least: int) -> None:
         self.followers.set_alarm(order, _TRIGGERS[what][sign][0], least)

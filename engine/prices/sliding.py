@@ -76,7 +76,7 @@ def _clear_of(opposite: BookSide, price: int, reach: int, tick: int) -> int:
     level = opposite.best_beyond(reach)
     if level is None or not opposite.reaches(price, level.price):
         return price
-    is_on_a_tick = level.price == ticks.round_down(level.price, tick)
+    is_on_a_tick = ticks.is_on_a_tick(level.price, tick)
     may_lock = not level.displayed and (is_on_a_tick or level.price == price)
     return level.price if may_lock else ticks.short_of(level.price, opposite.sign < 0, tick)
 

@@ -3,6 +3,10 @@
 from engine.state.terms import DOLLAR, MAX_PRICE
 
 
+def is_on_a_tick(price: int, tick: int) -> bool:
+    return price < DOLLAR or not price % tick
+
+
 def round_down(price: int, tick: int) -> int:
     return price if price < DOLLAR else price - price % tick
 

@@ -1,6 +1,6 @@
 """Other venues, their protected quotes, and the sweeps that are out at them."""
 
-from engine.state.order import Order, Quote
+from engine.state.order import Order, Quote, Security
 from engine.state.terms import MAX_SHARES, CancelReason, Route, Side
 
 
@@ -11,9 +11,12 @@ class AwayVenue:
         self.bids: dict[str, Quote] = {}
         self.offers: dict[str, Quote] = {}
 
+    def quote_of(self, security: Security, is_bid: bool) -> Quote | None:
+        return (self.bids if is_bid else self.offers).get(security.symbol)
+
     def quote_facing(self, order: Order) -> Quote | None:
         """If the order has swept it, whatever is known to be behind it stands in."""
-        quote = (self.offers if order.side is Side.BUY else self.bids).get(order.security.symbol)
+        quote = self.quote_of(order.security, order.side is not Side.BUY)
         swept = order.swept_quotes
         return quote if quote is None or swept is None else swept.get(quote, quote)
 

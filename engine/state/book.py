@@ -388,11 +388,8 @@ def is_moving(order: Order) -> bool:
     extra = order.extra
     if extra is None:
         return False
-    if (
-        extra.peg is not Peg.NONE
-        or extra.limit
-        or (extra.slide is not None and extra.slide.slid_at)
-    ):
+    has_slid = extra.slide is not None and extra.slide.slid_at != 0
+    if extra.peg is not Peg.NONE or extra.limit or has_slid:
         return True
     # As by the short-sale test. A Modify can change the kind of sale, so any kind counts.
     was_raised = order.side is not Side.BUY and order.price > order.entered_price()

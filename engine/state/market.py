@@ -1,13 +1,12 @@
 """Everything that the engine remembers. Matching and recovery both change it by these methods."""
 
-from engine.state.alarms import Followers
 from engine.state.away import AwayVenue, Sweep
 from engine.state.book import Book, is_moving
-from engine.state.indexes import Expiries
+from engine.state.indexes import Expiries, Followers
 from engine.state.order import Account, Order, Quote, Reserve, Security, regroup
 from engine.state.pool import Pool, kind_in_a_cross
 from engine.state.progress import Progress
-from engine.state.terms import DOLLAR, NEVER, Display, Phase, Route
+from engine.state.terms import DOLLAR, NEVER, Display, Phase, Route, Side
 from engine.state.timetable import Timetable
 from engine.state.token_table import TokenTable
 
@@ -179,9 +178,7 @@ class Market:
             self.expiries.add(order)
 
     def waiting_in(self, security: Security) -> list[Order]:
-        return (
-            list(self.waiting[security.number].values()) if security.number in self.waiting else []
-        )
+        return list(self.waiting.get(security.number, {}).values())
 
     def out_of_book(self, ref: int) -> Order:
         """An order that has legs out, or waits for a cross."""
@@ -231,13 +228,17 @@ class Market:
         return away != 0 and order.is_worse(price, away)
 
     def away_quotes(self, security: Security, is_bid: bool) -> list[Quote]:
-        sides = [venue.bids if is_bid else venue.offers for venue in self.accessible]
-        return [side[security.symbol] for side in sides if security.symbol in side]
+        return [quote for venue in self.accessible if (quote := venue.quote_of(security, is_bid))]
+
+    def note_iso(self, order: Order) -> None:
+        """An ISO's sender has swept every away quote that it now faces."""
+        quotes = self.away_quotes(order.security, order.side is not Side.BUY)
+        order.swept_quotes = dict.fromkeys(quotes)
 
     def _best_away(self, security: Security, is_bid: bool) -> int:
         best = 0
         for venue in self.accessible:
-            quote = (venue.bids if is_bid else venue.offers).get(security.symbol)
+            quote = venue.quote_of(security, is_bid)
             if quote and (not best or (quote.price > best if is_bid else quote.price < best)):
                 best = quote.price
         return best

@@ -291,9 +291,7 @@ class Order:
         reserve = self.reserve
         if reserve is None:
             return []
-        return (
-            reserve.slices.copy() if reserve.hidden is None else [*reserve.slices, reserve.hidden]
-        )
+        return [*reserve.slices] if reserve.hidden is None else [*reserve.slices, reserve.hidden]
 
     def hidden_in_reserve(self) -> int:
         reserve = self.reserve

@@ -61,6 +61,14 @@ class Cross(IntEnum):
     HALT = 3
 
 
+# For an order that is not imbalance-only, and for one that is.
+CROSS_LIQUIDITY: Final = {
+    Cross.OPENING: (Liquidity.OPENING_CROSS, Liquidity.OPENING_IMBALANCE),
+    Cross.CLOSING: (Liquidity.CLOSING_CROSS, Liquidity.CLOSING_IMBALANCE),
+    Cross.HALT: (Liquidity.HALT_CROSS, Liquidity.HALT_CROSS),
+}
+
+
 class Phase(IntEnum):
     CLOSED = 0
     PRE_MARKET = 1

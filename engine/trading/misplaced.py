@@ -56,10 +56,9 @@ class Misplaced:
 
     def _may_yet_have_come_after(self, order: Order) -> bool:
         """Not once each quote that it swept has gone without being refilled."""
+        away, is_bid = self.market.away, order.side is not Side.BUY
         for quote in order.swept_quotes or {}:
-            venue = self.market.away[quote.venue]
-            shown = venue.offers if order.side is Side.BUY else venue.bids
-            if quote.was_refilled or shown.get(order.security.symbol) is quote:
+            if quote.was_refilled or away[quote.venue].quote_of(order.security, is_bid) is quote:
                 return True
         return False
 

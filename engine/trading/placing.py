@@ -9,7 +9,7 @@ from engine.prices.protections import lowest_short_price, reprice, set_collar
 from engine.prices.repricing import must_move_again
 from engine.state.extra_terms import NO_EXTRA_TERMS, Waiting
 from engine.state.order import Order, Security, by_priority
-from engine.state.terms import CancelReason, Cross, Peg, Phase, Route, Side, TimeInForce, Trading
+from engine.state.terms import CancelReason, Cross, Peg, Phase, Route, TimeInForce, Trading
 from engine.trading.matching import Matcher
 from engine.trading.misplaced import Misplaced
 from engine.trading.routing import Sweeper
@@ -31,10 +31,7 @@ class Placer:
         if cross is not Cross.NONE:
             if cut_offs.is_late(market, order):
                 cap = cut_offs.cap_of(market, order)
-                reprice(
-                    order,
-                    min(order.price, cap) if order.side is Side.BUY else max(order.price, cap),
-                )
+                reprice(order, cap if order.is_worse(order.price, cap) else order.price)
             _mark_waiting(order, cross, False)
         elif order.time_in_force is TimeInForce.DAY and market.phase is Phase.PRE_MARKET:
             assert market.timetable is not None

@@ -115,9 +115,8 @@ class Sweeper:
                 self.matcher.cancel(order, order.open - held.owed, stop)
                 return
             stands = opposite.best_showing(order.security.round_lot, True, 0) == price
-            is_passed = any(
-                order.is_worse(leg.price, price) for leg in _share_out(order.open, away)
-            )
+            legs = _share_out(order.open, away)
+            is_passed = any(order.is_worse(leg.price, price) for leg in legs)
             if order.open <= held.shares and not (stands and is_passed):
                 return
 

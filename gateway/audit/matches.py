@@ -4,16 +4,10 @@ from dataclasses import dataclass
 
 from engine.state.aiq import AiqLevel, Stamp, share_an_owner
 from engine.state.order import Order
-from engine.state.terms import Cross, Liquidity, is_removal
+from engine.state.terms import CROSS_LIQUIDITY, Liquidity, is_removal
 from gateway.audit.days import DayReader
 
-CROSS_OF = {
-    Liquidity.OPENING_CROSS: Cross.OPENING,
-    Liquidity.OPENING_IMBALANCE: Cross.OPENING,
-    Liquidity.CLOSING_CROSS: Cross.CLOSING,
-    Liquidity.CLOSING_IMBALANCE: Cross.CLOSING,
-    Liquidity.HALT_CROSS: Cross.HALT,
-}
+CROSS_OF = {flag: cross for cross, flags in CROSS_LIQUIDITY.items() for flag in flags}
 
 
 def is_one_firm(one: Stamp, other: Stamp) -> bool:
