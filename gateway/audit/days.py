@@ -8,7 +8,7 @@ from typing import Self
 from engine.state.order import Order
 from gateway.errors import GatewayError, InputError
 from gateway.hours import local_time
-from gateway.journal.batch_views import view_batches
+from gateway.journal.batch_views import ends_the_day, view_batches
 from gateway.journal.day import JOURNAL, SNAPSHOT, read_batches
 from gateway.journal.evidence import check_journal, check_no_day_is_missing
 from gateway.journal.snapshot import read_head
@@ -16,7 +16,7 @@ from gateway.journal.store import find_days
 from gateway.text import Row, token_text
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import Command, Refused
-from gateway.venue.record.notes import Configured, DayState, Note
+from gateway.venue.record.notes import Configured, Note
 from gateway.venue.recovery.reader import FactReader
 from gateway.venue.venue import VenueCore
 
@@ -82,7 +82,7 @@ def _has_ended(folder: Path) -> bool:
     notes: list[Note] = head.notes if head else []
     for _, batch in view_batches(folder / JOURNAL, head.journal.size if head else 0):
         notes = batch.notes
-    return any(isinstance(note, DayState) and note.ended for note in notes)
+    return ends_the_day(notes)
 
 
 def run_again(venue: VenueCore, asked: Iterable[tuple[int, Command]]) -> Batch:

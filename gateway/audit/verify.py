@@ -6,7 +6,7 @@ from pathlib import Path
 from gateway import build
 from gateway.audit.days import find_day, run_again
 from gateway.journal.acknowledged import read_acknowledged
-from gateway.journal.batch_views import BatchView, is_same, view_batches
+from gateway.journal.batch_views import BatchView, ends_the_day, is_same, view_batches
 from gateway.journal.day import JOURNAL
 from gateway.journal.ended import has_ended
 from gateway.journal.evidence import STOPS_SHORT, check_journal, check_no_day_is_missing
@@ -80,7 +80,7 @@ def _compare(day: Path, result: Row) -> None:
                 venue = _restored(day, count)  # as the release that took over did
             writer = first.release
             result["releases"] = list(dict.fromkeys([*result["releases"], writer.version]))
-        ended = ended or stored.ends_the_day
+        ended = ended or ends_the_day(stored.notes)
         messages = sum(said.count for said in stored.said)
         difference = venue and _difference(venue, stored, run_again(venue, stored.asked))
         if difference and writer.rules == build.RULES:

@@ -31,10 +31,6 @@ class BatchView(Struct, array_like=True):
     facts: memoryview
     said: list[SaidView]
 
-    @property
-    def ends_the_day(self) -> bool:
-        return any(isinstance(note, DayState) and note.ended for note in self.notes)
-
     def read_into(self, reader: FactReader) -> None:
         reader.read_in_pieces(self.asked, self.notes, pieces_of(self.facts))
 
@@ -59,6 +55,10 @@ def view_batches(journal: Path, start: int = 0) -> Iterator[tuple[int, BatchView
     with suppress(TornTail):
         for end, payload in view_records(journal, "journal", start):
             yield end, _decode(payload)
+
+
+def ends_the_day(notes: list[Note]) -> bool:
+    return any(isinstance(note, DayState) and note.ended for note in notes)
 
 
 def is_same(stored: Payload, data: bytes) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gateway.journal import records
 from gateway.journal.acknowledged import ACKNOWLEDGED, read_acknowledged
-from gateway.journal.batch_views import view_batches
+from gateway.journal.batch_views import ends_the_day, view_batches
 from gateway.journal.day import JOURNAL, SNAPSHOT, STREAMS
 from gateway.journal.ended import Contents, has_ended, is_session_name, read_ended
 from gateway.journal.records import Damaged, StorageError, TornTail
@@ -104,7 +104,7 @@ def _check_its_end(folder: Path, size: int) -> None:
     with path.open("rb", 0) as file:
         if not records.is_only_room(file.fileno(), size):
             raise Damaged(path, size)
-    if any(batch.ends_the_day for _, batch in view_batches(path)):
+    if any(ends_the_day(batch.notes) for _, batch in view_batches(path)):
         return
     with suppress(StorageError):  # a standby may have had no more of the day than this
         if describes_the_journal(read_ended(folder), folder):
