@@ -4,15 +4,15 @@ from itertools import islice
 from pathlib import Path
 
 from gateway import build
-from gateway.audit.days import find_day, find_days, run_again
+from gateway.audit.days import find_day, run_again
 from gateway.journal.acknowledged import read_acknowledged
-from gateway.journal.batch_views import BatchView, is_same, view_batches
+from gateway.journal.batch_views import BatchView, ends_the_day, is_same, view_batches
 from gateway.journal.day import JOURNAL
 from gateway.journal.ended import has_ended
-from gateway.journal.evidence import check_journal, check_no_day_is_missing
+from gateway.journal.evidence import STOPS_SHORT, check_journal, check_no_day_is_missing
 from gateway.journal.rebuild import damage_to_derived_files
 from gateway.journal.records import Damaged, StorageError
-from gateway.journal.store import day_folders
+from gateway.journal.store import day_folders, find_days
 from gateway.text import Row
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import BeginDay, Release, Restart
@@ -80,7 +80,7 @@ def _compare(day: Path, result: Row) -> None:
                 venue = _restored(day, count)  # as the release that took over did
             writer = first.release
             result["releases"] = list(dict.fromkeys([*result["releases"], writer.version]))
-        ended = ended or stored.ends_the_day
+        ended = ended or ends_the_day(stored.notes)
         messages = sum(said.count for said in stored.said)
         difference = venue and _difference(venue, stored, run_again(venue, stored.asked))
         if difference and writer.rules == build.RULES:
@@ -94,8 +94,8 @@ def _compare(day: Path, result: Row) -> None:
         else:
             result["commands"] += len(stored.asked)
             result["messages"] += messages
-    if is_over and not ended:
-        result["difference"] = "the day has ended, but its journal stops before that"
+    if is_over and not ended:  # a standby's part of a day can be served, but is not the whole day
+        result["difference"] = STOPS_SHORT
 
 
 def _restored(day: Path, batches: int | None) -> VenueCore:

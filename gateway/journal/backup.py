@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from gateway.journal.evidence import acknowledged_in, check_journal, check_no_da
 from gateway.journal.rebuild import damage_to_derived_files, mend_ended_day
 from gateway.journal.records import Damaged, StorageError, checksum_of, storage_errors, sync_path
 from gateway.journal.snapshot import Extent
-from gateway.journal.store import day_folders
+from gateway.journal.store import day_folders, find_days
 
 _NOT_NEEDED = "The backup does not need it; run `ouchgate repair`"
 
@@ -28,9 +28,7 @@ class BackupReport:
 
 def back_up(data_dir: Path, target: Path) -> BackupReport:
     """It reads every day on both sides. Damage to one day does not keep it from the others."""
-    days, report = day_folders(data_dir), BackupReport()
-    if not days:
-        raise InputError(f"there is no journal in {data_dir}")
+    days, report = find_days(data_dir), BackupReport()
     with storage_errors("create", target):
         target.mkdir(0o700, parents=True, exist_ok=True)
     for newest in day_folders(target)[-1:]:  # a backup has only the journal of a day in progress
@@ -51,7 +49,7 @@ def back_up(data_dir: Path, target: Path) -> BackupReport:
             if whole:  # it is the copy that failed
                 raise
             report.damage.append(str(error))
-    report.damage += filter(None, map(_damage_in, sorted(unread)))
+    report.damage += [damage for _, damage in map(_examine, sorted(unread)) if damage]
     for folder in data_dir, target:
         try:
             check_no_day_is_missing(folder, day_folders(folder))
@@ -60,24 +58,21 @@ def back_up(data_dir: Path, target: Path) -> BackupReport:
     return report
 
 
-def _damage_in(day: Path) -> str:
+def _examine(copy: Path) -> tuple[Extent | None, str]:
+    """Its journal, if that is whole, and the damage to any of its files."""
     try:
-        check_journal(day)
+        return check_journal(copy), damage_to_derived_files(copy)
     except StorageError as error:
-        return str(error)
-    return damage_to_derived_files(day)
+        return None, str(error)
 
 
 def _bring_up_to_date(
     copy: Path, day: Path, whole: Extent, is_over: bool, report: BackupReport
 ) -> None:
     target = copy.parent.parent
-    damage = _damage_in(copy) if copy.exists() else ""
+    copied, damage = _examine(copy) if copy.exists() else (None, "")
     session, acknowledged = acknowledged_in(target)
-    held = [acknowledged] if session == day.name else []
-    if copy.exists():
-        with suppress(StorageError):
-            held.append(check_journal(copy))
+    held = [each for each in (acknowledged if session == day.name else None, copied) if each]
     has_less = any(checksum_of(day / JOURNAL, 0, each.size) != each.checksum for each in held)
     if has_less or (has_ended(copy) and not is_over):
         raise InputError(
