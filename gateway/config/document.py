@@ -148,10 +148,6 @@ class Document:
         return isinstance(raw, dict)
 
 
-def anything(value: Any) -> Any:
-    return value
-
-
 def _may_be_secret(key: str) -> bool:
     secrets = ["password", "password_file", "secret", "pass", "pwd", "nats", "token"]
     return not key.endswith("_env") and bool(get_close_matches(key.strip()[:80].lower(), secrets))

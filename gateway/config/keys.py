@@ -1,7 +1,7 @@
 """The tables of a config. A key is declared with its field in settings.py, or here if its value is
 never stored."""
 
-from collections.abc import Iterator, Mapping
+from typing import Annotated
 
 from msgspec import Struct
 from msgspec.structs import fields
@@ -10,86 +10,61 @@ from gateway.config import settings, values
 from gateway.config.settings import TRADING, Key
 from protocol.table import Protocol
 
-
-class Keys(Mapping[str, Key]):
-    """Those that one table may hold, by name."""
-
-    def __init__(self, stored_in: type[Struct], help: str = "", /, **unstored: Key) -> None:
-        self.help = help
-        self._keys: dict[str, Key] = {
-            name: hint.__metadata__[0]
-            for name, hint in stored_in.__annotations__.items()
-            if hasattr(hint, "__metadata__")
-        }
-        self._keys |= unstored
-        self.fields = {field.name: field for field in fields(stored_in)}
-        self.required = [
-            name for name, field in self.fields.items() if field.required and not self[name].absent
-        ]
-
-    def __getitem__(self, name: str) -> Key:
-        return self._keys[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._keys)
-
-    def __len__(self) -> int:
-        return len(self._keys)
+Password = Annotated[str, Key(values.credential)]
 
 
-def _password(name: str, help: str, absent: str = "") -> dict[str, Key]:
-    """The two that have no help are shown with the first."""
-    return {
-        name: Key(values.credential, help, absent),
-        f"{name}_env": Key(values.variable, ""),
-        f"{name}_file": Key(values.path, ""),
-    }
+class Keys(dict[str, Key]):
+    """Those that one table may hold, by name. A password brings its `_env` and `_file` keys."""
+
+    def __init__(self, stored: type[Struct], *unstored: type) -> None:
+        self.declared_in = stored, *unstored
+        self.fields = {field.name: field for field in fields(stored)}
+        self.required = [name for name, field in self.fields.items() if field.required]
+        for declared in self.declared_in:
+            for name, hint in declared.__annotations__.items():
+                if hasattr(hint, "__metadata__"):
+                    self[name] = hint.__metadata__[0]
+                if name in self and name.endswith("password"):
+                    self[f"{name}_env"] = Key(values.variable)
+                    self[f"{name}_file"] = Key(values.path)
+
+
+class _Venue:
+    #: A file of symbols, listed after `symbols`: Nasdaq's directory, a CSV, or one a line.
+    symbols_file: Annotated[str, Key(values.path)]
+    #: For the status page and metrics, of up to 64 characters. Off loopback, the page is served
+    #: only with one.
+    http_password: Password
+
+
+class _Journal:
+    #: For NATS. With no `username`, it is sent as a token.
+    password: Password
+
+
+class _Port:
+    #: Up to 10 characters. On FIX, optional and up to 64. Default: required.
+    password: Password
+
+
+class _AwayLogin:
+    #: Up to 10 characters. Default: required.
+    password: Password
 
 
 def password_key(table: str) -> str:
     return "http_password" if table == "venue" else "password"
 
 
-TOP = dict.fromkeys(settings.Settings.__struct_fields__, values.inner_table)
-
-VENUE = Keys(
-    settings.VenueSettings,
-    symbols_file=Key(
-        values.path,
-        "A file of symbols, listed after `symbols`: Nasdaq's directory, a CSV, or one a line",
-    ),
-    **_password(
-        password_key("venue"),
-        "For the status page and metrics, of up to 64 characters. Off loopback, the page is served"
-        " only with one",
-    ),
-)
-SYMBOL = Keys(  # each also has a column in symbols_file.py
-    settings.SymbolSettings,
-    "These win over the symbols file. A table does not list its symbol, and one for an unlisted"
-    " symbol gets a warning. A name with anything but letters, digits and dashes needs quotes:"
-    ' `[symbols."BRK.B"]`.',
-)
-JOURNAL = Keys(
-    settings.JournalSettings,
-    "All but `sync` are for a hot standby, which keeps the journal on NATS servers. A change needs"
-    " a restart.",
-    **_password("password", "For NATS. With no `username`, it is sent as a token"),
-)
-FIRM = Keys(settings.FirmSettings, "One firm, by its four-letter market participant identifier.")
-PORT = Keys(
-    settings.PortSettings,
-    "One client's account. Changing a port's name or protocol, or giving it to another firm,"
-    " removes it and makes a new one.",
-    **_password("password", "Up to 10 characters. On FIX, optional and up to 64", "required"),
-)
+TOP = dict.fromkeys(settings.Settings.__struct_fields__, values.anything)
+VENUE = Keys(settings.VenueSettings, _Venue)
+SYMBOL = Keys(settings.SymbolSettings)  # each also has a column in symbols_file.py
+JOURNAL = Keys(settings.JournalSettings, _Journal)
+FIRM = Keys(settings.FirmSettings)
+PORT = Keys(settings.PortSettings, _Port)
 MOLD = Keys(settings.MoldSettings)
-AWAY = Keys(settings.AwaySettings, "Another exchange, to which this one can route orders.")
-AWAY_LOGIN = Keys(
-    settings.AwayLogin,
-    "`quotes` has the same keys.",
-    **_password("password", "Up to 10 characters", "required"),
-)
+AWAY = Keys(settings.AwaySettings)
+AWAY_LOGIN = Keys(settings.AwayLogin, _AwayLogin)
 ROUTING = Keys(settings.RoutingSettings)
 
 BY_TABLE = {

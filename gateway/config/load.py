@@ -75,7 +75,7 @@ class _Loader(Document):
 
     def load(self, raw: Table) -> Config:
         top = self.table("", raw, keys.TOP)
-        self.venue = self._read("venue", top.get("venue", {}), keys.VENUE)
+        self.venue = self.table("venue", top.get("venue", {}), keys.VENUE)
         listing = read_listing(self, top, self.venue)
         self._take_password("venue", dict(self.venue), self.venue, optional=True)
         self._claim(self.tcp_ports, "venue", "http_port", self.venue.get("http_port", 0))

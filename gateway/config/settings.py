@@ -1,5 +1,8 @@
 """A config that has passed every check. A field with a `Key` is a key of the file.
 
+A table's docstring and a key's `#:` comment are their text in docs/reference/config.md. There, {}
+stands for what the parser takes, and `Default:` is for what the field's own default does not say.
+
 `Settings` is stored in journals: it holds no secret, and a new field needs a default.
 """
 
@@ -25,6 +28,7 @@ ONLY_SINCE_2024 = ("decrement_no_details", "use_remover", "affiliate", "any")  #
 DEFAULT_DATA_DIR = "data"
 DEFAULT_COMP_ID = "INET"
 _USUAL_TIER = 2
+_PROTECTIONS = ("luld", "reg_sho", "limit_order")
 
 TRADING = tuple(each for each in PROTOCOLS.values() if not each.is_feed)
 _FEEDS = tuple(each for each in PROTOCOLS.values() if each.is_feed)
@@ -36,8 +40,6 @@ class Key:
     """One key of a config. It is called to parse what was written."""
 
     parse: Parser
-    help: str  # for the manual, where {} stands for what `parse` takes
-    absent: str = ""  # what holds without it, where the field's default does not say
     only: tuple[Protocol, ...] = ()  # the ports that take it. TRADING leaves out drop copies
     needs_a_restart: bool = False
 
@@ -46,134 +48,64 @@ class Key:
 
 
 class VenueSettings(Struct, frozen=True, kw_only=True):
-    name: Annotated[str, Key(values.title, "The venue's name, as shown to people")] = "OUCHGATE"
-    symbols: Annotated[
-        tuple[str, ...],
-        Key(
-            list_of(values.symbol, at_least=1),
-            "The symbols that trade here, of up to 8 characters, with no wildcards",
-            absent="required, or `symbols_file`",
-        ),
-    ]
-    data_dir: Annotated[str, Key(values.path, "The journal's folder", needs_a_restart=True)] = (
-        DEFAULT_DATA_DIR
+    #: The venue's name, as shown to people.
+    name: Annotated[str, Key(values.title)] = "OUCHGATE"
+    #: The symbols that trade here, of up to 8 characters, with no wildcards. Default: required, or
+    #: `symbols_file`.
+    symbols: Annotated[tuple[str, ...], Key(list_of(values.symbol, at_least=1))]
+    #: The journal's folder.
+    data_dir: Annotated[str, Key(values.path, needs_a_restart=True)] = DEFAULT_DATA_DIR
+    #: The address on which every port listens. Off loopback, each must be guarded.
+    host: Annotated[str, Key(values.host, needs_a_restart=True)] = "127.0.0.1"
+    #: The TCP port of the status page and metrics.
+    http_port: Annotated[int | None, Key(values.tcp_port, needs_a_restart=True)] = None
+    #: The address of the status page and metrics.
+    http_host: Annotated[str, Key(values.host, needs_a_restart=True)] = "127.0.0.1"
+    #: Further names that an HTTP Host header may have.
+    http_names: Annotated[tuple[str, ...], Key(list_of(values.host))] = ()
+    #: The zone of timestamps and `hours`.
+    timezone: Annotated[str, Key(values.timezone)] = EASTERN
+    #: When orders are accepted, such as `"09:30-16:00"`; it may span midnight. The trading day ends
+    #: at the close. `"00:00-24:00"` is always open, with a new day at midnight. With `"always"`
+    #: only the operator ends the day, so `check` warns.
+    hours: Annotated[str, Key(values.hours)] = ALWAYS
+    #: The step between prices from $1.00 up, in dollars.
+    tick: Annotated[int, Key(values.tick)] = DOLLAR // 100
+    #: What FIX clients send as TargetCompID (56).
+    comp_id: Annotated[str, Key(values.credential)] = DEFAULT_COMP_ID
+    #: Lets FIX ports set `group_id`, `aiq` and `aiq_level`. Otherwise, as at Nasdaq, they have
+    #: their firm's method and level.
+    fix_port_aiq: Annotated[bool, Key(flag)] = False
+    #: Lets a test move the clock forward.
+    clock_control: Annotated[bool, Key(flag)] = False
+    #: With `clock_control`, when the clock starts if `data_dir` is empty, such as `"2026-01-05
+    #: 09:30"`. Default: now.
+    clock_start: Annotated[str, Key(values.moment)] = ""
+    #: For each symbol that has none of its own.
+    round_lot: Annotated[int, Key(whole_number(1, MAX_SHARES))] = 100
+    #: The prevention methods that ports, firms and orders may choose. Default: all of the rule's.
+    aiq_methods: Annotated[tuple[str, ...], Key(list_of(choice(METHODS)))] = tuple(
+        name for name in METHODS if name not in ("off", *ONLY_SINCE_2024)
     )
-    host: Annotated[
-        str,
-        Key(
-            values.host,
-            "The address on which every port listens. Off loopback, each must be guarded",
-            needs_a_restart=True,
-        ),
-    ] = "127.0.0.1"
-    http_port: Annotated[
-        int | None,
-        Key(values.tcp_port, "The TCP port of the status page and metrics", needs_a_restart=True),
-    ] = None
-    http_host: Annotated[
-        str, Key(values.host, "The address of the status page and metrics", needs_a_restart=True)
-    ] = "127.0.0.1"
-    http_names: Annotated[
-        tuple[str, ...],
-        Key(list_of(values.host), "Further names that an HTTP Host header may have"),
-    ] = ()
-    timezone: Annotated[str, Key(values.timezone, "The zone of timestamps and `hours`")] = EASTERN
-    hours: Annotated[
-        str,
-        Key(
-            values.hours,
-            'When orders are accepted, such as `"09:30-16:00"`; it may span midnight. The trading'
-            ' day ends at the close. `"00:00-24:00"` is always open, with a new day at midnight.'
-            ' With `"always"` only the operator ends the day, so `check` warns',
-        ),
-    ] = ALWAYS
-    tick: Annotated[int, Key(values.tick, "The step between prices from $1.00 up, in dollars")] = (
-        DOLLAR // 100
-    )
-    comp_id: Annotated[
-        str, Key(values.credential, "What FIX clients send as TargetCompID (56)")
-    ] = DEFAULT_COMP_ID
-    fix_port_aiq: Annotated[
-        bool,
-        Key(
-            flag,
-            "Lets FIX ports set `group_id`, `aiq` and `aiq_level`. Otherwise, as at Nasdaq, they"
-            " have their firm's method and level",
-        ),
-    ] = False
-    clock_control: Annotated[bool, Key(flag, "Lets a test move the clock forward")] = False
-    clock_start: Annotated[
-        str,
-        Key(
-            values.moment,
-            "With `clock_control`, when the clock starts if `data_dir` is empty, such as"
-            ' `"2026-01-05 09:30"`',
-            absent="now",
-        ),
-    ] = ""
-    round_lot: Annotated[
-        int, Key(whole_number(1, MAX_SHARES), "For each symbol that has none of its own")
-    ] = 100
-    aiq_methods: Annotated[
-        tuple[str, ...],
-        Key(
-            list_of(choice(METHODS)),
-            "The prevention methods that ports, firms and orders may choose",
-            absent="all of the rule's",
-        ),
-    ] = tuple(name for name in METHODS if name not in ("off", *ONLY_SINCE_2024))
-    keep_days: Annotated[
-        int | None,
-        Key(
-            whole_number(1, 100_000),
-            "How many ended days stay on disk. Older ones are deleted",
-            absent="all",
-        ),
-    ] = None
-    max_http_connections: Annotated[
-        int,
-        Key(
-            whole_number(1, 100_000),
-            "The most connections to the status page and metrics, up to a quarter of the file"
-            " descriptors. Beyond it, the address with the most has its longest idle one closed",
-        ),
-    ] = limits.HTTP_CONNECTIONS
-    fault_injection: Annotated[bool, Key(flag, "Allows `ctl fault`, on a test venue")] = False
-    schedule: Annotated[
-        str,
-        Key(
-            choice(["nasdaq"]),
-            "{}, in place of `hours`, keeps Nasdaq's phases, crosses, weekends and holidays, in"
-            " Eastern time",
-        ),
-    ] = ""
-    holidays: Annotated[
-        tuple[str, ...],
-        Key(
-            list_of(values.date),
-            'With `schedule`, further dates with no trading, such as `["2026-01-09"]`',
-        ),
-    ] = ()
-    early_closes: Annotated[
-        tuple[str, ...],
-        Key(list_of(values.date), "With `schedule`, further dates that close at 13:00"),
-    ] = ()
-    protections: Annotated[
-        tuple[str, ...],
-        Key(
-            list_of(choice(["luld", "reg_sho", "limit_order"])),
-            "A list of any of {}: price bands, the short-sale price test, and limit order"
-            " protection",
-        ),
-    ] = ()
-    aiq_rules: Annotated[
-        str,
-        Key(
-            choice(["2013", "2024"]),
-            "Which of Nasdaq's rules says when a self-trade is prevented: {}. These methods and"
-            f" levels need the later one: `{'`, `'.join(ONLY_SINCE_2024)}`",
-        ),
-    ] = "2013"
+    #: How many ended days stay on disk. Older ones are deleted. Default: all.
+    keep_days: Annotated[int | None, Key(whole_number(1, 100_000))] = None
+    #: The most connections to the status page and metrics, up to a quarter of the file descriptors.
+    #: Beyond it, the address with the most has its longest idle one closed.
+    max_http_connections: Annotated[int, Key(whole_number(1, 100_000))] = limits.HTTP_CONNECTIONS
+    #: Allows `ctl fault`, on a test venue.
+    fault_injection: Annotated[bool, Key(flag)] = False
+    #: {}, in place of `hours`, keeps Nasdaq's phases, crosses, weekends and holidays, in Eastern
+    #: time.
+    schedule: Annotated[str, Key(choice(["nasdaq"]))] = ""
+    #: With `schedule`, further dates with no trading, such as `["2026-01-09"]`.
+    holidays: Annotated[tuple[str, ...], Key(list_of(values.date))] = ()
+    #: With `schedule`, further dates that close at 13:00.
+    early_closes: Annotated[tuple[str, ...], Key(list_of(values.date))] = ()
+    #: A list of any of {}: price bands, the short-sale price test, and limit order protection.
+    protections: Annotated[tuple[str, ...], Key(list_of(choice(_PROTECTIONS)))] = ()
+    #: Which of Nasdaq's rules says when a self-trade is prevented: {}. These methods and levels
+    #: need the later one: {ONLY_SINCE_2024}.
+    aiq_rules: Annotated[str, Key(choice(["2013", "2024"]))] = "2013"
 
     @property
     def timing(self) -> tuple[object, ...]:
@@ -181,288 +113,138 @@ class VenueSettings(Struct, frozen=True, kw_only=True):
         return self.hours, self.timezone, self.schedule, self.holidays, self.early_closes
 
 
+# None stands for the venue's setting of that name, or for the default.
 class SymbolSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """None stands for the venue's setting of that name, or for the default."""
+    """These win over the symbols file. A table does not list its symbol, and one for an unlisted
+    symbol gets a warning. A name with anything but letters, digits and dashes needs quotes:
+    `[symbols."BRK.B"]`."""
 
-    round_lot: Annotated[
-        int | None,
-        Key(
-            whole_number(1, MAX_SHARES),
-            "The fewest displayed shares that make a protected quote. The feed's Stock Directory"
-            " gives it. A reserve order shows a multiple of it, and in the `nasdaq` dialect a"
-            " minimum quantity is one",
-            absent="the venue's",
-        ),
-    ] = None
-    previous_close: Annotated[
-        int | None,
-        Key(
-            values.price,
-            "In dollars up to 199,999.99, until a day's trading here has set one. `check` warns if"
-            " the schedule or a protection needs it",
-        ),
-    ] = None
-    luld_tier: Annotated[
-        int | None,
-        Key(whole_number(1, 2), "1 or 2: the price bands' width", absent=str(_USUAL_TIER)),
-    ] = None
+    #: The fewest displayed shares that make a protected quote. The feed's Stock Directory gives it.
+    #: A reserve order shows a multiple of it, and in the `nasdaq` dialect a minimum quantity is
+    #: one. Default: the venue's.
+    round_lot: Annotated[int | None, Key(whole_number(1, MAX_SHARES))] = None
+    #: In dollars up to 199,999.99, until a day's trading here has set one. `check` warns if the
+    #: schedule or a protection needs it.
+    previous_close: Annotated[int | None, Key(values.price)] = None
+    #: 1 or 2: the price bands' width. Default: {_USUAL_TIER}.
+    luld_tier: Annotated[int | None, Key(whole_number(1, 2))] = None
 
 
 class JournalSettings(Struct, frozen=True, kw_only=True):
-    sync: Annotated[
-        str,
-        Key(
-            choice(["always", "never"]),
-            'Whether replies wait until the disk has the journal. With `"never"`, it survives a'
-            " killed process but not a power cut",
-        ),
-    ] = "always"
-    nats: Annotated[
-        tuple[str, ...], Key(values.nats_urls, "NATS servers' URLs, with no login")
-    ] = ()
-    stream: Annotated[
-        str,
-        Key(
-            values.text(r"[\w-]{1,64}", "letters, digits, dashes or underscores"),
-            "The JetStream stream that holds the journal; required with `nats`",
-        ),
-    ] = ""
-    lease_ms: Annotated[
-        int,
-        Key(
-            whole_number(500, 20_000),
-            "How long the leader may be silent before a standby takes over: {} ms",
-        ),
-    ] = 3000
-    username: Annotated[str, Key(values.credential, "For NATS")] = ""
-    credentials: Annotated[str, Key(values.path, "A NATS credentials file")] = ""
-    tls_ca: Annotated[
-        str,
-        Key(
-            values.path, "PEM authorities to trust. Without it, a `tls://` URL trusts the system's"
-        ),
-    ] = ""
-    tls_cert: Annotated[str, Key(values.path, "Our PEM client certificate")] = ""
-    tls_key: Annotated[str, Key(values.path, "Its private key")] = ""
+    """All but `sync` are for a hot standby, which keeps the journal on NATS servers. A change needs
+    a restart."""
+
+    #: Whether replies wait until the disk has the journal. With `"never"`, it survives a killed
+    #: process but not a power cut.
+    sync: Annotated[str, Key(choice(["always", "never"]))] = "always"
+    #: NATS servers' URLs, with no login.
+    nats: Annotated[tuple[str, ...], Key(values.nats_urls)] = ()
+    #: The JetStream stream that holds the journal; required with `nats`.
+    stream: Annotated[str, Key(values.stream)] = ""
+    #: How long the leader may be silent before a standby takes over: {} ms.
+    lease_ms: Annotated[int, Key(whole_number(500, 20_000))] = 3000
+    #: For NATS.
+    username: Annotated[str, Key(values.credential)] = ""
+    #: A NATS credentials file.
+    credentials: Annotated[str, Key(values.path)] = ""
+    #: PEM authorities to trust. Without it, a `tls://` URL trusts the system's.
+    tls_ca: Annotated[str, Key(values.path)] = ""
+    #: Our PEM client certificate.
+    tls_cert: Annotated[str, Key(values.path)] = ""
+    #: Its private key.
+    tls_key: Annotated[str, Key(values.path)] = ""
 
 
 class FirmSettings(Struct, frozen=True, kw_only=True):
-    aiq: Annotated[
-        str,
-        Key(choice(METHODS), "The self-trade prevention method of ports that set none: {}"),
-    ] = "off"
-    aiq_level: Annotated[
-        str,
-        Key(
-            choice(AIQ_LEVELS),
-            "Whose orders its own are kept from: {}. The level `organization` or `affiliate` needs"
-            " the key of that name",
-        ),
-    ] = "mpid"
-    organization: Annotated[
-        str,
-        Key(
-            values.title,
-            "A name shared by MPIDs under common ownership. Case, spacing and Unicode form do not"
-            " count",
-        ),
-    ] = ""
-    affiliate: Annotated[
-        str,
-        Key(
-            values.title,
-            "Such a name for affiliated MPIDs, for the 2024 rule. It has no bearing on away venues",
-        ),
-    ] = ""
-    max_moving_orders: Annotated[
-        int,
-        Key(
-            whole_number(0, 10**9),
-            "The most pegs and slid orders that it may rest in one symbol. Further ones are"
-            " rejected, or cancelled",
-        ),
-    ] = limits.MOVING_ORDERS
+    """One firm, by its four-letter market participant identifier."""
+
+    #: The self-trade prevention method of ports that set none: {}.
+    aiq: Annotated[str, Key(choice(METHODS))] = "off"
+    #: Whose orders its own are kept from: {}. The level `organization` or `affiliate` needs the key
+    #: of that name.
+    aiq_level: Annotated[str, Key(choice(AIQ_LEVELS))] = "mpid"
+    #: A name shared by MPIDs under common ownership. Case, spacing and Unicode form do not count.
+    organization: Annotated[str, Key(values.title)] = ""
+    #: Such a name for affiliated MPIDs, for the 2024 rule. It has no bearing on away venues.
+    affiliate: Annotated[str, Key(values.title)] = ""
+    #: The most pegs and slid orders that it may rest in one symbol. Further ones are rejected, or
+    #: cancelled.
+    max_moving_orders: Annotated[int, Key(whole_number(0, 10**9))] = limits.MOVING_ORDERS
 
 
 class MoldSettings(Struct, frozen=True, kw_only=True):
-    to: Annotated[str, Key(values.address, "`HOST:PORT` of one handler, or of a multicast group")]
-    requests: Annotated[
-        int, Key(whole_number(0, 65535), "The UDP port for re-requests. 0 takes a free one")
-    ] = 0
+    #: `HOST:PORT` of one handler, or of a multicast group.
+    to: Annotated[str, Key(values.address)]
+    #: The UDP port for re-requests. 0 takes a free one.
+    requests: Annotated[int, Key(whole_number(0, 65535))] = 0
 
 
 class PortSettings(Struct, frozen=True, kw_only=True):
-    listen: Annotated[
-        int,
-        Key(
-            values.tcp_port, "The TCP port. 0 takes a free one, which the log's `ready` line names"
-        ),
-    ]
-    protocol: Annotated[str, Key(choice(PROTOCOLS), "One of {}")] = DEFAULT.name
-    username: Annotated[
-        str,
-        Key(
-            values.credential,
-            "Up to 6 characters, in any case. On FIX, the client's exact SenderCompID (49)",
-        ),
-    ]
+    """One client's account. Changing a port's name or protocol, or giving it to another firm,
+    removes it and makes a new one."""
+
+    #: The TCP port. 0 takes a free one, which the log's `ready` line names.
+    listen: Annotated[int, Key(values.tcp_port)]
+    #: One of {}.
+    protocol: Annotated[str, Key(choice(PROTOCOLS))] = DEFAULT.name
+    #: Up to 6 characters, in any case. On FIX, the client's exact SenderCompID (49).
+    username: Annotated[str, Key(values.credential)]
     has_password: bool = False
-    mpid: Annotated[
-        str,
-        Key(
-            values.mpid,
-            "The four letters of the firm that owns its orders",
-            absent="required",
-            only=TRADING,
-        ),
-    ] = ""
-    group_id: Annotated[
-        str,
-        Key(
-            values.group_id,
-            "One or two letters, digits or spaces, in quotes; case counts. Its incoming orders are"
-            " then kept only from the firm's orders in that group",
-            only=TRADING,
-        ),
-    ] = ""
-    aiq: Annotated[
-        str | None, Key(choice(METHODS), "As for a firm", absent="the firm's", only=TRADING)
-    ] = None
-    cancel_on_disconnect: Annotated[
-        bool,
-        Key(
-            flag,
-            "Cancels its orders whenever its connection ends, even by a clean logout",
-            only=TRADING,
-        ),
-    ] = False
-    aiq_strategy_byte: Annotated[
-        bool, Key(flag, "Sends the 38-byte AIQ Canceled, which names the method", only=(OUCH42,))
-    ] = False
-    max_open_orders: Annotated[
-        int,
-        Key(whole_number(1, 10**9), "Beyond it, orders that could rest are rejected", only=TRADING),
-    ] = limits.OPEN_ORDERS
-    max_shares: Annotated[
-        int | None,
-        Key(
-            whole_number(1, MAX_SHARES),
-            "The most shares in one order, or one chain of replacements",
-            only=TRADING,
-        ),
-    ] = None
-    max_notional: Annotated[
-        int | None,
-        Key(
-            values.notional,
-            "The most dollars in one order or chain. An order is rejected if its fills and open"
-            " shares are worth more: a limit buy at its price, a sell at its price or any higher"
-            " displayed bid, a market buy at the best displayed offer, a peg at its pegged price."
-            " Later, the rest is cancelled with `Z` before a fill or leg that would pass the limit,"
-            " or if it could not rest within it. A sell that another venue fills above its quote"
-            " can still exceed it",
-            only=TRADING,
-        ),
-    ] = None
-    max_messages_per_second: Annotated[
-        int | None,
-        Key(
-            whole_number(1, 10**8),
-            "The highest rate of new orders, replacements and size increases, with bursts of a"
-            " second's worth. Cancels and reductions always pass",
-            only=TRADING,
-        ),
-    ] = None
-    allowed_addresses: Annotated[
-        tuple[str, ...],
-        Key(
-            list_of(values.network, at_least=1),
-            "The IP addresses or networks that may log in",
-            absent="any",
-        ),
-    ] = ()
-    extra_mpids: Annotated[
-        tuple[str, ...],
-        Key(list_of(values.mpid), "Further MPIDs that its orders may name", only=TRADING),
-    ] = ()
-    route: Annotated[
-        str | None,
-        Key(
-            choice(ROUTING_OPTIONS),
-            "The routing option of new orders that name none: {}. Not for pegs, or orders for a"
-            " cross",
-            only=TRADING,
-        ),
-    ] = None
-    aiq_level: Annotated[
-        str | None, Key(choice(AIQ_LEVELS), "As for a firm", absent="the firm's", only=TRADING)
-    ] = None
-    order_level_aiq: Annotated[
-        bool, Key(flag, "Lets each order choose its own method, level and Group ID", only=(OUCH50,))
-    ] = False
-    drop_copy: Annotated[
-        tuple[str, ...],
-        Key(
-            list_of(values.mpid, at_least=1),
-            "A list of MPIDs. The port then enters no orders, and reports those firms' fills and"
-            " cancels",
-            only=_FIX,
-        ),
-    ] = ()
-    dialect: Annotated[
-        str,
-        Key(
-            choice(["standard", "nasdaq"]),
-            '`"nasdaq"` takes, refuses and answers as Nasdaq\'s specifications say. Not for'
-            " FIX 4.4",
-        ),
-    ] = "standard"
-    max_subscribers: Annotated[
-        int, Key(whole_number(1, 100_000), "Beyond it, logins are rejected", only=_FEEDS)
-    ] = limits.SUBSCRIBERS
-    max_rejects_per_second: Annotated[
-        int,
-        Key(
-            whole_number(1, 10**8),
-            "A port whose messages change nothing is slowed to this rate, after a burst",
-        ),
-    ] = limits.REJECTS_PER_SECOND
-    tls_cert: Annotated[
-        str,
-        Key(
-            values.path,
-            "A PEM file with the venue's certificate, then any intermediate ones. The port then"
-            " speaks only TLS",
-        ),
-    ] = ""
-    tls_key: Annotated[
-        str, Key(values.path, "Its PEM private key, with no passphrase", absent="in `tls_cert`")
-    ] = ""
-    tls_client_ca: Annotated[
-        str,
-        Key(
-            values.path,
-            "PEM authorities, root or intermediate. A client must show a certificate that one of"
-            " them signed, and still log in",
-        ),
-    ] = ""
-    mold: Annotated[
-        MoldSettings | None,
-        Key(
-            values.inner_table,
-            'Also publishes over MoldUDP64: `{ to = "127.0.0.1:17000", requests = 17001 }`',
-            only=_FEEDS,
-        ),
-    ] = None
-    price_slide: Annotated[
-        bool,
-        Key(
-            flag,
-            "A displayed order that would lock or cross a quote slides, and post-only is Nasdaq's."
-            " Without it such orders are cancelled",
-            only=TRADING,
-        ),
-    ] = False
+    #: The four letters of the firm that owns its orders. Default: required.
+    mpid: Annotated[str, Key(values.mpid, only=TRADING)] = ""
+    #: One or two letters, digits or spaces, in quotes; case counts. Its incoming orders are then
+    #: kept only from the firm's orders in that group.
+    group_id: Annotated[str, Key(values.group_id, only=TRADING)] = ""
+    #: As for a firm. Default: the firm's.
+    aiq: Annotated[str | None, Key(choice(METHODS), only=TRADING)] = None
+    #: Cancels its orders whenever its connection ends, even by a clean logout.
+    cancel_on_disconnect: Annotated[bool, Key(flag, only=TRADING)] = False
+    #: Sends the 38-byte AIQ Canceled, which names the method.
+    aiq_strategy_byte: Annotated[bool, Key(flag, only=(OUCH42,))] = False
+    #: Beyond it, orders that could rest are rejected.
+    max_open_orders: Annotated[int, Key(whole_number(1, 10**9), only=TRADING)] = limits.OPEN_ORDERS
+    #: The most shares in one order, or one chain of replacements.
+    max_shares: Annotated[int | None, Key(whole_number(1, MAX_SHARES), only=TRADING)] = None
+    #: The most dollars in one order or chain. An order is rejected if its fills and open shares are
+    #: worth more: a limit buy at its price, a sell at its price or any higher displayed bid, a
+    #: market buy at the best displayed offer, a peg at its pegged price. Later, the rest is
+    #: cancelled with `Z` before a fill or leg that would pass the limit, or if it could not rest
+    #: within it. A sell that another venue fills above its quote can still exceed it.
+    max_notional: Annotated[int | None, Key(values.notional, only=TRADING)] = None
+    #: The highest rate of new orders, replacements and size increases, with bursts of a second's
+    #: worth. Cancels and reductions always pass.
+    max_messages_per_second: Annotated[int | None, Key(whole_number(1, 10**8), only=TRADING)] = None
+    #: The IP addresses or networks that may log in. Default: any.
+    allowed_addresses: Annotated[tuple[str, ...], Key(list_of(values.network, at_least=1))] = ()
+    #: Further MPIDs that its orders may name.
+    extra_mpids: Annotated[tuple[str, ...], Key(list_of(values.mpid), only=TRADING)] = ()
+    #: The routing option of new orders that name none: {}. Not for pegs, or orders for a cross.
+    route: Annotated[str | None, Key(choice(ROUTING_OPTIONS), only=TRADING)] = None
+    #: As for a firm. Default: the firm's.
+    aiq_level: Annotated[str | None, Key(choice(AIQ_LEVELS), only=TRADING)] = None
+    #: Lets each order choose its own method, level and Group ID.
+    order_level_aiq: Annotated[bool, Key(flag, only=(OUCH50,))] = False
+    #: A list of MPIDs. The port then enters no orders, and reports those firms' fills and cancels.
+    drop_copy: Annotated[tuple[str, ...], Key(list_of(values.mpid, at_least=1), only=_FIX)] = ()
+    #: `"nasdaq"` takes, refuses and answers as Nasdaq's specifications say. Not for FIX 4.4.
+    dialect: Annotated[str, Key(choice(["standard", "nasdaq"]))] = "standard"
+    #: Beyond it, logins are rejected.
+    max_subscribers: Annotated[int, Key(whole_number(1, 100_000), only=_FEEDS)] = limits.SUBSCRIBERS
+    #: A port whose messages change nothing is slowed to this rate, after a burst.
+    max_rejects_per_second: Annotated[int, Key(whole_number(1, 10**8))] = limits.REJECTS_PER_SECOND
+    #: A PEM file with the venue's certificate, then any intermediate ones. The port then speaks
+    #: only TLS.
+    tls_cert: Annotated[str, Key(values.path)] = ""
+    #: Its PEM private key, with no passphrase. Default: in `tls_cert`.
+    tls_key: Annotated[str, Key(values.path)] = ""
+    #: PEM authorities, root or intermediate. A client must show a certificate that one of them
+    #: signed, and still log in.
+    tls_client_ca: Annotated[str, Key(values.path)] = ""
+    #: Also publishes over MoldUDP64: `{ to = "127.0.0.1:17000", requests = 17001 }`.
+    mold: Annotated[MoldSettings | None, Key(values.anything, only=_FEEDS)] = None
+    #: A displayed order that would lock or cross a quote slides, and post-only is Nasdaq's. Without
+    #: it such orders are cancelled.
+    price_slide: Annotated[bool, Key(flag, only=TRADING)] = False
 
     @property
     def kind(self) -> str:
@@ -501,43 +283,37 @@ class PortSettings(Struct, frozen=True, kw_only=True):
 
 
 class AwayLogin(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    address: Annotated[str, Key(values.address, "`HOST:PORT`")]
-    username: Annotated[str, Key(values.credential, "Up to 6 characters")]
-    tls: Annotated[
-        bool,
-        Key(
-            flag,
-            "Uses TLS, which any `tls_` key also turns on. The certificate must be for the host in"
-            " `address`",
-        ),
-    ] = False
-    tls_ca: Annotated[
-        str,
-        Key(
-            values.path,
-            "A PEM file to trust: authorities, or that venue's own certificate",
-            absent="the system's",
-        ),
-    ] = ""
-    tls_cert: Annotated[str, Key(values.path, "Our PEM client certificate")] = ""
-    tls_key: Annotated[str, Key(values.path, "Its private key", absent="in `tls_cert`")] = ""
+    """`quotes` has the same keys."""
+
+    #: `HOST:PORT`.
+    address: Annotated[str, Key(values.address)]
+    #: Up to 6 characters.
+    username: Annotated[str, Key(values.credential)]
+    #: Uses TLS, which any `tls_` key also turns on. The certificate must be for the host in
+    #: `address`.
+    tls: Annotated[bool, Key(flag)] = False
+    #: A PEM file to trust: authorities, or that venue's own certificate. Default: the system's.
+    tls_ca: Annotated[str, Key(values.path)] = ""
+    #: Our PEM client certificate.
+    tls_cert: Annotated[str, Key(values.path)] = ""
+    #: Its private key. Default: in `tls_cert`.
+    tls_key: Annotated[str, Key(values.path)] = ""
 
 
 class AwaySettings(Struct, frozen=True, kw_only=True):
-    orders: Annotated[AwayLogin, Key(values.inner_table, "The login to its OUCH 4.2 port")]
-    quotes: Annotated[AwayLogin, Key(values.inner_table, "The login to its ITCH 5.0 port")]
-    affiliate: Annotated[
-        bool, Key(flag, "It is this venue's affiliate, so MOPP and MOPB may not route to it")
-    ] = False
-    affiliate_exempt: Annotated[bool, Key(flag, "MOPP and MOPB may, all the same")] = False
-    market_code: Annotated[
-        str,
-        Key(
-            choice(["Q", "B", "X"]),
-            "Which market's Operational Halts on its feed are its own: {}",
-            absent="`B` if its name has the word BX, `X` for PSX, else `Q`",
-        ),
-    ] = ""
+    """Another exchange, to which this one can route orders."""
+
+    #: The login to its OUCH 4.2 port.
+    orders: Annotated[AwayLogin, Key(values.anything)]
+    #: The login to its ITCH 5.0 port.
+    quotes: Annotated[AwayLogin, Key(values.anything)]
+    #: It is this venue's affiliate, so MOPP and MOPB may not route to it.
+    affiliate: Annotated[bool, Key(flag)] = False
+    #: MOPP and MOPB may, all the same.
+    affiliate_exempt: Annotated[bool, Key(flag)] = False
+    #: Which market's Operational Halts on its feed are its own: {}. Default: `B` if its name has
+    #: the word BX, `X` for PSX, else `Q`.
+    market_code: Annotated[str, Key(choice(["Q", "B", "X"]))] = ""
 
     def takes(self, route: Route) -> bool:
         """An option that does not check our book first may not go to an affiliate."""
@@ -545,30 +321,15 @@ class AwaySettings(Struct, frozen=True, kw_only=True):
 
 
 class RoutingSettings(Struct, frozen=True, kw_only=True):
-    hours: Annotated[
-        str,
-        Key(
-            values.hours,
-            'When routed orders are accepted, in Eastern time whatever the venue\'s; or `"always"`',
-        ),
-    ] = "04:00:00-20:00:00"
-    tables: Annotated[
-        dict[str, tuple[str, ...]],
-        Key(
-            values.inner_table,
-            "The venues that each routing option uses, the preferred first:"
-            ' `{ MOPP = ["BX"], SCAN = ["PSX", "BX"] }`',
-            absent="every away venue, in file order",
-        ),
-    ] = {}
-    timeout_ms: Annotated[
-        int,
-        Key(
-            whole_number(1200, 60_000),  # a quiet venue sends a heartbeat only each second
-            "An away venue is left out once it is silent, lags, or leaves an order unanswered for"
-            " this long: {} ms",
-        ),
-    ] = 3000
+    #: When routed orders are accepted, in Eastern time whatever the venue's; or `"always"`.
+    hours: Annotated[str, Key(values.hours)] = "04:00:00-20:00:00"
+    #: The venues that each routing option uses, the preferred first: `{ MOPP = ["BX"], SCAN =
+    #: ["PSX", "BX"] }`. Default: every away venue, in file order.
+    tables: Annotated[dict[str, tuple[str, ...]], Key(values.anything)] = {}
+    #: An away venue is left out once it is silent, lags, or leaves an order unanswered for this
+    #: long: {} ms.
+    # A quiet venue sends a heartbeat only each second.
+    timeout_ms: Annotated[int, Key(whole_number(1200, 60_000))] = 3000
 
 
 class Settings(Struct, frozen=True, kw_only=True):

@@ -92,8 +92,8 @@ def list_of(item: Parser, *, at_least: int = 0) -> Parser:
     return Described(parse, item.takes) if isinstance(item, Described) else parse
 
 
-def inner_table(value: Any) -> Any:
-    """The loader reads it by keys of its own."""
+def anything(value: Any) -> Any:
+    """For what is checked later, such as a table with keys of its own."""
     return value
 
 
@@ -205,6 +205,7 @@ def path_in(folder: Path, written: str) -> Path:
 
 
 name = text(r"[\w.-]{1,32}", "1 to 32 letters, digits, dots, dashes or underscores")
+stream = text(r"[\w-]{1,64}", "letters, digits, dashes or underscores")
 title = text(r"[^\x00-\x1f\x7f]{1,64}", "1 to 64 printable characters")
 path = text(r"[^\x00]{1,4096}", "a path")
 host = text(r"[\w.:%-]{1,255}", "an IP address or a host name")

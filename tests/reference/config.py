@@ -1,9 +1,11 @@
 """docs/reference/config.md, from the declarations of the keys."""
 
+import inspect
 import json
+import re
 
 from engine.state.terms import DOLLAR
-from gateway.config import keys
+from gateway.config import keys, settings
 from gateway.config.settings import TRADING, Key
 from gateway.config.values import Described
 
@@ -16,28 +18,45 @@ lower case, numbers may be quoted, and `Cancel Oldest` or `cancel-oldest` means 
 password is written in the file, or is in the file that its `_file` key names, or in the environment
 variable that its `_env` key names.
 """
+# A comment for the page, any for the reader of the source, and the key that they are about.
+_ENTRY = re.compile(r"((?: +#: .*\n)+)(?: +# .*\n)* +(\w+):")
 
 
 def page() -> str:
     parts = [_TOP.rstrip()]
     for title, table in keys.BY_TABLE.items():
-        parts += [f"## `[{title}]`", *filter(None, [table.help])]
+        introduction = " ".join((table.declared_in[0].__doc__ or "").split())
+        parts += [f"## `[{title}]`", *filter(None, [introduction])]
         for only in dict.fromkeys(key.only for key in table.values()):
             if only is TRADING:
                 parts.append("Only on a port that enters orders, so not on a feed or a drop copy:")
             elif only:
                 parts.append(f"Only on {' and '.join(protocol.title for protocol in only)}:")
-            names = sorted(name for name, key in table.items() if key.only == only and key.help)
-            rows = sorted((_row(table, name) for name in names), key=lambda r: "|required" not in r)
+            rows = [row for name, row in _rows(table) if table[name].only == only]
+            rows.sort(key=lambda row: "|required" not in row)
             parts.append("\n".join(["|Key|Default|Meaning|", "|-|-|-|", *rows]))
     return "\n\n".join(parts) + "\n"
 
 
-def _row(table: keys.Keys, name: str) -> str:
-    key = table[name]
-    forms = [name, *(n for n in table if n.startswith(f"{name}_") and not table[n].help)]
+def _rows(table: keys.Keys) -> list[tuple[str, str]]:
+    source = "".join(map(inspect.getsource, table.declared_in))
+    comments = {name: comment for comment, name in _ENTRY.findall(source)}
+    if bare := [name for name in table if name not in comments and "password_" not in name]:
+        raise ValueError(f"there is no #: comment for {', '.join(bare)}")
+    return [(name, _row(table, name, comment)) for name, comment in sorted(comments.items())]
+
+
+def _row(table: keys.Keys, name: str, comment: str) -> str:
+    text = " ".join(comment.replace("#: ", "").split()).removesuffix(".")
+    meaning, _, absent = re.sub(r"{(\w+)}", _constant, text).partition(". Default: ")
+    forms = [name, f"{name}_env", f"{name}_file"] if f"{name}_env" in table else [name]
     shown = ", ".join(f"`{form}`" for form in forms)
-    return f"|{shown}|{key.absent or _default(table, name)}|{_meaning(key)}|"
+    return f"|{shown}|{absent or _default(table, name)}|{_meaning(table[name], meaning)}|"
+
+
+def _constant(name: re.Match[str]) -> str:
+    value = getattr(settings, name[1])
+    return ", ".join(f"`{each}`" for each in value) if isinstance(value, tuple) else str(value)
 
 
 def _default(table: keys.Keys, name: str) -> str:
@@ -49,6 +68,6 @@ def _default(table: keys.Keys, name: str) -> str:
     return f"`{json.dumps(default / DOLLAR if name in keys.IN_DOLLARS else default)}`"
 
 
-def _meaning(key: Key) -> str:
-    text = key.help.replace("{}", key.parse.takes) if isinstance(key.parse, Described) else key.help
+def _meaning(key: Key, text: str) -> str:
+    text = text.replace("{}", key.parse.takes) if isinstance(key.parse, Described) else text
     return text + ". A change needs a restart" * key.needs_a_restart

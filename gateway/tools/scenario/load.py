@@ -4,15 +4,14 @@ import copy
 from dataclasses import dataclass
 from pathlib import Path
 
-from gateway.config import values
-from gateway.config.document import Document, Table, anything, read_toml
+from gateway.config import keys, values
+from gateway.config.document import Document, Table, read_toml
 from gateway.config.load import parse_config
 from gateway.config.settings import Settings
 from gateway.tools.scenario.steps import Step, read_step
 from pytest_ouchgate.defaults import fill_in
 
-_CONFIG_TABLES = ("venue", "symbols", "journal", "firms", "ports", "routing")
-_TOP = {"title": values.title, **dict.fromkeys([*_CONFIG_TABLES, "away", "steps"], anything)}
+_TOP = {**keys.TOP, "title": values.title, "steps": values.anything}
 _AWAY = {"affiliate": values.flag, "affiliate_exempt": values.flag}
 _ANY_LOGIN = {"address": "127.0.0.1:1", "username": "U", "password": "test"}
 
@@ -41,7 +40,7 @@ def load_scenario(path: Path) -> Scenario:
         document.problems.append("steps must be a list of at least one step")
     document.raise_problems()
 
-    tables = {name: top[name] for name in _CONFIG_TABLES if name in top}
+    tables = {name: top[name] for name in keys.TOP if name in top and name != "away"}
     logins = {name: {"orders": _ANY_LOGIN, "quotes": _ANY_LOGIN} for name in aways}
     settings = parse_config(path, fill_in(copy.deepcopy(tables) | {"away": logins}, int)).settings
     steps = []

@@ -14,7 +14,7 @@ PARSED = {
     f"{title}.{name}": key
     for title, table in keys.BY_TABLE.items()
     for name, key in table.items()
-    if key.parse is not values.inner_table
+    if key.parse is not values.anything
 }
 DIGITS = "9" * 100_000
 HUGE = {
