@@ -20,6 +20,7 @@ _DELIMITERS = "|\t;,"
 _MOST_NOTES = 100  # lines above a table, or below it
 _MOST_COLUMNS = 256  # that a header can name
 _LONGEST_VALUE = 80  # no more of a cell is looked at, which keeps every pattern quick
+_LONGEST_CODE = 5  # such as Googl, which may be all that a last row has
 _END = "\0"  # a last line that no file has
 _WRAPPED = re.compile(r'=?"(.*)"|\'(.*?)\'?')  # as spreadsheets keep a cell from being converted
 _NUMBER_OR_CODE = re.compile(r"(?![A-Z]{9})[^a-z ]+(?<!:)")  # and no caption, such as NOTES:
@@ -60,16 +61,25 @@ class Sheet:
                 cells = names_in(next(_split([line], delimiter)))
                 if (mark := fit(cells)) > best:
                     self.delimiter, self._skipped, self.first, best = delimiter, number, cells, mark
+        self.titles = [
+            names_in(next(_split([line], self.delimiter)))
+            for number, line in top.items()
+            if number < self._skipped
+        ]
         self._lines = chain(islice(lines, self._skipped, None), [_END])
 
-    def rows(self) -> Iterator[tuple[int, Cells]]:
+    def rows(
+        self, is_no_note: Callable[[Cells], bool] = lambda cells: False
+    ) -> Iterator[tuple[int, Cells]]:
         """Each with its line's number, from `first` on."""
         held, last, has_prose = self.footer, 0, False
         for number, cells in self._records():
             # Notes are known to be a footer only when no more of the table follows.
             if last and len(held) < _MOST_NOTES and not _NUMBER_OR_CODE.fullmatch(cells[0]):
-                has_prose |= (is_prose := self._is_prose(cells, is_apart=number > last + 1))
-                if is_prose or self._is_a_caption(cells):
+                is_apart = number > last + 1
+                is_prose = self._is_prose(cells, is_apart)
+                if (is_prose or self._is_a_caption(cells, is_apart)) and not is_no_note(cells):
+                    has_prose |= is_prose
                     held.append((number, cells))
                     continue
             if held:
@@ -84,9 +94,10 @@ class Sheet:
     def bad_line(self, number: int, why: object) -> InputError:
         return InputError(f"{self.path}, line {number}: {why}")
 
-    def _is_a_caption(self, cells: Cells) -> bool:
+    def _is_a_caption(self, cells: Cells, is_apart: bool) -> bool:
         """Such as `Disclaimer`, alone in its row of a wider table."""
-        return len(self.first) > 1 and not any(cells[1:]) and not cells[0].islower()
+        is_alone = len(self.first) > 1 and not any(cells[1:])
+        return is_alone and not cells[0].islower() and (is_apart or len(cells[0]) > _LONGEST_CODE)
 
     def _is_prose(self, cells: Cells, is_apart: bool) -> bool:
         """It errs towards no, since a damaged last row must be reported and not passed over."""

@@ -1,13 +1,14 @@
 """How two configs differ, in words, with no secret."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import msgspec
 from msgspec.structs import replace
 
 from gateway import limits
+from gateway.config.document import FileProblems
 from gateway.config.keys import IN_DOLLARS, password_key
 from gateway.config.settings import Config, Settings, SymbolSettings
 from gateway.text import some_of
@@ -34,6 +35,19 @@ def difference_at_a_start(before: Settings, after: Settings, used: set[str]) -> 
         if port.has_password and (used - port.firms) & set(before.ports.get(name, port).extra_mpids)
     ]
     return *difference(before, after), *doubts
+
+
+def require_same_spellings(config: Config, symbols: Iterable[str]) -> None:
+    """Earlier releases listed a file's symbols as written, so an upgrade alone may rename them."""
+    gone = set(symbols) - set(config.settings.venue.symbols)
+    if renamed := sorted(gone & config.respelled.keys()):
+        changes = some_of([f"{name} to {config.respelled[name]}" for name in renamed])
+        problem = (
+            f"venue.symbols_file: Nasdaq's spelling would rename {changes}, and so cancel open"
+            " orders or end a halt; to keep the old names, list them in venue.symbols; to go"
+            f" ahead, write the new ones in {config.symbols_file}"
+        )
+        raise FileProblems(config.path, [problem])
 
 
 def config_difference(before: Config, after: Config) -> tuple[str, ...]:

@@ -17,9 +17,9 @@ from gateway.text import some_of
 class Listing(NamedTuple):
     symbols: tuple[str, ...]
     settings: dict[str, Table]  # only what differs from the venue's defaults
-    file: Path | None
+    path: Path | None
+    file: SymbolsFile
     warnings: tuple[str, ...]
-    seems_cut_short: bool
 
 
 def read_listing(document: Document, top: Table, venue: Table) -> Listing:
@@ -30,7 +30,8 @@ def read_listing(document: Document, top: Table, venue: Table) -> Listing:
     path, file = None, SymbolsFile()
     if "symbols_file" in venue:
         path = values.path_in(document.path.parent.absolute(), venue["symbols_file"])
-        file = read_symbols(path, bool(venue.get("schedule") or venue.get("protections")))
+        has_day_rules = bool(venue.get("schedule") or venue.get("protections"))
+        file = read_symbols(path, has_day_rules, as_written=set(venue.get("symbols", ())))
         document.problems += [f"venue.symbols_file: {problem}" for problem in file.problems]
     named = [written.strip() for written in raw["symbols"]] if "symbols" in venue else []
     terms: dict[str, Table] = {written.upper(): {} for written in named}
@@ -43,8 +44,8 @@ def read_listing(document: Document, top: Table, venue: Table) -> Listing:
     ]
     # Not an error: a symbol that leaves Nasdaq's file overnight must not stop the next start.
     unlisted = []
-    for symbol, table in _tables(document, top.get("symbols", {})).items():
-        if symbol in terms:
+    for name, table in _tables(document, top.get("symbols", {})).items():
+        if (symbol := name if name in terms else file.respelled.get(name, name)) in terms:
             terms[symbol] = terms[symbol] | table
         else:
             unlisted.append(symbol)
@@ -52,9 +53,7 @@ def read_listing(document: Document, top: Table, venue: Table) -> Listing:
         warnings.append(f"[symbols] has no effect on {some_of(unlisted)}, which are not listed")
     else:
         warnings += [f"symbols.{name} has no effect: {name} is not listed" for name in unlisted]
-    return Listing(
-        tuple(terms), _unusual(terms, venue), path, tuple(warnings), file.seems_cut_short
-    )
+    return Listing(tuple(terms), _unusual(terms, venue), path, file, tuple(warnings))
 
 
 def _tables(document: Document, raw: Any) -> dict[str, Table]:

@@ -113,9 +113,10 @@ class _Loader(Document):
             self.certificates,
             self.secret_files,
             names_hours="hours" in self.venue,
-            symbols_file=listing.file,
+            symbols_file=listing.path,
             symbol_warnings=listing.warnings,
-            symbols_seem_cut_short=listing.seems_cut_short,
+            symbols_seem_cut_short=listing.file.seems_cut_short,
+            respelled=listing.file.respelled,
             aiq_problems=aiq_problems(settings, self.firms),
         )
 

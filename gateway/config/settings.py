@@ -397,6 +397,7 @@ class Config:
     symbols_file: Path | None = None  # its symbols are in `settings`; where it is, is this node's
     symbol_warnings: tuple[str, ...] = ()
     symbols_seem_cut_short: bool = False
+    respelled: dict[str, str] = field(default_factory=dict)  # the file's symbols, and their names
     aiq_problems: tuple[str, ...] = ()  # no venue starts or reloads with any
     # Away links, by table, for which the last leader had another password or `tls_ca`.
     doubted: frozenset[str] = frozenset()

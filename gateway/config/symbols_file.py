@@ -1,7 +1,7 @@
 """Reads `venue.symbols_file`: Nasdaq's symbol directory, a spreadsheet's CSV, or a plain list."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field
 from decimal import Decimal
 from difflib import get_close_matches
@@ -21,12 +21,14 @@ _LAST_LINE = "file creation time"
 _NO_SYMBOL = re.compile(r"[-\u2013\u2014]+|n/a", re.IGNORECASE)
 _NO_VALUE = re.compile(r"\$? *[-\u2013\u2014]*|#?n[/.]?a\.?|<na>|nan|null|none|\\n", re.IGNORECASE)
 _DATE = re.compile(r"\d\d?-(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
+_TICKER = re.compile(r"[A-Z]{1,5}([./-][A-Z])?")
+_UNNAMED_COLUMN = ("0", "V1", "column_0", "column_1")  # as pandas, R and Polars save a list
 _SUM = re.compile(r"(grand |sub)?totals?:?", re.IGNORECASE)
 
 # How the tape, Nasdaq's screener and data vendors end a symbol, and how Nasdaq's protocols do.
 _SUFFIXES = {
-    r"(?:\$|[./ -]PR[./ -]?)([A-Z]?)": r"-\1",  # a preferred share
-    r"(?:\^|[./ -]P[./ -]?)([A-Z])": r"-\1",
+    r"(?:\^|-P)([A-Z])": r"-\1",  # a preferred share. XYZ-PR is of series R, and XYZ.PA in Paris
+    r"(?:\$|[./ -]PR[./ -]?)([A-Z]?)": r"-\1",
     r"(?:[./ -]W[ST]|[./ ]W$)[./ -]?([A-Z]?)": r"+\1",  # a warrant
     r"[./ -]UN|[./ ]U": "=",  # a unit
     r"[./ -]RT|[./ ]R": "^",  # a right
@@ -41,7 +43,7 @@ _SMALL_LETTER = re.compile(r"([A-Z]+)p([A-Z])|([A-Z]{2,})([pr])")
 _SYMBOL_HEADINGS = (
     "nasdaqsymbol",
     "(act|stock|ticker|trading|security)?symbols?",
-    "(stock)?tickers?",
+    "(stock|holding)?tickers?",
     "sym|stock|security|instrument|code",
 )
 _LONGEST_LOOKALIKE = 5  # a heading as short as SYM may be a real symbol
@@ -94,25 +96,26 @@ _COLUMNS = {
 @dataclass
 class SymbolsFile:
     symbols: dict[str, dict[str, Any]] = field(default_factory=dict)  # by symbol, as it is spelt
+    respelled: dict[str, str] = field(default_factory=dict)  # from the file's name to the listed
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     seems_cut_short: bool = False
 
 
-def read_symbols(path: Path, has_day_rules: bool) -> SymbolsFile:
+def read_symbols(path: Path, has_day_rules: bool, as_written: Container[str]) -> SymbolsFile:
     """Without a schedule or protections, a column such as `Close` is as idle as any other."""
     try:
         require_regular_file(path)
         sheet = Sheet(path, _fit_as_header, limits.SYMBOLS_FILE_BYTES, limits.SYMBOLS_FILE_LINES)
-        return _Reader(sheet, has_day_rules).read()
+        return _Reader(sheet, has_day_rules, as_written).read()
     except InputError as error:
         return SymbolsFile(problems=[str(error)])
 
 
 class _Reader:
-    def __init__(self, sheet: Sheet, has_day_rules: bool) -> None:
+    def __init__(self, sheet: Sheet, has_day_rules: bool, as_written: Container[str]) -> None:
         self.sheet, self.path, self.delimiter = sheet, sheet.path, sheet.delimiter
-        self.has_day_rules = has_day_rules
+        self.has_day_rules, self.as_written = has_day_rules, as_written
         self.found = SymbolsFile()
         self.header: Cells = []
         self.headings: list[str] = []
@@ -123,7 +126,12 @@ class _Reader:
 
     def read(self) -> SymbolsFile:
         found, problems, has_ended = self.found, self.found.problems, False
-        for number, cells in self.sheet.rows():
+        if above := _symbols_among(self.sheet.titles):
+            raise InputError(
+                f"{self.path} has symbols, such as {above[0]}, above the header"
+                f" {self._shown(self.sheet.first)}; make it one table, with its header at the top"
+            )
+        for number, cells in self.sheet.rows(self._has_a_symbol):
             try:
                 if _is_the_last_line(cells):
                     has_ended = True
@@ -161,14 +169,23 @@ class _Reader:
             return bool(self.sheet.first)
         return cells == self.header or (has_ended and _fit_as_header(names_in(cells)) > 0)
 
+    def _has_a_symbol(self, cells: Cells) -> bool:
+        """A company's name in the first column may be as long as a note."""
+        later = [plain(cells[place]) for place in self.symbol_places if 0 < place < len(cells)]
+        return not any(cells[len(self.header) :]) and any(
+            re.fullmatch(r"[A-Za-z]\S{0,7}(?<![.:])", _in_nasdaqs_spelling(cell)) for cell in later
+        )
+
     def _take_header(self, cells: Cells) -> None:
         if cells == self.header:
             return
         self.header, self.places, names = cells, {}, names_in(cells)
         self.headings = headings = list(map(_heading, names))
         self.is_nasdaqs = self.delimiter == "|" and {"testissue", "securityname"} <= set(headings)
-        self.symbol_places = _places_of(_SYMBOL_HEADINGS[:2], headings) or _places_of(
-            _SYMBOL_HEADINGS, headings
+        self.symbol_places = (
+            _places_of(_SYMBOL_HEADINGS[:2], headings)
+            or _places_of(_SYMBOL_HEADINGS, headings)
+            or [len(cells) - 1]
         )
         for key, column in _COLUMNS.items():
             is_needed = self.has_day_rules or key == "round_lot"
@@ -225,11 +242,16 @@ class _Reader:
             raise ValueError(f"a spreadsheet has made a date of {written!a}; write it again")
         if _SUM.fullmatch(written) or not any(map(str.isalnum, written)):
             raise ValueError(f"{written[:40]!a} does not look like a symbol; remove the line")
-        if self.headings[place : place + 1] == [_SYMBOL_HEADINGS[0]]:
+        is_nasdaqs_own = self.headings[place : place + 1] == [_SYMBOL_HEADINGS[0]]
+        if is_nasdaqs_own or written.upper() in self.as_written:
             return written
         if written.endswith("^") and "lastsale" in self.headings:  # elsewhere it is a right
-            return written[:-1] + "-"
-        return _in_nasdaqs_spelling(written)
+            symbol = written[:-1] + "-"
+        else:
+            symbol = _in_nasdaqs_spelling(written)
+        if symbol != written:
+            self.found.respelled[written.upper()] = symbol.upper()
+        return symbol
 
     def _check_width(self, cells: Cells) -> None:
         width = len(self.header)
@@ -278,6 +300,8 @@ def _is_the_last_line(cells: Cells) -> bool:
 
 def _fit_as_header(cells: Cells) -> int:
     """A title may name a symbol too, as in `Symbols` or `Ticker,SPY`, but it names less else."""
+    if cells[-1] in _UNNAMED_COLUMN and cells[:-1] in ([], [""]):  # perhaps after an index
+        return 1
     headings = ["" if cell.endswith(":") else _heading(cell) for cell in cells]
     places = _places_of(_SYMBOL_HEADINGS, headings)
     if not places or (len(cells) == 1 and cells[0].startswith("#")):
@@ -290,6 +314,19 @@ def _fit_as_header(cells: Cells) -> int:
     is_sure = has_another or bool(_places_of(_SYMBOL_HEADINGS[:-1], headings))
     alike = sum(word.isupper() == name.isupper() for word in words)
     return 2000 * (len(words) > 1) + 1000 * is_sure + alike
+
+
+def _symbols_among(titles: list[Cells]) -> list[str]:
+    """Those of a list, or of a table with another header, that was joined on above."""
+    place = None
+    for cells in titles:
+        if place is not None and len(cells) > place and _TICKER.fullmatch(cells[place]):
+            return [cells[place]]
+        is_a_header = _fit_as_header(cells) and len({cell.isupper() for cell in cells if cell}) == 1
+        places = _places_of(_SYMBOL_HEADINGS, list(map(_heading, cells))) if is_a_header else []
+        place = places[0] if places else None
+    alone = [cells[0] for cells in titles if _TICKER.fullmatch(cells[0]) and not any(cells[1:])]
+    return alone if len(alone) > 1 else []  # one may be the fund's own
 
 
 def _heading(cell: str) -> str:

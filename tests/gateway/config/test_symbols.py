@@ -85,6 +85,13 @@ def lots(config):
         pytest.param("A" + "\r" * 300_000 + "B", {"A": 100, "B": 100}, id="carriage returns"),
         pytest.param("A" + " " * 60_000 + "\nB", {"A": 100, "B": 100}, id="spaces"),
         ("```csv\nsymbol,lot\nA,40\nTotal,40\n```\n", {"A": 40}),
+        ("Name,Ticker\nA,A\nThe Bank of the West Preferred Series L,BpL\n", {"A": 100, "B-L": 100}),
+        ("Name,Ticker\nA,a\n\nThe Bee Company,b\nSource: Us, Inc.\n", {"A": 100, "B": 100}),
+        ("Name,Ticker,lot\nA,A,1\nThe Bee Company Class C Stock,B\n", {"A": 1, "B": 100}),
+        ("Fund Ticker,Holding Ticker,Weight\nQQQ,A ,1\n", {"A": 100}),
+        ("SPY\nTicker,SPY\nNAV,5\nCUSIP,7\n\nName,Ticker\nAn A,A\n", {"A": 100}),
+        (",0\n0,A\n1,B\n", {"A": 100, "B": 100}),
+        ('"V1"\n"A"\n', {"A": 100}),
         ("Symbols (Dec 2026),,\n\nTicker,Name,Round lot\nA,An A,40\n", {"A": 40}),
     ],
 )
@@ -97,6 +104,9 @@ def test_each_kind_of_file(tmp_path, text, expected):
     ("text", "said"),
     [
         ("A\nWAYTOOLONG\n", "line 2: the symbol 'WAYTOOLONG' must be 1 to 8"),
+        ("Symbol\nA\nSymbol,lot\nB,40\n", "symbols, such as A, above the header 'Symbol,lot'"),
+        ("Name,Ticker\nAn A,A\n\nTicker,Name,lot\nB,B,40\n", "symbols, such as A, above"),
+        ("A\nB\n# Ticker,lot\nC\n", "symbols, such as A, above"),
         ("A,40\n", "line 1: 'A,40' has 2 columns, but there is no header"),
         ("symbol,round_lot\nA,1.000\n", "line 2: round_lot '1.000' must be a whole number"),
         ("symbol,round_lot\nA,1.2E+03\n", "line 2: round_lot '1.2E+03' must be"),
@@ -146,10 +156,23 @@ def test_symbols_get_nasdaqs_spelling(tmp_path):
         "XY+A": ["XY.WS.A", "XY/WS/A"],
         "XY=": ["XY.U", "XY/U", "XY-UN"],
         "XY^": ["XY.R", "XYr", "XY.RT"],
+        "XY-R": ["XY-PR", "XY.PR.R"],
         "XY-U": [],
+        "XY.PA": [],
         "BTC/USD": [],
     }.items():
         assert list(lots(load(tmp_path, "\n".join([*others, nasdaqs])))) == [nasdaqs]
+
+
+def test_the_config_may_name_a_symbol_as_the_file_does(tmp_path):
+    text, tables = "symbol,lot\nXY/B,40\nXY.U,10\n", {"XY.U": {"round_lot": 5}}
+    config = load(tmp_path, text, tables, symbols=["xy/b"])
+    assert (lots(config), warnings_for(config)) == ({"XY/B": 40, "XY=": 5}, [])
+
+
+def test_a_short_last_row_is_not_taken_for_a_caption(tmp_path):
+    text = "Symbol,Name\nA,An A\nMsft\n\nThese are some of our test symbols.\n"
+    assert list(lots(load(tmp_path, text))) == ["A", "MSFT"]
 
 
 def test_too_many_symbols_are_refused_before_the_rest_is_read(tmp_path, monkeypatch):
