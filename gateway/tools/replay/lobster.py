@@ -68,7 +68,8 @@ def read_rows(path: Path, *, timed: bool = False) -> Iterator[Row]:
 def _begins_the_table(cells: Cells) -> bool:
     numbers = [cell for cell in cells if _INTEGER.fullmatch(whole_number(cell, ","))]
     is_data = len(numbers) >= 3 and not cells[0].startswith("# ")
-    return is_data or bool(_places_named_by(cells))
+    is_damaged = len(cells) > 1 and _SECONDS.fullmatch(cells[0]) and _INTEGER.fullmatch(cells[-1])
+    return is_data or bool(is_damaged or _places_named_by(cells))
 
 
 def _is_an_order_book(cells: Cells) -> bool:
@@ -82,11 +83,17 @@ def _places_named_by(header: Cells) -> list[int]:
     digits = [match[1] if (match := _NUMBERED_HEADING.fullmatch(cell)) else "-" for cell in header]
     if run := re.match("-?(0123(45|$)|123456)", "".join(digits)):
         return list(range(run.start(1), run.start(1) + len(_COLUMNS)))
-    places = [
-        next((i for i, cell in enumerate(header) if re.search(rf"(?<!s)({name})", cell, re.I)), -1)
-        for name in _HEADINGS
-    ]
+    places = [_place_of(name, header) for name in _HEADINGS]
     return places if min(places) >= 0 and len(set(places)) == len(places) else []
+
+
+def _place_of(name: str, header: Cells) -> int:
+    """-1 unless one column is plainly it: `Price` is, beside `Ask price`."""
+    for pattern in rf"^(order|event)?[ _.]?({name})$", rf"(?<!s)({name})":
+        places = [place for place, cell in enumerate(header) if re.search(pattern, cell, re.I)]
+        if len(places) == 1:
+            return places[0]
+    return -1
 
 
 def _places_in(first: Cells, delimiter: str) -> list[int]:

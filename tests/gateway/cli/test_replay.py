@@ -63,8 +63,10 @@ def test_partial_cancels_are_optional_and_a_day_may_have_many_runs(ouchgate, tmp
             "cp1252"
         ),
         b"n,Time,Side,Type,Id,Size,Price\n0,1.5,-1,1,11,100,1000000\n1,2,-1,2,11,30,1000000\n",
+        b"row_id,AskPrice,AskSize,event_time,event_type,order_id,Size,Price,Direction\n"
+        b"0,9,9,1.5,1,11,100,1000000,-1\n1,9,9,2,2,11,30,1000000,-1\n",
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_files_as_people_save_them(tmp_path, saved):
     (tmp_path / "flow.csv").write_bytes(saved)
@@ -77,6 +79,8 @@ def test_files_as_people_save_them(tmp_path, saved):
     [
         (FLOW.replace("1000000", "100.00", 1), "line 1: price '100.00' must be"),
         (FLOW.replace("1000000", "1E+06", 1), "line 1: price"),
+        (FLOW.replace(",1,11,100,", ",x,y,z,"), "line 1: type 'x'"),
+        (FLOW[20:], "line 1: it has 2 of the 6 columns"),
         (FLOW + "oops\n", "line 6: it has 1 of the 6 columns"),
         (FLOW.replace(",1\n", ",2\n"), "line 4: side 2"),
         (FLOW.replace("34200.2", "#N/A"), "line 2: time '#N/A'"),
