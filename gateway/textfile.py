@@ -12,8 +12,6 @@ import webencodings
 
 from gateway.errors import InputError
 
-UNREADABLE = "\N{REPLACEMENT CHARACTER}"
-
 # No call works on more than this, since a reload reads files while the venue trades.
 _PIECE_BYTES = 64 * 1024
 # What people hand us by mistake, by how it begins.
@@ -34,8 +32,8 @@ _NOT_TEXT = {
 def read_pieces(path: Path, max_bytes: int) -> Iterator[str]:
     """The file, with plain newlines. It is UTF-8 unless it begins with UTF-16's mark.
 
-    A legacy code page cannot be told from another, so its letters become `UNREADABLE`: harmless in
-    a comment, and for the caller to refuse in a value.
+    A legacy code page cannot be told from another, so its letters become U+FFFD: harmless in a
+    comment, and for the caller to refuse in a value.
     """
     pieces, _ = webencodings.iter_decode(_bytes_of(path, max_bytes), "utf-8")
     newlines = IncrementalNewlineDecoder(None, translate=True)

@@ -72,13 +72,13 @@ class AiqIndex:
 
     def one_way(self) -> Iterator[tuple[str, int, Iterator[str]]]:
         """Each that is kept from some who do trade with it: how many they are, and who."""
-        sorted_by_reach: dict[Circles, _ByReach] = {}
+        grouped: dict[Circles, _ByCircles] = {}
         for label, stamp in self.stamps.items():
             circles = self._circles(label)
-            if circles not in sorted_by_reach:
-                sorted_by_reach[circles] = _ByReach({m: self._circles(m) for m in self.of(label)})
-            members = sorted_by_reach[circles]
-            mutual = members.reaching(circles_of(stamp))
+            if circles not in grouped:
+                grouped[circles] = _ByCircles({m: self._circles(m) for m in self.of(label)})
+            members = grouped[circles]
+            mutual = members.kept_from_any(circles_of(stamp))
             if count := len(self.of(label)) - sum(len(members.parts[own]) for own in mutual):
                 yield label, count, members.outside(mutual)
 
@@ -86,18 +86,18 @@ class AiqIndex:
         return self._kept_from.get(label, frozenset())
 
 
-class _ByReach:
+class _ByCircles:
     """Labels, sorted by whom they are kept from in turn."""
 
-    def __init__(self, reaches: dict[str, Circles]) -> None:
+    def __init__(self, circles_by_label: dict[str, Circles]) -> None:
         self.parts: dict[Circles, list[str]] = defaultdict(list)
         self._parts_with: dict[Circle, set[Circles]] = defaultdict(set)
-        for label, circles in reaches.items():
+        for label, circles in circles_by_label.items():
             self.parts[circles].append(label)
             for circle in circles:
                 self._parts_with[circle].add(circles)
 
-    def reaching(self, circles: set[Circle]) -> set[Circles]:
+    def kept_from_any(self, circles: set[Circle]) -> set[Circles]:
         return {part for circle in circles for part in self._parts_with[circle]}
 
     def outside(self, parts: set[Circles]) -> Iterator[str]:

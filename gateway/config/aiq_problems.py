@@ -83,17 +83,17 @@ def _missing_methods(senders: list[_Sender]) -> Iterator[str]:
     for sender in senders:
         port, stamp = sender.port, sender.stamp
         if port.aiq_level and not sender.has_method:  # an order's own method brings its own level
-            fault = "has an aiq_level but no aiq"
+            flaw = "has an aiq_level but no aiq"
         elif not sender.leaves_the_method_open:
             continue
         elif port.group_id:
-            fault = "has a group_id but no aiq"
+            flaw = "has a group_id but no aiq"
         elif asker := next(filter(None, map(asking.get, _owners(stamp))), None):
-            fault = f"has no aiq, so it would trade with {asker}, which asks for prevention"
+            flaw = f"has no aiq, so it would trade with {asker}, which asks for prevention"
         else:
             continue
         whose = f", as {stamp.mpid}," if len(port.mpids) > 1 else ""
-        yield f"{sender.where}{whose} {fault}; {_set_aiq(sender.place)}"
+        yield f"{sender.where}{whose} {flaw}; {_set_aiq(sender.place)}"
 
 
 def _set_aiq(place: str) -> str:
@@ -133,13 +133,13 @@ def _missing_levels(senders: list[_Sender]) -> Iterator[str]:
 
 
 def _nothing_to_remove(senders: list[_Sender]) -> Iterator[str]:
-    reached = {circle for sender in senders for circle in kept_from(sender.stamp)}
+    kept = {circle for sender in senders for circle in kept_from(sender.stamp)}
     choosing = {owner for s in senders if s.port.order_level_aiq for owner in _owners(s.stamp)}
     waiting = [sender for sender in senders if sender.stamp.method is Method.USE_REMOVER]
     served = {
         sender.where
         for sender in waiting
-        if reached & circles_of(sender.stamp) or choosing.intersection(_owners(sender.stamp))
+        if kept & circles_of(sender.stamp) or choosing.intersection(_owners(sender.stamp))
     }
     for sender in waiting:
         if sender.where not in served:

@@ -87,7 +87,8 @@ class _Loader(Document):
         self._offer_aiq_methods()
         journal = self._journal(top.get("journal", {}))
         for mpid, table in self.named_tables("firms", top.get("firms", {}), values.mpid).items():
-            self._firm(mpid, table)
+            self.firms[mpid] = self._read(f"firms.{mpid}", table, keys.FIRM)
+            self._check_aiq(f"firms.{mpid}", self.firms[mpid], [mpid])
         ports = {
             name: self._port(f"ports.{name}", table)
             for name, table in self.named_tables("ports", top.get("ports", {}), values.name).items()
@@ -133,12 +134,6 @@ class _Loader(Document):
             self._note_key_file("journal", journal)
         return journal
 
-    def _firm(self, mpid: str, raw: Table) -> None:
-        where = f"firms.{mpid}"
-        firm = self.firms[mpid] = self._read(where, raw, keys.FIRM)
-        self._check_offered(where, firm)
-        self._check_level(where, firm, [mpid])
-
     def _port(self, where: str, raw: Table) -> Table:
         port = self._read(where, raw, keys.PORT)
         # None if it is misspelled, and then nothing is said that depends on it.
@@ -155,10 +150,7 @@ class _Loader(Document):
                 self.refuse(where, key, raw[key], f"does not apply to a port that is {kind}")
             if "mpid" in allowed and "mpid" not in raw:
                 self.problems.append(f"{where}.mpid is missing")
-        self._check_offered(where, port)
-        self._check_level(
-            where, port, filter(None, [port.get("mpid"), *port.get("extra_mpids", ())])
-        )
+        self._check_aiq(where, port, filter(None, [port.get("mpid"), *port.get("extra_mpids", ())]))
         self._claim(self.tcp_ports, where, "listen", port.get("listen", 0))
         port["has_password"] = self._take_password(where, raw, port, optional=is_fix)
         self._load_certificate(where, raw, port)
@@ -237,9 +229,15 @@ class _Loader(Document):
             if key in port and not self.venue.get("fix_port_aiq"):
                 self.refuse(where, key, port[key], why)
 
-    def _check_level(self, where: str, table: Table, mpids: Iterable[str]) -> None:
-        level = table.get("aiq_level")
-        if level in ONLY_SINCE_2024 and self.venue.get("aiq_rules") != "2024":
+    def _check_aiq(self, where: str, table: Table, mpids: Iterable[str]) -> None:
+        method, level = table.get("aiq", "off"), table.get("aiq_level")
+        too_new = () if self.venue.get("aiq_rules") == "2024" else ONLY_SINCE_2024
+        offered = ["off", *self.venue.get("aiq_methods", METHODS)]
+        if method in too_new:
+            self.refuse(where, "aiq", method, _NEEDS_2024)
+        elif method not in offered:
+            self.refuse(where, "aiq", method, f"venue.aiq_methods offers only {', '.join(offered)}")
+        if level in too_new:
             self.refuse(where, "aiq_level", level, _NEEDS_2024)
         for mpid in mpids if level in ("organization", "affiliate") else ():
             if level not in self.firms.get(mpid, {}):
@@ -273,14 +271,6 @@ class _Loader(Document):
             self.venue.setdefault("aiq_methods", [name for name in METHODS if name != "off"])
         elif set(offered := self.venue.get("aiq_methods", ())) & set(ONLY_SINCE_2024):
             self.refuse("venue", "aiq_methods", list(offered), _NEEDS_2024)
-
-    def _check_offered(self, where: str, table: Table) -> None:
-        offered = self.venue.get("aiq_methods")
-        if table.get("aiq") in ONLY_SINCE_2024 and self.venue.get("aiq_rules") != "2024":
-            self.refuse(where, "aiq", table["aiq"], _NEEDS_2024)
-        elif offered is not None and table.get("aiq", "off") not in ("off", *offered):
-            why = f"venue.aiq_methods offers only {', '.join(['off', *offered])}"
-            self.refuse(where, "aiq", table["aiq"], why)
 
     def _claim(self, taken: dict[int, str], where: str, key: str, number: int) -> None:
         if number and taken.setdefault(number, where) != where:

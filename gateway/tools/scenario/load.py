@@ -12,7 +12,7 @@ from gateway.tools.scenario.steps import Step, read_step
 from pytest_ouchgate.defaults import fill_in
 
 _TOP = {**keys.TOP, "title": values.title, "steps": values.anything}
-_AWAY = {"affiliate": values.flag, "affiliate_exempt": values.flag}
+_AWAY = {key: keys.AWAY[key] for key in ("affiliate", "affiliate_exempt")}
 _ANY_LOGIN = {"address": "127.0.0.1:1", "username": "U", "password": "test"}
 
 
