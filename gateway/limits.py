@@ -159,10 +159,12 @@ REPLAY_BYTES: Final = 512 * 1024 * 1024
 REPLAY_LINES: Final = 10_000_000
 #: In a symbols or LOBSTER file.
 LINE_CHARACTERS: Final = 65_536  # room for a legal notice
-#: In a config or scenario: nested brackets or a dotted key's parts, and one key or number.
+#: In a config or scenario: nested brackets or a dotted key's parts, one key or number, and all
+#: dots.
 # TOML's parser takes time or memory that grows faster than these do.
 TOML_DEPTH: Final = 16
 TOML_WORD_CHARACTERS: Final = 200
+TOML_DOTS: Final = 250_000  # each may make a table, of half a kilobyte
 #: Only so many are reported.
 # A file with more mistakes is the wrong file, and finding the rest would only take time.
 FILE_PROBLEMS: Final = 100

@@ -60,15 +60,18 @@ def read_toml(path: Path) -> Table:
 
 def _check_size(path: Path, text: str) -> None:
     """Refuses what would take `tomllib` minutes or gigabytes, or overflow a reader's stack."""
-    depth = dots = 0
+    depth = dots = all_dots = 0
     for token in _TOKEN.finditer(text):
         kind = token.lastgroup
         depth += (kind == "opening") - (kind == "closing")
         dots = 0 if kind == "end" else dots + (kind == "dot")
+        all_dots += kind == "dot"
         if depth > limits.TOML_DEPTH:
             why = f"brackets are nested more than {limits.TOML_DEPTH} deep; is one never closed?"
         elif dots >= limits.TOML_DEPTH:
             why = f"a dotted key has more than {limits.TOML_DEPTH} parts"
+        elif all_dots > limits.TOML_DOTS:
+            why = f"keys and numbers have more than the limit of {limits.TOML_DOTS:,} dots in all"
         elif kind == "word" and len(token[0]) > limits.TOML_WORD_CHARACTERS:
             why = f"a key or a number is longer than {limits.TOML_WORD_CHARACTERS} characters"
         else:

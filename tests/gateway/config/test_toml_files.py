@@ -32,6 +32,7 @@ e.f = [{"1.5, " * 40}]
     [
         ("\n" + "a." * 30_000 + "a = 1", "line 2: a dotted key has more than 16 parts"),
         ("[" + '"!." . ' * 10_000 + "a]", "line 1: a dotted key"),
+        (("a." * 15 + "a = 1\n") * 20_000, "more than the limit of 250,000 dots in all"),
         ("a = " + "[" * 400 + "]" * 400, "line 1: brackets are nested more than 16 deep"),
         ("a = " + "{a = " * 5000, "line 1: brackets are nested"),
         ("a = 0x" + "F" * 100_000, "line 1: a key or a number is longer than 200"),
@@ -44,7 +45,7 @@ e.f = [{"1.5, " * 40}]
         ("a = 1".encode("utf-16-be"), "UTF-16 with no byte-order mark; save it as UTF-8"),
         ("a = 1".encode("utf-16-le"), "UTF-16 with no byte-order mark; save it as UTF-8"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_costly_or_unreadable_file_gets_a_short_refusal(tmp_path, load, text, said):
     (tmp_path / "a.toml").write_bytes(text if isinstance(text, bytes) else text.encode())
