@@ -20,6 +20,7 @@ from gateway.admin.reload_losses import require_whole_symbols_file
 from gateway.audit.away_changes import search_journal
 from gateway.build import version_line
 from gateway.config.advice import warnings_for
+from gateway.config.difference import require_same_spellings
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
 from gateway.journal.store import Store
@@ -83,16 +84,23 @@ class Server:
 
     def recover(self) -> None:
         if self.store.recover():
-            self.sequencer.adopt(venue := self.store.day.venue)
-            market = venue.state.market
-            busy = [
-                b for b in market.books if b.security.number in market.waiting or not b.is_empty()
-            ]
-            require_whole_symbols_file(self.context.config, [book.security.symbol for book in busy])
+            self.sequencer.adopt(self.store.day.venue)
+
+    def _symbols_in_use(self) -> set[str]:
+        state = self.sequencer.venue.state
+        return set(state.settings.venue.symbols) & {
+            book.security.symbol
+            for book in state.market.books
+            if book.security.halted
+            or book.security.number in state.market.waiting
+            or not book.is_empty()
+        }
 
     async def lead(self, listening: ListenerByPort, cause: str = RESTART) -> None:
         """Trade until cancelled, or until the journal fails."""
         sequencer, config = self.sequencer, self.context.config
+        require_whole_symbols_file(config, in_use := self._symbols_in_use())
+        require_same_spellings(config, in_use)
         bookmark = self.listeners.bookmark(listening)
         stored = sequencer.venue.state.settings
         await sequencer.open(config.settings, cause)
