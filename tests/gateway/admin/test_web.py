@@ -1,6 +1,7 @@
 import json
 import os
 import re
+from importlib.resources import files
 
 import pytest
 from playwright.sync_api import expect
@@ -141,3 +142,10 @@ def test_a_large_venue_fits_a_phone_and_a_laptop_and_can_be_searched(ouchgate):
         page.click("#found-symbols button >> text=SYM11995")
         expect(page.locator("#symbol")).to_have_value("SYM11995")
         expect(page.locator("#depth tbody")).to_have_text("None")
+
+
+def test_each_id_that_has_a_style_is_on_the_page():
+    page = files("gateway.admin") / "page"
+    selectors = re.sub(r"{[^{}]*}", "", (page / "page.css").read_text())
+    ids = re.findall(r'id="([\w-]+)"', (page / "index.html").read_text())
+    assert set() < set(re.findall(r"#([\w-]+)", selectors)) <= set(ids)
