@@ -13,6 +13,7 @@ from ouchgate_shared.errors import BadRequest, VenueError
 SOCKET_NAME = "control.sock"
 SEED_PORT = "seed"
 SEED_REFUSED = "cannot seed"  # how the refusal of one of its orders begins
+MOST_LEVELS = 5000  # a side, in one request: trading waits while they are checked
 
 
 @contextlib.contextmanager

@@ -4,13 +4,13 @@ import json
 import sys
 from collections.abc import Awaitable, Callable, Collection, Iterable
 from decimal import Decimal
-from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ouchgate_shared import control
 from ouchgate_shared.errors import BadRequest, VenueError
+from ouchgate_shared.words import require_exact, suggest
 
 Row = dict[str, Any]
 Price = int | str | Decimal  # an integer is in $0.0001, as on the wire; the others are dollars
@@ -41,7 +41,7 @@ class Controls:
 
     def book(self, symbol: str = "") -> Row:
         """Its `bids` and `offers`, best first."""
-        return dict(self.request("book", symbol=symbol))
+        return dict(self.request("book", symbol=symbol or ""))
 
     def trades(self, port: str | None = None, symbol: str | None = None) -> list[Row]:
         """The whole day's, oldest first."""
@@ -74,7 +74,7 @@ class Controls:
 
     def resume(self, symbol: str, *, cross: bool = False) -> None:
         """With `cross`, by way of a quoting period and a halt cross."""
-        self.request("resume", symbol=symbol, cross=cross)
+        self.request("resume", symbol=symbol, cross=bool(cross))
 
     def kick(self, port: str) -> None:
         """Close that port's connection from the venue's side."""
@@ -119,29 +119,30 @@ class Controls:
     def _rest(self, verb: str, symbol: str, bids: Levels | None, offers: Levels | None) -> None:
         __tracebackhide__ = True
         sides = {"bids": bids, "offers": offers}
-        given = {side: list(levels) for side, levels in sides.items() if levels is not None}
-        for levels in given.values():
-            for _, price in levels:
-                require_exact(price)
+        given = {side: _exact(levels) for side, levels in sides.items() if levels is not None}
+        most = control.MOST_LEVELS
         try:
-            self.request(verb, symbol=symbol, **given)
+            for start in range(0, max([1, *map(len, given.values())]), most):
+                piece = {side: levels[start : start + most] for side, levels in given.items()}
+                self.request("seed" if start else verb, symbol=symbol or "", **piece)
         except VenueError as error:
             if isinstance(error, BadRequest) or not str(error).startswith(control.SEED_REFUSED):
                 raise
             raise ExpectationFailed(str(error)) from None
 
 
-def require_exact(price: Price) -> None:
-    if isinstance(price, float):
-        raise TypeError(f'write the price {price} as text, "{price}": floats are not exact')
+def _exact(levels: Levels) -> list[tuple[int, Price]]:
+    """Shares may be any kind of integer, such as NumPy's."""
+    exact = []
+    for shares, price in levels:
+        require_exact("price", price)
+        exact.append((int(shares) if hasattr(shares, "__index__") else shares, price))
+    return exact
 
 
 def require_port(port: str, known: Collection[str]) -> str:
     if port not in known:
-        close = get_close_matches(port.lower(), known, n=1)
-        allowed = ", ".join(list(known)[:40]) + f" and {len(known) - 40:,} more" * (len(known) > 40)
-        hint = f"did you mean {close[0]}?" if close else f"allowed: {allowed}"
-        raise ValueError(f"there is no port {port!r}; {hint}")
+        raise ValueError(f"there is no port {port!r}; {suggest(port, known)}")
     return port
 
 

@@ -1,8 +1,6 @@
 """Carries out the verbs."""
 
 from collections import Counter
-from contextlib import aclosing
-from datetime import time
 from heapq import nsmallest
 from operator import attrgetter
 from typing import Any
@@ -11,9 +9,11 @@ import structlog
 import trio
 
 from engine.state.order import Order
-from engine.state.terms import NEVER, SECOND, BreakReason
-from gateway.admin import clock_targets, day_views, requests, seeding, views
+from engine.state.terms import NEVER, BreakReason
+from gateway.admin import day_views, requests, views
+from gateway.admin.clock_targets import step_for
 from gateway.admin.reload import Reloader
+from gateway.admin.seeding import Seeder
 from gateway.admin.settle import settle
 from gateway.audit.away_changes import search_for_break, search_for_trades
 from gateway.audit.describe import describe_action
@@ -21,19 +21,17 @@ from gateway.audit.trades import TradeFilter, latest_trades
 from gateway.router.router import Router
 from gateway.server.listeners import Listeners
 from gateway.server.role import Role
-from gateway.text import Row
+from gateway.text import Row, token_text
 from gateway.venue.operator import NO_SUCH_ORDER, require
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Action, Refused
 from gateway.venue.record.notes import Switch
 from gateway.venue.translators.ouch50.requests import Ouch50Translator
-from ouchgate_shared.control import SEED_PORT
 
 log = structlog.get_logger()
 
 _ORDERS_A_TURN = 2000
 _ALL = NEVER  # as a count
-_WHAT_HAS_ARRIVED = requests.Settle(in_flight=False)
 
 
 class Admin:
@@ -44,6 +42,7 @@ class Admin:
         self.context = listeners.context
         self.sequencer = listeners.context.sequencer
         self.reloader = Reloader(listeners, router, role)
+        self._seeder = Seeder(self.sequencer, role, self.answer)
         self._forgotten_problems = Counter[str]()  # by port: how many came before the last reset
 
     def status(self) -> Row:
@@ -101,9 +100,9 @@ class Admin:
             case requests.AdvanceClock():
                 return await self._advance_clock(request)
             case requests.Seed(symbol, bids, offers):
-                return await seeding.seed(self.sequencer, self._or_the_first(symbol), bids, offers)
-            case requests.Quote():
-                return await self._quote(request)
+                return await self._seeder.seed(self._or_the_first(symbol), bids, offers)
+            case requests.Quote(symbol, bids, offers):
+                return await self._seeder.quote(self._or_the_first(symbol), bids, offers)
             case requests.Reset():
                 return await self._reset()
             case requests.Settle():
@@ -123,10 +122,10 @@ class Admin:
         shown = {side: book[side][:levels] for side in ("bids", "offers")}
         return book | shown | {f"more_{side}": len(book[side]) > levels for side in shown}
 
-    async def _trades(self, wanted: TradeFilter) -> list[Row]:
+    async def _trades(self, wanted: TradeFilter) -> Any:
         latest = latest_trades(self.sequencer.venue, wanted, _ALL)
         if latest["in_memory"] == latest["total"]:
-            return list(latest["trades"])
+            return latest["trades"]
         return await search_for_trades(self.sequencer.store.day.folder, wanted)
 
     def _problems(self, port: str | None) -> list[Row]:
@@ -146,35 +145,20 @@ class Admin:
         self.role.require_ready_to_lead()
         return await self._act(command)
 
-    async def _quote(self, request: requests.Quote) -> None:
-        terms = self._or_the_first(request.symbol), request.bids, request.offers
-        async with aclosing(seeding.quote(self.sequencer, *terms)) as old_tokens:
-            async for token in old_tokens:
-                await self.answer(_WHAT_HAS_ARRIVED)  # an order that has moved may fill that seed
-                port = self.sequencer.venue.port_named.get(SEED_PORT)
-                if port and port.order_named(token):
-                    await self._act(commands.CancelOrders(SEED_PORT, token=token))
-                    await self.answer(_WHAT_HAS_ARRIVED)
-
     async def _reset(self) -> None:
-        await self.answer(_WHAT_HAS_ARRIVED)  # so that no order of this day lands in the next
-        status = self.status()
-        faulty = {fault.split()[0] for fault in status.get("faults", ())}
+        await self.answer(requests.WHAT_HAS_ARRIVED)  # so that none of it lands in the next day
+        status, ports = self.status(), self.sequencer.venue.port_named
+        faulty = {fault.split()[0] for fault in status.get("faults", ())} & ports.keys()
         for request in (
             *map(requests.Resume, status["halted"]),
             *map(requests.Enable, status["disabled"]),
             *map(requests.Unblock, status["blocked"]),
-            *(
-                requests.Fault(port, "clear")
-                for port in faulty & {*self.sequencer.venue.port_named}
-            ),
+            *(requests.Fault(port, "clear") for port in faulty),
             requests.EndDay(),
-            _WHAT_HAS_ARRIVED,
+            requests.WHAT_HAS_ARRIVED,
         ):
             await self.answer(request)
-        self._forgotten_problems.clear()
-        for (port, _kind), count in self.context.problems.counts.items():
-            self._forgotten_problems[port] += count
+        self._forgotten_problems = views.problems_by_port(self.context)
 
     def _last_user_ref(self, name: str) -> int:
         venue = self.sequencer.venue
@@ -185,16 +169,7 @@ class Admin:
         return translator.last_user_refs.get(0, 0)
 
     async def _advance_clock(self, request: requests.AdvanceClock) -> Row:
-        step, now, target = (
-            round(request.seconds * SECOND),
-            self.sequencer.clock(),
-            request.target(),
-        )
-        settings = self.context.config.settings.venue
-        if isinstance(target, time):
-            step += clock_targets.next_time(settings, target, now) - now
-        elif target is not None:
-            step += clock_targets.next_start_of(settings, target, now) - now
+        step = step_for(request, self.context.config.settings.venue, self.sequencer.clock())
         result = await self._act(commands.AdvanceClock(step))
         await self.sequencer.catch_up()
         return result
@@ -239,7 +214,7 @@ class Admin:
         for account in [port.account for port in self.sequencer.venue.ports]:
             for shard in filter(None, account.orders.shards):
                 for token in [order.token for order in shard.values() if order.ref == ref]:
-                    return (token if account.is_fix else token.rstrip(b" ")).decode("latin-1")
+                    return token.decode("latin-1") if account.is_fix else token_text(token)
                 await trio.lowlevel.checkpoint()
         raise Refused(NO_SUCH_ORDER)
 

@@ -2,7 +2,8 @@
 
 from datetime import time
 
-from gateway.admin.requests import PHASES
+from engine.state.terms import SECOND
+from gateway.admin.requests import PHASES, AdvanceClock
 from gateway.config.settings import VenueSettings
 from gateway.hours import EASTERN, last_midnight, next_time_of_day
 from gateway.server.timekeeper import calendar_for
@@ -15,7 +16,14 @@ _STARTS = dict(
 )
 
 
-def next_time(venue: VenueSettings, wanted: time, now: int) -> int:
+def step_for(request: AdvanceClock, venue: VenueSettings, now: int) -> int:
+    step, target = round(request.seconds * SECOND), request.target()
+    if isinstance(target, time):
+        return step + _next_time(venue, target, now) - now
+    return step if target is None else step + _next_start_of(venue, target, now) - now
+
+
+def _next_time(venue: VenueSettings, wanted: time, now: int) -> int:
     """With a schedule, on a day that has trading."""
     target = next_time_of_day(wanted, venue.timezone, now)
     if venue.schedule:
@@ -25,7 +33,7 @@ def next_time(venue: VenueSettings, wanted: time, now: int) -> int:
     return target
 
 
-def next_start_of(venue: VenueSettings, phase: str, now: int) -> int:
+def _next_start_of(venue: VenueSettings, phase: str, now: int) -> int:
     if not venue.schedule:
         raise Refused('a venue has phases only with venue.schedule = "nasdaq"')
     require("phase", phase, _STARTS)

@@ -9,14 +9,15 @@ from typing import Any
 
 import structlog
 import trio
-from msgspec import Struct, json
+from msgspec import DecodeError, Struct, ValidationError, convert, json, to_builtins
 
 from gateway import limits
-from gateway.admin.requests import Request, read_requests
+from gateway.admin.requests import VERBS, Request
 from gateway.errors import GatewayError, InputError
 from gateway.journal.records import storage_errors
 from gateway.server.net.sockets import accept_forever
 from gateway.tasks import background
+from gateway.text import suggest
 from ouchgate_shared.control import SOCKET_NAME, socket_address
 
 log = structlog.get_logger()
@@ -94,7 +95,7 @@ class _Control:
     async def _reply_to(self, line: bytearray, stream: trio.SocketStream) -> bytes:
         """An error of the venue or its journal is raised in the engine task, and never here."""
         try:
-            for request in read_requests(line):
+            for request in _read_requests(line):
                 async with background() as nursery:
                     if request.may_be_abandoned:
                         nursery.start_soon(_fail_once_gone, stream)
@@ -116,3 +117,44 @@ async def _fail_once_gone(stream: trio.SocketStream) -> None:
             await trio.sleep(limits.CROWDED_CONTROL_SECONDS)
             await stream.socket.send(b"")
     raise GatewayError("the client has gone")
+
+
+def _read_requests(line: bytes | bytearray) -> list[Request]:
+    """Those to carry out, in order. A test adds `settle`, with the arguments of that verb."""
+    try:
+        arguments = json.decode(line, type=dict[str, Any])
+    except (DecodeError, UnicodeError) as error:
+        raise InputError(str(error)) from None
+    except RecursionError:
+        raise InputError("the request is nested too deeply") from None
+    verb, settle = arguments.pop("type", ""), arguments.pop("settle", None)
+    request = _request_of(verb if isinstance(verb, str) else "", arguments)
+    if request.settles_first and settle is not None:
+        return [_request_of("settle", settle), request]
+    return [request]
+
+
+def _request_of(verb: str, arguments: object) -> Request:
+    _require_modest("type", verb)
+    if verb not in VERBS:
+        raise InputError(f"there is no verb {verb!a}; {suggest(verb, VERBS)}")
+    try:
+        request = convert(arguments, VERBS[verb])
+    except ValidationError as error:
+        raise InputError(f"{verb}: {error}") from None
+    _require_modest("request", to_builtins(request))
+    return request
+
+
+def _require_modest(name: str, value: object) -> None:
+    """The venue could not store a larger number, and longer text would hold up trading."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            _require_modest(key, inner)
+    elif isinstance(value, list | tuple):
+        for inner in value:
+            _require_modest(name, inner)
+    elif isinstance(value, int) and value.bit_length() > 63:
+        raise InputError(f"the number given for {name} is too large")
+    elif isinstance(value, str) and len(value) > limits.PACKET_BYTES:
+        raise InputError(f"the text given for {name} is over {limits.PACKET_BYTES} characters")

@@ -9,9 +9,8 @@ from engine.cross.participants import Imbalance, imbalance_of
 from engine.prices.bands import widened_for_the_close
 from engine.prices.protections import bands_of, lowest_short_price, short_sale_test_of
 from engine.state.market import Market
-from engine.state.order import Order, Security
+from engine.state.order import Security
 from engine.state.terms import Cross, Phase, Trading
-from gateway.audit.describe import describe_cross
 from gateway.text import Row
 from gateway.venue.venue import VenueCore
 from protocol.prices import format_dollars
@@ -88,14 +87,6 @@ def reopening_of(venue: VenueCore, security: Security) -> Row | None:
         and _limits(collars.reference, collars.lower, collars.upper)
         | {"extensions": collars.extensions},
         "why_no_collars": why,
-    }
-
-
-def wait_of(venue: VenueCore, order: Order) -> Row:
-    """What to add to an order's row."""
-    waiting = order.waiting()
-    return ({"price": "market"} if order.at_market else {}) | {
-        "waits_for": describe_cross(waiting.cross) if waiting else ""
     }
 
 

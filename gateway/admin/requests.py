@@ -10,24 +10,23 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
-from msgspec import DecodeError, Meta, Struct, ValidationError, convert, json, to_builtins
+from msgspec import Meta, Struct, json
 
 from engine.state.terms import MAX_SHARES, NEVER, BreakReason
-from gateway import limits
 from gateway.errors import InputError
 from gateway.hours import parse_time
-from gateway.text import suggest
 from gateway.venue.record import commands
 from gateway.venue.record.notes import Switch
 from ouchgate_shared import control
 from ouchgate_shared.errors import BadRequest
-from protocol.prices import parse_dollars
+from protocol.prices import to_price
 
 PHASES = ("pre_market", "market", "post_market", "closed")
 Reason = StrEnum("Reason", [reason.name for reason in BreakReason])  # type: ignore[misc]
 # Shares, and a price: dollars as text, or an integer in $0.0001.
 Level = tuple[int, int | str]
 
+_Levels = Annotated[list[Level], Meta(max_length=control.MOST_LEVELS)]
 _Port = Annotated[str, Meta(description="The port's name.")]
 _Symbol = Annotated[str, Meta(description="A listed symbol.")]
 _Mpid = Annotated[str, Meta(description="The firm's identifier.")]
@@ -393,8 +392,8 @@ class Seed(Request, tag="seed"):
 
     settles_first = True  # what a client has sent is ahead of these in time
     symbol: _Symbol = ""  # by default, the first
-    bids: list[Level] = []
-    offers: list[Level] = []
+    bids: _Levels = []
+    offers: _Levels = []
 
 
 class Quote(Request, tag="quote"):
@@ -402,8 +401,8 @@ class Quote(Request, tag="quote"):
 
     settles_first = True
     symbol: _Symbol = ""
-    bids: list[Level] | None = None
-    offers: list[Level] | None = None
+    bids: _Levels | None = None
+    offers: _Levels | None = None
 
 
 class Reset(Request, tag="reset"):
@@ -436,6 +435,7 @@ class LastUserRef(Request, tag="last_user_ref"):
 
 
 VERBS = {str(verb.__struct_config__.tag): verb for verb in Request.__subclasses__()}
+WHAT_HAS_ARRIVED = Settle(in_flight=False)
 
 
 def ask(data_dir: Path, request: Request, timeout: float | None = 60.0) -> Any:
@@ -445,53 +445,12 @@ def ask(data_dir: Path, request: Request, timeout: float | None = 60.0) -> Any:
         raise BadRequest(f"{error.object!a} is not valid text") from None
 
 
-def read_requests(line: bytes | bytearray) -> list[Request]:
-    """Those to carry out, in order. A test adds `settle`, with the arguments of that verb."""
-    try:
-        arguments = json.decode(line, type=dict[str, Any])
-    except (DecodeError, UnicodeError) as error:
-        raise InputError(str(error)) from None
-    except RecursionError:
-        raise InputError("the request is nested too deeply") from None
-    verb, settle = arguments.pop("type", ""), arguments.pop("settle", None)
-    request = request_of(verb if isinstance(verb, str) else "", arguments)
-    if request.settles_first and settle is not None:
-        return [request_of("settle", settle), request]
-    return [request]
-
-
-def request_of(verb: str, arguments: object) -> Request:
-    _require_modest("type", verb)
-    if verb not in VERBS:
-        raise InputError(f"there is no verb {verb!a}; {suggest(verb, VERBS)}")
-    try:
-        request = convert(arguments, VERBS[verb])
-    except ValidationError as error:
-        raise InputError(f"{verb}: {error}") from None
-    _require_modest("request", to_builtins(request))
-    return request
-
-
 def price_of(price: int | str) -> int:
     try:
-        return price if isinstance(price, int) else parse_dollars(price)
+        return to_price(price)
     except ValueError as error:
-        raise BadRequest(f"the price {price!r} {error}") from None
+        raise InputError(str(error)) from None
 
 
 def _text(value: object) -> str | None:
     return None if value is None else str(value)
-
-
-def _require_modest(name: str, value: object) -> None:
-    """The venue could not store a larger number, and longer text would hold up trading."""
-    if isinstance(value, dict):
-        for key, inner in value.items():
-            _require_modest(key, inner)
-    elif isinstance(value, list | tuple):
-        for inner in value:
-            _require_modest(name, inner)
-    elif isinstance(value, int) and value.bit_length() > 63:
-        raise InputError(f"the number given for {name} is too large")
-    elif isinstance(value, str) and len(value) > limits.PACKET_BYTES:
-        raise InputError(f"the text given for {name} is over {limits.PACKET_BYTES} characters")

@@ -1,14 +1,17 @@
 """A test's resting orders. They are the seed port's OUCH messages, and are stored as such."""
 
 import os
-from collections.abc import AsyncGenerator, Iterable
+from collections.abc import Iterable
 from operator import attrgetter
 from typing import NamedTuple
 
 from engine.state.terms import Side
-from gateway.admin.requests import Level, price_of
+from gateway.admin.control import Answer
+from gateway.admin.requests import WHAT_HAS_ARRIVED, Cancel, Level, price_of
 from gateway.errors import InputError
+from gateway.server.role import Role
 from gateway.server.sequencer import Sequencer
+from gateway.text import token_text
 from gateway.venue.operator import require
 from gateway.venue.port import Port
 from gateway.venue.record.commands import Refused, Traffic
@@ -21,39 +24,75 @@ _LARGEST_FIELD = 0xFFFF_FFFF
 
 
 class _Seed(NamedTuple):
-    level: Level  # as it was asked for
+    refusal: str  # how one would begin, with the level as it was asked for
     order: ouch42.EnterOrder
 
 
-async def seed(sequencer: Sequencer, symbol: str, bids: list[Level], offers: list[Level]) -> None:
-    for each in _seeds(symbol, "B", bids) + _seeds(symbol, "S", offers):
-        await _enter(sequencer, each)
+class Seeder:
+    def __init__(self, sequencer: Sequencer, role: Role, answer: Answer) -> None:
+        self._sequencer = sequencer
+        self._role = role
+        self._answer = answer
 
+    async def seed(self, symbol: str, bids: list[Level], offers: list[Level]) -> None:
+        for seed in _seeds(symbol, "B", bids) + _seeds(symbol, "S", offers):
+            await self._enter(seed)
 
-async def quote(
-    sequencer: Sequencer, symbol: str, bids: list[Level] | None, offers: list[Level] | None
-) -> AsyncGenerator[str, None]:
-    """Enters a side's new seeds, and then yields the tokens of its old ones, to be cancelled.
+    async def quote(
+        self, symbol: str, bids: list[Level] | None, offers: list[Level] | None
+    ) -> None:
+        """A side's new seeds come before its old ones go, so a peg is never left without a quote.
 
-    So a peg is never left without a quote. In this order, new seeds never trade with old ones, and
-    each best price moves once.
-    """
-    require("symbol", symbol, sequencer.venue.state.securities)
-    shards = _seed_port(sequencer).account.orders.shards
-    old = [order for shard in shards for order in shard.values() if order.security.symbol == symbol]
-    old.sort(key=attrgetter("price"))
-    old_bids = [order for order in old if order.side is Side.BUY]
-    old_offers = [order for order in reversed(old) if order.side is not Side.BUY]
-    new_bids = sorted(_seeds(symbol, "B", bids or ()), key=lambda seed: -seed.order.price)
-    new_offers = sorted(_seeds(symbol, "S", offers or ()), key=lambda seed: seed.order.price)
-    sides = [(bids, new_bids, old_bids), (offers, new_offers, old_offers)]
-    if new_bids and old_offers and new_bids[0].order.price >= old_offers[-1].price:
-        sides.reverse()
-    for given, new, replaced in sides:
-        for each in new:
-            await _enter(sequencer, each)
-        for order in [] if given is None else replaced:
-            yield order.token.rstrip(b" ").decode("latin-1")
+        In this order, new seeds never trade with old ones, and each best price moves once.
+        """
+        require("symbol", symbol, self._sequencer.venue.state.securities)
+        shards = self._port().account.orders.shards
+        old = [o for shard in shards for o in shard.values() if o.security.symbol == symbol]
+        old.sort(key=attrgetter("price"))
+        old_bids = [order for order in old if order.side is Side.BUY]
+        old_offers = [order for order in reversed(old) if order.side is not Side.BUY]
+        new_bids = sorted(_seeds(symbol, "B", bids or ()), key=lambda seed: -seed.order.price)
+        new_offers = sorted(_seeds(symbol, "S", offers or ()), key=lambda seed: seed.order.price)
+        sides = [(bids, new_bids, old_bids), (offers, new_offers, old_offers)]
+        if new_bids and old_offers and new_bids[0].order.price >= old_offers[-1].price:
+            sides.reverse()
+        for given, new, replaced in sides:
+            for seed in new:
+                await self._enter(seed)
+            for order in [] if given is None else replaced:
+                await self._withdraw(token_text(order.token))
+
+    async def _enter(self, seed: _Seed) -> None:
+        sequencer = self._sequencer
+        await sequencer.wait_for_away_venues()
+        self._role.require_ready_to_lead()
+        venue, port = sequencer.venue, self._port()
+        stream = sequencer.store.day.streams[port.number]
+        before = stream.count
+        await sequencer.submit(Traffic(port.number, [seed.order.encode()]), venue)
+        if venue is not sequencer.venue:
+            raise Refused("the day ended while it was being seeded")
+        for packet in stream.messages(before, stream.count):
+            reply = ouch42.OUTBOUND.decode(packet[_SOUP_HEADER_BYTES:])
+            if isinstance(reply, ouch42.Rejected) and reply.token == seed.order.token:
+                why = f"rejected with reason {reply.reason!a}"
+                if reply.reason == "C":
+                    why += "; the venue is closed and has no book, so advance its clock first"
+                raise Refused(f"{seed.refusal}: {why}")
+
+    async def _withdraw(self, token: str) -> None:
+        await self._answer(WHAT_HAS_ARRIVED)  # an order that has moved may fill that seed
+        if self._port().order_named(token):
+            await self._answer(Cancel(SEED_PORT, token=token))
+            await self._answer(WHAT_HAS_ARRIVED)
+
+    def _port(self) -> Port:
+        port = self._sequencer.venue.port_named.get(SEED_PORT)
+        if port is None or port.settings.speaks is not OUCH42:
+            raise Refused(f"seeding needs an {OUCH42.title} port named {SEED_PORT}")
+        if port.account.disabled:
+            raise Refused(f"the port named {SEED_PORT} is disabled")
+        return port
 
 
 def _seeds(symbol: str, side: str, levels: Iterable[Level]) -> list[_Seed]:
@@ -61,36 +100,9 @@ def _seeds(symbol: str, side: str, levels: Iterable[Level]) -> list[_Seed]:
         raise InputError(f"a symbol has at most 8 ASCII characters, unlike {symbol!r}")
     seeds = []
     for shares, written in levels:
-        price = price_of(written)
+        refusal, price = f"{SEED_REFUSED} {shares} at {written}", price_of(written)
         if not (0 <= shares <= _LARGEST_FIELD and 0 <= price <= _LARGEST_FIELD):
-            raise InputError(f"{SEED_REFUSED} {shares} at {written}: out of range")
+            raise InputError(f"{refusal}: out of range")
         order = ouch42.EnterOrder(os.urandom(7).hex(), side, shares, symbol, price)
-        seeds.append(_Seed((shares, written), order))
+        seeds.append(_Seed(refusal, order))
     return seeds
-
-
-async def _enter(sequencer: Sequencer, seed: _Seed) -> None:
-    await sequencer.wait_for_away_venues()
-    venue, port = sequencer.venue, _seed_port(sequencer)
-    stream = sequencer.store.day.streams[port.number]
-    before = stream.count
-    await sequencer.submit(Traffic(port.number, [seed.order.encode()]), venue)
-    if venue is not sequencer.venue:
-        raise Refused("the day ended while it was being seeded")
-    for packet in stream.messages(before, stream.count):
-        reply = ouch42.OUTBOUND.decode(packet[_SOUP_HEADER_BYTES:])
-        if isinstance(reply, ouch42.Rejected) and reply.token == seed.order.token:
-            shares, price = seed.level
-            why = f"rejected with reason {reply.reason!a}"
-            if reply.reason == "C":
-                why += "; the venue is closed and has no book, so advance its clock first"
-            raise Refused(f"{SEED_REFUSED} {shares} at {price}: {why}")
-
-
-def _seed_port(sequencer: Sequencer) -> Port:
-    port = sequencer.venue.port_named.get(SEED_PORT)
-    if port is None or port.settings.speaks is not OUCH42:
-        raise Refused(f"seeding needs an {OUCH42.title} port named {SEED_PORT}")
-    if port.account.disabled:
-        raise Refused(f"the port named {SEED_PORT} is disabled")
-    return port

@@ -7,14 +7,15 @@ from engine.state.book import BookSide
 from engine.state.order import Order
 from engine.state.terms import SECOND, Route
 from gateway.admin import day_views
-from gateway.audit.describe import describe_kind
+from gateway.audit.describe import describe_cross, describe_kind
 from gateway.router.router import Router
+from gateway.server.context import ServerContext
 from gateway.server.listeners import Listeners
 from gateway.text import Row, token_text
 from gateway.venue.operator import require
 from gateway.venue.record.notes import Switch, SymbolNote
 from gateway.venue.venue import VenueCore
-from protocol.prices import format_dollars
+from protocol.prices import MARKET, format_dollars
 
 
 def status_of(listeners: Listeners) -> Row:
@@ -77,9 +78,7 @@ def routing_of(venue: VenueCore, router: Router) -> Row:
 
 def port_rows(listeners: Listeners) -> list[Row]:
     sequencer, tcp_ports, rows = listeners.context.sequencer, listeners.tcp_ports(), []
-    problems: Counter[str] = Counter()
-    for (name, _kind), count in listeners.context.problems.counts.items():
-        problems[name] += count
+    problems = problems_by_port(listeners.context)
     for name, port in sequencer.venue.port_named.items():
         settings, clients = port.settings, listeners.context.holders[name]
         state = "connected" if clients else "listening" if name in tcp_ports else "closed"
@@ -96,10 +95,17 @@ def port_rows(listeners: Listeners) -> list[Row]:
                 "received": port.received,
                 "sent": sequencer.store.day.streams[port.number].count,
                 "peer": " ".join(dict.fromkeys(client.host for client in clients)),
-                "problems": problems.get(name, 0),
+                "problems": problems[name],
             }
         )
     return rows
+
+
+def problems_by_port(context: ServerContext) -> Counter[str]:
+    problems: Counter[str] = Counter()
+    for (port, _kind), count in context.problems.counts.items():
+        problems[port] += count
+    return problems
 
 
 def is_listed(venue: VenueCore, symbol: str) -> bool:
@@ -152,16 +158,16 @@ def order_rows(venue: VenueCore, orders: Iterable[Order]) -> list[Row]:
             "token": token_text(order.token),
             "symbol": order.security.symbol,
             "side": order.side.name.lower(),
-            "price": format_dollars(order.price),
+            "price": MARKET if order.at_market else format_dollars(order.price),
             "open": order.open,
             "filled": order.filled,
             "display": order.display.name.lower(),
             "mpid": order.stamp.mpid,
             "group_id": order.stamp.group,
             "aiq": order.stamp.method.name.lower(),
+            "waits_for": describe_cross(waiting.cross) if (waiting := order.waiting()) else "",
+            "remarks": _remarks_on(order),
         }
-        | day_views.wait_of(venue, order)
-        | {"remarks": _remarks_on(order)}
         for order in orders
     ]
 

@@ -11,6 +11,7 @@ import trustme
 
 from gateway.client import ConnectionLost, connect
 from protocol import ouch42
+from pytest_ouchgate import VenueError
 from tests.support.environment import OUCHGATE, run_on
 from tests.support.firms import place
 from tests.support.nats_cluster import NatsCluster
@@ -33,6 +34,9 @@ async def test_a_new_standby_catches_up_and_our_client_follows_it(ouchgate, nats
     assert get(standby, "/healthz?role=leader")[0] == 503
     assert "ouchgate_leader 0.0" in get(standby, "/metrics")[1]
     assert "this node is a standby" in run_on(standby, "ctl halt AAPL", code=1)
+    for verb in "seed", "quote", "reset", "settle":
+        with pytest.raises(VenueError, match="this node is a standby"):
+            standby.request(verb)
     assert "Accepted as ref 1" in run_on(standby, "audit explain 0")
     assert len(list(standby.data_dir.glob("days/*"))) == 1
 

@@ -77,6 +77,7 @@ def test_a_quote_moves_through_the_old_one_without_trading(venue):
         ("orders", {"prot": "one"}, "unknown field `prot`"),
         ("seed", {"bids": [[1, "1"], [1, "1.00001"]]}, "at most four decimals"),
         ("seed", {"bids": [[1, "1"], [-1, "1"]]}, "out of range"),
+        ("seed", {"bids": [[1, "1"]] * (control.MOST_LEVELS + 1)}, "length <= 5000"),
         ("quote", {"bids": [[1, "1"]], "offers": [[1, 2**64]]}, "too large"),
         ("advance_clock", {"seconds": -1}, "only forward"),
         ("advance_clock", {"to": "25:00"}, "such as 15:50"),
@@ -97,6 +98,33 @@ def test_the_fixtures_prices_and_a_seed_that_is_rejected(venue):
     with pytest.raises(ExpectationFailed, match="cannot seed 0 at 2: rejected"):
         venue.seed(bids=[(0, "2"), (1, "3")])
     assert levels(venue) == [[(1, "1.50")], []]
+
+
+def test_the_fixture_takes_any_integer_no_symbol_and_any_truth(venue):
+    class Shares:  # as NumPy's integers are
+        def __index__(self):
+            return 7
+
+    venue.seed(None, bids=[(Shares(), "1")])
+    assert venue.book(None)["bids"][0]["shares"] == 7
+    venue.halt("AAPL")
+    venue.resume("AAPL", cross=1)
+    assert venue.book()["trading"] == "quoting"
+
+
+def test_the_fixture_sends_a_long_list_in_pieces(venue, monkeypatch):
+    monkeypatch.setattr(control, "MOST_LEVELS", 2)
+    venue.seed(bids=[(1, "1.00")] * 5, offers=[(1, "9.00")])
+    assert levels(venue) == [[(5, "1.00")], [(1, "9.00")]]
+    venue.quote(bids=[(1, "2.00")] * 3)
+    assert levels(venue) == [[(3, "2.00")], [(1, "9.00")]]
+
+
+def test_seeds_keep_to_their_ports_limits(ouchgate):
+    venue = ouchgate.start({"seed": {"mpid": "SEED", "max_shares": 10}})
+    with pytest.raises(ExpectationFailed, match="cannot seed 11 at 1: rejected"):
+        venue.seed(bids=[(10, "1"), (11, "1")])
+    assert levels(venue) == [[(10, "1.00")], []]
 
 
 def test_seeding_needs_its_port(ouchgate):
