@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from copy import copy
+from functools import partial
+from typing import Any
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -58,12 +60,8 @@ class Metrics(Collector):
             yield _counter(f"messages_{column}", f"Messages {column}", "port", counts)
         rejects = {reason.name.lower(): tally.rejects[reason] for reason in RejectReason}
         yield _counter("rejects", "Orders rejected", "reason", rejects)
-        problems = CounterMetricFamily(
-            "ouchgate_problems", "What clients got wrong", labels=["port", "kind"]
-        )
-        for labels, count in self.admin.context.problems.counts.items():
-            problems.add_metric(labels, count)
-        yield problems
+        problems = self.admin.context.problems.counts
+        yield _counter("problems", "What clients got wrong", "port kind", problems)
         methods = {method.name.lower(): tally.preventions[method] for method in Method if method}
         yield _counter("preventions", "Trades prevented", "method", methods)
         yield CounterMetricFamily("ouchgate_trades", "Trades", tally.trades)
@@ -91,19 +89,11 @@ class Metrics(Collector):
         feeds = self.admin.listeners.molds.by_port
         if not feeds:
             return
-        packets = CounterMetricFamily(
-            "ouchgate_mold_packets", "Downstream MoldUDP64 packets", labels=["port", "kind"]
-        )
-        requests = CounterMetricFamily(
-            "ouchgate_mold_requests", "MoldUDP64 re-requests", labels=["port", "outcome"]
-        )
-        for port, feed in feeds.items():
-            for kind, count in feed.publisher.packets.items():
-                packets.add_metric([port, kind], count)
-            for outcome, count in feed.requests.outcomes.items():
-                requests.add_metric([port, outcome], count)
+        packets = {(p, k): n for p, f in feeds.items() for k, n in f.publisher.packets.items()}
+        yield _counter("mold_packets", "Downstream MoldUDP64 packets", "port kind", packets)
+        requests = {(p, o): n for p, f in feeds.items() for o, n in f.requests.outcomes.items()}
+        yield _counter("mold_requests", "MoldUDP64 re-requests", "port outcome", requests)
         behind = {port: feed.publisher.messages_behind for port, feed in feeds.items()}
-        yield from (packets, requests)
         yield _gauge("mold_messages_behind", "Stored, and not yet published", "port", behind)
 
     def _histogram(self, name: str, text: str) -> Histogram:
@@ -118,15 +108,13 @@ def _gauges_of_the_day(status: Row) -> Iterator[Metric]:
     yield _gauge("paused_symbols", "Symbols that wait to reopen in a cross", "state", counts)
 
 
-def _counter(name: str, text: str, label: str, values: Mapping[str, float]) -> Metric:
-    return _filled(CounterMetricFamily(f"ouchgate_{name}", text, labels=[label]), values)
-
-
-def _gauge(name: str, text: str, label: str, values: Mapping[str, float]) -> Metric:
-    return _filled(GaugeMetricFamily(f"ouchgate_{name}", text, labels=[label]), values)
-
-
-def _filled(family: CounterMetricFamily | GaugeMetricFamily, values: Mapping[str, float]) -> Metric:
-    for label, value in values.items():
-        family.add_metric([label], value)
+def _family(kind: Any, name: str, text: str, labels: str, values: Mapping[Any, float]) -> Any:
+    """With several `labels`, each key of `values` is a tuple."""
+    family = kind(f"ouchgate_{name}", text, labels=labels.split())
+    for key, value in values.items():
+        family.add_metric(key if isinstance(key, tuple) else [key], value)
     return family
+
+
+_counter = partial(_family, CounterMetricFamily)
+_gauge = partial(_family, GaugeMetricFamily)

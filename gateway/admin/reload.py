@@ -3,7 +3,6 @@
 import shlex
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import structlog
 import trio
@@ -45,7 +44,7 @@ class Reloader:
         self.warned: set[str] = set()  # the warnings in force, which are not given again
         self._one_at_a_time = trio.Lock()
 
-    async def reload(self, source: str, *, dry_run: bool = False) -> dict[str, Any]:
+    async def reload(self, source: str, *, dry_run: bool = False) -> Row:
         async with self._one_at_a_time:
             try:
                 return await self._reload(source, dry_run)
@@ -54,7 +53,7 @@ class Reloader:
                     log.error("reload_refused", source=source, cause=str(error))
                 raise
 
-    async def _reload(self, source: str, dry_run: bool) -> dict[str, Any]:
+    async def _reload(self, source: str, dry_run: bool) -> Row:
         # In a thread: a large file takes longer than trading should wait.
         config, report, warnings = await trio.to_thread.run_sync(
             _compare_with_file, self.context.config, self.warned
@@ -121,9 +120,7 @@ class Reloader:
         return canceled
 
 
-def _compare_with_file(
-    running: Config, warned: set[str]
-) -> tuple[Config, dict[str, Any], list[str]]:
+def _compare_with_file(running: Config, warned: set[str]) -> tuple[Config, Row, list[str]]:
     """The file's config, the report on it, and all its warnings, old and new."""
     config = load_config(running.path)
     changes = config_difference(running, config)
