@@ -1,9 +1,9 @@
 """`pytest_ouchgate`, with our own clients added: `pytest_plugins = ["gateway.testing"]`."""
 
-from gateway.tools.harness.expectation import ExpectationFailed
 from gateway.tools.harness.trader import Trader
 from gateway.tools.harness.venue import Harness, Venue
 from protocol.fix.message import FixMessage
+from pytest_ouchgate import ExpectationFailed
 from pytest_ouchgate.plugin import harness_fixture
 
 __all__ = [

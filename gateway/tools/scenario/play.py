@@ -13,12 +13,12 @@ from gateway.config.document import FileProblems
 from gateway.config.settings import Config, Settings
 from gateway.errors import GatewayError
 from gateway.tools.harness.attached import AttachedVenue
-from gateway.tools.harness.expectation import ExpectationFailed
 from gateway.tools.harness.trader import Trader
 from gateway.tools.harness.venue import Harness, Venue
 from gateway.tools.scenario.load import Scenario
 from gateway.tools.scenario.steps import OWN_VENUE_ACTS, Step, build_message
 from protocol.describe import describe
+from pytest_ouchgate import ExpectationFailed
 
 _TOKEN_FIELDS = (
     "token",
@@ -58,13 +58,13 @@ def check_fits(scenario: Scenario, running: Config) -> None:
     problems += [
         f"step {step.number}: {step.what} needs a venue of the scenario's own"
         for step in scenario.steps
-        if step.verb == "act" and step.what in OWN_VENUE_ACTS
+        if step.kind == "act" and step.what in OWN_VENUE_ACTS
     ]
     if not running.settings.venue.fault_injection:
         problems += [
             f"step {step.number}: a fault needs venue.fault_injection = true in {running.path}"
             for step in scenario.steps
-            if (step.verb, step.what) == ("act", "fault")
+            if (step.kind, step.what) == ("act", "fault")
         ]
     if problems:
         raise FileProblems(scenario.path, problems)
@@ -132,11 +132,11 @@ class _Player:
         fields = {
             k: self._token(str(v)) if k in _TOKEN_FIELDS else v for k, v in step.fields.items()
         }
-        if step.verb == "act":
+        if step.kind == "act":
             self._act(step.what, step.port, fields)
-        elif step.verb == "send":
+        elif step.kind == "send":
             self._send(self.clients[step.port], step.what, fields)
-        elif step.verb == "expect":
+        elif step.kind == "expect":
             self._expect(self.clients[step.port], step, fields)
 
     def clean_up(self) -> None:

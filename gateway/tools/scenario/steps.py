@@ -3,32 +3,29 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import time
 from decimal import Decimal
-from functools import partial
 from typing import Any
 
 from msgspec import structs
 
-from gateway.admin.requests import PHASES, VERBS, AdvanceClock
+from gateway.admin.requests import PHASES, VERBS
 from gateway.client.orders import OrderWriter, wire_options
 from gateway.config import keys, values
 from gateway.config.document import Document, Table
 from gateway.config.settings import Settings
 from gateway.config.values import Parser
-from gateway.errors import InputError
+from gateway.hours import parse_time
 from gateway.text import suggest
 from gateway.tools.harness.expectation import Expectation, message_class
 from gateway.venue.faults import KINDS, amount_of
 from gateway.venue.record.commands import Fault, Refused
-from protocol import ouch42, ouch50
+from protocol import ouch42
 from protocol.describe import AnyMessage, is_a_price, is_an_offset
 from protocol.fix.message import TYPES, FixMessage
 from protocol.prices import MARKET, to_offset
 from protocol.table import PROTOCOLS
 
-_REQUESTS = {"ouch42": ouch42.INBOUND, "ouch50": ouch50.INBOUND}
-_STEP_KEYS = ("send", "expect", "act")
+_STEP_KINDS = ("send", "expect", "act")
 # These need a venue that the scenario has started itself.
 OWN_VENUE_ACTS = ("restart", "seed", "quote", "configure")
 
@@ -36,7 +33,7 @@ OWN_VENUE_ACTS = ("restart", "seed", "quote", "configure")
 @dataclass(frozen=True)
 class Step:
     number: int
-    verb: str
+    kind: str
     what: str
     port: str
     fields: Table
@@ -62,8 +59,8 @@ def _seconds(value: Any) -> float:
 
 
 def _time_or_phase(value: Any) -> str:
-    with suppress(InputError):
-        if value in PHASES or isinstance(AdvanceClock(to=str(value)).target(), time):
+    with suppress(ValueError):
+        if value in PHASES or parse_time(str(value)):
             return str(value)
     raise ValueError(f'must be a time of day, such as "16:00", or one of {", ".join(PHASES)}')
 
@@ -127,49 +124,57 @@ def read_step(
     document: Document, number: int, raw: Any, settings: Settings, aways: Table
 ) -> Step | None:
     where = f"step {number}"
-    verbs = [verb for verb in _STEP_KEYS if isinstance(raw, dict) and verb in raw]
+    kinds = [kind for kind in _STEP_KINDS if isinstance(raw, dict) and kind in raw]
     if isinstance(raw, dict) and list(raw) == ["note"]:
         return Step(number, "note", "", "", {}, str(raw["note"]))
-    if len(verbs) != 1:
-        document.problems.append(f"{where} needs exactly one of {', '.join(_STEP_KEYS)}")
+    if len(kinds) != 1:
+        document.problems.append(f"{where} needs exactly one of {', '.join(_STEP_KINDS)}")
         return None
-    fields, symbols = dict(raw), settings.venue.symbols
-    verb, what, port = verbs[0], str(fields.pop(verbs[0])), str(fields.pop("port", ""))
+    fields = dict(raw)
+    kind, what, port = kinds[0], str(fields.pop(kinds[0])), str(fields.pop("port", ""))
     note, any_order = str(fields.pop("note", "")), fields.pop("any_order", False) is True
-    skip = verb == "expect" and fields.pop("skip", False) is True
+    skip = kind == "expect" and fields.pop("skip", False) is True
     try:
         if skip and any_order:
             raise ValueError("give skip or any_order, but not both")
-        if verb == "act" and what not in _ACTS:
+        if kind == "act" and what not in _ACTS:
             raise ValueError(f"there is no act {what!a}; {suggest(what, _ACTS)}")
-        if (port or verb != "act" or what in _PORT_ACTS) and port not in settings.ports:
+        if (port or kind != "act" or what in _PORT_ACTS) and port not in settings.ports:
             raise ValueError(f"it names no port of this scenario; {suggest(port, settings.ports)}")
-        if verb == "act":
+        if kind == "act":
             fields = document.table(where, fields, *_ACTS[what])
-            if "at" in fields and fields["at"] not in aways:
-                raise ValueError(f"there is no [away.{fields['at']}]")
-            if fields.get("symbol", symbols[0]) not in symbols:
-                raise ValueError(f"that symbol is not listed; {suggest(fields['symbol'], symbols)}")
-            if what == "advance_clock" and not {"seconds", "to"} & set(raw):
-                raise ValueError("advance_clock needs seconds or to")
-            if what == "quote" and not {"bids", "offers"} & set(raw):
-                raise ValueError("quote needs bids or offers")
-            if fields.get("to") in PHASES and not settings.venue.schedule:
-                raise ValueError('a venue has phases only with venue.schedule = "nasdaq"')
-            if what == "fault" and "kind" in fields and set(fields) >= {"value"} & set(raw):
-                _check_fault(port, settings.ports[port].protocol, **fields)
+            _check_act(what, port, fields, set(raw), settings, aways)
             if what in _VERBS_OF_A_PORT:
                 fields["port"] = port
         else:
-            fields = _checked_message(verb, what, fields, settings.ports[port].protocol)
+            fields = _checked_message(kind, what, fields, settings.ports[port].protocol)
     except (Refused, TypeError, ValueError) as error:
         document.problems.append(f"{where}: {str(error).replace('.__init__()', '')}")
-    return Step(number, verb, what, port, fields, note, any_order, skip)
+    return Step(number, kind, what, port, fields, note, any_order, skip)
 
 
-def _checked_message(verb: str, what: str, written: Table, protocol: str) -> Table:
+def _check_act(
+    act: str, port: str, fields: Table, written: set[str], settings: Settings, aways: Table
+) -> None:
+    """`fields` lacks those of the `written` keys whose values were bad."""
+    symbols = settings.venue.symbols
+    if "at" in fields and fields["at"] not in aways:
+        raise ValueError(f"there is no [away.{fields['at']}]")
+    if fields.get("symbol", symbols[0]) not in symbols:
+        raise ValueError(f"that symbol is not listed; {suggest(fields['symbol'], symbols)}")
+    if act == "advance_clock" and not {"seconds", "to"} & written:
+        raise ValueError("advance_clock needs seconds or to")
+    if act == "quote" and not {"bids", "offers"} & written:
+        raise ValueError("quote needs bids or offers")
+    if fields.get("to") in PHASES and not settings.venue.schedule:
+        raise ValueError('a venue has phases only with venue.schedule = "nasdaq"')
+    if act == "fault" and "kind" in fields and ("value" in fields or "value" not in written):
+        _check_fault(port, settings.ports[port].protocol, **fields)
+
+
+def _checked_message(kind: str, what: str, written: Table, protocol: str) -> Table:
     fields = {key: _wire_value(key, value, protocol, what) for key, value in written.items()}
-    if verb == "send":
+    if kind == "send":
         writer = OrderWriter(protocol)
         if what == "cancel":
             writer.enter(str(fields.get("token")), "B", 1, "A", 1, {})
@@ -208,38 +213,28 @@ def build_message(
     writer: OrderWriter, what: str, fields: Mapping[str, Any], symbol: str
 ) -> AnyMessage:
     """`order` and `cancel` work on any port; other names are the protocol's own."""
-    rest = dict(fields)
-    take = partial(_take, rest, what)
-    if writer.protocol == "itch50":
+    rest, protocol = dict(fields), PROTOCOLS[writer.protocol]
+
+    def take(key: str) -> Any:
+        if key not in rest:
+            raise ValueError(f"to send {what}, give its {key}")
+        return rest.pop(key)
+
+    if protocol.is_feed:
         raise ValueError("a market data port takes no messages")
     if "options" in rest:
         rest["options"] = wire_options(rest["options"])
     if what == "order":
-        terms = (
-            take("token"),
-            take("side"),
-            take("shares"),
-            rest.pop("symbol", symbol),
-            take("price"),
-        )
-        return writer.enter(*terms, rest)
+        token, side, shares, price = map(take, ("token", "side", "shares", "price"))
+        return writer.enter(token, side, shares, rest.pop("symbol", symbol), price, rest)
     if what == "cancel":
         message = writer.cancel(take("token"), rest.pop("shares", 0))
         if rest:
             raise ValueError(f"a cancel takes no {', '.join(rest)}")
         return message
-    if writer.protocol in _REQUESTS:
-        return message_class(_requests_of(writer.protocol), what, rest)(**rest)
+    if not protocol.is_fix:
+        by_name = {kind.__name__: kind for kind in protocol.requests.by_type.values()}
+        return message_class(by_name, what, rest)(**rest)
     if what not in TYPES:
         raise ValueError(f"FIX has no message {what}; {suggest(what, [*TYPES, 'order', 'cancel'])}")
     return FixMessage(what, **rest)
-
-
-def _requests_of(protocol: str) -> dict[str, Any]:
-    return {kind.__name__: kind for kind in _REQUESTS[protocol].by_type.values()}
-
-
-def _take(fields: Table, what: str, key: str) -> Any:
-    if key not in fields:
-        raise ValueError(f"to send {what}, give its {key}")
-    return fields.pop(key)
