@@ -4,6 +4,8 @@ import re
 from decimal import Decimal
 from typing import Final
 
+from ouchgate_shared.words import require_exact
+
 Price = int | str | Decimal
 
 MARKET: Final = "market"  # in place of a price
@@ -28,8 +30,7 @@ def format_offset(offset: int) -> str:
 
 def to_price(price: Price) -> int:
     """Text and decimals are dollars; an integer is in $0.0001, as on the wire."""
-    if isinstance(price, float):
-        raise TypeError(f'write the price {price} as text, "{price}": floats are not exact')
+    require_exact("price", price)
     try:
         return price if isinstance(price, int) else parse_dollars(str(price))
     except ValueError as error:
@@ -38,8 +39,7 @@ def to_price(price: Price) -> int:
 
 def to_offset(offset: Price) -> int:
     """As `to_price`, with a sign."""
-    if isinstance(offset, float):
-        raise TypeError(f'write the offset {offset} as text, "{offset}": floats are not exact')
+    require_exact("offset", offset)
     if type(offset) is int:
         return offset
     text = str(offset).strip()

@@ -14,7 +14,7 @@ from subprocess import PIPE
 from typing import Any
 
 import trio
-from msgspec import Struct, msgpack
+from msgspec import Raw, Struct, json, msgpack
 
 from engine.state.away import Leg, Sweep
 from engine.state.order import Order
@@ -24,7 +24,6 @@ from gateway.audit.reports import PartyReader, command_to_break
 from gateway.audit.trades import TradeFilter, trades_of_day
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
-from gateway.text import Row
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import BreakTrade, DropAwayChange, Refused, SettleLeg
 from gateway.venue.record.notes import AwayChange, Broken, Corrected, RoutedFill
@@ -153,8 +152,9 @@ async def search_for_break(day: Path, match: int, reason: BreakReason) -> BreakT
     return command
 
 
-async def search_for_trades(day: Path, wanted: TradeFilter) -> list[Row]:
-    return await _search(day, _Trades(wanted), Row)
+async def search_for_trades(day: Path, wanted: TradeFilter) -> Raw:
+    """The rows as JSON: to decode and encode a whole day's would hold up trading."""
+    return Raw((await _search(day, _Trades(wanted), bytes))[0])
 
 
 async def _search(day: Path, wanted: _Wanted, kind: Any) -> list[Any]:
@@ -189,7 +189,7 @@ def main() -> None:
             case _Break(match, reason):
                 found = [command_to_break(day, match, reason)]
             case _Trades(wanted):
-                found = list(trades_of_day(day, wanted))
+                found = [json.encode(list(trades_of_day(day, wanted)))]
             case changes:
                 found = commands_for(changes, read_batches(day))
     except Refused as refusal:
