@@ -21,7 +21,8 @@ async def background() -> AsyncIterator[trio.Nursery]:
             yield nursery
             nursery.cancel_scope.cancel()
     except BaseExceptionGroup as group:
-        error = sole_exception(group)
+        # Beside an error, a cancellation can be left out: the next checkpoint raises it again.
+        error = sole_exception(group.split(trio.Cancelled)[1] or group)
     else:
         return
     raise error

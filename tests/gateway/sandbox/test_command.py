@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import resource
 import signal
 import subprocess
 from contextlib import contextmanager
@@ -104,6 +105,16 @@ def test_the_ready_file_has_a_new_port_once_the_reload_is_done(tmp_path):
         facts = json.loads((tmp_path / "ready.json").read_text())
         assert facts["ports"].pop("new")
         assert facts == child.facts
+
+
+@pytest.mark.slow
+def test_a_journal_that_cannot_be_written_stops_it_with_the_cause(tmp_path):
+    with sandbox(tmp_path) as child:
+        resource.prlimit(child.pid, resource.RLIMIT_FSIZE, (1, 1))
+        [said] = [line for line in child.stderr if not line.startswith("{")]
+        assert re.fullmatch(r"ouchgate: cannot write .*: File too large\n", said)
+        assert child.wait() == 1
+    assert not list(tmp_path.iterdir())
 
 
 def lines_until(child, words):
