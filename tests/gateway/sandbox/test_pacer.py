@@ -26,7 +26,7 @@ async def no_traders(session):
 
 
 @pytest.fixture
-async def context(tmp_path, autojump_clock):
+async def context(tmp_path):
     config = make_config(tmp_path, schedule="nasdaq", clock_control=True)
     async with running(config, "2026-01-05T04:01-05:00") as venue:
         yield venue.context
@@ -47,7 +47,7 @@ async def test_it_waits_for_the_traders_again_when_the_operator_ends_a_session(c
     assert waits == [("2026010501", "2026-01-05T04"), ("2026010502", "2026-01-05T04")]
 
 
-async def test_only_anothers_move_of_the_clock_is_told_of(context, nursery):
+async def test_only_anothers_move_of_the_clock_is_told_of(context, nursery, autojump_clock):
     heard = Heard()
     nursery.start_soon(Pacer(context, 10, heard, no_traders).run)
     await trio.sleep(12)  # into the next day
@@ -58,7 +58,9 @@ async def test_only_anothers_move_of_the_clock_is_told_of(context, nursery):
     assert heard.news.count("The clock was moved by hand; going on from here") == 1
 
 
-async def test_it_says_once_why_the_running_config_stops_it(context, nursery, tmp_path):
+async def test_it_says_once_why_the_running_config_stops_it(
+    context, nursery, tmp_path, autojump_clock
+):
     heard, fit = Heard(), context.config
     context.config = replace(fit, settings=make_config(tmp_path, schedule="nasdaq").settings)
     nursery.start_soon(Pacer(context, 10, heard, no_traders).run)
