@@ -1,22 +1,19 @@
-"""One connection to NATS, which tells a slow answer from a lost one, and its thread."""
+"""One connection to NATS, which tells a slow answer from a lost one."""
 
 import asyncio
 import math
-import threading
-from collections.abc import Awaitable, Callable, Coroutine
-from concurrent.futures import Future
-from contextlib import suppress
+from collections.abc import Awaitable, Callable
 from time import monotonic
 from typing import Any, TypeVar
 
 import nats
 import nats.errors
-import trio
 from nats.aio.client import Client
 from nats.js import JetStreamContext
 from nats.js.errors import APIError
 
 from gateway.cluster.login import connection_options
+from gateway.cluster.nats_thread import within
 from gateway.config.settings import Config
 from gateway.errors import GatewayError
 
@@ -34,50 +31,6 @@ _MOST_UNANSWERED_PINGS = 32
 _WRONG_LAST_SEQUENCE = (10071, 10164)
 _NO_LEADER = 10008
 _SUBJECT_IS_TAKEN = 10065
-
-_CANCEL_AGAIN_SECONDS = 0.05
-
-
-class AsyncioThread:
-    """The NATS thread: nats-py runs only on asyncio."""
-
-    def __init__(self) -> None:
-        self._loop = asyncio.new_event_loop()
-        threading.Thread(target=self._loop.run_forever, name="nats", daemon=True).start()
-
-    def start(self, coroutine: Coroutine[Any, Any, T]) -> Future[T]:
-        return asyncio.run_coroutine_threadsafe(coroutine, self._loop)
-
-    async def run(self, coroutine: Coroutine[Any, Any, T]) -> T:
-        token, done = trio.lowlevel.current_trio_token(), trio.Event()
-
-        def wake(_: object) -> None:
-            with suppress(trio.RunFinishedError):
-                token.run_sync_soon(done.set)
-
-        future = self.start(coroutine)
-        future.add_done_callback(wake)
-        try:
-            await done.wait()
-        finally:
-            future.cancel()
-        return future.result()
-
-
-async def within(seconds: float, work: Awaitable[T]) -> T:
-    """Like `asyncio.wait_for`, but cancels until the work stops. On the NATS thread.
-
-    nats-py loses a cancellation that comes just as one of its steps ends, and then tries for ever.
-    """
-    task = asyncio.ensure_future(work)
-    try:
-        await asyncio.wait([task], timeout=seconds)
-    finally:
-        while task.cancel():
-            await asyncio.wait([task], timeout=_CANCEL_AGAIN_SECONDS)
-    if task.cancelled():
-        raise TimeoutError
-    return task.result()
 
 
 class Unavailable(GatewayError):

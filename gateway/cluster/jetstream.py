@@ -9,7 +9,8 @@ from typing import Any
 from nats.js import JetStreamContext, api
 from nats.js.errors import APIError, NotFoundError
 
-from gateway.cluster.connection import AsyncioThread, Connection, Unavailable
+from gateway.cluster.connection import Connection, Unavailable
+from gateway.cluster.nats_thread import AsyncioThread
 from gateway.cluster.suitability import require_fit_for_a_journal
 from gateway.config.settings import Config
 

@@ -107,9 +107,12 @@ class Lease:
             nursery.start_soon(self.watchdog.note_every, self.seconds / _RENEWALS_A_TERM / 2)
             await self._bucket.thread.run(self._renew())
 
-    async def confirm(self) -> None:
-        """On the NATS thread. Raises `Fenced` unless the lease is still ours."""
-        await self._our_revision()
+    async def confirm(self) -> int:
+        """On the NATS thread. The lease's revision; raises `Fenced` unless it is still ours."""
+        revision, holder = await self._read()
+        if holder != self._name:
+            raise Fenced(f"the lease has gone to {holder or 'nobody'}")
+        return revision
 
     async def release(self) -> None:
         """Give the lease up, so that a standby need not wait for it to run out."""
@@ -163,18 +166,12 @@ class Lease:
         revision, value = await self._bucket.get(_KEY)
         return revision, value.decode(errors="replace")
 
-    async def _our_revision(self) -> int:
-        revision, holder = await self._read()
-        if holder != self._name:
-            raise Fenced(f"the lease has gone to {holder or 'nobody'}")
-        return revision
-
     async def _write(self, holder: str) -> None:
         while True:
             try:
                 return await self._put(holder, self._revision)
             except Conflict:  # perhaps only with a write of our own whose answer was lost
-                self._revision = await self._our_revision()
+                self._revision = await self.confirm()
 
     async def _put(self, holder: str, revision: int) -> None:
         """The term counts from the asking, since a standby counts from later: when it sees this."""

@@ -1,11 +1,12 @@
 """Where a node finds NATS, and how it proves who it is."""
 
 import re
-import ssl
 from pathlib import Path
 from typing import Any
 
+from gateway.config.client_tls import client_certificate
 from gateway.config.settings import Config
+from gateway.config.values import path_in
 from gateway.errors import InputError
 
 _CREDENTIALS = re.compile(
@@ -27,28 +28,23 @@ def connection_options(config: Config) -> dict[str, Any]:
         if journal.username
         else {"token": password}
     )
-
-    def file(key: str) -> str | None:
-        path = config.path.parent / getattr(journal, key)
-        if getattr(journal, key) and not path.is_file():
-            raise InputError(f"journal.{key}: there is no file {path}")
-        return str(path) if getattr(journal, key) else None
-
-    if credentials := file("credentials"):
-        _check_credentials(Path(credentials))
-    options["user_credentials"] = credentials
+    folder = config.path.parent
+    if journal.credentials:
+        _check_credentials(path := path_in(folder, journal.credentials))
+        options["user_credentials"] = str(path)
     if journal.tls_ca or journal.tls_cert or any(url.startswith("tls:") for url in journal.nats):
         try:
-            options["tls"] = context = ssl.create_default_context(cafile=file("tls_ca"))
-            if certificate := file("tls_cert"):
-                context.load_cert_chain(certificate, file("tls_key"), _refuse_passphrase)
-        except OSError as error:
+            tls = client_certificate(folder, journal.tls_ca, journal.tls_cert, journal.tls_key)
+        except InputError as error:
             raise InputError(f"journal: cannot load the TLS files: {error}") from None
+        options["tls"] = tls.context
     return options
 
 
 def _check_credentials(path: Path) -> None:
     """The NATS client would read it only when connecting, and then fail with no useful word."""
+    if not path.is_file():
+        raise InputError(f"journal.credentials: there is no file {path}")
     try:
         text = path.read_bytes()
     except OSError as error:
@@ -58,7 +54,3 @@ def _check_credentials(path: Path) -> None:
             f"journal.credentials: {path} is not a NATS credentials file, which holds a user's JWT"
             " and its seed"
         )
-
-
-def _refuse_passphrase() -> str:
-    raise InputError("journal.tls_key: the key has a passphrase; use a key without one")

@@ -1,11 +1,12 @@
 """Copies a file journal onto a NATS stream. If it is interrupted, it goes on where it stopped."""
 
 from contextlib import closing
+from functools import partial
 
 import trio
 
 from gateway.cluster.jetstream import JetStream
-from gateway.cluster.labels import MIGRATING, Label, Mismatch
+from gateway.cluster.labels import MIGRATING, Label, Mismatch, label_at
 from gateway.cluster.nats_journal import Fenced, NatsJournal
 from gateway.cluster.own_file import FileMemory
 from gateway.config.settings import Config
@@ -28,18 +29,17 @@ async def migrate(config: Config) -> int:
         store.recover()  # checks the newest day, and sets a torn last record aside
         for folder in day_folders(config.data_dir)[:-1]:
             check_journal(folder)
-        journal = NatsJournal(JetStream(config), Role())
+        jetstream = JetStream(config)
+        journal = NatsJournal(jetstream, Role())
         with trio.move_on_after(_CONNECT_SECONDS) as waiting:
-            first, journal.sequence = await journal.bounds()
+            first, journal.sequence = await journal.patiently(jetstream.bounds)
         if waiting.cancelled_caught:
             raise GatewayError(journal.role.trouble or "NATS did not answer")
         if 0 < journal.sequence < first:
-            raise Mismatch(
-                f"stream {journal.jetstream.name} has been used and purged; name a new one"
-            )
+            raise Mismatch(f"stream {jetstream.name} has been used and purged; name a new one")
         last = Label("", 0, 0, Position())
         if journal.sequence:
-            last = await journal.label_at(journal.sequence)
+            last = await journal.patiently(partial(label_at, jetstream, journal.sequence))
         FileMemory(config.data_dir).keep(store.day.venue.state.settings)
         try:
             return await _copy(config, journal, last)

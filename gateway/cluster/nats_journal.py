@@ -55,12 +55,6 @@ class NatsJournal:
                 self.failing_since = math.inf
                 return result
 
-    async def bounds(self) -> tuple[int, int]:
-        return await self.patiently(self.jetstream.bounds)
-
-    async def label_at(self, sequence: int) -> Label:
-        return await self.patiently(partial(label_at, self.jetstream, sequence))
-
     def require_whole_migration(self) -> None:
         if self._last_writer.startswith(MIGRATING):
             raise Mismatch(

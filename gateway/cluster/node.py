@@ -16,7 +16,7 @@ from gateway.cluster.lease import Lease
 from gateway.cluster.nats_journal import Fenced, NatsJournal
 from gateway.cluster.own_file import OwnFile
 from gateway.cluster.passwords import Passwords, locked_until_compared
-from gateway.cluster.retention import Retention, Roster
+from gateway.cluster.retention import Retention
 from gateway.config.settings import Config, Settings
 from gateway.errors import GatewayError
 from gateway.journal.records import sync_path
@@ -48,7 +48,7 @@ class Node:
         bucket = Bucket(config, jetstream)
         self.journal = NatsJournal(jetstream, role)
         self.lease = Lease(bucket, name, config.settings.journal.lease_ms / 1000, role.term)
-        self.retention = Retention(jetstream, Roster(bucket, name), store)
+        self.retention = Retention(jetstream, bucket, name, store)
         self.own_file = OwnFile(config, Passwords(bucket, self.lease.confirm), self.journal)
 
     async def commit(self, venue: VenueCore, batch: Batch) -> None:

@@ -81,7 +81,7 @@ class _Reading:
 class Passwords:
     """Each method is one try."""
 
-    def __init__(self, bucket: Bucket, confirm_lease: Callable[[], Awaitable[None]]) -> None:
+    def __init__(self, bucket: Bucket, confirm_lease: Callable[[], Awaitable[object]]) -> None:
         self._bucket = bucket
         self._confirm_lease = confirm_lease
         self._hashed: dict[str, tuple[str, bytes, bytes]] = {}  # by name: password, salt and hash

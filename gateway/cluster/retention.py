@@ -35,36 +35,13 @@ class Report(Struct):
     at: float  # by its own wall clock
 
 
-class Roster:
-    """Which day each node is copying, so that none is purged from under it. A method is one try."""
+class Retention:
+    """Each node says in the roster which day it is copying, so that none is purged under it."""
 
-    def __init__(self, bucket: Bucket, node: str) -> None:
+    def __init__(self, jetstream: JetStream, bucket: Bucket, node: str, store: Store) -> None:
+        self._jetstream = jetstream
         self._bucket = bucket
         self._node = node
-
-    async def reports(self) -> dict[str, Report]:
-        """By node, without those that have been gone too long."""
-        return (await self._read())[1]
-
-    async def report(self, session: str) -> None:
-        revision, reports = await self._read()
-        reports[self._node] = Report(session, time.time())
-        await self._bucket.thread.run(self._bucket.put(_ROSTER_KEY, json.encode(reports), revision))
-
-    async def _read(self) -> tuple[int, dict[str, Report]]:
-        revision, value = await self._bucket.thread.run(self._bucket.get(_ROSTER_KEY))
-        try:
-            reports = json.decode(value, type=dict[str, Report])
-        except (DecodeError, UnicodeError):  # there are none yet
-            reports = {}
-        since = time.time() - limits.NODE_ABSENCE_DAYS * 24 * 3600
-        return revision, {node: report for node, report in reports.items() if report.at > since}
-
-
-class Retention:
-    def __init__(self, jetstream: JetStream, roster: Roster, store: Store) -> None:
-        self._jetstream = jetstream
-        self._roster = roster
         self._store = store
         self._starts: Days = {}  # finding one takes many reads
 
@@ -72,8 +49,11 @@ class Retention:
         """Tell the other nodes which day this one needs."""
         with suppress(Unavailable):
             while True:
+                revision, reports = await self._read_roster()
+                reports[self._node] = Report(self._store.position.session, time.time())
+                putting = self._bucket.put(_ROSTER_KEY, json.encode(reports), revision)
                 with suppress(Conflict):
-                    await self._roster.report(self._store.position.session)
+                    await self._bucket.thread.run(putting)
                     return True
         return False
 
@@ -110,7 +90,7 @@ class Retention:
     async def describe(self) -> Row:
         """For `ctl stream`."""
         first, last, days = await self._survey()
-        reports = await self._roster.reports()
+        _, reports = await self._read_roster()
         needed = _still_needed(days, 0, reports)
         return {
             "stream": self._jetstream.name,
@@ -134,7 +114,7 @@ class Retention:
     async def _purge(self, keep: int) -> str:
         """Returns why a day that is due to go must stay, if one must."""
         _, _, days = await self._survey()
-        reports = await self._roster.reports()
+        _, reports = await self._read_roster()
         if not reports:
             return "no node has been able to say in the bucket which day it is copying"
         needed = _still_needed(days, keep, reports)
@@ -145,6 +125,16 @@ class Retention:
             return ""
         node = min(reports, key=lambda node: reports[node].session)
         return f"node {node} has yet to copy day {min(needed)}"
+
+    async def _read_roster(self) -> tuple[int, dict[str, Report]]:
+        """Its revision, and the reports by node, without those that have been gone too long."""
+        revision, value = await self._bucket.thread.run(self._bucket.get(_ROSTER_KEY))
+        try:
+            reports = json.decode(value, type=dict[str, Report])
+        except (DecodeError, UnicodeError):  # there are none yet
+            reports = {}
+        since = time.time() - limits.NODE_ABSENCE_DAYS * 24 * 3600
+        return revision, {node: report for node, report in reports.items() if report.at > since}
 
     async def _survey(self) -> tuple[int, int, Days]:
         """The stream's first and last message, and its days. Begins again if a purge overtakes."""

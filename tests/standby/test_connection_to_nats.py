@@ -6,11 +6,14 @@ from contextlib import suppress
 import pytest
 import trustme
 
-from gateway.cluster.connection import within
+from gateway.cluster.login import connection_options
+from gateway.cluster.nats_thread import within
+from gateway.config.load import parse_config
 from protocol import ouch42
 from tests.standby.nats_accounts import Operator
 from tests.support.environment import run_on
 from tests.support.firms import place
+from tests.support.in_process import PORT
 from tests.support.nats_cluster import NatsCluster
 from tests.support.nodes import (
     PORTS,
@@ -153,7 +156,9 @@ def test_client_certificates(ouchgate, tmp_path):
         return ouchgate.create(PORTS, journal=nats.journal(**paths))
 
     mismatched = node_with("node.pem", "stranger.key")
-    assert "cannot load the TLS files" in run_on(mismatched, "serve", code=2)
+    said = run_on(mismatched, "serve", code=2)
+    assert "cannot load the TLS files" in said
+    assert "stranger.key is not the key of the certificate" in said
     leader, standby = (node_with("node.pem", "node.key") for _ in range(2))
     leader.start()
     place(leader.client("a"), "T")
@@ -166,6 +171,19 @@ def test_client_certificates(ouchgate, tmp_path):
     standby.wait_for_log("standing_by")
     hand_over(leader, standby)
     assert status_of(standby)["open_orders"] == 1
+
+
+def test_its_files_may_be_in_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    trustme.CA().cert_pem.write_to_path(tmp_path / "ca.pem")
+    jwt, seed = "--BEGIN NATS USER JWT--\nJWT\n", f"--BEGIN USER NKEY SEED--\nSU{'A' * 56}\n"
+    (tmp_path / "node.creds").write_text(jwt + seed)
+    journal = {"nats": ["nats://127.0.0.1:4222"], "stream": "VENUE"}
+    journal |= {"tls_ca": "~/ca.pem", "credentials": "~/node.creds"}
+    raw = {"venue": {"symbols": ["AAPL"]}, "ports": {"a": PORT}, "journal": journal}
+    options = connection_options(parse_config(tmp_path / "etc" / "gateway.toml", raw))
+    assert options["user_credentials"] == str(tmp_path / "node.creds")
+    assert len(options["tls"].get_ca_certs()) == 1
 
 
 def test_a_try_to_connect_times_out_though_it_loses_a_cancellation():
