@@ -30,15 +30,15 @@ def with_usable_ports(
         for name, port in config.settings.ports.items()
     }
     wanted["venue.http_port"] = Address(venue.http_host, venue.http_port or 0)
-    chosen = []
+    chosen, keeps_numbers = [], path is not None or not free_ports
     with ExitStack() as held:  # so that no number is handed out twice
         unusable = {}
         for key, address in wanted.items():
-            if free_ports and path is None and address.port:
-                unusable[key] = address
-            elif address.port and (sock := _bind_unless_in_use(key, address)):
+            if not address.port:
+                continue
+            if keeps_numbers and (sock := _bind_unless_in_use(key, address)):
                 held.enter_context(sock)
-            elif address.port:
+            else:
                 unusable[key] = address
         if unusable and not free_ports:
             addresses = ", ".join(map(str, unusable.values()))

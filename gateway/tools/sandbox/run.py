@@ -20,8 +20,9 @@ from gateway.errors import GatewayError
 from gateway.serve import Server, running
 from gateway.server.ready import ReadyFile
 from gateway.tasks import background
+from gateway.tools.sandbox.commentary import Commentary
 from gateway.tools.sandbox.folder import MARKET_PORT, USUAL_DOLLARS
-from gateway.tools.sandbox.pacer import Commentary, Pacer
+from gateway.tools.sandbox.pacer import Pacer
 from gateway.tools.sandbox.welcome import welcome
 from gateway.tools.simulator.port_traders import PortTraders
 from gateway.tools.simulator.run import DAY_ENDED, DEFAULT_RATE, NOT_OPEN_YET, Simulator

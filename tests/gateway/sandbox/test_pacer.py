@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 import trio
 
-from gateway.tools.sandbox.pacer import Commentary, Pacer
+from gateway.tools.sandbox.commentary import Commentary
+from gateway.tools.sandbox.pacer import Pacer
 from gateway.venue.record import commands
 from tests.support.in_process import make_config, running
 
