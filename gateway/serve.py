@@ -45,9 +45,7 @@ class Server:
     def __init__(self, config: Config, store: Store, clock: Callable[[], int]) -> None:
         self.store = store
         self.role = Role()
-        self.node = (
-            _join_cluster(config, store, self.role) if config.settings.journal.nats else None
-        )
+        self.node = _node_for(config, store, self.role)
         self.sequencer = sequencer = Sequencer(store, self.node or store, clock)
         config = self.node.first_config if self.node else config
         self.context = ServerContext(config, sequencer, self.role.term)
@@ -145,9 +143,9 @@ async def running(
             Store(config.data_dir, sync=journal.sync == "always" and not journal.nats)
         ) as store,
         closing(ReadyFile(ready_path)) as ready_file,
-        open_trace(trace_path, lambda: server.context.config, untraced) as trace,
+        open_trace(trace_path, untraced) as trace,
     ):
-        server: Server = Server(config, store, time.time_ns)
+        server = Server(config, store, time.time_ns)
         server.context.trace = trace
         server.admin.reloader.warned = set(warnings)
         server.listeners.on_change = lambda: ready_file.write(**server.addresses())
@@ -199,7 +197,9 @@ def _collect_garbage() -> None:
     gc.freeze()
 
 
-def _join_cluster(config: Config, store: Store, role: Role) -> "Node":
+def _node_for(config: Config, store: Store, role: Role) -> "Node | None":
+    if not config.settings.journal.nats:
+        return None
     from gateway.cluster.node import Node  # an optional extra
 
     return Node(config, store, role)

@@ -13,7 +13,7 @@ from gateway.address import Address
 from gateway.config.settings import Settings
 from gateway.errors import GatewayError
 from gateway.server.context import ServerContext
-from gateway.server.mold.days import Bookmark, bookmark_of
+from gateway.server.mold.days import Bookmark
 from gateway.server.mold.feeds import MoldFeeds
 from gateway.server.mold.sockets import Destinations, MoldSockets, bind_molds, close_unused, look_up
 from gateway.server.net.client_socket import ClientSocket
@@ -104,7 +104,12 @@ class Listeners:
 
     def bookmark(self, planned: ListenerByPort) -> Bookmark:
         """Take it before the commands of a start or a reload, so that what they say is sent."""
-        return bookmark_of(self.context.sequencer, _molds_of(planned))
+        venue, store = self.context.sequencer.venue, self.context.sequencer.store
+        names = _molds_of(planned)
+        # Also of a port that has left the config, since its stream goes on if it is put back.
+        feeds = [port for port in venue.ports if port.name in names and port.settings.is_feed]
+        counts = {port.name: store.day.streams[port.number].count for port in feeds}
+        return Bookmark(venue.session, counts)
 
     def open(self, nursery: trio.Nursery, listeners: ListenerByPort, bookmark: Bookmark) -> None:
         self.nursery = nursery
@@ -136,21 +141,17 @@ class Listeners:
         if is_among_the_last(sock):
             log.warning("connection_refused", peer=host, cause="out of file descriptors")
             sock.close()
+        elif self.context.term.has_run_out():
+            sock.close()  # so that the client tries the next node
         else:
-            self.nursery.start_soon(self._serve, listener, ClientSocket(sock, host))
-
-    async def _serve(self, listener: Listener, client: ClientSocket) -> None:
-        if self.context.term.has_run_out():
-            client.release()  # so that the client tries the next node
-        else:
-            await self.serve(listener.port, client)
+            self.nursery.start_soon(self.serve, listener.port, ClientSocket(sock, host))
 
     async def serve(self, name: str, client: ClientSocket) -> None:
         """Serve one connection to the port `name`, until it ends."""
         port = self.context.config.settings.ports.get(name)
         is_fix = port is not None and port.is_fix
         if self.context.trace is not None and port is not None:
-            client.taps = self.context.trace.taps(name)
+            client.taps = self.context.trace.taps(name, self.context.config)
         try:
             await (FixConnection if is_fix else SoupConnection)(self.context, name, client).serve()
         except Exception:  # an error in one connection must not end the others

@@ -58,7 +58,7 @@ class Sequencer:
         # Told how long a commit took, and how long each read in it waited for its replies.
         self.on_batch: Callable[[float, list[float]], None] | None = None
         self.on_problem: Callable[[str, str, str], None] = lambda port, kind, words: None
-        self.after_commit: Callable[[], None] | None = None
+        self.after_commit: Callable[[], None] = lambda: None
         # Called often during a long command, which gives other threads their turn.
         self.on_progress: Callable[[], None] = lambda: None
         self.on_new_venue: Callable[[], None] = lambda: None
@@ -231,7 +231,7 @@ class Sequencer:
         if venue.ended:
             log.info("day_ended", session=venue.session)
             await self._begin_day(venue.state.settings)
-        if self.after_commit is not None and not self._has_run_ahead:
+        if not self._has_run_ahead:
             self.after_commit()
         for request in self._taken:
             request.done.set()

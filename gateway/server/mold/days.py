@@ -1,31 +1,21 @@
 """A feed port's days, read from their stored streams as MoldUDP64 packets."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from typing import NamedTuple
 
 from gateway import limits
 from gateway.journal.streams import Stream
-from gateway.server.sequencer import Sequencer
 from protocol import mold
 from protocol.frames import frame_end
 
 _SOUP_HEADER_BYTES = 3  # a stream holds SoupBinTCP packets, each with its length and its type
 
 
-@dataclass(frozen=True)
-class Bookmark:
+class Bookmark(NamedTuple):
     """How many messages each feed port had, before a start or a reload added any."""
 
-    session: str = ""
-    counts: dict[str, int] = field(default_factory=dict)
-
-
-def bookmark_of(sequencer: Sequencer, names: Collection[str]) -> Bookmark:
-    venue = sequencer.venue
-    # Also of a port that has left the config, since its stream goes on if it is put back.
-    feeds = [port for port in venue.ports if port.name in names and port.settings.is_feed]
-    counts = {port.name: sequencer.store.day.streams[port.number].count for port in feeds}
-    return Bookmark(venue.session, counts)
+    session: str
+    counts: dict[str, int]
 
 
 class FeedDay:

@@ -8,7 +8,7 @@ from contextlib import suppress
 import trio
 
 from gateway import limits
-from gateway.server.net.sockets import CLOSED_BY_CLIENT, Closed
+from gateway.server.net.sockets import CLOSED_BY_CLIENT, CONNECTION_LOST, Closed
 from gateway.server.net.tls import TlsLayer, explain
 
 Tap = Callable[[bytes], None]
@@ -45,9 +45,10 @@ class ClientSocket:
 
     async def start_tls(self, context: ssl.SSLContext, limiter: trio.CapacityLimiter) -> None:
         tls, done = TlsLayer(self.sock, context), False
+        taps, self.taps = self.taps, None  # they are for what is inside TLS
         try:
             while not done:
-                data = await self.receive_login(tapped=False)
+                data = await self.receive_login()
                 # In a thread, since a signature takes milliseconds.
                 done = await trio.to_thread.run_sync(tls.shake_hands, data, limiter=limiter)
                 while tls.unsent:
@@ -56,6 +57,7 @@ class ClientSocket:
         except OSError as error:
             raise Closed(f"the TLS handshake failed: {explain(error)}") from None
         finally:
+            self.taps = taps
             self._tls, self._recv, self._send, self.bytes_received = tls, tls.recv, tls.send, 0
         self.greeting = b""
 
@@ -67,7 +69,7 @@ class ClientSocket:
             self.may_have_more = False
             return b""
         except OSError as error:
-            raise Closed(f"connection lost: {explain(error)}") from None
+            raise Closed(f"{CONNECTION_LOST}: {explain(error)}") from None
         if not data:
             raise Closed(CLOSED_BY_CLIENT)
         self.may_have_more = len(data) == size
@@ -91,14 +93,10 @@ class ClientSocket:
         finally:
             self.is_listening = False
 
-    async def receive_login(self, *, tapped: bool = True) -> bytes:
+    async def receive_login(self) -> bytes:
         if self.bytes_received > limits.LOGIN_BYTES:
             raise Closed(f"no login within {limits.LOGIN_BYTES} bytes")
-        taps, self.taps = self.taps, self.taps if tapped else None
-        try:
-            data = await self.receive()
-        finally:
-            self.taps = taps
+        data = await self.receive()
         self.greeting = (self.greeting + data)[: limits.PACKET_BYTES]
         return data
 
@@ -127,7 +125,7 @@ class ClientSocket:
         except BlockingIOError:
             sent = 0
         except OSError as error:
-            self.fail(f"connection lost: {explain(error)}")
+            self.fail(f"{CONNECTION_LOST}: {explain(error)}")
             return 0
         self.last_sent = self._now()
         self.holds_output = self._tls is not None and bool(self._tls.unsent)

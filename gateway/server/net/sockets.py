@@ -19,6 +19,7 @@ log = structlog.get_logger()
 _ACCEPT_RETRY_SECONDS = 0.1
 
 CLOSED_BY_CLIENT = "closed by the client"
+CONNECTION_LOST = "connection lost"
 
 
 class Closed(Exception):  # not in client_socket.py, since a compiled module cannot define one

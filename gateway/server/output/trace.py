@@ -90,18 +90,14 @@ class _FixTap:
 
 
 class Trace:
-    def __init__(
-        self, sink: LogSink, config_in_force: Callable[[], Config], untraced: Collection[str]
-    ) -> None:
+    def __init__(self, sink: LogSink, untraced: Collection[str]) -> None:
         self._sink = sink
         self._untraced = untraced
-        self._config_in_force = config_in_force
 
-    def taps(self, port: str) -> tuple[Tap, Tap] | None:
+    def taps(self, port: str, config: Config) -> tuple[Tap, Tap] | None:
         if port in self._untraced:
             return None
         inward, outward = self._writer(port, "in "), self._writer(port, "out")
-        config = self._config_in_force()
         settings = config.settings.ports[port]
         if settings.is_fix:
             secrets = Secrets(config, port)
@@ -123,9 +119,7 @@ def _line(text: str) -> str:
 
 
 @contextmanager
-def open_trace(
-    path: Path | None, config_in_force: Callable[[], Config], untraced: Collection[str]
-) -> Iterator[Trace | None]:
+def open_trace(path: Path | None, untraced: Collection[str]) -> Iterator[Trace | None]:
     if path is None:
         yield None
         return
@@ -136,6 +130,6 @@ def open_trace(
             path.chmod(0o600)  # it holds every firm's orders, even if we did not make it
     sink = LogSink("trace", destination, lambda count: _line(f"{count} lines were dropped"))
     try:
-        yield Trace(sink, config_in_force, untraced)
+        yield Trace(sink, untraced)
     finally:
         sink.finish()

@@ -16,7 +16,7 @@ from gateway.server.context import ServerContext
 from gateway.server.net.client_socket import ClientSocket
 from gateway.server.net.faults import FaultyLine
 from gateway.server.net.outbox import Outbox
-from gateway.server.net.sockets import CLOSED_BY_CLIENT, Closed, is_among_the_last
+from gateway.server.net.sockets import CLOSED_BY_CLIENT, CONNECTION_LOST, Closed, is_among_the_last
 from gateway.server.output.masking import Secrets
 from gateway.server.sessions.mistakes import in_handshake
 from gateway.tasks import background
@@ -174,7 +174,7 @@ class Connection:
 
     def _explain_ending(self) -> None:
         client = self.client
-        has_left = client.cause.startswith((CLOSED_BY_CLIENT, "connection lost"))
+        has_left = client.cause.startswith((CLOSED_BY_CLIENT, CONNECTION_LOST))
         if self.logged_in:
             if has_left and (unfinished := self.describe_unfinished()):
                 self.complain("ignored", f"its last message was ignored: {unfinished}")

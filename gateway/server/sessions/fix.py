@@ -103,7 +103,7 @@ class FixConnection(Connection):
         garbled, interval = framer.garbled, session.interval
         framer.feed(data)
         session.follow_nasdaq(self.port.follows_nasdaq)  # a reload may change it
-        # The messages of a port that we have slowed are late through no fault of its clock.
+        # The messages of a port that we have slowed are late, whatever its clock says.
         session.receive_all(framer, 0 if self.was_slowed else self.sequencer.real_time())
         if session.interval != interval:  # by a Logon that reset the session
             self._alarm.cancel()
