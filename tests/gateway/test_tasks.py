@@ -9,10 +9,13 @@ async def test_an_error_that_comes_with_a_cancellation_is_raised_as_itself():
         stopping.cancel()
         raise ConnectionError
 
+    async def run():
+        async with background() as nursery:
+            nursery.start_soon(fail)
+            await trio.sleep_forever()
+
     with trio.CancelScope() as stopping:
         with pytest.raises(ConnectionError):
-            async with background() as nursery:
-                nursery.start_soon(fail)
-                await trio.sleep_forever()
+            await run()
         await trio.sleep_forever()
     assert stopping.cancelled_caught
