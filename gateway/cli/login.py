@@ -16,8 +16,10 @@ from gateway.errors import GatewayError, InputError
 from protocol.table import DEFAULT, PROTOCOLS, Protocol
 
 if TYPE_CHECKING:
+    from contextlib import AbstractAsyncContextManager
     from ssl import SSLContext
 
+    from gateway.client import Client
     from gateway.config.settings import Config, PortSettings, Settings
 
 PortName = Annotated[
@@ -79,6 +81,19 @@ class Login:
     @property
     def speaks(self) -> Protocol:
         return PROTOCOLS[self.protocol]
+
+    def connect(self, session: str, sequence: int) -> "AbstractAsyncContextManager[Client]":
+        """Over SoupBinTCP. The client does not reconnect by itself."""
+        from gateway.client import connect
+
+        return connect(
+            *(self.address, self.username, self.password),
+            protocol=self.protocol,
+            session=session,
+            sequence=sequence,
+            reconnect_for=0,
+            tls=self.tls,
+        )
 
 
 def logs_in(*, any_protocol: bool = True, fix: bool = False) -> Callable[[Command], Command]:

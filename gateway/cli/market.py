@@ -16,9 +16,6 @@ from gateway.text import printable
 from protocol.errors import ProtocolError
 
 if TYPE_CHECKING:
-    from contextlib import AbstractAsyncContextManager
-
-    from gateway.client import Client
     from gateway.tools.simulator.run import Simulator
 
 Seed = Annotated[int, typer.Option(help="The same seed and replies give the same orders.")]
@@ -114,21 +111,10 @@ def simulate(
     """Make a market on a running venue, as an ordinary OUCH client."""
     import trio
 
-    from gateway.client import connect
     from gateway.tools.simulator.port_traders import PortTraders
     from gateway.tools.simulator.run import Simulator
     from gateway.tools.simulator.view import closes_that_matter
     from gateway.tools.simulator.wire import PROTOCOLS, extra_kinds_on
-
-    def log_in(session: str, sequence: int) -> "AbstractAsyncContextManager[Client]":
-        return connect(
-            *(login.address, login.username, login.password),
-            protocol=login.protocol,
-            session=session,
-            sequence=sequence,
-            reconnect_for=0,
-            tls=login.tls,
-        )
 
     if login.protocol not in PROTOCOLS:
         raise InputError(f"simulate needs an {' or '.join(PROTOCOLS)} port, not {login.protocol}")
@@ -147,7 +133,7 @@ def simulate(
     traders = PortTraders(
         prices, seed, _tell, has_schedule=has_schedule, closes=closes, extra_kinds=kinds
     )
-    simulator = Simulator(traders, log_in, login.protocol, _tell, rate)
+    simulator = Simulator(traders, login.connect, login.protocol, _tell, rate)
     try:
         trio.run(_run_until_stopped, simulator, seconds, f"{', '.join(prices)} at {login.address}")
     except ProtocolError as error:

@@ -1,21 +1,20 @@
 """`send` on a SoupBinTCP port: OUCH, or an ITCH feed."""
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import AbstractAsyncContextManager, contextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import trio
 
 from gateway.cli.login import Login
 from gateway.cli.send_replies import Replies, after_sending, print_reply
-from gateway.client import Client, ConnectionLost, ProtocolError, SessionEnded, connect
+from gateway.client import Client, ConnectionLost, ProtocolError, SessionEnded
 from gateway.client.orders import ask_next_user_ref
 from gateway.errors import GatewayError
 from gateway.initiator.errors import ClosedByVenue
-from gateway.initiator.soup import RECONNECT_SECONDS, connect_at_head
+from gateway.initiator.soup import RECONNECT_SECONDS, find_head
 from gateway.tasks import background
 from protocol import ouch42, ouch50, table
 from protocol.soup.packets import SILENCE_SECONDS
@@ -89,13 +88,12 @@ def _name_of(order: Terms) -> str:
     return "" if any(channel) else str(order.user_ref)
 
 
-def _log_in(login: Login, sequence: int) -> AbstractAsyncContextManager[Client]:
+@asynccontextmanager
+async def _log_in(login: Login, sequence: int) -> AsyncIterator[Client]:
     """It does not reconnect, or a message that makes the venue hang up would go unnoticed."""
-    credentials = login.address, login.username, login.password
-    at = partial(connect, *credentials, protocol=login.protocol, tls=login.tls, reconnect_for=0)
-    if sequence:
-        return at(sequence=sequence)
-    return connect_at_head(lambda session, first: at(session=session, sequence=first))
+    start = ("", sequence) if sequence else await find_head(login.connect)
+    async with login.connect(*start) as client:
+        yield client
 
 
 async def _print_replies(client: Client, seconds: float, take: Callable[[object], None]) -> None:

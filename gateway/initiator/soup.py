@@ -3,7 +3,7 @@
 import ssl
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from typing import Self
 
 import trio
@@ -281,34 +281,32 @@ class Client:
 Connector = Callable[[str, int], AbstractAsyncContextManager[Client]]
 
 
-@asynccontextmanager
-async def connect_at_head(connect: Connector) -> AsyncIterator[Client]:
-    """A client whose first message is one that did not exist when this was called.
+async def find_head(connect: Connector) -> tuple[str, int]:
+    """The present session, and the number of its next message.
 
     A login for 0 starts at the newest message on some venues, and after it on others, and its reply
-    does not say which. So we ask for one message later. If that is past the end, the venue either
-    starts at the end or rejects the login.
+    does not say which. So unless a message comes, we ask whether the venue can start one later.
     """
     async with connect("", 0) as client:
         session, offered = client.session, client.sequence
         await _leave(client)
-    head = client.sequence
-    async with AsyncExitStack() as stack:
-        try:
-            client = await stack.enter_async_context(connect(session, max(head, offered + 1)))
-        except LoginRejected as rejection:
-            if rejection.reason != packets.SESSION_UNAVAILABLE:
-                raise
-            client = await stack.enter_async_context(connect(session, head))
-        yield client
+    if client.sequence == offered and await _starts_at(connect, session, offered + 1):
+        # Some venues grant any number, so only the message itself shows that it exists.
+        async with connect(session, offered) as client:
+            with trio.move_on_after(packets.HEARTBEAT_SECONDS):
+                await client.receive_batch()
+            await _leave(client)
+    return session, client.sequence
 
 
-async def find_head(connect: Connector) -> tuple[str, int]:
-    """The present session, and the number of its next message."""
-    async with connect_at_head(connect) as client:
-        found = client.session, client.sequence
-        await _leave(client)
-    return found
+async def _starts_at(connect: Connector, session: str, sequence: int) -> bool:
+    """Past the end, a venue may start somewhere else, reject the login, or hang up."""
+    with suppress(LoginRejected, ConnectionLost):
+        async with connect(session, sequence) as client:
+            granted = client.sequence
+            await _leave(client)
+            return granted == sequence
+    return False
 
 
 async def _leave(client: Client) -> None:

@@ -61,18 +61,24 @@ class AwayLink:
     async def continues(
         self, session: str, head: int, known_session: str, sequence: int, last_message: bytes
     ) -> bool:
-        """Is this the stream that we have read up to `sequence`, and not another of that name?"""
-        if session != known_session or head < sequence:
+        """Is this the stream that we have read up to `sequence`, and not another of that name?
+
+        `head` may be one short, if the venue refused a login while it was being found.
+        """
+        if session != known_session or head < sequence - 1:
             return False
-        if not last_message:
+        if head >= sequence and not last_message:
             return True
         async with self.connect(session, sequence - 1) as client:
             if client.sequence != sequence - 1:
                 return False
             # Longer than the time-out, so that a dead link is an error and not an answer.
             with trio.move_on_after(self.timeout + HEARTBEAT_SECONDS):
-                return await client.receive_bytes() == last_message
-        raise ClientError(f"the venue does not replay message {sequence - 1}")
+                message = await client.receive_bytes()
+                return not last_message or message == last_message
+        if head >= sequence:
+            raise ClientError(f"the venue does not replay message {sequence - 1}")
+        return False  # this stream is one shorter than ours
 
     def connect(self, session: str, sequence: int) -> AbstractAsyncContextManager[Client]:
         return connect(

@@ -18,7 +18,7 @@ from gateway.tasks import background
 from protocol import ouch42
 from protocol.fix.session import FAR_AHEAD
 from protocol.fix.wire import Sender
-from tests.support.soup_mock import READINGS, SoupMock
+from tests.support.soup_mock import RARE_READINGS, READINGS, SoupMock
 from tests.support.wire import order, packet
 
 ACCEPTED = packet(b"A", b"S".rjust(10) + b"1".rjust(20))
@@ -111,7 +111,7 @@ async def test_it_decodes_a_trade_correction_and_a_trade_now():
             assert await client.receive() == ouch42.TradeNowResponse(5, "T")
 
 
-@pytest.mark.parametrize("reading", READINGS, ids="-".join)
+@pytest.mark.parametrize("reading", READINGS + RARE_READINGS, ids="-".join)
 @pytest.mark.parametrize("count", [0, 1, 3])
 async def test_the_head_is_exact_however_a_venue_reads_a_login(reading, count):
     def at(session, sequence):

@@ -10,6 +10,9 @@ from tests.support.wire import packet
 # What a login for 0 starts at, and what becomes of a login past the end. A "late" venue starts at
 # its newest message too, but does not get to send it to a client that logs out at once.
 READINGS = list(product(["new", "newest", "late"], ["accept", "reject"]))
+# Rarer answers to a login past the end: "not authorized", a close, message 1, or what was asked.
+RARE_READINGS = list(product(["new", "newest", "late"], ["deny", "close", "restart", "grant"]))
+_REFUSALS = {"reject": packet(b"J", b"S"), "deny": packet(b"J", b"A"), "close": b""}
 
 
 class SoupMock:
@@ -67,10 +70,12 @@ class SoupMock:
     def _log_in(self, client, wanted):
         with self._lock:
             head = len(self.messages) + 1
-            if wanted > head and self.past_the_end == "reject":
-                client.sendall(packet(b"J", b"S"))
+            if wanted > head and self.past_the_end in _REFUSALS:
+                client.sendall(_REFUSALS[self.past_the_end])
                 return False
-            first = min(wanted, head) or (head if self.zero == "new" else max(1, head - 1))
+            if wanted > head:
+                wanted = {"accept": head, "restart": 1, "grant": wanted}[self.past_the_end]
+            first = wanted or (head if self.zero == "new" else max(1, head - 1))
             client.sendall(packet(b"A", b"MOCK".rjust(10) + b"%20d" % first))
             late = self.zero == "late" and not wanted
             if self.replays and not (late and client.recv(3, socket.MSG_PEEK) == packet(b"O")):

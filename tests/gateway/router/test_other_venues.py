@@ -11,7 +11,7 @@ from gateway.initiator.soup import find_head
 from gateway.router.link import AwayLink
 from protocol import itch50, ouch42
 from tests.support.firms import place
-from tests.support.soup_mock import READINGS, SoupMock
+from tests.support.soup_mock import RARE_READINGS, READINGS, SoupMock
 
 pytestmark = pytest.mark.slow
 
@@ -60,7 +60,7 @@ def start(ouchgate):
         yield start
 
 
-@pytest.mark.parametrize("reading", READINGS, ids="-".join)
+@pytest.mark.parametrize("reading", READINGS + RARE_READINGS[:4], ids="-".join)
 def test_a_link_break_strands_no_leg(start, reading):
     market = start(*reading)
     token = market.sweep_and_fill(50)
@@ -141,8 +141,12 @@ def test_a_quote_that_is_refilled_at_its_price_is_a_new_one(start):
     client.expect(ouch42.Canceled, reason="D")
 
 
+def link_to(mock):
+    return AwayLink(AwayLogin(address=mock.address, username="U"), "pw", 1.5, lambda: None)
+
+
 async def continues(mock, sequence, last_message):
-    link = AwayLink(AwayLogin(address=mock.address, username="U"), "pw", 1.5, lambda: None)
+    link = link_to(mock)
     return await link.continues(*await find_head(link.connect), "MOCK", sequence, last_message)
 
 
@@ -159,6 +163,12 @@ async def test_a_stream_is_known_by_its_last_message(reading):
             (6, b"two more than it has", False),
         ]:
             assert await continues(mock, sequence, last_message) is same
+
+
+async def test_a_stream_is_known_though_its_head_was_found_one_short():
+    """As when a "late" venue rejects the second login because it still holds the first."""
+    with SoupMock(messages=DAY) as mock:
+        assert await link_to(mock).continues("MOCK", 3, "MOCK", 4, DAY[2].encode())
 
 
 async def test_a_replay_that_does_not_come_is_an_error_and_not_another_stream():
