@@ -3,12 +3,13 @@
 import inspect
 import os
 from collections.abc import Callable, Iterable
+from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import dataclass, field
-from functools import partial, wraps
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Option
 
 from gateway.address import Address, parse_address, reachable_host
 from gateway.cli.options import ConfigFile, config_path
@@ -16,51 +17,10 @@ from gateway.errors import GatewayError, InputError
 from protocol.table import DEFAULT, PROTOCOLS, Protocol
 
 if TYPE_CHECKING:
-    from contextlib import AbstractAsyncContextManager
     from ssl import SSLContext
 
     from gateway.client import Client
     from gateway.config.settings import Config, PortSettings, Settings
-
-PortName = Annotated[
-    str | None, typer.Option("--port", help="A port of the config, by name; by default the first.")
-]
-VenueAddress = Annotated[
-    str | None, typer.Option("--address", help="HOST:PORT, in place of a config.")
-]
-Username = Annotated[
-    str | None,
-    typer.Option("--username", help="Goes with --address. On FIX, your SenderCompID (49)."),
-]
-Password = Annotated[
-    str | None, typer.Option("--password", help="The port's; or set OUCHGATE_PASSWORD.")
-]
-WireProtocol = Annotated[
-    str | None,
-    typer.Option(
-        "--protocol",
-        help=f"Goes with --address: {', '.join(PROTOCOLS)}. By default {DEFAULT.name}.",
-    ),
-]
-PasswordFile = Annotated[
-    Path | None, typer.Option("--password-file", help="A file that holds the password.")
-]
-UseTls = Annotated[
-    bool, typer.Option("--tls", help="Use TLS, and trust the system's certificate authorities.")
-]
-TlsCa = Annotated[
-    str, typer.Option("--tls-ca", metavar="FILE", help="Use TLS, and trust these certificates.")
-]
-TlsCert = Annotated[
-    str, typer.Option("--tls-cert", metavar="FILE", help="Use TLS, with this client certificate.")
-]
-TlsKey = Annotated[
-    str, typer.Option("--tls-key", metavar="FILE", help="Its key, if that has a file of its own.")
-]
-
-CompId = Annotated[
-    str, typer.Option("--comp-id", help="On FIX, the venue's TargetCompID (56); by default INET.")
-]
 
 Command = Callable[..., None]
 
@@ -74,15 +34,31 @@ class Login:
     tls: "SSLContext | None" = None
     comp_id: str = ""
     # These two are known only if the port was named in a config.
-    settings: "Settings | None" = field(default=None, repr=False)
-    port: "PortSettings | None" = field(default=None, repr=False)
-    problems: Callable[[], list[Any]] = list  # the port's, if its venue can be asked
+    config: "Config | None" = field(default=None, repr=False)
+    port_name: str = ""
+
+    @property
+    def settings(self) -> "Settings | None":
+        return self.config.settings if self.config else None
+
+    @property
+    def port(self) -> "PortSettings | None":
+        return self.settings.ports[self.port_name] if self.settings else None
 
     @property
     def speaks(self) -> Protocol:
         return PROTOCOLS[self.protocol]
 
-    def connect(self, session: str, sequence: int) -> "AbstractAsyncContextManager[Client]":
+    def problems(self) -> list[Any]:
+        """The port's. Empty if the venue is on another machine, or is not ours to ask."""
+        from gateway.admin.requests import ListProblems, ask
+
+        if self.config:
+            with suppress(GatewayError):
+                return list(ask(self.config.data_dir, ListProblems(self.port_name), 2.0))
+        return []
+
+    def connect(self, session: str, sequence: int) -> AbstractAsyncContextManager["Client"]:
         """Over SoupBinTCP. The client does not reconnect by itself."""
         from gateway.client import connect
 
@@ -128,17 +104,34 @@ def with_options(wrapper: Command, instead_of: str, more: Iterable[inspect.Param
 
 def _resolve(
     config: ConfigFile = None,
-    port: PortName = None,
-    address: VenueAddress = None,
-    username: Username = None,
-    password: Password = None,
-    protocol: WireProtocol = None,
-    password_file: PasswordFile = None,
-    tls: UseTls = False,
-    tls_ca: TlsCa = "",
-    tls_cert: TlsCert = "",
-    tls_key: TlsKey = "",
-    comp_id: CompId = "",
+    port: Annotated[
+        str | None, Option(help="A port of the config, by name; by default the first.")
+    ] = None,
+    address: Annotated[str | None, Option(help="HOST:PORT, in place of a config.")] = None,
+    username: Annotated[
+        str | None, Option(help="Goes with --address. On FIX, your SenderCompID (49).")
+    ] = None,
+    password: Annotated[str | None, Option(help="The port's; or set OUCHGATE_PASSWORD.")] = None,
+    protocol: Annotated[
+        str | None,
+        Option(help=f"Goes with --address: {', '.join(PROTOCOLS)}. By default {DEFAULT.name}."),
+    ] = None,
+    password_file: Annotated[Path | None, Option(help="A file that holds the password.")] = None,
+    tls: Annotated[
+        bool, Option("--tls", help="Use TLS, and trust the system's certificate authorities.")
+    ] = False,
+    tls_ca: Annotated[
+        str, Option(metavar="FILE", help="Use TLS, and trust these certificates.")
+    ] = "",
+    tls_cert: Annotated[
+        str, Option(metavar="FILE", help="Use TLS, with this client certificate.")
+    ] = "",
+    tls_key: Annotated[
+        str, Option(metavar="FILE", help="Its key, if that has a file of its own.")
+    ] = "",
+    comp_id: Annotated[
+        str, Option(help="On FIX, the venue's TargetCompID (56); by default INET.")
+    ] = "",
 ) -> Login:
     from gateway.config import values
     from gateway.config.client_tls import client_certificate, context_for_port
@@ -149,12 +142,10 @@ def _resolve(
         raise InputError("--tls-key needs --tls-cert")
     if password_file is not None:
         password = password or read_password(password_file)
-    context = configured = settings = None
-    problems: Callable[[], list[Any]] = list
+    context, loaded, name, settings = None, None, "", None
     if address is None:
         loaded, name = _port_of_config(config, port)
-        configured, settings = loaded.settings, loaded.settings.ports[name]
-        problems = partial(_problems_of, loaded.data_dir, name)
+        settings = loaded.settings.ports[name]
         address = str(Address(reachable_host(loaded.settings.venue.host), settings.listen))
         protocol, username = protocol or settings.protocol, username or settings.username
         password = password or loaded.password_of(name) or os.environ.get("OUCHGATE_PASSWORD")
@@ -177,7 +168,7 @@ def _resolve(
             raise InputError("pass --username, which on FIX is your SenderCompID (49)")
         if settings is not None and settings.has_password and not password:
             raise InputError("pass --password, --password-file or OUCHGATE_PASSWORD")
-        comp_id = comp_id or (configured.venue.comp_id if configured else DEFAULT_COMP_ID)
+        comp_id = comp_id or (loaded.settings.venue.comp_id if loaded else DEFAULT_COMP_ID)
         username = _checked("--username", username, values.credential)
         comp_id = _checked("--comp-id", comp_id, values.credential)
         password = password and _checked("the password", password, values.credential)
@@ -185,19 +176,7 @@ def _resolve(
         raise InputError("pass --username, and --password, --password-file or OUCHGATE_PASSWORD")
     elif len(username) > 6 or len(password) > 10 or not (username + password).isascii():
         raise InputError("a username has at most 6 ASCII characters, and a password 10")
-    return Login(
-        address, username, password, protocol, context, comp_id, configured, settings, problems
-    )
-
-
-def _problems_of(data_dir: Path, port: str) -> list[Any]:
-    """Empty if the venue is on another machine, or is not ours to ask."""
-    from gateway.admin import requests
-
-    try:
-        return list(requests.ask(data_dir, requests.ListProblems(port), 2.0))
-    except GatewayError:
-        return []
+    return Login(address, username, password, protocol, context, comp_id, loaded, name)
 
 
 def _checked(name: str, value: str, parse: Callable[[str], str]) -> str:

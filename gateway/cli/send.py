@@ -232,7 +232,7 @@ def _written(login: Login, write: Callable[["Requests"], "AnyMessage"]) -> "AnyM
     from protocol.layout import Message
 
     with _as_input_errors():
-        request = write(requests_of(login.speaks))
+        request = write(requests_of(login.speaks, login.config))
         if isinstance(request, Message):
             request.encode()  # for its error, if a field does not fit
     return request

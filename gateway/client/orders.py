@@ -5,10 +5,15 @@ Terms that a protocol cannot say raise ValueError.
 
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields, replace
+from datetime import datetime
+from functools import partial
 from typing import Any
 
 from engine.state.terms import SECOND
+from gateway.config.settings import Config
+from gateway.errors import GatewayError
 from gateway.initiator.soup import Client
 from gateway.order_terms import (
     LIFETIMES,
@@ -33,6 +38,7 @@ _SECONDS = dict(zip(LIFETIMES, (ouch42.MARKET_HOURS, ouch42.SYSTEM_HOURS, ouch42
 # OUCH 5.0 and FIX have the same codes.
 _LIFETIME_CODES = {ouch42.MARKET_HOURS: "0", ouch42.SYSTEM_HOURS: "5", ouch42.IOC: "3"}
 _TIMED = "6"
+_STATUS_SECONDS = 10.0
 
 
 class Requests:
@@ -41,8 +47,9 @@ class Requests:
     `old` is the last message that has the order's terms, ours or the venue's, if one is known.
     """
 
-    def __init__(self, protocol: table.Protocol) -> None:
+    def __init__(self, protocol: table.Protocol, config: Config | None) -> None:
         self.protocol = protocol
+        self.config = config  # the venue's, if it is known
 
     def enter(self, terms: OrderTerms, user_ref: int = 0) -> AnyMessage:
         raise NotImplementedError
@@ -175,16 +182,29 @@ class _Fix(Requests):
         spelt = terms.spelt("fix", "FIX")
         spelt |= _lifetime(spelt.pop("tif", None))
         if "expire_time" in spelt:
-            spelt["expire_time"] = _in(spelt["expire_time"])
+            spelt["expire_time"] = _stamp(self._venues_time() + spelt["expire_time"] * SECOND)
         _with_own(spelt, own)
-        ours = {"cl_ord_id": terms.token} | defaults | spelt | {"transact_time": _in(0)}
+        ours = {"cl_ord_id": terms.token} | defaults | spelt
+        ours["transact_time"] = _stamp(time.time_ns())
         if self.protocol is table.FIX44 and (firm := ours.pop("client_id", None)):
             ours |= {_NO_PARTY_IDS: 1, "party_id": firm, _PARTY_ID_SOURCE: "C", "party_role": 1}
-        given = {name: value for name, value in (ours | own).items() if value is not None}
+        by_tag = {tag_of(name) or name: value for name, value in (ours | own).items()}
+        given = {tag: value for tag, value in by_tag.items() if value is not None}
         for text in map(str, given.values()):
             if "\x01" in text or max(text, default="") > "\xff":
                 raise ValueError(f"{text!a} cannot go in a FIX field; use printable ASCII")
-        return FixMessage(kind, **given)
+        return FixMessage(kind, given)
+
+    def _venues_time(self) -> int:
+        """ExpireTime is read by the venue's clock, which a test may have moved, less its gap."""
+        from gateway.admin import requests  # slow to load, and few orders need it
+
+        if self.config is not None:
+            with suppress(GatewayError):  # it is on another machine, or is not ours to ask
+                status = requests.ask(self.config.data_dir, requests.Status(), _STATUS_SECONDS)
+                shown = datetime.fromisoformat(status["time"]).timestamp()
+                return round((shown - float(status["clock_gap"])) * SECOND)
+        return time.time_ns()
 
 
 def _repeat(name: str, old: FixMessage | None, wanted: tuple[str, ...]) -> Fields:
@@ -194,8 +214,8 @@ def _repeat(name: str, old: FixMessage | None, wanted: tuple[str, ...]) -> Field
     return {"orig_cl_ord_id": name, **{each: old[each] for each in wanted}, "client_id": firm}
 
 
-def _in(seconds: int) -> str:
-    return Timestamps().format(time.time_ns() + seconds * SECOND).decode()
+def _stamp(instant: int) -> str:
+    return Timestamps().format(instant).decode()
 
 
 def _lifetime(tif: Any) -> Fields:
@@ -245,26 +265,27 @@ def wire_options(options: Mapping[Any, Any]) -> dict[int, bytes]:
 _KINDS = {table.OUCH42: _Ouch42, table.OUCH50: _Ouch50, table.FIX42: _Fix, table.FIX44: _Fix}
 
 
-def requests_of(protocol: table.Protocol) -> Requests:
+def requests_of(protocol: table.Protocol, config: Config | None = None) -> Requests:
     if protocol not in _KINDS:
         raise ValueError("a market data port takes no messages")
-    return _KINDS[protocol](protocol)
+    return _KINDS[protocol](protocol, config)
 
 
 class OrderWriter:
     """For a client that names its orders by token on every protocol. It remembers what it sent."""
 
-    def __init__(self, protocol: str) -> None:
+    def __init__(self, protocol: str, config: Config | None = None) -> None:
         self.protocol = protocol
         self.last_user_ref = 0
         self._speaks = table.PROTOCOLS[protocol]
+        self._requests = partial(requests_of, self._speaks, config)  # raises only when used
         self._orders: dict[str, Any] = {}  # by token, the request that made each
 
     def enter(
         self, token: str, side: str, shares: int, symbol: str, price: int, given: Mapping[str, Any]
     ) -> AnyMessage:
         terms = OrderTerms.read(token, side, shares, symbol, price, given)
-        return self._keep(token, requests_of(self._speaks).enter(terms, self.last_user_ref + 1))
+        return self._keep(token, self._requests().enter(terms, self.last_user_ref + 1))
 
     def replace(
         self, existing_token: str, token: str, shares: int, price: int, given: Mapping[str, Any]
@@ -274,12 +295,12 @@ class OrderWriter:
                 raise ValueError(f"a replace cannot change {name}")
         terms = OrderTerms.read(token, "", shares, "", price, given)
         name, old = self._find(existing_token, must_be_known=True)
-        request = requests_of(self._speaks).replace(name, terms, old, self.last_user_ref + 1)
+        request = self._requests().replace(name, terms, old, self.last_user_ref + 1)
         return self._keep(token, request)
 
     def cancel(self, token: str, shares: int) -> AnyMessage:
         name, old = self._find(token, must_be_known=self._speaks is table.OUCH50)
-        return requests_of(self._speaks).cancel(name, shares, old, f"cancel {token}")
+        return self._requests().cancel(name, shares, old, f"cancel {token}")
 
     def note_sent(self, message: AnyMessage) -> None:
         self.last_user_ref = max(self.last_user_ref, getattr(message, "user_ref", 0))

@@ -54,7 +54,7 @@ class Trader:
         self.ending: Exception | None = None  # why the connection is over, if it is
         self.day_has_ended = False  # known before `ending`, which follows the day's last messages
         self.ignored: set[str] = set()  # kinds of message that need not be expected
-        self.orders = OrderWriter(self.protocol)
+        self.orders = OrderWriter(self.protocol, venue.loaded)
         self._speaks = venue.loaded.settings.ports[name].speaks
         self._venue = venue
         self._loop = loop

@@ -8,6 +8,7 @@ import pytest
 
 from engine.state.terms import Cross
 from gateway.cli import app_with
+from gateway.client.orders import OrderWriter
 from gateway.initiator.transport import Transport
 from gateway.order_terms import TERMS
 from gateway.tools.simulator.orders import Cancel, Kind, OwnOrder, Side
@@ -181,7 +182,8 @@ def test_send_and_the_harness(venue, send, written, port):
 
 
 def test_a_lifetime_in_seconds_means_the_same_on_each_protocol(ouchgate, written):
-    venue = ouchgate.start({name: FIRM | port for name, port in PORTS.items()})
+    noon = {"clock_start": "2026-01-05 12:00"}  # in Nasdaq's dialect, it must expire today
+    venue = ouchgate.start({name: FIRM | port for name, port in PORTS.items()}, venue=noon)
     for port in PORTS:
         for token, seconds in ("1", 600), ("2", 200_000):
             venue.client(port).enter(token, "B", 200, "10", tif=seconds)
@@ -190,6 +192,12 @@ def test_a_lifetime_in_seconds_means_the_same_on_each_protocol(ouchgate, written
     of_fix = [on_fix("1", "B", {59: "6", 126: "TIME"}, ""), on_fix("2", "B", {59: "5"}, "")]
     assert written() == of_42 + of_50 + 3 * of_fix
     assert len(venue.orders()) == 2 * len(PORTS)
+
+
+def test_a_fix_field_is_left_out_by_its_name_or_its_tag():
+    left_out = {"handl_inst": None, "59": None}
+    order = OrderWriter("fix42").enter("T", "B", 200, "AAPL", 100_000, left_out)
+    assert set(order.fields) == {11, 55, 54, 38, 40, 44, 60}
 
 
 @each_port

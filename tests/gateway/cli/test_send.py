@@ -23,7 +23,8 @@ PORTS = {
 def venue(ouchgate):
     firm = {"mpid": "ABCD", "extra_mpids": ["EFGH"], "max_shares": 500}
     ports = {name: firm | port for name, port in PORTS.items()}
-    return ouchgate.start(ports, venue={"fault_injection": True})
+    # In Nasdaq's dialect an order must expire today, so the venue's midnight must not be near.
+    return ouchgate.start(ports, venue={"fault_injection": True, "clock_start": "2026-01-05 12:00"})
 
 
 @pytest.mark.slow
@@ -48,6 +49,25 @@ def test_an_orders_life_and_its_rejects_on_each_protocol(send):
             assert why in send(words, port), port
     send("buy 1 AAPL 1 --token C", "ouch42")
     assert "cancelled: 1.0050 is not a multiple" in send("replace C 1 1.005", "ouch42")
+
+
+@pytest.mark.parametrize("start", ["2026-01-05 12:00", "2090-01-05 12:00"])
+def test_a_lifetime_in_seconds_goes_by_the_venues_clock(venue, send, start):
+    venue.kill()
+    shutil.rmtree(venue.data_dir)
+    venue.config["venue"]["clock_start"] = start
+    venue.start()
+    venue.advance_clock(3600)
+    for port in PORTS:
+        trader = venue.client(port)
+        trader.enter("T", "B", 1, "1", tif=1200)
+        trader.receive()
+        trader.drop()
+        venue.wait_for_log("disconnected", port=port)
+        assert "FAILED" not in send("buy 1 AAPL 1 --tif 600", port)
+    for seconds, orders_a_port in (500, 2), (200, 1), (600, 0):
+        venue.advance_clock(seconds)
+        assert len(venue.orders()) == orders_a_port * len(PORTS)
 
 
 def test_a_gap_is_filled_and_a_cut_is_not_blamed_on_the_protocol(venue, send):
