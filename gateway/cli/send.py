@@ -152,8 +152,8 @@ def replace(
         )
 
     def write(old: Any) -> "AnyMessage":
-        if old is not None:
-            replies.note_symbol((old["symbol"] if login.speaks.is_fix else old.symbol) or "")
+        if old is not None:  # a replace names no symbol
+            replies.attempt.symbol = (old["symbol"] if login.speaks.is_fix else old.symbol) or ""
         elif terms.tif is None or terms.display is None:
             raise GatewayError(  # defaults could put a hidden order on display
                 f"the port's messages show no order {name!a}."

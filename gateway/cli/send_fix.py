@@ -2,16 +2,12 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager, aclosing, suppress
+from contextlib import AbstractAsyncContextManager
 from typing import Any
 
-import trio
-
 from gateway.cli.login import Login
-from gateway.cli.send_replies import Replies, after_sending, print_reply
-from gateway.client import ConnectionLost
+from gateway.cli.send_replies import Replies, after_sending, print_reply, stay
 from gateway.client.fix import FixClient, Numbers, connect_fix
-from gateway.tasks import background
 from protocol.fix import tags
 from protocol.fix.message import FixMessage
 from protocol.fix.wire import Sender
@@ -22,7 +18,8 @@ Take = Callable[[FixMessage], None]
 async def watch(login: Login, sequence: int, seconds: float) -> None:
     numbers = Numbers(sequence, are_borrowed=True)
     async with _log_on(login, numbers) as client:
-        await _stay(client, seconds, print_reply)
+        await client.read_history(print_reply)
+        await stay(client, seconds, print_reply)
     await _fill_any_gap(login, client, numbers, print_reply)
 
 
@@ -37,21 +34,17 @@ async def exchange(
         if message.name == "ExecutionReport" and message[tags.CL_ORD_ID] == about:
             report = message
 
-    def take(reply: FixMessage) -> None:
-        replies.take(reply)
-        print_reply(reply)
-
     async with _log_on(login, numbers) as client:
         await client.read_history(remember)
         request = write(report)
         with after_sending():
             await client.send(request)
             try:
-                await _stay(client, seconds, take)
+                await stay(client, seconds, replies.take)
             finally:
                 print(f"The port's next MsgSeqNum (34) is {numbers.next_out}.", file=sys.stderr)
     with after_sending():
-        await _fill_any_gap(login, client, numbers, take)
+        await _fill_any_gap(login, client, numbers, replies.take)
 
 
 def _log_on(login: Login, numbers: Numbers) -> AbstractAsyncContextManager[FixClient]:
@@ -59,20 +52,8 @@ def _log_on(login: Login, numbers: Numbers) -> AbstractAsyncContextManager[FixCl
     return connect_fix(login.address, sender, login.password, numbers, login.tls)
 
 
-async def _stay(client: FixClient, seconds: float, take: Take) -> None:
-    async def leave() -> None:
-        await trio.sleep(seconds)
-        with suppress(ConnectionLost):  # the reader hears why
-            await client.log_out()
-
-    await client.read_history(take)
-    async with background() as nursery, aclosing(client.news()) as news:
-        nursery.start_soon(leave)
-        async for reply in news:
-            take(reply)
-
-
 async def _fill_any_gap(login: Login, gone: FixClient, numbers: Numbers, take: Take) -> None:
     if gone.has_left_a_gap:
         async with _log_on(login, numbers) as client:
-            await _stay(client, 0, take)
+            await client.read_history(take)
+            await stay(client, 0, take)

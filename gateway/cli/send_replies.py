@@ -1,19 +1,25 @@
 """The replies to `send`: each in a line for people, and what they say became of the request."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
 
-from gateway.client import ConnectionLost
+import trio
+
+from gateway.client import Client, ConnectionLost
+from gateway.client.fix import FixClient
 from gateway.client.rejects import Attempt, explain_invalid_terms, explain_reject
 from gateway.errors import GatewayError
 from gateway.order_terms import MIDPOINT_DISPLAY, SLID
+from gateway.tasks import background
 from gateway.text import printable
 from protocol import ouch42, ouch50
 from protocol.describe import AnyMessage, describe, show_fields, show_value
 from protocol.fix import tags
 from protocol.fix.message import FixMessage, tag_of
 from protocol.layout import UnknownMessage
+
+Reply = AnyMessage | UnknownMessage
 
 _PENDING_CANCEL = "6"
 _FIX_NOISE = (tags.TRANSACT_TIME, tags.POSS_DUP_FLAG, tags.ORIG_SENDING_TIME)
@@ -59,17 +65,14 @@ class Replies:
         self.rejection: str | None = None
         self.is_pending = False
 
-    def note_symbol(self, symbol: str) -> None:
-        """A replace names none, so it is learnt from the order."""
-        self.attempt = replace(self.attempt, symbol=symbol)
-
-    def take(self, reply: object) -> None:
+    def take(self, reply: Reply) -> None:
         kind = type(reply).__name__
         if kind not in ("PriorityUpdate", "Restated"):  # they come unasked, as the market moves
             self.kinds.add(kind)
         is_fix_pending = isinstance(reply, FixMessage) and reply["exec_type"] == _PENDING_CANCEL
         self.is_pending |= kind == "CancelPending" or is_fix_pending
         self.rejection = self.rejection or explain_reject(reply, self.attempt)
+        print_reply(reply)
 
     def require_success(self, request: str, meaning_of_silence: str) -> None:
         if not self.kinds:
@@ -94,7 +97,21 @@ def after_sending() -> Iterator[None]:
         raise GatewayError(f"{error}\n{hint}") from None
 
 
-def print_reply(reply: AnyMessage | UnknownMessage) -> None:
+async def stay(client: Client | FixClient, seconds: float, take: Callable[[Any], None]) -> None:
+    """Log out after that long. `take` gets each message until the venue has answered that."""
+
+    async def leave() -> None:
+        await trio.sleep(seconds)
+        with suppress(ConnectionLost):  # the reader hears why
+            await client.log_out()
+
+    async with background() as nursery:
+        nursery.start_soon(leave)
+        async for reply in client:
+            take(reply)
+
+
+def print_reply(reply: Reply) -> None:
     if isinstance(reply, FixMessage):
         line = _describe_fix(reply)
     else:

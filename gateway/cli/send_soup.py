@@ -9,13 +9,12 @@ from typing import Any
 import trio
 
 from gateway.cli.login import Login
-from gateway.cli.send_replies import Replies, after_sending, print_reply
+from gateway.cli.send_replies import Replies, Reply, after_sending, print_reply, stay
 from gateway.client import Client, ConnectionLost, ProtocolError, SessionEnded
 from gateway.client.orders import ask_next_user_ref
 from gateway.errors import GatewayError
 from gateway.initiator.errors import ClosedByVenue
 from gateway.initiator.soup import RECONNECT_SECONDS, find_head
-from gateway.tasks import background
 from protocol import ouch42, ouch50, table
 from protocol.soup.packets import SILENCE_SECONDS
 
@@ -27,7 +26,7 @@ async def watch(login: Login, sequence: int, seconds: float) -> None:
     with _naming_the_protocol(login):
         async with _log_in(login, sequence) as client:
             client.reconnect_for = RECONNECT_SECONDS
-            await _print_replies(client, seconds, lambda reply: None)
+            await stay(client, seconds, print_reply)
 
 
 async def exchange(
@@ -48,21 +47,21 @@ async def exchange(
                 _raise_if_refused(login, client)
                 raise
 
-            def take(reply: object) -> None:
+            def take(reply: Reply) -> None:
                 replies.take(reply)
                 client.reconnect_for = RECONNECT_SECONDS  # the venue understands us
 
             with after_sending():
                 try:
                     await client.send(message)
-                    await _print_replies(client, seconds, take)
+                    await stay(client, seconds, take)
                 finally:
                     if not replies.kinds:
                         _raise_if_refused(login, client)
         if not replies.kinds:  # ignored, unless the venue went down: its replay settles which
             with after_sending():
                 async with _log_in(login, client.sequence) as client:
-                    await _print_replies(client, 0, replies.take)
+                    await stay(client, 0, replies.take)
 
 
 async def _find_order(login: Login, name: str) -> Terms | None:
@@ -94,19 +93,6 @@ async def _log_in(login: Login, sequence: int) -> AsyncIterator[Client]:
     start = ("", sequence) if sequence else await find_head(login.connect)
     async with login.connect(*start) as client:
         yield client
-
-
-async def _print_replies(client: Client, seconds: float, take: Callable[[object], None]) -> None:
-    async def leave() -> None:
-        await trio.sleep(seconds)
-        with suppress(ConnectionLost):  # the reader hears why
-            await client.log_out()
-
-    async with background() as nursery:
-        nursery.start_soon(leave)
-        async for reply in client:
-            take(reply)
-            print_reply(reply)
 
 
 def _raise_if_refused(login: Login, client: Client) -> None:

@@ -3,10 +3,11 @@
 import ssl
 import time
 from collections import deque
-from collections.abc import AsyncGenerator, AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable
 from contextlib import ExitStack, asynccontextmanager, closing, suppress
 from dataclasses import dataclass
 from itertools import count
+from typing import Self
 
 import trio
 
@@ -95,12 +96,16 @@ class FixClient:
             if deadline.cancelled_caught:
                 raise ConnectionLost("the venue does not answer a ResendRequest")
 
-    async def news(self) -> AsyncGenerator[FixMessage, None]:
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> FixMessage:
         """What `receive` gives, until the day ends or the venue answers our Logout."""
         with suppress(SessionEnded):
             while self._arrived or not (self._logged_out and self._farewell == ""):
                 if message := await self.receive():
-                    yield message
+                    return message
+        raise StopAsyncIteration
 
     async def log_out(self) -> None:
         self._logged_out = True

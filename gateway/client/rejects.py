@@ -15,7 +15,7 @@ _CANCEL_REJECTS = {"0": "it is too late, or the order cannot be changed so", "1"
 _WHERE_TO_LOOK = "`ouchgate ctl problems` has the exact cause"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Attempt:
     symbol: str = ""
     problems: Callable[[], list[Row]] = list  # the port's, as `ctl problems` gives them, or none

@@ -22,12 +22,8 @@ class FeedLink(AwayLink):
         # SoupBinTCP does not mark the end of a replay, but a login for new messages tells it.
         session, head = await find_head(self.connect)
         if not await self.continues(session, head, self.session, self.sequence, self._last_message):
-            self.book, self.session, self.sequence, self._last_message = (
-                QuoteBook(self.market_code),
-                session,
-                1,
-                b"",
-            )
+            self.book = QuoteBook(self.market_code)
+            self.session, self.sequence, self._last_message = session, 1, b""
         started = trio.current_time()
         async with self.connect(self.session, self.sequence) as client:
             if client.sequence != self.sequence:

@@ -140,6 +140,6 @@ async def test_with_borrowed_numbers_fix_shows_a_strange_message_and_counts_none
         numbers = Numbers(0, are_borrowed=True)
         async with connect_fix(address, Sender(b"FIX.4.2", b"U", b"INET"), "", numbers) as client:
             await client.log_out()
-            assert [message["text"] async for message in client.news()] == ["odd"]
+            assert [message["text"] async for message in client] == ["odd"]
     assert numbers.next_out == 5
     assert min(heard) == FAR_AHEAD

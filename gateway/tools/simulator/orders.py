@@ -128,6 +128,18 @@ class OwnOrder:
     locked: bool = False
     fills: list[Filled] = field(default_factory=list)  # those of the turn in which it was entered
 
+    def update(self, reply: Reply) -> None:
+        match reply:
+            case Accepted():
+                self.accepted = True
+                self.open *= reply.is_live
+            case Refused():
+                self.open = 0
+            case Filled() | Reduced():
+                self.open -= reply.shares
+            case Locked():
+                self.locked = True
+
     @property
     def awaits_reply(self) -> bool:
         is_brief = self.kind in (Kind.IOC, Kind.SCAN)

@@ -1,6 +1,6 @@
 """All the symbols' traders on one port: turns go in, requests come out."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from itertools import count
 
@@ -20,7 +20,6 @@ from gateway.tools.simulator.orders import (
 )
 from gateway.tools.simulator.rules import FULL_DEPTH, Rules, Schedule
 from gateway.tools.simulator.symbol_traders import SymbolTraders
-from gateway.tools.simulator.traders import TRADERS, Trader
 from gateway.tools.simulator.view import View
 
 _FORGET_LIMITS_EVERY_TURNS = 1000  # the operator may have raised them
@@ -40,7 +39,6 @@ class PortTraders:
         prices: Mapping[str, int | None],
         seed: int,
         tell: Callable[[str], None],
-        traders: Sequence[Trader] = TRADERS,
         *,
         has_schedule: bool | None = False,
         closes: Mapping[str, int] | None = None,
@@ -52,12 +50,9 @@ class PortTraders:
         """
         self.rules = Rules(Schedule(has_schedule), extra_kinds)
         self.totals = Totals()
+        closes = closes or {}
         self.symbols = [
-            SymbolTraders(
-                View(symbol, price, seed, self.rules, (closes or {}).get(symbol, 0)),
-                traders,
-                tell,
-            )
+            SymbolTraders(View(symbol, price, seed, self.rules, closes.get(symbol, 0)), tell)
             for symbol, price in prices.items()
         ]
         self._tell = tell

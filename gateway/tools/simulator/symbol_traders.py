@@ -1,6 +1,6 @@
 """Runs one symbol's traders, and draws the lessons from the replies to them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from math import gcd
 
 from engine.state.terms import DOLLAR, Cross
@@ -11,7 +11,6 @@ from gateway.tools.simulator.orders import (
     Kind,
     Locked,
     OwnOrder,
-    Reduced,
     Refusal,
     Refused,
     Reply,
@@ -19,18 +18,17 @@ from gateway.tools.simulator.orders import (
     Request,
     Side,
 )
-from gateway.tools.simulator.traders import Trader, maker
+from gateway.tools.simulator.traders import TRADERS, maker
 from gateway.tools.simulator.view import Stranger, View
 
 _LONGEST_REST_TURNS = 6
 
 
 class SymbolTraders:
-    def __init__(self, view: View, traders: Sequence[Trader], tell: Callable[[str], None]) -> None:
+    def __init__(self, view: View, tell: Callable[[str], None]) -> None:
         self.view = view
         self.stopped_by: Refusal | None = None
         self.refusals: set[Refusal] = set()  # in this turn
-        self._traders = traders
         self._tell = tell
         self._entered: list[OwnOrder] = []  # in this turn
         self._resting_matches: set[int] = set()
@@ -65,7 +63,7 @@ class SymbolTraders:
             maker(view)  # the book comes first
         else:
             view.turn += 1
-            for trader in self._traders:
+            for trader in TRADERS:
                 trader(view)
         requests = view.requests()
         self._entered = [request for request in requests if isinstance(request, OwnOrder)]
@@ -73,17 +71,17 @@ class SymbolTraders:
 
     def hear(self, order: OwnOrder, reply: Reply) -> None:
         rules, is_new = self.view.rules, order in self._entered
+        order.update(reply)
         match reply:
             case _ if order.cross is not Cross.NONE:
                 self._hear_of_cross_order(order, reply)
             case Refused() if order.kind in EXTRA_KINDS:
-                order.open = 0
                 self.view.repertoire.note_failure(order.kind, self.view.turn)
                 if reply.why in (Refusal.SIZE, Refusal.RATE):  # others may be its kind's alone
                     self._learn(order, reply.why)
+            case Refused():
+                self._learn(order, reply.why)
             case Accepted():
-                order.accepted = True
-                order.open *= reply.is_live
                 rules.note_price(order.price, valid=True)
                 rules.has_quoted |= order.is_quote
                 self._set_stop(None)
@@ -92,20 +90,12 @@ class SymbolTraders:
                 self._judge_kind(order, reply)
             case Repriced():
                 self._follow_price(order, reply)
-            case Locked():
-                order.locked = True
-            case Refused():
-                order.open = 0
-                self._learn(order, reply.why)
             case Filled():
-                order.open -= reply.shares
                 if is_new:
                     order.fills.append(reply)
                 self._has_traded |= order.kind is not Kind.SCAN  # which may trade elsewhere
                 if (order.is_quote or order.is_extra) and self._entered:
                     self._resting_matches.add(reply.match)
-            case Reduced():
-                order.open -= reply.shares
         if order.open <= 0:
             del self.view.orders[order.number]
             if is_new and order.accepted and order.is_quote and not order.fills:
@@ -115,20 +105,11 @@ class SymbolTraders:
         schedule = self.view.rules.schedule
         match reply:
             case Accepted():
-                order.accepted = True
-                order.open *= reply.is_live
                 schedule.note_answer(is_accepted=True)
             case Refused():
-                order.open = 0
                 schedule.note_answer(is_accepted=False)
                 self._learn_of_crosses(order, reply.why)
-            case Filled():
-                order.open -= reply.shares
-                schedule.note_locked_or_filled(order)
-            case Reduced():
-                order.open -= reply.shares
-            case Locked():
-                order.locked = True
+            case Filled() | Locked():
                 schedule.note_locked_or_filled(order)
 
     def _learn_of_crosses(self, order: OwnOrder, why: Refusal) -> None:

@@ -4,14 +4,10 @@ To add a kind, write such a function and list it in `TRADERS`. It must make its 
 `view.random`. A new type of order also needs a `Kind`, and its terms in `wire.py`.
 """
 
-from collections.abc import Callable
-
 from gateway.tools.simulator.cross_traders import investor, offsetter
 from gateway.tools.simulator.extra_traders import minder, pegger, scanner, slider
 from gateway.tools.simulator.orders import Kind, Side
 from gateway.tools.simulator.view import View
-
-Trader = Callable[[View], None]
 
 # The makers keep one quote in each of these ranges of ticks behind the fair price. With ranges,
 # a move of one tick replaces only a few quotes.
@@ -129,7 +125,7 @@ def _is_in_the_way(view: View, side: Side, price: int) -> bool:
 
 # The maker mends at once what those before it have done to the book. The taker comes after it, so
 # that no cancel is for a quote that has just been filled. Pegs and sliding orders need its quotes.
-TRADERS: tuple[Trader, ...] = (
+TRADERS = (
     *(scout, finisher, drifter, minder, maker),
     *(pegger, slider, taker, sweeper, scanner, investor, offsetter),
 )
