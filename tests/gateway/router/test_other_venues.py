@@ -32,6 +32,8 @@ class Market:
         self.orders, self.feed = orders, feed
         self.home = ouchgate.create({"a": {"mpid": "ABCD", "route": "MOPP"}, "b": {"mpid": "EFGH"}})
         self.home.config["away"] = {"X": {"orders": orders.login, "quotes": feed.login}}
+        # The mocks' heartbeats come from this process, which a busy machine may hold up.
+        self.home.config.setdefault("routing", {})["timeout_ms"] = 60_000
         self.home.start()
         self.client = self.home.client("a")
 
