@@ -94,6 +94,7 @@ def enter(
 ) -> None:
     if given["tif"] is None and not given["cross"]:
         given["tif"] = "day"  # OUCH 4.2's own default lasts longer
+    given["display"] = given["display"] or "anonymous"  # FIX would leave it to the venue
     side = _SIDES[context.info_name or ""]
     with _as_input_errors():
         terms = OrderTerms.read(

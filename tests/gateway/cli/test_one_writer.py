@@ -160,14 +160,15 @@ def test_send_and_the_harness(venue, send, written, port):
     assert "FAILED" not in send(f"replace 3 300 9.99 --token {new} {as_options(replace)}", port)
     assert "FAILED" not in send(f"cancel {new}", port)
     by_send = written()
-    assert by_send[:-2] == [expected for *_, expected in orders]
+    # Unlike the harness, `send` always gives FIX a display.
+    assert by_send[:-2] == [{9140: "Y"} | e if isinstance(e, dict) else e for *_, e in orders]
 
     venue.reset()
     venue.seed(bids=[(100, "9.90")], offers=[(100, "10.10")])
     trader = venue.client(port)
     written()
     for token, side, terms, _ in orders:
-        trader.enter(token, side, 200, "10", **terms)
+        trader.enter(token, side, 200, "10", **{"display": "anonymous"} | terms)
         if side == "T":
             venue.cancel(port, token)
     trader.replace("3", new, 300, "9.99", **replace)
