@@ -94,6 +94,7 @@ def enter(
 ) -> None:
     if given["tif"] is None and not given["cross"]:
         given["tif"] = "day"  # OUCH 4.2's own default lasts longer
+    given["display"] = given["display"] or "anonymous"  # FIX would leave it to the venue
     side = _SIDES[context.info_name or ""]
     with _as_input_errors():
         terms = OrderTerms.read(
@@ -152,8 +153,8 @@ def replace(
         )
 
     def write(old: Any) -> "AnyMessage":
-        if old is not None:
-            replies.note_symbol((old["symbol"] if login.speaks.is_fix else old.symbol) or "")
+        if old is not None:  # a replace names no symbol
+            replies.attempt.symbol = (old["symbol"] if login.speaks.is_fix else old.symbol) or ""
         elif terms.tif is None or terms.display is None:
             raise GatewayError(  # defaults could put a hidden order on display
                 f"the port's messages show no order {name!a}."
@@ -232,7 +233,7 @@ def _written(login: Login, write: Callable[["Requests"], "AnyMessage"]) -> "AnyM
     from protocol.layout import Message
 
     with _as_input_errors():
-        request = write(requests_of(login.speaks))
+        request = write(requests_of(login.speaks, login.config))
         if isinstance(request, Message):
             request.encode()  # for its error, if a field does not fit
     return request
