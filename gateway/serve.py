@@ -16,7 +16,7 @@ import trio
 from gateway.admin.answers import Admin
 from gateway.admin.control import serve_control
 from gateway.admin.reload import log_old_stamps, old_stamps
-from gateway.admin.reload_losses import require_whole_symbols_file
+from gateway.admin.reload_losses import require_whole_symbols_file, symbols_in_use
 from gateway.audit.away_changes import search_journal
 from gateway.build import version_line
 from gateway.config.advice import warnings_for
@@ -84,20 +84,10 @@ class Server:
         if self.store.recover():
             self.sequencer.adopt(self.store.day.venue)
 
-    def _symbols_in_use(self) -> set[str]:
-        state = self.sequencer.venue.state
-        return set(state.settings.venue.symbols) & {
-            book.security.symbol
-            for book in state.market.books
-            if book.security.halted
-            or book.security.number in state.market.waiting
-            or not book.is_empty()
-        }
-
     async def lead(self, listening: ListenerByPort, cause: str = RESTART) -> None:
         """Trade until cancelled, or until the journal fails."""
         sequencer, config = self.sequencer, self.context.config
-        require_whole_symbols_file(config, in_use := self._symbols_in_use())
+        require_whole_symbols_file(config, in_use := symbols_in_use(sequencer.venue))
         require_same_spellings(config, in_use)
         bookmark = self.listeners.bookmark(listening)
         stored = sequencer.venue.state.settings

@@ -14,10 +14,11 @@ from gateway.admin.reload_losses import (
     ports_lost,
     require_whole_symbols_file,
     shut_out,
+    symbols_in_use,
     why_shut_out,
 )
 from gateway.config.advice import warnings_for
-from gateway.config.difference import config_difference
+from gateway.config.difference import config_difference, require_same_spellings
 from gateway.config.document import FileProblems
 from gateway.config.keys import NEEDING_A_RESTART
 from gateway.config.load import load_config
@@ -62,6 +63,8 @@ class Reloader:
         molds = self.listeners.molds.sockets.values()
         destinations = await look_up_in_a_thread(config.settings, molds)
         self.role.require_ready_to_lead()
+        if config.respelled:
+            require_same_spellings(config, symbols_in_use(self.context.sequencer.venue))
         command = Configure(config.settings, report["changes"], source)
         lost = ports_lost(self.context.sequencer.venue, command)
         report["warnings"] += [

@@ -39,6 +39,16 @@ def require_whole_symbols_file(config: Config, symbols: Iterable[str]) -> None:
         raise FileProblems(config.path, [problem])
 
 
+def symbols_in_use(venue: VenueCore) -> set[str]:
+    """The listed ones that have orders or a halt."""
+    market = venue.state.market
+    return set(venue.state.settings.venue.symbols) & {
+        book.security.symbol
+        for book in market.books
+        if book.security.halted or book.security.number in market.waiting or not book.is_empty()
+    }
+
+
 def ports_lost(venue: VenueCore, command: Configure) -> set[str]:
     """Those that it removes, or that begin afresh."""
     kept = venue.directory.ports_kept(command)

@@ -24,7 +24,7 @@ from gateway.tools.simulator.orders import (
     Request,
     Side,
 )
-from gateway.venue.translators.codes import REJECT_CODES, REJECT_NUMBERS
+from gateway.venue.translators.codes import REJECTS
 from protocol import ouch42, ouch50, table
 from protocol.layout import Message
 
@@ -67,7 +67,7 @@ _REASONS = {
 _REFUSALS: dict[str | int, Refusal] = {
     code: refusal
     for reason, refusal in _REASONS.items()
-    for code in (REJECT_CODES[reason].decode(), REJECT_NUMBERS[reason])
+    for code in (REJECTS[reason].letter.decode(), REJECTS[reason].number)
 }
 
 

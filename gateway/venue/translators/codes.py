@@ -85,8 +85,6 @@ CANCEL_CODES: Final = {
 }
 
 REJECTS: Final = {reason: rejects.REJECTS[reason.name.lower()] for reason in RejectReason}
-REJECT_CODES: Final = {reason: row.letter for reason, row in REJECTS.items()}
-REJECT_NUMBERS: Final = {reason: row.number for reason, row in REJECTS.items()}
 
 ROUTES: Final = {b"INET": Route.NONE} | {
     name.encode(): route for name, route in ROUTING_OPTIONS.items()

@@ -53,17 +53,21 @@ def test_a_symbols_file_that_broke_off_cancels_no_order(ouchgate, tmp_path):
     assert "Orders cancelled: 1." in run_on(venue, "ctl reload")
 
 
-def test_a_start_does_not_respell_a_symbol_that_has_orders_or_a_halt(ouchgate, tmp_path):
+def test_neither_a_reload_nor_a_start_respells_a_symbol_that_has_orders_or_a_halt(
+    ouchgate, tmp_path
+):
     (file := tmp_path / "symbols.txt").write_text("BRK/B\nXYZ.U\nXYZ.W\n")
     # With these it lists what earlier releases did for the file alone.
     own = {"symbols": ["BRK/B", "XYZ.U", "XYZ.W"], "symbols_file": str(file)}
     venue = ouchgate.start({"a": {"mpid": "ABCD"}}, venue=own)
     place(venue.client("a"), "T", symbol="BRK/B")
     venue.halt("XYZ.U")
-    venue.kill()
     venue.config["venue"]["symbols"] = ["A"]
     venue.write_config()
-    assert "rename BRK/B to BRK.B, XYZ.U to XYZ=, and so" in run_on(venue, "serve", code=2)
+    refusal = "rename BRK/B to BRK.B, XYZ.U to XYZ=, and so"
+    assert refusal in run_on(venue, "ctl reload", code=2)
+    venue.kill()
+    assert refusal in run_on(venue, "serve", code=2)
     venue.config["venue"]["symbols"] = ["BRK/B", "XYZ.U"]
     venue.start()
     assert venue.port_row("a")["open_orders"] == 1
