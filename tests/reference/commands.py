@@ -41,6 +41,7 @@ def _group(group: Any, shared: list[Row]) -> list[str]:
     of_all = [row for row in shared if all(row in _rows(each) for each in _leaves(group))]
     lines = ["|Command or option|Meaning|", "|-|-|"]
     first_with: dict[tuple[Row, ...], str] = {}
+    above: dict[str, Row] = {}  # the latest row of each name
     for name, command in group.commands.items():
         rows = tuple(row for row in _rows(command) if row not in of_all)
         own = [row for row in rows if row not in shared]
@@ -48,6 +49,10 @@ def _group(group: Any, shared: list[Row]) -> list[str]:
             text, own = f"{_summary(command, [])} Options as for `{first_with[rows]}`.", []
         else:
             text = _summary(command, [row for row in rows if row in shared])
+            if again := [row for row in own if above.get(row.name) == row]:
+                text += f" As above: {_names(again)}."
+            own = [row for row in own if row not in again]
+        above |= {row.name: row for row in own}
         lines += [f"|**`{_usage(name, command)}`**|{text}|", *(_line(row, "&emsp;") for row in own)]
     return [_summary(group, of_all, "Each takes"), "\n".join(lines)]
 
@@ -67,8 +72,12 @@ def _usage(name: str, command: Any) -> str:
 def _summary(command: Any, shared: list[Row], verb: str = "Takes") -> str:
     sentences = [" ".join(each.split()).removesuffix(".") for each in command.help.split("\n\n")]
     if shared:
-        sentences.append(f"{verb} {', '.join(f'`{row.name}`' for row in shared)}")
+        sentences.append(f"{verb} {_names(shared)}")
     return ". ".join(sentences) + "."
+
+
+def _names(rows: list[Row]) -> str:
+    return ", ".join(f"`{row.name}`" for row in rows)
 
 
 def _rows(command: Any) -> tuple[Row, ...]:
