@@ -36,8 +36,9 @@ def use_for(popen, command):
     def start(self, *arguments):
         args, _, _, _, pass_fds, cwd, env, _, _, _, *pipes = arguments[:16]
         words = _after([SCRIPT], args) or _after(command, args)
-        if not words or words[0] not in used or env is not None or _environment() != usual:
-            used.update(words[:1])
+        name = tuple(words[: 2 if words[:1] == ["audit"] else 1])  # each report has its own imports
+        if not words or name not in used or env is not None or _environment() != usual:
+            used.add(name)
             start_afresh(self, *arguments)
             return
         theirs = pipes[0], pipes[3], pipes[5]
