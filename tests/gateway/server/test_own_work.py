@@ -159,6 +159,7 @@ def imbalances_from(venue, since, symbols, rounds):
     heard, waiting = {symbol: [] for symbol in symbols}, len(symbols)
     while waiting:
         told = heard[(message := next(busy)).symbol]
+        assert not told or told[-1].timestamp // SECOND < message.timestamp // SECOND
         told.append(message)
         assert len(told) <= 2 * rounds
         waiting -= len(told) == rounds
