@@ -14,7 +14,8 @@ A config is one TOML file, with a `[venue]` and at least one `[ports.NAME]`; oth
 optional. An unknown key is an error. Paths are relative to the file. Symbols and MPIDs may be in
 lower case, numbers may be quoted, and `Cancel Oldest` or `cancel-oldest` means `cancel_oldest`. A
 password is written in the file, or is in the file that its `_file` key names, or in the environment
-variable that its `_env` key names.
+variable that its `_env` key names. Spaces and line ends around it in a file are ignored. Every file
+is read again at each reload.
 """
 
 
