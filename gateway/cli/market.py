@@ -94,14 +94,17 @@ def simulate(
         list[str] | None,
         typer.Option(
             metavar="SYMBOL[=PRICE]",
-            help="What to trade, and near what price; it may be repeated."
+            help=f"What to trade, and near what price; up to {_MOST_SYMBOLS} times."
             f" By default the config's first {_SYMBOLS_BY_DEFAULT}, or {_DEFAULT_SYMBOL}.",
         ),
     ] = None,
     seed: Seed = 1,
     all_kinds: AllKinds = False,
     rate: Annotated[
-        float, typer.Option(help="Turns a second. A turn is about 2 messages a symbol.")
+        float,
+        typer.Option(
+            help=f"Turns a second, up to {_HIGHEST_RATE:,}. A turn is about 2 messages a symbol."
+        ),
     ] = 3,
     seconds: Annotated[
         float, typer.Option(show_default=False, help="How long to run; by default until Ctrl-C.")

@@ -173,7 +173,7 @@ class FirmSettings(Struct, frozen=True, kw_only=True):
 
 
 class MoldSettings(Struct, frozen=True, kw_only=True):
-    #: `HOST:PORT` of one handler, or of a multicast group.
+    #: `HOST:PORT` of one handler, or of a multicast group. An IPv6 address goes in brackets.
     to: Annotated[str, Key(values.address)]
     #: The UDP port for re-requests. 0 takes a free one.
     requests: Annotated[int, Key(whole_number(0, 65535))] = 0

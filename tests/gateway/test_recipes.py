@@ -13,32 +13,41 @@ from protocol import ouch50
 from protocol.fix.message import FixMessage
 from tests.support.environment import ROOT
 
-OPTION, TAG, REPORT = 201, 29001, "ExecutionReport"
+OPTION, TAG, REPORT = 250, 29999, "ExecutionReport"
 LAST_REASON = max(RejectReason)
 # A file, a line of it, and what goes before that line.
 A_TOY_TERM = [
-    ("engine/state/extra_terms.py", "\n\nNO_EXTRA_TERMS = ", "    tea_cups: int = 0\n"),
+    ("engine/state/extra_terms.py", "\n\nNO_EXTRA_TERMS = ", "    saucers: int = 0\n"),
     (
         "engine/state/terms.py",
         "\n\nclass BreakReason",
-        f"    TEA_CUPS = {LAST_REASON + 1}\n",
+        f"    SAUCERS = {LAST_REASON + 1}\n",
     ),
     (
         "protocol/rejects.py",
         '    "on_demand": ',
-        '    "tea_cups": Reject("too much tea", b"t", 0x77, 0, b"T"),\n',
+        '    "saucers": Reject("too many saucers", b"t", 0x77, 0, b"T"),\n',
     ),
     (
         "gateway/venue/translators/terms.py",
         "    _MaxFloor(\n",
-        f"    Term('tea_cups', 'TeaCups', option={OPTION}, tag={TAG},"
-        " reason=RejectReason.TEA_CUPS, wanted='at most 9'),\n",
+        "    Term('saucers', 'Saucers', option=Tag.SAUCERS, tag=tags.SAUCERS,"
+        " reason=RejectReason.SAUCERS, wanted='at most 9'),\n",
     ),
     (
         "engine/trading/checks.py",
         "    return flaw_in_max_floor(order) or",
-        "    if order.extra is not None and order.extra.tea_cups > 9:\n"
-        "        return RejectReason.TEA_CUPS\n",
+        "    if order.extra is not None and order.extra.saucers > 9:\n"
+        "        return RejectReason.SAUCERS\n",
+    ),
+    ("protocol/fix/tags.py", "MAX_FLOOR: Final", f"SAUCERS: Final = {TAG}\n"),
+    ("protocol/ouch50.py", "\n\nOPTIONS = ", f"    SAUCERS = {OPTION}\n"),
+    ("protocol/ouch50.py", "    Tag.USER_REF_INDEX: 1,", "    Tag.SAUCERS: 4,\n"),
+    (
+        "gateway/order_terms.py",
+        "    max_floor: int | None = ",
+        "    saucers: int | None = _term("
+        "'Saucers.', int, in_a_replace=True, ouch50='saucers', fix='saucers')\n",
     ),
     ("protocol/fix/nasdaq.py", "1, 18, 44, 47, ", f"{TAG}, "),
     ("protocol/fix/nasdaq.py", "18, 44, 109, 111, ", f"{TAG}, "),
@@ -47,7 +56,7 @@ A_TOY_TERM = [
         "gateway/venue/translators/ouch42.py",
         "        if not read_display(",
         "        if display == b'T':\n"
-        "            request.ask_for('tea_cups', 1)\n"
+        "            request.ask_for('saucers', 1)\n"
         "            display = b'Y'\n",
     ),
 ]
@@ -90,12 +99,22 @@ def command(tmp_path, monkeypatch):
     return command
 
 
-def cups(number):
+def saucers(number):
     return None if number is None else {OPTION: number.to_bytes(4)}
 
 
-def fix_order(name, cups, previous=None, shares=500):
-    fields = {11: name, 41: previous, 21: 1, 55: "AAPL", 54: 1, 38: shares, 40: 2, 44: 1, TAG: cups}
+def fix_order(name, saucers, previous=None, shares=500):
+    fields = {
+        11: name,
+        41: previous,
+        21: 1,
+        55: "AAPL",
+        54: 1,
+        38: shares,
+        40: 2,
+        44: 1,
+        TAG: saucers,
+    }
     return FixMessage("G" if previous else "D", {t: v for t, v in fields.items() if v is not None})
 
 
@@ -111,13 +130,13 @@ def test_a_toy_term_reaches_every_protocol_a_replace_a_restart_and_explain(ouchg
 
     old.enter("OLD", "B", 500, "1", display="T")
     old.expect("Accepted")
-    new.send(ouch50.EnterOrder(1, "B", 500, "AAPL", 10_000, options=cups(3)))
-    assert new.expect("Accepted").options.items() >= cups(3).items()
-    new.send(ouch50.ReplaceOrder(1, 2, 500, 10_000, options=cups(4)))
-    assert new.expect("Replaced").options.items() >= cups(4).items()
-    new.send(ouch50.ReplaceOrder(2, 3, 500, 10_000, options=cups(10)))
+    new.send(ouch50.EnterOrder(1, "B", 500, "AAPL", 10_000, options=saucers(3)))
+    assert new.expect("Accepted").options.items() >= saucers(3).items()
+    new.send(ouch50.ReplaceOrder(1, 2, 500, 10_000, options=saucers(4)))
+    assert new.expect("Replaced").options.items() >= saucers(4).items()
+    new.send(ouch50.ReplaceOrder(2, 3, 500, 10_000, options=saucers(10)))
     new.expect("Rejected", reason=0x77)
-    why = "TeaCups is 10, and must be at most 9"
+    why = "Saucers is 10, and must be at most 9"
     assert venue.problems("ouch50")[-1]["problem"].endswith(why)
     for fix in fixes:
         fix.send(fix_order("A", 3))
@@ -126,7 +145,7 @@ def test_a_toy_term_reaches_every_protocol_a_replace_a_restart_and_explain(ouchg
         assert fix.expect(REPORT, exec_type="5")[TAG] == "4"
         for value, came in (10, "10"), ("milk", "'milk'"):
             fix.send(fix_order(f"X{value}", value))
-            text = "T" if fix.name == "nasdaq" else "t too much tea"
+            text = "T" if fix.name == "nasdaq" else "t too many saucers"
             fix.expect(REPORT, exec_type="8", text=text)
             assert venue.problems(fix.name)[-1]["problem"].endswith(why.replace("10", came))
 
@@ -142,10 +161,17 @@ def test_a_toy_term_reaches_every_protocol_a_replace_a_restart_and_explain(ouchg
             fix.send(fix_order(name, None, previous, 300))
             assert fix.expect(REPORT, exec_type="5")[TAG] == "4"
 
-    assert "tea cups 1" in audit("explain", "OLD")
+    assert "saucers 1" in audit("explain", "OLD")
     for token, port in ("5", "ouch50"), ("D", "fix44"):
         story = audit("explain", token, "--port", port)
-        said = [part[0] for part in story.split("tea cups ")[1:]]
+        said = [part[0] for part in story.split("saucers ")[1:]]
         assert (said[0], said[-1]) == ("3", "4"), story
-    assert "too much tea" in audit("explain", "X10", "--port", "fix42")
+    assert "too many saucers" in audit("explain", "X10", "--port", "fix42")
     assert "gives the same" in audit("verify")
+
+    for client in clients:
+        client.drop()
+    for port in "ouch50", "fix44":
+        send = ["send", "buy", "100", "AAPL", "1", "--port", port, "--saucers", "7"]
+        sent = subprocess.run([*command, *send, "-c", venue.config_path], capture_output=True)
+        assert b"saucers=7" in sent.stdout.replace(b"'", b""), sent

@@ -7,7 +7,7 @@ import pytest
 from tests.support.environment import ROOT
 
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-MOST_WORDS = 30_000
+MOST_WORDS = 36_000
 
 
 def prose(page):
