@@ -63,6 +63,7 @@ class Server:
         sequencer.on_new_venue = self._change_day
         if self.node is not None:
             sequencer.on_progress = self.node.lease.watchdog.note
+            self.node.own_file.require_harmless = self._require_symbols_kept
             self.role.before_reload = self.node.own_file.before_reload
             self.role.describe_stream = self.node.retention.describe
 
@@ -83,12 +84,15 @@ class Server:
     def recover(self) -> None:
         if self.store.recover():
             self.sequencer.adopt(self.store.day.venue)
+            self._require_symbols_kept(self.context.config)
+
+    def _require_symbols_kept(self, config: Config) -> None:
+        require_whole_symbols_file(config, in_use := symbols_in_use(self.sequencer.venue))
+        require_same_spellings(config, in_use)
 
     async def lead(self, listening: ListenerByPort, cause: str = RESTART) -> None:
         """Trade until cancelled, or until the journal fails."""
         sequencer, config = self.sequencer, self.context.config
-        require_whole_symbols_file(config, in_use := symbols_in_use(sequencer.venue))
-        require_same_spellings(config, in_use)
         bookmark = self.listeners.bookmark(listening)
         stored = sequencer.venue.state.settings
         await sequencer.open(config.settings, cause)

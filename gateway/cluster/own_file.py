@@ -1,5 +1,6 @@
 """Decides how much of a node's own config file applies when the node comes to lead."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -16,12 +17,13 @@ from gateway.cluster.nats_journal import NatsJournal
 from gateway.cluster.passwords import Passwords, authorities_of
 from gateway.cluster.takeover_config import shared_part, takeover_config
 from gateway.config.difference import difference
+from gateway.config.document import FileProblems
 from gateway.config.load import load_config
 from gateway.config.settings import Config, Settings
 from gateway.errors import GatewayError
 from gateway.journal.records import storage_errors
 from gateway.server.context import ServerContext
-from gateway.server.role import TAKEOVER
+from gateway.server.role import RESTART, TAKEOVER
 
 log = structlog.get_logger()
 
@@ -62,6 +64,7 @@ class FileMemory:
 class OwnFile:
     def __init__(self, config: Config, passwords: Passwords, journal: NatsJournal) -> None:
         self.config = config  # as it was last read without an error
+        self.require_harmless: Callable[[Config], None] = lambda config: None
         self._passwords = passwords
         self._journal = journal
         self._memory = FileMemory(config.data_dir)
@@ -74,9 +77,7 @@ class OwnFile:
             log.error("reload_refused", source=TAKEOVER, cause=str(error))
         own = config = self.config
         self._is_applied = True
-        if journalled is not None and (
-            saw_a_leader or not self._memory.may_apply(own.settings, journalled)
-        ):
+        if journalled is not None and (saw_a_leader or not self._may_apply(journalled)):
             self._is_applied = False
             self._memory.compare(own.settings, journalled)
             config = takeover_config(own, journalled)
@@ -122,6 +123,17 @@ class OwnFile:
                         _say(differences)
                     compared, said = state, differences
             await trio.sleep(_CHECK_SECONDS)
+
+    def _may_apply(self, journalled: Settings) -> bool:
+        """A file that is refused must not leave the venue without a leader."""
+        if not self._memory.may_apply(self.config.settings, journalled):
+            return False
+        try:
+            self.require_harmless(self.config)
+        except FileProblems as error:
+            log.error("reload_refused", source=RESTART, cause=str(error))
+            return False
+        return True
 
     async def _compare(self, journalled: Settings) -> list[str]:
         try:

@@ -105,6 +105,32 @@ def test_an_edit_of_what_is_in_force_applies_on_whichever_node_starts_first(ouch
     assert gets_in(standby, "c", "test")
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("A\nBRK/B\n", "would rename BRK/B to BRK.B"),
+        ("Symbol|Security Name|Test Issue\nA|A Inc|N\n", "cut short, and would remove BRK/B"),
+    ],
+    ids=["respelled", "cut short"],
+)
+def test_a_node_whose_symbols_file_is_refused_leads_and_applies_it_once_mended(
+    ouchgate, nats, tmp_path, text, cause
+):
+    node = ouchgate.start(PORTS, journal=nats.journal(), venue={"symbols": ["A", "BRK/B"]})
+    place(node.client("a"), "kept", symbol="BRK/B")
+    node.stop()
+    (file := tmp_path / "symbols.txt").write_text(text)
+    node.config["venue"] |= {"symbols": ["A"], "symbols_file": str(file)}
+    node.start()
+    assert cause in node.wait_for_log("reload_refused")["cause"]
+    assert status_of(node)["open_orders"] == 1
+
+    node.stop()
+    file.write_text("A\nBRK.B\n")
+    node.start()
+    assert node.wait_for_log("config_changed")["orders_canceled"] == 1
+
+
 def test_a_password_that_the_leader_changed_never_gets_in_again(ouchgate, nats):
     old = {name: port | {"password": "firstword"} for name, port in PORTS.items()}
     old["c"] = {"mpid": "IJKL", "password": "firstword"}
