@@ -87,7 +87,10 @@ class Server:
             self._require_symbols_kept(self.context.config)
 
     def _require_symbols_kept(self, config: Config) -> None:
-        require_whole_symbols_file(config, in_use := symbols_in_use(self.sequencer.venue))
+        venue = self.sequencer.venue
+        require_whole_symbols_file(config, in_use := symbols_in_use(venue))
+        if venue.is_past_its_close(self.sequencer.clock()):  # its orders expire before any change
+            in_use = {symbol for symbol in in_use if venue.state.securities[symbol].halted}
         require_same_spellings(config, in_use)
 
     async def lead(self, listening: ListenerByPort, cause: str = RESTART) -> None:

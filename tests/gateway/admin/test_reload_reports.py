@@ -1,9 +1,11 @@
 import pytest
 
 from gateway.admin.requests import Reload
+from ouchgate_shared.errors import VenueError
 from protocol.itch50 import StockDirectory
 from tests.support.environment import run_on
 from tests.support.firms import place
+from tests.support.machine import Machine
 
 
 def test_a_dry_run_counts_the_orders_that_would_go_and_old_warnings_are_not_repeated(ouchgate):
@@ -71,6 +73,23 @@ def test_neither_a_reload_nor_a_start_respells_a_symbol_that_has_orders_or_a_hal
     venue.config["venue"]["symbols"] = ["BRK/B", "XYZ.U"]
     venue.start()
     assert venue.port_row("a")["open_orders"] == 1
+
+
+def test_orders_whose_day_has_closed_do_not_stop_a_respelling(ouchgate, tmp_path):
+    (file := tmp_path / "symbols.txt").write_text("BRK/B\nXYZ.U\n")
+    own = {"symbols": ["BRK/B", "XYZ.U"], "hours": "09:30-16:00", "clock_start": "2026-01-05 12:00"}
+    venue, machine = ouchgate.start({"a": {"mpid": "ABCD"}}, venue=own), Machine(tmp_path)
+    place(venue.client("a"), "T", symbol="BRK/B")
+    venue.halt("XYZ.U")
+    venue.stop()
+    machine.set_error(24 * 3600)
+    venue.config["venue"] |= {"symbols": ["A"], "symbols_file": str(file)}
+    with pytest.raises(VenueError, match=r"rename XYZ\.U to XYZ=, and so"):
+        venue.start(machine.wrapper)
+    venue.config["venue"]["symbols"] = ["XYZ.U"]
+    venue.start(machine.wrapper)
+    assert venue.wait_for_log("config_changed")["orders_canceled"] == 0
+    assert venue.book("BRK.B")["offers"] == []
 
 
 @pytest.mark.slow
