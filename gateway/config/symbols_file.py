@@ -23,6 +23,7 @@ _NO_VALUE = re.compile(r"\$? *[-\u2013\u2014]*|#?n[/.]?a\.?|<na>|nan|null|none|\
 _DATE = re.compile(r"\d\d?-(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
 _TICKER = re.compile(r"[A-Z]{1,5}([./-][A-Z])?")
 _UNNAMED_COLUMN = ("0", "V1", "column_0", "column_1")  # as pandas, R and Polars save a list
+_NO_STOCK = re.compile(r"Cash|Money Market|Futures|FX")
 _SUM = re.compile(r"(grand |sub)?totals?:?", re.IGNORECASE)
 
 # How the tape, Nasdaq's screener and data vendors end a symbol, and how Nasdaq's protocols do.
@@ -205,7 +206,7 @@ class _Reader:
             cells = re.split(r"\s#(?:\s|$)", self.delimiter.join(cells))[0].split(self.delimiter)
         self._check_width(cells)
         cells += [""] * (len(self.header) - len(cells))
-        if not (written := self._symbol_in(cells)):
+        if self._is_a_funds_cash(cells) or not (written := self._symbol_in(cells)):
             return
         try:
             symbol = values.symbol(written)
@@ -224,6 +225,14 @@ class _Reader:
                 f" {_show(key, first_terms)} on line {first_line}; remove one of the lines"
             )
         self.found.symbols[written] = terms
+
+    def _is_a_funds_cash(self, cells: Cells) -> bool:
+        """iShares gives its cash and futures tickers, and some, such as USD, are also a stock's."""
+        if "assetclass" not in self.headings:
+            return False
+        row = dict(zip(self.headings, cells, strict=False))
+        is_no_stock = _NO_STOCK.match(row["assetclass"]) is not None
+        return is_no_stock and row.get("sector") == "Cash and/or Derivatives"
 
     def _symbol_in(self, cells: Cells) -> str:
         """In Nasdaq's spelling. It is empty for a row that has none, such as a fund's cash."""
@@ -301,6 +310,8 @@ def _is_the_last_line(cells: Cells) -> bool:
 def _fit_as_header(cells: Cells) -> int:
     """A title may name a symbol too, as in `Symbols` or `Ticker,SPY`, but it names less else."""
     if cells[-1] in _UNNAMED_COLUMN and cells[:-1] in ([], [""]):  # perhaps after an index
+        return 1
+    if cells == ["", "x"]:  # as R saves a vector. Alone, x may be a symbol
         return 1
     headings = ["" if cell.endswith(":") else _heading(cell) for cell in cells]
     places = _places_of(_SYMBOL_HEADINGS, headings)

@@ -30,6 +30,10 @@ CLOSES = "Ticker;Close;Prev. Close ($);Tier\nA;1;1.234,50;Tier 1\nB;1;7;T2\nC;1;
 SCREENER = "Symbol,Name,Last Sale\n" + "".join(
     f"{symbol},A name,$1.00\n" for symbol in ["XYZ/B  ", "XYZ^D", "XYZ^", "XYZ/WS", "NA"]
 )
+WITH_CASH = "Ticker,Sector,Asset Class\nA,Energy,Equity\n" + "".join(
+    f"USD,Cash and/or Derivatives,{kind}\n"
+    for kind in ["Cash", "Money Market", "Futures", "Cash Collateral and Margins", "FX"]
+)
 HOLDINGS = """\
 A Broad Fund
 Fund Holdings as of,"Dec 30, 2026"
@@ -92,6 +96,10 @@ def lots(config):
         ("SPY\nTicker,SPY\nNAV,5\nCUSIP,7\n\nName,Ticker\nAn A,A\n", {"A": 100}),
         (",0\n0,A\n1,B\n", {"A": 100, "B": 100}),
         ('"V1"\n"A"\n', {"A": 100}),
+        ('"","x"\n"1","A"\n"2","X"\n', {"A": 100, "X": 100}),
+        ("x\na\n", {"X": 100, "A": 100}),
+        (WITH_CASH, {"A": 100}),
+        ("Ticker,Asset Class,Weight\nBIL,Cash,5\n", {"BIL": 100}),
         ("Symbols (Dec 2026),,\n\nTicker,Name,Round lot\nA,An A,40\n", {"A": 40}),
     ],
 )
