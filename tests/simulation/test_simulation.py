@@ -16,7 +16,8 @@ from tests.simulation.world import World
 SEEDS = range(*map(int, os.environ.get("SIMULATION_SEEDS", "0:4").split(":")))
 CHUNKS = [SEEDS[start : start + 16] for start in range(0, len(SEEDS), 16)]
 if "SIMULATION_SEEDS" not in os.environ:
-    MORE = range(4, 18), range(18, 32), range(33, 43, 2)
+    # In the last, a day that is over has its closing cross while away venues are still awaited.
+    MORE = range(4, 18), range(18, 32), range(33, 43, 2), range(20011, 20012)
     CHUNKS += [pytest.param(seeds, marks=pytest.mark.slow) for seeds in MORE]
 
 

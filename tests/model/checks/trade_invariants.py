@@ -81,6 +81,8 @@ class TradeInvariants:
                 (self.unheard.add if is_awaited else self.unheard.discard)(name)
             case commands.EndDay():  # a day that is over still has its crosses, and nothing else
                 has_traded = self.trades or self.legs
+            case commands.Step() if self.model().lacks_quotes:  # which is on its way to that end
+                has_traded = self.trades or self.legs
         off = {name for kind, name in self.model().switches if kind == "away"}
         self.unheard, self._away = (self.unheard | away - self._away) & away, away
         self.is_waiting = bool(self.unheard - off)
