@@ -1,5 +1,6 @@
 """Where a node finds NATS, and how it proves who it is."""
 
+import random
 import re
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,10 @@ _CREDENTIALS = re.compile(
 def connection_options(config: Config) -> dict[str, Any]:
     journal, password = config.settings.journal, config.passwords.get("journal")
     options: dict[str, Any] = {
-        "servers": list(journal.nats),
+        # Shuffled only once. The client would shuffle at each reconnection, and so might go back,
+        # time after time, to the server that it has just left.
+        "servers": random.sample(journal.nats, len(journal.nats)),
+        "dont_randomize": True,
         "name": "ouchgate",
         "connect_timeout": 1,
         "reconnect_time_wait": 0.2,

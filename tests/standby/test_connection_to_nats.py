@@ -2,13 +2,16 @@
 
 import asyncio
 from contextlib import suppress
+from functools import partial
+from itertools import pairwise
 
 import pytest
 import trustme
+from nats import connect
 
 from gateway.cluster.login import connection_options
 from gateway.cluster.nats_thread import within
-from gateway.config.load import parse_config
+from gateway.config.load import load_config, parse_config
 from protocol import ouch42
 from tests.standby.nats_accounts import Operator
 from tests.support.environment import run_on
@@ -194,6 +197,22 @@ def test_a_try_to_connect_times_out_though_it_loses_a_cancellation():
 
     with pytest.raises(TimeoutError):
         asyncio.run(within(0, connect()))
+
+
+def test_a_node_that_leaves_a_server_does_not_go_straight_back_to_it(ouchgate, nats):
+    journal = nats.journal(nats=[*nats.link().urls, *nats.link().urls])
+    options = connection_options(load_config(ouchgate.start(PORTS, journal=journal).config_path))
+
+    async def servers_in_turn():
+        back, ports = asyncio.Queue(), []
+        async with await connect(reconnected_cb=partial(back.put, None), **options) as client:
+            for _ in range(12):
+                ports.append(client.connected_url.port)
+                await client.force_reconnect()
+                await asyncio.wait_for(back.get(), 30)
+        return ports
+
+    assert all(left != next_one for left, next_one in pairwise(asyncio.run(servers_in_turn())))
 
 
 def test_a_leader_whose_server_cannot_reach_the_stream_moves_to_another(ouchgate, nats):
