@@ -147,6 +147,9 @@ class _Reader:
                 break
             if len(self.first_seen) > (most := limits.SYMBOLS_OR_PORTS_A_DAY):
                 raise InputError(f"{self.path} has more than the limit of {most:,} symbols")
+        first, *others = found.symbols or [""]
+        if first == "x" and not self.header and "".join(others).isupper():
+            del found.symbols[first]  # R's header, since the list is in capitals
         if problems and not (found.symbols or self.header):  # one cause, and not one for each line
             del problems[1:]
         elif (more := len(problems) - _LINES_BLAMED) > 0:
