@@ -1,6 +1,7 @@
 """The protocols that a port can speak. Nothing else asks what a protocol is by its name."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, Final, cast
 
@@ -21,11 +22,11 @@ class Protocol:
         return bool(self.begin_string)
 
     # On first use: most commands read a config, and few need the layouts, which are slow to load.
-    @property
+    @cached_property
     def requests(self) -> "Catalogue[Message]":
         return cast("Catalogue[Message]", import_module(self.layouts).INBOUND)
 
-    @property
+    @cached_property
     def replies(self) -> "Catalogue[Message]":
         return cast("Catalogue[Message]", import_module(self.layouts).OUTBOUND)
 

@@ -17,9 +17,9 @@ from gateway.venue.port import Port
 from gateway.venue.record.commands import Refused, Traffic
 from ouchgate_shared.control import SEED_PORT, SEED_REFUSED
 from protocol import ouch42
+from protocol.soup import packets
 from protocol.table import OUCH42
 
-_SOUP_HEADER_BYTES = 3
 _LARGEST_FIELD = 0xFFFF_FFFF
 
 
@@ -73,7 +73,7 @@ class Seeder:
         if venue is not sequencer.venue:
             raise Refused("the day ended while it was being seeded")
         for packet in stream.messages(before, stream.count):
-            reply = ouch42.OUTBOUND.decode(packet[_SOUP_HEADER_BYTES:])
+            reply = ouch42.OUTBOUND.decode(packet[packets.HEADER_BYTES :])
             if isinstance(reply, ouch42.Rejected) and reply.token == seed.order.token:
                 why = f"rejected with reason {reply.reason!a}"
                 if reply.reason == "C":

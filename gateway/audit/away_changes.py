@@ -25,11 +25,15 @@ from gateway.audit.trades import TradeFilter, trades_of_day
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
 from gateway.venue.record.batch import Batch
-from gateway.venue.record.commands import BreakTrade, DropAwayChange, Refused, SettleLeg
+from gateway.venue.record.commands import (
+    BreakTrade,
+    ChangeCommand,
+    DropAwayChange,
+    Refused,
+    SettleLeg,
+)
 from gateway.venue.record.notes import AwayChange, Broken, Corrected, RoutedFill
 from ouchgate_shared.child import Child
-
-ChangeCommand = BreakTrade | DropAwayChange
 
 _ROOT = str(Path(__file__).absolute().parents[2])  # this copy of ouchgate, whatever is on the path
 _RUN_MAIN = f"import sys; sys.path.insert(0, {_ROOT!r}); import {__name__} as m; m.main()"

@@ -9,13 +9,12 @@ import trio
 
 from gateway.errors import GatewayError
 from gateway.server.sequencer import Sequencer
-from gateway.venue.record.commands import BreakTrade, DropAwayChange, Refused
+from gateway.venue.record.commands import ChangeCommand, DropAwayChange, Refused
 from gateway.venue.record.notes import AwayChange
 
 log = structlog.get_logger()
 
-Remedy = BreakTrade | DropAwayChange
-Search = Callable[[Path, list[AwayChange]], Awaitable[list[Remedy]]]
+Search = Callable[[Path, list[AwayChange]], Awaitable[list[ChangeCommand]]]
 
 # The day cannot end meanwhile, so neither the tries nor any one search may go on for ever.
 _PAUSES_BEFORE_TRIES = (0, 1, 2, 4, 8, 15)
@@ -46,13 +45,13 @@ class Changes:
                 todays.append(change)
             else:
                 await self._drop(change, "that leg is not of this trading day")
-        for change, remedy in zip(todays, await self._look_up(todays), strict=True):
+        for change, command in zip(todays, await self._look_up(todays), strict=True):
             try:
-                await self._sequencer.submit(remedy)
+                await self._sequencer.submit(command)
             except Refused as refusal:
                 await self._drop(change, str(refusal))
 
-    async def _look_up(self, changes: list[AwayChange]) -> list[Remedy]:
+    async def _look_up(self, changes: list[AwayChange]) -> list[ChangeCommand]:
         if not changes:
             return []
         cause = f"it took more than {_LONGEST_SEARCH_SECONDS} seconds"

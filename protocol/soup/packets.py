@@ -9,6 +9,7 @@ from typing import Annotated, Final
 from protocol.errors import ProtocolError
 from protocol.layout import Code, Message, RareMessage, RightText, Text, codec_of
 
+HEADER_BYTES: Final = 3  # a packet's length and its type
 HEARTBEAT_SECONDS: Final = 1.0
 SILENCE_SECONDS: Final = 15.0
 

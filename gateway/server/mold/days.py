@@ -7,8 +7,7 @@ from gateway import limits
 from gateway.journal.streams import Stream
 from protocol import mold
 from protocol.frames import frame_end
-
-_SOUP_HEADER_BYTES = 3  # a stream holds SoupBinTCP packets, each with its length and its type
+from protocol.soup import packets
 
 
 class Bookmark(NamedTuple):
@@ -53,10 +52,10 @@ class Cursor:
             if at == len(block):
                 block, at = self._next_block(), 0
             end = frame_end(block, at)
-            room -= end - at - _SOUP_HEADER_BYTES + mold.LENGTH_BYTES
+            room -= end - at - packets.HEADER_BYTES + mold.LENGTH_BYTES
             if room < 0:
                 break
-            messages.append(block[at + _SOUP_HEADER_BYTES : end])
+            messages.append(block[at + packets.HEADER_BYTES : end])
             at = end
         packet = mold.Downstream(self.day.session, self.sequence, messages).encode()
         self._block, self._at, self.sequence = block, at, self.sequence + len(messages)

@@ -273,6 +273,7 @@ Action = (
     | SettleLeg
     | AdvanceClock
 )
+ChangeCommand = BreakTrade | DropAwayChange  # what an away venue's break or correction leads to
 FromAway = AwayStatus | AwayQuotes | LegReports | DropAwayChange
 FromClient = Traffic | FixTraffic | Disconnect
 Command = (

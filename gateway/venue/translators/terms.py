@@ -11,10 +11,8 @@ from engine.trading.reserve import in_round_lots
 from gateway.venue.order_request import OrderRequest
 from protocol.fix import tags
 from protocol.fix.values import format_scaled, parse_signed
-from protocol.ouch50 import Tag
+from protocol.ouch50 import OPTION_SIZES, Tag
 from protocol.prices import format_dollars
-
-OPTION_SIZE: Final = 4
 
 
 class Term:
@@ -37,6 +35,7 @@ class Term:
         self.field = field  # of `ExtraTerms`
         self.name = name  # in messages
         self.option = option  # its tag in OUCH 5.0
+        self.size: int = OPTION_SIZES[option]
         self.tag = tag  # in FIX
         self.reason = reason  # for a bad value; no other term has the same
         self.wanted = wanted  # "... must be" this; {lot} stands for the symbol's round lot
@@ -62,7 +61,7 @@ class Term:
         return int.from_bytes(written, "big", signed=self.is_signed)
 
     def as_option(self, value: int) -> bytes:
-        return value.to_bytes(OPTION_SIZE, "big", signed=self.is_signed)
+        return value.to_bytes(self.size, "big", signed=self.is_signed)
 
     def from_text(self, written: bytes) -> int | None:
         """None if it is no number, or is out of range."""

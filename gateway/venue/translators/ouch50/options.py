@@ -9,7 +9,7 @@ from engine.state.terms import Peg, Route
 from gateway.text import quoted
 from gateway.venue.order_request import AiqChoice, OrderRequest
 from gateway.venue.translators.codes import IMBALANCE_ONLY, PEGS, ROUTES, STRATEGIES
-from gateway.venue.translators.terms import OPTION_SIZE, TERMS
+from gateway.venue.translators.terms import TERMS
 from protocol.ouch50 import OPTION_SIZES, Tag, read_options
 from protocol.rejects import OTHER, RANDOM_RESERVE, RETAIL, UNOFFERED_PEG, Reject
 
@@ -30,14 +30,13 @@ _LETTERS: Final[dict[int, bytes]] = {
     Tag.SHARES_LOCATED: b"YN",
     Tag.SIDE: b"BSTE",
 }
-_SIZES: Final[dict[int, int]] = OPTION_SIZES | {term.option: OPTION_SIZE for term in TERMS}
 assert not any(term.option in _NOT_OFFERED for term in TERMS), "a term is in _NOT_OFFERED"
 
 _IN_REPLIES_ONLY: Final = frozenset(
     [Tag.SECONDARY_ORDER_REF, Tag.BBO_WEIGHT, Tag.DISPLAY_QUANTITY, Tag.DISPLAY_PRICE]
 )
-ON_ENTER: Final = frozenset(_SIZES) - _IN_REPLIES_ONLY - {Tag.SIDE}
-ON_REPLACE: Final = frozenset(_SIZES) - _IN_REPLIES_ONLY - {Tag.FIRM, Tag.ROUTE}
+ON_ENTER: Final = frozenset(OPTION_SIZES) - _IN_REPLIES_ONLY - {Tag.SIDE}
+ON_REPLACE: Final = frozenset(OPTION_SIZES) - _IN_REPLIES_ONLY - {Tag.FIRM, Tag.ROUTE}
 ON_MODIFY: Final = frozenset([Tag.SHARES_LOCATED, Tag.LOCATE_BROKER, Tag.USER_REF_INDEX])
 ON_MASS_CANCEL: Final = frozenset([Tag.GROUP_ID, Tag.SIDE, Tag.USER_REF_INDEX])
 ON_OTHERS: Final = frozenset([Tag.USER_REF_INDEX])
@@ -50,7 +49,7 @@ class Options:
         self.bad_option = 0, b""  # the first that is not taken
         self.channel_is_known = True  # false if the option that names the channel is malformed
         for tag, value in read_options(appendage) if appendage else []:
-            if tag not in allowed or tag in self.values or len(value) != _SIZES[tag]:
+            if tag not in allowed or tag in self.values or len(value) != OPTION_SIZES[tag]:
                 code = OTHER.number
                 self.channel_is_known &= tag != Tag.USER_REF_INDEX
             else:
@@ -70,8 +69,8 @@ class Options:
         name = f"option {tag}" + (f" ({Tag(tag).name})" if tag in list(Tag) else "")
         if tag not in self._allowed:
             return f"{name} is not taken on this message"
-        if len(value) != _SIZES[tag]:
-            return f"{name} has {len(value)} bytes, and must have {_SIZES[tag]}"
+        if len(value) != OPTION_SIZES[tag]:
+            return f"{name} has {len(value)} bytes, and must have {OPTION_SIZES[tag]}"
         if not _objection_to(tag, value):
             return f"{name} comes twice"
         came = quoted(value) if len(value) == 1 else str(int.from_bytes(value, "big"))
