@@ -128,7 +128,7 @@ class Venue(Controls):
         self.settle()
         logins = self._logins_so_far()[port]
         super().fault(port, kind, value)
-        if kind == "cut":
+        if kind in ("cut", "lose"):
             self.record.stale_logins[port] = logins
         elif kind == "clear" and self.port_row(port)["state"] == "connected":
             self.record.stale_logins[port] = min(self.record.stale_logins[port], logins - 1)

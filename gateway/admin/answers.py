@@ -62,8 +62,11 @@ class Admin:
         venue = self.sequencer.venue
         if not venue.state.settings.venue.fault_injection:
             return {}
-        rejecting = [n for n, port in venue.port_named.items() if port.account.chosen_reject.is_due]
-        return {"faults": self.context.faults.describe() + [f"{n} reject" for n in rejecting]}
+        faults = self.context.faults.describe()
+        for name, port in venue.port_named.items():
+            faults += [f"{name} reject"] * port.account.chosen_reject.is_due
+            faults += [f"{name} refuse"] * port.account.refuses_next
+        return {"faults": faults}
 
     async def answer(self, request: requests.Request) -> Any:
         if not request.only_looks:

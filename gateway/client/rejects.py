@@ -28,7 +28,7 @@ def explain_reject(reply: object, attempt: Attempt) -> str | None:
     elif isinstance(reply, ouch50.Rejected):
         words = _by_code(reply.reason, lambda row: row.number, attempt)
     elif isinstance(reply, ouch42.CancelReject | ouch50.CancelReject):
-        return "it is too close to the order's cross to reduce it; only a full cancel can wait"
+        words = "it is too close to the order's cross to reduce it; only a full cancel can wait"
     elif not isinstance(reply, FixMessage):
         return None
     elif reply.name in ("Reject", "BusinessMessageReject"):

@@ -1,4 +1,4 @@
-"""Faults on demand: which may be asked for, and the one that the venue itself makes."""
+"""Faults on demand: which may be asked for, and those that the venue itself makes."""
 
 import re
 from typing import Final
@@ -10,9 +10,15 @@ from gateway.venue.operator import require
 from gateway.venue.port import Port
 from gateway.venue.record.commands import Fault, Refused
 from gateway.venue.record.notes import ChosenReject
-from protocol.table import OUCH42, OUCH50
+from protocol.table import OUCH42, OUCH50, Protocol
 
-KINDS: Final = ("delay", "silence", "cut", "reject", "gap", "drop", "clear")
+KINDS: Final = (
+    *("delay", "silence", "cut", "lose", "reject", "refuse"),
+    *("gap", "duplicate", "resend", "drop", "clear"),
+)
+_OF_REQUESTS: Final = ("lose", "reject", "refuse")
+# Each with what only FIX has.
+_OF_FIX: Final = {"gap": "sequence gaps", "duplicate": "PossDupFlag", "resend": "ResendRequests"}
 # What each kind's number counts, the least and the most.
 _AMOUNTS: Final = {
     "delay": ("milliseconds", 0.0, 60_000.0),
@@ -35,28 +41,24 @@ class Faults:
         require("port", fault.port, self.directory.port_named)
         require("fault", fault.kind, KINDS)
         port = self.directory.port_named[fault.port]
-        if fault.kind == "gap" and not port.settings.is_fix:
-            raise Refused(f"only FIX has sequence gaps; {port.name} is {port.settings.protocol}")
+        check_fit(fault, port.settings.speaks, port.settings.watches)
         if fault.kind == "drop" and port.settings.mold is None:
             raise Refused(f"only MoldUDP64 has packets to drop; {port.name} has no mold key")
         if fault.kind == "reject":
             self._reject_for(port, fault.value or "")
-        elif fault.kind in _AMOUNTS:
-            amount_of(fault)
-        elif fault.value is not None:
-            raise Refused(f"{fault.kind} takes no value")
 
     def arm(self, fault: Fault) -> None:
         port = self.directory.port_named[fault.port]
         if fault.kind == "reject":
             port.account.choose_reject(self._reject_for(port, fault.value or ""))
+        elif fault.kind == "refuse":
+            port.account.choose_refusal(True)
         elif fault.kind == "clear":
             port.account.choose_reject(ChosenReject(port.number))
+            port.account.choose_refusal(False)
 
     def _reject_for(self, port: Port, code: str) -> ChosenReject:
         """A letter or a number brings its reason's other code with it, if we have that reason."""
-        if port.settings.watches:
-            raise Refused(f"{port.name} takes no orders")
         translator, protocol = self.directory.translators[port.number], port.settings.speaks
         codes = {reason: translator.usual_codes(reason) for reason in RejectReason}
         if code.lower() in _REASONS:
@@ -76,10 +78,27 @@ class Faults:
         return ChosenReject(port.number, True, min(alike, default=_OTHER), code.encode())
 
 
+def check_fit(fault: Fault, speaks: Protocol, only_watches: bool) -> None:
+    """The rules that need no running venue."""
+    kind = fault.kind
+    if kind in _OF_FIX and not speaks.is_fix:
+        raise Refused(f"only FIX has {_OF_FIX[kind]}; {fault.port} is {speaks.name}")
+    if kind in _OF_REQUESTS and only_watches:
+        raise Refused(f"{fault.port} takes no orders, so it has none to {kind}")
+    if kind in _AMOUNTS:
+        amount_of(fault)
+    elif kind == "reject" and fault.value is None:
+        raise Refused("reject needs a value: a code or a reason's name")
+    elif kind != "reject" and fault.value is not None:
+        raise Refused(f"{kind} takes no value")
+
+
 def amount_of(fault: Fault) -> float:
     unit, least, most = _AMOUNTS[fault.kind]
     form = r"[0-9]{1,9}" if fault.kind in ("gap", "drop") else r"[0-9]{0,9}\.?[0-9]{1,9}"
     if not (re.fullmatch(form, fault.value or "") and least <= float(fault.value or 0) <= most):
-        given = "" if fault.value is None else f", not {fault.value!a}"
-        raise Refused(f"{fault.kind} needs a number of {unit} from {least:g} to {most:g}{given}")
+        wanted = f"a number of {unit} from {least:g} to {most:g}"
+        if fault.value is None:
+            raise Refused(f"{fault.kind} needs a value: {wanted}")
+        raise Refused(f"{fault.kind} needs {wanted}, not {fault.value!a}")
     return float(fault.value or 0)

@@ -78,6 +78,11 @@ class OrderEntry:
         order.route = _route_of(request, previous.later_route())
         if (swept := previous.swept()) is not None:
             order.extra = with_swept(order.extra, swept)
+        account = self.port.account
+        if account.refuses_next and not self.port.has_used(order.token) and account.takes_refusal():
+            order.chain = previous.chain
+            engine.reject(order, total, RejectReason.ON_DEMAND)
+            return None
         if engine.is_locked(previous):  # it is rejected, whatever its terms
             engine.replace(previous, order, total)
             return None

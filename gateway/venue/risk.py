@@ -19,7 +19,7 @@ from engine.state.terms import (
 from gateway import limits
 from gateway.config.settings import PortSettings
 from gateway.venue.rates import LeakyBucket
-from gateway.venue.record.notes import ChosenReject
+from gateway.venue.record.notes import ChosenRefusal, ChosenReject
 from gateway.venue.state import State
 from protocol.table import OUCH42
 
@@ -32,6 +32,7 @@ class RiskAccount(Account):
         self.disabled_mpids: set[str] = set()  # by the client itself
         self.chosen_reject = ChosenReject(number)
         self._rejects_next = False
+        self.refuses_next = False  # replace or cancel
         self._max_open_orders = 0
         self._least_moving_limit = 0  # of its firms: a book with fewer needs no closer look
         self._max_shares = MAX_SHARES
@@ -64,6 +65,18 @@ class RiskAccount(Account):
     def choose_reject(self, chosen: ChosenReject) -> None:
         self.state.write(chosen)
         self.recall(chosen)
+
+    def choose_refusal(self, is_due: bool) -> None:
+        if is_due != self.refuses_next:
+            self.state.write(ChosenRefusal(self.number, is_due))
+            self.refuses_next = is_due
+
+    def takes_refusal(self) -> bool:
+        """True if this replace or cancel is to be refused on demand, which uses up that fault."""
+        if self.refuses_next and self.state.settings.venue.fault_injection:
+            self.choose_refusal(False)
+            return True
+        return False
 
     def refusal_of(self, order: Order, total: int, chain: Order) -> RejectReason | None:
         if self._rejects_next and not order.chain and self.state.settings.venue.fault_injection:

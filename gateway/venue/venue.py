@@ -21,6 +21,7 @@ from gateway.venue.record.notes import (
     AwayCursor,
     CancelAwaitingACross,
     CapsOwed,
+    ChosenRefusal,
     ChosenReject,
     ClockGap,
     ClockOffset,
@@ -230,6 +231,8 @@ class VenueCore:
             self.own_work.recall(note)
         elif isinstance(note, ChosenReject):
             self.ports[note.port_number].account.recall(note)
+        elif isinstance(note, ChosenRefusal):
+            self.ports[note.port_number].account.refuses_next = note.is_due
         elif isinstance(note, (PortMemory, CancelAwaitingACross)):
             self.translators[note.port_number].recall(note)
         elif isinstance(note, Switch):

@@ -45,6 +45,8 @@ class Session:
         self.resends: list[tuple[int, int]] = []  # ranges asked of us; 0 means to the end
         # Told of each flawed message, with the reason and the tag to blame.
         self.on_flaw: Callable[[Frame, int, int], None] | None = None
+        # If set, the next new request is neither read nor counted. This says why the session ends.
+        self.lose_request: Callable[[], str] | None = None
         self._dictionary = fix.Dictionary(sender.version)
         self._follows_nasdaq = False
         self._route_back: dict[int, bytes] = {}  # as the Logon asked
@@ -103,7 +105,10 @@ class Session:
     def receive_all(self, framer: Framer, now: int) -> None:
         try:
             while not self.ending and (frame := framer.next_frame()) is not None:
-                self.receive(frame, now)
+                if self.lose_request is not None and self._is_a_new_request(frame):
+                    self.ending = self.lose_request()
+                else:
+                    self.receive(frame, now)
         except ProtocolError as error:
             self.log_out(str(error))
 
@@ -135,6 +140,9 @@ class Session:
     def send_heartbeat(self) -> None:
         self._send(fix.HEARTBEAT, {})
 
+    def ask_for_resend(self, first: int) -> None:
+        self._send(fix.RESEND_REQUEST, {tags.BEGIN_SEQ_NO: b"%d" % first, tags.END_SEQ_NO: b"0"})
+
     def keep_alive(self, now: float, last_sent: float, last_heard: float) -> float:
         """Adds any heartbeat that is due, and returns when to call again. Times are in seconds."""
         if not self.interval:
@@ -154,6 +162,9 @@ class Session:
         if self._testing:  # an answer may come meanwhile, and the heartbeats then go on
             return beat_at if now < beat_at else give_up_at
         return min(beat_at, test_at)
+
+    def _is_a_new_request(self, frame: Frame) -> bool:
+        return frame.kind not in fix.SESSION_TYPES and _number_of(frame) >= self.next_in
 
     def _take(self, frame: Frame, now: int) -> None:
         """`now` is 0 for a message that has been kept waiting."""
@@ -233,8 +244,7 @@ class Session:
         if self.next_in > self._gap_ends_at:
             self._tell(frame, BEYOND_A_GAP, tags.MSG_SEQ_NUM)
             self._gap_ends_at = number - 1
-            asked = {tags.BEGIN_SEQ_NO: b"%d" % self.next_in, tags.END_SEQ_NO: b"0"}
-            self._send(fix.RESEND_REQUEST, asked)
+            self.ask_for_resend(self.next_in)
 
     def _skip_to(self, frame: Frame, least: int) -> None:
         following = int(frame[tags.NEW_SEQ_NO])

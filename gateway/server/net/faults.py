@@ -1,4 +1,4 @@
-"""Faults on demand, on the wire. They act on what has been stored, so none can lose a message."""
+"""Faults on demand, on the wire. None loses or changes what has been stored."""
 
 import math
 from collections import defaultdict, deque
@@ -15,6 +15,8 @@ from gateway.venue.record.commands import Fault
 from protocol.fix.dictionary import HEARTBEAT, SESSION_TYPES
 from protocol.frames import fix_type_of, frame_end
 
+LOST = "a request was lost on demand"
+
 
 @dataclass
 class Due:
@@ -22,6 +24,10 @@ class Due:
     silence: float = 0
     cut: bool = False
     gap: int = 0
+    # The connection carries these out, since they need its session.
+    lose: bool = False
+    duplicate: bool = False
+    resend: bool = False
 
     def changed_by(self, fault: Fault) -> "Due":
         match fault.kind:
@@ -31,6 +37,12 @@ class Due:
                 return replace(self, silence=amount_of(fault))
             case "cut":
                 return replace(self, cut=True)
+            case "lose":
+                return replace(self, lose=True)
+            case "duplicate":
+                return replace(self, duplicate=True)
+            case "resend":
+                return replace(self, resend=True)
             case "gap":
                 return replace(self, gap=int(amount_of(fault)))
         return Due() if fault.kind == "clear" else self
@@ -45,10 +57,12 @@ class FaultyLine:
         outbox: Outbox,
         nursery: trio.Nursery,
         beat: Callable[[int], None],
+        on_change: Callable[[Due], None],
     ) -> None:
-        """`beat` sends that many FIX Heartbeats."""
+        """`beat` sends that many FIX Heartbeats. `on_change` strikes out what it carries out."""
         self.due = Due()
         self._client, self._outbox, self._nursery, self._beat = client, outbox, nursery, beat
+        self._on_change = on_change
         self._stream = outbox.stream
         self._is_holding = False
         self._arrivals: deque[tuple[float, int]] = deque()  # when the stream grew, and to where
@@ -71,6 +85,7 @@ class FaultyLine:
             self._stream.followers.append(self._arrived)
             self._nursery.start_soon(self._pass_all_on)
         self._alarm.cancel()
+        self._on_change(due)
 
     def set_delay(self, seconds: float) -> None:
         self.due.delay = seconds
@@ -150,6 +165,8 @@ class WireFaults:
         self._lines: dict[str, list[FaultyLine]] = defaultdict(list)
         self._closing: dict[FaultyLine, str] = {}  # each with its port
         self._packets_to_drop: dict[str, int] = {}  # by port; MoldUDP64 has no connections
+        # By FIX port: where `lose` last left a gap, as the day, its numbers' base and the number.
+        self.lost_at: dict[str, tuple[str, int, int]] = {}
 
     def arm(self, fault: Fault) -> None:
         if fault.kind == "drop":
@@ -214,5 +231,5 @@ class WireFaults:
         """It will carry no new message, so faults are for the port's other lines, or its next."""
         if line in (lines := self._lines[port]):
             lines.remove(line)
-            if not lines and (line.due.cut or line.due.gap):
+            if not lines:
                 self._waiting[port] = replace(line.due, silence=0)

@@ -13,7 +13,7 @@ from gateway.journal.records import StorageError
 from gateway.journal.streams import Stream
 from gateway.server.context import ServerContext
 from gateway.server.net.client_socket import ClientSocket
-from gateway.server.net.faults import FaultyLine
+from gateway.server.net.faults import Due, FaultyLine
 from gateway.server.net.outbox import Outbox
 from gateway.server.net.sockets import CLOSED_BY_CLIENT, CONNECTION_LOST, Closed, is_among_the_last
 from gateway.server.output.masking import Secrets
@@ -85,6 +85,12 @@ class Connection:
 
     def send_heartbeats(self, count: int) -> None:
         """Only where they are numbered."""
+
+    def follow_faults(self, due: Due) -> None:
+        """Carry out those that need the session, now or when it can be done, and strike them out.
+
+        `due` takes the place of any that was given before.
+        """
 
     def complain(self, kind: str, words: str) -> None:
         self.context.complain(self.name, kind, words, self.client.host)
@@ -233,7 +239,9 @@ class Connection:
                 nursery.start_soon(self._end_with_the_day, self.sequencer.day_over)
                 try:
                     await self.open()
-                    self._line = FaultyLine(self.client, self.outbox, nursery, self.send_heartbeats)
+                    self._line = FaultyLine(
+                        self.client, self.outbox, nursery, self.send_heartbeats, self.follow_faults
+                    )
                     with self.context.faults.on(self.name, self._line):
                         await (self.listen() if self.is_feed else self._converse())
                 except (Closed, ProtocolError, StorageError) as ending:

@@ -9,9 +9,11 @@ from gateway.journal.ended import is_session_name
 from gateway.journal.records import Unreadable
 from gateway.server.context import ServerContext
 from gateway.server.net.client_socket import ClientSocket
+from gateway.server.net.faults import LOST, Due
 from gateway.server.net.pending_logins import WRONG_CREDENTIALS
 from gateway.server.net.sockets import CLOSED_BY_CLIENT, Closed
 from gateway.server.sessions.connection import Connection
+from gateway.server.sessions.fix_faults import FixFaults
 from gateway.server.sessions.fix_resend import EndedFixSession, resent
 from gateway.server.sessions.mistakes import FixMistakes, in_garbled
 from gateway.venue.record.commands import FixTraffic
@@ -19,10 +21,12 @@ from gateway.venue.translators.fix.sequence import FixSequence
 from protocol.fix import tags
 from protocol.fix.frame import Frame
 from protocol.fix.session import BEYOND_A_GAP, FAR_AHEAD, LOGGED_OUT, Session
+from protocol.fix.values import parse_count
 from protocol.fix.wire import Framer
 from protocol.table import Protocol
 
 _CLOSING_BYTES = 64 * 1024  # heartbeats for the longest farewell; more would be a flood
+_UNANSWERED = CLOSED_BY_CLIENT, LOST  # the endings that get no Logout
 
 
 class FixConnection(Connection):
@@ -40,6 +44,7 @@ class FixConnection(Connection):
         self._closing_from = 0
         self._has_read_logon = False
         self._ended: EndedFixSession | None = None
+        self._faults: FixFaults | None = None
 
     @property
     def translator(self) -> FixSequence:
@@ -86,6 +91,7 @@ class FixConnection(Connection):
         if closing := self.context.closing.pop(self.name, None):
             closing.take_last_input()
         await self.scheduler.barrier(self.name)  # the last connection's may still be queued
+        self._faults = FixFaults(self, self.session, translator, self._post_steps)
         self.session.log_on(self.logon, translator.next_in)
         self._post_steps(opening=True, reset=self.session.asks_for_reset(self.logon))
         await self.scheduler.barrier(self.name)
@@ -148,6 +154,17 @@ class FixConnection(Connection):
             self.session.send_heartbeat()
         self._post_steps()
 
+    def follow_faults(self, due: Due) -> None:
+        assert self._faults is not None
+        self._faults.follow(due)
+
+    async def serve(self) -> None:
+        try:
+            await super().serve()
+        finally:
+            if self._faults is not None:
+                self._faults.close()
+
     async def keep_alive(self) -> None:
         client, session = self.client, self.session
         await self._opened.wait()
@@ -166,7 +183,7 @@ class FixConnection(Connection):
         client = self.client
         if self._ended is not None:
             return self._ended.logout()
-        if not self._opened.is_set() or self.venue.ended or client.cause == CLOSED_BY_CLIENT:
+        if not self._opened.is_set() or self.venue.ended or client.cause in _UNANSWERED:
             return b""
         if not self.session.ending and not client.broken:
             self.session.log_out(client.cause)
@@ -197,14 +214,17 @@ class FixConnection(Connection):
             raise Closed(cause)
 
     def _explain_mistake(self, frame: Frame, reason: int, tag: int) -> None:
-        if reason == BEYOND_A_GAP and int(frame[tags.MSG_SEQ_NUM]) == FAR_AHEAD:
+        number = parse_count(frame.get(tags.MSG_SEQ_NUM))
+        if reason == BEYOND_A_GAP and number == FAR_AHEAD:
             return  # that is how `ouchgate send` asks for the next number
+        if self._faults is not None and self._faults.excuses(reason, number):
+            return
         mistakes = FixMistakes(self.session, self.secrets)
         self.complain(*mistakes.in_message(frame, reason, tag, self.sequencer.real_time()))
 
     def _end(self) -> None:
         cause = self.session.ending
-        if cause == LOGGED_OUT:
+        if cause in (LOGGED_OUT, LOST):
             self.client.drop(cause)
         elif cause.startswith("MsgSeqNum too low"):
             reset = ", or log on with ResetSeqNumFlag (141) = Y"

@@ -7,6 +7,7 @@ from gateway.journal.records import Unreadable
 from gateway.journal.streams import Stream
 from gateway.server.context import ServerContext
 from gateway.server.net.client_socket import ClientSocket
+from gateway.server.net.faults import LOST, Due
 from gateway.server.net.pending_logins import WRONG_CREDENTIALS
 from gateway.server.net.sockets import CLOSED_BY_CLIENT, Closed
 from gateway.server.sessions import mistakes
@@ -57,7 +58,8 @@ class SoupConnection(Connection):
         position = stream.position_after(sequence - 1)
         self.outbox.send(packets.frame(packets.LoginAccepted(session, str(sequence)).encode()))
         self.outbox.follow(stream, position, prompt=not self.is_feed)
-        self._check = _refuse_message if self.is_feed else _CHECKS[self.port.settings.speaks]
+        self._usual_check = _refuse_message if self.is_feed else _CHECKS[self.port.settings.speaks]
+        self._check = self._usual_check
         self.log.info("logged_in", sequence=sequence, session=session)
 
     def choose_stream(self, session: str, wanted: int) -> Stream:
@@ -82,12 +84,21 @@ class SoupConnection(Connection):
 
     def attend(self) -> None:
         session, protocol = self.session, self.port.settings.speaks
+        if str(session.error) == LOST:
+            raise Closed(LOST)
         if session.error is not None:
             self._last_words = str(session.error)
             self.drop_for(mistakes.in_packet(session.last_payload, protocol, str(session.error)))
             raise session.error
         if session.logged_out:
             raise Closed(_LOGGED_OUT)
+
+    def follow_faults(self, due: Due) -> None:
+        def lose(message: bytes) -> None:
+            due.lose = False
+            raise ProtocolError(LOST)
+
+        self._check = lose if due.lose else self._usual_check
 
     def describe_unfinished(self) -> str:
         if not self.logged_in:
@@ -119,7 +130,7 @@ class SoupConnection(Connection):
     async def farewell(self) -> bytes:
         if self.logged_in and (self.ended_session or self.venue is not self.sequencer.venue):
             return packets.END_OF_SESSION
-        silent = self.client.cause in (_LOGGED_OUT, CLOSED_BY_CLIENT) or self._rejected
+        silent = self.client.cause in (_LOGGED_OUT, CLOSED_BY_CLIENT, LOST) or self._rejected
         return b"" if silent else packets.debug(self._last_words or self.client.cause)
 
     async def _read_login(self) -> packets.LoginRequest:

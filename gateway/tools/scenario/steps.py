@@ -17,7 +17,7 @@ from gateway.config.values import Parser
 from gateway.hours import parse_time
 from gateway.text import suggest
 from gateway.tools.harness.expectation import Expectation, message_class
-from gateway.venue.faults import KINDS, amount_of
+from gateway.venue.faults import KINDS, check_fit
 from gateway.venue.record.commands import Fault, Refused
 from gateway.venue.record.notes import HALT_CODES
 from protocol import ouch42
@@ -79,13 +79,9 @@ def _fault_value(value: Any) -> str:
 
 
 def _check_fault(port: str, protocol: str, kind: str, value: str | None = None) -> None:
-    """All but a reject's code, which only the venue knows."""
-    if kind == "gap" and not PROTOCOLS[protocol].is_fix:
-        raise ValueError(f"only FIX has sequence gaps; {port} is {protocol}")
-    if (value is None) != (kind in ("cut", "clear")):
-        raise ValueError(f"{kind} {'needs a' if value is None else 'takes no'} value")
-    if value is not None and kind != "reject":
-        amount_of(Fault(port, kind, value))
+    """The venue checks the rest, such as a reject's code, when the step is played."""
+    speaks = PROTOCOLS[protocol]
+    check_fit(Fault(port, kind, value), speaks, speaks.is_feed)
 
 
 # How a scenario writes each argument of a verb. Any other argument is not offered.

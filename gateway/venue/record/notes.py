@@ -224,6 +224,17 @@ class ChosenReject(_Note, frozen=True):
         return ChosenReject, self.port_number
 
 
+class ChosenRefusal(_Note, frozen=True):
+    """Whether a test has asked that a port's next replace or cancel be refused."""
+
+    port_number: int
+    is_due: bool
+
+    @property
+    def key(self) -> object:
+        return ChosenRefusal, self.port_number
+
+
 class PortMemory(_Note, frozen=True):
     port_number: int = field(name="port")
 
@@ -268,6 +279,7 @@ Note = (
     | RoutedFill
     | ClockGap
     | ChosenReject
+    | ChosenRefusal
     | Ouch50Memory
     | FixMemory
     | DayNote

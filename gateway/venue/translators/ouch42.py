@@ -219,7 +219,8 @@ class Ouch42Translator(OuchTranslator):
         return out
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
-        self.say(_REJECTED(self.clock.since_midnight, order.token, self.reject_codes(reason)[0]))
+        letter = self.reject_codes(reason, order)[0]
+        self.say(_REJECTED(self.clock.since_midnight, order.token, letter))
         self.explain_reject(reason, order)
 
     def repeated(self, order: Order) -> None:

@@ -56,9 +56,9 @@ class Translator(EventHandler):
         """The request that is being handled."""
         raise NotImplementedError
 
-    def reject_codes(self, reason: RejectReason) -> tuple[bytes, int]:
+    def reject_codes(self, reason: RejectReason, order: Order) -> tuple[bytes, int]:
         """The letter and the number that stand for it, of which a protocol may use only one."""
-        if reason is not RejectReason.ON_DEMAND:
+        if reason is not RejectReason.ON_DEMAND or order.chain:  # only a new order's are chosen
             return self.usual_codes(reason)
         chosen = self.port.account.chosen_reject
         letter, number = self.usual_codes(chosen.like)
@@ -162,6 +162,10 @@ class Translator(EventHandler):
             self.ignore(
                 f"its {total} shares are the size to keep, and the order has {size}; 0 cancels all"
             )
+        elif self.port.account.takes_refusal():
+            self.cancel_refused(order)
+            self.explain_reject(RejectReason.ON_DEMAND, order)
+            return
         elif self.entry.is_locked(order):
             self._explain_late_cancel(order, total)
         self.entry.cancel(order, total)

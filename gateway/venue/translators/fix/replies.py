@@ -22,6 +22,7 @@ from gateway.venue.translators.fix.summary import (
 from gateway.venue.translators.mistakes import AsSent
 from protocol.fix import tags
 from protocol.fix.frame import frame_of
+from protocol.fix.values import parse_count
 from protocol.fix.wire import SOH, join_fields
 
 # CxlRejReason
@@ -40,6 +41,9 @@ class FixReplies(FixReports):
 
     def restarted(self) -> None:
         self.history.index_open_orders()
+
+    def last_request_number(self) -> int:
+        return parse_count(self.message.get(tags.MSG_SEQ_NUM))
 
     def as_sent(self) -> AsSent:
         not_offered = self._tag_to_blame(RejectReason.OTHER)
@@ -115,14 +119,14 @@ class FixReplies(FixReports):
         if tags.PRICE in message:
             summary.terms += b"44=%b\x01" % message[tags.PRICE]
         _add_echo(summary, order.echo)
-        letter, number = self.reject_codes(reason)
+        letter, number = self.reject_codes(reason, order)
         if self.port.follows_nasdaq:
             if reason is not RejectReason.ON_DEMAND:
                 row = nasdaq.reject_for(reason, message, self._tag_to_blame(reason))
                 letter, number = row.nasdaq_letter, row.number
             why = {tags.TEXT: letter, tags.EXTENDED_REASON_CODE: b"%d" % number}
         else:
-            why = {tags.ORD_REJ_REASON: b"%d" % number, tags.TEXT: self._text_for(reason)}
+            why = {tags.ORD_REJ_REASON: b"%d" % number, tags.TEXT: self._text_for(reason, order)}
         self.report(summary, REJECTED, join_fields(why))
         self.history.add(order.token, summary)
         self.explain_reject(reason, order)
@@ -185,7 +189,7 @@ class FixReplies(FixReports):
 
     def refuse_change_for(self, flaw: RejectReason, order: Order) -> None:
         letter = nasdaq.reject_for(flaw, self.message, self._tag_to_blame(flaw)).nasdaq_letter
-        self._refuse_change(VENUE_OPTION, self._text_for(flaw), letter)
+        self._refuse_change(VENUE_OPTION, self._text_for(flaw, order), letter)
         self.explain_reject(flaw, order)
 
     def refuse_change(
@@ -252,10 +256,10 @@ class FixReplies(FixReports):
         is_other = reason is RejectReason.OTHER
         return options.tag_not_offered(self.message, self.has_crosses()) if is_other else 0
 
-    def _text_for(self, reason: RejectReason) -> bytes:
+    def _text_for(self, reason: RejectReason, order: Order) -> bytes:
         tag = self._tag_to_blame(reason)
         text = f"tag {tag} asks for what is not offered" if tag else REJECTS[reason].sentence
-        return self.reject_codes(reason)[0] + b" " + text.encode()
+        return self.reject_codes(reason, order)[0] + b" " + text.encode()
 
 
 def _add_echo(summary: Summary, packed: bytes) -> None:

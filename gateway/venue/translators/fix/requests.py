@@ -121,6 +121,8 @@ class FixTranslator(FixReplies):
         firms = b"", order.stamp.mpid_bytes
         if self.port.follows_nasdaq and options.firm_in(message) not in firms:
             self.refuse_change_for(RejectReason.FIRM, order)
+        elif self.port.account.takes_refusal():
+            self.refuse_change_for(RejectReason.ON_DEMAND, order)
         else:
             self.expect_cancel(order)
             self.entry.cancel(order)

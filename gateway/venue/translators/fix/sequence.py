@@ -81,6 +81,10 @@ class FixSequence(Translator):
     def handle(self, message: Frame) -> None:
         raise NotImplementedError
 
+    def last_request_number(self) -> int:
+        """Less than 1 if it is not known. It may be from before the numbers were reset."""
+        return 0
+
     def sign_of_an_earlier_day(self, message: Frame) -> bytes:
         """In words; empty if there is none. Numbers and ClOrdIDs start afresh each day, so the
         venue would take an earlier day's request, sent again, for new.

@@ -129,7 +129,7 @@ class Ouch50Replies(OuchTranslator):
         self._write_terms(out, order, appendage)
 
     def rejected(self, order: Order, reason: RejectReason) -> None:
-        echo, code = order.echo, self.options.reject_code or self.reject_codes(reason)[1]
+        echo, code = order.echo, self.options.reject_code or self.reject_codes(reason, order)[1]
         self.reject(echo[0], user_ref_in(echo), code, client_id_in(echo))
         self.explain_reject(reason, order)
 
