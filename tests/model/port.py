@@ -24,6 +24,7 @@ REJECTS = {
     "open orders": ("O", 0x0F, "O"),
     "moving orders": ("O", 0x0F, "O"),
     "other": ("O", 0x0F, "O"),
+    "on demand": ("O", 0x0F, "O"),
     "order type": ("O", 0x0F, "V"),
     "unroutable": ("O", 0x16, "N"),
     "destination": ("O", 0x1C, "W"),
@@ -80,10 +81,15 @@ class Port:
         self.disabled_mpids = set()
         self.busy_until = 0
         self.rejects_next = None  # a reason that a test has chosen
+        self.refuses_next = False  # replace or cancel
 
     @property
     def nasdaq(self):
         return self.rules.dialect == "nasdaq"
+
+    def refuses(self):
+        is_due, self.refuses_next = self.refuses_next, False
+        return is_due
 
     def flag_now(self, flag):
         return self.flag_in(flag, self.venue.phase == "pre")
@@ -119,6 +125,13 @@ class OuchPort(Port):
 
     def day_ended(self):
         self._system_event("E")
+
+    def cancel(self, order, size=0):
+        takes_shares = not size or size < self.venue.routing.size_to_be(order)
+        if takes_shares and self.refuses():
+            self.cancel_refused(order)
+        else:
+            self.venue.cancel(order, "user", size)
 
     def read_cross(self, order, letter):
         """Returns the fault, if any."""

@@ -256,6 +256,10 @@ class ModelVenue:
         if order.open and self.survives_an_update(order):
             placing.place(self, order)
 
+    def refuse_replace(self, previous, order, reason="on demand"):
+        order.chain = previous.chain
+        self._admit(order, previous, reason)
+
     def survives_an_update(self, order):
         if not self.ports[order.port].nasdaq:
             return True

@@ -3,7 +3,7 @@
 import socket
 from contextlib import suppress
 
-from tests.support.fix_wire import Fix, fields_of, text_of
+from tests.support.fix_wire import Fix, fields_of, now, text_of
 from tests.support.wire import Soup, login_packet, packet
 
 _VERSIONS = {"fix42": "FIX.4.2", "fix44": "FIX.4.4"}
@@ -86,7 +86,7 @@ class SoupClient(Client, Soup):
 
 
 class FixClient(Client, Fix):
-    """It never sends an order twice: it answers a ResendRequest with a gap fill."""
+    """It sends again only what it sent on this connection, and fills any other gap."""
 
     def __init__(self, port, password, protocol, number, wanted, interval, clock):
         """`number` is its Logon's, and `wanted` the first message that it asks to have again."""
@@ -94,6 +94,7 @@ class FixClient(Client, Fix):
         Fix.__init__(self, port, password, _VERSIONS[protocol], clock)
         self._logon_number, self.next_number = number, number + 1
         self.heard_again = []
+        self._requests = {}  # by number
         self.runs = [[]]  # of `heard`, between gaps in its numbers
         self.unsent = self.logon(number, interval=interval)
         if wanted:
@@ -101,6 +102,7 @@ class FixClient(Client, Fix):
 
     def queue(self, message):
         self.sent.append(message)
+        self._requests[self.next_number] = message
         self._queue(message)
 
     def queue_logout(self):
@@ -115,7 +117,19 @@ class FixClient(Client, Fix):
             self.runs[-1].append(frame)
         self.accepted |= fields["35"] == "A"
         if fields["35"] == "2":
-            self._write({35: "4", 43: "Y", 123: "Y", 36: self._logon_number}, fields["7"])
+            self._resend(int(fields["7"]))
+
+    def _resend(self, first):
+        if first < self._logon_number:
+            self._fill_gap(first, self._logon_number)
+        for number in range(max(first, self._logon_number), self.next_number):
+            if request := self._requests.get(number):
+                self._write({122: now(self.clock)} | request | {43: "Y"}, number)
+            else:
+                self._fill_gap(number, number + 1)
+
+    def _fill_gap(self, number, following):
+        self._write({35: "4", 43: "Y", 123: "Y", 36: following}, number)
 
     def _heal_any_gap(self, number):
         if self.runs[-1] and number > (last := int(fields_of(self.runs[-1][-1])["34"])) + 1:

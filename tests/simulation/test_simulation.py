@@ -90,6 +90,10 @@ def test_the_stories_reach_every_kind_of_trouble(tmp_path):
         "logged out",
         "cut on demand",
         "gap on c",
+        "a request was lost on demand",
+        "duplicate on c",
+        "resend on c",
+        "recovery with a refusal due",
         "silent for 15 seconds",
         "a request while work is owed",
     }

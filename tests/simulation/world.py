@@ -172,7 +172,9 @@ class World:
         port = self._some_client().port
         faults = [("delay", "300"), ("silence", "1.5"), ("cut", None), ("clear", None)]
         if self.settings.ports[port].protocol.startswith("fix"):
-            faults += [("gap", "1"), ("gap", "5")]
+            faults += [("gap", "1"), ("gap", "5"), ("duplicate", None), ("resend", None)]
+        if port in TRADERS:
+            faults += [("lose", None)]
         fault = commands.Fault(port, *self.random.choice(faults))
         self.seen[f"{fault.kind} on {port}"] += 1
         self.server.faults.arm(fault)
@@ -288,6 +290,8 @@ class World:
         if recovered := self.server.recovered:
             self.recoveries.append(recovered)
             self.seen["recovery with legs out"] += bool(recovered[2]["sweeps"])
+            refusing = [port for port in self.server.venue.ports if port.account.refuses_next]
+            self.seen["recovery with a refusal due"] += bool(refusing)
             start = "snapshot" if self.server.snapshotted_before else "journal"
             for kind in self.kinds_in(recovered[2]):
                 self.seen[f"{kind} from a {start}"] += 1

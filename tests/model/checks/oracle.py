@@ -110,6 +110,8 @@ class Oracle:
             case commands.Fault(port, kind, reason):
                 if kind in ("reject", "clear"):
                     model.ports[port].rejects_next = reason
+                if kind in ("refuse", "clear"):
+                    model.ports[port].refuses_next = kind == "refuse"
             case commands.BreakTrade(away=None):
                 model.break_trade(command.match)
             case commands.BreakTrade(away=change):

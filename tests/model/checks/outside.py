@@ -49,7 +49,8 @@ def from_the_operator(random, venue, batches, may_disable=True):
         return commands.CancelOrders(ref=random.choice(orders).ref)
     if roll < 0.41:
         port = random.choice([name for name in venue.port_named if name in TRADERS])
-        return commands.Fault(port, *random.choice([("reject", "halted")] * 3 + [("clear", None)]))
+        faults = [("reject", "halted"), ("refuse", None), ("refuse", None), ("clear", None)]
+        return commands.Fault(port, *random.choice(faults))
     switches = [*[("halt", symbol) for symbol in SYMBOLS] * 2, ("block", EXTRA_MPID), ("away", "A")]
     switches += [("disable", "a")] if may_disable else []
     kind, name = random.choice([s for s in switches if state.is_on(*s)] or switches)

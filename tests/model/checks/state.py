@@ -53,7 +53,7 @@ def state_of(venue):
         "blocked": set(venue.state.blocked_mpids),
         "ports": [
             [port.settings, port.configured, port.account.disabled, {*port.account.disabled_mpids}]
-            + [port.account.chosen_reject]
+            + [port.account.chosen_reject, port.account.refuses_next]
             + [repr(getattr(translator, name, None)) for name in remembered]
             + _pending_cancels_of(translator)
             for port, translator in zip(venue.ports, venue.translators, strict=True)

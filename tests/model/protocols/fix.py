@@ -53,6 +53,8 @@ class FixPort(FixReports):
                 self._refuse("2")
         elif m[35] == "G":
             self._replace(order, m)
+        elif self.refuses():
+            self._refuse("2")
         else:
             self.waiting[order.chain] = m
             if order.route or self.venue.is_locked(order):
@@ -123,7 +125,9 @@ class FixPort(FixReports):
             fault = "firm"
         if self.nasdaq and order.side != previous.side:
             fault = "side"
-        if venue.is_locked(previous):
+        if self.refuses():
+            venue.refuse_replace(previous, order)
+        elif venue.is_locked(previous):
             venue.replace(previous, order)
         elif fault := fault or fault_in_replacement(venue, order, previous):
             self._refuse("2", self._letter(fault))

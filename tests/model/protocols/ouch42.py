@@ -27,7 +27,7 @@ class Ouch42Port(OuchPort):
         if isinstance(message, ouch42.ReplaceOrder):
             self._replace(order, message)
         elif isinstance(message, ouch42.CancelOrder):
-            venue.cancel(order, "user", message.shares)
+            self.cancel(order, message.shares)
         elif message.side in SIDES:
             venue.modify(order, message.side, message.shares)
 
@@ -52,7 +52,9 @@ class Ouch42Port(OuchPort):
         self.venue.peg_and_reserve(order, order.peg)
         order.route = route_kept_by(order, previous)
         is_invalid = fault or not order.stamp or self.venue.fault_in(order, m.shares)
-        if is_invalid and not self.venue.is_locked(previous):
+        if self.refuses():
+            self.venue.refuse_replace(previous, order)
+        elif is_invalid and not self.venue.is_locked(previous):
             self.venue.cancel(previous, "user")
         else:
             self.venue.replace(previous, order)

@@ -59,10 +59,10 @@ class Ouch50Port(OuchPort):
             case ouch50.AccountQuery():
                 self.say(ouch50.AccountQueryResponse, (token[0], self.last[token[0]] + 1))
             case ouch50.CancelOrder() if order:
-                venue.cancel(order, "user", m.shares)
+                self.cancel(order, m.shares)
             case ouch50.ModifyOrder() if order and m.side in SIDES:
                 if not m.shares:
-                    venue.cancel(order, "user")
+                    self.cancel(order)
                 elif m.shares <= venue.routing.size_to_be(order):
                     venue.modify(order, m.side, m.shares)
             case ouch50.EnterOrder() if is_new:
@@ -113,7 +113,10 @@ class Ouch50Port(OuchPort):
         in_options = quotes.fault_in_terms(order, lot)
         if in_options in ("reserve", "offset") and fault not in ("random reserve", "aiq"):
             fault = in_options
-        if self.venue.is_locked(previous) and fault == "random reserve":
+        if self.refuses():
+            reason = fault if fault == "random reserve" else "on demand"
+            self.venue.refuse_replace(previous, order, reason)
+        elif self.venue.is_locked(previous) and fault == "random reserve":
             self.rejected(order, fault)
         elif self.venue.is_locked(previous):
             self.venue.replace(previous, order)
