@@ -103,3 +103,4 @@ RETAIL: Final = Reject("it has a retail HandleInst (17)", b"O", 0x1A, ours=True)
 UNOFFERED_TAG: Final = Reject("a FIX tag asks for what is not offered", nasdaq_letter=b"A")
 TOO_MANY_SHARES: Final = Reject("it is for a million shares or more", b"Z", 0x13, 0, b"Z")
 CASES: Final = (RANDOM_RESERVE, UNOFFERED_PEG, RETAIL, UNOFFERED_TAG, TOO_MANY_SHARES)
+ASKED_FOR: Final = "`ctl fault` asked for that"  # the exact cause of a refusal on demand

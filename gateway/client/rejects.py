@@ -8,7 +8,7 @@ from gateway.text import Row
 from protocol import ouch42, ouch50
 from protocol.fix import tags
 from protocol.fix.message import FixMessage
-from protocol.rejects import CASES, OTHER, REJECTS, Reject
+from protocol.rejects import ASKED_FOR, CASES, OTHER, REJECTS, Reject
 
 _ROWS = (*REJECTS.values(), *CASES)
 _CANCEL_REJECTS = {"0": "it is too late, or the order cannot be changed so", "1": "unknown order"}
@@ -28,7 +28,9 @@ def explain_reject(reply: object, attempt: Attempt) -> str | None:
     elif isinstance(reply, ouch50.Rejected):
         words = _by_code(reply.reason, lambda row: row.number, attempt)
     elif isinstance(reply, ouch42.CancelReject | ouch50.CancelReject):
-        words = "it is too close to the order's cross to reduce it; only a full cancel can wait"
+        if _exact_cause(attempt) == ASKED_FOR:
+            return ASKED_FOR
+        return "it is too close to the order's cross to reduce it; only a full cancel can wait"
     elif not isinstance(reply, FixMessage):
         return None
     elif reply.name in ("Reject", "BusinessMessageReject"):

@@ -16,6 +16,7 @@ from gateway.venue.translators.codes import OUCH_MARKET_PRICES, REJECTS, ROUTES
 from gateway.venue.translators.terms import Term
 from protocol.fix.values import is_decimal, parse_scaled
 from protocol.prices import format_dollars
+from protocol.rejects import ASKED_FOR
 
 CROSSES_ON_OFFER: Final = (
     'N; O and C need venue.schedule = "nasdaq", and H a symbol that awaits a halt cross'
@@ -101,7 +102,7 @@ def explain(reason: RejectReason, sent: AsSent, port: Port, order: Order | None)
             default = f" (the port's route is {settings.route})" if settings.route else ""
             return f"a routed order{default} cannot be post-only or an ISO, or have a MinQty"
         case RejectReason.ON_DEMAND:
-            return "`ctl fault` asked for that"
+            return ASKED_FOR
     return REJECTS[reason].meaning
 
 
