@@ -32,8 +32,8 @@ def expect_accepted(trader, token):
 @pytest.mark.parametrize("port", PROTOCOLS)
 def test_each_reply_comes_once_whatever_the_fault(venue, port):
     trader = venue.client(port)
-    gaps = [("gap", 1), ("gap", 3)] * port.startswith("fix")
-    for number, fault in enumerate([("cut",), ("silence", 0.01), *gaps, ("delay", 10), ("cut",)]):
+    of_fix = [("gap", 1), ("duplicate",), ("resend",), ("gap", 3)] * port.startswith("fix")
+    for number, fault in enumerate([("cut",), ("silence", 0.01), *of_fix, ("delay", 10), ("cut",)]):
         venue.fault(port, *fault)
         trader.enter(f"T{number}", "B", 100, "10.00")
         if fault == ("cut",):
@@ -52,6 +52,9 @@ def test_a_scenarios_faults_are_checked_before_it_runs(tmp_path):
         'kind = "delay", value = -1': "milliseconds",
         'kind = "delay", value = []': "must be a number",
         'kind = "gap", value = 1': "only FIX",
+        'kind = "resend"': "only FIX",
+        'kind = "lose", value = 1': "takes no value",
+        'kind = "reject"': "needs a value",
         "value = 1": "kind is missing",
     }
     steps = "".join(f'{{ act = "fault", port = "a", {keys} }},' for keys in causes)

@@ -94,3 +94,11 @@ def test_held_pegs_short_sales_and_counts_of_updates_open_whole(tmp_path, with_s
     assert "held off the book for up to a second" in "\n".join(peg)
     [overworked] = explain(day, "7", "us")
     assert "repriced, refilled or replaced as often as it may" in "\n".join(overworked)
+
+
+@pytest.mark.parametrize("with_snapshot", [True, False])
+def test_a_refusal_on_demand_opens_as_waiting_or_as_used(tmp_path, with_snapshot):
+    venue = opened(tmp_path / "data", with_snapshot, "refusals")
+    assert [port.name for port in venue.ports if port.account.refuses_next] == ["fix"]
+    assert sorted(order.token.rstrip() for order in venue.open_orders()) == [b"held", b"kept"]
+    assert venue.port_named["ouch"].has_used(b"refused".ljust(14))

@@ -316,6 +316,13 @@ def test_each_is_refused_where_it_does_not_fit(venue):
             venue.fault(*fault)
 
 
+def refused_cancel_by_send(venue):
+    venue.client("four").drop()
+    run_on(venue, "send buy 100 AAPL 1.00 --token S --port four")
+    venue.fault("four", "refuse")
+    return run_on(venue, "send cancel S --port four", code=1)
+
+
 @pytest.mark.slow
 def test_refuse_is_the_days_own_state(ouchgate):
     venue = ouchgate.start(TRADERS)
@@ -340,6 +347,7 @@ def test_refuse_is_the_days_own_state(ouchgate):
     fix.expect("ExecutionReport", ord_status="4")
     venue.config["venue"]["fault_injection"] = True
     venue.reload()
+    assert "`ctl fault` asked for that" in refused_cancel_by_send(venue)
     assert "same" in run_on(venue, "audit verify")
     venue.end_day()
     assert faults_of(venue) == []
