@@ -187,6 +187,15 @@ FILE_PROBLEMS: Final = 100
 # The journal, like ITCH, numbers symbols in two bytes; and ports too.
 SYMBOLS_OR_PORTS_A_DAY: Final = 65_000
 
+#: ## Certification
+
+#: A client fails a case with more connections, messages or bytes to the venue, or bytes in an
+#: answer or on stderr.
+CASE_CONNECTIONS: Final = 500
+CASE_MESSAGES: Final = 5000
+CASE_BYTES: Final = 1024 * 1024
+CASE_STDERR_BYTES: Final = 64 * 1024 * 1024
+
 #: ## The journal, the clock and the standby
 
 #: A larger jump of the machine's clock is logged, and believed only once it has lasted.

@@ -15,7 +15,8 @@ class Child(subprocess.Popen[Any]):
     """It holds one end of a pipe, and Linux kills it when our end closes.
 
     That needs no help from the program, which may be stopped or stuck. PR_SET_PDEATHSIG would not
-    do, since it fires when the thread that started the child ends.
+    do, since it fires when the thread that started the child ends. With `start_new_session`, its
+    whole process group goes with it.
     """
 
     def __init__(self, command: Sequence[str | os.PathLike[str]], **options: Any) -> None:
@@ -23,7 +24,8 @@ class Child(subprocess.Popen[Any]):
         try:
             super().__init__(command, pass_fds=[theirs], **options)
             if sys.platform == "linux":
-                fcntl.fcntl(theirs, fcntl.F_SETOWN, self.pid)
+                owner = -self.pid if options.get("start_new_session") else self.pid
+                fcntl.fcntl(theirs, fcntl.F_SETOWN, owner)
                 fcntl.fcntl(theirs, fcntl.F_SETSIG, signal.SIGKILL)
                 fcntl.fcntl(theirs, fcntl.F_SETFL, os.O_ASYNC)
         except BaseException:

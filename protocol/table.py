@@ -42,4 +42,5 @@ GLIMPSE50: Final = Protocol(
 )
 
 PROTOCOLS: Final = {each.name: each for each in (OUCH42, OUCH50, FIX42, FIX44, ITCH50, GLIMPSE50)}
+CERTIFIED: Final = {name: each for name, each in PROTOCOLS.items() if not each.is_snapshot}
 DEFAULT: Final = OUCH42

@@ -24,6 +24,7 @@ _COMMANDS = {
     "repair": "venue",
     "demo": "scenario",
     "scenario": "scenario",
+    "certify": "certify",
     "simulate": "market",
     "replay": "replay",
     "send": "send",

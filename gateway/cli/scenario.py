@@ -25,7 +25,7 @@ def scenario(
 ) -> None:
     """Run TOML scenarios. Exit 0 for a pass, 1 for a failed expectation, 2 for a bad file."""
     from gateway.config.load import load_config
-    from gateway.tools.scenario.junit import write_junit
+    from gateway.tools.scenario.junit import Entry, write_junit
     from gateway.tools.scenario.load import load_scenario
     from gateway.tools.scenario.play import check_fits, play
 
@@ -51,7 +51,12 @@ def scenario(
         if outcome.failure:
             print(f"{path}, {outcome.failure}")
     if junit is not None:
-        write_junit(junit, outcomes, bad_files)
+        entries = [
+            Entry(o.scenario.path, o.scenario.title, o.seconds, o.failure and "failure", o.failure)
+            for o in outcomes
+        ]
+        entries += [Entry(file, file.stem, 0, "error", why) for file, why in bad_files.items()]
+        write_junit(junit, entries)
     failed = sum(bool(outcome.failure) for outcome in outcomes)
     print(
         f"\nScenarios: {len(outcomes) - failed} good, {failed} failed, {len(bad_files)} bad files"

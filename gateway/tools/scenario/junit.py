@@ -1,35 +1,32 @@
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 from gateway.journal.records import storage_errors
 from gateway.text import printable
-from gateway.tools.scenario.play import ScenarioResult
+
+_COUNTED_AS = {"failure": "failures", "error": "errors", "skipped": "skipped"}
 
 
-def write_junit(path: Path, results: list[ScenarioResult], bad_files: dict[Path, str]) -> None:
-    counts = {
-        "tests": len(results) + len(bad_files),
-        "failures": sum(bool(result.failure) for result in results),
-        "errors": len(bad_files),
-    }
+class Entry(NamedTuple):
+    group: str | Path
+    name: str
+    seconds: float
+    trouble: str  # failure, error or skipped; empty for a pass
+    why: str
+
+
+def write_junit(path: Path, entries: list[Entry]) -> None:
+    troubles = [entry.trouble for entry in entries]
+    counts = {name: str(troubles.count(trouble)) for trouble, name in _COUNTED_AS.items()}
     root = Element("testsuites")
-    suite = SubElement(root, "testsuite", {k: str(n) for k, n in counts.items()}, name="ouchgate")
-    for result in results:
-        case = _case(suite, result.scenario.path, result.scenario.title, result.seconds)
-        if result.failure:
-            _trouble(case, "failure", result.failure)
-    for file, problems in bad_files.items():
-        _trouble(_case(suite, file, file.stem, 0), "error", problems)
+    suite = SubElement(root, "testsuite", {"tests": str(len(entries)), **counts}, name="ouchgate")
+    for entry in entries:
+        names = {"classname": printable(entry.group), "name": printable(entry.name)}
+        case = SubElement(suite, "testcase", names, time=f"{entry.seconds:.3f}")
+        if entry.trouble:
+            lines = list(map(printable, entry.why.split("\n")))  # XML has no control characters
+            SubElement(case, entry.trouble, message=lines[0]).text = "\n".join(lines)
     with storage_errors("write", path):
         path.parent.mkdir(parents=True, exist_ok=True)
         ElementTree(root).write(path, "utf-8", xml_declaration=True)
-
-
-def _case(suite: Element, file: Path, title: str, seconds: float) -> Element:
-    names = {"classname": printable(file), "name": printable(title)}
-    return SubElement(suite, "testcase", names, time=f"{seconds:.3f}")
-
-
-def _trouble(case: Element, kind: str, text: str) -> None:
-    lines = [printable(line) for line in text.split("\n")]  # XML cannot hold control characters
-    SubElement(case, kind, message=lines[0]).text = "\n".join(lines)

@@ -1,6 +1,7 @@
 """From a file to a `Scenario`, or to every problem with it."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +17,8 @@ _TOP = {**_CONFIG, "title": values.title, "steps": values.anything}
 _AWAY = {key: keys.AWAY[key] for key in ("affiliate", "affiliate_exempt")}
 _ANY_LOGIN = {"address": "127.0.0.1:1", "username": "U", "password": "test"}
 
+StepReader = Callable[[Document, int, object, Settings, Table], Step | None]
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -28,8 +31,11 @@ class Scenario:
 
 
 def load_scenario(path: Path) -> Scenario:
-    document = Document(path)
-    top = document.table("", read_toml(path), _TOP, ["ports", "steps"])
+    return scenario_of(Document(path), read_toml(path), read_step)
+
+
+def scenario_of(document: Document, written: Table, read: StepReader) -> Scenario:
+    path, top = document.path, document.table("", written, _TOP, ["ports", "steps"])
     for name in "venue", "routing":
         document.is_table(name, top.get(name, {}))
     document.named_tables("ports", top.get("ports", {}), values.name)
@@ -46,7 +52,7 @@ def load_scenario(path: Path) -> Scenario:
     settings = parse_config(path, fill_in(copy.deepcopy(tables) | {"away": logins}, int)).settings
     steps = []
     for number, raw in enumerate(top["steps"], 1):
-        steps.append(read_step(document, number, raw, settings, aways))
+        steps.append(read(document, number, raw, settings, aways))
         document.give_up_if_hopeless()
     document.raise_problems()
     title = top.get("title", path.stem)

@@ -1,7 +1,7 @@
 """Plays a scenario on a venue of its own, or on a running one."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -93,7 +93,7 @@ def play(
     with TemporaryDirectory() as folder, Harness(Path(folder), timeout) as harness:
         player, note = None, ""
         try:
-            player = _Player(scenario, harness, running, say)
+            player = Player(scenario, harness, running, say)
             for step in scenario.steps:
                 note = f" ({step.note})" if step.note else note
                 place = f"step {step.number}{note}"
@@ -108,14 +108,16 @@ def play(
     return ScenarioResult(scenario, time.monotonic() - started, failure)
 
 
-class _Player:
+class Player:
     def __init__(
         self,
         scenario: Scenario,
         harness: Harness,
         running: Config | None,
         say: Callable[[str], None],
+        left_free: Collection[str] = (),
     ) -> None:
+        """It logs in to every port but those `left_free`."""
         self.say = say
         self.symbol = scenario.settings.venue.symbols[0]
         # A running venue would drop the tokens of an earlier run as repeats.
@@ -132,7 +134,7 @@ class _Player:
             self.own.start()
         else:
             self.venue = AttachedVenue(running, harness.loop, harness.timeout)
-        ports = scenario.settings.ports
+        ports = {n: port for n, port in scenario.settings.ports.items() if n not in left_free}
         self.clients = {n: self._log_in(n) for n in ports if not ports[n].speaks.is_snapshot}
 
     def play(self, step: Step) -> None:

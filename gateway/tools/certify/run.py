@@ -1,0 +1,86 @@
+"""Runs cases side by side, and leaves nothing running."""
+
+import os
+import signal
+from collections.abc import Callable
+from contextlib import ExitStack
+
+import trio
+
+from gateway.errors import GatewayError
+from gateway.tasks import background
+from gateway.tools.certify.case import Case
+from gateway.tools.certify.examiner import Examiner
+from gateway.tools.certify.person import Person
+from gateway.tools.certify.program import Program
+from gateway.tools.certify.results import Result, Stop
+from gateway.tools.certify.stage import PortNumbers, staged
+from gateway.tools.certify.watch import Watch
+
+_MOSTLY_WAITING = ("hang_up", "heartbeats")
+
+OnEnd = Callable[[Result], None]
+
+
+async def certify_program(
+    cases: list[Case], command: str, patience: float, jobs: int, on_end: OnEnd
+) -> list[Result]:
+    results = [Result(case) for case in cases]
+    waiting = sorted(results, key=lambda result: _is_long(result.case))  # taken from the end
+    starting = trio.CapacityLimiter(len(os.sched_getaffinity(0)))
+
+    async def work() -> None:
+        while waiting:
+            result = waiting.pop(-1 if _is_long(waiting[-1].case) else 0)
+            with ExitStack() as held:
+                numbers = PortNumbers.reserve(held)
+                await _examine(result, Program(command, patience), numbers, patience, starting)
+            on_end(result)
+
+    async with background() as signals:
+        await signals.start(_fail_at_a_signal)
+        async with trio.open_nursery() as nursery:
+            for _ in range(jobs):
+                nursery.start_soon(work)
+    return results
+
+
+async def certify_by_hand(cases: list[Case], patience: float, on_end: OnEnd) -> list[Result]:
+    """One at a time, and all at one address."""
+    results, person = [Result(case) for case in cases], Person(cases[0].protocol.is_feed)
+    with ExitStack() as held:
+        numbers = PortNumbers.reserve(held)
+        async with background() as nursery:
+            await nursery.start(_fail_at_a_signal)
+            nursery.start_soon(person.read_keyboard)
+            for result in results:
+                try:
+                    await person.introduce(result.case)
+                    await _examine(result, person, numbers, patience, trio.CapacityLimiter(1))
+                except Stop as stop:
+                    result.result, result.findings = stop.result, {"What happened": stop.what}
+                on_end(result)
+    return results
+
+
+def _is_long(case: Case) -> bool:
+    return any(step.what in _MOSTLY_WAITING for step in case.scenario.steps)
+
+
+async def _examine(
+    result: Result,
+    client: Program | Person,
+    numbers: PortNumbers,
+    patience: float,
+    starting: trio.CapacityLimiter,
+) -> None:
+    async with staged(result.case, numbers, result.transcript, starting) as stage:
+        result.transcript.begin()
+        await Examiner(result, Watch(stage, client, patience)).examine()
+        result.seconds = result.transcript.seconds()
+
+
+async def _fail_at_a_signal(task_status: trio.TaskStatus[None]) -> None:
+    with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals:
+        task_status.started()
+        raise GatewayError(f"stopped by {signal.Signals(await anext(signals)).name}")
