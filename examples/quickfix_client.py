@@ -6,6 +6,7 @@ QuickFIX keeps the session: heartbeats, gaps, duplicates, resends and new connec
 import json
 import os
 import sys
+import time
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -15,6 +16,7 @@ import quickfix as fix
 FOLDER = Path(os.environ["OUCHGATE_FOLDER"])  # each case has its own, so its own numbers
 VERSION = {"fix42": "FIX.4.2", "fix44": "FIX.4.4"}[os.environ["OUCHGATE_PROTOCOL"]]
 HOST, _, PORT = os.environ["OUCHGATE_ADDRESS"].rpartition(":")
+BEGAN = time.strftime("%H:%M:%S", time.gmtime(time.time() - 60))  # so no case spans two days
 SETTINGS = f"""
 [DEFAULT]
 ReconnectInterval=1
@@ -26,7 +28,8 @@ TargetCompID=INET
 SocketConnectHost={HOST}
 SocketConnectPort={PORT}
 HeartBtInt=3
-NonStopSession=Y
+StartTime={BEGAN}
+EndTime={BEGAN}
 FileStorePath={FOLDER}
 UseDataDictionary=N
 """

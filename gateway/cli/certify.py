@@ -58,7 +58,7 @@ def certify(
 
     from gateway.tools.certify import run
     from gateway.tools.certify.case import find_cases
-    from gateway.tools.certify.report import NOT_NASDAQS, failure_in_text, tally, write_report
+    from gateway.tools.certify.report import NOT_NASDAQS, failures_in_text, tally, write_report
     from gateway.tools.certify.results import FAIL, NOT_TRIED, PASS, Result
     from gateway.tools.scenario.junit import Entry, write_junit
 
@@ -91,9 +91,8 @@ def certify(
         say(f"Certifying {printable(client)} on {CERTIFIED[protocol].title}")
         results = trio.run(run.certify_program, cases, client, timeout, jobs, show)
     seconds, kinds = time.monotonic() - began, {result.result for result in results}
-    for result in results:
-        if result.result == FAIL:
-            say(f"\n{failure_in_text(result)}")
+    for text in failures_in_text(results):
+        say(f"\n{text}")
     say(f"\n{CERTIFIED[protocol].title}: {tally(results)}, in {seconds:.0f} s\n{NOT_NASDAQS}")
     if as_json:
         rows = [{"name": r.case.name, "result": r.result, "why": r.why} for r in results]

@@ -52,11 +52,11 @@ class Reader:
             elif not self._from_client:
                 is_data = kind == "S"
                 replies = self._protocol.replies if is_data else _LOGIN_REPLIES
-                yield heard(replies.decode(payload if is_data else packet))
+                yield _heard(replies.decode(payload if is_data else packet))
             elif kind == "L":
-                yield heard(replace(packets.read_login(packet), password=""))
+                yield _heard(replace(packets.read_login(packet), password=""))
             elif kind == "U":
-                yield heard(self._protocol.requests.decode(payload))
+                yield _heard(self._protocol.requests.decode(payload))
             else:
                 raise self._soup.unexpected(payload, "from a client")
 
@@ -64,10 +64,10 @@ class Reader:
         self._fix.feed(data)
         for frame in iter(self._fix.next_frame, None):
             fields = {tag: v for tag, v in frame.fields.items() if tag not in dictionary.SECRETS}
-            yield heard(FixMessage.from_wire(fields))
+            yield _heard(FixMessage.from_wire(fields))
         if self._fix.garbled:
             raise ProtocolError("a frame with a wrong start, length, tag or checksum")
 
 
-def heard(message: AnyMessage) -> Heard:
+def _heard(message: AnyMessage) -> Heard:
     return Heard(name_of(message), describe(message), message)

@@ -8,9 +8,9 @@ import trio
 
 from gateway import limits
 from gateway.tools.certify.line import HOST
-from gateway.tools.certify.messages import heard
 from gateway.tools.certify.results import HEARD, SENT, Stop, Transcript
 from protocol import itch50, mold
+from protocol.describe import describe
 from protocol.errors import ProtocolError
 
 _UDP_TABLES = Path("/proc/net/udp"), Path("/proc/net/udp6")
@@ -60,9 +60,11 @@ class MoldLine:
         packet = mold.DOWNSTREAM.parse(data)
         self.changes += len(packet.messages)
         if self.is_joined():
-            texts = [heard(itch50.OUTBOUND.decode(message)).text for message in packet.messages]
-            for number, text in enumerate(texts or ["is next (a heartbeat)"], packet.sequence):
-                self._transcript.add(HEARD, f"UDP message {number} {text}")
+            for number, message in enumerate(packet.messages, packet.sequence):
+                text = describe(itch50.OUTBOUND.decode(message))
+                self._transcript.add(HEARD, f"UDP message {number}: {text}")
+            if not packet.messages:
+                self._transcript.add(HEARD, f"Heartbeat by UDP: message {packet.sequence} is next")
 
     def _note_request(self, data: bytes) -> None:
         self._requests += 1

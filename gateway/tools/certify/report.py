@@ -32,27 +32,28 @@ def tally(ended: list[Result]) -> str:
     return ", ".join(f"{counts[kind]} {label.lower()}" for kind, label in LABELS.items())
 
 
-def failure_in_text(result: Result) -> str:
-    lines = [f"FAIL  {result.case.name}: {result.case.title}"]
+def failures_in_text(ended: list[Result]) -> list[str]:
+    """Those that are alike, as when the client cannot start, are told once."""
+    alike: dict[str, list[Result]] = {}
+    for result in ended:
+        if result.result == FAIL:
+            alike.setdefault(result.why, []).append(result)
+    return [_failure_in_text(first, len(others)) for first, *others in alike.values()]
+
+
+def _failure_in_text(result: Result, others: int) -> str:
+    more = f" (and {others} more in the same way)" * bool(others)
+    lines = [f"FAIL  {result.case.name}: {result.case.title}{more}"]
     width = shutil.get_terminal_size().columns
     for heading, text in result.findings.items():
         for number, line in enumerate(text.split("\n")):
             first = f"  {'' if number else heading:21}"
             lines += textwrap.wrap(line, width, initial_indent=first, subsequent_indent=" " * 23)
-    events = _without_heartbeats(result.transcript)[-_EVENTS_ON_A_TERMINAL:]
+    events = [event for event in result.transcript if not event.text.startswith("Heartbeat")]
+    events = events[-_EVENTS_ON_A_TERMINAL:]
     lines += ["  The last messages:"] * bool(events)
     lines += [f"  {e.seconds:7.3f} {_SPEAKERS[e.who]:6} {e.text}" for e in events]
     return "\n".join(map(printable, lines))
-
-
-def _without_heartbeats(events: list[Event]) -> list[Event]:
-    return [
-        event for event in events if "heartbeat" not in event.text.lower() or not _is_wire(event)
-    ]
-
-
-def _is_wire(event: Event) -> bool:
-    return event.who in (results.SENT, results.HEARD)
 
 
 def write_report(path: Path, ended: list[Result], client: str, seconds: float, ours: int) -> None:
