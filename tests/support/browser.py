@@ -1,4 +1,4 @@
-"""A venue's status page in a real browser."""
+"""Pages in a real browser."""
 
 from contextlib import contextmanager
 
@@ -24,14 +24,19 @@ CUT_OFF = """() => [...document.querySelectorAll("body *")].filter((element) => 
 
 
 @contextmanager
-def page_of(venue):
-    """Fails if the page has an error, or asks for anything from elsewhere."""
-    site, requested, errors = "http://{}:{}/".format(*http_address(venue)), [], []
+def browser_page():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=outside_tool("chromium"), args=QUIET_BROWSER
         )
-        page = browser.new_page(viewport={"width": 1280, "height": 760})
+        yield browser.new_page(viewport={"width": 1280, "height": 760})
+
+
+@contextmanager
+def page_of(venue):
+    """Fails if the page has an error, or asks for anything from elsewhere."""
+    site, requested, errors = "http://{}:{}/".format(*http_address(venue)), [], []
+    with browser_page() as page:
         page.on("request", lambda request: requested.append(request.url))
         page.on("pageerror", lambda error: errors.append(error))
         page.goto(site)

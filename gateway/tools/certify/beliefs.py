@@ -3,15 +3,16 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from decimal import Decimal
+from typing import Annotated
 
-from msgspec import Struct, ValidationError, convert
+from msgspec import Meta, Struct, ValidationError, convert
 
+from engine.state.terms import DOLLAR
 from gateway.text import Row
 from gateway.tools.certify.case import CLIENT
 from gateway.tools.certify.ledger import Ledger
 from gateway.tools.certify.results import Stop
-from protocol.prices import format_dollars, parse_dollars
+from protocol.prices import format_dollars
 from pytest_ouchgate.controls import Controls
 
 ORDERS_FORM = '{"orders": {"A": {"open": 200, "filled": 100}}}'
@@ -31,7 +32,7 @@ class _Order(Struct):
 
 
 class _Level(Struct):
-    price: Decimal
+    price: Annotated[float, Meta(ge=0, le=10**6)]  # or text
     shares: int
 
 
@@ -91,7 +92,7 @@ def believed_in(report: Row, *, is_feed: bool) -> Picture:
             return picture_of_orders(convert(report, _Orders, strict=False).orders)
         books = convert(report, _Books, strict=False).books
         sides = {f"{s} {side}": _levels(books[s], side) for s in sorted(books) for side in _SIDES}
-    except (ValidationError, ValueError) as error:
+    except ValidationError as error:
         form = BOOKS_FORM if is_feed else ORDERS_FORM
         raise Stop(f"The client's report is not like {form}: {error}.", ADAPTERS_RULE) from None
     return {name: levels for name, levels in sides.items() if levels}
@@ -100,10 +101,7 @@ def believed_in(report: Row, *, is_feed: bool) -> Picture:
 def _levels(book: _Book, side: str) -> str:
     shares = Counter[int]()
     for level in getattr(book, side):
-        try:
-            shares[parse_dollars(str(level.price))] += level.shares
-        except ValueError as error:
-            raise ValueError(f"a price {error}") from None
+        shares[round(level.price * DOLLAR)] += level.shares
     prices = sorted((price for price in shares if shares[price]), reverse=side == "bids")
     return ", ".join(f"{shares[price]:,} at {format_dollars(price)}" for price in prices)
 

@@ -16,7 +16,7 @@ from gateway.errors import InputError
 from gateway.order_terms import TERMS, Term
 from gateway.text import suggest
 from gateway.tools.scenario.load import Scenario, scenario_of
-from gateway.tools.scenario.steps import Step, read_step
+from gateway.tools.scenario.steps import ACTS, Step, read_step
 from ouchgate_shared.control import SEED_PORT
 from protocol.prices import MARKET, format_dollars, format_offset
 from protocol.table import CERTIFIED, GLIMPSE50, Protocol
@@ -194,8 +194,9 @@ def _read_step(
     what = str(fields.pop(kind, ""))
     if (kind, what) not in _STEPS:
         ours = [name for each, name in _STEPS if each == kind]
-        if kind == "do" or (kind == "expect" and "port" not in fields):
-            document.problems.append(f"{where}: there is no {kind} {what!a}; {suggest(what, ours)}")
+        if not {"do": False, "expect": "port" in fields, "act": what in ACTS}.get(kind, True):
+            hint = suggest(what, [*ours, *ACTS] if kind == "act" else ours)
+            document.problems.append(f"{where}: there is no {kind} {what!a}; {hint}")
             return None
         step = read_step(document, number, raw, settings, aways)
         if (

@@ -109,7 +109,7 @@ _CONFIGURABLE = ("mpid", "group_id", "aiq", "aiq_level", "price_slide")
 _VERBS_OF_A_PORT = [verb for verb in _PLAIN_VERBS if "port" in VERBS[verb].__struct_fields__]
 _PORT_ACTS = (*_VERBS_OF_A_PORT, "configure", "drop", "reconnect", "log_in")
 # Each act's keys, and those that it needs.
-_ACTS: dict[str, tuple[dict[str, Parser], list[str]]] = {
+ACTS: dict[str, tuple[dict[str, Parser], list[str]]] = {
     **{verb: _keys_of(verb, at=values.name) for verb in ("seed", "quote")},
     **{verb: _keys_of(verb) for verb in _PLAIN_VERBS},
     "halt": _keys_of("halt", reason=values.choice(HALT_CODES)),
@@ -135,12 +135,12 @@ def read_step(
     try:
         if skip and any_order:
             raise ValueError("give skip or any_order, but not both")
-        if kind == "act" and what not in _ACTS:
-            raise ValueError(f"there is no act {what!a}; {suggest(what, _ACTS)}")
+        if kind == "act" and what not in ACTS:
+            raise ValueError(f"there is no act {what!a}; {suggest(what, ACTS)}")
         if (port or kind != "act" or what in _PORT_ACTS) and port not in settings.ports:
             raise ValueError(f"it names no port of this scenario; {suggest(port, settings.ports)}")
         if kind == "act":
-            fields = document.table(where, fields, *_ACTS[what])
+            fields = document.table(where, fields, *ACTS[what])
             _check_act(what, port, fields, set(raw), settings, aways)
             if what in _VERBS_OF_A_PORT:
                 fields["port"] = port
