@@ -152,6 +152,17 @@ HTTP_IDLE_SECONDS: Final = 5.0
 HTTP_ANSWER_SECONDS: Final = 60.0
 #: Of the server's time, for the status page and metrics. Further requests wait.
 HTTP_SHARE: Final = 0.2
+#: For `/control`: a request's body; the connections, of which a new one closes the longest idle, or
+#: is refused if none is; and how long one may be idle.
+HTTP_BODY_BYTES: Final = 512 * 1024  # room for the most levels that one `seed` takes
+HTTP_CONTROL_CONNECTIONS: Final = 64
+HTTP_CONTROL_IDLE_SECONDS: Final = 600.0
+#: On a test venue, `ctl` and `/control` wait so long for clients' last bytes, and then go on. The
+#: verbs for which the fixture waits are refused over HTTP instead, after its time-out.
+SETTLING_SECONDS: Final = 1.0
+#: A test venue's memory for each port's `messages`, and the newest that it lists.
+MESSAGES_BYTES: Final = 512 * 1024
+MESSAGES_LISTED: Final = 10_000
 #: Further connections to the control socket wait, and one that stays silent so long makes way. A
 #: request's texts may have 4,096 characters, and its numbers 63 bits.
 CONTROL_CONNECTIONS: Final = 12  # fewer than the reserved descriptors

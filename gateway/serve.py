@@ -95,9 +95,9 @@ class Server:
 
     async def lead(self, listening: ListenerByPort, cause: str = RESTART) -> None:
         """Trade until cancelled, or until the journal fails."""
-        sequencer, config = self.sequencer, self.context.config
+        sequencer, stored = self.sequencer, self.sequencer.venue.state.settings
+        config = self.context.config = self.context.config.keeping_seeds_of(stored)
         bookmark = self.listeners.bookmark(listening)
-        stored = sequencer.venue.state.settings
         try:
             await sequencer.open(config.settings, cause)
             log_old_stamps(await old_stamps(self.context, stored, config.settings))
@@ -123,6 +123,7 @@ class Server:
 
     def _change_day(self) -> None:
         self.listeners.molds.follow_the_day()
+        self.context.logins.make_all_stale()
         self.on_new_day()
 
 

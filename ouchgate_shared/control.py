@@ -11,8 +11,7 @@ from typing import Any
 from ouchgate_shared.errors import BadRequest, VenueError
 
 SOCKET_NAME = "control.sock"
-SEED_PORT = "seed"
-SEED_REFUSED = "cannot seed"  # how the refusal of one of its orders begins
+CUTTING_FAULTS = ("cut", "lose")  # a client logs in again after one
 MOST_LEVELS = 5000  # a side, in one request: trading waits while they are checked
 
 

@@ -35,6 +35,20 @@ def show_value(name: str, value: object) -> str:
     return ascii(value)
 
 
+def plain_fields(message: AnyMessage) -> dict[str, object]:
+    """Fit for JSON, with prices as text in dollars."""
+    fields = message.named_fields() if isinstance(message, FixMessage) else vars(message)
+    return {name: _plain_value(name, value) for name, value in fields.items()}
+
+
+def _plain_value(name: str, value: object) -> object:
+    if name == "options" and isinstance(value, dict | None):
+        return {option: _plain_value(option, v) for option, v in decode_options(value).items()}
+    if isinstance(value, int) and (is_a_price(name) or is_an_offset(name)):
+        return show_value(name, value).replace("$", "")
+    return value.decode("latin-1") if isinstance(value, bytes) else value
+
+
 def show_fields(kind: str, fields: Mapping[str, object]) -> str:
     return " ".join([kind, *(f"{name}={show_value(name, v)}" for name, v in fields.items())])
 

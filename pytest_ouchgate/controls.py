@@ -10,6 +10,7 @@ from typing import Any
 
 from ouchgate_shared import control
 from ouchgate_shared.errors import BadRequest, VenueError
+from ouchgate_shared.seeds import SEED_REFUSED
 from ouchgate_shared.words import require_exact, suggest
 
 Row = dict[str, Any]
@@ -51,6 +52,10 @@ class Controls:
         """What clients got wrong, oldest first."""
         return list(self.request("problems", port=port))
 
+    def messages(self, port: str | None = None) -> list[Row]:
+        """What clients lately sent and heard, decoded, oldest first."""
+        return list(self.request("messages", port=port))
+
     def seed(self, symbol: str = "", *, bids: Levels = (), offers: Levels = ()) -> None:
         """Rest displayed orders, each of (shares, price), from a port and an MPID of their own."""
         self._rest("seed", symbol, bids, offers)
@@ -61,36 +66,36 @@ class Controls:
         """Like `seed`, but in place of the earlier seeds on each side that is given."""
         self._rest("quote", symbol, bids, offers)
 
-    def fault(self, port: str, kind: str, value: str | float | None = None) -> None:
+    def fault(self, port: str, kind: str, value: str | float | None = None) -> Row:
         """As `ouchgate ctl fault`. It spares what was sent before the call."""
-        self.request("fault", port=port, kind=kind, value=value)
+        return dict(self.request("fault", port=port, kind=kind, value=value))
 
-    def cancel(self, port: str, token: str | int) -> None:
+    def cancel(self, port: str, token: str | int) -> Row:
         """Cancel one order from the venue's side. `token` is as `orders` gives it."""
-        self.request("cancel", port=port, token=str(token))
+        return dict(self.request("cancel", port=port, token=str(token)))
 
-    def halt(self, symbol: str, reason: str | None = None) -> None:
+    def halt(self, symbol: str, reason: str | None = None) -> Row:
         """`reason` is Nasdaq's code for the feed, such as "T1"."""
-        self.request("halt", symbol=symbol, reason=reason)
+        return dict(self.request("halt", symbol=symbol, reason=reason))
 
-    def resume(self, symbol: str, *, cross: bool = False) -> None:
+    def resume(self, symbol: str, *, cross: bool = False) -> Row:
         """With `cross`, by way of a quoting period and a halt cross."""
-        self.request("resume", symbol=symbol, cross=bool(cross))
+        return dict(self.request("resume", symbol=symbol, cross=bool(cross)))
 
-    def kick(self, port: str) -> None:
+    def kick(self, port: str) -> Row:
         """Close that port's connection from the venue's side."""
-        self.request("kick", port=port)
+        return dict(self.request("kick", port=port))
 
-    def break_trade(self, match: int | None = None) -> None:
+    def break_trade(self, match: int | None = None) -> Row:
         """By default, the latest."""
-        self.request("break_trade", match=match)
+        return dict(self.request("break_trade", match=match))
 
-    def end_day(self) -> None:
-        self.request("end_day")
+    def end_day(self) -> Row:
+        return dict(self.request("end_day"))
 
-    def advance_clock(self, seconds: float = 0, *, to: str | None = None) -> None:
+    def advance_clock(self, seconds: float = 0, *, to: str | None = None) -> Row:
         """By that long, or to the next time of day or phase `to`, such as "16:00" or "market"."""
-        self.request("advance_clock", seconds=float(seconds), to=to)
+        return dict(self.request("advance_clock", seconds=float(seconds), to=to))
 
     def settle(self) -> dict[str, int]:
         """Wait until all that was sent has been dealt with. Returns each port's last number."""
@@ -127,7 +132,7 @@ class Controls:
                 piece = {side: levels[start : start + most] for side, levels in given.items()}
                 self.request("seed" if start else verb, symbol=symbol or "", **piece)
         except VenueError as error:
-            if isinstance(error, BadRequest) or not str(error).startswith(control.SEED_REFUSED):
+            if isinstance(error, BadRequest) or not str(error).startswith(SEED_REFUSED):
                 raise
             raise ExpectationFailed(str(error)) from None
 

@@ -9,12 +9,14 @@ from pathlib import Path
 from tempfile import mkdtemp
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
-from ouchgate_shared.control import SEED_PORT
+from ouchgate_shared.control import CUTTING_FAULTS
 from ouchgate_shared.errors import VenueError
+from ouchgate_shared.seeds import SEED_MPID, SEED_PORT
 from pytest_ouchgate.controls import (
     Controls,
     ExpectationFailed,
     Levels,
+    Row,
     is_in_asyncio,
     require_port,
 )
@@ -111,10 +113,11 @@ class Venue(Controls):
 
     def reset(self) -> None:
         """Make a venue that tests share as good as new, with the same config and addresses."""
-        # A clock never goes back. Closing prices and away venues are remembered from day to day.
+        # With a new data_dir, a session's name agrees with a clock that has gone back.
         if (
             self._clock_moved
             or _OUTLAST_A_DAY & set(self.config["venue"])
+            or not any(map(self._written["venue"].get, ["fault_injection", "clock_control"]))
             or self.aways
             or not self.is_running
             or self.process.child.poll() is not None
@@ -124,28 +127,32 @@ class Venue(Controls):
         self.request("reset")
         self.record.forget()
 
-    def fault(self, port: str, kind: str, value: str | float | None = None) -> None:
+    def fault(self, port: str, kind: str, value: str | float | None = None) -> Row:
         self.settle()
         logins = self._logins_so_far()[port]
-        super().fault(port, kind, value)
-        if kind in ("cut", "lose"):
+        done = super().fault(port, kind, value)
+        if kind in CUTTING_FAULTS:
             self.record.stale_logins[port] = logins
         elif kind == "clear" and self.port_row(port)["state"] == "connected":
             self.record.stale_logins[port] = min(self.record.stale_logins[port], logins - 1)
+        return done
 
-    def kick(self, port: str) -> None:
+    def kick(self, port: str) -> Row:
         logins = self._logins_so_far()[port]
-        super().kick(port)
+        done = super().kick(port)
         self.record.stale_logins[port] = logins
+        return done
 
-    def end_day(self) -> None:
+    def end_day(self) -> Row:
         logins = self._logins_so_far()
-        super().end_day()
+        done = super().end_day()
         self.record.stale_logins = logins
+        return done
 
-    def advance_clock(self, seconds: float = 0, *, to: str | None = None) -> None:
-        super().advance_clock(seconds, to=to)
+    def advance_clock(self, seconds: float = 0, *, to: str | None = None) -> Row:
+        done = super().advance_clock(seconds, to=to)
         self._clock_moved = True
+        return done
 
     def wait_for_login(self, port: str, count: int | None = None) -> None:
         """Until a client has logged in, before this call or during it.
@@ -221,7 +228,7 @@ class Venue(Controls):
     def _rest(self, verb: str, symbol: str, bids: Levels | None, offers: Levels | None) -> None:
         __tracebackhide__ = True
         if SEED_PORT not in self.config["ports"]:
-            self.config["ports"][SEED_PORT] = {"mpid": "SEED"}
+            self.config["ports"][SEED_PORT] = {"mpid": SEED_MPID}
             self.reload()
         super()._rest(verb, symbol, bids, offers)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import structlog
 import trio
+from msgspec.structs import replace
 
 from engine.state.order import Order
 from engine.state.terms import NEVER, BreakReason
@@ -15,20 +16,22 @@ from gateway.admin import day_views, requests, views
 from gateway.admin.clock_targets import step_for
 from gateway.admin.reload import Reloader
 from gateway.admin.seeding import Seeder
-from gateway.admin.settle import settle
+from gateway.admin.settle import settle, wait_for_login, wait_for_quotes
 from gateway.audit.away_changes import search_for_break, search_for_trades
 from gateway.audit.describe import describe_action
 from gateway.audit.trades import TradeFilter, latest_trades
 from gateway.router.router import Router
 from gateway.server.listeners import Listeners
+from gateway.server.output.transcript import Transcript
 from gateway.server.role import Role
 from gateway.text import Row, token_text
 from gateway.venue.operator import NO_SUCH_ORDER, require
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Action, Refused
-from gateway.venue.record.notes import LastDay, Switch
+from gateway.venue.record.notes import Switch
 from gateway.venue.translators.fix.sequence import FixSequence
 from gateway.venue.translators.ouch50.requests import Ouch50Translator
+from ouchgate_shared.control import CUTTING_FAULTS
 
 log = structlog.get_logger()
 
@@ -45,7 +48,7 @@ class Admin:
         self.context = listeners.context
         self.sequencer = listeners.context.sequencer
         self.reloader = Reloader(listeners, router, role)
-        self._seeder = Seeder(self.sequencer, role, self.answer)
+        self._seeder = Seeder(self.reloader, self.answer)
         self._forgotten_problems = Counter[str]()  # by port: how many came before the last reset
 
     def status(self) -> Row:
@@ -69,6 +72,10 @@ class Admin:
         return {"faults": faults}
 
     async def answer(self, request: requests.Request) -> Any:
+        if isinstance(request, requests.Settle) and not request.insists:
+            return await self._settle_if_it_can(request)
+        if request.needs_a_test_venue and not self.context.config.is_for_tests:
+            raise Refused(f"that {requests.FOR_TESTS}")
         if not request.only_looks:
             self.role.require_ready_to_lead()
         match request:
@@ -92,6 +99,8 @@ class Admin:
                 return latest_trades(self.sequencer.venue, wanted, limit)
             case requests.ListProblems(port):
                 return self._problems(port)
+            case requests.Messages(port):
+                return await self._messages(port)
             case requests.ShowNatsStream():
                 if self.role.describe_stream is None:
                     raise Refused("this venue's journal is in files, not on a NATS stream")
@@ -117,12 +126,22 @@ class Admin:
                 return await self._reset()
             case requests.Settle():
                 return await settle(self.listeners, self.router, request)
+            case requests.WaitForLogin():
+                return await wait_for_login(self.context, request)
+            case requests.WaitForQuotes():
+                return await wait_for_quotes(self.router, request)
             case requests.AwaitFeed():
                 return await self._await_feed(request)
             case requests.LastUserRef(name):
                 return self._last_user_ref(name)
             case _:
                 return await self._act(request.action())
+
+    async def _settle_if_it_can(self, request: requests.Settle) -> None:
+        """An operator must not be kept waiting by a busy venue."""
+        if self.context.config.is_for_tests:
+            with suppress(Refused):
+                await self.answer(replace(request, insists=True))
 
     def _or_the_first(self, symbol: str) -> str:
         return symbol or next(iter(self.sequencer.venue.state.settings.venue.symbols), "")
@@ -165,6 +184,12 @@ class Admin:
                 old[row["port"]] -= forgotten
         return [row for row in rows if row["count"]]
 
+    async def _messages(self, port: str | None) -> list[Row]:
+        if port is not None:
+            require("port", port, self.context.config.settings.ports)
+        read = self.context.transcript.reader(port, self.sequencer.venue.time_text)
+        return await trio.to_thread.run_sync(read)
+
     async def _break_trade(self, match: int | None, reason: BreakReason) -> Row:
         match = self.sequencer.venue.state.market.last_match if match is None else match
         command = await search_for_break(self.sequencer.store.day.folder, match, reason)
@@ -172,21 +197,17 @@ class Admin:
         return await self._act(command)
 
     async def _reset(self) -> None:
-        await self.answer(requests.WHAT_HAS_ARRIVED)  # so that none of it lands in the next day
+        await self.answer(requests.Settle())  # so that nothing that was sent lands in the next day
         status, ports = self.status(), self.sequencer.venue.port_named
         faulty = {fault.split()[0] for fault in status.get("faults", ())} & ports.keys()
-        for request in (
-            *map(requests.Resume, status["halted"]),
-            *map(requests.Enable, status["disabled"]),
-            *map(requests.Unblock, status["blocked"]),
-            *(requests.Fault(port, "clear") for port in faulty),
-            requests.EndDay(),
-            requests.WHAT_HAS_ARRIVED,
-        ):
-            await self.answer(request)
-        state = self.sequencer.venue.state
-        if LastDay in state.notes and state.market.is_plain:  # a halt cross left closing prices
-            await self.answer(requests.EndDay())
+        for port in faulty:
+            await self.answer(requests.Fault(port, "clear"))
+        await self.sequencer.start_over()
+        # Before a client can be back. The old connections' last words go to the old transcript.
+        self.context.transcript = Transcript()
+        self.context.logins.forget()
+        log.info("operator_action", action="reset", session=self.sequencer.venue.session)
+        await self.answer(requests.WHAT_HAS_ARRIVED)
         self._forgotten_problems = views.problems_by_port(self.context)
 
     def _last_user_ref(self, name: str) -> int:
@@ -227,11 +248,16 @@ class Admin:
             result["cancels_waiting_for_legs"] = waiting
         match action:
             case commands.Kick(port):
+                self.context.logins.make_stale(port)
                 await self.context.disconnect(port, "disconnected by the operator")
             case commands.SetSwitch(Switch("disable", port, True)):
                 await self.context.disconnect(port, "the port is disabled")
-            case commands.Fault():
+            case commands.Fault(port, kind):
                 self.context.faults.arm(action)
+                if kind in CUTTING_FAULTS:
+                    self.context.logins.make_stale(port)
+                elif kind == "clear" and self.context.holders[port]:
+                    self.context.logins.keep_the_latest(port)
             case commands.Reopen(symbol):
                 venue = self.sequencer.venue
                 result["reopening"] = day_views.reopening_of(venue, venue.state.securities[symbol])

@@ -101,13 +101,15 @@ class _Control:
                         nursery.start_soon(_fail_once_gone, stream)
                     result = await self._answer(request)
             return json.encode(_Reply(result))
-        except GatewayError as error:
-            words = str(error).encode(errors="backslashreplace").decode()  # as a path may need
-            reply = _Reply(error=words, bad_input=isinstance(error, InputError))
         except Exception as error:
-            log.exception("request_failed")
-            reply = _Reply(error=f"the request failed with {type(error).__name__}; see the log")
-        return json.encode(reply)
+            return json.encode(_Reply(None, explain(error), isinstance(error, InputError)))
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, GatewayError):
+        return str(error).encode(errors="backslashreplace").decode()  # as a path may need
+    log.exception("request_failed")
+    return f"the request failed with {type(error).__name__}; see the log"
 
 
 async def _fail_once_gone(stream: trio.SocketStream) -> None:
@@ -121,20 +123,24 @@ async def _fail_once_gone(stream: trio.SocketStream) -> None:
 
 def _read_requests(line: bytes | bytearray) -> list[Request]:
     """Those to carry out, in order. A test adds `settle`, with the arguments of that verb."""
-    try:
-        arguments = json.decode(line, type=dict[str, Any])
-    except (DecodeError, UnicodeError) as error:
-        raise InputError(str(error)) from None
-    except RecursionError:
-        raise InputError("the request is nested too deeply") from None
+    arguments = read_arguments(line)
     verb, settle = arguments.pop("type", ""), arguments.pop("settle", None)
-    request = _request_of(verb if isinstance(verb, str) else "", arguments)
+    request = request_of(verb if isinstance(verb, str) else "", arguments)
     if request.settles_first and settle is not None:
-        return [_request_of("settle", settle), request]
+        return [request_of("settle", settle), request]
     return [request]
 
 
-def _request_of(verb: str, arguments: object) -> Request:
+def read_arguments(text: bytes | bytearray) -> dict[str, Any]:
+    try:
+        return json.decode(text, type=dict[str, Any])
+    except (DecodeError, UnicodeError) as error:
+        raise InputError(f"the request must be one JSON object: {error}") from None
+    except RecursionError:
+        raise InputError("the request is nested too deeply") from None
+
+
+def request_of(verb: str, arguments: object) -> Request:
     _require_modest("type", verb)
     if verb not in VERBS:
         raise InputError(f"there is no verb {verb!a}; {suggest(verb, VERBS)}")

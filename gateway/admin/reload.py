@@ -54,6 +54,15 @@ class Reloader:
                     log.error("reload_refused", source=source, cause=str(error))
                 raise
 
+    async def add_a_seed_port(self) -> None:
+        """To a test venue that has none. The file is not read, since it may have been edited."""
+        async with self._one_at_a_time:
+            running = self.context.config
+            if (config := running.with_a_seed_port()) is not running:
+                self.role.require_ready_to_lead()
+                command = Configure(config.settings, config_difference(running, config), "a seed")
+                await self._apply(config, command, self.listeners.by_port)
+
     async def _reload(self, source: str, dry_run: bool) -> Row:
         # In a thread: a large file takes longer than trading should wait.
         config, report, warnings = await trio.to_thread.run_sync(
@@ -125,7 +134,7 @@ class Reloader:
 
 def _compare_with_file(running: Config, warned: set[str]) -> tuple[Config, Row, list[str]]:
     """The file's config, the report on it, and all its warnings, old and new."""
-    config = load_config(running.path)
+    config = load_config(running.path).keeping_seeds_of(running.settings)
     changes = config_difference(running, config)
     if fixed := [change for change in changes if change.startswith(NEEDING_A_RESTART)]:
         raise FileProblems(config.path, [f"{change}: this needs a restart" for change in fixed])

@@ -10,9 +10,10 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
-from msgspec import Meta, Struct, json
+from msgspec import Meta, Struct, json, to_builtins
 
 from engine.state.terms import MAX_SHARES, NEVER, BreakReason
+from gateway import limits
 from gateway.errors import InputError
 from gateway.hours import parse_time
 from gateway.venue.record import commands
@@ -21,12 +22,15 @@ from ouchgate_shared import control
 from ouchgate_shared.errors import BadRequest
 from protocol.prices import to_price
 
+FOR_TESTS = "needs a test venue: one with fault_injection, clock_control or http_control_password"
 PHASES = ("pre_market", "market", "post_market", "closed")
 Reason = StrEnum("Reason", [reason.name for reason in BreakReason])  # type: ignore[misc]
 # Shares, and a price: dollars as text, or an integer in $0.0001.
 Level = tuple[int, int | str]
 
-_Levels = Annotated[list[Level], Meta(max_length=control.MOST_LEVELS)]
+_Levels = Annotated[
+    list[Level], Meta(max_length=control.MOST_LEVELS, description="Such as 100@10.00,200@9.99.")
+]
 _Port = Annotated[str, Meta(description="The port's name.")]
 _Symbol = Annotated[str, Meta(description="A listed symbol.")]
 _Mpid = Annotated[str, Meta(description="The firm's identifier.")]
@@ -34,7 +38,7 @@ _Away = Annotated[str, Meta(description="The name of an [away] table.")]
 _OnlyPort = Annotated[str, Meta(description="Only this port's.")]
 _OnlySymbol = Annotated[str, Meta(description="Only in this symbol.")]
 _Limit = Annotated[int, Meta(ge=0, description="The most to list.")]
-_Seconds = Annotated[float, Meta(ge=0)]
+_Seconds = Annotated[float, Meta(ge=0, description="The longest wait.")]
 _PATIENCE = 10.0  # seconds
 _LONGEST_MOVE = 1e10  # seconds; the venue has a nearer limit, but this fits its integers
 
@@ -43,6 +47,7 @@ class Request(Struct, forbid_unknown_fields=True):
     only_looks: ClassVar = False  # so a standby answers it too
     settles_first: ClassVar = False  # if a test asks: it then follows all that clients have sent
     may_be_abandoned: ClassVar = False  # it only waits, for as long as its caller does
+    needs_a_test_venue: ClassVar = False
 
     def __post_init__(self) -> None:
         for name in {"symbol", "mpid", "leg"}.intersection(self.__struct_fields__):
@@ -102,7 +107,7 @@ class Orders(Request, tag="orders"):
 class ListOrders(Request, tag="oldest_orders"):
     """List open orders, oldest first, with remarks on pegs, reserves and slid orders."""
 
-    only_looks = True
+    only_looks = settles_first = True
     port: _OnlyPort | None = None
     symbol: _OnlySymbol | None = None
     limit: _Limit = 1000
@@ -122,7 +127,7 @@ class ListTrades(Request, tag="latest_trades"):
     The server holds the last 1,000 since it started or took over; `audit trades` has them all.
     """
 
-    only_looks = True
+    only_looks = settles_first = True
     port: _OnlyPort | None = None
     symbol: _OnlySymbol | None = None
     limit: _Limit = 100
@@ -136,6 +141,13 @@ class ListProblems(Request, tag="problems"):
     """Show what each port's client last got wrong, oldest first."""
 
     only_looks = settles_first = True
+    port: _OnlyPort | None = None
+
+
+class Messages(Request, tag="messages"):
+    """Show what a test venue's clients lately sent and heard, decoded, oldest first."""
+
+    only_looks = settles_first = needs_a_test_venue = True
     port: _OnlyPort | None = None
 
 
@@ -347,7 +359,9 @@ class Fault(Request, tag="fault"):
         Meta(
             description="delay: send each message late. silence: send nothing, not even heartbeats."
             " cut: close in mid-message. reject: reject the next order. gap: leave out FIX"
-            " messages. drop: leave out MoldUDP64 packets. clear: end the port's faults."
+            " messages. drop: leave out MoldUDP64 packets. lose: drop the next request unread,"
+            " and cut. refuse: refuse the next replace or cancel. duplicate: send the last FIX"
+            " report again. resend: ask a FIX client to resend. clear: end the port's faults."
         ),
     ]
     value: (
@@ -401,7 +415,7 @@ class AdvanceClock(Request, tag="advance_clock", kw_only=True):
 
 
 class Seed(Request, tag="seed"):
-    """Rest displayed orders from the port named `seed`."""
+    """Rest displayed orders from the port `seed`, which a test venue adds if it has none."""
 
     settles_first = True  # what a client has sent is ahead of these in time
     symbol: _Symbol = ""  # by default, the first
@@ -419,7 +433,9 @@ class Quote(Request, tag="quote"):
 
 
 class Reset(Request, tag="reset"):
-    """Lift halts, blocks and faults, begin a new day, and forget the problems so far."""
+    """Make a test venue as good as new: cancel all orders, and begin its first day again."""
+
+    needs_a_test_venue = True
 
 
 class Settle(Request, tag="settle"):
@@ -428,7 +444,24 @@ class Settle(Request, tag="settle"):
     may_be_abandoned = True
     bytes_sent: dict[str, int] = {}
     seconds: _Seconds = _PATIENCE
-    in_flight: bool = True  # also for other clients' bytes that have not arrived, which is slower
+    in_flight: bool = True  # also for other clients' bytes that have not arrived
+    insists: bool = True  # or else it is never refused, and only a test venue waits
+
+
+class WaitForLogin(Request, tag="wait_for_login"):
+    """Wait for a login since the port's last cut or kick, the new day or the restart."""
+
+    may_be_abandoned = True
+    port: _Port
+    count: Annotated[int, Meta(ge=0, description="Wait for so many in all instead.")] | None = None
+    seconds: _Seconds = _PATIENCE
+
+
+class WaitForQuotes(Request, tag="wait_for_quotes"):
+    """Wait until the present quotes of the away venues that answer are known."""
+
+    may_be_abandoned = True
+    seconds: _Seconds = _PATIENCE
 
 
 class AwaitFeed(Request, tag="await_feed"):
@@ -449,11 +482,16 @@ class LastUserRef(Request, tag="last_user_ref"):
 
 VERBS = {str(verb.__struct_config__.tag): verb for verb in Request.__subclasses__()}
 WHAT_HAS_ARRIVED = Settle(in_flight=False)
+IF_IT_IS_QUICK = Settle(seconds=limits.SETTLING_SECONDS, insists=False)
 
 
-def ask(data_dir: Path, request: Request, timeout: float | None = 60.0) -> Any:
+def ask(
+    data_dir: Path, request: Request, timeout: float | None = 60.0, settle: Settle | None = None
+) -> Any:
+    """`settle` comes first, if the verb should follow all that clients have sent."""
     try:
-        return control.ask(data_dir, json.encode(request), timeout)
+        line = json.encode(to_builtins(request) | {"settle": settle} if settle else request)
+        return control.ask(data_dir, line, timeout)
     except UnicodeEncodeError as error:
         raise BadRequest(f"{error.object!a} is not valid text") from None
 

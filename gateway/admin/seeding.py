@@ -7,15 +7,14 @@ from typing import NamedTuple
 
 from engine.state.terms import Side
 from gateway.admin.control import Answer
-from gateway.admin.requests import WHAT_HAS_ARRIVED, Cancel, Level, price_of
+from gateway.admin.reload import Reloader
+from gateway.admin.requests import FOR_TESTS, WHAT_HAS_ARRIVED, Cancel, Level, price_of
 from gateway.errors import InputError
-from gateway.server.role import Role
-from gateway.server.sequencer import Sequencer
 from gateway.text import token_text
 from gateway.venue.operator import require
 from gateway.venue.port import Port
 from gateway.venue.record.commands import Refused, Traffic
-from ouchgate_shared.control import SEED_PORT, SEED_REFUSED
+from ouchgate_shared.seeds import SEED_PORT, SEED_REFUSED
 from protocol import ouch42
 from protocol.soup import packets
 from protocol.table import OUCH42
@@ -29,13 +28,16 @@ class _Seed(NamedTuple):
 
 
 class Seeder:
-    def __init__(self, sequencer: Sequencer, role: Role, answer: Answer) -> None:
-        self._sequencer = sequencer
-        self._role = role
+    def __init__(self, reloader: Reloader, answer: Answer) -> None:
+        self._reloader = reloader
+        self._sequencer = reloader.context.sequencer
+        self._role = reloader.role
         self._answer = answer
 
     async def seed(self, symbol: str, bids: list[Level], offers: list[Level]) -> None:
-        for seed in _seeds(symbol, "B", bids) + _seeds(symbol, "S", offers):
+        seeds = _seeds(symbol, "B", bids) + _seeds(symbol, "S", offers)
+        await self._reloader.add_a_seed_port()
+        for seed in seeds:
             await self._enter(seed)
 
     async def quote(
@@ -46,6 +48,7 @@ class Seeder:
         In this order, new seeds never trade with old ones, and each best price moves once.
         """
         require("symbol", symbol, self._sequencer.venue.state.securities)
+        await self._reloader.add_a_seed_port()
         shards = self._port().account.orders.shards
         old = [o for shard in shards for o in shard.values() if o.security.symbol == symbol]
         old.sort(key=attrgetter("price"))
@@ -88,8 +91,10 @@ class Seeder:
 
     def _port(self) -> Port:
         port = self._sequencer.venue.port_named.get(SEED_PORT)
-        if port is None or port.settings.speaks is not OUCH42:
-            raise Refused(f"seeding needs an {OUCH42.title} port named {SEED_PORT}")
+        if port is None:
+            raise Refused(f"seeding {FOR_TESTS}")
+        if port.settings.speaks is not OUCH42:
+            raise Refused(f"seeding needs the port named {SEED_PORT} to speak {OUCH42.title}")
         if port.account.disabled:
             raise Refused(f"the port named {SEED_PORT} is disabled")
         return port

@@ -1,38 +1,41 @@
-"""Waits until the venue is idle, so that a test can prove that no more messages are coming."""
+"""What a test waits for, in place of sleeping: an idle venue, a login, and away quotes."""
 
-from collections.abc import Collection
+import select
+from collections.abc import Container
 from contextlib import suppress
-from pathlib import Path
 
 import trio
 
 from gateway.admin import views
-from gateway.admin.requests import Settle
+from gateway.admin.requests import Settle, WaitForLogin, WaitForQuotes
+from gateway.initiator.errors import ClientError
+from gateway.initiator.soup import find_head
 from gateway.router.router import Router
+from gateway.server.context import ServerContext
 from gateway.server.listeners import Listeners
 from gateway.server.net.client_socket import ClientSocket
+from gateway.server.net.in_flight import has_bytes_in_flight
 from gateway.server.sequencer import Sequencer
+from gateway.venue.operator import require
 from gateway.venue.port import Port
 from gateway.venue.record.commands import Refused
 from gateway.venue.translators.fix.sequence import FixSequence
 
 _POLL_SECONDS = 0.001
-_TCP_TABLES = Path("/proc/net/tcp"), Path("/proc/net/tcp6")
-_LISTENING = "0A"
 
 
 async def settle(listeners: Listeners, router: Router, request: Settle) -> dict[str, int]:
     """Returns each port's last sequence number."""
     context, sequencer, sent = listeners.context, listeners.context.sequencer, request.bytes_sent
     with trio.move_on_after(request.seconds):
-        uncounted = {number for port, number in listeners.tcp_ports().items() if port not in sent}
-        if request.in_flight and uncounted:
-            await _wait_until_read(uncounted)
         while True:
             clients = [
                 (port, client) for port, clients in context.holders.items() for client in clients
             ]
             is_read = all(_is_idle(client, sent.get(port)) for port, client in clients)
+            is_read = is_read and not (
+                request.in_flight and _is_anything_on_its_way(listeners, sent)
+            )
             is_held = any(lane.is_held for lane in sequencer.scheduler.lanes.values())
             if is_read and not (sequencer.scheduler.waiting or is_held):
                 await sequencer.catch_up()
@@ -44,6 +47,26 @@ async def settle(listeners: Listeners, router: Router, request: Settle) -> dict[
     awaited = ", ".join(sorted(sequencer.venue.away_market.awaited))
     state = f"waiting for away venue {awaited}" if awaited else "busy"
     raise Refused(f"the venue was still {state} after {request.seconds:g} s")
+
+
+async def wait_for_login(context: ServerContext, request: WaitForLogin) -> None:
+    port, logins = request.port, context.logins
+    require("port", port, context.config.settings.ports)
+    wanted = logins.next_number(port) if request.count is None else request.count
+    with trio.move_on_after(request.seconds):
+        return await logins.wait_for(port, wanted)
+    words = f"port {port} has had {logins.counts[port]} logins, and no login number {wanted}"
+    raise Refused("; ".join([words, *(row["problem"] for row in context.problems.rows(port, 3))]))
+
+
+async def wait_for_quotes(router: Router, request: WaitForQuotes) -> None:
+    until = trio.current_time() + request.seconds
+    for name, away in list(router.aways.items()):
+        with trio.move_on_at(until) as waiting, suppress(ClientError):  # it is not running
+            session, head = await find_head(away.feed.connect)
+            await away.wait_for_feed(session, head - 1)
+        if waiting.cancelled_caught:
+            raise Refused(f"{name} is not up to date: {away.trouble or 'its feed is behind'}")
 
 
 def _last_number(sequencer: Sequencer, port: Port) -> int:
@@ -58,28 +81,15 @@ def _is_idle(client: ClientSocket, sent: int | None) -> bool:
     return arrived and client.is_listening
 
 
-async def _wait_until_read(tcp_ports: Collection[int]) -> None:
-    """Our own sockets do not show all that a client has sent. Nagle's algorithm keeps a small write
-    in the client's for up to 40 ms, and a connection may not be accepted yet. Linux lists both.
-
-    Each socket need be seen empty only once, so a client that never stops cannot keep us.
-    """
-    for at_the_venue in False, True:
-        busy = await trio.to_thread.run_sync(_holding_bytes, tcp_ports, at_the_venue)
-        while busy:
-            await trio.sleep(2 * _POLL_SECONDS)
-            busy &= await trio.to_thread.run_sync(_holding_bytes, tcp_ports, at_the_venue)
-
-
-def _holding_bytes(tcp_ports: Collection[int], at_the_venue: bool) -> set[tuple[str, str]]:
-    """The venue's sockets with unread input, or else its clients' with undelivered output."""
-    found = set()
-    for table in _TCP_TABLES:
-        with suppress(OSError):
-            for line in table.read_text().splitlines()[1:]:
-                _, local, remote, state, queues, _ = line.split(maxsplit=5)
-                undelivered, unread = queues.split(":")
-                end, queue = (local, unread) if at_the_venue else (remote, undelivered)
-                if int(queue, 16) and int(end[-4:], 16) in tcp_ports and state != _LISTENING:
-                    found.add((local, remote))
-    return found
+def _is_anything_on_its_way(listeners: Listeners, counted: Container[str]) -> bool:
+    """It may be in a client's own socket, or on a connection that has not logged in yet, or that
+    we have not even accepted."""
+    unaccepted = select.poll()
+    for port, (listener, _) in listeners.by_port.items():
+        if port not in counted:
+            unaccepted.register(listener.sock, select.POLLIN)
+    return bool(unaccepted.poll(0)) or any(
+        has_bytes_in_flight(client.sock) or not _is_idle(client, None)
+        for client, port in listeners.accepted.items()
+        if port not in counted and not client.cause
+    )

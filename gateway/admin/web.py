@@ -1,10 +1,8 @@
-"""`/healthz`, `/metrics` and the status page. Read-only."""
+"""`/healthz`, `/metrics` and the status page, which only look; and the way to `/control`."""
 
-from base64 import b64decode
 from importlib.resources import files
 from urllib.parse import parse_qs, urlsplit
 
-import structlog
 import trio
 from msgspec import Raw, json
 from prometheus_client import CONTENT_TYPE_LATEST
@@ -12,18 +10,16 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from gateway.address import Address
 from gateway.admin import activity, views
 from gateway.admin.answers import Admin
-from gateway.admin.http import TEXT, CpuShares, HttpServer, Request, Response, SharedAnswer
+from gateway.admin.http import JSON, TEXT, CpuShares, HttpServer, Request, Response, SharedAnswer
+from gateway.admin.http_control import control, is_for_control
+from gateway.admin.http_login import refusal_of_login
 from gateway.admin.metrics import Metrics
 from gateway.config.exposure import is_loopback
 from gateway.config.pairs import who_trades_with_whom
-from gateway.config.settings import Settings
-from gateway.server.net.pending_logins import WRONG_CREDENTIALS
+from gateway.config.settings import PAGE, Settings
 from gateway.server.net.sockets import bind
 from gateway.text import Row
 
-log = structlog.get_logger()
-
-_JSON = "application/json"
 _FILE_KINDS = {"html": "text/html; charset=utf-8", "css": "text/css", "js": "text/javascript"}
 _PROBLEMS = 50
 
@@ -33,6 +29,7 @@ class Site:
         self.admin = admin
         self.metrics = Metrics(admin)
         self.shares = CpuShares()
+        self.server = HttpServer(self.respond, self.shares, admin.context)
         self._files = {
             f"/{file.name.removesuffix('index.html')}": Response(200, kind, file.read_bytes())
             for file in (files("gateway.admin") / "page").iterdir()
@@ -48,43 +45,39 @@ class Site:
     async def respond(self, request: Request) -> Response:
         if not self._is_our_name(request):
             return Response(421, TEXT, b"unknown Host; add the name to venue.http_names\n")
+        if is_for_control(request):
+            return await control(self.admin, self.server, request)
         if request.path != "/healthz" and (refusal := self._refusal(request)):
             return refusal
         if request.method not in ("GET", "HEAD"):
-            return Response(405, TEXT, b"this site is read-only\n")
+            return Response(405, TEXT, b"only /control takes anything but GET and HEAD\n")
         match request.path:
             case "/healthz":
                 return self._health(request.query == "role=leader")
             case "/metrics":
                 return Response(200, CONTENT_TYPE_LATEST, await self._metrics.get())
             case "/config.json":
-                return Response(200, _JSON, await self._config.get())
+                return Response(200, JSON, await self._config.get())
             case "/state.json":
                 ports, problems = Raw(await self._ports.get()), Raw(await self._problems.get())
                 async with self.shares.large.turn():
                     state = self._state(parse_qs(request.query), ports, problems)
-                    return Response(200, _JSON, json.encode(state))
+                    return Response(200, JSON, json.encode(state))
         return self._files.get(request.path, Response(404, TEXT, b"not found\n"))
 
     def _refusal(self, request: Request) -> Response | None:
         context = self.admin.context
-        if not (password := context.config.http_password):
+        if not context.config.http_password:
             if request.path == "/metrics" or is_loopback(context.config.settings.venue.http_host):
                 return None
             return Response(403, TEXT, b"off loopback, the page needs venue.http_password\n")
-        if not request.authorization:  # a browser's first try, which is no guess
-            return Response(401, TEXT, b"this needs the venue's http_password\n")
-        given = "", _password_in(request.authorization)
-        if cause := context.pending_logins.check_login("", request.client, given, ("", password)):
-            log.info("http_login_failed", peer=request.client, cause=cause)
-            return Response(401 if cause == WRONG_CREDENTIALS else 429, TEXT, f"{cause}\n".encode())
-        return None
+        return refusal_of_login(context, request, PAGE)
 
     def _health(self, must_lead: bool) -> Response:
         role = self.admin.role
         well = not role.trouble and (role.leading or not must_lead)
         report = {"status": "ok" if well else "unavailable", **role.summary()}
-        return Response(200 if well else 503, _JSON, json.encode(report))
+        return Response(200 if well else 503, JSON, json.encode(report))
 
     async def _render_metrics(self) -> bytes:
         pieces, done = self.metrics.render(), list[bytes]()
@@ -125,7 +118,7 @@ class Site:
     def _is_our_name(self, request: Request) -> bool:
         """Without this check, any site could read the page by pointing its own name at us."""
         try:
-            name = urlsplit(f"//{request.host}").hostname
+            name = urlsplit(f"//{request.headers.get('host', '')}").hostname
         except ValueError:
             return False
         venue = self.admin.context.config.settings.venue
@@ -133,18 +126,8 @@ class Site:
         return name in [known.lower() for known in ours]
 
 
-def _password_in(authorization: bytes) -> str:
-    scheme, _, encoded = authorization.partition(b" ")
-    try:
-        login = b64decode(encoded) if scheme.lower() == b"basic" else b""
-    except ValueError:
-        return ""
-    return login.partition(b":")[2].decode("latin-1")
-
-
 async def serve_web(site: Site, task_status: trio.TaskStatus[int]) -> None:
-    context = site.admin.context
-    venue, server = context.config.settings.venue, HttpServer(site.respond, site.shares, context)
+    venue = site.admin.context.config.settings.venue
     with bind("venue.http_port", Address(venue.http_host, venue.http_port or 0)) as sock:
         task_status.started(sock.getsockname()[1])
-        await server.serve(sock)
+        await site.server.serve(sock)

@@ -1,5 +1,6 @@
 """`ctl`: operate a running venue. Each command is a verb, with a way to show its result."""
 
+import re
 import sys
 from collections.abc import Callable
 from datetime import datetime
@@ -23,6 +24,7 @@ from gateway.cli.output import (
     print_wrapped,
     without_blank,
 )
+from gateway.errors import InputError
 from gateway.text import Row, printable
 
 app = typer.Typer(
@@ -177,6 +179,19 @@ def _show_problems(rows: list[Row], _: requests.ListProblems) -> None:
         print("None.")
 
 
+def _show_messages(rows: list[Row], _: requests.Messages) -> None:
+    for row in rows:
+        fields = [f"{name}={value!a}" for name, value in row["fields"].items() if value != ""]
+        words = [_time(row["time"]), row["port"], f"{row['direction']:5}", row["type"], *fields]
+        print(printable(" ".join(words)))
+    if not rows:
+        print("None.")
+
+
+def _show_done(_result: object, _: requests.Request) -> None:
+    print("Done.")
+
+
 def _show_reload(result: Row, asked: requests.Reload) -> None:
     for change in result["changes"]:
         print(printable(change))
@@ -219,25 +234,53 @@ def _offer(
     verb: type[requests.Request],
     show: Callable[[Any, Any], None] = _show_action,
     timeout: float | None = 60.0,
+    bare: type[requests.Request] | None = None,
     **defaults: Any,
 ) -> None:
     """`usage` is the command's name and its arguments, with optional ones in brackets. The verb's
-    other described fields are its options. `defaults` take the place of the verb's own."""
+    other described fields are its options. `defaults` take the place of the verb's own.
+    `bare` is another verb, which the command means if it is given nothing."""
     name, *words = usage.split()
 
     def command(config: ConfigFile, data_dir: DataDir, as_json: AsJson, **given: Any) -> None:
-        request = verb(**defaults | given)
-        result = requests.ask(find_data_dir(config, data_dir), request, timeout)
-        print_json(result) if as_json else show(result, request)
+        given = {key: value for key, value in given.items() if value is not None}
+        given |= {side: _levels(given[side]) for side in given.keys() & {"bids", "offers"}}
+        if bare and not given:
+            request = bare()
+        elif missing := [f.name for f in fields(verb) if f.required and f.name not in given]:
+            word = missing[0].upper()
+            raise InputError(f"{name} needs {word if f'[{word}]' in words else '--' + missing[0]}")
+        else:
+            request = verb(**defaults | given)
+        patience = None if request.may_be_abandoned else timeout  # a wait has its own limit
+        folder = find_data_dir(config, data_dir)
+        result = requests.ask(folder, request, patience, requests.IF_IT_IS_QUICK)
+        shown: Callable[[Any, Any], None] = show if isinstance(request, verb) else _show_done
+        print_json(result) if as_json else shown(result, request)
 
-    own = [_parameter(f, words, defaults.get(f.name, f.default)) for f in fields(verb)]
+    own = [
+        _parameter(
+            f, words, None if bare or f.default_factory is list else defaults.get(f.name, f.default)
+        )
+        for f in fields(verb)
+    ]
     shared = [
         Parameter("config", Parameter.KEYWORD_ONLY, default=None),
         Parameter("data_dir", Parameter.KEYWORD_ONLY, default=None),
         Parameter("as_json", Parameter.KEYWORD_ONLY, default=False),
     ]
     command.__signature__ = Signature([*filter(None, own), *shared])  # type: ignore[attr-defined]
-    app.command(name, help=verb.__doc__)(command)
+    alone = f"\n\nWith no {words[0].strip('[]')}: {bare.__doc__}" if bare else ""
+    app.command(name, help=f"{verb.__doc__}{alone}")(command)
+
+
+def _levels(written: str) -> list[requests.Level]:
+    found = [
+        re.fullmatch(r"([0-9]{1,18})@(\S+)", each) for each in written.replace(",", " ").split()
+    ]
+    if not all(found):
+        raise InputError(f"{written!a} must be shares at prices, such as 100@10.00,200@9.99")
+    return [(int(level[1]), level[2]) for level in found if level]
 
 
 def _parameter(field: FieldInfo, words: list[str], default: object) -> Parameter | None:
@@ -256,7 +299,7 @@ def _parameter(field: FieldInfo, words: list[str], default: object) -> Parameter
         field.name,
         Parameter.KEYWORD_ONLY,
         default=Parameter.empty if word in words or default is NODEFAULT else default,
-        annotation=Annotated[str if isinstance(kind, UnionType) else kind, typed],
+        annotation=Annotated[str if get_origin(kind) in (UnionType, list) else kind, typed],
     )
 
 
@@ -278,9 +321,15 @@ _offer("cancel", requests.Cancel)
 _offer("break MATCH", requests.BreakTrade, timeout=None)  # the day's journal is searched
 _offer("away-off VENUE", requests.AwayOff)
 _offer("away-on VENUE", requests.AwayOn)
-_offer("settle LEG", requests.ResolveLeg)
+_offer("settle [LEG]", requests.ResolveLeg, bare=requests.Settle)
 _offer("fault PORT KIND [VALUE]", requests.Fault)
 _offer("advance-clock [SECONDS]", requests.AdvanceClock)
+_offer("seed [SYMBOL]", requests.Seed, _show_done)
+_offer("quote [SYMBOL]", requests.Quote, _show_done)
+_offer("messages [PORT]", requests.Messages, _show_messages)
+_offer("wait-for-login PORT", requests.WaitForLogin, _show_done)
+_offer("wait-for-quotes", requests.WaitForQuotes, _show_done)
+_offer("reset", requests.Reset, _show_done)
 _offer("snapshot", requests.Snapshot)
 _offer("stream", requests.ShowNatsStream, _show_nats_stream)
 _offer("end-day", requests.EndDay)

@@ -81,7 +81,7 @@ class OwnFile:
             self._is_applied = False
             self._memory.compare(own.settings, journalled)
             config = takeover_config(own, journalled)
-            if changes := difference(config.settings, own.settings):
+            if changes := difference(config.settings, own.keeping_seeds_of(journalled).settings):
                 log.warning("config_file_not_applied", until="ouchgate ctl reload", changes=changes)
         if journalled is None:  # the stream may have been made anew beside an old bucket
             put = partial(self._passwords.put_in_force, config, is_a_change=False)

@@ -50,6 +50,10 @@ class _Guard(NamedTuple):
     value: str | bytes  # a password; or hashes, where there is no secret
 
 
+def _guard_of(owner: str, value: str | bytes) -> _Guard:
+    return _Guard(owner, password_key(owner)[1], value)
+
+
 @dataclass
 class _Reading:
     """A page, and this node's own guards that belong on it, with their hashes."""
@@ -89,7 +93,7 @@ class Passwords:
     async def outdated(self, config: Config) -> list[str]:
         """The keys that are not as the leader's. Asking early saves a takeover the hashing."""
         return [
-            f"{guard.table}.{guard.key}"
+            f"{password_key(guard.table)[0]}.{guard.key}"
             for reading in await self._read(self._guards(config))
             for name, guard in reading.guards.items()
             if reading.history(name)[0] != reading.ours[name]
@@ -163,7 +167,7 @@ class Passwords:
             page[table] = _Guard(table, "password", config.passwords.get(table, "").upper())
             page[f"{table} CA"] = _Guard(table, "tls_ca", authorities.get(table, b""))
         pages[_OTHER_PAGE] = {
-            table: _Guard(table, password_key(table), password)
+            table: _guard_of(table, password)
             for table, password in config.passwords.items()
             if _is_asked_by_a_standby(table)
         }
@@ -180,9 +184,7 @@ class Passwords:
             except (DecodeError, UnicodeError):  # there is none yet
                 page = _Page()
             if key == _OTHER_PAGE:  # only a port's settings say whether it has a password
-                guards = {
-                    name: _Guard(name, password_key(name), b"") for name in page.hashes
-                } | guards
+                guards = {name: _guard_of(name, b"") for name in page.hashes} | guards
             ours = await trio.to_thread.run_sync(
                 self._hash_all, guards, page.salt, abandon_on_cancel=True
             )

@@ -53,6 +53,7 @@ def shared_part(settings: Settings) -> Settings:
             tls_client_ca="set" if port.tls_client_ca else "",
         )
         for name, port in settings.ports.items()
+        if not port.is_built_in
     }
     venue = _with_own_keys(settings.venue, VenueSettings(symbols=()))
     return replace(settings, venue=venue, journal=JournalSettings(), ports=ports)

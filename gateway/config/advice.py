@@ -29,6 +29,8 @@ def warnings_for(config: Config) -> list[str]:
         found += _never_agreeing(firm, stamps)
     used = {mpid for port in settings.ports.values() for mpid in port.mpids}
     found += [f"firms.{mpid} applies to no port" for mpid in settings.firms if mpid not in used]
+    if config.http_control_password and settings.venue.http_port is None:
+        found.append("venue.http_control_password serves nothing without venue.http_port")
     # A test's venue is short-lived, and its day should not end at whatever time the test runs.
     is_for_a_test = settings.venue.clock_control and not config.names_hours
     found += _missing_closes(settings)

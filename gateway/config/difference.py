@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from gateway import limits
 from gateway.config.document import FileProblems
 from gateway.config.keys import IN_DOLLARS, password_key
-from gateway.config.settings import Config, Settings, SymbolSettings
+from gateway.config.settings import CONTROL, PAGE, Config, Settings, SymbolSettings
 from gateway.text import some_of
 from protocol.prices import format_dollars
 
@@ -53,9 +53,9 @@ def require_same_spellings(config: Config, symbols: Iterable[str]) -> None:
 def config_difference(before: Config, after: Config) -> tuple[str, ...]:
     lasting = _logins(before.settings) & _logins(after.settings)
     passwords = [
-        f"{table}.{password_key(table)}: changed"
-        for table in before.passwords | after.passwords
-        if before.passwords.get(table) != after.passwords.get(table) and table in lasting
+        f"{'.'.join(password_key(owner))}: changed"
+        for owner in before.passwords | after.passwords
+        if before.passwords.get(owner) != after.passwords.get(owner) and owner in lasting
     ]
     renewed = [
         f"{table}: the TLS files have changed"
@@ -67,7 +67,7 @@ def config_difference(before: Config, after: Config) -> tuple[str, ...]:
 
 def _logins(settings: Settings) -> set[str]:
     away = {f"away.{name}.{link}" for name in settings.away for link in ("orders", "quotes")}
-    return {f"ports.{name}" for name in settings.ports} | away | {"journal", "venue"}
+    return {f"ports.{name}" for name in settings.ports} | away | {"journal", PAGE, CONTROL}
 
 
 def _differences(key: str, old: Any, new: Any) -> Iterator[str]:

@@ -153,7 +153,10 @@ class Document:
 
 def _may_be_secret(key: str) -> bool:
     secrets = ["password", "password_file", "secret", "pass", "pwd", "nats", "token"]
-    return not key.endswith("_env") and bool(get_close_matches(key.strip()[:80].lower(), secrets))
+    plain = key.strip()[:80].lower().removeprefix("http_control_")  # or no word would be close
+    return not key.endswith("_env") and bool(
+        "password" in plain or get_close_matches(plain, secrets)
+    )
 
 
 def _may_hold_secret(value: Any) -> bool:

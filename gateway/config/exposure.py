@@ -6,7 +6,8 @@ from ipaddress import IPv4Network, IPv6Network, collapse_addresses, ip_address, 
 from pathlib import Path
 
 from gateway.address import parse_address
-from gateway.config.settings import Config, PortSettings
+from gateway.config.keys import password_key
+from gateway.config.settings import CONTROL, PAGE, Config, PortSettings
 
 _SAMPLE_PASSWORDS = {"secret", "password", "changeme", "test"}
 _SHORTEST_PREFIX = 7  # that of fc00::/7, the widest private network; nobody owns more
@@ -16,11 +17,12 @@ def open_doors(config: Config) -> Iterator[str]:
     venue = config.settings.venue
     for name in config.settings.ports:
         yield from filter(None, [open_port(config, name), open_requests(config, name)])
-    if config.http_password.lower() in _SAMPLE_PASSWORDS and not is_loopback(venue.http_host):
-        yield (
-            f"venue.http_password is a sample password, and venue.http_host {venue.http_host} is"
-            " not loopback; choose one of your own"
-        )
+    for owner in () if is_loopback(venue.http_host) else (PAGE, CONTROL):
+        if config.passwords.get(owner, "").lower() in _SAMPLE_PASSWORDS:
+            yield (
+                f"{'.'.join(password_key(owner))} is a sample password, and venue.http_host"
+                f" {venue.http_host} is not loopback; choose one of your own"
+            )
 
 
 def open_port(config: Config, name: str) -> str:
@@ -28,7 +30,7 @@ def open_port(config: Config, name: str) -> str:
     host, port = config.settings.venue.host, config.settings.ports[name]
     password = config.password_of(name).lower()
     is_guarded = port.tls_client_ca or (password and password not in _SAMPLE_PASSWORDS)
-    if is_guarded or is_loopback(host) or _keeps_strangers_out(port):
+    if is_guarded or port.is_built_in or is_loopback(host) or _keeps_strangers_out(port):
         return ""
     return (
         f"ports.{name} has {'a sample' if password else 'no'} password, and venue.host {host} is"
@@ -60,6 +62,8 @@ def _keeps_strangers_out(port: PortSettings) -> bool:
 def exposed_secrets(config: Config) -> Iterator[str]:
     yield from _exposed_ports(config)
     yield from _exposed_links(config)
+    if config.http_password and config.http_password == config.http_control_password:
+        yield "venue.http_control_password is the page's too, so its readers can wipe the day"
     for path, key in {path: key for key, path in config.secret_files.items()}.items():
         if _anyone_can_read(path):
             yield f"{key}: every user of this machine can read {path}; use chmod o-r"

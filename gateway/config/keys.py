@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import fields
 
 from gateway.config import settings, values
-from gateway.config.settings import TRADING, Key
+from gateway.config.settings import CONTROL, PAGE, TRADING, Key
 from protocol.table import Protocol
 
 Password = Annotated[str, Key(values.credential)]
@@ -35,6 +35,8 @@ class _Venue:
     #: For the status page and metrics, of up to 64 characters. Off loopback, the page is served
     #: only with one.
     http_password: Password
+    #: Turns on `POST /control/VERB`, for tests. Whoever has it can wipe the day.
+    http_control_password: Password
 
 
 class _Journal:
@@ -52,8 +54,10 @@ class _AwayLogin:
     password: Password
 
 
-def password_key(table: str) -> str:
-    return "http_password" if table == "venue" else "password"
+def password_key(owner: str) -> tuple[str, str]:
+    """The table and the key of one of `Config.passwords`."""
+    venues = {PAGE: "http_password", CONTROL: "http_control_password"}
+    return ("venue", venues[owner]) if owner in venues else (owner, "password")
 
 
 TOP = dict.fromkeys(settings.Settings.__struct_fields__, values.anything)

@@ -22,9 +22,11 @@ from gateway.config.exposure import is_loopback, open_doors
 from gateway.config.listing import read_listing
 from gateway.config.password_file import read_password
 from gateway.config.settings import (
+    CONTROL,
     DEFAULT_DATA_DIR,
     METHODS,
     ONLY_SINCE_2024,
+    PAGE,
     PRESET,
     Config,
     Settings,
@@ -89,7 +91,8 @@ class _Loader(Document):
         not_wanted = {"schedule"} if "hours" in self.venue else set()
         self._apply_preset(self.venue, set(keys.VENUE) - not_wanted)
         listing = read_listing(self, top, self.venue)
-        self._take_password("venue", dict(self.venue), self.venue, optional=True)
+        for owner in PAGE, CONTROL:
+            self._take_password(owner, dict(self.venue), self.venue, optional=True)
         self._claim(self.tcp_ports, "venue", "http_port", self.venue.get("http_port", 0))
         if "clock_start" in self.venue and not self.venue.get("clock_control"):
             self.refuse(
@@ -331,9 +334,10 @@ class _Loader(Document):
             why = f"{taken[number]} listens there too; each needs its own number"
             self.refuse(where, key, number, why)
 
-    def _take_password(self, where: str, raw: Table, table: Table, optional: bool = False) -> bool:
+    def _take_password(self, owner: str, raw: Table, table: Table, optional: bool = False) -> bool:
         """Move the password out of the settings, which are journalled. False if there is none."""
-        named = _, env_key, file_key = [keys.password_key(where) + e for e in ("", "_env", "_file")]
+        where, plain_key = keys.password_key(owner)
+        named = _, env_key, file_key = [plain_key + ending for ending in ("", "_env", "_file")]
         password, variable, file = (table.pop(key, None) for key in named)
         given = [key for key in named if key in raw]
         if len(given) > 1 or not (given or optional):
@@ -353,7 +357,7 @@ class _Loader(Document):
                 why = str(error) if variable in os.environ else "is not set"
                 self.refuse(where, env_key, variable, f"that environment variable {why}")
         if password is not None:
-            self.passwords[where] = password
+            self.passwords[owner] = password
         return bool(given)
 
     def _check_soup_login(self, where: str, table: Table) -> None:

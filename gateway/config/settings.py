@@ -6,12 +6,12 @@ stands for what the parser takes, and `Default:` is for what the field's own def
 `Settings` is stored in journals: it holds no secret, and a new field needs a default.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from ipaddress import ip_address, ip_network
 from pathlib import Path
 from typing import Annotated, Any
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from engine.state.aiq import AiqLevel, Method, Stamp
 from engine.state.terms import DOLLAR, MAX_SHARES, ROUTING_OPTIONS, Route, looks_here_first
@@ -20,6 +20,7 @@ from gateway.config import values
 from gateway.config.tls import Certificate
 from gateway.config.values import Parser, choice, flag, list_of, path_in, whole_number
 from gateway.hours import ALWAYS, EASTERN
+from ouchgate_shared.seeds import SEED_MPID, SEED_PORT
 from protocol.table import DEFAULT, GLIMPSE50, ITCH50, OUCH42, OUCH50, PROTOCOLS, Protocol
 
 METHODS = {method.name.lower(): method for method in Method}
@@ -27,6 +28,7 @@ AIQ_LEVELS = {level.name.lower(): level for level in AiqLevel}
 ONLY_SINCE_2024 = ("decrement_no_details", "use_remover", "affiliate", "any")  # methods and levels
 DEFAULT_DATA_DIR = "data"
 DEFAULT_COMP_ID = "INET"
+PAGE, CONTROL = "venue", "control"  # the owners of the two HTTP passwords
 _USUAL_TIER = 2
 _NASDAQ_TIERS = "Q", "G", "S"
 _PROTECTIONS = ("luld", "reg_sho", "limit_order")
@@ -292,6 +294,11 @@ class PortSettings(Struct, frozen=True, kw_only=True):
         return self.speaks.is_feed
 
     @property
+    def is_built_in(self) -> bool:
+        """The seed port that a test venue gives itself. It is in no file, and does not listen."""
+        return not self.username
+
+    @property
     def follows_nasdaq(self) -> bool:
         return self.dialect == "nasdaq"
 
@@ -432,7 +439,7 @@ class Settings(Struct, frozen=True, kw_only=True):
 class Config:
     path: Path
     settings: Settings
-    passwords: dict[str, str] = field(repr=False)  # by table, such as "ports.port1"
+    passwords: dict[str, str] = field(repr=False)  # by owner, such as "ports.port1" or PAGE
     certificates: dict[str, Certificate] = field(default_factory=dict)  # by table, too
     secret_files: dict[str, Path] = field(default_factory=dict)  # by key, with its table
     names_hours: bool = False  # and does not just take the default
@@ -453,7 +460,31 @@ class Config:
 
     @property
     def http_password(self) -> str:
-        return self.passwords.get("venue", "")
+        return self.passwords.get(PAGE, "")
+
+    @property
+    def http_control_password(self) -> str:
+        return self.passwords.get(CONTROL, "")
+
+    @property
+    def is_for_tests(self) -> bool:
+        venue = self.settings.venue
+        return venue.fault_injection or venue.clock_control or CONTROL in self.passwords
+
+    def with_a_seed_port(self) -> "Config":
+        settings = self.settings
+        if SEED_PORT in settings.ports or not self.is_for_tests:
+            return self
+        keys = PRESET.keys() & PortSettings.__struct_fields__ if settings.venue.preset else ()
+        preset: dict[str, Any] = {key: PRESET[key] for key in keys}
+        port = PortSettings(listen=0, username="", mpid=SEED_MPID, **preset)
+        ports = settings.ports | {SEED_PORT: port}
+        return replace(self, settings=structs.replace(settings, ports=ports))
+
+    def keeping_seeds_of(self, before: Settings) -> "Config":
+        """So that a reload or a restart does not cancel them."""
+        port = before.ports.get(SEED_PORT)
+        return self.with_a_seed_port() if port and port.is_built_in else self
 
     def away_passwords(self, name: str) -> tuple[str, str]:
         """For its orders, and for its quotes."""

@@ -8,13 +8,15 @@ import trio
 
 from gateway import limits
 from gateway.config.settings import Config
-from gateway.server.net.client_socket import ClientSocket
+from gateway.server.net.client_socket import ClientSocket, Tap
 from gateway.server.net.faults import WireFaults
+from gateway.server.net.logins import Logins
 from gateway.server.net.outbox import Writer
 from gateway.server.net.pending_logins import PendingLogins
 from gateway.server.output.masking import mask_run_on_fields
 from gateway.server.output.problems import Problems
 from gateway.server.output.trace import Trace
+from gateway.server.output.transcript import Transcript
 from gateway.server.role import LeaseTerm
 from gateway.server.sequencer import Sequencer
 from gateway.venue.port import Port
@@ -24,6 +26,8 @@ from gateway.venue.record.commands import Disconnect
 class ServerContext:
     def __init__(self, config: Config, sequencer: Sequencer, term: LeaseTerm) -> None:
         self.trace: Trace | None = None
+        self.transcript = Transcript()
+        self.logins = Logins()
         self.config = config
         self.sequencer = sequencer
         self.pending_logins = PendingLogins()
@@ -41,6 +45,13 @@ class ServerContext:
         self.problems.add(
             port, peer or self._last_peer.get(port, ""), kind, mask_run_on_fields(words), self.trace
         )
+
+    def taps_for(self, port: str) -> tuple[Tap, Tap] | None:
+        traced = self.trace.taps(port, self.config) if self.trace else None
+        kept = self.transcript.taps(port, self.config) if self.config.is_for_tests else None
+        if not (traced and kept):
+            return traced or kept
+        return _both(traced[0], kept[0]), _both(traced[1], kept[1])
 
     async def wait_until_free(self, port: str) -> None:
         """Give a connection that its client has just dropped the time to be noticed and to end."""
@@ -71,6 +82,7 @@ class ServerContext:
     def holding(self, port: Port, client: ClientSocket) -> Iterator[None]:
         venue = self.sequencer.venue
         self.holders[port.name].append(client)
+        self.logins.add(port.name)
         self._last_peer[port.name] = client.host
         try:
             yield
@@ -86,3 +98,11 @@ class ServerContext:
                 scheduler.post(port.name, (Disconnect(port.number), venue))
             self.holders[port.name].remove(client)
             client.gone.set()
+
+
+def _both(first: Tap, second: Tap) -> Tap:
+    def tap(data: bytes) -> None:
+        first(data)
+        second(data)
+
+    return tap

@@ -53,8 +53,9 @@ def bind_ports(
         destinations = look_up(settings, _molds_of(current).values())
     planned: ListenerByPort = {}
     spare, causes = {tcp.tcp_port: tcp for tcp, _ in current.values()}, []
+    ports = {name: port for name, port in settings.ports.items() if not port.is_built_in}
     # Fixed numbers first, so that a port with `listen = 0` is not given one of them.
-    for name, port in sorted(settings.ports.items(), key=lambda item: not item[1].listen):
+    for name, port in sorted(ports.items(), key=lambda item: not item[1].listen):
         tcp_port = port.listen or (current[name].tcp.tcp_port if name in current else 0)
         if tcp_port in spare:
             planned[name] = PortSockets(spare.pop(tcp_port))
@@ -73,7 +74,7 @@ def bind_ports(
         discard_unused(planned)
         close_unused(udp for mold in molds.values() for udp in mold.both)
         raise GatewayError("\n".join(causes))
-    return {name: PortSockets(planned[name].tcp, molds.get(name)) for name in settings.ports}
+    return {name: PortSockets(planned[name].tcp, molds.get(name)) for name in ports}
 
 
 def discard_unused(planned: ListenerByPort) -> None:
@@ -94,6 +95,7 @@ class Listeners:
     def __init__(self, context: ServerContext) -> None:
         self.context = context
         self.by_port: ListenerByPort = {}
+        self.accepted: dict[ClientSocket, str] = {}  # each open connection, with its port
         self.molds = MoldFeeds(context)
         self.on_change: Callable[[], None] = lambda: None
 
@@ -147,14 +149,15 @@ class Listeners:
         elif self.context.term.has_run_out():
             sock.close()  # so that the client tries the next node
         else:
-            self.nursery.start_soon(self.serve, listener.port, ClientSocket(sock, host))
+            self.accepted[client := ClientSocket(sock, host)] = listener.port
+            self.nursery.start_soon(self.serve, listener.port, client)
 
     async def serve(self, name: str, client: ClientSocket) -> None:
         """Serve one connection to the port `name`, until it ends."""
         port = self.context.config.settings.ports.get(name)
         protocol = DEFAULT if port is None else port.speaks
-        if self.context.trace is not None and port is not None:
-            client.taps = self.context.trace.taps(name, self.context.config)
+        if port is not None:
+            client.taps = self.context.taps_for(name)
         try:
             if protocol.is_snapshot:
                 await GlimpseConnection(self.context, name, client, self.snapshots).serve()
@@ -163,3 +166,5 @@ class Listeners:
                 await kind(self.context, name, client).serve()
         except Exception:  # an error in one connection must not end the others
             log.exception("connection_failed", port=name)
+        finally:
+            self.accepted.pop(client, None)

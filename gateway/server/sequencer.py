@@ -27,7 +27,7 @@ from gateway.server.timekeeper import (
 from gateway.tasks import background
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Command, Refused
-from gateway.venue.record.notes import ClockOffset, Switch
+from gateway.venue.record.notes import ClockOffset, LastDay, Switch
 from gateway.venue.span import next_span
 from gateway.venue.venue import VenueCore
 
@@ -47,6 +47,13 @@ class _Request:
     venue: VenueCore | None
     done: trio.Event = field(default_factory=trio.Event)
     result: int | Refused = 0
+    starts_over: bool = False
+
+    async def outcome(self) -> int:
+        await self.done.wait()
+        if isinstance(self.result, Refused):
+            raise self.result
+        return self.result
 
     def abandon(self) -> None:
         self.result = Refused("this node has stopped leading; that may not have been done")
@@ -168,11 +175,14 @@ class Sequencer:
 
     async def submit(self, command: Command | None, venue: VenueCore | None = None) -> int:
         """Return what the venue did, once that is durable and its messages are on their way."""
-        request = self.post(command, venue)
-        await request.done.wait()
-        if isinstance(request.result, Refused):
-            raise request.result
-        return request.result
+        return await self.post(command, venue).outcome()
+
+    async def start_over(self) -> None:
+        """End the day. The next is like a new venue's first: by its clock, and with no halts,
+        other switches or closing prices."""
+        request = self.post(commands.EndDay(by_operator=True))
+        request.starts_over = True
+        await request.outcome()
 
     async def barrier(self) -> None:
         """Return once all that has been run, and all that was posted here before, is durable.
@@ -280,7 +290,8 @@ class Sequencer:
             self.on_batch(ended - started, [ended - read for read in read_at])
         if venue.ended:
             log.info("day_ended", session=venue.session)
-            await self._begin_day(venue.state.settings)
+            afresh = any(request.starts_over for request in self._taken)
+            await self._begin_day(venue.state.settings, afresh=afresh)
         if not self._has_run_ahead:
             self.after_commit()
         for request in self._taken:
@@ -369,21 +380,26 @@ class Sequencer:
         self.uncommitted = self._has_run_ahead
         return batch is not None
 
-    async def _begin_day(self, settings: Settings, coming: Settings | None = None) -> None:
+    async def _begin_day(
+        self, settings: Settings, coming: Settings | None = None, *, afresh: bool = False
+    ) -> None:
         """`coming` are the settings that a start is about to put in force."""
         was_moved = bool(self.venue.state.clock.ahead_by)
-        if returns_to_real_time := was_moved and not (coming or settings).venue.clock_control:
-            self.venue.recall(ClockOffset(0))
+        if goes_back := afresh or (was_moved and not (coming or settings).venue.clock_control):
+            start = first_time_of(settings.venue) if afresh else 0
+            self.venue.recall(ClockOffset(start and start - self.real_time()))
         self.timekeeper.believe(0)
         now, clock = self.clock(), self.venue.state.clock
         now = clock.now if now < clock.now < now + STEP else now
         session = _next_session(self.venue.session, now, settings.venue.timezone)
         real_time = now - clock.ahead_by if clock.ahead_by else 0
         venue, carried = VenueCore(), self.venue.lasting_notes()
+        if afresh:
+            carried = tuple(note for note in carried if not isinstance(note, Switch | LastDay))
         # A day that closed by a clock that was ahead must not open again for its last minutes.
         closed_at, calendar = self.venue.state.closes_at, calendar_for(settings.venue, now)
         is_over = clock.now >= closed_at == next_span(settings.venue, calendar, now).closes_at
-        not_before = closed_at if is_over and not returns_to_real_time else 0
+        not_before = closed_at if is_over and not goes_back else 0
         terms = _RELEASE, real_time, not_before, calendar, True
         venue.run(now, commands.BeginDay(session, settings, carried, *terms))
         batch = venue.drain()

@@ -16,6 +16,14 @@ def frame_end(data: bytes, start: int) -> int:
     return start + 2 + (data[start] << 8 | data[start + 1])
 
 
+def unfinished_packet(data: bytes) -> bytes:
+    """What follows the last whole one."""
+    start = 0
+    while start + 2 <= len(data) and (end := frame_end(data, start)) <= len(data):
+        start = end
+    return data[start:]
+
+
 class Framer:
     def __init__(self, max_packet: int) -> None:
         self.max_packet = max_packet

@@ -33,6 +33,9 @@ def scratch_harness():
 @contextmanager
 def serving(ports, wrapper=(), **tables):
     with scratch_harness() as harness:
+        # As in production, where no messages are kept for `ctl messages`.
+        own = tables.get("venue", {})
+        tables["venue"] = {"fault_injection": False, "clock_control": "clock_start" in own} | own
         venue = harness.create(ports, **tables)
         venue.start(wrapper)
         yield venue

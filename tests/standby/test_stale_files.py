@@ -16,6 +16,7 @@ from gateway.cluster.jetstream import JetStream
 from gateway.cluster.passwords import Passwords
 from protocol import ouch42
 from tests.support.firms import place
+from tests.support.http import CONTROLLED, Control, control_of
 from tests.support.nodes import (
     PORTS,
     STREAM_READ,
@@ -257,6 +258,29 @@ def test_a_replaced_http_password_opens_no_nodes_page(ouchgate, nats):
     standby.config["venue"]["http_password"] = "secondword"
     standby.reload()
     assert get(standby, "/", "secondword")[0] == 200
+
+
+def test_a_takeover_keeps_seeds_and_a_reset_but_no_replaced_control_password(ouchgate, nats):
+    leader = ouchgate.start(PORTS, journal=nats.journal(), venue=CONTROLLED | {"preset": "nasdaq"})
+    standby = standby_of(ouchgate, nats, venue=CONTROLLED | {"preset": "nasdaq"})
+    control = control_of(leader)
+    control.advance_clock(to="closed")
+    control.reset()
+    control.seed(bids=[[100, "10.00"]])
+    leader.config["venue"]["http_control_password"] = "secondword"
+    leader.reload()
+    differs = ["venue.http_control_password: not the leader's"]
+    standby.wait_for_log("config_file_differs", changes=differs)
+    address = "127.0.0.1", standby.wait_for_log("joining")["http_port"]
+    wait_until(lambda: Control(address).post("status")[0] == 401)
+
+    hand_over(leader, standby)
+    assert Control(address).post("status")[0] == 401
+    standby.config["venue"]["http_control_password"] = "secondword"
+    standby.reload()
+    control = Control(address, "secondword")
+    assert [order["port"] for order in control.orders()] == ["seed"]
+    assert control.status()["time"].startswith("2026-01-05T10:0")
 
 
 def test_a_port_that_was_open_on_loopback_is_not_opened_to_the_network(ouchgate, nats):

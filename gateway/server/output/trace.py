@@ -1,92 +1,15 @@
-"""Each message on the wire, decoded. What does not decode is not shown: it may be a login."""
+"""Each message on the wire, as a line of text."""
 
 import sys
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
 from gateway.config.settings import Config
+from gateway.server.output.decoders import DEBUG, NOT_UNDERSTOOD, Seen, Tap, decoders_for
 from gateway.server.output.log_sink import Destination, LogSink
-from gateway.server.output.masking import Secrets, mask_fix, mask_soup_login, mask_text
 from protocol.describe import describe
-from protocol.errors import ProtocolError
-from protocol.fix import tags, wire
-from protocol.fix.dictionary import LOGON
-from protocol.fix.frame import Frame
-from protocol.fix.message import FixMessage
-from protocol.layout import Catalogue, Message
-from protocol.soup import packets
-from protocol.soup.session import frame_end
-
-_REPLIES = Catalogue[Message]("SoupBinTCP", [packets.LoginAccepted, packets.LoginRejected])
-_BARE = {b"H": "Heartbeat", b"R": "Heartbeat", b"O": "LogoutRequest", b"Z": "EndOfSession"}
-_ENVELOPE = (tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME)
-
-Write = Callable[[str], None]
-Tap = Callable[[bytes], None]  # on one direction of one connection
-
-
-class _SoupTap:
-    def __init__(self, write: Write, catalogue: Catalogue[Message]) -> None:
-        self.write = write
-        self._catalogue = catalogue
-        self._buffer = b""
-
-    def feed(self, data: bytes) -> None:
-        buffer, start = self._buffer + data, 0
-        while start + 2 <= len(buffer) and (end := frame_end(buffer, start)) <= len(buffer):
-            try:
-                self.write(self._describe(buffer[start + 2 : end]))
-            except ProtocolError as error:
-                self.write(f"not understood: {error}")
-            start = end
-        self._buffer = buffer[start:]
-
-    def _describe(self, packet: bytes) -> str:
-        if packet[:1] in (b"S", b"U"):
-            return describe(self._catalogue.parse(packet[1:]))
-        if packet[:1] == b"+":
-            return f"Debug {packet[1:].decode('latin-1')!a}"
-        return _BARE.get(packet) or describe(_REPLIES.decode(packet))
-
-
-class _SoupClientTap(_SoupTap):
-    def __init__(self, write: Write, catalogue: Catalogue[Message], login: tuple[str, str]) -> None:
-        super().__init__(write, catalogue)
-        self._username, self._password = login
-        self._has_sent_login = False
-
-    def _describe(self, packet: bytes) -> str:
-        if packet[:1] == b"L":
-            login, self._has_sent_login = packets.read_login(packet), True
-            return describe(mask_soup_login(login, self._username, self._password))
-        if packet[:1] == b"+":
-            return f"Debug {mask_text(packet[1:].decode('latin-1'), self._password)!a}"
-        if not self._has_sent_login and packet not in _BARE:  # it may be one that lacks its type
-            raise ProtocolError(f"a packet of {len(packet)} bytes before the login")
-        return super()._describe(packet)
-
-
-class _FixTap:
-    def __init__(self, write: Write, secrets: Secrets) -> None:
-        self.write = write
-        self._framer = wire.Framer(1 << 20)
-        self._secrets = secrets
-
-    def feed(self, data: bytes) -> None:
-        garbled = self._framer.garbled
-        self._framer.feed(data)
-        for frame in iter(self._framer.next_frame, None):
-            text = describe(FixMessage.from_wire(mask_fix(frame.fields, self._secrets.own)))
-            self.write(text + (self._envelope_of(frame) if frame.kind == LOGON else ""))
-        if self._framer.garbled > garbled:
-            self.write("not understood: a frame with a wrong start, length, tag or checksum")
-
-    def _envelope_of(self, logon: Frame) -> str:
-        show = self._secrets.show
-        fields = [f" {tag}={show(logon.get(tag))}" for tag in _ENVELOPE]
-        return f" 8={show(logon.version)}{''.join(fields)}"
 
 
 class Trace:
@@ -97,21 +20,26 @@ class Trace:
     def taps(self, port: str, config: Config) -> tuple[Tap, Tap] | None:
         if port in self._untraced:
             return None
-        inward, outward = self._writer(port, "in "), self._writer(port, "out")
-        settings = config.settings.ports[port]
-        if settings.is_fix:
-            secrets = Secrets(config, port)
-            return _FixTap(inward, secrets).feed, _FixTap(outward, secrets).feed
-        protocol, login = settings.speaks, (settings.username, config.password_of(port))
-        requests = _SoupClientTap(inward, protocol.requests, login)
-        return requests.feed, _SoupTap(outward, protocol.replies).feed
+        return decoders_for(
+            port,
+            config,
+            lambda seen: self._write(port, "in ", _words_for(seen)),
+            lambda seen: self._write(port, "out", _words_for(seen)),
+        )
 
     def note_problem(self, port: str, words: str) -> None:
         if port not in self._untraced:
-            self._writer(port, "problem")(words)
+            self._write(port, "problem", words)
 
-    def _writer(self, port: str, direction: str) -> Write:
-        return lambda text: self._sink.write(_line(f"{port} {direction} {text}"), port)
+    def _write(self, port: str, direction: str, text: str) -> None:
+        self._sink.write(_line(f"{port} {direction} {text}"), port)
+
+
+def _words_for(seen: Seen) -> str:
+    what, text = seen
+    if not isinstance(what, str):
+        return f"{describe(what)} {text}" if text else describe(what)
+    return {DEBUG: f"Debug {text!a}", NOT_UNDERSTOOD: f"not understood: {text}"}.get(what, what)
 
 
 def _line(text: str) -> str:

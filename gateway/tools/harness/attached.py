@@ -12,7 +12,7 @@ from gateway.config.client_tls import context_for_port
 from gateway.config.settings import Config
 from gateway.tools.harness.loop import Loop
 from gateway.tools.harness.trader import Trader
-from pytest_ouchgate.controls import Controls, require_port
+from pytest_ouchgate.controls import Controls, Row, require_port
 
 
 class AttachedVenue(Controls):
@@ -45,12 +45,13 @@ class AttachedVenue(Controls):
         options.setdefault("tls", context_for_port(self.loaded, port))
         return connect(self.address(port), *self.credentials(port), **options)
 
-    def advance_clock(self, seconds: float = 0, *, to: str | None = None) -> None:
+    def advance_clock(self, seconds: float = 0, *, to: str | None = None) -> Row:
         session = self.loaded.settings.venue.schedule and self.request("status")["session"]
-        super().advance_clock(seconds, to=to)
+        done = super().advance_clock(seconds, to=to)
         if session and session != self.request("status")["session"]:
             for trader in self.traders.values():
                 trader.day_has_ended = True
+        return done
 
     def address(self, port: str) -> str:
         settings = self.loaded.settings

@@ -94,6 +94,8 @@ class Pacer:
             self._timing = config.settings.venue.timing
             self._span = self._stage = None
         expected, self._ahead_by = self._ahead_by, self._sequencer.venue.state.clock.ahead_by
+        if self._ahead_by < expected:  # a reset has put it back
+            self._span = self._stage = None
         return self._sequencer.clock(), self._ahead_by >= expected + _LEAST_MOVE_BY_HAND
 
     async def _follow(self, now: int) -> Stage:

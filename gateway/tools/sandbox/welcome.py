@@ -44,7 +44,11 @@ def welcome(
         state = "The venue is closed at present. " * closed
         lines.append(f"Clock        {state}It keeps Nasdaq's hours; --day 5 makes a day short")
     if http_port is not None:
-        lines.append(f"Status page  http://{Address(reachable_host(venue.http_host), http_port)}/")
+        site = f"http://{Address(reachable_host(venue.http_host), http_port)}/"
+        control = f'Off. Add http_control_password = "{_SAMPLE_PASSWORD}" under [venue], and reload'
+        if password := config.http_control_password:
+            control = f"POST {site}control/VERB, password {_shown(password)}"
+        lines += [f"Status page  {site}", f"Control      {control}"]
     lines.append(f"Config       {config.path}" + " (removed when it stops)" * temporary)
     if missing := [name for name in usual_ports() if name not in config.settings.ports]:
         lines.append(f"Missing      {', '.join(missing)}. A new folder has these ports")
@@ -60,6 +64,10 @@ def welcome(
     return "\n".join(map(printable, lines))
 
 
+def _shown(password: str) -> str:
+    return password if password == _SAMPLE_PASSWORD else "as in the config"
+
+
 def _logins(config: Config, ports: Mapping[str, int]) -> list[str]:
     venue = config.settings.venue
     rows = [["Port", "Protocol", "Address", "Log in with"]]
@@ -70,8 +78,7 @@ def _logins(config: Config, ports: Mapping[str, int]) -> list[str]:
         if port.is_fix:
             login = [f"SenderCompID {port.username}", f"TargetCompID {venue.comp_id}"]
         if password := config.password_of(name):
-            shown = password if password == _SAMPLE_PASSWORD else "as in the config"
-            login.append(f"{'Password (554)' if port.is_fix else 'password'} {shown}")
+            login.append(f"{'Password (554)' if port.is_fix else 'password'} {_shown(password)}")
         address = str(Address(reachable_host(venue.host), ports[name]))
         protocol = port.speaks.title + " drop copy" * bool(port.drop_copy)
         protocol += ", TLS" * bool(port.tls_cert)

@@ -127,9 +127,41 @@ def test_seeds_keep_to_their_ports_limits(ouchgate):
     assert levels(venue) == [[(10, "1.00")], []]
 
 
-def test_seeding_needs_its_port(ouchgate):
-    with pytest.raises(VenueError, match=r"needs an OUCH 4\.2 port named seed"):
-        ask(ouchgate.start({"one": {"mpid": "ABCD"}}), "seed", bids=[[1, "1"]])
+def test_a_venue_that_is_not_for_tests_keeps_its_day_and_its_ports(ouchgate):
+    off = {"fault_injection": False, "clock_control": False}
+    venue = ouchgate.start({"one": {"mpid": "ABCD"}}, venue=off)
+    venue.client("one").enter("A", "B", 100, "10.00")
+    for words in "seed --bids 1@1", "quote --bids 1@1", "reset", "messages":
+        assert "needs a test venue" in run_on(venue, f"ctl {words}", code=1)
+    assert len(venue.orders()) == len(ask(venue, "ports")) == 1
+    venue.seed(bids=[(1, "1")])  # the fixture owns it, and has its own ways
+    venue.reset()
+    assert venue.orders() == []
+
+
+def test_seeding_needs_its_port_to_speak_ouch42(ouchgate):
+    with pytest.raises(VenueError, match=r"named seed to speak OUCH 4\.2"):
+        ask(ouchgate.start({"seed": {"protocol": "itch50"}}), "seed", bids=[[1, "1"]])
+
+
+@pytest.mark.slow
+def test_ctl_has_a_tests_verbs(ouchgate):
+    venue = ouchgate.start({"one": {"mpid": "ABCD"}})
+    run_on(venue, "ctl seed --bids 100@10.00,50@9.99 --offers 10@11")
+    assert levels(venue) == [[(100, "10.00"), (50, "9.99")], [(10, "11.00")]]
+    run_on(venue, "ctl quote aapl --bids 5@9 --offers", "")
+    assert levels(venue) == [[(5, "9.00")], []]
+    assert "such as 100@10.00" in run_on(venue, "ctl seed --bids 100", code=2)
+    assert "no login number 1" in run_on(venue, "ctl wait-for-login one --seconds 0", code=1)
+    venue.client("one").enter("A", "S", 5, "9.00")
+    for words in "wait-for-login one", "wait-for-quotes", "settle":
+        assert run_on(venue, f"ctl {words}") == "Done.\n"
+    assert run_on(venue, "ctl settle --json") == venue.settle()
+    assert "needs --filled" in run_on(venue, "ctl settle LEG", code=2)
+    assert "needs LEG" in run_on(venue, "ctl settle --filled 0", code=2)
+    assert "one heard Executed" in run_on(venue, "ctl messages one")
+    run_on(venue, "ctl reset")
+    assert run_on(venue, "ctl messages --json") == venue.trades() == []
 
 
 @pytest.mark.slow

@@ -1,19 +1,13 @@
-from base64 import b64encode
-
 import pytest
 from playwright.sync_api import expect
 
 from gateway import limits
 from tests.support.browser import page_of
 from tests.support.environment import run_on
-from tests.support.http import get, http_address
+from tests.support.http import basic, get, http_address
 
 GUARDED = ["/", "/page.js", "/state.json", "/config.json", "/metrics"]
 SEEMS_PUBLIC = "127.1"  # the system reads it as loopback, and a config does not
-
-
-def basic(password, username="anyone"):
-    return {"Authorization": "Basic " + b64encode(f"{username}:{password}".encode()).decode()}
 
 
 def start(ouchgate, **keys):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from gateway.config.advice import warnings_for
 from gateway.config.document import FileProblems
 from tests.support.certificates import Certificates
 from tests.support.environment import run_on
@@ -83,3 +84,15 @@ def test_a_takeover_does_not_bring_an_open_port_off_loopback(ouchgate):
     assert standby.wait_for_log("login_failed", port="a")
     standby.reload()
     assert FixWire(standby, "a").log_on()["35"] == "A"
+
+
+def test_the_control_password_is_held_to_the_same_and_mistakes_with_it_are_named():
+    with pytest.raises(FileProblems, match="http_control_password is a sample password"):
+        make_config(http_control_password="secret", http_host="0.0.0.0")
+    for key in "http_control_password", "http_control_pasword", "http_contrl_password":
+        with pytest.raises(FileProblems, match=key) as refused:
+            make_config(**{key: "hunter\t2"})
+        assert "hunter" not in str(refused.value)
+    warnings = str(warnings_for(make_config(http_password="one", http_control_password="one")))
+    assert "is the page's too" in warnings
+    assert "without venue.http_port" in warnings

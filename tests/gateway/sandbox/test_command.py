@@ -18,6 +18,8 @@ from gateway.tools.harness.attached import AttachedVenue
 from gateway.tools.sandbox.folder import open_sandbox
 from protocol.ouch42 import MARKET_PRICE, Accepted, Executed
 from tests.support.environment import OUCHGATE, run_ouchgate
+from tests.support.http import Control
+from tests.support.nodes import wait_until
 
 
 @contextmanager
@@ -60,6 +62,30 @@ def test_the_printed_commands_work_and_nothing_is_left(tmp_path):
     assert {entry.get("port") for entry in log} == {"ouch42", "port1", "port2", None}
     assert [entry["event"] for entry in log if "port" not in entry] == ["stopping", "stopped"]
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [(), ("--nasdaq",), ("--nasdaq", "--day", "5")], ids=str)
+def test_control_is_on_and_the_market_comes_back_after_a_reset(tmp_path, options):
+    with sandbox(tmp_path, *options) as child:
+        port = child.facts["http_port"]
+        assert f":{port}/control/VERB, password secret" in "".join(child.welcome)
+        control = Control(("127.0.0.1", port), "secret")
+        control.advance_clock(seconds=3 * 86_400)
+        control.reset()
+        control.wait_for_login(port="market")
+        wait_until(lambda: control.book(symbol="AAPL")["bids"])
+        control.seed(symbol="ZVZZT", bids=[[100, "10.00"]])
+        assert control.book(symbol="ZVZZT")["bids"][0]["shares"] == 100
+
+
+@pytest.mark.slow
+def test_a_folder_from_before_control_is_told_how_to_turn_it_on(tmp_path):
+    with open_sandbox(tmp_path / "old", free_ports=True) as config:
+        config.path.write_text(re.sub("http_control_password.*", "", config.path.read_text()))
+    with sandbox(tmp_path, "old") as child:
+        assert 'Off. Add http_control_password = "secret"' in "".join(child.welcome)
+        run_ouchgate("ctl", "seed", "ZVZZT", "--bids", "1@10", "-c", config.path, check=True)
 
 
 @pytest.mark.slow
