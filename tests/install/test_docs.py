@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from tests.support.environment import ROOT, shadow_our_names, unavailable
+from tests.support.environment import ROOT, outside_tool, shadow_our_names, unavailable
 
 pytestmark = pytest.mark.xdist_group("fixed ports")
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -21,7 +21,7 @@ NOT_RUN_HERE = re.compile(r"^make |docker compose", re.MULTILINE)
 SANDBOX = re.compile(r"^((?:\S*/)?ouchgate sandbox\b[^&\n]*)\n", re.MULTILINE)
 # `make run` has installed `.`, so pip need only add the extra.
 OWN_INSTALL = re.compile(r"(?<=^pip install )'?\.(\[[\w,]+\])?'?(?=\s)", re.MULTILINE)
-FILE_NAME = re.compile(r"# (\w+\.\w+)\n")  # a block that starts with one is saved as that file
+FILE_NAME = re.compile(r"(?:#|//) (\w+(?:\.\w+)+)\n")  # a block that starts with one is saved so
 # In an `output` block, these stand for any text, and for any price at which the traders have AAPL.
 LEFT_OUT, NEAR_150 = re.escape("..."), r"\$1(49|50)\.\d\d"
 
@@ -31,7 +31,7 @@ def examples_in(page):
 
 
 def examples_of(markdown):
-    blocks = re.findall(r"^```(sh|python|toml|ini|output)\n(.*?)^```", markdown, re.M | re.S)
+    blocks = re.findall(r"^```(sh|python|js|toml|ini|output)\n(.*?)^```", markdown, re.M | re.S)
     return [(kind, text) for kind, text in blocks if not NOT_RUN_HERE.search(text)]
 
 
@@ -95,6 +95,9 @@ def follow(examples, clone, folder, *, in_the_clone=True, **variables):
             is_at_home = in_the_clone and not any(folder.iterdir())
             where = {"cwd": clone if is_at_home else folder, "env": os.environ | variables}
             where["env"]["PATH"] = path
+            if kind == "js":
+                outside_tool("node")
+                assert FILE_NAME.match(text), "a command of the page must run it, by its name"
             if name := FILE_NAME.match(text):
                 (folder / name[1]).write_text(text)
             elif kind == "python":
