@@ -206,6 +206,7 @@ class Admin:
         # Before a client can be back. The old connections' last words go to the old transcript.
         self.context.transcript = Transcript()
         self.context.logins.forget()
+        self.context.pending_logins.forget_failures_at(self.sequencer.venue.port_named)
         log.info("operator_action", action="reset", session=self.sequencer.venue.session)
         await self.answer(requests.WHAT_HAS_ARRIVED)
         self._forgotten_problems = views.problems_by_port(self.context)

@@ -4,7 +4,7 @@ import hmac
 import math
 import socket
 from collections import Counter, defaultdict
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Container, Iterator
 from contextlib import AbstractContextManager, asynccontextmanager, contextmanager
 from hashlib import sha256
 
@@ -23,7 +23,7 @@ class PendingLogins:
     def __init__(self) -> None:
         self._clients: dict[str, list[ClientSocket]] = defaultdict(list)  # by port, oldest first
         self._leaving: dict[str, list[ClientSocket]] = defaultdict(list)
-        self._failures: dict[object, tuple[float, int]] = {}
+        self._failures: dict[tuple[str, str, bool], tuple[float, int]] = {}
         self._deadlines: dict[trio.lowlevel.Task, trio.CancelScope] = {}
         self._why_shut_out: WhyShutOut | None = None
 
@@ -99,6 +99,9 @@ class PendingLogins:
         if len(self._failures) > limits.FAILED_LOGIN_SOURCES:
             del self._failures[next(iter(self._failures))]
         return WRONG_CREDENTIALS
+
+    def forget_failures_at(self, doors: Container[str]) -> None:
+        self._failures = {key: its for key, its in self._failures.items() if key[0] not in doors}
 
 
 @contextmanager

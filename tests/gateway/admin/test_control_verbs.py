@@ -113,6 +113,16 @@ def test_a_login_that_the_venue_has_ended_does_not_do(ouchgate, how):
     control.wait_for_login(port="a", count=1 if how == "reset" else 2)
 
 
+def test_a_test_of_wrong_passwords_does_not_lock_out_the_next(ouchgate):
+    venue, control = start(ouchgate)
+    for _ in range(limits.FAILED_LOGINS):
+        wire = Wire(venue.address("a"))
+        wire.send(login_packet("U1", "wrong"))
+        wire.read_to_end()
+    control.reset()
+    Wire.logged_in(venue, "a").close()
+
+
 def test_waiting_for_away_quotes(ouchgate):
     venue, control = start(ouchgate)
     away = venue.add_away("BX")
