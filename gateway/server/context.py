@@ -82,7 +82,6 @@ class ServerContext:
     def holding(self, port: Port, client: ClientSocket) -> Iterator[None]:
         venue = self.sequencer.venue
         self.holders[port.name].append(client)
-        self.logins.add(port.name)
         self._last_peer[port.name] = client.host
         try:
             yield

@@ -15,6 +15,7 @@ from tests.support.environment import ROOT, outside_tool, shadow_our_names, unav
 pytestmark = pytest.mark.xdist_group("fixed ports")
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 README, CONNECT, TESTING = PAGES[0], ROOT / "docs/connect.md", ROOT / "docs/testing.md"
+CERTIFY = ROOT / "docs/certify.md"
 # `make run` starts the venue for every page; the rest of CI is `make test`; Docker has no engine.
 NOT_RUN_HERE = re.compile(r"^make |docker compose", re.MULTILINE)
 # A reader leaves this running, and goes on in another terminal.
@@ -118,8 +119,9 @@ def follow(examples, clone, folder, *, in_the_clone=True, **variables):
 )
 def test_examples(page, clone, tmp_path):
     need_quickfix_for(page)
+    folder = clone if page == CERTIFY else tmp_path  # its own case goes beside the examples
     with make_run(clone):
-        follow(examples_in(page), clone, tmp_path, in_the_clone=page != CONNECT)
+        follow(examples_in(page), clone, folder, in_the_clone=page != CONNECT)
 
 
 def test_examples_in_a_project_with_its_own_engine_gateway_and_protocol(clone, tmp_path):
@@ -178,5 +180,5 @@ def test_the_pytest_examples_are_short():
 
 
 def need_quickfix_for(page):
-    if page == CONNECT and not importlib.util.find_spec("quickfix"):
+    if page in (CONNECT, CERTIFY) and not importlib.util.find_spec("quickfix"):
         unavailable("quickfix-ssl has no wheel for this Python")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gateway.config.settings import Config
 from gateway.server.output.masking import Secrets, mask_fix, mask_soup_login, mask_text
-from protocol.describe import AnyMessage
+from protocol.describe import AnyMessage, describe, name_of
 from protocol.errors import ProtocolError
 from protocol.fix import tags, wire
 from protocol.fix.dictionary import LOGON
@@ -24,6 +24,16 @@ _ENVELOPE = (tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME)
 class Seen(NamedTuple):
     what: AnyMessage | str  # a name, for a packet that has no layout
     text: str = ""  # a Debug packet's, what is not understood, or a Logon's envelope
+
+    @property
+    def name(self) -> str:
+        return self.what if isinstance(self.what, str) else name_of(self.what)
+
+    def __str__(self) -> str:
+        what, text = self
+        if not isinstance(what, str):
+            return f"{describe(what)} {text}" if text else describe(what)
+        return {DEBUG: f"Debug {text!a}", NOT_UNDERSTOOD: f"not understood: {text}"}.get(what, what)
 
 
 Write = Callable[[Seen], None]

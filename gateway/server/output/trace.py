@@ -7,9 +7,8 @@ from datetime import datetime
 from pathlib import Path
 
 from gateway.config.settings import Config
-from gateway.server.output.decoders import DEBUG, NOT_UNDERSTOOD, Seen, Tap, decoders_for
+from gateway.server.output.decoders import Tap, decoders_for
 from gateway.server.output.log_sink import Destination, LogSink
-from protocol.describe import describe
 
 
 class Trace:
@@ -23,8 +22,8 @@ class Trace:
         return decoders_for(
             port,
             config,
-            lambda seen: self._write(port, "in ", _words_for(seen)),
-            lambda seen: self._write(port, "out", _words_for(seen)),
+            lambda seen: self._write(port, "in ", str(seen)),
+            lambda seen: self._write(port, "out", str(seen)),
         )
 
     def note_problem(self, port: str, words: str) -> None:
@@ -33,13 +32,6 @@ class Trace:
 
     def _write(self, port: str, direction: str, text: str) -> None:
         self._sink.write(_line(f"{port} {direction} {text}"), port)
-
-
-def _words_for(seen: Seen) -> str:
-    what, text = seen
-    if not isinstance(what, str):
-        return f"{describe(what)} {text}" if text else describe(what)
-    return {DEBUG: f"Debug {text!a}", NOT_UNDERSTOOD: f"not understood: {text}"}.get(what, what)
 
 
 def _line(text: str) -> str:

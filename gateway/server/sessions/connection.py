@@ -92,6 +92,10 @@ class Connection:
         `due` takes the place of any that was given before.
         """
 
+    def note_login(self, **facts: object) -> None:
+        self.context.logins.add(self.name)
+        self.log.info("logged_in", **facts)
+
     def complain(self, kind: str, words: str) -> None:
         self.context.complain(self.name, kind, words, self.client.host)
 

@@ -75,7 +75,7 @@ class FixConnection(Connection):
             self.ended_session = named
             if cause := self.why_unavailable():
                 raise Closed(cause)
-            self.log.info("logged_in", session=named)
+            self.note_login(session=named)
             self._ended = EndedFixSession(self, sender, *ended)
             await self._ended.serve(logon, self.framer)
             return
@@ -105,7 +105,7 @@ class FixConnection(Connection):
         self._stream = stream
         self._opened.set()
         if not self.session.ending:
-            self.log.info("logged_in", sequence=self.session.next_in)
+            self.note_login(sequence=self.session.next_in)
 
     def take(self, data: bytes) -> bool:
         session, framer = self.session, self.framer

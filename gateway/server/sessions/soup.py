@@ -60,7 +60,7 @@ class SoupConnection(Connection):
         self.outbox.follow(stream, position, prompt=not self.is_feed)
         self._usual_check = _refuse_message if self.is_feed else _CHECKS[self.port.settings.speaks]
         self._check = self._usual_check
-        self.log.info("logged_in", sequence=sequence, session=session)
+        self.note_login(sequence=sequence, session=session)
 
     def choose_stream(self, session: str, wanted: int) -> Stream:
         if session in ("", self.venue.session):

@@ -17,7 +17,6 @@ from gateway.order_terms import TERMS, Term
 from gateway.text import suggest
 from gateway.tools.scenario.load import Scenario, scenario_of
 from gateway.tools.scenario.steps import ACTS, Step, read_step
-from ouchgate_shared.control import SEED_PORT
 from protocol.prices import MARKET, format_dollars, format_offset
 from protocol.table import CERTIFIED, GLIMPSE50, Protocol
 
@@ -175,7 +174,6 @@ def _fill_in(written: Table, protocol: Protocol) -> None:
     written["journal"].setdefault("sync", "never")
     ports = written["ports"]
     ports.setdefault("market", {"mpid": "MRKT"})
-    ports.setdefault(SEED_PORT, {"mpid": "SEED"})
     # Nasdaq's FIX has no password, so a client may send one or not.
     login = {"username": USERNAME, "password": None if protocol.is_fix else PASSWORD}
     client = ports[CLIENT] = ports.get(CLIENT, {}) | login | {"protocol": protocol.name}

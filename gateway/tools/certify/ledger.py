@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from gateway.server.output.decoders import Seen
 from gateway.text import Row, quoted
-from gateway.tools.certify.messages import Heard
 from gateway.tools.certify.results import Stop
 from gateway.venue.translators.codes import OUCH_MARKET_PRICES
 from protocol import ouch50
@@ -51,8 +51,8 @@ class Asked:
         return any(terms._replace(shares=each.shares) == each for each in self.versions)
 
 
-def is_a_request(heard: Heard) -> bool:
-    return heard.name in (*_ENTERS, *_REPLACES, *_OTHER_CHANGES)
+def is_a_request(seen: Seen) -> bool:
+    return seen.name in (*_ENTERS, *_REPLACES, *_OTHER_CHANGES)
 
 
 class Ledger:
@@ -70,15 +70,15 @@ class Ledger:
             asked.versions.append(asked.versions[0]._replace(**new))
         return asked
 
-    def note_message(self, heard: Heard) -> None:
-        if not is_a_request(heard):
+    def note_message(self, seen: Seen) -> None:
+        if not is_a_request(seen):
             return
-        token, earlier = _tokens_of(heard.message)
-        if heard.name in _ENTERS:
-            self._note_order(token, _terms_of(heard.message))
+        token, earlier = _tokens_of(seen.what)
+        if seen.name in _ENTERS:
+            self._note_order(token, _terms_of(seen.what))
         elif (name := self.id_of(earlier)) is not None:
             self.asked[name].requests += 1
-            if heard.name in _REPLACES and self.id_of(token) is None:
+            if seen.name in _REPLACES and self.id_of(token) is None:
                 self.asked[name].tokens.add(token)
 
     def id_of(self, token: str) -> str | None:

@@ -3,17 +3,17 @@
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import trio
 
 from gateway import limits
+from gateway.config.settings import Config
+from gateway.server.output.decoders import NOT_UNDERSTOOD, Seen, Tap, decoders_for
 from gateway.tasks import background
-from gateway.tools.certify.messages import GARBLED, Heard, Reader
 from gateway.tools.certify.results import CASE, HEARD, SENT, Stop, Transcript
 from protocol.fix import tags
 from protocol.fix.message import FixMessage
-from protocol.fix.values import parse_count
-from protocol.table import Protocol
 
 HOST = "127.0.0.1"
 _SIGNS_OF_LIFE = ("Heartbeat", "TestRequest")
@@ -24,24 +24,23 @@ _GONE = trio.BrokenResourceError, trio.ClosedResourceError, OSError
 _WELL_FORMED = "Each side must send only well-formed messages, and take all that are."
 _NO_FLOOD = "A client sends what it is asked to, its heartbeats, and what it needs to recover."
 
-Trigger = Callable[[Heard], bool]
+Trigger = Callable[[Seen], bool]
 
 
 class Direction:
-    def __init__(self, who: str, reader: Reader) -> None:
-        self.who, self.reader = who, reader
+    def __init__(self, who: str) -> None:
+        self.who = who
         self.unsent = bytearray()
         self.is_held = self.has_ended = False
-        self.messages: list[Heard] = []
+        self.messages: list[Seen] = []
         self.last_at = trio.current_time()
 
 
 class Link:
     """One connection."""
 
-    def __init__(self, protocol: Protocol) -> None:
-        self.sent = Direction(SENT, Reader(protocol, from_client=True))
-        self.heard = Direction(HEARD, Reader(protocol, from_client=False))
+    def __init__(self) -> None:
+        self.sent, self.heard = Direction(SENT), Direction(HEARD)
         self.scope = trio.CancelScope()
         self.has_logged_in = self.is_over = False
         self.interval = 0  # FIX's HeartBtInt
@@ -49,14 +48,15 @@ class Link:
 
 class Line:
     def __init__(
-        self, protocol: Protocol, transcript: Transcript, on_message: Callable[[Heard], None]
+        self, port: str, config: Config, transcript: Transcript, on_message: Callable[[Seen], None]
     ) -> None:
         """`on_message` is given each of the client's."""
         self.links: list[Link] = []
         self.changes = 0  # it grows with all but signs of life
         self.breach: Stop | None = None
         self.splits = self.holds_logins = False
-        self._protocol, self._transcript, self._on_message = protocol, transcript, on_message
+        self._port, self._config = port, config
+        self._transcript, self._on_message = transcript, on_message
         self._triggers: dict[str, Trigger] = {}
         self._taken = Counter[str]()
         self._changed = trio.lowlevel.ParkingLot()
@@ -85,7 +85,7 @@ class Line:
                 while True:
                     client = await listener.accept()
                     self._count("connections", 1, limits.CASE_CONNECTIONS)
-                    self.links.append(Link(self._protocol))
+                    self.links.append(Link())
                     nursery.start_soon(self._relay, self.links[-1], client, venue)
 
         nursery.start_soon(accept)
@@ -110,28 +110,32 @@ class Line:
             link.scope.cancel()
 
     async def _relay(self, link: Link, client: trio.SocketStream, venue: tuple[str, int]) -> None:
-        self._transcript.add(CASE, f"The client connects for {self._protocol.title}")
+        title = self._config.settings.ports[self._port].speaks.title
+        self._transcript.add(CASE, f"The client connects for {title}")
+        notes = [partial(self._note, link, way) for way in (link.sent, link.heard)]
+        decode_sent, decode_heard = decoders_for(self._port, self._config, *notes)
         try:
             with client.socket, link.scope, suppress(OSError):
                 while self.holds_logins:
                     await self._changed.park()
                 async with await trio.open_tcp_stream(*venue) as server, background() as nursery:
-                    nursery.start_soon(self._read, link, link.sent, client)
+                    nursery.start_soon(self._read, link, link.sent, client, decode_sent)
                     nursery.start_soon(self._write, link.sent, server)
-                    nursery.start_soon(self._read, link, link.heard, server)
+                    nursery.start_soon(self._read, link, link.heard, server, decode_heard)
                     await self._write(link.heard, client)
         finally:
             link.is_over = True
             self.changes += 1
         self._transcript.add(CASE, "The connection has ended")
 
-    async def _read(self, link: Link, way: Direction, source: trio.SocketStream) -> None:
+    async def _read(
+        self, link: Link, way: Direction, source: trio.SocketStream, decode: Tap
+    ) -> None:
         with suppress(*_GONE):
             while data := await source.receive_some(limits.READ_BYTES):
                 if way.who == SENT:
                     self._count("bytes", len(data), limits.CASE_BYTES)
-                for message in way.reader.feed(data):
-                    self._note(link, way, message)
+                decode(data)
                 way.unsent += data
                 way.last_at = trio.current_time()
                 self._changed.unpark_all()
@@ -149,19 +153,19 @@ class Line:
                 del way.unsent[: len(data)]
             await sink.send_eof()
 
-    def _note(self, link: Link, way: Direction, heard: Heard) -> None:
-        self._transcript.add(way.who, heard.text)
-        way.messages.append(heard)
-        way.is_held |= way.who in self._triggers and self._triggers[way.who](heard)
-        self.changes += heard.name not in _SIGNS_OF_LIFE
-        self.breach = self.breach or _breach_in(way.who, heard)
+    def _note(self, link: Link, way: Direction, seen: Seen) -> None:
+        self._transcript.add(way.who, str(seen))
+        way.messages.append(seen)
+        way.is_held |= way.who in self._triggers and self._triggers[way.who](seen)
+        self.changes += seen.name not in _SIGNS_OF_LIFE
+        self.breach = self.breach or _breach_in(way.who, seen)
         if way.who == SENT:
             self._count("messages", 1, limits.CASE_MESSAGES)
-            self._on_message(heard)
-        elif heard.name in ("LoginAccepted", "Logon"):
+            self._on_message(seen)
+        elif seen.name in ("LoginAccepted", "Logon"):
             link.has_logged_in = True
-            if isinstance(heard.message, FixMessage):
-                link.interval = parse_count((heard.message[tags.HEART_BT_INT] or "").encode())
+            if isinstance(seen.what, FixMessage):
+                link.interval = int(seen.what[tags.HEART_BT_INT] or 0)
 
     def _count(self, what: str, more: int, most: int) -> None:
         self._taken[what] += more
@@ -169,11 +173,11 @@ class Line:
             raise Stop(f"The client flooded the venue with more than {most:,} {what}.", _NO_FLOOD)
 
 
-def _breach_in(who: str, heard: Heard) -> Stop | None:
-    if heard.name == GARBLED:
+def _breach_in(who: str, seen: Seen) -> Stop | None:
+    if seen.name == NOT_UNDERSTOOD:
         return Stop("The client sent what is no message of the protocol.", _WELL_FORMED)
-    message = heard.message
-    if not isinstance(message, FixMessage) or heard.name not in ("Reject", "BusinessMessageReject"):
+    message = seen.what
+    if not isinstance(message, FixMessage) or seen.name not in ("Reject", "BusinessMessageReject"):
         return None
     if message[tags.BUSINESS_REJECT_REASON] == _UNSUPPORTED_TYPE:
         return None

@@ -3,8 +3,8 @@ that a busy machine fails nobody."""
 
 import trio
 
+from gateway.server.output.decoders import Seen
 from gateway.tools.certify.line import Link
-from gateway.tools.certify.messages import Heard
 from gateway.tools.certify.results import HEARD, SENT, Stop, not_tried
 from gateway.tools.certify.watch import Watch
 from protocol.fix import tags
@@ -61,7 +61,7 @@ async def require_resend(watch: Watch, link: Link, first: int) -> None:
 
     def is_answered() -> bool:
         since = link.sent.messages[first:]
-        is_filled = any(heard.name == "SequenceReset" for heard in since)
+        is_filled = any(seen.name == "SequenceReset" for seen in since)
         return is_filled or "Y" in _values(since, tags.POSS_DUP_FLAG)
 
     what = "The client did not answer the venue's ResendRequest"
@@ -75,6 +75,6 @@ def _interval_of(link: Link) -> int:
     return link.interval
 
 
-def _values(messages: list[Heard], tag: int, name: str = "") -> set[str | None]:
-    wanted = [heard.message for heard in messages if name in ("", heard.name)]
+def _values(messages: list[Seen], tag: int, name: str = "") -> set[str | None]:
+    wanted = [seen.what for seen in messages if name in ("", seen.name)]
     return {message[tag] for message in wanted if isinstance(message, FixMessage)}

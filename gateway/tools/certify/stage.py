@@ -24,8 +24,6 @@ from gateway.tools.certify.results import Transcript
 from gateway.tools.harness.venue import Harness
 from gateway.tools.scenario.play import Player
 from gateway.tools.scenario.steps import Step
-from ouchgate_shared.control import SEED_PORT
-from protocol.table import GLIMPSE50
 
 T = TypeVar("T")
 
@@ -67,8 +65,8 @@ class Stage:
         self, case: Case, player: Player, numbers: PortNumbers, transcript: Transcript
     ) -> None:
         self.case, self.venue, self.ledger = case, player.own, Ledger()
-        self.line = Line(case.protocol, transcript, self.ledger.note_message)
-        self.glimpse = Line(GLIMPSE50, transcript, self.ledger.note_message)
+        self.line = Line(CLIENT, self.venue.loaded, transcript, self.ledger.note_message)
+        self.glimpse = Line(GLIMPSE, self.venue.loaded, transcript, self.ledger.note_message)
         self.mold = MoldLine(transcript, numbers.packets)
         self._player, self._numbers = player, numbers
 
@@ -141,7 +139,7 @@ async def staged(
     try:
         folder = held.enter_context(TemporaryDirectory(prefix="certify-"))
         harness = held.enter_context(Harness(Path(folder), _VENUE_SECONDS))
-        scenario, left_free = replace(case.scenario, tables=tables), (CLIENT, GLIMPSE, SEED_PORT)
+        scenario, left_free = replace(case.scenario, tables=tables), (CLIENT, GLIMPSE)
         start = partial(Player, scenario, harness, None, lambda _: None, left_free)
         player = await trio.to_thread.run_sync(start, limiter=starting)
         yield Stage(case, player, numbers, transcript)

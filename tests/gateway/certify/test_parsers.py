@@ -1,21 +1,25 @@
 """Case files, the client's bytes and its reports, whole and damaged."""
 
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gateway.config.load import parse_config
 from gateway.errors import InputError
+from gateway.server.output.decoders import decoders_for
 from gateway.tools.certify.beliefs import believed_in
 from gateway.tools.certify.case import FOLDER, load_case
 from gateway.tools.certify.ledger import Ledger
-from gateway.tools.certify.messages import Reader
 from gateway.tools.certify.results import Stop
 from protocol import ouch42, ouch50
 from protocol.fix.wire import Sender
 from protocol.soup.packets import LoginRequest, frame
 from protocol.table import FIX42, ITCH50, OUCH42, OUCH50
+from pytest_ouchgate.defaults import fill_in
 from tests.support.mutation import mutated
 
 ENTER = '{ do = "enter", id = "A", side = "buy", shares = 1, price = "1" }'
@@ -78,14 +82,22 @@ def test_a_damaged_case_loads_or_is_refused(tmp_path_factory, data):
             assert case is None or case.scenario.steps
 
 
+@cache
+def config_for(protocol):
+    port = {"protocol": protocol.name, "mpid": "CLNT", "username": "CLIENT", "password": "hunter2"}
+    return parse_config(Path(), fill_in({"ports": {"client": port}}, int))
+
+
 def heard_and_noted(protocol, pieces):
-    reader, ledger = Reader(protocol, from_client=True), Ledger()
+    ledger, messages = Ledger(), []
     terms = {"id": "A", "side": "buy", "shares": 100, "symbol": "AAPL", "price": "10.00"}
     asked = ledger.note_instruction("enter", terms)
-    messages = [heard for piece in pieces for heard in reader.feed(piece)]
-    for heard in messages:
-        ledger.note_message(heard)
-    return [heard.text for heard in messages], asked.requests
+    decode, _ = decoders_for("client", config_for(protocol), messages.append, messages.append)
+    for piece in pieces:
+        decode(piece)
+    for seen in messages:
+        ledger.note_message(seen)
+    return list(map(str, messages)), asked.requests
 
 
 @pytest.mark.parametrize("protocol", SENT, ids=lambda protocol: protocol.name)
