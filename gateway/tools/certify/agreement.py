@@ -34,7 +34,9 @@ async def require_agreement(watch: Watch, wanted: Row) -> None:
                     await watch.report()
             is_calm = changes == stage.changes
             if wrong := beliefs.differences(watch.believed or {}, true):
-                amiss = Stop(f"The client is wrong about {' and '.join(wrong[:_NAMED])}.")
+                kind = "the" if stage.case.protocol.is_feed else "order"
+                names = " and ".join(f"{kind} {name}" for name in wrong[:_NAMED])
+                amiss = Stop(f"The client is wrong about {names}.")
             if is_calm and not amiss:
                 return
             if is_a_person and is_calm and amiss:

@@ -20,6 +20,7 @@ from gateway.tools.certify.results import Stop, not_tried
 from ouchgate_shared.child import Child
 
 FOLDER_VARIABLE = "OUCHGATE_FOLDER"  # its value is new for each case
+_USUAL = ("do", "id", "shares", "symbol")
 _LAST_WORDS_BYTES, _LAST_WORDS_LINES = 4096, 6
 _PARTING_SECONDS, _POLL_SECONDS = 1.0, 0.01
 
@@ -81,7 +82,8 @@ class Program:
                 await self._streams[0].send_all(json.dumps(instruction).encode() + b"\n")
             answer = await self._next_answer.receive()
             if answer.get("unsupported"):
-                raise not_tried(f"The client does not offer {json.dumps(instruction)}.")
+                terms = [f"{key} {instruction[key]}" for key in instruction if key not in _USUAL]
+                raise not_tried(f"The client does not offer: {', '.join([what, *terms])}.")
             if error := answer.get("error"):
                 raise Stop(f"The client answered {what!r} with an error: {error}", ADAPTERS_RULE)
             return answer

@@ -49,7 +49,7 @@ def _failure_in_text(result: Result, others: int) -> str:
         for number, line in enumerate(text.split("\n")):
             first = f"  {'' if number else heading:21}"
             lines += textwrap.wrap(line, width, initial_indent=first, subsequent_indent=" " * 23)
-    events = [event for event in result.transcript if not event.text.startswith("Heartbeat")]
+    events = [event for event in result.transcript if not _is_a_heartbeat(event)]
     events = events[-_EVENTS_ON_A_TERMINAL:]
     lines += ["  The last messages:"] * bool(events)
     lines += [f"  {e.seconds:7.3f} {_SPEAKERS[e.who]:6} {e.text}" for e in events]
@@ -123,11 +123,23 @@ def _facts(facts: dict[str, str]) -> str:
     return _wrapped("dl", (f"<dt>{_text(k)}<dd>{_text(text)}" for k, text in facts.items()))
 
 
-def _events(events: list[Event]) -> str:
+def _is_a_heartbeat(event: Event) -> bool:
+    return event.text.startswith("Heartbeat") and "test_req_id" not in event.text
+
+
+def _events(transcript: list[Event]) -> str:
+    events: list[Event] = []
+    for are_heartbeats, group in groupby(transcript, _is_a_heartbeat):
+        run = list(group)
+        if are_heartbeats and len(run) > 1:
+            counts = Counter(_SPEAKERS[event.who] for event in run)
+            text = ", ".join(f"{count} from the {who}" for who, count in counts.items())
+            run = [Event(run[-1].seconds, "", f"Heartbeats: {text}")]
+        events += run
     shown = events[-_EVENTS_IN_A_FILE:]
     left_out = f"<p>The first {len(events) - len(shown):,} are left out.</p>" * (shown != events)
     rows = (
-        f'<tr class="{who}"><td>{seconds:.3f}<td>{_SPEAKERS[who]}<td>{_text(text)}'
+        f'<tr class="{who}"><td>{seconds:.3f}<td>{_SPEAKERS.get(who, "")}<td>{_text(text)}'
         for seconds, who, text in shown
     )
     return left_out + _wrapped("table", rows)

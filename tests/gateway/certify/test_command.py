@@ -73,7 +73,7 @@ def test_a_pass_a_failure_and_an_untried_case_in_every_output(tmp_path):
     assert result.returncode == 1
     for line in (
         r"\[\d/3\] pass  short",
-        r"\[\d/3\] not tried  opening-cross: The client does not offer .*",
+        r"\[\d/3\] not tried  opening-cross: The client does not offer: enter, .*, cross open.",
         r"FAIL  cancel: An order is cancelled",
         r"  The client believed  A: 200 open, 100 filled",
         r"  The venue held       A: 0 open, 100 filled",

@@ -212,7 +212,7 @@ ITCH_BUGS = {
     ),
     "delete": ((DELETES, "    elif False:"), "The client believed: AAPL bids: 200 at 10.00"),
     "replace": (("orders.pop(ref)[:2]", "orders[ref][:2]"), "500 at 10.04, 400 at 10.05"),
-    "hidden-trade": ((ADDS, 'kind in b"AFP"'), "wrong about AAPL bids"),
+    "hidden-trade": ((ADDS, 'kind in b"AFP"'), "wrong about the AAPL bids"),
     "cross": (
         (DELETES, f'    elif kind == b"Q":\n        orders.clear()\n{DELETES}'),
         "The client believed: AAPL bids: none",
