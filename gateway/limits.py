@@ -160,7 +160,8 @@ HTTP_CONTROL_IDLE_SECONDS: Final = 600.0
 #: On a test venue, `ctl` and `/control` wait so long for clients' last bytes, and then go on. The
 #: verbs for which the fixture waits are refused over HTTP instead, after its time-out.
 SETTLING_SECONDS: Final = 1.0
-#: A test venue's memory for each port's `messages`, and the newest that it lists.
+#: A test venue's memory for each port's `messages`, and the newest that it lists. Beyond
+#: either, a first row of the type `LeftOut` says so.
 MESSAGES_BYTES: Final = 512 * 1024
 MESSAGES_LISTED: Final = 10_000
 #: Further connections to the control socket wait, and one that stays silent so long makes way. A

@@ -1,6 +1,6 @@
 """Carries out the verbs."""
 
-from collections import Counter
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from heapq import nsmallest
 from operator import attrgetter
@@ -49,7 +49,7 @@ class Admin:
         self.sequencer = listeners.context.sequencer
         self.reloader = Reloader(listeners, router, role)
         self._seeder = Seeder(self.reloader, self.answer)
-        self._forgotten_problems = Counter[str]()  # by port: how many came before the last reset
+        self.after_reset: Callable[[], Awaitable[None]] = trio.lowlevel.checkpoint
 
     def status(self) -> Row:
         routing = views.routing_of(self.sequencer.venue, self.router)
@@ -176,13 +176,7 @@ class Admin:
     def _problems(self, port: str | None) -> list[Row]:
         if port is not None:
             require("port", port, self.context.config.settings.ports)
-        rows, old = self.context.problems.rows(port), self._forgotten_problems.copy()
-        for row in rows:  # a repeat of a port's latest problem is counted in that problem's row
-            for key in "left_out", "count":  # in the order in which they happened
-                forgotten = min(row[key], old[row["port"]])
-                row[key] -= forgotten
-                old[row["port"]] -= forgotten
-        return [row for row in rows if row["count"]]
+        return self.context.problems.rows(port)
 
     async def _messages(self, port: str | None) -> list[Row]:
         if port is not None:
@@ -197,7 +191,12 @@ class Admin:
         return await self._act(command)
 
     async def _reset(self) -> None:
-        await self.answer(requests.Settle())  # so that nothing that was sent lands in the next day
+        """It must mend a venue that a failed test has left busy, or with legs out."""
+        await self.answer(requests.IF_IT_IS_QUICK)  # so that what was sent counts for the old day
+        for leg in self.status()["legs"]:
+            with suppress(Refused):  # it may have come back meanwhile
+                await self.sequencer.submit(commands.CancelOrders(leg["port"], None, None, None))
+                await self.sequencer.submit(commands.SettleLeg(leg["leg"], leg["filled"], None))
         status, ports = self.status(), self.sequencer.venue.port_named
         faulty = {fault.split()[0] for fault in status.get("faults", ())} & ports.keys()
         for port in faulty:
@@ -208,8 +207,9 @@ class Admin:
         self.context.logins.forget()
         self.context.pending_logins.forget_failures_at(self.sequencer.venue.port_named)
         log.info("operator_action", action="reset", session=self.sequencer.venue.session)
-        await self.answer(requests.WHAT_HAS_ARRIVED)
-        self._forgotten_problems = views.problems_by_port(self.context)
+        await self.answer(replace(requests.IF_IT_IS_QUICK, in_flight=False))
+        self.context.problems.forget()
+        await self.after_reset()
 
     def _last_user_ref(self, name: str) -> int:
         venue = self.sequencer.venue

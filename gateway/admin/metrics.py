@@ -60,7 +60,7 @@ class Metrics(Collector):
             yield _counter(f"messages_{column}", f"Messages {column}", "port", counts)
         rejects = {reason.name.lower(): tally.rejects[reason] for reason in RejectReason}
         yield _counter("rejects", "Orders rejected", "reason", rejects)
-        problems = self.admin.context.problems.counts
+        problems = self.admin.context.problems.totals
         yield _counter("problems", "What clients got wrong", "port kind", problems)
         methods = {method.name.lower(): tally.preventions[method] for method in Method if method}
         yield _counter("preventions", "Trades prevented", "method", methods)

@@ -14,7 +14,7 @@ from gateway.text import token_text
 from gateway.venue.operator import require
 from gateway.venue.port import Port
 from gateway.venue.record.commands import Refused, Traffic
-from ouchgate_shared.seeds import SEED_PORT, SEED_REFUSED
+from ouchgate_shared.seeds import SEED_MPID, SEED_PORT, SEED_REFUSED
 from protocol import ouch42
 from protocol.soup import packets
 from protocol.table import OUCH42
@@ -30,12 +30,15 @@ class _Seed(NamedTuple):
 class Seeder:
     def __init__(self, reloader: Reloader, answer: Answer) -> None:
         self._reloader = reloader
+        self._context = reloader.context
         self._sequencer = reloader.context.sequencer
         self._role = reloader.role
         self._answer = answer
 
     async def seed(self, symbol: str, bids: list[Level], offers: list[Level]) -> None:
         seeds = _seeds(symbol, "B", bids) + _seeds(symbol, "S", offers)
+        if not seeds:  # else their rejects say it
+            require("symbol", symbol, self._sequencer.venue.state.securities)
         await self._reloader.add_a_seed_port()
         for seed in seeds:
             await self._enter(seed)
@@ -81,6 +84,9 @@ class Seeder:
                 why = f"rejected with reason {reply.reason!a}"
                 if reply.reason == "C":
                     why += "; the venue is closed and has no book, so advance its clock first"
+                else:
+                    for row in self._context.problems.rows(SEED_PORT, 1):
+                        why += f"; {row['problem'].partition(': ')[2]}"
                 raise Refused(f"{seed.refusal}: {why}")
 
     async def _withdraw(self, token: str) -> None:
@@ -91,7 +97,10 @@ class Seeder:
 
     def _port(self) -> Port:
         port = self._sequencer.venue.port_named.get(SEED_PORT)
-        if port is None:
+        # The fixture writes such a port into a config that has its test settings turned off.
+        if port is None or not (
+            self._context.config.is_for_tests or port.settings.mpid == SEED_MPID
+        ):
             raise Refused(f"seeding {FOR_TESTS}")
         if port.settings.speaks is not OUCH42:
             raise Refused(f"seeding needs the port named {SEED_PORT} to speak {OUCH42.title}")

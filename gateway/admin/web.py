@@ -38,7 +38,7 @@ class Site:
         self._metrics = SharedAnswer(self._render_metrics)
         self._ports = SharedAnswer(self._render_ports)
         self._problems = SharedAnswer(self._render_problems)
-        self._last_problems = 0, b"[]"
+        self._last_problems = (0, 0), b"[]"
         self._config = SharedAnswer(self._render_config)
         self._last_config: tuple[Settings | None, bytes] = None, b""
 
@@ -94,8 +94,9 @@ class Site:
     async def _render_problems(self) -> bytes:
         problems = self.admin.context.problems
         async with self.shares.large.turn():
-            if (total := problems.counts.total()) != self._last_problems[0]:
-                self._last_problems = total, json.encode(problems.rows(most=_PROBLEMS))
+            counts = problems.totals.total(), problems.counts.total()
+            if counts != self._last_problems[0]:
+                self._last_problems = counts, json.encode(problems.rows(most=_PROBLEMS))
         return self._last_problems[1]
 
     async def _render_config(self) -> bytes:

@@ -188,6 +188,11 @@ def _show_messages(rows: list[Row], _: requests.Messages) -> None:
         print("None.")
 
 
+def _show_settled(numbers: dict[str, int], _: requests.Request) -> None:
+    print("All that clients have sent has been dealt with. No leg was settled.")
+    print_table(["port", "last message"], [[port, number] for port, number in numbers.items()])
+
+
 def _show_done(_result: object, _: requests.Request) -> None:
     print("Done.")
 
@@ -255,7 +260,7 @@ def _offer(
         patience = None if request.may_be_abandoned else timeout  # a wait has its own limit
         folder = find_data_dir(config, data_dir)
         result = requests.ask(folder, request, patience, requests.IF_IT_IS_QUICK)
-        shown: Callable[[Any, Any], None] = show if isinstance(request, verb) else _show_done
+        shown: Callable[[Any, Any], None] = show if isinstance(request, verb) else _show_settled
         print_json(result) if as_json else shown(result, request)
 
     own = [

@@ -352,7 +352,9 @@ class VenueCore:
 
     def _check_end_of_day(self, command: commands.EndDay) -> None:
         if self.state.market.sweeps:
-            raise commands.Refused("legs are out at away venues; wait for them, or settle them")
+            raise commands.Refused(
+                "legs are out at away venues; wait for them, or `ctl settle LEG`"
+            )
         if self.away_market.pending_changes:
             raise commands.Refused(
                 "an away venue's breaks or corrections are being passed on; try again shortly"

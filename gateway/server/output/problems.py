@@ -34,7 +34,8 @@ class _Problem:
 
 class Problems:
     def __init__(self, clock: Callable[[], int], time_text: Callable[[int], str]) -> None:
-        self.counts: Counter[tuple[str, str]] = Counter()  # by port and kind
+        self.counts: Counter[tuple[str, str]] = Counter()  # by port and kind, since any reset
+        self.totals: Counter[tuple[str, str]] = Counter()  # the same, since the start
         self._clock, self._time_text = clock, time_text
         self._latest: dict[str, deque[_Problem]] = defaultdict(
             lambda: deque(maxlen=limits.PROBLEMS_A_PORT)
@@ -45,6 +46,7 @@ class Problems:
 
     def add(self, port: str, peer: str, kind: str, words: str, trace: Trace | None) -> None:
         self.counts[port, kind] += 1
+        self.totals[port, kind] += 1
         latest = self._latest[port]
         if not latest or (latest[-1].words, latest[-1].peer) != (words, peer):
             latest.append(_Problem(port, peer, kind, words))
@@ -54,6 +56,10 @@ class Problems:
         self._log(problem)
         if trace is not None:
             trace.note_problem(port, words)
+
+    def forget(self) -> None:
+        self.counts.clear()
+        self._latest.clear()
 
     def rows(self, port: str | None = None, most: int = limits.PROBLEMS_LISTED) -> list[Row]:
         """Oldest first. If there are too many, each port gets an equal share.

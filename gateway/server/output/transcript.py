@@ -51,6 +51,7 @@ class Transcript:
         self._pieces: dict[str, deque[_Piece]] = defaultdict(deque)  # by port, as are the next
         self._bytes: Counter[str] = Counter()
         self._connections: Counter[str] = Counter()
+        self._overflowed: set[str] = set()
 
     def taps(self, port: str, config: Config) -> tuple[Tap, Tap]:
         self._connections[port] += 1
@@ -61,7 +62,8 @@ class Transcript:
         """Decodes what is here now, oldest first. It may be called in another thread."""
         pieces = [p for name, its in self._pieces.items() if port in (None, name) for p in its]
         lead_ins = {each: each.lead_in.copy() for each in {piece.connection for piece in pieces}}
-        return lambda: _rows_of(sorted(pieces), lead_ins, time_text)
+        is_whole = not any(port in (None, name) for name in self._overflowed)
+        return lambda: _newest(_rows_of(sorted(pieces), lead_ins, time_text), is_whole=is_whole)
 
     def _add(self, connection: _Connection, direction: int, data: bytes) -> None:
         if not data:
@@ -71,6 +73,7 @@ class Transcript:
         size = self._bytes[connection.port] + len(data) + _PIECE_BYTES
         while size > limits.MESSAGES_BYTES:
             oldest = pieces.popleft()
+            self._overflowed.add(connection.port)
             oldest.connection.forget(oldest.direction, oldest.data)
             size -= len(oldest.data) + _PIECE_BYTES
         self._bytes[connection.port] = size
@@ -81,7 +84,7 @@ def _rows_of(
     lead_ins: dict[_Connection, dict[int, bytes]],
     time_text: Callable[[int], str],
 ) -> list[Row]:
-    rows, found, taps = deque[Row](maxlen=limits.MESSAGES_LISTED), list[Seen](), {}
+    rows, found, taps = deque[Row](maxlen=limits.MESSAGES_LISTED + 1), list[Seen](), {}
     for each, lead_in in lead_ins.items():
         taps[each] = decoders_for(
             each.port, each.config, found.append, found.append, is_past_its_login=0 in lead_in
@@ -99,6 +102,15 @@ def _rows_of(
         }
         rows += [common | _row_of(seen) for seen in found]
     return list(rows)
+
+
+def _newest(rows: list[Row], *, is_whole: bool) -> list[Row]:
+    """If some are missing, a first row says so, lest a count be silently wrong."""
+    newest = rows[-limits.MESSAGES_LISTED :]
+    if not rows or (is_whole and len(newest) == len(rows)):
+        return newest
+    words = {"text": "earlier messages have been forgotten"}
+    return [newest[0] | {"direction": "", "type": "LeftOut", "fields": words}, *newest]
 
 
 def _row_of(seen: Seen) -> Row:

@@ -95,6 +95,7 @@ class Sandbox:
                     context, seconds = self._server.context, 60 * self._day_minutes
                     pacer = Pacer(context, seconds, self._commentary, self._wait_for_traders)
                     nursery.start_soon(pacer.run)
+                    self._server.admin.after_reset = self._wait_for_the_day
                 nursery.start_soon(self._announce, ready_file)
                 nursery.start_soon(self._slow_down_when_idle)
                 await self._keep_market_running()
@@ -133,6 +134,12 @@ class Sandbox:
             await self._wait_until(
                 lambda: simulator.session >= session and simulator.traders.is_in_the_crosses
             )
+
+    async def _wait_for_the_day(self) -> None:
+        """A reset puts the clock back into the night, when a test could do nothing."""
+        sequencer = self._server.sequencer
+        with trio.move_on_after(_JOIN_SECONDS):
+            await self._wait_until(lambda: sequencer.venue.state.is_open_at(sequencer.clock()))
 
     async def _wait_until(self, is_so: Callable[[], bool]) -> None:
         while not is_so():  # noqa: ASYNC110 (the traders have no events)

@@ -1,5 +1,6 @@
 """What a test can do over HTTP alone."""
 
+import json
 import socket
 import sys
 
@@ -9,7 +10,7 @@ from gateway import limits
 from protocol import ouch42
 from tests.support.environment import run_on
 from tests.support.fix_wire import Fix
-from tests.support.http import CONTROLLED, control_of
+from tests.support.http import CONTROLLED, control_of, get
 from tests.support.wire import Wire, data, login_packet, order, packet
 
 PORTS = {"a": {"mpid": "ABCD"}, "b": {"mpid": "EFGH"}}
@@ -172,6 +173,62 @@ def test_a_reset_leaves_a_venue_as_it_began(ouchgate, keys):
     assert "differ" not in run_on(venue, "audit verify")
 
 
+def test_a_reset_gives_up_a_leg_that_will_never_come_back(ouchgate):
+    venue, control = start(ouchgate, {"a": {"mpid": "ABCD", "route": "MOPP"}})
+    away = venue.add_away("BX")
+    away.quote(offers=[(100, "10.00")])
+    control.wait_for_quotes()
+    away.fault("orders", "delay", 60_000)
+    trader = venue.client("a")
+    trader.enter("A", "B", 300, "10.00")
+    trader.expect("Accepted")
+    assert len(control.status()["legs"]) == 1
+    control.reset()
+    assert control.status()["legs"] == control.orders() == []
+
+
+@pytest.mark.slow
+def test_a_reset_does_not_wait_for_a_client_that_is_being_slowed(ouchgate):
+    venue, control = start(ouchgate, {"a": {"mpid": "ABCD", "max_rejects_per_second": 1}})
+    wire = Wire.logged_in(venue, "a")
+    wire.send(data(*[ouch42.CancelOrder("NONE", 0)] * (limits.REJECTS_IN_A_BURST + 3000)))
+    venue.wait_for_log("port_slowed")
+    control.reset()
+    assert control.problems() == []
+
+
+def test_problems_from_before_a_reset_are_not_blamed(ouchgate):
+    venue, control = start(ouchgate)
+    Wire.logged_in(venue, "a").send(data(order("OLD", shares=0)))
+    assert control.problems()
+    control.reset()
+    assert "OLD" not in control.post("wait_for_login", {"port": "a", "seconds": 0})[1]["error"]
+    assert control.ports()[0]["problems"] == 0
+    assert "OLD" not in str(json.loads(get(venue, "/state.json")[1])["problems"])
+
+
+def test_a_null_token_cancels_nothing_and_a_bad_seed_says_why(ouchgate):
+    _, control = start(ouchgate)
+    control.seed(bids=[[100, "10.00"]])
+    for verb, arguments, words in [
+        ("cancel", {"port": "seed", "token": None}, "the token is null"),
+        ("seed", {"bids": [[100, "9.001"]]}, "not a multiple of 0.01"),
+        ("seed", {"symbol": "NOPE"}, "NOPE"),
+    ]:
+        assert words in control.post(verb, arguments)[1]["error"]
+    assert len(control.orders()) == 1
+
+
+def test_a_members_port_that_is_named_seed_is_safe_in_production(ouchgate):
+    keys = {"fault_injection": False, "clock_control": False}
+    venue = ouchgate.start({"seed": {"mpid": "SEDC"}}, venue=keys)
+    venue.client("seed").enter("A", "B", 100, "10.00")
+    assert len(venue.orders()) == 1
+    for words in "ctl seed --bids 100@9.00", "ctl quote --bids=":
+        assert "needs a test venue" in run_on(venue, words, code=1)
+    assert [row["token"] for row in venue.orders()] == ["A"]
+
+
 def test_messages_of_each_protocol(ouchgate):
     ports = {name: {"protocol": name, "mpid": "ABCD"} for name in ("ouch42", "ouch50", "fix44")}
     ports |= {name: {"protocol": name} for name in ("itch50", "glimpse50")}
@@ -221,7 +278,9 @@ def test_a_flood_leaves_its_newest_messages_whole(ouchgate, protocol):
     else:
         fix = Fix(*venue.credentials("a"), "FIX.4.4")
         wire.send(fix.logon() + b"".join(fix.frame("0", n) for n in range(2, count + 1)))
-    sent = [row["fields"] for row in control.messages() if row["direction"] == "sent"]
+    first, *rows = control.messages()
+    assert first["type"] == "LeftOut"
+    sent = [row["fields"] for row in rows if row["direction"] == "sent"]
     numbers = [int(fields.get("token") or fields["msg_seq_num"]) for fields in sent]
     last = 3 * count - 1 if protocol == "ouch42" else count
     assert 1000 < len(numbers) <= limits.MESSAGES_LISTED

@@ -155,7 +155,8 @@ def test_ctl_has_a_tests_verbs(ouchgate):
     assert "no login number 1" in run_on(venue, "ctl wait-for-login one --seconds 0", code=1)
     venue.client("one").enter("A", "S", 5, "9.00")
     for words in "wait-for-login one", "wait-for-quotes", "settle":
-        assert run_on(venue, f"ctl {words}") == "Done.\n"
+        said = run_on(venue, f"ctl {words}")
+        assert "No leg was settled" in said if words == "settle" else said == "Done.\n"
     assert run_on(venue, "ctl settle --json") == venue.settle()
     assert "needs --filled" in run_on(venue, "ctl settle LEG", code=2)
     assert "needs LEG" in run_on(venue, "ctl settle --filled 0", code=2)

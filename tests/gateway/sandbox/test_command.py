@@ -73,10 +73,10 @@ def test_control_is_on_and_the_market_comes_back_after_a_reset(tmp_path, options
         control = Control(("127.0.0.1", port), "secret")
         control.advance_clock(seconds=3 * 86_400)
         control.reset()
-        control.wait_for_login(port="market")
-        wait_until(lambda: control.book(symbol="AAPL")["bids"])
         control.seed(symbol="ZVZZT", bids=[[100, "10.00"]])
         assert control.book(symbol="ZVZZT")["bids"][0]["shares"] == 100
+        control.wait_for_login(port="market")
+        wait_until(lambda: control.book(symbol="AAPL")["bids"])
 
 
 @pytest.mark.slow
