@@ -26,6 +26,8 @@ async def require_agreement(watch: Watch, wanted: Row) -> None:
         await watch.drain()
         changes = stage.changes
         true, amiss = await look(stage, wanted)
+        if amiss and trio.current_time() > deadline:
+            raise await _with_its_cause(watch, amiss)
         if not amiss:
             # One that is right only in passing, as before it reads a repeat, must not pass.
             if is_a_person or await watch.report() == true:
@@ -45,6 +47,11 @@ async def require_agreement(watch: Watch, wanted: Row) -> None:
         if trio.current_time() > deadline:
             raise amiss or Stop("The client's traffic never came to rest.")
         await watch.pause(pause := min(2 * pause, _LONGEST_PAUSE_SECONDS))
+
+
+async def _with_its_cause(watch: Watch, amiss: Stop) -> Stop:
+    rejects = [row["problem"] for row in await watch.complaints() if row["kind"] == "rejected"]
+    return Stop(f"{amiss.what} Its {rejects[-1]}.", amiss.rule) if rejects else amiss
 
 
 async def look(stage: Stage, wanted: Row) -> tuple[Picture, Stop | None]:

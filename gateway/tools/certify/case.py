@@ -84,6 +84,7 @@ _STEPS: dict[tuple[str, str], tuple[dict[str, Parser], list[str]]] = {
     ("do", "cancel"): (_ID, ["id"]),
     ("expect", "order"): (_ID | {"open": _SHARES, "filled": _SHARES, "price": _price}, ["id"]),
     ("expect", "agreement"): ({}, []),
+    ("expect", "same_connection"): ({}, []),
     ("expect", "login"): ({}, []),
     ("expect", "hang_up"): ({}, []),
     ("expect", "heartbeats"): ({}, []),
@@ -132,6 +133,8 @@ def find_cases(protocol: Protocol, wanted: Sequence[str]) -> tuple[list[Case], i
         if name in ours:
             cases = [ours[name]]
         elif not (name and Path(name).exists()):
+            if Path(name).suffix or "/" in name:
+                raise InputError(f"there is no file or folder {name!a}")
             raise InputError(f"{protocol.title} has no case {name!a}; {suggest(name, ours)}")
         elif not (cases := list(_cases_in(Path(name), protocol, _OWN_SECTION))):
             raise InputError(f"{name} has no case for {protocol.name}")

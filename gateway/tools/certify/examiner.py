@@ -18,8 +18,10 @@ from gateway.tools.certify.results import CASE, FAIL, HEARD, SENT, TOLD, Result,
 from gateway.tools.certify.watch import BY_THE_PROTOCOL, Watch
 from pytest_ouchgate import ExpectationFailed
 
-_DISRUPTIONS = ("fault", "kick", "restart", "end_day", "break_line")
+_DISRUPTIONS = ("fault", "kick", "restart", "break_line")
 _LONGEST_FINDING = 1000
+_NOT_THE_CLIENTS = "None: the mistake may well be the case's own, and not the client's."
+_NO_LOGIN = "The client did not log in"
 
 
 class Examiner:
@@ -39,8 +41,10 @@ class Examiner:
                 await self._play(nursery)
         except Stop as stop:
             await self._explain(stop)
-        except (ExpectationFailed, GatewayError, ValueError) as error:
-            await self._explain(Stop(f"The case could not go on: {error}"))
+        except ExpectationFailed as error:
+            await self._explain(Stop(f"The market did not see what the case expects: {error}"))
+        except (GatewayError, ValueError) as error:
+            await self._explain(Stop(f"The case could not go on: {error}", _NOT_THE_CLIENTS))
         finally:
             await self._client.stop()
 
@@ -76,7 +80,10 @@ class Examiner:
         def has_joined() -> object:
             return line.live or (line.holds_logins and line.links) or mold.is_joined()
 
-        await watch.require(has_joined, "The client did not log in", watch.to_act, BY_THE_PROTOCOL)
+        has_come = await watch.comes_true(has_joined, watch.to_act)
+        # One that has not even connected may be waiting until it has an order to send.
+        if not has_come and (line.links or self._case.protocol.is_feed):
+            raise Stop(f"{_NO_LOGIN} within {watch.to_act:.0f} s.", BY_THE_PROTOCOL)
         await watch.pause()  # for it to learn that it has
         if join == "mold" and not await watch.comes_true(mold.is_joined, watch.timeout / 5):
             raise not_tried("The handler does not listen for MoldUDP64.")
@@ -95,8 +102,10 @@ class Examiner:
             return not needs_a_request or asked.requests > before or bool(ledger.breach)
 
         await self._client.tell(instruction, is_sent)
+        watch = self._watch
+        await watch.require(lambda: self._line.logins, _NO_LOGIN, watch.to_act, BY_THE_PROTOCOL)
         failure = f"The client was asked to {what} {name}, and sent no request for it"
-        await self._watch.require(is_sent, failure, self._watch.to_act)
+        await watch.require(is_sent, failure, watch.to_act)
 
     async def _act(self, what: str, fields: Row) -> None:
         line = self._line
@@ -124,6 +133,10 @@ class Examiner:
         match what:
             case "order" | "agreement":
                 await require_agreement(watch, fields)
+            case _ if self._stage.mold.is_joined():
+                raise not_tried("The handler listens for MoldUDP64, so it needs no connection.")
+            case "same_connection" if self._line.live is not self._link_before:
+                raise Stop("The client left a connection that had nothing wrong with it.")
             case "login":
                 await watch.login_after(self._logins_before)
             case "heartbeats" if self._case.protocol.is_fix:

@@ -42,7 +42,7 @@ class Link:
     def __init__(self) -> None:
         self.sent, self.heard = Direction(SENT), Direction(HEARD)
         self.scope = trio.CancelScope()
-        self.has_logged_in = self.is_over = False
+        self.has_logged_in = self.is_over = self.client_hung_up = False
         self.interval = 0  # FIX's HeartBtInt
 
 
@@ -139,6 +139,7 @@ class Line:
                 way.unsent += data
                 way.last_at = trio.current_time()
                 self._changed.unpark_all()
+        link.client_hung_up |= way.who == SENT and not link.is_over
         way.has_ended = link.is_over = True
         self._changed.unpark_all()
 

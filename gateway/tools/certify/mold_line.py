@@ -19,14 +19,14 @@ _LARGEST_DATAGRAM = 65_535
 
 class MoldLine:
     def __init__(self, transcript: Transcript, handler: int) -> None:
-        """`handler` is the UDP port on which the handler may listen."""
+        """`handler` is the UDP port on which the handler may listen, or 0 if there is no feed."""
         self.changes = 0
         self._transcript, self._handler = transcript, handler
         self._was_joined = False
         self._requests = 0
 
     def is_joined(self) -> bool:
-        for table in () if self._was_joined else _UDP_TABLES:
+        for table in _UDP_TABLES if self._handler and not self._was_joined else ():
             with suppress(OSError):
                 bound = [line.split()[1] for line in table.read_text().splitlines()]
                 self._was_joined |= any(end.endswith(f":{self._handler:04X}") for end in bound)

@@ -11,7 +11,7 @@ from contextlib import suppress
 import trio
 
 from gateway import limits
-from gateway.text import Row, printable
+from gateway.text import Row, printable, suggest
 from gateway.tools.certify.beliefs import believed_in
 from gateway.tools.certify.case import Case
 from gateway.tools.certify.results import Stop, not_tried
@@ -29,6 +29,7 @@ class Person:
     def __init__(self, is_feed: bool) -> None:
         self._is_feed = is_feed
         self._lines = deque[str]()
+        self._ids: set[str] = set()  # of this case's orders
         self._has_left = self._has_a_client = False
 
     async def read_keyboard(self) -> None:
@@ -51,11 +52,12 @@ class Person:
             await self._next_line()
 
     async def start(self, nursery: trio.Nursery, variables: Mapping[str, str]) -> None:
-        self._has_a_client = True
+        self._has_a_client, self._ids = True, set()
         _say("Start your client, with:", *(f"  {k}={value}" for k, value in variables.items()))
 
     async def tell(self, instruction: Row, is_done: Callable[[], bool]) -> None:
         """It needs no answer: the request shows on the line."""
+        self._ids.add(instruction["id"])
         _say(f"Have your client do this: {json.dumps(instruction)}")
         await self._next_line(unless=is_done)
 
@@ -67,7 +69,7 @@ class Person:
                     believed_in(report := self._read(line), is_feed=self._is_feed)
                     return report
                 except (Stop, ValueError, RecursionError) as error:
-                    _say(f"{error} Try again.")
+                    _say(str(error), "Try again.")
 
     def check(self) -> None:
         """While the case waits for the client, the person may give up."""
@@ -94,6 +96,8 @@ class Person:
                     f"{match[2].lower()}s", []
                 )
                 levels.append({"shares": match[3], "price": match[4].lstrip("$")})
+            elif match[1] not in self._ids:
+                raise ValueError(f"There is no order {match[1]!a}; {suggest(match[1], self._ids)}")
             else:
                 report[match[1]] = {"open": match[2], "filled": match[3]}
         return {"books" if self._is_feed else "orders": report}

@@ -6,7 +6,6 @@ import signal
 import subprocess
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import IO
 
 import trio
@@ -16,6 +15,7 @@ from msgspec.json import decode
 from gateway import limits
 from gateway.text import Row, quoted
 from gateway.tools.certify.beliefs import ADAPTERS_RULE
+from gateway.tools.certify.processes import kill_all_with, status_of
 from gateway.tools.certify.results import Stop, not_tried
 from ouchgate_shared.child import Child
 
@@ -70,7 +70,7 @@ class Program:
             await self._exit_status()
             with suppress(ProcessLookupError):
                 os.killpg(self._child.pid, signal.SIGKILL)
-            await trio.to_thread.run_sync(_kill_all_with, self._mark)
+            await trio.to_thread.run_sync(kill_all_with, self._mark)
             await trio.to_thread.run_sync(self._child.wait)
             for stream in self._streams:
                 stream.close()
@@ -127,35 +127,13 @@ class Program:
         """In words; empty if it runs on."""
         assert self._child is not None
         with trio.move_on_after(_PARTING_SECONDS):
-            while not (status := _status_of(self._child.pid)):  # noqa: ASYNC110
+            while not (status := status_of(self._child.pid)):  # noqa: ASYNC110
                 await trio.sleep(_POLL_SECONDS)
             return status
         return ""
-
-
-def _status_of(pid: int) -> str:
-    """It is not reaped, so that its number stays ours."""
-    if (end := os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)) is None:
-        return ""
-    how = "exited with code" if end.si_code == os.CLD_EXITED else "was killed by signal"
-    return f"{how} {end.si_status}"
 
 
 def _stream_of(pipe: IO[bytes] | None) -> trio.lowlevel.FdStream:
     assert pipe is not None
     with pipe:
         return trio.lowlevel.FdStream(os.dup(pipe.fileno()))
-
-
-def _kill_all_with(variable: bytes) -> None:
-    """Those that have left the client's process group still have its environment."""
-    killed: set[str] = set()
-    while True:  # one may start another meanwhile
-        before = len(killed)
-        for pid in set(filter(str.isdigit, os.listdir("/proc"))) - killed:
-            with suppress(OSError):
-                if variable in Path("/proc", pid, "environ").read_bytes().split(b"\0"):
-                    os.kill(int(pid), signal.SIGKILL)
-                    killed.add(pid)
-        if len(killed) == before:
-            return

@@ -50,10 +50,13 @@ async def require_fix_heartbeats(watch: Watch, link: Link) -> None:
         return tests - _values(sent[first_sent:], tags.TEST_REQ_ID, "Heartbeat")
 
     await watch.comes_true(lambda: unanswered() or link.is_over, due)
+    was_held_too_long = link.is_over
     line.release()
     what = "The client did not answer a TestRequest with a Heartbeat that has its TestReqID"
-    # If it has ended, the hold may be to blame.
     await watch.require(lambda: not unanswered() or link.is_over, what, watch.timeout)
+    has_left = link.client_hung_up or any(seen.name == "Logout" for seen in sent[first_sent:])
+    if unanswered() and has_left and not was_held_too_long:
+        raise Stop(f"{what}, but hung up.")
 
 
 async def require_resend(watch: Watch, link: Link, first: int) -> None:

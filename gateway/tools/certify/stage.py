@@ -67,7 +67,7 @@ class Stage:
         self.case, self.venue, self.ledger = case, player.own, Ledger()
         self.line = Line(CLIENT, self.venue.loaded, transcript, self.ledger.note_message)
         self.glimpse = Line(GLIMPSE, self.venue.loaded, transcript, self.ledger.note_message)
-        self.mold = MoldLine(transcript, numbers.packets)
+        self.mold = MoldLine(transcript, numbers.packets if case.protocol.is_feed else 0)
         self._player, self._numbers = player, numbers
 
     @property
@@ -87,7 +87,9 @@ class Stage:
             "OUCHGATE_CASE": case.name,
             FOLDER_VARIABLE: str(folder),
         }
-        if case.protocol.is_feed:
+        if not case.protocol.is_feed:
+            variables["OUCHGATE_MPID"] = case.scenario.settings.ports[CLIENT].mpid
+        else:
             variables["OUCHGATE_JOIN"] = case.join or "soup"
             variables["OUCHGATE_GLIMPSE_ADDRESS"] = f"{HOST}:{numbers.glimpse}"
             variables["OUCHGATE_MOLD_ADDRESS"] = f"{HOST}:{numbers.packets}"
@@ -107,8 +109,7 @@ class Stage:
         if step.what == "restart":
             self.line.close()
             self.glimpse.close()
-        await self.call(self._player.play, step)
-        await self.call(self.venue.last_numbers)  # so that it has happened before the next step
+        await self.call(self._play, step)
         if step.what == "restart":
             await self._listen()
 
@@ -118,6 +119,13 @@ class Stage:
     async def call(self, function: Callable[..., T], *arguments: object) -> T:
         """The harness blocks, and the lines must go on."""
         return await trio.to_thread.run_sync(function, *arguments)
+
+    def _play(self, step: Step) -> None:
+        session = self.venue.request("status")["session"]
+        self._player.play(step)
+        self.venue.last_numbers()  # so that it has happened before the next step
+        if session != self.venue.request("status")["session"]:
+            raise GatewayError(f"step {step.number} ends the day, and a case must stay within one")
 
     async def _listen(self) -> None:
         await self.line.open(self._nursery, self._numbers.line, self.venue.endpoint(CLIENT))

@@ -132,7 +132,10 @@ class Sandbox:
         with trio.move_on_after(_JOIN_SECONDS):  # the user may have disabled them
             # Until they log in again, they know only of an earlier session. The names sort by age.
             await self._wait_until(
-                lambda: simulator.session >= session and simulator.traders.is_in_the_crosses
+                lambda: (
+                    (simulator.session >= session and simulator.traders.is_in_the_crosses)
+                    or self._server.sequencer.venue.session != session
+                )
             )
 
     async def _wait_for_the_day(self) -> None:

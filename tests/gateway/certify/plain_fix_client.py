@@ -16,6 +16,7 @@ from itertools import count
 VERSION = {"fix42": "FIX.4.2", "fix44": "FIX.4.4"}[os.environ["OUCHGATE_PROTOCOL"]]
 HOST, PORT = os.environ["OUCHGATE_ADDRESS"].split(":")
 INTERVAL = 2
+SIDES = {"buy": {54: 1}, "sell": {54: 2}, "short": {54: 5, 114: "N"}}
 
 orders, named, unanswered, names = {}, {}, {}, count(1)
 
@@ -109,7 +110,7 @@ def obey(asked):
         return {"orders": rows}
     name = f"N{next(names)}"
     if asked["do"] == "enter":
-        terms = {55: asked["symbol"], 54: 1 if asked["side"] == "buy" else 2, 38: asked["shares"]}
+        terms = {55: asked["symbol"], 38: asked["shares"]} | SIDES[asked["side"]]
         orders[asked["id"]] = {"name": name, "terms": terms, "open": asked["shares"]}
         orders[asked["id"]] |= {"traded": 0, "broken": 0}
     order = named[name] = orders[asked["id"]]

@@ -51,6 +51,7 @@ def processes_with(text):
         ("--protocol fix42 --client= ", "--client is empty"),
         ("--protocol fix42 --client cat --report /dev/null/x", "cannot write /dev/null/x"),
         ("--protocol fix42 --client cat --junit .", "cannot write ."),
+        ("--protocol fix42 --case x.toml", "there is no file or folder 'x.toml'"),
         ("--protocol fix42 --case .", ". has no case for fix42"),
     ],
 )
@@ -103,6 +104,15 @@ def test_the_report_in_a_browser(tmp_path):
         assert page.evaluate("document.documentElement.scrollWidth") <= 420
 
 
+def test_a_cases_own_mistake_is_not_blamed_on_the_client(tmp_path):
+    (tmp_path / "night.toml").write_text('steps = [{ act = "end_day" }]')
+    (tmp_path / "break.toml").write_text('steps = [{ act = "break_trade", match = 7 }]')
+    code, rows = certify("ouch42", SOUND, cases=[tmp_path])
+    assert code == 1
+    assert "a case must stay within one" in rows["night"]["why"]
+    assert all("may well be the case's own" in row["why"] for row in rows.values())
+
+
 def test_with_no_case_tried_it_fails():
     unsupported = "while read line; do echo '{\"unsupported\": true}'; done"
     code, rows = certify("ouch42", unsupported, cases=["cancel"])
@@ -114,7 +124,7 @@ def test_a_client_that_misbehaves_fails_and_leaves_no_process(tmp_path):
     def obeying(name, line):
         return changed(OUCH, tmp_path / name, (OBEYS, f"    {line}\n"))
 
-    stubborn = "trap '' TERM; setsid sleep 999 & (env -i MARK=$MARK sleep 999 &); sleep 999"
+    stubborn = "trap '' TERM; setsid sleep 999 & env -i MARK=$MARK setsid sleep 999 & sleep 999"
     ways = {
         "The client did not answer 'report' in 5 s": stubborn,
         "The client did not answer 'enter' in 5 s": obeying("hangs", "while True: pass"),
@@ -201,7 +211,7 @@ def test_a_person_works_the_client_and_types_what_it_shows():
             elif line.startswith("Have your client"):
                 ask(line.partition(": ")[2].strip())
             elif line.startswith("What does it show?") and case == "reject":
-                print("three hundred\nA 30 0", file=running.stdin)
+                print("three hundred\na 300 0\nA 30 0", file=running.stdin)
             elif line.startswith("What does it show?"):
                 orders = ask('{"do": "report"}')["orders"]
                 rows = [

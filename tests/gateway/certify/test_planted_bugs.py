@@ -39,7 +39,7 @@ NO_HEARTBEATS = ('self.send(b"R")', "pass"), "sent no heartbeat for 15 s"
 DROPS_PIECES = "buffer + data, time", "data, time"
 NEVER_HANGS_UP = ("SILENCE_SECONDS = 5", "SILENCE_SECONDS = 999"), "did not hang up"
 
-# By case: the change that makes the bug, and what the failure must say.
+# By case: the changes that make the bug, and what the failure must say.
 OUCH_BUGS = {
     "partial-fills": (
         ("order.open - shares, order.filled", "0, order.filled"),
@@ -85,6 +85,11 @@ OUCH_BUGS = {
     "broken-trade": (
         first('if kind == b"B": order.open += fills[body[:8], id(order)]'),
         believes("A: 260 open, 40 filled", "A: 160 open, 40 filled"),
+    ),
+    "short-sale": (('"short": b"T"', '"short": b"S"'), "but sent an order to sell 300 AAPL"),
+    "both-sides": (
+        first('if kind == b"E" and any(match == body[13:21] for match, _ in fills): return'),
+        believes("B: 100 open, 0 filled", "B: 0 open, 100 filled"),
     ),
     "aiq-decrement": (
         (LOSES, "order.open = 0"),
@@ -139,6 +144,11 @@ OUCH_BUGS = {
         (", on_login=send_again", ""),
         believes("B: 200 open, 0 filled", "B: 0 open, 0 filled"),
     ),
+    "lost-cancel": (
+        (SENDS_A_CANCEL, f"    order.open = 0\n{SENDS_A_CANCEL}"),
+        (", on_login=send_again", ""),
+        believes("A: 0 open, 0 filled", "A: 300 open, 0 filled"),
+    ),
     "fills-while-away": (
         ("{self.next_number:>20}", "{0:>20}"),
         believes("A: 270 open, 30 filled", "A: 120 open, 180 filled"),
@@ -191,6 +201,27 @@ FIX_BUGS = {
         ('self.fill_the_gap(int(message["7"]))', "pass"),
         "did not answer the venue's ResendRequest",
     ),
+}
+
+# Bugs from which a client recovers, or nearly, so that its beliefs alone would not show them.
+MORE_FIX_BUGS = {
+    "heartbeats": (
+        ('self.send("0", {112: message["112"]})', "self.close()"),
+        "that has its TestReqID, but hung up",
+    ),
+    "duplicate": (
+        ("elif number == self.next_in:", "elif number == self.next_in or self.close():"),
+        "left a connection that had nothing wrong with it",
+    ),
+    "gap": (
+        ('int(message["36"]) if kind == "4" else number + 1', "number + 1"),
+        (
+            'self.send("2", {7: self.next_in, 16: 0})',
+            '"43" in message or self.send("2", {7: self.next_in, 16: 0})',
+        ),
+        "When: Heartbeats are missing too",
+    ),
+    "short-sale": ((', 114: "N"', ""), "LocateReqd (114) is missing"),
 }
 
 ADDS, REDUCES = 'kind in b"AF"', 'kind in b"ECX"'
@@ -257,18 +288,23 @@ def test_every_case_has_its_bug():
 
 @pytest.mark.parametrize(
     ("protocol", "client", "bugs"),
-    [("ouch50", OUCH, OUCH_BUGS), ("fix42", PLAIN_FIX, FIX_BUGS), ("itch50", ITCH, ITCH_BUGS)],
-    ids=["ouch", "fix", "itch"],
+    [
+        ("ouch50", OUCH, OUCH_BUGS),
+        ("fix42", PLAIN_FIX, FIX_BUGS),
+        ("fix42", PLAIN_FIX, MORE_FIX_BUGS),
+        ("itch50", ITCH, ITCH_BUGS),
+    ],
+    ids=["ouch", "fix", "more fix", "itch"],
 )
 def test_each_case_fails_its_bug(protocol, client, bugs, tmp_path):
-    for case, (change, _) in bugs.items():
-        changed(client, tmp_path / case, change)
+    for case, (*changes, _) in bugs.items():
+        changed(client, tmp_path / case, *changes)
     script = f"{shlex.quote(str(tmp_path))}/$OUCHGATE_CASE/{client[0].name}"
     command = f"{shlex.quote(sys.executable)} {script}"
     code, rows = certify(protocol, command, "--timeout=6", "--jobs=20", cases=bugs)
     assert code == 1
     assert {row["result"] for row in rows.values()} == {"fail"}, rows
     unexplained = {
-        name: row["why"] for name, row in rows.items() if bugs[name][1] not in row["why"]
+        name: row["why"] for name, row in rows.items() if bugs[name][-1] not in row["why"]
     }
     assert unexplained == {}

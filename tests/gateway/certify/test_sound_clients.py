@@ -66,6 +66,29 @@ def test_one_that_tries_a_refused_cancel_again(tmp_path):
     assert_all_pass("ouch42", changed(OUCH, tmp_path, (TAKES, again)), ["cancel-refused"])
 
 
+def test_one_that_shows_its_mpid_and_names_its_firm(tmp_path):
+    own = 'b"    YAN"', 'os.environ["OUCHGATE_MPID"].encode() + b"AAN"'
+    assert_all_pass("ouch42", changed(OUCH, tmp_path, own), ["repriced", "aiq-decrement"])
+
+
+def test_one_that_connects_only_when_it_has_an_order(tmp_path):
+    waits = "    threading.Thread(target=answer, daemon=True).start()\n"
+    lazy = (
+        waits,
+        f'{waits}    while not sys.modules["__main__"].orders:\n        time.sleep(0.01)\n',
+    )
+    code, rows = certify("ouch42", changed(OUCH, tmp_path, lazy), "--timeout=5", cases=["cancel"])
+    assert (code, troubles(rows)) == (0, {})
+
+
+def test_a_handler_that_leaves_tcp_for_udp(tmp_path):
+    listens = '    sock.bind(address_in("OUCHGATE_MOLD_ADDRESS"))\n'
+    visits = listens, f"{listens}    tcp = by_soup()\n    next(tcp)\n"
+    client = changed(ITCH, tmp_path, visits, ('os.environ["OUCHGATE_JOIN"]', '"mold"'))
+    _, rows = certify("itch50", client, cases=["heartbeats", "cut", "silence", "lost-packets"])
+    assert [row["result"] for row in rows.values()] == ["not_tried"] * 3 + ["pass"]
+
+
 def test_a_handler_that_only_replays_the_feed_and_one_that_only_listens_to_udp(tmp_path):
     choice, cases = 'os.environ["OUCHGATE_JOIN"]', ["late-join", "lost-packets", "cut", "execute"]
     _, rows = certify("itch50", changed(ITCH, tmp_path, (choice, '"soup"')), cases=cases)
