@@ -193,10 +193,6 @@ class Admin:
     async def _reset(self) -> None:
         """It must mend a venue that a failed test has left busy, or with legs out."""
         await self.answer(requests.IF_IT_IS_QUICK)  # so that what was sent counts for the old day
-        for leg in self.status()["legs"]:
-            with suppress(Refused):  # it may have come back meanwhile
-                await self.sequencer.submit(commands.CancelOrders(leg["port"], None, None, None))
-                await self.sequencer.submit(commands.SettleLeg(leg["leg"], leg["filled"], None))
         status, ports = self.status(), self.sequencer.venue.port_named
         faulty = {fault.split()[0] for fault in status.get("faults", ())} & ports.keys()
         for port in faulty:

@@ -60,8 +60,9 @@ def _verb_of(request: Request, body: bytes) -> requests.Request:
     # Many JSON writers give null for a field that was not set.
     given = {name: value for name, value in arguments.items() if value is not None}
     verb = request_of(request.path.removeprefix("/control").strip("/"), given)
-    if isinstance(verb, requests.Cancel) and arguments.get("token", "") is verb.ref is None:
-        raise InputError("cancel: the token is null; to cancel more than one order, leave it out")
+    if isinstance(verb, requests.Cancel) and verb.token is None and verb.ref is None:
+        for name in arguments.keys() & {"token", "ref"}:
+            raise InputError(f"cancel: the {name} is null; to cancel many orders, leave it out")
     if isinstance(verb, requests.Reload):
         raise InputError("reload needs the config file, so only `ouchgate ctl` has it")
     if verb.may_be_abandoned and given.get("seconds", 0) > limits.HTTP_ANSWER_SECONDS:

@@ -58,7 +58,6 @@ def certify(
 
     from gateway.tools.certify import run
     from gateway.tools.certify.case import find_cases
-    from gateway.tools.certify.processes import adopting_orphans
     from gateway.tools.certify.report import NOT_NASDAQS, failures_in_text, tally, write_report
     from gateway.tools.certify.results import FAIL, NOT_TRIED, PASS, Result
     from gateway.tools.scenario.junit import Entry, write_junit
@@ -90,8 +89,7 @@ def certify(
     else:
         _require_a_command(client)
         say(f"Certifying {printable(client)} on {CERTIFIED[protocol].title}")
-        with adopting_orphans():
-            results = trio.run(run.certify_program, cases, client, timeout, jobs, show)
+        results = trio.run(run.certify_program, cases, client, timeout, jobs, show)
     seconds, kinds = time.monotonic() - began, {result.result for result in results}
     for text in failures_in_text(results):
         say(f"\n{text}")

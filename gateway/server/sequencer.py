@@ -178,8 +178,8 @@ class Sequencer:
         return await self.post(command, venue).outcome()
 
     async def start_over(self) -> None:
-        """End the day. The next is like a new venue's first: by its clock, and with no halts,
-        other switches or closing prices."""
+        """End the day, even with legs out. The next is like a new venue's first: by its clock, and
+        with no halts, other switches or closing prices."""
         request = self.post(commands.EndDay(by_operator=True))
         request.starts_over = True
         await request.outcome()
@@ -336,6 +336,8 @@ class Sequencer:
             if request.command is not None and request.venue in (None, venue):
                 was_waiting = bool(venue.away_market.awaited)
                 try:
+                    if request.starts_over:
+                        self._give_up_legs(now)
                     request.result = venue.run(now, request.command)
                 except Refused as refusal:
                     request.result = refusal
@@ -347,6 +349,17 @@ class Sequencer:
                     self._begin_catching_up()
                     alone = True
         return not alone
+
+    def _give_up_legs(self, now: int) -> None:
+        """In the batch that ends the day, or a client that keeps sending would have new ones."""
+        venue, away = self.venue, self.venue.away_market
+        while legs := away.legs_out():
+            senders = {sweep.order.account.number for sweep, _ in legs}
+            for port in venue.port_named.values():  # so that the shares are not routed again
+                if port.number in senders:
+                    venue.run(now, commands.CancelOrders(port.name, None, None, None))
+            for _, leg in legs:
+                venue.run(now, commands.SettleLeg(away.token_of(leg), leg.filled, None))
 
     def _must_wait(self, request: _Request) -> bool:
         """Legs' results are refused instead: their client offers them again, after fresh quotes."""

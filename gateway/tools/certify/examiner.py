@@ -103,7 +103,8 @@ class Examiner:
 
         await self._client.tell(instruction, is_sent)
         watch = self._watch
-        await watch.require(lambda: self._line.logins, _NO_LOGIN, watch.to_act, BY_THE_PROTOCOL)
+        if not await watch.comes_true(lambda: self._line.logins, watch.to_act / 2):
+            raise Stop(f"{_NO_LOGIN}, even once it had an order to send.", BY_THE_PROTOCOL)
         failure = f"The client was asked to {what} {name}, and sent no request for it"
         await watch.require(is_sent, failure, watch.to_act)
 
@@ -133,10 +134,11 @@ class Examiner:
         match what:
             case "order" | "agreement":
                 await require_agreement(watch, fields)
-            case _ if self._stage.mold.is_joined():
-                raise not_tried("The handler listens for MoldUDP64, so it needs no connection.")
-            case "same_connection" if self._line.live is not self._link_before:
-                raise Stop("The client left a connection that had nothing wrong with it.")
+            case _ if await self._needs_no_connection(what):
+                raise not_tried("The handler's book stays right by MoldUDP64, with no connection.")
+            case "same_connection":
+                if not self._line.live or self._line.logins > max(1, self._logins_before):
+                    raise Stop("The client left a connection that had nothing wrong with it.")
             case "login":
                 await watch.login_after(self._logins_before)
             case "heartbeats" if self._case.protocol.is_fix:
@@ -149,6 +151,21 @@ class Examiner:
             case "resend":
                 link = self._link_before or await watch.live_link()
                 await session_rules.require_resend(watch, link, self._messages_before)
+
+    async def _needs_no_connection(self, what: str) -> bool:
+        """To have a UDP socket is not enough: its book must be right while TCP tells it nothing."""
+        line, watch = self._line, self._watch
+        if not self._stage.mold.is_joined():
+            return False
+        if what == "heartbeats":
+            return await watch.comes_true(lambda: not line.live, watch.timeout / 5)
+        true, _ = await look(self._stage, {})
+
+        def is_back() -> bool:
+            return line.logins > self._logins_before
+
+        await watch.comes_true(lambda: is_back() or watch.believed == true, watch.timeout)
+        return watch.believed == true and not is_back()
 
     async def _explain(self, stop: Stop) -> None:
         findings, complaints = {"What happened": stop.what}, []

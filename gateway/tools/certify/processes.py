@@ -3,8 +3,8 @@
 import ctypes
 import os
 import signal
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Container
+from contextlib import suppress
 from pathlib import Path
 
 _PR_SET_CHILD_SUBREAPER = 36
@@ -23,23 +23,36 @@ def kill_all_with(variable: bytes) -> None:
     _kill_all(lambda process: variable in (process / "environ").read_bytes().split(b"\0"))
 
 
-@contextmanager
-def adopting_orphans() -> Iterator[None]:
-    """Any others become our children when their parents end, and are killed with the block."""
-    ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
-    ours = f"\nPPid:\t{os.getpid()}\n".encode()
+class Orphans:
+    """Any others become our children when their parents end. Closing this kills them."""
 
-    def is_a_child(process: Path) -> bool:
-        return ours in (process / "status").read_bytes()
+    def __init__(self) -> None:
+        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+        self._ours = f"\nPPid:\t{os.getpid()}\n".encode()
+        self._inherited = _find(self._is_a_child)  # from a shell that has become us
 
-    inherited = _find(is_a_child)  # from a shell that has become us
-    try:
-        yield
-    finally:
-        while killed := _kill_all(lambda p: int(p.name) not in inherited and is_a_child(p)):
+    def reap(self, but_for: Container[int]) -> None:
+        """As init would, since a client may be waiting to see its helper gone."""
+        look = os.WEXITED | os.WNOHANG | os.WNOWAIT
+        with suppress(ChildProcessError):
+            if os.waitid(os.P_ALL, 0, look):
+                for pid in _find(self._is_a_child):
+                    # Our venues are in our own session, and are reaped by their owners.
+                    with suppress(OSError):
+                        if pid not in but_for and os.getsid(pid) != os.getsid(0):
+                            os.waitpid(pid, os.WNOHANG)
+
+    def close(self) -> None:
+        def is_adopted(process: Path) -> bool:
+            return int(process.name) not in self._inherited and self._is_a_child(process)
+
+        while killed := _kill_all(is_adopted):
             for pid in killed:
                 with suppress(ChildProcessError):
                     os.waitpid(pid, 0)
+
+    def _is_a_child(self, process: Path) -> bool:
+        return self._ours in (process / "status").read_bytes()
 
 
 def _kill_all(is_wanted: Callable[[Path], bool]) -> set[int]:

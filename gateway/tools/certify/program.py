@@ -20,6 +20,8 @@ from gateway.tools.certify.results import Stop, not_tried
 from ouchgate_shared.child import Child
 
 FOLDER_VARIABLE = "OUCHGATE_FOLDER"  # its value is new for each case
+# Until `Child` has tied it to us, it would outlive our being killed.
+_WHEN_TOLD = 'read -r _ && exec /bin/sh -c "$1"'
 _USUAL = ("do", "id", "shares", "symbol")
 _LAST_WORDS_BYTES, _LAST_WORDS_LINES = 4096, 6
 _PARTING_SECONDS, _POLL_SECONDS = 1.0, 0.01
@@ -36,8 +38,9 @@ class Program:
         self._stderr = b""
 
     @property
-    def has_started(self) -> bool:
-        return self._child is not None
+    def pid(self) -> int:
+        """0 until it has been started."""
+        return self._child.pid if self._child else 0
 
     @property
     def last_words(self) -> str:
@@ -48,12 +51,13 @@ class Program:
         self._mark = os.fsencode(f"{FOLDER_VARIABLE}={variables[FOLDER_VARIABLE]}")
         pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
         env = {**os.environ, **variables}
-        self._child = child = Child(
-            ["/bin/sh", "-c", self._command], env=env, start_new_session=True, **pipes
-        )
+        command = ["/bin/sh", "-c", _WHEN_TOLD, "sh", self._command]
+        self._child = child = Child(command, env=env, start_new_session=True, **pipes)
         self._streams = [_stream_of(pipe) for pipe in (child.stdin, child.stdout, child.stderr)]
         nursery.start_soon(self._read_answers)
         nursery.start_soon(self._read_stderr)
+        with suppress(trio.BrokenResourceError):
+            await self._streams[0].send_all(b"\n")
 
     async def tell(self, instruction: Row, is_done: Callable[[], bool]) -> None:
         await self._ask(instruction)

@@ -3,7 +3,7 @@
 import os
 import signal
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import trio
 
@@ -12,12 +12,14 @@ from gateway.tasks import background
 from gateway.tools.certify.case import Case
 from gateway.tools.certify.examiner import Examiner
 from gateway.tools.certify.person import Person
+from gateway.tools.certify.processes import Orphans
 from gateway.tools.certify.program import Program
 from gateway.tools.certify.results import Result, Stop
 from gateway.tools.certify.stage import PortNumbers, staged
 from gateway.tools.certify.watch import Watch
 
 _MOSTLY_WAITING = ("hang_up", "heartbeats")
+_REAP_SECONDS = 0.2
 
 OnEnd = Callable[[Result], None]
 
@@ -28,20 +30,29 @@ async def certify_program(
     results = [Result(case) for case in cases]
     waiting = sorted(results, key=lambda result: _is_long(result.case))  # taken from the end
     starting = trio.CapacityLimiter(len(os.sched_getaffinity(0)))
+    programs: list[Program] = []
 
     async def work() -> None:
         while waiting:
             result = waiting.pop(-1 if _is_long(waiting[-1].case) else 0)
             with ExitStack() as held:
                 numbers = PortNumbers.reserve(held)
-                await _examine(result, Program(command, patience), numbers, patience, starting)
+                programs.append(program := Program(command, patience))
+                await _examine(result, program, numbers, patience, starting)
             on_end(result)
 
-    async with background() as signals:
-        await signals.start(_fail_at_a_signal)
-        async with trio.open_nursery() as nursery:
-            for _ in range(jobs):
-                nursery.start_soon(work)
+    async def reap(orphans: Orphans) -> None:
+        while True:
+            await trio.sleep(_REAP_SECONDS)
+            orphans.reap(but_for={program.pid for program in programs})
+
+    with closing(Orphans()) as orphans:
+        async with background() as beside:
+            await beside.start(_fail_at_a_signal)
+            beside.start_soon(reap, orphans)
+            async with trio.open_nursery() as nursery:
+                for _ in range(jobs):
+                    nursery.start_soon(work)
     return results
 
 

@@ -50,7 +50,7 @@ class Watch:
                 return False
             if isinstance(self.client, Person):
                 self.client.check()
-            elif self.client.has_started and now - self._reported_at > CALM_SECONDS:
+            elif self.client.pid and now - self._reported_at > CALM_SECONDS:
                 await self.report()
             await trio.sleep(_POLL_SECONDS)
 

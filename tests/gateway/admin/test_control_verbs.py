@@ -3,6 +3,7 @@
 import json
 import socket
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -173,18 +174,32 @@ def test_a_reset_leaves_a_venue_as_it_began(ouchgate, keys):
     assert "differ" not in run_on(venue, "audit verify")
 
 
-def test_a_reset_gives_up_a_leg_that_will_never_come_back(ouchgate):
+@pytest.mark.slow
+def test_a_reset_gives_up_legs_even_while_a_client_sends_more(ouchgate):
     venue, control = start(ouchgate, {"a": {"mpid": "ABCD", "route": "MOPP"}})
     away = venue.add_away("BX")
-    away.quote(offers=[(100, "10.00")])
+    away.quote(offers=[(900_000, "10.00")])
     control.wait_for_quotes()
     away.fault("orders", "delay", 60_000)
-    trader = venue.client("a")
-    trader.enter("A", "B", 300, "10.00")
-    trader.expect("Accepted")
+    wire = Wire.logged_in(venue, "a")
+
+    def keep_sending():
+        for number in range(100_000):
+            wire.send(data(order(number, shares=1)))
+            if not isinstance(wire.message(), ouch42.Accepted):
+                return
+
+    wire.send(data(order("first", shares=1)))
+    assert isinstance(wire.message(), ouch42.Accepted)
     assert len(control.status()["legs"]) == 1
-    control.reset()
+    with ThreadPoolExecutor() as pool:
+        pool.submit(keep_sending)
+        try:
+            control.reset()
+        finally:
+            wire.sock.shutdown(socket.SHUT_RDWR)
     assert control.status()["legs"] == control.orders() == []
+    assert "differ" not in run_on(venue, "audit verify")
 
 
 @pytest.mark.slow
@@ -212,6 +227,7 @@ def test_a_null_token_cancels_nothing_and_a_bad_seed_says_why(ouchgate):
     control.seed(bids=[[100, "10.00"]])
     for verb, arguments, words in [
         ("cancel", {"port": "seed", "token": None}, "the token is null"),
+        ("cancel", {"port": "seed", "ref": None}, "the ref is null"),
         ("seed", {"bids": [[100, "9.001"]]}, "not a multiple of 0.01"),
         ("seed", {"symbol": "NOPE"}, "NOPE"),
     ]:

@@ -113,6 +113,13 @@ def test_a_cases_own_mistake_is_not_blamed_on_the_client(tmp_path):
     assert all("may well be the case's own" in row["why"] for row in rows.values())
 
 
+def test_a_launcher_sees_its_detached_helper_end(tmp_path):
+    steps = '{ expect = "agreement" }, { expect = "same_connection" }'
+    (case := tmp_path / "stay.toml").write_text(f"steps = [{steps}]")
+    waits = "p=$(sh -c 'true & echo $!'); while kill -0 $p; do sleep 0.05; done"
+    assert certify("ouch42", f"{waits}; {SOUND}", cases=[case])[0] == 0
+
+
 def test_with_no_case_tried_it_fails():
     unsupported = "while read line; do echo '{\"unsupported\": true}'; done"
     code, rows = certify("ouch42", unsupported, cases=["cancel"])
@@ -140,7 +147,7 @@ def test_a_client_that_misbehaves_fails_and_leaves_no_process(tmp_path):
         "flooded stderr": "yes >&2",
         "Expected `int`": 'while read l; do echo \'{"orders":{"A":{"open":[]}}}\'; done',
         "with an error: no": obeying("errs", "return {'error': 'no'}"),
-        "did not log in within 5 s": "while read l; do echo '{\"orders\":{}}'; done",
+        "did not log in, even once": "while read l; do echo '{\"orders\":{}}'; done",
         "the password of 'CLIENT' is wrong": f"OUCHGATE_PASSWORD=hunter2 {SOUND}",
         "sent no request for it": obeying("lazy", "pass"),
         "but sent an order to buy 300 AAPL at 1.00": obeying(
@@ -170,7 +177,8 @@ def test_a_client_that_misbehaves_fails_and_leaves_no_process(tmp_path):
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_process_outlives_it(how, tmp_path):
     os.mkfifo(fifo := tmp_path / "fifo")
-    client = f"exec 9> {fifo}; sleep 999 & echo started >&9; sleep 999"
+    waits = "sleep 30; echo survived >&9"
+    client = f"exec 9> {fifo}; ({waits}) & echo started >&9; {waits}"
     command = [OUCHGATE, "certify", "--protocol=ouch42", "--case=cancel", "--client", client]
     env = os.environ | {"TMPDIR": str(tmp_path)}
     with Child(command, stderr=subprocess.PIPE, env=env) as running, fifo.open() as clients:

@@ -83,10 +83,20 @@ def test_one_that_connects_only_when_it_has_an_order(tmp_path):
 
 def test_a_handler_that_leaves_tcp_for_udp(tmp_path):
     listens = '    sock.bind(address_in("OUCHGATE_MOLD_ADDRESS"))\n'
-    visits = listens, f"{listens}    tcp = by_soup()\n    next(tcp)\n"
+    visits = listens, f"{listens}    tcp = by_soup()\n    next(tcp)\n    tcp.close()\n"
     client = changed(ITCH, tmp_path, visits, ('os.environ["OUCHGATE_JOIN"]', '"mold"'))
     _, rows = certify("itch50", client, cases=["heartbeats", "cut", "silence", "lost-packets"])
     assert [row["result"] for row in rows.values()] == ["not_tried"] * 3 + ["pass"]
+
+
+def test_a_udp_socket_that_is_never_read_excuses_nothing(tmp_path):
+    joins = "adapt(join(), take, obey)"
+    binds = "idle = socket.socket(type=socket.SOCK_DGRAM)\n"
+    binds += f"idle.bind(address_in('OUCHGATE_MOLD_ADDRESS'))\n{joins}"
+    cases = ["heartbeats", "cut", "silence"]
+    assert_all_pass("itch50", changed(ITCH, tmp_path, (joins, binds)), cases)
+    faulty = changed(ITCH, tmp_path, (joins, binds), ("time.sleep(0.2)", "time.sleep(999)"))
+    assert certify("itch50", faulty, "--timeout=4", cases=["cut"])[1]["cut"]["result"] == "fail"
 
 
 def test_a_handler_that_only_replays_the_feed_and_one_that_only_listens_to_udp(tmp_path):
