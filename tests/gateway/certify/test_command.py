@@ -15,8 +15,8 @@ from playwright.sync_api import expect
 from gateway import limits
 from gateway.tools.certify.case import FOLDER
 from pytest_ouchgate.process import Child
+from tests.gateway.certify.clients import OUCH, certify, changed, python, troubles
 from tests.support.browser import browser_page
-from tests.support.certification import OUCH, certify, changed, python, troubles
 from tests.support.environment import OUCHGATE, run_ouchgate
 
 SOUND = python(OUCH[0])

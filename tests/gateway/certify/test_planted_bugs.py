@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.support.certification import ITCH, OUCH, PLAIN_FIX, certify, changed
+from tests.gateway.certify.clients import ITCH, OUCH, PLAIN_FIX, certify, changed
 from tests.support.environment import run_ouchgate
 
 pytestmark = pytest.mark.slow

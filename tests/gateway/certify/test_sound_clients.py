@@ -4,7 +4,7 @@ import importlib.util
 
 import pytest
 
-from tests.support.certification import (
+from tests.gateway.certify.clients import (
     EXAMPLES,
     ITCH,
     OUCH,
