@@ -135,7 +135,7 @@ def tails():
         distribution(name, samples)
     for name, seen in pauses.items():
         print(f"{name:28}longest pause {max(seen)[0]:.0f} ms of CPU, in {max(seen)[1]}")
-    plot(runs, Path(__file__).parents[2] / "build" / "images/latency.png")
+    plot(runs, Path(__file__).parents[2] / "build" / "latency.png")
 
 
 def longest_pause(venue):

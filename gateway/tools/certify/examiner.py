@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from functools import partial
 
 import trio
 
@@ -21,6 +22,7 @@ from pytest_ouchgate import ExpectationFailed
 _DISRUPTIONS = ("fault", "kick", "restart", "break_line")
 _LONGEST_FINDING = 1000
 _NOT_THE_CLIENTS = "None: the mistake may well be the case's own, and not the client's."
+_HARMLESS_BID = 1, "0.01"
 _NO_LOGIN = "The client did not log in"
 
 
@@ -103,8 +105,8 @@ class Examiner:
 
         await self._client.tell(instruction, is_sent)
         watch = self._watch
-        if not await watch.comes_true(lambda: self._line.logins, watch.to_act / 2):
-            raise Stop(f"{_NO_LOGIN}, even once it had an order to send.", BY_THE_PROTOCOL)
+        failure = f"{_NO_LOGIN}, even once it had an order to send,"
+        await watch.require(lambda: self._line.logins, failure, watch.to_act, BY_THE_PROTOCOL)
         failure = f"The client was asked to {what} {name}, and sent no request for it"
         await watch.require(is_sent, failure, watch.to_act)
 
@@ -130,12 +132,22 @@ class Examiner:
                 await self._watch.pause(fields["seconds"])
 
     async def _expect(self, what: str, fields: Row) -> None:
+        if what in ("order", "agreement"):
+            await require_agreement(self._watch, fields)
+            return
+        try:
+            await self._expect_of_the_session(what)
+        except Stop as stop:
+            # While it waits for a hang-up, the connection is there but says nothing.
+            is_cut_off = what == "hang_up" or not self._line.live
+            if is_cut_off and not stop.rule and await self._follows_by_udp_alone():
+                why = "The handler's book stays right by MoldUDP64, with no connection."
+                raise not_tried(why) from None
+            raise
+
+    async def _expect_of_the_session(self, what: str) -> None:
         watch = self._watch
         match what:
-            case "order" | "agreement":
-                await require_agreement(watch, fields)
-            case _ if await self._needs_no_connection(what):
-                raise not_tried("The handler's book stays right by MoldUDP64, with no connection.")
             case "same_connection":
                 if not self._line.live or self._line.logins > max(1, self._logins_before):
                     raise Stop("The client left a connection that had nothing wrong with it.")
@@ -152,20 +164,17 @@ class Examiner:
                 link = self._link_before or await watch.live_link()
                 await session_rules.require_resend(watch, link, self._messages_before)
 
-    async def _needs_no_connection(self, what: str) -> bool:
-        """To have a UDP socket is not enough: its book must be right while TCP tells it nothing."""
-        line, watch = self._line, self._watch
-        if not self._stage.mold.is_joined():
+    async def _follows_by_udp_alone(self) -> bool:
+        """To have the socket is not enough: its book must follow an order with no new login."""
+        stage, watch = self._stage, self._watch
+        if not stage.mold.is_joined():
             return False
-        if what == "heartbeats":
-            return await watch.comes_true(lambda: not line.live, watch.timeout / 5)
-        true, _ = await look(self._stage, {})
-
-        def is_back() -> bool:
-            return line.logins > self._logins_before
-
-        await watch.comes_true(lambda: is_back() or watch.believed == true, watch.timeout)
-        return watch.believed == true and not is_back()
+        logins = stage.line.logins, stage.glimpse.logins
+        await stage.call(partial(stage.venue.seed, bids=[_HARMLESS_BID]))
+        true, _ = await look(stage, {})
+        await watch.comes_true(lambda: watch.believed == true, watch.timeout / 2)
+        has_followed = await watch.report() == true
+        return has_followed and logins == (stage.line.logins, stage.glimpse.logins)
 
     async def _explain(self, stop: Stop) -> None:
         findings, complaints = {"What happened": stop.what}, []

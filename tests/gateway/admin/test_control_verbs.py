@@ -4,6 +4,7 @@ import json
 import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
@@ -197,7 +198,8 @@ def test_a_reset_gives_up_legs_even_while_a_client_sends_more(ouchgate):
         try:
             control.reset()
         finally:
-            wire.sock.shutdown(socket.SHUT_RDWR)
+            with suppress(OSError):  # the venue may have ended it already
+                wire.sock.shutdown(socket.SHUT_RDWR)
     assert control.status()["legs"] == control.orders() == []
     assert "differ" not in run_on(venue, "audit verify")
 
