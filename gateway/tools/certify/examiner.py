@@ -140,7 +140,8 @@ class Examiner:
         except Stop as stop:
             # While it waits for a hang-up, the connection is there but says nothing.
             is_cut_off = what == "hang_up" or not self._line.live
-            if is_cut_off and not stop.rule and await self._follows_by_udp_alone():
+            is_this_steps_failure = stop.result == FAIL and not stop.rule
+            if is_cut_off and is_this_steps_failure and await self._follows_by_udp_alone():
                 why = "The handler's book stays right by MoldUDP64, with no connection."
                 raise not_tried(why) from None
             raise
@@ -170,9 +171,10 @@ class Examiner:
         if not stage.mold.is_joined():
             return False
         logins = stage.line.logins, stage.glimpse.logins
+        self._result.transcript.add(CASE, "A bid for 1 at 0.01 shows whether it follows by UDP")
         await stage.call(partial(stage.venue.seed, bids=[_HARMLESS_BID]))
         true, _ = await look(stage, {})
-        await watch.comes_true(lambda: watch.believed == true, watch.timeout / 2)
+        await watch.comes_true(lambda: watch.believed == true, watch.timeout)
         has_followed = await watch.report() == true
         return has_followed and logins == (stage.line.logins, stage.glimpse.logins)
 

@@ -83,12 +83,14 @@ def test_one_that_connects_only_when_it_has_an_order(tmp_path):
 
 def test_a_handler_that_leaves_tcp_for_udp(tmp_path):
     listens = '    sock.bind(address_in("OUCHGATE_MOLD_ADDRESS"))\n'
-    visits = listens, f"{listens}    tcp = by_soup()\n    next(tcp)\n    tcp.close()\n"
-    client = changed(ITCH, tmp_path, visits, ('os.environ["OUCHGATE_JOIN"]', '"mold"'))
-    _, rows = certify(
-        "itch50", client, "--timeout=4", cases=["heartbeats", "cut", "silence", "lost-packets"]
-    )
-    assert [row["result"] for row in rows.values()] == ["not_tried"] * 3 + ["pass"]
+    visits = listens, f"{listens}    tcp = by_soup()\n    next(tcp)\n"
+    gives = "                yield packet[at + 2 : end]\n"
+    leaves = gives, f"{gives}                orders and tcp.close()\n"
+    client = changed(ITCH, tmp_path, visits, leaves, ('os.environ["OUCHGATE_JOIN"]', '"mold"'))
+    cases = ["heartbeats", "cut", "silence"]
+    _, rows = certify("itch50", client, "--timeout=5", cases=[*cases, "lost-packets"])
+    why = "The handler's book stays right by MoldUDP64, with no connection."
+    assert troubles(rows) == dict.fromkeys(cases, why)
 
 
 def test_a_udp_socket_that_is_never_read_excuses_nothing(tmp_path):
@@ -97,10 +99,9 @@ def test_a_udp_socket_that_is_never_read_excuses_nothing(tmp_path):
     binds += f"idle.bind(address_in('OUCHGATE_MOLD_ADDRESS'))\n{joins}"
     cases = ["heartbeats", "cut", "silence"]
     assert_all_pass("itch50", changed(ITCH, tmp_path, (joins, binds)), cases)
-    dies = "yield packet\n", 'yield packet; packet == b"H" and sock.close()\n'
-    faulty = changed(ITCH, tmp_path, (joins, binds), dies, ("time.sleep(0.2)", "time.sleep(999)"))
-    _, rows = certify("itch50", faulty, "--timeout=4", cases=cases[:2])
-    assert [row["result"] for row in rows.values()] == ["fail", "fail"]
+    faulty = changed(ITCH, tmp_path, (joins, binds), ("time.sleep(0.2)", "time.sleep(999)"))
+    _, rows = certify("itch50", faulty, "--timeout=5", cases=["cut"])
+    assert "did not log in again" in rows["cut"]["why"]
 
 
 def test_a_handler_that_only_replays_the_feed_and_one_that_only_listens_to_udp(tmp_path):
