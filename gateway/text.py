@@ -4,7 +4,7 @@ from typing import Any
 
 from ouchgate_shared.words import some_of, suggest
 
-__all__ = ["Row", "printable", "quoted", "some_of", "suggest", "token_text"]
+__all__ = ["Row", "printable", "printable_lines", "quoted", "some_of", "suggest", "token_text"]
 
 Row = dict[str, Any]
 
@@ -16,6 +16,10 @@ def printable(value: object) -> str:
     if (text := str(value)).isprintable():
         return text
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
 
 
 def token_text(token: bytes) -> str:

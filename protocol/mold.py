@@ -31,6 +31,7 @@ _FAST_HEADER = struct.Struct(">10sQH")
 
 HEADER_BYTES: Final = _FAST_HEADER.size
 LENGTH_BYTES: Final = 2  # before each message
+LARGEST_DATAGRAM: Final = 65_535  # read with this, a wrong packet shows its true size
 
 
 @dataclass(frozen=True)

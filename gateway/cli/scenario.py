@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from gateway.errors import InputError
-from gateway.text import printable
+from gateway.text import printable_lines
 
 
 def scenario(
@@ -31,7 +31,7 @@ def scenario(
 
     def say(text: str) -> None:
         if verbose:
-            print("\n".join(map(printable, text.split("\n"))), flush=True)
+            print(printable_lines(text), flush=True)
 
     running = None if config is None else load_config(config)
     outcomes, bad_files = [], {}

@@ -21,8 +21,6 @@ from gateway.venue.rates import LeakyBucket
 from protocol import mold
 from protocol.errors import ProtocolError
 
-_LARGEST_DATAGRAM = 65_535  # so that a problem can give the true size
-
 
 class Allowance:
     """How many re-requests get a reply. A reply is up to 70 times the size of its request, and the
@@ -81,7 +79,7 @@ class RequestServer:
         """False if none was waiting."""
         began = perf_counter()
         try:
-            data, asker = sock.recvfrom(_LARGEST_DATAGRAM)
+            data, asker = sock.recvfrom(mold.LARGEST_DATAGRAM)
         except OSError:
             return False
         try:

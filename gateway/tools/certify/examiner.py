@@ -8,7 +8,7 @@ import trio
 
 from gateway.errors import GatewayError
 from gateway.tasks import background
-from gateway.text import Row, printable
+from gateway.text import Row, printable_lines
 from gateway.tools.certify import session_rules
 from gateway.tools.certify.agreement import look, require_agreement
 from gateway.tools.certify.beliefs import differences, in_words
@@ -192,7 +192,7 @@ class Examiner:
             findings["The client's stderr"] = self._client.last_words
         self._result.result = stop.result
         self._result.findings = {
-            heading: "\n".join(map(printable, text[:_LONGEST_FINDING].split("\n")))
+            heading: printable_lines(text[:_LONGEST_FINDING])
             for heading, text in findings.items()
             if text
         }

@@ -150,7 +150,10 @@ class Line:
                     await self._changed.park()
                     continue
                 data = bytes(way.unsent)
-                await (_dribble if self.splits and way.who == HEARD else _pour)(sink, data)
+                if self.splits and way.who == HEARD:
+                    await _dribble(sink, data)
+                else:
+                    await sink.send_all(data)
                 del way.unsent[: len(data)]
             await sink.send_eof()
 
@@ -185,10 +188,6 @@ def _breach_in(who: str, seen: Seen) -> Stop | None:
     whose = "The client rejected a valid" if who == SENT else "The venue rejected the client's"
     text = message[tags.TEXT] or "it gave no reason"
     return Stop(f"{whose} message, number {message[tags.REF_SEQ_NUM]}: {text}.", _WELL_FORMED)
-
-
-async def _pour(sink: trio.SocketStream, data: bytes) -> None:
-    await sink.send_all(data)
 
 
 async def _dribble(sink: trio.SocketStream, data: bytes) -> None:

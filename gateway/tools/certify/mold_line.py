@@ -14,7 +14,6 @@ from protocol.describe import describe
 from protocol.errors import ProtocolError
 
 _UDP_TABLES = Path("/proc/net/udp"), Path("/proc/net/udp6")
-_LARGEST_DATAGRAM = 65_535
 
 
 class MoldLine:
@@ -36,7 +35,7 @@ class MoldLine:
         with await _bound(number) as sock:
             task_status.started()
             while True:
-                packet = await sock.recv(_LARGEST_DATAGRAM)
+                packet = await sock.recv(mold.LARGEST_DATAGRAM)
                 self._note(packet)
                 await sock.sendto(packet, (HOST, self._handler))
 
@@ -47,7 +46,7 @@ class MoldLine:
             task_status.started()
             asker = None
             while True:
-                packet, source = await sock.recvfrom(_LARGEST_DATAGRAM)
+                packet, source = await sock.recvfrom(mold.LARGEST_DATAGRAM)
                 if source != (HOST, venue):
                     asker = source
                     self._note_request(packet)

@@ -11,7 +11,7 @@ from contextlib import suppress
 import trio
 
 from gateway import limits
-from gateway.text import Row, printable, suggest
+from gateway.text import Row, printable_lines, suggest
 from gateway.tools.certify.beliefs import believed_in
 from gateway.tools.certify.case import Case
 from gateway.tools.certify.results import Stop, not_tried
@@ -44,8 +44,7 @@ class Person:
         self._has_left = True
 
     async def introduce(self, case: Case) -> None:
-        if self._has_left and not self._lines:
-            raise not_tried("The input has ended.")
+        self._require_input()
         _say(f"\n{case.name}: {case.title}. At any prompt, `skip` leaves this case untried.")
         if self._has_a_client:  # it would log in to the new venue with the old one's numbers
             _say("Stop your client, clear what it has stored, and press Enter.")
@@ -75,11 +74,7 @@ class Person:
         """While the case waits for the client, the person may give up."""
         while self._lines and self._lines[0] in ("", "{}"):
             self._lines.popleft()
-        if self._lines and _is_a_skip(self._lines[0]):
-            self._lines.popleft()
-            raise not_tried("It was skipped.")
-        if self._has_left and not self._lines:
-            raise not_tried("The input has ended.")
+        self._stop_if_given_up()
 
     async def stop(self) -> None:
         pass
@@ -106,11 +101,18 @@ class Person:
         await self._until(lambda: bool(self._lines) or self._has_left or unless())
         if unless():
             return ""
-        if not self._lines:
-            raise not_tried("The input has ended.")
-        if _is_a_skip(line := self._lines.popleft()):
+        self._stop_if_given_up()
+        return self._lines.popleft()
+
+    def _stop_if_given_up(self) -> None:
+        self._require_input()
+        if self._lines and _is_a_skip(self._lines[0]):
+            self._lines.popleft()
             raise not_tried("It was skipped.")
-        return line
+
+    def _require_input(self) -> None:
+        if self._has_left and not self._lines:
+            raise not_tried("The input has ended.")
 
     async def _until(self, condition: Callable[[], bool]) -> None:
         while not condition():  # noqa: ASYNC110
@@ -122,5 +124,4 @@ def _is_a_skip(line: str) -> bool:
 
 
 def _say(*lines: str) -> None:
-    text = "\n".join(lines)
-    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
+    print(printable_lines("\n".join(lines)), file=sys.stderr, flush=True)

@@ -12,7 +12,7 @@ from itertools import groupby
 from pathlib import Path
 
 from gateway.journal.records import storage_errors
-from gateway.text import printable
+from gateway.text import printable, printable_lines
 from gateway.tools.certify import results
 from gateway.tools.certify.results import FAIL, NOT_TRIED, PASS, Event, Result
 
@@ -150,4 +150,4 @@ def _wrapped(tag: str, parts: Iterable[str]) -> str:
 
 
 def _text(text: str) -> str:
-    return escape("\n".join(map(printable, text.split("\n"))))
+    return escape(printable_lines(text))

@@ -28,13 +28,13 @@ async def certify_program(
     cases: list[Case], command: str, patience: float, jobs: int, on_end: OnEnd
 ) -> list[Result]:
     results = [Result(case) for case in cases]
-    waiting = sorted(results, key=lambda result: _is_long(result.case))  # taken from the end
+    waiting = sorted(results, key=lambda result: not _is_long(result.case))
     starting = trio.CapacityLimiter(len(os.sched_getaffinity(0)))
     programs: list[Program] = []
 
     async def work() -> None:
         while waiting:
-            result = waiting.pop(-1 if _is_long(waiting[-1].case) else 0)
+            result = waiting.pop(0)
             with ExitStack() as held:
                 numbers = PortNumbers.reserve(held)
                 programs.append(program := Program(command, patience))

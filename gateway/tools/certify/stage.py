@@ -98,6 +98,7 @@ class Stage:
 
     async def open(self, nursery: trio.Nursery) -> None:
         numbers, self._nursery = self._numbers, nursery
+        self._first_session = await self.call(self._session)
         await self._listen()
         if self.case.protocol.is_feed:
             await nursery.start(self.mold.pass_on_packets, numbers.venue_packets)
@@ -121,11 +122,13 @@ class Stage:
         return await trio.to_thread.run_sync(function, *arguments)
 
     def _play(self, step: Step) -> None:
-        session = self.venue.request("status")["session"]
         self._player.play(step)
         self.venue.last_numbers()  # so that it has happened before the next step
-        if session != self.venue.request("status")["session"]:
+        if self._session() != self._first_session:
             raise GatewayError(f"step {step.number} ends the day, and a case must stay within one")
+
+    def _session(self) -> str:
+        return str(self.venue.request("status")["session"])
 
     async def _listen(self) -> None:
         await self.line.open(self._nursery, self._numbers.line, self.venue.endpoint(CLIENT))

@@ -3,7 +3,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 from gateway.journal.records import storage_errors
-from gateway.text import printable
+from gateway.text import printable, printable_lines
 
 _COUNTED_AS = {"failure": "failures", "error": "errors", "skipped": "skipped"}
 
@@ -25,8 +25,8 @@ def write_junit(path: Path, entries: list[Entry]) -> None:
         names = {"classname": printable(entry.group), "name": printable(entry.name)}
         case = SubElement(suite, "testcase", names, time=f"{entry.seconds:.3f}")
         if entry.trouble:
-            lines = list(map(printable, entry.why.split("\n")))  # XML has no control characters
-            SubElement(case, entry.trouble, message=lines[0]).text = "\n".join(lines)
+            why = printable_lines(entry.why)  # XML has no control characters
+            SubElement(case, entry.trouble, message=why.partition("\n")[0]).text = why
     with storage_errors("write", path):
         path.parent.mkdir(parents=True, exist_ok=True)
         ElementTree(root).write(path, "utf-8", xml_declaration=True)
