@@ -24,6 +24,7 @@ _DISPLAYS = {"anonymous": "Y", "attributed": "A", "hidden": "N", "post-only": "Y
 _POST_ONLY_DISPLAYS = {"Y": "P", "A": "L", "P": "P", "L": "L"}
 _IMBALANCE_ONLY = "I"
 _CROSSES = {"open": "O", "close": "C", "halt": "H"}
+_CAPACITIES = {"agency": "A", "principal": "P", "riskless": "R"}
 _FIXED_MIDPOINT = "fixed-midpoint"
 _PEGS = {"primary": "R", "market": "P", "midpoint": "M", _FIXED_MIDPOINT: "m"}
 
@@ -65,11 +66,19 @@ def _read_lifetime(tif: object) -> str | int:
     return text
 
 
-def _read_display(display: object) -> str:
-    """A name, or the protocol's own letter."""
-    if not isinstance(display, str) or (len(display) > 1 and display not in _DISPLAYS):
-        raise ValueError(f"there is no display {display!a}; {suggest(str(display), _DISPLAYS)}")
-    return display
+def _name_or_letter(term: str, names: Collection[str]) -> Callable[[object], str]:
+    """The letter is the protocol's own."""
+
+    def read(value: object) -> str:
+        if not isinstance(value, str) or (len(value) > 1 and value not in names):
+            raise ValueError(f"there is no {term} {value!a}; {suggest(str(value), names)}")
+        return value
+
+    return read
+
+
+def _capacity_as(name: str) -> Spelling:
+    return lambda terms: {name: _CAPACITIES.get(str(terms.capacity), terms.capacity)}
 
 
 def _one_letter(terms: "OrderTerms") -> Fields:
@@ -132,7 +141,7 @@ class OrderTerms:
     display: str | None = _term(
         "How it is shown. By default anonymous, without its MPID; a replace keeps it.",
         choices=_DISPLAYS,
-        read=_read_display,
+        read=_name_or_letter("display", _DISPLAYS),
         in_a_replace=True,
         ouch42=_one_letter,
         ouch50=_display_on_ouch50,
@@ -205,6 +214,15 @@ class OrderTerms:
         ouch50="peg_offset",
         fix=lambda terms: {"peg_difference": format_offset(terms.peg_offset)},
     )
+    capacity: str | None = _term(
+        "For whom the firm trades. By default agency, for a customer.",
+        choices=_CAPACITIES,
+        read=_name_or_letter("capacity", _CAPACITIES),
+        ouch42=_capacity_as("capacity"),
+        ouch50=_capacity_as("capacity"),
+        fix=_capacity_as("rule_80a"),
+    )
+    account: str | None = _term("The customer's account. Only on FIX.", fix="account")
 
     @classmethod
     def read(

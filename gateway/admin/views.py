@@ -184,6 +184,7 @@ def order_rows(venue: VenueCore, orders: Iterable[Order]) -> list[Row]:
             "aiq": order.stamp.method.name.lower(),
             "waits_for": describe_cross(waiting.cross) if (waiting := order.waiting()) else "",
             "remarks": _remarks_on(order),
+            **venue.labels_of(order).row(),
         }
         for order in orders
     ]

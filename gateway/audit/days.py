@@ -111,4 +111,4 @@ class DayReader(FactReader):
         return self.venue.ports[order.account.number].name
 
     def label(self, order: Order) -> str:
-        return f"{token_text(order.token)!a} on {self.port_of(order)}"
+        return f"{token_text(self.venue.labels_of(order).client_id)!a} on {self.port_of(order)}"

@@ -1,6 +1,6 @@
 """Trades as rows with both sides, from a day's journal or from a running venue's memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from gateway.text import Row, token_text
 from gateway.venue.operator import require
 from gateway.venue.record.notes import Broken, Corrected
 from gateway.venue.tally import AWAY, Trade
+from gateway.venue.translators.labels import LABEL_COLUMNS
 from gateway.venue.venue import VenueCore
 from protocol.prices import format_dollars
 
@@ -21,6 +22,7 @@ TRADE_COLUMNS = [
     *("time", "match", "symbol", "shares", "price"),
     *(f"{side}_{column}" for side in ("buy", "sell") for column in ("port", "token", "mpid")),
     *("incoming", "routed", "broken", "cross", "same_firm"),
+    *(f"{side}_{column}" for side in ("buy", "sell") for column in LABEL_COLUMNS),
 ]
 
 
@@ -65,6 +67,11 @@ def trade_row(venue: VenueCore, trade: Trade) -> Row:
             return "", "", ""
         return venue.ports[port].name, token_text(token), stamp.mpid
 
+    def labels(port: int, token: bytes, echo: bytes) -> Iterable[str]:
+        if port == AWAY:
+            return "", "", ""
+        return venue.translators[port].labels_in(token, echo).row().values()
+
     corrected = venue.state.notes.get((Corrected, trade.match))
     terms = corrected if isinstance(corrected, Corrected) else trade
     values = (
@@ -77,6 +84,8 @@ def trade_row(venue: VenueCore, trade: Trade) -> Row:
         (Broken, trade.match) in venue.state.notes,
         CROSS_OF[trade.liquidity].name.lower() if trade.liquidity in CROSS_OF else "",
         _has_one_firm(trade),
+        *labels(trade.buy_port, trade.buy_token, trade.buy_echo),
+        *labels(trade.sell_port, trade.sell_token, trade.sell_echo),
     )
     return dict(zip(TRADE_COLUMNS, values, strict=True))
 

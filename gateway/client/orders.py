@@ -181,6 +181,8 @@ class _Fix(Requests):
             terms = replace(terms, display=own.pop(str(tags.DISPLAY)))
         spelt = terms.spelt("fix", "FIX")
         spelt |= _lifetime(spelt.pop("tif", None))
+        if self.protocol is table.FIX44 and "rule_80a" in spelt:
+            spelt["order_capacity"] = spelt.pop("rule_80a")
         if "expire_time" in spelt:
             spelt["expire_time"] = _stamp(self._venues_time() + spelt["expire_time"] * SECOND)
         _with_own(spelt, own)

@@ -115,7 +115,7 @@ class OrderLink(AwayLink):
         venue, order = self._sequencer.venue, sweep.order
         side, symbol = SIDE_CODES[order.side].decode(), order.security.symbol
         terms = venue.away_market.token_of(leg), side, shares, symbol, leg.price, ouch42.IOC
-        capacity = venue.translators[order.account.number].capacity_of(order).decode()
+        capacity = venue.labels_of(order).capacity.decode()
         self._unsent.append(ouch42.EnterOrder(*terms, capacity=capacity, iso="Y"))
         self._awaited[leg.number] = trio.current_time() + self.timeout
         self._to_send.set()

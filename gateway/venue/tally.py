@@ -35,9 +35,11 @@ class Trade:
         self.incoming: Side | None = None  # None if neither order came in to meet the other
         self.buy_port = AWAY
         self.buy_token = b""
+        self.buy_echo = b""
         self.buy_stamp = _NO_STAMP
         self.sell_port = AWAY
         self.sell_token = b""
+        self.sell_echo = b""
         self.sell_stamp = _NO_STAMP
 
     def begin(self, match: int, now: int, symbol: str, shares: int, price: int) -> None:
@@ -54,10 +56,12 @@ class Trade:
         if order.side is Side.BUY:
             self.buy_port = order.account.number
             self.buy_token = order.token
+            self.buy_echo = order.echo
             self.buy_stamp = order.stamp
         else:
             self.sell_port = order.account.number
             self.sell_token = order.token
+            self.sell_echo = order.echo
             self.sell_stamp = order.stamp
         self.liquidity = liquidity
         if is_removal(liquidity) or liquidity is Liquidity.ROUTED:

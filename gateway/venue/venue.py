@@ -41,6 +41,7 @@ from gateway.venue.record.notes import (
 from gateway.venue.reporter import Reporter
 from gateway.venue.state import Problem, State
 from gateway.venue.translators.fix.sequence import FixSequence
+from gateway.venue.translators.labels import Labels
 
 # What may refuse a command, and what carries it out. Either may be missing.
 _Steps = tuple[Callable[[Any], None] | None, Callable[[Any], int | None] | None]
@@ -177,6 +178,9 @@ class VenueCore:
     def time_text(self, now: int) -> str:
         moment = local_time(now, self.state.settings.venue.timezone)
         return moment.isoformat(timespec="microseconds")
+
+    def labels_of(self, order: Order) -> Labels:
+        return self.translators[order.account.number].labels_in(order.token, order.echo)
 
     def open_orders(self) -> list[Order]:
         return self.operator.select()

@@ -34,6 +34,7 @@ from gateway.venue.translators.codes import (
     read_display,
     strategy_code,
 )
+from gateway.venue.translators.labels import Labels
 from gateway.venue.translators.mistakes import AsSent
 from gateway.venue.translators.ouch import (
     OuchTranslator,
@@ -183,8 +184,8 @@ class Ouch42Translator(OuchTranslator):
             return _MARKET_HOURS
         return (order.expires_at - self.clock.now) // SECOND if order.expires_at else _IOC
 
-    def capacity_of(self, order: Order) -> bytes:
-        return order.echo
+    def labels_in(self, token: bytes, echo: bytes) -> Labels:
+        return Labels(token, echo, b"")
 
     def accepted(self, order: Order) -> None:
         out = self._say_terms(_ACCEPTED, order)

@@ -13,6 +13,7 @@ from gateway.venue.record.batch import Said
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.record.notes import Note
 from gateway.venue.translators.codes import LIQUIDITY_CODES, PRE_MARKET_LIQUIDITY_CODES, REJECTS
+from gateway.venue.translators.labels import Labels
 from gateway.venue.translators.mistakes import AsSent, explain
 
 _NO_SUCH_ORDER: Final = "no order of this port has had that name today"
@@ -75,9 +76,9 @@ class Translator(EventHandler):
             return PRE_MARKET_LIQUIDITY_CODES[liquidity]
         return LIQUIDITY_CODES[liquidity]
 
-    def capacity_of(self, order: Order) -> bytes:
-        """One of its orders' capacity, as OUCH's letter, for the legs that are routed."""
-        return b"A"
+    def labels_in(self, token: bytes, echo: bytes) -> Labels:
+        """Those of one of its orders."""
+        return Labels(token, b"A", b"")
 
     def market_opened(self) -> None:
         """System hours have begun."""

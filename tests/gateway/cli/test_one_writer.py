@@ -28,7 +28,8 @@ ENVELOPE = ("8", "9", "10", "34", "49", "52", "56")
 each_port = pytest.mark.parametrize("port", PORTS)
 
 # A side and terms; then, as the specifications have them, OUCH 4.2's fields that are not the
-# default (None if it cannot say the terms), OUCH 5.0's fields and options, and FIX's tags.
+# default (None if it cannot say the terms), OUCH 5.0's fields (likewise) and options, and FIX's
+# tags.
 ORDERS = [
     ("T", {"tif": "day"}, {}, {}, {}, {114: "N"}),
     (
@@ -71,6 +72,8 @@ ORDERS = [
         {6: b"R", 7: struct.pack(">i", -500)},
         {40: "P", 18: "R", 211: "-0.05"},
     ),
+    ("B", {"tif": "day", "capacity": "principal"}, {"role": b"P"}, {"role": b"P"}, {}, {47: "P"}),
+    ("B", {"tif": "day", "account": "PLAN-7"}, None, None, {}, {1: "PLAN-7"}),
 ]
 
 
@@ -103,14 +106,16 @@ def written(monkeypatch):
     return take
 
 
-def on_ouch42(token, side, tif=99_998, firm=b"    ", display=b"Y", minimum=0, cross=b"N"):
+def on_ouch42(
+    token, side, tif=99_998, firm=b"    ", display=b"Y", minimum=0, cross=b"N", role=b"A"
+):
     order = token.ljust(14).encode(), side.encode(), 200, b"AAPL    ", 100_000, tif, firm, display
-    return struct.pack(">c14scI8sII4sc2sIcc", b"O", *order, b"AN", minimum, cross, b" ")
+    return struct.pack(">c14scI8sII4sc2sIcc", b"O", *order, role + b"N", minimum, cross, b" ")
 
 
-def on_ouch50(token, side, options, tif=b"0", display=b"Y", cross=b"N"):
+def on_ouch50(token, side, options, tif=b"0", display=b"Y", cross=b"N", role=b"A"):
     appendage = b"".join(bytes([len(value) + 1, tag]) + value for tag, value in options.items())
-    order = int(token), side.encode(), 200, b"AAPL    ", 100_000, tif, display, b"AN", cross
+    order = int(token), side.encode(), 200, b"AAPL    ", 100_000, tif, display, role + b"N", cross
     rest = token.ljust(14).encode(), len(appendage)
     return struct.pack(">cIcI8sQcc2sc14sH", b"O", *order, *rest) + appendage
 
@@ -120,12 +125,16 @@ def on_fix(token, side, tags, port):
     order |= {40: "2", 44: "10.00", 59: "0", 60: "TIME"} | tags
     if port == "fix44" and 109 in order:
         order |= {453: "1", 448: order.pop(109), 447: "C", 452: "1"}
+    if port == "fix44" and 47 in order:
+        order[528] = order.pop(47)
     return order
 
 
 def orders_on(port):
     """Each has a token, a side, terms, and what must be written."""
-    possible = [order for order in ORDERS if port != "ouch42" or order[2] is not None]
+    possible = [
+        order for order in ORDERS if order[{"ouch42": 2, "ouch50": 3}.get(port, 5)] is not None
+    ]
     for number, (side, terms, of_42, of_50, options, tags) in enumerate(possible, 1):
         token = str(number)
         if port == "ouch42":

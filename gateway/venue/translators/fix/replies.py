@@ -19,6 +19,7 @@ from gateway.venue.translators.fix.summary import (
     REPLACED,
     Summary,
 )
+from gateway.venue.translators.labels import Labels
 from gateway.venue.translators.mistakes import AsSent
 from protocol.fix import tags
 from protocol.fix.frame import frame_of
@@ -30,6 +31,9 @@ TOO_LATE: Final = b"0"
 UNKNOWN_ORDER: Final = b"1"
 VENUE_OPTION: Final = b"2"
 ALREADY_PENDING: Final = b"3"
+
+# Capacities that OUCH lacks: for an individual, as another member's agent, and proprietary.
+_SAME_CAPACITY: Final = {b"I": b"A", b"W": b"A", b"G": b"P"}
 
 NO_SUCH_ORDER: Final = b"no order of this port has had that ClOrdID today"
 
@@ -56,11 +60,10 @@ class FixReplies(FixReports):
             return row.nasdaq_letter, row.number
         return row.letter, row.fix_reason
 
-    def capacity_of(self, order: Order) -> bytes:
-        echo = unpack_echo(order.echo)
-        return capacity_of(
-            echo.value_of(tags.RULE_80A) or echo.value_of(tags.ORDER_CAPACITY) or b"A"
-        )
+    def labels_in(self, token: bytes, echo: bytes) -> Labels:
+        sent = unpack_echo(echo)
+        code = sent.value_of(tags.RULE_80A) or sent.value_of(tags.ORDER_CAPACITY) or b"A"
+        return Labels(token, capacity_of(_SAME_CAPACITY.get(code, code)), sent.account)
 
     def find(self, client_id: bytes) -> Order | Summary | None:
         """The chain that has, or ever had, this ClOrdID: its open order, or how it ended."""

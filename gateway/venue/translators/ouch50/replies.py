@@ -24,6 +24,7 @@ from gateway.venue.translators.codes import (
     SLID,
     strategy_code,
 )
+from gateway.venue.translators.labels import Labels
 from gateway.venue.translators.mistakes import ROUTES_ON_OFFER, AsSent
 from gateway.venue.translators.ouch import OuchTranslator, ouch_as_sent, ouch_price_of
 from gateway.venue.translators.ouch50.options import (
@@ -104,8 +105,8 @@ class Ouch50Replies(OuchTranslator):
     def as_sent(self) -> AsSent:
         return _as_sent(self.message, self.options, self.port)
 
-    def capacity_of(self, order: Order) -> bytes:
-        return capacity_in(order.echo)
+    def labels_in(self, token: bytes, echo: bytes) -> Labels:
+        return Labels(client_id_in(echo).rstrip(b" \0") or token, capacity_in(echo), b"")
 
     def reply(self, message: bytes, appendage: bytes) -> None:
         self.say(b"%b%b%b" % (_HEADERS[len(message) + len(appendage)], message, appendage))
