@@ -40,7 +40,7 @@ def test_memory_and_the_journal_give_the_same_rows(venue):
     listed = run_on(venue, "ctl trades --json")
     assert (listed["total"], listed["trades"]) == (2, run_on(venue, "audit trades --json"))
     assert datetime.fromisoformat(listed["trades"][0]["time"]).tzinfo
-    assert [list(row.values())[1:13] for row in listed["trades"]] == [
+    assert [list(row.values())[1:14] for row in listed["trades"]] == [
         [1, "AAPL", 100, "10.01", "other", "buy", "EFGH", "port1", HOSTILE, "ABCD", "buy", 0, 1],
         [2, "MSFT", 70, "20.00", "port3", "bid", "ABCD", "other", "sell", "EFGH", "sell", 0, 0],
     ]
