@@ -8,6 +8,7 @@ from engine.day.band_reference import BandReference
 from engine.day.review import Reviewer
 from engine.events import EventHandler
 from engine.prices.cut_offs import is_locked
+from engine.prices.value import likely_price, value_while_waiting
 from engine.state.aiq import Stamp
 from engine.state.market import Market
 from engine.state.order import Order, Security, in_runs, ref_of
@@ -52,6 +53,7 @@ class Engine:
     def replace(self, previous: Order, order: Order, total: int) -> None:
         """Put a valid `order` in place of `previous`, for `total` shares over the whole chain."""
         order.chain = previous.chain
+        only_reduces = previous.exposure != 0 and order.only_reduces(previous)
         flaw = None if previous.route is Route.NONE else RejectReason.LEGS_OUT
         if self.is_locked(previous):
             flaw = RejectReason.LOCKED
@@ -63,7 +65,11 @@ class Engine:
         count_update(order, previous)
         self.events.withdrawn(previous)
         self.events.replaced(order, previous)
+        had = previous.exposure
         self.market.retire(previous)
+        if had and (only_reduces or order.open * order.valued_at() <= had):
+            may_rest = order.route is Route.NONE and order.time_in_force is not TimeInForce.IOC
+            self.market.count(order, may_rest)  # it keeps its room, even past its firm's limit
         self.market.touch(order.security)
         if not order.open:
             self.market.book_of(order).count_as_moving(order, False)
@@ -194,7 +200,10 @@ class Engine:
         if order.iso:
             self.market.note_iso(order)
         if not self._is_plain(order):
+            price = likely_price(self.market, order) if order.stamp.firm.is_limited else 0
             self.placer.prepare(order)
+            if price:
+                value_while_waiting(order, price)
         return True
 
     def _admit_in_place_of(

@@ -31,6 +31,8 @@ READ_BYTES = 16 * 1024
 # A message that changes nothing is still stored.
 REJECTS_IN_A_BURST: Final = 50_000
 REJECT_BYTES: Final = 256
+#: From this much of its `max_gross_notional`, a firm is reported.
+NEAR_LIMIT_PERCENT: Final = 70
 #: The defaults of the config's `max_` keys.
 REJECTS_PER_SECOND: Final = 1000
 OPEN_ORDERS: Final = 2_000_000  # under 1 GB

@@ -57,6 +57,10 @@ REJECTS: Final = {
     "open_orders": Reject("the port is at its max_open_orders", fix_reason=3, ours=True),
     "moving_orders": Reject(
         "the firm is at its max_moving_orders in that symbol", fix_reason=3, ours=True),
+    "gross_notional": Reject(
+        "it would take the firm past its max_gross_notional", b"v", 0x20, 3, b"n"),
+    "restricted": Reject("the symbol is among the firm's restricted_symbols", b"a", 0x22),
+    "duplicates": Reject("the firm is above its max_duplicates", b"y", 0x2A, 3, b"u"),
     "limit_protection": Reject(
         "its limit is too far through the best quote", b"X", 0x06, 0, b"X", ours=True),
 

@@ -21,6 +21,7 @@ from engine.cross.queue import IMBALANCE_ONLY
 from engine.day.band_reference import BandReference
 from engine.prices import bands, cut_offs
 from engine.prices.protections import limit_of
+from engine.state.firm import Firm
 from engine.state.market import Market
 from engine.state.order import Order, Security, in_runs, priority_of, ref_of
 from engine.state.symbol_state import Collars
@@ -37,7 +38,7 @@ from engine.state.terms import (
 from engine.trading.placing import Placer
 
 _QUOTING_PERIOD: Final = 5 * MINUTE
-# So that a cross is priced a bounded number of times for its ports' limits. From these pricings on,
+# So that a cross is priced a bounded number of times for limits in dollars. From these pricings on,
 # all the orders are left out that might break theirs: at that price, and at any.
 _PRICING_FOR_ALL_AT_ITS_PRICE: Final = 3
 _PRICING_FOR_ALL_AT_ANY_PRICE: Final = 6
@@ -135,43 +136,84 @@ class Auctioneer:
 
     def _run(self, crossing: Crossing, may_take_place: Callable[[Crossing], bool] | None) -> bool:
         """False, with nothing changed, if it may not take place. An order whose fill would break
-        its port's limit is left out, and we price again."""
+        its port's or its firm's limit is left out, and we price again."""
         pricings = 1
         while may_take_place is None or may_take_place(crossing):
             outcome = crossing.outcome
             trades = [] if outcome is None else trades_of(outcome)
-            too_large = [] if outcome is None else self._too_large(trades, outcome.price)
+            too_large = [] if outcome is None else self._too_large(crossing, trades, outcome.price)
             if outcome is None or not too_large:
                 self._finish(crossing, trades)
                 return True
             if pricings >= _PRICING_FOR_ALL_AT_ANY_PRICE:
                 too_large = self._at_risk_anywhere(crossing)
             elif pricings >= _PRICING_FOR_ALL_AT_ITS_PRICE:
-                too_large = self._at_risk_in(outcome)
+                too_large = self._at_risk_in(crossing, outcome)
             crossing.leave_out(too_large)
             pricings += 1
         return False
 
-    def _too_large(self, trades: list[tuple[Order, Order, int]], price: int) -> list[Order]:
+    def _too_large(
+        self, crossing: Crossing, trades: list[tuple[Order, Order, int]], price: int
+    ) -> list[Order]:
         fills: dict[Order, int] = {}
         for buy, sell, shares in trades:
             self.market.progress.step()
             for order in buy.whole(), sell.whole():
-                if order.account.max_notional:
+                if order.has_a_limit_in_dollars():
                     fills[order] = fills.get(order, 0) + shares
-        return self._those(fills, lambda order: not _may_fill(order, fills[order], price))
+        by_port = self._those(fills, lambda order: not _may_fill(order, fills[order], price))
+        return by_port + self._past_their_firms(
+            crossing, by_port, fills, lambda order: fills[order] * (price - order.valued_at())
+        )
 
-    def _at_risk_in(self, outcome: Outcome) -> list[Order]:
+    def _at_risk_in(self, crossing: Crossing, outcome: Outcome) -> list[Order]:
         price = outcome.price
         willing = outcome.buys.orders_willing_at(price) + outcome.sells.orders_willing_at(price)
-        return self._those([each.whole() for each in willing], lambda o: _is_at_risk(o, price))
+        return self._at_risk_at(crossing, [each.whole() for each in willing], price)
 
     def _at_risk_anywhere(self, crossing: Crossing) -> list[Order]:
         collars, within = crossing.security.state.collars, crossing.range
         assert within is not None
         top = max(within.high, within.midpoint) if collars is None else collars.upper
         orders = self._all_in(crossing.security, crossing.cross)
-        return self._those(orders, lambda order: _is_at_risk(order, top) and not stays_out(order))
+        return self._at_risk_at(crossing, self._those(orders, lambda o: not stays_out(o)), top)
+
+    def _at_risk_at(self, crossing: Crossing, orders: list[Order], price: int) -> list[Order]:
+        by_port = self._those(orders, lambda order: _is_at_risk(order, price))
+        return by_port + self._past_their_firms(
+            crossing,
+            by_port,
+            orders,
+            lambda order: order.open * max(0, _highest(order, price) - order.valued_at()),
+        )
+
+    def _past_their_firms(
+        self,
+        crossing: Crossing,
+        going: list[Order],
+        orders: Iterable[Order],
+        rise_of: Callable[[Order], int],
+    ) -> list[Order]:
+        """Those of `orders` that must go too, if the cross raises each one's value by that much.
+        The newest go first, and those that it raises before the others."""
+        progress, gone = self.market.progress, {*crossing.left_out, *going}
+        limited = self._those(orders, lambda o: o.stamp.firm.max_gross != 0 and o not in gone)
+        rises = {order: rise_of(order) for order in in_runs(limited, priority_of, progress)}
+        added: dict[Firm, int] = {}
+        for order in chain(gone, rises):
+            progress.step()
+            firm = order.stamp.firm
+            added[firm] = added.get(firm, 0) + rises.get(order, -order.exposure)
+        chosen = []
+        for is_raised in True, False:
+            for order, rise in reversed(rises.items()):
+                progress.step()
+                firm = order.stamp.firm
+                if (rise > 0) == is_raised and not firm.has_room_for(added[firm]):
+                    added[firm] -= order.exposure + rise
+                    chosen.append(order)
+        return chosen
 
     def _all_in(self, security: Security, cross: Cross) -> Iterable[Order]:
         book = self.market.books[security.number]
@@ -251,13 +293,17 @@ class Auctioneer:
 
 def _may_fill(order: Order, shares: int, price: int) -> bool:
     rest = 0 if order.at_market else (order.open - shares) * order.price
-    return order.may_fill(shares, price, rest)
+    return order.port_allows(shares * price + rest)
+
+
+def _highest(order: Order, price: int) -> int:
+    """At which it could fill, if the cross has that price or less."""
+    return min(price, order.price) if order.side is Side.BUY else price
 
 
 def _is_at_risk(order: Order, price: int) -> bool:
     """Might some fill at that price, or less, break its limit? One share, or all, is the worst."""
-    if order.side is Side.BUY and not order.at_market:
-        price = min(price, order.price)
+    price = _highest(order, price)
     return not (_may_fill(order, 1, price) and _may_fill(order, order.open, price))
 
 

@@ -3,6 +3,8 @@
 from enum import IntEnum
 from unicodedata import category, normalize
 
+from engine.state.firm import NO_FIRM
+
 
 class Method(IntEnum):
     OFF = 0
@@ -91,6 +93,7 @@ class Stamp:
         self.number = number
         self.mpid = mpid
         self.mpid_bytes = mpid.encode()
+        self.firm = NO_FIRM
         self.group = group
         self.method = method
         self.acts = method is not Method.OFF and method is not Method.USE_REMOVER  # when incoming

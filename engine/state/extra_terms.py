@@ -28,6 +28,7 @@ class Waiting(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=Tru
     has_refused_a_cancel: bool = False
     until: int = 0  # a peg's wait, which has no cross, is over then
     has_rested: bool = False  # so the feed may have used its ref already
+    valued_at: int = 0  # by its firm's limit, if not at its own price
 
 
 class Slide(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):

@@ -101,10 +101,26 @@ class Market:
         else:
             book.own(order.side).add(order)
         order.account.orders.add(order)
+        if order.stamp.firm.is_limited:
+            self.count(order)
         if order.expires_at:
             self.expiries.add(order)
         if order.extra is not None and order.follows_quotes():
             self.follow(order)
+
+    def count(self, order: Order, is_open: bool = True) -> None:
+        """Bring its part of its firm's exposure up to date. One that is meeting the book has none,
+        since the gate judges it trade by trade."""
+        firm, value = order.stamp.firm, 0
+        if is_open and firm.is_limited:
+            price = order.valued_at()
+            value = order.open * price
+            if order.route is not Route.NONE and order.ref in self.sweeps:
+                for leg in self.sweeps[order.ref].legs:
+                    value += leg.out * max(0, leg.price - price)
+        firm.open += value - order.exposure
+        order.exposure = value
+        firm.note_change()
 
     def follow(self, order: Order) -> None:
         """Have the next review look at an order whose price follows the quotes."""
@@ -164,6 +180,7 @@ class Market:
             self.follow(order)
         else:
             self.hold(order)
+        self.count(order)
         self.time_expiry(order)
 
     def adopt(self, timetable: Timetable | None) -> None:
@@ -254,6 +271,7 @@ class Market:
             self.sweep_of_leg.pop(leg.number, None)
             if leg.out:
                 self.sweeps[sweep.order.ref] = self.sweep_of_leg[leg.number] = sweep
+        self.count(sweep.order, sweep.order.ref in self.sweeps)
 
     def total_of(self, order: Order) -> int:
         """The chain's size, as it will be once any changes that wait for its legs are made."""
@@ -274,6 +292,8 @@ class Market:
                 self._add_to_a_pool(order)
             self._pool_of[order.ref].count(order, shares - order.open)
         order.open = shares
+        if order.exposure:
+            self.count(order)
 
     def rename(self, order: Order, token: bytes) -> None:
         """Its stamp and its kind of sale may have changed too."""
@@ -293,6 +313,8 @@ class Market:
         if book.moving and not order.open:
             book.count_as_moving(order, False)
         self._release(order)
+        if order.exposure:
+            self.count(order, False)
         if order.expiry_place >= 0:
             self.expiries.discard(order)
         if order.reserve is not None:

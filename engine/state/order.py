@@ -10,6 +10,7 @@ from mypy_extensions import i64, mypyc_attr
 
 from engine.state.aiq import Stamp
 from engine.state.extra_terms import ExtraTerms, Slide, Swept, Waiting, kind_of
+from engine.state.firm import Likeness
 from engine.state.progress import Progress
 from engine.state.symbol_state import UNTOUCHED, SymbolState
 from engine.state.terms import Cross, Display, Peg, RejectReason, Route, Side, TimeInForce, Trading
@@ -185,6 +186,7 @@ class Order:
         self.filled = 0
         self.decremented = 0  # shares lost to anti-internalization
         self.notional = 0  # the value of the fills
+        self.exposure = 0  # its part of its firm's `open`; 0 while it is not counted there
 
         self.ref = 0  # the order reference number, given when it is accepted
         self.chain = 0  # the ref of the chain's first order
@@ -208,9 +210,29 @@ class Order:
         return extra is not None and extra.collar != 0 and self.is_worse(price, extra.collar)
 
     def may_fill(self, shares: int, price: int, set_aside: int) -> bool:
-        """Would its chain stay within its port's `max_notional`, with that much more to come?"""
+        """Would its port's and its firm's limits hold, with that much more to come?"""
+        if not self.has_a_limit_in_dollars():
+            return True
+        value = shares * price + set_aside
+        return self.port_allows(value) and self.stamp.firm.has_room_for(value - self.exposure)
+
+    def has_a_limit_in_dollars(self) -> bool:
+        return self.account.max_notional != 0 or self.stamp.firm.max_gross != 0
+
+    def port_allows(self, value: int) -> bool:
         most = self.account.max_notional
-        return not most or self.notional + shares * price + set_aside <= most
+        return not most or self.notional + value <= most
+
+    def valued_at(self) -> int:
+        """The price of each open share, for its firm's limit. Never 0."""
+        waiting = self.waiting()
+        if waiting is not None and waiting.valued_at:
+            return waiting.valued_at
+        return 1 if self.at_market else self.price
+
+    def likeness(self) -> Likeness:
+        """The same for new orders that are duplicates."""
+        return self.security.number, int(self.side), self.open, self.given_limit()
 
     def open_within(self, total: int) -> int:
         """The open shares that keep the whole chain within `total`."""

@@ -167,6 +167,9 @@ class RejectReason(IntEnum):
     PEG_OFFSET = 35
     ROUTED_PEG = 36
     MOVING_ORDERS = 37
+    GROSS_NOTIONAL = 38
+    RESTRICTED = 39
+    DUPLICATES = 40
 
 
 class BreakReason(IntEnum):

@@ -33,6 +33,14 @@ def count_update(order: Order, previous: Order) -> None:
         order.extra = with_updates(order.extra, previous.updates() + 1)
 
 
+def _may_afford_to_rest(order: Order) -> bool:
+    """One that is counted already has replaced a larger one, which even a firm that is past its
+    limit may do."""
+    value = order.open * order.price
+    firm_allows = value <= order.exposure or order.stamp.firm.has_room_for(value - order.exposure)
+    return firm_allows and order.port_allows(value)
+
+
 class HeldBack:
     """The shares that a routed order keeps for other venues while it trades here."""
 
@@ -111,7 +119,7 @@ class Matcher:
             self.cancel(order, order.open, CancelReason.REGULATORY)
         elif order.is_beyond_its_collar(order.price):
             self.cancel(order, order.open, CancelReason.MARKET_COLLAR)
-        elif not order.may_fill(order.open, order.price, 0):
+        elif order.has_a_limit_in_dollars() and not _may_afford_to_rest(order):
             self.cancel(order, order.open, CancelReason.RISK_LIMIT)
         elif order.extra is not None and self._is_a_moving_order_too_many(order):
             self.cancel(order, order.open, CancelReason.MOVING_ORDERS)
@@ -155,7 +163,11 @@ class Matcher:
         order = entry.whole()
         self.market.resize(order, order.open - shares)
         order.filled += shares
-        order.notional += shares * price
+        value, firm = shares * price, order.stamp.firm
+        order.notional += value
+        firm.filled += value
+        if firm.is_limited:
+            firm.note_change()
         self.events.executed(order, shares, price, liquidity, match)
         if entry is not order:
             self.market.resize(entry, entry.open - shares)

@@ -198,13 +198,14 @@ class Placer:
         if order.waiting() is None and not self.matcher.allows_an_update(order):
             return
         order.priority, extra = self.market.next_ref(), order.extra
-        is_released = False
+        is_released, valued_at = False, 0
         if extra is not None and extra.waiting is not None:
             order.route, is_released = extra.waiting.route, not extra.waiting.has_rested
+            valued_at = extra.waiting.valued_at
             first_priority = order.priority if is_released else extra.first_priority
             order.extra = replace(extra, waiting=None, first_priority=first_priority)
         if self._must_wait_to_reopen(order):
-            _mark_waiting(order, Cross.HALT, has_rested=not is_released)
+            _mark_waiting(order, Cross.HALT, has_rested=not is_released, valued_at=valued_at)
             self.events.returned(order)
         elif (set_price(self.market, order) and not order.at_market) or not is_released:
             self.events.repriced(order)
@@ -232,7 +233,7 @@ class Placer:
 
 
 def _mark_waiting(
-    order: Order, cross: Cross, is_late: bool = False, has_rested: bool = False
+    order: Order, cross: Cross, is_late: bool = False, has_rested: bool = False, valued_at: int = 0
 ) -> None:
-    waiting = Waiting(cross, is_late, order.route, has_rested=has_rested)
+    waiting = Waiting(cross, is_late, order.route, has_rested=has_rested, valued_at=valued_at)
     order.extra, order.route = replace(order.extra or NO_EXTRA_TERMS, waiting=waiting), Route.NONE

@@ -11,8 +11,10 @@ from prometheus_client.registry import Collector
 
 from engine.state.aiq import Method
 from engine.state.terms import Phase, RejectReason
+from gateway import limits
 from gateway.admin import views
 from gateway.admin.answers import Admin
+from gateway.admin.firm_limits import exposure_rows
 from gateway.server.output.log_sink import dropped_lines
 from gateway.server.output.logs import repeats
 from gateway.text import Row
@@ -75,6 +77,7 @@ class Metrics(Collector):
         legs = {state: states.count(state) for state in ("out", "unknown")}
         yield _gauge("legs", "Legs at away venues", "state", legs)
         yield from _gauges_of_the_day(status)
+        yield from _gauges_of_firms(exposure_rows(self.admin.sequencer.venue))
         yield GaugeMetricFamily("ouchgate_leader", "0 on a standby", status["role"] == "leader")
         yield GaugeMetricFamily(
             "ouchgate_journal_available", "0 with no quorum", status["journal"] == "ok"
@@ -106,6 +109,16 @@ def _gauges_of_the_day(status: Row) -> Iterator[Metric]:
         yield _gauge("phase", "1 for the phase that the day is in", "phase", phases)
     counts = {state: len(status[state]) for state in ("paused", "quoting")}
     yield _gauge("paused_symbols", "Symbols that wait to reopen in a cross", "state", counts)
+
+
+def _gauges_of_firms(rows: list[Row]) -> Iterator[Metric]:
+    for name, column, text in (
+        ("gross_notional_dollars", "gross", "A firm's fills and open orders"),
+        ("max_gross_notional_dollars", "max_gross_notional", "The limit on those"),
+        ("near_limit", "near_limit", f"1 from {limits.NEAR_LIMIT_PERCENT}% of that limit"),
+    ):
+        values = {row["mpid"]: float(row[column]) for row in rows if row["max_gross_notional"]}
+        yield _gauge(f"firm_{name}", text, "mpid", values)
 
 
 def _family(kind: Any, name: str, text: str, labels: str, values: Mapping[Any, float]) -> Any:

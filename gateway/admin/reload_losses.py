@@ -22,7 +22,7 @@ _ORDERS_BETWEEN_PAUSES = 10_000
 
 
 class Losses(NamedTuple):
-    at_once: int  # their port or symbol has gone, or a change of schedule has left them no time
+    at_once: int  # their port or symbol has gone, a restriction bars them, or they have no time
     afterwards: int  # by the end of the day, or by cancel_on_disconnect
     includes: Callable[[Order], bool]
 
@@ -97,6 +97,7 @@ async def orders_lost(
     """Trading goes on during the count, so on a busy venue it is close and not exact."""
     sequencer, venue = context.sequencer, context.sequencer.venue
     delisted = set(venue.state.settings.venue.symbols) - set(after.venue.symbols)
+    restricted = after.newly_restricted(venue.state.settings)
     now = max(sequencer.clock(), venue.state.clock.now)
     calendar, before = calendar_for(after.venue, now), venue.directory.configured
     day_ends = venue.directory.would_end_the_day(after, calendar, now)
@@ -107,7 +108,8 @@ async def orders_lost(
 
     def goes_at_once(order: Order) -> bool:
         has_no_time = has_moved and is_stranded(order, timetable, now, is_market_hours)
-        return has_no_time or order.security.symbol in delisted
+        symbol = order.security.symbol
+        return has_no_time or symbol in delisted or symbol in restricted.get(order.stamp.mpid, ())
 
     disconnected = {name for name, _, _ in shut_out(context, why)}
     at_once = afterwards = 0
@@ -118,7 +120,7 @@ async def orders_lost(
             at_once += total
             emptied.add(port.account)
             continue
-        going = await count_in(port, goes_at_once) if delisted or has_moved else 0
+        going = await count_in(port, goes_at_once) if delisted or has_moved or restricted else 0
         at_once += going
         if day_ends or (name in disconnected and new.cancel_on_disconnect):
             afterwards += max(0, total - going)

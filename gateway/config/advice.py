@@ -29,6 +29,7 @@ def warnings_for(config: Config) -> list[str]:
         found += _never_agreeing(firm, stamps)
     used = {mpid for port in settings.ports.values() for mpid in port.mpids}
     found += [f"firms.{mpid} applies to no port" for mpid in settings.firms if mpid not in used]
+    found += _idle_restrictions(settings)
     if config.http_control_password and settings.venue.http_port is None:
         found.append("venue.http_control_password serves nothing without venue.http_port")
     # A test's venue is short-lived, and its day should not end at whatever time the test runs.
@@ -41,6 +42,14 @@ def warnings_for(config: Config) -> list[str]:
             f' hours = "{ROUND_THE_CLOCK}" is always open too, and starts a new day at midnight'
         )
     return list(dict.fromkeys(found))
+
+
+def _idle_restrictions(settings: Settings) -> Iterator[str]:
+    """Not an error: a firm's list may cover other venues, and a symbol may be listed later."""
+    listed = set(settings.venue.symbols)
+    for mpid, firm in settings.firms.items():
+        if unlisted := [symbol for symbol in firm.restricted_symbols if symbol not in listed]:
+            yield f"firms.{mpid}.restricted_symbols has what is not listed: {some_of(unlisted)}"
 
 
 def _missing_closes(settings: Settings) -> Iterator[str]:

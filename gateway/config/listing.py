@@ -11,7 +11,7 @@ from gateway import limits
 from gateway.config import keys, values
 from gateway.config.document import Document, Table
 from gateway.config.settings import VenueSettings
-from gateway.config.symbols_file import SymbolsFile, read_symbols
+from gateway.config.symbols_file import SymbolsFile, in_nasdaqs_spelling, read_symbols
 from gateway.text import some_of
 
 _TEST_ISSUES = ("ZAZZT", "ZBZZT", "ZCZZT", "ZJZZT", "ZVZZT", "ZWZZT", "ZXYZ.A", "ZXZZT")  # Nasdaq's
@@ -60,6 +60,22 @@ def read_listing(document: Document, top: Table, venue: Table) -> Listing:
         warnings += [f"symbols.{name} has no effect: {name} is not listed" for name in unlisted]
     _add_defaults(terms, venue)
     return Listing(tuple(terms), _unusual(terms, venue), path, file, tuple(warnings))
+
+
+def listed_as(spellings: Iterable[str], symbols: Iterable[str]) -> dict[str, list[str]]:
+    """The listed symbols that each may mean, or else itself: a restriction must not miss."""
+    listed = set(symbols)
+    alike: dict[str, list[str]] = {}
+    for symbol in sorted(listed):
+        if not symbol.isalpha():
+            alike.setdefault(in_nasdaqs_spelling(symbol), []).append(symbol)
+    meant = {}
+    for written in spellings:
+        name, nasdaqs = written.upper(), in_nasdaqs_spelling(written).upper()
+        # Yahoo writes the class BRK.B as BRK-B, which at Nasdaq would be a preferred share.
+        others = alike.get(nasdaqs) or alike.get(nasdaqs.replace("-", "."))
+        meant[written] = [name] if name in listed else others or [nasdaqs]
+    return meant
 
 
 def _tables(document: Document, raw: Any) -> dict[str, Table]:

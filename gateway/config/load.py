@@ -19,7 +19,7 @@ from gateway.config.aiq_problems import aiq_problems
 from gateway.config.client_tls import client_certificate
 from gateway.config.document import Document, FileProblems, Table, read_toml
 from gateway.config.exposure import is_loopback, open_doors
-from gateway.config.listing import read_listing
+from gateway.config.listing import listed_as, read_listing
 from gateway.config.password_file import read_password
 from gateway.config.settings import (
     CONTROL,
@@ -104,6 +104,7 @@ class _Loader(Document):
         for mpid, table in self.named_tables("firms", top.get("firms", {}), values.mpid).items():
             self.firms[mpid] = self._read(f"firms.{mpid}", table, keys.FIRM)
             self._check_aiq(f"firms.{mpid}", self.firms[mpid], [mpid])
+        self._respell_restrictions(listing.symbols)
         ports = {
             name: self._port(f"ports.{name}", table)
             for name, table in self.named_tables("ports", top.get("ports", {}), values.name).items()
@@ -146,6 +147,13 @@ class _Loader(Document):
     def _apply_preset(self, table: Table, taken: set[str]) -> None:
         for key in taken & PRESET.keys() if "preset" in self.venue else ():
             table.setdefault(key, PRESET[key])
+
+    def _respell_restrictions(self, symbols: tuple[str, ...]) -> None:
+        key = "restricted_symbols"
+        firms = [firm for firm in self.firms.values() if key in firm]
+        meant = listed_as([each for firm in firms for each in firm[key]], symbols if firms else ())
+        for firm in firms:
+            firm[key] = tuple(dict.fromkeys(name for each in firm[key] for name in meant[each]))
 
     def _journal(self, raw: Table) -> Table:
         journal = self._read("journal", raw, keys.JOURNAL)

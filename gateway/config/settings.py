@@ -197,6 +197,17 @@ class FirmSettings(Struct, frozen=True, kw_only=True):
     #: The most pegs and slid orders that it may rest in one symbol. Further ones are rejected, or
     #: cancelled.
     max_moving_orders: Annotated[int, Key(whole_number(0, 10**9))] = limits.MOVING_ORDERS
+    #: The most dollars in the day's fills and all open orders, buys and sells added, over all its
+    #: ports. An order that would pass it is rejected, or cancelled with `Z` before it trades.
+    max_gross_notional: Annotated[int | None, Key(values.notional)] = None
+    #: Symbols in which its orders are rejected. A reload that adds one cancels those that are open.
+    restricted_symbols: Annotated[tuple[str, ...], Key(list_of(values.any_symbol))] = ()
+    #: The most new orders with one symbol, side, size and price within a second.
+    max_duplicates: Annotated[int | None, Key(whole_number(1, 10_000))] = None
+
+    @property
+    def has_limits(self) -> bool:
+        return bool(self.max_gross_notional or self.restricted_symbols or self.max_duplicates)
 
 
 class MoldSettings(Struct, frozen=True, kw_only=True):
@@ -408,6 +419,13 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     def firm(self, mpid: str) -> FirmSettings:
         return self.firms.get(mpid) or FirmSettings()
+
+    def newly_restricted(self, before: "Settings") -> dict[str, set[str]]:
+        return {
+            mpid: symbols
+            for mpid, firm in self.firms.items()
+            if (symbols := {*firm.restricted_symbols} - {*before.firm(mpid).restricted_symbols})
+        }
 
     def method_of(self, port: PortSettings, mpid: str) -> str:
         return port.aiq or self.firm(mpid).aiq

@@ -213,7 +213,7 @@ class _Reader:
         """A company's name in the first column may be as long as a note."""
         later = [plain(cells[place]) for place in self.symbol_places if 0 < place < len(cells)]
         return not any(cells[len(self.header) :]) and any(
-            re.fullmatch(r"[A-Za-z]\S{0,7}(?<![.:])", _in_nasdaqs_spelling(cell)) for cell in later
+            re.fullmatch(r"[A-Za-z]\S{0,7}(?<![.:])", in_nasdaqs_spelling(cell)) for cell in later
         )
 
     def _take_header(self, cells: Cells) -> None:
@@ -336,7 +336,7 @@ class _Reader:
         if written.endswith("^") and "lastsale" in self.headings:  # elsewhere it is a right
             symbol = written[:-1] + "-"
         else:
-            symbol = _in_nasdaqs_spelling(written)
+            symbol = in_nasdaqs_spelling(written)
         if symbol != written:
             self.found.respelled[written.upper()] = symbol.upper()
         return symbol
@@ -400,7 +400,7 @@ def _is_a_directory(headings: list[str]) -> bool:
     return {"testissue", "securityname"} <= set(headings)
 
 
-def _in_nasdaqs_spelling(written: str) -> str:
+def in_nasdaqs_spelling(written: str) -> str:
     if tape := _SMALL_LETTER.fullmatch(written):
         return f"{tape[1]}-{tape[2]}" if tape[1] else tape[3] + {"p": "-", "r": "^"}[tape[4]]
     if parts := _SUFFIXED.fullmatch(written.upper()):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from msgspec import Struct, msgpack
 
+from engine.state.firm import Likeness
 from engine.state.order import Order
 from gateway.journal.batch_views import view_batches
 from gateway.journal.blocks import StreamIndex
@@ -18,6 +19,7 @@ from gateway.venue.record.tagged_facts import LastTrades, last_trades_of
 from gateway.venue.recovery.reader import FactReader
 from gateway.venue.recovery.restore import Restorer
 from gateway.venue.recovery.trade_log import TradeLog
+from gateway.venue.state import State
 from gateway.venue.venue import VenueCore
 
 _ORDERS_A_PIECE = 512
@@ -27,6 +29,12 @@ _BUCKETS_A_PIECE = 1024
 class Extent(Struct, array_like=True):
     size: int
     checksum: int
+
+
+class FirmsDay(Struct, array_like=True):
+    mpid: str
+    filled: int
+    recent: list[tuple[int, Likeness]]
 
 
 class Head(Struct, tag=True):
@@ -39,6 +47,7 @@ class Head(Struct, tag=True):
     last_match: int
     sweeps: bytes
     last_trades: list[LastTrades] | None = None  # earlier releases did not store them
+    firms: list[FirmsDay] | None = None  # likewise
 
 
 class Buckets(Struct, tag=True):
@@ -49,6 +58,7 @@ class Buckets(Struct, tag=True):
 
 class Orders(Struct, tag=True):
     images: bytes
+    newer_stamps: dict[int, str] = {}  # than the head's notes: their MPIDs, by number
 
 
 class End(Struct, tag=True):
@@ -71,14 +81,23 @@ def take_snapshot(venue: VenueCore, journal: RecordFile, streams: Streams) -> It
         state.market.last_ref,
         state.market.last_match,
         snapshot_sweeps(list(state.market.sweeps.values())),
-        [last_trades_of(security) for security in state.securities.values() if security.last_price],
+        _last_trades_in(state),
+        _firms_in(state),
     )
     departed: list[Order] = []
     state.market.departed = departed
-    return map(msgpack.encode, _pieces(head, venue, departed))
+    return map(msgpack.encode, _pieces(head, venue, departed, len(state.stamps)))
 
 
-def _pieces(head: Head, venue: VenueCore, departed: list[Order]) -> Iterator[Piece]:
+def _last_trades_in(state: State) -> list[LastTrades]:
+    return [last_trades_of(each) for each in state.securities.values() if each.last_price]
+
+
+def _firms_in(state: State) -> list[FirmsDay]:
+    return [FirmsDay(firm.mpid, firm.filled, [*firm.recent.queue]) for firm in state.firms.values()]
+
+
+def _pieces(head: Head, venue: VenueCore, departed: list[Order], stamps: int) -> Iterator[Piece]:
     """Nothing is copied in advance, so a piece may be newer than the head. The journal that
     follows the head puts that right, as long as no order that was open then is left out."""
     yield head
@@ -87,17 +106,18 @@ def _pieces(head: Head, venue: VenueCore, departed: list[Order]) -> Iterator[Pie
             if any(buckets := table.buckets[start : start + _BUCKETS_A_PIECE]):
                 yield Buckets(name, start, buckets)
     for shard in [shard for port in venue.ports for shard in port.account.orders.shards if shard]:
-        yield from _order_pieces(list(shard.values()), head.last_ref)
+        yield from _order_pieces(list(shard.values()), head.last_ref, stamps)
     venue.state.market.departed = None
-    yield from _order_pieces(departed, head.last_ref)
+    yield from _order_pieces(departed, head.last_ref, stamps)
     yield End()
 
 
-def _order_pieces(orders: list[Order], last_ref: int) -> Iterator[Orders]:
+def _order_pieces(orders: list[Order], last_ref: int, stamps: int) -> Iterator[Orders]:
     while orders:  # the list shrinks as we go, so that freeing the orders is no one long pause
         some = orders[-_ORDERS_A_PIECE:]
         del orders[-_ORDERS_A_PIECE:]
-        yield Orders(snapshot_images(some, last_ref))
+        newer = {each.stamp.number: each.stamp.mpid for each in some if each.stamp.number >= stamps}
+        yield Orders(snapshot_images(some, last_ref), newer)
 
 
 def read_head(path: Path) -> Head | None:
@@ -117,17 +137,20 @@ def check_snapshot(path: Path) -> None:
         raise Damaged(path, end, "it ends too soon")
 
 
-def _last_trades(head: Head, journal: Path, restorer: Restorer) -> list[LastTrades]:
+def _trading_so_far(
+    head: Head, journal: Path, restorer: Restorer
+) -> tuple[list[LastTrades], list[FirmsDay]]:
     """For an earlier release's snapshot, only the journal before it can tell."""
-    if head.last_trades is not None:
-        return head.last_trades
+    if head.last_trades is not None and head.firms is not None:
+        return head.last_trades, head.firms
     reader = FactReader(VenueCore())
     for end, batch in view_batches(journal) if head.last_match else ():
         batch.read_into(reader)
         if end >= head.journal.size:
             break
-    restorer.trade_log = reader.trade_log or TradeLog()
-    return [last_trades_of(each) for each in reader.state.securities.values() if each.last_price]
+    if head.last_trades is None:
+        restorer.trade_log = reader.trade_log or TradeLog()
+    return _last_trades_in(reader.state), _firms_in(reader.state)
 
 
 def load_snapshot(path: Path, head: Head, restorer: Restorer) -> None:
@@ -140,12 +163,19 @@ def load_snapshot(path: Path, head: Head, restorer: Restorer) -> None:
                 state.market.last_ref, state.market.last_match = head.last_ref, head.last_match
                 for note in head.notes:
                     restorer.venue.recall(note)
-                for trades in _last_trades(head, path.with_name("journal"), restorer):
+                last_trades, firms = _trading_so_far(head, path.with_name("journal"), restorer)
+                for trades in last_trades:
                     restorer.take_last_trades(trades)
+                for stored in firms:
+                    firm = state.firm(stored.mpid)
+                    firm.filled = stored.filled
+                    for at, likeness in stored.recent:
+                        firm.recent.add(at, likeness)
                 restorer.venue.directory.recall_the_time()
             case Buckets(table, start, buckets):
                 state.tables[table].buckets[start : start + len(buckets)] = buckets
-            case Orders(images):
+            case Orders(images, newer_stamps):
+                restorer.newer_stamps = newer_stamps
                 restorer.read_facts(images)
             case End():
                 restorer.queue_snapshot_orders()

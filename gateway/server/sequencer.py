@@ -9,6 +9,7 @@ import structlog
 import trio
 from msgspec.structs import replace
 
+from engine.state.firm import Firm
 from engine.state.terms import NEVER, SECOND
 from gateway import build, limits
 from gateway.config.difference import difference_at_a_start
@@ -30,6 +31,7 @@ from gateway.venue.record.commands import Command, Refused
 from gateway.venue.record.notes import ClockOffset, LastDay, Switch
 from gateway.venue.span import next_span
 from gateway.venue.venue import VenueCore
+from protocol.prices import format_dollars
 
 log = structlog.get_logger()
 
@@ -390,6 +392,8 @@ class Sequencer:
             await self.journal.commit(self.venue, batch)
             for problem in self.venue.problems:
                 self.on_problem(*problem)
+            while self.venue.state.changed_firms:
+                _log_use_of_limit(self.venue.state.changed_firms.pop())
         self.uncommitted = self._has_run_ahead
         return batch is not None
 
@@ -455,6 +459,23 @@ class Sequencer:
     async def _snapshot(self, day: Day, pieces: Iterator[bytes]) -> None:
         await self.store.write_snapshot(day, pieces, self.barrier)
         self._snapshotting = False
+
+
+def _log_use_of_limit(firm: Firm) -> None:
+    """Once when it comes near, and once when it gets there or then lacks room for an order."""
+    used = firm.percent_used()
+    is_at, firm.has_lacked_room = firm.has_lacked_room or used >= 100, False
+    if used < limits.NEAR_LIMIT_PERCENT:
+        firm.logged = None
+    elif firm.logged not in ((firm.max_gross, is_at), (firm.max_gross, True)):
+        firm.logged = firm.max_gross, is_at
+        log.warning(
+            "firm_at_limit" if is_at else "firm_near_limit",
+            mpid=firm.mpid,
+            used=used,
+            gross=format_dollars(firm.gross()),
+            max_gross_notional=format_dollars(firm.max_gross),
+        )
 
 
 def _next_session(previous: str, now: int, timezone: str) -> str:

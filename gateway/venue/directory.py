@@ -1,11 +1,13 @@
 """The day's ports and symbols, and how a config or the operator's switches change them."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from engine.clock import Day
 from engine.engine import Engine
 from engine.prices.protections import short_sale_test_of
-from engine.state.order import Order, Security
+from engine.prices.value import likely_price, value_while_waiting
+from engine.state.firm import RecentOrders
+from engine.state.order import Order, Security, in_runs, ref_of
 from engine.state.terms import NEVER, CancelReason, ShortSaleTest
 from gateway import limits
 from gateway.config.settings import PortSettings, Settings, VenueSettings
@@ -68,7 +70,8 @@ class Directory:
             raise Refused(f"a day has at most {limits.SYMBOLS_OR_PORTS_A_DAY} symbols or ports")
 
     def configure(self, command: Configure, not_before: int = 0) -> int:
-        """Returns how many orders it cancels, because their port or symbol has gone."""
+        """Returns how many orders it cancels, because their port or symbol has gone, or their
+        symbol is restricted."""
         known_ports, planned = len(self.ports), self._plan(command, not_before)
         before, venue = self.state.settings, command.settings.venue
         market_hours = self.configured.market_opens_at, self.configured.market_closes_at
@@ -80,6 +83,7 @@ class Directory:
         self.away_market.awaited |= command.settings.away.keys() - before.away.keys()
         self.state.write(planned)
         self.adopt(planned)
+        self._value_waiting_orders(before)
         self._announce(known, trading, tests, before)
         if awaited_its_opening and not venue.schedule:
             for translator in known:
@@ -94,6 +98,11 @@ class Directory:
         for symbol in set(before.venue.symbols) - set(venue.symbols):
             in_it = self.engine.one_by_one(market.orders_in(self.state.securities[symbol]))
             orphans += [order for order in in_it if self.ports[order.account.number].configured]
+        restricted = command.settings.newly_restricted(before)
+        for order in self.engine.one_by_one(self.orders_of(restricted)):
+            would_stay = order.security.listed and self.ports[order.account.number].configured
+            if would_stay and order.security.symbol in restricted[order.stamp.mpid]:
+                orphans.append(order)
         for translator in self.translators[known_ports:]:
             translator.day_began()
         lost = len(orphans)
@@ -105,6 +114,15 @@ class Directory:
                     self.state.facts.tagged(last_trades_of(security))
         has_moved = market_hours != (planned.market_opens_at, planned.market_closes_at)
         return lost + (self.day.follow_new_timetable() if has_moved else 0)
+
+    def orders_of(self, mpids: Collection[str]) -> list[Order]:
+        return [
+            order
+            for port in (self.ports if mpids else [])
+            if any(stamp.mpid in mpids for stamp in port.account.orders.stamps)
+            for order in self.engine.one_by_one(self.state.market.orders_of(port.account))
+            if order.stamp.mpid in mpids
+        ]
 
     def ports_kept(self, command: Configure) -> dict[str, int]:
         """The numbers of the command's ports that the day has had. The others begin afresh."""
@@ -225,6 +243,7 @@ class Directory:
             self.translators[number].configure()
             if port.configured:
                 self.port_named[name] = port
+        self._adopt_firms_limits()
         self.away_market.refresh()
 
     def apply_switch(self, switch: Switch) -> None:
@@ -239,6 +258,31 @@ class Directory:
         elif switch.kind == "disable":
             for port in self._ports_ever_named.get(name, []):
                 port.account.disabled = switch.on
+
+    def _adopt_firms_limits(self) -> None:
+        state, recounted = self.state, set()
+        for mpid in {*state.firms, *state.settings.firms}:
+            firm, given = state.firm(mpid), state.settings.firm(mpid)
+            if firm.is_limited != given.has_limits:
+                recounted.add(mpid)
+            firm.is_limited, firm.max_gross = given.has_limits, given.max_gross_notional or 0
+            firm.restricted = set(given.restricted_symbols)
+            if firm.max_duplicates and not given.max_duplicates:
+                firm.recent = RecentOrders()
+            firm.max_duplicates = given.max_duplicates or 0
+            firm.note_change()
+        for order in self.engine.one_by_one(self.orders_of(recounted)):
+            state.market.count(order)
+
+    def _value_waiting_orders(self, before: Settings) -> None:
+        """Those of firms that had no limit when they came."""
+        market, firms = self.state.market, self.state.settings.firms
+        new = {m for m, firm in firms.items() if firm.has_limits and not before.firm(m).has_limits}
+        orders = self.orders_of(new) if market.waiting else []
+        for order in self.engine.one_by_one(in_runs(orders, ref_of, market.progress)):
+            if order.waiting() and value_while_waiting(order, likely_price(market, order)):
+                market.count(order)
+                self.engine.events.restamped(order)
 
     def _adopt_the_days_rules(self, configured: Configured) -> None:
         state, market, settings = self.state, self.state.market, configured.settings

@@ -17,8 +17,10 @@ from gateway.venue.record.notes import (
     Broken,
     ClockOffset,
     Corrected,
+    Note,
     Switch,
 )
+from gateway.venue.state import State
 
 _DAY = 24 * 3600 * SECOND
 # The start of 2101. Nasdaq's calendar in `holidays` ends there, and in 2116 the time is `NEVER`.
@@ -57,13 +59,7 @@ class Operator:
         self.directory.set_switch(switch)
         if switch.kind != "block" or not switch.on:
             return 0
-        orders = [
-            order
-            for port in self.directory.ports
-            if any(stamp.mpid == switch.name for stamp in port.account.orders.stamps)
-            for order in self.engine.one_by_one(self.state.market.orders_of(port.account))
-            if order.stamp.mpid == switch.name
-        ]
+        orders = self.directory.orders_of([switch.name])
         return self.engine.cancel_all(orders, CancelReason.SUPERVISORY)
 
     def check_reopen(self, action: commands.Reopen) -> None:
@@ -175,6 +171,16 @@ def fall_back(security: Security, action: BreakTrade) -> None:
         security.closing_trade = action.closing_trade_before
 
 
+def take_back(state: State, action: BreakTrade, earlier: Note | None) -> None:
+    """Its firms' fills lose a trade, and gain its correction. `earlier` is its last correction."""
+    was = earlier if isinstance(earlier, Corrected) else action
+    shares, price = action.corrected_to() or (0, 0)
+    for party in action.parties:
+        firm = state.stamps[party.stamp].firm
+        firm.filled += shares * price - was.shares * was.price
+        firm.note_change()
+
+
 def require(what: str, name: str, known: Collection[str]) -> None:
     if name not in known:
         raise Refused(f"there is no {what} {name!a}; {suggest(name, known)}")
@@ -201,6 +207,7 @@ class Breaks:
 
     def carry_out(self, trade: BreakTrade) -> None:
         earlier = self._state.notes.get((Corrected, trade.match))
+        take_back(self._state, trade, earlier)
         if isinstance(earlier, Corrected):
             trade = replace(trade, shares=earlier.shares, price=earlier.price)
         if trade.away is not None:

@@ -27,6 +27,7 @@ class Reporter(EventHandler):
     def accepted(self, order: Order) -> None:
         self.changes += 1
         self.facts.new_order(order)
+        self.state.note_new_order(order)
         self._owner(order).accepted(order)
 
     def rejected(self, order: Order, reason: RejectReason) -> None:

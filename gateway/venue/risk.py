@@ -2,20 +2,10 @@
 
 from msgspec.structs import replace
 
-from engine.prices.pegs import Nbbo, allowed_price, pegged_price
 from engine.prices.pricing import would_rest_moving
+from engine.prices.value import likely_price, visible_price
 from engine.state.order import Account, Order
-from engine.state.terms import (
-    MAX_SHARES,
-    SECOND,
-    Cross,
-    Peg,
-    Phase,
-    RejectReason,
-    Route,
-    Side,
-    TimeInForce,
-)
+from engine.state.terms import MAX_SHARES, SECOND, Cross, Phase, RejectReason, Route, TimeInForce
 from gateway import limits
 from gateway.config.settings import PortSettings
 from gateway.venue.rates import LeakyBucket
@@ -89,6 +79,10 @@ class RiskAccount(Account):
             return RejectReason.MAX_SHARES
         if self.max_notional and self._value_of(order, total, chain) > self.max_notional:
             return RejectReason.MAX_NOTIONAL
+        if order.stamp.firm.is_limited:
+            refusal = self._refusal_by_its_firm(order, total, chain)
+            if refusal is not None:
+                return refusal
         if self.orders.count >= self._max_open_orders and _could_add_an_order(order):
             return RejectReason.OPEN_ORDERS
         moving = len(self.state.market.books[order.security.number].moving)
@@ -112,19 +106,23 @@ class RiskAccount(Account):
         is_in_its_hours = lifetime is not TimeInForce.DAY or market.phase is Phase.MARKET
         return is_in_its_hours and would_rest_moving(market, order)
 
+    def _refusal_by_its_firm(self, order: Order, total: int, chain: Order) -> RejectReason | None:
+        firm, now = order.stamp.firm, self.state.clock.now
+        if order.security.symbol in firm.restricted:
+            return RejectReason.RESTRICTED
+        most = 0 if order.chain else firm.max_duplicates
+        if most and firm.recent.has(most, order.likeness(), now):
+            return RejectReason.DUPLICATES
+        if not firm.max_gross or (chain is not order and order.only_reduces(chain)):
+            return None
+        rise = chain.open_within(total) * self.price_for_its_firm(order) - chain.exposure
+        return None if rise <= 0 or firm.has_room_for(rise) else RejectReason.GROSS_NOTIONAL
+
+    def price_for_its_firm(self, order: Order) -> int:
+        return order.valued_at() if order.waiting() else likely_price(self.state.market, order)
+
     def _value_of(self, order: Order, total: int, chain: Order) -> int:
-        """By what its client can see. The gate stops it if hidden or further prices cost more."""
-        market, is_buy, price = self.state.market, order.side is Side.BUY, order.price
-        if order.peg() is not Peg.NONE:
-            pegged = pegged_price(market, order, Nbbo(market, order.security))
-            price = allowed_price(market, order, pegged)
-        if order.at_market or not is_buy:  # a sell can get more than it asks
-            quotes = [venue.quote_facing(order) for venue in market.routing_tables[order.route]]
-            prices = [quote.price for quote in quotes if quote is not None]
-            if ours := market.book_of(order).opposite(order.side).best_displayed_price():
-                prices.append(ours)
-            price = min(prices, default=0) if is_buy else max([price, *prices])
-        return chain.notional + chain.open_within(total) * price
+        return chain.notional + chain.open_within(total) * visible_price(self.state.market, order)
 
     def _within_rate(self) -> bool:
         """Each message uses up 1/rate of a second. A port may be up to a second ahead of the clock,

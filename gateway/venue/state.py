@@ -6,8 +6,9 @@ from typing import Final
 from msgspec.structs import replace
 
 from engine.state.aiq import AiqLevel, Method, Stamp
+from engine.state.firm import Firm
 from engine.state.market import Market
-from engine.state.order import Security
+from engine.state.order import Order, Security
 from engine.state.terms import NEVER
 from engine.state.token_table import TokenTable
 from gateway.config.settings import PortSettings, Settings, VenueSettings
@@ -52,6 +53,8 @@ class State:
         self.by_wire_symbol: dict[bytes, Security] = {}
         self.wire_symbols = [b" " * 8]  # by security number
         self.stamps: list[Stamp] = []
+        self.firms: dict[str, Firm] = {}
+        self.changed_firms: set[Firm] = set()
         self.blocked_mpids: set[str] = set()
         self.notes: dict[object, Note] = {}
         self.new_notes: list[Note] = []
@@ -81,6 +84,16 @@ class State:
         self.securities[symbol] = self.by_wire_symbol[wire_symbol] = security
         self.wire_symbols.append(wire_symbol)
 
+    def firm(self, mpid: str) -> Firm:
+        if mpid not in self.firms:
+            self.firms[mpid] = Firm(mpid, self.changed_firms)
+        return self.firms[mpid]
+
+    def note_new_order(self, order: Order) -> None:
+        firm = order.stamp.firm
+        if firm.max_duplicates:
+            firm.recent.add(self.clock.now, order.likeness())
+
     def stamp_for(self, port: PortSettings, mpid: str) -> Stamp:
         terms = self.settings.stamp_of(port, mpid)
         return self.stamp(mpid, terms.group, terms.method, terms.level)
@@ -103,6 +116,7 @@ class State:
         stamp = Stamp(
             note.number, note.mpid, note.group, Method(note.method), *owners, note.by_2024_rule
         )
+        stamp.firm = self.firm(note.mpid)
         self.stamps.append(stamp)
         self._stamps_by_terms[replace(note, number=0)] = stamp
         return stamp

@@ -23,7 +23,7 @@ Entry = Mapping[str, Any]
 
 def _source_of(entry: Entry) -> str:
     """Whose doing a line is. Empty for the venue's and the operator's own."""
-    return str(entry.get("port") or ("(no port)" if "peer" in entry else ""))
+    return str(entry.get("port") or entry.get("mpid") or ("(no port)" if "peer" in entry else ""))
 
 
 class Repeats:

@@ -18,11 +18,11 @@ from engine.state.terms import (
     Side,
     TimeInForce,
 )
-from gateway.venue.operator import fall_back
+from gateway.venue.operator import fall_back, take_back
 from gateway.venue.record import commands, facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.decoding import UnknownRecord
-from gateway.venue.record.notes import Note
+from gateway.venue.record.notes import Corrected, Note
 from gateway.venue.record.sweeps import decode_sweep
 from gateway.venue.record.tagged_facts import (
     LastTrades,
@@ -59,6 +59,7 @@ class FactReader:
         self.market = venue.state.market
         self.orders: dict[int, Order] = {}  # by ref
         self.trade_log: TradeLog | None = None  # kept only while there is a use for it
+        self.newer_stamps: dict[int, str] = {}  # those of a snapshot's piece
         self._finished: Order | None = None
         self._more_terms: MoreTerms | None = None  # for the order in the next fact
 
@@ -97,6 +98,11 @@ class FactReader:
         self, asked: list[tuple[int, commands.Command]], notes: list[Note], pieces: Iterable[bytes]
     ) -> None:
         """A batch, whose facts may be cut anywhere."""
+        breaks = [
+            (command, self.state.notes.get((Corrected, command.match)))
+            for _, command in asked
+            if isinstance(command, commands.BreakTrade)
+        ]
         for note in notes:
             self.venue.recall(note)
         data = b""
@@ -105,11 +111,12 @@ class FactReader:
         self.read_facts(data)
         self.venue.directory.recall_the_time()
         for _, command in asked:
-            if isinstance(command, commands.BeginDay):
-                if command.release.rules < _FIRST_RULES_TO_FALL_BACK:
-                    self.trade_log = TradeLog()
-            elif isinstance(command, commands.BreakTrade):
-                self._fall_back(command)
+            release = command.release if isinstance(command, commands.BeginDay) else None
+            if release is not None and release.rules < _FIRST_RULES_TO_FALL_BACK:
+                self.trade_log = TradeLog()
+        for action, earlier in breaks:
+            self._fall_back(action)
+            take_back(self.state, action, earlier)
 
     def take_last_trades(self, fact: LastTrades) -> None:
         security = self.market.books[fact.security].security
@@ -199,6 +206,7 @@ class FactReader:
         order.ref = order.chain = order.priority = ref
         order.min_quantity, order.expires_at = minimum, expiry
         end = _read_names(order, data, at + _NEW_ORDER_SIZE, token_size, echo_size)
+        self.state.note_new_order(order)
         self._take_image(facts.ACCEPTED, order, 0)
         return end
 
@@ -208,7 +216,10 @@ class FactReader:
             decremented, notional, minimum, expiry, token_size, echo_size,
         ) = facts.IMAGE.unpack_from(data, at)  # fmt: skip
         if kind == facts.OPEN and stamp >= len(self.state.stamps):
-            stamp = 0  # it was stamped afresh while the snapshot was written; the journal says how
+            # It was stamped afresh while the snapshot was written, and the journal says how. Its
+            # fills until then must count for its own firm.
+            mpid = self.newer_stamps.get(stamp)
+            stamp = next((each.number for each in self.state.stamps if each.mpid == mpid), 0)
         order = self._order(port, stamp, security, terms, price, shares)
         order.ref, order.chain, order.priority = ref, chain, priority
         order.filled, order.decremented, order.notional = filled, decremented, notional
@@ -274,6 +285,7 @@ class FactReader:
         )
         order = self._resized(ref, still_open)
         order.filled, order.notional = filled, notional
+        order.stamp.firm.filled += shares * price
         flag = _known(_LIQUIDITIES, liquidity, "liquidity flag")
         if flag is not Liquidity.ROUTED and match != order.security.last_trade[0]:
             self._note_trade(order.security, price, flag, match)

@@ -49,6 +49,8 @@ class AsSent:
 def explain(reason: RejectReason, sent: AsSent, port: Port, order: Order | None) -> str:
     if order is not None and (words := why_not_now(reason, order, port.state)):
         return words
+    if order is not None and (words := _why_not_for_its_firm(reason, order, sent, port)):
+        return words
     if reason in sent.words:
         return sent.words[reason]
     settings, state, shares = port.settings, port.state, _bare(sent.shares)
@@ -104,6 +106,25 @@ def explain(reason: RejectReason, sent: AsSent, port: Port, order: Order | None)
         case RejectReason.ON_DEMAND:
             return ASKED_FOR
     return REJECTS[reason].meaning
+
+
+def _why_not_for_its_firm(reason: RejectReason, order: Order, sent: AsSent, port: Port) -> str:
+    firm, symbol, shares = order.stamp.firm, order.security.symbol, _bare(sent.shares)
+    if reason is RejectReason.RESTRICTED:
+        return f"{symbol} is among {firm.mpid}'s restricted_symbols"
+    if reason is RejectReason.DUPLICATES:
+        price = format_dollars(order.given_limit()) if order.given_limit() else "no limit"
+        alike = f"to {'buy' if order.side is Side.BUY else 'sell'} {shares} {symbol} at {price}"
+        most = f"its max_duplicates of {firm.max_duplicates}"
+        return f"within a second, {firm.mpid} has had {most} orders {alike}"
+    if reason is RejectReason.GROSS_NOTIONAL:
+        price, limit, filled, still_open = map(
+            format_dollars,
+            (port.account.price_for_its_firm(order), firm.max_gross, firm.filled, firm.open),
+        )
+        past = f"{firm.mpid} past its max_gross_notional of {limit}"
+        return f"{shares} shares at {price} would take {past}: {filled} filled, {still_open} open"
+    return ""
 
 
 def _why_not_the_symbol(symbol: str, port: Port) -> str:

@@ -14,7 +14,7 @@ def order_state(order):
     fields = fields_of(order, "expiry_place", "swept_quotes") | {
         "account": order.account.number,
         "security": order.security.symbol,
-        "stamp": fields_of(order.stamp),
+        "stamp": fields_of(order.stamp, "firm"),
     }
     return {name: _plain(value) for name, value in fields.items()}
 
@@ -50,6 +50,10 @@ def state_of(venue):
         "rules": [market.is_plain, market.phase, market.bands_since, venue.directory.configured],
         "hours": (venue.state.opens_at, venue.state.closes_at, venue.ended),
         "clock": (venue.state.clock.gap, venue.state.really_began_at),
+        "firms": {
+            mpid: (firm.filled, firm.open, firm.max_gross, _recent_of(firm, venue.state.clock.now))
+            for mpid, firm in venue.state.firms.items()
+        },
         "blocked": set(venue.state.blocked_mpids),
         "ports": [
             [port.settings, port.configured, port.account.disabled, {*port.account.disabled_mpids}]
@@ -59,6 +63,10 @@ def state_of(venue):
             for port, translator in zip(venue.ports, venue.translators, strict=True)
         ],
     }
+
+
+def _recent_of(firm, now):
+    return [entry for entry in firm.recent.queue if entry[0] > now - SECOND]
 
 
 def _windows_of(venue):
