@@ -112,9 +112,8 @@ def test_a_limit_that_a_reload_adds_counts_the_whole_day_and_outlasts_a_crash(
     place(a, "fits", "B", 10)
     assert verdict_of(venue) == "same"
     venue.end_day()
-    a.enter("a new day", "B", 300, "10")
-    venue.settle()
-    assert [row["token"] for row in venue.orders()] == ["a new day"]
+    venue.client("a50").enter("1", "B", 300, "10")
+    venue.client("a50").expect("Accepted")
 
 
 def test_a_firm_that_is_past_a_lowered_limit_may_reduce_and_cancel_and_not_trade(ouchgate):
