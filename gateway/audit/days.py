@@ -15,8 +15,8 @@ from gateway.journal.snapshot import read_head
 from gateway.journal.store import find_days
 from gateway.text import Row, token_text
 from gateway.venue.record.batch import Batch
-from gateway.venue.record.commands import Command, Refused
-from gateway.venue.record.notes import Configured, Note
+from gateway.venue.record.commands import BeginDay, Command, Refused
+from gateway.venue.record.notes import Configured, StampOrigin
 from gateway.venue.recovery.reader import FactReader
 from gateway.venue.venue import VenueCore
 
@@ -50,8 +50,11 @@ def day_rows(folders: list[Path]) -> list[Row]:
             "problem": "",
         }
         try:
-            row |= _beginning_of(folder)
-            row["ended"] = row["ended"] or _has_ended(folder)
+            now, first, _ = beginning_of(folder)
+            began = local_time(now, first.settings.venue.timezone).isoformat(timespec="seconds")
+            row |= {"began": began, "ports": len(first.ports), "symbols": len(first.symbols)}
+            # The newest may have, if the server stopped before it could begin the next.
+            row["ended"] = row["ended"] or latest_of(folder)[2]
         except GatewayError as error:
             row["problem"] = str(error)
         rows.append(row)
@@ -66,23 +69,27 @@ def _size_of(folder: Path) -> int:
     return size
 
 
-def _beginning_of(folder: Path) -> Row:
+def beginning_of(folder: Path) -> tuple[int, Configured, bool]:
+    """Its time, its first config, and whether another day came before it."""
     first = next(read_batches(folder), None)
     for note in first.notes if first else ():
         if first and isinstance(note, Configured):
-            venue = note.settings.venue
-            began = local_time(first.asked[0][0], venue.timezone).isoformat(timespec="seconds")
-            return {"began": began, "ports": len(note.ports), "symbols": len(note.symbols)}
+            now, command = first.asked[0]
+            carried = command.carried if isinstance(command, BeginDay) else ()
+            return now, note, any(isinstance(each, StampOrigin) for each in carried)
     raise GatewayError(f"{folder / JOURNAL} has lost its first record")
 
 
-def _has_ended(folder: Path) -> bool:
-    """The newest day may have, if the server stopped before it could begin the next."""
+def latest_of(folder: Path) -> tuple[int, Configured, bool]:
+    """The time of its last command, its last config, and whether it has ended."""
     head = read_head(folder / SNAPSHOT)
-    notes: list[Note] = head.notes if head else []
+    now, notes = (head.now, head.notes) if head else (0, [])
+    configured = next((note for note in notes if isinstance(note, Configured)), None)
     for _, batch in view_batches(folder / JOURNAL, head.journal.size if head else 0):
-        notes = batch.notes
-    return ends_the_day(notes)
+        now, notes = batch.asked[-1][0], batch.notes
+        for note in notes:
+            configured = note if isinstance(note, Configured) else configured
+    return now, configured or beginning_of(folder)[1], ends_the_day(notes)
 
 
 def run_again(venue: VenueCore, asked: Iterable[tuple[int, Command]]) -> Batch:
@@ -96,8 +103,17 @@ def run_again(venue: VenueCore, asked: Iterable[tuple[int, Command]]) -> Batch:
 
 
 class DayReader(FactReader):
+    """Use it in a `with`, or the day stays in memory."""
+
     def __init__(self) -> None:
         super().__init__(VenueCore())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.venue.dismantle()
+        self.orders.clear()
 
     def read_all(self, batches: Iterable[Batch]) -> Self:
         for batch in batches:

@@ -122,6 +122,6 @@ class _TradeReader(DayReader):
 
 def trades_of_day(day: Path, wanted: TradeFilter) -> Iterator[Row]:
     """The whole day is read first, since its last command may break its first trade."""
-    reader = _TradeReader(wanted).read_all(read_batches(day))
-    wanted.check(reader.venue)
-    return (trade_row(reader.venue, trade) for trade in reader.found)
+    with _TradeReader(wanted) as reader:
+        for trade in reader.read_all(read_batches(day)).found:
+            yield trade_row(reader.venue, trade)

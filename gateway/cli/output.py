@@ -7,11 +7,12 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import zip_longest
+from itertools import chain, islice, zip_longest
 
+from gateway.errors import InputError
 from gateway.text import Row, printable
 
-_OPTIONAL_IN_A_TRADE = (
+OPTIONAL_IN_A_TRADE = (
     *("cross", "same_firm"),
     *("buy_token", "sell_token", "incoming", "buy_mpid", "sell_mpid"),
 )
@@ -19,6 +20,10 @@ _LABEL_WIDTH = 17
 _GAP = 2
 _NARROWEST_PROSE = 24
 _MOST_ROWS_TO_WRAP = 200  # rich takes milliseconds over each
+_ROWS_IN_A_TABLE = 2000  # a longer report is several
+# Columns whose names end in one of these stay text in a spreadsheet, even if they hold digits.
+_TEXT_COLUMNS = ("token", "group", "port", "symbol", "client_id", "account")
+_NUMBER_OR_TIME = re.compile(r"-?\d+(\.\d+)?|\d{4}-\d\d-\d\d(T[-+\d:.]+)?", re.ASCII)
 _TIME = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d(?:\.\d{3})?)\d*([-+]\d\d:\d\d)")
 
 
@@ -131,7 +136,7 @@ def print_trades(trades: Iterable[Row]) -> None:
     ]
     if _terminal_width() is not None:  # leave the room to columns that say something
         rows = [{name: row[name] for name in row if name != "routed"} for row in rows]
-    print_records(without_blank(rows, "broken", "cross", "same_firm"), _OPTIONAL_IN_A_TRADE)
+    print_records(without_blank(rows, "broken", "cross", "same_firm"), OPTIONAL_IN_A_TRADE)
 
 
 def without_blank(rows: list[Row], *names: str) -> list[Row]:
@@ -155,17 +160,43 @@ def print_wrapped(text: str, indent: int = 0) -> None:
     print(text)
 
 
-def print_csv(
-    columns: Sequence[str], records: Iterable[Mapping[str, object]], text_columns: tuple[str, ...]
+def print_report(
+    columns: Sequence[str],
+    rows: Iterable[Row],
+    as_csv: bool,
+    as_json: bool,
+    title: str = "",
+    optional: Sequence[str] = (),
 ) -> None:
-    """Columns whose names end in one of `text_columns` stay text in a spreadsheet."""
+    """It holds few rows at a time. `title` and `optional`, as in `print_table`, are for people."""
+    if as_csv and as_json:
+        raise InputError("give --csv or --json, not both")
+    if as_json:
+        print_json_rows(rows)
+        return
+    rest = iter(rows)
+    page = list(islice(rest, _ROWS_IN_A_TABLE))  # an error in these leaves nothing printed
+    if as_csv:
+        _print_csv(columns, chain(page, rest))
+        return
+    if title:
+        print_wrapped(title)
+    if not page:
+        print("None.")
+    while page:
+        print_table(columns, [[row[name] for name in columns] for row in page], optional)
+        if page := list(islice(rest, _ROWS_IN_A_TABLE)):
+            print()
+
+
+def _print_csv(columns: Sequence[str], rows: Iterable[Row]) -> None:
+    def cell(name: str, value: object) -> object:
+        is_text = isinstance(value, str) and not _NUMBER_OR_TIME.fullmatch(value)
+        return _as_text(value) if is_text or name.endswith(_TEXT_COLUMNS) else value
+
     writer = csv.writer(sys.stdout, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(columns)
-    for record in records:
-        writer.writerow(
-            _as_text(record[name]) if name.endswith(text_columns) else record[name]
-            for name in columns
-        )
+    writer.writerows([cell(name, row[name]) for name in columns] for row in rows)
 
 
 def _as_text(value: object) -> str:

@@ -1,18 +1,26 @@
 """What the audit's commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gateway.cli.options import find_data_dir
+from gateway.errors import InputError
+
+if TYPE_CHECKING:
+    from gateway.cli.audit.chosen import ChosenDays
 
 Day = Annotated[
     str | None,
     typer.Option(
-        "--day", metavar="SESSION", help="A day, as `audit days` names it; by default the newest."
+        "--day",
+        metavar="DAY",
+        help="A trading date, as 2026-01-05, or a session; by default the latest with orders.",
     ),
 ]
+From = Annotated[str | None, typer.Option("--from", metavar="DAY", help="The first of a range.")]
+To = Annotated[str | None, typer.Option("--to", metavar="DAY", help="The last of a range.")]
 AsCsv = Annotated[
     bool, typer.Option("--csv", help="Print CSV, with clients' text escaped for spreadsheets.")
 ]
@@ -26,7 +34,27 @@ OnlySameFirm = Annotated[
 ]
 
 
-def one_day(config: Path | None, data_dir: Path | None, day: str | None) -> Path:
-    from gateway.audit.days import find_day
+def chosen_days(
+    config: Path | None, data_dir: Path | None, day: str | None, first: str | None, last: str | None
+) -> "ChosenDays":
+    """An iterator of their folders, oldest first. All are known to be whole before it starts."""
+    from gateway.cli.audit.chosen import ChosenDays
 
-    return find_day(find_data_dir(config, data_dir), day)
+    if day is not None:
+        if (first, last) != (None, None):
+            raise InputError("give --day, or a range with --from and --to, not both")
+        first = last = day
+    return ChosenDays(find_data_dir(config, data_dir), first, last)
+
+
+def one_day(config: Path | None, data_dir: Path | None, day: str | None) -> Path:
+    """Of a date's sessions, the one that had orders."""
+    from gateway.audit.dates import had_orders
+
+    folders = list(chosen_days(config, data_dir, day, None, None))
+    if len(folders) > 1 and (busy := list(filter(had_orders, folders))):
+        if len(busy) > 1:
+            names = ", ".join(folder.name for folder in busy)
+            raise InputError(f"{day} had several sessions; give --day one of {names}")
+        return busy[0]
+    return folders[-1]

@@ -4,17 +4,18 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.audit.options import AsCsv, Day, MpidFilter, OnlyCrosses, OnlySameFirm, one_day
-from gateway.cli.options import AsJson, ConfigFile, DataDir
-from gateway.cli.output import (
-    print_csv,
-    print_json,
-    print_json_rows,
-    print_table,
-    print_trades,
+from gateway.cli.audit.options import (
+    AsCsv,
+    Day,
+    From,
+    MpidFilter,
+    OnlyCrosses,
+    OnlySameFirm,
+    To,
+    chosen_days,
 )
-
-_TEXT_COLUMNS = ("token", "group", "port", "symbol")
+from gateway.cli.options import AsJson, ConfigFile, DataDir
+from gateway.cli.output import OPTIONAL_IN_A_TRADE, print_report
 
 
 def trades(
@@ -24,6 +25,8 @@ def trades(
     as_csv: AsCsv = False,
     as_json: AsJson = False,
     day: Day = None,
+    first: From = None,
+    last: To = None,
     config: ConfigFile = None,
     data_dir: DataDir = None,
     cross: OnlyCrosses = False,
@@ -33,13 +36,11 @@ def trades(
     from gateway.audit.trades import TRADE_COLUMNS, TradeFilter, trades_of_day
 
     wanted = TradeFilter(port, symbol and symbol.upper(), mpid and mpid.upper(), cross, same_firm)
-    rows = trades_of_day(one_day(config, data_dir, day), wanted)
-    if as_json:
-        print_json_rows(rows)
-    elif as_csv:
-        print_csv(TRADE_COLUMNS, rows, _TEXT_COLUMNS)
-    else:
-        print_trades(rows)
+    days = chosen_days(config, data_dir, day, first, last)
+    days.require(wanted.mpid, port, wanted.symbol)
+    rows = days.rows(lambda folder: trades_of_day(folder, wanted))
+    columns = [*TRADE_COLUMNS, *days.COLUMNS]
+    print_report(columns, rows, as_csv, as_json, days.title, OPTIONAL_IN_A_TRADE)
 
 
 def prevented(
@@ -47,16 +48,15 @@ def prevented(
     as_csv: AsCsv = False,
     as_json: AsJson = False,
     day: Day = None,
+    first: From = None,
+    last: To = None,
     config: ConfigFile = None,
     data_dir: DataDir = None,
 ) -> None:
     """List each prevented self-trade, with its time, price and size."""
     from gateway.audit.reports import PREVENTED_COLUMNS, prevented_trades
 
-    rows = prevented_trades(one_day(config, data_dir, day), mpid and mpid.upper())
-    if as_json:
-        print_json(rows)
-    elif as_csv:
-        print_csv(PREVENTED_COLUMNS, rows, _TEXT_COLUMNS)
-    else:
-        print_table(PREVENTED_COLUMNS, [list(row.values()) for row in rows])
+    days, mpid = chosen_days(config, data_dir, day, first, last), mpid and mpid.upper()
+    days.require(mpid)
+    rows = days.rows(lambda folder: prevented_trades(folder, mpid))
+    print_report([*PREVENTED_COLUMNS, *days.COLUMNS], rows, as_csv, as_json, days.title)

@@ -38,7 +38,11 @@ def venue(ouchgate):
 
 def test_memory_and_the_journal_give_the_same_rows(venue):
     listed = run_on(venue, "ctl trades --json")
-    assert (listed["total"], listed["trades"]) == (2, run_on(venue, "audit trades --json"))
+    stored = run_on(venue, "audit trades --json")
+    for row in stored:
+        assert row.pop("session") == find_days(venue.data_dir)[-1].name
+        assert row.pop("date") == row["time"][:10]
+    assert (listed["total"], listed["trades"]) == (2, stored)
     assert datetime.fromisoformat(listed["trades"][0]["time"]).tzinfo
     assert [list(row.values())[1:14] for row in listed["trades"]] == [
         [1, "AAPL", 100, "10.01", "other", "buy", "EFGH", "port1", HOSTILE, "ABCD", "buy", 0, 1],
