@@ -146,7 +146,7 @@ def _resolve(
     if address is None:
         loaded, name = _port_of_config(config, port)
         settings = loaded.settings.ports[name]
-        address = str(Address(reachable_host(loaded.settings.venue.host), settings.listen))
+        address = str(Address(reachable_host(loaded.settings.venue.host), _tcp_port(loaded, name)))
         protocol, username = protocol or settings.protocol, username or settings.username
         password = password or loaded.password_of(name) or os.environ.get("OUCHGATE_PASSWORD")
         if not password and (file := loaded.secret_files.get(f"ports.{name}.password_file")):
@@ -197,6 +197,16 @@ def _port_of_config(config_file: Path | None, name: str | None) -> tuple["Config
     name = name if name in ports else by_number.get(name, name)
     if name not in ports:
         raise InputError(f"{config.path} has no port {name!r}; {suggest(name, ports)}")
-    if not ports[name].listen:
-        raise InputError(f"{name} takes a free port; pass --address from the server's ready line")
     return config, name
+
+
+def _tcp_port(config: "Config", name: str) -> int:
+    """Only the running venue knows which free one it took."""
+    if listen := config.settings.ports[name].listen:
+        return listen
+    from gateway.admin.requests import ListPorts, ask
+
+    taken = {row["port"]: row["listen"] for row in ask(config.data_dir, ListPorts())}
+    if not taken.get(name):
+        raise GatewayError(f"{name} takes a free port, and the running venue has not opened it")
+    return int(taken[name])

@@ -1,5 +1,6 @@
 """`send` on every protocol."""
 
+import re
 import shutil
 
 import pytest
@@ -9,6 +10,7 @@ from gateway.client.fix import Numbers, connect_fix
 from protocol.fix.message import FixMessage
 from protocol.fix.wire import Sender
 from tests.support.day import nasdaq_day
+from tests.support.environment import run_on
 
 PORTS = {
     "ouch42": {},
@@ -167,3 +169,12 @@ def test_cross_orders_and_their_rejects_on_each_protocol(venue, send):
     for port in "fix42", "nasdaq":
         assert "a day order ends at 16:00:00" in send("buy 1 AAPL 9", port)
         assert "FAILED" not in send("buy 1 AAPL 9 --tif extended", port)
+
+
+def test_send_asks_the_running_venue_which_free_port_it_took(ouchgate):
+    venue = ouchgate.start({"one": {"mpid": "ABCD"}})
+    text = venue.config_path.read_text()
+    venue.config_path.write_text(re.sub(r"listen = \d+", "listen = 0", text))
+    assert "Accepted" in run_on(venue, "send buy 100 AAPL 10 --port one")
+    venue.stop()
+    assert "no venue is running" in run_on(venue, "send buy 100 AAPL 10 --port one", code=1)
