@@ -170,6 +170,8 @@ MESSAGES_LISTED: Final = 10_000
 #: request's texts may have 4,096 characters, and its numbers 63 bits.
 CONTROL_CONNECTIONS: Final = 12  # fewer than the reserved descriptors
 CROWDED_CONTROL_SECONDS: Final = 0.25
+#: In an operator's `--reason`.
+REASON_CHARACTERS: Final = 500
 #: A firm's table of who trades with whom, and a reload's changed pairs, are abridged beyond these.
 # Both grow with the square of a firm's ports, and nobody reads more than this.
 TABLE_PORTS: Final = 100

@@ -33,6 +33,7 @@ from gateway.server.ready import ReadyFile, notify, reloading
 from gateway.server.role import RESTART, TAKEOVER, Role
 from gateway.server.sequencer import Sequencer
 from gateway.tasks import background
+from gateway.venue.record.notes import Signed
 
 if TYPE_CHECKING:
     from gateway.cluster.node import Node
@@ -65,6 +66,7 @@ class Server:
             sequencer.on_progress = self.node.lease.watchdog.note
             self.node.own_file.require_harmless = self._require_symbols_kept
             self.role.before_reload = self.node.own_file.before_reload
+            self.role.file_differences = self.node.own_file.differences
             self.role.describe_stream = self.node.retention.describe
 
     async def start_web(self, nursery: trio.Nursery) -> None:
@@ -214,7 +216,7 @@ def _node_for(config: Config, store: Store, role: Role) -> "Node | None":
 async def _reload(admin: Admin) -> None:
     with reloading():
         try:
-            await admin.reloader.reload("SIGHUP")
+            await admin.reloader.reload("SIGHUP", Signed())
         except GatewayError:
             pass  # it has been logged
         except Exception:

@@ -8,12 +8,13 @@ from typing import Any
 
 import structlog
 import trio
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from engine.state.order import Order
 from engine.state.terms import NEVER, BreakReason
 from gateway.admin import day_views, requests, views
 from gateway.admin.clock_targets import step_for
+from gateway.admin.firm_limits import exposure_rows
 from gateway.admin.reload import Reloader
 from gateway.admin.seeding import Seeder
 from gateway.admin.settle import settle, wait_for_login, wait_for_quotes
@@ -28,7 +29,7 @@ from gateway.text import Row, token_text
 from gateway.venue.operator import NO_SUCH_ORDER, require
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Action, Refused
-from gateway.venue.record.notes import Switch
+from gateway.venue.record.notes import Signed, Switch
 from gateway.venue.translators.fix.sequence import FixSequence
 from gateway.venue.translators.ouch50.requests import Ouch50Translator
 from ouchgate_shared.control import CUTTING_FAULTS
@@ -71,17 +72,22 @@ class Admin:
             faults += [f"{name} refuse"] * port.account.refuses_next
         return {"faults": faults}
 
-    async def answer(self, request: requests.Request) -> Any:
+    async def answer(self, request: requests.Request, user: str = "") -> Any:
         if isinstance(request, requests.Settle) and not request.insists:
             return await self._settle_if_it_can(request)
         if request.needs_a_test_venue and not self.context.config.is_for_tests:
             raise Refused(f"that {requests.FOR_TESTS}")
+        if isinstance(request, requests.Sequence) and request.incoming is None:
+            return self._sequence(request.port)
         if not request.only_looks:
             self.role.require_ready_to_lead()
+        if isinstance(request, requests.Act):
+            return await self._carry_out(request, request.signed_by(user))
         match request:
             case requests.Status(reads_the_files):
-                is_damaged = reads_the_files and await self.sequencer.store.look_for_damage()
-                return self.status() | ({"journal": "damaged"} if is_damaged else {})
+                return await self._status_with_files() if reads_the_files else self.status()
+            case requests.Exposure():
+                return exposure_rows(self.sequencer.venue)
             case requests.ListPorts():
                 return views.port_rows(self.listeners)
             case requests.ShowBook(symbol, levels, with_feeds=True):
@@ -105,25 +111,10 @@ class Admin:
                 if self.role.describe_stream is None:
                     raise Refused("this venue's journal is in files, not on a NATS stream")
                 return await self.role.describe_stream()
-            case requests.Reload(dry_run):
-                return await self.reloader.reload("ctl reload", dry_run=dry_run)
-            case requests.Cancel(port, symbol, None, int(ref), False):
-                token = await self._token_of(ref)
-                return await self._act(commands.CancelOrders(port, symbol, token, ref))
-            case requests.BreakTrade(match, reason):
-                return await self._break_trade(match, BreakReason[reason.name])
-            case requests.Snapshot():
-                self.sequencer.snapshot_wanted = True
-                await self.sequencer.barrier()
-                return {"action": "began a snapshot", "orders_canceled": 0}
-            case requests.AdvanceClock():
-                return await self._advance_clock(request)
             case requests.Seed(symbol, bids, offers):
                 return await self._seeder.seed(self._or_the_first(symbol), bids, offers)
             case requests.Quote(symbol, bids, offers):
                 return await self._seeder.quote(self._or_the_first(symbol), bids, offers)
-            case requests.Reset():
-                return await self._reset()
             case requests.Settle():
                 return await settle(self.listeners, self.router, request)
             case requests.WaitForLogin():
@@ -134,8 +125,55 @@ class Admin:
                 return await self._await_feed(request)
             case requests.LastUserRef(name):
                 return self._last_user_ref(name)
+
+    async def _carry_out(self, request: requests.Act, signed: Signed) -> Any:
+        match request:
+            case requests.Reload(dry_run):
+                return await self.reloader.reload("ctl reload", signed, dry_run=dry_run)
+            case requests.Cancel(port, symbol, None, int(ref), False):
+                token = await self._token_of(ref)
+                return await self._act(commands.CancelOrders(port, symbol, token, ref), signed)
+            case requests.BreakTrade(match):
+                return await self._break_trade(match, request.told(), signed)
+            case requests.Sequence(port, int(incoming)):
+                return await self._set_sequence(commands.SetSequence(port, incoming), signed)
+            case requests.Snapshot():
+                self.sequencer.snapshot_wanted = True
+                await self.sequencer.barrier()
+                log.info("operator_action", action="began a snapshot", **asdict(signed))
+                return {"action": "began a snapshot", "orders_canceled": 0}
+            case requests.AdvanceClock():
+                return await self._advance_clock(request, signed)
+            case requests.Reset():
+                return await self._reset(signed)
             case _:
-                return await self._act(request.action())
+                return await self._act(request.action(), signed)
+
+    async def _status_with_files(self) -> Row:
+        is_damaged = await self.sequencer.store.look_for_damage()
+        changes = await self.reloader.file_differences()
+        file = {"config_file": "differs" if changes else "same", "config_changes": changes}
+        return self.status() | file | ({"journal": "damaged"} if is_damaged else {})
+
+    def _sequence(self, port: str) -> Row:
+        numbers = self.sequencer.venue.operator.sequence_of(port)
+        outgoing = numbers.sent - numbers.base + 1
+        return {"port": port, "incoming": numbers.next_in, "outgoing": outgoing}
+
+    async def _set_sequence(self, action: commands.SetSequence, signed: Signed) -> Row:
+        """A connection counts for itself, so none may be open or closing meanwhile."""
+        context, port = self.context, action.port
+        self._sequence(port)
+        await context.wait_until_free(port)
+        async with self.reloader.one_at_a_time:  # a reload shuts clients out too
+            if context.holders[port]:
+                raise Refused(f"a client is logged in on {port}; `ctl disable {port}` shuts it out")
+            if closing := context.closing.pop(port, None):
+                closing.take_last_input()
+            cause = "the operator is setting its MsgSeqNum"
+            with context.pending_logins.shutting_out(lambda name, _: cause * (name == port)):
+                await self.sequencer.scheduler.barrier(port)
+                return await self._act(action, signed) | self._sequence(port)
 
     async def _settle_if_it_can(self, request: requests.Settle) -> None:
         """An operator must not be kept waiting by a busy venue."""
@@ -184,20 +222,20 @@ class Admin:
         read = self.context.transcript.reader(port, self.sequencer.venue.time_text)
         return await trio.to_thread.run_sync(read)
 
-    async def _break_trade(self, match: int | None, reason: BreakReason) -> Row:
+    async def _break_trade(self, match: int | None, reason: BreakReason, signed: Signed) -> Row:
         match = self.sequencer.venue.state.market.last_match if match is None else match
         command = await search_for_break(self.sequencer.store.day.folder, match, reason)
         self.role.require_ready_to_lead()
-        return await self._act(command)
+        return await self._act(command, signed)
 
-    async def _reset(self) -> None:
+    async def _reset(self, signed: Signed) -> None:
         """It must mend a venue that a failed test has left busy, or with legs out."""
         await self.answer(requests.IF_IT_IS_QUICK)  # so that what was sent counts for the old day
         status, ports = self.status(), self.sequencer.venue.port_named
         faulty = {fault.split()[0] for fault in status.get("faults", ())} & ports.keys()
         for port in faulty:
-            await self.answer(requests.Fault(port, "clear"))
-        await self.sequencer.start_over()
+            await self._act(commands.Fault(port, "clear"), signed)
+        await self.sequencer.start_over(signed)
         # Before a client can be back. The old connections' last words go to the old transcript.
         self.context.transcript = Transcript()
         self.context.logins.forget()
@@ -217,9 +255,9 @@ class Admin:
             return 0
         return translator.last_user_refs.get(0, 0)
 
-    async def _advance_clock(self, request: requests.AdvanceClock) -> Row:
+    async def _advance_clock(self, request: requests.AdvanceClock, signed: Signed) -> Row:
         step = step_for(request, self.context.config.settings.venue, self.sequencer.clock())
-        result = await self._act(commands.AdvanceClock(step))
+        result = await self._act(commands.AdvanceClock(step), signed)
         await self.sequencer.catch_up()
         return result
 
@@ -230,7 +268,7 @@ class Admin:
             return await away.wait_for_feed(request.session, request.count)
         raise Refused(f"{request.venue} is not up to date: {away.trouble}")
 
-    async def _act(self, action: Action) -> Row:
+    async def _act(self, action: Action, signed: Signed) -> Row:
         result: Row = {}
         if isinstance(action, commands.Kick) and not self.context.holders.get(action.port):
             require("port", action.port, self.context.config.settings.ports)
@@ -239,7 +277,7 @@ class Admin:
             (leg["leg"], leg["state"]) == (action.token, "out") for leg in self.status()["legs"]
         ):
             raise Refused("that leg's venue is answering, so its own result is on the way")
-        result["orders_canceled"] = await self.sequencer.submit(action)
+        result["orders_canceled"] = await self.sequencer.submit_signed(action, signed)
         sweeps = self.sequencer.venue.state.market.sweeps.values()
         if waiting := sum(not sweep.cancel_to for sweep in sweeps):
             result["cancels_waiting_for_legs"] = waiting
@@ -260,7 +298,7 @@ class Admin:
                 result["reopening"] = day_views.reopening_of(venue, venue.state.securities[symbol])
             case commands.EndDay():
                 result["session"] = self.sequencer.venue.session
-        log.info("operator_action", action=describe_action(action), **result)
+        log.info("operator_action", action=describe_action(action), **asdict(signed), **result)
         return {"action": describe_action(action), **result}
 
     async def _token_of(self, ref: int) -> str:

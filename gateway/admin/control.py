@@ -1,6 +1,8 @@
 """The control socket, which only the server's own user can open."""
 
+import pwd
 import socket
+import struct
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from functools import partial
@@ -12,7 +14,7 @@ import trio
 from msgspec import DecodeError, Struct, ValidationError, convert, json, to_builtins
 
 from gateway import limits
-from gateway.admin.requests import VERBS, Request
+from gateway.admin.requests import VERBS, Act, Request
 from gateway.errors import GatewayError, InputError
 from gateway.journal.records import storage_errors
 from gateway.server.net.sockets import accept_forever
@@ -22,9 +24,10 @@ from ouchgate_shared.control import SOCKET_NAME, socket_address
 
 log = structlog.get_logger()
 
-Answer = Callable[[Request], Awaitable[Any]]
+_Answer = Callable[[Request, str], Awaitable[Any]]  # with the user who asks
 
 _BACKLOG = 1024
+_CREDENTIALS = struct.Struct("iII")  # process, user, group
 
 
 class _Reply(Struct):
@@ -33,7 +36,7 @@ class _Reply(Struct):
     bad_input: bool = False
 
 
-async def serve_control(data_dir: Path, answer: Answer, task_status: trio.TaskStatus[Any]) -> None:
+async def serve_control(data_dir: Path, answer: _Answer, task_status: trio.TaskStatus[Any]) -> None:
     path = data_dir / SOCKET_NAME
     with socket.socket(socket.AF_UNIX) as sock:
         with storage_errors("listen on", path), socket_address(data_dir) as address:
@@ -51,7 +54,7 @@ async def serve_control(data_dir: Path, answer: Answer, task_status: trio.TaskSt
 
 
 class _Control:
-    def __init__(self, answer: Answer) -> None:
+    def __init__(self, answer: _Answer) -> None:
         self._answer = answer
         self._room = trio.Semaphore(limits.CONTROL_CONNECTIONS)
         self._yet_to_ask: set[trio.CancelScope] = set()
@@ -99,10 +102,22 @@ class _Control:
                 async with background() as nursery:
                     if request.may_be_abandoned:
                         nursery.start_soon(_fail_once_gone, stream)
-                    result = await self._answer(request)
+                    result = await self._answer(
+                        request, _user_at(stream) if isinstance(request, Act) else ""
+                    )
             return json.encode(_Reply(result))
         except Exception as error:
             return json.encode(_Reply(None, explain(error), isinstance(error, InputError)))
+
+
+def _user_at(stream: trio.SocketStream) -> str:
+    """As the kernel has it, so no client can give another's name."""
+    credentials = stream.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
+    number = _CREDENTIALS.unpack(credentials)[1]
+    try:
+        return pwd.getpwuid(number).pw_name
+    except KeyError:  # as in many containers
+        return f"uid {number}"
 
 
 def explain(error: Exception) -> str:

@@ -6,6 +6,7 @@ from functools import partial
 
 import structlog
 import trio
+from msgspec.structs import asdict
 
 from engine.state.order import Order
 from gateway.admin.reload_losses import (
@@ -32,6 +33,7 @@ from gateway.server.mold.sockets import look_up_in_a_thread
 from gateway.server.role import Role
 from gateway.text import Row
 from gateway.venue.record.commands import Configure
+from gateway.venue.record.notes import Signed
 
 log = structlog.get_logger()
 
@@ -43,27 +45,37 @@ class Reloader:
         self.listeners = listeners
         self.context = listeners.context
         self.warned: set[str] = set()  # the warnings in force, which are not given again
-        self._one_at_a_time = trio.Lock()
+        self.one_at_a_time = trio.Lock()
 
-    async def reload(self, source: str, *, dry_run: bool = False) -> Row:
-        async with self._one_at_a_time:
+    async def reload(self, source: str, signed: Signed, *, dry_run: bool = False) -> Row:
+        async with self.one_at_a_time:
             try:
-                return await self._reload(source, dry_run)
+                return await self._reload(source, signed, dry_run)
             except GatewayError as error:
                 if not dry_run:
                     log.error("reload_refused", source=source, cause=str(error))
                 raise
 
+    async def file_differences(self) -> list[str]:
+        """What a reload would change, or why the file cannot be read."""
+        if not self.role.leading:
+            return self.role.file_differences()
+        running = self.context.config
+        try:
+            return list((await trio.to_thread.run_sync(_read_file, running))[1])
+        except GatewayError as error:
+            return str(error).splitlines()
+
     async def add_a_seed_port(self) -> None:
         """To a test venue that has none. The file is not read, since it may have been edited."""
-        async with self._one_at_a_time:
+        async with self.one_at_a_time:
             running = self.context.config
             if (config := running.with_a_seed_port()) is not running:
                 self.role.require_ready_to_lead()
                 command = Configure(config.settings, config_difference(running, config), "a seed")
-                await self._apply(config, command, self.listeners.by_port)
+                await self._apply(config, command, Signed(), self.listeners.by_port)
 
-    async def _reload(self, source: str, dry_run: bool) -> Row:
+    async def _reload(self, source: str, signed: Signed, dry_run: bool) -> Row:
         # In a thread: a large file takes longer than trading should wait.
         config, report, warnings = await trio.to_thread.run_sync(
             _compare_with_file, self.context.config, self.warned
@@ -98,7 +110,7 @@ class Reloader:
                 await self.role.before_reload(config)
                 self.role.require_ready_to_lead()
             if report["changes"]:
-                at_once = await self._apply(config, command, planned)
+                at_once = await self._apply(config, command, signed, planned)
                 report["orders_canceled"] = at_once + losses.afterwards
                 # Only now, since orders got the old stamp up to the last moment.
                 report["old_stamps"] = await count_old_stamps()
@@ -109,19 +121,22 @@ class Reloader:
         log.info(
             "reloaded",
             source=source,
+            **asdict(signed),
             changes=report["changes"],
             warnings=report["warnings"],
             **self.listeners.port_numbers(),
         )
         return report | {"applied": True}
 
-    async def _apply(self, config: Config, command: Configure, planned: ListenerByPort) -> int:
+    async def _apply(
+        self, config: Config, command: Configure, signed: Signed, planned: ListenerByPort
+    ) -> int:
         """Returns how many orders it cancels."""
         bookmark = self.listeners.bookmark(planned)
         lost = ports_lost(self.context.sequencer.venue, command)  # the day may have changed
         why = partial(why_shut_out, self.context.config, config, lost)
         with self.context.pending_logins.shutting_out(why):
-            canceled: int = await self.context.sequencer.submit(command)
+            canceled: int = await self.context.sequencer.submit_signed(command, signed)
         for _, client, cause in shut_out(self.context, why):
             client.drop(cause)
         lasting = config.settings.ports.keys() - lost
@@ -132,10 +147,14 @@ class Reloader:
         return canceled
 
 
+def _read_file(running: Config) -> tuple[Config, tuple[str, ...]]:
+    config = load_config(running.path).keeping_seeds_of(running.settings)
+    return config, config_difference(running, config)
+
+
 def _compare_with_file(running: Config, warned: set[str]) -> tuple[Config, Row, list[str]]:
     """The file's config, the report on it, and all its warnings, old and new."""
-    config = load_config(running.path).keeping_seeds_of(running.settings)
-    changes = config_difference(running, config)
+    config, changes = _read_file(running)
     if fixed := [change for change in changes if change.startswith(NEEDING_A_RESTART)]:
         raise FileProblems(config.path, [f"{change}: this needs a restart" for change in fixed])
     if not running.symbols_seem_cut_short:

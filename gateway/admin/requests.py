@@ -5,8 +5,9 @@ arguments and results are the pytest fixture's, where it has the verb. `ctl` tak
 the docstrings and descriptions here.
 """
 
+import re
+from collections.abc import Collection
 from datetime import time
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
@@ -17,14 +18,15 @@ from gateway import limits
 from gateway.errors import InputError
 from gateway.hours import parse_time
 from gateway.venue.record import commands
-from gateway.venue.record.notes import HALT_CODES, Switch
+from gateway.venue.record.notes import HALT_CODES, Signed, Switch
 from ouchgate_shared import control
 from ouchgate_shared.errors import BadRequest
+from protocol.fix.session import FAR_AHEAD
 from protocol.prices import to_price
 
 FOR_TESTS = "needs a test venue: one with fault_injection, clock_control or http_control_password"
 PHASES = ("pre_market", "market", "post_market", "closed")
-Reason = StrEnum("Reason", [reason.name for reason in BreakReason])  # type: ignore[misc]
+_BREAK_REASONS = [reason.name.lower() for reason in BreakReason]
 # Shares, and a price: dollars as text, or an integer in $0.0001.
 Level = tuple[int, int | str]
 
@@ -39,6 +41,7 @@ _OnlyPort = Annotated[str, Meta(description="Only this port's.")]
 _OnlySymbol = Annotated[str, Meta(description="Only in this symbol.")]
 _Limit = Annotated[int, Meta(ge=0, description="The most to list.")]
 _Seconds = Annotated[float, Meta(ge=0, description="The longest wait.")]
+_Why = Annotated[str, Meta(description="Why. The journal keeps it, with your user name.")]
 _PATIENCE = 10.0  # seconds
 _LONGEST_MOVE = 1e10  # seconds; the venue has a nearer limit, but this fits its integers
 
@@ -62,6 +65,28 @@ class Request(Struct, forbid_unknown_fields=True):
         raise NotImplementedError
 
 
+class Act(Request, kw_only=True):
+    """A verb whose user and reason the journal keeps."""
+
+    reason: _Why | None = None
+
+    def signed_by(self, user: str) -> Signed:
+        if len(reason := (self.reason or "").strip()) > limits.REASON_CHARACTERS:
+            raise InputError(f"a reason has at most {limits.REASON_CHARACTERS} characters")
+        return Signed(user, reason)
+
+    def code_among(self, codes: Collection[str], meant_as_one: str) -> str:
+        """The code that the reason begins with, or "". A reason that fits `meant_as_one` is taken
+        for a mistyped code, since clients would else be told something that was not meant."""
+        reason = (self.reason or "").strip()
+        word = re.split(r"[^\w-]", reason)[0]
+        found = next((code for code in codes if code.lower() == word.lower()), "")
+        if not found and re.fullmatch(meant_as_one, reason):
+            known = ", ".join(codes)
+            raise InputError(f"{word!a} is not among the codes {known}; give one, or a few words")
+        return found
+
+
 # Looking
 
 
@@ -69,7 +94,7 @@ class Status(Request, tag="status"):
     """Show the session, its phase, and what is halted, paused, disabled or blocked.
 
     It also gives the node's role, the clock gap, the faults that are set, the away venues and the
-    legs that are out, and it reads the day's files for damage.
+    legs that are out, and says if the day's files are damaged or the config file differs.
     """
 
     only_looks = True
@@ -80,6 +105,12 @@ class ListPorts(Request, tag="ports"):
     """List the ports, with their stamps and connections."""
 
     only_looks = True
+
+
+class Exposure(Request, tag="exposure"):
+    """Show each firm's use of its limits."""
+
+    only_looks = settles_first = True
 
 
 class ShowBook(Request, tag="book"):
@@ -160,7 +191,7 @@ class ShowNatsStream(Request, tag="nats_stream"):
 # Operating
 
 
-class Reload(Request, tag="reload"):
+class Reload(Act, tag="reload"):
     """Apply the server's config file, whole or not at all.
 
     It lists the changes, the ports that start or stop trading with each other, and the open orders
@@ -172,7 +203,7 @@ class Reload(Request, tag="reload"):
     ] = False
 
 
-class Disable(Request, tag="disable"):
+class Disable(Act, tag="disable"):
     """Disconnect a port and refuse its logins, until `enable`, even on later days.
 
     Its orders stay, unless it has cancel_on_disconnect.
@@ -184,7 +215,7 @@ class Disable(Request, tag="disable"):
         return commands.SetSwitch(Switch("disable", self.port, True))
 
 
-class Enable(Request, tag="enable"):
+class Enable(Act, tag="enable"):
     """Let a disabled port log in again."""
 
     port: _Port
@@ -193,7 +224,7 @@ class Enable(Request, tag="enable"):
         return commands.SetSwitch(Switch("disable", self.port, False))
 
 
-class Kick(Request, tag="kick"):
+class Kick(Act, tag="kick"):
     """Disconnect a port's client, which may log in again."""
 
     port: _Port
@@ -202,7 +233,7 @@ class Kick(Request, tag="kick"):
         return commands.Kick(self.port)
 
 
-class Block(Request, tag="block"):
+class Block(Act, tag="block"):
     """Cancel a firm's orders on every port, and reject its new ones.
 
     It lasts until `unblock`, even on later days.
@@ -214,7 +245,7 @@ class Block(Request, tag="block"):
         return commands.SetSwitch(Switch("block", self.mpid, True))
 
 
-class Unblock(Request, tag="unblock"):
+class Unblock(Act, tag="unblock"):
     """Undo `kill`."""
 
     mpid: _Mpid
@@ -223,26 +254,22 @@ class Unblock(Request, tag="unblock"):
         return commands.SetSwitch(Switch("block", self.mpid, False))
 
 
-class Halt(Request, tag="halt"):
+class Halt(Act, tag="halt"):
     """Stop a symbol's trading until `resume`, even on later days.
 
     Its orders stay, and can be cancelled. New ones are rejected, but in a Nasdaq-listed symbol a
-    port of the `nasdaq` dialect takes them, though nothing trades. Halt it again to change the
-    reason.
+    port of the `nasdaq` dialect takes them, though nothing trades. The reason may begin with
+    Nasdaq's code for the feed, such as T1; halt it again to change that.
     """
 
     symbol: _Symbol
-    reason: (
-        Annotated[str, Meta(description=f"Nasdaq's code, for the feed: {', '.join(HALT_CODES)}.")]
-        | None
-    ) = None
 
     def action(self) -> commands.Action:
-        code = (self.reason or "").strip().upper()
+        code = self.code_among(HALT_CODES, r"\w{1,4}|[A-Z]+|[A-Za-z]\d\d?\b.*")
         return commands.SetSwitch(Switch("halt", self.symbol, True, code))
 
 
-class Resume(Request, tag="resume"):
+class Resume(Act, tag="resume"):
     """End a halt, a pause or a quoting period at once.
 
     A pause or a quoting period ends in its halt cross. A halt has none, so the orders that it held
@@ -260,7 +287,7 @@ class Resume(Request, tag="resume"):
         return commands.Reopen(self.symbol) if self.cross else at_once
 
 
-class Cancel(Request, tag="cancel"):
+class Cancel(Act, tag="cancel"):
     """Cancel one order, or the open orders of a port, in a symbol, or both.
 
     It acts at once on orders that wait for a cross, even after the cut-off.
@@ -293,19 +320,22 @@ class Cancel(Request, tag="cancel"):
         return commands.CancelOldStamps(self.port)
 
 
-class BreakTrade(Request, tag="break_trade"):
+class BreakTrade(Act, tag="break_trade"):
     """Annul one of today's trades, and tell both sides. The shares do not return to the orders.
 
-    Each buy and sell that a cross paired is one trade.
+    Each buy and sell that a cross paired is one trade. Clients are told `erroneous`, unless the
+    reason begins with `consent`, `supervisory` or `external`.
     """
 
     settles_first = True
     # By default, the latest. The server finds the terms itself, as the venue takes those on trust.
     match: Annotated[int, Meta(description="The trade's match number.")] | None = None
-    reason: Annotated[Reason, Meta(description="What the clients are told.")] = Reason("erroneous")
+
+    def told(self) -> BreakReason:
+        return BreakReason[self.code_among(_BREAK_REASONS, r"[A-Za-z]+").upper() or "ERRONEOUS"]
 
 
-class AwayOff(Request, tag="away_off"):
+class AwayOff(Act, tag="away_off"):
     """Stop routing to an away venue, counting its quotes, and waiting for it."""
 
     venue: _Away
@@ -314,7 +344,7 @@ class AwayOff(Request, tag="away_off"):
         return commands.SetSwitch(Switch("away", self.venue, True))
 
 
-class AwayOn(Request, tag="away_on"):
+class AwayOn(Act, tag="away_on"):
     """Undo `away-off`."""
 
     venue: _Away
@@ -323,7 +353,7 @@ class AwayOn(Request, tag="away_on"):
         return commands.SetSwitch(Switch("away", self.venue, False))
 
 
-class ResolveLeg(Request, tag="resolve_leg"):
+class ResolveLeg(Act, tag="resolve_leg"):
     """Say what became of a leg whose fate is unknown. Its other shares return to the order."""
 
     leg: Annotated[str, Meta(description="As `status` shows it: its token at that venue.")]
@@ -335,11 +365,25 @@ class ResolveLeg(Request, tag="resolve_leg"):
         return commands.SettleLeg(self.leg, self.filled, price)
 
 
-class Snapshot(Request, tag="snapshot"):
+class Sequence(Act, tag="sequence"):
+    """Show the MsgSeqNum that a FIX port next expects, and the one that it next sends."""
+
+    settles_first = True
+    port: _Port
+    incoming: (
+        Annotated[
+            int,
+            Meta(ge=1, lt=FAR_AHEAD, description="Expect this one. Nobody may be logged in."),
+        ]
+        | None
+    ) = None
+
+
+class Snapshot(Act, tag="snapshot"):
     """Begin a snapshot now, to shorten the next recovery. The log says when it is written."""
 
 
-class EndDay(Request, tag="end_day"):
+class EndDay(Act, tag="end_day"):
     """Cancel all orders, end the session, and begin the next."""
 
     def action(self) -> commands.Action:
@@ -349,7 +393,7 @@ class EndDay(Request, tag="end_day"):
 # Testing
 
 
-class Fault(Request, tag="fault"):
+class Fault(Act, tag="fault"):
     """Make a port misbehave, to test its client. It needs venue.fault_injection."""
 
     settles_first = True  # so that it spares what was sent before
@@ -380,7 +424,7 @@ class Fault(Request, tag="fault"):
         return commands.Fault(self.port, self.kind.lower(), _text(self.value))
 
 
-class AdvanceClock(Request, tag="advance_clock", kw_only=True):
+class AdvanceClock(Act, tag="advance_clock", kw_only=True):
     """Move a test venue's clock forward. It needs venue.clock_control."""
 
     settles_first = True
@@ -432,7 +476,7 @@ class Quote(Request, tag="quote"):
     offers: _Levels | None = None
 
 
-class Reset(Request, tag="reset"):
+class Reset(Act, tag="reset"):
     """Make a test venue as good as new: cancel all orders, and begin its first day again."""
 
     needs_a_test_venue = True
@@ -480,7 +524,11 @@ class LastUserRef(Request, tag="last_user_ref"):
     port: _Port
 
 
-VERBS = {str(verb.__struct_config__.tag): verb for verb in Request.__subclasses__()}
+VERBS = {
+    str(verb.__struct_config__.tag): verb
+    for verb in [*Request.__subclasses__(), *Act.__subclasses__()]
+    if verb is not Act
+}
 WHAT_HAS_ARRIVED = Settle(in_flight=False)
 IF_IT_IS_QUICK = Settle(seconds=limits.SETTLING_SECONDS, insists=False)
 

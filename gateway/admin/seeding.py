@@ -1,14 +1,13 @@
 """A test's resting orders. They are the seed port's OUCH messages, and are stored as such."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from operator import attrgetter
 from typing import NamedTuple
 
 from engine.state.terms import Side
-from gateway.admin.control import Answer
 from gateway.admin.reload import Reloader
-from gateway.admin.requests import FOR_TESTS, WHAT_HAS_ARRIVED, Cancel, Level, price_of
+from gateway.admin.requests import FOR_TESTS, WHAT_HAS_ARRIVED, Cancel, Level, Request, price_of
 from gateway.errors import InputError
 from gateway.text import token_text
 from gateway.venue.operator import require
@@ -28,7 +27,7 @@ class _Seed(NamedTuple):
 
 
 class Seeder:
-    def __init__(self, reloader: Reloader, answer: Answer) -> None:
+    def __init__(self, reloader: Reloader, answer: Callable[[Request], Awaitable[object]]) -> None:
         self._reloader = reloader
         self._context = reloader.context
         self._sequencer = reloader.context.sequencer

@@ -143,6 +143,8 @@ def describe_action(action: commands.Action | commands.Configure) -> str:
             return f"began a quoting period in {symbol}"
         case commands.Kick(port):
             return f"disconnected port {port}"
+        case commands.SetSequence(port, number):
+            return f"had port {port} expect MsgSeqNum {number}"
         case commands.CancelOrders(port, symbol, token, ref):
             one = [f"{token!a}" if token is not None else "", f"ref {ref}" if ref else ""]
             scope = [f"of port {port}" if port else "", f"in {symbol}" if symbol else ""]

@@ -6,11 +6,10 @@ from pathlib import Path
 from engine.state.order import Order
 from engine.state.terms import BreakReason, Liquidity, Phase
 from gateway.audit.days import DayReader
-from gateway.audit.describe import describe_action
 from gateway.audit.matches import MatchReader, Prevented
 from gateway.journal.day import read_batches
 from gateway.text import Row, token_text
-from gateway.venue.record import commands, facts
+from gateway.venue.record import facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import BreakTrade, Party, Refused
 from gateway.venue.recovery.trade_log import TradeLog
@@ -52,18 +51,6 @@ def prevented_trades(day: Path, mpid: str | None) -> list[Row]:
     ]
 
 
-def operator_actions(day: Path) -> list[Row]:
-    reader, rows = DayReader(), []
-    for batch in read_batches(day):
-        for note in batch.notes:
-            reader.venue.recall(note)
-        for now, command in batch.asked:
-            by_the_clock = command == commands.EndDay(by_operator=False)
-            if isinstance(command, commands.Action | commands.Configure) and not by_the_clock:
-                rows.append({"time": reader.time(now), "action": describe_action(command)})
-    return rows
-
-
 class PartyReader(DayReader):
     """Follows the chains in `latest` to the journal's end."""
 
@@ -93,6 +80,7 @@ class PartyReader(DayReader):
             order.chain in self.all_filled,
             last.given_limit(),
             last.chain_route(),
+            last.echo,
         )
 
 

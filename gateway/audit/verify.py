@@ -4,7 +4,8 @@ from itertools import islice
 from pathlib import Path
 
 from gateway import build
-from gateway.audit.days import find_day, run_again
+from gateway.audit.dates import bound_of, days_between
+from gateway.audit.days import run_again
 from gateway.journal.acknowledged import read_acknowledged
 from gateway.journal.batch_views import BatchView, ends_the_day, is_same, view_batches
 from gateway.journal.day import JOURNAL
@@ -22,16 +23,18 @@ from gateway.venue.venue import VenueCore
 _MEND = "{}. The journal is whole, so `ouchgate repair` can rebuild it"
 
 
-def verify_days(data_dir: Path, session: str | None) -> list[Row]:
+def verify_days(data_dir: Path, day: str | None) -> list[Row]:
     """Oldest first."""
-    if session is not None:
-        return [verify(find_day(data_dir, session, check=False))]
+    if isinstance(bound := bound_of(day, data_dir), Path):
+        return [verify(bound)]
+    if bound is not None:
+        return [verify(each.folder) for each in days_between(data_dir, bound, bound)]
     try:
         check_no_day_is_missing(data_dir, folders := day_folders(data_dir))
     except Damaged as damage:
         return [*map(verify, folders), _result(damage.path.name, str(damage))]
     *past, newest = find_days(data_dir)
-    checked = [(verify(day), day.exists()) for day in past]  # `keep_days` may remove one meanwhile
+    checked = [(verify(old), old.exists()) for old in past]  # `keep_days` may remove one meanwhile
     results = [*(result for result, is_stored in checked if is_stored), verify(newest)]
     try:
         read_acknowledged(data_dir)

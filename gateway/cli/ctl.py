@@ -25,7 +25,7 @@ from gateway.cli.output import (
     without_blank,
 )
 from gateway.errors import InputError
-from gateway.text import Row, printable
+from gateway.text import Row, printable, some_of
 
 app = typer.Typer(
     help="Operate a running venue, through data_dir/control.sock. Each action is journalled."
@@ -58,7 +58,8 @@ def _show_action(result: Row, _: requests.Request) -> None:
 
 
 def _show_status(result: Row, _: requests.Status) -> None:
-    codes = result.pop("halt_codes")
+    codes, changes = result.pop("halt_codes"), result.pop("config_changes")
+    result["config_file"] = "differs from what is running:" if changes else "as running"
     result["halted"] = [f"{s} ({codes[s]})" if s in codes else s for s in result["halted"]]
     for key, value in result.items():
         if isinstance(value, list) and value and isinstance(value[0], dict):
@@ -67,11 +68,32 @@ def _show_status(result: Row, _: requests.Status) -> None:
         elif value is not None:
             text = ", ".join(value) or "none" if isinstance(value, list) else value
             print_labelled({key.replace("_", " "): text})
+        for change in changes if key == "config_file" else ():
+            print_labelled({"": change})
+
+
+def _show_exposure(rows: list[Row], _: requests.Exposure) -> None:
+    for row in rows:
+        near = " (near)" if row.pop("near_limit") else ""
+        row["used"] = None if row["used"] is None else f"{row['used']}%{near}"
+        row["restricted_symbols"] = some_of(row["restricted_symbols"])
+    print_records(_without_nulls(rows)) if rows else print("No firm has a limit.")
+
+
+def _show_sequence(result: Row, asked: requests.Sequence) -> None:
+    if "action" in result:
+        _show_action(result, asked)
+    print(
+        f"{result['port']} next expects {result['incoming']}, and next sends {result['outgoing']}."
+    )
+
+
+def _without_nulls(rows: list[Row]) -> list[Row]:
+    return [{key: "" if value is None else value for key, value in row.items()} for row in rows]
 
 
 def _show_ports(rows: list[Row], _: requests.ListPorts) -> None:
-    shown = [{key: "" if value is None else value for key, value in row.items()} for row in rows]
-    print_records(shown, _OPTIONAL_IN_A_PORT)
+    print_records(_without_nulls(rows), _OPTIONAL_IN_A_PORT)
 
 
 def _show_book(book: Row, _: requests.ShowBook) -> None:
@@ -310,6 +332,7 @@ def _parameter(field: FieldInfo, words: list[str], default: object) -> Parameter
 
 _offer("status", requests.Status, _show_status, reads_the_files=True)
 _offer("ports", requests.ListPorts, _show_ports)
+_offer("exposure", requests.Exposure, _show_exposure)
 _offer("book SYMBOL", requests.ShowBook, _show_book, levels=10, with_feeds=True)
 _offer("orders", requests.ListOrders, _show_orders)
 _offer("trades", requests.ListTrades, _show_trades)
@@ -318,6 +341,7 @@ _offer("reload", requests.Reload, _show_reload)
 _offer("disable PORT", requests.Disable)
 _offer("enable PORT", requests.Enable)
 _offer("kick PORT", requests.Kick)
+_offer("sequence PORT", requests.Sequence, _show_sequence)
 _offer("kill MPID", requests.Block)
 _offer("unblock MPID", requests.Unblock)
 _offer("halt SYMBOL", requests.Halt)

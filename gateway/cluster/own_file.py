@@ -69,6 +69,11 @@ class OwnFile:
         self._journal = journal
         self._memory = FileMemory(config.data_dir)
         self._is_applied = False
+        self._said: list[str] | None = None
+
+    def differences(self) -> list[str]:
+        """From the leader's config, as `keep_comparing` last found them."""
+        return self._said or []
 
     async def config_to_lead_with(self, journalled: Settings | None, saw_a_leader: bool) -> Config:
         try:
@@ -107,7 +112,7 @@ class OwnFile:
 
     async def keep_comparing(self, context: ServerContext) -> NoReturn:
         """On a standby: say ahead of a takeover what it would not take from the file."""
-        compared, said, sequencer = None, None, context.sequencer
+        compared, self._said, sequencer = None, None, context.sequencer
         while True:
             journalled = sequencer.venue.state.settings
             own = self.config
@@ -119,9 +124,9 @@ class OwnFile:
                 with suppress(Unavailable):
                     differences = await self._compare(journalled)
                     await self.guard_the_web_server(context)
-                    if differences != said:
+                    if differences != self._said:
                         _say(differences)
-                    compared, said = state, differences
+                    compared, self._said = state, differences
             await trio.sleep(_CHECK_SECONDS)
 
     def _may_apply(self, journalled: Settings) -> bool:

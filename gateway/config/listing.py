@@ -14,7 +14,7 @@ from gateway.config.settings import VenueSettings
 from gateway.config.symbols_file import SymbolsFile, in_nasdaqs_spelling, read_symbols
 from gateway.text import some_of
 
-_TEST_ISSUES = ("ZAZZT", "ZBZZT", "ZCZZT", "ZJZZT", "ZVZZT", "ZWZZT", "ZXYZ.A", "ZXZZT")  # Nasdaq's
+TEST_ISSUES = ("ZAZZT", "ZBZZT", "ZCZZT", "ZJZZT", "ZVZZT", "ZWZZT", "ZXYZ.A", "ZXZZT")  # Nasdaq's
 _USUAL = {"listing_market": "Q", "financial_status": "N", "test_issue": False, "etp": False}
 _ROUND_LOTS = {250 * DOLLAR: 100, 1_000 * DOLLAR: 40, 10_000 * DOLLAR: 10}  # up to each price
 
@@ -94,7 +94,7 @@ def _tables(document: Document, raw: Any) -> dict[str, Table]:
 
 def _add_defaults(terms: dict[str, Table], venue: Table) -> None:
     """Here and not where they are used, so that settings which were stored keep their meaning."""
-    for symbol in terms.keys() & _TEST_ISSUES:
+    for symbol in terms.keys() & TEST_ISSUES:
         terms[symbol].setdefault("test_issue", True)
     for table in terms.values():
         if "round_lot" not in venue and (close := table.get("previous_close")):

@@ -39,7 +39,7 @@ from gateway.textfile import read_text
 from protocol.table import DEFAULT, FIX42, FIX44, GLIMPSE50, ITCH50, PROTOCOLS
 
 _NEEDS_2024 = 'needs venue.aiq_rules = "2024"'
-_FEEDS_GUARDS = "allowed_addresses", "max_subscribers", "tls_client_ca"
+FEEDS_GUARDS = "allowed_addresses", "max_subscribers", "tls_client_ca"
 _SOUP_WIDTHS = {"username": 6, "password": 10}
 _MOLD_EXAMPLE = '{ to = "127.0.0.1:17000", requests = 17001 }'
 
@@ -240,7 +240,7 @@ class _Loader(Document):
 
     def _guard_as_its_feed(self, where: str, port: Table, feed: Table) -> None:
         """A snapshot shows what the feed does, so a key that is left out must not open it wider."""
-        wanted = _FEEDS_GUARDS if "tls_cert" in port else (*_FEEDS_GUARDS, "tls_cert", "tls_key")
+        wanted = FEEDS_GUARDS if "tls_cert" in port else (*FEEDS_GUARDS, "tls_cert", "tls_key")
         port |= {key: feed[key] for key in wanted if key in feed and key not in port}
         self._load_certificate(where, port, port)
 

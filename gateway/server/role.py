@@ -49,6 +49,7 @@ class Role:
         # Only with a replicated journal. The second answers `ctl stream`.
         self.before_reload: Callable[[Config], Awaitable[None]] | None = None
         self.describe_stream: Callable[[], Awaitable[Row]] | None = None
+        self.file_differences: Callable[[], list[str]] = list  # a standby's, from the leader's
         self._troubles: dict[str, str] = {}
 
     @property

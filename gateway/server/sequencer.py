@@ -28,7 +28,7 @@ from gateway.server.timekeeper import (
 from gateway.tasks import background
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Command, Refused
-from gateway.venue.record.notes import ClockOffset, LastDay, Switch
+from gateway.venue.record.notes import ClockOffset, LastDay, Signed, Switch
 from gateway.venue.span import next_span
 from gateway.venue.venue import VenueCore
 from protocol.prices import format_dollars
@@ -50,6 +50,7 @@ class _Request:
     done: trio.Event = field(default_factory=trio.Event)
     result: int | Refused = 0
     starts_over: bool = False
+    signed: Signed | None = None
 
     async def outcome(self) -> int:
         await self.done.wait()
@@ -179,11 +180,17 @@ class Sequencer:
         """Return what the venue did, once that is durable and its messages are on their way."""
         return await self.post(command, venue).outcome()
 
-    async def start_over(self) -> None:
+    async def submit_signed(self, command: Command, signed: Signed) -> int:
+        """An operator's command."""
+        request = self.post(command)
+        request.signed = signed
+        return await request.outcome()
+
+    async def start_over(self, signed: Signed) -> None:
         """End the day, even with legs out. The next is like a new venue's first: by its clock, and
         with no halts, other switches or closing prices."""
         request = self.post(commands.EndDay(by_operator=True))
-        request.starts_over = True
+        request.starts_over, request.signed = True, signed
         await request.outcome()
 
     async def barrier(self) -> None:
@@ -341,6 +348,8 @@ class Sequencer:
                     if request.starts_over:
                         self._give_up_legs(now)
                     request.result = venue.run(now, request.command)
+                    if request.signed is not None:
+                        venue.state.new_notes.append(request.signed)
                 except Refused as refusal:
                     request.result = refusal
                 if isinstance(request.command, commands.AdvanceClock):
@@ -417,7 +426,8 @@ class Sequencer:
         closed_at, calendar = self.venue.state.closes_at, calendar_for(settings.venue, now)
         is_over = clock.now >= closed_at == next_span(settings.venue, calendar, now).closes_at
         not_before = closed_at if is_over and not goes_back else 0
-        terms = _RELEASE, real_time, not_before, calendar, True
+        revision = self.venue.directory.configured.revision or 1
+        terms = _RELEASE, real_time, not_before, calendar, True, revision
         venue.run(now, commands.BeginDay(session, settings, carried, *terms))
         batch = venue.drain()
         assert batch is not None

@@ -62,6 +62,7 @@ class Directory:
         # For `audit what-if`, whose commands name ports by the numbers of the real day.
         self.numbered_as: dict[str, Port] | None = None
         self.active: list[Translator] = []
+        self.first_revision = 1  # the day's; they are counted across days
         self.configured = Configured(state.settings, 0, 0, NEVER, (), ())
 
     def check(self, command: Configure) -> None:
@@ -309,6 +310,8 @@ class Directory:
             DropCopyTranslator if settings.drop_copy else _TRANSLATORS[settings.speaks]
         )
         translator = kind(OrderEntry(port, self.engine), self.active)
+        if isinstance(translator, DropCopyTranslator):
+            translator.owners = self.translators
         port.account.disabled = self.state.is_on("disable", name)
         self.ports.append(port)
         self._ports_ever_named.setdefault(name, []).append(port)
@@ -357,7 +360,7 @@ class Directory:
             span = self.span_after_a_reload(venue, command.calendar, self.state.clock.now)
         return Configured(
             settings,
-            before.revision + 1,
+            before.revision + 1 if before.revision else self.first_revision,
             span.opens_at,
             span.closes_at,
             tuple(dict.fromkeys([*before.symbols, *venue.symbols])),

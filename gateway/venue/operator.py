@@ -12,7 +12,6 @@ from gateway.venue.directory import Directory
 from gateway.venue.record import commands
 from gateway.venue.record.commands import BreakTrade, DropAwayChange, Refused
 from gateway.venue.record.notes import (
-    HALT_CODES,
     AwayChange,
     Broken,
     ClockOffset,
@@ -21,6 +20,7 @@ from gateway.venue.record.notes import (
     Switch,
 )
 from gateway.venue.state import State
+from gateway.venue.translators.fix.sequence import FixSequence
 
 _DAY = 24 * 3600 * SECOND
 # The start of 2101. Nasdaq's calendar in `holidays` ends there, and in 2116 the time is `NEVER`.
@@ -41,9 +41,6 @@ class Operator:
         # One that is on can always be turned off, even if its name has left the config.
         if not self.state.is_on(switch.kind, switch.name):
             self._require(switch.kind, switch.name)
-        if switch.halt_code and switch.halt_code not in HALT_CODES:
-            code, known = switch.halt_code[:40], ", ".join(HALT_CODES)
-            raise Refused(f"{code!a} is not one of Nasdaq's reasons for a halt: {known}")
 
     def set_switch(self, action: commands.SetSwitch) -> int:
         switch = action.switch
@@ -77,6 +74,21 @@ class Operator:
 
     def check_port(self, action: commands.Kick | commands.CancelOldStamps) -> None:
         self._require("disable", action.port)
+
+    def sequence_of(self, port: str) -> FixSequence:
+        self._require("disable", port)
+        translator = self.directory.translators[self.directory.port_named[port].number]
+        if not isinstance(translator, FixSequence):
+            raise Refused(f"{port} is not a FIX port; its client chooses a number at each login")
+        return translator
+
+    def check_sequence(self, action: commands.SetSequence) -> None:
+        self.sequence_of(action.port)
+
+    def set_sequence(self, action: commands.SetSequence) -> None:
+        translator = self.sequence_of(action.port)
+        translator.next_in = action.next_in
+        translator.mark_active()  # so that its memory is stored
 
     def check_cancel(self, action: commands.CancelOrders) -> None:
         is_of_one = action.token is not None or action.ref is not None

@@ -77,6 +77,7 @@ class VenueCore:
             commands.SetSwitch: (operator.check_switch, operator.set_switch),
             commands.Reopen: (operator.check_reopen, operator.reopen),
             commands.Kick: (operator.check_port, None),
+            commands.SetSequence: (operator.check_sequence, operator.set_sequence),
             commands.CancelOldStamps: (operator.check_port, operator.cancel_old_stamps),
             commands.CancelOrders: (operator.check_cancel, operator.cancel),
             commands.Fault: (faults.check, faults.arm),
@@ -344,6 +345,7 @@ class VenueCore:
         began = DayState(command.session, self.state.clock.now, False, command.real_time)
         for note in began, *command.carried:
             self._note(note)
+        self.directory.first_revision = command.revision
         first = commands.Configure(command.settings, (), "the first start", command.calendar)
         self.directory.configure(first, command.not_before)
 

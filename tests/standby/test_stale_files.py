@@ -64,6 +64,22 @@ def test_a_standby_that_is_catching_up_when_the_leader_dies_inherits(ouchgate, n
         assert_inherits(standby)
 
 
+def test_status_says_that_a_stale_file_differs_before_and_after_a_takeover(ouchgate, nats):
+    leader, standby = ouchgate.start(PORTS, journal=nats.journal()), standby_of(ouchgate, nats)
+
+    def changes():
+        return standby.ask(requests.Status(reads_the_files=True))["config_changes"]
+
+    standby.wait_for_log("config_file_agrees")
+    assert changes() == []
+    list_tsla_and_remove_b(leader)
+    standby.wait_for_log("config_file_differs")
+    assert "venue.symbols: removed TSLA" in changes()
+    leader.stop()
+    standby.wait_for_log("ready")
+    assert "venue.symbols: removed TSLA" in changes()
+
+
 def test_a_stale_node_that_starts_first_after_a_clean_stop_inherits(ouchgate, nats):
     leader, standby = ouchgate.start(PORTS, journal=nats.journal()), standby_of(ouchgate, nats)
     standby.wait_for_log("config_file_agrees")

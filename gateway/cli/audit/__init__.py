@@ -11,6 +11,7 @@ for command in (
     explain.explain,
     reports.prevented,
     record.actions,
+    record.config,
     record.verify,
     explain.what_if,
 ):

@@ -5,12 +5,14 @@ from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.audit.options import Day, one_day
-from gateway.cli.options import AsJson, ConfigFile, DataDir, find_data_dir
+from gateway.cli.audit.options import AsCsv, Day, From, To, chosen_days
+from gateway.cli.options import AsJson, ConfigFile, DataDir, config_path, find_data_dir
 from gateway.cli.output import (
     print_json,
     print_records,
+    print_report,
 )
+from gateway.errors import InputError
 from gateway.text import printable
 
 
@@ -30,21 +32,79 @@ def days(as_json: AsJson = False, config: ConfigFile = None, data_dir: DataDir =
 
 
 def actions(
+    as_csv: AsCsv = False,
     as_json: AsJson = False,
     day: Day = None,
+    first: From = None,
+    last: To = None,
     config: ConfigFile = None,
     data_dir: DataDir = None,
 ) -> None:
-    """List the config changes and the operator's actions."""
-    from gateway.audit.reports import operator_actions
+    """List config changes and operators' actions, with who and why; by default up to now."""
+    from gateway.audit.changes import ACTION_COLUMNS, operator_actions
+    from gateway.audit.dates import latest_with_orders
 
-    (print_json if as_json else print_records)(operator_actions(one_day(config, data_dir, day)))
+    if (day, first, last) == (None, None, None):
+        first = latest_with_orders(find_data_dir(config, data_dir)).folder.name
+    chosen = chosen_days(config, data_dir, day, first, last)
+    rows = chosen.rows(operator_actions)
+    columns = [*ACTION_COLUMNS, *chosen.COLUMNS]
+    print_report(columns, rows, as_csv, as_json, chosen.title, chosen.COLUMNS)
+
+
+def config(
+    revision: Annotated[
+        int | None, typer.Option(min=1, help="Print this one as TOML, with no password.")
+    ] = None,
+    restore: Annotated[
+        bool,
+        typer.Option(
+            "--restore",
+            help="Write it to the config file instead, with that file's passwords. A copy is kept.",
+        ),
+    ] = False,
+    as_csv: AsCsv = False,
+    as_json: AsJson = False,
+    day: Day = None,
+    first: From = None,
+    last: To = None,
+    config: ConfigFile = None,
+    data_dir: DataDir = None,
+) -> None:
+    """List the config's revisions, with who, when, why and what; by default all on disk."""
+    from gateway.audit.changes import REVISION_COLUMNS, revision_numbered, revisions
+    from gateway.config.writing import config_text, replace_file
+    from gateway.journal.store import find_days
+
+    if (restore and revision is None) or (revision and (as_csv or as_json)):
+        raise InputError("--revision gives TOML, not CSV or JSON; and --restore needs it")
+    folder = find_data_dir(config, data_dir)
+    if (day, first, last) == (None, None, None):
+        first = find_days(folder)[0].name
+    chosen = chosen_days(config, data_dir, day, first, last)
+    if revision is None:
+        rows = (each.row for each in revisions(chosen))
+        rows = rows if as_json else (row | {"changes": " | ".join(row["changes"])} for row in rows)
+        print_report(REVISION_COLUMNS, rows, as_csv, as_json, chosen.title, ("source", "session"))
+        return
+    row, settings = revision_numbered(revision, chosen)
+    present = config_path(config) if config or restore or not data_dir else None
+    if present and find_data_dir(present, None).resolve() != folder.resolve():
+        raise InputError(f"{present} is not the config of the venue in {folder}")
+    text = f"# Revision {revision}, in force from {row['time']}.\n\n"
+    text += config_text(settings, present, with_secrets=restore)
+    if present and restore:
+        kept = replace_file(present, text)
+        print(f"{present} is now revision {revision}, and its old text is in {kept}.")
+        print("`ouchgate ctl reload` applies it.")
+    else:
+        print(text, end="")
 
 
 def verify(
     as_json: AsJson = False,
     day: Annotated[
-        str | None, typer.Option(metavar="SESSION", help="Only this day; by default all.")
+        str | None, typer.Option(metavar="DAY", help="Only this day; by default all.")
     ] = None,
     config: ConfigFile = None,
     data_dir: DataDir = None,

@@ -110,6 +110,7 @@ class BeginDay(_Command, frozen=True):
     not_before: int = 0  # the last day's close, if the clock has been put back to before that
     calendar: Calendar = Calendar()
     in_steps: bool = False  # the venue's own work is left to `Step`s; else each command does it all
+    revision: int = 1  # of `settings`; earlier releases counted from 1 each day
 
 
 class Restart(_Command, frozen=True):
@@ -145,6 +146,13 @@ class Kick(_Command, frozen=True):
     """Only for the record: the server closes the connection."""
 
     port: str
+
+
+class SetSequence(_Command, frozen=True):
+    """The MsgSeqNum that a FIX port expects next."""
+
+    port: str
+    next_in: int
 
 
 class CancelOrders(_Command, frozen=True):
@@ -185,6 +193,7 @@ class Party(Struct, frozen=True):
     all_filled: bool
     price: int = 0  # 0 for a market order
     route: Route = Route.NONE
+    last_echo: bytes = b""
 
 
 class BreakTrade(_Command, frozen=True):
@@ -267,6 +276,7 @@ Action = (
     | SetSwitch
     | Reopen
     | Kick
+    | SetSequence
     | CancelOrders
     | CancelOldStamps
     | Fault

@@ -98,6 +98,13 @@ class StampOrigin(_Note, frozen=True):
         return StampOrigin, self.port
 
 
+class Signed(_Note, frozen=True):
+    """Who asked for the operator's command in this batch, and why. Only the audit reads it."""
+
+    user: str = ""
+    reason: str = ""
+
+
 class Broken(_Note, frozen=True):
     match: int
 
@@ -274,6 +281,7 @@ Note = (
     DayState
     | Configured
     | Stamped
+    | Signed
     | Broken
     | Corrected
     | RoutedFill

@@ -147,7 +147,10 @@ def test_a_reset_leaves_a_venue_as_it_began(ouchgate, keys):
 
     def look():
         status = control.status()
-        same = {key: status[key] for key in status.keys() - {"session", "ports", "time"}}
+        same = {
+            key: status[key]
+            for key in status.keys() - {"session", "ports", "time", "config_revision"}
+        }
         return same, control.book(symbol="AAPL"), control.book(symbol="MSFT")
 
     new, began_at = look(), control.status()["time"]

@@ -165,7 +165,7 @@ def test_trades_show_their_cross_and_where_one_firm_was_on_both_sides(venue):
 
 def test_a_trade_in_a_cross_can_be_broken(venue):
     [trade] = venue.trades(symbol="FAR")
-    venue.ask(requests.BreakTrade(trade["match"], "consent"))
+    venue.ask(requests.BreakTrade(trade["match"], reason="consent"))
     for token in "FAR-buy", "FAR-offer":
         assert f"The operator broke trade {trade['match']} (consent)." in story_of(venue, token)
     for port in "a", "b":

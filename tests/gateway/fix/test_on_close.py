@@ -1,6 +1,7 @@
 """OrdType (40) = 5 and B, market-on-close and limit-on-close."""
 
 import pytest
+from msgspec.structs import replace
 
 from engine.state.terms import BreakReason
 from gateway.audit.reports import break_in
@@ -70,4 +71,5 @@ def test_a_stored_break_says_that_its_trade_was_before_the_open():
     batches = list(read_batches(ROOT / "tests/fixtures/on-close/days/2026010501"))
     _, stored = batches[-1].asked[-1]
     assert stored.was_pre_market
-    assert stored == break_in(batches[:-1], 1, BreakReason.ERRONEOUS)
+    found = break_in(batches[:-1], 1, BreakReason.ERRONEOUS)
+    assert stored == replace(found, parties=tuple(replace(p, last_echo=b"") for p in found.parties))

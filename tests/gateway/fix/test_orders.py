@@ -115,6 +115,25 @@ def test_a_drop_copy_has_its_firms_fills_and_cancels_and_no_injected_field(venue
     copy.expect("BusinessMessageReject", business_reject_reason=3)
 
 
+@pytest.mark.parametrize(("protocol", "capacity"), [("fix42", "47"), ("fix44", "528")])
+def test_a_drop_copy_names_the_port_account_capacity_and_clients_own_id(
+    ouchgate, protocol, capacity
+):
+    ports = {"five": {"protocol": "ouch50", "mpid": "EFGH"}, "fix": PORTS["fix44"]}
+    venue = ouchgate.start(ports | {"copy": {"protocol": protocol, "drop_copy": ["EFGH", "IJKL"]}})
+    copy, five = venue.client("copy"), venue.client("five")
+    five.enter("FIRST", "S", 200, "10", capacity="principal")
+    venue.settle()
+    venue.client("fix").enter("PLAN", "B", 100, "10", account="PENSION", order_capacity="I")
+    copy.expect(REPORT, cl_ord_id="FIRST", **{"50": "five", "198": "1", capacity: "P"})
+    copy.expect(REPORT, cl_ord_id="PLAN", account="PENSION", **{"50": "fix", capacity: "A"})
+    five.replace("FIRST", "CUST42", 100, "10")
+    copy.expect(REPORT, cl_ord_id="CUST42", orig_cl_ord_id="FIRST")
+    venue.break_trade()
+    copy.expect(REPORT, cl_ord_id="CUST42", **{"50": "five", "198": "2", capacity: "P"})
+    copy.expect(REPORT, cl_ord_id="PLAN", account="PENSION", **{"50": "fix", capacity: "A"})
+
+
 TIMES = ["20990101-00:00:00", "99991231-23:59:60", "00000101-00:00:00"]
 NUMBERS = ["0", "1", "2", "6", "-1", "100", "10.5", "9" * 20]
 VALUES = st.sampled_from([*NUMBERS, *TIMES, "Y", "f", "AAPL", "MOPB", "\xff", " "])

@@ -17,6 +17,12 @@ def _exec_id(order, number, flag):
     return f"{number}{flag}" + ("" if flag in "AJRXukm" else "B" if order.buys else "S")
 
 
+def _token_of(order):
+    if isinstance(order.token, tuple):
+        return f"{order.token[0]}:{order.token[1]}".removeprefix("0:")
+    return order.token
+
+
 class FixReports(Port):
     def __init__(self, venue, name):
         super().__init__(venue, name)
@@ -111,9 +117,7 @@ class DropCopy(FixReports):
         self.reported = set()  # chains
 
     def name_of(self, order):
-        if isinstance(order.token, tuple):
-            return f"{order.token[0]}:{order.token[1]}".removeprefix("0:")
-        return order.token
+        return order.sent.get("id") or _token_of(order)
 
     def receive(self, message):
         self.replies.append({35: "j", 380: "3"})
@@ -121,7 +125,15 @@ class DropCopy(FixReports):
     def report(self, order, kind, more):
         if order.stamp.mpid in self.rules.drop_copy:
             self.reported.add(order.chain)
-            super().report(order, kind, more)
+            super().report(order, kind, more | self._labels_of(order))
+
+    def _labels_of(self, order):
+        capacity = order.sent.get("capacity", "A")
+        labels = {50: order.port, 1: order.sent.get(1)}
+        labels[198] = _token_of(order) if order.sent.get("id") else None
+        if self.is_42:
+            return labels | {47: capacity}
+        return labels | {528: None if capacity == "O" else capacity}
 
     def broken(self, order, *details):
         if order.stamp.mpid in self.rules.drop_copy:

@@ -6,6 +6,7 @@ from engine.state.terms import CancelReason, Liquidity
 from gateway.venue.record.commands import BreakTrade, Party
 from gateway.venue.translators.fix.reports import FixReports
 from gateway.venue.translators.fix.summary import REPLACED, Summary
+from gateway.venue.translators.translator import Translator
 from protocol.fix.frame import Frame
 from protocol.fix.values import safe_text
 
@@ -16,6 +17,7 @@ class DropCopyTranslator(FixReports):
 
     def begin(self) -> None:
         super().begin()
+        self.owners: list[Translator] = []  # every port's, by number
         self._original = b""  # the OrigClOrdID field, while a replace is being reported
 
     def handle(self, message: Frame) -> None:
@@ -23,8 +25,11 @@ class DropCopyTranslator(FixReports):
 
     def summary_of(self, order: Order) -> Summary:
         summary = super().summary_of(order)
-        summary.client_id = _name_of(order)
-        return summary
+        return self._labelled(summary, order.account.number, order.token, order.echo)
+
+    def summary_of_finished(self, trade: BreakTrade, party: Party) -> Summary:
+        summary, echo = super().summary_of_finished(trade, party), party.last_echo or party.echo
+        return self._labelled(summary, party.port_number, party.last_token, echo)
 
     def executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
@@ -43,7 +48,8 @@ class DropCopyTranslator(FixReports):
             super().prevented(order, shares, prevention)
 
     def renaming(self, order: Order) -> None:
-        self._original = b"41=%b\x01" % _name_of(order)
+        labels = self.owners[order.account.number].labels_in(order.token, order.echo)
+        self._original = b"41=%b\x01" % _as_field(labels.client_id)
 
     def modified(self, order: Order, change: int) -> None:
         if change < 0 and (order.open or not self._original):
@@ -60,6 +66,21 @@ class DropCopyTranslator(FixReports):
             summary = self.summary_of(order) if order else self.summary_of_finished(trade, party)
             self.report_break(trade, party, summary)
 
+    def _labelled(self, summary: Summary, port_number: int, token: bytes, echo: bytes) -> Summary:
+        owner = self.owners[port_number]
+        labels = owner.labels_in(token, echo)
+        summary.header = b"50=%b\x01" % owner.port.name.encode()
+        summary.client_id = _as_field(labels.client_id)
+        if labels.client_id != token:
+            summary.terms += b"198=%b\x01" % _as_field(token)
+        if labels.account:
+            summary.terms += b"1=%b\x01" % safe_text(labels.account)
+        if self.is_42:
+            summary.terms += b"47=%b\x01" % labels.capacity
+        elif labels.capacity != b"O":  # FIX 4.4 has no "other"
+            summary.terms += b"528=%b\x01" % labels.capacity
+        return summary
+
     def _has_reported(self, order: Order) -> bool:
         return order.filled + order.decremented > 0 or self.history.has_chain(order.chain)
 
@@ -67,5 +88,5 @@ class DropCopyTranslator(FixReports):
         return self.port.configured and mpid in self.port.settings.drop_copy
 
 
-def _name_of(order: Order) -> bytes:
-    return safe_text(order.token.rstrip(b" "))  # an OUCH token may hold SOH
+def _as_field(name: bytes) -> bytes:
+    return safe_text(name.rstrip(b" "))  # an OUCH name may hold SOH

@@ -1,0 +1,166 @@
+"""The record of who changed what, and the way back to an earlier config."""
+
+import csv
+import getpass
+import shutil
+import tomllib
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+
+from gateway.admin import requests
+from gateway.errors import InputError
+from tests.support.environment import ROOT, run_on, run_ouchgate
+from tests.support.firms import FILINGS, place
+from tests.support.http import CONTROLLED, WORD, control_of
+from tests.support.mutation import mutated
+
+ME = getpass.getuser()
+
+
+@pytest.fixture
+def venue(ouchgate):
+    return ouchgate.start(FILINGS, venue=CONTROLLED)
+
+
+def move(venue, group, reason):
+    venue.config["ports"]["port2"]["group_id"] = group
+    venue.write_config()
+    run_on(venue, "ctl reload --reason", reason)
+
+
+def test_every_action_keeps_its_user_and_reason_across_days_and_restarts(venue):
+    place(venue.client("port1"), "rest", shares=200)
+    place(venue.client("other"), "take", "B")
+    actions = [
+        *("halt AAPL", "resume AAPL", "break 1", "kick other", "disable other", "enable other"),
+        *("cancel --ref 1", "kill EFGH", "unblock EFGH", "fault port1 clear", "advance-clock 1"),
+        *("end-day", "reset"),
+    ]
+    for action in actions:
+        run_on(venue, f"ctl {action} --reason", f"=asked to {action}")
+    run_on(venue, "ctl snapshot --reason", "before the upgrade")
+    venue.wait_for_log("operator_action", user=ME, reason="before the upgrade")
+    venue.restart()
+    control_of(venue).halt(symbol="MSFT", reason="from a test")
+    run_on(venue, "ctl resume MSFT")
+    rows = run_on(venue, "audit actions --json")
+    assert [(row["user"], row["reason"]) for row in rows if "config" not in row["action"]] == [
+        *((ME, f"=asked to {action}") for action in actions),
+        ("(HTTP control)", "from a test"),
+        (ME, ""),
+    ]
+    assert len({row["session"] for row in rows}) == 3
+    table = list(csv.DictReader(run_on(venue, "audit actions --csv").splitlines()))
+    assert table[0]["reason"] == "'=asked to halt AAPL"
+    assert {row["verdict"] for row in run_on(venue, "audit verify --json")["days"]} == {"same"}
+    assert "at most 500" in run_on(venue, "ctl halt AAPL --reason", "why " * 200, code=2)
+
+
+@pytest.mark.parametrize(
+    ("reason", "code"),
+    [
+        *[(None, ""), ("t1", "T1"), ("T12: asked by listings", "T12"), ("LUDP by hand", "LUDP")],
+        *[("news is pending", ""), ("maintenance", ""), ("INC-4711", "")],
+        *[("T3", None), ("T3 news pending", None), ("NEWS", None), ("LUDPP", None)],
+    ],
+)
+def test_a_halts_reason_may_begin_with_its_code_and_a_mistyped_one_is_refused(reason, code):
+    if code is None:
+        with pytest.raises(InputError, match="is not among the codes T1"):
+            requests.Halt("AAPL", reason=reason).action()
+    else:
+        assert requests.Halt("AAPL", reason=reason).action().switch.halt_code == code
+
+
+def test_a_breaks_reason_may_begin_with_what_clients_are_told():
+    def told(reason):
+        return requests.BreakTrade(1, reason=reason).told().name
+
+    assert [told(None), told("a fat finger"), told("INC-7")] == ["ERRONEOUS"] * 3
+    assert [told("consent"), told("Consent: both agreed by phone")] == ["CONSENT"] * 2
+    with pytest.raises(InputError, match="not among the codes erroneous, consent"):
+        told("consnet")
+
+
+@given(mutated(b"T12: news"))
+def test_any_reason_gives_the_code_that_it_begins_with_or_none_or_a_clear_error(written):
+    reason = written.decode("latin-1")
+    with suppress(InputError):
+        code = requests.Halt("AAPL", reason=reason).action().switch.halt_code
+        assert code in ("", *requests.HALT_CODES)
+        assert reason.strip().upper().startswith(code)
+
+
+def test_revisions_are_counted_across_days_and_any_can_be_put_back(venue):
+    venue.config["ports"]["port1"]["password"] = "hunter2"
+    move(venue, "B1", "ticket 1")
+    venue.end_day()
+    move(venue, "C1", "ticket 2")
+    assert run_on(venue, "ctl status --json")["config_revision"] == 3
+    rows = run_on(venue, "audit config --json")
+    assert [(row["revision"], row["user"], row["reason"]) for row in rows] == [
+        (1, "", ""),
+        (2, ME, "ticket 1"),
+        (3, ME, "ticket 2"),
+    ]
+    assert rows[2]["changes"] == ['ports.port2.group_id: "B1" -> "C1"']
+    assert "ticket 2" in run_on(venue, "audit config")
+
+    printed = run_on(venue, "audit config --revision 2")
+    assert tomllib.loads(printed)["ports"]["port2"]["group_id"] == "B1"
+    assert not [word for word in ("hunter2", WORD) if f'"{word}"' in printed]
+    assert "from 1 to 3" in run_on(venue, "audit config --revision 4", code=2)
+
+    before = venue.config_path.read_text()
+    assert "hunter2" not in run_on(venue, "audit config --revision 2 --restore")
+    assert venue.config_path.with_suffix(".toml.1.bak").read_text() == before
+    changes = run_on(venue, "ctl reload --json")["changes"]
+    assert changes == ['ports.port2.group_id: "C1" -> "B1"']
+
+
+def test_a_port_that_has_gone_to_another_firm_does_not_take_its_password_back(venue):
+    venue.config["ports"]["other"] |= {"mpid": "WXYZ", "password": "theirs"}
+    venue.reload()
+    run_on(venue, "audit config --revision 1 --restore")
+    assert "theirs" not in venue.config_path.read_text()
+    assert "ports.other.password_file" in run_on(venue, "ctl reload", code=2)
+
+
+def test_status_says_when_the_file_differs_from_what_is_running(venue):
+    def file():
+        status = run_on(venue, "ctl status --json")
+        return status["config_file"], status["config_changes"]
+
+    venue.seed(bids=[(100, "1")])
+    venue.config_path.write_text(venue.config_path.read_text() + "\n# only a comment\n")
+    assert file() == ("same", [])
+    assert "differs" not in run_on(venue, "ctl status")
+    venue.config["ports"]["port1"]["password"] = "hunter2"
+    venue.write_config()
+    assert file() == ("differs", ["ports.port1.password: changed"])
+    assert "differs from what is running" in run_on(venue, "ctl status")
+    venue.reload()
+    assert file() == ("same", [])
+    venue.config_path.write_text(venue.config_path.read_text().replace("group_id", "gruop_id"))
+    assert "unknown key" in str(file())
+
+
+def test_a_stored_day_gives_its_users_reasons_and_revisions(tmp_path):
+    folder = str(shutil.copytree(ROOT / "tests/fixtures/operators", tmp_path / "data"))
+    said = run_ouchgate("audit", "actions", "--csv", "--data-dir", folder).stdout
+    assert [row[1:4] for row in csv.reader(said.splitlines())][1:] == [
+        ["had port fix expect MsgSeqNum 40", "ouchgate", "their numbers were lost"],
+        ["changed the config by ctl reload: venue.round_lot: 100 -> 10", "root", "ticket 9"],
+    ]
+    assert (
+        "round_lot = 10\n"
+        in run_ouchgate("audit", "config", "--revision", "8", "--data-dir", folder).stdout
+    )
+
+
+def test_an_earlier_releases_revisions_are_printed_too(tmp_path):
+    folder = str(shutil.copytree(ROOT / "tests/fixtures/format-1", tmp_path / "data"))
+    printed = run_ouchgate("audit", "config", "--revision", "1", "--data-dir", folder).stdout
+    assert {"old", "new", "fix"} <= tomllib.loads(printed)["ports"].keys()
