@@ -298,7 +298,7 @@ def _may_fill(order: Order, shares: int, price: int) -> bool:
 
 def _highest(order: Order, price: int) -> int:
     """At which it could fill, if the cross has that price or less."""
-    return min(price, order.price) if order.side is Side.BUY else price
+    return min(price, order.price) if order.side is Side.BUY and not order.at_market else price
 
 
 def _is_at_risk(order: Order, price: int) -> bool:

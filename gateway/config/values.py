@@ -211,7 +211,7 @@ path = text(r"[^\x00]{1,4096}", "a path")
 host = text(r"[\w.:%-]{1,255}", "an IP address or a host name")
 mpid = text(r"[A-Za-z]{4}", "four letters", upper=True)
 symbol = text(r"[!-~]{1,8}", "1 to 8 ASCII characters with no space", upper=True)
-any_symbol = text(r"[ -~]{1,16}", "a symbol")  # in any spelling
+any_symbol = text(r"(?!.*[,;])[ -~]{1,16}", "one symbol")  # in any spelling
 credential = text(r"[ -~]{1,64}", "1 to 64 printable ASCII characters")
 variable = text(r"\w{1,255}", "the name of an environment variable")
 tcp_port = whole_number(0, 65535)

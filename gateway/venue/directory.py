@@ -262,7 +262,7 @@ class Directory:
 
     def _adopt_firms_limits(self) -> None:
         state, recounted = self.state, set()
-        for mpid in {*state.firms, *state.settings.firms}:
+        for mpid in [*state.firms, *state.settings.firms]:
             firm, given = state.firm(mpid), state.settings.firm(mpid)
             if firm.is_limited != given.has_limits:
                 recounted.add(mpid)

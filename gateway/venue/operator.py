@@ -16,7 +16,6 @@ from gateway.venue.record.notes import (
     Broken,
     ClockOffset,
     Corrected,
-    Note,
     Switch,
 )
 from gateway.venue.state import State
@@ -183,14 +182,13 @@ def fall_back(security: Security, action: BreakTrade) -> None:
         security.closing_trade = action.closing_trade_before
 
 
-def take_back(state: State, action: BreakTrade, earlier: Note | None) -> None:
-    """Its firms' fills lose a trade, and gain its correction. `earlier` is its last correction."""
+def changes_in_fills(state: State, action: BreakTrade) -> list[tuple[str, int]]:
+    """By MPID, for a break or a correction that is yet to be noted."""
+    earlier = state.notes.get((Corrected, action.match))
     was = earlier if isinstance(earlier, Corrected) else action
     shares, price = action.corrected_to() or (0, 0)
-    for party in action.parties:
-        firm = state.stamps[party.stamp].firm
-        firm.filled += shares * price - was.shares * was.price
-        firm.note_change()
+    change = shares * price - was.shares * was.price
+    return [(state.stamps[party.stamp].mpid, change) for party in action.parties]
 
 
 def require(what: str, name: str, known: Collection[str]) -> None:
@@ -218,8 +216,8 @@ class Breaks:
             self._require_pending(trade.away)
 
     def carry_out(self, trade: BreakTrade) -> None:
+        self._state.change_fills(changes_in_fills(self._state, trade))
         earlier = self._state.notes.get((Corrected, trade.match))
-        take_back(self._state, trade, earlier)
         if isinstance(earlier, Corrected):
             trade = replace(trade, shares=earlier.shares, price=earlier.price)
         if trade.away is not None:

@@ -89,6 +89,12 @@ class State:
             self.firms[mpid] = Firm(mpid, self.changed_firms)
         return self.firms[mpid]
 
+    def change_fills(self, changes: list[tuple[str, int]]) -> None:
+        for mpid, change in changes:
+            firm = self.firm(mpid)
+            firm.filled += change
+            firm.note_change()
+
     def note_new_order(self, order: Order) -> None:
         firm = order.stamp.firm
         if firm.max_duplicates:

@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import count
 
-from tests.model import gate, placing
+from tests.model import firms, gate, placing
 from tests.model.cross import HIGHEST_PRICE, Entry, best, pairs
 from tests.model.schedule import MINUTE
 
@@ -167,6 +167,8 @@ def _attempts(symbol, cross, within="range"):
         for entry, shares in result.fills.items() if result else ():
             fills[entry.ref[0]] += shares
         too_large = [o for o in fills if fills[o] and _breaks(symbol, o, fills[o], result.price)]
+        rises = {o: fills[o] * (result.price - firms.price_of(o)) for o in fills if fills[o]}
+        too_large += firms.left_out_of_a_cross(symbol.venue, rises, without + too_large)
         if not too_large:
             return
         if attempt >= 3:
@@ -176,6 +178,9 @@ def _attempts(symbol, cross, within="range"):
                 top = symbol.collars.upper if symbol.collars else bounds[1]
                 orders = symbol.book() + taking_part(symbol, cross)
             too_large = [o for o in orders if any(_breaks(symbol, o, n, top) for n in (1, o.open))]
+            tops = {o: min(top, o.price) if o.buys else top for o in orders}
+            rises = {o: o.open * max(0, tops[o] - firms.price_of(o)) for o in orders}
+            too_large += firms.left_out_of_a_cross(symbol.venue, rises, without + too_large)
         without = without + too_large
 
 

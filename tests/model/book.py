@@ -60,6 +60,7 @@ class Order:
     by_lifetime: bool = False  # FIX named it with TimeInForce
     io: bool = False
     waits: str = ""  # for this cross, or for a "quote"
+    valued_at: int = 0  # by its firm's limit, while it waits
     has_rested: bool = False  # before it waited
     waits_until: int = 0  # for that quote
     updates: int = 0  # of its chain, in the nasdaq dialect
@@ -260,6 +261,12 @@ def would_execute(incoming, venue, limit):
     book = [order for order in facing(incoming, venue.book) if order not in unmet]
     trial, book = deepcopy(incoming), deepcopy(book)
     unheard = {"book": book, "tell": lambda *_: None, "next_match": int, "step_back": None}
+
+    def gross_without(order):
+        own = trial.notional - incoming.notional if order is trial else -order.open * order.price
+        return venue.gross_without(order) + own
+
+    unheard["gross_without"] = gross_without
     match(trial, SimpleNamespace(**vars(venue) | unheard, midpoints=lambda _: ()), limit)
     return trial.filled - incoming.filled
 

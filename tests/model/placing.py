@@ -182,7 +182,7 @@ def settle_book(symbol, released=()):
             place(venue, order)
             continue
         if order.waits == "quote":
-            order.waits, order.waits_until = "", 0
+            order.waits, order.waits_until, order.valued_at = "", 0, 0
             if not order.best_at_arrival:
                 _set_collar(symbol, order)
         _bring_back(symbol, order)
@@ -276,6 +276,7 @@ def _bring_back(symbol, order):
         _hold(order, "H")
     elif (reprice(venue, order) and not order.market) or order.has_rested:
         venue.tell("repriced", order)
+    order.valued_at *= bool(order.waits)
     place(venue, order)
     venue.refill()
 

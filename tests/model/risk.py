@@ -2,7 +2,7 @@
 
 from copy import copy
 
-from tests.model import placing, quotes
+from tests.model import firms, placing, quotes
 from tests.model.book import reachable
 
 SECOND = 10**9
@@ -28,6 +28,8 @@ def refusal(venue, order, size, chain, by_the_day):
         return "max shares"
     if exceeds_notional(venue, order, size, chain):
         return "max notional"
+    if reason := firms.refusal(venue, order, size, chain):
+        return reason
     could_rest = not (order.chain or order.minimum or (order.lifetime == "ioc" and not order.cross))
     open_orders = sum(other.port == order.port for other in venue.open_orders())
     if could_rest and open_orders >= port.rules.max_open_orders:
@@ -67,14 +69,6 @@ def _would_only_rest_moving(venue, order, size, chain):
 
 
 def exceeds_notional(venue, order, size, chain):
-    """By its own price, and the best quote that its client could see."""
-    symbol = venue.day.symbols[order.symbol]
-    price = quotes.pegged(symbol, order) if order.peg else order.price
-    shown = [symbol.inside(not order.buys)]
-    shown += [quote.price for quote in venue.routing.routable_quotes(order)]
-    if not order.buys:
-        price = max(price or quotes.held_back(symbol, order, 0), *shown)  # a peg may have no quote
-    elif order.market:
-        price = min(filter(None, shown), default=0)
+    price = firms.visible_price(venue, order)
     limit = venue.ports[order.port].rules.max_notional
     return bool(limit) and chain.notional + chain.left_of(size) * price > limit

@@ -10,6 +10,7 @@ from functools import cache
 import pytest
 
 from tests.model.checks.stories import few_updates, lively_day, plain_day, whole_days
+from tests.model.days.firm_limits import limited_day
 
 SEEDS = range(*map(int, os.environ.get("MODEL_SEEDS", "0:2").split(":")))
 MORE_SEEDS = [] if "MODEL_SEEDS" in os.environ else [*range(2, 16), *range(17, 25, 2)]
@@ -35,6 +36,24 @@ def never_seen(expected, seeds):
 )
 def test_a_random_day_matches_the_model_to_its_end(seed):
     assert {kind for kind, _ in run_day(seed)} >= {"ouch42", "itch50", "fix42 drop copy"}
+
+
+@pytest.mark.parametrize(
+    "seed", [*SEEDS, *(pytest.param(seed, marks=pytest.mark.slow) for seed in MORE_SEEDS[:6])]
+)
+def test_a_day_at_its_firms_limits_matches_the_model(seed):
+    assert limited_day(seed)["GROSS_NOTIONAL"] > 10
+
+
+@pytest.mark.slow
+def test_the_firms_limits_act_on_every_kind_of_order_and_in_every_cross():
+    missing = {"a peg", "a slid order", "a reserve order", "a market order", "a routed order"}
+    missing |= {"a sell", "opening cross", "closing cross", "halt cross"}
+    missing |= {"RESTRICTED", "DUPLICATES"}
+    for seed in range(100):
+        if not (missing := missing - set(limited_day(seed))):
+            break
+    assert not missing
 
 
 @pytest.mark.slow

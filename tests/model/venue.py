@@ -9,7 +9,7 @@ from datetime import datetime, time, timedelta
 from itertools import count
 from zoneinfo import ZoneInfo
 
-from tests.model import gate, placing, quotes, risk
+from tests.model import firms, gate, placing, quotes, risk
 from tests.model.book import Slice, Stamp, match, prevent, prevented, reachable, would_execute
 from tests.model.day import Day
 from tests.model.moment import Moment
@@ -44,6 +44,9 @@ class ModelVenue:
         self.halt_codes = {}
         self.entries = {}  # by symbol: its last Stock Directory, even once it is removed
         self.trades = {}  # by match number: each side's order as it was then, and its flag
+        self.broken = set()
+        self.new_orders = []  # the time and likeness of those of firms with a max_duplicates
+        self.reducing = None  # a replacement that keeps its order's room under its firm's limit
         self.newest = {}  # by chain
         self.moments = {}  # for the invariants: by what happened, and its number
         self.used_tokens = []
@@ -153,13 +156,22 @@ class ModelVenue:
                 self.publish("short_sale_test_changed", name, ports=known)
         if old_schedule and self.now < old_schedule.begins and not self.schedule:
             self.publish("opening_called_off", ports=known)
+        self.new_orders = [n for n in self.new_orders if settings.firm(n[1][0]).max_duplicates]
+        for order in self.waiting:
+            mpid = order.stamp.mpid
+            if firms.has_limits(settings, mpid) and not firms.has_limits(before, mpid):
+                firms.value_while_waiting(order, firms.likely_price(self, order))
         self.day.take_orders_in_halts()
         self._announce_open(was_open, known)
         for port in list(self.ports.values())[len(known) :]:
             port.day_began()
         self.cancel_all(
             "operator",
-            lambda o: o.port not in settings.ports or o.symbol not in settings.venue.symbols,
+            lambda o: (
+                o.port not in settings.ports
+                or o.symbol not in settings.venue.symbols
+                or o.symbol in settings.firm(o.stamp.mpid).restricted_symbols
+            ),
         )
         if (old_schedule and old_schedule.cross) != (self.schedule and self.schedule.cross):
             self.day.follow_new_schedule()
@@ -193,6 +205,7 @@ class ModelVenue:
             self.cancel_all("operator", lambda order: order.stamp.mpid == name)
 
     def break_trade(self, number):
+        self.broken.add(number)
         for order, shares, price, flag in self.trades[number]:
             self.tell("broken", order, shares, price, flag, number)
             symbol = self.day.symbols[order.symbol]
@@ -235,6 +248,8 @@ class ModelVenue:
         if not self.is_used(order.port, order.token) and self._admit(order, order, fault):
             order.chain, order.open = order.ref, order.size
             self.newest[order.chain] = order
+            if self.settings.firm(order.stamp.mpid).max_duplicates:
+                self.new_orders.append((self.now, firms.likeness(order)))
             self.tell("accepted", order)
             placing.place(self, order)
 
@@ -242,19 +257,26 @@ class ModelVenue:
         """Its token is new. Its terms are valid, unless it is too late anyway."""
         order.chain, order.routed_by = previous.chain, previous.routed_by
         fault = "locked" if self.is_locked(previous) else "legs out" if previous.route else None
-        self.leaving = previous
+        self.leaving, only_reduces = previous, firms.only_reduces(order, previous)
         is_admitted, self.leaving = self._admit(order, previous, fault), None
         if not is_admitted:
             return
         order.open, order.filled = previous.left_of(order.size), previous.filled
         order.decremented, order.notional = previous.decremented, previous.notional
         order.counts_as_moving = previous.counts_as_moving
+        is_smaller = firms.value_of(self, order) <= firms.value_of(self, previous)
+        if (only_reduces or is_smaller) and not order.route and order.lifetime != "ioc":
+            self.reducing = order
         self.drop(previous)
         self.newest[order.chain] = order
         self.tell("replaced", order, previous)
         order.updates = previous.updates if self.ports[order.port].nasdaq else 0
         if order.open and self.survives_an_update(order):
             placing.place(self, order)
+        self.reducing = None
+
+    def gross_without(self, order):
+        return firms.gross(self, order.stamp.mpid, order)
 
     def refuse_replace(self, previous, order, reason="on demand"):
         order.chain = previous.chain
@@ -486,7 +508,7 @@ class ModelVenue:
         if gate.is_beyond_the_collar(order, order.price):
             self.cancel_now(order, "collar")
             return
-        if gate.is_too_large(self, order, order.open * order.price):
+        if gate.is_too_large(self, order, order.open * order.price, order is not self.reducing):
             self.cancel_now(order, "risk")
             return
         if placing.is_moving(self, order) and not risk.has_room_to_move(self, order):
@@ -518,7 +540,10 @@ class ModelVenue:
             order.swept = {
                 q.identity: None for q in self.routing.protected(order.symbol, order.buys)
             }
+        price = firms.likely_price(self, order)
         placing.prepare(self, order)
+        if firms.has_limits(self.settings, order.stamp.mpid):
+            firms.value_while_waiting(order, price)
         return True
 
     def _trading(self):

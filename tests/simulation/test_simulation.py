@@ -1,7 +1,7 @@
 """The production server under seeded crashes. SIMULATION_SEEDS=start:end chooses the seeds.
 
 Even ones are plain days, and odd ones have a schedule and protections. One in 16, from 14 on, is a
-thin market instead.
+thin market instead; those from 2 and 3 on have limits for firms.
 """
 
 import os
@@ -12,6 +12,7 @@ import pytest
 
 from tests.model.checks.stories import few_updates
 from tests.simulation.day_world import DayWorld
+from tests.simulation.firm_world import FirmDayWorld, FirmWorld
 from tests.simulation.thin_world import ThinWorld
 from tests.simulation.verdict import judge
 from tests.simulation.world import World
@@ -26,7 +27,8 @@ if "SIMULATION_SEEDS" not in os.environ:
 
 def simulate(seed, tmp_path):
     """The folder is left behind only if the seed fails."""
-    kind = DayWorld if seed % 2 else ThinWorld if seed % 16 == 14 else World
+    usual = DayWorld if seed % 2 else World
+    kind = {2: FirmWorld, 3: FirmDayWorld, 14: ThinWorld}.get(seed % 16, usual)
     world = kind(seed // 2, tmp_path / f"seed-{seed}")
     try:
         with few_updates(seed):
@@ -131,3 +133,11 @@ def test_the_thin_stories_recover_what_follows_the_quotes(tmp_path):
     kinds = "a held peg", "a following short sale", "a market short sale", "a count of updates"
     missing = {f"{kind} from a {start}" for kind in kinds for start in ("snapshot", "journal")}
     assert not never_seen(missing, [1374, 62, 286, 1134, *range(30, 1600, 16)], tmp_path)
+
+
+@pytest.mark.slow
+def test_the_stories_recover_firms_use_of_their_limits(tmp_path):
+    kinds = "a firm's fills and open orders", "a firm's last second", "a waiting order's value"
+    missing = {f"{kind} from a {start}" for kind in kinds for start in ("snapshot", "journal")}
+    missing |= {"firm_near_limit", "firm_at_limit"}
+    assert not never_seen(missing, [s for s in range(800) if s % 16 in (2, 3)], tmp_path)

@@ -18,11 +18,11 @@ from engine.state.terms import (
     Side,
     TimeInForce,
 )
-from gateway.venue.operator import fall_back, take_back
+from gateway.venue.operator import changes_in_fills, fall_back
 from gateway.venue.record import commands, facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.decoding import UnknownRecord
-from gateway.venue.record.notes import Corrected, Note
+from gateway.venue.record.notes import Note
 from gateway.venue.record.sweeps import decode_sweep
 from gateway.venue.record.tagged_facts import (
     LastTrades,
@@ -98,11 +98,9 @@ class FactReader:
         self, asked: list[tuple[int, commands.Command]], notes: list[Note], pieces: Iterable[bytes]
     ) -> None:
         """A batch, whose facts may be cut anywhere."""
-        breaks = [
-            (command, self.state.notes.get((Corrected, command.match)))
-            for _, command in asked
-            if isinstance(command, commands.BreakTrade)
-        ]
+        breaks = [command for _, command in asked if isinstance(command, commands.BreakTrade)]
+        for action in breaks:
+            self.state.change_fills(changes_in_fills(self.state, action))
         for note in notes:
             self.venue.recall(note)
         data = b""
@@ -114,9 +112,8 @@ class FactReader:
             release = command.release if isinstance(command, commands.BeginDay) else None
             if release is not None and release.rules < _FIRST_RULES_TO_FALL_BACK:
                 self.trade_log = TradeLog()
-        for action, earlier in breaks:
+        for action in breaks:
             self._fall_back(action)
-            take_back(self.state, action, earlier)
 
     def take_last_trades(self, fact: LastTrades) -> None:
         security = self.market.books[fact.security].security

@@ -113,8 +113,10 @@ def _why_not_for_its_firm(reason: RejectReason, order: Order, sent: AsSent, port
     if reason is RejectReason.RESTRICTED:
         return f"{symbol} is among {firm.mpid}'s restricted_symbols"
     if reason is RejectReason.DUPLICATES:
-        price = format_dollars(order.given_limit()) if order.given_limit() else "no limit"
-        alike = f"to {'buy' if order.side is Side.BUY else 'sell'} {shares} {symbol} at {price}"
+        price = (
+            f"at {format_dollars(order.given_limit())}" if order.given_limit() else "with no limit"
+        )
+        alike = f"to {'buy' if order.side is Side.BUY else 'sell'} {shares} {symbol} {price}"
         most = f"its max_duplicates of {firm.max_duplicates}"
         return f"within a second, {firm.mpid} has had {most} orders {alike}"
     if reason is RejectReason.GROSS_NOTIONAL:

@@ -102,3 +102,21 @@ def test_a_refusal_on_demand_opens_as_waiting_or_as_used(tmp_path, with_snapshot
     assert [port.name for port in venue.ports if port.account.refuses_next] == ["fix"]
     assert sorted(order.token.rstrip() for order in venue.open_orders()) == [b"held", b"kept"]
     assert venue.port_named["ouch"].has_used(b"refused".ljust(14))
+
+
+@pytest.mark.parametrize("with_snapshot", [True, False])
+def test_a_firms_use_of_its_limits_opens_whole(tmp_path, with_snapshot):
+    firms = opened(tmp_path / "data", with_snapshot, "firm-limits").state.firms
+    assert (firms["ABCD"].filled, firms["ABCD"].open) == (15_500_000, 21_000_000)
+    assert (firms["EFGH"].filled, firms["EFGH"].open) == (15_500_000, 0)
+    assert [*firms["ABCD"].recent.queue] == [(at("15:00"), (1, 1, 100, 110_000))]
+
+
+@pytest.mark.parametrize("fixture", ["format-1", "last-trades-3", "last-trades-4", "away-changes"])
+def test_a_snapshot_from_before_firms_limits_gives_their_fills(tmp_path, fixture):
+    by_snapshot, by_journal = (
+        state_of(opened(tmp_path / str(with_snapshot), with_snapshot, fixture))["firms"]
+        for with_snapshot in (True, False)
+    )
+    assert by_snapshot == by_journal
+    assert any(filled for filled, *_ in by_journal.values())

@@ -15,6 +15,7 @@ from protocol import itch50, ouch42, ouch50
 from protocol.ouch50 import Tag
 from tests.model.book import Stamp, prevented
 from tests.model.checks.cross_invariants import CrossInvariants
+from tests.model.checks.firm_invariants import FirmInvariants
 from tests.model.checks.thin_invariants import ThinInvariants, check_followers
 from tests.model.checks.trade_invariants import TradeInvariants
 
@@ -35,6 +36,7 @@ class Invariants(MatchReader):
         self.has_fills = False
         self.preventions = 0
         self.crosses = CrossInvariants()
+        self.firms = FirmInvariants()
         self.thin = ThinInvariants()
 
     def check(self, venue, batch, said):
@@ -42,6 +44,7 @@ class Invariants(MatchReader):
         [(_, command)], self.has_fills = batch.asked, False
         self.read(batch)
         self.crosses.check(venue, batch, said.get("feed", []))
+        self.firms.check(venue, batch)
         for order in self.orders.values():
             self._note_limits(order)
         self.notional_limits = {port.number: port.settings.max_notional for port in venue.ports}

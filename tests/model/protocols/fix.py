@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 from decimal import Decimal
 
 from tests.model.book import Order
+from tests.model.firms import only_reduces
 from tests.model.port import REJECTS, fault_in_replacement, read_display, route_kept_by
 from tests.model.protocols.fix_reports import LIFETIMES, SIDES, FixReports, dollars
 from tests.model.routing import OPTIONS
@@ -131,7 +132,7 @@ class FixPort(FixReports):
             venue.replace(previous, order)
         elif fault := fault or fault_in_replacement(venue, order, previous):
             self._refuse("2", self._letter(fault))
-        elif self._only_reduces(previous, order):
+        elif only_reduces(order, previous) and (order.iso == previous.iso or not self.nasdaq):
             venue.used_tokens.append((self.name, order.token))
             order.sent["original"] = previous.token
             previous.token, previous.sent, previous.stamp = order.token, order.sent, order.stamp
@@ -147,15 +148,6 @@ class FixPort(FixReports):
             return m
         order.sent["on close"] = True
         return m | {40: "1" if m[40] == "5" else "2", 59: "7"}
-
-    def _only_reduces(self, previous, order):
-        terms = ["io", "side", "display", "lifetime", "expires", "post_only", "minimum"]
-        terms += ["peg", "offset", "max_floor", "no_limit"]
-        terms += ["iso"] if self.nasdaq else []
-        same = all(getattr(previous, term) == getattr(order, term) for term in terms)
-        same = same and order.price == previous.entered
-        same = same and not previous.route and order.route == previous.later_route
-        return same and previous.left_of(order.size) <= previous.open
 
     def _read_terms(self, order, m, previous=None):
         code = m.get(59, "0")
