@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from operator import attrgetter
 
 from engine.state.book import BookSide
 from engine.state.order import Order
@@ -9,7 +10,6 @@ from engine.state.terms import SECOND, Route
 from gateway.admin import day_views
 from gateway.audit.describe import describe_cross, describe_kind, price_of
 from gateway.router.router import Router
-from gateway.server.context import ServerContext
 from gateway.server.listeners import Listeners
 from gateway.server.sequencer import Sequencer
 from gateway.text import Row, token_text
@@ -73,6 +73,7 @@ def routing_of(venue: VenueCore, router: Router) -> Row:
                 "filled": leg.filled,
                 "port": venue.ports[order.account.number].name,
                 "token": token_text(order.token),
+                "client_id": token_text(venue.labels_of(order).client_id),
             }
         )
     return {"away": away, "legs": legs}
@@ -80,7 +81,7 @@ def routing_of(venue: VenueCore, router: Router) -> Row:
 
 def port_rows(listeners: Listeners) -> list[Row]:
     sequencer, tcp_ports, rows = listeners.context.sequencer, listeners.tcp_ports(), []
-    problems = problems_by_port(listeners.context)
+    problems = listeners.context.problems.by_port()
     for name, port in sequencer.venue.port_named.items():
         settings, clients = port.settings, listeners.context.holders[name]
         state = "connected" if clients else "listening" if name in tcp_ports else "closed"
@@ -102,13 +103,6 @@ def port_rows(listeners: Listeners) -> list[Row]:
             }
         )
     return rows
-
-
-def problems_by_port(context: ServerContext) -> Counter[str]:
-    problems: Counter[str] = Counter()
-    for (port, _kind), count in context.problems.counts.items():
-        problems[port] += count
-    return problems
 
 
 def is_listed(venue: VenueCore, symbol: str) -> bool:
@@ -153,10 +147,11 @@ def _depth(side: BookSide, count: int, hidden: bool) -> list[Row]:
     """An order that has slid counts at the price that it shows."""
     unseen: Counter[int] = Counter()
     prices: set[int] = set()
-    for level in reversed(side.levels):
+    levels = reversed(side.levels)
+    for level in levels if hidden else filter(attrgetter("displayed"), levels):
         if level.price not in prices and len(prices) == count:
             break
-        if hidden and not level.displayed:
+        if not level.displayed:
             unseen[level.price] = side.unseen_in(level)
         if level.displayed or unseen[level.price]:
             prices.add(level.price)

@@ -1,19 +1,23 @@
 """`/healthz`, `/metrics` and the status page, which only look; and the way to `/control`."""
 
 from importlib.resources import files
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qsl, urlsplit
+from uuid import uuid4
 
 import trio
 from msgspec import Raw, json
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from gateway.address import Address
-from gateway.admin import activity, views
+from gateway.admin import views
 from gateway.admin.answers import Admin
+from gateway.admin.firm_limits import exposure_rows
 from gateway.admin.http import JSON, TEXT, CpuShares, HttpServer, Request, Response, SharedAnswer
 from gateway.admin.http_control import control, is_for_control
 from gateway.admin.http_login import refusal_of_login
 from gateway.admin.metrics import Metrics
+from gateway.admin.page_views import activity
+from gateway.admin.page_views.search import Search
 from gateway.config.exposure import is_loopback
 from gateway.config.pairs import who_trades_with_whom
 from gateway.config.settings import PAGE, Settings
@@ -41,6 +45,7 @@ class Site:
         self._last_problems = (0, 0), b"[]"
         self._config = SharedAnswer(self._render_config)
         self._last_config: tuple[Settings | None, bytes] = None, b""
+        self._process = uuid4().hex  # fresh data may repeat a session and a config's revision
 
     async def respond(self, request: Request) -> Response:
         if not self._is_our_name(request):
@@ -51,6 +56,7 @@ class Site:
             return refusal
         if request.method not in ("GET", "HEAD"):
             return Response(405, TEXT, b"only /control takes anything but GET and HEAD\n")
+        asked = dict(parse_qsl(request.query))
         match request.path:
             case "/healthz":
                 return self._health(request.query == "role=leader")
@@ -61,8 +67,11 @@ class Site:
             case "/state.json":
                 ports, problems = Raw(await self._ports.get()), Raw(await self._problems.get())
                 async with self.shares.large.turn():
-                    state = self._state(parse_qs(request.query), ports, problems)
+                    state = self._state(asked.get("symbol", ""), ports, problems)
                     return Response(200, JSON, json.encode(state))
+            case "/search.json":
+                search = Search(self.admin.context, self.shares.large, asked.get("for", ""))
+                return Response(200, JSON, json.encode(await search.results()))
         return self._files.get(request.path, Response(404, TEXT, b"not found\n"))
 
     def _refusal(self, request: Request) -> Response | None:
@@ -106,14 +115,16 @@ class Site:
             self._last_config = settings, json.encode({"symbols": settings.venue.symbols, **tables})
         return self._last_config[1]
 
-    def _state(self, query: dict[str, list[str]], ports: Raw, problems: Raw) -> Row:
+    def _state(self, symbol: str, ports: Raw, problems: Raw) -> Row:
         venue = self.admin.sequencer.venue
         return {
+            "process": self._process,
             "status": self.admin.status(),
             "ports": ports,
+            "firms": exposure_rows(venue),
             "problems": problems,
-            **activity.symbol_in_view(venue, query.get("symbol", [""])[0]),
-            **activity.recent_events(venue, query.get("port", [""])[0]),
+            **activity.symbol_in_view(venue, symbol),
+            **activity.recent_events(venue),
         }
 
     def _is_our_name(self, request: Request) -> bool:

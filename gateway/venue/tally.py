@@ -8,15 +8,28 @@ from engine.cross.participants import Imbalance
 from engine.events import EventHandler, Prevention
 from engine.state.aiq import Method, Stamp
 from engine.state.order import Order, Security
-from engine.state.terms import SECOND, Cross, Liquidity, RejectReason, Side, is_removal
+from engine.state.terms import (
+    CROSS_LIQUIDITY,
+    SECOND,
+    Cross,
+    Liquidity,
+    RejectReason,
+    Side,
+    is_removal,
+)
 from gateway.venue.clock import Clock
 
 TRADES_KEPT: Final = 1000
 AWAY: Final = -1  # in place of a port's number, for the side of a trade that is not ours
-_PREVENTIONS_KEPT: Final = 20
+FILLS_KEPT_A_PORT: Final = 50
+_PREVENTIONS_KEPT: Final = 20  # of the venue's, and of each port's
 _MOST_ACTIVE: Final = 10
 _CHART_POINTS: Final = 128
 _NO_STAMP: Final = Stamp(0, "", "", Method.OFF)
+_CROSS_OF: Final = {flag: cross for cross, flags in CROSS_LIQUIDITY.items() for flag in flags}
+
+Party = tuple[int, str, bytes, bytes]  # an order's port, MPID, token and echo
+Crossed = tuple[Cross, int, int, int]  # a cross that traded, its time, its price and its shares
 
 
 class Trade:
@@ -26,6 +39,7 @@ class Trade:
     """
 
     def __init__(self) -> None:
+        self.keepers = 0  # the ports that have it among their last fills
         self.match = 0
         self.now = 0
         self.symbol = ""
@@ -67,15 +81,63 @@ class Trade:
         if is_removal(liquidity) or liquidity is Liquidity.ROUTED:
             self.incoming = order.side
 
+    def parties(self) -> list[Party]:
+        buyer = self.buy_port, self.buy_stamp.mpid, self.buy_token, self.buy_echo
+        seller = self.sell_port, self.sell_stamp.mpid, self.sell_token, self.sell_echo
+        return [party for party in (buyer, seller) if party[0] != AWAY]
+
+
+class Prevented:
+    """A prevention, with copies of what it needs of the orders, as a trade has."""
+
+    def __init__(self, number: int, now: int, prevention: Prevention) -> None:
+        self.number = number
+        self.now = now
+        self.symbol = prevention.incoming.security.symbol
+        self.shares = prevention.shares
+        self.price = prevention.price
+        self.method = prevention.method
+        self.incoming = party_of(prevention.incoming)
+        self.resting = party_of(prevention.resting)
+
+
+def party_of(order: Order) -> Party:
+    return order.account.number, order.stamp.mpid, order.token, order.echo
+
+
+class PortEvents:
+    """One port's latest, which outlast other ports' however busy those are."""
+
+    def __init__(self) -> None:
+        self.fill_count = 0
+        self.fills: list[Trade] = []  # a ring
+        self.preventions: deque[Prevented] = deque(maxlen=_PREVENTIONS_KEPT)
+
+    def add_fill(self, trade: Trade) -> None:
+        if self.fill_count < FILLS_KEPT_A_PORT:
+            self.fills.append(trade)
+        else:
+            place = self.fill_count % FILLS_KEPT_A_PORT
+            self.fills[place].keepers -= 1
+            self.fills[place] = trade
+        trade.keepers += 1
+        self.fill_count += 1
+
 
 class RecentTrades:
-    """A ring by match number. Its places are used again, so that a trade allocates nothing."""
+    """A ring by match number. Its places are used again, so that few trades allocate."""
 
     def __init__(self) -> None:
         self._ring = [Trade() for _ in range(TRADES_KEPT)]
 
     def place_of(self, match: int) -> Trade:
         return self._ring[match % TRADES_KEPT]
+
+    def place_for(self, match: int) -> Trade:
+        """For a new trade. An old one that a port still keeps is left to that port."""
+        if self.place_of(match).keepers:
+            self._ring[match % TRADES_KEPT] = Trade()
+        return self.place_of(match)
 
     def back_from(self, last_match: int, count: int = TRADES_KEPT) -> list[Trade]:
         """Newest first. Use them at once, since later trades overwrite them."""
@@ -141,17 +203,23 @@ class Tally(EventHandler):
         self.rejects: Counter[RejectReason] = Counter()
         self.preventions: Counter[Method] = Counter()
         self.recent_trades = RecentTrades()
-        # Each with its time, and the tokens that the incoming and the resting order had then.
-        self.recent_preventions: deque[tuple[int, Prevention, bytes, bytes]] = deque(
-            maxlen=_PREVENTIONS_KEPT
-        )
+        self.first_match = 0  # above 1 after a restart
+        self.recent_preventions: deque[Prevented] = deque(maxlen=_PREVENTIONS_KEPT)
+        self.crosses: dict[int, tuple[Crossed, ...]] = {}  # the day's, by security number
         # By shares, in no set order. It is kept up as trades come, so nobody need search for it.
         self.most_active: list[Activity] = []
         # What the feed last said of each cross, with the time: by security number and cross.
         self.last_imbalances: dict[tuple[int, Cross], tuple[int, Imbalance]] = {}
         self._shares_to_beat = 0  # none of the most active has fewer
         self._activities: list[Activity | None] = []  # by security number
+        self._port_events: list[PortEvents] = []  # by port number
         self._last_prevention: Prevention | None = None
+        self._prevention_count = 0
+
+    def events_of(self, port: int) -> PortEvents:
+        while len(self._port_events) <= port:
+            self._port_events.append(PortEvents())
+        return self._port_events[port]
 
     def activity_of(self, security: Security) -> Activity | None:
         number = security.number
@@ -165,21 +233,38 @@ class Tally(EventHandler):
     ) -> None:
         trade = self.recent_trades.place_of(match)
         if trade.match != match:
+            trade = self.recent_trades.place_for(match)
             trade.begin(match, self.clock.now, order.security.symbol, shares, price)
+            if not self.first_match:
+                self.first_match = match
             if liquidity is not Liquidity.ROUTED:
                 self._count(order.security, shares, price)
+            if liquidity in _CROSS_OF:
+                self._add_to_cross(order.security, _CROSS_OF[liquidity], shares, price)
         trade.add_side(order, liquidity)
+        if trade.buy_port != trade.sell_port:  # else the port has it from the other side
+            self.events_of(order.account.number).add_fill(trade)
 
     def prevented(self, order: Order, shares: int, prevention: Prevention) -> None:
         if prevention is not self._last_prevention:  # both orders may hear of one
             self._last_prevention = prevention
             self.preventions[prevention.method] += 1
-            self.recent_preventions.appendleft(
-                (self.clock.now, prevention, prevention.incoming.token, prevention.resting.token)
-            )
+            self._prevention_count += 1
+            prevented = Prevented(self._prevention_count, self.clock.now, prevention)
+            self.recent_preventions.appendleft(prevented)
+            incoming, resting = prevented.incoming[0], prevented.resting[0]
+            self.events_of(incoming).preventions.append(prevented)
+            if resting != incoming:
+                self.events_of(resting).preventions.append(prevented)
 
     def imbalance(self, security: Security, cross: Cross, imbalance: Imbalance) -> None:
         self.last_imbalances[security.number, cross] = self.clock.now, imbalance
+
+    def _add_to_cross(self, security: Security, cross: Cross, shares: int, price: int) -> None:
+        crosses, now = self.crosses.get(security.number, ()), self.clock.now
+        if crosses and crosses[-1][:3] == (cross, now, price):
+            crosses, shares = crosses[:-1], shares + crosses[-1][3]
+        self.crosses[security.number] = (*crosses, (cross, now, price, shares))
 
     def _count(self, security: Security, shares: int, price: int) -> None:
         self.trades += 1

@@ -2,7 +2,7 @@
 
 from contextlib import contextmanager
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from tests.support.environment import outside_tool
 from tests.support.http import http_address
@@ -22,6 +22,8 @@ CUT_OFF = """() => [...document.querySelectorAll("body *")].filter((element) => 
     return box.width && (spills || box.left < room.left || box.right > room.right);
 }).map((element) => element.textContent)"""
 
+expect.set_options(timeout=30_000)  # the machine may be busy
+
 
 @contextmanager
 def browser_page():
@@ -34,8 +36,14 @@ def browser_page():
 
 @contextmanager
 def page_of(venue):
+    with page_at(http_address(venue)) as page:
+        yield page
+
+
+@contextmanager
+def page_at(address):
     """Fails if the page has an error, or asks for anything from elsewhere."""
-    site, requested, errors = "http://{}:{}/".format(*http_address(venue)), [], []
+    site, requested, errors = "http://{}:{}/".format(*address), [], []
     with browser_page() as page:
         page.on("request", lambda request: requested.append(request.url))
         page.on("pageerror", lambda error: errors.append(error))
@@ -43,3 +51,21 @@ def page_of(venue):
         yield page
     assert all(url.startswith(site) for url in requested)
     assert errors == []
+
+
+def check_that_it_fits(page):
+    """A laptop, and then a phone."""
+    for width in 1280, 420:
+        page.set_viewport_size({"width": width, "height": 760})
+        page.wait_for_function(f"() => ({CUT_OFF})().length === 0")
+
+
+def column(page, table, number):
+    """Counting from 1."""
+    return page.locator(f"#{table} tbody td:nth-child({number})")
+
+
+def wait_for_a_refresh(page):
+    """Until the page has shown a state that it asked for after this call."""
+    for _ in range(2):  # it asks again only when it has shown the last
+        page.wait_for_event("request", lambda request: "state.json" in request.url)

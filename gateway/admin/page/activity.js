@@ -1,15 +1,21 @@
 // What has just happened: trades, problems and preventions, and the most active symbols.
-import { Table, setText } from "./table.js";
-import { byId, count, timeOf } from "./text.js";
+import { Table, port, setText, symbol } from "./table.js";
+import { byId, count, firstTrades, timeOf } from "./text.js";
 
 const ROWS = matchMedia("(min-width: 1000px)").matches ? 10 : 5;
 const time = { name: "time", kind: "word", label: "", value: (event) => timeOf(event.at ?? event.time) };
-const symbol = { name: "symbol", kind: "symbol", label: "" };
 const shares = { name: "shares", kind: "number", label: "" };
 
+/** An order's port, and what its client calls it. */
 function party(name, side) {
-  const value = (trade) => (trade[`${side}_port`] ? `${trade[`${side}_port`]} ${trade[`${side}_token`]}` : "(away)");
-  return { name, kind: "prose", value, tone: (trade) => (trade.incoming_side === side ? "name" : "") };
+  return {
+    name,
+    kind: "prose",
+    opens: "search",
+    value: (event) => event[`${side}_port`],
+    after: (event) => (event[`${side}_port`] ? ` ${event[`${side}_client_id`]}` : "(away)"),
+    tone: (event) => (event.incoming_side === side ? "name" : ""),
+  };
 }
 
 const matchOf = ({ match, cross, broken }) => `${match}${cross ? ` ${cross} cross` : ""}${broken ? " broken" : ""}`;
@@ -43,7 +49,7 @@ const problems = new Table(
   byId("problems"),
   [
     time,
-    { name: "port", kind: "port", label: "", tone: () => "name" },
+    port,
     { name: "kind", kind: "word", label: "", tone: () => "notice" },
     {
       name: "problem",
@@ -61,18 +67,37 @@ const preventions = new Table(
     time,
     symbol,
     { name: "prevented", kind: "word", label: "", value: (row) => `${count(row.shares)} at ${row.price}` },
-    { name: "incoming", kind: "prose" },
-    { name: "resting", kind: "prose" },
+    party("incoming", "incoming"),
+    party("resting", "resting"),
     { name: "method", kind: "word", label: "" },
   ],
   { rows: 4 },
 );
 
-export function showActivity(state) {
-  trades.show(state.trades);
+/** So that an empty or a short list is not taken for the whole day's. */
+function olderTrades({ trades_left_out, trades_not_seen }, port) {
+  const facts = [
+    trades_left_out && `${count(trades_left_out)} earlier not listed.`,
+    trades_not_seen && `This leaves out ${firstTrades(trades_not_seen)}.`,
+  ].filter(Boolean);
+  return facts.length ? `${facts.join(" ")} To see all: ouchgate audit trades${port ? ` --port ${port.port}` : ""}` : "";
+}
+
+/** Problems and preventions are known only to the process that met them. */
+function caveatOf({ status, has_restarted }) {
+  return status.role === "standby" ? "only the leader has these" : has_restarted ? "since the restart" : "";
+}
+
+/** During a search, only what that has found. */
+export function showActivity(state, search) {
+  const events = search ? search.found ?? {} : { ...state, problems: [...state.problems].reverse() };
+  trades.show(events.trades);
+  setText(byId("older-trades"), olderTrades(events, search?.port));
   mostActive.show(state.most_active);
-  problems.show([...state.problems].reverse());
-  const leftOut = state.problems.reduce((sum, row) => sum + row.left_out, 0);
-  setText(byId("problems-left-out"), leftOut ? `${count(leftOut)} earlier not listed` : "");
-  preventions.show(state.preventions);
+  setText(byId("active-note"), state.trades_not_seen ? `without ${firstTrades(state.trades_not_seen)}` : "");
+  problems.show(events.problems);
+  const leftOut = events.problems?.reduce((sum, row) => sum + row.left_out, 0);
+  setText(byId("problems-left-out"), leftOut ? `${count(leftOut)} earlier not listed` : caveatOf(state));
+  preventions.show(events.preventions);
+  setText(byId("preventions-note"), caveatOf(state) || "the latest");
 }

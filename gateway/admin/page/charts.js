@@ -5,6 +5,8 @@ const MARGIN = { top: 10, right: 8, bottom: 22 };
 const CHARACTER_WIDTH = 7;
 const GRID_LINES = 4;
 const FAR = 20;
+const LINE_HEIGHT = 13;
+const ROUNDING = 1e-6; // 150.08 / 0.02 is a little over 7504
 
 function add(svg, tag, attributes, text = "") {
   const element = svg.appendChild(document.createElementNS(svg.namespaceURI, tag));
@@ -23,8 +25,8 @@ function ticks(low, high, finest) {
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = [1, 2, 5, 10].map((factor) => factor * power).find((size) => size >= rough * 0.999);
   const flat = low === high ? 1 : 0;
-  const first = Math.max(0, Math.floor(low / step) - flat);
-  return Array.from({ length: Math.ceil(high / step) + flat - first + 1 }, (_, at) => (first + at) * step);
+  const first = Math.max(0, Math.floor(low / step + ROUNDING) - flat);
+  return Array.from({ length: Math.ceil(high / step - ROUNDING) + flat - first + 1 }, (_, at) => (first + at) * step);
 }
 
 /** Draws the grid and its labels. Returns the functions that place a value across and up. */
@@ -47,20 +49,26 @@ function frame(svg, [from, to], [fromLabel, toLabel], levels, labelOf) {
 /**
  * `history` has pairs of seconds since 1970 and a price. A price holds until the next.
  * `limits` has pairs of a name and a price, the upper first: the bands or collars that hold now.
+ * The axis fits the prices, so a limit that lies beyond it gets an arrow in place of its line.
  */
 export function drawPrices(svg, history, now, limits) {
   if (!history.length && !limits.length) return sayInstead(svg, "No trades to show");
   const prices = history.map(([, price]) => Number(price));
-  const shown = [...prices, ...limits.map(([, price]) => Number(price))];
+  const shown = history.length ? prices : limits.map(([, price]) => Number(price));
   const decimals = [...history, ...limits].some(([, price]) => /\.\d{4}$/.test(price)) ? 4 : 2;
   const levels = ticks(Math.min(...shown), Math.max(...shown), 10 ** -decimals);
   const span = history.length ? [history[0][0], Math.max(now, history.at(-1)[0], history[0][0] + limits.length)] : [now - 60, now];
   const labels = span.map((second) => timeOf(1000 * second));
   const { x, y } = frame(svg, span, labels, levels, (price) => price.toFixed(decimals));
   limits.forEach(([name, price], at) => {
-    const [left, right] = [x(span[0]), x(span[1])];
-    add(svg, "line", { class: "limit", x1: left, x2: right, y1: y(price), y2: y(price) });
-    add(svg, "text", { class: "limit", x: left + 4, y: y(price) + (at ? -5 : 13) }, `${name} ${price}`);
+    const [left, right, level] = [x(span[0]), x(span[1]), Math.min(Math.max(price, levels[0]), levels.at(-1))];
+    const isOnTheAxis = Math.abs(level - price) < 10 ** -decimals / 2;
+    // Between the two limits, and apart even if both lie beyond one edge.
+    const beside = at ? Math.max(y(level), MARGIN.top + 3 * LINE_HEIGHT) - 5 : Math.min(y(level), y(levels[0]) - 3 * LINE_HEIGHT) + LINE_HEIGHT;
+    const label = { x: left + (isOnTheAxis ? 4 : 16), y: beside };
+    if (isOnTheAxis) add(svg, "line", { class: "limit", x1: left, x2: right, y1: y(level), y2: y(level) });
+    else add(svg, "text", { class: "arrow", x: left + 4, y: label.y }, price > level ? "↑" : "↓");
+    add(svg, "text", { class: "limit", ...label }, `${name} ${price}`);
   });
   if (!history.length) return;
   const steps = history.map(([second], at) => `H${x(second)}V${y(prices[at])}`).join("");

@@ -1,9 +1,9 @@
 // Who trades with whom, one firm at a time.
 import { Table } from "./table.js";
-import { byId, someOf, toneOf } from "./text.js";
+import { byId, count, toneOf } from "./text.js";
+import { changeView, view } from "./view.js";
 
 const MATRIX_PORTS = 4; // a larger one would not fit a phone
-const NAMES_SHOWN = 12;
 let config = { firms: {} };
 
 function showMatrix(element, outcomes, ports) {
@@ -16,30 +16,30 @@ function showMatrix(element, outcomes, ports) {
   new Table(element, [{ name: "incoming \\ resting", value: (port) => port }, ...resting]).show(ports);
 }
 
-function showList(element, outcomes, ports) {
-  const rows = ports.map((incoming) => {
-    const keptFrom = ports.filter((resting) => outcomes[incoming][resting] !== "trade");
-    return { incoming, method: outcomes[incoming][keptFrom[0]], keptFrom };
-  });
+/** `alike` gives the other ports for which one stands, in a firm that has very many. */
+function showList(element, outcomes, ports, alike = {}) {
+  const named = (some) => some.flatMap((port) => [port, ...(alike[port] ?? [])]).join(", ") || "none";
+  const keptFrom = (incoming) => ports.filter((resting) => outcomes[incoming][resting] !== "trade");
+  const tradesWith = (incoming) => ports.filter((resting) => outcomes[incoming][resting] === "trade");
   const columns = [
-    { name: "incoming", tone: () => "name" },
-    { name: "method", kind: "word", tone: () => "notice" },
-    { name: "is kept from", kind: "prose", value: (row) => someOf(row.keptFrom, NAMES_SHOWN) || "none" },
+    { name: "incoming", kind: "port", label: "", value: (port) => named([port]), tone: () => "name" },
+    { name: "method", kind: "word", value: (port) => outcomes[port][keptFrom(port)[0]], tone: () => "notice" },
+    { name: "is kept from", kind: "prose", value: (port) => named(keptFrom(port)) },
+    { name: "trades with", kind: "prose", value: (port) => named(tradesWith(port)) },
   ];
   element.className = "stacks";
-  new Table(element, columns, { rows: 5 }).show(rows);
+  new Table(element, columns, { rows: 5 }).show(ports);
 }
 
 function showFirm() {
   const firm = byId("firm").value;
-  const outcomes = config.firms[firm] ?? {};
+  const [outcomes, abridged] = [config.firms[firm] ?? {}, config.abridged?.[firm]];
   const ports = Object.keys(outcomes);
   const table = document.createElement("table");
-  (ports.length > MATRIX_PORTS ? showList : showMatrix)(table, outcomes, ports);
+  (abridged || ports.length > MATRIX_PORTS ? showList : showMatrix)(table, outcomes, ports, abridged?.stands_for);
   byId("firms").replaceChildren(table);
-  const leftOut = config.abridged?.[firm]?.ports_left_out;
-  if (leftOut !== undefined) {
-    const textContent = `Each port stands for all with its settings${leftOut ? `; ${leftOut} ports are left out` : ""}`;
+  if (abridged?.ports_left_out) {
+    const textContent = `${count(abridged.ports_left_out)} more ports do not fit here. Open any port to see whom it is kept from.`;
     byId("firms").append(Object.assign(document.createElement("p"), { textContent, className: "faint" }));
   }
 }
@@ -47,11 +47,13 @@ function showFirm() {
 /** The firm with the most ports comes first. */
 export function showFirms(newConfig) {
   config = newConfig;
-  const chosen = byId("firm").value;
   const sizeOf = (firm) => Object.keys(config.firms[firm]).length;
   const firms = Object.keys(config.firms).sort((one, other) => sizeOf(other) - sizeOf(one));
-  byId("firm").replaceChildren(...firms.map((firm) => new Option(firm, firm, false, firm === chosen)));
+  byId("firm").replaceChildren(...firms.map((firm) => new Option(firm, firm, false, firm === view.firm)));
   showFirm();
 }
 
-byId("firm").addEventListener("change", showFirm);
+byId("firm").addEventListener("change", ({ target }) => {
+  changeView({ firm: target.value });
+  showFirm();
+});

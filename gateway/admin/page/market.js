@@ -2,7 +2,8 @@
 import { drawDepth, drawPrices } from "./charts.js";
 import { limitsOf, showSymbolStatus } from "./symbol_status.js";
 import { Table, setText } from "./table.js";
-import { byId, counted } from "./text.js";
+import { byId, counted, firstTrades } from "./text.js";
+import { view } from "./view.js";
 
 const MENU_SYMBOLS = 50;
 const depth = new Table(byId("depth"), [
@@ -20,18 +21,19 @@ function showMenu({ book, most_active }, symbols) {
   const shown = [...menu.options].map((option) => option.value);
   const isInUse = document.activeElement === menu && shown.includes(book.symbol);
   if (!isInUse && String(shown) !== String(names)) menu.replaceChildren(...names.map((name) => new Option(name, name)));
-  if (menu.value !== book.symbol) menu.value = book.symbol;
+  if (![book.symbol, view.symbol].includes(menu.value)) menu.value = book.symbol;
 }
 
 export function showMarket(state, symbols) {
-  const { book, prices, status } = state;
+  const { book, prices, crosses, status, trades_not_seen } = state;
   showMenu(state, symbols);
   byId("halted").hidden = !book.halted;
   setText(byId("halted"), book.halt_code ? `halted (${book.halt_code})` : "halted");
-  showSymbolStatus(book);
+  showSymbolStatus(book, crosses);
   const facts = prices
     ? [`last ${prices.last}`, `low ${prices.low}`, `high ${prices.high}`, counted(prices.shares, "share"), counted(prices.trades, "trade")]
-    : [];
+    : [book.last_trade && `last ${book.last_trade}`].filter(Boolean);
+  if (prices && trades_not_seen) facts.push(`without ${firstTrades(trades_not_seen)}`);
   setText(byId("prices"), facts.join(" · "));
   drawPrices(byId("price-chart"), prices?.history ?? [], Math.floor(new Date(status.time) / 1000), limitsOf(book));
   drawDepth(byId("depth-chart"), book.bids, book.offers);

@@ -1,11 +1,11 @@
 // The ports, with those that need a look first.
-import { Table, setText } from "./table.js";
+import { Table, port as portName, setText } from "./table.js";
 import { byId, count, toneOf } from "./text.js";
 
 const table = new Table(
   byId("ports"),
   [
-    { name: "port", label: "", tone: () => "name" },
+    portName,
     { name: "state", kind: "word", label: "", tone: (port) => toneOf(port.state) },
     { name: "protocol", kind: "word", label: "" },
     { name: "listen", kind: "word", value: (port) => String(port.listen ?? "") },
@@ -27,8 +27,8 @@ function rankOf(port) {
   return port.open_orders || port.received ? 2 : 3;
 }
 
-/** `found` are those of all `ports` that the search has found, or null. */
-export function showPorts(ports, found) {
+export function showPorts(ports, search) {
+  const found = search?.ports;
   const connected = ports.filter((port) => port.state === "connected").length;
   const share = found ? `${count(found.length)} of ${count(ports.length)} match` : `${count(connected)} of ${count(ports.length)} connected`;
   setText(byId("port-count"), share);

@@ -1,8 +1,9 @@
 // The venue's state, in the header, and its away venues.
-import { Table, setText } from "./table.js";
+import { Table, port, setText, symbol } from "./table.js";
 import { byId, counted, someOf, timeOf, toneOf } from "./text.js";
 
 const NAMES_SHOWN = 8;
+let namesShown = NAMES_SHOWN;
 const state = { name: "state", kind: "word", label: "", tone: (record) => toneOf(record.state) };
 const away = new Table(byId("away"), [{ name: "venue" }, state, { name: "cause" }]);
 const legs = new Table(
@@ -11,7 +12,8 @@ const legs = new Table(
     { name: "leg", kind: "word" },
     state,
     { name: "venue" },
-    { name: "symbol", kind: "symbol", label: "" },
+    { ...port, name: "order", label: "for", value: (leg) => leg.port, tone: () => "", after: (leg) => ` ${leg.client_id}` },
+    symbol,
     { name: "side", kind: "word", label: "" },
     { name: "price", kind: "number" },
     { name: "shares", kind: "number" },
@@ -22,27 +24,28 @@ const legs = new Table(
 const phaseName = (phase) => phase.replace("_", "-");
 const FIRST_IN_A_PHASE = { market: "opening cross", post_market: "closing cross", closed: "end of day" };
 
-/** A standby's badge has no room for the phase. A closed venue may not open today. */
-function phaseFacts({ role, phase, next_phase, next_phase_at, time }) {
+/** A standby's badge has no room for the phase. */
+function phaseFacts({ role, phase, next_phase, next_phase_at }) {
   if (!phase) return [];
-  const date = next_phase_at.slice(0, 10);
-  const when = `${date === time.slice(0, 10) ? "" : `on ${date} `}at ${timeOf(next_phase_at)}`;
-  const next = `${FIRST_IN_A_PHASE[next_phase] ?? phaseName(next_phase)} ${when}`;
+  const next = `${FIRST_IN_A_PHASE[next_phase] ?? phaseName(next_phase)} at ${timeOf(next_phase_at)}`;
   return role === "standby" ? [phaseName(phase), next] : [next];
 }
 
-export function showBadge(text, tone) {
+/** An `alarm` stays in sight however far the page is scrolled. */
+function showBadge(text, alarm = "") {
   setText(byId("state"), text);
-  byId("state").className = `badge ${tone}`;
-  document.body.classList.toggle("stale", tone === "bad");
+  byId("state").className = `badge ${alarm ? "bad" : toneOf(text)}`;
+  setText(byId("alarm"), alarm);
+  document.body.classList.toggle("stale", Boolean(alarm));
 }
 
-export function showStatus(status) {
-  document.title = status.venue;
-  setText(byId("venue"), status.venue);
-  const text = status.role === "standby" ? `standby, ${status.lag} behind` : phaseName(status.phase ?? status.state);
-  if (status.journal === "ok") showBadge(text, toneOf(text));
-  else showBadge(status.journal, "bad");
+/** `last` is the last status that came, if any has, and `refusal` what the venue says instead. */
+export function showSilence(last, refusal) {
+  const trouble = refusal ? `The venue refuses this page: ${refusal.trim()}.` : "The venue is not answering.";
+  showBadge(refusal ? "refused" : "not answering", last ? `${trouble} This is how it stood at ${timeOf(last.time)}.` : trouble);
+}
+
+function showSummary(status) {
   const stopped = ["halted", "paused", "quoting", "blocked", "faults"].filter((kind) => status[kind]?.length);
   const halted = status.halted.map((name) => (status.halt_codes[name] ? `${name} (${status.halt_codes[name]})` : name));
   const facts = [
@@ -53,9 +56,24 @@ export function showStatus(status) {
     counted(status.open_orders, "open order"),
     counted(status.connections, "connection"),
     `config revision ${status.config_revision}`,
-    ...stopped.map((kind) => `${kind}: ${someOf(kind === "halted" ? halted : status[kind], NAMES_SHOWN)}`),
+    ...stopped.map((kind) => `${kind}: ${someOf(kind === "halted" ? halted : status[kind], namesShown)}`),
   ];
   setText(byId("summary"), facts.join(" · "));
+  const isLong = stopped.some((kind) => status[kind].length > NAMES_SHOWN);
+  setText(byId("all-names"), !isLong ? "" : namesShown === NAMES_SHOWN ? "Show all" : "Show fewer");
+  byId("all-names").onclick = () => {
+    namesShown = namesShown === NAMES_SHOWN ? Infinity : NAMES_SHOWN;
+    showSummary(status);
+  };
+}
+
+export function showStatus(status) {
+  document.title = status.venue;
+  setText(byId("venue"), status.venue);
+  const text = status.role === "standby" ? `standby, ${status.lag} behind` : phaseName(status.phase ?? status.state);
+  if (status.journal === "ok") showBadge(text);
+  else showBadge(status.journal, `The journal is unavailable: ${status.journal}.`);
+  showSummary(status);
 
   byId("routing").hidden = !(status.away.length || status.legs.length);
   away.show(status.away.map((venue) => ({ ...venue, state: venue.accessible ? "accessible" : "inaccessible" })));

@@ -1,4 +1,4 @@
-// Where one symbol stands under the day's rules: its bands, its reopening and its imbalance.
+// Where one symbol stands under the day's rules: its crosses, its bands, its reopening and its imbalance.
 import { setText } from "./table.js";
 import { byId, count, timeOf } from "./text.js";
 
@@ -19,8 +19,13 @@ function imbalanceFacts({ cross, at, paired, shares, side, reference, near, far 
   return facts;
 }
 
-function factsOf(book) {
+function crossFact({ cross, at, price, shares }) {
+  return [`${cross[0].toUpperCase()}${cross.slice(1)} cross, ${timeOf(at)}`, `${count(shares)} at ${price}`];
+}
+
+function factsOf(book, crosses) {
   const facts = book.previous_close ? [["Previous close", book.previous_close]] : [];
+  facts.push(...crosses.map(crossFact));
   if ((book.bands || book.why_no_bands) && !book.reopening) facts.push(["Bands", rangeOf(book.bands, book.why_no_bands)]);
   if (book.limit_state) facts.push([`At the ${book.limit_state.band} band`, `since ${timeOf(book.limit_state.since)}`]);
   if (book.reopening) facts.push(...reopeningFacts(book.reopening));
@@ -34,11 +39,11 @@ export function limitsOf(book) {
   return limits ? ["upper", "lower"].map((edge) => [`${edge} ${name}`, limits[edge]]) : [];
 }
 
-export function showSymbolStatus(book) {
+export function showSymbolStatus(book, crosses) {
   byId("trading").hidden = !book.reopening;
   setText(byId("trading"), book.reopening ? book.trading : "");
   byId("short-sale-test").hidden = (book.short_sale_test ?? "off") === "off";
-  const [list, facts] = [byId("symbol-status"), factsOf(book)];
+  const [list, facts] = [byId("symbol-status"), factsOf(book, crosses)];
   list.hidden = !facts.length;
   while (list.children.length > facts.length) list.lastChild.remove();
   facts.forEach((fact, at) => {

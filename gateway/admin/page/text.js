@@ -3,11 +3,13 @@
 const TONES = { open: "good", market: "good", accessible: "good", connected: "good", trade: "good", listening: "", disabled: "bad" };
 let clock = clockIn("UTC");
 let zone = "UTC";
+let today = "";
 
 export const byId = (id) => document.getElementById(id);
 export const toneOf = (word) => TONES[word] ?? "notice";
 export const count = (number) => number.toLocaleString("en-US");
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const firstTrades = (number) => `the day's first ${number === 1 ? "trade" : counted(number, "trade")}`;
 
 /** Control characters are written in hex, so that they can be seen and can reorder nothing. */
 export function printable(value) {
@@ -23,18 +25,23 @@ export function someOf(names, most) {
 
 function clockIn(timeZone) {
   const fields = { hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23" };
-  return new Intl.DateTimeFormat("en-US", { ...fields, timeZone, timeZoneName: "short" });
+  return {
+    time: new Intl.DateTimeFormat("en-US", { ...fields, timeZone, timeZoneName: "short" }),
+    date: new Intl.DateTimeFormat("en-US", { month: "short", day: "numeric", year: "numeric", timeZone }),
+  };
 }
 
-export function useZone(name) {
-  if (name === zone) return;
-  zone = name;
+export function useClock({ timezone, time }) {
   try {
-    clock = clockIn(name);
+    if (timezone !== zone) clock = clockIn(timezone);
   } catch {
     clock = clockIn("UTC"); // the browser does not know the venue's zone
   }
+  [zone, today] = [timezone, clock.date.format(new Date(time))];
 }
 
-/** In the venue's zone, and labelled with it. */
-export const timeOf = (moment) => clock.format(new Date(moment));
+/** In the venue's zone, and labelled with it. It has its date, unless that is the venue's today. */
+export function timeOf(moment) {
+  const [date, time] = [clock.date, clock.time].map((format) => format.format(new Date(moment)));
+  return date === today ? time : `${date} ${time}`;
+}

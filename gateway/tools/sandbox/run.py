@@ -85,6 +85,7 @@ class Sandbox:
         with closing(ReadyFile(ready_path)) as ready_file:
             serving = running(self._first_config, None, trace_path, [MARKET_PORT])
             async with serving as self._server, background() as nursery:
+                self._server.context.problems.simulated_port = MARKET_PORT
                 nursery.start_soon(_stop_with_the_terminal)
                 await self._server.has_led.wait()
                 if self._day_minutes is None:

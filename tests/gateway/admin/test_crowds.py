@@ -4,6 +4,7 @@ import json
 import socket
 from contextlib import ExitStack, suppress
 from http.client import HTTPConnection
+from itertools import count
 
 import pytest
 import trio
@@ -12,12 +13,15 @@ from hypothesis import given
 from gateway import limits
 from gateway.admin import requests
 from gateway.admin.http import CpuShare, SharedAnswer
+from gateway.admin.page_views.search import Search
 from gateway.tools.harness.venue import Harness
 from ouchgate_shared.control import socket_address
 from tests.support.environment import outside_tool
 from tests.support.firms import place
 from tests.support.http import get, http_address, metrics_at
+from tests.support.in_process import make_config, running
 from tests.support.mutation import mutated
+from tests.support.wire import data, order
 
 PORTS = {f"p{number}": {"mpid": "ABCD"} for number in range(210)}
 
@@ -64,7 +68,10 @@ def test_one_connection_serves_many_requests_and_each_is_fresh(venue):
     assert list(json.loads(get(venue, "/config.json")[1])) == ["symbols", "firms", "abridged"]
 
 
-@given(mutated(b"GET /state.json?symbol=A HTTP/1.1\r\nHost: localhost\r\n\r\n"))
+@given(
+    mutated(b"GET /state.json?symbol=A HTTP/1.1\r\nHost: localhost\r\n\r\n")
+    | mutated(b"GET /search.json?for=p2%C3%A9%00( HTTP/1.1\r\nHost: localhost\r\n\r\n")
+)
 def test_any_request_gets_an_answer_or_a_close(venue, sent):
     with socket.create_connection(http_address(venue), 20) as sock:
         sock.sendall(sent)
@@ -98,6 +105,22 @@ async def test_work_is_held_to_its_share_of_the_time(autojump_clock):
         for _ in range(turns):
             nursery.start_soon(work)
     assert step * turns / trio.current_time() == pytest.approx(limits.HTTP_SHARE, rel=0.05)
+
+
+@pytest.mark.parametrize(("seconds_a_turn", "is_complete"), [(0.001, True), (1, False)])
+async def test_a_search_takes_turns_and_says_if_it_ran_out_of_time(
+    tmp_path, autojump_clock, seconds_a_turn, is_complete
+):
+    async with running(make_config(tmp_path)) as server:
+        peer = await server.log_in()
+        await peer.send(b"".join(data(order(token)) for token in range(2000)))
+        while server.context.sequencer.venue.ports[0].account.orders.count < 2000:
+            await peer.read()
+        cpu_time, began = count(0, seconds_a_turn).__next__, trio.current_time()
+        found = await Search(server.context, CpuShare(0.05, cpu_time), "abcd").results()
+        assert trio.current_time() > began  # so it has let others run
+        assert (found["is_complete"], len(found["orders"])) == (is_complete, 100)
+        assert (found["order_count"] == 2000) == is_complete
 
 
 async def test_those_who_ask_together_share_an_answer(autojump_clock):

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from gateway.admin import requests, views
 from gateway.audit.verify import verify
 from gateway.journal.store import Store
-from tests.support.browser import CUT_OFF, page_of
+from tests.support.browser import CUT_OFF, check_that_it_fits, page_of
 from tests.support.day import DAY, IO, MARKET, MOC, MOO, entering, start_day
 from tests.support.environment import run_on
 from tests.support.firms import place
@@ -164,9 +164,7 @@ def test_the_page_shows_the_day_and_no_more_than_the_feed(ouchgate):
         page.select_option("#symbol", "UP")
         expect(page.locator("#trading")).to_have_text("paused")
         expect(page.locator("#crossed")).to_have_text("crossed")
-        for width in 1280, 420:
-            page.set_viewport_size({"width": width, "height": 760})
-            page.wait_for_function(f"() => ({CUT_OFF})().length === 0")
+        check_that_it_fits(page)
 
         venue.advance_clock(to="15:50")
         enter("a", "AAPL-more", "B", 1000, MARKET, **MOC)

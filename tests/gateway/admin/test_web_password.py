@@ -6,7 +6,7 @@ from tests.support.browser import page_of
 from tests.support.environment import run_on
 from tests.support.http import basic, get, http_address
 
-GUARDED = ["/", "/page.js", "/state.json", "/config.json", "/metrics"]
+GUARDED = ["/", "/page.js", "/state.json", "/config.json", "/search.json?for=a", "/metrics"]
 SEEMS_PUBLIC = "127.1"  # the system reads it as loopback, and a config does not
 
 
@@ -36,7 +36,7 @@ def test_all_but_the_health_check_needs_it_and_a_reload_changes_it(ouchgate, tmp
 
 def test_off_loopback_the_page_is_served_only_while_there_is_a_password(ouchgate):
     venue = start(ouchgate, http_host=SEEMS_PUBLIC)
-    closed = [403, 403, 403, 403, 200]
+    closed = [403, 403, 403, 403, 403, 200]
     assert [get(venue, path, **basic(""))[0] for path in GUARDED] == closed
     assert get(venue, "/healthz")[0] == 200
     venue.config["venue"]["http_password"] = "hunter2"
@@ -59,10 +59,15 @@ def test_guessing_is_limited_but_does_not_touch_the_health_check_or_the_ports(ou
 
 @pytest.mark.slow
 def test_a_browser_is_asked_for_it(ouchgate):
-    venue = start(ouchgate)
+    venue = start(ouchgate, http_host=SEEMS_PUBLIC)
     with page_of(venue) as first:
         venue.config["venue"]["http_password"] = "hunter2"
         venue.reload()
         page = first.context.browser.new_page()
         page.goto("http://me:hunter2@{}:{}/".format(*http_address(venue)))
         expect(page.locator("#ports tbody")).to_contain_text("ABCD")
+        page.click("#ports tbody button")
+        expect(page.locator("#orders tbody")).to_have_text("None")
+        del venue.config["venue"]["http_password"]
+        venue.reload()
+        expect(page.locator("#alarm")).to_contain_text("refuses this page: off loopback, the page")
