@@ -33,7 +33,8 @@ CANCEL_REASONS = {
     CancelReason.END_OF_DAY: "at the end of the day",
     CancelReason.UNDERSIZED: "because an MOPB must be large enough for every protected quote",
     CancelReason.REGULATORY: "so as not to trade through, lock or cross an away quote (Rule 611)",
-    CancelReason.RISK_LIMIT: "because more fills would take it past max_notional",
+    CancelReason.RISK_LIMIT: "because more fills would take it past max_notional, or its firm past"
+    " max_gross_notional",
     CancelReason.LEFT_BY_CROSS: "because it was only for the cross",
     CancelReason.HALTED: "because its symbol was not trading at the opening cross",
     CancelReason.AFTER_CLOSE: "because it is a day order, and came after the close",
@@ -72,9 +73,17 @@ def dollars(price: int) -> str:
     return f"${format_dollars(price)}"
 
 
+def count_shares(shares: int) -> str:
+    return f"{shares} share{'s' * (shares != 1)}"
+
+
 def describe_cross(cross: Cross) -> str:
     """What an order waits for."""
     return "quote" if cross is Cross.NONE else f"{cross.name.lower()} cross"
+
+
+def name_facing(order: Order) -> str:
+    return "offer" if order.side is Side.BUY else "bid"
 
 
 def price_of(order: Order) -> int | None:

@@ -1,21 +1,22 @@
 """One order's life in plain words."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from engine.cross.participants import takes_part
 from engine.state.aiq import Method
 from engine.state.away import Sweep
 from engine.state.order import Order
-from engine.state.terms import CancelReason, Cross, Liquidity, RejectReason, Route
+from engine.state.terms import CancelReason, Cross, Liquidity, RejectReason, Route, is_removal
 from gateway.audit import describe
+from gateway.audit.books import BookReader
 from gateway.audit.crosses import StoredCross
 from gateway.audit.days import DayReader
 from gateway.audit.describe import dollars
-from gateway.audit.matches import MatchReader, Prevented, is_one_firm
+from gateway.audit.matches import Prevented, is_one_firm
 from gateway.audit.placing import Placings
-from gateway.errors import GatewayError
+from gateway.audit.unfilled import FROM_OUTSIDE, Place, Watch, first_entry, place_of
 from gateway.journal.day import read_batches
 from gateway.text import token_text
 from gateway.venue.record import commands, facts
@@ -38,12 +39,21 @@ _EFFECTS = {
 
 
 def explain(day: Path, token: str, port: str | None) -> list[list[str]]:
-    """A story for each order with that token, since ports may share one."""
-    subjects = _Finder(token, port).read_all(read_batches(day)).subjects
-    if not subjects:
-        where = f" on {port}" if port else ""
-        raise GatewayError(f"no order {token!a}{where} in session {day.name}; --day picks another")
-    return _Narrator(subjects).read_all(read_batches(day)).finish()
+    """A story for each order with that token or client's ID, since ports may share one."""
+    sent = token.encode("latin-1", "replace")
+    if not any(sent in batch.facts for batch in read_batches(day)):  # far quicker than reading them
+        return []
+    with _Finder(token, sent, port) as finder:
+        finder.read_all(read_batches(day))
+    return tell_stories(read_batches(day), finder.subjects, finder.symbols)
+
+
+def tell_stories(
+    batches: Iterable[Batch], subjects: set[Subject], symbols: set[str]
+) -> list[list[str]]:
+    """`symbols` are those of the subjects."""
+    with _Narrator(subjects, symbols) as narrator:
+        return narrator.read_all(batches).finish()
 
 
 def _subject_of(order: Order) -> Subject:
@@ -60,22 +70,28 @@ def _describe_place(kind: int, before: Order, order: Order) -> str:
 
 
 class _Finder(DayReader):
-    def __init__(self, token: str, port: str | None) -> None:
+    def __init__(self, token: str, sent: bytes, port: str | None) -> None:
         super().__init__()
-        self.token, self.port = token, port
+        self.token, self.sent, self.port = token, sent, port
         self.subjects: set[Subject] = set()
+        self.symbols: set[str] = set()
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
-        if token_text(order.token) == self.token and self.port in (None, self.port_of(order)):
-            self.subjects.add(_subject_of(order))
+        if self.sent in order.token or self.sent in order.echo:
+            names = map(token_text, (order.token, self.venue.labels_of(order).client_id))
+            if self.token in names and self.port in (None, self.port_of(order)):
+                self.subjects.add(_subject_of(order))
+                self.symbols.add(order.security.symbol)
 
 
-class _Narrator(MatchReader):
-    def __init__(self, subjects: set[Subject]) -> None:
-        super().__init__()
+class _Narrator(BookReader):
+    def __init__(self, subjects: set[Subject], symbols: set[str]) -> None:
+        super().__init__(symbols)
         self.subjects = subjects
         self.stories: dict[Subject, list[str]] = {}
-        self.latest: dict[Subject, Order] = {}
+        self.watches: dict[int, Watch] = {}  # by chain
+        self.open: dict[str, dict[int, Watch]] = {symbol: {} for symbol in symbols}  # of those
+        self.place_met = Place(False, 0)  # by the trade that is being read
         self.origins: dict[int, object] = {}  # of each open order's stamp, by ref
         self.matches: dict[int, list[Order]] = defaultdict(list)
         self.sweeps: dict[int, Sweep] = {}
@@ -90,9 +106,11 @@ class _Narrator(MatchReader):
         self.told_until = 0  # of the crosses that a halt prevented
 
     def finish(self) -> list[list[str]]:
-        for subject, order in self.latest.items():
+        for chain, watch in self.watches.items():
+            order, story, why = watch.order, self.stories[chain], watch.describe()
             state = f"{order.open} shares open" if order.open else "finished"
-            self.stories[subject].append(
+            story += *why[:1], *(f"  {line}" for line in why[1:])
+            story.append(
                 f"Now: {state}; {order.filled} filled, {order.decremented} lost to prevention."
             )
         return list(self.stories.values())
@@ -103,41 +121,67 @@ class _Narrator(MatchReader):
         self.action = ""
         if isinstance(command, commands.Action | commands.Configure):
             self.action = f", who {describe.describe_action(command)}"
+        if len(self.stories) < len(self.subjects) or self._open_subjects():
+            self._read_facts_of(batch)
+        if isinstance(command, commands.BreakTrade):
+            now = next(now for now, each in batch.asked if each is command)
+            for order in self.matches[command.match]:
+                who = "The operator" if command.away is None else "The"
+                self._tell_at(now, order, f"{who} {describe.describe_action(command)}.")
+
+    def _read_facts_of(self, batch: Batch) -> None:
         trading = self._symbols_trading() if self.action else set()
         self.placings.begin_batch(batch)
         super().read(batch)
         self._tell_of_halted_crosses()
         if self.action:
             self.halts |= dict.fromkeys(trading - self._symbols_trading(), self.action)
-        if isinstance(command, commands.BreakTrade):
-            for order in self.matches[command.match]:
-                who = "The operator" if command.away is None else "The"
-                self.tell(order, f"{who} {describe.describe_action(command)}.")
+        for order in self._open_subjects():
+            self.watches[order.chain].end_batch()
 
     def tell(self, order: Order, line: str, *details: str) -> None:
-        self._tell_of_halted_crosses()
-        self._tell_at(self.state.clock.now, order, line, *details)
+        if _subject_of(order) in self.subjects:
+            self._tell_of_halted_crosses()
+            self._tell_at(self.state.clock.now, order, line, *details)
 
     def _tell_at(self, now: int, order: Order, line: str, *details: str) -> None:
-        subject = _subject_of(order)
-        if subject in self.subjects:
+        if (subject := _subject_of(order)) not in self.stories:
             title = f"Order {self.label(order)}, session {self.venue.session}"
-            story = self.stories.setdefault(subject, [title])
-            story += f"{self.time(now)[11:]}  {line}", *(f"{'':25}{detail}" for detail in details)
+            self.stories[subject] = [f"{title}: {self._labels_of(order)}"]
+        story = self.stories[subject]
+        story += f"{self.time(now)[11:]}  {line}", *(f"{'':25}{detail}" for detail in details)
+
+    def _labels_of(self, order: Order) -> str:
+        client_id, capacity, account = self.venue.labels_of(order).row().values()
+        token = token_text(order.token)
+        labels = f"token {token}, " * (token != client_id) + f"capacity {capacity}"
+        return f"{labels}, account {account!a}" if account else labels
 
     def _tell_of_a_fill(self, order: Order, match: int, what: str, *details: str) -> None:
         self.matches[match].append(order)
         self.tell(order, f"{what}, match {match}; {order.open} left.", *details)
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
+        if (watches := self.open.get(order.security.symbol)) is None:
+            return
+        if kind in (facts.ACCEPTED, facts.REPLACED):
+            for watch in watches.values():
+                watch.look()
         is_changed = kind in (facts.MODIFIED, facts.REQUEUED)
         restamped = is_changed and order.stamp is not self.orders[order.ref].stamp
         if kind in (facts.REQUEUED, facts.REPLACED):
             self.parts.pop(detail or order.ref, None)
         if restamped or kind in (facts.ACCEPTED, facts.REPLACED):
             self.origins[order.ref] = self._origin_of(order)
-        if _subject_of(order) not in self.subjects:
-            return
+        if _subject_of(order) in self.subjects:
+            self._tell_of_an_image(kind, order, detail, restamped)
+        if order.chain in self.subjects and kind not in (facts.MODIFIED, facts.REJECTED):
+            if kind == facts.ACCEPTED:
+                watches[order.chain] = self.watches[order.chain] = Watch(self.market, order)
+            watches[order.chain].follow(order, self.placings.what_holds_back(order))
+        super().on_image(kind, order, detail)
+
+    def _tell_of_an_image(self, kind: int, order: Order, detail: int, restamped: bool) -> None:
         terms, stamp = describe.describe_terms(order), describe.describe_stamp(order.stamp)
         if kind == facts.REJECTED:
             why = REJECTS[RejectReason(detail)].sentence
@@ -148,6 +192,8 @@ class _Narrator(MatchReader):
             what = f"Accepted as ref {order.ref}"
             what = what if kind == facts.ACCEPTED else f"Replaced by {self.label(order)}"
             placing = self.placings.describe_arrival(order) if order.open else []
+            if kind == facts.REPLACED and self._is_relabelled(self.orders[detail], order):
+                placing.insert(0, f"Now with {self._labels_of(order)}.")
             self.tell(order, f"{what}: {terms}.", f"Stamped {stamp}.", *placing)
         elif restamped and order.route is not Route.NONE:
             line = "A Modify that adds shares restamps it at once, while its legs are out."
@@ -156,16 +202,27 @@ class _Narrator(MatchReader):
             before = self.orders[order.ref]
             lines = self._change_by_the_rules(kind, before, order)
             lines = lines or [f"Now {terms}, {_describe_place(kind, before, order)}."]
+            lines += [f"Now with {self._labels_of(order)}."] * self._is_relabelled(before, order)
             self.tell(order, *lines, *[f"Stamped {stamp}."] * restamped)
-        self.latest[order.chain] = self.orders[order.ref] if kind == facts.MODIFIED else order
+
+    def _is_relabelled(self, before: Order, order: Order) -> bool:
+        old, new = self.venue.labels_of(before), self.venue.labels_of(order)
+        return (old.capacity, old.account) != (new.capacity, new.account)
 
     def on_sliced(self, order: Order, sliced: Sliced) -> None:
+        if order.security.symbol not in self.open:
+            return
+        super().on_sliced(order, sliced)
         before, self.parts[order.ref] = self.parts.get(order.ref), sliced
         for line in describe.describe_parts(before, sliced):
             self.tell(order, line)
 
     def on_finished(self, order: Order) -> None:
-        self.parts.pop(order.ref, None)
+        if (watches := self.open.get(order.security.symbol)) is not None:
+            watches.pop(order.chain, None)
+            self.parts.pop(order.ref, None)
+            self.origins.pop(order.ref, None)
+            super().on_finished(order)
 
     def on_sweep(self, sweep: Sweep) -> None:
         order = sweep.order
@@ -180,23 +237,41 @@ class _Narrator(MatchReader):
     def on_executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
+        if not (watches := self.open.get(order.security.symbol)) and self.cross is None:
+            return
+        if watches and not is_removal(liquidity):
+            self.place_met = place_of(first_entry(order))
         super().on_executed(order, shares, price, liquidity, match)
         if liquidity is Liquidity.ROUTED and order.chain in self.subjects:
             self._tell_of_a_fill(order, match, f"A leg filled {shares} at {dollars(price)}")
 
     def on_canceled(self, order: Order, shares: int, reason: CancelReason) -> None:
-        why = describe.CANCEL_REASONS[reason]
+        if not (watches := self.open.get(order.security.symbol)):
+            return
+        why = self.why_canceled(order, shares, reason)
+        self.market.resize(order, order.open + shares)  # for a moment, as the book stood before
+        for watch in watches.values():
+            watch.add_cancel(order, shares, self.state.clock.now, reason)
+            if reason not in FROM_OUTSIDE and watch.is_reached_by(order):
+                watch.add_miss(f"{self.label(order)}, {why}")
+        self.market.resize(order, order.open - shares)
+        if order.chain not in watches:
+            return
         if reason is CancelReason.SUPERVISORY and order.route is Route.NONE:
             why += self.action
         elif reason is CancelReason.SUPERVISORY:
             why += self.waiting_actions.get(order.ref) or self.halts.get(order.security.symbol, "")
         elif (waiting := order.waiting()) is not None and waiting.cancel is reason:
             why = "by the cancel that was pending"
-        self.tell(order, f"{shares} shares cancelled {why}; {order.open} left.")
+        faced = self.describe_what_it_faced(order, shares, reason)
+        self.tell(order, f"{shares} shares cancelled {why}; {order.open} left.", *faced)
 
     def on_trade(
         self, incoming: Order, resting: Order, shares: int, price: int, match: int
     ) -> None:
+        for watch in self.open[resting.security.symbol].values():
+            if watch.order is not incoming and watch.order is not resting:
+                watch.add_trade(resting, self.place_met, shares, price)
         for order, other, role in (incoming, resting, "resting"), (resting, incoming, "incoming"):
             if order.chain in self.subjects:
                 what = f"Traded {shares} at {dollars(price)} with {role} {self.label(other)}"
@@ -204,7 +279,7 @@ class _Narrator(MatchReader):
 
     def on_priced(self, priced: Priced) -> None:
         self.crosses_held.add((priced.security, priced.cross))
-        if all(order.security.number != priced.security for order in self._open_subjects()):
+        if not self.open.get(self.market.books[priced.security].security.symbol):
             return
         cross = StoredCross(priced, self.market, self.orders.values())
         for order in self._subjects_in(cross):
@@ -216,6 +291,8 @@ class _Narrator(MatchReader):
     def on_cross_trade(self, buy: Order, sell: Order, shares: int, price: int, match: int) -> None:
         if (cross := self.cross) is None:
             return
+        for watch in self.open[cross.security.symbol].values():
+            watch.add_cross_trade(cross.priced.cross, shares, price)
         traded = f"Traded {shares} at {dollars(price)} in the {cross.name}"
         for order, other in (buy, sell), (sell, buy):
             if order.chain in self.subjects:
@@ -226,10 +303,10 @@ class _Narrator(MatchReader):
 
     def on_prevention(self, prevented: Prevented) -> None:
         incoming, resting = prevented.incoming, prevented.resting
-        why = describe.why_prevented(incoming.stamp, resting.stamp)
-        trade = f"{prevented.shares} at {dollars(prevented.price)}"
         for order in incoming, resting:
             if order.chain in self.subjects:
+                why = describe.why_prevented(incoming.stamp, resting.stamp)
+                trade = f"{prevented.shares} at {dollars(prevented.price)}"
                 self.tell(
                     order,
                     f"Prevented from trading {trade}: {why}.",
@@ -243,10 +320,12 @@ class _Narrator(MatchReader):
         self, order: Order, shares: int, prevented: int, price: int, incoming: int, resting: int
     ) -> None:
         super().on_prevented(order, shares, prevented, price, incoming, resting)
-        self.tell(order, f"It lost {shares} shares to that; {order.open} left.")
+        if order.chain in self.subjects:
+            self.watches[order.chain].add_loss(shares)
+            self.tell(order, f"It lost {shares} shares to that; {order.open} left.")
 
     def _open_subjects(self) -> list[Order]:
-        return [order for order in self.latest.values() if order.ref in self.orders]
+        return [watch.order for watches in self.open.values() for watch in watches.values()]
 
     def _subjects_in(self, cross: StoredCross) -> list[Order]:
         return [order for order in cross.orders if order.chain in self.subjects]
@@ -286,16 +365,25 @@ class _Narrator(MatchReader):
         if not is_one_firm(incoming.stamp, resting.stamp):
             return []
         why = describe.why_allowed(incoming.stamp, resting.stamp)
-        return [f"Both are one firm's, but {why}.", *self._parties(incoming, resting)]
+        both = f"Both are one firm's, but {why}."
+        return [both, *self._capacities(incoming, resting), *self._parties(incoming, resting)]
 
     def _why_allowed_in_a_cross(self, buy: Order, sell: Order) -> list[str]:
         if not is_one_firm(buy.stamp, sell.stamp):
             return []
         return [
             "One firm was on both sides: self-trade prevention does not apply in a cross.",
+            *self._capacities(buy, sell),
             self._party("Buy", buy),
             self._party("Sell", sell),
         ]
+
+    def _capacities(self, *orders: Order) -> list[str]:
+        named = {self.venue.labels_of(order).row()["capacity"]: order for order in orders}
+        if named.keys() != {"agency", "principal"}:
+            return []
+        agency, principal = self.label(named["agency"]), self.label(named["principal"])
+        return [f"The firm's agency order, {agency}, traded with its principal one, {principal}."]
 
     def _origin_of(self, order: Order) -> object:
         """None if the order chose its own stamp."""

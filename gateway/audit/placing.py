@@ -16,13 +16,13 @@ from engine.state.terms import (
     Side,
     TimeInForce,
 )
-from gateway.audit.describe import describe_cross, dollars
+from gateway.audit.describe import describe_cross, dollars, name_facing
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.notes import SymbolNote
 from gateway.venue.translators.mistakes import why_not_now
 from gateway.venue.venue import VenueCore
 
-# Those that can be told without the book, which the audit does not rebuild.
+# Those that can be told without the quotes of that moment.
 _BY_THE_CLOCK = (
     RejectReason.CROSS,
     RejectReason.TOO_LATE,
@@ -114,6 +114,21 @@ class Placings:
             return [*repriced, "It goes to the back, and meets the book as an incoming order."]
         return ["The book was left crossed, so it meets the book again as an incoming order."]
 
+    def what_holds_back(self, order: Order) -> str:
+        """Empty if it has the price that it asked for."""
+        slide = order.slide()
+        if order.at_market or order.price == order.given_limit():
+            return ""
+        if slide is not None and slide.slid_at:
+            return "an away quote"
+        if _has_stepped_back(order):
+            return "being post-only"
+        if order.peg():
+            return "its peg"
+        if order.waiting() is not None:
+            return "the cap on late orders"
+        return "the short-sale test" if self._is_held_by_the_test(order) else "a price band"
+
     def _describe_cap(self, order: Order) -> str:
         is_opening = order.asked_cross() is Cross.OPENING
         prices = "the previous close and the reference price at the cut-off"
@@ -185,7 +200,7 @@ def _describe_slide(order: Order) -> list[str]:
     slide, lines = order.slide(), []
     if slide is None:
         return []
-    facing = "offer" if order.side is Side.BUY else "bid"
+    facing = name_facing(order)
     if slide.slid_at:
         where = f"it ranks at {dollars(order.price)}"
         if order.display is not Display.HIDDEN:

@@ -107,6 +107,10 @@ def test_the_whole_story_of_a_held_order(venue):
         "It filled 100 of 300: the buys at that price had no more shares.",
         "Released into the book, as an incoming order for 200.",
         "200 shares cancelled because its time ran out; 0 left.",
+        "Why 200 shares did not trade:",
+        "It came to rest first in the queue at $10.05.",
+        "Nothing else traded in OPEN while it rested, except in a cross.",
+        "No bid rested here meanwhile.",
         "Now: finished; 100 filled, 0 lost to prevention.",
     ]
 

@@ -1,7 +1,9 @@
 """`audit explain` and `audit what-if`, as commands."""
 
+import csv
 import re
 
+from protocol import ouch50
 from tests.gateway.audit import test_audit
 from tests.support.environment import run_on
 from tests.support.firms import place
@@ -14,7 +16,7 @@ def test_explain(venue):
         r"[-\dT]*\d\d:\d\d:[-\d.:]*\d|\d{10}", "_", run_on(venue, "audit explain second")
     )
     assert [line.strip() for line in story.splitlines()] == [
-        "Order 'first' on port3, session _",
+        "Order 'first' on port3, session _: capacity agency",
         "_  Accepted as ref 1: sell 500 AAPL at $10.00, extended.",
         "Stamped MPID ABCD, group 'A1', method cancel_oldest.",
         "_  Replaced by 'second' on port3: sell 300 AAPL at $10.00, extended.",
@@ -31,6 +33,11 @@ def test_explain(venue):
         "_  Traded 50 at $10.00 with incoming 'buy' on other, match 1; 150 left.",
         "_  The operator broke trade 1 (erroneous).",
         "_  150 shares cancelled by the operator, who blocked ABCD; 0 left.",
+        "Why 150 shares did not trade:",
+        "It came to rest first in the queue at $10.00.",
+        "It took a new place once, and was first in the queue at $10.00.",
+        "Nothing else traded in AAPL while it rested.",
+        "No bid rested here meanwhile.",
         "Now: finished; 50 filled, 100 lost to prevention.",
     ]
     assert "invalid shares" in run_on(venue, "audit explain bad")
@@ -66,3 +73,58 @@ def test_explain_says_what_each_method_does_to_both_orders(ouchgate):
         assert [order["open"] for order in venue.orders()] == left
         assert f"So {words}" in run_on(venue, "audit explain")
         run_on(venue, f"ctl cancel --port {method}")
+
+
+def two_days_of_a_customer(ouchgate):
+    """On each, the firm's own offer trades with its customer's bid."""
+    ports = {"plan": {"mpid": "ABCD", "protocol": "ouch50"}, "desk": {"mpid": "ABCD"}}
+    venue = ouchgate.start(ports | {"fix": {"mpid": "EFGH", "protocol": "fix42"}})
+    for _ in range(2):
+        venue.client("desk").enter("OWN", "S", 100, "10", capacity="P")
+        venue.settle()
+        venue.client("fix").enter("OFFER", "S", 100, "10.05", account="=PLAN")
+        venue.settle()
+        venue.client("plan").send(
+            ouch50.EnterOrder(1, "B", 100, "AAPL", 100_500, client_order_id="CUST42")
+        )
+        venue.settle()
+        for port in venue.config["ports"]:
+            venue.client(port).drop()
+        venue.end_day()
+    return venue, [day.name for day in sorted(venue.data_dir.glob("days/*"))]
+
+
+def test_explain_finds_a_clients_own_id_on_any_day(ouchgate):
+    venue, days = two_days_of_a_customer(ouchgate)
+    story = run_on(venue, "audit explain CUST42")
+    assert story == run_on(venue, "audit explain 1 --port plan")
+    assert story.startswith(f"Order 'CUST42' on plan, session {days[1]}: token 1, capacity agency")
+    assert "agency order, 'CUST42' on plan, traded with its principal one, 'OWN' on desk." in story
+    assert "capacity agency, account '=PLAN'" in run_on(venue, "audit explain OFFER")
+    assert "there is no port 'plam'" in run_on(venue, "audit explain 1 --port plam", code=1)
+    venue.client("desk").enter("TODAY", "S", 100, "10")
+    venue.settle()
+    assert "--from and --to" in run_on(venue, "audit explain CUST42", code=1)
+    stories = run_on(venue, f"audit explain CUST42 --from {days[0]}")
+    assert re.findall(r"session (\d+)", stories) == days[:2]
+
+
+def test_what_if_lists_one_firms_orders_over_a_range(ouchgate, tmp_path):
+    venue, days = two_days_of_a_customer(ouchgate)
+    other, text = tmp_path / "other.toml", venue.config_path.read_text()
+    other.write_text(text.replace("[ports.plan]", '[ports.plan]\naiq = "cancel_oldest"'))
+    command = f"audit what-if --config {other} --from {days[0]} --to {days[1]}"
+    report = run_on(venue, f"{command} --json --mpid abcd")
+    assert (report["sessions"], report["what_if"]["preventions"]) == (days[:2], 2)
+    assert [(row["session"], row["client_id"], row["better_by"]) for row in report["orders"]] == [
+        (day, *order) for day in days[:2] for order in (("OWN", "0.00"), ("CUST42", "-5.00"))
+    ]
+    theirs = run_on(venue, f"{command} --json --mpid EFGH")
+    assert [theirs[world]["trades"] for world in ("actual", "what_if")] == [0, 2]
+    rows = list(csv.DictReader(run_on(venue, f"{command} --csv").splitlines()))
+    assert [row["better_by"] for row in rows[:3]] == ["0.00", "0.00", "-5.00"]
+    assert (len(rows), rows[1]["account"], rows[1]["what_if_value"]) == (6, "'=PLAN", "1005.00")
+    table = run_on(venue, command)
+    assert f"2 sessions from {days[0]} to {days[1]}" in table
+    assert re.search(r"plan +1 +CUST42 +agency .* -5.00", table)
+    assert "there is no MPID 'ACNE'" in run_on(venue, f"{command} --mpid ACNE", code=1)

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from engine.state.terms import NEVER, SECOND
 from gateway.audit.explain import explain
-from gateway.audit.what_if import what_if
+from gateway.audit.what_if import WhatIf
 from gateway.journal.store import Store
 from gateway.venue.record import commands
 from protocol import ouch42
@@ -29,7 +29,8 @@ def story_of(tmp_path, number):
 def with_aiq_off(tmp_path, day):
     settings = day.venue.state.settings
     ports = {name: replace(port, aiq="off") for name, port in settings.ports.items()}
-    return what_if(next(tmp_path.glob("days/*")), replace(settings, ports=ports))
+    trial = WhatIf(replace(settings, ports=ports))
+    return {"orders": list(trial.orders_of(next(tmp_path.glob("days/*"))))} | trial.summary()
 
 
 def test_what_if_finds_legs_and_orders_whose_numbers_a_new_slice_has_shifted(store, tmp_path):

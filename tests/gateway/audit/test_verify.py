@@ -8,7 +8,7 @@ import pytest
 
 from gateway import build
 from gateway.audit.verify import verify
-from gateway.audit.what_if import what_if
+from gateway.audit.what_if import WhatIf
 from gateway.journal.day import read_batches
 from gateway.journal.evidence import check_journal
 from gateway.journal.records import RecordFile
@@ -74,7 +74,9 @@ def test_after_an_upgrade_in_mid_day_the_new_part_is_held_to_the_letter(ouchgate
 def test_what_if_copes_with_fewer_stamps_than_a_broken_trade_names(day):
     names = [*PORTS, *(f"p{number}" for number in range(6))]
     other = make_config(ports={name: {} for name in names}).settings
-    report = what_if(day, other)
+    trial = WhatIf(other)
+    list(trial.orders_of(day))
+    report = trial.summary()
     assert report["what_if"]["preventions"] == 0
     assert report["what_if"]["trades"] > 0 or not report["actual"]["trades"]
 

@@ -139,9 +139,9 @@ class Story:
         assert self.venue.ended
 
 
-def plain_day(seed):
+def plain_day(seed, new_story=Story):
     """Returns the kinds of reply that it saw."""
-    story = Story(seed, START)
+    story = new_story(seed, START)
     random, flow = story.random, AnyFlow(story.random)
     story.begin_day("2026010501", random_settings(random))
     for _ in range(STEPS):
@@ -152,10 +152,10 @@ def plain_day(seed):
     return story.kinds
 
 
-def whole_days(seed):
+def whole_days(seed, new_story=Story):
     """A day under the day's rules, and the next one's morning. Returns the same."""
     first, second = map(date.fromisoformat, DATES)
-    story = Story(seed, instant(first, "03:50"))
+    story = new_story(seed, instant(first, "03:50"))
     kind = story.random.choice(["scheduled"] * 6 + ["protected"] * 2 + ["reopened"])
     scene = Scene(story.random, kind, LOW_PRICES if seed % 50 == 49 else PRICES)
     story.begin_day("2026010501", scene.settings())
@@ -165,16 +165,21 @@ def whole_days(seed):
     return story.kinds
 
 
-def lively_day(seed):
+def lively_day(seed, new_story=Story):
     """Market hours in one busy symbol, with or without the day's rules. Returns the same."""
     day = date.fromisoformat(DATES[0])
-    story = Story(seed, instant(day, "10:50"))
+    story = new_story(seed, instant(day, "10:50"))
     kind = story.random.choice(("scheduled", "protected", "protected", "reopened", "reopened"))
     scene = Scene(story.random, kind, (10_000, *PRICES), is_steady=True, is_lively=True)
     has_fallen = LastDay({}, SYMBOLS[: story.random.randrange(2)])
     story.begin_day("2026010501", scene.settings(), (has_fallen,))
     _live_through(story, scene, day, {"10:55": 500, "11:00": 300, "15:58": 100, "16:00": 40})
     return story.kinds
+
+
+def any_day(seed, new_story=Story):
+    with few_updates(seed):
+        return (plain_day, whole_days, lively_day, whole_days)[seed % 4](seed, new_story)
 
 
 def _live_through(story, scene, day, times):
