@@ -4,13 +4,16 @@ from playwright.sync_api import expect
 
 from tests.support.browser import check_that_it_fits, column, page_at
 from tests.support.day import MOO, entering, nasdaq_day
-from tests.support.nodes import PORTS, hand_over, standby_of
+from tests.support.nodes import PORTS, away_venue, hand_over, standby_of
 
 
 def test_it_shows_what_a_standby_knows_and_says_what_it_does_not(ouchgate, nats):
+    away = away_venue(ouchgate, "MSFT")
+
     def tables():
         return nasdaq_day("2026-01-05 09:00", http_port=0) | {
-            "firms": {"ABCD": {"max_gross_notional": 5000}}
+            "firms": {"ABCD": {"max_gross_notional": 5000}},
+            "away": {"X": away.logins},
         }
 
     leader = ouchgate.start(PORTS, journal=nats.journal(), **tables())
@@ -27,12 +30,14 @@ def test_it_shows_what_a_standby_knows_and_says_what_it_does_not(ouchgate, nats)
         expect(page.locator("#older-trades")).to_contain_text("leaves out the day's first trade.")
         expect(page.locator("#problems-left-out")).to_have_text("only the leader has these")
         expect(column(page, "limits", 2)).to_have_text(["80%"])
+        expect(page.locator("#away tbody")).to_have_text("Xunknownonly the leader connects to it")
         check_that_it_fits(page)
         page.click("#ports button >> text='a'")
         expect(column(page, "orders", 1)).to_have_text(["AAPL-rests"])
 
         hand_over(leader, standby)
         expect(page.locator("#state")).to_have_text("market")
+        expect(page.locator("#away tbody")).to_have_text("Xaccessible")
         entering(standby)("b", "AAPL-takes", "S", 40, "9.99")
         expect(page.locator("#trades tbody")).to_contain_text("a AAPL-restsb AAPL-takes")
         expect(column(page, "orders", 6)).to_have_text(["60"])

@@ -85,7 +85,7 @@ function olderTrades({ trades_left_out, trades_not_seen }, port) {
 
 /** Problems and preventions are known only to the process that met them. */
 function caveatOf({ status, has_restarted }) {
-  return status.role === "standby" ? "only the leader has these" : has_restarted ? "since the restart" : "";
+  return status.role === "standby" ? "only the leader has these" : has_restarted ? "since the restart or takeover" : "";
 }
 
 /** During a search, only what that has found. */

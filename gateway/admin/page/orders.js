@@ -24,13 +24,14 @@ const table = new Table(
   { rows: 10 },
 );
 
-function noteOn({ orders, order_count, is_complete }) {
+function noteOn({ port, found: { orders, order_count, is_complete } }) {
   if (!is_complete) return "there are too many to search them all; try ouchgate ctl orders";
+  if (!orders.length && !port) return "for an order that has ended: ouchgate audit explain ID";
   return order_count > orders.length ? `${orders.length} of ${count(order_count)}; search for any other` : "";
 }
 
 export function showOrders(search) {
   byId("order-list").hidden = !search;
-  setText(byId("order-count"), search?.found ? noteOn(search.found) : "");
+  setText(byId("order-count"), search?.found ? noteOn(search) : "");
   table.show(search?.found?.orders);
 }

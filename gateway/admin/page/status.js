@@ -76,6 +76,7 @@ export function showStatus(status) {
   showSummary(status);
 
   byId("routing").hidden = !(status.away.length || status.legs.length);
-  away.show(status.away.map((venue) => ({ ...venue, state: venue.accessible ? "accessible" : "inaccessible" })));
+  const unknown = status.role === "standby" && { state: "unknown", cause: "only the leader connects to it" };
+  away.show(status.away.map((venue) => ({ ...venue, state: venue.accessible ? "accessible" : "inaccessible", ...unknown })));
   legs.show(status.legs);
 }

@@ -115,7 +115,7 @@ def test_a_port_has_its_own_last_fills_or_says_that_there_are_older(venue):
         venue.start()
         older = "the day's first 1,011 trades. To see all: ouchgate audit trades --port port10"
         expect(page.locator("#older-trades")).to_contain_text(older)
-        expect(page.locator("#preventions-note")).to_have_text("since the restart")
+        expect(page.locator("#preventions-note")).to_contain_text("since the restart")
         page.click("#end-search")
         expect(page.locator("#older-trades")).to_contain_text("the day's first 1,011 trades")
         expect(page.locator("#prices")).to_have_text("last 10.00")
@@ -144,6 +144,7 @@ def test_an_order_is_found_by_each_of_its_names_and_behind_its_port(venue):
             page.fill("#search", text)
             expect(column(page, "orders", 1)).to_have_text(orders)
         expect(page.locator("#trades tbody")).to_contain_text("port1 taker")
+        expect(page.locator("#order-count")).to_contain_text("ouchgate audit explain")
         page.fill("#search", "wrong")
         expect(column(page, "problems", 4)).to_contain_text(["'wrong' was rejected"])
 
