@@ -8,7 +8,6 @@ import os
 import sys
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from subprocess import PIPE
 from typing import Any
@@ -16,10 +15,10 @@ from typing import Any
 import trio
 from msgspec import Raw, Struct, json, msgpack
 
-from engine.state.away import Leg, Sweep
-from engine.state.order import Order
+from engine.state.away import Leg
 from engine.state.terms import MAX_PRICE, BreakReason, Liquidity, Side
 from gateway.audit.describe import dollars
+from gateway.audit.matches import LegFill
 from gateway.audit.reports import PartyReader, break_in
 from gateway.audit.trades import TradeFilter, trades_of_day
 from gateway.errors import GatewayError
@@ -51,26 +50,15 @@ class _Trades(Struct, tag=True):
 _Wanted = list[AwayChange] | _Break | _Trades
 
 
-@dataclass
-class _Fill:
-    match: int
-    shares: int
-    price: int
-    order: Order
-    token: bytes  # the order's, at the time
-
-
 class _FillFinder(PartyReader):
     def __init__(self, tokens: set[str]) -> None:
         super().__init__()
         self.tokens = tokens  # of the legs that are wanted
         self.legs: dict[str, Leg] = {}
-        self.fills: dict[str, list[_Fill]] = defaultdict(list)
+        self.fills: dict[str, list[LegFill]] = defaultdict(list)
         self.away_matches: dict[int, int] = {}  # by our number
         self.shares_now: dict[int, int] = {}  # of the trades that were broken or corrected
         self.settled: set[str] = set()
-        self._last_fill: _Fill | None = None  # the next sweep shows which leg it was of
-        self._filled: dict[int, int] = {}  # by leg number
 
     def read(self, batch: Batch) -> None:
         super().read(batch)
@@ -81,19 +69,7 @@ class _FillFinder(PartyReader):
             elif isinstance(note, Broken | Corrected):
                 self.shares_now[note.match] = note.shares if isinstance(note, Corrected) else 0
 
-    def on_executed(
-        self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
-    ) -> None:
-        super().on_executed(order, shares, price, liquidity, match)
-        if liquidity is Liquidity.ROUTED:
-            self._last_fill = _Fill(match, shares, price, order, order.token)
-
-    def on_sweep(self, sweep: Sweep) -> None:
-        fill, self._last_fill = self._last_fill, None
-        if fill is None:
-            return
-        leg = next(leg for leg in sweep.legs if leg.filled > self._filled.get(leg.number, 0))
-        self._filled[leg.number] = leg.filled
+    def on_leg_filled(self, leg: Leg, fill: LegFill) -> None:
         if (token := self.venue.away_market.token_of(leg)) in self.tokens:
             self.legs[token] = leg
             self.fills[token].append(fill)
@@ -127,7 +103,7 @@ class _FillFinder(PartyReader):
             away=change,
         )
 
-    def _objection_to(self, change: AwayChange, fill: _Fill) -> str:
+    def _objection_to(self, change: AwayChange, fill: LegFill) -> str:
         if change.corrected_to is None:
             return ""
         (shares, price), leg = change.corrected_to, self.legs[change.token]

@@ -126,5 +126,17 @@ class DayReader(FactReader):
     def port_of(self, order: Order) -> str:
         return self.venue.ports[order.account.number].name
 
+    def names_of(self, order: Order) -> Row:
+        """The columns that say which order a row is of, as they are now."""
+        return {
+            "time": self.time(),
+            "mpid": order.stamp.mpid,
+            "port": self.port_of(order),
+            "token": token_text(order.token),
+            **self.venue.labels_of(order).row(),
+            "symbol": order.security.symbol,
+            "side": order.side.name.lower(),
+        }
+
     def label(self, order: Order) -> str:
         return f"{token_text(self.venue.labels_of(order).client_id)!a} on {self.port_of(order)}"

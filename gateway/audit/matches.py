@@ -1,8 +1,9 @@
-"""Each time two orders met: a trade, or a prevention."""
+"""Each time an order met another, or an away quote: a trade, or a prevention."""
 
 from dataclasses import dataclass
 
 from engine.state.aiq import AiqLevel, Stamp, share_an_owner
+from engine.state.away import Leg, Sweep
 from engine.state.order import Order
 from engine.state.terms import CROSS_LIQUIDITY, Liquidity, is_removal
 from gateway.audit.days import DayReader
@@ -26,6 +27,40 @@ class Prevented:
     resting_lost: int = 0
 
 
+@dataclass
+class LegFill:
+    match: int
+    shares: int
+    price: int
+    order: Order
+    token: bytes  # the order's, at the time
+
+
+class LegReader(DayReader):
+    """A routed fill does not say which leg it was of, but the next fact about its sweep does."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._routed: LegFill | None = None
+        self._filled: dict[int, int] = {}  # by leg number
+
+    def on_leg_filled(self, leg: Leg, fill: LegFill) -> None:
+        pass
+
+    def on_executed(
+        self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
+    ) -> None:
+        if liquidity is Liquidity.ROUTED:
+            self._routed = LegFill(match, shares, price, order, order.token)
+
+    def on_sweep(self, sweep: Sweep) -> None:
+        fill, self._routed = self._routed, None
+        if fill is not None:
+            leg = next(leg for leg in sweep.legs if leg.filled > self._filled.get(leg.number, 0))
+            self._filled[leg.number] = leg.filled
+            self.on_leg_filled(leg, fill)
+
+
 class MatchReader(DayReader):
     """The journal has a fact for each of the two orders; this pairs them."""
 
@@ -43,7 +78,7 @@ class MatchReader(DayReader):
         """In a cross, neither order is the incoming one."""
 
     def on_prevention(self, prevented: Prevented) -> None:
-        """The incoming order's loss may be filled in after this call."""
+        """If both orders lose shares, the incoming one does so only after this call."""
 
     def on_executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
@@ -59,7 +94,7 @@ class MatchReader(DayReader):
     def on_prevented(
         self, order: Order, shares: int, prevented: int, price: int, incoming: int, resting: int
     ) -> None:
-        last = self._latest
+        last = earlier = self._latest
         # The resting order's loss comes first. A routed order can meet the same order twice.
         is_second_half = order.ref == incoming and last is not None and not last.incoming_lost
         if (
@@ -69,8 +104,9 @@ class MatchReader(DayReader):
         ):
             orders = self.orders[incoming], self.orders[resting]
             last = self._latest = Prevented(self.state.clock.now, *orders, prevented, price)
-            self.on_prevention(last)
         if order.ref == incoming:
             last.incoming_lost = shares
         else:
             last.resting_lost = shares
+        if last is not earlier:
+            self.on_prevention(last)

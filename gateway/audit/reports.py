@@ -1,57 +1,60 @@
 """Lists drawn from one day: prevented trades, the operator's actions, and one trade's parties."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from engine.state.order import Order
 from engine.state.terms import BreakReason, Liquidity, Phase
-from gateway.audit.days import DayReader
-from gateway.audit.matches import MatchReader, Prevented
+from gateway.audit.matches import LegReader, MatchReader, Prevented
 from gateway.journal.day import read_batches
-from gateway.text import Row, token_text
+from gateway.text import Row
 from gateway.venue.record import facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import BreakTrade, Party, Refused
 from gateway.venue.recovery.trade_log import TradeLog
+from gateway.venue.translators.labels import LABEL_COLUMNS
 from protocol.prices import format_dollars
 
+_ROLES = "incoming", "resting"
+_OF_EACH_ORDER = "port", "token", "side", "mpid", "group", "lost"
 PREVENTED_COLUMNS = [
     *("time", "symbol", "price", "shares", "method"),
-    *(
-        f"{role}_{column}"
-        for role in ("incoming", "resting")
-        for column in ("port", "token", "side", "mpid", "group", "lost")
-    ),
+    *(f"{role}_{column}" for role in _ROLES for column in _OF_EACH_ORDER),
+    *(f"{role}_{column}" for role in _ROLES for column in LABEL_COLUMNS),
 ]
 
 
 class _Preventions(MatchReader):
-    def __init__(self) -> None:
+    def __init__(self, mpid: str | None) -> None:
         super().__init__()
-        self.found: list[Prevented] = []
+        self.mpid = mpid
+        self.found: list[tuple[Prevented, Row]] = []
 
     def on_prevention(self, prevented: Prevented) -> None:
-        self.found.append(prevented)
-
-    def row(self, p: Prevented) -> Row:
-        symbol, method = p.incoming.security.symbol, p.incoming.stamp.method.name.lower()
-        values = [self.time(p.now), symbol, format_dollars(p.price), p.shares, method]
-        for order, lost in (p.incoming, p.incoming_lost), (p.resting, p.resting_lost):
-            values += self.port_of(order), token_text(order.token), order.side.name.lower()
-            values += order.stamp.mpid, order.stamp.group, lost
-        return dict(zip(PREVENTED_COLUMNS, values, strict=True))
-
-
-def prevented_trades(day: Path, mpid: str | None) -> list[Row]:
-    reader = _Preventions().read_all(read_batches(day))
-    return [
-        reader.row(p)
-        for p in reader.found
-        if mpid in (None, p.incoming.stamp.mpid, p.resting.stamp.mpid)
-    ]
+        """The row is made now, since an order may later be renamed or stamped afresh."""
+        orders = prevented.incoming, prevented.resting
+        if self.mpid not in (None, *(order.stamp.mpid for order in orders)):
+            return
+        row: Row = {"price": format_dollars(prevented.price), "shares": prevented.shares}
+        row["method"] = prevented.incoming.stamp.method.name.lower()
+        for role, order in zip(_ROLES, orders, strict=True):
+            names = self.names_of(order) | {"group": order.stamp.group}
+            row |= names | {f"{role}_{name}": value for name, value in names.items()}
+        self.found.append((prevented, row))
 
 
-class PartyReader(DayReader):
+def prevented_trades(day: Path, mpid: str | None) -> Iterator[Row]:
+    with _Preventions(mpid) as reader:
+        for batch in read_batches(day):
+            reader.read(batch)
+            for prevented, row in reader.found:
+                row["incoming_lost"] = prevented.incoming_lost
+                row["resting_lost"] = prevented.resting_lost
+                yield {name: row[name] for name in PREVENTED_COLUMNS}
+            reader.found.clear()
+
+
+class PartyReader(LegReader):
     """Follows the chains in `latest` to the journal's end."""
 
     def __init__(self) -> None:
@@ -69,6 +72,7 @@ class PartyReader(DayReader):
     def on_executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
+        super().on_executed(order, shares, price, liquidity, match)
         if order.chain in self.latest and not order.open:
             self.all_filled.add(order.chain)
 

@@ -5,16 +5,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from engine.state.aiq import Stamp
+from engine.state.away import Leg
 from engine.state.order import Order
 from engine.state.terms import Liquidity, Side
-from gateway.audit.days import DayReader
-from gateway.audit.matches import CROSS_OF, is_one_firm
+from gateway.audit.matches import CROSS_OF, LegFill, LegReader, is_one_firm
 from gateway.journal.day import read_batches
 from gateway.text import Row, token_text
 from gateway.venue.operator import require
 from gateway.venue.record.notes import Broken, Corrected
 from gateway.venue.tally import AWAY, Trade
-from gateway.venue.translators.labels import LABEL_COLUMNS
+from gateway.venue.translators.labels import CAPACITIES, LABEL_COLUMNS
 from gateway.venue.venue import VenueCore
 from protocol.prices import format_dollars
 
@@ -23,6 +23,7 @@ TRADE_COLUMNS = [
     *(f"{side}_{column}" for side in ("buy", "sell") for column in ("port", "token", "mpid")),
     *("incoming", "routed", "broken", "cross", "same_firm"),
     *(f"{side}_{column}" for side in ("buy", "sell") for column in LABEL_COLUMNS),
+    *("agency_principal", "venue"),
 ]
 
 
@@ -34,6 +35,7 @@ class TradeFilter(NamedTuple):
     mpid: str | None = None
     cross: bool = False  # only those in a cross
     same_firm: bool = False  # only those with one firm on both sides
+    agency_principal: bool = False  # only those between one firm's agency and principal orders
 
     def check(self, venue: VenueCore) -> None:
         """Names that have left the config are good, since they may have traded earlier today."""
@@ -47,6 +49,8 @@ class TradeFilter(NamedTuple):
             return False
         if self.same_firm and not _has_one_firm(trade):
             return False
+        if self.agency_principal and not _is_agency_with_principal(venue, trade):
+            return False
         sides = (trade.buy_port, trade.buy_stamp), (trade.sell_port, trade.sell_stamp)
         return self.symbol in (None, trade.symbol) and any(
             port != AWAY
@@ -59,6 +63,14 @@ class TradeFilter(NamedTuple):
 def _has_one_firm(trade: Trade) -> bool:
     are_both_ours = AWAY not in (trade.buy_port, trade.sell_port)
     return are_both_ours and is_one_firm(trade.buy_stamp, trade.sell_stamp)
+
+
+def _is_agency_with_principal(venue: VenueCore, trade: Trade) -> bool:
+    if not _has_one_firm(trade):
+        return False
+    buy = venue.translators[trade.buy_port].labels_in(trade.buy_token, trade.buy_echo)
+    sell = venue.translators[trade.sell_port].labels_in(trade.sell_token, trade.sell_echo)
+    return {CAPACITIES[buy.capacity], CAPACITIES[sell.capacity]} == {"agency", "principal"}
 
 
 def trade_row(venue: VenueCore, trade: Trade) -> Row:
@@ -86,6 +98,8 @@ def trade_row(venue: VenueCore, trade: Trade) -> Row:
         _has_one_firm(trade),
         *labels(trade.buy_port, trade.buy_token, trade.buy_echo),
         *labels(trade.sell_port, trade.sell_token, trade.sell_echo),
+        _is_agency_with_principal(venue, trade),
+        trade.venue if trade.liquidity is Liquidity.ROUTED else "",
     )
     return dict(zip(TRADE_COLUMNS, values, strict=True))
 
@@ -101,7 +115,7 @@ def latest_trades(venue: VenueCore, wanted: TradeFilter, limit: int) -> Row:
     return {"total": total, "in_memory": len(kept), "left_out": left_out, "trades": rows}
 
 
-class _TradeReader(DayReader):
+class _TradeReader(LegReader):
     def __init__(self, wanted: TradeFilter) -> None:
         super().__init__()
         self.wanted = wanted
@@ -111,6 +125,7 @@ class _TradeReader(DayReader):
     def on_executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
+        super().on_executed(order, shares, price, liquidity, match)
         if self._trade.match != match:
             self._trade = Trade()
             self._trade.begin(match, self.state.clock.now, order.security.symbol, shares, price)
@@ -118,6 +133,9 @@ class _TradeReader(DayReader):
         is_listed = self.found and self.found[-1] is self._trade
         if not is_listed and self.wanted.takes(self.venue, self._trade):
             self.found.append(self._trade)
+
+    def on_leg_filled(self, leg: Leg, fill: LegFill) -> None:
+        self._trade.venue = leg.venue
 
 
 def trades_of_day(day: Path, wanted: TradeFilter) -> Iterator[Row]:

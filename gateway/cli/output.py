@@ -13,8 +13,9 @@ from gateway.errors import InputError
 from gateway.text import Row, printable
 
 OPTIONAL_IN_A_TRADE = (
-    *("cross", "same_firm"),
-    *("buy_token", "sell_token", "incoming", "buy_mpid", "sell_mpid"),
+    *("agency_principal", "venue", "cross", "same_firm", "buy_client_id", "sell_client_id"),
+    *("incoming", "buy_mpid", "sell_mpid", "buy_capacity", "sell_capacity"),
+    *("buy_account", "sell_account", "buy_token", "sell_token", "routed"),
 )
 _LABEL_WIDTH = 17
 _GAP = 2
@@ -130,13 +131,9 @@ def print_records(records: Sequence[Mapping[str, object]], optional: Sequence[st
         print("None.")
 
 
-def print_trades(trades: Iterable[Row]) -> None:
-    rows = [
-        row | {port: row[port] or "(away)" for port in ("buy_port", "sell_port")} for row in trades
-    ]
-    if _terminal_width() is not None:  # leave the room to columns that say something
-        rows = [{name: row[name] for name in row if name != "routed"} for row in rows]
-    print_records(without_blank(rows, "broken", "cross", "same_firm"), OPTIONAL_IN_A_TRADE)
+def print_trades(trades: Sequence[Row]) -> None:
+    columns = list(trades[0]) if trades else []
+    print_report(columns, trades, False, False, optional=OPTIONAL_IN_A_TRADE)
 
 
 def without_blank(rows: list[Row], *names: str) -> list[Row]:
@@ -184,9 +181,26 @@ def print_report(
     if not page:
         print("None.")
     while page:
-        print_table(columns, [[row[name] for name in columns] for row in page], optional)
+        shown = _columns_for_people(columns, page)
+        cells = [["" if row[name] is None else row[name] for name in shown] for row in page]
+        print_table(shown, cells, [*optional, "session", "date"])
         if page := list(islice(rest, _ROWS_IN_A_TABLE)):
             print()
+
+
+def _columns_for_people(columns: Sequence[str], rows: list[Row]) -> list[str]:
+    """An order's own ID has its token's place. A terminal gets only columns that say something."""
+    own_ids = {name: name.replace("token", "client_id") for name in columns if "token" in name}
+    own_ids = {token: own_id for token, own_id in own_ids.items() if own_id in columns}
+    swapped = own_ids | {own_id: token for token, own_id in own_ids.items()}
+
+    def says_something(name: str) -> bool:
+        if name in own_ids:
+            return any(row[name] != row[own_ids[name]] for row in rows)
+        return any(row[name] not in ("", None) and row[name] is not False for row in rows)
+
+    names = [swapped.get(name, name) for name in columns]
+    return names if _terminal_width() is None else list(filter(says_something, names))
 
 
 def _print_csv(columns: Sequence[str], rows: Iterable[Row]) -> None:

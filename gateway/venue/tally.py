@@ -55,6 +55,7 @@ class Trade:
         self.sell_token = b""
         self.sell_echo = b""
         self.sell_stamp = _NO_STAMP
+        self.venue = ""  # that filled it, if it was routed
 
     def begin(self, match: int, now: int, symbol: str, shares: int, price: int) -> None:
         self.match = match

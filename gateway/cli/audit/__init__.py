@@ -10,6 +10,8 @@ for command in (
     reports.trades,
     explain.explain,
     reports.prevented,
+    reports.owed,
+    reports.statement,
     record.actions,
     record.config,
     record.verify,

@@ -126,5 +126,5 @@ def test_what_if_lists_one_firms_orders_over_a_range(ouchgate, tmp_path):
     assert (len(rows), rows[1]["account"], rows[1]["what_if_value"]) == (6, "'=PLAN", "1005.00")
     table = run_on(venue, command)
     assert f"2 sessions from {days[0]} to {days[1]}" in table
-    assert re.search(r"plan +1 +CUST42 +agency .* -5.00", table)
+    assert re.search(r"plan +CUST42 +1 +agency .* -5.00", table)
     assert "there is no MPID 'ACNE'" in run_on(venue, f"{command} --mpid ACNE", code=1)
