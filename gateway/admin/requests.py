@@ -58,7 +58,7 @@ class Request(Struct, forbid_unknown_fields=True):
                 setattr(self, name, written.upper())
 
     def action(self) -> commands.Action:
-        """For a verb that is one command. Any other has a case in `Admin.answer`.
+        """For a verb that is one command. Any other has a case in answers.py.
 
         The venue must check each field of that command before it carries it out.
         """

@@ -38,7 +38,8 @@ def page() -> str:
 
 
 def _group(group: Any, shared: list[Row]) -> list[str]:
-    of_all = [row for row in shared if all(row in _rows(each) for each in _leaves(group))]
+    names = [{row.name for row in _rows(each)} for each in _leaves(group)]
+    of_all = [row for row in shared if all(row.name in each for each in names)]
     lines = ["|Command or option|Meaning|", "|-|-|"]
     first_with: dict[tuple[Row, ...], str] = {}
     above: dict[str, Row] = {}  # the latest row of each name
@@ -81,7 +82,12 @@ def _names(rows: list[Row]) -> str:
 
 
 def _rows(command: Any) -> tuple[Row, ...]:
-    return tuple(_row(param) for param in command.params if _is_option(param) or param.help)
+    return tuple(_row(param) for param in command.params if _is_option(param) or _says_more(param))
+
+
+def _says_more(argument: Any) -> bool:
+    """Than its name does, as "The port's name" for PORT does not."""
+    return len((argument.help or "").split()) > 3
 
 
 def _row(param: Any) -> Row:
