@@ -16,6 +16,7 @@ pytestmark = pytest.mark.xdist_group("fixed ports")
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 README, CONNECT, TESTING = PAGES[0], ROOT / "docs/connect.md", ROOT / "docs/testing.md"
 CERTIFY = ROOT / "docs/certify.md"
+IN_AN_EMPTY_FOLDER = CONNECT, ROOT / "docs/onboard.md", ROOT / "docs/self-trades.md"
 # `make run` starts the venue for every page; the rest of CI is `make test`; Docker has no engine.
 NOT_RUN_HERE = re.compile(r"^make |docker compose", re.MULTILINE)
 # A reader leaves this running, and goes on in another terminal.
@@ -121,7 +122,7 @@ def test_examples(page, clone, tmp_path):
     need_quickfix_for(page)
     folder = clone if page == CERTIFY else tmp_path  # its own case goes beside the examples
     with make_run(clone):
-        follow(examples_in(page), clone, folder, in_the_clone=page != CONNECT)
+        follow(examples_in(page), clone, folder, in_the_clone=page not in IN_AN_EMPTY_FOLDER)
 
 
 def test_examples_in_a_project_with_its_own_engine_gateway_and_protocol(clone, tmp_path):
