@@ -20,6 +20,7 @@ from gateway.venue.recovery.reader import FactReader
 from gateway.venue.recovery.restore import Restorer
 from gateway.venue.recovery.trade_log import TradeLog
 from gateway.venue.state import State
+from gateway.venue.tally import Crossed
 from gateway.venue.venue import VenueCore
 
 _ORDERS_A_PIECE = 512
@@ -48,6 +49,7 @@ class Head(Struct, tag=True):
     sweeps: bytes
     last_trades: list[LastTrades] | None = None  # earlier releases did not store them
     firms: list[FirmsDay] | None = None  # likewise
+    crosses: dict[int, tuple[Crossed, ...]] = {}
 
 
 class Buckets(Struct, tag=True):
@@ -83,6 +85,7 @@ def take_snapshot(venue: VenueCore, journal: RecordFile, streams: Streams) -> It
         snapshot_sweeps(list(state.market.sweeps.values())),
         _last_trades_in(state),
         _firms_in(state),
+        venue.reporter.tally.crosses.copy(),
     )
     departed: list[Order] = []
     state.market.departed = departed
@@ -150,6 +153,7 @@ def _trading_so_far(
             break
     if head.last_trades is None:
         restorer.trade_log = reader.trade_log or TradeLog()
+    restorer.venue.reporter.tally.crosses = reader.venue.reporter.tally.crosses
     return _last_trades_in(reader.state), _firms_in(reader.state)
 
 
@@ -163,6 +167,7 @@ def load_snapshot(path: Path, head: Head, restorer: Restorer) -> None:
                 state.market.last_ref, state.market.last_match = head.last_ref, head.last_match
                 for note in head.notes:
                     restorer.venue.recall(note)
+                restorer.venue.reporter.tally.crosses = head.crosses.copy()
                 last_trades, firms = _trading_so_far(head, path.with_name("journal"), restorer)
                 for trades in last_trades:
                     restorer.take_last_trades(trades)

@@ -204,7 +204,7 @@ class Tally(EventHandler):
         self.rejects: Counter[RejectReason] = Counter()
         self.preventions: Counter[Method] = Counter()
         self.recent_trades = RecentTrades()
-        self.first_match = 0  # above 1 after a restart
+        self.first_match = 0  # above 1 after a start from a snapshot
         self.recent_preventions: deque[Prevented] = deque(maxlen=_PREVENTIONS_KEPT)
         self.crosses: dict[int, tuple[Crossed, ...]] = {}  # the day's, by security number
         # By shares, in no set order. It is kept up as trades come, so nobody need search for it.
@@ -232,6 +232,14 @@ class Tally(EventHandler):
     def executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
+        if self.recent_trades.place_of(match).match != match and liquidity is not Liquidity.ROUTED:
+            self.trades += 1
+            self.shares += shares
+            self.add_to_any_cross(order.security, shares, price, liquidity)
+        self.keep(order, shares, price, liquidity, match)
+
+    def keep(self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int) -> None:
+        """A fill, which may be one that is read back. The metrics count only those made here."""
         trade = self.recent_trades.place_of(match)
         if trade.match != match:
             trade = self.recent_trades.place_for(match)
@@ -240,8 +248,6 @@ class Tally(EventHandler):
                 self.first_match = match
             if liquidity is not Liquidity.ROUTED:
                 self._count(order.security, shares, price)
-            if liquidity in _CROSS_OF:
-                self._add_to_cross(order.security, _CROSS_OF[liquidity], shares, price)
         trade.add_side(order, liquidity)
         if trade.buy_port != trade.sell_port:  # else the port has it from the other side
             self.events_of(order.account.number).add_fill(trade)
@@ -261,15 +267,18 @@ class Tally(EventHandler):
     def imbalance(self, security: Security, cross: Cross, imbalance: Imbalance) -> None:
         self.last_imbalances[security.number, cross] = self.clock.now, imbalance
 
-    def _add_to_cross(self, security: Security, cross: Cross, shares: int, price: int) -> None:
+    def add_to_any_cross(
+        self, security: Security, shares: int, price: int, flag: Liquidity
+    ) -> None:
+        """Once for each trade."""
+        if (cross := _CROSS_OF.get(flag)) is None:
+            return
         crosses, now = self.crosses.get(security.number, ()), self.clock.now
         if crosses and crosses[-1][:3] == (cross, now, price):
             crosses, shares = crosses[:-1], shares + crosses[-1][3]
         self.crosses[security.number] = (*crosses, (cross, now, price, shares))
 
     def _count(self, security: Security, shares: int, price: int) -> None:
-        self.trades += 1
-        self.shares += shares
         activity = self.activity_of(security)
         if activity is None:
             while len(self._activities) <= security.number:

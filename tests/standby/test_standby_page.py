@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 
 from tests.support.browser import check_that_it_fits, column, page_at
 from tests.support.day import MOO, entering, nasdaq_day
-from tests.support.nodes import PORTS, away_venue, hand_over, standby_of
+from tests.support.nodes import PORTS, away_venue, get, hand_over, standby_of
 
 
 def test_it_shows_what_a_standby_knows_and_says_what_it_does_not(ouchgate, nats):
@@ -27,7 +27,8 @@ def test_it_shows_what_a_standby_knows_and_says_what_it_does_not(ouchgate, nats)
         expect(page.locator("#depth tbody")).to_have_text("1009.99")
         expect(page.locator("#state")).to_have_text("standby, 0 behind")
         expect(page.locator("#summary")).to_contain_text("market · closing cross at 16:00:00 EST")
-        expect(page.locator("#older-trades")).to_contain_text("leaves out the day's first trade.")
+        expect(page.locator("#symbol-status")).to_contain_text("cross, 09:30:00 EST300 at 10.01")
+        expect(page.locator("#trades tbody")).to_contain_text("a AAPL-buyb AAPL-sell1 opening")
         expect(page.locator("#problems-left-out")).to_have_text("only the leader has these")
         expect(column(page, "limits", 2)).to_have_text(["80%"])
         expect(page.locator("#away tbody")).to_have_text("Xunknownonly the leader connects to it")
@@ -41,3 +42,5 @@ def test_it_shows_what_a_standby_knows_and_says_what_it_does_not(ouchgate, nats)
         entering(standby)("b", "AAPL-takes", "S", 40, "9.99")
         expect(page.locator("#trades tbody")).to_contain_text("a AAPL-restsb AAPL-takes")
         expect(column(page, "orders", 6)).to_have_text(["60"])
+        expect(page.locator("#symbol-status")).to_contain_text("cross, 09:30:00 EST300 at 10.01")
+        assert "ouchgate_trades_total 1.0" in get(standby, "/metrics")[1]

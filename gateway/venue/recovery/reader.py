@@ -286,6 +286,7 @@ class FactReader:
         flag = _known(_LIQUIDITIES, liquidity, "liquidity flag")
         if flag is not Liquidity.ROUTED and match != order.security.last_trade[0]:
             self._note_trade(order.security, price, flag, match)
+            self.venue.reporter.tally.add_to_any_cross(order.security, shares, price, flag)
         self.on_executed(order, shares, price, flag, match)
         self._finish_if_done(order)
         return at + facts.EXECUTED_FACT.size

@@ -69,6 +69,7 @@ class Restorer(FactReader):
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
         self.market.last_match = max(self.market.last_match, match)
+        self.venue.reporter.tally.keep(order, shares, price, liquidity, match)
 
     def on_sweep(self, sweep: Sweep) -> None:
         self.market.track(sweep)

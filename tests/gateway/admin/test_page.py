@@ -57,7 +57,7 @@ def trade_often(venue, buyer, seller, count=TRADES_KEPT + 10, price="10"):
 
 
 def test_each_cross_stays_in_its_symbols_panel(ouchgate):
-    venue = start_day(ouchgate, {"AAPL": "10", "IDLE": "10"}, http_port=0)
+    venue = start_day(ouchgate, {"AAPL": "10", "IDLE": "10"}, http_port=ouchgate.free_port())
     enter = entering(venue)
 
     def meet(name, price, *sizes, **terms):
@@ -85,6 +85,11 @@ def test_each_cross_stays_in_its_symbols_panel(ouchgate):
         ]
         expect(crosses).to_have_text(wanted)
         check_that_it_fits(page)
+        for stop in venue.kill, venue.stop:  # from the journal, and from a snapshot
+            stop()
+            venue.start()
+            page.reload()
+            expect(crosses).to_have_text(wanted)
         page.select_option("#symbol", "IDLE")
         expect(crosses).to_have_count(0)
 

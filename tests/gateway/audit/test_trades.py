@@ -73,6 +73,9 @@ def test_the_commands_keep_text_as_text_and_own_up_to_a_restart(venue):
     assert run_on(venue, "audit trades --json --port port2") == []
     assert "no symbol 'APPL'" in run_on(venue, "audit trades --symbol appl", code=1)
     venue.restart()
+    assert "2 of the day's 2 trades" in run_on(venue, "ctl trades")  # read back from the journal
+    venue.stop()  # which leaves a snapshot
+    venue.start()
     assert "none of them in memory; `ouchgate audit trades`" in run_on(venue, "ctl trades")
     venue.end_day()
     assert [day["ended"] for day in run_on(venue, "audit days --json")] == [True, False]

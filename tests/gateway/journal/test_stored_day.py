@@ -88,3 +88,12 @@ def test_damage_before_an_earlier_releases_snapshot_is_not_blamed_on_the_snapsho
     journal.write_bytes(journal.read_bytes().replace(b"B15000", b"B15001"))
     with closing(Store(data_dir, sync=False)) as store, pytest.raises(Damaged, match="journal"):
         store.recover()
+
+
+@pytest.mark.parametrize("with_snapshot", [True, False])
+@pytest.mark.parametrize("fixture", ["crosses", "whole-day"])  # whose snapshot has none
+def test_a_stored_days_crosses_are_known_again(tmp_path, fixture, with_snapshot):
+    crosses = opened(tmp_path / "data", with_snapshot, fixture).reporter.tally.crosses[1]
+    assert crosses[0] == (Cross.OPENING, at("09:30"), 100_000, 100)
+    if fixture == "crosses":
+        assert crosses[1:] == ((Cross.CLOSING, at("16:00"), 101_000, 100),)
