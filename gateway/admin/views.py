@@ -23,10 +23,8 @@ def status_of(listeners: Listeners) -> Row:
     sequencer = listeners.context.sequencer
     venue, state, now = sequencer.venue, sequencer.venue.state, sequencer.clock()
     timekeeper = sequencer.timekeeper
-    # A symbol to which nothing has happened has no note, so idle ones cost nothing here.
-    notes = [note for note in state.notes.values() if isinstance(note, (Switch, SymbolNote))]
-    switches = [note for note in notes if isinstance(note, Switch) and note.on]
-    stopped = [note.symbol for note in notes if isinstance(note, SymbolNote) and note.state.trading]
+    switches = [note for note in state.stops.values() if isinstance(note, Switch)]
+    stopped = [note.symbol for note in state.stops.values() if isinstance(note, SymbolNote)]
     return {
         "venue": state.settings.venue.name,
         "session": venue.session,

@@ -14,7 +14,7 @@ from engine.state.token_table import TokenTable
 from gateway.config.settings import PortSettings, Settings, VenueSettings
 from gateway.venue.clock import Clock
 from gateway.venue.record.facts import FactWriter
-from gateway.venue.record.notes import Note, Stamped, Switch
+from gateway.venue.record.notes import Note, Stamped, Switch, SymbolNote
 
 FINISHED_ORDER_BYTES: Final = 34
 
@@ -57,13 +57,22 @@ class State:
         self.changed_firms: set[Firm] = set()
         self.blocked_mpids: set[str] = set()
         self.notes: dict[object, Note] = {}
+        self.stops: dict[object, Note] = {}  # those by which something is now stopped
         self.new_notes: list[Note] = []
         self.new_problems: list[Problem] = []  # they are not journalled
         self._stamps_by_terms: dict[Stamped, Stamp] = {}
 
     def write(self, note: Note) -> None:
-        self.notes[note.key] = note
+        self.keep(note)
         self.new_notes.append(note)
+
+    def keep(self, note: Note) -> None:
+        self.notes[note.key] = note
+        if isinstance(note, (Switch, SymbolNote)):
+            if note.on if isinstance(note, Switch) else note.state.trading:
+                self.stops[note.key] = note
+            else:
+                self.stops.pop(note.key, None)
 
     def is_open_at(self, now: int) -> bool:
         return self.opens_at <= now < self.closes_at

@@ -210,7 +210,7 @@ class VenueCore:
 
     def recall(self, note: Note) -> None:
         """Take in a note from the journal."""
-        self.state.notes[note.key] = note
+        self.state.keep(note)
         if isinstance(note, DayState):
             self.state.session, self.ended = note.session, note.ended
             self.state.began_at = note.began_at
