@@ -139,8 +139,9 @@ PROBLEMS_LISTED: Final = 1000
 PROBLEM_LINES_IN_A_BURST: Final = 100
 PROBLEM_LINES_A_SECOND: Final = 10
 
-#: `ctl trades` and the status page have the last {gateway.venue.tally.TRADES_KEPT} trades; `audit
-#: trades` has all.
+#: `ctl trades` and the status page have the last {gateway.venue.tally.TRADES_KEPT} trades, and the
+#: page each port's last {gateway.venue.tally.FILLS_KEPT_A_PORT}. A restart keeps those since the
+#: last snapshot.
 
 #: Log or trace lines awaiting their reader: one port's or the venue's own, and all ports'. Further
 #: ones are dropped, and counted.

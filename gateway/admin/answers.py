@@ -25,7 +25,7 @@ from gateway.router.router import Router
 from gateway.server.listeners import Listeners
 from gateway.server.output.transcript import Transcript
 from gateway.server.role import Role
-from gateway.text import Row, token_text
+from gateway.text import Row, some_of, token_text
 from gateway.venue.operator import NO_SUCH_ORDER, require
 from gateway.venue.record import commands
 from gateway.venue.record.commands import Action, Refused
@@ -33,6 +33,7 @@ from gateway.venue.record.notes import Signed, Switch
 from gateway.venue.translators.fix.sequence import FixSequence
 from gateway.venue.translators.ouch50.requests import Ouch50Translator
 from ouchgate_shared.control import CUTTING_FAULTS
+from protocol.table import OUCH50
 
 log = structlog.get_logger()
 
@@ -133,6 +134,9 @@ class Admin:
             case requests.Cancel(port, symbol, None, int(ref), False):
                 token = await self._token_of(ref)
                 return await self._act(commands.CancelOrders(port, symbol, token, ref), signed)
+            case requests.Cancel(port, symbol, str(name), None, False):
+                port, token = await self._by_any_name(port, symbol, name)
+                return await self._act(commands.CancelOrders(port, symbol, token), signed)
             case requests.BreakTrade(match):
                 return await self._break_trade(match, request.told(), signed)
             case requests.Sequence(port, int(incoming)):
@@ -309,6 +313,27 @@ class Admin:
                     return token.decode("latin-1") if account.is_fix else token_text(token)
                 await trio.lowlevel.checkpoint()
         raise Refused(NO_SUCH_ORDER)
+
+    async def _by_any_name(
+        self, port: str | None, symbol: str | None, name: str
+    ) -> tuple[str | None, str]:
+        """A port and a token. OUCH 5.0's ClOrdID is no token, and several orders may have it."""
+        venue, found = self.sequencer.venue, []
+        ports = [each for each in venue.port_named.values() if port in (None, each.name)]
+        is_a_token = any(each.order_named(name) for each in ports)
+        for each in [p for p in ports if p.settings.speaks is OUCH50 and not is_a_token]:
+            for shard in filter(None, each.account.orders.shards):
+                found += [
+                    (each.name, token_text(order.token))
+                    for order in shard.values()
+                    if token_text(venue.labels_of(order).client_id) == name
+                    and symbol in (None, order.security.symbol)
+                ]
+                await trio.lowlevel.checkpoint()
+        if len(found) > 1:
+            tokens = some_of([f"{token} on {owner}" for owner, token in sorted(found)])
+            raise Refused(f"several open orders have that ID; their tokens are {tokens}")
+        return found[0] if found else (port, name)
 
     async def _list_orders(self, request: requests.ListOrders) -> Row:
         """A turn at a time, so that trading goes on beside a long list."""

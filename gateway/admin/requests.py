@@ -155,7 +155,7 @@ class Trades(Request, tag="trades"):
 class ListTrades(Request, tag="latest_trades"):
     """List the latest trades with both sides, oldest first.
 
-    The server holds the last 1,000 since it started or took over; `audit trades` has them all.
+    The server holds the last 1,000 at most; `audit trades` has them all.
     """
 
     only_looks = settles_first = True

@@ -16,13 +16,13 @@ from msgspec.structs import FieldInfo, fields
 from gateway.admin import requests
 from gateway.cli.options import AsJson, ConfigFile, DataDir, find_data_dir
 from gateway.cli.output import (
+    OPTIONAL_IN_A_TRADE,
     print_json,
     print_labelled,
     print_records,
+    print_rows,
     print_table,
-    print_trades,
     print_wrapped,
-    without_blank,
 )
 from gateway.errors import InputError
 from gateway.text import Row, printable, some_of
@@ -44,8 +44,19 @@ _OPTIONAL_IN_A_PORT = (
     "received",
     "sent",
 )
-_OPTIONAL_IN_AN_ORDER = ("waits_for", "filled", "remarks", "display", "mpid", "group_id", "aiq")
-_OPTIONAL_IN_A_LEG = ("filled", "port", "token")
+_OPTIONAL_IN_AN_ORDER = (
+    "waits_for",
+    "filled",
+    "remarks",
+    "display",
+    "mpid",
+    "group_id",
+    "aiq",
+    "token",
+    "capacity",
+    "account",
+)
+_OPTIONAL_IN_A_LEG = ("filled", "port", "client_id", "token")
 
 
 def _show_action(result: Row, _: requests.Request) -> None:
@@ -64,7 +75,7 @@ def _show_status(result: Row, _: requests.Status) -> None:
     for key, value in result.items():
         if isinstance(value, list) and value and isinstance(value[0], dict):
             print(f"\n{key.replace('_', ' ')}")
-            print_records(value, _OPTIONAL_IN_A_LEG)
+            print_rows(value, _OPTIONAL_IN_A_LEG)
         elif value is not None:
             text = ", ".join(value) or "none" if isinstance(value, list) else value
             print_labelled({key.replace("_", " "): text})
@@ -172,14 +183,14 @@ def _time(moment: str) -> str:
 
 
 def _show_orders(result: Row, _: requests.ListOrders) -> None:
-    print_records(without_blank(result["orders"], "waits_for", "remarks"), _OPTIONAL_IN_AN_ORDER)
+    print_rows(result["orders"], _OPTIONAL_IN_AN_ORDER)
     print(f"{len(result['orders']):,} of {result['total']:,} open orders")
 
 
 def _show_trades(result: Row, asked: requests.ListTrades) -> None:
     shown, kept, total = len(result["trades"]), result["in_memory"], result["total"]
     if shown or kept == total:
-        print_trades(result["trades"])
+        print_rows(result["trades"], OPTIONAL_IN_A_TRADE)
     print(f"{shown:,} of the day's {total:,} trades")
     if result["left_out"] and (asked.port or asked.symbol or asked.cross or asked.same_firm):
         print(f"At least {result['left_out']:,} earlier ones fit too; --limit shows them.")

@@ -131,17 +131,9 @@ def print_records(records: Sequence[Mapping[str, object]], optional: Sequence[st
         print("None.")
 
 
-def print_trades(trades: Sequence[Row]) -> None:
-    columns = list(trades[0]) if trades else []
-    print_report(columns, trades, False, False, optional=OPTIONAL_IN_A_TRADE)
-
-
-def without_blank(rows: list[Row], *names: str) -> list[Row]:
-    """For a terminal, leave out those of these columns in which no row has anything."""
-    if _terminal_width() is None:
-        return rows
-    blank = {name for name in names if not any(row.get(name) for row in rows)}
-    return [{name: row[name] for name in row if name not in blank} for row in rows]
+def print_rows(rows: Sequence[Row], optional: Sequence[str]) -> None:
+    """About orders or trades, as a report has them."""
+    print_report(list(rows[0]) if rows else [], rows, False, False, optional=optional)
 
 
 def print_labelled(lines: Mapping[str, object]) -> None:

@@ -9,7 +9,7 @@ let config = { firms: {} };
 function showMatrix(element, outcomes, ports) {
   const resting = ports.map((name) => ({
     name,
-    value: (incoming) => outcomes[incoming][name],
+    value: (incoming) => outcomes[incoming][name].replaceAll("_", " "), // so that it wraps between words
     tone: (incoming) => toneOf(outcomes[incoming][name]),
   }));
   element.className = "matrix";
