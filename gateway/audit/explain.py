@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 
 from engine.cross.participants import takes_part
@@ -17,6 +18,7 @@ from gateway.audit.describe import dollars
 from gateway.audit.matches import Prevented, is_one_firm
 from gateway.audit.placing import Placings
 from gateway.audit.unfilled import FROM_OUTSIDE, Place, Watch, first_entry, place_of
+from gateway.errors import InputError
 from gateway.journal.day import read_batches
 from gateway.text import token_text
 from gateway.venue.record import commands, facts
@@ -27,6 +29,8 @@ from gateway.venue.translators.codes import REJECTS
 
 # A chain's number; or, for a rejected order, which has none, its port and token.
 Subject = int | tuple[int, bytes]
+
+_MOST_WITH_ONE_ID = 100  # on OUCH 5.0 a client may give all its orders the same
 
 _EFFECTS = {
     Method.DECREMENT: "So both orders lose those shares.",
@@ -41,10 +45,14 @@ _EFFECTS = {
 def explain(day: Path, token: str, port: str | None) -> list[list[str]]:
     """A story for each order with that token or client's ID, since ports may share one."""
     sent = token.encode("latin-1", "replace")
-    if not any(sent in batch.facts for batch in read_batches(day)):  # far quicker than reading them
-        return []
+    # To search the facts is far quicker than to read them.
+    last = max(
+        (n for n, batch in enumerate(read_batches(day), 1) if sent in batch.facts), default=0
+    )
     with _Finder(token, sent, port) as finder:
-        finder.read_all(read_batches(day))
+        finder.read_all(islice(read_batches(day), last))
+    if not finder.subjects:
+        return []
     return tell_stories(read_batches(day), finder.subjects, finder.symbols)
 
 
@@ -75,13 +83,23 @@ class _Finder(DayReader):
         self.token, self.sent, self.port = token, sent, port
         self.subjects: set[Subject] = set()
         self.symbols: set[str] = set()
+        self._by_id: set[Subject] = set()
 
     def on_image(self, kind: int, order: Order, detail: int) -> None:
-        if self.sent in order.token or self.sent in order.echo:
-            names = map(token_text, (order.token, self.venue.labels_of(order).client_id))
-            if self.token in names and self.port in (None, self.port_of(order)):
-                self.subjects.add(_subject_of(order))
-                self.symbols.add(order.security.symbol)
+        if self.sent not in order.token and self.sent not in order.echo:
+            return
+        token, client_id = map(token_text, (order.token, self.venue.labels_of(order).client_id))
+        if self.token not in (token, client_id) or self.port not in (None, self.port_of(order)):
+            return
+        self.subjects.add(_subject_of(order))
+        self.symbols.add(order.security.symbol)
+        if self.token != token:
+            self._by_id.add(_subject_of(order))
+        if len(self._by_id) > _MOST_WITH_ONE_ID:
+            raise InputError(
+                f"over {_MOST_WITH_ONE_ID} orders are {self.label(order)};"
+                f" give the token of one, such as {token}"
+            )
 
 
 class _Narrator(BookReader):

@@ -31,7 +31,7 @@ class Place(NamedTuple):
 
 
 def first_entry(order: Order) -> Order:
-    return min(order.parts() or [order], key=place_of)
+    return order if order.reserve is None else min(order.parts() or [order], key=place_of)
 
 
 def place_of(entry: Order) -> Place:
@@ -53,6 +53,7 @@ class Watch:
         self._later: Counter[str] = Counter()  # those of `_AHEAD` that came after it, by why
         self._off_the_book: Counter[str] = Counter()  # likewise, by what it waited for
         self._nearest: dict[str, tuple[int, int]] = {}  # a gap and a price, of trades and quotes
+        self._last_best = 0  # on the other side, since its own price last changed
         self._missed = 0
         self._last_missed = ""
         self._was_locked = self._was_stopped = self._saw_a_cross = False
@@ -67,7 +68,7 @@ class Watch:
         before, self.order = self.order, order
         is_moved = order.price != before.price
         if is_moved or not may_rest(before):
-            self._since = order.priority
+            self._since, self._last_best = order.priority, 0
         if is_moved or order.ref != before.ref or not (held_by and self._held_by):
             self._held_by = held_by
         self._unfilled = 0 if order.open else before.open
@@ -84,10 +85,12 @@ class Watch:
             self._last_place = f"{place} at {dollars(order.price)}"
             self._first_place = self._first_place or self._last_place
         opposite = self._book.opposite(order.side)
-        if (other := opposite.first_within(order.price)) is not None:
+        best = opposite.best_price()
+        if best == order.price and (other := opposite.first_within(best)) is not None:
             self._was_locked |= _only_locks(order, other.whole())
-        if opposite.levels:
-            self._note_nearness("quote", opposite.best_price())
+        if best and best != self._last_best:
+            self._last_best = best
+            self._note_nearness("quote", best)
 
     def end_batch(self) -> None:
         """Only now is its symbol's state sure, since a batch's notes are read before its facts."""
