@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from engine.state.away import Leg, Sweep
 from engine.state.order import Order
 from engine.state.terms import Liquidity, RejectReason, Side
+from gateway import build
 from gateway.audit.days import DayReader, run_again
 from gateway.audit.matches import MatchReader, Prevented
 from gateway.config.settings import Settings
@@ -322,6 +323,7 @@ class WhatIf:
         self._other, self._mpid = other, mpid
         self._totals = _Totals(), _Totals()
         self._sessions: list[str] = []
+        self._other_rules: set[str] = set()  # the sessions that a release with those wrote
         self._guessed_legs = 0
         self._ports: dict[str, None] = {}
 
@@ -343,6 +345,7 @@ class WhatIf:
         return {
             "session": self._sessions[-1],
             "sessions": self._sessions,
+            "sessions_with_other_rules": sorted(self._other_rules),
             "actual": actual.row(),
             "what_if": imagined.row(),
             "pairs": [
@@ -365,6 +368,8 @@ class WhatIf:
             for _, command in stored.asked:
                 if isinstance(command, commands.BreakTrade):
                     actual.breakable[command.match], imagined.trade_log = [], TradeLog()
+                elif isinstance(command, commands.BeginDay | commands.Restart):
+                    self._other_rules.update([day.name] * (command.release.rules != build.RULES))
         venue.directory.numbered_as = actual.venue.port_named
 
         def imagine(command: commands.Command, renumbering: _Renumbering) -> commands.Command:

@@ -4,6 +4,8 @@ import os
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import cache
+from unittest.mock import patch
 
 import pytest
 
@@ -13,7 +15,10 @@ from tests.model import book
 from tests.model.checks.stories import Story, any_day
 from tests.model.days.flow import SYMBOLS
 
-SEEDS = range(*map(int, os.environ.get("MODEL_SEEDS", "0:3").split(":")))
+pytestmark = pytest.mark.slow
+
+SEEDS = range(*map(int, os.environ.get("MODEL_SEEDS", "0:2").split(":")))
+TIMES_MET = Counter()  # by pattern
 PRICE = r"(\$\d+\.\d+)"
 
 
@@ -159,7 +164,7 @@ class Witness(Story):
 
 def figures(pattern, text):
     found = re.findall(pattern, text)
-    MET[pattern] += len(found)
+    TIMES_MET[pattern] += len(found)
     return [parse_dollars(each) if each[:1] == "$" else int(each or 0) for each in found]
 
 
@@ -221,17 +226,27 @@ def check_rest(seen, order, resting, text):
         assert tuple(now or (0, 0)) == parts_ahead(order, resting)
 
 
-MET = Counter()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", SEEDS)
-def test_the_figures_in_every_orders_story(seed, monkeypatch):
+@cache
+def check_day(seed):
     fill = book.Order.fill
 
     def note_the_place(order, shares, price, piece=None):
         order.met_at = order.place_of(piece)[1]
         fill(order, shares, price, piece)
 
-    monkeypatch.setattr(book.Order, "fill", note_the_place)
-    any_day(seed, Witness)
+    with patch.object(book.Order, "fill", note_the_place):
+        any_day(seed, Witness)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_figures_in_every_orders_story(seed):
+    check_day(seed)
+
+
+def test_the_days_bring_out_every_sentence():
+    """A few seeds that are known to be enough come first."""
+    for seed in 28, 44, 26, *range(200):
+        check_day(seed)
+        if all(TIMES_MET.values()):
+            return
+    pytest.fail(f"never met: {[words for words, times in TIMES_MET.items() if not times]}")

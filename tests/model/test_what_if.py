@@ -1,6 +1,8 @@
-"""Under the config that a seeded day really had, `audit what-if` finds that nothing differs."""
+"""`audit what-if` on seeded days: under their own config nothing differs, and under another the
+orders' actual fills are the model's."""
 
 import os
+from collections import Counter, defaultdict
 from contextlib import closing
 from functools import partial
 
@@ -8,9 +10,11 @@ import pytest
 from msgspec.structs import replace
 
 from gateway.audit.what_if import WhatIf
+from gateway.config.settings import FirmSettings
 from gateway.journal.records import RecordFile
 from gateway.venue.record import commands
 from gateway.venue.record.batch import encode_batch
+from protocol.prices import parse_dollars
 from tests.model.checks.stories import Story, any_day
 
 SEEDS = range(*map(int, os.environ.get("MODEL_SEEDS", "0:4").split(":")))
@@ -41,9 +45,31 @@ class OneConfig(Story):
         assert list(trial.orders_of(day)) == []
         summary = trial.summary()
         assert (summary["what_if"], summary["pairs"]) == (summary["actual"], [])
+        self.try_another_config(day)
+
+    def try_another_config(self, day):
+        settings, model = self.venue.state.settings, self.checked.oracle.model
+        ports = {name: replace(port, aiq="off") for name, port in settings.ports.items()}
+        firms = {"ABCD": FirmSettings(max_gross_notional=10**8)}
+        rows = list(WhatIf(replace(settings, ports=ports, firms=firms)).orders_of(day))
+        listed = Counter(
+            (row["port"], row["actual_shares"], parse_dollars(row["actual_value"]))
+            for row in rows
+            if row["actual_shares"]
+        )
+        fills = defaultdict(lambda: [0, 0])
+        breaks = [c for b in self.batches for _, c in b.asked if isinstance(c, commands.BreakTrade)]
+        changes = {each.match: each.corrected_to() or (0, 0) for each in breaks}
+        for match, sides in model.trades.items():
+            for order, *terms, _ in sides:
+                shares, price = changes.get(match, terms)
+                fills[order.port, order.chain][0] += shares
+                fills[order.port, order.chain][1] += shares * price
+        assert not listed - Counter((port, *totals) for (port, _), totals in fills.items())
+        self.kinds |= {"differs"} if rows else set()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
-def test_no_order_differs_under_the_same_config(seed, tmp_path):
-    any_day(seed, partial(OneConfig, tmp_path))
+def test_orders_differ_only_under_another_config(seed, tmp_path):
+    assert "differs" in any_day(seed, partial(OneConfig, tmp_path))

@@ -105,6 +105,8 @@ def what_if(
     notes = sys.stderr if as_csv else sys.stdout
     if legs := result["guessed_legs"]:
         print(f"Legs that were never sent, and are taken to fill: {legs}", file=notes)
+    if sessions := ", ".join(result["sessions_with_other_rules"]):
+        print(f"Traded under another release's rules, which may differ too: {sessions}", file=notes)
     if ports := ", ".join(result["ports_unchanged"]):
         print(f"Not in {other}, so run as they were: {ports}", file=notes)
 

@@ -128,3 +128,13 @@ def test_what_if_lists_one_firms_orders_over_a_range(ouchgate, tmp_path):
     assert f"2 sessions from {days[0]} to {days[1]}" in table
     assert re.search(r"plan +CUST42 +1 +agency .* -5.00", table)
     assert "there is no MPID 'ACNE'" in run_on(venue, f"{command} --mpid ACNE", code=1)
+
+
+def test_an_id_that_a_client_gives_to_all_its_orders_names_none(ouchgate):
+    venue = ouchgate.start({"plan": {"mpid": "ABCD", "protocol": "ouch50"}})
+    for number in range(1, 102):
+        order = ouch50.EnterOrder(number, "B", 100, "AAPL", 100_000, client_order_id="SAME")
+        venue.client("plan").send(order)
+    venue.settle()
+    assert "give the token of one, such as 101" in run_on(venue, "audit explain SAME", code=2)
+    assert "behind 10000 shares" in run_on(venue, "audit explain 101")

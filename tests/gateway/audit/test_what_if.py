@@ -1,11 +1,15 @@
 """The orders that `audit what-if` names, and their dollars."""
 
+import gc
 from contextlib import closing
 
 import pytest
 from msgspec.structs import replace
 
+from engine.state.order import Order
 from engine.state.terms import BreakReason
+from gateway.audit.days import DayReader
+from gateway.audit.explain import explain
 from gateway.audit.reports import break_in
 from gateway.audit.what_if import WhatIf
 from gateway.config.settings import FirmSettings
@@ -13,6 +17,7 @@ from gateway.journal.day import read_batches
 from gateway.journal.store import Store
 from gateway.venue.record import commands
 from tests.fixtures.order_kinds import RecordingKinds
+from tests.support.environment import ROOT
 
 FIGURES = "actual_shares", "actual_value", "what_if_shares", "what_if_value", "better_by"
 
@@ -91,3 +96,32 @@ def test_a_firms_limits_are_tried_and_a_break_gives_its_room_back(store):
     assert differences(day, None, limited, columns) == {too_much: ("", "gross_notional")}
     restricted = {"WXYZ": FirmSettings(restricted_symbols=("AAPL",))}
     assert differences(day, "WXYZ", restricted, columns) == {1: ("", "restricted")}
+
+
+def under_its_own_config(day):
+    with DayReader() as reader:
+        trial = WhatIf(reader.read_all(read_batches(day)).state.settings)
+    return list(trial.orders_of(day)), trial.summary()
+
+
+def test_a_day_that_another_releases_rules_traded_is_named():
+    day = min(ROOT.glob("tests/fixtures/format-1*/days/*"))
+    assert under_its_own_config(day)[1]["sessions_with_other_rules"] == [day.name]
+
+
+def test_a_day_that_has_been_read_leaves_no_order_linked():
+    """Compiled orders are hidden from the cycle collector, so linked ones would never be freed."""
+
+    def linked():
+        orders = [each for each in gc.get_objects() if isinstance(each, Order)]
+        return sum(bool(order.level or order.reserve) for order in orders)
+
+    [day] = ROOT.glob("tests/fixtures/order-kinds/days/*")
+    gc.disable()
+    try:
+        before = linked()
+        assert explain(day, "1", None)
+        assert under_its_own_config(day)[1]["actual"]["trades"]
+        assert linked() == before
+    finally:
+        gc.enable()
