@@ -174,3 +174,18 @@ def test_a_firm_near_its_limit_shows_in_the_metrics_and_once_in_the_log(ouchgate
         ("firm_at_limit", "ABCD", "710.00"),
         ("firm_at_limit", "ABCD", "1000.00"),
     ]
+
+
+def test_what_if_runs_a_day_with_breaks_under_another_limit(ouchgate):
+    venue = start(ouchgate, max_gross_notional=2000)
+    trade(venue, "broken", 200)
+    venue.break_trade()
+    for port in "ab":
+        venue.client(port).expect(ouch42.BrokenTrade)
+    for token in "12":
+        trade(venue, token, 100)
+    for limit, trades in (2000, 3), (1999, 1):
+        venue.config["firms"]["ABCD"]["max_gross_notional"] = limit
+        venue.write_config()
+        result = run_on(venue, "audit what-if -c gateway.toml --json")
+        assert (result["actual"]["trades"], result["what_if"]["trades"]) == (3, trades)

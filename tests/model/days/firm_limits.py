@@ -2,7 +2,6 @@
 
 from collections import Counter
 from random import Random
-from unittest.mock import patch
 
 from msgspec.structs import replace
 
@@ -90,7 +89,5 @@ def limited_day(seed):
             is_a_resume = isinstance(command, commands.SetSwitch) and not command.switch.on
             return is_a_resume or any(0 < self.last_time < at <= self.now for at in times)
 
-    day = (stories.plain_day, stories.whole_days, stories.lively_day, stories.whole_days)[seed % 4]
-    with patch.object(stories, "Story", Story), stories.few_updates(seed):
-        day(seed)
+    stories.any_day(seed, Story)
     return +seen
