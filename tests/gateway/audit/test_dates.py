@@ -13,6 +13,7 @@ from gateway.tools.harness.venue import Harness
 from protocol.ouch42 import Executed, Rejected
 from tests.support.environment import run_ouchgate
 from tests.support.firms import FILINGS, place
+from tests.support.in_process import make_config, running
 
 THU, FRI, MON, MON_AGAIN, TUE, WED = (
     *("2026010801", "2026010802", "2026010901"),
@@ -163,3 +164,17 @@ def test_a_long_range_shows_progress_apart_from_its_rows(ouchgate):
     result = audit(venue.data_dir, "prevented --json --day 2026-01-08")
     assert json.loads(result.stdout) == []
     assert result.stderr.splitlines()[-1] == "Reading session 2026010810, 10 of 10"
+
+
+@pytest.mark.parametrize(
+    "timing", [{"schedule": "nasdaq"}, {"hours": "09:30-16:00"}, {"hours": "18:00-17:00"}], ids=str
+)
+async def test_days_on_which_no_server_ran_are_not_missing(tmp_path, autojump_clock, timing):
+    config = make_config(tmp_path, **timing)
+    for day in "05", "08":
+        async with running(config, at=f"2026-01-{day}T10:00-05:00") as server:
+            await server.log_in()
+    assert chosen(config.data_dir, first="2026-01-01") == ["2026010501", "2026010801"]
+    assert chosen(config.data_dir, "2026-01-08") == ["2026010801"]
+    with pytest.raises(GatewayError, match="no trading day on 2026-01-06"):
+        chosen(config.data_dir, "2026-01-06")
