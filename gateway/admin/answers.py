@@ -101,8 +101,8 @@ class Admin:
                 return await self._list_orders(request)
             case requests.Trades(port, symbol):
                 return await self._trades(TradeFilter(port, symbol))
-            case requests.ListTrades(port, symbol, limit, cross, same_firm):
-                wanted = TradeFilter(port, symbol, cross=cross, same_firm=same_firm)
+            case requests.ListTrades(port, symbol, limit, cross, same_firm, agency_principal):
+                wanted = TradeFilter(port, symbol, None, cross, same_firm, agency_principal)
                 return latest_trades(self.sequencer.venue, wanted, limit)
             case requests.ListProblems(port):
                 return self._problems(port)

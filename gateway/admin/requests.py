@@ -166,6 +166,9 @@ class ListTrades(Request, tag="latest_trades"):
     same_firm: Annotated[
         bool, Meta(description="Only those with one MPID, organization or affiliate on both sides.")
     ] = False
+    agency_principal: Annotated[
+        bool, Meta(description="Only those between one firm's agency and principal orders.")
+    ] = False
 
 
 class ListProblems(Request, tag="problems"):

@@ -192,7 +192,8 @@ def _show_trades(result: Row, asked: requests.ListTrades) -> None:
     if shown or kept == total:
         print_rows(result["trades"], OPTIONAL_IN_A_TRADE)
     print(f"{shown:,} of the day's {total:,} trades")
-    if result["left_out"] and (asked.port or asked.symbol or asked.cross or asked.same_firm):
+    filters = asked.port, asked.symbol, asked.cross, asked.same_firm, asked.agency_principal
+    if result["left_out"] and any(filters):
         print(f"At least {result['left_out']:,} earlier ones fit too; --limit shows them.")
     if shown < asked.limit and kept < total:
         print_wrapped(

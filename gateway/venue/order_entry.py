@@ -55,7 +55,8 @@ class OrderEntry:
         self._engine.attend_to(order.security)
 
     def reject(self, request: OrderRequest, reason: RejectReason) -> None:
-        order = self._order_for(request, self.port.own_stamp(), request.shares)
+        stamp = self.port.stamp_for(request.firm) or self.port.own_stamp()
+        order = self._order_for(request, stamp, request.shares)
         self._engine.reject(order, request.shares, reason)
 
     def replace(

@@ -124,6 +124,8 @@ class Reporter(EventHandler):
     ) -> None:
         self.facts.executed(order, shares, price, liquidity, match)
         self.tally.executed(order, shares, price, liquidity, match)
+        if liquidity is Liquidity.ROUTED and (leg := self.state.market.sweeps[order.ref].filling):
+            self.tally.recent_trades.place_of(match).venue = leg.venue
         self._owner(order).executed(order, shares, price, liquidity, match)
         for watcher in self.watchers:
             watcher.executed(order, shares, price, liquidity, match)

@@ -116,6 +116,7 @@ def test_a_routed_fill_names_its_venue_and_counts_as_corrected(ouchgate):
         venue.client("fund").skip_to("ExecutionReport", exec_trans_type="2")
     assert owed(venue) == [(100, "8.10", 10)]
     assert [row["venue"] for row in run_on(venue, "audit trades --json")] == ["FAR"]
+    assert " FAR" in run_on(venue, "ctl trades")
 
 
 def test_a_firms_agency_order_that_trades_with_its_principal_order_is_marked(ouchgate):
@@ -133,6 +134,8 @@ def test_a_firms_agency_order_that_trades_with_its_principal_order_is_marked(ouc
     venue.advance_clock(to="16:01")
     assert [row["agency_principal"] for row in venue.trades()] == [True, False, False, True]
     rows = run_on(venue, "audit trades --agency-principal --json")
+    listed = run_on(venue, "ctl trades --agency-principal --json")["trades"]
+    assert [row["match"] for row in listed] == [row["match"] for row in rows]
     assert [(row["sell_client_id"], row["buy_account"], row["cross"]) for row in rows] == [
         *(("SELL0", "PENSION", ""), ("HOUSE", "PENSION", "closing"))
     ]

@@ -7,6 +7,7 @@ from random import Random
 import pytest
 
 from gateway.admin import requests
+from protocol import ouch50
 from tests.support.environment import run_on
 
 PORTS = {
@@ -76,6 +77,16 @@ def test_a_wrong_mpid_and_a_port_that_changes_hands(ouchgate):
         "GEST": [("reject", "GUEST")],
         "NEWC": [("reject", "LATE")],
     }
+
+
+def test_an_order_with_a_bad_channel_is_of_the_mpid_that_it_gave(ouchgate):
+    venue = ouchgate.start(PORTS)
+    options = {ouch50.Tag.FIRM: b"GEST", ouch50.Tag.USER_REF_INDEX: b"\0\0"}
+    terms = {"shares": 100, "symbol": "AAPL", "price": 90_000, "client_order_id": "GUEST"}
+    venue.client("kiloport").send(ouch50.EnterOrder(1, "B", **terms, options=options))
+    venue.settle()
+    assert events(venue, "GEST", "client_id") == [("reject", "GUEST")]
+    assert events(venue, "KILO") == []
 
 
 @pytest.mark.slow

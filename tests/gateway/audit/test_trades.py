@@ -97,8 +97,7 @@ def test_a_seeded_day_with_routing_is_remembered_as_it_is_stored():
     stored = list(trades_of_day(day, TradeFilter()))
     assert {row["routed"] for row in stored} == {True, False}
     assert all(bool(row["venue"]) == row["routed"] for row in stored)
-    remembered = latest_trades(venue, TradeFilter(), len(stored))["trades"]
-    assert remembered == [row | {"venue": ""} for row in stored]
+    assert latest_trades(venue, TradeFilter(), len(stored))["trades"] == stored
 
 
 def test_days_of_the_first_format_and_a_damaged_one(tmp_path):
