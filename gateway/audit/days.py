@@ -6,34 +6,17 @@ from pathlib import Path
 from typing import Self
 
 from engine.state.order import Order
-from gateway.errors import GatewayError, InputError
+from gateway.errors import GatewayError
 from gateway.hours import local_time
 from gateway.journal.batch_views import ends_the_day, view_batches
 from gateway.journal.day import JOURNAL, SNAPSHOT, read_batches
-from gateway.journal.evidence import check_journal, check_no_day_is_missing
 from gateway.journal.snapshot import read_head
-from gateway.journal.store import find_days
 from gateway.text import Row, token_text
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import BeginDay, Command, Refused
 from gateway.venue.record.notes import Configured, StampOrigin
 from gateway.venue.recovery.reader import FactReader
 from gateway.venue.venue import VenueCore
-
-
-def find_day(data_dir: Path, session: str | None, *, check: bool = True) -> Path:
-    """With `check`, it refuses a day of which a report could tell only a part."""
-    days = {folder.name: folder for folder in find_days(data_dir)}
-    if session is not None and session not in days:
-        raise InputError(
-            f"there is no day {session!a}; the latest are {', '.join(list(days)[-10:])}"
-        )
-    day = days[session or max(days)]
-    if check:
-        if session is None:
-            check_no_day_is_missing(data_dir, list(days.values()))
-        check_journal(day)
-    return day
 
 
 def day_rows(folders: list[Path]) -> list[Row]:

@@ -44,7 +44,7 @@ class _Column:
             self.heading = [self.name, times[0][1], f"UTC{times[0][3]}"]
             self.cells = [time[2] for time in times]
         elif len(self.name) > max(map(len, self.cells), default=0):
-            self.heading = self.name.split("_", 1)
+            self.heading = re.split(r"(?<!what)_", self.name, maxsplit=1)  # not in what_if
 
 
 def _terminal_width() -> int | None:

@@ -9,17 +9,14 @@ from functools import cache
 
 import pytest
 
-from tests.model.checks.stories import few_updates, lively_day, plain_day, whole_days
+from tests.model.checks.stories import any_day
 from tests.model.days.firm_limits import limited_day
 
 SEEDS = range(*map(int, os.environ.get("MODEL_SEEDS", "0:2").split(":")))
 MORE_SEEDS = [] if "MODEL_SEEDS" in os.environ else [*range(2, 16), *range(17, 25, 2)]
 
 
-@cache
-def run_day(seed):
-    with few_updates(seed):
-        return (plain_day, whole_days, lively_day, whole_days)[seed % 4](seed)
+run_day = cache(any_day)
 
 
 def never_seen(expected, seeds):

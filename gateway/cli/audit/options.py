@@ -45,16 +45,3 @@ def chosen_days(
             raise InputError("give --day, or a range with --from and --to, not both")
         first = last = day
     return ChosenDays(find_data_dir(config, data_dir), first, last)
-
-
-def one_day(config: Path | None, data_dir: Path | None, day: str | None) -> Path:
-    """Of a date's sessions, the one that had orders."""
-    from gateway.audit.dates import had_orders
-
-    folders = list(chosen_days(config, data_dir, day, None, None))
-    if len(folders) > 1 and (busy := list(filter(had_orders, folders))):
-        if len(busy) > 1:
-            names = ", ".join(folder.name for folder in busy)
-            raise InputError(f"{day} had several sessions; give --day one of {names}")
-        return busy[0]
-    return folders[-1]

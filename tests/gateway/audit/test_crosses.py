@@ -6,9 +6,9 @@ import re
 import pytest
 
 from gateway.admin import requests
-from gateway.audit.days import find_day
 from gateway.audit.explain import explain
 from gateway.audit.trades import TradeFilter, trades_of_day
+from gateway.journal.store import find_days
 from gateway.tools.harness.venue import Harness
 from protocol.ouch42 import BrokenTrade
 from tests.support.day import DAY, IO, MARKET, MOC, MOO, entering, start_day
@@ -86,7 +86,7 @@ def venue(tmp_path_factory):
 
 
 def story_of(venue, token):
-    [story] = explain(find_day(venue.data_dir, None), token, None)
+    [story] = explain(find_days(venue.data_dir)[-1], token, None)
     return [re.sub(r"^[-\d:.]* +", "", line) for line in story[1:]]
 
 
@@ -152,7 +152,7 @@ def test_explain_says_why(venue, token):
 
 
 def test_trades_show_their_cross_and_where_one_firm_was_on_both_sides(venue):
-    rows = list(trades_of_day(find_day(venue.data_dir, None), TradeFilter()))
+    rows = list(trades_of_day(find_days(venue.data_dir)[-1], TradeFilter()))
     assert rows == venue.ask(requests.ListTrades())["trades"]
     crosses = {row["symbol"]: (row["cross"], row["incoming"]) for row in rows}
     assert [crosses[symbol] for symbol in ("OPEN", "SHORT", "BAND", "MID")] == [

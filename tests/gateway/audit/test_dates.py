@@ -6,7 +6,7 @@ from itertools import count
 
 import pytest
 
-from gateway.cli.audit.options import chosen_days, one_day
+from gateway.cli.audit.options import chosen_days
 from gateway.errors import GatewayError
 from gateway.journal.store import find_days
 from gateway.tools.harness.venue import Harness
@@ -83,12 +83,6 @@ def test_the_default_is_the_latest_with_orders_and_is_named_even_with_no_rows(we
     assert chosen(week) == [TUE]
     shown = audit(week, "trades --same-firm --mpid ABCD")
     assert (shown.stdout, shown.stderr) == (f"Trading day 2026-01-13, session {TUE}.\nNone.\n", "")
-
-
-def test_one_day_of_a_date_with_several(week):
-    assert one_day(None, week, "2026-01-14").name == WED
-    with pytest.raises(GatewayError, match=f"one of {MON}, {MON_AGAIN}"):
-        one_day(None, week, "2026-01-12")
 
 
 @pytest.mark.parametrize(

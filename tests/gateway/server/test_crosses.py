@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from gateway.audit.days import find_day
 from gateway.audit.explain import explain
+from gateway.journal.store import find_days
 from protocol import itch50
 from tests.support.day import FEED, nasdaq_day, on_the_feed, verdict_of
 
@@ -40,7 +40,7 @@ def problem_of(venue, port):
 
 
 def story_of(venue, token):
-    [story] = explain(find_day(venue.data_dir, None), token, None)
+    [story] = explain(find_days(venue.data_dir)[-1], token, None)
     return re.sub(r"\s+", " ", " ".join(story))
 
 
