@@ -91,10 +91,9 @@ class Act(Request, kw_only=True):
 
 
 class Status(Request, tag="status"):
-    """Show the session, its phase, and what is halted, paused, disabled or blocked.
+    """Show the session, the node's role, routing, and whatever is stopped, faulty or damaged.
 
-    It also gives the node's role, the clock gap, the faults that are set, the away venues and the
-    legs that are out, and says if the day's files are damaged or the config file differs.
+    It also says if the config file differs from what is running.
     """
 
     only_looks = True
@@ -116,9 +115,7 @@ class Exposure(Request, tag="exposure"):
 class ShowBook(Request, tag="book"):
     """Show a symbol's depth, hidden shares included, and its bands and imbalance.
 
-    Orders that wait for a cross are not in the depth. The imbalance is worked out when you ask, so
-    it can show what is not public yet. It gives each feed's next message, as GLIMPSE does: the
-    book reflects all before that one.
+    Orders that wait for a cross are not in the depth. The imbalance may not be public yet.
     """
 
     only_looks = settles_first = True
@@ -260,9 +257,8 @@ class Unblock(Act, tag="unblock"):
 class Halt(Act, tag="halt"):
     """Stop a symbol's trading until `resume`, even on later days.
 
-    Its orders stay, and can be cancelled. New ones are rejected, but in a Nasdaq-listed symbol a
-    port of the `nasdaq` dialect takes them, though nothing trades. The reason may begin with
-    Nasdaq's code for the feed, such as T1; halt it again to change that.
+    Its orders stay, and can be cancelled. The reason may begin with Nasdaq's code for the feed,
+    such as T1; halt it again to change that.
     """
 
     symbol: _Symbol
@@ -275,8 +271,7 @@ class Halt(Act, tag="halt"):
 class Resume(Act, tag="resume"):
     """End a halt, a pause or a quoting period at once.
 
-    A pause or a quoting period ends in its halt cross. A halt has none, so the orders that it held
-    meet as incoming ones. Nasdaq's way is `--cross`.
+    A halt then has no cross; Nasdaq's way is `--cross`.
     """
 
     settles_first = True  # so that a halt cross has the orders that were sent for it

@@ -111,6 +111,7 @@ class _Narrator(BookReader):
         self.open: dict[str, dict[int, Watch]] = {symbol: {} for symbol in symbols}  # of those
         self.place_met = Place(False, 0)  # by the trade that is being read
         self.origins: dict[int, object] = {}  # of each open order's stamp, by ref
+        self.last_finished = 0  # its trade is told only at the other order's fill
         self.matches: dict[int, list[Order]] = defaultdict(list)
         self.sweeps: dict[int, Sweep] = {}
         self.parts: dict[int, Sliced] = {}  # of each resting reserve order, by ref
@@ -239,7 +240,8 @@ class _Narrator(BookReader):
         if (watches := self.open.get(order.security.symbol)) is not None:
             watches.pop(order.chain, None)
             self.parts.pop(order.ref, None)
-            self.origins.pop(order.ref, None)
+            self.origins.pop(self.last_finished, None)
+            self.last_finished = order.ref
             super().on_finished(order)
 
     def on_sweep(self, sweep: Sweep) -> None:

@@ -28,7 +28,8 @@ from gateway.errors import InputError
 from gateway.text import Row, printable, some_of
 
 app = typer.Typer(
-    help="Operate a running venue, through data_dir/control.sock. Each action is journalled."
+    help="Operate a running venue, through data_dir/control.sock. Each action is journalled,"
+    " with any --reason."
     " Exit 1 if the venue refuses or is not running.",
     no_args_is_help=True,
 )

@@ -40,16 +40,22 @@ def page() -> str:
 def _group(group: Any, shared: list[Row]) -> list[str]:
     names = [{row.name for row in _rows(each)} for each in _leaves(group)]
     of_all = [row for row in shared if all(row.name in each for each in names)]
+    said = of_all + [row for row in shared if row.name in group.help]
+    taken_above: list[Row] = []
     lines = ["|Command or option|Meaning|", "|-|-|"]
     first_with: dict[tuple[Row, ...], str] = {}
     above: dict[str, Row] = {}  # the latest row of each name
     for name, command in group.commands.items():
-        rows = tuple(row for row in _rows(command) if row not in of_all)
+        rows = tuple(row for row in _rows(command) if row not in said)
         own = [row for row in rows if row not in shared]
         if own and first_with.setdefault(rows, name) != name:
             text, own = f"{_summary(command, [])} Options as for `{first_with[rows]}`.", []
         else:
-            text = _summary(command, [row for row in rows if row in shared])
+            taken = [row for row in rows if row in shared]
+            text = _summary(command, taken)
+            if len(taken) > 3 and taken == taken_above:
+                text = f"{_summary(command, [])} Takes the same."
+            taken_above = taken
             if again := [row for row in own if above.get(row.name) == row]:
                 text += f" As above: {_names(again)}."
             own = [row for row in own if row not in again]

@@ -15,6 +15,11 @@ the venue acts against that client alone.
 """
 # A comment for the page, any for the reader of the source, and the constants that they are about.
 _ENTRY = re.compile(r"^((?:#: .*\n)+)(?:# .*\n)*((?:[A-Z].*\n)*)", re.MULTILINE)
+# No user can run into these, so the source alone has them.
+_ONLY_TUNING = {
+    *("OWN_TURN_WORK", "LINGER_SECONDS", "READ_BYTES", "STREAM_BLOCK_BYTES", "WRITE_SECONDS"),
+    *("GLIMPSE_TURN_WORK", "STALLED_OUTPUT_SECONDS", "ALLOCATED_AHEAD_BYTES"),
+}
 
 
 def page() -> str:
@@ -27,7 +32,7 @@ def page() -> str:
         left = [name for name in left if name not in names]
         if text.startswith("#"):
             lines += ["", text, "", "|Limit|Meaning|", "|-|-|"]
-        else:
+        elif _ONLY_TUNING.isdisjoint(names):
             lines.append(f"|{'<br>'.join(map(_with_value, names))}|{text}|")
     if left:
         raise ValueError(f"gateway/limits.py has no #: comment for {', '.join(left)}")

@@ -6,7 +6,7 @@ import re
 from protocol import ouch50
 from tests.gateway.audit import test_audit
 from tests.support.environment import run_on
-from tests.support.firms import place
+from tests.support.firms import FILINGS, place
 
 venue = test_audit.venue
 
@@ -138,3 +138,10 @@ def test_an_id_that_a_client_gives_to_all_its_orders_names_none(ouchgate):
     venue.settle()
     assert "give the token of one, such as 101" in run_on(venue, "audit explain SAME", code=2)
     assert "behind 10000 shares" in run_on(venue, "audit explain 101")
+
+
+def test_a_resting_order_that_a_trade_uses_up_still_has_the_origin_of_its_stamp(ouchgate):
+    venue = ouchgate.start(FILINGS)
+    place(venue.client("port1"), "rest")
+    place(venue.client("port3"), "take", "B")
+    assert run_on(venue, "audit explain take").count("Set by the first start") == 2
