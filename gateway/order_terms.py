@@ -257,7 +257,8 @@ class OrderTerms:
             elif value:
                 others = {"OUCH 4.2": term.ouch42, "OUCH 5.0": term.ouch50, "FIX": term.fix}
                 hint = " or ".join(other for other, has_it in others.items() if has_it)
-                raise ValueError(f"{title} has no field for a {name.replace('_', ' ')}; use {hint}")
+                term_name = f"{'an' if name[0] in 'aeiou' else 'a'} {name.replace('_', ' ')}"
+                raise ValueError(f"{title} has no field for {term_name}; use {hint}")
         return spelt
 
 

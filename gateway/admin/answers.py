@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from heapq import nsmallest
 from operator import attrgetter
-from typing import Any
+from typing import Any, cast
 
 import structlog
 import trio
@@ -134,17 +134,21 @@ class Admin:
             case requests.Cancel(port, symbol, None, int(ref), False):
                 token = await self._token_of(ref)
                 return await self._act(commands.CancelOrders(port, symbol, token, ref), signed)
-            case requests.Cancel(port, symbol, str(name), None, False):
-                port, token = await self._by_any_name(port, symbol, name)
-                return await self._act(commands.CancelOrders(port, symbol, token), signed)
+            case requests.Cancel(_, _, str(name), None, False):
+                return await self._act(await self._cancel_by_any_name(request, name), signed)
+            case requests.Halt(symbol) if signed.reason:  # more words keep the code that it has
+                switch = cast(commands.SetSwitch, request.action()).switch
+                code = switch.halt_code or self.sequencer.venue.state.halt_code_of(symbol)
+                return await self._act(commands.SetSwitch(replace(switch, halt_code=code)), signed)
             case requests.BreakTrade(match):
                 return await self._break_trade(match, request.told(), signed)
             case requests.Sequence(port, int(incoming)):
                 return await self._set_sequence(commands.SetSequence(port, incoming), signed)
             case requests.Snapshot():
                 self.sequencer.snapshot_wanted = True
+                if signed.reason:
+                    return await self._act(commands.Snapshot(), signed)
                 await self.sequencer.barrier()
-                log.info("operator_action", action="began a snapshot", **asdict(signed))
                 return {"action": "began a snapshot", "orders_canceled": 0}
             case requests.AdvanceClock():
                 return await self._advance_clock(request, signed)
@@ -314,26 +318,27 @@ class Admin:
                 await trio.lowlevel.checkpoint()
         raise Refused(NO_SUCH_ORDER)
 
-    async def _by_any_name(
-        self, port: str | None, symbol: str | None, name: str
-    ) -> tuple[str | None, str]:
-        """A port and a token. OUCH 5.0's ClOrdID is no token, and several orders may have it."""
-        venue, found = self.sequencer.venue, []
-        ports = [each for each in venue.port_named.values() if port in (None, each.name)]
-        is_a_token = any(each.order_named(name) for each in ports)
-        for each in [p for p in ports if p.settings.speaks is OUCH50 and not is_a_token]:
-            for shard in filter(None, each.account.orders.shards):
-                found += [
-                    (each.name, token_text(order.token))
-                    for order in shard.values()
-                    if token_text(venue.labels_of(order).client_id) == name
-                    and symbol in (None, order.security.symbol)
-                ]
+    async def _cancel_by_any_name(self, asked: requests.Cancel, name: str) -> Action:
+        """OUCH 5.0's ClOrdID is no token, and several orders may have it."""
+        venue, sent = self.sequencer.venue, name.encode("latin-1", "replace")
+        ports = [port for port in venue.port_named.values() if asked.port in (None, port.name)]
+        by_token = {order for port in ports if (order := port.order_named(name))}
+        by_id: set[Order] = set()
+        for port in ports if asked.by_a_person or not by_token else ():
+            for shard in filter(
+                None, port.account.orders.shards * (port.settings.speaks is OUCH50)
+            ):
+                maybe = [order for order in shard.values() if sent in order.echo]
+                by_id |= {order for order in maybe if venue.labels_of(order).client_id == sent}
                 await trio.lowlevel.checkpoint()
+        found = [o for o in by_token | by_id if asked.symbol in (None, o.security.symbol)]
+        if by_token.issuperset(found):
+            return asked.action()
         if len(found) > 1:
-            tokens = some_of([f"{token} on {owner}" for owner, token in sorted(found)])
-            raise Refused(f"several open orders have that ID; their tokens are {tokens}")
-        return found[0] if found else (port, name)
+            refs = some_of([str(ref) for ref in sorted(order.ref for order in found)])
+            raise Refused(f"several open orders have that name; give --ref one of {refs}")
+        owner, token = venue.ports[found[0].account.number].name, token_text(found[0].token)
+        return commands.CancelOrders(owner, asked.symbol, token, found[0].ref, name)
 
     async def _list_orders(self, request: requests.ListOrders) -> Row:
         """A turn at a time, so that trading goes on beside a long list."""

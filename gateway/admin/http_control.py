@@ -27,7 +27,7 @@ async def control(admin: Admin, server: HttpServer, request: Request) -> Respons
         verb = _verb_of(request, body)
         if not verb.may_be_abandoned:
             await admin.answer(requests.Settle() if verb.settles_first else requests.IF_IT_IS_QUICK)
-        return Response(200, JSON, json.encode(await admin.answer(verb, "(HTTP control)")))
+        return Response(200, JSON, json.encode(await admin.answer(verb, "HTTP control")))
     except Exception as error:
         return _error(400 if isinstance(error, GatewayError) else 500, explain(error))
 

@@ -17,6 +17,7 @@ from engine.state.terms import MAX_SHARES, NEVER, BreakReason
 from gateway import limits
 from gateway.errors import InputError
 from gateway.hours import parse_time
+from gateway.text import quoted
 from gateway.venue.record import commands
 from gateway.venue.record.notes import HALT_CODES, Signed, Switch
 from ouchgate_shared import control
@@ -27,6 +28,8 @@ from protocol.prices import to_price
 FOR_TESTS = "needs a test venue: one with fault_injection, clock_control or http_control_password"
 PHASES = ("pre_market", "market", "post_market", "closed")
 _BREAK_REASONS = [reason.name.lower() for reason in BreakReason]
+_LIKE_A_BREAK_CODE = rf"[a-z]+|({'|'.join(_BREAK_REASONS[1:])})\b.*"
+_LIKE_A_HALT_CODE = r"[a-z]\w{0,3}|(?-i:[A-Z]+)|[a-z]\d\d?:.*"
 # Shares, and a price: dollars as text, or an integer in $0.0001.
 Level = tuple[int, int | str]
 
@@ -76,14 +79,16 @@ class Act(Request, kw_only=True):
         return Signed(user, reason)
 
     def code_among(self, codes: Collection[str], meant_as_one: str) -> str:
-        """The code that the reason begins with, or "". A reason that fits `meant_as_one` is taken
-        for a mistyped code, since clients would else be told something that was not meant."""
+        """The code that stands alone in the reason, or before a colon; or "". A reason that fits
+        `meant_as_one` must have one, since clients would else be told what was not meant."""
         reason = (self.reason or "").strip()
-        word = re.split(r"[^\w-]", reason)[0]
+        word = reason.partition(":")[0].strip()
         found = next((code for code in codes if code.lower() == word.lower()), "")
-        if not found and re.fullmatch(meant_as_one, reason):
-            known = ", ".join(codes)
-            raise InputError(f"{word!a} is not among the codes {known}; give one, or a few words")
+        if not found and re.fullmatch(meant_as_one, reason, re.IGNORECASE | re.DOTALL):
+            raise InputError(
+                f"{quoted(word)} is not among the codes {', '.join(codes)}; write CODE, or"
+                " 'CODE: why', or words that do not look like a code"
+            )
         return found
 
 
@@ -264,7 +269,8 @@ class Halt(Act, tag="halt"):
     symbol: _Symbol
 
     def action(self) -> commands.Action:
-        code = self.code_among(HALT_CODES, r"\w{1,4}|[A-Z]+|[A-Za-z]\d\d?\b.*")
+        first = re.split(r"[\s,;]", (self.reason or "").strip().upper())[0]  # no code is a word
+        code = first if first in HALT_CODES else self.code_among(HALT_CODES, _LIKE_A_HALT_CODE)
         return commands.SetSwitch(Switch("halt", self.symbol, True, code))
 
 
@@ -309,6 +315,7 @@ class Cancel(Act, tag="cancel"):
             " gives, including any that chose their own."
         ),
     ] = False
+    by_a_person: bool = False  # who may mean another order's ClOrdID by what is also a token
 
     def action(self) -> commands.Action:
         if not self.old_stamps:
@@ -322,7 +329,7 @@ class BreakTrade(Act, tag="break_trade"):
     """Annul one of today's trades, and tell both sides. The shares do not return to the orders.
 
     Each buy and sell that a cross paired is one trade. Clients are told `erroneous`, unless the
-    reason begins with `consent`, `supervisory` or `external`.
+    reason is `consent`, `supervisory` or `external`, alone or before a colon.
     """
 
     settles_first = True
@@ -330,7 +337,9 @@ class BreakTrade(Act, tag="break_trade"):
     match: Annotated[int, Meta(description="The trade's match number.")] | None = None
 
     def told(self) -> BreakReason:
-        return BreakReason[self.code_among(_BREAK_REASONS, r"[A-Za-z]+").upper() or "ERRONEOUS"]
+        return BreakReason[
+            self.code_among(_BREAK_REASONS, _LIKE_A_BREAK_CODE).upper() or "ERRONEOUS"
+        ]
 
 
 class AwayOff(Act, tag="away_off"):

@@ -42,7 +42,7 @@ def revisions(days: Iterable[Path]) -> Iterator[Revision]:
                 row |= {"source": command.source, "changes": list(command.changes)}
             elif isinstance(command, commands.BeginDay) and settings != before:
                 changes = () if before is None else difference(before, settings)
-                row |= {"source": "the day's start", "changes": list(changes)}
+                row |= {"source": "in force as the day began", "changes": list(changes)}
             else:
                 continue
             before = settings

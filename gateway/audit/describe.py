@@ -154,7 +154,10 @@ def describe_action(action: commands.Action | commands.Configure) -> str:
             return f"disconnected port {port}"
         case commands.SetSequence(port, number):
             return f"had port {port} expect MsgSeqNum {number}"
-        case commands.CancelOrders(port, symbol, token, ref):
+        case commands.Snapshot():
+            return "began a snapshot"
+        case commands.CancelOrders(port, symbol, token, ref, client_id):
+            token = client_id or token
             one = [f"{token!a}" if token is not None else "", f"ref {ref}" if ref else ""]
             scope = [f"of port {port}" if port else "", f"in {symbol}" if symbol else ""]
             what = "cancelled the order" if any(one) else "cancelled the orders"

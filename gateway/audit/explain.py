@@ -107,6 +107,7 @@ class _Narrator(BookReader):
         super().__init__(symbols)
         self.subjects = subjects
         self.stories: dict[Subject, list[str]] = {}
+        self.dates: dict[Subject, str] = {}  # of each one's last line; a session may have several
         self.watches: dict[int, Watch] = {}  # by chain
         self.open: dict[str, dict[int, Watch]] = {symbol: {} for symbol in symbols}  # of those
         self.place_met = Place(False, 0)  # by the trade that is being read
@@ -168,7 +169,11 @@ class _Narrator(BookReader):
             title = f"Order {self.label(order)}, session {self.venue.session}"
             self.stories[subject] = [f"{title}: {self._labels_of(order)}"]
         story = self.stories[subject]
-        story += f"{self.time(now)[11:]}  {line}", *(f"{'':25}{detail}" for detail in details)
+        date, time = self.time(now).split("T")
+        if date.replace("-", "") != self.dates.get(subject, self.venue.session[:8]):
+            self.dates[subject] = date.replace("-", "")
+            story.append(f"On {date}:")
+        story += f"{time}  {line}", *(f"{'':25}{detail}" for detail in details)
 
     def _labels_of(self, order: Order) -> str:
         client_id, capacity, account = self.venue.labels_of(order).row().values()
@@ -257,7 +262,7 @@ class _Narrator(BookReader):
     def on_executed(
         self, order: Order, shares: int, price: int, liquidity: Liquidity, match: int
     ) -> None:
-        if not (watches := self.open.get(order.security.symbol)) and self.cross is None:
+        if (watches := self.open.get(order.security.symbol)) is None:
             return
         if watches and not is_removal(liquidity):
             self.place_met = place_of(first_entry(order))

@@ -52,11 +52,11 @@ class Watch:
         self._traded: Counter[str] = Counter()  # others' shares, by how they passed it
         self._later: Counter[str] = Counter()  # those of `_AHEAD` that came after it, by why
         self._off_the_book: Counter[str] = Counter()  # likewise, by what it waited for
-        self._nearest: dict[str, tuple[int, int]] = {}  # a gap and a price, of trades and quotes
+        self._nearest: dict[str, tuple[int, int, int]] = {}  # a gap, that price, and its own
         self._last_best = 0  # on the other side, since its own price last changed
         self._missed = 0
         self._last_missed = ""
-        self._was_locked = self._was_stopped = self._saw_a_cross = False
+        self._was_locked = self._was_stopped = self._saw_a_cross = self._was_prevented = False
         # A cancel of many orders must not make it seem that this one reached the front.
         self._cancels: object = None
         self._canceled_ahead = 0
@@ -154,6 +154,7 @@ class Watch:
     def add_loss(self, shares: int) -> None:
         """To a prevention."""
         self._unfilled = 0 if self.order.open else shares
+        self._was_prevented = not self.order.open
 
     def describe(self) -> list[str]:
         """A heading and its lines, or nothing if the story has said all."""
@@ -165,6 +166,8 @@ class Watch:
 
     def _reasons(self) -> Iterator[str]:
         order = self.order
+        if self._was_prevented and self._places:
+            yield "Self-trade prevention cancelled them. Before that:"
         for what, shares in self._off_the_book.items():
             traded = f"{count_shares(shares)} traded here within its limit"
             yield f"While it waited for {what}, {traded}."
@@ -252,11 +255,13 @@ class Watch:
 
     def _note_nearness(self, what: str, price: int) -> None:
         gap = price - self.order.price if self.order.side is Side.BUY else self.order.price - price
-        self._nearest[what] = min(self._nearest.get(what, (gap, price)), (gap, price))
+        now = gap, price, self.order.price
+        self._nearest[what] = min(self._nearest.get(what, now), now)
 
     def _name_nearest(self, what: str) -> str:
-        gap, price = self._nearest[what]
-        return f"{dollars(price)}, {dollars(gap)} away"
+        gap, price, own = self._nearest[what]
+        then = f" from its price then of {dollars(own)}" * (own != self.order.price)
+        return f"{dollars(price)}, {dollars(gap)} away{then}"
 
     def _awaited(self) -> str:
         if (waiting := self.order.waiting()) is None:

@@ -14,6 +14,8 @@ from engine.state.terms import Liquidity, RejectReason, Side
 from gateway import build
 from gateway.audit.days import DayReader, run_again
 from gateway.audit.matches import MatchReader, Prevented
+from gateway.config.difference import difference
+from gateway.config.keys import NEEDING_A_RESTART
 from gateway.config.settings import Settings
 from gateway.journal.day import read_batches
 from gateway.text import Row, token_text
@@ -70,6 +72,13 @@ def _with_ports_of(other: Settings, stored: Settings) -> Settings:
     if other.venue.aiq_rules != venue.aiq_rules:
         venue = replace(venue, aiq_rules=other.venue.aiq_rules, aiq_methods=other.venue.aiq_methods)
     return replace(stored, venue=venue, ports=ports, firms=other.firms)
+
+
+def _not_tried(other: Settings, stored: Settings) -> list[str]:
+    """The keys in which `other` differs, and which the day cannot be run again with."""
+    tried = _with_ports_of(other, stored)
+    keys = (each.partition(":")[0] for each in difference(tried, replace(other, ports=tried.ports)))
+    return [key for key in keys if not key.startswith(NEEDING_A_RESTART)]
 
 
 class _Totals:
@@ -326,6 +335,7 @@ class WhatIf:
         self._other_rules: set[str] = set()  # the sessions that a release with those wrote
         self._guessed_legs = 0
         self._ports: dict[str, None] = {}
+        self._not_tried: dict[str, None] = {}  # keys
 
     def orders_of(self, day: Path) -> Iterator[Row]:
         """Those that would have differed."""
@@ -335,9 +345,10 @@ class WhatIf:
             self._run(day, actual, imagined, runner.venue)
             self._sessions.append(day.name)
             self._ports |= dict.fromkeys(port.name for port in actual.venue.ports)
+            self._not_tried |= dict.fromkeys(_not_tried(self._other, actual.state.settings))
             for chain in chains.values():
-                if self._mpid in (None, chain.mpid) and (difference := chain.difference()):
-                    row = _identity_of(chain, actual.venue) | difference
+                if self._mpid in (None, chain.mpid) and (outcome := chain.difference()):
+                    row = _identity_of(chain, actual.venue) | outcome
                     yield {column: row[column] for column in ORDER_COLUMNS}
 
     def summary(self) -> Row:
@@ -358,6 +369,7 @@ class WhatIf:
                 if actual.pairs[pair] != imagined.pairs[pair]
             ],
             "guessed_legs": self._guessed_legs,
+            "keys_not_tried": list(self._not_tried),
             "ports_unchanged": [name for name in self._ports if name not in self._other.ports],
         }
 

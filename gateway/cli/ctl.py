@@ -359,7 +359,7 @@ _offer("kill MPID", requests.Block)
 _offer("unblock MPID", requests.Unblock)
 _offer("halt SYMBOL", requests.Halt)
 _offer("resume SYMBOL", requests.Resume)
-_offer("cancel", requests.Cancel)
+_offer("cancel", requests.Cancel, by_a_person=True)
 _offer("break MATCH", requests.BreakTrade, timeout=None)  # the day's journal is searched
 _offer("away-off VENUE", requests.AwayOff)
 _offer("away-on VENUE", requests.AwayOn)

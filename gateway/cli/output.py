@@ -197,8 +197,10 @@ def _columns_for_people(columns: Sequence[str], rows: list[Row]) -> list[str]:
 
 def _print_csv(columns: Sequence[str], rows: Iterable[Row]) -> None:
     def cell(name: str, value: object) -> object:
-        is_text = isinstance(value, str) and not _NUMBER_OR_TIME.fullmatch(value)
-        return _as_text(value) if is_text or name.endswith(_TEXT_COLUMNS) else value
+        if not isinstance(value, str):
+            return value
+        is_text = name.endswith(_TEXT_COLUMNS) or not _NUMBER_OR_TIME.fullmatch(value)
+        return _as_text(value) if is_text else value
 
     writer = csv.writer(sys.stdout, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(columns)

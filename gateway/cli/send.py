@@ -33,7 +33,8 @@ Price = Annotated[
     str, typer.Argument(help="In dollars, such as 150.25; or market. For a peg, its limit.")
 ]
 OrderName = Annotated[
-    str, typer.Argument(metavar="TOKEN", help="On OUCH 5.0, the UserRefNum; on FIX, the ClOrdID.")
+    str,
+    typer.Argument(metavar="TOKEN", help="Or a ClOrdID. On OUCH 5.0, a number is a UserRefNum."),
 ]
 NewToken = Annotated[
     str | None,
@@ -262,7 +263,11 @@ def _order_name(login: Login, name: str) -> str:
     if login.speaks is not table.OUCH50:
         return name
     if not (re.fullmatch(r"[0-9]{1,10}", name) and int(name) < 1 << 32):
-        raise InputError(f"OUCH 5.0 names an order by its UserRefNum, and {name!r} is not one")
+        import trio
+
+        from gateway.cli import send_soup
+
+        return trio.run(send_soup.user_ref_of, login, name)
     return str(int(name))
 
 

@@ -12,7 +12,7 @@ from gateway.cli.login import Login
 from gateway.cli.send_replies import Replies, Reply, after_sending, print_reply, stay
 from gateway.client import Client, ConnectionLost, ProtocolError, SessionEnded
 from gateway.client.orders import ask_next_user_ref
-from gateway.errors import GatewayError
+from gateway.errors import GatewayError, InputError
 from gateway.initiator.errors import ClosedByVenue
 from gateway.initiator.soup import RECONNECT_SECONDS, find_head
 from protocol import ouch42, ouch50, table
@@ -64,20 +64,37 @@ async def exchange(
                     await stay(client, 0, replies.take)
 
 
+async def user_ref_of(login: Login, client_id: str) -> str:
+    found: dict[int, Terms] = {}
+    for order in await _orders_with(login, client_id.encode("latin-1", "replace")):
+        if isinstance(order, ouch50.Replaced):
+            found.pop(order.previous_user_ref, None)
+        if isinstance(order, ouch50.Accepted | ouch50.Replaced):
+            found |= {order.user_ref: order} if order.client_order_id == client_id else {}
+    if len(names := list(filter(None, map(_name_of, found.values())))) != 1:
+        how_many = "several orders" if names else "no order"
+        raise InputError(f"the port has had {how_many} {client_id!a}; give a UserRefNum")
+    return names[0]
+
+
 async def _find_order(login: Login, name: str) -> Terms | None:
-    is_42, found = login.speaks is table.OUCH42, None
+    is_42 = login.speaks is table.OUCH42
+    mark = name.encode("latin-1", "replace") if is_42 else int(name).to_bytes(4)
+    found = [order for order in await _orders_with(login, mark) if _name_of(order) == name]
+    return found[-1] if found else None
+
+
+async def _orders_with(login: Login, mark: bytes) -> list[Terms]:
+    """Most of a long day's messages lack those bytes, and need not be decoded."""
+    found = []
     with _naming_the_protocol(login), suppress(ClosedByVenue, SessionEnded):
         async with _log_in(login, 1) as client:
             await client.log_out()
-            # Most of a long day's messages need not be decoded.
-            mark = name.encode("latin-1", "replace") if is_42 else int(name).to_bytes(4)
             while True:
                 for raw in await client.receive_batch():
                     if raw[:1] in (b"A", b"U") and mark in raw:
-                        reply = login.speaks.replies.decode(raw)
-                        if isinstance(reply, Terms) and _name_of(reply) == name:
-                            found = reply
-    return found
+                        found.append(login.speaks.replies.decode(raw))
+    return [reply for reply in found if isinstance(reply, Terms)]
 
 
 def _name_of(order: Terms) -> str:

@@ -4,11 +4,12 @@ They have no passwords and no symbols file, so those are taken from the present 
 """
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from decimal import Decimal
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import tomlkit
 from msgspec import Struct
@@ -19,7 +20,8 @@ from gateway.config.document import Document, Table, read_toml
 from gateway.config.listing import TEST_ISSUES, read_listing
 from gateway.config.load import FEEDS_GUARDS
 from gateway.config.settings import CONTROL, METHODS, PAGE, PRESET, PortSettings, Settings
-from gateway.errors import GatewayError
+from gateway.config.values import path_in
+from gateway.errors import GatewayError, InputError
 from protocol.prices import format_dollars
 from protocol.table import FIX44
 
@@ -28,28 +30,58 @@ _WHOSE_LOGIN = ("username", "mpid", "drop_copy", "address")
 _ALWAYS = object()  # as a default, it has the key written
 
 
-def config_text(settings: Settings, present: Path | None, *, with_secrets: bool = False) -> str:
-    tables, now = _tables_of(settings), read_toml(present) if present else {}
-    if present and _lists_the_same(present, now, settings):
-        venue = {key: v for key, v in tables["venue"].items() if key not in _OF_THE_LISTING}
-        venue |= {key: now["venue"][key] for key in _OF_THE_LISTING if key in now["venue"]}
-        tables |= {"venue": venue, "symbols": now.get("symbols")}
+class Written(NamedTuple):
+    text: str
+    notes: list[str]  # how it falls short of those settings
+
+
+def written(settings: Settings, present: Path | None, data_dir: Path | None = None) -> Written:
+    """With `data_dir`, it is to take the present file's place in that venue. It then has that
+    file's passwords, and its keys that only a start reads."""
+    tables, notes, now = _tables_of(settings), [], {}
+    with suppress(InputError):  # a broken file is what it is most wanted for
+        now = read_toml(present) if present else {}
+    venue, is_same = _at(now, ("venue",)), present and _lists_the_same(present, now, settings)
+    if is_same or (data_dir and "symbols_file" in venue):
+        _take(tables["venue"], venue, _OF_THE_LISTING)
+        tables["symbols"] = now.get("symbols")
+        notes += ["the symbols stay the present file's, and are not the revision's"] * (not is_same)
+    if data_dir and venue:
+        _take(tables["venue"], venue, [k for k, key in keys.VENUE.items() if key.needs_a_restart])
+        tables["journal"] = dict(_at(now, ("journal",)))
+    elif present and data_dir and not _is_in(present, settings, data_dir):
+        tables["venue"]["data_dir"] = str(data_dir.absolute())
+    if not venue and (settings.venue.http_port is not None or settings.journal.nats):
+        notes.append("add any password of the page, of control or of NATS: none is stored")
     for owner, place, is_needed in _logins(settings):
         key, ours, theirs = keys.password_key(owner)[1], _at(tables, place), _at(now, place)
         given = [name for name in (key, f"{key}_env", f"{key}_file") if name in theirs]
-        if given and _whose(ours) == _whose(theirs) and (with_secrets or key not in given):
-            ours |= {name: theirs[name] for name in given}
+        if given and _whose(ours) == _whose(theirs) and (data_dir or key not in given):
+            _take(ours, theirs, given)
         elif given or is_needed:  # no venue starts without that file; with no key, one might
-            ours[f"{key}_file"] = tomlkit.item(f"{owner}.password").comment("write this file")
-    return tomlkit.dumps(_with_plain_numbers({name: t for name, t in tables.items() if t}))
+            ours[f"{key}_file"] = f"{owner}.password"
+            notes.append(f"write a password into {owner}.password")
+    text = tomlkit.dumps(_with_plain_numbers({name: t for name, t in tables.items() if t}))
+    return Written(text, notes)
 
 
-def replace_file(path: Path, text: str) -> Path:
-    """Returns where its old text is kept."""
+def _is_in(present: Path, settings: Settings, data_dir: Path) -> bool:
+    return path_in(present.parent, settings.venue.data_dir).resolve() == data_dir.resolve()
+
+
+def _take(ours: Table, theirs: Table, names: Iterable[str]) -> None:
+    for name in names:
+        ours.pop(name, None)
+        ours |= {name: theirs[name]} if name in theirs else {}
+
+
+def replace_file(path: Path, text: str) -> Path | None:
+    """Returns where its old text is kept, if it had any."""
     names = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
-    kept = next(name for name in names if not name.exists())
+    kept = next(name for name in names if not name.exists()) if path.exists() else None
     try:
-        shutil.copy2(path, kept)
+        if kept:
+            shutil.copy2(path, kept)
         path.write_text(text, encoding="utf-8")  # in place, so that its owner and mode stay
     except OSError as error:
         raise GatewayError(f"cannot write {error.filename or path}: {error.strerror}") from None
@@ -115,7 +147,7 @@ def _table(stored: Struct, declared: keys.Keys, usual: Table | None = None) -> T
 
 def _lists_the_same(path: Path, now: Table, settings: Settings) -> bool:
     document = Document(path)
-    venue = document.table("venue", now.get("venue", {}), keys.VENUE)
+    venue = document.table("venue", _at(now, ("venue",)), keys.VENUE)
     stored = settings.venue
     rules = {"schedule": stored.schedule, "protections": stored.protections}
     listing = read_listing(document, now, venue | rules)

@@ -67,6 +67,7 @@ class VenueCore:
             commands.Traffic: (None, self._take_traffic),
             commands.FixTraffic: (None, self._take_fix_traffic),
             commands.Disconnect: (None, self._disconnect),
+            commands.Snapshot: (None, None),
             commands.Tick: (None, None),
             commands.Step: (None, self._take_step),
             commands.SetClockGap: (None, None),

@@ -3,12 +3,16 @@
 import gc
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from datetime import date
+from itertools import takewhile
 from pathlib import Path
 
-from gateway.audit.dates import Dated, bound_of, days_between, latest_with_orders
+from gateway.audit.dates import Dated, bound_of, dated, days_between, had_orders, latest_with_orders
 from gateway.audit.days import latest_of
+from gateway.errors import GatewayError
 from gateway.journal.evidence import check_journal
+from gateway.journal.store import find_days
 from gateway.text import Row
 from gateway.venue.operator import require
 
@@ -23,6 +27,8 @@ class ChosenDays(Iterator[Path]):
         is_given = since or until
         days = days_between(data_dir, since, until) if is_given else [latest_with_orders(data_dir)]
         self._days = days
+        if hint := None if since else _left_out_before(days[0], data_dir, is_a_range=bool(until)):
+            print(f"note: {hint}", file=sys.stderr)
         self._since = since if isinstance(since, date) else date.min
         self._until = until if isinstance(until, date) else date.max
         for day in self._with_progress("Checking"):
@@ -84,3 +90,16 @@ class ChosenDays(Iterator[Path]):
                     print(" " * len(line), end="\r", file=sys.stderr, flush=True)
             if number < count and verb == "Reading":
                 gc.collect()  # a venue is full of cycles
+
+
+def _left_out_before(first: Dated, data_dir: Path, *, is_a_range: bool) -> str:
+    """For a report that was given no start, and so must not seem to be of more than it is."""
+    earlier = [folder for folder in find_days(data_dir) if folder < first.folder]
+    if is_a_range:
+        is_cut = first.follows_another and not earlier
+        return f"the days before session {first} are no longer on disk" * is_cut
+    with suppress(GatewayError):  # its damage is no concern of this report
+        same_date = takewhile(lambda folder: dated(folder).last >= first.first, reversed(earlier))
+        if any(map(had_orders, same_date)):
+            return f"{first.first} had earlier sessions too; `--day {first.first}` reads them all"
+    return ""

@@ -107,6 +107,8 @@ def what_if(
         print(f"Legs that were never sent, and are taken to fill: {legs}", file=notes)
     if sessions := ", ".join(result["sessions_with_other_rules"]):
         print(f"Traded under another release's rules, which may differ too: {sessions}", file=notes)
+    if keys := ", ".join(result["keys_not_tried"]):
+        print(f"Only ports, firms and the AIQ rule are tried, so not these: {keys}", file=notes)
     if ports := ", ".join(result["ports_unchanged"]):
         print(f"Not in {other}, so run as they were: {ports}", file=notes)
 

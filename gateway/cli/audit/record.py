@@ -1,6 +1,8 @@
 """The reports on the record itself: its days, who changed what, and whether it is whole."""
 
 import sys
+from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -42,10 +44,12 @@ def actions(
 ) -> None:
     """List config changes and operators' actions, with who and why; by default up to now."""
     from gateway.audit.changes import ACTION_COLUMNS, operator_actions
-    from gateway.audit.dates import latest_with_orders
+    from gateway.audit.dates import had_orders
+    from gateway.journal.store import find_days
 
     if (day, first, last) == (None, None, None):
-        first = latest_with_orders(find_data_dir(config, data_dir)).folder.name
+        folders = find_days(find_data_dir(config, data_dir))
+        first = next(filter(had_orders, reversed(folders)), folders[0]).name
     chosen = chosen_days(config, data_dir, day, first, last)
     rows = chosen.rows(operator_actions)
     columns = [*ACTION_COLUMNS, *chosen.COLUMNS]
@@ -73,7 +77,7 @@ def config(
 ) -> None:
     """List the config's revisions, with who, when, why and what; by default all on disk."""
     from gateway.audit.changes import REVISION_COLUMNS, revision_numbered, revisions
-    from gateway.config.writing import config_text, replace_file
+    from gateway.config.writing import replace_file, written
     from gateway.journal.store import find_days
 
     if (restore and revision is None) or (revision and (as_csv or as_json)):
@@ -89,16 +93,25 @@ def config(
         return
     row, settings = revision_numbered(revision, chosen)
     present = config_path(config) if config or restore or not data_dir else None
-    if present and find_data_dir(present, None).resolve() != folder.resolve():
+    if present and restore and _is_of_another_venue(present, folder):
         raise InputError(f"{present} is not the config of the venue in {folder}")
-    text = f"# Revision {revision}, in force from {row['time']}.\n\n"
-    text += config_text(settings, present, with_secrets=restore)
+    text, notes = written(settings, present, folder if restore else None)
+    heading = f"# Revision {revision}, as it was at {row['time']}.\n"
     if present and restore:
-        kept = replace_file(present, text)
-        print(f"{present} is now revision {revision}, and its old text is in {kept}.")
-        print("`ouchgate ctl reload` applies it.")
+        kept = replace_file(present, f"{heading}\n{text}")
+        print(
+            f"{present} is now revision {revision}." + f" Its old text is in {kept}." * bool(kept)
+        )
+        print(*(f"Note: {note}." for note in notes), "`ouchgate ctl reload` applies it.", sep="\n")
     else:
-        print(text, end="")
+        print(heading, *(f"# Note: {note}.\n" for note in notes), "\n", text, sep="", end="")
+
+
+def _is_of_another_venue(file: Path, data_dir: Path) -> bool:
+    with suppress(InputError):  # one that is broken, empty or gone is of none
+        is_empty = not (file.exists() and file.stat().st_size)
+        return not is_empty and find_data_dir(file, None).resolve() != data_dir.resolve()
+    return False
 
 
 def verify(

@@ -23,8 +23,8 @@ from gateway.text import Row
 from protocol.prices import format_dollars
 
 _OPTIONAL_IN_OWED = (
-    *("side", "prevented", "prevented_price", "paid", "account", "port", "time"),
-    *("filled", "lost", "open", "mpid", "token", "capacity"),
+    *("lost", "side", "prevented", "prevented_price", "paid", "account", "port", "time"),
+    *("filled", "open", "mpid", "token", "capacity"),
 )
 _OPTIONAL_IN_A_STATEMENT = (
     *("port", "open", "match", "account", "capacity"),
@@ -103,7 +103,7 @@ def owed(
     def rows() -> Iterator[Row]:
         for row in days.rows(lambda folder: owed_on(folder, mpid)):
             total.update(owed=int(Decimal(row["owed"]).scaleb(4)), unfilled=row["unfilled"])
-            total.update(open=bool(row["open"] and row["unfilled"]))
+            total.update(open=bool(row["open"] and row["unfilled"]), lost=row["lost"])
             yield row
 
     columns = [*OWED_COLUMNS, *days.COLUMNS]
@@ -111,6 +111,8 @@ def owed(
     if not (as_csv or as_json):
         if total["open"]:
             print_wrapped(f"Orders that are still open, and may yet fill: {total['open']:,}.")
+        if total["lost"]:
+            print_wrapped(f"Shares of these orders that prevention cancelled: {total['lost']:,}.")
         dollars = format_dollars(total["owed"])
         print_wrapped(f"Total: ${dollars} owed, and {total['unfilled']:,} shares unfilled.")
 

@@ -160,6 +160,11 @@ class CancelOrders(_Command, frozen=True):
     symbol: str | None = None
     token: str | None = None
     ref: int | None = None
+    client_id: str = ""  # only for the record
+
+
+class Snapshot(_Command, frozen=True):
+    """Only for the record, so that its reason is kept."""
 
 
 class CancelOldStamps(_Command, frozen=True):
@@ -276,6 +281,7 @@ Action = (
     | SetSwitch
     | Reopen
     | Kick
+    | Snapshot
     | SetSequence
     | CancelOrders
     | CancelOldStamps

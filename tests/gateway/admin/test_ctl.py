@@ -130,11 +130,13 @@ def test_every_list_that_is_cut_says_so(venue):
 
 def test_an_ouch50_order_is_listed_and_cancelled_by_its_clients_own_id(ouchgate):
     venue = ouchgate.start({"five": {"protocol": "ouch50", "mpid": "ABCD"}})
-    for name in "CUST42", "TWICE", "TWICE":
+    for name in "CUST42", "TWICE", "TWICE", "2":
         venue.client("five").enter(name, "B", 100, "10")
     assert "1    five  CUST42" in run_on(venue, "ctl orders")
-    assert "2 on five, 3 on five" in run_on(venue, "ctl cancel --token TWICE", code=1)
+    assert "--ref one of 2, 3" in run_on(venue, "ctl cancel --token TWICE", code=1)
+    assert "--ref one of 2, 4" in run_on(venue, "ctl cancel --token 2", code=1)
     assert "no open order" in run_on(venue, "ctl cancel --token CUST42 --symbol MSFT", code=1)
-    for name in "CUST42", "3":
-        run_on(venue, f"ctl cancel --token {name}")
+    assert "the order 'CUST42'" in run_on(venue, "ctl cancel --token CUST42")
+    run_on(venue, "ctl cancel --token 3")
+    venue.cancel("five", "4")
     assert [order["token"] for order in venue.orders()] == ["2"]

@@ -41,14 +41,14 @@ def test_every_action_keeps_its_user_and_reason_across_days_and_restarts(venue):
     for action in actions:
         run_on(venue, f"ctl {action} --reason", f"=asked to {action}")
     run_on(venue, "ctl snapshot --reason", "before the upgrade")
-    venue.wait_for_log("operator_action", user=ME, reason="before the upgrade")
     venue.restart()
     control_of(venue).halt(symbol="MSFT", reason="from a test")
     run_on(venue, "ctl resume MSFT")
     rows = run_on(venue, "audit actions --json")
     assert [(row["user"], row["reason"]) for row in rows if "config" not in row["action"]] == [
         *((ME, f"=asked to {action}") for action in actions),
-        ("(HTTP control)", "from a test"),
+        (ME, "before the upgrade"),
+        ("HTTP control", "from a test"),
         (ME, ""),
     ]
     assert len({row["session"] for row in rows}) == 3
@@ -62,8 +62,8 @@ def test_every_action_keeps_its_user_and_reason_across_days_and_restarts(venue):
     ("reason", "code"),
     [
         *[(None, ""), ("t1", "T1"), ("T12: asked by listings", "T12"), ("LUDP by hand", "LUDP")],
-        *[("news is pending", ""), ("maintenance", ""), ("INC-4711", "")],
-        *[("T3", None), ("T3 news pending", None), ("NEWS", None), ("LUDPP", None)],
+        *[("news is pending", ""), ("maintenance", ""), ("4711", ""), ("Q3 earnings leak", "")],
+        *[("T3", None), ("T3: news pending", None), ("NEWS", None), ("LUDPP", None)],
     ],
 )
 def test_a_halts_reason_may_begin_with_its_code_and_a_mistyped_one_is_refused(reason, code):
@@ -80,8 +80,15 @@ def test_a_breaks_reason_may_begin_with_what_clients_are_told():
 
     assert [told(None), told("a fat finger"), told("INC-7")] == ["ERRONEOUS"] * 3
     assert [told("consent"), told("Consent: both agreed by phone")] == ["CONSENT"] * 2
-    with pytest.raises(InputError, match="not among the codes erroneous, consent"):
-        told("consnet")
+    for unclear in "consnet", "consent was refused":
+        with pytest.raises(InputError, match="not among the codes erroneous, consent"):
+            told(unclear)
+
+
+def test_more_words_on_a_halt_keep_its_code(venue):
+    for reason in "T1", "still waiting for the release":
+        run_on(venue, "ctl halt AAPL --reason", reason)
+    assert venue.book("AAPL")["halt_code"] == "T1"
 
 
 @given(mutated(b"T12: news"))
@@ -123,9 +130,33 @@ def test_revisions_are_counted_across_days_and_any_can_be_put_back(venue):
 def test_a_port_that_has_gone_to_another_firm_does_not_take_its_password_back(venue):
     venue.config["ports"]["other"] |= {"mpid": "WXYZ", "password": "theirs"}
     venue.reload()
-    run_on(venue, "audit config --revision 1 --restore")
+    assert "into ports.other.password" in run_on(venue, "audit config --revision 1 --restore")
     assert "theirs" not in venue.config_path.read_text()
     assert "ports.other.password_file" in run_on(venue, "ctl reload", code=2)
+
+
+def test_a_restored_file_still_names_the_folder_that_the_venue_has_moved_to(venue):
+    venue.stop()
+    venue.data_dir.rename(venue.data_dir.with_name("moved"))
+    venue.config["venue"]["data_dir"] = "moved"
+    venue.start()
+    run_on(venue, "audit config --revision 1 --restore")
+    run_on(venue, "ctl reload")
+    assert tomllib.loads(venue.config_path.read_text())["venue"]["data_dir"] == "moved"
+
+
+@pytest.mark.parametrize("text", [None, "", "[venue\n"])
+def test_a_file_that_is_gone_or_broken_is_restored_with_no_port_left_open(venue, text):
+    path = venue.config_path
+    path.unlink() if text is None else path.write_text(text)
+    said = run_on(
+        venue, "audit config --revision 1 --restore -c", path, "--data-dir", venue.data_dir
+    )
+    assert "add any password of the page" in said
+    for name in FILINGS:
+        assert f"into ports.{name}.password" in said
+        path.with_name(f"ports.{name}.password").write_text("word")
+    assert "Applied" in run_on(venue, "ctl reload")
 
 
 def test_status_says_when_the_file_differs_from_what_is_running(venue):
@@ -153,6 +184,7 @@ def test_a_stored_day_gives_its_users_reasons_and_revisions(tmp_path):
     assert [row[1:4] for row in csv.reader(said.splitlines())][1:] == [
         ["had port fix expect MsgSeqNum 40", "ouchgate", "their numbers were lost"],
         ["changed the config by ctl reload: venue.round_lot: 100 -> 10", "root", "ticket 9"],
+        ["began a snapshot", "root", "before the upgrade"],
     ]
     assert (
         "round_lot = 10\n"

@@ -172,3 +172,14 @@ async def test_days_on_which_no_server_ran_are_not_missing(tmp_path, autojump_cl
     assert chosen(config.data_dir, "2026-01-08") == ["2026010801"]
     with pytest.raises(GatewayError, match="no trading day on 2026-01-06"):
         chosen(config.data_dir, "2026-01-06")
+
+
+def test_a_report_with_no_start_says_what_it_leaves_out(copy, capsys):
+    for session in TUE, WED:
+        shutil.rmtree(copy / "days" / session)
+    (copy / "acknowledged").unlink()
+    chosen_days(None, copy, None, None, None)
+    assert "`--day 2026-01-12` reads them all" in capsys.readouterr().err
+    shutil.rmtree(copy / "days" / THU)
+    chosen_days(None, copy, None, None, "2026-01-09")
+    assert f"before session {FRI} (2026-01-09) are no longer on disk" in capsys.readouterr().err

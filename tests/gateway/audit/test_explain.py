@@ -145,3 +145,28 @@ def test_a_resting_order_that_a_trade_uses_up_still_has_the_origin_of_its_stamp(
     place(venue.client("port1"), "rest")
     place(venue.client("port3"), "take", "B")
     assert run_on(venue, "audit explain take").count("Set by the first start") == 2
+    assert "Traded 100 at $10.00 with incoming 'take'" in run_on(venue, "audit explain rest")
+
+
+def test_a_story_names_an_earlier_price_a_later_date_and_the_prevention_that_ended_it(ouchgate):
+    venue = ouchgate.start(FILINGS, venue={"clock_start": "2026-01-05 10:00"})
+    bidder = venue.client("port1")
+    place(bidder, "low", "B", price="9")
+    place(venue.client("other"), "offer", price="10.60")
+    venue.advance_clock(86_400)
+    bidder.replace("low", "higher", 100, "9.50")
+    venue.cancel("other", "offer")
+    bidder.replace("higher", "last", 100, "10")
+    venue.settle()
+    place(venue.client("port2"), "own")
+    story = run_on(venue, "audit explain low")
+    assert "\nOn 2026-01-06:\n" in story
+    assert "did not trade:\n  Self-trade prevention cancelled them." in story
+    assert "$10.60, $1.10 away from its price then of $9.50" in story
+
+
+def test_what_if_names_the_keys_that_it_cannot_try(venue, tmp_path):
+    other = tmp_path / "other.toml"
+    text = venue.config_path.read_text()
+    other.write_text(text.replace("[venue]", '[venue]\nprotections = ["limit_order"]'))
+    assert "so not these: venue.protections\n" in run_on(venue, "audit what-if --config", other)

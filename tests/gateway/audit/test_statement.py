@@ -118,7 +118,7 @@ def test_a_seeded_day_names_no_one_else(ouchgate, seed):
         names[mpid] |= {mpid, port, token, f"acct{number}z"}
         venue.settle()
     for trade in venue.trades()[::3]:
-        venue.ask(requests.BreakTrade(trade["match"], reason=f"consent {PRIVATE}"))
+        venue.ask(requests.BreakTrade(trade["match"], reason=f"consent: {PRIVATE}"))
     run_on(venue, f"ctl cancel --symbol AAPL --reason {PRIVATE}")
     everyones = set().union(*names.values(), [PRIVATE, "Holdings", "Cousins"])
     kinds = {"order", "replace", "fill", "cancel", "prevention", "break", "reject"}
@@ -128,4 +128,5 @@ def test_a_seeded_day_names_no_one_else(ouchgate, seed):
                 re.findall(r"\w+", str(run_on(venue, f"audit statement --mpid {mpid} {form}")))
             )
             assert not words & everyones - own
+            assert form == "--json" or "None" not in words
             assert words >= {mpid, *kinds} - ({"prevention"} if mpid == "KILO" else set())

@@ -178,3 +178,11 @@ def test_send_asks_the_running_venue_which_free_port_it_took(ouchgate):
     assert "Accepted" in run_on(venue, "send buy 100 AAPL 10 --port one")
     venue.stop()
     assert "no venue is running" in run_on(venue, "send buy 100 AAPL 10 --port one", code=1)
+
+
+def test_an_ouch50_order_is_replaced_and_cancelled_by_its_clients_own_id(ouchgate):
+    venue = ouchgate.start({"five": {"protocol": "ouch50", "mpid": "ABCD"}})
+    run_on(venue, "send buy 100 AAPL 10 --token CUST42")
+    run_on(venue, "send replace CUST42 200 10 --token CUST42")
+    assert "no order 'CUST4'" in run_on(venue, "send cancel CUST4", code=2)
+    assert "Canceled user_ref=2 shares=200" in run_on(venue, "send cancel CUST42")

@@ -7,7 +7,7 @@ import pytest
 import tomlkit
 
 from gateway.config.load import load_config
-from gateway.config.writing import config_text
+from gateway.config.writing import written
 from tests.support.environment import ROOT
 
 SHIPPED = [*ROOT.glob("config/**/*.toml"), *ROOT.glob("gateway/config/examples/*.toml")]
@@ -62,9 +62,9 @@ def random_config(rng):
     return tomlkit.dumps(config)
 
 
-def written_again(path, present, **options):
+def written_again(path, present, data_dir=None):
     settings, again = load_config(path, to_serve=False).settings, path.with_name("again.toml")
-    again.write_text(config_text(settings, present, **options))
+    again.write_text(written(settings, present, data_dir).text)
     assert load_config(again, to_serve=False).settings == settings
     return again
 
@@ -82,7 +82,7 @@ def test_any_mix_of_keys_whose_defaults_depend_on_each_other(tmp_path):
         path.write_text(random_config(rng))
         for present in None, path:
             assert "hunter2" not in written_again(path, present).read_text()
-        again = written_again(path, path, with_secrets=True)
+        again = written_again(path, path, tmp_path / "data")
         assert load_config(again).passwords == load_config(path).passwords
 
 
@@ -92,7 +92,10 @@ def test_a_symbols_file_stays_in_use_only_if_it_still_gives_those_symbols(tmp_pa
     port = 'listen = 0\nusername = "U"\npassword_env = "WORD"\nmpid = "ABCD"'
     path.write_text(f'[venue]\nsymbols_file = "symbols.txt"\n[ports.one]\n{port}')
     settings = load_config(path, to_serve=False).settings
-    assert 'symbols_file = "symbols.txt"' in config_text(settings, path)
-    assert 'password_env = "WORD"' in config_text(settings, path)
+    assert 'symbols_file = "symbols.txt"' in written(settings, path).text
+    assert 'password_env = "WORD"' in written(settings, path).text
     listed.write_text("AAPL\n")
-    assert 'symbols = ["AAPL", "MSFT"]' in config_text(settings, path)
+    assert 'symbols = ["AAPL", "MSFT"]' in written(settings, path).text
+    text, [note] = written(settings, path, tmp_path / "data")
+    assert 'symbols_file = "symbols.txt"' in text
+    assert "the symbols stay the present file's" in note

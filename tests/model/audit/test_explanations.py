@@ -150,12 +150,16 @@ class Witness(Story):
 
     def check(self):
         stories = tell_stories(self.batches, set(self.model.newest), set(SYMBOLS))
-        for story in stories:
-            chain, text = int(re.search(r"as ref (\d+)", story[1])[1]), "\n".join(story)
+        for number, story in enumerate(stories):
+            text = "\n".join(story)
+            chain = int(re.search(r"as ref (\d+)", text)[1])
             try:
+                order = self.model.newest[chain]
+                assert sum(figures(r"(?:Traded|A leg filled) (\d+) at", text)) == order.filled
+                if order.filled and not number % 8:  # as a user asks: with no other order followed
+                    assert tell_stories(self.batches, {chain}, {order.symbol}) == [story]
                 check_cancel(self.seen[chain].faced, text)
                 if "It came to rest" in text:
-                    order = self.model.newest[chain]
                     check_rest(self.seen[chain], order, self.resting(), text.split("\nWhy ")[1])
             except AssertionError as error:
                 error.add_note(text)
