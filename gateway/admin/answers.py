@@ -136,7 +136,7 @@ class Admin:
                 return await self._act(commands.CancelOrders(port, symbol, token, ref), signed)
             case requests.Cancel(_, _, str(name), None, False):
                 return await self._act(await self._cancel_by_any_name(request, name), signed)
-            case requests.Halt(symbol) if signed.reason:  # more words keep the code that it has
+            case requests.Halt(symbol):  # with no new code, it keeps the one that it has
                 switch = cast(commands.SetSwitch, request.action()).switch
                 code = switch.halt_code or self.sequencer.venue.state.halt_code_of(symbol)
                 return await self._act(commands.SetSwitch(replace(switch, halt_code=code)), signed)

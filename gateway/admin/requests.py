@@ -28,8 +28,8 @@ from protocol.prices import to_price
 FOR_TESTS = "needs a test venue: one with fault_injection, clock_control or http_control_password"
 PHASES = ("pre_market", "market", "post_market", "closed")
 _BREAK_REASONS = [reason.name.lower() for reason in BreakReason]
-_LIKE_A_BREAK_CODE = rf"[a-z]+|({'|'.join(_BREAK_REASONS[1:])})\b.*"
-_LIKE_A_HALT_CODE = r"[a-z]\w{0,3}|(?-i:[A-Z]+)|[a-z]\d\d?:.*"
+_LIKE_A_BREAK_CODE = rf"[a-z]+(:.*)?|({'|'.join(_BREAK_REASONS[1:])})\b.*"
+_LIKE_A_HALT_CODE = r"[a-z]\w{0,3}|(?-i:[A-Z]+)|[a-z]\d\d?:.*|T\d\d?\b.*"
 # Shares, and a price: dollars as text, or an integer in $0.0001.
 Level = tuple[int, int | str]
 
@@ -86,8 +86,8 @@ class Act(Request, kw_only=True):
         found = next((code for code in codes if code.lower() == word.lower()), "")
         if not found and re.fullmatch(meant_as_one, reason, re.IGNORECASE | re.DOTALL):
             raise InputError(
-                f"{quoted(word)} is not among the codes {', '.join(codes)}; write CODE, or"
-                " 'CODE: why', or words that do not look like a code"
+                f"{quoted(reason)} does not give one of the codes {', '.join(codes)};"
+                " write CODE, or 'CODE: why', or words that do not look like a code"
             )
         return found
 
@@ -269,7 +269,7 @@ class Halt(Act, tag="halt"):
     symbol: _Symbol
 
     def action(self) -> commands.Action:
-        first = re.split(r"[\s,;]", (self.reason or "").strip().upper())[0]  # no code is a word
+        first = re.split(r"\W", (self.reason or "").strip().upper())[0]  # no code is a word
         code = first if first in HALT_CODES else self.code_among(HALT_CODES, _LIKE_A_HALT_CODE)
         return commands.SetSwitch(Switch("halt", self.symbol, True, code))
 

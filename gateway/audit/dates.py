@@ -93,6 +93,17 @@ def latest_with_orders(data_dir: Path) -> Dated:
     return dated(next(filter(had_orders, reversed(folders)), folders[-1]))
 
 
+def earlier_that_date(day: Dated, folders: list[Path]) -> list[Path]:
+    """The sessions before it that had its date too."""
+    found = []
+    with suppress(GatewayError):  # their damage is no concern of this day's
+        for folder in reversed(folders[: folders.index(day.folder)]):
+            if dated(folder).last < day.first:
+                break
+            found.append(folder)
+    return found
+
+
 def bound_of(text: str | None, data_dir: Path) -> Bound:
     if text is None:
         return None

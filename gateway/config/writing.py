@@ -13,19 +13,20 @@ from typing import Any, NamedTuple
 
 import tomlkit
 from msgspec import Struct
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from gateway.config import keys
 from gateway.config.document import Document, Table, read_toml
 from gateway.config.listing import TEST_ISSUES, read_listing
-from gateway.config.load import FEEDS_GUARDS
+from gateway.config.load import FEEDS_GUARDS, parse_config
 from gateway.config.settings import CONTROL, METHODS, PAGE, PRESET, PortSettings, Settings
-from gateway.config.values import path_in
 from gateway.errors import GatewayError, InputError
 from protocol.prices import format_dollars
 from protocol.table import FIX44
 
 _OF_THE_LISTING = ("symbols", "symbols_file", "round_lot")
+_READ_AT_A_START = [name for name, key in keys.VENUE.items() if key.needs_a_restart]
+_GUARDS = ("allowed_addresses", "tls_cert", "tls_client_ca", "tls")
 _WHOSE_LOGIN = ("username", "mpid", "drop_copy", "address")
 _ALWAYS = object()  # as a default, it has the key written
 
@@ -35,38 +36,44 @@ class Written(NamedTuple):
     notes: list[str]  # how it falls short of those settings
 
 
-def written(settings: Settings, present: Path | None, data_dir: Path | None = None) -> Written:
-    """With `data_dir`, it is to take the present file's place in that venue. It then has that
-    file's passwords, and its keys that only a start reads."""
-    tables, notes, now = _tables_of(settings), [], {}
-    with suppress(InputError):  # a broken file is what it is most wanted for
+def written(settings: Settings, present: Path | None, *, in_its_place: bool = False) -> Written:
+    """To take the present file's place, it has that file's passwords, its symbols file and its keys
+    that only a start reads. A broken file, which is when that is most wanted, gives only passwords.
+    """
+    tables, notes, now, is_sound = _tables_of(settings), [], {}, False
+    with suppress(InputError):
         now = read_toml(present) if present else {}
-    venue, is_same = _at(now, ("venue",)), present and _lists_the_same(present, now, settings)
-    if is_same or (data_dir and "symbols_file" in venue):
-        _take(tables["venue"], venue, _OF_THE_LISTING)
-        tables["symbols"] = now.get("symbols")
-        notes += ["the symbols stay the present file's, and are not the revision's"] * (not is_same)
-    if data_dir and venue:
-        _take(tables["venue"], venue, [k for k, key in keys.VENUE.items() if key.needs_a_restart])
-        tables["journal"] = dict(_at(now, ("journal",)))
-    elif present and data_dir and not _is_in(present, settings, data_dir):
-        tables["venue"]["data_dir"] = str(data_dir.absolute())
-    if not venue and (settings.venue.http_port is not None or settings.journal.nats):
-        notes.append("add any password of the page, of control or of NATS: none is stored")
-    for owner, place, is_needed in _logins(settings):
+        is_sound = bool(present and parse_config(present, now, to_serve=False))
+    venue = _at(now, ("venue",))
+    if present and is_sound:
+        is_same = _lists_the_same(present, now, settings)
+        if is_same or (in_its_place and "symbols_file" in venue):
+            _take(tables["venue"], venue, _OF_THE_LISTING)
+            tables["symbols"] = now.get("symbols")
+            notes += ["the symbols are the present file's, and not the revision's"] * (not is_same)
+        if in_its_place:
+            _take(tables["venue"], venue, _READ_AT_A_START)
+            tables["journal"] = dict(_at(now, ("journal",)))
+    elif "symbols_file" in venue:
+        notes.append("the symbols are listed in place of venue.symbols_file")
+    for owner, place, is_needed in _logins(settings, is_sound):
         key, ours, theirs = keys.password_key(owner)[1], _at(tables, place), _at(now, place)
         given = [name for name in (key, f"{key}_env", f"{key}_file") if name in theirs]
-        if given and _whose(ours) == _whose(theirs) and (data_dir or key not in given):
+        if given and _whose(ours) == _whose(theirs) and (in_its_place or key not in given):
             _take(ours, theirs, given)
         elif given or is_needed:  # no venue starts without that file; with no key, one might
             ours[f"{key}_file"] = f"{owner}.password"
-            notes.append(f"write a password into {owner}.password")
+            notes.append(f"write a password into {owner}.password, or remove its key")
+        lost = [guard for guard in _GUARDS if guard in theirs and guard not in ours]
+        notes += [f"{owner} loses its {guard}" for guard in lost]
     text = tomlkit.dumps(_with_plain_numbers({name: t for name, t in tables.items() if t}))
     return Written(text, notes)
 
 
-def _is_in(present: Path, settings: Settings, data_dir: Path) -> bool:
-    return path_in(present.parent, settings.venue.data_dir).resolve() == data_dir.resolve()
+def placed_as(running: Settings, settings: Settings, data_dir: str) -> Settings:
+    """With the keys of `running` that only a start reads."""
+    own = {key: getattr(running.venue, key) for key in _READ_AT_A_START} | {"data_dir": data_dir}
+    return replace(settings, venue=replace(settings.venue, **own), journal=running.journal)
 
 
 def _take(ours: Table, theirs: Table, names: Iterable[str]) -> None:
@@ -159,14 +166,16 @@ def _lists_the_same(path: Path, now: Table, settings: Settings) -> bool:
     return (listing.symbols, listing.settings, round_lot) == (stored.symbols, own, stored.round_lot)
 
 
-def _logins(settings: Settings) -> Iterator[tuple[str, tuple[str, ...], bool]]:
-    """Each with its table, and whether it is known to have had a password."""
-    yield from ((owner, ("venue",), False) for owner in (PAGE, CONTROL))
+def _logins(settings: Settings, is_sound: bool) -> Iterator[tuple[str, tuple[str, ...], bool]]:
+    """Each with its table, and whether it needs a password. Only a sound file can say that the page
+    or NATS has none."""
+    yield PAGE, ("venue",), not is_sound and settings.venue.http_port is not None
+    yield CONTROL, ("venue",), False
     if settings.journal.nats:
-        yield "journal", ("journal",), False
+        yield "journal", ("journal",), not is_sound
     for name, port in settings.ports.items():
-        if port.has_password:
-            yield f"ports.{name}", ("ports", name), True
+        if not port.is_built_in:
+            yield f"ports.{name}", ("ports", name), port.has_password
     for name in settings.away:
         for link in "orders", "quotes":
             yield f"away.{name}.{link}", ("away", name, link), True

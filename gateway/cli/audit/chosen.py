@@ -5,10 +5,16 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import date
-from itertools import takewhile
 from pathlib import Path
 
-from gateway.audit.dates import Dated, bound_of, dated, days_between, had_orders, latest_with_orders
+from gateway.audit.dates import (
+    Dated,
+    bound_of,
+    days_between,
+    earlier_that_date,
+    had_orders,
+    latest_with_orders,
+)
 from gateway.audit.days import latest_of
 from gateway.errors import GatewayError
 from gateway.journal.evidence import check_journal
@@ -94,12 +100,11 @@ class ChosenDays(Iterator[Path]):
 
 def _left_out_before(first: Dated, data_dir: Path, *, is_a_range: bool) -> str:
     """For a report that was given no start, and so must not seem to be of more than it is."""
-    earlier = [folder for folder in find_days(data_dir) if folder < first.folder]
+    folders = find_days(data_dir)
     if is_a_range:
-        is_cut = first.follows_another and not earlier
+        is_cut = first.follows_another and first.folder == folders[0]
         return f"the days before session {first} are no longer on disk" * is_cut
-    with suppress(GatewayError):  # its damage is no concern of this report
-        same_date = takewhile(lambda folder: dated(folder).last >= first.first, reversed(earlier))
-        if any(map(had_orders, same_date)):
+    with suppress(GatewayError):  # their damage is no concern of this report
+        if any(map(had_orders, earlier_that_date(first, folders))):
             return f"{first.first} had earlier sessions too; `--day {first.first}` reads them all"
     return ""

@@ -3,7 +3,7 @@
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,6 +16,9 @@ from gateway.cli.output import (
 )
 from gateway.errors import InputError
 from gateway.text import printable
+
+if TYPE_CHECKING:
+    from gateway.config.settings import Settings
 
 
 def days(as_json: AsJson = False, config: ConfigFile = None, data_dir: DataDir = None) -> None:
@@ -44,12 +47,13 @@ def actions(
 ) -> None:
     """List config changes and operators' actions, with who and why; by default up to now."""
     from gateway.audit.changes import ACTION_COLUMNS, operator_actions
-    from gateway.audit.dates import had_orders
+    from gateway.audit.dates import dated, earlier_that_date, had_orders
     from gateway.journal.store import find_days
 
     if (day, first, last) == (None, None, None):
         folders = find_days(find_data_dir(config, data_dir))
-        first = next(filter(had_orders, reversed(folders)), folders[0]).name
+        latest = next(filter(had_orders, reversed(folders)), folders[0])
+        first = min([latest, *earlier_that_date(dated(latest), folders)]).name
     chosen = chosen_days(config, data_dir, day, first, last)
     rows = chosen.rows(operator_actions)
     columns = [*ACTION_COLUMNS, *chosen.COLUMNS]
@@ -93,9 +97,9 @@ def config(
         return
     row, settings = revision_numbered(revision, chosen)
     present = config_path(config) if config or restore or not data_dir else None
-    if present and restore and _is_of_another_venue(present, folder):
-        raise InputError(f"{present} is not the config of the venue in {folder}")
-    text, notes = written(settings, present, folder if restore else None)
+    if present and restore:
+        settings = _for_the_venue_in(folder, settings, present)
+    text, notes = written(settings, present, in_its_place=restore)
     heading = f"# Revision {revision}, as it was at {row['time']}.\n"
     if present and restore:
         kept = replace_file(present, f"{heading}\n{text}")
@@ -107,11 +111,22 @@ def config(
         print(heading, *(f"# Note: {note}.\n" for note in notes), "\n", text, sep="", end="")
 
 
-def _is_of_another_venue(file: Path, data_dir: Path) -> bool:
-    with suppress(InputError):  # one that is broken, empty or gone is of none
-        is_empty = not (file.exists() and file.stat().st_size)
-        return not is_empty and find_data_dir(file, None).resolve() != data_dir.resolve()
-    return False
+def _for_the_venue_in(data_dir: Path, settings: "Settings", file: Path) -> "Settings":
+    from gateway.audit.days import latest_of
+    from gateway.config.load import load_config
+    from gateway.config.values import path_in
+    from gateway.config.writing import placed_as
+    from gateway.journal.store import find_days
+
+    named = None
+    with suppress(InputError):  # a file that is broken or gone is of no venue
+        named = load_config(file, to_serve=False).data_dir
+    if named and named.resolve() != data_dir.resolve():
+        raise InputError(f"{file} is not the config of the venue in {data_dir}")
+    running = latest_of(find_days(data_dir)[-1])[1].settings
+    is_there = path_in(file.parent, running.venue.data_dir).resolve() == data_dir.resolve()
+    folder = running.venue.data_dir if is_there else str(data_dir.absolute())
+    return placed_as(running, settings, folder)
 
 
 def verify(

@@ -46,7 +46,7 @@ def test_a_halts_reason_is_told_everywhere_and_lasts(ouchgate):
         return [f"{m.state} {m.reason}".strip() for m in heard(venue, port, itch50.TradingAction)]
 
     refusal = run_on(venue, "ctl halt AAPL --reason news", code=2)
-    assert "'news' is not among the codes T1, T2," in refusal
+    assert "'news' does not give one of the codes T1, T2," in refusal
     assert "halted AAPL (T1)" in run_on(venue, "ctl halt aapl --reason t1")
     for _ in range(2):
         venue.halt("AAPL", reason="T2")

@@ -13,7 +13,7 @@ from gateway.admin import requests
 from gateway.errors import InputError
 from tests.support.environment import ROOT, run_on, run_ouchgate
 from tests.support.firms import FILINGS, place
-from tests.support.http import CONTROLLED, WORD, control_of
+from tests.support.http import CONTROLLED, WORD, control_of, get
 from tests.support.mutation import mutated
 
 ME = getpass.getuser()
@@ -62,13 +62,14 @@ def test_every_action_keeps_its_user_and_reason_across_days_and_restarts(venue):
     ("reason", "code"),
     [
         *[(None, ""), ("t1", "T1"), ("T12: asked by listings", "T12"), ("LUDP by hand", "LUDP")],
+        *[("T2. News released", "T2"), ("T1/news", "T1")],
         *[("news is pending", ""), ("maintenance", ""), ("4711", ""), ("Q3 earnings leak", "")],
-        *[("T3", None), ("T3: news pending", None), ("NEWS", None), ("LUDPP", None)],
+        *[("T3", None), ("T3 news pending", None), ("NEWS", None), ("LUDPP", None)],
     ],
 )
 def test_a_halts_reason_may_begin_with_its_code_and_a_mistyped_one_is_refused(reason, code):
     if code is None:
-        with pytest.raises(InputError, match="is not among the codes T1"):
+        with pytest.raises(InputError, match="does not give one of the codes T1"):
             requests.Halt("AAPL", reason=reason).action()
     else:
         assert requests.Halt("AAPL", reason=reason).action().switch.halt_code == code
@@ -80,8 +81,8 @@ def test_a_breaks_reason_may_begin_with_what_clients_are_told():
 
     assert [told(None), told("a fat finger"), told("INC-7")] == ["ERRONEOUS"] * 3
     assert [told("consent"), told("Consent: both agreed by phone")] == ["CONSENT"] * 2
-    for unclear in "consnet", "consent was refused":
-        with pytest.raises(InputError, match="not among the codes erroneous, consent"):
+    for unclear in "consnet", "consnet: both agreed", "consent was refused":
+        with pytest.raises(InputError, match="one of the codes erroneous, consent"):
             told(unclear)
 
 
@@ -145,18 +146,33 @@ def test_a_restored_file_still_names_the_folder_that_the_venue_has_moved_to(venu
     assert tomllib.loads(venue.config_path.read_text())["venue"]["data_dir"] == "moved"
 
 
-@pytest.mark.parametrize("text", [None, "", "[venue\n"])
-def test_a_file_that_is_gone_or_broken_is_restored_with_no_port_left_open(venue, text):
+@pytest.mark.parametrize("text", [None, "\n", "[venue\n", '[venue]\nhttp_port = "x"'])
+def test_a_file_that_is_gone_or_broken_is_restored_with_nothing_left_open(venue, text):
     path = venue.config_path
     path.unlink() if text is None else path.write_text(text)
     said = run_on(
         venue, "audit config --revision 1 --restore -c", path, "--data-dir", venue.data_dir
     )
-    assert "add any password of the page" in said
-    for name in FILINGS:
-        assert f"into ports.{name}.password" in said
-        path.with_name(f"ports.{name}.password").write_text("word")
+    for owner in "venue", *(f"ports.{name}" for name in FILINGS):
+        assert f"into {owner}.password" in said
+        path.with_name(f"{owner}.password").write_text("word")
     assert "Applied" in run_on(venue, "ctl reload")
+    assert get(venue, "/")[0] == 401
+
+
+def test_a_restore_keeps_a_ports_new_password_and_names_each_other_guard_that_goes(ouchgate):
+    venue = ouchgate.start({"fix": {"protocol": "fix42", "mpid": "ABCD", "password": None}})
+    venue.config["ports"]["fix"] |= {"password": "hunter2", "allowed_addresses": ["127.0.0.1"]}
+    venue.reload()
+    said = run_on(venue, "audit config --revision 1 --restore")
+    assert "ports.fix loses its allowed_addresses" in said
+    assert tomllib.loads(venue.config_path.read_text())["ports"]["fix"]["password"] == "hunter2"
+
+
+def test_actions_are_of_the_whole_date_even_if_only_its_last_session_had_orders(venue):
+    venue.end_day()
+    place(venue.client("port1"), "later")
+    assert "ended the day" in run_on(venue, "audit actions")
 
 
 def test_status_says_when_the_file_differs_from_what_is_running(venue):

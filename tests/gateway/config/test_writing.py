@@ -62,9 +62,9 @@ def random_config(rng):
     return tomlkit.dumps(config)
 
 
-def written_again(path, present, data_dir=None):
+def written_again(path, present, in_its_place=False):
     settings, again = load_config(path, to_serve=False).settings, path.with_name("again.toml")
-    again.write_text(written(settings, present, data_dir).text)
+    again.write_text(written(settings, present, in_its_place=in_its_place).text)
     assert load_config(again, to_serve=False).settings == settings
     return again
 
@@ -82,7 +82,7 @@ def test_any_mix_of_keys_whose_defaults_depend_on_each_other(tmp_path):
         path.write_text(random_config(rng))
         for present in None, path:
             assert "hunter2" not in written_again(path, present).read_text()
-        again = written_again(path, path, tmp_path / "data")
+        again = written_again(path, path, in_its_place=True)
         assert load_config(again).passwords == load_config(path).passwords
 
 
@@ -96,6 +96,6 @@ def test_a_symbols_file_stays_in_use_only_if_it_still_gives_those_symbols(tmp_pa
     assert 'password_env = "WORD"' in written(settings, path).text
     listed.write_text("AAPL\n")
     assert 'symbols = ["AAPL", "MSFT"]' in written(settings, path).text
-    text, [note] = written(settings, path, tmp_path / "data")
+    text, [note] = written(settings, path, in_its_place=True)
     assert 'symbols_file = "symbols.txt"' in text
-    assert "the symbols stay the present file's" in note
+    assert "the symbols are the present file's" in note
