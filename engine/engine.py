@@ -53,7 +53,6 @@ class Engine:
     def replace(self, previous: Order, order: Order, total: int) -> None:
         """Put a valid `order` in place of `previous`, for `total` shares over the whole chain."""
         order.chain = previous.chain
-        only_reduces = previous.exposure != 0 and order.only_reduces(previous)
         flaw = None if previous.route is Route.NONE else RejectReason.LEGS_OUT
         if self.is_locked(previous):
             flaw = RejectReason.LOCKED
@@ -67,7 +66,7 @@ class Engine:
         self.events.replaced(order, previous)
         had = previous.exposure
         self.market.retire(previous)
-        if had and (only_reduces or order.open * order.valued_at() <= had):
+        if had and order.open * order.valued_at() <= had:
             may_rest = order.route is Route.NONE and order.time_in_force is not TimeInForce.IOC
             self.market.count(order, may_rest)  # it keeps its room, even past its firm's limit
         self.market.touch(order.security)
@@ -200,7 +199,10 @@ class Engine:
         if order.iso:
             self.market.note_iso(order)
         if not self._is_plain(order):
-            price = likely_price(self.market, order) if order.stamp.firm.is_limited else 0
+            price = 0
+            if order.stamp.firm.is_limited:
+                is_a_reduction = chain is not order and order.only_reduces(chain)
+                price = chain.valued_at() if is_a_reduction else likely_price(self.market, order)
             self.placer.prepare(order)
             if price:
                 value_while_waiting(order, price)

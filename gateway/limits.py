@@ -33,6 +33,8 @@ REJECTS_IN_A_BURST: Final = 50_000
 REJECT_BYTES: Final = 256
 #: From this much of its `max_gross_notional`, a firm is reported.
 NEAR_LIMIT_PERCENT: Final = 70
+#: Between a firm's warnings of one kind.
+FIRM_WARNING_SECONDS: Final = 60
 #: The defaults of the config's `max_` keys.
 REJECTS_PER_SECOND: Final = 1000
 OPEN_ORDERS: Final = 2_000_000  # under 1 GB

@@ -93,6 +93,25 @@ def is_locked(market: Market, order: Order) -> bool:
     return bool(waiting and timetable and timetable.locks(waiting.cross, market.now))
 
 
+def must_wait_to_reopen(order: Order) -> bool:
+    """A halt may keep it off the book. While its symbol is stopped nothing is routed, and a
+    market order has no price to rest at."""
+    is_stopped = order.security.state.trading is not Trading.CONTINUOUS
+    may_wait = is_stopped and order.time_in_force is not TimeInForce.IOC
+    cannot_rest = order.route is not Route.NONE or order.at_market
+    return order.is_barred_by_a_halt() or (may_wait and cannot_rest)
+
+
+def waits_for_a_cross(market: Market, order: Order) -> bool:
+    """Does it, or will it once it is accepted, whether or not it names one?"""
+    if (waiting := order.waiting()) is not None:
+        return waiting.cross is not Cross.NONE
+    is_before_its_hours = is_a_day_order(order) and market.phase is Phase.PRE_MARKET
+    return (
+        order.asked_cross() is not Cross.NONE or is_before_its_hours or must_wait_to_reopen(order)
+    )
+
+
 def is_for_market_hours(order: Order) -> bool:
     return order.time_in_force is TimeInForce.DAY or order.peg() is not Peg.NONE
 

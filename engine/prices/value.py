@@ -2,10 +2,11 @@
 
 from msgspec.structs import replace
 
+from engine.prices.cut_offs import waits_for_a_cross
 from engine.prices.pegs import Nbbo, allowed_price, pegged_price
 from engine.state.market import Market
 from engine.state.order import Order
-from engine.state.terms import Cross, Peg, Side
+from engine.state.terms import Peg, Side
 
 
 def visible_price(market: Market, order: Order) -> int:
@@ -27,7 +28,7 @@ def likely_price(market: Market, order: Order) -> int:
     """With no quote to go by, one that leaves its price to a cross has the last price."""
     price = visible_price(market, order)
     is_left_open = order.at_market or (
-        order.side is not Side.BUY and order.asked_cross() is not Cross.NONE
+        order.side is not Side.BUY and waits_for_a_cross(market, order)
     )
     if is_left_open and price in (0, order.price):
         price = max(price, order.security.known_price())

@@ -42,7 +42,8 @@ class Firm:
         self.recent = RecentOrders()
         # For the log, which empties `changed`:
         self.has_lacked_room = False  # since the log last looked
-        self.logged: tuple[int, bool] | None = None  # the limit that it was near, and if at it
+        self.last_used = 0  # the percentage then
+        self.quiet_until: dict[str, int] = {}  # by event
         self._changed = changed
 
     def gross(self) -> int:

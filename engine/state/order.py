@@ -13,7 +13,17 @@ from engine.state.extra_terms import ExtraTerms, Slide, Swept, Waiting, kind_of
 from engine.state.firm import Likeness
 from engine.state.progress import Progress
 from engine.state.symbol_state import UNTOUCHED, SymbolState
-from engine.state.terms import Cross, Display, Peg, RejectReason, Route, Side, TimeInForce, Trading
+from engine.state.terms import (
+    MAX_PRICE,
+    Cross,
+    Display,
+    Peg,
+    RejectReason,
+    Route,
+    Side,
+    TimeInForce,
+    Trading,
+)
 from engine.state.totals import Totals
 
 _FEW: Final = 16  # orders, which are quicker to walk than to index
@@ -351,12 +361,14 @@ class Order:
 
     def only_reduces(self, previous: Order) -> bool:
         """As a replacement, does it leave all of `previous` alone but for lowering its size?"""
+        # OUCH has several prices that stand for the market's, all above any real one.
+        asks_for_the_market = min(self.entered_price(), previous.entered_price()) > MAX_PRICE
         return (
             previous.route is Route.NONE
             and self.route is previous.later_route()
             and self.open <= previous.open
-            and (self.price, self.side, self.display)
-            == (previous.entered_price(), previous.side, previous.display)
+            and (self.price == previous.entered_price() or asks_for_the_market)
+            and (self.side, self.display) == (previous.side, previous.display)
             and (self.time_in_force, self.expires_at)
             == (previous.time_in_force, previous.expires_at)
             and self.post_only == previous.post_only

@@ -102,6 +102,8 @@ class Matcher:
                 market.note_trade(entry.security, price)
                 self.fill(entry, shares, price, added, match)
                 self.fill(incoming, shares, price, removed, match)
+                if incoming.exposure:  # a replacement, which no longer just takes its order's room
+                    market.count(incoming, False)
                 if held is not None and held.owed and incoming.is_worse(price, held.best_price):
                     held.is_due = True
             elif stop is PREVENTED:

@@ -28,7 +28,6 @@ from engine.state.terms import (
     Route,
     Side,
     TimeInForce,
-    Trading,
 )
 from engine.trading.matching import Matcher
 from engine.trading.misplaced import Misplaced
@@ -58,7 +57,7 @@ class Placer:
         elif order.time_in_force is TimeInForce.DAY and market.phase is Phase.PRE_MARKET:
             assert market.timetable is not None
             _mark_waiting(order, Cross.OPENING, market.now >= market.timetable.opening.plain_orders)
-        elif self._must_wait_to_reopen(order) and not self._is_after_its_close(order):
+        elif cut_offs.must_wait_to_reopen(order) and not self._is_after_its_close(order):
             _mark_waiting(order, Cross.HALT)
         elif not has_a_price(market, order):
             self._mark_waiting_for_a_quote(order)
@@ -204,7 +203,7 @@ class Placer:
             valued_at = extra.waiting.valued_at
             first_priority = order.priority if is_released else extra.first_priority
             order.extra = replace(extra, waiting=None, first_priority=first_priority)
-        if self._must_wait_to_reopen(order):
+        if cut_offs.must_wait_to_reopen(order):
             _mark_waiting(order, Cross.HALT, has_rested=not is_released, valued_at=valued_at)
             self.events.returned(order)
         elif (set_price(self.market, order) and not order.at_market) or not is_released:
@@ -219,14 +218,6 @@ class Placer:
         if not order.waits_for_a_quote():
             waiting = Waiting(Cross.NONE, until=self.market.now + _WAIT_FOR_A_QUOTE)
             order.extra = replace(order.extra or NO_EXTRA_TERMS, waiting=waiting)
-
-    def _must_wait_to_reopen(self, order: Order) -> bool:
-        """A halt may keep it off the book. While its symbol is stopped nothing is routed, and a
-        market order has no price to rest at."""
-        is_stopped = order.security.state.trading is not Trading.CONTINUOUS
-        may_wait = is_stopped and order.time_in_force is not TimeInForce.IOC
-        cannot_rest = order.route is not Route.NONE or order.at_market
-        return order.is_barred_by_a_halt() or (may_wait and cannot_rest)
 
     def _is_after_its_close(self, order: Order) -> bool:
         return order.time_in_force is TimeInForce.DAY and self.market.phase is Phase.POST_MARKET

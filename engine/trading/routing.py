@@ -85,7 +85,7 @@ class Sweeper:
         order.swept_quotes = dict.fromkeys(routable)
         limit = self._limit_of(order)
         away = [q.copy() for q in routable if self._is_within(order, limit, q.price)]
-        away, value = _best_first(order, away), 0
+        away, value, is_stopped = _best_first(order, away), 0, False
         sweep.targets = self._with_our_own(order, limit, away)
         self.events.swept(sweep)
         if order.route is Route.MOPB and order.open < sum([q.shares for q in sweep.targets]):
@@ -93,11 +93,13 @@ class Sweeper:
         self._take_our_own(order, limit, away)
         for target in _share_out(order.open, away):
             if not order.may_fill(target.shares, target.price, value):
-                left = order.open - sum([leg.shares for leg in sweep.legs])
-                self.matcher.cancel(order, left, CancelReason.RISK_LIMIT)
+                is_stopped = True
                 break
             value += target.shares * target.price
             self._add_leg(sweep, target, target.shares)
+        left = order.open - sum([leg.shares for leg in sweep.legs])
+        if is_stopped or (left and value and not _firm_has_room(order, value, left)):
+            self.matcher.cancel(order, left, CancelReason.RISK_LIMIT)
 
     def _take_our_own(self, order: Order, limit: int, away: list[Quote]) -> None:
         """It goes round again if a prevention has taken our quote away, or if better prices have
@@ -140,9 +142,10 @@ class Sweeper:
             return
         if stop is None and target is not None:
             shares = min(order.open, target.shares)
+            value, left = shares * max(limit, order.valued_at()), order.open - shares
             if order.is_beyond_its_collar(limit):
                 stop = CancelReason.MARKET_COLLAR
-            elif not order.may_fill(shares, limit, 0):
+            elif not (order.may_fill(shares, limit, 0) and _firm_has_room(order, value, left)):
                 stop = CancelReason.RISK_LIMIT
             else:
                 sweep.targets.append(target.copy())
@@ -220,6 +223,11 @@ class Sweeper:
         if not order.security.trades():
             return CancelReason.SUPERVISORY
         return None
+
+
+def _firm_has_room(order: Order, legs_value: int, left: int) -> bool:
+    """The shares that stay here count too, while its legs are out."""
+    return order.stamp.firm.has_room_for(legs_value + left * order.valued_at())
 
 
 def _best_first(order: Order, quotes: list[Quote]) -> list[Quote]:

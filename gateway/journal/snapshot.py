@@ -34,7 +34,7 @@ class Extent(Struct, array_like=True):
 
 class FirmsDay(Struct, array_like=True):
     mpid: str
-    filled: int
+    filled: str | int  # written in digits, since it may pass MessagePack's 64 bits
     recent: list[tuple[int, Likeness]]
 
 
@@ -97,7 +97,7 @@ def _last_trades_in(state: State) -> list[LastTrades]:
 
 
 def _firms_in(state: State) -> list[FirmsDay]:
-    return [FirmsDay(firm.mpid, firm.filled, [*firm.recent.queue]) for firm in state.firms.values()]
+    return [FirmsDay(f.mpid, str(f.filled), [*f.recent.queue]) for f in state.firms.values()]
 
 
 def _pieces(head: Head, venue: VenueCore, departed: list[Order], stamps: int) -> Iterator[Piece]:
@@ -173,7 +173,7 @@ def load_snapshot(path: Path, head: Head, restorer: Restorer) -> None:
                     restorer.take_last_trades(trades)
                 for stored in firms:
                     firm = state.firm(stored.mpid)
-                    firm.filled = stored.filled
+                    firm.filled = int(stored.filled)
                     for at, likeness in stored.recent:
                         firm.recent.add(at, likeness)
                 restorer.venue.directory.recall_the_time()

@@ -402,7 +402,7 @@ class Sequencer:
             for problem in self.venue.problems:
                 self.on_problem(*problem)
             while self.venue.state.changed_firms:
-                _log_use_of_limit(self.venue.state.changed_firms.pop())
+                _log_use_of_limit(self.venue.state.changed_firms.pop(), self.venue.state.clock.now)
         self.uncommitted = self._has_run_ahead
         return batch is not None
 
@@ -471,21 +471,18 @@ class Sequencer:
         self._snapshotting = False
 
 
-def _log_use_of_limit(firm: Firm) -> None:
-    """Once when it comes near, and once when it gets there or then lacks room for an order."""
-    used = firm.percent_used()
-    is_at, firm.has_lacked_room = firm.has_lacked_room or used >= 100, False
-    if used < limits.NEAR_LIMIT_PERCENT:
-        firm.logged = None
-    elif firm.logged not in ((firm.max_gross, is_at), (firm.max_gross, True)):
-        firm.logged = firm.max_gross, is_at
-        log.warning(
-            "firm_at_limit" if is_at else "firm_near_limit",
-            mpid=firm.mpid,
-            used=used,
-            gross=format_dollars(firm.gross()),
-            max_gross_notional=format_dollars(firm.max_gross),
-        )
+def _log_use_of_limit(firm: Firm, now: int) -> None:
+    """When it comes near, and when it gets there or the limit stops an order."""
+    before, used = firm.last_used, firm.percent_used()
+    for event, is_due in (
+        ("firm_near_limit", before < limits.NEAR_LIMIT_PERCENT <= used),
+        ("firm_at_limit", before < 100 <= used or firm.has_lacked_room),
+    ):
+        if is_due and now >= firm.quiet_until.get(event, 0):
+            firm.quiet_until[event] = now + limits.FIRM_WARNING_SECONDS * SECOND
+            gross, most = format_dollars(firm.gross()), format_dollars(firm.max_gross)
+            log.warning(event, mpid=firm.mpid, used=used, gross=gross, max_gross_notional=most)
+    firm.last_used, firm.has_lacked_room = used, False
 
 
 def _next_session(previous: str, now: int, timezone: str) -> str:

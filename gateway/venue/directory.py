@@ -266,7 +266,9 @@ class Directory:
             firm, given = state.firm(mpid), state.settings.firm(mpid)
             if firm.is_limited != given.has_limits:
                 recounted.add(mpid)
-            firm.is_limited, firm.max_gross = given.has_limits, given.max_gross_notional or 0
+            if firm.max_gross != (most := given.max_gross_notional or 0):
+                firm.has_lacked_room, firm.last_used, firm.quiet_until = False, 0, {}
+            firm.is_limited, firm.max_gross = given.has_limits, most
             firm.restricted = set(given.restricted_symbols)
             if firm.max_duplicates and not given.max_duplicates:
                 firm.recent = RecentOrders()

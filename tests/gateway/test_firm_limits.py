@@ -6,6 +6,7 @@ from random import Random
 import pytest
 from msgspec.structs import replace
 
+from engine.state.terms import RejectReason
 from gateway.admin.firm_limits import exposure_rows
 from gateway.config.settings import FirmSettings
 from gateway.venue.record import commands
@@ -175,15 +176,86 @@ def test_an_order_whose_symbol_is_restricted_while_a_leg_is_out_does_not_come_ba
     assert (day.last(), day.use()) == (["Canceled 100 S"], ("1000.00", "0.00"))
 
 
-def test_a_replace_that_only_reduces_a_slid_order_works_past_the_limit():
+@pytest.mark.parametrize(
+    ("limit", "offer", "left"),
+    [(1, 10.00, "990.00"), (1080, 10.90, "1079.10"), (1079, 10.90, "0.00")],
+)
+def test_a_slid_order_may_be_reduced_but_not_repriced_past_the_limit(limit, offer, left):
     day = FirmDay()
     day.configure_port("ouch", price_slide=True)
     day.quote(9.00, 10.00)
     day.enter("slid", "B", units(11))
-    day.limit(1)
-    day.quote(9.00, 10.90)
+    day.limit(limit)
+    day.quote(9.00, offer)
     day.send(ouch42.ReplaceOrder("slid", "less", 99, units(11), ouch42.SYSTEM_HOURS))
-    assert day.use() == ("0.00", "1079.10")
+    assert len(day.all_of("ouch", ouch42.Replaced)) == 1
+    assert day.use() == ("0.00", left)
+
+
+@pytest.mark.parametrize(("limit", "left"), [(12_991, "0.00"), (12_992, "5000.00")])
+def test_a_replacement_that_has_traded_rests_only_within_the_limit(limit, left):
+    day = FirmDay()
+    day.limit(limit)
+    day.send(ouch42.EnterOrder("first", "S", 900, "AAPL", units(10)))
+    day.order("them", "B", 800, 9.99, display="N")
+    day.send(ouch42.ReplaceOrder("first", "second", 1800, units(5)))
+    assert day.use() == ("7992.00", left)
+
+
+@pytest.mark.parametrize("port", ["ouch", "us"])
+@pytest.mark.parametrize(
+    ("side", "prices", "left"),
+    [
+        ("S", (units(9), units(9)), "988.02"),
+        ("S", (MARKET, MARKET), "988.02"),
+        ("B", (MARKET, MARKET), "990.00"),
+        ("B", (MARKET, units(200_000)), "990.00"),
+    ],
+)
+def test_an_order_for_the_close_is_reduced_at_the_value_that_it_had(port, side, prices, left):
+    day, (first, second) = FirmDay(schedule="nasdaq"), prices
+    day.limit(1000)
+    day.order("them", "B", 100, 9.98)
+    offer = day.order("them", "S", 100, 10)
+    if port == "ouch":
+        day.enter("first", side, first, 0, cross_type="C")
+        less = ouch42.ReplaceOrder("first", "less", 99, second, 0)
+    else:
+        number = day.order("us", side, 100, first / 10_000, "3", cross="C")
+        less = ouch50.ReplaceOrder(number, number + 1, 99, second, "3")
+    day.send_on("them", ouch50.CancelOrder(offer))
+    day.order("them", "B", 100, 10.28)
+    day.order("them", "S", 100, 10.30)
+    day.send_on(port, less)
+    assert day.use() == ("0.00", left)
+
+
+@pytest.mark.parametrize("is_added_later", [False, True])
+@pytest.mark.parametrize("is_halted", [False, True])
+def test_a_sell_that_waits_for_a_cross_that_it_did_not_name_counts_at_the_last_price(
+    is_halted, is_added_later
+):
+    day = FirmDay({"route": "SCAN"}, schedule="nasdaq", time="10:00" if is_halted else "09:00")
+    if is_halted:
+        day.run(commands.SetSwitch(Switch("halt", "AAPL", True)))
+        day.run(commands.Reopen("AAPL"))
+    day.limit(None if is_added_later else 1500)
+    day.order("us", "S", 100, 1, "0")
+    day.limit(1500)
+    day.order("us", "S", 51, 1, "0")
+    assert day.venue.reporter.tally.rejects == {RejectReason.GROSS_NOTIONAL: 1}
+    assert day.use() == ("0.00", "1000.00")
+
+
+@pytest.mark.parametrize(("route", "left"), [("SCAN", "0.00"), ("MOPP", "999.00")])
+def test_what_a_routed_order_keeps_here_must_fit_too(route, left):
+    day = FirmDay({"route": route})
+    day.limit(4000)
+    day.quote(9.99, 0)
+    day.order("them", "B", 100, 10)
+    day.order("them", "B", 100, 15, display="N")
+    day.order("us", "S", 400, 9.99)
+    assert day.use() == ("2500.00", left)
 
 
 def routed_day(seed):

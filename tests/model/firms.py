@@ -1,6 +1,6 @@
 """A firm's limits. Its use of them is added up afresh each time."""
 
-from tests.model import quotes
+from tests.model import placing, quotes
 from tests.model.schedule import SECOND
 
 
@@ -10,7 +10,8 @@ def has_limits(settings, mpid):
 
 
 def gross(venue, mpid, without=None):
-    """An order that is meeting the book is not open, unless it has replaced a larger one."""
+    """An order that is meeting the book is not open, unless it has replaced a larger one and has
+    yet to trade."""
     sides = [side for n, sides in venue.trades.items() if n not in venue.broken for side in sides]
     filled = sum(shares * price for order, shares, price, _ in sides if order.stamp.mpid == mpid)
     orders = {*venue.open_orders(), venue.reducing} - {None, without}
@@ -41,7 +42,10 @@ def visible_price(venue, order):
 
 def likely_price(venue, order):
     symbol, price = venue.day.symbols[order.symbol], visible_price(venue, order)
-    if (order.market or (order.cross and not order.buys)) and price in (0, order.price):
+    is_early = (order.lifetime, venue.phase) == ("day", "pre") and not order.minimum
+    will_wait = order.cross or is_early or placing.waits_to_reopen(symbol, order)
+    waits = order.waits != "quote" if order.waits else will_wait
+    if (order.market or (waits and not order.buys)) and price in (0, order.price):
         price = max(price, symbol.closing_price() or symbol.last_price)
     return price or 1
 
@@ -76,7 +80,8 @@ def only_reduces(order, previous):
     terms = ["io", "side", "display", "lifetime", "expires", "post_only", "minimum"]
     terms += ["peg", "offset", "max_floor", "no_limit"]
     same = all(getattr(previous, term) == getattr(order, term) for term in terms)
-    same = same and order.price == previous.entered
+    are_markers = min(order.entered, previous.entered) >= 2_000_000_000  # OUCH's, for the market
+    same = same and (order.price == previous.entered or are_markers)
     same = same and not previous.route and order.route == previous.later_route
     return same and previous.left_of(order.size) <= previous.open
 

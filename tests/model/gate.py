@@ -42,10 +42,14 @@ def passes_a_quote(venue, order, price):
     return any(order.worse(price, quote.price) for quote in venue.routing.facing(order))
 
 
+def passes_its_firms_limit(venue, order, value):
+    most = venue.settings.firm(order.stamp.mpid).max_gross_notional
+    return bool(most) and venue.gross_without(order) + value > most
+
+
 def is_too_large(venue, order, value, for_its_firm_too=True):
     limit = venue.ports[order.port].rules.max_notional
-    most = for_its_firm_too and venue.settings.firm(order.stamp.mpid).max_gross_notional
-    if most and venue.gross_without(order) + value > most:
+    if for_its_firm_too and passes_its_firms_limit(venue, order, value):
         return True
     return bool(limit) and order.notional + value > limit
 

@@ -75,7 +75,7 @@ def prepare(venue, order):
     elif order.lifetime == "day" and venue.phase == "pre":
         _hold(order, "O")
         order.is_late = venue.now >= venue.schedule.late["O"]
-    elif _waits_to_reopen(symbol, order) and (order.lifetime, venue.phase) != ("day", "post"):
+    elif waits_to_reopen(symbol, order) and (order.lifetime, venue.phase) != ("day", "post"):
         _hold(order, "H")
     elif not quotes.has_a_price(symbol, order):
         _hold_for_a_quote(venue, order)
@@ -272,7 +272,7 @@ def _bring_back(symbol, order):
     order.feed_ref = order.arrival if order.has_rested else order.ref
     order.route, order.later_route = order.later_route, ""
     order.waits, order.cross, order.is_late = "", "", False
-    if _waits_to_reopen(symbol, order):
+    if waits_to_reopen(symbol, order):
         _hold(order, "H")
     elif (reprice(venue, order) and not order.market) or order.has_rested:
         venue.tell("repriced", order)
@@ -289,7 +289,7 @@ def _hold_for_a_quote(venue, order):
     order.waits, order.waits_until = "quote", order.waits_until or venue.now + SECOND
 
 
-def _waits_to_reopen(symbol, order):
+def waits_to_reopen(symbol, order):
     may_wait = symbol.state != "T" and order.lifetime != "ioc"
     return symbol.bars(order) or (may_wait and (order.route or order.market))
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from itertools import count
 
-from tests.model import gate, placing
+from tests.model import firms, gate, placing
 from tests.model.book import ForLegs, match
 
 SCANS = ("SCAN", "SKIP")
@@ -168,6 +168,11 @@ class Routing:
                 _keep_only(venue, order, sum(leg.shares for leg in sweep.legs), "risk")
                 break
             self._send(sweep, quote, shares)
+        sent = sum(leg.shares for leg in sweep.legs)
+        value = sum(leg.shares * leg.quote.price for leg in sweep.legs)
+        value += (order.open - sent) * firms.price_of(order)
+        if sent and gate.passes_its_firms_limit(venue, order, value):
+            _keep_only(venue, order, sent, "risk")
 
     def leg(self, number):
         found = [
@@ -290,6 +295,10 @@ class Routing:
         if shares and gate.is_beyond_the_collar(order, best):
             stop = stop or "collar"
         if shares and gate.is_too_large(venue, order, shares * best):
+            stop = stop or "risk"
+        price = firms.price_of(order)
+        whole = shares * max(best, price) + (order.open - shares) * price
+        if shares and gate.passes_its_firms_limit(venue, order, whole):
             stop = stop or "risk"
         if stop:
             venue.cancel_now(order, stop)

@@ -257,7 +257,7 @@ class ModelVenue:
         """Its token is new. Its terms are valid, unless it is too late anyway."""
         order.chain, order.routed_by = previous.chain, previous.routed_by
         fault = "locked" if self.is_locked(previous) else "legs out" if previous.route else None
-        self.leaving, only_reduces = previous, firms.only_reduces(order, previous)
+        self.leaving = previous
         is_admitted, self.leaving = self._admit(order, previous, fault), None
         if not is_admitted:
             return
@@ -265,7 +265,7 @@ class ModelVenue:
         order.decremented, order.notional = previous.decremented, previous.notional
         order.counts_as_moving = previous.counts_as_moving
         is_smaller = firms.value_of(self, order) <= firms.value_of(self, previous)
-        if (only_reduces or is_smaller) and not order.route and order.lifetime != "ioc":
+        if is_smaller and not order.route and order.lifetime != "ioc":
             self.reducing = order
         self.drop(previous)
         self.newest[order.chain] = order
@@ -486,6 +486,7 @@ class ModelVenue:
             self.note_moment("display", (*details, order)[0].feed_ref, order)
         if event == "executed":
             shares, price, flag, number, _ = details
+            self.reducing = None if order is self.reducing else self.reducing
             self.trades.setdefault(number, []).append((copy(order), shares, price, flag))
             if flag in "RmOMCLK":
                 trade = number, price, self.now, self.phase == "market" or flag in "CL"
@@ -540,7 +541,8 @@ class ModelVenue:
             order.swept = {
                 q.identity: None for q in self.routing.protected(order.symbol, order.buys)
             }
-        price = firms.likely_price(self, order)
+        is_a_reduction = chain is not order and firms.only_reduces(order, chain)
+        price = firms.price_of(chain) if is_a_reduction else firms.likely_price(self, order)
         placing.prepare(self, order)
         if firms.has_limits(self.settings, order.stamp.mpid):
             firms.value_while_waiting(order, price)

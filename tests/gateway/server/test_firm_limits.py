@@ -166,14 +166,48 @@ def test_a_firm_near_its_limit_shows_in_the_metrics_and_once_in_the_log(ouchgate
         refuse(a, token, "v")
     a.cancel("69")
     a.expect(ouch42.Canceled)
+    for token in "123":  # near again each time, but within the minute
+        place(a, token, "B", 80)
+        a.cancel(token)
+        a.expect(ouch42.Canceled)
+    venue.advance_clock(60)
     place(a, "100", "B", 98)
     venue.wait_for_log("firm_at_limit", used=100)
     lines = [line for line in venue.record.output()[0] if line["event"].startswith("firm_")]
     assert [(line["event"], line["mpid"], line["gross"]) for line in lines] == [
         ("firm_near_limit", "ABCD", "700.00"),
         ("firm_at_limit", "ABCD", "710.00"),
+        ("firm_near_limit", "ABCD", "1000.00"),
         ("firm_at_limit", "ABCD", "1000.00"),
     ]
+
+
+def test_the_log_says_that_a_limit_has_stopped_an_order_however_little_is_used(ouchgate):
+    venue = start(ouchgate, max_gross_notional=999)
+    refuse(venue.client("a"), "large", "v")
+    venue.wait_for_log("firm_at_limit", used=0)
+
+
+@pytest.mark.slow
+def test_a_firms_totals_may_pass_64_bits(ouchgate):
+    ouchgate.trace = False
+    venue = ouchgate.start({"a": {"mpid": "ABCD", "aiq": "off"}}, venue={"http_port": 0})
+    a, pairs = venue.client("a"), 4700
+    for number in range(pairs):
+        for side in "BS":
+            a.enter(f"{side}{number}", side, 999_999, "199999")
+        if number % 100 == 99:
+            a.skip_to(ouch42.Executed, token=f"S{number}")
+    venue.ask(requests.Snapshot())
+    venue.wait_for_log("snapshot_written")
+    venue.config["firms"] = {"ABCD": {"max_gross_notional": 0.0001}}
+    venue.restart()
+    dollars = 2 * pairs * 999_999 * 199_999
+    assert dollars * 10_000 > 2**64
+    [row] = run_on(venue, "ctl exposure --json")
+    assert (row["filled"], row["used"]) == (f"{dollars}.00", dollars * 1_000_000)
+    assert metrics_at(venue)["ouchgate_firm_gross_notional_dollars", "ABCD"] == dollars
+    venue.wait_for_log("firm_at_limit", gross=f"{dollars}.00")
 
 
 def test_what_if_runs_a_day_with_breaks_under_another_limit(ouchgate):

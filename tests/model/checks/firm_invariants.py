@@ -1,11 +1,12 @@
-"""No firm trades here past its limits, or sends a leg that would take it past them.
+"""No firm trades here past its limits, or sends a leg that would take it past them. Only a reload
+or an away venue raises its gross to above its limit, and it may always reduce an order.
 
-It is judged from the facts alone, fill by fill.
+Trades are judged from the facts alone, fill by fill.
 """
 
 from collections import Counter
 
-from engine.state.terms import CancelReason, Liquidity, Route, Side
+from engine.state.terms import CancelReason, Liquidity, RejectReason, Route, Side
 from gateway.venue.record import commands, facts
 from gateway.venue.recovery.reader import FactReader
 from gateway.venue.venue import VenueCore
@@ -22,6 +23,7 @@ class FirmInvariants(FactReader):
         self.accepted = []  # the time and terms of each new order, while its firm counts duplicates
         self.seen = Counter()  # the kinds of order that a firm's limit has cancelled
         self._just_canceled = 0
+        self._gross = Counter()  # by MPID: before this command, plus what away venues have added
 
     def check(self, venue, batch):
         # A reload acts after all that was due, so either settings may have held.
@@ -34,9 +36,15 @@ class FirmInvariants(FactReader):
             self.fills[command.match] = mpids, shares * price
             for mpid in mpids:
                 self.filled[mpid] += shares * price - value
+                self._gross[mpid] += max(0, shares * price - value)
         firm = self.state.settings.firm
         self.accepted = [each for each in self.accepted if firm(each[1][0]).max_duplicates]
         self._check_the_accounts(venue)
+        for mpid, firm in venue.state.firms.items():
+            most = max(firm.max_gross or _NO_LIMIT, self._gross[mpid])
+            is_a_reload = isinstance(command, commands.Configure)
+            assert is_a_reload or firm.gross() <= most, "a firm's gross rose to above its limit"
+            self._gross[mpid] = firm.gross()
 
     def on_image(self, kind, order, detail):
         if kind == facts.ACCEPTED and (most := self._firms(order)[1].max_duplicates):
@@ -45,12 +53,25 @@ class FirmInvariants(FactReader):
             self.accepted.append((now, terms))
             count = sum(each == terms and now - at < 10**9 for at, each in self.accepted)
             assert count <= most, "a firm passed its max_duplicates"
+        if kind == facts.REJECTED and detail == RejectReason.GROSS_NOTIONAL and order.chain:
+            [previous] = [each for each in self.orders.values() if each.chain == order.chain]
+            is_less = order.open <= previous.total()
+            assert not (is_less and _are_alike(order, previous)), "a reduction was refused"
+        if kind == facts.REPLACED and order.stamp.firm.is_limited:
+            previous = self.orders[detail]
+            # One that meets the book afresh may be repriced, as it would be with no limit.
+            if order.open <= previous.open and _are_alike(order, previous) and order.waiting():
+                self.seen["a waiting order's reduction"] += 1
+                assert order.valued_at() == previous.valued_at(), "a reduction was valued afresh"
 
     def on_executed(self, order, shares, price, liquidity, match):
         self.fills.setdefault(match, ([], shares * price))[0].append(order.stamp.mpid)
         self.filled[order.stamp.mpid] += shares * price
         if liquidity is not Liquidity.ROUTED:  # a leg was judged as it left
             self._check_its_firm(order)
+        else:
+            quoted = min(leg.price for leg in self.sweeps[order.ref].legs if leg.out)
+            self._gross[order.stamp.mpid] += shares * max(0, price - quoted)
 
     def on_sweep(self, sweep):
         order, known = sweep.order, self.sweeps.get(sweep.order.ref)
@@ -101,6 +122,15 @@ class FirmInvariants(FactReader):
                 assert order.exposure == order.open * order.price * given.has_limits
         for mpid, firm in venue.state.firms.items():
             assert (firm.filled, firm.open) == (self.filled[mpid], values[mpid])
+
+
+def _are_alike(order, previous):
+    def terms(o):
+        price = o.given_limit(), o.peg(), (o.peg() and o.extra.peg_offset) or 0
+        kind = o.side, o.display, o.max_floor(), o.post_only, o.min_quantity, o.is_imbalance_only()
+        return price, kind, o.time_in_force, o.expires_at, o.route or o.later_route()
+
+    return previous.route is Route.NONE and terms(order) == terms(previous)
 
 
 def _out(sweep):

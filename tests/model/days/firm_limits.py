@@ -5,12 +5,16 @@ from random import Random
 
 from msgspec.structs import replace
 
+from engine.state.terms import Display, TimeInForce
 from gateway.venue.record import commands
+from protocol import ouch42
 from tests.model.checks import stories
 from tests.model.days.flow import SYMBOLS
 
 # Above a firm's gross. None takes its limit away.
 _ROOM = (None, -2_000_000, 300_000, 2_000_000, 5_000_000, 20_000_000, 40_000_000, 200_000_000)
+_LIFETIMES = {TimeInForce.IOC: 0, TimeInForce.DAY: 99_998}
+_DISPLAYS = {Display.ANONYMOUS: "Y", Display.ATTRIBUTED: "A", Display.HIDDEN: "N"}
 
 
 def with_firm_limits(random, settings, venue, rooms=_ROOM):
@@ -47,6 +51,22 @@ def repeated(random, command, venue):
             yield commands.Traffic(command.port_number, [b"O" + token + message[15:]])
 
 
+def reduced(random, venue):
+    """A replace that takes a share off an OUCH 4.2 order: one that waits, if any does."""
+    ports = {port.number for port in venue.ports if port.settings.protocol == "ouch42"}
+    orders = [o for o in venue.open_orders() if o.account.number in ports and not o.expires_at]
+    orders.sort(key=lambda order: order.ref)
+    for order in random.sample([o for o in orders if o.waiting()] or orders, min(1, len(orders))):
+        tokens = order.token.decode().rstrip(), f"L{random.randrange(10**13)}"
+        terms = (
+            order.total() - 1,
+            order.entered_price(),
+            _LIFETIMES.get(order.time_in_force, 99_999),
+        )
+        message = ouch42.ReplaceOrder(*tokens, *terms, _DISPLAYS[order.display])
+        yield commands.Traffic(order.account.number, [message.encode()])
+
+
 def limited_day(seed):
     """Returns how often each firm's limit acted on each kind of order."""
     random, seen = Random(seed), Counter()
@@ -78,6 +98,8 @@ def limited_day(seed):
             super().run(command)
             for again in repeated(random, command, self.venue) if roll > 0.9 else ():
                 super().run(again)
+            for less in reduced(random, self.venue) if 0.8 < roll < 0.9 else ():
+                super().run(less)
             seen.update(r.name for r in (self.venue.reporter.tally.rejects - rejects).elements())
             self.last_time = self.now
 

@@ -158,12 +158,16 @@ class FixPort(FixReports):
         if previous and 59 not in m:
             order.lifetime = previous.lifetime
         order.sent[126] = m.get(126, previous and previous.sent[126])
-        if 126 in m and not (previous and previous.expires and m[126] == previous.sent[126]):
+        # One that is kept may have passed, while the order's legs are out.
+        is_kept = previous and previous.expires and m.get(126) == previous.sent[126]
+        if 126 in m and not is_kept:
             order.expires = _instant(m[126]) + self.venue.clock_gap
             order.expires += self.venue.moved_by if self.venue.settings.venue.preset else 0
         elif previous and order.lifetime == "timed":
             order.expires = previous.expires
-        is_stale = 126 in m and (order.expires or 0) <= self.venue.now
+        is_stale = 126 in m and (
+            not order.expires or (order.expires <= self.venue.now and not is_kept)
+        )
         is_stale = is_stale or (order.lifetime == "timed") != bool(order.expires)
         if Decimal(m.get(8020, 0)):
             return "random reserve"
