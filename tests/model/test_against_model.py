@@ -47,7 +47,7 @@ def test_the_firms_limits_act_on_every_kind_of_order_and_in_every_cross():
     missing = {"a peg", "a slid order", "a reserve order", "a market order"}
     missing |= {"a sell", "opening cross", "closing cross", "halt cross"}
     missing |= {"RESTRICTED", "DUPLICATES", "a waiting order's reduction"}
-    for seed in 23, *range(100):
+    for seed in 70, 69, 74, *range(100):
         if not (missing := missing - set(limited_day(seed))):
             break
     assert not missing
