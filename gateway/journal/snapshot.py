@@ -34,7 +34,7 @@ class Extent(Struct, array_like=True):
 
 class FirmsDay(Struct, array_like=True):
     mpid: str
-    filled: str | int  # written in digits, since it may pass MessagePack's 64 bits
+    filled: str  # written in digits, since it may pass MessagePack's 64 bits
     recent: list[tuple[int, Likeness]]
 
 
