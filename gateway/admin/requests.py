@@ -269,7 +269,7 @@ class Halt(Act, tag="halt"):
     symbol: _Symbol
 
     def action(self) -> commands.Action:
-        first = re.split(r"\W", (self.reason or "").strip().upper())[0]  # no code is a word
+        first = re.findall(r"[A-Z0-9]+|$", (self.reason or "").upper())[0]  # no code is a word
         code = first if first in HALT_CODES else self.code_among(HALT_CODES, _LIKE_A_HALT_CODE)
         return commands.SetSwitch(Switch("halt", self.symbol, True, code))
 

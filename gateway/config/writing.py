@@ -26,7 +26,6 @@ from protocol.table import FIX44
 
 _OF_THE_LISTING = ("symbols", "symbols_file", "round_lot")
 _READ_AT_A_START = [name for name, key in keys.VENUE.items() if key.needs_a_restart]
-_GUARDS = ("allowed_addresses", "tls_cert", "tls_client_ca", "tls")
 _WHOSE_LOGIN = ("username", "mpid", "drop_copy", "address")
 _ALWAYS = object()  # as a default, it has the key written
 
@@ -54,8 +53,8 @@ def written(settings: Settings, present: Path | None, *, in_its_place: bool = Fa
         if in_its_place:
             _take(tables["venue"], venue, _READ_AT_A_START)
             tables["journal"] = dict(_at(now, ("journal",)))
-    elif "symbols_file" in venue:
-        notes.append("the symbols are listed in place of venue.symbols_file")
+    elif in_its_place:
+        notes.append("the old file was broken, so any symbols_file or control password may be gone")
     for owner, place, is_needed in _logins(settings, is_sound):
         key, ours, theirs = keys.password_key(owner)[1], _at(tables, place), _at(now, place)
         given = [name for name in (key, f"{key}_env", f"{key}_file") if name in theirs]
@@ -64,16 +63,20 @@ def written(settings: Settings, present: Path | None, *, in_its_place: bool = Fa
         elif given or is_needed:  # no venue starts without that file; with no key, one might
             ours[f"{key}_file"] = f"{owner}.password"
             notes.append(f"write a password into {owner}.password, or remove its key")
-        lost = [guard for guard in _GUARDS if guard in theirs and guard not in ours]
-        notes += [f"{owner} loses its {guard}" for guard in lost]
     text = tomlkit.dumps(_with_plain_numbers({name: t for name, t in tables.items() if t}))
     return Written(text, notes)
 
 
 def placed_as(running: Settings, settings: Settings, data_dir: str) -> Settings:
-    """With the keys of `running` that only a start reads."""
+    """With the keys of `running` that only a start reads, and a password wherever that has one."""
     own = {key: getattr(running.venue, key) for key in _READ_AT_A_START} | {"data_dir": data_dir}
-    return replace(settings, venue=replace(settings.venue, **own), journal=running.journal)
+    guarded = {name for name, port in running.ports.items() if port.has_password}
+    ports = {
+        name: replace(port, has_password=port.has_password or name in guarded)
+        for name, port in settings.ports.items()
+    }
+    venue = replace(settings.venue, **own)
+    return replace(settings, venue=venue, journal=running.journal, ports=ports)
 
 
 def _take(ours: Table, theirs: Table, names: Iterable[str]) -> None:

@@ -15,7 +15,7 @@ from gateway.cli.output import (
     print_report,
 )
 from gateway.errors import InputError
-from gateway.text import printable
+from gateway.text import printable, printable_lines
 
 if TYPE_CHECKING:
     from gateway.config.settings import Settings
@@ -81,7 +81,7 @@ def config(
 ) -> None:
     """List the config's revisions, with who, when, why and what; by default all on disk."""
     from gateway.audit.changes import REVISION_COLUMNS, revision_numbered, revisions
-    from gateway.config.writing import replace_file, written
+    from gateway.config.writing import written
     from gateway.journal.store import find_days
 
     if (restore and revision is None) or (revision and (as_csv or as_json)):
@@ -97,36 +97,43 @@ def config(
         return
     row, settings = revision_numbered(revision, chosen)
     present = config_path(config) if config or restore or not data_dir else None
-    if present and restore:
-        settings = _for_the_venue_in(folder, settings, present)
-    text, notes = written(settings, present, in_its_place=restore)
     heading = f"# Revision {revision}, as it was at {row['time']}.\n"
     if present and restore:
-        kept = replace_file(present, f"{heading}\n{text}")
-        print(
-            f"{present} is now revision {revision}." + f" Its old text is in {kept}." * bool(kept)
-        )
-        print(*(f"Note: {note}." for note in notes), "`ouchgate ctl reload` applies it.", sep="\n")
+        _restore(settings, heading, present, folder)
     else:
+        text, notes = written(settings, present)
         print(heading, *(f"# Note: {note}.\n" for note in notes), "\n", text, sep="", end="")
 
 
-def _for_the_venue_in(data_dir: Path, settings: "Settings", file: Path) -> "Settings":
+def _restore(settings: "Settings", heading: str, file: Path, data_dir: Path) -> None:
     from gateway.audit.days import latest_of
-    from gateway.config.load import load_config
+    from gateway.config.difference import difference
+    from gateway.config.load import data_dir_of, load_config
     from gateway.config.values import path_in
-    from gateway.config.writing import placed_as
-    from gateway.journal.store import find_days
+    from gateway.config.writing import placed_as, replace_file, written
+    from gateway.journal.store import day_folders, find_days
 
-    named = None
-    with suppress(InputError):  # a file that is broken or gone is of no venue
-        named = load_config(file, to_serve=False).data_dir
-    if named and named.resolve() != data_dir.resolve():
-        raise InputError(f"{file} is not the config of the venue in {data_dir}")
+    named = data_dir
+    with suppress(InputError):
+        named = data_dir_of(file)
+    if named.resolve() != data_dir.resolve() and day_folders(named):
+        raise InputError(f"{file} is the config of the venue in {named}, not in {data_dir}")
     running = latest_of(find_days(data_dir)[-1])[1].settings
     is_there = path_in(file.parent, running.venue.data_dir).resolve() == data_dir.resolve()
     folder = running.venue.data_dir if is_there else str(data_dir.absolute())
-    return placed_as(running, settings, folder)
+    text, notes = written(placed_as(running, settings, folder), file, in_its_place=True)
+    kept = replace_file(file, f"{heading}\n{text}")
+    print(f"{file} is restored." + f" Its old text is in {kept}." * bool(kept))
+    try:
+        restored = load_config(file, to_serve=False).keeping_seeds_of(running)
+        for change in difference(running, restored.settings):
+            print(printable(change))
+        load_config(file)
+    except InputError as error:
+        notes.append(f"as this user sees it, {printable_lines(str(error))}")
+    for note in notes:
+        print(f"Note: {note}")
+    print("`ouchgate ctl reload` applies it; with --dry-run, it also lists changed passwords.")
 
 
 def verify(

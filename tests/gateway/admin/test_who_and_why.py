@@ -62,7 +62,7 @@ def test_every_action_keeps_its_user_and_reason_across_days_and_restarts(venue):
     ("reason", "code"),
     [
         *[(None, ""), ("t1", "T1"), ("T12: asked by listings", "T12"), ("LUDP by hand", "LUDP")],
-        *[("T2. News released", "T2"), ("T1/news", "T1")],
+        *[("T2. News released", "T2"), ("(T1) news", "T1")],
         *[("news is pending", ""), ("maintenance", ""), ("4711", ""), ("Q3 earnings leak", "")],
         *[("T3", None), ("T3 news pending", None), ("NEWS", None), ("LUDPP", None)],
     ],
@@ -93,12 +93,12 @@ def test_more_words_on_a_halt_keep_its_code(venue):
 
 
 @given(mutated(b"T12: news"))
-def test_any_reason_gives_the_code_that_it_begins_with_or_none_or_a_clear_error(written):
+def test_any_reason_gives_the_code_that_it_has_or_none_or_a_clear_error(written):
     reason = written.decode("latin-1")
     with suppress(InputError):
         code = requests.Halt("AAPL", reason=reason).action().switch.halt_code
         assert code in ("", *requests.HALT_CODES)
-        assert reason.strip().upper().startswith(code)
+        assert code in reason.upper()
 
 
 def test_revisions_are_counted_across_days_and_any_can_be_put_back(venue):
@@ -160,13 +160,25 @@ def test_a_file_that_is_gone_or_broken_is_restored_with_nothing_left_open(venue,
     assert get(venue, "/")[0] == 401
 
 
-def test_a_restore_keeps_a_ports_new_password_and_names_each_other_guard_that_goes(ouchgate):
+@pytest.mark.parametrize("mistake", ["", "oops"])
+def test_a_restore_keeps_a_ports_new_password_and_lists_what_else_changes(ouchgate, mistake):
     venue = ouchgate.start({"fix": {"protocol": "fix42", "mpid": "ABCD", "password": None}})
     venue.config["ports"]["fix"] |= {"password": "hunter2", "allowed_addresses": ["127.0.0.1"]}
     venue.reload()
-    said = run_on(venue, "audit config --revision 1 --restore")
-    assert "ports.fix loses its allowed_addresses" in said
-    assert tomllib.loads(venue.config_path.read_text())["ports"]["fix"]["password"] == "hunter2"
+    venue.config_path.write_text(venue.config_path.read_text() + mistake)
+    said = run_on(venue, "audit config --revision 1 --restore --data-dir", venue.data_dir)
+    assert 'ports.fix.allowed_addresses: ["127.0.0.1/32"] -> []' in said
+    port = tomllib.loads(venue.config_path.read_text())["ports"]["fix"]
+    assert port.get("password_file") or port["password"] == "hunter2"
+    assert ("cannot read" in said) == bool(mistake)
+
+
+def test_a_restore_spares_another_venues_file_even_if_that_has_a_mistake(ouchgate, venue):
+    other = ouchgate.start(FILINGS)
+    other.config_path.write_text(text := other.config_path.read_text() + "typo = 1")
+    asked = "audit config --revision 1 --restore --data-dir"
+    assert "is the config of the venue in" in run_on(other, asked, venue.data_dir, code=2)
+    assert other.config_path.read_text() == text
 
 
 def test_actions_are_of_the_whole_date_even_if_only_its_last_session_had_orders(venue):
