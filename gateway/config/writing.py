@@ -63,6 +63,8 @@ def written(settings: Settings, present: Path | None, *, in_its_place: bool = Fa
         elif given or is_needed:  # no venue starts without that file; with no key, one might
             ours[f"{key}_file"] = f"{owner}.password"
             notes.append(f"write a password into {owner}.password, or remove its key")
+        elif owner.startswith("ports.") or (owner == PAGE and settings.venue.http_port is not None):
+            notes.append(f"{'the status page' if owner == PAGE else owner} has no password")
     text = tomlkit.dumps(_with_plain_numbers({name: t for name, t in tables.items() if t}))
     return Written(text, notes)
 

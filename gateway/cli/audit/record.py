@@ -108,15 +108,17 @@ def config(
 def _restore(settings: "Settings", heading: str, file: Path, data_dir: Path) -> None:
     from gateway.audit.days import latest_of
     from gateway.config.difference import difference
+    from gateway.config.keys import NEEDING_A_RESTART
     from gateway.config.load import data_dir_of, load_config
     from gateway.config.values import path_in
     from gateway.config.writing import placed_as, replace_file, written
     from gateway.journal.store import day_folders, find_days
 
-    named = data_dir
+    named, is_sound = data_dir, False
     with suppress(InputError):
         named = data_dir_of(file)
-    if named.resolve() != data_dir.resolve() and day_folders(named):
+        is_sound = bool(load_config(file, to_serve=False))
+    if named.resolve() != data_dir.resolve() and (is_sound or day_folders(named)):
         raise InputError(f"{file} is the config of the venue in {named}, not in {data_dir}")
     running = latest_of(find_days(data_dir)[-1])[1].settings
     is_there = path_in(file.parent, running.venue.data_dir).resolve() == data_dir.resolve()
@@ -127,7 +129,9 @@ def _restore(settings: "Settings", heading: str, file: Path, data_dir: Path) -> 
     try:
         restored = load_config(file, to_serve=False).keeping_seeds_of(running)
         for change in difference(running, restored.settings):
-            print(printable(change))
+            print(
+                printable(change) + ": this needs a restart" * change.startswith(NEEDING_A_RESTART)
+            )
         load_config(file)
     except InputError as error:
         notes.append(f"as this user sees it, {printable_lines(str(error))}")

@@ -173,9 +173,23 @@ def test_a_restore_keeps_a_ports_new_password_and_lists_what_else_changes(ouchga
     assert ("cannot read" in said) == bool(mistake)
 
 
-def test_a_restore_spares_another_venues_file_even_if_that_has_a_mistake(ouchgate, venue):
+def test_a_restore_names_what_has_no_password_and_what_needs_a_restart(ouchgate):
+    fix = {"protocol": "fix42", "mpid": "ABCD", "password": None}
+    venue = ouchgate.start({"fix": fix}, venue={"http_port": 0})
+    venue.config["venue"]["http_host"] = "localhost"
+    venue.write_config()
+    said = run_on(venue, "audit config --revision 1 --restore")
+    assert '"localhost": this needs a restart' in said
+    assert "the status page has no password\nNote: ports.fix has no password" in said
+
+
+@pytest.mark.parametrize("has_run", [True, False])
+def test_a_restore_spares_another_venues_file(ouchgate, venue, has_run):
     other = ouchgate.start(FILINGS)
-    other.config_path.write_text(text := other.config_path.read_text() + "typo = 1")
+    other.stop()
+    if not has_run:
+        shutil.rmtree(other.data_dir)
+    other.config_path.write_text(text := other.config_path.read_text() + "typo = 1" * has_run)
     asked = "audit config --revision 1 --restore --data-dir"
     assert "is the config of the venue in" in run_on(other, asked, venue.data_dir, code=2)
     assert other.config_path.read_text() == text
