@@ -24,5 +24,6 @@ def test_a_takeover_keeps_the_fills_the_open_orders_and_the_limits(ouchgate, nat
     client.expect(ouch42.Rejected, token="over", reason="v")
     client.expect(ouch42.Rejected, token="barred", reason="a")
     place(client, "fits", "B", 100)
-    second.wait_for_log("firm_at_limit", gross="3000.00")
+    second.wait_for_log("firm_at_limit", gross="2000.00")  # when it stopped an order
+    second.wait_for_log("firm_near_limit", gross="3000.00")
     assert verdict_of(second) == "same"
