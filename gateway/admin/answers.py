@@ -324,10 +324,9 @@ class Admin:
         ports = [port for port in venue.port_named.values() if asked.port in (None, port.name)]
         by_token = {order for port in ports if (order := port.order_named(name))}
         by_id: set[Order] = set()
-        for port in ports if asked.by_a_person or not by_token else ():
-            for shard in filter(
-                None, port.account.orders.shards * (port.settings.speaks is OUCH50)
-            ):
+        with_ids = [port for port in ports if port.settings.speaks is OUCH50]
+        for port in with_ids if asked.by_a_person or not by_token else ():
+            for shard in filter(None, port.account.orders.shards):
                 maybe = [order for order in shard.values() if sent in order.echo]
                 by_id |= {order for order in maybe if venue.labels_of(order).client_id == sent}
                 await trio.lowlevel.checkpoint()

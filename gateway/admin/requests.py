@@ -22,7 +22,7 @@ from gateway.venue.record import commands
 from gateway.venue.record.notes import HALT_CODES, Signed, Switch
 from ouchgate_shared import control
 from ouchgate_shared.errors import BadRequest
-from protocol.fix.session import FAR_AHEAD
+from protocol.fix.values import FAR_AHEAD
 from protocol.prices import to_price
 
 FOR_TESTS = "needs a test venue: one with fault_injection, clock_control or http_control_password"

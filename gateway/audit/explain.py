@@ -26,6 +26,7 @@ from gateway.venue.record.batch import Batch
 from gateway.venue.record.notes import StampOrigin
 from gateway.venue.record.tagged_facts import Priced, Sliced
 from gateway.venue.translators.codes import REJECTS
+from gateway.venue.translators.labels import are_agency_and_principal
 
 # A chain's number; or, for a rejected order, which has none, its port and token.
 Subject = int | tuple[int, bytes]
@@ -404,9 +405,9 @@ class _Narrator(BookReader):
         ]
 
     def _capacities(self, *orders: Order) -> list[str]:
-        named = {self.venue.labels_of(order).row()["capacity"]: order for order in orders}
-        if named.keys() != {"agency", "principal"}:
+        if not are_agency_and_principal(*map(self.venue.labels_of, orders)):
             return []
+        named = {self.venue.labels_of(order).row()["capacity"]: order for order in orders}
         agency, principal = self.label(named["agency"]), self.label(named["principal"])
         return [f"The firm's agency order, {agency}, traded with its principal one, {principal}."]
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from engine.state.aiq import AiqLevel, Stamp, share_an_owner
 from engine.state.away import Leg, Sweep
 from engine.state.order import Order
-from engine.state.terms import CROSS_LIQUIDITY, Liquidity, is_removal
+from engine.state.terms import Liquidity, is_removal
 from gateway.audit.days import DayReader
-
-CROSS_OF = {flag: cross for cross, flags in CROSS_LIQUIDITY.items() for flag in flags}
+from gateway.venue.tally import CROSS_OF
 
 
 def is_one_firm(one: Stamp, other: Stamp) -> bool:

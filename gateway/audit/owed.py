@@ -17,7 +17,7 @@ from gateway.audit.matches import MatchReader, Prevented
 from gateway.journal.day import read_batches
 from gateway.text import Row
 from gateway.venue.record import facts
-from gateway.venue.record.notes import Broken, Corrected
+from gateway.venue.record.notes import Broken
 from gateway.venue.translators.labels import LABEL_COLUMNS
 from protocol.prices import format_dollars
 
@@ -114,9 +114,8 @@ class _OwedReader(MatchReader):
         }
 
     def _as_it_stands(self, fill: _Fill) -> tuple[int, int]:
-        corrected = self.state.notes.get((Corrected, fill.match))
-        terms = corrected if isinstance(corrected, Corrected) else fill
-        return 0 if (Broken, fill.match) in self.state.notes else terms.shares, terms.price
+        shares, price = self.state.as_corrected(fill.match, fill.shares, fill.price)
+        return 0 if (Broken, fill.match) in self.state.notes else shares, price
 
 
 def owed_on(day: Path, mpid: str | None) -> Iterator[Row]:

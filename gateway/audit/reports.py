@@ -1,4 +1,4 @@
-"""Lists drawn from one day: prevented trades, the operator's actions, and one trade's parties."""
+"""Lists drawn from one day: prevented trades, and one trade's parties."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path

@@ -17,7 +17,6 @@ from gateway.text import Row, token_text
 from gateway.venue.record import facts
 from gateway.venue.record.batch import Batch
 from gateway.venue.record.commands import BreakTrade
-from gateway.venue.record.notes import Corrected
 from gateway.venue.translators.codes import REJECTS
 from gateway.venue.translators.labels import LABEL_COLUMNS
 from protocol.prices import format_dollars
@@ -98,9 +97,8 @@ class _StatementReader(MatchReader):
             self.rows.append((self.state.clock.now, self.names_of(order) | row | more))
 
     def _add_break(self, now: int, trade: BreakTrade) -> None:
-        earlier = self.state.notes.get((Corrected, trade.match))
-        terms = earlier if isinstance(earlier, Corrected) else trade
-        shares, price = trade.corrected_to() or (terms.shares, terms.price)
+        so_far = self.state.as_corrected(trade.match, trade.shares, trade.price)
+        shares, price = trade.corrected_to() or so_far
         for party in trade.parties:
             if self.state.stamps[party.stamp].mpid == self.mpid:
                 labels = self.venue.translators[party.port_number].labels_in(

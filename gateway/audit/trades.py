@@ -8,13 +8,13 @@ from engine.state.aiq import Stamp
 from engine.state.away import Leg
 from engine.state.order import Order
 from engine.state.terms import Liquidity, Side
-from gateway.audit.matches import CROSS_OF, LegFill, LegReader, is_one_firm
+from gateway.audit.matches import LegFill, LegReader, is_one_firm
 from gateway.journal.day import read_batches
 from gateway.text import Row, token_text
 from gateway.venue.operator import require
-from gateway.venue.record.notes import Broken, Corrected
-from gateway.venue.tally import AWAY, Trade
-from gateway.venue.translators.labels import CAPACITIES, LABEL_COLUMNS
+from gateway.venue.record.notes import Broken
+from gateway.venue.tally import AWAY, CROSS_OF, Trade
+from gateway.venue.translators.labels import LABEL_COLUMNS, are_agency_and_principal
 from gateway.venue.venue import VenueCore
 from protocol.prices import format_dollars
 
@@ -70,7 +70,7 @@ def _is_agency_with_principal(venue: VenueCore, trade: Trade) -> bool:
         return False
     buy = venue.translators[trade.buy_port].labels_in(trade.buy_token, trade.buy_echo)
     sell = venue.translators[trade.sell_port].labels_in(trade.sell_token, trade.sell_echo)
-    return {CAPACITIES[buy.capacity], CAPACITIES[sell.capacity]} == {"agency", "principal"}
+    return are_agency_and_principal(buy, sell)
 
 
 def trade_row(venue: VenueCore, trade: Trade) -> Row:
@@ -84,11 +84,10 @@ def trade_row(venue: VenueCore, trade: Trade) -> Row:
             return "", "", ""
         return venue.translators[port].labels_in(token, echo).row().values()
 
-    corrected = venue.state.notes.get((Corrected, trade.match))
-    terms = corrected if isinstance(corrected, Corrected) else trade
+    shares, price = venue.state.as_corrected(trade.match, trade.shares, trade.price)
     values = (
-        *(venue.time_text(trade.now), trade.match, trade.symbol, terms.shares),
-        format_dollars(terms.price),
+        *(venue.time_text(trade.now), trade.match, trade.symbol, shares),
+        format_dollars(price),
         *party(trade.buy_port, trade.buy_token, trade.buy_stamp),
         *party(trade.sell_port, trade.sell_token, trade.sell_stamp),
         "" if trade.incoming is None else "buy" if trade.incoming is Side.BUY else "sell",

@@ -26,8 +26,8 @@ from protocol.fix.frame import Frame
 from protocol.fix.message import FixMessage
 from protocol.fix.nasdaq import PURGE_RESPONSE
 from protocol.fix.resend import gap_fill
-from protocol.fix.session import FAR_AHEAD, Session
-from protocol.fix.values import Timestamps, parse_count
+from protocol.fix.session import Session
+from protocol.fix.values import FAR_AHEAD, Timestamps, parse_count
 from protocol.fix.wire import Framer, Sender, join_fields
 
 _PATIENCE_SECONDS = 15

@@ -184,10 +184,9 @@ def fall_back(security: Security, action: BreakTrade) -> None:
 
 def changes_in_fills(state: State, action: BreakTrade) -> list[tuple[str, int]]:
     """By MPID, for a break or a correction that is yet to be noted."""
-    earlier = state.notes.get((Corrected, action.match))
-    was = earlier if isinstance(earlier, Corrected) else action
+    old_shares, old_price = state.as_corrected(action.match, action.shares, action.price)
     shares, price = action.corrected_to() or (0, 0)
-    change = shares * price - was.shares * was.price
+    change = shares * price - old_shares * old_price
     return [(state.stamps[party.stamp].mpid, change) for party in action.parties]
 
 
@@ -217,9 +216,8 @@ class Breaks:
 
     def carry_out(self, trade: BreakTrade) -> None:
         self._state.change_fills(changes_in_fills(self._state, trade))
-        earlier = self._state.notes.get((Corrected, trade.match))
-        if isinstance(earlier, Corrected):
-            trade = replace(trade, shares=earlier.shares, price=earlier.price)
+        shares, price = self._state.as_corrected(trade.match, trade.shares, trade.price)
+        trade = replace(trade, shares=shares, price=price)
         if trade.away is not None:
             self._away.write_change(replace(trade.away, is_pending=False))
         corrected_to = trade.corrected_to()

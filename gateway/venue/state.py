@@ -14,7 +14,7 @@ from engine.state.token_table import TokenTable
 from gateway.config.settings import PortSettings, Settings, VenueSettings
 from gateway.venue.clock import Clock
 from gateway.venue.record.facts import FactWriter
-from gateway.venue.record.notes import Note, Stamped, Switch, SymbolNote
+from gateway.venue.record.notes import Corrected, Note, Stamped, Switch, SymbolNote
 
 FINISHED_ORDER_BYTES: Final = 34
 
@@ -85,6 +85,11 @@ class State:
         """Empty unless it is halted, and a reason was given."""
         switch = self.notes.get((Switch, "halt", symbol))
         return switch.halt_code if isinstance(switch, Switch) else ""
+
+    def as_corrected(self, match: int, shares: int, price: int) -> tuple[int, int]:
+        """A trade's shares and price: those given, unless an away venue has corrected them."""
+        note = self.notes.get((Corrected, match))
+        return (note.shares, note.price) if isinstance(note, Corrected) else (shares, price)
 
     def add_security(self, symbol: str) -> None:
         wire_symbol = symbol.encode().ljust(8)

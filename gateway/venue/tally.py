@@ -26,7 +26,7 @@ _PREVENTIONS_KEPT: Final = 20  # of the venue's, and of each port's
 _MOST_ACTIVE: Final = 10
 _CHART_POINTS: Final = 128
 _NO_STAMP: Final = Stamp(0, "", "", Method.OFF)
-_CROSS_OF: Final = {flag: cross for cross, flags in CROSS_LIQUIDITY.items() for flag in flags}
+CROSS_OF: Final = {flag: cross for cross, flags in CROSS_LIQUIDITY.items() for flag in flags}
 
 Party = tuple[int, str, bytes, bytes]  # an order's port, MPID, token and echo
 Crossed = tuple[Cross, int, int, int]  # a cross that traded, its time, its price and its shares
@@ -271,7 +271,7 @@ class Tally(EventHandler):
         self, security: Security, shares: int, price: int, flag: Liquidity
     ) -> None:
         """Once for each trade."""
-        if (cross := _CROSS_OF.get(flag)) is None:
+        if (cross := CROSS_OF.get(flag)) is None:
             return
         crosses, now = self.crosses.get(security.number, ()), self.clock.now
         if crosses and crosses[-1][:3] == (cross, now, price):

@@ -31,7 +31,6 @@ MAX_CLOCK_ERROR: Final = 120 * 1_000_000_000
 _TEST_AFTER: Final = 1.2
 _GIVE_UP_AFTER: Final = 2.4
 _SECRETS: Final = TagSet(fix.SECRETS)
-FAR_AHEAD: Final = 999_000_000  # a number with which `send` logs on and uses up none of a port's
 _CLOSING_TYPES: Final = (fix.LOGOUT, fix.HEARTBEAT, fix.TEST_REQUEST, fix.RESEND_REQUEST)
 
 

@@ -12,6 +12,7 @@ from mypy_extensions import i64
 
 from protocol.digits import THREE_DIGITS, write_digits
 
+FAR_AHEAD: Final = 999_000_000  # a number with which `send` logs on and uses up none of a port's
 _SECOND: Final = 1_000_000_000
 _UNSAFE: Final = re.compile(rb"[^ -~]")
 _TIMESTAMP_SHAPE: Final = b"00000000-00:00:00.000000000000"  # down to picoseconds

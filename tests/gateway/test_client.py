@@ -16,7 +16,7 @@ from gateway.client.fix import Numbers, connect_fix
 from gateway.initiator.soup import find_head
 from gateway.tasks import background
 from protocol import ouch42
-from protocol.fix.session import FAR_AHEAD
+from protocol.fix.values import FAR_AHEAD
 from protocol.fix.wire import Sender
 from tests.support.soup_mock import RARE_READINGS, READINGS, SoupMock
 from tests.support.wire import order, packet

@@ -20,8 +20,8 @@ from gateway.venue.record.commands import FixTraffic
 from gateway.venue.translators.fix.sequence import FixSequence
 from protocol.fix import tags
 from protocol.fix.frame import Frame
-from protocol.fix.session import BEYOND_A_GAP, FAR_AHEAD, LOGGED_OUT, Session
-from protocol.fix.values import parse_count
+from protocol.fix.session import BEYOND_A_GAP, LOGGED_OUT, Session
+from protocol.fix.values import FAR_AHEAD, parse_count
 from protocol.fix.wire import Framer
 from protocol.table import Protocol
 

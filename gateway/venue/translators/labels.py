@@ -17,3 +17,8 @@ class Labels:
     def row(self, prefix: str = "") -> Row:
         values = token_text(self.client_id), CAPACITIES[self.capacity], token_text(self.account)
         return {prefix + name: value for name, value in zip(LABEL_COLUMNS, values, strict=True)}
+
+
+def are_agency_and_principal(one: Labels, other: Labels) -> bool:
+    """In either order."""
+    return {one.capacity, other.capacity} == {b"A", b"P"}
