@@ -16,6 +16,7 @@ class Restorer(FactReader):
     def __init__(self, venue: VenueCore) -> None:
         super().__init__(venue)
         self._unplaced: dict[int, Sliced] = {}  # by ref: the parts of a snapshot's orders
+        self._routed_match = 0  # the next fact about a sweep shows which leg that fill was of
 
     def queue_snapshot_orders(self) -> None:
         """A snapshot lists its orders by port; the books need them by priority."""
@@ -70,8 +71,16 @@ class Restorer(FactReader):
     ) -> None:
         self.market.last_match = max(self.market.last_match, match)
         self.venue.reporter.tally.keep(order, shares, price, liquidity, match)
+        if liquidity is Liquidity.ROUTED:
+            self._routed_match = match
 
     def on_sweep(self, sweep: Sweep) -> None:
+        match, self._routed_match = self._routed_match, 0
+        if match and (before := self.market.sweeps.get(sweep.order.ref)) is not None:
+            had = {leg.number: leg.filled for leg in before.legs}
+            for leg in sweep.legs:
+                if leg.filled > had.get(leg.number, 0):
+                    self.venue.reporter.tally.recent_trades.place_of(match).venue = leg.venue
         self.market.track(sweep)
         for leg in sweep.legs:
             self.market.last_ref = max(self.market.last_ref, leg.number)

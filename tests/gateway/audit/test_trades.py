@@ -13,6 +13,7 @@ from gateway.audit.trades import TradeFilter, latest_trades, trades_of_day
 from gateway.errors import GatewayError
 from gateway.journal.day import read_batches
 from gateway.journal.store import find_days
+from gateway.venue.recovery.restore import Restorer
 from gateway.venue.venue import VenueCore
 from protocol.ouch42 import Executed
 from tests.support.environment import ROOT, run_on, run_ouchgate
@@ -98,6 +99,10 @@ def test_a_seeded_day_with_routing_is_remembered_as_it_is_stored():
     assert {row["routed"] for row in stored} == {True, False}
     assert all(bool(row["venue"]) == row["routed"] for row in stored)
     assert latest_trades(venue, TradeFilter(), len(stored))["trades"] == stored
+    restorer = Restorer(VenueCore())  # as after a restart, and on a standby
+    for batch in read_batches(day):
+        restorer.read(batch)
+    assert latest_trades(restorer.venue, TradeFilter(), len(stored))["trades"] == stored
 
 
 def test_days_of_the_first_format_and_a_damaged_one(tmp_path):
